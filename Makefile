@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+GENERATED ?= libs/contracts
+
+.PHONY: demo dev test lint bench proto lock
+
+demo: $(INSTALLED)  ## A payment, a refund and a dispute on a throw-away exchange
+	@$(BIN)/clearhouse demo
+
+dev: $(INSTALLED)  ## The whole exchange on port 3000, with its data in .clearhouse/
+	@exec $(BIN)/clearhouse dev
+
+test: $(INSTALLED)  ## All tests; ARGS goes to pytest
+	$(BIN)/pytest $(ARGS)
+
+lint: $(INSTALLED)  ## Style, types, import borders and the bus messages
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint
+	$(BIN)/buf format --diff --exit-code
+
+bench: $(INSTALLED)  ## Lifecycles a second on a throw-away exchange
+	$(BIN)/python benchmarks/lifecycles.py $(ARGS)
+
+proto: $(INSTALLED)  ## Regenerate the Python messages from proto/
+	$(BIN)/python -m grpc_tools.protoc -Iproto --python_out=$(GENERATED) --pyi_out=$(GENERATED) \
+		proto/clearhouse_contracts/*.proto
+
+lock:  ## Pin the versions that pyproject.toml allows
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--extra local --group dev pyproject.toml --output-file requirements.lock
+
+$(INSTALLED): pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Clearhouse needs Python 3.11 or later: make PYTHON=python3.11 ...")'
+	@echo "Installing into .venv"
+	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --disable-pip-version-check "$$(grep '^uv==' requirements.lock)"
+	@$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
+		--requirement requirements.lock --editable .
+	@touch $@

@@ -1,0 +1,139 @@
+import datetime
+
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Command(_message.Message):
+    __slots__ = ("id", "fingerprint", "deadline", "keep_seconds", "stream", "reply_partition", "type", "payload", "request_id")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    DEADLINE_FIELD_NUMBER: _ClassVar[int]
+    KEEP_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    REPLY_PARTITION_FIELD_NUMBER: _ClassVar[int]
+    TYPE_FIELD_NUMBER: _ClassVar[int]
+    PAYLOAD_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    fingerprint: bytes
+    deadline: _timestamp_pb2.Timestamp
+    keep_seconds: int
+    stream: int
+    reply_partition: int
+    type: str
+    payload: bytes
+    request_id: str
+    def __init__(self, id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., keep_seconds: _Optional[int] = ..., stream: _Optional[int] = ..., reply_partition: _Optional[int] = ..., type: _Optional[str] = ..., payload: _Optional[bytes] = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class Refusal(_message.Message):
+    __slots__ = ("code", "message", "details_json")
+    CODE_FIELD_NUMBER: _ClassVar[int]
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    DETAILS_JSON_FIELD_NUMBER: _ClassVar[int]
+    code: str
+    message: str
+    details_json: str
+    def __init__(self, code: _Optional[str] = ..., message: _Optional[str] = ..., details_json: _Optional[str] = ...) -> None: ...
+
+class Result(_message.Message):
+    __slots__ = ("value", "refusal")
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    REFUSAL_FIELD_NUMBER: _ClassVar[int]
+    value: bytes
+    refusal: Refusal
+    def __init__(self, value: _Optional[bytes] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ...) -> None: ...
+
+class Reply(_message.Message):
+    __slots__ = ("command_id", "fingerprint", "result")
+    COMMAND_ID_FIELD_NUMBER: _ClassVar[int]
+    FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    RESULT_FIELD_NUMBER: _ClassVar[int]
+    command_id: str
+    fingerprint: bytes
+    result: Result
+    def __init__(self, command_id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., result: _Optional[_Union[Result, _Mapping]] = ...) -> None: ...
+
+class Caller(_message.Message):
+    __slots__ = ("account_id", "mediates")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    MEDIATES_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    mediates: bool
+    def __init__(self, account_id: _Optional[str] = ..., mediates: _Optional[bool] = ...) -> None: ...
+
+class Event(_message.Message):
+    __slots__ = ("topic", "stream", "number", "type", "subject", "key", "payload", "previous_hash")
+    TOPIC_FIELD_NUMBER: _ClassVar[int]
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    TYPE_FIELD_NUMBER: _ClassVar[int]
+    SUBJECT_FIELD_NUMBER: _ClassVar[int]
+    KEY_FIELD_NUMBER: _ClassVar[int]
+    PAYLOAD_FIELD_NUMBER: _ClassVar[int]
+    PREVIOUS_HASH_FIELD_NUMBER: _ClassVar[int]
+    topic: str
+    stream: int
+    number: int
+    type: str
+    subject: str
+    key: str
+    payload: bytes
+    previous_hash: bytes
+    def __init__(self, topic: _Optional[str] = ..., stream: _Optional[int] = ..., number: _Optional[int] = ..., type: _Optional[str] = ..., subject: _Optional[str] = ..., key: _Optional[str] = ..., payload: _Optional[bytes] = ..., previous_hash: _Optional[bytes] = ...) -> None: ...
+
+class ReadHeads(_message.Message):
+    __slots__ = ("topic",)
+    TOPIC_FIELD_NUMBER: _ClassVar[int]
+    topic: str
+    def __init__(self, topic: _Optional[str] = ...) -> None: ...
+
+class Heads(_message.Message):
+    __slots__ = ("heads",)
+    class Head(_message.Message):
+        __slots__ = ("stream", "number", "hash")
+        STREAM_FIELD_NUMBER: _ClassVar[int]
+        NUMBER_FIELD_NUMBER: _ClassVar[int]
+        HASH_FIELD_NUMBER: _ClassVar[int]
+        stream: int
+        number: int
+        hash: bytes
+        def __init__(self, stream: _Optional[int] = ..., number: _Optional[int] = ..., hash: _Optional[bytes] = ...) -> None: ...
+    HEADS_FIELD_NUMBER: _ClassVar[int]
+    heads: _containers.RepeatedCompositeFieldContainer[Heads.Head]
+    def __init__(self, heads: _Optional[_Iterable[_Union[Heads.Head, _Mapping]]] = ...) -> None: ...
+
+class ReadEvents(_message.Message):
+    __slots__ = ("topic", "stream", "after_number")
+    TOPIC_FIELD_NUMBER: _ClassVar[int]
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    AFTER_NUMBER_FIELD_NUMBER: _ClassVar[int]
+    topic: str
+    stream: int
+    after_number: int
+    def __init__(self, topic: _Optional[str] = ..., stream: _Optional[int] = ..., after_number: _Optional[int] = ...) -> None: ...
+
+class Events(_message.Message):
+    __slots__ = ("events",)
+    EVENTS_FIELD_NUMBER: _ClassVar[int]
+    events: _containers.RepeatedCompositeFieldContainer[Event]
+    def __init__(self, events: _Optional[_Iterable[_Union[Event, _Mapping]]] = ...) -> None: ...
+
+class Page(_message.Message):
+    __slots__ = ("limit", "offset", "before_id")
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    OFFSET_FIELD_NUMBER: _ClassVar[int]
+    BEFORE_ID_FIELD_NUMBER: _ClassVar[int]
+    limit: int
+    offset: int
+    before_id: str
+    def __init__(self, limit: _Optional[int] = ..., offset: _Optional[int] = ..., before_id: _Optional[str] = ...) -> None: ...
+
+class Done(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...

@@ -1,0 +1,92 @@
+"""The API's error codes, and the one exception that carries them."""
+
+import json
+from collections.abc import Mapping
+from enum import Enum
+from typing import Any, Self
+
+from clearhouse_contracts import bus_pb2
+
+
+class Code(Enum):
+    """Each code with its HTTP status and what it means."""
+
+    INVALID_REQUEST = 400, "The request is malformed; `details.fields` names each fault."
+    INVALID_AMOUNT = 400, "The amount is outside the allowed range."
+    SELF_ESCROW = 400, "Requester and provider are the same account."
+    ESCROW_ALREADY_RESOLVED = 400, "The escrow was released or refunded, or has expired."
+    ESCROW_NOT_DISPUTED = 400, "Only a disputed escrow can be resolved."
+    ESCROW_DISPUTED = 400, "The escrow is frozen until its dispute is resolved."
+    DEPENDENCY_NOT_RELEASED = 400, "An escrow that this one depends on is not released yet."
+    INVALID_RESOLUTION = 400, "The resolution is neither `release` nor `refund`."
+    INSUFFICIENT_BALANCE = 400, "The available balance does not cover amount and fee."
+    PROVIDER_INACTIVE = 400, "The provider is suspended."
+    INVALID_API_KEY = 401, "The API key is missing, malformed or not known."
+    INVALID_SIGNATURE = 401, "The request's signature is missing, wrong or stale."
+    NOT_AUTHORIZED = 403, "The caller may not do this."
+    ACCOUNT_SUSPENDED = 403, "The operator has suspended the caller's account."
+    ESCROW_NOT_FOUND = 404, "No escrow has this id."
+    ACCOUNT_NOT_FOUND = 404, "No account has this id."
+    NOT_FOUND = 404, "There is no such route or thing."
+    METHOD_NOT_ALLOWED = 405, "The route does not take this method."
+    REQUEST_TIMEOUT = 408, "The body did not arrive in time."
+    IDEMPOTENCY_CONFLICT = 409, "The `Idempotency-Key` was used with another body."
+    NAME_TAKEN = 409, "Another account has this `bot_name`."
+    REFERENCE_CONFLICT = 409, "The deposit's `reference` was used with another amount."
+    PAYLOAD_TOO_LARGE = 413, "The body is larger than the limit."
+    RATE_LIMITED = 429, "Too many requests; wait for `Retry-After` seconds."
+    INTERNAL_ERROR = 500, "A fault in the exchange; the outcome is unknown."
+    UNAVAILABLE = 503, "The outcome is unknown; retry with the same `Idempotency-Key`."
+
+    def __init__(self, status: int, meaning: str) -> None:
+        self.status = status
+        self.meaning = meaning
+
+
+class Refusal(Exception):
+    """A request is answered with an error. The message says what was wrong and what to do."""
+
+    def __init__(self, code: Code, message: str, details: Mapping[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.code = code
+        self.message = message
+        self.details = dict(details or {})
+
+    def as_result(self) -> bus_pb2.Result:
+        refusal = bus_pb2.Refusal(
+            code=self.code.name, message=self.message, details_json=json.dumps(self.details)
+        )
+        return bus_pb2.Result(refusal=refusal)
+
+    @classmethod
+    def from_message(cls, refusal: bus_pb2.Refusal) -> Self:
+        # During an upgrade, an owner may know a code that this replica does not know yet.
+        code = Code.__members__.get(refusal.code, Code.UNAVAILABLE)
+        return cls(code, refusal.message, json.loads(refusal.details_json))
+
+
+def invalid_field(field: str, problem: str) -> Refusal:
+    details = {"fields": [{"field": field, "message": problem}]}
+    return Refusal(Code.INVALID_REQUEST, f"{field}: {problem}", details)
+
+
+def unavailable(cause: str) -> Refusal:
+    return Refusal(Code.UNAVAILABLE, f"{cause}. Try again, with the same Idempotency-Key if any.")
+
+
+def escrow_not_found() -> Refusal:
+    return Refusal(Code.ESCROW_NOT_FOUND, "No escrow has this id.")
+
+
+def idempotency_conflict() -> Refusal:
+    return Refusal(
+        Code.IDEMPOTENCY_CONFLICT,
+        "This Idempotency-Key was already used with another body. Use a new key for a new request.",
+    )
+
+
+def value_of(result: bus_pb2.Result) -> bytes:
+    """The value of a result, or its refusal raised."""
+    if result.HasField("refusal"):
+        raise Refusal.from_message(result.refusal)
+    return result.value

@@ -1,0 +1,206 @@
+import datetime
+
+from clearhouse_contracts import bus_pb2 as _bus_pb2
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Deliverable(_message.Message):
+    __slots__ = ("description", "artifact_hash", "acceptance_criteria")
+    DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
+    ARTIFACT_HASH_FIELD_NUMBER: _ClassVar[int]
+    ACCEPTANCE_CRITERIA_FIELD_NUMBER: _ClassVar[int]
+    description: str
+    artifact_hash: str
+    acceptance_criteria: str
+    def __init__(self, description: _Optional[str] = ..., artifact_hash: _Optional[str] = ..., acceptance_criteria: _Optional[str] = ...) -> None: ...
+
+class Payout(_message.Message):
+    __slots__ = ("paid", "fee", "returned")
+    PAID_FIELD_NUMBER: _ClassVar[int]
+    FEE_FIELD_NUMBER: _ClassVar[int]
+    RETURNED_FIELD_NUMBER: _ClassVar[int]
+    paid: int
+    fee: int
+    returned: int
+    def __init__(self, paid: _Optional[int] = ..., fee: _Optional[int] = ..., returned: _Optional[int] = ...) -> None: ...
+
+class Escrow(_message.Message):
+    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    REQUESTER_ID_FIELD_NUMBER: _ClassVar[int]
+    PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    FEE_AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    STATUS_FIELD_NUMBER: _ClassVar[int]
+    CREATED_AT_FIELD_NUMBER: _ClassVar[int]
+    EXPIRES_AT_FIELD_NUMBER: _ClassVar[int]
+    RESOLVED_AT_FIELD_NUMBER: _ClassVar[int]
+    TASK_ID_FIELD_NUMBER: _ClassVar[int]
+    TASK_TYPE_FIELD_NUMBER: _ClassVar[int]
+    GROUP_ID_FIELD_NUMBER: _ClassVar[int]
+    DEPENDS_ON_FIELD_NUMBER: _ClassVar[int]
+    DELIVERABLES_FIELD_NUMBER: _ClassVar[int]
+    DISPUTED_BY_FIELD_NUMBER: _ClassVar[int]
+    DISPUTE_REASON_FIELD_NUMBER: _ClassVar[int]
+    RESOLUTION_STRATEGY_FIELD_NUMBER: _ClassVar[int]
+    REFUND_REASON_FIELD_NUMBER: _ClassVar[int]
+    PAID_OUT_FIELD_NUMBER: _ClassVar[int]
+    DELIVERABLES_OMITTED_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    requester_id: str
+    provider_id: str
+    currency: str
+    amount: int
+    fee_amount: int
+    status: str
+    created_at: _timestamp_pb2.Timestamp
+    expires_at: _timestamp_pb2.Timestamp
+    resolved_at: _timestamp_pb2.Timestamp
+    task_id: str
+    task_type: str
+    group_id: str
+    depends_on: _containers.RepeatedScalarFieldContainer[str]
+    deliverables: _containers.RepeatedCompositeFieldContainer[Deliverable]
+    disputed_by: str
+    dispute_reason: str
+    resolution_strategy: str
+    refund_reason: str
+    paid_out: Payout
+    deliverables_omitted: bool
+    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ...) -> None: ...
+
+class EscrowEvent(_message.Message):
+    __slots__ = ("type", "occurred_at", "escrow", "cause", "payout")
+    TYPE_FIELD_NUMBER: _ClassVar[int]
+    OCCURRED_AT_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    PAYOUT_FIELD_NUMBER: _ClassVar[int]
+    type: str
+    occurred_at: _timestamp_pb2.Timestamp
+    escrow: Escrow
+    cause: str
+    payout: Payout
+    def __init__(self, type: _Optional[str] = ..., occurred_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., escrow: _Optional[_Union[Escrow, _Mapping]] = ..., cause: _Optional[str] = ..., payout: _Optional[_Union[Payout, _Mapping]] = ...) -> None: ...
+
+class CreateEscrows(_message.Message):
+    __slots__ = ("caller", "drafts")
+    class Draft(_message.Message):
+        __slots__ = ("provider_id", "provider_status", "currency", "amount", "ttl_seconds", "task_id", "task_type", "group_id", "depends_on", "deliverables")
+        PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
+        PROVIDER_STATUS_FIELD_NUMBER: _ClassVar[int]
+        CURRENCY_FIELD_NUMBER: _ClassVar[int]
+        AMOUNT_FIELD_NUMBER: _ClassVar[int]
+        TTL_SECONDS_FIELD_NUMBER: _ClassVar[int]
+        TASK_ID_FIELD_NUMBER: _ClassVar[int]
+        TASK_TYPE_FIELD_NUMBER: _ClassVar[int]
+        GROUP_ID_FIELD_NUMBER: _ClassVar[int]
+        DEPENDS_ON_FIELD_NUMBER: _ClassVar[int]
+        DELIVERABLES_FIELD_NUMBER: _ClassVar[int]
+        provider_id: str
+        provider_status: str
+        currency: str
+        amount: int
+        ttl_seconds: int
+        task_id: str
+        task_type: str
+        group_id: str
+        depends_on: _containers.RepeatedScalarFieldContainer[str]
+        deliverables: _containers.RepeatedCompositeFieldContainer[Deliverable]
+        def __init__(self, provider_id: _Optional[str] = ..., provider_status: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., ttl_seconds: _Optional[int] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ...) -> None: ...
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    DRAFTS_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    drafts: _containers.RepeatedCompositeFieldContainer[CreateEscrows.Draft]
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., drafts: _Optional[_Iterable[_Union[CreateEscrows.Draft, _Mapping]]] = ...) -> None: ...
+
+class ReleaseEscrow(_message.Message):
+    __slots__ = ("caller", "escrow_id")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ...) -> None: ...
+
+class RefundEscrow(_message.Message):
+    __slots__ = ("caller", "escrow_id", "reason")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    reason: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
+
+class DisputeEscrow(_message.Message):
+    __slots__ = ("caller", "escrow_id", "reason")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    reason: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
+
+class ResolveEscrow(_message.Message):
+    __slots__ = ("caller", "escrow_id", "release_percent", "strategy")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    STRATEGY_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    release_percent: int
+    strategy: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., strategy: _Optional[str] = ...) -> None: ...
+
+class Receipts(_message.Message):
+    __slots__ = ("escrows", "payout")
+    ESCROWS_FIELD_NUMBER: _ClassVar[int]
+    PAYOUT_FIELD_NUMBER: _ClassVar[int]
+    escrows: _containers.RepeatedCompositeFieldContainer[Escrow]
+    payout: Payout
+    def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., payout: _Optional[_Union[Payout, _Mapping]] = ...) -> None: ...
+
+class ReadEscrow(_message.Message):
+    __slots__ = ("caller", "escrow_id")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ...) -> None: ...
+
+class ReadEscrows(_message.Message):
+    __slots__ = ("caller", "task_id", "group_id", "status", "page")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    TASK_ID_FIELD_NUMBER: _ClassVar[int]
+    GROUP_ID_FIELD_NUMBER: _ClassVar[int]
+    STATUS_FIELD_NUMBER: _ClassVar[int]
+    PAGE_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    task_id: str
+    group_id: str
+    status: str
+    page: _bus_pb2.Page
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., task_id: _Optional[str] = ..., group_id: _Optional[str] = ..., status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
+
+class Escrows(_message.Message):
+    __slots__ = ("escrows", "total")
+    ESCROWS_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_FIELD_NUMBER: _ClassVar[int]
+    escrows: _containers.RepeatedCompositeFieldContainer[Escrow]
+    total: int
+    def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., total: _Optional[int] = ...) -> None: ...
+
+class ReadRecentEscrows(_message.Message):
+    __slots__ = ("page",)
+    PAGE_FIELD_NUMBER: _ClassVar[int]
+    page: _bus_pb2.Page
+    def __init__(self, page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...

@@ -1,0 +1,34 @@
+"""Reads protobuf fields as plain Python values."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from google.protobuf.message import Message
+from google.protobuf.timestamp_pb2 import Timestamp
+
+
+def moment(timestamp: Timestamp) -> datetime:
+    return timestamp.ToDatetime(UTC)
+
+
+def optional(message: Message, field: str) -> Any:
+    """The field's value, or None if it is not set. A timestamp becomes a datetime."""
+    if not message.HasField(field):
+        return None
+    value = getattr(message, field)
+    return moment(value) if isinstance(value, Timestamp) else value
+
+
+def as_dict(message: Message) -> dict[str, Any]:
+    """All of the message's fields, those of nested messages too."""
+    values = {}
+    for field in message.DESCRIPTOR.fields:
+        value = (optional if field.has_presence else getattr)(message, field.name)
+        values[field.name] = (
+            [_plain(item) for item in value] if field.is_repeated else _plain(value)
+        )
+    return values
+
+
+def _plain(value: Any) -> Any:
+    return as_dict(value) if isinstance(value, Message) else value

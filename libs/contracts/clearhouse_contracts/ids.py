@@ -1,0 +1,54 @@
+"""Ids are UUIDs of version 7, so they sort by time. Their last byte names their stream."""
+
+import random
+import re
+from datetime import UTC, datetime, timedelta
+
+STREAMS = 8
+"""How many ordered streams, and so partitions, each topic has. Stored data depends on it."""
+
+DELIVERY_PREFIX = "evt_"
+"""Before a webhook delivery's id, wherever users see it."""
+
+HIGHEST = "ffffffff-ffff-ffff-ffff-ffffffffffff"
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_COUNTER_BITS = 22
+_SPELLINGS = re.compile(r"(?:urn:uuid:)?\{?((?:[0-9a-f]{4}-?){7}[0-9a-f]{4})\}?")
+_CANONICAL = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+_SYSTEM_RANDOM = random.SystemRandom()
+
+
+def parse(text: str) -> str | None:
+    """The canonical spelling of an id, or None if the text is not one."""
+    match = _SPELLINGS.fullmatch(text.strip().lower())
+    return dashed(match[1].replace("-", "")) if match else None
+
+
+def is_canonical(text: str) -> bool:
+    return _CANONICAL.fullmatch(text) is not None
+
+
+def dashed(digits: str) -> str:
+    return f"{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:32]}"
+
+
+def stream_of(identifier: str) -> int:
+    return int(identifier[-2:], 16) % STREAMS
+
+
+class IdSource:
+    """Ids for one moment, in ascending order."""
+
+    def __init__(self, now: datetime, entropy: random.Random = _SYSTEM_RANDOM) -> None:
+        milliseconds, microseconds = divmod((now - _EPOCH) // timedelta(microseconds=1), 1000)
+        self._prefix = milliseconds << 80 | 0x7 << 76 | microseconds << 64 | 0b10 << 62
+        self._entropy = entropy
+        self._count = 0
+
+    def new(self, beside: str | None = None) -> str:
+        """A new id in the stream of `beside`, or else in a random stream."""
+        self._count += 1
+        assert self._count < 1 << _COUNTER_BITS
+        digits = f"{self._prefix | self._count << 40 | self._entropy.getrandbits(40):032x}"
+        return dashed(digits[:30] + beside[-2:] if beside else digits)

@@ -1,0 +1,169 @@
+import datetime
+
+from clearhouse_contracts import bus_pb2 as _bus_pb2
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Deposit(_message.Message):
+    __slots__ = ("account_id", "currency", "amount", "reference", "starter")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_FIELD_NUMBER: _ClassVar[int]
+    STARTER_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    currency: str
+    amount: int
+    reference: str
+    starter: bool
+    def __init__(self, account_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., reference: _Optional[str] = ..., starter: _Optional[bool] = ...) -> None: ...
+
+class Deposited(_message.Message):
+    __slots__ = ("deposit_id", "new_balance")
+    DEPOSIT_ID_FIELD_NUMBER: _ClassVar[int]
+    NEW_BALANCE_FIELD_NUMBER: _ClassVar[int]
+    deposit_id: str
+    new_balance: int
+    def __init__(self, deposit_id: _Optional[str] = ..., new_balance: _Optional[int] = ...) -> None: ...
+
+class Order(_message.Message):
+    __slots__ = ("account_id", "ticket", "place", "settle")
+    class Hold(_message.Message):
+        __slots__ = ("hold_id", "currency", "amount")
+        HOLD_ID_FIELD_NUMBER: _ClassVar[int]
+        CURRENCY_FIELD_NUMBER: _ClassVar[int]
+        AMOUNT_FIELD_NUMBER: _ClassVar[int]
+        hold_id: str
+        currency: str
+        amount: int
+        def __init__(self, hold_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ...) -> None: ...
+    class Place(_message.Message):
+        __slots__ = ("holds",)
+        HOLDS_FIELD_NUMBER: _ClassVar[int]
+        holds: _containers.RepeatedCompositeFieldContainer[Order.Hold]
+        def __init__(self, holds: _Optional[_Iterable[_Union[Order.Hold, _Mapping]]] = ...) -> None: ...
+    class Settle(_message.Message):
+        __slots__ = ("hold_id", "payee_id", "paid", "fee", "returned")
+        HOLD_ID_FIELD_NUMBER: _ClassVar[int]
+        PAYEE_ID_FIELD_NUMBER: _ClassVar[int]
+        PAID_FIELD_NUMBER: _ClassVar[int]
+        FEE_FIELD_NUMBER: _ClassVar[int]
+        RETURNED_FIELD_NUMBER: _ClassVar[int]
+        hold_id: str
+        payee_id: str
+        paid: int
+        fee: int
+        returned: int
+        def __init__(self, hold_id: _Optional[str] = ..., payee_id: _Optional[str] = ..., paid: _Optional[int] = ..., fee: _Optional[int] = ..., returned: _Optional[int] = ...) -> None: ...
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    TICKET_FIELD_NUMBER: _ClassVar[int]
+    PLACE_FIELD_NUMBER: _ClassVar[int]
+    SETTLE_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    ticket: str
+    place: Order.Place
+    settle: Order.Settle
+    def __init__(self, account_id: _Optional[str] = ..., ticket: _Optional[str] = ..., place: _Optional[_Union[Order.Place, _Mapping]] = ..., settle: _Optional[_Union[Order.Settle, _Mapping]] = ...) -> None: ...
+
+class Outcome(_message.Message):
+    __slots__ = ("ticket", "hold_ids", "shortfall")
+    class Shortfall(_message.Message):
+        __slots__ = ("currency", "needed", "available")
+        CURRENCY_FIELD_NUMBER: _ClassVar[int]
+        NEEDED_FIELD_NUMBER: _ClassVar[int]
+        AVAILABLE_FIELD_NUMBER: _ClassVar[int]
+        currency: str
+        needed: int
+        available: int
+        def __init__(self, currency: _Optional[str] = ..., needed: _Optional[int] = ..., available: _Optional[int] = ...) -> None: ...
+    TICKET_FIELD_NUMBER: _ClassVar[int]
+    HOLD_IDS_FIELD_NUMBER: _ClassVar[int]
+    SHORTFALL_FIELD_NUMBER: _ClassVar[int]
+    ticket: str
+    hold_ids: _containers.RepeatedScalarFieldContainer[str]
+    shortfall: Outcome.Shortfall
+    def __init__(self, ticket: _Optional[str] = ..., hold_ids: _Optional[_Iterable[str]] = ..., shortfall: _Optional[_Union[Outcome.Shortfall, _Mapping]] = ...) -> None: ...
+
+class ReadBalance(_message.Message):
+    __slots__ = ("account_id", "currency")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    currency: str
+    def __init__(self, account_id: _Optional[str] = ..., currency: _Optional[str] = ...) -> None: ...
+
+class Balance(_message.Message):
+    __slots__ = ("available", "held", "earned", "spent")
+    AVAILABLE_FIELD_NUMBER: _ClassVar[int]
+    HELD_FIELD_NUMBER: _ClassVar[int]
+    EARNED_FIELD_NUMBER: _ClassVar[int]
+    SPENT_FIELD_NUMBER: _ClassVar[int]
+    available: int
+    held: int
+    earned: int
+    spent: int
+    def __init__(self, available: _Optional[int] = ..., held: _Optional[int] = ..., earned: _Optional[int] = ..., spent: _Optional[int] = ...) -> None: ...
+
+class ReadPostings(_message.Message):
+    __slots__ = ("account_id", "page")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    PAGE_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    page: _bus_pb2.Page
+    def __init__(self, account_id: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
+
+class Posting(_message.Message):
+    __slots__ = ("id", "type", "currency", "amount", "from_account", "to_account", "hold_id", "reference", "created_at")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    TYPE_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    FROM_ACCOUNT_FIELD_NUMBER: _ClassVar[int]
+    TO_ACCOUNT_FIELD_NUMBER: _ClassVar[int]
+    HOLD_ID_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_FIELD_NUMBER: _ClassVar[int]
+    CREATED_AT_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    type: str
+    currency: str
+    amount: int
+    from_account: str
+    to_account: str
+    hold_id: str
+    reference: str
+    created_at: _timestamp_pb2.Timestamp
+    def __init__(self, id: _Optional[str] = ..., type: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., from_account: _Optional[str] = ..., to_account: _Optional[str] = ..., hold_id: _Optional[str] = ..., reference: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class Postings(_message.Message):
+    __slots__ = ("postings",)
+    POSTINGS_FIELD_NUMBER: _ClassVar[int]
+    postings: _containers.RepeatedCompositeFieldContainer[Posting]
+    def __init__(self, postings: _Optional[_Iterable[_Union[Posting, _Mapping]]] = ...) -> None: ...
+
+class ReadSupply(_message.Message):
+    __slots__ = ("currency",)
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    currency: str
+    def __init__(self, currency: _Optional[str] = ...) -> None: ...
+
+class Supply(_message.Message):
+    __slots__ = ("circulating", "held", "fees", "open_holds", "postings_24h", "volume_24h")
+    CIRCULATING_FIELD_NUMBER: _ClassVar[int]
+    HELD_FIELD_NUMBER: _ClassVar[int]
+    FEES_FIELD_NUMBER: _ClassVar[int]
+    OPEN_HOLDS_FIELD_NUMBER: _ClassVar[int]
+    POSTINGS_24H_FIELD_NUMBER: _ClassVar[int]
+    VOLUME_24H_FIELD_NUMBER: _ClassVar[int]
+    circulating: int
+    held: int
+    fees: int
+    open_holds: int
+    postings_24h: int
+    volume_24h: int
+    def __init__(self, circulating: _Optional[int] = ..., held: _Optional[int] = ..., fees: _Optional[int] = ..., open_holds: _Optional[int] = ..., postings_24h: _Optional[int] = ..., volume_24h: _Optional[int] = ...) -> None: ...
