@@ -1,0 +1,1 @@
+"""What every service is built from: settings, database, commands, events and reads."""

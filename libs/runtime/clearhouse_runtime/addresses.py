@@ -1,0 +1,34 @@
+"""Which addresses the exchange may connect to when a user names the URL."""
+
+import ipaddress
+import socket
+from ipaddress import IPv4Address, IPv6Address, IPv6Network
+
+_GLOBAL_UNICAST = IPv6Network("2000::/3")
+_NAT64 = IPv6Network("64:ff9b::/96")
+# Older Pythons call most of the first range global. The second is a cloud's host agent.
+_ALSO_PRIVATE = [ipaddress.IPv4Network("192.0.0.0/24"), ipaddress.IPv4Network("168.63.129.16/32")]
+
+
+def literal_address(host: str) -> IPv4Address | IPv6Address | None:
+    """The address that `host` spells in any form that a resolver takes, such as 2130706433."""
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        pass
+    try:
+        return IPv4Address(socket.inet_aton(host.rstrip(".")))
+    except (OSError, ValueError):
+        return None
+
+
+def is_public(address: IPv4Address | IPv6Address) -> bool:
+    if isinstance(address, IPv4Address):
+        special = any(address in network for network in _ALSO_PRIVATE)
+        return address.is_global and not address.is_multicast and not special
+    carried = address.ipv4_mapped or address.sixtofour
+    if carried is None and address in _NAT64:
+        carried = IPv4Address(address.packed[-4:])
+    if carried is not None:
+        return is_public(carried)
+    return address in _GLOBAL_UNICAST and address.is_global

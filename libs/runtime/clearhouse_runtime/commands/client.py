@@ -1,0 +1,95 @@
+"""The gateway's end: sends a command again and again until its reply or its deadline."""
+
+import asyncio
+import logging
+import random
+import time
+from typing import TypeVar
+
+from aiokafka import ConsumerRecord
+from google.protobuf.message import DecodeError, Message
+
+from clearhouse_contracts import bus_pb2, topics
+from clearhouse_contracts.errors import unavailable, value_of
+from clearhouse_contracts.ids import STREAMS, stream_of
+from clearhouse_runtime.commands.identity import Identity
+from clearhouse_runtime.kafka.broker import Broker
+from clearhouse_runtime.kafka.consumer import Consumer, Pace
+from clearhouse_runtime.kafka.producer import Producer, Record
+
+log = logging.getLogger(__name__)
+
+DEADLINE_S = 8
+"""The official client gives up after 10."""
+_RESEND_EVERY_S = 1.25
+_PACE = Pace(busy_s=0.001, idle_s=0.4)
+
+M = TypeVar("M", bound=Message)
+
+
+class CommandClient:
+    """Reads one partition of the reply topic, and ignores the replies to other replicas."""
+
+    def __init__(self, broker: Broker, producer: Producer) -> None:
+        self._producer = producer
+        self._partition = random.randrange(STREAMS)
+        self.replies = Consumer(broker, [topics.REPLIES], _PACE, self._partition)
+        self._waiting: dict[tuple[str, bytes], list[asyncio.Future[bus_pb2.Result]]] = {}
+
+    async def run(self) -> None:
+        await self.replies.run(self._deliver)
+
+    async def send(
+        self, owner: str, message: Message, answer: type[M], *, identity: Identity, about: str
+    ) -> M:
+        """`about` is the id of the account or escrow whose stream the command belongs to."""
+        command = bus_pb2.Command(
+            id=identity.id,
+            fingerprint=identity.fingerprint,
+            keep_seconds=identity.keep_s,
+            stream=stream_of(about),
+            reply_partition=self._partition,
+            type=message.DESCRIPTOR.full_name,
+            payload=message.SerializeToString(),
+            request_id=identity.request_id,
+        )
+        command.deadline.FromNanoseconds(time.time_ns() + DEADLINE_S * 10**9)
+        return answer.FromString(value_of(await self._exchange(owner, command)))
+
+    async def _exchange(self, owner: str, command: bus_pb2.Command) -> bus_pb2.Result:
+        loop = asyncio.get_running_loop()
+        topic, record = topics.commands_for(owner).name, Record(command.SerializeToString())
+        reply: asyncio.Future[bus_pb2.Result] = loop.create_future()
+        key = command.id, command.fingerprint
+
+        resend: asyncio.TimerHandle
+
+        def post() -> None:
+            nonlocal resend
+            self._producer.post(topic, command.stream, record)
+            self.replies.expect()
+            resend = loop.call_later(_RESEND_EVERY_S, post)
+
+        self._waiting.setdefault(key, []).append(reply)
+        post()
+        try:
+            async with asyncio.timeout(DEADLINE_S):
+                return await reply
+        except TimeoutError:
+            raise unavailable(f"The {owner} service did not answer in time") from None
+        finally:
+            resend.cancel()
+            self._waiting[key].remove(reply)
+            if not self._waiting[key]:
+                del self._waiting[key]
+
+    async def _deliver(self, records: list[ConsumerRecord]) -> None:
+        for record in records:
+            try:
+                reply = bus_pb2.Reply.FromString(record.value or b"")
+            except DecodeError:
+                log.warning("Skipped a record that is no reply", extra={"offset": record.offset})
+                continue
+            for waiter in self._waiting.get((reply.command_id, reply.fingerprint), ()):
+                if not waiter.done():
+                    waiter.set_result(reply.result)

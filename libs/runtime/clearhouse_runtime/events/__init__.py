@@ -1,0 +1,1 @@
+"""Events state facts between services, in numbered streams that can lose nothing."""

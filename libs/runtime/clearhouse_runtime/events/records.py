@@ -1,0 +1,35 @@
+"""An event on Kafka: CloudEvents in binary mode, with its place in the stream as extensions."""
+
+from aiokafka import ConsumerRecord
+
+from clearhouse_contracts import bus_pb2
+from clearhouse_runtime.events.chain import hash_of
+from clearhouse_runtime.kafka.producer import Record
+
+
+def to_record(event: bus_pb2.Event, owner: str) -> Record:
+    headers = [
+        ("ce_specversion", b"1.0"),
+        ("ce_source", f"/clearhouse/{owner}".encode()),
+        ("ce_id", hash_of(event).hex().encode()),
+        ("ce_type", event.type.encode()),
+        ("ce_subject", event.subject.encode()),
+        ("ce_number", b"%d" % event.number),
+        ("ce_previousid", event.previous_hash.hex().encode()),
+        ("content-type", b"application/protobuf"),
+    ]
+    return Record(event.payload, event.key.encode(), headers)
+
+
+def from_record(record: ConsumerRecord) -> bus_pb2.Event:
+    headers = dict(record.headers)
+    return bus_pb2.Event(
+        topic=record.topic,
+        stream=record.partition,
+        number=int(headers["ce_number"]),
+        type=headers["ce_type"].decode(),
+        subject=headers["ce_subject"].decode(),
+        key=record.key.decode(),
+        payload=record.value,
+        previous_hash=bytes.fromhex(headers["ce_previousid"].decode()),
+    )

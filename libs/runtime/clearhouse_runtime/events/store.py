@@ -1,0 +1,133 @@
+"""The tables of events and positions."""
+
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime
+
+from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.ids import STREAMS
+from clearhouse_contracts.topics import Topic
+from clearhouse_runtime.database import Connection, Database, by_column
+from clearhouse_runtime.events.chain import Position, StreamId
+
+log = logging.getLogger(__name__)
+
+PAGE_EVENTS = 500
+
+
+async def open_streams(database: Database, read: Sequence[Topic], own: Sequence[Topic]) -> None:
+    for table, topics in ("positions", [*read, *own]), ("published", own):
+        await database.fetch(
+            f"""
+            INSERT INTO {table} (topic, stream)
+            SELECT topic, stream FROM unnest($1::text[]) topic, generate_series(0, $2 - 1) stream
+            WHERE (topic, stream) NOT IN (SELECT topic, stream FROM {table})
+            ORDER BY stream, topic
+            ON CONFLICT DO NOTHING
+            """,
+            [topic.name for topic in topics],
+            STREAMS,
+        )
+
+
+async def lock(
+    db: Connection, streams: Collection[int]
+) -> tuple[datetime, dict[StreamId, Position]]:
+    """Returns the time at which the last lock was won, so time never runs back within a stream."""
+    rows = await db.fetch(
+        """
+        SELECT *, clock_timestamp() FROM (
+            SELECT topic, stream, number, hash FROM positions
+            WHERE stream = ANY($1::smallint[]) ORDER BY stream, topic FOR UPDATE
+        ) locked
+        """,
+        list(streams),
+    )
+    return rows[-1][4], {StreamId(row[0], row[1]): Position(row[2], row[3]) for row in rows}
+
+
+async def save(
+    db: Connection, events: Sequence[bus_pb2.Event], moved: Mapping[StreamId, Position]
+) -> None:
+    if not moved:
+        return
+    rows = (
+        (e.topic, e.stream, e.number, e.type, e.subject, e.key, e.payload, e.previous_hash)
+        for e in events
+    )
+    await db.execute(
+        """
+        WITH appended AS (
+            INSERT INTO events (topic, stream, number, type, subject, key, payload, previous_hash)
+            SELECT * FROM unnest($1::text[], $2::smallint[], $3::bigint[], $4::text[],
+                                 $5::text[], $6::text[], $7::bytea[], $8::bytea[])
+        )
+        UPDATE positions SET number = new.number, hash = new.hash, stopped_because = NULL
+        FROM unnest($9::text[], $10::smallint[], $11::bigint[], $12::bytea[])
+            AS new(topic, stream, number, hash)
+        WHERE positions.stream = new.stream AND positions.topic = new.topic
+        """,
+        *by_column(rows, 8),
+        *by_column(((*stream, *position) for stream, position in moved.items()), 4),
+    )
+
+
+async def stop(database: Database, stream: StreamId, reason: str) -> None:
+    """Raises the alarm. The stream needs no holding back: it cannot pass the event at fault."""
+    if await database.fetch(
+        """
+        UPDATE positions SET stopped_because = $3
+        WHERE topic = $1 AND stream = $2 AND stopped_because IS NULL RETURNING true
+        """,
+        *stream,
+        reason,
+    ):
+        log.critical("A stream has stopped", extra={**stream._asdict(), "cause": reason})
+
+
+async def stopped(database: Database) -> list[StreamId]:
+    sql = "SELECT topic, stream FROM positions WHERE stopped_because IS NOT NULL"
+    return [StreamId(*row) for row in await database.fetch(sql)]
+
+
+async def read_heads(database: Database, query: bus_pb2.ReadHeads) -> bus_pb2.Heads:
+    sql = "SELECT stream, number, hash FROM positions WHERE topic = $1"
+    rows = await database.fetch(sql, query.topic)
+    return bus_pb2.Heads(heads=[bus_pb2.Heads.Head(**dict(row)) for row in rows])
+
+
+async def read_events(database: Database, query: bus_pb2.ReadEvents) -> bus_pb2.Events:
+    rows = await database.fetch(
+        """
+        SELECT topic, stream, number, type, subject, key, payload, previous_hash FROM events
+        WHERE topic = $1 AND stream = $2 AND number > $3 ORDER BY number LIMIT $4
+        """,
+        query.topic,
+        query.stream,
+        query.after_number,
+        PAGE_EVENTS,
+    )
+    return bus_pb2.Events(events=[bus_pb2.Event(**dict(row)) for row in rows])
+
+
+async def mark_published(database: Database, numbers: Mapping[StreamId, int]) -> None:
+    await database.fetch(
+        """
+        INSERT INTO published (topic, stream, number)
+        SELECT * FROM unnest($1::text[], $2::smallint[], $3::bigint[]) ORDER BY 1, 2
+        ON CONFLICT (topic, stream) DO UPDATE SET number = excluded.number
+        WHERE published.number < excluded.number
+        """,
+        *by_column(((*stream, number) for stream, number in numbers.items()), 3),
+    )
+
+
+async def read_progress(database: Database) -> dict[StreamId, tuple[int, int]]:
+    """The numbers published and written, for each stream of ours."""
+    rows = await database.fetch(
+        """
+        SELECT topic, stream, published.number, positions.number
+        FROM published JOIN positions USING (topic, stream)
+        """
+    )
+    return {StreamId(row[0], row[1]): (row[2], row[3]) for row in rows}

@@ -1,0 +1,1 @@
+"""The broker's clients. They may lose or repeat a record; commands and events allow for both."""

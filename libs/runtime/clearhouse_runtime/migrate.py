@@ -1,0 +1,51 @@
+"""Brings a service's database up to date."""
+
+import asyncpg
+from alembic import command, op
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from sqlalchemy import Connection, NullPool, text
+from sqlalchemy.ext.asyncio import create_async_engine
+
+from clearhouse_runtime import schema
+from clearhouse_runtime.environment import SettingsError
+
+
+async def migrate(service: str, url: str) -> None:
+    """All of it happens in one transaction, and two at once take turns."""
+    engine = create_async_engine(
+        "postgresql+asyncpg://",
+        poolclass=NullPool,
+        async_creator=lambda: asyncpg.connect(url, statement_cache_size=0),
+    )
+    try:
+        async with engine.begin() as connection:
+            await connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('migrate'))"))
+            await connection.run_sync(_upgrade, service)
+    finally:
+        await engine.dispose()
+
+
+def run_script(sql: str) -> None:
+    """For migrations: runs several statements, which `op.execute` cannot do on asyncpg."""
+    adapter = op.get_bind().connection.dbapi_connection
+    assert adapter is not None
+    adapter.run_async(lambda db: db.execute(sql))
+
+
+def _upgrade(connection: Connection, service: str) -> None:
+    latest = {schema.branch_of(each): each for each in schema.latest_revisions(service)}
+    for applied in MigrationContext.configure(connection).get_current_heads():
+        if schema.branch_of(applied) not in latest:
+            raise SettingsError(
+                f"This database belongs to another service or program (it has the migration "
+                f"{applied}). Give {service} a database of its own."
+            )
+        if applied > latest[schema.branch_of(applied)]:
+            raise SettingsError(f"This database is from a later release: it has {applied}.")
+    locations = "\n".join(map(str, schema.version_locations(service)))
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(schema.SCRIPTS).replace("%", "%%"))
+    config.set_main_option("path_separator", "newline")
+    config.set_main_option("version_locations", locations.replace("%", "%%"))
+    command.upgrade(config, "heads")

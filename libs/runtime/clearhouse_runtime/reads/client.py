@@ -1,0 +1,54 @@
+"""Asks another service, in protobuf over HTTP."""
+
+import contextlib
+import logging
+from collections.abc import AsyncIterator
+from typing import Self, TypeVar
+
+import aiohttp
+from google.protobuf.message import Message
+
+from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.errors import unavailable, value_of
+from clearhouse_runtime.settings import ServiceSettings
+
+log = logging.getLogger(__name__)
+
+TIMEOUT_S = 7
+
+M = TypeVar("M", bound=Message)
+
+
+class Reader:
+    def __init__(self, settings: ServiceSettings, session: aiohttp.ClientSession) -> None:
+        self._settings = settings
+        self._session = session
+
+    @classmethod
+    @contextlib.asynccontextmanager
+    async def open(cls, settings: ServiceSettings) -> AsyncIterator[Self]:
+        async with aiohttp.ClientSession(
+            # Per owner, so that one that hangs cannot take the connections of the others.
+            connector=aiohttp.TCPConnector(limit=0, limit_per_host=32),
+            headers={"Authorization": f"Bearer {settings.service_token.get_secret_value()}"},
+            cookie_jar=aiohttp.DummyCookieJar(),
+            raise_for_status=True,
+        ) as session:
+            yield cls(settings, session)
+
+    async def ask(
+        self, owner: str, query: Message, answer: type[M], timeout_s: float = TIMEOUT_S
+    ) -> M:
+        """Raises the owner's refusal, or UNAVAILABLE."""
+        url = f"{self._settings.url_of(owner)}/{query.DESCRIPTOR.full_name}"
+        try:
+            # PUT, since every query can be repeated: aiohttp then retries on a stale connection.
+            async with self._session.put(
+                url, data=query.SerializeToString(), timeout=aiohttp.ClientTimeout(timeout_s)
+            ) as response:
+                body = await response.read()
+        except (aiohttp.ClientError, TimeoutError) as error:
+            # Not its repr, which shows the request's headers.
+            log.warning("A read failed", extra={"url": url, "cause": str(error) or "timed out"})
+            raise unavailable(f"The {owner} service is not answering") from None
+        return answer.FromString(value_of(bus_pb2.Result.FromString(body)))

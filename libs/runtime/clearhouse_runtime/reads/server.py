@@ -1,0 +1,61 @@
+"""A service's internal HTTP port: its reads, and its health."""
+
+import contextlib
+import hmac
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from typing import Any
+
+from aiohttp import web
+from google.protobuf.message import Message
+
+from clearhouse_contracts.errors import Refusal
+from clearhouse_runtime.batch import result_of
+from clearhouse_runtime.environment import SettingsError
+from clearhouse_runtime.settings import ServiceSettings
+
+Read = Callable[[Any], Awaitable[Message]]
+Reads = Mapping[type[Message], Read]
+Problems = Callable[[], Awaitable[list[str]]]
+
+
+@contextlib.asynccontextmanager
+async def serving(
+    settings: ServiceSettings, reads: Reads, problems: Problems
+) -> AsyncIterator[None]:
+    credential = f"Bearer {settings.service_token.get_secret_value()}".encode()
+
+    def route(kind: type[Message], read: Read) -> web.RouteDef:
+        async def answer(request: web.Request) -> web.Response:
+            given = request.headers.get("Authorization", "").encode(errors="replace")
+            if not hmac.compare_digest(given, credential):
+                raise web.HTTPUnauthorized(reason="Wrong A2A_EXCHANGE_SERVICE_TOKEN")
+            try:
+                result = result_of(await read(kind.FromString(await request.read())))
+            except Refusal as refusal:
+                result = refusal.as_result()
+            return web.Response(body=result.SerializeToString())
+
+        return web.put(f"/{kind.DESCRIPTOR.full_name}", answer)
+
+    async def health(_: web.Request) -> web.Response:
+        return web.json_response({"status": "ok"})
+
+    async def ready(_: web.Request) -> web.Response:
+        found = await problems()
+        return web.json_response({"problems": found}, status=503 if found else 200)
+
+    app = web.Application()
+    app.add_routes([web.get("/health", health), web.get("/ready", ready)])
+    app.add_routes(route(kind, read) for kind, read in reads.items())
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=5)
+    await runner.setup()
+    port = settings.port_for_reads()
+    try:
+        try:
+            # Replicas on one host may share the port: any of them can answer any read.
+            await web.TCPSite(runner, settings.host, port, reuse_port=True).start()
+        except OSError as error:
+            raise SettingsError(f"Cannot listen on {settings.host}:{port}: {error}") from None
+        yield
+    finally:
+        await runner.cleanup()

@@ -1,0 +1,171 @@
+"""The shape that all services share, and the one function that runs any of them."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Generic, Protocol, TypeVar
+
+from clearhouse_contracts import bus_pb2, topics
+from clearhouse_contracts.errors import Refusal
+from clearhouse_contracts.topics import Topic
+from clearhouse_runtime import schema
+from clearhouse_runtime.batches import Batches
+from clearhouse_runtime.commands import store as command_store
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.events import store as event_store
+from clearhouse_runtime.events.follower import Follower
+from clearhouse_runtime.events.publisher import Publisher
+from clearhouse_runtime.kafka.broker import Broker
+from clearhouse_runtime.kafka.consumer import RELAXED, Consumer, Pace
+from clearhouse_runtime.kafka.producer import Producer
+from clearhouse_runtime.reads.client import Reader
+from clearhouse_runtime.reads.server import Reads, serving
+from clearhouse_runtime.settings import ServiceSettings
+from clearhouse_runtime.tasks import repeat, running
+from clearhouse_runtime.worker import Handler, Worker
+
+log = logging.getLogger(__name__)
+
+S = TypeVar("S", bound=ServiceSettings)
+Job = Coroutine[Any, Any, None]
+
+_PRUNE_INTERVAL_S = 60
+_CHECK_TIMEOUT_S = 2
+_FLUSH_TIMEOUT_S = 2
+
+
+class _Closable(Protocol):
+    async def aclose(self) -> None: ...
+
+
+C = TypeVar("C", bound=_Closable)
+
+
+@dataclass(slots=True)
+class Runtime:
+    """What a service is given to work with."""
+
+    database: Database
+    reader: Reader
+    broker: Broker
+    producer: Producer
+    publisher: Publisher
+    batches: Batches
+    consumers: list[Consumer] = field(default_factory=list)
+    followers: dict[str, Follower] = field(default_factory=dict)
+    checks: dict[str, Callable[[], Awaitable[object]]] = field(default_factory=dict)
+    """What the service needs besides Kafka to be ready, by name."""
+    kept: contextlib.AsyncExitStack = field(default_factory=contextlib.AsyncExitStack)
+
+    def keep(self, client: C) -> C:
+        """Closes the client when the service has stopped."""
+        self.kept.push_async_callback(client.aclose)
+        return client
+
+    async def problems(self) -> list[str]:
+        """Why this replica is not ready to work. Empty when it is."""
+        connected = self.producer.connected and all(each.connected for each in self.consumers)
+        silent = [] if connected else ["Kafka"]
+        for name, check in self.checks.items():
+            try:
+                await asyncio.wait_for(check(), _CHECK_TIMEOUT_S)
+            except (Refusal, TimeoutError):
+                silent.append(name)
+        return [f"{name} is not answering" for name in silent]
+
+
+@dataclass(frozen=True, slots=True)
+class Wiring:
+    """What a service does."""
+
+    handle: Handler | None = None
+    reads: Reads = field(default_factory=dict)
+    jobs: Sequence[Job] = ()
+    around: contextlib.AbstractAsyncContextManager[Any] = field(
+        default_factory=contextlib.nullcontext
+    )
+    """Entered when all else runs, and left before anything stops."""
+
+
+@dataclass(frozen=True, slots=True)
+class Service(Generic[S]):
+    name: str
+    settings: type[S]
+    wire: Callable[[Runtime, S], Wiring]
+    takes_commands: bool = False
+    commands: Sequence[str] = ()
+    """The services that it sends commands to."""
+    consumes: Sequence[Topic] = ()
+    publishes: Sequence[Topic] = ()
+    pace: Pace = RELAXED
+
+
+async def run(service: Service[S], settings: S) -> None:
+    """Serves until SIGTERM or SIGINT."""
+    stopping = asyncio.Event()
+    url = settings.database_url.get_secret_value()
+    async with (
+        Database.open(url, settings.database_pool_size) as database,
+        Reader.open(settings) as reader,
+    ):
+        await schema.require_migrated(database, service.name)
+        await event_store.open_streams(database, service.consumes, service.publishes)
+        runtime = _assemble(service, settings, database, reader)
+        wiring = service.wire(runtime, settings)
+        for number in signal.SIGTERM, signal.SIGINT:
+            asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+        async with runtime.kept, running(runtime.producer.run()):
+            async with (
+                running(*_jobs(service, runtime, wiring)),
+                serving(settings, _reads(database, wiring), runtime.problems),
+                wiring.around,
+            ):
+                log.info("Started")
+                await stopping.wait()
+            with contextlib.suppress(TimeoutError, Refusal):
+                async with asyncio.timeout(_FLUSH_TIMEOUT_S):
+                    await runtime.producer.flush()
+                    await runtime.publisher.save_progress()
+    log.info("Stopped")
+
+
+def _assemble(service: Service[S], settings: S, database: Database, reader: Reader) -> Runtime:
+    broker = Broker(service.name, settings)
+    written = [*service.publishes, *map(topics.commands_for, service.commands)]
+    producer = Producer(broker, [*written, topics.REPLIES] if service.takes_commands else written)
+    publisher = Publisher(service.name, database, producer)
+    batches = Batches(database, producer, publisher)
+    runtime = Runtime(database, reader, broker, producer, publisher, batches)
+    runtime.checks["PostgreSQL"] = partial(database.fetch, "SELECT")
+    return runtime
+
+
+def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
+    database = runtime.database
+    jobs = [*wiring.jobs, repeat(partial(command_store.prune, database), _PRUNE_INTERVAL_S)]
+    if service.publishes:
+        jobs.append(runtime.publisher.run())
+    if wiring.handle:
+        worker = Worker(database, runtime.batches, wiring.handle, runtime.followers)
+        for topic in service.consumes:
+            follower = Follower(topic, database, runtime.reader, worker.process)
+            runtime.followers[topic.name] = follower
+            jobs.append(follower.run())
+        commands = [topics.commands_for(service.name)] if service.takes_commands else []
+        group = f"clearhouse.{service.name}"
+        consumer = Consumer(runtime.broker, [*commands, *service.consumes], service.pace, group)
+        runtime.consumers.append(consumer)
+        jobs += [consumer.run(worker.take), worker.retry_waiting()]
+    return jobs
+
+
+def _reads(database: Database, wiring: Wiring) -> Reads:
+    return {
+        bus_pb2.ReadHeads: partial(event_store.read_heads, database),
+        bus_pb2.ReadEvents: partial(event_store.read_events, database),
+        **wiring.reads,
+    }

@@ -1,0 +1,97 @@
+"""Typed settings. Each service extends `ServiceSettings` with its own."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationError,
+)
+
+from clearhouse_runtime.environment import PREFIX, SettingsError
+
+
+def _split(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if value.startswith('["'):
+        return json.loads(value)
+    return [item.strip() for item in value.split(",") if item.strip()]
+
+
+def _parse_json(value: object) -> object:
+    return json.loads(value) if isinstance(value, str) else value
+
+
+def postgres_url(url: str) -> str:
+    # SQLAlchemy's spelling names a driver: postgresql+psycopg2://...
+    text, found = re.subn(r"^postgres(ql)?(\+\w+)?://", "postgresql://", url)
+    if not found:
+        raise ValueError("must be a URL that starts with postgresql://")
+    return text
+
+
+CommaSeparated = BeforeValidator(_split)
+FromJson = BeforeValidator(_parse_json)
+Port = Annotated[int, Field(ge=1, le=65535)]
+Secret = Annotated[SecretStr, Field(min_length=32)]
+BaseUrl = Annotated[str, Field(pattern=r"^https?://\S+$"), AfterValidator(lambda u: u.rstrip("/"))]
+_LogLevel = Literal["DEBUG", "INFO", "WARNING", "ERROR"]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, hide_input_in_errors=True, allow_inf_nan=False)
+
+
+class DatabaseSettings(Settings):
+    database_url: Annotated[SecretStr, BeforeValidator(postgres_url)]
+
+
+class ServiceSettings(DatabaseSettings):
+    host: str = "127.0.0.1"
+    port: Port
+    service_token: Secret
+    database_pool_size: int = Field(10, ge=2)
+    kafka: Annotated[list[str], CommaSeparated, Field(min_length=1)]
+    kafka_replication: int = Field(3, ge=1)
+    kafka_public_retention_seconds: int = Field(7 * 24 * 3600, ge=1)
+    kafka_private_retention_seconds: int = Field(3600, ge=1)
+    log_level: Annotated[_LogLevel, BeforeValidator(str.upper)] = "INFO"
+
+    gateway_url: BaseUrl = "http://127.0.0.1:3100"
+    ledger_url: BaseUrl = "http://127.0.0.1:3101"
+    escrow_url: BaseUrl = "http://127.0.0.1:3102"
+    reputation_url: BaseUrl = "http://127.0.0.1:3103"
+    webhook_dispatcher_url: BaseUrl = "http://127.0.0.1:3104"
+    mediator_url: BaseUrl = "http://127.0.0.1:3105"
+
+    def url_of(self, service: str) -> str:
+        return str(getattr(self, f"{service.replace('-', '_')}_url"))
+
+    def port_for_reads(self) -> int:
+        return self.port
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def load(kind: type[S], values: Mapping[str, str]) -> S:
+    try:
+        return kind.model_validate({name.lower(): value for name, value in values.items()})
+    except ValidationError as invalid:
+        faults = []
+        for error in invalid.errors():
+            problem = error["msg"].removeprefix("Value error, ")
+            if error["loc"]:
+                name, *within = map(str, error["loc"])
+                setting = ".".join([PREFIX + name.upper(), *within])
+                problem = f"{setting}: {'not set' if error['type'] == 'missing' else problem}"
+            faults.append(problem)
+        raise SettingsError("\n".join(faults)) from None

@@ -1,0 +1,57 @@
+"""Background work that outlives its own failures."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from typing import Any
+
+from clearhouse_contracts.errors import Refusal
+
+log = logging.getLogger(__name__)
+
+
+class Alarm:
+    """A sleep that another task can cut short. A ring while nobody sleeps ends the next sleep."""
+
+    def __init__(self) -> None:
+        self._rung = asyncio.Event()
+
+    def ring(self) -> None:
+        self._rung.set()
+
+    async def sleep(self, duration_s: float) -> None:
+        timer = asyncio.get_running_loop().call_later(duration_s, self.ring)
+        try:
+            await self._rung.wait()
+        finally:
+            timer.cancel()
+        self._rung.clear()
+
+
+async def repeat(
+    step: Callable[[], Awaitable[bool | None]], interval_s: float, alarm: Alarm | None = None
+) -> None:
+    """Runs `step` for ever: at once again if it returns True, else after the interval."""
+    alarm = alarm or Alarm()
+    name = getattr(step, "func", step).__qualname__
+    while True:
+        try:
+            if not await step():
+                await alarm.sleep(interval_s)
+            continue
+        except Refusal as refusal:
+            log.warning("A job must wait", extra={"job": name, "cause": refusal.message})
+        except Exception:
+            log.exception("A job failed and will run again", extra={"job": name})
+        await asyncio.sleep(min(interval_s, 1))
+
+
+@contextlib.asynccontextmanager
+async def running(*jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+    """Runs the jobs beside the block. A job that raises takes the block down with it."""
+    async with asyncio.TaskGroup() as group:
+        tasks = [group.create_task(job) for job in jobs]
+        yield
+        for task in tasks:
+            task.cancel()

@@ -1,0 +1,130 @@
+"""Feeds whatever Kafka brings to a service's handler, a batch at a time."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+
+from aiokafka import ConsumerRecord
+
+from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.errors import Code, Refusal, unavailable
+from clearhouse_contracts.ids import STREAMS
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.batches import Batches
+from clearhouse_runtime.commands import store as command_store
+from clearhouse_runtime.commands.triage import triage
+from clearhouse_runtime.database import Connection, Database
+from clearhouse_runtime.events import store as event_store
+from clearhouse_runtime.events.chain import StreamId, Verdict
+from clearhouse_runtime.events.follower import Follower
+from clearhouse_runtime.events.records import from_record
+from clearhouse_runtime.tasks import Alarm, repeat
+
+log = logging.getLogger(__name__)
+
+Handler = Callable[[Connection, Batch], Awaitable[None]]
+Work = bus_pb2.Command | bus_pb2.Event
+
+_MAX_WAITING = 2000
+_RETRY_WAITING_S = 0.02
+
+
+class Worker:
+    def __init__(
+        self,
+        database: Database,
+        batches: Batches,
+        handle: Handler,
+        followers: Mapping[str, Follower],
+    ) -> None:
+        self._followers = followers
+        self._database = database
+        self._batches = batches
+        self._handle = handle
+        self._waiting: dict[tuple[str, bytes, int], bus_pb2.Command] = {}
+        self._postponed = Alarm()
+
+    async def take(self, records: list[ConsumerRecord]) -> None:
+        work: list[Work] = []
+        for record in records:
+            try:
+                work.append(self._decode(record))
+            except Exception as error:
+                log.error("Set aside a malformed record", extra={"topic": record.topic})
+                await command_store.bury(self._database, record.value or b"", error)
+        try:
+            await self.process(work)
+        except Refusal:
+            # The database is away. Commands are sent again, and events fetched from their owner.
+            await asyncio.sleep(0.2)
+
+    async def retry_waiting(self) -> None:
+        """Gives the commands that had to wait another turn."""
+
+        async def turn() -> None:
+            await asyncio.sleep(_RETRY_WAITING_S)
+            waiting, self._waiting = self._waiting, {}
+            await self.process(list(waiting.values()))
+
+        await repeat(turn, 60, self._postponed)
+
+    async def process(self, work: Sequence[Work]) -> None:
+        """If the batch fails, halves it until what is at fault stands alone."""
+        if not work:
+            return
+        try:
+            await self._run_batch(work)
+        except Exception as error:
+            if isinstance(error, Refusal) and error.code is Code.UNAVAILABLE:
+                raise
+            if len(work) == 1:
+                await self._set_aside(work[0], error)
+            else:
+                await self.process(work[: len(work) // 2])
+                await self.process(work[len(work) // 2 :])
+
+    def _decode(self, record: ConsumerRecord) -> Work:
+        is_event = record.topic in self._followers
+        item = from_record(record) if is_event else bus_pb2.Command.FromString(record.value)
+        if item.stream >= STREAMS:
+            raise ValueError(f"there is no stream {item.stream}")
+        return item
+
+    async def _run_batch(self, work: Sequence[Work]) -> None:
+        commands = [item for item in work if isinstance(item, bus_pb2.Command)]
+        events = [item for item in work if isinstance(item, bus_pb2.Event)]
+        async with self._batches.open({item.stream for item in work}) as (db, batch):
+            verdicts = [(event, batch.admit_event(event)) for event in events]
+            stored = await command_store.find(db, {command.id for command in commands})
+            sorted_out = triage(commands, stored, batch.now)
+            for command in sorted_out.fresh.values():
+                batch.admit_command(command)
+            if batch.commands or batch.events:
+                await self._handle(db, batch)
+        self._batches.reply(sorted_out.replies)
+        undecided = [c for c in sorted_out.fresh.values() if c.id not in batch.results]
+        self._postpone(undecided + sorted_out.waiting)
+        for event, verdict in verdicts:
+            if verdict is Verdict.GAP:
+                self._followers[event.topic].report_gap(event.stream)
+            elif verdict is Verdict.FORK:
+                await self._stop(event, "does not follow from the events applied before it")
+
+    def _postpone(self, commands: Sequence[bus_pb2.Command]) -> None:
+        for command in commands[: _MAX_WAITING - len(self._waiting)]:
+            self._waiting[command.id, command.fingerprint, command.reply_partition] = command
+            self._postponed.ring()
+
+    async def _set_aside(self, item: Work, error: Exception) -> None:
+        if isinstance(item, bus_pb2.Event):
+            await self._stop(item, f"cannot be applied: {error!a}")
+            return
+        log.error("A command failed", exc_info=error, extra={"request_id": item.request_id})
+        await command_store.bury(self._database, item.SerializeToString(), error)
+        if item.reply_partition < STREAMS:
+            result = unavailable("The exchange could not run this request").as_result()
+            self._batches.reply([command_store.reply_to(item, result)])
+
+    async def _stop(self, event: bus_pb2.Event, fault: str) -> None:
+        stream = StreamId(event.topic, event.stream)
+        await event_store.stop(self._database, stream, f"event {event.number} {fault}")
