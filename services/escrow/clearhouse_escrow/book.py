@@ -1,0 +1,142 @@
+"""The escrows that a batch works on, and what the rules do to them together."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from clearhouse_contracts.errors import Code, Refusal, escrow_not_found, invalid_field
+from clearhouse_contracts.ids import IdSource
+from clearhouse_contracts.topics import EventType
+from clearhouse_escrow import rules
+from clearhouse_escrow.model import Caller, Draft, Escrow, Settlement, Status
+from clearhouse_escrow.tariff import Tariff
+
+
+class Busy(Exception):
+    """The ledger is still at work on an escrow. The command waits, and is judged by the outcome."""
+
+
+class Order(NamedTuple):
+    """The ledger is to fund these escrows, or to carry out the settlement of this one."""
+
+    escrows: Sequence[Escrow]
+    ticket: str
+
+
+class Fact(NamedTuple):
+    type: EventType
+    escrow: Escrow
+    settlement: Settlement | None
+
+
+class Book:
+    """Holds the escrows concerned, their upstreams, and the dependents of any that may fail."""
+
+    def __init__(self, escrows: Iterable[Escrow], now: datetime) -> None:
+        self.now = now
+        self.escrows = {escrow.id: escrow for escrow in escrows}
+        self.created: list[Escrow] = []
+        self.changed: dict[str, Escrow] = {}
+        self.dropped: list[str] = []
+        self.orders: list[Order] = []
+        self.facts: list[Fact] = []
+        self._dependents: defaultdict[str, list[str]] = defaultdict(list)
+        for escrow in self.escrows.values():
+            for upstream_id in escrow.depends_on:
+                self._dependents[upstream_id].append(escrow.id)
+
+    def get(self, escrow_id: str) -> Escrow:
+        escrow = self.escrows.get(escrow_id)
+        if escrow is None or escrow.status is Status.FUNDING:
+            raise escrow_not_found()
+        if escrow.settling:
+            raise Busy
+        return escrow
+
+    def upstream(self, escrow: Escrow) -> list[Escrow]:
+        return [self.get(other) for other in escrow.depends_on]
+
+    def create(
+        self, caller: Caller, drafts: Sequence[Draft], tariff: Tariff, ids: IdSource, ticket: str
+    ) -> None:
+        """All of the drafts, or none."""
+        made: list[Escrow] = []
+        for draft in drafts:
+            try:
+                upstream = [self._look_up(name, made) for name in draft.depends_on]
+                escrow_id = ids.new(caller.account_id)
+                made.append(
+                    rules.create(escrow_id, draft, caller, upstream, tariff, self.now).escrow
+                )
+            except Refusal as refusal:
+                raise _about_item(refusal, len(made)) if len(drafts) > 1 else refusal from None
+        self.created += made
+        self.orders.append(Order(made, ticket))
+
+    def apply(self, change: rules.Change, ticket: str = "") -> None:
+        self._record(change)
+        if change.escrow.outlook in rules.FAILED:
+            # The dependents' orders go first, so the answer comes when all the money is back.
+            self._cascade(change.escrow)
+        if change.escrow.settling:
+            self.orders.append(Order([change.escrow], ticket))
+
+    def lapse(self, escrow_id: str) -> None:
+        if change := self._lapse(escrow_id):
+            self.apply(change)
+
+    def confirm(self, escrow_ids: Sequence[str]) -> list[Escrow]:
+        """Returns the escrows as their command is to report them."""
+        confirmed = []
+        for escrow_id in escrow_ids:
+            change = rules.confirm(self.escrows[escrow_id])
+            self._record(change, self.escrows[escrow_id].settling)
+            confirmed.append(change.escrow)
+        for escrow_id in escrow_ids:
+            self.lapse(escrow_id)  # An upstream may have failed while the ledger was at work.
+        return confirmed
+
+    def drop(self, escrow_ids: Sequence[str]) -> None:
+        """The ledger could not fund them, so they never were."""
+        for escrow_id in escrow_ids:
+            assert self.escrows.pop(escrow_id).status is Status.FUNDING
+        self.dropped += escrow_ids
+
+    def _record(self, change: rules.Change, settlement: Settlement | None = None) -> None:
+        escrow = change.escrow
+        self.escrows[escrow.id] = self.changed[escrow.id] = escrow
+        self.facts += [Fact(event, escrow, settlement) for event in change.events]
+
+    def _cascade(self, source: Escrow) -> None:
+        # Without recursion: a chain may be longer than Python's stack.
+        ended = [source]
+        for escrow in ended:
+            for dependent_id in self._dependents.get(escrow.id, ()):
+                if change := self._lapse(dependent_id):
+                    self._record(change)
+                    self.orders.append(Order([change.escrow], ""))
+                    ended.append(change.escrow)
+
+    def _lapse(self, escrow_id: str) -> rules.Change | None:
+        if (escrow := self.escrows.get(escrow_id)) is None:
+            return None
+        upstream = [self.escrows[other] for other in escrow.depends_on if other in self.escrows]
+        return rules.lapse(escrow, upstream, self.now)
+
+    def _look_up(self, name: str, earlier: Sequence[Escrow]) -> Escrow:
+        if not name.startswith("$"):
+            try:
+                return self.get(name)
+            except Refusal:
+                raise Refusal(
+                    Code.ESCROW_NOT_FOUND, f"depends_on names an unknown escrow: {name}"
+                ) from None
+        if not name[1:].isdecimal() or int(name[1:]) >= len(earlier):
+            raise invalid_field("depends_on", f"{name} is not an earlier escrow of the same batch")
+        return earlier[int(name[1:])]
+
+
+def _about_item(refusal: Refusal, index: int) -> Refusal:
+    message = f"escrows[{index}]: {refusal.message}"
+    return Refusal(refusal.code, message, refusal.details | {"index": index})

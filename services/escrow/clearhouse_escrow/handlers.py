@@ -1,0 +1,107 @@
+"""Applies a batch of commands and of the ledger's outcomes to the escrows."""
+
+import contextlib
+from functools import partial
+
+from google.protobuf.message import Message
+
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts import ledger_pb2, topics
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.fields import optional
+from clearhouse_escrow import messages, rules, store
+from clearhouse_escrow.book import Book, Busy
+from clearhouse_escrow.tariff import Tariff
+from clearhouse_runtime.batch import Batch, Command
+from clearhouse_runtime.database import Connection
+
+_ABOUT_ONE = pb.ReleaseEscrow | pb.RefundEscrow | pb.DisputeEscrow | pb.ResolveEscrow
+_MAY_FAIL = pb.RefundEscrow | pb.ResolveEscrow
+
+
+async def handle(tariff: Tariff, db: Connection, batch: Batch) -> None:
+    book = await _load(db, batch)
+    apply(tariff, book, batch)
+    await store.save(db, book)
+
+
+def apply(tariff: Tariff, book: Book, batch: Batch) -> None:
+    for outcome in batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome):
+        answer = _confirm(book, outcome)
+        if outcome.ticket:
+            batch.conclude(outcome.ticket, answer)
+    for command in batch.commands:
+        with contextlib.suppress(Busy):
+            batch.decide(command, partial(_run, tariff, book, batch, command))
+    announce(book, batch)
+
+
+def announce(book: Book, batch: Batch) -> None:
+    for order in book.orders:
+        first, message = order.escrows[0], messages.order(order)
+        batch.emit(
+            topics.LEDGER_ORDERS, "ledger.order", message, key=first.requester_id, subject=first.id
+        )
+    for fact in book.facts:
+        event = messages.event(fact, batch.now)
+        disputes = [topics.DISPUTES] if fact.type in topics.DISPUTE_EVENT_TYPES else []
+        for topic in topics.ESCROW_EVENTS, *disputes:
+            batch.emit(
+                topic, fact.type, event, key=fact.escrow.requester_id, subject=fact.escrow.id
+            )
+
+
+async def _load(db: Connection, batch: Batch) -> Book:
+    outcomes = batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome)
+    concerned = {hold_id for outcome in outcomes for hold_id in outcome.hold_ids}
+    may_fail: set[str] = set()
+    for message in (command.message for command in batch.commands):
+        if isinstance(message, pb.CreateEscrows):
+            concerned.update(name for draft in message.drafts for name in draft.depends_on)
+        elif isinstance(message, _ABOUT_ONE):
+            (may_fail if isinstance(message, _MAY_FAIL) else concerned).add(message.escrow_id)
+    return await store.load(db, concerned, may_fail, batch.now)
+
+
+def _confirm(book: Book, outcome: ledger_pb2.Outcome) -> Message | Refusal:
+    if outcome.HasField("shortfall"):
+        lack = outcome.shortfall
+        escrows = [book.escrows[hold_id] for hold_id in outcome.hold_ids]
+        fee = sum(escrow.fee for escrow in escrows if escrow.currency == lack.currency)
+        book.drop(outcome.hold_ids)
+        return Refusal(
+            Code.INSUFFICIENT_BALANCE,
+            f"Need {lack.needed} {lack.currency} ({lack.needed - fee} + {fee} fee), "
+            f"have {lack.available}.",
+            {"currency": lack.currency, "needed": lack.needed, "available": lack.available},
+        )
+    settlement = book.escrows[outcome.hold_ids[0]].settling
+    return messages.receipts(book.confirm(outcome.hold_ids), settlement.payout if settlement else None)
+
+
+def _run(tariff: Tariff, book: Book, batch: Batch, command: Command) -> Message | None:
+    """Returns None when the answer is the ledger's to give."""
+    message = command.message
+    if isinstance(message, pb.CreateEscrows):
+        drafts = [messages.draft_of(draft) for draft in message.drafts]
+        book.create(messages.caller_of(message.caller), drafts, tariff, batch.ids, command.id)
+        return None
+    change = _judge(book, message)
+    book.apply(change, command.id)
+    return None if change.escrow.settling else messages.receipts([change.escrow])
+
+
+def _judge(book: Book, message: Message) -> rules.Change:
+    if not isinstance(message, _ABOUT_ONE):
+        raise TypeError(f"escrow does not take {message.DESCRIPTOR.full_name}")
+    escrow, caller, now = book.get(message.escrow_id), messages.caller_of(message.caller), book.now
+    match message:
+        case pb.ReleaseEscrow():
+            return rules.release(escrow, caller, book.upstream(escrow), now)
+        case pb.RefundEscrow():
+            return rules.refund(escrow, caller, optional(message, "reason"), now)
+        case pb.DisputeEscrow():
+            return rules.dispute(escrow, caller, message.reason, now)
+        case pb.ResolveEscrow():
+            strategy = optional(message, "strategy")
+            return rules.resolve(escrow, caller, message.release_percent, strategy, now)

@@ -1,0 +1,110 @@
+"""Translates between the bus's messages and the model."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from clearhouse_contracts import bus_pb2, ledger_pb2
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.fields import optional
+from clearhouse_escrow.book import Fact, Order
+from clearhouse_escrow.model import Caller, Deliverable, Draft, Escrow, Payout, Status
+
+
+def caller_of(caller: bus_pb2.Caller) -> Caller:
+    return Caller(caller.account_id or None, caller.mediates)
+
+
+def draft_of(draft: pb.CreateEscrows.Draft) -> Draft:
+    return Draft(
+        provider_id=draft.provider_id,
+        provider_status=draft.provider_status or None,
+        currency=draft.currency,
+        amount=draft.amount,
+        ttl=timedelta(seconds=draft.ttl_seconds) if draft.HasField("ttl_seconds") else None,
+        task_id=optional(draft, "task_id"),
+        task_type=optional(draft, "task_type"),
+        group_id=optional(draft, "group_id"),
+        depends_on=tuple(draft.depends_on),
+        deliverables=tuple(
+            Deliverable(
+                each.description,
+                optional(each, "artifact_hash"),
+                optional(each, "acceptance_criteria"),
+            )
+            for each in draft.deliverables
+        ),
+    )
+
+
+def receipts(escrows: Sequence[Escrow], payout: Payout | None = None) -> pb.Receipts:
+    return pb.Receipts(escrows=map(_outline, escrows), payout=payout and _payout(payout))
+
+
+def summary(escrow: Escrow) -> pb.Escrow:
+    """All but the bulky content."""
+    texts = pb.Escrow(
+        task_id=escrow.task_id,
+        task_type=escrow.task_type,
+        disputed_by=escrow.disputed_by,
+        dispute_reason=escrow.dispute_reason,
+        refund_reason=escrow.refund_reason,
+        resolution_strategy=escrow.resolution_strategy,
+        deliverables_omitted=True,
+    )
+    texts.MergeFrom(_outline(escrow))
+    return texts
+
+
+def detail(escrow: Escrow) -> pb.Escrow:
+    message = summary(escrow)
+    if escrow.deliverables is not None:
+        message.deliverables_omitted = False
+        for each in escrow.deliverables:
+            message.deliverables.add(**each._asdict())
+    return message
+
+
+def event(fact: Fact, now: datetime) -> pb.EscrowEvent:
+    return pb.EscrowEvent(
+        type=fact.type,
+        occurred_at=now,
+        escrow=summary(fact.escrow),
+        cause=fact.settlement.cause if fact.settlement else "",
+        payout=_payout(fact.settlement.payout) if fact.settlement else None,
+    )
+
+
+def order(order: Order) -> ledger_pb2.Order:
+    first = order.escrows[0]
+    message = ledger_pb2.Order(account_id=first.requester_id, ticket=order.ticket)
+    if first.status is Status.FUNDING:
+        for escrow in order.escrows:
+            message.place.holds.add(hold_id=escrow.id, currency=escrow.currency, amount=escrow.held)
+    else:
+        assert first.settling is not None
+        message.settle.hold_id, message.settle.payee_id = first.id, first.provider_id
+        message.settle.paid, message.settle.fee, message.settle.returned = first.settling.payout
+    return message
+
+
+def _outline(escrow: Escrow) -> pb.Escrow:
+    """Without free text, so that the answer to the largest batch fits one Kafka record."""
+    return pb.Escrow(
+        id=escrow.id,
+        requester_id=escrow.requester_id,
+        provider_id=escrow.provider_id,
+        currency=escrow.currency,
+        amount=escrow.amount,
+        fee_amount=escrow.fee,
+        status=escrow.status,
+        created_at=escrow.created_at,
+        expires_at=escrow.expires_at,
+        resolved_at=escrow.resolved_at,
+        group_id=escrow.group_id,
+        depends_on=escrow.depends_on,
+        paid_out=_payout(escrow.paid_out),
+    )
+
+
+def _payout(payout: Payout) -> pb.Payout:
+    return pb.Payout(paid=payout.paid, fee=payout.fee, returned=payout.returned)

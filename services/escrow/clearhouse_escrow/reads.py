@@ -1,0 +1,58 @@
+"""One escrow, and lists of them. An escrow that is still being funded does not show."""
+
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.errors import escrow_not_found
+from clearhouse_contracts.fields import optional
+from clearhouse_escrow import messages, rules, store
+from clearhouse_runtime.database import Database, page_bounds, where
+
+_LISTED = f"""{store.COLUMNS},
+    CASE WHEN octet_length(deliverables::text) <= 4096 THEN deliverables END AS deliverables"""
+
+
+async def escrow(database: Database, query: pb.ReadEscrow) -> pb.Escrow:
+    row = await database.fetch_one(
+        f"SELECT {store.COLUMNS}, deliverables FROM escrows WHERE id = $1 AND status <> 'funding'",
+        query.escrow_id,
+    )
+    if row is None:
+        raise escrow_not_found()
+    found = store.escrow_of(row)
+    rules.require_reader(found, messages.caller_of(query.caller))
+    return messages.detail(found)
+
+
+async def escrows(database: Database, query: pb.ReadEscrows) -> pb.Escrows:
+    filters = {name: optional(query, name) for name in ("task_id", "group_id", "status")}
+    own = [] if query.caller.mediates else [query.caller.account_id]
+    # One branch for each role, since each has an index that gives its escrows in order.
+    roles = ["requester_id = $1", "provider_id = $1"] if own else ["true"]
+    matches, arguments = where(*own, **filters)
+    branches = [
+        f"FROM escrows WHERE {role} AND {matches} AND status <> 'funding'" for role in roles
+    ]
+    before, limit, offset = (f"${len(arguments) + n}" for n in (1, 2, 3))
+    pages = " UNION ALL ".join(
+        f"(SELECT * {branch} AND id < {before}"
+        f" ORDER BY id DESC LIMIT {limit}::bigint + {offset}::bigint)"
+        for branch in branches
+    )
+    rows = await database.fetch(
+        f"SELECT {_LISTED} FROM ({pages}) pages ORDER BY id DESC LIMIT {limit} OFFSET {offset}",
+        *arguments,
+        *page_bounds(query.page),
+    )
+    counts = " + ".join(f"(SELECT count(*) {branch})" for branch in branches)
+    ((total,),) = await database.fetch(f"SELECT {counts}", *arguments)
+    return pb.Escrows(escrows=[messages.detail(store.escrow_of(row)) for row in rows], total=total)
+
+
+async def recent(database: Database, query: pb.ReadRecentEscrows) -> pb.Escrows:
+    rows = await database.fetch(
+        f"""
+        SELECT {store.COLUMNS} FROM escrows WHERE id < $1 AND status <> 'funding'
+        ORDER BY id DESC LIMIT $2 OFFSET $3
+        """,
+        *page_bounds(query.page),
+    )
+    return pb.Escrows(escrows=[messages.summary(store.escrow_of(row)) for row in rows])

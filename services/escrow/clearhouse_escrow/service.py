@@ -1,0 +1,34 @@
+"""Wires the escrow service."""
+
+from functools import partial
+
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
+from clearhouse_escrow import expiry, handlers, reads
+from clearhouse_escrow.settings import EscrowSettings
+from clearhouse_runtime.kafka.consumer import PROMPT
+from clearhouse_runtime.service import Runtime, Service, Wiring
+from clearhouse_runtime.tasks import repeat
+
+
+def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
+    return Wiring(
+        handle=partial(handlers.handle, settings.tariff()),
+        reads={
+            pb.ReadEscrow: partial(reads.escrow, runtime.database),
+            pb.ReadEscrows: partial(reads.escrows, runtime.database),
+            pb.ReadRecentEscrows: partial(reads.recent, runtime.database),
+        },
+        jobs=[repeat(partial(expiry.sweep, runtime.database, runtime.batches), expiry.INTERVAL_S)],
+    )
+
+
+SERVICE = Service(
+    "escrow",
+    EscrowSettings,
+    wire,
+    takes_commands=True,
+    consumes=[LEDGER_OUTCOMES],
+    publishes=[LEDGER_ORDERS, ESCROW_EVENTS, DISPUTES],
+    pace=PROMPT,
+)

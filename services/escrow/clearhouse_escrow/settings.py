@@ -1,0 +1,25 @@
+"""The escrow service's settings."""
+
+from datetime import timedelta
+from decimal import Decimal
+from fractions import Fraction
+
+from pydantic import Field
+
+from clearhouse_escrow.tariff import Bounds, Tariff
+from clearhouse_runtime.currencies import CurrencySettings
+from clearhouse_runtime.settings import Port, ServiceSettings
+
+
+class EscrowSettings(ServiceSettings, CurrencySettings):
+    port: Port = 3102
+    fee_percent: Decimal = Field(Decimal("0.25"), ge=0, le=100, decimal_places=12)
+    default_ttl_minutes: int = Field(30, ge=1, le=90 * 24 * 60)
+
+    def tariff(self) -> Tariff:
+        currencies = {
+            code: Bounds(bounds.min_escrow, bounds.max_escrow, bounds.min_fee)
+            for code, bounds in self.bounds_by_currency().items()
+        }
+        ttl = timedelta(minutes=self.default_ttl_minutes)
+        return Tariff(Fraction(self.fee_percent), ttl, currencies)

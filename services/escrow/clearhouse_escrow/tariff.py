@@ -1,0 +1,38 @@
+"""What the operator charges and allows."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from fractions import Fraction
+
+from clearhouse_contracts.errors import Code, Refusal, invalid_field
+
+
+@dataclass(frozen=True, slots=True)
+class Bounds:
+    min_escrow: int
+    max_escrow: int
+    min_fee: int
+
+
+@dataclass(frozen=True, slots=True)
+class Tariff:
+    fee_percent: Fraction
+    default_ttl: timedelta
+    currencies: Mapping[str, Bounds]
+
+    def require_within_bounds(self, amount: int, currency: str) -> None:
+        bounds = self.currencies.get(currency)
+        if bounds is None:
+            raise invalid_field("currency", f"must be one of {', '.join(self.currencies)}")
+        least, most = bounds.min_escrow, bounds.max_escrow
+        if not least <= amount <= most:
+            raise Refusal(
+                Code.INVALID_AMOUNT,
+                f"The amount must be between {least} and {most} {currency}, not {amount}.",
+                {"min": least, "max": most},
+            )
+
+    def fee(self, amount: int, currency: str) -> int:
+        return max(math.ceil(amount * self.fee_percent / 100), self.currencies[currency].min_fee)

@@ -1,0 +1,47 @@
+"""The journal's rows. Each holds a hash over itself and the one before it in its stream."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from clearhouse_contracts.ids import stream_of
+from clearhouse_ledger.rules import Posting
+
+
+class Line(NamedTuple):
+    stream: int
+    number: int
+    id: str
+    type: str
+    currency: str
+    amount: int
+    from_account: str
+    from_book: str
+    to_account: str
+    to_book: str
+    hold_id: str | None
+    reference: str | None
+
+
+def hash_of(previous_hash: bytes, line: Line, created_at: datetime) -> bytes:
+    # The reference comes last, since it alone may hold a line break.
+    fields = [created_at.astimezone(UTC).isoformat(timespec="microseconds"), *line]
+    text = "\n".join("" if each is None else str(each) for each in fields)
+    return hashlib.sha256(previous_hash + text.encode()).digest()
+
+
+def link(
+    heads: Mapping[int, tuple[int, bytes]], posted: Sequence[tuple[str, Posting]], now: datetime
+) -> Iterator[tuple[Line, bytes]]:
+    """Numbers the postings and hashes them, from the last number and hash of each stream."""
+    latest = dict(heads)
+    for posting_id, p in posted:
+        stream = stream_of(posting_id)
+        number, previous_hash = latest.get(stream, (0, b""))
+        line = Line(
+            stream, number + 1, posting_id, p.kind, p.currency, p.amount,
+            *p.source, *p.target, p.hold_id, p.reference,
+        )  # fmt: skip
+        latest[stream] = line.number, hash_of(previous_hash, line, now)
+        yield line, latest[stream][1]

@@ -1,0 +1,84 @@
+"""Applies a batch of orders and deposits to the books."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from clearhouse_contracts import ledger_pb2 as pb
+from clearhouse_contracts.fields import optional
+from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
+from clearhouse_ledger import rules, store
+from clearhouse_ledger.rules import Books, Credit, Hold, Kind, Shortfall
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.database import Connection
+
+
+async def handle(db: Connection, batch: Batch) -> None:
+    orders = list(batch.read(LEDGER_ORDERS, pb.Order))
+    deposits = [command.expect(pb.Deposit) for command in batch.commands]
+    books = await _load(db, orders, deposits)
+    apply(books, batch)
+    await store.append(db, books.posted, batch.now)
+
+
+def apply(books: Books, batch: Batch) -> None:
+    for order in batch.read(LEDGER_ORDERS, pb.Order):
+        outcome = (_place if order.HasField("place") else _settle)(books, batch, order)
+        subject = outcome.hold_ids[0]
+        batch.emit(
+            LEDGER_OUTCOMES, "ledger.outcome", outcome, key=order.account_id, subject=subject
+        )
+    for command in batch.commands:
+        batch.decide(command, partial(_deposit, books, batch, command.expect(pb.Deposit)))
+
+
+async def _load(
+    db: Connection, orders: Sequence[pb.Order], deposits: Sequence[pb.Deposit]
+) -> Books:
+    accounts = {order.account_id for order in orders if order.HasField("place")}
+    accounts |= {each.account_id for each in deposits}
+    accounts |= {rules.issuer_for(each.account_id) for each in deposits}
+    hold_ids = [order.settle.hold_id for order in orders if order.HasField("settle")]
+    return Books(
+        await store.load_available(db, accounts),
+        await store.load_holds(db, hold_ids),
+        await store.load_credits(db, [(each.account_id, *_label(each)) for each in deposits]),
+    )
+
+
+def _label(deposit: pb.Deposit) -> tuple[Kind, str | None]:
+    if deposit.starter:
+        return Kind.MINT, "starter"
+    return Kind.DEPOSIT, optional(deposit, "reference")
+
+
+def _deposit(books: Books, batch: Batch, deposit: pb.Deposit) -> pb.Deposited:
+    kind, reference = _label(deposit)
+    account_id, currency = deposit.account_id, deposit.currency
+    made = rules.deposit(books, kind, account_id, currency, deposit.amount, reference)
+    if isinstance(made, Credit):
+        deposit_id = made.posting_id
+    else:
+        deposit_id = batch.ids.new(account_id)
+        books.post(deposit_id, made)
+    return pb.Deposited(deposit_id=deposit_id, new_balance=books.available[account_id, currency])
+
+
+def _place(books: Books, batch: Batch, order: pb.Order) -> pb.Outcome:
+    holds = [Hold(h.hold_id, order.account_id, h.currency, h.amount) for h in order.place.holds]
+    outcome = pb.Outcome(ticket=order.ticket, hold_ids=[hold.id for hold in holds])
+    placed = rules.place(books, holds)
+    if isinstance(placed, Shortfall):
+        outcome.shortfall.CopyFrom(pb.Outcome.Shortfall(**placed._asdict()))
+    else:
+        for posting in placed:
+            books.post(batch.ids.new(order.account_id), posting)
+    return outcome
+
+
+def _settle(books: Books, batch: Batch, order: pb.Order) -> pb.Outcome:
+    s = order.settle
+    for posting in rules.settle(
+        books, order.account_id, s.hold_id, s.payee_id, s.paid, s.fee, s.returned
+    ):
+        books.post(batch.ids.new(order.account_id), posting)
+    return pb.Outcome(ticket=order.ticket, hold_ids=[s.hold_id])

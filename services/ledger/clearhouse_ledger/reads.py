@@ -1,0 +1,56 @@
+"""Balances, an account's postings, and the supply of a currency."""
+
+from clearhouse_contracts import ledger_pb2 as pb
+from clearhouse_runtime.database import Database, page_bounds
+
+
+async def balance(database: Database, query: pb.ReadBalance) -> pb.Balance:
+    row = await database.fetch_one(
+        """
+        SELECT available, held, earned, spent FROM balances WHERE account_id = $1 AND currency = $2
+        """,
+        query.account_id,
+        query.currency,
+    )
+    return pb.Balance(**dict(row or {}))
+
+
+async def postings(database: Database, query: pb.ReadPostings) -> pb.Postings:
+    rows = await database.fetch(
+        """
+        SELECT id, type, currency, amount, hold_id, created_at,
+               CASE WHEN type = 'deposit' THEN reference END AS reference,
+               CASE WHEN type NOT IN ('mint', 'deposit', 'escrow_refund') THEN from_account END
+                   AS from_account,
+               CASE WHEN type NOT IN ('escrow_hold', 'fee') THEN to_account END AS to_account
+        FROM (
+            (SELECT * FROM journal WHERE from_account = $1 AND hold_id IS NOT NULL AND id < $2
+             ORDER BY id DESC LIMIT $3::bigint + $4::bigint)
+            UNION ALL
+            (SELECT * FROM journal
+             WHERE to_account = $1 AND to_account <> from_account AND type <> 'fee' AND id < $2
+             ORDER BY id DESC LIMIT $3::bigint + $4::bigint)
+        ) both_sides
+        ORDER BY id DESC LIMIT $3 OFFSET $4
+        """,
+        query.account_id,
+        *page_bounds(query.page),
+    )
+    return pb.Postings(postings=[pb.Posting(**dict(row)) for row in rows])
+
+
+async def supply(database: Database, query: pb.ReadSupply) -> pb.Supply:
+    (row,) = await database.fetch(
+        """
+        SELECT * FROM (
+            SELECT sum(issued - held - fees)::bigint AS circulating, sum(held)::bigint AS held,
+                   sum(fees)::bigint AS fees, sum(open_holds)::bigint AS open_holds
+            FROM totals WHERE currency = $1
+        ) totals, (
+            SELECT sum(postings)::bigint AS postings_24h, sum(paid)::bigint AS volume_24h
+            FROM activity WHERE currency = $1 AND minute > now() - interval '24 hours'
+        ) activity
+        """,
+        query.currency,
+    )
+    return pb.Supply(**dict(row))

@@ -1,0 +1,177 @@
+"""How money moves. Every rule returns postings, and a posting takes from one side what it gives
+to the other, so no rule can make or lose a credit."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import NamedTuple
+
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.ids import stream_of
+
+MAX_ISSUED = 2**59
+"""Per stream and currency, so that all streams together stay within 64 bits."""
+
+
+class Kind(StrEnum):
+    MINT = "mint"
+    DEPOSIT = "deposit"
+    HOLD = "escrow_hold"
+    RELEASE = "escrow_release"
+    PARTIAL_RELEASE = "escrow_partial_release"
+    REFUND = "escrow_refund"
+    FEE = "fee"
+
+
+class Book(StrEnum):
+    AVAILABLE = "available"
+    HELD = "held"
+
+
+class Side(NamedTuple):
+    account_id: str
+    book: Book = Book.AVAILABLE
+
+
+@dataclass(frozen=True, slots=True)
+class Posting:
+    kind: Kind
+    currency: str
+    amount: int
+    source: Side
+    target: Side
+    hold_id: str | None = None
+    reference: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Hold:
+    id: str
+    account_id: str
+    currency: str
+    remaining: int
+
+
+@dataclass(frozen=True, slots=True)
+class Credit:
+    """A deposit that was made under a reference."""
+
+    posting_id: str
+    currency: str
+    amount: int
+
+
+class Shortfall(NamedTuple):
+    currency: str
+    needed: int
+    available: int
+
+
+class BrokenOrder(Exception):
+    """An order contradicts the books. It stops its stream, for a person to look at."""
+
+
+@dataclass(slots=True)
+class Books:
+    """The part of the ledger that a batch needs, kept current as it posts."""
+
+    available: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """By account and currency."""
+    holds: dict[str, Hold] = field(default_factory=dict)
+    credits: dict[tuple[str, Kind, str], Credit] = field(default_factory=dict)
+    """By account, kind and reference."""
+    posted: list[tuple[str, Posting]] = field(default_factory=list)
+    """With their ids."""
+
+    def post(self, posting_id: str, posting: Posting) -> None:
+        assert posting.amount > 0
+        for side, change in (posting.source, -posting.amount), (posting.target, posting.amount):
+            if side.book is Book.AVAILABLE:
+                self.available[side.account_id, posting.currency] += change
+            else:
+                assert posting.hold_id is not None
+                self._change_hold(Hold(posting.hold_id, side.account_id, posting.currency, change))
+        if posting.reference is not None:
+            key = posting.target.account_id, posting.kind, posting.reference
+            self.credits[key] = Credit(posting_id, posting.currency, posting.amount)
+        self.posted.append((posting_id, posting))
+
+    def _change_hold(self, change: Hold) -> None:
+        before = self.holds.pop(change.id, None)
+        remaining = change.remaining + (before.remaining if before else 0)
+        assert remaining >= 0
+        if remaining:
+            self.holds[change.id] = replace(change, remaining=remaining)
+
+
+def issuer_for(account_id: str) -> str:
+    """The exchange's own accounts are per stream, so that no row is shared by all."""
+    return f"00000000-0000-0000-0001-{stream_of(account_id):012x}"
+
+
+def treasury_for(account_id: str) -> str:
+    return f"00000000-0000-0000-0002-{stream_of(account_id):012x}"
+
+
+def deposit(
+    books: Books, kind: Kind, account_id: str, currency: str, amount: int, reference: str | None
+) -> Posting | Credit:
+    """The posting to make, or the earlier deposit with this reference."""
+    if reference is not None and (earlier := books.credits.get((account_id, kind, reference))):
+        if (earlier.currency, earlier.amount) != (currency, amount):
+            raise Refusal(
+                Code.REFERENCE_CONFLICT,
+                f"This reference has already credited {earlier.amount} {earlier.currency}. "
+                "Use a new reference for a new payment.",
+                {"deposit_id": earlier.posting_id},
+            )
+        return earlier
+    issuer = issuer_for(account_id)
+    if amount < 1 or amount - books.available[issuer, currency] > MAX_ISSUED:
+        raise Refusal(Code.INVALID_AMOUNT, f"The exchange cannot issue {amount} {currency}.")
+    return Posting(kind, currency, amount, Side(issuer), Side(account_id), reference=reference)
+
+
+def place(books: Books, holds: Sequence[Hold]) -> list[Posting] | Shortfall:
+    """All of the holds, or none. Too little money is an outcome, not an error."""
+    needed: Counter[tuple[str, str]] = Counter()
+    for hold in holds:
+        if hold.id in books.holds or hold.remaining < 1:
+            raise BrokenOrder(f"hold {hold.id} is already open, or is for nothing")
+        needed[hold.account_id, hold.currency] += hold.remaining
+    for (account_id, currency), amount in needed.items():
+        if amount > books.available[account_id, currency]:
+            return Shortfall(currency, amount, books.available[account_id, currency])
+    return [
+        Posting(
+            Kind.HOLD,
+            hold.currency,
+            hold.remaining,
+            source=Side(hold.account_id),
+            target=Side(hold.account_id, Book.HELD),
+            hold_id=hold.id,
+        )
+        for hold in holds
+    ]
+
+
+def settle(
+    books: Books, account_id: str, hold_id: str, payee_id: str, paid: int, fee: int, returned: int
+) -> Iterable[Posting]:
+    hold = books.holds.get(hold_id)
+    if hold is None or hold.account_id != account_id:
+        raise BrokenOrder(f"account {account_id} has no open hold {hold_id}")
+    if min(paid, fee, returned) < 0 or paid + fee + returned > hold.remaining:
+        raise BrokenOrder(f"hold {hold_id} has {hold.remaining}, not {paid} + {fee} + {returned}")
+    in_full = paid + fee == hold.remaining
+    shares = [
+        (Kind.RELEASE if in_full else Kind.PARTIAL_RELEASE, paid, payee_id),
+        (Kind.FEE, fee, treasury_for(account_id)),
+        (Kind.REFUND, returned, account_id),
+    ]
+    return [
+        Posting(kind, hold.currency, amount, Side(account_id, Book.HELD), Side(target), hold_id)
+        for kind, amount, target in shares
+        if amount
+    ]

@@ -1,0 +1,32 @@
+"""Wires the ledger."""
+
+from functools import partial
+
+from clearhouse_contracts import ledger_pb2 as pb
+from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
+from clearhouse_ledger import handlers, reads
+from clearhouse_ledger.settings import LedgerSettings
+from clearhouse_runtime.kafka.consumer import PROMPT
+from clearhouse_runtime.service import Runtime, Service, Wiring
+
+
+def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
+    return Wiring(
+        handle=handlers.handle,
+        reads={
+            pb.ReadBalance: partial(reads.balance, runtime.database),
+            pb.ReadPostings: partial(reads.postings, runtime.database),
+            pb.ReadSupply: partial(reads.supply, runtime.database),
+        },
+    )
+
+
+SERVICE = Service(
+    "ledger",
+    LedgerSettings,
+    wire,
+    takes_commands=True,
+    consumes=[LEDGER_ORDERS],
+    publishes=[LEDGER_OUTCOMES],
+    pace=PROMPT,
+)
