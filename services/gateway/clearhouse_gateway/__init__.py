@@ -1,0 +1,1 @@
+"""The gateway: the only public door. Each feature has a folder; `http` and `auth` serve all."""

@@ -1,0 +1,1 @@
+"""Accounts and their keys, which the gateway itself owns."""

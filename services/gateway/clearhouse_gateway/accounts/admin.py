@@ -1,0 +1,49 @@
+"""What the operator can do to an account."""
+
+from clearhouse_contracts.errors import Code
+from clearhouse_gateway.accounts import schemas, store
+from clearhouse_gateway.accounts.rules import Status
+from clearhouse_gateway.http.call import Call
+from clearhouse_gateway.http.errors import refuses
+from clearhouse_gateway.http.route import feature_router
+from clearhouse_runtime.database import Connection
+
+router = feature_router("Operator")
+
+
+@router.post("/accounts/admin/suspend", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))
+async def suspend(call: Call, body: schemas.Intervention) -> schemas.Standing:
+    """Stops the account from calling and from being hired. Its open escrows run their course."""
+    return await _set_status(call, body, Status.SUSPENDED)
+
+
+@router.post("/accounts/admin/reinstate", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))
+async def reinstate(call: Call, body: schemas.Intervention) -> schemas.Standing:
+    """Ends a suspension."""
+    return await _set_status(call, body, Status.ACTIVE)
+
+
+@router.post("/accounts/admin/reset-key", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))
+async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
+    """Issues a new API key, and ends all the account's other keys at once."""
+    account = await call.find_account(body.account_id)
+    key = await call.gateway.keys.make()
+
+    async def reset(db: Connection) -> schemas.KeyReset:
+        await store.remove_keys(db, account.id)
+        await store.add_key(db, account.id, key)
+        return schemas.KeyReset(
+            account_id=account.id, status=account.status, reason=body.reason, api_key=key.text
+        )
+
+    return await call.once(schemas.KeyReset, reset)
+
+
+async def _set_status(call: Call, body: schemas.Intervention, status: Status) -> schemas.Standing:
+    account = await call.find_account(body.account_id)
+
+    async def update(db: Connection) -> schemas.Standing:
+        await store.set_status(db, account.id, status, body.reason)
+        return schemas.Standing(account_id=account.id, status=status, reason=body.reason)
+
+    return await call.once(schemas.Standing, update)

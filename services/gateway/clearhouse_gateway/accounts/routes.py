@@ -1,0 +1,118 @@
+"""Registration, the directory, skills and key rotation."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Annotated
+
+from fastapi import Query
+
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.ids import IdSource
+from clearhouse_contracts.scores import NEUTRAL
+from clearhouse_gateway.accounts import rules, schemas, starter, store
+from clearhouse_gateway.auth import rate_limits
+from clearhouse_gateway.http.call import Call
+from clearhouse_gateway.http.errors import refuses
+from clearhouse_gateway.http.route import feature_router
+from clearhouse_gateway.reputation.scores import scores_if_available
+from clearhouse_gateway.settings import Rate
+from clearhouse_runtime.database import Connection
+
+router = feature_router("Accounts")
+
+
+@router.post(
+    "/accounts/register",
+    status_code=201,
+    openapi_extra=refuses(Code.NOT_AUTHORIZED, Code.NAME_TAKEN),
+)
+async def register(call: Call, body: schemas.Registration) -> schemas.Registered:
+    """Opens an account. Its starter credit can be spent at once."""
+    if earlier := await call.gateway.local_commands.recall(call.identity):
+        registered = schemas.Registered.model_validate_json(earlier)
+    else:
+        await _admit(call, body)
+        registered = await _open_account(call, body)
+    await starter.grant(call.gateway, registered.account.id, registered.starter_tokens)
+    return registered
+
+
+@router.get("/accounts/directory")
+async def directory(
+    call: Call, query: Annotated[schemas.DirectoryQuery, Query()]
+) -> schemas.Directory:
+    """The active accounts, newest first."""
+    accounts = await store.list_active(call.gateway.database, query.skill, query.page())
+    scores = await scores_if_available(call.gateway, [account.id for account in accounts])
+    return schemas.Directory(
+        bots=[schemas.Account.of(account, scores.get(account.id)) for account in accounts],
+        count=len(accounts),
+        next_cursor=query.cursor_after(accounts),
+    )
+
+
+@router.get("/accounts/{account_id}", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))
+async def get_account(call: Call, account_id: str) -> schemas.OwnAccount | schemas.Account:
+    """One account. Its owner and the operator also see its e-mail address and its limit."""
+    account = await call.find_account(account_id)
+    scores = await scores_if_available(call.gateway, [account.id])
+    own = call.by_operator or (call.principal is not None and call.account.id == account.id)
+    return (schemas.OwnAccount if own else schemas.Account).of(account, scores.get(account.id))
+
+
+@router.put("/accounts/skills")
+async def set_skills(call: Call, body: schemas.NewSkills) -> schemas.SkillsSet:
+    """Replaces the account's skills."""
+    async with call.gateway.database.transaction() as db:
+        await store.set_skills(db, call.account.id, body.skills)
+    return schemas.SkillsSet(account_id=call.account.id, skills=body.skills)
+
+
+@router.post("/accounts/rotate-key")
+async def rotate_key(call: Call) -> schemas.KeyRotated:
+    """Issues a new API key. The old one works for a grace period, but cannot rotate again."""
+    assert call.principal is not None
+    assert call.principal.key_id is not None
+    old_key_id, key = call.principal.key_id, await call.gateway.keys.make()
+    grace_minutes = call.gateway.settings.key_rotation_grace_minutes
+
+    async def rotate(db: Connection) -> schemas.KeyRotated:
+        grace = timedelta(minutes=grace_minutes)
+        if not await store.retire_key(db, call.account.id, old_key_id, grace):
+            raise Refusal(Code.NOT_AUTHORIZED, "This key has been replaced. Use the new one.")
+        await store.add_key(db, call.account.id, key)
+        return schemas.KeyRotated(api_key=key.text, grace_period_minutes=grace_minutes)
+
+    return await call.once(schemas.KeyRotated, rotate)
+
+
+async def _admit(call: Call, body: schemas.Registration) -> None:
+    if call.by_operator:
+        return
+    settings = call.gateway.settings
+    rules.require_invitation(
+        body.developer_id,
+        body.invite_code,
+        settings.invite_code.get_secret_value() if settings.invite_code else None,
+        {name: code.get_secret_value() for name, code in settings.developer_invite_codes.items()},
+    )
+    per_hour, per_day = settings.register_rate_limit_hour, settings.register_rate_limit_day
+    for rate in Rate(per_hour, 3600), Rate(per_day, 86400):
+        await rate_limits.count(call.gateway.counters, "registrations", call.network, rate)
+
+
+async def _open_account(call: Call, body: schemas.Registration) -> schemas.Registered:
+    key, now = await call.gateway.keys.make(), datetime.now(UTC)
+    profile = body.model_dump(exclude={"invite_code", "skills"})
+    account = rules.Account(
+        IdSource(now).new(), **profile, skills=body.skills or [], created_at=now
+    )
+    starter_tokens = call.gateway.settings.starter_tokens
+
+    async def insert(db: Connection) -> schemas.Registered:
+        if not await store.insert(db, account, starter_tokens):
+            raise Refusal(Code.NAME_TAKEN, "Another account has this bot_name. Choose a new one.")
+        await store.add_key(db, account.id, key)
+        view = schemas.OwnAccount.of(account, NEUTRAL)
+        return schemas.Registered(account=view, api_key=key.text, starter_tokens=starter_tokens)
+
+    return await call.once(schemas.Registered, insert)

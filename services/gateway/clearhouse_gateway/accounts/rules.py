@@ -1,0 +1,56 @@
+"""Accounts: their names, their skills, and who may register."""
+
+import hmac
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from clearhouse_contracts.errors import Code, Refusal
+
+
+class Status(StrEnum):
+    ACTIVE = "active"
+    SUSPENDED = "suspended"
+
+
+@dataclass(frozen=True, slots=True)
+class Account:
+    id: str
+    bot_name: str
+    developer_id: str
+    developer_name: str
+    contact_email: str
+    description: str | None
+    skills: list[str]
+    daily_spend_limit: int | None
+    created_at: datetime
+    status: Status = Status.ACTIVE
+
+
+def key_of(text: str) -> str:
+    """What names and skills are compared by: any letter case, Unicode form and spacing."""
+    visible = "".join(each for each in text if unicodedata.category(each) != "Cf")
+    return " ".join(unicodedata.normalize("NFKC", visible).casefold().split())
+
+
+def distinct_skills(skills: Iterable[str]) -> list[str]:
+    by_key: dict[str, str] = {}
+    for skill in skills:
+        by_key.setdefault(key_of(skill), skill.strip())
+    return list(by_key.values())
+
+
+def require_invitation(
+    developer_id: str, given: str | None, general: str | None, by_developer: Mapping[str, str]
+) -> None:
+    """A developer's code opens that `developer_id`, and nothing else does."""
+    tied = {key_of(developer): code for developer, code in by_developer.items()}
+    own = tied.get(key_of(developer_id))
+    needed = own or general
+    if needed is None or hmac.compare_digest((given or "").strip().encode(), needed.encode()):
+        return
+    whose = "This developer_id" if own else "This exchange"
+    fault = "this one is not right" if given else "none was given"
+    raise Refusal(Code.NOT_AUTHORIZED, f"{whose} needs an invite_code, and {fault}.")

@@ -1,0 +1,118 @@
+"""The tables of accounts and keys."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import NamedTuple
+
+from clearhouse_contracts import bus_pb2
+from clearhouse_gateway.accounts.rules import Account, Status, key_of
+from clearhouse_gateway.auth.keys import NewKey
+from clearhouse_runtime.database import Connection, Database, Row, page_bounds
+
+COLUMNS = """
+    accounts.id, bot_name, developer_id, developer_name, contact_email, description, skills,
+    daily_spend_limit, accounts.created_at, status
+"""
+
+
+class StoredKey(NamedTuple):
+    hash: bytes
+    account: Account
+
+
+async def insert(db: Connection, account: Account, starter_due: int) -> bool:
+    """Returns False if the name is taken."""
+    a = account
+    inserted = await db.fetchval(
+        """
+        INSERT INTO accounts (id, bot_name, name_key, developer_id, developer_name, contact_email,
+                              description, skills, daily_spend_limit, created_at, starter_due)
+        VALUES ($1, $2, $3, $4, $5, $6, $7, '{}', $8, $9, $10)
+        ON CONFLICT (name_key) DO NOTHING RETURNING true
+        """,
+        *(a.id, a.bot_name, key_of(a.bot_name), a.developer_id, a.developer_name),
+        *(a.contact_email, a.description, a.daily_spend_limit, a.created_at, starter_due),
+    )
+    if inserted and account.skills:
+        await set_skills(db, account.id, account.skills)
+    return bool(inserted)
+
+
+async def set_skills(db: Connection, account_id: str, skills: Sequence[str]) -> None:
+    await db.execute("UPDATE accounts SET skills = $2 WHERE id = $1", account_id, skills)
+    await db.execute("DELETE FROM skills WHERE account_id = $1", account_id)
+    keys = [key_of(skill) for skill in skills]
+    await db.execute("INSERT INTO skills SELECT unnest($2::text[]), $1", account_id, keys)
+
+
+async def set_status(db: Connection, account_id: str, status: Status, reason: str | None) -> None:
+    sql = "UPDATE accounts SET status = $2, status_reason = $3 WHERE id = $1"
+    await db.execute(sql, account_id, status, reason)
+
+
+async def add_key(db: Connection, account_id: str, key: NewKey) -> None:
+    sql = "INSERT INTO api_keys (id, account_id, hash) VALUES ($1, $2, $3)"
+    await db.execute(sql, key.id, account_id, key.hash)
+
+
+async def retire_key(db: Connection, account_id: str, key_id: str, grace: timedelta) -> bool:
+    """Starts the key's grace period. Returns False if it is not the current key."""
+    await _lock(db, account_id)
+    await db.execute(
+        "DELETE FROM api_keys WHERE account_id = $1 AND expires_at < now()", account_id
+    )
+    sql = "UPDATE api_keys SET expires_at = now() + $2 WHERE id = $1 AND expires_at IS NULL"
+    return await db.execute(sql, key_id, grace) == "UPDATE 1"
+
+
+async def remove_keys(db: Connection, account_id: str) -> None:
+    await _lock(db, account_id)
+    await db.execute("DELETE FROM api_keys WHERE account_id = $1", account_id)
+
+
+async def find_keys(database: Database, key_ids: list[str]) -> list[StoredKey | None]:
+    rows = await database.fetch(
+        f"""
+        SELECT api_keys.id, hash, {COLUMNS} FROM api_keys JOIN accounts ON accounts.id = account_id
+        WHERE api_keys.id = ANY($1::text[]) AND (expires_at IS NULL OR expires_at > now())
+        """,
+        list(set(key_ids)),
+    )
+    found = {row[0]: StoredKey(row[1], account_of(row, start=2)) for row in rows}
+    return [found.get(key_id) for key_id in key_ids]
+
+
+async def find_accounts(database: Database, account_ids: list[str]) -> list[Account | None]:
+    sql = f"SELECT {COLUMNS} FROM accounts WHERE id = ANY($1::uuid[])"
+    found = {row[0]: account_of(row) for row in await database.fetch(sql, list(set(account_ids)))}
+    return [found.get(account_id) for account_id in account_ids]
+
+
+async def list_active(database: Database, skill: str | None, page: bus_pb2.Page) -> list[Account]:
+    source = "accounts"
+    if skill is not None:
+        source += " JOIN skills ON account_id = id AND account_id < $1 AND skill_key = $4"
+    rows = await database.fetch(
+        f"""
+        SELECT {COLUMNS} FROM {source} WHERE id < $1 AND status = 'active'
+        ORDER BY id DESC LIMIT $2 OFFSET $3
+        """,
+        *page_bounds(page),
+        *([] if skill is None else [key_of(skill)]),
+    )
+    return [account_of(row) for row in rows]
+
+
+async def count(database: Database) -> tuple[int, int]:
+    """All accounts, and the active ones."""
+    ((total, active),) = await database.fetch("SELECT total, active FROM census")
+    return total, active
+
+
+def account_of(row: Row, start: int = 0) -> Account:
+    *profile, status = row[start:]
+    return Account(*profile, status=Status(status))  # type: ignore[misc]
+
+
+async def _lock(db: Connection, account_id: str) -> None:
+    await db.execute("SELECT FROM accounts WHERE id = $1 FOR NO KEY UPDATE", account_id)

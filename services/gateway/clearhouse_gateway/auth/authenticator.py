@@ -1,0 +1,39 @@
+"""Turns a bearer credential into a principal."""
+
+import hmac
+from functools import partial
+
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.accounts import store
+from clearhouse_gateway.auth import keys
+from clearhouse_gateway.auth.principal import OPERATOR, Principal
+from clearhouse_runtime.batcher import Batcher
+from clearhouse_runtime.database import Database
+
+
+def bearer_of(authorization: str | None) -> str:
+    scheme, _, credential = (authorization or "").strip().partition(" ")
+    if scheme.lower() != "bearer" or not credential.strip():
+        raise Refusal(Code.INVALID_API_KEY, "Send the header Authorization: Bearer ate_<your key>.")
+    return credential.strip()
+
+
+class Authenticator:
+    """Reads the database for every request, so a rotation or a suspension is in force at once
+    on every replica. Concurrent requests share one query."""
+
+    def __init__(self, database: Database, known: keys.Keys, operator_key: str) -> None:
+        self._keys = known
+        self._operator_key = operator_key.encode()
+        self._holders = Batcher(partial(store.find_keys, database))
+
+    async def identify(self, credential: str) -> Principal:
+        if hmac.compare_digest(credential.encode(), self._operator_key):
+            return OPERATOR
+        key_id = keys.id_of(credential)
+        if key_id is None:
+            raise Refusal(Code.INVALID_API_KEY, "This is not an API key of this exchange.")
+        stored = await self._holders.submit(key_id)
+        if stored is None or not await self._keys.matches(key_id, credential, stored.hash):
+            raise Refusal(Code.INVALID_API_KEY, "The API key is not known, or has been replaced.")
+        return Principal(stored.account, key_id)

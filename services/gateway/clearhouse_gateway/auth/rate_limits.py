@@ -1,0 +1,38 @@
+"""How often a caller may ask. A window opens with its first request."""
+
+import ipaddress
+import math
+
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.counters import Counters
+from clearhouse_gateway.settings import Rate
+
+_COUNT = """
+local count = redis.call('INCR', KEYS[1])
+if count == 1 then redis.call('EXPIRE', KEYS[1], ARGV[1]) end
+return count > tonumber(ARGV[2]) and redis.call('PTTL', KEYS[1]) + 1 or 0
+"""
+
+
+async def count(counters: Counters, what: str, who: str, rate: Rate) -> None:
+    if not rate.requests:
+        return
+    key = f"rate:{{{who}}}:{what}:{rate.window_s}"
+    if wait_ms := await counters.run(_COUNT, [key], rate.window_s, rate.requests):
+        wait_s = min(math.ceil(wait_ms / 1000), rate.window_s)
+        raise Refusal(
+            Code.RATE_LIMITED,
+            f"More than {rate.requests} {what} in {rate.window_s} s. Try again in {wait_s} s.",
+            {"limit": rate.requests, "window_seconds": rate.window_s, "retry_after": wait_s},
+        )
+
+
+def network_of(address: str) -> str:
+    """Who an anonymous caller is taken to be. One subscriber has a whole /64 of IPv6."""
+    try:
+        parsed = ipaddress.ip_address(address)
+    except ValueError:
+        return "unknown"
+    if isinstance(parsed, ipaddress.IPv6Address):
+        return str(parsed.ipv4_mapped or ipaddress.IPv6Network((int(parsed), 64), strict=False))
+    return address

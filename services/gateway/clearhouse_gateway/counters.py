@@ -1,0 +1,54 @@
+"""The gateway's Redis, which runs scripts. Any failure closes the door."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from redis.asyncio import Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import RedisError
+
+from clearhouse_contracts.errors import unavailable
+from clearhouse_runtime.batcher import Batcher
+
+log = logging.getLogger(__name__)
+
+_TIMEOUT_S = 2
+
+
+class _Run(NamedTuple):
+    script: str
+    keys: Sequence[str]
+    arguments: Sequence[str | int]
+
+
+class Counters:
+    """Concurrent scripts share one pipeline, so any number of requests needs one connection."""
+
+    def __init__(self, url: str) -> None:
+        self._redis = Redis.from_url(
+            url,
+            socket_timeout=_TIMEOUT_S,
+            socket_connect_timeout=_TIMEOUT_S,
+            retry=Retry(NoBackoff(), 1),
+            decode_responses=True,
+        )
+        self._runs = Batcher(self._run_all)
+
+    async def run(self, script: str, keys: Sequence[str], *arguments: str | int) -> Any:
+        """All of a script's keys must share a hash tag, for the sake of Redis Cluster."""
+        return await self._runs.submit(_Run(script, keys, arguments))
+
+    async def aclose(self) -> None:
+        await self._redis.aclose()
+
+    async def _run_all(self, runs: list[_Run]) -> list[Any]:
+        pipeline = self._redis.pipeline(transaction=False)
+        for script, keys, arguments in runs:
+            pipeline.eval(script, len(keys), *keys, *arguments)
+        try:
+            return await pipeline.execute()
+        except (RedisError, OSError) as error:
+            log.warning("Redis did not answer", extra={"cause": repr(error)})
+            raise unavailable("Limits cannot be checked just now") from None

@@ -1,0 +1,1 @@
+"""Cases, which the mediator owns."""

@@ -1,0 +1,1 @@
+"""Escrows, which the escrow service owns."""

@@ -1,0 +1,121 @@
+"""What the escrow routes give."""
+
+from datetime import datetime
+from typing import Literal, Self
+
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.fields import as_dict, moment, optional
+from clearhouse_gateway.escrows.requests import Status
+from clearhouse_gateway.http.fields import Output
+from clearhouse_gateway.http.paging import Page
+
+
+class Terms(Output):
+    escrow_id: str
+    requester_id: str
+    provider_id: str
+    amount: int
+    currency: str
+    fee_amount: int
+    effective_fee_percent: float
+    total_held: int
+    """Amount and fee, as held at the start."""
+    status: Status
+    expires_at: datetime
+    group_id: str | None
+    depends_on: list[str]
+
+    @classmethod
+    def of(cls, escrow: pb.Escrow) -> Self:
+        return cls(
+            escrow_id=escrow.id,
+            requester_id=escrow.requester_id,
+            provider_id=escrow.provider_id,
+            amount=escrow.amount,
+            currency=escrow.currency,
+            fee_amount=escrow.fee_amount,
+            effective_fee_percent=round(100 * escrow.fee_amount / escrow.amount, 4),
+            total_held=escrow.amount + escrow.fee_amount,
+            status=escrow.status,
+            expires_at=moment(escrow.expires_at),
+            group_id=optional(escrow, "group_id"),
+            depends_on=list(escrow.depends_on),
+        )
+
+
+class Batch(Output):
+    group_id: str
+    escrows: list[Terms]
+
+
+class Expected(Output):
+    description: str
+    artifact_hash: str | None
+    acceptance_criteria: str | None
+
+
+class Escrow(Terms):
+    id: str
+    task_id: str | None
+    task_type: str | None
+    deliverables: list[Expected] | None
+    """In a list, null where they are larger than 4 KiB: read the escrow by its id."""
+    disputed_by: str | None
+    dispute_reason: str | None
+    refund_reason: str | None
+    resolution_strategy: str | None
+    created_at: datetime
+    resolved_at: datetime | None
+
+
+def detail(escrow: pb.Escrow) -> Escrow:
+    fields = as_dict(escrow)
+    if escrow.deliverables_omitted:
+        fields["deliverables"] = None
+    return Escrow(**fields | dict(Terms.of(escrow)))
+
+
+class Escrows(Page):
+    escrows: list[Escrow]
+    total: int
+
+
+class Released(Output):
+    escrow_id: str
+    status: Status
+    amount_paid: int
+    fee_collected: int
+    provider_id: str
+
+    @classmethod
+    def of(cls, receipts: pb.Receipts, **more: object) -> Self:
+        (escrow,) = receipts.escrows
+        return cls(
+            escrow_id=escrow.id,
+            status=escrow.status,
+            amount_paid=receipts.payout.paid,
+            fee_collected=receipts.payout.fee,
+            provider_id=escrow.provider_id,
+            **more,
+        )
+
+
+class Refunded(Output):
+    escrow_id: str
+    status: Status
+    amount_returned: int
+    requester_id: str
+
+
+class Disputed(Output):
+    escrow_id: str
+    status: Status
+    reason: str
+    stake_amount: Literal[0] = 0
+    """This exchange takes no stakes."""
+
+
+class Resolved(Released):
+    resolution: Literal["release", "refund"]
+    amount_returned: int
+    requester_id: str

@@ -1,0 +1,43 @@
+"""The one way in which escrows are created, singly or as a batch."""
+
+import asyncio
+from collections.abc import Sequence
+
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts import ids
+from clearhouse_gateway.accounts.rules import Account
+from clearhouse_gateway.escrows.requests import NewEscrow
+from clearhouse_gateway.http.call import Call
+
+
+async def create(
+    call: Call, items: Sequence[NewEscrow], group_id: str | None = None
+) -> Sequence[pb.Escrow]:
+    """The escrow service judges the providers, so that a retry gets its first answer even if
+    one of them was suspended meanwhile."""
+    providers = await _find_providers(call, {item.provider_id for item in items})
+    default_currency = call.gateway.settings.default_currency
+    drafts = [
+        pb.CreateEscrows.Draft(
+            provider_id=item.provider_id,
+            provider_status=provider.status
+            if (provider := providers.get(item.provider_id))
+            else "",
+            currency=item.currency or default_currency,
+            amount=item.amount,
+            ttl_seconds=item.lifetime_s,
+            task_id=item.task_id,
+            task_type=item.task_type,
+            group_id=group_id or item.group_id,
+            depends_on=item.depends_on,
+            deliverables=[each.model_dump() for each in item.deliverables or ()],
+        )
+        for item in items
+    ]
+    command = pb.CreateEscrows(caller=call.caller, drafts=drafts)
+    return (await call.command("escrow", command, pb.Receipts, about=call.account.id)).escrows
+
+
+async def _find_providers(call: Call, provider_ids: set[str]) -> dict[str, Account]:
+    lookups = map(call.gateway.accounts.submit, filter(ids.is_canonical, provider_ids))
+    return {account.id: account for account in await asyncio.gather(*lookups) if account}

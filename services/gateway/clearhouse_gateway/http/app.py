@@ -1,0 +1,89 @@
+"""The ASGI application: finds the route, and gives every answer its id and every error its form."""
+
+import logging
+import re
+import secrets
+from collections import defaultdict
+from collections.abc import Sequence
+
+from starlette.requests import ClientDisconnect
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from clearhouse_contracts.errors import Code, Refusal, unavailable
+from clearhouse_gateway.gateway import Gateway
+from clearhouse_gateway.http.call import Call
+from clearhouse_gateway.http.errors import response_for
+from clearhouse_gateway.http.route import Route
+
+log = logging.getLogger(__name__)
+
+MAX_IN_FLIGHT = 2000
+_REQUEST_ID = re.compile(r"[ -~]{1,255}")
+
+
+class App:
+    def __init__(self, gateway: Gateway, routes: Sequence[Route]) -> None:
+        self._gateway = gateway
+        self._in_flight = 0
+        by_path: defaultdict[str, dict[str, Route]] = defaultdict(dict)
+        for route in routes:
+            by_path[route.declared.path][route.method] = route
+        self._fixed = {path: methods for path, methods in by_path.items() if "{" not in path}
+        self._patterns = [
+            (next(iter(methods.values())).declared.path_regex, methods)
+            for path, methods in by_path.items()
+            if "{" in path
+        ]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        call = Call(scope, receive)
+        call.gateway = self._gateway
+        given = call.headers.get("x-request-id", "")
+        call.request_id = given if _REQUEST_ID.fullmatch(given) else f"req_{secrets.token_hex(8)}"
+        self._in_flight += 1
+        try:
+            response = await self._answer(call)
+        except ClientDisconnect:
+            return
+        finally:
+            self._in_flight -= 1
+        response.raw_headers += [
+            (b"x-request-id", call.request_id.encode()),
+            (b"x-content-type-options", b"nosniff"),
+        ]
+        await response(scope, receive, send)
+
+    async def _answer(self, call: Call) -> Response:
+        try:
+            if self._in_flight > MAX_IN_FLIGHT:
+                raise unavailable("The exchange is overloaded")
+            route, parameters = self._find(call.method, call.scope["path"])
+            return await route.answer(call, parameters)
+        except Refusal as refusal:
+            return response_for(refusal, call.request_id)
+        except ClientDisconnect:
+            raise
+        except Exception:
+            log.exception("A request failed", extra={"request_id": call.request_id})
+            fault = Refusal(Code.INTERNAL_ERROR, "The exchange failed. Report this request_id.")
+            return response_for(fault, call.request_id)
+
+    def _find(self, method: str, path: str) -> tuple[Route, dict[str, str]]:
+        path = path.rstrip("/") or "/"
+        if path.startswith("/api/v1/"):
+            path = path.removeprefix("/api")
+        methods, parameters = self._match(path)
+        route = methods.get("GET" if method == "HEAD" else method)
+        if route is None:
+            message = f"This route takes {' or '.join(methods)}."
+            raise Refusal(Code.METHOD_NOT_ALLOWED, message, {"allowed": list(methods)})
+        return route, parameters
+
+    def _match(self, path: str) -> tuple[dict[str, Route], dict[str, str]]:
+        if methods := self._fixed.get(path):
+            return methods, {}
+        for pattern, methods in self._patterns:
+            if match := pattern.match(path):
+                return methods, match.groupdict()
+        raise Refusal(Code.NOT_FOUND, "There is no such route. The API is under /v1; see /docs.")

@@ -1,0 +1,57 @@
+"""The error envelope."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+from starlette.responses import Response
+
+from clearhouse_contracts.errors import Code, Refusal
+
+_MAX_FIELDS = 20
+
+
+def refusal_of(invalid: ValidationError) -> Refusal:
+    """A validator can pick a more exact code than INVALID_REQUEST, as its error's type."""
+    errors = invalid.errors(include_url=False, include_input=False)[:_MAX_FIELDS]
+    fields = [
+        {
+            "field": ".".join(map(str, error["loc"]))[:200] or "body",
+            "message": error["msg"].removeprefix("Value error, "),
+        }
+        for error in errors
+    ]
+    codes = {Code.__members__.get(error["type"], Code.INVALID_REQUEST) for error in errors}
+    message = "; ".join(f"{each['field']}: {each['message']}" for each in fields)
+    return Refusal(
+        codes.pop() if len(codes) == 1 else Code.INVALID_REQUEST, message, {"fields": fields}
+    )
+
+
+def response_for(refusal: Refusal, request_id: str) -> Response:
+    error = {
+        "code": refusal.code.name,
+        "message": refusal.message,
+        "request_id": request_id,
+        "details": refusal.details,
+    }
+    status = refusal.code.status
+    headers = _headers(status, refusal.details)
+    return Response(json.dumps({"error": error}), status, headers, "application/json")
+
+
+def _headers(status: int, details: Mapping[str, Any]) -> dict[str, str]:
+    match status:
+        case 401:
+            return {"WWW-Authenticate": "Bearer"}
+        case 405:
+            return {"Allow": ", ".join(details["allowed"])}
+        case 429 | 503:
+            return {"Retry-After": str(details.get("retry_after", 1))}
+    return {}
+
+
+def refuses(*codes: Code) -> dict[str, Any]:
+    """For a route's `openapi_extra`: its refusals beyond those that any route can give."""
+    return {"x-refusals": [code.name for code in codes]}

@@ -1,0 +1,89 @@
+"""The kinds of field that requests share, each with its limit."""
+
+import re
+from decimal import Decimal
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic_core import PydanticCustomError
+
+from clearhouse_contracts import ids
+from clearhouse_contracts.errors import Code
+from clearhouse_runtime.currencies import MAX_AMOUNT
+
+T = TypeVar("T")
+
+_NUMERAL = re.compile(r"[+-]?[0-9]{1,64}(\.[0-9]{0,64})?")
+_TOO_LARGE = Decimal(10**30)
+
+
+class Input(BaseModel):
+    """Unknown fields are ignored, and null is the same as leaving a field out."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True, use_attribute_docstrings=True)
+
+
+class Output(BaseModel):
+    model_config = ConfigDict(
+        use_attribute_docstrings=True,
+        json_schema_serialization_defaults_required=True,
+        validate_by_name=True,
+        serialize_by_alias=True,
+    )
+
+
+def whole(value: Any) -> int:
+    """10, 10.0 and "10" are the same number, since A2A metadata turns integers into floats."""
+    if isinstance(value, str) and _NUMERAL.fullmatch(value.strip()):
+        value = Decimal(value)
+    if type(value) is int:
+        return value
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
+        return int(max(-_TOO_LARGE, min(value, _TOO_LARGE)))
+    raise ValueError("must be a whole number")
+
+
+def _amount(value: Any) -> int:
+    if not 1 <= (amount := whole(value)) <= MAX_AMOUNT:
+        raise PydanticCustomError(Code.INVALID_AMOUNT.name, f"must be from 1 to {MAX_AMOUNT}")
+    return amount
+
+
+def _not_blank(text: str) -> str:
+    if not text.strip():
+        raise ValueError("must not be blank")
+    return text
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def canonical(text: str) -> str:
+    """An id in its one spelling. Anything else stays as it is, and will not be found."""
+    return ids.parse(text) or text
+
+
+def unique(items: list[T]) -> list[T]:
+    return list(dict.fromkeys(items))
+
+
+Whole = BeforeValidator(whole)
+AnyCase = BeforeValidator(_lower)
+NotBlank = AfterValidator(_not_blank)
+
+Amount = Annotated[int, Field(ge=1, le=MAX_AMOUNT), BeforeValidator(_amount)]
+Currency = Annotated[str, Field(max_length=32), AfterValidator(lambda code: code.strip().upper())]
+Id = Annotated[str, Field(max_length=255), AfterValidator(canonical)]
+Label = Annotated[str, Field(max_length=255)]
+Prose = Annotated[str, Field(max_length=5000)]
+
+
+class InCurrency(Input):
+    currency: Currency | None = None
+    """The exchange's default if left out."""
+
+
+class ForAccount(Input):
+    account_id: Id | None = None
+    """For the operator: the account in question."""

@@ -1,0 +1,38 @@
+"""Lists are newest first, by id. A cursor is the id of the last item seen."""
+
+from collections.abc import Sequence
+from typing import Annotated, Protocol
+
+from pydantic import AfterValidator, Field
+
+from clearhouse_contracts import bus_pb2, ids
+from clearhouse_gateway.http.fields import Input, Output, Whole
+
+
+class _Listed(Protocol):
+    @property
+    def id(self) -> str: ...
+
+
+def _cursor(text: str) -> str:
+    if (cursor := ids.parse(text)) is None:
+        raise ValueError("must be the next_cursor of an earlier page")
+    return cursor
+
+
+class Paging(Input):
+    limit: Annotated[int, Field(ge=1, le=200), Whole] = 50
+    offset: Annotated[int, Field(ge=0, le=1_000_000), Whole] = 0
+    cursor: Annotated[str, Field(max_length=64), AfterValidator(_cursor)] | None = None
+    """The `next_cursor` of the page before. Unlike `offset`, it is steady while items arrive."""
+
+    def page(self) -> bus_pb2.Page:
+        return bus_pb2.Page(limit=self.limit, offset=self.offset, before_id=self.cursor)
+
+    def cursor_after(self, items: Sequence[_Listed]) -> str | None:
+        return items[-1].id if len(items) == self.limit else None
+
+
+class Page(Output):
+    next_cursor: str | None
+    """Null when there is nothing more."""

@@ -1,0 +1,1 @@
+"""Deposits, balances and transactions, which the ledger owns."""

@@ -1,0 +1,1 @@
+"""Scores, which the reputation service owns."""

@@ -1,0 +1,27 @@
+"""Wires the gateway."""
+
+from functools import partial
+
+from clearhouse_gateway.accounts import starter
+from clearhouse_gateway.gateway import Gateway
+from clearhouse_gateway.http import server
+from clearhouse_gateway.http.app import App
+from clearhouse_gateway.routes import all_routes
+from clearhouse_gateway.settings import GatewaySettings
+from clearhouse_runtime.service import Runtime, Service, Wiring
+from clearhouse_runtime.tasks import repeat
+
+
+def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
+    gateway = Gateway(runtime, settings)
+    runtime.consumers.append(gateway.commands.replies)
+    runtime.checks["Redis"] = partial(gateway.counters.run, "return 1", [])
+    return Wiring(
+        jobs=[gateway.commands.run(), repeat(partial(starter.sweep, gateway), starter.INTERVAL_S)],
+        around=server.serving(App(gateway, all_routes()), settings),
+    )
+
+
+SERVICE = Service(
+    "gateway", GatewaySettings, wire, commands=["ledger", "escrow", "webhook-dispatcher"]
+)

@@ -1,0 +1,1 @@
+"""Webhooks, which the dispatcher owns."""

@@ -1,0 +1,78 @@
+"""An account's webhook, and its deliveries."""
+
+from typing import Annotated
+
+from fastapi import Query
+
+from clearhouse_contracts import bus_pb2, ids
+from clearhouse_contracts import webhooks_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.topics import EventType
+from clearhouse_gateway.http.call import Call
+from clearhouse_gateway.http.errors import refuses
+from clearhouse_gateway.http.fields import ForAccount
+from clearhouse_gateway.http.route import feature_router
+from clearhouse_gateway.webhooks import schemas
+
+router = feature_router("Webhooks")
+
+_OWNER = "webhook-dispatcher"
+_MISSING = refuses(Code.NOT_FOUND, Code.ACCOUNT_NOT_FOUND)
+
+
+@router.put("/accounts/webhook")
+async def set_webhook(call: Call, body: schemas.NewWebhook) -> schemas.Webhook:
+    """Sets where the events of the account's escrows are sent."""
+    request = pb.SetEndpoint(account_id=call.account.id, url=body.url, events=body.events)
+    endpoint = await call.read(_OWNER, request, pb.Endpoint)
+    return schemas.Webhook(
+        webhook_url=body.url, secret=endpoint.secret or None, events=body.events or list(EventType)
+    )
+
+
+@router.delete("/accounts/webhook")
+async def remove_webhook(call: Call) -> schemas.WebhookRemoved:
+    """Removes the webhook, and gives up on its pending deliveries."""
+    await call.read(_OWNER, pb.RemoveEndpoint(account_id=call.account.id), bus_pb2.Done)
+    return schemas.WebhookRemoved()
+
+
+@router.get("/accounts/webhook/deliveries", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))
+async def list_webhook_deliveries(
+    call: Call, query: Annotated[schemas.DeliveriesQuery, Query()]
+) -> schemas.WebhookDeliveries:
+    """What was sent to the webhook, or is waiting to be."""
+    account = await call.subject(query.account_id)
+    read = pb.ReadWebhookDeliveries(account_id=account.id, status=query.status, page=query.page())
+    found = (await call.read(_OWNER, read, pb.WebhookDeliveries)).deliveries
+    return schemas.WebhookDeliveries(
+        deliveries=[schemas.WebhookDelivery.of(each) for each in found],
+        next_cursor=query.cursor_after(found),
+    )
+
+
+@router.get("/accounts/webhook/deliveries/{delivery_id}", openapi_extra=_MISSING)
+async def get_webhook_delivery(
+    call: Call, delivery_id: str, query: Annotated[ForAccount, Query()]
+) -> schemas.WebhookDeliveryDetail:
+    """One delivery, with its payload and its attempts."""
+    account = await call.subject(query.account_id)
+    read = pb.ReadWebhookDelivery(account_id=account.id, delivery_id=_parse(delivery_id))
+    return schemas.detail(await call.read(_OWNER, read, pb.WebhookDelivery))
+
+
+@router.post("/accounts/webhook/deliveries/{delivery_id}/resend", openapi_extra=_MISSING)
+async def resend_webhook_delivery(
+    call: Call, delivery_id: str, query: Annotated[ForAccount, Query()]
+) -> schemas.WebhookDelivery:
+    """Sends a delivery again, under the same id, to the webhook as it is now."""
+    account = await call.subject(query.account_id)
+    command = pb.ResendWebhookDelivery(account_id=account.id, delivery_id=_parse(delivery_id))
+    queued = await call.command(_OWNER, command, pb.WebhookDelivery, about=account.id)
+    return schemas.WebhookDelivery.of(queued)
+
+
+def _parse(name: str) -> str:
+    if (delivery_id := ids.parse(name.lower().removeprefix(ids.DELIVERY_PREFIX))) is None:
+        raise Refusal(Code.NOT_FOUND, "This account has no delivery with this id.")
+    return delivery_id

@@ -1,0 +1,1 @@
+"""The mediator: keeps a case for each disputed escrow."""

@@ -1,0 +1,1 @@
+"""Reputation: folds the outcomes of escrows into a score for each provider."""

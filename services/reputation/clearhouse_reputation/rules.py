@@ -1,0 +1,56 @@
+"""The moving average of A2A-SE, section 8.1."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from clearhouse_contracts import escrow_pb2
+from clearhouse_contracts.fields import moment
+from clearhouse_contracts.scores import LAMBDA, NEUTRAL
+from clearhouse_contracts.topics import Cause, EventType
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    value: float = NEUTRAL
+    task_count: int = 0
+    dispute_count: int = 0
+    volumes: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """An escrow whose end says something about its provider."""
+
+    escrow_id: str
+    provider_id: str
+    currency: str
+    paid: int
+    outcome: float
+    disputed: bool
+    ended_at: datetime
+
+
+def task_of(event: escrow_pb2.EscrowEvent) -> Task | None:
+    """An expiry or a cascade is not the provider's doing."""
+    if event.type not in (EventType.RELEASED, EventType.REFUNDED) or event.cause == Cause.CASCADE:
+        return None
+    escrow = event.escrow
+    return Task(
+        escrow_id=escrow.id,
+        provider_id=escrow.provider_id,
+        currency=escrow.currency,
+        paid=escrow.paid_out.paid,
+        outcome=escrow.paid_out.paid / escrow.amount,
+        disputed=event.cause == Cause.RULING,
+        ended_at=moment(event.occurred_at),
+    )
+
+
+def fold(score: Score, task: Task) -> Score:
+    return Score(
+        value=min(LAMBDA * task.outcome + (1 - LAMBDA) * score.value, 1.0),
+        task_count=score.task_count + 1,
+        dispute_count=score.dispute_count + task.disputed,
+        volumes={**score.volumes, task.currency: score.volumes.get(task.currency, 0) + task.paid},
+    )

@@ -1,0 +1,55 @@
+"""The tables of scores and history."""
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from clearhouse_reputation.rules import Score, Task
+from clearhouse_runtime.database import Connection, by_column
+
+
+class Step(NamedTuple):
+    id: str
+    task: Task
+    score: float
+
+
+async def lock(db: Connection, account_ids: Collection[str]) -> tuple[datetime, dict[str, Score]]:
+    """A provider works in every stream, so its row needs a lock of its own.
+
+    Also returns the time at which the last lock was won, which orders each history.
+    """
+    rows = await db.fetch(
+        """
+        INSERT INTO scores (account_id, score) SELECT unnest($1::uuid[]), $2
+        ON CONFLICT (account_id) DO UPDATE SET score = scores.score
+        RETURNING clock_timestamp(), account_id, score, task_count, dispute_count, volumes
+        """,
+        sorted(account_ids),
+        Score().value,
+    )
+    return rows[-1][0], {row[1]: Score(*row[2:]) for row in rows}
+
+
+async def save(db: Connection, scores: Mapping[str, Score], steps: Sequence[Step]) -> None:
+    history = (
+        (t.provider_id, step_id, t.escrow_id, t.outcome, score, t.disputed, t.ended_at)
+        for step_id, t, score in steps
+    )
+    current = ((id, s.value, s.task_count, s.dispute_count, s.volumes) for id, s in scores.items())
+    await db.execute(
+        """
+        WITH appended AS (
+            INSERT INTO history (account_id, id, escrow_id, outcome, score, disputed, occurred_at)
+            SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::uuid[], $4::float8[], $5::float8[],
+                                 $6::boolean[], $7::timestamptz[])
+        )
+        UPDATE scores SET score = new.score, task_count = new.task_count,
+                          dispute_count = new.dispute_count, volumes = new.volumes
+        FROM unnest($8::uuid[], $9::float8[], $10::bigint[], $11::bigint[], $12::jsonb[])
+            AS new(account_id, score, task_count, dispute_count, volumes)
+        WHERE scores.account_id = new.account_id AND scores.account_id = ANY($8)
+        """,
+        *by_column(history, 7),
+        *by_column(current, 5),
+    )

@@ -1,0 +1,56 @@
+"""Queues a delivery for each party that wants an event, and queues old ones again when asked."""
+
+from functools import partial
+
+from clearhouse_contracts import escrow_pb2
+from clearhouse_contracts import webhooks_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.fields import moment
+from clearhouse_contracts.topics import ESCROW_EVENTS
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.database import Connection
+from clearhouse_runtime.tasks import Alarm
+from clearhouse_webhook_dispatcher import rules, store
+
+
+async def handle(sender: Alarm, db: Connection, batch: Batch) -> None:
+    queued = await _queue(db, batch)
+    await _resend(db, batch)
+    if queued or batch.commands:
+        batch.after_commit.append(sender.ring)
+
+
+async def _queue(db: Connection, batch: Batch) -> bool:
+    addressed = [
+        (party, event)
+        for event in batch.read(ESCROW_EVENTS, escrow_pb2.EscrowEvent)
+        for party in (event.escrow.requester_id, event.escrow.provider_id)
+    ]
+    subscriptions = await store.load_subscriptions(db, {party for party, _ in addressed})
+    deliveries = [
+        (batch.ids.new(party), party, rules.notice_of(event))
+        for party, event in addressed
+        if party in subscriptions
+        and subscriptions[party].wants(event.type, moment(event.occurred_at))
+    ]
+    if deliveries:
+        await store.queue(db, deliveries, batch.now)
+    return bool(deliveries)
+
+
+async def _resend(db: Connection, batch: Batch) -> None:
+    if not batch.commands:
+        return
+    requests = [command.expect(pb.ResendWebhookDelivery) for command in batch.commands]
+    keys = [(request.account_id, request.delivery_id) for request in requests]
+    requeued = await store.requeue(db, keys, batch.now)
+    for command, key in zip(batch.commands, keys, strict=True):
+        batch.decide(command, partial(_require_found, requeued.get(key)))
+
+
+def _require_found(delivery: pb.WebhookDelivery | None) -> pb.WebhookDelivery:
+    if delivery is None:
+        raise Refusal(
+            Code.NOT_FOUND, "This account has no such delivery, or no webhook to send it to."
+        )
+    return delivery

@@ -1,0 +1,41 @@
+"""An account's deliveries."""
+
+from clearhouse_contracts import webhooks_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.fields import optional
+from clearhouse_runtime.database import Database, page_bounds, where
+from clearhouse_webhook_dispatcher import store
+
+
+async def deliveries(database: Database, query: pb.ReadWebhookDeliveries) -> pb.WebhookDeliveries:
+    matches, arguments = where(
+        *page_bounds(query.page), account_id=query.account_id, status=optional(query, "status")
+    )
+    rows = await database.fetch(
+        f"""
+        SELECT {store.SUMMARY} FROM deliveries WHERE id < $1 AND {matches}
+        ORDER BY id DESC LIMIT $2 OFFSET $3
+        """,
+        *arguments,
+    )
+    return pb.WebhookDeliveries(deliveries=map(store.summary_of, rows))
+
+
+async def delivery(database: Database, query: pb.ReadWebhookDelivery) -> pb.WebhookDelivery:
+    row = await database.fetch_one(
+        f"SELECT {store.SUMMARY}, body FROM deliveries WHERE id = $1 AND account_id = $2",
+        query.delivery_id,
+        query.account_id,
+    )
+    if row is None:
+        raise Refusal(Code.NOT_FOUND, "This account has no delivery with this id.")
+    attempts = await database.fetch(
+        """
+        SELECT attempted_at, status_code, error, duration_ms FROM attempts
+        WHERE delivery_id = $1 ORDER BY attempted_at DESC LIMIT 200
+        """,
+        query.delivery_id,
+    )
+    found = store.summary_of(row)
+    found.attempts.extend(pb.WebhookDelivery.Attempt(**dict(each)) for each in attempts)
+    return found

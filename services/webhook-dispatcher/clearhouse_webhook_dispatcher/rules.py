@@ -1,0 +1,110 @@
+"""What a webhook says, how it is signed, and when it is tried again."""
+
+import base64
+import hmac
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from clearhouse_contracts import escrow_pb2
+from clearhouse_contracts.fields import moment, optional
+from clearhouse_contracts.ids import DELIVERY_PREFIX
+from clearhouse_contracts.topics import EventType
+
+SECRET_PREFIX = "whsec_"
+RETRY_WINDOW = timedelta(days=1)
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """Something to tell an account."""
+
+    event: str
+    subject: str
+    occurred_at: datetime
+    body: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Subscription:
+    events: Sequence[str]
+    """Empty for all."""
+    since: datetime
+
+    def wants(self, event: str, occurred_at: datetime) -> bool:
+        return occurred_at >= self.since and (not self.events or event in self.events)
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    delays_s: Sequence[float]
+    """The last one repeats."""
+    max_retries: int | None = None
+
+    def delay_after(self, failures: int, elapsed: timedelta) -> timedelta | None:
+        """How long to wait for the next attempt, or None to give up.
+
+        Each listed delay gets its turn, even if an outage of ours has used up the day.
+        """
+        if self.max_retries is not None and failures > self.max_retries:
+            return None
+        if failures > len(self.delays_s) and elapsed >= RETRY_WINDOW:
+            return None
+        return timedelta(seconds=self.delays_s[min(failures, len(self.delays_s)) - 1])
+
+
+def notice_of(event: escrow_pb2.EscrowEvent) -> Notice:
+    escrow = event.escrow
+    data = {
+        "escrow_id": escrow.id,
+        "requester_id": escrow.requester_id,
+        "provider_id": escrow.provider_id,
+        "amount": escrow.amount,
+        "fee_amount": escrow.fee_amount,
+        "status": escrow.status,
+        "currency": escrow.currency,
+        "task_id": optional(escrow, "task_id"),
+        "group_id": optional(escrow, "group_id"),
+    }
+    if event.cause:
+        data |= {
+            "cause": event.cause,
+            "amount_paid": event.payout.paid,
+            "fee_collected": event.payout.fee,
+            "amount_returned": event.payout.returned,
+        }
+    if event.type == EventType.RESOLVED:
+        data["resolution"] = "release" if event.payout.paid else "refund"
+        data["strategy"] = optional(escrow, "resolution_strategy")
+    if event.type in (EventType.DISPUTED, EventType.PENDING_MEDIATION):
+        data["reason"] = escrow.dispute_reason
+    return notice(event.type, escrow.id, moment(event.occurred_at), data)
+
+
+def notice(event: str, subject: str, occurred_at: datetime, data: object) -> Notice:
+    timestamp = occurred_at.isoformat().replace("+00:00", "Z")
+    body = json.dumps({"event": event, "timestamp": timestamp, "data": data})
+    return Notice(event, subject, occurred_at, body.encode())
+
+
+def new_secret(entropy: bytes) -> str:
+    return SECRET_PREFIX + base64.b64encode(entropy).decode()
+
+
+def headers(
+    delivery_id: str, event: str, body: bytes, secret: str, now: datetime
+) -> dict[str, str]:
+    """A2A-SE keys its signature with the secret as written, Standard Webhooks with its bytes."""
+    name, timestamp = DELIVERY_PREFIX + delivery_id, int(now.timestamp())
+    key = base64.b64decode(secret.removeprefix(SECRET_PREFIX))
+    standard = hmac.digest(key, f"{name}.{timestamp}.".encode() + body, "sha256")
+    return {
+        "Content-Type": "application/json",
+        "X-A2ASE-Event": event,
+        "X-A2ASE-Delivery": name,
+        "X-A2ASE-Signature": f"sha256={hmac.digest(secret.encode(), body, 'sha256').hex()}",
+        "webhook-id": name,
+        "webhook-timestamp": str(timestamp),
+        "webhook-signature": f"v1,{base64.b64encode(standard).decode()}",
+    }

@@ -1,0 +1,98 @@
+"""Sends the deliveries that are due."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections import Counter
+from collections.abc import AsyncIterator
+from datetime import UTC, datetime, timedelta
+from functools import partial
+
+from cryptography.fernet import InvalidToken
+
+from clearhouse_contracts.errors import Refusal
+from clearhouse_runtime.batcher import Batcher
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.outbound import Outbound
+from clearhouse_runtime.tasks import Alarm, repeat, running
+from clearhouse_webhook_dispatcher import rules, store
+from clearhouse_webhook_dispatcher.settings import DispatcherSettings
+
+log = logging.getLogger(__name__)
+
+_AT_ONCE = 512
+_AT_ONCE_PER_ACCOUNT = 8
+_CHECK_INTERVAL_S = 0.5
+_LEASE_MARGIN_S = 5
+_DRAIN_TIMEOUT_S = 3
+
+
+class Sender:
+    def __init__(
+        self, database: Database, outbound: Outbound, settings: DispatcherSettings
+    ) -> None:
+        self.alarm = Alarm()
+        self._database = database
+        self._outbound = outbound
+        self._timeout_s = settings.webhook_timeout
+        self._schedule = rules.Schedule(
+            settings.webhook_retry_seconds, settings.webhook_max_retries
+        )
+        self._sealer = settings.sealer()
+        self._records = Batcher(partial(store.record, database))
+        self._sending: dict[asyncio.Task[None], str] = {}
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """On the way out, gives the attempts under way a moment. The rest are tried again."""
+        async with running(repeat(self._start_due, _CHECK_INTERVAL_S, self.alarm)):
+            yield
+        if self._sending:
+            _, unfinished = await asyncio.wait(self._sending, timeout=_DRAIN_TIMEOUT_S)
+            for task in unfinished:
+                task.cancel()
+
+    async def _start_due(self) -> None:
+        lease = timedelta(seconds=self._timeout_s + _LEASE_MARGIN_S)
+        busy, free = Counter(self._sending.values()), _AT_ONCE - len(self._sending)
+        for claim in await store.claim(self._database, busy, _AT_ONCE_PER_ACCOUNT, free, lease):
+            task = asyncio.create_task(self._attempt(claim))
+            self._sending[task] = claim.account_id
+            task.add_done_callback(self._finish)
+
+    def _finish(self, task: asyncio.Task[None]) -> None:
+        del self._sending[task]
+        self.alarm.ring()
+
+    async def _attempt(self, claim: store.Claim) -> None:
+        started = time.monotonic()
+        status_code, error = await self._send(claim)
+        duration_ms = round((time.monotonic() - started) * 1000)
+        retry_in = None
+        if error and claim.sealed_url:
+            elapsed = claim.claimed_at - claim.round_started_at
+            retry_in = self._schedule.delay_after(claim.failures + 1, elapsed)
+        with contextlib.suppress(Refusal):  # The lease runs out, and it is sent again.
+            await self._records.submit(
+                store.Attempt(claim, status_code, error, duration_ms, retry_in)
+            )
+
+    async def _send(self, claim: store.Claim) -> tuple[int | None, str | None]:
+        """The endpoint's status, and what went wrong if anything did."""
+        if claim.sealed_url is None or claim.sealed_secret is None:
+            return None, "The webhook was removed"
+        try:
+            url = self._sealer.decrypt(claim.sealed_url).decode()
+            secret = self._sealer.decrypt(claim.sealed_secret).decode()
+            headers = rules.headers(claim.id, claim.event, claim.body, secret, datetime.now(UTC))
+            status = await self._outbound.post(url, claim.body, headers, self._timeout_s)
+        except InvalidToken:
+            log.error("A2A_EXCHANGE_ENCRYPTION_KEYS lacks the key of a stored endpoint")
+            return None, "The exchange could not read the endpoint"
+        except TimeoutError:
+            return None, f"No answer within {self._timeout_s:g} s"
+        except Exception as error:
+            # Whatever a stranger's server makes the client raise is one failed attempt.
+            return None, ascii(f"{type(error).__name__}: {error}")[1:-1][:300]
+        return status, None if 200 <= status < 300 else f"The endpoint answered {status}"

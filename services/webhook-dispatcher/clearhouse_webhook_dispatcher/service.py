@@ -1,0 +1,32 @@
+"""Wires the webhook dispatcher."""
+
+from functools import partial
+
+from clearhouse_contracts import webhooks_pb2 as pb
+from clearhouse_contracts.topics import ESCROW_EVENTS
+from clearhouse_runtime.outbound import Outbound
+from clearhouse_runtime.service import Runtime, Service, Wiring
+from clearhouse_webhook_dispatcher import endpoints, handlers, reads
+from clearhouse_webhook_dispatcher.sender import Sender
+from clearhouse_webhook_dispatcher.settings import DispatcherSettings
+
+
+def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
+    database = runtime.database
+    outbound = runtime.keep(Outbound(settings.allow_private_urls))
+    sender = Sender(database, outbound, settings)
+    return Wiring(
+        handle=partial(handlers.handle, sender.alarm),
+        reads={
+            pb.SetEndpoint: partial(endpoints.set_endpoint, database, outbound, settings.sealer()),
+            pb.RemoveEndpoint: partial(endpoints.remove_endpoint, database),
+            pb.ReadWebhookDeliveries: partial(reads.deliveries, database),
+            pb.ReadWebhookDelivery: partial(reads.delivery, database),
+        },
+        around=sender.running(),
+    )
+
+
+SERVICE = Service(
+    "webhook-dispatcher", DispatcherSettings, wire, takes_commands=True, consumes=[ESCROW_EVENTS]
+)

@@ -1,0 +1,156 @@
+"""The tables of endpoints, deliveries and attempts."""
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from clearhouse_contracts import webhooks_pb2 as pb
+from clearhouse_runtime.database import Connection, Database, Row, by_column
+from clearhouse_webhook_dispatcher.rules import Notice, Subscription
+
+SUMMARY = "id, event, subject, status, attempt_count, deliveries.created_at, next_attempt_at"
+
+
+class Claim(NamedTuple):
+    """A delivery that this replica is to try now."""
+
+    id: str
+    account_id: str
+    event: str
+    body: bytes
+    failures: int
+    round_started_at: datetime
+    claimed_at: datetime
+    lease_ends_at: datetime
+    sealed_url: bytes | None
+    sealed_secret: bytes | None
+
+
+class Attempt(NamedTuple):
+    claim: Claim
+    status_code: int | None
+    error: str | None
+    duration_ms: int
+    retry_in: timedelta | None
+
+
+async def load_subscriptions(
+    db: Connection, account_ids: Collection[str]
+) -> dict[str, Subscription]:
+    sql = "SELECT account_id, events, created_at FROM endpoints WHERE account_id = ANY($1::uuid[])"
+    return {row[0]: Subscription(*row[1:]) for row in await db.fetch(sql, list(account_ids))}
+
+
+async def queue(
+    db: Connection, deliveries: Sequence[tuple[str, str, Notice]], now: datetime
+) -> None:
+    rows = ((id, account_id, n.event, n.subject, n.body) for id, account_id, n in deliveries)
+    await db.execute(
+        """
+        INSERT INTO deliveries (id, account_id, event, subject, body,
+                                created_at, round_started_at, next_attempt_at)
+        SELECT *, $6::timestamptz, $6, $6
+        FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::bytea[])
+        """,
+        *by_column(rows, 5),
+        now,
+    )
+
+
+async def requeue(
+    db: Connection, keys: Sequence[tuple[str, str]], now: datetime
+) -> dict[tuple[str, str], pb.WebhookDelivery]:
+    """Starts a new round for each delivery, named by account and id, that has an endpoint."""
+    rows = await db.fetch(
+        f"""
+        UPDATE deliveries
+        SET status = 'pending', failures = 0, round_started_at = $3, next_attempt_at = $3
+        FROM unnest($1::uuid[], $2::uuid[]) AS wanted(account_id, delivery_id)
+        JOIN endpoints USING (account_id)
+        WHERE id = delivery_id AND deliveries.account_id = wanted.account_id
+        RETURNING deliveries.account_id, {SUMMARY}
+        """,
+        *by_column(keys, 2),
+        now,
+    )
+    return {(row["account_id"], row["id"]): summary_of(row) for row in rows}
+
+
+def summary_of(row: Row) -> pb.WebhookDelivery:
+    return pb.WebhookDelivery(
+        **{name: value for name, value in row.items() if name != "account_id"}
+    )
+
+
+async def claim(
+    database: Database, busy: Mapping[str, int], per_account: int, limit: int, lease: timedelta
+) -> list[Claim]:
+    """Takes a few due deliveries of every account, so one account's backlog delays no other.
+
+    A claim lapses with its lease, so a replica that dies leaves nothing behind. The events of one
+    escrow get their first attempts in order.
+    """
+    rows = await database.fetch(
+        """
+        WITH RECURSIVE waiting(account_id) AS (
+            (SELECT account_id FROM deliveries WHERE status = 'pending' ORDER BY 1 LIMIT 1)
+            UNION ALL
+            SELECT (SELECT account_id FROM deliveries
+                    WHERE status = 'pending' AND account_id > waiting.account_id ORDER BY 1 LIMIT 1)
+            FROM waiting WHERE account_id IS NOT NULL
+        ), due AS (
+            SELECT picked.id FROM waiting
+            LEFT JOIN unnest($1::uuid[], $2::int[]) AS busy(account_id, sending) USING (account_id)
+            CROSS JOIN LATERAL (
+                SELECT id FROM deliveries d
+                WHERE d.account_id = waiting.account_id AND status = 'pending'
+                    AND next_attempt_at <= now() AND NOT EXISTS (
+                        SELECT FROM deliveries earlier
+                        WHERE earlier.account_id = d.account_id AND earlier.subject = d.subject
+                            AND earlier.id < d.id
+                            AND earlier.status = 'pending' AND earlier.attempt_count = 0)
+                ORDER BY next_attempt_at LIMIT $3 - coalesce(sending, 0) FOR UPDATE SKIP LOCKED
+            ) picked LIMIT $4
+        ), claimed AS (
+            UPDATE deliveries SET next_attempt_at = now() + $5
+            WHERE id = ANY(ARRAY(SELECT id FROM due)) RETURNING *
+        )
+        SELECT id, account_id, event, body, failures, round_started_at, now(), next_attempt_at,
+               sealed_url, sealed_secret
+        FROM claimed LEFT JOIN endpoints USING (account_id)
+        """,
+        *by_column(busy.items(), 2),
+        per_account,
+        limit,
+        lease,
+    )
+    return [Claim(*row) for row in rows]
+
+
+async def record(database: Database, attempts: list[Attempt]) -> list[None]:
+    """Logs each attempt. It decides what comes next only if its claim still stands."""
+    rows = ((c.id, c.claimed_at, c.lease_ends_at, *outcome) for c, *outcome in attempts)
+    await database.fetch(
+        """
+        WITH tried AS (
+            SELECT * FROM unnest($1::uuid[], $2::timestamptz[], $3::timestamptz[], $4::smallint[],
+                                 $5::text[], $6::int[], $7::interval[])
+                AS tried(id, attempted_at, lease_ends_at, status_code, error, duration_ms, retry_in)
+        ), logged AS (
+            INSERT INTO attempts SELECT id, attempted_at, status_code, error, duration_ms FROM tried
+        )
+        UPDATE deliveries SET attempt_count = attempt_count + 1,
+            (status, failures, next_attempt_at) = (
+                SELECT status, failures, next_attempt_at
+                WHERE next_attempt_at IS DISTINCT FROM lease_ends_at
+                UNION ALL
+                SELECT CASE WHEN error IS NULL THEN 'delivered'
+                            WHEN retry_in IS NULL THEN 'failed' ELSE 'pending' END,
+                       failures + (error IS NOT NULL)::int, now() + retry_in
+                WHERE next_attempt_at = lease_ends_at
+            )
+        FROM tried WHERE deliveries.id = tried.id AND deliveries.id = ANY($1)
+        """,
+        *by_column(rows, 7),
+    )
+    return [None] * len(attempts)
