@@ -1,0 +1,3 @@
+from clearhouse_cli.main import app
+
+app(prog_name="clearhouse")

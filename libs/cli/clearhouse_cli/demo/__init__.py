@@ -1,0 +1,1 @@
+"""Two agents go through a payment, a refund and a dispute."""

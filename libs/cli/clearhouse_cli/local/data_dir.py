@@ -1,0 +1,70 @@
+"""The directory in which the local stack keeps its data, its secrets and its logs."""
+
+import contextlib
+import fcntl
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+from clearhouse_cli.failure import Failure
+
+
+class DataDir:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.manifest = path / "dev.json"
+        self._secrets_file = path / "secrets.json"
+        self._secrets: dict[str, str] = {}
+        if self._secrets_file.exists():
+            try:
+                self._secrets = json.loads(self._secrets_file.read_bytes())
+            except ValueError as error:
+                raise Failure(f"{self._secrets_file} is damaged: {error}") from None
+
+    @classmethod
+    @contextlib.contextmanager
+    def claim(cls, given: Path) -> Iterator[Self]:
+        """One stack at a time. `dev.json` exists only while that one is ready."""
+        path = given.expanduser().resolve()
+        try:
+            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            (path / "logs").mkdir(mode=0o700, exist_ok=True)
+            lock = (path / "lock").open("w")
+        except OSError as error:
+            raise Failure(f"Cannot keep data in {path}: {error.strerror}.") from None
+        with lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise Failure(
+                    f"Another clearhouse dev is using {path}. Stop it, or give another --data-dir."
+                ) from None
+            directory = cls(path)
+            directory.manifest.unlink(missing_ok=True)
+            try:
+                yield directory
+            finally:
+                directory.manifest.unlink(missing_ok=True)
+
+    def secret(self, name: str, length_bytes: int = 24) -> str:
+        """Made at its first use, and the same ever after."""
+        if name not in self._secrets:
+            self._secrets[name] = secrets.token_hex(length_bytes)
+            write_privately(self._secrets_file, self._secrets)
+        return self._secrets[name]
+
+    def log(self, name: str) -> Path:
+        return self.path / "logs" / f"{name}.log"
+
+
+def write_privately(path: Path, content: Any) -> None:
+    """A reader sees the old file or the new one, never a part."""
+    draft = path.with_suffix(".draft")
+    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
+        json.dump(content, file, indent=2)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)

@@ -1,0 +1,137 @@
+"""`clearhouse dev`: starts the engines and the services, keeps them running, and stops them."""
+
+import asyncio
+import contextlib
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+import httpx
+import typer
+
+from clearhouse_cli.failure import Failure
+from clearhouse_cli.local import databases, engines, plan, processes
+from clearhouse_cli.local.data_dir import DataDir, write_privately
+from clearhouse_cli.local.plan import Options as Options
+from clearhouse_cli.local.plan import Plan
+from clearhouse_cli.local.processes import Child
+from clearhouse_cli.services import explained
+from clearhouse_runtime.environment import PREFIX, read_environment
+
+_READY_TIMEOUT_S = 90
+_ENGINES = {"kafka": engines.kafka, "redis": engines.redis, "postgres": engines.postgres}
+
+
+class _Interrupted(Exception):
+    pass
+
+
+def run(options: Options) -> None:
+    stopping = threading.Event()
+    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+        signal.signal(number, lambda *_: stopping.set())
+    with DataDir.claim(options.data_dir) as directory:
+        with explained():
+            stack = _Stack(directory, plan.make(options, directory, read_environment()), stopping)
+        try:
+            with contextlib.suppress(_Interrupted):
+                stack.start()
+                stack.announce()
+                stack.supervise()
+        finally:
+            stack.stop()
+
+
+class _Stack:
+    def __init__(self, directory: DataDir, chosen: Plan, stopping: threading.Event) -> None:
+        self._directory = directory
+        self._plan = chosen
+        self._stopping = stopping
+        self._engines: list[Child] = []
+        self._services: list[Child] = []
+
+    def start(self) -> None:
+        for name in self._plan.unused:
+            typer.secho(f"{name} has no effect on clearhouse dev.", fg="yellow", err=True)
+        for name, port in self._plan.engine_ports.items():
+            self._engines.append(_ENGINES[name](self._directory, port))
+            self._engines[-1].start()
+        server_url = self._plan.postgres_url
+        with explained():
+            if "postgres" in self._plan.engine_ports:
+                self._wait_for(
+                    lambda: "" if asyncio.run(databases.is_up(server_url)) else "postgres"
+                )
+            asyncio.run(databases.provision(server_url, self._plan.database_urls()))
+        for name in self._plan.settings:
+            self._services.append(self._service(name))
+            self._services[-1].start()
+        with httpx.Client(trust_env=False, verify=False, timeout=5) as client:
+            self._wait_for(lambda: self._first_problem(client))
+
+    def announce(self) -> None:
+        self._write_manifest()
+        url = self._plan.url
+        typer.secho(f"Clearhouse is ready at {url}", fg="green", bold=True)
+        typer.echo(f"  API reference  {url}/docs")
+        typer.echo(f"  Operator key   in {self._directory.manifest}")
+        typer.echo(f"  Logs           {self._directory.path / 'logs'}")
+        typer.echo(f"  Try it         clearhouse demo --url {url}")
+
+    def supervise(self) -> None:
+        while not self._stopping.is_set():
+            time.sleep(0.1)
+            for child in (*self._engines, *self._services):
+                if child.restart_if_dead():
+                    self._write_manifest()
+                    typer.secho(f"Restarted {child.name}; see {child.log}", fg="yellow", err=True)
+
+    def stop(self) -> None:
+        """The gateway first, so that the others can finish its requests."""
+        gateway = [child for child in self._services if child.name == "gateway"]
+        for children in gateway, self._services, self._engines:
+            processes.stop(children)
+
+    def _service(self, name: str) -> Child:
+        environment = {k: v for k, v in os.environ.items() if not k.upper().startswith(PREFIX)}
+        environment |= {PREFIX + key: value for key, value in self._plan.settings[name].items()}
+        command: Sequence[str] = [sys.executable, "-m", "clearhouse_cli", "serve", name]
+        return Child(name, command, self._directory.log(name), environment)
+
+    def _wait_for(self, problem: Callable[[], str]) -> None:
+        deadline = time.monotonic() + _READY_TIMEOUT_S
+        while found := problem():
+            if self._stopping.is_set():
+                raise _Interrupted
+            for child in (*self._engines, *self._services):
+                if not child.running:
+                    raise Failure(f"{child.name} could not start:\n{child.last_words()}")
+            if time.monotonic() > deadline:
+                raise Failure(f"Gave up waiting for {found}. See {self._directory.path / 'logs'}.")
+            time.sleep(0.1)
+
+    def _first_problem(self, client: httpx.Client) -> str:
+        for name in self._plan.settings:
+            url = self._plan.url if name == "gateway" else self._plan.internal_url(name)
+            try:
+                answer = client.get(f"{url}/ready")
+            except httpx.TransportError:
+                return name
+            if answer.is_error:
+                return f"{name}: {answer.text}"
+        return ""
+
+    def _write_manifest(self) -> None:
+        gateway = self._plan.settings["gateway"]
+        manifest = {
+            "url": self._plan.url,
+            "operator_key": gateway["OPERATOR_API_KEY"],
+            "kafka": gateway["KAFKA"],
+            "redis": gateway["REDIS_URL"],
+            "databases": self._plan.database_urls(),
+            "pids": {child.name: child.pid for child in (*self._services, *self._engines)},
+        }
+        write_privately(self._directory.manifest, manifest)

@@ -1,0 +1,113 @@
+"""Child processes that are restarted when they die, and never outlive their parent."""
+
+import contextlib
+import ctypes
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+_PR_SET_PDEATHSIG = 1
+_STOP_TIMEOUT_S = 12
+_MAX_LOG_BYTES = 20 * 2**20
+
+
+@dataclass(slots=True)
+class Child:
+    name: str
+    command: Sequence[str | Path]
+    log: Path
+    environment: Mapping[str, str] | None = None
+    stop_signal: signal.Signals = signal.SIGTERM
+    _process: subprocess.Popen[bytes] | None = None
+    _started_at: float = 0
+
+    @property
+    def pid(self) -> int:
+        assert self._process is not None
+        return self._process.pid
+
+    @property
+    def running(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
+    def start(self) -> None:
+        mode = "wb" if self.log.exists() and self.log.stat().st_size > _MAX_LOG_BYTES else "ab"
+        with self.log.open(mode) as log:
+            self._process = subprocess.Popen(
+                self.command,
+                env=self.environment,
+                cwd=self.log.parent,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                # Out of Ctrl-C's reach, so that they can be stopped in order.
+                start_new_session=True,
+                preexec_fn=ends_with_parent(self.stop_signal),
+            )
+        self._started_at = time.monotonic()
+
+    def restart_if_dead(self) -> bool:
+        """At most once a second, so that one that cannot start does not spin."""
+        if self.running or time.monotonic() - self._started_at < 1:
+            return False
+        self.start()
+        return True
+
+    def last_words(self) -> str:
+        return "\n".join(self.log.read_text(errors="replace").splitlines()[-10:])
+
+    def ask_to_stop(self) -> None:
+        if self._process:
+            self._process.send_signal(self.stop_signal)
+            self._process.send_signal(signal.SIGCONT)
+
+    def wait_until_stopped(self) -> None:
+        if self._process:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(_STOP_TIMEOUT_S)
+            self._process.kill()
+            self._process.wait()
+
+
+def stop(children: Sequence[Child]) -> None:
+    for child in children:
+        child.ask_to_stop()
+    for child in children:
+        child.wait_until_stopped()
+
+
+def ends_with_parent(stop_signal: signal.Signals) -> Callable[[], object] | None:
+    """For `preexec_fn`: Linux then sends the signal even if the parent is killed outright."""
+    if sys.platform != "linux":
+        return None
+    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, int(stop_signal))
+
+
+def executable(path: Path) -> Path:
+    """Some installers drop the execute bit."""
+    if not os.access(path, os.X_OK):
+        path.chmod(path.stat().st_mode | 0o111)
+    return path
+
+
+def is_free(port: int, host: str = "127.0.0.1") -> bool:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        socket.create_server((host, port), family=family).close()
+    except OSError:
+        return False
+    return True
+
+
+def free_ports(count: int) -> list[int]:
+    """Below the range that outgoing connections use, so a child can restart on its port."""
+    candidates = filter(is_free, random.SystemRandom().sample(range(20000, 32000), 1000))
+    return [next(candidates) for _ in range(count)]

@@ -1,0 +1,45 @@
+"""An exchange that lasts as long as a `with` block."""
+
+import contextlib
+import json
+import os
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from clearhouse_cli.failure import Failure
+from clearhouse_cli.local import processes
+from clearhouse_cli.local.processes import Child
+
+
+@contextlib.contextmanager
+def exchange(settings: Mapping[str, str] | None = None) -> Iterator[dict[str, Any]]:
+    """Yields its `dev.json`. The user's own settings and `.env` file do not reach it."""
+    environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("A2A_EXCHANGE_")}
+    environment |= {f"A2A_EXCHANGE_{name}": value for name, value in (settings or {}).items()}
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    with tempfile.TemporaryDirectory(prefix="clearhouse-") as folder:
+        command = [
+            sys.executable,
+            "-m",
+            "clearhouse_cli",
+            "dev",
+            "--port=0",
+            f"--data-dir={folder}",
+        ]
+        stack = Child("dev", command, Path(folder, "dev.log"), environment)
+        stack.start()
+        try:
+            manifest = Path(folder, "dev.json")
+            while not manifest.exists():  # It gives up by itself.
+                if not stack.running:
+                    raise Failure(stack.last_words())
+                time.sleep(0.1)
+            yield json.loads(manifest.read_text())
+        finally:
+            processes.stop([stack])
+            signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,113 @@
+"""The commands and their options."""
+
+import contextlib
+from collections.abc import Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from clearhouse import __version__
+from clearhouse_cli.failure import Failure, needs_extra
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+class ServiceName(StrEnum):
+    GATEWAY = "gateway"
+    LEDGER = "ledger"
+    ESCROW = "escrow"
+    REPUTATION = "reputation"
+    WEBHOOK_DISPATCHER = "webhook-dispatcher"
+    MEDIATOR = "mediator"
+
+
+Name = Annotated[ServiceName, typer.Argument(case_sensitive=False, help="The service.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"clearhouse {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """The exchange through which AI agents pay each other."""
+
+
+@app.command()
+def dev(
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, show_default="3000", help="The API's port. 0 picks one."),
+    ] = None,
+    data_dir: Annotated[Path, typer.Option(help="Where data and secrets are kept.")] = Path(
+        ".clearhouse"
+    ),
+    kafka: Annotated[str | None, typer.Option(metavar="ADDR", help="Use this broker.")] = None,
+    postgres: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Use this server. It gets a database for each service."),
+    ] = None,
+    redis: Annotated[str | None, typer.Option(metavar="URL", help="Use this Redis.")] = None,
+) -> None:
+    """Run the whole exchange on this machine, until Ctrl-C."""
+    with _reporting():
+        with needs_extra("local"):
+            from clearhouse_cli.local import dev
+        dev.run(dev.Options(port, data_dir, kafka, postgres, redis))
+
+
+@app.command()
+def serve(name: Name) -> None:
+    """Run one service, as A2A_EXCHANGE_* settings say."""
+    with _reporting():
+        with needs_extra("server"):
+            from clearhouse_cli import services
+        services.serve(name)
+
+
+@app.command()
+def migrate(name: Name) -> None:
+    """Bring one service's database, A2A_EXCHANGE_DATABASE_URL, up to date."""
+    with _reporting():
+        with needs_extra("server"):
+            from clearhouse_cli import services
+        services.migrate(name)
+        typer.echo(f"The database of {name} is up to date.")
+
+
+@app.command()
+def demo(
+    url: Annotated[
+        str | None, typer.Option(help="An exchange to use instead of a throw-away one.")
+    ] = None,
+    operator_key: Annotated[
+        str | None,
+        typer.Option(envvar="A2A_EXCHANGE_OPERATOR_API_KEY", help="With --url: to rule."),
+    ] = None,
+    invite_code: Annotated[
+        str | None,
+        typer.Option(envvar="A2A_EXCHANGE_INVITE_CODE", help="With --url: to register."),
+    ] = None,
+) -> None:
+    """Take two agents through a payment, a refund and a dispute."""
+    from clearhouse_cli.demo import story
+
+    with _reporting():
+        story.run(url, operator_key, invite_code)
+
+
+@contextlib.contextmanager
+def _reporting() -> Iterator[None]:
+    try:
+        yield
+    except Failure as failure:
+        typer.secho(str(failure), fg="red", err=True)
+        raise typer.Exit(1) from None
