@@ -1,6 +1,7 @@
 """`serve` and `migrate`: one service at a time, as in production."""
 
 import contextlib
+import gc
 import importlib
 from collections.abc import Iterator
 
@@ -20,6 +21,9 @@ def serve(name: str) -> None:
         service = importlib.import_module(f"{schema.package_of(name)}.service").SERVICE
         chosen = settings.load(service.settings, read_environment())
         logs.configure(name, chosen.log_level)
+        # The modules never die, and most else dies young: spare the collector from walking them.
+        gc.freeze()
+        gc.set_threshold(20_000)
         uvloop.run(run(service, chosen))
 
 

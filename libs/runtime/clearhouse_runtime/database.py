@@ -27,11 +27,12 @@ log = logging.getLogger(__name__)
 TIMEOUT_S = 8
 
 # A frozen replica must not keep its locks. And a plan that was made while a table was still
-# small must not go on scanning it: every statement here has an index to use.
+# small must not go on scanning it: every statement here has an index to use, so one plan serves.
 _BEGIN = """
     BEGIN ISOLATION LEVEL READ COMMITTED;
     SET LOCAL idle_in_transaction_session_timeout = '5s';
     SET LOCAL enable_seqscan = off;
+    SET LOCAL plan_cache_mode = force_generic_plan;
     SET LOCAL jit = off
 """
 

@@ -20,7 +20,7 @@ from clearhouse_runtime.events import store as event_store
 from clearhouse_runtime.events.follower import Follower
 from clearhouse_runtime.events.publisher import Publisher
 from clearhouse_runtime.kafka.broker import Broker
-from clearhouse_runtime.kafka.consumer import RELAXED, Consumer, Pace
+from clearhouse_runtime.kafka.consumer import Consumer
 from clearhouse_runtime.kafka.producer import Producer
 from clearhouse_runtime.reads.client import Reader
 from clearhouse_runtime.reads.server import Reads, serving
@@ -101,7 +101,8 @@ class Service(Generic[S]):
     """The services that it sends commands to."""
     consumes: Sequence[Topic] = ()
     publishes: Sequence[Topic] = ()
-    pace: Pace = RELAXED
+    gather_s: float = 0
+    """For a service that no payment waits for: a pause that makes its batches larger."""
 
 
 async def run(service: Service[S], settings: S) -> None:
@@ -157,7 +158,7 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
             jobs.append(follower.run())
         commands = [topics.commands_for(service.name)] if service.takes_commands else []
         group = f"clearhouse.{service.name}"
-        consumer = Consumer(runtime.broker, [*commands, *service.consumes], service.pace, group)
+        consumer = Consumer(runtime.broker, [*commands, *service.consumes], group, service.gather_s)
         runtime.consumers.append(consumer)
         jobs += [consumer.run(worker.take), worker.retry_waiting()]
     return jobs

@@ -76,7 +76,9 @@ def _confirm(book: Book, outcome: ledger_pb2.Outcome) -> Message | Refusal:
             {"currency": lack.currency, "needed": lack.needed, "available": lack.available},
         )
     settlement = book.escrows[outcome.hold_ids[0]].settling
-    return messages.receipts(book.confirm(outcome.hold_ids), settlement.payout if settlement else None)
+    return messages.receipts(
+        book.confirm(outcome.hold_ids), settlement.payout if settlement else None
+    )
 
 
 def _run(tariff: Tariff, book: Book, batch: Batch, command: Command) -> Message | None:

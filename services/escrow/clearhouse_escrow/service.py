@@ -6,7 +6,6 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_escrow import expiry, handlers, reads
 from clearhouse_escrow.settings import EscrowSettings
-from clearhouse_runtime.kafka.consumer import PROMPT
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 
@@ -30,5 +29,4 @@ SERVICE = Service(
     takes_commands=True,
     consumes=[LEDGER_OUTCOMES],
     publishes=[LEDGER_ORDERS, ESCROW_EVENTS, DISPUTES],
-    pace=PROMPT,
 )

@@ -6,7 +6,6 @@ from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import handlers, reads
 from clearhouse_ledger.settings import LedgerSettings
-from clearhouse_runtime.kafka.consumer import PROMPT
 from clearhouse_runtime.service import Runtime, Service, Wiring
 
 
@@ -28,5 +27,4 @@ SERVICE = Service(
     takes_commands=True,
     consumes=[LEDGER_ORDERS],
     publishes=[LEDGER_OUTCOMES],
-    pace=PROMPT,
 )

@@ -19,4 +19,4 @@ def wire(runtime: Runtime, settings: ReputationSettings) -> Wiring:
     )
 
 
-SERVICE = Service("reputation", ReputationSettings, wire, consumes=[ESCROW_EVENTS])
+SERVICE = Service("reputation", ReputationSettings, wire, consumes=[ESCROW_EVENTS], gather_s=0.2)

@@ -28,5 +28,10 @@ def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
 
 
 SERVICE = Service(
-    "webhook-dispatcher", DispatcherSettings, wire, takes_commands=True, consumes=[ESCROW_EVENTS]
+    "webhook-dispatcher",
+    DispatcherSettings,
+    wire,
+    takes_commands=True,
+    consumes=[ESCROW_EVENTS],
+    gather_s=0.1,
 )

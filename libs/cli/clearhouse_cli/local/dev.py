@@ -56,12 +56,17 @@ class _Stack:
     def start(self) -> None:
         for name in self._plan.unused:
             typer.secho(f"{name} has no effect on clearhouse dev.", fg="yellow", err=True)
-        for name, port in self._plan.engine_ports.items():
-            self._engines.append(_ENGINES[name](self._directory, port))
-            self._engines[-1].start()
+        ports = self._plan.engine_ports
+        self._engines = [_ENGINES[name](self._directory, port) for name, port in ports.items()]
+        if "kafka" in ports:
+            self._engines.append(
+                engines.relay(self._directory, self._plan.relay_port, ports["kafka"])
+            )
+        for engine in self._engines:
+            engine.start()
         server_url = self._plan.postgres_url
         with explained():
-            if "postgres" in self._plan.engine_ports:
+            if "postgres" in ports:
                 self._wait_for(
                     lambda: "" if asyncio.run(databases.is_up(server_url)) else "postgres"
                 )
@@ -132,6 +137,10 @@ class _Stack:
             "kafka": gateway["KAFKA"],
             "redis": gateway["REDIS_URL"],
             "databases": self._plan.database_urls(),
-            "pids": {child.name: child.pid for child in (*self._services, *self._engines)},
+            "pids": {
+                child.name: child.pid
+                for child in (*self._services, *self._engines)
+                if child.name != "relay"
+            },
         }
         write_privately(self._directory.manifest, manifest)

@@ -6,6 +6,7 @@ import pwd
 import shutil
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 from clearhouse_cli.failure import Failure, needs_extra
@@ -22,10 +23,22 @@ _POSTGRES_SETTINGS = {
 
 
 def kafka(directory: DataDir, port: int) -> Child:
-    """noida-db: for local use only. Its console script would leave it running when killed."""
+    """noida-db, for local use only. Its console script would leave it running when killed."""
     binary = executable(_package("noida_db") / "noida-db")
-    options = "--only", "kafka", "--kafka-port", str(port), "--data-dir", directory.path / "kafka"
-    return Child("kafka", [binary, "start", *options], directory.log("kafka"))
+    data = directory.path / "kafka"
+    shutil.rmtree(data, ignore_errors=True)
+    data.mkdir()
+    # It rewrites its whole log as JSON every second, which soon costs more than the exchange does,
+    # and has no switch for that. A pipe in the place of its draft parks the thread that saves.
+    # So it forgets everything when it stops, which the exchange is built to bear.
+    os.mkfifo(data / "kafka.tmp")
+    command = binary, "start", "--only", "kafka", "--kafka-port", str(port), "--data-dir", data
+    return Child("kafka", command, directory.log("kafka"), stop_signal=signal.SIGKILL)
+
+
+def relay(directory: DataDir, port: int, kafka_port: int) -> Child:
+    command = sys.executable, "-m", f"{__package__}.long_polls", str(port), str(kafka_port)
+    return Child("relay", command, directory.log("relay"))
 
 
 def redis(directory: DataDir, port: int) -> Child:

@@ -45,6 +45,8 @@ class Plan:
     postgres_url: str
     engine_ports: dict[str, int]
     """Of the engines that were not given."""
+    relay_port: int
+    """Where clients reach the local broker."""
     settings: dict[str, dict[str, str]]
     """For each service, the settings that it knows."""
     unused: list[str]
@@ -59,7 +61,7 @@ class Plan:
 
 def make(options: Options, directory: DataDir, given: dict[str, str]) -> Plan:
     services = [str(name) for name in ServiceName]
-    names = ["api", "kafka", "redis", "postgres", *services]
+    names = ["api", "relay", "kafka", "redis", "postgres", *services]
     ports = dict(zip(names, free_ports(len(names)), strict=True))
     outside = {
         "kafka": options.kafka or given.get("KAFKA"),
@@ -74,7 +76,7 @@ def make(options: Options, directory: DataDir, given: dict[str, str]) -> Plan:
     database_urls = databases.urls(postgres_url, directory, services)
 
     shared = _LENIENT | ({} if outside["kafka"] else _SHORT_RETENTION) | _secrets(directory) | given
-    shared["KAFKA"] = outside["kafka"] or f"{LOOPBACK}:{ports['kafka']}"
+    shared["KAFKA"] = outside["kafka"] or f"{LOOPBACK}:{ports['relay']}"
     shared["REDIS_URL"] = outside["redis"] or f"redis://{LOOPBACK}:{ports['redis']}"
     shared |= {_url_setting(each): f"http://{LOOPBACK}:{ports[each]}" for each in services}
     own = {each: {"HOST": LOOPBACK, "PORT": str(ports[each])} for each in services}
@@ -93,6 +95,7 @@ def make(options: Options, directory: DataDir, given: dict[str, str]) -> Plan:
         url=_public_url(own["gateway"]["HOST"], int(own["gateway"]["PORT"])),
         postgres_url=postgres_url,
         engine_ports={engine: ports[engine] for engine, address in outside.items() if not address},
+        relay_port=ports["relay"],
         settings=chosen,
         unused=[PREFIX + name for name in given if name not in used],
     )

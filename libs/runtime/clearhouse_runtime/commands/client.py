@@ -14,7 +14,7 @@ from clearhouse_contracts.errors import unavailable, value_of
 from clearhouse_contracts.ids import STREAMS, stream_of
 from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.kafka.broker import Broker
-from clearhouse_runtime.kafka.consumer import Consumer, Pace
+from clearhouse_runtime.kafka.consumer import Consumer
 from clearhouse_runtime.kafka.producer import Producer, Record
 
 log = logging.getLogger(__name__)
@@ -22,7 +22,6 @@ log = logging.getLogger(__name__)
 DEADLINE_S = 8
 """The official client gives up after 10."""
 _RESEND_EVERY_S = 1.25
-_PACE = Pace(busy_s=0.001, idle_s=0.4)
 
 M = TypeVar("M", bound=Message)
 
@@ -33,7 +32,7 @@ class CommandClient:
     def __init__(self, broker: Broker, producer: Producer) -> None:
         self._producer = producer
         self._partition = random.randrange(STREAMS)
-        self.replies = Consumer(broker, [topics.REPLIES], _PACE, self._partition)
+        self.replies = Consumer(broker, [topics.REPLIES], self._partition)
         self._waiting: dict[tuple[str, bytes], list[asyncio.Future[bus_pb2.Result]]] = {}
 
     async def run(self) -> None:
@@ -67,7 +66,6 @@ class CommandClient:
         def post() -> None:
             nonlocal resend
             self._producer.post(topic, command.stream, record)
-            self.replies.expect()
             resend = loop.call_later(_RESEND_EVERY_S, post)
 
         self._waiting.setdefault(key, []).append(reply)

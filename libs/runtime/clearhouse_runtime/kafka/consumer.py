@@ -8,7 +8,6 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -19,34 +18,17 @@ from aiokafka.protocol.group import HeartbeatRequest
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.kafka.broker import RECONNECT_PAUSE_S, Broker, started
-from clearhouse_runtime.tasks import Alarm
 
 log = logging.getLogger(__name__)
+
+Handle = Callable[[list[ConsumerRecord]], Awaitable[None]]
 
 MAX_RECORDS = 500
 _SESSION_TIMEOUT_S = 6  # The least that Kafka accepts by default.
 _SILENCE_LIMIT_S = _SESSION_TIMEOUT_S + 3  # A rebalance may wait out a dead member's session.
 _READY_WITHIN_S = 3
-
-
-@dataclass(frozen=True, slots=True)
-class Pace:
-    """How long to rest after an empty fetch.
-
-    Kafka holds a fetch until there is a record, and then no rest is taken. The local broker
-    answers at once, and a client left to itself would ask again in a loop that fills a core.
-    """
-
-    busy_s: float
-    idle_s: float
-
-    def rest_s(self, quiet_s: float) -> float:
-        return min(max(quiet_s / 16, self.busy_s), self.idle_s)
-
-
-PROMPT = Pace(busy_s=0.001, idle_s=0.05)
-"""For a service that a request waits for."""
-RELAXED = Pace(busy_s=0.05, idle_s=0.2)
+_FETCH_WAIT_S = 1
+_LEAST_REST_S, _LONGEST_REST_S = 0.002, 0.05
 
 
 class Stalled(Exception):
@@ -55,14 +37,16 @@ class Stalled(Exception):
 
 class Consumer:
     def __init__(
-        self, broker: Broker, topics: Sequence[Topic], pace: Pace, source: str | int
+        self, broker: Broker, topics: Sequence[Topic], source: str | int, gather_s: float = 0
     ) -> None:
-        """`source` is a group to share all partitions with, or one partition to read alone."""
+        """`source` is a group to share all partitions with, or one partition to read alone.
+
+        `gather_s` is a pause after each batch, so that the next is larger.
+        """
         self._broker = broker
         self._topics = topics
-        self._pace = pace
         self._source = source
-        self._rest = Alarm()
+        self._gather_s = gather_s
         self._active_at = time.monotonic()
         self._heard_at = float("-inf")
 
@@ -70,14 +54,7 @@ class Consumer:
     def connected(self) -> bool:
         return time.monotonic() - self._heard_at < _READY_WITHIN_S
 
-    def expect(self) -> None:
-        """A record is about to come: stop idling."""
-        now = time.monotonic()
-        if self._pace.rest_s(now - self._active_at) > self._pace.busy_s:
-            self._rest.ring()
-        self._active_at = now
-
-    async def run(self, handle: Callable[[list[ConsumerRecord]], Awaitable[None]]) -> None:
+    async def run(self, handle: Handle) -> None:
         while True:
             try:
                 await self._broker.ensure_topics(self._topics)
@@ -86,9 +63,7 @@ class Consumer:
                 log.warning("Cannot read from Kafka; reconnecting", extra={"cause": repr(error)})
             await asyncio.sleep(RECONNECT_PAUSE_S)
 
-    async def _read_until_failure(
-        self, handle: Callable[[list[ConsumerRecord]], Awaitable[None]]
-    ) -> None:
+    async def _read_until_failure(self, handle: Handle) -> None:
         client = self._new_client()
         async with started(client):
             started_at = time.monotonic()
@@ -96,19 +71,27 @@ class Consumer:
                 async with asyncio.timeout(_SILENCE_LIMIT_S):
                     polled = await client.getmany(timeout_ms=1000, max_records=MAX_RECORDS)
                 if polled:
-                    await handle([record for records in polled.values() for record in records])
-                    self._active_at = time.monotonic()
+                    await self._hand_over(
+                        [each for part in polled.values() for each in part], handle
+                    )
                 elif time.monotonic() - max(self._heard_at, started_at) > _SILENCE_LIMIT_S:
                     raise Stalled("no fetch has succeeded for too long")
                 for topic in self._topics:
                     if len(client.partitions_for_topic(topic.name) or ()) < STREAMS:
                         raise Stalled(f"{topic.name} has lost partitions")
 
+    async def _hand_over(self, records: list[ConsumerRecord], handle: Handle) -> None:
+        await handle(records)
+        self._active_at = time.monotonic()
+        if self._gather_s and len(records) < MAX_RECORDS:
+            await asyncio.sleep(self._gather_s)
+
     def _new_client(self) -> AIOKafkaConsumer:
         client = AIOKafkaConsumer(
             **self._broker.client_options(),
             group_id=self._source if isinstance(self._source, str) else None,
             enable_auto_commit=False,
+            fetch_max_wait_ms=_FETCH_WAIT_S * 1000,
             auto_offset_reset="latest",
             session_timeout_ms=_SESSION_TIMEOUT_S * 1000,
             heartbeat_interval_ms=1000,
@@ -143,6 +126,8 @@ class Consumer:
         answers = [answer for _, partitions in response.topics for answer in partitions]
         if not any(error_code for _, error_code, *_ in answers):
             self._heard_at = now
-        rest_s = self._pace.rest_s(now - self._active_at)
-        if now - sent_at < self._pace.idle_s and not any(records for *_, records in answers):
-            await self._rest.sleep(rest_s)
+        # Kafka holds a fetch until it has a record. Some lookalikes answer at once, and
+        # aiokafka would then ask again in a loop that fills a core.
+        if now - sent_at < _FETCH_WAIT_S / 2 and not any(records for *_, records in answers):
+            rest_s = (now - self._active_at) / 16
+            await asyncio.sleep(min(max(rest_s, _LEAST_REST_S), _LONGEST_REST_S))

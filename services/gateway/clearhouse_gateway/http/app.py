@@ -15,6 +15,7 @@ from clearhouse_gateway.gateway import Gateway
 from clearhouse_gateway.http.call import Call
 from clearhouse_gateway.http.errors import response_for
 from clearhouse_gateway.http.route import Route
+from clearhouse_gateway.http.waves import Waves
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ class App:
     def __init__(self, gateway: Gateway, routes: Sequence[Route]) -> None:
         self._gateway = gateway
         self._in_flight = 0
+        self._waves = Waves()
         by_path: defaultdict[str, dict[str, Route]] = defaultdict(dict)
         for route in routes:
             by_path[route.declared.path][route.method] = route
@@ -59,6 +61,7 @@ class App:
             if self._in_flight > MAX_IN_FLIGHT:
                 raise unavailable("The exchange is overloaded")
             route, parameters = self._find(call.method, call.scope["path"])
+            await self._waves.join(self._in_flight)
             return await route.answer(call, parameters)
         except Refusal as refusal:
             return response_for(refusal, call.request_id)
