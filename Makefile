@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-GENERATED ?= libs/contracts
+PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/*.proto
+# The messages as users know them. `make proto` moves it on, but only by compatible changes.
+BASELINE := proto/baseline.binpb
 
 .PHONY: demo dev test lint bench proto lock
 
@@ -21,13 +23,18 @@ lint: $(INSTALLED)  ## Style, types, import borders and the bus messages
 	$(BIN)/lint-imports
 	$(BIN)/buf lint
 	$(BIN)/buf format --diff --exit-code
+	$(BIN)/buf breaking --against $(BASELINE)
+	@fresh=$$(mktemp -d) && $(PROTOC) --python_out=$$fresh --pyi_out=$$fresh && \
+		for file in $$fresh/*/*; do cmp $$file libs/contracts/$${file#$$fresh/} || exit 1; done \
+		&& rm -r $$fresh
 
 bench: $(INSTALLED)  ## Lifecycles a second on a throw-away exchange
 	$(BIN)/python benchmarks/lifecycles.py $(ARGS)
 
 proto: $(INSTALLED)  ## Regenerate the Python messages from proto/
-	$(BIN)/python -m grpc_tools.protoc -Iproto --python_out=$(GENERATED) --pyi_out=$(GENERATED) \
-		proto/clearhouse_contracts/*.proto
+	$(BIN)/buf breaking --against $(BASELINE)
+	$(BIN)/buf build --exclude-source-info --output $(BASELINE)
+	$(PROTOC) --python_out=libs/contracts --pyi_out=libs/contracts
 
 lock:  ## Pin the versions that pyproject.toml allows
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

@@ -36,7 +36,7 @@ def feature_router(tag: str) -> APIRouter:
 
 class Route:
     def __init__(self, declared: APIRoute) -> None:
-        (self.method,) = declared.methods or []
+        self.method = min(declared.methods or {"GET"})
         self.declared = declared
         self.name = f"{self.method} {declared.path}"
         self.access = access.ROUTES[self.name]

@@ -1,0 +1,57 @@
+import json
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.support")
+
+from tests.support.receiver import receiving  # noqa: E402
+from tests.support.stack import running  # noqa: E402
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def exchange(tmp_path_factory):
+    """One exchange for most tests. Each test has accounts of its own, in a zone far from UTC."""
+    currencies = {"USDC": {"min_escrow": 100, "max_escrow": 10**9, "min_fee": 0}}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", "NZST-13")
+        with running(
+            tmp_path_factory.mktemp("exchange"), CURRENCIES=json.dumps(currencies)
+        ) as stack:
+            yield stack
+
+
+@pytest.fixture(scope="session")
+def second_gateway(exchange):
+    with exchange.replica() as door:
+        yield door
+
+
+@pytest.fixture
+def alice(exchange):
+    return exchange.register()
+
+
+@pytest.fixture
+def bob(exchange):
+    return exchange.register()
+
+
+@pytest.fixture
+def carol(exchange):
+    return exchange.register()
+
+
+@pytest.fixture
+def receiver():
+    with receiving() as server:
+        yield server

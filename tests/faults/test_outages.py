@@ -1,0 +1,119 @@
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pytest
+
+from tests.support import bus
+from tests.support.stack import is_ready, profile
+from tests.support.waiting import at_once, eventually
+
+
+def pay(payer, payee):
+    made = payer.insist("/exchange/escrow", provider_id=payee.id, amount=10).expect(201)
+    payer.insist("/exchange/release", escrow_id=made["escrow_id"]).expect()
+    return made["escrow_id"]
+
+
+def is_stored(exchange, task_id):
+    return exchange.sql("escrow", "SELECT FROM escrows WHERE task_id = %s", task_id) != []
+
+
+@pytest.mark.parametrize("victim", ["kafka", "redis", "postgres", "gateway", "escrow", "ledger"])
+def test_killing_any_part_under_load_loses_and_doubles_nothing(exchange, bob, victim):
+    payers = [exchange.register(funds=1000) for _ in range(4)]
+    with ThreadPoolExecutor(8) as pool:
+        payments = [pool.submit(pay, payer, bob) for payer in payers * 20]
+        payments[8].result()
+        exchange.kill(victim)
+        paid = [payment.result() for payment in payments]
+    eventually(lambda: bob.get("/exchange/balance").status == 200)
+    assert [payer.money() for payer in payers] == [(880, 0)] * 4
+    assert bob.money() == (900, 0)
+    eventually(lambda: bob.get(f"/reputation/{bob.id}").json.get("task_count") == 80)
+    exchange.assert_books_are_whole()
+    last = pay(payers[0], bob)
+    assert last not in paid
+    bus.consume(exchange, "clearhouse.escrow.events.v1", lambda read: bus.about(read, last))
+
+
+def test_after_a_503_the_retry_learns_the_outcome(exchange, alice, bob):
+    fields = profile()
+    register = partial(exchange.anyone.post, "/accounts/register", **fields)
+    with exchange.frozen("ledger"):
+        for answer in at_once([partial(alice.create, bob, key="k"), partial(register, key="k")]):
+            answer.refused("UNAVAILABLE", "same Idempotency-Key")
+        assert alice.get("/exchange/escrows").expect()["total"] == 0
+    eventually(lambda: alice.get("/exchange/escrows").expect()["total"] == 1)
+    eventually(lambda: not exchange.sql("gateway", "SELECT FROM accounts WHERE starter_due > 0"))
+    alice.insist("/exchange/escrow", key="k", provider_id=bob.id, amount=10).expect(201)
+    registered = exchange.anyone.insist("/accounts/register", key="k", **fields).expect(201)
+    assert (alice.money(), alice.using(registered["api_key"]).money()) == ((89, 11), (100, 0))
+
+
+def test_a_command_past_its_deadline_never_runs(exchange, alice, bob):
+    with exchange.frozen("escrow"):
+        alice.create(bob).refused("UNAVAILABLE")
+    pay(alice, bob)
+    assert alice.money() == (89, 0)
+
+
+def test_a_silent_broker_gives_503_and_the_clients_recover(exchange, alice, bob):
+    with exchange.frozen("kafka"):
+        alice.create(bob).refused("UNAVAILABLE")
+        assert not is_ready(exchange.url)
+        assert alice.money() == (100, 0)
+    pay(alice, bob)
+    assert alice.money() == (89, 0)
+
+
+def test_without_redis_the_door_is_closed(exchange, alice, bob):
+    with exchange.frozen("redis"):
+        alice.create(bob).refused("UNAVAILABLE", "Limits cannot be checked")
+    assert alice.money() == (100, 0)
+
+
+def test_a_balance_can_be_read_without_the_reputation_service(exchange, alice):
+    with exchange.frozen("reputation"):
+        assert alice.balance().items() >= {"available": 100, "reputation": None}.items()
+
+
+def test_an_upstream_refunded_while_the_hold_is_pending_takes_its_dependent(exchange, alice, bob):
+    upstream, task_id = alice.hold(bob), str(uuid.uuid4())
+    terms = {"provider_id": bob.id, "amount": 10, "task_id": task_id, "depends_on": [upstream]}
+    settling = "SELECT FROM escrows WHERE id = %s AND settling IS NOT NULL"
+    with ThreadPoolExecutor() as pool, exchange.frozen("ledger"):
+        creation = pool.submit(alice.insist, "/exchange/escrow", **terms)
+        eventually(lambda: is_stored(exchange, task_id))
+        refund = pool.submit(alice.insist, "/exchange/refund", escrow_id=upstream)
+        eventually(lambda: exchange.sql("escrow", settling, upstream))
+        assert alice.status_of(upstream) == "held"
+    refund.result().expect()
+    dependent = creation.result().expect(201)["escrow_id"]
+    eventually(lambda: alice.status_of(dependent) == "refunded")
+    assert alice.money() == (100, 0)
+
+
+def test_a_webhook_is_retried_across_a_restart(exchange, alice, bob, receiver):
+    receiver.respond = lambda handler: handler.answer(503)
+    bob.subscribe(receiver)
+    alice.insist("/exchange/escrow", provider_id=bob.id, amount=1).expect(201)
+    receiver.wait_for(1)
+    exchange.kill("webhook-dispatcher")
+    receiver.respond = lambda handler: handler.answer(200)
+    eventually(
+        lambda: (
+            exchange.sql("webhook-dispatcher", "SELECT status FROM deliveries") == [("delivered",)]
+        )
+    )
+    assert len({each.headers["webhook-id"] for each in receiver.received}) == 1
+
+
+def test_replicas_share_the_work_while_they_come_and_go(exchange, bob):
+    payers = [exchange.register(funds=1000) for _ in range(8)]
+    with exchange.replica("escrow"), exchange.replica("ledger"), exchange.replica("reputation"):
+        at_once((partial(pay, payer, bob) for payer in payers * 10), threads=16)
+    at_once(partial(pay, payer, bob) for payer in payers)
+    assert bob.money() == (980, 0)
+    eventually(lambda: bob.get(f"/reputation/{bob.id}").expect()["task_count"] == 88)
+    exchange.assert_books_are_whole()

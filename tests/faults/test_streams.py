@@ -1,0 +1,92 @@
+"""What a consumer does with records that are bad, repeated, missing or from another history."""
+
+import time
+import uuid
+
+import httpx
+
+from clearhouse_contracts import bus_pb2, ledger_pb2, topics
+from clearhouse_contracts.ids import stream_of
+from tests.support import bus
+from tests.support.waiting import eventually
+
+
+def deposit_command(account_id, stream, amount):
+    deposit = ledger_pb2.Deposit(account_id=account_id, currency="ATE", amount=amount)
+    command = bus_pb2.Command(
+        id=str(uuid.uuid4()),
+        keep_seconds=60,
+        stream=stream,
+        type=deposit.DESCRIPTOR.full_name,
+        payload=deposit.SerializeToString(),
+    )
+    command.deadline.FromSeconds(int(time.time()) + 60)
+    return command.SerializeToString()
+
+
+def stopped(exchange, service):
+    return exchange.sql(service, "SELECT stream FROM positions WHERE stopped_because IS NOT NULL")
+
+
+def tasks_of(agent):
+    return agent.get(f"/reputation/{agent.id}").expect()["task_count"]
+
+
+def test_a_bad_command_is_set_aside_and_its_batch_goes_through(exchange, alice):
+    stream = stream_of(alice.id)
+    good, poison = (deposit_command(each, stream, 5) for each in (alice.id, "no id"))
+    other = deposit_command(alice.id, stream, 2)
+    bus.produce(
+        exchange, topics.commands_for("ledger").name, stream, good, b"\xff", poison, good, other
+    )
+    eventually(lambda: exchange.sql("ledger", "SELECT count(*) FROM dead_letters") == [(2,)])
+    eventually(lambda: alice.money() == (107, 0))
+
+
+def test_a_repeated_event_is_skipped(exchange, alice, bob):
+    alice.release(escrow_id := alice.hold(bob)).expect()
+    topic = topics.ESCROW_EVENTS.name
+    records = bus.consume(exchange, topic, lambda read: len(bus.about(read, escrow_id)) >= 2)
+    for each in bus.about(records, escrow_id):
+        bus.produce(exchange, topic, each.partition, each.value, key=each.key, headers=each.headers)
+    alice.refund(alice.hold(bob)).expect()
+    eventually(lambda: bob.balance()["reputation"] == 0.495)
+    assert tasks_of(bob) == 2
+
+
+def test_a_new_consumer_starts_from_zero_without_the_broker(exchange, alice, bob):
+    alice.release(alice.hold(bob)).expect()
+    eventually(lambda: tasks_of(bob) == 1)
+    with exchange.frozen("kafka"):
+        exchange.sql(
+            "reputation", "UPDATE positions SET number = 0, hash = ''; TRUNCATE scores, history"
+        )
+        eventually(lambda: tasks_of(bob) == 1)
+
+
+def test_reads_need_the_service_token(exchange):
+    url = f"{exchange.settings_of('gateway')['LEDGER_URL']}/clearhouse.v1.ReadHeads"
+    assert (
+        httpx.put(url, headers={"Authorization": "Bearer guess"}, trust_env=False).status_code
+        == 401
+    )
+
+
+def test_an_event_that_cannot_be_applied_stops_its_stream_until_it_can(exchange, alice, bob):
+    exchange.sql(
+        "reputation", f"ALTER TABLE scores ADD CONSTRAINT jam CHECK (account_id <> '{bob.id}')"
+    )
+    alice.release(alice.hold(bob)).expect()
+    eventually(lambda: stopped(exchange, "reputation") == [(stream_of(alice.id),)])
+    assert "A stream has stopped" in exchange.logs()
+    exchange.sql("reputation", "ALTER TABLE scores DROP CONSTRAINT jam")
+    eventually(lambda: tasks_of(bob) == 1)
+    assert stopped(exchange, "reputation") == []
+
+
+def test_a_consumer_that_saw_another_history_stops(exchange, alice, bob):
+    stream = stream_of(alice.id)
+    exchange.sql("reputation", "UPDATE positions SET hash = 'other' WHERE stream = %s", stream)
+    alice.release(alice.hold(bob)).expect()
+    eventually(lambda: stopped(exchange, "reputation") == [(stream,)])
+    assert tasks_of(bob) == 0

@@ -1,0 +1,16 @@
+from clearhouse_cli.local.processes import free_ports
+from tests.support.stack import clearhouse
+
+
+def test_the_demo_runs_against_a_url_with_or_without_the_operator(exchange, tmp_path):
+    ruled = clearhouse("demo", "--url", exchange.url, OPERATOR_API_KEY=exchange.operator.credential)
+    assert ruled.returncode == 0, ruled.stderr
+    assert "resolves it for bob" in ruled.stdout
+    assert "signature verified" in ruled.stdout
+    unruled = clearhouse("demo", "--url", f"{exchange.url}/api/v1/", cwd=tmp_path)
+    assert (unruled.returncode, "It stays open" in unruled.stdout) == (0, True)
+
+
+def test_the_demo_says_when_there_is_no_exchange():
+    failed = clearhouse("demo", "--url", f"http://127.0.0.1:{free_ports(1)[0]}")
+    assert (failed.returncode, failed.stderr[:24]) == (1, "Cannot reach an exchange")

@@ -1,0 +1,102 @@
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+from clearhouse_cli.main import ServiceName
+from clearhouse_cli.services import settings_class
+from clearhouse_runtime.environment import SettingsError, read_environment
+from clearhouse_runtime.settings import load
+
+LEAST = {
+    "DATABASE_URL": "postgresql+psycopg2://user:hunter2@db/name",
+    "KAFKA": "a:9092, b:9092",
+    "REDIS_URL": "redis://cache",
+    "SERVICE_TOKEN": "s" * 32,
+    "ENCRYPTION_KEYS": "k" * 32,
+    "OPERATOR_API_KEY": "ate_" + "o" * 32,
+}
+
+
+@pytest.fixture(autouse=True)
+def empty_surroundings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in [name for name in os.environ if name.startswith("A2A_EXCHANGE_")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
+def test_a_dotenv_file_is_read_as_editors_save_it(encoding, newline):
+    lines = [
+        "A2A_EXCHANGE_MIN_FEE = 2 # least",
+        "",
+        'export a2a_exchange_invite_code="sé ${x}"',
+        "",
+    ]
+    Path(".env").write_bytes(newline.join(lines).encode(encoding))
+    assert read_environment() == {"MIN_FEE": "2", "INVITE_CODE": "sé ${x}"}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"\nA2A_EXCHANGE_INVITE_CODE=s\xe9", b"\nA2A_EXCHANGE_MIN_FEE: 2", b"\nA2A_EXCHANGE_MIN_FEE"],
+)
+def test_an_unreadable_dotenv_file_is_refused_with_its_line(content):
+    Path(".env").write_bytes(content)
+    with pytest.raises(SettingsError, match="line 2"):
+        read_environment()
+
+
+def test_the_environment_wins_and_secrets_may_be_files(monkeypatch):
+    Path(".env").write_text("A2A_EXCHANGE_MIN_FEE=2\nA2A_EXCHANGE_SERVICE_TOKEN=old")
+    Path("token").write_text("new\n")
+    monkeypatch.setenv("A2A_EXCHANGE_MIN_FEE", "3")
+    monkeypatch.setenv("A2A_EXCHANGE_SERVICE_TOKEN_FILE", "token")
+    assert read_environment() == {"MIN_FEE": "3", "SERVICE_TOKEN": "new"}
+
+
+def test_the_defaults_are_the_safe_ones():
+    gateway = load(settings_class("gateway"), LEAST)
+    assert (gateway.open_deposits, gateway.public_activity, gateway.trusted_proxies) == (
+        False,
+        False,
+        (),
+    )
+    assert (gateway.rate_limit, gateway.rate_limit_public) == ((60, 60), (120, 60))
+    assert gateway.kafka == ["a:9092", "b:9092"]
+    assert gateway.database_url.get_secret_value() == "postgresql://user:hunter2@db/name"
+    assert load(settings_class("webhook-dispatcher"), LEAST).allow_private_urls is False
+
+
+@pytest.mark.parametrize(
+    ("service", "name", "value"),
+    [
+        ("gateway", "RATE_LIMIT", "sixty"),
+        ("gateway", "OPERATOR_API_KEY", "hunter2"),
+        ("gateway", "SERVICE_TOKEN", "hunter2"),
+        ("gateway", "DATABASE_URL", "mysql://user:hunter2@db"),
+        ("escrow", "FEE_PERCENT", "NaN"),
+        ("escrow", "MIN_ESCROW", "20000"),
+        ("escrow", "CURRENCIES", "{not json"),
+        ("escrow", "CURRENCIES", '{"USD": {"max": 5}}'),
+    ],
+)
+def test_a_bad_setting_is_named_and_not_shown(service, name, value):
+    with pytest.raises(SettingsError, match=f"A2A_EXCHANGE_{name}") as raised:
+        load(settings_class(service), LEAST | {name: value})
+    assert "hunter2" not in str(raised.value)
+
+
+def test_the_manual_lists_every_setting_and_no_other():
+    page = (Path(__file__).parents[2] / "docs/settings.md").read_text()
+    listed = {
+        name for row in re.findall(r"^\| (`.*?) \|", page, re.M) for name in re.findall(r"\w+", row)
+    }
+    known = {
+        name.upper() for service in ServiceName for name in settings_class(service).model_fields
+    }
+    assert listed == known
