@@ -12,7 +12,7 @@ import httpx
 import psutil
 import psycopg
 
-from clearhouse_cli.local.processes import free_ports
+from clearhouse_cli.local.processes import ends_with_parent, free_ports
 from tests.support import containers
 from tests.support.agents import Agent, Client
 from tests.support.waiting import eventually
@@ -83,6 +83,7 @@ class Stack(Door):
                 cwd=self.data_dir,
                 stdout=log,
                 stderr=log,
+                preexec_fn=ends_with_parent(signal.SIGTERM),
             )
         eventually(lambda: manifest.exists() or self.process.poll() is not None, 120)
         assert manifest.exists(), output.read_text()

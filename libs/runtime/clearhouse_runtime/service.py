@@ -24,6 +24,7 @@ from clearhouse_runtime.kafka.consumer import Consumer
 from clearhouse_runtime.kafka.producer import Producer
 from clearhouse_runtime.reads.client import Reader
 from clearhouse_runtime.reads.server import Reads, serving
+from clearhouse_runtime.roster import Roster
 from clearhouse_runtime.settings import ServiceSettings
 from clearhouse_runtime.tasks import repeat, running
 from clearhouse_runtime.worker import Handler, Worker
@@ -55,6 +56,7 @@ class Runtime:
     producer: Producer
     publisher: Publisher
     batches: Batches
+    roster: Roster
     consumers: list[Consumer] = field(default_factory=list)
     followers: dict[str, Follower] = field(default_factory=dict)
     checks: dict[str, Callable[[], Awaitable[object]]] = field(default_factory=dict)
@@ -129,6 +131,7 @@ async def run(service: Service[S], settings: S) -> None:
                 await stopping.wait()
             with contextlib.suppress(TimeoutError, Refusal):
                 async with asyncio.timeout(_FLUSH_TIMEOUT_S):
+                    await runtime.roster.leave()
                     await runtime.producer.flush()
                     await runtime.publisher.save_progress()
     log.info("Stopped")
@@ -140,7 +143,7 @@ def _assemble(service: Service[S], settings: S, database: Database, reader: Read
     producer = Producer(broker, [*written, topics.REPLIES] if service.takes_commands else written)
     publisher = Publisher(service.name, database, producer)
     batches = Batches(database, producer, publisher)
-    runtime = Runtime(database, reader, broker, producer, publisher, batches)
+    runtime = Runtime(database, reader, broker, producer, publisher, batches, Roster(database))
     runtime.checks["PostgreSQL"] = partial(database.fetch, "SELECT")
     return runtime
 
@@ -157,8 +160,8 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
             runtime.followers[topic.name] = follower
             jobs.append(follower.run())
         commands = [topics.commands_for(service.name)] if service.takes_commands else []
-        group = f"clearhouse.{service.name}"
-        consumer = Consumer(runtime.broker, [*commands, *service.consumes], group, service.gather_s)
+        read = [*commands, *service.consumes]
+        consumer = Consumer(runtime.broker, read, runtime.roster.share, service.gather_s)
         runtime.consumers.append(consumer)
         jobs += [consumer.run(worker.take), worker.retry_waiting()]
     return jobs

@@ -32,7 +32,7 @@ class CommandClient:
     def __init__(self, broker: Broker, producer: Producer) -> None:
         self._producer = producer
         self._partition = random.randrange(STREAMS)
-        self.replies = Consumer(broker, [topics.REPLIES], self._partition)
+        self.replies = Consumer(broker, [topics.REPLIES], self._share)
         self._waiting: dict[tuple[str, bytes], list[asyncio.Future[bus_pb2.Result]]] = {}
 
     async def run(self) -> None:
@@ -54,6 +54,9 @@ class CommandClient:
         )
         command.deadline.FromNanoseconds(time.time_ns() + DEADLINE_S * 10**9)
         return answer.FromString(value_of(await self._exchange(owner, command)))
+
+    async def _share(self) -> list[int]:
+        return [self._partition]
 
     async def _exchange(self, owner: str, command: bus_pb2.Command) -> bus_pb2.Result:
         loop = asyncio.get_running_loop()

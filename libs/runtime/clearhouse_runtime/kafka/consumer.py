@@ -1,20 +1,20 @@
 """Reads records from now on, and replaces a client that has gone quiet.
 
-It commits no offset: positions live in the database. What it misses while it connects comes
+It joins no group and commits no offset: positions live in the database. What it misses comes
 again, since the gateway resends commands and a consumer fetches missed events from their owner.
 """
 
 import asyncio
+import contextlib
 import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.coordinator.assignors.range import RangePartitionAssignor
 from aiokafka.protocol.fetch import FetchRequest
-from aiokafka.protocol.group import HeartbeatRequest
 
+from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.kafka.broker import RECONNECT_PAUSE_S, Broker, started
@@ -22,12 +22,12 @@ from clearhouse_runtime.kafka.broker import RECONNECT_PAUSE_S, Broker, started
 log = logging.getLogger(__name__)
 
 Handle = Callable[[list[ConsumerRecord]], Awaitable[None]]
+Share = Callable[[], Awaitable[Sequence[int]]]
 
 MAX_RECORDS = 500
-_SESSION_TIMEOUT_S = 6  # The least that Kafka accepts by default.
-_SILENCE_LIMIT_S = _SESSION_TIMEOUT_S + 3  # A rebalance may wait out a dead member's session.
-_READY_WITHIN_S = 3
 _FETCH_WAIT_S = 1
+_REVIEW_INTERVAL_S = 1
+_SILENCE_LIMIT_S = 4
 _LEAST_REST_S, _LONGEST_REST_S = 0.002, 0.05
 
 
@@ -37,22 +37,22 @@ class Stalled(Exception):
 
 class Consumer:
     def __init__(
-        self, broker: Broker, topics: Sequence[Topic], source: str | int, gather_s: float = 0
+        self, broker: Broker, topics: Sequence[Topic], share: Share, gather_s: float = 0
     ) -> None:
-        """`source` is a group to share all partitions with, or one partition to read alone.
+        """`share` names the partitions to read. It is asked every second, while Kafka answers.
 
         `gather_s` is a pause after each batch, so that the next is larger.
         """
         self._broker = broker
         self._topics = topics
-        self._source = source
+        self._share = share
         self._gather_s = gather_s
         self._active_at = time.monotonic()
         self._heard_at = float("-inf")
 
     @property
     def connected(self) -> bool:
-        return time.monotonic() - self._heard_at < _READY_WITHIN_S
+        return time.monotonic() - self._heard_at < _SILENCE_LIMIT_S
 
     async def run(self, handle: Handle) -> None:
         while True:
@@ -64,21 +64,20 @@ class Consumer:
             await asyncio.sleep(RECONNECT_PAUSE_S)
 
     async def _read_until_failure(self, handle: Handle) -> None:
-        client = self._new_client()
+        client = AIOKafkaConsumer(
+            **self._broker.client_options(),
+            auto_offset_reset="latest",
+            fetch_max_wait_ms=_FETCH_WAIT_S * 1000,
+        )
+        self._watch(client)
         async with started(client):
-            started_at = time.monotonic()
             while True:
-                async with asyncio.timeout(_SILENCE_LIMIT_S):
-                    polled = await client.getmany(timeout_ms=1000, max_records=MAX_RECORDS)
-                if polled:
-                    await self._hand_over(
-                        [each for part in polled.values() for each in part], handle
-                    )
-                elif time.monotonic() - max(self._heard_at, started_at) > _SILENCE_LIMIT_S:
-                    raise Stalled("no fetch has succeeded for too long")
-                for topic in self._topics:
-                    if len(client.partitions_for_topic(topic.name) or ()) < STREAMS:
-                        raise Stalled(f"{topic.name} has lost partitions")
+                await self._review(client)
+                review_at = time.monotonic() + _REVIEW_INTERVAL_S
+                while (left_s := review_at - time.monotonic()) > 0.01:
+                    polled = await client.getmany(timeout_ms=left_s * 1000, max_records=MAX_RECORDS)
+                    if records := [record for part in polled.values() for record in part]:
+                        await self._hand_over(records, handle)
 
     async def _hand_over(self, records: list[ConsumerRecord], handle: Handle) -> None:
         await handle(records)
@@ -86,24 +85,21 @@ class Consumer:
         if self._gather_s and len(records) < MAX_RECORDS:
             await asyncio.sleep(self._gather_s)
 
-    def _new_client(self) -> AIOKafkaConsumer:
-        client = AIOKafkaConsumer(
-            **self._broker.client_options(),
-            group_id=self._source if isinstance(self._source, str) else None,
-            enable_auto_commit=False,
-            fetch_max_wait_ms=_FETCH_WAIT_S * 1000,
-            auto_offset_reset="latest",
-            session_timeout_ms=_SESSION_TIMEOUT_S * 1000,
-            heartbeat_interval_ms=1000,
-            # It gives a member the same partitions of each topic, so a stream has one reader.
-            partition_assignment_strategy=[RangePartitionAssignor],
-        )
-        if isinstance(self._source, str):
-            client.subscribe([topic.name for topic in self._topics])
-        else:
-            client.assign([TopicPartition(topic.name, self._source) for topic in self._topics])
-        self._watch(client)
-        return client
+    async def _review(self, client: AIOKafkaConsumer) -> None:
+        assigned = client.assignment()
+        if not assigned:
+            self._active_at = time.monotonic()
+        elif time.monotonic() - max(self._heard_at, self._active_at) > _SILENCE_LIMIT_S:
+            raise Stalled("no fetch has succeeded for too long")
+        elif any(len(client.partitions_for_topic(tp.topic) or ()) < STREAMS for tp in assigned):
+            raise Stalled("a topic has lost partitions")
+        with contextlib.suppress(Refusal):  # Without the database, keep to the present share.
+            partitions = await self._share()
+            wanted = {TopicPartition(t.name, number) for t in self._topics for number in partitions}
+            if not wanted:
+                self._heard_at = time.monotonic()  # A spare replica has nothing to fetch.
+            if wanted != assigned:
+                await _reassign(client, wanted)
 
     def _watch(self, client: AIOKafkaConsumer) -> None:
         """aiokafka has no hook on its background fetches, so stand between it and its socket."""
@@ -114,9 +110,6 @@ class Consumer:
             response = await send(node_id, request, **options)
             if isinstance(request, FetchRequest):
                 await self._after_fetch(response, sent_at)
-            elif isinstance(request, HeartbeatRequest) and not response.error_code:  # noqa: SIM102
-                if not client.assignment():  # A spare replica has nothing to fetch.
-                    self._heard_at = time.monotonic()
             return response
 
         client._client.send = watched
@@ -131,3 +124,14 @@ class Consumer:
         if now - sent_at < _FETCH_WAIT_S / 2 and not any(records for *_, records in answers):
             rest_s = (now - self._active_at) / 16
             await asyncio.sleep(min(max(rest_s, _LEAST_REST_S), _LONGEST_REST_S))
+
+
+async def _reassign(client: AIOKafkaConsumer, wanted: set[TopicPartition]) -> None:
+    """Keeps its place in the partitions that stay."""
+    async with asyncio.timeout(_SILENCE_LIMIT_S):
+        places = {kept: await client.position(kept) for kept in wanted & client.assignment()}
+        client.assign(list(wanted))
+        for kept, offset in places.items():
+            client.seek(kept, offset)
+        # So that the next review does not judge by what was known before the assignment.
+        await client._client.force_metadata_update()

@@ -47,6 +47,8 @@ def upgrade() -> None:
             PRIMARY KEY (stream, topic)
         ) WITH (fillfactor = 10);
 
+        CREATE UNLOGGED TABLE replicas (id uuid PRIMARY KEY, until timestamptz NOT NULL);
+
         -- The last event that the broker has acknowledged.
         CREATE TABLE published (
             topic text COLLATE "C",
