@@ -106,7 +106,7 @@ class Stack(Door):
     def sql(self, service, statement, *arguments):
         with psycopg.connect(self.manifest["databases"][service]) as db:
             cursor = db.execute(statement, arguments or None)
-            return cursor.fetchall() if cursor.description else None
+            return cursor.fetchall() if cursor.description is not None else None
 
     def settings_of(self, service):
         variables = psutil.Process(self.pid(service)).environ()

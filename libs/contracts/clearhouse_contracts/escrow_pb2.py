@@ -23,44 +23,45 @@ _sym_db = _symbol_database.Default()
 
 
 from clearhouse_contracts import bus_pb2 as clearhouse__contracts_dot_bus__pb2
+from clearhouse_contracts import spending_pb2 as clearhouse__contracts_dot_spending__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!clearhouse_contracts/escrow.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8a\x01\n\x0b\x44\x65liverable\x12\x13\n\x0b\x64\x65scription\x18\x01 \x01(\t\x12\x1a\n\rartifact_hash\x18\x02 \x01(\tH\x00\x88\x01\x01\x12 \n\x13\x61\x63\x63\x65ptance_criteria\x18\x03 \x01(\tH\x01\x88\x01\x01\x42\x10\n\x0e_artifact_hashB\x16\n\x14_acceptance_criteria\"5\n\x06Payout\x12\x0c\n\x04paid\x18\x01 \x01(\x03\x12\x0b\n\x03\x66\x65\x65\x18\x02 \x01(\x03\x12\x10\n\x08returned\x18\x03 \x01(\x03\"\xd1\x05\n\x06\x45scrow\x12\n\n\x02id\x18\x01 \x01(\t\x12\x14\n\x0crequester_id\x18\x02 \x01(\t\x12\x13\n\x0bprovider_id\x18\x03 \x01(\t\x12\x10\n\x08\x63urrency\x18\x04 \x01(\t\x12\x0e\n\x06\x61mount\x18\x05 \x01(\x03\x12\x12\n\nfee_amount\x18\x06 \x01(\x03\x12\x0e\n\x06status\x18\x07 \x01(\t\x12.\n\ncreated_at\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nexpires_at\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bresolved_at\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x14\n\x07task_id\x18\x0b \x01(\tH\x00\x88\x01\x01\x12\x16\n\ttask_type\x18\x0c \x01(\tH\x01\x88\x01\x01\x12\x15\n\x08group_id\x18\r \x01(\tH\x02\x88\x01\x01\x12\x12\n\ndepends_on\x18\x0e \x03(\t\x12\x30\n\x0c\x64\x65liverables\x18\x0f \x03(\x0b\x32\x1a.clearhouse.v1.Deliverable\x12\x18\n\x0b\x64isputed_by\x18\x10 \x01(\tH\x03\x88\x01\x01\x12\x1b\n\x0e\x64ispute_reason\x18\x11 \x01(\tH\x04\x88\x01\x01\x12 \n\x13resolution_strategy\x18\x12 \x01(\tH\x05\x88\x01\x01\x12\x1a\n\rrefund_reason\x18\x13 \x01(\tH\x06\x88\x01\x01\x12\'\n\x08paid_out\x18\x14 \x01(\x0b\x32\x15.clearhouse.v1.Payout\x12\x1c\n\x14\x64\x65liverables_omitted\x18\x15 \x01(\x08\x42\n\n\x08_task_idB\x0c\n\n_task_typeB\x0b\n\t_group_idB\x0e\n\x0c_disputed_byB\x11\n\x0f_dispute_reasonB\x16\n\x14_resolution_strategyB\x10\n\x0e_refund_reason\"\xa9\x01\n\x0b\x45scrowEvent\x12\x0c\n\x04type\x18\x01 \x01(\t\x12/\n\x0boccurred_at\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12%\n\x06\x65scrow\x18\x03 \x01(\x0b\x32\x15.clearhouse.v1.Escrow\x12\r\n\x05\x63\x61use\x18\x04 \x01(\t\x12%\n\x06payout\x18\x05 \x01(\x0b\x32\x15.clearhouse.v1.Payout\"\xa0\x03\n\rCreateEscrows\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x32\n\x06\x64rafts\x18\x02 \x03(\x0b\x32\".clearhouse.v1.CreateEscrows.Draft\x1a\xb3\x02\n\x05\x44raft\x12\x13\n\x0bprovider_id\x18\x01 \x01(\t\x12\x17\n\x0fprovider_status\x18\x02 \x01(\t\x12\x10\n\x08\x63urrency\x18\x03 \x01(\t\x12\x0e\n\x06\x61mount\x18\x04 \x01(\x03\x12\x18\n\x0bttl_seconds\x18\x05 \x01(\rH\x00\x88\x01\x01\x12\x14\n\x07task_id\x18\x06 \x01(\tH\x01\x88\x01\x01\x12\x16\n\ttask_type\x18\x07 \x01(\tH\x02\x88\x01\x01\x12\x15\n\x08group_id\x18\x08 \x01(\tH\x03\x88\x01\x01\x12\x12\n\ndepends_on\x18\t \x03(\t\x12\x30\n\x0c\x64\x65liverables\x18\n \x03(\x0b\x32\x1a.clearhouse.v1.DeliverableB\x0e\n\x0c_ttl_secondsB\n\n\x08_task_idB\x0c\n\n_task_typeB\x0b\n\t_group_id\"I\n\rReleaseEscrow\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x11\n\tescrow_id\x18\x02 \x01(\t\"h\n\x0cRefundEscrow\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x11\n\tescrow_id\x18\x02 \x01(\t\x12\x13\n\x06reason\x18\x03 \x01(\tH\x00\x88\x01\x01\x42\t\n\x07_reason\"Y\n\rDisputeEscrow\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x11\n\tescrow_id\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"\x86\x01\n\rResolveEscrow\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x11\n\tescrow_id\x18\x02 \x01(\t\x12\x17\n\x0frelease_percent\x18\x03 \x01(\r\x12\x15\n\x08strategy\x18\x04 \x01(\tH\x00\x88\x01\x01\x42\x0b\n\t_strategy\"Y\n\x08Receipts\x12&\n\x07\x65scrows\x18\x01 \x03(\x0b\x32\x15.clearhouse.v1.Escrow\x12%\n\x06payout\x18\x02 \x01(\x0b\x32\x15.clearhouse.v1.Payout\"F\n\nReadEscrow\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x11\n\tescrow_id\x18\x02 \x01(\t\"\xbd\x01\n\x0bReadEscrows\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x14\n\x07task_id\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x15\n\x08group_id\x18\x03 \x01(\tH\x01\x88\x01\x01\x12\x13\n\x06status\x18\x04 \x01(\tH\x02\x88\x01\x01\x12!\n\x04page\x18\x05 \x01(\x0b\x32\x13.clearhouse.v1.PageB\n\n\x08_task_idB\x0b\n\t_group_idB\t\n\x07_status\"@\n\x07\x45scrows\x12&\n\x07\x65scrows\x18\x01 \x03(\x0b\x32\x15.clearhouse.v1.Escrow\x12\r\n\x05total\x18\x02 \x01(\x03\"6\n\x11ReadRecentEscrows\x12!\n\x04page\x18\x01 \x01(\x0b\x32\x13.clearhouse.v1.Pageb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!clearhouse_contracts/escrow.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a#clearhouse_contracts/spending.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8a\x01\n\x0b\x44\x65liverable\x12\x13\n\x0b\x64\x65scription\x18\x01 \x01(\t\x12\x1a\n\rartifact_hash\x18\x02 \x01(\tH\x00\x88\x01\x01\x12 \n\x13\x61\x63\x63\x65ptance_criteria\x18\x03 \x01(\tH\x01\x88\x01\x01\x42\x10\n\x0e_artifact_hashB\x16\n\x14_acceptance_criteria\"5\n\x06Payout\x12\x0c\n\x04paid\x18\x01 \x01(\x03\x12\x0b\n\x03\x66\x65\x65\x18\x02 \x01(\x03\x12\x10\n\x08returned\x18\x03 \x01(\x03\"\xd1\x05\n\x06\x45scrow\x12\n\n\x02id\x18\x01 \x01(\t\x12\x14\n\x0crequester_id\x18\x02 \x01(\t\x12\x13\n\x0bprovider_id\x18\x03 \x01(\t\x12\x10\n\x08\x63urrency\x18\x04 \x01(\t\x12\x0e\n\x06\x61mount\x18\x05 \x01(\x03\x12\x12\n\nfee_amount\x18\x06 \x01(\x03\x12\x0e\n\x06status\x18\x07 \x01(\t\x12.\n\ncreated_at\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nexpires_at\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bresolved_at\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x14\n\x07task_id\x18\x0b \x01(\tH\x00\x88\x01\x01\x12\x16\n\ttask_type\x18\x0c \x01(\tH\x01\x88\x01\x01\x12\x15\n\x08group_id\x18\r \x01(\tH\x02\x88\x01\x01\x12\x12\n\ndepends_on\x18\x0e \x03(\t\x12\x30\n\x0c\x64\x65liverables\x18\x0f \x03(\x0b\x32\x1a.clearhouse.v1.Deliverable\x12\x18\n\x0b\x64isputed_by\x18\x10 \x01(\tH\x03\x88\x01\x01\x12\x1b\n\x0e\x64ispute_reason\x18\x11 \x01(\tH\x04\x88\x01\x01\x12 \n\x13resolution_strategy\x18\x12 \x01(\tH\x05\x88\x01\x01\x12\x1a\n\rrefund_reason\x18\x13 \x01(\tH\x06\x88\x01\x01\x12\'\n\x08paid_out\x18\x14 \x01(\x0b\x32\x15.clearhouse.v1.Payout\x12\x1c\n\x14\x64\x65liverables_omitted\x18\x15 \x01(\x08\x42\n\n\x08_task_idB\x0c\n\n_task_typeB\x0b\n\t_group_idB\x0e\n\x0c_disputed_byB\x11\n\x0f_dispute_reasonB\x16\n\x14_resolution_strategyB\x10\n\x0e_refund_reason\"\xa9\x01\n\x0b\x45scrowEvent\x12\x0c\n\x04type\x18\x01 \x01(\t\x12/\n\x0boccurred_at\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12%\n\x06\x65scrow\x18\x03 \x01(\x0b\x32\x15.clearhouse.v1.Escrow\x12\r\n\x05\x63\x61use\x18\x04 \x01(\t\x12%\n\x06payout\x18\x05 \x01(\x0b\x32\x15.clearhouse.v1.Payout\"\xc5\x03\n\rCreateEscrows\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x32\n\x06\x64rafts\x18\x02 \x03(\x0b\x32\".clearhouse.v1.CreateEscrows.Draft\x12#\n\x05spend\x18\x03 \x01(\x0b\x32\x14.clearhouse.v1.Spend\x1a\xb3\x02\n\x05\x44raft\x12\x13\n\x0bprovider_id\x18\x01 \x01(\t\x12\x17\n\x0fprovider_status\x18\x02 \x01(\t\x12\x10\n\x08\x63urrency\x18\x03 \x01(\t\x12\x0e\n\x06\x61mount\x18\x04 \x01(\x03\x12\x18\n\x0bttl_seconds\x18\x05 \x01(\rH\x00\x88\x01\x01\x12\x14\n\x07task_id\x18\x06 \x01(\tH\x01\x88\x01\x01\x12\x16\n\ttask_type\x18\x07 \x01(\tH\x02\x88\x01\x01\x12\x15\n\x08group_id\x18\x08 \x01(\tH\x03\x88\x01\x01\x12\x12\n\ndepends_on\x18\t \x03(\t\x12\x30\n\x0c\x64\x65liverables\x18\n \x03(\x0b\x32\x1a.clearhouse.v1.DeliverableB\x0e\n\x0c_ttl_secondsB\n\n\x08_task_idB\x0c\n\n_task_typeB\x0b\n\t_group_id\"I\n\rReleaseEscrow\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x11\n\tescrow_id\x18\x02 \x01(\t\"h\n\x0cRefundEscrow\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x11\n\tescrow_id\x18\x02 \x01(\t\x12\x13\n\x06reason\x18\x03 \x01(\tH\x00\x88\x01\x01\x42\t\n\x07_reason\"Y\n\rDisputeEscrow\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x11\n\tescrow_id\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\"\x86\x01\n\rResolveEscrow\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x11\n\tescrow_id\x18\x02 \x01(\t\x12\x17\n\x0frelease_percent\x18\x03 \x01(\r\x12\x15\n\x08strategy\x18\x04 \x01(\tH\x00\x88\x01\x01\x42\x0b\n\t_strategy\"n\n\x08Receipts\x12&\n\x07\x65scrows\x18\x01 \x03(\x0b\x32\x15.clearhouse.v1.Escrow\x12%\n\x06payout\x18\x02 \x01(\x0b\x32\x15.clearhouse.v1.Payout\x12\x13\n\x0breservation\x18\x03 \x01(\t\"F\n\nReadEscrow\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x11\n\tescrow_id\x18\x02 \x01(\t\"\xbd\x01\n\x0bReadEscrows\x12%\n\x06\x63\x61ller\x18\x01 \x01(\x0b\x32\x15.clearhouse.v1.Caller\x12\x14\n\x07task_id\x18\x02 \x01(\tH\x00\x88\x01\x01\x12\x15\n\x08group_id\x18\x03 \x01(\tH\x01\x88\x01\x01\x12\x13\n\x06status\x18\x04 \x01(\tH\x02\x88\x01\x01\x12!\n\x04page\x18\x05 \x01(\x0b\x32\x13.clearhouse.v1.PageB\n\n\x08_task_idB\x0b\n\t_group_idB\t\n\x07_status\"@\n\x07\x45scrows\x12&\n\x07\x65scrows\x18\x01 \x03(\x0b\x32\x15.clearhouse.v1.Escrow\x12\r\n\x05total\x18\x02 \x01(\x03\"6\n\x11ReadRecentEscrows\x12!\n\x04page\x18\x01 \x01(\x0b\x32\x13.clearhouse.v1.Pageb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'clearhouse_contracts.escrow_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_DELIVERABLE']._serialized_start=118
-  _globals['_DELIVERABLE']._serialized_end=256
-  _globals['_PAYOUT']._serialized_start=258
-  _globals['_PAYOUT']._serialized_end=311
-  _globals['_ESCROW']._serialized_start=314
-  _globals['_ESCROW']._serialized_end=1035
-  _globals['_ESCROWEVENT']._serialized_start=1038
-  _globals['_ESCROWEVENT']._serialized_end=1207
-  _globals['_CREATEESCROWS']._serialized_start=1210
-  _globals['_CREATEESCROWS']._serialized_end=1626
-  _globals['_CREATEESCROWS_DRAFT']._serialized_start=1319
-  _globals['_CREATEESCROWS_DRAFT']._serialized_end=1626
-  _globals['_RELEASEESCROW']._serialized_start=1628
-  _globals['_RELEASEESCROW']._serialized_end=1701
-  _globals['_REFUNDESCROW']._serialized_start=1703
-  _globals['_REFUNDESCROW']._serialized_end=1807
-  _globals['_DISPUTEESCROW']._serialized_start=1809
-  _globals['_DISPUTEESCROW']._serialized_end=1898
-  _globals['_RESOLVEESCROW']._serialized_start=1901
-  _globals['_RESOLVEESCROW']._serialized_end=2035
-  _globals['_RECEIPTS']._serialized_start=2037
-  _globals['_RECEIPTS']._serialized_end=2126
-  _globals['_READESCROW']._serialized_start=2128
-  _globals['_READESCROW']._serialized_end=2198
-  _globals['_READESCROWS']._serialized_start=2201
-  _globals['_READESCROWS']._serialized_end=2390
-  _globals['_ESCROWS']._serialized_start=2392
-  _globals['_ESCROWS']._serialized_end=2456
-  _globals['_READRECENTESCROWS']._serialized_start=2458
-  _globals['_READRECENTESCROWS']._serialized_end=2512
+  _globals['_DELIVERABLE']._serialized_start=155
+  _globals['_DELIVERABLE']._serialized_end=293
+  _globals['_PAYOUT']._serialized_start=295
+  _globals['_PAYOUT']._serialized_end=348
+  _globals['_ESCROW']._serialized_start=351
+  _globals['_ESCROW']._serialized_end=1072
+  _globals['_ESCROWEVENT']._serialized_start=1075
+  _globals['_ESCROWEVENT']._serialized_end=1244
+  _globals['_CREATEESCROWS']._serialized_start=1247
+  _globals['_CREATEESCROWS']._serialized_end=1700
+  _globals['_CREATEESCROWS_DRAFT']._serialized_start=1393
+  _globals['_CREATEESCROWS_DRAFT']._serialized_end=1700
+  _globals['_RELEASEESCROW']._serialized_start=1702
+  _globals['_RELEASEESCROW']._serialized_end=1775
+  _globals['_REFUNDESCROW']._serialized_start=1777
+  _globals['_REFUNDESCROW']._serialized_end=1881
+  _globals['_DISPUTEESCROW']._serialized_start=1883
+  _globals['_DISPUTEESCROW']._serialized_end=1972
+  _globals['_RESOLVEESCROW']._serialized_start=1975
+  _globals['_RESOLVEESCROW']._serialized_end=2109
+  _globals['_RECEIPTS']._serialized_start=2111
+  _globals['_RECEIPTS']._serialized_end=2221
+  _globals['_READESCROW']._serialized_start=2223
+  _globals['_READESCROW']._serialized_end=2293
+  _globals['_READESCROWS']._serialized_start=2296
+  _globals['_READESCROWS']._serialized_end=2485
+  _globals['_ESCROWS']._serialized_start=2487
+  _globals['_ESCROWS']._serialized_end=2551
+  _globals['_READRECENTESCROWS']._serialized_start=2553
+  _globals['_READRECENTESCROWS']._serialized_end=2607
 # @@protoc_insertion_point(module_scope)

@@ -1,6 +1,7 @@
 import datetime
 
 from clearhouse_contracts import bus_pb2 as _bus_pb2
+from clearhouse_contracts import spending_pb2 as _spending_pb2
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
@@ -91,7 +92,7 @@ class EscrowEvent(_message.Message):
     def __init__(self, type: _Optional[str] = ..., occurred_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., escrow: _Optional[_Union[Escrow, _Mapping]] = ..., cause: _Optional[str] = ..., payout: _Optional[_Union[Payout, _Mapping]] = ...) -> None: ...
 
 class CreateEscrows(_message.Message):
-    __slots__ = ("caller", "drafts")
+    __slots__ = ("caller", "drafts", "spend")
     class Draft(_message.Message):
         __slots__ = ("provider_id", "provider_status", "currency", "amount", "ttl_seconds", "task_id", "task_type", "group_id", "depends_on", "deliverables")
         PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
@@ -117,9 +118,11 @@ class CreateEscrows(_message.Message):
         def __init__(self, provider_id: _Optional[str] = ..., provider_status: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., ttl_seconds: _Optional[int] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ...) -> None: ...
     CALLER_FIELD_NUMBER: _ClassVar[int]
     DRAFTS_FIELD_NUMBER: _ClassVar[int]
+    SPEND_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     drafts: _containers.RepeatedCompositeFieldContainer[CreateEscrows.Draft]
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., drafts: _Optional[_Iterable[_Union[CreateEscrows.Draft, _Mapping]]] = ...) -> None: ...
+    spend: _spending_pb2.Spend
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., drafts: _Optional[_Iterable[_Union[CreateEscrows.Draft, _Mapping]]] = ..., spend: _Optional[_Union[_spending_pb2.Spend, _Mapping]] = ...) -> None: ...
 
 class ReleaseEscrow(_message.Message):
     __slots__ = ("caller", "escrow_id")
@@ -162,12 +165,14 @@ class ResolveEscrow(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., strategy: _Optional[str] = ...) -> None: ...
 
 class Receipts(_message.Message):
-    __slots__ = ("escrows", "payout")
+    __slots__ = ("escrows", "payout", "reservation")
     ESCROWS_FIELD_NUMBER: _ClassVar[int]
     PAYOUT_FIELD_NUMBER: _ClassVar[int]
+    RESERVATION_FIELD_NUMBER: _ClassVar[int]
     escrows: _containers.RepeatedCompositeFieldContainer[Escrow]
     payout: Payout
-    def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., payout: _Optional[_Union[Payout, _Mapping]] = ...) -> None: ...
+    reservation: str
+    def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., payout: _Optional[_Union[Payout, _Mapping]] = ..., reservation: _Optional[str] = ...) -> None: ...
 
 class ReadEscrow(_message.Message):
     __slots__ = ("caller", "escrow_id")

@@ -10,6 +10,8 @@ STREAMS = 8
 DELIVERY_PREFIX = "evt_"
 """Before a webhook delivery's id, wherever users see it."""
 
+OPERATOR = "00000000-0000-0000-0000-000000000000"
+"""Stands for the operator where an account's id is needed."""
 HIGHEST = "ffffffff-ffff-ffff-ffff-ffffffffffff"
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -35,6 +37,11 @@ def dashed(digits: str) -> str:
 
 def stream_of(identifier: str) -> int:
     return int(identifier[-2:], 16) % STREAMS
+
+
+def lowest_at(moment: datetime) -> str:
+    """Below every id that was made at this moment or later."""
+    return dashed(f"{(moment - _EPOCH) // timedelta(milliseconds=1):012x}".ljust(32, "0"))
 
 
 class IdSource:

@@ -21,6 +21,9 @@ LEDGER_ORDERS = Topic("clearhouse.ledger.orders.v1", "escrow")
 LEDGER_OUTCOMES = Topic("clearhouse.ledger.outcomes.v1", "ledger")
 ESCROW_EVENTS = Topic("clearhouse.escrow.events.v1", "escrow", public=True)
 DISPUTES = Topic("clearhouse.disputes.v1", "escrow", public=True)
+TOKEN_EVENTS = Topic("clearhouse.tokens.events.v1", "gateway")
+
+TOKEN_REVOKED = "settlement:token:revoked"
 
 
 class EventType(StrEnum):

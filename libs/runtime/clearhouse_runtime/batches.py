@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import AsyncIterator, Collection, Iterable
+from datetime import UTC, datetime
 
 from clearhouse_contracts import topics
 from clearhouse_runtime.batch import Batch
@@ -22,7 +23,11 @@ class Batches:
     async def open(self, streams: Collection[int]) -> AsyncIterator[tuple[Connection, Batch]]:
         """Within the block, nobody else writes in these streams, on any replica."""
         async with self._database.transaction() as db:
-            batch = Batch(*await event_store.lock(db, streams))
+            batch = (
+                Batch(*await event_store.lock(db, streams))
+                if streams
+                else Batch(datetime.now(UTC), {})
+            )
             yield db, batch
             await event_store.save(db, batch.emitted, batch.moved)
             replies = await command_store.save(db, batch)

@@ -128,10 +128,12 @@ def page_bounds(page: bus_pb2.Page) -> tuple[str, int, int]:
 def where(*arguments: object, **equal: object) -> tuple[str, list[object]]:
     """A condition on the columns whose value is given, and `arguments` followed by those values.
 
+    A name may end in its own operator, as in `chain @>`.
     Each combination of filters becomes a statement of its own, and so gets its own index.
     """
     given = {column: value for column, value in equal.items() if value is not None}
-    terms = [f"{column} = ${n}" for n, column in enumerate(given, len(arguments) + 1)]
+    numbered = enumerate(given, len(arguments) + 1)
+    terms = [f"{name} ${n}" if " " in name else f"{name} = ${n}" for n, name in numbered]
     return " AND ".join(terms) or "true", [*arguments, *given.values()]
 
 

@@ -84,6 +84,8 @@ class Runtime:
 class Wiring:
     """What a service does."""
 
+    prepare: Callable[[], Awaitable[None]] | None = None
+    """Runs before anything else starts."""
     handle: Handler | None = None
     reads: Reads = field(default_factory=dict)
     jobs: Sequence[Job] = ()
@@ -119,6 +121,8 @@ async def run(service: Service[S], settings: S) -> None:
         await event_store.open_streams(database, service.consumes, service.publishes)
         runtime = _assemble(service, settings, database, reader)
         wiring = service.wire(runtime, settings)
+        if wiring.prepare:
+            await wiring.prepare()
         for number in signal.SIGTERM, signal.SIGINT:
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
         async with runtime.kept, running(runtime.producer.run()):

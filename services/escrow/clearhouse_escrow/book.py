@@ -36,6 +36,8 @@ class Book:
     def __init__(self, escrows: Iterable[Escrow], now: datetime) -> None:
         self.now = now
         self.escrows = {escrow.id: escrow for escrow in escrows}
+        self.epochs: dict[str, int] = {}
+        """Of the requesters' spending counts."""
         self.created: list[Escrow] = []
         self.changed: dict[str, Escrow] = {}
         self.dropped: list[str] = []

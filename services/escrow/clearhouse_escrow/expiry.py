@@ -1,22 +1,46 @@
 """Ends the escrows whose time has come, also those that came due while the service was down."""
 
-from clearhouse_contracts.ids import stream_of
+import asyncio
+from collections import defaultdict
+
+from clearhouse_contracts.ids import STREAMS, stream_of
 from clearhouse_escrow import handlers, store
+from clearhouse_runtime.appetite import Appetite
 from clearhouse_runtime.batches import Batches
 from clearhouse_runtime.database import Database
 
 INTERVAL_S = 0.5
-_PER_BATCH = 500
+_PER_STREAM = 200
 
 
-async def sweep(database: Database, batches: Batches) -> bool:
-    """Returns whether more may be due. Replicas may race: the rules see who was first."""
-    due = await store.find_overdue(database, _PER_BATCH)
-    if due:
-        async with batches.open({stream_of(escrow_id) for escrow_id in due}) as (db, batch):
-            book = await store.load(db, (), due, batch.now)
-            for escrow_id in due:
-                book.lapse(escrow_id)
-            handlers.announce(book, batch)
-            await store.save(db, book)
-    return len(due) == _PER_BATCH
+class Expiry:
+    """Each stream has a transaction of its own, so a fault in one holds up no other."""
+
+    def __init__(self, database: Database, batches: Batches) -> None:
+        self._database = database
+        self._batches = batches
+        self._appetites = [Appetite(_PER_STREAM) for _ in range(STREAMS)]
+
+    async def sweep(self) -> bool:
+        """Returns whether more may be due. Replicas may race: the rules see who was first."""
+        by_stream = defaultdict(list)
+        for escrow_id in await store.find_overdue(self._database, STREAMS * _PER_STREAM):
+            by_stream[stream_of(escrow_id)].append(escrow_id)
+        expiries = [self._expire(stream, due) for stream, due in by_stream.items()]
+        outcomes = await asyncio.gather(*expiries, return_exceptions=True)
+        for outcome in outcomes:
+            if isinstance(outcome, BaseException):
+                raise outcome
+        return any(outcomes)
+
+    async def _expire(self, stream: int, due: list[str]) -> bool:
+        appetite = self._appetites[stream]
+        taken = due[: appetite.size]
+        with appetite.trying(len(taken)):
+            async with self._batches.open([stream]) as (db, batch):
+                book = await store.load(db, (), taken, batch.now)
+                for escrow_id in taken:
+                    book.lapse(escrow_id)
+                handlers.announce(book, batch)
+                await store.save(db, book)
+        return len(taken) < len(due) or len(taken) == _PER_STREAM

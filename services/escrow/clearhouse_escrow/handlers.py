@@ -6,10 +6,10 @@ from functools import partial
 from google.protobuf.message import Message
 
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts import ledger_pb2, topics
+from clearhouse_contracts import ledger_pb2, spending_pb2, topics
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional
-from clearhouse_escrow import messages, rules, store
+from clearhouse_escrow import messages, rules, spending, store
 from clearhouse_escrow.book import Book, Busy
 from clearhouse_escrow.tariff import Tariff
 from clearhouse_runtime.batch import Batch, Command
@@ -55,12 +55,17 @@ async def _load(db: Connection, batch: Batch) -> Book:
     outcomes = batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome)
     concerned = {hold_id for outcome in outcomes for hold_id in outcome.hold_ids}
     may_fail: set[str] = set()
+    counted: set[str] = set()
     for message in (command.message for command in batch.commands):
         if isinstance(message, pb.CreateEscrows):
             concerned.update(name for draft in message.drafts for name in draft.depends_on)
+            if message.spend.epoch:
+                counted.add(message.caller.account_id)
         elif isinstance(message, _ABOUT_ONE):
             (may_fail if isinstance(message, _MAY_FAIL) else concerned).add(message.escrow_id)
-    return await store.load(db, concerned, may_fail, batch.now)
+    book = await store.load(db, concerned, may_fail, batch.now)
+    book.epochs = await spending.load_epochs(db, counted)
+    return book
 
 
 def _confirm(book: Book, outcome: ledger_pb2.Outcome) -> Message | Refusal:
@@ -85,12 +90,19 @@ def _run(tariff: Tariff, book: Book, batch: Batch, command: Command) -> Message 
     """Returns None when the answer is the ledger's to give."""
     message = command.message
     if isinstance(message, pb.CreateEscrows):
-        drafts = [messages.draft_of(draft) for draft in message.drafts]
+        _require_current(message.spend, book.epochs.get(message.caller.account_id, 0))
+        drafts = [messages.draft_of(draft, message.spend) for draft in message.drafts]
         book.create(messages.caller_of(message.caller), drafts, tariff, batch.ids, command.id)
         return None
     change = _judge(book, message)
     book.apply(change, command.id)
     return None if change.escrow.settling else messages.receipts([change.escrow])
+
+
+def _require_current(spend: spending_pb2.Spend, epoch: int) -> None:
+    if spend.recall_only or spend.epoch not in (0, epoch):
+        message = "The request has not run. Try again, with the same Idempotency-Key if any."
+        raise Refusal(Code.UNAVAILABLE, message, {"spending_epoch": epoch})
 
 
 def _judge(book: Book, message: Message) -> rules.Change:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from clearhouse_contracts import bus_pb2, ledger_pb2
+from clearhouse_contracts import bus_pb2, ledger_pb2, spending_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import optional
 from clearhouse_escrow.book import Fact, Order
@@ -11,10 +11,10 @@ from clearhouse_escrow.model import Caller, Deliverable, Draft, Escrow, Payout, 
 
 
 def caller_of(caller: bus_pb2.Caller) -> Caller:
-    return Caller(caller.account_id or None, caller.mediates)
+    return Caller(caller.account_id or None, caller.mediates, caller.confined_to or None)
 
 
-def draft_of(draft: pb.CreateEscrows.Draft) -> Draft:
+def draft_of(draft: pb.CreateEscrows.Draft, spend: spending_pb2.Spend) -> Draft:
     return Draft(
         provider_id=draft.provider_id,
         provider_status=draft.provider_status or None,
@@ -25,6 +25,8 @@ def draft_of(draft: pb.CreateEscrows.Draft) -> Draft:
         task_type=optional(draft, "task_type"),
         group_id=optional(draft, "group_id"),
         depends_on=tuple(draft.depends_on),
+        holders=tuple(spend.holders),
+        reservation=spend.reservation,
         deliverables=tuple(
             Deliverable(
                 each.description,
@@ -37,7 +39,11 @@ def draft_of(draft: pb.CreateEscrows.Draft) -> Draft:
 
 
 def receipts(escrows: Sequence[Escrow], payout: Payout | None = None) -> pb.Receipts:
-    return pb.Receipts(escrows=map(_outline, escrows), payout=payout and _payout(payout))
+    return pb.Receipts(
+        escrows=map(_outline, escrows),
+        payout=payout and _payout(payout),
+        reservation=escrows[0].reservation,
+    )
 
 
 def summary(escrow: Escrow) -> pb.Escrow:

@@ -23,6 +23,8 @@ class Caller:
     account_id: str | None
     """None for the operator."""
     mediates: bool = False
+    confined_to: str | None = None
+    """A token that, as requester, has only the escrows made under it or its descendants."""
 
 
 class Deliverable(NamedTuple):
@@ -66,6 +68,8 @@ class Draft:
     group_id: str | None = None
     depends_on: tuple[str, ...] = ()
     deliverables: tuple[Deliverable, ...] = ()
+    holders: tuple[str, ...] = ()
+    reservation: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +88,9 @@ class Escrow:
     depends_on: tuple[str, ...] = ()
     deliverables: tuple[Deliverable, ...] | None = None
     """None where they were not loaded."""
+    holders: tuple[str, ...] = ()
+    """The tokens under which it was made: the lasting record of their spending."""
+    reservation: str = ""
 
     status: Status = Status.FUNDING
     settling: Settlement | None = None

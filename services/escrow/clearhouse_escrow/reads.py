@@ -24,9 +24,15 @@ async def escrow(database: Database, query: pb.ReadEscrow) -> pb.Escrow:
 
 async def escrows(database: Database, query: pb.ReadEscrows) -> pb.Escrows:
     filters = {name: optional(query, name) for name in ("task_id", "group_id", "status")}
-    own = [] if query.caller.mediates else [query.caller.account_id]
+    caller = query.caller
+    if not (caller.mediates or caller.account_id):
+        return pb.Escrows()
+    own = [] if caller.mediates else [caller.account_id]
     # One branch for each role, since each has an index that gives its escrows in order.
     roles = ["requester_id = $1", "provider_id = $1"] if own else ["true"]
+    if own and caller.confined_to:
+        own.append(caller.confined_to)
+        roles[0] += " AND $2 = ANY(holders)"
     matches, arguments = where(*own, **filters)
     branches = [
         f"FROM escrows WHERE {role} AND {matches} AND status <> 'funding'" for role in roles

@@ -53,6 +53,8 @@ def create(
         group_id=draft.group_id,
         depends_on=tuple(dict.fromkeys(other.id for other in upstream)),
         deliverables=draft.deliverables,
+        holders=draft.holders,
+        reservation=draft.reservation,
     )
     return Change(escrow)
 
@@ -90,7 +92,7 @@ def resolve(
     escrow: Escrow, caller: Caller, release_percent: int, strategy: str | None, now: datetime
 ) -> Change:
     """A ruling stands above dependencies and above the escrow's time."""
-    if not caller.mediates or _is_party(escrow, caller):
+    if not caller.mediates or caller.account_id in (escrow.requester_id, escrow.provider_id):
         raise Refusal(Code.NOT_AUTHORIZED, "Only a mediator who is no party to it can resolve.")
     if escrow.status is not Status.DISPUTED:
         raise Refusal(
@@ -160,7 +162,14 @@ def _return_all(escrow: Escrow) -> Payout:
 
 
 def _is_party(escrow: Escrow, caller: Caller) -> bool:
-    return caller.account_id in (escrow.requester_id, escrow.provider_id)
+    return caller.account_id == escrow.provider_id or _is_requester(escrow, caller)
+
+
+def _is_requester(escrow: Escrow, caller: Caller) -> bool:
+    return caller.account_id == escrow.requester_id and caller.confined_to in (
+        None,
+        *escrow.holders,
+    )
 
 
 def _require_provider(draft: Draft, caller: Caller) -> None:
@@ -175,6 +184,8 @@ def _require_provider(draft: Draft, caller: Caller) -> None:
 def _require_requester(escrow: Escrow, caller: Caller, action: str) -> None:
     if caller.account_id != escrow.requester_id:
         raise Refusal(Code.NOT_AUTHORIZED, f"Only its requester can {action} an escrow.")
+    if not _is_requester(escrow, caller):
+        raise Refusal(Code.NOT_AUTHORIZED, f"A token can {action} only escrows made under it.")
 
 
 def _require_held(escrow: Escrow, now: datetime) -> None:

@@ -3,8 +3,9 @@
 from functools import partial
 
 from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts import spending_pb2
 from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
-from clearhouse_escrow import expiry, handlers, reads
+from clearhouse_escrow import expiry, handlers, reads, spending
 from clearhouse_escrow.settings import EscrowSettings
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
@@ -16,6 +17,8 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
         reads={
             pb.ReadEscrow: partial(reads.escrow, runtime.database),
             pb.ReadEscrows: partial(reads.escrows, runtime.database),
+            spending_pb2.ReadSpending: partial(spending.usage, runtime.database),
+            spending_pb2.FenceSpending: partial(spending.fence, runtime.batches),
             pb.ReadRecentEscrows: partial(reads.recent, runtime.database),
         },
         jobs=[repeat(partial(expiry.sweep, runtime.database, runtime.batches), expiry.INTERVAL_S)],

@@ -13,7 +13,7 @@ from clearhouse_runtime.database import Connection, Database, Row, by_column
 COLUMNS = """
     id, requester_id, provider_id, currency, amount, fee, created_at, expires_at, task_id,
     task_type, group_id, depends_on, status, settling, paid, fee_collected, returned, disputed_by,
-    dispute_reason, refund_reason, resolution_strategy, resolved_at
+    dispute_reason, refund_reason, resolution_strategy, resolved_at, holders, reservation
 """
 """All but the bulky content."""
 
@@ -55,6 +55,7 @@ def escrow_of(row: Row) -> Escrow:
     values["depends_on"] = tuple(row["depends_on"])
     if (deliverables := row.get("deliverables")) is not None:
         values["deliverables"] = tuple(Deliverable(**each) for each in deliverables)
+    values["holders"] = tuple(row["holders"])
     values["status"] = Status(row["status"])
     values["settling"] = row["settling"] and _settlement_of(row["settling"])
     paid_out = Payout(values.pop("paid"), values.pop("fee_collected"), values.pop("returned"))
@@ -90,25 +91,27 @@ async def _insert(db: Connection, escrows: Collection[Escrow]) -> None:
             *(e.id, e.requester_id, e.provider_id, e.currency, e.amount, e.fee, e.created_at),
             *(e.expires_at, e.task_id, e.task_type, e.group_id, " ".join(e.depends_on)),
             {"items": [each._asdict() for each in e.deliverables or ()]},
+            *(" ".join(e.holders), e.reservation),
         )
         for e in escrows
     )
-    # An array of arrays would have to be rectangular, so the two lists travel wrapped.
+    # An array of arrays would have to be rectangular, so the lists travel wrapped.
     await db.execute(
         """
         INSERT INTO escrows (id, requester_id, provider_id, currency, amount, fee, created_at,
                              expires_at, task_id, task_type, group_id, depends_on, deliverables,
-                             status)
+                             holders, reservation, status)
         SELECT id, requester_id, provider_id, currency, amount, fee, created_at, expires_at,
                task_id, task_type, group_id, string_to_array(depends_on, ' ')::uuid[],
-               deliverables -> 'items', 'funding'
+               deliverables -> 'items', string_to_array(holders, ' ')::uuid[], reservation,
+               'funding'
         FROM unnest($1::uuid[], $2::uuid[], $3::uuid[], $4::text[], $5::bigint[], $6::bigint[],
                     $7::timestamptz[], $8::timestamptz[], $9::text[], $10::text[], $11::text[],
-                    $12::text[], $13::jsonb[])
+                    $12::text[], $13::jsonb[], $14::text[], $15::text[])
             AS new(id, requester_id, provider_id, currency, amount, fee, created_at, expires_at,
-                   task_id, task_type, group_id, depends_on, deliverables)
+                   task_id, task_type, group_id, depends_on, deliverables, holders, reservation)
         """,
-        *by_column(rows, 13),
+        *by_column(rows, 15),
     )
 
 

@@ -1,12 +1,18 @@
 """What the routes have to work with."""
 
+from datetime import timedelta
 from functools import partial
 
 from clearhouse_gateway.accounts import store
 from clearhouse_gateway.auth.authenticator import Authenticator
 from clearhouse_gateway.auth.keys import Keys
 from clearhouse_gateway.counters import Counters
+from clearhouse_gateway.decisions.log import DecisionLog
 from clearhouse_gateway.settings import GatewaySettings
+from clearhouse_gateway.spending.reservations import Reservations
+from clearhouse_gateway.tokens import store as tokens
+from clearhouse_gateway.tokens.signing import Signer
+from clearhouse_gateway.tokens.verifier import Verifier
 from clearhouse_runtime.batcher import Batcher
 from clearhouse_runtime.commands.client import CommandClient
 from clearhouse_runtime.commands.local import LocalCommands
@@ -19,9 +25,15 @@ class Gateway:
         self.settings = settings
         self.database = runtime.database
         self.commands = CommandClient(runtime.broker, runtime.producer)
-        self.local_commands = LocalCommands(runtime.database, settings.sealer())
+        self.local_commands = LocalCommands(runtime.database, runtime.batches, settings.sealer())
         self.counters = runtime.keep(Counters(settings.redis_url.get_secret_value()))
         self.keys = Keys(settings.api_key_salt_rounds)
+        self.tokens = Verifier(runtime, settings)
         operator_key = settings.operator_api_key.get_secret_value()
-        self.authenticator = Authenticator(runtime.database, self.keys, operator_key)
+        self.authenticator = Authenticator(runtime.database, self.keys, self.tokens, operator_key)
         self.accounts = Batcher(partial(store.find_accounts, runtime.database))
+        self.signer = Signer(runtime.database, settings.sealer())
+        self.carves = Batcher(partial(tokens.find_carves, runtime.database))
+        self.reservations = Reservations(self.counters, runtime.reader)
+        retention = timedelta(days=settings.decision_retention_days)
+        self.decisions = runtime.keep(DecisionLog(runtime.database, retention))

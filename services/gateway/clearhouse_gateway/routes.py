@@ -7,18 +7,32 @@ from fastapi.routing import APIRoute
 from clearhouse_gateway import root
 from clearhouse_gateway.accounts import admin
 from clearhouse_gateway.accounts import routes as accounts
+from clearhouse_gateway.decisions import routes as decisions
 from clearhouse_gateway.disputes import routes as disputes
 from clearhouse_gateway.escrows import routes as escrows
 from clearhouse_gateway.http.route import Route
 from clearhouse_gateway.money import routes as money
 from clearhouse_gateway.reputation import routes as reputation
 from clearhouse_gateway.stats import routes as stats
+from clearhouse_gateway.tokens import routes as tokens
 from clearhouse_gateway.webhooks import routes as webhooks
 
 
 @cache
 def all_routes() -> list[Route]:
-    features = accounts, money, escrows, disputes, webhooks, reputation, stats, admin, root
+    features = (
+        accounts,
+        money,
+        escrows,
+        disputes,
+        tokens,
+        decisions,
+        webhooks,
+        reputation,
+        stats,
+        admin,
+        root,
+    )
     routers = [*(feature.router for feature in features), root.document_router(all_routes)]
     return [
         Route(each) for router in routers for each in router.routes if isinstance(each, APIRoute)

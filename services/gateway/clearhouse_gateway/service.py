@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from clearhouse_contracts.topics import TOKEN_EVENTS
 from clearhouse_gateway.accounts import starter
 from clearhouse_gateway.gateway import Gateway
 from clearhouse_gateway.http import server
@@ -17,11 +18,20 @@ def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
     runtime.consumers.append(gateway.commands.replies)
     runtime.checks["Redis"] = partial(gateway.counters.run, "return 1", [])
     return Wiring(
-        jobs=[gateway.commands.run(), repeat(partial(starter.sweep, gateway), starter.INTERVAL_S)],
+        jobs=[
+            gateway.commands.run(),
+            repeat(partial(starter.sweep, gateway), starter.INTERVAL_S),
+            gateway.decisions.run(),
+            repeat(gateway.decisions.prune, 600),
+        ],
         around=server.serving(App(gateway, all_routes()), settings),
     )
 
 
 SERVICE = Service(
-    "gateway", GatewaySettings, wire, commands=["ledger", "escrow", "webhook-dispatcher"]
+    "gateway",
+    GatewaySettings,
+    wire,
+    commands=["ledger", "escrow", "webhook-dispatcher"],
+    publishes=[TOKEN_EVENTS],
 )

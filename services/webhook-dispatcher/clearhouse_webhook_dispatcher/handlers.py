@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from clearhouse_contracts import escrow_pb2
+from clearhouse_contracts import escrow_pb2, ids, tokens_pb2
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import moment
-from clearhouse_contracts.topics import ESCROW_EVENTS
+from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 from clearhouse_runtime.tasks import Alarm
@@ -26,13 +26,20 @@ async def _queue(db: Connection, batch: Batch) -> bool:
         for event in batch.read(ESCROW_EVENTS, escrow_pb2.EscrowEvent)
         for party in (event.escrow.requester_id, event.escrow.provider_id)
     ]
-    subscriptions = await store.load_subscriptions(db, {party for party, _ in addressed})
+    subscriptions = await store.load_subscriptions(
+        db, {ids.OPERATOR, *(party for party, _ in addressed)}
+    )
     deliveries = [
         (batch.ids.new(party), party, rules.notice_of(event))
         for party, event in addressed
         if party in subscriptions
         and subscriptions[party].wants(event.type, moment(event.occurred_at))
     ]
+    if ids.OPERATOR in subscriptions:
+        deliveries += [
+            (batch.ids.new(ids.OPERATOR), ids.OPERATOR, rules.notice_of_revocation(event))
+            for event in batch.read(TOKEN_EVENTS, tokens_pb2.TokenRevoked)
+        ]
     if deliveries:
         await store.queue(db, deliveries, batch.now)
     return bool(deliveries)

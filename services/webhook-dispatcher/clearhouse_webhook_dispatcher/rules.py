@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from clearhouse_contracts import escrow_pb2
-from clearhouse_contracts.fields import moment, optional
+from clearhouse_contracts import escrow_pb2, tokens_pb2
+from clearhouse_contracts.fields import as_dict, moment, optional
 from clearhouse_contracts.ids import DELIVERY_PREFIX
-from clearhouse_contracts.topics import EventType
+from clearhouse_contracts.topics import TOKEN_REVOKED, EventType
 
 SECRET_PREFIX = "whsec_"
 RETRY_WINDOW = timedelta(days=1)
@@ -22,7 +22,6 @@ class Notice:
 
     event: str
     subject: str
-    occurred_at: datetime
     body: bytes
 
 
@@ -79,13 +78,19 @@ def notice_of(event: escrow_pb2.EscrowEvent) -> Notice:
         data["strategy"] = optional(escrow, "resolution_strategy")
     if event.type in (EventType.DISPUTED, EventType.PENDING_MEDIATION):
         data["reason"] = escrow.dispute_reason
-    return notice(event.type, escrow.id, moment(event.occurred_at), data)
+    return _notice(event.type, escrow.id, moment(event.occurred_at), data)
 
 
-def notice(event: str, subject: str, occurred_at: datetime, data: object) -> Notice:
+def notice_of_revocation(event: tokens_pb2.TokenRevoked) -> Notice:
+    """With the jti at the top too, where a2a-settlement-auth puts it."""
+    data = as_dict(event)
+    return _notice(TOKEN_REVOKED, event.jti, data.pop("revoked_at"), data, jti=event.jti)
+
+
+def _notice(event: str, subject: str, occurred_at: datetime, data: object, **more: str) -> Notice:
     timestamp = occurred_at.isoformat().replace("+00:00", "Z")
-    body = json.dumps({"event": event, "timestamp": timestamp, "data": data})
-    return Notice(event, subject, occurred_at, body.encode())
+    body = json.dumps({"event": event, "timestamp": timestamp, "data": data, **more})
+    return Notice(event, subject, body.encode())
 
 
 def new_secret(entropy: bytes) -> str:

@@ -11,6 +11,7 @@ from functools import partial
 
 from cryptography.fernet import InvalidToken
 
+from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Refusal
 from clearhouse_runtime.batcher import Batcher
 from clearhouse_runtime.database import Database
@@ -30,11 +31,16 @@ _DRAIN_TIMEOUT_S = 3
 
 class Sender:
     def __init__(
-        self, database: Database, outbound: Outbound, settings: DispatcherSettings
+        self,
+        database: Database,
+        outbound: Outbound,
+        trusted: Outbound,
+        settings: DispatcherSettings,
     ) -> None:
         self.alarm = Alarm()
         self._database = database
         self._outbound = outbound
+        self._trusted = trusted
         self._timeout_s = settings.webhook_timeout
         self._schedule = rules.Schedule(
             settings.webhook_retry_seconds, settings.webhook_max_retries
@@ -86,7 +92,9 @@ class Sender:
             url = self._sealer.decrypt(claim.sealed_url).decode()
             secret = self._sealer.decrypt(claim.sealed_secret).decode()
             headers = rules.headers(claim.id, claim.event, claim.body, secret, datetime.now(UTC))
-            status = await self._outbound.post(url, claim.body, headers, self._timeout_s)
+            # The operator's own URL may well be on the private network.
+            client = self._trusted if claim.account_id == ids.OPERATOR else self._outbound
+            status = await client.post(url, claim.body, headers, self._timeout_s)
         except InvalidToken:
             log.error("A2A_EXCHANGE_ENCRYPTION_KEYS lacks the key of a stored endpoint")
             return None, "The exchange could not read the endpoint"

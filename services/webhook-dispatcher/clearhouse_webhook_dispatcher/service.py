@@ -3,7 +3,7 @@
 from functools import partial
 
 from clearhouse_contracts import webhooks_pb2 as pb
-from clearhouse_contracts.topics import ESCROW_EVENTS
+from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS
 from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_webhook_dispatcher import endpoints, handlers, reads
@@ -14,7 +14,7 @@ from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
     database = runtime.database
     outbound = runtime.keep(Outbound(settings.allow_private_urls))
-    sender = Sender(database, outbound, settings)
+    sender = Sender(database, outbound, runtime.keep(Outbound(allow_private=True)), settings)
     return Wiring(
         handle=partial(handlers.handle, sender.alarm),
         reads={
@@ -23,6 +23,7 @@ def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
             pb.ReadWebhookDeliveries: partial(reads.deliveries, database),
             pb.ReadWebhookDelivery: partial(reads.delivery, database),
         },
+        prepare=partial(endpoints.set_operator_endpoint, database, settings),
         around=sender.running(),
     )
 
@@ -32,6 +33,6 @@ SERVICE = Service(
     DispatcherSettings,
     wire,
     takes_commands=True,
-    consumes=[ESCROW_EVENTS],
+    consumes=[ESCROW_EVENTS, TOKEN_EVENTS],
     gather_s=0.1,
 )

@@ -1,14 +1,29 @@
 """The webhook dispatcher's settings."""
 
+import re
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, SecretStr
 
-from clearhouse_runtime.outbound import OutboundSettings
+from clearhouse_runtime.outbound import OutboundSettings, parse_url
 from clearhouse_runtime.sealing import SealingSettings
 from clearhouse_runtime.settings import CommaSeparated, Port, ServiceSettings
 
 _Delay = Annotated[float, Field(gt=0, le=24 * 3600)]
+
+
+def _url(url: SecretStr) -> SecretStr:
+    parse_url(url.get_secret_value(), allow_private=True)
+    return url
+
+
+def _secret(secret: SecretStr) -> SecretStr:
+    if not re.fullmatch(
+        r"whsec_(?:[A-Za-z0-9+/]{4}){6,}(?:[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]=)?",
+        secret.get_secret_value(),
+    ):
+        raise ValueError("must be whsec_ and then at least 24 characters of base64")
+    return secret
 
 
 class DispatcherSettings(ServiceSettings, SealingSettings, OutboundSettings):
@@ -18,3 +33,5 @@ class DispatcherSettings(ServiceSettings, SealingSettings, OutboundSettings):
         (5, 25, 125, 625, 3600), min_length=1
     )
     webhook_max_retries: int | None = Field(None, ge=0)
+    revoke_webhook_url: Annotated[SecretStr, AfterValidator(_url)] | None = None
+    revoke_webhook_secret: Annotated[SecretStr, AfterValidator(_secret)] | None = None

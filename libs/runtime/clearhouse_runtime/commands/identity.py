@@ -20,6 +20,10 @@ class Identity:
     keep_s: int
     request_id: str = ""
 
+    @property
+    def is_keyed(self) -> bool:
+        return bool(self.fingerprint)
+
     @classmethod
     def keyed(cls, *scope: str, body: bytes, request_id: str, keep_s: int = KEYED_KEEP_S) -> Self:
         """The same for the same `scope`: caller, route and Idempotency-Key."""

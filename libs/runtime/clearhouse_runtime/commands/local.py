@@ -1,16 +1,18 @@
 """Commands on the gateway's own data, which need no bus but the same guarantee."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
 
 from cryptography.fernet import MultiFernet
 
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Refusal, idempotency_conflict, value_of
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.batches import Batches
 from clearhouse_runtime.commands import store
 from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.database import Connection, Database
 
-Effect = Callable[[Connection], Awaitable[bytes]]
+Effect = Callable[[Connection, Batch], Awaitable[bytes]]
 
 _NOT_STORED = frozenset({401, 403, 429, 503})
 """Credentials, authority and rate may be otherwise at the next try."""
@@ -19,15 +21,18 @@ _NOT_STORED = frozenset({401, 403, 429, 503})
 class LocalCommands:
     """Results are stored encrypted, since some hold an API key."""
 
-    def __init__(self, database: Database, sealer: MultiFernet) -> None:
+    def __init__(self, database: Database, batches: Batches, sealer: MultiFernet) -> None:
         self._database = database
+        self._batches = batches
         self._sealer = sealer
 
-    async def run(self, identity: Identity, effect: Effect) -> bytes:
+    async def run(self, identity: Identity, effect: Effect, streams: Collection[int]) -> bytes:
         """Runs `effect`, or answers as it did the first time."""
-        async with self._database.transaction() as db:
+        async with self._batches.open(streams) as (db, batch):
             await db.execute("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", identity.id)
-            result = await self._find(db, identity) or await self._run_first(db, identity, effect)
+            result = await self._find(db, identity) or await self._run_first(
+                db, batch, identity, effect
+            )
         return value_of(result)
 
     async def recall(self, identity: Identity) -> bytes | None:
@@ -47,14 +52,15 @@ class LocalCommands:
         return bus_pb2.Result.FromString(self._sealer.decrypt(stored.result))
 
     async def _run_first(
-        self, db: Connection, identity: Identity, effect: Effect
+        self, db: Connection, batch: Batch, identity: Identity, effect: Effect
     ) -> bus_pb2.Result:
         await db.execute("SAVEPOINT effect")
         try:
-            result = bus_pb2.Result(value=await effect(db))
+            result = bus_pb2.Result(value=await effect(db, batch))
         except Refusal as refusal:
             if refusal.code.status in _NOT_STORED:
                 raise
+            assert not batch.emitted, "an effect refuses before it emits"
             await db.execute("ROLLBACK TO effect")
             result = refusal.as_result()
         await db.execute(

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.errors import Code
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection, Database, by_column
 
@@ -37,7 +38,10 @@ async def find(db: Connection, command_ids: Collection[str]) -> dict[str, Stored
 
 
 async def save(db: Connection, batch: Batch) -> list[Addressed]:
-    """Stores the batch's results, and returns the replies that are due once it commits."""
+    """Stores the batch's results, and returns the replies that are due once it commits.
+
+    UNAVAILABLE is sent but not stored, since it decides nothing.
+    """
     if not batch.results and not batch.concluded:
         return []
     decided = [(c.envelope, batch.results[c.id]) for c in batch.commands if c.id in batch.results]
@@ -50,6 +54,7 @@ async def save(db: Connection, batch: Batch) -> list[Addressed]:
             c.keep_seconds,
         )
         for c, result in decided
+        if result is None or result.refusal.code != Code.UNAVAILABLE.name
     )
     concluded = await db.fetch(
         """

@@ -1,11 +1,15 @@
 """What the operator can do to an account."""
 
 from clearhouse_contracts.errors import Code
+from clearhouse_contracts.ids import stream_of
 from clearhouse_gateway.accounts import schemas, store
 from clearhouse_gateway.accounts.rules import Status
 from clearhouse_gateway.http.call import Call
 from clearhouse_gateway.http.errors import refuses
 from clearhouse_gateway.http.route import feature_router
+from clearhouse_gateway.tokens import revoking
+from clearhouse_gateway.tokens import store as tokens
+from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 
 router = feature_router("Operator")
@@ -25,18 +29,32 @@ async def reinstate(call: Call, body: schemas.Intervention) -> schemas.Standing:
 
 @router.post("/accounts/admin/reset-key", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))
 async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
-    """Issues a new API key, and ends all the account's other keys at once."""
+    """Issues a new API key, and ends at once all other keys and the tokens that they issued."""
     account = await call.find_account(body.account_id)
     key = await call.gateway.keys.make()
 
-    async def reset(db: Connection) -> schemas.KeyReset:
+    async def reset(db: Connection, batch: Batch) -> schemas.KeyReset:
         await store.remove_keys(db, account.id)
         await store.add_key(db, account.id, key)
+        for grant in await tokens.our_active_roots(db, account.id):
+            await revoking.revoke(db, batch, grant, call.who, "The account's key was reset")
         return schemas.KeyReset(
             account_id=account.id, status=account.status, reason=body.reason, api_key=key.text
         )
 
-    return await call.once(schemas.KeyReset, reset)
+    return await call.once_in([stream_of(account.id)], schemas.KeyReset, reset)
+
+
+@router.post("/accounts/admin/certify", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))
+async def certify(call: Call, body: schemas.Certification) -> schemas.Certified:
+    """Vouches for the account, which a token's policy can require of its providers."""
+    account, certified = await call.find_account(body.account_id), body.certified is not False
+
+    async def update(db: Connection) -> schemas.Certified:
+        await store.set_certified(db, account.id, certified)
+        return schemas.Certified(account_id=account.id, certified=certified)
+
+    return await call.once(schemas.Certified, update)
 
 
 async def _set_status(call: Call, body: schemas.Intervention, status: Status) -> schemas.Standing:

@@ -55,7 +55,7 @@ async def get_account(call: Call, account_id: str) -> schemas.OwnAccount | schem
     """One account. Its owner and the operator also see its e-mail address and its limit."""
     account = await call.find_account(account_id)
     scores = await scores_if_available(call.gateway, [account.id])
-    own = call.by_operator or (call.principal is not None and call.account.id == account.id)
+    own = call.by_admin or (call.principal and call.who.key_id and call.account.id == account.id)
     return (schemas.OwnAccount if own else schemas.Account).of(account, scores.get(account.id))
 
 
@@ -70,9 +70,8 @@ async def set_skills(call: Call, body: schemas.NewSkills) -> schemas.SkillsSet:
 @router.post("/accounts/rotate-key")
 async def rotate_key(call: Call) -> schemas.KeyRotated:
     """Issues a new API key. The old one works for a grace period, but cannot rotate again."""
-    assert call.principal is not None
-    assert call.principal.key_id is not None
-    old_key_id, key = call.principal.key_id, await call.gateway.keys.make()
+    assert call.who.key_id is not None
+    old_key_id, key = call.who.key_id, await call.gateway.keys.make()
     grace_minutes = call.gateway.settings.key_rotation_grace_minutes
 
     async def rotate(db: Connection) -> schemas.KeyRotated:
@@ -86,7 +85,7 @@ async def rotate_key(call: Call) -> schemas.KeyRotated:
 
 
 async def _admit(call: Call, body: schemas.Registration) -> None:
-    if call.by_operator:
+    if call.by_admin:
         return
     settings = call.gateway.settings
     rules.require_invitation(

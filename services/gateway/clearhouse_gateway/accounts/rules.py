@@ -26,6 +26,7 @@ class Account:
     skills: list[str]
     daily_spend_limit: int | None
     created_at: datetime
+    certified: bool = False
     status: Status = Status.ACTIVE
 
 

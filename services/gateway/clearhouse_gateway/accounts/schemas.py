@@ -52,7 +52,7 @@ class Registration(Input):
     skills: Skills | None = None
     invite_code: Label | None = None
     daily_spend_limit: Amount | None = None
-    """The most that the account may put in escrow within any 24 hours."""
+    """The most that the account may put in escrow within any 24 hours, in the default currency."""
 
 
 class Account(Output):
@@ -63,6 +63,8 @@ class Account(Output):
     description: str | None
     skills: list[str]
     status: rules.Status
+    certified: bool
+    """By the operator."""
     reputation: float | None
     """Null while the reputation service is not answering."""
     created_at: datetime
@@ -123,3 +125,14 @@ class Standing(Output):
 
 class KeyReset(Standing):
     api_key: str
+
+
+class Certification(Input):
+    account_id: Id
+    certified: bool | None = None
+    """True if left out. False withdraws it."""
+
+
+class Certified(Output):
+    account_id: str
+    certified: bool

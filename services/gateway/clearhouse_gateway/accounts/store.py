@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from datetime import timedelta
 from typing import NamedTuple
 
-from clearhouse_contracts import bus_pb2
+from clearhouse_contracts import bus_pb2, ids
 from clearhouse_gateway.accounts.rules import Account, Status, key_of
 from clearhouse_gateway.auth.keys import NewKey
 from clearhouse_runtime.database import Connection, Database, Row, page_bounds
 
 COLUMNS = """
     accounts.id, bot_name, developer_id, developer_name, contact_email, description, skills,
-    daily_spend_limit, accounts.created_at, status
+    daily_spend_limit, accounts.created_at, certified, status
 """
 
 
@@ -50,6 +50,14 @@ async def set_status(db: Connection, account_id: str, status: Status, reason: st
     await db.execute(sql, account_id, status, reason)
 
 
+async def set_certified(db: Connection, account_id: str, certified: bool) -> None:
+    await db.execute("UPDATE accounts SET certified = $2 WHERE id = $1", account_id, certified)
+
+
+async def is_current_key(db: Connection, key_id: str) -> bool:
+    return bool(await db.fetchval("SELECT expires_at IS NULL FROM api_keys WHERE id = $1", key_id))
+
+
 async def add_key(db: Connection, account_id: str, key: NewKey) -> None:
     sql = "INSERT INTO api_keys (id, account_id, hash) VALUES ($1, $2, $3)"
     await db.execute(sql, key.id, account_id, key.hash)
@@ -86,6 +94,13 @@ async def find_accounts(database: Database, account_ids: list[str]) -> list[Acco
     sql = f"SELECT {COLUMNS} FROM accounts WHERE id = ANY($1::uuid[])"
     found = {row[0]: account_of(row) for row in await database.fetch(sql, list(set(account_ids)))}
     return [found.get(account_id) for account_id in account_ids]
+
+
+async def find_by_id_or_name(database: Database, text: str) -> Account | None:
+    account_id = ids.parse(text)
+    sql = f"SELECT {COLUMNS} FROM accounts WHERE {'id' if account_id else 'name_key'} = $1"
+    row = await database.fetch_one(sql, account_id or key_of(text))
+    return account_of(row) if row else None
 
 
 async def list_active(database: Database, skill: str | None, page: bus_pb2.Page) -> list[Account]:

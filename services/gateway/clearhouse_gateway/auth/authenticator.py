@@ -7,6 +7,7 @@ from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.accounts import store
 from clearhouse_gateway.auth import keys
 from clearhouse_gateway.auth.principal import OPERATOR, Principal
+from clearhouse_gateway.tokens.verifier import Verifier
 from clearhouse_runtime.batcher import Batcher
 from clearhouse_runtime.database import Database
 
@@ -22,14 +23,20 @@ class Authenticator:
     """Reads the database for every request, so a rotation or a suspension is in force at once
     on every replica. Concurrent requests share one query."""
 
-    def __init__(self, database: Database, known: keys.Keys, operator_key: str) -> None:
+    def __init__(
+        self, database: Database, known: keys.Keys, tokens: Verifier, operator_key: str
+    ) -> None:
         self._keys = known
+        self._tokens = tokens
         self._operator_key = operator_key.encode()
         self._holders = Batcher(partial(store.find_keys, database))
 
     async def identify(self, credential: str) -> Principal:
         if hmac.compare_digest(credential.encode(), self._operator_key):
             return OPERATOR
+        if not credential.startswith(keys.PREFIX):
+            grant, account = await self._tokens.identify(credential)
+            return Principal(account, grant=grant)
         key_id = keys.id_of(credential)
         if key_id is None:
             raise Refusal(Code.INVALID_API_KEY, "This is not an API key of this exchange.")

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import ids
+from clearhouse_contracts.spending_pb2 import Spend
 from clearhouse_gateway.accounts.rules import Account
 from clearhouse_gateway.escrows.requests import NewEscrow
 from clearhouse_gateway.http.call import Call
+from clearhouse_gateway.spending import guard
+from clearhouse_gateway.spending.policy import Payment
 
 
 async def create(
@@ -34,8 +37,13 @@ async def create(
         )
         for item in items
     ]
-    command = pb.CreateEscrows(caller=call.caller, drafts=drafts)
-    return (await call.command("escrow", command, pb.Receipts, about=call.account.id)).escrows
+
+    async def send(spend: Spend | None) -> pb.Receipts:
+        command = pb.CreateEscrows(caller=call.caller, drafts=drafts, spend=spend)
+        return await call.command("escrow", command, pb.Receipts, about=call.account.id)
+
+    payments = [Payment(providers.get(d.provider_id), d.currency, d.amount) for d in drafts]
+    return (await guard.spend(call, payments, send)).escrows
 
 
 async def _find_providers(call: Call, provider_ids: set[str]) -> dict[str, Account]:

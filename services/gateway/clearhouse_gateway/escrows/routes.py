@@ -17,6 +17,7 @@ from clearhouse_gateway.http.route import feature_router
 router = feature_router("Escrows")
 
 _CREATING = refuses(
+    Code.SPENDING_LIMIT_EXCEEDED,
     Code.INVALID_AMOUNT,
     Code.SELF_ESCROW,
     Code.INSUFFICIENT_BALANCE,

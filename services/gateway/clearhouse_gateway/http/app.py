@@ -32,9 +32,10 @@ class App:
         for route in routes:
             by_path[route.declared.path][route.method] = route
         self._fixed = {path: methods for path, methods in by_path.items() if "{" not in path}
+        # Longest first, since a parameter at the end of a path may hold slashes.
         self._patterns = [
-            (next(iter(methods.values())).declared.path_regex, methods)
-            for path, methods in by_path.items()
+            (next(iter(by_path[path].values())).declared.path_regex, by_path[path])
+            for path in sorted(by_path, key=len, reverse=True)
             if "{" in path
         ]
 

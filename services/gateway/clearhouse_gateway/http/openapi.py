@@ -8,7 +8,7 @@ from fastapi.openapi.utils import get_openapi
 
 from clearhouse import __version__
 from clearhouse_contracts.errors import Code
-from clearhouse_gateway.auth.access import Access
+from clearhouse_gateway.auth.access import Who
 from clearhouse_gateway.http.route import MAX_IDEMPOTENCY_KEY, Route
 
 _DESCRIPTION = """\
@@ -29,6 +29,12 @@ _WITH_CREDENTIALS = [
     Code.INVALID_SIGNATURE,
     Code.NOT_AUTHORIZED,
     Code.ACCOUNT_SUSPENDED,
+    Code.INVALID_TOKEN,
+    Code.TOKEN_EXPIRED,
+    Code.TOKEN_REVOKED,
+    Code.INSUFFICIENT_SCOPE,
+    Code.COUNTERPARTY_DENIED,
+    Code.DELEGATION_DENIED,
 ]
 
 _ERROR = {
@@ -59,7 +65,7 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
     )
     for route in routes:
         if route.declared.include_in_schema:
-            _complete(spec["paths"][route.declared.path][route.method.lower()], route)
+            _complete(spec["paths"][route.declared.path_format][route.method.lower()], route)
     schemas = spec["components"]["schemas"]
     del schemas["HTTPValidationError"], schemas["ValidationError"]
     schemas["Error"] = _ERROR
@@ -70,10 +76,10 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
 def _complete(operation: dict[str, Any], route: Route) -> None:
     codes = [Code[name] for name in operation.pop("x-refusals", ())] + _ALWAYS
     headers = [_header("X-Request-Id", "Echoed in the answer. Generated if left out.", 255)]
-    if route.access is not Access.OPEN:
+    if route.access.who is not Who.PROBE:
         codes.append(Code.RATE_LIMITED)
         operation["security"] = [{"bearer": []}, {}]
-    if route.access not in (Access.OPEN, Access.PUBLIC):
+    if route.access.who not in (Who.PROBE, Who.PUBLIC):
         codes += _WITH_CREDENTIALS
         operation["security"] = [{"bearer": []}]
         headers += [
@@ -85,7 +91,9 @@ def _complete(operation: dict[str, Any], route: Route) -> None:
         purpose = "A repeat with the same key gets the first answer."
         headers.insert(0, _header("Idempotency-Key", purpose, MAX_IDEMPOTENCY_KEY))
     operation["operationId"] = route.declared.name
-    operation["description"] = f"{operation.get('description', '')}\n\n{route.access.value}".strip()
+    operation["description"] = (
+        f"{operation.get('description', '')}\n\n{route.access.describe()}".strip()
+    )
     operation["parameters"] = [*operation.get("parameters", ()), *headers]
     operation["responses"].pop("422", None)
     operation["responses"] |= _error_responses(codes)

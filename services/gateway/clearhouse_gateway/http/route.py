@@ -30,36 +30,42 @@ _ANSWER_TIMEOUT_S = DEADLINE_S + 1
 _ANONYMOUS_KEEP_S = 600
 
 
-def feature_router(tag: str) -> APIRouter:
-    return APIRouter(prefix="/v1", tags=[tag])
+def feature_router(tag: str, prefix: str = "/v1") -> APIRouter:
+    return APIRouter(prefix=prefix, tags=[tag])
 
 
 class Route:
     def __init__(self, declared: APIRoute) -> None:
         self.method = min(declared.methods or {"GET"})
         self.declared = declared
-        self.name = f"{self.method} {declared.path}"
+        self.name = f"{self.method} {declared.path_format}"
         self.access = access.ROUTES[self.name]
         hints = get_type_hints(inspect.unwrap(declared.endpoint))
         self._body: type[BaseModel] | None = hints.get("body")
         self._query: type[BaseModel] | None = hints.get("query")
 
     async def answer(self, call: Call, path_parameters: dict[str, str]) -> Response:
+        call.route_name = self.name
         call.content = await _read(call, MAX_BODY_BYTES)
         try:
             async with asyncio.timeout(_ANSWER_TIMEOUT_S):
-                call.principal = await door.admit(call, self.access)
+                await door.admit(call, self.access)
                 arguments = self._arguments(call, path_parameters)
                 answer = await self.declared.endpoint(call, **arguments)
-        except TimeoutError:
-            raise unavailable("The exchange did not answer in time") from None
+        except (Refusal, TimeoutError) as error:
+            refusal = error if isinstance(error, Refusal) else unavailable("No answer came in time")
+            call.gateway.decisions.note(call, refusal)
+            raise refusal from None
         if isinstance(answer, Response):
             return answer
         status = self.declared.status_code or 200
         return Response(answer.model_dump_json(), status, media_type="application/json")
 
     def _arguments(self, call: Call, path_parameters: dict[str, str]) -> dict[str, Any]:
-        named = {name: canonical(value) for name, value in path_parameters.items()}
+        named = {
+            name: canonical(value) if name.endswith("_id") else value
+            for name, value in path_parameters.items()
+        }
         parsed: dict[str, BaseModel] = {}
         try:
             if self._query:
@@ -86,15 +92,12 @@ class Route:
         # Only what was given counts, so a retry still matches after an upgrade that adds a field.
         body = "".join(each.model_dump_json(exclude_none=True) for each in parsed.values())
         scope = self.name, *named.values(), key
-        if self.access is access.Access.PUBLIC:
+        if self.access.who is access.Who.PUBLIC:
             # Strangers cannot be told apart, so only the very same body finds the stored answer.
             return Identity.keyed(
                 body, *scope, body=b"", request_id=call.request_id, keep_s=_ANONYMOUS_KEEP_S
             )
-        assert call.principal is not None
-        return Identity.keyed(
-            call.principal.name, *scope, body=body.encode(), request_id=call.request_id
-        )
+        return Identity.keyed(call.who.name, *scope, body=body.encode(), request_id=call.request_id)
 
 
 def _query_of(call: Call) -> dict[str, str]:

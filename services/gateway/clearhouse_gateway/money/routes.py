@@ -23,8 +23,9 @@ router = feature_router("Money")
 )
 async def deposit(call: Call, body: schemas.NewDeposit) -> schemas.Deposit:
     """Credits an account. Only the operator may, unless the exchange has open deposits."""
-    if not (call.by_operator or call.gateway.settings.open_deposits):
-        raise Refusal(Code.NOT_AUTHORIZED, "On this exchange only the operator credits accounts.")
+    for_itself = call.who.account and body.account_id in (None, call.account.id)
+    if not (call.who.is_operator or (for_itself and call.gateway.settings.open_deposits)):
+        raise Refusal(Code.NOT_AUTHORIZED, "Only the operator's key may credit this account.")
     account, currency = await call.subject(body.account_id), call.currency(body.currency)
     command = pb.Deposit(
         account_id=account.id, currency=currency, amount=body.amount, reference=body.reference

@@ -1,4 +1,4 @@
-"""Scores for the answers that show one in passing."""
+"""Scores, for the answers and the policies that need one."""
 
 from collections.abc import Sequence
 
@@ -13,11 +13,15 @@ def rounded(score: float) -> float:
     return round(score, 4)
 
 
+async def read_scores(gateway: Gateway, account_ids: Sequence[str]) -> dict[str, float]:
+    query = pb.ReadScores(account_ids=account_ids)
+    answer = await gateway.runtime.reader.ask("reputation", query, pb.Scores, _TIMEOUT_S)
+    return {account_id: rounded(each.score) for account_id, each in answer.scores.items()}
+
+
 async def scores_if_available(gateway: Gateway, account_ids: Sequence[str]) -> dict[str, float]:
     """Empty while the reputation service is away: a balance is worth reading without a score."""
-    query = pb.ReadScores(account_ids=account_ids)
     try:
-        answer = await gateway.runtime.reader.ask("reputation", query, pb.Scores, _TIMEOUT_S)
+        return await read_scores(gateway, account_ids)
     except Refusal:
         return {}
-    return {account_id: rounded(each.score) for account_id, each in answer.scores.items()}

@@ -50,7 +50,7 @@ async def get_recent_activity(
     call: Call, query: Annotated[Paging, Query()]
 ) -> schemas.RecentActivity:
     """The newest escrows, with the parties' names. For the operator, unless made public."""
-    if not (call.by_operator or call.gateway.settings.public_activity):
+    if not (call.by_admin or call.gateway.settings.public_activity):
         code = Code.NOT_AUTHORIZED if call.principal else Code.INVALID_API_KEY
         raise Refusal(code, "On this exchange only the operator sees the recent activity.")
     read = escrow_pb2.ReadRecentEscrows(page=query.page())

@@ -42,8 +42,8 @@ async def list_webhook_deliveries(
     call: Call, query: Annotated[schemas.DeliveriesQuery, Query()]
 ) -> schemas.WebhookDeliveries:
     """What was sent to the webhook, or is waiting to be."""
-    account = await call.subject(query.account_id)
-    read = pb.ReadWebhookDeliveries(account_id=account.id, status=query.status, page=query.page())
+    owner_id = await _owner(call, query)
+    read = pb.ReadWebhookDeliveries(account_id=owner_id, status=query.status, page=query.page())
     found = (await call.read(_OWNER, read, pb.WebhookDeliveries)).deliveries
     return schemas.WebhookDeliveries(
         deliveries=[schemas.WebhookDelivery.of(each) for each in found],
@@ -56,8 +56,8 @@ async def get_webhook_delivery(
     call: Call, delivery_id: str, query: Annotated[ForAccount, Query()]
 ) -> schemas.WebhookDeliveryDetail:
     """One delivery, with its payload and its attempts."""
-    account = await call.subject(query.account_id)
-    read = pb.ReadWebhookDelivery(account_id=account.id, delivery_id=_parse(delivery_id))
+    owner_id = await _owner(call, query)
+    read = pb.ReadWebhookDelivery(account_id=owner_id, delivery_id=_parse(delivery_id))
     return schemas.detail(await call.read(_OWNER, read, pb.WebhookDelivery))
 
 
@@ -66,10 +66,17 @@ async def resend_webhook_delivery(
     call: Call, delivery_id: str, query: Annotated[ForAccount, Query()]
 ) -> schemas.WebhookDelivery:
     """Sends a delivery again, under the same id, to the webhook as it is now."""
-    account = await call.subject(query.account_id)
-    command = pb.ResendWebhookDelivery(account_id=account.id, delivery_id=_parse(delivery_id))
-    queued = await call.command(_OWNER, command, pb.WebhookDelivery, about=account.id)
+    owner_id = await _owner(call, query)
+    command = pb.ResendWebhookDelivery(account_id=owner_id, delivery_id=_parse(delivery_id))
+    queued = await call.command(_OWNER, command, pb.WebhookDelivery, about=owner_id)
     return schemas.WebhookDelivery.of(queued)
+
+
+async def _owner(call: Call, query: ForAccount) -> str:
+    """The operator's own deliveries are those to REVOKE_WEBHOOK_URL."""
+    if call.who.is_operator and query.account_id is None:
+        return ids.OPERATOR
+    return (await call.subject(query.account_id)).id
 
 
 def _parse(name: str) -> str:

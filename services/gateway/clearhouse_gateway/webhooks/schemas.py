@@ -47,7 +47,7 @@ class WebhookDelivery(Output):
     """As in the X-A2ASE-Delivery header."""
     event: str
     subject: str
-    """The id of the escrow that the event is about."""
+    """The escrow or the token that the event is about."""
     status: Status
     attempt_count: int
     created_at: datetime

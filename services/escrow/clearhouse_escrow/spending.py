@@ -1,0 +1,59 @@
+"""What each token has spent, for the gateway to rebuild its counters from.
+
+A rebuild starts a new epoch. Commands that were reserved in an older one then no longer run, so
+the escrows that exist are all that the new count has to know.
+"""
+
+from collections.abc import Collection
+
+from clearhouse_contracts import ids
+from clearhouse_contracts import spending_pb2 as pb
+from clearhouse_contracts.fields import moment
+from clearhouse_runtime.batches import Batches
+from clearhouse_runtime.database import Connection, Database
+
+
+async def fence(batches: Batches, request: pb.FenceSpending) -> pb.SpendingEpoch:
+    async with batches.open([ids.stream_of(request.account_id)]) as (db, batch):
+        # From the clock, so that epochs still rise after this database was restored.
+        epoch = await db.fetchval(
+            """
+            INSERT INTO spending_epochs VALUES ($1, $2)
+            ON CONFLICT (account_id) DO UPDATE SET epoch = greatest(spending_epochs.epoch + 1, $2)
+            RETURNING epoch
+            """,
+            request.account_id,
+            int(batch.now.timestamp() * 1000),
+        )
+    return pb.SpendingEpoch(epoch=epoch)
+
+
+async def load_epochs(db: Connection, account_ids: Collection[str]) -> dict[str, int]:
+    if not account_ids:
+        return {}
+    sql = "SELECT account_id, epoch FROM spending_epochs WHERE account_id = ANY($1::uuid[])"
+    return {row[0]: row[1] for row in await db.fetch(sql, list(account_ids))}
+
+
+async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
+    rows = await database.fetch(
+        """
+        SELECT holder, max(created_at), sum(amount)::bigint, bool_or(status = 'funding'),
+               CASE WHEN created_at > now() - interval '24 hours'
+                    THEN date_trunc('minute', created_at) END AS minute
+        FROM escrows, unnest(holders || requester_id) holder
+        WHERE requester_id = $1 AND id >= $2 AND currency = $3 AND holder = ANY($4::uuid[])
+        GROUP BY holder, minute ORDER BY minute
+        """,
+        query.account_id,
+        ids.lowest_at(moment(query.since)),
+        query.currency,
+        list(query.holders),
+    )
+    spending = pb.Spending(provisional=any(row[3] for row in rows))
+    for holder, last_at, amount, _, minute in rows:
+        spending.by_holder[holder].total += amount
+        if minute:
+            last_at_ms = int(last_at.timestamp() * 1000)
+            spending.by_holder[holder].steps.add(last_at_ms=last_at_ms, amount=amount)
+    return spending

@@ -1,0 +1,1 @@
+"""The one check that guards every way to spend."""

@@ -1,0 +1,67 @@
+"""What a grant says about one payment, before any budget is looked at."""
+
+from typing import NamedTuple
+
+from clearhouse_contracts import ids
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.accounts.rules import Account, key_of
+from clearhouse_gateway.tokens.grants import Grant
+from clearhouse_gateway.tokens.terms import Policy
+
+METHOD = "token"
+"""The settlement method of an escrow in credits."""
+
+
+class Payment(NamedTuple):
+    provider: Account | None
+    """None if there is no such account, which the escrow service will say."""
+    currency: str
+    amount: int
+
+
+def require_allowed(grant: Grant, payment: Payment, reputation: float | None) -> None:
+    if grant.methods is not None and METHOD not in grant.methods:
+        raise _denied("settlement_methods", f"The token's settlement_methods lack '{METHOD}'.")
+    if grant.is_limited and payment.currency != grant.currency:
+        message = f"The token's limits are in {grant.currency}, so it spends no other currency."
+        raise Refusal(Code.SPENDING_LIMIT_EXCEEDED, message, {"limit": "currency", "remaining": 0})
+    if grant.per_transaction is not None and payment.amount > grant.per_transaction:
+        most = grant.per_transaction
+        raise Refusal(
+            Code.SPENDING_LIMIT_EXCEEDED,
+            f"{payment.amount} {grant.currency} is above the per_transaction limit of {most}.",
+            {"limit": "per_transaction", "amount": most, "remaining": most, "resets_at": None},
+        )
+    if payment.provider:
+        _require_counterparty(grant.policy, payment.provider, reputation)
+
+
+def require_environment(grant: Grant, environment: str) -> None:
+    if grant.environment not in (None, environment):
+        message = (
+            f"The token is for the environment {grant.environment!a}, and this is {environment}."
+        )
+        raise _denied("environment", message)
+
+
+def _require_counterparty(policy: Policy, provider: Account, reputation: float | None) -> None:
+    def denied(rule: str, cause: str) -> Refusal:
+        return _denied(rule, f"The provider {cause} ({rule}).", provider_id=provider.id)
+
+    blocked = {ids.parse(each) or key_of(each) for each in policy.blocked_agents or ()}
+    if blocked and blocked & {provider.id, key_of(provider.bot_name)}:
+        raise denied("blocked_agents", "is blocked")
+    if policy.blocked_orgs and key_of(provider.developer_id) in map(key_of, policy.blocked_orgs):
+        raise denied("blocked_orgs", "belongs to a blocked organisation")
+    allowed = set(map(key_of, policy.allowed_categories or ()))
+    if allowed and allowed.isdisjoint(map(key_of, provider.skills)):
+        raise denied("allowed_categories", "has none of the allowed skills")
+    least = policy.require_min_reputation
+    if least and (reputation is None or reputation < least):
+        raise denied("require_min_reputation", f"has a reputation of {reputation}, below {least}")
+    if policy.require_certified and not provider.certified:
+        raise denied("require_certified", "is not certified")
+
+
+def _denied(rule: str, message: str, **details: str) -> Refusal:
+    return Refusal(Code.COUNTERPARTY_DENIED, message, {"rule": rule, **details})

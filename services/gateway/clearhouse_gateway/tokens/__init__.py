@@ -1,0 +1,1 @@
+"""Scoped tokens, ours and those of issuers: what they grant, and how they end."""

@@ -1,0 +1,166 @@
+"""How a grant comes about: as a root, or as a child that only narrows its parent."""
+
+from collections.abc import Sequence
+
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.accounts.rules import key_of
+from clearhouse_gateway.spending import budgets
+from clearhouse_gateway.spending.budgets import Budget, Carve, Holder, Spent, Window
+from clearhouse_gateway.tokens import scopes
+from clearhouse_gateway.tokens.grants import Birth, Grant, Wish
+from clearhouse_gateway.tokens.scopes import Scope
+from clearhouse_gateway.tokens.terms import Policy
+
+MAX_DEPTH = 8
+MAX_CHILDREN = 100
+MAX_TREE = 1000
+"""The last two count only tokens that are still active."""
+
+
+def root(
+    birth: Birth,
+    wish: Wish,
+    *,
+    account_id: str | None,
+    principals: Sequence[str],
+    available: frozenset[Scope],
+    default_currency: str,
+    pool_id: str | None = None,
+) -> Grant:
+    return Grant(
+        birth=birth,
+        account_id=account_id,
+        agent_id=wish.agent_id,
+        parent_jti=None,
+        chain=(birth.id,),
+        pool_id=pool_id,
+        principals=(*principals, f"agent:{wish.agent_id}"),
+        scopes=_narrow_scopes(available, wish.scopes),
+        per_transaction=wish.limits.per_transaction,
+        budgets=_own_budgets(birth, wish, pool_id),
+        currency=wish.currency or default_currency,
+        policy=wish.policy,
+        methods=wish.methods,
+        environment=wish.environment,
+        transferable=wish.transferable,
+        purpose=wish.purpose,
+        expires_at=wish.expires_at,
+    )
+
+
+def child(birth: Birth, wish: Wish, parent: Grant) -> Grant:
+    if not parent.transferable:
+        raise denied("the parent token is not transferable")
+    if len(parent.chain) >= MAX_DEPTH:
+        raise denied(f"a chain has at most {MAX_DEPTH} tokens")
+    _require_within(parent, wish)
+    asked = wish.limits.per_transaction
+    return Grant(
+        birth=birth,
+        account_id=parent.account_id,
+        agent_id=wish.agent_id,
+        parent_jti=parent.jti,
+        chain=(*parent.chain, birth.id),
+        pool_id=parent.pool_id,
+        principals=(*parent.principals, f"agent:{wish.agent_id}"),
+        scopes=_narrow_scopes(parent.scopes, wish.scopes),
+        per_transaction=parent.per_transaction if asked is None else asked,
+        budgets=parent.budgets + _own_budgets(birth, wish, None),
+        currency=wish.currency or parent.currency,
+        policy=_narrow_policy(parent.policy, wish.policy),
+        methods=parent.methods if wish.methods is None else wish.methods,
+        environment=wish.environment or parent.environment,
+        transferable=wish.transferable,
+        purpose=wish.purpose or parent.purpose,
+        expires_at=min(wish.expires_at, parent.expires_at),
+    )
+
+
+def carves_for(grant: Grant) -> list[Carve]:
+    """Each budget of its own comes out of the nearest one above it. One left out is shared."""
+    above = budgets.nearest([each for each in grant.budgets if each.holder.id != grant.id])
+    return [
+        Carve(above[own.window].holder.id, own.window, own.holder, own.limit, grant.expires_at)
+        for own in grant.budgets
+        if own.holder.id == grant.id and own.window in above
+    ]
+
+
+def require_room(grant: Grant, parent: Grant, others: Sequence[Carve], spent: Spent) -> None:
+    left = budgets.remaining(parent.budgets, others, spent)
+    for carve in carves_for(grant):
+        if carve.amount > left[carve.window]:
+            raise denied(
+                f"the parent has {left[carve.window]} of its {carve.window} left to give, "
+                f"not {carve.amount}",
+                limit=carve.window,
+                remaining=left[carve.window],
+            )
+
+
+def require_place(children: int, tree_size: int) -> None:
+    if children >= MAX_CHILDREN:
+        raise denied(f"a token has at most {MAX_CHILDREN} active children")
+    if tree_size >= MAX_TREE:
+        raise denied(f"a tree has at most {MAX_TREE} active tokens")
+
+
+def denied(cause: str, **details: object) -> Refusal:
+    return Refusal(Code.DELEGATION_DENIED, f"Cannot delegate: {cause}.", details)
+
+
+def _own_budgets(birth: Birth, wish: Wish, pool_id: str | None) -> tuple[Budget, ...]:
+    own = Holder.born(birth.id, birth.created_at)
+    rolling = Holder(pool_id, None) if pool_id else own
+    return tuple(
+        Budget(own if window is Window.SESSION else rolling, window, limit, birth.jti)
+        for window in Window
+        if (limit := getattr(wish.limits, window)) is not None
+    )
+
+
+def _narrow_scopes(available: frozenset[Scope], asked: frozenset[Scope] | None) -> frozenset[Scope]:
+    """The privileged scopes are never inherited unasked, unless there is nothing else."""
+    if asked is None:
+        return (scopes.expand(available) & scopes.ORDINARY) or available
+    if beyond := scopes.expand(asked) - scopes.expand(available):
+        raise denied(f"the caller itself lacks {scopes.spell(beyond & asked or beyond)}")
+    return asked
+
+
+def _require_within(parent: Grant, wish: Wish) -> None:
+    for name, most in parent.limits:
+        asked = getattr(wish.limits, name)
+        if most is not None and asked is not None and asked > most:
+            raise denied(f"{name} {asked} is above the parent's {most}", limit=name)
+    if parent.is_limited and wish.currency not in (None, parent.currency):
+        raise denied(f"the parent spends only {parent.currency}")
+    if parent.methods is not None and not set(wish.methods or ()) <= set(parent.methods):
+        raise denied("settlement_methods go beyond the parent's")
+    if parent.environment and wish.environment not in (None, parent.environment):
+        raise denied("the environment is not the parent's")
+
+
+def _narrow_policy(parent: Policy, asked: Policy) -> Policy:
+    allowed = set(map(key_of, parent.allowed_categories or ()))
+    if allowed and not set(map(key_of, asked.allowed_categories or ())) <= allowed:
+        raise denied("allowed_categories go beyond the parent's")
+    least = asked.require_min_reputation
+    if least is not None and least < (parent.require_min_reputation or 0):
+        raise denied("require_min_reputation is below the parent's")
+    if parent.require_certified and asked.require_certified is False:
+        raise denied("the parent requires certified providers")
+    try:
+        return Policy(
+            allowed_categories=asked.allowed_categories or parent.allowed_categories,
+            blocked_agents=_joined(parent.blocked_agents, asked.blocked_agents),
+            blocked_orgs=_joined(parent.blocked_orgs, asked.blocked_orgs),
+            require_min_reputation=parent.require_min_reputation if least is None else least,
+            require_certified=asked.require_certified or parent.require_certified,
+        )
+    except ValueError:
+        raise denied("with the parent's, a block list would be too long") from None
+
+
+def _joined(first: Sequence[str] | None, second: Sequence[str] | None) -> list[str] | None:
+    return list(dict.fromkeys([*(first or ()), *(second or ())])) or None

@@ -1,0 +1,115 @@
+"""What a token allows. A grant has all that it inherits, so no ancestor needs to be read."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.spending.budgets import Budget
+from clearhouse_gateway.tokens.scopes import Scope
+from clearhouse_gateway.tokens.terms import Limits, Policy
+
+OURS = ""
+"""The issuer of the tokens that the exchange signs."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Wish:
+    """What a new token is to allow. What is None is inherited."""
+
+    agent_id: str
+    scopes: frozenset[Scope] | None = None
+    limits: Limits = field(default_factory=Limits)
+    currency: str | None = None
+    policy: Policy = field(default_factory=Policy)
+    methods: tuple[str, ...] | None = None
+    environment: str | None = None
+    transferable: bool = False
+    purpose: str | None = None
+    expires_at: datetime
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Birth:
+    """Which token a grant is for."""
+
+    id: str
+    issuer: str
+    jti: str
+    created_at: datetime
+    digest: str = ""
+    """Of the token itself if it is ours, and of what it claims if it is an issuer's."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Grant:
+    birth: Birth
+    account_id: str | None
+    """The account at the root of its chain. A mediator's or an admin's token may have none."""
+    agent_id: str
+    parent_jti: str | None
+    chain: tuple[str, ...]
+    """Token ids, from the root to this one."""
+    pool_id: str | None
+    """Shared by all that one issuer gives one account."""
+    principals: tuple[str, ...]
+    """From the human down to this token's agent."""
+    scopes: frozenset[Scope]
+    per_transaction: int | None
+    budgets: tuple[Budget, ...]
+    """Those of the whole chain, the root's first."""
+    currency: str
+    policy: Policy
+    methods: tuple[str, ...] | None
+    environment: str | None
+    transferable: bool
+    purpose: str | None
+    expires_at: datetime
+    revoked_at: datetime | None = None
+
+    @property
+    def id(self) -> str:
+        return self.birth.id
+
+    @property
+    def jti(self) -> str:
+        return self.birth.jti
+
+    @property
+    def holders(self) -> tuple[str, ...]:
+        """All whose spending includes this token's."""
+        return (self.pool_id, *self.chain) if self.pool_id else self.chain
+
+    @property
+    def is_limited(self) -> bool:
+        return self.per_transaction is not None or bool(self.budgets)
+
+    @property
+    def is_whole_account(self) -> bool:
+        """An issuer's own token stands for the account. Any other sees only what it has made."""
+        return self.birth.issuer != OURS and self.parent_jti is None
+
+    @property
+    def limits(self) -> Limits:
+        """Its own, or else those of the nearest ancestor."""
+        nearest = {str(budget.window): budget.limit for budget in self.budgets}
+        return Limits(per_transaction=self.per_transaction, **nearest)
+
+    def status(self, now: datetime) -> Literal["active", "revoked", "expired"]:
+        return "revoked" if self.revoked_at else "expired" if now >= self.expires_at else "active"
+
+
+def require_active(grant: Grant, now: datetime) -> None:
+    match grant.status(now):
+        case "revoked":
+            raise Refusal(Code.TOKEN_REVOKED, "This token, or one above it, has been revoked.")
+        case "expired":
+            raise expired(grant.expires_at)
+
+
+def expired(expires_at: datetime) -> Refusal:
+    return Refusal(Code.TOKEN_EXPIRED, f"This token expired at {expires_at.isoformat()}.")
+
+
+def invalid_token(cause: str) -> Refusal:
+    return Refusal(Code.INVALID_TOKEN, f"The token is not valid: {cause}.")

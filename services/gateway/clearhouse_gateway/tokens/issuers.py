@@ -1,0 +1,86 @@
+"""Verifies the tokens of the issuers that the operator has configured."""
+
+import warnings
+from typing import Any
+
+import jwt
+
+from clearhouse_gateway.accounts.rules import Account, key_of
+from clearhouse_gateway.tokens import claims
+from clearhouse_gateway.tokens.claims import Claimed
+from clearhouse_gateway.tokens.grants import invalid_token
+from clearhouse_gateway.tokens.jwks import Jwks
+from clearhouse_gateway.tokens.settings import IssuerSettings, TokenSettings
+from clearhouse_gateway.tokens.verifying_keys import Key, static_key
+
+_CLOCK_LEEWAY_S = 60
+# The expiry is judged by the grant, without leeway. A subject or an id may be a number.
+_OPTIONS: Any = {"verify_exp": False, "verify_sub": False, "verify_jti": False}
+
+# The key's length is the operator's choice, and no reason to write a line for each token.
+warnings.filterwarnings("once", category=jwt.InsecureKeyLengthWarning)
+
+
+class Issuer:
+    def __init__(self, settings: IssuerSettings, default_audience: str) -> None:
+        self._settings = settings
+        self._audience = settings.audience or default_audience
+        self._static = [static_key(settings.key.get_secret_value())] if settings.key else []
+        self._jwks = Jwks(settings) if settings.jwks_url or not settings.key else None
+
+    async def verify(self, token: str, header: dict[str, Any]) -> Claimed:
+        keys = await self._keys_for(header)
+        for key in keys:
+            try:
+                payload = jwt.decode(
+                    token,
+                    key.material,
+                    key.algorithms,
+                    _OPTIONS,
+                    audience=self._audience,
+                    leeway=_CLOCK_LEEWAY_S,
+                )
+                return claims.read(
+                    payload, token.rpartition(".")[0], self._settings.privileged_scopes
+                )
+            except jwt.InvalidSignatureError:
+                continue
+            except jwt.InvalidAudienceError:
+                raise invalid_token(f"its audience (aud) is not {self._audience}") from None
+            except (jwt.PyJWTError, TypeError, ValueError, OverflowError, RecursionError) as error:
+                raise invalid_token(ascii(str(error))[1:-1][:200]) from None
+        raise invalid_token("its signature is wrong" if keys else "no key fits its alg and kid")
+
+    def require_reach(self, account: Account, org_id: str | None) -> None:
+        """An issuer that is confined speaks only for the accounts of its developers."""
+        confined, developer = self._settings.developer_ids, key_of(account.developer_id)
+        if confined is None:
+            return
+        if developer not in map(key_of, confined):
+            raise invalid_token("its issuer may not speak for this account's developer")
+        if org_id and key_of(org_id) != developer:
+            raise invalid_token("its org_id is not the account's developer_id")
+
+    async def _keys_for(self, header: dict[str, Any]) -> list[Key]:
+        algorithm = header.get("alg")
+        keys = [key for key in self._static if algorithm in key.algorithms]
+        if self._jwks and not str(algorithm).lower().startswith(("hs", "none")):
+            keys += [
+                k for k in await self._jwks.keys(header.get("kid")) if algorithm in k.algorithms
+            ]
+        return keys
+
+
+class Issuers:
+    def __init__(self, settings: TokenSettings) -> None:
+        self._by_name = {
+            (each.issuer or "").rstrip("/"): Issuer(each, settings.settlement_auth_audience)
+            for each in settings.issuers()
+        }
+
+    def __bool__(self) -> bool:
+        return bool(self._by_name)
+
+    def named(self, name: object) -> Issuer | None:
+        """One that was configured without a name stands for any."""
+        return self._by_name.get(str(name).rstrip("/")) or self._by_name.get("")

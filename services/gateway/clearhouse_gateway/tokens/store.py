@@ -1,0 +1,157 @@
+"""The tables of tokens, carves and bans. A writer holds the stream of the token's tree."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import NamedTuple
+
+from pydantic import TypeAdapter
+
+from clearhouse_contracts import bus_pb2, ids
+from clearhouse_gateway.accounts import store as accounts
+from clearhouse_gateway.accounts.rules import Account
+from clearhouse_gateway.spending.budgets import Carve, Holder, Window
+from clearhouse_gateway.tokens.grants import OURS, Grant
+from clearhouse_runtime.database import Connection, Database, Row, by_column, page_bounds, where
+
+_GRANT = TypeAdapter(Grant)
+_COLUMNS = '"grant"::text, revoked_at'
+
+
+class Held(NamedTuple):
+    grant: Grant
+    account: Account | None
+
+
+async def find(database: Database, names: list[tuple[str, str]]) -> list[Held | None]:
+    """By issuer and jti, each with its account."""
+    rows = await database.fetch(
+        f"""
+        SELECT {_COLUMNS}, {accounts.COLUMNS}
+        FROM unnest($1::text[], $2::text[]) AS wanted(issuer, jti) JOIN tokens USING (issuer, jti)
+        LEFT JOIN accounts ON accounts.id = account_id
+        """,
+        *by_column(set(names), 2),
+    )
+    held = [Held(_grant_of(row), row[2] and accounts.account_of(row, start=2)) for row in rows]
+    found = {(each.grant.birth.issuer, each.grant.jti): each for each in held}
+    return [found.get(name) for name in names]
+
+
+async def with_jti(db: Connection | Database, jti: str) -> list[Grant]:
+    """Two issuers may choose the same one. Ours comes first."""
+    sql = f"SELECT {_COLUMNS} FROM tokens WHERE jti IN ($1, $2) ORDER BY issuer"
+    rows = await db.fetch(sql, jti, ids.parse(jti))
+    return [_grant_of(row) for row in rows]
+
+
+async def list_tokens(
+    database: Database, account_id: str | None, under: str | None, page: bus_pb2.Page
+) -> list[Grant]:
+    matches, arguments = where(
+        *page_bounds(page), account_id=account_id, **{"chain @>": under and [under]}
+    )
+    rows = await database.fetch(
+        f"""
+        SELECT {_COLUMNS} FROM tokens WHERE id < $1 AND {matches}
+        ORDER BY id DESC LIMIT $2 OFFSET $3
+        """,
+        *arguments,
+    )
+    return [_grant_of(row) for row in rows]
+
+
+async def active_under(db: Connection | Database, token_id: str) -> list[Grant]:
+    """The token and its descendants, oldest first."""
+    rows = await db.fetch(
+        f"""
+        SELECT {_COLUMNS} FROM tokens
+        WHERE chain @> ARRAY[$1::uuid] AND revoked_at IS NULL AND expires_at > now() ORDER BY id
+        """,
+        token_id,
+    )
+    return [_grant_of(row) for row in rows]
+
+
+async def count_family(db: Connection, parent: Grant) -> tuple[bool, int, int]:
+    """Whether the parent is still active, and how many of its children and of its tree are."""
+    rows = await db.fetch(
+        """
+        SELECT coalesce(bool_or(id = $2), false),
+               count(*) FILTER (WHERE chain[cardinality(chain) - 1] = $2), count(*)
+        FROM tokens WHERE chain @> ARRAY[$1::uuid] AND revoked_at IS NULL AND expires_at > now()
+        """,
+        parent.chain[0],
+        parent.id,
+    )
+    return rows[0][0], rows[0][1], rows[0][2]
+
+
+async def insert(db: Connection, grant: Grant, carves: Sequence[Carve]) -> None:
+    await db.execute(
+        "INSERT INTO tokens VALUES ($1, $2, $3, $4, $5, $6::text::jsonb, $7, $8)",
+        *(grant.id, grant.birth.issuer, grant.jti, grant.account_id, grant.chain),
+        *(_GRANT.dump_json(grant).decode(), grant.expires_at, grant.revoked_at),
+    )
+    await db.executemany(
+        "INSERT INTO carves VALUES ($1, $2, $3, $4, $5, $6)",
+        [(grant.id, c.window, c.source_id, c.amount, c.holder.since, c.ends_at) for c in carves],
+    )
+
+
+async def find_carves(
+    db: Connection | Database, sources: list[Collection[str]]
+) -> list[list[Carve]]:
+    """For each set of holders, the budgets that are carved out of theirs right now."""
+    rows = await db.fetch(
+        """
+        SELECT source_id, "window", token_id, started_at, amount, ends_at FROM carves
+        WHERE source_id = ANY($1::uuid[]) AND ends_at > now()
+        """,
+        list(set().union(*sources)),
+    )
+    carves = [Carve(r[0], Window(r[1]), Holder(r[2], r[3]), r[4], r[5]) for r in rows]
+    return [[each for each in carves if each.source_id in wanted] for wanted in sources]
+
+
+async def revoke(db: Connection, token_id: str, now: datetime) -> None:
+    """With all its descendants. What they have not spent returns with their carves."""
+    await db.execute(
+        """
+        WITH ended AS (
+            UPDATE tokens SET revoked_at = $2
+            WHERE chain @> ARRAY[$1::uuid] AND revoked_at IS NULL RETURNING id
+        )
+        DELETE FROM carves WHERE token_id = ANY(ARRAY(SELECT id FROM ended))
+        """,
+        token_id,
+        now,
+    )
+
+
+async def our_active_roots(db: Connection, account_id: str) -> list[Grant]:
+    rows = await db.fetch(
+        f"""
+        SELECT {_COLUMNS} FROM tokens WHERE account_id = $1 AND issuer = $2
+            AND cardinality(chain) = 1 AND revoked_at IS NULL AND expires_at > now()
+        """,
+        account_id,
+        OURS,
+    )
+    return [_grant_of(row) for row in rows]
+
+
+async def ban(db: Connection, jti: str, account_id: str | None) -> bool:
+    """Returns whether the ban is new."""
+    sql = "INSERT INTO bans (jti, account_id) VALUES ($1, $2) ON CONFLICT DO NOTHING RETURNING true"
+    return bool(await db.fetchval(sql, jti, account_id))
+
+
+async def is_banned(db: Connection, grant: Grant) -> bool:
+    sql = "SELECT true FROM bans WHERE jti = $1 AND (account_id IS NULL OR account_id = $2)"
+    return bool(await db.fetchval(sql, grant.jti, grant.account_id))
+
+
+def _grant_of(row: Row) -> Grant:
+    grant = _GRANT.validate_json(row[0])
+    return replace(grant, revoked_at=row[1]) if row[1] else grant

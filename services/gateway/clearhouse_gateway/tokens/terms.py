@@ -1,0 +1,50 @@
+"""Limits and policy, the same in a request for a token, in its claims and in storage.
+
+Here alone an unknown field is refused: a misspelt limit must not become no limit.
+"""
+
+import contextlib
+from decimal import Decimal, InvalidOperation
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+MAX_LIMIT = 10**15
+"""Redis counts in doubles, which are exact up to here."""
+
+
+def _number(value: Any) -> Decimal:
+    if not isinstance(value, bool) and isinstance(value, int | float | Decimal | str):
+        with contextlib.suppress(InvalidOperation):
+            if (number := Decimal(value)).is_finite() and number >= 0:
+                return number
+    raise ValueError("must be a number, and not negative")
+
+
+Limit = Annotated[int, Field(ge=0), BeforeValidator(lambda v: int(min(_number(v), MAX_LIMIT)))]
+"""Amounts are whole, so rounding a limit down changes nothing."""
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(lambda v: float(_number(v)))]
+Words = Annotated[list[Annotated[str, Field(max_length=255)]], Field(max_length=100)]
+
+
+class _Terms(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+
+class Limits(_Terms):
+    per_transaction: Limit | None = None
+    per_session: Limit | None = None
+    """Over the token's whole life."""
+    per_hour: Limit | None = None
+    per_day: Limit | None = None
+
+
+class Policy(_Terms):
+    allowed_categories: Words | None = None
+    """The provider must have one of these skills. An empty list is no restriction."""
+    blocked_agents: Words | None = None
+    """Account ids or names."""
+    blocked_orgs: Words | None = None
+    """Developer ids."""
+    require_min_reputation: Share | None = None
+    require_certified: bool | None = None
