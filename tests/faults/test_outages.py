@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import pytest
+import redis
 
 from tests.support import bus
 from tests.support.stack import is_ready, profile
@@ -51,6 +52,14 @@ def test_after_a_503_the_retry_learns_the_outcome(exchange, alice, bob):
     assert (alice.money(), alice.using(registered["api_key"]).money()) == ((89, 11), (100, 0))
 
 
+def test_a_registration_without_a_key_is_not_lost_to_an_outage(exchange):
+    with exchange.frozen("ledger"):
+        made = exchange.anyone.post("/accounts/register", **profile()).expect(201)
+    assert "delayed" in made["message"]
+    balance = partial(exchange.anyone.using(made["api_key"]).get, "/exchange/balance")
+    eventually(lambda: balance().json.get("available") == 100)
+
+
 def test_a_command_past_its_deadline_never_runs(exchange, alice, bob):
     with exchange.frozen("escrow"):
         alice.create(bob).refused("UNAVAILABLE")
@@ -68,14 +77,70 @@ def test_a_silent_broker_gives_503_and_the_clients_recover(exchange, alice, bob)
 
 
 def test_without_redis_the_door_is_closed(exchange, alice, bob):
+    token = alice.delegate(per_session=50)
     with exchange.frozen("redis"):
-        alice.create(bob).refused("UNAVAILABLE", "Limits cannot be checked")
+        for payer in alice, token:
+            payer.create(bob).refused("UNAVAILABLE", "Limits cannot be checked")
+        alice.revoke(token).expect()
+    token.create(bob).refused("TOKEN_REVOKED")
     assert alice.money() == (100, 0)
 
 
-def test_a_balance_can_be_read_without_the_reputation_service(exchange, alice):
+@pytest.mark.parametrize("fault", ["flushed", "replaced", "replaced by a stale copy"])
+def test_budgets_and_revocations_outlast_redis(exchange, bob, fault):
+    owner = exchange.register(funds=1000, daily_spend_limit=150)
+    parent = owner.delegate(per_session=100, per_hour=100, transferable=True)
+    child, revoked = parent.delegate(per_session=30), owner.delegate()
+    server = redis.from_url(exchange.manifest["redis"])
+    child.hold(bob, 20)
+    copy = server.dump(name := f"spend:{{{owner.id}}}")
+    parent.hold(bob, 60)
+    owner.revoke(revoked).expect()
+    if fault == "flushed":
+        server.flushall()
+    else:
+        exchange.kill("redis")
+        eventually(lambda: is_ready(exchange.url))
+    if "stale" in fault:
+        server.restore(name, 0, copy)
+    for payer, left in (parent, 10), (child, 10), (owner, 70):
+        error = payer.create(bob, left + 1).refused("SPENDING_LIMIT_EXCEEDED")
+        assert error["details"]["remaining"] == left
+    revoked.create(bob).refused("TOKEN_REVOKED")
+    child.hold(bob, 10)
+
+
+def test_a_spend_that_never_ran_is_given_back(exchange, alice, bob):
+    token = alice.delegate(per_session=30)
+    token.hold(bob, 10)
+    with exchange.frozen("escrow"):
+        token.create(bob, 20).refused("UNAVAILABLE")
+    eventually(lambda: token.create(bob, 20).status == 201)
+    token.create(bob, 1).refused("SPENDING_LIMIT_EXCEEDED")
+    assert alice.money() == (68, 32)
+
+
+def test_a_spend_that_is_under_way_when_redis_is_flushed_still_counts(exchange, alice, bob):
+    token, server = alice.delegate(per_session=30), redis.from_url(exchange.manifest["redis"])
+    token.hold(bob, 10)
+    spend = partial(token.insist, "/exchange/escrow", provider_id=bob.id, amount=20)
+    with ThreadPoolExecutor() as pool, exchange.frozen("relay"):
+        first = pool.submit(spend)
+        eventually(lambda: len(server.keys(f"spend:{{{alice.id}}}:*")) == 2)
+        server.flushall()
+        second = pool.submit(spend)
+        eventually(lambda: server.keys(f"spend:{{{alice.id}}}:*"))
+    assert {first.result().code, second.result().code} == {None, "SPENDING_LIMIT_EXCEEDED"}
+    assert alice.money() == (68, 32)
+
+
+def test_without_the_reputation_service_a_balance_can_be_read_but_no_floor_is_waived(
+    exchange, alice, bob
+):
+    choosy = alice.delegate(counterparty_policy={"require_min_reputation": 0.1})
     with exchange.frozen("reputation"):
         assert alice.balance().items() >= {"available": 100, "reputation": None}.items()
+        choosy.create(bob).refused("UNAVAILABLE")
 
 
 def test_an_upstream_refunded_while_the_hold_is_pending_takes_its_dependent(exchange, alice, bob):

@@ -2,6 +2,8 @@
 
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import httpx
 
@@ -78,10 +80,32 @@ def test_an_event_that_cannot_be_applied_stops_its_stream_until_it_can(exchange,
     )
     alice.release(alice.hold(bob)).expect()
     eventually(lambda: stopped(exchange, "reputation") == [(stream_of(alice.id),)])
-    assert "A stream has stopped" in exchange.logs()
+    eventually(lambda: "A stream has stopped" in exchange.logs())
+    ready = httpx.get(f"{exchange.settings_of('gateway')['REPUTATION_URL']}/ready", trust_env=False)
+    assert "jam" in ready.json()["stopped_streams"][0]
     exchange.sql("reputation", "ALTER TABLE scores DROP CONSTRAINT jam")
     eventually(lambda: tasks_of(bob) == 1)
     assert stopped(exchange, "reputation") == []
+
+
+def test_a_backlog_that_is_too_slow_for_one_transaction_goes_through_in_parts(exchange, alice, bob):
+    exchange.sql(
+        "ledger",
+        """
+        CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            IF (SELECT count(*) FROM posted) > 2 THEN RAISE query_canceled; END IF; RETURN NULL;
+        END $$;
+        CREATE TRIGGER dawdle AFTER INSERT ON journal REFERENCING NEW TABLE AS posted
+        FOR EACH STATEMENT EXECUTE FUNCTION dawdle()
+        """,
+    )
+    funding = "SELECT count(*) FROM escrows WHERE status = 'funding'"
+    with ThreadPoolExecutor(8) as pool, exchange.frozen("ledger"):
+        create = partial(alice.insist, "/exchange/escrow", provider_id=bob.id, amount=1)
+        creations = [pool.submit(create) for _ in range(8)]
+        eventually(lambda: exchange.sql("escrow", funding) == [(8,)])
+    assert [each.result().status for each in creations] == [201] * 8
+    exchange.sql("ledger", "DROP FUNCTION dawdle CASCADE")
 
 
 def test_a_consumer_that_saw_another_history_stops(exchange, alice, bob):

@@ -82,6 +82,25 @@ class Client:
 
         return eventually(attempt, 90)
 
+    def issue(self, **terms):
+        """Limits may be given by their own names."""
+        limits = {name: terms.pop(name) for name in list(terms) if name.startswith("per_")}
+        return self.post(
+            "/auth/tokens", **{"agent_id": "helper", "spending_limits": limits} | terms
+        )
+
+    def delegate(self, **terms):
+        issued = self.issue(**terms).expect(201)
+        token = self.using(issued["access_token"])
+        token.jti = issued["jti"]
+        return token
+
+    def revoke(self, token, **more):
+        return self.post(f"/auth/tokens/{token.jti}/revoke", **more)
+
+    def view(self, token):
+        return self.get(f"/auth/tokens/{token.jti}").expect()
+
     def escrow(self, escrow_id):
         return self.get(f"/exchange/escrows/{escrow_id}").expect()
 

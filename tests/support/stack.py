@@ -98,6 +98,9 @@ class Stack(Door):
         return json.loads((self.data_dir / "dev.json").read_text())
 
     def pid(self, name):
+        if name == "relay":
+            children = psutil.Process(self.process.pid).children()
+            return next(each.pid for each in children if "long_polls" in " ".join(each.cmdline()))
         return self.manifest["pids"][name]
 
     def logs(self):

@@ -120,6 +120,14 @@ def test_an_endpoint_that_hangs_delays_no_other_account(exchange, bob, carol, re
     assert carol.deliveries(status="pending") == []
 
 
+def test_a_failure_does_not_show_the_url(alice, bob, receiver):
+    receiver.respond = lambda handler: handler.wfile.write(b"not HTTP\r\n\r\n")
+    bob.put(WEBHOOK, url=f"{receiver.url}?token=hunter2").expect()
+    alice.hold(bob)
+    (error,) = {each["error"] for each in attempts_of(bob, "failed")}
+    assert ("not HTTP" in error, "hunter2" in error) == (True, False)
+
+
 def test_an_endless_answer_is_cut_short(alice, bob, receiver):
     cut = threading.Event()
 

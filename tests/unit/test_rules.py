@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Refusal
 from clearhouse_escrow import rules as escrow_rules
-from clearhouse_escrow.book import Book
-from clearhouse_escrow.model import Caller, Escrow, Status
+from clearhouse_escrow.book import MAX_DEPENDENTS, Book
+from clearhouse_escrow.model import Caller, Draft, Escrow, Status
 from clearhouse_escrow.tariff import Bounds, Tariff
 from clearhouse_ledger import chain
 from clearhouse_ledger import rules as ledger
@@ -44,6 +44,15 @@ def test_an_escrow_ends_at_the_very_moment_of_its_expiry():
     escrow_rules.release(escrow, Caller(ALICE), [], escrow.expires_at - timedelta.resolution)
     with pytest.raises(Refusal, match="already expired"):
         escrow_rules.release(escrow, Caller(ALICE), [], escrow.expires_at)
+
+
+def test_a_requester_has_a_bounded_number_of_dependents():
+    book = Book([held("a")], NOW)
+    book.open_dependents[ALICE] = MAX_DEPENDENTS - 1
+    drafts = [Draft(BOB, "active", "ATE", 1, depends_on=("a",))]
+    book.create(Caller(ALICE), drafts, tariff(1), ids.IdSource(NOW), "")
+    with pytest.raises(Refusal, match="at most 5000"):
+        book.create(Caller(ALICE), drafts, tariff(1), ids.IdSource(NOW), "")
 
 
 def test_a_cascade_may_be_longer_than_the_stack():

@@ -88,6 +88,19 @@ def parse_url(text: str, allow_private: bool) -> URL:
     return url
 
 
+def explain(error: Exception) -> str:
+    """Why a request failed, without the URL, which may hold a token and is in most messages."""
+    if isinstance(error, BadUrl):
+        return f"The URL {error}"
+    if isinstance(error, aiohttp.ClientSSLError):
+        return "The TLS handshake failed, or the certificate is not valid"
+    if isinstance(error, aiohttp.ClientConnectorDNSError):
+        return "The host name does not resolve"
+    if isinstance(error, aiohttp.ClientConnectorError):
+        return f"The URL {_PRIVATE}" if error.errno == errno.EACCES else "Could not connect"
+    return f"The answer was cut off or is not HTTP ({type(error).__name__})"
+
+
 def _public_socket(target: aiohttp.AddrInfoType) -> socket.socket:
     family, kind, protocol, _, address = target
     if not is_public(ipaddress.ip_address(address[0])):

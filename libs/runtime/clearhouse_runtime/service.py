@@ -68,6 +68,12 @@ class Runtime:
         self.kept.push_async_callback(client.aclose)
         return client
 
+    def is_alive(self) -> bool:
+        return not any(consumer.stuck for consumer in self.consumers)
+
+    async def stopped_streams(self) -> list[str]:
+        return await event_store.stopped(self.database)
+
     async def problems(self) -> list[str]:
         """Why this replica is not ready to work. Empty when it is."""
         connected = self.producer.connected and all(each.connected for each in self.consumers)
@@ -128,7 +134,7 @@ async def run(service: Service[S], settings: S) -> None:
         async with runtime.kept, running(runtime.producer.run()):
             async with (
                 running(*_jobs(service, runtime, wiring)),
-                serving(settings, _reads(database, wiring), runtime.problems),
+                serving(settings, _reads(database, wiring), runtime),
                 wiring.around,
             ):
                 log.info("Started")

@@ -9,6 +9,7 @@ from aiokafka import ConsumerRecord
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_contracts.ids import STREAMS
+from clearhouse_runtime.appetite import Appetite
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.batches import Batches
 from clearhouse_runtime.commands import store as command_store
@@ -18,6 +19,7 @@ from clearhouse_runtime.events import store as event_store
 from clearhouse_runtime.events.chain import StreamId, Verdict
 from clearhouse_runtime.events.follower import Follower
 from clearhouse_runtime.events.records import from_record
+from clearhouse_runtime.kafka.consumer import MAX_RECORDS
 from clearhouse_runtime.tasks import Alarm, repeat
 
 log = logging.getLogger(__name__)
@@ -25,6 +27,7 @@ log = logging.getLogger(__name__)
 Handler = Callable[[Connection, Batch], Awaitable[None]]
 Work = bus_pb2.Command | bus_pb2.Event
 
+_MAX_BATCH_BYTES = 2**18
 _MAX_WAITING = 2000
 _RETRY_WAITING_S = 0.02
 
@@ -43,6 +46,8 @@ class Worker:
         self._handle = handle
         self._waiting: dict[tuple[str, bytes, int], bus_pb2.Command] = {}
         self._postponed = Alarm()
+        self._appetite = Appetite(MAX_RECORDS)
+        self._stopped: set[StreamId] = set()
 
     async def take(self, records: list[ConsumerRecord]) -> None:
         work: list[Work] = []
@@ -69,9 +74,14 @@ class Worker:
         await repeat(turn, 60, self._postponed)
 
     async def process(self, work: Sequence[Work]) -> None:
+        while work:
+            taken = _leading(work, self._appetite.size)
+            with self._appetite.trying(len(taken)):
+                await self._run_or_halve(taken)
+            work = work[len(taken) :]
+
+    async def _run_or_halve(self, work: Sequence[Work]) -> None:
         """If the batch fails, halves it until what is at fault stands alone."""
-        if not work:
-            return
         try:
             await self._run_batch(work)
         except Exception as error:
@@ -80,8 +90,8 @@ class Worker:
             if len(work) == 1:
                 await self._set_aside(work[0], error)
             else:
-                await self.process(work[: len(work) // 2])
-                await self.process(work[len(work) // 2 :])
+                await self._run_or_halve(work[: len(work) // 2])
+                await self._run_or_halve(work[len(work) // 2 :])
 
     def _decode(self, record: ConsumerRecord) -> Work:
         is_event = record.topic in self._followers
@@ -104,8 +114,10 @@ class Worker:
         self._batches.reply(sorted_out.replies)
         undecided = [c for c in sorted_out.fresh.values() if c.id not in batch.results]
         self._postpone(undecided + sorted_out.waiting)
+        self._stopped.difference_update(batch.moved)
         for event, verdict in verdicts:
-            if verdict is Verdict.GAP:
+            # The follower tries a stopped stream again in its own time.
+            if verdict is Verdict.GAP and (event.topic, event.stream) not in self._stopped:
                 self._followers[event.topic].report_gap(event.stream)
             elif verdict is Verdict.FORK:
                 await self._stop(event, "does not follow from the events applied before it")
@@ -127,4 +139,15 @@ class Worker:
 
     async def _stop(self, event: bus_pb2.Event, fault: str) -> None:
         stream = StreamId(event.topic, event.stream)
+        self._stopped.add(stream)
         await event_store.stop(self._database, stream, f"event {event.number} {fault}")
+
+
+def _leading(work: Sequence[Work], most: int) -> Sequence[Work]:
+    """As much as fits one batch, and at least one item."""
+    size_bytes = 0
+    for count, item in enumerate(work[:most]):
+        size_bytes += item.ByteSize()
+        if count and size_bytes > _MAX_BATCH_BYTES:
+            return work[:count]
+    return work[:most]

@@ -1,6 +1,6 @@
 """The escrows that a batch works on, and what the rules do to them together."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple
@@ -11,6 +11,9 @@ from clearhouse_contracts.topics import EventType
 from clearhouse_escrow import rules
 from clearhouse_escrow.model import Caller, Draft, Escrow, Settlement, Status
 from clearhouse_escrow.tariff import Tariff
+
+MAX_DEPENDENTS = 5000
+"""Per requester. It bounds a cascade, which has to fit one transaction."""
 
 
 class Busy(Exception):
@@ -38,6 +41,8 @@ class Book:
         self.escrows = {escrow.id: escrow for escrow in escrows}
         self.epochs: dict[str, int] = {}
         """Of the requesters' spending counts."""
+        self.open_dependents: Counter[str] = Counter()
+        """By requester."""
         self.created: list[Escrow] = []
         self.changed: dict[str, Escrow] = {}
         self.dropped: list[str] = []
@@ -73,6 +78,7 @@ class Book:
                 )
             except Refusal as refusal:
                 raise _about_item(refusal, len(made)) if len(drafts) > 1 else refusal from None
+        self._count_dependents(made)
         self.created += made
         self.orders.append(Order(made, ticket))
 
@@ -104,6 +110,13 @@ class Book:
         for escrow_id in escrow_ids:
             assert self.escrows.pop(escrow_id).status is Status.FUNDING
         self.dropped += escrow_ids
+
+    def _count_dependents(self, made: Sequence[Escrow]) -> None:
+        requester_id, new = made[0].requester_id, sum(bool(each.depends_on) for each in made)
+        if new and self.open_dependents[requester_id] + new > MAX_DEPENDENTS:
+            problem = f"an account has at most {MAX_DEPENDENTS} open escrows that depend on others"
+            raise invalid_field("depends_on", problem)
+        self.open_dependents[requester_id] += new
 
     def _record(self, change: rules.Change, settlement: Settlement | None = None) -> None:
         escrow = change.escrow

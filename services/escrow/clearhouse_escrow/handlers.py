@@ -52,19 +52,19 @@ def announce(book: Book, batch: Batch) -> None:
 
 
 async def _load(db: Connection, batch: Batch) -> Book:
+    sent = [command.message for command in batch.commands]
+    creations = [each for each in sent if isinstance(each, pb.CreateEscrows)]
+    linked = [each for each in creations if any(draft.depends_on for draft in each.drafts)]
     outcomes = batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome)
     concerned = {hold_id for outcome in outcomes for hold_id in outcome.hold_ids}
-    may_fail: set[str] = set()
-    counted: set[str] = set()
-    for message in (command.message for command in batch.commands):
-        if isinstance(message, pb.CreateEscrows):
-            concerned.update(name for draft in message.drafts for name in draft.depends_on)
-            if message.spend.epoch:
-                counted.add(message.caller.account_id)
-        elif isinstance(message, _ABOUT_ONE):
-            (may_fail if isinstance(message, _MAY_FAIL) else concerned).add(message.escrow_id)
+    concerned.update(name for each in linked for draft in each.drafts for name in draft.depends_on)
+    concerned.update(each.escrow_id for each in sent if isinstance(each, _ABOUT_ONE))
+    may_fail = {each.escrow_id for each in sent if isinstance(each, _MAY_FAIL)}
+
     book = await store.load(db, concerned, may_fail, batch.now)
+    counted = {each.caller.account_id for each in creations if each.spend.epoch}
     book.epochs = await spending.load_epochs(db, counted)
+    book.open_dependents = await store.count_dependents(db, {e.caller.account_id for e in linked})
     return book
 
 

@@ -21,7 +21,7 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
             spending_pb2.FenceSpending: partial(spending.fence, runtime.batches),
             pb.ReadRecentEscrows: partial(reads.recent, runtime.database),
         },
-        jobs=[repeat(partial(expiry.sweep, runtime.database, runtime.batches), expiry.INTERVAL_S)],
+        jobs=[repeat(expiry.Expiry(runtime.database, runtime.batches).sweep, expiry.INTERVAL_S)],
     )
 
 

@@ -1,5 +1,6 @@
 """The table of escrows. The batch holds their streams, so no row needs a lock of its own."""
 
+from collections import Counter
 from collections.abc import Collection
 from datetime import datetime
 from typing import Any
@@ -37,6 +38,21 @@ async def save(db: Connection, book: Book) -> None:
         await _update(db, book.changed.values())
     if book.dropped:
         await db.execute("DELETE FROM escrows WHERE id = ANY($1::uuid[])", book.dropped)
+
+
+async def count_dependents(db: Connection, account_ids: Collection[str]) -> Counter[str]:
+    """Each requester's open escrows that depend on others."""
+    if not account_ids:
+        return Counter()
+    rows = await db.fetch(
+        """
+        SELECT requester_id, count(*) FROM escrows
+        WHERE requester_id = ANY($1::uuid[]) AND resolved_at IS NULL AND depends_on <> '{}'
+        GROUP BY requester_id
+        """,
+        list(account_ids),
+    )
+    return Counter({row[0]: row[1] for row in rows})
 
 
 async def find_overdue(database: Database, limit: int) -> list[str]:

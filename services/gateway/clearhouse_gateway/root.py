@@ -34,6 +34,8 @@ class Health(Output):
 @router.get("/health")
 async def health(call: Call) -> Health:
     """The gateway is running."""
+    if not call.gateway.runtime.is_alive():
+        raise Refusal(Code.UNAVAILABLE, "The gateway no longer reads its replies. Restart it.")
     return Health()
 
 

@@ -15,7 +15,7 @@ from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Refusal
 from clearhouse_runtime.batcher import Batcher
 from clearhouse_runtime.database import Database
-from clearhouse_runtime.outbound import Outbound
+from clearhouse_runtime.outbound import Outbound, explain
 from clearhouse_runtime.tasks import Alarm, repeat, running
 from clearhouse_webhook_dispatcher import rules, store
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
@@ -102,5 +102,5 @@ class Sender:
             return None, f"No answer within {self._timeout_s:g} s"
         except Exception as error:
             # Whatever a stranger's server makes the client raise is one failed attempt.
-            return None, ascii(f"{type(error).__name__}: {error}")[1:-1][:300]
+            return None, explain(error)
         return status, None if 200 <= status < 300 else f"The endpoint answered {status}"

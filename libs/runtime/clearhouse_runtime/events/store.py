@@ -12,7 +12,8 @@ from clearhouse_runtime.events.chain import Position, StreamId
 
 log = logging.getLogger(__name__)
 
-PAGE_EVENTS = 500
+_PAGE_EVENTS = 500
+_PAGE_BYTES = 2**20
 
 
 async def open_streams(database: Database, read: Sequence[Topic], own: Sequence[Topic]) -> None:
@@ -85,9 +86,9 @@ async def stop(database: Database, stream: StreamId, reason: str) -> None:
         log.critical("A stream has stopped", extra={**stream._asdict(), "cause": reason})
 
 
-async def stopped(database: Database) -> list[StreamId]:
-    sql = "SELECT topic, stream FROM positions WHERE stopped_because IS NOT NULL"
-    return [StreamId(*row) for row in await database.fetch(sql)]
+async def stopped(database: Database) -> list[str]:
+    sql = "SELECT topic, stream, stopped_because FROM positions WHERE stopped_because IS NOT NULL"
+    return [f"{topic}/{stream}: {reason}" for topic, stream, reason in await database.fetch(sql)]
 
 
 async def read_heads(database: Database, query: bus_pb2.ReadHeads) -> bus_pb2.Heads:
@@ -99,13 +100,16 @@ async def read_heads(database: Database, query: bus_pb2.ReadHeads) -> bus_pb2.He
 async def read_events(database: Database, query: bus_pb2.ReadEvents) -> bus_pb2.Events:
     rows = await database.fetch(
         """
-        SELECT topic, stream, number, type, subject, key, payload, previous_hash FROM events
-        WHERE topic = $1 AND stream = $2 AND number > $3 ORDER BY number LIMIT $4
+        SELECT topic, stream, number, type, subject, key, payload, previous_hash FROM (
+            SELECT *, sum(length(payload)) OVER (ORDER BY number) - length(payload) AS bytes_before
+            FROM events WHERE topic = $1 AND stream = $2 AND number > $3 ORDER BY number LIMIT $4
+        ) page WHERE bytes_before < $5 ORDER BY number
         """,
         query.topic,
         query.stream,
         query.after_number,
-        PAGE_EVENTS,
+        _PAGE_EVENTS,
+        _PAGE_BYTES,
     )
     return bus_pb2.Events(events=[bus_pb2.Event(**dict(row)) for row in rows])
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Sequence
 from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
@@ -44,7 +44,7 @@ class Broker:
                     elif partitions[topic.name] < STREAMS:
                         await self._widen(admin, topic)
         finally:
-            await admin.close()
+            await _close(admin.close())
 
     async def _create(self, admin: AIOKafkaAdminClient, topic: Topic) -> None:
         brokers = len((await admin.describe_cluster())["brokers"])
@@ -80,9 +80,14 @@ async def started(client: Any) -> AsyncIterator[None]:
             await client.start()
         yield
     finally:
-        await asyncio.wait([asyncio.create_task(_stop(client))], timeout=1)
+        await _close(client.stop())
 
 
-async def _stop(client: Any) -> None:
-    with contextlib.suppress(Exception):
-        await client.stop()
+async def _close(closing: Awaitable[None]) -> None:
+    """In a task of its own: aiokafka may hang in it, and would swallow our cancellation."""
+
+    async def quietly() -> None:
+        with contextlib.suppress(Exception):
+            await closing
+
+    await asyncio.wait([asyncio.create_task(quietly())], timeout=1)

@@ -28,6 +28,7 @@ MAX_RECORDS = 500
 _FETCH_WAIT_S = 1
 _REVIEW_INTERVAL_S = 1
 _SILENCE_LIMIT_S = 4
+_STUCK_AFTER_S = 120
 _LEAST_REST_S, _LONGEST_REST_S = 0.002, 0.05
 
 
@@ -47,15 +48,21 @@ class Consumer:
         self._topics = topics
         self._share = share
         self._gather_s = gather_s
-        self._active_at = time.monotonic()
+        self._active_at = self._turned_at = time.monotonic()
         self._heard_at = float("-inf")
 
     @property
     def connected(self) -> bool:
         return time.monotonic() - self._heard_at < _SILENCE_LIMIT_S
 
+    @property
+    def stuck(self) -> bool:
+        """It neither reads nor tries to reconnect. Only a restart will help."""
+        return time.monotonic() - self._turned_at > _STUCK_AFTER_S
+
     async def run(self, handle: Handle) -> None:
         while True:
+            self._turned_at = time.monotonic()
             try:
                 await self._broker.ensure_topics(self._topics)
                 await self._read_until_failure(handle)
@@ -71,6 +78,9 @@ class Consumer:
         )
         self._watch(client)
         async with started(client):
+            # Else it fetches on without the partitions that wait for a slow handler, and their
+            # next records must wait out that fetch.
+            client._fetcher._prefetch_backoff = _STUCK_AFTER_S
             while True:
                 await self._review(client)
                 review_at = time.monotonic() + _REVIEW_INTERVAL_S
@@ -86,7 +96,7 @@ class Consumer:
             await asyncio.sleep(self._gather_s)
 
     async def _review(self, client: AIOKafkaConsumer) -> None:
-        assigned = client.assignment()
+        assigned, self._turned_at = client.assignment(), time.monotonic()
         if not assigned:
             self._active_at = time.monotonic()
         elif time.monotonic() - max(self._heard_at, self._active_at) > _SILENCE_LIMIT_S:

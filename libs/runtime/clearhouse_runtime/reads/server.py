@@ -3,7 +3,7 @@
 import contextlib
 import hmac
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 from aiohttp import web
 from google.protobuf.message import Message
@@ -15,13 +15,16 @@ from clearhouse_runtime.settings import ServiceSettings
 
 Read = Callable[[Any], Awaitable[Message]]
 Reads = Mapping[type[Message], Read]
-Problems = Callable[[], Awaitable[list[str]]]
+
+
+class Probes(Protocol):
+    def is_alive(self) -> bool: ...
+    async def problems(self) -> list[str]: ...
+    async def stopped_streams(self) -> list[str]: ...
 
 
 @contextlib.asynccontextmanager
-async def serving(
-    settings: ServiceSettings, reads: Reads, problems: Problems
-) -> AsyncIterator[None]:
+async def serving(settings: ServiceSettings, reads: Reads, probes: Probes) -> AsyncIterator[None]:
     credential = f"Bearer {settings.service_token.get_secret_value()}".encode()
 
     def route(kind: type[Message], read: Read) -> web.RouteDef:
@@ -38,11 +41,16 @@ async def serving(
         return web.put(f"/{kind.DESCRIPTOR.full_name}", answer)
 
     async def health(_: web.Request) -> web.Response:
-        return web.json_response({"status": "ok"})
+        return web.json_response(
+            {"alive": probes.is_alive()}, status=200 if probes.is_alive() else 503
+        )
 
     async def ready(_: web.Request) -> web.Response:
-        found = await problems()
-        return web.json_response({"problems": found}, status=503 if found else 200)
+        # A stopped stream is no reason to take the other streams, and the reads, out of service.
+        problems = await probes.problems()
+        stopped = [] if problems else await probes.stopped_streams()
+        answer = {"problems": problems, "stopped_streams": stopped}
+        return web.json_response(answer, status=503 if problems else 200)
 
     app = web.Application()
     app.add_routes([web.get("/health", health), web.get("/ready", ready)])

@@ -42,6 +42,8 @@ def upgrade() -> None:
         CREATE INDEX escrows_by_group ON escrows (group_id) WHERE group_id IS NOT NULL;
         CREATE INDEX escrows_by_status ON escrows (status, id);
         CREATE INDEX escrows_by_expiry ON escrows (expires_at) WHERE status = 'held';
+        CREATE INDEX escrows_dependent ON escrows (requester_id)
+            WHERE resolved_at IS NULL AND depends_on <> '{}';
         CREATE INDEX escrows_by_upstream ON escrows USING gin (depends_on)
             WHERE status = 'held' AND depends_on <> '{}';
     """)

@@ -1,5 +1,6 @@
 """Registration, the directory, skills and key rotation."""
 
+import asyncio
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
 
@@ -19,6 +20,8 @@ from clearhouse_runtime.database import Connection
 
 router = feature_router("Accounts")
 
+_STARTER_TIMEOUT_S = 6
+
 
 @router.post(
     "/accounts/register",
@@ -32,7 +35,14 @@ async def register(call: Call, body: schemas.Registration) -> schemas.Registered
     else:
         await _admit(call, body)
         registered = await _open_account(call, body)
-    await starter.grant(call.gateway, registered.account.id, registered.starter_tokens)
+    try:
+        async with asyncio.timeout(None if call.identity.is_keyed else _STARTER_TIMEOUT_S):
+            await starter.grant(call.gateway, registered.account.id, registered.starter_tokens)
+    except (Refusal, TimeoutError):
+        if call.identity.is_keyed:
+            raise
+        # Without an Idempotency-Key no retry could bring the API key back.
+        registered.message += " The starter credit is delayed, and will arrive by itself."
     return registered
 
 
