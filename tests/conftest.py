@@ -1,4 +1,7 @@
 import json
+import re
+import shutil
+import subprocess
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -22,11 +25,15 @@ settings.load_profile("seeded")
 def exchange(tmp_path_factory):
     """One exchange for most tests. Each test has accounts of its own, in a zone far from UTC."""
     currencies = {"USDC": {"min_escrow": 100, "max_escrow": 10**9, "min_fee": 0}}
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, receiving() as revocations:
         patch.setenv("TZ", "NZST-13")
         with running(
-            tmp_path_factory.mktemp("exchange"), CURRENCIES=json.dumps(currencies)
+            tmp_path_factory.mktemp("exchange"),
+            CURRENCIES=json.dumps(currencies),
+            REVOKE_WEBHOOK_URL=revocations.url,
+            REVOKE_WEBHOOK_SECRET="whsec_" + "abcd" * 8,
         ) as stack:
+            stack.revocations = revocations
             yield stack
 
 
@@ -55,3 +62,19 @@ def carol(exchange):
 def receiver():
     with receiving() as server:
         yield server
+
+
+@pytest.fixture
+def shell(exchange):
+    """Runs the curl example of a page of the manual against the exchange."""
+    if not shutil.which("curl"):
+        pytest.skip("curl is not installed")
+
+    def run(page):
+        (script,) = re.findall(r"```sh\n(api=.*?)```", page, re.S)
+        script = script.replace("http://127.0.0.1:3000", exchange.url)
+        return subprocess.run(
+            ["bash", "-ec", script], capture_output=True, text=True, check=True
+        ).stdout
+
+    return run

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from clearhouse_cli.local.processes import free_ports
 from tests.support.stack import clearhouse
 
@@ -14,3 +16,7 @@ def test_the_demo_runs_against_a_url_with_or_without_the_operator(exchange, tmp_
 def test_the_demo_says_when_there_is_no_exchange():
     failed = clearhouse("demo", "--url", f"http://127.0.0.1:{free_ports(1)[0]}")
     assert (failed.returncode, failed.stderr[:24]) == (1, "Cannot reach an exchange")
+
+
+def test_the_readmes_example_works(shell):
+    assert '"available":89' in shell((Path(__file__).parents[2] / "README.md").read_text())

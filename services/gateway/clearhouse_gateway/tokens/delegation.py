@@ -122,7 +122,11 @@ def _own_budgets(birth: Birth, wish: Wish, pool_id: str | None) -> tuple[Budget,
 def _narrow_scopes(available: frozenset[Scope], asked: frozenset[Scope] | None) -> frozenset[Scope]:
     """The privileged scopes are never inherited unasked, unless there is nothing else."""
     if asked is None:
-        return (scopes.expand(available) & scopes.ORDINARY) or available
+        return (
+            scopes.ORDINARY
+            if Scope.ADMIN in available
+            else available - {Scope.RESOLVE} or available
+        )
     if beyond := scopes.expand(asked) - scopes.expand(available):
         raise denied(f"the caller itself lacks {scopes.spell(beyond & asked or beyond)}")
     return asked
