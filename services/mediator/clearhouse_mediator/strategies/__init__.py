@@ -1,0 +1,1 @@
+"""The strategies that weigh a case, and the panel that runs them in order."""
