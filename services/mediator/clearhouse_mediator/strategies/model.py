@@ -1,0 +1,71 @@
+"""The strategy that asks a language model behind an OpenAI-compatible API."""
+
+from dataclasses import replace
+
+import aiohttp
+from yarl import URL
+
+from clearhouse import __version__
+from clearhouse.mediation import Case, Verdict
+from clearhouse_mediator.strategies import prompt, reply
+from clearhouse_mediator.strategies.settings import StrategySettings
+from clearhouse_mediator.strategies.strategy import Answer, CannotWeigh
+from clearhouse_runtime.outbound import explain
+
+_ANSWER_BYTES = 2**20
+
+
+class Model:
+    def __init__(self, settings: StrategySettings) -> None:
+        self._settings = settings
+        self._session: aiohttp.ClientSession | None = None
+
+    async def weigh(self, case: Case) -> Answer:
+        quoted = prompt.quote(case)
+        try:
+            answer = reply.read(await self._complete(quoted.text))
+        except aiohttp.ClientError as error:
+            raise CannotWeigh(f"The model's endpoint failed. {explain(error)}.") from None
+        if quoted.cut and isinstance(answer, Verdict):
+            # What it did not see may be what decides the case.
+            reasons = f"The case was too long for the model to see all of it. {answer.reasons}"
+            return replace(answer, confidence=0.0, reasons=reasons)
+        return answer
+
+    async def aclose(self) -> None:
+        if self._session:
+            await self._session.close()
+
+    async def _complete(self, quoted_case: str) -> bytes:
+        base = URL(self._settings.mediation_model_url or "")
+        url = (base / "chat/completions").with_query(base.query)
+        request = {
+            "model": self._settings.mediation_model,
+            "messages": [
+                {"role": "system", "content": prompt.INSTRUCTIONS},
+                {"role": "user", "content": quoted_case},
+            ],
+            "response_format": reply.RESPONSE_FORMAT,
+        }
+        async with self._connected().post(url, json=request, allow_redirects=False) as response:
+            if response.status != 200:
+                raise CannotWeigh(f"The model's endpoint answered with HTTP {response.status}.")
+            body = bytearray()
+            async for chunk in response.content.iter_any():
+                body += chunk
+                if len(body) > _ANSWER_BYTES:
+                    raise CannotWeigh("The model's answer is larger than 1 MiB.")
+            return bytes(body)
+
+    def _connected(self) -> aiohttp.ClientSession:
+        """Not `Outbound`: the operator names this URL, and a private one is the usual case."""
+        if self._session is None:
+            headers = {"User-Agent": f"Clearhouse/{__version__}"}
+            if key := self._settings.mediation_model_key:
+                headers["Authorization"] = f"Bearer {key.get_secret_value()}"
+            self._session = aiohttp.ClientSession(
+                headers=headers,
+                cookie_jar=aiohttp.DummyCookieJar(),
+                timeout=aiohttp.ClientTimeout(total=None),  # The panel keeps the time.
+            )
+        return self._session

@@ -1,0 +1,58 @@
+"""The rule that holds a delivery against a JSON Schema in the acceptance criteria."""
+
+import asyncio
+import contextlib
+import json
+import math
+import os
+import sys
+
+from clearhouse.mediation import Case, Verdict
+from clearhouse_mediator.strategies.strategy import CannotWeigh
+from clearhouse_runtime.environment import PREFIX
+
+# The right shape is what the contract asks for, but it does not show that the content is true.
+_CONFORMING_CONFIDENCE = 0.9
+
+
+async def by_schema(case: Case, *, timeout_s: float) -> Verdict | None:
+    criteria = {(each.acceptance_criteria or "").strip() for each in case.deliverables}
+    if case.delivery is None or len(criteria) != 1:
+        return None
+    schema = criteria.pop().removeprefix("\ufeff")
+    if not schema.startswith("{"):
+        return None
+    finding, detail = await _check_apart(schema, case.delivery.content, timeout_s)
+    if finding == "violates":
+        reasons = f"The delivery breaks the JSON Schema in the acceptance criteria: {detail}"
+        return Verdict(release_percent=0, confidence=1.0, reasons=reasons)
+    if finding == "conforms" and not case.holdback:
+        reasons = "The delivery conforms to the JSON Schema in the acceptance criteria."
+        return Verdict(release_percent=100, confidence=_CONFORMING_CONFIDENCE, reasons=reasons)
+    return None
+
+
+async def _check_apart(schema: str, content: str, timeout_s: float) -> tuple[str, str]:
+    """A party's regular expression can run for ever, and only a process can be stopped."""
+    process = await asyncio.create_subprocess_exec(
+        sys.executable,
+        "-P",
+        "-m",
+        f"{__package__}.conformance",
+        str(math.ceil(timeout_s) + 1),
+        stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
+        stderr=asyncio.subprocess.DEVNULL,
+        env={k: v for k, v in os.environ.items() if not k.upper().startswith(PREFIX)},
+    )
+    try:
+        output, _ = await process.communicate(json.dumps([schema, content]).encode())
+    finally:
+        if process.returncode is None:
+            with contextlib.suppress(ProcessLookupError):
+                process.kill()
+            await process.wait()
+    if process.returncode != 0:
+        raise CannotWeigh("The schema or the delivery is too large or too deeply nested to check.")
+    finding, detail = json.loads(output)
+    return finding, detail
