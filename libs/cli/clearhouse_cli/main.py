@@ -9,9 +9,11 @@ from typing import Annotated
 import typer
 
 from clearhouse import __version__
+from clearhouse_cli import mediator
 from clearhouse_cli.failure import Failure, needs_extra
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.add_typer(mediator.app, name="mediator")
 
 
 class ServiceName(StrEnum):

@@ -1,0 +1,34 @@
+"""The `mediator` commands and their options."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from clearhouse_cli.failure import Failure, needs_extra
+
+app = typer.Typer(no_args_is_help=True, help="Measure the mediator's strategies.")
+
+
+@app.command()
+def evaluate(
+    cases: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[CASES]",
+            help="Labelled cases, as JSON Lines or a JSON array.",
+            show_default="the model-labelled cases that come with Clearhouse",
+        ),
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print JSON, with the outcome of each case.")
+    ] = False,
+) -> None:
+    """Run the configured strategies on labelled cases, and count how many they get right."""
+    try:
+        with needs_extra("server"):
+            from clearhouse_cli import evaluation
+        evaluation.run(cases, as_json=as_json)
+    except Failure as failure:
+        typer.secho(str(failure), fg="red", err=True)
+        raise typer.Exit(1) from None

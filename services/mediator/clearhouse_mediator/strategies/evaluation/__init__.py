@@ -1,0 +1,1 @@
+"""Measures the strategies on cases whose right outcome is known."""
