@@ -31,8 +31,32 @@ class Payout(_message.Message):
     returned: int
     def __init__(self, paid: _Optional[int] = ..., fee: _Optional[int] = ..., returned: _Optional[int] = ...) -> None: ...
 
+class Conditions(_message.Message):
+    __slots__ = ("not_before", "approvers", "approvals_required", "artifact_hash", "auto_release")
+    NOT_BEFORE_FIELD_NUMBER: _ClassVar[int]
+    APPROVERS_FIELD_NUMBER: _ClassVar[int]
+    APPROVALS_REQUIRED_FIELD_NUMBER: _ClassVar[int]
+    ARTIFACT_HASH_FIELD_NUMBER: _ClassVar[int]
+    AUTO_RELEASE_FIELD_NUMBER: _ClassVar[int]
+    not_before: _timestamp_pb2.Timestamp
+    approvers: _containers.RepeatedScalarFieldContainer[str]
+    approvals_required: int
+    artifact_hash: str
+    auto_release: bool
+    def __init__(self, not_before: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., approvers: _Optional[_Iterable[str]] = ..., approvals_required: _Optional[int] = ..., artifact_hash: _Optional[str] = ..., auto_release: _Optional[bool] = ...) -> None: ...
+
+class Ruling(_message.Message):
+    __slots__ = ("release_percent", "decided_by", "reasons")
+    RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    DECIDED_BY_FIELD_NUMBER: _ClassVar[int]
+    REASONS_FIELD_NUMBER: _ClassVar[int]
+    release_percent: int
+    decided_by: str
+    reasons: str
+    def __init__(self, release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ...) -> None: ...
+
 class Escrow(_message.Message):
-    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted")
+    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted", "binding", "required_attestation_level", "conditions", "approvals", "accepted_at", "accepted_task_id", "delivered_at", "content_hash", "efficacy_check_at", "efficacy_criteria", "ruling", "submissions", "delivery")
     ID_FIELD_NUMBER: _ClassVar[int]
     REQUESTER_ID_FIELD_NUMBER: _ClassVar[int]
     PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
@@ -54,6 +78,19 @@ class Escrow(_message.Message):
     REFUND_REASON_FIELD_NUMBER: _ClassVar[int]
     PAID_OUT_FIELD_NUMBER: _ClassVar[int]
     DELIVERABLES_OMITTED_FIELD_NUMBER: _ClassVar[int]
+    BINDING_FIELD_NUMBER: _ClassVar[int]
+    REQUIRED_ATTESTATION_LEVEL_FIELD_NUMBER: _ClassVar[int]
+    CONDITIONS_FIELD_NUMBER: _ClassVar[int]
+    APPROVALS_FIELD_NUMBER: _ClassVar[int]
+    ACCEPTED_AT_FIELD_NUMBER: _ClassVar[int]
+    ACCEPTED_TASK_ID_FIELD_NUMBER: _ClassVar[int]
+    DELIVERED_AT_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_HASH_FIELD_NUMBER: _ClassVar[int]
+    EFFICACY_CHECK_AT_FIELD_NUMBER: _ClassVar[int]
+    EFFICACY_CRITERIA_FIELD_NUMBER: _ClassVar[int]
+    RULING_FIELD_NUMBER: _ClassVar[int]
+    SUBMISSIONS_FIELD_NUMBER: _ClassVar[int]
+    DELIVERY_FIELD_NUMBER: _ClassVar[int]
     id: str
     requester_id: str
     provider_id: str
@@ -75,26 +112,45 @@ class Escrow(_message.Message):
     refund_reason: str
     paid_out: Payout
     deliverables_omitted: bool
-    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ...) -> None: ...
+    binding: bool
+    required_attestation_level: str
+    conditions: Conditions
+    approvals: _containers.RepeatedScalarFieldContainer[str]
+    accepted_at: _timestamp_pb2.Timestamp
+    accepted_task_id: str
+    delivered_at: _timestamp_pb2.Timestamp
+    content_hash: str
+    efficacy_check_at: _timestamp_pb2.Timestamp
+    efficacy_criteria: str
+    ruling: Ruling
+    submissions: int
+    delivery: bytes
+    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., approvals: _Optional[_Iterable[str]] = ..., accepted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., accepted_task_id: _Optional[str] = ..., delivered_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., ruling: _Optional[_Union[Ruling, _Mapping]] = ..., submissions: _Optional[int] = ..., delivery: _Optional[bytes] = ...) -> None: ...
 
 class EscrowEvent(_message.Message):
-    __slots__ = ("type", "occurred_at", "escrow", "cause", "payout")
+    __slots__ = ("type", "occurred_at", "escrow", "cause", "payout", "account_id", "evidence_id", "question")
     TYPE_FIELD_NUMBER: _ClassVar[int]
     OCCURRED_AT_FIELD_NUMBER: _ClassVar[int]
     ESCROW_FIELD_NUMBER: _ClassVar[int]
     CAUSE_FIELD_NUMBER: _ClassVar[int]
     PAYOUT_FIELD_NUMBER: _ClassVar[int]
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    EVIDENCE_ID_FIELD_NUMBER: _ClassVar[int]
+    QUESTION_FIELD_NUMBER: _ClassVar[int]
     type: str
     occurred_at: _timestamp_pb2.Timestamp
     escrow: Escrow
     cause: str
     payout: Payout
-    def __init__(self, type: _Optional[str] = ..., occurred_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., escrow: _Optional[_Union[Escrow, _Mapping]] = ..., cause: _Optional[str] = ..., payout: _Optional[_Union[Payout, _Mapping]] = ...) -> None: ...
+    account_id: str
+    evidence_id: str
+    question: str
+    def __init__(self, type: _Optional[str] = ..., occurred_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., escrow: _Optional[_Union[Escrow, _Mapping]] = ..., cause: _Optional[str] = ..., payout: _Optional[_Union[Payout, _Mapping]] = ..., account_id: _Optional[str] = ..., evidence_id: _Optional[str] = ..., question: _Optional[str] = ...) -> None: ...
 
 class CreateEscrows(_message.Message):
     __slots__ = ("caller", "drafts", "spend")
     class Draft(_message.Message):
-        __slots__ = ("provider_id", "provider_status", "currency", "amount", "ttl_seconds", "task_id", "task_type", "group_id", "depends_on", "deliverables")
+        __slots__ = ("provider_id", "provider_status", "currency", "amount", "ttl_seconds", "task_id", "task_type", "group_id", "depends_on", "deliverables", "binding", "required_attestation_level", "conditions")
         PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
         PROVIDER_STATUS_FIELD_NUMBER: _ClassVar[int]
         CURRENCY_FIELD_NUMBER: _ClassVar[int]
@@ -105,6 +161,9 @@ class CreateEscrows(_message.Message):
         GROUP_ID_FIELD_NUMBER: _ClassVar[int]
         DEPENDS_ON_FIELD_NUMBER: _ClassVar[int]
         DELIVERABLES_FIELD_NUMBER: _ClassVar[int]
+        BINDING_FIELD_NUMBER: _ClassVar[int]
+        REQUIRED_ATTESTATION_LEVEL_FIELD_NUMBER: _ClassVar[int]
+        CONDITIONS_FIELD_NUMBER: _ClassVar[int]
         provider_id: str
         provider_status: str
         currency: str
@@ -115,7 +174,10 @@ class CreateEscrows(_message.Message):
         group_id: str
         depends_on: _containers.RepeatedScalarFieldContainer[str]
         deliverables: _containers.RepeatedCompositeFieldContainer[Deliverable]
-        def __init__(self, provider_id: _Optional[str] = ..., provider_status: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., ttl_seconds: _Optional[int] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ...) -> None: ...
+        binding: bool
+        required_attestation_level: str
+        conditions: Conditions
+        def __init__(self, provider_id: _Optional[str] = ..., provider_status: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., ttl_seconds: _Optional[int] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ...) -> None: ...
     CALLER_FIELD_NUMBER: _ClassVar[int]
     DRAFTS_FIELD_NUMBER: _ClassVar[int]
     SPEND_FIELD_NUMBER: _ClassVar[int]
@@ -153,34 +215,176 @@ class DisputeEscrow(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
 
 class ResolveEscrow(_message.Message):
-    __slots__ = ("caller", "escrow_id", "release_percent", "strategy")
+    __slots__ = ("caller", "escrow_id", "release_percent", "strategy", "decided_by", "reasons", "submissions_seen")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
     STRATEGY_FIELD_NUMBER: _ClassVar[int]
+    DECIDED_BY_FIELD_NUMBER: _ClassVar[int]
+    REASONS_FIELD_NUMBER: _ClassVar[int]
+    SUBMISSIONS_SEEN_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     release_percent: int
     strategy: str
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., strategy: _Optional[str] = ...) -> None: ...
+    decided_by: str
+    reasons: str
+    submissions_seen: int
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., strategy: _Optional[str] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., submissions_seen: _Optional[int] = ...) -> None: ...
 
-class Receipts(_message.Message):
-    __slots__ = ("escrows", "payout", "reservation")
-    ESCROWS_FIELD_NUMBER: _ClassVar[int]
-    PAYOUT_FIELD_NUMBER: _ClassVar[int]
-    RESERVATION_FIELD_NUMBER: _ClassVar[int]
-    escrows: _containers.RepeatedCompositeFieldContainer[Escrow]
-    payout: Payout
-    reservation: str
-    def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., payout: _Optional[_Union[Payout, _Mapping]] = ..., reservation: _Optional[str] = ...) -> None: ...
+class ReleasePart(_message.Message):
+    __slots__ = ("caller", "escrow_id", "release_percent", "efficacy_check_at", "efficacy_criteria")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    EFFICACY_CHECK_AT_FIELD_NUMBER: _ClassVar[int]
+    EFFICACY_CRITERIA_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    release_percent: int
+    efficacy_check_at: _timestamp_pb2.Timestamp
+    efficacy_criteria: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ...) -> None: ...
 
-class ReadEscrow(_message.Message):
+class AcceptEscrow(_message.Message):
+    __slots__ = ("caller", "escrow_id", "task_id")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    TASK_ID_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    task_id: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., task_id: _Optional[str] = ...) -> None: ...
+
+class Deliver(_message.Message):
+    __slots__ = ("caller", "escrow_id", "document_hash", "content_hash", "attestation_level")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    DOCUMENT_HASH_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_HASH_FIELD_NUMBER: _ClassVar[int]
+    ATTESTATION_LEVEL_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    document_hash: str
+    content_hash: str
+    attestation_level: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., document_hash: _Optional[str] = ..., content_hash: _Optional[str] = ..., attestation_level: _Optional[str] = ...) -> None: ...
+
+class ApproveEscrow(_message.Message):
     __slots__ = ("caller", "escrow_id")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ...) -> None: ...
+
+class SubmitEvidence(_message.Message):
+    __slots__ = ("caller", "escrow_id", "document_hash")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    DOCUMENT_HASH_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    document_hash: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., document_hash: _Optional[str] = ...) -> None: ...
+
+class RequestEvidence(_message.Message):
+    __slots__ = ("caller", "escrow_id", "party", "question")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    PARTY_FIELD_NUMBER: _ClassVar[int]
+    QUESTION_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    party: str
+    question: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., party: _Optional[str] = ..., question: _Optional[str] = ...) -> None: ...
+
+class PutDocument(_message.Message):
+    __slots__ = ("caller", "escrow_id", "hash", "content", "outline")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    HASH_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_FIELD_NUMBER: _ClassVar[int]
+    OUTLINE_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    hash: str
+    content: bytes
+    outline: bytes
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., hash: _Optional[str] = ..., content: _Optional[bytes] = ..., outline: _Optional[bytes] = ...) -> None: ...
+
+class Evidence(_message.Message):
+    __slots__ = ("id", "submitter_id", "submitted_at", "document")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    SUBMITTER_ID_FIELD_NUMBER: _ClassVar[int]
+    SUBMITTED_AT_FIELD_NUMBER: _ClassVar[int]
+    DOCUMENT_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    submitter_id: str
+    submitted_at: _timestamp_pb2.Timestamp
+    document: bytes
+    def __init__(self, id: _Optional[str] = ..., submitter_id: _Optional[str] = ..., submitted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., document: _Optional[bytes] = ...) -> None: ...
+
+class ReadEvidence(_message.Message):
+    __slots__ = ("caller", "escrow_id", "evidence_id", "whole", "page")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    EVIDENCE_ID_FIELD_NUMBER: _ClassVar[int]
+    WHOLE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    evidence_id: str
+    whole: bool
+    page: _bus_pb2.Page
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., evidence_id: _Optional[str] = ..., whole: _Optional[bool] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
+
+class EvidenceList(_message.Message):
+    __slots__ = ("evidence", "total")
+    EVIDENCE_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_FIELD_NUMBER: _ClassVar[int]
+    evidence: _containers.RepeatedCompositeFieldContainer[Evidence]
+    total: int
+    def __init__(self, evidence: _Optional[_Iterable[_Union[Evidence, _Mapping]]] = ..., total: _Optional[int] = ...) -> None: ...
+
+class ExportHistory(_message.Message):
+    __slots__ = ("caller", "escrow_id")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ...) -> None: ...
+
+class History(_message.Message):
+    __slots__ = ("escrow", "events")
+    ESCROW_FIELD_NUMBER: _ClassVar[int]
+    EVENTS_FIELD_NUMBER: _ClassVar[int]
+    escrow: Escrow
+    events: _containers.RepeatedCompositeFieldContainer[EscrowEvent]
+    def __init__(self, escrow: _Optional[_Union[Escrow, _Mapping]] = ..., events: _Optional[_Iterable[_Union[EscrowEvent, _Mapping]]] = ...) -> None: ...
+
+class Receipts(_message.Message):
+    __slots__ = ("escrows", "payout", "reservation", "evidence")
+    ESCROWS_FIELD_NUMBER: _ClassVar[int]
+    PAYOUT_FIELD_NUMBER: _ClassVar[int]
+    RESERVATION_FIELD_NUMBER: _ClassVar[int]
+    EVIDENCE_FIELD_NUMBER: _ClassVar[int]
+    escrows: _containers.RepeatedCompositeFieldContainer[Escrow]
+    payout: Payout
+    reservation: str
+    evidence: Evidence
+    def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., payout: _Optional[_Union[Payout, _Mapping]] = ..., reservation: _Optional[str] = ..., evidence: _Optional[_Union[Evidence, _Mapping]] = ...) -> None: ...
+
+class ReadEscrow(_message.Message):
+    __slots__ = ("caller", "escrow_id", "outline_only")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    OUTLINE_ONLY_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    outline_only: bool
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., outline_only: _Optional[bool] = ...) -> None: ...
 
 class ReadEscrows(_message.Message):
     __slots__ = ("caller", "task_id", "group_id", "status", "page")

@@ -118,6 +118,12 @@ class ReadPostings(_message.Message):
     page: _bus_pb2.Page
     def __init__(self, account_id: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
 
+class ReadHold(_message.Message):
+    __slots__ = ("hold_id",)
+    HOLD_ID_FIELD_NUMBER: _ClassVar[int]
+    hold_id: str
+    def __init__(self, hold_id: _Optional[str] = ...) -> None: ...
+
 class Posting(_message.Message):
     __slots__ = ("id", "type", "currency", "amount", "from_account", "to_account", "hold_id", "reference", "created_at")
     ID_FIELD_NUMBER: _ClassVar[int]

@@ -26,7 +26,7 @@ from clearhouse_contracts import bus_pb2 as clearhouse__contracts_dot_bus__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#clearhouse_contracts/mediator.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe4\x02\n\x04\x43\x61se\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\tescrow_id\x18\x02 \x01(\t\x12\x14\n\x0crequester_id\x18\x03 \x01(\t\x12\x13\n\x0bprovider_id\x18\x04 \x01(\t\x12\x10\n\x08\x63urrency\x18\x05 \x01(\t\x12\x0e\n\x06\x61mount\x18\x06 \x01(\x03\x12\x16\n\topened_by\x18\x07 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x08 \x01(\t\x12\x0e\n\x06status\x18\t \x01(\t\x12\x17\n\nresolution\x18\n \x01(\tH\x01\x88\x01\x01\x12\x15\n\x08strategy\x18\x0b \x01(\tH\x02\x88\x01\x01\x12-\n\topened_at\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bresolved_at\x18\r \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x0c\n\n_opened_byB\r\n\x0b_resolutionB\x0b\n\t_strategy\"N\n\tReadCases\x12\x13\n\x06status\x18\x01 \x01(\tH\x00\x88\x01\x01\x12!\n\x04page\x18\x02 \x01(\x0b\x32\x13.clearhouse.v1.PageB\t\n\x07_status\":\n\x05\x43\x61ses\x12\"\n\x05\x63\x61ses\x18\x01 \x03(\x0b\x32\x13.clearhouse.v1.Case\x12\r\n\x05total\x18\x02 \x01(\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#clearhouse_contracts/mediator.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf7\x07\n\x04\x43\x61se\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\tescrow_id\x18\x02 \x01(\t\x12\x14\n\x0crequester_id\x18\x03 \x01(\t\x12\x13\n\x0bprovider_id\x18\x04 \x01(\t\x12\x10\n\x08\x63urrency\x18\x05 \x01(\t\x12\x0e\n\x06\x61mount\x18\x06 \x01(\x03\x12\x16\n\topened_by\x18\x07 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x08 \x01(\t\x12\x0e\n\x06status\x18\t \x01(\t\x12\x17\n\nresolution\x18\n \x01(\tH\x01\x88\x01\x01\x12\x15\n\x08strategy\x18\x0b \x01(\tH\x02\x88\x01\x01\x12-\n\topened_at\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bresolved_at\x18\r \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05stage\x18\x0e \x01(\t\x12-\n\tanswer_by\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\tquestions\x18\x10 \x03(\x0b\x32\x1c.clearhouse.v1.Case.Question\x12-\n\x08opinions\x18\x11 \x03(\x0b\x32\x1b.clearhouse.v1.Case.Opinion\x12\x33\n\x0erecommendation\x18\x12 \x01(\x0b\x32\x1b.clearhouse.v1.Case.Opinion\x12\x1c\n\x0frelease_percent\x18\x13 \x01(\rH\x03\x88\x01\x01\x12\x17\n\ndecided_by\x18\x14 \x01(\tH\x04\x88\x01\x01\x12\x14\n\x07reasons\x18\x15 \x01(\tH\x05\x88\x01\x01\x1ag\n\x08Question\x12\r\n\x05party\x18\x01 \x01(\t\x12\x0c\n\x04text\x18\x02 \x01(\t\x12,\n\x08\x61sked_at\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61nswered\x18\x04 \x01(\x08\x1a\xd8\x01\n\x07Opinion\x12\x10\n\x08strategy\x18\x01 \x01(\t\x12\x0f\n\x07outcome\x18\x02 \x01(\t\x12\x1c\n\x0frelease_percent\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x17\n\nconfidence\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07reasons\x18\x05 \x01(\tH\x02\x88\x01\x01\x12.\n\nweighed_at\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x12\n\x10_release_percentB\r\n\x0b_confidenceB\n\n\x08_reasonsB\x0c\n\n_opened_byB\r\n\x0b_resolutionB\x0b\n\t_strategyB\x12\n\x10_release_percentB\r\n\x0b_decided_byB\n\n\x08_reasons\"\x1d\n\x08ReadCase\x12\x11\n\tescrow_id\x18\x01 \x01(\t\"l\n\tReadCases\x12\x13\n\x06status\x18\x01 \x01(\tH\x00\x88\x01\x01\x12!\n\x04page\x18\x02 \x01(\x0b\x32\x13.clearhouse.v1.Page\x12\x12\n\x05stage\x18\x03 \x01(\tH\x01\x88\x01\x01\x42\t\n\x07_statusB\x08\n\x06_stage\":\n\x05\x43\x61ses\x12\"\n\x05\x63\x61ses\x18\x01 \x03(\x0b\x32\x13.clearhouse.v1.Case\x12\r\n\x05total\x18\x02 \x01(\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,9 +34,15 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'clearhouse_contracts.mediat
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_CASE']._serialized_start=120
-  _globals['_CASE']._serialized_end=476
-  _globals['_READCASES']._serialized_start=478
-  _globals['_READCASES']._serialized_end=556
-  _globals['_CASES']._serialized_start=558
-  _globals['_CASES']._serialized_end=616
+  _globals['_CASE']._serialized_end=1135
+  _globals['_CASE_QUESTION']._serialized_start=724
+  _globals['_CASE_QUESTION']._serialized_end=827
+  _globals['_CASE_OPINION']._serialized_start=830
+  _globals['_CASE_OPINION']._serialized_end=1046
+  _globals['_READCASE']._serialized_start=1137
+  _globals['_READCASE']._serialized_end=1166
+  _globals['_READCASES']._serialized_start=1168
+  _globals['_READCASES']._serialized_end=1276
+  _globals['_CASES']._serialized_start=1278
+  _globals['_CASES']._serialized_end=1336
 # @@protoc_insertion_point(module_scope)

@@ -11,7 +11,33 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Case(_message.Message):
-    __slots__ = ("id", "escrow_id", "requester_id", "provider_id", "currency", "amount", "opened_by", "reason", "status", "resolution", "strategy", "opened_at", "resolved_at")
+    __slots__ = ("id", "escrow_id", "requester_id", "provider_id", "currency", "amount", "opened_by", "reason", "status", "resolution", "strategy", "opened_at", "resolved_at", "stage", "answer_by", "questions", "opinions", "recommendation", "release_percent", "decided_by", "reasons")
+    class Question(_message.Message):
+        __slots__ = ("party", "text", "asked_at", "answered")
+        PARTY_FIELD_NUMBER: _ClassVar[int]
+        TEXT_FIELD_NUMBER: _ClassVar[int]
+        ASKED_AT_FIELD_NUMBER: _ClassVar[int]
+        ANSWERED_FIELD_NUMBER: _ClassVar[int]
+        party: str
+        text: str
+        asked_at: _timestamp_pb2.Timestamp
+        answered: bool
+        def __init__(self, party: _Optional[str] = ..., text: _Optional[str] = ..., asked_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answered: _Optional[bool] = ...) -> None: ...
+    class Opinion(_message.Message):
+        __slots__ = ("strategy", "outcome", "release_percent", "confidence", "reasons", "weighed_at")
+        STRATEGY_FIELD_NUMBER: _ClassVar[int]
+        OUTCOME_FIELD_NUMBER: _ClassVar[int]
+        RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
+        CONFIDENCE_FIELD_NUMBER: _ClassVar[int]
+        REASONS_FIELD_NUMBER: _ClassVar[int]
+        WEIGHED_AT_FIELD_NUMBER: _ClassVar[int]
+        strategy: str
+        outcome: str
+        release_percent: int
+        confidence: float
+        reasons: str
+        weighed_at: _timestamp_pb2.Timestamp
+        def __init__(self, strategy: _Optional[str] = ..., outcome: _Optional[str] = ..., release_percent: _Optional[int] = ..., confidence: _Optional[float] = ..., reasons: _Optional[str] = ..., weighed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
     ID_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     REQUESTER_ID_FIELD_NUMBER: _ClassVar[int]
@@ -25,6 +51,14 @@ class Case(_message.Message):
     STRATEGY_FIELD_NUMBER: _ClassVar[int]
     OPENED_AT_FIELD_NUMBER: _ClassVar[int]
     RESOLVED_AT_FIELD_NUMBER: _ClassVar[int]
+    STAGE_FIELD_NUMBER: _ClassVar[int]
+    ANSWER_BY_FIELD_NUMBER: _ClassVar[int]
+    QUESTIONS_FIELD_NUMBER: _ClassVar[int]
+    OPINIONS_FIELD_NUMBER: _ClassVar[int]
+    RECOMMENDATION_FIELD_NUMBER: _ClassVar[int]
+    RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    DECIDED_BY_FIELD_NUMBER: _ClassVar[int]
+    REASONS_FIELD_NUMBER: _ClassVar[int]
     id: str
     escrow_id: str
     requester_id: str
@@ -38,15 +72,31 @@ class Case(_message.Message):
     strategy: str
     opened_at: _timestamp_pb2.Timestamp
     resolved_at: _timestamp_pb2.Timestamp
-    def __init__(self, id: _Optional[str] = ..., escrow_id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., opened_by: _Optional[str] = ..., reason: _Optional[str] = ..., status: _Optional[str] = ..., resolution: _Optional[str] = ..., strategy: _Optional[str] = ..., opened_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    stage: str
+    answer_by: _timestamp_pb2.Timestamp
+    questions: _containers.RepeatedCompositeFieldContainer[Case.Question]
+    opinions: _containers.RepeatedCompositeFieldContainer[Case.Opinion]
+    recommendation: Case.Opinion
+    release_percent: int
+    decided_by: str
+    reasons: str
+    def __init__(self, id: _Optional[str] = ..., escrow_id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., opened_by: _Optional[str] = ..., reason: _Optional[str] = ..., status: _Optional[str] = ..., resolution: _Optional[str] = ..., strategy: _Optional[str] = ..., opened_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., stage: _Optional[str] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., questions: _Optional[_Iterable[_Union[Case.Question, _Mapping]]] = ..., opinions: _Optional[_Iterable[_Union[Case.Opinion, _Mapping]]] = ..., recommendation: _Optional[_Union[Case.Opinion, _Mapping]] = ..., release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ...) -> None: ...
+
+class ReadCase(_message.Message):
+    __slots__ = ("escrow_id",)
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    escrow_id: str
+    def __init__(self, escrow_id: _Optional[str] = ...) -> None: ...
 
 class ReadCases(_message.Message):
-    __slots__ = ("status", "page")
+    __slots__ = ("status", "page", "stage")
     STATUS_FIELD_NUMBER: _ClassVar[int]
     PAGE_FIELD_NUMBER: _ClassVar[int]
+    STAGE_FIELD_NUMBER: _ClassVar[int]
     status: str
     page: _bus_pb2.Page
-    def __init__(self, status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
+    stage: str
+    def __init__(self, status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ..., stage: _Optional[str] = ...) -> None: ...
 
 class Cases(_message.Message):
     __slots__ = ("cases", "total")

@@ -34,18 +34,31 @@ class EventType(StrEnum):
     DISPUTED = "escrow.disputed"
     PENDING_MEDIATION = "escrow.dispute_pending_mediation"
     RESOLVED = "escrow.resolved"
+    ACCEPTED = "escrow.accepted"
+    DELIVERED = "escrow.delivered"
+    APPROVED = "escrow.approved"
+    PARTIAL_RELEASE = "escrow.partial_release"
+    EVIDENCE_SUBMITTED = "escrow.evidence_submitted"
+    EVIDENCE_REQUESTED = "escrow.evidence_requested"
+    BUNDLE_EXPORTED = "escrow.bundle_exported"
 
 
-DISPUTE_EVENT_TYPES = frozenset(
-    {EventType.DISPUTED, EventType.PENDING_MEDIATION, EventType.RESOLVED}
-)
-"""The events that go to the dispute topic as well."""
+def concerns_dispute(event: EventType, status: str) -> bool:
+    """Whether it goes to the dispute topic as well, given the escrow's status after it."""
+    return event is EventType.RESOLVED or (
+        status == "disputed" and event is not EventType.BUNDLE_EXPORTED
+    )
+
+
+def resolution_of(release_percent: int) -> str:
+    return {0: "refund", 100: "release"}.get(release_percent, "split")
 
 
 class Cause(StrEnum):
     """Why money left an escrow."""
 
     REQUEST = "request"
+    CONDITIONS = "conditions"
     RULING = "ruling"
     EXPIRY = "expiry"
     CASCADE = "cascade"

@@ -48,4 +48,5 @@ def _upgrade(connection: Connection, service: str) -> None:
     config.set_main_option("script_location", str(schema.SCRIPTS).replace("%", "%%"))
     config.set_main_option("path_separator", "newline")
     config.set_main_option("version_locations", locations.replace("%", "%%"))
-    command.upgrade(config, "heads")
+    for revision in latest.values():  # The runtime's first, since a service builds on its tables.
+        command.upgrade(config, revision)

@@ -9,7 +9,16 @@ from clearhouse_contracts.errors import Code, Refusal, escrow_not_found, invalid
 from clearhouse_contracts.ids import IdSource
 from clearhouse_contracts.topics import EventType
 from clearhouse_escrow import rules
-from clearhouse_escrow.model import Caller, Draft, Escrow, Settlement, Status
+from clearhouse_escrow.model import (
+    Caller,
+    Change,
+    Draft,
+    Escrow,
+    Note,
+    Settlement,
+    Status,
+    Submission,
+)
 from clearhouse_escrow.tariff import Tariff
 
 MAX_DEPENDENTS = 5000
@@ -31,6 +40,7 @@ class Fact(NamedTuple):
     type: EventType
     escrow: Escrow
     settlement: Settlement | None
+    note: Note
 
 
 class Book:
@@ -46,6 +56,7 @@ class Book:
         self.created: list[Escrow] = []
         self.changed: dict[str, Escrow] = {}
         self.dropped: list[str] = []
+        self.submissions: list[Submission] = []
         self.orders: list[Order] = []
         self.facts: list[Fact] = []
         self._dependents: defaultdict[str, list[str]] = defaultdict(list)
@@ -53,11 +64,14 @@ class Book:
             for upstream_id in escrow.depends_on:
                 self._dependents[upstream_id].append(escrow.id)
 
-    def get(self, escrow_id: str) -> Escrow:
+    def find(self, escrow_id: str) -> Escrow:
         escrow = self.escrows.get(escrow_id)
         if escrow is None or escrow.status is Status.FUNDING:
             raise escrow_not_found()
-        if escrow.settling:
+        return escrow
+
+    def get(self, escrow_id: str) -> Escrow:
+        if (escrow := self.find(escrow_id)).settling:
             raise Busy
         return escrow
 
@@ -82,17 +96,23 @@ class Book:
         self.created += made
         self.orders.append(Order(made, ticket))
 
-    def apply(self, change: rules.Change, ticket: str = "") -> None:
+    def apply(self, change: Change, ticket: str = "") -> None:
         self._record(change)
-        if change.escrow.outlook in rules.FAILED:
+        if change.escrow.has_failed:
             # The dependents' orders go first, so the answer comes when all the money is back.
             self._cascade(change.escrow)
         if change.escrow.settling:
             self.orders.append(Order([change.escrow], ticket))
 
-    def lapse(self, escrow_id: str) -> None:
+    def tell(self, change: Change, settlement: Settlement | None = None) -> None:
+        self.facts += [
+            Fact(event, change.escrow, settlement, change.note) for event in change.events
+        ]
+
+    def lapse(self, escrow_id: str, ticket: str = "") -> None:
+        """Only for an escrow whose dependents are loaded, or that cannot fail just now."""
         if change := self._lapse(escrow_id):
-            self.apply(change)
+            self.apply(change, ticket)
 
     def confirm(self, escrow_ids: Sequence[str]) -> list[Escrow]:
         """Returns the escrows as their command is to report them."""
@@ -101,8 +121,9 @@ class Book:
             change = rules.confirm(self.escrows[escrow_id])
             self._record(change, self.escrows[escrow_id].settling)
             confirmed.append(change.escrow)
-        for escrow_id in escrow_ids:
-            self.lapse(escrow_id)  # An upstream may have failed while the ledger was at work.
+        for escrow in confirmed:
+            if escrow.status is Status.HELD:  # An upstream may have failed while it was funded.
+                self.lapse(escrow.id)
         return confirmed
 
     def drop(self, escrow_ids: Sequence[str]) -> None:
@@ -118,10 +139,12 @@ class Book:
             raise invalid_field("depends_on", problem)
         self.open_dependents[requester_id] += new
 
-    def _record(self, change: rules.Change, settlement: Settlement | None = None) -> None:
+    def _record(self, change: Change, settlement: Settlement | None = None) -> None:
         escrow = change.escrow
         self.escrows[escrow.id] = self.changed[escrow.id] = escrow
-        self.facts += [Fact(event, escrow, settlement) for event in change.events]
+        self.tell(change, settlement)
+        if change.submission:
+            self.submissions.append(change.submission)
 
     def _cascade(self, source: Escrow) -> None:
         # Without recursion: a chain may be longer than Python's stack.
@@ -130,10 +153,12 @@ class Book:
             for dependent_id in self._dependents.get(escrow.id, ()):
                 if change := self._lapse(dependent_id):
                     self._record(change)
-                    self.orders.append(Order([change.escrow], ""))
-                    ended.append(change.escrow)
+                    if change.escrow.settling:  # Else it was binding, and is now disputed.
+                        self.orders.append(Order([change.escrow], ""))
+                    if change.escrow.has_failed:
+                        ended.append(change.escrow)
 
-    def _lapse(self, escrow_id: str) -> rules.Change | None:
+    def _lapse(self, escrow_id: str) -> Change | None:
         if (escrow := self.escrows.get(escrow_id)) is None:
             return None
         upstream = [self.escrows[other] for other in escrow.depends_on if other in self.escrows]

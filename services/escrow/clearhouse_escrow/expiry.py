@@ -1,4 +1,4 @@
-"""Ends the escrows whose time has come, also those that came due while the service was down."""
+"""Expires or releases the escrows whose time has come, also after the service was down."""
 
 import asyncio
 from collections import defaultdict
@@ -24,7 +24,7 @@ class Expiry:
     async def sweep(self) -> bool:
         """Returns whether more may be due. Replicas may race: the rules see who was first."""
         by_stream = defaultdict(list)
-        for escrow_id in await store.find_overdue(self._database, STREAMS * _PER_STREAM):
+        for escrow_id in await store.find_due(self._database, STREAMS * _PER_STREAM):
             by_stream[stream_of(escrow_id)].append(escrow_id)
         expiries = [self._expire(stream, due) for stream, due in by_stream.items()]
         outcomes = await asyncio.gather(*expiries, return_exceptions=True)

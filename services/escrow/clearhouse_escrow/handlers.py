@@ -8,14 +8,13 @@ from google.protobuf.message import Message
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import ledger_pb2, spending_pb2, topics
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.fields import optional
-from clearhouse_escrow import messages, rules, spending, store
+from clearhouse_escrow import documents, judging, messages, spending, store
 from clearhouse_escrow.book import Book, Busy
+from clearhouse_escrow.judging import AboutMoney, AboutWork
 from clearhouse_escrow.tariff import Tariff
 from clearhouse_runtime.batch import Batch, Command
 from clearhouse_runtime.database import Connection
 
-_ABOUT_ONE = pb.ReleaseEscrow | pb.RefundEscrow | pb.DisputeEscrow | pb.ResolveEscrow
 _MAY_FAIL = pb.RefundEscrow | pb.ResolveEscrow
 
 
@@ -23,6 +22,8 @@ async def handle(tariff: Tariff, db: Connection, batch: Batch) -> None:
     book = await _load(db, batch)
     apply(tariff, book, batch)
     await store.save(db, book)
+    if book.submissions:
+        await documents.claim(db, book.submissions)
 
 
 def apply(tariff: Tariff, book: Book, batch: Batch) -> None:
@@ -44,7 +45,9 @@ def announce(book: Book, batch: Batch) -> None:
         )
     for fact in book.facts:
         event = messages.event(fact, batch.now)
-        disputes = [topics.DISPUTES] if fact.type in topics.DISPUTE_EVENT_TYPES else []
+        disputes = (
+            [topics.DISPUTES] if topics.concerns_dispute(fact.type, fact.escrow.status) else []
+        )
         for topic in topics.ESCROW_EVENTS, *disputes:
             batch.emit(
                 topic, fact.type, event, key=fact.escrow.requester_id, subject=fact.escrow.id
@@ -58,7 +61,7 @@ async def _load(db: Connection, batch: Batch) -> Book:
     outcomes = batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome)
     concerned = {hold_id for outcome in outcomes for hold_id in outcome.hold_ids}
     concerned.update(name for each in linked for draft in each.drafts for name in draft.depends_on)
-    concerned.update(each.escrow_id for each in sent if isinstance(each, _ABOUT_ONE))
+    concerned.update(each.escrow_id for each in sent if isinstance(each, AboutMoney | AboutWork))
     may_fail = {each.escrow_id for each in sent if isinstance(each, _MAY_FAIL)}
 
     book = await store.load(db, concerned, may_fail, batch.now)
@@ -94,28 +97,20 @@ def _run(tariff: Tariff, book: Book, batch: Batch, command: Command) -> Message 
         drafts = [messages.draft_of(draft, message.spend) for draft in message.drafts]
         book.create(messages.caller_of(message.caller), drafts, tariff, batch.ids, command.id)
         return None
-    change = _judge(book, message)
+    if isinstance(message, AboutMoney):
+        change = judging.judge_money(book, tariff, message)
+    elif isinstance(message, AboutWork):
+        change = judging.judge_work(book, batch.ids, message)
+    else:
+        raise TypeError(f"escrow does not take {message.DESCRIPTOR.full_name}")
     book.apply(change, command.id)
-    return None if change.escrow.settling else messages.receipts([change.escrow])
+    if isinstance(message, pb.Deliver | pb.ApproveEscrow) and change.events:
+        book.lapse(change.escrow.id, command.id)  # It may have met its last condition.
+    escrow = book.escrows[change.escrow.id]
+    return None if escrow.settling else messages.receipts([escrow], submission=change.submission)
 
 
 def _require_current(spend: spending_pb2.Spend, epoch: int) -> None:
     if spend.recall_only or spend.epoch not in (0, epoch):
         message = "The request has not run. Try again, with the same Idempotency-Key if any."
         raise Refusal(Code.UNAVAILABLE, message, {"spending_epoch": epoch})
-
-
-def _judge(book: Book, message: Message) -> rules.Change:
-    if not isinstance(message, _ABOUT_ONE):
-        raise TypeError(f"escrow does not take {message.DESCRIPTOR.full_name}")
-    escrow, caller, now = book.get(message.escrow_id), messages.caller_of(message.caller), book.now
-    match message:
-        case pb.ReleaseEscrow():
-            return rules.release(escrow, caller, book.upstream(escrow), now)
-        case pb.RefundEscrow():
-            return rules.refund(escrow, caller, optional(message, "reason"), now)
-        case pb.DisputeEscrow():
-            return rules.dispute(escrow, caller, message.reason, now)
-        case pb.ResolveEscrow():
-            strategy = optional(message, "strategy")
-            return rules.resolve(escrow, caller, message.release_percent, strategy, now)

@@ -5,9 +5,21 @@ from datetime import datetime, timedelta
 
 from clearhouse_contracts import bus_pb2, ledger_pb2, spending_pb2
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts.fields import optional
+from clearhouse_contracts.fields import as_dict, optional
 from clearhouse_escrow.book import Fact, Order
-from clearhouse_escrow.model import Caller, Deliverable, Draft, Escrow, Payout, Status
+from clearhouse_escrow.model import (
+    NO_PROGRESS,
+    NO_SAFEGUARDS,
+    Caller,
+    Deliverable,
+    Draft,
+    Escrow,
+    Payout,
+    Progress,
+    Safeguards,
+    Status,
+    Submission,
+)
 
 
 def caller_of(caller: bus_pb2.Caller) -> Caller:
@@ -27,6 +39,7 @@ def draft_of(draft: pb.CreateEscrows.Draft, spend: spending_pb2.Spend) -> Draft:
         depends_on=tuple(draft.depends_on),
         holders=tuple(spend.holders),
         reservation=spend.reservation,
+        safeguards=_safeguards_of(draft),
         deliverables=tuple(
             Deliverable(
                 each.description,
@@ -38,12 +51,20 @@ def draft_of(draft: pb.CreateEscrows.Draft, spend: spending_pb2.Spend) -> Draft:
     )
 
 
-def receipts(escrows: Sequence[Escrow], payout: Payout | None = None) -> pb.Receipts:
-    return pb.Receipts(
+def receipts(
+    escrows: Sequence[Escrow], payout: Payout | None = None, submission: Submission | None = None
+) -> pb.Receipts:
+    message = pb.Receipts(
         escrows=map(_outline, escrows),
         payout=payout and _payout(payout),
         reservation=escrows[0].reservation,
     )
+    if submission and submission.kind == "evidence":
+        s = submission
+        message.evidence.CopyFrom(
+            pb.Evidence(id=s.id, submitter_id=s.submitter_id, submitted_at=s.submitted_at)
+        )
+    return message
 
 
 def summary(escrow: Escrow) -> pb.Escrow:
@@ -54,10 +75,20 @@ def summary(escrow: Escrow) -> pb.Escrow:
         disputed_by=escrow.disputed_by,
         dispute_reason=escrow.dispute_reason,
         refund_reason=escrow.refund_reason,
-        resolution_strategy=escrow.resolution_strategy,
         deliverables_omitted=True,
     )
     texts.MergeFrom(_outline(escrow))
+    if escrow.safeguards is not NO_SAFEGUARDS:
+        texts.MergeFrom(_safeguards(escrow.safeguards))
+    if holdback := escrow.progress.holdback:
+        texts.MergeFrom(
+            pb.Escrow(efficacy_check_at=holdback.check_at, efficacy_criteria=holdback.criteria)
+        )
+    if r := escrow.progress.ruling:
+        ruling = pb.Ruling(
+            release_percent=r.release_percent, decided_by=r.decided_by, reasons=r.reasons
+        )
+        texts.MergeFrom(pb.Escrow(ruling=ruling, resolution_strategy=r.strategy))
     return texts
 
 
@@ -77,6 +108,7 @@ def event(fact: Fact, now: datetime) -> pb.EscrowEvent:
         escrow=summary(fact.escrow),
         cause=fact.settlement.cause if fact.settlement else "",
         payout=_payout(fact.settlement.payout) if fact.settlement else None,
+        **fact.note._asdict(),
     )
 
 
@@ -95,7 +127,7 @@ def order(order: Order) -> ledger_pb2.Order:
 
 def _outline(escrow: Escrow) -> pb.Escrow:
     """Without free text, so that the answer to the largest batch fits one Kafka record."""
-    return pb.Escrow(
+    outline = pb.Escrow(
         id=escrow.id,
         requester_id=escrow.requester_id,
         provider_id=escrow.provider_id,
@@ -109,6 +141,39 @@ def _outline(escrow: Escrow) -> pb.Escrow:
         group_id=escrow.group_id,
         depends_on=escrow.depends_on,
         paid_out=_payout(escrow.paid_out),
+    )
+    if escrow.progress is not NO_PROGRESS:
+        outline.MergeFrom(_progress(escrow.progress))
+    return outline
+
+
+def _progress(progress: Progress) -> pb.Escrow:
+    return pb.Escrow(
+        accepted_at=progress.accepted_at,
+        accepted_task_id=progress.accepted_task_id,
+        delivered_at=progress.delivered_at,
+        content_hash=progress.content_hash,
+        approvals=progress.approvals,
+        submissions=progress.submissions,
+    )
+
+
+def _safeguards_of(draft: pb.CreateEscrows.Draft) -> Safeguards:
+    level, given = optional(draft, "required_attestation_level"), draft.conditions
+    if not (draft.binding or level or draft.HasField("conditions")):
+        return NO_SAFEGUARDS
+    conditions = as_dict(given)
+    conditions["approvers"] = tuple(given.approvers)
+    return Safeguards(draft.binding, level, **conditions)
+
+
+def _safeguards(safeguards: Safeguards) -> pb.Escrow:
+    fields = pb.Conditions.DESCRIPTOR.fields_by_name
+    conditions = {name: value for name in fields if (value := getattr(safeguards, name))}
+    return pb.Escrow(
+        binding=safeguards.binding,
+        required_attestation_level=safeguards.attestation_level,
+        conditions=conditions or None,
     )
 
 

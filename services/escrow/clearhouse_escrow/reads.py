@@ -1,25 +1,25 @@
 """One escrow, and lists of them. An escrow that is still being funded does not show."""
 
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts.errors import escrow_not_found
 from clearhouse_contracts.fields import optional
-from clearhouse_escrow import messages, rules, store
+from clearhouse_escrow import checks, documents, messages, store
 from clearhouse_runtime.database import Database, page_bounds, where
 
 _LISTED = f"""{store.COLUMNS},
     CASE WHEN octet_length(deliverables::text) <= 4096 THEN deliverables END AS deliverables"""
+_APPROVER = """safeguards IS NOT NULL AND safeguards -> 'approvers' ? $1::uuid::text
+    AND $1 NOT IN (requester_id, provider_id)"""
 
 
 async def escrow(database: Database, query: pb.ReadEscrow) -> pb.Escrow:
-    row = await database.fetch_one(
-        f"SELECT {store.COLUMNS}, deliverables FROM escrows WHERE id = $1 AND status <> 'funding'",
-        query.escrow_id,
-    )
-    if row is None:
-        raise escrow_not_found()
-    found = store.escrow_of(row)
-    rules.require_reader(found, messages.caller_of(query.caller))
-    return messages.detail(found)
+    found = await store.find(database, query.escrow_id)
+    checks.require_reader(found, messages.caller_of(query.caller))
+    message = messages.detail(found)
+    if number := found.progress.deliveries:
+        message.delivery = await documents.delivery(
+            database, found.id, number, not query.outline_only
+        )
+    return message
 
 
 async def escrows(database: Database, query: pb.ReadEscrows) -> pb.Escrows:
@@ -29,7 +29,7 @@ async def escrows(database: Database, query: pb.ReadEscrows) -> pb.Escrows:
         return pb.Escrows()
     own = [] if caller.mediates else [caller.account_id]
     # One branch for each role, since each has an index that gives its escrows in order.
-    roles = ["requester_id = $1", "provider_id = $1"] if own else ["true"]
+    roles = ["requester_id = $1", "provider_id = $1", _APPROVER] if own else ["true"]
     if own and caller.confined_to:
         own.append(caller.confined_to)
         roles[0] += " AND $2 = ANY(holders)"

@@ -1,26 +1,34 @@
-"""What may happen to one escrow. A rule returns the escrow as it is afterwards, or refuses."""
+"""How an escrow begins and ends. A rule returns the escrow as it is afterwards, or refuses."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
-from typing import NamedTuple
+from datetime import datetime, timedelta
 
-from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_contracts.topics import Cause, EventType
-from clearhouse_escrow.model import Caller, Draft, Escrow, Payout, Settlement, Status
+from clearhouse_escrow import checks, conditions
+from clearhouse_escrow.model import (
+    OPEN,
+    Caller,
+    Change,
+    Draft,
+    Escrow,
+    Holdback,
+    Payout,
+    Ruling,
+    Settlement,
+    Status,
+)
 from clearhouse_escrow.tariff import Tariff
 
-FAILED = frozenset({Status.REFUNDED, Status.EXPIRED})
+HOLDBACK_GRACE = timedelta(days=1)
+MAX_LIFETIME = timedelta(days=90)
+
 _ENDINGS = {
     Status.RELEASED: EventType.RELEASED,
     Status.REFUNDED: EventType.REFUNDED,
     Status.EXPIRED: EventType.EXPIRED,
 }
-
-
-class Change(NamedTuple):
-    escrow: Escrow
-    events: Sequence[EventType] = ()
 
 
 def create(
@@ -36,9 +44,12 @@ def create(
     tariff.require_within_bounds(draft.amount, draft.currency)
     _require_provider(draft, caller)
     for other in upstream:
-        _require_requester(other, caller, "depend on")
-        if other.status in FAILED or is_overdue(other, now):
-            raise _already_resolved(other, "Nothing can depend on it.")
+        checks.require_requester(other, caller, "depend on")
+        if other.has_failed or (checks.is_overdue(other, now) and not other.paid_out.paid):
+            raise checks.already_resolved(other, "Nothing can depend on it.")
+    expires_at = now + (draft.ttl or tariff.default_ttl)
+    if draft.safeguards.not_before and draft.safeguards.not_before >= expires_at:
+        raise invalid_field("conditions.not_before", "is after the escrow expires: raise its ttl")
     escrow = Escrow(
         id=escrow_id,
         requester_id=caller.account_id,
@@ -47,7 +58,7 @@ def create(
         amount=draft.amount,
         fee=tariff.fee(draft.amount, draft.currency),
         created_at=now,
-        expires_at=now + (draft.ttl or tariff.default_ttl),
+        expires_at=expires_at,
         task_id=draft.task_id,
         task_type=draft.task_type,
         group_id=draft.group_id,
@@ -55,67 +66,97 @@ def create(
         deliverables=draft.deliverables,
         holders=draft.holders,
         reservation=draft.reservation,
+        safeguards=draft.safeguards,
     )
     return Change(escrow)
 
 
 def release(escrow: Escrow, caller: Caller, upstream: Sequence[Escrow], now: datetime) -> Change:
-    _require_requester(escrow, caller, "release")
-    _require_held(escrow, now)
-    if waiting := [other.id for other in upstream if other.status is not Status.RELEASED]:
-        raise Refusal(
-            Code.DEPENDENCY_NOT_RELEASED,
-            "Cannot release: upstream escrows not yet released",
-            {"waiting_for": waiting},
-        )
+    checks.require_requester(escrow, caller, "release")
+    checks.require_open(escrow, now)
+    conditions.require_payable(escrow, upstream, now)
     return _settle(escrow, Settlement(Status.RELEASED, Cause.REQUEST, _pay_all(escrow), now))
 
 
+def release_part(
+    escrow: Escrow,
+    caller: Caller,
+    percent: int,
+    holdback: Holdback | None,
+    upstream: Sequence[Escrow],
+    tariff: Tariff,
+    now: datetime,
+) -> Change:
+    """The rest goes back, or stays held if there is a holdback."""
+    checks.require_requester(escrow, caller, "release")
+    checks.require_open(escrow, now)
+    if holdback is None:
+        _require_unprotected(escrow, "Keep the rest held with efficacy_check_at, or dispute.")
+    conditions.require_payable(escrow, upstream, now)
+    share = _share(escrow, percent, tariff)
+    if not share.paid:
+        raise Refusal(Code.INVALID_AMOUNT, f"{percent}% of {escrow.unpaid} rounds down to nothing.")
+    if holdback is None:
+        return _settle(escrow, Settlement(Status.RELEASED, Cause.REQUEST, share, now))
+    if holdback.check_at > escrow.created_at + MAX_LIFETIME:
+        raise invalid_field("efficacy_check_at", "must be within 90 days of the escrow's creation")
+    expires_at = holdback.check_at + HOLDBACK_GRACE
+    if escrow.is_protected and not escrow.progress.delivered_at:
+        expires_at = max(expires_at, escrow.expires_at)  # The provider keeps its time to deliver.
+    kept = replace(
+        escrow, expires_at=expires_at, progress=replace(escrow.progress, holdback=holdback)
+    )
+    paid = share._replace(returned=0)
+    return _settle(kept, Settlement(Status.PARTIALLY_RELEASED, Cause.REQUEST, paid, now))
+
+
 def refund(escrow: Escrow, caller: Caller, reason: str | None, now: datetime) -> Change:
-    _require_requester(escrow, caller, "refund")
-    _require_held(escrow, now)
+    by_provider = escrow.safeguards.binding and caller.account_id == escrow.provider_id
+    if not by_provider:
+        checks.require_requester(escrow, caller, "refund")
+    checks.require_open(escrow, now)
+    if not by_provider:
+        _require_unprotected(escrow, "Ask the provider to refund it, or dispute.")
     payout = _return_all(escrow)
     return _settle(escrow, Settlement(Status.REFUNDED, Cause.REQUEST, payout, now, reason))
 
 
 def dispute(escrow: Escrow, caller: Caller, reason: str, now: datetime) -> Change:
-    if not _is_party(escrow, caller):
-        raise Refusal(Code.NOT_AUTHORIZED, "Only the requester or the provider can dispute.")
-    _require_held(escrow, now)
-    disputed = replace(
-        escrow, status=Status.DISPUTED, disputed_by=caller.account_id, dispute_reason=reason
-    )
-    return Change(disputed, [EventType.DISPUTED, EventType.PENDING_MEDIATION])
+    checks.require_party(escrow, caller, "dispute")
+    checks.require_open(escrow, now)
+    return _freeze(escrow, caller.account_id, reason)
 
 
 def resolve(
-    escrow: Escrow, caller: Caller, release_percent: int, strategy: str | None, now: datetime
+    escrow: Escrow,
+    caller: Caller,
+    ruling: Ruling,
+    submissions_seen: int | None,
+    tariff: Tariff,
+    now: datetime,
 ) -> Change:
-    """A ruling stands above dependencies and above the escrow's time."""
-    if not caller.mediates or caller.account_id in (escrow.requester_id, escrow.provider_id):
-        raise Refusal(Code.NOT_AUTHORIZED, "Only a mediator who is no party to it can resolve.")
-    if escrow.status is not Status.DISPUTED:
-        raise Refusal(
-            Code.ESCROW_NOT_DISPUTED,
-            f"The escrow is {escrow.status}. Only a disputed escrow can be resolved.",
-            {"status": escrow.status},
-        )
-    assert release_percent in (0, 100)
-    status = Status.RELEASED if release_percent else Status.REFUNDED
-    payout = _pay_all(escrow) if release_percent else _return_all(escrow)
-    return _settle(escrow, Settlement(status, Cause.RULING, payout, now, strategy=strategy))
+    """A ruling stands above dependencies, conditions and the escrow's time."""
+    checks.require_judge(escrow, caller, "resolve")
+    checks.require_disputed(escrow)
+    if submissions_seen not in (None, escrow.progress.submissions):
+        message = "A party has handed in more since the case was read. Weigh it again."
+        raise Refusal(Code.CASE_CHANGED, message, {"submissions": escrow.progress.submissions})
+    payout = _share(escrow, ruling.release_percent, tariff)
+    status = Status.RELEASED if payout.paid else Status.REFUNDED
+    return _settle(escrow, Settlement(status, Cause.RULING, payout, now, ruling=ruling))
 
 
 def lapse(escrow: Escrow, upstream: Sequence[Escrow], now: datetime) -> Change | None:
-    """What happens unasked: a held escrow ends with its time, or with one that it depends on."""
-    if escrow.status is not Status.HELD or escrow.settling:
+    """What happens unasked: an escrow ends with its time or its upstream, or releases itself."""
+    if escrow.status not in OPEN or escrow.settling:
         return None
-    if is_overdue(escrow, now):
-        return _settle(escrow, Settlement(Status.EXPIRED, Cause.EXPIRY, _return_all(escrow), now))
-    if failed := next((other for other in upstream if other.outlook in FAILED), None):
+    if checks.is_overdue(escrow, now):
+        return _fail(escrow, Status.EXPIRED, Cause.EXPIRY, "Its time ended.", now)
+    if failed := next((other for other in upstream if other.has_failed), None):
         reason = f"It depends on escrow {failed.id}, which is {failed.outlook}."
-        payout = _return_all(escrow)
-        return _settle(escrow, Settlement(Status.REFUNDED, Cause.CASCADE, payout, now, reason))
+        return _fail(escrow, Status.REFUNDED, Cause.CASCADE, reason, now)
+    if conditions.releases_itself(escrow, upstream, now):
+        return _settle(escrow, Settlement(Status.RELEASED, Cause.CONDITIONS, _pay_all(escrow), now))
     return None
 
 
@@ -125,27 +166,23 @@ def confirm(escrow: Escrow) -> Change:
         return Change(replace(escrow, status=Status.HELD), [EventType.CREATED])
     settlement = escrow.settling
     assert settlement is not None, f"the ledger was told nothing about escrow {escrow.id}"
+    ending, ruling = _ENDINGS.get(settlement.status), settlement.ruling
     settled = replace(
         escrow,
         status=settlement.status,
         settling=None,
         paid_out=escrow.paid_out.plus(settlement.payout),
         refund_reason=settlement.reason,
-        resolution_strategy=settlement.strategy,
-        resolved_at=settlement.decided_at,
+        progress=replace(escrow.progress, ruling=ruling) if ruling else escrow.progress,
+        resolved_at=settlement.decided_at if ending else None,
     )
-    assert settled.held == 0
-    ruled = [EventType.RESOLVED] if settlement.cause is Cause.RULING else []
-    return Change(settled, [_ENDINGS[settled.status], *ruled])
-
-
-def require_reader(escrow: Escrow, caller: Caller) -> None:
-    if not (caller.mediates or _is_party(escrow, caller)):
-        raise Refusal(Code.NOT_AUTHORIZED, "Only its parties and mediators can read an escrow.")
-
-
-def is_overdue(escrow: Escrow, now: datetime) -> bool:
-    return escrow.status is Status.HELD and now >= escrow.expires_at
+    assert (settled.held == 0) == (ending is not None)
+    events = [
+        EventType.PARTIAL_RELEASE if 0 < settlement.payout.paid < escrow.unpaid else None,
+        ending,
+        EventType.RESOLVED if ruling else None,
+    ]
+    return Change(settled, [event for event in events if event])
 
 
 def _settle(escrow: Escrow, settlement: Settlement) -> Change:
@@ -153,23 +190,39 @@ def _settle(escrow: Escrow, settlement: Settlement) -> Change:
     return Change(replace(escrow, settling=settlement))
 
 
+def _fail(escrow: Escrow, status: Status, cause: Cause, reason: str, now: datetime) -> Change:
+    if escrow.is_protected and escrow.progress.delivered_at:
+        return _freeze(escrow, None, f"The escrow is binding and was delivered. {reason}")
+    return _settle(escrow, Settlement(status, cause, _return_all(escrow), now, reason))
+
+
+def _freeze(escrow: Escrow, by: str | None, reason: str) -> Change:
+    disputed = replace(escrow, status=Status.DISPUTED, disputed_by=by, dispute_reason=reason)
+    return Change(disputed, [EventType.DISPUTED, EventType.PENDING_MEDIATION])
+
+
 def _pay_all(escrow: Escrow) -> Payout:
-    return Payout(paid=escrow.amount, fee=escrow.fee)
+    return Payout(paid=escrow.unpaid, fee=escrow.unpaid_fee)
 
 
 def _return_all(escrow: Escrow) -> Payout:
     return Payout(returned=escrow.held)
 
 
-def _is_party(escrow: Escrow, caller: Caller) -> bool:
-    return caller.account_id == escrow.provider_id or _is_requester(escrow, caller)
+def _share(escrow: Escrow, percent: int, tariff: Tariff) -> Payout:
+    """Rounded down, with the usual fee on it, and never more fee than is held."""
+    assert 0 <= percent <= 100
+    paid = escrow.unpaid * percent // 100
+    if paid in (0, escrow.unpaid):
+        return _pay_all(escrow) if paid else _return_all(escrow)
+    fee = min(tariff.fee(paid, escrow.currency), escrow.unpaid_fee)
+    return Payout(paid, fee, returned=escrow.held - paid - fee)
 
 
-def _is_requester(escrow: Escrow, caller: Caller) -> bool:
-    return caller.account_id == escrow.requester_id and caller.confined_to in (
-        None,
-        *escrow.holders,
-    )
+def _require_unprotected(escrow: Escrow, advice: str) -> None:
+    if escrow.is_protected:
+        message = f"The requester cannot take back a binding escrow that was accepted. {advice}"
+        raise Refusal(Code.NOT_AUTHORIZED, message)
 
 
 def _require_provider(draft: Draft, caller: Caller) -> None:
@@ -179,27 +232,3 @@ def _require_provider(draft: Draft, caller: Caller) -> None:
         raise Refusal(Code.ACCOUNT_NOT_FOUND, "No account has this provider_id.")
     if draft.provider_status != "active":
         raise Refusal(Code.PROVIDER_INACTIVE, f"The provider is {draft.provider_status}.")
-
-
-def _require_requester(escrow: Escrow, caller: Caller, action: str) -> None:
-    if caller.account_id != escrow.requester_id:
-        raise Refusal(Code.NOT_AUTHORIZED, f"Only its requester can {action} an escrow.")
-    if not _is_requester(escrow, caller):
-        raise Refusal(Code.NOT_AUTHORIZED, f"A token can {action} only escrows made under it.")
-
-
-def _require_held(escrow: Escrow, now: datetime) -> None:
-    if escrow.status is Status.DISPUTED:
-        raise Refusal(Code.ESCROW_DISPUTED, "The escrow is frozen until its dispute is resolved.")
-    if escrow.status is not Status.HELD or is_overdue(escrow, now):
-        raise _already_resolved(escrow, "It cannot change any more.")
-
-
-def _already_resolved(escrow: Escrow, consequence: str) -> Refusal:
-    # One that is still held has run out of time, and the sweep is about to say so.
-    status = Status.EXPIRED if escrow.status is Status.HELD else escrow.status
-    return Refusal(
-        Code.ESCROW_ALREADY_RESOLVED,
-        f"Escrow {escrow.id} is already {status}. {consequence}",
-        {"escrow_id": escrow.id, "status": status},
-    )

@@ -5,18 +5,38 @@ from collections.abc import Collection
 from datetime import datetime
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from clearhouse_contracts import ids
-from clearhouse_contracts.topics import Cause
+from clearhouse_contracts.errors import escrow_not_found
+from clearhouse_escrow import conditions
 from clearhouse_escrow.book import Book
-from clearhouse_escrow.model import Deliverable, Escrow, Payout, Settlement, Status
+from clearhouse_escrow.model import (
+    NO_PROGRESS,
+    NO_SAFEGUARDS,
+    Deliverable,
+    Escrow,
+    Payout,
+    Progress,
+    Safeguards,
+    Settlement,
+    Status,
+)
 from clearhouse_runtime.database import Connection, Database, Row, by_column
 
 COLUMNS = """
     id, requester_id, provider_id, currency, amount, fee, created_at, expires_at, task_id,
-    task_type, group_id, depends_on, status, settling, paid, fee_collected, returned, disputed_by,
-    dispute_reason, refund_reason, resolution_strategy, resolved_at, holders, reservation
+    task_type, group_id, depends_on, holders, reservation, status, paid, fee_collected, returned,
+    disputed_by, dispute_reason, refund_reason, resolved_at,
+    settling::text, safeguards::text, progress::text
 """
 """All but the bulky content."""
+
+_SETTLEMENT, _SAFEGUARDS, _PROGRESS = (
+    TypeAdapter(Settlement),
+    TypeAdapter(Safeguards),
+    TypeAdapter(Progress),
+)
 
 
 async def load(
@@ -55,11 +75,27 @@ async def count_dependents(db: Connection, account_ids: Collection[str]) -> Coun
     return Counter({row[0]: row[1] for row in rows})
 
 
-async def find_overdue(database: Database, limit: int) -> list[str]:
+async def find(database: Database, escrow_id: str) -> Escrow:
+    sql = f"SELECT {COLUMNS}, deliverables FROM escrows WHERE id = $1 AND status <> 'funding'"
+    if (row := await database.fetch_one(sql, escrow_id)) is None:
+        raise escrow_not_found()
+    return escrow_of(row)
+
+
+async def find_due(database: Database, limit: int) -> list[str]:
+    """Those whose time has ended, and those that are to release themselves."""
     rows = await database.fetch(
         """
-        SELECT id FROM escrows WHERE status = 'held' AND expires_at <= now() AND settling IS NULL
-        ORDER BY expires_at LIMIT $1
+        (SELECT id FROM escrows WHERE status = 'held' AND expires_at <= now() AND settling IS NULL
+         ORDER BY expires_at LIMIT $1)
+        UNION ALL
+        (SELECT id FROM escrows
+         WHERE status = 'partially_released' AND expires_at <= now() AND settling IS NULL
+         ORDER BY expires_at LIMIT $1)
+        UNION ALL
+        (SELECT id FROM escrows e WHERE release_at <= now()
+             AND NOT EXISTS (SELECT FROM escrows WHERE id = ANY(e.depends_on) AND paid = 0)
+         ORDER BY release_at LIMIT $1)
         """,
         limit,
     )
@@ -68,12 +104,13 @@ async def find_overdue(database: Database, limit: int) -> list[str]:
 
 def escrow_of(row: Row) -> Escrow:
     values = dict(row)
-    values["depends_on"] = tuple(row["depends_on"])
+    values["depends_on"], values["holders"] = tuple(row["depends_on"]), tuple(row["holders"])
     if (deliverables := row.get("deliverables")) is not None:
         values["deliverables"] = tuple(Deliverable(**each) for each in deliverables)
-    values["holders"] = tuple(row["holders"])
     values["status"] = Status(row["status"])
-    values["settling"] = row["settling"] and _settlement_of(row["settling"])
+    values["settling"] = _read(_SETTLEMENT, row["settling"], None)
+    values["safeguards"] = _read(_SAFEGUARDS, row["safeguards"], NO_SAFEGUARDS)
+    values["progress"] = _read(_PROGRESS, row["progress"], NO_PROGRESS)
     paid_out = Payout(values.pop("paid"), values.pop("fee_collected"), values.pop("returned"))
     return Escrow(**values, paid_out=paid_out)
 
@@ -107,7 +144,7 @@ async def _insert(db: Connection, escrows: Collection[Escrow]) -> None:
             *(e.id, e.requester_id, e.provider_id, e.currency, e.amount, e.fee, e.created_at),
             *(e.expires_at, e.task_id, e.task_type, e.group_id, " ".join(e.depends_on)),
             {"items": [each._asdict() for each in e.deliverables or ()]},
-            *(" ".join(e.holders), e.reservation),
+            *(" ".join(e.holders), e.reservation, _write(_SAFEGUARDS, e.safeguards, NO_SAFEGUARDS)),
         )
         for e in escrows
     )
@@ -116,65 +153,53 @@ async def _insert(db: Connection, escrows: Collection[Escrow]) -> None:
         """
         INSERT INTO escrows (id, requester_id, provider_id, currency, amount, fee, created_at,
                              expires_at, task_id, task_type, group_id, depends_on, deliverables,
-                             holders, reservation, status)
+                             holders, reservation, safeguards, status)
         SELECT id, requester_id, provider_id, currency, amount, fee, created_at, expires_at,
                task_id, task_type, group_id, string_to_array(depends_on, ' ')::uuid[],
                deliverables -> 'items', string_to_array(holders, ' ')::uuid[], reservation,
-               'funding'
+               safeguards::jsonb, 'funding'
         FROM unnest($1::uuid[], $2::uuid[], $3::uuid[], $4::text[], $5::bigint[], $6::bigint[],
                     $7::timestamptz[], $8::timestamptz[], $9::text[], $10::text[], $11::text[],
-                    $12::text[], $13::jsonb[], $14::text[], $15::text[])
+                    $12::text[], $13::jsonb[], $14::text[], $15::text[], $16::text[])
             AS new(id, requester_id, provider_id, currency, amount, fee, created_at, expires_at,
-                   task_id, task_type, group_id, depends_on, deliverables, holders, reservation)
+                   task_id, task_type, group_id, depends_on, deliverables, holders, reservation,
+                   safeguards)
         """,
-        *by_column(rows, 15),
+        *by_column(rows, 16),
     )
 
 
 async def _update(db: Connection, escrows: Collection[Escrow]) -> None:
     rows = (
         (
-            *(e.id, e.status, e.settling and _settlement_json(e.settling), *e.paid_out),
-            *(e.disputed_by, e.dispute_reason, e.refund_reason, e.resolution_strategy),
-            e.resolved_at,
+            *(e.id, e.status, e.expires_at, conditions.release_at(e), e.resolved_at, *e.paid_out),
+            *(e.disputed_by, e.dispute_reason, e.refund_reason),
+            *(_write(_SETTLEMENT, e.settling, None), _write(_PROGRESS, e.progress, NO_PROGRESS)),
         )
         for e in escrows
     )
     await db.execute(
         """
         UPDATE escrows
-        SET status = new.status, settling = new.settling, paid = new.paid,
-            fee_collected = new.fee_collected, returned = new.returned,
-            disputed_by = new.disputed_by, dispute_reason = new.dispute_reason,
-            refund_reason = new.refund_reason, resolution_strategy = new.resolution_strategy,
-            resolved_at = new.resolved_at
-        FROM unnest($1::uuid[], $2::text[], $3::jsonb[], $4::bigint[], $5::bigint[], $6::bigint[],
-                    $7::uuid[], $8::text[], $9::text[], $10::text[], $11::timestamptz[])
-            AS new(id, status, settling, paid, fee_collected, returned, disputed_by,
-                   dispute_reason, refund_reason, resolution_strategy, resolved_at)
+        SET status = new.status, expires_at = new.expires_at, release_at = new.release_at,
+            resolved_at = new.resolved_at, paid = new.paid, fee_collected = new.fee_collected,
+            returned = new.returned, disputed_by = new.disputed_by,
+            dispute_reason = new.dispute_reason, refund_reason = new.refund_reason,
+            settling = new.settling::jsonb, progress = new.progress::jsonb
+        FROM unnest($1::uuid[], $2::text[], $3::timestamptz[], $4::timestamptz[],
+                    $5::timestamptz[], $6::bigint[], $7::bigint[], $8::bigint[], $9::uuid[],
+                    $10::text[], $11::text[], $12::text[], $13::text[])
+            AS new(id, status, expires_at, release_at, resolved_at, paid, fee_collected, returned,
+                   disputed_by, dispute_reason, refund_reason, settling, progress)
         WHERE escrows.id = new.id AND escrows.id = ANY($1)
         """,
-        *by_column(rows, 11),
+        *by_column(rows, 13),
     )
 
 
-def _settlement_json(settlement: Settlement) -> dict[str, Any]:
-    return {
-        "status": settlement.status,
-        "cause": settlement.cause,
-        "payout": settlement.payout._asdict(),
-        "decided_at": settlement.decided_at.isoformat(),
-        "reason": settlement.reason,
-        "strategy": settlement.strategy,
-    }
+def _read(kind: TypeAdapter[Any], stored: str | None, usual: object) -> Any:
+    return usual if stored is None else kind.validate_json(stored)
 
 
-def _settlement_of(stored: dict[str, Any]) -> Settlement:
-    return Settlement(
-        Status(stored["status"]),
-        Cause(stored["cause"]),
-        Payout(**stored["payout"]),
-        datetime.fromisoformat(stored["decided_at"]),
-        stored["reason"],
-        stored["strategy"],
-    )
+def _write(kind: TypeAdapter[Any], value: object, usual: object) -> str | None:
+    return None if value is usual else kind.dump_json(value).decode()

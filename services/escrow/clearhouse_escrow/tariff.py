@@ -35,4 +35,6 @@ class Tariff:
             )
 
     def fee(self, amount: int, currency: str) -> int:
-        return max(math.ceil(amount * self.fee_percent / 100), self.currencies[currency].min_fee)
+        """An open escrow may be in a currency that is no longer offered."""
+        least = self.currencies[currency].min_fee if currency in self.currencies else 0
+        return max(math.ceil(amount * self.fee_percent / 100), least)

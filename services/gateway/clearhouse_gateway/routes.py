@@ -7,6 +7,7 @@ from fastapi.routing import APIRoute
 from clearhouse_gateway import root
 from clearhouse_gateway.accounts import admin
 from clearhouse_gateway.accounts import routes as accounts
+from clearhouse_gateway.bundles import routes as bundles
 from clearhouse_gateway.decisions import routes as decisions
 from clearhouse_gateway.disputes import routes as disputes
 from clearhouse_gateway.escrows import routes as escrows
@@ -16,6 +17,7 @@ from clearhouse_gateway.reputation import routes as reputation
 from clearhouse_gateway.stats import routes as stats
 from clearhouse_gateway.tokens import routes as tokens
 from clearhouse_gateway.webhooks import routes as webhooks
+from clearhouse_gateway.work import routes as work
 
 
 @cache
@@ -24,6 +26,8 @@ def all_routes() -> list[Route]:
         accounts,
         money,
         escrows,
+        work,
+        bundles,
         disputes,
         tokens,
         decisions,

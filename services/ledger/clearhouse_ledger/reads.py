@@ -3,6 +3,14 @@
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_runtime.database import Database, page_bounds
 
+_POSTING = """
+    id, type, currency, amount, hold_id, created_at,
+    CASE WHEN type = 'deposit' THEN reference END AS reference,
+    CASE WHEN type NOT IN ('mint', 'deposit', 'escrow_refund') THEN from_account END
+        AS from_account,
+    CASE WHEN type NOT IN ('escrow_hold', 'fee') THEN to_account END AS to_account
+"""
+
 
 async def balance(database: Database, query: pb.ReadBalance) -> pb.Balance:
     row = await database.fetch_one(
@@ -15,14 +23,16 @@ async def balance(database: Database, query: pb.ReadBalance) -> pb.Balance:
     return pb.Balance(**dict(row or {}))
 
 
+async def hold(database: Database, query: pb.ReadHold) -> pb.Postings:
+    sql = f"SELECT {_POSTING} FROM journal WHERE hold_id = $1 ORDER BY number"
+    rows = await database.fetch(sql, query.hold_id)
+    return pb.Postings(postings=[pb.Posting(**dict(row)) for row in rows])
+
+
 async def postings(database: Database, query: pb.ReadPostings) -> pb.Postings:
     rows = await database.fetch(
-        """
-        SELECT id, type, currency, amount, hold_id, created_at,
-               CASE WHEN type = 'deposit' THEN reference END AS reference,
-               CASE WHEN type NOT IN ('mint', 'deposit', 'escrow_refund') THEN from_account END
-                   AS from_account,
-               CASE WHEN type NOT IN ('escrow_hold', 'fee') THEN to_account END AS to_account
+        f"""
+        SELECT {_POSTING}
         FROM (
             (SELECT * FROM journal WHERE from_account = $1 AND hold_id IS NOT NULL AND id < $2
              ORDER BY id DESC LIMIT $3::bigint + $4::bigint)

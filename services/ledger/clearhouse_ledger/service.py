@@ -15,6 +15,7 @@ def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
         reads={
             pb.ReadBalance: partial(reads.balance, runtime.database),
             pb.ReadPostings: partial(reads.postings, runtime.database),
+            pb.ReadHold: partial(reads.hold, runtime.database),
             pb.ReadSupply: partial(reads.supply, runtime.database),
         },
     )

@@ -1,34 +1,59 @@
-"""The list of cases."""
+"""One case, and the list of them."""
 
 import asyncio
 import contextlib
+from datetime import datetime
 
 from clearhouse_contracts import mediator_pb2 as pb
-from clearhouse_contracts.errors import Refusal
+from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional
 from clearhouse_contracts.topics import DISPUTES
-from clearhouse_runtime.database import page_bounds, where
+from clearhouse_mediator import store
+from clearhouse_runtime.database import Row, page_bounds, where
 from clearhouse_runtime.service import Runtime
 
 _CATCH_UP_TIMEOUT_S = 2
 
 
+async def case(runtime: Runtime, query: pb.ReadCase) -> pb.Case:
+    await _catch_up(runtime)
+    sql = f"SELECT {store.COLUMNS}, opinions FROM cases WHERE escrow_id = $1"
+    row = await runtime.database.fetch_one(sql, query.escrow_id)
+    if row is None:
+        raise Refusal(Code.ESCROW_NOT_DISPUTED, "The escrow has never been disputed.")
+    return _message(row)
+
+
 async def cases(runtime: Runtime, query: pb.ReadCases) -> pb.Cases:
-    # So that a ruling shows in its author's next read. Without escrow, serve what is known.
-    with contextlib.suppress(Refusal, TimeoutError):
-        async with asyncio.timeout(_CATCH_UP_TIMEOUT_S):
-            await runtime.followers[DISPUTES.name].catch_up()
-    status = optional(query, "status")
-    matches, arguments = where(*page_bounds(query.page), status=status)
+    await _catch_up(runtime)
+    filters = {name: optional(query, name) for name in ("status", "stage")}
+    matches, arguments = where(*page_bounds(query.page), **filters)
     rows = await runtime.database.fetch(
         f"""
-        SELECT id, escrow_id, requester_id, provider_id, currency, amount, opened_by, reason,
-               opened_at, status, resolution, strategy, resolved_at
-        FROM cases WHERE id < $1 AND {matches} ORDER BY id DESC LIMIT $2 OFFSET $3
+        SELECT {store.COLUMNS}, opinions FROM cases WHERE id < $1 AND {matches}
+        ORDER BY id DESC LIMIT $2 OFFSET $3
         """,
         *arguments,
     )
-    matches, arguments = where(status=status)
+    matches, arguments = where(**filters)
     sql = f"SELECT count(*) FROM cases WHERE {matches}"
     ((total,),) = await runtime.database.fetch(sql, *arguments)
-    return pb.Cases(cases=[pb.Case(**dict(row)) for row in rows], total=total)
+    found = pb.Cases(cases=map(_message, rows), total=total)
+    for each in found.cases:
+        each.ClearField("opinions")
+    return found
+
+
+async def _catch_up(runtime: Runtime) -> None:
+    """So that a ruling shows in its author's next read. Without escrow, serve what is known."""
+    with contextlib.suppress(Refusal, TimeoutError):
+        async with asyncio.timeout(_CATCH_UP_TIMEOUT_S):
+            await runtime.followers[DISPUTES.name].catch_up()
+
+
+def _message(row: Row) -> pb.Case:
+    values = {name: value for name, value in row.items() if name != "revision"}
+    for name, time in ("questions", "asked_at"), ("opinions", "weighed_at"):
+        values[name] = [each | {time: datetime.fromisoformat(each[time])} for each in row[name]]
+    verdicts = [each for each in values["opinions"] if "confidence" in each]
+    return pb.Case(**values, recommendation=verdicts[-1] if verdicts else None)

@@ -1,13 +1,41 @@
-"""What the events of the dispute topic mean for a case."""
+"""The course of a case: what its events mean, and what follows from the strategies' opinions."""
 
-from datetime import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from enum import StrEnum
 from typing import NamedTuple
 
+from clearhouse import mediation
+from clearhouse.mediation import Party, Verdict
 from clearhouse_contracts import escrow_pb2
 from clearhouse_contracts.fields import moment, optional
+from clearhouse_contracts.ids import IdSource
+from clearhouse_contracts.topics import EventType, resolution_of
+from clearhouse_mediator.strategies.opinion import Opinion
+
+MAX_QUESTIONS = 2
+"""By strategies. After that a person decides what more to ask."""
+_KEPT_QUESTIONS = 20
 
 
-class Opening(NamedTuple):
+class Stage(StrEnum):
+    HEARING = "hearing"
+    RULING = "ruling"
+    ESCALATED = "escalated"
+    CLOSED = "closed"
+
+
+@dataclass(frozen=True, slots=True)
+class Question:
+    party: Party
+    text: str
+    asked_at: datetime
+    answered: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Case:
     id: str
     escrow_id: str
     requester_id: str
@@ -17,35 +45,99 @@ class Opening(NamedTuple):
     opened_by: str | None
     reason: str
     opened_at: datetime
+    answer_by: datetime
+    status: str = "open"
+    stage: Stage = Stage.HEARING
+    revision: int = 0
+    questions: tuple[Question, ...] = ()
+    resolution: str | None = None
+    release_percent: int | None = None
+    strategy: str | None = None
+    decided_by: str | None = None
+    reasons: str | None = None
+    resolved_at: datetime | None = None
+
+    def party_of(self, account_id: str) -> Party:
+        return "requester" if account_id == self.requester_id else "provider"
 
 
-class Closing(NamedTuple):
-    escrow_id: str
-    resolution: str
-    strategy: str | None
-    resolved_at: datetime
+class Step(NamedTuple):
+    stage: Stage
+    carry_out: Verdict | mediation.Question | None = None
 
 
-def opening(case_id: str, event: escrow_pb2.EscrowEvent) -> Opening:
-    escrow = event.escrow
-    return Opening(
-        id=case_id,
+def opened(event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
+    escrow, at = event.escrow, moment(event.occurred_at)
+    return Case(
+        # From the event's time, so that cases sort as they were filed, however late they come.
+        id=IdSource(at).new(escrow.id),
         escrow_id=escrow.id,
         requester_id=escrow.requester_id,
         provider_id=escrow.provider_id,
         currency=escrow.currency,
-        amount=escrow.amount,
+        amount=escrow.amount - escrow.paid_out.paid,
         opened_by=optional(escrow, "disputed_by"),
         reason=escrow.dispute_reason,
-        opened_at=moment(event.occurred_at),
+        opened_at=at,
+        answer_by=at + window,
     )
 
 
-def closing(event: escrow_pb2.EscrowEvent) -> Closing:
-    escrow = event.escrow
-    return Closing(
-        escrow_id=escrow.id,
-        resolution="release" if event.payout.paid else "refund",
+def after(case: Case, event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
+    """Anything new sends an open case back to be weighed."""
+    at, case = (
+        moment(event.occurred_at),
+        replace(case, stage=Stage.HEARING, revision=case.revision + 1),
+    )
+    party = case.party_of(event.account_id)
+    match event.type:
+        case EventType.EVIDENCE_REQUESTED:
+            questions = (*case.questions, Question(party, event.question, at))[-_KEPT_QUESTIONS:]
+            return replace(case, questions=questions, answer_by=max(case.answer_by, at + window))
+        case EventType.EVIDENCE_SUBMITTED:
+            answered = (replace(q, answered=q.answered or q.party == party) for q in case.questions)
+            return replace(case, questions=tuple(answered))
+        case EventType.RESOLVED:
+            return _closed(case, event.escrow)
+    return case
+
+
+def is_heard(case: Case, speakers: set[Party], now: datetime) -> bool:
+    """The window ends early once both have given evidence and no question is open."""
+    return now >= case.answer_by or (len(speakers) == 2 and all(q.answered for q in case.questions))
+
+
+def next_step(
+    case: Case,
+    opinions: Sequence[Opinion],
+    *,
+    heard: bool,
+    auto: bool,
+    may_pay: bool,
+    threshold: float,
+) -> Step:
+    """Only a confident verdict under `auto` moves money. A failure has no answer, so never does."""
+    answer = opinions[-1].answer if opinions and not opinions[-1].failure else None
+    if isinstance(answer, Verdict) and answer.confidence >= threshold:
+        allowed = auto and (may_pay or not answer.release_percent)
+        return Step(Stage.RULING, answer) if allowed else Step(Stage.ESCALATED)
+    if not heard:
+        return Step(Stage.HEARING)
+    if isinstance(answer, mediation.Question) and len(case.questions) < MAX_QUESTIONS:
+        return Step(Stage.HEARING, answer)
+    return Step(Stage.ESCALATED)
+
+
+def _closed(case: Case, escrow: escrow_pb2.Escrow) -> Case:
+    ruling = escrow.ruling
+    return replace(
+        case,
+        status="resolved",
+        stage=Stage.CLOSED,
+        resolution=resolution_of(ruling.release_percent),
+        release_percent=ruling.release_percent,
         strategy=optional(escrow, "resolution_strategy"),
+        decided_by=ruling.decided_by,
+        reasons=optional(ruling, "reasons"),
         resolved_at=moment(escrow.resolved_at),
     )

@@ -1,16 +1,30 @@
 """Wires the mediator."""
 
+from datetime import timedelta
 from functools import partial
 
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.topics import DISPUTES
-from clearhouse_mediator import handlers, reads
+from clearhouse_mediator import handlers, reads, store
+from clearhouse_mediator.reviewer import Reviewer
 from clearhouse_mediator.settings import MediatorSettings
+from clearhouse_mediator.strategies.panel import Panel
 from clearhouse_runtime.service import Runtime, Service, Wiring
 
 
 def wire(runtime: Runtime, settings: MediatorSettings) -> Wiring:
-    return Wiring(handle=handlers.handle, reads={pb.ReadCases: partial(reads.cases, runtime)})
+    reviewer = Reviewer(runtime, runtime.keep(Panel(settings)), settings)
+    window = timedelta(seconds=settings.mediation_window_seconds)
+    only_advises = settings.mediation == "advise"
+    return Wiring(
+        prepare=partial(store.withdraw_rulings, runtime.database) if only_advises else None,
+        handle=partial(handlers.handle, window, reviewer.alarm),
+        reads={
+            pb.ReadCase: partial(reads.case, runtime),
+            pb.ReadCases: partial(reads.cases, runtime),
+        },
+        jobs=[reviewer.run()],
+    )
 
 
-SERVICE = Service("mediator", MediatorSettings, wire, consumes=[DISPUTES])
+SERVICE = Service("mediator", MediatorSettings, wire, commands=["escrow"], consumes=[DISPUTES])

@@ -1,31 +1,103 @@
 """The table of cases."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import fields
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
-from clearhouse_mediator.rules import Closing, Opening
-from clearhouse_runtime.database import Connection, by_column
+from pydantic import TypeAdapter
+
+from clearhouse_mediator.rules import Case, Stage
+from clearhouse_runtime.database import Connection, Database, Row
+
+_NAMES = [field.name for field in fields(Case)]
+COLUMNS = ", ".join(_NAMES)
+
+_CASE, _CASES = TypeAdapter(Case), TypeAdapter(list[Case])
 
 
-async def open_cases(db: Connection, openings: Sequence[Opening]) -> None:
+class Order(NamedTuple):
+    """A command for the escrow service."""
+
+    type: str
+    payload: bytes
+
+
+class Review(NamedTuple):
+    stage: Stage
+    opinions: list[dict[str, Any]]
+    order: Order | None
+    again_at: datetime | None
+
+
+async def load(db: Connection, escrow_ids: Collection[str]) -> dict[str, Case]:
+    sql = f"SELECT {COLUMNS} FROM cases WHERE escrow_id = ANY($1::uuid[])"
+    return {row["escrow_id"]: _case_of(row) for row in await db.fetch(sql, list(escrow_ids))}
+
+
+async def save(db: Connection, cases: Sequence[Case]) -> None:
+    """Each open one is due for review, and whatever was about to be done about it is void."""
     await db.execute(
-        """
-        INSERT INTO cases (id, escrow_id, requester_id, provider_id, currency, amount, opened_by,
-                           reason, opened_at)
-        SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::uuid[], $4::uuid[], $5::text[],
-                             $6::bigint[], $7::uuid[], $8::text[], $9::timestamptz[])
+        f"""
+        INSERT INTO cases ({COLUMNS}, review_at)
+        SELECT {COLUMNS}, CASE WHEN status = 'open' THEN now() END
+        FROM jsonb_populate_recordset(NULL::cases, $1) ORDER BY escrow_id
+        ON CONFLICT (escrow_id) DO UPDATE
+        SET ({COLUMNS}) = ({", ".join(f"excluded.{name}" for name in _NAMES)}),
+            review_at = excluded.review_at, order_type = NULL, order_payload = NULL
         """,
-        *by_column(openings, 9),
+        _CASES.dump_python(list(cases), mode="json"),
     )
 
 
-async def close_cases(db: Connection, closings: Sequence[Closing]) -> None:
-    await db.execute(
-        """
-        UPDATE cases SET status = 'resolved', resolution = new.resolution,
-                         strategy = new.strategy, resolved_at = new.resolved_at
-        FROM unnest($1::uuid[], $2::text[], $3::text[], $4::timestamptz[])
-            AS new(escrow_id, resolution, strategy, resolved_at)
-        WHERE cases.escrow_id = new.escrow_id
+async def claim(
+    database: Database, limit: int, lease: timedelta
+) -> list[tuple[Case, Order | None]]:
+    rows = await database.fetch(
+        f"""
+        UPDATE cases SET review_at = now() + $2 WHERE id = ANY(ARRAY(
+            SELECT id FROM cases WHERE review_at <= now()
+            ORDER BY review_at LIMIT $1 FOR UPDATE SKIP LOCKED
+        )) RETURNING {COLUMNS}, order_type, order_payload
         """,
-        *by_column(closings, 4),
+        limit,
+        lease,
     )
+    return [
+        (_case_of(r), r["order_type"] and Order(r["order_type"], r["order_payload"])) for r in rows
+    ]
+
+
+async def record(database: Database, case: Case, review: Review) -> bool:
+    """Returns False, and changes nothing, if the case has moved on or another replica was first."""
+    return bool(
+        await database.fetch(
+            """
+            UPDATE cases SET stage = $3, opinions = $4, order_type = $5, order_payload = $6,
+                             review_at = $7
+            WHERE id = $1 AND revision = $2 AND order_type IS NULL RETURNING true
+            """,
+            *(case.id, case.revision, review.stage, review.opinions),
+            *(review.order or (None, None)),
+            review.again_at,
+        )
+    )
+
+
+async def postpone(database: Database, case: Case, delay: timedelta) -> None:
+    sql = "UPDATE cases SET review_at = now() + $3 WHERE id = $1 AND revision = $2"
+    await database.fetch(sql, case.id, case.revision, delay)
+
+
+async def withdraw_rulings(database: Database) -> None:
+    """Those that were decided under `auto` and are still waiting to be carried out."""
+    await database.fetch(
+        """
+        UPDATE cases SET stage = 'escalated', order_type = NULL, order_payload = NULL
+        WHERE stage = 'ruling'
+        """
+    )
+
+
+def _case_of(row: Row) -> Case:
+    return _CASE.validate_python(dict(row))

@@ -32,10 +32,12 @@ class Task:
 
 
 def task_of(event: escrow_pb2.EscrowEvent) -> Task | None:
-    """An expiry or a cascade is not the provider's doing."""
-    if event.type not in (EventType.RELEASED, EventType.REFUNDED) or event.cause == Cause.CASCADE:
-        return None
+    """An expiry or a cascade is not the provider's doing, so it counts only after a payment."""
     escrow = event.escrow
+    if event.type not in (EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED):
+        return None
+    if event.cause in (Cause.EXPIRY, Cause.CASCADE) and not escrow.paid_out.paid:
+        return None
     return Task(
         escrow_id=escrow.id,
         provider_id=escrow.provider_id,

@@ -24,7 +24,7 @@ async def _queue(db: Connection, batch: Batch) -> bool:
     addressed = [
         (party, event)
         for event in batch.read(ESCROW_EVENTS, escrow_pb2.EscrowEvent)
-        for party in (event.escrow.requester_id, event.escrow.provider_id)
+        for party in rules.audience_of(event)
     ]
     subscriptions = await store.load_subscriptions(
         db, {ids.OPERATOR, *(party for party, _ in addressed)}

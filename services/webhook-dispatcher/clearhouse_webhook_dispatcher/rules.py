@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from clearhouse_contracts import escrow_pb2, tokens_pb2
 from clearhouse_contracts.fields import as_dict, moment, optional
 from clearhouse_contracts.ids import DELIVERY_PREFIX
-from clearhouse_contracts.topics import TOKEN_REVOKED, EventType
+from clearhouse_contracts.topics import TOKEN_REVOKED, EventType, resolution_of
 
 SECRET_PREFIX = "whsec_"
 RETRY_WINDOW = timedelta(days=1)
@@ -53,6 +53,10 @@ class Schedule:
         return timedelta(seconds=self.delays_s[min(failures, len(self.delays_s)) - 1])
 
 
+def audience_of(event: escrow_pb2.EscrowEvent) -> set[str]:
+    return {event.escrow.requester_id, event.escrow.provider_id, *event.escrow.conditions.approvers}
+
+
 def notice_of(event: escrow_pb2.EscrowEvent) -> Notice:
     escrow = event.escrow
     data = {
@@ -66,6 +70,9 @@ def notice_of(event: escrow_pb2.EscrowEvent) -> Notice:
         "task_id": optional(escrow, "task_id"),
         "group_id": optional(escrow, "group_id"),
     }
+    extras = {name: optional(event, name) for name in ("account_id", "evidence_id", "question")}
+    extras["content_hash"] = optional(escrow, "content_hash")
+    data |= {name: value for name, value in extras.items() if value is not None}
     if event.cause:
         data |= {
             "cause": event.cause,
@@ -74,7 +81,8 @@ def notice_of(event: escrow_pb2.EscrowEvent) -> Notice:
             "amount_returned": event.payout.returned,
         }
     if event.type == EventType.RESOLVED:
-        data["resolution"] = "release" if event.payout.paid else "refund"
+        data["resolution"] = resolution_of(escrow.ruling.release_percent)
+        data["release_percent"] = escrow.ruling.release_percent
         data["strategy"] = optional(escrow, "resolution_strategy")
     if event.type in (EventType.DISPUTED, EventType.PENDING_MEDIATION):
         data["reason"] = escrow.dispute_reason

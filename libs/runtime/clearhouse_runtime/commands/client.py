@@ -42,17 +42,8 @@ class CommandClient:
         self, owner: str, message: Message, answer: type[M], *, identity: Identity, about: str
     ) -> M:
         """`about` is the id of the account or escrow whose stream the command belongs to."""
-        command = bus_pb2.Command(
-            id=identity.id,
-            fingerprint=identity.fingerprint,
-            keep_seconds=identity.keep_s,
-            stream=stream_of(about),
-            reply_partition=self._partition,
-            type=message.DESCRIPTOR.full_name,
-            payload=message.SerializeToString(),
-            request_id=identity.request_id,
-        )
-        command.deadline.FromNanoseconds(time.time_ns() + DEADLINE_S * 10**9)
+        type, payload = message.DESCRIPTOR.full_name, message.SerializeToString()
+        command = _envelope(type, payload, identity, about, self._partition)
         return answer.FromString(value_of(await self._exchange(owner, command)))
 
     async def _share(self) -> list[int]:
@@ -66,13 +57,13 @@ class CommandClient:
 
         resend: asyncio.TimerHandle
 
-        def post() -> None:
+        def send() -> None:
             nonlocal resend
             self._producer.post(topic, command.stream, record)
-            resend = loop.call_later(_RESEND_EVERY_S, post)
+            resend = loop.call_later(_RESEND_EVERY_S, send)
 
         self._waiting.setdefault(key, []).append(reply)
-        post()
+        send()
         try:
             async with asyncio.timeout(DEADLINE_S):
                 return await reply
@@ -94,3 +85,30 @@ class CommandClient:
             for waiter in self._waiting.get((reply.command_id, reply.fingerprint), ()):
                 if not waiter.done():
                     waiter.set_result(reply.result)
+
+
+def post(
+    producer: Producer, owner: str, type: str, payload: bytes, *, identity: Identity, about: str
+) -> None:
+    """Sends a command once, for a sender that learns the outcome from events and repeats it."""
+    command = _envelope(type, payload, identity, about, reply_partition=0)
+    producer.post(
+        topics.commands_for(owner).name, command.stream, Record(command.SerializeToString())
+    )
+
+
+def _envelope(
+    type: str, payload: bytes, identity: Identity, about: str, reply_partition: int
+) -> bus_pb2.Command:
+    command = bus_pb2.Command(
+        id=identity.id,
+        fingerprint=identity.fingerprint,
+        keep_seconds=identity.keep_s,
+        stream=stream_of(about),
+        reply_partition=reply_partition,
+        type=type,
+        payload=payload,
+        request_id=identity.request_id,
+    )
+    command.deadline.FromNanoseconds(time.time_ns() + DEADLINE_S * 10**9)
+    return command

@@ -1,6 +1,7 @@
 """Asks another service, in protobuf over HTTP."""
 
 import contextlib
+import io
 import logging
 from collections.abc import AsyncIterator
 from typing import Self, TypeVar
@@ -15,6 +16,7 @@ from clearhouse_runtime.settings import ServiceSettings
 log = logging.getLogger(__name__)
 
 TIMEOUT_S = 7
+_LARGE_BYTES = 2**19  # aiohttp writes a stream in parts, and bytes in one go.
 
 M = TypeVar("M", bound=Message)
 
@@ -41,10 +43,13 @@ class Reader:
     ) -> M:
         """Raises the owner's refusal, or UNAVAILABLE."""
         url = f"{self._settings.url_of(owner)}/{query.DESCRIPTOR.full_name}"
+        data = query.SerializeToString()
         try:
             # PUT, since every query can be repeated: aiohttp then retries on a stale connection.
             async with self._session.put(
-                url, data=query.SerializeToString(), timeout=aiohttp.ClientTimeout(timeout_s)
+                url,
+                data=io.BytesIO(data) if len(data) > _LARGE_BYTES else data,
+                timeout=aiohttp.ClientTimeout(timeout_s),
             ) as response:
                 body = await response.read()
         except (aiohttp.ClientError, TimeoutError) as error:

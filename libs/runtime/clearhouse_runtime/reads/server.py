@@ -16,6 +16,8 @@ from clearhouse_runtime.settings import ServiceSettings
 Read = Callable[[Any], Awaitable[Message]]
 Reads = Mapping[type[Message], Read]
 
+_MAX_REQUEST_BYTES = 16 * 2**20
+
 
 class Probes(Protocol):
     def is_alive(self) -> bool: ...
@@ -52,7 +54,7 @@ async def serving(settings: ServiceSettings, reads: Reads, probes: Probes) -> As
         answer = {"problems": problems, "stopped_streams": stopped}
         return web.json_response(answer, status=503 if problems else 200)
 
-    app = web.Application()
+    app = web.Application(client_max_size=_MAX_REQUEST_BYTES)
     app.add_routes([web.get("/health", health), web.get("/ready", ready)])
     app.add_routes(route(kind, read) for kind, read in reads.items())
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=5)

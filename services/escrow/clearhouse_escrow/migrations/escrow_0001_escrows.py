@@ -31,7 +31,6 @@ def upgrade() -> None:
             disputed_by uuid,
             dispute_reason text,
             refund_reason text,
-            resolution_strategy text,
             resolved_at timestamptz,
             CHECK (paid + fee_collected + returned <= amount + fee)
         ) WITH (fillfactor = 80);

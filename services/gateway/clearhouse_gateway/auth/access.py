@@ -79,7 +79,17 @@ ROUTES = {
     "POST /v1/exchange/refund": Access(Who.ACCOUNT, (Scope.REFUND,)),
     "POST /v1/exchange/dispute": Access(Who.ACCOUNT, (Scope.DISPUTE,)),
     "POST /v1/exchange/resolve": _MEDIATOR,
+    "POST /v1/exchange/escrow/{escrow_id}/accept": Access(Who.ACCOUNT, (Scope.DELIVER,)),
+    "POST /v1/exchange/escrow/{escrow_id}/deliver": Access(Who.ACCOUNT, (Scope.DELIVER,)),
+    "POST /v1/exchange/escrow/{escrow_id}/approve": Access(Who.ACCOUNT, (Scope.RELEASE,)),
+    "POST /v1/exchange/escrow/{escrow_id}/partial-release": Access(Who.ACCOUNT, (Scope.RELEASE,)),
+    "POST /v1/exchange/escrow/{escrow_id}/evidence": Access(Who.ACCOUNT, (Scope.EVIDENCE,)),
+    "GET /v1/exchange/escrow/{escrow_id}/evidence": _CASE_READER,
+    "GET /v1/exchange/escrow/{escrow_id}/evidence/{evidence_id}": _CASE_READER,
+    "GET /v1/exchange/escrow/{escrow_id}/compliance-bundle": _CASE_READER,
     "GET /v1/disputes": _MEDIATOR,
+    "GET /v1/disputes/{escrow_id}": _CASE_READER,
+    "POST /v1/disputes/{escrow_id}/questions": _MEDIATOR,
     "GET /v1/reputation/{account_id}": _PUBLIC,
     "GET /v1/reputation/{account_id}/history": _PUBLIC,
     "GET /v1/stats": _PUBLIC,
@@ -91,14 +101,14 @@ def require(access: Access, principal: Principal) -> None:
     if principal.account and principal.account.status is not Status.ACTIVE:
         raise Refusal(Code.ACCOUNT_SUSPENDED, "This account is suspended. Ask the operator.")
     if principal.grant:
-        _require_scope(access.scopes, principal)
+        require_scope(access.scopes, principal)
     elif access.who is Who.OPERATOR and not principal.is_operator:
         raise Refusal(Code.NOT_AUTHORIZED, "Only the operator may do this.")
     if access.who is Who.ACCOUNT and principal.account is None:
         raise Refusal(Code.NOT_AUTHORIZED, "This caller is no account. Use an account's key.")
 
 
-def _require_scope(scopes: tuple[Scope, ...] | None, principal: Principal) -> None:
+def require_scope(scopes: tuple[Scope, ...] | None, principal: Principal) -> None:
     if scopes is None or any(map(principal.has, scopes)):
         return
     needed = f"the scope {' or '.join(scopes)}" if scopes else "an API key, not a token"

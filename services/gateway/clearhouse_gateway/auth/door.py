@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 
 from clearhouse_contracts.errors import Code, Refusal
@@ -22,13 +23,25 @@ async def admit(call: Call, needed: Access) -> None:
         await _admit_known(call, needed)
 
 
-async def _admit_known(call: Call, needed: Access) -> None:
+async def require_credential(call: Call) -> None:
+    """What can be told before the body has come."""
+    async with _counting_failures(call):
+        await call.gateway.authenticator.identify(bearer_of(call.headers.get("authorization")))
+
+
+@contextlib.asynccontextmanager
+async def _counting_failures(call: Call) -> AsyncIterator[None]:
     try:
-        principal = await _identify(call)
+        yield
     except Refusal as refusal:
         if refusal.code.status == 401:
             await _count_anonymous(call, "failed sign-ins")
         raise
+
+
+async def _admit_known(call: Call, needed: Access) -> None:
+    async with _counting_failures(call):
+        principal = await _identify(call)
     if not principal.is_operator:
         await _count(call, principal, needed.urgent)
     access.require(needed, principal)

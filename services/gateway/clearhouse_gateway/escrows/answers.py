@@ -1,7 +1,10 @@
 """What the escrow routes give."""
 
+import json
 from datetime import datetime
-from typing import Literal, Self
+from typing import Any, Literal, Self
+
+from pydantic import Field
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import as_dict, moment, optional
@@ -54,12 +57,45 @@ class Expected(Output):
     acceptance_criteria: str | None
 
 
+class Conditions(Output):
+    not_before: datetime | None
+    approvers: list[str]
+    approvals_required: int
+    artifact_match: str | None = Field(validation_alias="artifact_hash")
+    auto_release: bool
+
+
+class Ruled(Output):
+    release_percent: int
+    decided_by: str
+    reasons: str | None
+
+
 class Escrow(Terms):
     id: str
     task_id: str | None
     task_type: str | None
     deliverables: list[Expected] | None
     """In a list, null where they are larger than 4 KiB: read the escrow by its id."""
+    binding: bool
+    required_attestation_level: str | None
+    conditions: Conditions | None
+    approvals: list[str]
+    accepted_at: datetime | None
+    accepted_task_id: str | None
+    delivered_at: datetime | None
+    content_hash: str | None
+    delivered_content: str | None
+    provenance: dict[str, Any] | None
+    """Null in a list, like the content."""
+    released_amount: int
+    """Paid to the provider so far."""
+    holdback_amount: int
+    efficacy_check_at: datetime | None
+    efficacy_criteria: str | None
+    submissions: int
+    """How many deliveries and pieces of evidence were handed in."""
+    ruling: Ruled | None
     disputed_by: str | None
     dispute_reason: str | None
     refund_reason: str | None
@@ -72,7 +108,21 @@ def detail(escrow: pb.Escrow) -> Escrow:
     fields = as_dict(escrow)
     if escrow.deliverables_omitted:
         fields["deliverables"] = None
-    return Escrow(**fields | dict(Terms.of(escrow)))
+    delivery = json.loads(escrow.delivery or "{}")
+    return Escrow(
+        **fields | dict(Terms.of(escrow)),
+        delivered_content=delivery.get("content"),
+        provenance=delivery.get("provenance"),
+        released_amount=escrow.paid_out.paid,
+        holdback_amount=_holdback(escrow)[0],
+    )
+
+
+def _holdback(escrow: pb.Escrow) -> tuple[int, int]:
+    """The amount and the fee that a partial release has left held."""
+    if escrow.HasField("resolved_at") or not escrow.paid_out.paid:
+        return 0, 0
+    return escrow.amount - escrow.paid_out.paid, escrow.fee_amount - escrow.paid_out.fee
 
 
 class Escrows(Page):
@@ -100,6 +150,32 @@ class Released(Output):
         )
 
 
+class PartlyReleased(Output):
+    escrow_id: str
+    status: Status
+    released_amount: int
+    fee_collected: int
+    holdback_amount: int
+    holdback_fee: int
+    amount_returned: int
+    provider_id: str
+
+    @classmethod
+    def of(cls, receipts: pb.Receipts) -> Self:
+        (escrow,) = receipts.escrows
+        holdback_amount, holdback_fee = _holdback(escrow)
+        return cls(
+            escrow_id=escrow.id,
+            status=escrow.status,
+            released_amount=receipts.payout.paid,
+            fee_collected=receipts.payout.fee,
+            holdback_amount=holdback_amount,
+            holdback_fee=holdback_fee,
+            amount_returned=receipts.payout.returned,
+            provider_id=escrow.provider_id,
+        )
+
+
 class Refunded(Output):
     escrow_id: str
     status: Status
@@ -116,6 +192,7 @@ class Disputed(Output):
 
 
 class Resolved(Released):
-    resolution: Literal["release", "refund"]
+    resolution: Literal["release", "refund", "split"]
+    release_percent: int
     amount_returned: int
     requester_id: str

@@ -1,5 +1,6 @@
 """An escrow's life: create, release, refund, dispute, resolve; and reading it."""
 
+import json
 import uuid
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from google.protobuf.message import Message
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Code, escrow_not_found
+from clearhouse_contracts.topics import resolution_of
 from clearhouse_gateway.escrows import answers, creation, requests
 from clearhouse_gateway.http.call import Call
 from clearhouse_gateway.http.errors import refuses
@@ -27,6 +29,7 @@ _CREATING = refuses(
     Code.ESCROW_NOT_FOUND,
 )
 NOT_HELD = Code.ESCROW_NOT_FOUND, Code.ESCROW_ALREADY_RESOLVED, Code.ESCROW_DISPUTED
+_UNPAYABLE = *NOT_HELD, Code.DEPENDENCY_NOT_RELEASED, Code.CONDITIONS_NOT_MET
 
 
 @router.post("/exchange/escrow", status_code=201, openapi_extra=_CREATING)
@@ -45,11 +48,23 @@ async def create_batch(call: Call, body: requests.NewBatch) -> answers.Batch:
     )
 
 
-@router.post("/exchange/release", openapi_extra=refuses(*NOT_HELD, Code.DEPENDENCY_NOT_RELEASED))
+@router.post("/exchange/release", openapi_extra=refuses(*_UNPAYABLE))
 async def release(call: Call, body: requests.Release) -> answers.Released:
     """Pays the provider. Only the requester can."""
     command = pb.ReleaseEscrow(caller=call.caller, escrow_id=body.escrow_id)
     return answers.Released.of(await change(call, body.escrow_id, command))
+
+
+@router.post(
+    "/exchange/escrow/{escrow_id}/partial-release",
+    openapi_extra=refuses(*_UNPAYABLE, Code.INVALID_AMOUNT),
+)
+async def release_part(
+    call: Call, escrow_id: str, body: requests.PartialRelease
+) -> answers.PartlyReleased:
+    """Pays a share. The rest goes back, or stays held if `efficacy_check_at` is given."""
+    command = pb.ReleasePart(caller=call.caller, escrow_id=escrow_id, **dict(body))
+    return answers.PartlyReleased.of(await change(call, escrow_id, command))
 
 
 @router.post("/exchange/refund", openapi_extra=refuses(*NOT_HELD))
@@ -76,20 +91,29 @@ async def dispute(call: Call, body: requests.Dispute) -> answers.Disputed:
 
 @router.post(
     "/exchange/resolve",
-    openapi_extra=refuses(Code.ESCROW_NOT_FOUND, Code.ESCROW_NOT_DISPUTED, Code.INVALID_RESOLUTION),
+    openapi_extra=refuses(
+        Code.ESCROW_NOT_FOUND, Code.ESCROW_NOT_DISPUTED, Code.INVALID_RESOLUTION, Code.CASE_CHANGED
+    ),
 )
 async def resolve(call: Call, body: requests.Ruling) -> answers.Resolved:
-    """Rules on a dispute. A ruling stands above the escrow's dependencies."""
+    """Rules on a dispute. A ruling stands above dependencies and conditions."""
     command = pb.ResolveEscrow(
         caller=call.caller,
         escrow_id=body.escrow_id,
-        release_percent=100 if body.resolution == "release" else 0,
+        release_percent=body.release_percent,
+        decided_by=call.who.title,
+        reasons=body.reasons
+        or (json.dumps(body.mediator_context) if body.mediator_context else None),
+        submissions_seen=body.submissions,
         strategy=body.strategy,
     )
     receipts = await change(call, body.escrow_id, command)
     return answers.Resolved.of(
         receipts,
-        resolution=body.resolution,
+        resolution="release"
+        if body.resolution == "release"
+        else resolution_of(command.release_percent),
+        release_percent=command.release_percent,
         amount_returned=receipts.payout.returned,
         requester_id=receipts.escrows[0].requester_id,
     )
@@ -99,7 +123,7 @@ async def resolve(call: Call, body: requests.Ruling) -> answers.Resolved:
 async def list_escrows(
     call: Call, query: Annotated[requests.EscrowsQuery, Query()]
 ) -> answers.Escrows:
-    """The escrows to which the caller is a party. The operator sees all."""
+    """The escrows to which the caller is a party or an approver. The operator sees all."""
     filters = query.model_dump(include={"task_id", "group_id", "status"})
     read = pb.ReadEscrows(caller=call.caller, page=query.page(), **filters)
     found = await call.read("escrow", read, pb.Escrows)

@@ -1,19 +1,22 @@
 """The kinds of field that requests share, each with its limit."""
 
+import json
 import re
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic_core import PydanticCustomError
 
-from clearhouse_contracts import ids
+from clearhouse_contracts import hashes, ids
 from clearhouse_contracts.errors import Code
 from clearhouse_runtime.currencies import MAX_AMOUNT
 
 T = TypeVar("T")
 
 _NUMERAL = re.compile(r"[+-]?[0-9]{1,64}(\.[0-9]{0,64})?")
+_MAX_OBJECT_BYTES = 64 * 1024
 _TOO_LARGE = Decimal(10**30)
 
 
@@ -59,6 +62,29 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _hash(text: str) -> str:
+    if (digest := hashes.parse(text)) is None:
+        raise ValueError("must be a SHA-256 in hex, with or without sha256:")
+    return digest
+
+
+def _utc(moment: datetime) -> datetime:
+    """A time without a zone is UTC, whatever the host's zone."""
+    if not 1971 <= moment.year <= 9998:
+        raise ValueError("must be between the years 1971 and 9998")
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _plain_json(document: dict[str, Any]) -> Any:
+    try:
+        text = json.dumps(document, default=float, allow_nan=False, ensure_ascii=False)
+    except ValueError:
+        raise ValueError("must hold only finite numbers") from None
+    if len(text.encode()) > _MAX_OBJECT_BYTES:
+        raise ValueError(f"must be at most {_MAX_OBJECT_BYTES // 1024} KiB as JSON")
+    return json.loads(text)
+
+
 def canonical(text: str) -> str:
     """An id in its one spelling. Anything else stays as it is, and will not be found."""
     return ids.parse(text) or text
@@ -75,6 +101,9 @@ NotBlank = AfterValidator(_not_blank)
 Amount = Annotated[int, Field(ge=1, le=MAX_AMOUNT), BeforeValidator(_amount)]
 Currency = Annotated[str, Field(max_length=32), AfterValidator(lambda code: code.strip().upper())]
 Id = Annotated[str, Field(max_length=255), AfterValidator(canonical)]
+Hash = Annotated[str, Field(max_length=255), AfterValidator(_hash)]
+JsonObject = Annotated[dict[str, Any], AfterValidator(_plain_json)]
+Moment = Annotated[datetime, AfterValidator(_utc)]
 Label = Annotated[str, Field(max_length=255)]
 Prose = Annotated[str, Field(max_length=5000)]
 

@@ -40,13 +40,18 @@ class Route:
         self.declared = declared
         self.name = f"{self.method} {declared.path_format}"
         self.access = access.ROUTES[self.name]
+        self._max_body_bytes = (declared.openapi_extra or {}).get(
+            "x-max-body-bytes", MAX_BODY_BYTES
+        )
         hints = get_type_hints(inspect.unwrap(declared.endpoint))
         self._body: type[BaseModel] | None = hints.get("body")
         self._query: type[BaseModel] | None = hints.get("query")
 
     async def answer(self, call: Call, path_parameters: dict[str, str]) -> Response:
         call.route_name = self.name
-        call.content = await _read(call, MAX_BODY_BYTES)
+        if self._max_body_bytes > MAX_BODY_BYTES:
+            await door.require_credential(call)  # So that no stranger makes us hold megabytes.
+        call.content = await _read(call, self._max_body_bytes)
         try:
             async with asyncio.timeout(_ANSWER_TIMEOUT_S):
                 await door.admit(call, self.access)

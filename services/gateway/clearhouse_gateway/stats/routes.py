@@ -17,7 +17,13 @@ from clearhouse_gateway.stats import schemas
 
 router = feature_router("Statistics")
 
-_OUTCOMES = {"released": "approve", "refunded": "block", "expired": "block", "disputed": "flag"}
+_OUTCOMES = {
+    "released": "approve",
+    "refunded": "block",
+    "expired": "block",
+    "disputed": "flag",
+    "partially_released": "flag",
+}
 
 
 @router.get("/stats")

@@ -1,0 +1,76 @@
+"""Who is who in an escrow, and whether it can still change."""
+
+from datetime import datetime
+
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_escrow.model import OPEN, Caller, Escrow, Status
+
+
+def is_requester(escrow: Escrow, caller: Caller) -> bool:
+    within_reach = caller.confined_to is None or caller.confined_to in escrow.holders
+    return caller.account_id == escrow.requester_id and within_reach
+
+
+def is_party(escrow: Escrow, caller: Caller) -> bool:
+    return caller.account_id == escrow.provider_id or is_requester(escrow, caller)
+
+
+def is_approver(escrow: Escrow, caller: Caller) -> bool:
+    """A token that may not settle an escrow as its requester may not approve it either."""
+    within_reach = caller.account_id != escrow.requester_id or is_requester(escrow, caller)
+    return caller.account_id in escrow.safeguards.approvers and within_reach
+
+
+def is_overdue(escrow: Escrow, now: datetime) -> bool:
+    return escrow.status in OPEN and now >= escrow.expires_at
+
+
+def require_requester(escrow: Escrow, caller: Caller, action: str) -> None:
+    if caller.account_id != escrow.requester_id:
+        raise Refusal(Code.NOT_AUTHORIZED, f"Only its requester can {action} an escrow.")
+    if not is_requester(escrow, caller):
+        raise Refusal(Code.NOT_AUTHORIZED, f"A token can {action} only escrows made under it.")
+
+
+def require_provider(escrow: Escrow, caller: Caller, action: str) -> None:
+    if caller.account_id != escrow.provider_id:
+        raise Refusal(Code.NOT_AUTHORIZED, f"Only the escrow's provider can {action}.")
+
+
+def require_party(escrow: Escrow, caller: Caller, action: str) -> None:
+    if not is_party(escrow, caller):
+        raise Refusal(Code.NOT_AUTHORIZED, f"Only the requester or the provider can {action}.")
+
+
+def require_judge(escrow: Escrow, caller: Caller, action: str) -> None:
+    if not caller.mediates or caller.account_id in (escrow.requester_id, escrow.provider_id):
+        raise Refusal(Code.NOT_AUTHORIZED, f"Only a mediator who is no party to it can {action}.")
+
+
+def require_reader(escrow: Escrow, caller: Caller) -> None:
+    if not (caller.mediates or is_party(escrow, caller) or is_approver(escrow, caller)):
+        message = "Only its parties, its approvers and mediators can read an escrow."
+        raise Refusal(Code.NOT_AUTHORIZED, message)
+
+
+def require_open(escrow: Escrow, now: datetime) -> None:
+    if escrow.status is Status.DISPUTED:
+        raise Refusal(Code.ESCROW_DISPUTED, "The escrow is frozen until its dispute is resolved.")
+    if escrow.status not in OPEN or is_overdue(escrow, now):
+        raise already_resolved(escrow, "It cannot change any more.")
+
+
+def require_disputed(escrow: Escrow) -> None:
+    if escrow.status is not Status.DISPUTED:
+        message = f"The escrow is {escrow.status}, and this needs a dispute."
+        raise Refusal(Code.ESCROW_NOT_DISPUTED, message, {"status": escrow.status})
+
+
+def already_resolved(escrow: Escrow, consequence: str) -> Refusal:
+    # One that is still open has run out of time, and the sweep is about to say so.
+    status = Status.EXPIRED if escrow.status in OPEN else escrow.status
+    return Refusal(
+        Code.ESCROW_ALREADY_RESOLVED,
+        f"Escrow {escrow.id} is already {status}. {consequence}",
+        {"escrow_id": escrow.id, "status": status},
+    )

@@ -1,0 +1,30 @@
+"""An escrow's events, for its compliance bundle."""
+
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.topics import EventType
+from clearhouse_escrow import checks, handlers, messages, reads, store
+from clearhouse_escrow.model import Change, Note
+from clearhouse_runtime.service import Runtime
+
+
+async def export(runtime: Runtime, request: pb.ExportHistory) -> pb.History:
+    """The parties are told of each export, so that is an event too."""
+    caller = messages.caller_of(request.caller)
+    async with runtime.batches.open([stream_of(request.escrow_id)]) as (db, batch):
+        book = await store.load(db, [request.escrow_id], (), batch.now)
+        escrow = book.find(request.escrow_id)
+        checks.require_reader(escrow, caller)
+        book.tell(Change(escrow, [EventType.BUNDLE_EXPORTED], Note(caller.account_id)))
+        handlers.announce(book, batch)
+    query = pb.ReadEscrow(caller=request.caller, escrow_id=escrow.id, outline_only=True)
+    contract = await reads.escrow(runtime.database, query)
+    rows = await runtime.database.fetch(
+        """
+        SELECT payload FROM events
+        WHERE topic = 'clearhouse.escrow.events.v1' AND subject = $1 AND type <> $2 ORDER BY number
+        """,
+        escrow.id,
+        EventType.BUNDLE_EXPORTED,
+    )
+    return pb.History(escrow=contract, events=[pb.EscrowEvent.FromString(row[0]) for row in rows])

@@ -1,0 +1,1 @@
+"""The signed record of one escrow, gathered from three services."""

@@ -1,0 +1,1 @@
+"""Acceptance, delivery, approval and evidence, which the escrow service owns."""

@@ -1,0 +1,142 @@
+"""Weighs the cases that are due, and carries out what follows."""
+
+import asyncio
+import logging
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from google.protobuf.message import Message
+
+from clearhouse.mediation import Question, Verdict
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.errors import Refusal
+from clearhouse_contracts.topics import resolution_of
+from clearhouse_mediator import dossier, rules, store
+from clearhouse_mediator.dossier import MEDIATOR, Dossier
+from clearhouse_mediator.rules import Case, Stage
+from clearhouse_mediator.settings import MediatorSettings
+from clearhouse_mediator.strategies.opinion import Opinion
+from clearhouse_mediator.strategies.panel import Panel
+from clearhouse_runtime.commands import client as commands
+from clearhouse_runtime.commands.identity import Identity
+from clearhouse_runtime.service import Runtime
+from clearhouse_runtime.tasks import Alarm, repeat
+
+log = logging.getLogger(__name__)
+
+_AT_ONCE = 8
+_CHECK_INTERVAL_S = 1
+_RETRY = timedelta(seconds=2)
+_LEASE_MARGIN_S = 20
+
+
+class Reviewer:
+    """A ruling is stored before it is sent, and sent until its event closes the case.
+
+    The escrow service carries it out once, and not at all if a party has handed in more.
+    """
+
+    def __init__(self, runtime: Runtime, panel: Panel, settings: MediatorSettings) -> None:
+        self.alarm = Alarm()
+        self._runtime = runtime
+        self._panel = panel
+        self._settings = settings
+        self._reviews: set[asyncio.Task[None]] = set()
+
+    async def run(self) -> None:
+        try:
+            await repeat(self._start_due, _CHECK_INTERVAL_S, self.alarm)
+        finally:
+            for review in self._reviews:
+                review.cancel()
+
+    async def _start_due(self) -> None:
+        lease = timedelta(seconds=self._panel.longest_s + _LEASE_MARGIN_S)
+        for case, order in await store.claim(
+            self._runtime.database, _AT_ONCE - len(self._reviews), lease
+        ):
+            self._reviews.add(review := asyncio.create_task(self._review(case, order)))
+            review.add_done_callback(self._finish)
+
+    def _finish(self, review: asyncio.Task[None]) -> None:
+        self._reviews.remove(review)
+        self.alarm.ring()
+        if not review.cancelled() and (error := review.exception()):
+            log.error("A review failed, and will run again", exc_info=error)
+
+    async def _review(self, case: Case, order: store.Order | None) -> None:
+        try:
+            order = order or await self._weigh(case)
+            if order is None:
+                return
+            self._send(case, order)
+        except Refusal as refusal:
+            log.warning("A review must wait", extra={"case": case.id, "cause": refusal.message})
+        await store.postpone(self._runtime.database, case, _RETRY)
+
+    async def _weigh(self, case: Case) -> store.Order | None:
+        now, settings = datetime.now(UTC), self._settings
+        gathered = await dossier.gather(self._runtime.reader, case, now)
+        heard = rules.is_heard(case, {each.party for each in gathered.facts.evidence}, now)
+        opinions = await self._panel.weigh(gathered.facts, heard=heard)
+        stage, answer = rules.next_step(
+            case,
+            opinions,
+            heard=heard,
+            auto=settings.mediation == "auto",
+            may_pay=gathered.may_pay,
+            threshold=settings.mediation_threshold,
+        )
+        order = None
+        if answer is not None:
+            command = _command(gathered, opinions[-1].strategy, answer)
+            order = store.Order(command.DESCRIPTOR.full_name, command.SerializeToString())
+        again_at = now + _RETRY if order else _next_turning_point(case, stage, gathered, now)
+        review = store.Review(stage, [_entry(each, now) for each in opinions], order, again_at)
+        return order if await store.record(self._runtime.database, case, review) else None
+
+    def _send(self, case: Case, order: store.Order) -> None:
+        identity = Identity.keyed(
+            case.id, str(case.revision), body=order.payload, request_id=case.id
+        )
+        commands.post(
+            self._runtime.producer, "escrow", *order, identity=identity, about=case.escrow_id
+        )
+
+
+def _next_turning_point(
+    case: Case, stage: Stage, gathered: Dossier, now: datetime
+) -> datetime | None:
+    """When time alone may change the outcome."""
+    facts = gathered.facts
+    awaits_delivery = facts.binding and facts.accepted and facts.delivery is None
+    moments = [case.answer_by] * (stage is Stage.HEARING) + [gathered.deadline] * awaits_delivery
+    return min((each for each in moments if each > now), default=None)
+
+
+def _command(gathered: Dossier, strategy: str, answer: Verdict | Question) -> Message:
+    escrow_id = gathered.facts.escrow_id
+    if isinstance(answer, Question):
+        return pb.RequestEvidence(
+            caller=MEDIATOR, escrow_id=escrow_id, party=answer.party, question=answer.text
+        )
+    return pb.ResolveEscrow(
+        caller=MEDIATOR,
+        escrow_id=escrow_id,
+        release_percent=answer.release_percent,
+        strategy=strategy,
+        decided_by="mediator",
+        reasons=answer.reasons,
+        submissions_seen=gathered.submissions,
+    )
+
+
+def _entry(opinion: Opinion, now: datetime) -> dict[str, Any]:
+    entry: dict[str, Any] = {"strategy": opinion.strategy, "weighed_at": now.isoformat()}
+    match opinion.answer:
+        case Verdict(release_percent=percent, confidence=confidence, reasons=reasons):
+            verdict = {"release_percent": percent, "confidence": confidence, "reasons": reasons}
+            return entry | {"outcome": resolution_of(percent)} | verdict
+        case Question(text=text):
+            return entry | {"outcome": "question", "reasons": text}
+    return entry | {"outcome": "failure" if opinion.failure else "pass", "reasons": opinion.failure}
