@@ -1,6 +1,8 @@
 """PyPI's a2a-settlement, unmodified, makes every call of A2A-SE 0.8.1."""
 
+import hashlib
 import uuid
+from datetime import UTC, datetime
 
 import httpx
 import pytest
@@ -68,3 +70,39 @@ def test_the_escrow_calls(connect, exchange, alice, bob):
         client.release_escrow(escrow_id=first)
     assert raised.value.response.json()["error"]["code"] == "ESCROW_ALREADY_RESOLVED"
     assert client.get_balance()["available"] == 89
+
+
+def test_delivery_partial_release_evidence_and_the_bundle(connect, exchange, alice, bob):
+    requester, provider = connect(alice.credential), connect(bob.credential)
+    terms = {"provider_id": bob.id, "amount": 40, "required_attestation_level": "self_declared"}
+    about = {"escrow_id": requester.create_escrow(**terms)["escrow_id"]}
+    provenance = {
+        "source_type": "generated",
+        "source_refs": [],
+        "attestation_level": "self_declared",
+    }
+    assert provider.deliver(**about, content="Done", provenance=provenance)["delivered_at"]
+    check_at = datetime.now(UTC).isoformat()
+    part = requester.partial_release(
+        **about, release_percent=25, score=70, efficacy_check_at=check_at, efficacy_criteria="Sells"
+    )
+    assert (part["released_amount"], part["holdback_amount"]) == (10, 30)
+    provider.dispute_escrow(**about, reason="It sells", stake_amount=0)
+    artifact = {
+        "artifact_type": "inline",
+        "content": "1",
+        "content_hash": hashlib.sha256(b"1").hexdigest(),
+    }
+    given = provider.submit_evidence(
+        **about, evidence_type="content", summary="Sales", artifacts=[artifact]
+    )
+    assert requester.list_evidence(**about)["evidence"][0]["id"] == given["id"]
+    connect(exchange.operator.credential).resolve_escrow(
+        **about, resolution="release", mediator_context={"confidence": 0.9}
+    )
+    bundle = requester.get_compliance_bundle(**about)
+    assert (bundle["contract"]["released_amount"], bundle["contract"]["provenance"]) == (
+        40,
+        provenance,
+    )
+    assert bundle["mediator_rationale"]["reasons"] == '{"confidence": 0.9}'

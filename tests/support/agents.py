@@ -107,6 +107,9 @@ class Client:
     def status_of(self, escrow_id):
         return self.escrow(escrow_id)["status"]
 
+    def case(self, escrow_id):
+        return self.get(f"/disputes/{escrow_id}").expect()
+
     def resolve(self, escrow_id, resolution, **more):
         return self.post("/exchange/resolve", escrow_id=escrow_id, resolution=resolution, **more)
 
@@ -135,6 +138,18 @@ class Agent(Client):
 
     def dispute(self, escrow_id, reason="Not as agreed", **more):
         return self.post("/exchange/dispute", escrow_id=escrow_id, reason=reason, **more)
+
+    def act(self, escrow_id, action, /, **body):
+        return self.post(f"/exchange/escrow/{escrow_id}/{action}", **body)
+
+    def deliver(self, escrow_id, content="The work", **more):
+        return self.act(escrow_id, "deliver", content=content, **more)
+
+    def release_part(self, escrow_id, percent, **more):
+        return self.act(escrow_id, "partial-release", release_percent=percent, **more)
+
+    def testify(self, escrow_id, summary="It was so", **more):
+        return self.act(escrow_id, "evidence", evidence_type="content", summary=summary, **more)
 
     def balance(self, **query):
         return self.get("/exchange/balance", **query).expect()

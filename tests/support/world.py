@@ -110,12 +110,12 @@ class World:
 
     def settle(self):
         """Lets each consumer fetch what it has missed, until all is quiet."""
-        self.run_escrow([], [], sweep=True)
-        while orders := self.ledger.unread(topics.LEDGER_ORDERS, self.escrow) or self._outcomes():
-            self.run_ledger(
-                [], [each for each in orders if each.topic == topics.LEDGER_ORDERS.name]
-            )
+        while True:
             self.run_escrow([], self._outcomes())
+            self.run_escrow([], [], sweep=True)
+            if not (orders := self.ledger.unread(topics.LEDGER_ORDERS, self.escrow)):
+                return
+            self.run_ledger([], orders)
 
     def run_ledger(self, commands, events):
         self.ledger.run(self.now, commands, events, lambda b: ledger_handlers.apply(self.books, b))
