@@ -85,7 +85,7 @@ def test_cases_are_read_however_they_were_saved(evaluate, content):
     [
         ("\n", "holds no cases"),
         (f"{OPEN}\n{OPEN[:-1]}\n{OPEN}", "line 2: this case is not JSON"),
-        (f"[\n{OPEN},\n{labelled(101)}\n]", 'line 3: "release_percent"'),
+        (f"[\n{OPEN},\n{labelled(True)}\n]", 'line 3: "release_percent"'),
         (f"[\n{OPEN}", "line 2: the array"),
         (f"{OPEN}\n{labelled(0, bindng=True)}", 'line 2: "case.bindng": no such field'),
         ('{"case": {"reason": ""}}', 'line 1: "release_percent": Field required'),
@@ -106,7 +106,7 @@ def test_an_installed_strategy_is_scored_at_each_threshold(evaluate, tmp_path):
     info.mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: house-rules\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text("[clearhouse.strategies]\nown = house_rules:weigh\n")
-    pairs = [(100, 100), (50, 60), (50, 61), (100, 95), (None, 0)]
+    pairs = [(100.0, 100), (50, 60), (50, 61), (100, 95), (None, 0)]
     cases = "\n".join(labelled(label, "a\x1b[2J", amount=given) for label, given in pairs)
 
     found = scores(evaluate(cases, "--json", STRATEGIES="own", THRESHOLD="0.75"))

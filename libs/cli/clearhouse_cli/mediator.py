@@ -15,7 +15,7 @@ def evaluate(
     cases: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[CASES]",
+            metavar="CASES",
             help="Labelled cases, as JSON Lines or a JSON array.",
             show_default="the model-labelled cases that come with Clearhouse",
         ),

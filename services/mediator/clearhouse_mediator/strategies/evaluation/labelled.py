@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from clearhouse.mediation import Case
 
@@ -18,12 +18,18 @@ class BadCases(Exception):
     """Its message names the file and the line."""
 
 
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):  # `true` would be read as 1 percent.
+        raise ValueError("write 100 for a release and 0 for a refund")
+    return value
+
+
 class Labelled(BaseModel):
     # A misspelt field would silently make it another case.
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     name: str = ""
-    release_percent: Annotated[int, Field(ge=0, le=100, strict=True)] | None
+    release_percent: Annotated[int, Field(ge=0, le=100), BeforeValidator(_not_boolean)] | None
     """The provider's rightful share. None if the case does not show it, and needs a person."""
     labelled_by: str = ""
     why: str = ""
