@@ -182,3 +182,25 @@ def test_replicas_share_the_work_while_they_come_and_go(exchange, bob):
     assert bob.money() == (980, 0)
     eventually(lambda: bob.get(f"/reputation/{bob.id}").expect()["task_count"] == 88)
     exchange.assert_books_are_whole()
+
+
+def test_old_results_deliveries_and_decisions_are_pruned(exchange, alice, bob, receiver):
+    bob.subscribe(receiver)
+    escrow_id, ancient = alice.delegate().hold(bob, key="k"), "01000000-0000-7000-8000-000000000000"
+    eventually(
+        lambda: (
+            bob.deliveries(status="delivered") and alice.get("/auth/decisions").json["decisions"]
+        )
+    )
+    exchange.sql("gateway", "UPDATE decisions SET id = %s WHERE id = %s", ancient, escrow_id)
+    exchange.sql("escrow", "UPDATE commands SET expires_at = now()")
+    exchange.sql("webhook-dispatcher", "DELETE FROM attempts")
+    exchange.sql(
+        "webhook-dispatcher", "UPDATE deliveries SET id = %s WHERE subject = %s", ancient, escrow_id
+    )
+    with exchange.replica("escrow"), exchange.replica("webhook-dispatcher"), exchange.replica():
+        eventually(lambda: not exchange.sql("escrow", "SELECT FROM commands"))
+        eventually(
+            lambda: not bob.deliveries() and not alice.get("/auth/decisions").json["decisions"]
+        )
+    assert exchange.sql("gateway", "SELECT FROM decisions")

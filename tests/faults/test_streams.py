@@ -10,6 +10,7 @@ import httpx
 from clearhouse_contracts import bus_pb2, ledger_pb2, topics
 from clearhouse_contracts.ids import stream_of
 from tests.support import bus
+from tests.support.stack import clearhouse
 from tests.support.waiting import eventually
 
 
@@ -43,6 +44,29 @@ def test_a_bad_command_is_set_aside_and_its_batch_goes_through(exchange, alice):
     )
     eventually(lambda: exchange.sql("ledger", "SELECT count(*) FROM dead_letters") == [(2,)])
     eventually(lambda: alice.money() == (107, 0))
+
+
+def test_a_dead_letter_can_be_listed_and_replayed(exchange, alice):
+    exchange.sql("ledger", "ALTER TABLE journal ADD CONSTRAINT jam CHECK (amount <> 77)")
+    alice.post("/exchange/deposit", amount=77, key="k").refused("UNAVAILABLE")
+    exchange.sql("ledger", "ALTER TABLE journal DROP CONSTRAINT jam")
+    letters = partial(clearhouse, "dead-letters", "ledger", "--data-dir", exchange.data_dir)
+    number, *_ = next(line for line in letters().stdout.splitlines() if "jam" in line).split()
+    assert letters("--replay", number).returncode == 0
+    assert alice.post("/exchange/deposit", amount=77, key="k").expect(201)["new_balance"] == 177
+    assert "no dead letter" in letters("--replay", number).stderr
+
+
+def test_republish_refills_a_wiped_topic(exchange, alice, bob):
+    alice.release(escrow_id := alice.hold(bob)).expect()
+    topic = topics.ESCROW_EVENTS.name
+    bus.consume(exchange, topic, lambda read: len(bus.about(read, escrow_id)) >= 2)
+    exchange.kill("kafka")
+    alice.insist("/exchange/escrow", provider_id=bob.id, amount=1).expect(201)
+    assert clearhouse("republish", "--data-dir", exchange.data_dir).returncode == 0
+    records = bus.consume(exchange, topic, lambda read: len(bus.about(read, escrow_id)) >= 2)
+    types = [dict(each.headers)["ce_type"] for each in bus.about(records, escrow_id)]
+    assert types[:2] == [b"escrow.created", b"escrow.released"]
 
 
 def test_a_repeated_event_is_skipped(exchange, alice, bob):

@@ -3,6 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 
+import typer
+
 
 class Failure(Exception):
     """Its message says what was wrong and what to do."""
@@ -17,3 +19,12 @@ def needs_extra(extra: str) -> Iterator[None]:
             f"This needs the '{extra}' extra ({error.name} is missing). "
             f"Install Clearhouse again as clearhouse[{extra}]."
         ) from None
+
+
+@contextlib.contextmanager
+def reporting() -> Iterator[None]:
+    try:
+        yield
+    except Failure as failure:
+        typer.secho(str(failure), fg="red", err=True)
+        raise typer.Exit(1) from None

@@ -1,7 +1,6 @@
 """The commands and their options."""
 
-import contextlib
-from collections.abc import Iterator
+import asyncio
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +9,7 @@ import typer
 
 from clearhouse import __version__
 from clearhouse_cli import mediator
-from clearhouse_cli.failure import Failure, needs_extra
+from clearhouse_cli.failure import Failure, needs_extra, reporting
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(mediator.app, name="mediator")
@@ -26,6 +25,7 @@ class ServiceName(StrEnum):
 
 
 Name = Annotated[ServiceName, typer.Argument(case_sensitive=False, help="The service.")]
+DataDir = Annotated[Path | None, typer.Option(help="That of a running clearhouse dev.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -60,7 +60,7 @@ def dev(
     redis: Annotated[str | None, typer.Option(metavar="URL", help="Use this Redis.")] = None,
 ) -> None:
     """Run the whole exchange on this machine, until Ctrl-C."""
-    with _reporting():
+    with reporting():
         with needs_extra("local"):
             from clearhouse_cli.local import dev
         dev.run(dev.Options(port, data_dir, kafka, postgres, redis))
@@ -69,7 +69,7 @@ def dev(
 @app.command()
 def serve(name: Name) -> None:
     """Run one service, as A2A_EXCHANGE_* settings say."""
-    with _reporting():
+    with reporting():
         with needs_extra("server"):
             from clearhouse_cli import services
         services.serve(name)
@@ -78,7 +78,7 @@ def serve(name: Name) -> None:
 @app.command()
 def migrate(name: Name) -> None:
     """Bring one service's database, A2A_EXCHANGE_DATABASE_URL, up to date."""
-    with _reporting():
+    with reporting():
         with needs_extra("server"):
             from clearhouse_cli import services
         services.migrate(name)
@@ -102,14 +102,56 @@ def demo(
     """Take two agents through a payment, a refund and a dispute."""
     from clearhouse_cli.demo import story
 
-    with _reporting():
+    with reporting():
         story.run(url, operator_key, invite_code)
 
 
-@contextlib.contextmanager
-def _reporting() -> Iterator[None]:
-    try:
-        yield
-    except Failure as failure:
-        typer.secho(str(failure), fg="red", err=True)
-        raise typer.Exit(1) from None
+@app.command()
+def audit(
+    data_dir: DataDir = None,
+    patience: Annotated[
+        float, typer.Option(min=0, help="Seconds for a consumer to catch up.")
+    ] = 30,
+) -> None:
+    """Check the books of all services against each other. Safe on a live exchange."""
+    with reporting():
+        with needs_extra("server"):
+            from clearhouse_cli import deployment, services
+            from clearhouse_cli.audit import report
+        with services.explained():
+            found = asyncio.run(
+                report.audit(deployment.Deployment.find(data_dir), list(ServiceName), patience)
+            )
+        if found:
+            raise Failure(f"Discrepancies: {found}.")
+
+
+@app.command()
+def republish(data_dir: DataDir = None) -> None:
+    """Fill the public topics again, from the first event on."""
+    with reporting():
+        with needs_extra("server"):
+            from clearhouse_cli import deployment, repairs, services
+        with services.explained():
+            asyncio.run(repairs.republish(deployment.Deployment.find(data_dir)))
+
+
+@app.command()
+def dead_letters(
+    name: Name,
+    replay: Annotated[
+        int | None, typer.Option(min=1, max=2**62, metavar="N", help="Run this one now.")
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
+    """List the commands that a service could not run, or run one again."""
+    with reporting():
+        with needs_extra("server"):
+            from clearhouse_cli import deployment, repairs, services
+        with services.explained():
+            found = deployment.Deployment.find(data_dir)
+            asyncio.run(
+                repairs.replay_dead_letter(found, name, replay)
+                if replay
+                else repairs.list_dead_letters(found, name)
+            )

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from clearhouse_cli.failure import Failure, needs_extra
+from clearhouse_cli.failure import needs_extra, reporting
 
 app = typer.Typer(no_args_is_help=True, help="Measure the mediator's strategies.")
 
@@ -25,10 +25,7 @@ def evaluate(
     ] = False,
 ) -> None:
     """Run the configured strategies on labelled cases, and count how many they get right."""
-    try:
+    with reporting():
         with needs_extra("server"):
             from clearhouse_cli import evaluation
         evaluation.run(cases, as_json=as_json)
-    except Failure as failure:
-        typer.secho(str(failure), fg="red", err=True)
-        raise typer.Exit(1) from None

@@ -54,7 +54,7 @@ def explained() -> Iterator[None]:
         error = raised
         while isinstance(error, ExceptionGroup):
             error = error.exceptions[0]
-        if isinstance(error, SettingsError):
+        if isinstance(error, SettingsError | Failure):
             raise Failure(str(error)) from None
         if isinstance(error, OSError | asyncpg.PostgresError | asyncpg.InterfaceError | Refusal):
             raise Failure(f"Cannot use the database: {error or 'no answer in time'}") from None

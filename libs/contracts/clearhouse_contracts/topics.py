@@ -22,6 +22,7 @@ LEDGER_OUTCOMES = Topic("clearhouse.ledger.outcomes.v1", "ledger")
 ESCROW_EVENTS = Topic("clearhouse.escrow.events.v1", "escrow", public=True)
 DISPUTES = Topic("clearhouse.disputes.v1", "escrow", public=True)
 TOKEN_EVENTS = Topic("clearhouse.tokens.events.v1", "gateway")
+EVENT_TOPICS = LEDGER_ORDERS, LEDGER_OUTCOMES, ESCROW_EVENTS, DISPUTES, TOKEN_EVENTS
 
 TOKEN_REVOKED = "settlement:token:revoked"
 

@@ -66,7 +66,7 @@ class Database:
             timeout=TIMEOUT_S,
             command_timeout=TIMEOUT_S,
             statement_cache_size=0 if pooled else 200,
-            init=_set_codecs,
+            init=set_codecs,
             reset=_keep_session,
         )
         try:
@@ -152,7 +152,7 @@ async def _is_behind_pooler(url: str) -> bool:
         await db.close()
 
 
-async def _set_codecs(db: "asyncpg.Connection[Row]") -> None:
+async def set_codecs(db: "asyncpg.Connection[Row]") -> None:
     async with db.transaction():
         await db.set_type_codec("uuid", schema="pg_catalog", encoder=str, decoder=str)
         await db.set_type_codec(

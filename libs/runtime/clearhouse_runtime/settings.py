@@ -54,15 +54,18 @@ class DatabaseSettings(Settings):
     database_url: Annotated[SecretStr, BeforeValidator(postgres_url)]
 
 
-class ServiceSettings(DatabaseSettings):
-    host: str = "127.0.0.1"
-    port: Port
-    service_token: Secret
-    database_pool_size: int = Field(10, ge=2)
+class KafkaSettings(Settings):
     kafka: Annotated[list[str], CommaSeparated, Field(min_length=1)]
     kafka_replication: int = Field(3, ge=1)
     kafka_public_retention_seconds: int = Field(7 * 24 * 3600, ge=1)
     kafka_private_retention_seconds: int = Field(3600, ge=1)
+
+
+class ServiceSettings(DatabaseSettings, KafkaSettings):
+    host: str = "127.0.0.1"
+    port: Port
+    service_token: Secret
+    database_pool_size: int = Field(10, ge=2)
     log_level: Annotated[_LogLevel, BeforeValidator(str.upper)] = "INFO"
 
     gateway_url: BaseUrl = "http://127.0.0.1:3100"

@@ -1,12 +1,14 @@
 """Wires the webhook dispatcher."""
 
+from datetime import timedelta
 from functools import partial
 
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS
 from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.service import Runtime, Service, Wiring
-from clearhouse_webhook_dispatcher import endpoints, handlers, reads
+from clearhouse_runtime.tasks import repeat
+from clearhouse_webhook_dispatcher import endpoints, handlers, reads, store
 from clearhouse_webhook_dispatcher.sender import Sender
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
@@ -24,6 +26,11 @@ def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
             pb.ReadWebhookDelivery: partial(reads.delivery, database),
         },
         prepare=partial(endpoints.set_operator_endpoint, database, settings),
+        jobs=[
+            repeat(
+                partial(store.prune, database, timedelta(days=settings.webhook_retention_days)), 600
+            )
+        ],
         around=sender.running(),
     )
 

@@ -1,14 +1,16 @@
 """The tables of endpoints, deliveries and attempts."""
 
 from collections.abc import Collection, Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+from clearhouse_contracts import ids
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_runtime.database import Connection, Database, Row, by_column
 from clearhouse_webhook_dispatcher.rules import Notice, Subscription
 
 SUMMARY = "id, event, subject, status, attempt_count, deliveries.created_at, next_attempt_at"
+_PRUNE_ROWS = 2000
 
 
 class Claim(NamedTuple):
@@ -154,3 +156,18 @@ async def record(database: Database, attempts: list[Attempt]) -> list[None]:
         *by_column(rows, 7),
     )
     return [None] * len(attempts)
+
+
+async def prune(database: Database, retention: timedelta) -> bool:
+    """Forgets old deliveries that have ended. Returns whether more may be left."""
+    rows = await database.fetch(
+        """
+        DELETE FROM deliveries WHERE id = ANY(ARRAY(
+            SELECT id FROM deliveries WHERE id < $1 AND status <> 'pending'
+            ORDER BY id LIMIT $2 FOR UPDATE SKIP LOCKED
+        )) RETURNING true
+        """,
+        ids.lowest_at(datetime.now(UTC) - retention),
+        _PRUNE_ROWS,
+    )
+    return len(rows) == _PRUNE_ROWS

@@ -12,6 +12,7 @@ from clearhouse_runtime.events.chain import Position, StreamId
 
 log = logging.getLogger(__name__)
 
+EVENT_COLUMNS = "topic, stream, number, type, subject, key, payload, previous_hash"
 _PAGE_EVENTS = 500
 _PAGE_BYTES = 2**20
 
@@ -99,8 +100,8 @@ async def read_heads(database: Database, query: bus_pb2.ReadHeads) -> bus_pb2.He
 
 async def read_events(database: Database, query: bus_pb2.ReadEvents) -> bus_pb2.Events:
     rows = await database.fetch(
-        """
-        SELECT topic, stream, number, type, subject, key, payload, previous_hash FROM (
+        f"""
+        SELECT {EVENT_COLUMNS} FROM (
             SELECT *, sum(length(payload)) OVER (ORDER BY number) - length(payload) AS bytes_before
             FROM events WHERE topic = $1 AND stream = $2 AND number > $3 ORDER BY number LIMIT $4
         ) page WHERE bytes_before < $5 ORDER BY number

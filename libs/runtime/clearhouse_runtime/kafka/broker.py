@@ -11,14 +11,14 @@ from aiokafka.errors import InvalidPartitionsError, TopicAlreadyExistsError, for
 
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
-from clearhouse_runtime.settings import ServiceSettings
+from clearhouse_runtime.settings import KafkaSettings
 
 RECONNECT_PAUSE_S = 0.5
 _TIMEOUT_S = 10
 
 
 class Broker:
-    def __init__(self, service: str, settings: ServiceSettings) -> None:
+    def __init__(self, service: str, settings: KafkaSettings) -> None:
         self._service = service
         self._settings = settings
 

@@ -1,0 +1,67 @@
+"""Where the databases and the broker of an exchange are, for commands that go to them directly."""
+
+import contextlib
+import json
+from collections.abc import AsyncIterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Self, TypeAlias
+
+import asyncpg
+
+from clearhouse_cli.failure import Failure
+from clearhouse_runtime.database import set_codecs
+from clearhouse_runtime.environment import PREFIX, read_environment
+from clearhouse_runtime.settings import postgres_url
+
+if TYPE_CHECKING:
+    Snapshot: TypeAlias = asyncpg.Connection[asyncpg.Record]
+else:
+    Snapshot = asyncpg.Connection
+
+_USUAL_DATA_DIR = Path(".clearhouse")
+
+
+@dataclass(frozen=True, slots=True)
+class Deployment:
+    settings: Mapping[str, str]
+
+    @classmethod
+    def find(cls, data_dir: Path | None) -> Self:
+        """From a running `clearhouse dev`, or else from the settings."""
+        settings = read_environment()
+        if data_dir is None and any(name.endswith("_DATABASE_URL") for name in settings):
+            return cls(settings)
+        path = (data_dir or _USUAL_DATA_DIR) / "dev.json"
+        try:
+            manifest = json.loads(path.read_bytes())
+        except (OSError, ValueError):
+            raise Failure(
+                f"There is no {path}. Start clearhouse dev there, give its --data-dir, "
+                f"or set {PREFIX}LEDGER_DATABASE_URL and so on for each service."
+            ) from None
+        urls = {_setting_of(name): url for name, url in manifest["databases"].items()}
+        return cls(settings | urls | {"KAFKA": manifest["kafka"]})
+
+    def database_url(self, service: str) -> str:
+        name = _setting_of(service)
+        try:
+            return postgres_url(self.settings.get(name, ""))
+        except ValueError as error:
+            raise Failure(f"{PREFIX}{name} {error}") from None
+
+    @contextlib.asynccontextmanager
+    async def snapshot(self, service: str) -> AsyncIterator[Snapshot]:
+        """The service's database as of now, for as long as the block lasts."""
+        db = await asyncpg.connect(self.database_url(service), statement_cache_size=0, timeout=10)
+        try:
+            await set_codecs(db)
+            async with db.transaction(isolation="repeatable_read", readonly=True):
+                await db.execute("SELECT FROM positions")  # The first read fixes the moment.
+                yield db
+        finally:
+            await db.close()
+
+
+def _setting_of(service: str) -> str:
+    return f"{service.replace('-', '_').upper()}_DATABASE_URL"

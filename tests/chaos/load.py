@@ -1,0 +1,144 @@
+"""Clients that retry by key until they have an answer, and remember every answer."""
+
+import asyncio
+import uuid
+from collections import Counter, defaultdict
+from datetime import UTC, datetime, timedelta
+
+import aiohttp
+
+PARENT_BUDGET, CHILD_BUDGET = 900, 300
+
+
+class Load:
+    def __init__(self, session, urls, operator, rng):
+        self.session, self.urls, self.operator, self.rng = session, urls, operator, rng
+        self.accounts, self.pauper, self.families = [], None, []
+        self.answers = Counter()
+        self.retries = 0
+        self.complaints = []
+        self.created = {}
+        self.deposited, self.paid, self.fees, self.spent_by_token = (Counter() for _ in range(4))
+        self.endings = defaultdict(list)
+
+    async def call(self, caller, path, **body):
+        """Returns the status and the body. Now and then it asks again, and expects the same."""
+        headers = {
+            "Authorization": f"Bearer {caller.credential}",
+            "Idempotency-Key": str(uuid.uuid4()),
+        }
+        first = await self._insist(path, headers, body)
+        if (
+            first[0] < 300
+            and self.rng.random() < 0.1
+            and (again := await self._insist(path, headers, body)) != first
+        ):
+            self.complaints.append(f"A repeat of {path} got {again}, after {first}.")
+        self.answers[first[1]["error"]["code"] if first[0] >= 400 else "ok"] += 1
+        return first
+
+    async def _insist(self, path, headers, body):
+        for _ in range(2000):
+            try:
+                url = f"{self.rng.choice(self.urls)}/v1{path}"
+                async with self.session.post(url, json=body, headers=headers) as response:
+                    if response.status != 503:
+                        return response.status, await response.json()
+            except (aiohttp.ClientError, TimeoutError):
+                pass
+            self.retries += 1
+            await asyncio.sleep(0.1)
+        raise AssertionError(f"{path} was never answered")
+
+    async def hold(self, payer, *items):
+        """Returns the new escrows' ids, or none if they were refused."""
+        provider = self.rng.choice([each for each in self.accounts if each.id != payer.id])
+        drafts = [
+            {"provider_id": provider.id, "amount": self.rng.randint(4, 40)} | item
+            for item in items or [{}]
+        ]
+        if len(drafts) > 1:
+            status, answer = await self.call(payer, "/exchange/escrow/batch", escrows=drafts)
+        else:
+            status, answer = await self.call(payer, "/exchange/escrow", **drafts[0])
+        made = answer.get("escrows", [answer]) if status == 201 else []
+        for escrow in made:
+            self.created[escrow["escrow_id"]] = escrow
+            self.spent_by_token[getattr(payer, "jti", None)] += escrow["amount"]
+        return [escrow["escrow_id"] for escrow in made]
+
+    async def settle(self, caller, escrow_id, action, **body):
+        path = f"/exchange/escrow/{escrow_id}/{action}" if "-" in action else f"/exchange/{action}"
+        status, answer = await self.call(caller, path, escrow_id=escrow_id, **body)
+        if status == 200:
+            self.paid[escrow_id] += answer.get("amount_paid", 0) + answer.get("released_amount", 0)
+            self.fees[escrow_id] += answer.get("fee_collected", 0)
+            if answer["status"] in ("released", "refunded"):
+                self.endings[escrow_id].append(answer["status"])
+
+    async def payment(self, payer):
+        for escrow_id in await self.hold(payer):
+            await self.settle(payer, escrow_id, "release")
+
+    async def race(self, payer):
+        for escrow_id in await self.hold(payer, {"ttl_seconds": self.rng.choice([1, 600])}):
+            await asyncio.gather(
+                *(self.settle(payer, escrow_id, each) for each in ("release", "refund"))
+            )
+
+    async def cascade(self, payer):
+        for escrow_id in (
+            await self.hold(payer, {}, {"depends_on": ["$0"]}, {"depends_on": ["$1"]})
+        )[:1]:
+            await self.settle(payer, escrow_id, "refund")
+
+    async def dispute(self, payer):
+        for escrow_id in await self.hold(payer):
+            await self.settle(payer, escrow_id, "dispute", reason="Chaos")
+            await self.settle(
+                self.operator, escrow_id, "resolve", release_percent=self.rng.choice([0, 50, 100])
+            )
+
+    async def holdback(self, payer):
+        check_at = (datetime.now(UTC) + timedelta(hours=1)).isoformat()
+        for escrow_id in await self.hold(payer):
+            await self.settle(
+                payer, escrow_id, "partial-release", release_percent=50, efficacy_check_at=check_at
+            )
+            await self.settle(payer, escrow_id, self.rng.choice(["release", "refund"]))
+
+    async def abandonment(self, payer):
+        await self.hold(payer, {"ttl_seconds": 1})
+
+    async def overdraft(self, _):
+        if self.rng.random() < 0.3:
+            await self.call(self.pauper, "/exchange/deposit", amount=30)
+            self.deposited[self.pauper.id] += 30
+        await self.payment(self.pauper)
+
+    async def limited(self, payer):
+        if not self.families or self.rng.random() < 0.02:
+            parent = await self._issue(payer, PARENT_BUDGET)
+            self.families.append((parent, await self._issue(parent, CHILD_BUDGET)))
+        await self.payment(self.rng.choice(self.rng.choice(self.families[-2:])))
+
+    async def revocation(self, payer):
+        token = await self._issue(payer, 100)
+        await self.call(payer, f"/auth/tokens/{token.jti}/revoke")
+        if await self.hold(token):
+            self.complaints.append(f"The revoked token {token.jti} could spend.")
+
+    async def _issue(self, parent, budget):
+        limits = {"per_session": budget, "per_day": budget}
+        _, issued = await self.call(
+            parent, "/auth/tokens", spending_limits=limits, transferable=True
+        )
+        token = parent.using(issued["access_token"])
+        token.jti = issued["jti"]
+        return token
+
+    async def client(self, stop):
+        usual = [self.payment, self.limited, self.race, self.cascade, self.dispute, self.holdback]
+        rare = [self.abandonment, self.overdraft, self.revocation]
+        while not stop.is_set():
+            await self.rng.choice(usual * 4 + rare)(self.rng.choice(self.accounts))

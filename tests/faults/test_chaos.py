@@ -1,0 +1,12 @@
+from tests.chaos.run import run
+
+
+def test_a_short_run_of_chaos_loses_doubles_and_lets_through_nothing(tmp_path):
+    report = run(tmp_path, faults=5, operations=1000, seed=3)
+    assert report.discrepancies == []
+    assert report.load.answers["ok"] > 500
+
+
+def test_the_checker_fails_when_a_protection_is_off(tmp_path):
+    report = run(tmp_path, faults=0, operations=300, seed=3, without_idempotency=True)
+    assert any("never acknowledged" in each for each in report.discrepancies)
