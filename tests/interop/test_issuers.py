@@ -77,10 +77,10 @@ def test_official_tokens_work_unmodified_delegated_ones_too(alice, bob):
         official.validate_settlement_token(text, SECRET, AUDIENCE),
     )
 
-    def delegated(per_day):
+    def delegated(per_day, agent_id="scraper"):
         limits = official.SpendingLimit(per_transaction=30, per_day=per_day)
         made = official.create_delegated_token(
-            validated, "scraper", limits, **signing, expires_in=4000
+            validated, agent_id, limits, **signing, expires_in=4000
         )
         return holder(alice, made[0])
 
@@ -90,7 +90,8 @@ def test_official_tokens_work_unmodified_delegated_ones_too(alice, bob):
     child.release(child.hold(bob, 30)).expect()
     child.create(bob, 11).refused("SPENDING_LIMIT_EXCEEDED", "10 left")
     parent.create(bob, 11).refused("SPENDING_LIMIT_EXCEEDED", "10 left")
-    delegated(11).create(bob, 1).refused("DELEGATION_DENIED")
+    delegated(40).create(bob, 11).refused("SPENDING_LIMIT_EXCEEDED", "10 left")
+    delegated(11, "another").create(bob, 1).refused("DELEGATION_DENIED")
     ours = parent.delegate(per_day=10)
     (latest, *_) = alice.get("/auth/decisions", jti=child.jti).expect()["decisions"]
     assert latest["principals"] == [
@@ -172,6 +173,21 @@ def test_tokens_without_an_id_share_no_budget_and_one_id_is_one_token(alice, bob
         shared(alice, terms, jti=None, sub=n).hold(bob)
     (first := shared(alice, terms)).hold(bob)
     shared(bob.at(alice.http), jti=first.jti).create(alice).refused("INVALID_TOKEN", "jti")
+
+
+def test_a_weak_token_cannot_replay_the_issuing_of_a_strong_one(alice):
+    terms = {"delegation": {"transferable": True}}
+    strong, weak = shared(alice, terms), shared(alice, terms, scope="settlement:read")
+    strong.issue(key="k").expect(201)
+    assert weak.issue(key="k").expect(201)["scope"] == "settlement:read"
+
+
+def test_a_uuid_is_revoked_in_any_letter_case(alice):
+    used, unused = (shared(alice, jti=str(uuid.uuid4()).upper()) for _ in range(2))
+    used.balance()
+    for token in used, unused:
+        alice.post(f"/auth/tokens/{token.jti.lower()}/revoke").expect()
+        token.get("/exchange/balance").refused("TOKEN_REVOKED")
 
 
 def test_a_token_can_be_revoked_before_its_first_use(door, alice, bob):

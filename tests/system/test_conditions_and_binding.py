@@ -37,6 +37,9 @@ def test_all_conditions_must_hold_for_any_release(exchange, alice, bob, carol):
     dave.act(escrow_id, "approve").expect()
     assert unmet() == ["artifact_match"]
     bob.deliver(escrow_id).expect()
+    assert unmet() == ["approvers"]  # They approved something else.
+    for approver in carol, dave:
+        approver.act(escrow_id, "approve").expect()
     assert [each["id"] for each in erin.get("/exchange/escrows").expect()["escrows"]] == [escrow_id]
     assert erin.status_of(escrow_id) == "held"
     erin.release(escrow_id).refused("NOT_AUTHORIZED")
@@ -104,6 +107,13 @@ def test_conditions_that_could_never_hold_are_refused(alice, bob, conditions, co
     alice.create(bob, conditions=conditions).refused(code, naming)
 
 
+def test_two_different_promised_hashes_are_refused(alice, bob):
+    terms = {"deliverables": [{"description": "It", "artifact_hash": "0" * 64}]}
+    alice.create(bob, conditions={"artifact_match": HASH}, **terms).refused(
+        "INVALID_REQUEST", "same"
+    )
+
+
 def test_a_binding_escrow_protects_its_provider_from_acceptance_on(alice, bob):
     alice.refund(alice.hold(bob, binding=True)).expect()
     bob.act(escrow_id := alice.hold(bob, binding=True), "accept", task_id="t").expect()
@@ -113,6 +123,7 @@ def test_a_binding_escrow_protects_its_provider_from_acceptance_on(alice, bob):
     alice.release_part(escrow_id, 10, efficacy_check_at=soon(days=-2)).expect()
     assert alice.escrow(escrow_id)["expires_at"] == expires_at
     alice.refund(escrow_id).refused("NOT_AUTHORIZED")
+    bob.delegate(scope="settlement:transact").refund(escrow_id).refused("NOT_AUTHORIZED", "deliver")
     assert bob.refund(escrow_id).expect()["amount_returned"] == 9
 
 

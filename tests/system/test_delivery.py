@@ -1,4 +1,5 @@
 import hashlib
+import json
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
@@ -56,8 +57,10 @@ def test_a_delivery_shows_in_the_detail_and_never_on_the_bus(exchange, alice, bo
 def test_a_delivery_or_evidence_has_at_most_5_mib(exchange, alice, bob):
     escrow_id, most = alice.hold(bob), "x" * 5 * MIB
     bob.deliver(escrow_id, most + "x").refused("PAYLOAD_TOO_LARGE", "5 MiB")
-    bob.deliver(escrow_id, most + "x" * MIB).refused("PAYLOAD_TOO_LARGE")
+    bob.deliver(escrow_id, most * 4).refused("PAYLOAD_TOO_LARGE")
     bob.using(None).deliver(escrow_id, most).refused("INVALID_API_KEY")
+    escaped = json.dumps({"content": "я" * (5 * MIB // 2)})
+    bob.request("POST", f"/exchange/escrow/{escrow_id}/deliver", content=escaped).expect()
     bob.deliver(escrow_id, most).expect()
     assert alice.escrow(escrow_id)["delivered_content"] == most
     alice.dispute(escrow_id).expect()

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import threading
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -97,13 +98,29 @@ def test_facts_settle_a_dispute_without_a_person(
     assert bob.money() == (110 if status == "released" else 100, 0)
 
 
-def test_a_provider_cannot_dispute_its_way_around_the_approvers(auto, parties):
+@pytest.mark.parametrize("obstacle", ["approver", "upstream", "hash", "time lock"])
+def test_a_provider_cannot_dispute_its_way_around_the_terms(auto, parties, obstacle):
     alice, bob = parties
-    escrow_id = alice.hold(bob, deliverables=HASHED, conditions={"approvers": [alice.id]})
-    bob.deliver(escrow_id).expect()
+    terms = {
+        "approver": {"conditions": {"approvers": [alice.id]}},
+        "upstream": {"depends_on": [alice.hold(bob)]},
+        "hash": {"conditions": {"artifact_match": "0" * 64}},
+        "time lock": {"conditions": {"not_before": datetime.now(UTC).timestamp() + 600}},
+    }[obstacle]
+    bob.deliver(
+        escrow_id := alice.hold(bob, deliverables=SCHEMA * 2, **terms), '{"mood": "good"}'
+    ).expect()
     bob.dispute(escrow_id).expect()
     assert at_stage(auto, escrow_id, "escalated")["recommendation"]["outcome"] == "release"
     assert bob.money() == (100, 0)
+
+
+def test_a_case_is_weighed_again_when_its_time_lock_ends(auto, parties):
+    alice, bob = parties
+    conditions = {"not_before": datetime.now(UTC).timestamp() + 2}
+    bob.deliver(escrow_id := alice.hold(bob, deliverables=HASHED, conditions=conditions)).expect()
+    alice.dispute(escrow_id).expect()
+    assert at_stage(auto, escrow_id, "closed")["resolution"] == "release"
 
 
 def test_a_missed_deadline_decides_only_a_binding_escrow(auto, parties):
@@ -217,7 +234,8 @@ def test_the_outside_mediators_example_catches_up_and_follows(auto, parties):
     example = Path(__file__).parents[2] / "examples/outside_mediator.py"
     assert len(example.read_text().splitlines()) < 40
     large, earlier, later = (alice.hold(bob, amount) for amount in (21, 10, 20))
-    for escrow_id in large, earlier:
+    unapproved = alice.hold(bob, 5, conditions={"approvers": [alice.id]})
+    for escrow_id in large, unapproved, earlier:
         alice.dispute(escrow_id).expect()
     bob.testify(earlier, artifacts=[{"artifact_type": "inline", "content": "x" * 2000}]).expect(201)
     token = auto.operator.delegate(scope="settlement:dispute:resolve")

@@ -60,14 +60,16 @@ class Reply(_message.Message):
     def __init__(self, command_id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., result: _Optional[_Union[Result, _Mapping]] = ...) -> None: ...
 
 class Caller(_message.Message):
-    __slots__ = ("account_id", "mediates", "confined_to")
+    __slots__ = ("account_id", "mediates", "confined_to", "only_buys")
     ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
     MEDIATES_FIELD_NUMBER: _ClassVar[int]
     CONFINED_TO_FIELD_NUMBER: _ClassVar[int]
+    ONLY_BUYS_FIELD_NUMBER: _ClassVar[int]
     account_id: str
     mediates: bool
     confined_to: str
-    def __init__(self, account_id: _Optional[str] = ..., mediates: _Optional[bool] = ..., confined_to: _Optional[str] = ...) -> None: ...
+    only_buys: bool
+    def __init__(self, account_id: _Optional[str] = ..., mediates: _Optional[bool] = ..., confined_to: _Optional[str] = ..., only_buys: _Optional[bool] = ...) -> None: ...
 
 class Event(_message.Message):
     __slots__ = ("topic", "stream", "number", "type", "subject", "key", "payload", "previous_hash")

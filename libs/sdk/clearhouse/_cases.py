@@ -1,11 +1,18 @@
 """Reads cases from the REST API."""
 
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import httpx
 
 from clearhouse.mediation import Artifact, Case, Deliverable, Delivery, Evidence, Party, Question
+
+
+class Reading(NamedTuple):
+    case: Case
+    submissions: int
+    may_pay: bool
+    """The escrow's conditions hold, and its upstreams are paid."""
 
 
 async def open_cases(api: httpx.AsyncClient) -> list[str]:
@@ -18,8 +25,8 @@ async def open_cases(api: httpx.AsyncClient) -> list[str]:
     return escrow_ids
 
 
-async def read_case(api: httpx.AsyncClient, escrow_id: str) -> tuple[Case, int] | None:
-    """With the number of submissions that it rests on. None if it is no longer open."""
+async def read_case(api: httpx.AsyncClient, escrow_id: str) -> Reading | None:
+    """None if it is no longer open."""
     escrow = await _get(api, f"/exchange/escrows/{escrow_id}")
     if escrow["status"] != "disputed":
         return None
@@ -50,7 +57,21 @@ async def read_case(api: httpx.AsyncClient, escrow_id: str) -> tuple[Case, int] 
         evidence=await _evidence(api, escrow_id, parties),
         questions=tuple(Question(**_known(Question, each)) for each in questions),
     )
-    return case, escrow["submissions"]
+    return Reading(case, escrow["submissions"], await _may_pay(api, escrow))
+
+
+async def _may_pay(api: httpx.AsyncClient, escrow: dict[str, Any]) -> bool:
+    for upstream_id in escrow["depends_on"] if escrow["disputed_by"] else ():
+        if not (await _get(api, f"/exchange/escrows/{upstream_id}"))["released_amount"]:
+            return False
+    if (conditions := escrow["conditions"]) is None:
+        return True
+    not_before = conditions["not_before"]
+    return (
+        len(escrow["approvals"]) >= conditions["approvals_required"]
+        and conditions["artifact_match"] in (None, escrow["content_hash"])
+        and (not_before is None or datetime.now(UTC) >= datetime.fromisoformat(not_before))
+    )
 
 
 async def _evidence(

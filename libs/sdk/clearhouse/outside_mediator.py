@@ -40,8 +40,9 @@ async def mediate(
 ) -> None:
     """Weighs each open case, and again whenever it changes, until it is cancelled.
 
-    A verdict at or above `threshold` is carried out, and a question is put to its party. Anything
-    else, an exception too, leaves the case to others. It outlasts outages, and raises
+    A verdict at or above `threshold` is carried out, unless it would pay before the escrow's
+    conditions and upstreams allow. A question is put to its party. Anything else, an exception
+    too, leaves the case to others. It outlasts outages, and raises
     `PermissionError` if the exchange refuses the token. `kafka_options` go to aiokafka's consumer.
     """
     root = url.rstrip("/").removesuffix("/v1")
@@ -61,7 +62,7 @@ class _Mediator:
         self._api = api
         self._strategy = strategy
         self._threshold = threshold
-        self._weighed: dict[str, tuple[int, bool]] = {}
+        self._weighed: dict[str, tuple[int, bool, bool]] = {}
 
     async def follow(self, consumer: AIOKafkaConsumer) -> None:
         """The topic only says where to look. The API has all that it may have lost."""
@@ -88,15 +89,19 @@ class _Mediator:
     async def _review(self, escrow_id: str) -> None:
         if (found := await read_case(self._api, escrow_id)) is None:
             return
-        case, submissions = found
-        if self._weighed.get(escrow_id) == (state := (submissions, case.deadline_passed)):
+        case, submissions, may_pay = found
+        if self._weighed.get(escrow_id) == (state := (submissions, case.deadline_passed, may_pay)):
             return
         answer = await self._weigh(case)
         if isinstance(answer, Question):
             await self._post(
                 f"/disputes/{escrow_id}/questions", party=answer.party, question=answer.text
             )
-        elif isinstance(answer, Verdict) and answer.confidence >= self._threshold:
+        elif (
+            isinstance(answer, Verdict)
+            and answer.confidence >= self._threshold
+            and (may_pay or not answer.release_percent)
+        ):
             await self._post(
                 "/exchange/resolve",
                 escrow_id=escrow_id,

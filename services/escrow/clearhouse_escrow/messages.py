@@ -23,7 +23,9 @@ from clearhouse_escrow.model import (
 
 
 def caller_of(caller: bus_pb2.Caller) -> Caller:
-    return Caller(caller.account_id or None, caller.mediates, caller.confined_to or None)
+    return Caller(
+        caller.account_id or None, caller.mediates, caller.confined_to or None, caller.only_buys
+    )
 
 
 def draft_of(draft: pb.CreateEscrows.Draft, spend: spending_pb2.Spend) -> Draft:

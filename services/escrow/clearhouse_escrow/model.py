@@ -31,6 +31,7 @@ class Caller:
     mediates: bool = False
     confined_to: str | None = None
     """A token that, as requester, has only the escrows made under it or its descendants."""
+    only_buys: bool = False
 
 
 class Deliverable(NamedTuple):

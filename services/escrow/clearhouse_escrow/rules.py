@@ -114,6 +114,9 @@ def refund(escrow: Escrow, caller: Caller, reason: str | None, now: datetime) ->
     by_provider = escrow.safeguards.binding and caller.account_id == escrow.provider_id
     if not by_provider:
         checks.require_requester(escrow, caller, "refund")
+    elif caller.only_buys:
+        message = "A provider's refund also needs the scope settlement:escrow:deliver."
+        raise Refusal(Code.NOT_AUTHORIZED, message)
     checks.require_open(escrow, now)
     if not by_provider:
         _require_unprotected(escrow, "Ask the provider to refund it, or dispute.")

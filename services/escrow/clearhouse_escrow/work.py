@@ -31,7 +31,7 @@ def accept(escrow: Escrow, caller: Caller, task_id: str | None, now: datetime) -
 def deliver(
     escrow: Escrow, caller: Caller, delivery: Submission, content_hash: str, level: str | None
 ) -> Change:
-    """A later delivery takes the place of an earlier one, which is kept."""
+    """A later delivery takes the place of an earlier one, and voids the approvals of that."""
     checks.require_provider(escrow, caller, "deliver")
     now, progress = delivery.submitted_at, escrow.progress
     # Else a requester could dispute at once, and win because nothing was delivered in time.
@@ -50,6 +50,7 @@ def deliver(
         delivered_at=now,
         content_hash=content_hash,
         deliveries=progress.deliveries + 1,
+        approvals=progress.approvals if progress.content_hash in (None, content_hash) else (),
     )
     events = (
         [EventType.DELIVERED] if progress.accepted_at else [EventType.ACCEPTED, EventType.DELIVERED]

@@ -8,6 +8,7 @@ from clearhouse import mediation
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import as_dict, moment, optional
+from clearhouse_mediator import rules
 from clearhouse_mediator.rules import Case
 from clearhouse_runtime.reads.client import Reader
 
@@ -17,9 +18,10 @@ MEDIATOR = bus_pb2.Caller(mediates=True)
 class Dossier(NamedTuple):
     facts: mediation.Case
     submissions: int
-    deadline: datetime
+    turning_points: list[datetime]
+    """When time alone may change the outcome."""
     may_pay: bool
-    """Approvers and time lock allow it. Only a person rules over their heads."""
+    """Its conditions and upstreams allow it. Only a person rules over their heads."""
 
 
 async def gather(reader: Reader, case: Case, now: datetime) -> Dossier:
@@ -48,10 +50,20 @@ async def gather(reader: Reader, case: Case, now: datetime) -> Dossier:
         evidence=tuple(_evidence(case, each) for each in reversed(evidence)),
         questions=tuple(mediation.Question(party=q.party, text=q.text) for q in case.questions),
     )
-    conditions = escrow.conditions
-    approved = len(escrow.approvals) >= conditions.approvals_required
-    may_pay = approved and now >= (optional(conditions, "not_before") or now)
-    return Dossier(facts, escrow.submissions, moment(escrow.expires_at), may_pay)
+    may_pay = rules.conditions_hold(escrow, now) and await _is_unblocked(reader, case, escrow)
+    turning_points = [optional(escrow.conditions, "not_before")]
+    if facts.binding and facts.accepted and facts.delivery is None:
+        turning_points.append(moment(escrow.expires_at))
+    return Dossier(facts, escrow.submissions, [each for each in turning_points if each], may_pay)
+
+
+async def _is_unblocked(reader: Reader, case: Case, escrow: pb.Escrow) -> bool:
+    """A case that the exchange opened is about work that was done, whatever its upstreams did."""
+    for upstream_id in escrow.depends_on if case.opened_by else ():
+        query = pb.ReadEscrow(caller=MEDIATOR, escrow_id=upstream_id, outline_only=True)
+        if not (await reader.ask("escrow", query, pb.Escrow)).paid_out.paid:
+            return False
+    return True
 
 
 def _deliverables(escrow: pb.Escrow) -> tuple[mediation.Deliverable, ...]:

@@ -107,10 +107,7 @@ class Reviewer:
 def _next_turning_point(
     case: Case, stage: Stage, gathered: Dossier, now: datetime
 ) -> datetime | None:
-    """When time alone may change the outcome."""
-    facts = gathered.facts
-    awaits_delivery = facts.binding and facts.accepted and facts.delivery is None
-    moments = [case.answer_by] * (stage is Stage.HEARING) + [gathered.deadline] * awaits_delivery
+    moments = [case.answer_by] * (stage is Stage.HEARING) + gathered.turning_points
     return min((each for each in moments if each > now), default=None)
 
 

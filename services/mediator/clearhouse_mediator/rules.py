@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from clearhouse import mediation
 from clearhouse.mediation import Party, Verdict
-from clearhouse_contracts import escrow_pb2
+from clearhouse_contracts import escrow_pb2, hashes
 from clearhouse_contracts.fields import moment, optional
 from clearhouse_contracts.ids import IdSource
 from clearhouse_contracts.topics import EventType, resolution_of
@@ -105,6 +105,19 @@ def after(case: Case, event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
 def is_heard(case: Case, speakers: set[Party], now: datetime) -> bool:
     """The window ends early once both have given evidence and no question is open."""
     return now >= case.answer_by or (len(speakers) == 2 and all(q.answered for q in case.questions))
+
+
+def conditions_hold(escrow: escrow_pb2.Escrow, now: datetime) -> bool:
+    """With the deliverables' hashes: a delivery that has none of them is not paid unseen."""
+    conditions = escrow.conditions
+    promised = {hashes.parse(each.artifact_hash) for each in escrow.deliverables} - {None}
+    promised = {conditions.artifact_hash} if conditions.artifact_hash else promised
+    is_checkable = bool(conditions.artifact_hash or escrow.content_hash)
+    return (
+        len(escrow.approvals) >= conditions.approvals_required
+        and now >= (optional(conditions, "not_before") or now)
+        and not (promised and is_checkable and escrow.content_hash not in promised)
+    )
 
 
 def next_step(

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from clearhouse_contracts.ids import dashed
@@ -23,6 +23,10 @@ class Identity:
     @property
     def is_keyed(self) -> bool:
         return bool(self.fingerprint)
+
+    def within(self, scope: str) -> Self:
+        """The same, but apart from that of any other scope."""
+        return replace(self, id=dashed(hashlib.sha256(f"{self.id} {scope}".encode()).hexdigest()))
 
     @classmethod
     def keyed(cls, *scope: str, body: bytes, request_id: str, keep_s: int = KEYED_KEEP_S) -> Self:

@@ -16,7 +16,7 @@ from clearhouse_runtime.settings import ServiceSettings
 Read = Callable[[Any], Awaitable[Message]]
 Reads = Mapping[type[Message], Read]
 
-_MAX_REQUEST_BYTES = 16 * 2**20
+_MAX_REQUEST_BYTES = 32 * 2**20
 
 
 class Probes(Protocol):

@@ -48,6 +48,7 @@ class Principal:
         return bus_pb2.Caller(
             account_id=self.account.id if self.account else None,
             mediates=self.is_operator or self.has(Scope.RESOLVE),
+            only_buys=self.grant is not None and not self.has(Scope.DELIVER),
             confined_to=self.grant.id if self.grant and not self.grant.is_whole_account else None,
         )
 

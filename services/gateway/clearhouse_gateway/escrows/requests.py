@@ -91,14 +91,17 @@ class NewEscrow(InCurrency):
 
     @model_validator(mode="after")
     def _one_promised_hash(self) -> Self:
-        if self.conditions and self.conditions.artifact_match is True:
-            given = [each.artifact_hash for each in self.deliverables or () if each.artifact_hash]
-            promised = set(map(hashes.parse, given))
-            if len(promised) != 1 or None in promised:
-                raise ValueError(
-                    "artifact_match needs just one SHA-256 as the deliverables' artifact_hash"
-                )
-            self.conditions.artifact_match = promised.pop()
+        if not (self.conditions and self.conditions.artifact_match):
+            return self
+        given = [each.artifact_hash for each in self.deliverables or () if each.artifact_hash]
+        if isinstance(self.conditions.artifact_match, str):
+            given.append(self.conditions.artifact_match)
+        promised = set(map(hashes.parse, given))
+        if len(promised) != 1 or None in promised:
+            raise ValueError(
+                "artifact_match and any artifact_hash must name one and the same SHA-256"
+            )
+        self.conditions.artifact_match = promised.pop()
         return self
 
     @property

@@ -30,7 +30,8 @@ def upgrade() -> None:
             "window" text,
             source_id uuid NOT NULL,
             amount bigint NOT NULL,
-            started_at timestamptz NOT NULL,
+            holder_id uuid NOT NULL,
+            started_at timestamptz,
             ends_at timestamptz NOT NULL,
             PRIMARY KEY (token_id, "window")
         );

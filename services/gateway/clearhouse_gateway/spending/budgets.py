@@ -66,14 +66,15 @@ def checks(chain: Sequence[Budget], carves: Sequence[Carve]) -> list[Check]:
     """Only the nearest budget looks at its carves: those above have set this one aside."""
     closest = nearest(chain)
     return [
-        Check(
-            budget,
-            [c for c in carves if (c.source_id, c.window) == (budget.holder.id, budget.window)]
-            if closest[budget.window] is budget
-            else [],
-        )
+        Check(budget, _carved_from(budget, carves) if closest[budget.window] is budget else [])
         for budget in reversed(chain)
     ]
+
+
+def _carved_from(budget: Budget, carves: Sequence[Carve]) -> list[Carve]:
+    """Of those that share a holder, the largest."""
+    own = [c for c in carves if (c.source_id, c.window) == (budget.holder.id, budget.window)]
+    return list({c.holder: c for c in sorted(own, key=lambda carve: carve.amount)}.values())
 
 
 def remaining(chain: Sequence[Budget], carves: Sequence[Carve], spent: Spent) -> dict[Window, int]:

@@ -67,11 +67,9 @@ async def _claim(call: Call, totals: Counter[str]) -> Claim:
         alone = sources == {grant.id} and not grant.transferable
         carves = [] if alone else await call.gateway.carves.submit(sources)
         checks += [(check, grant.currency) for check in budgets.checks(grant.budgets, carves)]
-    if grant and grant.pool_id:
+    for pool_id in grant.pools if grant else ():
         # Also without a limit of its own, since the issuer's next token may have one.
-        amounts |= {
-            Line(Holder(grant.pool_id, None), code): total for code, total in totals.items()
-        }
+        amounts |= {Line(Holder(pool_id, None), code): total for code, total in totals.items()}
     currency = call.gateway.settings.default_currency
     if account.daily_spend_limit is not None and totals[currency]:
         own = Budget(Holder(account.id, None), Window.DAY, account.daily_spend_limit, None)

@@ -33,7 +33,7 @@ def root(
         agent_id=wish.agent_id,
         parent_jti=None,
         chain=(birth.id,),
-        pool_id=pool_id,
+        pools=(pool_id,) if pool_id else (),
         principals=(*principals, f"agent:{wish.agent_id}"),
         scopes=_narrow_scopes(available, wish.scopes),
         per_transaction=wish.limits.per_transaction,
@@ -48,7 +48,9 @@ def root(
     )
 
 
-def child(birth: Birth, wish: Wish, parent: Grant) -> Grant:
+def child(birth: Birth, wish: Wish, parent: Grant, pool_id: str | None = None) -> Grant:
+    if any(budget.jti == birth.jti for budget in parent.budgets):
+        raise denied("it has the jti of an ancestor")
     if not parent.transferable:
         raise denied("the parent token is not transferable")
     if len(parent.chain) >= MAX_DEPTH:
@@ -61,11 +63,11 @@ def child(birth: Birth, wish: Wish, parent: Grant) -> Grant:
         agent_id=wish.agent_id,
         parent_jti=parent.jti,
         chain=(*parent.chain, birth.id),
-        pool_id=parent.pool_id,
+        pools=(*parent.pools, pool_id) if pool_id else parent.pools,
         principals=(*parent.principals, f"agent:{wish.agent_id}"),
         scopes=_narrow_scopes(parent.scopes, wish.scopes),
         per_transaction=parent.per_transaction if asked is None else asked,
-        budgets=parent.budgets + _own_budgets(birth, wish, None),
+        budgets=parent.budgets + _own_budgets(birth, wish, pool_id),
         currency=wish.currency or parent.currency,
         policy=_narrow_policy(parent.policy, wish.policy),
         methods=parent.methods if wish.methods is None else wish.methods,
@@ -78,18 +80,20 @@ def child(birth: Birth, wish: Wish, parent: Grant) -> Grant:
 
 def carves_for(grant: Grant) -> list[Carve]:
     """Each budget of its own comes out of the nearest one above it. One left out is shared."""
-    above = budgets.nearest([each for each in grant.budgets if each.holder.id != grant.id])
+    above = budgets.nearest([each for each in grant.budgets if each.jti != grant.jti])
     return [
         Carve(above[own.window].holder.id, own.window, own.holder, own.limit, grant.expires_at)
-        for own in grant.budgets
-        if own.holder.id == grant.id and own.window in above
+        for own in grant.own_budgets
+        if own.window in above
     ]
 
 
 def require_room(grant: Grant, parent: Grant, others: Sequence[Carve], spent: Spent) -> None:
-    left = budgets.remaining(parent.budgets, others, spent)
+    """A refreshed token shares its hour and day with the one before, and needs no second carve."""
     for carve in carves_for(grant):
-        if carve.amount > left[carve.window]:
+        apart = [other for other in others if other.holder != carve.holder]
+        left = budgets.remaining(parent.budgets, apart, spent)
+        if carve.amount - spent.get((carve.holder.id, carve.window), 0) > left[carve.window]:
             raise denied(
                 f"the parent has {left[carve.window]} of its {carve.window} left to give, "
                 f"not {carve.amount}",

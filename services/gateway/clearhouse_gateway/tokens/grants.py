@@ -50,8 +50,8 @@ class Grant:
     parent_jti: str | None
     chain: tuple[str, ...]
     """Token ids, from the root to this one."""
-    pool_id: str | None
-    """Shared by all that one issuer gives one account."""
+    pools: tuple[str, ...]
+    """One for each issuer's token in the chain, shared with those that refresh it."""
     principals: tuple[str, ...]
     """From the human down to this token's agent."""
     scopes: frozenset[Scope]
@@ -78,7 +78,7 @@ class Grant:
     @property
     def holders(self) -> tuple[str, ...]:
         """All whose spending includes this token's."""
-        return (self.pool_id, *self.chain) if self.pool_id else self.chain
+        return (*self.pools, *self.chain)
 
     @property
     def is_limited(self) -> bool:
@@ -94,6 +94,10 @@ class Grant:
         """Its own, or else those of the nearest ancestor."""
         nearest = {str(budget.window): budget.limit for budget in self.budgets}
         return Limits(per_transaction=self.per_transaction, **nearest)
+
+    @property
+    def own_budgets(self) -> list[Budget]:
+        return [budget for budget in self.budgets if budget.jti == self.jti]
 
     def status(self, now: datetime) -> Literal["active", "revoked", "expired"]:
         return "revoked" if self.revoked_at else "expired" if now >= self.expires_at else "active"

@@ -24,6 +24,9 @@ _MAX_CHARACTERS = 16_000
 
 async def issue(call: Call, request: schemas.NewToken) -> schemas.IssuedToken:
     now, parent = datetime.now(UTC), call.who.grant
+    # An issuer's tokens share their keys, and a weak one must not replay a strong one's child.
+    if parent:
+        call.identity = call.identity.within(parent.id)
     token_id = IdSource(now).new()
     birth = Birth(id=token_id, issuer=OURS, jti=token_id, created_at=now)
     wish = _wish(call, request, parent, now)

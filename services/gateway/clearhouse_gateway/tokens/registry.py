@@ -27,7 +27,7 @@ async def prepare(
     spent: Spent = {}
     if parent and carves:
         (others,) = await store.find_carves(runtime.database, [parent.holders])
-        spent = await usage.spent(runtime.reader, parent, parent.budgets, others)
+        spent = await usage.spent(runtime.reader, parent, grant.budgets, others)
 
     async def enter(db: Connection, batch: Batch) -> None:
         if grant.birth.issuer != OURS:

@@ -40,8 +40,8 @@ async def find(database: Database, names: list[tuple[str, str]]) -> list[Held | 
 
 async def with_jti(db: Connection | Database, jti: str) -> list[Grant]:
     """Two issuers may choose the same one. Ours comes first."""
-    sql = f"SELECT {_COLUMNS} FROM tokens WHERE jti IN ($1, $2) ORDER BY issuer"
-    rows = await db.fetch(sql, jti, ids.parse(jti))
+    sql = f"SELECT {_COLUMNS} FROM tokens WHERE jti = ANY($1::text[]) ORDER BY issuer"
+    rows = await db.fetch(sql, _spellings(jti))
     return [_grant_of(row) for row in rows]
 
 
@@ -94,8 +94,8 @@ async def insert(db: Connection, grant: Grant, carves: Sequence[Carve]) -> None:
         *(_GRANT.dump_json(grant).decode(), grant.expires_at, grant.revoked_at),
     )
     await db.executemany(
-        "INSERT INTO carves VALUES ($1, $2, $3, $4, $5, $6)",
-        [(grant.id, c.window, c.source_id, c.amount, c.holder.since, c.ends_at) for c in carves],
+        "INSERT INTO carves VALUES ($1, $2, $3, $4, $5, $6, $7)",
+        [(grant.id, c.window, c.source_id, c.amount, *c.holder, c.ends_at) for c in carves],
     )
 
 
@@ -105,7 +105,7 @@ async def find_carves(
     """For each set of holders, the budgets that are carved out of theirs right now."""
     rows = await db.fetch(
         """
-        SELECT source_id, "window", token_id, started_at, amount, ends_at FROM carves
+        SELECT source_id, "window", holder_id, started_at, amount, ends_at FROM carves
         WHERE source_id = ANY($1::uuid[]) AND ends_at > now()
         """,
         list(set().union(*sources)),
@@ -148,8 +148,13 @@ async def ban(db: Connection, jti: str, account_id: str | None) -> bool:
 
 
 async def is_banned(db: Connection, grant: Grant) -> bool:
-    sql = "SELECT true FROM bans WHERE jti = $1 AND (account_id IS NULL OR account_id = $2)"
-    return bool(await db.fetchval(sql, grant.jti, grant.account_id))
+    sql = "SELECT true FROM bans WHERE jti = ANY($1) AND (account_id IS NULL OR account_id = $2)"
+    return bool(await db.fetchval(sql, _spellings(grant.jti), grant.account_id))
+
+
+def _spellings(jti: str) -> list[str]:
+    """A UUID is the same in any letter case."""
+    return [jti, jti.lower(), jti.upper()] if ids.parse(jti) else [jti]
 
 
 def _grant_of(row: Row) -> Grant:

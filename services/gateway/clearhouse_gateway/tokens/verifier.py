@@ -103,7 +103,9 @@ class Verifier:
         )
         parent = await self._parent(issuer, claimed.parent_jti, now) if claimed.parent_jti else None
         grant = (
-            delegation.child(birth, claimed.wish, parent)
+            delegation.child(
+                birth, claimed.wish, parent, _pool_of(*parent.pools[-1:], claimed.wish.agent_id)
+            )
             if parent
             else await self._root(issuer, birth, claimed)
         )
@@ -132,8 +134,12 @@ class Verifier:
             principals=claimed.principals,
             available=granted,
             default_currency=self._default_currency,
-            pool_id=ids.dashed(digest_of(f"{account.id} {claimed.issuer}")) if account else None,
+            pool_id=_pool_of(account.id, claimed.issuer) if account else None,
         )
+
+
+def _pool_of(*owner: str) -> str:
+    return ids.dashed(digest_of(" ".join(owner)))
 
 
 def _require_unexpired(claimed: Claimed) -> datetime:
