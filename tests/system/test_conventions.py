@@ -167,3 +167,25 @@ def test_the_docs_page_needs_no_other_host(exchange):
     sources = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert len(sources) == 3
     assert all(exchange.http.get(exchange.url + each).is_success for each in sources)
+
+
+@pytest.mark.parametrize(
+    "opening",
+    [
+        b"GET /",
+        b"GET /health HTTP/1.1\r\nX-Long: ",
+        b"GET /health HTTP/1.1\r\n" + b"A: b\r\n" * 9999,
+    ],
+    ids=["a URL", "a header", "many headers"],
+)
+def test_a_head_without_end_is_cut_off(exchange, opening):
+    with socket.create_connection(("127.0.0.1", httpx.URL(exchange.url).port), timeout=20) as peer:
+        peer.sendall(opening.ljust(256 * 1024 + 1, b"a"))
+        head, _, body = peer.makefile("rb").read().partition(b"\r\n\r\n")
+    assert head.startswith(b"HTTP/1.1 413")
+    assert json.loads(body)["error"]["code"] == "PAYLOAD_TOO_LARGE"
+
+
+def test_large_heads_do_not_add_up_on_one_connection(exchange):
+    with httpx.Client(headers={"X-Long": "a" * 200_000}) as client:
+        assert {client.get(f"{exchange.url}/health").status_code for _ in range(3)} == {200}

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import secrets
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -13,7 +12,7 @@ from starlette.types import Receive, Scope, Send
 from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_gateway.gateway import Gateway
 from clearhouse_gateway.http.call import Call
-from clearhouse_gateway.http.errors import response_for
+from clearhouse_gateway.http.errors import new_request_id, response_for
 from clearhouse_gateway.http.route import Route
 from clearhouse_gateway.http.waves import Waves
 
@@ -43,7 +42,7 @@ class App:
         call = Call(scope, receive)
         call.gateway = self._gateway
         given = call.headers.get("x-request-id", "")
-        call.request_id = given if _REQUEST_ID.fullmatch(given) else f"req_{secrets.token_hex(8)}"
+        call.request_id = given if _REQUEST_ID.fullmatch(given) else new_request_id()
         self._in_flight += 1
         try:
             response = await self._answer(call)

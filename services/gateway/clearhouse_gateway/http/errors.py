@@ -1,6 +1,7 @@
 """The error envelope."""
 
 import json
+import secrets
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,6 +28,10 @@ def refusal_of(invalid: ValidationError) -> Refusal:
     return Refusal(
         codes.pop() if len(codes) == 1 else Code.INVALID_REQUEST, message, {"fields": fields}
     )
+
+
+def new_request_id() -> str:
+    return f"req_{secrets.token_hex(8)}"
 
 
 def response_for(refusal: Refusal, request_id: str) -> Response:

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Iterator
 import uvicorn
 from starlette.types import ASGIApp
 
+from clearhouse_gateway.http.protocol import BoundedProtocol
 from clearhouse_gateway.settings import GatewaySettings
 from clearhouse_runtime.commands.client import DEADLINE_S
 from clearhouse_runtime.environment import SettingsError
@@ -25,6 +26,7 @@ async def serving(app: ASGIApp, settings: GatewaySettings) -> AsyncIterator[None
     config = uvicorn.Config(
         app,
         interface="asgi3",
+        http=BoundedProtocol,
         lifespan="off",
         ws="none",
         log_config=None,
