@@ -5,7 +5,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev test lint bench chaos proto lock
+.PHONY: demo dev test lint bench overload chaos proto lock
 
 demo: $(INSTALLED)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
@@ -30,6 +30,9 @@ lint: $(INSTALLED)  ## Style, types, import borders and the bus messages
 
 bench: $(INSTALLED)  ## Lifecycles a second on a throw-away exchange
 	$(BIN)/python benchmarks/lifecycles.py $(ARGS)
+
+overload: $(INSTALLED)  ## Five times the load that it can serve, and the memory that takes
+	$(BIN)/python -m benchmarks.overload $(ARGS)
 
 chaos: $(INSTALLED)  ## Kill, freeze and wipe parts of a loaded exchange, then check its books
 	$(BIN)/python -m tests.chaos.run $(ARGS)

@@ -186,12 +186,19 @@ def test_replicas_share_the_work_while_they_come_and_go(exchange, bob):
 
 def test_old_results_deliveries_and_decisions_are_pruned(exchange, alice, bob, receiver):
     bob.subscribe(receiver)
-    escrow_id, ancient = alice.delegate().hold(bob, key="k"), "01000000-0000-7000-8000-000000000000"
-    eventually(
-        lambda: (
-            bob.deliveries(status="delivered") and alice.get("/auth/decisions").json["decisions"]
+    token, ancient = alice.delegate(), "01000000-0000-7000-8000-000000000000"
+    escrow_id, recent_id = token.hold(bob, key="k"), token.hold(bob)
+
+    def kept():
+        decisions = alice.get("/auth/decisions").expect()["decisions"]
+        delivered = exchange.sql(
+            "webhook-dispatcher",
+            "SELECT subject::text FROM deliveries WHERE account_id = %s AND status = 'delivered'",
+            bob.id,
         )
-    )
+        return [*(row[0] for row in delivered), *(each["escrow_ids"][0] for each in decisions)]
+
+    eventually(lambda: len(kept()) == 4)
     exchange.sql("gateway", "UPDATE decisions SET id = %s WHERE id = %s", ancient, escrow_id)
     exchange.sql("escrow", "UPDATE commands SET expires_at = now()")
     exchange.sql("webhook-dispatcher", "DELETE FROM attempts")
@@ -200,7 +207,5 @@ def test_old_results_deliveries_and_decisions_are_pruned(exchange, alice, bob, r
     )
     with exchange.replica("escrow"), exchange.replica("webhook-dispatcher"), exchange.replica():
         eventually(lambda: not exchange.sql("escrow", "SELECT FROM commands"))
-        eventually(
-            lambda: not bob.deliveries() and not alice.get("/auth/decisions").json["decisions"]
-        )
-    assert exchange.sql("gateway", "SELECT FROM decisions")
+        eventually(lambda: len(kept()) == 2)
+    assert kept() == [recent_id] * 2
