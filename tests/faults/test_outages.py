@@ -6,14 +6,9 @@ import pytest
 import redis
 
 from tests.support import bus
+from tests.support.payments import pay
 from tests.support.stack import is_ready, profile
 from tests.support.waiting import at_once, eventually
-
-
-def pay(payer, payee):
-    made = payer.insist("/exchange/escrow", provider_id=payee.id, amount=10).expect(201)
-    payer.insist("/exchange/release", escrow_id=made["escrow_id"]).expect()
-    return made["escrow_id"]
 
 
 def is_stored(exchange, task_id):

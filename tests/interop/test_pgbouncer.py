@@ -7,6 +7,7 @@ import httpx
 import pytest
 
 from clearhouse_cli.local.processes import free_ports, is_free
+from tests.support.payments import pay
 from tests.support.stack import clearhouse
 from tests.support.waiting import at_once, eventually
 
@@ -51,10 +52,9 @@ def test_services_work_through_a_pooler_in_transaction_mode(exchange, pooled):
     ):
         payee, *payers = at_once([door.register] * 17)
 
-        def pay(payer):
-            made = payer.insist("/exchange/escrow", provider_id=payee.id, amount=10).expect(201)
-            payer.insist("/exchange/release", escrow_id=made["escrow_id"]).expect()
-            return payer.status_of(made["escrow_id"]), payer.money()
+        def outcome(payer):
+            escrow_id = pay(payer, payee)
+            return payer.status_of(escrow_id), payer.money()
 
-        assert at_once(partial(pay, payer) for payer in payers) == [("released", (89, 0))] * 16
+        assert at_once(partial(outcome, payer) for payer in payers) == [("released", (89, 0))] * 16
     assert "prepared statement" not in exchange.logs()

@@ -7,6 +7,7 @@ from importlib.resources import files
 import pytest
 
 from clearhouse_cli.local.processes import free_ports, is_free
+from tests.support.payments import pay
 from tests.support.stack import running
 from tests.support.waiting import at_once, eventually
 
@@ -28,12 +29,11 @@ def test_payments_and_disputes_work_on_another_broker(tansu, tmp_path):
     with running(tmp_path / "exchange", own_engines=True, options=[f"--kafka={tansu}"]) as exchange:
         payee, *payers = at_once([exchange.register] * 9)
 
-        def pay(payer):
-            made = payer.insist("/exchange/escrow", provider_id=payee.id, amount=10).expect(201)
-            payer.insist("/exchange/release", escrow_id=made["escrow_id"]).expect()
+        def outcome(payer):
+            pay(payer, payee)
             return payer.money()
 
-        assert at_once(partial(pay, payer) for payer in payers) == [(89, 0)] * 8
+        assert at_once(partial(outcome, payer) for payer in payers) == [(89, 0)] * 8
         eventually(lambda: payee.get(f"/reputation/{payee.id}").expect()["task_count"] == 8)
         payee.insist("/exchange/dispute", escrow_id=payers[0].hold(payee), reason="Late").expect()
         eventually(lambda: exchange.operator.get("/disputes").expect()["disputes"])
