@@ -1,4 +1,3 @@
-import json
 import signal
 import stat
 
@@ -83,10 +82,8 @@ def test_a_stop_leaves_no_process_and_the_next_start_has_all_data(exchange, alic
 
 
 def test_it_runs_on_engines_that_it_is_given(exchange, tmp_path):
-    password = json.loads((exchange.data_dir / "secrets.json").read_text())["postgres"]
-    address = exchange.manifest["databases"]["ledger"].rpartition("@")[2].partition("/")[0]
-    options = [f"--postgres=postgres://postgres:{password}@{address}/postgres"]
-    options.append(f"--redis={exchange.manifest['redis']}/1")
+    short_scheme = exchange.superuser_url.replace("postgresql://", "postgres://")
+    options = [f"--postgres={short_scheme}", f"--redis={exchange.manifest['redis']}/1"]
     with running(tmp_path, own_engines=True, options=options) as guest:
         assert set(guest.manifest["pids"]) == SERVICES | {"kafka"}
         guest.register().hold(guest.register())

@@ -97,6 +97,16 @@ class Stack(Door):
     def manifest(self):
         return json.loads((self.data_dir / "dev.json").read_text())
 
+    @property
+    def superuser_url(self):
+        """Of the PostgreSQL server, whether the stack started it or was given it."""
+        for option in reversed(self.options):
+            if option.startswith("--postgres="):
+                return option.removeprefix("--postgres=")
+        password = json.loads((self.data_dir / "secrets.json").read_text())["postgres"]
+        url = httpx.URL(self.manifest["databases"]["ledger"])
+        return str(url.copy_with(username="postgres", password=password, path="/postgres"))
+
     def pid(self, name):
         if name == "relay":
             children = psutil.Process(self.process.pid).children()
