@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import json
 import resource
 import sys
 import time
@@ -12,6 +13,7 @@ import aiohttp
 import uvloop
 
 from benchmarks.lifecycles import AMOUNT, FEE, Account, Load
+from benchmarks.wire import Wire
 from clearhouse_cli.local import throwaway
 
 ACCOUNTS = 16
@@ -22,8 +24,8 @@ TICK_S = 0.02
 class Flood:
     """Starts lifecycles at a fixed rate, whether or not the earlier ones have ended."""
 
-    def __init__(self, load: Load, accounts: list[Account]) -> None:
-        self.load, self.accounts = load, accounts
+    def __init__(self, wire: Wire, load: Load, accounts: list[Account]) -> None:
+        self.wire, self.load, self.accounts = wire, load, accounts
         self.outcomes: Counter[str] = Counter()
 
     async def offer(self, rate: float, duration_s: float) -> None:
@@ -51,19 +53,18 @@ class Flood:
                 self.outcomes["completed"] += 1
             else:
                 self.outcomes["turned away"] += 1
-        except (aiohttp.ClientError, TimeoutError) as error:
+        except OSError as error:
             self.outcomes["failed"] += 1
             self.load.errors[str(error)] += 1
 
     async def _ask(self, path: str, payer: Account, body: dict[str, object]) -> dict[str, str]:
         """Empty if the gateway turned the request away at the door."""
-        headers = {"Authorization": f"Bearer {payer.key}"}
-        async with self.load.session.post(path, json=body, headers=headers) as answer:
-            content: dict[str, str] = await answer.json()
-            if "Retry-After" in answer.headers and "overloaded" in str(content):
-                return {}
-            answer.raise_for_status()
-            return content
+        answer = await self.wire.post(f"/v1/{path}", payer.key, body)
+        if b"retry-after" in answer.headers and b"overloaded" in answer.body:
+            return {}
+        if answer.status >= 400:
+            raise OSError(f"{answer.status} {json.loads(answer.body)['error']['message']}")
+        return dict(json.loads(answer.body))
 
 
 def resident_mib(pid: int) -> int:
@@ -80,10 +81,10 @@ async def watch(pids: dict[str, int], peaks_mib: Counter[str]) -> None:
 async def measure(url: str, pids: dict[str, int], rate: float, duration_s: float) -> bool:
     connector = aiohttp.TCPConnector(limit=0)
     async with aiohttp.ClientSession(f"{url}/v1/", connector=connector) as session:
-        load = Load(session)
+        wire, load = Wire(url), Load(session)
         accounts = await asyncio.gather(*(load.open_account() for _ in range(ACCOUNTS)))
         for _ in range(3):
-            flood, peaks_mib = Flood(load, accounts), Counter[str]()
+            flood, peaks_mib = Flood(wire, load, accounts), Counter[str]()
             watcher = asyncio.create_task(watch(pids, peaks_mib))
             await flood.offer(rate, duration_s)
             watcher.cancel()

@@ -1,7 +1,6 @@
 """Each way of damaging the data is caught, and named."""
 
 import contextlib
-import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -26,10 +25,8 @@ def sample(exchange):
 @contextlib.contextmanager
 def damaged(exchange, service, table, statement):
     """As a superuser can, past the triggers. The table is put back afterwards."""
-    password = json.loads((exchange.data_dir / "secrets.json").read_text())["postgres"]
-    url = httpx.URL(exchange.manifest["databases"][service]).copy_with(
-        username="postgres", password=password
-    )
+    database = httpx.URL(exchange.manifest["databases"][service]).path
+    url = httpx.URL(exchange.superuser_url).copy_with(path=database)
     with psycopg.connect(str(url), autocommit=True) as db:
         db.execute(
             f"SET session_replication_role = replica; CREATE TEMP TABLE kept AS TABLE {table}"

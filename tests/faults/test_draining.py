@@ -1,13 +1,19 @@
-"""What a rolling update does to requests that are under way."""
+"""What a rolling update, or too much load, does to requests that are under way."""
 
+import asyncio
 import socket
 import uuid
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import pytest
 
+from benchmarks.wire import Wire
+from clearhouse_gateway.http.app import MAX_IN_FLIGHT_TO_BEGIN
 from tests.support.waiting import eventually
+
+EXTRA = 50
 
 
 def is_listening(url):
@@ -51,3 +57,30 @@ def test_a_replica_comes_and_goes_without_failing_a_payment(exchange, bob, servi
         finally:
             stopped.append(True)
     assert bob.money() == (100 + 10 * sum(each.result() for each in counts), 0)
+
+
+def test_a_full_gateway_refuses_at_once_and_finishes_what_it_took(exchange, bob):
+    alice = exchange.register(funds=10**6)
+    token, terms = alice.delegate(), {"provider_id": bob.id, "amount": 10}
+
+    def while_full():
+        alice.create(bob).refused("UNAVAILABLE", "overloaded")
+        assert exchange.http.get(f"{exchange.url}/health").status_code == 200
+        alice.revoke(token).expect()
+        alice.get("/exchange/escrows").expect()
+
+    async def flood():
+        wire = Wire(exchange.url)
+        with exchange.frozen("ledger"):
+            asked = [
+                asyncio.create_task(wire.post("/v1/exchange/escrow", alice.credential, terms))
+                for _ in range(MAX_IN_FLIGHT_TO_BEGIN + EXTRA)
+            ]
+            answers = asyncio.as_completed(asked)
+            for _ in range(EXTRA):
+                assert b"overloaded" in (await next(answers)).body
+            await asyncio.to_thread(while_full)
+        return Counter([(await each).status for each in asked])
+
+    assert asyncio.run(flood()) == {201: MAX_IN_FLIGHT_TO_BEGIN, 503: EXTRA}
+    assert alice.money()[1] == 11 * MAX_IN_FLIGHT_TO_BEGIN

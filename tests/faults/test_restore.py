@@ -1,61 +1,191 @@
-"""Backups with pg_dump, restored together and apart."""
+"""Backups restored together and apart, from dumps and from the server's files."""
 
-import json
+import contextlib
+import shutil
+import signal
 import subprocess
 
-import pytest
+import psutil
+import psycopg
+import redis
 
 from clearhouse_cli.local.engines import postgres_binary
-from tests.support.stack import clearhouse, running
+from tests.support.payments import pay
+from tests.support.stack import clearhouse
 from tests.support.waiting import eventually
 
-
-@pytest.fixture
-def guest(exchange, tmp_path):
-    """An exchange whose PostgreSQL goes on while it is stopped."""
-    password = json.loads((exchange.data_dir / "secrets.json").read_text())["postgres"]
-    address = exchange.manifest["databases"]["ledger"].rpartition("@")[2].partition("/")[0]
-    options = [f"--postgres=postgres://postgres:{password}@{address}/postgres"]
-    with running(tmp_path, own_engines=True, options=options) as stack:
-        yield stack
+TOKEN_EVENTS_READ = "SELECT sum(number) FROM positions WHERE topic LIKE '%tokens%'"
 
 
-def while_stopped(stack, tool, services):
-    urls = stack.manifest["databases"]
-    assert stack.stop() == 0
+def back_up(stack, folder):
+    for service, url in stack.manifest["databases"].items():
+        options = "--format=custom", "--file", folder / service, "--dbname", url
+        subprocess.run([postgres_binary("pg_dump"), *options], check=True)
+
+
+def restore(stack, folder, *services):
+    """Under the running services, which is harder on them than the manual's way."""
     for service in services:
-        file = stack.data_dir / f"{service}.dump"
-        arguments = {
-            "pg_dump": ["--format=custom", "--file", file],
-            "pg_restore": ["--clean", "--single-transaction", file],
-        }
-        subprocess.run(
-            [postgres_binary(tool), "--dbname", urls[service], *arguments[tool]], check=True
-        )
-    stack.start()
+        url = stack.manifest["databases"][service]
+        options = "--clean", "--single-transaction", "--dbname", url, folder / service
+        command = [postgres_binary("pg_restore"), *options]
+        eventually(lambda command=command: subprocess.run(command).returncode == 0)  # Deadlocks.
 
 
 def audit(stack):
-    return clearhouse("audit", "--data-dir", stack.data_dir, "--patience", 10)
+    return clearhouse("audit", "--data-dir", stack.data_dir, "--patience", 20)
 
 
-def test_a_part_restored_alone_is_found_out_and_a_whole_restore_mends_it(guest):
-    services = list(guest.manifest["databases"])
-    alice, bob = guest.register(), guest.register()
-    before = alice.hold(bob, key="k")
-    while_stopped(guest, "pg_dump", services)
-    guest.admit(alice).post("/exchange/release", escrow_id=before).expect()
+def recover(stack, credentials="keep"):
+    return clearhouse("recover", "--data-dir", stack.data_dir, "--credentials", credentials)
 
-    while_stopped(guest, "pg_restore", ["escrow"])
-    guest.admit(alice).post("/exchange/refund", escrow_id=before)
-    eventually(lambda: "A stream has stopped" in guest.logs())
-    assert guest.admit(bob).money() == (110, 0)
-    assert guest.admit(alice).money() == (89, 0)
-    assert audit(guest).returncode == 1
 
-    while_stopped(guest, "pg_restore", services)
-    alice, bob = guest.admit(alice), guest.admit(bob)
+def assert_sound(stack):
+    assert (found := audit(stack)).returncode == 0, found.stdout
+
+
+def assert_closed(*callers):
+    eventually(lambda: callers[0].get("/exchange/balance").status == 503)
+    for caller in callers:
+        caller.get("/exchange/balance").refused("UNAVAILABLE", "clearhouse recover")
+
+
+def reset_key(stack, agent):
+    reset = stack.operator.post("/accounts/admin/reset-key", account_id=agent.id).expect()
+    return agent.using(reset["api_key"])
+
+
+def tasks_of(stack, agent):
+    return stack.anyone.get(f"/reputation/{agent.id}").expect()["task_count"]
+
+
+def test_a_restored_gateway_honours_nothing_until_the_operator_has_spoken(exchange, tmp_path):
+    alice, bob = exchange.register(), exchange.register()
+    token = bob.delegate()
+    back_up(exchange, tmp_path)
+    bob.revoke(token).expect()
+    reset_key(exchange, alice)
+    eventually(lambda: exchange.sql("webhook-dispatcher", TOKEN_EVENTS_READ)[0][0])
+    restore(exchange, tmp_path, "gateway")
+    redis.Redis.from_url(exchange.manifest["redis"]).flushall()
+
+    assert_closed(alice, bob, token)
+    assert "restored from a dump" in audit(exchange).stdout
+    changes = [line for line in exchange.logs().splitlines() if "Authority has changed" in line]
+    assert [any(name in line for line in changes) for name in (token.jti, alice.id)] == [True] * 2
+
+    exchange.operator.revoke(token).expect()
+    renewed = reset_key(exchange, alice)
+    assert_closed(bob)
+    assert recover(exchange).returncode == 0
+    alice.get("/exchange/balance").refused("INVALID_API_KEY")
+    token.get("/exchange/balance").refused("TOKEN_REVOKED")
+    assert (renewed.money(), bob.money()) == ((100, 0), (100, 0))
+    assert_sound(exchange)
+
+
+def test_an_operator_who_cannot_tell_what_was_revoked_ends_every_credential(exchange, tmp_path):
+    alice, bob = exchange.register(), exchange.register()
+    token = alice.delegate(per_day=50)
+    back_up(exchange, tmp_path)
+    alice.revoke(token).expect()
+    restore(exchange, tmp_path, "gateway")
+    assert recover(exchange, "end").returncode == 0
+    alice.get("/exchange/balance").refused("INVALID_API_KEY")
+    token.get("/exchange/balance").refused("TOKEN_REVOKED")
+    reset_key(exchange, alice).hold(bob)
+    assert_sound(exchange)
+
+
+def test_an_older_ledger_and_older_followers_catch_up_by_themselves(exchange, tmp_path):
+    alice, bob = exchange.register(), exchange.register()
+    back_up(exchange, tmp_path)
+    alice.release(alice.hold(bob)).expect()
+    restore(exchange, tmp_path, "ledger", "reputation", "mediator", "webhook-dispatcher")
+    eventually(lambda: bob.money() == (110, 0) and tasks_of(exchange, bob) == 1)
+    alice.release(alice.hold(bob)).expect()
+    assert (alice.money(), bob.money()) == ((78, 0), (120, 0))
+    assert_sound(exchange)
+
+
+def test_an_older_escrow_service_stops_until_the_ledger_is_as_old(exchange, tmp_path):
+    alice, bob = exchange.register(), exchange.register()
+    token, before = alice.delegate(per_day=30), alice.hold(bob, key="k")
+    back_up(exchange, tmp_path)
+    alice.release(before).expect()
+    alice.dispute(token.hold(bob, 30)).expect()
+    eventually(lambda: tasks_of(exchange, bob) == 1 and exchange.sql("mediator", "TABLE cases"))
+
+    restore(exchange, tmp_path, "escrow")
+    eventually(lambda: "A stream has stopped" in exchange.logs())
+    assert audit(exchange).returncode == 1
+    assert "disagree about history" in recover(exchange).stderr
+    assert bob.money() == (110, 0)
+
+    restore(exchange, tmp_path, "ledger")
+    assert "reputation knew of events that are lost" in recover(exchange).stdout
     assert (alice.hold(bob, key="k"), alice.money(), bob.money()) == (before, (89, 11), (100, 0))
-    alice.post("/exchange/refund", escrow_id=before).expect()
-    assert alice.money() == (100, 0)
-    assert (clean := audit(guest)).returncode == 0, clean.stdout
+    assert (tasks_of(exchange, bob), exchange.sql("mediator", "TABLE cases")) == (0, [])
+    alice.insist("/exchange/refund", escrow_id=before).expect()
+    eventually(lambda: token.create(bob, 30).status == 201)
+    eventually(lambda: tasks_of(exchange, bob) == 1)
+    assert_sound(exchange)
+
+
+def test_routine_upkeep_is_not_taken_for_a_restore(exchange):
+    alice, bob = exchange.register(), exchange.register()
+    with psycopg.connect(exchange.manifest["databases"]["gateway"], autocommit=True) as db:
+        db.execute("VACUUM (FULL, FREEZE) origin, withdrawals")
+    exchange.kill("gateway")
+    redis.Redis.from_url(exchange.manifest["redis"]).flushall()
+    pay(alice, bob)
+    assert bob.money() == (110, 0)
+
+
+@contextlib.contextmanager
+def without_postgres(stack):
+    """Yields its files. The supervisor starts it again afterwards."""
+    supervisor, postgres = psutil.Process(stack.process.pid), psutil.Process(stack.pid("postgres"))
+    supervisor.suspend()
+    try:
+        postgres.send_signal(signal.SIGINT)
+        eventually(lambda: postgres.status() == psutil.STATUS_ZOMBIE)
+        yield stack.data_dir / "postgres"
+    finally:
+        supervisor.resume()
+    eventually(lambda: stack.operator.get("/accounts/directory").status == 200)
+
+
+def begin_a_new_timeline(files):
+    """As a promoted standby does, and a point-in-time recovery."""
+    (files / "recovery.signal").touch()
+    with (files / "postgresql.auto.conf").open("a") as settings:
+        settings.write("restore_command = 'false'\n")
+
+
+def test_files_that_lack_a_withdrawal_are_noticed_and_a_failover_is_not(exchange):
+    alice, witness = exchange.register(), redis.Redis.from_url(exchange.manifest["redis"])
+    (key,) = eventually(lambda: witness.keys("withdrawals:*"))
+    with without_postgres(exchange) as files:
+        begin_a_new_timeline(files)
+    eventually(lambda: exchange.sql("gateway", "SELECT timeline FROM origin") == [("00000002",)])
+    eventually(lambda: alice.get("/exchange/balance").status == 200)
+
+    with without_postgres(exchange) as files:
+        subprocess.run(["cp", "-a", files, snapshot := files.with_name("snapshot")], check=True)
+    exchange.operator.insist("/accounts/admin/suspend", account_id=alice.id).expect()
+    ((withdrawals,),) = exchange.sql("gateway", "SELECT count FROM withdrawals")
+    eventually(lambda: int(witness.get(key)) == withdrawals)
+    with without_postgres(exchange) as files:
+        shutil.rmtree(files)
+        snapshot.rename(files)
+    eventually(lambda: "lost a revocation" in exchange.logs())
+    witness.flushall()
+    assert_closed(alice)
+    assert recover(exchange).returncode == 0
+
+    with without_postgres(exchange) as files:
+        begin_a_new_timeline(files)
+        witness.flushall()
+    eventually(lambda: "Redis cannot say" in exchange.logs())
+    assert_closed(alice)

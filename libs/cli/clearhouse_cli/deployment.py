@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self, TypeAlias
 import asyncpg
 
 from clearhouse_cli.failure import Failure
-from clearhouse_runtime.database import set_codecs
+from clearhouse_runtime.database import Database, set_codecs
 from clearhouse_runtime.environment import PREFIX, read_environment
 from clearhouse_runtime.settings import postgres_url
 
@@ -49,6 +49,9 @@ class Deployment:
             return postgres_url(self.settings.get(name, ""))
         except ValueError as error:
             raise Failure(f"{PREFIX}{name} {error}") from None
+
+    def database(self, service: str) -> contextlib.AbstractAsyncContextManager[Database]:
+        return Database.open(self.database_url(service), pool_size=2)
 
     @contextlib.asynccontextmanager
     async def snapshot(self, service: str) -> AsyncIterator[Snapshot]:

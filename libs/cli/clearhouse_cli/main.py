@@ -126,6 +126,32 @@ def audit(
             raise Failure(f"Discrepancies: {found}.")
 
 
+class Credentials(StrEnum):
+    KEEP = "keep"
+    END = "end"
+
+
+@app.command()
+def recover(
+    credentials: Annotated[
+        Credentials,
+        typer.Option(
+            case_sensitive=False,
+            help="keep: you have repeated each revocation, rotation and suspension since the "
+            "backup. end: every API key and token stops working.",
+        ),
+    ],
+    data_dir: DataDir = None,
+) -> None:
+    """Go on after a restore: bring the followers in line, and open the gateway again."""
+    with reporting():
+        with needs_extra("server"):
+            from clearhouse_cli import deployment, recovery, services
+        with services.explained():
+            found, end = deployment.Deployment.find(data_dir), credentials is Credentials.END
+            asyncio.run(recovery.recover(found, list(ServiceName), end_credentials=end))
+
+
 @app.command()
 def republish(data_dir: DataDir = None) -> None:
     """Fill the public topics again, from the first event on."""

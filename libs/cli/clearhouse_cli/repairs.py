@@ -15,7 +15,6 @@ from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime import settings
 from clearhouse_runtime.commands.client import DEADLINE_S
-from clearhouse_runtime.database import Database
 from clearhouse_runtime.events import store as events
 from clearhouse_runtime.events.records import to_record
 from clearhouse_runtime.kafka.broker import Broker
@@ -28,7 +27,7 @@ async def republish(deployment: Deployment) -> None:
     async with _producer(deployment, public) as producer:
         for topic in public:
             count = 0
-            async with Database.open(deployment.database_url(topic.owner), 2) as database:
+            async with deployment.database(topic.owner) as database:
                 heads = await events.read_heads(database, bus_pb2.ReadHeads(topic=topic.name))
                 for head in heads.heads:
                     query = bus_pb2.ReadEvents(topic=topic.name, stream=head.stream)
@@ -56,7 +55,7 @@ async def list_dead_letters(deployment: Deployment, service: str) -> None:
 async def replay_dead_letter(deployment: Deployment, service: str, number: int) -> None:
     """Under its own id, so it has no second effect if a retry with its key has run meanwhile."""
     topic = topics.commands_for(service)
-    async with Database.open(deployment.database_url(service), 2) as database:
+    async with deployment.database(service) as database:
         row = await database.fetch_one("SELECT command FROM dead_letters WHERE id = $1", number)
         if row is None or (command := _command_in(row[0])) is None:
             raise Failure(f"{service} has no dead letter {number} that is a command.")

@@ -6,6 +6,7 @@ from functools import partial
 from clearhouse_gateway.accounts import store
 from clearhouse_gateway.auth.authenticator import Authenticator
 from clearhouse_gateway.auth.keys import Keys
+from clearhouse_gateway.auth.restores import Restores
 from clearhouse_gateway.counters import Counters
 from clearhouse_gateway.decisions.log import DecisionLog
 from clearhouse_gateway.settings import GatewaySettings
@@ -27,6 +28,7 @@ class Gateway:
         self.commands = CommandClient(runtime.broker, runtime.producer)
         self.local_commands = LocalCommands(runtime.database, runtime.batches, settings.sealer())
         self.counters = runtime.keep(Counters(settings.redis_url.get_secret_value()))
+        self.restores = Restores(runtime.database, self.counters)
         self.keys = Keys(settings.api_key_salt_rounds)
         self.tokens = Verifier(runtime, settings)
         operator_key = settings.operator_api_key.get_secret_value()

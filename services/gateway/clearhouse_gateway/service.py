@@ -21,6 +21,7 @@ def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
         jobs=[
             gateway.commands.run(),
             repeat(partial(starter.sweep, gateway), starter.INTERVAL_S),
+            gateway.restores.run(),
             gateway.decisions.run(),
             repeat(gateway.decisions.prune, 600),
         ],

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Sequence
 
 import typer
 
-from clearhouse_cli.audit import escrows, ledger, streams
+from clearhouse_cli.audit import credentials, escrows, ledger, streams
 from clearhouse_cli.deployment import Deployment
 
 _SHOWN = 1000
@@ -30,6 +30,7 @@ async def audit(deployment: Deployment, services: Sequence[str], patience_s: flo
         {
             "Each stream of events is whole": streams.are_whole(deployment),
             "No consumer has a gap": streams.have_no_gap(deployment, services, patience_s),
+            "No restore has revived a credential": credentials.are_current(deployment),
         }
     )
 

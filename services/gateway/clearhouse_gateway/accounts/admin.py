@@ -42,7 +42,7 @@ async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
             account_id=account.id, status=account.status, reason=body.reason, api_key=key.text
         )
 
-    return await call.once_in([stream_of(account.id)], schemas.KeyReset, reset)
+    return await call.withdraw([stream_of(account.id)], schemas.KeyReset, reset, account.id)
 
 
 @router.post("/accounts/admin/certify", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))
@@ -50,18 +50,18 @@ async def certify(call: Call, body: schemas.Certification) -> schemas.Certified:
     """Vouches for the account, which a token's policy can require of its providers."""
     account, certified = await call.find_account(body.account_id), body.certified is not False
 
-    async def update(db: Connection) -> schemas.Certified:
+    async def update(db: Connection, _: Batch) -> schemas.Certified:
         await store.set_certified(db, account.id, certified)
         return schemas.Certified(account_id=account.id, certified=certified)
 
-    return await call.once(schemas.Certified, update)
+    return await call.withdraw((), schemas.Certified, update, account.id)
 
 
 async def _set_status(call: Call, body: schemas.Intervention, status: Status) -> schemas.Standing:
     account = await call.find_account(body.account_id)
 
-    async def update(db: Connection) -> schemas.Standing:
+    async def update(db: Connection, _: Batch) -> schemas.Standing:
         await store.set_status(db, account.id, status, body.reason)
         return schemas.Standing(account_id=account.id, status=status, reason=body.reason)
 
-    return await call.once(schemas.Standing, update)
+    return await call.withdraw((), schemas.Standing, update, account.id)

@@ -16,6 +16,7 @@ from clearhouse_gateway.http.errors import refuses
 from clearhouse_gateway.http.route import feature_router
 from clearhouse_gateway.reputation.scores import scores_if_available
 from clearhouse_gateway.settings import Rate
+from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 
 router = feature_router("Accounts")
@@ -84,14 +85,14 @@ async def rotate_key(call: Call) -> schemas.KeyRotated:
     old_key_id, key = call.who.key_id, await call.gateway.keys.make()
     grace_minutes = call.gateway.settings.key_rotation_grace_minutes
 
-    async def rotate(db: Connection) -> schemas.KeyRotated:
+    async def rotate(db: Connection, _: Batch) -> schemas.KeyRotated:
         grace = timedelta(minutes=grace_minutes)
         if not await store.retire_key(db, call.account.id, old_key_id, grace):
             raise Refusal(Code.NOT_AUTHORIZED, "This key has been replaced. Use the new one.")
         await store.add_key(db, call.account.id, key)
         return schemas.KeyRotated(api_key=key.text, grace_period_minutes=grace_minutes)
 
-    return await call.once(schemas.KeyRotated, rotate)
+    return await call.withdraw((), schemas.KeyRotated, rotate, call.account.id)
 
 
 async def _admit(call: Call, body: schemas.Registration) -> None:

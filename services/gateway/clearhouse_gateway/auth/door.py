@@ -41,7 +41,7 @@ async def _counting_failures(call: Call) -> AsyncIterator[None]:
 
 async def _admit_known(call: Call, needed: Access) -> None:
     async with _counting_failures(call):
-        principal = await _identify(call)
+        principal = await _identify(call, needed.urgent)
     if not principal.is_operator:
         await _count(call, principal, needed.urgent)
     access.require(needed, principal)
@@ -60,10 +60,12 @@ async def _admit_anyone(call: Call) -> None:
         await _count_anonymous(call, "requests")
 
 
-async def _identify(call: Call) -> Principal:
+async def _identify(call: Call, urgent: bool = False) -> Principal:
     settings, headers = call.gateway.settings, call.headers
     credential = bearer_of(headers.get("authorization"))
     principal = call.principal = await call.gateway.authenticator.identify(credential)
+    if not (principal.is_operator or urgent):
+        await call.gateway.restores.require_none()
     if principal.grant:
         grants.require_active(principal.grant, datetime.now(UTC))
     signature, timestamp = headers.get("x-a2a-signature"), headers.get("x-a2a-timestamp")

@@ -10,15 +10,19 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from clearhouse_contracts.errors import Code, Refusal, unavailable
+from clearhouse_gateway.auth.access import Access, Who
 from clearhouse_gateway.gateway import Gateway
 from clearhouse_gateway.http.call import Call
 from clearhouse_gateway.http.errors import new_request_id, response_for
 from clearhouse_gateway.http.route import Route
 from clearhouse_gateway.http.waves import Waves
+from clearhouse_gateway.tokens import scopes
 
 log = logging.getLogger(__name__)
 
-MAX_IN_FLIGHT = 2000
+MAX_IN_FLIGHT = 1000
+MAX_IN_FLIGHT_TO_BEGIN = 750
+"""The rest is kept for finishing what was begun, which overload would otherwise starve."""
 _REQUEST_ID = re.compile(r"[ -~]{1,255}")
 
 
@@ -58,9 +62,9 @@ class App:
 
     async def _answer(self, call: Call) -> Response:
         try:
-            if self._in_flight > MAX_IN_FLIGHT:
-                raise unavailable("The exchange is overloaded")
             route, parameters = self._find(call.method, call.scope["path"])
+            if self._in_flight > _room_for(route.access):
+                raise unavailable("The exchange is overloaded")
             await self._waves.join(self._in_flight)
             return await route.answer(call, parameters)
         except Refusal as refusal:
@@ -90,3 +94,11 @@ class App:
             if match := pattern.match(path):
                 return methods, match.groupdict()
         raise Refusal(Code.NOT_FOUND, "There is no such route. The API is under /v1; see /docs.")
+
+
+def _room_for(access: Access) -> int:
+    """A busy gateway must not look dead to a probe, nor be deaf to the kill switch."""
+    if access.who is Who.PROBE or access.urgent:
+        return 2 * MAX_IN_FLIGHT
+    begins = access.who is Who.PUBLIC or access.scopes == (scopes.Scope.CREATE,)
+    return MAX_IN_FLIGHT_TO_BEGIN if begins else MAX_IN_FLIGHT

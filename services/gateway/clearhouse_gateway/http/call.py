@@ -115,3 +115,15 @@ class Call(Request):
 
         stored = await self.gateway.local_commands.run(self.identity, run, streams)
         return answer.model_validate_json(stored)
+
+    async def withdraw(
+        self,
+        streams: Collection[int],
+        answer: type[Model],
+        effect: Callable[[Connection, Batch], Awaitable[Model]],
+        subject: str,
+    ) -> Model:
+        """The same for a change of someone's authority, which a restore must not undo unseen."""
+        answered = await self.once_in(streams, answer, effect)
+        self.gateway.restores.note(self.route_name, subject)
+        return answered

@@ -93,7 +93,8 @@ async def _send_reserved(call: Call, claim: Claim, send: Send) -> escrow_pb2.Rec
             )
         except Refusal as refusal:
             if (current := refusal.details.get("spending_epoch")) is not None:
-                least_epoch = current
+                # Ours is the higher one if the escrow service was restored.
+                least_epoch = max(current, reserved.epoch + 1)
                 continue
             if refusal.code is not Code.UNAVAILABLE:
                 await _give_back(call, claim, reserved)

@@ -55,19 +55,19 @@ async def revoke_token(call: Call, jti: str, body: schemas.Revocation) -> schema
         return schemas.Revoked(jti=jti, known=True, descendants=ended)
 
     # With every stream held, no child can be entered beside the revocation and be missed by it.
-    return await call.once_in(range(STREAMS), schemas.Revoked, revoke)
+    return await call.withdraw(range(STREAMS), schemas.Revoked, revoke, jti)
 
 
 @router.post("/v1/auth/keys/rotate")
 async def rotate_signing_key(call: Call, body: schemas.KeyRotation) -> schemas.SigningKey:
     """Starts signing with a new key. Tokens that were issued stay valid."""
 
-    async def rotate(db: Connection) -> schemas.SigningKey:
+    async def rotate(db: Connection, _: Batch) -> schemas.SigningKey:
         return schemas.SigningKey(
             kid=await call.gateway.signer.rotate(db, bool(body.withdraw_earlier))
         )
 
-    return await call.once(schemas.SigningKey, rotate)
+    return await call.withdraw((), schemas.SigningKey, rotate, "signing key")
 
 
 @router.get("/.well-known/jwks.json")
