@@ -13,7 +13,7 @@ from clearhouse_runtime.database import Database
 from clearhouse_runtime.events import store as events
 from clearhouse_runtime.events.chain import StreamId
 
-_DERIVED_TABLES = {"reputation": "scores, history", "mediator": "cases"}
+_DERIVED_TABLES = {"reputation": "scores, history", "mediator": "cases, closed_cases"}
 """Services that can make all their data again from the events."""
 
 

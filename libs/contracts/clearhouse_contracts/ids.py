@@ -44,6 +44,10 @@ def lowest_at(moment: datetime) -> str:
     return dashed(f"{(moment - _EPOCH) // timedelta(milliseconds=1):012x}".ljust(32, "0"))
 
 
+def moment_of(identifier: str) -> datetime:
+    return _EPOCH + timedelta(milliseconds=int(identifier[:8] + identifier[9:13], 16))
+
+
 class IdSource:
     """Ids for one moment, in ascending order."""
 

@@ -5,7 +5,7 @@ from functools import partial
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import spending_pb2
 from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
-from clearhouse_escrow import documents, expiry, handlers, history, reads, spending
+from clearhouse_escrow import documents, expiry, handlers, history, lists, reads, spending
 from clearhouse_escrow.settings import EscrowSettings
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
@@ -16,13 +16,13 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
         handle=partial(handlers.handle, settings.tariff()),
         reads={
             pb.ReadEscrow: partial(reads.escrow, runtime.database),
-            pb.ReadEscrows: partial(reads.escrows, runtime.database),
+            pb.ReadEscrows: partial(lists.escrows, runtime.database),
             spending_pb2.ReadSpending: partial(spending.usage, runtime.database),
             spending_pb2.FenceSpending: partial(spending.fence, runtime.batches),
             pb.PutDocument: partial(documents.put, runtime.database),
             pb.ReadEvidence: partial(documents.evidence, runtime.database),
             pb.ExportHistory: partial(history.export, runtime),
-            pb.ReadRecentEscrows: partial(reads.recent, runtime.database),
+            pb.ReadRecentEscrows: partial(lists.recent, runtime.database),
         },
         jobs=[
             repeat(expiry.Expiry(runtime.database, runtime.batches).sweep, expiry.INTERVAL_S),

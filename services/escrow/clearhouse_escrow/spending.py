@@ -9,6 +9,7 @@ from collections.abc import Collection
 from clearhouse_contracts import ids
 from clearhouse_contracts import spending_pb2 as pb
 from clearhouse_contracts.fields import moment
+from clearhouse_escrow.model import Status
 from clearhouse_runtime.batches import Batches
 from clearhouse_runtime.database import Connection, Database
 
@@ -42,13 +43,15 @@ async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
                CASE WHEN created_at > now() - interval '24 hours'
                     THEN date_trunc('minute', created_at) END AS minute
         FROM escrows, unnest(holders || requester_id) holder
-        WHERE requester_id = $1 AND id >= $2 AND currency = $3 AND holder = ANY($4::uuid[])
+        WHERE requester_id = $1 AND status = ANY($5::text[]) AND id >= $2
+            AND currency = $3 AND holder = ANY($4::uuid[])
         GROUP BY holder, minute ORDER BY minute
         """,
         query.account_id,
         ids.lowest_at(moment(query.since)),
         query.currency,
         list(query.holders),
+        list(Status),  # All of them, since the index has the status before the id.
     )
     spending = pb.Spending(provisional=any(row[3] for row in rows))
     for holder, last_at, amount, _, minute in rows:

@@ -36,8 +36,16 @@ async def cases(runtime: Runtime, query: pb.ReadCases) -> pb.Cases:
         *arguments,
     )
     matches, arguments = where(**filters)
-    sql = f"SELECT count(*) FROM cases WHERE {matches}"
-    ((total,),) = await runtime.database.fetch(sql, *arguments)
+    ((total,),) = await runtime.database.fetch(
+        f"""
+        SELECT (SELECT count(*) FROM cases WHERE status = 'open' AND {matches}) + (
+            SELECT coalesce(sum(count), 0)::bigint
+            FROM closed_cases, (VALUES ('resolved', 'closed')) AS each(status, stage)
+            WHERE {matches}
+        )
+        """,
+        *arguments,
+    )
     found = pb.Cases(cases=map(_message, rows), total=total)
     for each in found.cases:
         each.ClearField("opinions")

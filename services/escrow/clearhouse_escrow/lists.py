@@ -1,0 +1,109 @@
+"""Lists of escrows. Each reads one page of an index, and takes its total from the tallies."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import NamedTuple
+
+from clearhouse_contracts import bus_pb2, ids
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.fields import optional
+from clearhouse_escrow import messages, store
+from clearhouse_escrow.model import Status
+from clearhouse_runtime.database import Database, by_column, page_bounds, where
+
+_LISTED = f"""{store.COLUMNS},
+    CASE WHEN octet_length(deliverables::text) <= 4096 THEN deliverables END AS deliverables"""
+_SHOWN = [status for status in Status if status is not Status.FUNDING]
+_APPROVER = """safeguards IS NOT NULL AND safeguards -> 'approvers' ? $1::uuid::text
+    AND $1 NOT IN (requester_id, provider_id)"""
+_CLOCK_SLACK = timedelta(minutes=1)
+
+
+class _Role(NamedTuple):
+    name: str
+    party_id: str
+    condition: str
+    by_status: bool = True
+    """Whether its index gives the escrows in order only within one status."""
+
+
+async def escrows(database: Database, query: pb.ReadEscrows) -> pb.Escrows:
+    if not (query.caller.mediates or query.caller.account_id):
+        return pb.Escrows()
+    roles, own = _roles_of(query.caller)
+    labels = {name: optional(query, name) for name in ("task_id", "group_id")}
+    labelled = any(label is not None for label in labels.values())
+    statuses = [each for each in _SHOWN if optional(query, "status") in (None, each)]
+    if not statuses:
+        return pb.Escrows()
+    matches, arguments = where(*own, **labels)
+    # Literal statuses, so that the planner sees which partial index serves.
+    one_by_one = [f"status = '{status}'" for status in statuses]
+    branches = [
+        f"FROM escrows WHERE {role.condition} AND {matches} AND ({status})"
+        for role in roles
+        for status in (one_by_one if role.by_status and not labelled else [" OR ".join(one_by_one)])
+    ]
+    before, limit, offset = (f"${len(arguments) + n}" for n in (1, 2, 3))
+    pages = " UNION ALL ".join(
+        f"(SELECT id {branch} AND id < {before}"
+        f" ORDER BY id DESC LIMIT {limit}::bigint + {offset}::bigint)"
+        for branch in branches
+    )
+    rows = await database.fetch(
+        f"""
+        SELECT {_LISTED} FROM escrows WHERE id = ANY(ARRAY(
+            SELECT id FROM ({pages}) pages ORDER BY id DESC LIMIT {limit} OFFSET {offset}
+        )) ORDER BY id DESC
+        """,
+        *arguments,
+        *page_bounds(query.page),
+    )
+    if labelled:
+        counts = " + ".join(f"(SELECT count(*) {branch})" for branch in branches)
+        ((total,),) = await database.fetch(f"SELECT {counts}", *arguments)
+    else:
+        total = await _tally(database, roles, statuses)
+    return pb.Escrows(escrows=[messages.detail(store.escrow_of(row)) for row in rows], total=total)
+
+
+async def recent(database: Database, query: pb.ReadRecentEscrows) -> pb.Escrows:
+    rows = await database.fetch(
+        f"""
+        SELECT {store.COLUMNS} FROM escrows WHERE id < $1 AND status <> 'funding'
+        ORDER BY id DESC LIMIT $2 OFFSET $3
+        """,
+        *page_bounds(query.page),
+    )
+    return pb.Escrows(escrows=[messages.summary(store.escrow_of(row)) for row in rows])
+
+
+def _roles_of(caller: bus_pb2.Caller) -> tuple[list[_Role], list[str]]:
+    """With the arguments of their conditions."""
+    if caller.mediates:
+        return [_Role("all", ids.OPERATOR, "true")], []
+    account_id, token_id = caller.account_id, caller.confined_to
+    others = [
+        _Role("provider", account_id, "provider_id = $1"),
+        _Role("approver", account_id, _APPROVER, by_status=False),
+    ]
+    if not token_id:
+        return [_Role("requester", account_id, "requester_id = $1"), *others], [account_id]
+    under = _Role("holder", token_id, "requester_id = $1 AND $2 = ANY(holders) AND id >= $3")
+    since = ids.lowest_at(ids.moment_of(token_id) - _CLOCK_SLACK)
+    return [under, *others], [account_id, token_id, since]
+
+
+async def _tally(database: Database, roles: list[_Role], statuses: Sequence[Status]) -> int:
+    ((total,),) = await database.fetch(
+        """
+        SELECT coalesce(sum(count), 0)::bigint
+        FROM unnest($1::text[], $2::uuid[]) AS wanted(role, party_id), LATERAL (
+            SELECT sum(count) AS count FROM tallies
+            WHERE party_id = wanted.party_id AND role = wanted.role AND status = ANY($3::text[])
+        ) own
+        """,
+        *by_column((role[:2] for role in roles), 2),
+        statuses,
+    )
+    return int(total)
