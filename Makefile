@@ -28,8 +28,14 @@ lint: $(INSTALLED)  ## Style, types, import borders and the bus messages
 		for file in $$fresh/*/*; do cmp $$file libs/contracts/$${file#$$fresh/} || exit 1; done \
 		&& rm -r $$fresh
 
-bench: $(INSTALLED)  ## Lifecycles a second on a throw-away exchange
-	$(BIN)/python benchmarks/lifecycles.py $(ARGS)
+bench: $(INSTALLED)  ## A throw-away exchange and a bare endpoint, in turns
+	$(BIN)/python -m benchmarks.compare $(ARGS)
+
+growth: $(INSTALLED)  ## An exchange with a million escrows against an empty one
+	$(BIN)/python -m benchmarks.growth $(ARGS)
+
+endurance: $(INSTALLED)  ## Processor time and memory, at rest and over ten minutes of load
+	$(BIN)/python -m benchmarks.endurance $(ARGS)
 
 overload: $(INSTALLED)  ## Five times the load that it can serve, and the memory that takes
 	$(BIN)/python -m benchmarks.overload $(ARGS)

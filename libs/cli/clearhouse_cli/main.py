@@ -9,6 +9,7 @@ import typer
 
 from clearhouse import __version__
 from clearhouse_cli import mediator
+from clearhouse_cli.bench.scenarios import Scenario
 from clearhouse_cli.failure import Failure, needs_extra, reporting
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -104,6 +105,35 @@ def demo(
 
     with reporting():
         story.run(url, operator_key, invite_code)
+
+
+@app.command()
+def bench(
+    url: Annotated[str, typer.Option(help="An A2A-SE exchange of yours that may be flooded.")],
+    scenario: Annotated[
+        list[Scenario] | None,
+        typer.Option(case_sensitive=False, show_default="all", help="May be given several times."),
+    ] = None,
+    clients: Annotated[int, typer.Option(min=1, max=10_000, help="Requests at once.")] = 128,
+    seconds: Annotated[float, typer.Option(min=0.1, max=86400, help="For each scenario.")] = 10,
+    accounts: Annotated[int, typer.Option(min=2, max=100_000, help="How many to open.")] = 50,
+    operator_key: Annotated[
+        str | None,
+        typer.Option(envvar="A2A_EXCHANGE_OPERATOR_API_KEY", help="Where deposits need it."),
+    ] = None,
+    invite_code: Annotated[
+        str | None,
+        typer.Option(envvar="A2A_EXCHANGE_INVITE_CODE", help="Where registration needs it."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Measure an exchange. It opens accounts there and credits them, so never use a real one."""
+    with reporting():
+        with needs_extra("bench"):
+            from clearhouse_cli.bench import run
+        scenarios = scenario or list(Scenario)
+        options = run.Options(url, scenarios, accounts, clients, seconds, operator_key, invite_code)
+        run.run(options, as_json=as_json)
 
 
 @app.command()

@@ -18,10 +18,15 @@ class Refused(Failure):
     pass
 
 
+def root_of(url: str) -> str:
+    """An exchange's address as people give it: with or without the scheme, and the API's prefix."""
+    root = url.strip().rstrip("/").removesuffix("/v1").removesuffix("/api")
+    return root if "://" in root else f"http://{root}"
+
+
 class Api:
     def __init__(self, url: str) -> None:
-        root = url.strip().rstrip("/").removesuffix("/v1").removesuffix("/api")
-        self._root = root if "://" in root else f"http://{root}"
+        self._root = root_of(url)
         try:
             local = urlsplit(self._root).hostname in ("127.0.0.1", "localhost", "::1")
         except ValueError as error:

@@ -18,7 +18,7 @@ from clearhouse_cli.local.processes import Child
 
 @contextlib.contextmanager
 def exchange(settings: Mapping[str, str] | None = None) -> Iterator[dict[str, Any]]:
-    """Yields its `dev.json`. The user's own settings and `.env` file do not reach it."""
+    """Yields its `dev.json` and `data_dir`. The user's own settings do not reach it."""
     environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("A2A_EXCHANGE_")}
     environment |= {f"A2A_EXCHANGE_{name}": value for name, value in (settings or {}).items()}
     before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
@@ -39,7 +39,7 @@ def exchange(settings: Mapping[str, str] | None = None) -> Iterator[dict[str, An
                 if not stack.running:
                     raise Failure(stack.last_words())
                 time.sleep(0.1)
-            yield json.loads(manifest.read_text())
+            yield json.loads(manifest.read_text()) | {"data_dir": folder}
         finally:
             processes.stop([stack])
             signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,75 @@
+"""Measures exchanges in turns, so that a noisy machine slows all of them alike."""
+
+import contextlib
+import statistics
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+from clearhouse_cli.bench import accounts
+from clearhouse_cli.bench.exchange import Exchange
+from clearhouse_cli.bench.load import Load, Result
+from clearhouse_cli.bench.scenarios import Scenario
+
+_WARM_UP_S = 1
+
+
+class Turn(NamedTuple):
+    system: str
+    scenario: Scenario
+
+
+Rounds = Mapping[Turn, Sequence[Result]]
+Figure = Callable[[Result], float]
+RATE: Figure = attrgetter("per_second")
+P50: Figure = attrgetter("p50_ms")
+P99: Figure = attrgetter("p99_ms")
+
+
+@contextlib.asynccontextmanager
+async def loading(url: str, account_count: int, tokens: bool = False) -> AsyncIterator[Load]:
+    """Fails if a balance is wrong afterwards."""
+    async with Exchange.at(url) as exchange:
+        opened = await accounts.open_accounts(exchange, account_count, None, None)
+        if tokens:
+            await accounts.issue_tokens(exchange, opened)
+        yield Load(exchange, opened)
+        if wrong := await accounts.wrong_balances(exchange, opened):
+            raise SystemExit(f"Wrong balances at {url}: {wrong}")
+
+
+async def take(
+    loads: Mapping[str, Load], turns: Sequence[Turn], rounds: int, clients: int, duration_s: float
+) -> Rounds:
+    results: dict[Turn, list[Result]] = {turn: [] for turn in turns}
+    for number in range(1, rounds + 1):
+        for turn in turns:
+            await loads[turn.system].drive(turn.scenario, clients, _WARM_UP_S)
+            result = await loads[turn.system].drive(turn.scenario, clients, duration_s)
+            results[turn].append(result)
+            print(f"round {number}: {_line(turn, [result])}", flush=True)
+    print("\nMedians", *(_line(turn, results[turn]) for turn in turns), sep="\n")
+    return results
+
+
+def median(results: Sequence[Result], figure: Figure = RATE) -> float:
+    return statistics.median([figure(each) for each in results if each.completed] or [0])
+
+
+def ratio(rounds: Rounds, of: Turn, to: Turn, figure: Figure = RATE) -> str:
+    """Taken within each round: the median, and the range."""
+    each = [figure(a) / figure(b) for a, b in zip(rounds[of], rounds[to], strict=True)]
+    return f"{statistics.median(each):.2f} ({min(each):.2f} to {max(each):.2f})"
+
+
+def errors(rounds: Rounds, system: str) -> int:
+    own = [result for turn in rounds if turn.system == system for result in rounds[turn]]
+    return sum(sum(result.errors.values()) for result in own)
+
+
+def _line(turn: Turn, results: Sequence[Result]) -> str:
+    return (
+        f"{turn.system:<10} {turn.scenario:<12} {median(results):8.1f} {turn.scenario.unit}/s"
+        f"  p50 {median(results, P50):.1f} ms  p99 {median(results, P99):.1f} ms"
+        f"  errors {errors({turn: results}, turn.system)}"
+    )

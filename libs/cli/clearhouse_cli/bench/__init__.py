@@ -1,0 +1,1 @@
+"""`clearhouse bench`: loads any A2A-SE exchange, and checks its balances afterwards."""
