@@ -5,7 +5,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev test lint bench overload chaos proto lock
+.PHONY: demo dev test lint bench overload chaos simulate proto lock
 
 demo: $(INSTALLED)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
@@ -42,6 +42,9 @@ overload: $(INSTALLED)  ## Five times the load that it can serve, and the memory
 
 chaos: $(INSTALLED)  ## Kill, freeze and wipe parts of a loaded exchange, then check its books
 	$(BIN)/python -m tests.chaos.run $(ARGS)
+
+simulate: $(INSTALLED)  ## The rules of escrow and ledger against a model; ARGS="--seed 7" replays one run
+	$(BIN)/python -m tests.simulator $(ARGS)
 
 proto: $(INSTALLED)  ## Regenerate the Python messages from proto/
 	$(BIN)/buf breaking --against $(BASELINE)

@@ -1,0 +1,62 @@
+"""Callers and their gateway: every request has a key, and is sent until it is answered."""
+
+from datetime import timedelta
+
+from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.fields import moment
+from clearhouse_contracts.ledger_pb2 import Deposit
+
+DEADLINE = timedelta(seconds=8)
+
+
+class Clients:
+    def __init__(self, rng, bus):
+        self._rng, self._bus = rng, bus
+        self.requests = {}
+        """By key and fingerprint."""
+        self.unanswered = {}
+
+    def ask(self, request, now, reuses_key=False):
+        """Under a new key, or under the last one that was used on the same route."""
+        used = (
+            key for (key, _), each in reversed(self.requests.items()) if type(each) is type(request)
+        )
+        key = (reuses_key and next(used, None)) or f"k{len(self.requests)}"
+        fingerprint = request.SerializeToString(deterministic=True)
+        self.requests[key, fingerprint] = request
+        self._send(key, fingerprint, now)
+        return key
+
+    def repeat(self, now):
+        """Asks an earlier request again, answered or not."""
+        key, fingerprint = self._rng.choice(list(self.requests))
+        self._send(key, fingerprint, now)
+        return key
+
+    def resend(self, now):
+        """The gateway does so until the deadline, and after that the caller retries."""
+        for (key, fingerprint), command in list(self.unanswered.items()):
+            if now > moment(command.deadline):
+                self._send(key, fingerprint, now)
+            else:
+                self._post(command, now)
+
+    def listen(self, now):
+        for reply in self._bus.poll("gateway", now):
+            self.unanswered.pop((reply.command_id, reply.fingerprint), None)
+
+    def _send(self, key, fingerprint, now):
+        request = self.requests[key, fingerprint]
+        self.unanswered[key, fingerprint] = command = bus_pb2.Command(
+            id=key,
+            fingerprint=fingerprint,
+            deadline=now + DEADLINE,
+            reply_partition=self._rng.randrange(2),
+            type=request.DESCRIPTOR.full_name,
+            payload=request.SerializeToString(),
+        )
+        self._post(command, now)
+
+    def _post(self, command, now):
+        is_deposit = command.type == Deposit.DESCRIPTOR.full_name
+        self._bus.send("ledger" if is_deposit else "escrow", command, now)

@@ -1,0 +1,88 @@
+"""One escrow as the manual describes it."""
+
+from collections import Counter
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from tests.simulator.model.money import Payout
+
+
+class State(NamedTuple):
+    """What a read or a receipt tells of an escrow."""
+
+    id: str
+    status: str
+    amount: int
+    fee: int
+    expires_at: datetime
+    paid_out: Payout = Payout()
+    accepted: bool = False
+    task: str = ""
+    content: str = ""
+    approvals: tuple[str, ...] = ()
+    submissions: int = 0
+
+
+def time_of(message, field):
+    return getattr(message, field).ToDatetime(UTC) if message.HasField(field) else None
+
+
+def lifetime(terms, prices):
+    return timedelta(seconds=terms.ttl_seconds or prices.default_ttl_s)
+
+
+class Escrow:
+    def __init__(self, escrow_id, creation, terms, upstream, prices, now):
+        self.id, self.terms, self.upstream, self.created_at = escrow_id, terms, upstream, now
+        self.requester, self.tokens = creation.caller.account_id, creation.spend.holders
+        self.prices = prices
+        fee = prices.fee(terms.amount, terms.currency)
+        self.state = State(escrow_id, "held", terms.amount, fee, now + lifetime(terms, prices))
+        """As decided. A command takes effect here at once."""
+        self.shown = None
+        """As read. It follows `state` once the money has moved."""
+        self.deliveries, self.evidence = 0, Counter()
+
+    def update(self, **changes):
+        self.state = self.state._replace(**changes)
+
+    @property
+    def rest(self):
+        return self.state.amount + self.state.fee - sum(self.state.paid_out)
+
+    @property
+    def unpaid(self):
+        return self.state.amount - self.state.paid_out.paid
+
+    @property
+    def is_open(self):
+        return self.state.status in ("held", "partially_released")
+
+    @property
+    def is_bound(self):
+        return self.terms.binding and self.state.accepted
+
+    @property
+    def came_to_nothing(self):
+        return not self.rest and not self.state.paid_out.paid
+
+    def is_late(self, now):
+        return now >= self.state.expires_at
+
+    def waits_for_upstream(self):
+        return not all(other.shown and other.shown.paid_out.paid for other in self.upstream)
+
+    def meets_conditions(self, now):
+        conditions = self.terms.conditions
+        return (
+            now >= (time_of(conditions, "not_before") or now)
+            and len(self.state.approvals) >= conditions.approvals_required
+            and conditions.artifact_hash in ("", self.state.content)
+        )
+
+    def share(self, percent):
+        """So much of what is unpaid goes to the provider, with its fee, and the rest goes back."""
+        paid, fee = self.unpaid * percent // 100, self.rest - self.unpaid
+        if percent < 100:
+            fee = min(fee, self.prices.fee(paid, self.terms.currency)) if paid else 0
+        return Payout(paid, fee, self.rest - paid - fee)

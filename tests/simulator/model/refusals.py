@@ -1,0 +1,121 @@
+"""Every reason that the manual gives to refuse a request.
+
+It does not say which comes first when several apply, so any of them is a right answer.
+"""
+
+from datetime import timedelta
+
+from clearhouse_contracts import escrow_pb2 as pb
+from tests.simulator.model.escrow import lifetime, time_of
+
+LEVELS = ["", "self_declared", "signed", "verifiable"]
+
+
+def of_creation(request, escrows, prices, now):
+    reasons = [("NOT_AUTHORIZED", not request.caller.account_id)]
+    for index, terms in enumerate(request.drafts):
+        reasons += _against_terms(terms, request.caller, prices, now)
+        for name in terms.depends_on:
+            if name.startswith("$"):
+                reasons.append(("INVALID_REQUEST", int(name[1:]) >= index))
+            else:
+                reasons += _against_upstream(escrows.get(name), request.caller, now)
+    return frozenset(code for code, applies in reasons if applies)
+
+
+def of_command(request, escrow, now):
+    if escrow is None:
+        return frozenset({"ESCROW_NOT_FOUND"})
+    reasons = [
+        ("NOT_AUTHORIZED", not _may(request, escrow)),
+        *_against_status(request, escrow, now),
+        *_against_content(request, escrow, now),
+    ]
+    return frozenset(code for code, applies in reasons if applies)
+
+
+def _against_terms(terms, caller, prices, now):
+    if currency := prices.currencies.get(terms.currency):
+        yield "INVALID_AMOUNT", not currency.min_escrow <= terms.amount <= currency.max_escrow
+    yield "INVALID_REQUEST", currency is None
+    yield "SELF_ESCROW", terms.provider_id == caller.account_id
+    yield "ACCOUNT_NOT_FOUND", terms.provider_status == ""
+    yield "PROVIDER_INACTIVE", terms.provider_status == "suspended"
+    locked_for = (time_of(terms.conditions, "not_before") or now) - now
+    yield "INVALID_REQUEST", locked_for >= lifetime(terms, prices)
+
+
+def _against_upstream(other, caller, now):
+    yield "ESCROW_NOT_FOUND", other is None
+    if other:
+        yield "NOT_AUTHORIZED", not _is_requester(caller, other)
+        ran_out = other.state.status == "held" and other.is_late(now)
+        yield "ESCROW_ALREADY_RESOLVED", other.came_to_nothing or ran_out
+
+
+def _is_requester(caller, escrow):
+    return caller.account_id == escrow.requester and caller.confined_to in ("", *escrow.tokens)
+
+
+def _may(request, escrow):
+    caller = request.caller
+    requester = _is_requester(caller, escrow)
+    provider = caller.account_id == escrow.terms.provider_id
+    third_party = caller.account_id not in (escrow.requester, escrow.terms.provider_id)
+    match request:
+        case pb.ReleaseEscrow():
+            return requester
+        case pb.ReleasePart():
+            return requester and (request.HasField("efficacy_check_at") or not escrow.is_bound)
+        case pb.RefundEscrow() if provider:
+            return escrow.terms.binding and not caller.only_buys
+        case pb.RefundEscrow():
+            return requester and not escrow.is_bound
+        case pb.AcceptEscrow() | pb.Deliver():
+            return provider
+        case pb.ApproveEscrow():
+            named = caller.account_id in escrow.terms.conditions.approvers
+            return named and (requester or provider or third_party)
+        case pb.DisputeEscrow() | pb.SubmitEvidence():
+            return requester or provider
+        case pb.ResolveEscrow() | pb.RequestEvidence():
+            return caller.mediates and third_party
+
+
+def _against_status(request, escrow, now):
+    disputed, late = escrow.state.status == "disputed", escrow.is_late(now)
+    match request:
+        case pb.ResolveEscrow() | pb.SubmitEvidence() | pb.RequestEvidence():
+            yield "ESCROW_NOT_DISPUTED", not disputed
+        case pb.ApproveEscrow() if request.caller.account_id in escrow.state.approvals:
+            pass  # It has counted, and asking again changes nothing.
+        case pb.Deliver() if disputed and escrow.is_bound and not escrow.deliveries:
+            yield "ESCROW_DISPUTED", late
+        case _:
+            yield "ESCROW_DISPUTED", disputed
+            yield "ESCROW_ALREADY_RESOLVED", not disputed and (late or not escrow.is_open)
+
+
+def _against_content(request, escrow, now):
+    state, terms = escrow.state, escrow.terms
+    if isinstance(request, pb.ReleaseEscrow | pb.ReleasePart):
+        yield "DEPENDENCY_NOT_RELEASED", escrow.waits_for_upstream()
+        yield "CONDITIONS_NOT_MET", not escrow.meets_conditions(now)
+    match request:
+        case pb.ReleasePart():
+            yield "INVALID_AMOUNT", not escrow.share(request.release_percent).paid
+            if check_at := time_of(request, "efficacy_check_at"):
+                yield "INVALID_REQUEST", check_at - escrow.created_at > timedelta(days=90)
+        case pb.AcceptEscrow():
+            yield (
+                "ESCROW_TAKEN",
+                state.accepted and (request.task_id or terms.task_id) != state.task,
+            )
+        case pb.Deliver():
+            yield "INVALID_REQUEST", escrow.deliveries >= (1 if state.paid_out.paid else 10)
+            enough = LEVELS[LEVELS.index(terms.required_attestation_level) :]
+            yield "INVALID_REQUEST", request.attestation_level not in enough
+        case pb.SubmitEvidence():
+            yield "INVALID_REQUEST", escrow.evidence[request.caller.account_id] >= 25
+        case pb.ResolveEscrow() if request.HasField("submissions_seen"):
+            yield "CASE_CHANGED", request.submissions_seen != state.submissions

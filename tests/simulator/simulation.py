@@ -1,0 +1,133 @@
+"""One run: callers, escrow and ledger take turns in an order that only the seed decides."""
+
+import random
+from contextlib import contextmanager
+
+from clearhouse_contracts import topics
+from clearhouse_runtime.events.chain import Verdict
+from tests.simulator.bus import Bus
+from tests.simulator.clients import Clients
+from tests.simulator.model.exchange import Model
+from tests.simulator.referee import Mismatch, Referee
+from tests.simulator.services import EscrowService, LedgerService
+from tests.simulator.trace import Trace
+from tests.simulator.workload import Workload
+
+STEPS = 600
+_ROUNDS_TO_REST = 100
+_RECEIVERS = {topics.LEDGER_ORDERS.name: "ledger", topics.LEDGER_OUTCOMES.name: "escrow"}
+
+
+class Simulation:
+    def __init__(self, seed):
+        self._rng = random.Random(seed)
+        self.trace = Trace()
+        self._bus = Bus(self._rng, self.trace.tally)
+        self._clients = Clients(self._rng, self._bus)
+        self.requests = self._clients.requests
+        self._workload = Workload(self._rng)
+        self._model = Model(self._workload.prices)
+        self.escrow, self.ledger = EscrowService(self._workload.prices), LedgerService()
+        self._referee = Referee(self._model, self.requests, self.trace)
+
+    def run(self):
+        """Raises Mismatch at the first step where the services and the model part."""
+        for deposit in self._workload.opening_deposits():
+            self.ask(deposit)
+        for _ in range(STEPS):
+            self._step()
+        self._bus.heal()
+        self.come_to_rest()
+        self.trace.wait(100 * 86400)  # Beyond the longest lifetime.
+        self.come_to_rest()
+        return self
+
+    def ask(self, request, reuses_key=False):
+        self.trace.note("ask", self._clients.ask(request, self.trace.now, reuses_key), request)
+
+    def come_to_rest(self):
+        """On a sound bus, every request gets its answer and all money arrives."""
+        for _ in range(_ROUNDS_TO_REST):
+            self._clients.resend(self.trace.now)
+            for service in self.escrow, self.ledger:
+                self._poll(service)
+                self._catch_up(service)
+            self._sweep(list(self.escrow.escrows))
+            self._clients.listen(self.trace.now)
+            if not self._clients.unanswered and not self._model.transfers:
+                return
+        stuck = [key for key, _ in self._clients.unanswered] + list(self._model.transfers)
+        raise Mismatch(f"these never come to an end: {stuck}")
+
+    def _step(self):
+        rng, trace = self._rng, self.trace
+        trace.wait(rng.choices([0, 0.1, 1, 30], [140, 40, 19, 1])[0])
+        service = rng.choice([self.escrow, self.ledger])
+        actions = {"ask": 30, "repeat": 2, "resend": 5, "poll": 50, "catch up": 5, "sweep": 7}
+        match rng.choices([*actions, "restart"], [*actions.values(), 1])[0]:
+            case "ask":
+                request = self._workload.request(list(self._model.escrows.values()), trace.now)
+                self.ask(request, reuses_key=rng.random() < 0.04)
+            case "repeat":
+                trace.note("ask", self._clients.repeat(trace.now), "again")
+            case "resend":
+                self._clients.listen(trace.now)
+                self._clients.resend(trace.now)
+            case "poll":
+                self._poll(service)
+            case "catch up":
+                self._catch_up(service)
+            case "sweep":
+                ids = list(self.escrow.escrows)
+                self._sweep(rng.sample(ids, rng.choice([len(ids), len(ids) // 2])))
+            case "restart":
+                service.waiting.clear()
+                trace.note(service.name, "restarts", count="restart")
+
+    def _poll(self, service):
+        verdicts = self._take(service, self._bus.poll(service.name, self.trace.now))
+        if Verdict.GAP in verdicts:
+            self.trace.note(service.name, "sees a gap", count="gap")
+            if self._rng.random() < 0.7:  # Else the owner is slow to answer.
+                self._catch_up(service)
+
+    def _catch_up(self, service):
+        owner = self.ledger if service is self.escrow else self.escrow
+        if missed := service.missed(owner):
+            self.trace.note(service.name, "fetches events:", len(missed))
+            self._take(service, missed)
+
+    def _take(self, service, work):
+        if not work and not service.waiting:
+            return []
+        with _never_failing(service):
+            turn = service.take(work, self.trace.now)
+        if service is self.escrow:
+            self._referee.follow_escrow(turn, self.escrow.escrows)
+        else:
+            self._referee.follow_ledger(turn, self.ledger.books)
+        self._send(turn)
+        return turn.verdicts
+
+    def _sweep(self, escrow_ids):
+        self.trace.note("sweep")
+        with _never_failing(self.escrow):
+            turn = self.escrow.sweep(escrow_ids, self.trace.now)
+        self._referee.follow_escrow(turn, self.escrow.escrows, swept=escrow_ids)
+        self._send(turn)
+
+    def _send(self, turn):
+        for event in turn.batch.emitted:
+            if receiver := _RECEIVERS.get(event.topic):
+                self._bus.send(receiver, event, self.trace.now)
+        for reply in turn.replies:
+            self._bus.send("gateway", reply, self.trace.now)
+
+
+@contextmanager
+def _never_failing(service):
+    """In production this would stop a stream, or set a command aside."""
+    try:
+        yield
+    except Exception as error:
+        raise Mismatch(f"{service.name} fails with {error!r}") from error

@@ -1,0 +1,110 @@
+"""A short run, and proof that the simulator notices a broken rule and replays a seed."""
+
+import math
+import os
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from clearhouse_escrow import checks, conditions, rules
+from clearhouse_escrow.book import Book
+from clearhouse_escrow.model import Escrow
+from clearhouse_escrow.tariff import Tariff
+from clearhouse_ledger import rules as ledger_rules
+from clearhouse_runtime import batch
+from clearhouse_runtime.commands.triage import triage
+from clearhouse_runtime.events.chain import Verdict
+from tests.simulator import __main__ as command
+from tests.simulator import services
+from tests.simulator.referee import Mismatch
+from tests.simulator.simulation import Simulation
+
+SEEDS = range(15)
+
+COMMANDS = """Deposit CreateEscrows ReleaseEscrow ReleasePart RefundEscrow DisputeEscrow
+    ResolveEscrow AcceptEscrow Deliver ApproveEscrow SubmitEvidence RequestEvidence"""
+REFUSALS = """INVALID_REQUEST INVALID_AMOUNT SELF_ESCROW ACCOUNT_NOT_FOUND PROVIDER_INACTIVE
+    INSUFFICIENT_BALANCE NOT_AUTHORIZED ESCROW_NOT_FOUND ESCROW_ALREADY_RESOLVED ESCROW_DISPUTED
+    ESCROW_NOT_DISPUTED DEPENDENCY_NOT_RELEASED CONDITIONS_NOT_MET ESCROW_TAKEN CASE_CHANGED
+    IDEMPOTENCY_CONFLICT REFERENCE_CONFLICT"""
+
+BROKEN_RULES = {
+    "the fee rounds down": (
+        Tariff,
+        "fee",
+        lambda self, amount, _: max(math.floor(amount * self.fee_percent / 100), 1),
+    ),
+    "a refund does not cascade": (Book, "_cascade", lambda *_: None),
+    "a command does not wait for the ledger": (Book, "get", Book.find),
+    "nothing is ever overdue": (checks, "is_overdue", lambda *_: False),
+    "anyone may rule": (checks, "require_judge", lambda *_: None),
+    "conditions are ignored": (conditions, "_unmet_by_people", lambda _: {}),
+    "binding protects nobody": (Escrow, "is_protected", False),
+    "a holdback has no grace": (rules, "HOLDBACK_GRACE", rules.HOLDBACK_GRACE * 0),
+    "the fee goes to the requester": (ledger_rules, "treasury_for", lambda account: account),
+    "results are forgotten": (services, "triage", lambda sent, _, now: triage(sent, {}, now)),
+    "any event counts as the next": (batch, "judge", lambda *_: Verdict.NEXT),
+}
+
+
+def python(*arguments, hash_seed=0):
+    return subprocess.run(
+        [sys.executable, *arguments],
+        cwd=Path(__file__).parents[2],
+        env=os.environ | {"PYTHONHASHSEED": str(hash_seed)},
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout
+
+
+def test_the_rules_agree_with_the_model_through_every_command_refusal_and_ending():
+    reached = Counter()
+    for seed in SEEDS:
+        print(f"Replay it: python -m tests.simulator --seed {seed}")
+        reached += Simulation(seed).run().trace.tally
+    assert set(reached) >= {
+        *(f"answer {each}" for each in f"{COMMANDS} {REFUSALS} repeated".split()),
+        *(f"escrow.released {cause}" for cause in ("request", "conditions", "ruling")),
+        *(f"escrow.refunded {cause}" for cause in ("request", "cascade", "ruling")),
+        *(f"escrow.partial_release {cause}" for cause in ("request", "ruling")),
+        *(f"message {fault}" for fault in ("dropped", "repeated", "delayed")),
+        *("escrow.expired expiry", "gap", "restart"),
+    }
+
+
+@pytest.mark.parametrize("fault", BROKEN_RULES)
+def test_a_broken_rule_fails_the_run(fault, monkeypatch):
+    monkeypatch.setattr(*BROKEN_RULES[fault])
+    with pytest.raises(Mismatch):
+        [Simulation(seed).run() for seed in SEEDS]
+
+
+def test_a_failure_names_its_seed_and_replays_from_it(monkeypatch, capsys):
+    monkeypatch.setattr(*BROKEN_RULES["a refund does not cascade"])
+    monkeypatch.setattr(sys, "argv", ["simulator", "--seeds", "3"])
+    with pytest.raises(SystemExit, match="1"):
+        command.main()
+    problem, advice, *_ = capsys.readouterr().out.splitlines()
+
+    monkeypatch.setattr(sys, "argv", ["simulator", *advice.split()[-2:]])
+    with pytest.raises(Mismatch) as again:
+        command.main()
+    assert repr(again.value) == problem
+    assert "ask k0 Deposit" in capsys.readouterr().out
+
+
+def test_a_seed_takes_the_same_steps_in_any_process():
+    first, second = (python("-m", "tests.simulator", "--seed", "7", hash_seed=n) for n in (1, 2))
+    assert first == second
+    steps = first.splitlines()[:-1]
+    assert steps == Simulation(7).run().trace.lines() != Simulation(8).run().trace.lines()
+
+
+def test_the_model_knows_only_the_messages():
+    loaded = python("-c", "import sys, tests.simulator.model.exchange; print(*sys.modules)").split()
+    ours = {name.split(".")[0] for name in loaded if name.startswith("clearhouse")}
+    assert ours == {"clearhouse_contracts"}
