@@ -2,19 +2,34 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import AsyncIterator, Awaitable, Sequence
 from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import InvalidPartitionsError, TopicAlreadyExistsError, for_code
+from aiokafka.errors import (
+    InvalidConfigurationError,
+    InvalidPartitionsError,
+    InvalidReplicationFactorError,
+    PolicyViolationError,
+    TopicAlreadyExistsError,
+    for_code,
+)
 
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.settings import KafkaSettings
 
+log = logging.getLogger(__name__)
+
 RECONNECT_PAUSE_S = 0.5
-_TIMEOUT_S = 10
+MAX_MESSAGE_BYTES = 2**20
+"""Of a whole batch. Kafka's default is the same, plus 12 bytes."""
+# aiokafka tries brokers one by one and waits this long for each, so a start must outlast several.
+_REQUEST_TIMEOUT_S = 4
+_START_TIMEOUT_S = 30
+_HOUR_MS = 3_600_000
 
 
 class Broker:
@@ -26,57 +41,103 @@ class Broker:
         return {
             "bootstrap_servers": self._settings.kafka,
             "client_id": f"clearhouse-{self._service}",
-            "request_timeout_ms": _TIMEOUT_S * 1000,
+            "request_timeout_ms": _REQUEST_TIMEOUT_S * 1000,
         }
 
     async def ensure_topics(self, topics: Sequence[Topic]) -> None:
         """Runs before each new client, since the broker may have been wiped meanwhile."""
         admin = AIOKafkaAdminClient(**self.client_options())
         try:
-            async with asyncio.timeout(_TIMEOUT_S):
+            async with asyncio.timeout(_START_TIMEOUT_S):
                 await admin.start()
                 # Asking for all topics cannot make the broker create one with its own defaults.
-                described = await admin.describe_topics()
-                partitions = {each["topic"]: len(each["partitions"]) for each in described}
+                found = {
+                    each["topic"]: each["partitions"] for each in await admin.describe_topics()
+                }
+                brokers = len((await admin.describe_cluster())["brokers"])
                 for topic in topics:
-                    if topic.name not in partitions:
+                    if topic.name in found:
+                        await self._inspect(admin, topic, found[topic.name], brokers)
+                    else:
                         await self._create(admin, topic)
-                    elif partitions[topic.name] < STREAMS:
-                        await self._widen(admin, topic)
         finally:
             await _close(admin.close())
 
     async def _create(self, admin: AIOKafkaAdminClient, topic: Topic) -> None:
-        brokers = len((await admin.describe_cluster())["brokers"])
-        replication = min(self._settings.kafka_replication, brokers)
-        new = NewTopic(topic.name, STREAMS, replication, topic_configs=self._configs(topic))
-        for _, code, *reason in (await admin.create_topics([new])).topic_errors:
-            if code == TopicAlreadyExistsError.errno:
-                return
-            if code:
-                raise for_code(code)(topic.name, *reason)
+        """With as many replicas as the cluster grants: it counts brokers that are down, too."""
+        for replication in range(self._settings.kafka_replication, 1, -1):
+            with contextlib.suppress(InvalidReplicationFactorError):
+                return await self._create_with(admin, topic, replication)
+        return await self._create_with(admin, topic, 1)
 
-    async def _widen(self, admin: AIOKafkaAdminClient, topic: Topic) -> None:
-        """Mends a topic that the broker created by itself when a client asked for it."""
-        resource = ConfigResource(ConfigResourceType.TOPIC, topic.name, self._configs(topic))
-        await admin.alter_configs([resource])
-        with contextlib.suppress(InvalidPartitionsError):  # Another replica was first.
-            await admin.create_partitions({topic.name: NewPartitions(STREAMS)})
+    async def _create_with(
+        self, admin: AIOKafkaAdminClient, topic: Topic, replication: int
+    ) -> None:
+        try:
+            await _ask_to_create(admin, topic, replication, self._configs(topic, replication))
+        except (InvalidConfigurationError, PolicyViolationError) as error:
+            # Hosted clusters keep some settings to themselves.
+            log.warning(
+                "Kafka refused a topic's settings; asking for its retention only",
+                extra={"topic": topic.name, "cause": repr(error)},
+            )
+            retention = {"retention.ms": str(self._retention_ms(topic))}
+            await _ask_to_create(admin, topic, replication, retention)
 
-    def _configs(self, topic: Topic) -> dict[str, str]:
-        retention_s = (
-            self._settings.kafka_public_retention_seconds
-            if topic.public
-            else self._settings.kafka_private_retention_seconds
-        )
-        return {"retention.ms": str(retention_s * 1000)}
+    async def _inspect(
+        self, admin: AIOKafkaAdminClient, topic: Topic, partitions: Sequence[Any], brokers: int
+    ) -> None:
+        """Mends, as far as it can, a topic that the broker created when a client asked for it."""
+        replication = min((len(each["replicas"]) for each in partitions), default=1)
+        if replication < min(self._settings.kafka_replication, brokers):
+            log.warning(
+                "A topic has too few replicas; reassign its partitions",
+                extra={"topic": topic.name, "replicas": replication},
+            )
+        if len(partitions) < STREAMS:
+            configs = self._configs(topic, replication)
+            await admin.alter_configs(
+                [ConfigResource(ConfigResourceType.TOPIC, topic.name, configs)]
+            )
+            with contextlib.suppress(InvalidPartitionsError):  # Another replica was first.
+                await admin.create_partitions({topic.name: NewPartitions(STREAMS)})
+
+    def _configs(self, topic: Topic, replication: int) -> dict[str, str]:
+        """All that a cluster's own defaults could otherwise break."""
+        retention_ms = self._retention_ms(topic)
+        return {
+            "retention.ms": str(retention_ms),
+            # Only whole segments expire, and by default one stays open for a week.
+            "segment.ms": str(min(max(retention_ms, _HOUR_MS), 24 * _HOUR_MS)),
+            # Compaction refuses a command, which has no key, and would drop events.
+            "cleanup.policy": "delete",
+            # aiokafka reads no snappy, lz4 or zstd without a further package.
+            "compression.type": "producer",
+            "max.message.bytes": str(MAX_MESSAGE_BYTES),
+            # At Kafka's default of 1, acks=all may mean the leader alone.
+            "min.insync.replicas": "2" if replication > 2 else "1",
+        }
+
+    def _retention_ms(self, topic: Topic) -> int:
+        if topic.public:
+            return self._settings.kafka_public_retention_seconds * 1000
+        return self._settings.kafka_private_retention_seconds * 1000
+
+
+async def _ask_to_create(
+    admin: AIOKafkaAdminClient, topic: Topic, replication: int, configs: dict[str, str]
+) -> None:
+    new = NewTopic(topic.name, STREAMS, replication, topic_configs=configs)
+    for _, code, *reason in (await admin.create_topics([new])).topic_errors:
+        if code and code != TopicAlreadyExistsError.errno:
+            raise for_code(code)(topic.name, *reason)
 
 
 @contextlib.asynccontextmanager
 async def started(client: Any) -> AsyncIterator[None]:
     """Starts and stops an aiokafka client, without waiting for ever on a broker that is gone."""
     try:
-        async with asyncio.timeout(3 * _TIMEOUT_S):
+        async with asyncio.timeout(_START_TIMEOUT_S):
             await client.start()
         yield
     finally:

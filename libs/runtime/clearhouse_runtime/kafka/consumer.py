@@ -29,6 +29,9 @@ _FETCH_WAIT_S = 1
 _REVIEW_INTERVAL_S = 1
 _SILENCE_LIMIT_S = 4
 _STUCK_AFTER_S = 120
+# After some errors aiokafka keeps asking a former leader until its metadata is this old, and the
+# other brokers' answers hide that silence.
+_METADATA_AGE_S = 3
 _LEAST_REST_S, _LONGEST_REST_S = 0.002, 0.05
 
 
@@ -75,6 +78,7 @@ class Consumer:
             **self._broker.client_options(),
             auto_offset_reset="latest",
             fetch_max_wait_ms=_FETCH_WAIT_S * 1000,
+            metadata_max_age_ms=_METADATA_AGE_S * 1000,
         )
         self._watch(client)
         async with started(client):

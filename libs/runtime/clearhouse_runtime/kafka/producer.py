@@ -9,12 +9,13 @@ from typing import NamedTuple
 from aiokafka import AIOKafkaProducer
 
 from clearhouse_contracts.topics import Topic
-from clearhouse_runtime.kafka.broker import RECONNECT_PAUSE_S, Broker, started
+from clearhouse_runtime.kafka.broker import MAX_MESSAGE_BYTES, RECONNECT_PAUSE_S, Broker, started
 
 log = logging.getLogger(__name__)
 
 MAX_BUFFERED_BYTES = 32 * 2**20
-_MAX_BATCH_BYTES = 900_000  # Kafka's default message.max.bytes, 1 MiB, bounds a whole batch.
+_MAX_BATCH_BYTES = 900_000  # A larger record goes in a batch of its own.
+_MAX_VALUE_BYTES = MAX_MESSAGE_BYTES - 4096  # The rest is for key, headers and framing.
 _SEND_TIMEOUT_S = 4
 
 
@@ -30,6 +31,7 @@ class Producer:
     """Each partition has one batch in flight, and a failure drops all that is buffered.
 
     So no record ever overtakes an earlier one that was lost, with no help from the broker.
+    One that Kafka can never take is passed over as if sent, or it would fail all others for ever.
     """
 
     def __init__(self, broker: Broker, topics: Sequence[Topic]) -> None:
@@ -83,6 +85,12 @@ class Producer:
     async def _send_round(self, client: AIOKafkaProducer) -> None:
         counts, acknowledgements = {}, []
         for (topic, partition), queue in list(self._queues.items()):
+            if (size_bytes := len(queue[0].value)) > _MAX_VALUE_BYTES:
+                log.error(
+                    "A record is too large for Kafka", extra={"topic": topic, "bytes": size_bytes}
+                )
+                counts[topic, partition] = 1
+                continue
             batch = client.create_batch()
             for value, key, headers, _ in queue:
                 if batch.append(timestamp=None, key=key, value=value, headers=[*headers]) is None:
