@@ -1,7 +1,7 @@
 """A service's own PostgreSQL database.
 
-Nothing here outlives a transaction (no session lock, setting or listener), so it works through
-a pooler in transaction mode.
+Through a pooler nothing outlives a transaction (no session lock, setting or listener), so it may
+be in transaction mode.
 """
 
 import asyncio
@@ -12,6 +12,7 @@ from collections.abc import AsyncIterator, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import asyncpg
+from asyncpg.connect_utils import SessionAttribute
 
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts.errors import unavailable
@@ -28,13 +29,20 @@ TIMEOUT_S = 8
 
 # A frozen replica must not keep its locks. And a plan that was made while a table was still
 # small must not go on scanning it: every statement here has an index to use, so one plan serves.
-_BEGIN = """
+# The server does not notice that we gave up waiting for a lock, so it must give up as well.
+_BEGIN = f"""
     BEGIN ISOLATION LEVEL READ COMMITTED;
     SET LOCAL idle_in_transaction_session_timeout = '5s';
+    SET LOCAL lock_timeout = '{TIMEOUT_S}s';
     SET LOCAL enable_seqscan = off;
     SET LOCAL plan_cache_mode = force_generic_plan;
     SET LOCAL jit = off
 """
+# A pooler may move us to a standby between any two transactions.
+_BEGIN_POOLED = f"{_BEGIN}; SELECT WHERE pg_is_in_recovery()"
+# For statements that run by themselves, whatever the defaults of the server and the role.
+_SESSION = {"default_transaction_isolation": "read committed", "lock_timeout": f"{TIMEOUT_S}s"}
+_ON_STANDBY = "the server is a standby, and only the primary will do"
 
 _TRANSIENT = (
     OSError,
@@ -45,6 +53,9 @@ _TRANSIENT = (
     asyncpg.InsufficientResourcesError,
     asyncpg.InvalidTransactionStateError,
     asyncpg.TransactionRollbackError,
+    asyncpg.LockNotAvailableError,
+    asyncpg.PostgresSystemError,
+    asyncpg.InvalidCachedStatementError,  # A migration has changed a table under us.
 )
 
 
@@ -59,16 +70,23 @@ class Database:
     @contextlib.asynccontextmanager
     async def open(cls, url: str, pool_size: int) -> AsyncIterator[Self]:
         pooled = await _is_behind_pooler(url)
-        pool = await asyncpg.create_pool(
-            url,
-            min_size=1,
-            max_size=pool_size,
-            timeout=TIMEOUT_S,
-            command_timeout=TIMEOUT_S,
-            statement_cache_size=0 if pooled else 200,
-            init=set_codecs,
-            reset=_keep_session,
-        )
+        # A standby would answer reads from the past, such as a key since revoked.
+        picks_server = not pooled and "target_session_attrs" not in url
+        try:
+            pool = await asyncpg.create_pool(
+                url,
+                min_size=1,
+                max_size=pool_size,
+                timeout=TIMEOUT_S,
+                command_timeout=TIMEOUT_S,
+                statement_cache_size=0 if pooled else 200,
+                server_settings=None if pooled else _SESSION,
+                target_session_attrs=SessionAttribute.primary if picks_server else None,
+                init=set_codecs,
+                reset=_keep_session,
+            )
+        except asyncpg.TargetServerAttributeNotMatched as error:
+            raise ConnectionError(_ON_STANDBY) from error
         try:
             yield cls(pool, pooled)
         finally:
@@ -77,7 +95,8 @@ class Database:
     @contextlib.asynccontextmanager
     async def transaction(self) -> AsyncIterator[Connection]:
         async with self._connection() as db:
-            await db.execute(_BEGIN)
+            if await db.execute(_BEGIN_POOLED if self._pooled else _BEGIN) == "SELECT 1":
+                raise ConnectionError(_ON_STANDBY)
             try:
                 yield db
             except Exception as error:
@@ -98,18 +117,22 @@ class Database:
 
     @contextlib.asynccontextmanager
     async def _connection(self) -> AsyncIterator[Connection]:
+        db = None
         try:
             async with self._pool.acquire(timeout=TIMEOUT_S) as db:
                 try:
                     yield db
                 except BaseException as error:
                     if isinstance(error, asyncio.CancelledError) or _is_transient(error):
-                        # Cancelling politely would wait for a server that may never answer.
+                        # Cancelling politely would wait for a server that may never answer,
+                        # and would expose a commit that the standby has not confirmed.
                         with contextlib.suppress(asyncpg.InterfaceError):
                             db.terminate()
                     raise
         except Exception as error:
-            if not _is_transient(error):
+            # A refused login, as while a password is rotated, is no fault of the work at hand.
+            refused = db is None and isinstance(error, asyncpg.PostgresError)
+            if not (refused or _is_transient(error)):
                 raise
             log.warning("The database did not answer", extra={"cause": repr(error)})
             raise unavailable("A database is not answering") from error
