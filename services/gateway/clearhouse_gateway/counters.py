@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.exceptions import RedisError
+from redis.exceptions import OutOfMemoryError, RedisError, ResponseError
 
 from clearhouse_contracts.errors import unavailable
 from clearhouse_runtime.batcher import Batcher
@@ -15,6 +15,7 @@ from clearhouse_runtime.batcher import Batcher
 log = logging.getLogger(__name__)
 
 _TIMEOUT_S = 2
+_CLOSED = "Limits cannot be checked just now"
 
 
 class _Run(NamedTuple):
@@ -38,7 +39,10 @@ class Counters:
 
     async def run(self, script: str, keys: Sequence[str], *arguments: str | int) -> Any:
         """All of a script's keys must share a hash tag, for the sake of Redis Cluster."""
-        return await self._runs.submit(_Run(script, keys, arguments))
+        answer = await self._runs.submit(_Run(script, keys, arguments))
+        if isinstance(answer, ResponseError):
+            raise unavailable(_CLOSED)
+        return answer
 
     async def aclose(self) -> None:
         await self._redis.aclose()
@@ -48,7 +52,18 @@ class Counters:
         for script, keys, arguments in runs:
             pipeline.eval(script, len(keys), *keys, *arguments)
         try:
-            return await pipeline.execute()
+            # The scripts beside one that fails have run, and their callers must learn of it.
+            answers = await pipeline.execute(raise_on_error=False)
+            if errors := [each for each in answers if isinstance(each, ResponseError)]:
+                await self._after_refusal(errors[0])
         except (RedisError, OSError) as error:
             log.warning("Redis did not answer", extra={"cause": repr(error)})
-            raise unavailable("Limits cannot be checked just now") from None
+            raise unavailable(_CLOSED) from None
+        return answers
+
+    async def _after_refusal(self, error: ResponseError) -> None:
+        log.warning("Redis refused a script", extra={"cause": f"{type(error).__name__}: {error}"})
+        if not isinstance(error, OutOfMemoryError):
+            # A primary that became a replica keeps its clients. Only a new connection finds
+            # the server that the address now leads to.
+            await self._redis.connection_pool.disconnect()

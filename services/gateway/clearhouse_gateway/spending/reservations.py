@@ -73,7 +73,7 @@ class Reservations:
                     "load",
                 ):
                     if answer[0] == "renew":
-                        await self._renew(claim)
+                        await self._renew(claim, answer[1])
                     else:
                         await self._load(claim, answer[1], [lines[field] for field in answer[2:]])
         if answer[0] == "reserved":
@@ -86,10 +86,10 @@ class Reservations:
     async def give_back(self, claim: Claim, reserved: Reserved) -> None:
         await self._run(claim, "give_back", {"name": reserved.name})
 
-    async def _renew(self, claim: Claim) -> None:
+    async def _renew(self, claim: Claim, server: str) -> None:
         fence = pb.FenceSpending(account_id=claim.account_id)
         fenced = await self._reader.ask("escrow", fence, pb.SpendingEpoch)
-        await self._run(claim, "renew", {"epoch": fenced.epoch})
+        await self._run(claim, "renew", {"epoch": fenced.epoch, "server": server})
 
     async def _load(self, claim: Claim, epoch: int, lines: Sequence[Line]) -> None:
         by_currency = defaultdict(list)

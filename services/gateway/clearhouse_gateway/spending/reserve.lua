@@ -75,10 +75,10 @@ local function frees_at(field, name)
   return 0
 end
 
-local operations = {}
+local operations, renew = {}, {'renew', server}
 
 function operations.reserve()
-  if epoch == 0 or epoch < request.least_epoch then return {'renew'} end
+  if epoch == 0 or epoch < request.least_epoch then return renew end
   local held = held_reservation()
   if held then return {'reserved', epoch, held.name} end
 
@@ -86,7 +86,7 @@ function operations.reserve()
   for _, field in ipairs(request.fields) do
     if not usage_of(field) then table.insert(missing, field) end
   end
-  if #missing > 2 then return redis.call('HLEN', count) > MAX_FIELDS and {'renew'} or missing end
+  if #missing > 2 then return redis.call('HLEN', count) > MAX_FIELDS and renew or missing end
 
   for index, check in ipairs(request.checks) do
     local free = check.limit - spent(check.field, check.window)
@@ -95,7 +95,7 @@ function operations.reserve()
     end
     if request.amounts[check.field] > free then
       -- A reservation whose outcome never came back may be what is in the way: count anew first.
-      if head[3] and now - head[3] > DOUBT_MS then return {'renew'} end
+      if head[3] and now - head[3] > DOUBT_MS then return renew end
       return {'refused', index, math.max(free, 0), frees_at(check.field, check.window)}
     end
   end
@@ -117,7 +117,8 @@ function operations.give_back()
 end
 
 function operations.renew()
-  if request.epoch > epoch then
+  -- Sent again after a failover, it would restart an epoch whose reservations are in flight.
+  if request.server == server and request.epoch > epoch then
     redis.call('DEL', count)
     redis.call('HSET', count, 'server', server, 'epoch', string.format('%d', request.epoch))
     redis.call('EXPIRE', count, IDLE_S)
