@@ -12,11 +12,13 @@ from clearhouse_gateway.settings import GatewaySettings
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 
+_WRITE = "return redis.call('SET', KEYS[1], 1, 'EX', 1)"  # A replica or a full server only reads.
+
 
 def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
     gateway = Gateway(runtime, settings)
     runtime.consumers.append(gateway.commands.replies)
-    runtime.checks["Redis"] = partial(gateway.counters.run, "return 1", [])
+    runtime.checks["Redis"] = partial(gateway.counters.run, _WRITE, ["ready"])
     return Wiring(
         jobs=[
             gateway.commands.run(),
