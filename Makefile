@@ -5,7 +5,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev test lint bench overload chaos simulate proto lock
+.PHONY: demo dev test test-surroundings lint bench overload chaos simulate proto lock
 
 demo: $(INSTALLED)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
@@ -15,6 +15,9 @@ dev: $(INSTALLED)  ## The whole exchange on port 3000, with its data in .clearho
 
 test: $(INSTALLED)  ## All tests; ARGS goes to pytest
 	$(BIN)/pytest $(ARGS)
+
+test-surroundings: $(INSTALLED)  ## The system tests behind PgBouncer and on the Tansu broker
+	$(BIN)/pytest tests/system --pgbouncer --broker tansu $(ARGS)
 
 lint: $(INSTALLED)  ## Style, types, import borders and the bus messages
 	$(BIN)/ruff check .

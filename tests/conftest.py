@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.support")
 
+from tests.support import surroundings  # noqa: E402
 from tests.support.receiver import receiving  # noqa: E402
 from tests.support.stack import running  # noqa: E402
 
@@ -19,6 +20,21 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    group = parser.getgroup("surroundings", "what the stacks of the system tests run in")
+    group.addoption("--pgbouncer", action="store_true", help="behind PgBouncer in transaction mode")
+    group.addoption("--broker", choices=["tansu"], help="on this Kafka broker")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "representative: always runs in the other surroundings too")
+    if config.getoption("pgbouncer") and surroundings.PGBOUNCER is None:
+        raise pytest.UsageError("--pgbouncer needs the pgbouncer command. Install it.")
+    surroundings.chosen = surroundings.Surroundings(
+        config.getoption("pgbouncer"), config.getoption("broker")
+    )
 
 
 @pytest.fixture(scope="session")

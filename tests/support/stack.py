@@ -13,7 +13,7 @@ import psutil
 import psycopg
 
 from clearhouse_cli.local.processes import ends_with_parent, free_ports
-from tests.support import containers
+from tests.support import containers, surroundings
 from tests.support.agents import Agent, Client
 from tests.support.waiting import eventually
 
@@ -185,10 +185,12 @@ def is_ready(url):
 
 @contextlib.contextmanager
 def running(data_dir, own_engines=False, options=(), **settings):
-    """`own_engines` is for tests that kill an engine, which they cannot do to a container."""
-    with contextlib.nullcontext([]) if own_engines else containers.engines() as engines:
+    """`own_engines` is for tests that kill an engine, so it must be the stack's own child."""
+    with contextlib.ExitStack() as started:
+        engines = []
+        if not own_engines:
+            engines = started.enter_context(containers.engines())
+            engines = started.enter_context(surroundings.chosen.around(data_dir, engines))
         stack = Stack(data_dir, [*engines, *options], **settings)
-        try:
-            yield stack
-        finally:
-            stack.stop()
+        started.callback(stack.stop)
+        yield stack

@@ -61,6 +61,7 @@ def test_an_upstream_must_be_ones_own_and_alive(alice, bob):
     alice.create(bob, depends_on=[refunded]).refused("ESCROW_ALREADY_RESOLVED", "refunded")
 
 
+@pytest.mark.representative
 def test_a_refund_cascades_through_a_diamond_once_each(alice, bob, receiver):
     bob.subscribe(receiver, events=["escrow.refunded"])
     sides = {"depends_on": ["$0"]}

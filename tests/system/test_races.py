@@ -1,9 +1,12 @@
 from collections import Counter
 from functools import partial
 
+import pytest
+
 from tests.support.waiting import at_once, eventually
 
 
+@pytest.mark.representative
 def test_two_agents_pay_each_other_at_once(exchange, second_gateway):
     alice, bob = exchange.register(funds=1000), second_gateway.register(funds=1000)
 
@@ -14,6 +17,7 @@ def test_two_agents_pay_each_other_at_once(exchange, second_gateway):
     assert alice.money() == bob.money() == (1060, 0)
 
 
+@pytest.mark.representative
 def test_many_escrows_race_for_the_last_credits(second_gateway, alice, bob):
     calls = [partial(payer.create, bob) for payer in (alice, second_gateway.admit(alice))]
     codes = Counter(answer.code for answer in at_once(calls * 64, threads=128))

@@ -1,3 +1,5 @@
+import pytest
+
 from clearhouse_contracts.escrow_pb2 import EscrowEvent
 from tests.support import bus
 from tests.support.waiting import eventually
@@ -41,6 +43,7 @@ def test_the_providers_score_follows_its_outcomes(exchange, alice, bob):
     assert alice.balance()["reputation"] == 0.5
 
 
+@pytest.mark.representative
 def test_a_case_opens_with_the_dispute_and_closes_with_the_ruling(exchange, alice, bob):
     def case(status):
         found = exchange.operator.get("/disputes", status=status).expect()["disputes"]
@@ -54,6 +57,7 @@ def test_a_case_opens_with_the_dispute_and_closes_with_the_ruling(exchange, alic
     alice.get("/disputes").refused("NOT_AUTHORIZED")
 
 
+@pytest.mark.representative
 def test_outside_consumers_get_cloudevents_in_order(exchange, alice, bob):
     bob.dispute(escrow_id := alice.hold(bob), "Unpaid").expect()
     exchange.operator.resolve(escrow_id, "release").expect()

@@ -36,6 +36,7 @@ def test_both_parties_get_the_seven_events_in_order(exchange, alice, bob, receiv
             ]
 
 
+@pytest.mark.representative
 def test_a_delivery_has_the_specified_body_and_both_signatures(alice, bob, receiver):
     secret = bob.subscribe(receiver, events=["ESCROW.RELEASED"])
     alice.release(escrow_id := alice.hold(bob, task_id="é")).expect()
