@@ -51,6 +51,55 @@ def test_an_unreadable_dotenv_file_is_refused_with_its_line(content):
         read_environment()
 
 
+FIRST, SECOND = "A2A_EXCHANGE_MIN_FEE=2\r\n", "A2A_EXCHANGE_REQUIRE_SIGNATURES=true\r\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        FIRST.encode("utf-8-sig") + SECOND.encode("utf-8-sig"),
+        FIRST.encode("utf-16") + SECOND.encode("utf-16"),
+        f"{FIRST}\u200b{SECOND}".encode(),
+        f"{FIRST}\xa0{SECOND}".replace("=", "\xa0=\xa0").encode(),
+        f"{FIRST}{SECOND.strip()}\x1a".encode(),
+        f"{FIRST.strip()} \t\n  \r{SECOND}\n\n".encode(),
+    ],
+    ids=["joined", "joined UTF-16", "zero width", "no-break spaces", "Ctrl-Z", "mixed line ends"],
+)
+def test_what_an_editor_does_not_show_loses_no_setting(content):
+    Path(".env").write_bytes(content)
+    assert read_environment() == {"MIN_FEE": "2", "REQUIRE_SIGNATURES": "true"}
+
+
+@pytest.mark.parametrize(
+    ("content", "naming"),
+    [
+        (FIRST.encode() + SECOND.encode("utf-16-le"), "line 2: .*two encodings"),
+        (FIRST.encode("utf-16") + SECOND.encode(), "line 2: .*two encodings"),
+        (FIRST.encode("utf-16") + SECOND.encode() + b" ", "line 2: .*two encodings"),
+        (f"{FIRST}A2A_EXCHANGE_INVITE_CODE=“open”".encode(), "line 2: .*straight quotes"),
+        (f'{FIRST}$env:A2A_EXCHANGE_INVITE_CODE="open"'.encode(), "line 2: .*NAME=value"),
+        (f"{FIRST}set {SECOND}".encode(), "line 2: .*NAME=value"),
+        ("#\r#\rA2A_EXCHANGE_INVITE_CODE=Лоса".encode("cp1251"), "line 3: .*UTF-8"),
+    ],
+    ids=["UTF-16 added", "UTF-8 added", "odd length", "curly", "PowerShell", "cmd", "code page"],
+)
+def test_a_setting_that_would_be_lost_or_misread_is_refused_with_its_cause(content, naming):
+    Path(".env").write_bytes(content)
+    with pytest.raises(SettingsError, match=naming):
+        read_environment()
+
+
+@pytest.mark.parametrize("value", ["a\xa0b", "e\u0301", "继咕", "👩\u200d🔧", "it\u2019s"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_secret_is_kept_to_the_letter(encoding, value):
+    Path(".env").write_text(
+        f"A2A_EXCHANGE_INVITE_CODE={value}\nA2A_EXCHANGE_KEY_FILE=key", encoding
+    )
+    Path("key").write_text(f"{value}\r\n", encoding)
+    assert read_environment() == {"INVITE_CODE": value, "KEY": value}
+
+
 def test_the_environment_wins_and_secrets_may_be_files(monkeypatch):
     Path(".env").write_text("A2A_EXCHANGE_MIN_FEE=2\nA2A_EXCHANGE_SERVICE_TOKEN=old")
     Path("token").write_text("new\n")

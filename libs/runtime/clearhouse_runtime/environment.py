@@ -3,14 +3,20 @@
 import io
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from dotenv.parser import parse_stream
+from dotenv.parser import Binding, parse_stream
 
 PREFIX = "A2A_EXCHANGE_"
 ENV_FILE = f"{PREFIX}ENV_FILE"
 _FROM_FILE = "_FILE"
+# Joining files leaves byte-order marks within, and text from a web page has zero-width spaces.
+_UNSEEN = re.compile(r"^[ \t]*[\ufeff\u200b\u2060]+", re.MULTILINE)
+_CURLY_QUOTED = re.compile(r"[^=]*=\s*[\u2018-\u201e].*[\u2018-\u201e]\s*(#.*)?")
+_LINE_END = re.compile(r"\r\n?")
+_DOS_END_OF_FILE = "\x1a"
 
 
 class SettingsError(Exception):
@@ -41,24 +47,44 @@ def _settings_in(variables: Mapping[str, str]) -> dict[str, str]:
 
 def _read_dotenv(path: Path) -> dict[str, str]:
     variables = {}
-    for binding in parse_stream(io.StringIO(_read_text(path, "The settings file"), newline=None)):
-        ours = binding.key is not None and binding.key.upper().startswith(PREFIX)
-        if binding.error or (ours and binding.value is None):
-            text = binding.original.string
-            line = binding.original.line + text[: len(text) - len(text.lstrip())].count("\n")
-            raise SettingsError(f"{path}, line {line}: write each setting as NAME=value.")
+    text = _UNSEEN.sub("", _LINE_END.sub("\n", _read_text(path, "The settings file")))
+    for binding in parse_stream(io.StringIO(text)):
+        if problem := _problem_with(binding):
+            written = binding.original.string
+            line = binding.original.line + written.removesuffix(written.lstrip()).count("\n")
+            raise SettingsError(f"{path}, line {line}: {problem}.")
         if binding.key and binding.value:
             variables[binding.key] = binding.value
     return variables
 
 
+def _problem_with(binding: Binding) -> str | None:
+    name = (binding.key or "").upper()
+    ours, for_powershell = name.startswith(PREFIX), name.startswith(f"$ENV:{PREFIX}")
+    if binding.error or for_powershell or (ours and binding.value is None):
+        return "write each setting as NAME=value"
+    if ours and _CURLY_QUOTED.fullmatch(binding.original.string):
+        return "the value is in curly quotes. Use straight quotes"
+    return None
+
+
 def _read_text(path: Path, role: str) -> str:
     try:
         content = path.read_bytes()
-        # JSON's detection fits any text that starts with ASCII: UTF-8, -16 or -32, marked or not.
-        return content.decode(json.detect_encoding(content))
     except OSError as error:
         raise SettingsError(f"{role}: cannot read {path}: {error.strerror}.") from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise SettingsError(f"{path}, line {line}: not Unicode. Save the file as UTF-8.") from None
+    # JSON's detection fits any text that starts with ASCII: UTF-8, -16 or -32, marked or not.
+    encoding = json.detect_encoding(content)
+    # On Windows, `>>` adds a line in the shell's encoding, whatever that of the file is.
+    foreign = b"\0" if encoding.startswith("utf-8") else PREFIX.encode()
+    if (position := content.upper().find(foreign)) >= 0:
+        problem = "the file has two encodings"
+    else:
+        try:
+            return content.decode(encoding).removesuffix(_DOS_END_OF_FILE)
+        except UnicodeDecodeError as error:
+            # The codec may have left out the byte-order mark.
+            problem, position = "not Unicode", error.start + len(content) - len(error.object)
+    before = _LINE_END.sub("\n", content[:position].decode(encoding, "replace"))
+    line = before.count("\n") + 1
+    raise SettingsError(f"{path}, line {line}: {problem}. Save the file as UTF-8.")
