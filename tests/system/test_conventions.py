@@ -76,6 +76,48 @@ def test_a_body_works_as_people_send_it(alice, bob, encoding, content_type):
     assert alice.escrow(made["escrow_id"].upper())["task_id"] == "café €"
 
 
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"], ids=["LF", "CRLF", "CR"])
+@pytest.mark.parametrize("mark", ["", "\ufeff"], ids=["unmarked", "marked"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_a_body_is_read_as_editors_save_it(alice, encoding, mark, newline):
+    purpose = "Café\xa0€ 继咕 👩\u200d🔧 e\u0301\r\n"
+    saved = json.dumps({"purpose": purpose}, ensure_ascii=False, indent="\t")
+    content = f"{mark}\n{saved} \n\n".replace("\n", newline).encode(encoding)
+    jti = alice.request("POST", "/auth/tokens", content=content).expect(201)["jti"]
+    assert alice.get(f"/auth/tokens/{jti}").expect()["purpose"] == purpose
+
+
+@pytest.mark.parametrize(
+    ("charset", "codec", "purpose"),
+    [
+        ("windows-1252", "cp1252", "“Müller” €"),
+        ("windows-1251", "cp1251", "Перевод"),
+        ("windows-874", "cp874", "แปลภาษา"),
+        ("GBK", "gbk", "翻译"),
+        ("gb2312", "gbk", "翻譯"),
+        ("Shift_JIS", "cp932", "表示①"),
+        ("Windows-31J", "cp932", "表示①"),
+        ("ks_c_5601-1987", "cp949", "번역 똠"),
+        ("big5", "cp950", "翻譯 €"),
+        ("macintosh", "mac-roman", "Müller"),
+    ],
+)
+def test_a_code_page_is_read_if_it_is_named_and_never_guessed(alice, charset, codec, purpose):
+    content = json.dumps({"purpose": purpose}, ensure_ascii=False).encode(codec)
+    send = partial(alice.request, "POST", "/auth/tokens", content=content)
+    send().refused("INVALID_REQUEST", "name the charset")
+    jti = send({"Content-Type": f"application/json; charset={charset}"}).expect(201)["jti"]
+    assert alice.get(f"/auth/tokens/{jti}").expect()["purpose"] == purpose
+
+
+@pytest.mark.parametrize(
+    "name", ["Mu\u0308ller AG", "Müller\xa0AG", " müller ag ", "\uff2düller AG"]
+)
+def test_a_name_in_a_policy_matches_however_it_was_typed(exchange, alice, name):
+    token = alice.delegate(counterparty_policy={"blocked_orgs": [name]})
+    token.create(exchange.register(developer_id="Müller AG")).refused("COUNTERPARTY_DENIED")
+
+
 @pytest.mark.parametrize(
     ("rest", "naming"),
     [

@@ -5,14 +5,28 @@ import json
 import re
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 from clearhouse_contracts.errors import Refusal, invalid_field
 
 MAX_DEPTH = 32
+MAX_VALUES = 150_000
+"""More than fit in 256 KiB, so it binds only deliveries and evidence."""
 
 _CHARSET = re.compile(r'charset\s*=\s*"?([\w-]{1,32})', re.IGNORECASE)
 _LEGACY = re.compile(r"iso8859-\d+|cp\d+|shift_jis|euc_\w+|gb\w+|big5|koi8-.|mac-roman")
+_VALUE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[{]|[^ \t\r\n"\[\]{},:]+', re.DOTALL)
+_WINDOWS_NAME = re.compile(r"^windows-(?=\d+$)")
+# As in browsers: Windows sends its own code pages under the names of the standards they extend.
+_ON_WINDOWS = {
+    "iso8859-1": "cp1252",
+    "iso8859-9": "cp1254",
+    "shift_jis": "cp932",
+    "euc_kr": "cp949",
+    "gb2312": "gb18030",
+    "big5": "cp950",
+}
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _SUSPECT_ESCAPE = re.compile(r"\\u(?:0000|[dD][89a-fA-F])")
 
@@ -22,6 +36,7 @@ def parse(content: bytes, content_type: str) -> dict[str, Any]:
     text = _decode(content, content_type)
     if not text.strip():
         return {}
+    _require_few_values(text)
     try:
         document = _DECODER.decode(text)
     except RecursionError:
@@ -62,10 +77,11 @@ def _decode(content: bytes, content_type: str) -> str:
 
 
 def _declared_legacy_encoding(content_type: str) -> str:
-    declared = _CHARSET.search(content_type)
-    if declared and _LEGACY.fullmatch(name := codecs.lookup(declared[1]).name):
-        # As in browsers: what calls itself Latin-1 is Windows-1252, with its quotes and its euro.
-        return "cp1252" if name == "iso8859-1" else name
+    if declared := _CHARSET.search(content_type):
+        # Python lacks some of the names that Windows uses.
+        label = _WINDOWS_NAME.sub("cp", declared[1].lower().replace("windows-31j", "cp932"))
+        if _LEGACY.fullmatch(name := codecs.lookup(label).name):
+            return _ON_WINDOWS.get(name, name)
     raise LookupError
 
 
@@ -81,6 +97,12 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 _DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_float=Decimal, parse_constant=Decimal)
+
+
+def _require_few_values(text: str) -> None:
+    """Before they are built, since a small value takes up to thirty times its size in memory."""
+    if len(text) > MAX_VALUES and any(islice(_VALUE.finditer(text), MAX_VALUES, None)):
+        raise invalid_field("body", f"holds more than {MAX_VALUES:,} names and values")
 
 
 def _require_shallow(document: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 from pydantic_core import PydanticCustomError
 
 from clearhouse_contracts import hashes, ids
@@ -102,7 +102,11 @@ Amount = Annotated[int, Field(ge=1, le=MAX_AMOUNT), BeforeValidator(_amount)]
 Currency = Annotated[str, Field(max_length=32), AfterValidator(lambda code: code.strip().upper())]
 Id = Annotated[str, Field(max_length=255), AfterValidator(canonical)]
 Hash = Annotated[str, Field(max_length=255), AfterValidator(_hash)]
-JsonObject = Annotated[dict[str, Any], AfterValidator(_plain_json)]
+JsonObject = Annotated[
+    dict[str, Any],
+    AfterValidator(_plain_json),
+    WithJsonSchema({"type": "object", "x-max-bytes": _MAX_OBJECT_BYTES}),
+]
 Moment = Annotated[datetime, AfterValidator(_utc)]
 Label = Annotated[str, Field(max_length=255)]
 Prose = Annotated[str, Field(max_length=5000)]

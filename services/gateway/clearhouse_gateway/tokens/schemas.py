@@ -20,10 +20,15 @@ from clearhouse_gateway.tokens.scopes import Scope, spell
 from clearhouse_gateway.tokens.terms import Limits, Policy, Words
 
 MAX_LIFETIME_S = 366 * 24 * 3600
+_MAX_SCOPE_CHARACTERS = 1000
 
 
 def _scope_list(value: Any) -> Any:
-    return value.lower().replace(",", " ").split() if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    if len(value) > _MAX_SCOPE_CHARACTERS:
+        raise ValueError(f"must have at most {_MAX_SCOPE_CHARACTERS} characters")
+    return value.lower().replace(",", " ").split()
 
 
 _Scopes = Annotated[
@@ -31,7 +36,9 @@ _Scopes = Annotated[
     Field(min_length=1),
     BeforeValidator(_scope_list),
     PlainSerializer(spell),
-    WithJsonSchema({"type": "string", "examples": [Scope.TRANSACT]}),
+    WithJsonSchema(
+        {"type": "string", "maxLength": _MAX_SCOPE_CHARACTERS, "examples": [Scope.TRANSACT]}
+    ),
 ]
 
 

@@ -10,9 +10,8 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.escrows.routes import well_formed
 from clearhouse_gateway.http.call import Call
-from clearhouse_gateway.work.schemas import NewDelivery, NewEvidence
+from clearhouse_gateway.work.schemas import MAX_CONTENT_BYTES, NewDelivery, NewEvidence
 
-MAX_CONTENT_BYTES = 5 * 2**20
 _OUTLINED_CHARACTERS = 1024
 
 

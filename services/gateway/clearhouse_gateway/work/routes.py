@@ -18,7 +18,7 @@ from clearhouse_gateway.work import documents, schemas
 router = feature_router("Delivery and evidence", prefix="/v1/exchange/escrow/{escrow_id}")
 
 # JSON's escapes make text that is not ASCII up to three times as long.
-_LARGE = {"x-max-body-bytes": 3 * documents.MAX_CONTENT_BYTES + MAX_BODY_BYTES}
+_LARGE = {"x-max-body-bytes": 3 * schemas.MAX_CONTENT_BYTES + MAX_BODY_BYTES}
 
 
 @router.post("/accept", openapi_extra=refuses(*NOT_HELD, Code.ESCROW_TAKEN))

@@ -4,7 +4,7 @@ import json
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, WithJsonSchema, model_validator
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import hashes
@@ -22,7 +22,13 @@ from clearhouse_gateway.http.fields import (
 )
 from clearhouse_gateway.http.paging import Page
 
+MAX_CONTENT_BYTES = 5 * 2**20
 _LEVELS = "self_declared", "signed", "verifiable"
+
+# The limit is only stated here. It counts bytes, over all artifacts, and is answered with a 413.
+_Content = Annotated[
+    str, Field(strict=True), WithJsonSchema({"type": "string", "maxLength": MAX_CONTENT_BYTES})
+]
 
 
 def _provenance(provenance: dict[str, Any]) -> dict[str, Any]:
@@ -47,7 +53,7 @@ class Accepted(Output):
 
 
 class NewDelivery(Input):
-    content: Annotated[str, Field(strict=True)]
+    content: _Content
     """At most 5 MiB as UTF-8."""
     provenance: Annotated[JsonObject, AfterValidator(_provenance)] | None = None
     """Kept as given. Its `attestation_level` is the provider's own claim."""
@@ -68,7 +74,7 @@ class Approved(Output):
 
 class NewArtifact(Input):
     artifact_type: Annotated[Literal["inline", "uri"], AnyCase]
-    content: Annotated[str, Field(strict=True)] | None = None
+    content: _Content | None = None
     uri: Annotated[str, Field(max_length=2048)] | None = None
     """Never fetched."""
     content_hash: Hash | None = None
