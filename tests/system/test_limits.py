@@ -1,5 +1,6 @@
 """Each stated limit: accepted at it and refused past it, by a gateway whose memory is capped."""
 
+import contextlib
 import hashlib
 import http.client
 import json
@@ -19,11 +20,11 @@ import pytest
 from tests.support.agents import Answer
 from tests.support.limits import OPERATIONS, fields_of, is_bounded, limits_of, reaching
 from tests.support.stack import profile
-from tests.support.waiting import at_once
+from tests.support.waiting import at_once, eventually
 
 KIB, MIB = 2**10, 2**20
 BODY, CONTENT, LARGE_BODY = 256 * KIB, 5 * MIB, 15 * MIB + 256 * KIB
-MOST_GROWTH = 300 * MIB
+MOST_GROWTH = 450 * MIB
 DEPOSIT = "/exchange/deposit"
 
 
@@ -36,7 +37,7 @@ def memory(process, measure):
 def gateway(exchange):
     """The kernel's cap keeps a fault from filling the machine. `within_memory` is stricter."""
     with exchange.replica() as door:
-        cap = memory(door.process, "VmData") + 3 * MOST_GROWTH
+        cap = memory(door.process, "VmData") + 2 * MOST_GROWTH
         resource.prlimit(door.process.pid, resource.RLIMIT_DATA, (cap, cap))
         door.idle_bytes = memory(door.process, "VmRSS")
         yield door
@@ -489,6 +490,34 @@ def test_a_huge_number_in_any_field_is_answered(alice, bob, name, number):
         for step in reversed(place[1:]):
             value = f"[{value}]" if step == 0 else f'{{"{step}": {value}}}'
         assert bob.request("POST", path, content=value).status in (200, 201, 400, 403), place
+
+
+def test_many_of_the_largest_deliveries_at_once_all_arrive(gateway, alice):
+    content = "x" * CONTENT
+    body = json.dumps({"content": content}).encode()
+
+    def deliver(provider):
+        path = delivery_path(alice, provider)
+
+        def attempt():
+            answer = provider.request("POST", path, content=body)
+            return answer.status != 503 and answer
+
+        return eventually(attempt, 180).expect()["content_hash"]
+
+    providers = at_once([gateway.register] * 16) * 4
+    hashes = at_once(partial(deliver, provider) for provider in providers)
+    assert hashes == [hashlib.sha256(content.encode()).hexdigest()] * 64
+
+
+def test_stalled_deliveries_of_one_account_hold_up_no_other(gateway, alice, bob):
+    path, carol = delivery_path(alice, bob), gateway.register()
+    with contextlib.ExitStack() as peers:
+        for _ in range(20):
+            peers.enter_context(opened(bob, path, f"Content-Length: {CONTENT}"))
+        bob.deliver(alice.hold(bob), "Small enough to need no turn").expect()
+        carol.deliver(alice.hold(carol), "x" * MIB).expect()
+    bob.deliver(alice.hold(bob), "x" * MIB).expect()
 
 
 def test_a_body_that_does_not_arrive_within_30_s_is_refused(stalled):

@@ -9,6 +9,7 @@ from clearhouse_gateway.auth.keys import Keys
 from clearhouse_gateway.auth.restores import Restores
 from clearhouse_gateway.counters import Counters
 from clearhouse_gateway.decisions.log import DecisionLog
+from clearhouse_gateway.http.turns import Turns
 from clearhouse_gateway.settings import GatewaySettings
 from clearhouse_gateway.spending.reservations import Reservations
 from clearhouse_gateway.tokens import store as tokens
@@ -29,6 +30,7 @@ class Gateway:
         self.local_commands = LocalCommands(runtime.database, runtime.batches, settings.sealer())
         self.counters = runtime.keep(Counters(settings.redis_url.get_secret_value()))
         self.restores = Restores(runtime.database, self.counters)
+        self.large_bodies = Turns()
         self.keys = Keys(settings.api_key_salt_rounds)
         self.tokens = Verifier(runtime, settings)
         operator_key = settings.operator_api_key.get_secret_value()

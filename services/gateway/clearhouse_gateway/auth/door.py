@@ -23,10 +23,11 @@ async def admit(call: Call, needed: Access) -> None:
         await _admit_known(call, needed)
 
 
-async def require_credential(call: Call) -> None:
+async def require_credential(call: Call) -> Principal:
     """What can be told before the body has come."""
     async with _counting_failures(call):
-        await call.gateway.authenticator.identify(bearer_of(call.headers.get("authorization")))
+        credential = bearer_of(call.headers.get("authorization"))
+        return await call.gateway.authenticator.identify(credential)
 
 
 @contextlib.asynccontextmanager

@@ -50,7 +50,14 @@ class Route:
     async def answer(self, call: Call, path_parameters: dict[str, str]) -> Response:
         call.route_name = self.name
         if self._max_body_bytes > MAX_BODY_BYTES:
-            await door.require_credential(call)  # So that no stranger makes us hold megabytes.
+            # First, so that no stranger makes us hold megabytes.
+            account = (await door.require_credential(call)).account
+            if _may_be_large(call):
+                async with call.gateway.large_bodies.take(account.id if account else None):
+                    return await self._answer(call, path_parameters)
+        return await self._answer(call, path_parameters)
+
+    async def _answer(self, call: Call, path_parameters: dict[str, str]) -> Response:
         call.content = await _read(call, self._max_body_bytes)
         try:
             async with asyncio.timeout(_ANSWER_TIMEOUT_S):
@@ -112,6 +119,11 @@ def _query_of(call: Call) -> dict[str, str]:
         if value and given.setdefault(name, value) != value:
             raise invalid_field(name[:200], "is given twice, with different values")
     return given
+
+
+def _may_be_large(call: Call) -> bool:
+    declared_bytes = int(call.headers.get("content-length", 0))
+    return declared_bytes > MAX_BODY_BYTES or "transfer-encoding" in call.headers
 
 
 async def _read(call: Call, limit_bytes: int) -> bytes:
