@@ -18,6 +18,7 @@ from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.ids import IdSource, stream_of
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.events.chain import Position, StreamId, Verdict, judge, position_after
+from clearhouse_runtime.writes import Writes
 
 M = TypeVar("M", bound=Message)
 
@@ -48,6 +49,7 @@ class Batch:
         self.emitted: list[bus_pb2.Event] = []
         self.results: dict[str, bus_pb2.Result | None] = {}
         self.concluded: dict[str, bus_pb2.Result] = {}
+        self.writes = Writes()
         self.after_commit: list[Callable[[], None]] = []
         self._positions = positions
 

@@ -27,21 +27,26 @@ log = logging.getLogger(__name__)
 
 TIMEOUT_S = 8
 
-# A frozen replica must not keep its locks. And a plan that was made while a table was still
-# small must not go on scanning it: every statement here has an index to use, so one plan serves.
-# The server does not notice that we gave up waiting for a lock, so it must give up as well.
-_BEGIN = f"""
-    BEGIN ISOLATION LEVEL READ COMMITTED;
-    SET LOCAL idle_in_transaction_session_timeout = '5s';
-    SET LOCAL lock_timeout = '{TIMEOUT_S}s';
-    SET LOCAL enable_seqscan = off;
-    SET LOCAL plan_cache_mode = force_generic_plan;
-    SET LOCAL jit = off
-"""
-# A pooler may move us to a standby between any two transactions.
-_BEGIN_POOLED = f"{_BEGIN}; SELECT WHERE pg_is_in_recovery()"
-# For statements that run by themselves, whatever the defaults of the server and the role.
-_SESSION = {"default_transaction_isolation": "read committed", "lock_timeout": f"{TIMEOUT_S}s"}
+_SETTINGS = {
+    # A frozen replica must not keep its locks.
+    "idle_in_transaction_session_timeout": "5s",
+    # The server does not notice that we gave up waiting for a lock, so it must give up as well.
+    "lock_timeout": f"{TIMEOUT_S}s",
+    # A plan that was made while a table was still small must not go on scanning it. Every
+    # statement here has an index to use, so one plan serves.
+    "enable_seqscan": "off",
+    "plan_cache_mode": "force_generic_plan",
+    "jit": "off",
+}
+_SESSION = _SETTINGS | {"default_transaction_isolation": "read committed"}
+# A pooler keeps no setting, and may move us to a standby between any two transactions.
+_BEGIN_POOLED = "; ".join(
+    [
+        "BEGIN ISOLATION LEVEL READ COMMITTED",
+        *(f"SET LOCAL {name} = '{value}'" for name, value in _SETTINGS.items()),
+        "SELECT WHERE pg_is_in_recovery()",
+    ]
+)
 _ON_STANDBY = "the server is a standby, and only the primary will do"
 
 _TRANSIENT = (
@@ -64,7 +69,7 @@ class Database:
 
     def __init__(self, pool: "asyncpg.Pool[Row]", pooled: bool) -> None:
         self._pool = pool
-        self._pooled = pooled
+        self.pooled = pooled
 
     @classmethod
     @contextlib.asynccontextmanager
@@ -94,8 +99,8 @@ class Database:
 
     @contextlib.asynccontextmanager
     async def transaction(self) -> AsyncIterator[Connection]:
-        async with self._connection() as db:
-            if await db.execute(_BEGIN_POOLED if self._pooled else _BEGIN) == "SELECT 1":
+        async with self.connection() as db:
+            if await db.execute(_BEGIN_POOLED if self.pooled else "BEGIN") == "SELECT 1":
                 raise ConnectionError(_ON_STANDBY)
             try:
                 yield db
@@ -109,14 +114,15 @@ class Database:
     async def fetch(self, sql: str, *arguments: object) -> list[Row]:
         """Runs one statement by itself."""
         # A pooler keeps the steps of a statement on one server only inside a transaction.
-        async with self.transaction() if self._pooled else self._connection() as db:
+        async with self.transaction() if self.pooled else self.connection() as db:
             return await db.fetch(sql, *arguments)
 
     async def fetch_one(self, sql: str, *arguments: object) -> Row | None:
         return next(iter(await self.fetch(sql, *arguments)), None)
 
     @contextlib.asynccontextmanager
-    async def _connection(self) -> AsyncIterator[Connection]:
+    async def connection(self) -> AsyncIterator[Connection]:
+        """On which each statement is its own transaction. Not for use behind a pooler."""
         db = None
         try:
             async with self._pool.acquire(timeout=TIMEOUT_S) as db:

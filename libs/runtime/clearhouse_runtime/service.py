@@ -111,6 +111,8 @@ class Service(Generic[S]):
     """The services that it sends commands to."""
     consumes: Sequence[Topic] = ()
     publishes: Sequence[Topic] = ()
+    lock_free: bool = False
+    """Its handler only reads from the database, and leaves all else in `batch.writes`."""
     gather_s: float = 0
     """For a service that no payment waits for: a pause that makes its batches larger."""
 
@@ -164,7 +166,9 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
     if service.publishes:
         jobs.append(runtime.publisher.run())
     if wiring.handle:
-        worker = Worker(database, runtime.batches, wiring.handle, runtime.followers)
+        worker = Worker(
+            database, runtime.batches, wiring.handle, runtime.followers, service.lock_free
+        )
         for topic in service.consumes:
             follower = Follower(topic, database, runtime.reader, worker.process)
             runtime.followers[topic.name] = follower

@@ -39,7 +39,9 @@ class Worker:
         batches: Batches,
         handle: Handler,
         followers: Mapping[str, Follower],
+        lock_free: bool,
     ) -> None:
+        self._lock_free = lock_free and not database.pooled
         self._followers = followers
         self._database = database
         self._batches = batches
@@ -77,15 +79,27 @@ class Worker:
         while work:
             taken = _leading(work, self._appetite.size)
             with self._appetite.trying(len(taken)):
-                await self._run_or_halve(taken)
+                if not (self._lock_free and await self._attempt(taken)):
+                    await self._run_or_halve(taken)
             work = work[len(taken) :]
+
+    async def _attempt(self, work: Sequence[Work]) -> bool:
+        """What goes wrong without locks may be no fault, but only another batch's doing."""
+        try:
+            await self._run_batch(work, locked=False)
+        except Exception as error:
+            if _is_outage(error):
+                raise
+            log.debug("A batch runs again under lock", extra={"cause": repr(error)})
+            return False
+        return True
 
     async def _run_or_halve(self, work: Sequence[Work]) -> None:
         """If the batch fails, halves it until what is at fault stands alone."""
         try:
-            await self._run_batch(work)
+            await self._run_batch(work, locked=True)
         except Exception as error:
-            if isinstance(error, Refusal) and error.code is Code.UNAVAILABLE:
+            if _is_outage(error):
                 raise
             if len(work) == 1:
                 await self._set_aside(work[0], error)
@@ -100,11 +114,14 @@ class Worker:
             raise ValueError(f"there is no stream {item.stream}")
         return item
 
-    async def _run_batch(self, work: Sequence[Work]) -> None:
+    async def _run_batch(self, work: Sequence[Work], *, locked: bool) -> None:
         commands = [item for item in work if isinstance(item, bus_pb2.Command)]
         events = [item for item in work if isinstance(item, bus_pb2.Event)]
-        async with self._batches.open({item.stream for item in work}) as (db, batch):
+        begin = self._batches.open if locked else self._batches.attempt
+        async with begin({item.stream for item in work}) as (db, batch):
             verdicts = [(event, batch.admit_event(event)) for event in events]
+            if not locked and len(batch.events) < len(events):
+                raise LookupError("an event is not the next, or the positions have moved")
             stored = await command_store.find(db, {command.id for command in commands})
             sorted_out = triage(commands, stored, batch.now)
             for command in sorted_out.fresh.values():
@@ -141,6 +158,10 @@ class Worker:
         stream = StreamId(event.topic, event.stream)
         self._stopped.add(stream)
         await event_store.stop(self._database, stream, f"event {event.number} {fault}")
+
+
+def _is_outage(error: Exception) -> bool:
+    return isinstance(error, Refusal) and error.code is Code.UNAVAILABLE
 
 
 def _leading(work: Sequence[Work], most: int) -> Sequence[Work]:

@@ -6,7 +6,8 @@ from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_escrow import checks, messages, store
 from clearhouse_escrow.model import Submission
-from clearhouse_runtime.database import Connection, Database, by_column, page_bounds
+from clearhouse_runtime.database import Database, by_column, page_bounds
+from clearhouse_runtime.writes import Writes
 
 PRUNE_INTERVAL_S = 60
 _WHOLE_BYTES = 24 * 2**20
@@ -27,19 +28,23 @@ async def put(database: Database, request: pb.PutDocument) -> bus_pb2.Done:
     return bus_pb2.Done()
 
 
-async def claim(db: Connection, submissions: Sequence[Submission]) -> None:
-    await db.execute(
+def claim(writes: Writes, submissions: Sequence[Submission]) -> None:
+    writes.add(
+        "submitted",
         """
-        WITH submitted AS (
-            INSERT INTO submissions (escrow_id, id, kind, submitter_id, hash, submitted_at)
-            SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::uuid[], $5::text[],
-                                 $6::timestamptz[])
-            RETURNING escrow_id, hash
-        )
+        INSERT INTO submissions (escrow_id, id, kind, submitter_id, hash, submitted_at)
+        SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::uuid[], $5::text[],
+                             $6::timestamptz[])
+        RETURNING escrow_id, hash
+        """,
+        *by_column(submissions, 6),
+    )
+    writes.add(
+        "claimed",
+        """
         UPDATE documents SET unclaimed_since = NULL FROM submitted
         WHERE documents.escrow_id = submitted.escrow_id AND documents.hash = submitted.hash
         """,
-        *by_column(submissions, 6),
     )
 
 

@@ -42,5 +42,5 @@ class Expiry:
                 for escrow_id in taken:
                     book.lapse(escrow_id)
                 handlers.announce(book, batch)
-                await store.save(db, book)
+                store.save(batch.writes, book)
         return len(taken) < len(due) or len(taken) == _PER_STREAM

@@ -21,9 +21,9 @@ _MAY_FAIL = pb.RefundEscrow | pb.ResolveEscrow
 async def handle(tariff: Tariff, db: Connection, batch: Batch) -> None:
     book = await _load(db, batch)
     apply(tariff, book, batch)
-    await store.save(db, book)
+    store.save(batch.writes, book)
     if book.submissions:
-        await documents.claim(db, book.submissions)
+        documents.claim(batch.writes, book.submissions)
 
 
 def apply(tariff: Tariff, book: Book, batch: Batch) -> None:

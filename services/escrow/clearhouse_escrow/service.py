@@ -36,6 +36,7 @@ SERVICE = Service(
     EscrowSettings,
     wire,
     takes_commands=True,
+    lock_free=True,
     consumes=[LEDGER_OUTCOMES],
     publishes=[LEDGER_ORDERS, ESCROW_EVENTS, DISPUTES],
 )

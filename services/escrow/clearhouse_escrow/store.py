@@ -23,6 +23,7 @@ from clearhouse_escrow.model import (
     Status,
 )
 from clearhouse_runtime.database import Connection, Database, Row, by_column
+from clearhouse_runtime.writes import Writes
 
 COLUMNS = """
     id, requester_id, provider_id, currency, amount, fee, created_at, expires_at, task_id,
@@ -51,13 +52,13 @@ async def load(
     return Book(escrows + await _fetch(db, upstream_ids), now)
 
 
-async def save(db: Connection, book: Book) -> None:
+def save(writes: Writes, book: Book) -> None:
     if book.created:
-        await _insert(db, book.created)
+        _insert(writes, book.created)
     if book.changed:
-        await _update(db, book.changed.values())
+        _update(writes, book.changed.values())
     if book.dropped:
-        await db.execute("DELETE FROM escrows WHERE id = ANY($1::uuid[])", book.dropped)
+        writes.add("dropped", "DELETE FROM escrows WHERE id = ANY($1::uuid[])", book.dropped)
 
 
 async def count_dependents(db: Connection, account_ids: Collection[str]) -> Counter[str]:
@@ -138,7 +139,7 @@ async def _find_dependents(db: Connection, escrow_ids: Collection[str]) -> list[
     return [row[0] for row in rows]
 
 
-async def _insert(db: Connection, escrows: Collection[Escrow]) -> None:
+def _insert(writes: Writes, escrows: Collection[Escrow]) -> None:
     rows = (
         (
             *(e.id, e.requester_id, e.provider_id, e.currency, e.amount, e.fee, e.created_at),
@@ -149,7 +150,8 @@ async def _insert(db: Connection, escrows: Collection[Escrow]) -> None:
         for e in escrows
     )
     # An array of arrays would have to be rectangular, so the lists travel wrapped.
-    await db.execute(
+    writes.add(
+        "created",
         """
         INSERT INTO escrows (id, requester_id, provider_id, currency, amount, fee, created_at,
                              expires_at, task_id, task_type, group_id, depends_on, deliverables,
@@ -169,7 +171,7 @@ async def _insert(db: Connection, escrows: Collection[Escrow]) -> None:
     )
 
 
-async def _update(db: Connection, escrows: Collection[Escrow]) -> None:
+def _update(writes: Writes, escrows: Collection[Escrow]) -> None:
     rows = (
         (
             *(e.id, e.status, e.expires_at, conditions.release_at(e), e.resolved_at, *e.paid_out),
@@ -178,7 +180,8 @@ async def _update(db: Connection, escrows: Collection[Escrow]) -> None:
         )
         for e in escrows
     )
-    await db.execute(
+    writes.add(
+        "changed",
         """
         UPDATE escrows
         SET status = new.status, expires_at = new.expires_at, release_at = new.release_at,

@@ -5,6 +5,7 @@ from functools import partial
 
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.fields import optional
+from clearhouse_contracts.ids import stream_of
 from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import rules, store
 from clearhouse_ledger.rules import Books, Credit, Hold, Kind, Shortfall
@@ -15,9 +16,9 @@ from clearhouse_runtime.database import Connection
 async def handle(db: Connection, batch: Batch) -> None:
     orders = list(batch.read(LEDGER_ORDERS, pb.Order))
     deposits = [command.expect(pb.Deposit) for command in batch.commands]
-    books = await _load(db, orders, deposits)
+    books, heads = await _load(db, orders, deposits)
     apply(books, batch)
-    await store.append(db, books.posted, batch.now)
+    store.append(batch.writes, heads, books.posted, batch.now)
 
 
 def apply(books: Books, batch: Batch) -> None:
@@ -33,16 +34,15 @@ def apply(books: Books, batch: Batch) -> None:
 
 async def _load(
     db: Connection, orders: Sequence[pb.Order], deposits: Sequence[pb.Deposit]
-) -> Books:
+) -> tuple[Books, store.Heads]:
     accounts = {order.account_id for order in orders if order.HasField("place")}
     accounts |= {each.account_id for each in deposits}
     accounts |= {rules.issuer_for(each.account_id) for each in deposits}
     hold_ids = [order.settle.hold_id for order in orders if order.HasField("settle")]
-    return Books(
-        await store.load_available(db, accounts),
-        await store.load_holds(db, hold_ids),
-        await store.load_credits(db, [(each.account_id, *_label(each)) for each in deposits]),
-    )
+    streams = set(map(stream_of, [*accounts, *(order.account_id for order in orders)]))
+    books, heads = await store.load(db, accounts, hold_ids, streams)
+    books.credits = await store.load_credits(db, [(d.account_id, *_label(d)) for d in deposits])
+    return books, heads
 
 
 def _label(deposit: pb.Deposit) -> tuple[Kind, str | None]:

@@ -26,6 +26,7 @@ SERVICE = Service(
     LedgerSettings,
     wire,
     takes_commands=True,
+    lock_free=True,
     consumes=[LEDGER_ORDERS],
     publishes=[LEDGER_OUTCOMES],
 )

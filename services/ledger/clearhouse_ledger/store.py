@@ -1,31 +1,43 @@
 """Loads the books for a batch, and appends to the journal. Triggers do the rest."""
 
-from collections import Counter
 from collections.abc import Collection, Sequence
 from datetime import datetime
 
-from clearhouse_contracts.ids import stream_of
 from clearhouse_ledger import chain
-from clearhouse_ledger.rules import Credit, Hold, Kind, Posting
+from clearhouse_ledger.rules import Books, Credit, Hold, Kind, Posting
 from clearhouse_runtime.database import Connection, by_column
+from clearhouse_runtime.writes import Writes
+
+Heads = dict[int, tuple[int, bytes]]
+"""The last number and hash of each stream of the journal."""
 
 
-async def load_available(db: Connection, account_ids: Collection[str]) -> Counter[tuple[str, str]]:
-    """Takes no row lock: only an account's own stream debits it, and the batch holds that."""
-    if not account_ids:
-        return Counter()
+async def load(
+    db: Connection, account_ids: Collection[str], hold_ids: Sequence[str], streams: Collection[int]
+) -> tuple[Books, Heads]:
+    """Takes no row lock: only an account's own stream debits it, and the batch has that."""
     rows = await db.fetch(
-        "SELECT account_id, currency, available FROM balances WHERE account_id = ANY($1::uuid[])",
-        list(account_ids),
+        """
+        SELECT NULL::uuid, account_id, currency, available, NULL::smallint, NULL::bytea
+        FROM balances WHERE account_id = ANY($1::uuid[])
+        UNION ALL
+        SELECT id, account_id, currency, remaining, NULL, NULL FROM holds WHERE id = ANY($2::uuid[])
+        UNION ALL
+        SELECT NULL, NULL, NULL, number, wanted, hash FROM unnest($3::smallint[]) wanted, LATERAL (
+            SELECT number, hash FROM journal WHERE stream = wanted ORDER BY number DESC LIMIT 1
+        ) head
+        """,
+        *(list(account_ids), hold_ids, list(streams)),
     )
-    return Counter({(row[0], row[1]): row[2] for row in rows})
-
-
-async def load_holds(db: Connection, hold_ids: Sequence[str]) -> dict[str, Hold]:
-    if not hold_ids:
-        return {}
-    sql = "SELECT id, account_id, currency, remaining FROM holds WHERE id = ANY($1::uuid[])"
-    return {row[0]: Hold(*row) for row in await db.fetch(sql, hold_ids)}
+    books, heads = Books(), {}
+    for hold_id, account_id, currency, number, stream, line_hash in rows:
+        if hold_id:
+            books.holds[hold_id] = Hold(hold_id, account_id, currency, number)
+        elif account_id:
+            books.available[account_id, currency] = number
+        else:
+            heads[stream] = number, line_hash
+    return books, heads
 
 
 async def load_credits(
@@ -44,19 +56,14 @@ async def load_credits(
     return {(row[0], Kind(row[1]), row[2]): Credit(*row[3:]) for row in rows}
 
 
-async def append(db: Connection, posted: Sequence[tuple[str, Posting]], now: datetime) -> None:
+def append(
+    writes: Writes, heads: Heads, posted: Sequence[tuple[str, Posting]], now: datetime
+) -> None:
     if not posted:
         return
-    heads = await db.fetch(
-        """
-        SELECT wanted, number, hash FROM unnest($1::smallint[]) wanted, LATERAL (
-            SELECT number, hash FROM journal WHERE stream = wanted ORDER BY number DESC LIMIT 1
-        ) head
-        """,
-        list({stream_of(posting_id) for posting_id, _ in posted}),
-    )
-    lines = chain.link({row[0]: (row[1], row[2]) for row in heads}, posted, now)
-    await db.execute(
+    lines = chain.link(heads, posted, now)
+    writes.add(
+        "posted",
         """
         INSERT INTO journal (stream, number, id, type, currency, amount, from_account, from_book,
                              to_account, to_book, hold_id, reference, hash, created_at)

@@ -1,12 +1,12 @@
 """The tables of command results and dead letters."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Code
 from clearhouse_runtime.batch import Batch
-from clearhouse_runtime.database import Connection, Database, by_column
+from clearhouse_runtime.database import Connection, Database, Row, by_column
 
 _PRUNE_ROWS = 5000
 
@@ -37,15 +37,9 @@ async def find(db: Connection, command_ids: Collection[str]) -> dict[str, Stored
     return {row[0]: Stored(*row[1:]) for row in rows}
 
 
-async def save(db: Connection, batch: Batch) -> list[Addressed]:
-    """Stores the batch's results, and returns the replies that are due once it commits.
-
-    UNAVAILABLE is sent but not stored, since it decides nothing.
-    """
-    if not batch.results and not batch.concluded:
-        return []
-    decided = [(c.envelope, batch.results[c.id]) for c in batch.commands if c.id in batch.results]
-    new = (
+def save(batch: Batch) -> None:
+    """UNAVAILABLE is sent but not stored, since it decides nothing."""
+    new = [
         (
             c.id,
             c.fingerprint,
@@ -53,28 +47,48 @@ async def save(db: Connection, batch: Batch) -> list[Addressed]:
             result and result.SerializeToString(),
             c.keep_seconds,
         )
-        for c, result in decided
+        for c, result in _decided(batch)
         if result is None or result.refusal.code != Code.UNAVAILABLE.name
-    )
-    concluded = await db.fetch(
-        """
-        WITH decided AS (
+    ]
+    if new:
+        batch.writes.add(
+            "decided",
+            """
             INSERT INTO commands (id, fingerprint, reply_partition, result, expires_at)
             SELECT id, fingerprint, partition, result, now() + make_interval(secs => keep_s)
             FROM unnest($1::uuid[], $2::bytea[], $3::smallint[], $4::bytea[], $5::int[])
                 AS new(id, fingerprint, partition, result, keep_s)
+            """,
+            *by_column(new, 5),
         )
-        UPDATE commands SET result = new.result
-        FROM unnest($6::uuid[], $7::bytea[]) AS new(id, result)
-        WHERE commands.id = new.id AND commands.id = ANY($6)
-        RETURNING commands.id, fingerprint, reply_partition
-        """,
-        *by_column(new, 5),
-        *by_column(((id, result.SerializeToString()) for id, result in batch.concluded.items()), 2),
-    )
-    return [reply_to(command, result) for command, result in decided if result is not None] + [
-        reply_to(bus_pb2.Command(**dict(row)), batch.concluded[row["id"]]) for row in concluded
-    ]
+    if batch.concluded:
+        batch.writes.add(
+            "concluded",
+            """
+            UPDATE commands SET result = new.result
+            FROM unnest($1::uuid[], $2::bytea[]) AS new(id, result)
+            WHERE commands.id = new.id AND commands.id = ANY($1)
+            RETURNING commands.id, fingerprint, reply_partition
+            """,
+            list(batch.concluded),
+            [result.SerializeToString() for result in batch.concluded.values()],
+        )
+
+
+def replies(batch: Batch, concluded: Iterable[Row]) -> list[Addressed]:
+    """Those that are due once the batch has committed."""
+    due = [reply_to(command, result) for command, result in _decided(batch) if result is not None]
+    for row in concluded:
+        if (result := batch.concluded.get(row.get("id", ""))) is not None:
+            reply = bus_pb2.Reply(
+                command_id=row["id"], fingerprint=row["fingerprint"], result=result
+            )
+            due.append(Addressed(row["reply_partition"], reply))
+    return due
+
+
+def _decided(batch: Batch) -> list[tuple[bus_pb2.Command, bus_pb2.Result | None]]:
+    return [(c.envelope, batch.results[c.id]) for c in batch.commands if c.id in batch.results]
 
 
 async def bury(database: Database, command: bytes, error: Exception) -> None:

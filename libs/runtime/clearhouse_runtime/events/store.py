@@ -1,14 +1,14 @@
 """The tables of events and positions."""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
-from datetime import datetime
+from collections.abc import Mapping, Sequence
 
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
-from clearhouse_runtime.database import Connection, Database, by_column
-from clearhouse_runtime.events.chain import Position, StreamId
+from clearhouse_runtime.database import Database, by_column
+from clearhouse_runtime.events.chain import StreamId
+from clearhouse_runtime.writes import Writes
 
 log = logging.getLogger(__name__)
 
@@ -32,45 +32,21 @@ async def open_streams(database: Database, read: Sequence[Topic], own: Sequence[
         )
 
 
-async def lock(
-    db: Connection, streams: Collection[int]
-) -> tuple[datetime, dict[StreamId, Position]]:
-    """Returns the time at which the last lock was won, so time never runs back within a stream."""
-    rows = await db.fetch(
-        """
-        SELECT *, clock_timestamp() FROM (
-            SELECT topic, stream, number, hash FROM positions
-            WHERE stream = ANY($1::smallint[]) ORDER BY stream, topic FOR UPDATE
-        ) locked
-        """,
-        list(streams),
-    )
-    return rows[-1][4], {StreamId(row[0], row[1]): Position(row[2], row[3]) for row in rows}
-
-
-async def save(
-    db: Connection, events: Sequence[bus_pb2.Event], moved: Mapping[StreamId, Position]
-) -> None:
-    if not moved:
+def append(writes: Writes, events: Sequence[bus_pb2.Event]) -> None:
+    if not events:
         return
     rows = (
         (e.topic, e.stream, e.number, e.type, e.subject, e.key, e.payload, e.previous_hash)
         for e in events
     )
-    await db.execute(
-        """
-        WITH appended AS (
-            INSERT INTO events (topic, stream, number, type, subject, key, payload, previous_hash)
-            SELECT * FROM unnest($1::text[], $2::smallint[], $3::bigint[], $4::text[],
-                                 $5::text[], $6::text[], $7::bytea[], $8::bytea[])
-        )
-        UPDATE positions SET number = new.number, hash = new.hash, stopped_because = NULL
-        FROM unnest($9::text[], $10::smallint[], $11::bigint[], $12::bytea[])
-            AS new(topic, stream, number, hash)
-        WHERE positions.stream = new.stream AND positions.topic = new.topic
+    writes.add(
+        "emitted",
+        f"""
+        INSERT INTO events ({EVENT_COLUMNS})
+        SELECT * FROM unnest($1::text[], $2::smallint[], $3::bigint[], $4::text[],
+                             $5::text[], $6::text[], $7::bytea[], $8::bytea[])
         """,
         *by_column(rows, 8),
-        *by_column(((*stream, *position) for stream, position in moved.items()), 4),
     )
 
 
