@@ -50,7 +50,8 @@ def test_no_request_reads_more_than_a_few_pages_worth_of_rows(exchange):
         )
 
     read = {table: count - before[table] for table, count in rows_read(exchange).items()}
-    assert 0 < max(read.values()) < ESCROWS // 25, read
+    assert {table: count for table, count in read.items() if count >= ESCROWS // 25} == {}
+    assert any(read.values())
     assert answers[whale, "/exchange/escrows"]["total"] == ESCROWS // 5 + 2
     assert answers[token, "/exchange/escrows"]["total"] == ESCROWS // 10 + 1
     assert answers[exchange.operator, "/exchange/escrows"]["total"] == ESCROWS + 2

@@ -1,14 +1,24 @@
-"""Reads protobuf fields as plain Python values."""
+"""Between protobuf fields and plain Python values."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
 from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
 
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
 
 def moment(timestamp: Timestamp) -> datetime:
-    return timestamp.ToDatetime(UTC)
+    return _EPOCH + timedelta(0, timestamp.seconds, timestamp.nanos // 1000)
+
+
+@lru_cache(maxsize=256)
+def stamp(moment: datetime) -> Timestamp:
+    """For a message's constructor, which would convert a batch's few moments over and over."""
+    since = moment - _EPOCH
+    return Timestamp(seconds=since.days * 86400 + since.seconds, nanos=since.microseconds * 1000)
 
 
 def optional(message: Message, field: str) -> Any:

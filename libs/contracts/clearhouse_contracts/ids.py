@@ -23,6 +23,8 @@ _SYSTEM_RANDOM = random.SystemRandom()
 
 def parse(text: str) -> str | None:
     """The canonical spelling of an id, or None if the text is not one."""
+    if is_canonical(text):
+        return text
     match = _SPELLINGS.fullmatch(text.strip().lower())
     return dashed(match[1].replace("-", "")) if match else None
 

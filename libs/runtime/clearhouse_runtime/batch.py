@@ -4,7 +4,7 @@ A batch does no I/O. The runtime stores what it collects in the transaction of t
 writes, and sends it once that has committed.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
@@ -66,9 +66,14 @@ class Batch:
             self.moved[stream] = position_after(event)
         return verdict
 
-    def read(self, topic: Topic, kind: type[M]) -> Iterator[M]:
-        """The events of a topic, in order within each stream."""
-        return (kind.FromString(each.payload) for each in self.events if each.topic == topic.name)
+    def read(self, topic: Topic, kind: type[M], types: Container[str] = ()) -> Iterator[M]:
+        """The events of a topic, or only those of some types, in order within each stream."""
+        name = topic.name
+        return (
+            kind.FromString(each.payload)
+            for each in self.events
+            if each.topic == name and (not types or each.type in types)
+        )
 
     def emit(self, topic: Topic, type: str, message: Message, *, key: str, subject: str) -> None:
         """Appends an event to the stream of `key`, which this batch must hold."""

@@ -113,8 +113,12 @@ class Database:
 
     async def fetch(self, sql: str, *arguments: object) -> list[Row]:
         """Runs one statement by itself."""
+        # A plan for any values takes `LIMIT $n` for a tenth of the rows, and would sort them all.
+        is_page = "LIMIT $" in sql
         # A pooler keeps the steps of a statement on one server only inside a transaction.
-        async with self.transaction() if self.pooled else self.connection() as db:
+        async with self.transaction() if is_page or self.pooled else self.connection() as db:
+            if is_page:
+                await db.execute("SET LOCAL plan_cache_mode = force_custom_plan")
             return await db.fetch(sql, *arguments)
 
     async def fetch_one(self, sql: str, *arguments: object) -> Row | None:

@@ -3,12 +3,14 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
-from typing import Any
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Sequence
+from typing import Any, TypeVar
 
 from clearhouse_contracts.errors import Refusal
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 
 class Alarm:
@@ -55,3 +57,15 @@ async def running(*jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
         yield
         for task in tasks:
             task.cancel()
+
+
+async def all_of(steps: Sequence[Awaitable[T]]) -> list[T]:
+    """Runs them side by side. One that fails is raised only when all have ended."""
+    if len(steps) == 1:
+        return [await steps[0]]
+    results = []
+    for outcome in await asyncio.gather(*steps, return_exceptions=True):
+        if isinstance(outcome, BaseException):
+            raise outcome
+        results.append(outcome)
+    return results

@@ -4,8 +4,6 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 
-from aiokafka import ConsumerRecord
-
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_contracts.ids import STREAMS
@@ -20,6 +18,7 @@ from clearhouse_runtime.events.chain import StreamId, Verdict
 from clearhouse_runtime.events.follower import Follower
 from clearhouse_runtime.events.records import from_record
 from clearhouse_runtime.kafka.consumer import MAX_RECORDS
+from clearhouse_runtime.kafka.fetcher import Received
 from clearhouse_runtime.tasks import Alarm, repeat
 
 log = logging.getLogger(__name__)
@@ -51,7 +50,7 @@ class Worker:
         self._appetite = Appetite(MAX_RECORDS)
         self._stopped: set[StreamId] = set()
 
-    async def take(self, records: list[ConsumerRecord]) -> None:
+    async def take(self, records: list[Received]) -> None:
         work: list[Work] = []
         for record in records:
             try:
@@ -107,9 +106,9 @@ class Worker:
                 await self._run_or_halve(work[: len(work) // 2])
                 await self._run_or_halve(work[len(work) // 2 :])
 
-    def _decode(self, record: ConsumerRecord) -> Work:
+    def _decode(self, record: Received) -> Work:
         is_event = record.topic in self._followers
-        item = from_record(record) if is_event else bus_pb2.Command.FromString(record.value)
+        item = from_record(record) if is_event else bus_pb2.Command.FromString(record.value or b"")
         if item.stream >= STREAMS:
             raise ValueError(f"there is no stream {item.stream}")
         return item

@@ -55,6 +55,8 @@ class Book:
         """By requester."""
         self.created: list[Escrow] = []
         self.changed: dict[str, Escrow] = {}
+        self.funded: list[Escrow] = []
+        """As they were once held, if only their status had to change for that."""
         self.dropped: list[str] = []
         self.submissions: list[Submission] = []
         self.orders: list[Order] = []
@@ -118,9 +120,12 @@ class Book:
         """Returns the escrows as their command is to report them."""
         confirmed = []
         for escrow_id in escrow_ids:
-            change = rules.confirm(self.escrows[escrow_id])
-            self._record(change, self.escrows[escrow_id].settling)
+            before = self.escrows[escrow_id]
+            change = rules.confirm(before)
+            self._record(change, before.settling)
             confirmed.append(change.escrow)
+            if before.status is Status.FUNDING and not before.safeguards.auto_release:
+                self.funded.append(change.escrow)
         for escrow in confirmed:
             if escrow.status is Status.HELD:  # An upstream may have failed while it was funded.
                 self.lapse(escrow.id)

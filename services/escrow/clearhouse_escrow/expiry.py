@@ -1,6 +1,5 @@
 """Expires or releases the escrows whose time has come, also after the service was down."""
 
-import asyncio
 from collections import defaultdict
 
 from clearhouse_contracts.ids import STREAMS, stream_of
@@ -8,6 +7,7 @@ from clearhouse_escrow import handlers, store
 from clearhouse_runtime.appetite import Appetite
 from clearhouse_runtime.batches import Batches
 from clearhouse_runtime.database import Database
+from clearhouse_runtime.tasks import all_of
 
 INTERVAL_S = 0.5
 _PER_STREAM = 200
@@ -26,12 +26,7 @@ class Expiry:
         by_stream = defaultdict(list)
         for escrow_id in await store.find_due(self._database, STREAMS * _PER_STREAM):
             by_stream[stream_of(escrow_id)].append(escrow_id)
-        expiries = [self._expire(stream, due) for stream, due in by_stream.items()]
-        outcomes = await asyncio.gather(*expiries, return_exceptions=True)
-        for outcome in outcomes:
-            if isinstance(outcome, BaseException):
-                raise outcome
-        return any(outcomes)
+        return any(await all_of([self._expire(stream, due) for stream, due in by_stream.items()]))
 
     async def _expire(self, stream: int, due: list[str]) -> bool:
         appetite = self._appetites[stream]

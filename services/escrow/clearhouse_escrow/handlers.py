@@ -44,14 +44,11 @@ def announce(book: Book, batch: Batch) -> None:
             topics.LEDGER_ORDERS, "ledger.order", message, key=first.requester_id, subject=first.id
         )
     for fact in book.facts:
-        event = messages.event(fact, batch.now)
-        disputes = (
-            [topics.DISPUTES] if topics.concerns_dispute(fact.type, fact.escrow.status) else []
-        )
-        for topic in topics.ESCROW_EVENTS, *disputes:
-            batch.emit(
-                topic, fact.type, event, key=fact.escrow.requester_id, subject=fact.escrow.id
-            )
+        event, escrow = messages.event(fact, batch.now), fact.escrow
+        emit = partial(batch.emit, key=escrow.requester_id, subject=escrow.id)
+        emit(topics.ESCROW_EVENTS, fact.type, event)
+        if topics.concerns_dispute(fact.type, escrow.status):
+            emit(topics.DISPUTES, fact.type, event)
 
 
 async def _load(db: Connection, batch: Batch) -> Book:
@@ -94,7 +91,7 @@ def _run(tariff: Tariff, book: Book, batch: Batch, command: Command) -> Message 
     message = command.message
     if isinstance(message, pb.CreateEscrows):
         _require_current(message.spend, book.epochs.get(message.caller.account_id, 0))
-        drafts = [messages.draft_of(draft, message.spend) for draft in message.drafts]
+        drafts = messages.drafts_of(message)
         book.create(messages.caller_of(message.caller), drafts, tariff, batch.ids, command.id)
         return None
     if isinstance(message, AboutMoney):

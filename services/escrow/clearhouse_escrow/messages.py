@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from functools import lru_cache
 
-from clearhouse_contracts import bus_pb2, ledger_pb2, spending_pb2
+from clearhouse_contracts import bus_pb2, ledger_pb2
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts.fields import as_dict, optional
+from clearhouse_contracts.fields import as_dict, optional, stamp
 from clearhouse_escrow.book import Fact, Order
 from clearhouse_escrow.model import (
     NO_PROGRESS,
@@ -14,12 +15,16 @@ from clearhouse_escrow.model import (
     Deliverable,
     Draft,
     Escrow,
+    Note,
     Payout,
     Progress,
     Safeguards,
     Status,
     Submission,
 )
+
+_NO_NOTE = Note()
+_GUARDING = frozenset({"binding", "required_attestation_level", "conditions"})
 
 
 def caller_of(caller: bus_pb2.Caller) -> Caller:
@@ -28,29 +33,9 @@ def caller_of(caller: bus_pb2.Caller) -> Caller:
     )
 
 
-def draft_of(draft: pb.CreateEscrows.Draft, spend: spending_pb2.Spend) -> Draft:
-    return Draft(
-        provider_id=draft.provider_id,
-        provider_status=draft.provider_status or None,
-        currency=draft.currency,
-        amount=draft.amount,
-        ttl=timedelta(seconds=draft.ttl_seconds) if draft.HasField("ttl_seconds") else None,
-        task_id=optional(draft, "task_id"),
-        task_type=optional(draft, "task_type"),
-        group_id=optional(draft, "group_id"),
-        depends_on=tuple(draft.depends_on),
-        holders=tuple(spend.holders),
-        reservation=spend.reservation,
-        safeguards=_safeguards_of(draft),
-        deliverables=tuple(
-            Deliverable(
-                each.description,
-                optional(each, "artifact_hash"),
-                optional(each, "acceptance_criteria"),
-            )
-            for each in draft.deliverables
-        ),
-    )
+def drafts_of(command: pb.CreateEscrows) -> list[Draft]:
+    holders, reservation = tuple(command.spend.holders), command.spend.reservation
+    return [_draft_of(draft, holders, reservation) for draft in command.drafts]
 
 
 def receipts(
@@ -71,27 +56,23 @@ def receipts(
 
 def summary(escrow: Escrow) -> pb.Escrow:
     """All but the bulky content."""
-    texts = pb.Escrow(
-        task_id=escrow.task_id,
-        task_type=escrow.task_type,
-        disputed_by=escrow.disputed_by,
-        dispute_reason=escrow.dispute_reason,
-        refund_reason=escrow.refund_reason,
-        deliverables_omitted=True,
-    )
-    texts.MergeFrom(_outline(escrow))
+    message = _outline(escrow)
+    message.deliverables_omitted = True
+    for name in "task_id", "task_type", "disputed_by", "dispute_reason", "refund_reason":
+        if (text := getattr(escrow, name)) is not None:
+            setattr(message, name, text)
     if escrow.safeguards is not NO_SAFEGUARDS:
-        texts.MergeFrom(_safeguards(escrow.safeguards))
+        message.MergeFrom(_safeguards(escrow.safeguards))
     if holdback := escrow.progress.holdback:
-        texts.MergeFrom(
+        message.MergeFrom(
             pb.Escrow(efficacy_check_at=holdback.check_at, efficacy_criteria=holdback.criteria)
         )
     if r := escrow.progress.ruling:
         ruling = pb.Ruling(
             release_percent=r.release_percent, decided_by=r.decided_by, reasons=r.reasons
         )
-        texts.MergeFrom(pb.Escrow(ruling=ruling, resolution_strategy=r.strategy))
-    return texts
+        message.MergeFrom(pb.Escrow(ruling=ruling, resolution_strategy=r.strategy))
+    return message
 
 
 def detail(escrow: Escrow) -> pb.Escrow:
@@ -104,14 +85,13 @@ def detail(escrow: Escrow) -> pb.Escrow:
 
 
 def event(fact: Fact, now: datetime) -> pb.EscrowEvent:
-    return pb.EscrowEvent(
-        type=fact.type,
-        occurred_at=now,
-        escrow=summary(fact.escrow),
-        cause=fact.settlement.cause if fact.settlement else "",
-        payout=_payout(fact.settlement.payout) if fact.settlement else None,
-        **fact.note._asdict(),
-    )
+    message = pb.EscrowEvent(type=fact.type, occurred_at=stamp(now), escrow=summary(fact.escrow))
+    if settlement := fact.settlement:
+        message.cause = settlement.cause
+        message.payout.CopyFrom(_payout(settlement.payout))
+    if fact.note != _NO_NOTE:
+        message.MergeFrom(pb.EscrowEvent(**fact.note._asdict()))
+    return message
 
 
 def order(order: Order) -> ledger_pb2.Order:
@@ -127,6 +107,31 @@ def order(order: Order) -> ledger_pb2.Order:
     return message
 
 
+def _draft_of(draft: pb.CreateEscrows.Draft, holders: tuple[str, ...], reservation: str) -> Draft:
+    # Only the fields that are set, which are few: asking for each of the others costs more.
+    given = {field.name: value for field, value in draft.ListFields()}
+    get = given.get
+    return Draft(
+        provider_id=get("provider_id", ""),
+        provider_status=get("provider_status"),
+        currency=get("currency", ""),
+        amount=get("amount", 0),
+        ttl=timedelta(0, given["ttl_seconds"]) if "ttl_seconds" in given else None,
+        task_id=get("task_id"),
+        task_type=get("task_type"),
+        group_id=get("group_id"),
+        depends_on=tuple(get("depends_on", ())),
+        holders=holders,
+        reservation=reservation,
+        safeguards=NO_SAFEGUARDS if _GUARDING.isdisjoint(given) else _safeguards_of(draft),
+        deliverables=tuple(map(_deliverable_of, get("deliverables", ()))),
+    )
+
+
+def _deliverable_of(message: pb.Deliverable) -> Deliverable:
+    return Deliverable(**as_dict(message))
+
+
 def _outline(escrow: Escrow) -> pb.Escrow:
     """Without free text, so that the answer to the largest batch fits one Kafka record."""
     outline = pb.Escrow(
@@ -137,13 +142,15 @@ def _outline(escrow: Escrow) -> pb.Escrow:
         amount=escrow.amount,
         fee_amount=escrow.fee,
         status=escrow.status,
-        created_at=escrow.created_at,
-        expires_at=escrow.expires_at,
-        resolved_at=escrow.resolved_at,
+        created_at=stamp(escrow.created_at),
+        expires_at=stamp(escrow.expires_at),
         group_id=escrow.group_id,
-        depends_on=escrow.depends_on,
         paid_out=_payout(escrow.paid_out),
     )
+    if escrow.resolved_at:
+        outline.resolved_at.CopyFrom(stamp(escrow.resolved_at))
+    if escrow.depends_on:
+        outline.depends_on.extend(escrow.depends_on)
     if escrow.progress is not NO_PROGRESS:
         outline.MergeFrom(_progress(escrow.progress))
     return outline
@@ -162,8 +169,6 @@ def _progress(progress: Progress) -> pb.Escrow:
 
 def _safeguards_of(draft: pb.CreateEscrows.Draft) -> Safeguards:
     level, given = optional(draft, "required_attestation_level"), draft.conditions
-    if not (draft.binding or level or draft.HasField("conditions")):
-        return NO_SAFEGUARDS
     conditions = as_dict(given)
     conditions["approvers"] = tuple(given.approvers)
     return Safeguards(draft.binding, level, **conditions)
@@ -179,5 +184,6 @@ def _safeguards(safeguards: Safeguards) -> pb.Escrow:
     )
 
 
+@lru_cache(maxsize=256)
 def _payout(payout: Payout) -> pb.Payout:
     return pb.Payout(paid=payout.paid, fee=payout.fee, returned=payout.returned)

@@ -111,8 +111,7 @@ class Settlement:
     ruling: Ruling | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Draft:
+class Draft(NamedTuple):
     """What a requester asks for."""
 
     provider_id: str
@@ -130,8 +129,7 @@ class Draft:
     safeguards: Safeguards = NO_SAFEGUARDS
 
 
-@dataclass(frozen=True, slots=True)
-class Escrow:
+class Escrow(NamedTuple):
     id: str
     requester_id: str
     provider_id: str
@@ -153,7 +151,7 @@ class Escrow:
 
     status: Status = Status.FUNDING
     settling: Settlement | None = None
-    paid_out: Payout = Payout()  # noqa: RUF009
+    paid_out: Payout = Payout()
     disputed_by: str | None = None
     dispute_reason: str | None = None
     refund_reason: str | None = None

@@ -103,8 +103,8 @@ def release_part(
     expires_at = holdback.check_at + HOLDBACK_GRACE
     if escrow.is_protected and not escrow.progress.delivered_at:
         expires_at = max(expires_at, escrow.expires_at)  # The provider keeps its time to deliver.
-    kept = replace(
-        escrow, expires_at=expires_at, progress=replace(escrow.progress, holdback=holdback)
+    kept = escrow._replace(
+        expires_at=expires_at, progress=replace(escrow.progress, holdback=holdback)
     )
     paid = share._replace(returned=0)
     return _settle(kept, Settlement(Status.PARTIALLY_RELEASED, Cause.REQUEST, paid, now))
@@ -166,12 +166,11 @@ def lapse(escrow: Escrow, upstream: Sequence[Escrow], now: datetime) -> Change |
 def confirm(escrow: Escrow) -> Change:
     """The ledger has done what it was told, so the escrow can show it."""
     if escrow.status is Status.FUNDING:
-        return Change(replace(escrow, status=Status.HELD), [EventType.CREATED])
+        return Change(escrow._replace(status=Status.HELD), [EventType.CREATED])
     settlement = escrow.settling
     assert settlement is not None, f"the ledger was told nothing about escrow {escrow.id}"
     ending, ruling = _ENDINGS.get(settlement.status), settlement.ruling
-    settled = replace(
-        escrow,
+    settled = escrow._replace(
         status=settlement.status,
         settling=None,
         paid_out=escrow.paid_out.plus(settlement.payout),
@@ -190,7 +189,7 @@ def confirm(escrow: Escrow) -> Change:
 
 def _settle(escrow: Escrow, settlement: Settlement) -> Change:
     assert escrow.settling is None
-    return Change(replace(escrow, settling=settlement))
+    return Change(escrow._replace(settling=settlement))
 
 
 def _fail(escrow: Escrow, status: Status, cause: Cause, reason: str, now: datetime) -> Change:
@@ -200,7 +199,7 @@ def _fail(escrow: Escrow, status: Status, cause: Cause, reason: str, now: dateti
 
 
 def _freeze(escrow: Escrow, by: str | None, reason: str) -> Change:
-    disputed = replace(escrow, status=Status.DISPUTED, disputed_by=by, dispute_reason=reason)
+    disputed = escrow._replace(status=Status.DISPUTED, disputed_by=by, dispute_reason=reason)
     return Change(disputed, [EventType.DISPUTED, EventType.PENDING_MEDIATION])
 
 

@@ -1,5 +1,6 @@
 """The table of escrows. The batch holds their streams, so no row needs a lock of its own."""
 
+import json
 from collections import Counter
 from collections.abc import Collection
 from datetime import datetime
@@ -55,8 +56,13 @@ async def load(
 def save(writes: Writes, book: Book) -> None:
     if book.created:
         _insert(writes, book.created)
-    if book.changed:
-        _update(writes, book.changed.values())
+    # Half of all changes are only the ledger's word that an escrow is funded.
+    funded = {each.id for each in book.funded if book.changed[each.id] is each}
+    if funded:
+        sql = "UPDATE escrows SET status = 'held' WHERE id = ANY($1::uuid[])"
+        writes.add("funded", sql, list(funded))
+    if changed := [each for each in book.changed.values() if each.id not in funded]:
+        _update(writes, changed)
     if book.dropped:
         writes.add("dropped", "DELETE FROM escrows WHERE id = ANY($1::uuid[])", book.dropped)
 
@@ -86,34 +92,42 @@ async def find(database: Database, escrow_id: str) -> Escrow:
 async def find_due(database: Database, limit: int) -> list[str]:
     """Those whose time has ended, and those that are to release themselves."""
     rows = await database.fetch(
-        """
+        f"""
         (SELECT id FROM escrows WHERE status = 'held' AND expires_at <= now() AND settling IS NULL
-         ORDER BY expires_at LIMIT $1)
+         ORDER BY expires_at LIMIT {limit:d})
         UNION ALL
         (SELECT id FROM escrows
          WHERE status = 'partially_released' AND expires_at <= now() AND settling IS NULL
-         ORDER BY expires_at LIMIT $1)
+         ORDER BY expires_at LIMIT {limit:d})
         UNION ALL
         (SELECT id FROM escrows e WHERE release_at <= now()
              AND NOT EXISTS (SELECT FROM escrows WHERE id = ANY(e.depends_on) AND paid = 0)
-         ORDER BY release_at LIMIT $1)
-        """,
-        limit,
+         ORDER BY release_at LIMIT {limit:d})
+        """
     )
     return [row[0] for row in rows]
 
 
 def escrow_of(row: Row) -> Escrow:
-    values = dict(row)
-    values["depends_on"], values["holders"] = tuple(row["depends_on"]), tuple(row["holders"])
-    if (deliverables := row.get("deliverables")) is not None:
-        values["deliverables"] = tuple(Deliverable(**each) for each in deliverables)
-    values["status"] = Status(row["status"])
-    values["settling"] = _read(_SETTLEMENT, row["settling"], None)
-    values["safeguards"] = _read(_SAFEGUARDS, row["safeguards"], NO_SAFEGUARDS)
-    values["progress"] = _read(_PROGRESS, row["progress"], NO_PROGRESS)
-    paid_out = Payout(values.pop("paid"), values.pop("fee_collected"), values.pop("returned"))
-    return Escrow(**values, paid_out=paid_out)
+    (*terms, depends_on, holders, reservation), state = row[:14], row[14:25]
+    status, paid, fee, returned, *story, resolved_at, settling, safeguards, progress = state
+    deliverables = row.get("deliverables")
+    return Escrow._make(
+        (
+            *terms,
+            tuple(depends_on),
+            None if deliverables is None else tuple(Deliverable(**each) for each in deliverables),
+            tuple(holders),
+            reservation,
+            _read(_SAFEGUARDS, safeguards, NO_SAFEGUARDS),
+            Status(status),
+            _read(_SETTLEMENT, settling, None),
+            Payout(paid, fee, returned),
+            *story,
+            _read(_PROGRESS, progress, NO_PROGRESS),
+            resolved_at,
+        )
+    )
 
 
 async def _fetch(db: Connection, escrow_ids: Collection[str]) -> list[Escrow]:
@@ -144,12 +158,12 @@ def _insert(writes: Writes, escrows: Collection[Escrow]) -> None:
         (
             *(e.id, e.requester_id, e.provider_id, e.currency, e.amount, e.fee, e.created_at),
             *(e.expires_at, e.task_id, e.task_type, e.group_id, " ".join(e.depends_on)),
-            {"items": [each._asdict() for each in e.deliverables or ()]},
+            json.dumps([each._asdict() for each in e.deliverables]) if e.deliverables else "[]",
             *(" ".join(e.holders), e.reservation, _write(_SAFEGUARDS, e.safeguards, NO_SAFEGUARDS)),
         )
         for e in escrows
     )
-    # An array of arrays would have to be rectangular, so the lists travel wrapped.
+    # An array of arrays would have to be rectangular, so the lists travel as text.
     writes.add(
         "created",
         """
@@ -158,11 +172,11 @@ def _insert(writes: Writes, escrows: Collection[Escrow]) -> None:
                              holders, reservation, safeguards, status)
         SELECT id, requester_id, provider_id, currency, amount, fee, created_at, expires_at,
                task_id, task_type, group_id, string_to_array(depends_on, ' ')::uuid[],
-               deliverables -> 'items', string_to_array(holders, ' ')::uuid[], reservation,
+               deliverables::jsonb, string_to_array(holders, ' ')::uuid[], reservation,
                safeguards::jsonb, 'funding'
         FROM unnest($1::uuid[], $2::uuid[], $3::uuid[], $4::text[], $5::bigint[], $6::bigint[],
                     $7::timestamptz[], $8::timestamptz[], $9::text[], $10::text[], $11::text[],
-                    $12::text[], $13::jsonb[], $14::text[], $15::text[], $16::text[])
+                    $12::text[], $13::text[], $14::text[], $15::text[], $16::text[])
             AS new(id, requester_id, provider_id, currency, amount, fee, created_at, expires_at,
                    task_id, task_type, group_id, depends_on, deliverables, holders, reservation,
                    safeguards)

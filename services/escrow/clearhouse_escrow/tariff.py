@@ -1,6 +1,5 @@
 """What the operator charges and allows."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
@@ -37,4 +36,5 @@ class Tariff:
     def fee(self, amount: int, currency: str) -> int:
         """An open escrow may be in a currency that is no longer offered."""
         least = self.currencies[currency].min_fee if currency in self.currencies else 0
-        return max(math.ceil(amount * self.fee_percent / 100), least)
+        numerator, denominator = self.fee_percent.as_integer_ratio()
+        return max(-(-amount * numerator // (100 * denominator)), least)

@@ -21,7 +21,7 @@ def accept(escrow: Escrow, caller: Caller, task_id: str | None, now: datetime) -
     task_id, progress = task_id or escrow.task_id, escrow.progress
     if progress.accepted_at is None:
         accepted = replace(progress, accepted_at=now, accepted_task_id=task_id)
-        return Change(replace(escrow, progress=accepted), [EventType.ACCEPTED])
+        return Change(escrow._replace(progress=accepted), [EventType.ACCEPTED])
     if task_id != progress.accepted_task_id:
         message = "The escrow has been accepted for another task, and pays for only one."
         raise Refusal(Code.ESCROW_TAKEN, message, {"task_id": progress.accepted_task_id})
@@ -55,7 +55,7 @@ def deliver(
     events = (
         [EventType.DELIVERED] if progress.accepted_at else [EventType.ACCEPTED, EventType.DELIVERED]
     )
-    return Change(replace(escrow, progress=delivered), events, submission=delivery)
+    return Change(escrow._replace(progress=delivered), events, submission=delivery)
 
 
 def approve(escrow: Escrow, caller: Caller, now: datetime) -> Change:
@@ -65,7 +65,7 @@ def approve(escrow: Escrow, caller: Caller, now: datetime) -> Change:
         return Change(escrow)
     checks.require_open(escrow, now)
     progress = replace(escrow.progress, approvals=(*escrow.progress.approvals, caller.account_id))
-    return Change(replace(escrow, progress=progress), [EventType.APPROVED], Note(caller.account_id))
+    return Change(escrow._replace(progress=progress), [EventType.APPROVED], Note(caller.account_id))
 
 
 def submit_evidence(escrow: Escrow, caller: Caller, evidence: Submission) -> Change:
@@ -78,7 +78,7 @@ def submit_evidence(escrow: Escrow, caller: Caller, evidence: Submission) -> Cha
     progress = replace(escrow.progress, evidence=(counts[0], counts[1]))
     note = Note(evidence.submitter_id, evidence_id=evidence.id)
     return Change(
-        replace(escrow, progress=progress), [EventType.EVIDENCE_SUBMITTED], note, evidence
+        escrow._replace(progress=progress), [EventType.EVIDENCE_SUBMITTED], note, evidence
     )
 
 

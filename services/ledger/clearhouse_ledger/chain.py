@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 from clearhouse_contracts.ids import stream_of
@@ -26,9 +27,14 @@ class Line(NamedTuple):
 
 def hash_of(previous_hash: bytes, line: Line, created_at: datetime) -> bytes:
     # The reference comes last, since it alone may hold a line break.
-    fields = [created_at.astimezone(UTC).isoformat(timespec="microseconds"), *line]
-    text = "\n".join("" if each is None else str(each) for each in fields)
+    fields = ["" if each is None else str(each) for each in line]
+    text = "\n".join([_spelling(created_at), *fields])
     return hashlib.sha256(previous_hash + text.encode()).digest()
+
+
+@lru_cache(maxsize=1)
+def _spelling(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat(timespec="microseconds")
 
 
 def link(

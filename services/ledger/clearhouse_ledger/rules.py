@@ -3,7 +3,7 @@ to the other, so no rule can make or lose a credit."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -34,8 +34,7 @@ class Side(NamedTuple):
     book: Book = Book.AVAILABLE
 
 
-@dataclass(frozen=True, slots=True)
-class Posting:
+class Posting(NamedTuple):
     kind: Kind
     currency: str
     amount: int
@@ -45,8 +44,7 @@ class Posting:
     reference: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Hold:
+class Hold(NamedTuple):
     id: str
     account_id: str
     currency: str
@@ -102,7 +100,7 @@ class Books:
         remaining = change.remaining + (before.remaining if before else 0)
         assert remaining >= 0
         if remaining:
-            self.holds[change.id] = replace(change, remaining=remaining)
+            self.holds[change.id] = change._replace(remaining=remaining) if before else change
 
 
 def issuer_for(account_id: str) -> str:

@@ -9,7 +9,7 @@ from clearhouse_runtime.database import Connection
 
 
 async def handle(db: Connection, batch: Batch) -> None:
-    events = batch.read(ESCROW_EVENTS, escrow_pb2.EscrowEvent)
+    events = batch.read(ESCROW_EVENTS, escrow_pb2.EscrowEvent, rules.ENDINGS)
     # By time, so that a provider's tasks from different streams fold in the order that they ended.
     tasks = sorted(filter(None, map(rules.task_of, events)), key=lambda task: task.ended_at)
     if not tasks:

@@ -9,6 +9,8 @@ from clearhouse_contracts.fields import moment
 from clearhouse_contracts.scores import LAMBDA, NEUTRAL
 from clearhouse_contracts.topics import Cause, EventType
 
+ENDINGS = frozenset({EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED})
+
 
 @dataclass(frozen=True, slots=True)
 class Score:
@@ -34,7 +36,7 @@ class Task:
 def task_of(event: escrow_pb2.EscrowEvent) -> Task | None:
     """An expiry or a cascade is not the provider's doing, so it counts only after a payment."""
     escrow = event.escrow
-    if event.type not in (EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED):
+    if event.type not in ENDINGS:
         return None
     if event.cause in (Cause.EXPIRY, Cause.CASCADE) and not escrow.paid_out.paid:
         return None

@@ -54,7 +54,9 @@ class Schedule:
 
 
 def audience_of(event: escrow_pb2.EscrowEvent) -> set[str]:
-    return {event.escrow.requester_id, event.escrow.provider_id, *event.escrow.conditions.approvers}
+    escrow = event.escrow
+    approvers = escrow.conditions.approvers if escrow.HasField("conditions") else ()
+    return {escrow.requester_id, escrow.provider_id, *approvers}
 
 
 def notice_of(event: escrow_pb2.EscrowEvent) -> Notice:

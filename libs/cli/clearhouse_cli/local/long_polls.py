@@ -8,10 +8,12 @@ The formats are those of https://kafka.apache.org/protocol.
 """
 
 import asyncio
-import contextlib
 import struct
 import sys
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import cast
 
 import uvloop
 
@@ -21,100 +23,139 @@ _NAMES_BROKERS = {3, 10, 60}  # Metadata, FindCoordinator, DescribeCluster
 _FETCH_VERSIONS = range(4, 12)  # Later ones have another encoding, and pass through.
 
 
-@dataclass(slots=True, eq=False)
+class _Socket(asyncio.Protocol):
+    """Cuts what arrives into frames. Callbacks cost half of what streams and tasks would."""
+
+    def __init__(self, take: Callable[[bytes], None], end: Callable[[], None]) -> None:
+        self.transport: asyncio.Transport | None = None
+        self._take = take
+        self._end = end
+        self._buffer = bytearray()
+
+    def write(self, frame: bytes) -> None:
+        if self.transport and not self.transport.is_closing():
+            self.transport.write(frame)
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._end()
+
+    def data_received(self, data: bytes) -> None:
+        buffer = self._buffer
+        buffer += data
+        while len(buffer) >= (size := 4 + int.from_bytes(buffer[:4])):
+            frame = bytes(buffer[:size])
+            del buffer[:size]
+            self._take(frame)
+
+
+@dataclass(slots=True)
 class _Fetch:
-    answer: asyncio.Future[bytes]
+    request: bytes
+    version: int
+    deadline: float
     produced: list[bytes] = field(default_factory=list)
     """The answers to produce requests since it was sent. Each names its topics."""
-    news: asyncio.Event = field(default_factory=asyncio.Event)
-    topics: list[bytes] | None = None
-
-    def hear(self, produce_answer: bytes) -> None:
-        if self.topics is None:
-            self.produced.append(produce_answer)
-        elif any(topic in produce_answer for topic in self.topics):
-            self.news.set()
+    topics: list[bytes] = field(default_factory=list)
+    holding: asyncio.TimerHandle | None = None
 
 
 class _Connection:
-    def __init__(
-        self, relay: "Relay", client: asyncio.StreamWriter, broker: asyncio.StreamWriter
-    ) -> None:
-        self._relay = relay
-        self._client = client
-        self._broker = broker
-        self._asked: dict[bytes, int | _Fetch] = {}
+    """Whatever ends one side, a hang-up or a malformed frame, ends both."""
 
-    async def pass_requests(self, client: asyncio.StreamReader) -> None:
-        while True:
-            frame = await _read_frame(client)
+    def __init__(self, relay: "Relay") -> None:
+        self.client = _Socket(self._on_request, self._end)
+        self._broker = _Socket(self._on_answer, self._end)
+        self._relay = relay
+        self._loop = asyncio.get_running_loop()
+        self._requests: deque[bytes] = deque()
+        self._asked: dict[bytes, int] = {}
+        self._fetch: _Fetch | None = None
+        self._connecting = self._loop.create_task(self._connect())
+
+    def hear(self, produce_answer: bytes) -> None:
+        fetch = self._fetch
+        if fetch and not fetch.holding:
+            fetch.produced.append(produce_answer)
+        elif fetch and fetch.holding and any(topic in produce_answer for topic in fetch.topics):
+            fetch.holding.cancel()
+            fetch.holding = None
+            self._broker.write(fetch.request)
+
+    async def _connect(self) -> None:
+        try:
+            await self._loop.create_connection(lambda: self._broker, _HOST, self._relay.broker_port)
+            self._pass_requests()
+        except (OSError, struct.error):
+            self._end()
+
+    def _on_request(self, frame: bytes) -> None:
+        self._requests.append(frame)
+        self._pass_requests()
+
+    def _pass_requests(self) -> None:
+        """Answers come in the order of the requests, so those behind a fetch wait for it."""
+        while self._requests and self._broker.transport and not self._fetch:
+            frame = self._requests.popleft()
             api, version = struct.unpack_from(">hh", frame, 4)
             if api == _FETCH and version in _FETCH_VERSIONS:
-                self._client.write(await self._fetch(frame, version))
-            else:
-                if api == _PRODUCE or api in _NAMES_BROKERS:
-                    self._asked[frame[8:12]] = api
-                self._broker.write(frame)
+                (client_id_length,) = struct.unpack_from(">h", frame, 12)
+                _, wait_ms = struct.unpack_from(">ii", frame, 14 + max(client_id_length, 0))
+                self._fetch = _Fetch(frame, version, self._loop.time() + wait_ms / 1000)
+                self._relay.fetching.add(self)
+            elif api == _PRODUCE or api in _NAMES_BROKERS:
+                self._asked[frame[8:12]] = api
+            self._broker.write(frame)
 
-    async def pass_answers(self, broker: asyncio.StreamReader) -> None:
-        while True:
-            frame = await _read_frame(broker)
-            asked = self._asked.pop(frame[4:8], None)
-            if isinstance(asked, _Fetch):
-                asked.answer.set_result(frame)
-                continue
-            if asked == _PRODUCE:
-                for fetch in self._relay.fetches:
-                    fetch.hear(frame)
-            self._client.write(self._relay.readdress(frame) if asked in _NAMES_BROKERS else frame)
+    def _on_answer(self, frame: bytes) -> None:
+        if self._fetch and frame[4:8] == self._fetch.request[8:12]:
+            self._on_fetched(self._fetch, frame)
+            return
+        api = self._asked.pop(frame[4:8], None)
+        if api == _PRODUCE:
+            for connection in self._relay.fetching:
+                connection.hear(frame)
+        self.client.write(self._relay.readdress(frame) if api in _NAMES_BROKERS else frame)
 
-    async def _fetch(self, request: bytes, version: int) -> bytes:
-        loop = asyncio.get_running_loop()
-        (client_id_length,) = struct.unpack_from(">h", request, 12)
-        _, max_wait_ms = struct.unpack_from(">ii", request, 14 + max(client_id_length, 0))
-        deadline = loop.time() + max_wait_ms / 1000
-        while True:
-            fetch = self._asked[request[8:12]] = _Fetch(loop.create_future())
-            self._relay.fetches.add(fetch)
-            try:
-                self._broker.write(request)
-                answer = await fetch.answer
-                fetch.topics = topics_if_empty(answer, version)
-                if fetch.topics is None:
-                    return answer
-                for earlier in fetch.produced:
-                    fetch.hear(earlier)
-                async with asyncio.timeout_at(deadline):
-                    await fetch.news.wait()
-            except TimeoutError:
-                return answer
-            finally:
-                self._relay.fetches.remove(fetch)
+    def _on_fetched(self, fetch: _Fetch, answer: bytes) -> None:
+        topics = topics_if_empty(answer, fetch.version)
+        if topics is None:
+            self._end_fetch(answer)
+            return
+        earlier, fetch.produced, fetch.topics = fetch.produced, [], topics
+        fetch.holding = self._loop.call_at(fetch.deadline, self._end_fetch, answer)
+        self.hear(b"".join(earlier))
+
+    def _end_fetch(self, answer: bytes) -> None:
+        self._fetch = None
+        self._relay.fetching.discard(self)
+        self.client.write(answer)
+        self._pass_requests()
+
+    def _end(self) -> None:
+        self._connecting.cancel()
+        self._relay.fetching.discard(self)
+        for side in self.client, self._broker:
+            if side.transport:
+                side.transport.close()
 
 
 class Relay:
     def __init__(self, port: int, broker_port: int) -> None:
-        self.fetches: set[_Fetch] = set()
+        self.fetching: set[_Connection] = set()
+        self.broker_port = broker_port
         self._port = port
-        self._broker_port = broker_port
 
     async def serve(self) -> None:
-        async with await asyncio.start_server(self._connect, _HOST, self._port) as server:
-            await server.serve_forever()
+        loop = asyncio.get_running_loop()
+        server = await loop.create_server(lambda: _Connection(self).client, _HOST, self._port)
+        await server.serve_forever()
 
     def readdress(self, frame: bytes) -> bytes:
-        old, new = (_HOST.encode() + port.to_bytes(4) for port in (self._broker_port, self._port))
+        old, new = (_HOST.encode() + port.to_bytes(4) for port in (self.broker_port, self._port))
         return frame.replace(old, new)
-
-    async def _connect(self, requests: asyncio.StreamReader, client: asyncio.StreamWriter) -> None:
-        # Whatever ends one direction, a hang-up or a malformed frame, ends both.
-        with contextlib.closing(client), contextlib.suppress(OSError, ExceptionGroup):
-            answers, broker = await asyncio.open_connection(_HOST, self._broker_port)
-            with contextlib.closing(broker):
-                connection = _Connection(self, client, broker)
-                async with asyncio.TaskGroup() as directions:
-                    directions.create_task(connection.pass_requests(requests))
-                    directions.create_task(connection.pass_answers(answers))
 
 
 def topics_if_empty(answer: bytes, version: int) -> list[bytes] | None:
@@ -137,11 +178,6 @@ def topics_if_empty(answer: bytes, version: int) -> list[bytes] | None:
             if error or record_bytes > 0:
                 return None
     return topics or None
-
-
-async def _read_frame(reader: asyncio.StreamReader) -> bytes:
-    size = await reader.readexactly(4)
-    return size + await reader.readexactly(int.from_bytes(size))
 
 
 if __name__ == "__main__":

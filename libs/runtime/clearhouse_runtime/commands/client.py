@@ -6,7 +6,6 @@ import random
 import time
 from typing import TypeVar
 
-from aiokafka import ConsumerRecord
 from google.protobuf.message import DecodeError, Message
 
 from clearhouse_contracts import bus_pb2, topics
@@ -15,6 +14,7 @@ from clearhouse_contracts.ids import STREAMS, stream_of
 from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.kafka.broker import Broker
 from clearhouse_runtime.kafka.consumer import Consumer
+from clearhouse_runtime.kafka.fetcher import Received
 from clearhouse_runtime.kafka.producer import Producer, Record
 
 log = logging.getLogger(__name__)
@@ -75,12 +75,12 @@ class CommandClient:
             if not self._waiting[key]:
                 del self._waiting[key]
 
-    async def _deliver(self, records: list[ConsumerRecord]) -> None:
+    async def _deliver(self, records: list[Received]) -> None:
         for record in records:
             try:
                 reply = bus_pb2.Reply.FromString(record.value or b"")
             except DecodeError:
-                log.warning("Skipped a record that is no reply", extra={"offset": record.offset})
+                log.warning("Skipped a record that is no reply")
                 continue
             for waiter in self._waiting.get((reply.command_id, reply.fingerprint), ()):
                 if not waiter.done():

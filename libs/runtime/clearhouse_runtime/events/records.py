@@ -1,9 +1,8 @@
 """An event on Kafka: CloudEvents in binary mode, with its place in the stream as extensions."""
 
-from aiokafka import ConsumerRecord
-
 from clearhouse_contracts import bus_pb2
 from clearhouse_runtime.events.chain import hash_of
+from clearhouse_runtime.kafka.fetcher import Received
 from clearhouse_runtime.kafka.producer import Record
 
 
@@ -21,7 +20,7 @@ def to_record(event: bus_pb2.Event, owner: str) -> Record:
     return Record(event.payload, event.key.encode(), headers)
 
 
-def from_record(record: ConsumerRecord) -> bus_pb2.Event:
+def from_record(record: Received) -> bus_pb2.Event:
     headers = dict(record.headers)
     return bus_pb2.Event(
         topic=record.topic,
@@ -29,7 +28,7 @@ def from_record(record: ConsumerRecord) -> bus_pb2.Event:
         number=int(headers["ce_number"]),
         type=headers["ce_type"].decode(),
         subject=headers["ce_subject"].decode(),
-        key=record.key.decode(),
+        key=(record.key or b"").decode(),
         payload=record.value,
         previous_hash=bytes.fromhex(headers["ce_previousid"].decode()),
     )

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Awaitable, Sequence
+from collections.abc import Awaitable, Sequence
 from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
@@ -28,7 +28,7 @@ MAX_MESSAGE_BYTES = 2**20
 """Of a whole batch. Kafka's default is the same, plus 12 bytes."""
 # aiokafka tries brokers one by one and waits this long for each, so a start must outlast several.
 _REQUEST_TIMEOUT_S = 4
-_START_TIMEOUT_S = 30
+START_TIMEOUT_S = 30
 _HOUR_MS = 3_600_000
 
 
@@ -48,7 +48,7 @@ class Broker:
         """Runs before each new client, since the broker may have been wiped meanwhile."""
         admin = AIOKafkaAdminClient(**self.client_options())
         try:
-            async with asyncio.timeout(_START_TIMEOUT_S):
+            async with asyncio.timeout(START_TIMEOUT_S):
                 await admin.start()
                 # Asking for all topics cannot make the broker create one with its own defaults.
                 found = {
@@ -61,7 +61,7 @@ class Broker:
                     else:
                         await self._create(admin, topic)
         finally:
-            await _close(admin.close())
+            await close(admin.close())
 
     async def _create(self, admin: AIOKafkaAdminClient, topic: Topic) -> None:
         """With as many replicas as the cluster grants: it counts brokers that are down, too."""
@@ -133,18 +133,7 @@ async def _ask_to_create(
             raise for_code(code)(topic.name, *reason)
 
 
-@contextlib.asynccontextmanager
-async def started(client: Any) -> AsyncIterator[None]:
-    """Starts and stops an aiokafka client, without waiting for ever on a broker that is gone."""
-    try:
-        async with asyncio.timeout(_START_TIMEOUT_S):
-            await client.start()
-        yield
-    finally:
-        await _close(client.stop())
-
-
-async def _close(closing: Awaitable[None]) -> None:
+async def close(closing: Awaitable[None]) -> None:
     """In a task of its own: aiokafka may hang in it, and would swallow our cancellation."""
 
     async def quietly() -> None:

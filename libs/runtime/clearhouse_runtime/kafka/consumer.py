@@ -9,29 +9,25 @@ import contextlib
 import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Any
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.errors import KafkaError
 
 from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
-from clearhouse_runtime.kafka.broker import RECONNECT_PAUSE_S, Broker, started
+from clearhouse_runtime.kafka.broker import RECONNECT_PAUSE_S, Broker
+from clearhouse_runtime.kafka.fetcher import WAIT_S, Fetched, Fetcher, Received
+from clearhouse_runtime.kafka.leaders import Leaders
 
 log = logging.getLogger(__name__)
 
-Handle = Callable[[list[ConsumerRecord]], Awaitable[None]]
+Handle = Callable[[list[Received]], Awaitable[None]]
 Share = Callable[[], Awaitable[Sequence[int]]]
 
 MAX_RECORDS = 500
-_FETCH_WAIT_S = 1
 _REVIEW_INTERVAL_S = 1
 _SILENCE_LIMIT_S = 4
 _STUCK_AFTER_S = 120
-# After some errors aiokafka keeps asking a former leader until its metadata is this old, and the
-# other brokers' answers hide that silence.
-_METADATA_AGE_S = 3
 _LEAST_REST_S, _LONGEST_REST_S = 0.002, 0.05
 
 
@@ -40,6 +36,8 @@ class Stalled(Exception):
 
 
 class Consumer:
+    """Each leader has a loop of its own, which fetches again once its records are handled."""
+
     def __init__(
         self, broker: Broker, topics: Sequence[Topic], share: Share, gather_s: float = 0
     ) -> None:
@@ -53,6 +51,9 @@ class Consumer:
         self._gather_s = gather_s
         self._active_at = self._turned_at = time.monotonic()
         self._heard_at = float("-inf")
+        self._failure: Exception | None = None
+        self._pending: list[Received] = []
+        self._turn = asyncio.Lock()
 
     @property
     def connected(self) -> bool:
@@ -67,85 +68,73 @@ class Consumer:
         while True:
             self._turned_at = time.monotonic()
             try:
-                await self._broker.ensure_topics(self._topics)
-                await self._read_until_failure(handle)
+                async with Leaders.of(self._broker, self._topics) as leaders:
+                    await self._read_until_failure(leaders, handle)
             except Exception as error:
                 log.warning("Cannot read from Kafka; reconnecting", extra={"cause": repr(error)})
+            self._pending.clear()
             await asyncio.sleep(RECONNECT_PAUSE_S)
 
-    async def _read_until_failure(self, handle: Handle) -> None:
-        client = AIOKafkaConsumer(
-            **self._broker.client_options(),
-            auto_offset_reset="latest",
-            fetch_max_wait_ms=_FETCH_WAIT_S * 1000,
-            metadata_max_age_ms=_METADATA_AGE_S * 1000,
-        )
-        self._watch(client)
-        async with started(client):
-            # Else it fetches on without the partitions that wait for a slow handler, and their
-            # next records must wait out that fetch.
-            client._fetcher._prefetch_backoff = _STUCK_AFTER_S
-            while True:
-                await self._review(client)
-                review_at = time.monotonic() + _REVIEW_INTERVAL_S
-                while (left_s := review_at - time.monotonic()) > 0.01:
-                    polled = await client.getmany(timeout_ms=left_s * 1000, max_records=MAX_RECORDS)
-                    if records := [record for part in polled.values() for record in part]:
-                        await self._hand_over(records, handle)
-
-    async def _hand_over(self, records: list[ConsumerRecord], handle: Handle) -> None:
-        await handle(records)
+    async def _read_until_failure(self, leaders: Leaders, handle: Handle) -> None:
+        fetcher, loops = Fetcher(leaders), dict[int, asyncio.Task[None]]()
         self._active_at = time.monotonic()
-        if self._gather_s and len(records) < MAX_RECORDS:
-            await asyncio.sleep(self._gather_s)
+        async with asyncio.TaskGroup() as group:
+            while True:
+                async with self._turn:  # So a handler that hangs shows as `stuck`.
+                    await self._review(leaders, fetcher)
+                for node in fetcher.nodes():
+                    if node is None:
+                        await leaders.look_again()
+                    elif node not in loops or loops[node].done():
+                        loops[node] = group.create_task(self._read(leaders, fetcher, node, handle))
+                await asyncio.sleep(_REVIEW_INTERVAL_S)
 
-    async def _review(self, client: AIOKafkaConsumer) -> None:
-        assigned, self._turned_at = client.assignment(), time.monotonic()
-        if not assigned:
+    async def _review(self, leaders: Leaders, fetcher: Fetcher) -> None:
+        self._turned_at = time.monotonic()
+        if not fetcher.nodes():
             self._active_at = time.monotonic()
         elif time.monotonic() - max(self._heard_at, self._active_at) > _SILENCE_LIMIT_S:
-            raise Stalled("no fetch has succeeded for too long")
-        elif any(len(client.partitions_for_topic(tp.topic) or ()) < STREAMS for tp in assigned):
+            raise Stalled("no fetch has succeeded for too long", self._failure)
+        if any(leaders.count(topic.name) < STREAMS for topic in self._topics):
             raise Stalled("a topic has lost partitions")
         with contextlib.suppress(Refusal):  # Without the database, keep to the present share.
-            partitions = await self._share()
-            wanted = {TopicPartition(t.name, number) for t in self._topics for number in partitions}
-            if not wanted:
+            numbers = await self._share()
+            fetcher.assign([(topic.name, number) for topic in self._topics for number in numbers])
+            if not numbers:
                 self._heard_at = time.monotonic()  # A spare replica has nothing to fetch.
-            if wanted != assigned:
-                await _reassign(client, wanted)
 
-    def _watch(self, client: AIOKafkaConsumer) -> None:
-        """aiokafka has no hook on its background fetches, so stand between it and its socket."""
-        send = client._client.send
-
-        async def watched(node_id: int, request: object, **options: object) -> Any:
+    async def _read(self, leaders: Leaders, fetcher: Fetcher, node: int, handle: Handle) -> None:
+        while True:
             sent_at = time.monotonic()
-            response = await send(node_id, request, **options)
-            if isinstance(request, FetchRequest):
-                await self._after_fetch(response, sent_at)
-            return response
+            try:
+                records, self._failure = await fetcher.fetch(node)
+            except KafkaError as error:
+                records, self._failure = Fetched([], error)
+            if not (failed := self._failure is not None):
+                self._heard_at = time.monotonic()
+            if records:
+                await self._hand_over(records, handle)
+            if failed:
+                await leaders.look_again()
+            if not records:
+                if node not in fetcher.nodes():
+                    return
+                await self._rest(sent_at)
 
-        client._client.send = watched
+    async def _hand_over(self, records: list[Received], handle: Handle) -> None:
+        """Takes along what other leaders have brought meanwhile."""
+        self._pending += records
+        for _ in range(0, len(self._pending), MAX_RECORDS):
+            async with self._turn:
+                taken, self._pending = self._pending[:MAX_RECORDS], self._pending[MAX_RECORDS:]
+                if taken:
+                    await handle(taken)
+                    self._active_at = time.monotonic()
+        # Even with no pause, the handler's replies should leave before the next fetch does.
+        await asyncio.sleep(self._gather_s if len(records) < MAX_RECORDS else 0)
 
-    async def _after_fetch(self, response: Any, sent_at: float) -> None:
-        now = time.monotonic()
-        answers = [answer for _, partitions in response.topics for answer in partitions]
-        if not any(error_code for _, error_code, *_ in answers):
-            self._heard_at = now
-        # Kafka holds a fetch until it has a record. Some lookalikes answer at once, and
-        # aiokafka would then ask again in a loop that fills a core.
-        if now - sent_at < _FETCH_WAIT_S / 2 and not any(records for *_, records in answers):
+    async def _rest(self, sent_at: float) -> None:
+        """Kafka holds a fetch until it has a record. Some lookalikes answer at once."""
+        if (now := time.monotonic()) - sent_at < WAIT_S / 2:
             rest_s = (now - self._active_at) / 16
             await asyncio.sleep(min(max(rest_s, _LEAST_REST_S), _LONGEST_REST_S))
-
-
-async def _reassign(client: AIOKafkaConsumer, wanted: set[TopicPartition]) -> None:
-    """Keeps its place in the partitions that stay."""
-    async with asyncio.timeout(_SILENCE_LIMIT_S):
-        places = {kept: await client.position(kept) for kept in wanted & client.assignment()}
-        client.assign(list(wanted))
-        for kept, offset in places.items():
-            client.seek(kept, offset)
-        # So that the next review does not judge by what was known before the assignment.
-        await client._client.force_metadata_update()

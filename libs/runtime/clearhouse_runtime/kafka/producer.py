@@ -2,21 +2,28 @@
 
 import asyncio
 import logging
+import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError, LeaderNotAvailableError, for_code
+from aiokafka.protocol.produce import ProduceRequest
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from clearhouse_contracts.topics import Topic
-from clearhouse_runtime.kafka.broker import MAX_MESSAGE_BYTES, RECONNECT_PAUSE_S, Broker, started
+from clearhouse_runtime.kafka.broker import MAX_MESSAGE_BYTES, RECONNECT_PAUSE_S, Broker
+from clearhouse_runtime.kafka.leaders import Leaders, Partition, by_topic
+from clearhouse_runtime.tasks import all_of
 
 log = logging.getLogger(__name__)
 
 MAX_BUFFERED_BYTES = 32 * 2**20
 _MAX_BATCH_BYTES = 900_000  # A larger record goes in a batch of its own.
 _MAX_VALUE_BYTES = MAX_MESSAGE_BYTES - 4096  # The rest is for key, headers and framing.
-_SEND_TIMEOUT_S = 4
+_SEND_TIMEOUT_S = 3
+_REPLICATION_TIMEOUT_MS = 3000
+_ALL_REPLICAS = -1
 
 
 class Record(NamedTuple):
@@ -38,7 +45,7 @@ class Producer:
         self.connected = False
         self._broker = broker
         self._topics = topics
-        self._queues: dict[tuple[str, int], deque[Record]] = {}
+        self._queues: dict[Partition, deque[Record]] = {}
         self._buffered_bytes = 0
         self._posted = asyncio.Event()
         self._emptied = asyncio.Event()
@@ -60,55 +67,89 @@ class Producer:
     async def run(self) -> None:
         while True:
             try:
-                await self._broker.ensure_topics(self._topics)
-                await self._send_until_failure()
+                async with Leaders.of(self._broker, self._topics) as leaders:
+                    self.connected = True
+                    await self._send_until_failure(leaders)
             except Exception as error:
                 log.warning("Cannot send to Kafka; reconnecting", extra={"cause": repr(error)})
             self.connected = False
-            for address, queue in list(self._queues.items()):
-                self._finish(address, len(queue), acknowledged=False)
+            for partition, queue in list(self._queues.items()):
+                self._finish(partition, len(queue), acknowledged=False)
             await asyncio.sleep(RECONNECT_PAUSE_S)
 
-    async def _send_until_failure(self) -> None:
-        client = AIOKafkaProducer(
-            **self._broker.client_options(), acks="all", max_batch_size=_MAX_BATCH_BYTES
-        )
-        async with started(client):
-            self.connected = True
-            while True:
-                while self._queues:
-                    async with asyncio.timeout(_SEND_TIMEOUT_S):
-                        await self._send_round(client)
-                self._posted.clear()
-                await self._posted.wait()
+    async def _send_until_failure(self, leaders: Leaders) -> None:
+        while True:
+            whole_at = time.monotonic()
+            while self._queues:
+                try:
+                    await self._send_round(leaders)
+                    whole_at = time.monotonic()
+                except KafkaError as error:
+                    if not error.retriable or time.monotonic() - whole_at > _SEND_TIMEOUT_S:
+                        raise
+                    await leaders.look_again()
+            self._posted.clear()
+            await self._posted.wait()
 
-    async def _send_round(self, client: AIOKafkaProducer) -> None:
-        counts, acknowledgements = {}, []
-        for (topic, partition), queue in list(self._queues.items()):
+    async def _send_round(self, leaders: Leaders) -> None:
+        """A batch for each partition. One that fails keeps its records, and the others go on."""
+        led: dict[int | None, list[Partition]] = {}
+        for partition in self._queues:
+            led.setdefault(leaders.node(partition), []).append(partition)
+        await all_of([self._send(leaders, node, partitions) for node, partitions in led.items()])
+
+    async def _send(self, leaders: Leaders, node: int | None, partitions: list[Partition]) -> None:
+        if node is None:
+            raise LeaderNotAvailableError(*partitions)
+        counts, batches = {}, {}
+        for partition in partitions:
+            queue = self._queues[partition]
             if (size_bytes := len(queue[0].value)) > _MAX_VALUE_BYTES:
-                log.error(
-                    "A record is too large for Kafka", extra={"topic": topic, "bytes": size_bytes}
-                )
-                counts[topic, partition] = 1
-                continue
-            batch = client.create_batch()
-            for value, key, headers, _ in queue:
-                if batch.append(timestamp=None, key=key, value=value, headers=[*headers]) is None:
-                    break
-            counts[topic, partition] = batch.record_count()
-            acknowledgements.append(await client.send_batch(batch, topic, partition=partition))
-        await asyncio.gather(*acknowledgements)
-        for address, count in counts.items():
-            self._finish(address, count, acknowledged=True)
+                about = {"topic": partition[0], "bytes": size_bytes}
+                log.error("A record is too large for Kafka", extra=about)
+                self._finish(partition, 1, acknowledged=True)
+            else:
+                counts[partition], batch = _leading_batch(queue)
+                batches[partition] = (batch,)
+        if not batches:
+            return
+        request = ProduceRequest(None, _ALL_REPLICAS, _REPLICATION_TIMEOUT_MS, by_topic(batches))
+        failure = None
+        for partition, (code, *_) in (await leaders.ask(node, request)).items():
+            if code:
+                failure = for_code(code)(*partition)
+            else:
+                self._finish(partition, counts[partition], acknowledged=True)
+        if failure:
+            raise failure
 
-    def _finish(self, address: tuple[str, int], count: int, *, acknowledged: bool) -> None:
-        queue = self._queues[address]
+    def _finish(self, partition: Partition, count: int, *, acknowledged: bool) -> None:
+        queue = self._queues[partition]
         for _ in range(count):
             record = queue.popleft()
             self._buffered_bytes -= len(record.value)
             if record.on_done:
                 record.on_done(acknowledged)
         if not queue:
-            del self._queues[address]
+            del self._queues[partition]
         if not self._queues:
             self._emptied.set()
+
+
+def _leading_batch(records: Iterable[Record]) -> tuple[int, bytes]:
+    """How many of the records fit one batch, and that batch."""
+    batch = DefaultRecordBatchBuilder(
+        magic=2,
+        compression_type=0,
+        is_transactional=0,
+        producer_id=-1,
+        producer_epoch=-1,
+        base_sequence=-1,
+        batch_size=_MAX_BATCH_BYTES,
+    )
+    count = 0
+    for value, key, headers, _ in records:
+        if batch.append(count, None, key, value, [*headers]) is None:
+            break
+        count += 1
+    return count, bytes(batch.build())

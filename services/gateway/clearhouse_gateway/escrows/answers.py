@@ -42,7 +42,7 @@ class Terms(Output):
             status=escrow.status,
             expires_at=moment(escrow.expires_at),
             group_id=optional(escrow, "group_id"),
-            depends_on=list(escrow.depends_on),
+            depends_on=escrow.depends_on[:],
         )
 
 

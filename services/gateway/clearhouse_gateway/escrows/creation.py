@@ -42,8 +42,8 @@ async def create(
             task_type=item.task_type,
             group_id=group_id or item.group_id,
             depends_on=item.depends_on,
-            deliverables=[each.model_dump() for each in item.deliverables or ()],
-            binding=bool(item.binding),
+            deliverables=[each.model_dump() for each in item.deliverables or ()] or None,
+            binding=item.binding,
             required_attestation_level=item.required_attestation_level,
             conditions=_conditions(item.conditions) if item.conditions else None,
         )

@@ -14,6 +14,7 @@ MAX_DEPTH = 32
 MAX_VALUES = 150_000
 """More than fit in 256 KiB, so it binds only deliveries and evidence."""
 
+_NESTED = dict, list
 _CHARSET = re.compile(r'charset\s*=\s*"?([\w-]{1,32})', re.IGNORECASE)
 _LEGACY = re.compile(r"iso8859-\d+|cp\d+|shift_jis|euc_\w+|gb\w+|big5|koi8-.|mac-roman")
 _VALUE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[{]|[^ \t\r\n"\[\]{},:]+', re.DOTALL)
@@ -109,9 +110,10 @@ def _require_shallow(document: dict[str, Any]) -> None:
     level: list[Any] = [document]
     for _ in range(MAX_DEPTH):
         values = (each.values() if isinstance(each, dict) else each for each in level)
-        level = [value for group in values for value in group if isinstance(value, dict | list)]
-    if level:
-        raise _too_deep()
+        level = [value for group in values for value in group if isinstance(value, _NESTED)]
+        if not level:
+            return
+    raise _too_deep()
 
 
 def _too_deep() -> Refusal:

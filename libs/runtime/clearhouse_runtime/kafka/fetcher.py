@@ -1,0 +1,90 @@
+"""Fetches the records of some partitions, from the moment that each was first asked for."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from aiokafka.errors import CorruptRecordException, OffsetOutOfRangeError, for_code
+from aiokafka.protocol.fetch import FetchRequest
+from aiokafka.protocol.offset import OffsetRequest, OffsetResetStrategy
+from aiokafka.record import MemoryRecords
+
+from clearhouse_runtime.kafka.broker import MAX_MESSAGE_BYTES
+from clearhouse_runtime.kafka.leaders import Leaders, Partition, by_topic
+
+WAIT_S = 1
+_MAX_FETCH_BYTES = 4 * MAX_MESSAGE_BYTES
+_CONSUMER, _READ_UNCOMMITTED = -1, 0
+
+
+class Received(NamedTuple):
+    topic: str
+    partition: int
+    key: bytes | None
+    value: bytes | None
+    headers: Sequence[tuple[str, bytes]]
+
+
+class Fetched(NamedTuple):
+    records: list[Received]
+    failure: Exception | None
+    """Of one partition. The others' records count all the same."""
+
+
+class Fetcher:
+    def __init__(self, leaders: Leaders) -> None:
+        self._leaders = leaders
+        self._offsets: dict[Partition, int | None] = {}
+
+    def assign(self, partitions: Collection[Partition]) -> None:
+        """Keeps its place in the partitions that stay."""
+        self._offsets = {each: self._offsets.get(each) for each in partitions}
+
+    def nodes(self) -> set[int | None]:
+        return {self._leaders.node(each) for each in self._offsets}
+
+    async def fetch(self, node: int) -> Fetched:
+        """Waits until one of the partitions that `node` leads has a record, or `WAIT_S`."""
+        led = [each for each in self._offsets if self._leaders.node(each) == node]
+        new = [each for each in led if self._offsets[each] is None]
+        failure = await self._find_ends(node, new) if new else None
+        asked = {each: at for each in led if (at := self._offsets.get(each)) is not None}
+        if not asked:
+            return Fetched([], failure)
+        topics = by_topic({each: (at, MAX_MESSAGE_BYTES) for each, at in asked.items()})
+        request = FetchRequest(WAIT_S * 1000, 1, _MAX_FETCH_BYTES, _READ_UNCOMMITTED, topics)
+        records: list[Received] = []
+        for partition, (code, *_, data) in (await self._leaders.ask(node, request)).items():
+            if self._offsets.get(partition) != asked[partition]:
+                continue  # It was given up meanwhile, or a new leader has answered first.
+            if code:
+                failure = for_code(code)(*partition)
+                if code == OffsetOutOfRangeError.errno:
+                    self._offsets[partition] = None
+            elif data:
+                records += self._unpack(partition, asked[partition], data)
+        return Fetched(records, failure)
+
+    async def _find_ends(self, node: int, partitions: Sequence[Partition]) -> Exception | None:
+        topics = by_topic(dict.fromkeys(partitions, (OffsetResetStrategy.LATEST,)))
+        failure = None
+        answers = await self._leaders.ask(node, OffsetRequest(_CONSUMER, _READ_UNCOMMITTED, topics))
+        for partition, (code, _, offset, *_) in answers.items():
+            if code:
+                failure = for_code(code)(*partition)
+            elif partition in self._offsets:
+                self._offsets[partition] = offset
+        return failure
+
+    def _unpack(self, partition: Partition, offset: int, data: bytes) -> Iterator[Received]:
+        batches = MemoryRecords(data)
+        while batches.has_next():
+            batch = batches.next_batch()
+            if not batch.validate_crc():
+                raise CorruptRecordException(*partition)
+            if not batch.is_control_batch:
+                for record in batch:
+                    if record.offset >= offset:  # A batch comes whole.
+                        yield Received(*partition, record.key, record.value, record.headers)
+            # The batch that is served first gets the room, so let that be another's next time.
+            del self._offsets[partition]
+            self._offsets[partition] = max(offset, batch.next_offset)

@@ -1,0 +1,64 @@
+"""Requests to the brokers that lead partitions.
+
+aiokafka brings the connections, the metadata and the formats. Its producer and consumer are not
+used: they add queues and tasks of their own to ours, at several times the cost of a request.
+"""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Mapping, Sequence
+from typing import Any, Self
+
+from aiokafka import AIOKafkaClient, TopicPartition
+
+from clearhouse_contracts.topics import Topic
+from clearhouse_runtime.kafka.broker import START_TIMEOUT_S, Broker, close
+
+Partition = tuple[str, int]
+"""A topic's name, and a number."""
+
+_RETRY_PAUSE_S = 0.1
+
+
+class Leaders:
+    def __init__(self, client: AIOKafkaClient) -> None:
+        self._client = client
+
+    @classmethod
+    @contextlib.asynccontextmanager
+    async def of(cls, broker: Broker, topics: Sequence[Topic]) -> AsyncIterator[Self]:
+        await broker.ensure_topics(topics)
+        client = AIOKafkaClient(**broker.client_options())
+        try:
+            async with asyncio.timeout(START_TIMEOUT_S):
+                await client.bootstrap()
+                await client.set_topics([topic.name for topic in topics])
+            yield cls(client)
+        finally:
+            await close(client.close())
+
+    def node(self, partition: Partition) -> int | None:
+        """None while the partition has no leader."""
+        node: int | None = self._client.cluster.leader_for_partition(TopicPartition(*partition))
+        return None if node == -1 else node
+
+    def count(self, topic: str) -> int:
+        return len(self._client.cluster.partitions_for_topic(topic) or ())
+
+    async def ask(self, node: int, request: object) -> dict[Partition, list[Any]]:
+        """Each partition's part of the answer, which begins with its error code."""
+        answer = await self._client.send(node, request)
+        return {(topic, number): rest for topic, parts in answer.topics for number, *rest in parts}
+
+    async def look_again(self) -> None:
+        """After a failure, since the leaders may have changed."""
+        self._client.force_metadata_update()
+        await asyncio.sleep(_RETRY_PAUSE_S)
+
+
+def by_topic(fields: Mapping[Partition, tuple[Any, ...]]) -> list[tuple[str, list[Any]]]:
+    """The shape in which every request names partitions."""
+    topics: dict[str, list[Any]] = {}
+    for (topic, number), each in fields.items():
+        topics.setdefault(topic, []).append((number, *each))
+    return list(topics.items())
