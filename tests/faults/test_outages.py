@@ -77,6 +77,7 @@ def test_without_redis_the_door_is_closed(exchange, alice, bob):
         for payer in alice, token:
             payer.create(bob).refused("UNAVAILABLE", "Limits cannot be checked")
         alice.revoke(token).expect()
+    eventually(lambda: alice.get("/exchange/balance").status == 200)
     token.create(bob).refused("TOKEN_REVOKED")
     assert alice.money() == (100, 0)
 

@@ -1,6 +1,7 @@
 """The gateway's Redis, which runs scripts. Any failure closes the door."""
 
 import logging
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import OutOfMemoryError, RedisError, ResponseError
+from redis.exceptions import TimeoutError as RedisTimeout
 
 from clearhouse_contracts.errors import unavailable
 from clearhouse_runtime.batcher import Batcher
@@ -15,6 +17,8 @@ from clearhouse_runtime.batcher import Batcher
 log = logging.getLogger(__name__)
 
 _TIMEOUT_S = 2
+_SHUN_S = 0.25
+"""After a silence, so that a request with several scripts waits for it only once."""
 _CLOSED = "Limits cannot be checked just now"
 
 
@@ -36,6 +40,7 @@ class Counters:
             decode_responses=True,
         )
         self._runs = Batcher(self._run_all)
+        self._shunned_until = 0.0
 
     async def run(self, script: str, keys: Sequence[str], *arguments: str | int) -> Any:
         """All of a script's keys must share a hash tag, for the sake of Redis Cluster."""
@@ -48,6 +53,8 @@ class Counters:
         await self._redis.aclose()
 
     async def _run_all(self, runs: list[_Run]) -> list[Any]:
+        if time.monotonic() < self._shunned_until:
+            raise unavailable(_CLOSED)
         pipeline = self._redis.pipeline(transaction=False)
         for script, keys, arguments in runs:
             pipeline.eval(script, len(keys), *keys, *arguments)
@@ -58,6 +65,8 @@ class Counters:
                 await self._after_refusal(errors[0])
         except (RedisError, OSError) as error:
             log.warning("Redis did not answer", extra={"cause": repr(error)})
+            if isinstance(error, RedisTimeout):
+                self._shunned_until = time.monotonic() + _SHUN_S
             raise unavailable(_CLOSED) from None
         return answers
 
