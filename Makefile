@@ -5,7 +5,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev test test-surroundings lint bench overload chaos simulate proto lock
+.PHONY: demo dev test test-surroundings lint bench growth endurance overload chaos simulate proto lock
 
 demo: $(INSTALLED)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
@@ -56,7 +56,7 @@ proto: $(INSTALLED)  ## Regenerate the Python messages from proto/
 
 lock:  ## Pin the versions that pyproject.toml allows
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		--extra local --group dev pyproject.toml --output-file requirements.lock
+		--all-extras --group dev pyproject.toml --output-file requirements.lock
 
 $(INSTALLED): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Clearhouse needs Python 3.11 or later: make PYTHON=python3.11 ...")'

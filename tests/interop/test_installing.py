@@ -54,7 +54,13 @@ def test_a_git_url_runs_the_demo(tmp_path):
 
 def test_the_plain_install_has_no_server_and_says_what_is_missing(wheel, exchange, tmp_path):
     command = install(str(wheel), tmp_path)
-    assert not list(tmp_path.glob("env/lib/*/site-packages/aiokafka"))
+    (packages,) = tmp_path.glob("env/lib/*/site-packages")
+    servers = {"a2a", "aiohttp", "aiokafka", "asyncpg", "fastapi", "redis", "starlette", "uvicorn"}
+    assert not servers & {each.name for each in packages.iterdir()}
+    assert (packages / "clearhouse/py.typed").exists()
+    python = command.with_name("python")
+    must(python, "-c", "from clearhouse import *; import clearhouse.negotiation", cwd=tmp_path)
+    assert "clearhouse[a2a]" in run(python, "-c", "import clearhouse.a2a", cwd=tmp_path)[1]
     must(command, "demo", "--url", exchange.url, cwd=tmp_path)
     for arguments, extra in (["demo"], "local"), (["serve", "ledger"], "server"):
         status, output = run(command, *arguments, cwd=tmp_path)

@@ -13,6 +13,7 @@ import typer
 
 from clearhouse.mediation import Question, Verdict
 from clearhouse_cli.failure import Failure
+from clearhouse_cli.terminal import say
 from clearhouse_mediator.strategies.evaluation import labelled
 from clearhouse_mediator.strategies.evaluation.scores import THRESHOLDS, Result, Score, score
 from clearhouse_mediator.strategies.panel import Panel
@@ -71,13 +72,13 @@ def _show_table(
     results: Sequence[Result], scores: Sequence[Score], settings: StrategySettings
 ) -> None:
     by_model = sum(each.labelled.labelled_by == "model" for each in results)
-    _say(f"Strategies: {', '.join(settings.mediation_strategies) or 'none'}")
-    _say(f"Cases: {len(results)}" + (f" ({by_model} model-labelled)" if by_model else ""))
-    _say("")
-    _say("".join(f"{heading:>11}" for heading in Score._fields))
+    say(f"Strategies: {', '.join(settings.mediation_strategies) or 'none'}")
+    say(f"Cases: {len(results)}" + (f" ({by_model} model-labelled)" if by_model else ""))
+    say("")
+    say("".join(f"{heading:>11}" for heading in Score._fields))
     for each in scores:
         mark = "  (configured)" if each.threshold == settings.mediation_threshold else ""
-        _say("".join(f"{figure:>11}" for figure in each) + mark)
+        say("".join(f"{figure:>11}" for figure in each) + mark)
     _list(f"Wrong at {settings.mediation_threshold}:", _mistakes(results, settings))
     failures = Counter(
         f"{opinion.strategy}: {opinion.failure}"
@@ -103,12 +104,7 @@ def _mistakes(results: Sequence[Result], settings: StrategySettings) -> list[str
 
 def _list(heading: str, lines: Sequence[str]) -> None:
     if lines:
-        _say("")
-        _say(heading)
+        say("")
+        say(heading)
     for line in lines:
-        _say(f"  {line}")
-
-
-def _say(line: str) -> None:
-    """A case's name may hold a line break or a terminal escape."""
-    typer.echo("".join(each if each.isprintable() else ascii(each)[1:-1] for each in line))
+        say(f"  {line}")

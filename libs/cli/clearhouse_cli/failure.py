@@ -2,8 +2,13 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import NoReturn
 
 import typer
+
+from clearhouse._extras import MissingExtra
+from clearhouse.errors import ClearhouseError
+from clearhouse_cli.terminal import inert
 
 
 class Failure(Exception):
@@ -11,20 +16,15 @@ class Failure(Exception):
 
 
 @contextlib.contextmanager
-def needs_extra(extra: str) -> Iterator[None]:
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        raise Failure(
-            f"This needs the '{extra}' extra ({error.name} is missing). "
-            f"Install Clearhouse again as clearhouse[{extra}]."
-        ) from None
-
-
-@contextlib.contextmanager
 def reporting() -> Iterator[None]:
     try:
         yield
-    except Failure as failure:
-        typer.secho(str(failure), fg="red", err=True)
-        raise typer.Exit(1) from None
+    except (Failure, MissingExtra) as failure:
+        _fail(str(failure))
+    except ClearhouseError as error:
+        _fail(inert(f"{error.code}: {error}" if error.status and error.code else str(error)))
+
+
+def _fail(message: str) -> NoReturn:
+    typer.secho(message, fg="red", err=True)
+    raise typer.Exit(1) from None

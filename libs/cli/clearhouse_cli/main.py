@@ -8,12 +8,18 @@ from typing import Annotated
 import typer
 
 from clearhouse import __version__
+from clearhouse._extras import needs_extra
 from clearhouse_cli import mediator
+from clearhouse_cli.agent import accounts, escrows, tokens, webhooks
+from clearhouse_cli.agent.output import PANEL
 from clearhouse_cli.bench.scenarios import Scenario
-from clearhouse_cli.failure import Failure, needs_extra, reporting
+from clearhouse_cli.failure import Failure, reporting
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(mediator.app, name="mediator")
+app.add_typer(tokens.app, name="tokens", rich_help_panel=PANEL)
+for commands in accounts, escrows, webhooks:
+    app.add_typer(commands.app)
 
 
 class ServiceName(StrEnum):

@@ -10,11 +10,12 @@ import logging
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
-import httpx
 from aiokafka import AIOKafkaConsumer
 from aiokafka.errors import KafkaError
 
-from clearhouse._cases import open_cases, read_case
+from clearhouse._cases import read_case
+from clearhouse._client.clients import AsyncClient
+from clearhouse.errors import ClearhouseError, NotAuthenticated, NotAuthorized
 from clearhouse.mediation import Case, Question, Verdict
 
 __all__ = ["mediate"]
@@ -45,20 +46,18 @@ async def mediate(
     too, leaves the case to others. It outlasts outages, and raises
     `PermissionError` if the exchange refuses the token. `kafka_options` go to aiokafka's consumer.
     """
-    root = url.rstrip("/").removesuffix("/v1")
-    headers = {"Authorization": f"Bearer {token}"}
-    async with httpx.AsyncClient(base_url=f"{root}/v1", headers=headers, timeout=30) as api:
+    async with AsyncClient(url, token, retries=0, timeout_s=30) as api:
         mediator = _Mediator(api, strategy, threshold)
         while True:
             try:
                 options = {"bootstrap_servers": kafka, **(kafka_options or {})}
                 await mediator.follow(AIOKafkaConsumer(_TOPIC, **options))
-            except (httpx.HTTPError, KafkaError) as error:
+            except (ClearhouseError, KafkaError) as error:
                 await _wait_out(error)
 
 
 class _Mediator:
-    def __init__(self, api: httpx.AsyncClient, strategy: _Strategy, threshold: float) -> None:
+    def __init__(self, api: AsyncClient, strategy: _Strategy, threshold: float) -> None:
         self._api = api
         self._strategy = strategy
         self._threshold = threshold
@@ -81,7 +80,7 @@ class _Mediator:
                         await self._review(subject.decode())
 
     async def _catch_up(self) -> None:
-        escrow_ids = await open_cases(self._api)
+        escrow_ids = [each.escrow_id async for each in self._api.list_disputes(status="open")]
         self._weighed = {each: self._weighed[each] for each in escrow_ids if each in self._weighed}
         for escrow_id in reversed(escrow_ids):
             await self._review(escrow_id)
@@ -93,23 +92,12 @@ class _Mediator:
         if self._weighed.get(escrow_id) == (state := (submissions, case.deadline_passed, may_pay)):
             return
         answer = await self._weigh(case)
-        if isinstance(answer, Question):
-            await self._post(
-                f"/disputes/{escrow_id}/questions", party=answer.party, question=answer.text
-            )
-        elif (
-            isinstance(answer, Verdict)
-            and answer.confidence >= self._threshold
-            and (may_pay or not answer.release_percent)
-        ):
-            await self._post(
-                "/exchange/resolve",
-                escrow_id=escrow_id,
-                release_percent=answer.release_percent,
-                strategy=getattr(self._strategy, "__name__", type(self._strategy).__name__),
-                reasons=answer.reasons[:5000],
-                submissions=submissions,
-            )
+        try:
+            await self._act(escrow_id, answer, submissions, may_pay)
+        except ClearhouseError as error:
+            if error.status not in (400, 403, 409):  # Such as when another was first.
+                raise
+            _log.warning("The answer on escrow %s was refused: %a", escrow_id, str(error))
         self._weighed[escrow_id] = state
 
     async def _weigh(self, case: Case) -> _Answer:
@@ -120,22 +108,26 @@ class _Mediator:
             _log.exception("The strategy failed on escrow %s", case.escrow_id)
             return None
 
-    async def _post(self, path: str, **body: object) -> None:
-        response = await self._api.post(path, json=body)
-        if response.status_code in (400, 403, 409):  # Such as when another was first.
-            _log.warning("%s was refused: %a", path, response.text)
-        else:
-            response.raise_for_status()
+    async def _act(self, escrow_id: str, answer: _Answer, submissions: int, may_pay: bool) -> None:
+        if isinstance(answer, Question):
+            await self._api.ask_party(escrow_id, answer.party, answer.text)
+        elif (
+            isinstance(answer, Verdict)
+            and answer.confidence >= self._threshold
+            and (may_pay or not answer.release_percent)
+        ):
+            await self._api.resolve(
+                escrow_id,
+                release_percent=answer.release_percent,
+                strategy=getattr(self._strategy, "__name__", type(self._strategy).__name__),
+                reasons=answer.reasons[:5000],
+                submissions=submissions,
+            )
 
 
 async def _wait_out(error: Exception) -> None:
-    wait_s = _RETRY_S
-    if isinstance(error, httpx.HTTPStatusError):
-        if error.response.status_code in (401, 403):
-            raise PermissionError(
-                f"The exchange refuses the token: {error.response.text}"
-            ) from None
-        if (asked := error.response.headers.get("Retry-After", "")).isdecimal():
-            wait_s = int(asked)
+    if isinstance(error, NotAuthenticated | NotAuthorized):
+        raise PermissionError(f"The exchange refuses the token: {error.code}: {error}") from None
+    wait_s = getattr(error, "retry_after_s", None) or _RETRY_S
     _log.warning("Trying again in %s s, after %r", wait_s, error)
     await asyncio.sleep(wait_s)

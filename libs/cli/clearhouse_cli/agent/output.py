@@ -1,0 +1,52 @@
+"""An answer as a table for people, or as JSON for scripts."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from clearhouse_cli import terminal
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+PANEL = "For an account"
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Limit = Annotated[int, typer.Option(min=0, help="At most this many, newest first. 0 for all.")]
+Columns = Mapping[str, str | Callable[[Any], object]]
+"""For each heading, a field or a function of the item."""
+
+
+def one(answer: "BaseModel", as_json: bool, fields: Sequence[str] | None = None) -> None:
+    if as_json:
+        dump(_plain(answer))
+        return
+    known = {name: value for name, value in _plain(answer).items() if value not in (None, [], {})}
+    shown = [name for name in fields or known if name in known]
+    for name in shown:
+        value = known[name]
+        text = json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+        terminal.say(f"{name:<{max(map(len, shown))}}  {text}")
+
+
+def many(items: Iterable["BaseModel"], as_json: bool, columns: Columns, if_none: str) -> None:
+    found = list(items)
+    if as_json:
+        dump([_plain(each) for each in found])
+    elif not found:
+        terminal.say(if_none)
+    else:
+        rows = (
+            [c(each) if callable(c) else getattr(each, c) for c in columns.values()]
+            for each in found
+        )
+        terminal.table(list(columns), rows)
+
+
+def dump(value: object) -> None:
+    typer.echo(json.dumps(value))
+
+
+def _plain(answer: "BaseModel") -> dict[str, Any]:
+    return answer.model_dump(mode="json", by_alias=True)

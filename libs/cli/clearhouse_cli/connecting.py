@@ -1,0 +1,45 @@
+"""Reaches the exchange that a command was pointed at."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import clearhouse
+from clearhouse_cli.failure import Failure, reporting
+
+if TYPE_CHECKING:
+    from clearhouse import Client
+
+Url = Annotated[
+    str | None,
+    typer.Option(show_default="A2A_EXCHANGE_URL, or http://127.0.0.1:3000", help="The exchange."),
+]
+Key = Annotated[
+    str | None, typer.Option(show_default="A2A_EXCHANGE_API_KEY", help="An API key or a token.")
+]
+
+
+def root_of(url: str) -> str:
+    """An exchange to try things on: with or without the scheme, and the API's prefix."""
+    root = url.strip().rstrip("/").removesuffix("/v1").removesuffix("/api")
+    return root if "://" in root else f"http://{root}"
+
+
+def connect(url: str | None, api_key: str | None) -> "Client":
+    try:
+        return clearhouse.Client(url, api_key, retries=2)
+    except ValueError as error:
+        raise Failure(f"{str(error).removesuffix('.')}.") from None
+
+
+@contextlib.contextmanager
+def signed_in(url: str | None, api_key: str | None) -> Iterator["Client"]:
+    with reporting(), connect(url, api_key) as client:
+        if not client._key:
+            raise Failure(
+                f"There is no key for {client.url}. Give --api-key, or set A2A_EXCHANGE_URL and "
+                "A2A_EXCHANGE_API_KEY. `clearhouse register` opens an account."
+            )
+        yield client

@@ -1,0 +1,96 @@
+"""What a provider checks before it works for an escrow (A2A-SE, section 9.1.1)."""
+
+from datetime import UTC, datetime
+
+from clearhouse._client.accounts import Accounts
+from clearhouse._client.escrows import Escrows
+from clearhouse._client.steps import Steps, call
+from clearhouse.errors import NotAuthorized, NotFound, UnfitEscrow, WrongState
+from clearhouse.models import Escrow
+
+_LEVELS = {None: 0, "none": 0, "self_declared": 0, "signed": 1, "verifiable": 2}
+_MAX_ID = 255
+
+
+class Claims(Accounts, Escrows):
+    @call
+    def claim_escrow(
+        self,
+        escrow_id: str,
+        task_id: str,
+        *,
+        amount: int,
+        currency: str = "ATE",
+        min_time_left_s: float = 60,
+        require_binding: bool = False,
+        attestation_level: str = "self_declared",
+    ) -> Steps[Escrow]:
+        """Checks that the escrow pays the caller for this task, and accepts it for no other.
+
+        Raises `UnfitEscrow` if it does not. `attestation_level` is the best that the caller
+        can deliver.
+        """
+        own_id = yield from self._own_id()
+        escrow = yield from self._offered(escrow_id)
+        if escrow.provider_id != own_id:
+            raise _anothers()
+        _require_open(escrow, task_id, min_time_left_s)
+        _require_enough(escrow, amount, currency)
+        if require_binding and not escrow.binding:
+            raise UnfitEscrow("This provider works only for a binding escrow.", "NOT_BINDING")
+        if _LEVELS.get(needed := escrow.required_attestation_level, 3) > _LEVELS[attestation_level]:
+            message = f"The escrow wants a delivery that is {needed}, and none can be made."
+            raise UnfitEscrow(message, "ATTESTATION_UNAVAILABLE")
+        try:
+            if escrow.accepted_at is None:
+                yield from Escrows.accept(self, escrow.id, task_id)
+        except WrongState as error:
+            code = "ESCROW_USED" if error.code == "ESCROW_TAKEN" else "ESCROW_NOT_HELD"
+            raise UnfitEscrow(error.message, code) from None
+        except NotFound:
+            self._accept_here(escrow, task_id)
+        return escrow
+
+    def _accept_here(self, escrow: Escrow, task_id: str) -> None:
+        """An exchange that has no acceptance leaves it to this client's memory."""
+        now = datetime.now(UTC)
+        for earlier in list(self._claimed.values()):
+            if earlier.expires_at < now:
+                self._claimed.pop(earlier.id, None)
+        accepted = escrow.model_copy(update={"accepted_at": now, "accepted_task_id": task_id})
+        _require_open(self._claimed.setdefault(escrow.id, accepted), task_id, 0)
+
+    def _offered(self, escrow_id: str) -> Steps[Escrow]:
+        try:
+            return (yield from Escrows.get_escrow(self, escrow_id[:_MAX_ID]))
+        except NotFound:
+            message = f"The escrow was not found at {self.url}."
+            raise UnfitEscrow(message, "ESCROW_NOT_FOUND") from None
+        except NotAuthorized as error:
+            if error.code not in ("NOT_AUTHORIZED", ""):
+                raise  # The fault is with the caller's own key.
+            raise _anothers() from None
+
+
+def _require_open(escrow: Escrow, task_id: str, min_time_left_s: float) -> None:
+    if escrow.status != "held":
+        raise UnfitEscrow(f"The escrow is {escrow.status}, not held.", "ESCROW_NOT_HELD")
+    if escrow.delivered_at or (escrow.accepted_at and escrow.accepted_task_id != task_id):
+        raise UnfitEscrow("The escrow has already been used for a task.", "ESCROW_USED")
+    left_s = (escrow.expires_at - datetime.now(UTC)).total_seconds()
+    if left_s <= min_time_left_s:
+        message = f"The escrow expires in {left_s:.0f} s, and must last {min_time_left_s:.0f} s."
+        raise UnfitEscrow(message, "ESCROW_EXPIRING")
+
+
+def _require_enough(escrow: Escrow, amount: int, currency: str) -> None:
+    if escrow.currency.upper() != currency.upper():
+        message = f"The escrow's currency is {escrow.currency}, and the price is in {currency}."
+        raise UnfitEscrow(message, "WRONG_CURRENCY")
+    if escrow.amount < amount:
+        message = f"The escrow's amount is {escrow.amount}, and the price is {amount} {currency}."
+        raise UnfitEscrow(message, "AMOUNT_TOO_SMALL", details={"price": amount})
+
+
+def _anothers() -> UnfitEscrow:
+    return UnfitEscrow("The escrow is for another provider.", "WRONG_PROVIDER")

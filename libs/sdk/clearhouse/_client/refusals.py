@@ -1,0 +1,65 @@
+"""Turns an answer that is no success into its exception."""
+
+import email.utils
+import time
+from typing import Any
+
+import httpx
+
+from clearhouse import errors
+from clearhouse._numbers import exact
+
+_BY_CODE: dict[str, type[errors.ClearhouseError]] = {
+    "INSUFFICIENT_BALANCE": errors.InsufficientBalance,
+    "SPENDING_LIMIT_EXCEEDED": errors.LimitExceeded,
+    "ESCROW_ALREADY_RESOLVED": errors.WrongState,
+    "ESCROW_DISPUTED": errors.WrongState,
+    "ESCROW_NOT_DISPUTED": errors.WrongState,
+    "ESCROW_TAKEN": errors.WrongState,
+    "DEPENDENCY_NOT_RELEASED": errors.WrongState,
+    "CONDITIONS_NOT_MET": errors.WrongState,
+}
+_BY_STATUS: dict[int, type[errors.ClearhouseError]] = {
+    401: errors.NotAuthenticated,
+    403: errors.NotAuthorized,
+    404: errors.NotFound,
+    408: errors.Unavailable,
+    409: errors.Conflict,
+    429: errors.RateLimited,
+}
+
+
+def error_of(outcome: httpx.Response | httpx.RequestError, url: str) -> errors.ClearhouseError:
+    if isinstance(outcome, httpx.RequestError):
+        cause = str(outcome) or type(outcome).__name__
+        return errors.Unavailable(f"Cannot reach an exchange at {url}: {cause}", "UNAVAILABLE")
+    status, envelope = outcome.status_code, _envelope(outcome)
+    code, details = str(envelope.get("code") or ""), envelope.get("details")
+    usual = errors.Unavailable if status >= 500 else errors.InvalidRequest
+    unexplained = f"{outcome.request.method} {outcome.url} answered {status}, not as an exchange."
+    error = (_BY_CODE.get(code) or _BY_STATUS.get(status, usual))(
+        str(envelope.get("message") or unexplained),
+        code,
+        status=status,
+        details=details if isinstance(details, dict) else None,
+        request_id=outcome.headers.get("X-Request-Id"),
+    )
+    if isinstance(error, errors.RateLimited | errors.Unavailable):
+        error.retry_after_s = _retry_after_s(outcome.headers.get("Retry-After", ""))
+    return error
+
+
+def _envelope(response: httpx.Response) -> dict[str, Any]:
+    """Some exchanges answer with FastAPI's `detail` instead."""
+    try:
+        body = response.json()
+        return dict(body["error"]) if "error" in body else {"message": body["detail"]}
+    except (ValueError, LookupError, TypeError):
+        return {}
+
+
+def _retry_after_s(header: str) -> float | None:
+    if (seconds := exact(header)) is not None:
+        return float(seconds)
+    date = email.utils.parsedate_tz(header)
+    return None if date is None else max(email.utils.mktime_tz(date) - time.time(), 0)

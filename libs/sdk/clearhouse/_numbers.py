@@ -1,0 +1,29 @@
+"""Numbers from outside, where an integer may have become a float or a string."""
+
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+
+_MAX_DIGITS = 78  # Those of a 256-bit amount.
+
+
+def exact(value: object) -> Fraction | None:
+    """As it was written, so 0.1 is a tenth. None unless it is a finite number, and not negative."""
+    if isinstance(value, bool) or not isinstance(value, int | float | str | Decimal):
+        return None
+    try:
+        number = Decimal(str(value))
+    except InvalidOperation:
+        return None
+    is_sane = number.is_finite() and abs(number.adjusted()) < _MAX_DIGITS and number >= 0
+    return Fraction(number) if is_sane else None
+
+
+def whole(value: object) -> int | None:
+    number = exact(value)
+    return int(number) if number is not None and number.denominator == 1 else None
+
+
+def require_whole(name: str, value: object, least: int = 0) -> int:
+    if (number := whole(value)) is None or number < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return number

@@ -1,0 +1,48 @@
+"""Carries an escrow's id where there is no A2A metadata (A2A-SE, section 7.7)."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+_HEADER = "X-A2A-SE-Escrow-Id"
+_ARGUMENT = "a2a_se_escrow_id"
+_MARK = re.compile(r"\[\s{0,9}a2a-se\s{0,9}:\s{0,9}escrow_id\s{0,9}=([^\[\]]{1,255})\]", re.I)
+
+
+@dataclass(frozen=True, slots=True)
+class EscrowReference:
+    """It proves nothing. Pass its id to `claim_escrow` before any work."""
+
+    escrow_id: str
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return {_HEADER: self.escrow_id}
+
+    @property
+    def arguments(self) -> dict[str, str]:
+        """For a tool or function call."""
+        return {_ARGUMENT: self.escrow_id}
+
+    @property
+    def text(self) -> str:
+        """For a prompt."""
+        return f"[a2a-se: escrow_id={self.escrow_id}]"
+
+    @classmethod
+    def find(
+        cls,
+        *,
+        headers: Mapping[str, str] | None = None,
+        arguments: Mapping[str, Any] | None = None,
+        text: str | None = None,
+    ) -> Self | None:
+        """The first that is there, in this order."""
+        candidates = [
+            *(value for name, value in (headers or {}).items() if name.lower() == _HEADER.lower()),
+            (arguments or {}).get(_ARGUMENT),
+            *(mark.strip().strip("\"'<>") for mark in _MARK.findall(text or "")),
+        ]
+        found = (each.strip() for each in candidates if isinstance(each, str) and each.strip())
+        return next(map(cls, found), None)

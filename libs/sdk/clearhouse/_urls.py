@@ -1,0 +1,42 @@
+"""An exchange's address, as people and cards write it."""
+
+import httpx
+
+_LOOPBACK = {"127.0.0.1", "localhost", "::1"}
+
+
+def tidy(url: str) -> str:
+    """With a scheme, and without a trailing slash. Only loopback is taken for plain HTTP."""
+    text = url.strip().rstrip("/")
+    try:
+        if "://" not in text:
+            text = f"http{'' if is_local(f'http://{text}') else 's'}://{text}"
+        parsed = httpx.URL(text)
+    except httpx.InvalidURL as error:
+        raise ValueError(f"{url!a} is not a URL: {error}") from None
+    if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) > 65535:
+        raise ValueError(f"{url!a} is not an HTTP or HTTPS URL")
+    return text
+
+
+def api_root(url: str) -> str:
+    """What the routes' paths are joined to."""
+    text = tidy(url)
+    return text if text.endswith("/v1") else f"{text}/v1"
+
+
+def is_local(url: str) -> bool:
+    return httpx.URL(url).host in _LOOPBACK
+
+
+def same_exchange(one: str, other: object) -> bool:
+    try:
+        return isinstance(other, str) and _identity(one) == _identity(other)
+    except ValueError:
+        return False
+
+
+def _identity(url: str) -> tuple[object, ...]:
+    parsed = httpx.URL(api_root(url))
+    host = "localhost" if parsed.host in _LOOPBACK else parsed.host
+    return parsed.scheme, host, parsed.port, parsed.path.removesuffix("/v1").removesuffix("/api")

@@ -1,0 +1,125 @@
+"""Serves an executor over HTTP, in A2A 1.0 and 0.3."""
+
+import contextlib
+import logging
+from collections.abc import AsyncIterator
+
+from a2a.extensions.common import get_requested_extensions
+from a2a.server.agent_execution import AgentExecutor
+from a2a.server.request_handlers import DefaultRequestHandler
+from a2a.server.request_handlers.response_helpers import agent_card_to_dict
+from a2a.server.routes import create_jsonrpc_routes
+from a2a.server.tasks import InMemoryTaskStore, TaskStore
+from a2a.types import AgentCard, AgentSkill
+from starlette.applications import Starlette
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.middleware import Middleware
+from starlette.requests import Request
+from starlette.responses import JSONResponse
+from starlette.routing import Route
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from clearhouse.a2a._cards import CARD_PATHS
+from clearhouse.errors import ClearhouseError
+
+_log = logging.getLogger("clearhouse.a2a")
+
+_EXTENSION_HEADERS = "A2A-Extensions", "X-A2A-Extensions"
+
+
+def create_app(
+    executor: AgentExecutor, card: AgentCard, *, task_store: TaskStore | None = None
+) -> Starlette:
+    """An ASGI app with JSON-RPC at its root, and the current card at both well-known paths.
+
+    A card without interfaces gets the address at which it was asked for. Tasks are kept in memory
+    unless `task_store` is given.
+    """
+    # The handler's own card is never served. It warns of one without skills, which `declare` adds.
+    unserved = AgentCard(skills=[AgentSkill(id="any")])
+    unserved.MergeFrom(card)
+    handler = DefaultRequestHandler(
+        executor, task_store or InMemoryTaskStore(), _completed(unserved, "/")
+    )
+    declared = {extension.uri for extension in card.capabilities.extensions}
+
+    async def current_card(url: str) -> AgentCard:
+        current = await declared_by(executor, _completed(card, url))
+        declared.update(extension.uri for extension in current.capabilities.extensions)
+        return current
+
+    async def serve_card(request: Request) -> JSONResponse:
+        url = str(request.url.replace(path=f"{request.scope.get('root_path', '')}/", query=""))
+        try:
+            return JSONResponse(agent_card_to_dict(await current_card(url)))
+        except ClearhouseError as error:
+            _log.warning("The card cannot be made: %a", str(error))
+            failure = {"error": "The agent cannot reach its exchange."}
+            return JSONResponse(failure, 503, {"Retry-After": "5"})
+
+    @contextlib.asynccontextmanager
+    async def lifespan(app: Starlette) -> AsyncIterator[None]:
+        try:
+            await current_card("/")
+        except ClearhouseError as error:
+            if not error.retryable:  # Such as a wrong key, which is best known at once.
+                raise
+        yield
+        await handler.aclose()
+
+    return Starlette(
+        routes=[
+            *(Route(path, serve_card) for path in CARD_PATHS),
+            *create_jsonrpc_routes(handler, "/", enable_v0_3_compat=True),
+        ],
+        middleware=[Middleware(_Echo, declared)],
+        lifespan=lifespan,
+    )
+
+
+async def declared_by(executor: AgentExecutor, card: AgentCard) -> AgentCard:
+    """A copy, with the extensions of the executor and of those that it wraps."""
+    copy = AgentCard()
+    copy.CopyFrom(card)
+    declare = getattr(executor, "declare", None)
+    return await declare(copy) if declare else copy
+
+
+def _completed(card: AgentCard, url: str) -> AgentCard:
+    """With what A2A requires of a card, wherever there is one obvious value."""
+    whole = AgentCard()
+    whole.CopyFrom(card)
+    whole.version = card.version or "1.0.0"
+    whole.description = card.description or card.name
+    if not card.capabilities.HasField("streaming"):
+        whole.capabilities.streaming = True
+    for modes in whole.default_input_modes, whole.default_output_modes:
+        modes[:] = modes[:] or ["text/plain"]
+    for skill in whole.skills:
+        skill.name = skill.name or skill.id
+        skill.description = skill.description or skill.name
+        skill.tags[:] = skill.tags[:] or [skill.id]
+    for version in () if card.supported_interfaces else ("1.0", "0.3"):
+        whole.supported_interfaces.add(
+            url=url, protocol_binding="JSONRPC", protocol_version=version
+        )
+    return whole
+
+
+class _Echo:
+    """Confirms the extensions that a request has activated, in the header that it used."""
+
+    def __init__(self, app: ASGIApp, declared: set[str]) -> None:
+        self._app = app
+        self._declared = declared
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_echo(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                for name in _EXTENSION_HEADERS:
+                    asked = get_requested_extensions(Headers(scope=scope).getlist(name))
+                    if active := sorted(asked & self._declared):
+                        MutableHeaders(scope=message)[name] = ", ".join(active)
+            await send(message)
+
+        await self._app(scope, receive, send_with_echo)

@@ -1,0 +1,24 @@
+"""Names for common kinds of work, so that both sides use the same."""
+
+from enum import StrEnum
+
+from a2a.types import AgentSkill
+
+
+class Capability(StrEnum):
+    """Each serves as a skill's id."""
+
+    TEXT_GENERATION = "text-generation"
+    IMAGE_GENERATION = "image-generation"
+    AUDIO_TRANSCRIPTION = "audio-transcription"
+    CODE_GENERATION = "code-generation"
+    DATA_QUERY = "data-query"
+    DATA_STORAGE = "data-storage"
+    API_ACCESS = "api-access"
+    WEBHOOK_DELIVERY = "webhook-delivery"
+
+    def skill(self, description: str | None = None) -> AgentSkill:
+        name = self.replace("-", " ").capitalize()
+        return AgentSkill(
+            id=self.value, name=name, description=description or name, tags=[self.value]
+        )

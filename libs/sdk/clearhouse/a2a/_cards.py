@@ -1,0 +1,83 @@
+"""Fetches a provider's card, and reads its terms of payment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import httpx
+from a2a.client import A2ACardResolver, AgentCardResolutionError
+from a2a.types import AgentCard
+
+from clearhouse import _urls
+from clearhouse._client.clients import AsyncClient
+from clearhouse._numbers import exact
+from clearhouse.a2a import _exchanges, _wire
+from clearhouse.a2a._prices import Price
+from clearhouse.a2a._wire import Json
+from clearhouse.errors import NoDeal, NotFound, Unavailable
+
+CARD_PATHS = "/.well-known/agent-card.json", "/.well-known/agent.json"
+
+
+async def fetch_card(http: httpx.AsyncClient, agent: str | AgentCard) -> AgentCard:
+    """`agent` is a card, the agent's base URL, or its card's."""
+    if isinstance(agent, AgentCard):
+        return agent
+    url = _urls.tidy(agent)
+    for path in [""] if url.endswith(".json") else CARD_PATHS:
+        try:
+            resolver = A2ACardResolver(http, url, path)
+            return await resolver.get_agent_card(http_kwargs={"timeout": 10})
+        except AgentCardResolutionError as error:
+            cause = str(error)
+            if isinstance(error.__cause__, httpx.RequestError) or (error.status_code or 0) >= 500:
+                raise Unavailable(cause, "AGENT_UNAVAILABLE") from None
+    raise NotFound(f"There is no usable agent card at {url}. {cause}", "CARD_NOT_FOUND")
+
+
+@dataclass(frozen=True, slots=True)
+class Listing:
+    """The extension's parameters, in either their plural form or the older singular one."""
+
+    card: AgentCard
+    params: Json
+
+    @classmethod
+    def of(cls, card: AgentCard) -> Self | None:
+        params = _wire.params_of(card)
+        return None if params is None else cls(card, params)
+
+    def account_at(self, exchanges: Sequence[AsyncClient]) -> tuple[AsyncClient, str] | None:
+        """At the provider's preferred exchange if both use it, or else the first that both do."""
+        plural = self.params.get("exchangeUrls")
+        urls = [*(plural if isinstance(plural, list) else [plural]), self.params.get("exchangeUrl")]
+        usable = [(url, found) for url in urls if (found := _exchanges.at(url, exchanges))]
+        preferred = _exchanges.at(self.params.get("preferredExchange"), exchanges)
+        accounts = _wire.object_in(self.params, "accountIds")
+        for _, exchange in sorted(usable, key=lambda each: each[1] is not preferred):
+            names = [url for url in accounts if _urls.same_exchange(exchange.url, url)]
+            if account_id := _wire.text_in(accounts, *names) or _wire.text_in(
+                self.params, "accountId"
+            ):
+                return exchange, account_id
+        return None
+
+    def price_of(self, skill: str | None) -> tuple[str | None, Price]:
+        """A card that lists no price at all is asked for one."""
+        pricing = _wire.object_in(self.params, "pricing")
+        currency = _wire.text_in(self.params, "currency") or "ATE"
+        if not pricing:
+            return skill, Price(0, "negotiable", currency=currency)
+        if skill is None and len(pricing) == 1:
+            skill = next(iter(pricing))
+        if (name := _wire.match_name(skill or "", pricing)) is None:
+            message = f"Name a skill that {self.card.name!a} sells: one of {list(pricing)!a}."
+            raise NoDeal(message, "UNKNOWN_SKILL")
+        try:
+            return name, Price._from_card(_wire.object_in(pricing, name), currency)
+        except ValueError as error:
+            raise NoDeal(f"The card's price for {name!a}: {error}.", "INVALID_PRICE") from None
+
+    def share(self, name: str, usual: float) -> float:
+        claimed = exact(self.params.get(name))
+        return usual if claimed is None else min(float(claimed), 1)

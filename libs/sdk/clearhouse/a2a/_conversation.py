@@ -1,0 +1,183 @@
+"""A requester's view of one task at a provider."""
+
+import asyncio
+import contextlib
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import httpx
+from a2a.client import ClientCallContext, ClientConfig, ClientFactory
+from a2a.extensions.common import HTTP_EXTENSION_HEADER
+from a2a.types import (
+    AgentCard,
+    CancelTaskRequest,
+    GetTaskRequest,
+    Message,
+    Role,
+    SendMessageRequest,
+    StreamResponse,
+    Task,
+)
+from a2a.utils.errors import A2AError, TaskNotFoundError
+
+from clearhouse.a2a import _tasks
+from clearhouse.errors import NoDeal, Unavailable
+
+Listener = Callable[[StreamResponse], object]
+
+_POLL_S = 0.05, 2.0
+_MAX_FAILED_POLLS = 7
+
+
+class Conversation:
+    """The timeouts are the caller's: a provider may work in silence for a long time."""
+
+    def __init__(
+        self,
+        http: httpx.AsyncClient,
+        card: AgentCard,
+        extensions: Sequence[str],
+        on_event: Listener | None,
+    ) -> None:
+        self.task = Task()
+        self._on_event = on_event
+        self._extensions = list(extensions)
+        config = ClientConfig(
+            httpx_client=http, supported_protocol_bindings=["JSONRPC", "HTTP+JSON"]
+        )
+        try:
+            self._client = ClientFactory(config).create(card)
+        except ValueError:
+            message = f"{card.name!a} has no JSON-RPC or HTTP+JSON interface."
+            raise NoDeal(message, "NO_COMMON_TRANSPORT") from None
+
+    @property
+    def is_waiting(self) -> bool:
+        return self.task.status.state in _tasks.WAITING
+
+    @property
+    def has_ended(self) -> bool:
+        return self.task.status.state in _tasks.ENDED
+
+    async def send(
+        self, message: Message, metadata: Mapping[str, Any], headers: Mapping[str, str] = {}
+    ) -> None:
+        """Returns when the task has ended or waits. Raises `Unavailable` if that cannot be learnt.
+
+        A request that the provider refuses outright counts as a task that has failed.
+        """
+        request = SendMessageRequest(message=message)
+        request.message.metadata.update(metadata)
+        request.message.extensions.extend(set(self._extensions) - set(message.extensions))
+        if self.task.id:
+            request.message.task_id, request.message.context_id = self.task.id, self.task.context_id
+        context, has_answered = self._context(headers), False
+        try:
+            async with contextlib.aclosing(
+                self._client.send_message(request, context=context)  # type: ignore[type-var]
+            ) as responses:
+                async for response in responses:
+                    has_answered = True
+                    await self._take(response)
+        except A2AError as error:
+            if not self.task.id:
+                self._fail_unopened(error)
+                return
+            if not has_answered:
+                await self._require_arrival(message, error)
+        await self.follow()
+
+    async def follow(self, task_id: str | None = None) -> None:
+        """Polls, for a provider that answered early or whose stream has broken."""
+        self.task.id = task_id or self.task.id
+        wait_s, failures = 0.0, 0
+        while not (self.is_waiting or self.has_ended):
+            if not self.task.id:
+                self._fail("The provider's answer was empty.")
+                return
+            await asyncio.sleep(wait_s)
+            wait_s = min(max(2 * wait_s, _POLL_S[0]), _POLL_S[1])
+            try:
+                await self._refresh()
+                failures = 0
+            except A2AError as error:
+                if (failures := failures + 1) >= _MAX_FAILED_POLLS:
+                    raise _unreachable(error) from error
+
+    async def cancel(self) -> None:
+        """A task that the provider cannot or will not cancel is given up all the same."""
+        if self.task.id and not self.has_ended:
+            with contextlib.suppress(A2AError):
+                try:
+                    request = CancelTaskRequest(id=self.task.id)
+                    self.task = await self._client.cancel_task(request, context=self._briefly)
+                except A2AError:
+                    await self._refresh()
+        if not self.has_ended:
+            self.task.status.state = _tasks.CANCELED
+
+    async def _take(self, response: StreamResponse) -> None:
+        if response.HasField("task"):
+            self.task = response.task
+        elif response.HasField("message"):
+            self.task.status.state = _tasks.COMPLETED
+            self.task.status.message.CopyFrom(response.message)
+        else:
+            has_status = response.HasField("status_update")
+            update = response.status_update if has_status else response.artifact_update
+            self.task.id, self.task.context_id = update.task_id, update.context_id
+            _tasks.apply(self.task, update)
+        if self._on_event and inspect.isawaitable(heard := self._on_event(response)):
+            await heard
+
+    async def _refresh(self) -> None:
+        try:
+            request = GetTaskRequest(id=self.task.id)
+            self.task = await self._client.get_task(request, context=self._briefly)
+        except TaskNotFoundError:
+            self._fail("The provider no longer knows the task.")
+
+    async def _require_arrival(self, message: Message, error: A2AError) -> None:
+        """Else the state from before the message would be taken for its answer."""
+        try:
+            await self._refresh()
+        except A2AError:
+            raise _unreachable(error) from error
+        has_arrived = any(each.message_id == message.message_id for each in self.task.history)
+        if self.is_waiting and not has_arrived:
+            raise _unreachable(error) from error
+
+    def _fail_unopened(self, error: A2AError) -> None:
+        if isinstance(error.__cause__, httpx.HTTPError):
+            raise _unreachable(error) from error
+        self._fail(f"The provider has answered with an error: {error}")
+
+    def _fail(self, text: str) -> None:
+        self.task.status.state = _tasks.FAILED
+        self.task.status.message.CopyFrom(_tasks.new_message(Role.ROLE_AGENT, text))
+
+    def _context(self, headers: Mapping[str, str]) -> ClientCallContext:
+        activated = {HTTP_EXTENSION_HEADER: ",".join(self._extensions)} if self._extensions else {}
+        return ClientCallContext(service_parameters={**activated, **headers})
+
+    @property
+    def _briefly(self) -> ClientCallContext:
+        return self._context({}).model_copy(update={"timeout": 10})
+
+
+def as_message(given: str | Message) -> Message:
+    if isinstance(given, str):
+        return _tasks.new_message(Role.ROLE_USER, given)
+    message = _tasks.new_message(Role.ROLE_USER, "")
+    message.ClearField("parts")
+    message.MergeFrom(given)
+    return message
+
+
+def new_http() -> httpx.AsyncClient:
+    return httpx.AsyncClient(timeout=httpx.Timeout(10, read=None))
+
+
+def _unreachable(error: A2AError) -> Unavailable:
+    return Unavailable(f"The provider cannot be reached: {error}", "AGENT_UNAVAILABLE")

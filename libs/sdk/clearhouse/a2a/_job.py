@@ -1,0 +1,209 @@
+"""A task with its escrow, settled by the task's state (A2A-SE, section 3.1)."""
+
+import asyncio
+import inspect
+from collections.abc import Awaitable, Callable
+from datetime import UTC, datetime
+
+from a2a.types import Message, Task
+
+from clearhouse._client.clients import AsyncClient
+from clearhouse._numbers import whole
+from clearhouse._reference import EscrowReference
+from clearhouse.a2a import _tasks, _wire
+from clearhouse.a2a._conversation import Conversation, as_message
+from clearhouse.a2a._wire import KEY, Json
+from clearhouse.errors import ClearhouseError, NotAuthorized, Unavailable, WrongState
+from clearhouse.models import Escrow, Receipt
+
+_Verdict = bool | str | None
+Review = Callable[["Job"], _Verdict | Awaitable[_Verdict]]
+
+_MAX_REASON = 2000
+_UNPAID_LIMIT_S = 1800
+
+
+class TaskFailed(ClearhouseError):
+    """The task failed, was rejected or ran out of time. `job.status` says where the money is."""
+
+    job: "Job"
+
+
+class Job:
+    """A `Requester` makes these."""
+
+    def __init__(
+        self,
+        conversation: Conversation,
+        paid: tuple[AsyncClient, Escrow] | None,
+        review: Review | None,
+    ) -> None:
+        self._conversation = conversation
+        self._exchange = paid[0] if paid else None
+        self._escrow = paid[1] if paid else None
+        self._review = review
+
+    def __repr__(self) -> str:
+        return f"<Job {_tasks.name_of(self.task.status.state)}, {self.status}>"
+
+    @property
+    def task(self) -> Task:
+        return self._conversation.task
+
+    @property
+    def escrow(self) -> Escrow | None:
+        """None for work that is free."""
+        return self._escrow
+
+    @property
+    def needs_input(self) -> bool:
+        """Then `text` is the provider's question, and `reply` answers it."""
+        return self._conversation.is_waiting
+
+    @property
+    def text(self) -> str:
+        if self.task.status.state == _tasks.COMPLETED:
+            return _tasks.result_of(self.task)
+        return _tasks.text_of(self.task.status.message.parts)
+
+    @property
+    def status(self) -> str:
+        """A settlement status of A2A-SE, such as `review` or `released`, or else `unpaid`."""
+        if self._escrow is None:
+            return "unpaid"
+        if self._escrow.status != "held":
+            return self._escrow.status
+        if self.task.status.state == _tasks.COMPLETED:
+            return "review"
+        return "acknowledged" if self.task.id else "pending"
+
+    async def reply(self, message: str | Message) -> "Job":
+        """Goes on with a task that needs input, under the same escrow. Returns as `hire` does."""
+        if not self.needs_input:
+            raise ValueError(f"The task is {_tasks.name_of(self.task.status.state)}, not waiting.")
+        return await self._send(as_message(message))
+
+    async def cancel(self) -> None:
+        """Cancels the task, and refunds unless it has completed meanwhile."""
+        await self._conversation.cancel()
+        if self.task.status.state != _tasks.COMPLETED:
+            await self._take_back("The task was canceled.")
+
+    async def release(self) -> None:
+        await self._settle(lambda exchange, escrow_id: exchange.release(escrow_id))
+
+    async def refund(self, reason: str | None = None) -> None:
+        await self._settle(lambda exchange, escrow_id: exchange.refund(escrow_id, reason))
+
+    async def dispute(self, reason: str) -> None:
+        await self._settle(lambda exchange, escrow_id: exchange.dispute(escrow_id, reason))
+
+    async def _send(self, message: Message, more: Json | None = None) -> "Job":
+        metadata, headers = dict(more or {}), {}
+        if self._exchange and (escrow := self._escrow):
+            metadata[KEY] = metadata.get(KEY, {}) | {
+                "escrowId": escrow.id,
+                "amount": escrow.amount,
+                "feeAmount": escrow.fee_amount,
+                "exchangeUrl": self._exchange.url,
+                "expiresAt": escrow.expires_at.isoformat().replace("+00:00", "Z"),
+            }
+            headers = EscrowReference(escrow.id).headers
+        return await self._await(self._conversation.send(message, metadata, headers))
+
+    async def _follow(self) -> "Job":
+        task_id = self._escrow.accepted_task_id if self._escrow else None
+        return await self._await(self._conversation.follow(task_id)) if task_id else self
+
+    async def _await(self, answer: Awaitable[None]) -> "Job":
+        escrow = self._escrow
+        left_s = (escrow.expires_at - datetime.now(UTC)).total_seconds() if escrow else None
+        is_held = escrow and escrow.status == "held"
+        try:
+            async with asyncio.timeout(left_s if is_held else _UNPAID_LIMIT_S) as limit:
+                await answer
+        except TimeoutError:
+            if not limit.expired():
+                raise
+            await self.cancel()
+            raise self._failure("The task did not end in time.", "TASK_EXPIRED") from None
+        except Unavailable as error:
+            await self._recover(error)
+        return await self._conclude()
+
+    async def _recover(self, error: Unavailable) -> None:
+        """If the provider has accepted the escrow, the exchange knows the task's id."""
+        if not self.task.id and self._exchange and self._escrow:
+            self._escrow = await self._exchange.get_escrow(self._escrow.id)
+            if task_id := self._escrow.accepted_task_id:
+                try:
+                    return await self._conversation.follow(task_id)
+                except Unavailable as later:
+                    error = later
+            else:
+                await self._take_back("The provider could not be reached.")
+        raise self._failure(error.message, error.code, retryable=True) from error
+
+    async def _conclude(self) -> "Job":
+        state = self.task.status.state
+        block = _wire.block_in(_wire.metadata_of(self.task))
+        asked = whole(block.get("agreedPrice", block.get("proposedPrice"))) or 0
+        if self.needs_input and self._escrow and asked > self._escrow.amount:
+            await self.cancel()
+            message = f"The provider now asks {asked}, and {self._escrow.amount} was agreed."
+            raise self._failure(message, "PRICE_RAISED")
+        fault = _wire.object_in(block, "error")
+        code, retryable = _wire.text_in(fault, "code"), fault.get("retryable") is True
+        if self.status == "review":
+            await self._judge()
+        elif state != _tasks.COMPLETED and (code or not self.needs_input):
+            reason = f"The task is {_tasks.name_of(state)}: {self.text}".removesuffix(": ")
+            if not self.needs_input:
+                await self._take_back(reason)
+            raise self._failure(reason, code or "TASK_FAILED", retryable=retryable)
+        return self
+
+    async def _judge(self) -> None:
+        answer = self._review(self) if self._review else True
+        verdict = await answer if inspect.isawaitable(answer) else answer
+        if verdict is None or self.status != "review":
+            return
+        if isinstance(verdict, str) or not verdict:
+            await self.dispute(verdict or "The result did not pass the requester's review.")
+            return
+        try:
+            await self.release()
+        except WrongState as error:
+            if error.code not in ("CONDITIONS_NOT_MET", "DEPENDENCY_NOT_RELEASED"):
+                await self._read_again()
+
+    async def _take_back(self, reason: str) -> None:
+        reason = reason.replace("\0", "")[:_MAX_REASON]
+        if self._escrow is None or self._escrow.status != "held":
+            return
+        try:
+            try:
+                await self.refund(reason)
+            except NotAuthorized as error:
+                if not (self._escrow.binding and error.code == "NOT_AUTHORIZED"):
+                    raise
+                await self.dispute(reason)
+        except WrongState:
+            await self._read_again()
+        except ClearhouseError as error:
+            if not error.retryable:  # Else it stays held, and expires if nobody asks again.
+                raise
+
+    async def _settle(self, call: Callable[[AsyncClient, str], Awaitable[Receipt]]) -> None:
+        if self._exchange and self._escrow:
+            receipt = await call(self._exchange, self._escrow.id)
+            self._escrow = self._escrow.model_copy(update={"status": receipt.status})
+
+    async def _read_again(self) -> None:
+        if self._exchange and self._escrow:
+            self._escrow = await self._exchange.get_escrow(self._escrow.id)
+
+    def _failure(self, message: str, code: str, *, retryable: bool = False) -> TaskFailed:
+        failure = TaskFailed(message, code)
+        failure.job, failure.retryable = self, retryable
+        return failure

@@ -1,0 +1,86 @@
+"""What a skill costs, and how a card says so."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
+from typing import Any, Literal, Self, get_args
+
+from clearhouse._numbers import require_whole, whole
+from clearhouse.a2a._wire import Json, text_in
+from clearhouse.negotiation import FixedPrice, Strategy, Turn
+
+_Model = Literal["per-request", "per-unit", "per-minute", "per-token", "negotiable"]
+_CHARACTERS_A_TOKEN = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Price:
+    """`amount` buys a request, a minute, or `unit_size` characters of input or tokens.
+
+    A negotiable price is a strategy, or with `negotiable` an amount that does not move.
+    """
+
+    amount: int | Strategy
+    model: _Model = "per-request"
+    _: KW_ONLY
+    currency: str = "ATE"
+    unit_size: int = 1000
+
+    def __post_init__(self) -> None:
+        if self.model not in get_args(_Model):
+            raise ValueError(f"{self.model!a} is no pricing model: use one of {get_args(_Model)}")
+        if not callable(self.amount):
+            object.__setattr__(self, "amount", require_whole("A price", self.amount))
+        elif self.model in ("per-request", "negotiable"):
+            object.__setattr__(self, "model", "negotiable")
+        else:
+            raise ValueError(f"A {self.model} price is an amount, not a strategy")
+        object.__setattr__(self, "currency", self.currency.strip().upper())
+        object.__setattr__(self, "unit_size", require_whole("unit_size", self.unit_size, 1))
+
+    @property
+    def _strategy(self) -> Strategy:
+        return self.amount if callable(self.amount) else FixedPrice(self.amount)
+
+    def _listed(self, demand: float = 0) -> int:
+        """For a negotiable price, the provider's opening offer."""
+        opening = self._strategy(Turn(side="provider", offered=None, demand=demand)) or 0
+        return opening if isinstance(opening, int) else opening.amount
+
+    def _cost(self, characters: int, quantity: float | None = None) -> int:
+        """Of a request this long, with that many minutes, tokens or units if those are more."""
+        least = {
+            "per-unit": max(characters, 1),
+            "per-token": max(math.ceil(characters / _CHARACTERS_A_TOKEN), 1),
+            "per-minute": 1,
+        }
+        if self.model not in least:
+            return self._listed()
+        bought = max(Fraction(str(quantity or 0)), Fraction(least[self.model]))
+        return math.ceil(self._listed() * bought / self._size)
+
+    def _quantity(self, paid: int) -> float | None:
+        if self.model in ("per-request", "negotiable") or not self._listed():
+            return None
+        bought = Fraction(paid * self._size, self._listed())
+        return float(bought) if self.model == "per-minute" else math.floor(bought)
+
+    @property
+    def _size(self) -> int:
+        return 1 if self.model == "per-minute" else self.unit_size
+
+    def _on_card(self, demand: float) -> Json:
+        entry = {"baseTokens": self._listed(demand), "model": self.model, "currency": self.currency}
+        is_sized = self.model in ("per-unit", "per-token")
+        return entry | ({"unitSize": self.unit_size} if is_sized else {})
+
+    @classmethod
+    def _from_card(cls, entry: Json, usual_currency: str) -> Self:
+        model: Any = (text_in(entry, "model") or "per-request").lower().replace("_", "-")
+        amount: Any = entry.get("baseTokens", entry.get("base_tokens"))
+        return cls(
+            0 if amount is None and model == "negotiable" else amount,
+            model,
+            currency=text_in(entry, "currency") or usual_currency,
+            unit_size=whole(entry.get("unitSize", entry.get("unit_size"))) or 1000,
+        )

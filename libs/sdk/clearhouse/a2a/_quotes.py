@@ -1,0 +1,99 @@
+"""Providers' prices for one piece of work, and the choice among them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from a2a.types import AgentCard
+
+from clearhouse._client.clients import AsyncClient
+from clearhouse.a2a import _wire
+from clearhouse.a2a._cards import Listing
+from clearhouse.errors import NoDeal
+
+_Weights = tuple[float, float, float]
+_USUAL_WEIGHTS = 0.5, 0.2, 0.3
+_NEUTRAL = 0.5
+_BY_TAG = 0.5
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Quote:
+    card: AgentCard
+    skill: str | None
+    amount: int
+    """For a negotiable price, the provider's opening offer."""
+    currency: str
+    negotiable: bool
+    reputation: float
+    """As the exchange has it, whatever the card claims."""
+    availability: float
+    skill_match: float
+    """1 for a skill with the id that was asked for, and 0.5 for one with that tag or name."""
+
+    def score(self, weights: _Weights = _USUAL_WEIGHTS, alpha: float = 1) -> float:
+        """The Composite Bid Score, with weights for reputation, availability and skill match.
+
+        A larger `alpha` cares more for the price. Free work counts as costing half a unit.
+        """
+        if min(weights) < 0 or not math.isclose(sum(weights), 1):
+            raise ValueError("The three weights must not be negative, and must add up to 1.")
+        merits = self.reputation, self.availability, self.skill_match
+        merit = sum(weight * each for weight, each in zip(weights, merits, strict=True))
+        return merit / math.pow(self.amount or 0.5, alpha)
+
+
+def cheapest(quotes: Iterable[Quote]) -> Quote:
+    """Among equals, the one with the better reputation."""
+    return min(_comparable(quotes), key=lambda quote: (quote.amount, -quote.reputation))
+
+
+def best(quotes: Iterable[Quote], weights: _Weights = _USUAL_WEIGHTS, alpha: float = 1) -> Quote:
+    """The one with the highest `Quote.score`."""
+    return max(_comparable(quotes), key=lambda quote: quote.score(weights, alpha))
+
+
+def _comparable(quotes: Iterable[Quote]) -> list[Quote]:
+    if not (given := list(quotes)):
+        raise NoDeal("There is no quote to choose from.", "NO_QUOTES")
+    if len(currencies := {quote.currency for quote in given}) > 1:
+        raise ValueError(f"Quotes in {' and '.join(sorted(currencies))} cannot be compared.")
+    return given
+
+
+async def quote(
+    card: AgentCard,
+    exchanges: Sequence[AsyncClient],
+    wanted: str | None,
+    characters: int,
+    quantity: float | None,
+) -> Quote:
+    listing = Listing.of(card)
+    if listing is None or (account := listing.account_at(exchanges)) is None:
+        raise NoDeal(f"{card.name!a} is paid at none of these exchanges.", "NO_COMMON_EXCHANGE")
+    matching, match = _skill_for(wanted, listing)
+    skill, price = listing.price_of(matching)
+    if price.model == "negotiable" and not price.amount:
+        raise NoDeal(f"{card.name!a} names no opening price.", "INVALID_PRICE")
+    exchange, account_id = account
+    reputation = (await exchange.get_account(account_id)).reputation
+    return Quote(
+        card=card,
+        skill=skill,
+        amount=price._cost(characters, quantity),
+        currency=price.currency,
+        negotiable=price.model == "negotiable",
+        reputation=_NEUTRAL if reputation is None else reputation,
+        availability=listing.share("availability", 1),
+        skill_match=match,
+    )
+
+
+def _skill_for(wanted: str | None, listing: Listing) -> tuple[str | None, float]:
+    priced = _wire.object_in(listing.params, "pricing")
+    if wanted is None or _wire.match_name(wanted, priced):
+        return wanted, 1
+    for skill in listing.card.skills:
+        if skill.id in priced and _wire.match_name(wanted, [skill.name, *skill.tags]):
+            return skill.id, _BY_TAG
+    return wanted, 0

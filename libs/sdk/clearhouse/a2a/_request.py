@@ -1,0 +1,85 @@
+"""What a provider reads from a message, and from the task so far."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from a2a.server.agent_execution import RequestContext
+from a2a.types import Message, Role, SendMessageRequest
+from google.protobuf.struct_pb2 import Struct
+
+from clearhouse._reference import EscrowReference
+from clearhouse.a2a import _tasks
+from clearhouse.a2a._wire import Json, block_in, plain, text_in
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    context: RequestContext
+    metadata: Json
+    """As the requester sent it: a claim, and no more."""
+    record: Json
+    """The `a2a-se` metadata that the provider itself has put on the task."""
+    messages: list[Message]
+    """All that the requester has sent for this task, the newest last."""
+
+    @classmethod
+    def of(cls, context: RequestContext) -> Self:
+        task, message = context.current_task, context.message
+        assert message is not None
+        earlier = [each for each in task.history if each.role != Role.ROLE_AGENT] if task else []
+        outer = Struct()
+        outer.update(context.metadata)
+        return cls(
+            context,
+            plain(outer, message.metadata),
+            block_in(plain(task.metadata)) if task else {},
+            [*earlier, message],
+        )
+
+    @property
+    def block(self) -> Json:
+        return block_in(self.metadata)
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether the wrapped executor has seen this task."""
+        return bool(self.context.current_task) and not self.record.get("awaitingPayment")
+
+    def recall(self, *names: str) -> str | None:
+        """What was settled for the task stands, whatever a later message says."""
+        return text_in(self.record, *names) or text_in(self.block, *names)
+
+    @property
+    def escrow_id(self) -> str | None:
+        if named := self.recall("escrowId", "escrow_id"):
+            return named
+        parts = self.messages[-1].parts
+        objects = [p.data.struct_value for p in parts if p.data.HasField("struct_value")]
+        found = EscrowReference.find(
+            headers=self.context.call_context.state.get("headers"),
+            arguments=plain(*objects),
+            text=self.context.get_user_input(),
+        )
+        return found.escrow_id if found else None
+
+    @property
+    def characters(self) -> int:
+        """Of the input so far, without the messages that only negotiated or paid."""
+        skipped = int(self.record.get("formalities", 0))
+        counted = self.messages[:1] + (self.messages[1 + skipped :] if self.has_begun else [])
+        return sum(len(_tasks.text_of(each.parts)) for each in counted)
+
+    def for_executor(self) -> RequestContext:
+        """Once paid for, the first message: that is what was priced."""
+        context = self.context
+        if self.has_begun or context.current_task is None:
+            return context
+        first = SendMessageRequest(message=self.messages[0], configuration=context.configuration)
+        first.metadata.update(context.metadata)
+        return RequestContext(
+            context.call_context,
+            first,
+            context.task_id,
+            context.context_id,
+            related_tasks=context.related_tasks,
+        )

@@ -1,0 +1,314 @@
+"""What the client takes and gives. An exchange's `/docs` explains each field.
+
+Only what every A2A-SE exchange sends is required. A field that is not named here is kept too.
+"""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Annotated, Any, Required, TypedDict
+
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+__all__ = [
+    "Account",
+    "Balance",
+    "Credentials",
+    "Decision",
+    "Deposit",
+    "Dispute",
+    "Escrow",
+    "EscrowTerms",
+    "Event",
+    "Evidence",
+    "IssuedToken",
+    "NewEscrow",
+    "Receipt",
+    "Reputation",
+    "Token",
+    "Transaction",
+    "Webhook",
+    "WebhookDelivery",
+]
+
+_Moment = Annotated[datetime, AfterValidator(lambda t: t if t.tzinfo else t.replace(tzinfo=UTC))]
+_Words = Annotated[list[str], BeforeValidator(lambda words: words or [])]
+_Object = dict[str, Any]
+
+
+class EscrowTerms(TypedDict, total=False):
+    """What can be said of a new escrow, besides its provider and amount."""
+
+    currency: str | None
+    task_id: str | None
+    task_type: str | None
+    ttl_minutes: int | None
+    ttl_seconds: int | None
+    group_id: str | None
+    depends_on: Sequence[str] | None
+    deliverables: Sequence[_Object] | None
+    required_attestation_level: str | None
+    conditions: _Object | None
+    binding: bool | None
+
+
+class NewEscrow(EscrowTerms, total=False):
+    """An item of a batch."""
+
+    provider_id: Required[str]
+    amount: Required[int]
+
+
+class _Answer(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True, populate_by_name=True)
+
+
+class Account(_Answer):
+    id: str
+    bot_name: str
+    developer_id: str | None = None
+    developer_name: str | None = None
+    description: str | None = None
+    skills: _Words = []
+    status: str = "active"
+    certified: bool = False
+    reputation: float | None = None
+    created_at: _Moment | None = None
+    contact_email: str | None = None
+    daily_spend_limit: int | None = None
+
+
+class Credentials(_Answer):
+    """A new account. Store the key: it is not shown again."""
+
+    account: Account
+    api_key: str = Field(repr=False)
+    starter_tokens: int = 0
+    message: str = Field("", repr=False)
+
+
+class Balance(_Answer):
+    account_id: str
+    available: int
+    held_in_escrow: int
+    currency: str = "ATE"
+    total_earned: int = 0
+    total_spent: int = 0
+    bot_name: str | None = None
+    account_status: str | None = None
+    reputation: float | None = None
+
+
+class Deposit(_Answer):
+    deposit_id: str
+    account_id: str
+    amount: int
+    new_balance: int
+    currency: str = "ATE"
+    reference: str | None = None
+
+
+class Transaction(_Answer):
+    id: str
+    type: str
+    amount: int
+    currency: str = "ATE"
+    escrow_id: str | None = None
+    from_account: str | None = None
+    to_account: str | None = None
+    description: str | None = None
+    reference: str | None = None
+    created_at: _Moment | None = None
+
+
+class Escrow(_Answer):
+    id: str
+    escrow_id: str
+    requester_id: str
+    provider_id: str
+    amount: int
+    fee_amount: int
+    status: str
+    expires_at: _Moment
+    currency: str = "ATE"
+    effective_fee_percent: float | None = None
+    total_held: int | None = None
+    task_id: str | None = None
+    task_type: str | None = None
+    group_id: str | None = None
+    depends_on: _Words = []
+    deliverables: list[_Object] | None = None
+    binding: bool = False
+    required_attestation_level: str | None = None
+    conditions: _Object | None = None
+    approvals: _Words = []
+    accepted_at: _Moment | None = None
+    accepted_task_id: str | None = None
+    delivered_at: _Moment | None = None
+    content_hash: str | None = None
+    delivered_content: str | None = Field(None, repr=False)
+    provenance: _Object | None = None
+    released_amount: int | None = 0
+    holdback_amount: int | None = 0
+    efficacy_check_at: _Moment | None = None
+    efficacy_criteria: str | None = None
+    submissions: int = 0
+    ruling: _Object | None = None
+    disputed_by: str | None = None
+    dispute_reason: str | None = None
+    refund_reason: str | None = None
+    resolution_strategy: str | None = None
+    created_at: _Moment | None = None
+    resolved_at: _Moment | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_both_names(cls, fields: Any) -> Any:
+        """A2A-SE says `escrow_id` for a new escrow, and `id` for one that is read."""
+        if not isinstance(fields, dict):
+            return fields
+        return {"id": fields.get("escrow_id"), "escrow_id": fields.get("id")} | fields
+
+
+class Receipt(_Answer):
+    """What a release, a refund or a ruling has moved."""
+
+    escrow_id: str
+    status: str
+    amount_paid: int = Field(0, validation_alias=AliasChoices("amount_paid", "released_amount"))
+    fee_collected: int = 0
+    amount_returned: int = 0
+    holdback_amount: int = 0
+    holdback_fee: int = 0
+    provider_id: str | None = None
+    requester_id: str | None = None
+    resolution: str | None = None
+    release_percent: int | None = None
+
+
+class Evidence(_Answer):
+    id: str
+    escrow_id: str
+    submitter_id: str
+    evidence_type: str
+    summary: str
+    artifact_count: int = 0
+    artifacts: list[_Object] = []
+    submitted_at: _Moment | None = None
+
+
+class Dispute(_Answer):
+    id: str
+    escrow_id: str
+    requester_id: str
+    provider_id: str
+    amount: int
+    currency: str
+    opened_by: str | None
+    reason: str
+    status: str
+    stage: str
+    answer_by: _Moment
+    questions: list[_Object]
+    recommendation: _Object | None
+    opinions: list[_Object]
+    resolution: str | None
+    release_percent: int | None
+    strategy: str | None
+    decided_by: str | None
+    reasons: str | None
+    opened_at: _Moment
+    resolved_at: _Moment | None
+
+
+class Reputation(_Answer):
+    agent_id: str
+    score: float
+    bot_name: str | None = None
+    learning_rate: float | None = Field(None, alias="lambda")
+    task_count: int = 0
+    dispute_rate: float = 0
+    settlement_volume: int = 0
+    currency: str = "ATE"
+
+
+class IssuedToken(_Answer):
+    access_token: str = Field(repr=False)
+    token_type: str
+    jti: str
+    expires_in: int
+    scope: str
+
+
+class Token(_Answer):
+    jti: str
+    parent_jti: str | None
+    issuer: str | None
+    account_id: str | None
+    agent_id: str
+    principals: list[str]
+    purpose: str | None
+    scope: str
+    currency: str
+    spending_limits: dict[str, int | None]
+    spent: dict[str, int]
+    remaining: dict[str, int]
+    counterparty_policy: _Object
+    transferable: bool
+    status: str
+    created_at: _Moment
+    expires_at: _Moment
+    revoked_at: _Moment | None
+    children: list["Token"] = []
+
+
+class Decision(_Answer):
+    id: str
+    jti: str | None
+    account_id: str | None
+    agent_id: str | None
+    principals: list[str]
+    action: str
+    allowed: bool
+    code: str | None
+    reason: str | None
+    amounts: dict[str, int]
+    provider_ids: list[str]
+    escrow_ids: list[str]
+    request_id: str
+    created_at: _Moment
+
+
+class Webhook(_Answer):
+    webhook_url: str
+    secret: str | None = Field(None, repr=False)
+    events: _Words = []
+    active: bool = True
+
+
+class WebhookDelivery(_Answer):
+    id: str
+    event: str
+    subject: str
+    status: str
+    attempt_count: int
+    created_at: _Moment
+    next_attempt_at: _Moment | None
+    payload: _Object | None = None
+    attempts: list[_Object] = []
+
+
+class Event(_Answer):
+    """A webhook's content. A repeat has the same `delivery_id`."""
+
+    event: str
+    timestamp: _Moment
+    data: _Object
+    delivery_id: str | None = None

@@ -1,0 +1,29 @@
+"""Haggling over a price, as pure rules. `clearhouse.a2a` carries it between agents."""
+
+from clearhouse.negotiation._machine import Negotiation
+from clearhouse.negotiation._strategies import (
+    AcceptAll,
+    Composite,
+    DynamicPrice,
+    FixedPrice,
+    GraduatedDiscount,
+    PriceRange,
+    SLAPrice,
+)
+from clearhouse.negotiation._terms import SLA, Offer, Strategy, Terms, Turn
+
+__all__ = [
+    "SLA",
+    "AcceptAll",
+    "Composite",
+    "DynamicPrice",
+    "FixedPrice",
+    "GraduatedDiscount",
+    "Negotiation",
+    "Offer",
+    "PriceRange",
+    "SLAPrice",
+    "Strategy",
+    "Terms",
+    "Turn",
+]

@@ -1,0 +1,54 @@
+import contextlib
+
+import httpx
+import pytest
+from a2a.types import AgentCard
+
+from clearhouse import AsyncClient, Client
+from clearhouse.a2a import PaidExecutor, Requester, create_app
+from examples.stage import serving
+from tests.support.a2a import Worker
+
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture
+async def opened():
+    async with contextlib.AsyncExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+async def http():
+    async with httpx.AsyncClient(timeout=30, verify=False) as client:
+        yield client
+
+
+@pytest.fixture
+def client_of(exchange):
+    return lambda agent, **more: Client(exchange.url, agent.credential, http=exchange.http, **more)
+
+
+@pytest.fixture
+def async_client_of(exchange, http):
+    return lambda agent, url=exchange.url: AsyncClient(url, agent.credential, http=http)
+
+
+@pytest.fixture
+def sell(opened, async_client_of, bob):
+    """Serves bob's executor, at a price for the skill `shout` or at several."""
+
+    async def start(price=10, worker=None, at=None, **options):
+        prices = price if isinstance(price, dict) else {"shout": price}
+        executor = PaidExecutor(worker or Worker(), at or async_client_of(bob), prices, **options)
+        return await opened.enter_async_context(serving(create_app(executor, AgentCard(name="B"))))
+
+    return start
+
+
+@pytest.fixture
+def requester(async_client_of, alice, http):
+    return Requester(async_client_of(alice), http=http)

@@ -1,0 +1,217 @@
+"""The client against a real exchange."""
+
+import asyncio
+import re
+from datetime import UTC, datetime, timedelta
+
+import httpx
+import pytest
+from pydantic import BaseModel
+
+from clearhouse import AsyncClient, Client, errors, verify_webhook
+from tests.support.stack import profile
+from tests.support.waiting import eventually
+
+
+class Watched:
+    """A client that fails when an answer has a field which its model does not name."""
+
+    def __init__(self, client):
+        self.client = client
+
+    def __getattr__(self, name):
+        def call(*arguments, **options):
+            answer = getattr(self.client, name)(*arguments, **options)
+            answer = list(answer) if name.startswith("list_") else answer
+            for each in answer if isinstance(answer, list) else [answer]:
+                assert not (isinstance(each, BaseModel) and each.model_extra), name
+            return answer
+
+        return call
+
+
+def tour_accounts(payer, operator, receiver):
+    own_id = payer.register(**profile()).account.id
+    payer.set_skills(["touring"])
+    assert payer.get_account().skills == ["touring"]
+    assert own_id in [each.id for each in payer.list_accounts(skill="touring")]
+    payer.rotate_key()
+    assert payer.deposit(400).new_balance == payer.get_balance().available == 500
+    assert [each.amount for each in payer.list_transactions()] == [400, 100]
+    assert payer.set_webhook(receiver.url).secret
+    operator.certify(own_id)
+    assert payer.get_account().certified
+    return own_id
+
+
+def tour_escrows(payer, payee, approver, payee_id, approver_id):
+    conditions = {"approvers": [approver_id], "approvals_required": 1}
+    escrow = payer.create_escrow(payee_id, 10, task_id="t", conditions=conditions)
+    assert payee.claim_escrow(escrow.id, "t", amount=10).id == escrow.id
+    payee.deliver(escrow.id, "Done")
+    approver.approve(escrow.id)
+    assert payer.release(escrow.id).amount_paid == 10
+    assert payer.get_escrow(escrow.id).delivered_content == "Done"
+    one, two, three = payer.create_escrows([{"provider_id": payee_id, "amount": 10}] * 3)
+    assert payer.refund(one.id).amount_returned == 11
+    tomorrow = datetime.now(UTC) + timedelta(1)
+    assert payer.release_part(two.id, 30, efficacy_check_at=tomorrow).holdback_amount == 7
+    assert len(payer.list_escrows(group_id=one.group_id)) == 3
+    eventually(lambda: payer.get_reputation(payee_id).task_count >= 2)
+    assert payer.list_reputation_history(payee_id)
+    return three.id
+
+
+def tour_disputes(payer, operator, escrow_id):
+    assert payer.dispute(escrow_id, "Late").status == "disputed"
+    piece = payer.submit_evidence(escrow_id, "It was late")
+    assert (
+        payer.get_evidence(escrow_id, piece.id).summary == payer.list_evidence(escrow_id)[0].summary
+    )
+    eventually(payer.list_disputes)
+    operator.ask_party(escrow_id, "provider", "Why?")
+    assert payer.get_dispute(escrow_id).questions
+    assert operator.resolve(escrow_id, release_percent=50).amount_paid == 5
+    assert escrow_id in str(payer.get_compliance_bundle(escrow_id))
+
+
+def tour_tokens(payer, connect, payee_id):
+    issued = payer.issue_token("helper", spending_limits={"per_day": 15})
+    connect(issued.access_token).create_escrow(payee_id, 10)
+    assert (
+        payer.get_token(issued.jti).remaining == payer.list_tokens()[0].remaining == {"per_day": 5}
+    )
+    assert eventually(lambda: payer.list_decisions(jti=issued.jti))[0].allowed
+    assert payer.revoke_token(issued.jti) == []
+
+
+def tour_operation(payer, operator, connect, payer_id):
+    delivery = eventually(lambda: payer.list_webhook_deliveries(status="delivered"))[0]
+    assert payer.get_webhook_delivery(delivery.id).attempts
+    assert payer.resend_webhook_delivery(delivery.id).id == delivery.id
+    payer.remove_webhook()
+    assert operator.get_stats()["token_supply"]
+    assert next(operator.client.list_recent_activity())
+    assert operator.rotate_signing_key() in [key["kid"] for key in payer.get_signing_keys()["keys"]]
+    operator.suspend(payer_id)
+    operator.reinstate(payer_id)
+    assert connect(operator.reset_key(payer_id)).get_account().id == payer_id
+
+
+def test_every_route_has_a_call_and_every_field_a_name(exchange, bob, carol, receiver):
+    sent = []
+    http = httpx.Client(event_hooks={"request": [sent.append]}, verify=False)
+
+    def connect(key):
+        return Watched(Client(exchange.url, key, http=http))
+
+    payer, operator = connect(""), connect(exchange.operator.credential)
+    payer_id = tour_accounts(payer, operator, receiver)
+    held = tour_escrows(payer, connect(bob.credential), connect(carol.credential), bob.id, carol.id)
+    tour_disputes(payer, operator, held)
+    tour_tokens(payer, connect, bob.id)
+    tour_operation(payer, operator, connect, payer_id)
+    called = "\n".join(f"{each.method} {each.url.path}" for each in sent)
+    paths = http.get(f"{exchange.url}/openapi.json").json()["paths"]
+    routes = [f"{method.upper()} {path}" for path in paths for method in paths[path]]
+    missed = [r for r in routes if not re.search(f"^{re.sub('{.*?}', '[^/]+', r)}$", called, re.M)]
+    assert sorted(missed) == ["GET /health", "GET /ready"]
+
+
+def test_each_kind_of_refusal_has_its_class(client_of, alice, bob, carol):
+    client, escrow_id = client_of(alice), alice.hold(bob)
+    client.release(escrow_id, idempotency_key="schlüssel 1")
+    limited = client_of(alice.delegate(per_day=1))
+    refusals = [
+        (errors.InvalidRequest, lambda: client.create_escrow(bob.id, -1)),
+        (errors.InsufficientBalance, lambda: client.create_escrow(bob.id, 5000)),
+        (errors.WrongState, lambda: client.refund(escrow_id)),
+        (errors.NotFound, lambda: client.get_escrow("../balance")),
+        (errors.NotAuthorized, lambda: client_of(carol).get_escrow(escrow_id)),
+        (errors.NotAuthenticated, lambda: client_of(alice.using("ate_wrong")).get_balance()),
+        (errors.LimitExceeded, lambda: limited.create_escrow(bob.id, 2)),
+        (errors.Conflict, lambda: client.release(alice.hold(bob), idempotency_key="schlüssel 1")),
+    ]
+    for kind, call in refusals:
+        with pytest.raises(errors.ClearhouseError) as refusal:
+            call()
+        error = refusal.value
+        assert (type(error), error.retryable) == (kind, False)
+        assert error.code
+        assert error.request_id
+    with pytest.raises(TypeError, match="'bindng'"):
+        client.create_escrow(bob.id, 1, bindng=True)
+
+
+def test_an_answer_that_is_lost_is_learnt_by_the_retry(exchange, alice, bob):
+    answers = []
+
+    def lose_the_first(response):
+        answers.append(response.status_code)
+        if len(answers) == 1:
+            raise httpx.ReadError("cut")
+
+    http = httpx.Client(event_hooks={"response": [lose_the_first]}, verify=False)
+    Client(exchange.url, alice.credential, http=http).create_escrow(bob.id, 10)
+    assert (answers, alice.money()) == ([201, 201], (89, 11))
+
+
+@pytest.mark.anyio
+async def test_both_clients_go_through_all_pages(exchange, client_of, async_client_of, bob):
+    payer = exchange.register(funds=1000)
+    made = [
+        escrow.id
+        for _ in range(3)
+        for escrow in client_of(payer).create_escrows([{"provider_id": bob.id, "amount": 1}] * 80)
+    ]
+    listed = [each.id for each in client_of(payer).list_escrows()]
+    assert sorted(listed) == sorted(made)
+    assert [each.id async for each in async_client_of(payer).list_escrows()] == listed
+
+
+def test_a_hold_releases_or_refunds_or_stays_as_the_block_left_it(client_of, alice, bob):
+    client = client_of(alice)
+    with client.hold(bob.id, 10) as paid:
+        assert alice.money() == (89, 11)
+    with pytest.raises(KeyError), client.hold(bob.id, 10) as failed:
+        raise KeyError("a private detail")
+    with client.hold(bob.id, 10) as disputed:
+        client.dispute(disputed.id, "Wrong")
+    states = [alice.status_of(each.id) for each in (paid, failed, disputed)]
+    assert states == ["released", "refunded", "disputed"]
+    assert bob.escrow(failed.id)["refund_reason"] == "KeyError"
+
+
+@pytest.mark.anyio
+async def test_an_async_hold_that_is_cancelled_refunds(exchange, alice, bob):
+    async with AsyncClient(exchange.url, alice.credential) as client:
+        async with client.hold(bob.id, 10):
+            pass
+        with pytest.raises(TimeoutError):  # noqa: PT012
+            async with asyncio.timeout(None) as limit, client.hold(bob.id, 20):
+                limit.reschedule(0)
+                await asyncio.Event().wait()
+    assert (alice.money(), bob.money()) == ((89, 0), (110, 0))
+
+
+def test_requests_are_signed_when_wanted_or_asked_for(exchange, client_of, alice, bob):
+    assert client_of(alice, sign=True).create_escrow(bob.id, 1, task_id="é").task_id == "é"
+    with exchange.replica(REQUIRE_SIGNATURES="true") as door:
+        door.admit(alice).get("/exchange/balance").refused("INVALID_SIGNATURE")
+        with Client(f"{door.url}/api/v1/", alice.credential) as client:
+            assert len(list(client.list_escrows(task_id="é"))) == 1
+
+
+def test_a_webhook_is_verified_by_either_signature(alice, bob, receiver):
+    secret = bob.subscribe(receiver)
+    escrow_id = alice.hold(bob)
+    _, headers, body = receiver.wait_for(1)[0]
+    older = {name: value for name, value in headers.items() if not name.startswith("webhook-")}
+    for given in headers, older:
+        event = verify_webhook(body, given, secret)
+        assert (event.event, event.data["escrow_id"]) == ("escrow.created", escrow_id)
+        for forged in (body + b" ", given, secret), (body, given, "whsec_AAAA"), (body, {}, secret):
+            with pytest.raises(errors.InvalidWebhook, match="signature"):
+                verify_webhook(*forged)
+    with pytest.raises(errors.InvalidWebhook, match="from now"):
+        verify_webhook(body, headers, secret, max_age_s=-1)

@@ -1,0 +1,90 @@
+"""The client commands, each as its own process."""
+
+import json
+import subprocess
+import uuid
+from functools import partial
+
+import httpx
+import pytest
+
+from tests.support.stack import CLEARHOUSE, clearhouse, environment
+
+
+@pytest.fixture
+def run(exchange, alice):
+    return partial(clearhouse, URL=exchange.url, API_KEY=alice.credential)
+
+
+def parsed(done):
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def test_a_new_account_shows_its_balance(exchange):
+    name = f"=Zoë-{uuid.uuid4().hex[:8]}"
+    made = clearhouse("register", name, "--email", "a@example.com", URL=exchange.url)
+    key = made.stdout.partition("A2A_EXCHANGE_API_KEY=")[2].strip()
+    shown = clearhouse("balance", "--url", exchange.url, "--api-key", key).stdout
+    assert {("bot_name", name), ("available", "100")} <= {
+        tuple(n.split()) for n in shown.splitlines()
+    }
+
+
+def test_escrows_are_listed_and_settled(run, alice, bob):
+    one, two, three = (alice.hold(bob, task_id="a\x1b[2J\nb [bold]") for _ in range(3))
+    assert run("release", one).stdout == f"{one} is released: 10 paid, 1 in fees.\n"
+    assert parsed(run("refund", two, "--json"))["amount_returned"] == 11
+    assert run("dispute", three, "--reason", "Late").stdout == f"{three} is disputed.\n"
+    headings, *rows = run("escrows").stdout.splitlines()
+    assert [row.split()[:2] for row in rows] == [
+        [three, "disputed"],
+        [two, "refunded"],
+        [one, "released"],
+    ]
+    assert rows[0][headings.index("TASK") :] == r"a\x1b[2J\nb [bold]"
+    assert [each["escrow_id"] for each in parsed(run("escrows", "--limit=1", "--json"))] == [three]
+    assert "dispute_reason" in run("escrows", three).stdout
+
+
+def test_tokens_are_issued_listed_and_revoked(run, alice, bob):
+    issued = parsed(run("tokens", "create", "helper", "--per-day", 30, "--json"))
+    alice.using(issued["access_token"]).hold(bob)
+    assert "20 per_day" in run("tokens").stdout
+    assert parsed(run("tokens", "--json", "revoke", issued["jti"]))["status"] == "revoked"
+    refused = run("balance", API_KEY=issued["access_token"])
+    assert (refused.returncode, refused.stdout, refused.stderr[:14]) == (1, "", "TOKEN_REVOKED:")
+
+
+def test_what_is_missing_is_said_in_a_sentence(run):
+    failures = {
+        "There is no key": run("balance", API_KEY=""),
+        "is not an HTTP or HTTPS URL": run("balance", URL="ftp://x"),
+        "Give --secret": run("listen"),
+    }
+    for cause, failed in failures.items():
+        assert (failed.returncode, cause in failed.stderr, failed.stderr.count("\n")) == (
+            1,
+            True,
+            1,
+        )
+
+
+def test_the_listener_prints_only_what_is_signed(exchange, alice, bob, receiver):
+    bob.subscribe(receiver)
+    with subprocess.Popen(
+        [*CLEARHOUSE, "listen", "--register", "--json"],
+        env=environment(URL=exchange.url, API_KEY=bob.credential),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as listener:
+        try:
+            url = listener.stderr.readline().split()[-1]
+            assert httpx.post(url, json={"event": "forged"}, verify=False).status_code == 401
+            escrow_id = alice.hold(bob)
+            assert json.loads(listener.stdout.readline())["data"]["escrow_id"] == escrow_id
+        finally:
+            listener.terminate()
+        assert (listener.wait(30), listener.stdout.read()) == (0, "")
+    assert bob.subscribe(receiver), "its webhook is gone, so this one is new and has a secret"
