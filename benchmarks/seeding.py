@@ -17,7 +17,8 @@ class Seed(NamedTuple):
     accounts: int
     escrows: int
     whale_id: str
-    """A real account. It is requester of a tenth of the escrows, and provider of another."""
+    """A real account. It is requester of a tenth of the escrows and provider of another, all of
+    them in the older half."""
 
 
 # Ids of version 7, a second apart and ending an hour ago, whose last byte is that of `beside`.
@@ -31,12 +32,14 @@ _PRELUDE = """
     CREATE TEMP VIEW deals AS
     SELECT n, pg_temp.id(n, payer) AS id, to_timestamp({first_ms} / 1000 + n) AS at,
            payer % 8 AS stream, n % 20 = 7 AS is_open, n % 1000 = 3 AS was_disputed,
-           CASE WHEN n % 10 = 0 THEN '{whale_id}' ELSE pg_temp.id(payer, payer) END AS requester_id,
-           CASE WHEN n % 10 = 1 THEN '{whale_id}' ELSE pg_temp.id(payee, payee) END AS provider_id
+           CASE WHEN turn = 0 THEN '{whale_id}' ELSE pg_temp.id(payer, payer) END AS requester_id,
+           CASE WHEN turn = 1 THEN '{whale_id}' ELSE pg_temp.id(payee, payee) END AS provider_id
     FROM (
-        SELECT n, CASE WHEN n % 10 = 0 THEN {whale_byte} ELSE n * 7919 % {accounts} END AS payer,
+        SELECT n, turn,
+               CASE WHEN turn = 0 THEN {whale_byte} ELSE n * 7919 % {accounts} END AS payer,
                (n * 7919 + 1) % {accounts} AS payee
-        FROM generate_series(1::bigint, {escrows}) n
+        FROM generate_series(1::bigint, {escrows}) n,
+             LATERAL (SELECT CASE WHEN n <= {escrows} / 2 THEN n % 5 END AS turn) whales
     ) parties;
 """
 # Numbers below 1, which no consumer asks for.

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import httpx
+import psycopg
 
 from clearhouse_contracts import bus_pb2, ledger_pb2, topics
 from clearhouse_contracts.ids import stream_of
@@ -130,6 +131,22 @@ def test_a_backlog_that_is_too_slow_for_one_transaction_goes_through_in_parts(ex
         eventually(lambda: exchange.sql("escrow", funding) == [(8,)])
     assert [each.result().status for each in creations] == [201] * 8
     exchange.sql("ledger", "DROP FUNCTION dawdle CASCADE")
+
+
+def test_a_batch_that_read_before_another_wrote_is_judged_again(exchange, alice, bob):
+    """The test plays a second replica, which disputes while the first is deciding a release."""
+    escrow_id, stream = alice.hold(bob), stream_of(alice.id)
+    waiting = (
+        "SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query ~ 'require_alone'"
+    )
+    with ThreadPoolExecutor(1) as pool:
+        with psycopg.connect(exchange.manifest["databases"]["escrow"]) as other:
+            other.execute("UPDATE positions SET number = number WHERE stream = %s", [stream])
+            release = pool.submit(alice.insist, "/exchange/release", escrow_id=escrow_id)
+            eventually(lambda: exchange.sql("escrow", waiting))
+            other.execute("UPDATE escrows SET status = 'disputed' WHERE id = %s", [escrow_id])
+        release.result().refused("ESCROW_DISPUTED")
+    assert (alice.money(), bob.money()) == ((89, 11), (100, 0))
 
 
 def test_a_consumer_that_saw_another_history_stops(exchange, alice, bob):

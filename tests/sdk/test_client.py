@@ -68,7 +68,7 @@ def tour_disputes(payer, operator, escrow_id):
     assert (
         payer.get_evidence(escrow_id, piece.id).summary == payer.list_evidence(escrow_id)[0].summary
     )
-    eventually(payer.list_disputes)
+    eventually(lambda: escrow_id in [c.escrow_id for c in operator.list_disputes(status="open")])
     operator.ask_party(escrow_id, "provider", "Why?")
     assert payer.get_dispute(escrow_id).questions
     assert operator.resolve(escrow_id, release_percent=50).amount_paid == 5

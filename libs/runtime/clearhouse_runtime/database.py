@@ -170,6 +170,22 @@ def where(*arguments: object, **equal: object) -> tuple[str, list[object]]:
     return " AND ".join(terms) or "true", [*arguments, *given.values()]
 
 
+def page_where(page: bus_pb2.Page, index: str, **equal: object) -> tuple[str, list[object]]:
+    """All that follows the table's name in a page's query, and its arguments.
+
+    `index` names the filter that has an index on `(filter, id)`. The order names it too, and `ANY`
+    keeps it from being dropped as a constant. Else the planner would walk the whole table by id for
+    any value that it takes for common, however old its rows are.
+    """
+    leading = equal.pop(index)
+    matches, arguments = where(*page_bounds(page), **equal)
+    order = "id DESC"
+    if leading is not None:
+        arguments.append([leading])
+        matches, order = f"{matches} AND {index} = ANY(${len(arguments)})", f"{index} DESC, id DESC"
+    return f"WHERE id < $1 AND {matches} ORDER BY {order} LIMIT $2 OFFSET $3", arguments
+
+
 def _is_transient(error: BaseException) -> bool:
     # asyncpg reports a wrong argument as an InterfaceError that is also a ValueError.
     return isinstance(error, _TRANSIENT) and not isinstance(error, ValueError)

@@ -23,6 +23,8 @@ class _Role(NamedTuple):
     name: str
     party_id: str
     condition: str
+    order: str
+    """One that only the role's own index gives. `page_where` says why."""
     by_status: bool = True
     """Whether its index gives the escrows in order only within one status."""
 
@@ -39,16 +41,16 @@ async def escrows(database: Database, query: pb.ReadEscrows) -> pb.Escrows:
     matches, arguments = where(*own, **labels)
     # Literal statuses, so that the planner sees which partial index serves.
     one_by_one = [f"status = '{status}'" for status in statuses]
-    branches = [
-        f"FROM escrows WHERE {role.condition} AND {matches} AND ({status})"
+    branches = {
+        f"FROM escrows WHERE {role.condition} AND {matches} AND ({status})": role.order
         for role in roles
         for status in (one_by_one if role.by_status and not labelled else [" OR ".join(one_by_one)])
-    ]
+    }
     before, limit, offset = (f"${len(arguments) + n}" for n in (1, 2, 3))
     pages = " UNION ALL ".join(
         f"(SELECT id {branch} AND id < {before}"
-        f" ORDER BY id DESC LIMIT {limit}::bigint + {offset}::bigint)"
-        for branch in branches
+        f" ORDER BY {order} LIMIT {limit}::bigint + {offset}::bigint)"
+        for branch, order in branches.items()
     )
     rows = await database.fetch(
         f"""
@@ -81,17 +83,22 @@ async def recent(database: Database, query: pb.ReadRecentEscrows) -> pb.Escrows:
 def _roles_of(caller: bus_pb2.Caller) -> tuple[list[_Role], list[str]]:
     """With the arguments of their conditions."""
     if caller.mediates:
-        return [_Role("all", ids.OPERATOR, "true")], []
+        return [_Role("all", ids.OPERATOR, "true", "id DESC")], []
     account_id, token_id = caller.account_id, caller.confined_to
     others = [
-        _Role("provider", account_id, "provider_id = $1"),
-        _Role("approver", account_id, _APPROVER, by_status=False),
+        _Role("provider", account_id, _is_party("provider"), "provider_id DESC, id DESC"),
+        _Role("approver", account_id, _APPROVER, "uuid_send(id) DESC", by_status=False),
     ]
+    pays, order = _is_party("requester"), "requester_id DESC, id DESC"
     if not token_id:
-        return [_Role("requester", account_id, "requester_id = $1"), *others], [account_id]
-    under = _Role("holder", token_id, "requester_id = $1 AND $2 = ANY(holders) AND id >= $3")
+        return [_Role("requester", account_id, pays, order), *others], [account_id]
+    under = _Role("holder", token_id, f"{pays} AND $2 = ANY(holders) AND id >= $3", order)
     since = ids.lowest_at(ids.moment_of(token_id) - _CLOCK_SLACK)
     return [under, *others], [account_id, token_id, since]
+
+
+def _is_party(role: str) -> str:
+    return f"{role}_id = ANY(ARRAY[$1::uuid])"
 
 
 async def _tally(database: Database, roles: list[_Role], statuses: Sequence[Status]) -> int:

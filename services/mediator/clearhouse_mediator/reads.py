@@ -9,7 +9,7 @@ from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional
 from clearhouse_contracts.topics import DISPUTES
 from clearhouse_mediator import store
-from clearhouse_runtime.database import Row, page_bounds, where
+from clearhouse_runtime.database import Row, page_where, where
 from clearhouse_runtime.service import Runtime
 
 _CATCH_UP_TIMEOUT_S = 2
@@ -27,13 +27,9 @@ async def case(runtime: Runtime, query: pb.ReadCase) -> pb.Case:
 async def cases(runtime: Runtime, query: pb.ReadCases) -> pb.Cases:
     await _catch_up(runtime)
     filters = {name: optional(query, name) for name in ("status", "stage")}
-    matches, arguments = where(*page_bounds(query.page), **filters)
+    paged, arguments = page_where(query.page, "stage" if filters["stage"] else "status", **filters)
     rows = await runtime.database.fetch(
-        f"""
-        SELECT {store.COLUMNS}, opinions FROM cases WHERE id < $1 AND {matches}
-        ORDER BY id DESC LIMIT $2 OFFSET $3
-        """,
-        *arguments,
+        f"SELECT {store.COLUMNS}, opinions FROM cases {paged}", *arguments
     )
     matches, arguments = where(**filters)
     ((total,),) = await runtime.database.fetch(

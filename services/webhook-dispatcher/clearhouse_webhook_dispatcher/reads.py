@@ -3,21 +3,15 @@
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional
-from clearhouse_runtime.database import Database, page_bounds, where
+from clearhouse_runtime.database import Database, page_where
 from clearhouse_webhook_dispatcher import store
 
 
 async def deliveries(database: Database, query: pb.ReadWebhookDeliveries) -> pb.WebhookDeliveries:
-    matches, arguments = where(
-        *page_bounds(query.page), account_id=query.account_id, status=optional(query, "status")
+    paged, arguments = page_where(
+        query.page, "account_id", account_id=query.account_id, status=optional(query, "status")
     )
-    rows = await database.fetch(
-        f"""
-        SELECT {store.SUMMARY} FROM deliveries WHERE id < $1 AND {matches}
-        ORDER BY id DESC LIMIT $2 OFFSET $3
-        """,
-        *arguments,
-    )
+    rows = await database.fetch(f"SELECT {store.SUMMARY} FROM deliveries {paged}", *arguments)
     return pb.WebhookDeliveries(deliveries=map(store.summary_of, rows))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from clearhouse_contracts import bus_pb2
-from clearhouse_runtime.database import Database, by_column, page_bounds, where
+from clearhouse_runtime.database import Database, by_column, page_where
 
 _PRUNE_ROWS = 5000
 
@@ -39,15 +39,11 @@ async def find(
     allowed: bool | None,
 ) -> list[dict[str, Any]]:
     """`under` are tokens that must all be in a decision's chain."""
-    matches, arguments = where(
-        *page_bounds(page), account_id=account_id, allowed=allowed, **{"chain @>": under or None}
+    paged, arguments = page_where(
+        page, "account_id", account_id=account_id, allowed=allowed, **{"chain @>": under or None}
     )
     rows = await database.fetch(
-        f"""
-        SELECT id, account_id, allowed, entry FROM decisions WHERE id < $1 AND {matches}
-        ORDER BY id DESC LIMIT $2 OFFSET $3
-        """,
-        *arguments,
+        f"SELECT id, account_id, allowed, entry FROM decisions {paged}", *arguments
     )
     return [
         row["entry"] | {name: row[name] for name in ("id", "account_id", "allowed")} for row in rows

@@ -12,7 +12,13 @@ from clearhouse_gateway.accounts import store as accounts
 from clearhouse_gateway.accounts.rules import Account
 from clearhouse_gateway.spending.budgets import Carve, Holder, Window
 from clearhouse_gateway.tokens.grants import OURS, Grant
-from clearhouse_runtime.database import Connection, Database, Row, by_column, page_bounds, where
+from clearhouse_runtime.database import (
+    Connection,
+    Database,
+    Row,
+    by_column,
+    page_where,
+)
 
 _GRANT = TypeAdapter(Grant)
 _COLUMNS = '"grant"::text, revoked_at'
@@ -48,16 +54,10 @@ async def with_jti(db: Connection | Database, jti: str) -> list[Grant]:
 async def list_tokens(
     database: Database, account_id: str | None, under: str | None, page: bus_pb2.Page
 ) -> list[Grant]:
-    matches, arguments = where(
-        *page_bounds(page), account_id=account_id, **{"chain @>": under and [under]}
+    paged, arguments = page_where(
+        page, "account_id", account_id=account_id, **{"chain @>": under and [under]}
     )
-    rows = await database.fetch(
-        f"""
-        SELECT {_COLUMNS} FROM tokens WHERE id < $1 AND {matches}
-        ORDER BY id DESC LIMIT $2 OFFSET $3
-        """,
-        *arguments,
-    )
+    rows = await database.fetch(f"SELECT {_COLUMNS} FROM tokens {paged}", *arguments)
     return [_grant_of(row) for row in rows]
 
 
