@@ -5,13 +5,16 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev test test-surroundings lint bench growth endurance overload chaos simulate proto lock
+.PHONY: demo dev x402 test test-surroundings lint bench growth endurance overload chaos simulate proto lock
 
 demo: $(INSTALLED)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
 
 dev: $(INSTALLED)  ## The whole exchange on port 3000, with its data in .clearhouse/
 	@exec $(BIN)/clearhouse dev
+
+x402: $(INSTALLED)  ## Paid calls, a deposit and a withdrawal, on a throw-away chain and exchange
+	@$(BIN)/python examples/x402_tour.py
 
 test: $(INSTALLED)  ## All tests; ARGS goes to pytest
 	$(BIN)/pytest $(ARGS)

@@ -1,10 +1,14 @@
+import contextlib
 import json
 import re
 import shutil
 import subprocess
 
+import httpx
 import pytest
 from hypothesis import HealthCheck, settings
+
+from clearhouse import AsyncClient, Client
 
 pytest.register_assert_rewrite("tests.support")
 
@@ -94,3 +98,30 @@ def shell(exchange):
         ).stdout
 
     return run
+
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture
+async def opened():
+    async with contextlib.AsyncExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+async def http():
+    async with httpx.AsyncClient(timeout=30, verify=False) as client:
+        yield client
+
+
+@pytest.fixture
+def client_of(exchange):
+    return lambda agent, **more: Client(exchange.url, agent.credential, http=exchange.http, **more)
+
+
+@pytest.fixture
+def async_client_of(exchange, http):
+    return lambda agent, url=exchange.url: AsyncClient(url, agent.credential, http=http)

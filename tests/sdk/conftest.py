@@ -1,40 +1,9 @@
-import contextlib
-
-import httpx
 import pytest
 from a2a.types import AgentCard
 
-from clearhouse import AsyncClient, Client
 from clearhouse.a2a import PaidExecutor, Requester, create_app
 from examples.stage import serving
 from tests.support.a2a import Worker
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
-
-
-@pytest.fixture
-async def opened():
-    async with contextlib.AsyncExitStack() as stack:
-        yield stack
-
-
-@pytest.fixture
-async def http():
-    async with httpx.AsyncClient(timeout=30, verify=False) as client:
-        yield client
-
-
-@pytest.fixture
-def client_of(exchange):
-    return lambda agent, **more: Client(exchange.url, agent.credential, http=exchange.http, **more)
-
-
-@pytest.fixture
-def async_client_of(exchange, http):
-    return lambda agent, url=exchange.url: AsyncClient(url, agent.credential, http=http)
 
 
 @pytest.fixture

@@ -75,6 +75,16 @@ def tour_disputes(payer, operator, escrow_id):
     assert escrow_id in str(payer.get_compliance_bundle(escrow_id))
 
 
+def tour_funding(payer, operator):
+    one, two = payer.withdraw(5, "IBAN 1"), payer.withdraw(5, "IBAN 2")
+    operator.pay_withdrawal(one.withdrawal_id, "wire 1")
+    assert operator.reject_withdrawal(two.withdrawal_id, "closed") == payer.list_withdrawals()[0]
+    assert payer.get_withdrawal(one.withdrawal_id).status == "paid"
+    assert payer.list_deposit_payments() == []
+    with pytest.raises(errors.NotFound, match="No payment"):
+        operator.reconcile_deposit_payment(one.withdrawal_id, settled=False)
+
+
 def tour_tokens(payer, connect, payee_id):
     issued = payer.issue_token("helper", spending_limits={"per_day": 15})
     connect(issued.access_token).create_escrow(payee_id, 10)
@@ -109,6 +119,7 @@ def test_every_route_has_a_call_and_every_field_a_name(exchange, bob, carol, rec
     payer_id = tour_accounts(payer, operator, receiver)
     held = tour_escrows(payer, connect(bob.credential), connect(carol.credential), bob.id, carol.id)
     tour_disputes(payer, operator, held)
+    tour_funding(payer, operator)
     tour_tokens(payer, connect, bob.id)
     tour_operation(payer, operator, connect, payer_id)
     called = "\n".join(f"{each.method} {each.url.path}" for each in sent)

@@ -56,6 +56,13 @@ def test_tokens_are_issued_listed_and_revoked(run, alice, bob):
     assert (refused.returncode, refused.stdout, refused.stderr[:14]) == (1, "", "TOKEN_REVOKED:")
 
 
+def test_a_withdrawal_is_asked_for_and_listed(run, alice):
+    alice.post("/exchange/deposit", amount=5).expect(201)
+    asked = parsed(run("withdraw", 5, "--to", "IBAN-1", "--json"))
+    row = run("withdrawals").stdout.splitlines()[1].split()
+    assert row == [asked["withdrawal_id"], "requested", "5", "ATE", "IBAN-1", "-"]
+
+
 def test_what_is_missing_is_said_in_a_sentence(run):
     failures = {
         "There is no key": run("balance", API_KEY=""),

@@ -54,6 +54,12 @@ def test_the_pipeline(exchange):
     assert "3 tokens under it" in output
 
 
+def test_the_x402_tour():
+    status, output = python("examples/x402_tour.py")
+    assert status == 0, output
+    assert "on the chain: buyer 7.42, seller 0.58, exchange 2\nBob withdraws 150" in output
+
+
 def test_the_readmes_two_agents_trade_in_ten_lines_each(exchange, alice, bob):
     (port,) = free_ports(1)
     readme = (ROOT / "README.md").read_text().replace("8000", str(port))

@@ -16,7 +16,9 @@ def bench(url, *options, **settings):
 
 
 @pytest.fixture
-def bare(exchange):
+def bare(exchange, pytestconfig):
+    if pytestconfig.getoption("pgbouncer"):
+        pytest.skip("the baseline keeps prepared statements, which a pooler cannot")
     with baseline(exchange.manifest["databases"]["mediator"]) as url:
         yield url
     exchange.sql("mediator", "DROP TABLE escrows")

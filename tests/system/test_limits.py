@@ -127,6 +127,8 @@ class Scene:
                 return self.gateway.register(), {}, {"url": self.receiver.url}
             case "deposit":
                 return alice, {}, {"amount": 1}
+            case "withdraw":
+                return alice, {}, {"amount": 1, "destination": "IBAN"}
             case "create_escrow":
                 return alice, {}, escrow
             case "create_batch":

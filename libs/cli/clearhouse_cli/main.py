@@ -10,7 +10,7 @@ import typer
 from clearhouse import __version__
 from clearhouse._extras import needs_extra
 from clearhouse_cli import mediator
-from clearhouse_cli.agent import accounts, escrows, tokens, webhooks
+from clearhouse_cli.agent import accounts, escrows, tokens, webhooks, withdrawals
 from clearhouse_cli.agent.output import PANEL
 from clearhouse_cli.bench.scenarios import Scenario
 from clearhouse_cli.failure import Failure, reporting
@@ -18,7 +18,7 @@ from clearhouse_cli.failure import Failure, reporting
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(mediator.app, name="mediator")
 app.add_typer(tokens.app, name="tokens", rich_help_panel=PANEL)
-for commands in accounts, escrows, webhooks:
+for commands in accounts, escrows, withdrawals, webhooks:
     app.add_typer(commands.app)
 
 

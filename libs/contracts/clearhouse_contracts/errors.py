@@ -22,11 +22,14 @@ class Code(Enum):
     INVALID_RESOLUTION = 400, "The resolution is not `release`, `refund` or a split."
     INSUFFICIENT_BALANCE = 400, "The available balance does not cover amount and fee."
     PROVIDER_INACTIVE = 400, "The provider is suspended."
+    ALREADY_RESOLVED = 400, "The withdrawal or the payment has been decided."
     INVALID_API_KEY = 401, "The API key is missing, malformed or not known."
     INVALID_SIGNATURE = 401, "The request's signature is missing, wrong or stale."
     INVALID_TOKEN = 401, "The token is malformed, or its signature or a claim is wrong."
     TOKEN_EXPIRED = 401, "The token, or one above it, has expired."
     TOKEN_REVOKED = 401, "The token, or one above it, has been revoked."
+    PAYMENT_REQUIRED = 402, "Pay with x402; the header `PAYMENT-REQUIRED` has the price."
+    PAYMENT_FAILED = 402, "The x402 payment was not taken; `details.reason` says why."
     INSUFFICIENT_SCOPE = 403, "The token lacks the scope that the route needs."
     SPENDING_LIMIT_EXCEEDED = 403, "A limit is in the way; `details` has what remains, and when."
     COUNTERPARTY_DENIED = 403, "The token's policy rules out this provider, method or environment."
@@ -86,6 +89,10 @@ def unavailable(cause: str) -> Refusal:
 
 def escrow_not_found() -> Refusal:
     return Refusal(Code.ESCROW_NOT_FOUND, "No escrow has this id.")
+
+
+def withdrawal_not_found() -> Refusal:
+    return Refusal(Code.NOT_FOUND, "No withdrawal has this id.")
 
 
 def idempotency_conflict() -> Refusal:

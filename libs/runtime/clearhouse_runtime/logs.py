@@ -30,5 +30,8 @@ def configure(service: str, level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter(service))
     logging.basicConfig(level=level, handlers=[handler], force=True)
+    # These log whole URLs, which may hold a key.
+    for name in "httpx", "httpcore", "urllib3", "web3":
+        logging.getLogger(name).setLevel("ERROR")
     # It logs each of its retries as an error. Our clients report an outage once per attempt.
     logging.getLogger("aiokafka").setLevel(level if level == "DEBUG" else "CRITICAL")

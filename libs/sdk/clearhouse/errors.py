@@ -14,6 +14,7 @@ __all__ = [
     "NotAuthenticated",
     "NotAuthorized",
     "NotFound",
+    "PaymentFailed",
     "RateLimited",
     "Unavailable",
     "UnfitEscrow",
@@ -97,6 +98,10 @@ class UnfitEscrow(ClearhouseError):
 
 class NoDeal(ClearhouseError):
     """The two sides found no common exchange or price. Nothing is held."""
+
+
+class PaymentFailed(ClearhouseError):
+    """A payment on a chain is wanted, or has not gone through."""
 
 
 class InvalidWebhook(ClearhouseError):

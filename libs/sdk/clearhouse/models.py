@@ -23,6 +23,7 @@ __all__ = [
     "Credentials",
     "Decision",
     "Deposit",
+    "DepositPayment",
     "Dispute",
     "Escrow",
     "EscrowTerms",
@@ -36,6 +37,7 @@ __all__ = [
     "Transaction",
     "Webhook",
     "WebhookDelivery",
+    "Withdrawal",
 ]
 
 _Moment = Annotated[datetime, AfterValidator(lambda t: t if t.tzinfo else t.replace(tzinfo=UTC))]
@@ -113,6 +115,37 @@ class Deposit(_Answer):
     new_balance: int
     currency: str = "ATE"
     reference: str | None = None
+
+
+class DepositPayment(_Answer):
+    """The x402 payment for a deposit."""
+
+    id: str
+    account_id: str
+    amount: int
+    currency: str
+    status: str
+    network: str
+    asset: str
+    value: str
+    payer: str
+    nonce: str
+    transaction: str | None
+    error: str | None
+    deposit_id: str | None
+    created_at: _Moment
+
+
+class Withdrawal(_Answer):
+    withdrawal_id: str
+    status: str
+    account_id: str
+    amount: int
+    currency: str
+    destination: str
+    reference: str | None
+    created_at: _Moment
+    resolved_at: _Moment | None
 
 
 class Transaction(_Answer):

@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 from functools import partial
+from typing import TYPE_CHECKING
 
 from clearhouse_gateway.accounts import store
 from clearhouse_gateway.auth.authenticator import Authenticator
@@ -19,6 +20,9 @@ from clearhouse_runtime.batcher import Batcher
 from clearhouse_runtime.commands.client import CommandClient
 from clearhouse_runtime.commands.local import LocalCommands
 from clearhouse_runtime.service import Runtime
+
+if TYPE_CHECKING:
+    from clearhouse_gateway.deposits.cashier import Cashier
 
 
 class Gateway:
@@ -41,3 +45,8 @@ class Gateway:
         self.reservations = Reservations(self.counters, runtime.reader)
         retention = timedelta(days=settings.decision_retention_days)
         self.decisions = runtime.keep(DecisionLog(runtime.database, retention))
+        self.cashier: Cashier | None = None
+        if settings.x402_facilitator_url:
+            from clearhouse_gateway.deposits import cashier
+
+            self.cashier = runtime.keep(cashier.Cashier(runtime.database, self.commands, settings))

@@ -9,6 +9,7 @@ from clearhouse_gateway.accounts import admin
 from clearhouse_gateway.accounts import routes as accounts
 from clearhouse_gateway.bundles import routes as bundles
 from clearhouse_gateway.decisions import routes as decisions
+from clearhouse_gateway.deposits import routes as deposits
 from clearhouse_gateway.disputes import routes as disputes
 from clearhouse_gateway.escrows import routes as escrows
 from clearhouse_gateway.http.route import Route
@@ -17,6 +18,7 @@ from clearhouse_gateway.reputation import routes as reputation
 from clearhouse_gateway.stats import routes as stats
 from clearhouse_gateway.tokens import routes as tokens
 from clearhouse_gateway.webhooks import routes as webhooks
+from clearhouse_gateway.withdrawals import routes as withdrawals
 from clearhouse_gateway.work import routes as work
 
 
@@ -24,7 +26,9 @@ from clearhouse_gateway.work import routes as work
 def all_routes() -> list[Route]:
     features = (
         accounts,
+        deposits,
         money,
+        withdrawals,
         escrows,
         work,
         bundles,

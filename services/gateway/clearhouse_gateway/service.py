@@ -26,6 +26,7 @@ def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
             gateway.restores.run(),
             gateway.decisions.run(),
             repeat(gateway.decisions.prune, 600),
+            *([gateway.cashier.run()] if gateway.cashier else []),
         ],
         around=server.serving(App(gateway, all_routes()), settings),
     )

@@ -5,8 +5,9 @@ from typing import Annotated, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, SecretStr
 
+from clearhouse_gateway.deposits.settings import DepositSettings
 from clearhouse_gateway.tokens.settings import TokenSettings
-from clearhouse_runtime.currencies import MAX_AMOUNT, CurrencySettings
+from clearhouse_runtime.currencies import MAX_AMOUNT
 from clearhouse_runtime.sealing import SealingSettings
 from clearhouse_runtime.settings import CommaSeparated, FromJson, Port, ServiceSettings
 
@@ -40,7 +41,7 @@ def _redis_url(url: SecretStr) -> SecretStr:
     return url
 
 
-class GatewaySettings(ServiceSettings, SealingSettings, CurrencySettings, TokenSettings):
+class GatewaySettings(ServiceSettings, SealingSettings, DepositSettings, TokenSettings):
     port: Port = 3000
     internal_port: Port = 3100
     redis_url: Annotated[SecretStr, AfterValidator(_redis_url)]

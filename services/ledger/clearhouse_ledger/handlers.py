@@ -1,4 +1,4 @@
-"""Applies a batch of orders and deposits to the books."""
+"""Applies a batch of orders, deposits and withdrawals to the books."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -9,15 +9,17 @@ from clearhouse_contracts.ids import stream_of
 from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import rules, store
 from clearhouse_ledger.rules import Books, Credit, Hold, Kind, Shortfall
-from clearhouse_runtime.batch import Batch
+from clearhouse_ledger.withdrawals import handlers as withdrawals
+from clearhouse_runtime.batch import Batch, Command
 from clearhouse_runtime.database import Connection
 
 
 async def handle(db: Connection, batch: Batch) -> None:
     orders = list(batch.read(LEDGER_ORDERS, pb.Order))
-    deposits = [command.expect(pb.Deposit) for command in batch.commands]
-    books, heads = await _load(db, orders, deposits)
+    books, heads = await _load(db, orders, batch.commands)
     apply(books, batch)
+    if others := [each for each in batch.commands if not isinstance(each.message, pb.Deposit)]:
+        await withdrawals.handle(db, books, batch, others)
     store.append(batch.writes, heads, books.posted, batch.now)
 
 
@@ -29,17 +31,21 @@ def apply(books: Books, batch: Batch) -> None:
             LEDGER_OUTCOMES, "ledger.outcome", outcome, key=order.account_id, subject=subject
         )
     for command in batch.commands:
-        batch.decide(command, partial(_deposit, books, batch, command.expect(pb.Deposit)))
+        if isinstance(command.message, pb.Deposit):
+            batch.decide(command, partial(_deposit, books, batch, command.message))
 
 
 async def _load(
-    db: Connection, orders: Sequence[pb.Order], deposits: Sequence[pb.Deposit]
+    db: Connection, orders: Sequence[pb.Order], commands: Sequence[Command]
 ) -> tuple[Books, store.Heads]:
+    sent = [command.message for command in commands]
+    deposits = [each for each in sent if isinstance(each, pb.Deposit)]
     accounts = {order.account_id for order in orders if order.HasField("place")}
-    accounts |= {each.account_id for each in deposits}
+    accounts |= {each.account_id for each in sent if isinstance(each, pb.Deposit | pb.Withdraw)}
     accounts |= {rules.issuer_for(each.account_id) for each in deposits}
     hold_ids = [order.settle.hold_id for order in orders if order.HasField("settle")]
     streams = set(map(stream_of, [*accounts, *(order.account_id for order in orders)]))
+    streams |= {command.envelope.stream for command in commands}
     books, heads = await store.load(db, accounts, hold_ids, streams)
     books.credits = await store.load_credits(db, [(d.account_id, *_label(d)) for d in deposits])
     return books, heads

@@ -1,14 +1,15 @@
 """Balances, an account's postings, and the supply of a currency."""
 
 from clearhouse_contracts import ledger_pb2 as pb
+from clearhouse_ledger.withdrawals.rules import OUTGOING
 from clearhouse_runtime.database import Database, page_bounds
 
 _POSTING = """
     id, type, currency, amount, hold_id, created_at,
-    CASE WHEN type = 'deposit' THEN reference END AS reference,
-    CASE WHEN type NOT IN ('mint', 'deposit', 'escrow_refund') THEN from_account END
-        AS from_account,
-    CASE WHEN type NOT IN ('escrow_hold', 'fee') THEN to_account END AS to_account
+    CASE WHEN type <> 'mint' THEN reference END AS reference,
+    CASE WHEN type NOT IN ('mint', 'deposit', 'escrow_refund', 'withdrawal_return')
+         THEN from_account END AS from_account,
+    CASE WHEN type NOT IN ('escrow_hold', 'fee', 'withdrawal') THEN to_account END AS to_account
 """
 
 
@@ -40,6 +41,9 @@ async def postings(database: Database, query: pb.ReadPostings) -> pb.Postings:
             (SELECT * FROM journal
              WHERE to_account = $1 AND to_account <> from_account AND type <> 'fee' AND id < $2
              ORDER BY id DESC LIMIT $3::bigint + $4::bigint)
+            UNION ALL
+            (SELECT * FROM journal WHERE from_account = $1 AND type = 'withdrawal' AND id < $2
+             ORDER BY id DESC LIMIT $3::bigint + $4::bigint)
         ) both_sides
         ORDER BY id DESC LIMIT $3 OFFSET $4
         """,
@@ -53,7 +57,10 @@ async def supply(database: Database, query: pb.ReadSupply) -> pb.Supply:
     (row,) = await database.fetch(
         """
         SELECT * FROM (
-            SELECT sum(issued - held - fees)::bigint AS circulating, sum(held)::bigint AS held,
+            SELECT (sum(issued - held - fees) - (
+                       SELECT coalesce(sum(available), 0) FROM balances
+                       WHERE account_id BETWEEN $2 AND $3 AND currency = $1
+                   ))::bigint AS circulating, sum(held)::bigint AS held,
                    sum(fees)::bigint AS fees, sum(open_holds)::bigint AS open_holds
             FROM totals WHERE currency = $1
         ) totals, (
@@ -62,5 +69,6 @@ async def supply(database: Database, query: pb.ReadSupply) -> pb.Supply:
         ) activity
         """,
         query.currency,
+        *OUTGOING,
     )
     return pb.Supply(**dict(row))

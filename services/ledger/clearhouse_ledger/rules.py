@@ -22,6 +22,9 @@ class Kind(StrEnum):
     PARTIAL_RELEASE = "escrow_partial_release"
     REFUND = "escrow_refund"
     FEE = "fee"
+    WITHDRAWAL = "withdrawal"
+    WITHDRAWAL_PAID = "withdrawal_paid"
+    WITHDRAWAL_RETURN = "withdrawal_return"
 
 
 class Book(StrEnum):

@@ -6,6 +6,7 @@ from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import handlers, reads
 from clearhouse_ledger.settings import LedgerSettings
+from clearhouse_ledger.withdrawals import reads as withdrawals
 from clearhouse_runtime.service import Runtime, Service, Wiring
 
 
@@ -17,6 +18,8 @@ def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
             pb.ReadPostings: partial(reads.postings, runtime.database),
             pb.ReadHold: partial(reads.hold, runtime.database),
             pb.ReadSupply: partial(reads.supply, runtime.database),
+            pb.ReadWithdrawal: partial(withdrawals.withdrawal, runtime.database),
+            pb.ReadWithdrawals: partial(withdrawals.withdrawals, runtime.database),
         },
     )
 

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Sequence
 
 import typer
 
-from clearhouse_cli.audit import credentials, escrows, ledger, streams
+from clearhouse_cli.audit import credentials, escrows, funding, ledger, streams
 from clearhouse_cli.deployment import Deployment
 
 _SHOWN = 1000
@@ -24,10 +24,12 @@ async def audit(deployment: Deployment, services: Sequence[str], patience_s: flo
                 "Each escrow is held, or was paid out once": escrows.match_the_ledger(
                     escrow, books
                 ),
+                "Withdrawals equal the journal": funding.withdrawals_match(books),
             }
         )
     return found + await _report(
         {
+            "Each x402 payment was credited once": funding.payments_match(deployment),
             "Each stream of events is whole": streams.are_whole(deployment),
             "No consumer has a gap": streams.have_no_gap(deployment, services, patience_s),
             "No restore has revived a credential": credentials.are_current(deployment),

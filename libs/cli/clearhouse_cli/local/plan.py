@@ -76,6 +76,8 @@ def make(options: Options, directory: DataDir, given: dict[str, str]) -> Plan:
     database_urls = databases.urls(postgres_url, directory, services)
 
     shared = _LENIENT | ({} if outside["kafka"] else _SHORT_RETENTION) | _secrets(directory) | given
+    if "X402_FACILITATOR_URL" in given:  # Nobody would pay for what is free.
+        shared["OPEN_DEPOSITS"] = given.get("OPEN_DEPOSITS", "false")
     shared["KAFKA"] = outside["kafka"] or f"{LOOPBACK}:{ports['relay']}"
     shared["REDIS_URL"] = outside["redis"] or f"redis://{LOOPBACK}:{ports['redis']}"
     shared |= {_url_setting(each): f"http://{LOOPBACK}:{ports[each]}" for each in services}

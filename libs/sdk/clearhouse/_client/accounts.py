@@ -9,7 +9,6 @@ from clearhouse.models import (
     Account,
     Balance,
     Credentials,
-    Deposit,
     Reputation,
     Transaction,
     Webhook,
@@ -81,19 +80,6 @@ class Accounts(Session):
     def list_transactions(self, *, account_id: str | None = None) -> Steps[Page[Transaction]]:
         path = "/exchange/transactions"
         return self._list(path, "transactions", Transaction, account_id=account_id)
-
-    @call
-    def deposit(
-        self,
-        amount: int,
-        *,
-        currency: str | None = None,
-        account_id: str | None = None,
-        reference: str | None = None,
-        idempotency_key: str | None = None,
-    ) -> Steps[Deposit]:
-        body = {"currency": currency, "account_id": account_id, "reference": reference}
-        return self._post("/exchange/deposit", Deposit, idempotency_key, amount=amount, **body)
 
     @call
     def get_reputation(self, account_id: str, *, currency: str | None = None) -> Steps[Reputation]:

@@ -11,6 +11,7 @@ import httpx
 from clearhouse import _urls
 from clearhouse._client.claims import Claims
 from clearhouse._client.disputes import Disputes
+from clearhouse._client.funding import Funding
 from clearhouse._client.operation import Operation
 from clearhouse._client.steps import Awaiting, Blocking, Steps
 from clearhouse._client.tokens import Tokens
@@ -19,7 +20,7 @@ from clearhouse.models import Escrow, EscrowTerms
 T = TypeVar("T")
 
 
-class _Calls(Claims, Disputes, Tokens, Operation):
+class _Calls(Claims, Disputes, Funding, Tokens, Operation):
     pass
 
 

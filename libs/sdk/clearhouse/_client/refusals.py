@@ -15,12 +15,14 @@ _BY_CODE: dict[str, type[errors.ClearhouseError]] = {
     "ESCROW_ALREADY_RESOLVED": errors.WrongState,
     "ESCROW_DISPUTED": errors.WrongState,
     "ESCROW_NOT_DISPUTED": errors.WrongState,
+    "ALREADY_RESOLVED": errors.WrongState,
     "ESCROW_TAKEN": errors.WrongState,
     "DEPENDENCY_NOT_RELEASED": errors.WrongState,
     "CONDITIONS_NOT_MET": errors.WrongState,
 }
 _BY_STATUS: dict[int, type[errors.ClearhouseError]] = {
     401: errors.NotAuthenticated,
+    402: errors.PaymentFailed,
     403: errors.NotAuthorized,
     404: errors.NotFound,
     408: errors.Unavailable,

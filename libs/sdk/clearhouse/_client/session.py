@@ -77,11 +77,14 @@ class Session:
         query: Mapping[str, Any] | None = None,
         body: Mapping[str, Any] | None = None,
         key: str | None = None,
+        headers: Mapping[str, str] = {},
     ) -> Steps[T]:
         url = httpx.URL(_urls.api_root(self.url) + path, params=_given(query or {}))
         content = b"" if body is None else to_json(_given(body))
         key = (key or str(uuid.uuid4())) if method == "POST" else None
-        response = yield from self._insist(lambda: self._request(method, url, content, key), key)
+        response = yield from self._insist(
+            lambda: self._request(method, url, content, key, headers), key
+        )
         try:
             return _parse(read, response.json())
         except (ValueError, LookupError, TypeError) as error:
@@ -118,8 +121,11 @@ class Session:
             raise doubt from error
         raise error
 
-    def _request(self, method: str, url: httpx.URL, body: bytes, key: str | None) -> httpx.Request:
+    def _request(
+        self, method: str, url: httpx.URL, body: bytes, key: str | None, more: Mapping[str, str]
+    ) -> httpx.Request:
         headers = {"User-Agent": f"clearhouse/{__version__}", "Content-Type": "application/json"}
+        headers |= more
         if key:
             headers["Idempotency-Key"] = key if key.isascii() and key.isprintable() else quote(key)
         if self._key:

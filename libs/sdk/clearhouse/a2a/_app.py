@@ -10,7 +10,7 @@ from a2a.server.request_handlers import DefaultRequestHandler
 from a2a.server.request_handlers.response_helpers import agent_card_to_dict
 from a2a.server.routes import create_jsonrpc_routes
 from a2a.server.tasks import InMemoryTaskStore, TaskStore
-from a2a.types import AgentCard, AgentSkill
+from a2a.types import AgentCard
 from starlette.applications import Starlette
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.middleware import Middleware
@@ -35,16 +35,12 @@ def create_app(
     A card without interfaces gets the address at which it was asked for. Tasks are kept in memory
     unless `task_store` is given.
     """
-    # The handler's own card is never served. It warns of one without skills, which `declare` adds.
-    unserved = AgentCard(skills=[AgentSkill(id="any")])
-    unserved.MergeFrom(card)
-    handler = DefaultRequestHandler(
-        executor, task_store or InMemoryTaskStore(), _completed(unserved, "/")
-    )
+    store = task_store or InMemoryTaskStore()
+    handler = DefaultRequestHandler(executor, store, _completed(card, "/"))
     declared = {extension.uri for extension in card.capabilities.extensions}
 
     async def current_card(url: str) -> AgentCard:
-        current = await declared_by(executor, _completed(card, url))
+        current = _completed(await declared_by(executor, card), url)
         declared.update(extension.uri for extension in current.capabilities.extensions)
         return current
 
@@ -95,6 +91,8 @@ def _completed(card: AgentCard, url: str) -> AgentCard:
         whole.capabilities.streaming = True
     for modes in whole.default_input_modes, whole.default_output_modes:
         modes[:] = modes[:] or ["text/plain"]
+    if not whole.skills:
+        whole.skills.add(id="default", name=card.name, description=whole.description)
     for skill in whole.skills:
         skill.name = skill.name or skill.id
         skill.description = skill.description or skill.name

@@ -25,11 +25,11 @@ class Relay(EventQueue):
     So an executor may answer with a message or open a task of its own, as it would unwrapped.
     """
 
-    def __init__(self, context: RequestContext, queue: EventQueue) -> None:
+    def __init__(self, context: RequestContext, queue: EventQueue, is_open: bool = False) -> None:
         self.task = Task(id=context.task_id, context_id=context.context_id)
         self.on_update: Callable[[_tasks.Update], Awaitable[None]] = self.send
         self._queue = queue
-        self._is_open = context.current_task is not None
+        self._is_open = is_open or context.current_task is not None
         if context.current_task is not None:
             self.task.CopyFrom(context.current_task)
         elif context.message is not None:

@@ -74,12 +74,22 @@ class Request:
         context = self.context
         if self.has_begun or context.current_task is None:
             return context
-        first = SendMessageRequest(message=self.messages[0], configuration=context.configuration)
-        first.metadata.update(context.metadata)
-        return RequestContext(
-            context.call_context,
-            first,
-            context.task_id,
-            context.context_id,
-            related_tasks=context.related_tasks,
-        )
+        return with_message(context, self.messages[0])
+
+
+def with_message(context: RequestContext, message: Message) -> RequestContext:
+    """As if the message were new. If it was the task's first, so is the task."""
+    task, request = (
+        context.current_task,
+        SendMessageRequest(message=message, configuration=context.configuration),
+    )
+    request.metadata.update(context.metadata)
+    is_first = not task or not task.history or task.history[0].message_id == message.message_id
+    return RequestContext(
+        context.call_context,
+        request,
+        context.task_id,
+        context.context_id,
+        task=None if is_first else task,
+        related_tasks=context.related_tasks,
+    )

@@ -83,6 +83,11 @@ class Call(Request):
             raise Refusal(Code.NOT_AUTHORIZED, "Only the operator may ask about another account.")
         return own.id if own else None, grant.id if grant else None
 
+    def account_reach(self, account_id: str | None) -> str | None:
+        """The account that the caller's lists are kept to. None only for one who sees all."""
+        found, _ = self.token_reach(account_id)
+        return found if found or self.by_admin else ids.OPERATOR
+
     def currency(self, code: str | None) -> str:
         offered = self.gateway.settings.bounds_by_currency()
         if code is not None and code not in offered:

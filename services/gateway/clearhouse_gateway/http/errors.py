@@ -34,7 +34,7 @@ def new_request_id() -> str:
     return f"req_{secrets.token_hex(8)}"
 
 
-def response_for(refusal: Refusal, request_id: str) -> Response:
+def response_for(refusal: Refusal, request_id: str, beside: Mapping[str, Any] = {}) -> Response:
     error = {
         "code": refusal.code.name,
         "message": refusal.message,
@@ -43,7 +43,7 @@ def response_for(refusal: Refusal, request_id: str) -> Response:
     }
     status = refusal.code.status
     headers = _headers(status, refusal.details)
-    return Response(json.dumps({"error": error}), status, headers, "application/json")
+    return Response(json.dumps({"error": error, **beside}), status, headers, "application/json")
 
 
 def _headers(status: int, details: Mapping[str, Any]) -> dict[str, str]:

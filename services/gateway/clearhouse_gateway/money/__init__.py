@@ -1,1 +1,1 @@
-"""Deposits, balances and transactions, which the ledger owns."""
+"""Balances and transactions, which the ledger owns."""

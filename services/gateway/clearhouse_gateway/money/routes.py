@@ -1,4 +1,4 @@
-"""Deposits, the balance and its transactions."""
+"""The balance and its transactions."""
 
 import asyncio
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import Query
 
 from clearhouse_contracts import ledger_pb2 as pb
-from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.errors import Code
 from clearhouse_gateway.http.call import Call
 from clearhouse_gateway.http.errors import refuses
 from clearhouse_gateway.http.route import feature_router
@@ -14,31 +14,6 @@ from clearhouse_gateway.money import schemas
 from clearhouse_gateway.reputation.scores import scores_if_available
 
 router = feature_router("Money")
-
-
-@router.post(
-    "/exchange/deposit",
-    status_code=201,
-    openapi_extra=refuses(Code.INVALID_AMOUNT, Code.ACCOUNT_NOT_FOUND, Code.REFERENCE_CONFLICT),
-)
-async def deposit(call: Call, body: schemas.NewDeposit) -> schemas.Deposit:
-    """Credits an account. Only the operator may, unless the exchange has open deposits."""
-    for_itself = call.who.account and body.account_id in (None, call.account.id)
-    if not (call.who.is_operator or (for_itself and call.gateway.settings.open_deposits)):
-        raise Refusal(Code.NOT_AUTHORIZED, "Only the operator's key may credit this account.")
-    account, currency = await call.subject(body.account_id), call.currency(body.currency)
-    command = pb.Deposit(
-        account_id=account.id, currency=currency, amount=body.amount, reference=body.reference
-    )
-    made = await call.command("ledger", command, pb.Deposited, about=account.id)
-    return schemas.Deposit(
-        deposit_id=made.deposit_id,
-        account_id=account.id,
-        amount=body.amount,
-        currency=currency,
-        new_balance=made.new_balance,
-        reference=body.reference,
-    )
 
 
 @router.get("/exchange/balance", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))

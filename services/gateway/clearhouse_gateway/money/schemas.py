@@ -1,14 +1,12 @@
 """What the money routes take and give."""
 
 from datetime import datetime
-from typing import Annotated, Self
-
-from pydantic import AfterValidator
+from typing import Self
 
 from clearhouse_contracts import ledger_pb2
 from clearhouse_contracts.fields import moment, optional
 from clearhouse_gateway.accounts.rules import Status
-from clearhouse_gateway.http.fields import Amount, ForAccount, InCurrency, Label, Output
+from clearhouse_gateway.http.fields import ForAccount, InCurrency, Output
 from clearhouse_gateway.http.paging import Page, Paging
 
 _DESCRIPTIONS = {
@@ -19,22 +17,9 @@ _DESCRIPTIONS = {
     "escrow_partial_release": "Partial payment",
     "escrow_refund": "Returned from escrow",
     "fee": "Settlement fee",
+    "withdrawal": "Withdrawal",
+    "withdrawal_return": "Withdrawal rejected",
 }
-
-
-class NewDeposit(InCurrency, ForAccount):
-    amount: Amount
-    reference: Annotated[Label, AfterValidator(lambda text: text.strip() or None)] | None = None
-    """The outside payment. It credits an account once: a repeat gets the first deposit."""
-
-
-class Deposit(Output):
-    deposit_id: str
-    account_id: str
-    amount: int
-    currency: str
-    new_balance: int
-    reference: str | None
 
 
 class BalanceQuery(InCurrency, ForAccount):

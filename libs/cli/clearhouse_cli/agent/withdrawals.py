@@ -1,0 +1,49 @@
+"""Asks for money to be paid out, and shows what was asked for."""
+
+from itertools import islice
+from typing import Annotated
+
+import typer
+
+from clearhouse_cli.agent import output
+from clearhouse_cli.agent.output import AsJson, Limit
+from clearhouse_cli.connecting import Key, Url, signed_in
+
+app = typer.Typer()
+
+_COLUMNS = {
+    "ID": "withdrawal_id",
+    "STATUS": "status",
+    "AMOUNT": "amount",
+    "CURRENCY": "currency",
+    "DESTINATION": "destination",
+    "REFERENCE": "reference",
+}
+
+
+@app.command(rich_help_panel=output.PANEL)
+def withdraw(
+    amount: Annotated[int, typer.Argument(min=1)],
+    to: Annotated[str, typer.Option(help="Where the operator is to send it.")],
+    currency: str | None = None,
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Take money out of the balance, for the operator to pay out."""
+    with signed_in(url, api_key) as client:
+        output.one(client.withdraw(amount, to, currency=currency), as_json)
+
+
+@app.command(rich_help_panel=output.PANEL)
+def withdrawals(
+    status: str | None = None,
+    limit: Limit = 50,
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the account's withdrawals, or with the operator's key those of all."""
+    with signed_in(url, api_key) as client:
+        found = islice(client.list_withdrawals(status=status), limit or None)
+        output.many(found, as_json, _COLUMNS, "No withdrawals.")

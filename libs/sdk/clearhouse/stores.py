@@ -1,0 +1,96 @@
+"""Where an agent remembers what it has paid, or has been paid, across restarts and replicas."""
+
+import time
+from typing import TYPE_CHECKING, Protocol
+
+from clearhouse._extras import needs_extra as _needs_extra
+
+if TYPE_CHECKING:
+    from sqlalchemy.ext.asyncio import AsyncEngine
+
+__all__ = ["MemoryStore", "SqlStore", "Store"]
+
+_PRUNE_EVERY_S = 600
+
+
+class Store(Protocol):
+    async def get(self, key: str) -> str | None: ...
+
+    async def swap(self, key: str, old: str | None, new: str, until: float | None = None) -> bool:
+        """Sets the value if it is still `old`, atomically. After `until` it may be forgotten."""
+
+
+class MemoryStore:
+    """The default. It serves one process, and ends with it."""
+
+    def __init__(self) -> None:
+        self._entries: dict[str, tuple[str, float | None]] = {}
+        self._pruned_at = time.time()
+
+    async def get(self, key: str) -> str | None:
+        return self._entries[key][0] if key in self._entries else None
+
+    async def swap(self, key: str, old: str | None, new: str, until: float | None = None) -> bool:
+        if (now := time.time()) > self._pruned_at + _PRUNE_EVERY_S:
+            self._entries = {k: e for k, e in self._entries.items() if e[1] is None or e[1] > now}
+            self._pruned_at = now
+        if await self.get(key) != old:
+            return False
+        self._entries[key] = new, until
+        return True
+
+
+class SqlStore:
+    """In a table that it creates. The engine can also serve a2a-sdk's `DatabaseTaskStore`."""
+
+    def __init__(self, engine: "AsyncEngine", table: str = "clearhouse_store") -> None:
+        with _needs_extra("x402"):
+            from sqlalchemy import Column, Double, MetaData, String, Table, Text
+
+        self._engine = engine
+        self._table = Table(
+            table,
+            MetaData(),
+            Column("name", String(255), primary_key=True),
+            Column("value", Text, nullable=False),
+            Column("until", Double),
+        )
+        self._pruned_at = 0.0
+
+    async def get(self, key: str) -> str | None:
+        await self._tend()
+        columns = self._table.c
+        async with self._engine.connect() as db:
+            query = self._table.select().with_only_columns(columns.value).where(columns.name == key)
+            return await db.scalar(query)  # type: ignore[no-any-return]
+
+    async def swap(self, key: str, old: str | None, new: str, until: float | None = None) -> bool:
+        from sqlalchemy.exc import IntegrityError
+
+        await self._tend()
+        table, values = self._table, {"value": new, "until": until}
+        update = table.update().where(table.c.name == key, table.c.value == old).values(values)
+        try:
+            async with self._engine.begin() as db:
+                if old is not None:
+                    return (await db.execute(update)).rowcount == 1
+                await db.execute(table.insert().values(name=key, **values))
+        except IntegrityError:
+            return False
+        return True
+
+    async def _tend(self) -> None:
+        from sqlalchemy.exc import DBAPIError
+
+        if (now := time.time()) < self._pruned_at + _PRUNE_EVERY_S:
+            return
+        for is_last in False, True:
+            try:
+                async with self._engine.begin() as db:
+                    await db.run_sync(self._table.create, checkfirst=True)
+                    await db.execute(self._table.delete().where(self._table.c.until < now))
+                break
+            except DBAPIError:  # Another may be creating the table just now.
+                if is_last:
+                    raise
+        self._pruned_at = now

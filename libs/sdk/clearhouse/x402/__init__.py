@@ -1,0 +1,50 @@
+"""Pay per call between A2A agents, with x402, T402 or AP2. This needs the `x402` extra."""
+
+from clearhouse._extras import needs_extra as _needs_extra
+
+with _needs_extra("x402"):
+    import a2a as _a2a  # noqa: F401  First, so that the message names this extra.
+
+    from clearhouse._evm.assets import Asset
+    from clearhouse._evm.codes import ErrorCode
+    from clearhouse._evm.facilitator import Facilitator
+    from clearhouse._evm.options import Option, tiers
+    from clearhouse.x402._asking import (
+        Paid,
+        PaymentRequired,
+        current_payment,
+        paid,
+        require_payment,
+    )
+    from clearhouse.x402._buyer import Buyer, PayingExecutor, Purchase
+    from clearhouse.x402._deposits import deposit
+    from clearhouse.x402._dialects import EXTENSION_URI, PaymentStatus
+    from clearhouse.x402._merchant import Merchant
+    from clearhouse.x402._rail import EvmRail
+    from clearhouse.x402._remote import RemoteWallet, create_wallet_app
+    from clearhouse.x402._wallet import Allowance, Wallet
+
+__all__ = [
+    "EXTENSION_URI",
+    "Allowance",
+    "Asset",
+    "Buyer",
+    "ErrorCode",
+    "EvmRail",
+    "Facilitator",
+    "Merchant",
+    "Option",
+    "Paid",
+    "PayingExecutor",
+    "PaymentRequired",
+    "PaymentStatus",
+    "Purchase",
+    "RemoteWallet",
+    "Wallet",
+    "create_wallet_app",
+    "current_payment",
+    "deposit",
+    "paid",
+    "require_payment",
+    "tiers",
+]

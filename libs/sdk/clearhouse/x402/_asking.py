@@ -1,0 +1,103 @@
+"""How a handler asks for payment, and learns that it has come."""
+
+import contextlib
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
+
+from clearhouse._evm.options import Option
+
+F = TypeVar("F", bound=Callable[..., Any])
+Options = Option | Iterable[Option]
+
+
+class PaymentRequired(Exception):
+    """Raised within a `Merchant`, it asks for one of the options.
+
+    Once that is verified, the handler is called again with the same message.
+    """
+
+    def __init__(self, *options: Options, resource: str = "task", message: str = "") -> None:
+        super().__init__(message or "Payment is required.")
+        self.options = _flat(options)
+        self.resource = resource
+
+
+@dataclass(frozen=True, slots=True)
+class Paid:
+    option: Option | None
+    """The one that the buyer chose. Both are None for a task that an escrow pays."""
+    payer: str | None
+
+
+@dataclass(slots=True)
+class _Turn:
+    paid: Paid
+    quoted_for: str | None
+    """The resource whose price may have moved since it was asked for."""
+
+
+_turn: ContextVar[_Turn | None] = ContextVar("clearhouse.x402", default=None)
+
+
+@contextlib.contextmanager
+def paid_by(payment: Paid | None, quoted_for: str | None = None) -> Iterator[None]:
+    token = _turn.set(_Turn(payment, quoted_for) if payment else None)
+    try:
+        yield
+    finally:
+        _turn.reset(token)
+
+
+def current_payment() -> Paid | None:
+    """What has been paid for the task at hand."""
+    return turn.paid if (turn := _turn.get()) else None
+
+
+def require_payment(*options: Options, resource: str = "task", message: str = "") -> Paid:
+    """Returns if the task has been paid for with one of these, and else asks for that."""
+    asked = PaymentRequired(*options, resource=resource, message=message)
+    if turn := _turn.get():
+        is_quoted = turn.quoted_for == resource
+        if is_quoted or turn.paid.option in (None, *asked.options):
+            turn.quoted_for = None if is_quoted else turn.quoted_for
+            return turn.paid
+    raise asked
+
+
+def paid(*options: Options | Callable[..., Options | None]) -> Callable[[F], F]:
+    """Decorates a function, so that it runs only for a task that has been paid for.
+
+    For a dynamic price, give a function of the same arguments. If that gives None, it is free.
+    """
+    fixed = [each if callable(each) else _flat([each]) for each in options]
+
+    def decorate(function: F) -> F:
+        def require(*args: Any, **kwargs: Any) -> None:
+            found = [each(*args, **kwargs) if callable(each) else each for each in fixed]
+            if any(each is not None for each in found):
+                require_payment(*filter(None, found), resource=function.__qualname__)
+
+        def plain(*args: Any, **kwargs: Any) -> Any:
+            require(*args, **kwargs)
+            return function(*args, **kwargs)
+
+        async def awaited(*args: Any, **kwargs: Any) -> Any:
+            return await plain(*args, **kwargs)
+
+        wrapper = awaited if inspect.iscoroutinefunction(function) else plain
+        return cast(F, functools.wraps(function)(wrapper))
+
+    if not options:
+        raise ValueError("Give at least one Option.")
+    return decorate
+
+
+def _flat(given: Iterable[Options]) -> list[Option]:
+    options = [one for each in given for one in ([each] if isinstance(each, Option) else each)]
+    if not options or not all(isinstance(each, Option) for each in options):
+        raise ValueError("Give at least one Option, and nothing else.")
+    return options

@@ -1,0 +1,260 @@
+"""The client's side: pays once for a task, or declines."""
+
+import asyncio
+import contextlib
+import json
+import uuid
+from dataclasses import dataclass
+from typing import Self
+
+import httpx
+from a2a.server.agent_execution import AgentExecutor, RequestContext
+from a2a.server.events import EventQueue
+from a2a.types import AgentCard, Message, Role, Task, TaskStatus
+
+from clearhouse._evm.assets import Money
+from clearhouse._evm.options import Json
+from clearhouse._storing import key_of
+from clearhouse.a2a import _tasks, _wire
+from clearhouse.a2a._cards import fetch_card
+from clearhouse.a2a._conversation import Conversation, Listener, as_message, new_http
+from clearhouse.errors import NoDeal, PaymentFailed, Unavailable
+from clearhouse.stores import MemoryStore, Store
+from clearhouse.x402 import _dialects, _mandates
+from clearhouse.x402._dialects import Dialect, PaymentStatus
+from clearhouse.x402._offers import offers_in
+from clearhouse.x402._wallet import Signer
+
+
+@dataclass(frozen=True, slots=True)
+class _Wishes:
+    wallet: Signer
+    purchase_id: str
+    max_price: Money | None = None
+    tier: str | None = None
+    card: AgentCard | None = None
+
+    async def payment_for(self, task: Task) -> Message:
+        """In the dialect and the flow of the question. Raises `NoDeal`."""
+        cart, stated = _mandates.cart_of(task), _dialects.read(_wire.metadata_of(task), "required")
+        required = stated if isinstance(stated, dict) else _mandates.required_in(cart)
+        payload = await self.wallet.sign(
+            self._as_listed(required), self.purchase_id, max_price=self.max_price, tier=self.tier
+        )
+        if stated:
+            return _answer(task, "Here is the payment.", PaymentStatus.SUBMITTED, payload=payload)
+        message = _answer(task, "Here is the mandate.", PaymentStatus.SUBMITTED)
+        message.parts.append(_mandates.new_payment(cart, payload))
+        return message
+
+    def _as_listed(self, required: Json) -> Json:
+        """Unless the caller has named a price, the card's is the one that it has agreed to."""
+        extensions = self.card.capabilities.extensions if self.card else []
+        params = (_wire.plain(each.params) for each in extensions if each.uri in _dialects.URIS)
+        listed = [offer for each in params for offer in offers_in(each)]
+        if self.max_price is not None or not listed or not (asked := offers_in(required)):
+            return required
+        fair = [
+            offer.given
+            for offer in asked
+            if any(
+                (each.token, each.tier) == (offer.token, offer.tier) and each.amount >= offer.amount
+                for each in listed
+            )
+        ]
+        if not fair:
+            raise NoDeal("The merchant asks for more than its card says.", "PRICE_RAISED")
+        return required | {"accepts": fair}
+
+
+class Purchase:
+    """A `Buyer` makes these."""
+
+    def __init__(self, conversation: Conversation, wishes: _Wishes, timeout_s: float) -> None:
+        self._conversation = conversation
+        self._wishes = wishes
+        self._timeout_s = timeout_s
+
+    @property
+    def task(self) -> Task:
+        return self._conversation.task
+
+    @property
+    def needs_input(self) -> bool:
+        """Then `text` is the merchant's question, and `reply` answers it."""
+        return self._conversation.is_waiting
+
+    @property
+    def text(self) -> str:
+        results = [each for each in self.task.artifacts if not _mandates.is_cart(each)]
+        is_done = self.task.status.state == _tasks.COMPLETED
+        return _tasks.result_of(Task(artifacts=results if is_done else [], status=self.task.status))
+
+    @property
+    def receipts(self) -> list[Json]:
+        """As the merchant reports them. Empty for work that was free."""
+        receipts = _dialects.read(_wire.metadata_of(self.task), "receipts")
+        return (
+            [each for each in receipts if isinstance(each, dict)]
+            if isinstance(receipts, list)
+            else []
+        )
+
+    async def reply(self, message: str | Message) -> Self:
+        if not self.needs_input:
+            raise ValueError(f"The task is {_tasks.name_of(self.task.status.state)}, not waiting.")
+        await self._send(as_message(message))
+        return await self._conclude()
+
+    async def _send(self, message: Message) -> None:
+        try:
+            async with asyncio.timeout(self._timeout_s):
+                await self._conversation.send(message, {})
+        except TimeoutError:
+            raise Unavailable(
+                "The merchant has not answered in time.", "AGENT_UNAVAILABLE"
+            ) from None
+
+    async def _conclude(self) -> Self:
+        if _wants_payment(self.task):
+            await self._pay()
+        if self.needs_input or self.task.status.state == _tasks.COMPLETED:
+            return self
+        code = _dialects.read(_wire.metadata_of(self.task), "error") or "TASK_FAILED"
+        details = {"task_id": self.task.id, "receipts": self.receipts}
+        raise PaymentFailed(self.text or "The task has failed.", str(code), details=details)
+
+    async def _pay(self) -> None:
+        try:
+            if not self._has_paid:
+                await self._send(await self._wishes.payment_for(self.task))
+            if not _wants_payment(self.task):
+                return
+            if code := _dialects.read(_wire.plain(self.task.status.message.metadata), "error"):
+                raise Unavailable("The merchant cannot take the payment just now.", str(code))
+            raise NoDeal("The merchant asks again, and a task is paid once.", "ALREADY_PAID")
+        except NoDeal as refusal:
+            with contextlib.suppress(Unavailable):  # The merchant is not told what the caps are.
+                await self._send(_declining(self.task))
+            raise refusal from None
+
+    @property
+    def _has_paid(self) -> bool:
+        return any(each.get("success") for each in self.receipts)
+
+
+class Buyer:
+    """Buys from x402 merchants, within the wallet's caps. `http` is as for a `Requester`."""
+
+    def __init__(
+        self,
+        wallet: Signer,
+        *,
+        store: Store | None = None,
+        http: httpx.AsyncClient | None = None,
+        ap2: bool = False,
+        timeout_s: float = 600,
+    ) -> None:
+        self._wallet = wallet
+        self._store = store or MemoryStore()
+        self._owns_http = http is None
+        self._http = http or new_http()
+        self._ap2 = ap2
+        self._timeout_s = timeout_s
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *failure: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        if self._owns_http:
+            await self._http.aclose()
+
+    async def buy(
+        self,
+        agent: str | AgentCard,
+        message: str | Message,
+        *,
+        max_price: Money | None = None,
+        tier: str | None = None,
+        purchase_id: str | None = None,
+        on_event: Listener | None = None,
+    ) -> Purchase:
+        """Returns when the task has completed, or needs input other than a payment.
+
+        It raises `NoDeal` when it has declined, and `PaymentFailed` when the task has. With the
+        `purchase_id` of an earlier call it goes on with that task, and signs nothing new.
+        """
+        card = await fetch_card(self._http, agent)
+        declared = {extension.uri for extension in card.capabilities.extensions}
+        active = [next((uri for uri in _dialects.URIS if uri in declared), _dialects.EXTENSION_URI)]
+        conversation = Conversation(
+            self._http, card, active + [_dialects.AP2_URI] * self._ap2, on_event
+        )
+        wishes = _Wishes(self._wallet, purchase_id or str(uuid.uuid4()), max_price, tier, card)
+        purchase, key = Purchase(conversation, wishes, self._timeout_s), key_of("task", purchase_id)
+        if purchase_id and (task_id := await self._store.get(key)):
+            async with asyncio.timeout(self._timeout_s):
+                await conversation.follow(json.loads(task_id))
+        else:
+            await purchase._send(as_message(message))
+            if purchase_id and conversation.task.id:
+                await self._store.swap(key, None, json.dumps(conversation.task.id))
+        return await purchase._conclude()
+
+    async def answer(
+        self, task: Task, *, max_price: Money | None = None, tier: str | None = None
+    ) -> Message:
+        """For an A2A client of your own: the message that pays for the task, or declines."""
+        return await _pay_or_decline(_Wishes(self._wallet, task.id, max_price, tier), task)
+
+
+class PayingExecutor(AgentExecutor):
+    """Wraps a client agent. Given a merchant's request for payment, it answers as a `Buyer` does.
+
+    Whoever can send it a message can spend the wallet's allowance.
+    """
+
+    def __init__(self, executor: AgentExecutor, wallet: Signer) -> None:
+        self._executor = executor
+        self._wallet = wallet
+
+    async def execute(self, context: RequestContext, event_queue: EventQueue) -> None:
+        asking = TaskStatus(state=_tasks.INPUT_REQUIRED, message=context.message)
+        named = context.message.reference_task_ids if context.message else []
+        task = Task(id=named[0] if named else context.task_id, status=asking)
+        if not _wants_payment(task):
+            await self._executor.execute(context, event_queue)
+            return
+        answer = await _pay_or_decline(_Wishes(self._wallet, task.id), task)
+        answer.role, answer.task_id = Role.ROLE_AGENT, ""
+        answer.reference_task_ids.extend(named)
+        await event_queue.enqueue_event(answer)
+
+    async def cancel(self, context: RequestContext, event_queue: EventQueue) -> None:
+        await self._executor.cancel(context, event_queue)
+
+
+async def _pay_or_decline(wishes: _Wishes, task: Task) -> Message:
+    if not _wants_payment(task):
+        raise ValueError("The task does not ask for a payment.")
+    try:
+        return await wishes.payment_for(task)
+    except NoDeal:
+        return _declining(task)
+
+
+def _wants_payment(task: Task) -> bool:
+    status = _dialects.read(_wire.metadata_of(task), "status")
+    return task.status.state == _tasks.INPUT_REQUIRED and status == PaymentStatus.REQUIRED
+
+
+def _declining(task: Task) -> Message:
+    return _answer(task, "The payment is declined.", PaymentStatus.REJECTED)
+
+
+def _answer(task: Task, text: str, status: PaymentStatus, **fields: Json) -> Message:
+    dialect = Dialect(_dialects.families_in(_wire.metadata_of(task))[:1])
+    return _tasks.new_message(Role.ROLE_USER, text, dialect.write(status, **fields), task)

@@ -1,0 +1,88 @@
+"""AP2's embedded flow: the requirements go in a cart, and the payment in a mandate for it."""
+
+import uuid
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+
+from a2a.helpers import new_artifact, new_data_part
+from a2a.types import Artifact, Part, Task
+
+from clearhouse._evm.options import Json, Option
+from clearhouse.a2a._wire import object_in, plain
+
+CART, PAYMENT = "ap2.mandates.CartMandate", "ap2.mandates.PaymentMandate"
+_METHOD = "https://www.x402.org/"
+
+
+def new_cart(cart_id: str, option: Option, required: Json, until: float, seller: str) -> Artifact:
+    """The total is for display. The requirements have the exact amounts."""
+    amount = {"currency": option.asset.name, "value": float(option.asset.price(option.amount))}
+    total = {"label": option.description or "Total", "amount": amount}
+    # T402 reads the list as `requirements`, and x402's extension as `accepts`.
+    method = {
+        "supported_methods": _METHOD,
+        "data": required | {"requirements": required["accepts"]},
+    }
+    details = {"id": cart_id, "display_items": [total], "total": total}
+    contents = {
+        "id": cart_id,
+        "user_cart_confirmation_required": False,
+        "payment_request": {"method_data": [method], "details": details},
+        "cart_expiry": datetime.fromtimestamp(until, UTC).isoformat(),
+        "merchant_name": seller,
+    }
+    return new_artifact([new_data_part({CART: {"contents": contents}})], "Cart Mandate")
+
+
+def is_cart(artifact: Artifact) -> bool:
+    return bool(_mandate_in(artifact.parts, CART))
+
+
+def cart_of(task: Task) -> Json:
+    """The contents of the newest. Empty if there is none."""
+    cart = _mandate_in([part for each in task.artifacts for part in each.parts][::-1], CART)
+    return object_in(cart, "contents") or cart
+
+
+def required_in(cart: Json) -> Json:
+    for each in _objects_in(cart):
+        if accepts := each.get("accepts") or each.get("requirements"):
+            return each | {"accepts": accepts}
+    return {}
+
+
+def new_payment(cart: Json, payload: Json) -> Part:
+    details = object_in(object_in(cart, "payment_request"), "details")
+    cart_id = details.get("id") or cart.get("id") or ""
+    contents = {
+        "payment_mandate_id": str(uuid.uuid4()),
+        "payment_details_id": cart_id,
+        "payment_details_total": details.get("total"),
+        "payment_response": {"request_id": cart_id, "method_name": _METHOD, "details": payload},
+        "merchant_agent": cart.get("merchant_name", ""),
+        "timestamp": datetime.now(UTC).isoformat(),
+    }
+    return new_data_part({PAYMENT: {"payment_mandate_contents": contents}})
+
+
+def payment_in(parts: Iterable[Part]) -> tuple[Json | None, str | None]:
+    """The payload and the cart's id. Implementations nest both in different ways."""
+    within = list(_objects_in(_mandate_in(parts, PAYMENT)))
+    names = "payment_details_id", "payment_request_id"
+    return (
+        next((each for each in within if "authorization" in object_in(each, "payload")), None),
+        next((each[name] for each in within for name in names if each.get(name)), None),
+    )
+
+
+def _mandate_in(parts: Iterable[Part], kind: str) -> Json:
+    return next(filter(None, (object_in(plain(p.data.struct_value), kind) for p in parts)), {})
+
+
+def _objects_in(value: object) -> Iterator[Json]:
+    """Protobuf has bounded the depth."""
+    if isinstance(value, dict):
+        yield value
+        value = list(value.values())
+    for each in value if isinstance(value, list) else ():
+        yield from _objects_in(each)

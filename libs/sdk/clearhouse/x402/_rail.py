@@ -1,0 +1,102 @@
+"""An EVM chain as a rail of an atomic settlement."""
+
+import itertools
+import time
+from typing import Any
+
+from clearhouse._evm import options
+from clearhouse._evm.assets import Asset, asset_of
+from clearhouse._evm.facilitator import Facilitator
+from clearhouse._evm.options import Option
+from clearhouse._evm.payments import Payment, decode, encode
+from clearhouse._storing import first, key_of
+from clearhouse.errors import PaymentFailed, Unavailable
+from clearhouse.settlement import Leg
+from clearhouse.stores import MemoryStore, Store
+from clearhouse.x402._wallet import Allowance, Signer, Wallet
+
+_RESOURCE = "a2a://settlement"
+_NO_CAP = 10**60
+
+
+class EvmRail:
+    """A transfer cannot be taken back, so each goes by way of a holding account.
+
+    `holding_key` is that account's, and the money is the payer's until it leaves. The facilitator
+    needs its `rpc_url`: each transfer is confirmed on the chain.
+    """
+
+    def __init__(
+        self,
+        wallet: Signer,
+        holding_key: Any,
+        asset: Asset | str,
+        facilitator: Facilitator,
+        *,
+        store: Store | None = None,
+    ) -> None:
+        if facilitator._chain is None:
+            raise ValueError("Give the Facilitator an rpc_url, to confirm transfers with.")
+        self._asset = asset_of(asset)
+        self.network: str | None = self._asset.network
+        self._wallet = wallet
+        self._facilitator = facilitator
+        self._store = store or MemoryStore()
+        allowance = Allowance(self._asset, per_payment=_NO_CAP, total=_NO_CAP)
+        self._holder = Wallet(holding_key, allowance, store=self._store)
+
+    async def submit(self, leg: Leg) -> None:
+        if leg.terms.currency != self._asset.address.lower():
+            raise ValueError(f"This rail pays only in {self._asset.address}.")
+        self._option(leg, leg.payee)  # So that a wrong address shows before any money moves.
+        payment = await self._sign(self._wallet, self._option(leg, self._holder.address), leg.id)
+        if await self._submitted(leg) is None:
+            await self._facilitator._verify(payment)
+            signed = encode(options.as_json(payment.for_facilitator()[0]))
+            await first(self._store, key_of("submitted", leg.id), signed)
+        if not (await self._facilitator._fate_of(payment)).transaction:
+            await self._facilitator._settle(payment)
+
+    async def verify(self, leg: Leg) -> bool:
+        payment = await self._submitted(leg)
+        return bool(payment and (await self._facilitator._fate_of(payment)).transaction)
+
+    async def complete(self, leg: Leg) -> str:
+        return await self._pay_out(leg, leg.payee)
+
+    async def refund(self, leg: Leg) -> None:
+        if (payment := await self._submitted(leg)) is None:
+            return
+        fate = await self._facilitator._fate_of(payment)
+        if fate.transaction:
+            await self._pay_out(leg, payment.authorization.payer)
+        elif not fate.is_final:
+            left_s = max(payment.authorization.valid_before - time.time(), 0)
+            raise Unavailable(f"The transfer may still be made, for {left_s:.0f} s.", "UNAVAILABLE")
+
+    async def _pay_out(self, leg: Leg, to: str) -> str:
+        """Signs anew only when the chain says that the payment before can never be made."""
+        for attempt in itertools.count():
+            payment = await self._sign(
+                self._holder, self._option(leg, to), f"{leg.id} out {attempt}"
+            )
+            if not (fate := await self._facilitator._fate_of(payment)).is_final:
+                break
+            if fate.transaction:
+                return fate.transaction
+        await self._facilitator._settle(payment, in_doubt=True)
+        if transaction := (await self._facilitator._fate_of(payment)).transaction:
+            return transaction
+        raise PaymentFailed("The chain does not show the transfer yet.", "SETTLEMENT_FAILED")
+
+    async def _submitted(self, leg: Leg) -> Payment | None:
+        if (signed := await self._store.get(key_of("submitted", leg.id))) is None:
+            return None
+        return Payment.read(decode(signed), [self._option(leg, self._holder.address)], _RESOURCE)
+
+    async def _sign(self, wallet: Signer, option: Option, purchase_id: str) -> Payment:
+        payload = await wallet.sign(options.required([option], 2, _RESOURCE, ""), purchase_id)
+        return Payment.read(payload, [option], _RESOURCE)
+
+    def _option(self, leg: Leg, to: str) -> Option:
+        return Option(self._asset.price(leg.terms.amount), to, self._asset, timeout_s=120)

@@ -1,0 +1,1 @@
+"""Deposits: by the operator, or paid for with x402."""

@@ -1,0 +1,170 @@
+"""Takes x402 payments, and sees each through to a credit or a failure, whoever began it."""
+
+import asyncio
+import logging
+import time
+from datetime import UTC, datetime
+from typing import Any
+
+from clearhouse._evm import options
+from clearhouse._evm.facilitator import Facilitator
+from clearhouse._evm.options import Json, Option
+from clearhouse._evm.payments import Payment, encode
+from clearhouse.errors import ClearhouseError, PaymentFailed, Unavailable
+from clearhouse_contracts.errors import Refusal
+from clearhouse_contracts.ids import IdSource
+from clearhouse_gateway.deposits import store
+from clearhouse_gateway.deposits.credit import credit
+from clearhouse_gateway.deposits.store import Record, Status
+from clearhouse_gateway.settings import GatewaySettings
+from clearhouse_runtime.commands.client import CommandClient
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.tasks import repeat
+
+log = logging.getLogger(__name__)
+
+_MAX_WORKING = 100
+_MAX_ATTEMPTS = 40
+"""More than a day of them. After that an unknown payment waits for the operator."""
+_MAX_WAIT_S = 3600
+_DRAIN_S = 5
+
+
+class Cashier:
+    def __init__(
+        self, database: Database, commands: CommandClient, settings: GatewaySettings
+    ) -> None:
+        self._database = database
+        self._commands = commands
+        self._settings = settings
+        self._sealer = settings.sealer()
+        self._asset = settings.asset_for_deposits()
+        self.currency = settings.x402_currency or settings.default_currency
+        token, node = settings.x402_facilitator_token, settings.x402_rpc_url
+        self._facilitator = Facilitator(
+            settings.x402_facilitator_url or "",
+            rpc_url=node.get_secret_value() if node else None,
+            headers={"Authorization": f"Bearer {token.get_secret_value()}"} if token else None,
+        )
+        self._working: dict[str, asyncio.Task[None]] = {}
+
+    async def run(self) -> None:
+        await repeat(self._take_over, 1)
+
+    async def aclose(self) -> None:
+        if self._working:
+            await asyncio.wait(self._working.values(), timeout=_DRAIN_S)
+        await self._facilitator.aclose()
+
+    def required(self, amount: int, version: int, url: str, reason: str) -> Json:
+        return options.required([self._option(amount)], version, url, reason)
+
+    async def take(
+        self, header: str, account_id: str, amount: int, command_id: str, url: str
+    ) -> Record:
+        """Records the payment and begins to settle it, or finds the record that it already has."""
+        payment = Payment.read(header, [self._option(amount)], url)
+        earlier = await store.find(self._database, key=payment.key)
+        if earlier is None or earlier.status == Status.FAILED:
+            if len(self._working) >= _MAX_WORKING:
+                raise Unavailable("Too many payments are being settled.")
+            try:
+                payment.require_current(time.time())
+                # Before the record, so that a forgery cannot use up the nonce of a real payment.
+                await self._facilitator._verify(payment)
+            except PaymentFailed:
+                # A copy of this request may have had it settled meanwhile.
+                earlier = await store.find(self._database, key=payment.key)
+                if earlier is None or earlier.status == Status.FAILED:
+                    raise
+            else:
+                new = self._record_of(payment, account_id, amount, command_id)
+                earlier, is_ours = await store.enter(self._database, new)
+                if is_ours:
+                    self._begin(earlier, in_doubt=False)
+        return earlier
+
+    def _option(self, amount: int) -> Option:
+        price, payee = amount * self._settings.x402_rate, self._settings.x402_pay_to or ""
+        return Option(
+            price, payee, self._asset, description=f"A deposit of {amount} {self.currency}"
+        )
+
+    def _record_of(self, payment: Payment, account_id: str, amount: int, command_id: str) -> Record:
+        """With all that settling needs, since the settings may change before that is done."""
+        signed = payment.authorization
+        payload, asked = payment.for_facilitator()
+        terms: dict[str, Any] = {
+            "option": options.dump(payment.option),
+            "resource": payment.resource,
+        }
+        terms |= {"network": asked.network, "asset": asked.asset, "value": str(signed.value)}
+        terms |= {"payer": signed.payer, "nonce": signed.nonce}
+        sealed = self._sealer.encrypt(encode(options.as_json(payload)).encode())
+        payment_id = IdSource(datetime.now(UTC)).new()
+        return Record(
+            payment_id, payment.key, account_id, self.currency, amount, command_id, terms, sealed
+        )
+
+    async def _take_over(self) -> None:
+        room = max(_MAX_WORKING - len(self._working), 0)
+        for record in await store.take_due(self._database, list(self._working), room):
+            if record.id not in self._working:
+                self._begin(record, in_doubt=True)
+
+    def _begin(self, record: Record, *, in_doubt: bool) -> None:
+        """Apart from the request, which may end first."""
+        task = self._working[record.id] = asyncio.create_task(self._work(record, in_doubt))
+        task.add_done_callback(lambda _: self._working.pop(record.id, None))
+
+    async def _work(self, record: Record, in_doubt: bool) -> None:
+        try:
+            if record.status == Status.SETTLED or await self._settle(record, in_doubt):
+                await credit(self._database, self._commands, record)
+        except Refusal as refusal:
+            log.warning(
+                "A payment must wait", extra={"payment": record.id, "cause": refusal.message}
+            )
+        except Exception:
+            log.exception("A payment will be tried again", extra={"payment": record.id})
+
+    async def _settle(self, record: Record, in_doubt: bool) -> bool:
+        payload, terms = self._sealer.decrypt(record.sealed_payload).decode(), record.terms
+        payment = Payment.read(payload, [options.load(terms["option"])], terms["resource"])
+        if record.status == Status.FAILED:
+            transaction = await self._look_again(record, payment)
+        else:
+            try:
+                transaction = await self._facilitator._settle_once(payment, in_doubt=in_doubt)
+            except ClearhouseError as error:
+                await self._note(record, error)
+                return False
+        if transaction is not None:
+            await store.mark_settled(self._database, record.id, transaction)
+        return transaction is not None
+
+    async def _look_again(self, record: Record, payment: Payment) -> str | None:
+        """A facilitator that has reported a failure may have sent the transfer all the same."""
+        try:
+            transaction, is_final = await self._facilitator._fate_of(payment)
+        except Unavailable:
+            transaction, is_final = None, False
+        if transaction is None:
+            code, error = record.error_code or "", record.error or ""
+            wait_s = None if is_final else _wait_s(record)
+            await store.mark_unsettled(self._database, record, Status.FAILED, code, error, wait_s)
+        return transaction
+
+    async def _note(self, record: Record, error: ClearhouseError) -> None:
+        status = Status.UNKNOWN if error.retryable else Status.FAILED
+        if status is Status.UNKNOWN:
+            log.warning("A payment's outcome is unknown", extra={"payment": record.id})
+        can_learn = status is Status.UNKNOWN or self._settings.x402_rpc_url
+        wait_s = _wait_s(record) if can_learn else None
+        await store.mark_unsettled(
+            self._database, record, status, error.code, error.message, wait_s
+        )
+
+
+def _wait_s(record: Record) -> float | None:
+    return min(2 ** (record.attempts - 1), _MAX_WAIT_S) if record.attempts < _MAX_ATTEMPTS else None

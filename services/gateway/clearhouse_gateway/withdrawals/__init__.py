@@ -1,0 +1,1 @@
+"""Withdrawals, which the ledger owns."""

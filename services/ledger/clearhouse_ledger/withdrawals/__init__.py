@@ -1,0 +1,1 @@
+"""Money on its way out of the exchange."""
