@@ -5,7 +5,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev x402 test test-surroundings lint bench growth endurance overload chaos simulate proto lock
+.PHONY: demo dev x402 test test-surroundings lint bench growth search endurance overload chaos simulate proto lock
 
 demo: $(INSTALLED)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
@@ -39,6 +39,9 @@ bench: $(INSTALLED)  ## A throw-away exchange and a bare endpoint, in turns
 
 growth: $(INSTALLED)  ## An exchange with a million escrows against an empty one
 	$(BIN)/python -m benchmarks.growth $(ARGS)
+
+search: $(INSTALLED)  ## Searches among 100,000 providers against 10,000
+	$(BIN)/python -m benchmarks.search $(ARGS)
 
 endurance: $(INSTALLED)  ## Processor time and memory, at rest and over ten minutes of load
 	$(BIN)/python -m benchmarks.endurance $(ARGS)

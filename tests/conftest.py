@@ -13,6 +13,7 @@ from clearhouse import AsyncClient, Client
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support import surroundings  # noqa: E402
+from tests.support.market import CARD_KEYS  # noqa: E402
 from tests.support.receiver import receiving  # noqa: E402
 from tests.support.stack import running  # noqa: E402
 
@@ -50,6 +51,7 @@ def exchange(tmp_path_factory):
         with running(
             tmp_path_factory.mktemp("exchange"),
             CURRENCIES=json.dumps(currencies),
+            CARD_KEYS=CARD_KEYS,
             REVOKE_WEBHOOK_URL=revocations.url,
             REVOKE_WEBHOOK_SECRET="whsec_" + "abcd" * 8,
         ) as stack:

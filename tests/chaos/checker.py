@@ -20,6 +20,7 @@ def discrepancies(stack, load, hooks, subscribers):
     yield from _answers(load, escrows)
     yield from _balances(stack, load, escrows)
     yield from _budgets(load)
+    yield from _contracts(stack, load)
     yield from _webhooks(escrows, hooks, subscribers)
     audit = clearhouse("audit", "--data-dir", stack.data_dir)
     if audit.returncode:
@@ -57,6 +58,14 @@ def _budgets(load):
             yield f"Token {parent.jti} spent {by_parent} and its child {by_child}: too much."
         if (counted := parent.view(parent)["spent"]["per_session"]) != by_parent + by_child:
             yield f"Token {parent.jti} was charged {counted} for {by_parent + by_child}."
+
+
+def _contracts(stack, load):
+    stored = dict(stack.sql("marketplace", "SELECT id::text, escrow_id::text FROM work"))
+    for work_id in stored.keys() | load.contracts.keys():
+        found = [stored[work_id]] if stored.get(work_id) else []
+        if work_id not in stored or found != load.contracts.get(work_id):
+            yield f"Work {work_id} has the contracts {found}, not {load.contracts.get(work_id)}."
 
 
 def _webhooks(escrows, hooks, subscribers):

@@ -10,6 +10,12 @@ import aiohttp
 PARENT_BUDGET, CHILD_BUDGET = 900, 300
 
 
+def _lasting(answer):
+    """A token or a receipt is signed anew for each answer."""
+    status, body = answer
+    return status, body | {"contract_token": None, "receipt": None}
+
+
 class Load:
     def __init__(self, session, urls, operator, rng):
         self.session, self.urls, self.operator, self.rng = session, urls, operator, rng
@@ -17,7 +23,7 @@ class Load:
         self.answers = Counter()
         self.retries = 0
         self.complaints = []
-        self.created = {}
+        self.created, self.contracts = {}, {}
         self.deposited, self.paid, self.fees, self.spent_by_token = (Counter() for _ in range(4))
         self.endings = defaultdict(list)
 
@@ -31,7 +37,7 @@ class Load:
         if (
             first[0] < 300
             and self.rng.random() < 0.1
-            and (again := await self._insist(path, headers, body)) != first
+            and _lasting(again := await self._insist(path, headers, body)) != _lasting(first)
         ):
             self.complaints.append(f"A repeat of {path} got {again}, after {first}.")
         self.answers[first[1]["error"]["code"] if first[0] >= 400 else "ok"] += 1
@@ -128,6 +134,28 @@ class Load:
         if await self.hold(token):
             self.complaints.append(f"The revoked token {token.jti} could spend.")
 
+    async def auction(self, consumer):
+        """Two awards race. Whichever is acknowledged must be the only one that is funded."""
+        asked = {"description": "Chaos", "budget": {"max_price": 40}, "bid_window_ms": 600_000}
+        work_id = (await self.call(consumer, "/work", **asked))[1]["work_id"]
+        bidders = self.rng.sample([each for each in self.accounts if each.id != consumer.id], 2)
+        bids = [
+            await self.call(each, "/bids", work_id=work_id, price=self.rng.randint(4, 40))
+            for each in bidders
+        ]
+        awards = (
+            self.call(consumer, f"/work/{work_id}/award", bid_id=bid["bid_id"]) for _, bid in bids
+        )
+        won = [answer for status, answer in await asyncio.gather(*awards) if status == 200]
+        self.contracts[work_id] = [each["escrow_id"] for each in won]
+        for work in won:
+            self.created[work["escrow_id"]] = work | {"requester_id": consumer.id}
+            winner = next(each for each in bidders if each.id == work["provider_id"])
+            await self.call(winner, "/settlement/complete", work_id=work_id, evidence={})
+            _, paid = await self.call(consumer, "/confirm", work_id=work_id, outcome="confirmed")
+            self.paid[work["escrow_id"]], self.fees[work["escrow_id"]] = paid["amount_paid"], 1
+            self.endings[work["escrow_id"]].append("released")
+
     async def _issue(self, parent, budget):
         limits = {"per_session": budget, "per_day": budget}
         _, issued = await self.call(
@@ -139,6 +167,6 @@ class Load:
 
     async def client(self, stop):
         usual = [self.payment, self.limited, self.race, self.cascade, self.dispute, self.holdback]
-        rare = [self.abandonment, self.overdraft, self.revocation]
+        rare = [self.abandonment, self.overdraft, self.revocation, self.auction]
         while not stop.is_set():
             await self.rng.choice(usual * 4 + rare)(self.rng.choice(self.accounts))

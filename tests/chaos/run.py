@@ -17,6 +17,7 @@ from clearhouse_cli.local.processes import free_ports
 from tests.chaos import checker
 from tests.chaos.faults import Faults
 from tests.chaos.load import Load
+from tests.support.market import card, enlist
 from tests.support.stack import is_ready, running
 from tests.support.waiting import eventually
 
@@ -86,6 +87,8 @@ def _open_accounts(stack, load, hook_url):
         by_stream.setdefault(int(account.id[-2:], 16) % 8, account)
     load.accounts, load.pauper = list(by_stream.values()), stack.register()
     load.deposited.update({each.id: FUNDS + 100 for each in load.accounts} | {load.pauper.id: 100})
+    for account in load.accounts:
+        enlist(account, card())
     subscriber = load.accounts[0]
     subscriber.put("/accounts/webhook", url=f"{hook_url}/{subscriber.id}").expect()
     return {subscriber.id}
@@ -94,7 +97,7 @@ def _open_accounts(stack, load, hook_url):
 async def _receive(hooks):
     async def take(request):
         hook = await request.json()
-        hooks.add((request.match_info["party"], hook["data"]["escrow_id"], hook["event"]))
+        hooks.add((request.match_info["party"], hook["data"].get("escrow_id"), hook["event"]))
         return web.Response()
 
     app, (port,) = web.Application(), free_ports(1)

@@ -9,6 +9,7 @@ import pytest
 from pydantic import BaseModel
 
 from clearhouse import AsyncClient, Client, errors, verify_webhook
+from tests.support.market import card, unique
 from tests.support.stack import profile
 from tests.support.waiting import eventually
 
@@ -85,6 +86,25 @@ def tour_funding(payer, operator):
         operator.reconcile_deposit_payment(one.withdrawal_id, settled=False)
 
 
+def tour_market(consumer, provider):
+    made = provider.register_provider(card=card(skill := unique()), regions=["eu"])
+    assert consumer.get_provider(made.provider_id, include_card=True).agent_card == card(skill)
+    assert (
+        len(consumer.list_providers(skill_id=skill, region=["eu"], requires_streaming=False)) == 1
+    )
+    one, two, three = (
+        consumer.post_work("Do", required_skills=[skill], max_price=9).work_id for _ in range(3)
+    )
+    assert {one, two} < {each.work_id for each in provider.list_opportunities()}
+    consumer.award(one, provider.bid(one, 5).bid_id)
+    provider.complete_work(one, artifacts=[{"uri": "urn:result"}])
+    assert consumer.confirm_work(one).receipt_id == provider.get_work(one).receipt_id
+    provider.bid(two, 5, max_latency_ms=1000)
+    consumer.dispute_work(consumer.award(two).work_id, "Changed my mind")
+    assert consumer.cancel_work(three) == consumer.list_work()[0]
+    provider.remove_provider()
+
+
 def tour_tokens(payer, connect, payee_id):
     issued = payer.issue_token("helper", spending_limits={"per_day": 15})
     connect(issued.access_token).create_escrow(payee_id, 10)
@@ -120,6 +140,7 @@ def test_every_route_has_a_call_and_every_field_a_name(exchange, bob, carol, rec
     held = tour_escrows(payer, connect(bob.credential), connect(carol.credential), bob.id, carol.id)
     tour_disputes(payer, operator, held)
     tour_funding(payer, operator)
+    tour_market(payer, connect(bob.credential))
     tour_tokens(payer, connect, bob.id)
     tour_operation(payer, operator, connect, payer_id)
     called = "\n".join(f"{each.method} {each.url.path}" for each in sent)

@@ -8,6 +8,7 @@ from functools import partial
 import httpx
 import pytest
 
+from tests.support.market import card, unique
 from tests.support.stack import CLEARHOUSE, clearhouse, environment
 
 
@@ -61,6 +62,21 @@ def test_a_withdrawal_is_asked_for_and_listed(run, alice):
     asked = parsed(run("withdraw", 5, "--to", "IBAN-1", "--json"))
     row = run("withdrawals").stdout.splitlines()[1].split()
     assert row == [asked["withdrawal_id"], "requested", "5", "ATE", "IBAN-1", "-"]
+
+
+def test_work_goes_from_posting_to_receipt(run, bob, tmp_path):
+    as_bob, skill = partial(run, API_KEY=bob.credential), unique()
+    (tmp_path / "card.json").write_text(json.dumps(card(skill, name="Zoë\x1b[2J")), "utf-16")
+    assert "unverified" in as_bob("providers", "register", "--card", tmp_path / "card.json").stdout
+    assert r"Zoë\x1b[2J" in run("providers", "search", "--skill", skill, API_KEY="").stdout
+    work_id = parsed(run("work", "post", "Do it", "--max-price", 9, "--skill", skill, "--json"))[
+        "work_id"
+    ]
+    assert work_id in as_bob("work", "opportunities").stdout
+    assert "submitted" in as_bob("work", "bid", work_id, 5).stdout
+    assert run("work", "award", work_id).stdout.split()[-1] == "won"
+    assert "confirm_by" in as_bob("work", "complete", work_id, "--uri", "urn:result").stdout
+    assert parsed(run("work", "confirm", work_id, "--json"))["amount_paid"] == 5
 
 
 def test_what_is_missing_is_said_in_a_sentence(run):

@@ -54,6 +54,14 @@ def test_the_pipeline(exchange):
     assert "3 tokens under it" in output
 
 
+def test_the_marketplace(exchange):
+    status, output = python("examples/marketplace.py", "--exchange", exchange.url)
+    assert status == 0, output
+    assert "3 providers are told" in output
+    assert "Answer: Agents Hire Agents\nAnswer: No: The contract's work is completed." in output
+    assert "steady has earned 15: rcpt_" in output
+
+
 def test_the_x402_tour():
     status, output = python("examples/x402_tour.py")
     assert status == 0, output

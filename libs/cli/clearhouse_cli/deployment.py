@@ -43,6 +43,10 @@ class Deployment:
         urls = {_setting_of(name): url for name, url in manifest["databases"].items()}
         return cls(settings | urls | {"KAFKA": manifest["kafka"]})
 
+    def runs(self, service: str) -> bool:
+        """The marketplace is the one service that an exchange can do without."""
+        return service != "marketplace" or _setting_of(service) in self.settings
+
     def database_url(self, service: str) -> str:
         name = _setting_of(service)
         try:

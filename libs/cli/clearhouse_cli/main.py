@@ -10,14 +10,15 @@ import typer
 from clearhouse import __version__
 from clearhouse._extras import needs_extra
 from clearhouse_cli import mediator
-from clearhouse_cli.agent import accounts, escrows, tokens, webhooks, withdrawals
+from clearhouse_cli.agent import accounts, escrows, providers, tokens, webhooks, withdrawals, work
 from clearhouse_cli.agent.output import PANEL
 from clearhouse_cli.bench.scenarios import Scenario
 from clearhouse_cli.failure import Failure, reporting
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(mediator.app, name="mediator")
-app.add_typer(tokens.app, name="tokens", rich_help_panel=PANEL)
+for name, group in {"tokens": tokens, "providers": providers, "work": work}.items():
+    app.add_typer(group.app, name=name, rich_help_panel=PANEL)
 for commands in accounts, escrows, withdrawals, webhooks:
     app.add_typer(commands.app)
 
@@ -29,6 +30,7 @@ class ServiceName(StrEnum):
     REPUTATION = "reputation"
     WEBHOOK_DISPATCHER = "webhook-dispatcher"
     MEDIATOR = "mediator"
+    MARKETPLACE = "marketplace"
 
 
 Name = Annotated[ServiceName, typer.Argument(case_sensitive=False, help="The service.")]

@@ -26,7 +26,7 @@ async def recover(
                 "The ledger and the escrow service disagree about history. Nothing was changed. "
                 "Restore both to one moment, or the ledger to an earlier one than escrow's."
             )
-    for service in services:
+    for service in filter(deployment.runs, services):
         if not (ahead := await streams.ahead_of_owner(deployment, service)):
             continue
         async with deployment.database(service) as database:

@@ -59,6 +59,18 @@ class Reply(_message.Message):
     result: Result
     def __init__(self, command_id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., result: _Optional[_Union[Result, _Mapping]] = ...) -> None: ...
 
+class VoidCommand(_message.Message):
+    __slots__ = ("id", "fingerprint", "stream", "refusal")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    STREAM_FIELD_NUMBER: _ClassVar[int]
+    REFUSAL_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    fingerprint: bytes
+    stream: int
+    refusal: Refusal
+    def __init__(self, id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., stream: _Optional[int] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ...) -> None: ...
+
 class Caller(_message.Message):
     __slots__ = ("account_id", "mediates", "confined_to", "only_buys")
     ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]

@@ -44,6 +44,9 @@ class Code(Enum):
     IDEMPOTENCY_CONFLICT = 409, "The `Idempotency-Key` was used with another body."
     ESCROW_TAKEN = 409, "The escrow has been accepted for another task."
     CASE_CHANGED = 409, "A party has handed in more since the case was read."
+    WORK_CLOSED = 409, "The work is not in a state for this; `details.status` has the one it is in."
+    NO_BID = 409, "There is no such bid, or none that can be awarded."
+    AWARD_ABANDONED = 409, "A fault has cut the award short. Nothing is held."
     NAME_TAKEN = 409, "Another account has this `bot_name`."
     REFERENCE_CONFLICT = 409, "The deposit's `reference` was used with another amount."
     PAYLOAD_TOO_LARGE = 413, "The body is larger than the limit."
@@ -93,6 +96,10 @@ def escrow_not_found() -> Refusal:
 
 def withdrawal_not_found() -> Refusal:
     return Refusal(Code.NOT_FOUND, "No withdrawal has this id.")
+
+
+def work_not_found() -> Refusal:
+    return Refusal(Code.NOT_FOUND, "No work has this id.")
 
 
 def idempotency_conflict() -> Refusal:

@@ -22,7 +22,8 @@ LEDGER_OUTCOMES = Topic("clearhouse.ledger.outcomes.v1", "ledger")
 ESCROW_EVENTS = Topic("clearhouse.escrow.events.v1", "escrow", public=True)
 DISPUTES = Topic("clearhouse.disputes.v1", "escrow", public=True)
 TOKEN_EVENTS = Topic("clearhouse.tokens.events.v1", "gateway")
-EVENT_TOPICS = LEDGER_ORDERS, LEDGER_OUTCOMES, ESCROW_EVENTS, DISPUTES, TOKEN_EVENTS
+WORK_EVENTS = Topic("clearhouse.work.events.v1", "marketplace")
+EVENT_TOPICS = LEDGER_ORDERS, LEDGER_OUTCOMES, ESCROW_EVENTS, DISPUTES, TOKEN_EVENTS, WORK_EVENTS
 
 TOKEN_REVOKED = "settlement:token:revoked"
 
@@ -42,6 +43,12 @@ class EventType(StrEnum):
     EVIDENCE_SUBMITTED = "escrow.evidence_submitted"
     EVIDENCE_REQUESTED = "escrow.evidence_requested"
     BUNDLE_EXPORTED = "escrow.bundle_exported"
+
+
+class WorkEventType(StrEnum):
+    OPPORTUNITY = "work.opportunity"
+    AWARDED = "work.awarded"
+    CLOSED = "work.closed"
 
 
 def concerns_dispute(event: EventType, status: str) -> bool:

@@ -25,6 +25,10 @@ class BadUrl(ValueError):
     pass
 
 
+class TooLarge(Exception):
+    pass
+
+
 class Outbound:
     def __init__(self, allow_private: bool) -> None:
         self._allow_private = allow_private
@@ -69,6 +73,24 @@ class Outbound:
             ) as response,
         ):
             return response.status
+
+    async def fetch(
+        self, url: str, headers: Mapping[str, str], body: bytes | None, limit_bytes: int
+    ) -> tuple[int, bytes]:
+        """A GET, or with a body a POST. It follows no redirect. The time limit is the caller's."""
+        async with self._session.request(
+            "GET" if body is None else "POST",
+            parse_url(url, self._allow_private),
+            data=body,
+            headers={**headers, "Accept-Encoding": "identity"},
+            allow_redirects=False,
+        ) as response:
+            content = bytearray()
+            async for chunk in response.content.iter_any():
+                content += chunk
+                if len(content) > limit_bytes:
+                    raise TooLarge
+            return response.status, bytes(content)
 
 
 def parse_url(text: str, allow_private: bool) -> URL:

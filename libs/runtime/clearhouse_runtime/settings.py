@@ -74,6 +74,7 @@ class ServiceSettings(DatabaseSettings, KafkaSettings):
     reputation_url: BaseUrl = "http://127.0.0.1:3103"
     webhook_dispatcher_url: BaseUrl = "http://127.0.0.1:3104"
     mediator_url: BaseUrl = "http://127.0.0.1:3105"
+    marketplace_url: BaseUrl = "http://127.0.0.1:3106"
 
     def url_of(self, service: str) -> str:
         return str(getattr(self, f"{service.replace('-', '_')}_url"))

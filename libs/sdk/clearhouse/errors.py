@@ -7,6 +7,7 @@ __all__ = [
     "ClearhouseError",
     "Conflict",
     "InsufficientBalance",
+    "InvalidContract",
     "InvalidRequest",
     "InvalidWebhook",
     "LimitExceeded",
@@ -102,6 +103,10 @@ class NoDeal(ClearhouseError):
 
 class PaymentFailed(ClearhouseError):
     """A payment on a chain is wanted, or has not gone through."""
+
+
+class InvalidContract(ClearhouseError):
+    """The token that was presented is no contract for this work."""
 
 
 class InvalidWebhook(ClearhouseError):

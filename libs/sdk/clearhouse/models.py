@@ -20,6 +20,7 @@ from pydantic import (
 __all__ = [
     "Account",
     "Balance",
+    "Bid",
     "Credentials",
     "Decision",
     "Deposit",
@@ -31,6 +32,8 @@ __all__ = [
     "Evidence",
     "IssuedToken",
     "NewEscrow",
+    "Provider",
+    "ProviderSearch",
     "Receipt",
     "Reputation",
     "Token",
@@ -38,6 +41,7 @@ __all__ = [
     "Webhook",
     "WebhookDelivery",
     "Withdrawal",
+    "Work",
 ]
 
 _Moment = Annotated[datetime, AfterValidator(lambda t: t if t.tzinfo else t.replace(tzinfo=UTC))]
@@ -66,6 +70,28 @@ class NewEscrow(EscrowTerms, total=False):
 
     provider_id: Required[str]
     amount: Required[int]
+
+
+class ProviderSearch(TypedDict, total=False):
+    """What providers can be searched by. All that is given must hold."""
+
+    q: str | None
+    skill_id: str | None
+    skill_tag: str | Sequence[str] | None
+    input_mode: str | Sequence[str] | None
+    output_mode: str | Sequence[str] | None
+    security_schemes: str | Sequence[str] | None
+    extension: str | Sequence[str] | None
+    region: str | Sequence[str] | None
+    compliance: str | Sequence[str] | None
+    network: str | None
+    asset: str | None
+    requires_streaming: bool | None
+    requires_verified: bool | None
+    min_trust: float | None
+    max_price: int | None
+    currency: str | None
+    include_card: bool | None
 
 
 class _Answer(BaseModel):
@@ -336,6 +362,75 @@ class WebhookDelivery(_Answer):
     next_attempt_at: _Moment | None
     payload: _Object | None = None
     attempts: list[_Object] = []
+
+
+class Provider(_Answer):
+    provider_id: str
+    name: str
+    description: str
+    verification_status: str
+    agent_card_url: str | None
+    protocol_version: str
+    preferred_interface: _Object | None
+    interfaces: list[_Object]
+    skills_index: list[_Object]
+    security: _Object
+    capabilities: _Object
+    accepts: list[_Object]
+    regions: list[str]
+    compliance: list[str]
+    price: int | None
+    currency: str
+    trust: _Object
+    availability: float | None
+    refreshed_at: _Moment
+    warnings: list[str]
+    refresh_error: str | None
+    match: _Object | None
+    agent_card: _Object | None
+
+
+class Bid(_Answer):
+    bid_id: str
+    work_id: str
+    provider_id: str
+    status: str
+    price: int
+    confidence: float
+    sla: _Object
+    sample: str | None
+    expires_at: _Moment | None
+    created_at: _Moment
+    score: float | None
+    score_parts: dict[str, float] | None
+
+
+class Work(_Answer):
+    work_id: str
+    status: str
+    consumer_id: str
+    description: str
+    required_skills: list[str]
+    budget: _Object
+    constraints: _Object
+    created_at: _Moment
+    bid_window_ends_at: _Moment
+    award_by: _Moment
+    providers_notified: int
+    ranking: list[Bid]
+    contract_id: str | None
+    provider_id: str | None
+    agreed_price: int | None
+    escrow_id: str | None
+    provider_interface_url: str | None
+    protocol_binding: str | None
+    contract_token: str | None = Field(repr=False)
+    deliver_by: _Moment | None
+    completed_at: _Moment | None
+    confirm_by: _Moment | None
+    amount_paid: int | None
+    receipt_id: str | None
+    receipt: str | None
 
 
 class Event(_Answer):

@@ -2,11 +2,12 @@
 
 from functools import partial
 
+from clearhouse_contracts import bus_pb2, spending_pb2
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts import spending_pb2
 from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_escrow import documents, expiry, handlers, history, lists, reads, spending
 from clearhouse_escrow.settings import EscrowSettings
+from clearhouse_runtime.commands import voiding
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 
@@ -19,6 +20,7 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
             pb.ReadEscrows: partial(lists.escrows, runtime.database),
             spending_pb2.ReadSpending: partial(spending.usage, runtime.database),
             spending_pb2.FenceSpending: partial(spending.fence, runtime.batches),
+            bus_pb2.VoidCommand: partial(voiding.void, runtime.batches),
             pb.PutDocument: partial(documents.put, runtime.database),
             pb.ReadEvidence: partial(documents.evidence, runtime.database),
             pb.ExportHistory: partial(history.export, runtime),

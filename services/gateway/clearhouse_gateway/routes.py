@@ -13,7 +13,9 @@ from clearhouse_gateway.deposits import routes as deposits
 from clearhouse_gateway.disputes import routes as disputes
 from clearhouse_gateway.escrows import routes as escrows
 from clearhouse_gateway.http.route import Route
+from clearhouse_gateway.market import routes as market
 from clearhouse_gateway.money import routes as money
+from clearhouse_gateway.providers import routes as providers
 from clearhouse_gateway.reputation import routes as reputation
 from clearhouse_gateway.stats import routes as stats
 from clearhouse_gateway.tokens import routes as tokens
@@ -33,6 +35,8 @@ def all_routes() -> list[Route]:
         work,
         bundles,
         disputes,
+        providers,
+        market,
         tokens,
         decisions,
         webhooks,

@@ -36,6 +36,6 @@ SERVICE = Service(
     "gateway",
     GatewaySettings,
     wire,
-    commands=["ledger", "escrow", "webhook-dispatcher"],
+    commands=["ledger", "escrow", "webhook-dispatcher", "marketplace"],
     publishes=[TOKEN_EVENTS],
 )

@@ -63,6 +63,7 @@ class GatewaySettings(ServiceSettings, SealingSettings, DepositSettings, TokenSe
     starter_tokens: int = Field(100, ge=0, le=MAX_AMOUNT)
     open_deposits: bool = False
     public_activity: bool = False
+    contract_token_issuer: str = "aex"
 
     def port_for_reads(self) -> int:
         return self.internal_port

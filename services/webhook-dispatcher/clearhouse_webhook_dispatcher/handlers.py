@@ -2,11 +2,13 @@
 
 from functools import partial
 
-from clearhouse_contracts import escrow_pb2, ids, tokens_pb2
+from clearhouse_contracts import ids, tokens_pb2
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.escrow_pb2 import EscrowEvent
 from clearhouse_contracts.fields import moment
-from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS
+from clearhouse_contracts.marketplace_pb2 import WorkEvent
+from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 from clearhouse_runtime.tasks import Alarm
@@ -21,10 +23,13 @@ async def handle(sender: Alarm, db: Connection, batch: Batch) -> None:
 
 
 async def _queue(db: Connection, batch: Batch) -> bool:
-    addressed = [
+    addressed: list[tuple[str, EscrowEvent | WorkEvent]] = [
         (party, event)
-        for event in batch.read(ESCROW_EVENTS, escrow_pb2.EscrowEvent)
+        for event in batch.read(ESCROW_EVENTS, EscrowEvent)
         for party in rules.audience_of(event)
+    ]
+    addressed += [
+        (p, event) for event in batch.read(WORK_EVENTS, WorkEvent) for p in event.provider_ids
     ]
     subscriptions = await store.load_subscriptions(
         db, {ids.OPERATOR, *(party for party, _ in addressed)}

@@ -10,7 +10,9 @@ from datetime import datetime, timedelta
 from clearhouse_contracts import escrow_pb2, tokens_pb2
 from clearhouse_contracts.fields import as_dict, moment, optional
 from clearhouse_contracts.ids import DELIVERY_PREFIX
+from clearhouse_contracts.marketplace_pb2 import WorkEvent
 from clearhouse_contracts.topics import TOKEN_REVOKED, EventType, resolution_of
+from clearhouse_contracts.work import terms_of
 
 SECRET_PREFIX = "whsec_"
 RETRY_WINDOW = timedelta(days=1)
@@ -59,7 +61,9 @@ def audience_of(event: escrow_pb2.EscrowEvent) -> set[str]:
     return {escrow.requester_id, escrow.provider_id, *approvers}
 
 
-def notice_of(event: escrow_pb2.EscrowEvent) -> Notice:
+def notice_of(event: escrow_pb2.EscrowEvent | WorkEvent) -> Notice:
+    if isinstance(event, WorkEvent):
+        return _notice(event.type, event.work.id, moment(event.occurred_at), terms_of(event.work))
     escrow = event.escrow
     data = {
         "escrow_id": escrow.id,

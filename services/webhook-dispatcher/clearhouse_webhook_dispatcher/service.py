@@ -4,7 +4,7 @@ from datetime import timedelta
 from functools import partial
 
 from clearhouse_contracts import webhooks_pb2 as pb
-from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS
+from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS
 from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
@@ -40,6 +40,6 @@ SERVICE = Service(
     DispatcherSettings,
     wire,
     takes_commands=True,
-    consumes=[ESCROW_EVENTS, TOKEN_EVENTS],
+    consumes=[ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS],
     gather_s=0.1,
 )

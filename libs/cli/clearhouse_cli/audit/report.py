@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Sequence
 
 import typer
 
-from clearhouse_cli.audit import credentials, escrows, funding, ledger, streams
+from clearhouse_cli.audit import contracts, credentials, escrows, funding, ledger, streams
 from clearhouse_cli.deployment import Deployment
 
 _SHOWN = 1000
@@ -12,6 +12,7 @@ _SHOWN = 1000
 
 async def audit(deployment: Deployment, services: Sequence[str], patience_s: float) -> int:
     """Returns the number of discrepancies."""
+    services = list(filter(deployment.runs, services))
     for service in services:
         deployment.database_url(service)
     async with deployment.snapshot("ledger") as books, deployment.snapshot("escrow") as escrow:
@@ -26,6 +27,10 @@ async def audit(deployment: Deployment, services: Sequence[str], patience_s: flo
                 ),
                 "Withdrawals equal the journal": funding.withdrawals_match(books),
             }
+        )
+    if "marketplace" in services:
+        found += await _report(
+            {"Each contract has its escrow": contracts.match_their_escrows(deployment)}
         )
     return found + await _report(
         {

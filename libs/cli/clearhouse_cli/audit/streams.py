@@ -14,7 +14,7 @@ _STOPPED = "SELECT topic, stream, stopped_because FROM positions WHERE stopped_b
 
 
 async def are_whole(deployment: Deployment) -> AsyncIterator[str]:
-    for owner in sorted(set(OWNERS.values())):
+    for owner in sorted(filter(deployment.runs, set(OWNERS.values()))):
         async with deployment.snapshot(owner) as db:
             last: dict[StreamId, Position] = {}
             sql = f"SELECT {EVENT_COLUMNS} FROM events ORDER BY topic, stream, number"
@@ -34,7 +34,7 @@ async def have_no_gap(
 ) -> AsyncIterator[str]:
     """A consumer may lag. It has a gap if it does not reach what was there at first."""
     heads: dict[StreamId, int] = {}
-    for owner in set(OWNERS.values()):
+    for owner in filter(deployment.runs, set(OWNERS.values())):
         async with deployment.snapshot(owner) as db:
             written = (await _positions(db)).items()
         heads |= {s: head.number for s, head in written if OWNERS.get(s.topic) == owner}
@@ -65,7 +65,7 @@ async def ahead_of_owner(deployment: Deployment, service: str) -> dict[StreamId,
     # The owner is read after the consumer, so it must have all that the consumer has applied.
     sql = f"SELECT {EVENT_COLUMNS} FROM events WHERE topic = $1 AND stream = $2 AND number = $3"
     ahead = {}
-    for owner in {OWNERS[stream.topic] for stream in read}:
+    for owner in filter(deployment.runs, {OWNERS[stream.topic] for stream in read}):
         async with deployment.snapshot(owner) as db:
             for stream, position in read.items():
                 if OWNERS[stream.topic] == owner and position != Position():

@@ -33,7 +33,7 @@ def run(url: str | None, operator_key: str | None, invite_code: str | None) -> N
         if url is None:
             from clearhouse_cli.local import throwaway
 
-            terminal.say("Starting a throw-away exchange: six services, Kafka, PostgreSQL, Redis")
+            terminal.say("Starting a throw-away exchange: the services, Kafka, PostgreSQL, Redis")
             manifest = stack.enter_context(throwaway.exchange())
             url, operator_key = manifest["url"], manifest["operator_key"]
         operator_key = operator_key or _local_operator_key(url)

@@ -12,6 +12,7 @@ from clearhouse import _urls
 from clearhouse._client.claims import Claims
 from clearhouse._client.disputes import Disputes
 from clearhouse._client.funding import Funding
+from clearhouse._client.market import Market
 from clearhouse._client.operation import Operation
 from clearhouse._client.steps import Awaiting, Blocking, Steps
 from clearhouse._client.tokens import Tokens
@@ -20,7 +21,7 @@ from clearhouse.models import Escrow, EscrowTerms
 T = TypeVar("T")
 
 
-class _Calls(Claims, Disputes, Funding, Tokens, Operation):
+class _Calls(Claims, Disputes, Funding, Market, Tokens, Operation):
     pass
 
 

@@ -16,6 +16,7 @@ _BY_CODE: dict[str, type[errors.ClearhouseError]] = {
     "ESCROW_DISPUTED": errors.WrongState,
     "ESCROW_NOT_DISPUTED": errors.WrongState,
     "ALREADY_RESOLVED": errors.WrongState,
+    "WORK_CLOSED": errors.WrongState,
     "ESCROW_TAKEN": errors.WrongState,
     "DEPENDENCY_NOT_RELEASED": errors.WrongState,
     "CONDITIONS_NOT_MET": errors.WrongState,

@@ -18,7 +18,7 @@ from clearhouse_gateway.http.route import feature_router
 
 router = feature_router("Escrows")
 
-_CREATING = refuses(
+CREATING = (
     Code.SPENDING_LIMIT_EXCEEDED,
     Code.INVALID_AMOUNT,
     Code.SELF_ESCROW,
@@ -32,14 +32,14 @@ NOT_HELD = Code.ESCROW_NOT_FOUND, Code.ESCROW_ALREADY_RESOLVED, Code.ESCROW_DISP
 _UNPAYABLE = *NOT_HELD, Code.DEPENDENCY_NOT_RELEASED, Code.CONDITIONS_NOT_MET
 
 
-@router.post("/exchange/escrow", status_code=201, openapi_extra=_CREATING)
+@router.post("/exchange/escrow", status_code=201, openapi_extra=refuses(*CREATING))
 async def create_escrow(call: Call, body: requests.NewEscrow) -> answers.Terms:
     """Holds the amount and the fee until the escrow is released or refunded, or expires."""
     (escrow,) = await creation.create(call, [body])
     return answers.Terms.of(escrow)
 
 
-@router.post("/exchange/escrow/batch", status_code=201, openapi_extra=_CREATING)
+@router.post("/exchange/escrow/batch", status_code=201, openapi_extra=refuses(*CREATING))
 async def create_batch(call: Call, body: requests.NewBatch) -> answers.Batch:
     """Creates all of the escrows as one group, or none of them."""
     escrows = await creation.create(call, body.escrows, body.group_id or str(uuid.uuid4()))

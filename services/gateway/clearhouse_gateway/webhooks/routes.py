@@ -7,7 +7,6 @@ from fastapi import Query
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.topics import EventType
 from clearhouse_gateway.http.call import Call
 from clearhouse_gateway.http.errors import refuses
 from clearhouse_gateway.http.fields import ForAccount
@@ -26,7 +25,9 @@ async def set_webhook(call: Call, body: schemas.NewWebhook) -> schemas.Webhook:
     request = pb.SetEndpoint(account_id=call.account.id, url=body.url, events=body.events)
     endpoint = await call.read(_OWNER, request, pb.Endpoint)
     return schemas.Webhook(
-        webhook_url=body.url, secret=endpoint.secret or None, events=body.events or list(EventType)
+        webhook_url=body.url,
+        secret=endpoint.secret or None,
+        events=body.events or list(map(str, schemas.EVENTS)),
     )
 
 

@@ -2,21 +2,24 @@
 
 import json
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field
 
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.fields import as_dict
 from clearhouse_contracts.ids import DELIVERY_PREFIX
-from clearhouse_contracts.topics import EventType
+from clearhouse_contracts.topics import EventType, WorkEventType
 from clearhouse_gateway.http.fields import AnyCase, ForAccount, Input, Output, unique
 from clearhouse_gateway.http.paging import Page, Paging
 
 Status = Literal["pending", "delivered", "failed"]
-_Events = Annotated[
-    list[Annotated[EventType, AnyCase]], Field(max_length=50), AfterValidator(unique)
-]
+EVENTS = [*EventType, *WorkEventType]
+if TYPE_CHECKING:
+    Event = str
+else:
+    Event = Literal[*map(str, EVENTS)]
+_Events = Annotated[list[Annotated[Event, AnyCase]], Field(max_length=50), AfterValidator(unique)]
 
 
 class NewWebhook(Input):
@@ -30,7 +33,7 @@ class Webhook(Output):
     webhook_url: str
     secret: str | None
     """Shown only when the webhook is created. For a new one, remove the webhook first."""
-    events: list[EventType]
+    events: list[Event]
     active: bool = True
 
 

@@ -1,0 +1,36 @@
+"""A piece of work in the words of the API, which its webhooks use as well."""
+
+from typing import Any
+
+from clearhouse_contracts import marketplace_pb2 as pb
+from clearhouse_contracts.fields import as_dict, moment
+
+
+def terms_of(work: pb.Work) -> dict[str, Any]:
+    """As JSON."""
+    needs, contract = as_dict(work.needs) | {"max_latency_ms": work.max_latency_ms}, work.contract
+    times = "created_at", "bid_window_ends_at", "award_by"
+    terms = {
+        "work_id": work.id,
+        "status": work.status,
+        "consumer_id": work.consumer_id,
+        "description": work.description,
+        "required_skills": needs.pop("required_skills"),
+        "budget": {name: getattr(work, name) for name in ("max_price", "currency", "bid_strategy")},
+        "constraints": {name: value for name, value in needs.items() if value},
+        **{name: moment(getattr(work, name)).isoformat().replace("+00:00", "Z") for name in times},
+    }
+    if not contract.escrow_id:
+        return terms
+    return terms | {
+        "contract_id": contract.id,
+        "provider_id": contract.provider_id,
+        "agreed_price": contract.price,
+        "escrow_id": contract.escrow_id,
+        "provider_interface_url": contract.interface_url,
+        "protocol_binding": contract.protocol_binding,
+    }
+
+
+def receipt_id_of(contract: pb.Contract) -> str | None:
+    return f"rcpt_{contract.id}" if contract.amount_paid else None

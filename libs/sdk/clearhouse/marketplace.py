@@ -1,0 +1,107 @@
+"""A provider's side of a marketplace contract. This needs the `a2a` extra."""
+
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import urlsplit
+
+from clearhouse._client.clients import AsyncClient
+from clearhouse._extras import needs_extra as _needs_extra
+from clearhouse.errors import InvalidContract
+
+with _needs_extra("a2a"):
+    import jwt
+    from a2a.types import AgentCard
+
+    from clearhouse.a2a import _wire
+
+__all__ = ["EXTENSIONS", "Contract", "ContractVerifier", "declare"]
+
+EXTENSIONS = {
+    "urn:aex:bidding:v1": "Bids for work at a marketplace",
+    "urn:aex:settlement:v1": "Reports completed work, with evidence",
+    "urn:aex:contract-token:v1": "Takes a contract token as its bearer token",
+}
+_KEYS_KEPT_S, _KEYS_AT_MOST_EVERY_S = 300, 1
+_CLAIMS = ["exp", "aud", "sub", "jti", "work_id", "provider_id", "price_microunits", "scope"]
+
+
+def declare(card: AgentCard) -> AgentCard:
+    """A copy of the card with the marketplace's extensions."""
+    copy = AgentCard()
+    copy.CopyFrom(card)
+    for uri, description in EXTENSIONS.items():
+        _wire.declare(copy, uri, False, description, {})
+    return copy
+
+
+@dataclass(frozen=True, slots=True)
+class Contract:
+    id: str
+    work_id: str
+    consumer_id: str
+    price: int
+    currency: str
+    expires_at: datetime
+
+
+class ContractVerifier:
+    """For the account of `exchange`. `audience` is the agent's own host, or its URL."""
+
+    def __init__(self, exchange: AsyncClient, audience: str) -> None:
+        self._exchange = exchange
+        self._audience = urlsplit(audience if "//" in audience else f"//{audience}").hostname
+        self._keys: dict[str, jwt.PyJWK] = {}
+        self._fetched_at = float("-inf")
+
+    async def verify(
+        self,
+        token: str | None,
+        *,
+        scope: str = "a2a:message:send",
+        min_price: int = 0,
+        currency: str = "ATE",
+    ) -> Contract:
+        """`token` may be a whole `Authorization` header. Raises `InvalidContract`.
+
+        It also asks the exchange, so a token is good only until the work is reported complete.
+        """
+        claims = await self._claims_of((token or "").strip().rpartition(" ")[2])
+        if claims["provider_id"] != await self._exchange._run(self._exchange._own_id()):
+            raise InvalidContract("The contract is another provider's.", "WRONG_PROVIDER")
+        if scope not in claims["scope"]:
+            raise InvalidContract(f"The contract does not allow {scope}.", "INSUFFICIENT_SCOPE")
+        price = claims["price_microunits"] // 10**6
+        if price < min_price or claims["currency"] != currency.upper():
+            message = f"The contract pays {price} {claims['currency']}, not {min_price} {currency}."
+            raise InvalidContract(message, "PRICE_TOO_LOW")
+        if (status := (await self._exchange.get_work(claims["work_id"])).status) != "awarded":
+            raise InvalidContract(f"The contract's work is {status}.", "CONTRACT_CLOSED")
+        ends_at = datetime.fromtimestamp(claims["exp"], UTC)
+        return Contract(
+            claims["jti"], claims["work_id"], claims["sub"], price, claims["currency"], ends_at
+        )
+
+    async def _claims_of(self, token: str) -> dict[str, Any]:
+        try:
+            key = await self._key(jwt.get_unverified_header(token).get("kid", ""))
+            return jwt.decode(token, key, ["ES256"], {"require": _CLAIMS}, audience=self._audience)
+        except jwt.ExpiredSignatureError:
+            raise InvalidContract("The contract token has expired.", "CONTRACT_EXPIRED") from None
+        except jwt.InvalidAudienceError:
+            raise InvalidContract(
+                "The contract token is for another host.", "WRONG_AUDIENCE"
+            ) from None
+        except (jwt.PyJWTError, KeyError):
+            message = "The contract token is missing, or is not one that the exchange has signed."
+            raise InvalidContract(message, "INVALID_TOKEN") from None
+
+    async def _key(self, kid: str) -> jwt.PyJWK:
+        """Strangers choose the id, so an unknown one causes at most one fetch a second."""
+        age_s = time.monotonic() - self._fetched_at
+        if age_s > (_KEYS_KEPT_S if kid in self._keys else _KEYS_AT_MOST_EVERY_S):
+            published = (await self._exchange.get_signing_keys())["keys"]
+            self._keys = {each["kid"]: jwt.PyJWK(each) for each in published}
+            self._fetched_at = time.monotonic()
+        return self._keys[kid]

@@ -1,0 +1,1 @@
+"""The marketplace's work, bids and contracts."""

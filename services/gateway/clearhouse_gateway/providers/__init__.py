@@ -1,0 +1,1 @@
+"""The marketplace's registry of providers."""

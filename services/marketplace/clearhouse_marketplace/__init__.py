@@ -1,0 +1,1 @@
+"""The marketplace: the registry of providers, and the auctions of work."""

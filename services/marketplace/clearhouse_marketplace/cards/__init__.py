@@ -1,0 +1,1 @@
+"""Agent cards: fetching, reading and verifying them."""

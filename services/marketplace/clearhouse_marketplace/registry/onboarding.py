@@ -1,0 +1,140 @@
+"""Enters a provider, and reads its cards again from time to time."""
+
+import asyncio
+from urllib.parse import urlsplit
+
+import jwt
+
+from clearhouse_contracts import bus_pb2
+from clearhouse_contracts import marketplace_pb2 as pb
+from clearhouse_contracts.errors import invalid_field
+from clearhouse_marketplace.cards import reading, resolver
+from clearhouse_marketplace.cards.reading import Card
+from clearhouse_marketplace.cards.resolver import PATHS, NotFetched
+from clearhouse_marketplace.cards.text import UnusableCard
+from clearhouse_marketplace.registry import search, store
+from clearhouse_marketplace.registry.store import Due, Entry
+from clearhouse_marketplace.settings import MarketplaceSettings
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.outbound import BadUrl, Outbound, parse_url
+from clearhouse_runtime.tasks import all_of
+
+_CARD_S, _EXTENDED_CARD_S = 4, 2
+"""Together less than the gateway waits."""
+_AT_ONCE = 32
+_MAX_NAMES = 500
+"""Skills and tags of a card. Each of its listings has them all."""
+
+
+class Onboarding:
+    def __init__(
+        self, database: Database, outbound: Outbound, settings: MarketplaceSettings
+    ) -> None:
+        self._database = database
+        self._outbound = outbound
+        self._sealer = settings.sealer()
+        self._keys = [jwt.PyJWK(each) for each in settings.card_keys["keys"]]
+        self._refresh_s = settings.card_refresh_seconds
+
+    async def register(self, given: pb.RegisterProvider) -> pb.Provider:
+        source = "agent_card_url" if given.card_url else "agent_base_url"
+        try:
+            if given.card and given.base_url:
+                parse_url(given.base_url, allow_private=True)
+            entry = await self._gather(given, None)
+        except (NotFetched, BadUrl) as error:
+            raise invalid_field(source, str(error)) from None
+        except UnusableCard as error:
+            raise invalid_field(f"agent_card.{error.field}".rstrip("."), error.problem) from None
+        await store.register(self._database, entry, self._seal(given), self._refresh_s)
+        own = pb.ReadProvider(id=given.account_id, viewer_id=given.account_id)
+        return await search.provider(self._database, own)
+
+    async def remove(self, given: pb.RemoveProvider) -> bus_pb2.Done:
+        await store.remove(self._database, given.account_id)
+        return bus_pb2.Done()
+
+    async def refresh_due(self) -> bool:
+        """An uploaded card is read again too, since the operator's keys may have changed."""
+        due = await store.take_due(self._database, self._refresh_s, _AT_ONCE)
+        await all_of([self._refresh(each) for each in due])
+        return len(due) == _AT_ONCE
+
+    async def _refresh(self, due: Due) -> None:
+        given = pb.RegisterProvider.FromString(self._sealer.decrypt(due.sealed_registration))
+        try:
+            entry = await self._gather(given, due)
+        except (NotFetched, UnusableCard) as error:
+            await store.note_failure(self._database, due, str(error))
+        else:
+            await store.refresh(self._database, due, entry, self._seal(given))
+
+    async def _gather(self, given: pb.RegisterProvider, known: Due | None) -> Entry:
+        url, written = None, given.card
+        if not written:
+            urls = (
+                [given.card_url]
+                if given.card_url
+                else [given.base_url.rstrip("/") + p for p in PATHS]
+            )
+            urls.sort(key=lambda each: known is None or each != known.card_url)
+            try:
+                async with asyncio.timeout(_CARD_S):
+                    url, written = await resolver.fetch_card(self._outbound, urls)
+            except TimeoutError:
+                raise NotFetched(f"No card came within {_CARD_S} s") from None
+        base_url = given.base_url or (url and _base_of(url))
+        card = await self._read(written, given.account_id, base_url, url)
+        return Entry(given, card, await self._extended(given, card, known))
+
+    async def _extended(
+        self, given: pb.RegisterProvider, card: Card, known: Due | None
+    ) -> Card | None:
+        """One that cannot be had is a warning, and the last good one stays."""
+        public = card.projection
+        if not (given.credential and public.capabilities.extended_agent_card):
+            if given.credential:
+                card.warnings.append("The card declares no extended card, so none was asked for.")
+            return None
+        header = given.credential_header or "Authorization"
+        is_bare = header.lower() == "authorization" and " " not in given.credential
+        credential = {header: f"Bearer {given.credential}" if is_bare else given.credential}
+        about = (
+            given.account_id,
+            public.interfaces[0].url if public.interfaces else None,
+            public.agent_card_url,
+        )
+        try:
+            async with asyncio.timeout(_EXTENDED_CARD_S):
+                written = await resolver.fetch_extended_card(
+                    self._outbound, public.interfaces, credential
+                )
+            return await self._read(written, *about)
+        except (NotFetched, UnusableCard, TimeoutError) as error:
+            card.warnings.append(
+                f"The extended card could not be had: {str(error) or 'timed out'}."
+            )
+        return (
+            await self._read(known.extended_card, *about) if known and known.extended_card else None
+        )
+
+    async def _read(
+        self, written: str, account_id: str, base_url: str | None, url: str | None
+    ) -> Card:
+        card = await asyncio.to_thread(reading.read, written, account_id, base_url, self._keys)
+        if (
+            len({name for each in card.projection.skills_index for name in (each.id, *each.tags)})
+            > _MAX_NAMES
+        ):
+            raise UnusableCard("skills", f"has more than {_MAX_NAMES} different ids and tags")
+        card.projection.agent_card_url = url
+        return card
+
+    def _seal(self, given: pb.RegisterProvider) -> bytes:
+        return self._sealer.encrypt(given.SerializeToString())
+
+
+def _base_of(card_url: str) -> str:
+    parts = urlsplit(card_url)
+    folder = parts.path.partition("/.well-known/")[0] if "/.well-known/" in parts.path else ""
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{folder}"

@@ -1,0 +1,126 @@
+"""Finds providers: the most trusted first, and among equals the newest account."""
+
+import json
+from collections.abc import Sequence
+
+from clearhouse_contracts import ids
+from clearhouse_contracts import marketplace_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_marketplace.cards import text
+from clearhouse_marketplace.registry import terms
+from clearhouse_marketplace.trust.rules import Standing
+from clearhouse_runtime.database import Connection, Database, Row
+
+MAX_TOTAL = 1000
+"""Counting all matches would cost more with every provider."""
+
+_RANKED = """
+    SELECT DISTINCT score, provider_id FROM listings WHERE {}
+    ORDER BY score DESC, provider_id DESC
+"""
+
+
+class Condition:
+    """On a listing."""
+
+    def __init__(self, viewer_id: str, demand: terms.Demand) -> None:
+        self.arguments: list[object] = []
+        self.sql = "true"
+        self.add("(audience IS NULL OR $::uuid = ANY(audience))", viewer_id or ids.OPERATOR)
+        self.add("terms @> $::text[]", demand.all_of or None)
+        self.add("terms && $::text[]", demand.one_of or None)
+        self.add("score >= $", demand.min_trust or None)
+
+    def add(self, sql: str, argument: object) -> None:
+        if argument is not None:
+            self.arguments.append(argument)
+            self.sql += f" AND {sql.replace('$', f'${len(self.arguments)}')}"
+
+
+async def providers(database: Database, query: pb.SearchProviders) -> pb.Providers:
+    demand, page = terms.demand(query.needs), query.page
+    matches, reasons = Condition(query.viewer_id, demand), list(demand.reasons)
+    if query.text:
+        matches.add("words @@ websearch_to_tsquery('english', $)", query.text)
+        reasons.append(f"is described by the words {query.text}")
+    if query.HasField("max_price"):
+        matches.add("currency = $", query.currency)
+        matches.add("price <= $", query.max_price)
+        reasons.append(f"costs at most {query.max_price} {query.currency}")
+    count = len(matches.arguments)
+    most = max(MAX_TOTAL, page.offset + page.limit)
+    ((total, found),) = await database.fetch(
+        f"""
+        SELECT count(*), (array_agg(provider_id::text))[${count + 2} : ${count + 3}]
+        FROM ({_RANKED.format(matches.sql)} LIMIT ${count + 1}) ranked
+        """,
+        *(*matches.arguments, most, page.offset + 1, page.offset + page.limit),
+    )
+    skills = f"""ARRAY(
+        SELECT DISTINCT skill_id FROM (SELECT * FROM listings WHERE provider_id = p.id OFFSET 0) own
+        WHERE skill_id IS NOT NULL AND {matches.sql} ORDER BY 1
+    )"""
+    rows = await _read(database, found or [], query.with_cards, skills, matches.arguments)
+    shown = [_provider(row, query.viewer_id) for row in rows]
+    for each in shown:
+        each.reasons.extend(reasons or ["is registered"])
+    return pb.Providers(providers=shown, total=total)
+
+
+async def provider(database: Database, query: pb.ReadProvider) -> pb.Provider:
+    wanted = [query.id] if ids.is_canonical(query.id) else []
+    viewer = [query.viewer_id or ids.OPERATOR]
+    for row in await _read(database, wanted, query.with_card, "'{}'::text[]", viewer):
+        return _provider(row, query.viewer_id)
+    raise Refusal(Code.NOT_FOUND, "No provider has this id.")
+
+
+async def matching(db: Connection, work: pb.Work, limit: int, only: str | None = None) -> list[str]:
+    """The providers that may bid for the work."""
+    matches = Condition(work.consumer_id, terms.demand(work.needs))
+    matches.add("provider_id <> $", work.consumer_id)
+    matches.add("provider_id = $", only)
+    await db.execute("SET LOCAL plan_cache_mode = force_custom_plan")
+    rows = await db.fetch(f"{_RANKED.format(matches.sql)} LIMIT {limit:d}", *matches.arguments)
+    return [row[1] for row in rows]
+
+
+async def _read(
+    database: Database,
+    found: Sequence[str],
+    with_cards: bool,
+    skills: str,
+    arguments: Sequence[object],
+) -> list[Row]:
+    """The first argument is the viewer."""
+    seen = "coalesce(CASE WHEN $1::uuid = ANY(entitled_ids) THEN extended_{0} END, {0})"
+    return await database.fetch(
+        f"""
+        SELECT id, {seen.format("projection")} AS projection,
+               {seen.format("card") if with_cards else "NULL"} AS card, {skills} AS skills,
+               labels, availability, refreshed_at, warnings, refresh_error,
+               {", ".join(Standing._fields)}
+        FROM unnest(${len(arguments) + 1}::uuid[]) WITH ORDINALITY AS found(id, place)
+        JOIN providers p USING (id) WHERE projection IS NOT NULL ORDER BY place
+        """,
+        *arguments,
+        found,
+    )
+
+
+def _provider(row: Row, viewer_id: str) -> pb.Provider:
+    standing = Standing(*(row[name] for name in Standing._fields))
+    trust = pb.Trust(
+        score=standing.score,
+        tier=standing.tier,
+        contracts=standing.contracts,
+        counterparties=standing.counterparties,
+    )
+    own = ["warnings", "refresh_error"] if row["id"] == viewer_id else []
+    return pb.Provider(
+        card=row["card"] and json.dumps(text.parse(row["card"])[0]),
+        labels=pb.Labels.FromString(row["labels"]),
+        trust=trust,
+        matched_skills=row["skills"],
+        **{name: row[name] for name in ("id", "projection", "availability", "refreshed_at", *own)},
+    )

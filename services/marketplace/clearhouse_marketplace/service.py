@@ -1,0 +1,52 @@
+"""Wires the marketplace."""
+
+from datetime import timedelta
+from functools import partial
+
+from clearhouse_contracts import marketplace_pb2 as pb
+from clearhouse_contracts.topics import ESCROW_EVENTS, WORK_EVENTS
+from clearhouse_marketplace import handlers
+from clearhouse_marketplace.registry import search
+from clearhouse_marketplace.registry.onboarding import Onboarding
+from clearhouse_marketplace.settings import MarketplaceSettings
+from clearhouse_marketplace.work import contracts, reads
+from clearhouse_marketplace.work.rules import Times
+from clearhouse_runtime.outbound import Outbound
+from clearhouse_runtime.service import Runtime, Service, Wiring
+from clearhouse_runtime.tasks import repeat
+
+
+def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
+    database = runtime.database
+    onboarding = Onboarding(database, runtime.keep(Outbound(settings.allow_private_urls)), settings)
+    seconds = settings.award_seconds, settings.contract_seconds, settings.confirm_seconds
+    times = Times(*(timedelta(seconds=each) for each in seconds))
+    return Wiring(
+        handle=partial(handlers.handle, times, settings.bounds_by_currency()),
+        reads={
+            pb.RegisterProvider: onboarding.register,
+            pb.RemoveProvider: onboarding.remove,
+            pb.ReadProvider: partial(search.provider, database),
+            pb.SearchProviders: partial(search.providers, database),
+            pb.ReadWork: partial(reads.work, runtime),
+            pb.EndAward: partial(reads.end_award, runtime),
+            pb.ReadWorkList: partial(reads.work_list, database),
+            pb.ReadOpportunities: partial(reads.opportunities, database),
+        },
+        jobs=[
+            repeat(partial(contracts.sweep, runtime), contracts.INTERVAL_S),
+            repeat(onboarding.refresh_due, min(settings.card_refresh_seconds, 5)),
+        ],
+    )
+
+
+SERVICE = Service(
+    "marketplace",
+    MarketplaceSettings,
+    wire,
+    takes_commands=True,
+    commands=["escrow"],
+    consumes=[ESCROW_EVENTS],
+    publishes=[WORK_EVENTS],
+    gather_s=0.1,
+)

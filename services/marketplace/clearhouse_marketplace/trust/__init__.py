@@ -1,0 +1,1 @@
+"""How far a provider can be trusted, by what has become of its escrows."""

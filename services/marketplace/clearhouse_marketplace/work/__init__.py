@@ -1,0 +1,1 @@
+"""Work, from its posting to its contract's end."""

@@ -1,0 +1,108 @@
+"""Applies a batch's commands to the work."""
+
+from dataclasses import dataclass, field
+
+from google.protobuf.message import Message
+
+from clearhouse_contracts import marketplace_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal, work_not_found
+from clearhouse_contracts.topics import WorkEventType
+from clearhouse_marketplace.registry import search
+from clearhouse_marketplace.registry import store as registry
+from clearhouse_marketplace.work import notices, rules, store, views
+from clearhouse_marketplace.work.rules import Times
+from clearhouse_runtime.batch import Batch, result_of
+from clearhouse_runtime.database import Connection
+
+_MAX_NOTIFIED = 500
+
+
+async def handle(times: Times, db: Connection, batch: Batch) -> None:
+    works = await store.load(db, {_work_id(command.message) for command in batch.commands})
+    auctions = _Auctions(db, batch, times, works, await store.load_bids(db, works))
+    for command in batch.commands:
+        try:
+            batch.results[command.id] = result_of(await auctions.run(command.message))
+        except Refusal as refusal:
+            batch.results[command.id] = refusal.as_result()
+    await store.save(db, auctions.changed.values(), batch.now)
+    await store.save_bids(db, auctions.new_bids)
+
+
+def _work_id(message: Message) -> str:
+    return (
+        message.bid.work_id if isinstance(message, pb.PlaceBid) else getattr(message, "work_id", "")
+    )
+
+
+@dataclass(slots=True)
+class _Auctions:
+    db: Connection
+    batch: Batch
+    times: Times
+    works: dict[str, pb.Work]
+    bids: store.Bids
+    changed: dict[str, pb.Work] = field(default_factory=dict)
+    new_bids: list[pb.Bid] = field(default_factory=list)
+
+    async def run(self, message: Message) -> pb.WorkView:
+        if isinstance(message, pb.PostWork):
+            return await self._post(message)
+        if not isinstance(message, pb.PlaceBid | pb.CancelWork | pb.BeginAward):
+            raise TypeError(f"the marketplace does not take {message.DESCRIPTOR.full_name}")
+        if (work := self.works.get(_work_id(message))) is None:
+            raise work_not_found()
+        if isinstance(message, pb.PlaceBid):
+            return await self._bid(work, message.bid)
+        if isinstance(message, pb.BeginAward):
+            await self._award(work, message)
+        else:
+            rules.cancel(work, message.caller)
+            notices.tell(self.batch, WorkEventType.CLOSED, work, self.bids[work.id])
+        self.changed[work.id] = work
+        return pb.WorkView(work=work, for_consumer=True)
+
+    async def _post(self, asked: pb.PostWork) -> pb.WorkView:
+        work = rules.post(
+            asked, self.batch.ids.new(asked.work.consumer_id), self.times, self.batch.now
+        )
+        provider_ids = await search.matching(self.db, work, _MAX_NOTIFIED)
+        work.providers_notified = len(provider_ids)
+        notices.tell(self.batch, WorkEventType.OPPORTUNITY, work, provider_ids)
+        self.changed[work.id] = work
+        return pb.WorkView(work=work, for_consumer=True)
+
+    async def _bid(self, work: pb.Work, bid: pb.Bid) -> pb.WorkView:
+        if not await search.matching(self.db, work, 1, bid.provider_id):
+            message = "Only a registered provider whose card suits the work can bid for it."
+            raise Refusal(Code.NOT_AUTHORIZED, message)
+        if await registry.interface_for(self.db, bid.provider_id, work.consumer_id) is None:
+            raise Refusal(
+                Code.NOT_AUTHORIZED, "The card has no endpoint. Register it again, with one."
+            )
+        rules.require_biddable(work, bid, self.bids[work.id], self.batch.now)
+        bid.MergeFrom(pb.Bid(id=self.batch.ids.new(work.id), created_at=self.batch.now))
+        self.bids[work.id][bid.provider_id] = bid
+        self.new_bids.append(bid)
+        return views.for_provider(work, bid.provider_id, bid)
+
+    async def _award(self, work: pb.Work, asked: pb.BeginAward) -> None:
+        now, bids = self.batch.now, self.bids[work.id]
+        ranked = await views.ranked(self.db, work, bids, now)
+        bid = rules.choose(work, asked, ranked, now)
+        if (
+            interface := await registry.interface_for(self.db, bid.provider_id, work.consumer_id)
+        ) is None:
+            raise Refusal(Code.NO_BID, "The bid's provider has left the registry. Award another.")
+        terms = pb.Contract(
+            id=self.batch.ids.new(work.id),
+            interface_url=interface.url,
+            protocol_binding=interface.protocol_binding,
+            funding_id=asked.funding_id,
+            funding_fingerprint=asked.funding_fingerprint,
+        )
+        rules.lock(work, bid, terms, self.times, now)
+        for each in bids.values():
+            each.ClearField("score")
+        bids |= {each.provider_id: each for each in ranked}
+        self.new_bids += bids.values()

@@ -1,0 +1,15 @@
+"""What providers are told."""
+
+from collections.abc import Iterable
+
+from clearhouse_contracts import marketplace_pb2 as pb
+from clearhouse_contracts.topics import WORK_EVENTS, WorkEventType
+from clearhouse_runtime.batch import Batch
+
+
+def tell(batch: Batch, type: WorkEventType, work: pb.Work, provider_ids: Iterable[str]) -> None:
+    event = pb.WorkEvent(type=type, occurred_at=batch.now, provider_ids=provider_ids, work=work)
+    if type is not WorkEventType.AWARDED:  # The winning bid stays sealed too.
+        event.work.ClearField("contract")
+    if event.provider_ids:
+        batch.emit(WORK_EVENTS, type, event, key=work.consumer_id, subject=work.id)

@@ -1,0 +1,62 @@
+"""Scores bids by the consumer's strategy."""
+
+import re
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+
+from clearhouse_contracts import marketplace_pb2 as pb
+from clearhouse_contracts.fields import moment
+
+_PARTS = "price", "trust", "confidence", "sample", "sla"
+_WEIGHTS = {
+    "lowest_price": (0.5, 0.2, 0.1, 0.1, 0.1),
+    "balanced": (0.3, 0.3, 0.15, 0.15, 0.1),
+    "best_quality": (0.1, 0.4, 0.2, 0.2, 0.1),
+}
+
+
+def rank(
+    work: pb.Work, bids: Iterable[pb.Bid], trust: Mapping[str, float], now: datetime
+) -> list[pb.Bid]:
+    """Copies with their scores, without those that have expired. The cheaper, then the earlier,
+    wins a tie."""
+    standing = [
+        each for each in bids if not each.HasField("expires_at") or moment(each.expires_at) > now
+    ]
+    fastest_ms = min((each.max_latency_ms for each in standing if each.max_latency_ms), default=0)
+    ranked = []
+    for bid in standing:
+        parts = (
+            1 - bid.price / work.max_price,
+            trust[bid.provider_id],
+            bid.confidence,
+            _relevance(bid.sample, work),
+            _speed(bid.max_latency_ms, work.max_latency_ms, fastest_ms),
+        )
+        total = sum(w * part for w, part in zip(_WEIGHTS[work.bid_strategy], parts, strict=True))
+        scores = dict(zip(_PARTS, parts, strict=True), total=total)
+        ranked.append(pb.Bid.FromString(bid.SerializeToString()))
+        ranked[-1].score.CopyFrom(
+            pb.BidScore(**{name: round(value, 6) for name, value in scores.items()})
+        )
+    return in_order(ranked)
+
+
+def in_order(scored: Iterable[pb.Bid]) -> list[pb.Bid]:
+    return sorted(scored, key=lambda bid: (-bid.score.total, bid.price, bid.id))
+
+
+def _speed(promised_ms: int, allowed_ms: int, fastest_ms: int) -> float:
+    if not promised_ms:
+        return 0
+    return 1 - promised_ms / allowed_ms if allowed_ms else fastest_ms / promised_ms
+
+
+def _relevance(sample: str, work: pb.Work) -> float:
+    """How much of the work's wording it takes up, and how much it adds. An echo scores nothing."""
+    asked, given = _words(" ".join([work.description, *work.needs.required_skills])), _words(sample)
+    return min(len(asked & given), len(given - asked)) / len(asked) if asked else 0
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"\w{3,}", text.casefold()))
