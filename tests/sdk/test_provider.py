@@ -231,3 +231,18 @@ async def test_a_binding_escrow_can_be_required_and_is_given_back_on_failure(sel
     failed = await ask(url, metadata=paying(escrow_id := alice.hold(bob, binding=True)))
     assert (failed.state, alice.status_of(escrow_id)) == ("failed", "refunded")
     assert "private" not in repr(failed)
+
+
+@pytest.mark.parametrize("disguise", [{"role": "agent"}, {"messageId": "always the same"}])
+async def test_each_turns_input_is_counted_however_it_is_labelled(sell, http, alice, bob, disguise):
+    async def question(context, task):
+        await task.requires_input(saying(task, "More?"))
+
+    url = await sell(Price(1, "per-unit", unit_size=1), Worker(question))
+    metadata, task, states = paying(alice.hold(bob, 35)), {}, []
+    for _ in range(4):
+        call = message_v03("x" * 10, metadata)
+        call["params"]["message"] |= disguise | {"taskId": task["id"]} if task else {}
+        task = (await http.post(url, json=call)).json()["result"]
+        states.append(task["status"]["state"])
+    assert states == [*["input-required"] * 3, "rejected"]

@@ -19,7 +19,7 @@ from clearhouse.a2a._relay import Relay
 from clearhouse.a2a._request import Request
 from clearhouse.a2a._till import Standing, Till, hastily
 from clearhouse.a2a._wire import KEY, Json
-from clearhouse.a2a._work import Work
+from clearhouse.a2a._work import Work, stop
 from clearhouse.errors import ClearhouseError, NoDeal, Unavailable, UnfitEscrow
 from clearhouse.models import Escrow
 from clearhouse.negotiation import Negotiation, Strategy, Terms
@@ -110,13 +110,25 @@ class PaidExecutor(AgentExecutor):
             await self._executor.cancel(context, event_queue)
             return
         if work is None:
-            paid = None
-            if escrow_id := record.get("escrowId"):
-                paid = await self._till.find(escrow_id, record.get("exchangeUrl"))
+            paid = await self._still_open(record, context.task_id)
             work = Work(Relay(context, event_queue), record, paid, self._provenance)
         if not record.get("awaitingPayment"):
-            await self._executor.cancel(context, work.relay)
+            await stop(self._executor, context, work.relay)
         await work.end(_tasks.CANCELED, "The task is canceled.")
+
+    async def _still_open(
+        self, record: Json, task_id: str | None
+    ) -> tuple[AsyncClient, Escrow] | None:
+        """The stored task may lag behind its delivery, or name an escrow that nobody checked."""
+        if not (escrow_id := record.get("escrowId")):
+            return None
+        try:
+            exchange, escrow = await self._till.find(escrow_id, record.get("exchangeUrl"))
+        except ClearhouseError as error:
+            _log.warning("Task %s is canceled without its escrow: %a", task_id, str(error))
+            return None
+        is_open = escrow.accepted_task_id == task_id and not escrow.delivered_at
+        return (exchange, escrow) if is_open else None
 
     @property
     def _demand(self) -> float:
@@ -242,8 +254,8 @@ class PaidExecutor(AgentExecutor):
         exchange: AsyncClient | None,
         payment: Payment,
     ) -> None:
+        record["characters"] = request.characters
         if record.pop("awaitingPayment", None):
-            record["formalities"] = len(request.messages) - 1
             for name in "proposedPrice", "round", "maxRounds", "deadline":
                 record.pop(name, None)
         await relay.send(relay.status(_tasks.WORKING, None, {KEY: record}))

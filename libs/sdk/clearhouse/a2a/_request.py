@@ -26,7 +26,9 @@ class Request:
     def of(cls, context: RequestContext) -> Self:
         task, message = context.current_task, context.message
         assert message is not None
-        earlier = [each for each in task.history if each.role != Role.ROLE_AGENT] if task else []
+        history = task.history if task else []
+        # The first is the requester's, whatever role it claims.
+        earlier = [*history[:1], *(each for each in history[1:] if each.role != Role.ROLE_AGENT)]
         outer = Struct()
         outer.update(context.metadata)
         return cls(
@@ -65,9 +67,11 @@ class Request:
     @property
     def characters(self) -> int:
         """Of the input so far, without the messages that only negotiated or paid."""
-        skipped = int(self.record.get("formalities", 0))
-        counted = self.messages[:1] + (self.messages[1 + skipped :] if self.has_begun else [])
-        return sum(len(_tasks.text_of(each.parts)) for each in counted)
+        sizes = [len(_tasks.text_of(each.parts)) for each in self.messages]
+        if not self.has_begun:
+            return sizes[0]
+        # By the provider's own count: the history omits a message that repeats an id.
+        return int(self.record.get("characters", sum(sizes[:-1]))) + sizes[-1]
 
     def for_executor(self) -> RequestContext:
         """Once paid for, the first message: that is what was priced."""

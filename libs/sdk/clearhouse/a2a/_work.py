@@ -7,6 +7,8 @@ import time
 from collections.abc import Awaitable, Mapping
 from typing import Any
 
+from a2a.server.agent_execution import AgentExecutor, RequestContext
+from a2a.server.events import EventQueue
 from a2a.types import Task, TaskState, TaskStatusUpdateEvent
 
 from clearhouse._client.clients import AsyncClient
@@ -34,7 +36,7 @@ class Work:
         self._paid = paid
         self._provenance = provenance
         self._began = time.monotonic() - record.get("secondsWorked", 0)
-        self._is_ending = False
+        self._ending: asyncio.Task[None] | None = None
         relay.on_update = self._pass_on
 
     async def run(self, execution: Awaitable[None], limit_s: float | None) -> None:
@@ -52,21 +54,31 @@ class Work:
                 await self.end(_tasks.FAILED, "The agent has failed.")
 
     async def end(self, state: TaskState, text: str) -> None:
+        """An ending that is already under way stands, and is waited for."""
         await self.relay.enqueue_event(self.relay.status(state, text, {}))
+        if self._ending:
+            await asyncio.shield(self._ending)
 
     async def _pass_on(self, update: _tasks.Update) -> None:
-        if self._is_ending:
+        if self._ending:
             return
         if isinstance(update, TaskStatusUpdateEvent):
             if update.status.state in _tasks.WAITING:
                 self._record["secondsWorked"] = round(time.monotonic() - self._began, 3)
             elif update.status.state in _tasks.ENDED:
-                self._is_ending = True
                 self._stop_clock()
-                # First, so that the requester cannot settle before the delivery is on record.
-                await self._tell_exchange(update.status.state, update)
+                # Apart from the executor, or canceling that would stop the delivery too.
+                self._ending = asyncio.create_task(self._close(update))
+                await asyncio.shield(self._ending)
+                return
             update.metadata[KEY] = self._record
         await self.relay.send(update)
+
+    async def _close(self, ending: TaskStatusUpdateEvent) -> None:
+        # First, so that the requester cannot settle before the delivery is on record.
+        await self._tell_exchange(ending.status.state, ending)
+        ending.metadata[KEY] = self._record
+        await self.relay.send(ending)
 
     def _stop_clock(self) -> None:
         limit: asyncio.Timeout | None = getattr(self, "_limit", None)
@@ -93,6 +105,14 @@ class Work:
                 self._record["settlementStatus"] = "refunded"
         except ClearhouseError as error:
             _log.warning("Escrow %s has no record of how its task ended: %a", escrow.id, str(error))
+
+
+async def stop(executor: AgentExecutor, context: RequestContext, queue: EventQueue) -> None:
+    """An executor may refuse. a2a-sdk stops it all the same, so the money must follow."""
+    try:
+        await executor.cancel(context, queue)
+    except Exception as error:
+        _log.warning("The executor did not cancel task %s: %a", context.task_id, error)
 
 
 def _storable(content: str) -> str:
