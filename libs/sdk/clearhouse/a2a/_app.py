@@ -3,14 +3,16 @@
 import contextlib
 import logging
 from collections.abc import AsyncIterator
+from typing import Any
 
 from a2a.extensions.common import get_requested_extensions
 from a2a.server.agent_execution import AgentExecutor
+from a2a.server.context import ServerCallContext
 from a2a.server.request_handlers import DefaultRequestHandler
 from a2a.server.request_handlers.response_helpers import agent_card_to_dict
 from a2a.server.routes import create_jsonrpc_routes
 from a2a.server.tasks import InMemoryTaskStore, TaskStore
-from a2a.types import AgentCard
+from a2a.types import AgentCard, SendMessageRequest
 from starlette.applications import Starlette
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.middleware import Middleware
@@ -36,7 +38,7 @@ def create_app(
     unless `task_store` is given.
     """
     store = task_store or InMemoryTaskStore()
-    handler = DefaultRequestHandler(executor, store, _completed(card, "/"))
+    handler = _Handler(executor, store, _completed(card, "/"))
     declared = {extension.uri for extension in card.capabilities.extensions}
 
     async def current_card(url: str) -> AgentCard:
@@ -102,6 +104,23 @@ def _completed(card: AgentCard, url: str) -> AgentCard:
             url=url, protocol_binding="JSONRPC", protocol_version=version
         )
     return whole
+
+
+class _Handler(DefaultRequestHandler):
+    """T402 pays in a message with metadata and no parts, which a2a-sdk would refuse."""
+
+    def on_message_send(self, params: SendMessageRequest, context: ServerCallContext) -> Any:
+        return super().on_message_send(_with_a_part(params), context)
+
+    def on_message_send_stream(self, params: SendMessageRequest, context: ServerCallContext) -> Any:
+        return super().on_message_send_stream(_with_a_part(params), context)
+
+
+def _with_a_part(request: SendMessageRequest) -> SendMessageRequest:
+    message = request.message
+    if message.task_id and not message.parts and (message.metadata or request.metadata):
+        message.parts.add(text="")
+    return request
 
 
 class _Echo:

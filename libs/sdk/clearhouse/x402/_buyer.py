@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import uuid
+from collections.abc import Awaitable
 from dataclasses import dataclass
 from typing import Self
 
@@ -107,9 +108,12 @@ class Purchase:
         return await self._conclude()
 
     async def _send(self, message: Message) -> None:
+        await self._in_time(self._conversation.send(message, {}))
+
+    async def _in_time(self, answer: Awaitable[None]) -> None:
         try:
             async with asyncio.timeout(self._timeout_s):
-                await self._conversation.send(message, {})
+                await answer
         except TimeoutError:
             raise Unavailable(
                 "The merchant has not answered in time.", "AGENT_UNAVAILABLE"
@@ -196,8 +200,7 @@ class Buyer:
         wishes = _Wishes(self._wallet, purchase_id or str(uuid.uuid4()), max_price, tier, card)
         purchase, key = Purchase(conversation, wishes, self._timeout_s), key_of("task", purchase_id)
         if purchase_id and (task_id := await self._store.get(key)):
-            async with asyncio.timeout(self._timeout_s):
-                await conversation.follow(json.loads(task_id))
+            await purchase._in_time(conversation.follow(json.loads(task_id)))
         else:
             await purchase._send(as_message(message))
             if purchase_id and conversation.task.id:

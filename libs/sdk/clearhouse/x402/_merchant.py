@@ -17,6 +17,7 @@ from clearhouse.a2a._app import declared_by
 from clearhouse.a2a._payment import payment_of
 from clearhouse.a2a._relay import Relay
 from clearhouse.a2a._request import Request, with_message
+from clearhouse.a2a._work import stop
 from clearhouse.stores import MemoryStore, Store
 from clearhouse.x402 import _dialects, _mandates
 from clearhouse.x402._asking import Paid, PaymentRequired, paid_by
@@ -83,15 +84,17 @@ class Merchant(AgentExecutor):
 
     async def cancel(self, context: RequestContext, event_queue: EventQueue) -> None:
         sale, bill = self._sales.get(context.task_id or ""), Bill.of(context.current_task)
-        if sale and sale.closing:
-            await asyncio.shield(sale.closing)
-        elif bill is None or bill.payer:
+        if bill is None or bill.payer:
             await self._executor.cancel(context, event_queue)
-        else:
-            relay = Relay(context, event_queue)
+            return
+        relay = Relay(context, event_queue)
+        # First, since an executor that is told to stop may return as if it had finished.
+        if await Sale(relay, bill, self._facilitator, self._store).abandon():
             if sale:  # What the executor says as it stops has not been paid for either.
-                await self._executor.cancel(context, _Watched(None))
-            await relay.send(relay.status(_tasks.CANCELED, "Nothing was charged.", {}))
+                await stop(self._executor, context, _Watched(None))
+            await relay.send(relay.status(_tasks.CANCELED, "The task is canceled.", {}))
+        elif sale and sale.closing:
+            await asyncio.shield(sale.closing)
 
     async def _serve(self, bill: Bill | None, context: RequestContext, queue: EventQueue) -> None:
         """Work that asks for nothing passes through untouched."""
@@ -118,11 +121,14 @@ class Merchant(AgentExecutor):
         if families := _dialects.families_in(request.metadata):
             bill = replace(bill, dialect=bill.dialect._replace(families=families))
         sale = Sale(relay, bill, self._facilitator, self._store)
+        if await sale.is_settling():  # At another replica, which will end the task.
+            return
         status = _dialects.read(request.metadata, "status")
         mandated, cart_id = _mandates.payment_in(request.messages[-1].parts)
         payload = mandated or _dialects.read(request.metadata, "payload")
         if status == PaymentStatus.REJECTED:
-            await sale.say(_tasks.FAILED, "The buyer has declined.", PaymentStatus.REJECTED)
+            if await sale.abandon():
+                await sale.say(_tasks.FAILED, "The buyer has declined.", PaymentStatus.REJECTED)
         elif payload is None and status != PaymentStatus.SUBMITTED:
             await sale.ask()
         else:

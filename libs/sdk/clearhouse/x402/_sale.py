@@ -28,6 +28,7 @@ _log = logging.getLogger("clearhouse.x402")
 
 _CLOCK_SLACK_S = 3600
 _BILL_KEPT_S = 30 * 86400
+_SETTLING_S = 600
 _UNDONE = {_tasks.FAILED, _tasks.REJECTED, _tasks.CANCELED}
 
 
@@ -52,6 +53,18 @@ class Sale:
     async def say(self, state: TaskState, text: str, status: PaymentStatus, **fields: Any) -> None:
         await self._relay.send(self._marked(self._relay.status(state, text, {}), status, **fields))
 
+    async def abandon(self) -> bool:
+        """Keeps every replica from settling for this bill. False if one is doing so now."""
+        return float(await self._decide("0")) < time.time()
+
+    async def is_settling(self) -> bool:
+        return float(await self._store.get(key_of("outcome", self._bill.id)) or 0) > time.time()
+
+    async def _decide(self, busy_until: str) -> str:
+        """The first decision stands. It is a time, since whoever settles may crash."""
+        key, until = key_of("outcome", self._bill.id), self._bill.until + _BILL_KEPT_S
+        return await first(self._store, key, busy_until, until)
+
     async def run(
         self, payload: object, cart_id: str | None, work: Callable[[EventQueue], Awaitable[None]]
     ) -> None:
@@ -62,7 +75,8 @@ class Sale:
             await self.ask(error=error.code)
             return
         except PaymentFailed as error:
-            await self._fail(error)
+            if await self.abandon():
+                await self._fail(error)
             return
         await self.say(_tasks.WORKING, "The payment is verified.", PaymentStatus.VERIFIED)
         if failure := await self._work(payment, work):
@@ -124,6 +138,9 @@ class Sale:
         return last if is_ending else None  # type: ignore[return-value]
 
     async def _close(self, payment: Payment) -> None:
+        if await self._decide(mine := str(time.time() + _SETTLING_S)) != mine:
+            await self._relay.send(self._relay.status(_tasks.CANCELED, "Nothing was charged.", {}))
+            return
         try:
             transaction = await self._facilitator._settle(payment)
         except PaymentFailed as error:
