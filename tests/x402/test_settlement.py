@@ -100,3 +100,13 @@ async def test_a_settlement_that_was_cut_short_goes_on(
     await settler().settle("deal", payments)
     assert (alice.money(), bob.money()) == ((69, 0), (130, 0))
     assert (node.balance_of(payer.address), node.balance_of(seller)) == ("8", "2")
+
+
+async def test_a_wallet_that_forgets_in_a_crash_pays_once(
+    settler, wallet, on_chain, node, payer, seller
+):
+    with pytest.raises(Crash):
+        await settler((1, "submit", Crash)).settle("deal", {seller: on_chain(2)})
+    wallet._store = MemoryStore()
+    await settler().settle("deal", {seller: on_chain(2)})
+    assert (node.balance_of(payer.address), node.balance_of(seller)) == ("8", "2")

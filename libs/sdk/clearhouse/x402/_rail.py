@@ -49,8 +49,10 @@ class EvmRail:
         if leg.terms.currency != self._asset.address.lower():
             raise ValueError(f"This rail pays only in {self._asset.address}.")
         self._option(leg, leg.payee)  # So that a wrong address shows before any money moves.
-        payment = await self._sign(self._wallet, self._option(leg, self._holder.address), leg.id)
-        if await self._submitted(leg) is None:
+        # Only the recorded one is settled: a wallet that has forgotten it would sign another.
+        while (payment := await self._submitted(leg)) is None:
+            option = self._option(leg, self._holder.address)
+            payment = await self._sign(self._wallet, option, leg.id)
             await self._facilitator._verify(payment)
             signed = encode(options.as_json(payment.for_facilitator()[0]))
             await first(self._store, key_of("submitted", leg.id), signed)
