@@ -164,6 +164,31 @@ class TestAtTwoGateways:
         assert pay(alice, sign(payer, price_of(alice))).status in (402, 201)
         eventually(lambda: alice.money() == (150, 0))
 
+    def test_a_refused_payment_may_come_again_at_another_gateway(
+        self, doors, proxy, forward, payer, alice
+    ):
+        refusal = {"success": False, "errorReason": "insufficient_funds"}
+        proxy.respond = lambda call: call.answer(
+            200, forward(call) if "verify" in call.path else refusal
+        )
+        pay(alice, payload := sign(payer, price_of(alice))).refused("PAYMENT_FAILED")
+        proxy.respond = lambda call: call.answer(200, forward(call))
+        assert pay(doors[1].admit(alice), payload).expect(201)["new_balance"] == 150
+
+    @pytest.mark.parametrize("reason", ["unexpected_settle_error", "Receipt timed out"])
+    def test_a_facilitator_that_is_unsure_has_not_refused(
+        self, proxy, forward, payer, alice, reason
+    ):
+        def unsure_once(call):
+            if "settle" not in call.path:
+                return call.answer(200, forward(call))
+            proxy.respond = lambda call: call.answer(200, forward(call))
+            return call.answer(200, {"success": False, "errorReason": reason})
+
+        proxy.respond = unsure_once
+        assert pay(alice, sign(payer, price_of(alice))).status in (201, 503)
+        eventually(lambda: alice.money() == (150, 0))
+
 
 def test_a_crash_between_settling_and_crediting_loses_nothing(
     gateway, proxy, forward, node, payer, alice

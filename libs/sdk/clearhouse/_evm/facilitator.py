@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import re
 from collections.abc import Mapping
 from typing import Self
 
@@ -17,6 +18,8 @@ from clearhouse._evm.payments import Payment
 from clearhouse.errors import PaymentFailed, Unavailable
 
 _RETRY_S = 0.25, 1, 4
+_UNSURE = re.compile(r"pending|unexpected|unknown_error|timed?[ _-]?out", re.IGNORECASE)
+"""A facilitator gives such reasons after it has sent the transfer, too."""
 
 
 class Facilitator:
@@ -78,7 +81,7 @@ class Facilitator:
             doubt = _silent(error)
         except PaymentFailed as refusal:
             # Anyone can hand an authorization to the chain, so a used nonce may mean paid.
-            is_open = refusal.code == ErrorCode.DUPLICATE_NONCE or "pending" in refusal.message
+            is_open = refusal.code == ErrorCode.DUPLICATE_NONCE or _UNSURE.search(refusal.message)
             if not (in_doubt or is_open):
                 raise
             doubt = Unavailable(refusal.message, "SETTLEMENT_UNKNOWN")

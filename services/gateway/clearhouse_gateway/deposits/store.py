@@ -79,7 +79,8 @@ async def page(
 async def enter(database: Database, new: Record) -> tuple[Record, bool]:
     """The record of this request or this payment, and whether it is the caller's to settle.
 
-    A payment that has failed may be tried again, as after its wallet was filled.
+    A payment that has failed may be tried again, as after its wallet was filled. That may be at
+    another of the exchange's addresses, so of its terms only the option counts.
     """
     async with database.transaction() as db:
         await db.execute("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", new.command_id)
@@ -93,7 +94,8 @@ async def enter(database: Database, new: Record) -> tuple[Record, bool]:
             ON CONFLICT (key) DO UPDATE
             SET status = 'settling', attempts = p.attempts + 1, next_attempt_at = {_LEASE},
                 command_id = $6, created_at = now(), error_code = NULL, error = NULL
-            WHERE p.status = 'failed' AND (p.account_id, p.terms) = ($3, $7)
+            WHERE p.status = 'failed' AND p.account_id = $3
+                AND p.terms -> 'option' = excluded.terms -> 'option'
             RETURNING {COLUMNS}
             """,
             *new[:8],
