@@ -264,6 +264,19 @@ async def test_a_quoted_price_stands_and_buys_the_message_that_was_priced(
     assert (await ask(url, "free")).said == "free for None"
 
 
+async def test_an_async_function_may_have_an_async_price(option):
+    async def price(text):
+        return None if text == "free" else option
+
+    @paid(price)
+    async def answer(text):
+        return text
+
+    assert await answer("free") == "free"
+    with pytest.raises(PaymentRequired):
+        await answer("dear")
+
+
 async def test_a_cheap_payment_does_not_open_a_dearer_function(sell, node, option, payer, seller):
     async def work(context, task):
         if current_payment() is None:

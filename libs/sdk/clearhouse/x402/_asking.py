@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
@@ -68,25 +68,32 @@ def require_payment(*options: Options, resource: str = "task", message: str = ""
     raise asked
 
 
-def paid(*options: Options | Callable[..., Options | None]) -> Callable[[F], F]:
+def paid(
+    *options: Options | Callable[..., Options | Awaitable[Options | None] | None],
+) -> Callable[[F], F]:
     """Decorates a function, so that it runs only for a task that has been paid for.
 
     For a dynamic price, give a function of the same arguments. If that gives None, it is free.
+    It may be async if the decorated function is.
     """
     fixed = [each if callable(each) else _flat([each]) for each in options]
 
     def decorate(function: F) -> F:
-        def require(*args: Any, **kwargs: Any) -> None:
-            found = [each(*args, **kwargs) if callable(each) else each for each in fixed]
+        def prices(*args: Any, **kwargs: Any) -> list[Any]:
+            return [each(*args, **kwargs) if callable(each) else each for each in fixed]
+
+        def require(found: list[Any]) -> None:
             if any(each is not None for each in found):
                 require_payment(*filter(None, found), resource=function.__qualname__)
 
         def plain(*args: Any, **kwargs: Any) -> Any:
-            require(*args, **kwargs)
+            require(prices(*args, **kwargs))
             return function(*args, **kwargs)
 
         async def awaited(*args: Any, **kwargs: Any) -> Any:
-            return await plain(*args, **kwargs)
+            found = prices(*args, **kwargs)
+            require([await each if inspect.isawaitable(each) else each for each in found])
+            return await function(*args, **kwargs)
 
         wrapper = awaited if inspect.iscoroutinefunction(function) else plain
         return cast(F, functools.wraps(function)(wrapper))
