@@ -208,9 +208,9 @@ def test_silence_confirms(exchange, skill, alice, bob):
     with (
         exchange.frozen("marketplace"),
         exchange.replica("marketplace", CONFIRM_SECONDS=1) as quick,
+        exchange.replica(MARKETPLACE_URL=quick.url) as door,
     ):
-        with exchange.replica(MARKETPLACE_URL=quick.url) as door:
-            made = contract(door.admit(alice), door.admit(bob), skill)
+        made = contract(door.admit(alice), door.admit(bob), skill)
     assert complete(bob, made["work_id"]).expect()["confirm_by"]
     eventually(lambda: bob.money() == (120, 0))
     assert read(alice, made["work_id"])["receipt_id"]
