@@ -5,7 +5,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev x402 test test-surroundings lint bench growth search endurance overload chaos simulate proto lock
+.PHONY: demo dev x402 test test-surroundings lint bench growth search telemetry endurance overload chaos simulate proto lock
 
 demo: $(INSTALLED)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
@@ -17,7 +17,7 @@ x402: $(INSTALLED)  ## Paid calls, a deposit and a withdrawal, on a throw-away c
 	@$(BIN)/python examples/x402_tour.py
 
 test: $(INSTALLED)  ## All tests; ARGS goes to pytest
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 test-surroundings: $(INSTALLED)  ## The system tests behind PgBouncer and on the Tansu broker
 	$(BIN)/pytest tests/system --pgbouncer --broker tansu $(ARGS)
@@ -42,6 +42,9 @@ growth: $(INSTALLED)  ## An exchange with a million escrows against an empty one
 
 search: $(INSTALLED)  ## Searches among 100,000 providers against 10,000
 	$(BIN)/python -m benchmarks.search $(ARGS)
+
+telemetry: $(INSTALLED)  ## What metrics and traces cost
+	$(BIN)/python -m benchmarks.telemetry $(ARGS)
 
 endurance: $(INSTALLED)  ## Processor time and memory, at rest and over ten minutes of load
 	$(BIN)/python -m benchmarks.endurance $(ARGS)

@@ -177,8 +177,12 @@ class Stack(Door):
 
 
 def is_ready(url):
+    return answers(f"{url}/ready")
+
+
+def answers(url):
     try:
-        return httpx.get(f"{url}/ready", trust_env=False, verify=False).is_success
+        return httpx.get(url, trust_env=False, verify=False).is_success
     except httpx.TransportError:
         return False
 

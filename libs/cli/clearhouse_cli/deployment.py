@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 else:
     Snapshot = asyncpg.Connection
 
-_USUAL_DATA_DIR = Path(".clearhouse")
+USUAL_DATA_DIR = Path(".clearhouse")
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +32,7 @@ class Deployment:
         settings = read_environment()
         if data_dir is None and any(name.endswith("_DATABASE_URL") for name in settings):
             return cls(settings)
-        path = (data_dir or _USUAL_DATA_DIR) / "dev.json"
+        path = (data_dir or USUAL_DATA_DIR) / "dev.json"
         try:
             manifest = json.loads(path.read_bytes())
         except (OSError, ValueError):
@@ -40,15 +40,15 @@ class Deployment:
                 f"There is no {path}. Start clearhouse dev there, give its --data-dir, "
                 f"or set {PREFIX}LEDGER_DATABASE_URL and so on for each service."
             ) from None
-        urls = {_setting_of(name): url for name, url in manifest["databases"].items()}
+        urls = {setting_of(name): url for name, url in manifest["databases"].items()}
         return cls(settings | urls | {"KAFKA": manifest["kafka"]})
 
     def runs(self, service: str) -> bool:
         """The marketplace is the one service that an exchange can do without."""
-        return service != "marketplace" or _setting_of(service) in self.settings
+        return service != "marketplace" or setting_of(service) in self.settings
 
     def database_url(self, service: str) -> str:
-        name = _setting_of(service)
+        name = setting_of(service)
         try:
             return postgres_url(self.settings.get(name, ""))
         except ValueError as error:
@@ -70,5 +70,5 @@ class Deployment:
             await db.close()
 
 
-def _setting_of(service: str) -> str:
+def setting_of(service: str) -> str:
     return f"{service.replace('-', '_').upper()}_DATABASE_URL"

@@ -95,6 +95,47 @@ def migrate(name: Name) -> None:
 
 
 @app.command()
+def topics(
+    create: Annotated[
+        bool, typer.Option("--create", help="Create those that A2A_EXCHANGE_KAFKA lacks.")
+    ] = False,
+) -> None:
+    """List the Kafka topics, with the services that write and read each."""
+    with reporting():
+        with needs_extra("server"):
+            from clearhouse_cli import services, topics
+        with services.explained():
+            asyncio.run(topics.show(create=create))
+
+
+@app.command()
+def doctor(
+    name: Annotated[
+        ServiceName | None,
+        typer.Argument(case_sensitive=False, help="The service, unless the settings show it."),
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Check settings, connections, topics and migrations, and say how to mend each fault."""
+    with reporting():
+        with needs_extra("server"):
+            from clearhouse_cli import services
+            from clearhouse_cli.doctor import report
+        with services.explained():
+            asyncio.run(report.examine(name, data_dir))
+
+
+@app.command()
+def reseal(name: Name) -> None:
+    """Encrypt a service's stored secrets anew, with the first of its encryption keys."""
+    with reporting():
+        with needs_extra("server"):
+            from clearhouse_cli import services
+        with services.explained():
+            typer.echo(f"Secrets of {name} encrypted anew: {asyncio.run(services.reseal(name))}.")
+
+
+@app.command()
 def demo(
     url: Annotated[
         str | None, typer.Option(help="An exchange to use instead of a throw-away one.")

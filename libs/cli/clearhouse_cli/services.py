@@ -1,9 +1,10 @@
-"""`serve` and `migrate`: one service at a time, as in production."""
+"""`serve`, `migrate` and `reseal`: one service at a time, as in production."""
 
 import contextlib
 import gc
 import importlib
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import asyncpg
 import uvloop
@@ -11,20 +12,27 @@ import uvloop
 from clearhouse_cli.failure import Failure
 from clearhouse_contracts.errors import Refusal
 from clearhouse_runtime import logs, schema, settings
+from clearhouse_runtime.database import Database
 from clearhouse_runtime.environment import SettingsError, read_environment
+from clearhouse_runtime.sealing import SealingSettings
+
+if TYPE_CHECKING:
+    from clearhouse_runtime.service import Service
 
 
 def serve(name: str) -> None:
     from clearhouse_runtime.service import run
+    from clearhouse_runtime.telemetry.export import exporting
 
     with explained():
-        service = importlib.import_module(f"{schema.package_of(name)}.service").SERVICE
+        service = declared(name)
         chosen = settings.load(service.settings, read_environment())
         logs.configure(name, chosen.log_level)
         # The modules never die, and most else dies young: spare the collector from walking them.
         gc.freeze()
         gc.set_threshold(20_000)
-        uvloop.run(run(service, chosen))
+        with exporting(name):
+            uvloop.run(run(service, chosen))
 
 
 def migrate(name: str) -> None:
@@ -33,6 +41,22 @@ def migrate(name: str) -> None:
     with explained():
         url = settings.load(settings.DatabaseSettings, read_environment()).database_url
         uvloop.run(migrate(name, url.get_secret_value()))
+
+
+async def reseal(name: str) -> int:
+    if not (columns := declared(name).sealed):
+        return 0
+    given = read_environment()
+    url = settings.load(settings.DatabaseSettings, given).database_url.get_secret_value()
+    sealer = settings.load(SealingSettings, given).sealer()
+    async with Database.open(url, pool_size=2) as database:
+        await schema.require_migrated(database, name)
+        return sum([await each.reseal(database, sealer) for each in columns])
+
+
+def declared(name: str) -> "Service[Any]":
+    service: Service[Any] = importlib.import_module(f"{schema.package_of(name)}.service").SERVICE
+    return service
 
 
 def settings_class(name: str) -> type[settings.ServiceSettings]:

@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Command(_message.Message):
-    __slots__ = ("id", "fingerprint", "deadline", "keep_seconds", "stream", "reply_partition", "type", "payload", "request_id")
+    __slots__ = ("id", "fingerprint", "deadline", "keep_seconds", "stream", "reply_partition", "type", "payload", "request_id", "trace")
     ID_FIELD_NUMBER: _ClassVar[int]
     FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
     DEADLINE_FIELD_NUMBER: _ClassVar[int]
@@ -20,6 +20,7 @@ class Command(_message.Message):
     TYPE_FIELD_NUMBER: _ClassVar[int]
     PAYLOAD_FIELD_NUMBER: _ClassVar[int]
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
     id: str
     fingerprint: bytes
     deadline: _timestamp_pb2.Timestamp
@@ -29,7 +30,8 @@ class Command(_message.Message):
     type: str
     payload: bytes
     request_id: str
-    def __init__(self, id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., keep_seconds: _Optional[int] = ..., stream: _Optional[int] = ..., reply_partition: _Optional[int] = ..., type: _Optional[str] = ..., payload: _Optional[bytes] = ..., request_id: _Optional[str] = ...) -> None: ...
+    trace: str
+    def __init__(self, id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., keep_seconds: _Optional[int] = ..., stream: _Optional[int] = ..., reply_partition: _Optional[int] = ..., type: _Optional[str] = ..., payload: _Optional[bytes] = ..., request_id: _Optional[str] = ..., trace: _Optional[str] = ...) -> None: ...
 
 class Refusal(_message.Message):
     __slots__ = ("code", "message", "details_json")
@@ -84,7 +86,7 @@ class Caller(_message.Message):
     def __init__(self, account_id: _Optional[str] = ..., mediates: _Optional[bool] = ..., confined_to: _Optional[str] = ..., only_buys: _Optional[bool] = ...) -> None: ...
 
 class Event(_message.Message):
-    __slots__ = ("topic", "stream", "number", "type", "subject", "key", "payload", "previous_hash")
+    __slots__ = ("topic", "stream", "number", "type", "subject", "key", "payload", "previous_hash", "trace")
     TOPIC_FIELD_NUMBER: _ClassVar[int]
     STREAM_FIELD_NUMBER: _ClassVar[int]
     NUMBER_FIELD_NUMBER: _ClassVar[int]
@@ -93,6 +95,7 @@ class Event(_message.Message):
     KEY_FIELD_NUMBER: _ClassVar[int]
     PAYLOAD_FIELD_NUMBER: _ClassVar[int]
     PREVIOUS_HASH_FIELD_NUMBER: _ClassVar[int]
+    TRACE_FIELD_NUMBER: _ClassVar[int]
     topic: str
     stream: int
     number: int
@@ -101,7 +104,8 @@ class Event(_message.Message):
     key: str
     payload: bytes
     previous_hash: bytes
-    def __init__(self, topic: _Optional[str] = ..., stream: _Optional[int] = ..., number: _Optional[int] = ..., type: _Optional[str] = ..., subject: _Optional[str] = ..., key: _Optional[str] = ..., payload: _Optional[bytes] = ..., previous_hash: _Optional[bytes] = ...) -> None: ...
+    trace: str
+    def __init__(self, topic: _Optional[str] = ..., stream: _Optional[int] = ..., number: _Optional[int] = ..., type: _Optional[str] = ..., subject: _Optional[str] = ..., key: _Optional[str] = ..., payload: _Optional[bytes] = ..., previous_hash: _Optional[bytes] = ..., trace: _Optional[str] = ...) -> None: ...
 
 class ReadHeads(_message.Message):
     __slots__ = ("topic",)

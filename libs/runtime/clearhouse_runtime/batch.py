@@ -51,6 +51,8 @@ class Batch:
         self.concluded: dict[str, bus_pb2.Result] = {}
         self.writes = Writes()
         self.after_commit: list[Callable[[], None]] = []
+        self.trace = ""
+        """Of the command or event that was last taken in hand. What is emitted carries it on."""
         self._positions = positions
 
     def admit_command(self, envelope: bus_pb2.Command) -> None:
@@ -69,11 +71,10 @@ class Batch:
     def read(self, topic: Topic, kind: type[M], types: Container[str] = ()) -> Iterator[M]:
         """The events of a topic, or only those of some types, in order within each stream."""
         name = topic.name
-        return (
-            kind.FromString(each.payload)
-            for each in self.events
-            if each.topic == name and (not types or each.type in types)
-        )
+        for each in self.events:
+            if each.topic == name and (not types or each.type in types):
+                self.trace = each.trace
+                yield kind.FromString(each.payload)
 
     def emit(self, topic: Topic, type: str, message: Message, *, key: str, subject: str) -> None:
         """Appends an event to the stream of `key`, which this batch must hold."""
@@ -88,6 +89,7 @@ class Batch:
             key=key,
             payload=message.SerializeToString(),
             previous_hash=last.hash,
+            trace=self.trace,
         )
         self.emitted.append(event)
         self.moved[stream] = position_after(event)
@@ -97,6 +99,7 @@ class Batch:
 
         A command that is never decided comes again in a later batch, until its deadline.
         """
+        self.trace = command.envelope.trace
         try:
             answer = rule()
             self.results[command.id] = None if answer is None else result_of(answer)

@@ -1,6 +1,7 @@
 """Turns many small concurrent calls into few large ones."""
 
 import asyncio
+import contextvars
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Generic, TypeVar
 
@@ -26,7 +27,8 @@ class Batcher(Generic[Item, Answer]):
         future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
         self._waiting.append((item, future))
         if self._draining is None:
-            self._draining = asyncio.create_task(self._drain())
+            # It works for many requests, so its logs and calls must not go by the first one's ids.
+            self._draining = asyncio.create_task(self._drain(), context=contextvars.Context())
         return future
 
     async def _drain(self) -> None:

@@ -14,6 +14,7 @@ from clearhouse_runtime.events.chain import Position, StreamId
 from clearhouse_runtime.events.positions import View
 from clearhouse_runtime.events.publisher import Publisher
 from clearhouse_runtime.kafka.producer import Producer, Record
+from clearhouse_runtime.telemetry import traces
 
 _Saved = tuple[dict[StreamId, Position], list[Row]]
 
@@ -31,6 +32,7 @@ class Batches:
         async with self._database.transaction() as db:
             view = await positions.lock(db, streams) if streams else View(datetime.now(UTC), {}, {})
             batch = Batch(view.now, view.positions)
+            batch.trace = traces.current()
             yield db, batch
             batch.writes.add("alone", "SELECT")
             saved = await _save(db, batch, view)

@@ -4,6 +4,8 @@ import json
 import logging
 from datetime import UTC, datetime
 
+from clearhouse_runtime.telemetry import traces
+
 _STANDARD = frozenset(vars(logging.makeLogRecord({}))) | {"color_message", "message"}
 
 
@@ -20,6 +22,7 @@ class JsonFormatter(logging.Formatter):
             "logger": record.name,
             "message": record.getMessage(),
         }
+        line |= traces.ids()
         line |= {name: value for name, value in vars(record).items() if name not in _STANDARD}
         if record.exc_info:
             line["exception"] = self.formatException(record.exc_info)

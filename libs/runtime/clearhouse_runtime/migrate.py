@@ -21,6 +21,8 @@ async def migrate(service: str, url: str) -> None:
     try:
         async with engine.begin() as connection:
             await connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('migrate'))"))
+            # While it waits for a table, so do the replicas that run. Rather fail, and run again.
+            await connection.execute(text("SET LOCAL lock_timeout = '3s'"))
             await connection.run_sync(_upgrade, service)
     finally:
         await engine.dispose()

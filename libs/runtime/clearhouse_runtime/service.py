@@ -25,8 +25,10 @@ from clearhouse_runtime.kafka.producer import Producer
 from clearhouse_runtime.reads.client import Reader
 from clearhouse_runtime.reads.server import Reads, serving
 from clearhouse_runtime.roster import Roster
+from clearhouse_runtime.sealing import Sealed
 from clearhouse_runtime.settings import ServiceSettings
 from clearhouse_runtime.tasks import repeat, running
+from clearhouse_runtime.telemetry import metrics
 from clearhouse_runtime.worker import Handler, Worker
 
 log = logging.getLogger(__name__)
@@ -50,6 +52,7 @@ C = TypeVar("C", bound=_Closable)
 class Runtime:
     """What a service is given to work with."""
 
+    service: "Service[Any]"
     database: Database
     reader: Reader
     broker: Broker
@@ -73,6 +76,10 @@ class Runtime:
 
     async def stopped_streams(self) -> list[str]:
         return await event_store.stopped(self.database)
+
+    async def metrics(self) -> bytes:
+        name, measures = self.service.name, self.service.measures
+        return await metrics.render(name, self.database, measures, self.problems)
 
     async def problems(self) -> list[str]:
         """Why this replica is not ready to work. Empty when it is."""
@@ -115,6 +122,19 @@ class Service(Generic[S]):
     """Its handler only reads from the database, and leaves all else in `batch.writes`."""
     gather_s: float = 0
     """For a service that no payment waits for: a pause that makes its batches larger."""
+    awaits_replies: bool = False
+    measures: Sequence[metrics.Measure] = ()
+    sealed: Sequence[Sealed] = ()
+
+    def topics_written(self) -> list[Topic]:
+        replies = [topics.REPLIES] if self.takes_commands else []
+        return [*self.publishes, *map(topics.commands_for, self.commands), *replies]
+
+    def topics_handled(self) -> list[Topic]:
+        return [*([topics.commands_for(self.name)] if self.takes_commands else []), *self.consumes]
+
+    def topics_read(self) -> list[Topic]:
+        return [*self.topics_handled(), *([topics.REPLIES] if self.awaits_replies else [])]
 
 
 async def run(service: Service[S], settings: S) -> None:
@@ -151,11 +171,11 @@ async def run(service: Service[S], settings: S) -> None:
 
 def _assemble(service: Service[S], settings: S, database: Database, reader: Reader) -> Runtime:
     broker = Broker(service.name, settings)
-    written = [*service.publishes, *map(topics.commands_for, service.commands)]
-    producer = Producer(broker, [*written, topics.REPLIES] if service.takes_commands else written)
+    producer = Producer(broker, service.topics_written())
     publisher = Publisher(service.name, database, producer)
     batches = Batches(database, producer, publisher)
-    runtime = Runtime(database, reader, broker, producer, publisher, batches, Roster(database))
+    roster = Roster(database)
+    runtime = Runtime(service, database, reader, broker, producer, publisher, batches, roster)
     runtime.checks["PostgreSQL"] = partial(database.fetch, "SELECT")
     return runtime
 
@@ -173,8 +193,7 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
             follower = Follower(topic, database, runtime.reader, worker.process)
             runtime.followers[topic.name] = follower
             jobs.append(follower.run())
-        commands = [topics.commands_for(service.name)] if service.takes_commands else []
-        read = [*commands, *service.consumes]
+        read = service.topics_handled()
         consumer = Consumer(runtime.broker, read, runtime.roster.share, service.gather_s)
         runtime.consumers.append(consumer)
         jobs += [consumer.run(worker.take), worker.retry_waiting()]

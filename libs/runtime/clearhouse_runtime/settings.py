@@ -2,8 +2,9 @@
 
 import json
 import re
+import ssl
 from collections.abc import Mapping
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -11,8 +12,10 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    FilePath,
     SecretStr,
     ValidationError,
+    model_validator,
 )
 
 from clearhouse_runtime.environment import PREFIX, SettingsError
@@ -44,6 +47,9 @@ Port = Annotated[int, Field(ge=1, le=65535)]
 Secret = Annotated[SecretStr, Field(min_length=32)]
 BaseUrl = Annotated[str, Field(pattern=r"^https?://\S+$"), AfterValidator(lambda u: u.rstrip("/"))]
 _LogLevel = Literal["DEBUG", "INFO", "WARNING", "ERROR"]
+_Protocol = Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]
+_Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+_Capitals = BeforeValidator(str.upper)
 
 
 class Settings(BaseModel):
@@ -60,13 +66,52 @@ class KafkaSettings(Settings):
     kafka_public_retention_seconds: int = Field(7 * 24 * 3600, ge=1)
     kafka_private_retention_seconds: int = Field(3600, ge=1)
 
+    kafka_security_protocol: Annotated[_Protocol, _Capitals] = "PLAINTEXT"
+    kafka_sasl_mechanism: Annotated[_Mechanism, _Capitals] = "SCRAM-SHA-512"
+    kafka_username: str | None = None
+    kafka_password: SecretStr | None = None
+    kafka_ca_path: FilePath | None = None
+    kafka_cert_path: FilePath | None = None
+    kafka_key_path: FilePath | None = None
+
+    @model_validator(mode="after")
+    def _fits_the_protocol(self) -> Self:
+        """Or a forgotten setting would send in the clear what was meant to be protected."""
+        name, protocol = f"{PREFIX}KAFKA", self.kafka_security_protocol
+        login = [self.kafka_username, self.kafka_password]
+        if not all(login) if "SASL" in protocol else any(login):
+            raise ValueError(
+                f"{name}_USERNAME and {name}_PASSWORD go together with "
+                f"{name}_SECURITY_PROTOCOL=SASL_SSL or SASL_PLAINTEXT"
+            )
+        paths = self.kafka_ca_path, self.kafka_cert_path, self.kafka_key_path
+        if any(paths) and "SSL" not in protocol:
+            raise ValueError(f"Certificates need {name}_SECURITY_PROTOCOL=SSL or SASL_SSL")
+        try:
+            self.kafka_tls()
+        except OSError as error:
+            raise ValueError(
+                f"{name}_CA_PATH, _CERT_PATH and _KEY_PATH must be PEM files that fit: {error}"
+            ) from None
+        return self
+
+    def kafka_tls(self) -> ssl.SSLContext | None:
+        """Reads the files anew, so a renewed certificate counts from the next connection on."""
+        if "SSL" not in self.kafka_security_protocol:
+            return None
+        context = ssl.create_default_context(cafile=self.kafka_ca_path)
+        if certificate := self.kafka_cert_path or self.kafka_key_path:
+            context.load_cert_chain(certificate, self.kafka_key_path, password="")
+        return context
+
 
 class ServiceSettings(DatabaseSettings, KafkaSettings):
     host: str = "127.0.0.1"
     port: Port
     service_token: Secret
+    accepted_service_tokens: Annotated[tuple[Secret, ...], CommaSeparated] = ()
     database_pool_size: int = Field(10, ge=2)
-    log_level: Annotated[_LogLevel, BeforeValidator(str.upper)] = "INFO"
+    log_level: Annotated[_LogLevel, _Capitals] = "INFO"
 
     gateway_url: BaseUrl = "http://127.0.0.1:3100"
     ledger_url: BaseUrl = "http://127.0.0.1:3101"

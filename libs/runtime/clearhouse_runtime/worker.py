@@ -20,6 +20,8 @@ from clearhouse_runtime.events.records import from_record
 from clearhouse_runtime.kafka.consumer import MAX_RECORDS
 from clearhouse_runtime.kafka.fetcher import Received
 from clearhouse_runtime.tasks import Alarm, repeat
+from clearhouse_runtime.telemetry.batch_spans import BatchSpans
+from clearhouse_runtime.telemetry.metrics import BATCH_ITEMS
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +119,7 @@ class Worker:
         commands = [item for item in work if isinstance(item, bus_pb2.Command)]
         events = [item for item in work if isinstance(item, bus_pb2.Event)]
         begin = self._batches.open if locked else self._batches.attempt
-        async with begin({item.stream for item in work}) as (db, batch):
+        async with BatchSpans() as spans, begin({item.stream for item in work}) as (db, batch):
             verdicts = [(event, batch.admit_event(event)) for event in events]
             if not locked and len(batch.events) < len(events):
                 raise LookupError("an event is not the next, or the positions have moved")
@@ -126,7 +128,9 @@ class Worker:
             for command in sorted_out.fresh.values():
                 batch.admit_command(command)
             if batch.commands or batch.events:
+                spans.begin(batch)
                 await self._handle(db, batch)
+        BATCH_ITEMS.observe(len(work))
         self._batches.reply(sorted_out.replies)
         undecided = [c for c in sorted_out.fresh.values() if c.id not in batch.results]
         self._postpone(undecided + sorted_out.waiting)
@@ -147,7 +151,8 @@ class Worker:
         if isinstance(item, bus_pb2.Event):
             await self._stop(item, f"cannot be applied: {error!a}")
             return
-        log.error("A command failed", exc_info=error, extra={"request_id": item.request_id})
+        about = {"request_id": item.request_id, "trace_id": item.trace[3:35] or None}
+        log.error("A command failed", exc_info=error, extra=about)
         await command_store.bury(self._database, item.SerializeToString(), error)
         if item.reply_partition < STREAMS:
             result = unavailable("The exchange could not run this request").as_result()

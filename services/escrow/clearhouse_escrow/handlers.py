@@ -31,19 +31,22 @@ def apply(tariff: Tariff, book: Book, batch: Batch) -> None:
         answer = _confirm(book, outcome)
         if outcome.ticket:
             batch.conclude(outcome.ticket, answer)
+        announce(book, batch)
     for command in batch.commands:
         with contextlib.suppress(Busy):
             batch.decide(command, partial(_run, tariff, book, batch, command))
-    announce(book, batch)
+        announce(book, batch)
 
 
 def announce(book: Book, batch: Batch) -> None:
-    for order in book.orders:
+    """Called for each command and outcome, so that what it caused stays in its trace."""
+    orders, facts, book.orders, book.facts = book.orders, book.facts, [], []
+    for order in orders:
         first, message = order.escrows[0], messages.order(order)
         batch.emit(
             topics.LEDGER_ORDERS, "ledger.order", message, key=first.requester_id, subject=first.id
         )
-    for fact in book.facts:
+    for fact in facts:
         event, escrow = messages.event(fact, batch.now), fact.escrow
         emit = partial(batch.emit, key=escrow.requester_id, subject=escrow.id)
         emit(topics.ESCROW_EVENTS, fact.type, event)

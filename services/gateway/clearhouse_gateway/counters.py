@@ -6,17 +6,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-from redis.exceptions import OutOfMemoryError, RedisError, ResponseError
+from redis.exceptions import OutOfMemoryError, RedisClusterException, RedisError
 from redis.exceptions import TimeoutError as RedisTimeout
 
 from clearhouse_contracts.errors import unavailable
+from clearhouse_gateway import redis_url
 from clearhouse_runtime.batcher import Batcher
 
 log = logging.getLogger(__name__)
 
-_TIMEOUT_S = 2
 _SHUN_S = 0.25
 """After a silence, so that a request with several scripts waits for it only once."""
 _CLOSED = "Limits cannot be checked just now"
@@ -32,20 +30,14 @@ class Counters:
     """Concurrent scripts share one pipeline, so any number of requests needs one connection."""
 
     def __init__(self, url: str) -> None:
-        self._redis = Redis.from_url(
-            url,
-            socket_timeout=_TIMEOUT_S,
-            socket_connect_timeout=_TIMEOUT_S,
-            retry=Retry(NoBackoff(), 1),
-            decode_responses=True,
-        )
+        self._redis = redis_url.client_for(url)
         self._runs = Batcher(self._run_all)
         self._shunned_until = 0.0
 
     async def run(self, script: str, keys: Sequence[str], *arguments: str | int) -> Any:
         """All of a script's keys must share a hash tag, for the sake of Redis Cluster."""
         answer = await self._runs.submit(_Run(script, keys, arguments))
-        if isinstance(answer, ResponseError):
+        if isinstance(answer, Exception):
             raise unavailable(_CLOSED)
         return answer
 
@@ -57,22 +49,22 @@ class Counters:
             raise unavailable(_CLOSED)
         pipeline = self._redis.pipeline(transaction=False)
         for script, keys, arguments in runs:
-            pipeline.eval(script, len(keys), *keys, *arguments)
+            pipeline.execute_command("EVAL", script, len(keys), *keys, *arguments)
         try:
             # The scripts beside one that fails have run, and their callers must learn of it.
             answers = await pipeline.execute(raise_on_error=False)
-            if errors := [each for each in answers if isinstance(each, ResponseError)]:
+            if errors := [each for each in answers if isinstance(each, Exception)]:
                 await self._after_refusal(errors[0])
-        except (RedisError, OSError) as error:
+        except (RedisError, RedisClusterException, OSError) as error:
             log.warning("Redis did not answer", extra={"cause": repr(error)})
             if isinstance(error, RedisTimeout):
                 self._shunned_until = time.monotonic() + _SHUN_S
             raise unavailable(_CLOSED) from None
         return answers
 
-    async def _after_refusal(self, error: ResponseError) -> None:
+    async def _after_refusal(self, error: Exception) -> None:
         log.warning("Redis refused a script", extra={"cause": f"{type(error).__name__}: {error}"})
-        if not isinstance(error, OutOfMemoryError):
+        if isinstance(self._redis, Redis) and not isinstance(error, OutOfMemoryError):
             # A primary that became a replica keeps its clients. Only a new connection finds
-            # the server that the address now leads to.
+            # the server that the address now leads to. A cluster redirects by itself.
             await self._redis.connection_pool.disconnect()

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, SecretStr
 
+from clearhouse_gateway import redis_url
 from clearhouse_gateway.deposits.settings import DepositSettings
 from clearhouse_gateway.tokens.settings import TokenSettings
 from clearhouse_runtime.currencies import MAX_AMOUNT
@@ -36,8 +37,7 @@ def _operator_key(key: SecretStr) -> SecretStr:
 
 
 def _redis_url(url: SecretStr) -> SecretStr:
-    if not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
-        raise ValueError("must be a URL that starts with redis:// or rediss://")
+    redis_url.client_for(url.get_secret_value())
     return url
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import handlers, reads
+from clearhouse_ledger.measures import MEASURES
 from clearhouse_ledger.settings import LedgerSettings
 from clearhouse_ledger.withdrawals import reads as withdrawals
 from clearhouse_runtime.service import Runtime, Service, Wiring
@@ -32,4 +33,5 @@ SERVICE = Service(
     lock_free=True,
     consumes=[LEDGER_ORDERS],
     publishes=[LEDGER_OUTCOMES],
+    measures=MEASURES,
 )

@@ -6,6 +6,7 @@ from functools import partial
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.topics import DISPUTES
 from clearhouse_mediator import handlers, reads, store
+from clearhouse_mediator.measures import MEASURES
 from clearhouse_mediator.reviewer import Reviewer
 from clearhouse_mediator.settings import MediatorSettings
 from clearhouse_mediator.strategies.panel import Panel
@@ -27,4 +28,6 @@ def wire(runtime: Runtime, settings: MediatorSettings) -> Wiring:
     )
 
 
-SERVICE = Service("mediator", MediatorSettings, wire, commands=["escrow"], consumes=[DISPUTES])
+SERVICE = Service(
+    "mediator", MediatorSettings, wire, commands=["escrow"], consumes=[DISPUTES], measures=MEASURES
+)

@@ -23,26 +23,29 @@ async def handle(sender: Alarm, db: Connection, batch: Batch) -> None:
 
 
 async def _queue(db: Connection, batch: Batch) -> bool:
-    addressed: list[tuple[str, EscrowEvent | WorkEvent]] = [
-        (party, event)
+    addressed: list[tuple[str, EscrowEvent | WorkEvent, str]] = [
+        (party, event, batch.trace)
         for event in batch.read(ESCROW_EVENTS, EscrowEvent)
         for party in rules.audience_of(event)
     ]
     addressed += [
-        (p, event) for event in batch.read(WORK_EVENTS, WorkEvent) for p in event.provider_ids
+        (party, event, batch.trace)
+        for event in batch.read(WORK_EVENTS, WorkEvent)
+        for party in event.provider_ids
     ]
     subscriptions = await store.load_subscriptions(
-        db, {ids.OPERATOR, *(party for party, _ in addressed)}
+        db, {ids.OPERATOR, *(party for party, *_ in addressed)}
     )
     deliveries = [
-        (batch.ids.new(party), party, rules.notice_of(event))
-        for party, event in addressed
+        (batch.ids.new(party), party, rules.notice_of(event), trace)
+        for party, event, trace in addressed
         if party in subscriptions
         and subscriptions[party].wants(event.type, moment(event.occurred_at))
     ]
     if ids.OPERATOR in subscriptions:
+        operator = ids.OPERATOR
         deliveries += [
-            (batch.ids.new(ids.OPERATOR), ids.OPERATOR, rules.notice_of_revocation(event))
+            (batch.ids.new(operator), operator, rules.notice_of_revocation(event), batch.trace)
             for event in batch.read(TOKEN_EVENTS, tokens_pb2.TokenRevoked)
         ]
     if deliveries:

@@ -10,6 +10,7 @@ from datetime import UTC, datetime, timedelta
 from functools import partial
 
 from cryptography.fernet import InvalidToken
+from opentelemetry.trace import SpanKind
 
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Refusal
@@ -17,7 +18,9 @@ from clearhouse_runtime.batcher import Batcher
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.outbound import Outbound, explain
 from clearhouse_runtime.tasks import Alarm, repeat, running
+from clearhouse_runtime.telemetry import traces
 from clearhouse_webhook_dispatcher import rules, store
+from clearhouse_webhook_dispatcher.measures import ATTEMPTS
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
 log = logging.getLogger(__name__)
@@ -73,7 +76,18 @@ class Sender:
 
     async def _attempt(self, claim: store.Claim) -> None:
         started = time.monotonic()
-        status_code, error = await self._send(claim)
+        about: traces.Attributes = {
+            "clearhouse.delivery_id": claim.id,
+            "http.request.resend_count": claim.failures,
+        }
+        name = f"webhook {claim.event}"
+        with traces.continuing(claim.trace, name, SpanKind.CLIENT, about) as span:
+            status_code, error = await self._send(claim)
+            if status_code:
+                span.set_attribute("http.response.status_code", status_code)
+            if error:
+                traces.fail(span, error)
+        ATTEMPTS.labels("failed" if error else "delivered").inc()
         duration_ms = round((time.monotonic() - started) * 1000)
         retry_in = None
         if error and claim.sealed_url:
@@ -92,6 +106,8 @@ class Sender:
             url = self._sealer.decrypt(claim.sealed_url).decode()
             secret = self._sealer.decrypt(claim.sealed_secret).decode()
             headers = rules.headers(claim.id, claim.event, claim.body, secret, datetime.now(UTC))
+            if trace := traces.current():
+                headers[traces.HEADER] = trace
             # The operator's own URL may well be on the private network.
             client = self._trusted if claim.account_id == ids.OPERATOR else self._outbound
             status = await client.post(url, claim.body, headers, self._timeout_s)

@@ -6,9 +6,11 @@ from functools import partial
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS
 from clearhouse_runtime.outbound import Outbound
+from clearhouse_runtime.sealing import Sealed
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 from clearhouse_webhook_dispatcher import endpoints, handlers, reads, store
+from clearhouse_webhook_dispatcher.measures import MEASURES
 from clearhouse_webhook_dispatcher.sender import Sender
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
@@ -42,4 +44,6 @@ SERVICE = Service(
     takes_commands=True,
     consumes=[ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS],
     gather_s=0.1,
+    measures=MEASURES,
+    sealed=[Sealed("endpoints", each, "account_id") for each in ("sealed_url", "sealed_secret")],
 )

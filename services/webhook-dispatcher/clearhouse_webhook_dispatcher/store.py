@@ -26,6 +26,7 @@ class Claim(NamedTuple):
     lease_ends_at: datetime
     sealed_url: bytes | None
     sealed_secret: bytes | None
+    trace: str
 
 
 class Attempt(NamedTuple):
@@ -44,17 +45,18 @@ async def load_subscriptions(
 
 
 async def queue(
-    db: Connection, deliveries: Sequence[tuple[str, str, Notice]], now: datetime
+    db: Connection, deliveries: Sequence[tuple[str, str, Notice, str]], now: datetime
 ) -> None:
-    rows = ((id, account_id, n.event, n.subject, n.body) for id, account_id, n in deliveries)
+    """Each is an id, an account, a notice and its trace."""
+    rows = ((id, party, n.event, n.subject, n.body, trace) for id, party, n, trace in deliveries)
     await db.execute(
         """
-        INSERT INTO deliveries (id, account_id, event, subject, body,
+        INSERT INTO deliveries (id, account_id, event, subject, body, trace,
                                 created_at, round_started_at, next_attempt_at)
-        SELECT *, $6::timestamptz, $6, $6
-        FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::bytea[])
+        SELECT *, $7::timestamptz, $7, $7
+        FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::bytea[], $6::text[])
         """,
-        *by_column(rows, 5),
+        *by_column(rows, 6),
         now,
     )
 
@@ -118,7 +120,7 @@ async def claim(
             WHERE id = ANY(ARRAY(SELECT id FROM due)) RETURNING *
         )
         SELECT id, account_id, event, body, failures, round_started_at, now(), next_attempt_at,
-               sealed_url, sealed_secret
+               sealed_url, sealed_secret, trace
         FROM claimed LEFT JOIN endpoints USING (account_id)
         """,
         *by_column(busy.items(), 2),

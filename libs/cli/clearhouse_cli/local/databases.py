@@ -22,11 +22,17 @@ def urls(server_url: str, directory: DataDir, services: Iterable[str]) -> dict[s
 
 
 async def provision(server_url: str, service_urls: dict[str, str]) -> None:
+    await create(server_url, service_urls.values())
+    for service, url in service_urls.items():
+        await migrate(service, url)
+
+
+async def create(server_url: str, urls: Iterable[str]) -> None:
     admin = await asyncpg.connect(server_url, timeout=10)
     try:
         roles = {row[0] for row in await admin.fetch("SELECT rolname FROM pg_roles")}
         databases = {row[0] for row in await admin.fetch("SELECT datname FROM pg_database")}
-        for service, url in service_urls.items():
+        for url in urls:
             name, password = urlsplit(url).username, urlsplit(url).password
             if name not in roles:
                 await admin.execute(
@@ -37,7 +43,6 @@ async def provision(server_url: str, service_urls: dict[str, str]) -> None:
                     f"CREATE DATABASE {name} OWNER {name} ENCODING UTF8 TEMPLATE template0"
                 )
             await admin.execute(f"REVOKE ALL ON DATABASE {name} FROM PUBLIC")
-            await migrate(service, url)
     finally:
         await admin.close()
 

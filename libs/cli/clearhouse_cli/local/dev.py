@@ -78,6 +78,7 @@ class _Stack:
             self._wait_for(lambda: self._first_problem(client))
 
     def announce(self) -> None:
+        write_privately(self._directory.path / "services.json", self._plan.settings)
         self._write_manifest()
         url = self._plan.url
         typer.secho(f"Clearhouse is ready at {url}", fg="green", bold=True)

@@ -16,6 +16,7 @@ from clearhouse_runtime.kafka.broker import Broker
 from clearhouse_runtime.kafka.consumer import Consumer
 from clearhouse_runtime.kafka.fetcher import Received
 from clearhouse_runtime.kafka.producer import Producer, Record
+from clearhouse_runtime.telemetry import traces
 
 log = logging.getLogger(__name__)
 
@@ -109,6 +110,7 @@ def _envelope(
         type=type,
         payload=payload,
         request_id=identity.request_id,
+        trace=traces.current(),
     )
     command.deadline.FromNanoseconds(time.time_ns() + DEADLINE_S * 10**9)
     return command

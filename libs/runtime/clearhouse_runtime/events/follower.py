@@ -10,6 +10,7 @@ from clearhouse_runtime.events import store
 from clearhouse_runtime.events.chain import StreamId
 from clearhouse_runtime.reads.client import Reader
 from clearhouse_runtime.tasks import Alarm, repeat
+from clearhouse_runtime.telemetry.metrics import CONSUMER_LAG
 
 _CHECK_INTERVAL_S = 1.5
 _LEAST_INTERVAL_S = 0.05
@@ -47,7 +48,10 @@ class Follower:
 
     async def _check(self) -> None:
         gaps, self._gaps = self._gaps, set()
-        for stream, (applied, written) in (await self._compare()).items():
+        numbers = await self._compare()
+        lag = CONSUMER_LAG.labels(self._topic.name)
+        lag.set(sum(written - applied for applied, written in numbers.values()))
+        for stream, (applied, written) in numbers.items():
             # What was written since the last check is most likely on its way through Kafka.
             if stream in gaps or applied < self._previous_heads.get(stream, written):
                 await self._fetch(stream, applied, written)

@@ -17,6 +17,8 @@ def to_record(event: bus_pb2.Event, owner: str) -> Record:
         ("ce_previousid", event.previous_hash.hex().encode()),
         ("content-type", b"application/protobuf"),
     ]
+    if event.trace:
+        headers += [(name, event.trace.encode()) for name in ("traceparent", "ce_traceparent")]
     return Record(event.payload, event.key.encode(), headers)
 
 
@@ -31,4 +33,5 @@ def from_record(record: Received) -> bus_pb2.Event:
         key=(record.key or b"").decode(),
         payload=record.value,
         previous_hash=bytes.fromhex(headers["ce_previousid"].decode()),
+        trace=headers.get("ce_traceparent", b"").decode(),
     )

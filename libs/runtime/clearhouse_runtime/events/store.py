@@ -12,7 +12,7 @@ from clearhouse_runtime.writes import Writes
 
 log = logging.getLogger(__name__)
 
-EVENT_COLUMNS = "topic, stream, number, type, subject, key, payload, previous_hash"
+EVENT_COLUMNS = "topic, stream, number, type, subject, key, payload, previous_hash, trace"
 _PAGE_EVENTS = 500
 _PAGE_BYTES = 2**20
 
@@ -36,7 +36,7 @@ def append(writes: Writes, events: Sequence[bus_pb2.Event]) -> None:
     if not events:
         return
     rows = (
-        (e.topic, e.stream, e.number, e.type, e.subject, e.key, e.payload, e.previous_hash)
+        (e.topic, e.stream, e.number, e.type, e.subject, e.key, e.payload, e.previous_hash, e.trace)
         for e in events
     )
     writes.add(
@@ -44,9 +44,9 @@ def append(writes: Writes, events: Sequence[bus_pb2.Event]) -> None:
         f"""
         INSERT INTO events ({EVENT_COLUMNS})
         SELECT * FROM unnest($1::text[], $2::smallint[], $3::bigint[], $4::text[],
-                             $5::text[], $6::text[], $7::bytea[], $8::bytea[])
+                             $5::text[], $6::text[], $7::bytea[], $8::bytea[], $9::text[])
         """,
-        *by_column(rows, 8),
+        *by_column(rows, 9),
     )
 
 

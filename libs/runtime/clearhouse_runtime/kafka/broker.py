@@ -3,15 +3,17 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Awaitable, Sequence
-from typing import Any
+from collections.abc import AsyncIterator, Awaitable, Sequence
+from typing import Any, NamedTuple
 
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import (
     InvalidConfigurationError,
     InvalidPartitionsError,
     InvalidReplicationFactorError,
+    KafkaConnectionError,
     PolicyViolationError,
     TopicAlreadyExistsError,
     for_code,
@@ -32,36 +34,63 @@ START_TIMEOUT_S = 30
 _HOUR_MS = 3_600_000
 
 
+class Survey(NamedTuple):
+    brokers: int
+    replicas: dict[str, list[int]]
+    """How many each partition has, for the topics that this user may know of."""
+
+
 class Broker:
     def __init__(self, service: str, settings: KafkaSettings) -> None:
         self._service = service
         self._settings = settings
 
     def client_options(self) -> dict[str, Any]:
+        settings, password = self._settings, self._settings.kafka_password
         return {
-            "bootstrap_servers": self._settings.kafka,
+            "bootstrap_servers": settings.kafka,
             "client_id": f"clearhouse-{self._service}",
             "request_timeout_ms": _REQUEST_TIMEOUT_S * 1000,
+            "security_protocol": settings.kafka_security_protocol,
+            "ssl_context": settings.kafka_tls(),
+            "sasl_mechanism": settings.kafka_sasl_mechanism,
+            "sasl_plain_username": settings.kafka_username,
+            "sasl_plain_password": password and password.get_secret_value(),
         }
+
+    async def survey(self) -> Survey:
+        async with self._admin() as admin:
+            return await _survey(admin)
 
     async def ensure_topics(self, topics: Sequence[Topic]) -> None:
         """Runs before each new client, since the broker may have been wiped meanwhile."""
+        async with self._admin() as admin:
+            found = await _survey(admin)
+            for topic in topics:
+                if topic.name in found.replicas:
+                    await self._inspect(admin, topic, found.replicas[topic.name], found.brokers)
+                else:
+                    await self._create(admin, topic)
+
+    @contextlib.asynccontextmanager
+    async def _admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
         admin = AIOKafkaAdminClient(**self.client_options())
         try:
             async with asyncio.timeout(START_TIMEOUT_S):
-                await admin.start()
-                # Asking for all topics cannot make the broker create one with its own defaults.
-                found = {
-                    each["topic"]: each["partitions"] for each in await admin.describe_topics()
-                }
-                brokers = len((await admin.describe_cluster())["brokers"])
-                for topic in topics:
-                    if topic.name in found:
-                        await self._inspect(admin, topic, found[topic.name], brokers)
-                    else:
-                        await self._create(admin, topic)
+                try:
+                    await admin.start()
+                except KafkaConnectionError:
+                    await self._try_one()
+                    raise
+                yield admin
         finally:
             await close(admin.close())
+
+    async def _try_one(self) -> None:
+        """Raises the cause, such as a wrong password, which aiokafka's start only logs."""
+        options = self.client_options()
+        host, port, _ = collect_hosts(options.pop("bootstrap_servers"))[0]
+        (await create_conn(host, port, **options)).close()
 
     async def _create(self, admin: AIOKafkaAdminClient, topic: Topic) -> None:
         """With as many replicas as the cluster grants: it counts brokers that are down, too."""
@@ -85,10 +114,10 @@ class Broker:
             await _ask_to_create(admin, topic, replication, retention)
 
     async def _inspect(
-        self, admin: AIOKafkaAdminClient, topic: Topic, partitions: Sequence[Any], brokers: int
+        self, admin: AIOKafkaAdminClient, topic: Topic, partitions: Sequence[int], brokers: int
     ) -> None:
         """Mends, as far as it can, a topic that the broker created when a client asked for it."""
-        replication = min((len(each["replicas"]) for each in partitions), default=1)
+        replication = min(partitions, default=1)
         if replication < min(self._settings.kafka_replication, brokers):
             log.warning(
                 "A topic has too few replicas; reassign its partitions",
@@ -122,6 +151,15 @@ class Broker:
         if topic.public:
             return self._settings.kafka_public_retention_seconds * 1000
         return self._settings.kafka_private_retention_seconds * 1000
+
+
+async def _survey(admin: AIOKafkaAdminClient) -> Survey:
+    # Asking for all topics cannot make the broker create one with its own defaults.
+    replicas = {
+        topic["topic"]: [len(each["replicas"]) for each in topic["partitions"]]
+        for topic in await admin.describe_topics()
+    }
+    return Survey(len((await admin.describe_cluster())["brokers"]), replicas)
 
 
 async def _ask_to_create(

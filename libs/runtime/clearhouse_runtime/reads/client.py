@@ -12,6 +12,7 @@ from google.protobuf.message import Message
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import unavailable, value_of
 from clearhouse_runtime.settings import ServiceSettings
+from clearhouse_runtime.telemetry import traces
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +50,7 @@ class Reader:
             async with self._session.put(
                 url,
                 data=io.BytesIO(data) if len(data) > _LARGE_BYTES else data,
+                headers={traces.HEADER: trace} if (trace := traces.current()) else None,
                 timeout=aiohttp.ClientTimeout(timeout_s),
             ) as response:
                 body = await response.read()

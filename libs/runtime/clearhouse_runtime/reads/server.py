@@ -1,4 +1,4 @@
-"""A service's internal HTTP port: its reads, and its health."""
+"""A service's internal HTTP port: its reads, its health and its metrics."""
 
 import contextlib
 import hmac
@@ -7,11 +7,14 @@ from typing import Any, Protocol
 
 from aiohttp import web
 from google.protobuf.message import Message
+from opentelemetry.trace import SpanKind
 
 from clearhouse_contracts.errors import Refusal
 from clearhouse_runtime.batch import result_of
 from clearhouse_runtime.environment import SettingsError
 from clearhouse_runtime.settings import ServiceSettings
+from clearhouse_runtime.telemetry import traces
+from clearhouse_runtime.telemetry.metrics import CONTENT_TYPE
 
 Read = Callable[[Any], Awaitable[Message]]
 Reads = Mapping[type[Message], Read]
@@ -23,21 +26,25 @@ class Probes(Protocol):
     def is_alive(self) -> bool: ...
     async def problems(self) -> list[str]: ...
     async def stopped_streams(self) -> list[str]: ...
+    async def metrics(self) -> bytes: ...
 
 
 @contextlib.asynccontextmanager
 async def serving(settings: ServiceSettings, reads: Reads, probes: Probes) -> AsyncIterator[None]:
-    credential = f"Bearer {settings.service_token.get_secret_value()}".encode()
+    tokens = settings.service_token, *settings.accepted_service_tokens
+    credentials = [f"Bearer {token.get_secret_value()}".encode() for token in tokens]
 
     def route(kind: type[Message], read: Read) -> web.RouteDef:
         async def answer(request: web.Request) -> web.Response:
             given = request.headers.get("Authorization", "").encode(errors="replace")
-            if not hmac.compare_digest(given, credential):
+            if not any(hmac.compare_digest(given, each) for each in credentials):
                 raise web.HTTPUnauthorized(reason="Wrong A2A_EXCHANGE_SERVICE_TOKEN")
-            try:
-                result = result_of(await read(kind.FromString(await request.read())))
-            except Refusal as refusal:
-                result = refusal.as_result()
+            trace = request.headers.get(traces.HEADER, "")
+            with traces.continuing(trace, kind.DESCRIPTOR.name, SpanKind.SERVER, {}):
+                try:
+                    result = result_of(await read(kind.FromString(await request.read())))
+                except Refusal as refusal:
+                    result = refusal.as_result()
             return web.Response(body=result.SerializeToString())
 
         return web.put(f"/{kind.DESCRIPTOR.full_name}", answer)
@@ -54,8 +61,11 @@ async def serving(settings: ServiceSettings, reads: Reads, probes: Probes) -> As
         answer = {"problems": problems, "stopped_streams": stopped}
         return web.json_response(answer, status=503 if problems else 200)
 
+    async def metrics(_: web.Request) -> web.Response:
+        return web.Response(body=await probes.metrics(), headers={"Content-Type": CONTENT_TYPE})
+
     app = web.Application(client_max_size=_MAX_REQUEST_BYTES)
-    app.add_routes([web.get("/health", health), web.get("/ready", ready)])
+    app.add_routes(web.get(f"/{probe.__name__}", probe) for probe in (health, ready, metrics))
     app.add_routes(route(kind, read) for kind, read in reads.items())
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=5)
     await runner.setup()

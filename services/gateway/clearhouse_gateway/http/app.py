@@ -2,9 +2,11 @@
 
 import logging
 import re
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 
+from opentelemetry.trace import INVALID_SPAN
 from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
@@ -12,11 +14,13 @@ from starlette.types import Receive, Scope, Send
 from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_gateway.auth.access import Access, Who
 from clearhouse_gateway.gateway import Gateway
+from clearhouse_gateway.http import observing
 from clearhouse_gateway.http.call import Call
 from clearhouse_gateway.http.errors import new_request_id, response_for
 from clearhouse_gateway.http.route import Route
 from clearhouse_gateway.http.waves import Waves
 from clearhouse_gateway.tokens import scopes
+from clearhouse_runtime.telemetry import traces
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +34,7 @@ class App:
     def __init__(self, gateway: Gateway, routes: Sequence[Route]) -> None:
         self._gateway = gateway
         self._in_flight = 0
+        observing.IN_FLIGHT.set_function(lambda: self._in_flight)
         self._waves = Waves()
         by_path: defaultdict[str, dict[str, Route]] = defaultdict(dict)
         for route in routes:
@@ -47,6 +52,7 @@ class App:
         call.gateway = self._gateway
         given = call.headers.get("x-request-id", "")
         call.request_id = given if _REQUEST_ID.fullmatch(given) else new_request_id()
+        traces.request_id.set(call.request_id)
         self._in_flight += 1
         try:
             response = await self._answer(call)
@@ -61,20 +67,41 @@ class App:
         await response(scope, receive, send)
 
     async def _answer(self, call: Call) -> Response:
+        began = time.monotonic()
         try:
             route, parameters = self._find(call.method, call.scope["path"])
+        except Refusal as refusal:
+            code = refusal.code
+            observing.note(INVALID_SPAN, observing.NO_ROUTE, code.status, code, 0)
+            return response_for(refusal, call.request_id)
+        is_probe = route.access.who is Who.PROBE
+        with traces.within(
+            INVALID_SPAN if is_probe else traces.begin(call.headers, route.name)
+        ) as span:
+            answer = await self._run(call, route, parameters)
+            refused = answer.code if isinstance(answer, Refusal) else None
+            if isinstance(answer, Refusal):
+                answer = response_for(answer, call.request_id)
+            if not is_probe:
+                duration_s = time.monotonic() - began
+                observing.note(span, route.name, answer.status_code, refused, duration_s)
+        return answer
+
+    async def _run(
+        self, call: Call, route: Route, parameters: dict[str, str]
+    ) -> Response | Refusal:
+        try:
             if self._in_flight > _room_for(route.access):
                 raise unavailable("The exchange is overloaded")
             await self._waves.join(self._in_flight)
             return await route.answer(call, parameters)
         except Refusal as refusal:
-            return response_for(refusal, call.request_id)
+            return refusal
         except ClientDisconnect:
             raise
         except Exception:
-            log.exception("A request failed", extra={"request_id": call.request_id})
-            fault = Refusal(Code.INTERNAL_ERROR, "The exchange failed. Report this request_id.")
-            return response_for(fault, call.request_id)
+            log.exception("A request failed")
+            return Refusal(Code.INTERNAL_ERROR, "The exchange failed. Report this request_id.")
 
     def _find(self, method: str, path: str) -> tuple[Route, dict[str, str]]:
         path = path.rstrip("/") or "/"

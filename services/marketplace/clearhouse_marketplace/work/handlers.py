@@ -21,6 +21,7 @@ async def handle(times: Times, db: Connection, batch: Batch) -> None:
     works = await store.load(db, {_work_id(command.message) for command in batch.commands})
     auctions = _Auctions(db, batch, times, works, await store.load_bids(db, works))
     for command in batch.commands:
+        batch.trace = command.envelope.trace
         try:
             batch.results[command.id] = result_of(await auctions.run(command.message))
         except Refusal as refusal:

@@ -1,0 +1,3 @@
+secret: clearhouse
+kafka:
+  brokers: ["kafka:9092"]

@@ -1,0 +1,38 @@
+{{- with .Values.monitoring }}
+{{- if .podMonitor }}
+---
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata:
+  {{- include "clearhouse.metadata" (dict "root" $ "name" "metrics") | nindent 2 }}
+  {{- with .labels }}{{ toYaml . | nindent 4 }}{{ end }}
+spec:
+  selector:
+    matchLabels:
+      {{- include "clearhouse.release" $ | nindent 6 }}
+  podMetricsEndpoints:
+    - {port: internal, path: /metrics}
+{{- end }}
+{{- if .alerts }}
+---
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  {{- include "clearhouse.metadata" (dict "root" $ "name" "alerts") | nindent 2 }}
+  {{- with .labels }}{{ toYaml . | nindent 4 }}{{ end }}
+spec:
+  {{- $here := printf "absent(clearhouse_ready{namespace=%q," $.Release.Namespace }}
+  {{- $manual := printf "runbook_url: %s/" (trimSuffix "/" .manualUrl) }}
+  {{- $.Files.Get "files/alerts.yaml" | replace "absent(clearhouse_ready{" $here | replace "runbook_url: docs/" $manual | nindent 2 }}
+{{- end }}
+{{- if .dashboard }}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  {{- include "clearhouse.metadata" (dict "root" $ "name" "dashboard") | nindent 2 }}
+    grafana_dashboard: "1"
+data:
+  clearhouse.json: {{ $.Files.Get "files/dashboard.json" | quote }}
+{{- end }}
+{{- end }}

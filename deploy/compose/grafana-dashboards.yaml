@@ -1,0 +1,3 @@
+apiVersion: 1
+providers:
+  - {name: Clearhouse, type: file, options: {path: /etc/clearhouse}}

@@ -1,0 +1,32 @@
+"""`topics`: which service writes and reads each topic, and their creation."""
+
+from aiokafka.errors import KafkaError
+
+from clearhouse_cli import services, terminal
+from clearhouse_cli.failure import Failure
+from clearhouse_cli.main import ServiceName
+from clearhouse_runtime import logs, settings
+from clearhouse_runtime.environment import read_environment
+from clearhouse_runtime.kafka.broker import Broker
+
+
+async def show(*, create: bool) -> None:
+    declared = [services.declared(name) for name in ServiceName]
+    written = {topic for service in declared for topic in service.topics_written()}
+    topics = sorted(written, key=lambda topic: topic.name)
+    if create:
+        logs.configure("topics", "WARNING")
+        chosen = settings.load(settings.KafkaSettings, read_environment())
+        try:
+            await Broker("topics", chosen).ensure_topics(topics)
+        except (KafkaError, OSError, ValueError) as error:
+            raise Failure(f"Cannot create the topics: {error or 'no answer in time'}") from None
+    rows = [
+        (
+            topic.name,
+            ", ".join(each.name for each in declared if topic in each.topics_written()),
+            ", ".join(each.name for each in declared if topic in each.topics_read()),
+        )
+        for topic in topics
+    ]
+    terminal.table(["Topic", "Written by", "Read by"], rows)

@@ -1,0 +1,1 @@
+"""What a service shows of its work: traces and metrics."""

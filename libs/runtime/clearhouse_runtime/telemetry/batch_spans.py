@@ -1,0 +1,57 @@
+"""A batch serves many requests, so it has a span in the trace of each."""
+
+import logging
+from typing import Self
+
+from opentelemetry.trace import Span, SpanKind
+
+from clearhouse_contracts import bus_pb2
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.telemetry import traces
+
+log = logging.getLogger(__name__)
+
+_Item = bus_pb2.Command | bus_pb2.Event
+
+
+class BatchSpans:
+    def __init__(self) -> None:
+        self._spans: list[tuple[Span, _Item]] = []
+
+    def begin(self, batch: Batch) -> None:
+        """What the batch emits for an item then descends from that item's span."""
+        items: list[_Item] = [*batch.events, *(each.envelope for each in batch.commands)]
+        for item in items:
+            if item.trace:
+                name, attributes = _describe(item)
+                attributes["messaging.batch.message_count"] = len(items)
+                span = traces.child(item.trace, f"process {name}", SpanKind.CONSUMER, attributes)
+                item.trace = traces.trace_of(span) or item.trace
+                self._spans.append((span, item))
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, fault: type[BaseException] | None, *_: object) -> None:
+        """After the commit."""
+        for span, item in self._spans:
+            with traces.within(span):
+                if fault:
+                    traces.fail(span, f"The batch was undone by {fault.__name__}")
+                elif isinstance(item, bus_pb2.Command):
+                    about = {"type": item.type, "request_id": item.request_id}
+                    log.info("Took a command", extra=about)
+                else:
+                    log.info("Applied an event", extra={"type": item.type, "subject": item.subject})
+
+
+def _describe(item: _Item) -> tuple[str, dict[str, str | int]]:
+    shared: dict[str, str | int] = {
+        "messaging.system": "kafka",
+        "messaging.operation.type": "process",
+        "messaging.destination.partition.id": str(item.stream),
+    }
+    if isinstance(item, bus_pb2.Command):
+        return item.type.rpartition(".")[2], shared | {"clearhouse.request_id": item.request_id}
+    own = {"messaging.destination.name": item.topic, "clearhouse.subject": item.subject}
+    return item.type, shared | own

@@ -1,0 +1,80 @@
+"""Spans, and the W3C `traceparent` that ties them together across processes.
+
+A `trace` here is that header's text. It is empty unless the trace is sampled, so that work which
+nobody will look at carries nothing and makes no span.
+"""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
+
+from opentelemetry import propagate
+from opentelemetry import trace as otel
+from opentelemetry.trace import Span, SpanKind, StatusCode
+from opentelemetry.trace.propagation.tracecontext import TraceContextTextMapPropagator
+
+HEADER = "traceparent"
+
+Attributes = Mapping[str, str | int]
+
+request_id: ContextVar[str] = ContextVar("request_id", default="")
+"""Of the request that the running task serves."""
+
+_tracer = otel.get_tracer("clearhouse")
+_W3C = TraceContextTextMapPropagator()
+
+
+def is_on() -> bool:
+    return not isinstance(otel.get_tracer_provider(), otel.ProxyTracerProvider)
+
+
+def trace_of(span: Span) -> str:
+    """What makes another span a child of this one."""
+    context = span.get_span_context()
+    if not context.trace_flags.sampled:
+        return ""
+    return f"00-{context.trace_id:032x}-{context.span_id:016x}-{context.trace_flags:02x}"
+
+
+def current() -> str:
+    return trace_of(otel.get_current_span())
+
+
+def child(trace: str, name: str, kind: SpanKind, attributes: Attributes) -> Span:
+    """Without an exporter it only stands for its parent, and so passes the trace on."""
+    return _tracer.start_span(name, _W3C.extract({HEADER: trace}), kind, attributes)
+
+
+@contextlib.contextmanager
+def continuing(trace: str, name: str, kind: SpanKind, attributes: Attributes) -> Iterator[Span]:
+    if not trace:
+        yield otel.INVALID_SPAN
+        return
+    with within(child(trace, name, kind, attributes)) as span:
+        yield span
+
+
+def begin(headers: Mapping[str, str], name: str) -> Span:
+    """For a request from outside: the one place where the sampler starts a trace."""
+    if HEADER not in headers and not is_on():
+        return otel.INVALID_SPAN
+    return _tracer.start_span(name, propagate.extract(headers), SpanKind.SERVER)
+
+
+def within(span: Span) -> contextlib.AbstractContextManager[Span]:
+    """Makes it the span of the running task's logs and calls, and then ends it."""
+    if span is otel.INVALID_SPAN:
+        return contextlib.nullcontext(span)
+    return otel.use_span(span, True, record_exception=False, set_status_on_exception=False)
+
+
+def fail(span: Span, cause: str) -> None:
+    span.set_status(StatusCode.ERROR, cause)
+
+
+def ids() -> dict[str, str]:
+    """For a log line of the running task."""
+    found = {"request_id": given} if (given := request_id.get()) else {}
+    if (context := otel.get_current_span().get_span_context()).is_valid:
+        found |= {"trace_id": f"{context.trace_id:032x}", "span_id": f"{context.span_id:016x}"}
+    return found
