@@ -1,6 +1,8 @@
 """Deposits at gateways whose facilitator stands behind a proxy that each test can break."""
 
 import contextlib
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -252,3 +254,10 @@ def test_without_a_node_an_unknown_outcome_waits_for_the_operator(
     assert "is credited, but the journal does not have it" in found
     assert "has no settled payment" in found
     assert "ok      Each x402 payment was credited once" in audit().stdout
+
+
+@pytest.mark.parametrize("module", ["clearhouse.x402", "clearhouse_gateway.deposits.cashier"])
+def test_deep_json_is_an_error_and_no_crash_once_the_chains_libraries_are_loaded(module):
+    code = f"import {module}, json; json.loads('[' * 200_000)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, "RecursionError" in done.stderr) == (1, True)
