@@ -40,13 +40,25 @@ OWN_READS = [
     "/stats",
     "/stats/recent-activity",
 ]
-OPERATOR_READS = ["/exchange/escrows", "/exchange/escrows?status=refunded", "/disputes"]
+OPERATOR_READS = [
+    "/exchange/escrows",
+    "/exchange/escrows?status=refunded",
+    "/exchange/escrows?account_id={id}",
+    "/exchange/escrows?task_id=task-10",
+    "/exchange/escrows?group_id=none",
+    "/disputes",
+    "/disputes?status=open&order=oldest",
+    "/accounts/admin/search",
+    "/accounts/admin/search?q=s",
+    "/accounts/admin/search?status=suspended",
+    "/stats/history?period=month",
+]
 _EXPIRING = 2000
 
 
 async def examine(stack: Stack, whale: Account) -> dict[str, float]:
     """In milliseconds."""
-    reads = [(path, path, whale.key) for path in OWN_READS]
+    reads = [(path, path, whale.key) for path in [*OWN_READS, "/stats/history?period=month"]]
     reads += [(f"{path}, as the operator", path, stack["operator_key"]) for path in OPERATOR_READS]
     async with Exchange.at(stack["url"]) as exchange:
         found = {

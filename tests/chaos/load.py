@@ -149,6 +149,9 @@ class Load:
         won = [answer for status, answer in await asyncio.gather(*awards) if status == 200]
         self.contracts[work_id] = [each["escrow_id"] for each in won]
         for work in won:
+            if work["provider_id"] is None:
+                self.complaints.append(f"The award of {work_id} was acknowledged with no contract.")
+                continue
             self.created[work["escrow_id"]] = work | {"requester_id": consumer.id}
             winner = next(each for each in bidders if each.id == work["provider_id"])
             await self.call(winner, "/settlement/complete", work_id=work_id, evidence={})

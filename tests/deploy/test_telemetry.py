@@ -137,10 +137,12 @@ def test_a_read_is_traced_over_grpc_too(exchange, alice, monkeypatch):
         server.stop(0).wait()
     ((service, span),) = spans_in(received)
     assert (service, span.name) == ("door", "GET /v1/exchange/balance")
-    (_, read), *_ = eventually(
-        lambda: [e for e in exported(exchange) if e[1].trace_id.hex() == trace_id]
-    )
-    assert (read.name, read.parent_span_id) == ("ReadBalance", span.span_id)
+
+    def children():
+        return {(n, s.name) for n, s in exported(exchange) if s.parent_span_id == span.span_id}
+
+    assert span.trace_id.hex() == trace_id
+    eventually(lambda: ("ledger", "ReadBalance") in children())
 
 
 def address_of(exchange, service):

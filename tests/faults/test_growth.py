@@ -42,7 +42,8 @@ def test_no_request_reads_more_than_a_few_pages_worth_of_rows(exchange):
     pay(whale, bob)
     pay(token, bob)
     asked = [(whale, path.format(id=whale.id)) for path in OWN_READS]
-    asked += [(token, "/exchange/escrows"), *((exchange.operator, p) for p in OPERATOR_READS)]
+    asked += [(exchange.operator, path.format(id=whale.id)) for path in OPERATOR_READS]
+    asked.append((token, "/exchange/escrows"))
     answers = {}
     for caller, path in asked:
         answers[caller, path] = eventually(

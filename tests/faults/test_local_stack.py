@@ -4,10 +4,11 @@ import stat
 import psutil
 import pytest
 
+from clearhouse_cli.main import ServiceName
 from tests.support.stack import clearhouse, running
 from tests.support.waiting import eventually
 
-SERVICES = {"gateway", "ledger", "escrow", "reputation", "webhook-dispatcher", "mediator"}
+SERVICES = set(ServiceName)
 
 
 def alive(processes):

@@ -58,6 +58,7 @@ def test_the_plain_install_has_no_server_and_says_what_is_missing(wheel, exchang
     servers = {"a2a", "aiohttp", "aiokafka", "asyncpg", "fastapi", "redis", "starlette", "uvicorn"}
     assert not servers & {each.name for each in packages.iterdir()}
     assert (packages / "clearhouse/py.typed").exists()
+    assert (packages / "clearhouse_gateway/console/static/pages/overview.js").exists()
     python = command.with_name("python")
     must(python, "-c", "from clearhouse import *; import clearhouse.negotiation", cwd=tmp_path)
     assert "clearhouse[a2a]" in run(python, "-c", "import clearhouse.a2a", cwd=tmp_path)[1]

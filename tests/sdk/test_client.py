@@ -72,6 +72,8 @@ def tour_disputes(payer, operator, escrow_id):
     eventually(lambda: escrow_id in [c.escrow_id for c in operator.list_disputes(status="open")])
     operator.ask_party(escrow_id, "provider", "Why?")
     assert payer.get_dispute(escrow_id).questions
+    assert operator.preview_ruling(escrow_id, 50)["amount_paid"] == 5
+    assert payer.get_escrow_history(escrow_id)["journal"]
     assert operator.resolve(escrow_id, release_percent=50).amount_paid == 5
     assert escrow_id in str(payer.get_compliance_bundle(escrow_id))
 
@@ -121,6 +123,10 @@ def tour_operation(payer, operator, connect, payer_id):
     assert payer.resend_webhook_delivery(delivery.id).id == delivery.id
     payer.remove_webhook()
     assert operator.get_stats()["token_supply"]
+    assert len(operator.get_stats_history("hour")["points"]) == 60
+    assert "ledger" in operator.get_service_problems()
+    name = payer.get_names([payer_id])[payer_id]
+    assert next(operator.client.search_accounts(name)).id == payer.get_caller()["account_id"]
     assert next(operator.client.list_recent_activity())
     assert operator.rotate_signing_key() in [key["kid"] for key in payer.get_signing_keys()["keys"]]
     operator.suspend(payer_id)

@@ -223,7 +223,11 @@ def test_each_limit_of_the_openapi_document_holds(gateway, alice, bob, receiver,
             assert answer.status < 500, (limit, answer)
             assert str(limit.bound) not in complaint(answer, limit.field), (limit, answer)
         else:
-            allowed = None, OTHERWISE_REFUSED.get((limit.field, limit.bound))
+            otherwise = OTHERWISE_REFUSED.get((limit.field, limit.bound))
+            allowed = (
+                None,
+                "INSUFFICIENT_BALANCE" if otherwise and name == "withdraw" else otherwise,
+            )
             assert answer.code in allowed, (limit, answer)
 
 

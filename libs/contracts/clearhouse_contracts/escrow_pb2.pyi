@@ -356,6 +356,24 @@ class ExportHistory(_message.Message):
     escrow_id: str
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ...) -> None: ...
 
+class ReadHistory(_message.Message):
+    __slots__ = ("caller", "escrow_id")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ...) -> None: ...
+
+class ReadRulingPayout(_message.Message):
+    __slots__ = ("caller", "escrow_id", "release_percent")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    release_percent: int
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ...) -> None: ...
+
 class History(_message.Message):
     __slots__ = ("escrow", "events")
     ESCROW_FIELD_NUMBER: _ClassVar[int]

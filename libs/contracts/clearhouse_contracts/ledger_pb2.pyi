@@ -218,6 +218,35 @@ class Postings(_message.Message):
     postings: _containers.RepeatedCompositeFieldContainer[Posting]
     def __init__(self, postings: _Optional[_Iterable[_Union[Posting, _Mapping]]] = ...) -> None: ...
 
+class ReadTurnover(_message.Message):
+    __slots__ = ("currency", "account_id", "step_seconds", "steps")
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    STEP_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    STEPS_FIELD_NUMBER: _ClassVar[int]
+    currency: str
+    account_id: str
+    step_seconds: int
+    steps: int
+    def __init__(self, currency: _Optional[str] = ..., account_id: _Optional[str] = ..., step_seconds: _Optional[int] = ..., steps: _Optional[int] = ...) -> None: ...
+
+class Turnover(_message.Message):
+    __slots__ = ("points", "complete")
+    class Point(_message.Message):
+        __slots__ = ("start", "volume", "fees")
+        START_FIELD_NUMBER: _ClassVar[int]
+        VOLUME_FIELD_NUMBER: _ClassVar[int]
+        FEES_FIELD_NUMBER: _ClassVar[int]
+        start: _timestamp_pb2.Timestamp
+        volume: int
+        fees: int
+        def __init__(self, start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., volume: _Optional[int] = ..., fees: _Optional[int] = ...) -> None: ...
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    COMPLETE_FIELD_NUMBER: _ClassVar[int]
+    points: _containers.RepeatedCompositeFieldContainer[Turnover.Point]
+    complete: bool
+    def __init__(self, points: _Optional[_Iterable[_Union[Turnover.Point, _Mapping]]] = ..., complete: _Optional[bool] = ...) -> None: ...
+
 class ReadSupply(_message.Message):
     __slots__ = ("currency",)
     CURRENCY_FIELD_NUMBER: _ClassVar[int]

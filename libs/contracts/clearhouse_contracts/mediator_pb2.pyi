@@ -89,14 +89,16 @@ class ReadCase(_message.Message):
     def __init__(self, escrow_id: _Optional[str] = ...) -> None: ...
 
 class ReadCases(_message.Message):
-    __slots__ = ("status", "page", "stage")
+    __slots__ = ("status", "page", "stage", "oldest_first")
     STATUS_FIELD_NUMBER: _ClassVar[int]
     PAGE_FIELD_NUMBER: _ClassVar[int]
     STAGE_FIELD_NUMBER: _ClassVar[int]
+    OLDEST_FIRST_FIELD_NUMBER: _ClassVar[int]
     status: str
     page: _bus_pb2.Page
     stage: str
-    def __init__(self, status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ..., stage: _Optional[str] = ...) -> None: ...
+    oldest_first: bool
+    def __init__(self, status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ..., stage: _Optional[str] = ..., oldest_first: _Optional[bool] = ...) -> None: ...
 
 class Cases(_message.Message):
     __slots__ = ("cases", "total")

@@ -170,7 +170,9 @@ def where(*arguments: object, **equal: object) -> tuple[str, list[object]]:
     return " AND ".join(terms) or "true", [*arguments, *given.values()]
 
 
-def page_where(page: bus_pb2.Page, index: str, **equal: object) -> tuple[str, list[object]]:
+def page_where(
+    page: bus_pb2.Page, index: str, oldest_first: bool = False, /, **equal: object
+) -> tuple[str, list[object]]:
     """All that follows the table's name in a page's query, and its arguments.
 
     `index` names the filter that has an index on `(filter, id)`. The order names it too, and `ANY`
@@ -179,11 +181,17 @@ def page_where(page: bus_pb2.Page, index: str, **equal: object) -> tuple[str, li
     """
     leading = equal.pop(index)
     matches, arguments = where(*page_bounds(page), **equal)
-    order = "id DESC"
+    beyond, order = "id < $1", "id DESC"
     if leading is not None:
         arguments.append([leading])
         matches, order = f"{matches} AND {index} = ANY(${len(arguments)})", f"{index} DESC, id DESC"
-    return f"WHERE id < $1 AND {matches} ORDER BY {order} LIMIT $2 OFFSET $3", arguments
+    if oldest_first:
+        beyond, order, arguments[0] = (
+            "id > $1",
+            order.replace(" DESC", ""),
+            page.before_id or ids.OPERATOR,
+        )
+    return f"WHERE {beyond} AND {matches} ORDER BY {order} LIMIT $2 OFFSET $3", arguments
 
 
 def _is_transient(error: BaseException) -> bool:

@@ -20,6 +20,16 @@ from pydantic import (
 
 from clearhouse_runtime.environment import PREFIX, SettingsError
 
+SERVICES = (
+    "gateway",
+    "ledger",
+    "escrow",
+    "reputation",
+    "webhook-dispatcher",
+    "mediator",
+    "marketplace",
+)
+
 
 def _split(value: object) -> object:
     if not isinstance(value, str):

@@ -1,10 +1,11 @@
-"""An escrow's events, for its compliance bundle."""
+"""An escrow's events."""
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.ids import stream_of
 from clearhouse_contracts.topics import EventType
 from clearhouse_escrow import checks, handlers, messages, reads, store
 from clearhouse_escrow.model import Change, Note
+from clearhouse_runtime.database import Database
 from clearhouse_runtime.service import Runtime
 
 
@@ -17,14 +18,18 @@ async def export(runtime: Runtime, request: pb.ExportHistory) -> pb.History:
         checks.require_reader(escrow, caller)
         book.tell(Change(escrow, [EventType.BUNDLE_EXPORTED], Note(caller.account_id)))
         handlers.announce(book, batch)
-    query = pb.ReadEscrow(caller=request.caller, escrow_id=escrow.id, outline_only=True)
-    contract = await reads.escrow(runtime.database, query)
-    rows = await runtime.database.fetch(
+    return await read(runtime.database, pb.ReadHistory(caller=request.caller, escrow_id=escrow.id))
+
+
+async def read(database: Database, request: pb.ReadHistory) -> pb.History:
+    query = pb.ReadEscrow(caller=request.caller, escrow_id=request.escrow_id, outline_only=True)
+    contract = await reads.escrow(database, query)
+    rows = await database.fetch(
         """
         SELECT payload FROM events
         WHERE topic = 'clearhouse.escrow.events.v1' AND subject = $1 AND type <> $2 ORDER BY number
         """,
-        escrow.id,
+        request.escrow_id,
         EventType.BUNDLE_EXPORTED,
     )
     return pb.History(escrow=contract, events=[pb.EscrowEvent.FromString(row[0]) for row in rows])

@@ -43,7 +43,7 @@ def receipts(
 ) -> pb.Receipts:
     message = pb.Receipts(
         escrows=map(_outline, escrows),
-        payout=payout and _payout(payout),
+        payout=payout and payout_of(payout),
         reservation=escrows[0].reservation,
     )
     if submission and submission.kind == "evidence":
@@ -88,7 +88,7 @@ def event(fact: Fact, now: datetime) -> pb.EscrowEvent:
     message = pb.EscrowEvent(type=fact.type, occurred_at=stamp(now), escrow=summary(fact.escrow))
     if settlement := fact.settlement:
         message.cause = settlement.cause
-        message.payout.CopyFrom(_payout(settlement.payout))
+        message.payout.CopyFrom(payout_of(settlement.payout))
     if fact.note != _NO_NOTE:
         message.MergeFrom(pb.EscrowEvent(**fact.note._asdict()))
     return message
@@ -145,7 +145,7 @@ def _outline(escrow: Escrow) -> pb.Escrow:
         created_at=stamp(escrow.created_at),
         expires_at=stamp(escrow.expires_at),
         group_id=escrow.group_id,
-        paid_out=_payout(escrow.paid_out),
+        paid_out=payout_of(escrow.paid_out),
     )
     if escrow.resolved_at:
         outline.resolved_at.CopyFrom(stamp(escrow.resolved_at))
@@ -185,5 +185,5 @@ def _safeguards(safeguards: Safeguards) -> pb.Escrow:
 
 
 @lru_cache(maxsize=256)
-def _payout(payout: Payout) -> pb.Payout:
+def payout_of(payout: Payout) -> pb.Payout:
     return pb.Payout(paid=payout.paid, fee=payout.fee, returned=payout.returned)

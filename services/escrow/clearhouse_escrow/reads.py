@@ -1,7 +1,8 @@
 """One escrow. One that is still being funded does not show."""
 
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_escrow import checks, documents, messages, store
+from clearhouse_escrow import checks, documents, messages, rules, store
+from clearhouse_escrow.tariff import Tariff
 from clearhouse_runtime.database import Database
 
 
@@ -14,3 +15,12 @@ async def escrow(database: Database, query: pb.ReadEscrow) -> pb.Escrow:
             database, found.id, number, not query.outline_only
         )
     return message
+
+
+async def ruling_payout(
+    database: Database, tariff: Tariff, query: pb.ReadRulingPayout
+) -> pb.Payout:
+    found = await store.find(database, query.escrow_id)
+    checks.require_reader(found, messages.caller_of(query.caller))
+    checks.require_disputed(found)
+    return messages.payout_of(rules.payout_for(found, query.release_percent, tariff))

@@ -93,7 +93,7 @@ def release_part(
     if holdback is None:
         _require_unprotected(escrow, "Keep the rest held with efficacy_check_at, or dispute.")
     conditions.require_payable(escrow, upstream, now)
-    share = _share(escrow, percent, tariff)
+    share = payout_for(escrow, percent, tariff)
     if not share.paid:
         raise Refusal(Code.INVALID_AMOUNT, f"{percent}% of {escrow.unpaid} rounds down to nothing.")
     if holdback is None:
@@ -144,7 +144,7 @@ def resolve(
     if submissions_seen not in (None, escrow.progress.submissions):
         message = "A party has handed in more since the case was read. Weigh it again."
         raise Refusal(Code.CASE_CHANGED, message, {"submissions": escrow.progress.submissions})
-    payout = _share(escrow, ruling.release_percent, tariff)
+    payout = payout_for(escrow, ruling.release_percent, tariff)
     status = Status.RELEASED if payout.paid else Status.REFUNDED
     return _settle(escrow, Settlement(status, Cause.RULING, payout, now, ruling=ruling))
 
@@ -211,7 +211,7 @@ def _return_all(escrow: Escrow) -> Payout:
     return Payout(returned=escrow.held)
 
 
-def _share(escrow: Escrow, percent: int, tariff: Tariff) -> Payout:
+def payout_for(escrow: Escrow, percent: int, tariff: Tariff) -> Payout:
     """Rounded down, with the usual fee on it, and never more fee than is held."""
     assert 0 <= percent <= 100
     paid = escrow.unpaid * percent // 100

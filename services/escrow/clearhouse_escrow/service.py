@@ -24,6 +24,8 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
             pb.PutDocument: partial(documents.put, runtime.database),
             pb.ReadEvidence: partial(documents.evidence, runtime.database),
             pb.ExportHistory: partial(history.export, runtime),
+            pb.ReadHistory: partial(history.read, runtime.database),
+            pb.ReadRulingPayout: partial(reads.ruling_payout, runtime.database, settings.tariff()),
             pb.ReadRecentEscrows: partial(lists.recent, runtime.database),
         },
         jobs=[

@@ -8,6 +8,7 @@ from clearhouse_gateway import root
 from clearhouse_gateway.accounts import admin
 from clearhouse_gateway.accounts import routes as accounts
 from clearhouse_gateway.bundles import routes as bundles
+from clearhouse_gateway.console import routes as console
 from clearhouse_gateway.decisions import routes as decisions
 from clearhouse_gateway.deposits import routes as deposits
 from clearhouse_gateway.disputes import routes as disputes
@@ -43,6 +44,7 @@ def all_routes() -> list[Route]:
         reputation,
         stats,
         admin,
+        console,
         root,
     )
     routers = [*(feature.router for feature in features), root.document_router(all_routes)]

@@ -27,7 +27,8 @@ async def case(runtime: Runtime, query: pb.ReadCase) -> pb.Case:
 async def cases(runtime: Runtime, query: pb.ReadCases) -> pb.Cases:
     await _catch_up(runtime)
     filters = {name: optional(query, name) for name in ("status", "stage")}
-    paged, arguments = page_where(query.page, "stage" if filters["stage"] else "status", **filters)
+    index = "stage" if filters["stage"] else "status"
+    paged, arguments = page_where(query.page, index, query.oldest_first, **filters)
     rows = await runtime.database.fetch(
         f"SELECT {store.COLUMNS}, opinions FROM cases {paged}", *arguments
     )

@@ -3,32 +3,24 @@
 import contextlib
 import json
 import queue
-import secrets
 import time
 from pathlib import Path
-from typing import NamedTuple
-
-import typer
 
 from clearhouse import Client
-from clearhouse.errors import InvalidRequest, InvalidWebhook
+from clearhouse.errors import ClearhouseError, InvalidRequest, InvalidWebhook
 from clearhouse.models import Escrow, Event
 from clearhouse_cli import terminal
 from clearhouse_cli.connecting import connect, root_of
+from clearhouse_cli.demo import scene
+from clearhouse_cli.demo.agents import Agent, heading, register, say
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.listener import Listener, listening
 
 _WEBHOOK_TIMEOUT_S = 20
 
 
-class Agent(NamedTuple):
-    name: str
-    id: str
-    client: Client
-    starter_tokens: int
-
-
 def run(url: str | None, operator_key: str | None, invite_code: str | None) -> None:
+    is_kept = url is not None
     with contextlib.ExitStack() as stack:
         if url is None:
             from clearhouse_cli.local import throwaway
@@ -37,16 +29,23 @@ def run(url: str | None, operator_key: str | None, invite_code: str | None) -> N
             manifest = stack.enter_context(throwaway.exchange())
             url, operator_key = manifest["url"], manifest["operator_key"]
         operator_key = operator_key or _local_operator_key(url)
-        alice, bob, operator = (
-            stack.enter_context(connect(root_of(url), key)) for key in ("", "", operator_key or "")
-        )
-        _heading("Two agents register")
-        story = _Story(
-            _register(alice, "alice", "research", invite_code),
-            _register(bob, "bob", "translation", invite_code),
-            operator if operator_key else None,
-        )
-        story.tell(stack.enter_context(listening()))
+        root = root_of(url)
+
+        def enrol(name: str, skill: str) -> Agent:
+            return register(stack.enter_context(connect(root, "")), name, skill, invite_code)
+
+        operator = stack.enter_context(connect(root, operator_key)) if operator_key else None
+        heading("Two agents register")
+        alice, bob = enrol("alice", "research"), enrol("bob", "translation")
+        _Story(alice, bob, operator).tell(stack.enter_context(listening()))
+        # An exchange that gives no credit away may well hold real money, so nothing is left open.
+        if is_kept and alice.starter_tokens >= scene.LEAST_STARTER_TOKENS:
+            heading("More to look at")
+            try:
+                scene.set_up(alice, bob, enrol("carol", "editing"), enrol("dave", "analysis"))
+            except ClearhouseError as error:
+                say(f"The rest is left out: {error}")
+            say(f"See it at {root}/console")
 
 
 def _local_operator_key(url: str) -> str | None:
@@ -56,19 +55,6 @@ def _local_operator_key(url: str) -> str | None:
         if root_of(url).replace("//localhost:", "//127.0.0.1:") == manifest["url"]:
             return str(manifest["operator_key"])
     return None
-
-
-def _register(client: Client, name: str, skill: str, invite_code: str | None) -> Agent:
-    made = client.register(
-        f"demo-{name}-{secrets.token_hex(3)}",
-        developer_id="clearhouse-demo",
-        developer_name="Clearhouse demo",
-        contact_email="demo@example.com",
-        skills=[skill],
-        invite_code=invite_code,
-    )
-    _say(f"{name} gets {made.starter_tokens} starter credits")
-    return Agent(name, made.account.id, client, made.starter_tokens)
 
 
 class _Story:
@@ -92,50 +78,50 @@ class _Story:
         if (lack := 100 - self._alice.starter_tokens) > 0:
             (self._operator or self._alice.client).deposit(lack, account_id=self._alice.id)
             self._expected[self._alice] += lack
-            _say(f"alice gets a deposit of {lack}")
+            say(f"alice gets a deposit of {lack}")
 
     def _subscribe(self, listener: Listener) -> None:
         try:
             listener.secret = self._bob.client.set_webhook(listener.url).secret
         except InvalidRequest:
-            _say("This exchange sends no webhooks to private addresses, so that part is left out")
+            say("This exchange sends no webhooks to private addresses, so that part is left out")
 
     def _hold(self, amount: int, task: str) -> Escrow:
         escrow = self._alice.client.create_escrow(
             self._bob.id, amount, task_type="translation", deliverables=[{"description": task}]
         )
-        _say(f"alice holds {amount} + {escrow.fee_amount} fee in escrow: {task}")
+        say(f"alice holds {amount} + {escrow.fee_amount} fee in escrow: {task}")
         self._expected[self._alice] -= amount + escrow.fee_amount
         return escrow
 
     def _payment(self) -> None:
-        _heading("A payment")
+        heading("A payment")
         paid = self._alice.client.release(self._hold(40, "translate a report").id)
-        _say(f"bob delivers, and alice releases: bob is paid {paid.amount_paid}")
+        say(f"bob delivers, and alice releases: bob is paid {paid.amount_paid}")
         self._expected[self._bob] += 40
 
     def _refund(self) -> None:
-        _heading("A refund")
+        heading("A refund")
         escrow = self._hold(25, "translate a scan")
         back = self._alice.client.refund(escrow.id, "Task failed")
-        _say(f"the task fails, and alice refunds: she gets {back.amount_returned} back")
+        say(f"the task fails, and alice refunds: she gets {back.amount_returned} back")
         self._expected[self._alice] += 25 + escrow.fee_amount
 
     def _dispute(self) -> None:
-        _heading("A dispute")
+        heading("A dispute")
         escrow = self._hold(15, "translate a manual")
         reason = "Delivered in full, but not released"
         self._bob.client.dispute(escrow.id, reason)
-        _say(f"bob disputes, which freezes the money: {reason}")
+        say(f"bob disputes, which freezes the money: {reason}")
         if self._operator is None:
-            _say("It stays open. Give --operator-key to see it resolved")
+            say("It stays open. Give --operator-key to see it resolved")
             return
         ruling = self._operator.resolve(escrow.id, "release", strategy="manual")
-        _say(f"the operator resolves it for bob, who is paid {ruling.amount_paid}")
+        say(f"the operator resolves it for bob, who is paid {ruling.amount_paid}")
         self._expected[self._bob] += 15
 
     def _balances(self) -> None:
-        _heading("Balances")
+        heading("Balances")
         fields, rows = ("available", "held_in_escrow", "total_earned", "total_spent"), []
         for agent, expected in self._expected.items():
             balance = agent.client.get_balance()
@@ -145,12 +131,12 @@ class _Story:
         terminal.table(["  agent", *fields], rows)
 
     def _webhook(self, listener: Listener) -> None:
-        _heading("A webhook")
+        heading("A webhook")
         try:
             amount = _wait_for(listener, "escrow.released").data["amount"]
         finally:
             self._bob.client.remove_webhook()
-        _say(f"bob received escrow.released for {amount}: signature verified")
+        say(f"bob received escrow.released for {amount}: signature verified")
 
 
 def _wait_for(listener: Listener, name: str) -> Event:
@@ -163,11 +149,3 @@ def _wait_for(listener: Listener, name: str) -> Event:
             if heard.event == name:
                 return heard
     raise Failure(f"No webhook reached {listener.url} within {_WEBHOOK_TIMEOUT_S} s.")
-
-
-def _heading(text: str) -> None:
-    typer.secho(f"\n{text}", bold=True)
-
-
-def _say(text: str) -> None:
-    terminal.say(f"  {text}")

@@ -82,8 +82,9 @@ class _Stack:
         self._write_manifest()
         url = self._plan.url
         typer.secho(f"Clearhouse is ready at {url}", fg="green", bold=True)
+        typer.echo(f"  Console        {url}/console, with the operator key")
         typer.echo(f"  API reference  {url}/docs")
-        typer.echo(f"  Operator key   in {self._directory.manifest}")
+        typer.echo(f"  Operator key   operator_key in {self._directory.manifest}")
         typer.echo(f"  Logs           {self._directory.path / 'logs'}")
         typer.echo(f"  Try it         clearhouse demo --url {url}")
 

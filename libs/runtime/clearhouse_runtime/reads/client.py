@@ -59,3 +59,13 @@ class Reader:
             log.warning("A read failed", extra={"url": url, "cause": str(error) or "timed out"})
             raise unavailable(f"The {owner} service is not answering") from None
         return answer.FromString(value_of(bus_pb2.Result.FromString(body)))
+
+    async def problems_of(self, service: str) -> list[str]:
+        """What its `/ready` says."""
+        url, timeout = f"{self._settings.url_of(service)}/ready", aiohttp.ClientTimeout(5)
+        try:
+            async with self._session.get(url, timeout=timeout, raise_for_status=False) as response:
+                said = await response.json()
+            return [*said["problems"], *(f"Stopped: {each}" for each in said["stopped_streams"])]
+        except (aiohttp.ClientError, TimeoutError, ValueError, LookupError):
+            return ["It is not answering"]

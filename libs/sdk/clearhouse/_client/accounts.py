@@ -61,6 +61,13 @@ class Accounts(Session):
         return self._list("/accounts/directory", "bots", Account, skill=skill)
 
     @call
+    def get_names(self, account_ids: Sequence[str]) -> Steps[dict[str, str]]:
+        """Of up to a hundred accounts, by id."""
+        return self._get(
+            "/accounts/names", lambda got: dict(got["names"]), ids=",".join(account_ids)
+        )
+
+    @call
     def set_skills(self, skills: Sequence[str]) -> Steps[None]:
         return self._exchange("PUT", "/accounts/skills", nothing, body={"skills": skills})
 

@@ -51,14 +51,25 @@ class Disputes(Session):
         return self._get(path_of(escrow_id, "compliance-bundle"), dict)
 
     @call
+    def get_escrow_history(self, escrow_id: str) -> Steps[dict[str, Any]]:
+        """Its `events` and its `journal`."""
+        return self._get(path_of(escrow_id, "history"), dict)
+
+    @call
+    def preview_ruling(self, escrow_id: str, release_percent: int) -> Steps[dict[str, int]]:
+        """The amounts that `resolve` would move."""
+        path = f"/disputes/{segment(escrow_id)}/payout"
+        return self._get(path, dict, release_percent=release_percent)
+
+    @call
     def get_dispute(self, escrow_id: str) -> Steps[Dispute]:
         return self._get(f"/disputes/{segment(escrow_id)}", Dispute)
 
     @listing
     def list_disputes(
-        self, *, status: str | None = None, stage: str | None = None
+        self, *, status: str | None = None, stage: str | None = None, order: str | None = None
     ) -> Steps[Page[Dispute]]:
-        return self._list("/disputes", "disputes", Dispute, status=status, stage=stage)
+        return self._list("/disputes", "disputes", Dispute, status=status, stage=stage, order=order)
 
     @call
     def ask_party(

@@ -49,10 +49,15 @@ class Escrows(Session):
 
     @listing
     def list_escrows(
-        self, *, task_id: str | None = None, group_id: str | None = None, status: str | None = None
+        self,
+        *,
+        task_id: str | None = None,
+        group_id: str | None = None,
+        status: str | None = None,
+        account_id: str | None = None,
     ) -> Steps[Page[Escrow]]:
         query = {"task_id": task_id, "group_id": group_id, "status": status}
-        return self._list("/exchange/escrows", "escrows", Escrow, **query)
+        return self._list("/exchange/escrows", "escrows", Escrow, account_id=account_id, **query)
 
     @call
     def release(self, escrow_id: str, *, idempotency_key: str | None = None) -> Steps[Receipt]:

@@ -1,10 +1,11 @@
 """The operator's calls, and the exchange's totals."""
 
-from typing import Any
+from typing import Any, Literal
 
 from clearhouse._client.accounts import key_of
 from clearhouse._client.session import Session, nothing
 from clearhouse._client.steps import Page, Steps, call, listing
+from clearhouse.models import Account
 
 
 class Operation(Session):
@@ -46,6 +47,31 @@ class Operation(Session):
     @call
     def get_stats(self, *, currency: str | None = None) -> Steps[dict[str, Any]]:
         return self._get("/stats", dict, currency=currency)
+
+    @call
+    def get_stats_history(
+        self,
+        period: Literal["hour", "day", "month"] = "day",
+        *,
+        currency: str | None = None,
+        account_id: str | None = None,
+    ) -> Steps[dict[str, Any]]:
+        query = {"period": period, "currency": currency, "account_id": account_id}
+        return self._get("/stats/history", dict, **query)
+
+    @call
+    def get_service_problems(self) -> Steps[dict[str, list[str]]]:
+        """By the service's name. A ready one has none."""
+        return self._get(
+            "/stats/services", lambda got: {s["name"]: s["problems"] for s in got["services"]}
+        )
+
+    @listing
+    def search_accounts(
+        self, text: str | None = None, *, status: str | None = None
+    ) -> Steps[Page[Account]]:
+        """By id, or by the start of the name, of which there is only one page."""
+        return self._list("/accounts/admin/search", "bots", Account, q=text, status=status)
 
     @listing
     def list_recent_activity(self) -> Steps[Page[dict[str, Any]]]:

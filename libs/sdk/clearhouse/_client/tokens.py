@@ -45,6 +45,11 @@ class Tokens(Session):
         )
 
     @call
+    def get_caller(self) -> Steps[dict[str, Any]]:
+        """Who this client's key or token is."""
+        return self._get("/auth/me", dict)
+
+    @call
     def get_token(self, jti: str) -> Steps[Token]:
         return self._get(f"/auth/tokens/{segment(jti)}", Token)
 

@@ -1,8 +1,13 @@
 """What the operator can do to an account."""
 
+from typing import Annotated
+
+from fastapi import Query
+
 from clearhouse_contracts.errors import Code
 from clearhouse_contracts.ids import stream_of
 from clearhouse_gateway.accounts import schemas, store
+from clearhouse_gateway.accounts.routes import listed
 from clearhouse_gateway.accounts.rules import Status
 from clearhouse_gateway.http.call import Call
 from clearhouse_gateway.http.errors import refuses
@@ -13,6 +18,16 @@ from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 
 router = feature_router("Operator")
+
+
+@router.get("/accounts/admin/search")
+async def search_accounts(
+    call: Call, query: Annotated[schemas.SearchQuery, Query()]
+) -> schemas.Directory:
+    """Accounts of any status, newest first."""
+    status = Status(query.status) if query.status else None
+    accounts = await store.search(call.gateway.database, query.q, status, query.page())
+    return await listed(call, accounts, None if query.q else query.cursor_after(accounts))
 
 
 @router.post("/accounts/admin/suspend", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))

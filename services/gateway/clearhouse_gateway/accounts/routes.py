@@ -6,6 +6,7 @@ from typing import Annotated
 
 from fastapi import Query
 
+from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.ids import IdSource
 from clearhouse_contracts.scores import NEUTRAL
@@ -53,12 +54,15 @@ async def directory(
 ) -> schemas.Directory:
     """The active accounts, newest first."""
     accounts = await store.list_active(call.gateway.database, query.skill, query.page())
-    scores = await scores_if_available(call.gateway, [account.id for account in accounts])
-    return schemas.Directory(
-        bots=[schemas.Account.of(account, scores.get(account.id)) for account in accounts],
-        count=len(accounts),
-        next_cursor=query.cursor_after(accounts),
-    )
+    return await listed(call, accounts, query.cursor_after(accounts))
+
+
+@router.get("/accounts/names")
+async def get_names(call: Call, query: Annotated[schemas.NamesQuery, Query()]) -> schemas.Names:
+    """The names of about a hundred accounts at once."""
+    wanted = [found for each in query.ids.split(",") if (found := ids.parse(each.strip()))]
+    accounts = await store.find_accounts(call.gateway.database, wanted)
+    return schemas.Names(names={each.id: each.bot_name for each in accounts if each})
 
 
 @router.get("/accounts/{account_id}", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))
@@ -93,6 +97,14 @@ async def rotate_key(call: Call) -> schemas.KeyRotated:
         return schemas.KeyRotated(api_key=key.text, grace_period_minutes=grace_minutes)
 
     return await call.withdraw((), schemas.KeyRotated, rotate, call.account.id)
+
+
+async def listed(
+    call: Call, accounts: list[rules.Account], cursor: str | None
+) -> schemas.Directory:
+    scores = await scores_if_available(call.gateway, [account.id for account in accounts])
+    bots = [schemas.Account.of(account, scores.get(account.id)) for account in accounts]
+    return schemas.Directory(bots=bots, count=len(bots), next_cursor=cursor)
 
 
 async def _admit(call: Call, body: schemas.Registration) -> None:

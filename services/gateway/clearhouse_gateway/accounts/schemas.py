@@ -3,13 +3,22 @@
 import re
 from dataclasses import asdict
 from datetime import datetime
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field
 
 from clearhouse_contracts import ids
 from clearhouse_gateway.accounts import rules
-from clearhouse_gateway.http.fields import Amount, Id, Input, Label, NotBlank, Output, Prose
+from clearhouse_gateway.http.fields import (
+    Amount,
+    AnyCase,
+    Id,
+    Input,
+    Label,
+    NotBlank,
+    Output,
+    Prose,
+)
 from clearhouse_gateway.http.paging import Page, Paging
 
 _EMAIL = re.compile(r"[^\s@<>(),;:\"]+@(?:[\w-]+\.)+[\w-]+")
@@ -90,6 +99,22 @@ class Registered(Output):
 
 class DirectoryQuery(Paging):
     skill: Label | None = None
+
+
+class SearchQuery(Paging):
+    q: Label | None = None
+    """An id, or the start of a name. Then the order is by name, and only `offset` pages."""
+    status: Annotated[Literal["active", "suspended"], AnyCase] | None = None
+
+
+class NamesQuery(Input):
+    ids: Annotated[str, Field(max_length=4000)]
+    """Account ids, with commas between."""
+
+
+class Names(Output):
+    names: dict[str, str]
+    """By id, of those that exist."""
 
 
 class Directory(Page):

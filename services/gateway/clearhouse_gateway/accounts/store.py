@@ -118,6 +118,21 @@ async def list_active(database: Database, skill: str | None, page: bus_pb2.Page)
     return [account_of(row) for row in rows]
 
 
+async def search(
+    database: Database, text: str | None, status: Status | None, page: bus_pb2.Page
+) -> list[Account]:
+    # A literal status, so that the planner sees that the partial index serves.
+    matches, order, given = f"status = '{status}'" if status else "true", "id DESC", []
+    if text and (account_id := ids.parse(text)):
+        matches, given = f"{matches} AND id = $4", [account_id]
+    elif text:
+        order, given = 'name_key COLLATE "C"', [key_of(text)]
+        matches += f" AND {order} ^@ $4"
+    sql = f"SELECT {COLUMNS} FROM accounts WHERE id < $1 AND {matches} ORDER BY {order}"
+    rows = await database.fetch(f"{sql} LIMIT $2 OFFSET $3", *page_bounds(page), *given)
+    return [account_of(row) for row in rows]
+
+
 async def count(database: Database) -> tuple[int, int]:
     """All accounts, and the active ones."""
     ((total, active),) = await database.fetch("SELECT total, active FROM census")

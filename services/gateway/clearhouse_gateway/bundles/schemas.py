@@ -1,4 +1,4 @@
-"""What a compliance bundle holds."""
+"""What an escrow's history and its compliance bundle hold."""
 
 from datetime import datetime
 from typing import Self
@@ -34,6 +34,11 @@ class Event(Output):
             account_id=optional(event, "account_id"),
             content_hash=optional(event.escrow, "content_hash"),
         )
+
+
+class History(Output):
+    events: list[Event]
+    journal: list[Transaction]
 
 
 class Record(Output):

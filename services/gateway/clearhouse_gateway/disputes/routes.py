@@ -22,6 +22,7 @@ _NO_DISPUTE = refuses(Code.ESCROW_NOT_FOUND, Code.ESCROW_NOT_DISPUTED)
 async def list_disputes(call: Call, query: Annotated[schemas.CasesQuery, Query()]) -> schemas.Cases:
     """A case for each disputed escrow. An outside mediator catches up from here."""
     read = pb.ReadCases(status=query.status, stage=query.stage, page=query.page())
+    read.oldest_first = query.order == "oldest"
     found = await call.read("mediator", read, pb.Cases)
     return schemas.Cases(
         disputes=[schemas.Case.of(case) for case in found.cases],
@@ -38,6 +39,20 @@ async def get_dispute(call: Call, escrow_id: str) -> schemas.Case:
     )
     await call.read("escrow", read, escrow_pb2.Escrow)  # It knows who may.
     return await read_case(call, escrow_id)
+
+
+@router.get("/disputes/{escrow_id}/payout", openapi_extra=_NO_DISPUTE)
+async def preview_ruling(
+    call: Call, escrow_id: str, query: Annotated[schemas.PayoutQuery, Query()]
+) -> schemas.Payout:
+    """What a ruling with this share would pay. It changes nothing."""
+    read = escrow_pb2.ReadRulingPayout(
+        caller=call.caller, escrow_id=well_formed(escrow_id), release_percent=query.release_percent
+    )
+    payout = await call.read("escrow", read, escrow_pb2.Payout)
+    return schemas.Payout(
+        amount_paid=payout.paid, amount_returned=payout.returned, fee_collected=payout.fee
+    )
 
 
 @router.post("/disputes/{escrow_id}/questions", status_code=201, openapi_extra=_NO_DISPUTE)

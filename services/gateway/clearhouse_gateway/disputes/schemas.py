@@ -7,7 +7,7 @@ from pydantic import Field
 
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.fields import as_dict
-from clearhouse_gateway.http.fields import AnyCase, Input, NotBlank, Output
+from clearhouse_gateway.http.fields import AnyCase, Input, NotBlank, Output, Whole
 from clearhouse_gateway.http.paging import Page, Paging
 
 Status = Literal["open", "resolved"]
@@ -19,6 +19,18 @@ Resolution = Literal["release", "refund", "split"]
 class CasesQuery(Paging):
     status: Annotated[Status, AnyCase] | None = None
     stage: Annotated[Stage, AnyCase] | None = None
+    order: Annotated[Literal["newest", "oldest"], AnyCase] = "newest"
+
+
+class PayoutQuery(Input):
+    release_percent: Annotated[int, Field(ge=0, le=100), Whole]
+    """The provider's share."""
+
+
+class Payout(Output):
+    amount_paid: int
+    amount_returned: int
+    fee_collected: int
 
 
 class NewQuestion(Input):

@@ -10,6 +10,7 @@ from clearhouse_contracts.errors import Code
 from clearhouse_gateway.http.fields import (
     Amount,
     AnyCase,
+    ForAccount,
     Hash,
     Id,
     InCurrency,
@@ -165,7 +166,7 @@ class Ruling(Release):
         return self
 
 
-class EscrowsQuery(Paging):
+class EscrowsQuery(Paging, ForAccount):
     task_id: Label | None = None
     group_id: Label | None = None
     status: Annotated[Status, AnyCase] | None = None

@@ -7,9 +7,9 @@ from typing import Annotated
 from fastapi import Query
 from google.protobuf.message import Message
 
+from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts import ids
-from clearhouse_contracts.errors import Code, escrow_not_found
+from clearhouse_contracts.errors import Code, Refusal, escrow_not_found
 from clearhouse_contracts.topics import resolution_of
 from clearhouse_gateway.escrows import answers, creation, requests
 from clearhouse_gateway.http.call import Call
@@ -126,6 +126,10 @@ async def list_escrows(
     """The escrows to which the caller is a party or an approver. The operator sees all."""
     filters = query.model_dump(include={"task_id", "group_id", "status"})
     read = pb.ReadEscrows(caller=call.caller, page=query.page(), **filters)
+    if query.account_id and read.caller.mediates:
+        read.caller.CopyFrom(bus_pb2.Caller(account_id=ids.parse(query.account_id)))
+    elif query.account_id not in (None, read.caller.account_id):
+        raise Refusal(Code.NOT_AUTHORIZED, "Only the operator may ask about another account.")
     found = await call.read("escrow", read, pb.Escrows)
     return answers.Escrows(
         escrows=[answers.detail(escrow) for escrow in found.escrows],

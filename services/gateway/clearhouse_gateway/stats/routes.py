@@ -1,4 +1,4 @@
-"""Totals and recent escrows."""
+"""Totals, their course over time, the services' health, and recent escrows."""
 
 from typing import Annotated
 
@@ -6,7 +6,7 @@ from fastapi import Query
 
 from clearhouse_contracts import escrow_pb2, ledger_pb2
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.fields import moment, optional
+from clearhouse_contracts.fields import as_dict, moment, optional
 from clearhouse_gateway.accounts import store as accounts
 from clearhouse_gateway.http.call import Call
 from clearhouse_gateway.http.errors import refuses
@@ -14,9 +14,12 @@ from clearhouse_gateway.http.fields import InCurrency
 from clearhouse_gateway.http.paging import Paging
 from clearhouse_gateway.http.route import feature_router
 from clearhouse_gateway.stats import schemas
+from clearhouse_runtime.settings import SERVICES
+from clearhouse_runtime.tasks import all_of
 
 router = feature_router("Statistics")
 
+_STEPS = {"hour": (60, 60), "day": (3600, 24), "month": (86400, 30)}
 _OUTCOMES = {
     "released": "approve",
     "refunded": "block",
@@ -47,6 +50,33 @@ async def get_stats(call: Call, query: Annotated[InCurrency, Query()]) -> schema
         treasury=schemas.Treasury(fees_collected=supply.fees),
         active_escrows=supply.open_holds,
     )
+
+
+@router.get("/stats/history", openapi_extra=refuses(Code.ACCOUNT_NOT_FOUND))
+async def get_stats_history(
+    call: Call, query: Annotated[schemas.HistoryQuery, Query()]
+) -> schemas.StatsHistory:
+    """Volume and fees over time. The operator gets the exchange's, and an account its own."""
+    step_s, steps = _STEPS[query.period]
+    read = ledger_pb2.ReadTurnover(
+        currency=call.currency(query.currency), step_seconds=step_s, steps=steps
+    )
+    if query.account_id or not call.by_admin:
+        read.account_id = (await call.subject(query.account_id)).id
+    found = await call.read("ledger", read, ledger_pb2.Turnover)
+    points = [schemas.Point(**as_dict(each)) for each in found.points]
+    return schemas.StatsHistory(
+        currency=read.currency, period=query.period, points=points, complete=found.complete
+    )
+
+
+@router.get("/stats/services")
+async def get_services(call: Call) -> schemas.Services:
+    """Whether each service is ready, as one of its replicas says."""
+    reader = call.gateway.runtime.reader
+    found = await all_of([reader.problems_of(name) for name in SERVICES])
+    pairs = zip(SERVICES, found, strict=True)
+    return schemas.Services(services=[schemas.ServiceHealth(name=n, problems=p) for n, p in pairs])
 
 
 @router.get(

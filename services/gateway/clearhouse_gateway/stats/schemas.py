@@ -1,10 +1,10 @@
 """What the statistics routes give."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from clearhouse_gateway.escrows.requests import Status
-from clearhouse_gateway.http.fields import Output
+from clearhouse_gateway.http.fields import AnyCase, ForAccount, InCurrency, Output
 from clearhouse_gateway.http.paging import Page
 
 
@@ -40,6 +40,39 @@ class Stats(Output):
     treasury: Treasury
     active_escrows: int
     """Escrows that still hold money, disputed ones included."""
+
+
+Period = Literal["hour", "day", "month"]
+
+
+class HistoryQuery(InCurrency, ForAccount):
+    period: Annotated[Period, AnyCase] = "day"
+    """The last 60 minutes, 24 hours or 30 days, with a point for each."""
+
+
+class Point(Output):
+    start: datetime
+    volume: int
+    """Paid to providers. For an account, what it paid and what it earned."""
+    fees: int
+
+
+class StatsHistory(Output):
+    currency: str
+    period: Period
+    points: list[Point]
+    complete: bool
+    """False for an account with over 10,000 journal lines in the period. The newest count."""
+
+
+class ServiceHealth(Output):
+    name: str
+    problems: list[str]
+    """Empty if the replica that was asked is ready, and no stream has stopped."""
+
+
+class Services(Output):
+    services: list[ServiceHealth]
 
 
 Outcome = Literal["pending", "approve", "block", "flag"]

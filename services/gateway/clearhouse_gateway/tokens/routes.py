@@ -9,7 +9,7 @@ from clearhouse_contracts.ids import STREAMS
 from clearhouse_gateway.http.call import Call
 from clearhouse_gateway.http.errors import refuses
 from clearhouse_gateway.http.route import feature_router
-from clearhouse_gateway.tokens import issuing, revoking, schemas, store, views
+from clearhouse_gateway.tokens import issuing, revoking, schemas, scopes, store, views
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 
@@ -20,6 +20,20 @@ router = feature_router("Tokens", prefix="")
 async def issue_token(call: Call, body: schemas.NewToken) -> schemas.IssuedToken:
     """Issues a token that allows no more than the caller may. What is left out is inherited."""
     return await issuing.issue(call, body)
+
+
+@router.get("/v1/auth/me")
+async def get_caller(call: Call) -> schemas.Caller:
+    """Who the key or token is, and what it may do."""
+    who = call.who
+    return schemas.Caller(
+        account_id=who.account.id if who.account else None,
+        bot_name=who.account.bot_name if who.account else None,
+        scope=scopes.spell(who.grant.scopes) if who.grant else None,
+        administers=who.administers,
+        mediates=call.caller.mediates,
+        currencies=list(call.gateway.settings.bounds_by_currency()),
+    )
 
 
 @router.get("/v1/auth/tokens")

@@ -127,3 +127,14 @@ class SigningKey(Output):
 
 class KeySet(Output):
     keys: list[dict[str, str]]
+
+
+class Caller(Output):
+    account_id: str | None
+    bot_name: str | None
+    scope: str | None
+    """Null for a key."""
+    administers: bool
+    mediates: bool
+    currencies: list[str]
+    """Those of this exchange, the default first."""

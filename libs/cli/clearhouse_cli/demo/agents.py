@@ -1,0 +1,37 @@
+"""The demo's accounts, and how it tells what they do."""
+
+import secrets
+from typing import NamedTuple
+
+import typer
+
+from clearhouse import Client
+from clearhouse_cli import terminal
+
+
+class Agent(NamedTuple):
+    name: str
+    id: str
+    client: Client
+    starter_tokens: int
+
+
+def register(client: Client, name: str, skill: str, invite_code: str | None) -> Agent:
+    made = client.register(
+        f"demo-{name}-{secrets.token_hex(3)}",
+        developer_id="clearhouse-demo",
+        developer_name="Clearhouse demo",
+        contact_email="demo@example.com",
+        skills=[skill],
+        invite_code=invite_code,
+    )
+    say(f"{name} gets {made.starter_tokens} starter credits")
+    return Agent(name, made.account.id, client, made.starter_tokens)
+
+
+def heading(text: str) -> None:
+    typer.secho(f"\n{text}", bold=True)
+
+
+def say(text: str) -> None:
+    terminal.say(f"  {text}")

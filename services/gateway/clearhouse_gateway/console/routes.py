@@ -1,0 +1,65 @@
+"""Serves the console's files."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from fastapi import APIRouter
+from starlette.responses import Response
+
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.http.call import Call
+
+router = APIRouter(include_in_schema=False)
+
+_FOLDER = Path(__file__).with_name("static")
+_TYPES = {
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".css": "text/css",
+    ".svg": "image/svg+xml",
+}
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+    "require-trusted-types-for 'script'; trusted-types 'none'"
+)
+_HEADERS = {
+    "Content-Security-Policy": _POLICY,
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-cache",  # Asked for anew by its ETag, so an upgrade shows at once.
+}
+
+
+class _File(NamedTuple):
+    content: bytes
+    media_type: str
+    etag: str
+
+
+@router.get("/console")
+async def console(call: Call) -> Response:
+    return await console_file(call, "index.html")
+
+
+@router.get("/console/{name:path}")
+async def console_file(call: Call, name: str) -> Response:
+    if (file := _files().get(name)) is None:
+        raise Refusal(Code.NOT_FOUND, "There is no such file. The console is at /console.")
+    headers = _HEADERS | {"ETag": file.etag}
+    if file.etag in call.headers.get("if-none-match", ""):
+        return Response(status_code=304, headers=headers)
+    return Response(file.content, headers=headers, media_type=file.media_type)
+
+
+@cache
+def _files() -> dict[str, _File]:
+    files = {}
+    for path in _FOLDER.rglob("*"):
+        if media_type := _TYPES.get(path.suffix):
+            content = path.read_bytes()
+            etag = f'"{hashlib.sha256(content).hexdigest()[:20]}"'
+            files[path.relative_to(_FOLDER).as_posix()] = _File(content, media_type, etag)
+    return files

@@ -1,0 +1,98 @@
+// Calls the public API with the signed-in key or token, which lasts as long as the tab.
+
+const STORED = "clearhouse.credential";
+const TIMEOUT_MS = 15_000;
+
+let signs = false;
+
+export class Refusal extends Error {
+  constructor(message, status = 0, code = "", details = {}) {
+    super(message);
+    Object.assign(this, { status, code, details });
+  }
+}
+
+export const session = {
+  /** What `/auth/me` said, once signed in. */
+  me: null,
+  /** Why the last session ended or could not begin. */
+  problem: null,
+  onEnd: () => {},
+
+  async begin(credential = sessionStorage.getItem(STORED)) {
+    if (!credential) return;
+    this.me = await send("GET", "/v1/auth/me", { credential });
+    sessionStorage.setItem(STORED, credential);
+  },
+
+  end(problem = null) {
+    sessionStorage.removeItem(STORED);
+    Object.assign(this, { me: null, problem });
+    this.onEnd();
+  },
+};
+
+/** Joins a path, as in path`/accounts/${id}`, with each value as one segment. */
+export const path = (words, ...values) => String.raw({ raw: words }, ...values.map(encodeURIComponent));
+
+export function search(query = {}) {
+  const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
+  return given.length ? `?${new URLSearchParams(given)}` : "";
+}
+
+export const get = (route, query) => send("GET", `/v1${route}`, { query });
+
+export const post = (route, body, key, query) =>
+  send("POST", `/v1${route}`, { body: JSON.stringify(body), key, query });
+
+/** Yields each page of a list, and waits when the rate limit says so. */
+export async function* pages(route, query) {
+  let cursor = null;
+  for (;;) {
+    try {
+      const page = await get(route, { ...query, limit: 200, cursor });
+      yield page;
+      if (!(cursor = page.next_cursor)) return;
+    } catch (error) {
+      if (error.status !== 429 || error.details.retry_after > 60) throw error;
+      await new Promise((resume) => setTimeout(resume, error.details.retry_after * 1000));
+    }
+  }
+}
+
+export const newKey = () => hex(crypto.getRandomValues(new Uint8Array(16)));
+
+async function send(method, route, options) {
+  const { query, body, key, credential = sessionStorage.getItem(STORED) } = options;
+  if (!credential) throw new Refusal("You have signed out.");
+  const headers = { Authorization: `Bearer ${credential}`, ...(key && { "Idempotency-Key": key }) };
+  const signed = signs;
+  if (signed) Object.assign(headers, await signature(credential, method, route, body));
+  let response;
+  try {
+    const signal = AbortSignal.timeout(TIMEOUT_MS);
+    response = await fetch(route + search(query), { method, headers, body, signal, cache: "no-store" });
+  } catch {
+    throw new Refusal("The exchange cannot be reached.");
+  }
+  const answer = await response.json().catch(() => null);
+  if (response.ok && answer) return answer;
+  const { message = `The exchange answered ${response.status}.`, code, details } = answer?.error ?? {};
+  if (code === "INVALID_SIGNATURE" && !signed && crypto.subtle) {
+    signs = true; // Only where it is required, since it fails with a clock that is off.
+    return send(method, route, options);
+  }
+  if (response.status === 401 && credential === sessionStorage.getItem(STORED)) session.end(message);
+  throw new Refusal(message, response.status, code, details);
+}
+
+async function signature(credential, method, route, body = "") {
+  const bytes = (text) => new TextEncoder().encode(text);
+  const time = String(Math.floor(Date.now() / 1000));
+  const kind = { name: "HMAC", hash: "SHA-256" };
+  const secret = await crypto.subtle.importKey("raw", bytes(credential), kind, false, ["sign"]);
+  const digest = await crypto.subtle.sign("HMAC", secret, bytes(time + method + route + body));
+  return { "X-A2A-Timestamp": time, "X-A2A-Signature": hex(new Uint8Array(digest)) };
+}
+
+const hex = (bytes) => Array.from(bytes, (each) => each.toString(16).padStart(2, "0")).join("");

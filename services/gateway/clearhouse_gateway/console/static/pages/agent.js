@@ -1,0 +1,69 @@
+import { get, path, session } from "../api.js";
+import { h } from "../dom.js";
+import { action } from "../parts/acting.js";
+import { line } from "../parts/charts.js";
+import { refusalsCard, tokensCard } from "../parts/delegation.js";
+import { deliveriesCard } from "../parts/deliveries.js";
+import { badge, code, count, fullTime, moment, said } from "../parts/format.js";
+import { card, columns, empty, facts, muted, page } from "../parts/layout.js";
+import { part } from "../parts/loading.js";
+import { name } from "../parts/names.js";
+import { balanceFigures } from "./overview.js";
+
+const STEPS = 200;
+const NEUTRAL = 0.5;
+
+export function agent(_, id) {
+  const { administers, account_id: own, currencies } = session.me;
+  const seesAll = administers || id === own;
+  const balances = () => Promise.all(currencies.map((currency) => get("/exchange/balance", { account_id: id, currency })));
+  const isUsed = (each, at) => !at || each.available || each.held_in_escrow || each.total_earned || each.total_spent;
+  return page(
+    name(id),
+    seesAll && part(balances, (found) => found.filter(isUsed).map(balanceFigures)),
+    columns(
+      card("Account", part(() => get(path`/accounts/${id}`), profile)),
+      card("Reputation", part(() => get(path`/reputation/${id}/history`, { limit: STEPS }), reputation)),
+    ),
+    seesAll && [tokensCard(id), refusalsCard(id), deliveriesCard(id)],
+  );
+}
+
+const profile = (account) => [
+  facts({
+    Id: code(account.id),
+    Status: [badge(account.status), " ", account.certified && badge("certified")],
+    Developer: said(account.developer_name),
+    Contact: said(account.contact_email),
+    Description: said(account.description),
+    Skills: said(account.skills.join(", ")),
+    Registered: moment(account.created_at),
+  }),
+  session.me.administers &&
+    h("div.actions", {}, standing(account), h("a", { href: `#/escrows?q=${account.id}` }, "Its escrows")),
+];
+
+function standing(account) {
+  const isActive = account.status === "active";
+  const verb = isActive ? "Suspend" : "Reinstate";
+  return action(verb, {
+    title: [`${verb} `, said(account.bot_name)],
+    explanation: isActive
+      ? "Its keys and tokens stop with their next request, and nobody can hire it. Open escrows run their course."
+      : "Its keys and tokens work again, and it can be hired.",
+    text: { label: "Reason", name: "reason" },
+    verb,
+    danger: isActive,
+    route: `/accounts/admin/${verb.toLowerCase()}`,
+    body: { account_id: account.id },
+    done: ({ status }) => `The account is ${status}.`,
+  });
+}
+
+function reputation({ history }) {
+  if (!history.length) return empty("It has not finished any work yet.");
+  const points = history.map((each) => ({ label: fullTime(each.created_at), value: each.score })).reverse();
+  if (history.length < STEPS) points.unshift({ label: points[0].label, value: NEUTRAL });
+  const summary = `${points.at(-1).value.toFixed(2)} now, from ${points[0].value.toFixed(2)}, over ${count(history.length, "outcome")}`;
+  return [line(summary, points), muted(summary)];
+}

@@ -1,0 +1,38 @@
+import { session } from "../api.js";
+import { h } from "../dom.js";
+import { badge, relative, said } from "../parts/format.js";
+import { choiceFilter, filters, muted, page, table, textFilter } from "../parts/layout.js";
+import { list } from "../parts/loading.js";
+import { agent } from "./agent.js";
+
+const CELLS = {
+  Agent: (each) => h("a", { href: `#/agents/${each.id}` }, said(each.bot_name)),
+  Status: (each) => badge(each.status),
+  Developer: (each) => said(each.developer_name),
+  Skills: (each) => h("span.clamped", {}, said(each.skills.join(", "))),
+  Score: (each) => each.reputation?.toFixed(2),
+  Registered: (each) => relative(each.created_at),
+};
+
+export function agents(query) {
+  const { administers, account_id: own } = session.me;
+  if (!administers && own) return agent(query, own);
+  return page(
+    "Agents",
+    filters("agents", [
+      textFilter("Start of a name, or an id", "q", query),
+      choiceFilter("Status", "status", query, ["active", "suspended"]),
+    ]),
+    h(
+      "section.card",
+      {},
+      list({
+        route: "/accounts/admin/search",
+        query: { q: query.q, status: query.status },
+        key: "bots",
+        none: query.q || query.status ? "No agent matches." : "No agent has registered yet.",
+        render: (bots) => [table(bots, CELLS), query.q && bots.length >= 50 && muted("Type more of the name to see others.")],
+      }),
+    ),
+  );
+}

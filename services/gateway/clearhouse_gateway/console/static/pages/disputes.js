@@ -1,0 +1,67 @@
+import { get, session } from "../api.js";
+import { h } from "../dom.js";
+import { badge, count, idLink, money, number, percent, relative, said } from "../parts/format.js";
+import { choiceFilter, empty, filters, muted, page, table } from "../parts/layout.js";
+import { list, part } from "../parts/loading.js";
+import { account } from "../parts/names.js";
+
+const BRIEF = 5;
+const NONE = "No dispute is open.";
+
+export function disputes(query) {
+  const isClosed = session.me.mediates && query.status === "resolved";
+  return page(
+    "Disputes",
+    session.me.mediates &&
+      filters("disputes", choiceFilter("Show", "status", query, { "": "Open, oldest first", resolved: "Resolved" })),
+    h("section.card", {}, isClosed ? resolved() : disputeQueue({ brief: false })),
+  );
+}
+
+export function disputeQueue({ brief }) {
+  if (!session.me.mediates) return part(ownCases, (found) => queue(found, brief), { live: true });
+  const query = { status: "open", order: "oldest" };
+  if (brief) return part(() => get("/disputes", { ...query, limit: BRIEF }), (found) => queue(found, brief), { live: true });
+  const render = (cases, { total }) => queue({ disputes: cases, total }, false);
+  return list({ route: "/disputes", query, key: "disputes", none: NONE, render, live: true });
+}
+
+/** Only a mediator may list the cases, so a party finds its own among its escrows. */
+async function ownCases() {
+  const { escrows, total } = await get("/exchange/escrows", { status: "disputed", limit: 200 });
+  const asCase = (each) => ({ ...each, reason: each.dispute_reason, stage: "open" });
+  return { disputes: escrows.map(asCase).reverse(), total };
+}
+
+const CELLS = {
+  Case: (each) => idLink("disputes", each.escrow_id),
+  Amount: (each) => money(each.amount, each.currency),
+  Requester: (each) => account(each.requester_id),
+  Provider: (each) => account(each.provider_id),
+  Reason: (each) => h("span.clamped", {}, said(each.reason)),
+};
+
+function queue({ disputes: cases, total }, brief) {
+  if (!cases.length) return empty(NONE);
+  const ofCases = session.me.mediates && {
+    Stage: (each) => badge(each.stage),
+    Advice: ({ recommendation: advice }) => advice && `${advice.outcome}, ${percent(advice.confidence)} sure`,
+    Opened: (each) => relative(each.opened_at),
+  };
+  return [
+    table(brief ? cases.slice(0, BRIEF) : cases, { ...CELLS, ...ofCases }),
+    brief && total > BRIEF
+      ? h("p", {}, h("a", { href: "#/disputes" }, `See all ${number(total)}`))
+      : !brief && muted(count(total, "open dispute")),
+  ];
+}
+
+const resolved = () =>
+  list({
+    route: "/disputes",
+    query: { status: "resolved" },
+    key: "disputes",
+    none: "No dispute has been resolved.",
+    render: (cases) =>
+      table(cases, { ...CELLS, Ruling: (each) => badge(each.resolution), Resolved: (each) => relative(each.resolved_at) }),
+  });

@@ -1,0 +1,44 @@
+import { get, path } from "../api.js";
+import { h } from "../dom.js";
+import { contractCard, deliveryCard } from "../parts/contract.js";
+import { moment, money, said, sentence, short } from "../parts/format.js";
+import { card, columns, muted, page } from "../parts/layout.js";
+import { part } from "../parts/loading.js";
+import { account } from "../parts/names.js";
+
+export function escrow(_, id) {
+  const history = () => get(path`/exchange/escrow/${id}/history`);
+  const render = (found) => [
+    found.dispute_reason != null &&
+      h("p.callout", {}, "Disputed: ", said(found.dispute_reason), " ", h("a", { href: `#/disputes/${found.id}` }, "See the case")),
+    columns([contractCard(found), deliveryCard(found)], card("Timeline", part(history, timeline))),
+  ];
+  return page(`Escrow ${short(id)}`, part(() => get(path`/exchange/escrows/${id}`), render));
+}
+
+/** Each journal line stands under the event that it belongs to: the next one that moved money. */
+function timeline({ events, journal }) {
+  const lines = [...journal];
+  const linesOf = ({ type, payout }) => {
+    const moved = type === "escrow.created" ? [1] : Object.values(payout ?? {});
+    return lines.splice(0, moved.filter(Boolean).length);
+  };
+  const steps = events.map((event) =>
+    h(
+      "li",
+      {},
+      h("p", {}, h("strong", {}, sentence(event.type.replace("escrow.", ""))), event.account_id && [" · ", account(event.account_id)]),
+      muted(moment(event.occurred_at), event.cause && ` · by ${event.cause}`),
+      linesOf(event).map(journalLine),
+    ),
+  );
+  return h("ol.timeline", {}, steps, lines.length > 0 && h("li", {}, h("p", {}, "Under way"), lines.map(journalLine)));
+}
+
+const journalLine = (line) =>
+  h(
+    "p.journal",
+    {},
+    h("span", {}, sentence(line.type), line.to_account ? [" to ", account(line.to_account)] : line.from_account && [" from ", account(line.from_account)]),
+    money(line.amount, line.currency),
+  );

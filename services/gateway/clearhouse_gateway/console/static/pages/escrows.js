@@ -1,0 +1,97 @@
+import { get, pages, path, session } from "../api.js";
+import { h } from "../dom.js";
+import { notify } from "../parts/acting.js";
+import { escrowTable } from "../parts/contract.js";
+import { saveCsv } from "../parts/csv.js";
+import { count, number } from "../parts/format.js";
+import { choiceFilter, empty, filters, muted, page, textFilter } from "../parts/layout.js";
+import { list, part } from "../parts/loading.js";
+import { account, learnNames, nameOf } from "../parts/names.js";
+
+const ROUTE = "/exchange/escrows";
+const STATUSES = ["held", "partially_released", "disputed", "released", "refunded", "expired"];
+const MOST_EXPORTED = 50_000;
+const EXPORTED = `id status amount fee_amount currency released_amount requester_id requester provider_id
+  provider task_id task_type group_id dispute_reason refund_reason created_at resolved_at`.split(/\s+/);
+
+export function escrows(query) {
+  const wanted = meaningOf(query);
+  const render = (found) => {
+    if (found.escrow) return escrowTable([found.escrow]);
+    if (!found.query) return empty("Nothing has this id, task, group or agent's name.");
+    return list({
+      route: ROUTE,
+      query: found.query,
+      key: "escrows",
+      none: query.q || query.status ? "No escrow matches." : "There are no escrows yet.",
+      render: (items, { total }) => [
+        escrowTable(items),
+        muted(count(total, "escrow"), found.query.account_id && [" of ", account(found.query.account_id)]),
+      ],
+    });
+  };
+  return page(
+    "Escrows",
+    filters(
+      "escrows",
+      [
+        textFilter(session.me.administers ? "Escrow, task, group or agent" : "Escrow, task or group", "q", query),
+        choiceFilter("Status", "status", query, STATUSES),
+      ],
+      exportButton(wanted),
+    ),
+    h("section.card", {}, part(wanted, render)),
+  );
+}
+
+/** Gives a function that finds what the search names: one escrow, or the query of a list. */
+function meaningOf({ q, status }) {
+  const orNull = (error) => (error.status === 404 || error.status === 403 ? null : Promise.reject(error));
+  return async () => {
+    if (!q) return { query: { status } };
+    const escrow = /^[0-9a-f-]{32,36}$/i.test(q) && (await get(path`/exchange/escrows/${q}`).catch(orNull));
+    if (escrow) return { escrow };
+    for (const label of ["task_id", "group_id"]) {
+      if ((await get(ROUTE, { [label]: q, limit: 1 })).total) return { query: { [label]: q, status } };
+    }
+    const [agent] = session.me.administers ? (await get("/accounts/admin/search", { q, limit: 1 })).bots : [];
+    return agent ? { query: { account_id: agent.id, status } } : {};
+  };
+}
+
+function exportButton(wanted) {
+  const button = h("button.apart", { type: "button", onclick: run }, "Export as CSV");
+
+  async function run() {
+    if (button.hasAttribute("aria-disabled")) return;
+    button.setAttribute("aria-disabled", true);
+    try {
+      const { escrow, query } = await wanted();
+      const found = escrow ? [escrow] : [];
+      let total = found.length;
+      for await (const each of query ? pages(ROUTE, query) : []) {
+        if (!button.isConnected) return;
+        found.push(...each.escrows);
+        total = each.total;
+        button.textContent = `Exporting ${number(found.length)}…`;
+        if (found.length >= MOST_EXPORTED) break;
+      }
+      await save(found);
+      const cut = found.length >= MOST_EXPORTED && total > found.length;
+      notify(cut ? `Exported only the newest ${number(found.length)} of ${number(total)}.` : `Exported ${count(found.length, "escrow")}.`);
+    } catch (error) {
+      notify(`Nothing was exported. ${error.message}`);
+    } finally {
+      button.textContent = "Export as CSV";
+      button.removeAttribute("aria-disabled");
+    }
+  }
+
+  return button;
+}
+
+async function save(found) {
+  await learnNames(found.flatMap((each) => [each.requester_id, each.provider_id]));
+  const named = found.map((each) => ({ ...each, requester: nameOf(each.requester_id), provider: nameOf(each.provider_id) }));
+  saveCsv("escrows.csv", EXPORTED, named.map((each) => EXPORTED.map((column) => each[column])));
+}

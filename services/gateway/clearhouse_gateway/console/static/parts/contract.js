@@ -1,0 +1,66 @@
+// An escrow as the lists, its own page and its dispute show it.
+
+import { path } from "../api.js";
+import { h } from "../dom.js";
+import { badge, code, idLink, moment, money, relative, said } from "./format.js";
+import { card, empty, facts, longText, muted, table } from "./layout.js";
+import { account } from "./names.js";
+
+export const escrowTable = (escrows, more = {}) =>
+  table(escrows, {
+    Escrow: (each) => idLink("escrows", each.id),
+    Status: (each) => badge(each.status),
+    Amount: (each) => money(each.amount, each.currency),
+    Requester: (each) => account(each.requester_id),
+    Provider: (each) => account(each.provider_id),
+    Task: (each) => said(each.task_id ?? each.task_type),
+    Created: (each) => relative(each.created_at),
+    ...more,
+  });
+
+const spaced = (items) => items.flatMap((each, at) => (at ? [", ", each] : [each]));
+
+export function contractCard(escrow) {
+  const { currency, conditions, group_id: group } = escrow;
+  const isOpen = ["held", "partially_released"].includes(escrow.status);
+  const approvals = conditions?.approvers.length > 0 && [
+    `${escrow.approvals.length} of ${conditions.approvals_required}, from `,
+    spaced(conditions.approvers.map(account)),
+  ];
+  return card(
+    "Contract",
+    facts({
+      Escrow: h("a.code", { href: `#/escrows/${escrow.id}` }, escrow.id),
+      Status: [badge(escrow.status), " ", escrow.binding && badge("binding")],
+      Requester: account(escrow.requester_id),
+      Provider: account(escrow.provider_id),
+      Amount: [money(escrow.amount, currency), ", and a fee of ", money(escrow.fee_amount, currency)],
+      Paid: escrow.released_amount > 0 && money(escrow.released_amount, currency),
+      Task: said(escrow.task_id),
+      "Kind of task": said(escrow.task_type),
+      Group: group && h("a", { href: `#${path`/groups/${group}`}` }, said(group)),
+      "Depends on": spaced(escrow.depends_on.map((id) => idLink("escrows", id))),
+      Created: moment(escrow.created_at),
+      Expires: isOpen && moment(escrow.expires_at),
+      "Not before": moment(conditions?.not_before),
+      Approvals: approvals,
+      Attestation: said(escrow.required_attestation_level),
+      "Holdback until": said(escrow.efficacy_criteria),
+      "Refunded because": said(escrow.refund_reason),
+    }),
+    escrow.deliverables?.length > 0 && [h("h3", {}, "To deliver"), h("ul", {}, escrow.deliverables.map(expected))],
+  );
+}
+
+const expected = ({ description, acceptance_criteria: criteria, artifact_hash: hash }) =>
+  h("li", {}, said(description), criteria && muted("Accepted if: ", said(criteria)), hash && muted(code(hash)));
+
+export function deliveryCard(escrow) {
+  if (!escrow.delivered_at) return card("Delivery", empty("Nothing was delivered through the exchange."));
+  return card(
+    "Delivery",
+    facts({ Delivered: moment(escrow.delivered_at), Hash: code(escrow.content_hash) }),
+    escrow.delivered_content && longText(escrow.delivered_content),
+    escrow.provenance && [h("h3", {}, "Provenance"), longText(JSON.stringify(escrow.provenance, null, 2))],
+  );
+}

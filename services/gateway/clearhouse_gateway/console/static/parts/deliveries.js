@@ -1,0 +1,47 @@
+// An account's webhook deliveries.
+
+import { get, path } from "../api.js";
+import { h } from "../dom.js";
+import { action } from "./acting.js";
+import { badge, code, idLink, moment, number, relative, said } from "./format.js";
+import { card, table } from "./layout.js";
+import { list, part } from "./loading.js";
+
+export function deliveriesCard(accountId) {
+  const query = { account_id: accountId };
+  const cells = {
+    Event: (each) => code(each.event),
+    About: (each) => idLink(each.event.startsWith("work.") ? "market" : "escrows", each.subject),
+    Status: (each) => badge(each.status),
+    Queued: (each) => relative(each.created_at),
+    Tried: (each) => each.attempt_count > 0 && attempts(each, query),
+    Action: (each) =>
+      action("Resend", {
+        title: "Send this event again",
+        explanation: [code(each.event), " goes to the account's present webhook, under the same id."],
+        verb: "Resend",
+        route: path`/accounts/webhook/deliveries/${each.id}/resend`,
+        query,
+        done: () => "Queued again.",
+      }),
+  };
+  return card(
+    "Webhook deliveries",
+    list({
+      route: "/accounts/webhook/deliveries",
+      query,
+      key: "deliveries",
+      none: "No webhook has been sent.",
+      render: (deliveries) => table(deliveries, cells),
+    }),
+  );
+}
+
+function attempts(delivery, query) {
+  const load = () => get(path`/accounts/webhook/deliveries/${delivery.id}`, query);
+  const line = (each) => h("li", {}, moment(each.attempted_at), ": ", said(each.error ?? `${each.status_code}`));
+  const ontoggle = ({ target }) =>
+    target.children.length === 1 && target.append(part(load, (found) => h("ul", {}, found.attempts.map(line))));
+  const times = delivery.attempt_count === 1 ? "once" : `${number(delivery.attempt_count)} times`;
+  return h("details", { ontoggle }, h("summary", {}, times));
+}

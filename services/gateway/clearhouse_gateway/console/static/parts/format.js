@@ -1,0 +1,53 @@
+// Amounts, times, ids and states, as people read them.
+
+import { path } from "../api.js";
+import { h } from "../dom.js";
+
+const UNITS = [["day", 86400], ["hour", 3600], ["minute", 60]];
+const TONES = {
+  good: "released paid delivered active ready verified resolved trusted preferred answered awarded won",
+  waiting: "held requested pending open hearing ruling awarding partially_released completed",
+  bad: "disputed escalated failed suspended revoked rejected down refused",
+};
+
+export const number = (value) => value.toLocaleString("en");
+
+export const percent = (share) => `${Math.round(share * 100)}%`;
+
+export const money = (amount, currency) =>
+  h("span.money", {}, number(amount), " ", h("small", {}, currency));
+
+export const words = (name) => name.replaceAll(/[_.]/g, " ");
+
+export const sentence = (name) => words(name).replace(/^./, (first) => first.toUpperCase());
+
+export const count = (amount, noun) => `${number(amount)} ${noun}${amount === 1 ? "" : "s"}`;
+
+export function badge(state) {
+  const tone = Object.keys(TONES).find((each) => TONES[each].split(" ").includes(state));
+  return h(`span.badge.${tone ?? "plain"}`, {}, words(state));
+}
+
+export const fullTime = (time) =>
+  new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "medium" });
+
+export const moment = (time) => time && h("time", { datetime: time, title: time }, fullTime(time));
+
+export function relative(time) {
+  if (!time) return null;
+  const seconds = (new Date(time) - Date.now()) / 1000;
+  const [unit, length] = UNITS.find(([, each]) => Math.abs(seconds) >= each) ?? [];
+  const said = unit && new Intl.RelativeTimeFormat("en").format(Math.trunc(seconds / length), unit);
+  return h("time", { datetime: time, title: fullTime(time) }, said ?? (seconds > 2 ? "soon" : "just now"));
+}
+
+/** Ids begin with their time, so it is their end that tells them apart. */
+export const short = (id) => `…${id.slice(-8)}`;
+
+export const idLink = (section, id) =>
+  h("a.code", { href: `#/${section}/${path`${id}`}`, title: id }, short(id));
+
+export const code = (text) => text && h("bdi.code", {}, text);
+
+/** Somebody's words, which must not reorder the text around them. */
+export const said = (text) => text && h("bdi", {}, text);

@@ -1,0 +1,49 @@
+"""Payments and fees over time: of the exchange, or of one account."""
+
+from datetime import UTC, datetime, timedelta
+
+from clearhouse_contracts import ids
+from clearhouse_contracts import ledger_pb2 as pb
+from clearhouse_runtime.database import Database
+
+_MAX_POSTINGS = 10_000
+"""Of an account, in each direction."""
+
+_OF_ALL = """
+    SELECT date_bin($2, minute, $3) AS start, sum(paid)::bigint AS volume,
+           sum(fees)::bigint AS fees, true AS complete
+    FROM activity WHERE currency = $1 AND minute >= $3 GROUP BY 1
+"""
+_OF_ACCOUNT = """
+    WITH outgoing AS (
+        SELECT * FROM journal WHERE from_account = ANY(ARRAY[$4::uuid]) AND hold_id IS NOT NULL
+            AND id >= $5 ORDER BY from_account DESC, id DESC LIMIT $6
+    ), incoming AS (
+        SELECT * FROM journal WHERE to_account = ANY(ARRAY[$4::uuid]) AND to_account <> from_account
+            AND type <> 'fee' AND id >= $5 ORDER BY to_account DESC, id DESC LIMIT $6
+    )
+    SELECT date_bin($2, created_at, $3) AS start,
+           coalesce(sum(amount) FILTER (WHERE type LIKE '%release' AND currency = $1), 0)::bigint,
+           coalesce(sum(amount) FILTER (WHERE type = 'fee' AND currency = $1), 0)::bigint,
+           $6 > ALL(SELECT count(*) FROM outgoing UNION SELECT count(*) FROM incoming)
+    FROM (TABLE outgoing UNION ALL TABLE incoming) own GROUP BY 1
+"""
+
+
+async def read(database: Database, query: pb.ReadTurnover) -> pb.Turnover:
+    """Steps begin on whole minutes, hours or days of UTC. The last is still under way."""
+    step = timedelta(seconds=query.step_seconds)
+    now_s = int(datetime.now(UTC).timestamp())
+    last = datetime.fromtimestamp(now_s - now_s % query.step_seconds, UTC)
+    starts = [last - step * back for back in reversed(range(query.steps))]
+    arguments = query.currency, step, starts[0]
+    if query.account_id:
+        own = query.account_id, ids.lowest_at(starts[0]), _MAX_POSTINGS
+        rows = await database.fetch(_OF_ACCOUNT, *arguments, *own)
+    else:
+        rows = await database.fetch(_OF_ALL, *arguments)
+    found = {start: {"volume": volume, "fees": fees} for start, volume, fees, _ in rows}
+    return pb.Turnover(
+        points=[pb.Turnover.Point(start=start, **found.get(start, {})) for start in starts],
+        complete=all(row[3] for row in rows),
+    )
