@@ -19,6 +19,7 @@ from benchmarks import turns
 from benchmarks.turns import Rounds, Turn
 from clearhouse_cli.bench.scenarios import Scenario
 from clearhouse_cli.local import processes, throwaway
+from clearhouse_contracts.services import setting_for
 
 PLAIN = "plain"
 _SCRAPE_INTERVAL_S = 5
@@ -26,7 +27,7 @@ _SCRAPE_INTERVAL_S = 5
 
 async def scrape(stack: Mapping[str, Any]) -> None:
     settings = json.loads(Path(stack["data_dir"], "services.json").read_bytes())  # noqa: ASYNC240
-    urls = [own[f"{name.replace('-', '_').upper()}_URL"] for name, own in settings.items()]
+    urls = [own[setting_for(name, "URL")] for name, own in settings.items()]
     async with aiohttp.ClientSession(raise_for_status=True) as session:
         while True:
             for url in urls:
@@ -60,8 +61,8 @@ async def measure(stacks: Mapping[str, Any], port: int, options: argparse.Namesp
 def main(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shares", type=float, nargs="+", default=[0.01, 0.1], help="sampled")
-    parser.add_argument("--seconds", type=float, default=6, help="for each turn")
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--seconds", type=float, default=3, help="for each turn")
+    parser.add_argument("--rounds", type=int, default=21)
     options, (port,) = parser.parse_args(arguments), processes.free_ports(1)
     with contextlib.ExitStack() as started:
         stacks = {PLAIN: started.enter_context(throwaway.exchange())}

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from clearhouse import __version__
-from clearhouse_cli.main import ServiceName
+from clearhouse_contracts.services import ServiceName
 from tests.deploy.chart import CHART, EXAMPLES, LEAST, of_kind, pod_of, render, selects
 from tests.support.programs import output_of, program
 

@@ -11,7 +11,7 @@ import yaml
 from clearhouse_cli import services
 from clearhouse_cli.local import databases, engines
 from clearhouse_cli.local.data_dir import DataDir
-from clearhouse_cli.main import ServiceName
+from clearhouse_contracts.services import ServiceName
 from tests.deploy import chart, secured
 from tests.deploy.launching import launched, settle_an_escrow
 from tests.support import surroundings

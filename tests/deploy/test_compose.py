@@ -14,7 +14,7 @@ import yaml
 from clearhouse_cli.local import engines
 from clearhouse_cli.local.data_dir import DataDir
 from clearhouse_cli.local.processes import free_ports
-from clearhouse_cli.main import ServiceName
+from clearhouse_contracts.services import ServiceName
 from tests.deploy.launching import Container, launched, settle_an_escrow
 from tests.support import surroundings
 from tests.support.engines import alone

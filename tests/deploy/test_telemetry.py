@@ -15,7 +15,7 @@ from opentelemetry.proto.collector.trace.v1 import trace_service_pb2_grpc as otl
 from prometheus_client.parser import text_string_to_metric_families
 
 from clearhouse_cli.local.processes import Child, free_ports
-from clearhouse_cli.main import ServiceName
+from clearhouse_contracts.services import ServiceName
 from tests.deploy import chart
 from tests.support.programs import ROOT, output_of, program, serving
 from tests.support.receiver import receiving

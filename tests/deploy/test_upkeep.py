@@ -7,7 +7,7 @@ import pytest
 from clearhouse_cli import services
 from clearhouse_cli.local import engines
 from clearhouse_cli.local.processes import free_ports
-from clearhouse_cli.main import ServiceName
+from clearhouse_contracts.services import ServiceName
 from tests.support.engines import alone
 from tests.support.stack import clearhouse, running
 from tests.support.waiting import eventually

@@ -4,7 +4,7 @@ import stat
 import psutil
 import pytest
 
-from clearhouse_cli.main import ServiceName
+from clearhouse_contracts.services import ServiceName
 from tests.support.stack import clearhouse, running
 from tests.support.waiting import eventually
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from clearhouse_cli.main import ServiceName
 from clearhouse_cli.services import settings_class
+from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime.environment import SettingsError, read_environment
 from clearhouse_runtime.settings import load
 

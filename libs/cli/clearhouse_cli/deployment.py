@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Self, TypeAlias
 import asyncpg
 
 from clearhouse_cli.failure import Failure
+from clearhouse_contracts.services import setting_for
 from clearhouse_runtime.database import Database, set_codecs
 from clearhouse_runtime.environment import PREFIX, read_environment
 from clearhouse_runtime.settings import postgres_url
@@ -71,4 +72,4 @@ class Deployment:
 
 
 def setting_of(service: str) -> str:
-    return f"{service.replace('-', '_').upper()}_DATABASE_URL"
+    return setting_for(service, "DATABASE_URL")

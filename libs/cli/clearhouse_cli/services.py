@@ -24,23 +24,21 @@ def serve(name: str) -> None:
     from clearhouse_runtime.service import run
     from clearhouse_runtime.telemetry.export import exporting
 
-    with explained():
-        service = declared(name)
-        chosen = settings.load(service.settings, read_environment())
-        logs.configure(name, chosen.log_level)
-        # The modules never die, and most else dies young: spare the collector from walking them.
-        gc.freeze()
-        gc.set_threshold(20_000)
-        with exporting(name):
-            uvloop.run(run(service, chosen))
+    service = declared(name)
+    chosen = settings.load(service.settings, read_environment())
+    logs.configure(name, chosen.log_level)
+    # The modules never die, and most else dies young: spare the collector from walking them.
+    gc.freeze()
+    gc.set_threshold(20_000)
+    with exporting(name):
+        uvloop.run(run(service, chosen))
 
 
 def migrate(name: str) -> None:
     from clearhouse_runtime.migrate import migrate
 
-    with explained():
-        url = settings.load(settings.DatabaseSettings, read_environment()).database_url
-        uvloop.run(migrate(name, url.get_secret_value()))
+    url = settings.load(settings.DatabaseSettings, read_environment()).database_url
+    uvloop.run(migrate(name, url.get_secret_value()))
 
 
 async def reseal(name: str) -> int:

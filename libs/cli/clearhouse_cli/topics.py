@@ -4,7 +4,7 @@ from aiokafka.errors import KafkaError
 
 from clearhouse_cli import services, terminal
 from clearhouse_cli.failure import Failure
-from clearhouse_cli.main import ServiceName
+from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime import logs, settings
 from clearhouse_runtime.environment import read_environment
 from clearhouse_runtime.kafka.broker import Broker

@@ -18,17 +18,8 @@ from pydantic import (
     model_validator,
 )
 
+from clearhouse_contracts.services import setting_for
 from clearhouse_runtime.environment import PREFIX, SettingsError
-
-SERVICES = (
-    "gateway",
-    "ledger",
-    "escrow",
-    "reputation",
-    "webhook-dispatcher",
-    "mediator",
-    "marketplace",
-)
 
 
 def _split(value: object) -> object:
@@ -132,7 +123,7 @@ class ServiceSettings(DatabaseSettings, KafkaSettings):
     marketplace_url: BaseUrl = "http://127.0.0.1:3106"
 
     def url_of(self, service: str) -> str:
-        return str(getattr(self, f"{service.replace('-', '_')}_url"))
+        return str(getattr(self, setting_for(service, "URL").lower()))
 
     def port_for_reads(self) -> int:
         return self.port

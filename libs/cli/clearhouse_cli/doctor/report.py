@@ -13,8 +13,8 @@ from clearhouse_cli.deployment import USUAL_DATA_DIR, setting_of
 from clearhouse_cli.doctor import connections, postgres, values
 from clearhouse_cli.doctor.findings import Finding, Level
 from clearhouse_cli.failure import Failure
-from clearhouse_cli.main import ServiceName
 from clearhouse_cli.terminal import inert, say
+from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime import logs, schema, settings
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.environment import PREFIX, SettingsError, read_environment

@@ -7,8 +7,8 @@ from clearhouse_cli.failure import Failure
 from clearhouse_cli.local import databases
 from clearhouse_cli.local.data_dir import DataDir
 from clearhouse_cli.local.processes import free_ports, is_free
-from clearhouse_cli.main import ServiceName
 from clearhouse_cli.services import settings_class
+from clearhouse_contracts.services import ServiceName, setting_for
 from clearhouse_runtime import settings
 from clearhouse_runtime.environment import PREFIX
 
@@ -53,7 +53,7 @@ class Plan:
     """Settings that were given and have no effect."""
 
     def internal_url(self, service: str) -> str:
-        return self.settings[service][_url_setting(service)]
+        return self.settings[service][setting_for(service, "URL")]
 
     def database_urls(self) -> dict[str, str]:
         return {service: values["DATABASE_URL"] for service, values in self.settings.items()}
@@ -80,7 +80,7 @@ def make(options: Options, directory: DataDir, given: dict[str, str]) -> Plan:
         shared["OPEN_DEPOSITS"] = given.get("OPEN_DEPOSITS", "false")
     shared["KAFKA"] = outside["kafka"] or f"{LOOPBACK}:{ports['relay']}"
     shared["REDIS_URL"] = outside["redis"] or f"redis://{LOOPBACK}:{ports['redis']}"
-    shared |= {_url_setting(each): f"http://{LOOPBACK}:{ports[each]}" for each in services}
+    shared |= {setting_for(each, "URL"): f"http://{LOOPBACK}:{ports[each]}" for each in services}
     own = {each: {"HOST": LOOPBACK, "PORT": str(ports[each])} for each in services}
     port = given.get("PORT", "3000") if options.port is None else str(options.port)
     own["gateway"] = {
@@ -131,7 +131,3 @@ def _public_url(host: str, port: int) -> str:
     return (
         f"http://{LOOPBACK if host == '0.0.0.0' else f'[{host}]' if ':' in host else host}:{port}"
     )
-
-
-def _url_setting(service: str) -> str:
-    return f"{service.replace('-', '_').upper()}_URL"

@@ -7,6 +7,7 @@ from fastapi import Query
 from clearhouse_contracts import escrow_pb2, ledger_pb2
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import as_dict, moment, optional
+from clearhouse_contracts.services import ServiceName
 from clearhouse_gateway.accounts import store as accounts
 from clearhouse_gateway.http.call import Call
 from clearhouse_gateway.http.errors import refuses
@@ -14,7 +15,6 @@ from clearhouse_gateway.http.fields import InCurrency
 from clearhouse_gateway.http.paging import Paging
 from clearhouse_gateway.http.route import feature_router
 from clearhouse_gateway.stats import schemas
-from clearhouse_runtime.settings import SERVICES
 from clearhouse_runtime.tasks import all_of
 
 router = feature_router("Statistics")
@@ -74,8 +74,8 @@ async def get_stats_history(
 async def get_services(call: Call) -> schemas.Services:
     """Whether each service is ready, as one of its replicas says."""
     reader = call.gateway.runtime.reader
-    found = await all_of([reader.problems_of(name) for name in SERVICES])
-    pairs = zip(SERVICES, found, strict=True)
+    found = await all_of([reader.problems_of(name) for name in ServiceName])
+    pairs = zip(ServiceName, found, strict=True)
     return schemas.Services(services=[schemas.ServiceHealth(name=n, problems=p) for n, p in pairs])
 
 
