@@ -19,7 +19,10 @@ for engine in kafka:9092 postgres:5432 redis:6379; do
     docker network connect kind "$container"
     address=$(docker inspect --format '{{.NetworkSettings.Networks.kind.IPAddress}}' "$container")
     kubectl apply --filename - <<YAML
-{apiVersion: v1, kind: Service, metadata: {name: $name}, spec: {ports: [{port: $port}]}}
+apiVersion: v1
+kind: Service
+metadata: {name: $name}
+spec: {ports: [{port: $port}]}
 ---
 apiVersion: discovery.k8s.io/v1
 kind: EndpointSlice
