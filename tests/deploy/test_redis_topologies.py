@@ -93,7 +93,18 @@ async def test_a_cluster_spreads_the_accounts_and_outlives_a_primary(servers, co
 
 
 @pytest.mark.parametrize(
-    "url", ["cache:6379", "redis+sentinel://cache", "redis+sentinel:///a", "redis://cache:port"]
+    "url",
+    [
+        "cache:6379",
+        "redis+sentinel://cache",
+        "redis+sentinel:///a",
+        "redis://cache:port",
+        "redis://cache?ssl_ca_certs=ca.crt",
+        "rediss://cache?ssl_cert_reqs=maybe",
+        "redis+sentinel://cache/a?timeout_s=1",
+        "redis+cluster://cache?timeout_s=1",
+        "redis+cluster://cache/2",
+    ],
 )
 def test_a_url_that_cannot_work_is_refused(url):
     with pytest.raises(ValueError, match=r"must be|Port"):

@@ -8,6 +8,7 @@ from redis.asyncio import Redis, RedisCluster, Sentinel
 from redis.asyncio.connection import parse_url
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
+from redis.exceptions import RedisClusterException, RedisError
 
 TIMEOUT_S = 2
 
@@ -30,12 +31,19 @@ def client_for(url: str) -> Redis | RedisCluster:
         "retry": Retry(NoBackoff(), 1),
         "decode_responses": True,
     }
-    if found[2] == "sentinel":
-        return _through_sentinels(plain, options)
-    if found[2] == "cluster":
-        # The accounts of a shard that is down are refused, and the others go on.
-        return RedisCluster.from_url(plain, require_full_coverage=False, **options)
-    return Redis.from_url(plain, **options)
+    try:
+        if found[2] == "cluster":
+            # The accounts of a shard that is down are refused, and the others go on.
+            return RedisCluster.from_url(plain, require_full_coverage=False, **options)
+        client = (
+            _through_sentinels(plain, options) if found[2] else Redis.from_url(plain, **options)
+        )
+        # Only a connection looks at the options. This one is never opened.
+        client.connection_pool.make_connection()  # type: ignore[no-untyped-call]
+    except (TypeError, RedisError, RedisClusterException) as error:
+        advice = "must be a URL with known options, and those for TLS only after rediss"
+        raise ValueError(f"{advice} ({error})") from None
+    return client
 
 
 def _through_sentinels(url: str, options: dict[str, Any]) -> Redis:
