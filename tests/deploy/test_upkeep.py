@@ -54,13 +54,15 @@ def test_unsafe_values_fail_it_and_each_has_its_remedy(doctor):
     assert "Did you mean A2A_EXCHANGE_FEE_PERCENT?" in report
 
 
-def test_it_names_every_fault_at_once(doctor, exchange):
+def test_it_names_every_fault_at_once(doctor, exchange, monkeypatch):
+    monkeypatch.setenv("OTEL_TRACES_EXPORTER", "zipkin")
     wrong = {"SERVICE_TOKEN": secrets.token_hex(24), "KAFKA": f"127.0.0.1:{free_ports(1)[0]}"}
     wrong["DATABASE_URL"] = exchange.superuser_url
     wrong["REDIS_URL"] = exchange.manifest["redis"].replace("//", "//nobody:hunter2@")
     status, report = doctor("gateway", "gateway", **wrong)
     assert (status, "hunter2" in report) == (1, False)
     for said in (
+        "OTEL_TRACES_EXPORTER: must be",
         "is a superuser",
         "Run: clearhouse migrate gateway",
         "Cannot use Kafka",

@@ -82,6 +82,9 @@ async def _check(name: str, given: Given) -> AsyncIterator[Finding]:
         yield finding
     try:
         export.chosen()
+    except SettingsError as error:
+        yield Finding(Level.BROKEN, str(error), "Set it as docs/monitoring.md says.")
+    try:
         chosen = settings.load(service.settings, given)
         yield Finding(Level.OK, "The settings are valid.")
     except SettingsError as error:
