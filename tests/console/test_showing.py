@@ -111,6 +111,11 @@ def test_the_export_has_every_page_and_no_formula(open_console, exchange, bob):
     expect(page.get_by_text("209 escrows")).to_be_visible()
     page.get_by_role("button", name="Show more").click()
     expect(page.locator("tbody tr")).to_have_count(100)
+    page.route("**/exchange/escrows?*", lambda route: route.fulfill(status=429), times=1)
+    page.get_by_role("button", name="Export as CSV").click()
+    expect(page.get_by_text("Nothing was exported. The exchange answered 429.")).to_be_visible()
+    limited = {"status": 429, "json": {"error": {"details": {"retry_after": 0}}}}
+    page.route("**/exchange/escrows?*", lambda route: route.fulfill(**limited), times=1)
     with page.expect_download() as download:
         page.get_by_role("button", name="Export as CSV").click()
     with download.value.path().open(encoding="utf-8-sig", newline="") as file:

@@ -2,6 +2,8 @@
 
 const STORED = "clearhouse.credential";
 const TIMEOUT_MS = 15_000;
+const LONGEST_WAIT_S = 60;
+const MOST_WAITS = 5;
 
 let signs = false;
 
@@ -45,19 +47,27 @@ export const get = (route, query) => send("GET", `/v1${route}`, { query });
 export const post = (route, body, key, query) =>
   send("POST", `/v1${route}`, { body: JSON.stringify(body), key, query });
 
-/** Yields each page of a list, and waits when the rate limit says so. */
-export async function* pages(route, query) {
-  let cursor = null;
-  for (;;) {
+/** Waits when the rate limit says for how long. A proxy's own 429 does not say. */
+export async function getPatiently(route, query) {
+  for (let waits = 0; ; waits += 1) {
     try {
-      const page = await get(route, { ...query, limit: 200, cursor });
-      yield page;
-      if (!(cursor = page.next_cursor)) return;
+      return await get(route, query);
     } catch (error) {
-      if (error.status !== 429 || error.details.retry_after > 60) throw error;
-      await new Promise((resume) => setTimeout(resume, error.details.retry_after * 1000));
+      const seconds = error.status === 429 ? error.details.retry_after : undefined;
+      if (seconds === undefined || seconds > LONGEST_WAIT_S || waits === MOST_WAITS) throw error;
+      await new Promise((resume) => setTimeout(resume, seconds * 1000));
     }
   }
+}
+
+/** Yields each page of a list. */
+export async function* pages(route, query) {
+  let cursor = null;
+  do {
+    const page = await getPatiently(route, { ...query, limit: 200, cursor });
+    yield page;
+    cursor = page.next_cursor;
+  } while (cursor);
 }
 
 export const newKey = () => hex(crypto.getRandomValues(new Uint8Array(16)));

@@ -1,6 +1,6 @@
 // Accounts by their names. All that one view needs are asked for together.
 
-import { get } from "../api.js";
+import { getPatiently } from "../api.js";
 import { h } from "../dom.js";
 import { short } from "./format.js";
 
@@ -14,7 +14,7 @@ export const nameOf = (id) => known.get(id);
 export async function learnNames(ids) {
   const wanted = [...new Set(ids)].filter((id) => !known.has(id));
   for (let at = 0; at < wanted.length; at += PER_REQUEST) {
-    const { names } = await get("/accounts/names", { ids: wanted.slice(at, at + PER_REQUEST) });
+    const { names } = await getPatiently("/accounts/names", { ids: wanted.slice(at, at + PER_REQUEST) });
     for (const [id, name] of Object.entries(names)) known.set(id, name);
   }
 }
