@@ -91,6 +91,16 @@ def test_after_a_lost_answer_trying_again_tells_the_outcome(open_console, exchan
     assert bob.money() == (150, 0)
 
 
+def test_a_failure_is_told_after_its_dialog_was_closed(open_console, exchange, alice):
+    page, waiting = open_console(exchange.operator, f"agents/{alice.id}"), []
+    page.route("**/suspend", lambda route: waiting.append(route))
+    button(page, "Suspend").click()
+    button(page.get_by_role("dialog"), "Suspend").click()
+    page.keyboard.press("Escape")
+    eventually(lambda: page.evaluate("1") and waiting)[0].abort()
+    expect(page.get_by_text("Suspend: The exchange cannot be reached.")).to_be_visible()
+
+
 def test_the_kill_switch_stops_a_token_and_its_children(open_console, exchange, alice, bob):
     parent = alice.delegate(agent_id="planner", per_day=50, transferable=True)
     child, other = parent.delegate(agent_id="crawler", per_day=20), alice.delegate(agent_id="idle")

@@ -42,6 +42,7 @@ export function confirm({ title, explanation, verb, danger, text, route, body, q
       const isOpen = error.status === 0 || error.status >= 500;
       const advice = isOpen ? " It may have happened. Trying again is safe: it will not happen twice." : "";
       replace(problem, h("p.problem", { role: "alert" }, error.message + advice));
+      if (!dialog.open) notify(`${verb}: ${error.message}${isOpen ? " It may have happened." : ""}`);
       if (!isOpen && error.status !== 429) {
         key = newKey();
         if (input) input.readOnly = false;
