@@ -3,6 +3,7 @@
 import csv
 import re
 import uuid
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
@@ -154,6 +155,16 @@ def test_the_overview_updates_by_itself(open_console, exchange, alice, bob):
     expect(page.get_by_text("Too late")).to_be_visible()
     expect(page.get_by_role("img", name="Paid and earned: 20 ATE")).to_be_visible()
     expect(page.locator(".figures div").first).to_have_text("Available68 ATE")
+
+
+def test_a_disputed_holdback_shows_what_is_left_and_its_check(open_console, alice, bob):
+    escrow_id, check_at = alice.hold(bob, 50), datetime.now(UTC) + timedelta(days=2)
+    alice.release_part(escrow_id, 30, efficacy_check_at=check_at.isoformat()).expect()
+    alice.dispute(escrow_id).expect()
+    page = open_console(alice, "disputes")
+    expect(page.locator("td.number")).to_have_text("35 ATE")
+    page.get_by_role("link", name=escrow_id[-8:]).click()
+    expect(page.locator("dt:text('Holdback until') + dd time")).to_be_visible()
 
 
 def test_waiting_and_failing_say_so(open_console, exchange):

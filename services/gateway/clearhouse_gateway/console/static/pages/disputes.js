@@ -29,7 +29,7 @@ export function disputeQueue({ brief }) {
 /** Only a mediator may list the cases, so a party finds its own among its escrows. */
 async function ownCases() {
   const { escrows, total } = await get("/exchange/escrows", { status: "disputed", limit: 200 });
-  const asCase = (each) => ({ ...each, reason: each.dispute_reason, stage: "open" });
+  const asCase = (each) => ({ ...each, amount: each.amount - each.released_amount, reason: each.dispute_reason });
   return { disputes: escrows.map(asCase).reverse(), total };
 }
 
