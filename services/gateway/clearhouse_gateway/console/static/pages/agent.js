@@ -14,7 +14,7 @@ const STEPS = 200;
 const NEUTRAL = 0.5;
 
 export function agent(_, id) {
-  const { administers, account_id: own, currencies } = session.me;
+  const { administers, account_id: own, scope, currencies } = session.me;
   const seesAll = administers || id === own;
   const balances = () => Promise.all(currencies.map((currency) => get("/exchange/balance", { account_id: id, currency })));
   const isUsed = (each, at) => !at || each.available || each.held_in_escrow || each.total_earned || each.total_spent;
@@ -25,7 +25,7 @@ export function agent(_, id) {
       card("Account", part(() => get(path`/accounts/${id}`), profile)),
       card("Reputation", part(() => get(path`/reputation/${id}/history`, { limit: STEPS }), reputation)),
     ),
-    seesAll && [tokensCard(id), refusalsCard(id), deliveriesCard(id)],
+    seesAll && [tokensCard(id), refusalsCard(id), (administers || !scope) && deliveriesCard(id)],
   );
 }
 

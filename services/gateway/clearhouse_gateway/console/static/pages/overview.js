@@ -15,16 +15,17 @@ export function overview(given) {
   const { currency } = query;
   const offered = Object.fromEntries(currencies.map((each) => [each, each]));
   const isOwn = own && !administers;
+  const hasCharts = administers || own;
   return page(
     "Overview",
     filters("", [
-      choiceFilter("Period", "period", query, PERIODS),
+      hasCharts && choiceFilter("Period", "period", query, PERIODS),
       currencies.length > 1 && choiceFilter("Currency", "currency", query, offered),
     ]),
     isOwn
       ? part(() => get("/exchange/balance", { currency }), balanceFigures, LIVE)
       : part(() => get("/stats", { currency }), totals, LIVE),
-    (administers || own) && part(() => get("/stats/history", query), (found) => charts(found, isOwn), LIVE),
+    hasCharts && part(() => get("/stats/history", query), (found) => charts(found, isOwn), LIVE),
     card("Open disputes", disputeQueue({ brief: true })),
     administers && card("Services", part(() => get("/stats/services"), health, LIVE)),
   );
