@@ -13,7 +13,7 @@ export const escrowTable = (escrows, more = {}) =>
     Amount: (each) => money(each.amount, each.currency),
     Requester: (each) => account(each.requester_id),
     Provider: (each) => account(each.provider_id),
-    Task: (each) => said(each.task_id ?? each.task_type),
+    Task: (each) => h("span.clamped", {}, said(each.task_id ?? each.task_type)),
     Created: (each) => relative(each.created_at),
     ...more,
   });

@@ -22,17 +22,17 @@ export const tokensCard = (accountId) =>
     }),
   );
 
-/** A token whose parent is on a later page stands at the top until that is loaded. */
+/** A token whose parent is on a later page stands at the top, and says so, until that is loaded. */
 function tree(tokens, withAccount) {
   const loaded = new Set(tokens.map((each) => each.jti));
   const children = Map.groupBy(tokens, (each) => (loaded.has(each.parent_jti) ? each.parent_jti : null));
   const branch = (parent) =>
     children.has(parent) &&
-    h("ul.tree", {}, children.get(parent).map((each) => h("li", {}, entry(each, withAccount && !parent), branch(each.jti))));
+    h("ul.tree", {}, children.get(parent).map((each) => h("li", {}, entry(each, withAccount && !parent, !parent && each.parent_jti), branch(each.jti))));
   return branch(null);
 }
 
-function entry(token, withAccount) {
+function entry(token, withAccount, isParentHidden) {
   const isActive = token.status === "active";
   const most = token.spending_limits.per_transaction;
   return h(
@@ -44,6 +44,7 @@ function entry(token, withAccount) {
       h("p", {}, h("strong", {}, said(token.agent_id)), " ", badge(token.status)),
       muted(
         withAccount && token.account_id && ["For ", account(token.account_id), " · "],
+        isParentHidden && "Under a token that is not shown · ",
         token.purpose && [said(token.purpose), " · "],
         scopesOf(token),
         most != null && ` · at most ${number(most)} at once`,

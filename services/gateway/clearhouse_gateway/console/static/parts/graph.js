@@ -26,8 +26,12 @@ const upstreamOf = (escrow, known) => escrow.depends_on.filter((id) => known.has
 
 function edge(from, to) {
   const [x1, y1, x2, y2] = [from.x + WIDTH, from.y + HEIGHT / 2, to.x, to.y + HEIGHT / 2];
-  const bend = (x1 + x2) / 2;
-  const d = `M${x1} ${y1}C${bend} ${y1} ${bend} ${y2} ${x2 - 2} ${y2}m-7 -5l7 5l-7 5`;
+  const curve = (x, fromY, toY, endX = x + GAP_X) => `C${x + GAP_X / 2} ${fromY} ${x + GAP_X / 2} ${toY} ${endX} ${toY}`;
+  // Past other columns it runs between two rows, or it would seem to come from a box that hides it.
+  const isLong = x2 - x1 > GAP_X;
+  const lane = isLong ? from.y + HEIGHT + GAP_Y / 2 : y1;
+  const detour = isLong ? `${curve(x1, y1, lane)}H${x2 - GAP_X}` : "";
+  const d = `M${x1} ${y1}${detour}${curve(x2 - GAP_X, lane, y2, x2 - 2)}m-7 -5l7 5l-7 5`;
   return svg("path", { class: "edge", d });
 }
 
@@ -55,5 +59,5 @@ export function graph(escrows) {
     upstreamOf(each, places).map((id) => edge(places.get(id), places.get(each.id))),
   );
   const nodes = escrows.map((each) => node(each, places.get(each.id)));
-  return h("div.graph", {}, svg("svg", { width: far("x") + WIDTH, height: far("y") + HEIGHT }, edges, nodes));
+  return h("div.graph", {}, svg("svg", { width: far("x") + WIDTH, height: far("y") + HEIGHT + GAP_Y / 2 }, edges, nodes));
 }
