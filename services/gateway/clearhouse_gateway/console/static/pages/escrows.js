@@ -1,4 +1,4 @@
-import { get, pages, path, session } from "../api.js";
+import { get, getPatiently, pages, path, session } from "../api.js";
 import { h } from "../dom.js";
 import { notify } from "../parts/acting.js";
 import { escrowTable } from "../parts/contract.js";
@@ -15,7 +15,6 @@ const EXPORTED = `id status amount fee_amount currency released_amount requester
   provider task_id task_type group_id dispute_reason refund_reason created_at resolved_at`.split(/\s+/);
 
 export function escrows(query) {
-  const wanted = meaningOf(query);
   const render = (found) => {
     if (found.escrow) return escrowTable([found.escrow]);
     if (!found.query) return empty("Nothing has this id, task, group or agent's name.");
@@ -38,23 +37,23 @@ export function escrows(query) {
         textFilter(session.me.administers ? "Escrow, task, group or agent" : "Escrow, task or group", "q", query),
         choiceFilter("Status", "status", query, STATUSES),
       ],
-      exportButton(wanted),
+      exportButton(meaningOf(query, getPatiently)),
     ),
-    h("section.card", {}, part(wanted, render)),
+    h("section.card", {}, part(meaningOf(query, get), render)),
   );
 }
 
 /** Gives a function that finds what the search names: one escrow, or the query of a list. */
-function meaningOf({ q, status }) {
+function meaningOf({ q, status }, ask) {
   const orNull = (error) => (error.status === 404 || error.status === 403 ? null : Promise.reject(error));
   return async () => {
     if (!q) return { query: { status } };
-    const escrow = /^[0-9a-f-]{32,36}$/i.test(q) && (await get(path`/exchange/escrows/${q}`).catch(orNull));
+    const escrow = /^[0-9a-f-]{32,36}$/i.test(q) && (await ask(path`/exchange/escrows/${q}`).catch(orNull));
     if (escrow) return { escrow };
     for (const label of ["task_id", "group_id"]) {
-      if ((await get(ROUTE, { [label]: q, limit: 1 })).total) return { query: { [label]: q, status } };
+      if ((await ask(ROUTE, { [label]: q, limit: 1 })).total) return { query: { [label]: q, status } };
     }
-    const [agent] = session.me.administers ? (await get("/accounts/admin/search", { q, limit: 1 })).bots : [];
+    const [agent] = session.me.administers ? (await ask("/accounts/admin/search", { q, limit: 1 })).bots : [];
     return agent ? { query: { account_id: agent.id, status } } : {};
   };
 }
