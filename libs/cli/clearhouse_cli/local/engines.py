@@ -20,6 +20,8 @@ _POSTGRES_SETTINGS = {
     "max_connections": 200,
     "shared_buffers": "256MB",
     "max_wal_size": "2GB",
+    # After a crash it would sync thousands of files one by one, which takes seconds on a slow disk.
+    "recovery_init_sync_method": "syncfs" if sys.platform == "linux" else "fsync",
 }
 
 
