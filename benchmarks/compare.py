@@ -67,7 +67,7 @@ def main() -> None:
     parser.add_argument("--accounts", type=int, default=50)
     parser.add_argument("--clients", type=int, default=128)
     parser.add_argument("--seconds", type=float, default=8, help="for each turn")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--peer", metavar="URL", help="another exchange of yours, to take turns")
     parser.add_argument("--plot", type=Path, default=Path("bench.svg"))
     options = parser.parse_args()
