@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import itertools
 import random
+import statistics
 import sys
 import tempfile
 import time
@@ -133,7 +134,9 @@ def main():
         load, recoveries, found = run(Path(folder), **vars(parser.parse_args()))
     slowest = max(recoveries, key=lambda each: each[1], default=("none", 0))
     print(f"{load.answers.total()} operations, {load.retries} retries: {dict(load.answers)}")
-    print(f"{len(recoveries)} faults; the slowest recovery took {slowest[1]:.1f} s ({slowest[0]})")
+    median_s = statistics.median([seconds for _, seconds in recoveries] or [0])
+    print(f"{len(recoveries)} faults; the median recovery took {median_s:.1f} s")
+    print(f"The slowest took {slowest[1]:.1f} s ({slowest[0]})")
     print(*found[:50], f"{len(found)} discrepancies", sep="\n")
     sys.exit(bool(found))
 
