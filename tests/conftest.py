@@ -8,7 +8,7 @@ import httpx
 import pytest
 from hypothesis import HealthCheck, settings
 
-import clearhouse._evm  # noqa: F401  Before the local chain, whose imports it must tame too.
+import clearhouse._shared.evm  # noqa: F401  Before the local chain, whose imports it must tame too.
 from clearhouse import AsyncClient, Client
 
 pytest.register_assert_rewrite("tests.support")

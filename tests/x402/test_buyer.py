@@ -9,7 +9,7 @@ from a2a.helpers import new_text_part
 from a2a.types import AgentCard
 from google.protobuf.json_format import MessageToDict
 
-from clearhouse._evm.options import required
+from clearhouse._shared.evm.options import required
 from clearhouse.a2a import create_app
 from clearhouse.errors import NoDeal, NotAuthenticated, PaymentFailed
 from clearhouse.stores import MemoryStore

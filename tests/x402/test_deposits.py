@@ -15,7 +15,7 @@ from x402.http.utils import decode_payment_response_header
 from x402.mechanisms.evm.exact import register_exact_evm_client
 
 from clearhouse import x402
-from clearhouse._evm.payments import decode, encode
+from clearhouse._shared.evm.payments import decode, encode
 from tests.support.receiver import receiving
 from tests.support.signing import sign, with_authorization
 from tests.support.stack import clearhouse

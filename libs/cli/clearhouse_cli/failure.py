@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import typer
 
-from clearhouse._extras import MissingExtra
+from clearhouse._shared.extras import MissingExtra
 from clearhouse.errors import ClearhouseError
 from clearhouse_cli.terminal import inert
 

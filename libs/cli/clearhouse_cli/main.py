@@ -6,19 +6,20 @@ from typing import Annotated
 import typer
 
 from clearhouse import __version__
-from clearhouse._extras import needs_extra
-from clearhouse_cli import mediator, operating
+from clearhouse._shared.extras import needs_extra
+from clearhouse_cli import mediator
 from clearhouse_cli.agent import accounts, escrows, providers, tokens, webhooks, withdrawals, work
 from clearhouse_cli.agent.output import PANEL
 from clearhouse_cli.bench.scenarios import Scenario
 from clearhouse_cli.failure import reporting
+from clearhouse_cli.ops import commands as ops
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(mediator.app, name="mediator")
 for name, group in {"tokens": tokens, "providers": providers, "work": work}.items():
     app.add_typer(group.app, name=name, rich_help_panel=PANEL)
-for commands in operating, accounts, escrows, withdrawals, webhooks:
-    app.add_typer(commands.app)
+for module in ops, accounts, escrows, withdrawals, webhooks:
+    app.add_typer(module.app)
 
 
 def _show_version(wanted: bool) -> None:

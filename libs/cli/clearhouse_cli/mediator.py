@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from clearhouse._extras import needs_extra
+from clearhouse._shared.extras import needs_extra
 from clearhouse_cli.failure import reporting
 
 app = typer.Typer(no_args_is_help=True, help="Measure the mediator's strategies.")

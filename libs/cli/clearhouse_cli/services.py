@@ -13,8 +13,8 @@ from clearhouse_cli.failure import Failure
 from clearhouse_contracts.errors import Refusal
 from clearhouse_runtime import logs, schema, settings
 from clearhouse_runtime.database import Database
+from clearhouse_runtime.encryption import EncryptionSettings
 from clearhouse_runtime.environment import SettingsError, read_environment
-from clearhouse_runtime.sealing import SealingSettings
 
 if TYPE_CHECKING:
     from clearhouse_runtime.service import Service
@@ -42,14 +42,14 @@ def migrate(name: str) -> None:
 
 
 async def reseal(name: str) -> int:
-    if not (columns := declared(name).sealed):
+    if not (columns := declared(name).encrypted):
         return 0
     given = read_environment()
     url = settings.load(settings.DatabaseSettings, given).database_url.get_secret_value()
-    sealer = settings.load(SealingSettings, given).sealer()
+    cipher = settings.load(EncryptionSettings, given).cipher()
     async with Database.open(url, pool_size=2) as database:
         await schema.require_migrated(database, name)
-        return sum([await each.reseal(database, sealer) for each in columns])
+        return sum([await each.reencrypt(database, cipher) for each in columns])
 
 
 def declared(name: str) -> "Service[Any]":

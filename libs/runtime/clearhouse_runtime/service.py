@@ -13,23 +13,23 @@ from clearhouse_contracts import bus_pb2, topics
 from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime import schema
-from clearhouse_runtime.batches import Batches
 from clearhouse_runtime.commands import store as command_store
 from clearhouse_runtime.database import Database
+from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.events import store as event_store
-from clearhouse_runtime.events.follower import Follower
 from clearhouse_runtime.events.publisher import Publisher
 from clearhouse_runtime.kafka.broker import Broker
 from clearhouse_runtime.kafka.consumer import Consumer
 from clearhouse_runtime.kafka.producer import Producer
+from clearhouse_runtime.processing.catch_up import CatchUp
+from clearhouse_runtime.processing.membership import Membership
+from clearhouse_runtime.processing.transactions import Transactions
+from clearhouse_runtime.processing.worker import Handler, Worker
 from clearhouse_runtime.reads.client import Reader
 from clearhouse_runtime.reads.server import Reads, serving
-from clearhouse_runtime.roster import Roster
-from clearhouse_runtime.sealing import Sealed
 from clearhouse_runtime.settings import ServiceSettings
 from clearhouse_runtime.tasks import repeat, running
 from clearhouse_runtime.telemetry import metrics
-from clearhouse_runtime.worker import Handler, Worker
 
 log = logging.getLogger(__name__)
 
@@ -58,10 +58,10 @@ class Runtime:
     broker: Broker
     producer: Producer
     publisher: Publisher
-    batches: Batches
-    roster: Roster
+    transactions: Transactions
+    membership: Membership
     consumers: list[Consumer] = field(default_factory=list)
-    followers: dict[str, Follower] = field(default_factory=dict)
+    catch_ups: dict[str, CatchUp] = field(default_factory=dict)
     checks: dict[str, Callable[[], Awaitable[object]]] = field(default_factory=dict)
     """What the service needs besides Kafka to be ready, by name."""
     kept: contextlib.AsyncExitStack = field(default_factory=contextlib.AsyncExitStack)
@@ -78,8 +78,8 @@ class Runtime:
         return await event_store.stopped(self.database)
 
     async def metrics(self) -> bytes:
-        name, measures = self.service.name, self.service.measures
-        return await metrics.render(name, self.database, measures, self.problems)
+        name, gauges = self.service.name, self.service.gauges
+        return await metrics.render(name, self.database, gauges, self.problems)
 
     async def problems(self) -> list[str]:
         """Why this replica is not ready to work. Empty when it is."""
@@ -123,8 +123,8 @@ class Service(Generic[S]):
     gather_s: float = 0
     """For a service that no payment waits for: a pause that makes its batches larger."""
     awaits_replies: bool = False
-    measures: Sequence[metrics.Measure] = ()
-    sealed: Sequence[Sealed] = ()
+    gauges: Sequence[metrics.QueryGauge] = ()
+    encrypted: Sequence[EncryptedColumn] = ()
 
     def topics_written(self) -> list[Topic]:
         replies = [topics.REPLIES] if self.takes_commands else []
@@ -163,7 +163,7 @@ async def run(service: Service[S], settings: S) -> None:
                 await stopping.wait()
             with contextlib.suppress(TimeoutError, Refusal):
                 async with asyncio.timeout(_FLUSH_TIMEOUT_S):
-                    await runtime.roster.leave()
+                    await runtime.membership.leave()
                     await runtime.producer.flush()
                     await runtime.publisher.save_progress()
     log.info("Stopped")
@@ -173,9 +173,11 @@ def _assemble(service: Service[S], settings: S, database: Database, reader: Read
     broker = Broker(service.name, settings)
     producer = Producer(broker, service.topics_written())
     publisher = Publisher(service.name, database, producer)
-    batches = Batches(database, producer, publisher)
-    roster = Roster(database)
-    runtime = Runtime(service, database, reader, broker, producer, publisher, batches, roster)
+    transactions = Transactions(database, producer, publisher)
+    membership = Membership(database)
+    runtime = Runtime(
+        service, database, reader, broker, producer, publisher, transactions, membership
+    )
     runtime.checks["PostgreSQL"] = partial(database.fetch, "SELECT")
     return runtime
 
@@ -187,14 +189,14 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
         jobs.append(runtime.publisher.run())
     if wiring.handle:
         worker = Worker(
-            database, runtime.batches, wiring.handle, runtime.followers, service.lock_free
+            database, runtime.transactions, wiring.handle, runtime.catch_ups, service.lock_free
         )
         for topic in service.consumes:
-            follower = Follower(topic, database, runtime.reader, worker.process)
-            runtime.followers[topic.name] = follower
-            jobs.append(follower.run())
+            catch_up = CatchUp(topic, database, runtime.reader, worker.process)
+            runtime.catch_ups[topic.name] = catch_up
+            jobs.append(catch_up.run())
         read = service.topics_handled()
-        consumer = Consumer(runtime.broker, read, runtime.roster.share, service.gather_s)
+        consumer = Consumer(runtime.broker, read, runtime.membership.share, service.gather_s)
         runtime.consumers.append(consumer)
         jobs += [consumer.run(worker.take), worker.retry_waiting()]
     return jobs

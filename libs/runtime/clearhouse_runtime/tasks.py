@@ -13,34 +13,34 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 
-class Alarm:
+class Wakeup:
     """A sleep that another task can cut short. A ring while nobody sleeps ends the next sleep."""
 
     def __init__(self) -> None:
-        self._rung = asyncio.Event()
+        self._woken = asyncio.Event()
 
-    def ring(self) -> None:
-        self._rung.set()
+    def wake(self) -> None:
+        self._woken.set()
 
     async def sleep(self, duration_s: float) -> None:
-        timer = asyncio.get_running_loop().call_later(duration_s, self.ring)
+        timer = asyncio.get_running_loop().call_later(duration_s, self.wake)
         try:
-            await self._rung.wait()
+            await self._woken.wait()
         finally:
             timer.cancel()
-        self._rung.clear()
+        self._woken.clear()
 
 
 async def repeat(
-    step: Callable[[], Awaitable[bool | None]], interval_s: float, alarm: Alarm | None = None
+    step: Callable[[], Awaitable[bool | None]], interval_s: float, wakeup: Wakeup | None = None
 ) -> None:
     """Runs `step` for ever: at once again if it returns True, else after the interval."""
-    alarm = alarm or Alarm()
+    wakeup = wakeup or Wakeup()
     name = getattr(step, "func", step).__qualname__
     while True:
         try:
             if not await step():
-                await alarm.sleep(interval_s)
+                await wakeup.sleep(interval_s)
             continue
         except Refusal as refusal:
             log.warning("A job must wait", extra={"job": name, "cause": refusal.message})

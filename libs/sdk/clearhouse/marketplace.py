@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from clearhouse._client.clients import AsyncClient
-from clearhouse._extras import needs_extra as _needs_extra
+from clearhouse._shared.extras import needs_extra as _needs_extra
 from clearhouse.errors import InvalidContract
 
 with _needs_extra("a2a"):

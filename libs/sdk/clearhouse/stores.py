@@ -3,7 +3,7 @@
 import time
 from typing import TYPE_CHECKING, Protocol
 
-from clearhouse._extras import needs_extra as _needs_extra
+from clearhouse._shared.extras import needs_extra as _needs_extra
 
 if TYPE_CHECKING:
     from sqlalchemy.ext.asyncio import AsyncEngine

@@ -4,9 +4,9 @@ from collections import defaultdict
 
 from clearhouse_contracts.ids import STREAMS, stream_of
 from clearhouse_escrow import handlers, store
-from clearhouse_runtime.appetite import Appetite
-from clearhouse_runtime.batches import Batches
 from clearhouse_runtime.database import Database
+from clearhouse_runtime.processing.batch_size import AdaptiveBatchSize
+from clearhouse_runtime.processing.transactions import Transactions
 from clearhouse_runtime.tasks import all_of
 
 INTERVAL_S = 0.5
@@ -16,10 +16,10 @@ _PER_STREAM = 200
 class Expiry:
     """Each stream has a transaction of its own, so a fault in one holds up no other."""
 
-    def __init__(self, database: Database, batches: Batches) -> None:
+    def __init__(self, database: Database, transactions: Transactions) -> None:
         self._database = database
-        self._batches = batches
-        self._appetites = [Appetite(_PER_STREAM) for _ in range(STREAMS)]
+        self._transactions = transactions
+        self._batch_sizes = [AdaptiveBatchSize(_PER_STREAM) for _ in range(STREAMS)]
 
     async def sweep(self) -> bool:
         """Returns whether more may be due. Replicas may race: the rules see who was first."""
@@ -29,10 +29,10 @@ class Expiry:
         return any(await all_of([self._expire(stream, due) for stream, due in by_stream.items()]))
 
     async def _expire(self, stream: int, due: list[str]) -> bool:
-        appetite = self._appetites[stream]
-        taken = due[: appetite.size]
-        with appetite.trying(len(taken)):
-            async with self._batches.open([stream]) as (db, batch):
+        batch_size = self._batch_sizes[stream]
+        taken = due[: batch_size.size]
+        with batch_size.trying(len(taken)):
+            async with self._transactions.open([stream]) as (db, batch):
                 book = await store.load(db, (), taken, batch.now)
                 for escrow_id in taken:
                     book.lapse(escrow_id)

@@ -12,7 +12,7 @@ from clearhouse_runtime.service import Runtime
 async def export(runtime: Runtime, request: pb.ExportHistory) -> pb.History:
     """The parties are told of each export, so that is an event too."""
     caller = messages.caller_of(request.caller)
-    async with runtime.batches.open([stream_of(request.escrow_id)]) as (db, batch):
+    async with runtime.transactions.open([stream_of(request.escrow_id)]) as (db, batch):
         book = await store.load(db, [request.escrow_id], (), batch.now)
         escrow = book.find(request.escrow_id)
         checks.require_reader(escrow, caller)

@@ -7,7 +7,7 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_escrow import documents, expiry, handlers, history, lists, reads, spending
 from clearhouse_escrow.settings import EscrowSettings
-from clearhouse_runtime.commands import voiding
+from clearhouse_runtime.processing import voiding
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 
@@ -19,8 +19,8 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
             pb.ReadEscrow: partial(reads.escrow, runtime.database),
             pb.ReadEscrows: partial(lists.escrows, runtime.database),
             spending_pb2.ReadSpending: partial(spending.usage, runtime.database),
-            spending_pb2.FenceSpending: partial(spending.fence, runtime.batches),
-            bus_pb2.VoidCommand: partial(voiding.void, runtime.batches),
+            spending_pb2.FenceSpending: partial(spending.fence, runtime.transactions),
+            bus_pb2.VoidCommand: partial(voiding.void, runtime.transactions),
             pb.PutDocument: partial(documents.put, runtime.database),
             pb.ReadEvidence: partial(documents.evidence, runtime.database),
             pb.ExportHistory: partial(history.export, runtime),
@@ -29,7 +29,7 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
             pb.ReadRecentEscrows: partial(lists.recent, runtime.database),
         },
         jobs=[
-            repeat(expiry.Expiry(runtime.database, runtime.batches).sweep, expiry.INTERVAL_S),
+            repeat(expiry.Expiry(runtime.database, runtime.transactions).sweep, expiry.INTERVAL_S),
             repeat(partial(documents.prune, runtime.database), documents.PRUNE_INTERVAL_S),
         ],
     )

@@ -10,12 +10,12 @@ from clearhouse_contracts import ids
 from clearhouse_contracts import spending_pb2 as pb
 from clearhouse_contracts.fields import moment
 from clearhouse_escrow.model import Status
-from clearhouse_runtime.batches import Batches
 from clearhouse_runtime.database import Connection, Database
+from clearhouse_runtime.processing.transactions import Transactions
 
 
-async def fence(batches: Batches, request: pb.FenceSpending) -> pb.SpendingEpoch:
-    async with batches.open([ids.stream_of(request.account_id)]) as (db, batch):
+async def fence(transactions: Transactions, request: pb.FenceSpending) -> pb.SpendingEpoch:
+    async with transactions.open([ids.stream_of(request.account_id)]) as (db, batch):
         # From the clock, so that epochs still rise after this database was restored.
         epoch = await db.fetchval(
             """

@@ -11,7 +11,7 @@ from redis.exceptions import TimeoutError as RedisTimeout
 
 from clearhouse_contracts.errors import unavailable
 from clearhouse_gateway import redis_url
-from clearhouse_runtime.batcher import Batcher
+from clearhouse_runtime.coalescer import Coalescer
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class Counters:
 
     def __init__(self, url: str) -> None:
         self._redis = redis_url.client_for(url)
-        self._runs = Batcher(self._run_all)
+        self._runs = Coalescer(self._run_all)
         self._shunned_until = 0.0
 
     async def run(self, script: str, keys: Sequence[str], *arguments: str | int) -> Any:

@@ -16,9 +16,9 @@ from clearhouse_gateway.spending.reservations import Reservations
 from clearhouse_gateway.tokens import store as tokens
 from clearhouse_gateway.tokens.signing import Signer
 from clearhouse_gateway.tokens.verifier import Verifier
-from clearhouse_runtime.batcher import Batcher
+from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.commands.client import CommandClient
-from clearhouse_runtime.commands.local import LocalCommands
+from clearhouse_runtime.processing.local_commands import LocalCommands
 from clearhouse_runtime.service import Runtime
 
 if TYPE_CHECKING:
@@ -31,7 +31,9 @@ class Gateway:
         self.settings = settings
         self.database = runtime.database
         self.commands = CommandClient(runtime.broker, runtime.producer)
-        self.local_commands = LocalCommands(runtime.database, runtime.batches, settings.sealer())
+        self.local_commands = LocalCommands(
+            runtime.database, runtime.transactions, settings.cipher()
+        )
         self.counters = runtime.keep(Counters(settings.redis_url.get_secret_value()))
         self.restores = Restores(runtime.database, self.counters)
         self.large_bodies = Turns()
@@ -39,9 +41,9 @@ class Gateway:
         self.tokens = Verifier(runtime, settings)
         operator_key = settings.operator_api_key.get_secret_value()
         self.authenticator = Authenticator(runtime.database, self.keys, self.tokens, operator_key)
-        self.accounts = Batcher(partial(store.find_accounts, runtime.database))
-        self.signer = Signer(runtime.database, settings.sealer())
-        self.carves = Batcher(partial(tokens.find_carves, runtime.database))
+        self.accounts = Coalescer(partial(store.find_accounts, runtime.database))
+        self.signer = Signer(runtime.database, settings.cipher())
+        self.carves = Coalescer(partial(tokens.find_carves, runtime.database))
         self.reservations = Reservations(self.counters, runtime.reader)
         retention = timedelta(days=settings.decision_retention_days)
         self.decisions = runtime.keep(DecisionLog(runtime.database, retention))

@@ -7,10 +7,10 @@ from clearhouse_gateway.accounts import starter
 from clearhouse_gateway.gateway import Gateway
 from clearhouse_gateway.http import server
 from clearhouse_gateway.http.app import App
-from clearhouse_gateway.measures import MEASURES
+from clearhouse_gateway.metrics import GAUGES
 from clearhouse_gateway.routes import all_routes
 from clearhouse_gateway.settings import GatewaySettings
-from clearhouse_runtime.sealing import Sealed
+from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 
@@ -41,10 +41,10 @@ SERVICE = Service(
     commands=["ledger", "escrow", "webhook-dispatcher", "marketplace"],
     awaits_replies=True,
     publishes=[TOKEN_EVENTS],
-    measures=MEASURES,
-    sealed=[
-        Sealed("commands", "result"),
-        Sealed("signing_keys", "sealed_private_key"),
-        Sealed("payments", "sealed_payload"),
+    gauges=GAUGES,
+    encrypted=[
+        EncryptedColumn("commands", "result"),
+        EncryptedColumn("signing_keys", "sealed_private_key"),
+        EncryptedColumn("payments", "sealed_payload"),
     ],
 )

@@ -9,7 +9,7 @@ from clearhouse_gateway import redis_url
 from clearhouse_gateway.deposits.settings import DepositSettings
 from clearhouse_gateway.tokens.settings import TokenSettings
 from clearhouse_runtime.currencies import MAX_AMOUNT
-from clearhouse_runtime.sealing import SealingSettings
+from clearhouse_runtime.encryption import EncryptionSettings
 from clearhouse_runtime.settings import CommaSeparated, FromJson, Port, ServiceSettings
 
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
@@ -41,7 +41,7 @@ def _redis_url(url: SecretStr) -> SecretStr:
     return url
 
 
-class GatewaySettings(ServiceSettings, SealingSettings, DepositSettings, TokenSettings):
+class GatewaySettings(ServiceSettings, EncryptionSettings, DepositSettings, TokenSettings):
     port: Port = 3000
     internal_port: Port = 3100
     redis_url: Annotated[SecretStr, AfterValidator(_redis_url)]

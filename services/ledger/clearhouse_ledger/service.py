@@ -5,7 +5,7 @@ from functools import partial
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import handlers, reads, turnover
-from clearhouse_ledger.measures import MEASURES
+from clearhouse_ledger.metrics import GAUGES
 from clearhouse_ledger.settings import LedgerSettings
 from clearhouse_ledger.withdrawals import reads as withdrawals
 from clearhouse_runtime.service import Runtime, Service, Wiring
@@ -34,5 +34,5 @@ SERVICE = Service(
     lock_free=True,
     consumes=[LEDGER_ORDERS],
     publishes=[LEDGER_OUTCOMES],
-    measures=MEASURES,
+    gauges=GAUGES,
 )

@@ -11,8 +11,8 @@ from clearhouse_marketplace.registry.onboarding import Onboarding
 from clearhouse_marketplace.settings import MarketplaceSettings
 from clearhouse_marketplace.work import contracts, reads
 from clearhouse_marketplace.work.rules import Times
+from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.outbound import Outbound
-from clearhouse_runtime.sealing import Sealed
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 
@@ -50,5 +50,5 @@ SERVICE = Service(
     consumes=[ESCROW_EVENTS],
     publishes=[WORK_EVENTS],
     gather_s=0.1,
-    sealed=[Sealed("providers", "sealed_registration")],
+    encrypted=[EncryptedColumn("providers", "sealed_registration")],
 )

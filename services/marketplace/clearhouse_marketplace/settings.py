@@ -6,8 +6,8 @@ import jwt
 from pydantic import AfterValidator, Field
 
 from clearhouse_runtime.currencies import CurrencySettings
+from clearhouse_runtime.encryption import EncryptionSettings
 from clearhouse_runtime.outbound import OutboundSettings
-from clearhouse_runtime.sealing import SealingSettings
 from clearhouse_runtime.settings import FromJson, Port, ServiceSettings
 
 _DAY_S = 86400
@@ -23,7 +23,7 @@ def _public_keys(key_set: dict[str, Any]) -> dict[str, Any]:
     return key_set
 
 
-class MarketplaceSettings(ServiceSettings, SealingSettings, OutboundSettings, CurrencySettings):
+class MarketplaceSettings(ServiceSettings, EncryptionSettings, OutboundSettings, CurrencySettings):
     port: Port = 3106
     card_keys: Annotated[dict[str, Any], FromJson, AfterValidator(_public_keys)] = Field(
         {"keys": []}

@@ -7,10 +7,10 @@ from clearhouse_contracts.topics import DISPUTES, EventType
 from clearhouse_mediator import rules, store
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
-from clearhouse_runtime.tasks import Alarm
+from clearhouse_runtime.tasks import Wakeup
 
 
-async def handle(window: timedelta, reviewer: Alarm, db: Connection, batch: Batch) -> None:
+async def handle(window: timedelta, reviewer: Wakeup, db: Connection, batch: Batch) -> None:
     events = list(batch.read(DISPUTES, escrow_pb2.EscrowEvent))
     cases = await store.load(db, {event.escrow.id for event in events})
     for event in events:
@@ -20,4 +20,4 @@ async def handle(window: timedelta, reviewer: Alarm, db: Connection, batch: Batc
         else:
             cases[escrow_id] = rules.after(cases[escrow_id], event, window)
     await store.save(db, list(cases.values()))
-    batch.after_commit.append(reviewer.ring)
+    batch.after_commit.append(reviewer.wake)

@@ -53,7 +53,7 @@ async def _catch_up(runtime: Runtime) -> None:
     """So that a ruling shows in its author's next read. Without escrow, serve what is known."""
     with contextlib.suppress(Refusal, TimeoutError):
         async with asyncio.timeout(_CATCH_UP_TIMEOUT_S):
-            await runtime.followers[DISPUTES.name].catch_up()
+            await runtime.catch_ups[DISPUTES.name].catch_up()
 
 
 def _message(row: Row) -> pb.Case:

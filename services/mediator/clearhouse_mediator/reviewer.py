@@ -20,7 +20,7 @@ from clearhouse_mediator.strategies.panel import Panel
 from clearhouse_runtime.commands import client as commands
 from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.service import Runtime
-from clearhouse_runtime.tasks import Alarm, repeat
+from clearhouse_runtime.tasks import Wakeup, repeat
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ class Reviewer:
     """
 
     def __init__(self, runtime: Runtime, panel: Panel, settings: MediatorSettings) -> None:
-        self.alarm = Alarm()
+        self.wakeup = Wakeup()
         self._runtime = runtime
         self._panel = panel
         self._settings = settings
@@ -45,7 +45,7 @@ class Reviewer:
 
     async def run(self) -> None:
         try:
-            await repeat(self._start_due, _CHECK_INTERVAL_S, self.alarm)
+            await repeat(self._start_due, _CHECK_INTERVAL_S, self.wakeup)
         finally:
             for review in self._reviews:
                 review.cancel()
@@ -60,7 +60,7 @@ class Reviewer:
 
     def _finish(self, review: asyncio.Task[None]) -> None:
         self._reviews.remove(review)
-        self.alarm.ring()
+        self.wakeup.wake()
         if not review.cancelled() and (error := review.exception()):
             log.error("A review failed, and will run again", exc_info=error)
 

@@ -6,7 +6,7 @@ from functools import partial
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.topics import DISPUTES
 from clearhouse_mediator import handlers, reads, store
-from clearhouse_mediator.measures import MEASURES
+from clearhouse_mediator.metrics import GAUGES
 from clearhouse_mediator.reviewer import Reviewer
 from clearhouse_mediator.settings import MediatorSettings
 from clearhouse_mediator.strategies.panel import Panel
@@ -19,7 +19,7 @@ def wire(runtime: Runtime, settings: MediatorSettings) -> Wiring:
     only_advises = settings.mediation == "advise"
     return Wiring(
         prepare=partial(store.withdraw_rulings, runtime.database) if only_advises else None,
-        handle=partial(handlers.handle, window, reviewer.alarm),
+        handle=partial(handlers.handle, window, reviewer.wakeup),
         reads={
             pb.ReadCase: partial(reads.case, runtime),
             pb.ReadCases: partial(reads.cases, runtime),
@@ -29,5 +29,5 @@ def wire(runtime: Runtime, settings: MediatorSettings) -> Wiring:
 
 
 SERVICE = Service(
-    "mediator", MediatorSettings, wire, commands=["escrow"], consumes=[DISPUTES], measures=MEASURES
+    "mediator", MediatorSettings, wire, commands=["escrow"], consumes=[DISPUTES], gauges=GAUGES
 )

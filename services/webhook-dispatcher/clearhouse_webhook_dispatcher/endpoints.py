@@ -14,7 +14,7 @@ from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
 
 async def set_endpoint(
-    database: Database, outbound: Outbound, sealer: MultiFernet, request: pb.SetEndpoint
+    database: Database, outbound: Outbound, cipher: MultiFernet, request: pb.SetEndpoint
 ) -> pb.Endpoint:
     """An endpoint keeps its secret when its URL or its events change."""
     try:
@@ -22,7 +22,7 @@ async def set_endpoint(
     except BadUrl as error:
         raise invalid_field("url", str(error)) from None
     secret = rules.new_secret(secrets.token_bytes(24))
-    is_new = await _store(database, sealer, request, secret, replace_secret=False)
+    is_new = await _store(database, cipher, request, secret, replace_secret=False)
     return pb.Endpoint(secret=secret if is_new else None)
 
 
@@ -34,19 +34,19 @@ async def set_operator_endpoint(database: Database, settings: DispatcherSettings
         return
     secret = given.get_secret_value() if given else rules.new_secret(secrets.token_bytes(24))
     request = pb.SetEndpoint(account_id=ids.OPERATOR, url=url.get_secret_value())
-    await _store(database, settings.sealer(), request, secret, replace_secret=True)
+    await _store(database, settings.cipher(), request, secret, replace_secret=True)
 
 
 async def _store(
     database: Database,
-    sealer: MultiFernet,
+    cipher: MultiFernet,
     request: pb.SetEndpoint,
     secret: str,
     *,
     replace_secret: bool,
 ) -> bool:
     """Returns whether the endpoint now has this secret."""
-    sealed_secret = sealer.encrypt(secret.encode())
+    sealed_secret = cipher.encrypt(secret.encode())
     ((kept_secret,),) = await database.fetch(
         """
         INSERT INTO endpoints (account_id, sealed_url, sealed_secret, events)
@@ -56,7 +56,7 @@ async def _store(
         RETURNING sealed_secret
         """,
         request.account_id,
-        sealer.encrypt(request.url.encode()),
+        cipher.encrypt(request.url.encode()),
         sealed_secret,
         list(request.events),
         replace_secret,

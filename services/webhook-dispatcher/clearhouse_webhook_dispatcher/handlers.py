@@ -11,15 +11,15 @@ from clearhouse_contracts.marketplace_pb2 import WorkEvent
 from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
-from clearhouse_runtime.tasks import Alarm
+from clearhouse_runtime.tasks import Wakeup
 from clearhouse_webhook_dispatcher import rules, store
 
 
-async def handle(sender: Alarm, db: Connection, batch: Batch) -> None:
+async def handle(sender: Wakeup, db: Connection, batch: Batch) -> None:
     queued = await _queue(db, batch)
     await _resend(db, batch)
     if queued or batch.commands:
-        batch.after_commit.append(sender.ring)
+        batch.after_commit.append(sender.wake)
 
 
 async def _queue(db: Connection, batch: Batch) -> bool:

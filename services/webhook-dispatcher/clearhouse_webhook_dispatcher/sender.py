@@ -14,13 +14,13 @@ from opentelemetry.trace import SpanKind
 
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Refusal
-from clearhouse_runtime.batcher import Batcher
+from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.outbound import Outbound, explain
-from clearhouse_runtime.tasks import Alarm, repeat, running
+from clearhouse_runtime.tasks import Wakeup, repeat, running
 from clearhouse_runtime.telemetry import traces
 from clearhouse_webhook_dispatcher import rules, store
-from clearhouse_webhook_dispatcher.measures import ATTEMPTS
+from clearhouse_webhook_dispatcher.metrics import ATTEMPTS
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ class Sender:
         trusted: Outbound,
         settings: DispatcherSettings,
     ) -> None:
-        self.alarm = Alarm()
+        self.wakeup = Wakeup()
         self._database = database
         self._outbound = outbound
         self._trusted = trusted
@@ -48,14 +48,14 @@ class Sender:
         self._schedule = rules.Schedule(
             settings.webhook_retry_seconds, settings.webhook_max_retries
         )
-        self._sealer = settings.sealer()
-        self._records = Batcher(partial(store.record, database))
+        self._cipher = settings.cipher()
+        self._records = Coalescer(partial(store.record, database))
         self._sending: dict[asyncio.Task[None], str] = {}
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """On the way out, gives the attempts under way a moment. The rest are tried again."""
-        async with running(repeat(self._start_due, _CHECK_INTERVAL_S, self.alarm)):
+        async with running(repeat(self._start_due, _CHECK_INTERVAL_S, self.wakeup)):
             yield
         if self._sending:
             _, unfinished = await asyncio.wait(self._sending, timeout=_DRAIN_TIMEOUT_S)
@@ -72,7 +72,7 @@ class Sender:
 
     def _finish(self, task: asyncio.Task[None]) -> None:
         del self._sending[task]
-        self.alarm.ring()
+        self.wakeup.wake()
 
     async def _attempt(self, claim: store.Claim) -> None:
         started = time.monotonic()
@@ -103,8 +103,8 @@ class Sender:
         if claim.sealed_url is None or claim.sealed_secret is None:
             return None, "The webhook was removed"
         try:
-            url = self._sealer.decrypt(claim.sealed_url).decode()
-            secret = self._sealer.decrypt(claim.sealed_secret).decode()
+            url = self._cipher.decrypt(claim.sealed_url).decode()
+            secret = self._cipher.decrypt(claim.sealed_secret).decode()
             headers = rules.headers(claim.id, claim.event, claim.body, secret, datetime.now(UTC))
             if trace := traces.current():
                 headers[traces.HEADER] = trace

@@ -5,12 +5,12 @@ from functools import partial
 
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS
+from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.outbound import Outbound
-from clearhouse_runtime.sealing import Sealed
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 from clearhouse_webhook_dispatcher import endpoints, handlers, reads, store
-from clearhouse_webhook_dispatcher.measures import MEASURES
+from clearhouse_webhook_dispatcher.metrics import GAUGES
 from clearhouse_webhook_dispatcher.sender import Sender
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
@@ -20,9 +20,9 @@ def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
     outbound = runtime.keep(Outbound(settings.allow_private_urls))
     sender = Sender(database, outbound, runtime.keep(Outbound(allow_private=True)), settings)
     return Wiring(
-        handle=partial(handlers.handle, sender.alarm),
+        handle=partial(handlers.handle, sender.wakeup),
         reads={
-            pb.SetEndpoint: partial(endpoints.set_endpoint, database, outbound, settings.sealer()),
+            pb.SetEndpoint: partial(endpoints.set_endpoint, database, outbound, settings.cipher()),
             pb.RemoveEndpoint: partial(endpoints.remove_endpoint, database),
             pb.ReadWebhookDeliveries: partial(reads.deliveries, database),
             pb.ReadWebhookDelivery: partial(reads.delivery, database),
@@ -44,6 +44,8 @@ SERVICE = Service(
     takes_commands=True,
     consumes=[ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS],
     gather_s=0.1,
-    measures=MEASURES,
-    sealed=[Sealed("endpoints", each, "account_id") for each in ("sealed_url", "sealed_secret")],
+    gauges=GAUGES,
+    encrypted=[
+        EncryptedColumn("endpoints", each, "account_id") for each in ("sealed_url", "sealed_secret")
+    ],
 )

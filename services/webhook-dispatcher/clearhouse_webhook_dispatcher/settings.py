@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, SecretStr
 
+from clearhouse_runtime.encryption import EncryptionSettings
 from clearhouse_runtime.outbound import OutboundSettings, parse_url
-from clearhouse_runtime.sealing import SealingSettings
 from clearhouse_runtime.settings import CommaSeparated, Port, ServiceSettings
 
 _Delay = Annotated[float, Field(gt=0, le=24 * 3600)]
@@ -26,7 +26,7 @@ def _secret(secret: SecretStr) -> SecretStr:
     return secret
 
 
-class DispatcherSettings(ServiceSettings, SealingSettings, OutboundSettings):
+class DispatcherSettings(ServiceSettings, EncryptionSettings, OutboundSettings):
     port: Port = 3104
     webhook_timeout: float = Field(10, gt=0, le=120)
     webhook_retry_seconds: Annotated[tuple[_Delay, ...], CommaSeparated] = Field(

@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from clearhouse._extras import needs_extra
+from clearhouse._shared.extras import needs_extra
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.local.data_dir import DataDir
 from clearhouse_cli.local.processes import Child, executable

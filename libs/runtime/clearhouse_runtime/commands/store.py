@@ -91,7 +91,7 @@ def _decided(batch: Batch) -> list[tuple[bus_pb2.Command, bus_pb2.Result | None]
     return [(c.envelope, batch.results[c.id]) for c in batch.commands if c.id in batch.results]
 
 
-async def bury(database: Database, command: bytes, error: Exception) -> None:
+async def dead_letter(database: Database, command: bytes, error: Exception) -> None:
     sql = "INSERT INTO dead_letters (command, error) VALUES ($1, $2)"
     await database.fetch(sql, command, ascii(error)[:2000])
 

@@ -12,7 +12,7 @@ from clearhouse_runtime.events import store
 from clearhouse_runtime.events.chain import StreamId
 from clearhouse_runtime.events.records import to_record
 from clearhouse_runtime.kafka.producer import Producer
-from clearhouse_runtime.tasks import Alarm, repeat
+from clearhouse_runtime.tasks import Wakeup, repeat
 
 _SWEEP_INTERVAL_S = 1
 _ABANDONED_AFTER_S = 2.5 * _SWEEP_INTERVAL_S
@@ -40,7 +40,7 @@ class Publisher:
         self._database = database
         self._producer = producer
         self._streams: defaultdict[StreamId, _Progress] = defaultdict(_Progress)
-        self._behind = Alarm()
+        self._behind = Wakeup()
 
     def offer(self, events: Iterable[bus_pb2.Event]) -> None:
         """Posts committed events from memory. Any that cannot go now, the sweep reads back."""
@@ -54,7 +54,7 @@ class Publisher:
                 if self._producer.post(event.topic, event.stream, record):
                     progress.posted = event.number
             elif event.number > progress.posted and self._producer.connected:
-                self._behind.ring()
+                self._behind.wake()
 
     async def run(self) -> None:
         await repeat(self._sweep, _SWEEP_INTERVAL_S, self._behind)
@@ -71,7 +71,7 @@ class Publisher:
             return
         progress.acknowledged = max(progress.acknowledged, number)
         if number == progress.posted < progress.owed:
-            self._behind.ring()
+            self._behind.wake()
 
     async def _sweep(self) -> None:
         await self.save_progress()

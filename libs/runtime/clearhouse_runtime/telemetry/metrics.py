@@ -23,7 +23,7 @@ from clearhouse_runtime.database import Database
 disable_created_metrics()  # type: ignore[no-untyped-call]
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-_MEASURE_TIMEOUT_S = 2
+_QUERY_TIMEOUT_S = 2
 
 CONSUMER_LAG = Gauge(
     "clearhouse_consumer_lag_events", "Written by the owner and not yet applied here", ["topic"]
@@ -33,7 +33,7 @@ BATCH_ITEMS = Histogram(
 )
 
 
-class Measure:
+class QueryGauge:
     """A gauge that is read from the database at each scrape, so all replicas show the same."""
 
     def __init__(self, name: str, meaning: str, sql: str, *labels: str) -> None:
@@ -49,7 +49,7 @@ class Measure:
 
 
 _SHARED = (
-    Measure(
+    QueryGauge(
         "unpublished_events",
         "Committed here and not yet acknowledged by Kafka",
         """
@@ -58,13 +58,15 @@ _SHARED = (
         """,
         "topic",
     ),
-    Measure(
+    QueryGauge(
         "stopped_streams",
         "Streams that wait for a person",
         "SELECT topic, count(stopped_because) FROM positions GROUP BY topic",
         "topic",
     ),
-    Measure("dead_letters", "Commands that could not be run", "SELECT count(*) FROM dead_letters"),
+    QueryGauge(
+        "dead_letters", "Commands that could not be run", "SELECT count(*) FROM dead_letters"
+    ),
 )
 
 
@@ -83,7 +85,7 @@ class _Labelled(Collector):
 async def render(
     service: str,
     database: Database,
-    measures: Sequence[Measure],
+    gauges: Sequence[QueryGauge],
     problems: Callable[[], Awaitable[list[str]]],
 ) -> bytes:
     """What the database does not tell in time is left out, rather than shown as it last was."""
@@ -91,7 +93,7 @@ async def render(
     ready.add_sample(ready.name, {}, not await problems())
     taken = [ready]
     with contextlib.suppress(Refusal, TimeoutError):
-        async with asyncio.timeout(_MEASURE_TIMEOUT_S):
-            for measure in *_SHARED, *measures:
-                taken.append(await measure.take(database))
+        async with asyncio.timeout(_QUERY_TIMEOUT_S):
+            for gauge in *_SHARED, *gauges:
+                taken.append(await gauge.take(database))
     return generate_latest(_Labelled(service, [*taken, *REGISTRY.collect()]))

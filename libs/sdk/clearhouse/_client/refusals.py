@@ -7,7 +7,7 @@ from typing import Any
 import httpx
 
 from clearhouse import errors
-from clearhouse._numbers import exact
+from clearhouse._shared.numbers import exact
 
 _BY_CODE: dict[str, type[errors.ClearhouseError]] = {
     "INSUFFICIENT_BALANCE": errors.InsufficientBalance,

@@ -1,6 +1,6 @@
 """Paid work between A2A agents, on the official `a2a-sdk`. This needs the `a2a` extra."""
 
-from clearhouse._extras import needs_extra as _needs_extra
+from clearhouse._shared.extras import needs_extra as _needs_extra
 
 with _needs_extra("a2a"):
     from clearhouse.a2a._app import create_app

@@ -10,7 +10,7 @@ from a2a.types import AgentCard
 
 from clearhouse import _urls
 from clearhouse._client.clients import AsyncClient
-from clearhouse._numbers import exact
+from clearhouse._shared.numbers import exact
 from clearhouse.a2a import _exchanges, _wire
 from clearhouse.a2a._prices import Price
 from clearhouse.a2a._wire import Json

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
-from clearhouse._numbers import whole
+from clearhouse._shared.numbers import whole
 from clearhouse.a2a._wire import KEY, Json, block_in, object_in, text_in
 from clearhouse.negotiation import SLA, Negotiation, Offer, Terms
 from clearhouse.negotiation._terms import Side

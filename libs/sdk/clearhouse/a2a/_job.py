@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from a2a.types import Message, Task
 
 from clearhouse._client.clients import AsyncClient
-from clearhouse._numbers import whole
 from clearhouse._reference import EscrowReference
+from clearhouse._shared.numbers import whole
 from clearhouse.a2a import _tasks, _wire
 from clearhouse.a2a._conversation import Conversation, as_message
 from clearhouse.a2a._wire import KEY, Json

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from typing import Any, Literal, Self, get_args
 
-from clearhouse._numbers import require_whole, whole
+from clearhouse._shared.numbers import require_whole, whole
 from clearhouse.a2a._wire import Json, text_in
 from clearhouse.negotiation import FixedPrice, Strategy, Turn
 

@@ -10,7 +10,7 @@ from a2a.server.events import EventQueue
 from a2a.types import AgentCard
 
 from clearhouse._client.clients import AsyncClient
-from clearhouse._numbers import require_whole
+from clearhouse._shared.numbers import require_whole
 from clearhouse.a2a import _bargain, _exchanges, _haggling, _tasks, _wire
 from clearhouse.a2a._app import declared_by
 from clearhouse.a2a._payment import STATE_KEY, Payment

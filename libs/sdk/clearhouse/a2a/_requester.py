@@ -11,7 +11,7 @@ from a2a.types import AgentCard, Message
 
 from clearhouse._client.clients import AsyncClient
 from clearhouse._client.escrows import known_terms
-from clearhouse._numbers import require_whole
+from clearhouse._shared.numbers import require_whole
 from clearhouse.a2a import _exchanges, _haggling, _quotes, _tasks
 from clearhouse.a2a._cards import Listing, fetch_card
 from clearhouse.a2a._conversation import Conversation, Listener, as_message, new_http

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Literal, Self
 
-from clearhouse._numbers import require_whole
+from clearhouse._shared.numbers import require_whole
 from clearhouse.negotiation._terms import Offer, Side, Strategy, Terms, Turn
 
 

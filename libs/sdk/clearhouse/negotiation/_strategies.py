@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from clearhouse._numbers import exact, require_whole
+from clearhouse._shared.numbers import exact, require_whole
 from clearhouse.negotiation._terms import Strategy, Terms, Turn
 
 

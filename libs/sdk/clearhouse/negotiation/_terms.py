@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from clearhouse._numbers import require_whole
+from clearhouse._shared.numbers import require_whole
 
 Side = Literal["requester", "provider"]
 

@@ -1,14 +1,14 @@
 """Pay per call between A2A agents, with x402, T402 or AP2. This needs the `x402` extra."""
 
-from clearhouse._extras import needs_extra as _needs_extra
+from clearhouse._shared.extras import needs_extra as _needs_extra
 
 with _needs_extra("x402"):
     import a2a as _a2a  # noqa: F401  First, so that the message names this extra.
 
-    from clearhouse._evm.assets import Asset
-    from clearhouse._evm.codes import ErrorCode
-    from clearhouse._evm.facilitator import Facilitator
-    from clearhouse._evm.options import Option, tiers
+    from clearhouse._shared.evm.assets import Asset
+    from clearhouse._shared.evm.codes import ErrorCode
+    from clearhouse._shared.evm.facilitator import Facilitator
+    from clearhouse._shared.evm.options import Option, tiers
     from clearhouse.x402._asking import (
         Paid,
         PaymentRequired,

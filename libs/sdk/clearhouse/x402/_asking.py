@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
-from clearhouse._evm.options import Option
+from clearhouse._shared.evm.options import Option
 
 F = TypeVar("F", bound=Callable[..., Any])
 Options = Option | Iterable[Option]

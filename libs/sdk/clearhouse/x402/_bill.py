@@ -10,8 +10,8 @@ from a2a.server.agent_execution import RequestContext
 from a2a.types import Message, Task
 from google.protobuf.json_format import MessageToDict, ParseDict
 
-from clearhouse._evm import options
-from clearhouse._evm.options import Json, Option
+from clearhouse._shared.evm import options
+from clearhouse._shared.evm.options import Json, Option
 from clearhouse.x402._asking import Paid, PaymentRequired
 from clearhouse.x402._dialects import Dialect
 

@@ -13,8 +13,8 @@ from a2a.server.agent_execution import AgentExecutor, RequestContext
 from a2a.server.events import EventQueue
 from a2a.types import AgentCard, Message, Role, Task, TaskStatus
 
-from clearhouse._evm.assets import Money
-from clearhouse._evm.options import Json
+from clearhouse._shared.evm.assets import Money
+from clearhouse._shared.evm.options import Json
 from clearhouse._storing import key_of
 from clearhouse.a2a import _tasks, _wire
 from clearhouse.a2a._cards import fetch_card

@@ -3,8 +3,8 @@
 import uuid
 
 from clearhouse._client.clients import AsyncClient
-from clearhouse._evm.assets import Money
-from clearhouse._evm.payments import encode
+from clearhouse._shared.evm.assets import Money
+from clearhouse._shared.evm.payments import encode
 from clearhouse.errors import PaymentFailed
 from clearhouse.models import Deposit
 from clearhouse.x402._wallet import Signer

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple, Self
 
-from clearhouse._evm.codes import ErrorCode
-from clearhouse._evm.options import Json
+from clearhouse._shared.evm.codes import ErrorCode
+from clearhouse._shared.evm.options import Json
 
 EXTENSION_URI = "https://github.com/google-agentic-commerce/a2a-x402/blob/main/spec/v0.2"
 FIRST_URI = "https://github.com/google-a2a/a2a-x402/v0.1"

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from a2a.helpers import new_artifact, new_data_part
 from a2a.types import Artifact, Part, Task
 
-from clearhouse._evm.options import Json, Option
+from clearhouse._shared.evm.options import Json, Option
 from clearhouse.a2a._wire import object_in, plain
 
 CART, PAYMENT = "ap2.mandates.CartMandate", "ap2.mandates.PaymentMandate"

@@ -9,9 +9,9 @@ from a2a.server.agent_execution import AgentExecutor, RequestContext
 from a2a.server.events import Event, EventQueue
 from a2a.types import AgentCard, Task, TaskArtifactUpdateEvent
 
-from clearhouse._evm import options
-from clearhouse._evm.facilitator import Facilitator
-from clearhouse._evm.options import Option
+from clearhouse._shared.evm import options
+from clearhouse._shared.evm.facilitator import Facilitator
+from clearhouse._shared.evm.options import Option
 from clearhouse.a2a import _tasks, _wire
 from clearhouse.a2a._app import declared_by
 from clearhouse.a2a._payment import payment_of

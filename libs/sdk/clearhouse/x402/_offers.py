@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from clearhouse._evm.assets import address_of, network_of
-from clearhouse._evm.options import Json
-from clearhouse._numbers import whole
+from clearhouse._shared.evm.assets import address_of, network_of
+from clearhouse._shared.evm.options import Json
+from clearhouse._shared.numbers import whole
 from clearhouse.a2a._wire import object_in
 
 _MAX_OFFERS = 100

@@ -4,11 +4,11 @@ import itertools
 import time
 from typing import Any
 
-from clearhouse._evm import options
-from clearhouse._evm.assets import Asset, asset_of
-from clearhouse._evm.facilitator import Facilitator
-from clearhouse._evm.options import Option
-from clearhouse._evm.payments import Payment, decode, encode
+from clearhouse._shared.evm import options
+from clearhouse._shared.evm.assets import Asset, asset_of
+from clearhouse._shared.evm.facilitator import Facilitator
+from clearhouse._shared.evm.options import Option
+from clearhouse._shared.evm.payments import Payment, decode, encode
 from clearhouse._storing import first, key_of
 from clearhouse.errors import PaymentFailed, Unavailable
 from clearhouse.settlement import Leg

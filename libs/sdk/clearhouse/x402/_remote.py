@@ -12,8 +12,8 @@ from starlette.routing import Route
 
 from clearhouse import _urls
 from clearhouse._client.refusals import error_of
-from clearhouse._evm.assets import Money
-from clearhouse._evm.options import Json
+from clearhouse._shared.evm.assets import Money
+from clearhouse._shared.evm.options import Json
 from clearhouse.errors import NoDeal, Unavailable
 from clearhouse.x402._wallet import Wallet
 

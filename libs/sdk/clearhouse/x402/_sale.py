@@ -11,10 +11,10 @@ from typing import Any
 from a2a.server.events import EventQueue
 from a2a.types import Role, TaskState, TaskStatusUpdateEvent
 
-from clearhouse._evm.codes import ErrorCode
-from clearhouse._evm.facilitator import Facilitator
-from clearhouse._evm.options import Json
-from clearhouse._evm.payments import Payment
+from clearhouse._shared.evm.codes import ErrorCode
+from clearhouse._shared.evm.facilitator import Facilitator
+from clearhouse._shared.evm.options import Json
+from clearhouse._shared.evm.payments import Payment
 from clearhouse._storing import first, key_of
 from clearhouse.a2a import _tasks
 from clearhouse.a2a._relay import Relay

@@ -10,9 +10,9 @@ from eth_account import Account
 from x402.mechanisms.evm.exact.client import ExactEvmScheme
 from x402.schemas import PaymentRequirements
 
-from clearhouse._evm.assets import Asset, Money, asset_of
-from clearhouse._evm.options import Json
-from clearhouse._numbers import whole
+from clearhouse._shared.evm.assets import Asset, Money, asset_of
+from clearhouse._shared.evm.options import Json
+from clearhouse._shared.numbers import whole
 from clearhouse._storing import first, key_of
 from clearhouse.errors import NoDeal
 from clearhouse.stores import MemoryStore, Store

@@ -8,7 +8,7 @@ from clearhouse_gateway.accounts import store
 from clearhouse_gateway.auth import keys
 from clearhouse_gateway.auth.principal import OPERATOR, Principal
 from clearhouse_gateway.tokens.verifier import Verifier
-from clearhouse_runtime.batcher import Batcher
+from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.database import Database
 
 
@@ -29,7 +29,7 @@ class Authenticator:
         self._keys = known
         self._tokens = tokens
         self._operator_key = operator_key.encode()
-        self._holders = Batcher(partial(store.find_keys, database))
+        self._holders = Coalescer(partial(store.find_keys, database))
 
     async def identify(self, credential: str) -> Principal:
         if hmac.compare_digest(credential.encode(), self._operator_key):

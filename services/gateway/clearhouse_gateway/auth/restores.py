@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.counters import Counters
-from clearhouse_runtime.batcher import Batcher
+from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.database import Connection, Database
-from clearhouse_runtime.tasks import Alarm, repeat
+from clearhouse_runtime.tasks import Wakeup, repeat
 
 log = logging.getLogger(__name__)
 
@@ -61,8 +61,8 @@ class Restores:
     def __init__(self, database: Database, counters: Counters) -> None:
         self._database = database
         self._counters = counters
-        self._looks: Batcher[None, str | None] = Batcher(self._look_for_all)
-        self._withdrawn = Alarm()
+        self._looks: Coalescer[None, str | None] = Coalescer(self._look_for_all)
+        self._withdrawn = Wakeup()
         self._key: str | None = None
         self._trusted_until = 0.0
 
@@ -74,7 +74,7 @@ class Restores:
     def note(self, route: str, subject: str) -> None:
         """The log outlives a restore, and tells the operator what to do again."""
         log.warning("Authority has changed", extra={"route": route, "subject": subject})
-        self._withdrawn.ring()
+        self._withdrawn.wake()
 
     async def run(self) -> None:
         async def look() -> None:

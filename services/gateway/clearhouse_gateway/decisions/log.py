@@ -12,7 +12,7 @@ from clearhouse_contracts.errors import Refusal
 from clearhouse_gateway.auth.principal import Principal
 from clearhouse_gateway.decisions import store
 from clearhouse_runtime.database import Database
-from clearhouse_runtime.tasks import Alarm, repeat
+from clearhouse_runtime.tasks import Wakeup, repeat
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class DecisionLog:
         self._retention = retention
         self._waiting: list[store.Line] = []
         self._dropped = 0
-        self._noted = Alarm()
+        self._noted = Wakeup()
         self._writing = asyncio.Lock()
 
     def note(
@@ -68,7 +68,7 @@ class DecisionLog:
         self._waiting.append(
             store.Line(line_id, account_id, " ".join(chain), refusal is None, entry)
         )
-        self._noted.ring()
+        self._noted.wake()
 
     async def run(self) -> None:
         async def write() -> None:

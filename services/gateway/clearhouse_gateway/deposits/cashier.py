@@ -6,10 +6,10 @@ import time
 from datetime import UTC, datetime
 from typing import Any
 
-from clearhouse._evm import options
-from clearhouse._evm.facilitator import Facilitator
-from clearhouse._evm.options import Json, Option
-from clearhouse._evm.payments import Payment, encode
+from clearhouse._shared.evm import options
+from clearhouse._shared.evm.facilitator import Facilitator
+from clearhouse._shared.evm.options import Json, Option
+from clearhouse._shared.evm.payments import Payment, encode
 from clearhouse.errors import ClearhouseError, PaymentFailed, Unavailable
 from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.ids import IdSource
@@ -37,7 +37,7 @@ class Cashier:
         self._database = database
         self._commands = commands
         self._settings = settings
-        self._sealer = settings.sealer()
+        self._cipher = settings.cipher()
         self._asset = settings.asset_for_deposits()
         self.currency = settings.x402_currency or settings.default_currency
         token, node = settings.x402_facilitator_token, settings.x402_rpc_url
@@ -100,7 +100,7 @@ class Cashier:
         }
         terms |= {"network": asked.network, "asset": asked.asset, "value": str(signed.value)}
         terms |= {"payer": signed.payer, "nonce": signed.nonce}
-        sealed = self._sealer.encrypt(encode(options.as_json(payload)).encode())
+        sealed = self._cipher.encrypt(encode(options.as_json(payload)).encode())
         payment_id = IdSource(datetime.now(UTC)).new()
         return Record(
             payment_id, payment.key, account_id, self.currency, amount, command_id, terms, sealed
@@ -129,7 +129,7 @@ class Cashier:
             log.exception("A payment will be tried again", extra={"payment": record.id})
 
     async def _settle(self, record: Record, in_doubt: bool) -> bool:
-        payload, terms = self._sealer.decrypt(record.sealed_payload).decode(), record.terms
+        payload, terms = self._cipher.decrypt(record.sealed_payload).decode(), record.terms
         payment = Payment.read(payload, [options.load(terms["option"])], terms["resource"])
         if record.status == Status.FAILED:
             transaction = await self._look_again(record, payment)

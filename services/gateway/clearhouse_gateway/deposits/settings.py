@@ -9,7 +9,7 @@ from clearhouse_runtime.environment import PREFIX
 from clearhouse_runtime.settings import BaseUrl
 
 if TYPE_CHECKING:
-    from clearhouse._evm.assets import Asset
+    from clearhouse._shared.evm.assets import Asset
 
 
 class DepositSettings(CurrencySettings):
@@ -28,7 +28,7 @@ class DepositSettings(CurrencySettings):
 
     def asset_for_deposits(self) -> "Asset":
         """Without decimals: the rate is in atomic units."""
-        from clearhouse._evm.assets import Asset, require_network
+        from clearhouse._shared.evm.assets import Asset, require_network
 
         network = require_network(self.x402_network or "")
         usual = None if self.x402_asset and self.x402_asset_name else Asset.usdc(network)
@@ -55,7 +55,7 @@ class DepositSettings(CurrencySettings):
             ("http://", "https://")
         ):
             raise ValueError(f"{PREFIX}X402_RPC_URL must start with https:// or http://")
-        from clearhouse._evm.assets import require_address
+        from clearhouse._shared.evm.assets import require_address
 
         require_address(f"{PREFIX}X402_PAY_TO", self.x402_pay_to or "")
         try:

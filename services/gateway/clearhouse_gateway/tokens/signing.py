@@ -19,14 +19,14 @@ _NEWEST = "SELECT id, sealed_private_key FROM signing_keys ORDER BY id DESC LIMI
 class Signer:
     """Reads the key for each signature, so a rotation reaches every replica at once."""
 
-    def __init__(self, database: Database, sealer: MultiFernet) -> None:
+    def __init__(self, database: Database, cipher: MultiFernet) -> None:
         self._database = database
-        self._sealer = sealer
+        self._cipher = cipher
 
     async def sign(self, payload: dict[str, Any], media_type: str) -> str:
         key_id, sealed = await self._current()
         headers = {"kid": KID_PREFIX + key_id, "typ": media_type}
-        return jwt.encode(payload, self._sealer.decrypt(sealed), "ES256", headers)
+        return jwt.encode(payload, self._cipher.decrypt(sealed), "ES256", headers)
 
     async def published(self) -> list[dict[str, str]]:
         await self._current()
@@ -48,7 +48,7 @@ class Signer:
             "INSERT INTO signing_keys VALUES ($1, $2, $3)",
             key_id,
             jwk | {"kid": kid, "alg": "ES256", "use": "sig"},
-            self._sealer.encrypt(pem),
+            self._cipher.encrypt(pem),
         )
         return kid
 

@@ -17,7 +17,7 @@ from clearhouse_gateway.tokens.grants import OURS, Birth, Grant, invalid_token
 from clearhouse_gateway.tokens.issuers import Issuer, Issuers
 from clearhouse_gateway.tokens.signing import KID_PREFIX
 from clearhouse_gateway.tokens.store import Held
-from clearhouse_runtime.batcher import Batcher
+from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.service import Runtime
 
 MAX_TOKEN_CHARACTERS = 32_000
@@ -40,7 +40,7 @@ class Verifier:
         self.issuers = Issuers(settings)
         self._runtime = runtime
         self._default_currency = settings.default_currency
-        self._held = Batcher(partial(store.find, runtime.database))
+        self._held = Coalescer(partial(store.find, runtime.database))
         self._remembered: dict[str, _Read] = {}
 
     async def identify(self, token: str) -> Held:
@@ -110,7 +110,7 @@ class Verifier:
             else await self._root(issuer, birth, claimed)
         )
         enter = await registry.prepare(self._runtime, grant, parent)
-        async with self._runtime.batches.open([registry.stream_for(grant)]) as (db, batch):
+        async with self._runtime.transactions.open([registry.stream_for(grant)]) as (db, batch):
             await enter(db, batch)
 
     async def _parent(self, issuer: Issuer, jti: str, now: datetime) -> Grant:

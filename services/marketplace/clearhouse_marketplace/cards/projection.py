@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import BaseModel
 
-from clearhouse._numbers import whole
+from clearhouse._shared.numbers import whole
 from clearhouse_marketplace.cards import security
 from clearhouse_marketplace.cards.fields import Fields, snake
 from clearhouse_marketplace.cards.text import Json

@@ -32,7 +32,7 @@ class Onboarding:
     ) -> None:
         self._database = database
         self._outbound = outbound
-        self._sealer = settings.sealer()
+        self._cipher = settings.cipher()
         self._keys = [jwt.PyJWK(each) for each in settings.card_keys["keys"]]
         self._refresh_s = settings.card_refresh_seconds
 
@@ -46,7 +46,7 @@ class Onboarding:
             raise invalid_field(source, str(error)) from None
         except UnusableCard as error:
             raise invalid_field(f"agent_card.{error.field}".rstrip("."), error.problem) from None
-        await store.register(self._database, entry, self._seal(given), self._refresh_s)
+        await store.register(self._database, entry, self._encrypt(given), self._refresh_s)
         own = pb.ReadProvider(id=given.account_id, viewer_id=given.account_id)
         return await search.provider(self._database, own)
 
@@ -61,13 +61,13 @@ class Onboarding:
         return len(due) == _AT_ONCE
 
     async def _refresh(self, due: Due) -> None:
-        given = pb.RegisterProvider.FromString(self._sealer.decrypt(due.sealed_registration))
+        given = pb.RegisterProvider.FromString(self._cipher.decrypt(due.sealed_registration))
         try:
             entry = await self._gather(given, due)
         except (NotFetched, UnusableCard) as error:
             await store.note_failure(self._database, due, str(error))
         else:
-            await store.refresh(self._database, due, entry, self._seal(given))
+            await store.refresh(self._database, due, entry, self._encrypt(given))
 
     async def _gather(self, given: pb.RegisterProvider, known: Due | None) -> Entry:
         url, written = None, given.card
@@ -130,8 +130,8 @@ class Onboarding:
         card.projection.agent_card_url = url
         return card
 
-    def _seal(self, given: pb.RegisterProvider) -> bytes:
-        return self._sealer.encrypt(given.SerializeToString())
+    def _encrypt(self, given: pb.RegisterProvider) -> bytes:
+        return self._cipher.encrypt(given.SerializeToString())
 
 
 def _base_of(card_url: str) -> str:

@@ -120,5 +120,5 @@ def _post(runtime: Runtime, command: Message, about: str) -> None:
 async def _holding(
     runtime: Runtime, work_id: str
 ) -> AsyncIterator[tuple[Connection, Batch, pb.Work]]:
-    async with runtime.batches.open([stream_of(work_id)]) as (db, batch):
+    async with runtime.transactions.open([stream_of(work_id)]) as (db, batch):
         yield db, batch, (await store.load(db, [work_id]))[work_id]

@@ -1,0 +1,59 @@
+"""Runs the checks, and prints what they find."""
+
+from collections.abc import AsyncIterator, Sequence
+
+import typer
+
+from clearhouse_cli.ops.audit import contracts, credentials, escrows, funding, ledger, streams
+from clearhouse_cli.ops.deployment import Deployment
+
+_SHOWN = 1000
+
+
+async def audit(deployment: Deployment, services: Sequence[str], patience_s: float) -> int:
+    """Returns the number of discrepancies."""
+    services = list(filter(deployment.runs, services))
+    for service in services:
+        deployment.database_url(service)
+    async with deployment.snapshot("ledger") as books, deployment.snapshot("escrow") as escrow:
+        found = await _report(
+            {
+                "Each currency sums to zero": ledger.sums_to_zero(books),
+                "Balances equal the journal": ledger.balances_match(books),
+                "Holds equal the journal": ledger.holds_match(books),
+                "The journal's hash chain is whole": ledger.chain_is_whole(books),
+                "Each escrow is held, or was paid out once": escrows.match_the_ledger(
+                    escrow, books
+                ),
+                "Withdrawals equal the journal": funding.withdrawals_match(books),
+            }
+        )
+    if "marketplace" in services:
+        found += await _report(
+            {"Each contract has its escrow": contracts.match_their_escrows(deployment)}
+        )
+    return found + await _report(
+        {
+            "Each x402 payment was credited once": funding.payments_match(deployment),
+            "Each stream of events is whole": streams.are_whole(deployment),
+            "No consumer has a gap": streams.have_no_gap(deployment, services, patience_s),
+            "No restore has revived a credential": credentials.are_current(deployment),
+        }
+    )
+
+
+async def _report(checks: dict[str, AsyncIterator[str]]) -> int:
+    total = 0
+    for claim, discrepancies in checks.items():
+        count = 0
+        async for discrepancy in discrepancies:
+            if not count:
+                typer.secho(f"FAILED  {claim}", fg="red")
+            if (count := count + 1) <= _SHOWN:
+                typer.echo(f"        {discrepancy.encode('unicode_escape').decode()}")
+        if count > _SHOWN:
+            typer.echo(f"        And {count - _SHOWN} more.")
+        if not count:
+            typer.echo(f"ok      {claim}")
+        total += count
+    return total

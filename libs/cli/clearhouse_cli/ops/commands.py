@@ -1,0 +1,158 @@
+"""The commands of those who run an exchange, and their options."""
+
+import asyncio
+import contextlib
+from collections.abc import Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from clearhouse._shared.extras import needs_extra
+from clearhouse_cli.failure import Failure, reporting
+from clearhouse_contracts.services import ServiceName
+
+app = typer.Typer()
+
+Name = Annotated[ServiceName, typer.Argument(case_sensitive=False, help="The service.")]
+DataDir = Annotated[Path | None, typer.Option(help="That of a running clearhouse dev.")]
+
+
+@contextlib.contextmanager
+def _on_a_server() -> Iterator[None]:
+    """A command imports its code within, so that the client's commands need no extra."""
+    with reporting(), needs_extra("server"):
+        from clearhouse_cli import services
+
+        with services.explained():
+            yield
+
+
+@app.command()
+def serve(name: Name) -> None:
+    """Run one service, as A2A_EXCHANGE_* settings say."""
+    with _on_a_server():
+        from clearhouse_cli import services
+
+        services.serve(name)
+
+
+@app.command()
+def migrate(name: Name) -> None:
+    """Bring one service's database, A2A_EXCHANGE_DATABASE_URL, up to date."""
+    with _on_a_server():
+        from clearhouse_cli import services
+
+        services.migrate(name)
+        typer.echo(f"The database of {name} is up to date.")
+
+
+@app.command()
+def topics(
+    create: Annotated[
+        bool, typer.Option("--create", help="Create those that A2A_EXCHANGE_KAFKA lacks.")
+    ] = False,
+) -> None:
+    """List the Kafka topics, with the services that write and read each."""
+    with _on_a_server():
+        from clearhouse_cli.ops import topics
+
+        asyncio.run(topics.show(create=create))
+
+
+@app.command()
+def doctor(
+    name: Annotated[
+        ServiceName | None,
+        typer.Argument(case_sensitive=False, help="The service, unless the settings show it."),
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Check settings, connections, topics and migrations, and say how to mend each fault."""
+    with _on_a_server():
+        from clearhouse_cli.ops.doctor import report
+
+        asyncio.run(report.examine(name, data_dir))
+
+
+@app.command()
+def reseal(name: Name) -> None:
+    """Encrypt a service's stored secrets anew, with the first of its encryption keys."""
+    with _on_a_server():
+        from clearhouse_cli import services
+
+        typer.echo(f"Secrets of {name} encrypted anew: {asyncio.run(services.reseal(name))}.")
+
+
+@app.command()
+def audit(
+    data_dir: DataDir = None,
+    patience: Annotated[
+        float, typer.Option(min=0, help="Seconds for a consumer to catch up.")
+    ] = 30,
+) -> None:
+    """Check the books of all services against each other. Safe on a live exchange."""
+    with _on_a_server():
+        from clearhouse_cli.ops import deployment
+        from clearhouse_cli.ops.audit import report
+
+        found = asyncio.run(
+            report.audit(deployment.Deployment.find(data_dir), list(ServiceName), patience)
+        )
+        if found:
+            raise Failure(f"Discrepancies: {found}.")
+
+
+class Credentials(StrEnum):
+    KEEP = "keep"
+    END = "end"
+
+
+@app.command()
+def recover(
+    credentials: Annotated[
+        Credentials,
+        typer.Option(
+            case_sensitive=False,
+            help="keep: you have repeated each revocation, rotation and suspension since the "
+            "backup. end: every API key and token stops working.",
+        ),
+    ],
+    data_dir: DataDir = None,
+) -> None:
+    """Go on after a restore: bring the followers in line, and open the gateway again."""
+    with _on_a_server():
+        from clearhouse_cli.ops import deployment, recovery
+
+        found, end = deployment.Deployment.find(data_dir), credentials is Credentials.END
+        asyncio.run(recovery.recover(found, list(ServiceName), end_credentials=end))
+
+
+@app.command()
+def republish(data_dir: DataDir = None) -> None:
+    """Fill the public topics again, from the first event on."""
+    with _on_a_server():
+        from clearhouse_cli.ops import deployment, repairs
+
+        asyncio.run(repairs.republish(deployment.Deployment.find(data_dir)))
+
+
+@app.command()
+def dead_letters(
+    name: Name,
+    replay: Annotated[
+        int | None, typer.Option(min=1, max=2**62, metavar="N", help="Run this one now.")
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
+    """List the commands that a service could not run, or run one again."""
+    with _on_a_server():
+        from clearhouse_cli.ops import deployment, repairs
+
+        found = deployment.Deployment.find(data_dir)
+        asyncio.run(
+            repairs.replay_dead_letter(found, name, replay)
+            if replay
+            else repairs.list_dead_letters(found, name)
+        )

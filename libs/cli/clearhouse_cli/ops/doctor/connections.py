@@ -1,0 +1,95 @@
+"""Kafka, Redis and the other services, as one service reaches them."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Iterator, Sequence
+from typing import Any
+
+from aiokafka.errors import KafkaError
+from redis.exceptions import RedisClusterException, RedisError
+
+from clearhouse_cli.ops.doctor.findings import Finding, Level, cause_of
+from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.errors import Refusal
+from clearhouse_contracts.ids import STREAMS
+from clearhouse_gateway import redis_url
+from clearhouse_runtime.environment import PREFIX
+from clearhouse_runtime.kafka.broker import Broker, Survey
+from clearhouse_runtime.reads.client import Reader
+from clearhouse_runtime.service import Service
+from clearhouse_runtime.settings import KafkaSettings, ServiceSettings
+
+_TIMEOUT_S = 10
+_AS_BUDGETS_DO = """
+redis.call('SET', KEYS[1], redis.call('TIME')[1], 'EX', 1)
+return redis.call('INFO', 'server') .. redis.call('INFO', 'replication')
+"""
+
+
+async def kafka(service: Service[Any], settings: KafkaSettings) -> AsyncIterator[Finding]:
+    try:
+        found = await asyncio.wait_for(Broker(service.name, settings).survey(), _TIMEOUT_S)
+    except (KafkaError, OSError, ValueError) as error:
+        remedy = f"Check {PREFIX}KAFKA, the security protocol, the login and the CA."
+        yield Finding(Level.BROKEN, f"Cannot use Kafka: {cause_of(error)}.", remedy)
+        return
+    yield Finding(Level.OK, f"Kafka answers, with brokers: {found.brokers}.")
+    if settings.kafka_security_protocol != "SASL_SSL" and not settings.kafka_cert_path:
+        harm = "Kafka is reached without TLS or a login. Whoever can write to it can move money."
+        remedy = f"Set {PREFIX}KAFKA_SECURITY_PROTOCOL=SASL_SSL, and give each service its ACLs."
+        yield Finding(Level.WARNING, harm, remedy)
+    names = sorted({each.name for each in (*service.topics_read(), *service.topics_written())})
+    for finding in _of_topics(names, found, settings.kafka_replication):
+        yield finding
+
+
+def _of_topics(names: Sequence[str], found: Survey, replication: int) -> Iterator[Finding]:
+    if lacking := [name for name in names if len(found.replicas.get(name, ())) < STREAMS]:
+        what = f"Missing, hidden from this user, or short of partitions: {', '.join(lacking)}."
+        remedy = "Run 'clearhouse topics --create' as an administrator, and grant what it lists."
+        yield Finding(Level.BROKEN, what, remedy)
+    elif thin := [name for name in names if min(found.replicas[name]) < replication]:
+        what = f"Topics with fewer than {replication} replicas: {', '.join(thin)}."
+        remedy = f"Add brokers and reassign the partitions, or lower {PREFIX}KAFKA_REPLICATION."
+        yield Finding(Level.WARNING, what, remedy)
+    else:
+        yield Finding(Level.OK, "Its topics exist.")
+
+
+async def redis(url: str) -> AsyncIterator[Finding]:
+    try:
+        async with contextlib.aclosing(redis_url.client_for(url)) as client:
+            info = await client.execute_command("EVAL", _AS_BUDGETS_DO, 1, "ready")
+    except (RedisError, RedisClusterException, OSError) as error:
+        remedy = f"Check {PREFIX}REDIS_URL. It must lead to a primary that runs scripts."
+        yield Finding(Level.BROKEN, f"Cannot use Redis: {cause_of(error)}.", remedy)
+        return
+    yield Finding(Level.OK, "Redis answers, and runs scripts.")
+    if "run_id:" not in info or "master_replid:" not in info:
+        harm = "Redis hides run_id or master_replid, so every spend under a limit fails."
+        yield Finding(Level.BROKEN, harm, "Use a server that shows them, with no proxy between.")
+    if not url.startswith(("rediss", "unix")):
+        remedy = f"Use rediss:// in {PREFIX}REDIS_URL."
+        yield Finding(Level.WARNING, "Redis is reached without TLS.", remedy)
+
+
+async def services(names: Sequence[str], settings: ServiceSettings) -> AsyncIterator[Finding]:
+    silent = []
+    async with Reader.open(settings) as reader:
+        for name in names:
+            try:
+                await reader.ask(name, bus_pb2.ReadHeads(), bus_pb2.Heads, timeout_s=3)
+            except Refusal as refusal:
+                silent.append(name)
+                yield _about_silence(name, refusal)
+    if answering := [name for name in names if name not in silent]:
+        yield Finding(Level.OK, f"It reaches {', '.join(answering)}.")
+
+
+def _about_silence(name: str, refusal: Refusal) -> Finding:
+    if getattr(refusal.__context__, "status", None) == 401:
+        remedy = f"Give all services the same {PREFIX}SERVICE_TOKEN."
+        return Finding(Level.BROKEN, f"{name} refuses this service's token.", remedy)
+    # Not broken: before the first start, nothing runs yet.
+    remedy = f"Start it, or mend {PREFIX}{name.replace('-', '_').upper()}_URL."
+    return Finding(Level.WARNING, f"{name} is not answering.", remedy)

@@ -1,0 +1,121 @@
+"""Finds the services to examine, runs the checks, and prints what they found."""
+
+import contextlib
+import json
+from collections import Counter
+from collections.abc import AsyncIterator, Mapping
+from pathlib import Path
+
+import typer
+
+from clearhouse_cli import services
+from clearhouse_cli.failure import Failure
+from clearhouse_cli.ops.deployment import USUAL_DATA_DIR, setting_of
+from clearhouse_cli.ops.doctor import connections, postgres, values
+from clearhouse_cli.ops.doctor.findings import Finding, Level
+from clearhouse_cli.terminal import inert, say
+from clearhouse_contracts.services import ServiceName
+from clearhouse_runtime import logs, schema, settings
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.environment import PREFIX, SettingsError, read_environment
+from clearhouse_runtime.telemetry import export
+
+_COLOURS = {Level.OK: "green", Level.WARNING: "yellow", Level.UNSAFE: "red", Level.BROKEN: "red"}
+_OF_CLIENTS = "URL", "API_KEY", "CARD_CREDENTIAL", "WEBHOOK_SECRET"
+
+Given = Mapping[str, str]
+
+
+async def examine(name: str | None, data_dir: Path | None) -> None:
+    given = read_environment()
+    logs.configure("doctor", "CRITICAL")
+    is_local = data_dir is not None or (
+        (USUAL_DATA_DIR / "dev.json").exists() and not any("DATABASE_URL" in each for each in given)
+    )
+    found = _local(data_dir or USUAL_DATA_DIR) if is_local else await _from_settings(name, given)
+    counts = Counter[Level]()
+    for service, own in found.items():
+        if name in (None, service):
+            typer.secho(service, bold=True)
+            async for finding in _check(service, own):
+                counts[finding.level] += 1
+                _show(finding)
+    say("\n" + ", ".join(f"{level}: {counts[level]}" for level in reversed(Level)))
+    if is_local and counts[Level.UNSAFE]:
+        say("clearhouse dev is lenient on purpose. Do not use it with real money.")
+    if counts[Level.BROKEN] or (counts[Level.UNSAFE] and not is_local):
+        raise Failure("Mend what is broken or unsafe, and run this again.")
+
+
+def _local(data_dir: Path) -> dict[str, Given]:
+    try:
+        return dict(json.loads((data_dir / "services.json").read_bytes()))
+    except (OSError, ValueError):
+        raise Failure(f"clearhouse dev has not run in {data_dir}. Start it there.") from None
+
+
+async def _from_settings(name: str | None, given: Given) -> dict[str, Given]:
+    """One service, as in its own container, or all, as the audit has them."""
+    urls = {each: given[setting_of(each)] for each in ServiceName if setting_of(each) in given}
+    if urls and name in (None, *urls):
+        return {str(each): {**given, "DATABASE_URL": url} for each, url in urls.items()}
+    if name is None and (name := await _owner_of(given.get("DATABASE_URL", ""))) is None:
+        say(f"No service was named, and {PREFIX}DATABASE_URL shows none. Taking the gateway.")
+    return {name or "gateway": given}
+
+
+async def _owner_of(url: str) -> str | None:
+    with contextlib.suppress(Exception):  # The check of the database says what is wrong.
+        async with Database.open(settings.postgres_url(url), pool_size=2) as database:
+            rows = await database.fetch("SELECT * FROM alembic_version")
+        branches = {schema.branch_of(row[0]) for row in rows}
+        for name in ServiceName:
+            if branches.issuperset(map(schema.branch_of, schema.latest_revisions(name))):
+                return name
+    return None
+
+
+async def _check(name: str, given: Given) -> AsyncIterator[Finding]:
+    """A fault in one setting does not keep the others' engines from being tried."""
+    service, chosen = services.declared(name), None
+    for finding in values.unknown(given, _known_names()):
+        yield finding
+    try:
+        export.chosen()
+    except SettingsError as error:
+        yield Finding(Level.BROKEN, str(error), "Set it as docs/monitoring.md says.")
+    try:
+        chosen = settings.load(service.settings, given)
+        yield Finding(Level.OK, "The settings are valid.")
+    except SettingsError as error:
+        for line in str(error).splitlines():
+            yield Finding(Level.BROKEN, line, "Set it as docs/settings.md says.")
+    for finding in values.risky(chosen) if chosen else ():
+        yield finding
+
+    checks = []
+    with contextlib.suppress(SettingsError):
+        url = settings.load(settings.DatabaseSettings, given).database_url
+        checks.append(postgres.check(name, url.get_secret_value()))
+    with contextlib.suppress(SettingsError):
+        checks.append(connections.kafka(service, settings.load(settings.KafkaSettings, given)))
+    if redis_url := getattr(chosen, "redis_url", None):
+        checks.append(connections.redis(redis_url.get_secret_value()))
+    if chosen:
+        asked = ServiceName if name == "gateway" else [topic.owner for topic in service.consumes]
+        checks.append(connections.services([each for each in asked if each != name], chosen))
+    for check in checks:
+        async for finding in check:
+            yield finding
+
+
+def _known_names() -> set[str]:
+    fields = (field for name in ServiceName for field in services.settings_class(name).model_fields)
+    return {*map(str.upper, fields), *map(setting_of, ServiceName), *_OF_CLIENTS}
+
+
+def _show(finding: Finding) -> None:
+    level = typer.style(f"{finding.level:<8}", fg=_COLOURS[finding.level])
+    typer.echo(f"  {level} {inert(finding.what)}")
+    if finding.remedy:
+        say(f"{'':11}{finding.remedy}")

@@ -1,0 +1,68 @@
+"""`clearhouse recover`: makes restored databases agree, as far as that needs no guess at money."""
+
+from collections.abc import Sequence
+
+import typer
+
+from clearhouse_cli.failure import Failure
+from clearhouse_cli.ops.audit import streams
+from clearhouse_cli.ops.deployment import Deployment
+from clearhouse_contracts import bus_pb2
+from clearhouse_gateway.auth import restores
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.events import store as events
+from clearhouse_runtime.events.chain import StreamId
+
+_DERIVED_TABLES = {"reputation": "scores, history", "mediator": "cases, closed_cases"}
+"""Services that can make all their data again from the events."""
+
+
+async def recover(
+    deployment: Deployment, services: Sequence[str], *, end_credentials: bool
+) -> None:
+    for service in "ledger", "escrow":
+        if await streams.ahead_of_owner(deployment, service):
+            raise Failure(
+                "The ledger and the escrow service disagree about history. Nothing was changed. "
+                "Restore both to one moment, or the ledger to an earlier one than escrow's."
+            )
+    for service in filter(deployment.runs, services):
+        if not (ahead := await streams.ahead_of_owner(deployment, service)):
+            continue
+        async with deployment.database(service) as database:
+            if service in _DERIVED_TABLES:
+                await _start_anew(database, _DERIVED_TABLES[service])
+                typer.echo(f"{service} knew of events that are lost. It reads all events again.")
+            else:
+                await _skip_to_head(deployment, database, list(ahead))
+                typer.echo(f"{service} knew of events that are lost. It goes on from the newest.")
+    async with deployment.database("gateway") as database, database.transaction() as db:
+        await restores.confirm(db, end_credentials=end_credentials)
+    typer.echo(
+        "All API keys and all tokens in use have ended. Give out new keys with reset-key."
+        if end_credentials
+        else "The gateway honours the keys and tokens in its database."
+    )
+
+
+async def _start_anew(database: Database, tables: str) -> None:
+    async with database.transaction() as db:
+        # The positions first: a batch holds them while it writes.
+        await db.execute("UPDATE positions SET number = 0, hash = '', stopped_because = NULL")
+        await db.execute(f"TRUNCATE {tables}")
+
+
+async def _skip_to_head(
+    deployment: Deployment, database: Database, ahead: Sequence[StreamId]
+) -> None:
+    for stream in ahead:
+        async with deployment.database(streams.OWNERS[stream.topic]) as owner:
+            found = await events.read_heads(owner, bus_pb2.ReadHeads(topic=stream.topic))
+        head = next(each for each in found.heads if each.stream == stream.stream)
+        await database.fetch(
+            """
+            UPDATE positions SET number = $3, hash = $4, stopped_because = NULL
+            WHERE topic = $1 AND stream = $2
+            """,
+            *(*stream, head.number, head.hash),
+        )

@@ -1,0 +1,98 @@
+"""Puts on the bus again what the broker has lost, or what a service could not run."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import AsyncIterator, Sequence
+
+import typer
+from google.protobuf.message import DecodeError
+
+from clearhouse_cli.failure import Failure
+from clearhouse_cli.ops.deployment import Deployment
+from clearhouse_contracts import bus_pb2, topics
+from clearhouse_contracts.ids import STREAMS
+from clearhouse_contracts.topics import Topic
+from clearhouse_runtime import settings
+from clearhouse_runtime.commands.client import DEADLINE_S
+from clearhouse_runtime.events import store as events
+from clearhouse_runtime.events.records import to_record
+from clearhouse_runtime.kafka.broker import Broker
+from clearhouse_runtime.kafka.producer import Producer, Record
+from clearhouse_runtime.tasks import running
+
+
+async def republish(deployment: Deployment) -> None:
+    public = [topic for topic in topics.EVENT_TOPICS if topic.public]
+    async with _producer(deployment, public) as producer:
+        for topic in public:
+            count = 0
+            async with deployment.database(topic.owner) as database:
+                heads = await events.read_heads(database, bus_pb2.ReadHeads(topic=topic.name))
+                for head in heads.heads:
+                    query = bus_pb2.ReadEvents(topic=topic.name, stream=head.stream)
+                    while query.after_number < head.number and (
+                        page := (await events.read_events(database, query)).events
+                    ):
+                        await _send(
+                            producer, topic, head.stream, [to_record(e, topic.owner) for e in page]
+                        )
+                        query.after_number, count = page[-1].number, count + len(page)
+            typer.echo(f"Published {count} events to {topic.name}.")
+
+
+async def list_dead_letters(deployment: Deployment, service: str) -> None:
+    async with deployment.snapshot(service) as db:
+        rows = await db.fetch("SELECT id, created_at, command, error FROM dead_letters ORDER BY id")
+    for number, created_at, content, error in rows:
+        command = _command_in(content)
+        what = f"{command.type!a} request {command.request_id!a}" if command else "not a command"
+        typer.echo(f"{number}  {created_at:%Y-%m-%d %H:%M:%S}  {what}  {error}")
+    if not rows:
+        typer.echo(f"{service} has no dead letters.")
+
+
+async def replay_dead_letter(deployment: Deployment, service: str, number: int) -> None:
+    """Under its own id, so it has no second effect if a retry with its key has run meanwhile."""
+    topic = topics.commands_for(service)
+    async with deployment.database(service) as database:
+        row = await database.fetch_one("SELECT command FROM dead_letters WHERE id = $1", number)
+        if row is None or (command := _command_in(row[0])) is None:
+            raise Failure(f"{service} has no dead letter {number} that is a command.")
+        async with _producer(deployment, [topic]) as producer:
+            command.deadline.FromSeconds(int(time.time()) + DEADLINE_S)
+            await _send(producer, topic, command.stream, [Record(command.SerializeToString())])
+        for _ in range((DEADLINE_S + 1) * 5):
+            if await database.fetch("SELECT true FROM commands WHERE id::text = $1", command.id):
+                await database.fetch("DELETE FROM dead_letters WHERE id = $1", number)
+                typer.echo(f"{service} has run dead letter {number}.")
+                return
+            await asyncio.sleep(0.2)
+    raise Failure(f"{service} has not run it. See its log, and its dead letters.")
+
+
+def _command_in(content: bytes) -> bus_pb2.Command | None:
+    with contextlib.suppress(DecodeError):
+        if (command := bus_pb2.Command.FromString(content)).type and command.stream < STREAMS:
+            return command
+    return None
+
+
+@contextlib.asynccontextmanager
+async def _producer(deployment: Deployment, written: Sequence[Topic]) -> AsyncIterator[Producer]:
+    producer = Producer(
+        Broker("cli", settings.load(settings.KafkaSettings, deployment.settings)), written
+    )
+    async with running(producer.run()):
+        yield producer
+
+
+async def _send(
+    producer: Producer, topic: Topic, partition: int, records: Sequence[Record]
+) -> None:
+    outcomes: list[bool] = []
+    for record in records:
+        producer.post(topic.name, partition, record._replace(on_done=outcomes.append))
+    await producer.flush()
+    if outcomes.count(True) < len(records):
+        raise Failure(f"Kafka did not take the records for {topic.name}. Run this again.")

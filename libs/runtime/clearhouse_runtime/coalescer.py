@@ -1,0 +1,52 @@
+"""Turns many small concurrent calls into few large ones."""
+
+import asyncio
+import contextvars
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+MAX_ITEMS = 1000
+
+
+class Coalescer(Generic[Item, Answer]):
+    """Calls `run` with all that is waiting, one call at a time.
+
+    An item only joins a call that starts after it was submitted, so its answer is as fresh as
+    that of a call of its own. Nothing is cached.
+    """
+
+    def __init__(self, run: Callable[[list[Item]], Awaitable[Sequence[Answer]]]) -> None:
+        self._run = run
+        self._waiting: list[tuple[Item, asyncio.Future[Answer]]] = []
+        self._draining: asyncio.Task[None] | None = None
+
+    def submit(self, item: Item) -> asyncio.Future[Answer]:
+        future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
+        self._waiting.append((item, future))
+        if self._draining is None:
+            # It works for many requests, so its logs and calls must not go by the first one's ids.
+            self._draining = asyncio.create_task(self._drain(), context=contextvars.Context())
+        return future
+
+    async def _drain(self) -> None:
+        try:
+            while self._waiting:
+                taken, self._waiting = self._waiting[:MAX_ITEMS], self._waiting[MAX_ITEMS:]
+                if wanted := [(item, future) for item, future in taken if not future.done()]:
+                    await self._answer(wanted)
+        finally:
+            self._draining = None
+
+    async def _answer(self, taken: list[tuple[Item, asyncio.Future[Answer]]]) -> None:
+        try:
+            answers = await self._run([item for item, _ in taken])
+            for (_, future), answer in zip(taken, answers, strict=True):
+                if not future.done():
+                    future.set_result(answer)
+        except Exception as error:
+            for _, future in taken:
+                if not future.done():
+                    future.set_exception(error)

@@ -1,0 +1,37 @@
+"""Shares the streams among a service's replicas, through its own database.
+
+A Kafka group would do the same, but stops all its members for each change. Here two replicas may
+disagree for a moment at no cost: a batch locks its streams, and what is missed comes again.
+"""
+
+import uuid
+
+from clearhouse_contracts.ids import STREAMS
+from clearhouse_runtime.database import Database
+
+
+class Membership:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._id = str(uuid.uuid4())
+
+    async def share(self) -> list[int]:
+        """Says that this replica is at work, and returns the streams that are its to read."""
+        rows = await self._database.fetch(
+            """
+            WITH present AS (
+                INSERT INTO replicas VALUES ($1, now() + interval '3 seconds')
+                ON CONFLICT (id) DO UPDATE SET until = excluded.until
+            ), gone AS (
+                DELETE FROM replicas WHERE id IN (
+                    SELECT id FROM replicas WHERE until < now() AND id <> $1 FOR UPDATE SKIP LOCKED)
+            )
+            SELECT id FROM replicas WHERE until >= now()
+            """,
+            self._id,
+        )
+        replicas = sorted({self._id, *(row[0] for row in rows)})
+        return list(range(replicas.index(self._id), STREAMS, len(replicas)))
+
+    async def leave(self) -> None:
+        await self._database.fetch("DELETE FROM replicas WHERE id = $1", self._id)

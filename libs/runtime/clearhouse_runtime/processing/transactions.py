@@ -1,0 +1,79 @@
+"""Runs a batch as one transaction, and sends what it said once that has committed."""
+
+import contextlib
+from collections.abc import AsyncIterator, Collection, Iterable
+from datetime import UTC, datetime
+
+from clearhouse_contracts import topics
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.commands import store as command_store
+from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_runtime.events import positions
+from clearhouse_runtime.events import store as event_store
+from clearhouse_runtime.events.chain import Position, StreamId
+from clearhouse_runtime.events.positions import View
+from clearhouse_runtime.events.publisher import Publisher
+from clearhouse_runtime.kafka.producer import Producer, Record
+from clearhouse_runtime.telemetry import traces
+
+_Saved = tuple[dict[StreamId, Position], list[Row]]
+
+
+class Transactions:
+    def __init__(self, database: Database, producer: Producer, publisher: Publisher) -> None:
+        self._database = database
+        self._producer = producer
+        self._publisher = publisher
+        self._memory = positions.Memory()
+
+    @contextlib.asynccontextmanager
+    async def open(self, streams: Collection[int]) -> AsyncIterator[tuple[Connection, Batch]]:
+        """Within the block, nobody else writes in these streams, on any replica."""
+        async with self._database.transaction() as db:
+            view = await positions.lock(db, streams) if streams else View(datetime.now(UTC), {}, {})
+            batch = Batch(view.now, view.positions)
+            batch.trace = traces.current()
+            yield db, batch
+            batch.writes.add("alone", "SELECT")
+            saved = await _save(db, batch, view)
+        self._announce(batch, view, saved)
+
+    @contextlib.asynccontextmanager
+    async def attempt(self, streams: Collection[int]) -> AsyncIterator[tuple[Connection, Batch]]:
+        """The same without waiting: if anybody else has written, it fails and writes nothing.
+
+        `db` is for reading only. The batch's writes are its one transaction.
+        """
+        async with self._database.connection() as db:
+            view = self._memory.take(streams) or await positions.read(db, streams)
+            batch = Batch(view.now, view.positions)
+            yield db, batch
+            if not (batch.moved or batch.results):
+                return
+            positions.require_unchanged(batch.writes, view)
+            saved = await _save(db, batch, view)
+        self._announce(batch, view, saved)
+
+    def reply(self, replies: Iterable[command_store.Addressed]) -> None:
+        for partition, reply in replies:
+            self._producer.post(topics.REPLIES.name, partition, Record(reply.SerializeToString()))
+
+    def _announce(self, batch: Batch, view: View, saved: _Saved) -> None:
+        written, rows = saved
+        self._memory.keep(view, written, version=rows[0]["version"], at=rows[0]["at"])
+        self.reply(command_store.replies(batch, rows))
+        self._publisher.offer(batch.emitted)
+        for action in batch.after_commit:
+            action()
+
+
+async def _save(db: Connection, batch: Batch, view: View) -> _Saved:
+    written = positions.move(batch.writes, view, batch.moved)
+    event_store.append(batch.writes, batch.emitted)
+    command_store.save(batch)
+    # The main query runs before the parts that it does not read, so `alone` takes its locks first.
+    sql, arguments = batch.writes.statement(f"""
+        SELECT pg_current_xact_id()::xid AS version, clock_timestamp() AS at, *
+        FROM alone {"LEFT JOIN concluded ON true" if batch.concluded else ""}
+    """)
+    return written, await db.fetch(sql, *arguments)

@@ -1,0 +1,24 @@
+"""Ends the doubt about a command, for a service that must know whether it has run."""
+
+from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.errors import unavailable
+from clearhouse_runtime.commands import store
+from clearhouse_runtime.commands.identity import KEYED_KEEP_S
+from clearhouse_runtime.processing.transactions import Transactions
+
+
+async def void(transactions: Transactions, asked: bus_pb2.VoidCommand) -> bus_pb2.Result:
+    """Gives its result. If it has none, the refusal becomes that, so it can never run."""
+    async with transactions.open([asked.stream]) as (db, _):
+        await db.execute(
+            """
+            INSERT INTO commands (id, fingerprint, reply_partition, result, expires_at)
+            VALUES ($1, $2, 0, $3, now() + make_interval(secs => $4)) ON CONFLICT DO NOTHING
+            """,
+            *(asked.id, asked.fingerprint),
+            *(bus_pb2.Result(refusal=asked.refusal).SerializeToString(), KEYED_KEEP_S),
+        )
+        result = (await store.find(db, [asked.id]))[asked.id].result
+    if result is None:
+        raise unavailable("The ledger has yet to answer")
+    return bus_pb2.Result.FromString(result)

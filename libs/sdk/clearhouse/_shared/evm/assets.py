@@ -1,0 +1,105 @@
+"""Tokens, their networks, and exact amounts of them."""
+
+import re
+from dataclasses import KW_ONLY, dataclass
+from decimal import Decimal
+from typing import Self
+
+from eth_utils.address import (
+    is_checksum_address,
+    is_checksum_formatted_address,
+    to_checksum_address,
+)
+from x402.mechanisms.evm.default_assets import DEFAULT_ASSETS
+from x402.mechanisms.evm.v1.constants import V1_NETWORK_CHAIN_IDS
+
+from clearhouse._shared.numbers import exact, require_whole
+
+Money = str | int | float | Decimal
+"""In whole tokens, such as "$0.01" or 19.99."""
+
+_CAIP_2 = {name: f"eip155:{chain_id}" for name, chain_id in V1_NETWORK_CHAIN_IDS.items()}
+_NAMES = {network: name for name, network in _CAIP_2.items()}
+_GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+
+
+def network_of(spelling: object) -> str | None:
+    """As version 2 spells it, from either version's spelling."""
+    text = str(spelling).strip().lower()
+    return text if re.fullmatch(r"eip155:[1-9][0-9]{0,31}", text) else _CAIP_2.get(text)
+
+
+def name_of(network: str) -> str | None:
+    """As version 1 spells it, which has names for only some."""
+    return _NAMES.get(network)
+
+
+def require_network(spelling: str) -> str:
+    if (network := network_of(spelling)) is None:
+        raise ValueError(f"{_shown(spelling)} is no EVM network, such as base or eip155:8453")
+    return network
+
+
+def address_of(spelling: object) -> str | None:
+    text = str(spelling).strip().lower()
+    return to_checksum_address(text) if re.fullmatch(r"0x[0-9a-f]{40}", text) else None
+
+
+def require_address(role: str, spelling: str) -> str:
+    """The message leaves the value out, since a private key is easily pasted in its place."""
+    if (address := address_of(spelling)) is None:
+        raise ValueError(f"{role} must be an address: 0x and 40 hex digits")
+    if is_checksum_formatted_address(spelling) and not is_checksum_address(spelling):
+        raise ValueError(f"{role} has a wrong checksum. Copy it again")
+    return address
+
+
+@dataclass(frozen=True, slots=True)
+class Asset:
+    """An EIP-3009 token. `name` and `version` are those of its EIP-712 domain."""
+
+    network: str
+    address: str
+    _: KW_ONLY
+    name: str
+    version: str = "2"
+    decimals: int = 6
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "network", require_network(self.network))
+        object.__setattr__(self, "address", require_address("The asset", self.address))
+        object.__setattr__(self, "decimals", require_whole("decimals", self.decimals))
+
+    @classmethod
+    def usdc(cls, network: str) -> Self:
+        network = require_network(network)
+        for known in DEFAULT_ASSETS.get(network, ()):
+            if known["symbol"] == "USDC":
+                domain = {"name": known["name"], "version": known["version"]}
+                return cls(network, known["asset"], decimals=known["decimals"], **domain)
+        raise ValueError(f"x402 knows no USDC on {network}. Give the token's address and name")
+
+    def units(self, price: Money) -> int:
+        """In atomic units. A price that is finer than those is an error, and never rounded."""
+        if isinstance(price, str):
+            text = price.strip().removeprefix("$").strip()
+            price = text.replace(",", "") if _GROUPED.fullmatch(text) else text
+        if (amount := exact(price)) is None:
+            raise ValueError(f"{_shown(price)} is not a price, such as $0.01")
+        if (units := amount * 10**self.decimals).denominator != 1:
+            raise ValueError(f"{price} is finer than the {self.decimals} decimals of {self.name}")
+        return int(units)
+
+    def price(self, units: int) -> str:
+        """The inverse of `units`."""
+        whole, part = divmod(units, 10**self.decimals)
+        return f"{whole}.{part:0{self.decimals}}".rstrip("0").rstrip(".")
+
+
+def asset_of(given: Asset | str) -> Asset:
+    return given if isinstance(given, Asset) else Asset.usdc(given)
+
+
+def _shown(value: object) -> str:
+    """Not if it is as long as a private key."""
+    return ascii(value) if len(str(value)) < 32 else "A long text"

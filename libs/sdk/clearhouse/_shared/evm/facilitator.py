@@ -1,0 +1,118 @@
+"""Has a facilitator verify and settle, and tells a refusal from an outcome that is unknown."""
+
+import asyncio
+import contextlib
+import json
+import re
+from collections.abc import Mapping
+from typing import Self
+
+import httpx
+from x402.http import FacilitatorConfig, HTTPFacilitatorClient
+
+from clearhouse import _urls
+from clearhouse._shared.evm import codes
+from clearhouse._shared.evm.chain import Chain, Fate
+from clearhouse._shared.evm.codes import ErrorCode
+from clearhouse._shared.evm.payments import Payment
+from clearhouse.errors import PaymentFailed, Unavailable
+
+_RETRY_S = 0.25, 1, 4
+_UNSURE = re.compile(r"pending|unexpected|unknown_error|timed?[ _-]?out", re.IGNORECASE)
+"""A facilitator gives such reasons after it has sent the transfer, too."""
+
+
+class Facilitator:
+    """The service that settles payments on a chain. There is no default.
+
+    With `rpc_url`, the chain itself is asked about a settlement whose answer was lost. `auth` and
+    `headers` are httpx's, for a facilitator that wants credentials.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        *,
+        rpc_url: str | None = None,
+        headers: Mapping[str, str] | None = None,
+        auth: httpx.Auth | None = None,
+        timeout_s: float = 90,
+    ) -> None:
+        url = _urls.tidy(url)
+        self._chain = Chain(rpc_url) if rpc_url else None
+        self._http = httpx.AsyncClient(
+            headers=headers,
+            auth=auth,
+            timeout=timeout_s,
+            trust_env=not _urls.is_local(url),
+            event_hooks={"response": [_raise_refusal]},
+        )
+        self._client = HTTPFacilitatorClient(FacilitatorConfig(url=url, http_client=self._http))
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *failure: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        await self._http.aclose()
+
+    async def _verify(self, payment: Payment) -> None:
+        try:
+            answer = await self._client.verify(*payment.for_facilitator())
+        except (httpx.HTTPError, ValueError) as error:
+            raise _silent(error) from None
+        if not answer.is_valid:
+            raise codes.refused(answer.invalid_reason)
+
+    async def _settle_once(self, payment: Payment, *, in_doubt: bool) -> str:
+        """Gives the transaction. `PaymentFailed` says that no money has moved.
+
+        `Unavailable` says that nobody knows. After an earlier try `in_doubt`, a refusal proves
+        nothing: the nonce or the balance may be gone because that try has worked.
+        """
+        try:
+            answer = await self._client.settle(*payment.for_facilitator())
+            if answer.success:
+                return answer.transaction
+            raise codes.refused(answer.error_reason)
+        except (httpx.HTTPError, ValueError) as error:
+            doubt = _silent(error)
+        except PaymentFailed as refusal:
+            # Anyone can hand an authorization to the chain, so a used nonce may mean paid.
+            is_open = refusal.code == ErrorCode.DUPLICATE_NONCE or _UNSURE.search(refusal.message)
+            if not (in_doubt or is_open):
+                raise
+            doubt = Unavailable(refusal.message, "SETTLEMENT_UNKNOWN")
+        if (fate := await self._fate_of(payment)).transaction:
+            return fate.transaction
+        if fate.is_final:
+            raise PaymentFailed("The chain has not made the transfer.", ErrorCode.SETTLEMENT_FAILED)
+        raise doubt
+
+    async def _settle(self, payment: Payment, *, in_doubt: bool = False) -> str:
+        for wait_s in _RETRY_S:
+            with contextlib.suppress(Unavailable):
+                return await self._settle_once(payment, in_doubt=in_doubt)
+            in_doubt = True
+            await asyncio.sleep(wait_s)
+        return await self._settle_once(payment, in_doubt=True)
+
+    async def _fate_of(self, payment: Payment) -> Fate:
+        return await self._chain.fate_of(payment) if self._chain else Fate(None, is_final=False)
+
+
+async def _raise_refusal(response: httpx.Response) -> None:
+    """Some give a refusal the status 400, or no transaction. x402's client reads neither."""
+    if response.status_code < 500:
+        with contextlib.suppress(ValueError, AttributeError):
+            answer = json.loads(await response.aread())
+            if answer.get("isValid") is False or answer.get("success") is False:
+                reason = answer.get("invalidReason") or answer.get("errorReason")
+                raise codes.refused(reason and str(reason))
+
+
+def _silent(error: Exception) -> Unavailable:
+    message = f"The facilitator has given no usable answer ({type(error).__name__})."
+    return Unavailable(message, "FACILITATOR_UNAVAILABLE")
