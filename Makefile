@@ -5,7 +5,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev x402 test test-surroundings lint bench growth search telemetry endurance overload chaos simulate proto lock
+.PHONY: demo dev x402 test test-surroundings lint bench growth search telemetry endurance overload chaos simulate proto openapi lock
 
 demo: $(INSTALLED)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
@@ -62,6 +62,10 @@ proto: $(INSTALLED)  ## Regenerate the Python messages from proto/
 	$(BIN)/buf breaking --against $(BASELINE)
 	$(BIN)/buf build --exclude-source-info --output $(BASELINE)
 	$(PROTOC) --python_out=libs/contracts --pyi_out=libs/contracts
+
+openapi: $(INSTALLED)  ## Regenerate openapi.json from the gateway's routes
+	$(BIN)/python -m clearhouse_gateway.server.openapi > openapi.json.new \
+		&& mv openapi.json.new openapi.json || { rm -f openapi.json.new; exit 1; }
 
 lock:  ## Pin the versions that pyproject.toml allows
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
