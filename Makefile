@@ -1,19 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTHON_VERSIONS := 3.11 3.12 3.13 3.14
+# Each file marks an install into .venv, and each install includes those above it.
+EXCHANGE := .venv/.installed-exchange
+CHAIN := .venv/.installed-chain
 INSTALLED := .venv/.installed
 PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/*.proto
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev x402 test test-surroundings lint bench growth search telemetry endurance overload chaos simulate proto openapi lock
+.PHONY: demo dev x402 test test-surroundings lint bench growth search telemetry
+.PHONY: endurance overload chaos simulate proto openapi lock check-lock
 
-demo: $(INSTALLED)  ## A payment, a refund and a dispute on a throw-away exchange
+demo: $(EXCHANGE)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
 
-dev: $(INSTALLED)  ## The whole exchange on port 3000, with its data in .clearhouse/
+dev: $(EXCHANGE)  ## The whole exchange on port 3000, with its data in .clearhouse/
 	@exec $(BIN)/clearhouse dev
 
-x402: $(INSTALLED)  ## Paid calls, a deposit and a withdrawal, on a throw-away chain and exchange
+x402: $(CHAIN)  ## Paid calls, a deposit and a withdrawal, on a throw-away chain and exchange
 	@$(BIN)/python examples/x402_tour.py
 
 test: $(INSTALLED)  ## All tests; ARGS goes to pytest
@@ -71,11 +76,30 @@ lock:  ## Pin the versions that pyproject.toml allows
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--all-extras --group dev pyproject.toml --output-file requirements.lock
 
-$(INSTALLED): pyproject.toml requirements.lock
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Clearhouse needs Python 3.11 or later: make PYTHON=python3.11 ...")'
-	@echo "Installing into .venv"
-	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	@$(BIN)/pip install --quiet --disable-pip-version-check "$$(grep '^uv==' requirements.lock)"
-	@$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
-		--requirement requirements.lock --editable .
+check-lock: $(EXCHANGE)  ## Each pin installs without a compiler, on each supported Python
+	@for version in $(PYTHON_VERSIONS); do echo "Python $$version"; \
+		$(BIN)/uv pip compile --quiet --python $(BIN)/python --python-version $$version \
+			--only-binary :all: --no-binary immutables requirements.lock >/dev/null || exit 1; \
+	done
+
+define install
+@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Clearhouse needs Python 3.11 or later: make PYTHON=python3.11 ...")'
+@echo "Installing into .venv"
+@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+@$(BIN)/pip install --quiet --disable-pip-version-check "$$(grep '^uv==' requirements.lock)"
+@$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
+	--constraint requirements.lock $(1)
+endef
+
+# The README's agents run beside `make dev`, and need the a2a extra.
+$(EXCHANGE): pyproject.toml requirements.lock
+	$(call install,--editable ".[local]" --editable ".[a2a]")
 	@touch $@
+
+$(CHAIN): pyproject.toml requirements.lock
+	$(call install,--editable ".[local]" --editable ".[x402]" --group chain)
+	@touch $(EXCHANGE) $@
+
+$(INSTALLED): pyproject.toml requirements.lock
+	$(call install,--editable . --requirement requirements.lock)
+	@touch $(EXCHANGE) $(CHAIN) $@

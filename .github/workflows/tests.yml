@@ -17,7 +17,7 @@ jobs:
       - uses: actions/setup-python@v6
         with: {python-version: "3.11"}
       - run: docker info
-      - run: make lint test ARGS="tests/unit tests/system tests/sdk tests/x402"
+      - run: make check-lock lint test ARGS="tests/unit tests/system tests/sdk tests/x402"
 
   kind:
     runs-on: ubuntu-24.04
