@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from clearhouse_contracts import bus_pb2, topics
 from clearhouse_escrow import handlers as escrow_handlers
-from clearhouse_escrow.book import Book
-from clearhouse_escrow.tariff import Bounds, Tariff
+from clearhouse_escrow.fee_schedule import Bounds, FeeSchedule
+from clearhouse_escrow.unit_of_work import UnitOfWork
 from clearhouse_ledger import handlers as ledger_handlers
 from clearhouse_ledger.rules import Books
 from clearhouse_runtime.batch import Batch
@@ -111,26 +111,26 @@ class EscrowService(Service):
     def __init__(self, prices):
         super().__init__()
         self.escrows = {}
-        self._tariff = Tariff(
+        self._fee_schedule = FeeSchedule(
             Fraction(prices.fee_per_10_000, 100),
             timedelta(seconds=prices.default_ttl_s),
             {name: Bounds(**each._asdict()) for name, each in prices.currencies.items()},
         )
 
     def sweep(self, escrow_ids, now):
-        batch, book = self._open(now), Book(self.escrows.values(), now)
+        batch, uow = self._open(now), UnitOfWork(self.escrows.values(), now)
         for escrow_id in escrow_ids:
-            book.lapse(escrow_id)
-        escrow_handlers.announce(book, batch)
-        self._save(book)
+            uow.auto_transition(escrow_id)
+        escrow_handlers.emit_pending(uow, batch)
+        self._save(uow)
         return Turn(batch, [], [each.reply for each in self._commit(batch)])
 
     def _apply(self, batch):
-        book = Book(self.escrows.values(), batch.now)
-        escrow_handlers.apply(self._tariff, book, batch)
-        self._save(book)
+        uow = UnitOfWork(self.escrows.values(), batch.now)
+        escrow_handlers.apply(self._fee_schedule, uow, batch)
+        self._save(uow)
 
-    def _save(self, book):
-        self.escrows |= {escrow.id: escrow for escrow in book.created} | book.changed
-        for escrow_id in book.dropped:
+    def _save(self, uow):
+        self.escrows |= {escrow.id: escrow for escrow in uow.created} | uow.changed
+        for escrow_id in uow.dropped:
             del self.escrows[escrow_id]

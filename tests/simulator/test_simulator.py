@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from clearhouse_escrow import checks, conditions, rules
-from clearhouse_escrow.book import Book
+from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Escrow
-from clearhouse_escrow.tariff import Tariff
+from clearhouse_escrow.unit_of_work import UnitOfWork
 from clearhouse_ledger import rules as ledger_rules
 from clearhouse_runtime import batch
 from clearhouse_runtime.commands.triage import triage
@@ -33,15 +33,15 @@ REFUSALS = """INVALID_REQUEST INVALID_AMOUNT SELF_ESCROW ACCOUNT_NOT_FOUND PROVI
 
 BROKEN_RULES = {
     "the fee rounds down": (
-        Tariff,
+        FeeSchedule,
         "fee",
         lambda self, amount, _: max(math.floor(amount * self.fee_percent / 100), 1),
     ),
-    "a refund does not cascade": (Book, "_cascade", lambda *_: None),
-    "a command does not wait for the ledger": (Book, "get", Book.find),
+    "a refund does not cascade": (UnitOfWork, "_cascade", lambda *_: None),
+    "a command does not wait for the ledger": (UnitOfWork, "get", UnitOfWork.find),
     "nothing is ever overdue": (checks, "is_overdue", lambda *_: False),
-    "anyone may rule": (checks, "require_judge", lambda *_: None),
-    "conditions are ignored": (conditions, "_unmet_by_people", lambda _: {}),
+    "anyone may rule": (checks, "require_mediator", lambda *_: None),
+    "conditions are ignored": (conditions, "_unmet_apart_from_time", lambda _: {}),
     "binding protects nobody": (Escrow, "is_protected", False),
     "a holdback has no grace": (rules, "HOLDBACK_GRACE", rules.HOLDBACK_GRACE * 0),
     "the fee goes to the requester": (ledger_rules, "treasury_for", lambda account: account),

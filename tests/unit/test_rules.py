@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Refusal
 from clearhouse_escrow import rules as escrow_rules
-from clearhouse_escrow.book import MAX_DEPENDENTS, Book
+from clearhouse_escrow.fee_schedule import Bounds, FeeSchedule
 from clearhouse_escrow.model import Caller, Draft, Escrow, Status
-from clearhouse_escrow.tariff import Bounds, Tariff
+from clearhouse_escrow.unit_of_work import MAX_DEPENDENTS, UnitOfWork
 from clearhouse_ledger import chain
 from clearhouse_ledger import rules as ledger
 from clearhouse_reputation import rules as reputation
@@ -21,8 +21,8 @@ NOW = datetime(2030, 1, 1, tzinfo=UTC)
 ALICE, BOB = (f"00000000-0000-7000-8000-00000000000{n}" for n in (1, 2))
 
 
-def tariff(percent, min_fee=1):
-    return Tariff(Fraction(percent), timedelta(1), {"ATE": Bounds(1, 10**12, min_fee)})
+def fee_schedule(percent, min_fee=1):
+    return FeeSchedule(Fraction(percent), timedelta(1), {"ATE": Bounds(1, 10**12, min_fee)})
 
 
 def held(name, **more):
@@ -36,7 +36,7 @@ def held(name, **more):
     [("0.25", 1, 1), ("0.25", 400, 1), ("0.25", 401, 2), ("1.1", 3000, 33), ("0.07", 10**4, 7)],
 )
 def test_the_fee_is_exact_and_rounds_up(percent, amount, fee):
-    assert tariff(percent).fee(amount, "ATE") == fee
+    assert fee_schedule(percent).fee(amount, "ATE") == fee
 
 
 def test_an_escrow_ends_at_the_very_moment_of_its_expiry():
@@ -47,18 +47,20 @@ def test_an_escrow_ends_at_the_very_moment_of_its_expiry():
 
 
 def test_a_requester_has_a_bounded_number_of_dependents():
-    book = Book([held("a")], NOW)
-    book.open_dependents[ALICE] = MAX_DEPENDENTS - 1
+    uow = UnitOfWork([held("a")], NOW)
+    uow.open_dependents[ALICE] = MAX_DEPENDENTS - 1
     drafts = [Draft(BOB, "active", "ATE", 1, depends_on=("a",))]
-    book.create(Caller(ALICE), drafts, tariff(1), ids.IdSource(NOW), "")
+    uow.create(Caller(ALICE), drafts, fee_schedule(1), ids.IdSource(NOW), "")
     with pytest.raises(Refusal, match="at most 5000"):
-        book.create(Caller(ALICE), drafts, tariff(1), ids.IdSource(NOW), "")
+        uow.create(Caller(ALICE), drafts, fee_schedule(1), ids.IdSource(NOW), "")
 
 
 def test_a_cascade_may_be_longer_than_the_stack():
-    book = Book([held(str(n), depends_on=(str(n - 1),) if n else ()) for n in range(3000)], NOW)
-    book.apply(escrow_rules.refund(book.get("0"), Caller(ALICE), None, NOW), "ticket")
-    assert [order.ticket for order in book.orders] == [""] * 2999 + ["ticket"]
+    uow = UnitOfWork(
+        [held(str(n), depends_on=(str(n - 1),) if n else ()) for n in range(3000)], NOW
+    )
+    uow.apply(escrow_rules.refund(uow.get("0"), Caller(ALICE), None, NOW), "ticket")
+    assert [order.ticket for order in uow.orders] == [""] * 2999 + ["ticket"]
 
 
 @pytest.mark.parametrize(

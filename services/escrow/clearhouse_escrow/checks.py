@@ -1,4 +1,4 @@
-"""Who is who in an escrow, and whether it can still change."""
+"""Checks a caller's role in an escrow, and whether the escrow can still change."""
 
 from datetime import datetime
 
@@ -7,8 +7,8 @@ from clearhouse_escrow.model import OPEN, Caller, Escrow, Status
 
 
 def is_requester(escrow: Escrow, caller: Caller) -> bool:
-    within_reach = caller.confined_to is None or caller.confined_to in escrow.holders
-    return caller.account_id == escrow.requester_id and within_reach
+    in_scope = caller.confined_to is None or caller.confined_to in escrow.holders
+    return caller.account_id == escrow.requester_id and in_scope
 
 
 def is_party(escrow: Escrow, caller: Caller) -> bool:
@@ -17,8 +17,8 @@ def is_party(escrow: Escrow, caller: Caller) -> bool:
 
 def is_approver(escrow: Escrow, caller: Caller) -> bool:
     """A token that may not settle an escrow as its requester may not approve it either."""
-    within_reach = caller.account_id != escrow.requester_id or is_requester(escrow, caller)
-    return caller.account_id in escrow.safeguards.approvers and within_reach
+    in_scope = caller.account_id != escrow.requester_id or is_requester(escrow, caller)
+    return caller.account_id in escrow.safeguards.approvers and in_scope
 
 
 def is_overdue(escrow: Escrow, now: datetime) -> bool:
@@ -42,7 +42,7 @@ def require_party(escrow: Escrow, caller: Caller, action: str) -> None:
         raise Refusal(Code.NOT_AUTHORIZED, f"Only the requester or the provider can {action}.")
 
 
-def require_judge(escrow: Escrow, caller: Caller, action: str) -> None:
+def require_mediator(escrow: Escrow, caller: Caller, action: str) -> None:
     if not caller.mediates or caller.account_id in (escrow.requester_id, escrow.provider_id):
         raise Refusal(Code.NOT_AUTHORIZED, f"Only a mediator who is no party to it can {action}.")
 
@@ -67,7 +67,7 @@ def require_disputed(escrow: Escrow) -> None:
 
 
 def already_resolved(escrow: Escrow, consequence: str) -> Refusal:
-    # One that is still open has run out of time, and the sweep is about to say so.
+    # One that is still open has run out of time, and the sweep is about to mark it expired.
     status = Status.EXPIRED if escrow.status in OPEN else escrow.status
     return Refusal(
         Code.ESCROW_ALREADY_RESOLVED,

@@ -1,4 +1,4 @@
-"""What must hold before the provider is paid. Only a ruling stands above it."""
+"""The conditions that must hold before the provider is paid. Only a ruling overrides them."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -11,7 +11,7 @@ def require_payable(escrow: Escrow, upstream: Sequence[Escrow], now: datetime) -
     if waiting := _unpaid(upstream):
         message = "Cannot release: upstream escrows not yet released"
         raise Refusal(Code.DEPENDENCY_NOT_RELEASED, message, {"waiting_for": waiting})
-    unmet = _unmet_by_people(escrow)
+    unmet = _unmet_apart_from_time(escrow)
     if (not_before := escrow.safeguards.not_before) and now < not_before:
         unmet["not_before"] = f"it is locked until {not_before.isoformat()}"
     if unmet:
@@ -20,9 +20,12 @@ def require_payable(escrow: Escrow, upstream: Sequence[Escrow], now: datetime) -
 
 
 def release_at(escrow: Escrow) -> datetime | None:
-    """From when it releases by itself, once its upstreams are paid. None while more is needed."""
-    ready = escrow.safeguards.auto_release and escrow.outlook is Status.HELD
-    if not ready or _unmet_by_people(escrow):
+    """When the escrow is released automatically, provided that its upstreams are paid.
+
+    None if it has no `auto_release`, is not held, or still lacks an approval or a delivery.
+    """
+    ready = escrow.safeguards.auto_release and escrow.projected_status is Status.HELD
+    if not ready or _unmet_apart_from_time(escrow):
         return None
     return escrow.safeguards.not_before or escrow.created_at
 
@@ -33,11 +36,11 @@ def releases_itself(escrow: Escrow, upstream: Sequence[Escrow], now: datetime) -
 
 
 def _unpaid(upstream: Sequence[Escrow]) -> list[str]:
-    """For a dependent, any payment counts as a release."""
+    """The upstreams that have paid nothing. For a dependent, any payment counts as a release."""
     return [other.id for other in upstream if not other.paid_out.paid]
 
 
-def _unmet_by_people(escrow: Escrow) -> dict[str, str]:
+def _unmet_apart_from_time(escrow: Escrow) -> dict[str, str]:
     needs, has, unmet = escrow.safeguards, escrow.progress, {}
     if len(has.approvals) < needs.approvals_required:
         unmet["approvers"] = f"it has {len(has.approvals)} of {needs.approvals_required} approvals"

@@ -10,11 +10,11 @@ from clearhouse_runtime.database import Database, by_column, page_bounds
 from clearhouse_runtime.writes import Writes
 
 PRUNE_INTERVAL_S = 60
-_WHOLE_BYTES = 24 * 2**20
+_MAX_FULL_CONTENT_BYTES = 24 * 2**20
 
 
 async def put(database: Database, request: pb.PutDocument) -> bus_pb2.Done:
-    """Keeps it for the command that follows, which decides whether it counts."""
+    """Stores a document as unclaimed. The command that follows claims it, unless it is refused."""
     escrow = await store.find(database, request.escrow_id)
     checks.require_party(escrow, messages.caller_of(request.caller), "hand in anything")
     if escrow.held:
@@ -29,6 +29,7 @@ async def put(database: Database, request: pb.PutDocument) -> bus_pb2.Done:
 
 
 def claim(writes: Writes, submissions: Sequence[Submission]) -> None:
+    """Stores the submissions, and marks their documents so that `prune` keeps them."""
     writes.add(
         "submitted",
         """
@@ -37,7 +38,13 @@ def claim(writes: Writes, submissions: Sequence[Submission]) -> None:
                              $6::timestamptz[])
         RETURNING escrow_id, hash
         """,
-        *by_column(submissions, 6),
+        *by_column(
+            (
+                (s.escrow_id, s.id, s.kind, s.submitter_id, s.document_hash, s.submitted_at)
+                for s in submissions
+            ),
+            6,
+        ),
     )
     writes.add(
         "claimed",
@@ -49,14 +56,14 @@ def claim(writes: Writes, submissions: Sequence[Submission]) -> None:
 
 
 async def prune(database: Database) -> None:
-    """Those whose command was refused or lost. A retry brings its document again."""
+    """Deletes documents whose command was refused or lost. A retry uploads its document again."""
     await database.fetch(
         "DELETE FROM documents WHERE unclaimed_since < now() - interval '1 minute'"
     )
 
 
 async def delivery(database: Database, escrow_id: str, number: int, whole: bool) -> bytes:
-    """The one with this number, counted from 1."""
+    """Reads the delivery with this number, counted from 1: in full, or only its outline."""
     ((document,),) = await database.fetch(
         """
         SELECT CASE WHEN $3 THEN content ELSE outline END
@@ -69,7 +76,7 @@ async def delivery(database: Database, escrow_id: str, number: int, whole: bool)
 
 
 async def evidence(database: Database, query: pb.ReadEvidence) -> pb.EvidenceList:
-    """If it is asked for whole, the smallest pieces are, as far as one answer can hold them."""
+    """Lists evidence as outlines. With `whole`, the smallest pieces come in full, up to 24 MiB."""
     escrow = await store.find(database, query.escrow_id)
     checks.require_reader(escrow, messages.caller_of(query.caller))
     rows = await database.fetch(
@@ -81,7 +88,7 @@ async def evidence(database: Database, query: pb.ReadEvidence) -> pb.EvidenceLis
         WHERE escrow_id = $1 AND kind = 'evidence' AND id = coalesce($2, id) AND id < $4
         ORDER BY id DESC LIMIT $5 OFFSET $6
         """,
-        *(escrow.id, query.evidence_id or None, _WHOLE_BYTES if query.whole else 0),
+        *(escrow.id, query.evidence_id or None, _MAX_FULL_CONTENT_BYTES if query.whole else 0),
         *page_bounds(query.page),
     )
     found = [pb.Evidence(**dict(row)) for row in rows]

@@ -10,21 +10,21 @@ from clearhouse_runtime.processing.transactions import Transactions
 from clearhouse_runtime.tasks import all_of
 
 INTERVAL_S = 0.5
-_PER_STREAM = 200
+_MAX_PER_STREAM = 200
 
 
-class Expiry:
+class ExpirySweeper:
     """Each stream has a transaction of its own, so a fault in one holds up no other."""
 
     def __init__(self, database: Database, transactions: Transactions) -> None:
         self._database = database
         self._transactions = transactions
-        self._batch_sizes = [AdaptiveBatchSize(_PER_STREAM) for _ in range(STREAMS)]
+        self._batch_sizes = [AdaptiveBatchSize(_MAX_PER_STREAM) for _ in range(STREAMS)]
 
     async def sweep(self) -> bool:
-        """Returns whether more may be due. Replicas may race: the rules see who was first."""
+        """Returns whether more may be due. If replicas race, the later one finds nothing to do."""
         by_stream = defaultdict(list)
-        for escrow_id in await store.find_due(self._database, STREAMS * _PER_STREAM):
+        for escrow_id in await store.find_due(self._database, STREAMS * _MAX_PER_STREAM):
             by_stream[stream_of(escrow_id)].append(escrow_id)
         return any(await all_of([self._expire(stream, due) for stream, due in by_stream.items()]))
 
@@ -33,9 +33,9 @@ class Expiry:
         taken = due[: batch_size.size]
         with batch_size.trying(len(taken)):
             async with self._transactions.open([stream]) as (db, batch):
-                book = await store.load(db, (), taken, batch.now)
+                uow = await store.load(db, (), taken, batch.now)
                 for escrow_id in taken:
-                    book.lapse(escrow_id)
-                handlers.announce(book, batch)
-                store.save(batch.writes, book)
-        return len(taken) < len(due) or len(taken) == _PER_STREAM
+                    uow.auto_transition(escrow_id)
+                handlers.emit_pending(uow, batch)
+                store.save(batch.writes, uow)
+        return len(taken) < len(due) or len(taken) == _MAX_PER_STREAM

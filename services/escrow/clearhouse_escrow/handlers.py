@@ -8,109 +8,110 @@ from google.protobuf.message import Message
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import ledger_pb2, spending_pb2, topics
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_escrow import documents, judging, messages, spending, store
-from clearhouse_escrow.book import Book, Busy
-from clearhouse_escrow.judging import AboutMoney, AboutWork
-from clearhouse_escrow.tariff import Tariff
+from clearhouse_escrow import dispatch, documents, messages, spending, store
+from clearhouse_escrow.fee_schedule import FeeSchedule
+from clearhouse_escrow.unit_of_work import SettlementPending, UnitOfWork
 from clearhouse_runtime.batch import Batch, Command
 from clearhouse_runtime.database import Connection
 
-_MAY_FAIL = pb.RefundEscrow | pb.ResolveEscrow
+
+async def handle(fee_schedule: FeeSchedule, db: Connection, batch: Batch) -> None:
+    uow = await _load(db, batch)
+    apply(fee_schedule, uow, batch)
+    store.save(batch.writes, uow)
+    if uow.submissions:
+        documents.claim(batch.writes, uow.submissions)
 
 
-async def handle(tariff: Tariff, db: Connection, batch: Batch) -> None:
-    book = await _load(db, batch)
-    apply(tariff, book, batch)
-    store.save(batch.writes, book)
-    if book.submissions:
-        documents.claim(batch.writes, book.submissions)
-
-
-def apply(tariff: Tariff, book: Book, batch: Batch) -> None:
+def apply(fee_schedule: FeeSchedule, uow: UnitOfWork, batch: Batch) -> None:
     for outcome in batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome):
-        answer = _confirm(book, outcome)
+        answer = _confirm(uow, outcome)
         if outcome.ticket:
             batch.conclude(outcome.ticket, answer)
-        announce(book, batch)
+        emit_pending(uow, batch)
     for command in batch.commands:
-        with contextlib.suppress(Busy):
-            batch.decide(command, partial(_run, tariff, book, batch, command))
-        announce(book, batch)
+        with contextlib.suppress(SettlementPending):
+            batch.decide(command, partial(_run, fee_schedule, uow, batch, command))
+        emit_pending(uow, batch)
 
 
-def announce(book: Book, batch: Batch) -> None:
-    """Called for each command and outcome, so that what it caused stays in its trace."""
-    orders, facts, book.orders, book.facts = book.orders, book.facts, [], []
+def emit_pending(uow: UnitOfWork, batch: Batch) -> None:
+    """Moves the pending ledger orders and events into the batch.
+
+    It is called after each command and outcome, so that they carry the trace of their cause.
+    """
+    orders, events, uow.orders, uow.events = uow.orders, uow.events, [], []
     for order in orders:
         first, message = order.escrows[0], messages.order(order)
         batch.emit(
             topics.LEDGER_ORDERS, "ledger.order", message, key=first.requester_id, subject=first.id
         )
-    for fact in facts:
-        event, escrow = messages.event(fact, batch.now), fact.escrow
+    for pending in events:
+        event, escrow = messages.event(pending, batch.now), pending.escrow
         emit = partial(batch.emit, key=escrow.requester_id, subject=escrow.id)
-        emit(topics.ESCROW_EVENTS, fact.type, event)
-        if topics.concerns_dispute(fact.type, escrow.status):
-            emit(topics.DISPUTES, fact.type, event)
+        emit(topics.ESCROW_EVENTS, pending.type, event)
+        if topics.concerns_dispute(pending.type, escrow.status):
+            emit(topics.DISPUTES, pending.type, event)
 
 
-async def _load(db: Connection, batch: Batch) -> Book:
+async def _load(db: Connection, batch: Batch) -> UnitOfWork:
     sent = [command.message for command in batch.commands]
     creations = [each for each in sent if isinstance(each, pb.CreateEscrows)]
     linked = [each for each in creations if any(draft.depends_on for draft in each.drafts)]
     outcomes = batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome)
-    concerned = {hold_id for outcome in outcomes for hold_id in outcome.hold_ids}
-    concerned.update(name for each in linked for draft in each.drafts for name in draft.depends_on)
-    concerned.update(each.escrow_id for each in sent if isinstance(each, AboutMoney | AboutWork))
-    may_fail = {each.escrow_id for each in sent if isinstance(each, _MAY_FAIL)}
+    named = {hold_id for outcome in outcomes for hold_id in outcome.hold_ids}
+    named.update(name for each in linked for draft in each.drafts for name in draft.depends_on)
+    about_one = [each for each in sent if dispatch.takes(each)]
+    named.update(each.escrow_id for each in about_one)
+    may_fail = {each.escrow_id for each in about_one if dispatch.may_fail(each)}
 
-    book = await store.load(db, concerned, may_fail, batch.now)
+    uow = await store.load(db, named, may_fail, batch.now)
     counted = {each.caller.account_id for each in creations if each.spend.epoch}
-    book.epochs = await spending.load_epochs(db, counted)
-    book.open_dependents = await store.count_dependents(db, {e.caller.account_id for e in linked})
-    return book
+    uow.epochs = await spending.load_epochs(db, counted)
+    uow.open_dependents = await store.count_dependents(db, {e.caller.account_id for e in linked})
+    return uow
 
 
-def _confirm(book: Book, outcome: ledger_pb2.Outcome) -> Message | Refusal:
+def _confirm(uow: UnitOfWork, outcome: ledger_pb2.Outcome) -> Message | Refusal:
     if outcome.HasField("shortfall"):
-        lack = outcome.shortfall
-        escrows = [book.escrows[hold_id] for hold_id in outcome.hold_ids]
-        fee = sum(escrow.fee for escrow in escrows if escrow.currency == lack.currency)
-        book.drop(outcome.hold_ids)
+        shortfall = outcome.shortfall
+        escrows = [uow.escrows[hold_id] for hold_id in outcome.hold_ids]
+        fee = sum(escrow.fee for escrow in escrows if escrow.currency == shortfall.currency)
+        uow.drop(outcome.hold_ids)
         return Refusal(
             Code.INSUFFICIENT_BALANCE,
-            f"Need {lack.needed} {lack.currency} ({lack.needed - fee} + {fee} fee), "
-            f"have {lack.available}.",
-            {"currency": lack.currency, "needed": lack.needed, "available": lack.available},
+            f"Need {shortfall.needed} {shortfall.currency} ({shortfall.needed - fee} + {fee} fee), "
+            f"have {shortfall.available}.",
+            {
+                "currency": shortfall.currency,
+                "needed": shortfall.needed,
+                "available": shortfall.available,
+            },
         )
-    settlement = book.escrows[outcome.hold_ids[0]].settling
+    settlement = uow.escrows[outcome.hold_ids[0]].settling
     return messages.receipts(
-        book.confirm(outcome.hold_ids), settlement.payout if settlement else None
+        uow.confirm(outcome.hold_ids), settlement.payout if settlement else None
     )
 
 
-def _run(tariff: Tariff, book: Book, batch: Batch, command: Command) -> Message | None:
-    """Returns None when the answer is the ledger's to give."""
+def _run(
+    fee_schedule: FeeSchedule, uow: UnitOfWork, batch: Batch, command: Command
+) -> Message | None:
+    """Returns the command's answer, or None if that must wait for the ledger's outcome."""
     message = command.message
     if isinstance(message, pb.CreateEscrows):
-        _require_current(message.spend, book.epochs.get(message.caller.account_id, 0))
+        _require_current_epoch(message.spend, uow.epochs.get(message.caller.account_id, 0))
         drafts = messages.drafts_of(message)
-        book.create(messages.caller_of(message.caller), drafts, tariff, batch.ids, command.id)
+        uow.create(messages.caller_of(message.caller), drafts, fee_schedule, batch.ids, command.id)
         return None
-    if isinstance(message, AboutMoney):
-        change = judging.judge_money(book, tariff, message)
-    elif isinstance(message, AboutWork):
-        change = judging.judge_work(book, batch.ids, message)
-    else:
+    if not dispatch.takes(message):
         raise TypeError(f"escrow does not take {message.DESCRIPTOR.full_name}")
-    book.apply(change, command.id)
-    if isinstance(message, pb.Deliver | pb.ApproveEscrow) and change.events:
-        book.lapse(change.escrow.id, command.id)  # It may have met its last condition.
-    escrow = book.escrows[change.escrow.id]
+    change = dispatch.run(uow, fee_schedule, batch.ids, message, command.id)
+    escrow = uow.escrows[change.escrow.id]
     return None if escrow.settling else messages.receipts([escrow], submission=change.submission)
 
 
-def _require_current(spend: spending_pb2.Spend, epoch: int) -> None:
+def _require_current_epoch(spend: spending_pb2.Spend, epoch: int) -> None:
     if spend.recall_only or spend.epoch not in (0, epoch):
         message = "The request has not run. Try again, with the same Idempotency-Key if any."
         raise Refusal(Code.UNAVAILABLE, message, {"spending_epoch": epoch})

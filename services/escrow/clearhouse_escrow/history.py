@@ -1,23 +1,23 @@
-"""An escrow's events."""
+"""Reads and exports the events of one escrow."""
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.ids import stream_of
 from clearhouse_contracts.topics import EventType
 from clearhouse_escrow import checks, handlers, messages, reads, store
-from clearhouse_escrow.model import Change, Note
+from clearhouse_escrow.model import Change, EventDetails
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.service import Runtime
 
 
 async def export(runtime: Runtime, request: pb.ExportHistory) -> pb.History:
-    """The parties are told of each export, so that is an event too."""
+    """Reads the history, and publishes an event that tells the parties of the export."""
     caller = messages.caller_of(request.caller)
     async with runtime.transactions.open([stream_of(request.escrow_id)]) as (db, batch):
-        book = await store.load(db, [request.escrow_id], (), batch.now)
-        escrow = book.find(request.escrow_id)
+        uow = await store.load(db, [request.escrow_id], (), batch.now)
+        escrow = uow.find(request.escrow_id)
         checks.require_reader(escrow, caller)
-        book.tell(Change(escrow, [EventType.BUNDLE_EXPORTED], Note(caller.account_id)))
-        handlers.announce(book, batch)
+        uow.add_events(Change(escrow, [EventType.BUNDLE_EXPORTED], EventDetails(caller.account_id)))
+        handlers.emit_pending(uow, batch)
     return await read(runtime.database, pb.ReadHistory(caller=request.caller, escrow_id=escrow.id))
 
 
@@ -32,4 +32,6 @@ async def read(database: Database, request: pb.ReadHistory) -> pb.History:
         request.escrow_id,
         EventType.BUNDLE_EXPORTED,
     )
-    return pb.History(escrow=contract, events=[pb.EscrowEvent.FromString(row[0]) for row in rows])
+    return pb.History(
+        escrow=contract, events=[pb.EscrowEvent.FromString(row["payload"]) for row in rows]
+    )

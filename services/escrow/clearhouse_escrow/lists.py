@@ -1,4 +1,4 @@
-"""Lists of escrows. Each reads one page of an index, and takes its total from the tallies."""
+"""Lists of escrows. Each reads one page of an index, and takes its total from `tallies`."""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -7,24 +7,28 @@ from typing import NamedTuple
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import optional
-from clearhouse_escrow import messages, store
+from clearhouse_escrow import columns, messages
 from clearhouse_escrow.model import Status
 from clearhouse_runtime.database import Database, by_column, page_bounds, where
 
-_LISTED = f"""{store.COLUMNS},
-    CASE WHEN octet_length(deliverables::text) <= 4096 THEN deliverables END AS deliverables"""
-_SHOWN = [status for status in Status if status is not Status.FUNDING]
+_LIST_COLUMNS = columns.select_list(
+    deliverables="CASE WHEN octet_length(deliverables::text) <= 4096 THEN deliverables END"
+)
+_SUMMARY_COLUMNS = columns.select_list()
+_VISIBLE_STATUSES = [status for status in Status if status is not Status.FUNDING]
 _APPROVER = """safeguards IS NOT NULL AND safeguards -> 'approvers' ? $1::uuid::text
     AND $1 NOT IN (requester_id, provider_id)"""
-_CLOCK_SLACK = timedelta(minutes=1)
+_MAX_CLOCK_SKEW = timedelta(minutes=1)
 
 
 class _Role(NamedTuple):
+    """One way in which an escrow can be in a caller's list, such as being its provider."""
+
     name: str
     party_id: str
     condition: str
     order: str
-    """One that only the role's own index gives. `page_where` says why."""
+    """An order that only this role's index provides, so the planner picks it. See `page_where`."""
     by_status: bool = True
     """Whether its index gives the escrows in order only within one status."""
 
@@ -35,7 +39,7 @@ async def escrows(database: Database, query: pb.ReadEscrows) -> pb.Escrows:
     roles, own = _roles_of(query.caller)
     labels = {name: optional(query, name) for name in ("task_id", "group_id")}
     labelled = any(label is not None for label in labels.values())
-    statuses = [each for each in _SHOWN if optional(query, "status") in (None, each)]
+    statuses = [each for each in _VISIBLE_STATUSES if optional(query, "status") in (None, each)]
     if not statuses:
         return pb.Escrows()
     matches, arguments = where(*own, **labels)
@@ -54,7 +58,7 @@ async def escrows(database: Database, query: pb.ReadEscrows) -> pb.Escrows:
     )
     rows = await database.fetch(
         f"""
-        SELECT {_LISTED} FROM escrows WHERE id = ANY(ARRAY(
+        SELECT {_LIST_COLUMNS} FROM escrows WHERE id = ANY(ARRAY(
             SELECT id FROM ({pages}) pages ORDER BY id DESC LIMIT {limit} OFFSET {offset}
         )) ORDER BY id DESC
         """,
@@ -66,22 +70,24 @@ async def escrows(database: Database, query: pb.ReadEscrows) -> pb.Escrows:
         ((total,),) = await database.fetch(f"SELECT {counts}", *arguments)
     else:
         total = await _tally(database, roles, statuses)
-    return pb.Escrows(escrows=[messages.detail(store.escrow_of(row)) for row in rows], total=total)
+    return pb.Escrows(
+        escrows=[messages.detail(columns.escrow_of(row)) for row in rows], total=total
+    )
 
 
 async def recent(database: Database, query: pb.ReadRecentEscrows) -> pb.Escrows:
     rows = await database.fetch(
         f"""
-        SELECT {store.COLUMNS} FROM escrows WHERE id < $1 AND status <> 'funding'
+        SELECT {_SUMMARY_COLUMNS} FROM escrows WHERE id < $1 AND status <> 'funding'
         ORDER BY id DESC LIMIT $2 OFFSET $3
         """,
         *page_bounds(query.page),
     )
-    return pb.Escrows(escrows=[messages.summary(store.escrow_of(row)) for row in rows])
+    return pb.Escrows(escrows=[messages.summary(columns.escrow_of(row)) for row in rows])
 
 
 def _roles_of(caller: bus_pb2.Caller) -> tuple[list[_Role], list[str]]:
-    """With the arguments of their conditions."""
+    """Returns the caller's roles, and the SQL arguments of their conditions."""
     if caller.mediates:
         return [_Role("all", ids.OPERATOR, "true", "id DESC")], []
     account_id, token_id = caller.account_id, caller.confined_to
@@ -93,7 +99,7 @@ def _roles_of(caller: bus_pb2.Caller) -> tuple[list[_Role], list[str]]:
     if not token_id:
         return [_Role("requester", account_id, pays, order), *others], [account_id]
     under = _Role("holder", token_id, f"{pays} AND $2 = ANY(holders) AND id >= $3", order)
-    since = ids.lowest_at(ids.moment_of(token_id) - _CLOCK_SLACK)
+    since = ids.lowest_at(ids.moment_of(token_id) - _MAX_CLOCK_SKEW)
     return [under, *others], [account_id, token_id, since]
 
 
@@ -110,7 +116,7 @@ async def _tally(database: Database, roles: list[_Role], statuses: Sequence[Stat
             WHERE party_id = wanted.party_id AND role = wanted.role AND status = ANY($3::text[])
         ) own
         """,
-        *by_column((role[:2] for role in roles), 2),
+        *by_column(((role.name, role.party_id) for role in roles), 2),
         statuses,
     )
     return int(total)

@@ -1,13 +1,16 @@
 """Translates between the bus's messages and the model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import lru_cache
+from operator import attrgetter
+from typing import Any
+
+from google.protobuf.timestamp_pb2 import Timestamp
 
 from clearhouse_contracts import bus_pb2, ledger_pb2
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts.fields import as_dict, optional, stamp
-from clearhouse_escrow.book import Fact, Order
+from clearhouse_contracts.fields import as_dict, moment, optional, stamp
 from clearhouse_escrow.model import (
     NO_PROGRESS,
     NO_SAFEGUARDS,
@@ -15,16 +18,39 @@ from clearhouse_escrow.model import (
     Deliverable,
     Draft,
     Escrow,
-    Note,
+    EventDetails,
+    Metadata,
     Payout,
     Progress,
     Safeguards,
     Status,
     Submission,
 )
+from clearhouse_escrow.unit_of_work import LedgerOrder, PendingEvent
 
-_NO_NOTE = Note()
-_GUARDING = frozenset({"binding", "required_attestation_level", "conditions"})
+_NO_DETAILS = EventDetails()
+_SAFEGUARD_FIELDS = frozenset({"binding", "required_attestation_level", "conditions"})
+
+_METADATA_DEFAULTS = Metadata()
+_METADATA_TIMESTAMPS = [
+    field.name
+    for field in pb.CreateEscrows.Draft.DESCRIPTOR.fields
+    if field.name in Metadata._fields and field.message_type is Timestamp.DESCRIPTOR
+]
+_PATHS = {name: name for name in Escrow._fields} | {
+    name: f"metadata.{name}" for name in Metadata._fields
+}
+_IN_OUTLINE = {
+    *("id", "requester_id", "provider_id", "currency", "amount", "status", "group_id"),
+    *("created_at", "expires_at", "resolved_at"),
+}
+_COPIED_BY_NAME = [
+    (field.name, attrgetter(_PATHS[field.name]))
+    for field in pb.Escrow.DESCRIPTOR.fields
+    if field.name in _PATHS and field.name not in _IN_OUTLINE
+    if not field.is_repeated and field.message_type in (None, Timestamp.DESCRIPTOR)
+]
+"""The scalars and timestamps that the model and the message share, and `_outline` does not set."""
 
 
 def caller_of(caller: bus_pb2.Caller) -> Caller:
@@ -55,12 +81,12 @@ def receipts(
 
 
 def summary(escrow: Escrow) -> pb.Escrow:
-    """All but the bulky content."""
+    """The whole escrow except its deliverables, as events carry it."""
     message = _outline(escrow)
     message.deliverables_omitted = True
-    for name in "task_id", "task_type", "disputed_by", "dispute_reason", "refund_reason":
-        if (text := getattr(escrow, name)) is not None:
-            setattr(message, name, text)
+    for name, get in _COPIED_BY_NAME:
+        if (value := get(escrow)) is not None:
+            setattr(message, name, value)
     if escrow.safeguards is not NO_SAFEGUARDS:
         message.MergeFrom(_safeguards(escrow.safeguards))
     if holdback := escrow.progress.holdback:
@@ -76,6 +102,7 @@ def summary(escrow: Escrow) -> pb.Escrow:
 
 
 def detail(escrow: Escrow) -> pb.Escrow:
+    """The summary, and the deliverables if they were loaded."""
     message = summary(escrow)
     if escrow.deliverables is not None:
         message.deliverables_omitted = False
@@ -84,17 +111,19 @@ def detail(escrow: Escrow) -> pb.Escrow:
     return message
 
 
-def event(fact: Fact, now: datetime) -> pb.EscrowEvent:
-    message = pb.EscrowEvent(type=fact.type, occurred_at=stamp(now), escrow=summary(fact.escrow))
-    if settlement := fact.settlement:
+def event(pending: PendingEvent, now: datetime) -> pb.EscrowEvent:
+    message = pb.EscrowEvent(
+        type=pending.type, occurred_at=stamp(now), escrow=summary(pending.escrow)
+    )
+    if settlement := pending.settlement:
         message.cause = settlement.cause
         message.payout.CopyFrom(payout_of(settlement.payout))
-    if fact.note != _NO_NOTE:
-        message.MergeFrom(pb.EscrowEvent(**fact.note._asdict()))
+    if pending.details != _NO_DETAILS:
+        message.MergeFrom(pb.EscrowEvent(**pending.details._asdict()))
     return message
 
 
-def order(order: Order) -> ledger_pb2.Order:
+def order(order: LedgerOrder) -> ledger_pb2.Order:
     first = order.escrows[0]
     message = ledger_pb2.Order(account_id=first.requester_id, ticket=order.ticket)
     if first.status is Status.FUNDING:
@@ -102,8 +131,9 @@ def order(order: Order) -> ledger_pb2.Order:
             message.place.holds.add(hold_id=escrow.id, currency=escrow.currency, amount=escrow.held)
     else:
         assert first.settling is not None
-        message.settle.hold_id, message.settle.payee_id = first.id, first.provider_id
-        message.settle.paid, message.settle.fee, message.settle.returned = first.settling.payout
+        settle, payout = message.settle, first.settling.payout
+        settle.hold_id, settle.payee_id = first.id, first.provider_id
+        settle.paid, settle.fee, settle.returned = payout.paid, payout.fee, payout.returned
     return message
 
 
@@ -117,15 +147,19 @@ def _draft_of(draft: pb.CreateEscrows.Draft, holders: tuple[str, ...], reservati
         currency=get("currency", ""),
         amount=get("amount", 0),
         ttl=timedelta(0, given["ttl_seconds"]) if "ttl_seconds" in given else None,
-        task_id=get("task_id"),
-        task_type=get("task_type"),
-        group_id=get("group_id"),
+        metadata=_metadata_of(given),
         depends_on=tuple(get("depends_on", ())),
         holders=holders,
         reservation=reservation,
-        safeguards=NO_SAFEGUARDS if _GUARDING.isdisjoint(given) else _safeguards_of(draft),
+        safeguards=NO_SAFEGUARDS if _SAFEGUARD_FIELDS.isdisjoint(given) else _safeguards_of(draft),
         deliverables=tuple(map(_deliverable_of, get("deliverables", ()))),
     )
+
+
+def _metadata_of(given: Mapping[str, Any]) -> Metadata:
+    if _METADATA_TIMESTAMPS:
+        given = {**given, **{n: moment(given[n]) for n in _METADATA_TIMESTAMPS if n in given}}
+    return Metadata._make(map(given.get, Metadata._fields, _METADATA_DEFAULTS))
 
 
 def _deliverable_of(message: pb.Deliverable) -> Deliverable:
@@ -133,7 +167,7 @@ def _deliverable_of(message: pb.Deliverable) -> Deliverable:
 
 
 def _outline(escrow: Escrow) -> pb.Escrow:
-    """Without free text, so that the answer to the largest batch fits one Kafka record."""
+    """Leaves out free text, so that the answer to the largest batch fits one Kafka record."""
     outline = pb.Escrow(
         id=escrow.id,
         requester_id=escrow.requester_id,
@@ -144,7 +178,7 @@ def _outline(escrow: Escrow) -> pb.Escrow:
         status=escrow.status,
         created_at=stamp(escrow.created_at),
         expires_at=stamp(escrow.expires_at),
-        group_id=escrow.group_id,
+        group_id=escrow.metadata.group_id,
         paid_out=payout_of(escrow.paid_out),
     )
     if escrow.resolved_at:

@@ -1,12 +1,19 @@
-"""An escrow, and the values that describe it."""
+"""An escrow, and the values that describe it.
+
+The fields of `Escrow` are the one list from which its SQL is derived (`columns.py`). A plain field
+is also copied to the protobuf field of the same name (`messages.py`).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from enum import StrEnum
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from clearhouse_contracts.topics import Cause, EventType
+
+Uuid = Annotated[str, "uuid"]
+"""A string that is stored in a column of type uuid."""
 
 
 class Status(StrEnum):
@@ -30,8 +37,9 @@ class Caller:
     """None for the operator."""
     mediates: bool = False
     confined_to: str | None = None
-    """A token that, as requester, has only the escrows made under it or its descendants."""
+    """A token that can act as requester only on escrows made under it or its descendants."""
     only_buys: bool = False
+    """The token has no scope to act as a provider."""
 
 
 class Deliverable(NamedTuple):
@@ -40,7 +48,21 @@ class Deliverable(NamedTuple):
     acceptance_criteria: str | None = None
 
 
+class Metadata(NamedTuple):
+    """Optional values that the requester gives at creation, and that are stored and shown as given.
+
+    Each field has a column of its name in the table, and a field of its name in the messages
+    `CreateEscrows.Draft` and `Escrow`.
+    """
+
+    task_id: str | None = None
+    task_type: str | None = None
+    group_id: str | None = None
+
+
 class Payout(NamedTuple):
+    """Money that leaves an escrow: to the provider, to the exchange, and back to the requester."""
+
     paid: int = 0
     fee: int = 0
     returned: int = 0
@@ -51,7 +73,7 @@ class Payout(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Safeguards:
-    """What the requester set up, for either side, beyond the plain escrow."""
+    """The optional terms of an escrow: whether it is binding, and the conditions of its release."""
 
     binding: bool = False
     attestation_level: str | None = None
@@ -64,6 +86,8 @@ class Safeguards:
 
 @dataclass(frozen=True, slots=True)
 class Holdback:
+    """Keeps the rest of a partial release held until the result's effect can be checked."""
+
     check_at: datetime
     criteria: str | None = None
 
@@ -78,6 +102,8 @@ class Ruling:
 
 @dataclass(frozen=True, slots=True)
 class Progress:
+    """What has happened to an escrow apart from payments: acceptance, deliveries and so on."""
+
     accepted_at: datetime | None = None
     accepted_task_id: str | None = None
     delivered_at: datetime | None = None
@@ -94,7 +120,7 @@ class Progress:
         return self.deliveries + sum(self.evidence)
 
 
-# Most escrows share these two, which lets the store and the messages skip them at a glance.
+# Most escrows share these two instances, so the store and the messages skip them with an `is`.
 NO_SAFEGUARDS = Safeguards()
 NO_PROGRESS = Progress()
 
@@ -112,16 +138,14 @@ class Settlement:
 
 
 class Draft(NamedTuple):
-    """What a requester asks for."""
+    """A request to create one escrow."""
 
     provider_id: str
     provider_status: str | None
     currency: str
     amount: int
     ttl: timedelta | None = None
-    task_id: str | None = None
-    task_type: str | None = None
-    group_id: str | None = None
+    metadata: Metadata = Metadata()
     depends_on: tuple[str, ...] = ()
     deliverables: tuple[Deliverable, ...] = ()
     holders: tuple[str, ...] = ()
@@ -130,29 +154,27 @@ class Draft(NamedTuple):
 
 
 class Escrow(NamedTuple):
-    id: str
-    requester_id: str
-    provider_id: str
+    id: Uuid
+    requester_id: Uuid
+    provider_id: Uuid
     currency: str
     amount: int
     fee: int
     created_at: datetime
     expires_at: datetime
-    task_id: str | None = None
-    task_type: str | None = None
-    group_id: str | None = None
-    depends_on: tuple[str, ...] = ()
+    metadata: Metadata = Metadata()
+    depends_on: tuple[Uuid, ...] = ()
     deliverables: tuple[Deliverable, ...] | None = None
     """None where they were not loaded."""
-    holders: tuple[str, ...] = ()
-    """The tokens under which it was made: the lasting record of their spending."""
+    holders: tuple[Uuid, ...] = ()
+    """The tokens under which it was made. This is the durable record of their spending."""
     reservation: str = ""
     safeguards: Safeguards = NO_SAFEGUARDS
 
     status: Status = Status.FUNDING
     settling: Settlement | None = None
     paid_out: Payout = Payout()
-    disputed_by: str | None = None
+    disputed_by: Uuid | None = None
     dispute_reason: str | None = None
     refund_reason: str | None = None
     progress: Progress = NO_PROGRESS
@@ -163,7 +185,7 @@ class Escrow(NamedTuple):
         return self.amount + self.fee - sum(self.paid_out)
 
     @property
-    def outlook(self) -> Status:
+    def projected_status(self) -> Status:
         """The status once the ledger has caught up."""
         return self.settling.status if self.settling else self.status
 
@@ -178,14 +200,17 @@ class Escrow(NamedTuple):
     @property
     def has_failed(self) -> bool:
         """It has ended, or is ending, without any payment."""
-        return self.outlook in (Status.REFUNDED, Status.EXPIRED) and not self.paid_out.paid
+        return self.projected_status in (Status.REFUNDED, Status.EXPIRED) and not self.paid_out.paid
 
     @property
     def is_protected(self) -> bool:
+        """It is binding and accepted, so the requester cannot take the money back by itself."""
         return self.safeguards.binding and self.progress.accepted_at is not None
 
 
 class Submission(NamedTuple):
+    """A delivery or a piece of evidence. Its content is the document with this hash."""
+
     escrow_id: str
     id: str
     kind: Literal["delivery", "evidence"]
@@ -194,7 +219,7 @@ class Submission(NamedTuple):
     submitted_at: datetime
 
 
-class Note(NamedTuple):
+class EventDetails(NamedTuple):
     """What an event says beyond the state of its escrow."""
 
     account_id: str | None = None
@@ -203,7 +228,9 @@ class Note(NamedTuple):
 
 
 class Change(NamedTuple):
+    """The result of a rule: the new state of the escrow, and what to publish and store with it."""
+
     escrow: Escrow
     events: Sequence[EventType] = ()
-    note: Note = Note()
+    details: EventDetails = EventDetails()
     submission: Submission | None = None

@@ -1,8 +1,8 @@
-"""One escrow. One that is still being funded does not show."""
+"""Answers queries about one escrow. An escrow that is still being funded is not found."""
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_escrow import checks, documents, messages, rules, store
-from clearhouse_escrow.tariff import Tariff
+from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_runtime.database import Database
 
 
@@ -18,9 +18,9 @@ async def escrow(database: Database, query: pb.ReadEscrow) -> pb.Escrow:
 
 
 async def ruling_payout(
-    database: Database, tariff: Tariff, query: pb.ReadRulingPayout
+    database: Database, fee_schedule: FeeSchedule, query: pb.ReadRulingPayout
 ) -> pb.Payout:
     found = await store.find(database, query.escrow_id)
     checks.require_reader(found, messages.caller_of(query.caller))
     checks.require_disputed(found)
-    return messages.payout_of(rules.payout_for(found, query.release_percent, tariff))
+    return messages.payout_of(rules.payout_for(found, query.release_percent, fee_schedule))

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_contracts.topics import Cause, EventType
 from clearhouse_escrow import checks, conditions
+from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import (
     OPEN,
     Caller,
@@ -19,12 +20,11 @@ from clearhouse_escrow.model import (
     Settlement,
     Status,
 )
-from clearhouse_escrow.tariff import Tariff
 
 HOLDBACK_GRACE = timedelta(days=1)
 MAX_LIFETIME = timedelta(days=90)
 
-_ENDINGS = {
+_FINAL_EVENTS = {
     Status.RELEASED: EventType.RELEASED,
     Status.REFUNDED: EventType.REFUNDED,
     Status.EXPIRED: EventType.EXPIRED,
@@ -36,18 +36,18 @@ def create(
     draft: Draft,
     caller: Caller,
     upstream: Sequence[Escrow],
-    tariff: Tariff,
+    fee_schedule: FeeSchedule,
     now: datetime,
 ) -> Change:
     if caller.account_id is None:
         raise Refusal(Code.NOT_AUTHORIZED, "The operator has no balance. Use an account's key.")
-    tariff.require_within_bounds(draft.amount, draft.currency)
+    fee_schedule.require_within_bounds(draft.amount, draft.currency)
     _require_provider(draft, caller)
     for other in upstream:
         checks.require_requester(other, caller, "depend on")
         if other.has_failed or (checks.is_overdue(other, now) and not other.paid_out.paid):
             raise checks.already_resolved(other, "Nothing can depend on it.")
-    expires_at = now + (draft.ttl or tariff.default_ttl)
+    expires_at = now + (draft.ttl or fee_schedule.default_ttl)
     if draft.safeguards.not_before and draft.safeguards.not_before >= expires_at:
         raise invalid_field("conditions.not_before", "is after the escrow expires: raise its ttl")
     escrow = Escrow(
@@ -56,12 +56,10 @@ def create(
         provider_id=draft.provider_id,
         currency=draft.currency,
         amount=draft.amount,
-        fee=tariff.fee(draft.amount, draft.currency),
+        fee=fee_schedule.fee(draft.amount, draft.currency),
         created_at=now,
         expires_at=expires_at,
-        task_id=draft.task_id,
-        task_type=draft.task_type,
-        group_id=draft.group_id,
+        metadata=draft.metadata,
         depends_on=tuple(dict.fromkeys(other.id for other in upstream)),
         deliverables=draft.deliverables,
         holders=draft.holders,
@@ -84,16 +82,16 @@ def release_part(
     percent: int,
     holdback: Holdback | None,
     upstream: Sequence[Escrow],
-    tariff: Tariff,
+    fee_schedule: FeeSchedule,
     now: datetime,
 ) -> Change:
-    """The rest goes back, or stays held if there is a holdback."""
+    """Pays a percentage. The rest is refunded, or stays held if there is a holdback."""
     checks.require_requester(escrow, caller, "release")
     checks.require_open(escrow, now)
     if holdback is None:
         _require_unprotected(escrow, "Keep the rest held with efficacy_check_at, or dispute.")
     conditions.require_payable(escrow, upstream, now)
-    share = payout_for(escrow, percent, tariff)
+    share = payout_for(escrow, percent, fee_schedule)
     if not share.paid:
         raise Refusal(Code.INVALID_AMOUNT, f"{percent}% of {escrow.unpaid} rounds down to nothing.")
     if holdback is None:
@@ -127,7 +125,7 @@ def refund(escrow: Escrow, caller: Caller, reason: str | None, now: datetime) ->
 def dispute(escrow: Escrow, caller: Caller, reason: str, now: datetime) -> Change:
     checks.require_party(escrow, caller, "dispute")
     checks.require_open(escrow, now)
-    return _freeze(escrow, caller.account_id, reason)
+    return _open_dispute(escrow, caller.account_id, reason)
 
 
 def resolve(
@@ -135,28 +133,32 @@ def resolve(
     caller: Caller,
     ruling: Ruling,
     submissions_seen: int | None,
-    tariff: Tariff,
+    fee_schedule: FeeSchedule,
     now: datetime,
 ) -> Change:
-    """A ruling stands above dependencies, conditions and the escrow's time."""
-    checks.require_judge(escrow, caller, "resolve")
+    """Ends a dispute. A ruling overrides dependencies, conditions and the expiry time."""
+    checks.require_mediator(escrow, caller, "resolve")
     checks.require_disputed(escrow)
     if submissions_seen not in (None, escrow.progress.submissions):
         message = "A party has handed in more since the case was read. Weigh it again."
         raise Refusal(Code.CASE_CHANGED, message, {"submissions": escrow.progress.submissions})
-    payout = payout_for(escrow, ruling.release_percent, tariff)
+    payout = payout_for(escrow, ruling.release_percent, fee_schedule)
     status = Status.RELEASED if payout.paid else Status.REFUNDED
     return _settle(escrow, Settlement(status, Cause.RULING, payout, now, ruling=ruling))
 
 
-def lapse(escrow: Escrow, upstream: Sequence[Escrow], now: datetime) -> Change | None:
-    """What happens unasked: an escrow ends with its time or its upstream, or releases itself."""
+def auto_transition(escrow: Escrow, upstream: Sequence[Escrow], now: datetime) -> Change | None:
+    """Makes the change that needs no command, if one is due.
+
+    An escrow expires when its time is up, is refunded when an upstream has failed, or is released
+    when it has `auto_release` and its conditions are met.
+    """
     if escrow.status not in OPEN or escrow.settling:
         return None
     if checks.is_overdue(escrow, now):
         return _fail(escrow, Status.EXPIRED, Cause.EXPIRY, "Its time ended.", now)
     if failed := next((other for other in upstream if other.has_failed), None):
-        reason = f"It depends on escrow {failed.id}, which is {failed.outlook}."
+        reason = f"It depends on escrow {failed.id}, which is {failed.projected_status}."
         return _fail(escrow, Status.REFUNDED, Cause.CASCADE, reason, now)
     if conditions.releases_itself(escrow, upstream, now):
         return _settle(escrow, Settlement(Status.RELEASED, Cause.CONDITIONS, _pay_all(escrow), now))
@@ -164,12 +166,12 @@ def lapse(escrow: Escrow, upstream: Sequence[Escrow], now: datetime) -> Change |
 
 
 def confirm(escrow: Escrow) -> Change:
-    """The ledger has done what it was told, so the escrow can show it."""
+    """Applies the funding or the settlement that the ledger has carried out."""
     if escrow.status is Status.FUNDING:
         return Change(escrow._replace(status=Status.HELD), [EventType.CREATED])
     settlement = escrow.settling
     assert settlement is not None, f"the ledger was told nothing about escrow {escrow.id}"
-    ending, ruling = _ENDINGS.get(settlement.status), settlement.ruling
+    ending, ruling = _FINAL_EVENTS.get(settlement.status), settlement.ruling
     settled = escrow._replace(
         status=settlement.status,
         settling=None,
@@ -193,12 +195,13 @@ def _settle(escrow: Escrow, settlement: Settlement) -> Change:
 
 
 def _fail(escrow: Escrow, status: Status, cause: Cause, reason: str, now: datetime) -> Change:
+    """Returns the money, unless a binding escrow was delivered: that opens a dispute instead."""
     if escrow.is_protected and escrow.progress.delivered_at:
-        return _freeze(escrow, None, f"The escrow is binding and was delivered. {reason}")
+        return _open_dispute(escrow, None, f"The escrow is binding and was delivered. {reason}")
     return _settle(escrow, Settlement(status, cause, _return_all(escrow), now, reason))
 
 
-def _freeze(escrow: Escrow, by: str | None, reason: str) -> Change:
+def _open_dispute(escrow: Escrow, by: str | None, reason: str) -> Change:
     disputed = escrow._replace(status=Status.DISPUTED, disputed_by=by, dispute_reason=reason)
     return Change(disputed, [EventType.DISPUTED, EventType.PENDING_MEDIATION])
 
@@ -211,13 +214,13 @@ def _return_all(escrow: Escrow) -> Payout:
     return Payout(returned=escrow.held)
 
 
-def payout_for(escrow: Escrow, percent: int, tariff: Tariff) -> Payout:
-    """Rounded down, with the usual fee on it, and never more fee than is held."""
+def payout_for(escrow: Escrow, percent: int, fee_schedule: FeeSchedule) -> Payout:
+    """Pays a percentage, rounded down, with the usual fee on it but no more fee than is held."""
     assert 0 <= percent <= 100
     paid = escrow.unpaid * percent // 100
     if paid in (0, escrow.unpaid):
         return _pay_all(escrow) if paid else _return_all(escrow)
-    fee = min(tariff.fee(paid, escrow.currency), escrow.unpaid_fee)
+    fee = min(fee_schedule.fee(paid, escrow.currency), escrow.unpaid_fee)
     return Payout(paid, fee, returned=escrow.held - paid - fee)
 
 

@@ -14,7 +14,7 @@ from clearhouse_runtime.tasks import repeat
 
 def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
     return Wiring(
-        handle=partial(handlers.handle, settings.tariff()),
+        handle=partial(handlers.handle, settings.fee_schedule()),
         reads={
             pb.ReadEscrow: partial(reads.escrow, runtime.database),
             pb.ReadEscrows: partial(lists.escrows, runtime.database),
@@ -25,11 +25,16 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
             pb.ReadEvidence: partial(documents.evidence, runtime.database),
             pb.ExportHistory: partial(history.export, runtime),
             pb.ReadHistory: partial(history.read, runtime.database),
-            pb.ReadRulingPayout: partial(reads.ruling_payout, runtime.database, settings.tariff()),
+            pb.ReadRulingPayout: partial(
+                reads.ruling_payout, runtime.database, settings.fee_schedule()
+            ),
             pb.ReadRecentEscrows: partial(lists.recent, runtime.database),
         },
         jobs=[
-            repeat(expiry.Expiry(runtime.database, runtime.transactions).sweep, expiry.INTERVAL_S),
+            repeat(
+                expiry.ExpirySweeper(runtime.database, runtime.transactions).sweep,
+                expiry.INTERVAL_S,
+            ),
             repeat(partial(documents.prune, runtime.database), documents.PRUNE_INTERVAL_S),
         ],
     )

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from pydantic import Field
 
-from clearhouse_escrow.tariff import Bounds, Tariff
+from clearhouse_escrow.fee_schedule import Bounds, FeeSchedule
 from clearhouse_runtime.currencies import CurrencySettings
 from clearhouse_runtime.settings import Port, ServiceSettings
 
@@ -16,10 +16,10 @@ class EscrowSettings(ServiceSettings, CurrencySettings):
     fee_percent: Decimal = Field(Decimal("0.25"), ge=0, le=100, decimal_places=12)
     default_ttl_minutes: int = Field(30, ge=1, le=90 * 24 * 60)
 
-    def tariff(self) -> Tariff:
+    def fee_schedule(self) -> FeeSchedule:
         currencies = {
             code: Bounds(bounds.min_escrow, bounds.max_escrow, bounds.min_fee)
             for code, bounds in self.bounds_by_currency().items()
         }
         ttl = timedelta(minutes=self.default_ttl_minutes)
-        return Tariff(Fraction(self.fee_percent), ttl, currencies)
+        return FeeSchedule(Fraction(self.fee_percent), ttl, currencies)

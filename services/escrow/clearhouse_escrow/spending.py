@@ -15,6 +15,7 @@ from clearhouse_runtime.processing.transactions import Transactions
 
 
 async def fence(transactions: Transactions, request: pb.FenceSpending) -> pb.SpendingEpoch:
+    """Starts a new epoch for the account."""
     async with transactions.open([ids.stream_of(request.account_id)]) as (db, batch):
         # From the clock, so that epochs still rise after this database was restored.
         epoch = await db.fetchval(
@@ -33,13 +34,14 @@ async def load_epochs(db: Connection, account_ids: Collection[str]) -> dict[str,
     if not account_ids:
         return {}
     sql = "SELECT account_id, epoch FROM spending_epochs WHERE account_id = ANY($1::uuid[])"
-    return {row[0]: row[1] for row in await db.fetch(sql, list(account_ids))}
+    return {row["account_id"]: row["epoch"] for row in await db.fetch(sql, list(account_ids))}
 
 
 async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
     rows = await database.fetch(
         """
-        SELECT holder, max(created_at), sum(amount)::bigint, bool_or(status = 'funding'),
+        SELECT holder, max(created_at) AS last_at, sum(amount)::bigint AS amount,
+               bool_or(status = 'funding') AS is_provisional,
                CASE WHEN created_at > now() - interval '24 hours'
                     THEN date_trunc('minute', created_at) END AS minute
         FROM escrows, unnest(holders || requester_id) holder
@@ -53,10 +55,10 @@ async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
         list(query.holders),
         list(Status),  # All of them, since the index has the status before the id.
     )
-    spending = pb.Spending(provisional=any(row[3] for row in rows))
-    for holder, last_at, amount, _, minute in rows:
-        spending.by_holder[holder].total += amount
-        if minute:
-            last_at_ms = int(last_at.timestamp() * 1000)
-            spending.by_holder[holder].steps.add(last_at_ms=last_at_ms, amount=amount)
+    spending = pb.Spending(provisional=any(row["is_provisional"] for row in rows))
+    for row in rows:
+        spent = spending.by_holder[row["holder"]]
+        spent.total += row["amount"]
+        if row["minute"]:
+            spent.steps.add(last_at_ms=int(row["last_at"].timestamp() * 1000), amount=row["amount"])
     return spending

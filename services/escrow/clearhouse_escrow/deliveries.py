@@ -1,4 +1,4 @@
-"""What parties and approvers hand in: acceptance, deliveries, approvals and evidence."""
+"""The rules that move no money: acceptance, deliveries, approvals and evidence."""
 
 from dataclasses import replace
 from datetime import datetime
@@ -6,19 +6,19 @@ from datetime import datetime
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_contracts.topics import EventType
 from clearhouse_escrow import checks
-from clearhouse_escrow.model import Caller, Change, Escrow, Note, Status, Submission
+from clearhouse_escrow.model import Caller, Change, Escrow, EventDetails, Status, Submission
 
 MAX_DELIVERIES = 10
 MAX_EVIDENCE = 25
 """For each party, so that neither can use up the other's."""
 
-_LEVELS = None, "self_declared", "signed", "verifiable"
+_ATTESTATION_LEVELS = None, "self_declared", "signed", "verifiable"
 
 
 def accept(escrow: Escrow, caller: Caller, task_id: str | None, now: datetime) -> Change:
     checks.require_provider(escrow, caller, "accept")
     checks.require_open(escrow, now)
-    task_id, progress = task_id or escrow.task_id, escrow.progress
+    task_id, progress = task_id or escrow.metadata.task_id, escrow.progress
     if progress.accepted_at is None:
         accepted = replace(progress, accepted_at=now, accepted_task_id=task_id)
         return Change(escrow._replace(progress=accepted), [EventType.ACCEPTED])
@@ -31,7 +31,7 @@ def accept(escrow: Escrow, caller: Caller, task_id: str | None, now: datetime) -
 def deliver(
     escrow: Escrow, caller: Caller, delivery: Submission, content_hash: str, level: str | None
 ) -> Change:
-    """A later delivery takes the place of an earlier one, and voids the approvals of that."""
+    """A later delivery replaces the earlier one, and voids its approvals if the content differs."""
     checks.require_provider(escrow, caller, "deliver")
     now, progress = delivery.submitted_at, escrow.progress
     # Else a requester could dispute at once, and win because nothing was delivered in time.
@@ -41,12 +41,16 @@ def deliver(
     if progress.delivered_at and (progress.deliveries >= MAX_DELIVERIES or escrow.paid_out.paid):
         problem = f"an escrow takes at most {MAX_DELIVERIES} deliveries, and no new one once paid"
         raise invalid_field("content", problem)
-    if _LEVELS.index(level) < _LEVELS.index(needed := escrow.safeguards.attestation_level):
+    if _ATTESTATION_LEVELS.index(level) < _ATTESTATION_LEVELS.index(
+        needed := escrow.safeguards.attestation_level
+    ):
         raise invalid_field("provenance.attestation_level", f"must be at least {needed}")
     delivered = replace(
         progress,
         accepted_at=progress.accepted_at or now,
-        accepted_task_id=progress.accepted_task_id if progress.accepted_at else escrow.task_id,
+        accepted_task_id=progress.accepted_task_id
+        if progress.accepted_at
+        else escrow.metadata.task_id,
         delivered_at=now,
         content_hash=content_hash,
         deliveries=progress.deliveries + 1,
@@ -65,7 +69,9 @@ def approve(escrow: Escrow, caller: Caller, now: datetime) -> Change:
         return Change(escrow)
     checks.require_open(escrow, now)
     progress = replace(escrow.progress, approvals=(*escrow.progress.approvals, caller.account_id))
-    return Change(escrow._replace(progress=progress), [EventType.APPROVED], Note(caller.account_id))
+    return Change(
+        escrow._replace(progress=progress), [EventType.APPROVED], EventDetails(caller.account_id)
+    )
 
 
 def submit_evidence(escrow: Escrow, caller: Caller, evidence: Submission) -> Change:
@@ -76,14 +82,16 @@ def submit_evidence(escrow: Escrow, caller: Caller, evidence: Submission) -> Cha
         raise invalid_field("body", f"a party gives at most {MAX_EVIDENCE} pieces of evidence")
     counts[side] += 1
     progress = replace(escrow.progress, evidence=(counts[0], counts[1]))
-    note = Note(evidence.submitter_id, evidence_id=evidence.id)
+    details = EventDetails(evidence.submitter_id, evidence_id=evidence.id)
     return Change(
-        escrow._replace(progress=progress), [EventType.EVIDENCE_SUBMITTED], note, evidence
+        escrow._replace(progress=progress), [EventType.EVIDENCE_SUBMITTED], details, evidence
     )
 
 
 def request_evidence(escrow: Escrow, caller: Caller, party: str, question: str) -> Change:
-    checks.require_judge(escrow, caller, "ask for evidence")
+    checks.require_mediator(escrow, caller, "ask for evidence")
     checks.require_disputed(escrow)
     account_id = escrow.requester_id if party == "requester" else escrow.provider_id
-    return Change(escrow, [EventType.EVIDENCE_REQUESTED], Note(account_id, question=question))
+    return Change(
+        escrow, [EventType.EVIDENCE_REQUESTED], EventDetails(account_id, question=question)
+    )

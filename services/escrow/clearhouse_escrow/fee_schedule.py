@@ -1,4 +1,4 @@
-"""What the operator charges and allows."""
+"""The operator's fee, the bounds on amounts, and an escrow's default lifetime."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ class Bounds:
 
 
 @dataclass(frozen=True, slots=True)
-class Tariff:
+class FeeSchedule:
     fee_percent: Fraction
     default_ttl: timedelta
     currencies: Mapping[str, Bounds]
@@ -25,16 +25,17 @@ class Tariff:
         bounds = self.currencies.get(currency)
         if bounds is None:
             raise invalid_field("currency", f"must be one of {', '.join(self.currencies)}")
-        least, most = bounds.min_escrow, bounds.max_escrow
-        if not least <= amount <= most:
+        minimum, maximum = bounds.min_escrow, bounds.max_escrow
+        if not minimum <= amount <= maximum:
             raise Refusal(
                 Code.INVALID_AMOUNT,
-                f"The amount must be between {least} and {most} {currency}, not {amount}.",
-                {"min": least, "max": most},
+                f"The amount must be between {minimum} and {maximum} {currency}, not {amount}.",
+                {"min": minimum, "max": maximum},
             )
 
     def fee(self, amount: int, currency: str) -> int:
-        """An open escrow may be in a currency that is no longer offered."""
-        least = self.currencies[currency].min_fee if currency in self.currencies else 0
+        """The percentage of the amount, rounded up, and at least the currency's minimum fee."""
+        # An open escrow may be in a currency that the operator has since removed.
+        minimum = self.currencies[currency].min_fee if currency in self.currencies else 0
         numerator, denominator = self.fee_percent.as_integer_ratio()
-        return max(-(-amount * numerator // (100 * denominator)), least)
+        return max(-(-amount * numerator // (100 * denominator)), minimum)

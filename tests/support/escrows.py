@@ -1,0 +1,52 @@
+"""Two values of the escrow service's model: one with defaults, and one with its fields set."""
+
+from datetime import UTC, datetime, timedelta
+
+from clearhouse_contracts.topics import Cause
+from clearhouse_escrow.model import (
+    Deliverable,
+    Escrow,
+    Holdback,
+    Metadata,
+    Payout,
+    Progress,
+    Ruling,
+    Safeguards,
+    Settlement,
+    Status,
+)
+
+NOW = datetime(2030, 1, 1, tzinfo=UTC)
+
+
+def uuid(number):
+    return f"00000000-0000-7000-8000-{number:012}"
+
+
+def day(number):
+    return NOW + timedelta(number)
+
+
+PLAIN = Escrow(uuid(1), uuid(2), uuid(3), "ATE", 100, 10, NOW, day(1), deliverables=())
+WITH_EVERYTHING = PLAIN._replace(
+    id=uuid(4),
+    expires_at=day(2),
+    metadata=Metadata(task_id="task", task_type="type", group_id="group"),
+    depends_on=(uuid(5), uuid(6)),
+    deliverables=(Deliverable('A "report"', "ab", "Short"), Deliverable("Another")),
+    holders=(uuid(7),),
+    reservation="reservation",
+    safeguards=Safeguards(True, "signed", day(3), (uuid(8),), 1, "cd", True),
+    status=Status.DISPUTED,
+    settling=Settlement(Status.RELEASED, Cause.RULING, Payout(4, 5, 6), day(4), "Ruled"),
+    paid_out=Payout(1, 2, 3),
+    disputed_by=uuid(2),
+    dispute_reason="Late",
+    refund_reason="Wrong",
+    progress=Progress(
+        *(day(5), "accepted task", day(6), "ef", 1, (uuid(8),), (2, 3)),
+        holdback=Holdback(day(7), "Works"),
+        ruling=Ruling(40, "operator", "hash", "Half done"),
+    ),
+    resolved_at=day(8),
+)

@@ -1,0 +1,66 @@
+"""The SQL that is derived from the escrow's model, against the migrated table."""
+
+import asyncpg
+import pytest
+
+from clearhouse_escrow import columns, store
+from clearhouse_escrow.model import Draft, Escrow
+from clearhouse_escrow.unit_of_work import UnitOfWork
+from clearhouse_runtime.database import set_codecs
+from clearhouse_runtime.writes import Writes
+from tests.support.escrows import NOW, PLAIN, WITH_EVERYTHING
+
+pytestmark = pytest.mark.anyio
+
+
+@pytest.fixture
+async def db(exchange):
+    """Inside one transaction, in which an empty copy hides the table that the service uses."""
+    db = await asyncpg.connect(exchange.manifest["databases"]["escrow"], statement_cache_size=0)
+    await set_codecs(db)
+    async with db.transaction():
+        await db.execute("CREATE TEMP TABLE escrows (LIKE escrows INCLUDING ALL) ON COMMIT DROP")
+        yield db
+    await db.close()
+
+
+async def save(db, created=(), changed=()):
+    uow, writes = UnitOfWork([], NOW), Writes()
+    uow.created, uow.changed = list(created), {each.id: each for each in changed}
+    store.save(writes, uow)
+    sql, arguments = writes.statement("SELECT")
+    await db.execute(sql, *arguments)
+
+
+async def stored(db):
+    rows = await db.fetch(f"SELECT {columns.select_list('deliverables')} FROM escrows ORDER BY id")
+    return [columns.escrow_of(row) for row in rows]
+
+
+def test_the_model_and_the_table_have_the_same_columns_and_types(exchange):
+    in_table = exchange.sql(
+        "escrow",
+        """
+        SELECT attname, replace(format_type(atttypid, NULL), ' with time zone', 'tz')
+        FROM pg_attribute WHERE attrelid = 'escrows'::regclass AND attnum > 0 AND NOT attisdropped
+        """,
+    )
+    assert sorted(in_table) == sorted((each.name, each.codec.sql_type) for each in columns.ALL)
+
+
+@pytest.mark.parametrize("escrows", [[PLAIN], [PLAIN, WITH_EVERYTHING]], ids=["initial", "all"])
+async def test_an_escrow_is_read_as_it_was_inserted(db, escrows):
+    await save(db, created=escrows)
+    assert await stored(db) == escrows
+    without_json = "SELECT id FROM escrows WHERE num_nonnulls(safeguards, settling, progress) = 0"
+    assert [row["id"] for row in await db.fetch(without_json)] == [PLAIN.id]
+
+
+async def test_an_update_stores_the_state_and_keeps_what_was_not_loaded(db):
+    given = {
+        name: getattr(WITH_EVERYTHING, name) for name in Draft._fields if name in Escrow._fields
+    }
+    new = PLAIN._replace(id=WITH_EVERYTHING.id, **given)
+    await save(db, created=[PLAIN, new])
+    await save(db, changed=[WITH_EVERYTHING._replace(deliverables=None)])
+    assert await stored(db) == [PLAIN, WITH_EVERYTHING]
