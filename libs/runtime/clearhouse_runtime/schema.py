@@ -35,12 +35,17 @@ def branch_of(revision: str) -> str:
     return revision.rpartition("_")[0]
 
 
+async def applied_revisions(database: Database) -> list[str]:
+    """Returns the latest revision of each branch, or none if the database was never migrated."""
+    try:
+        return [row[0] for row in await database.fetch("SELECT * FROM alembic_version")]
+    except asyncpg.UndefinedTableError:
+        return []
+
+
 async def require_migrated(database: Database, service: str) -> None:
     """A newer schema is fine: old replicas keep running while an upgrade rolls out."""
-    try:
-        applied = [row[0] for row in await database.fetch("SELECT * FROM alembic_version")]
-    except asyncpg.UndefinedTableError:
-        applied = []
+    applied = await applied_revisions(database)
     for needed in latest_revisions(service):
         if not any(branch_of(each) == branch_of(needed) and each >= needed for each in applied):
             raise SettingsError(

@@ -125,6 +125,13 @@ class Service(Generic[S]):
     awaits_replies: bool = False
     gauges: Sequence[metrics.QueryGauge] = ()
     encrypted: Sequence[EncryptedColumn] = ()
+    """The columns that `clearhouse reseal` encrypts again with the newest key."""
+    derived_tables: Sequence[str] = ()
+    """All of its tables, if it can rebuild them from the events that it consumes.
+
+    After a restore that lost some of those events, `clearhouse recover` empties the tables and has
+    the service read every event again. A service that declares none skips to the newest event.
+    """
 
     def topics_written(self) -> list[Topic]:
         replies = [topics.REPLIES] if self.takes_commands else []
@@ -188,9 +195,9 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
     if service.publishes:
         jobs.append(runtime.publisher.run())
     if wiring.handle:
-        worker = Worker(
-            database, runtime.transactions, wiring.handle, runtime.catch_ups, service.lock_free
-        )
+        # A lock-free batch runs statements outside a transaction, which a pooler cannot serve.
+        lock_free = service.lock_free and not database.pooled
+        worker = Worker(runtime.transactions, wiring.handle, runtime.catch_ups, lock_free)
         for topic in service.consumes:
             catch_up = CatchUp(topic, database, runtime.reader, worker.process)
             runtime.catch_ups[topic.name] = catch_up

@@ -29,5 +29,11 @@ def wire(runtime: Runtime, settings: MediatorSettings) -> Wiring:
 
 
 SERVICE = Service(
-    "mediator", MediatorSettings, wire, commands=["escrow"], consumes=[DISPUTES], gauges=GAUGES
+    "mediator",
+    MediatorSettings,
+    wire,
+    commands=["escrow"],
+    consumes=[DISPUTES],
+    gauges=GAUGES,
+    derived_tables=["cases", "closed_cases"],
 )

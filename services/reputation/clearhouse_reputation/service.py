@@ -19,4 +19,11 @@ def wire(runtime: Runtime, settings: ReputationSettings) -> Wiring:
     )
 
 
-SERVICE = Service("reputation", ReputationSettings, wire, consumes=[ESCROW_EVENTS], gather_s=0.2)
+SERVICE = Service(
+    "reputation",
+    ReputationSettings,
+    wire,
+    consumes=[ESCROW_EVENTS],
+    gather_s=0.2,
+    derived_tables=["scores", "history"],
+)

@@ -65,7 +65,7 @@ class Deployment:
         try:
             await set_codecs(db)
             async with db.transaction(isolation="repeatable_read", readonly=True):
-                await db.execute("SELECT FROM positions")  # The first read fixes the moment.
+                await db.execute("SELECT 1")  # The first query takes the snapshot, not BEGIN.
                 yield db
         finally:
             await db.close()

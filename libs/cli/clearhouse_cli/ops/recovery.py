@@ -7,14 +7,12 @@ import typer
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.ops.audit import streams
 from clearhouse_cli.ops.deployment import Deployment
+from clearhouse_cli.services import declared
 from clearhouse_contracts import bus_pb2
 from clearhouse_gateway.auth import restores
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.events import store as events
-from clearhouse_runtime.events.chain import StreamId
-
-_DERIVED_TABLES = {"reputation": "scores, history", "mediator": "cases, closed_cases"}
-"""Services that can make all their data again from the events."""
+from clearhouse_runtime.events.chain import Position, StreamId
 
 
 async def recover(
@@ -30,8 +28,8 @@ async def recover(
         if not (ahead := await streams.ahead_of_owner(deployment, service)):
             continue
         async with deployment.database(service) as database:
-            if service in _DERIVED_TABLES:
-                await _start_anew(database, _DERIVED_TABLES[service])
+            if tables := declared(service).derived_tables:
+                await events.rewind(database, tables)
                 typer.echo(f"{service} knew of events that are lost. It reads all events again.")
             else:
                 await _skip_to_head(deployment, database, list(ahead))
@@ -45,13 +43,6 @@ async def recover(
     )
 
 
-async def _start_anew(database: Database, tables: str) -> None:
-    async with database.transaction() as db:
-        # The positions first: a batch holds them while it writes.
-        await db.execute("UPDATE positions SET number = 0, hash = '', stopped_because = NULL")
-        await db.execute(f"TRUNCATE {tables}")
-
-
 async def _skip_to_head(
     deployment: Deployment, database: Database, ahead: Sequence[StreamId]
 ) -> None:
@@ -59,10 +50,4 @@ async def _skip_to_head(
         async with deployment.database(streams.OWNERS[stream.topic]) as owner:
             found = await events.read_heads(owner, bus_pb2.ReadHeads(topic=stream.topic))
         head = next(each for each in found.heads if each.stream == stream.stream)
-        await database.fetch(
-            """
-            UPDATE positions SET number = $3, hash = $4, stopped_because = NULL
-            WHERE topic = $1 AND stream = $2
-            """,
-            *(*stream, head.number, head.hash),
-        )
+        await events.seek(database, stream, Position(head.number, head.hash))

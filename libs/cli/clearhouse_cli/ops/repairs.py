@@ -14,6 +14,8 @@ from clearhouse_contracts import bus_pb2, topics
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime import settings
+from clearhouse_runtime.commands import dead_letters
+from clearhouse_runtime.commands import store as commands
 from clearhouse_runtime.commands.client import DEADLINE_S
 from clearhouse_runtime.events import store as events
 from clearhouse_runtime.events.records import to_record
@@ -43,12 +45,12 @@ async def republish(deployment: Deployment) -> None:
 
 async def list_dead_letters(deployment: Deployment, service: str) -> None:
     async with deployment.snapshot(service) as db:
-        rows = await db.fetch("SELECT id, created_at, command, error FROM dead_letters ORDER BY id")
-    for number, created_at, content, error in rows:
+        letters = await dead_letters.read_all(db)
+    for number, created_at, content, error in letters:
         command = _command_in(content)
         what = f"{command.type!a} request {command.request_id!a}" if command else "not a command"
         typer.echo(f"{number}  {created_at:%Y-%m-%d %H:%M:%S}  {what}  {error}")
-    if not rows:
+    if not letters:
         typer.echo(f"{service} has no dead letters.")
 
 
@@ -56,15 +58,15 @@ async def replay_dead_letter(deployment: Deployment, service: str, number: int) 
     """Under its own id, so it has no second effect if a retry with its key has run meanwhile."""
     topic = topics.commands_for(service)
     async with deployment.database(service) as database:
-        row = await database.fetch_one("SELECT command FROM dead_letters WHERE id = $1", number)
-        if row is None or (command := _command_in(row[0])) is None:
+        letter = await dead_letters.find(database, number)
+        if letter is None or (command := _command_in(letter.content)) is None:
             raise Failure(f"{service} has no dead letter {number} that is a command.")
         async with _producer(deployment, [topic]) as producer:
             command.deadline.FromSeconds(int(time.time()) + DEADLINE_S)
             await _send(producer, topic, command.stream, [Record(command.SerializeToString())])
         for _ in range((DEADLINE_S + 1) * 5):
-            if await database.fetch("SELECT true FROM commands WHERE id::text = $1", command.id):
-                await database.fetch("DELETE FROM dead_letters WHERE id = $1", number)
+            if await commands.has_run(database, command.id):
+                await dead_letters.delete(database, number)
                 typer.echo(f"{service} has run dead letter {number}.")
                 return
             await asyncio.sleep(0.2)

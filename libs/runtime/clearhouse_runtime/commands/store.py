@@ -1,4 +1,4 @@
-"""The tables of command results and dead letters."""
+"""The table of commands, which holds the result of each until it expires."""
 
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
@@ -91,9 +91,9 @@ def _decided(batch: Batch) -> list[tuple[bus_pb2.Command, bus_pb2.Result | None]
     return [(c.envelope, batch.results[c.id]) for c in batch.commands if c.id in batch.results]
 
 
-async def dead_letter(database: Database, command: bytes, error: Exception) -> None:
-    sql = "INSERT INTO dead_letters (command, error) VALUES ($1, $2)"
-    await database.fetch(sql, command, ascii(error)[:2000])
+async def has_run(database: Database, command_id: str) -> bool:
+    # As text, since the id of a dead letter may be no UUID.
+    return bool(await database.fetch("SELECT true FROM commands WHERE id::text = $1", command_id))
 
 
 async def prune(database: Database) -> bool:

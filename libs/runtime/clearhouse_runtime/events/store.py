@@ -7,7 +7,7 @@ from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.database import Database, by_column
-from clearhouse_runtime.events.chain import StreamId
+from clearhouse_runtime.events.chain import Position, StreamId
 from clearhouse_runtime.writes import Writes
 
 log = logging.getLogger(__name__)
@@ -66,6 +66,26 @@ async def stop(database: Database, stream: StreamId, reason: str) -> None:
 async def stopped(database: Database) -> list[str]:
     sql = "SELECT topic, stream, stopped_because FROM positions WHERE stopped_because IS NOT NULL"
     return [f"{topic}/{stream}: {reason}" for topic, stream, reason in await database.fetch(sql)]
+
+
+async def rewind(database: Database, derived_tables: Sequence[str]) -> None:
+    """Empties the tables and resets every position, so that the service applies all events anew."""
+    async with database.transaction() as db:
+        # The positions first: a batch holds their locks while it writes to the tables.
+        await db.execute("UPDATE positions SET number = 0, hash = '', stopped_because = NULL")
+        await db.execute(f"TRUNCATE {', '.join(derived_tables)}")
+
+
+async def seek(database: Database, stream: StreamId, position: Position) -> None:
+    """Makes the service go on after `position`, even if the stream had stopped."""
+    await database.fetch(
+        """
+        UPDATE positions SET number = $3, hash = $4, stopped_because = NULL
+        WHERE topic = $1 AND stream = $2
+        """,
+        *stream,
+        *position,
+    )
 
 
 async def read_heads(database: Database, query: bus_pb2.ReadHeads) -> bus_pb2.Heads:

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 from clearhouse_contracts import topics
 from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.commands import dead_letters
 from clearhouse_runtime.commands import store as command_store
 from clearhouse_runtime.database import Connection, Database, Row
 from clearhouse_runtime.events import positions
@@ -53,6 +54,20 @@ class Transactions:
             positions.require_unchanged(batch.writes, view)
             saved = await _save(db, batch, view)
         self._announce(batch, view, saved)
+
+    async def find_commands(
+        self, db: Connection, command_ids: Collection[str]
+    ) -> dict[str, command_store.Stored]:
+        """Returns those of the commands that an earlier batch has run, by id."""
+        return await command_store.find(db, command_ids)
+
+    async def dead_letter(self, content: bytes, error: Exception) -> None:
+        """Stores a record that cannot be run, in a transaction of its own."""
+        await dead_letters.add(self._database, content, error)
+
+    async def stop_stream(self, stream: StreamId, reason: str) -> None:
+        """Marks a stream as stopped, in a transaction of its own."""
+        await event_store.stop(self._database, stream, reason)
 
     def reply(self, replies: Iterable[command_store.Addressed]) -> None:
         for partition, reply in replies:

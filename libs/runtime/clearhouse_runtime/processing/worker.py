@@ -8,10 +8,9 @@ from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_runtime.batch import Batch
-from clearhouse_runtime.commands import store as command_store
+from clearhouse_runtime.commands.store import reply_to
 from clearhouse_runtime.commands.triage import triage
-from clearhouse_runtime.database import Connection, Database
-from clearhouse_runtime.events import store as event_store
+from clearhouse_runtime.database import Connection
 from clearhouse_runtime.events.chain import StreamId, Verdict
 from clearhouse_runtime.events.records import from_record
 from clearhouse_runtime.kafka.consumer import MAX_RECORDS
@@ -36,15 +35,13 @@ _RETRY_WAITING_S = 0.02
 class Worker:
     def __init__(
         self,
-        database: Database,
         transactions: Transactions,
         handle: Handler,
         catch_ups: Mapping[str, CatchUp],
         lock_free: bool,
     ) -> None:
-        self._lock_free = lock_free and not database.pooled
+        self._lock_free = lock_free
         self._catch_ups = catch_ups
-        self._database = database
         self._transactions = transactions
         self._handle = handle
         self._waiting: dict[tuple[str, bytes, int], bus_pb2.Command] = {}
@@ -59,7 +56,7 @@ class Worker:
                 work.append(self._decode(record))
             except Exception as error:
                 log.error("Set aside a malformed record", extra={"topic": record.topic})
-                await command_store.dead_letter(self._database, record.value or b"", error)
+                await self._transactions.dead_letter(record.value or b"", error)
         try:
             await self.process(work)
         except Refusal:
@@ -123,7 +120,9 @@ class Worker:
             verdicts = [(event, batch.admit_event(event)) for event in events]
             if not locked and len(batch.events) < len(events):
                 raise LookupError("an event is not the next, or the positions have moved")
-            stored = await command_store.find(db, {command.id for command in commands})
+            stored = await self._transactions.find_commands(
+                db, {command.id for command in commands}
+            )
             sorted_out = triage(commands, stored, batch.now)
             for command in sorted_out.fresh.values():
                 batch.admit_command(command)
@@ -153,15 +152,15 @@ class Worker:
             return
         about = {"request_id": item.request_id, "trace_id": item.trace[3:35] or None}
         log.error("A command failed", exc_info=error, extra=about)
-        await command_store.dead_letter(self._database, item.SerializeToString(), error)
+        await self._transactions.dead_letter(item.SerializeToString(), error)
         if item.reply_partition < STREAMS:
             result = unavailable("The exchange could not run this request").as_result()
-            self._transactions.reply([command_store.reply_to(item, result)])
+            self._transactions.reply([reply_to(item, result)])
 
     async def _stop(self, event: bus_pb2.Event, fault: str) -> None:
         stream = StreamId(event.topic, event.stream)
         self._stopped.add(stream)
-        await event_store.stop(self._database, stream, f"event {event.number} {fault}")
+        await self._transactions.stop_stream(stream, f"event {event.number} {fault}")
 
 
 def _is_outage(error: Exception) -> bool:

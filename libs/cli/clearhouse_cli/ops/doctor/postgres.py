@@ -8,6 +8,7 @@ import asyncpg
 from clearhouse_cli.ops.doctor.findings import Finding, Level, cause_of
 from clearhouse_contracts.errors import Refusal
 from clearhouse_runtime import schema
+from clearhouse_runtime.commands import dead_letters
 from clearhouse_runtime.database import Database, Row
 from clearhouse_runtime.environment import PREFIX, SettingsError
 from clearhouse_runtime.events import store as events
@@ -73,6 +74,6 @@ async def _of_contents(service: str, database: Database) -> AsyncIterator[Findin
     for stream in await events.stopped(database):
         remedy = "See 'Databases from different moments' in docs/reliability.md."
         yield Finding(Level.BROKEN, f"A stream has stopped: {stream}.", remedy)
-    if count := (await database.fetch("SELECT count(*) FROM dead_letters"))[0][0]:
+    if count := await dead_letters.count(database):
         remedy = f"Run: clearhouse dead-letters {service}"
         yield Finding(Level.WARNING, f"Commands that could not be run: {count}.", remedy)

@@ -67,8 +67,7 @@ async def _from_settings(name: str | None, given: Given) -> dict[str, Given]:
 async def _owner_of(url: str) -> str | None:
     with contextlib.suppress(Exception):  # The check of the database says what is wrong.
         async with Database.open(settings.postgres_url(url), pool_size=2) as database:
-            rows = await database.fetch("SELECT * FROM alembic_version")
-        branches = {schema.branch_of(row[0]) for row in rows}
+            branches = set(map(schema.branch_of, await schema.applied_revisions(database)))
         for name in ServiceName:
             if branches.issuperset(map(schema.branch_of, schema.latest_revisions(name))):
                 return name
