@@ -41,7 +41,7 @@ def baseline(database_url: str) -> Iterator[str]:
         try:
             while processes.is_free(port):
                 if not server.running:
-                    sys.exit(server.last_words())
+                    sys.exit(server.log_tail())
                 time.sleep(0.1)
             yield f"http://127.0.0.1:{port}"
         finally:

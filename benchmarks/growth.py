@@ -19,7 +19,7 @@ import uvloop
 from benchmarks import seeding, turns
 from benchmarks.turns import Turn
 from clearhouse_cli.bench.accounts import Account, open_accounts
-from clearhouse_cli.bench.exchange import Exchange, Failed
+from clearhouse_cli.bench.exchange import Exchange, RequestFailed
 from clearhouse_cli.bench.scenarios import Scenario
 from clearhouse_cli.local import throwaway
 
@@ -98,7 +98,7 @@ async def _restart_ms(exchange: Exchange, stack: Stack, account: Account) -> flo
     for service in stack["databases"]:
         os.kill(stack["pids"][service], signal.SIGKILL)
     while True:
-        with contextlib.suppress(Failed):
+        with contextlib.suppress(RequestFailed):
             await exchange.send(deposit)
             await exchange.send(exchange.get("/exchange/escrows", account.key))
             return 1000 * (time.monotonic() - began)

@@ -43,7 +43,7 @@ def launched(folder, jobs, services):
             child.start()
         for name, child in children.items():
             eventually(lambda c=child, n=name: not c.running or services[n].is_ready(), 120)
-            assert child.running, child.last_words()
+            assert child.running, child.log_tail()
         yield
     finally:
         processes.stop(list(children.values()))

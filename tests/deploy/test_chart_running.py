@@ -54,7 +54,7 @@ def granted():
 def test_the_example_grants_each_service_just_its_topics():
     needed = {
         (f"clearhouse-{service.name}", operation, topic.name)
-        for service in map(services.declared, ServiceName)
+        for service in map(services.declaration_of, ServiceName)
         for operation, topics in [
             ("Read", service.topics_read()),
             ("Write", service.topics_written()),

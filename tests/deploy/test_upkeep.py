@@ -120,5 +120,5 @@ def test_every_sealed_column_is_declared(exchange):
         SELECT table_name, column_name FROM information_schema.columns WHERE column_name ~ '^sealed'
     """
     for name in ServiceName:
-        declared = {(each.table, each.column) for each in services.declared(name).encrypted}
+        declared = {(each.table, each.column) for each in services.declaration_of(name).encrypted}
         assert set(exchange.sql(name, sql)) == declared - {("commands", "result")}

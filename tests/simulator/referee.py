@@ -6,7 +6,7 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import ledger_pb2, topics
 from clearhouse_contracts.fields import moment
 from clearhouse_escrow import messages
-from clearhouse_runtime.events.chain import Verdict
+from clearhouse_runtime.events.chain import EventOrder
 from tests.simulator import views
 
 
@@ -57,7 +57,7 @@ class Referee:
             self._trace.note("run", command.id, count="command")
 
     def _compare_replies(self, turn):
-        _require(Verdict.FORK not in turn.verdicts, "a stream has forked")
+        _require(EventOrder.FORK not in turn.verdicts, "a stream has forked")
         for reply in turn.replies:
             key, label = reply.command_id, (reply.command_id, reply.fingerprint)
             request = self._requests[label]

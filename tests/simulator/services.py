@@ -17,16 +17,16 @@ from clearhouse_escrow.unit_of_work import UnitOfWork
 from clearhouse_ledger import handlers as ledger_handlers
 from clearhouse_ledger.rules import Books
 from clearhouse_runtime.batch import Batch
-from clearhouse_runtime.commands.store import Stored, reply_to
+from clearhouse_runtime.commands.store import StoredCommand, reply_to
 from clearhouse_runtime.commands.triage import triage
-from clearhouse_runtime.events.chain import Position, StreamId, Verdict
+from clearhouse_runtime.events.chain import EventOrder, Position, StreamId
 
 
 class Turn(NamedTuple):
     """One transaction of a service."""
 
     batch: Batch
-    verdicts: list[Verdict]
+    verdicts: list[EventOrder]
     replies: list[bus_pb2.Reply]
 
 
@@ -81,7 +81,9 @@ class Service:
         for event in batch.emitted:
             self.log[StreamId(event.topic, event.stream)].append(event)
         for command in [each.envelope for each in batch.commands if each.id in batch.results]:
-            self._stored[command.id] = Stored(command.fingerprint, command.reply_partition, None)
+            self._stored[command.id] = StoredCommand(
+                command.fingerprint, command.reply_partition, None
+            )
         replies = []
         for key, result in [*batch.results.items(), *batch.concluded.items()]:
             if result is not None:

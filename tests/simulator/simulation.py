@@ -4,7 +4,7 @@ import random
 from contextlib import contextmanager
 
 from clearhouse_contracts import topics
-from clearhouse_runtime.events.chain import Verdict
+from clearhouse_runtime.events.chain import EventOrder
 from tests.simulator.bus import Bus
 from tests.simulator.clients import Clients
 from tests.simulator.model.exchange import Model
@@ -86,7 +86,7 @@ class Simulation:
 
     def _poll(self, service):
         verdicts = self._take(service, self._bus.poll(service.name, self.trace.now))
-        if Verdict.GAP in verdicts:
+        if EventOrder.GAP in verdicts:
             self.trace.note(service.name, "sees a gap", count="gap")
             if self._rng.random() < 0.7:  # Else the owner is slow to answer.
                 self._catch_up(service)

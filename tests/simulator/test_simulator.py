@@ -16,7 +16,7 @@ from clearhouse_escrow.unit_of_work import UnitOfWork
 from clearhouse_ledger import rules as ledger_rules
 from clearhouse_runtime import batch
 from clearhouse_runtime.commands.triage import triage
-from clearhouse_runtime.events.chain import Verdict
+from clearhouse_runtime.events.chain import EventOrder
 from tests.simulator import __main__ as command
 from tests.simulator import services
 from tests.simulator.referee import Mismatch
@@ -46,7 +46,7 @@ BROKEN_RULES = {
     "a holdback has no grace": (rules, "HOLDBACK_GRACE", rules.HOLDBACK_GRACE * 0),
     "the fee goes to the requester": (ledger_rules, "treasury_for", lambda account: account),
     "results are forgotten": (services, "triage", lambda sent, _, now: triage(sent, {}, now)),
-    "any event counts as the next": (batch, "judge", lambda *_: Verdict.NEXT),
+    "any event counts as the next": (batch, "classify", lambda *_: EventOrder.NEXT),
 }
 
 

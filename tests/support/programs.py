@@ -40,7 +40,7 @@ def serving(child, is_up):
     child.start()
     try:
         eventually(lambda: not child.running or is_up(), 90)
-        assert child.running, child.last_words()
+        assert child.running, child.log_tail()
         yield child
     finally:
         processes.stop([child])

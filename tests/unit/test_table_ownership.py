@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import clearhouse_cli
-from clearhouse_cli.services import declared
+from clearhouse_cli.services import declaration_of
 from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime import schema
 
@@ -47,13 +47,13 @@ def test_the_search_finds_tables_where_there_are_some():
 
 
 def test_reputation_and_the_mediator_alone_may_be_rebuilt():
-    rebuilt = {name for name in ServiceName if declared(name).derived_tables}
+    rebuilt = {name for name in ServiceName if declaration_of(name).derived_tables}
     assert rebuilt == {"reputation", "mediator"}
 
 
 @pytest.mark.parametrize("name", ServiceName)
 def test_a_service_declares_only_its_own_tables(name):
-    service = declared(name)
+    service = declaration_of(name)
     of_runtime, own = map(tables_made_by, schema.version_locations(name))
     assert {column.table for column in service.encrypted} <= of_runtime | own
     # A table that a rebuild left out would get every event twice, and so would those who read on.

@@ -1,4 +1,4 @@
-"""Reaches the exchange that a command was pointed at."""
+"""Makes the client for the exchange that a command's options name."""
 
 import contextlib
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import clearhouse
-from clearhouse_cli.failure import Failure, reporting
+from clearhouse_cli.failure import Failure, report_errors
 
 if TYPE_CHECKING:
     from clearhouse import Client
@@ -22,7 +22,7 @@ Key = Annotated[
 
 
 def root_of(url: str) -> str:
-    """An exchange to try things on: with or without the scheme, and the API's prefix."""
+    """Normalizes an exchange's URL: adds a missing scheme, and removes the API's prefix."""
     root = url.strip().rstrip("/").removesuffix("/v1").removesuffix("/api")
     return root if "://" in root else f"http://{root}"
 
@@ -36,7 +36,8 @@ def connect(url: str | None, api_key: str | None) -> "Client":
 
 @contextlib.contextmanager
 def signed_in(url: str | None, api_key: str | None) -> Iterator["Client"]:
-    with reporting(), connect(url, api_key) as client:
+    """Yields a client that has a key, and reports the block's errors as a failed command."""
+    with report_errors(), connect(url, api_key) as client:
         if not client._key:
             raise Failure(
                 f"There is no key for {client.url}. Give --api-key, or set A2A_EXCHANGE_URL and "

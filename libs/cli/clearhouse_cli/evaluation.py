@@ -1,4 +1,4 @@
-"""`mediator evaluate`: weighs labelled cases and prints the scores."""
+"""`mediator evaluate`: runs the strategies on labelled cases and prints the scores."""
 
 import asyncio
 import contextlib
@@ -13,7 +13,7 @@ import typer
 
 from clearhouse.mediation import Question, Verdict
 from clearhouse_cli.failure import Failure
-from clearhouse_cli.terminal import say
+from clearhouse_cli.terminal import echo
 from clearhouse_mediator.strategies.evaluation import labelled
 from clearhouse_mediator.strategies.evaluation.scores import THRESHOLDS, Result, Score, score
 from clearhouse_mediator.strategies.panel import Panel
@@ -37,7 +37,7 @@ def run(path: Path | None, *, as_json: bool) -> None:
 
 
 async def _weigh(cases: Sequence[labelled.Labelled], settings: StrategySettings) -> list[Result]:
-    """One at a time, so that a model's queue or rate limit does not count against it."""
+    """Runs one case at a time, so that a model's queue or rate limit does not lower its score."""
     async with contextlib.aclosing(Panel(settings)) as panel:
         with typer.progressbar(cases, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
             return [Result.of(each, await panel.weigh(each.case, heard=True)) for each in bar]
@@ -72,13 +72,13 @@ def _show_table(
     results: Sequence[Result], scores: Sequence[Score], settings: StrategySettings
 ) -> None:
     by_model = sum(each.labelled.labelled_by == "model" for each in results)
-    say(f"Strategies: {', '.join(settings.mediation_strategies) or 'none'}")
-    say(f"Cases: {len(results)}" + (f" ({by_model} model-labelled)" if by_model else ""))
-    say("")
-    say("".join(f"{heading:>11}" for heading in Score._fields))
+    echo(f"Strategies: {', '.join(settings.mediation_strategies) or 'none'}")
+    echo(f"Cases: {len(results)}" + (f" ({by_model} model-labelled)" if by_model else ""))
+    echo("")
+    echo("".join(f"{heading:>11}" for heading in Score._fields))
     for each in scores:
         mark = "  (configured)" if each.threshold == settings.mediation_threshold else ""
-        say("".join(f"{figure:>11}" for figure in each) + mark)
+        echo("".join(f"{figure:>11}" for figure in each) + mark)
     _list(f"Wrong at {settings.mediation_threshold}:", _mistakes(results, settings))
     failures = Counter(
         f"{opinion.strategy}: {opinion.failure}"
@@ -104,7 +104,7 @@ def _mistakes(results: Sequence[Result], settings: StrategySettings) -> list[str
 
 def _list(heading: str, lines: Sequence[str]) -> None:
     if lines:
-        say("")
-        say(heading)
+        echo("")
+        echo(heading)
     for line in lines:
-        say(f"  {line}")
+        echo(f"  {line}")

@@ -8,21 +8,26 @@ import typer
 
 from clearhouse._shared.extras import MissingExtra
 from clearhouse.errors import ClearhouseError
-from clearhouse_cli.terminal import inert
+from clearhouse_cli.terminal import escape_unprintable
 
 
 class Failure(Exception):
-    """Its message says what was wrong and what to do."""
+    """Ends a command. Its message says what was wrong and what to do."""
 
 
 @contextlib.contextmanager
-def reporting() -> Iterator[None]:
+def report_errors() -> Iterator[None]:
+    """Prints an expected error of the block as a message, and exits with status 1."""
     try:
         yield
     except (Failure, MissingExtra) as failure:
         _fail(str(failure))
     except ClearhouseError as error:
-        _fail(inert(f"{error.code}: {error}" if error.status and error.code else str(error)))
+        _fail(
+            escape_unprintable(
+                f"{error.code}: {error}" if error.status and error.code else str(error)
+            )
+        )
 
 
 def _fail(message: str) -> NoReturn:

@@ -16,7 +16,7 @@ _MAX_BODY_BYTES = 2**20
 
 
 class Listener(ThreadingHTTPServer):
-    """What comes before `secret` is set gets a 503, so that the exchange sends it again."""
+    """Verifies webhooks and queues them. Until `secret` is set it answers 503, to get a retry."""
 
     def __init__(self, host: str, port: int) -> None:
         super().__init__((host, port), _Handler)

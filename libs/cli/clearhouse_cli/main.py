@@ -11,7 +11,7 @@ from clearhouse_cli import mediator
 from clearhouse_cli.agent import accounts, escrows, providers, tokens, webhooks, withdrawals, work
 from clearhouse_cli.agent.output import PANEL
 from clearhouse_cli.bench.scenarios import Scenario
-from clearhouse_cli.failure import reporting
+from clearhouse_cli.failure import report_errors
 from clearhouse_cli.ops import commands as ops
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -54,7 +54,7 @@ def dev(
     redis: Annotated[str | None, typer.Option(metavar="URL", help="Use this Redis.")] = None,
 ) -> None:
     """Run the whole exchange on this machine, until Ctrl-C."""
-    with reporting():
+    with report_errors():
         with needs_extra("local"):
             from clearhouse_cli.local import dev
         dev.run(dev.Options(port, data_dir, kafka, postgres, redis))
@@ -75,10 +75,10 @@ def demo(
     ] = None,
 ) -> None:
     """Take two agents through a payment, a refund and a dispute."""
-    from clearhouse_cli.demo import story
+    from clearhouse_cli.demo import walkthrough
 
-    with reporting():
-        story.run(url, operator_key, invite_code)
+    with report_errors():
+        walkthrough.run(url, operator_key, invite_code)
 
 
 @app.command()
@@ -102,7 +102,7 @@ def bench(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Measure an exchange. It opens accounts there and credits them, so never use a real one."""
-    with reporting():
+    with report_errors():
         with needs_extra("bench"):
             from clearhouse_cli.bench import run
         scenarios = scenario or list(Scenario)

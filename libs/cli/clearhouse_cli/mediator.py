@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from clearhouse._shared.extras import needs_extra
-from clearhouse_cli.failure import reporting
+from clearhouse_cli.failure import report_errors
 
 app = typer.Typer(no_args_is_help=True, help="Measure the mediator's strategies.")
 
@@ -26,7 +26,7 @@ def evaluate(
     ] = False,
 ) -> None:
     """Run the configured strategies on labelled cases, and count how many they get right."""
-    with reporting():
+    with report_errors():
         with needs_extra("server"):
             from clearhouse_cli import evaluation
         evaluation.run(cases, as_json=as_json)

@@ -24,10 +24,10 @@ def serve(name: str) -> None:
     from clearhouse_runtime.service import run
     from clearhouse_runtime.telemetry.export import exporting
 
-    service = declared(name)
+    service = declaration_of(name)
     chosen = settings.load(service.settings, read_environment())
     logs.configure(name, chosen.log_level)
-    # The modules never die, and most else dies young: spare the collector from walking them.
+    # Modules live for ever and most other objects briefly, so the collector need rarely run.
     gc.freeze()
     gc.set_threshold(20_000)
     with exporting(name):
@@ -41,8 +41,9 @@ def migrate(name: str) -> None:
     uvloop.run(migrate(name, url.get_secret_value()))
 
 
-async def reseal(name: str) -> int:
-    if not (columns := declared(name).encrypted):
+async def reencrypt(name: str) -> int:
+    """Encrypts a service's stored secrets again with its first key, and returns their number."""
+    if not (columns := declaration_of(name).encrypted):
         return 0
     given = read_environment()
     url = settings.load(settings.DatabaseSettings, given).database_url.get_secret_value()
@@ -52,13 +53,14 @@ async def reseal(name: str) -> int:
         return sum([await each.reencrypt(database, cipher) for each in columns])
 
 
-def declared(name: str) -> "Service[Any]":
+def declaration_of(name: str) -> "Service[Any]":
+    """Imports a service and returns its declaration."""
     service: Service[Any] = importlib.import_module(f"{schema.package_of(name)}.service").SERVICE
     return service
 
 
 def settings_class(name: str) -> type[settings.ServiceSettings]:
-    """Without importing the rest of the service."""
+    """Returns a service's settings class, without importing the rest of the service."""
     module = importlib.import_module(f"{schema.package_of(name)}.settings")
     return next(
         each
@@ -68,8 +70,8 @@ def settings_class(name: str) -> type[settings.ServiceSettings]:
 
 
 @contextlib.contextmanager
-def explained() -> Iterator[None]:
-    """Turns the faults that an operator can mend into a sentence."""
+def explain_errors() -> Iterator[None]:
+    """Turns the errors that an operator can fix into a `Failure`, which has no traceback."""
     try:
         yield
     except Exception as raised:

@@ -1,4 +1,4 @@
-"""Prints other people's text, which may hold a line break or a terminal escape."""
+"""Prints text safely, although other people's may hold a line break or a terminal escape."""
 
 import sys
 from collections.abc import Iterable, Sequence
@@ -7,18 +7,19 @@ from datetime import UTC, datetime
 import typer
 
 
-def inert(text: str) -> str:
+def escape_unprintable(text: str) -> str:
+    """Escapes the characters that are not printable, or that the terminal's encoding lacks."""
     shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
     encoding = sys.stdout.encoding or "ascii"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def say(line: str) -> None:
-    typer.echo(inert(line))
+def echo(line: str) -> None:
+    typer.echo(escape_unprintable(line))
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Never cut to the terminal's width, so that an id can be copied."""
+    """Prints a table. It is never cut to the terminal's width, so that an id can be copied."""
     from rich.cells import cell_len
 
     body = list(rows)
@@ -34,4 +35,4 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 def _cell(value: object) -> str:
     if isinstance(value, datetime):
         return f"{value.astimezone(UTC):%Y-%m-%d %H:%MZ}"
-    return "-" if value is None else inert(str(value))
+    return "-" if value is None else escape_unprintable(str(value))

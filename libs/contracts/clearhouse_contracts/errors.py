@@ -60,7 +60,7 @@ class Code(Enum):
 
 
 class Refusal(Exception):
-    """A request is answered with an error. The message says what was wrong and what to do."""
+    """An error that the API answers with. The message says what was wrong and what to do."""
 
     def __init__(self, code: Code, message: str, details: Mapping[str, Any] | None = None) -> None:
         super().__init__(message)
@@ -110,7 +110,7 @@ def idempotency_conflict() -> Refusal:
 
 
 def value_of(result: bus_pb2.Result) -> bytes:
-    """The value of a result, or its refusal raised."""
+    """Returns the value of a result, or raises its refusal."""
     if result.HasField("refusal"):
         raise Refusal.from_message(result.refusal)
     return result.value

@@ -1,4 +1,4 @@
-"""Between protobuf fields and plain Python values."""
+"""Converts between protobuf fields and plain Python values."""
 
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
@@ -11,12 +11,13 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def moment(timestamp: Timestamp) -> datetime:
+    """Converts a protobuf timestamp to a datetime in UTC."""
     return _EPOCH + timedelta(0, timestamp.seconds, timestamp.nanos // 1000)
 
 
 @lru_cache(maxsize=256)
 def stamp(moment: datetime) -> Timestamp:
-    """For a message's constructor, which would convert a batch's few moments over and over."""
+    """Converts a datetime to a timestamp. Cached, since a batch uses the same few times often."""
     since = moment - _EPOCH
     return Timestamp(seconds=since.days * 86400 + since.seconds, nanos=since.microseconds * 1000)
 

@@ -8,7 +8,7 @@ STREAMS = 8
 """How many ordered streams, and so partitions, each topic has. Stored data depends on it."""
 
 DELIVERY_PREFIX = "evt_"
-"""Before a webhook delivery's id, wherever users see it."""
+"""The prefix of a webhook delivery's id, wherever users see it."""
 
 OPERATOR = "00000000-0000-0000-0000-000000000000"
 """Stands for the operator where an account's id is needed."""
@@ -34,6 +34,7 @@ def is_canonical(text: str) -> bool:
 
 
 def dashed(digits: str) -> str:
+    """Formats the first 32 hexadecimal digits as a UUID."""
     return f"{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:32]}"
 
 
@@ -42,16 +43,17 @@ def stream_of(identifier: str) -> int:
 
 
 def lowest_at(moment: datetime) -> str:
-    """Below every id that was made at this moment or later."""
+    """Returns an id that sorts below every id made at this moment or later."""
     return dashed(f"{(moment - _EPOCH) // timedelta(milliseconds=1):012x}".ljust(32, "0"))
 
 
 def moment_of(identifier: str) -> datetime:
+    """Returns when the id was made, to the millisecond."""
     return _EPOCH + timedelta(milliseconds=int(identifier[:8] + identifier[9:13], 16))
 
 
 class IdSource:
-    """Ids for one moment, in ascending order."""
+    """Makes ids that share one timestamp, in ascending order."""
 
     def __init__(self, now: datetime, entropy: random.Random = _SYSTEM_RANDOM) -> None:
         milliseconds, microseconds = divmod((now - _EPOCH) // timedelta(microseconds=1), 1000)

@@ -14,5 +14,5 @@ class ServiceName(StrEnum):
 
 
 def setting_for(service: str, what: str) -> str:
-    """Such as WEBHOOK_DISPATCHER_URL."""
+    """Returns the name of a setting that is about a service, such as WEBHOOK_DISPATCHER_URL."""
     return f"{service.replace('-', '_').upper()}_{what}"

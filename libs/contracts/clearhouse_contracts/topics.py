@@ -52,7 +52,7 @@ class WorkEventType(StrEnum):
 
 
 def concerns_dispute(event: EventType, status: str) -> bool:
-    """Whether it goes to the dispute topic as well, given the escrow's status after it."""
+    """Whether the event also goes to the dispute topic, given the escrow's status after it."""
     return event is EventType.RESOLVED or (
         status == "disputed" and event is not EventType.BUNDLE_EXPORTED
     )

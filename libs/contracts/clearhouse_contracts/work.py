@@ -1,4 +1,4 @@
-"""A piece of work in the words of the API, which its webhooks use as well."""
+"""The JSON form of marketplace work, which the API and its webhooks share."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from clearhouse_contracts.fields import as_dict, moment
 
 
 def terms_of(work: pb.Work) -> dict[str, Any]:
-    """As JSON."""
+    """Returns the work's terms as JSON, with those of its contract once that has an escrow."""
     needs, contract = as_dict(work.needs) | {"max_latency_ms": work.max_latency_ms}, work.contract
     times = "created_at", "bid_window_ends_at", "award_by"
     terms = {

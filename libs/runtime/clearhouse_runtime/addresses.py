@@ -11,7 +11,7 @@ _ALSO_PRIVATE = [ipaddress.IPv4Network("192.0.0.0/24"), ipaddress.IPv4Network("1
 
 
 def literal_address(host: str) -> IPv4Address | IPv6Address | None:
-    """The address that `host` spells in any form that a resolver takes, such as 2130706433."""
+    """Returns the address that `host` spells in any form, such as 2130706433, or else None."""
     try:
         return ipaddress.ip_address(host)
     except ValueError:
@@ -23,6 +23,7 @@ def literal_address(host: str) -> IPv4Address | IPv6Address | None:
 
 
 def is_public(address: IPv4Address | IPv6Address) -> bool:
+    """Whether the address is on the internet. For IPv6 that wraps IPv4, the IPv4 one decides."""
     if isinstance(address, IPv4Address):
         special = any(address in network for network in _ALSO_PRIVATE)
         return address.is_global and not address.is_multicast and not special

@@ -1,7 +1,7 @@
-"""One transaction's worth of commands and events, and all that a service says in answer.
+"""The commands and events of one transaction, and the results and events that they produce.
 
-A batch does no I/O. The runtime stores what it collects in the transaction of the service's own
-writes, and sends it once that has committed.
+A batch does no I/O. The runtime stores what it collects in the same transaction as the service's
+own writes, and sends it once that has committed.
 """
 
 from collections.abc import Callable, Container, Iterator, Mapping
@@ -17,7 +17,7 @@ from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.ids import IdSource, stream_of
 from clearhouse_contracts.topics import Topic
-from clearhouse_runtime.events.chain import Position, StreamId, Verdict, judge, position_after
+from clearhouse_runtime.events.chain import EventOrder, Position, StreamId, classify, position_after
 from clearhouse_runtime.writes import Writes
 
 M = TypeVar("M", bound=Message)
@@ -25,6 +25,8 @@ M = TypeVar("M", bound=Message)
 
 @dataclass(frozen=True, slots=True)
 class Command:
+    """A command's envelope, and the message decoded from its payload."""
+
     envelope: bus_pb2.Command
     message: Message
 
@@ -39,6 +41,8 @@ class Command:
 
 
 class Batch:
+    """What a service's handler receives: it reads `commands` and `events`, and records outcomes."""
+
     def __init__(self, now: datetime, positions: Mapping[StreamId, Position]) -> None:
         self.now = now
         self.ids = IdSource(now)
@@ -52,24 +56,24 @@ class Batch:
         self.writes = Writes()
         self.after_commit: list[Callable[[], None]] = []
         self.trace = ""
-        """Of the command or event that was last taken in hand. What is emitted carries it on."""
+        """The trace of the command or event being handled, which emitted events inherit."""
         self._positions = positions
 
     def admit_command(self, envelope: bus_pb2.Command) -> None:
         message = _message_class(envelope.type).FromString(envelope.payload)
         self.commands.append(Command(envelope, message))
 
-    def admit_event(self, event: bus_pb2.Event) -> Verdict:
-        """Takes the event only if it is the next of its stream."""
+    def admit_event(self, event: bus_pb2.Event) -> EventOrder:
+        """Adds the event if it is the next of its stream, and returns where it stands there."""
         stream = StreamId(event.topic, event.stream)
-        verdict = judge(event, self._position(stream))
-        if verdict is Verdict.NEXT:
+        order = classify(event, self._position(stream))
+        if order is EventOrder.NEXT:
             self.events.append(event)
             self.moved[stream] = position_after(event)
-        return verdict
+        return order
 
     def read(self, topic: Topic, kind: type[M], types: Container[str] = ()) -> Iterator[M]:
-        """The events of a topic, or only those of some types, in order within each stream."""
+        """Yields the events of a topic, or only those of some types, in each stream's order."""
         name = topic.name
         for each in self.events:
             if each.topic == name and (not types or each.type in types):
@@ -77,7 +81,7 @@ class Batch:
                 yield kind.FromString(each.payload)
 
     def emit(self, topic: Topic, type: str, message: Message, *, key: str, subject: str) -> None:
-        """Appends an event to the stream of `key`, which this batch must hold."""
+        """Appends an event to the stream of `key`, which must be one of this batch's streams."""
         stream = StreamId(topic.name, stream_of(key))
         last = self._position(stream)
         event = bus_pb2.Event(
@@ -95,9 +99,11 @@ class Batch:
         self.moved[stream] = position_after(event)
 
     def decide(self, command: Command, rule: Callable[[], Message | None]) -> None:
-        """Records what `rule` returns or refuses. None leaves the answer to `conclude`.
+        """Runs `rule`, and records what it returns, or the refusal that it raises, as the result.
 
-        A command that is never decided comes again in a later batch, until its deadline.
+        If it returns None, the command has run, and a later batch gives its result through
+        `conclude`. A command that is never decided comes again in a later batch, until its
+        deadline.
         """
         self.trace = command.envelope.trace
         try:
@@ -107,7 +113,7 @@ class Batch:
             self.results[command.id] = refusal.as_result()
 
     def conclude(self, command_id: str, answer: Message | Refusal) -> None:
-        """Answers a command of an earlier batch."""
+        """Gives the result of a command that an earlier batch ran and left without one."""
         result = answer.as_result() if isinstance(answer, Refusal) else result_of(answer)
         self.concluded[command_id] = result
 

@@ -12,10 +12,10 @@ MAX_ITEMS = 1000
 
 
 class Coalescer(Generic[Item, Answer]):
-    """Calls `run` with all that is waiting, one call at a time.
+    """Calls `run` with all waiting items, up to `MAX_ITEMS`, one call at a time.
 
-    An item only joins a call that starts after it was submitted, so its answer is as fresh as
-    that of a call of its own. Nothing is cached.
+    An item only joins a call that starts after it was submitted, so its answer is as fresh as that
+    of a call of its own. Nothing is cached.
     """
 
     def __init__(self, run: Callable[[list[Item]], Awaitable[Sequence[Answer]]]) -> None:
@@ -24,10 +24,11 @@ class Coalescer(Generic[Item, Answer]):
         self._draining: asyncio.Task[None] | None = None
 
     def submit(self, item: Item) -> asyncio.Future[Answer]:
+        """Returns the future of the item's answer. If `run` raises, all items of that call fail."""
         future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
         self._waiting.append((item, future))
         if self._draining is None:
-            # It works for many requests, so its logs and calls must not go by the first one's ids.
+            # It serves many requests, so its logs and calls must not carry the first one's ids.
             self._draining = asyncio.create_task(self._drain(), context=contextvars.Context())
         return future
 

@@ -1,4 +1,4 @@
-"""The currencies that the operator offers, with the bounds and the least fee of each."""
+"""The currencies that the operator offers, with the escrow limits and minimum fee of each."""
 
 from typing import Annotated, Self
 
@@ -30,7 +30,7 @@ class Bounds(Settings):
 
 
 class CurrencySettings(Bounds):
-    """The default currency takes its bounds from the plain settings."""
+    """All currencies. The default one takes its bounds from MIN_ESCROW, MAX_ESCROW and MIN_FEE."""
 
     model_config = ConfigDict(extra="ignore")
 

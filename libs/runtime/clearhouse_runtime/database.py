@@ -1,7 +1,7 @@
 """A service's own PostgreSQL database.
 
-Through a pooler nothing outlives a transaction (no session lock, setting or listener), so it may
-be in transaction mode.
+Behind a pooler it uses nothing that outlives a transaction (no session lock, setting or listener),
+so the pooler may be in transaction mode.
 """
 
 import asyncio
@@ -65,7 +65,7 @@ _TRANSIENT = (
 
 
 class Database:
-    """Raises the refusal UNAVAILABLE for any failure that waiting can mend."""
+    """A pool of connections. It raises the refusal UNAVAILABLE for any transient failure."""
 
     def __init__(self, pool: "asyncpg.Pool[Row]", pooled: bool) -> None:
         self._pool = pool
@@ -88,7 +88,7 @@ class Database:
                 server_settings=None if pooled else _SESSION,
                 target_session_attrs=SessionAttribute.primary if picks_server else None,
                 init=set_codecs,
-                reset=_keep_session,
+                reset=_skip_reset,
             )
         except asyncpg.TargetServerAttributeNotMatched as error:
             raise ConnectionError(_ON_STANDBY) from error
@@ -113,7 +113,7 @@ class Database:
 
     async def fetch(self, sql: str, *arguments: object) -> list[Row]:
         """Runs one statement by itself."""
-        # A plan for any values takes `LIMIT $n` for a tenth of the rows, and would sort them all.
+        # A generic plan assumes that `LIMIT $n` keeps a tenth of the rows, and would sort them all.
         is_page = "LIMIT $" in sql
         # A pooler keeps the steps of a statement on one server only inside a transaction.
         async with self.transaction() if is_page or self.pooled else self.connection() as db:
@@ -126,7 +126,7 @@ class Database:
 
     @contextlib.asynccontextmanager
     async def connection(self) -> AsyncIterator[Connection]:
-        """On which each statement is its own transaction. Not for use behind a pooler."""
+        """Yields a connection on which each statement commits by itself. Unsafe behind a pooler."""
         db = None
         try:
             async with self._pool.acquire(timeout=TIMEOUT_S) as db:
@@ -140,7 +140,7 @@ class Database:
                             db.terminate()
                     raise
         except Exception as error:
-            # A refused login, as while a password is rotated, is no fault of the work at hand.
+            # A refused login, as while a password is rotated, is an outage, not a bad command.
             refused = db is None and isinstance(error, asyncpg.PostgresError)
             if not (refused or _is_transient(error)):
                 raise
@@ -149,20 +149,21 @@ class Database:
 
 
 def by_column(rows: Iterable[Sequence[Any]], width: int) -> list[Sequence[Any]]:
-    """Rows as one array per column: the arguments of `unnest`."""
+    """Turns rows into one array per column, as `unnest` takes them."""
     return list(zip(*rows, strict=True)) or [()] * width
 
 
 def page_bounds(page: bus_pb2.Page) -> tuple[str, int, int]:
-    """The arguments of `id < $n ORDER BY id DESC LIMIT $n+1 OFFSET $n+2`."""
+    """Returns the arguments of `id < $n ORDER BY id DESC LIMIT $n+1 OFFSET $n+2`."""
     return page.before_id or ids.HIGHEST, page.limit, page.offset
 
 
 def where(*arguments: object, **equal: object) -> tuple[str, list[object]]:
-    """A condition on the columns whose value is given, and `arguments` followed by those values.
+    """Builds a SQL condition from the filters that are not None.
 
-    A name may end in its own operator, as in `chain @>`.
-    Each combination of filters becomes a statement of its own, and so gets its own index.
+    Returns it, and `arguments` followed by the filters' values. A filter's name may end in its own
+    operator, as in `chain @>`. Each combination of filters becomes a statement of its own, and so
+    gets its own index.
     """
     given = {column: value for column, value in equal.items() if value is not None}
     numbered = enumerate(given, len(arguments) + 1)
@@ -173,11 +174,11 @@ def where(*arguments: object, **equal: object) -> tuple[str, list[object]]:
 def page_where(
     page: bus_pb2.Page, index: str, oldest_first: bool = False, /, **equal: object
 ) -> tuple[str, list[object]]:
-    """All that follows the table's name in a page's query, and its arguments.
+    """Builds the WHERE, ORDER BY and LIMIT of a page's query, and returns it with its arguments.
 
-    `index` names the filter that has an index on `(filter, id)`. The order names it too, and `ANY`
-    keeps it from being dropped as a constant. Else the planner would walk the whole table by id for
-    any value that it takes for common, however old its rows are.
+    `index` names the filter that has an index on `(filter, id)`. The ORDER BY names that column
+    too, and `ANY` keeps the planner from dropping it as a constant. Otherwise the planner would
+    walk the whole table by id for any value that it takes for common, however old its rows are.
     """
     leading = equal.pop(index)
     matches, arguments = where(*page_bounds(page), **equal)
@@ -200,7 +201,7 @@ def _is_transient(error: BaseException) -> bool:
 
 
 async def _is_behind_pooler(url: str) -> bool:
-    """A pooler makes up the process id that it reports, and cannot keep prepared statements."""
+    """Detects a pooler, which cannot keep prepared statements, by its made-up process id."""
     db = await asyncpg.connect(url, statement_cache_size=0, timeout=TIMEOUT_S)
     try:
         async with db.transaction():
@@ -210,6 +211,7 @@ async def _is_behind_pooler(url: str) -> bool:
 
 
 async def set_codecs(db: "asyncpg.Connection[Row]") -> None:
+    """Makes the connection exchange UUIDs as strings, and jsonb as Python values."""
     async with db.transaction():
         await db.set_type_codec("uuid", schema="pg_catalog", encoder=str, decoder=str)
         await db.set_type_codec(
@@ -217,5 +219,5 @@ async def set_codecs(db: "asyncpg.Connection[Row]") -> None:
         )
 
 
-async def _keep_session(db: "asyncpg.Connection[Row]") -> None:
-    """No session state is ever set, so the pool's reset would be a wasted round trip."""
+async def _skip_reset(db: "asyncpg.Connection[Row]") -> None:
+    """Replaces the pool's reset, a wasted round trip since no session state is ever set."""

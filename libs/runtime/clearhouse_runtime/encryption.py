@@ -25,14 +25,17 @@ class EncryptionSettings(Settings):
 
 
 class EncryptedColumn(NamedTuple):
-    """A column of encrypted values, and the uuid that names a row of its table."""
+    """A column of encrypted values. `key` is the table's primary key, which must be a UUID."""
 
     table: str
     column: str
     key: str = "id"
 
     async def reencrypt(self, database: Database, cipher: MultiFernet) -> int:
-        """Encrypts each value anew with the first key, but leaves one that changes meanwhile."""
+        """Encrypts each value again with the first key, and returns how many it read.
+
+        A value that changes meanwhile is left as its writer stored it.
+        """
         table, column, key = self
         count, before = 0, ids.HIGHEST
         while rows := await database.fetch(

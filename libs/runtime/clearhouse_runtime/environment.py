@@ -13,7 +13,7 @@ PREFIX = "A2A_EXCHANGE_"
 ENV_FILE = f"{PREFIX}ENV_FILE"
 _FROM_FILE = "_FILE"
 # Joining files leaves byte-order marks within, and text from a web page has zero-width spaces.
-_UNSEEN = re.compile(r"^[ \t]*[\ufeff\u200b\u2060]+", re.MULTILINE)
+_INVISIBLE = re.compile(r"^[ \t]*[\ufeff\u200b\u2060]+", re.MULTILINE)
 _CURLY_QUOTED = re.compile(r"[^=]*=\s*[\u2018-\u201e].*[\u2018-\u201e]\s*(#.*)?")
 _LINE_END = re.compile(r"\r\n?")
 _DOS_END_OF_FILE = "\x1a"
@@ -24,7 +24,7 @@ class SettingsError(Exception):
 
 
 def read_environment() -> dict[str, str]:
-    """The settings by name, without the prefix. The process's own win over the `.env` file's."""
+    """Returns the settings by name, without the prefix. The environment overrides `.env`."""
     named = os.environ.get(ENV_FILE)
     path = Path(named or ".env")
     from_file = _read_dotenv(path) if named or path.is_file() else {}
@@ -47,7 +47,7 @@ def _settings_in(variables: Mapping[str, str]) -> dict[str, str]:
 
 def _read_dotenv(path: Path) -> dict[str, str]:
     variables = {}
-    text = _UNSEEN.sub("", _LINE_END.sub("\n", _read_text(path, "The settings file")))
+    text = _INVISIBLE.sub("", _LINE_END.sub("\n", _read_text(path, "The settings file")))
     for binding in parse_stream(io.StringIO(text)):
         if problem := _problem_with(binding):
             written = binding.original.string

@@ -12,7 +12,7 @@ from clearhouse_runtime.environment import SettingsError
 
 
 async def migrate(service: str, url: str) -> None:
-    """All of it happens in one transaction, and two at once take turns."""
+    """Applies the missing migrations in one transaction. Concurrent calls take turns."""
     engine = create_async_engine(
         "postgresql+asyncpg://",
         poolclass=NullPool,

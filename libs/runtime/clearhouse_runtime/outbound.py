@@ -30,6 +30,8 @@ class TooLarge(Exception):
 
 
 class Outbound:
+    """An HTTP client that connects only to public addresses, unless private ones are allowed."""
+
     def __init__(self, allow_private: bool) -> None:
         self._allow_private = allow_private
         # The default resolver has a few threads, which one user's slow name server could fill.
@@ -47,7 +49,10 @@ class Outbound:
         await self._resolver.close()
 
     async def check(self, url: str) -> None:
-        """Tells the user early. The guard itself is on each connection, as names can change."""
+        """Raises `BadUrl` if the URL leads to a private address, to tell the user early.
+
+        Each connection is checked again, since a name can resolve differently later.
+        """
         host = parse_url(url, self._allow_private).raw_host
         if self._allow_private or host is None or literal_address(host):
             return
@@ -62,7 +67,7 @@ class Outbound:
     async def post(
         self, url: str, body: bytes, headers: Mapping[str, str], timeout_s: float
     ) -> int:
-        """Returns the status. It follows no redirect, and waits for no body."""
+        """Sends a POST and returns its status. It follows no redirect, and waits for no body."""
         async with (
             asyncio.timeout(timeout_s),
             self._session.post(
@@ -77,7 +82,11 @@ class Outbound:
     async def fetch(
         self, url: str, headers: Mapping[str, str], body: bytes | None, limit_bytes: int
     ) -> tuple[int, bytes]:
-        """A GET, or with a body a POST. It follows no redirect. The time limit is the caller's."""
+        """Sends a GET, or a POST if there is a body, and returns the status and the content.
+
+        It follows no redirect, and raises `TooLarge` above `limit_bytes`. The caller sets the
+        timeout.
+        """
         async with self._session.request(
             "GET" if body is None else "POST",
             parse_url(url, self._allow_private),
@@ -94,7 +103,7 @@ class Outbound:
 
 
 def parse_url(text: str, allow_private: bool) -> URL:
-    """Refuses what the URL alone shows to be wrong."""
+    """Parses a user's URL. Raises `BadUrl` for any fault that shows without a DNS lookup."""
     try:
         url = URL(text)
     except ValueError as error:
@@ -111,7 +120,7 @@ def parse_url(text: str, allow_private: bool) -> URL:
 
 
 def explain(error: Exception) -> str:
-    """Why a request failed, without the URL, which may hold a token and is in most messages."""
+    """Says why a request failed. It leaves out the URL, which may hold a token."""
     if isinstance(error, BadUrl):
         return f"The URL {error}"
     if isinstance(error, aiohttp.ClientSSLError):

@@ -44,7 +44,10 @@ async def applied_revisions(database: Database) -> list[str]:
 
 
 async def require_migrated(database: Database, service: str) -> None:
-    """A newer schema is fine: old replicas keep running while an upgrade rolls out."""
+    """Raises `SettingsError` if the database lacks a migration.
+
+    A newer schema is fine: old replicas keep running while an upgrade rolls out.
+    """
     applied = await applied_revisions(database)
     for needed in latest_revisions(service):
         if not any(branch_of(each) == branch_of(needed) and each >= needed for each in applied):

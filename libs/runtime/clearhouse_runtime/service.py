@@ -1,4 +1,4 @@
-"""The shape that all services share, and the one function that runs any of them."""
+"""How a service is declared, and the function that runs any of them."""
 
 import asyncio
 import contextlib
@@ -50,7 +50,7 @@ C = TypeVar("C", bound=_Closable)
 
 @dataclass(slots=True)
 class Runtime:
-    """What a service is given to work with."""
+    """The clients and the shared machinery that a service's `wire` function receives."""
 
     service: "Service[Any]"
     database: Database
@@ -63,7 +63,7 @@ class Runtime:
     consumers: list[Consumer] = field(default_factory=list)
     catch_ups: dict[str, CatchUp] = field(default_factory=dict)
     checks: dict[str, Callable[[], Awaitable[object]]] = field(default_factory=dict)
-    """What the service needs besides Kafka to be ready, by name."""
+    """The readiness checks other than Kafka's, by the name of what each checks."""
     kept: contextlib.AsyncExitStack = field(default_factory=contextlib.AsyncExitStack)
 
     def keep(self, client: C) -> C:
@@ -82,20 +82,20 @@ class Runtime:
         return await metrics.render(name, self.database, gauges, self.problems)
 
     async def problems(self) -> list[str]:
-        """Why this replica is not ready to work. Empty when it is."""
+        """Returns the reasons why this replica is not ready to work: none if it is."""
         connected = self.producer.connected and all(each.connected for each in self.consumers)
-        silent = [] if connected else ["Kafka"]
+        down = [] if connected else ["Kafka"]
         for name, check in self.checks.items():
             try:
                 await asyncio.wait_for(check(), _CHECK_TIMEOUT_S)
             except (Refusal, TimeoutError):
-                silent.append(name)
-        return [f"{name} is not answering" for name in silent]
+                down.append(name)
+        return [f"{name} is not answering" for name in down]
 
 
 @dataclass(frozen=True, slots=True)
 class Wiring:
-    """What a service does."""
+    """What a service's `wire` function returns: its handler, its reads and its background jobs."""
 
     prepare: Callable[[], Awaitable[None]] | None = None
     """Runs before anything else starts."""
@@ -105,11 +105,13 @@ class Wiring:
     around: contextlib.AbstractAsyncContextManager[Any] = field(
         default_factory=contextlib.nullcontext
     )
-    """Entered when all else runs, and left before anything stops."""
+    """A context that is entered once everything else runs, and left before anything stops."""
 
 
 @dataclass(frozen=True, slots=True)
 class Service(Generic[S]):
+    """A service's declaration, from which the runtime runs it and the CLI maintains it."""
+
     name: str
     settings: type[S]
     wire: Callable[[Runtime, S], Wiring]
@@ -119,9 +121,9 @@ class Service(Generic[S]):
     consumes: Sequence[Topic] = ()
     publishes: Sequence[Topic] = ()
     lock_free: bool = False
-    """Its handler only reads from the database, and leaves all else in `batch.writes`."""
-    gather_s: float = 0
-    """For a service that no payment waits for: a pause that makes its batches larger."""
+    """Whether its handler writes only through `batch.writes`, so a batch can run without locks."""
+    linger_s: float = 0
+    """A pause after each batch that makes the next larger, if no payment waits for this service."""
     awaits_replies: bool = False
     gauges: Sequence[metrics.QueryGauge] = ()
     encrypted: Sequence[EncryptedColumn] = ()
@@ -203,9 +205,9 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
             runtime.catch_ups[topic.name] = catch_up
             jobs.append(catch_up.run())
         read = service.topics_handled()
-        consumer = Consumer(runtime.broker, read, runtime.membership.share, service.gather_s)
+        consumer = Consumer(runtime.broker, read, runtime.membership.heartbeat, service.linger_s)
         runtime.consumers.append(consumer)
-        jobs += [consumer.run(worker.take), worker.retry_waiting()]
+        jobs += [consumer.run(worker.take), worker.retry_postponed()]
     return jobs
 
 

@@ -50,7 +50,7 @@ BaseUrl = Annotated[str, Field(pattern=r"^https?://\S+$"), AfterValidator(lambda
 _LogLevel = Literal["DEBUG", "INFO", "WARNING", "ERROR"]
 _Protocol = Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]
 _Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
-_Capitals = BeforeValidator(str.upper)
+_UpperCase = BeforeValidator(str.upper)
 
 
 class Settings(BaseModel):
@@ -67,8 +67,8 @@ class KafkaSettings(Settings):
     kafka_public_retention_seconds: int = Field(7 * 24 * 3600, ge=1)
     kafka_private_retention_seconds: int = Field(3600, ge=1)
 
-    kafka_security_protocol: Annotated[_Protocol, _Capitals] = "PLAINTEXT"
-    kafka_sasl_mechanism: Annotated[_Mechanism, _Capitals] = "SCRAM-SHA-512"
+    kafka_security_protocol: Annotated[_Protocol, _UpperCase] = "PLAINTEXT"
+    kafka_sasl_mechanism: Annotated[_Mechanism, _UpperCase] = "SCRAM-SHA-512"
     kafka_username: str | None = None
     kafka_password: SecretStr | None = None
     kafka_ca_path: FilePath | None = None
@@ -76,8 +76,11 @@ class KafkaSettings(Settings):
     kafka_key_path: FilePath | None = None
 
     @model_validator(mode="after")
-    def _fits_the_protocol(self) -> Self:
-        """Or a forgotten setting would send in the clear what was meant to be protected."""
+    def _check_security(self) -> Self:
+        """Refuses a login or certificate that the protocol would not use, and a missing login.
+
+        Otherwise a forgotten setting would send in the clear what was meant to be protected.
+        """
         name, protocol = f"{PREFIX}KAFKA", self.kafka_security_protocol
         login = [self.kafka_username, self.kafka_password]
         if not all(login) if "SASL" in protocol else any(login):
@@ -97,7 +100,7 @@ class KafkaSettings(Settings):
         return self
 
     def kafka_tls(self) -> ssl.SSLContext | None:
-        """Reads the files anew, so a renewed certificate counts from the next connection on."""
+        """Builds the TLS context. It rereads the files, to pick up a renewed certificate."""
         if "SSL" not in self.kafka_security_protocol:
             return None
         context = ssl.create_default_context(cafile=self.kafka_ca_path)
@@ -112,7 +115,7 @@ class ServiceSettings(DatabaseSettings, KafkaSettings):
     service_token: Secret
     accepted_service_tokens: Annotated[tuple[Secret, ...], CommaSeparated] = ()
     database_pool_size: int = Field(10, ge=2)
-    log_level: Annotated[_LogLevel, _Capitals] = "INFO"
+    log_level: Annotated[_LogLevel, _UpperCase] = "INFO"
 
     gateway_url: BaseUrl = "http://127.0.0.1:3100"
     ledger_url: BaseUrl = "http://127.0.0.1:3101"
@@ -133,6 +136,7 @@ S = TypeVar("S", bound=Settings)
 
 
 def load(kind: type[S], values: Mapping[str, str]) -> S:
+    """Validates the values. Raises `SettingsError` with a line for each setting that is wrong."""
     try:
         return kind.model_validate({name.lower(): value for name, value in values.items()})
     except ValidationError as invalid:

@@ -1,4 +1,4 @@
-"""Background work that outlives its own failures."""
+"""Background jobs that keep running after a failure."""
 
 import asyncio
 import contextlib
@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 class Wakeup:
-    """A sleep that another task can cut short. A ring while nobody sleeps ends the next sleep."""
+    """A sleep that another task can cut short. A `wake` while nobody sleeps ends the next sleep."""
 
     def __init__(self) -> None:
         self._woken = asyncio.Event()
@@ -51,7 +51,7 @@ async def repeat(
 
 @contextlib.asynccontextmanager
 async def running(*jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
-    """Runs the jobs beside the block. A job that raises takes the block down with it."""
+    """Runs the jobs while the block lasts. If a job raises, the block is cancelled."""
     async with asyncio.TaskGroup() as group:
         tasks = [group.create_task(job) for job in jobs]
         yield
@@ -60,7 +60,7 @@ async def running(*jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
 
 
 async def all_of(steps: Sequence[Awaitable[T]]) -> list[T]:
-    """Runs them side by side. One that fails is raised only when all have ended."""
+    """Runs the steps concurrently. If any fails, raises the first failure once all have ended."""
     if len(steps) == 1:
         return [await steps[0]]
     results = []

@@ -14,7 +14,10 @@ class _Part(NamedTuple):
 
 
 class Writes:
-    """The parts do not see each other's rows, so no two of them may write the same one."""
+    """Collects SQL statements as the parts of one WITH query.
+
+    The parts do not see each other's changes, so no two of them may write the same row.
+    """
 
     def __init__(self) -> None:
         self._parts: list[_Part] = []

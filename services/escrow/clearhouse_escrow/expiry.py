@@ -31,7 +31,7 @@ class ExpirySweeper:
     async def _expire(self, stream: int, due: list[str]) -> bool:
         batch_size = self._batch_sizes[stream]
         taken = due[: batch_size.size]
-        with batch_size.trying(len(taken)):
+        with batch_size.attempt(len(taken)):
             async with self._transactions.open([stream]) as (db, batch):
                 uow = await store.load(db, (), taken, batch.now)
                 for escrow_id in taken:

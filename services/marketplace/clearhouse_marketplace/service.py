@@ -49,6 +49,6 @@ SERVICE = Service(
     commands=["escrow"],
     consumes=[ESCROW_EVENTS],
     publishes=[WORK_EVENTS],
-    gather_s=0.1,
+    linger_s=0.1,
     encrypted=[EncryptedColumn("providers", "sealed_registration")],
 )

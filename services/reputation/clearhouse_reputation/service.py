@@ -24,6 +24,6 @@ SERVICE = Service(
     ReputationSettings,
     wire,
     consumes=[ESCROW_EVENTS],
-    gather_s=0.2,
+    linger_s=0.2,
     derived_tables=["scores", "history"],
 )

@@ -43,7 +43,7 @@ SERVICE = Service(
     wire,
     takes_commands=True,
     consumes=[ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS],
-    gather_s=0.1,
+    linger_s=0.1,
     gauges=GAUGES,
     encrypted=[
         EncryptedColumn("endpoints", each, "account_id") for each in ("sealed_url", "sealed_secret")

@@ -8,7 +8,7 @@ from clearhouse_cli import terminal
 from clearhouse_cli.agent import output
 from clearhouse_cli.agent.output import AsJson
 from clearhouse_cli.connecting import Key, Url, connect, signed_in
-from clearhouse_cli.failure import reporting
+from clearhouse_cli.failure import report_errors
 
 app = typer.Typer()
 
@@ -27,7 +27,7 @@ def register(
     as_json: AsJson = False,
 ) -> None:
     """Open an account, and print its key."""
-    with reporting(), connect(url, "") as client:
+    with report_errors(), connect(url, "") as client:
         made = client.register(
             name,
             developer_id=developer or name,
@@ -40,9 +40,9 @@ def register(
     if as_json:
         output.one(made, as_json)
         return
-    terminal.say(f"Account {made.account.id} has {made.starter_tokens} credits.")
-    terminal.say("Store its key, which is not shown again:")
-    terminal.say(f"export A2A_EXCHANGE_API_KEY={made.api_key}")
+    terminal.echo(f"Account {made.account.id} has {made.starter_tokens} credits.")
+    terminal.echo("Store its key, which is not shown again:")
+    terminal.echo(f"export A2A_EXCHANGE_API_KEY={made.api_key}")
 
 
 @app.command(rich_help_panel=output.PANEL)

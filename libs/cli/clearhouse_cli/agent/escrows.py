@@ -100,4 +100,4 @@ def _show(receipt: "Receipt", as_json: bool) -> None:
         "returned": receipt.amount_returned,
     }
     amounts = ", ".join(f"{amount} {what}" for what, amount in moved.items() if amount)
-    terminal.say(f"{receipt.escrow_id} is {receipt.status}{amounts and f': {amounts}'}.")
+    terminal.echo(f"{receipt.escrow_id} is {receipt.status}{amounts and f': {amounts}'}.")

@@ -27,7 +27,7 @@ def one(answer: "BaseModel", as_json: bool, fields: Sequence[str] | None = None)
     for name in shown:
         value = known[name]
         text = json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
-        terminal.say(f"{name:<{max(map(len, shown))}}  {text}")
+        terminal.echo(f"{name:<{max(map(len, shown))}}  {text}")
 
 
 def many(items: Iterable["BaseModel"], as_json: bool, columns: Columns, if_none: str) -> None:
@@ -35,7 +35,7 @@ def many(items: Iterable["BaseModel"], as_json: bool, columns: Columns, if_none:
     if as_json:
         dump([_plain(each) for each in found])
     elif not found:
-        terminal.say(if_none)
+        terminal.echo(if_none)
     else:
         rows = (
             [c(each) if callable(c) else getattr(each, c) for c in columns.values()]

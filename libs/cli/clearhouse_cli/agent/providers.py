@@ -11,11 +11,11 @@ from clearhouse_cli import terminal
 from clearhouse_cli.agent import output
 from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.connecting import Key, Url, connect, signed_in
-from clearhouse_cli.failure import Failure, reporting
+from clearhouse_cli.failure import Failure, report_errors
 
 app = typer.Typer(help="Search the marketplace, or enter it.", no_args_is_help=True)
 
-Several = Annotated[list[str] | None, typer.Option(help="May be given several times.")]
+RepeatedOption = Annotated[list[str] | None, typer.Option(help="May be given several times.")]
 _COLUMNS: output.Columns = {
     "ID": "provider_id",
     "NAME": "name",
@@ -30,8 +30,8 @@ _COLUMNS: output.Columns = {
 def search(
     words: Annotated[str | None, typer.Argument(help="Of a name, a description or a tag.")] = None,
     skill: str | None = None,
-    tag: Several = None,
-    region: Several = None,
+    tag: RepeatedOption = None,
+    region: RepeatedOption = None,
     max_price: Annotated[int | None, typer.Option(min=0)] = None,
     limit: Limit = 50,
     url: Url = None,
@@ -39,7 +39,7 @@ def search(
     as_json: AsJson = False,
 ) -> None:
     """List the providers that match, the most trusted first."""
-    with reporting(), connect(url, api_key) as client:
+    with report_errors(), connect(url, api_key) as client:
         found = client.list_providers(
             q=words, skill_id=skill, skill_tag=tag, region=region, max_price=max_price
         )
@@ -49,7 +49,7 @@ def search(
 @app.command()
 def show(provider_id: str, url: Url = None, api_key: Key = None, as_json: AsJson = False) -> None:
     """Show one provider."""
-    with reporting(), connect(url, api_key) as client:
+    with report_errors(), connect(url, api_key) as client:
         output.one(client.get_provider(provider_id, include_card=as_json), as_json)
 
 
@@ -61,8 +61,8 @@ def register(
     card: Annotated[
         Path | None, typer.Option(exists=True, dir_okay=False, help="Upload this.")
     ] = None,
-    region: Several = None,
-    compliance: Several = None,
+    region: RepeatedOption = None,
+    compliance: RepeatedOption = None,
     price: Annotated[int | None, typer.Option(min=0, help="If the card names none.")] = None,
     credential: Annotated[
         str | None,
@@ -94,7 +94,7 @@ def remove(url: Url = None, api_key: Key = None) -> None:
     """Take the account out of the registry."""
     with signed_in(url, api_key) as client:
         client.remove_provider()
-    terminal.say("The account is no longer listed.")
+    terminal.echo("The account is no longer listed.")
 
 
 def _text_of(card: Path) -> str:

@@ -98,4 +98,4 @@ def revoke(
     if as_json:
         output.dump({"jti": token_id, "status": "revoked", "descendants": descendants})
     else:
-        terminal.say(f"{token_id} is revoked, and {len(descendants)} under it.")
+        terminal.echo(f"{token_id} is revoked, and {len(descendants)} under it.")

@@ -13,7 +13,7 @@ from clearhouse_cli import terminal
 from clearhouse_cli.agent import output
 from clearhouse_cli.agent.output import AsJson
 from clearhouse_cli.connecting import Key, Url, signed_in
-from clearhouse_cli.failure import Failure, reporting
+from clearhouse_cli.failure import Failure, report_errors
 
 if TYPE_CHECKING:
     from clearhouse import Client
@@ -44,7 +44,7 @@ def listen(
     from clearhouse_cli.listener import listening
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with reporting(), contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+    with report_errors(), contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         if not (register or (secret and secret.strip())):
             raise Failure("Give --secret, or --register to replace the account's webhook.")
         listener = stack.enter_context(listening(host, port))
@@ -54,18 +54,21 @@ def listen(
         listener.secret = secret
         typer.echo(f"Listening at {listener.url}", err=True)
         while True:
-            if isinstance(heard := listener.inbox.get(), InvalidWebhook):
-                typer.echo(f"Refused: {heard}", err=True)
+            if isinstance(received := listener.inbox.get(), InvalidWebhook):
+                typer.echo(f"Refused: {received}", err=True)
             elif as_json:
-                output.one(heard, as_json)
+                output.one(received, as_json)
             else:
-                data = json.dumps(heard.data, ensure_ascii=False)
-                terminal.say(f"{heard.timestamp:%H:%M:%S}  {heard.event}  {data}")
+                data = json.dumps(received.data, ensure_ascii=False)
+                terminal.echo(f"{received.timestamp:%H:%M:%S}  {received.event}  {data}")
 
 
 @contextlib.contextmanager
 def _registered(client: "Client", url: str) -> Iterator[str | None]:
-    """The URL is tried first, so that one which is refused leaves the old webhook in place."""
+    """Sets the account's webhook for the block, and yields its new secret.
+
+    The URL is tried first, so that one which is refused leaves the old webhook in place.
+    """
     if (secret := client.set_webhook(url).secret) is None:
         client.remove_webhook()
         secret = client.set_webhook(url).secret

@@ -1,15 +1,15 @@
-"""The accounts of a run, and what each should have."""
+"""The accounts of a run, and the balance that each should have."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from clearhouse_cli.bench.exchange import Exchange, Failed
+from clearhouse_cli.bench.exchange import Exchange, RequestFailed
 from clearhouse_cli.failure import Failure
 
 FUNDS = 10**9
-_AT_ONCE = 8
+_CONCURRENCY = 8
 _LIMITS = dict.fromkeys(["per_transaction", "per_session", "per_hour", "per_day"], FUNDS)
 
 T = TypeVar("T")
@@ -38,7 +38,7 @@ async def open_accounts(
         )
         try:
             await exchange.send(deposit)
-        except Failed as failed:
+        except RequestFailed as failed:
             if failed.status != 403 or operator_key is None:
                 raise
             await exchange.send(deposit._replace(credential=operator_key))
@@ -47,7 +47,7 @@ async def open_accounts(
 
     try:
         return await _each(open_one, range(count))
-    except Failed as failed:
+    except RequestFailed as failed:
         advice = {
             401: " It must take requests that are not signed.",
             403: " Give --operator-key, or --invite-code.",
@@ -60,7 +60,7 @@ async def open_accounts(
 
 
 async def issue_tokens(exchange: Exchange, accounts: Sequence[Account]) -> None:
-    """Each with all four limits, so that every spend is counted against them."""
+    """Gives each account a token with all four limits, so that every spend counts against them."""
 
     async def issue(account: Account) -> None:
         terms = {"scope": "settlement:transact", "spending_limits": _LIMITS, "expires_in": 86400}
@@ -75,13 +75,13 @@ async def wrong_balances(exchange: Exchange, accounts: Sequence[Account]) -> lis
         expected = account.available, account.held
         try:
             found = await _balance(exchange, account)
-        except Failed as failed:
+        except RequestFailed as failed:
             return f"{account.id!a} cannot be read: {failed}"
-        told = "{} available and {} held".format
+        describe = "{} available and {} held".format
         return (
             None
             if found == expected
-            else f"{account.id!a} has {told(*found)}, not {told(*expected)}"
+            else f"{account.id!a} has {describe(*found)}, not {describe(*expected)}"
         )
 
     return [fault for fault in await _each(check, accounts) if fault]
@@ -94,8 +94,8 @@ async def _balance(exchange: Exchange, account: Account) -> tuple[int, int]:
 
 async def _each(step: Callable[[T], Awaitable[U]], items: Sequence[T]) -> list[U]:
     results: list[U] = []
-    for start in range(0, len(items), _AT_ONCE):
-        steps = map(step, items[start : start + _AT_ONCE])
+    for start in range(0, len(items), _CONCURRENCY):
+        steps = map(step, items[start : start + _CONCURRENCY])
         for outcome in await asyncio.gather(*steps, return_exceptions=True):
             if isinstance(outcome, BaseException):
                 raise outcome

@@ -1,4 +1,4 @@
-"""The exchange under load. It is aiohttp that calls it: httpx would be the slower of the two."""
+"""A client for the exchange under load. It uses aiohttp, as httpx would be the bottleneck."""
 
 import contextlib
 import itertools
@@ -22,8 +22,8 @@ class Request(NamedTuple):
     idempotency_key: str
 
 
-class Failed(Exception):
-    """`status` is 0 where no answer came."""
+class RequestFailed(Exception):
+    """A request that failed. `status` is 0 if no answer came."""
 
     def __init__(self, status: int, code: str, message: str = "") -> None:
         super().__init__(f"{status or ''} {code} {message}".strip())
@@ -32,7 +32,7 @@ class Failed(Exception):
 
     @property
     def is_final(self) -> bool:
-        """Otherwise the request may have taken effect."""
+        """Whether the exchange refused it. Otherwise the request may have taken effect."""
         return 400 <= self.status < 500
 
 
@@ -75,19 +75,21 @@ class Exchange:
             ) as response:
                 content = await response.read()
         except (aiohttp.ClientError, TimeoutError) as error:
-            raise Failed(0, type(error).__name__, str(error)) from None
+            raise RequestFailed(0, type(error).__name__, str(error)) from None
         try:
             answer = json.loads(content)
         except ValueError:
-            raise Failed(response.status, "not JSON") from None
+            raise RequestFailed(response.status, "not JSON") from None
         if response.status >= 300:
             raise _refusal(response.status, answer)
         return answer
 
 
-def _refusal(status: int, answer: Any) -> Failed:
-    """Not every exchange keeps to the envelope."""
+def _refusal(status: int, answer: Any) -> RequestFailed:
+    """Reads an error answer, also from an exchange that does not use the standard envelope."""
     error = answer.get("error") if isinstance(answer, dict) else None
     if isinstance(error, dict):
-        return Failed(status, ascii(error.get("code"))[1:-1][:60], ascii(error.get("message")))
-    return Failed(status, "", ascii(answer)[:200])
+        return RequestFailed(
+            status, ascii(error.get("code"))[1:-1][:60], ascii(error.get("message"))
+        )
+    return RequestFailed(status, "", ascii(answer)[:200])

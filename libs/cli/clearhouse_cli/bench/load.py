@@ -1,4 +1,4 @@
-"""Drives one scenario: each client starts its next turn as soon as its last has ended."""
+"""Drives one scenario: each client starts its next iteration as soon as its last has ended."""
 
 import asyncio
 import itertools
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from clearhouse_cli.bench.accounts import Account
-from clearhouse_cli.bench.exchange import Exchange, Failed, Request
+from clearhouse_cli.bench.exchange import Exchange, Request, RequestFailed
 from clearhouse_cli.bench.scenarios import BATCH, Scenario
 
 AMOUNT = 10
@@ -28,7 +28,7 @@ class Result:
     per_second: float
     p50_ms: float | None
     p99_ms: float | None
-    """Of a client's turn: a lifecycle, a creation or a whole batch."""
+    """The latencies are those of one iteration: a lifecycle, a creation or a whole batch."""
     errors: dict[str, int]
 
 
@@ -36,7 +36,7 @@ class Load:
     def __init__(self, exchange: Exchange, accounts: Sequence[Account]) -> None:
         self._exchange = exchange
         self.accounts = accounts
-        self._turns = itertools.count()
+        self._iterations = itertools.count()
         self._in_doubt: list[tuple[Request, Callable[[Any], None]]] = []
 
     async def drive(self, scenario: Scenario, clients: int, duration_s: float) -> Result:
@@ -45,15 +45,15 @@ class Load:
         async def client() -> None:
             while (started := time.monotonic()) < began + duration_s:
                 try:
-                    await self._turn(scenario)
+                    await self._run_iteration(scenario)
                     durations_s.append(time.monotonic() - started)
-                except Failed as failed:
+                except RequestFailed as failed:
                     errors[failed.kind] += 1
                     await asyncio.sleep(0.05)
 
         await asyncio.gather(*(client() for _ in range(scenario.clients(clients))))
         seconds = time.monotonic() - began
-        await self._settle_doubts()
+        await self._resolve_in_doubt()
         completed = len(durations_s) * (BATCH if scenario is Scenario.BATCHES else 1)
         return Result(
             *(scenario, scenario.unit, scenario.clients(clients), completed, round(seconds, 3)),
@@ -63,12 +63,15 @@ class Load:
             errors=dict(errors),
         )
 
-    async def _turn(self, scenario: Scenario) -> None:
-        accounts, turn = self.accounts, next(self._turns)
+    async def _run_iteration(self, scenario: Scenario) -> None:
+        accounts, iteration = self.accounts, next(self._iterations)
         if scenario is Scenario.ONE_PAYER:
-            payer, payee = accounts[0], accounts[1 + turn % (len(accounts) - 1)]
+            payer, payee = accounts[0], accounts[1 + iteration % (len(accounts) - 1)]
         else:
-            payer, payee = accounts[turn % len(accounts)], accounts[(turn + 1) % len(accounts)]
+            payer, payee = (
+                accounts[iteration % len(accounts)],
+                accounts[(iteration + 1) % len(accounts)],
+            )
         credential = payer.token if scenario is Scenario.TOKENS else payer.key
         terms = {"provider_id": payee.id, "amount": AMOUNT, "ttl_minutes": _TTL_MINUTES}
         post = self._exchange.post
@@ -93,31 +96,31 @@ class Load:
                 post("/exchange/release", credential, escrow_id=made["escrow_id"]), paid
             )
 
-    async def _send(self, request: Request, book: Callable[[Any], None]) -> Any:
+    async def _send(self, request: Request, record: Callable[[Any], None]) -> Any:
         try:
             answer = await self._exchange.send(request)
-        except Failed as failed:
+        except RequestFailed as failed:
             if not failed.is_final:
-                self._in_doubt.append((request, book))
+                self._in_doubt.append((request, record))
             raise
-        book(answer)
+        record(answer)
         return answer
 
-    async def _settle_doubts(self) -> None:
-        """Learns by their keys what became of the requests that got no clear answer."""
+    async def _resolve_in_doubt(self) -> None:
+        """Repeats the requests that got no clear answer with their keys, to learn the outcomes."""
         failures = 0
         while self._in_doubt and failures < _RETRIES:
             try:
                 await self._send(*self._in_doubt.pop())
                 failures = 0
-            except Failed as failed:
+            except RequestFailed as failed:
                 if not failed.is_final:
                     failures += 1
                     await asyncio.sleep(1)
 
 
 def _percentile_ms(durations_s: Sequence[float], percent: int) -> float | None:
-    """By nearest rank."""
+    """Returns the percentile by the nearest-rank method."""
     if not durations_s:
         return None
     return round(1000 * sorted(durations_s)[math.ceil(len(durations_s) * percent / 100) - 1], 2)

@@ -12,7 +12,7 @@ from rich.progress import Progress
 from rich.table import Table
 
 from clearhouse_cli.bench import accounts
-from clearhouse_cli.bench.exchange import Exchange, Failed
+from clearhouse_cli.bench.exchange import Exchange, RequestFailed
 from clearhouse_cli.bench.load import Load, Result
 from clearhouse_cli.bench.scenarios import Scenario
 from clearhouse_cli.failure import Failure
@@ -77,7 +77,7 @@ async def _measure(options: Options, bar: Progress) -> Report:
             try:
                 if scenario is Scenario.TOKENS:
                     await accounts.issue_tokens(exchange, opened)
-            except Failed as failed:
+            except RequestFailed as failed:
                 report.skipped[scenario] = f"the exchange issues no tokens: {failed}"
                 continue
             await load.drive(scenario, options.clients, options.seconds * _WARM_UP_SHARE)

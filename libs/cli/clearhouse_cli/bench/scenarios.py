@@ -18,5 +18,5 @@ class Scenario(StrEnum):
         return "escrows" if self in (Scenario.SINGLES, Scenario.BATCHES) else "lifecycles"
 
     def clients(self, asked: int) -> int:
-        """A batch is a hundred requests' work, so fewer clients keep as much in flight."""
+        """Returns how many clients to run. Batches need fewer, as each is 100 requests' work."""
         return {Scenario.IDLE: 1, Scenario.BATCHES: max(asked // 8, 1)}.get(self, asked)

@@ -1,4 +1,4 @@
-"""The demo's accounts, and how it tells what they do."""
+"""Registers the demo's accounts, and prints what they do."""
 
 import secrets
 from typing import NamedTuple
@@ -25,7 +25,7 @@ def register(client: Client, name: str, skill: str, invite_code: str | None) -> 
         skills=[skill],
         invite_code=invite_code,
     )
-    say(f"{name} gets {made.starter_tokens} starter credits")
+    echo(f"{name} gets {made.starter_tokens} starter credits")
     return Agent(name, made.account.id, client, made.starter_tokens)
 
 
@@ -33,5 +33,5 @@ def heading(text: str) -> None:
     typer.secho(f"\n{text}", bold=True)
 
 
-def say(text: str) -> None:
-    terminal.say(f"  {text}")
+def echo(text: str) -> None:
+    terminal.echo(f"  {text}")

@@ -27,7 +27,7 @@ class DataDir:
     @classmethod
     @contextlib.contextmanager
     def claim(cls, given: Path) -> Iterator[Self]:
-        """One stack at a time. `dev.json` exists only while that one is ready."""
+        """Locks the directory for one stack. `dev.json` exists only while that stack is ready."""
         path = given.expanduser().resolve()
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -50,7 +50,7 @@ class DataDir:
                 directory.manifest.unlink(missing_ok=True)
 
     def secret(self, name: str, length_bytes: int = 24) -> str:
-        """Made at its first use, and the same ever after."""
+        """Returns the secret of this name, which is generated and stored at its first use."""
         if name not in self._secrets:
             self._secrets[name] = secrets.token_hex(length_bytes)
             write_privately(self._secrets_file, self._secrets)
@@ -61,7 +61,7 @@ class DataDir:
 
 
 def write_privately(path: Path, content: Any) -> None:
-    """A reader sees the old file or the new one, never a part."""
+    """Writes JSON that only the owner can read. It replaces the old file atomically."""
     draft = path.with_suffix(".draft")
     with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
         json.dump(content, file, indent=2)

@@ -10,11 +10,14 @@ from clearhouse_runtime.migrate import migrate
 
 
 def urls(server_url: str, directory: DataDir, services: Iterable[str]) -> dict[str, str]:
-    """The names include the data directory's own mark, so that two can share a server."""
-    server, mark = urlsplit(server_url), directory.secret("mark", 4)
+    """Returns each service's database URL.
+
+    The names include the data directory's own id, so that two stacks can share a server.
+    """
+    server, stack_id = urlsplit(server_url), directory.secret("mark", 4)
     found = {}
     for service in services:
-        name = f"clearhouse_{mark}_{service.replace('-', '_')}"
+        name = f"clearhouse_{stack_id}_{service.replace('-', '_')}"
         login = f"{name}:{directory.secret(f'postgres.{service}')}"
         netloc = f"{login}@{server.netloc.rpartition('@')[2]}"
         found[service] = f"postgresql://{netloc}/{name}?{server.query}".rstrip("?")

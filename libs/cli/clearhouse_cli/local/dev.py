@@ -18,7 +18,7 @@ from clearhouse_cli.local.data_dir import DataDir, write_privately
 from clearhouse_cli.local.plan import Options as Options
 from clearhouse_cli.local.plan import Plan
 from clearhouse_cli.local.processes import Child
-from clearhouse_cli.services import explained
+from clearhouse_cli.services import explain_errors
 from clearhouse_runtime.environment import PREFIX, read_environment
 
 _READY_TIMEOUT_S = 90
@@ -34,7 +34,7 @@ def run(options: Options) -> None:
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, lambda *_: stopping.set())
     with DataDir.claim(options.data_dir) as directory:
-        with explained():
+        with explain_errors():
             stack = _Stack(directory, plan.make(options, directory, read_environment()), stopping)
         try:
             with contextlib.suppress(_Interrupted):
@@ -65,7 +65,7 @@ class _Stack:
         for engine in self._engines:
             engine.start()
         server_url = self._plan.postgres_url
-        with explained():
+        with explain_errors():
             if "postgres" in ports:
                 self._wait_for(
                     lambda: "" if asyncio.run(databases.is_up(server_url)) else "postgres"
@@ -97,7 +97,7 @@ class _Stack:
                     typer.secho(f"Restarted {child.name}; see {child.log}", fg="yellow", err=True)
 
     def stop(self) -> None:
-        """The gateway first, so that the others can finish its requests."""
+        """Stops the gateway first, so that the other services can finish its requests."""
         gateway = [child for child in self._services if child.name == "gateway"]
         for children in gateway, self._services, self._engines:
             processes.stop(children)
@@ -115,7 +115,7 @@ class _Stack:
                 raise _Interrupted
             for child in (*self._engines, *self._services):
                 if not child.running:
-                    raise Failure(f"{child.name} could not start:\n{child.last_words()}")
+                    raise Failure(f"{child.name} could not start:\n{child.log_tail()}")
             if time.monotonic() > deadline:
                 raise Failure(f"Gave up waiting for {found}. See {self._directory.path / 'logs'}.")
             time.sleep(0.1)

@@ -26,14 +26,14 @@ _POSTGRES_SETTINGS = {
 
 
 def kafka(directory: DataDir, port: int) -> Child:
-    """noida-db, for local use only. Its console script would leave it running when killed."""
+    """Returns noida-db, for local use only, without the console script that would orphan it."""
     binary = executable(_package("noida_db") / "noida-db")
     data = directory.path / "kafka"
     shutil.rmtree(data, ignore_errors=True)
     data.mkdir()
     # It rewrites its whole log as JSON every second, which soon costs more than the exchange does,
-    # and has no switch for that. A pipe in the place of its draft parks the thread that saves.
-    # So it forgets everything when it stops, which the exchange is built to bear.
+    # and has no switch for that. A named pipe in the place of its temporary file blocks the thread
+    # that saves. So it forgets everything when it stops, which the exchange tolerates.
     os.mkfifo(data / "kafka.tmp")
     command = binary, "start", "--only", "kafka", "--kafka-port", str(port), "--data-dir", data
     return Child("kafka", command, directory.log("kafka"), stop_signal=signal.SIGKILL)
@@ -65,7 +65,7 @@ def postgres_binary(name: str) -> Path:
 
 
 def _initialise(data: Path, password: str) -> None:
-    """In a draft directory, so that an interrupted first start leaves nothing half made."""
+    """Runs initdb in a draft directory, so that an interrupted start leaves nothing half made."""
     draft = data.with_suffix(".draft")
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(mode=0o700)
@@ -90,8 +90,11 @@ def _initialise(data: Path, password: str) -> None:
 
 
 def _as_owner_of(data: Path) -> list[str | Path]:
-    """PostgreSQL will not run as root. So it runs as the data's owner, and keeps only the right
-    to read, which lets it reach a venv or a data directory under /root without opening that up."""
+    """Returns the prefix that runs a command as the owner of `data`, since PostgreSQL refuses root.
+
+    The command keeps only the right to read, which lets it reach a venv or a data directory under
+    /root without opening that up.
+    """
     if os.geteuid() != 0:
         return []
     setpriv = shutil.which("setpriv")
@@ -111,7 +114,7 @@ def _as_owner_of(data: Path) -> list[str | Path]:
 
 
 def _package(name: str) -> Path:
-    """Finds it without importing it."""
+    """Returns a package's folder, without importing it."""
     spec = importlib.util.find_spec(name)
     with needs_extra("local"):
         if spec is None or spec.origin is None:

@@ -24,7 +24,7 @@ _FETCH_VERSIONS = range(4, 12)  # Later ones have another encoding, and pass thr
 
 
 class _Socket(asyncio.Protocol):
-    """Cuts what arrives into frames. Callbacks cost half of what streams and tasks would."""
+    """Splits incoming bytes into frames. Callbacks cost half of what streams and tasks would."""
 
     def __init__(self, take: Callable[[bytes], None], end: Callable[[], None]) -> None:
         self.transport: asyncio.Transport | None = None
@@ -59,11 +59,11 @@ class _Fetch:
     produced: list[bytes] = field(default_factory=list)
     """The answers to produce requests since it was sent. Each names its topics."""
     topics: list[bytes] = field(default_factory=list)
-    holding: asyncio.TimerHandle | None = None
+    hold_timer: asyncio.TimerHandle | None = None
 
 
 class _Connection:
-    """Whatever ends one side, a hang-up or a malformed frame, ends both."""
+    """A client's connection and ours to the broker. A hang-up or a malformed frame closes both."""
 
     def __init__(self, relay: "Relay") -> None:
         self.client = _Socket(self._on_request, self._end)
@@ -75,28 +75,29 @@ class _Connection:
         self._fetch: _Fetch | None = None
         self._connecting = self._loop.create_task(self._connect())
 
-    def hear(self, produce_answer: bytes) -> None:
+    def on_produced(self, produce_answer: bytes) -> None:
+        """Repeats a held fetch if a record was just produced to one of its topics."""
         fetch = self._fetch
-        if fetch and not fetch.holding:
+        if fetch and not fetch.hold_timer:
             fetch.produced.append(produce_answer)
-        elif fetch and fetch.holding and any(topic in produce_answer for topic in fetch.topics):
-            fetch.holding.cancel()
-            fetch.holding = None
+        elif fetch and fetch.hold_timer and any(topic in produce_answer for topic in fetch.topics):
+            fetch.hold_timer.cancel()
+            fetch.hold_timer = None
             self._broker.write(fetch.request)
 
     async def _connect(self) -> None:
         try:
             await self._loop.create_connection(lambda: self._broker, _HOST, self._relay.broker_port)
-            self._pass_requests()
+            self._forward_requests()
         except (OSError, struct.error):
             self._end()
 
     def _on_request(self, frame: bytes) -> None:
         self._requests.append(frame)
-        self._pass_requests()
+        self._forward_requests()
 
-    def _pass_requests(self) -> None:
-        """Answers come in the order of the requests, so those behind a fetch wait for it."""
+    def _forward_requests(self) -> None:
+        """Forwards requests up to the next fetch. Later ones wait, to keep answers in order."""
         while self._requests and self._broker.transport and not self._fetch:
             frame = self._requests.popleft()
             api, version = struct.unpack_from(">hh", frame, 4)
@@ -116,7 +117,7 @@ class _Connection:
         api = self._asked.pop(frame[4:8], None)
         if api == _PRODUCE:
             for connection in self._relay.fetching:
-                connection.hear(frame)
+                connection.on_produced(frame)
         self.client.write(self._relay.readdress(frame) if api in _NAMES_BROKERS else frame)
 
     def _on_fetched(self, fetch: _Fetch, answer: bytes) -> None:
@@ -125,14 +126,14 @@ class _Connection:
             self._end_fetch(answer)
             return
         earlier, fetch.produced, fetch.topics = fetch.produced, [], topics
-        fetch.holding = self._loop.call_at(fetch.deadline, self._end_fetch, answer)
-        self.hear(b"".join(earlier))
+        fetch.hold_timer = self._loop.call_at(fetch.deadline, self._end_fetch, answer)
+        self.on_produced(b"".join(earlier))
 
     def _end_fetch(self, answer: bytes) -> None:
         self._fetch = None
         self._relay.fetching.discard(self)
         self.client.write(answer)
-        self._pass_requests()
+        self._forward_requests()
 
     def _end(self) -> None:
         self._connecting.cancel()
@@ -154,6 +155,7 @@ class Relay:
         await server.serve_forever()
 
     def readdress(self, frame: bytes) -> bytes:
+        """Replaces the broker's address in an answer with the relay's."""
         old, new = (_HOST.encode() + port.to_bytes(4) for port in (self.broker_port, self._port))
         return frame.replace(old, new)
 

@@ -44,7 +44,7 @@ class Plan:
     url: str
     postgres_url: str
     engine_ports: dict[str, int]
-    """Of the engines that were not given."""
+    """The ports of the engines that the stack starts itself."""
     relay_port: int
     """Where clients reach the local broker."""
     settings: dict[str, dict[str, str]]
@@ -89,7 +89,7 @@ def make(options: Options, directory: DataDir, given: dict[str, str]) -> Plan:
         "INTERNAL_PORT": str(ports["gateway"]),
     }
     chosen = {
-        each: _known_to(each, shared | own[each] | {"DATABASE_URL": database_urls[each]})
+        each: _settings_for(each, shared | own[each] | {"DATABASE_URL": database_urls[each]})
         for each in services
     }
     used = {name for values in chosen.values() for name in values} - {"DATABASE_URL"}
@@ -118,8 +118,8 @@ def _checked(postgres_url: str) -> str:
         raise Failure(f"--postgres {error}") from None
 
 
-def _known_to(service: str, values: dict[str, str]) -> dict[str, str]:
-    """So that a service gets no secret but its own, and a wrong value shows before it starts."""
+def _settings_for(service: str, values: dict[str, str]) -> dict[str, str]:
+    """Validates a service's settings before it starts, and drops other services' secrets."""
     kind = settings_class(service)
     settings.load(kind, values)
     return {name: value for name, value in values.items() if name.lower() in kind.model_fields}

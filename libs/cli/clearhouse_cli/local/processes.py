@@ -55,13 +55,13 @@ class Child:
         self._started_at = time.monotonic()
 
     def restart_if_dead(self) -> bool:
-        """At most once a second, so that one that cannot start does not spin."""
+        """Restarts it at most once a second, so that one that cannot start does not spin."""
         if self.running or time.monotonic() - self._started_at < 1:
             return False
         self.start()
         return True
 
-    def last_words(self) -> str:
+    def log_tail(self) -> str:
         return "\n".join(self.log.read_text(errors="replace").splitlines()[-10:])
 
     def ask_to_stop(self) -> None:
@@ -85,14 +85,14 @@ def stop(children: Sequence[Child]) -> None:
 
 
 def ends_with_parent(stop_signal: signal.Signals) -> Callable[[], object] | None:
-    """For `preexec_fn`: Linux then sends the signal even if the parent is killed outright."""
+    """Returns a `preexec_fn` by which Linux signals the child even if its parent is killed."""
     if sys.platform != "linux":
         return None
     return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, int(stop_signal))
 
 
 def executable(path: Path) -> Path:
-    """Some installers drop the execute bit."""
+    """Sets the file's execute bit, which some installers drop, and returns its path."""
     if not os.access(path, os.X_OK):
         path.chmod(path.stat().st_mode | 0o111)
     return path
@@ -108,6 +108,6 @@ def is_free(port: int, host: str = "127.0.0.1") -> bool:
 
 
 def free_ports(count: int) -> list[int]:
-    """Below the range that outgoing connections use, so a child can restart on its port."""
+    """Picks ports below the range of outgoing connections, so a child can restart on its port."""
     candidates = filter(is_free, random.SystemRandom().sample(range(20000, 32000), 1000))
     return [next(candidates) for _ in range(count)]

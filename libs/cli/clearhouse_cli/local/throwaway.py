@@ -18,7 +18,10 @@ from clearhouse_cli.local.processes import Child
 
 @contextlib.contextmanager
 def exchange(settings: Mapping[str, str] | None = None) -> Iterator[dict[str, Any]]:
-    """Yields its `dev.json` and `data_dir`. The user's own settings do not reach it."""
+    """Starts an exchange, and yields the content of its `dev.json` and its `data_dir`.
+
+    `settings` are named without the prefix. The user's own settings do not reach it.
+    """
     environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("A2A_EXCHANGE_")}
     environment |= {f"A2A_EXCHANGE_{name}": value for name, value in (settings or {}).items()}
     before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
@@ -35,9 +38,9 @@ def exchange(settings: Mapping[str, str] | None = None) -> Iterator[dict[str, An
         stack.start()
         try:
             manifest = Path(folder, "dev.json")
-            while not manifest.exists():  # It gives up by itself.
+            while not manifest.exists():  # `dev` has its own timeout, after which it exits.
                 if not stack.running:
-                    raise Failure(stack.last_words())
+                    raise Failure(stack.log_tail())
                 time.sleep(0.1)
             yield json.loads(manifest.read_text()) | {"data_dir": folder}
         finally:

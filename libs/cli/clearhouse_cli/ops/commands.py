@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from clearhouse._shared.extras import needs_extra
-from clearhouse_cli.failure import Failure, reporting
+from clearhouse_cli.failure import Failure, report_errors
 from clearhouse_contracts.services import ServiceName
 
 app = typer.Typer()
@@ -20,19 +20,22 @@ DataDir = Annotated[Path | None, typer.Option(help="That of a running clearhouse
 
 
 @contextlib.contextmanager
-def _on_a_server() -> Iterator[None]:
-    """A command imports its code within, so that the client's commands need no extra."""
-    with reporting(), needs_extra("server"):
+def _server_command() -> Iterator[None]:
+    """Reports the errors of an operator's command, and a missing `server` extra.
+
+    Each command imports its code inside this block, so that the client's commands need no extra.
+    """
+    with report_errors(), needs_extra("server"):
         from clearhouse_cli import services
 
-        with services.explained():
+        with services.explain_errors():
             yield
 
 
 @app.command()
 def serve(name: Name) -> None:
     """Run one service, as A2A_EXCHANGE_* settings say."""
-    with _on_a_server():
+    with _server_command():
         from clearhouse_cli import services
 
         services.serve(name)
@@ -41,7 +44,7 @@ def serve(name: Name) -> None:
 @app.command()
 def migrate(name: Name) -> None:
     """Bring one service's database, A2A_EXCHANGE_DATABASE_URL, up to date."""
-    with _on_a_server():
+    with _server_command():
         from clearhouse_cli import services
 
         services.migrate(name)
@@ -55,7 +58,7 @@ def topics(
     ] = False,
 ) -> None:
     """List the Kafka topics, with the services that write and read each."""
-    with _on_a_server():
+    with _server_command():
         from clearhouse_cli.ops import topics
 
         asyncio.run(topics.show(create=create))
@@ -70,7 +73,7 @@ def doctor(
     data_dir: DataDir = None,
 ) -> None:
     """Check settings, connections, topics and migrations, and say how to mend each fault."""
-    with _on_a_server():
+    with _server_command():
         from clearhouse_cli.ops.doctor import report
 
         asyncio.run(report.examine(name, data_dir))
@@ -79,10 +82,10 @@ def doctor(
 @app.command()
 def reseal(name: Name) -> None:
     """Encrypt a service's stored secrets anew, with the first of its encryption keys."""
-    with _on_a_server():
+    with _server_command():
         from clearhouse_cli import services
 
-        typer.echo(f"Secrets of {name} encrypted anew: {asyncio.run(services.reseal(name))}.")
+        typer.echo(f"Secrets of {name} encrypted anew: {asyncio.run(services.reencrypt(name))}.")
 
 
 @app.command()
@@ -93,7 +96,7 @@ def audit(
     ] = 30,
 ) -> None:
     """Check the books of all services against each other. Safe on a live exchange."""
-    with _on_a_server():
+    with _server_command():
         from clearhouse_cli.ops import deployment
         from clearhouse_cli.ops.audit import report
 
@@ -121,8 +124,8 @@ def recover(
     ],
     data_dir: DataDir = None,
 ) -> None:
-    """Go on after a restore: bring the followers in line, and open the gateway again."""
-    with _on_a_server():
+    """Go on after a restore: bring the event consumers in line, and open the gateway again."""
+    with _server_command():
         from clearhouse_cli.ops import deployment, recovery
 
         found, end = deployment.Deployment.find(data_dir), credentials is Credentials.END
@@ -132,7 +135,7 @@ def recover(
 @app.command()
 def republish(data_dir: DataDir = None) -> None:
     """Fill the public topics again, from the first event on."""
-    with _on_a_server():
+    with _server_command():
         from clearhouse_cli.ops import deployment, repairs
 
         asyncio.run(repairs.republish(deployment.Deployment.find(data_dir)))
@@ -147,7 +150,7 @@ def dead_letters(
     data_dir: DataDir = None,
 ) -> None:
     """List the commands that a service could not run, or run one again."""
-    with _on_a_server():
+    with _server_command():
         from clearhouse_cli.ops import deployment, repairs
 
         found = deployment.Deployment.find(data_dir)

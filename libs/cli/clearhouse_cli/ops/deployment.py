@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 else:
     Snapshot = asyncpg.Connection
 
-USUAL_DATA_DIR = Path(".clearhouse")
+DEFAULT_DATA_DIR = Path(".clearhouse")
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,11 +29,11 @@ class Deployment:
 
     @classmethod
     def find(cls, data_dir: Path | None) -> Self:
-        """From a running `clearhouse dev`, or else from the settings."""
+        """Takes the addresses from the settings, or from a running `clearhouse dev`."""
         settings = read_environment()
         if data_dir is None and any(name.endswith("_DATABASE_URL") for name in settings):
             return cls(settings)
-        path = (data_dir or USUAL_DATA_DIR) / "dev.json"
+        path = (data_dir or DEFAULT_DATA_DIR) / "dev.json"
         try:
             manifest = json.loads(path.read_bytes())
         except (OSError, ValueError):
@@ -41,15 +41,15 @@ class Deployment:
                 f"There is no {path}. Start clearhouse dev there, give its --data-dir, "
                 f"or set {PREFIX}LEDGER_DATABASE_URL and so on for each service."
             ) from None
-        urls = {setting_of(name): url for name, url in manifest["databases"].items()}
+        urls = {database_setting(name): url for name, url in manifest["databases"].items()}
         return cls(settings | urls | {"KAFKA": manifest["kafka"]})
 
     def runs(self, service: str) -> bool:
-        """The marketplace is the one service that an exchange can do without."""
-        return service != "marketplace" or setting_of(service) in self.settings
+        """Whether the exchange has this service. Only the marketplace is optional."""
+        return service != "marketplace" or database_setting(service) in self.settings
 
     def database_url(self, service: str) -> str:
-        name = setting_of(service)
+        name = database_setting(service)
         try:
             return postgres_url(self.settings.get(name, ""))
         except ValueError as error:
@@ -60,7 +60,7 @@ class Deployment:
 
     @contextlib.asynccontextmanager
     async def snapshot(self, service: str) -> AsyncIterator[Snapshot]:
-        """The service's database as of now, for as long as the block lasts."""
+        """Yields a read-only connection that sees the service's database as of this moment."""
         db = await asyncpg.connect(self.database_url(service), statement_cache_size=0, timeout=10)
         try:
             await set_codecs(db)
@@ -71,5 +71,5 @@ class Deployment:
             await db.close()
 
 
-def setting_of(service: str) -> str:
+def database_setting(service: str) -> str:
     return setting_for(service, "DATABASE_URL")

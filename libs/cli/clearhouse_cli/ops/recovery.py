@@ -1,4 +1,4 @@
-"""`clearhouse recover`: makes restored databases agree, as far as that needs no guess at money."""
+"""`clearhouse recover`: makes restored databases agree, but never guesses about money."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import typer
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.ops.audit import streams
 from clearhouse_cli.ops.deployment import Deployment
-from clearhouse_cli.services import declared
+from clearhouse_cli.services import declaration_of
 from clearhouse_contracts import bus_pb2
 from clearhouse_gateway.auth import restores
 from clearhouse_runtime.database import Database
@@ -28,7 +28,7 @@ async def recover(
         if not (ahead := await streams.ahead_of_owner(deployment, service)):
             continue
         async with deployment.database(service) as database:
-            if tables := declared(service).derived_tables:
+            if tables := declaration_of(service).derived_tables:
                 await events.rewind(database, tables)
                 typer.echo(f"{service} knew of events that are lost. It reads all events again.")
             else:

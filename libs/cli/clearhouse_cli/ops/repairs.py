@@ -1,4 +1,4 @@
-"""Puts on the bus again what the broker has lost, or what a service could not run."""
+"""`republish` and `dead-letters`: send again what Kafka has lost, or a service could not run."""
 
 import asyncio
 import contextlib
@@ -55,7 +55,10 @@ async def list_dead_letters(deployment: Deployment, service: str) -> None:
 
 
 async def replay_dead_letter(deployment: Deployment, service: str, number: int) -> None:
-    """Under its own id, so it has no second effect if a retry with its key has run meanwhile."""
+    """Sends a dead letter's command again, and deletes the letter once the command has run.
+
+    It keeps its id, so it has no second effect if a retry with its key has run meanwhile.
+    """
     topic = topics.commands_for(service)
     async with deployment.database(service) as database:
         letter = await dead_letters.find(database, number)

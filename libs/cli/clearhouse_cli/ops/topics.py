@@ -11,7 +11,7 @@ from clearhouse_runtime.kafka.broker import Broker
 
 
 async def show(*, create: bool) -> None:
-    declared = [services.declared(name) for name in ServiceName]
+    declared = [services.declaration_of(name) for name in ServiceName]
     written = {topic for service in declared for topic in service.topics_written()}
     topics = sorted(written, key=lambda topic: topic.name)
     if create:

@@ -1,4 +1,4 @@
-"""The gateway's end: sends a command again and again until its reply or its deadline."""
+"""Sends commands to the services that own the data, and waits for their replies."""
 
 import asyncio
 import logging
@@ -21,7 +21,7 @@ from clearhouse_runtime.telemetry import traces
 log = logging.getLogger(__name__)
 
 DEADLINE_S = 8
-"""The official client gives up after 10."""
+"""How long a command may take to run. The official client gives up after 10 s."""
 _RESEND_EVERY_S = 1.25
 
 M = TypeVar("M", bound=Message)
@@ -33,7 +33,7 @@ class CommandClient:
     def __init__(self, broker: Broker, producer: Producer) -> None:
         self._producer = producer
         self._partition = random.randrange(STREAMS)
-        self.replies = Consumer(broker, [topics.REPLIES], self._share)
+        self.replies = Consumer(broker, [topics.REPLIES], self._assignment)
         self._waiting: dict[tuple[str, bytes], list[asyncio.Future[bus_pb2.Result]]] = {}
 
     async def run(self) -> None:
@@ -42,15 +42,19 @@ class CommandClient:
     async def send(
         self, owner: str, message: Message, answer: type[M], *, identity: Identity, about: str
     ) -> M:
-        """`about` is the id of the account or escrow whose stream the command belongs to."""
+        """Sends the command repeatedly until its reply comes, and returns the answer.
+
+        `about` is the id of the account or escrow whose stream the command belongs to. Raises the
+        owner's refusal, or UNAVAILABLE after `DEADLINE_S`.
+        """
         type, payload = message.DESCRIPTOR.full_name, message.SerializeToString()
         command = _envelope(type, payload, identity, about, self._partition)
-        return answer.FromString(value_of(await self._exchange(owner, command)))
+        return answer.FromString(value_of(await self._request_reply(owner, command)))
 
-    async def _share(self) -> list[int]:
+    async def _assignment(self) -> list[int]:
         return [self._partition]
 
-    async def _exchange(self, owner: str, command: bus_pb2.Command) -> bus_pb2.Result:
+    async def _request_reply(self, owner: str, command: bus_pb2.Command) -> bus_pb2.Result:
         loop = asyncio.get_running_loop()
         topic, record = topics.commands_for(owner).name, Record(command.SerializeToString())
         reply: asyncio.Future[bus_pb2.Result] = loop.create_future()

@@ -1,4 +1,4 @@
-"""What makes two requests the same command."""
+"""The id and fingerprint by which a repeated request is recognized as the same command."""
 
 import hashlib
 import json
@@ -10,11 +10,13 @@ from clearhouse_contracts.ids import dashed
 
 KEYED_KEEP_S = 24 * 3600
 UNKEYED_KEEP_S = 300
-"""Nobody can repeat a random id but the gateway itself, and that only until the deadline."""
+"""Short, since only the gateway repeats a command with a random id, and only until its deadline."""
 
 
 @dataclass(frozen=True, slots=True)
 class Identity:
+    """A command's id, the hash of its request's body, and how long its result is stored."""
+
     id: str
     fingerprint: bytes
     keep_s: int
@@ -22,15 +24,16 @@ class Identity:
 
     @property
     def is_keyed(self) -> bool:
+        """Whether it comes from an idempotency key, so that the caller can repeat it."""
         return bool(self.fingerprint)
 
     def within(self, scope: str) -> Self:
-        """The same, but apart from that of any other scope."""
+        """Derives an identity whose id is the same for the same `scope`, and differs for others."""
         return replace(self, id=dashed(hashlib.sha256(f"{self.id} {scope}".encode()).hexdigest()))
 
     @classmethod
     def keyed(cls, *scope: str, body: bytes, request_id: str, keep_s: int = KEYED_KEEP_S) -> Self:
-        """The same for the same `scope`: caller, route and Idempotency-Key."""
+        """Derives the id from `scope`: the caller, the route and the Idempotency-Key."""
         digits = hashlib.sha256(json.dumps(scope).encode()).hexdigest()
         return cls(dashed(digits), hashlib.sha256(body).digest()[:16], keep_s, request_id)
 

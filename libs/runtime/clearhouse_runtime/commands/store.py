@@ -11,34 +11,38 @@ from clearhouse_runtime.database import Connection, Database, Row, by_column
 _PRUNE_ROWS = 5000
 
 
-class Stored(NamedTuple):
+class StoredCommand(NamedTuple):
+    """A command that has run. Its result is None while another service has yet to answer."""
+
     fingerprint: bytes
     reply_partition: int
     result: bytes | None
 
 
-class Addressed(NamedTuple):
+class AddressedReply(NamedTuple):
+    """A reply, and the partition of the reply topic that its sender reads."""
+
     partition: int
     reply: bus_pb2.Reply
 
 
-def reply_to(command: bus_pb2.Command, result: bus_pb2.Result) -> Addressed:
+def reply_to(command: bus_pb2.Command, result: bus_pb2.Result) -> AddressedReply:
     reply = bus_pb2.Reply(command_id=command.id, fingerprint=command.fingerprint, result=result)
-    return Addressed(command.reply_partition, reply)
+    return AddressedReply(command.reply_partition, reply)
 
 
-async def find(db: Connection, command_ids: Collection[str]) -> dict[str, Stored]:
+async def find(db: Connection, command_ids: Collection[str]) -> dict[str, StoredCommand]:
     if not command_ids:
         return {}
     rows = await db.fetch(
         "SELECT id, fingerprint, reply_partition, result FROM commands WHERE id = ANY($1::uuid[])",
         list(command_ids),
     )
-    return {row[0]: Stored(*row[1:]) for row in rows}
+    return {row[0]: StoredCommand(*row[1:]) for row in rows}
 
 
 def save(batch: Batch) -> None:
-    """UNAVAILABLE is sent but not stored, since it decides nothing."""
+    """Adds the batch's results to its writes, except UNAVAILABLE, which decides nothing."""
     new = [
         (
             c.id,
@@ -75,15 +79,15 @@ def save(batch: Batch) -> None:
         )
 
 
-def replies(batch: Batch, concluded: Iterable[Row]) -> list[Addressed]:
-    """Those that are due once the batch has committed."""
+def replies(batch: Batch, concluded: Iterable[Row]) -> list[AddressedReply]:
+    """Returns the replies to send once the batch has committed."""
     due = [reply_to(command, result) for command, result in _decided(batch) if result is not None]
     for row in concluded:
         if (result := batch.concluded.get(row.get("id", ""))) is not None:
             reply = bus_pb2.Reply(
                 command_id=row["id"], fingerprint=row["fingerprint"], result=result
             )
-            due.append(Addressed(row["reply_partition"], reply))
+            due.append(AddressedReply(row["reply_partition"], reply))
     return due
 
 
@@ -97,7 +101,7 @@ async def has_run(database: Database, command_id: str) -> bool:
 
 
 async def prune(database: Database) -> bool:
-    """Forgets results that are past their time. Returns whether more may be left."""
+    """Deletes some expired results. Returns whether more may be left."""
     rows = await database.fetch(
         """
         DELETE FROM commands WHERE id = ANY(ARRAY(

@@ -7,19 +7,20 @@ from datetime import datetime
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import idempotency_conflict
 from clearhouse_contracts.fields import moment
-from clearhouse_runtime.commands.store import Addressed, Stored, reply_to
+from clearhouse_runtime.commands.store import AddressedReply, StoredCommand, reply_to
 
 
 @dataclass(slots=True)
 class Triage:
     fresh: dict[str, bus_pb2.Command] = field(default_factory=dict)
-    replies: list[Addressed] = field(default_factory=list)
+    replies: list[AddressedReply] = field(default_factory=list)
     waiting: list[bus_pb2.Command] = field(default_factory=list)
 
 
 def triage(
-    commands: Iterable[bus_pb2.Command], stored: Mapping[str, Stored], now: datetime
+    commands: Iterable[bus_pb2.Command], stored: Mapping[str, StoredCommand], now: datetime
 ) -> Triage:
+    """Sorts the commands, and drops those past their deadline. A second copy waits for a result."""
     outcome = Triage()
     for command in commands:
         if moment(command.deadline) < now:

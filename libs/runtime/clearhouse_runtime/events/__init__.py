@@ -1,1 +1,1 @@
-"""Events state facts between services, in numbered streams that can lose nothing."""
+"""Events carry facts between services, in numbered streams in which any loss is detected."""

@@ -1,4 +1,4 @@
-"""Each event carries its number and the hash of the one before, so a reader can place it."""
+"""The hash chain of a stream: each event has a number and the hash of the event before it."""
 
 import hashlib
 from enum import Enum, auto
@@ -13,13 +13,17 @@ class StreamId(NamedTuple):
 
 
 class Position(NamedTuple):
+    """The number and hash of the last event that was written or applied in a stream."""
+
     number: int = 0
     hash: bytes = b""
 
 
-class Verdict(Enum):
+class EventOrder(Enum):
+    """Where an incoming event stands, relative to a consumer's position."""
+
     NEXT = auto()
-    SEEN = auto()
+    DUPLICATE = auto()
     GAP = auto()
     """Earlier events are missing."""
     FORK = auto()
@@ -35,9 +39,9 @@ def position_after(event: bus_pb2.Event) -> Position:
     return Position(event.number, hash_of(event))
 
 
-def judge(event: bus_pb2.Event, position: Position) -> Verdict:
+def classify(event: bus_pb2.Event, position: Position) -> EventOrder:
     if event.number == position.number + 1:
-        return Verdict.NEXT if event.previous_hash == position.hash else Verdict.FORK
+        return EventOrder.NEXT if event.previous_hash == position.hash else EventOrder.FORK
     if event.number == position.number:
-        return Verdict.SEEN if hash_of(event) == position.hash else Verdict.FORK
-    return Verdict.GAP if event.number > position.number else Verdict.SEEN
+        return EventOrder.DUPLICATE if hash_of(event) == position.hash else EventOrder.FORK
+    return EventOrder.GAP if event.number > position.number else EventOrder.DUPLICATE

@@ -1,7 +1,7 @@
-"""The rows of `positions`, by which each stream has one writer at a time.
+"""The table `positions`, whose rows ensure that each stream has one writer at a time.
 
 Every batch that writes gives one row of each of its streams a new version. So a batch can either
-lock the rows first, or lock nothing and require, as it writes, that their versions still stand.
+lock the rows first, or lock nothing and check, as it writes, that their versions are unchanged.
 """
 
 import time
@@ -19,27 +19,31 @@ _READ = """
         WHERE stream = ANY($1::smallint[]) ORDER BY stream, topic {}
     ) found
 """
-_REMEMBER_S = 5
+_CACHE_TTL_S = 5
 
 
-class View(NamedTuple):
-    """Some streams at one moment, by the database's clock."""
+class StreamState(NamedTuple):
+    """The positions and row versions of some streams, and the database's time of reading them."""
 
     now: datetime
     positions: dict[StreamId, Position]
     versions: dict[StreamId, int]
 
 
-async def lock(db: Connection, streams: Collection[int]) -> View:
-    """As of when the last lock was won, so time never runs back within a stream."""
-    return _view_of(await db.fetch(_READ.format("FOR UPDATE"), list(streams)))
+async def lock(db: Connection, streams: Collection[int]) -> StreamState:
+    """Locks the streams and reads them.
+
+    The time is taken after the last lock, so it never runs backwards within a stream.
+    """
+    return _state_of(await db.fetch(_READ.format("FOR UPDATE"), list(streams)))
 
 
-async def read(db: Connection, streams: Collection[int]) -> View:
-    return _view_of(await db.fetch(_READ.format(""), list(streams)))
+async def read(db: Connection, streams: Collection[int]) -> StreamState:
+    return _state_of(await db.fetch(_READ.format(""), list(streams)))
 
 
-def require_unchanged(writes: Writes, view: View) -> None:
+def require_unchanged(writes: Writes, state: StreamState) -> None:
+    """Adds a write that fails the statement if another batch has written in these streams."""
     writes.add(
         "alone",
         """
@@ -49,19 +53,22 @@ def require_unchanged(writes: Writes, view: View) -> None:
             ORDER BY stream, topic FOR UPDATE
         ) locked
         """,
-        [f"{stream}{topic}" for topic, stream in view.versions],
-        list({stream for _, stream in view.versions}),
-        list(view.versions.values()),
+        [f"{stream}{topic}" for topic, stream in state.versions],
+        list({stream for _, stream in state.versions}),
+        list(state.versions.values()),
     )
 
 
 def move(
-    writes: Writes, view: View, moved: Mapping[StreamId, Position]
+    writes: Writes, state: StreamState, moved: Mapping[StreamId, Position]
 ) -> dict[StreamId, Position]:
-    """Returns the rows that it writes: those that moved, and one of each other stream."""
+    """Adds the write that saves the new positions, and returns the rows that it writes.
+
+    Those are the rows that moved, and one row of each other stream, to change its version.
+    """
     busy = {stream for _, stream in moved}
-    one_of_each = {each.stream: each for each in view.positions if each.stream not in busy}
-    written = {each: view.positions[each] for each in one_of_each.values()} | dict(moved)
+    one_of_each = {each.stream: each for each in state.positions if each.stream not in busy}
+    written = {each: state.positions[each] for each in one_of_each.values()} | dict(moved)
     writes.add(
         "moved",
         """
@@ -76,8 +83,8 @@ def move(
     return written
 
 
-class Memory:
-    """The streams as this replica left them, which spares its next batch from reading them."""
+class PositionCache:
+    """The streams as this replica's last batches left them, so that the next need not read them."""
 
     def __init__(self) -> None:
         self._positions: dict[StreamId, Position] = {}
@@ -85,34 +92,37 @@ class Memory:
         self._known: set[int] = set()
         self._clock: tuple[datetime, float] | None = None
 
-    def take(self, streams: Collection[int]) -> View | None:
-        """Forgets them until `keep`, since the batch may fail after its commit."""
+    def take(self, streams: Collection[int]) -> StreamState | None:
+        """Returns the streams' state, or None unless all of it is cached and recent.
+
+        They leave the cache until `put`, since the batch may fail after its commit.
+        """
         known = self._known.issuperset(streams)
         self._known.difference_update(streams)
         if (
             not (known and self._clock)
-            or (age_s := time.monotonic() - self._clock[1]) > _REMEMBER_S
+            or (age_s := time.monotonic() - self._clock[1]) > _CACHE_TTL_S
         ):
             return None
         own = [each for each in self._positions if each.stream in streams]
-        return View(
+        return StreamState(
             self._clock[0] + timedelta(seconds=age_s),
             {each: self._positions[each] for each in own},
             {each: self._versions[each] for each in own},
         )
 
-    def keep(
-        self, view: View, written: Mapping[StreamId, Position], version: int, at: datetime
+    def put(
+        self, state: StreamState, written: Mapping[StreamId, Position], version: int, at: datetime
     ) -> None:
-        self._positions |= view.positions | dict(written)
-        self._versions |= view.versions | dict.fromkeys(written, version)
-        self._known.update(stream for _, stream in view.positions)
+        self._positions |= state.positions | dict(written)
+        self._versions |= state.versions | dict.fromkeys(written, version)
+        self._known.update(stream for _, stream in state.positions)
         self._clock = at, time.monotonic()
 
 
-def _view_of(rows: list[Row]) -> View:
+def _state_of(rows: list[Row]) -> StreamState:
     found = {StreamId(row[0], row[1]): row for row in rows}
-    return View(
+    return StreamState(
         rows[-1][5],
         {each: Position(row[2], row[3]) for each, row in found.items()},
         {each: row[4] for each, row in found.items()},

@@ -1,4 +1,4 @@
-"""Carries a service's committed events to Kafka: at least once, and first in order."""
+"""Publishes a service's committed events to Kafka, at least once. First copies are in order."""
 
 import time
 from collections import defaultdict
@@ -20,19 +20,21 @@ _ABANDONED_AFTER_S = 2.5 * _SWEEP_INTERVAL_S
 
 @dataclass(slots=True)
 class _Progress:
+    """How far one stream is published, in event numbers."""
+
     posted: int = 0
     acknowledged: int = 0
-    marked: int = 0
-    """As the database has it, where any replica may have put it."""
-    owed: int = 0
-    """The last event that this replica has taken it on itself to publish."""
+    recorded: int = 0
+    """The last event that any replica has recorded as published in the database."""
+    target: int = 0
+    """The last event that this replica is responsible for publishing."""
     stuck_since: float | None = None
 
 
 class Publisher:
-    """A replica only ever posts the event after one that is posted or acknowledged.
+    """Posts an event only if the one before it has been posted or acknowledged.
 
-    Two replicas can therefore repeat each other, but never reorder, and they need no lock.
+    Two replicas can therefore repeat each other's events, but never reorder them, and need no lock.
     """
 
     def __init__(self, service: str, database: Database, producer: Producer) -> None:
@@ -42,11 +44,11 @@ class Publisher:
         self._streams: defaultdict[StreamId, _Progress] = defaultdict(_Progress)
         self._behind = Wakeup()
 
-    def offer(self, events: Iterable[bus_pb2.Event]) -> None:
-        """Posts committed events from memory. Any that cannot go now, the sweep reads back."""
+    def publish(self, events: Iterable[bus_pb2.Event]) -> None:
+        """Posts committed events. Any that cannot go yet are read back from the database later."""
         for event in events:
             progress = self._streams[StreamId(event.topic, event.stream)]
-            progress.owed = max(progress.owed, event.number)
+            progress.target = max(progress.target, event.number)
             if event.number == progress.posted + 1:
                 record = to_record(event, self._service)._replace(
                     on_done=partial(self._on_done, progress, event.number)
@@ -60,41 +62,41 @@ class Publisher:
         await repeat(self._sweep, _SWEEP_INTERVAL_S, self._behind)
 
     async def save_progress(self) -> None:
-        if news := {
-            s: p.acknowledged for s, p in self._streams.items() if p.acknowledged > p.marked
+        if advanced := {
+            s: p.acknowledged for s, p in self._streams.items() if p.acknowledged > p.recorded
         }:
-            await store.mark_published(self._database, news)
+            await store.mark_published(self._database, advanced)
 
     def _on_done(self, progress: _Progress, number: int, acknowledged: bool) -> None:
         if not acknowledged:
             progress.posted = progress.acknowledged
             return
         progress.acknowledged = max(progress.acknowledged, number)
-        if number == progress.posted < progress.owed:
+        if number == progress.posted < progress.target:
             self._behind.wake()
 
     async def _sweep(self) -> None:
         await self.save_progress()
-        for stream, (marked, written) in (await store.read_progress(self._database)).items():
+        for stream, (recorded, written) in (await store.read_progress(self._database)).items():
             progress = self._streams[stream]
-            _note(progress, marked, written)
+            _merge_progress(progress, recorded, written)
             if (
                 self._producer.connected
-                and progress.acknowledged == progress.posted < progress.owed
+                and progress.acknowledged == progress.posted < progress.target
             ):
                 query = bus_pb2.ReadEvents(**stream._asdict(), after_number=progress.posted)
-                self.offer((await store.read_events(self._database, query)).events)
+                self.publish((await store.read_events(self._database, query)).events)
 
 
-def _note(progress: _Progress, marked: int, written: int) -> None:
-    """Takes in what other replicas have published, and takes over what they have left."""
+def _merge_progress(progress: _Progress, recorded: int, written: int) -> None:
+    """Takes in what other replicas have published, and takes over a stream that has stalled."""
     now = time.monotonic()
-    if marked == written:
+    if recorded == written:
         progress.stuck_since = None
-    elif marked != progress.marked or progress.stuck_since is None:
+    elif recorded != progress.recorded or progress.stuck_since is None:
         progress.stuck_since = now
     elif now - progress.stuck_since > _ABANDONED_AFTER_S:
-        progress.owed = written
-    progress.marked = marked
-    progress.acknowledged = max(progress.acknowledged, marked)
-    progress.posted = max(progress.posted, marked)
+        progress.target = written
+    progress.recorded = recorded
+    progress.acknowledged = max(progress.acknowledged, recorded)
+    progress.posted = max(progress.posted, recorded)

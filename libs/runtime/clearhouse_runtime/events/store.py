@@ -18,6 +18,7 @@ _PAGE_BYTES = 2**20
 
 
 async def open_streams(database: Database, read: Sequence[Topic], own: Sequence[Topic]) -> None:
+    """Creates the missing rows for the streams of the topics that a service reads or owns."""
     for table, topics in ("positions", [*read, *own]), ("published", own):
         await database.fetch(
             f"""
@@ -51,7 +52,10 @@ def append(writes: Writes, events: Sequence[bus_pb2.Event]) -> None:
 
 
 async def stop(database: Database, stream: StreamId, reason: str) -> None:
-    """Raises the alarm. The stream needs no holding back: it cannot pass the event at fault."""
+    """Records and logs that a stream has stopped, for the operator.
+
+    Nothing else has to block the stream: its position cannot pass the event at fault.
+    """
     if await database.fetch(
         """
         UPDATE positions SET stopped_because = $3
@@ -64,6 +68,7 @@ async def stop(database: Database, stream: StreamId, reason: str) -> None:
 
 
 async def stopped(database: Database) -> list[str]:
+    """Describes each stopped stream, with the reason."""
     sql = "SELECT topic, stream, stopped_because FROM positions WHERE stopped_because IS NOT NULL"
     return [f"{topic}/{stream}: {reason}" for topic, stream, reason in await database.fetch(sql)]
 
@@ -124,7 +129,7 @@ async def mark_published(database: Database, numbers: Mapping[StreamId, int]) ->
 
 
 async def read_progress(database: Database) -> dict[StreamId, tuple[int, int]]:
-    """The numbers published and written, for each stream of ours."""
+    """Returns the last published and the last written number of each stream of our own topics."""
     rows = await database.fetch(
         """
         SELECT topic, stream, published.number, positions.number

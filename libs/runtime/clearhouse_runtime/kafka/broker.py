@@ -27,17 +27,19 @@ log = logging.getLogger(__name__)
 
 RECONNECT_PAUSE_S = 0.5
 MAX_MESSAGE_BYTES = 2**20
-"""Of a whole batch. Kafka's default is the same, plus 12 bytes."""
+"""The limit for a whole batch of records. Kafka's default is the same, plus 12 bytes."""
 # aiokafka tries brokers one by one and waits this long for each, so a start must outlast several.
 _REQUEST_TIMEOUT_S = 4
 START_TIMEOUT_S = 30
 _HOUR_MS = 3_600_000
 
 
-class Survey(NamedTuple):
+class ClusterInfo(NamedTuple):
+    """The number of brokers, and the topics that exist."""
+
     brokers: int
     replicas: dict[str, list[int]]
-    """How many each partition has, for the topics that this user may know of."""
+    """The number of replicas of each partition, for each topic that this user may see."""
 
 
 class Broker:
@@ -58,17 +60,17 @@ class Broker:
             "sasl_plain_password": password and password.get_secret_value(),
         }
 
-    async def survey(self) -> Survey:
+    async def describe(self) -> ClusterInfo:
         async with self._admin() as admin:
-            return await _survey(admin)
+            return await _describe(admin)
 
     async def ensure_topics(self, topics: Sequence[Topic]) -> None:
-        """Runs before each new client, since the broker may have been wiped meanwhile."""
+        """Creates the missing topics. Each new client calls it, in case the broker was wiped."""
         async with self._admin() as admin:
-            found = await _survey(admin)
+            found = await _describe(admin)
             for topic in topics:
                 if topic.name in found.replicas:
-                    await self._inspect(admin, topic, found.replicas[topic.name], found.brokers)
+                    await self._repair(admin, topic, found.replicas[topic.name], found.brokers)
                 else:
                     await self._create(admin, topic)
 
@@ -80,20 +82,20 @@ class Broker:
                 try:
                     await admin.start()
                 except KafkaConnectionError:
-                    await self._try_one()
+                    await self._raise_connection_error()
                     raise
                 yield admin
         finally:
             await close(admin.close())
 
-    async def _try_one(self) -> None:
-        """Raises the cause, such as a wrong password, which aiokafka's start only logs."""
+    async def _raise_connection_error(self) -> None:
+        """Connects once, to raise the cause (such as a wrong password) that aiokafka only logs."""
         options = self.client_options()
         host, port, _ = collect_hosts(options.pop("bootstrap_servers"))[0]
         (await create_conn(host, port, **options)).close()
 
     async def _create(self, admin: AIOKafkaAdminClient, topic: Topic) -> None:
-        """With as many replicas as the cluster grants: it counts brokers that are down, too."""
+        """Creates it with as many replicas as the cluster grants, which counts dead brokers too."""
         for replication in range(self._settings.kafka_replication, 1, -1):
             with contextlib.suppress(InvalidReplicationFactorError):
                 return await self._create_with(admin, topic, replication)
@@ -103,7 +105,7 @@ class Broker:
         self, admin: AIOKafkaAdminClient, topic: Topic, replication: int
     ) -> None:
         try:
-            await _ask_to_create(admin, topic, replication, self._configs(topic, replication))
+            await _create_topic(admin, topic, replication, self._configs(topic, replication))
         except (InvalidConfigurationError, PolicyViolationError) as error:
             # Hosted clusters keep some settings to themselves.
             log.warning(
@@ -111,12 +113,12 @@ class Broker:
                 extra={"topic": topic.name, "cause": repr(error)},
             )
             retention = {"retention.ms": str(self._retention_ms(topic))}
-            await _ask_to_create(admin, topic, replication, retention)
+            await _create_topic(admin, topic, replication, retention)
 
-    async def _inspect(
+    async def _repair(
         self, admin: AIOKafkaAdminClient, topic: Topic, partitions: Sequence[int], brokers: int
     ) -> None:
-        """Mends, as far as it can, a topic that the broker created when a client asked for it."""
+        """Repairs, as far as it can, a topic that the broker created with its own defaults."""
         replication = min(partitions, default=1)
         if replication < min(self._settings.kafka_replication, brokers):
             log.warning(
@@ -132,7 +134,7 @@ class Broker:
                 await admin.create_partitions({topic.name: NewPartitions(STREAMS)})
 
     def _configs(self, topic: Topic, replication: int) -> dict[str, str]:
-        """All that a cluster's own defaults could otherwise break."""
+        """Returns each topic setting for which a cluster's own default could break us."""
         retention_ms = self._retention_ms(topic)
         return {
             "retention.ms": str(retention_ms),
@@ -153,16 +155,16 @@ class Broker:
         return self._settings.kafka_private_retention_seconds * 1000
 
 
-async def _survey(admin: AIOKafkaAdminClient) -> Survey:
+async def _describe(admin: AIOKafkaAdminClient) -> ClusterInfo:
     # Asking for all topics cannot make the broker create one with its own defaults.
     replicas = {
         topic["topic"]: [len(each["replicas"]) for each in topic["partitions"]]
         for topic in await admin.describe_topics()
     }
-    return Survey(len((await admin.describe_cluster())["brokers"]), replicas)
+    return ClusterInfo(len((await admin.describe_cluster())["brokers"]), replicas)
 
 
-async def _ask_to_create(
+async def _create_topic(
     admin: AIOKafkaAdminClient, topic: Topic, replication: int, configs: dict[str, str]
 ) -> None:
     new = NewTopic(topic.name, STREAMS, replication, topic_configs=configs)
@@ -172,7 +174,11 @@ async def _ask_to_create(
 
 
 async def close(closing: Awaitable[None]) -> None:
-    """In a task of its own: aiokafka may hang in it, and would swallow our cancellation."""
+    """Waits up to a second for a client to close.
+
+    It closes in a task of its own, since aiokafka may hang there and would swallow our
+    cancellation.
+    """
 
     async def quietly() -> None:
         with contextlib.suppress(Exception):

@@ -1,7 +1,7 @@
-"""Reads records from now on, and replaces a client that has gone quiet.
+"""Reads new records, and reconnects when fetches keep failing.
 
-It joins no group and commits no offset: positions live in the database. What it misses comes
-again, since the gateway resends commands and a consumer fetches missed events from their owner.
+It joins no group and commits no offset: positions live in the database. What it misses comes again,
+since the gateway resends commands and a consumer fetches missed events from their owner.
 """
 
 import asyncio
@@ -22,13 +22,13 @@ from clearhouse_runtime.kafka.leaders import Leaders
 log = logging.getLogger(__name__)
 
 Handle = Callable[[list[Received]], Awaitable[None]]
-Share = Callable[[], Awaitable[Sequence[int]]]
+Assignment = Callable[[], Awaitable[Sequence[int]]]
 
 MAX_RECORDS = 500
-_REVIEW_INTERVAL_S = 1
+_CHECK_INTERVAL_S = 1
 _SILENCE_LIMIT_S = 4
 _STUCK_AFTER_S = 120
-_LEAST_REST_S, _LONGEST_REST_S = 0.002, 0.05
+_MIN_BACKOFF_S, _MAX_BACKOFF_S = 0.002, 0.05
 
 
 class Stalled(Exception):
@@ -36,39 +36,39 @@ class Stalled(Exception):
 
 
 class Consumer:
-    """Each leader has a loop of its own, which fetches again once its records are handled."""
+    """Runs a fetch loop for each leader. A loop fetches again once its records are handled."""
 
     def __init__(
-        self, broker: Broker, topics: Sequence[Topic], share: Share, gather_s: float = 0
+        self, broker: Broker, topics: Sequence[Topic], assignment: Assignment, linger_s: float = 0
     ) -> None:
-        """`share` names the partitions to read. It is asked every second, while Kafka answers.
+        """`assignment` returns the partitions to read, and is called every second while connected.
 
-        `gather_s` is a pause after each batch, so that the next is larger.
+        `linger_s` is a pause after each batch, so that the next is larger.
         """
         self._broker = broker
         self._topics = topics
-        self._share = share
-        self._gather_s = gather_s
-        self._active_at = self._turned_at = time.monotonic()
-        self._heard_at = float("-inf")
+        self._assignment = assignment
+        self._linger_s = linger_s
+        self._active_at = self._looped_at = time.monotonic()
+        self._fetched_at = float("-inf")
         self._failure: Exception | None = None
         self._pending: list[Received] = []
-        self._turn = asyncio.Lock()
+        self._handler_lock = asyncio.Lock()
 
     @property
     def connected(self) -> bool:
-        return time.monotonic() - self._heard_at < _SILENCE_LIMIT_S
+        return time.monotonic() - self._fetched_at < _SILENCE_LIMIT_S
 
     @property
     def stuck(self) -> bool:
-        """It neither reads nor tries to reconnect. Only a restart will help."""
-        return time.monotonic() - self._turned_at > _STUCK_AFTER_S
+        """Whether it neither reads nor tries to reconnect, so that only a restart will help."""
+        return time.monotonic() - self._looped_at > _STUCK_AFTER_S
 
     async def run(self, handle: Handle) -> None:
         while True:
-            self._turned_at = time.monotonic()
+            self._looped_at = time.monotonic()
             try:
-                async with Leaders.of(self._broker, self._topics) as leaders:
+                async with Leaders.connect(self._broker, self._topics) as leaders:
                     await self._read_until_failure(leaders, handle)
             except Exception as error:
                 log.warning("Cannot read from Kafka; reconnecting", extra={"cause": repr(error)})
@@ -80,28 +80,29 @@ class Consumer:
         self._active_at = time.monotonic()
         async with asyncio.TaskGroup() as group:
             while True:
-                async with self._turn:  # So a handler that hangs shows as `stuck`.
-                    await self._review(leaders, fetcher)
+                async with self._handler_lock:  # So a handler that hangs shows as `stuck`.
+                    await self._check_and_assign(leaders, fetcher)
                 for node in fetcher.nodes():
                     if node is None:
-                        await leaders.look_again()
+                        await leaders.refresh()
                     elif node not in loops or loops[node].done():
                         loops[node] = group.create_task(self._read(leaders, fetcher, node, handle))
-                await asyncio.sleep(_REVIEW_INTERVAL_S)
+                await asyncio.sleep(_CHECK_INTERVAL_S)
 
-    async def _review(self, leaders: Leaders, fetcher: Fetcher) -> None:
-        self._turned_at = time.monotonic()
+    async def _check_and_assign(self, leaders: Leaders, fetcher: Fetcher) -> None:
+        """Raises `Stalled` if the connection is of no use, and otherwise updates the assignment."""
+        self._looped_at = time.monotonic()
         if not fetcher.nodes():
             self._active_at = time.monotonic()
-        elif time.monotonic() - max(self._heard_at, self._active_at) > _SILENCE_LIMIT_S:
+        elif time.monotonic() - max(self._fetched_at, self._active_at) > _SILENCE_LIMIT_S:
             raise Stalled("no fetch has succeeded for too long", self._failure)
-        if any(leaders.count(topic.name) < STREAMS for topic in self._topics):
+        if any(leaders.partition_count(topic.name) < STREAMS for topic in self._topics):
             raise Stalled("a topic has lost partitions")
-        with contextlib.suppress(Refusal):  # Without the database, keep to the present share.
-            numbers = await self._share()
+        with contextlib.suppress(Refusal):  # Without the database, keep the same partitions.
+            numbers = await self._assignment()
             fetcher.assign([(topic.name, number) for topic in self._topics for number in numbers])
             if not numbers:
-                self._heard_at = time.monotonic()  # A spare replica has nothing to fetch.
+                self._fetched_at = time.monotonic()  # A spare replica has nothing to fetch.
 
     async def _read(self, leaders: Leaders, fetcher: Fetcher, node: int, handle: Handle) -> None:
         while True:
@@ -111,30 +112,30 @@ class Consumer:
             except KafkaError as error:
                 records, self._failure = Fetched([], error)
             if not (failed := self._failure is not None):
-                self._heard_at = time.monotonic()
+                self._fetched_at = time.monotonic()
             if records:
-                await self._hand_over(records, handle)
+                await self._dispatch(records, handle)
             if failed:
-                await leaders.look_again()
+                await leaders.refresh()
             if not records:
                 if node not in fetcher.nodes():
                     return
-                await self._rest(sent_at)
+                await self._back_off(sent_at)
 
-    async def _hand_over(self, records: list[Received], handle: Handle) -> None:
-        """Takes along what other leaders have brought meanwhile."""
+    async def _dispatch(self, records: list[Received], handle: Handle) -> None:
+        """Passes the records to the handler, with those that other loops have fetched meanwhile."""
         self._pending += records
         for _ in range(0, len(self._pending), MAX_RECORDS):
-            async with self._turn:
+            async with self._handler_lock:
                 taken, self._pending = self._pending[:MAX_RECORDS], self._pending[MAX_RECORDS:]
                 if taken:
                     await handle(taken)
                     self._active_at = time.monotonic()
         # Even with no pause, the handler's replies should leave before the next fetch does.
-        await asyncio.sleep(self._gather_s if len(records) < MAX_RECORDS else 0)
+        await asyncio.sleep(self._linger_s if len(records) < MAX_RECORDS else 0)
 
-    async def _rest(self, sent_at: float) -> None:
-        """Kafka holds a fetch until it has a record. Some lookalikes answer at once."""
+    async def _back_off(self, sent_at: float) -> None:
+        """Pauses after an empty fetch that the broker did not hold open as Kafka does."""
         if (now := time.monotonic()) - sent_at < WAIT_S / 2:
-            rest_s = (now - self._active_at) / 16
-            await asyncio.sleep(min(max(rest_s, _LEAST_REST_S), _LONGEST_REST_S))
+            pause_s = (now - self._active_at) / 16
+            await asyncio.sleep(min(max(pause_s, _MIN_BACKOFF_S), _MAX_BACKOFF_S))

@@ -1,4 +1,4 @@
-"""Fetches the records of some partitions, from the moment that each was first asked for."""
+"""Fetches the records of some partitions, starting at the end of each when it is assigned."""
 
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class Received(NamedTuple):
 class Fetched(NamedTuple):
     records: list[Received]
     failure: Exception | None
-    """Of one partition. The others' records count all the same."""
+    """The error of one partition, if any. The other partitions' records are still valid."""
 
 
 class Fetcher:
@@ -36,7 +36,7 @@ class Fetcher:
         self._offsets: dict[Partition, int | None] = {}
 
     def assign(self, partitions: Collection[Partition]) -> None:
-        """Keeps its place in the partitions that stay."""
+        """Sets the partitions to read. Those that were already assigned keep their offsets."""
         self._offsets = {each: self._offsets.get(each) for each in partitions}
 
     def nodes(self) -> set[int | None]:
@@ -53,7 +53,7 @@ class Fetcher:
         topics = by_topic({each: (at, MAX_MESSAGE_BYTES) for each, at in asked.items()})
         request = FetchRequest(WAIT_S * 1000, 1, _MAX_FETCH_BYTES, _READ_UNCOMMITTED, topics)
         records: list[Received] = []
-        for partition, (code, *_, data) in (await self._leaders.ask(node, request)).items():
+        for partition, (code, *_, data) in (await self._leaders.send(node, request)).items():
             if self._offsets.get(partition) != asked[partition]:
                 continue  # It was given up meanwhile, or a new leader has answered first.
             if code:
@@ -67,7 +67,9 @@ class Fetcher:
     async def _find_ends(self, node: int, partitions: Sequence[Partition]) -> Exception | None:
         topics = by_topic(dict.fromkeys(partitions, (OffsetResetStrategy.LATEST,)))
         failure = None
-        answers = await self._leaders.ask(node, OffsetRequest(_CONSUMER, _READ_UNCOMMITTED, topics))
+        answers = await self._leaders.send(
+            node, OffsetRequest(_CONSUMER, _READ_UNCOMMITTED, topics)
+        )
         for partition, (code, _, offset, *_) in answers.items():
             if code:
                 failure = for_code(code)(*partition)
@@ -85,6 +87,6 @@ class Fetcher:
                 for record in batch:
                     if record.offset >= offset:  # A batch comes whole.
                         yield Received(*partition, record.key, record.value, record.headers)
-            # The batch that is served first gets the room, so let that be another's next time.
+            # Move it to the end: the broker fills an answer in the order of the request.
             del self._offsets[partition]
             self._offsets[partition] = max(offset, batch.next_offset)

@@ -1,6 +1,6 @@
-"""Requests to the brokers that lead partitions.
+"""Sends requests to the brokers that lead partitions.
 
-aiokafka brings the connections, the metadata and the formats. Its producer and consumer are not
+aiokafka provides the connections, the metadata and the formats. Its producer and consumer are not
 used: they add queues and tasks of their own to ours, at several times the cost of a request.
 """
 
@@ -15,7 +15,7 @@ from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.kafka.broker import START_TIMEOUT_S, Broker, close
 
 Partition = tuple[str, int]
-"""A topic's name, and a number."""
+"""A topic's name and a partition's number."""
 
 _RETRY_PAUSE_S = 0.1
 
@@ -26,7 +26,7 @@ class Leaders:
 
     @classmethod
     @contextlib.asynccontextmanager
-    async def of(cls, broker: Broker, topics: Sequence[Topic]) -> AsyncIterator[Self]:
+    async def connect(cls, broker: Broker, topics: Sequence[Topic]) -> AsyncIterator[Self]:
         await broker.ensure_topics(topics)
         client = AIOKafkaClient(**broker.client_options())
         try:
@@ -38,26 +38,26 @@ class Leaders:
             await close(client.close())
 
     def node(self, partition: Partition) -> int | None:
-        """None while the partition has no leader."""
+        """Returns the id of the partition's leader, or None while it has none."""
         node: int | None = self._client.cluster.leader_for_partition(TopicPartition(*partition))
         return None if node == -1 else node
 
-    def count(self, topic: str) -> int:
+    def partition_count(self, topic: str) -> int:
         return len(self._client.cluster.partitions_for_topic(topic) or ())
 
-    async def ask(self, node: int, request: object) -> dict[Partition, list[Any]]:
-        """Each partition's part of the answer, which begins with its error code."""
+    async def send(self, node: int, request: object) -> dict[Partition, list[Any]]:
+        """Sends a request, and returns each partition's part of the answer, error code first."""
         answer = await self._client.send(node, request)
         return {(topic, number): rest for topic, parts in answer.topics for number, *rest in parts}
 
-    async def look_again(self) -> None:
-        """After a failure, since the leaders may have changed."""
+    async def refresh(self) -> None:
+        """Refreshes the metadata and pauses briefly. A failure may mean that leaders changed."""
         self._client.force_metadata_update()
         await asyncio.sleep(_RETRY_PAUSE_S)
 
 
 def by_topic(fields: Mapping[Partition, tuple[Any, ...]]) -> list[tuple[str, list[Any]]]:
-    """The shape in which every request names partitions."""
+    """Groups the partitions' fields by topic, as every Kafka request takes them."""
     topics: dict[str, list[Any]] = {}
     for (topic, number), each in fields.items():
         topics.setdefault(topic, []).append((number, *each))

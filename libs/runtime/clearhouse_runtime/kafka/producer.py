@@ -31,14 +31,14 @@ class Record(NamedTuple):
     key: bytes | None = None
     headers: Sequence[tuple[str, bytes]] = ()
     on_done: Callable[[bool], None] | None = None
-    """Told whether the broker acknowledged the record."""
+    """Called with whether the broker acknowledged the record."""
 
 
 class Producer:
-    """Each partition has one batch in flight, and a failure drops all that is buffered.
+    """Keeps one batch in flight for each partition, and drops the whole buffer after a failure.
 
-    So no record ever overtakes an earlier one that was lost, with no help from the broker.
-    One that Kafka can never take is passed over as if sent, or it would fail all others for ever.
+    So no record ever overtakes an earlier one that was lost, with no help from the broker. A record
+    that is too large for Kafka is skipped as if sent, or it would block all others for ever.
     """
 
     def __init__(self, broker: Broker, topics: Sequence[Topic]) -> None:
@@ -51,7 +51,7 @@ class Producer:
         self._emptied = asyncio.Event()
 
     def post(self, topic: str, partition: int, record: Record) -> bool:
-        """Never waits. Returns False, and drops the record, if the buffer is full."""
+        """Buffers a record without waiting. Returns False, and drops it, if the buffer is full."""
         if self._buffered_bytes + len(record.value) > MAX_BUFFERED_BYTES:
             return False
         self._buffered_bytes += len(record.value)
@@ -67,7 +67,7 @@ class Producer:
     async def run(self) -> None:
         while True:
             try:
-                async with Leaders.of(self._broker, self._topics) as leaders:
+                async with Leaders.connect(self._broker, self._topics) as leaders:
                     self.connected = True
                     await self._send_until_failure(leaders)
             except Exception as error:
@@ -79,20 +79,20 @@ class Producer:
 
     async def _send_until_failure(self, leaders: Leaders) -> None:
         while True:
-            whole_at = time.monotonic()
+            succeeded_at = time.monotonic()
             while self._queues:
                 try:
                     await self._send_round(leaders)
-                    whole_at = time.monotonic()
+                    succeeded_at = time.monotonic()
                 except KafkaError as error:
-                    if not error.retriable or time.monotonic() - whole_at > _SEND_TIMEOUT_S:
+                    if not error.retriable or time.monotonic() - succeeded_at > _SEND_TIMEOUT_S:
                         raise
-                    await leaders.look_again()
+                    await leaders.refresh()
             self._posted.clear()
             await self._posted.wait()
 
     async def _send_round(self, leaders: Leaders) -> None:
-        """A batch for each partition. One that fails keeps its records, and the others go on."""
+        """Sends one batch for each partition. One that fails keeps its records; others go on."""
         led: dict[int | None, list[Partition]] = {}
         for partition in self._queues:
             led.setdefault(leaders.node(partition), []).append(partition)
@@ -109,13 +109,13 @@ class Producer:
                 log.error("A record is too large for Kafka", extra=about)
                 self._finish(partition, 1, acknowledged=True)
             else:
-                counts[partition], batch = _leading_batch(queue)
+                counts[partition], batch = _encode_batch(queue)
                 batches[partition] = (batch,)
         if not batches:
             return
         request = ProduceRequest(None, _ALL_REPLICAS, _REPLICATION_TIMEOUT_MS, by_topic(batches))
         failure = None
-        for partition, (code, *_) in (await leaders.ask(node, request)).items():
+        for partition, (code, *_) in (await leaders.send(node, request)).items():
             if code:
                 failure = for_code(code)(*partition)
             else:
@@ -136,8 +136,8 @@ class Producer:
             self._emptied.set()
 
 
-def _leading_batch(records: Iterable[Record]) -> tuple[int, bytes]:
-    """How many of the records fit one batch, and that batch."""
+def _encode_batch(records: Iterable[Record]) -> tuple[int, bytes]:
+    """Encodes as many of the first records as fit one batch. Returns their count and the batch."""
     batch = DefaultRecordBatchBuilder(
         magic=2,
         compression_type=0,

@@ -1,23 +1,25 @@
-"""How much to take into one transaction."""
+"""Adapts the number of items in one transaction to what succeeds."""
 
 import contextlib
 from collections.abc import Iterator
 
 
 class AdaptiveBatchSize:
-    """Shrinks after a failure and grows back after a success.
+    """Drops to a quarter of a batch that failed, and grows by half after each success.
 
-    A batch that is too large for its time limit looks like an outage, and would be tried for ever.
+    A batch that is too large for its time limit looks like an outage, and would be retried for
+    ever.
     """
 
-    def __init__(self, most: int) -> None:
-        self.size = self._most = most
+    def __init__(self, maximum: int) -> None:
+        self.size = self._maximum = maximum
 
     @contextlib.contextmanager
-    def trying(self, taken: int) -> Iterator[None]:
+    def attempt(self, count: int) -> Iterator[None]:
+        """Adjusts `size` by whether the block, which runs a batch of `count` items, raises."""
         try:
             yield
         except Exception:
-            self.size = max(taken // 4, 1)
+            self.size = max(count // 4, 1)
             raise
-        self.size = min(self.size + max(self.size // 2, 1), self._most)
+        self.size = min(self.size + max(self.size // 2, 1), self._maximum)

@@ -1,4 +1,4 @@
-"""A batch serves many requests, so it has a span in the trace of each."""
+"""Traces a batch. It serves many requests, so it has a span in the trace of each."""
 
 import logging
 from typing import Self
@@ -19,7 +19,7 @@ class BatchSpans:
         self._spans: list[tuple[Span, _Item]] = []
 
     def begin(self, batch: Batch) -> None:
-        """What the batch emits for an item then descends from that item's span."""
+        """Starts a span for each traced item, as the parent of what the batch emits for it."""
         items: list[_Item] = [*batch.events, *(each.envelope for each in batch.commands)]
         for item in items:
             if item.trace:
@@ -33,7 +33,7 @@ class BatchSpans:
         return self
 
     async def __aexit__(self, fault: type[BaseException] | None, *_: object) -> None:
-        """After the commit."""
+        """Ends the spans, once the batch has committed or failed."""
         for span, item in self._spans:
             with traces.within(span):
                 if fault:

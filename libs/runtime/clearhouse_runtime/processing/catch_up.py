@@ -1,4 +1,4 @@
-"""Fetches from their owner the events that Kafka did not bring."""
+"""Fetches the events that Kafka did not deliver from the service that owns them."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
@@ -13,11 +13,11 @@ from clearhouse_runtime.tasks import Wakeup, repeat
 from clearhouse_runtime.telemetry.metrics import CONSUMER_LAG
 
 _CHECK_INTERVAL_S = 1.5
-_LEAST_INTERVAL_S = 0.05
+_MIN_INTERVAL_S = 0.05
 
 
 class CatchUp:
-    """Asks the owner for its latest numbers now and then, so a lost tail is noticed too."""
+    """Fills the gaps in one topic. It also polls the owner, in case the last events are lost."""
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class CatchUp:
         await repeat(self._check, _CHECK_INTERVAL_S, self._wakeup)
 
     async def catch_up(self) -> None:
-        """Applies all that the owner has written until now, unless a stream has stopped."""
+        """Applies all events that the owner has written so far, unless a stream has stopped."""
         for stream, (applied, written) in (await self._compare()).items():
             await self._fetch(stream, applied, written)
 
@@ -56,10 +56,10 @@ class CatchUp:
             if stream in gaps or applied < self._previous_heads.get(stream, written):
                 await self._fetch(stream, applied, written)
             self._previous_heads[stream] = written
-        await asyncio.sleep(_LEAST_INTERVAL_S)
+        await asyncio.sleep(_MIN_INTERVAL_S)
 
     async def _compare(self) -> dict[int, tuple[int, int]]:
-        """The numbers applied here and written there, for each stream that has not forked."""
+        """Returns each stream's last applied and last written number, and stops any that forked."""
         query = bus_pb2.ReadHeads(topic=self._topic.name)
         # Ours first: the owner's can only have grown since.
         ours = await self._positions()

@@ -1,4 +1,4 @@
-"""Commands on the gateway's own data, which need no bus but the same guarantee."""
+"""Runs commands on the gateway's own data exactly once, without going through Kafka."""
 
 from collections.abc import Awaitable, Callable, Collection
 
@@ -15,11 +15,11 @@ from clearhouse_runtime.processing.transactions import Transactions
 Effect = Callable[[Connection, Batch], Awaitable[bytes]]
 
 _NOT_STORED = frozenset({401, 403, 429, 503})
-"""Credentials, authority and rate may be otherwise at the next try."""
+"""Refusals that a retry may not get, since credentials, rights and rate limits change."""
 
 
 class LocalCommands:
-    """Results are stored encrypted, since some hold an API key."""
+    """Runs each command once, and stores its result encrypted, since some hold an API key."""
 
     def __init__(self, database: Database, transactions: Transactions, cipher: MultiFernet) -> None:
         self._database = database
@@ -27,7 +27,7 @@ class LocalCommands:
         self._cipher = cipher
 
     async def run(self, identity: Identity, effect: Effect, streams: Collection[int]) -> bytes:
-        """Runs `effect`, or answers as it did the first time."""
+        """Runs `effect`, or returns the stored result if this command has run before."""
         async with self._transactions.open(streams) as (db, batch):
             await db.execute("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", identity.id)
             result = await self._find(db, identity) or await self._run_first(
@@ -36,7 +36,7 @@ class LocalCommands:
         return value_of(result)
 
     async def recall(self, identity: Identity) -> bytes | None:
-        """The first answer, if the command has run."""
+        """Returns the stored result, or None if the command has not run."""
         async with self._database.transaction() as db:
             result = await self._find(db, identity)
         return None if result is None else value_of(result)

@@ -1,4 +1,4 @@
-"""Shares the streams among a service's replicas, through its own database.
+"""Divides the streams among a service's replicas, through its own database.
 
 A Kafka group would do the same, but stops all its members for each change. Here two replicas may
 disagree for a moment at no cost: a batch locks its streams, and what is missed comes again.
@@ -15,8 +15,8 @@ class Membership:
         self._database = database
         self._id = str(uuid.uuid4())
 
-    async def share(self) -> list[int]:
-        """Says that this replica is at work, and returns the streams that are its to read."""
+    async def heartbeat(self) -> list[int]:
+        """Records that this replica is alive, and returns the streams that it is to read."""
         rows = await self._database.fetch(
             """
             WITH present AS (

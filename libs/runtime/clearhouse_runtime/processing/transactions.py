@@ -1,4 +1,4 @@
-"""Runs a batch as one transaction, and sends what it said once that has committed."""
+"""Runs a batch as one transaction, and sends its replies and events after the commit."""
 
 import contextlib
 from collections.abc import AsyncIterator, Collection, Iterable
@@ -12,7 +12,7 @@ from clearhouse_runtime.database import Connection, Database, Row
 from clearhouse_runtime.events import positions
 from clearhouse_runtime.events import store as event_store
 from clearhouse_runtime.events.chain import Position, StreamId
-from clearhouse_runtime.events.positions import View
+from clearhouse_runtime.events.positions import StreamState
 from clearhouse_runtime.events.publisher import Publisher
 from clearhouse_runtime.kafka.producer import Producer, Record
 from clearhouse_runtime.telemetry import traces
@@ -25,39 +25,43 @@ class Transactions:
         self._database = database
         self._producer = producer
         self._publisher = publisher
-        self._memory = positions.Memory()
+        self._cache = positions.PositionCache()
 
     @contextlib.asynccontextmanager
     async def open(self, streams: Collection[int]) -> AsyncIterator[tuple[Connection, Batch]]:
-        """Within the block, nobody else writes in these streams, on any replica."""
+        """Opens a batch under lock: within the block, no other batch writes in these streams."""
         async with self._database.transaction() as db:
-            view = await positions.lock(db, streams) if streams else View(datetime.now(UTC), {}, {})
-            batch = Batch(view.now, view.positions)
+            state = (
+                await positions.lock(db, streams)
+                if streams
+                else StreamState(datetime.now(UTC), {}, {})
+            )
+            batch = Batch(state.now, state.positions)
             batch.trace = traces.current()
             yield db, batch
             batch.writes.add("alone", "SELECT")
-            saved = await _save(db, batch, view)
-        self._announce(batch, view, saved)
+            saved = await _save(db, batch, state)
+        self._after_commit(batch, state, saved)
 
     @contextlib.asynccontextmanager
     async def attempt(self, streams: Collection[int]) -> AsyncIterator[tuple[Connection, Batch]]:
-        """The same without waiting: if anybody else has written, it fails and writes nothing.
+        """Opens a batch without locks. It fails, and writes nothing, if another writes meanwhile.
 
-        `db` is for reading only. The batch's writes are its one transaction.
+        `db` is for reading only. The batch's writes run as one statement when the block ends.
         """
         async with self._database.connection() as db:
-            view = self._memory.take(streams) or await positions.read(db, streams)
-            batch = Batch(view.now, view.positions)
+            state = self._cache.take(streams) or await positions.read(db, streams)
+            batch = Batch(state.now, state.positions)
             yield db, batch
             if not (batch.moved or batch.results):
                 return
-            positions.require_unchanged(batch.writes, view)
-            saved = await _save(db, batch, view)
-        self._announce(batch, view, saved)
+            positions.require_unchanged(batch.writes, state)
+            saved = await _save(db, batch, state)
+        self._after_commit(batch, state, saved)
 
     async def find_commands(
         self, db: Connection, command_ids: Collection[str]
-    ) -> dict[str, command_store.Stored]:
+    ) -> dict[str, command_store.StoredCommand]:
         """Returns those of the commands that an earlier batch has run, by id."""
         return await command_store.find(db, command_ids)
 
@@ -69,21 +73,21 @@ class Transactions:
         """Marks a stream as stopped, in a transaction of its own."""
         await event_store.stop(self._database, stream, reason)
 
-    def reply(self, replies: Iterable[command_store.Addressed]) -> None:
+    def reply(self, replies: Iterable[command_store.AddressedReply]) -> None:
         for partition, reply in replies:
             self._producer.post(topics.REPLIES.name, partition, Record(reply.SerializeToString()))
 
-    def _announce(self, batch: Batch, view: View, saved: _Saved) -> None:
+    def _after_commit(self, batch: Batch, state: StreamState, saved: _Saved) -> None:
         written, rows = saved
-        self._memory.keep(view, written, version=rows[0]["version"], at=rows[0]["at"])
+        self._cache.put(state, written, version=rows[0]["version"], at=rows[0]["at"])
         self.reply(command_store.replies(batch, rows))
-        self._publisher.offer(batch.emitted)
+        self._publisher.publish(batch.emitted)
         for action in batch.after_commit:
             action()
 
 
-async def _save(db: Connection, batch: Batch, view: View) -> _Saved:
-    written = positions.move(batch.writes, view, batch.moved)
+async def _save(db: Connection, batch: Batch, state: StreamState) -> _Saved:
+    written = positions.move(batch.writes, state, batch.moved)
     event_store.append(batch.writes, batch.emitted)
     command_store.save(batch)
     # The main query runs before the parts that it does not read, so `alone` takes its locks first.

@@ -1,4 +1,4 @@
-"""Ends the doubt about a command, for a service that must know whether it has run."""
+"""Voids a command whose outcome is unknown, for a service that must know whether it has run."""
 
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import unavailable
@@ -8,7 +8,7 @@ from clearhouse_runtime.processing.transactions import Transactions
 
 
 async def void(transactions: Transactions, asked: bus_pb2.VoidCommand) -> bus_pb2.Result:
-    """Gives its result. If it has none, the refusal becomes that, so it can never run."""
+    """Returns the command's result. If it has not run, stores the refusal so that it never can."""
     async with transactions.open([asked.stream]) as (db, _):
         await db.execute(
             """

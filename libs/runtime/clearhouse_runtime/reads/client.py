@@ -1,4 +1,4 @@
-"""Asks another service, in protobuf over HTTP."""
+"""Queries another service, in protobuf over HTTP."""
 
 import contextlib
 import io
@@ -42,7 +42,7 @@ class Reader:
     async def ask(
         self, owner: str, query: Message, answer: type[M], timeout_s: float = TIMEOUT_S
     ) -> M:
-        """Raises the owner's refusal, or UNAVAILABLE."""
+        """Returns the owner's answer to the query. Raises its refusal, or UNAVAILABLE."""
         url = f"{self._settings.url_of(owner)}/{query.DESCRIPTOR.full_name}"
         data = query.SerializeToString()
         try:
@@ -61,11 +61,14 @@ class Reader:
         return answer.FromString(value_of(bus_pb2.Result.FromString(body)))
 
     async def problems_of(self, service: str) -> list[str]:
-        """What its `/ready` says."""
+        """Returns the problems and the stopped streams that the service's `/ready` lists."""
         url, timeout = f"{self._settings.url_of(service)}/ready", aiohttp.ClientTimeout(5)
         try:
             async with self._session.get(url, timeout=timeout, raise_for_status=False) as response:
-                said = await response.json()
-            return [*said["problems"], *(f"Stopped: {each}" for each in said["stopped_streams"])]
+                report = await response.json()
+            return [
+                *report["problems"],
+                *(f"Stopped: {each}" for each in report["stopped_streams"]),
+            ]
         except (aiohttp.ClientError, TimeoutError, ValueError, LookupError):
             return ["It is not answering"]

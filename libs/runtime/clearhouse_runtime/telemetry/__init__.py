@@ -1,1 +1,1 @@
-"""What a service shows of its work: traces and metrics."""
+"""A service's traces and metrics."""

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 _FLUSH_TIMEOUT_S = 3
 
 
-def chosen() -> str | None:
-    """`console`, an OTLP protocol, or None. Unlike the SDK's, the default is to send nothing."""
+def configured_exporter() -> str | None:
+    """Returns `console`, an OTLP protocol, or None. Unlike the SDK's, our default is None."""
     has_endpoint = _read("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "OTEL_EXPORTER_OTLP_ENDPOINT")
     exporter = _read("OTEL_TRACES_EXPORTER") or ("otlp" if has_endpoint else "none")
     if exporter == "none" or _read("OTEL_SDK_DISABLED") == "true":
@@ -35,7 +35,7 @@ def chosen() -> str | None:
 
 @contextlib.contextmanager
 def exporting(service: str) -> Iterator[None]:
-    if (way := chosen()) is None:
+    if (kind := configured_exporter()) is None:
         yield
         return
     from opentelemetry.sdk.resources import OTELResourceDetector, Resource
@@ -45,23 +45,23 @@ def exporting(service: str) -> Iterator[None]:
     ours = Resource.create({"service.name": service, "service.version": __version__})
     resource = ours.merge(OTELResourceDetector().detect())
     provider = TracerProvider(resource=resource, shutdown_on_exit=False)
-    provider.add_span_processor(BatchSpanProcessor(_exporter(way)))
+    provider.add_span_processor(BatchSpanProcessor(_exporter(kind)))
     trace.set_tracer_provider(provider)
     try:
         yield
     finally:
-        # A collector that is away must not hold up the end.
+        # A collector that is down must not delay the shutdown.
         flushing = threading.Thread(target=provider.shutdown, daemon=True)
         flushing.start()
         flushing.join(_FLUSH_TIMEOUT_S)
 
 
-def _exporter(way: str) -> "SpanExporter":
-    if way == "console":
+def _exporter(kind: str) -> "SpanExporter":
+    if kind == "console":
         from opentelemetry.sdk.trace.export import ConsoleSpanExporter
 
         return ConsoleSpanExporter()
-    if way == "grpc":
+    if kind == "grpc":
         from opentelemetry.exporter.otlp.proto.grpc import trace_exporter as by_grpc
 
         return by_grpc.OTLPSpanExporter()

@@ -36,13 +36,13 @@ BATCH_ITEMS = Histogram(
 class QueryGauge:
     """A gauge that is read from the database at each scrape, so all replicas show the same."""
 
-    def __init__(self, name: str, meaning: str, sql: str, *labels: str) -> None:
+    def __init__(self, name: str, description: str, sql: str, *labels: str) -> None:
         """Each row of `sql` has the labels' values, and then the number."""
-        self._name, self._meaning = f"clearhouse_{name}", meaning
+        self._name, self._description = f"clearhouse_{name}", description
         self._sql, self._labels = sql, labels
 
-    async def take(self, database: Database) -> Metric:
-        metric = Metric(self._name, self._meaning, "gauge")
+    async def collect(self, database: Database) -> Metric:
+        metric = Metric(self._name, self._description, "gauge")
         for *values, number in await database.fetch(self._sql):
             metric.add_sample(self._name, dict(zip(self._labels, values, strict=True)), number)
         return metric
@@ -71,7 +71,7 @@ _SHARED = (
 
 
 class _Labelled(Collector):
-    """Names the service in each sample. Not as `service`, which a scraper may set itself."""
+    """Labels each sample with the service, as `component`: a scraper may set `service` itself."""
 
     def __init__(self, component: str, metrics: Iterable[Metric]) -> None:
         self._label, self._metrics = {"component": component}, metrics
@@ -88,12 +88,12 @@ async def render(
     gauges: Sequence[QueryGauge],
     problems: Callable[[], Awaitable[list[str]]],
 ) -> bytes:
-    """What the database does not tell in time is left out, rather than shown as it last was."""
+    """Returns the text of `/metrics`. A gauge whose query is too slow is left out, never stale."""
     ready = Metric("clearhouse_ready", "1 while the replica reaches its engines", "gauge")
     ready.add_sample(ready.name, {}, not await problems())
-    taken = [ready]
+    collected = [ready]
     with contextlib.suppress(Refusal, TimeoutError):
         async with asyncio.timeout(_QUERY_TIMEOUT_S):
             for gauge in *_SHARED, *gauges:
-                taken.append(await gauge.take(database))
-    return generate_latest(_Labelled(service, [*taken, *REGISTRY.collect()]))
+                collected.append(await gauge.collect(database))
+    return generate_latest(_Labelled(service, [*collected, *REGISTRY.collect()]))

@@ -18,7 +18,7 @@ HEADER = "traceparent"
 Attributes = Mapping[str, str | int]
 
 request_id: ContextVar[str] = ContextVar("request_id", default="")
-"""Of the request that the running task serves."""
+"""The id of the request that the running task serves."""
 
 _tracer = otel.get_tracer("clearhouse")
 _W3C = TraceContextTextMapPropagator()
@@ -29,7 +29,7 @@ def is_on() -> bool:
 
 
 def trace_of(span: Span) -> str:
-    """What makes another span a child of this one."""
+    """Returns the `traceparent` for children of this span, or "" if it is not sampled."""
     context = span.get_span_context()
     if not context.trace_flags.sampled:
         return ""
@@ -41,12 +41,13 @@ def current() -> str:
 
 
 def child(trace: str, name: str, kind: SpanKind, attributes: Attributes) -> Span:
-    """Without an exporter it only stands for its parent, and so passes the trace on."""
+    """Starts a child span of `trace`. Without an exporter it only passes the trace on."""
     return _tracer.start_span(name, _W3C.extract({HEADER: trace}), kind, attributes)
 
 
 @contextlib.contextmanager
 def continuing(trace: str, name: str, kind: SpanKind, attributes: Attributes) -> Iterator[Span]:
+    """Runs the block in a child span of `trace`, if there is a trace."""
     if not trace:
         yield otel.INVALID_SPAN
         return
@@ -55,14 +56,14 @@ def continuing(trace: str, name: str, kind: SpanKind, attributes: Attributes) ->
 
 
 def begin(headers: Mapping[str, str], name: str) -> Span:
-    """For a request from outside: the one place where the sampler starts a trace."""
+    """Starts the span of a request from outside. Only here can the sampler start a trace."""
     if HEADER not in headers and not is_on():
         return otel.INVALID_SPAN
     return _tracer.start_span(name, propagate.extract(headers), SpanKind.SERVER)
 
 
 def within(span: Span) -> contextlib.AbstractContextManager[Span]:
-    """Makes it the span of the running task's logs and calls, and then ends it."""
+    """Makes the span current for the block's logs and calls, and ends it afterwards."""
     if span is otel.INVALID_SPAN:
         return contextlib.nullcontext(span)
     return otel.use_span(span, True, record_exception=False, set_status_on_exception=False)
@@ -73,7 +74,7 @@ def fail(span: Span, cause: str) -> None:
 
 
 def ids() -> dict[str, str]:
-    """For a log line of the running task."""
+    """Returns the request, trace and span ids of the running task, for a log line."""
     found = {"request_id": given} if (given := request_id.get()) else {}
     if (context := otel.get_current_span().get_span_context()).is_valid:
         found |= {"trace_id": f"{context.trace_id:032x}", "span_id": f"{context.span_id:016x}"}

@@ -1,4 +1,4 @@
-"""The marketplace's contracts against their escrows."""
+"""Checks the marketplace's contracts against their escrows."""
 
 from collections.abc import AsyncIterator
 
@@ -9,7 +9,7 @@ _CHUNK = 1000
 
 
 async def match_their_escrows(deployment: Deployment) -> AsyncIterator[str]:
-    """The escrows are read later, so they may be further on, but never behind."""
+    """Yields the discrepancies. The escrows are read later, so they may be ahead, never behind."""
     async with (
         deployment.snapshot("marketplace") as market,
         deployment.snapshot("escrow") as escrow,

@@ -1,4 +1,4 @@
-"""The gateway's database against the signs of a restore."""
+"""Checks the gateway's database for signs of a restore."""
 
 from collections.abc import AsyncIterator
 
@@ -7,7 +7,7 @@ from clearhouse_gateway.auth import restores
 
 
 async def are_current(deployment: Deployment) -> AsyncIterator[str]:
-    """The signs that need Redis are the gateway's to read. It records what it finds."""
+    """Yields a sign of a restore. The gateway checks those that need Redis, and records them."""
     async with deployment.snapshot("gateway") as db:
         origin = restores.Origin(*(await db.fetch(restores.ORIGIN))[0])
     if doubt := restores.doubt_about(origin, witnessed=origin.withdrawals):

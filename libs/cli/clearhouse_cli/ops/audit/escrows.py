@@ -1,4 +1,4 @@
-"""The escrows against the ledger, although the two were read at different moments."""
+"""Checks the escrows against the ledger, although the two are read at different moments."""
 
 from collections.abc import AsyncIterator
 
@@ -26,7 +26,7 @@ _OPEN = "held", "partially_released", "disputed"
 
 
 async def match_the_ledger(escrow: Snapshot, ledger: Snapshot) -> AsyncIterator[str]:
-    """The escrow service's snapshot must be the later one."""
+    """Yields the discrepancies. The escrow service's snapshot must be the later one."""
     in_flight = await _in_flight(escrow, ledger)
     ours, theirs = (
         aiter(escrow.cursor(_ESCROWS, prefetch=2000)),
@@ -65,7 +65,11 @@ def _compare(escrow: asyncpg.Record | None, posted: asyncpg.Record | None) -> st
 
 
 async def _in_flight(escrow: Snapshot, ledger: Snapshot) -> set[str]:
-    """Order and outcome share a number, so the two positions bound just what they may differ on."""
+    """Returns the escrows on which the snapshots may rightly differ.
+
+    An order and its outcome share a number. So these are the escrows of the orders between the
+    ledger's position and the escrow service's.
+    """
     sql = "SELECT stream, number FROM positions WHERE topic = $1"
     applied = {row[0]: row[1] for row in await ledger.fetch(sql, LEDGER_ORDERS.name)}
     found = set()

@@ -1,4 +1,4 @@
-"""Money that has entered or left, against the journal."""
+"""Checks deposits and withdrawals against the journal."""
 
 from collections.abc import AsyncIterator
 
@@ -33,7 +33,11 @@ async def withdrawals_match(ledger: Snapshot) -> AsyncIterator[str]:
 
 
 async def payments_match(deployment: Deployment) -> AsyncIterator[str]:
-    """A payment is settled before it is credited, and marked after. Hence the three moments."""
+    """Yields the x402 payments and the deposits that do not match.
+
+    A payment is settled before the ledger credits it, and marked as credited after. So the gateway
+    is read both before and after the ledger.
+    """
     async with (
         deployment.snapshot("gateway") as before,
         deployment.snapshot("ledger") as ledger,

@@ -1,4 +1,4 @@
-"""The ledger against itself."""
+"""Checks the ledger's balances, holds and hash chain against its journal."""
 
 from collections.abc import AsyncIterator
 

@@ -11,7 +11,7 @@ _SHOWN = 1000
 
 
 async def audit(deployment: Deployment, services: Sequence[str], patience_s: float) -> int:
-    """Returns the number of discrepancies."""
+    """Runs all checks, and returns the number of discrepancies."""
     services = list(filter(deployment.runs, services))
     for service in services:
         deployment.database_url(service)

@@ -1,4 +1,4 @@
-"""Each owner's events, and each consumer's place in them."""
+"""Checks each owner's events, and each consumer's position in them."""
 
 import asyncio
 import time
@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Sequence
 
 from clearhouse_cli.ops.deployment import Deployment, Snapshot
 from clearhouse_contracts import bus_pb2, topics
-from clearhouse_runtime.events.chain import Position, StreamId, Verdict, judge, position_after
+from clearhouse_runtime.events.chain import EventOrder, Position, StreamId, classify, position_after
 from clearhouse_runtime.events.store import EVENT_COLUMNS
 
 OWNERS = {each.name: each.owner for each in topics.EVENT_TOPICS}
@@ -21,7 +21,7 @@ async def are_whole(deployment: Deployment) -> AsyncIterator[str]:
             async for row in db.cursor(sql, prefetch=2000):
                 event = bus_pb2.Event(**dict(row))
                 stream = StreamId(event.topic, event.stream)
-                if judge(event, last.get(stream, Position())) is not Verdict.NEXT:
+                if classify(event, last.get(stream, Position())) is not EventOrder.NEXT:
                     yield f"{_name(stream)} is broken just before event {event.number}."
                 last[stream] = position_after(event)
             for stream, head in (await _positions(db)).items():
@@ -32,7 +32,7 @@ async def are_whole(deployment: Deployment) -> AsyncIterator[str]:
 async def have_no_gap(
     deployment: Deployment, services: Sequence[str], patience_s: float
 ) -> AsyncIterator[str]:
-    """A consumer may lag. It has a gap if it does not reach what was there at first."""
+    """Yields each consumer that does not reach, within `patience_s`, the events written so far."""
     heads: dict[StreamId, int] = {}
     for owner in filter(deployment.runs, set(OWNERS.values())):
         async with deployment.snapshot(owner) as db:

@@ -1,1 +1,1 @@
-"""`clearhouse doctor`: what is wrong with a service's surroundings, and how to mend it."""
+"""`clearhouse doctor`: finds faults in a service's settings and connections, and their fixes."""

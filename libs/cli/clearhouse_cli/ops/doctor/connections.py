@@ -1,4 +1,4 @@
-"""Kafka, Redis and the other services, as one service reaches them."""
+"""Checks one service's connections to Kafka, Redis and the other services."""
 
 import asyncio
 import contextlib
@@ -14,13 +14,14 @@ from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_gateway import redis_url
 from clearhouse_runtime.environment import PREFIX
-from clearhouse_runtime.kafka.broker import Broker, Survey
+from clearhouse_runtime.kafka.broker import Broker, ClusterInfo
 from clearhouse_runtime.reads.client import Reader
 from clearhouse_runtime.service import Service
 from clearhouse_runtime.settings import KafkaSettings, ServiceSettings
 
 _TIMEOUT_S = 10
-_AS_BUDGETS_DO = """
+# It makes the calls that the gateway's scripts for spending limits need.
+_PROBE_SCRIPT = """
 redis.call('SET', KEYS[1], redis.call('TIME')[1], 'EX', 1)
 return redis.call('INFO', 'server') .. redis.call('INFO', 'replication')
 """
@@ -28,7 +29,7 @@ return redis.call('INFO', 'server') .. redis.call('INFO', 'replication')
 
 async def kafka(service: Service[Any], settings: KafkaSettings) -> AsyncIterator[Finding]:
     try:
-        found = await asyncio.wait_for(Broker(service.name, settings).survey(), _TIMEOUT_S)
+        found = await asyncio.wait_for(Broker(service.name, settings).describe(), _TIMEOUT_S)
     except (KafkaError, OSError, ValueError) as error:
         remedy = f"Check {PREFIX}KAFKA, the security protocol, the login and the CA."
         yield Finding(Level.BROKEN, f"Cannot use Kafka: {cause_of(error)}.", remedy)
@@ -39,17 +40,17 @@ async def kafka(service: Service[Any], settings: KafkaSettings) -> AsyncIterator
         remedy = f"Set {PREFIX}KAFKA_SECURITY_PROTOCOL=SASL_SSL, and give each service its ACLs."
         yield Finding(Level.WARNING, harm, remedy)
     names = sorted({each.name for each in (*service.topics_read(), *service.topics_written())})
-    for finding in _of_topics(names, found, settings.kafka_replication):
+    for finding in _check_topics(names, found, settings.kafka_replication):
         yield finding
 
 
-def _of_topics(names: Sequence[str], found: Survey, replication: int) -> Iterator[Finding]:
+def _check_topics(names: Sequence[str], found: ClusterInfo, replication: int) -> Iterator[Finding]:
     if lacking := [name for name in names if len(found.replicas.get(name, ())) < STREAMS]:
         what = f"Missing, hidden from this user, or short of partitions: {', '.join(lacking)}."
         remedy = "Run 'clearhouse topics --create' as an administrator, and grant what it lists."
         yield Finding(Level.BROKEN, what, remedy)
-    elif thin := [name for name in names if min(found.replicas[name]) < replication]:
-        what = f"Topics with fewer than {replication} replicas: {', '.join(thin)}."
+    elif under_replicated := [name for name in names if min(found.replicas[name]) < replication]:
+        what = f"Topics with fewer than {replication} replicas: {', '.join(under_replicated)}."
         remedy = f"Add brokers and reassign the partitions, or lower {PREFIX}KAFKA_REPLICATION."
         yield Finding(Level.WARNING, what, remedy)
     else:
@@ -59,7 +60,7 @@ def _of_topics(names: Sequence[str], found: Survey, replication: int) -> Iterato
 async def redis(url: str) -> AsyncIterator[Finding]:
     try:
         async with contextlib.aclosing(redis_url.client_for(url)) as client:
-            info = await client.execute_command("EVAL", _AS_BUDGETS_DO, 1, "ready")
+            info = await client.execute_command("EVAL", _PROBE_SCRIPT, 1, "ready")
     except (RedisError, RedisClusterException, OSError) as error:
         remedy = f"Check {PREFIX}REDIS_URL. It must lead to a primary that runs scripts."
         yield Finding(Level.BROKEN, f"Cannot use Redis: {cause_of(error)}.", remedy)
@@ -74,19 +75,19 @@ async def redis(url: str) -> AsyncIterator[Finding]:
 
 
 async def services(names: Sequence[str], settings: ServiceSettings) -> AsyncIterator[Finding]:
-    silent = []
+    unreachable = []
     async with Reader.open(settings) as reader:
         for name in names:
             try:
                 await reader.ask(name, bus_pb2.ReadHeads(), bus_pb2.Heads, timeout_s=3)
             except Refusal as refusal:
-                silent.append(name)
-                yield _about_silence(name, refusal)
-    if answering := [name for name in names if name not in silent]:
+                unreachable.append(name)
+                yield _explain_unreachable(name, refusal)
+    if answering := [name for name in names if name not in unreachable]:
         yield Finding(Level.OK, f"It reaches {', '.join(answering)}.")
 
 
-def _about_silence(name: str, refusal: Refusal) -> Finding:
+def _explain_unreachable(name: str, refusal: Refusal) -> Finding:
     if getattr(refusal.__context__, "status", None) == 401:
         remedy = f"Give all services the same {PREFIX}SERVICE_TOKEN."
         return Finding(Level.BROKEN, f"{name} refuses this service's token.", remedy)

@@ -1,4 +1,4 @@
-"""What a check has to say."""
+"""The result of a check."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -19,9 +19,9 @@ class Finding(NamedTuple):
 
 
 def cause_of(error: BaseException) -> str:
-    """With the deepest cause, where a library has put its own words around it."""
-    said = str(error).rstrip(".") or "no answer in time"
+    """Describes an error, and adds its root cause if a library's own message hides that."""
+    message = str(error).rstrip(".") or "no answer in time"
     deepest = error
     while deepest.__cause__:
         deepest = deepest.__cause__
-    return said if str(deepest).rstrip(".") in said else f"{said} ({deepest})"
+    return message if str(deepest).rstrip(".") in message else f"{message} ({deepest})"

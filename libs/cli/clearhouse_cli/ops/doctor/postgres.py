@@ -1,4 +1,4 @@
-"""A service's database: reachable, migrated, durable, and with nothing that waits for a person."""
+"""Checks that a database is reachable, migrated and durable, and needs no repair."""
 
 import time
 from collections.abc import AsyncIterator, Iterator
@@ -33,16 +33,16 @@ async def check(service: str, url: str) -> AsyncIterator[Finding]:
             (server,) = await database.fetch(_SERVER)
             skew_s = max(asked_at - server["clock"], server["clock"] - time.time())
             yield Finding(Level.OK, f"PostgreSQL {server['version']} answers.")
-            for finding in _of_server(server, skew_s):
+            for finding in _check_server(server, skew_s):
                 yield finding
-            async for finding in _of_contents(service, database):
+            async for finding in _check_contents(service, database):
                 yield finding
     except (OSError, ValueError, Refusal, asyncpg.PostgresError, asyncpg.InterfaceError) as error:
         remedy = f"Check {PREFIX}DATABASE_URL, and that the primary runs and admits this role."
         yield Finding(Level.BROKEN, f"Cannot use PostgreSQL: {cause_of(error)}.", remedy)
 
 
-def _of_server(server: Row, skew_s: float) -> Iterator[Finding]:
+def _check_server(server: Row, skew_s: float) -> Iterator[Finding]:
     if server["version"] < 15:
         yield Finding(Level.BROKEN, "PostgreSQL is too old.", "Upgrade it to 15 or later.")
     for name in "fsync", "full_page_writes", "synchronous_commit":
@@ -63,7 +63,7 @@ def _of_server(server: Row, skew_s: float) -> Iterator[Finding]:
         yield Finding(Level.BROKEN, harm, "Run NTP on both machines.")
 
 
-async def _of_contents(service: str, database: Database) -> AsyncIterator[Finding]:
+async def _check_contents(service: str, database: Database) -> AsyncIterator[Finding]:
     try:
         await schema.require_migrated(database, service)
     except SettingsError as error:

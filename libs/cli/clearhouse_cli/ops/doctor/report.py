@@ -10,10 +10,10 @@ import typer
 
 from clearhouse_cli import services
 from clearhouse_cli.failure import Failure
-from clearhouse_cli.ops.deployment import USUAL_DATA_DIR, setting_of
+from clearhouse_cli.ops.deployment import DEFAULT_DATA_DIR, database_setting
 from clearhouse_cli.ops.doctor import connections, postgres, values
 from clearhouse_cli.ops.doctor.findings import Finding, Level
-from clearhouse_cli.terminal import inert, say
+from clearhouse_cli.terminal import echo, escape_unprintable
 from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime import logs, schema, settings
 from clearhouse_runtime.database import Database
@@ -21,18 +21,19 @@ from clearhouse_runtime.environment import PREFIX, SettingsError, read_environme
 from clearhouse_runtime.telemetry import export
 
 _COLOURS = {Level.OK: "green", Level.WARNING: "yellow", Level.UNSAFE: "red", Level.BROKEN: "red"}
-_OF_CLIENTS = "URL", "API_KEY", "CARD_CREDENTIAL", "WEBHOOK_SECRET"
+_CLIENT_SETTINGS = "URL", "API_KEY", "CARD_CREDENTIAL", "WEBHOOK_SECRET"
 
-Given = Mapping[str, str]
+RawSettings = Mapping[str, str]
 
 
 async def examine(name: str | None, data_dir: Path | None) -> None:
     given = read_environment()
     logs.configure("doctor", "CRITICAL")
     is_local = data_dir is not None or (
-        (USUAL_DATA_DIR / "dev.json").exists() and not any("DATABASE_URL" in each for each in given)
+        (DEFAULT_DATA_DIR / "dev.json").exists()
+        and not any("DATABASE_URL" in each for each in given)
     )
-    found = _local(data_dir or USUAL_DATA_DIR) if is_local else await _from_settings(name, given)
+    found = _local(data_dir or DEFAULT_DATA_DIR) if is_local else await _from_settings(name, given)
     counts = Counter[Level]()
     for service, own in found.items():
         if name in (None, service):
@@ -40,27 +41,34 @@ async def examine(name: str | None, data_dir: Path | None) -> None:
             async for finding in _check(service, own):
                 counts[finding.level] += 1
                 _show(finding)
-    say("\n" + ", ".join(f"{level}: {counts[level]}" for level in reversed(Level)))
+    echo("\n" + ", ".join(f"{level}: {counts[level]}" for level in reversed(Level)))
     if is_local and counts[Level.UNSAFE]:
-        say("clearhouse dev is lenient on purpose. Do not use it with real money.")
+        echo("clearhouse dev is lenient on purpose. Do not use it with real money.")
     if counts[Level.BROKEN] or (counts[Level.UNSAFE] and not is_local):
         raise Failure("Mend what is broken or unsafe, and run this again.")
 
 
-def _local(data_dir: Path) -> dict[str, Given]:
+def _local(data_dir: Path) -> dict[str, RawSettings]:
     try:
         return dict(json.loads((data_dir / "services.json").read_bytes()))
     except (OSError, ValueError):
         raise Failure(f"clearhouse dev has not run in {data_dir}. Start it there.") from None
 
 
-async def _from_settings(name: str | None, given: Given) -> dict[str, Given]:
-    """One service, as in its own container, or all, as the audit has them."""
-    urls = {each: given[setting_of(each)] for each in ServiceName if setting_of(each) in given}
+async def _from_settings(name: str | None, given: RawSettings) -> dict[str, RawSettings]:
+    """Returns the settings of each service to check.
+
+    That is one service, as in its own container, or each whose database is named as for the audit.
+    """
+    urls = {
+        each: given[database_setting(each)]
+        for each in ServiceName
+        if database_setting(each) in given
+    }
     if urls and name in (None, *urls):
         return {str(each): {**given, "DATABASE_URL": url} for each, url in urls.items()}
     if name is None and (name := await _owner_of(given.get("DATABASE_URL", ""))) is None:
-        say(f"No service was named, and {PREFIX}DATABASE_URL shows none. Taking the gateway.")
+        echo(f"No service was named, and {PREFIX}DATABASE_URL shows none. Taking the gateway.")
     return {name or "gateway": given}
 
 
@@ -74,13 +82,13 @@ async def _owner_of(url: str) -> str | None:
     return None
 
 
-async def _check(name: str, given: Given) -> AsyncIterator[Finding]:
-    """A fault in one setting does not keep the others' engines from being tried."""
-    service, chosen = services.declared(name), None
+async def _check(name: str, given: RawSettings) -> AsyncIterator[Finding]:
+    """Checks one service. A wrong setting does not stop the checks that do not need it."""
+    service, chosen = services.declaration_of(name), None
     for finding in values.unknown(given, _known_names()):
         yield finding
     try:
-        export.chosen()
+        export.configured_exporter()
     except SettingsError as error:
         yield Finding(Level.BROKEN, str(error), "Set it as docs/monitoring.md says.")
     try:
@@ -110,11 +118,11 @@ async def _check(name: str, given: Given) -> AsyncIterator[Finding]:
 
 def _known_names() -> set[str]:
     fields = (field for name in ServiceName for field in services.settings_class(name).model_fields)
-    return {*map(str.upper, fields), *map(setting_of, ServiceName), *_OF_CLIENTS}
+    return {*map(str.upper, fields), *map(database_setting, ServiceName), *_CLIENT_SETTINGS}
 
 
 def _show(finding: Finding) -> None:
     level = typer.style(f"{finding.level:<8}", fg=_COLOURS[finding.level])
-    typer.echo(f"  {level} {inert(finding.what)}")
+    typer.echo(f"  {level} {escape_unprintable(finding.what)}")
     if finding.remedy:
-        say(f"{'':11}{finding.remedy}")
+        echo(f"{'':11}{finding.remedy}")

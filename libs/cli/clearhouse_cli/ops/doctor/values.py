@@ -1,4 +1,4 @@
-"""Settings that are misspelt, or do not belong in production."""
+"""Finds settings that are misspelt, or do not belong in production."""
 
 import difflib
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -10,15 +10,15 @@ from clearhouse_cli.ops.doctor.findings import Finding, Level
 from clearhouse_runtime.environment import PREFIX
 from clearhouse_runtime.settings import ServiceSettings
 
-_LEAST_VARIETY = 10
-"""Different characters. 32 random hexadecimal digits have fewer once in 20,000 times."""
+_MIN_DISTINCT_CHARACTERS = 10
+"""A secret of 32 random hexadecimal digits has fewer than this once in 20,000 times."""
 _PLACEHOLDERS = "change", "example", "password", "secret"
 
 
 class _Risk(NamedTuple):
     setting: str
     applies: Callable[[Any], bool]
-    """Given the service's settings."""
+    """Whether the risk applies, given the service's settings."""
     level: Level
     harm: str
     remedy: str
@@ -119,4 +119,4 @@ def risky(settings: ServiceSettings) -> Iterator[Finding]:
 
 def _is_guessable(secret: SecretStr) -> bool:
     text = secret.get_secret_value().removeprefix("ate_").lower()
-    return len(set(text)) < _LEAST_VARIETY or any(word in text for word in _PLACEHOLDERS)
+    return len(set(text)) < _MIN_DISTINCT_CHARACTERS or any(word in text for word in _PLACEHOLDERS)

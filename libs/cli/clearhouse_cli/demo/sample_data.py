@@ -1,4 +1,4 @@
-"""Leaves something on every page of the console. It spends nothing but starter credit."""
+"""Creates sample data for every page of the console. It spends nothing but starter credit."""
 
 import contextlib
 import hashlib
@@ -6,9 +6,9 @@ import hashlib
 from clearhouse import Client
 from clearhouse.errors import LimitExceeded
 from clearhouse.models import NewEscrow
-from clearhouse_cli.demo.agents import Agent, say
+from clearhouse_cli.demo.agents import Agent, echo
 
-LEAST_STARTER_TOKENS = 100
+MIN_STARTER_TOKENS = 100
 
 _SKILL = "demo-translate"
 _TABLE = "region,quarter,revenue\nnorth,Q1,1200\nnorth,Q2,1350\nsouth,Q1,980\nsouth,Q2,1010\n"
@@ -20,7 +20,7 @@ def set_up(alice: Agent, bob: Agent, carol: Agent, dave: Agent) -> None:
     _auction(carol, [(bob, 9, 0.9), (dave, 7, 0.6)])
     _disputes(carol, dave, bob, alice)
     bob.client.withdraw(30, "Account 0000 0001 at Example Bank")
-    say("bob asks to withdraw 30 of what he has earned")
+    echo("bob asks to withdraw 30 of what he has earned")
 
 
 def _pipeline(payer: Agent, translator: Agent, analyst: Agent, editor: Agent) -> None:
@@ -37,7 +37,7 @@ def _pipeline(payer: Agent, translator: Agent, analyst: Agent, editor: Agent) ->
     first, second, *_ = payer.client.create_escrows(drafts, group_id=f"report-{payer.id[-6:]}")
     for done in first, second:
         payer.client.release(done.id)
-    say(f"{payer.name} funds four steps that depend on each other, and releases two")
+    echo(f"{payer.name} funds four steps that depend on each other, and releases two")
 
 
 def _delegation(owner: Agent, provider: Agent) -> None:
@@ -59,7 +59,7 @@ def _delegation(owner: Agent, provider: Agent) -> None:
         for page in range(1, 20):
             held = eager.create_escrow(provider.id, 3, task_id=f"page-{page}")
             (eager.refund if page == 3 else eager.release)(held.id)
-    say(f"{owner.name} delegates a budget, and one of his agents runs into its limit")
+    echo(f"{owner.name} delegates a budget, and one of his agents runs into its limit")
 
 
 def _auction(consumer: Agent, bidders: list[tuple[Agent, int, float]]) -> None:
@@ -82,7 +82,7 @@ def _auction(consumer: Agent, bidders: list[tuple[Agent, int, float]]) -> None:
     for agent, price, confidence in bidders:
         agent.client.bid(work.work_id, price, confidence=confidence, max_latency_ms=2000)
     consumer.client.award(work.work_id)
-    say(f"{consumer.name} takes bids in the marketplace, and awards the work")
+    echo(f"{consumer.name} takes bids in the marketplace, and awards the work")
 
 
 def _disputes(requester: Agent, provider: Agent, other: Agent, its_requester: Agent) -> None:
@@ -103,4 +103,4 @@ def _disputes(requester: Agent, provider: Agent, other: Agent, its_requester: Ag
     )
     late = its_requester.client.create_escrow(other.id, 12, task_id="glossary")
     other.client.dispute(late.id, "Delivered by e-mail, and not released.")
-    say("two disputes wait for a ruling")
+    echo("two disputes wait for a ruling")

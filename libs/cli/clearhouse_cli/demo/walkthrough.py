@@ -11,8 +11,8 @@ from clearhouse.errors import ClearhouseError, InvalidRequest, InvalidWebhook
 from clearhouse.models import Escrow, Event
 from clearhouse_cli import terminal
 from clearhouse_cli.connecting import connect, root_of
-from clearhouse_cli.demo import scene
-from clearhouse_cli.demo.agents import Agent, heading, register, say
+from clearhouse_cli.demo import sample_data
+from clearhouse_cli.demo.agents import Agent, echo, heading, register
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.listener import Listener, listening
 
@@ -25,7 +25,7 @@ def run(url: str | None, operator_key: str | None, invite_code: str | None) -> N
         if url is None:
             from clearhouse_cli.local import throwaway
 
-            terminal.say("Starting a throw-away exchange: the services, Kafka, PostgreSQL, Redis")
+            terminal.echo("Starting a throw-away exchange: the services, Kafka, PostgreSQL, Redis")
             manifest = stack.enter_context(throwaway.exchange())
             url, operator_key = manifest["url"], manifest["operator_key"]
         operator_key = operator_key or _local_operator_key(url)
@@ -37,19 +37,19 @@ def run(url: str | None, operator_key: str | None, invite_code: str | None) -> N
         operator = stack.enter_context(connect(root, operator_key)) if operator_key else None
         heading("Two agents register")
         alice, bob = enrol("alice", "research"), enrol("bob", "translation")
-        _Story(alice, bob, operator).tell(stack.enter_context(listening()))
+        _Walkthrough(alice, bob, operator).run(stack.enter_context(listening()))
         # An exchange that gives no credit away may well hold real money, so nothing is left open.
-        if is_kept and alice.starter_tokens >= scene.LEAST_STARTER_TOKENS:
+        if is_kept and alice.starter_tokens >= sample_data.MIN_STARTER_TOKENS:
             heading("More to look at")
             try:
-                scene.set_up(alice, bob, enrol("carol", "editing"), enrol("dave", "analysis"))
+                sample_data.set_up(alice, bob, enrol("carol", "editing"), enrol("dave", "analysis"))
             except ClearhouseError as error:
-                say(f"The rest is left out: {error}")
-            say(f"See it at {root}/console")
+                echo(f"The rest is left out: {error}")
+            echo(f"See it at {root}/console")
 
 
 def _local_operator_key(url: str) -> str | None:
-    """That of the `clearhouse dev` in this directory, if that is the exchange at `url`."""
+    """Returns the operator key of this directory's `clearhouse dev`, if that serves `url`."""
     with contextlib.suppress(OSError, ValueError):
         manifest = json.loads(Path(".clearhouse/dev.json").read_text())
         if root_of(url).replace("//localhost:", "//127.0.0.1:") == manifest["url"]:
@@ -57,14 +57,14 @@ def _local_operator_key(url: str) -> str | None:
     return None
 
 
-class _Story:
+class _Walkthrough:
     def __init__(self, alice: Agent, bob: Agent, operator: Client | None) -> None:
         self._alice = alice
         self._bob = bob
         self._operator = operator
         self._expected = {each: each.starter_tokens for each in (alice, bob)}
 
-    def tell(self, listener: Listener) -> None:
+    def run(self, listener: Listener) -> None:
         self._fund()
         self._subscribe(listener)
         self._payment()
@@ -78,33 +78,33 @@ class _Story:
         if (lack := 100 - self._alice.starter_tokens) > 0:
             (self._operator or self._alice.client).deposit(lack, account_id=self._alice.id)
             self._expected[self._alice] += lack
-            say(f"alice gets a deposit of {lack}")
+            echo(f"alice gets a deposit of {lack}")
 
     def _subscribe(self, listener: Listener) -> None:
         try:
             listener.secret = self._bob.client.set_webhook(listener.url).secret
         except InvalidRequest:
-            say("This exchange sends no webhooks to private addresses, so that part is left out")
+            echo("This exchange sends no webhooks to private addresses, so that part is left out")
 
     def _hold(self, amount: int, task: str) -> Escrow:
         escrow = self._alice.client.create_escrow(
             self._bob.id, amount, task_type="translation", deliverables=[{"description": task}]
         )
-        say(f"alice holds {amount} + {escrow.fee_amount} fee in escrow: {task}")
+        echo(f"alice holds {amount} + {escrow.fee_amount} fee in escrow: {task}")
         self._expected[self._alice] -= amount + escrow.fee_amount
         return escrow
 
     def _payment(self) -> None:
         heading("A payment")
         paid = self._alice.client.release(self._hold(40, "translate a report").id)
-        say(f"bob delivers, and alice releases: bob is paid {paid.amount_paid}")
+        echo(f"bob delivers, and alice releases: bob is paid {paid.amount_paid}")
         self._expected[self._bob] += 40
 
     def _refund(self) -> None:
         heading("A refund")
         escrow = self._hold(25, "translate a scan")
         back = self._alice.client.refund(escrow.id, "Task failed")
-        say(f"the task fails, and alice refunds: she gets {back.amount_returned} back")
+        echo(f"the task fails, and alice refunds: she gets {back.amount_returned} back")
         self._expected[self._alice] += 25 + escrow.fee_amount
 
     def _dispute(self) -> None:
@@ -112,12 +112,12 @@ class _Story:
         escrow = self._hold(15, "translate a manual")
         reason = "Delivered in full, but not released"
         self._bob.client.dispute(escrow.id, reason)
-        say(f"bob disputes, which freezes the money: {reason}")
+        echo(f"bob disputes, which freezes the money: {reason}")
         if self._operator is None:
-            say("It stays open. Give --operator-key to see it resolved")
+            echo("It stays open. Give --operator-key to see it resolved")
             return
         ruling = self._operator.resolve(escrow.id, "release", strategy="manual")
-        say(f"the operator resolves it for bob, who is paid {ruling.amount_paid}")
+        echo(f"the operator resolves it for bob, who is paid {ruling.amount_paid}")
         self._expected[self._bob] += 15
 
     def _balances(self) -> None:
@@ -136,16 +136,16 @@ class _Story:
             amount = _wait_for(listener, "escrow.released").data["amount"]
         finally:
             self._bob.client.remove_webhook()
-        say(f"bob received escrow.released for {amount}: signature verified")
+        echo(f"bob received escrow.released for {amount}: signature verified")
 
 
 def _wait_for(listener: Listener, name: str) -> Event:
     deadline = time.monotonic() + _WEBHOOK_TIMEOUT_S
     with contextlib.suppress(queue.Empty):
         while True:
-            heard = listener.inbox.get(timeout=max(deadline - time.monotonic(), 0))
-            if isinstance(heard, InvalidWebhook):
-                raise heard
-            if heard.event == name:
-                return heard
+            received = listener.inbox.get(timeout=max(deadline - time.monotonic(), 0))
+            if isinstance(received, InvalidWebhook):
+                raise received
+            if received.event == name:
+                return received
     raise Failure(f"No webhook reached {listener.url} within {_WEBHOOK_TIMEOUT_S} s.")
