@@ -38,7 +38,7 @@ def connect(url: str | None, api_key: str | None) -> "Client":
 def signed_in(url: str | None, api_key: str | None) -> Iterator["Client"]:
     """Yields a client that has a key, and reports the block's errors as a failed command."""
     with report_errors(), connect(url, api_key) as client:
-        if not client._key:
+        if not client._api_key:
             raise Failure(
                 f"There is no key for {client.url}. Give --api-key, or set A2A_EXCHANGE_URL and "
                 "A2A_EXCHANGE_API_KEY. `clearhouse register` opens an account."

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from clearhouse._reference import EscrowReference
     from clearhouse._webhooks import verify_webhook
 else:
-    _HOMES = {
+    _MODULE_BY_NAME = {
         "AsyncClient": "_client.clients",
         "Client": "_client.clients",
         "EscrowReference": "_reference",
@@ -23,9 +23,9 @@ else:
 
     def __getattr__(name: str) -> object:
         """On first use, since the services and `clearhouse --help` need none of them."""
-        if name not in _HOMES:
+        if name not in _MODULE_BY_NAME:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return getattr(_import_module(f"{__name__}.{_MODULE_BY_NAME[name]}"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

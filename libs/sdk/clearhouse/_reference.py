@@ -7,7 +7,9 @@ from typing import Any, Self
 
 _HEADER = "X-A2A-SE-Escrow-Id"
 _ARGUMENT = "a2a_se_escrow_id"
-_MARK = re.compile(r"\[\s{0,9}a2a-se\s{0,9}:\s{0,9}escrow_id\s{0,9}=([^\[\]]{1,255})\]", re.I)
+_TEXT_PATTERN = re.compile(
+    r"\[\s{0,9}a2a-se\s{0,9}:\s{0,9}escrow_id\s{0,9}=([^\[\]]{1,255})\]", re.I
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +44,7 @@ class EscrowReference:
         candidates = [
             *(value for name, value in (headers or {}).items() if name.lower() == _HEADER.lower()),
             (arguments or {}).get(_ARGUMENT),
-            *(mark.strip().strip("\"'<>") for mark in _MARK.findall(text or "")),
+            *(match.strip().strip("\"'<>") for match in _TEXT_PATTERN.findall(text or "")),
         ]
         found = (each.strip() for each in candidates if isinstance(each, str) and each.strip())
         return next(map(cls, found), None)

@@ -5,7 +5,7 @@ import httpx
 _LOOPBACK = {"127.0.0.1", "localhost", "::1"}
 
 
-def tidy(url: str) -> str:
+def normalize(url: str) -> str:
     """With a scheme, and without a trailing slash. Only loopback is taken for plain HTTP."""
     text = url.strip().rstrip("/")
     try:
@@ -21,7 +21,7 @@ def tidy(url: str) -> str:
 
 def api_root(url: str) -> str:
     """What the routes' paths are joined to."""
-    text = tidy(url)
+    text = normalize(url)
     return text if text.endswith("/v1") else f"{text}/v1"
 
 

@@ -23,21 +23,23 @@ def verify_webhook(
     if not (secret := secret.strip()):
         raise ValueError("The webhook's secret is empty.")
     raw = body.encode() if isinstance(body, str) else body
-    found = {name.lower(): value.strip() for name, value in headers.items()}
-    if "webhook-signature" in found:
-        _check_standard(raw, found, secret, max_age_s)
+    normalized = {name.lower(): value.strip() for name, value in headers.items()}
+    if "webhook-signature" in normalized:
+        _verify_standard_webhook(raw, normalized, secret, max_age_s)
     else:
         expected = f"sha256={hmac.digest(secret.encode(), raw, 'sha256').hex()}"
-        _require_match(expected, [found.get("x-a2ase-signature", "").lower()])
+        _require_match(expected, [normalized.get("x-a2ase-signature", "").lower()])
     try:
         event = Event.model_validate_json(raw)
     except ValidationError:
         raise InvalidWebhook("The webhook's body is not an event.", "INVALID_BODY") from None
-    delivery_id = found.get("webhook-id") or found.get("x-a2ase-delivery")
+    delivery_id = normalized.get("webhook-id") or normalized.get("x-a2ase-delivery")
     return event.model_copy(update={"delivery_id": delivery_id})
 
 
-def _check_standard(raw: bytes, headers: Mapping[str, str], secret: str, max_age_s: float) -> None:
+def _verify_standard_webhook(
+    raw: bytes, headers: Mapping[str, str], secret: str, max_age_s: float
+) -> None:
     name, timestamp = headers.get("webhook-id", ""), headers.get("webhook-timestamp", "")
     try:
         key = base64.b64decode(secret.removeprefix("whsec_").encode())

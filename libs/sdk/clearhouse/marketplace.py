@@ -23,8 +23,17 @@ EXTENSIONS = {
     "urn:aex:settlement:v1": "Reports completed work, with evidence",
     "urn:aex:contract-token:v1": "Takes a contract token as its bearer token",
 }
-_KEYS_KEPT_S, _KEYS_AT_MOST_EVERY_S = 300, 1
-_CLAIMS = ["exp", "aud", "sub", "jti", "work_id", "provider_id", "price_microunits", "scope"]
+_KEY_CACHE_S, _MIN_REFETCH_S = 300, 1
+_REQUIRED_CLAIMS = [
+    "exp",
+    "aud",
+    "sub",
+    "jti",
+    "work_id",
+    "provider_id",
+    "price_microunits",
+    "scope",
+]
 
 
 def declare(card: AgentCard) -> AgentCard:
@@ -32,7 +41,7 @@ def declare(card: AgentCard) -> AgentCard:
     copy = AgentCard()
     copy.CopyFrom(card)
     for uri, description in EXTENSIONS.items():
-        _wire.declare(copy, uri, False, description, {})
+        _wire.declare_extension(copy, uri, False, description, {})
     return copy
 
 
@@ -67,8 +76,8 @@ class ContractVerifier:
 
         It also asks the exchange, so a token is good only until the work is reported complete.
         """
-        claims = await self._claims_of((token or "").strip().rpartition(" ")[2])
-        if claims["provider_id"] != await self._exchange._run(self._exchange._own_id()):
+        claims = await self._decode((token or "").strip().rpartition(" ")[2])
+        if claims["provider_id"] != await self._exchange._run(self._exchange._own_account_id()):
             raise InvalidContract("The contract is another provider's.", "WRONG_PROVIDER")
         if scope not in claims["scope"]:
             raise InvalidContract(f"The contract does not allow {scope}.", "INSUFFICIENT_SCOPE")
@@ -83,10 +92,12 @@ class ContractVerifier:
             claims["jti"], claims["work_id"], claims["sub"], price, claims["currency"], ends_at
         )
 
-    async def _claims_of(self, token: str) -> dict[str, Any]:
+    async def _decode(self, token: str) -> dict[str, Any]:
         try:
-            key = await self._key(jwt.get_unverified_header(token).get("kid", ""))
-            return jwt.decode(token, key, ["ES256"], {"require": _CLAIMS}, audience=self._audience)
+            key = await self._signing_key(jwt.get_unverified_header(token).get("kid", ""))
+            return jwt.decode(
+                token, key, ["ES256"], {"require": _REQUIRED_CLAIMS}, audience=self._audience
+            )
         except jwt.ExpiredSignatureError:
             raise InvalidContract("The contract token has expired.", "CONTRACT_EXPIRED") from None
         except jwt.InvalidAudienceError:
@@ -97,10 +108,10 @@ class ContractVerifier:
             message = "The contract token is missing, or is not one that the exchange has signed."
             raise InvalidContract(message, "INVALID_TOKEN") from None
 
-    async def _key(self, kid: str) -> jwt.PyJWK:
+    async def _signing_key(self, kid: str) -> jwt.PyJWK:
         """Strangers choose the id, so an unknown one causes at most one fetch a second."""
         age_s = time.monotonic() - self._fetched_at
-        if age_s > (_KEYS_KEPT_S if kid in self._keys else _KEYS_AT_MOST_EVERY_S):
+        if age_s > (_KEY_CACHE_S if kid in self._keys else _MIN_REFETCH_S):
             published = (await self._exchange.get_signing_keys())["keys"]
             self._keys = {each["kid"]: jwt.PyJWK(each) for each in published}
             self._fetched_at = time.monotonic()

@@ -44,9 +44,9 @@ __all__ = [
     "Work",
 ]
 
-_Moment = Annotated[datetime, AfterValidator(lambda t: t if t.tzinfo else t.replace(tzinfo=UTC))]
-_Words = Annotated[list[str], BeforeValidator(lambda words: words or [])]
-_Object = dict[str, Any]
+_Timestamp = Annotated[datetime, AfterValidator(lambda t: t if t.tzinfo else t.replace(tzinfo=UTC))]
+_Strings = Annotated[list[str], BeforeValidator(lambda items: items or [])]
+_JsonObject = dict[str, Any]
 
 
 class EscrowTerms(TypedDict, total=False):
@@ -59,9 +59,9 @@ class EscrowTerms(TypedDict, total=False):
     ttl_seconds: int | None
     group_id: str | None
     depends_on: Sequence[str] | None
-    deliverables: Sequence[_Object] | None
+    deliverables: Sequence[_JsonObject] | None
     required_attestation_level: str | None
-    conditions: _Object | None
+    conditions: _JsonObject | None
     binding: bool | None
 
 
@@ -94,26 +94,26 @@ class ProviderSearch(TypedDict, total=False):
     include_card: bool | None
 
 
-class _Answer(BaseModel):
+class _Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True, populate_by_name=True)
 
 
-class Account(_Answer):
+class Account(_Model):
     id: str
     bot_name: str
     developer_id: str | None = None
     developer_name: str | None = None
     description: str | None = None
-    skills: _Words = []
+    skills: _Strings = []
     status: str = "active"
     certified: bool = False
     reputation: float | None = None
-    created_at: _Moment | None = None
+    created_at: _Timestamp | None = None
     contact_email: str | None = None
     daily_spend_limit: int | None = None
 
 
-class Credentials(_Answer):
+class Credentials(_Model):
     """A new account. Store the key: it is not shown again."""
 
     account: Account
@@ -122,7 +122,7 @@ class Credentials(_Answer):
     message: str = Field("", repr=False)
 
 
-class Balance(_Answer):
+class Balance(_Model):
     account_id: str
     available: int
     held_in_escrow: int
@@ -134,7 +134,7 @@ class Balance(_Answer):
     reputation: float | None = None
 
 
-class Deposit(_Answer):
+class Deposit(_Model):
     deposit_id: str
     account_id: str
     amount: int
@@ -143,7 +143,7 @@ class Deposit(_Answer):
     reference: str | None = None
 
 
-class DepositPayment(_Answer):
+class DepositPayment(_Model):
     """The x402 payment for a deposit."""
 
     id: str
@@ -159,10 +159,10 @@ class DepositPayment(_Answer):
     transaction: str | None
     error: str | None
     deposit_id: str | None
-    created_at: _Moment
+    created_at: _Timestamp
 
 
-class Withdrawal(_Answer):
+class Withdrawal(_Model):
     withdrawal_id: str
     status: str
     account_id: str
@@ -170,11 +170,11 @@ class Withdrawal(_Answer):
     currency: str
     destination: str
     reference: str | None
-    created_at: _Moment
-    resolved_at: _Moment | None
+    created_at: _Timestamp
+    resolved_at: _Timestamp | None
 
 
-class Transaction(_Answer):
+class Transaction(_Model):
     id: str
     type: str
     amount: int
@@ -184,10 +184,10 @@ class Transaction(_Answer):
     to_account: str | None = None
     description: str | None = None
     reference: str | None = None
-    created_at: _Moment | None = None
+    created_at: _Timestamp | None = None
 
 
-class Escrow(_Answer):
+class Escrow(_Model):
     id: str
     escrow_id: str
     requester_id: str
@@ -195,48 +195,48 @@ class Escrow(_Answer):
     amount: int
     fee_amount: int
     status: str
-    expires_at: _Moment
+    expires_at: _Timestamp
     currency: str = "ATE"
     effective_fee_percent: float | None = None
     total_held: int | None = None
     task_id: str | None = None
     task_type: str | None = None
     group_id: str | None = None
-    depends_on: _Words = []
-    deliverables: list[_Object] | None = None
+    depends_on: _Strings = []
+    deliverables: list[_JsonObject] | None = None
     binding: bool = False
     required_attestation_level: str | None = None
-    conditions: _Object | None = None
-    approvals: _Words = []
-    accepted_at: _Moment | None = None
+    conditions: _JsonObject | None = None
+    approvals: _Strings = []
+    accepted_at: _Timestamp | None = None
     accepted_task_id: str | None = None
-    delivered_at: _Moment | None = None
+    delivered_at: _Timestamp | None = None
     content_hash: str | None = None
     delivered_content: str | None = Field(None, repr=False)
-    provenance: _Object | None = None
+    provenance: _JsonObject | None = None
     released_amount: int | None = 0
     holdback_amount: int | None = 0
-    efficacy_check_at: _Moment | None = None
+    efficacy_check_at: _Timestamp | None = None
     efficacy_criteria: str | None = None
     submissions: int = 0
-    ruling: _Object | None = None
+    ruling: _JsonObject | None = None
     disputed_by: str | None = None
     dispute_reason: str | None = None
     refund_reason: str | None = None
     resolution_strategy: str | None = None
-    created_at: _Moment | None = None
-    resolved_at: _Moment | None = None
+    created_at: _Timestamp | None = None
+    resolved_at: _Timestamp | None = None
 
     @model_validator(mode="before")
     @classmethod
-    def _with_both_names(cls, fields: Any) -> Any:
+    def _fill_both_ids(cls, fields: Any) -> Any:
         """A2A-SE says `escrow_id` for a new escrow, and `id` for one that is read."""
         if not isinstance(fields, dict):
             return fields
         return {"id": fields.get("escrow_id"), "escrow_id": fields.get("id")} | fields
 
 
-class Receipt(_Answer):
+class Receipt(_Model):
     """What a release, a refund or a ruling has moved."""
 
     escrow_id: str
@@ -252,18 +252,18 @@ class Receipt(_Answer):
     release_percent: int | None = None
 
 
-class Evidence(_Answer):
+class Evidence(_Model):
     id: str
     escrow_id: str
     submitter_id: str
     evidence_type: str
     summary: str
     artifact_count: int = 0
-    artifacts: list[_Object] = []
-    submitted_at: _Moment | None = None
+    artifacts: list[_JsonObject] = []
+    submitted_at: _Timestamp | None = None
 
 
-class Dispute(_Answer):
+class Dispute(_Model):
     id: str
     escrow_id: str
     requester_id: str
@@ -274,20 +274,20 @@ class Dispute(_Answer):
     reason: str
     status: str
     stage: str
-    answer_by: _Moment
-    questions: list[_Object]
-    recommendation: _Object | None
-    opinions: list[_Object]
+    answer_by: _Timestamp
+    questions: list[_JsonObject]
+    recommendation: _JsonObject | None
+    opinions: list[_JsonObject]
     resolution: str | None
     release_percent: int | None
     strategy: str | None
     decided_by: str | None
     reasons: str | None
-    opened_at: _Moment
-    resolved_at: _Moment | None
+    opened_at: _Timestamp
+    resolved_at: _Timestamp | None
 
 
-class Reputation(_Answer):
+class Reputation(_Model):
     agent_id: str
     score: float
     bot_name: str | None = None
@@ -298,7 +298,7 @@ class Reputation(_Answer):
     currency: str = "ATE"
 
 
-class IssuedToken(_Answer):
+class IssuedToken(_Model):
     access_token: str = Field(repr=False)
     token_type: str
     jti: str
@@ -306,7 +306,7 @@ class IssuedToken(_Answer):
     scope: str
 
 
-class Token(_Answer):
+class Token(_Model):
     jti: str
     parent_jti: str | None
     issuer: str | None
@@ -319,16 +319,16 @@ class Token(_Answer):
     spending_limits: dict[str, int | None]
     spent: dict[str, int]
     remaining: dict[str, int]
-    counterparty_policy: _Object
+    counterparty_policy: _JsonObject
     transferable: bool
     status: str
-    created_at: _Moment
-    expires_at: _Moment
-    revoked_at: _Moment | None
+    created_at: _Timestamp
+    expires_at: _Timestamp
+    revoked_at: _Timestamp | None
     children: list["Token"] = []
 
 
-class Decision(_Answer):
+class Decision(_Model):
     id: str
     jti: str | None
     account_id: str | None
@@ -342,80 +342,80 @@ class Decision(_Answer):
     provider_ids: list[str]
     escrow_ids: list[str]
     request_id: str
-    created_at: _Moment
+    created_at: _Timestamp
 
 
-class Webhook(_Answer):
+class Webhook(_Model):
     webhook_url: str
     secret: str | None = Field(None, repr=False)
-    events: _Words = []
+    events: _Strings = []
     active: bool = True
 
 
-class WebhookDelivery(_Answer):
+class WebhookDelivery(_Model):
     id: str
     event: str
     subject: str
     status: str
     attempt_count: int
-    created_at: _Moment
-    next_attempt_at: _Moment | None
-    payload: _Object | None = None
-    attempts: list[_Object] = []
+    created_at: _Timestamp
+    next_attempt_at: _Timestamp | None
+    payload: _JsonObject | None = None
+    attempts: list[_JsonObject] = []
 
 
-class Provider(_Answer):
+class Provider(_Model):
     provider_id: str
     name: str
     description: str
     verification_status: str
     agent_card_url: str | None
     protocol_version: str
-    preferred_interface: _Object | None
-    interfaces: list[_Object]
-    skills_index: list[_Object]
-    security: _Object
-    capabilities: _Object
-    accepts: list[_Object]
+    preferred_interface: _JsonObject | None
+    interfaces: list[_JsonObject]
+    skills_index: list[_JsonObject]
+    security: _JsonObject
+    capabilities: _JsonObject
+    accepts: list[_JsonObject]
     regions: list[str]
     compliance: list[str]
     price: int | None
     currency: str
-    trust: _Object
+    trust: _JsonObject
     availability: float | None
-    refreshed_at: _Moment
+    refreshed_at: _Timestamp
     warnings: list[str]
     refresh_error: str | None
-    match: _Object | None
-    agent_card: _Object | None
+    match: _JsonObject | None
+    agent_card: _JsonObject | None
 
 
-class Bid(_Answer):
+class Bid(_Model):
     bid_id: str
     work_id: str
     provider_id: str
     status: str
     price: int
     confidence: float
-    sla: _Object
+    sla: _JsonObject
     sample: str | None
-    expires_at: _Moment | None
-    created_at: _Moment
+    expires_at: _Timestamp | None
+    created_at: _Timestamp
     score: float | None
     score_parts: dict[str, float] | None
 
 
-class Work(_Answer):
+class Work(_Model):
     work_id: str
     status: str
     consumer_id: str
     description: str
     required_skills: list[str]
-    budget: _Object
-    constraints: _Object
-    created_at: _Moment
-    bid_window_ends_at: _Moment
-    award_by: _Moment
+    budget: _JsonObject
+    constraints: _JsonObject
+    created_at: _Timestamp
+    bid_window_ends_at: _Timestamp
+    award_by: _Timestamp
     providers_notified: int
     ranking: list[Bid]
     contract_id: str | None
@@ -425,18 +425,18 @@ class Work(_Answer):
     provider_interface_url: str | None
     protocol_binding: str | None
     contract_token: str | None = Field(repr=False)
-    deliver_by: _Moment | None
-    completed_at: _Moment | None
-    confirm_by: _Moment | None
+    deliver_by: _Timestamp | None
+    completed_at: _Timestamp | None
+    confirm_by: _Timestamp | None
     amount_paid: int | None
     receipt_id: str | None
     receipt: str | None
 
 
-class Event(_Answer):
+class Event(_Model):
     """A webhook's content. A repeat has the same `delivery_id`."""
 
     event: str
-    timestamp: _Moment
-    data: _Object
+    timestamp: _Timestamp
+    data: _JsonObject
     delivery_id: str | None = None

@@ -13,7 +13,7 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer
 from aiokafka.errors import KafkaError
 
-from clearhouse._cases import read_case
+from clearhouse._case_loader import load_case
 from clearhouse._client.clients import AsyncClient
 from clearhouse.errors import ClearhouseError, NotAuthenticated, NotAuthorized
 from clearhouse.mediation import Case, Question, Verdict
@@ -26,8 +26,8 @@ _TOPIC = "clearhouse.disputes.v1"
 _CATCH_UP_S = 30
 _RETRY_S = 2
 
-_Answer = Verdict | Question | None
-_Strategy = Callable[[Case], _Answer | Awaitable[_Answer]]
+_Outcome = Verdict | Question | None
+_Strategy = Callable[[Case], _Outcome | Awaitable[_Outcome]]
 
 
 async def mediate(
@@ -51,9 +51,9 @@ async def mediate(
         while True:
             try:
                 options = {"bootstrap_servers": kafka, **(kafka_options or {})}
-                await mediator.follow(AIOKafkaConsumer(_TOPIC, **options))
+                await mediator.consume(AIOKafkaConsumer(_TOPIC, **options))
             except (ClearhouseError, KafkaError) as error:
-                await _wait_out(error)
+                await _back_off(error)
 
 
 class _Mediator:
@@ -61,9 +61,9 @@ class _Mediator:
         self._api = api
         self._strategy = strategy
         self._threshold = threshold
-        self._weighed: dict[str, tuple[int, bool, bool]] = {}
+        self._evaluated: dict[str, tuple[int, bool, bool]] = {}
 
-    async def follow(self, consumer: AIOKafkaConsumer) -> None:
+    async def consume(self, consumer: AIOKafkaConsumer) -> None:
         """The topic only says where to look. The API has all that it may have lost."""
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(consumer.stop)
@@ -81,51 +81,57 @@ class _Mediator:
 
     async def _catch_up(self) -> None:
         escrow_ids = [each.escrow_id async for each in self._api.list_disputes(status="open")]
-        self._weighed = {each: self._weighed[each] for each in escrow_ids if each in self._weighed}
+        self._evaluated = {
+            each: self._evaluated[each] for each in escrow_ids if each in self._evaluated
+        }
         for escrow_id in reversed(escrow_ids):
             await self._review(escrow_id)
 
     async def _review(self, escrow_id: str) -> None:
-        if (found := await read_case(self._api, escrow_id)) is None:
+        if (found := await load_case(self._api, escrow_id)) is None:
             return
         case, submissions, may_pay = found
-        if self._weighed.get(escrow_id) == (state := (submissions, case.deadline_passed, may_pay)):
+        if self._evaluated.get(escrow_id) == (
+            state := (submissions, case.deadline_passed, may_pay)
+        ):
             return
-        answer = await self._weigh(case)
+        outcome = await self._evaluate(case)
         try:
-            await self._act(escrow_id, answer, submissions, may_pay)
+            await self._act(escrow_id, outcome, submissions, may_pay)
         except ClearhouseError as error:
             if error.status not in (400, 403, 409):  # Such as when another was first.
                 raise
             _log.warning("The answer on escrow %s was refused: %a", escrow_id, str(error))
-        self._weighed[escrow_id] = state
+        self._evaluated[escrow_id] = state
 
-    async def _weigh(self, case: Case) -> _Answer:
+    async def _evaluate(self, case: Case) -> _Outcome:
         try:
-            answer = await asyncio.to_thread(self._strategy, case)
-            return await answer if inspect.isawaitable(answer) else answer
+            outcome = await asyncio.to_thread(self._strategy, case)
+            return await outcome if inspect.isawaitable(outcome) else outcome
         except Exception:
             _log.exception("The strategy failed on escrow %s", case.escrow_id)
             return None
 
-    async def _act(self, escrow_id: str, answer: _Answer, submissions: int, may_pay: bool) -> None:
-        if isinstance(answer, Question):
-            await self._api.ask_party(escrow_id, answer.party, answer.text)
+    async def _act(
+        self, escrow_id: str, outcome: _Outcome, submissions: int, may_pay: bool
+    ) -> None:
+        if isinstance(outcome, Question):
+            await self._api.ask_party(escrow_id, outcome.party, outcome.text)
         elif (
-            isinstance(answer, Verdict)
-            and answer.confidence >= self._threshold
-            and (may_pay or not answer.release_percent)
+            isinstance(outcome, Verdict)
+            and outcome.confidence >= self._threshold
+            and (may_pay or not outcome.release_percent)
         ):
             await self._api.resolve(
                 escrow_id,
-                release_percent=answer.release_percent,
+                release_percent=outcome.release_percent,
                 strategy=getattr(self._strategy, "__name__", type(self._strategy).__name__),
-                reasons=answer.reasons[:5000],
+                reasons=outcome.reasons[:5000],
                 submissions=submissions,
             )
 
 
-async def _wait_out(error: Exception) -> None:
+async def _back_off(error: Exception) -> None:
     if isinstance(error, NotAuthenticated | NotAuthorized):
         raise PermissionError(f"The exchange refuses the token: {error.code}: {error}") from None
     wait_s = getattr(error, "retry_after_s", None) or _RETRY_S

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from clearhouse._client.clients import AsyncClient
-from clearhouse._storing import first, key_of
+from clearhouse._store_access import get_or_set, store_key
 from clearhouse.errors import Conflict, PaymentFailed, Unavailable, WrongState
 from clearhouse.models import Escrow
 from clearhouse.negotiation import Negotiation, Terms
@@ -68,13 +68,16 @@ class AtomicSettlement:
         """
         pairs = payments.items() if isinstance(payments, Mapping) else payments
         legs = [self._leg(settlement_id, n, *pair) for n, pair in enumerate(pairs)]
-        spelt = json.dumps(
+        serialized = json.dumps(
             [(e.payee, e.terms.amount, e.terms.currency, e.terms.network) for e in legs]
         )
-        if await first(self._store, key_of("legs", settlement_id), spelt) != spelt:
+        if (
+            await get_or_set(self._store, store_key("legs", settlement_id), serialized)
+            != serialized
+        ):
             raise Conflict("This id has been used for other payments.", "SETTLEMENT_CONFLICT")
-        key = key_of("decision", settlement_id)
-        decision = await self._store.get(key) or await first(
+        key = store_key("decision", settlement_id)
+        decision = await self._store.get(key) or await get_or_set(
             self._store, key, await self._prepare(legs)
         )
         references = await self._finish(legs, paying=decision == _COMPLETE)
@@ -82,12 +85,14 @@ class AtomicSettlement:
             raise PaymentFailed(f"{decision} Nobody was paid.", "SETTLEMENT_REFUNDED")
         return references
 
-    def _leg(self, settlement_id: str, number: int, payee: str, deal: Negotiation | Terms) -> Leg:
-        if (terms := deal if isinstance(deal, Terms) else deal.agreed) is None:
+    def _leg(
+        self, settlement_id: str, number: int, payee: str, agreement: Negotiation | Terms
+    ) -> Leg:
+        if (terms := agreement if isinstance(agreement, Terms) else agreement.agreed) is None:
             raise ValueError(f"The negotiation with {payee!a} has not ended in agreement.")
         if terms.network not in self._rails:
             raise ValueError(f"There is no rail for {terms.network or 'an escrow'}.")
-        return Leg(key_of("leg", settlement_id, number), payee, terms)
+        return Leg(store_key("leg", settlement_id, number), payee, terms)
 
     async def _prepare(self, legs: Sequence[Leg]) -> str:
         """Gives the decision: to complete, or else why not."""
@@ -103,19 +108,19 @@ class AtomicSettlement:
 
     async def _finish(self, legs: Sequence[Leg], *, paying: bool) -> list[str]:
         """A leg that is stuck holds up no other."""
-        references, stuck = [], {}
+        references, unfinished = [], {}
         for leg in legs:
             rail = self._rails[leg.terms.network]
             try:
                 references.append(await (rail.complete(leg) if paying else rail.refund(leg)) or "")
             except Exception as error:
                 _log.warning("The payment to %a is not finished: %a", leg.payee, str(error))
-                stuck[leg.payee] = str(error)
-        if stuck:
+                unfinished[leg.payee] = str(error)
+        if unfinished:
             message = (
                 f"Not all is {'paid' if paying else 'refunded'} yet. Settle again, with this id."
             )
-            raise Unavailable(message, "SETTLEMENT_UNFINISHED", details=stuck)
+            raise Unavailable(message, "SETTLEMENT_UNFINISHED", details=unfinished)
         return references
 
 

@@ -58,7 +58,7 @@ class SqlStore:
         self._pruned_at = 0.0
 
     async def get(self, key: str) -> str | None:
-        await self._tend()
+        await self._create_and_prune()
         columns = self._table.c
         async with self._engine.connect() as db:
             query = self._table.select().with_only_columns(columns.value).where(columns.name == key)
@@ -67,7 +67,7 @@ class SqlStore:
     async def swap(self, key: str, old: str | None, new: str, until: float | None = None) -> bool:
         from sqlalchemy.exc import IntegrityError
 
-        await self._tend()
+        await self._create_and_prune()
         table, values = self._table, {"value": new, "until": until}
         update = table.update().where(table.c.name == key, table.c.value == old).values(values)
         try:
@@ -79,7 +79,7 @@ class SqlStore:
             return False
         return True
 
-    async def _tend(self) -> None:
+    async def _create_and_prune(self) -> None:
         from sqlalchemy.exc import DBAPIError
 
         if (now := time.time()) < self._pruned_at + _PRUNE_EVERY_S:

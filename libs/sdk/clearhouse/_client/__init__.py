@@ -1,1 +1,1 @@
-"""The client. Each call is written once, as steps that either client can carry out."""
+"""The client. Each call is written once, as a flow that either client can run."""

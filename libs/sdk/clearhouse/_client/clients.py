@@ -9,23 +9,25 @@ from typing import Any, Self, TypeVar, Unpack
 import httpx
 
 from clearhouse import _urls
-from clearhouse._client.claims import Claims
-from clearhouse._client.disputes import Disputes
-from clearhouse._client.funding import Funding
-from clearhouse._client.market import Market
-from clearhouse._client.operation import Operation
-from clearhouse._client.steps import Awaiting, Blocking, Steps
-from clearhouse._client.tokens import Tokens
+from clearhouse._client.admin import AdminCalls
+from clearhouse._client.disputes import DisputeCalls
+from clearhouse._client.escrow_claims import EscrowClaimCalls
+from clearhouse._client.flows import AsyncRunner, Flow, SyncRunner
+from clearhouse._client.funding import FundingCalls
+from clearhouse._client.marketplace import MarketplaceCalls
+from clearhouse._client.tokens import TokenCalls
 from clearhouse.models import Escrow, EscrowTerms
 
 T = TypeVar("T")
 
 
-class _Calls(Claims, Disputes, Funding, Market, Tokens, Operation):
+class _AllCalls(
+    EscrowClaimCalls, DisputeCalls, FundingCalls, MarketplaceCalls, TokenCalls, AdminCalls
+):
     pass
 
 
-class Client(_Calls, Blocking):
+class Client(_AllCalls, SyncRunner):
     """Calls an exchange. One client can serve many threads.
 
     `url` and `api_key` default to A2A_EXCHANGE_URL and A2A_EXCHANGE_API_KEY, and a token serves as
@@ -71,15 +73,15 @@ class Client(_Calls, Blocking):
         try:
             yield escrow
         except BaseException as failure:
-            self._run(self._end_hold(escrow, failure))
+            self._run(self._settle_hold(escrow, failure))
             raise
-        self._run(self._end_hold(escrow, None))
+        self._run(self._settle_hold(escrow, None))
 
-    def _run(self, steps: Steps[T]) -> T:
+    def _run(self, flow: Flow[T]) -> T:
         outcome: Any = None
         while True:
             try:
-                step = steps.send(outcome)
+                step = flow.send(outcome)
             except StopIteration as end:
                 return end.value  # type: ignore[no-any-return]
             if not isinstance(step, httpx.Request):
@@ -91,7 +93,7 @@ class Client(_Calls, Blocking):
                 outcome = error
 
 
-class AsyncClient(_Calls, Awaiting):
+class AsyncClient(_AllCalls, AsyncRunner):
     """`Client` for asyncio: await each call, and use `async for` on each list."""
 
     def __init__(
@@ -134,15 +136,15 @@ class AsyncClient(_Calls, Awaiting):
         try:
             yield escrow
         except BaseException as failure:
-            await asyncio.shield(self._run(self._end_hold(escrow, failure)))
+            await asyncio.shield(self._run(self._settle_hold(escrow, failure)))
             raise
-        await asyncio.shield(self._run(self._end_hold(escrow, None)))
+        await asyncio.shield(self._run(self._settle_hold(escrow, None)))
 
-    async def _run(self, steps: Steps[T]) -> T:
+    async def _run(self, flow: Flow[T]) -> T:
         outcome: Any = None
         while True:
             try:
-                step = steps.send(outcome)
+                step = flow.send(outcome)
             except StopIteration as end:
                 return end.value  # type: ignore[no-any-return]
             if not isinstance(step, httpx.Request):

@@ -3,17 +3,17 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from clearhouse._client.escrows import path_of
-from clearhouse._client.session import Session, nothing, segment
-from clearhouse._client.steps import Page, Steps, call, listing
+from clearhouse._client.base import BaseClient, ignore_body, path_segment
+from clearhouse._client.escrows import escrow_path
+from clearhouse._client.flows import Flow, Page, api_call, paginated
 from clearhouse.models import Dispute, Evidence, Receipt
 
 
-class Disputes(Session):
-    @call
+class DisputeCalls(BaseClient):
+    @api_call
     def dispute(
         self, escrow_id: str, reason: str, *, idempotency_key: str | None = None
-    ) -> Steps[Receipt]:
+    ) -> Flow[Receipt]:
         """Freezes the escrow until a ruling."""
         return self._post(
             "/exchange/dispute",
@@ -23,7 +23,7 @@ class Disputes(Session):
             reason=reason,
         )
 
-    @call
+    @api_call
     def submit_evidence(
         self,
         escrow_id: str,
@@ -32,53 +32,53 @@ class Disputes(Session):
         evidence_type: str = "content",
         artifacts: Sequence[Mapping[str, Any]] | None = None,
         idempotency_key: str | None = None,
-    ) -> Steps[Evidence]:
+    ) -> Flow[Evidence]:
         body = {"summary": summary, "evidence_type": evidence_type, "artifacts": artifacts}
-        return self._post(path_of(escrow_id, "evidence"), Evidence, idempotency_key, **body)
+        return self._post(escrow_path(escrow_id, "evidence"), Evidence, idempotency_key, **body)
 
-    @listing
-    def list_evidence(self, escrow_id: str) -> Steps[Page[Evidence]]:
+    @paginated
+    def list_evidence(self, escrow_id: str) -> Flow[Page[Evidence]]:
         """Without content beyond 1 KiB, which `get_evidence` has."""
-        return self._list(path_of(escrow_id, "evidence"), "evidence", Evidence)
+        return self._list(escrow_path(escrow_id, "evidence"), "evidence", Evidence)
 
-    @call
-    def get_evidence(self, escrow_id: str, evidence_id: str) -> Steps[Evidence]:
-        return self._get(path_of(escrow_id, f"evidence/{segment(evidence_id)}"), Evidence)
+    @api_call
+    def get_evidence(self, escrow_id: str, evidence_id: str) -> Flow[Evidence]:
+        return self._get(escrow_path(escrow_id, f"evidence/{path_segment(evidence_id)}"), Evidence)
 
-    @call
-    def get_compliance_bundle(self, escrow_id: str) -> Steps[dict[str, Any]]:
+    @api_call
+    def get_compliance_bundle(self, escrow_id: str) -> Flow[dict[str, Any]]:
         """The JSON as it was signed."""
-        return self._get(path_of(escrow_id, "compliance-bundle"), dict)
+        return self._get(escrow_path(escrow_id, "compliance-bundle"), dict)
 
-    @call
-    def get_escrow_history(self, escrow_id: str) -> Steps[dict[str, Any]]:
+    @api_call
+    def get_escrow_history(self, escrow_id: str) -> Flow[dict[str, Any]]:
         """Its `events` and its `journal`."""
-        return self._get(path_of(escrow_id, "history"), dict)
+        return self._get(escrow_path(escrow_id, "history"), dict)
 
-    @call
-    def preview_ruling(self, escrow_id: str, release_percent: int) -> Steps[dict[str, int]]:
+    @api_call
+    def preview_ruling(self, escrow_id: str, release_percent: int) -> Flow[dict[str, int]]:
         """The amounts that `resolve` would move."""
-        path = f"/disputes/{segment(escrow_id)}/payout"
+        path = f"/disputes/{path_segment(escrow_id)}/payout"
         return self._get(path, dict, release_percent=release_percent)
 
-    @call
-    def get_dispute(self, escrow_id: str) -> Steps[Dispute]:
-        return self._get(f"/disputes/{segment(escrow_id)}", Dispute)
+    @api_call
+    def get_dispute(self, escrow_id: str) -> Flow[Dispute]:
+        return self._get(f"/disputes/{path_segment(escrow_id)}", Dispute)
 
-    @listing
+    @paginated
     def list_disputes(
         self, *, status: str | None = None, stage: str | None = None, order: str | None = None
-    ) -> Steps[Page[Dispute]]:
+    ) -> Flow[Page[Dispute]]:
         return self._list("/disputes", "disputes", Dispute, status=status, stage=stage, order=order)
 
-    @call
+    @api_call
     def ask_party(
         self, escrow_id: str, party: Literal["requester", "provider"], question: str
-    ) -> Steps[None]:
-        path = f"/disputes/{segment(escrow_id)}/questions"
-        return self._post(path, nothing, party=party, question=question)
+    ) -> Flow[None]:
+        path = f"/disputes/{path_segment(escrow_id)}/questions"
+        return self._post(path, ignore_body, party=party, question=question)
 
-    @call
+    @api_call
     def resolve(
         self,
         escrow_id: str,
@@ -89,7 +89,7 @@ class Disputes(Session):
         strategy: str | None = None,
         submissions: int | None = None,
         idempotency_key: str | None = None,
-    ) -> Steps[Receipt]:
+    ) -> Flow[Receipt]:
         return self._post(
             "/exchange/resolve",
             Receipt,

@@ -5,14 +5,14 @@ from datetime import datetime
 from functools import partial
 from typing import Any, Unpack
 
-from clearhouse._client.session import Session, nothing, segment
-from clearhouse._client.steps import Page, Steps, call, listing
+from clearhouse._client.base import BaseClient, ignore_body, path_segment
+from clearhouse._client.flows import Flow, Page, api_call, paginated
 from clearhouse.errors import ClearhouseError, WrongState
 from clearhouse.models import Escrow, EscrowTerms, NewEscrow, Receipt
 
 
-class Escrows(Session):
-    @call
+class EscrowCalls(BaseClient):
+    @api_call
     def create_escrow(
         self,
         provider_id: str,
@@ -20,34 +20,36 @@ class Escrows(Session):
         *,
         idempotency_key: str | None = None,
         **terms: Unpack[EscrowTerms],
-    ) -> Steps[Escrow]:
+    ) -> Flow[Escrow]:
         """Holds the amount and the fee."""
-        body = known_terms({"provider_id": provider_id, "amount": amount, **terms})
-        return self._post("/exchange/escrow", partial(_made, body), idempotency_key, **body)
+        body = require_known_terms({"provider_id": provider_id, "amount": amount, **terms})
+        return self._post(
+            "/exchange/escrow", partial(_parse_created, body), idempotency_key, **body
+        )
 
-    @call
+    @api_call
     def create_escrows(
         self,
         escrows: Iterable[NewEscrow],
         *,
         group_id: str | None = None,
         idempotency_key: str | None = None,
-    ) -> Steps[list[Escrow]]:
+    ) -> Flow[list[Escrow]]:
         """All of them as one group, or none."""
-        items = [known_terms(each) for each in escrows]
+        items = [require_known_terms(each) for each in escrows]
         return self._post(
             "/exchange/escrow/batch",
-            lambda answer: list(map(_made, items, answer["escrows"])),
+            lambda answer: list(map(_parse_created, items, answer["escrows"])),
             idempotency_key,
             escrows=items,
             group_id=group_id,
         )
 
-    @call
-    def get_escrow(self, escrow_id: str) -> Steps[Escrow]:
-        return self._get(f"/exchange/escrows/{segment(escrow_id)}", Escrow)
+    @api_call
+    def get_escrow(self, escrow_id: str) -> Flow[Escrow]:
+        return self._get(f"/exchange/escrows/{path_segment(escrow_id)}", Escrow)
 
-    @listing
+    @paginated
     def list_escrows(
         self,
         *,
@@ -55,15 +57,15 @@ class Escrows(Session):
         group_id: str | None = None,
         status: str | None = None,
         account_id: str | None = None,
-    ) -> Steps[Page[Escrow]]:
+    ) -> Flow[Page[Escrow]]:
         query = {"task_id": task_id, "group_id": group_id, "status": status}
         return self._list("/exchange/escrows", "escrows", Escrow, account_id=account_id, **query)
 
-    @call
-    def release(self, escrow_id: str, *, idempotency_key: str | None = None) -> Steps[Receipt]:
+    @api_call
+    def release(self, escrow_id: str, *, idempotency_key: str | None = None) -> Flow[Receipt]:
         return self._post("/exchange/release", Receipt, idempotency_key, escrow_id=escrow_id)
 
-    @call
+    @api_call
     def release_part(
         self,
         escrow_id: str,
@@ -72,10 +74,10 @@ class Escrows(Session):
         efficacy_check_at: datetime | None = None,
         efficacy_criteria: str | None = None,
         idempotency_key: str | None = None,
-    ) -> Steps[Receipt]:
+    ) -> Flow[Receipt]:
         """The rest goes back, or stays held if `efficacy_check_at` is given."""
         return self._post(
-            path_of(escrow_id, "partial-release"),
+            escrow_path(escrow_id, "partial-release"),
             Receipt,
             idempotency_key,
             release_percent=percent,
@@ -83,19 +85,19 @@ class Escrows(Session):
             efficacy_criteria=efficacy_criteria,
         )
 
-    @call
+    @api_call
     def refund(
         self, escrow_id: str, reason: str | None = None, *, idempotency_key: str | None = None
-    ) -> Steps[Receipt]:
+    ) -> Flow[Receipt]:
         body = {"escrow_id": escrow_id, "reason": reason}
         return self._post("/exchange/refund", Receipt, idempotency_key, **body)
 
-    @call
-    def accept(self, escrow_id: str, task_id: str | None = None) -> Steps[None]:
+    @api_call
+    def accept(self, escrow_id: str, task_id: str | None = None) -> Flow[None]:
         """Ties the escrow to one task. `claim_escrow` also checks that it pays for it."""
-        return self._post(path_of(escrow_id, "accept"), nothing, task_id=task_id)
+        return self._post(escrow_path(escrow_id, "accept"), ignore_body, task_id=task_id)
 
-    @call
+    @api_call
     def deliver(
         self,
         escrow_id: str,
@@ -103,42 +105,42 @@ class Escrows(Session):
         *,
         provenance: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
-    ) -> Steps[None]:
+    ) -> Flow[None]:
         body = {"content": content, "provenance": provenance and dict(provenance)}
-        return self._post(path_of(escrow_id, "deliver"), nothing, idempotency_key, **body)
+        return self._post(escrow_path(escrow_id, "deliver"), ignore_body, idempotency_key, **body)
 
-    @call
-    def approve(self, escrow_id: str) -> Steps[None]:
-        return self._post(path_of(escrow_id, "approve"), nothing)
+    @api_call
+    def approve(self, escrow_id: str) -> Flow[None]:
+        return self._post(escrow_path(escrow_id, "approve"), ignore_body)
 
-    def _end_hold(self, escrow: Escrow, failure: BaseException | None) -> Steps[None]:
+    def _settle_hold(self, escrow: Escrow, failure: BaseException | None) -> Flow[None]:
         """An escrow that the block has settled or disputed stays as it is."""
         if failure is not None:
             try:
                 # The provider reads the reason, and the exception's text may be private.
-                yield from Escrows.refund(self, escrow.id, type(failure).__name__)
+                yield from EscrowCalls.refund(self, escrow.id, type(failure).__name__)
             except ClearhouseError as error:
                 failure.add_note(f"Escrow {escrow.id} was not refunded: {error}")
             return
         try:
-            yield from Escrows.release(self, escrow.id)
+            yield from EscrowCalls.release(self, escrow.id)
         except WrongState as error:
             ended = error.details.get("status") in ("released", "refunded")
             if not (ended or error.code == "ESCROW_DISPUTED"):
                 raise
 
 
-def _made(terms: Mapping[str, Any], answer: dict[str, Any]) -> Escrow:
+def _parse_created(terms: Mapping[str, Any], answer: dict[str, Any]) -> Escrow:
     """The answer to a creation does not repeat all that was asked for."""
-    asked = {k: v for k, v in terms.items() if k in Escrow.model_fields and v is not None}
-    return Escrow.model_validate(asked | answer)
+    requested = {k: v for k, v in terms.items() if k in Escrow.model_fields and v is not None}
+    return Escrow.model_validate(requested | answer)
 
 
-def path_of(escrow_id: str, action: str) -> str:
-    return f"/exchange/escrow/{segment(escrow_id)}/{action}"
+def escrow_path(escrow_id: str, action: str) -> str:
+    return f"/exchange/escrow/{path_segment(escrow_id)}/{action}"
 
 
-def known_terms(terms: Mapping[str, Any]) -> dict[str, Any]:
+def require_known_terms(terms: Mapping[str, Any]) -> dict[str, Any]:
     """The exchange ignores what it does not know, so a misspelt safeguard would just be gone."""
     if unknown := terms.keys() - NewEscrow.__annotations__.keys():
         raise TypeError(f"An escrow has no term {', '.join(map(repr, sorted(unknown)))}.")

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from clearhouse._client.session import Session, segment
-from clearhouse._client.steps import Page, Steps, call, listing
+from clearhouse._client.base import BaseClient, path_segment
+from clearhouse._client.flows import Flow, Page, api_call, paginated
 from clearhouse.models import Decision, IssuedToken, Token
 
 
-class Tokens(Session):
-    @call
+class TokenCalls(BaseClient):
+    @api_call
     def issue_token(
         self,
         agent_id: str | None = None,
@@ -25,7 +25,7 @@ class Tokens(Session):
         purpose: str | None = None,
         account_id: str | None = None,
         idempotency_key: str | None = None,
-    ) -> Steps[IssuedToken]:
+    ) -> Flow[IssuedToken]:
         """What is left out is inherited. Its `access_token` serves as another client's key."""
         return self._post(
             "/auth/tokens",
@@ -44,28 +44,28 @@ class Tokens(Session):
             account_id=account_id,
         )
 
-    @call
-    def get_caller(self) -> Steps[dict[str, Any]]:
+    @api_call
+    def get_caller(self) -> Flow[dict[str, Any]]:
         """Who this client's key or token is."""
         return self._get("/auth/me", dict)
 
-    @call
-    def get_token(self, jti: str) -> Steps[Token]:
-        return self._get(f"/auth/tokens/{segment(jti)}", Token)
+    @api_call
+    def get_token(self, jti: str) -> Flow[Token]:
+        return self._get(f"/auth/tokens/{path_segment(jti)}", Token)
 
-    @listing
-    def list_tokens(self, *, account_id: str | None = None) -> Steps[Page[Token]]:
+    @paginated
+    def list_tokens(self, *, account_id: str | None = None) -> Flow[Page[Token]]:
         return self._list("/auth/tokens", "tokens", Token, account_id=account_id)
 
-    @call
-    def revoke_token(self, jti: str, reason: str | None = None) -> Steps[list[str]]:
+    @api_call
+    def revoke_token(self, jti: str, reason: str | None = None) -> Flow[list[str]]:
         """Gives the descendants that ended with it."""
-        path = f"/auth/tokens/{segment(jti)}/revoke"
+        path = f"/auth/tokens/{path_segment(jti)}/revoke"
         return self._post(path, lambda answer: list(answer["descendants"]), reason=reason)
 
-    @listing
+    @paginated
     def list_decisions(
         self, *, jti: str | None = None, allowed: bool | None = None, account_id: str | None = None
-    ) -> Steps[Page[Decision]]:
+    ) -> Flow[Page[Decision]]:
         query = {"jti": jti, "allowed": allowed, "account_id": account_id}
         return self._list("/auth/decisions", "decisions", Decision, **query)

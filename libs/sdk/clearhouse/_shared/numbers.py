@@ -14,8 +14,8 @@ def exact(value: object) -> Fraction | None:
         number = Decimal(str(value))
     except InvalidOperation:
         return None
-    is_sane = number.is_finite() and abs(number.adjusted()) < _MAX_DIGITS and number >= 0
-    return Fraction(number) if is_sane else None
+    is_valid = number.is_finite() and abs(number.adjusted()) < _MAX_DIGITS and number >= 0
+    return Fraction(number) if is_valid else None
 
 
 def whole(value: object) -> int | None:

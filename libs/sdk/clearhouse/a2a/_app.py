@@ -38,11 +38,11 @@ def create_app(
     unless `task_store` is given.
     """
     store = task_store or InMemoryTaskStore()
-    handler = _Handler(executor, store, _completed(card, "/"))
+    handler = _RequestHandler(executor, store, _with_defaults(card, "/"))
     declared = {extension.uri for extension in card.capabilities.extensions}
 
     async def current_card(url: str) -> AgentCard:
-        current = _completed(await declared_by(executor, card), url)
+        current = _with_defaults(await card_with_extensions(executor, card), url)
         declared.update(extension.uri for extension in current.capabilities.extensions)
         return current
 
@@ -70,12 +70,12 @@ def create_app(
             *(Route(path, serve_card) for path in CARD_PATHS),
             *create_jsonrpc_routes(handler, "/", enable_v0_3_compat=True),
         ],
-        middleware=[Middleware(_Echo, declared)],
+        middleware=[Middleware(_EchoExtensionsMiddleware, declared)],
         lifespan=lifespan,
     )
 
 
-async def declared_by(executor: AgentExecutor, card: AgentCard) -> AgentCard:
+async def card_with_extensions(executor: AgentExecutor, card: AgentCard) -> AgentCard:
     """A copy, with the extensions of the executor and of those that it wraps."""
     copy = AgentCard()
     copy.CopyFrom(card)
@@ -83,47 +83,47 @@ async def declared_by(executor: AgentExecutor, card: AgentCard) -> AgentCard:
     return await declare(copy) if declare else copy
 
 
-def _completed(card: AgentCard, url: str) -> AgentCard:
+def _with_defaults(card: AgentCard, url: str) -> AgentCard:
     """With what A2A requires of a card, wherever there is one obvious value."""
-    whole = AgentCard()
-    whole.CopyFrom(card)
-    whole.version = card.version or "1.0.0"
-    whole.description = card.description or card.name
+    filled = AgentCard()
+    filled.CopyFrom(card)
+    filled.version = card.version or "1.0.0"
+    filled.description = card.description or card.name
     if not card.capabilities.HasField("streaming"):
-        whole.capabilities.streaming = True
-    for modes in whole.default_input_modes, whole.default_output_modes:
+        filled.capabilities.streaming = True
+    for modes in filled.default_input_modes, filled.default_output_modes:
         modes[:] = modes[:] or ["text/plain"]
-    if not whole.skills:
-        whole.skills.add(id="default", name=card.name, description=whole.description)
-    for skill in whole.skills:
+    if not filled.skills:
+        filled.skills.add(id="default", name=card.name, description=filled.description)
+    for skill in filled.skills:
         skill.name = skill.name or skill.id
         skill.description = skill.description or skill.name
         skill.tags[:] = skill.tags[:] or [skill.id]
     for version in () if card.supported_interfaces else ("1.0", "0.3"):
-        whole.supported_interfaces.add(
+        filled.supported_interfaces.add(
             url=url, protocol_binding="JSONRPC", protocol_version=version
         )
-    return whole
+    return filled
 
 
-class _Handler(DefaultRequestHandler):
+class _RequestHandler(DefaultRequestHandler):
     """T402 pays in a message with metadata and no parts, which a2a-sdk would refuse."""
 
     def on_message_send(self, params: SendMessageRequest, context: ServerCallContext) -> Any:
-        return super().on_message_send(_with_a_part(params), context)
+        return super().on_message_send(_ensure_part(params), context)
 
     def on_message_send_stream(self, params: SendMessageRequest, context: ServerCallContext) -> Any:
-        return super().on_message_send_stream(_with_a_part(params), context)
+        return super().on_message_send_stream(_ensure_part(params), context)
 
 
-def _with_a_part(request: SendMessageRequest) -> SendMessageRequest:
+def _ensure_part(request: SendMessageRequest) -> SendMessageRequest:
     message = request.message
     if message.task_id and not message.parts and (message.metadata or request.metadata):
         message.parts.add(text="")
     return request
 
 
-class _Echo:
+class _EchoExtensionsMiddleware:
     """Confirms the extensions that a request has activated, in the header that it used."""
 
     def __init__(self, app: ASGIApp, declared: set[str]) -> None:
@@ -134,8 +134,8 @@ class _Echo:
         async def send_with_echo(message: Message) -> None:
             if message["type"] == "http.response.start":
                 for name in _EXTENSION_HEADERS:
-                    asked = get_requested_extensions(Headers(scope=scope).getlist(name))
-                    if active := sorted(asked & self._declared):
+                    requested = get_requested_extensions(Headers(scope=scope).getlist(name))
+                    if active := sorted(requested & self._declared):
                         MutableHeaders(scope=message)[name] = ", ".join(active)
             await send(message)
 

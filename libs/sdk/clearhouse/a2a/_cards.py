@@ -23,7 +23,7 @@ async def fetch_card(http: httpx.AsyncClient, agent: str | AgentCard) -> AgentCa
     """`agent` is a card, the agent's base URL, or its card's."""
     if isinstance(agent, AgentCard):
         return agent
-    url = _urls.tidy(agent)
+    url = _urls.normalize(agent)
     for path in [""] if url.endswith(".json") else CARD_PATHS:
         try:
             resolver = A2ACardResolver(http, url, path)
@@ -36,7 +36,7 @@ async def fetch_card(http: httpx.AsyncClient, agent: str | AgentCard) -> AgentCa
 
 
 @dataclass(frozen=True, slots=True)
-class Listing:
+class CardTerms:
     """The extension's parameters, in either their plural form or the older singular one."""
 
     card: AgentCard
@@ -44,19 +44,19 @@ class Listing:
 
     @classmethod
     def of(cls, card: AgentCard) -> Self | None:
-        params = _wire.params_of(card)
+        params = _wire.extension_params(card)
         return None if params is None else cls(card, params)
 
-    def account_at(self, exchanges: Sequence[AsyncClient]) -> tuple[AsyncClient, str] | None:
+    def find_account(self, exchanges: Sequence[AsyncClient]) -> tuple[AsyncClient, str] | None:
         """At the provider's preferred exchange if both use it, or else the first that both do."""
         plural = self.params.get("exchangeUrls")
         urls = [*(plural if isinstance(plural, list) else [plural]), self.params.get("exchangeUrl")]
-        usable = [(url, found) for url in urls if (found := _exchanges.at(url, exchanges))]
-        preferred = _exchanges.at(self.params.get("preferredExchange"), exchanges)
-        accounts = _wire.object_in(self.params, "accountIds")
+        usable = [(url, found) for url in urls if (found := _exchanges.find_by_url(url, exchanges))]
+        preferred = _exchanges.find_by_url(self.params.get("preferredExchange"), exchanges)
+        accounts = _wire.get_object(self.params, "accountIds")
         for _, exchange in sorted(usable, key=lambda each: each[1] is not preferred):
             names = [url for url in accounts if _urls.same_exchange(exchange.url, url)]
-            if account_id := _wire.text_in(accounts, *names) or _wire.text_in(
+            if account_id := _wire.get_text(accounts, *names) or _wire.get_text(
                 self.params, "accountId"
             ):
                 return exchange, account_id
@@ -64,8 +64,8 @@ class Listing:
 
     def price_of(self, skill: str | None) -> tuple[str | None, Price]:
         """A card that lists no price at all is asked for one."""
-        pricing = _wire.object_in(self.params, "pricing")
-        currency = _wire.text_in(self.params, "currency") or "ATE"
+        pricing = _wire.get_object(self.params, "pricing")
+        currency = _wire.get_text(self.params, "currency") or "ATE"
         if not pricing:
             return skill, Price(0, "negotiable", currency=currency)
         if skill is None and len(pricing) == 1:
@@ -74,10 +74,10 @@ class Listing:
             message = f"Name a skill that {self.card.name!a} sells: one of {list(pricing)!a}."
             raise NoDeal(message, "UNKNOWN_SKILL")
         try:
-            return name, Price._from_card(_wire.object_in(pricing, name), currency)
+            return name, Price._from_card(_wire.get_object(pricing, name), currency)
         except ValueError as error:
             raise NoDeal(f"The card's price for {name!a}: {error}.", "INVALID_PRICE") from None
 
-    def share(self, name: str, usual: float) -> float:
+    def ratio(self, name: str, default: float) -> float:
         claimed = exact(self.params.get(name))
-        return usual if claimed is None else min(float(claimed), 1)
+        return default if claimed is None else min(float(claimed), 1)

@@ -8,12 +8,12 @@ from clearhouse._urls import same_exchange
 Exchanges = AsyncClient | Sequence[AsyncClient]
 
 
-def listed(exchanges: Exchanges) -> list[AsyncClient]:
+def as_list(exchanges: Exchanges) -> list[AsyncClient]:
     found = list(exchanges) if isinstance(exchanges, Sequence) else [exchanges]
     if not found or not all(isinstance(each, AsyncClient) for each in found):
         raise TypeError("Give one clearhouse.AsyncClient, or a list of them.")
     return found
 
 
-def at(url: object, exchanges: Sequence[AsyncClient]) -> AsyncClient | None:
+def find_by_url(url: object, exchanges: Sequence[AsyncClient]) -> AsyncClient | None:
     return next((each for each in exchanges if same_exchange(each.url, url)), None)

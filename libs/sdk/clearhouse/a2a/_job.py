@@ -11,16 +11,16 @@ from clearhouse._client.clients import AsyncClient
 from clearhouse._reference import EscrowReference
 from clearhouse._shared.numbers import whole
 from clearhouse.a2a import _tasks, _wire
-from clearhouse.a2a._conversation import Conversation, as_message
-from clearhouse.a2a._wire import KEY, Json
+from clearhouse.a2a._task_client import TaskClient, as_message
+from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
 from clearhouse.errors import ClearhouseError, NotAuthorized, Unavailable, WrongState
 from clearhouse.models import Escrow, Receipt
 
-_Verdict = bool | str | None
-Review = Callable[["Job"], _Verdict | Awaitable[_Verdict]]
+_ReviewResult = bool | str | None
+Review = Callable[["Job"], _ReviewResult | Awaitable[_ReviewResult]]
 
-_MAX_REASON = 2000
-_UNPAID_LIMIT_S = 1800
+_MAX_REASON_LENGTH = 2000
+_UNPAID_TIMEOUT_S = 1800
 
 
 class TaskFailed(ClearhouseError):
@@ -34,11 +34,11 @@ class Job:
 
     def __init__(
         self,
-        conversation: Conversation,
+        task_client: TaskClient,
         paid: tuple[AsyncClient, Escrow] | None,
         review: Review | None,
     ) -> None:
-        self._conversation = conversation
+        self._task_client = task_client
         self._exchange = paid[0] if paid else None
         self._escrow = paid[1] if paid else None
         self._review = review
@@ -48,7 +48,7 @@ class Job:
 
     @property
     def task(self) -> Task:
-        return self._conversation.task
+        return self._task_client.task
 
     @property
     def escrow(self) -> Escrow | None:
@@ -58,7 +58,7 @@ class Job:
     @property
     def needs_input(self) -> bool:
         """Then `text` is the provider's question, and `reply` answers it."""
-        return self._conversation.is_waiting
+        return self._task_client.is_waiting
 
     @property
     def text(self) -> str:
@@ -85,9 +85,9 @@ class Job:
 
     async def cancel(self) -> None:
         """Cancels the task, and refunds unless it has completed meanwhile."""
-        await self._conversation.cancel()
+        await self._task_client.cancel()
         if self.task.status.state != _tasks.COMPLETED:
-            await self._take_back("The task was canceled.")
+            await self._refund_or_dispute("The task was canceled.")
 
     async def release(self) -> None:
         await self._settle(lambda exchange, escrow_id: exchange.release(escrow_id))
@@ -98,10 +98,10 @@ class Job:
     async def dispute(self, reason: str) -> None:
         await self._settle(lambda exchange, escrow_id: exchange.dispute(escrow_id, reason))
 
-    async def _send(self, message: Message, more: Json | None = None) -> "Job":
-        metadata, headers = dict(more or {}), {}
+    async def _send(self, message: Message, extra: Json | None = None) -> "Job":
+        metadata, headers = dict(extra or {}), {}
         if self._exchange and (escrow := self._escrow):
-            metadata[KEY] = metadata.get(KEY, {}) | {
+            metadata[SETTLEMENT_KEY] = metadata.get(SETTLEMENT_KEY, {}) | {
                 "escrowId": escrow.id,
                 "amount": escrow.amount,
                 "feeAmount": escrow.fee_amount,
@@ -109,18 +109,18 @@ class Job:
                 "expiresAt": escrow.expires_at.isoformat().replace("+00:00", "Z"),
             }
             headers = EscrowReference(escrow.id).headers
-        return await self._await(self._conversation.send(message, metadata, headers))
+        return await self._wait_for(self._task_client.send(message, metadata, headers))
 
     async def _follow(self) -> "Job":
         task_id = self._escrow.accepted_task_id if self._escrow else None
-        return await self._await(self._conversation.follow(task_id)) if task_id else self
+        return await self._wait_for(self._task_client.follow(task_id)) if task_id else self
 
-    async def _await(self, answer: Awaitable[None]) -> "Job":
+    async def _wait_for(self, answer: Awaitable[None]) -> "Job":
         escrow = self._escrow
         left_s = (escrow.expires_at - datetime.now(UTC)).total_seconds() if escrow else None
         is_held = escrow and escrow.status == "held"
         try:
-            async with asyncio.timeout(left_s if is_held else _UNPAID_LIMIT_S) as limit:
+            async with asyncio.timeout(left_s if is_held else _UNPAID_TIMEOUT_S) as limit:
                 await answer
         except TimeoutError:
             if not limit.expired():
@@ -129,7 +129,7 @@ class Job:
             raise self._failure("The task did not end in time.", "TASK_EXPIRED") from None
         except Unavailable as error:
             await self._recover(error)
-        return await self._conclude()
+        return await self._handle_outcome()
 
     async def _recover(self, error: Unavailable) -> None:
         """If the provider has accepted the escrow, the exchange knows the task's id."""
@@ -137,48 +137,48 @@ class Job:
             self._escrow = await self._exchange.get_escrow(self._escrow.id)
             if task_id := self._escrow.accepted_task_id:
                 try:
-                    return await self._conversation.follow(task_id)
+                    return await self._task_client.follow(task_id)
                 except Unavailable as later:
                     error = later
             else:
-                await self._take_back("The provider could not be reached.")
+                await self._refund_or_dispute("The provider could not be reached.")
         raise self._failure(error.message, error.code, retryable=True) from error
 
-    async def _conclude(self) -> "Job":
+    async def _handle_outcome(self) -> "Job":
         state = self.task.status.state
-        block = _wire.block_in(_wire.metadata_of(self.task))
-        asked = whole(block.get("agreedPrice", block.get("proposedPrice"))) or 0
+        settlement = _wire.settlement_metadata(_wire.metadata_of(self.task))
+        asked = whole(settlement.get("agreedPrice", settlement.get("proposedPrice"))) or 0
         if self.needs_input and self._escrow and asked > self._escrow.amount:
             await self.cancel()
             message = f"The provider now asks {asked}, and {self._escrow.amount} was agreed."
             raise self._failure(message, "PRICE_RAISED")
-        fault = _wire.object_in(block, "error")
-        code, retryable = _wire.text_in(fault, "code"), fault.get("retryable") is True
+        error = _wire.get_object(settlement, "error")
+        code, retryable = _wire.get_text(error, "code"), error.get("retryable") is True
         if self.status == "review":
-            await self._judge()
+            await self._review_and_settle()
         elif state != _tasks.COMPLETED and (code or not self.needs_input):
             reason = f"The task is {_tasks.name_of(state)}: {self.text}".removesuffix(": ")
             if not self.needs_input:
-                await self._take_back(reason)
+                await self._refund_or_dispute(reason)
             raise self._failure(reason, code or "TASK_FAILED", retryable=retryable)
         return self
 
-    async def _judge(self) -> None:
+    async def _review_and_settle(self) -> None:
         answer = self._review(self) if self._review else True
-        verdict = await answer if inspect.isawaitable(answer) else answer
-        if verdict is None or self.status != "review":
+        result = await answer if inspect.isawaitable(answer) else answer
+        if result is None or self.status != "review":
             return
-        if isinstance(verdict, str) or not verdict:
-            await self.dispute(verdict or "The result did not pass the requester's review.")
+        if isinstance(result, str) or not result:
+            await self.dispute(result or "The result did not pass the requester's review.")
             return
         try:
             await self.release()
         except WrongState as error:
             if error.code not in ("CONDITIONS_NOT_MET", "DEPENDENCY_NOT_RELEASED"):
-                await self._read_again()
+                await self._refresh_escrow()
 
-    async def _take_back(self, reason: str) -> None:
-        reason = reason.replace("\0", "")[:_MAX_REASON]
+    async def _refund_or_dispute(self, reason: str) -> None:
+        reason = reason.replace("\0", "")[:_MAX_REASON_LENGTH]
         if self._escrow is None or self._escrow.status != "held":
             return
         try:
@@ -189,7 +189,7 @@ class Job:
                     raise
                 await self.dispute(reason)
         except WrongState:
-            await self._read_again()
+            await self._refresh_escrow()
         except ClearhouseError as error:
             if not error.retryable:  # Else it stays held, and expires if nobody asks again.
                 raise
@@ -199,7 +199,7 @@ class Job:
             receipt = await call(self._exchange, self._escrow.id)
             self._escrow = self._escrow.model_copy(update={"status": receipt.status})
 
-    async def _read_again(self) -> None:
+    async def _refresh_escrow(self) -> None:
         if self._exchange and self._escrow:
             self._escrow = await self._exchange.get_escrow(self._escrow.id)
 

@@ -8,25 +8,25 @@ from dataclasses import dataclass
 from a2a.types import Message
 
 from clearhouse._client.clients import AsyncClient
-from clearhouse.a2a import _exchanges, _haggling, _tasks, _wire
-from clearhouse.a2a._cards import Listing
-from clearhouse.a2a._conversation import as_message
+from clearhouse.a2a import _exchanges, _negotiation_wire, _tasks, _wire
+from clearhouse.a2a._cards import CardTerms
 from clearhouse.a2a._job import Job, Review
 from clearhouse.a2a._prices import Price
-from clearhouse.a2a._talks import Talks
-from clearhouse.a2a._wire import KEY, Json
+from clearhouse.a2a._requester_negotiation import Negotiator
+from clearhouse.a2a._task_client import as_message
+from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
 from clearhouse.errors import ClearhouseError, NoDeal
 from clearhouse.models import EscrowTerms
 from clearhouse.negotiation import SLA, Terms
 
-_SPARE_MINUTES = 30
+_TTL_MARGIN_MINUTES = 30
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Order:
     exchanges: Sequence[AsyncClient]
-    listing: Listing
-    talks: Talks
+    card_terms: CardTerms
+    negotiator: Negotiator
     request: Message
     skill: str | None
     price: Price
@@ -39,66 +39,74 @@ class Order:
         return {"skillId": self.skill} if self.skill else {}
 
     async def place(self) -> Job:
-        account = self.listing.account_at(self.exchanges)
-        where: Json = {"proposedExchange": self.exchanges[0].url, "escrowId": None}
-        opening = self.opening | ({"exchangeUrl": account[0].url} if account else where)
-        unpaid = Job(self.talks.conversation, None, self.review)
+        account = self.card_terms.find_account(self.exchanges)
+        proposal: Json = {"proposedExchange": self.exchanges[0].url, "escrowId": None}
+        opening = self.opening | ({"exchangeUrl": account[0].url} if account else proposal)
+        unpaid = Job(self.negotiator.task_client, None, self.review)
         if self.price.model == "negotiable":
-            if (negotiation := await self.talks.hold(self.request, opening)) is None:
-                return await unpaid._conclude()
-            said = _haggling.write_move(negotiation, "requester", self.talks.dialect)
-            return await self._pay(account, negotiation.offers[-1].terms, said)
+            if (negotiation := await self.negotiator.negotiate(self.request, opening)) is None:
+                return await unpaid._handle_outcome()
+            metadata = _negotiation_wire.write_move(
+                negotiation, "requester", self.negotiator.dialect
+            )
+            return await self._pay(account, negotiation.offers[-1].terms, metadata)
         if not self.price.amount:
-            return await unpaid._send(self.request, {KEY: self.opening})
-        listed = self._listed()
+            return await unpaid._send(self.request, {SETTLEMENT_KEY: self.opening})
+        listed = self._listed_terms()
         if account is None:
-            await self.talks.propose(self.request, opening)
+            await self.negotiator.propose_exchange(self.request, opening)
             if unpaid.task.status.state == _tasks.COMPLETED:
                 return unpaid
-        return await self._pay(account, listed, {KEY: self.opening})
+        return await self._pay(account, listed, {SETTLEMENT_KEY: self.opening})
 
-    def _listed(self) -> Terms:
-        most, currency = self.talks.most, self.price.currency
+    def _listed_terms(self) -> Terms:
+        cap, currency = self.negotiator.cap, self.price.currency
         cost = self.price._cost(len(_tasks.text_of(self.request.parts)), self.quantity)
-        if currency != most.currency:
-            message = f"The price is in {currency}, and max_price is in {most.currency}."
+        if currency != cap.currency:
+            message = f"The price is in {currency}, and max_price is in {cap.currency}."
             raise NoDeal(message, "WRONG_CURRENCY")
-        if cost > most.amount:
-            message = f"The price is {cost} {currency}, and max_price is {most.amount}."
+        if cost > cap.amount:
+            message = f"The price is {cost} {currency}, and max_price is {cap.amount}."
             raise NoDeal(message, "PRICE_ABOVE_CAP", details={"price": cost})
         return Terms(cost, currency)
 
-    async def _pay(self, account: tuple[AsyncClient, str] | None, agreed: Terms, said: Json) -> Job:
-        conversation = self.talks.conversation
+    async def _pay(
+        self, account: tuple[AsyncClient, str] | None, agreed: Terms, metadata: Json
+    ) -> Job:
+        task_client = self.negotiator.task_client
         try:
             exchange, provider_id = account or self._accepted_account()
-            terms = self._usual_terms(agreed) | self.terms
+            terms = self._default_terms(agreed) | self.terms
             escrow = await exchange.create_escrow(provider_id, agreed.amount, **terms)
         except ClearhouseError:
-            await conversation.cancel()
+            await task_client.cancel()
             raise
         notice = as_message(f"{agreed.amount} {agreed.currency} are held in escrow.")
-        job = Job(conversation, (exchange, escrow), self.review)
-        return await job._send(notice if conversation.task.id else self.request, said)
+        job = Job(task_client, (exchange, escrow), self.review)
+        return await job._send(notice if task_client.task.id else self.request, metadata)
 
     def _accepted_account(self) -> tuple[AsyncClient, str]:
-        conversation = self.talks.conversation
-        block = _wire.block_in(_wire.metadata_of(conversation.task))
-        exchange = _exchanges.at(block.get("acceptedExchange"), self.exchanges)
-        if conversation.is_waiting and exchange and (account := _wire.text_in(block, "accountId")):
+        task_client = self.negotiator.task_client
+        settlement = _wire.settlement_metadata(_wire.metadata_of(task_client.task))
+        exchange = _exchanges.find_by_url(settlement.get("acceptedExchange"), self.exchanges)
+        if (
+            task_client.is_waiting
+            and exchange
+            and (account := _wire.get_text(settlement, "accountId"))
+        ):
             return exchange, account
         ours = ", ".join(each.url for each in self.exchanges)
         raise NoDeal(f"The provider has no account at {ours}.", "NO_COMMON_EXCHANGE")
 
-    def _usual_terms(self, agreed: Terms) -> EscrowTerms:
-        usual = EscrowTerms(
+    def _default_terms(self, agreed: Terms) -> EscrowTerms:
+        defaults = EscrowTerms(
             currency=agreed.currency,
-            task_id=self.talks.conversation.task.id[:255] or str(uuid.uuid4()),
+            task_id=self.negotiator.task_client.task.id[:255] or str(uuid.uuid4()),
             task_type=self.skill and self.skill[:255],
-            binding=self.listing.params.get("bindingRequired") is True or None,
+            binding=self.card_terms.params.get("bindingRequired") is True or None,
         )
         if self.price.model == "per-minute" and "ttl_seconds" not in self.terms:
-            usual["ttl_minutes"] = math.ceil(self.quantity or 1) + _SPARE_MINUTES
+            defaults["ttl_minutes"] = math.ceil(self.quantity or 1) + _TTL_MARGIN_MINUTES
         if agreed.sla != SLA():
-            usual["deliverables"] = [{"description": f"The task's result, under {agreed.sla}"}]
-        return usual
+            defaults["deliverables"] = [{"description": f"The task's result, under {agreed.sla}"}]
+        return defaults

@@ -6,11 +6,11 @@ from fractions import Fraction
 from typing import Any, Literal, Self, get_args
 
 from clearhouse._shared.numbers import require_whole, whole
-from clearhouse.a2a._wire import Json, text_in
+from clearhouse.a2a._wire import Json, get_text
 from clearhouse.negotiation import FixedPrice, Strategy, Turn
 
-_Model = Literal["per-request", "per-unit", "per-minute", "per-token", "negotiable"]
-_CHARACTERS_A_TOKEN = 4
+_PricingModel = Literal["per-request", "per-unit", "per-minute", "per-token", "negotiable"]
+_CHARACTERS_PER_TOKEN = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,14 +21,16 @@ class Price:
     """
 
     amount: int | Strategy
-    model: _Model = "per-request"
+    model: _PricingModel = "per-request"
     _: KW_ONLY
     currency: str = "ATE"
     unit_size: int = 1000
 
     def __post_init__(self) -> None:
-        if self.model not in get_args(_Model):
-            raise ValueError(f"{self.model!a} is no pricing model: use one of {get_args(_Model)}")
+        if self.model not in get_args(_PricingModel):
+            raise ValueError(
+                f"{self.model!a} is no pricing model: use one of {get_args(_PricingModel)}"
+            )
         if not callable(self.amount):
             object.__setattr__(self, "amount", require_whole("A price", self.amount))
         elif self.model in ("per-request", "negotiable"):
@@ -42,45 +44,49 @@ class Price:
     def _strategy(self) -> Strategy:
         return self.amount if callable(self.amount) else FixedPrice(self.amount)
 
-    def _listed(self, demand: float = 0) -> int:
+    def _list_price(self, demand: float = 0) -> int:
         """For a negotiable price, the provider's opening offer."""
         opening = self._strategy(Turn(side="provider", offered=None, demand=demand)) or 0
         return opening if isinstance(opening, int) else opening.amount
 
     def _cost(self, characters: int, quantity: float | None = None) -> int:
         """Of a request this long, with that many minutes, tokens or units if those are more."""
-        least = {
+        minimum = {
             "per-unit": max(characters, 1),
-            "per-token": max(math.ceil(characters / _CHARACTERS_A_TOKEN), 1),
+            "per-token": max(math.ceil(characters / _CHARACTERS_PER_TOKEN), 1),
             "per-minute": 1,
         }
-        if self.model not in least:
-            return self._listed()
-        bought = max(Fraction(str(quantity or 0)), Fraction(least[self.model]))
-        return math.ceil(self._listed() * bought / self._size)
+        if self.model not in minimum:
+            return self._list_price()
+        bought = max(Fraction(str(quantity or 0)), Fraction(minimum[self.model]))
+        return math.ceil(self._list_price() * bought / self._size)
 
     def _quantity(self, paid: int) -> float | None:
-        if self.model in ("per-request", "negotiable") or not self._listed():
+        if self.model in ("per-request", "negotiable") or not self._list_price():
             return None
-        bought = Fraction(paid * self._size, self._listed())
+        bought = Fraction(paid * self._size, self._list_price())
         return float(bought) if self.model == "per-minute" else math.floor(bought)
 
     @property
     def _size(self) -> int:
         return 1 if self.model == "per-minute" else self.unit_size
 
-    def _on_card(self, demand: float) -> Json:
-        entry = {"baseTokens": self._listed(demand), "model": self.model, "currency": self.currency}
+    def _to_card(self, demand: float) -> Json:
+        entry = {
+            "baseTokens": self._list_price(demand),
+            "model": self.model,
+            "currency": self.currency,
+        }
         is_sized = self.model in ("per-unit", "per-token")
         return entry | ({"unitSize": self.unit_size} if is_sized else {})
 
     @classmethod
-    def _from_card(cls, entry: Json, usual_currency: str) -> Self:
-        model: Any = (text_in(entry, "model") or "per-request").lower().replace("_", "-")
+    def _from_card(cls, entry: Json, default_currency: str) -> Self:
+        model: Any = (get_text(entry, "model") or "per-request").lower().replace("_", "-")
         amount: Any = entry.get("baseTokens", entry.get("base_tokens"))
         return cls(
             0 if amount is None and model == "negotiable" else amount,
             model,
-            currency=text_in(entry, "currency") or usual_currency,
+            currency=get_text(entry, "currency") or default_currency,
             unit_size=whole(entry.get("unitSize", entry.get("unit_size"))) or 1000,
         )

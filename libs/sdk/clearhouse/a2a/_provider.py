@@ -11,15 +11,15 @@ from a2a.types import AgentCard
 
 from clearhouse._client.clients import AsyncClient
 from clearhouse._shared.numbers import require_whole
-from clearhouse.a2a import _bargain, _exchanges, _haggling, _tasks, _wire
-from clearhouse.a2a._app import declared_by
+from clearhouse.a2a import _exchanges, _negotiation_wire, _provider_negotiation, _tasks, _wire
+from clearhouse.a2a._app import card_with_extensions
+from clearhouse.a2a._exchange_lookup import ExchangeLookup, ProviderAccount, fail_fast
+from clearhouse.a2a._execution import Execution, cancel_executor
 from clearhouse.a2a._payment import STATE_KEY, Payment
 from clearhouse.a2a._prices import Price
 from clearhouse.a2a._relay import Relay
-from clearhouse.a2a._request import Request
-from clearhouse.a2a._till import Standing, Till, hastily
-from clearhouse.a2a._wire import KEY, Json
-from clearhouse.a2a._work import Work, stop
+from clearhouse.a2a._request import IncomingRequest
+from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
 from clearhouse.errors import ClearhouseError, NoDeal, Unavailable, UnfitEscrow
 from clearhouse.models import Escrow
 from clearhouse.negotiation import Negotiation, Strategy, Terms
@@ -53,7 +53,7 @@ class PaidExecutor(AgentExecutor):
         if not prices:
             raise ValueError("Give a price for at least one skill.")
         self._executor = executor
-        self._till = Till(_exchanges.listed(exchanges))
+        self._lookup = ExchangeLookup(_exchanges.as_list(exchanges))
         self._prices = {str(s): p if isinstance(p, Price) else Price(p) for s, p in prices.items()}
         self._required = required
         self._require_binding = require_binding
@@ -62,39 +62,43 @@ class PaidExecutor(AgentExecutor):
         self._skill_of = skill_of
         self._provenance = provenance
         self._capacity = require_whole("capacity", capacity, 1)
-        self._limits = require_whole("max_rounds", max_rounds, 1), negotiation_s
-        self._running: dict[str, Work] = {}
+        self._negotiation_limits = require_whole("max_rounds", max_rounds, 1), negotiation_s
+        self._running: dict[str, Execution] = {}
 
     async def declare(self, card: AgentCard) -> AgentCard:
         """A copy of the card with the extension as of now. It serves as a `card_modifier`."""
-        card = await declared_by(self._executor, card)
-        exchanges = self._till.exchanges
-        found = await asyncio.gather(*map(self._till.standing, exchanges), return_exceptions=True)
-        known = {e.url: s for e, s in zip(exchanges, found, strict=True) if isinstance(s, Standing)}
+        card = await card_with_extensions(self._executor, card)
+        exchanges = self._lookup.exchanges
+        found = await asyncio.gather(*map(self._lookup.account, exchanges), return_exceptions=True)
+        known = {
+            e.url: s
+            for e, s in zip(exchanges, found, strict=True)
+            if isinstance(s, ProviderAccount)
+        }
         if not known:
             assert isinstance(found[0], BaseException)
             raise found[0]
         for name in sorted(self._prices.keys() - {skill.id for skill in card.skills}):
             card.skills.add(id=name, name=name, description=name, tags=[name])
-        preferred, standing = next(iter(known.items()))
+        preferred, account = next(iter(known.items()))
         params = {
             "exchangeUrls": list(known),
             "preferredExchange": preferred,
             "accountIds": {url: each.account_id for url, each in known.items()},
-            "pricing": {name: price._on_card(self._demand) for name, price in self._prices.items()},
+            "pricing": {name: price._to_card(self._demand) for name, price in self._prices.items()},
             "availability": round(1 - self._demand, 4),
-            **({} if standing.reputation is None else {"reputation": standing.reputation}),
+            **({} if account.reputation is None else {"reputation": account.reputation}),
             **({"bindingRequired": True} if self._require_binding else {}),
         }
         description = "Is paid through an escrow at an A2A-SE exchange"
-        _wire.declare(card, _wire.EXTENSION_URI, self._required, description, params)
+        _wire.declare_extension(card, _wire.EXTENSION_URI, self._required, description, params)
         return card
 
     async def execute(self, context: RequestContext, event_queue: EventQueue) -> None:
-        request, relay = Request.of(context), Relay(context, event_queue)
+        request, relay = IncomingRequest.of(context), Relay(context, event_queue)
         record = dict(request.record)
         try:
-            if self._required or record or request.escrow_id or self._opens_talks(request):
+            if self._required or record or request.escrow_id or self._starts_negotiation(request):
                 await self._serve(request, record, relay)
                 return
         except ClearhouseError as error:
@@ -104,26 +108,26 @@ class PaidExecutor(AgentExecutor):
 
     async def cancel(self, context: RequestContext, event_queue: EventQueue) -> None:
         task = context.current_task
-        record = _wire.block_in(_wire.plain(task.metadata)) if task else {}
-        work = self._running.get(context.task_id or "")
-        if not (record or work):
+        record = _wire.settlement_metadata(_wire.to_dict(task.metadata)) if task else {}
+        execution = self._running.get(context.task_id or "")
+        if not (record or execution):
             await self._executor.cancel(context, event_queue)
             return
-        if work is None:
-            paid = await self._still_open(record, context.task_id)
-            work = Work(Relay(context, event_queue), record, paid, self._provenance)
+        if execution is None:
+            paid = await self._unsettled_escrow(record, context.task_id)
+            execution = Execution(Relay(context, event_queue), record, paid, self._provenance)
         if not record.get("awaitingPayment"):
-            await stop(self._executor, context, work.relay)
-        await work.end(_tasks.CANCELED, "The task is canceled.")
+            await cancel_executor(self._executor, context, execution.relay)
+        await execution.end(_tasks.CANCELED, "The task is canceled.")
 
-    async def _still_open(
+    async def _unsettled_escrow(
         self, record: Json, task_id: str | None
     ) -> tuple[AsyncClient, Escrow] | None:
         """The stored task may lag behind its delivery, or name an escrow that nobody checked."""
         if not (escrow_id := record.get("escrowId")):
             return None
         try:
-            exchange, escrow = await self._till.find(escrow_id, record.get("exchangeUrl"))
+            exchange, escrow = await self._lookup.find_escrow(escrow_id, record.get("exchangeUrl"))
         except ClearhouseError as error:
             _log.warning("Task %s is canceled without its escrow: %a", task_id, str(error))
             return None
@@ -134,14 +138,14 @@ class PaidExecutor(AgentExecutor):
     def _demand(self) -> float:
         return min(len(self._running) / self._capacity, 1)
 
-    def _opens_talks(self, request: Request) -> bool:
+    def _starts_negotiation(self, request: IncomingRequest) -> bool:
         if request.context.current_task:
             return False
-        return bool(request.block) or any(
+        return bool(request.settlement) or any(
             k.startswith("t402.negotiation.") for k in request.metadata
         )
 
-    async def _serve(self, request: Request, record: Json, relay: Relay) -> None:
+    async def _serve(self, request: IncomingRequest, record: Json, relay: Relay) -> None:
         record.pop("error", None)
         record["skillId"] = skill = self._skill(request)
         price, escrow_id = self._prices[skill], request.escrow_id
@@ -155,22 +159,22 @@ class PaidExecutor(AgentExecutor):
                 _log.warning("Task %s is not paid for: %a", relay.task.id, str(error))
                 record |= {"escrowId": escrow_id, "settlementStatus": "pending"}
                 exchange, payment = None, Payment(skill, None)
-            await self._work(request, record, relay, exchange, payment)
-        elif not is_free and not request.has_begun and self._has_terms_to_settle(request, price):
-            await self._discuss(request, record, relay, price)
+            await self._run_executor(request, record, relay, exchange, payment)
+        elif not is_free and not request.has_started and self._needs_negotiation(request, price):
+            await self._negotiate(request, record, relay, price)
         elif is_free or not self._required:
-            await self._work(request, record, relay, None, Payment(skill, None))
+            await self._run_executor(request, record, relay, None, Payment(skill, None))
         else:
             cost = price._cost(request.characters)
             message = f"Payment is required: send the id of an escrow of {cost} {price.currency}."
             raise UnfitEscrow(message, "PAYMENT_REQUIRED", details={"price": cost})
 
-    def _skill(self, request: Request) -> str:
-        named = _wire.text_in(request.record, "skillId")
+    def _skill(self, request: IncomingRequest) -> str:
+        named = _wire.get_text(request.record, "skillId")
         if named is None and self._skill_of:
             named = self._skill_of(request.context)
-        named = named or _wire.text_in(request.block, "skillId", "skill_id")
-        named = named or _wire.text_in(request.metadata, "skillId", "skill_id")
+        named = named or _wire.get_text(request.settlement, "skillId", "skill_id")
+        named = named or _wire.get_text(request.metadata, "skillId", "skill_id")
         if named is None:
             return max(self._prices, key=lambda name: self._prices[name]._cost(request.characters))
         if (skill := _wire.match_name(named, self._prices)) is None:
@@ -178,47 +182,73 @@ class PaidExecutor(AgentExecutor):
             raise NoDeal(message, "UNKNOWN_SKILL")
         return skill
 
-    def _has_terms_to_settle(self, request: Request, price: Price) -> bool:
-        asks = "proposedExchange" in request.block or "t402.negotiation.status" in request.metadata
-        haggles = any(name in request.block for name in ("counterPrice", "proposedPrice"))
-        return price.model == "negotiable" or asks or haggles or bool(request.record)
+    def _needs_negotiation(self, request: IncomingRequest, price: Price) -> bool:
+        has_proposal = (
+            "proposedExchange" in request.settlement
+            or "t402.negotiation.status" in request.metadata
+        )
+        has_offer = any(name in request.settlement for name in ("counterPrice", "proposedPrice"))
+        return price.model == "negotiable" or has_proposal or has_offer or bool(request.record)
 
-    async def _discuss(self, request: Request, record: Json, relay: Relay, price: Price) -> None:
+    async def _negotiate(
+        self, request: IncomingRequest, record: Json, relay: Relay, price: Price
+    ) -> None:
         """Answers an offer, or a proposal of an exchange, and waits for the escrow."""
         if price.model != "negotiable":
             price = Price(price._cost(request.characters), "negotiable", currency=price.currency)
-        talks = self._talks(request)
-        move = _move_in(request, talks, price)
-        talks = _bargain.answer(talks, move, price, self._demand)
-        said = _haggling.write_move(talks, "provider", move.dialect if move else "a2a-se")
-        record = {"skillId": record["skillId"], "awaitingPayment": True} | said[KEY]
-        record["negotiation"] = _haggling.dump(talks)
-        if talks.state not in ("open", "agreed"):
-            record["error"] = {"code": "NO_AGREEMENT", "message": talks.reason, "retryable": False}
-            await relay.send(relay.status(_tasks.REJECTED, talks.reason, said | {KEY: record}))
+        negotiation = self._load_negotiation(request)
+        move = _requester_move(request, negotiation, price)
+        negotiation = _provider_negotiation.respond(negotiation, move, price, self._demand)
+        metadata = _negotiation_wire.write_move(
+            negotiation, "provider", move.dialect if move else "a2a-se"
+        )
+        record = {"skillId": record["skillId"], "awaitingPayment": True} | metadata[SETTLEMENT_KEY]
+        record["negotiation"] = _negotiation_wire.dump(negotiation)
+        if negotiation.state not in ("open", "agreed"):
+            record["error"] = {
+                "code": "NO_AGREEMENT",
+                "message": negotiation.reason,
+                "retryable": False,
+            }
+            await relay.send(
+                relay.status(
+                    _tasks.REJECTED, negotiation.reason, metadata | {SETTLEMENT_KEY: record}
+                )
+            )
             return
-        wanted = request.recall("acceptedExchange", "proposedExchange", "exchangeUrl")
-        exchange = _exchanges.at(wanted, self._till.exchanges) or self._till.exchanges[0]
+        wanted = request.recorded_or_sent("acceptedExchange", "proposedExchange", "exchangeUrl")
+        exchange = (
+            _exchanges.find_by_url(wanted, self._lookup.exchanges) or self._lookup.exchanges[0]
+        )
         record["acceptedExchange"] = exchange.url
-        record["accountId"] = (await self._till.standing(exchange)).account_id
-        terms = talks.offers[-1].terms
-        text = f"{'Agreed' if talks.agreed else 'The price is'}: {terms.amount} {terms.currency}."
-        await relay.send(relay.status(_tasks.INPUT_REQUIRED, text, said | {KEY: record}))
+        record["accountId"] = (await self._lookup.account(exchange)).account_id
+        terms = negotiation.offers[-1].terms
+        label = "Agreed" if negotiation.agreed else "The price is"
+        text = f"{label}: {terms.amount} {terms.currency}."
+        await relay.send(
+            relay.status(_tasks.INPUT_REQUIRED, text, metadata | {SETTLEMENT_KEY: record})
+        )
 
-    def _talks(self, request: Request) -> Negotiation:
+    def _load_negotiation(self, request: IncomingRequest) -> Negotiation:
         stored = request.record.get("negotiation")
-        return _haggling.load(stored) if stored else _bargain.begin(*self._limits)
+        return (
+            _negotiation_wire.load(stored)
+            if stored
+            else _provider_negotiation.start(*self._negotiation_limits)
+        )
 
     async def _claim(
-        self, request: Request, escrow_id: str, skill: str, record: Json
+        self, request: IncomingRequest, escrow_id: str, skill: str, record: Json
     ) -> tuple[AsyncClient, Payment]:
         """On every turn, since the requester may have refunded between two."""
         price = self._prices[skill]
-        exchange, escrow = await self._till.find(escrow_id, request.recall("exchangeUrl"))
-        terms = self._terms(request, price, escrow)
+        exchange, escrow = await self._lookup.find_escrow(
+            escrow_id, request.recorded_or_sent("exchangeUrl")
+        )
+        terms = self._required_terms(request, price, escrow)
         quantity = price._quantity(escrow.amount)
         needed_s = self._min_time_left_s + (60 if price.model == "per-minute" else 0)
-        async with hastily(exchange) as client:
+        async with fail_fast(exchange) as client:
             escrow = await client.claim_escrow(
                 escrow.id,
                 request.context.task_id or "",
@@ -234,21 +264,23 @@ class PaidExecutor(AgentExecutor):
         record["settlementStatus"] = "acknowledged"
         if price.model == "negotiable":
             agreed = Negotiation(deadline=escrow.expires_at).offer("provider", terms)
-            record["negotiation"] = _haggling.dump(agreed.accept("requester"))
+            record["negotiation"] = _negotiation_wire.dump(agreed.accept("requester"))
         return exchange, Payment(skill, escrow, quantity, terms.sla)
 
-    def _terms(self, request: Request, price: Price, escrow: Escrow) -> Terms:
+    def _required_terms(self, request: IncomingRequest, price: Price, escrow: Escrow) -> Terms:
         if price.model != "negotiable":
             return Terms(price._cost(request.characters), price.currency)
-        talks = self._talks(request)
-        move = _move_in(request, talks, price)
-        if terms := _bargain.least_to_hold(talks, move, escrow.amount, price, self._demand):
+        negotiation = self._load_negotiation(request)
+        move = _requester_move(request, negotiation, price)
+        if terms := _provider_negotiation.required_terms(
+            negotiation, move, escrow.amount, price, self._demand
+        ):
             return terms
         raise NoDeal("The offer was declined, or its deadline has passed.", "NO_AGREEMENT")
 
-    async def _work(
+    async def _run_executor(
         self,
-        request: Request,
+        request: IncomingRequest,
         record: Json,
         relay: Relay,
         exchange: AsyncClient | None,
@@ -258,28 +290,32 @@ class PaidExecutor(AgentExecutor):
         if record.pop("awaitingPayment", None):
             for name in "proposedPrice", "round", "maxRounds", "deadline":
                 record.pop(name, None)
-        await relay.send(relay.status(_tasks.WORKING, None, {KEY: record}))
+        await relay.send(relay.status(_tasks.WORKING, None, {SETTLEMENT_KEY: record}))
         paid = (exchange, payment.escrow) if exchange and payment.escrow else None
-        work = self._running[relay.task.id] = Work(relay, record, paid, self._provenance)
+        execution = self._running[relay.task.id] = Execution(relay, record, paid, self._provenance)
         context = request.for_executor()
         context.call_context.state[STATE_KEY] = payment
         is_timed = self._prices[payment.skill].model == "per-minute" and payment.quantity
         try:
             limit_s = 60 * (payment.quantity or 0) if is_timed else None
-            await work.run(self._executor.execute(context, relay), limit_s)
+            await execution.run(self._executor.execute(context, relay), limit_s)
         finally:
             del self._running[relay.task.id]
 
 
-def _move_in(request: Request, talks: Negotiation, price: Price) -> _haggling.Move | None:
-    usual = talks.offers[-1].terms if talks.offers else Terms(0, price.currency)
+def _requester_move(
+    request: IncomingRequest, negotiation: Negotiation, price: Price
+) -> _negotiation_wire.Move | None:
+    default = negotiation.offers[-1].terms if negotiation.offers else Terms(0, price.currency)
     try:
-        return _haggling.read_move(request.metadata, "requester", usual)
+        return _negotiation_wire.read_move(request.metadata, "requester", default)
     except ValueError as error:
         raise NoDeal(f"The offer cannot be read: {error}.", "INVALID_OFFER") from None
 
 
-async def _refuse(request: Request, record: Json, relay: Relay, error: ClearhouseError) -> None:
+async def _refuse(
+    request: IncomingRequest, record: Json, relay: Relay, error: ClearhouseError
+) -> None:
     """A task that has got somewhere outlasts an outage: the message can be sent again."""
     code, text, state = error.code, error.message, _tasks.REJECTED
     if error.retryable:
@@ -292,4 +328,4 @@ async def _refuse(request: Request, record: Json, relay: Relay, error: Clearhous
         _log.warning("Task %s cannot be paid for: %a", relay.task.id, str(error))
     details = error.details if state == _tasks.REJECTED else {}
     record["error"] = {"code": code, "message": text, "retryable": error.retryable, **details}
-    await relay.send(relay.status(state, text, {KEY: record}))
+    await relay.send(relay.status(state, text, {SETTLEMENT_KEY: record}))

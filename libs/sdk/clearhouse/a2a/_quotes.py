@@ -8,13 +8,13 @@ from a2a.types import AgentCard
 
 from clearhouse._client.clients import AsyncClient
 from clearhouse.a2a import _wire
-from clearhouse.a2a._cards import Listing
+from clearhouse.a2a._cards import CardTerms
 from clearhouse.errors import NoDeal
 
 _Weights = tuple[float, float, float]
-_USUAL_WEIGHTS = 0.5, 0.2, 0.3
-_NEUTRAL = 0.5
-_BY_TAG = 0.5
+_DEFAULT_WEIGHTS = 0.5, 0.2, 0.3
+_NEUTRAL_REPUTATION = 0.5
+_TAG_MATCH = 0.5
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -31,7 +31,7 @@ class Quote:
     skill_match: float
     """1 for a skill with the id that was asked for, and 0.5 for one with that tag or name."""
 
-    def score(self, weights: _Weights = _USUAL_WEIGHTS, alpha: float = 1) -> float:
+    def score(self, weights: _Weights = _DEFAULT_WEIGHTS, alpha: float = 1) -> float:
         """The Composite Bid Score, with weights for reputation, availability and skill match.
 
         A larger `alpha` cares more for the price. Free work counts as costing half a unit.
@@ -48,7 +48,7 @@ def cheapest(quotes: Iterable[Quote]) -> Quote:
     return min(_comparable(quotes), key=lambda quote: (quote.amount, -quote.reputation))
 
 
-def best(quotes: Iterable[Quote], weights: _Weights = _USUAL_WEIGHTS, alpha: float = 1) -> Quote:
+def best(quotes: Iterable[Quote], weights: _Weights = _DEFAULT_WEIGHTS, alpha: float = 1) -> Quote:
     """The one with the highest `Quote.score`."""
     return max(_comparable(quotes), key=lambda quote: quote.score(weights, alpha))
 
@@ -68,11 +68,11 @@ async def quote(
     characters: int,
     quantity: float | None,
 ) -> Quote:
-    listing = Listing.of(card)
-    if listing is None or (account := listing.account_at(exchanges)) is None:
+    card_terms = CardTerms.of(card)
+    if card_terms is None or (account := card_terms.find_account(exchanges)) is None:
         raise NoDeal(f"{card.name!a} is paid at none of these exchanges.", "NO_COMMON_EXCHANGE")
-    matching, match = _skill_for(wanted, listing)
-    skill, price = listing.price_of(matching)
+    matching, match = _match_skill(wanted, card_terms)
+    skill, price = card_terms.price_of(matching)
     if price.model == "negotiable" and not price.amount:
         raise NoDeal(f"{card.name!a} names no opening price.", "INVALID_PRICE")
     exchange, account_id = account
@@ -83,17 +83,17 @@ async def quote(
         amount=price._cost(characters, quantity),
         currency=price.currency,
         negotiable=price.model == "negotiable",
-        reputation=_NEUTRAL if reputation is None else reputation,
-        availability=listing.share("availability", 1),
+        reputation=_NEUTRAL_REPUTATION if reputation is None else reputation,
+        availability=card_terms.ratio("availability", 1),
         skill_match=match,
     )
 
 
-def _skill_for(wanted: str | None, listing: Listing) -> tuple[str | None, float]:
-    priced = _wire.object_in(listing.params, "pricing")
+def _match_skill(wanted: str | None, card_terms: CardTerms) -> tuple[str | None, float]:
+    priced = _wire.get_object(card_terms.params, "pricing")
     if wanted is None or _wire.match_name(wanted, priced):
         return wanted, 1
-    for skill in listing.card.skills:
+    for skill in card_terms.card.skills:
         if skill.id in priced and _wire.match_name(wanted, [skill.name, *skill.tags]):
-            return skill.id, _BY_TAG
+            return skill.id, _TAG_MATCH
     return wanted, 0

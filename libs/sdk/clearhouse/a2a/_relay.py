@@ -35,8 +35,8 @@ class Relay(EventQueue):
         elif context.message is not None:
             self.task.status.state = _tasks.SUBMITTED
             self.task.history.append(context.message)
-        self._before = TaskStatus()
-        self._before.CopyFrom(self.task.status)
+        self._initial_status = TaskStatus()
+        self._initial_status.CopyFrom(self.task.status)
 
     @property
     def has_ended(self) -> bool:
@@ -76,7 +76,7 @@ class Relay(EventQueue):
             for artifact in event.artifacts:
                 if artifact not in self.task.artifacts:
                     yield TaskArtifactUpdateEvent(artifact=artifact, **ids)
-            if event.status != self._before and event.status.state != _tasks.SUBMITTED:
+            if event.status != self._initial_status and event.status.state != _tasks.SUBMITTED:
                 yield TaskStatusUpdateEvent(status=event.status, metadata=event.metadata, **ids)
         else:
             yield event

@@ -9,11 +9,11 @@ from google.protobuf.struct_pb2 import Struct
 
 from clearhouse._reference import EscrowReference
 from clearhouse.a2a import _tasks
-from clearhouse.a2a._wire import Json, block_in, plain, text_in
+from clearhouse.a2a._wire import Json, get_text, settlement_metadata, to_dict
 
 
 @dataclass(frozen=True, slots=True)
-class Request:
+class IncomingRequest:
     context: RequestContext
     metadata: Json
     """As the requester sent it: a claim, and no more."""
@@ -33,33 +33,33 @@ class Request:
         outer.update(context.metadata)
         return cls(
             context,
-            plain(outer, message.metadata),
-            block_in(plain(task.metadata)) if task else {},
+            to_dict(outer, message.metadata),
+            settlement_metadata(to_dict(task.metadata)) if task else {},
             [*earlier, message],
         )
 
     @property
-    def block(self) -> Json:
-        return block_in(self.metadata)
+    def settlement(self) -> Json:
+        return settlement_metadata(self.metadata)
 
     @property
-    def has_begun(self) -> bool:
+    def has_started(self) -> bool:
         """Whether the wrapped executor has seen this task."""
         return bool(self.context.current_task) and not self.record.get("awaitingPayment")
 
-    def recall(self, *names: str) -> str | None:
+    def recorded_or_sent(self, *names: str) -> str | None:
         """What was settled for the task stands, whatever a later message says."""
-        return text_in(self.record, *names) or text_in(self.block, *names)
+        return get_text(self.record, *names) or get_text(self.settlement, *names)
 
     @property
     def escrow_id(self) -> str | None:
-        if named := self.recall("escrowId", "escrow_id"):
+        if named := self.recorded_or_sent("escrowId", "escrow_id"):
             return named
         parts = self.messages[-1].parts
         objects = [p.data.struct_value for p in parts if p.data.HasField("struct_value")]
         found = EscrowReference.find(
             headers=self.context.call_context.state.get("headers"),
-            arguments=plain(*objects),
+            arguments=to_dict(*objects),
             text=self.context.get_user_input(),
         )
         return found.escrow_id if found else None
@@ -68,7 +68,7 @@ class Request:
     def characters(self) -> int:
         """Of the input so far, without the messages that only negotiated or paid."""
         sizes = [len(_tasks.text_of(each.parts)) for each in self.messages]
-        if not self.has_begun:
+        if not self.has_started:
             return sizes[0]
         # By the provider's own count: the history omits a message that repeats an id.
         return int(self.record.get("characters", sum(sizes[:-1]))) + sizes[-1]
@@ -76,7 +76,7 @@ class Request:
     def for_executor(self) -> RequestContext:
         """Once paid for, the first message: that is what was priced."""
         context = self.context
-        if self.has_begun or context.current_task is None:
+        if self.has_started or context.current_task is None:
             return context
         return with_message(context, self.messages[0])
 

@@ -10,16 +10,16 @@ import httpx
 from a2a.types import AgentCard, Message
 
 from clearhouse._client.clients import AsyncClient
-from clearhouse._client.escrows import known_terms
+from clearhouse._client.escrows import require_known_terms
 from clearhouse._shared.numbers import require_whole
-from clearhouse.a2a import _exchanges, _haggling, _quotes, _tasks
-from clearhouse.a2a._cards import Listing, fetch_card
-from clearhouse.a2a._conversation import Conversation, Listener, as_message, new_http
+from clearhouse.a2a import _exchanges, _negotiation_wire, _quotes, _tasks
+from clearhouse.a2a._cards import CardTerms, fetch_card
 from clearhouse.a2a._job import Job, Review
 from clearhouse.a2a._order import Order
 from clearhouse.a2a._quotes import Quote
-from clearhouse.a2a._talks import Talks
-from clearhouse.a2a._wire import EXTENSION_URI, KEY
+from clearhouse.a2a._requester_negotiation import Negotiator
+from clearhouse.a2a._task_client import EventListener, TaskClient, as_message, new_http_client
+from clearhouse.a2a._wire import EXTENSION_URI, SETTLEMENT_KEY
 from clearhouse.errors import ClearhouseError, NotFound
 from clearhouse.models import Escrow, EscrowTerms
 from clearhouse.negotiation import SLA, Strategy, Terms
@@ -39,14 +39,18 @@ class Requester:
         exchanges: _exchanges.Exchanges,
         *,
         http: httpx.AsyncClient | None = None,
-        dialect: _haggling.Dialect = "a2a-se",
+        dialect: _negotiation_wire.Dialect = "a2a-se",
         max_rounds: int = 5,
         negotiation_s: float = 300,
     ) -> None:
-        self._exchanges = _exchanges.listed(exchanges)
+        self._exchanges = _exchanges.as_list(exchanges)
         self._owns_http = http is None
-        self._http = http or new_http()
-        self._talking = dialect, require_whole("max_rounds", max_rounds, 1), negotiation_s
+        self._http = http or new_http_client()
+        self._negotiation_options = (
+            dialect,
+            require_whole("max_rounds", max_rounds, 1),
+            negotiation_s,
+        )
 
     async def __aenter__(self) -> Self:
         return self
@@ -69,7 +73,7 @@ class Requester:
         strategy: Strategy | None = None,
         sla: SLA | None = None,
         review: Review | None = None,
-        on_event: Listener | None = None,
+        on_event: EventListener | None = None,
         **terms: Unpack[EscrowTerms],
     ) -> Job:
         """Holds the price, sends the message, and settles when the task ends.
@@ -78,20 +82,22 @@ class Requester:
         is held, and `TaskFailed` after. With the `task_id` of an earlier call it goes on from
         where that stopped, and pays once.
         """
-        known_terms(terms)
-        most = Terms(require_whole("max_price", max_price), terms.get("currency") or "ATE")
+        require_known_terms(terms)
+        cap = Terms(require_whole("max_price", max_price), terms.get("currency") or "ATE")
         if isinstance(agent, Quote):
             skill = skill or agent.skill
         card = await fetch_card(self._http, agent.card if isinstance(agent, Quote) else agent)
-        listing = Listing.of(card)
-        conversation = Conversation(self._http, card, [EXTENSION_URI] if listing else [], on_event)
-        if listing is None:
-            return await Job(conversation, None, review)._send(as_message(message))
-        skill, price = listing.price_of(skill)
+        card_terms = CardTerms.of(card)
+        task_client = TaskClient(self._http, card, [EXTENSION_URI] if card_terms else [], on_event)
+        if card_terms is None:
+            return await Job(task_client, None, review)._send(as_message(message))
+        skill, price = card_terms.price_of(skill)
         order = Order(
             exchanges=self._exchanges,
-            listing=listing,
-            talks=Talks(conversation, replace(most, sla=sla or SLA()), strategy, *self._talking),
+            card_terms=card_terms,
+            negotiator=Negotiator(
+                task_client, replace(cap, sla=sla or SLA()), strategy, *self._negotiation_options
+            ),
             request=as_message(message),
             skill=skill,
             price=price,
@@ -99,12 +105,12 @@ class Requester:
             terms=terms,
             review=review,
         )
-        earlier = await self._earlier(terms.get("task_id"), listing)
-        if earlier is None or earlier[1].status in ("refunded", "expired"):
+        existing = await self._find_escrow(terms.get("task_id"), card_terms)
+        if existing is None or existing[1].status in ("refunded", "expired"):
             return await order.place()
-        job = Job(conversation, earlier, review)
-        if earlier[1].status == "held" and not earlier[1].accepted_at:
-            return await job._send(order.request, {KEY: order.opening})
+        job = Job(task_client, existing, review)
+        if existing[1].status == "held" and not existing[1].accepted_at:
+            return await job._send(order.request, {SETTLEMENT_KEY: order.opening})
         return await job._follow()
 
     async def resume(
@@ -113,7 +119,7 @@ class Requester:
         task_id: str,
         *,
         review: Review | None = None,
-        on_event: Listener | None = None,
+        on_event: EventListener | None = None,
     ) -> Job:
         """Finds the escrow by the `task_id` that `hire` was given, or by the provider's for it.
 
@@ -121,13 +127,13 @@ class Requester:
         `pending`: refund it, or call `hire` again.
         """
         card = await fetch_card(self._http, agent)
-        listing = Listing.of(card) or Listing(card, {})
-        earlier = await self._earlier(task_id, listing)
-        earlier = earlier or await self._earlier(task_id, listing, by_provider=True)
-        if earlier is None:
+        card_terms = CardTerms.of(card) or CardTerms(card, {})
+        existing = await self._find_escrow(task_id, card_terms)
+        existing = existing or await self._find_escrow(task_id, card_terms, by_provider=True)
+        if existing is None:
             raise NotFound(f"No escrow pays {card.name!a} for {task_id!a}.", "ESCROW_NOT_FOUND")
-        conversation = Conversation(self._http, card, [EXTENSION_URI], on_event)
-        return await Job(conversation, earlier, review)._follow()
+        task_client = TaskClient(self._http, card, [EXTENSION_URI], on_event)
+        return await Job(task_client, existing, review)._follow()
 
     async def quotes(
         self,
@@ -154,17 +160,17 @@ class Requester:
         found = await asyncio.gather(*map(quote, agents))
         return [each for each in found if each and each.currency == currency.upper()]
 
-    async def _earlier(
-        self, task_id: str | None, listing: Listing, *, by_provider: bool = False
+    async def _find_escrow(
+        self, task_id: str | None, card_terms: CardTerms, *, by_provider: bool = False
     ) -> tuple[AsyncClient, Escrow] | None:
         """The newest of ours. Others can use the same task id, in an escrow that pays us."""
         query = {"status": "held"} if by_provider else {"task_id": task_id}
         for exchange in self._exchanges if task_id else ():
-            own_id = await exchange._run(exchange._own_id())
-            account = listing.account_at([exchange])
+            account_id = await exchange._run(exchange._own_account_id())
+            account = card_terms.find_account([exchange])
             async for escrow in exchange.list_escrows(**query):
                 is_theirs = account is None or escrow.provider_id == account[1].lower()
                 is_named = task_id in (escrow.task_id, escrow.accepted_task_id)
-                if escrow.requester_id == own_id and is_theirs and is_named:
+                if escrow.requester_id == account_id and is_theirs and is_named:
                     return exchange, escrow
         return None

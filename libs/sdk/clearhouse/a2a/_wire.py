@@ -8,12 +8,12 @@ from google.protobuf.json_format import MessageToDict
 from google.protobuf.struct_pb2 import Struct
 
 EXTENSION_URI = "https://a2a-settlement.org/extensions/settlement/v1"
-KEY = "a2a-se"
+SETTLEMENT_KEY = "a2a-se"
 
 Json = dict[str, Any]
 
 
-def plain(*structs: Struct) -> Json:
+def to_dict(*structs: Struct) -> Json:
     """Merged, the later over the earlier. A number that JSON cannot hold spoils its struct."""
     merged: Json = {}
     for struct in structs:
@@ -26,32 +26,34 @@ def plain(*structs: Struct) -> Json:
 
 def metadata_of(task: Task) -> Json:
     """Providers put it on the task or on its status message."""
-    return plain(task.metadata, task.status.message.metadata)
+    return to_dict(task.metadata, task.status.message.metadata)
 
 
-def block_in(metadata: Mapping[str, Any]) -> Json:
-    return object_in(metadata, KEY)
+def settlement_metadata(metadata: Mapping[str, Any]) -> Json:
+    return get_object(metadata, SETTLEMENT_KEY)
 
 
-def object_in(holder: Mapping[str, Any], name: str) -> Json:
-    found = holder.get(name)
+def get_object(parent: Mapping[str, Any], name: str) -> Json:
+    found = parent.get(name)
     return dict(found) if isinstance(found, dict) else {}
 
 
-def text_in(holder: Mapping[str, Any], *names: str) -> str | None:
-    texts = (holder.get(name) for name in names)
+def get_text(parent: Mapping[str, Any], *names: str) -> str | None:
+    texts = (parent.get(name) for name in names)
     return next((each.strip() for each in texts if isinstance(each, str) and each.strip()), None)
 
 
-def params_of(card: AgentCard) -> Json | None:
+def extension_params(card: AgentCard) -> Json | None:
     """None if the card does not declare the extension."""
     for extension in card.capabilities.extensions:
         if extension.uri.rstrip("/") == EXTENSION_URI:
-            return plain(extension.params)
+            return to_dict(extension.params)
     return None
 
 
-def declare(card: AgentCard, uri: str, required: bool, description: str, params: Json) -> None:
+def declare_extension(
+    card: AgentCard, uri: str, required: bool, description: str, params: Json
+) -> None:
     extensions = card.capabilities.extensions
     declared = next((each for each in extensions if each.uri == uri), None) or extensions.add()
     declared.uri, declared.required, declared.description = uri, required, description

@@ -25,7 +25,7 @@ class FixedPrice:
     amount: int
 
     def __post_init__(self) -> None:
-        _keep_whole(self, "amount")
+        _coerce_whole(self, "amount")
 
     def __call__(self, turn: Turn) -> int:
         return self.amount
@@ -39,8 +39,8 @@ class PriceRange:
     high: int
 
     def __post_init__(self) -> None:
-        _keep_whole(self, "low")
-        _keep_whole(self, "high", self.low)
+        _coerce_whole(self, "low")
+        _coerce_whole(self, "high", self.low)
 
     def __call__(self, turn: Turn) -> int:
         if turn.offered is None:
@@ -56,12 +56,12 @@ class DynamicPrice:
     peak: int
 
     def __post_init__(self) -> None:
-        _keep_whole(self, "base")
-        _keep_whole(self, "peak", self.base)
+        _coerce_whole(self, "base")
+        _coerce_whole(self, "peak", self.base)
 
     def __call__(self, turn: Turn) -> int:
         demand = min(exact(turn.demand) or 0, 1)
-        return _stand_at(self.base + (self.peak - self.base) * Fraction(demand), turn)
+        return _accept_or_counter(self.base + (self.peak - self.base) * Fraction(demand), turn)
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,14 +76,16 @@ class GraduatedDiscount:
     most: float = 0.3
 
     def __post_init__(self) -> None:
-        _keep_whole(self, "base")
+        _coerce_whole(self, "base")
         if max(_factor("per_round", self.per_round), _factor("most", self.most)) > 1:
             raise ValueError("per_round and most are shares, from 0 to 1")
 
     def __call__(self, turn: Turn) -> int:
-        given = _factor("per_round", self.per_round) * (turn.round - 1)
-        share = min(given, _factor("most", self.most))
-        return _stand_at(self.base * (1 - share if turn.side == "provider" else 1 + share), turn)
+        concession = _factor("per_round", self.per_round) * (turn.round - 1)
+        share = min(concession, _factor("most", self.most))
+        return _accept_or_counter(
+            self.base * (1 - share if turn.side == "provider" else 1 + share), turn
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,7 +98,7 @@ class SLAPrice:
     urgent_ms: int = 5000
 
     def __post_init__(self) -> None:
-        _keep_whole(self, "base")
+        _coerce_whole(self, "base")
         _factor("priority", self.priority)
         _factor("urgency", self.urgency)
 
@@ -106,7 +108,7 @@ class SLAPrice:
             price *= _factor("priority", self.priority)
         if (turn.sla.max_response_time_ms or math.inf) <= self.urgent_ms:
             price *= _factor("urgency", self.urgency)
-        return _stand_at(price, turn)
+        return _accept_or_counter(price, turn)
 
 
 class Composite:
@@ -117,13 +119,13 @@ class Composite:
 
     def __call__(self, turn: Turn) -> int | None:
         answers = [_amount(strategy(turn)) for strategy in self._strategies]
-        named = sorted({each for each in answers if each is not None})
+        amounts = sorted({each for each in answers if each is not None})
         if None in answers:
             return None
         return next(
             (
                 amount
-                for amount in (reversed(named) if turn.side == "provider" else named)
+                for amount in (reversed(amounts) if turn.side == "provider" else amounts)
                 if all(
                     _amount(s(replace(turn, offered=amount))) == amount for s in self._strategies
                 )
@@ -132,7 +134,7 @@ class Composite:
         )
 
 
-def _stand_at(price: Fraction, turn: Turn) -> int:
+def _accept_or_counter(price: Fraction, turn: Turn) -> int:
     """Takes an offer that is as good for this side as the price, which rounds in its favour."""
     if turn.side == "provider":
         return max(math.ceil(price), turn.offered or 0)
@@ -145,7 +147,7 @@ def _amount(answer: int | Terms | None) -> int | None:
     return answer
 
 
-def _keep_whole(strategy: object, name: str, least: int = 0) -> None:
+def _coerce_whole(strategy: object, name: str, least: int = 0) -> None:
     object.__setattr__(strategy, name, require_whole(name, getattr(strategy, name), least))
 
 

@@ -9,19 +9,19 @@ with _needs_extra("x402"):
     from clearhouse._shared.evm.codes import ErrorCode
     from clearhouse._shared.evm.facilitator import Facilitator
     from clearhouse._shared.evm.options import Option, tiers
-    from clearhouse.x402._asking import (
+    from clearhouse.x402._buyer import Buyer, PayingExecutor, Purchase
+    from clearhouse.x402._deposits import deposit
+    from clearhouse.x402._dialects import EXTENSION_URI, PaymentStatus
+    from clearhouse.x402._evm_rail import EvmRail
+    from clearhouse.x402._merchant import Merchant
+    from clearhouse.x402._paywall import (
         Paid,
         PaymentRequired,
         current_payment,
         paid,
         require_payment,
     )
-    from clearhouse.x402._buyer import Buyer, PayingExecutor, Purchase
-    from clearhouse.x402._deposits import deposit
-    from clearhouse.x402._dialects import EXTENSION_URI, PaymentStatus
-    from clearhouse.x402._merchant import Merchant
-    from clearhouse.x402._rail import EvmRail
-    from clearhouse.x402._remote import RemoteWallet, create_wallet_app
+    from clearhouse.x402._remote_wallet import RemoteWallet, create_wallet_app
     from clearhouse.x402._wallet import Allowance, Wallet
 
 __all__ = [

@@ -15,20 +15,20 @@ from a2a.types import AgentCard, Message, Role, Task, TaskStatus
 
 from clearhouse._shared.evm.assets import Money
 from clearhouse._shared.evm.options import Json
-from clearhouse._storing import key_of
+from clearhouse._store_access import store_key
 from clearhouse.a2a import _tasks, _wire
 from clearhouse.a2a._cards import fetch_card
-from clearhouse.a2a._conversation import Conversation, Listener, as_message, new_http
+from clearhouse.a2a._task_client import EventListener, TaskClient, as_message, new_http_client
 from clearhouse.errors import NoDeal, PaymentFailed, Unavailable
 from clearhouse.stores import MemoryStore, Store
 from clearhouse.x402 import _dialects, _mandates
 from clearhouse.x402._dialects import Dialect, PaymentStatus
-from clearhouse.x402._offers import offers_in
+from clearhouse.x402._requirements import parse_requirements
 from clearhouse.x402._wallet import Signer
 
 
 @dataclass(frozen=True, slots=True)
-class _Wishes:
+class _PurchaseOptions:
     wallet: Signer
     purchase_id: str
     max_price: Money | None = None
@@ -40,50 +40,58 @@ class _Wishes:
         cart, stated = _mandates.cart_of(task), _dialects.read(_wire.metadata_of(task), "required")
         required = stated if isinstance(stated, dict) else _mandates.required_in(cart)
         payload = await self.wallet.sign(
-            self._as_listed(required), self.purchase_id, max_price=self.max_price, tier=self.tier
+            self._within_listed_prices(required),
+            self.purchase_id,
+            max_price=self.max_price,
+            tier=self.tier,
         )
         if stated:
-            return _answer(task, "Here is the payment.", PaymentStatus.SUBMITTED, payload=payload)
-        message = _answer(task, "Here is the mandate.", PaymentStatus.SUBMITTED)
+            return _payment_message(
+                task, "Here is the payment.", PaymentStatus.SUBMITTED, payload=payload
+            )
+        message = _payment_message(task, "Here is the mandate.", PaymentStatus.SUBMITTED)
         message.parts.append(_mandates.new_payment(cart, payload))
         return message
 
-    def _as_listed(self, required: Json) -> Json:
+    def _within_listed_prices(self, required: Json) -> Json:
         """Unless the caller has named a price, the card's is the one that it has agreed to."""
         extensions = self.card.capabilities.extensions if self.card else []
-        params = (_wire.plain(each.params) for each in extensions if each.uri in _dialects.URIS)
-        listed = [offer for each in params for offer in offers_in(each)]
-        if self.max_price is not None or not listed or not (asked := offers_in(required)):
+        params = (_wire.to_dict(each.params) for each in extensions if each.uri in _dialects.URIS)
+        listed = [requirement for each in params for requirement in parse_requirements(each)]
+        if self.max_price is not None or not listed or not (asked := parse_requirements(required)):
             return required
-        fair = [
-            offer.given
-            for offer in asked
+        acceptable = [
+            requirement.raw
+            for requirement in asked
             if any(
-                (each.token, each.tier) == (offer.token, offer.tier) and each.amount >= offer.amount
+                (each.token, each.tier) == (requirement.token, requirement.tier)
+                and each.amount >= requirement.amount
                 for each in listed
             )
         ]
-        if not fair:
+        if not acceptable:
             raise NoDeal("The merchant asks for more than its card says.", "PRICE_RAISED")
-        return required | {"accepts": fair}
+        return required | {"accepts": acceptable}
 
 
 class Purchase:
     """A `Buyer` makes these."""
 
-    def __init__(self, conversation: Conversation, wishes: _Wishes, timeout_s: float) -> None:
-        self._conversation = conversation
-        self._wishes = wishes
+    def __init__(
+        self, task_client: TaskClient, options: _PurchaseOptions, timeout_s: float
+    ) -> None:
+        self._task_client = task_client
+        self._options = options
         self._timeout_s = timeout_s
 
     @property
     def task(self) -> Task:
-        return self._conversation.task
+        return self._task_client.task
 
     @property
     def needs_input(self) -> bool:
         """Then `text` is the merchant's question, and `reply` answers it."""
-        return self._conversation.is_waiting
+        return self._task_client.is_waiting
 
     @property
     def text(self) -> str:
@@ -105,12 +113,12 @@ class Purchase:
         if not self.needs_input:
             raise ValueError(f"The task is {_tasks.name_of(self.task.status.state)}, not waiting.")
         await self._send(as_message(message))
-        return await self._conclude()
+        return await self._handle_outcome()
 
     async def _send(self, message: Message) -> None:
-        await self._in_time(self._conversation.send(message, {}))
+        await self._with_timeout(self._task_client.send(message, {}))
 
-    async def _in_time(self, answer: Awaitable[None]) -> None:
+    async def _with_timeout(self, answer: Awaitable[None]) -> None:
         try:
             async with asyncio.timeout(self._timeout_s):
                 await answer
@@ -119,7 +127,7 @@ class Purchase:
                 "The merchant has not answered in time.", "AGENT_UNAVAILABLE"
             ) from None
 
-    async def _conclude(self) -> Self:
+    async def _handle_outcome(self) -> Self:
         if _wants_payment(self.task):
             await self._pay()
         if self.needs_input or self.task.status.state == _tasks.COMPLETED:
@@ -131,15 +139,15 @@ class Purchase:
     async def _pay(self) -> None:
         try:
             if not self._has_paid:
-                await self._send(await self._wishes.payment_for(self.task))
+                await self._send(await self._options.payment_for(self.task))
             if not _wants_payment(self.task):
                 return
-            if code := _dialects.read(_wire.plain(self.task.status.message.metadata), "error"):
+            if code := _dialects.read(_wire.to_dict(self.task.status.message.metadata), "error"):
                 raise Unavailable("The merchant cannot take the payment just now.", str(code))
             raise NoDeal("The merchant asks again, and a task is paid once.", "ALREADY_PAID")
         except NoDeal as refusal:
             with contextlib.suppress(Unavailable):  # The merchant is not told what the caps are.
-                await self._send(_declining(self.task))
+                await self._send(_decline_message(self.task))
             raise refusal from None
 
     @property
@@ -162,7 +170,7 @@ class Buyer:
         self._wallet = wallet
         self._store = store or MemoryStore()
         self._owns_http = http is None
-        self._http = http or new_http()
+        self._http = http or new_http_client()
         self._ap2 = ap2
         self._timeout_s = timeout_s
 
@@ -184,7 +192,7 @@ class Buyer:
         max_price: Money | None = None,
         tier: str | None = None,
         purchase_id: str | None = None,
-        on_event: Listener | None = None,
+        on_event: EventListener | None = None,
     ) -> Purchase:
         """Returns when the task has completed, or needs input other than a payment.
 
@@ -194,24 +202,29 @@ class Buyer:
         card = await fetch_card(self._http, agent)
         declared = {extension.uri for extension in card.capabilities.extensions}
         active = [next((uri for uri in _dialects.URIS if uri in declared), _dialects.EXTENSION_URI)]
-        conversation = Conversation(
+        task_client = TaskClient(
             self._http, card, active + [_dialects.AP2_URI] * self._ap2, on_event
         )
-        wishes = _Wishes(self._wallet, purchase_id or str(uuid.uuid4()), max_price, tier, card)
-        purchase, key = Purchase(conversation, wishes, self._timeout_s), key_of("task", purchase_id)
+        options = _PurchaseOptions(
+            self._wallet, purchase_id or str(uuid.uuid4()), max_price, tier, card
+        )
+        purchase, key = (
+            Purchase(task_client, options, self._timeout_s),
+            store_key("task", purchase_id),
+        )
         if purchase_id and (task_id := await self._store.get(key)):
-            await purchase._in_time(conversation.follow(json.loads(task_id)))
+            await purchase._with_timeout(task_client.follow(json.loads(task_id)))
         else:
             await purchase._send(as_message(message))
-            if purchase_id and conversation.task.id:
-                await self._store.swap(key, None, json.dumps(conversation.task.id))
-        return await purchase._conclude()
+            if purchase_id and task_client.task.id:
+                await self._store.swap(key, None, json.dumps(task_client.task.id))
+        return await purchase._handle_outcome()
 
     async def answer(
         self, task: Task, *, max_price: Money | None = None, tier: str | None = None
     ) -> Message:
         """For an A2A client of your own: the message that pays for the task, or declines."""
-        return await _pay_or_decline(_Wishes(self._wallet, task.id, max_price, tier), task)
+        return await _pay_or_decline(_PurchaseOptions(self._wallet, task.id, max_price, tier), task)
 
 
 class PayingExecutor(AgentExecutor):
@@ -225,13 +238,13 @@ class PayingExecutor(AgentExecutor):
         self._wallet = wallet
 
     async def execute(self, context: RequestContext, event_queue: EventQueue) -> None:
-        asking = TaskStatus(state=_tasks.INPUT_REQUIRED, message=context.message)
+        waiting = TaskStatus(state=_tasks.INPUT_REQUIRED, message=context.message)
         named = context.message.reference_task_ids if context.message else []
-        task = Task(id=named[0] if named else context.task_id, status=asking)
+        task = Task(id=named[0] if named else context.task_id, status=waiting)
         if not _wants_payment(task):
             await self._executor.execute(context, event_queue)
             return
-        answer = await _pay_or_decline(_Wishes(self._wallet, task.id), task)
+        answer = await _pay_or_decline(_PurchaseOptions(self._wallet, task.id), task)
         answer.role, answer.task_id = Role.ROLE_AGENT, ""
         answer.reference_task_ids.extend(named)
         await event_queue.enqueue_event(answer)
@@ -240,13 +253,13 @@ class PayingExecutor(AgentExecutor):
         await self._executor.cancel(context, event_queue)
 
 
-async def _pay_or_decline(wishes: _Wishes, task: Task) -> Message:
+async def _pay_or_decline(options: _PurchaseOptions, task: Task) -> Message:
     if not _wants_payment(task):
         raise ValueError("The task does not ask for a payment.")
     try:
-        return await wishes.payment_for(task)
+        return await options.payment_for(task)
     except NoDeal:
-        return _declining(task)
+        return _decline_message(task)
 
 
 def _wants_payment(task: Task) -> bool:
@@ -254,10 +267,10 @@ def _wants_payment(task: Task) -> bool:
     return task.status.state == _tasks.INPUT_REQUIRED and status == PaymentStatus.REQUIRED
 
 
-def _declining(task: Task) -> Message:
-    return _answer(task, "The payment is declined.", PaymentStatus.REJECTED)
+def _decline_message(task: Task) -> Message:
+    return _payment_message(task, "The payment is declined.", PaymentStatus.REJECTED)
 
 
-def _answer(task: Task, text: str, status: PaymentStatus, **fields: Json) -> Message:
+def _payment_message(task: Task, text: str, status: PaymentStatus, **fields: Json) -> Message:
     dialect = Dialect(_dialects.families_in(_wire.metadata_of(task))[:1])
     return _tasks.new_message(Role.ROLE_USER, text, dialect.write(status, **fields), task)

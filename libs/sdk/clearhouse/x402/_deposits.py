@@ -22,9 +22,9 @@ async def deposit(
     key = idempotency_key or str(uuid.uuid4())
     try:
         return await exchange.deposit(amount, idempotency_key=key)
-    except PaymentFailed as asked:
-        if "payment_required" not in asked.details:
+    except PaymentFailed as error:
+        if "payment_required" not in error.details:
             raise
-        required = asked.details["payment_required"]
+        required = error.details["payment_required"]
     payload = await wallet.sign(required, f"deposit {exchange.url} {key}", max_price=max_price)
     return await exchange.deposit(amount, payment=encode(payload), idempotency_key=key)

@@ -8,10 +8,10 @@ from clearhouse._shared.evm.codes import ErrorCode
 from clearhouse._shared.evm.options import Json
 
 EXTENSION_URI = "https://github.com/google-agentic-commerce/a2a-x402/blob/main/spec/v0.2"
-FIRST_URI = "https://github.com/google-a2a/a2a-x402/v0.1"
+V1_URI = "https://github.com/google-a2a/a2a-x402/v0.1"
 T402_URI = "https://github.com/google-a2a/a2a-t402/v0.1"
 AP2_URI = "https://github.com/google-agentic-commerce/ap2/tree/v0.1"
-URIS = EXTENSION_URI, T402_URI, FIRST_URI
+URIS = EXTENSION_URI, T402_URI, V1_URI
 
 _FAMILIES = "x402", "t402"
 
@@ -30,9 +30,9 @@ class Dialect(NamedTuple):
     version: int = 2
 
     @classmethod
-    def spoken(cls, extensions: Collection[str], metadata: Mapping[str, Any], version: int) -> Self:
+    def detect(cls, extensions: Collection[str], metadata: Mapping[str, Any], version: int) -> Self:
         """T402's clients activate x402's second extension too, so that gets both sets of keys."""
-        activated = {"x402": FIRST_URI in extensions, "t402": T402_URI in extensions}
+        activated = {"x402": V1_URI in extensions, "t402": T402_URI in extensions}
         named = () if EXTENSION_URI in extensions else [f for f in _FAMILIES if activated[f]]
         if EXTENSION_URI in extensions or activated["t402"]:
             version = 2
@@ -42,7 +42,7 @@ class Dialect(NamedTuple):
 
     def write(self, status: PaymentStatus, **fields: Any) -> Json:
         return {
-            f"{family}.payment.{name}": _in_t402(name, value) if family == "t402" else value
+            f"{family}.payment.{name}": _to_t402(name, value) if family == "t402" else value
             for family in self.families
             for name, value in {"status": status.value, **fields}.items()
         }
@@ -58,7 +58,7 @@ def read(metadata: Mapping[str, Any], name: str) -> Any:
     return ErrorCode.INVALID_AMOUNT.value if value == "INSUFFICIENT_AMOUNT" else value
 
 
-def _in_t402(name: str, value: Any) -> Any:
+def _to_t402(name: str, value: Any) -> Any:
     if name == "error" and value == ErrorCode.INVALID_AMOUNT:
         return "INSUFFICIENT_AMOUNT"
     if name == "payload":  # T402 has the scheme and the network at the top in both versions.

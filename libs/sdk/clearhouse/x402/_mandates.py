@@ -8,7 +8,7 @@ from a2a.helpers import new_artifact, new_data_part
 from a2a.types import Artifact, Part, Task
 
 from clearhouse._shared.evm.options import Json, Option
-from clearhouse.a2a._wire import object_in, plain
+from clearhouse.a2a._wire import get_object, to_dict
 
 CART, PAYMENT = "ap2.mandates.CartMandate", "ap2.mandates.PaymentMandate"
 _METHOD = "https://www.x402.org/"
@@ -41,7 +41,7 @@ def is_cart(artifact: Artifact) -> bool:
 def cart_of(task: Task) -> Json:
     """The contents of the newest. Empty if there is none."""
     cart = _mandate_in([part for each in task.artifacts for part in each.parts][::-1], CART)
-    return object_in(cart, "contents") or cart
+    return get_object(cart, "contents") or cart
 
 
 def required_in(cart: Json) -> Json:
@@ -52,7 +52,7 @@ def required_in(cart: Json) -> Json:
 
 
 def new_payment(cart: Json, payload: Json) -> Part:
-    details = object_in(object_in(cart, "payment_request"), "details")
+    details = get_object(get_object(cart, "payment_request"), "details")
     cart_id = details.get("id") or cart.get("id") or ""
     contents = {
         "payment_mandate_id": str(uuid.uuid4()),
@@ -70,13 +70,13 @@ def payment_in(parts: Iterable[Part]) -> tuple[Json | None, str | None]:
     within = list(_objects_in(_mandate_in(parts, PAYMENT)))
     names = "payment_details_id", "payment_request_id"
     return (
-        next((each for each in within if "authorization" in object_in(each, "payload")), None),
+        next((each for each in within if "authorization" in get_object(each, "payload")), None),
         next((each[name] for each in within for name in names if each.get(name)), None),
     )
 
 
 def _mandate_in(parts: Iterable[Part], kind: str) -> Json:
-    return next(filter(None, (object_in(plain(p.data.struct_value), kind) for p in parts)), {})
+    return next(filter(None, (get_object(to_dict(p.data.struct_value), kind) for p in parts)), {})
 
 
 def _objects_in(value: object) -> Iterator[Json]:

@@ -13,12 +13,12 @@ from x402.schemas import PaymentRequirements
 from clearhouse._shared.evm.assets import Asset, Money, asset_of
 from clearhouse._shared.evm.options import Json
 from clearhouse._shared.numbers import whole
-from clearhouse._storing import first, key_of
+from clearhouse._store_access import get_or_set, store_key
 from clearhouse.errors import NoDeal
 from clearhouse.stores import MemoryStore, Store
-from clearhouse.x402._offers import Offer, offers_in
+from clearhouse.x402._requirements import Requirement, parse_requirements
 
-_USUAL_TIMEOUT_S, _MAX_TIMEOUT_S = 600, 3600
+_DEFAULT_TIMEOUT_S, _MAX_TIMEOUT_S = 600, 3600
 
 
 @dataclass(frozen=True, slots=True, init=False)
@@ -75,69 +75,76 @@ class Wallet:
         One purchase gets one payment, however often it is asked for. A payment counts against the
         total once it is signed, since whoever holds it can settle it.
         """
-        key, offers = key_of("payment", self.address, purchase_id), offers_in(required)
+        key, requirements = (
+            store_key("payment", self.address, purchase_id),
+            parse_requirements(required),
+        )
         if (stored := await self._store.get(key)) is None:
-            offer = await self._reserve([o for o in offers if tier in (None, o.tier)], max_price)
+            requirement = await self._reserve(
+                [o for o in requirements if tier in (None, o.tier)], max_price
+            )
             try:
-                signed = json.dumps([offer[:4], await self._payload(offer, required)])
-                stored = await first(self._store, key, signed)
+                signed = json.dumps([requirement[:4], await self._payload(requirement, required)])
+                stored = await get_or_set(self._store, key, signed)
             except Exception:
-                await self._count(offer, -offer.amount)
+                await self._add_to_total(requirement, -requirement.amount)
                 raise
             if stored != signed:
-                await self._count(offer, -offer.amount)
+                await self._add_to_total(requirement, -requirement.amount)
         terms, payload = json.loads(stored)
-        if tuple(terms) not in [each[:4] for each in offers]:
+        if tuple(terms) not in [each[:4] for each in requirements]:
             raise NoDeal("This purchase has been signed for, on other terms.", "ALREADY_PAID")
         return dict(payload)
 
-    async def _reserve(self, offers: list[Offer], max_price: Money | None) -> Offer:
+    async def _reserve(
+        self, requirements: list[Requirement], max_price: Money | None
+    ) -> Requirement:
         refusal = NoDeal(
             "No option is of a network, token and tier that is allowed.", "NOT_ALLOWED"
         )
-        for offer in offers:
-            if (allowance := self._allowances.get(offer.token)) is None:
+        for requirement in requirements:
+            if (allowance := self._allowances.get(requirement.token)) is None:
                 continue
             asset, cap = allowance.asset, allowance.per_payment
             cap = cap if max_price is None else min(cap, asset.units(max_price))
-            asked = f"The price is {asset.price(offer.amount)} {asset.name}"
-            if offer.amount > cap:
+            asked = f"The price is {asset.price(requirement.amount)} {asset.name}"
+            if requirement.amount > cap:
                 refusal = NoDeal(f"{asked}, and the cap is {asset.price(cap)}.", "PRICE_ABOVE_CAP")
-            elif await self._count(offer, offer.amount):
-                return offer
+            elif await self._add_to_total(requirement, requirement.amount):
+                return requirement
             else:
                 refusal = NoDeal(f"{asked}, and less is left of the total.", "TOTAL_ABOVE_CAP")
         raise refusal
 
-    async def _count(self, offer: Offer, change: int) -> bool:
-        key = key_of("total", self.address, *offer.token)
+    async def _add_to_total(self, requirement: Requirement, change: int) -> bool:
+        key = store_key("total", self.address, *requirement.token)
         while True:
             before = await self._store.get(key)
             total = int(before or 0) + change
-            if change > 0 and total > self._allowances[offer.token].total:
+            if change > 0 and total > self._allowances[requirement.token].total:
                 return False
             if await self._store.swap(key, before, str(total)):
                 return True
 
-    async def _payload(self, offer: Offer, required: Json) -> Json:
+    async def _payload(self, requirement: Requirement, required: Json) -> Json:
         """Both versions sign the same message. The domain is ours, not the merchant's."""
-        asset = self._allowances[offer.token].asset
-        timeout_s = whole(offer.given.get("maxTimeoutSeconds")) or _USUAL_TIMEOUT_S
+        asset = self._allowances[requirement.token].asset
+        timeout_s = whole(requirement.raw.get("maxTimeoutSeconds")) or _DEFAULT_TIMEOUT_S
         asked = PaymentRequirements(
             scheme="exact",
-            network=offer.network,
-            asset=offer.asset,
-            amount=str(offer.amount),
-            pay_to=offer.pay_to,
+            network=requirement.network,
+            asset=requirement.asset,
+            amount=str(requirement.amount),
+            pay_to=requirement.pay_to,
             max_timeout_seconds=min(timeout_s, _MAX_TIMEOUT_S),
             extra={"name": asset.name, "version": asset.version},
         )
         signed = await asyncio.to_thread(self._scheme.create_payment_payload, asked)
-        payload = {"x402Version": offer.version, "payload": signed}
-        if offer.version == 1:
-            return payload | {"scheme": "exact", "network": offer.given["network"]}
+        payload = {"x402Version": requirement.version, "payload": signed}
+        if requirement.version == 1:
+            return payload | {"scheme": "exact", "network": requirement.raw["network"]}
         about = {"resource": required["resource"]} if required.get("resource") else {}
-        return payload | about | {"accepted": offer.given | {"maxTimeoutSeconds": timeout_s}}
+        return payload | about | {"accepted": requirement.raw | {"maxTimeoutSeconds": timeout_s}}
 
 
 def _account_of(key: str | bytes) -> Any:

@@ -23,33 +23,33 @@ _NAMES = {network: name for name, network in _CAIP_2.items()}
 _GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
-def network_of(spelling: object) -> str | None:
+def network_of(value: object) -> str | None:
     """As version 2 spells it, from either version's spelling."""
-    text = str(spelling).strip().lower()
+    text = str(value).strip().lower()
     return text if re.fullmatch(r"eip155:[1-9][0-9]{0,31}", text) else _CAIP_2.get(text)
 
 
-def name_of(network: str) -> str | None:
+def v1_name_of(network: str) -> str | None:
     """As version 1 spells it, which has names for only some."""
     return _NAMES.get(network)
 
 
-def require_network(spelling: str) -> str:
-    if (network := network_of(spelling)) is None:
-        raise ValueError(f"{_shown(spelling)} is no EVM network, such as base or eip155:8453")
+def require_network(value: str) -> str:
+    if (network := network_of(value)) is None:
+        raise ValueError(f"{_redacted(value)} is no EVM network, such as base or eip155:8453")
     return network
 
 
-def address_of(spelling: object) -> str | None:
-    text = str(spelling).strip().lower()
+def address_of(value: object) -> str | None:
+    text = str(value).strip().lower()
     return to_checksum_address(text) if re.fullmatch(r"0x[0-9a-f]{40}", text) else None
 
 
-def require_address(role: str, spelling: str) -> str:
+def require_address(role: str, value: str) -> str:
     """The message leaves the value out, since a private key is easily pasted in its place."""
-    if (address := address_of(spelling)) is None:
+    if (address := address_of(value)) is None:
         raise ValueError(f"{role} must be an address: 0x and 40 hex digits")
-    if is_checksum_formatted_address(spelling) and not is_checksum_address(spelling):
+    if is_checksum_formatted_address(value) and not is_checksum_address(value):
         raise ValueError(f"{role} has a wrong checksum. Copy it again")
     return address
 
@@ -85,7 +85,7 @@ class Asset:
             text = price.strip().removeprefix("$").strip()
             price = text.replace(",", "") if _GROUPED.fullmatch(text) else text
         if (amount := exact(price)) is None:
-            raise ValueError(f"{_shown(price)} is not a price, such as $0.01")
+            raise ValueError(f"{_redacted(price)} is not a price, such as $0.01")
         if (units := amount * 10**self.decimals).denominator != 1:
             raise ValueError(f"{price} is finer than the {self.decimals} decimals of {self.name}")
         return int(units)
@@ -100,6 +100,6 @@ def asset_of(given: Asset | str) -> Asset:
     return given if isinstance(given, Asset) else Asset.usdc(given)
 
 
-def _shown(value: object) -> str:
+def _redacted(value: object) -> str:
     """Not if it is as long as a private key."""
     return ascii(value) if len(str(value)) < 32 else "A long text"

@@ -12,13 +12,13 @@ from clearhouse import _urls
 from clearhouse._shared.evm.payments import Payment
 from clearhouse.errors import Unavailable
 
-_USED = Web3.to_hex(Web3.keccak(text="AuthorizationUsed(address,bytes32)"))
-_CANCELED = Web3.to_hex(Web3.keccak(text="AuthorizationCanceled(address,bytes32)"))
-_BLOCKS_A_QUERY = 500  # Public nodes refuse longer ranges.
+_USED_TOPIC = Web3.to_hex(Web3.keccak(text="AuthorizationUsed(address,bytes32)"))
+_CANCELED_TOPIC = Web3.to_hex(Web3.keccak(text="AuthorizationCanceled(address,bytes32)"))
+_BLOCKS_PER_QUERY = 500  # Public nodes refuse longer ranges.
 _MAX_QUERIES = 200
 
 
-class Fate(NamedTuple):
+class TransferStatus(NamedTuple):
     transaction: str | None
     """The one that has made the transfer."""
     is_final: bool
@@ -29,19 +29,19 @@ class Chain:
     def __init__(self, rpc_url: str) -> None:
         options = {"timeout": 10}
         provider = Web3.HTTPProvider(
-            _urls.tidy(rpc_url), options, exception_retry_configuration=None
+            _urls.normalize(rpc_url), options, exception_retry_configuration=None
         )
         self._web3 = Web3(provider)
 
-    async def fate_of(self, payment: Payment) -> Fate:
+    async def transfer_status(self, payment: Payment) -> TransferStatus:
         try:
-            return await asyncio.to_thread(self._fate_of, payment)
+            return await asyncio.to_thread(self._read_transfer_status, payment)
         except Exception as error:
             # Only its class, since a node's URL often holds a key.
             message = f"The chain's node has not answered ({type(error).__name__})."
             raise Unavailable(message, "CHAIN_UNAVAILABLE") from None
 
-    def _fate_of(self, payment: Payment) -> Fate:
+    def _read_transfer_status(self, payment: Payment) -> TransferStatus:
         eth, signed, asset = self._web3.eth, payment.authorization, payment.option.asset
         if f"eip155:{eth.chain_id}" != asset.network:
             raise ConnectionRefusedError
@@ -51,17 +51,21 @@ class Chain:
         number, now = (int(head["result"][name], 16) for name in ("number", "timestamp"))
         state = eth.contract(address, abi=AUTHORIZATION_STATE_ABI).functions.authorizationState
         if not state(signed.payer, signed.nonce).call(block_identifier=number):
-            return Fate(None, is_final=now >= signed.valid_before)
-        topics: Any = [[_USED, _CANCELED], f"0x{signed.payer[2:].lower():0>64}", signed.nonce]
-        for last in range(number, -1, -_BLOCKS_A_QUERY)[:_MAX_QUERIES]:
-            start = max(last - _BLOCKS_A_QUERY + 1, 0)
+            return TransferStatus(None, is_final=now >= signed.valid_before)
+        topics: Any = [
+            [_USED_TOPIC, _CANCELED_TOPIC],
+            f"0x{signed.payer[2:].lower():0>64}",
+            signed.nonce,
+        ]
+        for last in range(number, -1, -_BLOCKS_PER_QUERY)[:_MAX_QUERIES]:
+            start = max(last - _BLOCKS_PER_QUERY + 1, 0)
             for log in eth.get_logs(
                 {"address": address, "topics": topics, "fromBlock": start, "toBlock": last}
             ):
-                return Fate(self._transfer_in(log, payment), is_final=True)
-        return Fate(None, is_final=False)
+                return TransferStatus(self._matching_transaction(log, payment), is_final=True)
+        return TransferStatus(None, is_final=False)
 
-    def _transfer_in(self, used: Any, payment: Payment) -> str | None:
+    def _matching_transaction(self, used: Any, payment: Payment) -> str | None:
         """The payer may have canceled the nonce, or have spent it on another transfer.
 
         Only the event next to the nonce's counts, or one transfer could vouch for many.
@@ -73,7 +77,7 @@ class Chain:
         following: list[object] = [
             each for each in logs if each["logIndex"] == used["logIndex"] + 1
         ]
-        is_ours = Web3.to_hex(used["topics"][0]) == _USED and verify_eip3009_transfer_event(
+        is_ours = Web3.to_hex(used["topics"][0]) == _USED_TOPIC and verify_eip3009_transfer_event(
             following,
             payment.option.asset.address,
             from_address=signed.payer,

@@ -12,13 +12,13 @@ from x402.http import FacilitatorConfig, HTTPFacilitatorClient
 
 from clearhouse import _urls
 from clearhouse._shared.evm import codes
-from clearhouse._shared.evm.chain import Chain, Fate
+from clearhouse._shared.evm.chain import Chain, TransferStatus
 from clearhouse._shared.evm.codes import ErrorCode
 from clearhouse._shared.evm.payments import Payment
 from clearhouse.errors import PaymentFailed, Unavailable
 
 _RETRY_S = 0.25, 1, 4
-_UNSURE = re.compile(r"pending|unexpected|unknown_error|timed?[ _-]?out", re.IGNORECASE)
+_AMBIGUOUS_REASON = re.compile(r"pending|unexpected|unknown_error|timed?[ _-]?out", re.IGNORECASE)
 """A facilitator gives such reasons after it has sent the transfer, too."""
 
 
@@ -38,7 +38,7 @@ class Facilitator:
         auth: httpx.Auth | None = None,
         timeout_s: float = 90,
     ) -> None:
-        url = _urls.tidy(url)
+        url = _urls.normalize(url)
         self._chain = Chain(rpc_url) if rpc_url else None
         self._http = httpx.AsyncClient(
             headers=headers,
@@ -62,7 +62,7 @@ class Facilitator:
         try:
             answer = await self._client.verify(*payment.for_facilitator())
         except (httpx.HTTPError, ValueError) as error:
-            raise _silent(error) from None
+            raise _unavailable(error) from None
         if not answer.is_valid:
             raise codes.refused(answer.invalid_reason)
 
@@ -78,18 +78,20 @@ class Facilitator:
                 return answer.transaction
             raise codes.refused(answer.error_reason)
         except (httpx.HTTPError, ValueError) as error:
-            doubt = _silent(error)
+            unknown_outcome = _unavailable(error)
         except PaymentFailed as refusal:
             # Anyone can hand an authorization to the chain, so a used nonce may mean paid.
-            is_open = refusal.code == ErrorCode.DUPLICATE_NONCE or _UNSURE.search(refusal.message)
-            if not (in_doubt or is_open):
+            is_ambiguous = refusal.code == ErrorCode.DUPLICATE_NONCE or _AMBIGUOUS_REASON.search(
+                refusal.message
+            )
+            if not (in_doubt or is_ambiguous):
                 raise
-            doubt = Unavailable(refusal.message, "SETTLEMENT_UNKNOWN")
-        if (fate := await self._fate_of(payment)).transaction:
-            return fate.transaction
-        if fate.is_final:
+            unknown_outcome = Unavailable(refusal.message, "SETTLEMENT_UNKNOWN")
+        if (status := await self._fate_of(payment)).transaction:
+            return status.transaction
+        if status.is_final:
             raise PaymentFailed("The chain has not made the transfer.", ErrorCode.SETTLEMENT_FAILED)
-        raise doubt
+        raise unknown_outcome
 
     async def _settle(self, payment: Payment, *, in_doubt: bool = False) -> str:
         for wait_s in _RETRY_S:
@@ -99,8 +101,12 @@ class Facilitator:
             await asyncio.sleep(wait_s)
         return await self._settle_once(payment, in_doubt=True)
 
-    async def _fate_of(self, payment: Payment) -> Fate:
-        return await self._chain.fate_of(payment) if self._chain else Fate(None, is_final=False)
+    async def _fate_of(self, payment: Payment) -> TransferStatus:
+        return (
+            await self._chain.transfer_status(payment)
+            if self._chain
+            else TransferStatus(None, is_final=False)
+        )
 
 
 async def _raise_refusal(response: httpx.Response) -> None:
@@ -113,6 +119,6 @@ async def _raise_refusal(response: httpx.Response) -> None:
                 raise codes.refused(reason and str(reason))
 
 
-def _silent(error: Exception) -> Unavailable:
+def _unavailable(error: Exception) -> Unavailable:
     message = f"The facilitator has given no usable answer ({type(error).__name__})."
     return Unavailable(message, "FACILITATOR_UNAVAILABLE")

@@ -6,7 +6,7 @@ from typing import Any
 
 from x402.schemas import PaymentRequirements, PaymentRequirementsV1
 
-from clearhouse._shared.evm.assets import Asset, Money, asset_of, name_of, require_address
+from clearhouse._shared.evm.assets import Asset, Money, asset_of, require_address, v1_name_of
 from clearhouse._shared.numbers import require_whole
 
 Json = dict[str, Any]
@@ -66,7 +66,7 @@ def requirements(
         "max_timeout_seconds": option.timeout_s,
         "extra": extra | ({"tier": option.tier} if option.tier else {}),
     }
-    if version == 1 and (network := name_of(asset.network)):
+    if version == 1 and (network := v1_name_of(asset.network)):
         about: Json = {"description": option.description, "mime_type": option.mime_type}
         amount = str(option.amount)
         return PaymentRequirementsV1(
@@ -77,7 +77,7 @@ def requirements(
 
 def required(options: list[Option], version: int, resource: str, reason: str) -> Json:
     """The body of a 402."""
-    if version == 1 and (named := [each for each in options if name_of(each.asset.network)]):
+    if version == 1 and (named := [each for each in options if v1_name_of(each.asset.network)]):
         accepts = [as_json(requirements(each, 1, resource)) for each in named]
         return {"x402Version": 1, "error": reason, "accepts": accepts}
     about = {
@@ -100,14 +100,14 @@ def dump(option: Option) -> Json:
     return {
         "price": asset.price(option.amount),
         "asset": token,
-        **{name: getattr(option, name) for name in _PLAIN},
+        **{name: getattr(option, name) for name in _SCALAR_FIELDS},
     }
 
 
 def load(stored: Json) -> Option:
     network, address, name, version, decimals = stored["asset"]
     asset = Asset(network, address, name=name, version=version, decimals=decimals)
-    return Option(stored["price"], asset=asset, **{name: stored[name] for name in _PLAIN})
+    return Option(stored["price"], asset=asset, **{name: stored[name] for name in _SCALAR_FIELDS})
 
 
-_PLAIN = "pay_to", "tier", "description", "mime_type", "timeout_s"
+_SCALAR_FIELDS = "pay_to", "tier", "description", "mime_type", "timeout_s"

@@ -54,8 +54,8 @@ class Authorization:
             "nonce": _hex(fields.get("nonce"), "{64}"),
             "signature": _hex(signed.get("signature"), f"{{2,{_MAX_SIGNATURE_DIGITS}}}"),
         }
-        if faulty := [name for name, value in found.items() if value is None]:
-            raise _unreadable(f"it lacks a valid {', '.join(faulty)}")
+        if invalid := [name for name, value in found.items() if value is None]:
+            raise _unreadable(f"it lacks a valid {', '.join(invalid)}")
         return cls(*found.values())
 
     def as_json(self) -> Json:
@@ -82,15 +82,15 @@ class Payment:
             raise _unreadable("only the scheme `exact` is taken")
         authorization = Authorization.read(_object(payload, "payload"))
         version = whole(payload.get("x402Version", payload.get("t402Version")))
-        option = _pick(options, authorization, claimed)
+        option = _match_option(options, authorization, claimed)
         return cls(authorization, option, 1 if version == 1 else 2, resource)
 
     @property
     def key(self) -> str:
         """What the chain lets through once, however the payment is spelt or signed."""
         asset, signed = self.option.asset, self.authorization
-        spelt = f"{asset.network} {asset.address} {signed.payer} {signed.nonce}".lower()
-        return hashlib.sha256(spelt.encode()).hexdigest()
+        identity = f"{asset.network} {asset.address} {signed.payer} {signed.nonce}".lower()
+        return hashlib.sha256(identity.encode()).hexdigest()
 
     def require_current(self, now: float) -> None:
         if now >= self.authorization.valid_before:
@@ -126,18 +126,20 @@ def decode(payload: object) -> Json:
     return payload
 
 
-def _pick(options: Sequence[Option], signed: Authorization, claimed: Json) -> Option:
+def _match_option(options: Sequence[Option], signed: Authorization, claimed: Json) -> Option:
     is_named, network = "network" in claimed, network_of(claimed.get("network"))
-    if not (fitting := [each for each in options if not is_named or each.asset.network == network]):
+    if not (
+        candidates := [each for each in options if not is_named or each.asset.network == network]
+    ):
         offered = " or ".join(sorted({each.asset.network for each in options}))
         raise PaymentFailed(f"The payment must be on {offered}.", ErrorCode.NETWORK_MISMATCH)
-    if not (fitting := [each for each in fitting if each.pay_to == signed.to]):
+    if not (candidates := [each for each in candidates if each.pay_to == signed.to]):
         raise PaymentFailed("The payment is signed for another payee.", ErrorCode.INVALID_SIGNATURE)
     asset = address_of(claimed.get("asset"))
-    if not (fitting := [each for each in fitting if asset in (None, each.asset.address)]):
+    if not (candidates := [each for each in candidates if asset in (None, each.asset.address)]):
         raise PaymentFailed("The payment is signed for another token.", ErrorCode.INVALID_SIGNATURE)
-    if not (exact := [each for each in fitting if each.amount == signed.value]):
-        asked = " or ".join(str(each.amount) for each in fitting)
+    if not (exact := [each for each in candidates if each.amount == signed.value]):
+        asked = " or ".join(str(each.amount) for each in candidates)
         message = f"The payment is for {signed.value} atomic units, and must be for {asked}."
         raise PaymentFailed(message, ErrorCode.INVALID_AMOUNT)
     if len({each.asset for each in exact}) > 1:  # Version 1 names no token, and T402 no network.
@@ -156,8 +158,8 @@ def _is_signed_for(asset: Asset, signed: Authorization) -> bool:
         return False
 
 
-def _object(holder: Json, name: str) -> Json:
-    return found if isinstance(found := holder.get(name), dict) else {}
+def _object(parent: Json, name: str) -> Json:
+    return found if isinstance(found := parent.get(name), dict) else {}
 
 
 def _hex(value: object, length: str) -> str | None:

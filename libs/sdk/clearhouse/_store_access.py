@@ -6,12 +6,12 @@ import json
 from clearhouse.stores import Store
 
 
-def key_of(kind: str, *parts: object) -> str:
+def store_key(kind: str, *parts: object) -> str:
     """Short and plain, whatever the parts hold."""
     return f"{kind}:{hashlib.sha256(json.dumps(parts).encode()).hexdigest()}"
 
 
-async def first(store: Store, key: str, value: str, until: float | None = None) -> str:
+async def get_or_set(store: Store, key: str, value: str, until: float | None = None) -> str:
     """The value that was there, or else this one, which then is."""
     while not await store.swap(key, None, value, until):
         if (earlier := await store.get(key)) is not None:

@@ -22,7 +22,7 @@ class PaymentRequired(Exception):
 
     def __init__(self, *options: Options, resource: str = "task", message: str = "") -> None:
         super().__init__(message or "Payment is required.")
-        self.options = _flat(options)
+        self.options = _flatten(options)
         self.resource = resource
 
 
@@ -34,38 +34,38 @@ class Paid:
 
 
 @dataclass(slots=True)
-class _Turn:
+class _PaymentContext:
     paid: Paid
     quoted_for: str | None
     """The resource whose price may have moved since it was asked for."""
 
 
-_turn: ContextVar[_Turn | None] = ContextVar("clearhouse.x402", default=None)
+_current: ContextVar[_PaymentContext | None] = ContextVar("clearhouse.x402", default=None)
 
 
 @contextlib.contextmanager
-def paid_by(payment: Paid | None, quoted_for: str | None = None) -> Iterator[None]:
-    token = _turn.set(_Turn(payment, quoted_for) if payment else None)
+def payment_context(payment: Paid | None, quoted_for: str | None = None) -> Iterator[None]:
+    token = _current.set(_PaymentContext(payment, quoted_for) if payment else None)
     try:
         yield
     finally:
-        _turn.reset(token)
+        _current.reset(token)
 
 
 def current_payment() -> Paid | None:
     """What has been paid for the task at hand."""
-    return turn.paid if (turn := _turn.get()) else None
+    return context.paid if (context := _current.get()) else None
 
 
 def require_payment(*options: Options, resource: str = "task", message: str = "") -> Paid:
     """Returns if the task has been paid for with one of these, and else asks for that."""
-    asked = PaymentRequired(*options, resource=resource, message=message)
-    if turn := _turn.get():
-        is_quoted = turn.quoted_for == resource
-        if is_quoted or turn.paid.option in (None, *asked.options):
-            turn.quoted_for = None if is_quoted else turn.quoted_for
-            return turn.paid
-    raise asked
+    error = PaymentRequired(*options, resource=resource, message=message)
+    if context := _current.get():
+        is_quoted = context.quoted_for == resource
+        if is_quoted or context.paid.option in (None, *error.options):
+            context.quoted_for = None if is_quoted else context.quoted_for
+            return context.paid
+    raise error
 
 
 def paid(
@@ -76,7 +76,7 @@ def paid(
     For a dynamic price, give a function of the same arguments. If that gives None, it is free.
     It may be async if the decorated function is.
     """
-    fixed = [each if callable(each) else _flat([each]) for each in options]
+    fixed = [each if callable(each) else _flatten([each]) for each in options]
 
     def decorate(function: F) -> F:
         def prices(*args: Any, **kwargs: Any) -> list[Any]:
@@ -86,16 +86,16 @@ def paid(
             if any(each is not None for each in found):
                 require_payment(*filter(None, found), resource=function.__qualname__)
 
-        def plain(*args: Any, **kwargs: Any) -> Any:
+        def sync_wrapper(*args: Any, **kwargs: Any) -> Any:
             require(prices(*args, **kwargs))
             return function(*args, **kwargs)
 
-        async def awaited(*args: Any, **kwargs: Any) -> Any:
+        async def async_wrapper(*args: Any, **kwargs: Any) -> Any:
             found = prices(*args, **kwargs)
             require([await each if inspect.isawaitable(each) else each for each in found])
             return await function(*args, **kwargs)
 
-        wrapper = awaited if inspect.iscoroutinefunction(function) else plain
+        wrapper = async_wrapper if inspect.iscoroutinefunction(function) else sync_wrapper
         return cast(F, functools.wraps(function)(wrapper))
 
     if not options:
@@ -103,7 +103,7 @@ def paid(
     return decorate
 
 
-def _flat(given: Iterable[Options]) -> list[Option]:
+def _flatten(given: Iterable[Options]) -> list[Option]:
     options = [one for each in given for one in ([each] if isinstance(each, Option) else each)]
     if not options or not all(isinstance(each, Option) for each in options):
         raise ValueError("Give at least one Option, and nothing else.")

@@ -11,16 +11,16 @@ from starlette.responses import JSONResponse
 from starlette.routing import Route
 
 from clearhouse import _urls
-from clearhouse._client.refusals import error_of
+from clearhouse._client.error_mapping import error_from_outcome
 from clearhouse._shared.evm.assets import Money
 from clearhouse._shared.evm.options import Json
 from clearhouse.errors import NoDeal, Unavailable
 from clearhouse.x402._wallet import Wallet
 
-_MIN_TOKEN = 16
+_MIN_TOKEN_LENGTH = 16
 
 
-class _Order(BaseModel):
+class _SignRequest(BaseModel):
     required: Json
     purchase_id: str
     max_price: str | None = None
@@ -29,22 +29,24 @@ class _Order(BaseModel):
 
 def create_wallet_app(wallet: Wallet, token: str) -> Starlette:
     """An ASGI app that signs for a `RemoteWallet` with the same token."""
-    if len(token) < _MIN_TOKEN:
-        raise ValueError(f"The token needs at least {_MIN_TOKEN} characters.")
+    if len(token) < _MIN_TOKEN_LENGTH:
+        raise ValueError(f"The token needs at least {_MIN_TOKEN_LENGTH} characters.")
 
     async def sign(request: Request) -> JSONResponse:
         given = request.headers.get("authorization", "").encode("latin-1")
         if not hmac.compare_digest(given, f"Bearer {token}".encode()):
-            return _refusal(401, "INVALID_TOKEN", "The wallet's token is missing or wrong.")
+            return _error_response(401, "INVALID_TOKEN", "The wallet's token is missing or wrong.")
         try:
-            order = _Order.model_validate_json(await request.body())
-            return JSONResponse(await wallet.sign(**dict(order)))
+            body = _SignRequest.model_validate_json(await request.body())
+            return JSONResponse(await wallet.sign(**dict(body)))
         except NoDeal as error:
-            return _refusal(402, error.code, error.message)
+            return _error_response(402, error.code, error.message)
         except ValidationError:
-            return _refusal(400, "INVALID_REQUEST", "Send `required` and `purchase_id` as JSON.")
+            return _error_response(
+                400, "INVALID_REQUEST", "Send `required` and `purchase_id` as JSON."
+            )
         except ValueError as error:
-            return _refusal(400, "INVALID_REQUEST", str(error))
+            return _error_response(400, "INVALID_REQUEST", str(error))
 
     return Starlette(routes=[Route("/sign", sign, methods=["POST"])])
 
@@ -53,7 +55,7 @@ class RemoteWallet:
     """Serves wherever a `Wallet` does."""
 
     def __init__(self, url: str, token: str) -> None:
-        self._url = _urls.tidy(url)
+        self._url = _urls.normalize(url)
         headers = {"Authorization": f"Bearer {token}"}
         self._http = httpx.AsyncClient(
             headers=headers, timeout=30, trust_env=not _urls.is_local(self._url)
@@ -77,17 +79,17 @@ class RemoteWallet:
         tier: str | None = None,
     ) -> Json:
         price = None if max_price is None else str(max_price)
-        order = _Order(required=required, purchase_id=purchase_id, max_price=price, tier=tier)
+        body = _SignRequest(required=required, purchase_id=purchase_id, max_price=price, tier=tier)
         try:
-            response = await self._http.post(f"{self._url}/sign", json=dict(order))
+            response = await self._http.post(f"{self._url}/sign", json=dict(body))
         except httpx.RequestError as error:
             message = f"The wallet at {self._url} has not answered ({type(error).__name__})."
             raise Unavailable(message, "WALLET_UNAVAILABLE") from None
         if response.is_success:
             return dict(response.json())
-        refusal = error_of(response, self._url)
-        raise NoDeal(refusal.message, refusal.code) if response.status_code == 402 else refusal
+        failure = error_from_outcome(response, self._url)
+        raise NoDeal(failure.message, failure.code) if response.status_code == 402 else failure
 
 
-def _refusal(status: int, code: str, message: str) -> JSONResponse:
+def _error_response(status: int, code: str, message: str) -> JSONResponse:
     return JSONResponse({"error": {"code": code, "message": message}}, status)

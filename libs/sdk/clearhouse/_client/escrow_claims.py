@@ -2,18 +2,18 @@
 
 from datetime import UTC, datetime
 
-from clearhouse._client.accounts import Accounts
-from clearhouse._client.escrows import Escrows
-from clearhouse._client.steps import Steps, call
+from clearhouse._client.accounts import AccountCalls
+from clearhouse._client.escrows import EscrowCalls
+from clearhouse._client.flows import Flow, api_call
 from clearhouse.errors import NotAuthorized, NotFound, UnfitEscrow, WrongState
 from clearhouse.models import Escrow
 
-_LEVELS = {None: 0, "none": 0, "self_declared": 0, "signed": 1, "verifiable": 2}
-_MAX_ID = 255
+_ATTESTATION_RANK = {None: 0, "none": 0, "self_declared": 0, "signed": 1, "verifiable": 2}
+_MAX_ID_LENGTH = 255
 
 
-class Claims(Accounts, Escrows):
-    @call
+class EscrowClaimCalls(AccountCalls, EscrowCalls):
+    @api_call
     def claim_escrow(
         self,
         escrow_id: str,
@@ -24,52 +24,55 @@ class Claims(Accounts, Escrows):
         min_time_left_s: float = 60,
         require_binding: bool = False,
         attestation_level: str = "self_declared",
-    ) -> Steps[Escrow]:
+    ) -> Flow[Escrow]:
         """Checks that the escrow pays the caller for this task, and accepts it for no other.
 
         Raises `UnfitEscrow` if it does not. `attestation_level` is the best that the caller
         can deliver.
         """
-        own_id = yield from self._own_id()
-        escrow = yield from self._offered(escrow_id)
-        if escrow.provider_id != own_id:
-            raise _anothers()
+        account_id = yield from self._own_account_id()
+        escrow = yield from self._get_offered_escrow(escrow_id)
+        if escrow.provider_id != account_id:
+            raise _wrong_provider()
         _require_open(escrow, task_id, min_time_left_s)
-        _require_enough(escrow, amount, currency)
+        _require_amount(escrow, amount, currency)
         if require_binding and not escrow.binding:
             raise UnfitEscrow("This provider works only for a binding escrow.", "NOT_BINDING")
-        if _LEVELS.get(needed := escrow.required_attestation_level, 3) > _LEVELS[attestation_level]:
+        if (
+            _ATTESTATION_RANK.get(needed := escrow.required_attestation_level, 3)
+            > _ATTESTATION_RANK[attestation_level]
+        ):
             message = f"The escrow wants a delivery that is {needed}, and none can be made."
             raise UnfitEscrow(message, "ATTESTATION_UNAVAILABLE")
         try:
             if escrow.accepted_at is None:
-                yield from Escrows.accept(self, escrow.id, task_id)
+                yield from EscrowCalls.accept(self, escrow.id, task_id)
         except WrongState as error:
             code = "ESCROW_USED" if error.code == "ESCROW_TAKEN" else "ESCROW_NOT_HELD"
             raise UnfitEscrow(error.message, code) from None
         except NotFound:
-            self._accept_here(escrow, task_id)
+            self._accept_locally(escrow, task_id)
         return escrow
 
-    def _accept_here(self, escrow: Escrow, task_id: str) -> None:
+    def _accept_locally(self, escrow: Escrow, task_id: str) -> None:
         """An exchange that has no acceptance leaves it to this client's memory."""
         now = datetime.now(UTC)
-        for earlier in list(self._claimed.values()):
+        for earlier in list(self._locally_accepted.values()):
             if earlier.expires_at < now:
-                self._claimed.pop(earlier.id, None)
+                self._locally_accepted.pop(earlier.id, None)
         accepted = escrow.model_copy(update={"accepted_at": now, "accepted_task_id": task_id})
-        _require_open(self._claimed.setdefault(escrow.id, accepted), task_id, 0)
+        _require_open(self._locally_accepted.setdefault(escrow.id, accepted), task_id, 0)
 
-    def _offered(self, escrow_id: str) -> Steps[Escrow]:
+    def _get_offered_escrow(self, escrow_id: str) -> Flow[Escrow]:
         try:
-            return (yield from Escrows.get_escrow(self, escrow_id[:_MAX_ID]))
+            return (yield from EscrowCalls.get_escrow(self, escrow_id[:_MAX_ID_LENGTH]))
         except NotFound:
             message = f"The escrow was not found at {self.url}."
             raise UnfitEscrow(message, "ESCROW_NOT_FOUND") from None
         except NotAuthorized as error:
             if error.code not in ("NOT_AUTHORIZED", ""):
                 raise  # The fault is with the caller's own key.
-            raise _anothers() from None
+            raise _wrong_provider() from None
 
 
 def _require_open(escrow: Escrow, task_id: str, min_time_left_s: float) -> None:
@@ -83,7 +86,7 @@ def _require_open(escrow: Escrow, task_id: str, min_time_left_s: float) -> None:
         raise UnfitEscrow(message, "ESCROW_EXPIRING")
 
 
-def _require_enough(escrow: Escrow, amount: int, currency: str) -> None:
+def _require_amount(escrow: Escrow, amount: int, currency: str) -> None:
     if escrow.currency.upper() != currency.upper():
         message = f"The escrow's currency is {escrow.currency}, and the price is in {currency}."
         raise UnfitEscrow(message, "WRONG_CURRENCY")
@@ -92,5 +95,5 @@ def _require_enough(escrow: Escrow, amount: int, currency: str) -> None:
         raise UnfitEscrow(message, "AMOUNT_TOO_SMALL", details={"price": amount})
 
 
-def _anothers() -> UnfitEscrow:
+def _wrong_provider() -> UnfitEscrow:
     return UnfitEscrow("The escrow is for another provider.", "WRONG_PROVIDER")

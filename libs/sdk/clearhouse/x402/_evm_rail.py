@@ -9,7 +9,7 @@ from clearhouse._shared.evm.assets import Asset, asset_of
 from clearhouse._shared.evm.facilitator import Facilitator
 from clearhouse._shared.evm.options import Option
 from clearhouse._shared.evm.payments import Payment, decode, encode
-from clearhouse._storing import first, key_of
+from clearhouse._store_access import get_or_set, store_key
 from clearhouse.errors import PaymentFailed, Unavailable
 from clearhouse.settlement import Leg
 from clearhouse.stores import MemoryStore, Store
@@ -43,7 +43,7 @@ class EvmRail:
         self._facilitator = facilitator
         self._store = store or MemoryStore()
         allowance = Allowance(self._asset, per_payment=_NO_CAP, total=_NO_CAP)
-        self._holder = Wallet(holding_key, allowance, store=self._store)
+        self._holding_wallet = Wallet(holding_key, allowance, store=self._store)
 
     async def submit(self, leg: Leg) -> None:
         if leg.terms.currency != self._asset.address.lower():
@@ -51,11 +51,11 @@ class EvmRail:
         self._option(leg, leg.payee)  # So that a wrong address shows before any money moves.
         # Only the recorded one is settled: a wallet that has forgotten it would sign another.
         while (payment := await self._submitted(leg)) is None:
-            option = self._option(leg, self._holder.address)
+            option = self._option(leg, self._holding_wallet.address)
             payment = await self._sign(self._wallet, option, leg.id)
             await self._facilitator._verify(payment)
             signed = encode(options.as_json(payment.for_facilitator()[0]))
-            await first(self._store, key_of("submitted", leg.id), signed)
+            await get_or_set(self._store, store_key("submitted", leg.id), signed)
         if not (await self._facilitator._fate_of(payment)).transaction:
             await self._facilitator._settle(payment)
 
@@ -69,10 +69,10 @@ class EvmRail:
     async def refund(self, leg: Leg) -> None:
         if (payment := await self._submitted(leg)) is None:
             return
-        fate = await self._facilitator._fate_of(payment)
-        if fate.transaction:
+        status = await self._facilitator._fate_of(payment)
+        if status.transaction:
             await self._pay_out(leg, payment.authorization.payer)
-        elif not fate.is_final:
+        elif not status.is_final:
             left_s = max(payment.authorization.valid_before - time.time(), 0)
             raise Unavailable(f"The transfer may still be made, for {left_s:.0f} s.", "UNAVAILABLE")
 
@@ -80,21 +80,23 @@ class EvmRail:
         """Signs anew only when the chain says that the payment before can never be made."""
         for attempt in itertools.count():
             payment = await self._sign(
-                self._holder, self._option(leg, to), f"{leg.id} out {attempt}"
+                self._holding_wallet, self._option(leg, to), f"{leg.id} out {attempt}"
             )
-            if not (fate := await self._facilitator._fate_of(payment)).is_final:
+            if not (status := await self._facilitator._fate_of(payment)).is_final:
                 break
-            if fate.transaction:
-                return fate.transaction
+            if status.transaction:
+                return status.transaction
         await self._facilitator._settle(payment, in_doubt=True)
         if transaction := (await self._facilitator._fate_of(payment)).transaction:
             return transaction
         raise PaymentFailed("The chain does not show the transfer yet.", "SETTLEMENT_FAILED")
 
     async def _submitted(self, leg: Leg) -> Payment | None:
-        if (signed := await self._store.get(key_of("submitted", leg.id))) is None:
+        if (signed := await self._store.get(store_key("submitted", leg.id))) is None:
             return None
-        return Payment.read(decode(signed), [self._option(leg, self._holder.address)], _RESOURCE)
+        return Payment.read(
+            decode(signed), [self._option(leg, self._holding_wallet.address)], _RESOURCE
+        )
 
     async def _sign(self, wallet: Signer, option: Option, purchase_id: str) -> Payment:
         payload = await wallet.sign(options.required([option], 2, _RESOURCE, ""), purchase_id)

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, Literal, Unpack
 
-from clearhouse._client.session import Session, nothing, segment
-from clearhouse._client.steps import Page, Steps, call, listing
+from clearhouse._client.base import BaseClient, ignore_body, path_segment
+from clearhouse._client.flows import Flow, Page, api_call, paginated
 from clearhouse.models import Bid, Provider, ProviderSearch, Work
 
-_Strategy = Literal["lowest_price", "balanced", "best_quality"]
+_BidStrategy = Literal["lowest_price", "balanced", "best_quality"]
 
 
-class Market(Session):
-    @call
+class MarketplaceCalls(BaseClient):
+    @api_call
     def register_provider(
         self,
         base_url: str | None = None,
@@ -26,7 +26,7 @@ class Market(Session):
         extended_card_credential: str | None = None,
         extended_card_header: str | None = None,
         entitled_consumers: Sequence[str] | None = None,
-    ) -> Steps[Provider]:
+    ) -> Flow[Provider]:
         return self._post(
             "/providers",
             Provider,
@@ -42,16 +42,18 @@ class Market(Session):
             entitled_consumers=entitled_consumers,
         )
 
-    @call
-    def remove_provider(self) -> Steps[None]:
-        return self._exchange("DELETE", "/providers", nothing)
+    @api_call
+    def remove_provider(self) -> Flow[None]:
+        return self._request("DELETE", "/providers", ignore_body)
 
-    @call
-    def get_provider(self, provider_id: str, *, include_card: bool = False) -> Steps[Provider]:
-        return self._get(f"/providers/{segment(provider_id)}", Provider, include_card=include_card)
+    @api_call
+    def get_provider(self, provider_id: str, *, include_card: bool = False) -> Flow[Provider]:
+        return self._get(
+            f"/providers/{path_segment(provider_id)}", Provider, include_card=include_card
+        )
 
-    @listing
-    def list_providers(self, **search: Unpack[ProviderSearch]) -> Steps[Page[Provider]]:
+    @paginated
+    def list_providers(self, **search: Unpack[ProviderSearch]) -> Flow[Page[Provider]]:
         if unknown := search.keys() - ProviderSearch.__annotations__.keys():
             raise TypeError(
                 f"Providers cannot be searched by {', '.join(map(repr, sorted(unknown)))}."
@@ -59,7 +61,7 @@ class Market(Session):
         query = {k: ",".join(v) if isinstance(v, list | tuple) else v for k, v in search.items()}
         return self._list("/providers", "providers", Provider, **query)
 
-    @call
+    @api_call
     def post_work(
         self,
         description: str,
@@ -67,11 +69,11 @@ class Market(Session):
         max_price: int,
         required_skills: Sequence[str] | None = None,
         currency: str | None = None,
-        bid_strategy: _Strategy | None = None,
+        bid_strategy: _BidStrategy | None = None,
         constraints: Mapping[str, Any] | None = None,
         bid_window_ms: int | None = None,
         idempotency_key: str | None = None,
-    ) -> Steps[Work]:
+    ) -> Flow[Work]:
         return self._post(
             "/work",
             Work,
@@ -83,25 +85,25 @@ class Market(Session):
             bid_window_ms=bid_window_ms,
         )
 
-    @call
-    def get_work(self, work_id: str) -> Steps[Work]:
-        return self._get(f"/work/{segment(work_id)}", Work)
+    @api_call
+    def get_work(self, work_id: str) -> Flow[Work]:
+        return self._get(f"/work/{path_segment(work_id)}", Work)
 
-    @listing
+    @paginated
     def list_work(
         self, *, role: Literal["consumer", "provider"] = "consumer", status: str | None = None
-    ) -> Steps[Page[Work]]:
+    ) -> Flow[Page[Work]]:
         return self._list("/work", "work", Work, role=role, status=status)
 
-    @call
-    def cancel_work(self, work_id: str) -> Steps[Work]:
-        return self._post(f"/work/{segment(work_id)}/cancel", Work)
+    @api_call
+    def cancel_work(self, work_id: str) -> Flow[Work]:
+        return self._post(f"/work/{path_segment(work_id)}/cancel", Work)
 
-    @listing
-    def list_opportunities(self) -> Steps[Page[Work]]:
+    @paginated
+    def list_opportunities(self) -> Flow[Page[Work]]:
         return self._list("/opportunities", "opportunities", Work)
 
-    @call
+    @api_call
     def bid(
         self,
         work_id: str,
@@ -111,7 +113,7 @@ class Market(Session):
         max_latency_ms: int | None = None,
         sample: str | None = None,
         expires_at: datetime | None = None,
-    ) -> Steps[Bid]:
+    ) -> Flow[Bid]:
         return self._post(
             "/bids",
             Bid,
@@ -123,18 +125,18 @@ class Market(Session):
             expires_at=expires_at,
         )
 
-    @call
+    @api_call
     def award(
         self, work_id: str, bid_id: str | None = None, *, idempotency_key: str | None = None
-    ) -> Steps[Work]:
+    ) -> Flow[Work]:
         """The best bid, if none is named."""
         path, body = (
-            f"/work/{segment(work_id)}/award",
+            f"/work/{path_segment(work_id)}/award",
             {"bid_id": bid_id, "auto_award": bid_id is None},
         )
         return self._post(path, Work, idempotency_key, **body)
 
-    @call
+    @api_call
     def complete_work(
         self,
         work_id: str,
@@ -143,7 +145,7 @@ class Market(Session):
         attestations: Sequence[Any] | None = None,
         task_ref: str | Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
-    ) -> Steps[Work]:
+    ) -> Flow[Work]:
         """Each artifact has a `uri` and a `sha256`."""
         body = {
             "evidence": {"artifacts": artifacts, "attestations": attestations},
@@ -151,14 +153,14 @@ class Market(Session):
         }
         return self._post("/settlement/complete", Work, idempotency_key, work_id=work_id, **body)
 
-    @call
-    def confirm_work(self, work_id: str, *, idempotency_key: str | None = None) -> Steps[Work]:
+    @api_call
+    def confirm_work(self, work_id: str, *, idempotency_key: str | None = None) -> Flow[Work]:
         return self._post("/confirm", Work, idempotency_key, work_id=work_id, outcome="confirmed")
 
-    @call
+    @api_call
     def dispute_work(
         self, work_id: str, reason: str, *, idempotency_key: str | None = None
-    ) -> Steps[Work]:
+    ) -> Flow[Work]:
         return self._post(
             "/confirm", Work, idempotency_key, work_id=work_id, outcome="disputed", reason=reason
         )

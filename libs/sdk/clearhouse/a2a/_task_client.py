@@ -24,13 +24,13 @@ from a2a.utils.errors import A2AError, TaskNotFoundError
 from clearhouse.a2a import _tasks
 from clearhouse.errors import NoDeal, Unavailable
 
-Listener = Callable[[StreamResponse], object]
+EventListener = Callable[[StreamResponse], object]
 
 _POLL_S = 0.05, 2.0
 _MAX_FAILED_POLLS = 7
 
 
-class Conversation:
+class TaskClient:
     """The timeouts are the caller's: a provider may work in silence for a long time."""
 
     def __init__(
@@ -38,7 +38,7 @@ class Conversation:
         http: httpx.AsyncClient,
         card: AgentCard,
         extensions: Sequence[str],
-        on_event: Listener | None,
+        on_event: EventListener | None,
     ) -> None:
         self.task = Task()
         self._on_event = on_event
@@ -79,13 +79,13 @@ class Conversation:
             ) as responses:
                 async for response in responses:
                     has_answered = True
-                    await self._take(response)
+                    await self._apply_response(response)
         except A2AError as error:
             if not self.task.id:
-                self._fail_unopened(error)
+                self._fail_before_task(error)
                 return
             if not has_answered:
-                await self._require_arrival(message, error)
+                await self._require_received(message, error)
         await self.follow()
 
     async def follow(self, task_id: str | None = None) -> None:
@@ -111,13 +111,15 @@ class Conversation:
             with contextlib.suppress(A2AError):
                 try:
                     request = CancelTaskRequest(id=self.task.id)
-                    self.task = await self._client.cancel_task(request, context=self._briefly)
+                    self.task = await self._client.cancel_task(
+                        request, context=self._short_timeout_context
+                    )
                 except A2AError:
                     await self._refresh()
         if not self.has_ended:
             self.task.status.state = _tasks.CANCELED
 
-    async def _take(self, response: StreamResponse) -> None:
+    async def _apply_response(self, response: StreamResponse) -> None:
         if response.HasField("task"):
             self.task = response.task
         elif response.HasField("message"):
@@ -128,17 +130,17 @@ class Conversation:
             update = response.status_update if has_status else response.artifact_update
             self.task.id, self.task.context_id = update.task_id, update.context_id
             _tasks.apply(self.task, update)
-        if self._on_event and inspect.isawaitable(heard := self._on_event(response)):
-            await heard
+        if self._on_event and inspect.isawaitable(result := self._on_event(response)):
+            await result
 
     async def _refresh(self) -> None:
         try:
             request = GetTaskRequest(id=self.task.id)
-            self.task = await self._client.get_task(request, context=self._briefly)
+            self.task = await self._client.get_task(request, context=self._short_timeout_context)
         except TaskNotFoundError:
             self._fail("The provider no longer knows the task.")
 
-    async def _require_arrival(self, message: Message, error: A2AError) -> None:
+    async def _require_received(self, message: Message, error: A2AError) -> None:
         """Else the state from before the message would be taken for its answer."""
         try:
             await self._refresh()
@@ -148,7 +150,7 @@ class Conversation:
         if self.is_waiting and not has_arrived:
             raise _unreachable(error) from error
 
-    def _fail_unopened(self, error: A2AError) -> None:
+    def _fail_before_task(self, error: A2AError) -> None:
         if isinstance(error.__cause__, httpx.HTTPError):
             raise _unreachable(error) from error
         self._fail(f"The provider has answered with an error: {error}")
@@ -162,7 +164,7 @@ class Conversation:
         return ClientCallContext(service_parameters={**activated, **headers})
 
     @property
-    def _briefly(self) -> ClientCallContext:
+    def _short_timeout_context(self) -> ClientCallContext:
         return self._context({}).model_copy(update={"timeout": 10})
 
 
@@ -175,7 +177,7 @@ def as_message(given: str | Message) -> Message:
     return message
 
 
-def new_http() -> httpx.AsyncClient:
+def new_http_client() -> httpx.AsyncClient:
     return httpx.AsyncClient(timeout=httpx.Timeout(10, read=None))
 
 

@@ -12,14 +12,14 @@ from google.protobuf.json_format import MessageToDict, ParseDict
 
 from clearhouse._shared.evm import options
 from clearhouse._shared.evm.options import Json, Option
-from clearhouse.x402._asking import Paid, PaymentRequired
 from clearhouse.x402._dialects import Dialect
+from clearhouse.x402._paywall import Paid, PaymentRequired
 
 _KEY = "clearhouse.x402"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Bill:
+class Invoice:
     id: str
     options: list[Option]
     """Once it is paid, only the one that was chosen."""
@@ -35,17 +35,17 @@ class Bill:
 
     @classmethod
     def new(
-        cls, asked: PaymentRequired, context: RequestContext, dialect: Dialect, embedded: bool
+        cls, request: PaymentRequired, context: RequestContext, dialect: Dialect, embedded: bool
     ) -> Self:
         earlier = cls.of(context.current_task)
         return cls(
             id=str(uuid.uuid4()),
-            options=asked.options,
-            resource=asked.resource,
-            reason=str(asked),
+            options=request.options,
+            resource=request.resource,
+            reason=str(request),
             dialect=dialect,
             embedded=embedded,
-            until=time.time() + max(each.timeout_s for each in asked.options),
+            until=time.time() + max(each.timeout_s for each in request.options),
             message=MessageToDict(context.message or Message()),
             receipts=earlier.receipts if earlier else [],
         )

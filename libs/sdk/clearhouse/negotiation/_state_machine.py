@@ -37,7 +37,7 @@ class Negotiation:
 
     def offer(self, side: Side, terms: Terms, *, now: datetime | None = None) -> Self:
         """To offer what the other side has offered is to accept it."""
-        if ended := self._too_late(side, now):
+        if ended := self._expired_before_move(side, now):
             return ended
         if self.offers and terms == self.offers[-1].terms:
             return replace(self, state="agreed")
@@ -69,7 +69,7 @@ class Negotiation:
         An amount that it names is in the currency and on the network of `own`. The SLA is the
         requester's: a provider's strategy prices it, and a requester accepts no other.
         """
-        if ended := self._too_late(side, now):
+        if ended := self._expired_before_move(side, now):
             return ended
         theirs = self.offers[-1].terms if self.offers else None
         if theirs and side == "provider":
@@ -91,7 +91,7 @@ class Negotiation:
         terms = answer if isinstance(answer, Terms) else replace(own, amount=answer)
         return self.offer(side, terms, now=now)
 
-    def _too_late(self, side: Side, now: datetime | None) -> Self | None:
+    def _expired_before_move(self, side: Side, now: datetime | None) -> Self | None:
         self._require_open()
         if self.offers and self.offers[-1].side == side:
             raise ValueError(f"The {side} has made its offer, and must wait for the answer.")

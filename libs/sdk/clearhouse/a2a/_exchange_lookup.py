@@ -12,65 +12,65 @@ from clearhouse.a2a import _exchanges
 from clearhouse.errors import ClearhouseError, Unavailable, UnfitEscrow
 from clearhouse.models import Escrow
 
-_PATIENCE_S = 4  # The official client gives up after five.
-_FRESH_S = 5
+_TIMEOUT_S = 4  # The official client gives up after five.
+_CACHE_S = 5
 
 
-class Standing(NamedTuple):
+class ProviderAccount(NamedTuple):
     account_id: str
     reputation: float | None
 
 
-class Till:
+class ExchangeLookup:
     def __init__(self, exchanges: Sequence[AsyncClient]) -> None:
         self.exchanges = exchanges
-        self._standings: dict[AsyncClient, Standing] = {}
+        self._accounts: dict[AsyncClient, ProviderAccount] = {}
         self._read_at: dict[AsyncClient, float] = {}
 
-    async def standing(self, exchange: AsyncClient) -> Standing:
+    async def account(self, exchange: AsyncClient) -> ProviderAccount:
         """The last one known will do: anyone can ask for a card, and use up the rate limit."""
-        known = self._standings.get(exchange)
-        if known and time.monotonic() - self._read_at[exchange] < _FRESH_S:
+        known = self._accounts.get(exchange)
+        if known and time.monotonic() - self._read_at[exchange] < _CACHE_S:
             return known
         self._read_at[exchange] = time.monotonic()
         try:
-            async with hastily(exchange) as client:
+            async with fail_fast(exchange) as client:
                 balance = await client.get_balance()
         except ClearhouseError:
             if known is None:
                 raise
             return known
         exchange._account_id = balance.account_id
-        self._standings[exchange] = Standing(balance.account_id, balance.reputation)
-        return self._standings[exchange]
+        self._accounts[exchange] = ProviderAccount(balance.account_id, balance.reputation)
+        return self._accounts[exchange]
 
-    async def find(self, escrow_id: str, url: str | None) -> tuple[AsyncClient, Escrow]:
+    async def find_escrow(self, escrow_id: str, url: str | None) -> tuple[AsyncClient, Escrow]:
         """At the exchange that the requester names, or else at the first that has it."""
-        named = _exchanges.at(url, self.exchanges)
+        named = _exchanges.find_by_url(url, self.exchanges)
         if url and not named:
-            taken = ", ".join(each.url for each in self.exchanges)
-            message = f"The escrow is at another exchange. This provider uses only {taken}."
+            supported = ", ".join(each.url for each in self.exchanges)
+            message = f"The escrow is at another exchange. This provider uses only {supported}."
             raise UnfitEscrow(message, "UNKNOWN_EXCHANGE")
-        faults: list[ClearhouseError] = []
+        failures: list[ClearhouseError] = []
         for exchange in [named] if named else self.exchanges:
             try:
-                async with hastily(exchange) as client:
-                    return exchange, await client._run(client._offered(escrow_id))
+                async with fail_fast(exchange) as client:
+                    return exchange, await client._run(client._get_offered_escrow(escrow_id))
             except ClearhouseError as error:
-                faults.append(error)
-        raise next((each for each in faults if each.code != "ESCROW_NOT_FOUND"), faults[0])
+                failures.append(error)
+        raise next((each for each in failures if each.code != "ESCROW_NOT_FOUND"), failures[0])
 
 
 @contextlib.asynccontextmanager
-async def hastily(exchange: AsyncClient) -> AsyncIterator[AsyncClient]:
+async def fail_fast(exchange: AsyncClient) -> AsyncIterator[AsyncClient]:
     """The same client, but it fails in time for the requester to be told."""
     client = copy.copy(exchange)
     client._retries, client._max_wait_s = 2, 1
     try:
-        async with asyncio.timeout(_PATIENCE_S):
+        async with asyncio.timeout(_TIMEOUT_S):
             yield client
     except TimeoutError:
-        message = f"The exchange at {exchange.url} has not answered in {_PATIENCE_S} s."
+        message = f"The exchange at {exchange.url} has not answered in {_TIMEOUT_S} s."
         raise Unavailable(message, "UNAVAILABLE") from None
     finally:
         exchange._sign = exchange._sign or client._sign

@@ -10,62 +10,62 @@ P = ParamSpec("P")
 T = TypeVar("T")
 S = TypeVar("S")
 
-Steps = Generator[httpx.Request | float, httpx.Response | httpx.RequestError | None, T]
+Flow = Generator[httpx.Request | float, httpx.Response | httpx.RequestError | None, T]
 """Yields a request and is sent what came of it, or yields the seconds to wait."""
 
 
 class Page(NamedTuple, Generic[T]):
     items: list[T]
-    following: "Steps[Page[T]] | None"
+    next_page: "Flow[Page[T]] | None"
 
 
-class Blocking:
-    _run: Callable[[Steps[Any]], Any]
+class SyncRunner:
+    _run: Callable[[Flow[Any]], Any]
 
-    def _iterate(self, steps: Steps[Page[T]] | None) -> Iterator[T]:
+    def _iterate(self, steps: Flow[Page[T]] | None) -> Iterator[T]:
         while steps:
             items, steps = self._run(steps)
             yield from items
 
 
-class Awaiting:
-    _run: Callable[[Steps[Any]], Coroutine[Any, Any, Any]]
+class AsyncRunner:
+    _run: Callable[[Flow[Any]], Coroutine[Any, Any, Any]]
 
-    async def _iterate(self, steps: Steps[Page[T]] | None) -> AsyncIterator[T]:
+    async def _iterate(self, steps: Flow[Page[T]] | None) -> AsyncIterator[T]:
         while steps:
             items, steps = await self._run(steps)
             for item in items:
                 yield item
 
 
-class call(Generic[S, P, T]):
+class api_call(Generic[S, P, T]):
     """Gives the result on a blocking client, a coroutine on the other, and on a class the steps."""
 
-    def __init__(self, steps: Callable[Concatenate[S, P], Steps[T]]) -> None:
+    def __init__(self, steps: Callable[Concatenate[S, P], Flow[T]]) -> None:
         self._steps = steps
 
     @overload
-    def __get__(self, client: None, owner: type) -> Callable[Concatenate[S, P], Steps[T]]: ...
+    def __get__(self, client: None, owner: type) -> Callable[Concatenate[S, P], Flow[T]]: ...
     @overload
-    def __get__(self, client: Blocking, owner: type) -> Callable[P, T]: ...
+    def __get__(self, client: SyncRunner, owner: type) -> Callable[P, T]: ...
     @overload
-    def __get__(self, client: Awaiting, owner: type) -> Callable[P, Coroutine[Any, Any, T]]: ...
+    def __get__(self, client: AsyncRunner, owner: type) -> Callable[P, Coroutine[Any, Any, T]]: ...
     def __get__(self, client: Any, owner: type) -> Any:
         return self._steps if client is None else _bound(self._steps, client, client._run)
 
 
-class listing(Generic[S, P, T]):
+class paginated(Generic[S, P, T]):
     """Gives an iterator that fetches each page when it gets there."""
 
-    def __init__(self, steps: Callable[Concatenate[S, P], Steps[Page[T]]]) -> None:
+    def __init__(self, steps: Callable[Concatenate[S, P], Flow[Page[T]]]) -> None:
         self._steps = steps
 
     @overload
-    def __get__(self, client: None, owner: type) -> Callable[Concatenate[S, P], Steps[Page[T]]]: ...
+    def __get__(self, client: None, owner: type) -> Callable[Concatenate[S, P], Flow[Page[T]]]: ...
     @overload
-    def __get__(self, client: Blocking, owner: type) -> Callable[P, Iterator[T]]: ...
+    def __get__(self, client: SyncRunner, owner: type) -> Callable[P, Iterator[T]]: ...
     @overload
-    def __get__(self, client: Awaiting, owner: type) -> Callable[P, AsyncIterator[T]]: ...
+    def __get__(self, client: AsyncRunner, owner: type) -> Callable[P, AsyncIterator[T]]: ...
     def __get__(self, client: Any, owner: type) -> Any:
         return self._steps if client is None else _bound(self._steps, client, client._iterate)
 

@@ -8,14 +8,14 @@ from clearhouse.mediation import Artifact, Case, Deliverable, Delivery, Evidence
 from clearhouse.models import Escrow
 
 
-class Reading(NamedTuple):
+class CaseSnapshot(NamedTuple):
     case: Case
     submissions: int
     may_pay: bool
     """The escrow's conditions hold, and its upstreams are paid."""
 
 
-async def read_case(api: AsyncClient, escrow_id: str) -> Reading | None:
+async def load_case(api: AsyncClient, escrow_id: str) -> CaseSnapshot | None:
     """None if it is no longer open."""
     escrow = await api.get_escrow(escrow_id)
     if escrow.status != "disputed":
@@ -34,7 +34,7 @@ async def read_case(api: AsyncClient, escrow_id: str) -> Reading | None:
         currency=escrow.currency,
         task_type=escrow.task_type,
         deliverables=tuple(
-            Deliverable(**_known(Deliverable, each)) for each in escrow.deliverables or ()
+            Deliverable(**_known_fields(Deliverable, each)) for each in escrow.deliverables or ()
         ),
         holdback=escrow.efficacy_check_at is not None,
         efficacy_criteria=escrow.efficacy_criteria,
@@ -44,10 +44,10 @@ async def read_case(api: AsyncClient, escrow_id: str) -> Reading | None:
         delivery=None
         if content is None
         else Delivery(content=content, provenance=escrow.provenance),
-        evidence=await _evidence(api, escrow_id, parties),
-        questions=tuple(Question(**_known(Question, each)) for each in questions),
+        evidence=await _load_evidence(api, escrow_id, parties),
+        questions=tuple(Question(**_known_fields(Question, each)) for each in questions),
     )
-    return Reading(case, escrow.submissions, await _may_pay(api, escrow))
+    return CaseSnapshot(case, escrow.submissions, await _may_pay(api, escrow))
 
 
 async def _may_pay(api: AsyncClient, escrow: Escrow) -> bool:
@@ -64,25 +64,27 @@ async def _may_pay(api: AsyncClient, escrow: Escrow) -> bool:
     )
 
 
-async def _evidence(
+async def _load_evidence(
     api: AsyncClient, escrow_id: str, parties: dict[str | None, Party]
 ) -> tuple[Evidence, ...]:
     found = []
-    async for piece in api.list_evidence(escrow_id):
-        is_cut = any(
-            a["artifact_type"] == "inline" and a["content"] is None for a in piece.artifacts
+    async for item in api.list_evidence(escrow_id):
+        is_truncated = any(
+            a["artifact_type"] == "inline" and a["content"] is None for a in item.artifacts
         )
-        whole = await api.get_evidence(escrow_id, piece.id) if is_cut else piece
+        full = await api.get_evidence(escrow_id, item.id) if is_truncated else item
         found.append(
             Evidence(
-                party=parties[piece.submitter_id],
-                evidence_type=piece.evidence_type,
-                summary=piece.summary,
-                artifacts=tuple(Artifact(**_known(Artifact, each)) for each in whole.artifacts),
+                party=parties[item.submitter_id],
+                evidence_type=item.evidence_type,
+                summary=item.summary,
+                artifacts=tuple(
+                    Artifact(**_known_fields(Artifact, each)) for each in full.artifacts
+                ),
             )
         )
     return tuple(reversed(found))
 
 
-def _known(kind: type, fields: dict[str, Any]) -> dict[str, Any]:
+def _known_fields(kind: type, fields: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if name in kind.__annotations__}

@@ -43,7 +43,7 @@ async def test_the_sla_is_priced_and_reaches_the_executor(sell, requester):
     assert (job.escrow.amount, job.text) == (30, repr(sla))
 
 
-async def test_a_plain_client_haggles_in_the_words_of_a2a_se(sell, alice, bob):
+async def test_a_plain_client_negotiates_in_the_fields_of_a2a_se(sell, alice, bob):
     url = await sell(PriceRange(20, 50))
     opened = await ask(url)
     assert (opened.state, opened.block["proposedPrice"]) == ("input_required", 50)

@@ -14,7 +14,7 @@ from a2a.types import Task, TaskState, TaskStatusUpdateEvent
 from clearhouse._client.clients import AsyncClient
 from clearhouse.a2a import _tasks
 from clearhouse.a2a._relay import Relay
-from clearhouse.a2a._wire import KEY, Json
+from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
 from clearhouse.errors import ClearhouseError
 from clearhouse.models import Escrow
 
@@ -23,7 +23,7 @@ _log = logging.getLogger("clearhouse.a2a")
 _MAX_DELIVERY_BYTES = 5 * 2**20
 
 
-class Work:
+class Execution:
     def __init__(
         self,
         relay: Relay,
@@ -35,16 +35,16 @@ class Work:
         self._record = record
         self._paid = paid
         self._provenance = provenance
-        self._began = time.monotonic() - record.get("secondsWorked", 0)
-        self._ending: asyncio.Task[None] | None = None
-        relay.on_update = self._pass_on
+        self._started_at = time.monotonic() - record.get("secondsWorked", 0)
+        self._finishing: asyncio.Task[None] | None = None
+        relay.on_update = self._forward
 
-    async def run(self, execution: Awaitable[None], limit_s: float | None) -> None:
+    async def run(self, turn: Awaitable[None], limit_s: float | None) -> None:
         """`limit_s` is for all turns together."""
-        left_s = None if limit_s is None else limit_s - (time.monotonic() - self._began)
+        left_s = None if limit_s is None else limit_s - (time.monotonic() - self._started_at)
         try:
             async with asyncio.timeout(left_s) as self._limit:
-                await execution
+                await turn
         except Exception:
             if self._limit.expired():
                 await self.end(_tasks.FAILED, "The minutes that were paid for have run out.")
@@ -56,49 +56,51 @@ class Work:
     async def end(self, state: TaskState, text: str) -> None:
         """An ending that is already under way stands, and is waited for."""
         await self.relay.enqueue_event(self.relay.status(state, text, {}))
-        if self._ending:
-            await asyncio.shield(self._ending)
+        if self._finishing:
+            await asyncio.shield(self._finishing)
 
-    async def _pass_on(self, update: _tasks.Update) -> None:
-        if self._ending:
+    async def _forward(self, update: _tasks.Update) -> None:
+        if self._finishing:
             return
         if isinstance(update, TaskStatusUpdateEvent):
             if update.status.state in _tasks.WAITING:
-                self._record["secondsWorked"] = round(time.monotonic() - self._began, 3)
+                self._record["secondsWorked"] = round(time.monotonic() - self._started_at, 3)
             elif update.status.state in _tasks.ENDED:
-                self._stop_clock()
+                self._cancel_timeout()
                 # Apart from the executor, or canceling that would stop the delivery too.
-                self._ending = asyncio.create_task(self._close(update))
-                await asyncio.shield(self._ending)
+                self._finishing = asyncio.create_task(self._finish(update))
+                await asyncio.shield(self._finishing)
                 return
-            update.metadata[KEY] = self._record
+            update.metadata[SETTLEMENT_KEY] = self._record
         await self.relay.send(update)
 
-    async def _close(self, ending: TaskStatusUpdateEvent) -> None:
+    async def _finish(self, final_update: TaskStatusUpdateEvent) -> None:
         # First, so that the requester cannot settle before the delivery is on record.
-        await self._tell_exchange(ending.status.state, ending)
-        ending.metadata[KEY] = self._record
-        await self.relay.send(ending)
+        await self._report_outcome(final_update.status.state, final_update)
+        final_update.metadata[SETTLEMENT_KEY] = self._record
+        await self.relay.send(final_update)
 
-    def _stop_clock(self) -> None:
+    def _cancel_timeout(self) -> None:
         limit: asyncio.Timeout | None = getattr(self, "_limit", None)
         if limit and limit.when() is not None and not limit.expired():
             limit.reschedule(None)
 
-    async def _tell_exchange(self, state: TaskState, ending: TaskStatusUpdateEvent) -> None:
+    async def _report_outcome(self, state: TaskState, final_update: TaskStatusUpdateEvent) -> None:
         if self._paid is None:
             return
         exchange, escrow = self._paid
-        task = Task(artifacts=self.relay.task.artifacts, status=ending.status)
+        task = Task(artifacts=self.relay.task.artifacts, status=final_update.status)
         # Else a requester could read a stream, cancel it just before its end, and not pay.
         was_cut_short = escrow.binding and state == _tasks.CANCELED and task.artifacts
         try:
             if state == _tasks.COMPLETED or was_cut_short:
                 self._record["settlementStatus"] = "review"
-                usual = escrow.required_attestation_level and {"attestation_level": "self_declared"}
+                default = escrow.required_attestation_level and {
+                    "attestation_level": "self_declared"
+                }
                 content = _storable(_tasks.result_of(task))
                 await exchange.deliver(
-                    escrow.id, content, provenance=self._provenance or usual or None
+                    escrow.id, content, provenance=self._provenance or default or None
                 )
             elif escrow.binding:  # Any other is the requester's to refund, as it expects.
                 await exchange.refund(escrow.id, f"The task is {_tasks.name_of(state)}.")
@@ -107,7 +109,9 @@ class Work:
             _log.warning("Escrow %s has no record of how its task ended: %a", escrow.id, str(error))
 
 
-async def stop(executor: AgentExecutor, context: RequestContext, queue: EventQueue) -> None:
+async def cancel_executor(
+    executor: AgentExecutor, context: RequestContext, queue: EventQueue
+) -> None:
     """An executor may refuse. a2a-sdk stops it all the same, so the money must follow."""
     try:
         await executor.cancel(context, queue)

@@ -32,16 +32,20 @@ _BY_STATUS: dict[int, type[errors.ClearhouseError]] = {
 }
 
 
-def error_of(outcome: httpx.Response | httpx.RequestError, url: str) -> errors.ClearhouseError:
+def error_from_outcome(
+    outcome: httpx.Response | httpx.RequestError, url: str
+) -> errors.ClearhouseError:
     if isinstance(outcome, httpx.RequestError):
         cause = str(outcome) or type(outcome).__name__
         return errors.Unavailable(f"Cannot reach an exchange at {url}: {cause}", "UNAVAILABLE")
     status, envelope = outcome.status_code, _envelope(outcome)
     code, details = str(envelope.get("code") or ""), envelope.get("details")
-    usual = errors.Unavailable if status >= 500 else errors.InvalidRequest
-    unexplained = f"{outcome.request.method} {outcome.url} answered {status}, not as an exchange."
-    error = (_BY_CODE.get(code) or _BY_STATUS.get(status, usual))(
-        str(envelope.get("message") or unexplained),
+    fallback = errors.Unavailable if status >= 500 else errors.InvalidRequest
+    default_message = (
+        f"{outcome.request.method} {outcome.url} answered {status}, not as an exchange."
+    )
+    error = (_BY_CODE.get(code) or _BY_STATUS.get(status, fallback))(
+        str(envelope.get("message") or default_message),
         code,
         status=status,
         details=details if isinstance(details, dict) else None,

@@ -1,0 +1,180 @@
+"""One request: its credentials, idempotency key and signature, and when it is tried again."""
+
+import hmac
+import itertools
+import os
+import random
+import time
+import uuid
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
+
+from clearhouse import __version__, _urls, errors
+from clearhouse._client.error_mapping import error_from_outcome
+from clearhouse._client.flows import Flow, Page
+from clearhouse.models import Escrow
+
+T = TypeVar("T")
+Parser = type[T] | Callable[[Any], T]
+"""A model, or a function that makes the result from the answer's JSON."""
+
+URL_VARIABLE, KEY_VARIABLE = "A2A_EXCHANGE_URL", "A2A_EXCHANGE_API_KEY"
+_DEFAULT_URL = "http://127.0.0.1:3000"
+_PAGE_SIZE = 200
+
+
+class BaseClient:
+    _max_wait_s = 120.0
+    """A longer `Retry-After` is left to the caller."""
+
+    def __init__(
+        self, url: str | None, api_key: str | None, sign: bool, retries: int, timeout_s: float
+    ) -> None:
+        env_url = os.environ.get(URL_VARIABLE, "").strip()
+        self.url = _urls.normalize(url or env_url or _DEFAULT_URL)
+        if api_key is None and (not env_url or _urls.same_exchange(self.url, env_url)):
+            api_key = os.environ.get(KEY_VARIABLE)
+        self._api_key = (api_key or "").strip()
+        if not (self._api_key.isascii() and self._api_key.isprintable()):
+            raise ValueError("The API key has a character that no key has. Copy it again.")
+        self._sign = sign
+        self._retries = retries
+        self._timeout = httpx.Timeout(timeout_s)
+        self._account_id: str | None = None
+        self._locally_accepted: dict[str, Escrow] = {}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.url!r})"
+
+    def _get(self, path: str, parser: Parser[T], /, **query: Any) -> Flow[T]:
+        return self._request("GET", path, parser, query=query)
+
+    def _post(
+        self, path: str, parser: Parser[T], idempotency_key: str | None = None, /, **body: Any
+    ) -> Flow[T]:
+        return self._request("POST", path, parser, body=body, idempotency_key=idempotency_key)
+
+    def _list(self, path: str, field: str, parser: Parser[T], /, **query: Any) -> Flow[Page[T]]:
+        def parse_page(answer: dict[str, Any]) -> Page[T]:
+            items = [_parse(parser, each) for each in answer[field]]
+            if "next_cursor" in answer:
+                next_query = answer["next_cursor"] and {"cursor": answer["next_cursor"]}
+            else:
+                next_query = len(items) >= _PAGE_SIZE and {
+                    "offset": query.get("offset", 0) + len(items)
+                }
+            return Page(
+                items, self._list(path, field, parser, **query | next_query) if next_query else None
+            )
+
+        return self._get(path, parse_page, limit=_PAGE_SIZE, **query)
+
+    def _request(
+        self,
+        method: str,
+        path: str,
+        parser: Parser[T],
+        *,
+        query: Mapping[str, Any] | None = None,
+        body: Mapping[str, Any] | None = None,
+        idempotency_key: str | None = None,
+        headers: Mapping[str, str] = {},
+    ) -> Flow[T]:
+        url = httpx.URL(_urls.api_root(self.url) + path, params=_without_none(query or {}))
+        content = b"" if body is None else to_json(_without_none(body))
+        idempotency_key = (idempotency_key or str(uuid.uuid4())) if method == "POST" else None
+        response = yield from self._send_with_retries(
+            lambda: self._build_request(method, url, content, idempotency_key, headers),
+            idempotency_key,
+        )
+        try:
+            return _parse(parser, response.json())
+        except (ValueError, LookupError, TypeError) as error:
+            # Pydantic's own message would show the answer, which may hold a key.
+            problems = error.errors() if isinstance(error, ValidationError) else []
+            cause = "".join(f" {'.'.join(map(str, f['loc']))}: {f['msg']}." for f in problems[:3])
+            message = f"{method} {url} answered {response.status_code}, not as an exchange.{cause}"
+            raise errors.ClearhouseError(message, "UNEXPECTED_ANSWER") from None
+
+    def _send_with_retries(
+        self, request: Callable[[], httpx.Request], idempotency_key: str | None
+    ) -> Flow[httpx.Response]:
+        unknown_outcome: errors.Unavailable | None = None
+        for attempt in itertools.count():
+            signed = self._sign
+            outcome = yield request()
+            assert outcome is not None
+            if isinstance(outcome, httpx.Response) and outcome.is_success:
+                return outcome
+            error = error_from_outcome(outcome, self.url)
+            if error.code == "INVALID_SIGNATURE" and not signed:
+                self._sign = True
+                continue
+            if isinstance(error, errors.Unavailable):
+                error.idempotency_key, unknown_outcome = idempotency_key, error
+            if not isinstance(error, errors.Unavailable | errors.RateLimited):
+                break
+            wait_s = error.retry_after_s or min(0.25 * 2**attempt, 8) * random.uniform(0.5, 1)
+            if attempt >= self._retries or wait_s > self._max_wait_s:
+                break
+            yield wait_s
+        # A refusal at the door says nothing of what an earlier try has done.
+        if (
+            unknown_outcome
+            and idempotency_key
+            and isinstance(error, errors.RateLimited | errors.NotAuthenticated)
+        ):
+            raise unknown_outcome from error
+        raise error
+
+    def _build_request(
+        self,
+        method: str,
+        url: httpx.URL,
+        body: bytes,
+        idempotency_key: str | None,
+        extra_headers: Mapping[str, str],
+    ) -> httpx.Request:
+        headers = {"User-Agent": f"clearhouse/{__version__}", "Content-Type": "application/json"}
+        headers |= extra_headers
+        if idempotency_key:
+            headers["Idempotency-Key"] = (
+                idempotency_key
+                if idempotency_key.isascii() and idempotency_key.isprintable()
+                else quote(idempotency_key)
+            )
+        if self._api_key:
+            headers["Authorization"] = f"Bearer {self._api_key}"
+        if self._api_key.startswith("ate_") and self._sign:
+            timestamp = str(int(time.time()))
+            signed = f"{timestamp}{method}".encode() + url.raw_path.partition(b"?")[0] + body
+            headers["X-A2A-Timestamp"] = timestamp
+            headers["X-A2A-Signature"] = hmac.digest(self._api_key.encode(), signed, "sha256").hex()
+        extensions = {"timeout": self._timeout.as_dict()}
+        return httpx.Request(method, url, content=body, headers=headers, extensions=extensions)
+
+
+def path_segment(name: str) -> str:
+    """An id as one part of a path, whatever it holds."""
+    if not name.strip("."):
+        raise errors.NotFound(f"Nothing has the id {name!a}.", "NOT_FOUND")
+    return quote(name, safe="", errors="replace")
+
+
+def ignore_body(answer: object) -> None:
+    """Reads an answer that only acknowledges."""
+
+
+def _parse(parser: Parser[T], answer: Any) -> T:
+    is_model = isinstance(parser, type) and issubclass(parser, BaseModel)
+    convert: Callable[[Any], T] = parser.model_validate if is_model else parser  # type: ignore[union-attr]
+    return convert(answer)
+
+
+def _without_none(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
