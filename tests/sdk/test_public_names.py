@@ -46,10 +46,14 @@ def members(kind):
             yield f".{name}{signature(member) if callable(member) else ''}"
 
 
+def public_modules():
+    inner = [each.name for each in pkgutil.iter_modules(clearhouse.__path__) if each.name[0] != "_"]
+    return [clearhouse, *(importlib.import_module(f"clearhouse.{name}") for name in inner)]
+
+
 def public_names():
-    inner = [each.name for each in pkgutil.iter_modules(clearhouse.__path__)]
-    for path in ["clearhouse", *(f"clearhouse.{name}" for name in inner if name[0] != "_")]:
-        module = importlib.import_module(path)
+    for module in public_modules():
+        path = module.__name__
         for name in module.__all__:
             thing = getattr(module, name)
             if inspect.isclass(thing):

@@ -22,7 +22,7 @@ else:
     }
 
     def __getattr__(name: str) -> object:
-        """On first use, since the services and `clearhouse --help` need none of them."""
+        """Imports a name on first use, since the services and `clearhouse --help` need none."""
         if name not in _MODULE_BY_NAME:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(_import_module(f"{__name__}.{_MODULE_BY_NAME[name]}"), name)

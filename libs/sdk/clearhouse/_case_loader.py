@@ -1,4 +1,4 @@
-"""Reads cases from the REST API."""
+"""Loads a disputed escrow from the REST API, as the `Case` that a strategy takes."""
 
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -9,14 +9,17 @@ from clearhouse.models import Escrow
 
 
 class CaseSnapshot(NamedTuple):
+    """A case, with what a mediator needs in order to act on it."""
+
     case: Case
     submissions: int
+    """The escrow's count of deliveries and evidence when it was read."""
     may_pay: bool
-    """The escrow's conditions hold, and its upstreams are paid."""
+    """Whether the escrow's conditions hold, and the escrows that it depends on are paid."""
 
 
 async def load_case(api: AsyncClient, escrow_id: str) -> CaseSnapshot | None:
-    """None if it is no longer open."""
+    """Loads an escrow's case, or returns None if the escrow is not disputed any more."""
     escrow = await api.get_escrow(escrow_id)
     if escrow.status != "disputed":
         return None
@@ -67,6 +70,7 @@ async def _may_pay(api: AsyncClient, escrow: Escrow) -> bool:
 async def _load_evidence(
     api: AsyncClient, escrow_id: str, parties: dict[str | None, Party]
 ) -> tuple[Evidence, ...]:
+    """Loads all the evidence with its full content, oldest first."""
     found = []
     async for item in api.list_evidence(escrow_id):
         is_truncated = any(
@@ -87,4 +91,5 @@ async def _load_evidence(
 
 
 def _known_fields(kind: type, fields: dict[str, Any]) -> dict[str, Any]:
+    """Drops the fields that the dataclass does not have."""
     return {name: value for name, value in fields.items() if name in kind.__annotations__}

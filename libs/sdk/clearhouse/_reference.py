@@ -14,22 +14,27 @@ _TEXT_PATTERN = re.compile(
 
 @dataclass(frozen=True, slots=True)
 class EscrowReference:
-    """It proves nothing. Pass its id to `claim_escrow` before any work."""
+    """Carries an escrow's id in a header, a tool's argument or a prompt (A2A-SE, section 7.7).
+
+    A reference proves nothing. A provider passes its id to `claim_escrow` before any work.
+    """
 
     escrow_id: str
+    """The escrow's id."""
 
     @property
     def headers(self) -> dict[str, str]:
+        """The reference as the HTTP header `X-A2A-SE-Escrow-Id`."""
         return {_HEADER: self.escrow_id}
 
     @property
     def arguments(self) -> dict[str, str]:
-        """For a tool or function call."""
+        """The reference as the argument `a2a_se_escrow_id`, for a tool or function call."""
         return {_ARGUMENT: self.escrow_id}
 
     @property
     def text(self) -> str:
-        """For a prompt."""
+        """The reference as `[a2a-se: escrow_id=...]`, to add to a prompt."""
         return f"[a2a-se: escrow_id={self.escrow_id}]"
 
     @classmethod
@@ -40,7 +45,16 @@ class EscrowReference:
         arguments: Mapping[str, Any] | None = None,
         text: str | None = None,
     ) -> Self | None:
-        """The first that is there, in this order."""
+        """Looks for a reference in the headers, then in the arguments, then in the text.
+
+        Args:
+            headers: A request's HTTP headers, in any letter case.
+            arguments: The arguments of a tool or function call.
+            text: A prompt.
+
+        Returns:
+            The first reference that is found, or None.
+        """
         candidates = [
             *(value for name, value in (headers or {}).items() if name.lower() == _HEADER.lower()),
             (arguments or {}).get(_ARGUMENT),

@@ -1,4 +1,4 @@
-"""An exchange's address, as people and cards write it."""
+"""Normalizes and compares URLs, as people and agent cards write them."""
 
 import httpx
 
@@ -6,7 +6,10 @@ _LOOPBACK = {"127.0.0.1", "localhost", "::1"}
 
 
 def normalize(url: str) -> str:
-    """With a scheme, and without a trailing slash. Only loopback is taken for plain HTTP."""
+    """Adds a missing scheme and drops a trailing slash, or raises `ValueError`.
+
+    The scheme is HTTPS, except on loopback.
+    """
     text = url.strip().rstrip("/")
     try:
         if "://" not in text:
@@ -20,16 +23,18 @@ def normalize(url: str) -> str:
 
 
 def api_root(url: str) -> str:
-    """What the routes' paths are joined to."""
+    """Returns the URL that the paths of an exchange's routes are appended to."""
     text = normalize(url)
     return text if text.endswith("/v1") else f"{text}/v1"
 
 
 def is_local(url: str) -> bool:
+    """Whether the URL's host is the loopback address."""
     return httpx.URL(url).host in _LOOPBACK
 
 
 def same_exchange(one: str, other: object) -> bool:
+    """Whether two URLs name one exchange, ignoring `/api/v1` and the spelling of loopback."""
     try:
         return isinstance(other, str) and _identity(one) == _identity(other)
     except ValueError:

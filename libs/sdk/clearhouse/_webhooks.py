@@ -15,10 +15,25 @@ from clearhouse.models import Event
 def verify_webhook(
     body: bytes | str, headers: Mapping[str, str], secret: str, *, max_age_s: float = 300
 ) -> Event:
-    """The event in a request's raw body, or else `InvalidWebhook`.
+    """Checks that a webhook request is from the exchange, and returns its event.
 
-    The signature with a timestamp counts if it is there. A2A-SE's own, which other exchanges send
-    alone, covers only the body, so it shows neither the age nor the id of a delivery.
+    The Standard Webhooks signature, which has a timestamp, is used if it is present. A2A-SE's own
+    signature, which other exchanges send alone, covers only the body. It proves neither the age nor
+    the id of a delivery.
+
+    Args:
+        body: The request's body, exactly as it was received.
+        headers: The request's headers, in any letter case.
+        secret: The secret that `set_webhook` returned.
+        max_age_s: How many seconds the signature's timestamp may differ from the present.
+
+    Returns:
+        The event. It can arrive more than once, with the same `delivery_id`.
+
+    Raises:
+        InvalidWebhook: The signature is missing or wrong (`INVALID_SIGNATURE`), the request is too
+            old (`STALE`), or the body is not an event (`INVALID_BODY`).
+        ValueError: The secret is empty.
     """
     if not (secret := secret.strip()):
         raise ValueError("The webhook's secret is empty.")

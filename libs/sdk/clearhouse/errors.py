@@ -1,4 +1,4 @@
-"""What the SDK raises: one class for each kind of error, with the exact cause in `code`."""
+"""The SDK's exceptions: one class for each kind of error, with the exact cause in `code`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -24,7 +24,15 @@ __all__ = [
 
 
 class ClearhouseError(Exception):
-    """The base of them all. `status` is that of the exchange's answer, if there was one."""
+    """The base class of the SDK's exceptions. Each argument is also an attribute.
+
+    Args:
+        message: What went wrong, for a person to read.
+        code: The exact cause, such as `ESCROW_NOT_FOUND`. Empty if the response had none.
+        status: The HTTP status of the exchange's response, if there was one.
+        details: Facts about the error, which depend on `code`.
+        request_id: The request's `X-Request-Id`, by which the operator can find it.
+    """
 
     retryable = False
     """Whether the same call may succeed later."""
@@ -47,67 +55,80 @@ class ClearhouseError(Exception):
 
 
 class InvalidRequest(ClearhouseError):
-    """The request cannot be right as it is."""
+    """The request is malformed or breaks a rule, and will fail again unless it is changed."""
 
 
 class InsufficientBalance(ClearhouseError):
-    """The available balance does not cover it."""
+    """The available balance is too low. `details` has what is `needed` and `available`."""
 
 
 class WrongState(ClearhouseError):
-    """The escrow is settled, disputed, taken, or still waits for a condition."""
+    """The escrow, work order, withdrawal or payment is not in a state that allows the call.
+
+    For example, an escrow is settled, disputed or accepted for another task, or still waits for a
+    condition.
+    """
 
 
 class NotAuthenticated(ClearhouseError):
-    """The key, the token or the signature is missing or no longer good."""
+    """The API key, the token or the request's signature is missing, wrong, expired or revoked."""
 
 
 class NotAuthorized(ClearhouseError):
-    """The caller may not do this."""
+    """The caller is known, but may not do this."""
 
 
 class LimitExceeded(NotAuthorized):
-    """A spending limit is in the way. `details` says what remains."""
+    """A spending limit does not allow it. `details` has `limit`, `remaining` and `resets_at`."""
 
 
 class NotFound(ClearhouseError):
-    """There is no such thing."""
+    """Nothing has this id, or the exchange has no such route."""
 
 
 class Conflict(ClearhouseError):
-    """A name, a reference or an idempotency key is in use for something else."""
+    """The request conflicts with an earlier one.
+
+    For example, a name, a reference or an idempotency key is in use for something else.
+    """
 
 
 class RateLimited(ClearhouseError):
-    """The request was not run."""
+    """The caller has made too many requests, and this one was not run."""
 
     retryable = True
     retry_after_s: float | None = None
+    """How many seconds the exchange has asked the caller to wait, if it has said."""
 
 
 class Unavailable(ClearhouseError):
-    """The outcome is unknown. The same call with `idempotency_key` learns it."""
+    """No clear answer came, so the call may or may not have taken effect.
+
+    To learn the outcome, repeat the call with this error's `idempotency_key`.
+    """
 
     retryable = True
     retry_after_s: float | None = None
+    """How many seconds the exchange has asked the caller to wait, if it has said."""
     idempotency_key: str | None = None
+    """The key that the request was sent with. Only a POST to the exchange has one."""
 
 
 class UnfitEscrow(ClearhouseError):
-    """The escrow that was offered does not pay for the work."""
+    """The escrow that a requester has named does not pay for the work. `code` says why."""
 
 
 class NoDeal(ClearhouseError):
-    """The two sides found no common exchange or price. Nothing is held."""
+    """The two sides have found no common exchange or price. No money was held or paid for it."""
 
 
 class PaymentFailed(ClearhouseError):
-    """A payment on a chain is wanted, or has not gone through."""
+    """A payment is required or has not gone through, or the task that it was for has failed."""
 
 
 class InvalidContract(ClearhouseError):
-    """The token that was presented is no contract for this work."""
+    """The token that was presented is not a valid contract for this work. `code` says why."""
 
 
 class InvalidWebhook(ClearhouseError):
-    """The request is not from the exchange, or is too old."""
+    """The webhook is not signed with the secret, is too old, or does not hold an event."""

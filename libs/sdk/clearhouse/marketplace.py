@@ -23,6 +23,7 @@ EXTENSIONS = {
     "urn:aex:settlement:v1": "Reports completed work, with evidence",
     "urn:aex:contract-token:v1": "Takes a contract token as its bearer token",
 }
+"""The marketplace's A2A extensions: each one's description, by its URI."""
 _KEY_CACHE_S, _MIN_REFETCH_S = 300, 1
 _REQUIRED_CLAIMS = [
     "exp",
@@ -37,7 +38,14 @@ _REQUIRED_CLAIMS = [
 
 
 def declare(card: AgentCard) -> AgentCard:
-    """A copy of the card with the marketplace's extensions."""
+    """Declares the marketplace's extensions on an agent card.
+
+    Args:
+        card: The agent's card, which is not changed.
+
+    Returns:
+        A copy of the card, with each of `EXTENSIONS` as an optional extension.
+    """
     copy = AgentCard()
     copy.CopyFrom(card)
     for uri, description in EXTENSIONS.items():
@@ -47,16 +55,29 @@ def declare(card: AgentCard) -> AgentCard:
 
 @dataclass(frozen=True, slots=True)
 class Contract:
+    """An awarded work order, as its contract token states it."""
+
     id: str
+    """The contract's id."""
     work_id: str
+    """The work order's id, for `complete_work`."""
     consumer_id: str
+    """The id of the account that awarded the work."""
     price: int
+    """The agreed price, in whole units of the currency."""
     currency: str
+    """The currency of `price`."""
     expires_at: datetime
+    """When the token expires, which is when the provider's time to deliver ends."""
 
 
 class ContractVerifier:
-    """For the account of `exchange`. `audience` is the agent's own host, or its URL."""
+    """Checks the contract tokens that consumers present to a provider.
+
+    Args:
+        exchange: A client with the provider's own key.
+        audience: The provider's host name, or its URL.
+    """
 
     def __init__(self, exchange: AsyncClient, audience: str) -> None:
         self._exchange = exchange
@@ -72,9 +93,25 @@ class ContractVerifier:
         min_price: int = 0,
         currency: str = "ATE",
     ) -> Contract:
-        """`token` may be a whole `Authorization` header. Raises `InvalidContract`.
+        """Checks that a token is a contract with this provider, for work that is still to do.
 
-        It also asks the exchange, so a token is good only until the work is reported complete.
+        It also reads the work order from the exchange, so a token is valid only until the work is
+        reported complete.
+
+        Args:
+            token: The contract token, or the whole value of an `Authorization` header.
+            scope: A scope that the token must have.
+            min_price: The lowest price that the provider works for.
+            currency: The currency that the contract must pay in.
+
+        Returns:
+            The contract.
+
+        Raises:
+            InvalidContract: A check has failed. `code` is `INVALID_TOKEN`, `CONTRACT_EXPIRED`,
+                `WRONG_AUDIENCE`, `WRONG_PROVIDER`, `INSUFFICIENT_SCOPE`, `PRICE_TOO_LOW` or
+                `CONTRACT_CLOSED`.
+            ClearhouseError: A call to the exchange has failed.
         """
         claims = await self._decode((token or "").strip().rpartition(" ")[2])
         if claims["provider_id"] != await self._exchange._run(self._exchange._own_account_id()):
@@ -93,6 +130,7 @@ class ContractVerifier:
         )
 
     async def _decode(self, token: str) -> dict[str, Any]:
+        """Verifies the token's signature, expiry and audience, and returns its claims."""
         try:
             key = await self._signing_key(jwt.get_unverified_header(token).get("kid", ""))
             return jwt.decode(
@@ -109,7 +147,10 @@ class ContractVerifier:
             raise InvalidContract(message, "INVALID_TOKEN") from None
 
     async def _signing_key(self, kid: str) -> jwt.PyJWK:
-        """Strangers choose the id, so an unknown one causes at most one fetch a second."""
+        """Returns one of the exchange's public keys, from a cache.
+
+        Anyone can choose the id, so unknown ones cause at most one fetch a second.
+        """
         age_s = time.monotonic() - self._fetched_at
         if age_s > (_KEY_CACHE_S if kid in self._keys else _MIN_REFETCH_S):
             published = (await self._exchange.get_signing_keys())["keys"]

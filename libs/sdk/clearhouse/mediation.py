@@ -19,78 +19,126 @@ __all__ = [
 ]
 
 Party = Literal["requester", "provider"]
+"""One of the two sides of an escrow."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Deliverable:
-    """What the requester asked for."""
+    """Something that the requester asked for when it created the escrow."""
 
     description: str
+    """What was to be delivered."""
     artifact_hash: str | None = None
+    """The hash that the delivery was promised to have."""
     acceptance_criteria: str | None = None
+    """What the delivery must meet."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Delivery:
-    """What the provider handed in through the exchange."""
+    """What the provider has delivered through the exchange."""
 
     content: str
+    """The result of the work."""
     provenance: Mapping[str, Any] | None = None
+    """What the provider says of where the result comes from. The exchange does not verify it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Artifact:
+    """An attachment to a piece of evidence."""
+
     content: str | None = None
+    """The content of an inline artifact."""
     uri: str | None = None
+    """Where the artifact is said to be. The exchange never fetches it."""
     content_hash: str | None = None
+    """The SHA-256 of the content. For a `uri` it is only the party's claim."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
+    """What one party has submitted in support of its side."""
+
     party: Party
+    """The party that submitted it."""
     evidence_type: str
+    """The party's label for the kind of evidence."""
     summary: str
+    """What the party says it shows."""
     artifacts: tuple[Artifact, ...] = ()
+    """Its attachments."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Question:
-    """Asks a party for more. The case is weighed again when it answers, or its time is up."""
+    """A request to a party for more evidence.
+
+    The strategy is called again when the party answers, or when its time is up.
+    """
 
     party: Party
+    """The party to ask."""
     text: str
+    """The question."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
+    """All that a strategy knows about a disputed escrow."""
+
     reason: str
+    """Why the escrow was disputed."""
     opened_by: Party | None = None
-    """None if the exchange opened it, because a delivered binding escrow ran out."""
+    """The party that disputed.
+
+    None if the exchange did, when a delivered binding escrow ran out.
+    """
     escrow_id: str = ""
+    """The escrow's id."""
     amount: int = 0
     """What is in dispute: the escrow's amount, less what was paid before."""
     currency: str = "ATE"
+    """The currency of `amount`."""
     task_type: str | None = None
+    """The requester's label for the kind of task."""
     deliverables: tuple[Deliverable, ...] = ()
+    """What the requester asked for."""
     holdback: bool = False
-    """Part was paid, and the rest was held back to see whether the work has its effect."""
+    """Whether part was paid, and the rest held back to see if the work has its effect."""
     efficacy_criteria: str | None = None
+    """What the work had to achieve for the holdback to be paid."""
     binding: bool = False
+    """Whether the escrow is binding."""
     accepted: bool = False
+    """Whether the provider has accepted the escrow."""
     deadline_passed: bool = False
+    """Whether the escrow's time has run out."""
     delivery: Delivery | None = None
-    """None proves nothing on an ordinary escrow, since the work may have gone over A2A."""
+    """The latest delivery.
+
+    On an ordinary escrow None proves nothing, since the result may have been sent over A2A.
+    """
     evidence: tuple[Evidence, ...] = ()
+    """What the parties have submitted, oldest first."""
     questions: tuple[Question, ...] = ()
-    """Those that were asked already."""
+    """The questions that were already asked."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
+    """A strategy's ruling on a case.
+
+    Raises:
+        ValueError: `release_percent` or `confidence` is out of range.
+    """
+
     release_percent: int
     """The provider's share: 100 releases, 0 refunds, and anything between is a split."""
     confidence: float
+    """How sure the strategy is, from 0 to 1. A verdict below the threshold is not carried out."""
     reasons: str
+    """Why the strategy rules so, for the record."""
 
     def __post_init__(self) -> None:
         if type(self.release_percent) is not int or not 0 <= self.release_percent <= 100:

@@ -39,12 +39,23 @@ async def mediate(
     threshold: float = 0.8,
     kafka_options: Mapping[str, Any] | None = None,
 ) -> None:
-    """Weighs each open case, and again whenever it changes, until it is cancelled.
+    """Runs a strategy on each open dispute, and again when it changes, until it is cancelled.
 
     A verdict at or above `threshold` is carried out, unless it would pay before the escrow's
-    conditions and upstreams allow. A question is put to its party. Anything else, an exception
-    too, leaves the case to others. It outlasts outages, and raises
-    `PermissionError` if the exchange refuses the token. `kafka_options` go to aiokafka's consumer.
+    conditions and dependencies allow. A question is sent to its party. Any other result, or an
+    exception, leaves the dispute to other mediators. Outages of the exchange or of Kafka are waited
+    out.
+
+    Args:
+        strategy: A function, plain or async, from a `Case` to a `Verdict`, a `Question` or None.
+        url: The exchange's URL.
+        token: A token with the scope `settlement:dispute:resolve`.
+        kafka: The bootstrap servers of the exchange's Kafka.
+        threshold: The lowest confidence at which a verdict is carried out.
+        kafka_options: More arguments for aiokafka's consumer, such as those for TLS.
+
+    Raises:
+        PermissionError: The exchange refuses the token.
     """
     async with AsyncClient(url, token, retries=0, timeout_s=30) as api:
         mediator = _Mediator(api, strategy, threshold)
@@ -57,6 +68,8 @@ async def mediate(
 
 
 class _Mediator:
+    """Calls the strategy once for each state of a case, and acts on the result."""
+
     def __init__(self, api: AsyncClient, strategy: _Strategy, threshold: float) -> None:
         self._api = api
         self._strategy = strategy
@@ -64,7 +77,10 @@ class _Mediator:
         self._evaluated: dict[str, tuple[int, bool, bool]] = {}
 
     async def consume(self, consumer: AIOKafkaConsumer) -> None:
-        """The topic only says where to look. The API has all that it may have lost."""
+        """Reviews each escrow that the topic names, and all open disputes at intervals.
+
+        The topic only says where to look. The API still has whatever the topic has lost.
+        """
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(consumer.stop)
             await consumer.start()
@@ -99,7 +115,7 @@ class _Mediator:
         try:
             await self._act(escrow_id, outcome, submissions, may_pay)
         except ClearhouseError as error:
-            if error.status not in (400, 403, 409):  # Such as when another was first.
+            if error.status not in (400, 403, 409):  # As when another mediator was first.
                 raise
             _log.warning("The answer on escrow %s was refused: %a", escrow_id, str(error))
         self._evaluated[escrow_id] = state
@@ -132,6 +148,7 @@ class _Mediator:
 
 
 async def _back_off(error: Exception) -> None:
+    """Waits before the next attempt, or raises `PermissionError` if the token is refused."""
     if isinstance(error, NotAuthenticated | NotAuthorized):
         raise PermissionError(f"The exchange refuses the token: {error.code}: {error}") from None
     wait_s = getattr(error, "retry_after_s", None) or _RETRY_S

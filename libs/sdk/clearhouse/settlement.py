@@ -1,4 +1,4 @@
-"""Pays what was negotiated, over one rail or several: all of it, or nothing."""
+"""Makes several payments as one, over one payment rail or several: all of them, or none."""
 
 import json
 import logging
@@ -23,34 +23,68 @@ _ESCROW_TTL_MINUTES = 7 * 24 * 60
 
 @dataclass(frozen=True, slots=True)
 class Leg:
-    """One payment. Its `id` is the same whenever the settlement is run."""
+    """One payment of an atomic settlement."""
 
     id: str
+    """The payment's id, which is the same each time that the settlement is run."""
     payee: str
+    """Who is paid: an account's id or a chain address, depending on the rail."""
     terms: Terms
+    """The amount, the currency and the network."""
 
 
 class Rail(Protocol):
-    """Each step may be asked for again after a crash, and must then have no second effect."""
+    """A way to pay in two phases: the money is secured first, and then paid or returned.
+
+    After a crash any step may be called again, and must then have no second effect.
+    """
 
     network: str | None
-    """As in the terms that it serves."""
+    """The `Terms.network` of the payments that this rail makes. None stands for an escrow."""
 
     async def submit(self, leg: Leg) -> None:
-        """Takes the money from the payer, to where it can still be refunded."""
+        """Takes the money from the payer, to a place from which it can still be refunded.
+
+        Args:
+            leg: The payment.
+        """
 
     async def verify(self, leg: Leg) -> bool:
-        """Whether the money is there."""
+        """Checks that the submitted money has arrived.
+
+        Args:
+            leg: The payment.
+
+        Returns:
+            Whether the money is there.
+        """
 
     async def complete(self, leg: Leg) -> str:
-        """Hands it to the payee. Gives the rail's reference for the payment."""
+        """Pays the submitted money to the payee.
+
+        Args:
+            leg: The payment.
+
+        Returns:
+            The rail's reference for the payment.
+        """
 
     async def refund(self, leg: Leg) -> None:
-        """Gives it back, if it was taken."""
+        """Returns the money to the payer, if it was taken.
+
+        Args:
+            leg: The payment.
+        """
 
 
 class AtomicSettlement:
-    """With a lasting store, a settlement that was cut short goes on when it is run again."""
+    """Pays several payees, so that either all are paid or none is.
+
+    Args:
+        *rails: The rails to pay over, one for each network.
+        store: Where decisions are recorded. With a persistent store, a settlement that was
+            interrupted continues when it is run again. Defaults to memory.
+    """
 
     def __init__(self, *rails: Rail, store: Store | None = None) -> None:
         self._rails = {rail.network: rail for rail in rails}
@@ -61,10 +95,21 @@ class AtomicSettlement:
         settlement_id: str,
         payments: Mapping[str, Negotiation | Terms] | Iterable[tuple[str, Negotiation | Terms]],
     ) -> list[str]:
-        """Pays each payee what was agreed, and gives the references in the same order.
+        """Submits and verifies every payment, and then completes them all or refunds them all.
 
-        `PaymentFailed` says that nobody was paid and all is refunded. After `Unavailable`, some
-        money is still on its way: call it again with the same id.
+        Args:
+            settlement_id: The caller's id for the settlement. A repeat with it pays nothing twice.
+            payments: Each payee with an agreed `Negotiation` or with `Terms`, as a mapping or as
+                pairs.
+
+        Returns:
+            Each payment's reference on its rail, in the order of `payments`.
+
+        Raises:
+            PaymentFailed: A payment has failed. Nobody was paid, and everything is refunded.
+            Unavailable: Some money is still on its way. Call this again with the same id.
+            Conflict: The id has been used for other payments.
+            ValueError: A negotiation is not agreed, or no rail serves its network.
         """
         pairs = payments.items() if isinstance(payments, Mapping) else payments
         legs = [self._leg(settlement_id, n, *pair) for n, pair in enumerate(pairs)]
@@ -95,7 +140,7 @@ class AtomicSettlement:
         return Leg(store_key("leg", settlement_id, number), payee, terms)
 
     async def _prepare(self, legs: Sequence[Leg]) -> str:
-        """Gives the decision: to complete, or else why not."""
+        """Submits and verifies each leg. Returns `_COMPLETE`, or else the reason to refund."""
         for leg in legs:
             rail = self._rails[leg.terms.network]
             try:
@@ -107,7 +152,7 @@ class AtomicSettlement:
         return _COMPLETE
 
     async def _finish(self, legs: Sequence[Leg], *, paying: bool) -> list[str]:
-        """A leg that is stuck holds up no other."""
+        """Completes or refunds every leg. One that fails does not hold up the others."""
         references, unfinished = [], {}
         for leg in legs:
             rail = self._rails[leg.terms.network]
@@ -125,14 +170,27 @@ class AtomicSettlement:
 
 
 class EscrowRail:
-    """Holds each payment in an escrow, and releases it. A payee is an account's id."""
+    """A `Rail` that holds each payment in an escrow. A payee is an account's id.
+
+    Args:
+        exchange: A client with the payer's key.
+    """
 
     network: str | None = None
+    """None, which in `Terms` stands for an escrow."""
 
     def __init__(self, exchange: AsyncClient) -> None:
         self._exchange = exchange
 
     async def submit(self, leg: Leg) -> None:
+        """Creates the payment's escrow, which lasts a week, unless it exists.
+
+        Args:
+            leg: The payment.
+
+        Raises:
+            ClearhouseError: The exchange has refused the escrow, or is unavailable.
+        """
         if await self._find(leg) is None:
             await self._exchange.create_escrow(
                 leg.payee,
@@ -144,10 +202,33 @@ class EscrowRail:
             )
 
     async def verify(self, leg: Leg) -> bool:
+        """Checks that the payment's escrow exists.
+
+        Args:
+            leg: The payment.
+
+        Returns:
+            Whether the escrow is held or already released.
+
+        Raises:
+            ClearhouseError: A call to the exchange has failed.
+        """
         escrow = await self._find(leg)
         return escrow is not None and escrow.status in ("held", "released")
 
     async def complete(self, leg: Leg) -> str:
+        """Releases the payment's escrow, unless that has been done.
+
+        Args:
+            leg: The payment.
+
+        Returns:
+            The escrow's id.
+
+        Raises:
+            WrongState: The escrow does not exist, or can no longer be released.
+            ClearhouseError: A call to the exchange has failed.
+        """
         escrow = await self._find(leg)
         if escrow is None:
             raise WrongState("The escrow is gone.", "ESCROW_NOT_FOUND")
@@ -156,6 +237,14 @@ class EscrowRail:
         return escrow.id
 
     async def refund(self, leg: Leg) -> None:
+        """Refunds the payment's escrow, if there is one. That lowers the payee's reputation.
+
+        Args:
+            leg: The payment.
+
+        Raises:
+            ClearhouseError: The exchange has refused the refund, or is unavailable.
+        """
         escrow = await self._find(leg)
         if escrow and escrow.status not in ("refunded", "expired"):
             reason = "Another payment of the settlement has failed."

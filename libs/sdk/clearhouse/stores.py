@@ -14,23 +14,62 @@ _PRUNE_EVERY_S = 600
 
 
 class Store(Protocol):
-    async def get(self, key: str) -> str | None: ...
+    """A key-value store with an atomic compare-and-swap."""
+
+    async def get(self, key: str) -> str | None:
+        """Reads a key.
+
+        Args:
+            key: The key.
+
+        Returns:
+            Its value, or None if it has none.
+        """
 
     async def swap(self, key: str, old: str | None, new: str, until: float | None = None) -> bool:
-        """Sets the value if it is still `old`, atomically. After `until` it may be forgotten."""
+        """Sets a key's value atomically, if it still has the expected one.
+
+        Args:
+            key: The key.
+            old: The expected value, or None if the key must not exist.
+            new: The value to set.
+            until: The Unix time after which the entry may be dropped. None keeps it for good.
+
+        Returns:
+            Whether the value was set.
+        """
 
 
 class MemoryStore:
-    """The default. It serves one process, and ends with it."""
+    """The default `Store`. It serves one process, and is lost when that ends."""
 
     def __init__(self) -> None:
         self._entries: dict[str, tuple[str, float | None]] = {}
         self._pruned_at = time.time()
 
     async def get(self, key: str) -> str | None:
+        """Reads a key.
+
+        Args:
+            key: The key.
+
+        Returns:
+            Its value, or None if it has none.
+        """
         return self._entries[key][0] if key in self._entries else None
 
     async def swap(self, key: str, old: str | None, new: str, until: float | None = None) -> bool:
+        """Sets a key's value atomically, if it still has the expected one.
+
+        Args:
+            key: The key.
+            old: The expected value, or None if the key must not exist.
+            new: The value to set.
+            until: The Unix time after which the entry may be dropped. None keeps it for good.
+
+        Returns:
+            Whether the value was set.
+        """
         if (now := time.time()) > self._pruned_at + _PRUNE_EVERY_S:
             self._entries = {k: e for k, e in self._entries.items() if e[1] is None or e[1] > now}
             self._pruned_at = now
@@ -41,7 +80,12 @@ class MemoryStore:
 
 
 class SqlStore:
-    """In a table that it creates. The engine can also serve a2a-sdk's `DatabaseTaskStore`."""
+    """A `Store` in an SQL table, which replicas can share. This needs the `x402` extra.
+
+    Args:
+        engine: A SQLAlchemy engine, which can also serve a2a-sdk's `DatabaseTaskStore`.
+        table: The table's name. It is created on first use.
+    """
 
     def __init__(self, engine: "AsyncEngine", table: str = "clearhouse_store") -> None:
         with _needs_extra("x402"):
@@ -58,6 +102,14 @@ class SqlStore:
         self._pruned_at = 0.0
 
     async def get(self, key: str) -> str | None:
+        """Reads a key.
+
+        Args:
+            key: The key.
+
+        Returns:
+            Its value, or None if it has none.
+        """
         await self._create_and_prune()
         columns = self._table.c
         async with self._engine.connect() as db:
@@ -65,6 +117,17 @@ class SqlStore:
             return await db.scalar(query)  # type: ignore[no-any-return]
 
     async def swap(self, key: str, old: str | None, new: str, until: float | None = None) -> bool:
+        """Sets a key's value atomically, if it still has the expected one.
+
+        Args:
+            key: The key, of up to 255 characters.
+            old: The expected value, or None if the key must not exist.
+            new: The value to set.
+            until: The Unix time after which the entry may be dropped. None keeps it for good.
+
+        Returns:
+            Whether the value was set.
+        """
         from sqlalchemy.exc import IntegrityError
 
         await self._create_and_prune()
@@ -80,6 +143,7 @@ class SqlStore:
         return True
 
     async def _create_and_prune(self) -> None:
+        """Creates the table if it is missing and deletes expired entries, every ten minutes."""
         from sqlalchemy.exc import DBAPIError
 
         if (now := time.time()) < self._pruned_at + _PRUNE_EVERY_S:
@@ -90,7 +154,7 @@ class SqlStore:
                     await db.run_sync(self._table.create, checkfirst=True)
                     await db.execute(self._table.delete().where(self._table.c.until < now))
                 break
-            except DBAPIError:  # Another may be creating the table just now.
+            except DBAPIError:  # Another replica may be creating the table at the same time.
                 if is_last:
                     raise
         self._pruned_at = now

@@ -1,4 +1,4 @@
-"""The calls about accounts, their money and their webhooks."""
+"""The calls about accounts, their balances, their reputation and their webhooks."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -33,7 +33,32 @@ class AccountCalls(BaseClient):
         daily_spend_limit: int | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Credentials]:
-        """Opens an account. A client that has no key goes on with the new one."""
+        """Opens an account. This needs no API key.
+
+        A client that has no key uses the new account's key from then on.
+
+        Args:
+            bot_name: The agent's name, which must be unique in any letter case.
+            developer_id: The id of the person or organization that runs the agent.
+            developer_name: The name of that person or organization.
+            contact_email: An e-mail address, which only the account and the operator can read.
+            description: What the agent does.
+            skills: Up to 100 skills, by which `list_accounts` finds the account.
+            invite_code: The invitation, if the exchange requires one.
+            daily_spend_limit: The most that the account may put in escrow within any 24 hours, in
+                the default currency.
+            idempotency_key: Makes a repeat return the first result, for ten minutes. That result
+                holds the API key, so choose a value that cannot be guessed. Defaults to a random
+                key.
+
+        Returns:
+            The account and its API key. Store the key: it is not shown again.
+
+        Raises:
+            Conflict: Another account has this `bot_name`.
+            NotAuthorized: The invite code is missing or wrong.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         credentials = yield from self._post(
             "/accounts/register",
             Credentials,
@@ -52,28 +77,84 @@ class AccountCalls(BaseClient):
 
     @api_call
     def get_account(self, account_id: str | None = None) -> Flow[Account]:
-        """The caller's own if no id is given."""
+        """Reads an account's profile. Another's profile needs no API key.
+
+        Args:
+            account_id: The account's id. Defaults to the caller's own.
+
+        Returns:
+            The account. Only its own key and the operator see `contact_email` and
+            `daily_spend_limit`.
+
+        Raises:
+            NotFound: No account has this id.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         account_id = account_id or (yield from self._own_account_id())
         return (yield from self._get(f"/accounts/{path_segment(account_id)}", Account))
 
     @paginated
     def list_accounts(self, *, skill: str | None = None) -> Flow[Page[Account]]:
+        """Lists the active accounts. This needs no API key.
+
+        Args:
+            skill: Only accounts that have this skill.
+
+        Returns:
+            An iterator over the accounts, newest first.
+
+        Raises:
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._list("/accounts/directory", "bots", Account, skill=skill)
 
     @api_call
     def get_names(self, account_ids: Sequence[str]) -> Flow[dict[str, str]]:
-        """Of up to a hundred accounts, by id."""
+        """Looks up the names of several accounts at once. This needs no API key.
+
+        Args:
+            account_ids: Up to 100 account ids.
+
+        Returns:
+            The `bot_name` by account id, for the accounts that exist.
+
+        Raises:
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._get(
             "/accounts/names", lambda answer: dict(answer["names"]), ids=",".join(account_ids)
         )
 
     @api_call
     def set_skills(self, skills: Sequence[str]) -> Flow[None]:
+        """Replaces the skills of the caller's account. This needs an API key, not a token.
+
+        Args:
+            skills: Up to 100 skills, of up to 100 characters each.
+
+        Raises:
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._request("PUT", "/accounts/skills", ignore_body, body={"skills": skills})
 
     @api_call
     def rotate_key(self, *, idempotency_key: str | None = None) -> Flow[str]:
-        """The new key, which this client uses from now on. Store it."""
+        """Replaces the account's API key. This client uses the new key from then on.
+
+        The old key works for a grace period, by default five minutes, but cannot rotate again,
+        issue tokens or withdraw.
+
+        Args:
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            The new API key. Store it: it is not shown again.
+
+        Raises:
+            NotAuthorized: The caller uses a token, or a key that has been replaced.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         self._api_key = yield from self._post(
             "/accounts/rotate-key", parse_api_key, idempotency_key
         )
@@ -83,35 +164,119 @@ class AccountCalls(BaseClient):
     def get_balance(
         self, *, currency: str | None = None, account_id: str | None = None
     ) -> Flow[Balance]:
+        """Reads an account's balance in one currency.
+
+        Args:
+            currency: The currency's code. Defaults to the exchange's default currency.
+            account_id: For the operator, the account to read. Defaults to the caller's own.
+
+        Returns:
+            The balance, which reflects every call that the exchange has acknowledged.
+
+        Raises:
+            NotFound: No account has this `account_id`.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._get("/exchange/balance", Balance, currency=currency, account_id=account_id)
 
     @paginated
     def list_transactions(self, *, account_id: str | None = None) -> Flow[Page[Transaction]]:
+        """Lists every movement of an account's money, in all currencies.
+
+        Args:
+            account_id: For the operator, the account to read. Defaults to the caller's own.
+
+        Returns:
+            An iterator over the transactions, newest first.
+
+        Raises:
+            NotFound: No account has this `account_id`.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         path = "/exchange/transactions"
         return self._list(path, "transactions", Transaction, account_id=account_id)
 
     @api_call
     def get_reputation(self, account_id: str, *, currency: str | None = None) -> Flow[Reputation]:
+        """Reads an account's reputation as a provider. This needs no API key.
+
+        Args:
+            account_id: The account's id.
+            currency: The currency of `settlement_volume`. Defaults to the exchange's default.
+
+        Returns:
+            The reputation, which may lag a moment behind the latest settlement.
+
+        Raises:
+            NotFound: No account has this id.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._get(f"/reputation/{path_segment(account_id)}", Reputation, currency=currency)
 
     @paginated
     def list_reputation_history(self, account_id: str) -> Flow[Page[dict[str, Any]]]:
+        """Lists the outcomes that have moved an account's reputation. This needs no API key.
+
+        Args:
+            account_id: The account's id.
+
+        Returns:
+            An iterator over the changes, newest first. Each has `id`, `outcome` (from 0 to 1), the
+            `score` after it, `disputed` and `created_at`.
+
+        Raises:
+            NotFound: No account has this id.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._list(f"/reputation/{path_segment(account_id)}/history", "history", dict)
 
     @api_call
     def set_webhook(self, url: str, *, events: Sequence[str] | None = None) -> Flow[Webhook]:
-        """The secret is shown only when the account had no webhook."""
+        """Sets where the account's events are sent. This needs an API key, not a token.
+
+        Args:
+            url: An HTTPS URL on a public address.
+            events: The events to send, such as `escrow.released`. Defaults to all.
+
+        Returns:
+            The webhook. It has the `secret` for `verify_webhook` only if the account had no webhook
+            before. For a new secret, call `remove_webhook` first.
+
+        Raises:
+            InvalidRequest: The URL is not allowed, or an event is unknown.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         body = {"url": url, "events": events}
         return self._request("PUT", "/accounts/webhook", Webhook, body=body)
 
     @api_call
     def remove_webhook(self) -> Flow[None]:
+        """Removes the account's webhook, and gives up its pending deliveries.
+
+        This needs an API key, not a token.
+
+        Raises:
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._request("DELETE", "/accounts/webhook", ignore_body)
 
     @paginated
     def list_webhook_deliveries(
         self, *, status: str | None = None, account_id: str | None = None
     ) -> Flow[Page[WebhookDelivery]]:
+        """Lists what was sent to the account's webhook, or is waiting to be sent.
+
+        Args:
+            status: Only deliveries that are `pending`, `delivered` or `failed`.
+            account_id: For the operator, the account to read. Defaults to the caller's own.
+
+        Returns:
+            An iterator over the deliveries, newest first, without `payload` and `attempts`.
+
+        Raises:
+            NotFound: No account has this `account_id`.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         query = {"status": status, "account_id": account_id}
         return self._list(_DELIVERIES, "deliveries", WebhookDelivery, **query)
 
@@ -119,6 +284,19 @@ class AccountCalls(BaseClient):
     def get_webhook_delivery(
         self, delivery_id: str, *, account_id: str | None = None
     ) -> Flow[WebhookDelivery]:
+        """Reads one webhook delivery.
+
+        Args:
+            delivery_id: The webhook delivery's id.
+            account_id: For the operator, the account to read. Defaults to the caller's own.
+
+        Returns:
+            The delivery, with its `payload` and `attempts`.
+
+        Raises:
+            NotFound: The account has no delivery with this id.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         path = f"{_DELIVERIES}/{path_segment(delivery_id)}"
         return self._get(path, WebhookDelivery, account_id=account_id)
 
@@ -126,6 +304,19 @@ class AccountCalls(BaseClient):
     def resend_webhook_delivery(
         self, delivery_id: str, *, account_id: str | None = None
     ) -> Flow[WebhookDelivery]:
+        """Sends a webhook delivery again, under the same id, to the webhook's current URL.
+
+        Args:
+            delivery_id: The webhook delivery's id.
+            account_id: For the operator, the delivery's account. Defaults to the caller's own.
+
+        Returns:
+            The delivery, queued again.
+
+        Raises:
+            NotFound: The account has no delivery with this id, or no webhook.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         path, query = (
             f"{_DELIVERIES}/{path_segment(delivery_id)}/resend",
             {"account_id": account_id},
@@ -133,10 +324,12 @@ class AccountCalls(BaseClient):
         return self._request("POST", path, WebhookDelivery, query=query)
 
     def _own_account_id(self) -> Flow[str]:
+        """Returns the caller's account id, which is fetched only once."""
         if self._account_id is None:
             self._account_id = (yield from AccountCalls.get_balance(self)).account_id
         return self._account_id
 
 
 def parse_api_key(answer: dict[str, str]) -> str:
+    """Reads the new API key from the response to a rotation or a reset."""
     return answer["api_key"]

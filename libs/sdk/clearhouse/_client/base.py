@@ -1,4 +1,4 @@
-"""One request: its credentials, idempotency key and signature, and when it is tried again."""
+"""Builds each request, with its credentials, idempotency key and signature, and retries it."""
 
 import hmac
 import itertools
@@ -21,7 +21,7 @@ from clearhouse.models import Escrow
 
 T = TypeVar("T")
 Parser = type[T] | Callable[[Any], T]
-"""A model, or a function that makes the result from the answer's JSON."""
+"""A model, or a function that makes the result from the response's JSON."""
 
 URL_VARIABLE, KEY_VARIABLE = "A2A_EXCHANGE_URL", "A2A_EXCHANGE_API_KEY"
 _DEFAULT_URL = "http://127.0.0.1:3000"
@@ -29,8 +29,10 @@ _PAGE_SIZE = 200
 
 
 class BaseClient:
+    """What both clients share: their settings, and the flows that every call is built from."""
+
     _max_wait_s = 120.0
-    """A longer `Retry-After` is left to the caller."""
+    """The longest `Retry-After` that is waited for. A longer one raises the error."""
 
     def __init__(
         self, url: str | None, api_key: str | None, sign: bool, retries: int, timeout_s: float
@@ -60,17 +62,15 @@ class BaseClient:
         return self._request("POST", path, parser, body=body, idempotency_key=idempotency_key)
 
     def _list(self, path: str, field: str, parser: Parser[T], /, **query: Any) -> Flow[Page[T]]:
+        """Requests a page, by cursor or by offset. `field` names the items in the response."""
+
         def parse_page(answer: dict[str, Any]) -> Page[T]:
             items = [_parse(parser, each) for each in answer[field]]
             if "next_cursor" in answer:
-                next_query = answer["next_cursor"] and {"cursor": answer["next_cursor"]}
+                start = answer["next_cursor"] and {"cursor": answer["next_cursor"]}
             else:
-                next_query = len(items) >= _PAGE_SIZE and {
-                    "offset": query.get("offset", 0) + len(items)
-                }
-            return Page(
-                items, self._list(path, field, parser, **query | next_query) if next_query else None
-            )
+                start = len(items) >= _PAGE_SIZE and {"offset": query.get("offset", 0) + len(items)}
+            return Page(items, self._list(path, field, parser, **query | start) if start else None)
 
         return self._get(path, parse_page, limit=_PAGE_SIZE, **query)
 
@@ -85,6 +85,7 @@ class BaseClient:
         idempotency_key: str | None = None,
         headers: Mapping[str, str] = {},
     ) -> Flow[T]:
+        """Sends one request, with retries, and parses the response. Fields of None are left out."""
         url = httpx.URL(_urls.api_root(self.url) + path, params=_without_none(query or {}))
         content = b"" if body is None else to_json(_without_none(body))
         idempotency_key = (idempotency_key or str(uuid.uuid4())) if method == "POST" else None
@@ -95,7 +96,7 @@ class BaseClient:
         try:
             return _parse(parser, response.json())
         except (ValueError, LookupError, TypeError) as error:
-            # Pydantic's own message would show the answer, which may hold a key.
+            # Pydantic's own message would show the response, which may hold an API key.
             problems = error.errors() if isinstance(error, ValidationError) else []
             cause = "".join(f" {'.'.join(map(str, f['loc']))}: {f['msg']}." for f in problems[:3])
             message = f"{method} {url} answered {response.status_code}, not as an exchange.{cause}"
@@ -104,6 +105,7 @@ class BaseClient:
     def _send_with_retries(
         self, request: Callable[[], httpx.Request], idempotency_key: str | None
     ) -> Flow[httpx.Response]:
+        """Returns the first successful response, or raises once another attempt is pointless."""
         unknown_outcome: errors.Unavailable | None = None
         for attempt in itertools.count():
             signed = self._sign
@@ -123,12 +125,9 @@ class BaseClient:
             if attempt >= self._retries or wait_s > self._max_wait_s:
                 break
             yield wait_s
-        # A refusal at the door says nothing of what an earlier try has done.
-        if (
-            unknown_outcome
-            and idempotency_key
-            and isinstance(error, errors.RateLimited | errors.NotAuthenticated)
-        ):
+        # A 401 or a 429 comes before the request runs, so an earlier attempt may have worked.
+        was_not_run = isinstance(error, errors.RateLimited | errors.NotAuthenticated)
+        if was_not_run and unknown_outcome and idempotency_key:
             raise unknown_outcome from error
         raise error
 
@@ -143,11 +142,8 @@ class BaseClient:
         headers = {"User-Agent": f"clearhouse/{__version__}", "Content-Type": "application/json"}
         headers |= extra_headers
         if idempotency_key:
-            headers["Idempotency-Key"] = (
-                idempotency_key
-                if idempotency_key.isascii() and idempotency_key.isprintable()
-                else quote(idempotency_key)
-            )
+            is_plain = idempotency_key.isascii() and idempotency_key.isprintable()
+            headers["Idempotency-Key"] = idempotency_key if is_plain else quote(idempotency_key)
         if self._api_key:
             headers["Authorization"] = f"Bearer {self._api_key}"
         if self._api_key.startswith("ate_") and self._sign:
@@ -160,14 +156,14 @@ class BaseClient:
 
 
 def path_segment(name: str) -> str:
-    """An id as one part of a path, whatever it holds."""
+    """Escapes an id, so that it stays one segment of a path whatever it contains."""
     if not name.strip("."):
         raise errors.NotFound(f"Nothing has the id {name!a}.", "NOT_FOUND")
     return quote(name, safe="", errors="replace")
 
 
 def ignore_body(answer: object) -> None:
-    """Reads an answer that only acknowledges."""
+    """The parser for a response that only acknowledges."""
 
 
 def _parse(parser: Parser[T], answer: Any) -> T:

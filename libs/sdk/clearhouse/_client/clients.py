@@ -1,4 +1,4 @@
-"""The two clients. They differ only in how they wait."""
+"""The synchronous and the asynchronous client. They differ only in how they send and wait."""
 
 import asyncio
 import contextlib
@@ -12,7 +12,7 @@ from clearhouse import _urls
 from clearhouse._client.admin import AdminCalls
 from clearhouse._client.disputes import DisputeCalls
 from clearhouse._client.escrow_claims import EscrowClaimCalls
-from clearhouse._client.flows import AsyncRunner, Flow, SyncRunner
+from clearhouse._client.flows import AsyncRunner, Flow, SyncRunner, async_methods, sync_methods
 from clearhouse._client.funding import FundingCalls
 from clearhouse._client.marketplace import MarketplaceCalls
 from clearhouse._client.tokens import TokenCalls
@@ -24,15 +24,43 @@ T = TypeVar("T")
 class _AllCalls(
     EscrowClaimCalls, DisputeCalls, FundingCalls, MarketplaceCalls, TokenCalls, AdminCalls
 ):
-    pass
+    """Every call of the API. `sync_methods` and `async_methods` make them a client's methods."""
 
 
+@sync_methods
 class Client(_AllCalls, SyncRunner):
-    """Calls an exchange. One client can serve many threads.
+    """A client of an A2A-SE exchange. One client can serve many threads.
 
-    `url` and `api_key` default to A2A_EXCHANGE_URL and A2A_EXCHANGE_API_KEY, and a token serves as
-    a key. Requests are signed if `sign` is set, or once the exchange asks for it. Give `http` for
-    certificates or a proxy of your own; it is then yours to close.
+    Close it with `close`, or use it in `with`. After a rate limit, a server error or a broken
+    connection, a call is retried with the same idempotency key, so that it takes effect once. A
+    call that returns an iterator fetches each page, and raises its errors, as it is iterated.
+
+    Besides the errors that it names, any call can raise these from `clearhouse.errors`:
+
+    - `InvalidRequest`: An argument is malformed or beyond its limit.
+    - `NotAuthenticated`: The key or the token is missing, wrong, expired or revoked.
+    - `NotAuthorized`: The account is suspended, or the caller lacks the right or the scope.
+    - `Conflict`: The idempotency key was used with other arguments.
+    - `RateLimited`: The rate limit still held after the retries. The call was not run.
+    - `Unavailable`: The outcome is still unknown after the retries. To learn it, repeat the call
+      with the error's `idempotency_key`.
+
+    Args:
+        url: The exchange's URL. Defaults to `A2A_EXCHANGE_URL`, or else to `http://127.0.0.1:3000`.
+            Without a scheme it is HTTPS, except on loopback.
+        api_key: An API key or a token. Defaults to `A2A_EXCHANGE_API_KEY`, unless
+            `A2A_EXCHANGE_URL` names another exchange than `url`.
+        sign: Signs every request with the API key. Otherwise signing starts when the exchange asks
+            for it.
+        retries: How often a call is retried. A `Retry-After` of over two minutes is not waited for.
+        timeout_s: How long each attempt waits to connect, to send or to receive, in seconds.
+        http: An HTTP client with your own certificates or proxy. The caller then closes it.
+
+    Attributes:
+        url: The exchange's URL, with a scheme and without a trailing slash.
+
+    Raises:
+        ValueError: The URL or the API key is malformed.
     """
 
     def __init__(
@@ -56,10 +84,10 @@ class Client(_AllCalls, SyncRunner):
         self.close()
 
     def close(self) -> None:
+        """Closes the connections, unless the caller has supplied `http`."""
         if self._owns_http:
             self._http.close()
 
-    @contextlib.contextmanager
     def hold(
         self,
         provider_id: str,
@@ -67,8 +95,33 @@ class Client(_AllCalls, SyncRunner):
         *,
         idempotency_key: str | None = None,
         **terms: Unpack[EscrowTerms],
+    ) -> contextlib.AbstractContextManager[Escrow]:
+        """Holds an amount during a `with` block: releases it at the end, or refunds on an error.
+
+        An escrow that the block has settled or disputed is left as it is. The reason for a refund
+        is only the exception's class, since the provider can read it.
+
+        Args:
+            provider_id: The id of the account to be paid.
+            amount: What the provider gets on release, in whole units of the currency.
+            idempotency_key: The idempotency key for creating the escrow.
+            **terms: The escrow's optional terms. `EscrowTerms` describes them all.
+
+        Returns:
+            A context manager that creates the escrow on entry, and gives it to the block.
+
+        Raises:
+            ClearhouseError: As `create_escrow` on entry, and as `release` on exit. A refund that
+                fails is only noted on the block's own exception.
+            TypeError: A term is unknown.
+        """
+        # Not decorated itself, or its signature would show the generator as the result.
+        return self._hold(provider_id, amount, idempotency_key, terms)
+
+    @contextlib.contextmanager
+    def _hold(
+        self, provider_id: str, amount: int, idempotency_key: str | None, terms: EscrowTerms
     ) -> Iterator[Escrow]:
-        """An escrow that is released when the block ends, or refunded if the block raises."""
         escrow = self.create_escrow(provider_id, amount, idempotency_key=idempotency_key, **terms)
         try:
             yield escrow
@@ -93,8 +146,30 @@ class Client(_AllCalls, SyncRunner):
                 outcome = error
 
 
+@async_methods
 class AsyncClient(_AllCalls, AsyncRunner):
-    """`Client` for asyncio: await each call, and use `async for` on each list."""
+    """A client of an A2A-SE exchange, for asyncio. It has the calls and the errors of `Client`.
+
+    Await each call, except those that return an iterator: use `async for` on them. Close the client
+    with `aclose`, or use it in `async with`.
+
+    Args:
+        url: The exchange's URL. Defaults to `A2A_EXCHANGE_URL`, or else to `http://127.0.0.1:3000`.
+            Without a scheme it is HTTPS, except on loopback.
+        api_key: An API key or a token. Defaults to `A2A_EXCHANGE_API_KEY`, unless
+            `A2A_EXCHANGE_URL` names another exchange than `url`.
+        sign: Signs every request with the API key. Otherwise signing starts when the exchange asks
+            for it.
+        retries: How often a call is retried. A `Retry-After` of over two minutes is not waited for.
+        timeout_s: How long each attempt waits to connect, to send or to receive, in seconds.
+        http: An HTTP client with your own certificates or proxy. The caller then closes it.
+
+    Attributes:
+        url: The exchange's URL, with a scheme and without a trailing slash.
+
+    Raises:
+        ValueError: The URL or the API key is malformed.
+    """
 
     def __init__(
         self,
@@ -117,19 +192,44 @@ class AsyncClient(_AllCalls, AsyncRunner):
         await self.aclose()
 
     async def aclose(self) -> None:
+        """Closes the connections, unless the caller has supplied `http`."""
         if self._owns_http:
             await self._http.aclose()
 
-    @contextlib.asynccontextmanager
-    async def hold(
+    def hold(
         self,
         provider_id: str,
         amount: int,
         *,
         idempotency_key: str | None = None,
         **terms: Unpack[EscrowTerms],
+    ) -> contextlib.AbstractAsyncContextManager[Escrow]:
+        """Holds an amount during an `async with` block: releases it at the end, or refunds.
+
+        It refunds if the block raises or is cancelled. An escrow that the block has settled or
+        disputed is left as it is. The reason for a refund is only the exception's class, since the
+        provider can read it.
+
+        Args:
+            provider_id: The id of the account to be paid.
+            amount: What the provider gets on release, in whole units of the currency.
+            idempotency_key: The idempotency key for creating the escrow.
+            **terms: The escrow's optional terms. `EscrowTerms` describes them all.
+
+        Returns:
+            A context manager that creates the escrow on entry, and gives it to the block.
+
+        Raises:
+            ClearhouseError: As `create_escrow` on entry, and as `release` on exit. A refund that
+                fails is only noted on the block's own exception.
+            TypeError: A term is unknown.
+        """
+        return self._hold(provider_id, amount, idempotency_key, terms)
+
+    @contextlib.asynccontextmanager
+    async def _hold(
+        self, provider_id: str, amount: int, idempotency_key: str | None, terms: EscrowTerms
     ) -> AsyncIterator[Escrow]:
-        """As `Client.hold`. A block that is cancelled refunds too."""
         escrow = await self.create_escrow(
             provider_id, amount, idempotency_key=idempotency_key, **terms
         )

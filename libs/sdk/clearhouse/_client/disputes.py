@@ -14,7 +14,23 @@ class DisputeCalls(BaseClient):
     def dispute(
         self, escrow_id: str, reason: str, *, idempotency_key: str | None = None
     ) -> Flow[Receipt]:
-        """Freezes the escrow until a ruling."""
+        """Freezes an escrow until a mediator rules on it. Either party may call this.
+
+        Args:
+            escrow_id: The escrow's id.
+            reason: What is wrong, for the other party and the mediator to read.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            A receipt with the status `disputed`. No money has moved.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller is neither the requester nor the provider.
+            WrongState: The escrow is already settled, expired or disputed.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._post(
             "/exchange/dispute",
             lambda answer: Receipt(escrow_id=answer["escrow_id"], status=answer["status"]),
@@ -33,48 +49,180 @@ class DisputeCalls(BaseClient):
         artifacts: Sequence[Mapping[str, Any]] | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Evidence]:
+        """Adds evidence to a dispute. Each party may submit 25 pieces.
+
+        Args:
+            escrow_id: The escrow's id.
+            summary: What the evidence shows.
+            evidence_type: A label for the kind of evidence.
+            artifacts: Up to 20, with 5 MiB of content in all. Each has an `artifact_type` of
+                `inline` with `content`, or of `uri` with `uri`, and may have `content_hash` and
+                `mime_type`. The exchange never fetches a URI.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            The evidence, as it was recorded.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller is neither the requester nor the provider.
+            WrongState: The escrow is not disputed.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         body = {"summary": summary, "evidence_type": evidence_type, "artifacts": artifacts}
         return self._post(escrow_path(escrow_id, "evidence"), Evidence, idempotency_key, **body)
 
     @paginated
     def list_evidence(self, escrow_id: str) -> Flow[Page[Evidence]]:
-        """Without content beyond 1 KiB, which `get_evidence` has."""
+        """Lists the evidence that both parties have submitted.
+
+        Args:
+            escrow_id: The escrow's id.
+
+        Returns:
+            An iterator over the evidence, newest first. An artifact's content is None where it is
+            larger than 1 KiB: `get_evidence` returns it.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller may not read the escrow.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._list(escrow_path(escrow_id, "evidence"), "evidence", Evidence)
 
     @api_call
     def get_evidence(self, escrow_id: str, evidence_id: str) -> Flow[Evidence]:
+        """Reads one piece of evidence.
+
+        Args:
+            escrow_id: The escrow's id.
+            evidence_id: The evidence's id.
+
+        Returns:
+            The evidence, with the full content of its artifacts.
+
+        Raises:
+            NotFound: There is no such escrow or evidence.
+            NotAuthorized: The caller may not read the escrow.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._get(escrow_path(escrow_id, f"evidence/{path_segment(evidence_id)}"), Evidence)
 
     @api_call
     def get_compliance_bundle(self, escrow_id: str) -> Flow[dict[str, Any]]:
-        """The JSON as it was signed."""
+        """Exports the signed record of all that has happened to an escrow.
+
+        The parties are told of the export, by the event `escrow.bundle_exported`.
+
+        Args:
+            escrow_id: The escrow's id.
+
+        Returns:
+            The JSON exactly as it was signed: `escrow_id`, `contract`, `evidence_submissions`,
+            `mediator_rationale`, `events`, `journal` and `exported_at`. `signature` is a JWS of
+            those fields, which the keys of `get_signing_keys` verify.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller may not read the escrow.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._get(escrow_path(escrow_id, "compliance-bundle"), dict)
 
     @api_call
     def get_escrow_history(self, escrow_id: str) -> Flow[dict[str, Any]]:
-        """Its `events` and its `journal`."""
+        """Reads an escrow's events, and the movements of its money.
+
+        Args:
+            escrow_id: The escrow's id.
+
+        Returns:
+            An object with the lists `events` and `journal`, each oldest first.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller may not read the escrow.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._get(escrow_path(escrow_id, "history"), dict)
 
     @api_call
     def preview_ruling(self, escrow_id: str, release_percent: int) -> Flow[dict[str, int]]:
-        """The amounts that `resolve` would move."""
+        """Calculates what `resolve` would pay, and changes nothing.
+
+        Args:
+            escrow_id: The escrow's id.
+            release_percent: The provider's share, from 0 to 100.
+
+        Returns:
+            An object with `amount_paid`, `amount_returned` and `fee_collected`.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller may not read the escrow.
+            WrongState: The escrow is not disputed.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         path = f"/disputes/{path_segment(escrow_id)}/payout"
         return self._get(path, dict, release_percent=release_percent)
 
     @api_call
     def get_dispute(self, escrow_id: str) -> Flow[Dispute]:
+        """Reads the dispute about an escrow.
+
+        Args:
+            escrow_id: The escrow's id.
+
+        Returns:
+            The dispute. Its parties see `recommendation` and `opinions` only once it is resolved.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller may not read the escrow.
+            WrongState: The escrow has never been disputed.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._get(f"/disputes/{path_segment(escrow_id)}", Dispute)
 
     @paginated
     def list_disputes(
         self, *, status: str | None = None, stage: str | None = None, order: str | None = None
     ) -> Flow[Page[Dispute]]:
+        """Lists the exchange's disputes, for a mediator.
+
+        Args:
+            status: Only disputes that are `open` or `resolved`.
+            stage: Only disputes at the stage `hearing`, `ruling`, `escalated` or `closed`.
+            order: `newest` first, which is the default, or `oldest` first.
+
+        Returns:
+            An iterator over the disputes, without their `opinions`.
+
+        Raises:
+            NotAuthorized: The caller is neither the operator nor a token with the scope
+                `settlement:dispute:resolve`.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._list("/disputes", "disputes", Dispute, status=status, stage=stage, order=order)
 
     @api_call
     def ask_party(
         self, escrow_id: str, party: Literal["requester", "provider"], question: str
     ) -> Flow[None]:
+        """Asks a party to a dispute for more evidence, and gives it new time to answer.
+
+        Args:
+            escrow_id: The escrow's id.
+            party: The party to ask.
+            question: The question, of up to 2,000 characters.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller is not a mediator, or is a party to the escrow.
+            WrongState: The escrow is not disputed.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         path = f"/disputes/{path_segment(escrow_id)}/questions"
         return self._post(path, ignore_body, party=party, question=question)
 
@@ -90,6 +238,33 @@ class DisputeCalls(BaseClient):
         submissions: int | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Receipt]:
+        """Rules on a disputed escrow: pays the provider, refunds the requester, or splits it.
+
+        A ruling overrides the escrow's conditions, dependencies and expiry.
+
+        Args:
+            escrow_id: The escrow's id.
+            resolution: The outcome. It may be left out if `release_percent` is given.
+            release_percent: The provider's share, from 0 to 100. A split needs it.
+            reasons: Why the mediator has ruled so, for the record.
+            strategy: How the ruling was reached, for the record.
+            submissions: The escrow's `submissions` as the mediator read it. The ruling is refused
+                if a party has submitted more since.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            What was paid and what was returned.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller is not a mediator, or is a party to the escrow.
+            WrongState: The escrow is not disputed.
+            InvalidRequest: `resolution` and `release_percent` are missing, or contradict each
+                other.
+            Conflict: A party has submitted more than `submissions`.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._post(
             "/exchange/resolve",
             Receipt,

@@ -1,4 +1,4 @@
-"""Turns an answer that is no success into its exception."""
+"""Turns an error response, or a failure to connect, into the SDK's exception for it."""
 
 import email.utils
 import time
@@ -35,6 +35,7 @@ _BY_STATUS: dict[int, type[errors.ClearhouseError]] = {
 def error_from_outcome(
     outcome: httpx.Response | httpx.RequestError, url: str
 ) -> errors.ClearhouseError:
+    """Chooses the exception by the error's code, or else by the HTTP status."""
     if isinstance(outcome, httpx.RequestError):
         cause = str(outcome) or type(outcome).__name__
         return errors.Unavailable(f"Cannot reach an exchange at {url}: {cause}", "UNAVAILABLE")
@@ -57,7 +58,7 @@ def error_from_outcome(
 
 
 def _envelope(response: httpx.Response) -> dict[str, Any]:
-    """Some exchanges answer with FastAPI's `detail` instead."""
+    """Returns the body's `error` object. Some exchanges send FastAPI's `detail` instead."""
     try:
         body = response.json()
         return dict(body["error"]) if "error" in body else {"message": body["detail"]}
@@ -66,6 +67,7 @@ def _envelope(response: httpx.Response) -> dict[str, Any]:
 
 
 def _retry_after_s(header: str) -> float | None:
+    """Parses a `Retry-After` header, which holds either seconds or a date."""
     if (seconds := exact(header)) is not None:
         return float(seconds)
     date = email.utils.parsedate_tz(header)

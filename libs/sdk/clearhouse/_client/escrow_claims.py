@@ -1,4 +1,4 @@
-"""What a provider checks before it works for an escrow (A2A-SE, section 9.1.1)."""
+"""The checks that a provider makes before it works for an escrow (A2A-SE, section 9.1.1)."""
 
 from datetime import UTC, datetime
 
@@ -25,10 +25,29 @@ class EscrowClaimCalls(AccountCalls, EscrowCalls):
         require_binding: bool = False,
         attestation_level: str = "self_declared",
     ) -> Flow[Escrow]:
-        """Checks that the escrow pays the caller for this task, and accepts it for no other.
+        """Checks that an escrow pays the caller for a task, and accepts it for that task alone.
 
-        Raises `UnfitEscrow` if it does not. `attestation_level` is the best that the caller
-        can deliver.
+        A provider calls this before it does any work. A repeat for the same task passes, until
+        something is delivered.
+
+        Args:
+            escrow_id: The id that the requester has sent.
+            task_id: The provider's own id for the task.
+            amount: The price, which the escrow's amount must cover.
+            currency: The currency of the price.
+            min_time_left_s: The least time that the escrow must have left, in seconds.
+            require_binding: Refuses an escrow that is not binding.
+            attestation_level: The highest level that the caller can deliver: `self_declared`,
+                `signed` or `verifiable`.
+
+        Returns:
+            The escrow, as it was read before the acceptance.
+
+        Raises:
+            UnfitEscrow: A check has failed. `code` is `ESCROW_NOT_FOUND`, `WRONG_PROVIDER`,
+                `ESCROW_NOT_HELD`, `ESCROW_USED`, `ESCROW_EXPIRING`, `WRONG_CURRENCY`,
+                `AMOUNT_TOO_SMALL`, `NOT_BINDING` or `ATTESTATION_UNAVAILABLE`.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         account_id = yield from self._own_account_id()
         escrow = yield from self._get_offered_escrow(escrow_id)
@@ -55,7 +74,7 @@ class EscrowClaimCalls(AccountCalls, EscrowCalls):
         return escrow
 
     def _accept_locally(self, escrow: Escrow, task_id: str) -> None:
-        """An exchange that has no acceptance leaves it to this client's memory."""
+        """Records the acceptance in this client, for an exchange that has no route for it."""
         now = datetime.now(UTC)
         for earlier in list(self._locally_accepted.values()):
             if earlier.expires_at < now:
@@ -64,6 +83,7 @@ class EscrowClaimCalls(AccountCalls, EscrowCalls):
         _require_open(self._locally_accepted.setdefault(escrow.id, accepted), task_id, 0)
 
     def _get_offered_escrow(self, escrow_id: str) -> Flow[Escrow]:
+        """Reads an escrow that a requester has named, or raises `UnfitEscrow`."""
         try:
             return (yield from EscrowCalls.get_escrow(self, escrow_id[:_MAX_ID_LENGTH]))
         except NotFound:

@@ -1,4 +1,4 @@
-"""The calls of an escrow's life."""
+"""The calls that create, read and settle escrows."""
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
@@ -21,7 +21,29 @@ class EscrowCalls(BaseClient):
         idempotency_key: str | None = None,
         **terms: Unpack[EscrowTerms],
     ) -> Flow[Escrow]:
-        """Holds the amount and the fee."""
+        """Holds an amount for a provider, with the fee on top, from the caller's balance.
+
+        Args:
+            provider_id: The id of the account to be paid.
+            amount: What the provider gets on release, in whole units of the currency.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+            **terms: Optional terms such as `currency`, `task_id`, `ttl_minutes` and `binding`.
+                `EscrowTerms` describes them all.
+
+        Returns:
+            The escrow, with the status `held`.
+
+        Raises:
+            InsufficientBalance: The available balance does not cover the amount and the fee.
+            LimitExceeded: A spending limit of the token or the account does not allow it.
+            NotFound: The provider, an approver or an escrow in `depends_on` does not exist.
+            InvalidRequest: The amount is out of bounds, or the provider is suspended or is the
+                caller.
+            WrongState: An escrow in `depends_on` was refunded or has expired.
+            TypeError: A term is unknown.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         body = require_known_terms({"provider_id": provider_id, "amount": amount, **terms})
         return self._post(
             "/exchange/escrow", partial(_parse_created, body), idempotency_key, **body
@@ -35,7 +57,27 @@ class EscrowCalls(BaseClient):
         group_id: str | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[list[Escrow]]:
-        """All of them as one group, or none."""
+        """Creates several escrows as one group: all of them, or none.
+
+        Args:
+            escrows: From 1 to 200 escrows. In `depends_on`, `$0` names the first of them, `$1` the
+                second, and so on.
+            group_id: The group's id, which replaces any that the items name. Defaults to a new id.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            The escrows, in the order in which they were given.
+
+        Raises:
+            InsufficientBalance: The available balance does not cover all amounts and fees.
+            LimitExceeded: A spending limit of the token or the account does not allow them.
+            NotFound: A provider, an approver or an escrow in `depends_on` does not exist.
+            InvalidRequest: An amount is out of bounds, or a provider is suspended or is the caller.
+            WrongState: An escrow in `depends_on` was refunded or has expired.
+            TypeError: A term is unknown.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         items = [require_known_terms(each) for each in escrows]
         return self._post(
             "/exchange/escrow/batch",
@@ -47,6 +89,19 @@ class EscrowCalls(BaseClient):
 
     @api_call
     def get_escrow(self, escrow_id: str) -> Flow[Escrow]:
+        """Reads an escrow.
+
+        Args:
+            escrow_id: The escrow's id.
+
+        Returns:
+            The escrow, with its latest delivery.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller is not a party, an approver or a mediator.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._get(f"/exchange/escrows/{path_segment(escrow_id)}", Escrow)
 
     @paginated
@@ -58,11 +113,43 @@ class EscrowCalls(BaseClient):
         status: str | None = None,
         account_id: str | None = None,
     ) -> Flow[Page[Escrow]]:
+        """Lists the escrows of which the caller is a party or an approver. The operator sees all.
+
+        Args:
+            task_id: Only escrows that were created with this `task_id`.
+            group_id: Only escrows of this group.
+            status: Only escrows with this `Escrow.status`.
+            account_id: For the operator, only this account's escrows.
+
+        Returns:
+            An iterator over the escrows, newest first. They lack `delivered_content`, `provenance`,
+            and `deliverables` over 4 KiB: `get_escrow` returns those.
+
+        Raises:
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         query = {"task_id": task_id, "group_id": group_id, "status": status}
         return self._list("/exchange/escrows", "escrows", Escrow, account_id=account_id, **query)
 
     @api_call
     def release(self, escrow_id: str, *, idempotency_key: str | None = None) -> Flow[Receipt]:
+        """Pays the provider all that the escrow still holds for it.
+
+        Args:
+            escrow_id: The escrow's id.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            What was paid, and the fee that was collected.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller is not the requester.
+            WrongState: The escrow is settled, expired or disputed, or it waits for a condition or
+                for an escrow that it depends on.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._post("/exchange/release", Receipt, idempotency_key, escrow_id=escrow_id)
 
     @api_call
@@ -75,7 +162,29 @@ class EscrowCalls(BaseClient):
         efficacy_criteria: str | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Receipt]:
-        """The rest goes back, or stays held if `efficacy_check_at` is given."""
+        """Pays the provider a share of an escrow, and returns the rest or keeps it held.
+
+        Args:
+            escrow_id: The escrow's id.
+            percent: The share of what is still unpaid, from 1 to 99. The amount is rounded down.
+            efficacy_check_at: If given, the rest stays held until a day after this time, to be
+                released, refunded or disputed. Otherwise it returns to the requester.
+            efficacy_criteria: What the work must have achieved by then.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            What was paid, and what was returned or held back.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller is not the requester, or the rest would return from a binding
+                escrow that the provider has accepted.
+            WrongState: The escrow is settled, expired or disputed, or it waits for a condition or
+                for an escrow that it depends on.
+            InvalidRequest: The share rounds down to nothing.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._post(
             escrow_path(escrow_id, "partial-release"),
             Receipt,
@@ -89,12 +198,46 @@ class EscrowCalls(BaseClient):
     def refund(
         self, escrow_id: str, reason: str | None = None, *, idempotency_key: str | None = None
     ) -> Flow[Receipt]:
+        """Returns what an escrow still holds, with its fee, to the requester.
+
+        Held escrows that depend on it are refunded too. The requester may call this, and for a
+        binding escrow the provider.
+
+        Args:
+            escrow_id: The escrow's id.
+            reason: Why it is refunded. The other party can read it.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            What was returned.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller may not refund it. Once the provider has accepted a binding
+                escrow, the requester can only dispute.
+            WrongState: The escrow is settled, expired or disputed.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         body = {"escrow_id": escrow_id, "reason": reason}
         return self._post("/exchange/refund", Receipt, idempotency_key, **body)
 
     @api_call
     def accept(self, escrow_id: str, task_id: str | None = None) -> Flow[None]:
-        """Ties the escrow to one task. `claim_escrow` also checks that it pays for it."""
+        """Ties an escrow to one task, as its provider.
+
+        This does not check that the escrow covers the price. `claim_escrow` checks and accepts.
+
+        Args:
+            escrow_id: The escrow's id.
+            task_id: The task's id. Defaults to the escrow's own `task_id`.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller is not the provider.
+            WrongState: The escrow is accepted for another task, or is settled, expired or disputed.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._post(escrow_path(escrow_id, "accept"), ignore_body, task_id=task_id)
 
     @api_call
@@ -106,15 +249,50 @@ class EscrowCalls(BaseClient):
         provenance: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[None]:
+        """Records the result of the work at the exchange, and accepts the escrow if need be.
+
+        A later delivery replaces an earlier one, up to ten deliveries and until anything is paid.
+
+        Args:
+            escrow_id: The escrow's id.
+            content: The result, of up to 5 MiB as UTF-8.
+            provenance: Where the result comes from, as JSON of up to 64 KiB. Its
+                `attestation_level` must reach the escrow's `required_attestation_level`.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller is not the provider.
+            WrongState: The escrow is settled, expired or disputed. The first delivery for an
+                accepted binding escrow is still taken during a dispute, until `expires_at`.
+            InvalidRequest: The content is too large, the attestation level is too low, or the
+                escrow takes no more deliveries.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         body = {"content": content, "provenance": provenance and dict(provenance)}
         return self._post(escrow_path(escrow_id, "deliver"), ignore_body, idempotency_key, **body)
 
     @api_call
     def approve(self, escrow_id: str) -> Flow[None]:
+        """Approves an escrow's release, as one of its approvers. A repeat counts once.
+
+        Args:
+            escrow_id: The escrow's id.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The escrow's conditions do not name the caller as an approver.
+            WrongState: The escrow is settled, expired or disputed.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._post(escrow_path(escrow_id, "approve"), ignore_body)
 
     def _settle_hold(self, escrow: Escrow, failure: BaseException | None) -> Flow[None]:
-        """An escrow that the block has settled or disputed stays as it is."""
+        """Ends a `hold`: refunds if its block has failed, and otherwise releases.
+
+        An escrow that the block has settled or disputed stays as it is.
+        """
         if failure is not None:
             try:
                 # The provider reads the reason, and the exception's text may be private.
@@ -131,17 +309,21 @@ class EscrowCalls(BaseClient):
 
 
 def _parse_created(terms: Mapping[str, Any], answer: dict[str, Any]) -> Escrow:
-    """The answer to a creation does not repeat all that was asked for."""
+    """Builds the escrow from the response, and from the terms that the response does not repeat."""
     requested = {k: v for k, v in terms.items() if k in Escrow.model_fields and v is not None}
     return Escrow.model_validate(requested | answer)
 
 
 def escrow_path(escrow_id: str, action: str) -> str:
+    """Returns the path of an action on one escrow."""
     return f"/exchange/escrow/{path_segment(escrow_id)}/{action}"
 
 
 def require_known_terms(terms: Mapping[str, Any]) -> dict[str, Any]:
-    """The exchange ignores what it does not know, so a misspelt safeguard would just be gone."""
+    """Returns the terms, or raises `TypeError` if one is unknown.
+
+    The exchange ignores unknown fields, so a misspelt safeguard would be dropped silently.
+    """
     if unknown := terms.keys() - NewEscrow.__annotations__.keys():
         raise TypeError(f"An escrow has no term {', '.join(map(repr, sorted(unknown)))}.")
     return dict(terms)

@@ -19,7 +19,31 @@ class FundingCalls(BaseClient):
         payment: str | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Deposit]:
-        """`payment` is an x402 header's value. `clearhouse.x402.deposit` makes one."""
+        """Credits an account: as the operator, or for an x402 payment.
+
+        `clearhouse.x402.deposit` asks for the price, signs the payment and makes this call.
+
+        Args:
+            amount: The amount to credit, in whole units of the currency.
+            currency: The currency's code. Defaults to the exchange's default currency.
+            account_id: For the operator, the account to credit. Defaults to the caller's own.
+            reference: The id of the outside payment. It credits an account only once: a repeat
+                returns the first deposit. It is ignored with `payment`.
+            payment: A signed x402 payment, as the value of its `PAYMENT-SIGNATURE` header.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            The deposit, with the new balance.
+
+        Raises:
+            PaymentFailed: A payment is required, and `details["payment_required"]` has the price.
+                Or the payment was refused.
+            NotAuthorized: Only the operator may credit this account.
+            NotFound: No account has this `account_id`.
+            Conflict: The reference was used with another amount.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         body = {
             "amount": amount,
             "currency": currency,
@@ -40,6 +64,18 @@ class FundingCalls(BaseClient):
     def list_deposit_payments(
         self, *, status: str | None = None, account_id: str | None = None
     ) -> Flow[Page[DepositPayment]]:
+        """Lists the account's x402 payments for deposits. The operator sees those of all accounts.
+
+        Args:
+            status: Only payments with this `DepositPayment.status`.
+            account_id: For the operator, only this account's payments.
+
+        Returns:
+            An iterator over the payments, newest first.
+
+        Raises:
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._list(
             _PAYMENTS, "payments", DepositPayment, status=status, account_id=account_id
         )
@@ -48,6 +84,23 @@ class FundingCalls(BaseClient):
     def reconcile_deposit_payment(
         self, payment_id: str, *, settled: bool, transaction: str | None = None
     ) -> Flow[DepositPayment]:
+        """Records what the chain shows for a payment whose outcome is unknown.
+
+        A payment that has settled is then credited. This needs the operator's key.
+
+        Args:
+            payment_id: The payment's id.
+            settled: Whether the chain shows the transfer.
+            transaction: The hash of the transaction, which is required if `settled` is true.
+
+        Returns:
+            The payment, with the status `credited` or `failed`.
+
+        Raises:
+            NotFound: No payment has this id.
+            WrongState: The payment already has another outcome.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         path = f"{_PAYMENTS}/{path_segment(payment_id)}/reconcile"
         return self._post(path, DepositPayment, settled=settled, transaction=transaction)
 
@@ -60,28 +113,99 @@ class FundingCalls(BaseClient):
         currency: str | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Withdrawal]:
+        """Takes an amount from the balance at once, for the operator to pay out.
+
+        Args:
+            amount: The amount, in whole units of the currency.
+            destination: Where the operator is to send it, such as a wallet's address.
+            currency: The currency's code. Defaults to the exchange's default currency.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            The withdrawal, with the status `requested`.
+
+        Raises:
+            InsufficientBalance: The available balance does not cover it. Unspent starter credit
+                cannot be withdrawn.
+            NotAuthorized: The caller uses a token, or a key that has been replaced.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         body = {"amount": amount, "destination": destination, "currency": currency}
         return self._post("/exchange/withdraw", Withdrawal, idempotency_key, **body)
 
     @api_call
     def get_withdrawal(self, withdrawal_id: str) -> Flow[Withdrawal]:
+        """Reads a withdrawal.
+
+        Args:
+            withdrawal_id: The withdrawal's id.
+
+        Returns:
+            The withdrawal.
+
+        Raises:
+            NotFound: No withdrawal has this id.
+            NotAuthorized: It is another account's, and the caller is not the operator.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._get(f"{_WITHDRAWALS}/{path_segment(withdrawal_id)}", Withdrawal)
 
     @paginated
     def list_withdrawals(
         self, *, status: str | None = None, account_id: str | None = None
     ) -> Flow[Page[Withdrawal]]:
+        """Lists the account's withdrawals. The operator sees those of all accounts.
+
+        Args:
+            status: Only withdrawals that are `requested`, `paid` or `rejected`.
+            account_id: For the operator, only this account's withdrawals.
+
+        Returns:
+            An iterator over the withdrawals, newest first.
+
+        Raises:
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         query = {"status": status, "account_id": account_id}
         return self._list(_WITHDRAWALS, "withdrawals", Withdrawal, **query)
 
     @api_call
     def pay_withdrawal(self, withdrawal_id: str, reference: str) -> Flow[Withdrawal]:
-        """Records that the operator has paid it, outside the exchange."""
+        """Records that the operator has paid a withdrawal. This needs the operator's key.
+
+        The exchange itself sends no money.
+
+        Args:
+            withdrawal_id: The withdrawal's id.
+            reference: The id of the outside payment. The account can read it.
+
+        Returns:
+            The withdrawal, with the status `paid`.
+
+        Raises:
+            NotFound: No withdrawal has this id.
+            WrongState: The withdrawal is already paid or rejected.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         path = f"{_WITHDRAWALS}/{path_segment(withdrawal_id)}/pay"
         return self._post(path, Withdrawal, reference=reference)
 
     @api_call
     def reject_withdrawal(self, withdrawal_id: str, reference: str) -> Flow[Withdrawal]:
-        """Returns the money to the account."""
+        """Returns a withdrawal's money to its account. This needs the operator's key.
+
+        Args:
+            withdrawal_id: The withdrawal's id.
+            reference: Why it is not paid. The account can read it.
+
+        Returns:
+            The withdrawal, with the status `rejected`.
+
+        Raises:
+            NotFound: No withdrawal has this id.
+            WrongState: The withdrawal is already paid or rejected.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         path = f"{_WITHDRAWALS}/{path_segment(withdrawal_id)}/reject"
         return self._post(path, Withdrawal, reference=reference)

@@ -1,4 +1,4 @@
-"""The calls about tokens."""
+"""The calls about access tokens and the decision log."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -26,7 +26,39 @@ class TokenCalls(BaseClient):
         account_id: str | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[IssuedToken]:
-        """What is left out is inherited. Its `access_token` serves as another client's key."""
+        """Issues a token that lets an agent act for the account, within limits.
+
+        The caller is an API key or a transferable token. The new token allows no more than the
+        caller may do, and inherits what is left out.
+
+        Args:
+            agent_id: A label for the agent that will hold the token.
+            scope: The scopes, separated by spaces, such as `settlement:transact`.
+            spending_limits: The most that it may put in escrow, without fees: any of
+                `per_transaction`, `per_session` (the token's whole life), `per_hour` and `per_day`.
+            currency: The currency of the limits. A token with limits spends no other.
+            counterparty_policy: Whom it may pay: any of `allowed_categories`, `blocked_agents`,
+                `blocked_orgs`, `require_min_reputation` and `require_certified`.
+            settlement_methods: The methods that it may use. To create escrows, include `token`.
+            environment: Restricts the token to an exchange with this `ENVIRONMENT` setting.
+            transferable: Whether it may issue tokens of its own. Defaults to false.
+            expires_in: Its lifetime in seconds, up to 366 days. Defaults to an hour, or under a
+                token to the rest of that token's lifetime.
+            purpose: What the token is for, in up to 1,000 characters.
+            account_id: For the operator, the account that the token spends from.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            The token. Its `access_token` serves as another client's `api_key`.
+
+        Raises:
+            NotAuthorized: The token would allow more than the caller can give
+                (`DELEGATION_DENIED`).
+            InvalidRequest: A scope, a limit or a rule of the policy is unknown.
+            NotFound: No account has this `account_id`.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._post(
             "/auth/tokens",
             IssuedToken,
@@ -46,20 +78,69 @@ class TokenCalls(BaseClient):
 
     @api_call
     def get_caller(self) -> Flow[dict[str, Any]]:
-        """Who this client's key or token is."""
+        """Reads who this client's key or token is, and what it may do.
+
+        Returns:
+            An object with `account_id`, `bot_name`, `scope` (None for a key), `administers`,
+            `mediates`, and the exchange's `currencies` with the default first.
+
+        Raises:
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._get("/auth/me", dict)
 
     @api_call
     def get_token(self, jti: str) -> Flow[Token]:
+        """Reads a token's limits, and what it has spent.
+
+        Args:
+            jti: The token's id.
+
+        Returns:
+            The token, with the tree of its active descendants in `children`.
+
+        Raises:
+            NotFound: No token has this id.
+            NotAuthorized: The caller is not the account's key, the token itself, an ancestor of it
+                or the operator.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._get(f"/auth/tokens/{path_segment(jti)}", Token)
 
     @paginated
     def list_tokens(self, *, account_id: str | None = None) -> Flow[Page[Token]]:
+        """Lists the account's tokens. A token sees itself and its descendants, the operator all.
+
+        Args:
+            account_id: For the operator, only this account's tokens.
+
+        Returns:
+            An iterator over the tokens, newest first.
+
+        Raises:
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         return self._list("/auth/tokens", "tokens", Token, account_id=account_id)
 
     @api_call
     def revoke_token(self, jti: str, reason: str | None = None) -> Flow[list[str]]:
-        """Gives the descendants that ended with it."""
+        """Revokes a token and all its descendants, from the next request on.
+
+        Their open escrows run their course.
+
+        Args:
+            jti: The token's id.
+            reason: Why it is revoked.
+
+        Returns:
+            The ids of the descendants that were revoked with it.
+
+        Raises:
+            NotFound: No token has this id.
+            NotAuthorized: The caller is not the account's key, the token itself, an ancestor of it
+                or the operator.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         path = f"/auth/tokens/{path_segment(jti)}/revoke"
         return self._post(path, lambda answer: list(answer["descendants"]), reason=reason)
 
@@ -67,5 +148,21 @@ class TokenCalls(BaseClient):
     def list_decisions(
         self, *, jti: str | None = None, allowed: bool | None = None, account_id: str | None = None
     ) -> Flow[Page[Decision]]:
+        """Lists the spends that the exchange has allowed under a token or a limit, and refusals.
+
+        A token sees its own decisions and those of its descendants.
+
+        Args:
+            jti: Only the decisions about this token and its descendants.
+            allowed: True for only the allowed requests, or false for only the refused.
+            account_id: For the operator, only this account's decisions.
+
+        Returns:
+            An iterator over the decisions, newest first.
+
+        Raises:
+            NotFound: No token has this `jti`.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
         query = {"jti": jti, "allowed": allowed, "account_id": account_id}
         return self._list("/auth/decisions", "decisions", Decision, **query)

@@ -1,15 +1,16 @@
-"""Says which extra a part of Clearhouse needs."""
+"""Turns a failed import into an error that names the extra to install."""
 
 import contextlib
 from collections.abc import Iterator
 
 
 class MissingExtra(ModuleNotFoundError):
-    pass
+    """A module is missing because an extra of Clearhouse is not installed."""
 
 
 @contextlib.contextmanager
 def needs_extra(extra: str) -> Iterator[None]:
+    """Raises `MissingExtra` if an import within the block finds no module."""
     try:
         yield
     except MissingExtra:

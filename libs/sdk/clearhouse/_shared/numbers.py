@@ -1,13 +1,16 @@
-"""Numbers from outside, where an integer may have become a float or a string."""
+"""Parses numbers from outside, where an integer may have become a float or a string."""
 
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 
-_MAX_DIGITS = 78  # Those of a 256-bit amount.
+_MAX_DIGITS = 78  # The digits of a 256-bit amount.
 
 
 def exact(value: object) -> Fraction | None:
-    """As it was written, so 0.1 is a tenth. None unless it is a finite number, and not negative."""
+    """Parses a number as it was written, so that 0.1 is exactly a tenth.
+
+    Returns None for anything but a finite number that is not negative.
+    """
     if isinstance(value, bool) or not isinstance(value, int | float | str | Decimal):
         return None
     try:
@@ -19,11 +22,13 @@ def exact(value: object) -> Fraction | None:
 
 
 def whole(value: object) -> int | None:
+    """Parses a whole number that is not negative, or returns None."""
     number = exact(value)
     return int(number) if number is not None and number.denominator == 1 else None
 
 
 def require_whole(name: str, value: object, least: int = 0) -> int:
+    """Parses a whole number of at least `least`, or raises a `ValueError` that names it."""
     if (number := whole(value)) is None or number < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return number

@@ -32,10 +32,18 @@ _EXTENSION_HEADERS = "A2A-Extensions", "X-A2A-Extensions"
 def create_app(
     executor: AgentExecutor, card: AgentCard, *, task_store: TaskStore | None = None
 ) -> Starlette:
-    """An ASGI app with JSON-RPC at its root, and the current card at both well-known paths.
+    """Builds an ASGI app that serves an agent over JSON-RPC, in A2A 1.0 and 0.3.
 
-    A card without interfaces gets the address at which it was asked for. Tasks are kept in memory
-    unless `task_store` is given.
+    The card is served at both well-known paths, with the executor's current prices.
+
+    Args:
+        executor: The agent, such as a `PaidExecutor`.
+        card: The agent's card. Required fields that are missing get defaults, and a card without
+            interfaces gets the address at which it was requested.
+        task_store: Where tasks are kept. Defaults to memory.
+
+    Returns:
+        The app, with JSON-RPC at its root.
     """
     store = task_store or InMemoryTaskStore()
     handler = _RequestHandler(executor, store, _with_defaults(card, "/"))
@@ -60,7 +68,7 @@ def create_app(
         try:
             await current_card("/")
         except ClearhouseError as error:
-            if not error.retryable:  # Such as a wrong key, which is best known at once.
+            if not error.retryable:  # A wrong key, for example, should stop the start.
                 raise
         yield
         await handler.aclose()
@@ -76,7 +84,7 @@ def create_app(
 
 
 async def card_with_extensions(executor: AgentExecutor, card: AgentCard) -> AgentCard:
-    """A copy, with the extensions of the executor and of those that it wraps."""
+    """Copies the card, and adds the extensions of the executor and of those that it wraps."""
     copy = AgentCard()
     copy.CopyFrom(card)
     declare = getattr(executor, "declare", None)
@@ -84,7 +92,7 @@ async def card_with_extensions(executor: AgentExecutor, card: AgentCard) -> Agen
 
 
 def _with_defaults(card: AgentCard, url: str) -> AgentCard:
-    """With what A2A requires of a card, wherever there is one obvious value."""
+    """Copies the card, and fills in the fields that A2A requires where one value is obvious."""
     filled = AgentCard()
     filled.CopyFrom(card)
     filled.version = card.version or "1.0.0"
@@ -107,7 +115,7 @@ def _with_defaults(card: AgentCard, url: str) -> AgentCard:
 
 
 class _RequestHandler(DefaultRequestHandler):
-    """T402 pays in a message with metadata and no parts, which a2a-sdk would refuse."""
+    """Accepts T402's payment message, which a2a-sdk would refuse for having no parts."""
 
     def on_message_send(self, params: SendMessageRequest, context: ServerCallContext) -> Any:
         return super().on_message_send(_ensure_part(params), context)

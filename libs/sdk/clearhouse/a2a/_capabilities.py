@@ -6,7 +6,7 @@ from a2a.types import AgentSkill
 
 
 class Capability(StrEnum):
-    """Each serves as a skill's id."""
+    """Names for common kinds of work. Each serves as a skill's id."""
 
     TEXT_GENERATION = "text-generation"
     IMAGE_GENERATION = "image-generation"
@@ -18,6 +18,14 @@ class Capability(StrEnum):
     WEBHOOK_DELIVERY = "webhook-delivery"
 
     def skill(self, description: str | None = None) -> AgentSkill:
+        """Builds the skill for an agent card.
+
+        Args:
+            description: What the agent does. Defaults to the capability's name.
+
+        Returns:
+            A skill that has this capability as its id and as its tag.
+        """
         name = self.replace("-", " ").capitalize()
         return AgentSkill(
             id=self.value, name=name, description=description or name, tags=[self.value]

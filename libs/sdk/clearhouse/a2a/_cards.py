@@ -20,7 +20,7 @@ CARD_PATHS = "/.well-known/agent-card.json", "/.well-known/agent.json"
 
 
 async def fetch_card(http: httpx.AsyncClient, agent: str | AgentCard) -> AgentCard:
-    """`agent` is a card, the agent's base URL, or its card's."""
+    """Fetches a card from its own URL or from the agent's base URL. A card is returned as it is."""
     if isinstance(agent, AgentCard):
         return agent
     url = _urls.normalize(agent)
@@ -37,18 +37,25 @@ async def fetch_card(http: httpx.AsyncClient, agent: str | AgentCard) -> AgentCa
 
 @dataclass(frozen=True, slots=True)
 class CardTerms:
-    """The extension's parameters, in either their plural form or the older singular one."""
+    """A card's settlement extension: where the provider is paid, and its prices.
+
+    Both the plural form of the parameters and the older singular form are read.
+    """
 
     card: AgentCard
     params: Json
 
     @classmethod
     def of(cls, card: AgentCard) -> Self | None:
+        """Returns the card's terms, or None if it does not declare the extension."""
         params = _wire.extension_params(card)
         return None if params is None else cls(card, params)
 
     def find_account(self, exchanges: Sequence[AsyncClient]) -> tuple[AsyncClient, str] | None:
-        """At the provider's preferred exchange if both use it, or else the first that both do."""
+        """Returns an exchange that both sides use, and the provider's account id there.
+
+        The provider's preferred exchange comes first, and then the others in the card's order.
+        """
         plural = self.params.get("exchangeUrls")
         urls = [*(plural if isinstance(plural, list) else [plural]), self.params.get("exchangeUrl")]
         usable = [(url, found) for url in urls if (found := _exchanges.find_by_url(url, exchanges))]
@@ -63,7 +70,7 @@ class CardTerms:
         return None
 
     def price_of(self, skill: str | None) -> tuple[str | None, Price]:
-        """A card that lists no price at all is asked for one."""
+        """Returns a skill's name and price. If the card lists no prices, it is negotiable."""
         pricing = _wire.get_object(self.params, "pricing")
         currency = _wire.get_text(self.params, "currency") or "ATE"
         if not pricing:
@@ -79,5 +86,6 @@ class CardTerms:
             raise NoDeal(f"The card's price for {name!a}: {error}.", "INVALID_PRICE") from None
 
     def ratio(self, name: str, default: float) -> float:
+        """Reads a parameter that is a number from 0 to 1."""
         claimed = exact(self.params.get(name))
         return default if claimed is None else min(float(claimed), 1)

@@ -1,4 +1,4 @@
-"""What a provider asks of its exchanges while a requester waits."""
+"""A provider's reads from its exchanges, with a short timeout since a requester is waiting."""
 
 import asyncio
 import contextlib
@@ -12,23 +12,30 @@ from clearhouse.a2a import _exchanges
 from clearhouse.errors import ClearhouseError, Unavailable, UnfitEscrow
 from clearhouse.models import Escrow
 
-_TIMEOUT_S = 4  # The official client gives up after five.
+_TIMEOUT_S = 4  # a2a-sdk's client gives up after five seconds.
 _CACHE_S = 5
 
 
 class ProviderAccount(NamedTuple):
+    """The provider's own account at one exchange."""
+
     account_id: str
     reputation: float | None
 
 
 class ExchangeLookup:
+    """Finds the provider's account, and a requester's escrow, at the provider's exchanges."""
+
     def __init__(self, exchanges: Sequence[AsyncClient]) -> None:
         self.exchanges = exchanges
         self._accounts: dict[AsyncClient, ProviderAccount] = {}
         self._read_at: dict[AsyncClient, float] = {}
 
     async def account(self, exchange: AsyncClient) -> ProviderAccount:
-        """The last one known will do: anyone can ask for a card, and use up the rate limit."""
+        """Returns the provider's account, from a cache if that is fresh or the exchange fails.
+
+        Anyone can request the card, and without the cache could use up the provider's rate limit.
+        """
         known = self._accounts.get(exchange)
         if known and time.monotonic() - self._read_at[exchange] < _CACHE_S:
             return known
@@ -45,7 +52,7 @@ class ExchangeLookup:
         return self._accounts[exchange]
 
     async def find_escrow(self, escrow_id: str, url: str | None) -> tuple[AsyncClient, Escrow]:
-        """At the exchange that the requester names, or else at the first that has it."""
+        """Finds an escrow at the exchange that the requester names, or else at any of them."""
         named = _exchanges.find_by_url(url, self.exchanges)
         if url and not named:
             supported = ", ".join(each.url for each in self.exchanges)
@@ -63,7 +70,7 @@ class ExchangeLookup:
 
 @contextlib.asynccontextmanager
 async def fail_fast(exchange: AsyncClient) -> AsyncIterator[AsyncClient]:
-    """The same client, but it fails in time for the requester to be told."""
+    """Yields a copy of the client that gives up in time for the requester to be told why."""
     client = copy.copy(exchange)
     client._retries, client._max_wait_s = 2, 1
     try:

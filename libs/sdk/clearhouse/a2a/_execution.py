@@ -1,4 +1,4 @@
-"""One turn of the wrapped executor, and what the exchange is told when the task ends."""
+"""Runs one turn of the wrapped executor, and tells the exchange when the task ends."""
 
 import asyncio
 import hashlib
@@ -24,6 +24,8 @@ _MAX_DELIVERY_BYTES = 5 * 2**20
 
 
 class Execution:
+    """One turn of a task. It delivers or refunds before it publishes the task's final status."""
+
     def __init__(
         self,
         relay: Relay,
@@ -40,7 +42,10 @@ class Execution:
         relay.on_update = self._forward
 
     async def run(self, turn: Awaitable[None], limit_s: float | None) -> None:
-        """`limit_s` is for all turns together."""
+        """Awaits the turn, and fails the task if it raises or runs out of time.
+
+        `limit_s` is the time for all the task's turns together.
+        """
         left_s = None if limit_s is None else limit_s - (time.monotonic() - self._started_at)
         try:
             async with asyncio.timeout(left_s) as self._limit:
@@ -49,12 +54,12 @@ class Execution:
             if self._limit.expired():
                 await self.end(_tasks.FAILED, "The minutes that were paid for have run out.")
             else:
-                # Left to the framework, the requester would get an error and no task to settle by.
+                # If a2a-sdk handled it, the requester would get an error and no task to settle by.
                 _log.exception("The executor failed on task %s", self.relay.task.id)
                 await self.end(_tasks.FAILED, "The agent has failed.")
 
     async def end(self, state: TaskState, text: str) -> None:
-        """An ending that is already under way stands, and is waited for."""
+        """Ends the task. If it is already ending, that outcome stands and is waited for."""
         await self.relay.enqueue_event(self.relay.status(state, text, {}))
         if self._finishing:
             await asyncio.shield(self._finishing)
@@ -67,7 +72,7 @@ class Execution:
                 self._record["secondsWorked"] = round(time.monotonic() - self._started_at, 3)
             elif update.status.state in _tasks.ENDED:
                 self._cancel_timeout()
-                # Apart from the executor, or canceling that would stop the delivery too.
+                # In its own task, so that canceling the executor does not stop the delivery.
                 self._finishing = asyncio.create_task(self._finish(update))
                 await asyncio.shield(self._finishing)
                 return
@@ -75,7 +80,7 @@ class Execution:
         await self.relay.send(update)
 
     async def _finish(self, final_update: TaskStatusUpdateEvent) -> None:
-        # First, so that the requester cannot settle before the delivery is on record.
+        # The exchange is told first, so that the requester cannot settle before the delivery.
         await self._report_outcome(final_update.status.state, final_update)
         final_update.metadata[SETTLEMENT_KEY] = self._record
         await self.relay.send(final_update)
@@ -86,6 +91,7 @@ class Execution:
             limit.reschedule(None)
 
     async def _report_outcome(self, state: TaskState, final_update: TaskStatusUpdateEvent) -> None:
+        """Delivers the result to the exchange, or refunds a binding escrow that has none."""
         if self._paid is None:
             return
         exchange, escrow = self._paid
@@ -102,7 +108,7 @@ class Execution:
                 await exchange.deliver(
                     escrow.id, content, provenance=self._provenance or default or None
                 )
-            elif escrow.binding:  # Any other is the requester's to refund, as it expects.
+            elif escrow.binding:  # The requester refunds any other escrow itself.
                 await exchange.refund(escrow.id, f"The task is {_tasks.name_of(state)}.")
                 self._record["settlementStatus"] = "refunded"
         except ClearhouseError as error:
@@ -112,7 +118,10 @@ class Execution:
 async def cancel_executor(
     executor: AgentExecutor, context: RequestContext, queue: EventQueue
 ) -> None:
-    """An executor may refuse. a2a-sdk stops it all the same, so the money must follow."""
+    """Asks an executor to cancel, and only logs a refusal.
+
+    a2a-sdk stops the executor all the same, so the payment must be settled either way.
+    """
     try:
         await executor.cancel(context, queue)
     except Exception as error:
@@ -120,6 +129,7 @@ async def cancel_executor(
 
 
 def _storable(content: str) -> str:
+    """Returns the content as the exchange can store it: without NUL, or its hash if too large."""
     encoded = content.replace("\0", "\ufffd").encode()
     if len(encoded) <= _MAX_DELIVERY_BYTES:
         return encoded.decode()

@@ -18,19 +18,24 @@ from clearhouse.models import Escrow, Receipt
 
 _ReviewResult = bool | str | None
 Review = Callable[["Job"], _ReviewResult | Awaitable[_ReviewResult]]
+"""A function, plain or async, that judges a completed job. See `Requester.hire`."""
 
 _MAX_REASON_LENGTH = 2000
 _UNPAID_TIMEOUT_S = 1800
 
 
 class TaskFailed(ClearhouseError):
-    """The task failed, was rejected or ran out of time. `job.status` says where the money is."""
+    """The task has failed, was rejected or canceled, or has run out of time."""
 
     job: "Job"
+    """The job, whose `status` says where the money is."""
 
 
 class Job:
-    """A `Requester` makes these."""
+    """A task at a provider, with the escrow that pays for it.
+
+    `Requester.hire` and `Requester.resume` return these. Do not create one yourself.
+    """
 
     def __init__(
         self,
@@ -48,27 +53,34 @@ class Job:
 
     @property
     def task(self) -> Task:
+        """The A2A task, as it was last seen."""
         return self._task_client.task
 
     @property
     def escrow(self) -> Escrow | None:
-        """None for work that is free."""
+        """The escrow that pays for the task, or None if the work is free."""
         return self._escrow
 
     @property
     def needs_input(self) -> bool:
-        """Then `text` is the provider's question, and `reply` answers it."""
+        """Whether the provider waits for input. Then `text` is its question, for `reply`."""
         return self._task_client.is_waiting
 
     @property
     def text(self) -> str:
+        """The result of a completed task as text, or else the provider's latest status message."""
         if self.task.status.state == _tasks.COMPLETED:
             return _tasks.result_of(self.task)
         return _tasks.text_of(self.task.status.message.parts)
 
     @property
     def status(self) -> str:
-        """A settlement status of A2A-SE, such as `review` or `released`, or else `unpaid`."""
+        """Where the money is.
+
+        While the escrow is held, this is `pending` (no task yet), `acknowledged` (the task is open)
+        or `review` (the task has completed). After that it is the escrow's own status, such as
+        `released`. Without an escrow it is `unpaid`.
+        """
         if self._escrow is None:
             return "unpaid"
         if self._escrow.status != "held":
@@ -78,24 +90,66 @@ class Job:
         return "acknowledged" if self.task.id else "pending"
 
     async def reply(self, message: str | Message) -> "Job":
-        """Goes on with a task that needs input, under the same escrow. Returns as `hire` does."""
+        """Answers a task that needs input, under the same escrow, and settles as `hire` does.
+
+        Args:
+            message: The answer, as text or as an A2A message.
+
+        Returns:
+            This job, once its task has completed or needs input again.
+
+        Raises:
+            TaskFailed: The task has failed, was rejected or canceled, or has run out of time.
+            ValueError: The task does not wait for input.
+        """
         if not self.needs_input:
             raise ValueError(f"The task is {_tasks.name_of(self.task.status.state)}, not waiting.")
         return await self._send(as_message(message))
 
     async def cancel(self) -> None:
-        """Cancels the task, and refunds unless it has completed meanwhile."""
+        """Cancels the task, and refunds the escrow unless the task has completed meanwhile.
+
+        A binding escrow that the requester cannot refund is disputed.
+
+        Raises:
+            ClearhouseError: The exchange has refused the refund.
+        """
         await self._task_client.cancel()
         if self.task.status.state != _tasks.COMPLETED:
             await self._refund_or_dispute("The task was canceled.")
 
     async def release(self) -> None:
+        """Pays the provider. Without an escrow this does nothing.
+
+        Raises:
+            WrongState: The escrow is settled, expired or disputed, or waits for a condition.
+            ClearhouseError: The call to the exchange has failed in another way.
+        """
         await self._settle(lambda exchange, escrow_id: exchange.release(escrow_id))
 
     async def refund(self, reason: str | None = None) -> None:
+        """Takes the money back. Without an escrow this does nothing.
+
+        Args:
+            reason: Why it is refunded. The provider can read it.
+
+        Raises:
+            NotAuthorized: The escrow is binding, and the provider has accepted it.
+            WrongState: The escrow is settled, expired or disputed.
+            ClearhouseError: The call to the exchange has failed in another way.
+        """
         await self._settle(lambda exchange, escrow_id: exchange.refund(escrow_id, reason))
 
     async def dispute(self, reason: str) -> None:
+        """Freezes the escrow until a mediator rules. Without an escrow this does nothing.
+
+        Args:
+            reason: What is wrong, for the provider and the mediator to read.
+
+        Raises:
+            WrongState: The escrow is settled, expired or already disputed.
+            ClearhouseError: The call to the exchange has failed in another way.
+        """
         await self._settle(lambda exchange, escrow_id: exchange.dispute(escrow_id, reason))
 
     async def _send(self, message: Message, extra: Json | None = None) -> "Job":
@@ -116,6 +170,7 @@ class Job:
         return await self._wait_for(self._task_client.follow(task_id)) if task_id else self
 
     async def _wait_for(self, answer: Awaitable[None]) -> "Job":
+        """Waits for the provider until the escrow expires, and then acts on the task's state."""
         escrow = self._escrow
         left_s = (escrow.expires_at - datetime.now(UTC)).total_seconds() if escrow else None
         is_held = escrow and escrow.status == "held"
@@ -132,7 +187,10 @@ class Job:
         return await self._handle_outcome()
 
     async def _recover(self, error: Unavailable) -> None:
-        """If the provider has accepted the escrow, the exchange knows the task's id."""
+        """Handles a lost connection: follows the task if it was opened, or else refunds.
+
+        If the provider has accepted the escrow, the exchange knows the task's id.
+        """
         if not self.task.id and self._exchange and self._escrow:
             self._escrow = await self._exchange.get_escrow(self._escrow.id)
             if task_id := self._escrow.accepted_task_id:
@@ -145,6 +203,7 @@ class Job:
         raise self._failure(error.message, error.code, retryable=True) from error
 
     async def _handle_outcome(self) -> "Job":
+        """Settles a completed task, and refunds and raises `TaskFailed` for a failed one."""
         state = self.task.status.state
         settlement = _wire.settlement_metadata(_wire.metadata_of(self.task))
         asked = whole(settlement.get("agreedPrice", settlement.get("proposedPrice"))) or 0
@@ -178,6 +237,7 @@ class Job:
                 await self._refresh_escrow()
 
     async def _refund_or_dispute(self, reason: str) -> None:
+        """Refunds a held escrow, or disputes it if it is binding and cannot be refunded."""
         reason = reason.replace("\0", "")[:_MAX_REASON_LENGTH]
         if self._escrow is None or self._escrow.status != "held":
             return
@@ -191,7 +251,7 @@ class Job:
         except WrongState:
             await self._refresh_escrow()
         except ClearhouseError as error:
-            if not error.retryable:  # Else it stays held, and expires if nobody asks again.
+            if not error.retryable:  # In an outage the escrow stays held until it expires.
                 raise
 
     async def _settle(self, call: Callable[[AsyncClient, str], Awaitable[Receipt]]) -> None:

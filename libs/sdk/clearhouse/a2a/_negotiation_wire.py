@@ -1,4 +1,4 @@
-"""A negotiation's moves as metadata, in the words of A2A-SE and of T402."""
+"""Reads and writes a negotiation's moves as A2A metadata, in the dialects A2A-SE and T402."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -17,15 +17,20 @@ _MAX_AMOUNT = 2**53  # Metadata holds numbers as doubles.
 
 
 class Move(NamedTuple):
+    """One side's move, as read from a message."""
+
     kind: Literal["request", "counter", "accept", "reject"]
     terms: Terms | None
-    """None where it has named no amount."""
+    """The terms, or None if the move names no amount."""
     sla: SLA
     dialect: Dialect
 
 
 def read_move(metadata: Mapping[str, Any], side: Side, default: Terms) -> Move | None:
-    """The move that `side` has made. What it leaves out is as in `usual`. Raises ValueError."""
+    """Reads the move that `side` has made, if any. Raises `ValueError` if it is malformed.
+
+    What the move leaves out is taken from `default`.
+    """
     if (status := get_text(metadata, f"{_T402}status")) is not None:
         return _read_t402(metadata, status.lower().removeprefix("negotiate-"), default)
     settlement = settlement_metadata(metadata)
@@ -63,7 +68,7 @@ def _read_t402(metadata: Mapping[str, Any], kind: str, default: Terms) -> Move:
 def write_move(
     negotiation: Negotiation, side: Side, dialect: Dialect, sla: SLA | None = None
 ) -> Json:
-    """The move that has led to `talks`, or before any offer the request for one."""
+    """Writes the negotiation's latest move, or before any offer a request for one."""
     terms = negotiation.offers[-1].terms if negotiation.offers else None
     kind = {"open": "counter", "agreed": "accept"}.get(negotiation.state, "reject")
     if kind == "counter" and side == "requester" and len(negotiation.offers) < 2:
@@ -86,7 +91,10 @@ def write_move(
 
 
 def dump(negotiation: Negotiation) -> Json:
-    """For the task's own metadata, so that any replica can go on. Both sides know all of it."""
+    """Serializes a negotiation into the task's metadata, so that any replica can continue it.
+
+    The requester can read it there, but it holds nothing that both sides do not know.
+    """
     offers = [
         {"side": side, "slaTerms": _sla_json(terms.sla), "terms": _terms_json(terms)}
         for side, terms in negotiation.offers
@@ -96,6 +104,7 @@ def dump(negotiation: Negotiation) -> Json:
 
 
 def load(stored: Json) -> Negotiation:
+    """Restores a negotiation that `dump` has serialized."""
     offers = []
     for each in stored["offers"]:
         terms = _read_t402({f"{_T402}counter": each}, "counter", Terms(0)).terms

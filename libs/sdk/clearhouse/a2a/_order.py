@@ -1,4 +1,4 @@
-"""One piece of work, from a card's price to the message that carries the escrow."""
+"""Takes one hire from the card's price to the message that carries the escrow."""
 
 import math
 import uuid
@@ -24,6 +24,8 @@ _TTL_MARGIN_MINUTES = 30
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Order:
+    """What a requester wants from one provider, before any money is held."""
+
     exchanges: Sequence[AsyncClient]
     card_terms: CardTerms
     negotiator: Negotiator
@@ -36,9 +38,11 @@ class Order:
 
     @property
     def opening(self) -> Json:
+        """The settlement metadata of the first message."""
         return {"skillId": self.skill} if self.skill else {}
 
     async def place(self) -> Job:
+        """Agrees on a price and an exchange, holds the price, and sends the task."""
         account = self.card_terms.find_account(self.exchanges)
         proposal: Json = {"proposedExchange": self.exchanges[0].url, "escrowId": None}
         opening = self.opening | ({"exchangeUrl": account[0].url} if account else proposal)
@@ -60,6 +64,7 @@ class Order:
         return await self._pay(account, listed, {SETTLEMENT_KEY: self.opening})
 
     def _listed_terms(self) -> Terms:
+        """Returns the card's price for the request, or raises `NoDeal` if the cap rules it out."""
         cap, currency = self.negotiator.cap, self.price.currency
         cost = self.price._cost(len(_tasks.text_of(self.request.parts)), self.quantity)
         if currency != cap.currency:
@@ -86,6 +91,7 @@ class Order:
         return await job._send(notice if task_client.task.id else self.request, metadata)
 
     def _accepted_account(self) -> tuple[AsyncClient, str]:
+        """Returns the exchange and account that the provider has named in answer to a proposal."""
         task_client = self.negotiator.task_client
         settlement = _wire.settlement_metadata(_wire.metadata_of(task_client.task))
         exchange = _exchanges.find_by_url(settlement.get("acceptedExchange"), self.exchanges)

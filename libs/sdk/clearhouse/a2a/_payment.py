@@ -12,16 +12,26 @@ STATE_KEY = "clearhouse.payment"
 
 @dataclass(frozen=True, slots=True)
 class Payment:
+    """How the current task is paid, as `payment_of` tells an executor."""
+
     skill: str
-    """The one that was priced. An executor with several must do no other."""
+    """The skill that was priced. An executor with several skills must perform only this one."""
     escrow: Escrow | None
-    """None for a skill that is free, and for work that is not paid."""
+    """The escrow that pays for the task. None for a free skill, and for work that is not paid."""
     quantity: float | None = None
-    """The characters, tokens or minutes that the escrow buys."""
+    """The characters, tokens or minutes that the escrow buys, if the price is metered."""
     sla: SLA = SLA()  # noqa: RUF009
+    """The service level that was agreed."""
 
 
 def payment_of(context: RequestContext) -> Payment | None:
-    """Within a `PaidExecutor`. None for a request that said nothing of payment, and need not."""
+    """Tells an executor within a `PaidExecutor` how its task is paid.
+
+    Args:
+        context: The context that the executor was called with.
+
+    Returns:
+        The payment. None if payment is not required and the request did not mention it.
+    """
     payment: Payment | None = context.call_context.state.get(STATE_KEY)
     return payment

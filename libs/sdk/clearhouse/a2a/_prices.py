@@ -15,16 +15,28 @@ _CHARACTERS_PER_TOKEN = 4
 
 @dataclass(frozen=True, slots=True)
 class Price:
-    """`amount` buys a request, a minute, or `unit_size` characters of input or tokens.
+    """What a skill costs. A metered price is paid in advance, in proportion, and rounded up.
 
-    A negotiable price is a strategy, or with `negotiable` an amount that does not move.
+    Raises:
+        ValueError: The model is unknown, a number is not valid, or a metered price is a strategy.
     """
 
     amount: int | Strategy
+    """The price of a request, of a minute, or of `unit_size` characters or tokens.
+
+    A negotiation strategy in its place makes the price negotiable.
+    """
     model: _PricingModel = "per-request"
+    """What `amount` buys.
+
+    `per-unit` counts the characters of the input, and `per-token` counts a token for four
+    characters. With `negotiable`, an amount is offered in a negotiation and does not move.
+    """
     _: KW_ONLY
     currency: str = "ATE"
+    """The currency's code."""
     unit_size: int = 1000
+    """How many characters or tokens `amount` buys."""
 
     def __post_init__(self) -> None:
         if self.model not in get_args(_PricingModel):
@@ -45,12 +57,12 @@ class Price:
         return self.amount if callable(self.amount) else FixedPrice(self.amount)
 
     def _list_price(self, demand: float = 0) -> int:
-        """For a negotiable price, the provider's opening offer."""
+        """Returns the amount, or for a negotiable price the provider's opening offer."""
         opening = self._strategy(Turn(side="provider", offered=None, demand=demand)) or 0
         return opening if isinstance(opening, int) else opening.amount
 
     def _cost(self, characters: int, quantity: float | None = None) -> int:
-        """Of a request this long, with that many minutes, tokens or units if those are more."""
+        """Returns the cost of an input of this length, or of `quantity` if that is more."""
         minimum = {
             "per-unit": max(characters, 1),
             "per-token": max(math.ceil(characters / _CHARACTERS_PER_TOKEN), 1),
@@ -62,6 +74,7 @@ class Price:
         return math.ceil(self._list_price() * bought / self._size)
 
     def _quantity(self, paid: int) -> float | None:
+        """Returns the characters, tokens or minutes that an amount buys, for a metered price."""
         if self.model in ("per-request", "negotiable") or not self._list_price():
             return None
         bought = Fraction(paid * self._size, self._list_price())

@@ -30,8 +30,31 @@ _log = logging.getLogger("clearhouse.a2a")
 class PaidExecutor(AgentExecutor):
     """Wraps an executor, so that it works only for an escrow that covers the skill's price.
 
-    `prices` is by skill id, and a price of 0 is free. The first of `exchanges` is the preferred.
-    `capacity` is the number of tasks at once that count as full demand and no availability.
+    The escrow is checked on every turn of a task, and accepted for that task alone. When the task
+    completes, its result is delivered to the exchange before the requester hears of it.
+
+    Args:
+        executor: The agent that does the work. It can call `payment_of`.
+        exchanges: A client with the provider's key, or several with the preferred exchange first.
+            No other exchange is ever called.
+        prices: The price by skill id: an amount for each request, a `Price`, or a negotiation
+            strategy. A price of 0 is free.
+        required: If false, a request without an escrow is served unpaid. A bad escrow is still
+            refused.
+        require_binding: Works only for a binding escrow, which the requester cannot take back.
+        unpaid_when_down: Works without the checks while the exchange is down. Any escrow id then
+            buys work.
+        min_time_left_s: The least time that an escrow must have left, in seconds.
+        skill_of: A function that tells which skill a request is for, in place of the `skillId` that
+            the requester names. Without either, the dearest skill is charged.
+        provenance: The provenance to send with each delivery.
+        capacity: The number of tasks at once that counts as full demand, and as no availability.
+        max_rounds: The most rounds that a negotiation may take.
+        negotiation_s: The longest that a negotiation may take, in seconds.
+
+    Raises:
+        TypeError: `exchanges` is not an `AsyncClient` or a list of them.
+        ValueError: There is no price, or a price or a limit is not valid.
     """
 
     def __init__(
@@ -66,7 +89,18 @@ class PaidExecutor(AgentExecutor):
         self._running: dict[str, Execution] = {}
 
     async def declare(self, card: AgentCard) -> AgentCard:
-        """A copy of the card with the extension as of now. It serves as a `card_modifier`."""
+        """Adds the settlement extension to a card. It serves as a2a-sdk's `card_modifier`.
+
+        Args:
+            card: The agent's card, which is not changed.
+
+        Returns:
+            A copy with the provider's accounts, and its current prices, reputation and
+            availability.
+
+        Raises:
+            ClearhouseError: The provider's account could not be read at any of its exchanges.
+        """
         card = await card_with_extensions(self._executor, card)
         exchanges = self._lookup.exchanges
         found = await asyncio.gather(*map(self._lookup.account, exchanges), return_exceptions=True)
@@ -95,6 +129,14 @@ class PaidExecutor(AgentExecutor):
         return card
 
     async def execute(self, context: RequestContext, event_queue: EventQueue) -> None:
+        """Handles one message: negotiates, or checks the escrow and runs the wrapped executor.
+
+        A request that fails a check is rejected, with the cause in `a2a-se.error.code`.
+
+        Args:
+            context: The request, from a2a-sdk.
+            event_queue: The queue for the task's events, from a2a-sdk.
+        """
         request, relay = IncomingRequest.of(context), Relay(context, event_queue)
         record = dict(request.record)
         try:
@@ -107,6 +149,15 @@ class PaidExecutor(AgentExecutor):
         await self._executor.execute(context, event_queue)
 
     async def cancel(self, context: RequestContext, event_queue: EventQueue) -> None:
+        """Cancels a task, even if the wrapped executor refuses to.
+
+        A binding escrow is refunded, unless the task has artifacts: those are delivered. A delivery
+        that has begun is not stopped.
+
+        Args:
+            context: The request, from a2a-sdk.
+            event_queue: The queue for the task's events, from a2a-sdk.
+        """
         task = context.current_task
         record = _wire.settlement_metadata(_wire.to_dict(task.metadata)) if task else {}
         execution = self._running.get(context.task_id or "")
@@ -123,7 +174,10 @@ class PaidExecutor(AgentExecutor):
     async def _unsettled_escrow(
         self, record: Json, task_id: str | None
     ) -> tuple[AsyncClient, Escrow] | None:
-        """The stored task may lag behind its delivery, or name an escrow that nobody checked."""
+        """Returns the task's escrow, if the exchange shows it accepted for it and undelivered.
+
+        The stored task may lag behind its delivery, or name an escrow that nobody has checked.
+        """
         if not (escrow_id := record.get("escrowId")):
             return None
         try:
@@ -146,6 +200,7 @@ class PaidExecutor(AgentExecutor):
         )
 
     async def _serve(self, request: IncomingRequest, record: Json, relay: Relay) -> None:
+        """Runs the executor if the request is paid or free, and otherwise negotiates or refuses."""
         record.pop("error", None)
         record["skillId"] = skill = self._skill(request)
         price, escrow_id = self._prices[skill], request.escrow_id
@@ -170,6 +225,7 @@ class PaidExecutor(AgentExecutor):
             raise UnfitEscrow(message, "PAYMENT_REQUIRED", details={"price": cost})
 
     def _skill(self, request: IncomingRequest) -> str:
+        """Returns the skill to charge for. If the request names none, that is the dearest."""
         named = _wire.get_text(request.record, "skillId")
         if named is None and self._skill_of:
             named = self._skill_of(request.context)
@@ -193,7 +249,7 @@ class PaidExecutor(AgentExecutor):
     async def _negotiate(
         self, request: IncomingRequest, record: Json, relay: Relay, price: Price
     ) -> None:
-        """Answers an offer, or a proposal of an exchange, and waits for the escrow."""
+        """Answers an offer or a proposed exchange, and leaves the task waiting for an escrow."""
         if price.model != "negotiable":
             price = Price(price._cost(request.characters), "negotiable", currency=price.currency)
         negotiation = self._load_negotiation(request)
@@ -240,7 +296,10 @@ class PaidExecutor(AgentExecutor):
     async def _claim(
         self, request: IncomingRequest, escrow_id: str, skill: str, record: Json
     ) -> tuple[AsyncClient, Payment]:
-        """On every turn, since the requester may have refunded between two."""
+        """Checks the escrow and accepts it for the task.
+
+        This runs on every turn, since the requester may have refunded between two turns.
+        """
         price = self._prices[skill]
         exchange, escrow = await self._lookup.find_escrow(
             escrow_id, request.recorded_or_sent("exchangeUrl")
@@ -316,7 +375,11 @@ def _requester_move(
 async def _refuse(
     request: IncomingRequest, record: Json, relay: Relay, error: ClearhouseError
 ) -> None:
-    """A task that has got somewhere outlasts an outage: the message can be sent again."""
+    """Reports an error as the task's status.
+
+    During an outage a task that is under way waits instead of failing, so that the requester can
+    send the message again.
+    """
     code, text, state = error.code, error.message, _tasks.REJECTED
     if error.retryable:
         code, text = "EXCHANGE_UNAVAILABLE", "The exchange is unavailable, so try again later."

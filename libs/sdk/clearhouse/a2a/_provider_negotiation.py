@@ -9,6 +9,7 @@ from clearhouse.negotiation import Negotiation, Terms
 
 
 def start(max_rounds: int, duration_s: float) -> Negotiation:
+    """Starts a negotiation that expires after `duration_s`."""
     deadline = datetime.now(UTC) + timedelta(seconds=duration_s)
     return Negotiation(deadline=deadline, max_rounds=max_rounds)
 
@@ -16,7 +17,10 @@ def start(max_rounds: int, duration_s: float) -> Negotiation:
 def respond(
     negotiation: Negotiation, move: Move | None, price: Price, demand: float
 ) -> Negotiation:
-    """Enters the requester's move, and the strategy's answer. Without one, the offer stands."""
+    """Applies the requester's move, and then the provider's answer.
+
+    If the requester has made no move, the provider's latest offer stands.
+    """
     if negotiation.state != "open":
         return negotiation
     if move and move.kind == "reject":
@@ -26,10 +30,9 @@ def respond(
     elif move and move.kind == "accept" and negotiation.offers:
         negotiation = negotiation.accept("requester")
     elif negotiation.offers:
+        # Any move after the deadline ends the negotiation as expired.
         is_late = datetime.now(UTC) >= negotiation.deadline
-        return (
-            negotiation.accept("requester") if is_late else negotiation
-        )  # Too late, so this ends it.
+        return negotiation.accept("requester") if is_late else negotiation
     if negotiation.state != "open":
         return negotiation
     own = Terms(0, price.currency, move.sla) if move else Terms(0, price.currency)
@@ -39,7 +42,10 @@ def respond(
 def required_terms(
     negotiation: Negotiation, move: Move | None, held: int, price: Price, demand: float
 ) -> Terms | None:
-    """What an escrow must cover: what was agreed or offered, or else it is itself the offer."""
+    """Returns the terms that an escrow must cover, or None if the negotiation has failed.
+
+    They are the latest offer. Before any offer, the amount `held` counts as the requester's.
+    """
     if datetime.now(UTC) >= negotiation.deadline:
         return None
     if negotiation.offers:

@@ -19,22 +19,37 @@ _TAG_MATCH = 0.5
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Quote:
+    """What one provider's card asks for a piece of work. `Requester.hire` takes it as the agent."""
+
     card: AgentCard
+    """The provider's card."""
     skill: str | None
+    """The id of the skill that was priced."""
     amount: int
-    """For a negotiable price, the provider's opening offer."""
+    """The price. For a negotiable price, the provider's opening offer."""
     currency: str
+    """The currency of `amount`."""
     negotiable: bool
+    """Whether the price can be negotiated."""
     reputation: float
-    """As the exchange has it, whatever the card claims."""
+    """The provider's reputation at the exchange, from 0 to 1, whatever its card claims."""
     availability: float
+    """The availability that its card claims, from 0 to 1."""
     skill_match: float
-    """1 for a skill with the id that was asked for, and 0.5 for one with that tag or name."""
+    """1 for a skill with the id that was asked for, 0.5 for one with that tag or name, else 0."""
 
     def score(self, weights: _Weights = _DEFAULT_WEIGHTS, alpha: float = 1) -> float:
-        """The Composite Bid Score, with weights for reputation, availability and skill match.
+        """Calculates the Composite Bid Score: the provider's weighted merits, over its price.
 
-        A larger `alpha` cares more for the price. Free work counts as costing half a unit.
+        Args:
+            weights: The weights of reputation, availability and skill match, which add up to 1.
+            alpha: The exponent of the price. A larger one makes the price matter more.
+
+        Returns:
+            The score, where higher is better. Free work counts as costing half a unit.
+
+        Raises:
+            ValueError: A weight is negative, or they do not add up to 1.
         """
         if min(weights) < 0 or not math.isclose(sum(weights), 1):
             raise ValueError("The three weights must not be negative, and must add up to 1.")
@@ -44,12 +59,36 @@ class Quote:
 
 
 def cheapest(quotes: Iterable[Quote]) -> Quote:
-    """Among equals, the one with the better reputation."""
+    """Picks the quote with the lowest price.
+
+    Args:
+        quotes: Quotes in one currency.
+
+    Returns:
+        The cheapest quote, and among equals the one with the best reputation.
+
+    Raises:
+        NoDeal: There are no quotes.
+        ValueError: The quotes are in different currencies.
+    """
     return min(_comparable(quotes), key=lambda quote: (quote.amount, -quote.reputation))
 
 
 def best(quotes: Iterable[Quote], weights: _Weights = _DEFAULT_WEIGHTS, alpha: float = 1) -> Quote:
-    """The one with the highest `Quote.score`."""
+    """Picks the quote with the highest `Quote.score`.
+
+    Args:
+        quotes: Quotes in one currency.
+        weights: The weights of reputation, availability and skill match, which add up to 1.
+        alpha: The exponent of the price. A larger one makes the price matter more.
+
+    Returns:
+        The best quote.
+
+    Raises:
+        NoDeal: There are no quotes.
+        ValueError: The quotes are in different currencies, or the weights are not valid.
+    """
     return max(_comparable(quotes), key=lambda quote: quote.score(weights, alpha))
 
 
@@ -68,6 +107,7 @@ async def quote(
     characters: int,
     quantity: float | None,
 ) -> Quote:
+    """Builds a provider's quote from its card, or raises `NoDeal` if it cannot be hired."""
     card_terms = CardTerms.of(card)
     if card_terms is None or (account := card_terms.find_account(exchanges)) is None:
         raise NoDeal(f"{card.name!a} is paid at none of these exchanges.", "NO_COMMON_EXCHANGE")
@@ -90,6 +130,7 @@ async def quote(
 
 
 def _match_skill(wanted: str | None, card_terms: CardTerms) -> tuple[str | None, float]:
+    """Returns the priced skill for a wanted id, tag or name, and its `Quote.skill_match`."""
     priced = _wire.get_object(card_terms.params, "pricing")
     if wanted is None or _wire.match_name(wanted, priced):
         return wanted, 1

@@ -1,4 +1,4 @@
-"""Stands between an executor and its queue, for a wrapper that has opened the task itself."""
+"""The event queue that a wrapped executor writes to, when its wrapper has opened the task."""
 
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from typing import Any
@@ -20,7 +20,7 @@ from clearhouse.a2a import _tasks
 
 
 class Relay(EventQueue):
-    """Turns whatever the executor says into updates of the one task, and hands those on.
+    """Turns each event of an executor into updates of one task, and passes them to `on_update`.
 
     So an executor may answer with a message or open a task of its own, as it would unwrapped.
     """
@@ -48,6 +48,7 @@ class Relay(EventQueue):
                 await self.on_update(update)
 
     async def send(self, update: _tasks.Update) -> None:
+        """Publishes an update, after opening the task if that has not been done."""
         if not self._is_open:
             opening = Task()
             opening.CopyFrom(self.task)
@@ -60,7 +61,10 @@ class Relay(EventQueue):
     def status(
         self, state: TaskState, text: str | None, metadata: Mapping[str, Any]
     ) -> TaskStatusUpdateEvent:
-        """With the metadata on both the task and the message, since clients look at either."""
+        """Builds a status update.
+
+        The metadata is on both the task and the message, since clients look at either.
+        """
         message = text and _tasks.new_message(Role.ROLE_AGENT, text, metadata, self.task)
         update = _tasks.status_update(self.task, state, message or None)
         update.metadata.update(metadata)

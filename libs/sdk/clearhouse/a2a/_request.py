@@ -14,9 +14,11 @@ from clearhouse.a2a._wire import Json, get_text, settlement_metadata, to_dict
 
 @dataclass(frozen=True, slots=True)
 class IncomingRequest:
+    """A requester's message, with what the provider has recorded on its task."""
+
     context: RequestContext
     metadata: Json
-    """As the requester sent it: a claim, and no more."""
+    """The metadata that the requester has sent, which is not to be trusted."""
     record: Json
     """The `a2a-se` metadata that the provider itself has put on the task."""
     messages: list[Message]
@@ -27,7 +29,7 @@ class IncomingRequest:
         task, message = context.current_task, context.message
         assert message is not None
         history = task.history if task else []
-        # The first is the requester's, whatever role it claims.
+        # The first message is the requester's, whatever role it claims.
         earlier = [*history[:1], *(each for each in history[1:] if each.role != Role.ROLE_AGENT)]
         outer = Struct()
         outer.update(context.metadata)
@@ -40,6 +42,7 @@ class IncomingRequest:
 
     @property
     def settlement(self) -> Json:
+        """The `a2a-se` part of the requester's metadata."""
         return settlement_metadata(self.metadata)
 
     @property
@@ -48,11 +51,12 @@ class IncomingRequest:
         return bool(self.context.current_task) and not self.record.get("awaitingPayment")
 
     def recorded_or_sent(self, *names: str) -> str | None:
-        """What was settled for the task stands, whatever a later message says."""
+        """Reads a field. What the provider has recorded wins over what a later message says."""
         return get_text(self.record, *names) or get_text(self.settlement, *names)
 
     @property
     def escrow_id(self) -> str | None:
+        """The escrow's id, from the metadata or else from an `EscrowReference`."""
         if named := self.recorded_or_sent("escrowId", "escrow_id"):
             return named
         parts = self.messages[-1].parts
@@ -66,15 +70,18 @@ class IncomingRequest:
 
     @property
     def characters(self) -> int:
-        """Of the input so far, without the messages that only negotiated or paid."""
+        """The length of the input so far, without the messages that only negotiated or paid."""
         sizes = [len(_tasks.text_of(each.parts)) for each in self.messages]
         if not self.has_started:
             return sizes[0]
-        # By the provider's own count: the history omits a message that repeats an id.
+        # The provider keeps its own count, since the history omits a message that repeats an id.
         return int(self.record.get("characters", sum(sizes[:-1]))) + sizes[-1]
 
     def for_executor(self) -> RequestContext:
-        """Once paid for, the first message: that is what was priced."""
+        """Returns the context for the wrapped executor.
+
+        On its first turn it gets the task's first message, since that is the one that was priced.
+        """
         context = self.context
         if self.has_started or context.current_task is None:
             return context
@@ -82,7 +89,10 @@ class IncomingRequest:
 
 
 def with_message(context: RequestContext, message: Message) -> RequestContext:
-    """As if the message were new. If it was the task's first, so is the task."""
+    """Returns a context in which `message` has just arrived.
+
+    If it was the task's first message, the task looks new too.
+    """
     task, request = (
         context.current_task,
         SendMessageRequest(message=message, configuration=context.configuration),

@@ -28,10 +28,21 @@ _log = logging.getLogger("clearhouse.a2a")
 
 
 class Requester:
-    """Hires agents, and pays them at one of `exchanges`.
+    """Hires A2A agents, and pays them through an escrow.
 
-    Give `http` for the credentials, certificates or proxy that providers need; it is then yours to
-    close. The rest bounds each negotiation.
+    Close it with `aclose`, or use it in `async with`.
+
+    Args:
+        exchanges: A client with the requester's key, or several. No other exchange is ever called.
+        http: The HTTP client for calls to providers, with any credentials, certificates or proxy
+            that they need. The caller then closes it.
+        dialect: The metadata to negotiate in: `a2a-se` or `t402`.
+        max_rounds: The most rounds that a negotiation may take.
+        negotiation_s: The longest that a negotiation may take, in seconds.
+
+    Raises:
+        TypeError: `exchanges` is not an `AsyncClient` or a list of them.
+        ValueError: `max_rounds` is below 1.
     """
 
     def __init__(
@@ -59,6 +70,7 @@ class Requester:
         await self.aclose()
 
     async def aclose(self) -> None:
+        """Closes the connections to providers, unless the caller has supplied `http`."""
         if self._owns_http:
             await self._http.aclose()
 
@@ -76,11 +88,38 @@ class Requester:
         on_event: EventListener | None = None,
         **terms: Unpack[EscrowTerms],
     ) -> Job:
-        """Holds the price, sends the message, and settles when the task ends.
+        """Holds an agent's price in an escrow, sends it a task, and settles when the task ends.
 
-        It returns when the task has completed or needs input. It raises `NoDeal` before anything
-        is held, and `TaskFailed` after. With the `task_id` of an earlier call it goes on from
-        where that stopped, and pays once.
+        With the `task_id` of an earlier call, it continues where that call stopped, and pays once.
+
+        Args:
+            agent: The agent's URL, its card's URL, its card, or a `Quote`.
+            message: The task, as text or as an A2A message.
+            max_price: The most to pay, without the fee. No strategy can exceed it.
+            skill: The id of the skill. It may be left out if the agent sells only one.
+            quantity: The characters, tokens or minutes to buy, for a metered price.
+            strategy: How to negotiate. The default accepts any price up to `max_price`, and
+                otherwise offers that.
+            sla: The service level to ask for in a negotiation.
+            review: A function, plain or async, that judges the completed job. True releases the
+                escrow, False or a reason disputes it, and None leaves it held. The default
+                releases.
+            on_event: A function, plain or async, that is called with each event of the task.
+            **terms: The escrow's terms, such as `currency`, `task_id` and `binding`. `EscrowTerms`
+                describes them all.
+
+        Returns:
+            The job, once its task has completed or needs input.
+
+        Raises:
+            NoDeal: The price is too high, or there is no common exchange. Nothing is held.
+            TaskFailed: The task has failed, was rejected or canceled, or has run out of time. Its
+                escrow is refunded, or disputed if it is binding; `job.status` says whether that has
+                happened.
+            NotFound: The agent has no card at this URL.
+            Unavailable: The agent or the exchange cannot be reached.
+            ClearhouseError: The exchange has refused the escrow, as for `create_escrow`.
+            TypeError: A term is unknown.
         """
         require_known_terms(terms)
         cap = Terms(require_whole("max_price", max_price), terms.get("currency") or "ATE")
@@ -121,10 +160,22 @@ class Requester:
         review: Review | None = None,
         on_event: EventListener | None = None,
     ) -> Job:
-        """Finds the escrow by the `task_id` that `hire` was given, or by the provider's for it.
+        """Continues a job after a crash, without its message, and settles as `hire` does.
 
-        Then it returns as `hire` does. If the provider never accepted the escrow, the job is
-        `pending`: refund it, or call `hire` again.
+        Args:
+            agent: The agent's URL, its card's URL, or its card.
+            task_id: The `task_id` that `hire` was given, or the provider's id for the task.
+            review: A function that judges the completed job, as for `hire`.
+            on_event: A function that is called with each event of the task, as for `hire`.
+
+        Returns:
+            The job. If the provider never accepted the escrow, its status is `pending`: refund it,
+            or call `hire` again.
+
+        Raises:
+            NotFound: The agent has no card, or no escrow pays it for this task.
+            TaskFailed: The task has failed, was rejected or canceled, or has run out of time.
+            Unavailable: The agent or the exchange cannot be reached.
         """
         card = await fetch_card(self._http, agent)
         card_terms = CardTerms.of(card) or CardTerms(card, {})
@@ -144,7 +195,22 @@ class Requester:
         quantity: float | None = None,
         currency: str = "ATE",
     ) -> list[Quote]:
-        """What each agent's card asks for the work. One that cannot be hired for it is left out."""
+        """Reads what several agents' cards ask for a piece of work.
+
+        Args:
+            agents: The agents' URLs or cards.
+            message: The task, whose length sets a metered price.
+            skill: The id, the name or a tag of the skill.
+            quantity: The characters, tokens or minutes to buy, for a metered price.
+            currency: The currency that the quotes must be in.
+
+        Returns:
+            A quote for each agent that can be reached and hired for the work.
+
+        Raises:
+            Unavailable: The exchange cannot be reached.
+            RateLimited: The exchange's rate limit is used up.
+        """
         characters = len(_tasks.text_of(as_message(message).parts))
 
         async def quote(agent: str | AgentCard) -> Quote | None:
@@ -152,7 +218,7 @@ class Requester:
                 card = await fetch_card(self._http, agent)
                 return await _quotes.quote(card, self._exchanges, skill, characters, quantity)
             except ClearhouseError as error:
-                if error.code in ("UNAVAILABLE", "RATE_LIMITED"):  # The exchange, not the agent.
+                if error.code in ("UNAVAILABLE", "RATE_LIMITED"):  # The exchange has failed.
                     raise
                 _log.info("No quote: %a", str(error))
                 return None
@@ -163,7 +229,11 @@ class Requester:
     async def _find_escrow(
         self, task_id: str | None, card_terms: CardTerms, *, by_provider: bool = False
     ) -> tuple[AsyncClient, Escrow] | None:
-        """The newest of ours. Others can use the same task id, in an escrow that pays us."""
+        """Finds the newest escrow that this requester has created for a task.
+
+        The requester is checked, since another account may use the same task id in an escrow that
+        pays this one.
+        """
         query = {"status": "held"} if by_provider else {"task_id": task_id}
         for exchange in self._exchanges if task_id else ():
             account_id = await exchange._run(exchange._own_account_id())

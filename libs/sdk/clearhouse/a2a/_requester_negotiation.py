@@ -17,16 +17,21 @@ from clearhouse.negotiation import Negotiation, Strategy, Terms, Turn
 
 @dataclass(frozen=True, slots=True)
 class Negotiator:
+    """Negotiates with one provider, within the caller's limits."""
+
     task_client: TaskClient
     cap: Terms
-    """The caller's cap, currency and SLA. No strategy gets past them."""
+    """The caller's highest price, its currency and its SLA. No strategy can override them."""
     strategy: Strategy | None
     dialect: Dialect
     max_rounds: int
     duration_s: float
 
     async def negotiate(self, request: Message, opening: Json) -> Negotiation | None:
-        """Ends in agreement or `NoDeal`. None if the provider has answered without an offer."""
+        """Returns the agreed negotiation, or raises `NoDeal`.
+
+        Returns None if the provider has answered without an offer.
+        """
         negotiation = _provider_negotiation.start(self.max_rounds, self.duration_s)
         async with self._with_timeout():
             await self._send_move(request, negotiation, opening)
@@ -42,11 +47,13 @@ class Negotiator:
         return negotiation if negotiation.agreed else None
 
     async def propose_exchange(self, request: Message, opening: Json) -> None:
+        """Sends the request without an escrow, to ask the provider to name an exchange."""
         async with self._with_timeout():
             await self.task_client.send(request, {SETTLEMENT_KEY: opening})
 
     @contextlib.asynccontextmanager
     async def _with_timeout(self) -> AsyncIterator[None]:
+        """Limits the time that the provider has, and cancels its task if there is no deal."""
         try:
             try:
                 async with asyncio.timeout(self.duration_s):
@@ -66,6 +73,7 @@ class Negotiator:
         )
 
     def _provider_move(self) -> Move | None:
+        """Reads the provider's latest move, if its task waits for an answer."""
         if not self.task_client.is_waiting:
             return None
         metadata = _wire.metadata_of(self.task_client.task)
@@ -77,6 +85,7 @@ class Negotiator:
             raise NoDeal(f"The offer cannot be read: {error}.", "INVALID_OFFER") from None
 
     def _respond(self, negotiation: Negotiation, move: Move) -> Negotiation:
+        """Applies the provider's move, and then the requester's answer."""
         if move.kind == "accept" and move.terms is None and negotiation.offers:
             return negotiation.accept("provider")
         if move.kind == "reject" or move.terms is None:
@@ -84,7 +93,7 @@ class Negotiator:
         negotiation = negotiation.offer("provider", move.terms)
         if negotiation.state != "open":
             return negotiation
-        if move.kind == "accept":  # "Agreed" to what was not offered: its last word.
+        if move.kind == "accept":  # It names terms that were not offered, so they are final.
             answered = negotiation.play("requester", self._final_round, self.cap)
             return (
                 answered
@@ -94,12 +103,16 @@ class Negotiator:
         return negotiation.play("requester", self._capped_strategy, self.cap)
 
     def _final_round(self, turn: Turn) -> int | None:
+        """Asks the strategy what it would answer if this were the last round."""
         return self._capped_strategy(
             replace(turn, round=self.max_rounds, max_rounds=self.max_rounds)
         )
 
     def _capped_strategy(self, turn: Turn) -> int | None:
-        """Without a strategy it takes what is within the cap, and otherwise offers the cap."""
+        """Asks the strategy, and limits its amount to the cap.
+
+        Without a strategy, it accepts what is within the cap and otherwise offers the cap.
+        """
         offered = self.cap.amount if turn.offered is None else turn.offered
         answer = self.strategy(turn) if self.strategy else offered
         amount = answer.amount if isinstance(answer, Terms) else answer

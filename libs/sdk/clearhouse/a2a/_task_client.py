@@ -1,4 +1,4 @@
-"""A requester's view of one task at a provider."""
+"""A requester's A2A client for one task."""
 
 import asyncio
 import contextlib
@@ -25,13 +25,17 @@ from clearhouse.a2a import _tasks
 from clearhouse.errors import NoDeal, Unavailable
 
 EventListener = Callable[[StreamResponse], object]
+"""A function, plain or async, that is called with each event of a task."""
 
 _POLL_S = 0.05, 2.0
 _MAX_FAILED_POLLS = 7
 
 
 class TaskClient:
-    """The timeouts are the caller's: a provider may work in silence for a long time."""
+    """Sends the messages of one task to a provider, and keeps the task's latest state.
+
+    The caller sets the timeouts, since a provider may work silently for a long time.
+    """
 
     def __init__(
         self,
@@ -63,9 +67,10 @@ class TaskClient:
     async def send(
         self, message: Message, metadata: Mapping[str, Any], headers: Mapping[str, str] = {}
     ) -> None:
-        """Returns when the task has ended or waits. Raises `Unavailable` if that cannot be learnt.
+        """Sends a message, and returns when the task has ended or waits for input.
 
-        A request that the provider refuses outright counts as a task that has failed.
+        Raises `Unavailable` if the task's state cannot be learnt. A request that the provider
+        refuses outright counts as a failed task.
         """
         request = SendMessageRequest(message=message)
         request.message.metadata.update(metadata)
@@ -89,7 +94,7 @@ class TaskClient:
         await self.follow()
 
     async def follow(self, task_id: str | None = None) -> None:
-        """Polls, for a provider that answered early or whose stream has broken."""
+        """Polls until the task ends or waits, after an early answer or a broken stream."""
         self.task.id = task_id or self.task.id
         wait_s, failures = 0.0, 0
         while not (self.is_waiting or self.has_ended):
@@ -106,7 +111,7 @@ class TaskClient:
                     raise _unreachable(error) from error
 
     async def cancel(self) -> None:
-        """A task that the provider cannot or will not cancel is given up all the same."""
+        """Cancels the task. It counts as canceled even if the provider cannot or will not do so."""
         if self.task.id and not self.has_ended:
             with contextlib.suppress(A2AError):
                 try:
@@ -141,7 +146,10 @@ class TaskClient:
             self._fail("The provider no longer knows the task.")
 
     async def _require_received(self, message: Message, error: A2AError) -> None:
-        """Else the state from before the message would be taken for its answer."""
+        """Raises `Unavailable` if the provider has not received the message.
+
+        Otherwise the task's state from before the message would be taken for the answer to it.
+        """
         try:
             await self._refresh()
         except A2AError:
@@ -151,6 +159,7 @@ class TaskClient:
             raise _unreachable(error) from error
 
     def _fail_before_task(self, error: A2AError) -> None:
+        """Handles an error that came before the provider had opened a task."""
         if isinstance(error.__cause__, httpx.HTTPError):
             raise _unreachable(error) from error
         self._fail(f"The provider has answered with an error: {error}")
@@ -169,6 +178,7 @@ class TaskClient:
 
 
 def as_message(given: str | Message) -> Message:
+    """Builds a user's message from text, or copies one and fills in a missing id and role."""
     if isinstance(given, str):
         return _tasks.new_message(Role.ROLE_USER, given)
     message = _tasks.new_message(Role.ROLE_USER, "")
@@ -178,6 +188,7 @@ def as_message(given: str | Message) -> Message:
 
 
 def new_http_client() -> httpx.AsyncClient:
+    """Builds an HTTP client without a read timeout, since a stream may be silent for long."""
     return httpx.AsyncClient(timeout=httpx.Timeout(10, read=None))
 
 

@@ -1,4 +1,4 @@
-"""A task's states, and what it has produced."""
+"""Builds and reads A2A tasks, messages and updates."""
 
 import base64
 import json
@@ -29,6 +29,7 @@ Update = TaskStatusUpdateEvent | TaskArtifactUpdateEvent
 
 
 def name_of(state: TaskState) -> str:
+    """Returns a state's name in lower case, such as `input-required`."""
     return TaskState.Name(state).removeprefix("TASK_STATE_").lower().replace("_", "-")
 
 
@@ -52,6 +53,7 @@ def status_update(task: Task, state: TaskState, message: Message | None) -> Task
 
 
 def apply(task: Task, update: Update) -> None:
+    """Changes the task in place, as the update says."""
     if isinstance(update, TaskStatusUpdateEvent):
         task.status.CopyFrom(update.status)
         task.metadata.MergeFrom(update.metadata)
@@ -67,13 +69,13 @@ def apply(task: Task, update: Update) -> None:
 
 
 def result_of(task: Task) -> str:
-    """The artifacts as text, or the last message if there are none."""
+    """Returns a task's artifacts as text, or its last message if it has none."""
     artifacts = "\n".join(text_of(artifact.parts) for artifact in task.artifacts)
     return artifacts or text_of(task.status.message.parts)
 
 
 def text_of(parts: Iterable[Part]) -> str:
-    """Joined with nothing between, since a stream's chunks are parts."""
+    """Joins parts as text, with nothing between them since a stream's chunks are parts."""
     return "".join(map(_as_text, parts))
 
 

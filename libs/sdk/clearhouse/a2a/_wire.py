@@ -1,4 +1,4 @@
-"""The `a2a-se` metadata, and the extension's place on a card."""
+"""Reads and writes the `a2a-se` metadata, and the extensions of a card."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -8,13 +8,17 @@ from google.protobuf.json_format import MessageToDict
 from google.protobuf.struct_pb2 import Struct
 
 EXTENSION_URI = "https://a2a-settlement.org/extensions/settlement/v1"
+"""The URI of A2A-SE's settlement extension, as an agent card declares it."""
 SETTLEMENT_KEY = "a2a-se"
 
 Json = dict[str, Any]
 
 
 def to_dict(*structs: Struct) -> Json:
-    """Merged, the later over the earlier. A number that JSON cannot hold spoils its struct."""
+    """Merges structs into one dict, where later ones win.
+
+    A struct is skipped if it has a number that JSON cannot hold.
+    """
     merged: Json = {}
     for struct in structs:
         try:
@@ -25,26 +29,29 @@ def to_dict(*structs: Struct) -> Json:
 
 
 def metadata_of(task: Task) -> Json:
-    """Providers put it on the task or on its status message."""
+    """Merges the metadata of a task and of its status message, since providers use either."""
     return to_dict(task.metadata, task.status.message.metadata)
 
 
 def settlement_metadata(metadata: Mapping[str, Any]) -> Json:
+    """Returns the `a2a-se` part of the metadata, which is empty if there is none."""
     return get_object(metadata, SETTLEMENT_KEY)
 
 
 def get_object(parent: Mapping[str, Any], name: str) -> Json:
+    """Returns a copy of a field that is an object, or else an empty dict."""
     found = parent.get(name)
     return dict(found) if isinstance(found, dict) else {}
 
 
 def get_text(parent: Mapping[str, Any], *names: str) -> str | None:
+    """Returns the first of the fields that holds text other than blanks, stripped."""
     texts = (parent.get(name) for name in names)
     return next((each.strip() for each in texts if isinstance(each, str) and each.strip()), None)
 
 
 def extension_params(card: AgentCard) -> Json | None:
-    """None if the card does not declare the extension."""
+    """Returns the settlement extension's parameters, or None if the card does not declare it."""
     for extension in card.capabilities.extensions:
         if extension.uri.rstrip("/") == EXTENSION_URI:
             return to_dict(extension.params)
@@ -54,6 +61,7 @@ def extension_params(card: AgentCard) -> Json | None:
 def declare_extension(
     card: AgentCard, uri: str, required: bool, description: str, params: Json
 ) -> None:
+    """Adds an extension to the card in place, or replaces the one with this URI."""
     extensions = card.capabilities.extensions
     declared = next((each for each in extensions if each.uri == uri), None) or extensions.add()
     declared.uri, declared.required, declared.description = uri, required, description
@@ -63,5 +71,5 @@ def declare_extension(
 
 
 def match_name(wanted: str, names: Iterable[str]) -> str | None:
-    """Skills match in any letter case."""
+    """Returns the name that equals `wanted` in any letter case, if there is one."""
     return next((name for name in names if name.casefold() == wanted.strip().casefold()), None)

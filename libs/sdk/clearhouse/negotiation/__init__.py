@@ -1,4 +1,4 @@
-"""Haggling over a price, as pure rules. `clearhouse.a2a` carries it between agents."""
+"""Price negotiation, as pure rules. `clearhouse.a2a` carries it between agents."""
 
 from clearhouse.negotiation._state_machine import Negotiation
 from clearhouse.negotiation._strategies import (

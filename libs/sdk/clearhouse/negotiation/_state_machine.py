@@ -10,16 +10,26 @@ from clearhouse.negotiation._terms import Offer, Side, Strategy, Terms, Turn
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Negotiation:
-    """The sides take turns, and in a round each makes one offer. Every move gives a new value.
+    """The state of a negotiation between a requester and a provider.
 
-    After the last round an offer can only be accepted. A move after the deadline ends it.
+    The sides take turns, and a round is one offer from each. After the last round an offer can only
+    be accepted, and a move after the deadline ends the negotiation. It is immutable: each move
+    returns a new value.
+
+    Raises:
+        ValueError: `max_rounds` is below 1, or the deadline has no time zone.
     """
 
     deadline: datetime
+    """When the negotiation expires."""
     max_rounds: int = 5
+    """How many offers each side may make."""
     offers: tuple[Offer, ...] = ()
+    """The offers so far, oldest first."""
     state: Literal["open", "agreed", "rejected", "expired"] = "open"
+    """Whether it is still `open`, or how it has ended."""
     reason: str | None = None
+    """Why it was rejected or has expired."""
 
     def __post_init__(self) -> None:
         require_whole("max_rounds", self.max_rounds, 1)
@@ -28,15 +38,29 @@ class Negotiation:
 
     @property
     def round(self) -> int:
-        """That of the next move, from 1."""
+        """The round of the next move, counted from 1."""
         return min(len(self.offers) // 2 + 1, self.max_rounds)
 
     @property
     def agreed(self) -> Terms | None:
+        """The agreed terms, or None without an agreement."""
         return self.offers[-1].terms if self.state == "agreed" else None
 
     def offer(self, side: Side, terms: Terms, *, now: datetime | None = None) -> Self:
-        """To offer what the other side has offered is to accept it."""
+        """Makes an offer. To offer the other side's latest terms is to accept them.
+
+        Args:
+            side: The side that moves.
+            terms: What it offers.
+            now: The time of the move. Defaults to the present.
+
+        Returns:
+            The negotiation after the move. It is `rejected` if the rounds have run out, and
+            `expired` if the deadline has passed.
+
+        Raises:
+            ValueError: The negotiation has ended, or it is the other side's turn.
+        """
         if ended := self._expired_before_move(side, now):
             return ended
         if self.offers and terms == self.offers[-1].terms:
@@ -46,12 +70,35 @@ class Negotiation:
         return replace(self, offers=(*self.offers, Offer(side, terms)))
 
     def accept(self, side: Side, *, now: datetime | None = None) -> Self:
+        """Accepts the other side's latest offer.
+
+        Args:
+            side: The side that accepts.
+            now: The time of the move. Defaults to the present.
+
+        Returns:
+            The negotiation, `agreed`, or `expired` if the deadline has passed.
+
+        Raises:
+            ValueError: There is no offer, the negotiation has ended, or it is the other side's
+                turn.
+        """
         if not self.offers:
             raise ValueError("There is no offer to accept.")
         return self.offer(side, self.offers[-1].terms, now=now)
 
     def reject(self, reason: str) -> Self:
-        """Either side may leave at any time."""
+        """Ends the negotiation without an agreement. Either side may do so at any time.
+
+        Args:
+            reason: Why it ends.
+
+        Returns:
+            The negotiation, `rejected`.
+
+        Raises:
+            ValueError: The negotiation has already ended.
+        """
         self._require_open()
         return replace(self, state="rejected", reason=reason)
 
@@ -64,10 +111,24 @@ class Negotiation:
         demand: float = 0,
         now: datetime | None = None,
     ) -> Self:
-        """Lets a strategy make the side's move.
+        """Lets a strategy make a side's move.
 
-        An amount that it names is in the currency and on the network of `own`. The SLA is the
-        requester's: a provider's strategy prices it, and a requester accepts no other.
+        The requester chooses the SLA: a provider's strategy prices it, and a requester accepts no
+        other.
+
+        Args:
+            side: The side that moves.
+            strategy: The strategy that chooses the move.
+            own: The side's currency, network and SLA, which apply to an amount that the strategy
+                names. Its amount is not used.
+            demand: How busy the provider is, from 0 to 1.
+            now: The time of the move. Defaults to the present.
+
+        Returns:
+            The negotiation after the move.
+
+        Raises:
+            ValueError: The negotiation has ended, or it is the other side's turn.
         """
         if ended := self._expired_before_move(side, now):
             return ended
@@ -92,6 +153,10 @@ class Negotiation:
         return self.offer(side, terms, now=now)
 
     def _expired_before_move(self, side: Side, now: datetime | None) -> Self | None:
+        """Returns the expired negotiation if the deadline has passed.
+
+        Raises for an illegal move.
+        """
         self._require_open()
         if self.offers and self.offers[-1].side == side:
             raise ValueError(f"The {side} has made its offer, and must wait for the answer.")

@@ -10,9 +10,10 @@ from clearhouse.negotiation._terms import Strategy, Terms, Turn
 
 @dataclass(frozen=True, slots=True)
 class AcceptAll:
-    """Takes any amount. If it has to speak first, it names `opening`."""
+    """A strategy that accepts any amount."""
 
     opening: int = 1
+    """The amount that it names if it has to move first."""
 
     def __call__(self, turn: Turn) -> int:
         return self.opening if turn.offered is None else turn.offered
@@ -20,9 +21,14 @@ class AcceptAll:
 
 @dataclass(frozen=True, slots=True)
 class FixedPrice:
-    """Agrees to this amount and to no other."""
+    """A strategy that agrees to one amount and to no other.
+
+    Raises:
+        ValueError: The amount is not a whole number, or is negative.
+    """
 
     amount: int
+    """The amount that it always names."""
 
     def __post_init__(self) -> None:
         _coerce_whole(self, "amount")
@@ -33,10 +39,18 @@ class FixedPrice:
 
 @dataclass(frozen=True, slots=True)
 class PriceRange:
-    """Opens at its own best end, takes any amount in the range, and counters with the nearest."""
+    """A strategy that accepts any amount in a range, and otherwise counters with the nearer end.
+
+    A provider opens with `high`, and a requester with `low`.
+
+    Raises:
+        ValueError: An end is not a whole number or is negative, or `high` is below `low`.
+    """
 
     low: int
+    """The lowest amount that it accepts."""
     high: int
+    """The highest amount that it accepts."""
 
     def __post_init__(self) -> None:
         _coerce_whole(self, "low")
@@ -50,10 +64,16 @@ class PriceRange:
 
 @dataclass(frozen=True, slots=True)
 class DynamicPrice:
-    """Goes from `base` for an idle provider to `peak` for a fully busy one."""
+    """A strategy whose price rises in proportion to how busy the provider is.
+
+    Raises:
+        ValueError: A price is not a whole number or is negative, or `peak` is below `base`.
+    """
 
     base: int
+    """The price when the provider is idle."""
     peak: int
+    """The price when the provider is fully busy."""
 
     def __post_init__(self) -> None:
         _coerce_whole(self, "base")
@@ -66,14 +86,21 @@ class DynamicPrice:
 
 @dataclass(frozen=True, slots=True)
 class GraduatedDiscount:
-    """Gives way by a share of `base` in each round after the first, up to `most`.
+    """A strategy that concedes a little more in each round after the first.
 
-    So a provider goes down from `base`, and a requester up.
+    A provider goes down from `base`, and a requester up. With the defaults and a base of 50, a
+    provider asks 50, 45, 40, and from then on 35.
+
+    Raises:
+        ValueError: `base` is not a whole number or is negative, or a share is outside 0 to 1.
     """
 
     base: int
+    """The amount in the first round."""
     per_round: float = 0.1
+    """The share of `base` that it concedes in each later round."""
     most: float = 0.3
+    """The largest share of `base` that it concedes in all."""
 
     def __post_init__(self) -> None:
         _coerce_whole(self, "base")
@@ -90,12 +117,20 @@ class GraduatedDiscount:
 
 @dataclass(frozen=True, slots=True)
 class SLAPrice:
-    """Multiplies `base` for priority, and for an answer that is due within `urgent_ms`."""
+    """A strategy that charges more for priority and for a fast answer.
+
+    Raises:
+        ValueError: `base` is not a whole number, or it or a factor is negative.
+    """
 
     base: int
+    """The price without priority or urgency."""
     priority: float = 1.5
+    """The factor for an SLA with `priority`."""
     urgency: float = 2.0
+    """The factor for an SLA that wants the answer within `urgent_ms`."""
     urgent_ms: int = 5000
+    """The longest response time that counts as urgent, in milliseconds."""
 
     def __post_init__(self) -> None:
         _coerce_whole(self, "base")
@@ -112,7 +147,15 @@ class SLAPrice:
 
 
 class Composite:
-    """Names or takes only an amount that each of its strategies would take, or else leaves."""
+    """A strategy that names or accepts only an amount that all of its strategies would accept.
+
+    It leaves the negotiation if any of them does, or if they agree on none of the amounts that they
+    name. They must answer with amounts, not with `Terms`.
+
+    Args:
+        first: A strategy.
+        *others: The other strategies.
+    """
 
     def __init__(self, first: Strategy, *others: Strategy) -> None:
         self._strategies = first, *others
@@ -135,7 +178,7 @@ class Composite:
 
 
 def _accept_or_counter(price: Fraction, turn: Turn) -> int:
-    """Takes an offer that is as good for this side as the price, which rounds in its favour."""
+    """Accepts an offer at least as good as the price, or names the price rounded in its favour."""
     if turn.side == "provider":
         return max(math.ceil(price), turn.offered or 0)
     return math.floor(price) if turn.offered is None else min(math.floor(price), turn.offered)
@@ -148,6 +191,7 @@ def _amount(answer: int | Terms | None) -> int | None:
 
 
 def _coerce_whole(strategy: object, name: str, least: int = 0) -> None:
+    """Validates a field of a frozen strategy, and replaces it with its value as an int."""
     object.__setattr__(strategy, name, require_whole(name, getattr(strategy, name), least))
 
 

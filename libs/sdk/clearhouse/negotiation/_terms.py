@@ -11,10 +11,16 @@ Side = Literal["requester", "provider"]
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SLA:
-    """The service that the requester asks for."""
+    """The service level that the requester asks for. Nothing enforces it by itself.
+
+    Raises:
+        ValueError: `max_response_time_ms` is not a whole number of at least 1.
+    """
 
     max_response_time_ms: int | None = None
+    """The longest that the answer may take, in milliseconds."""
     priority: bool = False
+    """Whether the task is to be served before others."""
 
     def __post_init__(self) -> None:
         if (limit_ms := self.max_response_time_ms) is not None:
@@ -24,11 +30,18 @@ class SLA:
 
 @dataclass(frozen=True, slots=True)
 class Terms:
+    """What one side offers, or what both have agreed on.
+
+    Raises:
+        ValueError: The amount is not a whole number, or is negative.
+    """
+
     amount: int
-    """In whole units of the currency: credits, or a token's atomic units."""
+    """The price, in whole credits or in a token's atomic units."""
     currency: str = "ATE"
     """A currency's code, or a token's address."""
     sla: SLA = SLA()
+    """The service level that the price is for."""
     network: str | None = None
     """A chain, such as `eip155:8453`. None for an escrow."""
 
@@ -40,24 +53,36 @@ class Terms:
 
 
 class Offer(NamedTuple):
+    """One offer in a negotiation."""
+
     side: Side
+    """The side that made it."""
     terms: Terms
+    """What it offered."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Turn:
-    """One side is to answer."""
+    """What a strategy knows when it is its side's turn to move."""
 
     side: Side
+    """The side that is to move."""
     offered: int | None
     """The other side's amount. None if it has named none in this side's currency."""
     sla: SLA = SLA()
+    """The service level that the requester asks for."""
     round: int = 1
+    """The current round, counted from 1."""
     max_rounds: int = 5
+    """The number of the last round."""
     offers: tuple[Offer, ...] = ()
+    """All offers so far, oldest first."""
     demand: float = 0
     """How busy the provider is, from 0 to 1."""
 
 
 Strategy = Callable[[Turn], int | Terms | None]
-"""Gives `turn.offered` to accept, another amount or other terms to counter, None to leave."""
+"""A function that chooses a move.
+
+It returns `turn.offered` to accept, another amount or other terms to counter, or None to leave.
+"""

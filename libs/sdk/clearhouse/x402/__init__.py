@@ -3,7 +3,7 @@
 from clearhouse._shared.extras import needs_extra as _needs_extra
 
 with _needs_extra("x402"):
-    import a2a as _a2a  # noqa: F401  First, so that the message names this extra.
+    import a2a as _a2a  # noqa: F401  Imported first, so that the error names this extra.
 
     from clearhouse._shared.evm.assets import Asset
     from clearhouse._shared.evm.codes import ErrorCode

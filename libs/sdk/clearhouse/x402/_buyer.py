@@ -1,4 +1,4 @@
-"""The client's side: pays once for a task, or declines."""
+"""The buyer's side of x402: pays once for a task, or declines."""
 
 import asyncio
 import contextlib
@@ -29,6 +29,8 @@ from clearhouse.x402._wallet import Signer
 
 @dataclass(frozen=True, slots=True)
 class _PurchaseOptions:
+    """The wallet and the limits of one purchase."""
+
     wallet: Signer
     purchase_id: str
     max_price: Money | None = None
@@ -36,7 +38,7 @@ class _PurchaseOptions:
     card: AgentCard | None = None
 
     async def payment_for(self, task: Task) -> Message:
-        """In the dialect and the flow of the question. Raises `NoDeal`."""
+        """Builds the message that pays, in the merchant's dialect and flow. Raises `NoDeal`."""
         cart, stated = _mandates.cart_of(task), _dialects.read(_wire.metadata_of(task), "required")
         required = stated if isinstance(stated, dict) else _mandates.required_in(cart)
         payload = await self.wallet.sign(
@@ -54,7 +56,10 @@ class _PurchaseOptions:
         return message
 
     def _within_listed_prices(self, required: Json) -> Json:
-        """Unless the caller has named a price, the card's is the one that it has agreed to."""
+        """Drops the options that cost more than the card lists, unless `max_price` is given.
+
+        Without a `max_price`, the card's price is the one that the caller has agreed to.
+        """
         extensions = self.card.capabilities.extensions if self.card else []
         params = (_wire.to_dict(each.params) for each in extensions if each.uri in _dialects.URIS)
         listed = [requirement for each in params for requirement in parse_requirements(each)]
@@ -75,7 +80,7 @@ class _PurchaseOptions:
 
 
 class Purchase:
-    """A `Buyer` makes these."""
+    """A task at an x402 merchant. `Buyer.buy` returns these. Do not create one yourself."""
 
     def __init__(
         self, task_client: TaskClient, options: _PurchaseOptions, timeout_s: float
@@ -86,22 +91,24 @@ class Purchase:
 
     @property
     def task(self) -> Task:
+        """The A2A task, as it was last seen."""
         return self._task_client.task
 
     @property
     def needs_input(self) -> bool:
-        """Then `text` is the merchant's question, and `reply` answers it."""
+        """Whether the merchant waits for input. Then `text` is its question, for `reply`."""
         return self._task_client.is_waiting
 
     @property
     def text(self) -> str:
+        """The result of a completed task as text, or else the merchant's latest status message."""
         results = [each for each in self.task.artifacts if not _mandates.is_cart(each)]
         is_done = self.task.status.state == _tasks.COMPLETED
         return _tasks.result_of(Task(artifacts=results if is_done else [], status=self.task.status))
 
     @property
     def receipts(self) -> list[Json]:
-        """As the merchant reports them. Empty for work that was free."""
+        """The payment receipts, as the merchant reports them. Empty if the work was free."""
         receipts = _dialects.read(_wire.metadata_of(self.task), "receipts")
         return (
             [each for each in receipts if isinstance(each, dict)]
@@ -110,6 +117,20 @@ class Purchase:
         )
 
     async def reply(self, message: str | Message) -> Self:
+        """Answers a task that needs input, and pays if the merchant then first asks for it.
+
+        Args:
+            message: The answer, as text or as an A2A message.
+
+        Returns:
+            This purchase, once its task has completed or needs input again.
+
+        Raises:
+            NoDeal: The buyer has declined to pay.
+            PaymentFailed: The payment or the task has failed.
+            Unavailable: The merchant has not answered in time, or cannot take the payment now.
+            ValueError: The task does not wait for input.
+        """
         if not self.needs_input:
             raise ValueError(f"The task is {_tasks.name_of(self.task.status.state)}, not waiting.")
         await self._send(as_message(message))
@@ -128,6 +149,7 @@ class Purchase:
             ) from None
 
     async def _handle_outcome(self) -> Self:
+        """Pays if the merchant asks for it, and raises `PaymentFailed` if the task has failed."""
         if _wants_payment(self.task):
             await self._pay()
         if self.needs_input or self.task.status.state == _tasks.COMPLETED:
@@ -156,7 +178,18 @@ class Purchase:
 
 
 class Buyer:
-    """Buys from x402 merchants, within the wallet's caps. `http` is as for a `Requester`."""
+    """Buys work from x402 merchants over A2A, within a wallet's caps.
+
+    Close it with `aclose`, or use it in `async with`.
+
+    Args:
+        wallet: The `Wallet` or `RemoteWallet` that pays.
+        store: Where the task of each `purchase_id` is remembered. Defaults to memory.
+        http: The HTTP client for calls to merchants, with any credentials, certificates or proxy
+            that they need. The caller then closes it.
+        ap2: Activates AP2, so that the price comes in a cart and the payment goes in a mandate.
+        timeout_s: How long to wait for each answer of the merchant, in seconds.
+    """
 
     def __init__(
         self,
@@ -181,6 +214,7 @@ class Buyer:
         await self.aclose()
 
     async def aclose(self) -> None:
+        """Closes the connections to merchants, unless the caller has supplied `http`."""
         if self._owns_http:
             await self._http.aclose()
 
@@ -194,10 +228,27 @@ class Buyer:
         purchase_id: str | None = None,
         on_event: EventListener | None = None,
     ) -> Purchase:
-        """Returns when the task has completed, or needs input other than a payment.
+        """Sends a task to a merchant, and pays for it once if the merchant asks.
 
-        It raises `NoDeal` when it has declined, and `PaymentFailed` when the task has. With the
-        `purchase_id` of an earlier call it goes on with that task, and signs nothing new.
+        Args:
+            agent: The merchant's URL, its card's URL, or its card.
+            message: The task, as text or as an A2A message.
+            max_price: The most to pay, in whole tokens, within the wallet's own caps. Defaults to
+                the price on the merchant's card, if it lists one.
+            tier: The service level to buy. Defaults to the first that the caps allow.
+            purchase_id: The caller's id for the purchase. With that of an earlier call, this
+                continues that task and signs nothing new.
+            on_event: A function, plain or async, that is called with each event of the task.
+
+        Returns:
+            The purchase, once its task has completed or needs input other than a payment.
+
+        Raises:
+            NoDeal: The buyer has declined to pay, as when the price is above a cap.
+            PaymentFailed: The payment or the task has failed. `code` says why.
+            NotFound: The merchant has no card at this URL.
+            Unavailable: The merchant cannot be reached, has not answered in time, or cannot take
+                the payment now.
         """
         card = await fetch_card(self._http, agent)
         declared = {extension.uri for extension in card.capabilities.extensions}
@@ -223,14 +274,30 @@ class Buyer:
     async def answer(
         self, task: Task, *, max_price: Money | None = None, tier: str | None = None
     ) -> Message:
-        """For an A2A client of your own: the message that pays for the task, or declines."""
+        """Builds the answer to a request for payment, for use with your own A2A client.
+
+        Args:
+            task: The task in which the merchant asks for payment.
+            max_price: The most to pay, in whole tokens, within the wallet's own caps.
+            tier: The service level to buy. Defaults to the first that the caps allow.
+
+        Returns:
+            The message to send. It pays, or declines if the caps do not allow the price.
+
+        Raises:
+            ValueError: The task does not ask for a payment.
+        """
         return await _pay_or_decline(_PurchaseOptions(self._wallet, task.id, max_price, tier), task)
 
 
 class PayingExecutor(AgentExecutor):
-    """Wraps a client agent. Given a merchant's request for payment, it answers as a `Buyer` does.
+    """Wraps a client agent, so that it answers a merchant's request for payment as a `Buyer` does.
 
     Whoever can send it a message can spend the wallet's allowance.
+
+    Args:
+        executor: The agent that handles all other messages.
+        wallet: The `Wallet` or `RemoteWallet` that pays.
     """
 
     def __init__(self, executor: AgentExecutor, wallet: Signer) -> None:
@@ -238,6 +305,12 @@ class PayingExecutor(AgentExecutor):
         self._wallet = wallet
 
     async def execute(self, context: RequestContext, event_queue: EventQueue) -> None:
+        """Pays or declines a request for payment, and passes any other message on.
+
+        Args:
+            context: The request, from a2a-sdk.
+            event_queue: The queue for the answer, from a2a-sdk.
+        """
         waiting = TaskStatus(state=_tasks.INPUT_REQUIRED, message=context.message)
         named = context.message.reference_task_ids if context.message else []
         task = Task(id=named[0] if named else context.task_id, status=waiting)
@@ -250,6 +323,12 @@ class PayingExecutor(AgentExecutor):
         await event_queue.enqueue_event(answer)
 
     async def cancel(self, context: RequestContext, event_queue: EventQueue) -> None:
+        """Passes a cancellation on to the wrapped executor.
+
+        Args:
+            context: The request, from a2a-sdk.
+            event_queue: The queue for the task's events, from a2a-sdk.
+        """
         await self._executor.cancel(context, event_queue)
 
 

@@ -1,4 +1,4 @@
-"""One payment for one task: verify, work, settle, and only then let the result out."""
+"""Takes one payment for one task: verifies it, runs the handler, settles, and sends the result."""
 
 import asyncio
 import logging
@@ -33,6 +33,11 @@ _UNSUCCESSFUL = {_tasks.FAILED, _tasks.REJECTED, _tasks.CANCELED}
 
 
 class Checkout:
+    """The payment of one invoice.
+
+    The handler's output is withheld until the payment has settled.
+    """
+
     def __init__(
         self, relay: Relay, invoice: Invoice, facilitator: Facilitator, store: Store
     ) -> None:
@@ -43,9 +48,10 @@ class Checkout:
         self._buffered: list[_tasks.Update] = []
         self._payment: Payment | None = None
         self.settlement_task: asyncio.Task[None] | None = None
-        """From here on money may move, so the task can no longer be canceled."""
+        """Set once settlement starts. Money may then move, so the task cannot be canceled."""
 
     async def request_payment(self, **extra: Any) -> None:
+        """Asks the buyer to pay, and leaves the task waiting for input."""
         invoice = self._invoice
         required = {} if invoice.embedded else {"required": invoice.required}
         await self.send_status(
@@ -55,21 +61,27 @@ class Checkout:
     async def send_status(
         self, state: TaskState, text: str, status: PaymentStatus, **fields: Any
     ) -> None:
+        """Publishes the task's state together with the payment's status."""
         await self._relay.send(
             self._with_payment_status(self._relay.status(state, text, {}), status, **fields)
         )
 
     async def abandon(self) -> bool:
-        """Keeps every replica from settling for this bill. False if one is doing so now."""
+        """Keeps every replica from settling this invoice. Returns False if one is settling it."""
         return float(await self._record_outcome("0")) < time.time()
 
     async def is_settling(self) -> bool:
+        """Whether some replica is settling this invoice."""
         return (
             float(await self._store.get(store_key("outcome", self._invoice.id)) or 0) > time.time()
         )
 
     async def _record_outcome(self, busy_until: str) -> str:
-        """The first decision stands. It is a time, since whoever settles may crash."""
+        """Records that the invoice is abandoned ("0") or being settled, unless either is recorded.
+
+        Returns the record that stands. Settling is recorded as the time at which its lease ends,
+        since the replica that settles may crash.
+        """
         key, until = (
             store_key("outcome", self._invoice.id),
             self._invoice.until + _INVOICE_RETENTION_S,
@@ -79,6 +91,7 @@ class Checkout:
     async def run(
         self, payload: object, cart_id: str | None, handler: Callable[[EventQueue], Awaitable[None]]
     ) -> None:
+        """Verifies the payment, runs the handler, and settles if the handler has succeeded."""
         try:
             payment = await self._verify_and_claim(payload, cart_id)
         except Unavailable as error:
@@ -97,6 +110,7 @@ class Checkout:
         await asyncio.shield(self.settlement_task)
 
     async def _verify_and_claim(self, payload: object, cart_id: str | None) -> Payment:
+        """Verifies the payment, and claims its nonce and the invoice so that each is used once."""
         invoice = self._invoice
         if cart_id not in (None, invoice.id):
             raise PaymentFailed("The mandate is for another cart.", ErrorCode.INVALID_SIGNATURE)
@@ -108,7 +122,7 @@ class Checkout:
         used = PaymentFailed("The payment has been used before.", ErrorCode.DUPLICATE_NONCE)
         if await self._store.get(nonce):
             raise used
-        # Before the claim, so that a forgery cannot use up the nonce of a real payment.
+        # Verify before claiming, so that a forgery cannot use up the nonce of a real payment.
         await self._facilitator._verify(payment)
         until = payment.authorization.valid_before + _CLOCK_SKEW_S
         if await get_or_set(self._store, nonce, claim, float(until)) != claim:
@@ -128,7 +142,7 @@ class Checkout:
     async def _run_handler(
         self, payment: Payment, handler: Callable[[EventQueue], Awaitable[None]]
     ) -> TaskStatusUpdateEvent | None:
-        """Gives the task's ending if the work was not done."""
+        """Runs the handler and buffers its output. Returns its final status if it has failed."""
         self._relay.on_update = self._buffer
         try:
             with payment_context(
@@ -153,6 +167,7 @@ class Checkout:
 
     @property
     def _final_update(self) -> TaskStatusUpdateEvent | None:
+        """The buffered status by which the handler has ended its turn, if it has."""
         last = self._buffered[-1] if self._buffered else None
         is_ending = isinstance(last, TaskStatusUpdateEvent) and (
             last.status.state in _tasks.ENDED | _tasks.WAITING
@@ -160,6 +175,7 @@ class Checkout:
         return last if is_ending else None  # type: ignore[return-value]
 
     async def _settle(self, payment: Payment) -> None:
+        """Settles the payment, and then publishes the buffered output with the receipt."""
         if await self._record_outcome(claim := str(time.time() + _SETTLEMENT_LEASE_S)) != claim:
             await self._relay.send(self._relay.status(_tasks.CANCELED, "Nothing was charged.", {}))
             return
@@ -206,7 +222,11 @@ class Checkout:
     def _with_payment_status(
         self, update: TaskStatusUpdateEvent, status: PaymentStatus, **fields: Any
     ) -> TaskStatusUpdateEvent:
-        """Clients read the message. The task gets what will still be true later."""
+        """Adds the payment's status and fields to an update.
+
+        Clients read the message, which gets all fields. The task's metadata gets only those that
+        will still be true later.
+        """
         write = self._invoice.dialect.write
         if not update.status.HasField("message"):
             text = (

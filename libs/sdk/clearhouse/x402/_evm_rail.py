@@ -20,10 +20,25 @@ _NO_CAP = 10**60
 
 
 class EvmRail:
-    """A transfer cannot be taken back, so each goes by way of a holding account.
+    """A `Rail` that pays in a token on an EVM chain. A payee is an address.
 
-    `holding_key` is that account's, and the money is the payer's until it leaves. The facilitator
-    needs its `rpc_url`: each transfer is confirmed on the chain.
+    A transfer cannot be taken back, so each payment goes by way of a holding account. The money
+    there is the payer's until it leaves.
+
+    Args:
+        wallet: The payer's `Wallet` or `RemoteWallet`.
+        holding_key: The key of the holding account, in any form that `Wallet` takes.
+        asset: The token, or the name of a network for its USDC.
+        facilitator: The service that settles the transfers. It needs its `rpc_url`, since each
+            transfer is confirmed on the chain.
+        store: Where signed payments are recorded. To continue after a crash, use a persistent
+            store. Defaults to memory.
+
+    Attributes:
+        network: The chain's CAIP-2 id, such as `eip155:8453`.
+
+    Raises:
+        ValueError: The facilitator has no `rpc_url`, or the key or the network is not valid.
     """
 
     def __init__(
@@ -46,10 +61,21 @@ class EvmRail:
         self._holding_wallet = Wallet(holding_key, allowance, store=self._store)
 
     async def submit(self, leg: Leg) -> None:
+        """Transfers the amount from the payer to the holding account, unless that has been done.
+
+        Args:
+            leg: The payment.
+
+        Raises:
+            NoDeal: The wallet's caps do not allow the amount.
+            PaymentFailed: The facilitator has refused the transfer.
+            Unavailable: The transfer's outcome is unknown.
+            ValueError: The payment is in another token, or the payee is not an address.
+        """
         if leg.terms.currency != self._asset.address.lower():
             raise ValueError(f"This rail pays only in {self._asset.address}.")
-        self._option(leg, leg.payee)  # So that a wrong address shows before any money moves.
-        # Only the recorded one is settled: a wallet that has forgotten it would sign another.
+        self._option(leg, leg.payee)  # Validates the address before any money moves.
+        # Only the recorded payment is settled: a wallet that has forgotten it would sign another.
         while (payment := await self._submitted(leg)) is None:
             option = self._option(leg, self._holding_wallet.address)
             payment = await self._sign(self._wallet, option, leg.id)
@@ -60,13 +86,45 @@ class EvmRail:
             await self._facilitator._settle(payment)
 
     async def verify(self, leg: Leg) -> bool:
+        """Checks on the chain that the holding account has received the amount.
+
+        Args:
+            leg: The payment.
+
+        Returns:
+            Whether the chain shows the transfer.
+
+        Raises:
+            Unavailable: The chain's node does not answer.
+        """
         payment = await self._submitted(leg)
         return bool(payment and (await self._facilitator._fate_of(payment)).transaction)
 
     async def complete(self, leg: Leg) -> str:
+        """Transfers the amount from the holding account to the payee, unless that has been done.
+
+        Args:
+            leg: The payment.
+
+        Returns:
+            The hash of the transaction.
+
+        Raises:
+            PaymentFailed: The chain does not show the transfer.
+            Unavailable: The transfer's outcome is unknown.
+        """
         return await self._pay_out(leg, leg.payee)
 
     async def refund(self, leg: Leg) -> None:
+        """Transfers the amount from the holding account back to the payer, if it has arrived.
+
+        Args:
+            leg: The payment.
+
+        Raises:
+            PaymentFailed: The chain does not show the transfer back.
+            Unavailable: The payer's transfer may still be made, or an outcome is unknown.
+        """
         if (payment := await self._submitted(leg)) is None:
             return
         status = await self._facilitator._fate_of(payment)
@@ -77,7 +135,10 @@ class EvmRail:
             raise Unavailable(f"The transfer may still be made, for {left_s:.0f} s.", "UNAVAILABLE")
 
     async def _pay_out(self, leg: Leg, to: str) -> str:
-        """Signs anew only when the chain says that the payment before can never be made."""
+        """Transfers the amount out of the holding account, once.
+
+        It signs a new payment only when the chain shows that the previous one can never be made.
+        """
         for attempt in itertools.count():
             payment = await self._sign(
                 self._holding_wallet, self._option(leg, to), f"{leg.id} out {attempt}"
@@ -92,6 +153,7 @@ class EvmRail:
         raise PaymentFailed("The chain does not show the transfer yet.", "SETTLEMENT_FAILED")
 
     async def _submitted(self, leg: Leg) -> Payment | None:
+        """Returns the payer's recorded payment for the leg, if there is one."""
         if (signed := await self._store.get(store_key("submitted", leg.id))) is None:
             return None
         return Payment.read(

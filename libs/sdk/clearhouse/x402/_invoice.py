@@ -1,4 +1,4 @@
-"""What a merchant has asked for a task. It is kept in the task's own metadata."""
+"""What a merchant has asked a buyer to pay for a task. It is kept in the task's metadata."""
 
 import json
 import time
@@ -20,16 +20,20 @@ _KEY = "clearhouse.x402"
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Invoice:
+    """A request for payment. Its field names are stored with tasks, so they cannot change."""
+
     id: str
     options: list[Option]
-    """Once it is paid, only the one that was chosen."""
+    """The ways to pay. Once it is paid, only the one that was chosen."""
     resource: str
     reason: str
     dialect: Dialect
     embedded: bool
+    """Whether it is sent as an AP2 cart, instead of as metadata."""
     until: float
+    """The Unix time at which the last of the options times out."""
     message: Json
-    """The one that was priced, and that the payment buys the answer to."""
+    """The message that was priced. The payment buys the answer to it."""
     payer: str | None = None
     receipts: list[Json] = field(default_factory=list)
 
@@ -52,6 +56,7 @@ class Invoice:
 
     @classmethod
     def of(cls, task: Task | None) -> Self | None:
+        """Reads a task's invoice, if it has one."""
         if task is None or _KEY not in task.metadata:
             return None
         stored = json.loads(task.metadata.fields[_KEY].string_value)
@@ -60,7 +65,10 @@ class Invoice:
 
     @property
     def metadata(self) -> Json:
-        """As text, which keeps its numbers whole and replaces what was there."""
+        """The invoice as task metadata.
+
+        It is one string, so that its numbers stay whole and it replaces the earlier one entirely.
+        """
         fields = {name: getattr(self, name) for name in self.__slots__}
         return {_KEY: json.dumps(fields | {"options": list(map(options.dump, self.options))})}
 
@@ -70,6 +78,7 @@ class Invoice:
 
     @property
     def required(self) -> Json:
+        """The x402 payment requirements to send to the buyer."""
         return options.required(self.options, self.dialect.version, self.url, self.reason)
 
     @property
@@ -81,4 +90,5 @@ class Invoice:
         return ParseDict(self.message, Message())
 
     def with_receipt(self, receipt: Json) -> Self:
+        """Adds the receipt of a payment, and drops the priced message, which has been answered."""
         return replace(self, receipts=[*self.receipts, receipt], message={})

@@ -15,7 +15,10 @@ _METHOD = "https://www.x402.org/"
 
 
 def new_cart(cart_id: str, option: Option, required: Json, until: float, seller: str) -> Artifact:
-    """The total is for display. The requirements have the exact amounts."""
+    """Builds the cart that asks for payment.
+
+    Its total is only for display. The requirements in it have the exact amounts.
+    """
     amount = {"currency": option.asset.name, "value": float(option.asset.price(option.amount))}
     total = {"label": option.description or "Total", "amount": amount}
     # T402 reads the list as `requirements`, and x402's extension as `accepts`.
@@ -39,12 +42,13 @@ def is_cart(artifact: Artifact) -> bool:
 
 
 def cart_of(task: Task) -> Json:
-    """The contents of the newest. Empty if there is none."""
+    """Returns the contents of the task's newest cart, or an empty dict."""
     cart = _mandate_in([part for each in task.artifacts for part in each.parts][::-1], CART)
     return get_object(cart, "contents") or cart
 
 
 def required_in(cart: Json) -> Json:
+    """Returns the x402 payment requirements within a cart, or an empty dict."""
     for each in _objects_in(cart):
         if accepts := each.get("accepts") or each.get("requirements"):
             return each | {"accepts": accepts}
@@ -52,6 +56,7 @@ def required_in(cart: Json) -> Json:
 
 
 def new_payment(cart: Json, payload: Json) -> Part:
+    """Builds the mandate that pays for a cart."""
     details = get_object(get_object(cart, "payment_request"), "details")
     cart_id = details.get("id") or cart.get("id") or ""
     contents = {
@@ -66,7 +71,7 @@ def new_payment(cart: Json, payload: Json) -> Part:
 
 
 def payment_in(parts: Iterable[Part]) -> tuple[Json | None, str | None]:
-    """The payload and the cart's id. Implementations nest both in different ways."""
+    """Returns a mandate's payment and its cart's id, wherever an implementation has nested them."""
     within = list(_objects_in(_mandate_in(parts, PAYMENT)))
     names = "payment_details_id", "payment_request_id"
     return (
@@ -80,7 +85,7 @@ def _mandate_in(parts: Iterable[Part], kind: str) -> Json:
 
 
 def _objects_in(value: object) -> Iterator[Json]:
-    """Protobuf has bounded the depth."""
+    """Yields every object within a value. Protobuf has already limited the depth."""
     if isinstance(value, dict):
         yield value
         value = list(value.values())

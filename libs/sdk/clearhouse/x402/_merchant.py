@@ -1,4 +1,4 @@
-"""The server's side: turns a handler's `PaymentRequired` into a sale."""
+"""The merchant's side of x402: turns a handler's `PaymentRequired` into a checkout."""
 
 import asyncio
 from collections.abc import Sequence
@@ -27,10 +27,24 @@ from clearhouse.x402._paywall import Paid, PaymentRequired, payment_context
 
 
 class Merchant(AgentExecutor):
-    """Wraps an executor whose handlers ask for payment.
+    """Wraps an executor whose handlers ask for payment, with `paid` or `require_payment`.
 
-    `listed` are the prices for the card. `version` is for a buyer that has not said which it
-    speaks. With `ap2` all buyers get a cart, and without it those that have activated AP2.
+    The payment is verified, the handler is called again, and the payment is settled. Only then does
+    the buyer get the result. Work that fails is not charged.
+
+    Args:
+        executor: The agent that does the work.
+        facilitator: The service that verifies and settles payments.
+        store: Where used payments are recorded. For one payment to buy one task across restarts and
+            replicas, share a persistent store. Defaults to memory.
+        listed: The prices to show on the card.
+        required: Whether the card marks the x402 extension as required.
+        version: The version of x402, 1 or 2, for a buyer that has not said which it uses.
+        ap2: Sends every buyer an AP2 cart. Otherwise only those that activate AP2 get one.
+
+    Raises:
+        TypeError: `facilitator` is not a `Facilitator`.
+        ValueError: `version` is neither 1 nor 2.
     """
 
     def __init__(
@@ -59,10 +73,17 @@ class Merchant(AgentExecutor):
         self._checkouts: dict[str, Checkout] = {}
 
     async def declare(self, card: AgentCard) -> AgentCard:
-        """A copy of the card with the extensions. It serves as a `card_modifier`."""
+        """Adds the payment extensions to a card. It serves as a2a-sdk's `card_modifier`.
+
+        Args:
+            card: The agent's card, which is not changed.
+
+        Returns:
+            A copy with the extensions of x402, T402 and AP2, and the listed prices.
+        """
         card, self._name = await card_with_extensions(self._executor, card), card.name
         accepts = [options.as_json(options.requirements(each, 2, "")) for each in self._listed]
-        for uri in _dialects.URIS:  # Any one will do, so only one can be called required.
+        for uri in _dialects.URIS:  # A buyer needs just one, so only one is marked as required.
             required = self._required and uri == _dialects.EXTENSION_URI
             params = {"accepts": accepts} if accepts else {}
             _wire.declare_extension(card, uri, required, "Is paid per call, on a chain", params)
@@ -73,6 +94,14 @@ class Merchant(AgentExecutor):
         return card
 
     async def execute(self, context: RequestContext, event_queue: EventQueue) -> None:
+        """Handles one message: takes the payment that is due, or runs the wrapped executor.
+
+        Within a `PaidExecutor`, a task that an escrow pays for counts as paid.
+
+        Args:
+            context: The request, from a2a-sdk.
+            event_queue: The queue for the task's events, from a2a-sdk.
+        """
         invoice, escrowed = Invoice.of(context.current_task), payment_of(context)
         if escrowed and escrowed.escrow:
             if invoice and not invoice.payer:
@@ -85,6 +114,12 @@ class Merchant(AgentExecutor):
             await self._serve(invoice, context, event_queue)
 
     async def cancel(self, context: RequestContext, event_queue: EventQueue) -> None:
+        """Cancels a task without charging it, unless its settlement has begun.
+
+        Args:
+            context: The request, from a2a-sdk.
+            event_queue: The queue for the task's events, from a2a-sdk.
+        """
         checkout, invoice = (
             self._checkouts.get(context.task_id or ""),
             Invoice.of(context.current_task),
@@ -93,9 +128,9 @@ class Merchant(AgentExecutor):
             await self._executor.cancel(context, event_queue)
             return
         relay = Relay(context, event_queue)
-        # First, since an executor that is told to stop may return as if it had finished.
+        # Abandon first: an executor that is told to stop may return as if it had finished.
         if await Checkout(relay, invoice, self._facilitator, self._store).abandon():
-            if checkout:  # What the executor says as it stops has not been paid for either.
+            if checkout:  # Its events are dropped, since they have not been paid for either.
                 await cancel_executor(self._executor, context, _TrackingQueue(None))
             await relay.send(relay.status(_tasks.CANCELED, "The task is canceled.", {}))
         elif checkout and checkout.settlement_task:
@@ -104,7 +139,10 @@ class Merchant(AgentExecutor):
     async def _serve(
         self, invoice: Invoice | None, context: RequestContext, queue: EventQueue
     ) -> None:
-        """Work that asks for nothing passes through untouched."""
+        """Runs the executor, and sends an invoice if it asks for payment.
+
+        The events of work that asks for none pass through unchanged.
+        """
         tracking = _TrackingQueue(queue)
         try:
             with payment_context(invoice.paid if invoice else None):
@@ -126,11 +164,12 @@ class Merchant(AgentExecutor):
             await Checkout(relay, invoice, self._facilitator, self._store).request_payment()
 
     async def _collect(self, invoice: Invoice, context: RequestContext, queue: EventQueue) -> None:
+        """Handles the buyer's answer to an invoice: a payment, a refusal, or neither."""
         request, relay = IncomingRequest.of(context), Relay(context, queue)
         if families := _dialects.families_in(request.metadata):
             invoice = replace(invoice, dialect=invoice.dialect._replace(families=families))
         checkout = Checkout(relay, invoice, self._facilitator, self._store)
-        if await checkout.is_settling():  # At another replica, which will end the task.
+        if await checkout.is_settling():  # The replica that settles will end the task.
             return
         status = _dialects.read(request.metadata, "status")
         mandated, cart_id = _mandates.payment_in(request.messages[-1].parts)
@@ -152,6 +191,8 @@ class Merchant(AgentExecutor):
 
 
 class _TrackingQueue(EventQueue):
+    """Passes events on, or without a queue drops them, and notes whether one opened the task."""
+
     def __init__(self, queue: EventQueue | None) -> None:
         self._queue = queue
         self.has_opened = False

@@ -1,4 +1,4 @@
-"""How a handler asks for payment, and learns that it has come."""
+"""How a merchant's handler asks for payment, and learns that it has been paid."""
 
 import contextlib
 import functools
@@ -15,9 +15,17 @@ Options = Option | Iterable[Option]
 
 
 class PaymentRequired(Exception):
-    """Raised within a `Merchant`, it asks for one of the options.
+    """The exception by which a handler within a `Merchant` asks the buyer to pay.
 
-    Once that is verified, the handler is called again with the same message.
+    Once the payment is verified, the handler is called again with the same message.
+
+    Args:
+        *options: The ways to pay, each an `Option` or several. The buyer chooses one.
+        resource: A name or a URL for what is sold.
+        message: The text that the buyer sees.
+
+    Raises:
+        ValueError: No option is given, or something that is not an `Option`.
     """
 
     def __init__(self, *options: Options, resource: str = "task", message: str = "") -> None:
@@ -28,16 +36,24 @@ class PaymentRequired(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Paid:
+    """How the current task has been paid for."""
+
     option: Option | None
-    """The one that the buyer chose. Both are None for a task that an escrow pays."""
+    """The option that the buyer chose. None if an escrow pays for the task."""
     payer: str | None
+    """The buyer's address. None if an escrow pays for the task."""
 
 
 @dataclass(slots=True)
 class _PaymentContext:
+    """The payment that the running handler sees."""
+
     paid: Paid
     quoted_for: str | None
-    """The resource whose price may have moved since it was asked for."""
+    """The resource that the payment was asked for.
+
+    It counts as paid even if its price has moved.
+    """
 
 
 _current: ContextVar[_PaymentContext | None] = ContextVar("clearhouse.x402", default=None)
@@ -45,6 +61,7 @@ _current: ContextVar[_PaymentContext | None] = ContextVar("clearhouse.x402", def
 
 @contextlib.contextmanager
 def payment_context(payment: Paid | None, quoted_for: str | None = None) -> Iterator[None]:
+    """Makes `current_payment` and `require_payment` see this payment within the block."""
     token = _current.set(_PaymentContext(payment, quoted_for) if payment else None)
     try:
         yield
@@ -53,12 +70,29 @@ def payment_context(payment: Paid | None, quoted_for: str | None = None) -> Iter
 
 
 def current_payment() -> Paid | None:
-    """What has been paid for the task at hand."""
+    """Tells a handler within a `Merchant` whether its task has been paid for.
+
+    Returns:
+        The payment, or None if there is none yet.
+    """
     return context.paid if (context := _current.get()) else None
 
 
 def require_payment(*options: Options, resource: str = "task", message: str = "") -> Paid:
-    """Returns if the task has been paid for with one of these, and else asks for that."""
+    """Asks the buyer to pay, unless the current task has been paid for with one of the options.
+
+    Args:
+        *options: The ways to pay, each an `Option` or several. The buyer chooses one.
+        resource: A name or a URL for what is sold.
+        message: The text that the buyer sees.
+
+    Returns:
+        The payment.
+
+    Raises:
+        PaymentRequired: The task has not been paid for. Let this reach the `Merchant`.
+        ValueError: No option is given, or something that is not an `Option`.
+    """
     error = PaymentRequired(*options, resource=resource, message=message)
     if context := _current.get():
         is_quoted = context.quoted_for == resource
@@ -71,10 +105,18 @@ def require_payment(*options: Options, resource: str = "task", message: str = ""
 def paid(
     *options: Options | Callable[..., Options | Awaitable[Options | None] | None],
 ) -> Callable[[F], F]:
-    """Decorates a function, so that it runs only for a task that has been paid for.
+    """Makes a function run only for a task that has been paid for, as `require_payment` does.
 
-    For a dynamic price, give a function of the same arguments. If that gives None, it is free.
-    It may be async if the decorated function is.
+    Args:
+        *options: The ways to pay, each an `Option` or several. For a dynamic price, give a function
+            that takes the decorated function's arguments and returns options, or None if the call
+            is free. It may be async if the decorated function is.
+
+    Returns:
+        The decorator.
+
+    Raises:
+        ValueError: No option is given, or something that is not an `Option`.
     """
     fixed = [each if callable(each) else _flatten([each]) for each in options]
 

@@ -28,7 +28,18 @@ class _SignRequest(BaseModel):
 
 
 def create_wallet_app(wallet: Wallet, token: str) -> Starlette:
-    """An ASGI app that signs for a `RemoteWallet` with the same token."""
+    """Builds an ASGI app that signs for a `RemoteWallet`, so that the agent never holds the key.
+
+    Args:
+        wallet: The wallet, with its key and its caps.
+        token: The secret that callers must present, of at least 16 characters.
+
+    Returns:
+        The app, which serves `POST /sign`.
+
+    Raises:
+        ValueError: The token is too short.
+    """
     if len(token) < _MIN_TOKEN_LENGTH:
         raise ValueError(f"The token needs at least {_MIN_TOKEN_LENGTH} characters.")
 
@@ -52,7 +63,17 @@ def create_wallet_app(wallet: Wallet, token: str) -> Starlette:
 
 
 class RemoteWallet:
-    """Serves wherever a `Wallet` does."""
+    """A client of the service that `create_wallet_app` makes. It serves wherever a `Wallet` does.
+
+    Close it with `aclose`, or use it in `async with`.
+
+    Args:
+        url: The service's URL.
+        token: The secret that the service was given.
+
+    Raises:
+        ValueError: The URL is not valid.
+    """
 
     def __init__(self, url: str, token: str) -> None:
         self._url = _urls.normalize(url)
@@ -68,6 +89,7 @@ class RemoteWallet:
         await self.aclose()
 
     async def aclose(self) -> None:
+        """Closes the connections to the service."""
         await self._http.aclose()
 
     async def sign(
@@ -78,6 +100,23 @@ class RemoteWallet:
         max_price: Money | None = None,
         tier: str | None = None,
     ) -> Json:
+        """Has the service sign a payment, as `Wallet.sign` does.
+
+        Args:
+            required: The merchant's x402 payment requirements, with their `accepts`.
+            purchase_id: The id of the purchase. A repeat with it returns the same payment.
+            max_price: The most to pay, in whole tokens, within the wallet's own caps.
+            tier: The service level to buy. Defaults to the first that the caps allow.
+
+        Returns:
+            The signed x402 payment payload.
+
+        Raises:
+            NoDeal: The caps allow none of the options, or the purchase was signed on other terms.
+            NotAuthenticated: The token is wrong.
+            InvalidRequest: `max_price` is not a valid price.
+            Unavailable: The service does not answer.
+        """
         price = None if max_price is None else str(max_price)
         body = _SignRequest(required=required, purchase_id=purchase_id, max_price=price, tier=tier)
         try:

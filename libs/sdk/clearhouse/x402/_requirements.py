@@ -1,4 +1,4 @@
-"""What a buyer reads of a merchant's requirements, in either version."""
+"""Parses a merchant's payment requirements for a buyer, in either version of x402."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ _MAX_REQUIREMENTS = 100
 
 
 class Requirement(NamedTuple):
+    """One way to pay that a merchant accepts. A wallet stores its first four fields, in order."""
+
     network: str
     asset: str
     pay_to: str
@@ -18,6 +20,7 @@ class Requirement(NamedTuple):
     tier: str | None
     version: int
     raw: Json
+    """The requirement as the merchant wrote it."""
 
     @property
     def token(self) -> tuple[str, str]:
@@ -25,7 +28,10 @@ class Requirement(NamedTuple):
 
 
 def parse_requirements(required: Json) -> list[Requirement]:
-    """Only transfers of an exact amount: another scheme may grant more than it says."""
+    """Returns the requirements that are transfers of an exact amount.
+
+    Other schemes are left out, since their signature may grant more than the stated amount.
+    """
     accepts = required.get("accepts")
     found = []
     for raw in accepts[:_MAX_REQUIREMENTS] if isinstance(accepts, list) else ():

@@ -23,11 +23,23 @@ _DEFAULT_TIMEOUT_S, _MAX_TIMEOUT_S = 600, 3600
 
 @dataclass(frozen=True, slots=True, init=False)
 class Allowance:
-    """How much of one token a wallet may sign for. `asset` may be a network, for its USDC."""
+    """How much of one token a wallet may sign for.
+
+    Args:
+        asset: The token, or the name of a network for its USDC.
+        per_payment: The most for one payment, in whole tokens, such as "$0.10".
+        total: The most for all payments together, in whole tokens.
+
+    Raises:
+        ValueError: The network or an amount is not valid.
+    """
 
     asset: Asset
+    """The token."""
     per_payment: int
+    """The most for one payment, in atomic units."""
     total: int
+    """The most for all payments together, in atomic units."""
 
     def __init__(self, asset: Asset | str, *, per_payment: Money, total: Money) -> None:
         token = asset_of(asset)
@@ -37,6 +49,8 @@ class Allowance:
 
 
 class Signer(Protocol):
+    """Something that signs payments: a `Wallet` or a `RemoteWallet`."""
+
     async def sign(
         self,
         required: Json,
@@ -48,7 +62,20 @@ class Signer(Protocol):
 
 
 class Wallet:
-    """`key` is a private key, an `eth_account` account, or any of x402's EVM signers."""
+    """Holds a private key, and signs only the x402 payments that its allowances cover.
+
+    Args:
+        key: A private key, an `eth_account` account, or any of the x402 library's EVM signers.
+        *allowances: The caps, one for each token that the wallet may pay in.
+        store: Where signed payments and the totals are recorded. For the totals to outlast the
+            process, use a persistent store. Defaults to memory.
+
+    Attributes:
+        address: The wallet's address.
+
+    Raises:
+        ValueError: There is no allowance, or the key is not valid.
+    """
 
     def __init__(self, key: Any, *allowances: Allowance, store: Store | None = None) -> None:
         if not allowances or not all(isinstance(each, Allowance) for each in allowances):
@@ -70,10 +97,24 @@ class Wallet:
         max_price: Money | None = None,
         tier: str | None = None,
     ) -> Json:
-        """A payment for the first option that the caps allow, or else `NoDeal`.
+        """Signs a payment for the first of the merchant's options that the caps allow.
 
-        One purchase gets one payment, however often it is asked for. A payment counts against the
-        total once it is signed, since whoever holds it can settle it.
+        A payment counts against the total as soon as it is signed, since whoever holds it can
+        settle it.
+
+        Args:
+            required: The merchant's x402 payment requirements, with their `accepts`.
+            purchase_id: The id of the purchase. A repeat with it returns the same payment.
+            max_price: The most to pay, in whole tokens, within the wallet's own caps.
+            tier: The service level to buy. Defaults to the first that the caps allow.
+
+        Returns:
+            The signed x402 payment payload.
+
+        Raises:
+            NoDeal: The caps allow none of the options (`NOT_ALLOWED`, `PRICE_ABOVE_CAP` or
+                `TOTAL_ABOVE_CAP`), or the purchase was signed on other terms (`ALREADY_PAID`).
+            ValueError: `max_price` is not a valid price.
         """
         key, requirements = (
             store_key("payment", self.address, purchase_id),
@@ -99,6 +140,7 @@ class Wallet:
     async def _reserve(
         self, requirements: list[Requirement], max_price: Money | None
     ) -> Requirement:
+        """Picks the first option within the caps and adds it to the total, or raises `NoDeal`."""
         refusal = NoDeal(
             "No option is of a network, token and tier that is allowed.", "NOT_ALLOWED"
         )
@@ -117,6 +159,7 @@ class Wallet:
         raise refusal
 
     async def _add_to_total(self, requirement: Requirement, change: int) -> bool:
+        """Changes the token's total atomically. Returns False if that would exceed the cap."""
         key = store_key("total", self.address, *requirement.token)
         while True:
             before = await self._store.get(key)
@@ -127,7 +170,10 @@ class Wallet:
                 return True
 
     async def _payload(self, requirement: Requirement, required: Json) -> Json:
-        """Both versions sign the same message. The domain is ours, not the merchant's."""
+        """Signs a payment. Both versions of x402 sign the same message.
+
+        The token's EIP-712 domain comes from the allowance, never from the merchant.
+        """
         asset = self._allowances[requirement.token].asset
         timeout_s = whole(requirement.raw.get("maxTimeoutSeconds")) or _DEFAULT_TIMEOUT_S
         asked = PaymentRequirements(
@@ -148,6 +194,6 @@ class Wallet:
 
 
 def _account_of(key: str | bytes) -> Any:
-    with contextlib.suppress(Exception):  # So that not even the error's context shows the key.
+    with contextlib.suppress(Exception):  # The error's context could show the key.
         return Account.from_key(key.strip() if isinstance(key, str) else key)
     raise ValueError("The private key must be 32 bytes, or 64 hex digits.")

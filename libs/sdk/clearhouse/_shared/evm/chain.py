@@ -1,4 +1,4 @@
-"""Asks a chain's node what has become of an authorization."""
+"""Asks a chain's node whether a signed transfer has been made."""
 
 import asyncio
 from typing import Any, NamedTuple
@@ -19,13 +19,17 @@ _MAX_QUERIES = 200
 
 
 class TransferStatus(NamedTuple):
+    """What the chain shows of an authorized transfer."""
+
     transaction: str | None
-    """The one that has made the transfer."""
+    """The hash of the transaction that made the transfer, if one was found."""
     is_final: bool
-    """False while it may yet be made, or may have been."""
+    """False if the transfer may still be made, or may have been made without being found."""
 
 
 class Chain:
+    """A read-only client of one EVM node."""
+
     def __init__(self, rpc_url: str) -> None:
         options = {"timeout": 10}
         provider = Web3.HTTPProvider(
@@ -34,10 +38,11 @@ class Chain:
         self._web3 = Web3(provider)
 
     async def transfer_status(self, payment: Payment) -> TransferStatus:
+        """Looks the payment up on the chain. Raises `Unavailable` if the node does not answer."""
         try:
             return await asyncio.to_thread(self._read_transfer_status, payment)
         except Exception as error:
-            # Only its class, since a node's URL often holds a key.
+            # The message has only the error's class, since a node's URL often holds a key.
             message = f"The chain's node has not answered ({type(error).__name__})."
             raise Unavailable(message, "CHAIN_UNAVAILABLE") from None
 
@@ -46,7 +51,7 @@ class Chain:
         if f"eip155:{eth.chain_id}" != asset.network:
             raise ConnectionRefusedError
         address = ChecksumAddress(HexAddress(HexStr(asset.address)))
-        # As a plain request: web3 refuses the blocks of some chains for their extra data.
+        # A raw request, since web3 refuses the blocks of some chains for their extra data.
         head: Any = self._web3.provider.make_request("eth_getBlockByNumber", ["latest", False])  # type: ignore[arg-type]
         number, now = (int(head["result"][name], 16) for name in ("number", "timestamp"))
         state = eth.contract(address, abi=AUTHORIZATION_STATE_ABI).functions.authorizationState
@@ -66,9 +71,10 @@ class Chain:
         return TransferStatus(None, is_final=False)
 
     def _matching_transaction(self, used: Any, payment: Payment) -> str | None:
-        """The payer may have canceled the nonce, or have spent it on another transfer.
+        """Returns the transaction that used the nonce, if it made this payment's transfer.
 
-        Only the event next to the nonce's counts, or one transfer could vouch for many.
+        The payer may have canceled the nonce, or spent it on another transfer. Only the event right
+        after the nonce's event counts, or one transfer could vouch for many payments.
         """
         signed, logs = (
             payment.authorization,

@@ -1,4 +1,4 @@
-"""Has a facilitator verify and settle, and tells a refusal from an outcome that is unknown."""
+"""Verifies and settles payments at a facilitator, and tells refusals from unknown outcomes."""
 
 import asyncio
 import contextlib
@@ -19,14 +19,24 @@ from clearhouse.errors import PaymentFailed, Unavailable
 
 _RETRY_S = 0.25, 1, 4
 _AMBIGUOUS_REASON = re.compile(r"pending|unexpected|unknown_error|timed?[ _-]?out", re.IGNORECASE)
-"""A facilitator gives such reasons after it has sent the transfer, too."""
+"""Reasons that a facilitator also gives after it has sent the transfer."""
 
 
 class Facilitator:
-    """The service that settles payments on a chain. There is no default.
+    """A client of the service that verifies x402 payments and settles them on a chain.
 
-    With `rpc_url`, the chain itself is asked about a settlement whose answer was lost. `auth` and
-    `headers` are httpx's, for a facilitator that wants credentials.
+    Close it with `aclose`, or use it in `async with`.
+
+    Args:
+        url: The facilitator's URL. There is no default.
+        rpc_url: The URL of a node of the chain, which is asked about a settlement whose answer was
+            lost.
+        headers: HTTP headers, for a facilitator that requires credentials.
+        auth: An httpx authentication, for the same purpose.
+        timeout_s: How long to wait for each answer, in seconds.
+
+    Raises:
+        ValueError: A URL is not valid.
     """
 
     def __init__(
@@ -56,9 +66,11 @@ class Facilitator:
         await self.aclose()
 
     async def aclose(self) -> None:
+        """Closes the connections to the facilitator."""
         await self._http.aclose()
 
     async def _verify(self, payment: Payment) -> None:
+        """Raises `PaymentFailed` if the payment is refused, or `Unavailable` without an answer."""
         try:
             answer = await self._client.verify(*payment.for_facilitator())
         except (httpx.HTTPError, ValueError) as error:
@@ -67,10 +79,11 @@ class Facilitator:
             raise codes.refused(answer.invalid_reason)
 
     async def _settle_once(self, payment: Payment, *, in_doubt: bool) -> str:
-        """Gives the transaction. `PaymentFailed` says that no money has moved.
+        """Makes one attempt to settle, and returns the transaction's hash.
 
-        `Unavailable` says that nobody knows. After an earlier try `in_doubt`, a refusal proves
-        nothing: the nonce or the balance may be gone because that try has worked.
+        `PaymentFailed` means that no money has moved, and `Unavailable` that the outcome is
+        unknown. Set `in_doubt` if that of an earlier attempt is unknown. A refusal then proves
+        nothing: the nonce or the balance may be gone because that attempt succeeded.
         """
         try:
             answer = await self._client.settle(*payment.for_facilitator())
@@ -94,6 +107,7 @@ class Facilitator:
         raise unknown_outcome
 
     async def _settle(self, payment: Payment, *, in_doubt: bool = False) -> str:
+        """Settles as `_settle_once` does, and retries while the outcome is unknown."""
         for wait_s in _RETRY_S:
             with contextlib.suppress(Unavailable):
                 return await self._settle_once(payment, in_doubt=in_doubt)
@@ -102,6 +116,7 @@ class Facilitator:
         return await self._settle_once(payment, in_doubt=True)
 
     async def _fate_of(self, payment: Payment) -> TransferStatus:
+        """Returns the transfer's status on the chain. Without a node it is never final."""
         return (
             await self._chain.transfer_status(payment)
             if self._chain
@@ -110,7 +125,11 @@ class Facilitator:
 
 
 async def _raise_refusal(response: httpx.Response) -> None:
-    """Some give a refusal the status 400, or no transaction. x402's client reads neither."""
+    """Raises `PaymentFailed` for a response that refuses a payment.
+
+    Some facilitators refuse with the status 400, or without a `transaction` field. The x402
+    library's client can read neither.
+    """
     if response.status_code < 500:
         with contextlib.suppress(ValueError, AttributeError):
             answer = json.loads(await response.aread())

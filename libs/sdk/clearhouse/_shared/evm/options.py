@@ -1,4 +1,4 @@
-"""What a merchant asks for, in the words of both versions of x402."""
+"""A merchant's payment options, and their JSON in both versions of x402."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,16 +14,36 @@ Json = dict[str, Any]
 
 @dataclass(frozen=True, slots=True, init=False)
 class Option:
-    """One way to pay. `asset` may be a network, which stands for its USDC."""
+    """One way to pay that a merchant accepts: a price, a payee and a token.
+
+    Args:
+        price: The price in whole tokens, such as "$0.05".
+        pay_to: The address to be paid.
+        asset: The token, or the name of a network for its USDC.
+        tier: The name of the service level that this price buys.
+        description: What is sold. Defaults to the tier's name.
+        mime_type: The media type of the result.
+        timeout_s: How long the buyer's payment is to stay valid, in seconds.
+
+    Raises:
+        ValueError: The price is zero or finer than the token's decimals, or the address, the
+            network or the timeout is not valid.
+    """
 
     amount: int
-    """In atomic units."""
+    """The price, in the token's atomic units."""
     pay_to: str
+    """The address to be paid, checksummed."""
     asset: Asset
+    """The token to pay in."""
     tier: str | None
+    """The name of the service level that this price buys."""
     description: str
+    """What is sold."""
     mime_type: str
+    """The media type of the result."""
     timeout_s: int
+    """How long the buyer's payment is to stay valid, in seconds."""
 
     def __init__(
         self,
@@ -49,14 +69,26 @@ class Option:
 
 
 def tiers(prices: Mapping[str, Money], pay_to: str, asset: Asset | str) -> list[Option]:
-    """An option for each tier's name."""
+    """Builds one payment option for each service level.
+
+    Args:
+        prices: The price in whole tokens, by the tier's name.
+        pay_to: The address to be paid.
+        asset: The token, or the name of a network for its USDC.
+
+    Returns:
+        The options, in the order of `prices`.
+
+    Raises:
+        ValueError: A price, the address or the network is not valid.
+    """
     return [Option(price, pay_to, asset, tier=name) for name, price in prices.items()]
 
 
 def requirements(
     option: Option, version: int, resource: str
 ) -> PaymentRequirements | PaymentRequirementsV1:
-    """Those of version 2 where version 1 has no name for the network."""
+    """Builds an option's x402 requirements, in version 2 if version 1 cannot name the network."""
     asset = option.asset
     extra = {"name": asset.name, "version": asset.version}
     shared: Json = {
@@ -76,7 +108,7 @@ def requirements(
 
 
 def required(options: list[Option], version: int, resource: str, reason: str) -> Json:
-    """The body of a 402."""
+    """Builds the body of a 402 response that asks for one of the options."""
     if version == 1 and (named := [each for each in options if v1_name_of(each.asset.network)]):
         accepts = [as_json(requirements(each, 1, resource)) for each in named]
         return {"x402Version": 1, "error": reason, "accepts": accepts}
@@ -90,11 +122,12 @@ def required(options: list[Option], version: int, resource: str, reason: str) ->
 
 
 def as_json(model: Any) -> Json:
+    """Converts a model of the x402 library to its JSON on the wire."""
     return dict(model.model_dump(mode="json", by_alias=True, exclude_none=True))
 
 
 def dump(option: Option) -> Json:
-    """To be stored. It survives A2A's metadata, which turns numbers into floats."""
+    """Serializes an option, in a form that survives A2A's metadata turning numbers into floats."""
     asset = option.asset
     token = [asset.network, asset.address, asset.name, asset.version, asset.decimals]
     return {
@@ -105,6 +138,7 @@ def dump(option: Option) -> Json:
 
 
 def load(stored: Json) -> Option:
+    """Restores an option that `dump` has serialized."""
     network, address, name, version, decimals = stored["asset"]
     asset = Asset(network, address, name=name, version=version, decimals=decimals)
     return Option(stored["price"], asset=asset, **{name: stored[name] for name in _SCALAR_FIELDS})

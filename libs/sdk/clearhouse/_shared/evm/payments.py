@@ -1,4 +1,4 @@
-"""A signed payment in any dialect, held against what was asked for."""
+"""Parses a signed payment in any dialect, and matches it to one of the merchant's options."""
 
 import base64
 import hashlib
@@ -32,7 +32,7 @@ _MAX_SIGNATURE_DIGITS = 16_384
 
 @dataclass(frozen=True, slots=True)
 class Authorization:
-    """An EIP-3009 transfer, with each field in one spelling."""
+    """A signed EIP-3009 transfer, with each field in its canonical form."""
 
     payer: str
     to: str
@@ -44,6 +44,7 @@ class Authorization:
 
     @classmethod
     def read(cls, signed: Json) -> Self:
+        """Parses a payment's inner payload, or raises `PaymentFailed`."""
         fields = _object(signed, "authorization")
         found: dict[str, Any] = {
             "from": address_of(fields.get("from")),
@@ -66,7 +67,7 @@ class Authorization:
 
 @dataclass(frozen=True, slots=True)
 class Payment:
-    """It fits its option. Only a facilitator can say whether it is good."""
+    """A payment that matches one of the options. Only a facilitator can say whether it is valid."""
 
     authorization: Authorization
     option: Option
@@ -75,7 +76,10 @@ class Payment:
 
     @classmethod
     def read(cls, payload: object, options: Sequence[Option], resource: str) -> Self:
-        """Nothing that the payer says of the requirements is believed. It only picks an option."""
+        """Parses a payment and finds the option that it pays, or raises `PaymentFailed`.
+
+        The requirements that the payer repeats are not trusted. They only select an option.
+        """
         payload = decode(payload)
         claimed = _object(payload, "accepted") or payload
         if claimed.get("scheme", "exact") != "exact":
@@ -87,18 +91,20 @@ class Payment:
 
     @property
     def key(self) -> str:
-        """What the chain lets through once, however the payment is spelt or signed."""
+        """Identifies the transfer, however it is encoded or signed. The chain makes it once."""
         asset, signed = self.option.asset, self.authorization
         identity = f"{asset.network} {asset.address} {signed.payer} {signed.nonce}".lower()
         return hashlib.sha256(identity.encode()).hexdigest()
 
     def require_current(self, now: float) -> None:
+        """Raises `PaymentFailed` if the payment has expired."""
         if now >= self.authorization.valid_before:
             raise PaymentFailed("The payment has expired.", ErrorCode.EXPIRED_PAYMENT)
 
     def for_facilitator(
         self,
     ) -> tuple[PaymentPayload | PaymentPayloadV1, PaymentRequirements | PaymentRequirementsV1]:
+        """Returns the payload and the requirements, as a facilitator takes them."""
         asked = requirements(self.option, self.version, self.resource)
         signed = self.authorization.as_json()
         if isinstance(asked, PaymentRequirementsV1):
@@ -108,12 +114,12 @@ class Payment:
 
 
 def encode(document: Json) -> str:
-    """For a header."""
+    """Encodes a JSON object in base64, for an HTTP header."""
     return base64.b64encode(json.dumps(document).encode()).decode()
 
 
 def decode(payload: object) -> Json:
-    """From an object, or from its JSON as text or in either kind of base64."""
+    """Reads a JSON object from a dict, from JSON text, or from either kind of base64."""
     if isinstance(payload, str):
         text = payload.strip()
         try:
