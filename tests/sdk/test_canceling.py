@@ -27,15 +27,20 @@ async def hooked(exchange, bob):
 
 
 async def test_a_cancel_does_not_stop_the_delivery(sell, hooked, http, alice, bob):
-    delivering = asyncio.Event()
+    delivering, canceling = asyncio.Event(), asyncio.Event()
 
-    async def slowly(request):
+    class Watched(Worker):
+        async def cancel(self, context, event_queue):
+            await super().cancel(context, event_queue)
+            canceling.set()
+
+    async def deliver_during_the_cancel(request):
         if request.url.path.endswith("/deliver"):
             delivering.set()
-            await asyncio.sleep(1)
+            await canceling.wait()
 
-    hooked[1].append(slowly)
-    url, escrow_id = await sell(at=hooked[0]), alice.hold(bob, binding=True)
+    hooked[1].append(deliver_during_the_cancel)
+    url, escrow_id = await sell(worker=Watched(), at=hooked[0]), alice.hold(bob, binding=True)
     running = asyncio.create_task(ask(url, metadata=paying(escrow_id)))
     await delivering.wait()
     assert await cancel(http, url, alice.escrow(escrow_id)["accepted_task_id"]) == "completed"
@@ -54,7 +59,7 @@ async def test_what_was_streamed_is_delivered_though_the_executor_cannot_cancel(
     async def work(context, task):
         await task.add_artifact([new_text_part("most of it")])
         began.set()
-        await asyncio.sleep(30)
+        await asyncio.Event().wait()  # Until it is canceled.
 
     url, escrow_id = await sell(worker=Stubborn(work)), alice.hold(bob, binding=True)
     running = asyncio.create_task(ask(url, metadata=paying(escrow_id)))

@@ -74,8 +74,10 @@ def worker(option):
 
 @pytest.fixture
 def sell(opened, facilitator, worker):
-    async def start(executor=worker, through=facilitator, task_store=None, **options):
-        merchant = Merchant(executor, through, **options)
+    async def start(
+        executor=worker, through=facilitator, task_store=None, kind=Merchant, **options
+    ):
+        merchant = kind(executor, through, **options)
         app = create_app(merchant, AgentCard(name="Shop"), task_store=task_store)
         return await opened.enter_async_context(serving(app))
 

@@ -8,7 +8,7 @@ from a2a.server.tasks import InMemoryTaskStore
 
 from clearhouse.errors import Unavailable
 from clearhouse.stores import MemoryStore
-from clearhouse.x402 import Buyer, Facilitator, require_payment
+from clearhouse.x402 import Buyer, Facilitator, Merchant, require_payment
 from tests.support.a2a import Worker, ask, shout
 from tests.support.signing import sign
 from tests.x402.test_merchant import quote, submit
@@ -23,18 +23,38 @@ async def rpc(http, url, method, **params):
 
 
 @pytest.fixture
-def slow(option):
-    """Works until `go_on` is set, which it does itself when it is canceled."""
+def watched():
+    """A kind of merchant that tells when a cancel arrives, and when a paid turn is over."""
+
+    class Watched(Merchant):
+        canceling, turn_ended = asyncio.Event(), asyncio.Event()
+
+        async def execute(self, context, event_queue):
+            await super().execute(context, event_queue)
+            if context.call_context.state.get("worked"):
+                self.turn_ended.set()
+
+        async def cancel(self, context, event_queue):
+            self.canceling.set()
+            await super().cancel(context, event_queue)
+
+    return Watched
+
+
+@pytest.fixture
+def slow(option, watched):
+    """Works until `go_on` is set. A cancel sets that, and waits for the merchant's reaction."""
 
     class Slow(Worker):
         began, go_on = asyncio.Event(), asyncio.Event()
 
         async def cancel(self, context, event_queue):
             self.go_on.set()
-            await asyncio.sleep(0.2)
+            await watched.turn_ended.wait()
 
     async def work(context, task):
         require_payment(option)
+        context.call_context.state["worked"] = True
         Slow.began.set()
         await Slow.go_on.wait()
         await shout(context, task)
@@ -43,13 +63,13 @@ def slow(option):
 
 
 @pytest.fixture
-def shared():
-    return {"store": MemoryStore(), "task_store": InMemoryTaskStore()}
+def shared(watched):
+    return {"kind": watched, "store": MemoryStore(), "task_store": InMemoryTaskStore()}
 
 
 @pytest.mark.parametrize("how", ["cancel", "decline", "repeat"])
 async def test_a_task_that_is_ended_during_the_work_is_not_charged(
-    sell, slow, shared, http, node, payer, how
+    sell, slow, shared, watched, http, node, payer, how
 ):
     one, two = [await sell(slow, **shared) for _ in range(2)]
     payload = sign(payer, (asked := await quote(one)).required)
@@ -63,13 +83,13 @@ async def test_a_task_that_is_ended_during_the_work_is_not_charged(
         await rpc(http, one, "CancelTask", id=asked.task.id)
     slow.go_on.set()
     ended = await paying
-    await asyncio.sleep(0.5)
+    await watched.turn_ended.wait()
     assert (ended.result, node.balance_of(payer.address)) == ("", "10")
     assert ended.state in ("canceled", "failed")
 
 
 async def test_a_task_that_is_being_settled_is_not_ended_otherwise(
-    sell, shared, receiver, forward, opened, http, node, payer
+    sell, shared, watched, receiver, forward, opened, http, node, payer
 ):
     settling, go_on = threading.Event(), threading.Event()
 
@@ -87,7 +107,7 @@ async def test_a_task_that_is_being_settled_is_not_ended_otherwise(
     assert await asyncio.to_thread(settling.wait, 20)
     repeated = await submit(two, asked, payload)
     canceling = asyncio.create_task(rpc(http, one, "CancelTask", id=asked.task.id))
-    await asyncio.sleep(0.2)
+    await watched.canceling.wait()
     go_on.set()
     assert (repeated.state, (await paying).result) == ("working", "HELLO")
     assert ("HELLO" in await canceling, node.balance_of(payer.address)) == (True, "9")
