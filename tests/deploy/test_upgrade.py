@@ -1,46 +1,56 @@
-"""The last release and this one, side by side on the same data."""
+"""The last release beside this one: its replicas on the same data, and its examples."""
 
 import contextlib
 import os
 import subprocess
+import sys
 
 import pytest
 
-from tests.support.programs import ROOT, program
-from tests.support.stack import clearhouse, running
+from clearhouse_cli.local.processes import Child, free_ports, is_free
+from tests.support import market
+from tests.support.programs import ROOT, output_of, program, serving
+from tests.support.stack import clearhouse, environment, running
 from tests.support.waiting import eventually
 
-RELEASED = "6cb0d94"
+RELEASED = "549fe40"
+
+
+def unpack(into, *folders):
+    command = program("git"), "archive", RELEASED, *folders
+    archive = subprocess.run(command, cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("this copy lacks the history")
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=into, check=True)
 
 
 @pytest.fixture
 def released(tmp_path):
     """Its packages, as a PYTHONPATH."""
-    command = program("git"), "archive", RELEASED, "libs", "services"
-    archive = subprocess.run(command, cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip("this copy lacks the history")
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tmp_path, check=True)
+    unpack(tmp_path, "libs", "services")
     return os.pathsep.join(map(str, tmp_path.glob("*/*")))
 
 
 def test_old_and_new_replicas_share_the_work(released, tmp_path, monkeypatch, receiver):
     monkeypatch.setenv("PYTHONPATH", released)
     with running(tmp_path / "data", own_engines=True) as exchange:
+        source = output_of("python", "-c", "import clearhouse_cli as c; print(c.__file__)")
+        assert source.startswith(str(tmp_path))
         monkeypatch.delenv("PYTHONPATH")
         old = list(exchange.manifest["databases"])
-        assert "marketplace" not in old
         alice, bob = exchange.register(funds=900), exchange.register()
         bob.subscribe(receiver)
         helper = alice.delegate(per_day=1000)
         held_before, held_throughout = helper.hold(bob), helper.hold(bob)
+        skill = market.unique()
+        market.enlist(bob, market.card(skill))
+        awarded_before = market.contract(alice, bob, skill)["work_id"]
 
         for service in old:
             migrated = clearhouse("migrate", service, **exchange.settings_of(service))
             assert migrated.returncode == 0, migrated.stderr
         with contextlib.ExitStack() as replicas:
-            absent = {"MARKETPLACE_URL": receiver.origin}
-            new = {name: replicas.enter_context(exchange.replica(name, **absent)) for name in old}
+            new = {name: replicas.enter_context(exchange.replica(name)) for name in old}
             doors = exchange, new["gateway"]
             new["gateway"].admit(helper).release(held_before).expect()
             for turn in range(16):  # Accounts fall on the streams of both ledgers and both escrows.
@@ -51,11 +61,66 @@ def test_old_and_new_replicas_share_the_work(released, tmp_path, monkeypatch, re
                 ]
                 other.admit(payer).insist("/exchange/release", escrow_id=escrow_id).expect()
             eventually(lambda: "escrow.released" in receiver.events(escrow_id))
+            for one, other in doors, doors[::-1]:
+                work_id = market.contract(one.admit(alice), other.admit(bob), skill)["work_id"]
+                market.complete(one.admit(bob), work_id).expect()
+                market.confirm(other.admit(alice), work_id).expect()
 
         exchange.stop()
         exchange.start()
-        assert "marketplace" in exchange.manifest["databases"]
+        market.complete(exchange.admit(bob), awarded_before).expect()
+        market.confirm(exchange.admit(alice), awarded_before).expect()
         exchange.admit(helper).release(held_throughout).expect()
-        assert exchange.admit(bob).money() == (280, 0)
+        assert exchange.admit(bob).money() == (340, 0)
         audit = clearhouse("audit", "--data-dir", exchange.data_dir)
         assert audit.returncode == 0, audit.stdout
+
+
+class Examples:
+    """Runs the released examples, unchanged, with the packages of this checkout."""
+
+    def __init__(self, folder):
+        unpack(folder, "examples")
+        self._folder = folder
+
+    def output_of(self, name, *arguments):
+        return output_of("python", self._folder / "examples" / name, *arguments, env=environment())
+
+    def serving(self, name, *arguments, is_up=lambda: True, **variables):
+        command = [sys.executable, self._folder / "examples" / name, *map(str, arguments)]
+        child = Child(name, command, self._folder / f"{name}.log", environment() | variables)
+        return serving(child, is_up)
+
+
+def test_the_released_examples_run_against_this_exchange(tmp_path):
+    examples = Examples(tmp_path)
+    with running(tmp_path / "data") as exchange:
+        at = "--exchange", exchange.url
+        assert "The seller has earned 40" in examples.output_of("negotiation.py", *at)
+        assert "The last step again is refused" in examples.output_of("pipeline.py", *at)
+        assert "steady has earned 15: rcpt_" in examples.output_of("marketplace.py", *at)
+
+        alice, bob, (port,) = exchange.register(), exchange.register(), free_ports(1)
+        sell = "paid_agent.py", *at, "--api-key", bob.credential, "--port", port
+        buy = "buyer.py", "One. Two.", *at, "--api-key", alice.credential
+        with examples.serving(*sell, is_up=lambda: not is_free(port)):
+            bought = examples.output_of(*buy, "--agent", f"http://127.0.0.1:{port}")
+        assert bought == "Result: 'One.'\nEscrow: released. Balance: 89.\n"
+
+        disputed = alice.hold(bob, 10)
+        alice.dispute(disputed).expect()
+        token = exchange.operator.delegate(scope="settlement:dispute:resolve")
+        mediate = (
+            "outside_mediator.py",
+            "--url",
+            exchange.url,
+            "--kafka",
+            exchange.manifest["kafka"],
+        )
+        with examples.serving(*mediate, MEDIATOR_TOKEN=token.credential):
+            eventually(lambda: bob.case(disputed).get("strategy") == "small_claims")
+
+
+def test_the_released_x402_tour_runs_on_this_code(tmp_path):
+    output = Examples(tmp_path).output_of("x402_tour.py")
+    assert "on the chain: buyer 7.42, seller 0.58, exchange 2\nBob withdraws 150" in output
