@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import signal
 from functools import partial
 
@@ -12,6 +13,7 @@ import redis
 from clearhouse_cli.local import processes
 from clearhouse_cli.local.processes import Child, free_ports
 from tests.support.stack import CLEARHOUSE, environment
+from tests.support.waiting import eventually_async
 
 
 class Faults:
@@ -37,10 +39,11 @@ class Faults:
             processes.stop(list(self.twins.values()))
 
     async def supervise(self):
+        def restarted():
+            return [twin for twin in self.twins.values() if twin.restart_if_dead()]
+
         while True:
-            for twin in self.twins.values():
-                twin.restart_if_dead()
-            await asyncio.sleep(0.1)
+            await eventually_async(restarted, math.inf)
 
     def deck(self):
         """Every fault once, shuffled. Killing the broker or Redis also wipes it."""
@@ -66,9 +69,10 @@ class Faults:
 
     async def _freeze(self, part):
         family = self._family(part)
+        duration_s = self.rng.choice([0.5, 1, 2, 2, 9])  # 9 s outlasts every deadline.
         _signal(family, signal.SIGSTOP)
         try:
-            await asyncio.sleep(self.rng.choice([0.5, 1, 2, 2, 9]))  # 9 s outlasts every deadline.
+            await asyncio.sleep(duration_s)  # noqa: TID251  The pause is the fault itself.
         finally:
             _signal(family, signal.SIGCONT)
 

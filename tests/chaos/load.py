@@ -7,7 +7,10 @@ from datetime import UTC, datetime, timedelta
 
 import aiohttp
 
+from tests.support.waiting import eventually_async
+
 PARENT_BUDGET, CHILD_BUDGET = 900, 300
+_GIVE_UP_AFTER_S = 200
 
 
 def _lasting(answer):
@@ -44,7 +47,7 @@ class Load:
         return first
 
     async def _insist(self, path, headers, body):
-        for _ in range(2000):
+        async def answer():
             try:
                 url = f"{self.rng.choice(self.urls)}/v1{path}"
                 async with self.session.post(url, json=body, headers=headers) as response:
@@ -53,8 +56,9 @@ class Load:
             except (aiohttp.ClientError, TimeoutError):
                 pass
             self.retries += 1
-            await asyncio.sleep(0.1)
-        raise AssertionError(f"{path} was never answered")
+            return None
+
+        return await eventually_async(answer, _GIVE_UP_AFTER_S)
 
     async def hold(self, payer, *items):
         """Returns the new escrows' ids, or none if they were refused."""

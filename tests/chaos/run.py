@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import itertools
+import math
 import random
 import statistics
 import sys
@@ -20,7 +21,7 @@ from tests.chaos.faults import Faults
 from tests.chaos.load import Load
 from tests.support.market import card, enlist
 from tests.support.stack import is_ready, running
-from tests.support.waiting import eventually
+from tests.support.waiting import eventually, eventually_async
 
 FUNDS = 10**7
 CLIENTS = 48
@@ -68,8 +69,9 @@ async def _run(stack, saboteur, faults, operations, rng):
             await asyncio.gather(*map(load.payment, load.accounts))
             recoveries.append((name, time.monotonic() - ended))
             print(f"{name:32} {recoveries[-1][1]:5.1f} s {load.answers.total():7} answers")
-        while load.answers.total() < operations and not clients.done():  # noqa: ASYNC110
-            await asyncio.sleep(0.2)
+        await eventually_async(
+            lambda: load.answers.total() >= operations or clients.done(), math.inf
+        )
         stop.set()
         await clients
         await asyncio.to_thread(eventually, lambda: _is_quiet(stack), 120)

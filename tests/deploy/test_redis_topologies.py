@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import time
 
 import pytest
 
@@ -12,6 +11,7 @@ from clearhouse_gateway.counters import Counters
 from clearhouse_gateway.redis_url import client_for
 from tests.deploy.secured import IN_URL, PASSWORD, Certificates, RedisServers
 from tests.support.engines import until
+from tests.support.waiting import eventually_async
 
 COUNT = "return redis.call('INCR', KEYS[1])"
 KEYS = [f"count:{{{n}}}" for n in range(30)]
@@ -44,12 +44,11 @@ async def count_all(counters):
 
 
 async def count_all_in_the_end(counters):
-    deadline = time.monotonic() + 60
-    while True:
+    async def counted():
         with contextlib.suppress(Refusal):
             return await count_all(counters)
-        assert time.monotonic() < deadline
-        await asyncio.sleep(0.1)
+
+    return await eventually_async(counted, 60)
 
 
 async def test_a_server_must_prove_its_name(servers, counters_at):
