@@ -9,7 +9,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev x402 test test-surroundings lint bench growth search telemetry
+.PHONY: demo dev x402 test test-quick test-surroundings lint bench growth search telemetry
 .PHONY: endurance overload chaos simulate proto openapi lock check-lock
 
 demo: $(EXCHANGE)  ## A payment, a refund and a dispute on a throw-away exchange
@@ -23,6 +23,9 @@ x402: $(CHAIN)  ## Paid calls, a deposit and a withdrawal, on a throw-away chain
 
 test: $(INSTALLED)  ## All tests; ARGS goes to pytest
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+
+test-quick: $(INSTALLED)  ## The tests that need no server
+	$(BIN)/pytest --quick --numprocesses 2 --dist worksteal $(ARGS)
 
 test-surroundings: $(INSTALLED)  ## The system tests behind PgBouncer and on the Tansu broker
 	$(BIN)/pytest tests/system --pgbouncer --broker tansu $(ARGS)

@@ -12,6 +12,7 @@ import clearhouse._shared.evm  # noqa: F401  Before the local chain, whose impor
 from clearhouse import AsyncClient, Client
 
 pytest.register_assert_rewrite("tests.support")
+pytest_plugins = ["tests.support.quick"]
 
 from tests.support import surroundings  # noqa: E402
 from tests.support.market import CARD_KEYS  # noqa: E402

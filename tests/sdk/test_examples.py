@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from clearhouse_cli.local.processes import free_ports, is_free
 from tests.support.stack import environment
 from tests.support.waiting import eventually
@@ -62,6 +64,7 @@ def test_the_marketplace(exchange):
     assert "steady has earned 15: rcpt_" in output
 
 
+@pytest.mark.server
 def test_the_x402_tour():
     status, output = python("examples/x402_tour.py")
     assert status == 0, output

@@ -1,12 +1,11 @@
-"""Apache Kafka, PostgreSQL and Redis in containers, where a Docker engine runs."""
+"""Apache Kafka, PostgreSQL and Redis in containers, where a Docker engine runs.
+
+Docker's libraries are slow to import, so only the functions that use them do.
+"""
 
 import contextlib
 import os
 from pathlib import Path
-
-import docker
-from testcontainers.core.container import DockerContainer
-from testcontainers.core.wait_strategies import LogMessageWaitStrategy
 
 from clearhouse_cli.local.processes import free_ports
 
@@ -16,6 +15,8 @@ def docker_runs():
         return False
     if "DOCKER_HOST" not in os.environ and not Path("/var/run/docker.sock").exists():
         return False
+    import docker
+
     try:
         return docker.from_env(timeout=5).ping()
     except (docker.errors.DockerException, OSError):
@@ -53,5 +54,8 @@ def engines():
 
 
 def _container(image, port, host_port, ready_line):
+    from testcontainers.core.container import DockerContainer
+    from testcontainers.core.wait_strategies import LogMessageWaitStrategy
+
     container = DockerContainer(image).with_bind_ports(port, host_port)
     return container.waiting_for(LogMessageWaitStrategy(ready_line))

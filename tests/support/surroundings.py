@@ -10,7 +10,7 @@ from importlib.resources import files
 
 import httpx
 
-from clearhouse_cli.local import databases, engines
+from clearhouse_cli.local import engines
 from clearhouse_cli.local.data_dir import DataDir
 from clearhouse_cli.local.processes import Child, free_ports, is_free
 from tests.support.programs import serving
@@ -76,6 +76,8 @@ def tansu(directory, advertised_port=None):
 
 @contextlib.contextmanager
 def postgres(directory):
+    from clearhouse_cli.local import databases  # Alembic is slow to import, and every run would.
+
     (port,) = free_ports(1)
     url = f"postgresql://postgres:{directory.secret('postgres')}@127.0.0.1:{port}/postgres"
     with serving(engines.postgres(directory, port), lambda: asyncio.run(databases.is_up(url))):
