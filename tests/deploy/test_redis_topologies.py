@@ -7,8 +7,8 @@ import pytest
 
 from clearhouse_cli.local import processes
 from clearhouse_contracts.errors import Refusal
-from clearhouse_gateway.counters import Counters
-from clearhouse_gateway.redis_url import client_for
+from clearhouse_gateway.redis_store.connection import client_for
+from clearhouse_gateway.redis_store.scripts import RedisScripts
 from tests.deploy.secured import IN_URL, PASSWORD, Certificates, RedisServers
 from tests.support.engines import until
 from tests.support.waiting import eventually_async
@@ -34,7 +34,7 @@ def servers(tmp_path, certificates):
 def counters_at(opened, certificates):
     async def connect(scheme, place, more=""):
         url = f"{scheme}://:{IN_URL}@{place}?ssl_ca_certs={certificates.ca}{more}"
-        return await opened.enter_async_context(contextlib.aclosing(Counters(url)))
+        return await opened.enter_async_context(contextlib.aclosing(RedisScripts(url)))
 
     return connect
 

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from benchmarks.wire import Wire
-from clearhouse_gateway.http.app import MAX_IN_FLIGHT_TO_BEGIN
+from clearhouse_gateway.server.admission import MAX_IN_FLIGHT_TO_BEGIN
 from tests.support.waiting import eventually
 
 EXTRA = 50

@@ -10,9 +10,9 @@ from clearhouse_cli.local import engines
 from clearhouse_cli.local.processes import free_ports
 from clearhouse_contracts import spending_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_gateway.counters import Counters
-from clearhouse_gateway.spending.budgets import Budget, Check, Holder, Window
-from clearhouse_gateway.spending.reservations import Claim, Line, Reservations
+from clearhouse_gateway.redis_store.scripts import RedisScripts
+from clearhouse_gateway.spending.reservations import Counter, Reservation, Reservations
+from clearhouse_gateway.tokens.budgets import Budget, Check, Holder, Window
 from clearhouse_gateway.tokens.terms import MAX_LIMIT
 from tests.support.engines import alone
 
@@ -28,11 +28,11 @@ class Endpoint:
         self._clients = []
 
     @contextlib.asynccontextmanager
-    async def counters(self):
+    async def redis(self):
         (port,) = free_ports(1)
         with contextlib.closing(await asyncio.start_server(self._join, "127.0.0.1", port)):
-            async with contextlib.aclosing(Counters(f"redis://127.0.0.1:{port}")) as counters:
-                yield counters
+            async with contextlib.aclosing(RedisScripts(f"redis://127.0.0.1:{port}")) as redis:
+                yield redis
 
     def cut_connections(self):
         for client in self._clients:
@@ -68,7 +68,7 @@ class EscrowService:
 
 def claim(key, amount):
     check = Check(Budget(HOLDER, Window.DAY, MAX_LIMIT, None), ())
-    return Claim(HOLDER.id, key, {Line(HOLDER, "ATE"): amount}, [(check, "ATE")])
+    return Reservation(HOLDER.id, key, {Counter(HOLDER, "ATE"): amount}, [(check, "ATE")])
 
 
 def tell(port, *command):
@@ -91,26 +91,24 @@ def second(tmp_path):
 def test_the_gateway_leaves_a_primary_that_became_a_replica(first, second):
     async def scenario():
         endpoint = Endpoint(first)
-        async with endpoint.counters() as counters:
-            await counters.run(COUNT, ["before"])
+        async with endpoint.redis() as redis:
+            await redis.run(COUNT, ["before"])
             tell(first, "REPLICAOF", "127.0.0.1", second)
             endpoint.primary = second
             with pytest.raises(Refusal, match="Limits cannot be checked"):
-                await counters.run(COUNT, ["after"])
-            return await counters.run(COUNT, ["after"])
+                await redis.run(COUNT, ["after"])
+            return await redis.run(COUNT, ["after"])
 
     assert asyncio.run(scenario()) == 1
 
 
 def test_a_full_server_fails_only_the_scripts_that_need_memory(first):
     async def scenario():
-        async with Endpoint(first).counters() as counters:
-            await counters.run(COUNT, ["held"])
+        async with Endpoint(first).redis() as redis:
+            await redis.run(COUNT, ["held"])
             tell(first, "CONFIG", "SET", "maxmemory", 1)
-            freeing = counters.run("return redis.call('DEL', KEYS[1])", ["held"])
-            return await asyncio.gather(
-                counters.run(COUNT, ["new"]), freeing, return_exceptions=True
-            )
+            freeing = redis.run("return redis.call('DEL', KEYS[1])", ["held"])
+            return await asyncio.gather(redis.run(COUNT, ["new"]), freeing, return_exceptions=True)
 
     refusal, freed = asyncio.run(scenario())
     assert (refusal.code, freed) == (Code.UNAVAILABLE, 1)
@@ -124,16 +122,16 @@ def test_an_epoch_begun_for_one_server_is_not_used_on_the_next(first, second):
         endpoint.cut_connections()
 
     async def scenario():
-        async with endpoint.counters() as counters:
-            return await Reservations(counters, EscrowService(fail_over)).reserve(claim("a", 1), 0)
+        async with endpoint.redis() as redis:
+            return await Reservations(redis, EscrowService(fail_over)).reserve(claim("a", 1), 0)
 
     assert asyncio.run(scenario()).epoch == 2
 
 
 def test_counts_are_exact_at_the_largest_limit_and_start_anew_when_evicted(first):
     async def scenario():
-        async with Endpoint(first).counters() as counters:
-            reserve = Reservations(counters, EscrowService()).reserve
+        async with Endpoint(first).redis() as redis:
+            reserve = Reservations(redis, EscrowService()).reserve
             assert (await reserve(claim("a", MAX_LIMIT - 1), 0)).epoch == 1
             assert (await reserve(claim("b", 2), 0)).remaining == 1
             assert tell(first, "DEL", f"spend:{{{HOLDER.id}}}") == 1

@@ -2,15 +2,8 @@
 
 from dataclasses import dataclass
 
-from clearhouse_gateway.http.openapi import document
-from clearhouse_gateway.routes import all_routes
+from tests.support.description import DOCUMENT
 
-DOCUMENT = document(all_routes())
-OPERATIONS = {
-    operation["operationId"]: operation | {"method": method.upper(), "path": path}
-    for path, methods in DOCUMENT["paths"].items()
-    for method, operation in methods.items()
-}
 _OUTWARDS = {"maxLength": 1, "maxItems": 1, "maximum": 1, "minItems": -1, "minimum": -1}
 
 

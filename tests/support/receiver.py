@@ -6,6 +6,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
+from tests.support.description import assert_webhook_is_described
 from tests.support.waiting import eventually
 
 
@@ -64,9 +65,13 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextlib.contextmanager
 def receiving():
+    """Afterwards, every webhook that it got is held against the OpenAPI document."""
     with Receiver() as receiver:
         threading.Thread(target=receiver.serve_forever, args=[0.02], daemon=True).start()
         try:
             yield receiver
         finally:
             receiver.shutdown()
+    for each in receiver.received:
+        if "x-a2ase-event" in each.headers:
+            assert_webhook_is_described(each)

@@ -18,7 +18,8 @@ import httpx
 import pytest
 
 from tests.support.agents import Answer
-from tests.support.limits import OPERATIONS, fields_of, is_bounded, limits_of, reaching
+from tests.support.description import OPERATIONS
+from tests.support.limits import fields_of, is_bounded, limits_of, reaching
 from tests.support.stack import profile
 from tests.support.waiting import at_once, eventually
 

@@ -9,8 +9,7 @@ import jwt
 import pytest
 from standardwebhooks import Webhook
 
-from clearhouse_gateway.auth import access
-from clearhouse_gateway.routes import all_routes
+from clearhouse_gateway.server.routes import API_ROUTES
 from clearhouse_gateway.tokens.scopes import Scope, expand
 from tests.support.issuer import NAMESPACE
 from tests.support.waiting import eventually
@@ -22,15 +21,12 @@ def verified(door, token):
     return jwt.decode(token.credential, key, ["ES256"], options={"verify_aud": False})
 
 
-def test_every_route_has_its_entry_in_the_table_of_access():
-    assert {route.name for route in all_routes()} == set(access.ROUTES)
-
-
 @pytest.mark.parametrize("scope", Scope)
 def test_a_token_opens_exactly_the_routes_of_its_scope(exchange, alice, scope):
     token = exchange.operator.delegate(scope=scope, account_id=alice.id)
-    for name, (who, needed, _) in access.ROUTES.items():
-        if who not in (access.Who.PROBE, access.Who.PUBLIC):
+    for route in API_ROUTES:
+        if route.access.needs_credential:
+            name, needed = route.name, route.access.scopes
             method, path = re.sub(r"{\w+}", str(uuid.uuid4()), name).replace("/v1", "").split()
             answer = token.request(method, path, content=b"{}")
             opens = needed is None or bool(set(needed) & expand(frozenset([scope])))

@@ -7,10 +7,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from clearhouse_contracts.errors import Refusal
-from clearhouse_gateway.spending import budgets
-from clearhouse_gateway.spending.budgets import LENGTHS, Window
-from clearhouse_gateway.tokens import delegation, scopes
-from clearhouse_gateway.tokens.grants import Birth, Wish
+from clearhouse_gateway.tokens import budgets, delegation, scopes
+from clearhouse_gateway.tokens.budgets import LENGTHS, Window
+from clearhouse_gateway.tokens.grants import GrantRequest, TokenIdentity
 from clearhouse_gateway.tokens.terms import Limits
 
 
@@ -19,18 +18,18 @@ class Forest:
         self.rng = random.Random(seed)
         self.now = datetime(2030, 1, 1, tzinfo=UTC)
         self.grants, self.spends = {}, []
-        wish = self.wish(1000, Window, hours=10_000)
+        request = self.request(1000, Window, hours=10_000)
         terms = {"account_id": "a", "principals": [], "default_currency": "ATE"}
-        self.add(delegation.root(self.birth(), wish, available=scopes.ORDINARY, **terms))
+        self.add(delegation.root(self.identity(), request, available=scopes.ORDINARY, **terms))
 
-    def birth(self):
+    def identity(self):
         name = str(len(self.grants))
-        return Birth(id=name, issuer="", jti=name, created_at=self.now)
+        return TokenIdentity(id=name, issuer="", jti=name, created_at=self.now)
 
-    def wish(self, most, windows, hours):
+    def request(self, most, windows, hours):
         limits = Limits(**{window: self.rng.randint(most // 4, most) for window in windows})
         expires_at = self.now + timedelta(hours=hours)
-        return Wish(agent_id="x", limits=limits, transferable=True, expires_at=expires_at)
+        return GrantRequest(agent_id="x", limits=limits, transferable=True, expires_at=expires_at)
 
     def add(self, grant):
         self.grants[grant.id] = grant
@@ -38,8 +37,12 @@ class Forest:
     def active(self):
         return [grant for grant in self.grants.values() if grant.status(self.now) == "active"]
 
-    def carves(self):
-        return [carve for grant in self.active() for carve in delegation.carves_for(grant)]
+    def allocations(self):
+        return [
+            allocation
+            for grant in self.active()
+            for allocation in delegation.allocations_for(grant)
+        ]
 
     def spent(self):
         totals = {(name, window): 0 for name in self.grants for window in Window}
@@ -54,13 +57,15 @@ class Forest:
         rng, grant = self.rng, self.rng.choice(self.active())
         match rng.choice(["spend", "spend", "delegate", "delegate", "wait", "revoke"]):
             case "spend":
-                left = min(budgets.remaining(grant.budgets, self.carves(), self.spent()).values())
+                left = min(
+                    budgets.remaining(grant.budgets, self.allocations(), self.spent()).values()
+                )
                 self.spends.append((self.now, grant.chain, min(left, rng.choice([5, 20, 60]))))
             case "delegate":
                 windows = rng.sample(list(Window), rng.randint(0, 3))
-                wish = self.wish(rng.choice([20, 80, 400]), windows, rng.choice([1, 5, 100]))
-                child = delegation.child(self.birth(), wish, grant)
-                delegation.require_room(child, grant, self.carves(), self.spent())
+                request = self.request(rng.choice([20, 80, 400]), windows, rng.choice([1, 5, 100]))
+                child = delegation.child(self.identity(), request, grant)
+                delegation.require_room(child, grant, self.allocations(), self.spent())
                 self.add(child)
             case "wait":
                 self.now += timedelta(minutes=rng.choice([1, 40, 300]))
@@ -78,16 +83,23 @@ def test_no_subtree_spends_more_than_its_root_was_granted(seed):
             forest.step()
         except Refusal:
             continue
-        spent, carves = forest.spent(), forest.carves()
+        spent, allocations = forest.spent(), forest.allocations()
         for grant in forest.grants.values():
             assert grant.expires_at <= forest.grants[grant.parent_jti or grant.id].expires_at
             for holder, window, limit, _ in grant.budgets:
                 assert spent[holder.id, window] <= limit
         for grant in forest.active():  # What was carved out is still there to be spent.
-            left = budgets.remaining(grant.budgets, carves, spent)
-            for carve in delegation.carves_for(grant):
-                given = [c for c in carves if (c.source_id, c.window) == (grant.id, carve.window)]
+            left = budgets.remaining(grant.budgets, allocations, spent)
+            for allocation in delegation.allocations_for(grant):
+                given = [
+                    c
+                    for c in allocations
+                    if (c.source_id, c.window) == (grant.id, allocation.window)
+                ]
                 kept = sum(c.amount - spent[c.holder.id, c.window] for c in given)
-                assert left[carve.window] == carve.amount - spent[grant.id, carve.window] - kept
+                assert (
+                    left[allocation.window]
+                    == allocation.amount - spent[grant.id, allocation.window] - kept
+                )
     assert len(forest.grants) > 5
     assert forest.spent()["0", Window.SESSION] > 0

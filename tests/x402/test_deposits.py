@@ -256,7 +256,7 @@ def test_without_a_node_an_unknown_outcome_waits_for_the_operator(
     assert "ok      Each x402 payment was credited once" in audit().stdout
 
 
-@pytest.mark.parametrize("module", ["clearhouse.x402", "clearhouse_gateway.deposits.cashier"])
+@pytest.mark.parametrize("module", ["clearhouse.x402", "clearhouse_gateway.funding.x402_processor"])
 def test_deep_json_is_an_error_and_no_crash_once_the_chains_libraries_are_loaded(module):
     code = f"import {module}, json; json.loads('[' * 200_000)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

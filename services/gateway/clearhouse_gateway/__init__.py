@@ -1,1 +1,4 @@
-"""The gateway: the only public door. Each feature has a folder; `http` and `auth` serve all."""
+"""The gateway, the only service that callers reach. A folder imports only those below it.
+
+The layers are in `.importlinter`.
+"""

@@ -1,4 +1,4 @@
-"""What the gateway's database says to Prometheus."""
+"""The gateway's gauges that are read from its database."""
 
 from clearhouse_runtime.telemetry.metrics import QueryGauge
 

@@ -3,34 +3,35 @@
 from functools import partial
 
 from clearhouse_contracts.topics import TOKEN_EVENTS
-from clearhouse_gateway.accounts import starter
-from clearhouse_gateway.gateway import Gateway
-from clearhouse_gateway.http import server
-from clearhouse_gateway.http.app import App
+from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.metrics import GAUGES
-from clearhouse_gateway.routes import all_routes
+from clearhouse_gateway.operations import starter_credit
+from clearhouse_gateway.server import listener, reference
+from clearhouse_gateway.server.app import App
+from clearhouse_gateway.server.routes import API_ROUTES
 from clearhouse_gateway.settings import GatewaySettings
 from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 
-_WRITE = "return redis.call('SET', KEYS[1], 1, 'EX', 1)"  # A replica or a full server only reads.
+_WRITE = "return redis.call('SET', KEYS[1], 1, 'EX', 1)"
+"""Readiness is tested by a write, since a replica or a full server would still answer a read."""
 
 
 def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
     gateway = Gateway(runtime, settings)
     runtime.consumers.append(gateway.commands.replies)
-    runtime.checks["Redis"] = partial(gateway.counters.run, _WRITE, ["ready"])
+    runtime.checks["Redis"] = partial(gateway.redis.run, _WRITE, ["ready"])
     return Wiring(
         jobs=[
             gateway.commands.run(),
-            repeat(partial(starter.sweep, gateway), starter.INTERVAL_S),
+            repeat(partial(starter_credit.sweep, gateway), starter_credit.INTERVAL_S),
             gateway.restores.run(),
             gateway.decisions.run(),
             repeat(gateway.decisions.prune, 600),
-            *([gateway.cashier.run()] if gateway.cashier else []),
+            *([gateway.x402.run()] if gateway.x402 else []),
         ],
-        around=server.serving(App(gateway, all_routes()), settings),
+        around=listener.serving(App(gateway, [*API_ROUTES, *reference.router.routes]), settings),
     )
 
 

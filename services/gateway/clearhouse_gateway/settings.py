@@ -1,25 +1,19 @@
 """The gateway's settings."""
 
 import re
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, SecretStr
 
-from clearhouse_gateway import redis_url
-from clearhouse_gateway.deposits.settings import DepositSettings
+from clearhouse_gateway.auth.rate_limits import Rate
+from clearhouse_gateway.funding.settings import DepositSettings
+from clearhouse_gateway.redis_store import connection
 from clearhouse_gateway.tokens.settings import TokenSettings
 from clearhouse_runtime.currencies import MAX_AMOUNT
-from clearhouse_runtime.encryption import EncryptionSettings
 from clearhouse_runtime.settings import CommaSeparated, FromJson, Port, ServiceSettings
 
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 _RATE = re.compile(r"(\d+)\s*(?:/|per)\s*([1-9]\d*)?\s*(second|minute|hour|day)s?")
-
-
-class Rate(NamedTuple):
-    requests: int
-    """0 is no limit."""
-    window_s: int
 
 
 def _rate(text: str) -> Rate:
@@ -37,11 +31,11 @@ def _operator_key(key: SecretStr) -> SecretStr:
 
 
 def _redis_url(url: SecretStr) -> SecretStr:
-    redis_url.client_for(url.get_secret_value())
+    connection.client_for(url.get_secret_value())
     return url
 
 
-class GatewaySettings(ServiceSettings, EncryptionSettings, DepositSettings, TokenSettings):
+class GatewaySettings(ServiceSettings, DepositSettings, TokenSettings):
     port: Port = 3000
     internal_port: Port = 3100
     redis_url: Annotated[SecretStr, AfterValidator(_redis_url)]

@@ -10,7 +10,9 @@ from enum import StrEnum
 from clearhouse_contracts.errors import Code, Refusal
 
 
-class Status(StrEnum):
+class AccountStatus(StrEnum):
+    """A suspended account can neither call nor be hired."""
+
     ACTIVE = "active"
     SUSPENDED = "suspended"
 
@@ -27,11 +29,11 @@ class Account:
     daily_spend_limit: int | None
     created_at: datetime
     certified: bool = False
-    status: Status = Status.ACTIVE
+    status: AccountStatus = AccountStatus.ACTIVE
 
 
 def key_of(text: str) -> str:
-    """What names and skills are compared by: any letter case, Unicode form and spacing."""
+    """The form in which names and skills are compared. It ignores case, encoding and spacing."""
     visible = "".join(each for each in text if unicodedata.category(each) != "Cf")
     return " ".join(unicodedata.normalize("NFKC", visible).casefold().split())
 
@@ -46,7 +48,7 @@ def distinct_skills(skills: Iterable[str]) -> list[str]:
 def require_invitation(
     developer_id: str, given: str | None, general: str | None, by_developer: Mapping[str, str]
 ) -> None:
-    """A developer's code opens that `developer_id`, and nothing else does."""
+    """Refuses a wrong or missing code. A `developer_id` with a code of its own takes no other."""
     tied = {key_of(developer): code for developer, code in by_developer.items()}
     own = tied.get(key_of(developer_id))
     needed = own or general

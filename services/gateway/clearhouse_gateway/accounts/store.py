@@ -1,18 +1,17 @@
 """The tables of accounts and keys."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from datetime import timedelta
 from typing import NamedTuple
 
 from clearhouse_contracts import bus_pb2, ids
-from clearhouse_gateway.accounts.rules import Account, Status, key_of
-from clearhouse_gateway.auth.keys import NewKey
+from clearhouse_gateway.accounts.keys import NewKey
+from clearhouse_gateway.accounts.rules import Account, AccountStatus, key_of
 from clearhouse_runtime.database import Connection, Database, Row, page_bounds
 
-COLUMNS = """
-    accounts.id, bot_name, developer_id, developer_name, contact_email, description, skills,
-    daily_spend_limit, accounts.created_at, certified, status
-"""
+_FIELDS = [field.name for field in fields(Account)]
+COLUMNS = ", ".join(f"accounts.{name}" for name in _FIELDS)
 
 
 class StoredKey(NamedTuple):
@@ -45,7 +44,9 @@ async def set_skills(db: Connection, account_id: str, skills: Sequence[str]) -> 
     await db.execute("INSERT INTO skills SELECT unnest($2::text[]), $1", account_id, keys)
 
 
-async def set_status(db: Connection, account_id: str, status: Status, reason: str | None) -> None:
+async def set_status(
+    db: Connection, account_id: str, status: AccountStatus, reason: str | None
+) -> None:
     sql = "UPDATE accounts SET status = $2, status_reason = $3 WHERE id = $1"
     await db.execute(sql, account_id, status, reason)
 
@@ -81,12 +82,13 @@ async def remove_keys(db: Connection, account_id: str) -> None:
 async def find_keys(database: Database, key_ids: list[str]) -> list[StoredKey | None]:
     rows = await database.fetch(
         f"""
-        SELECT api_keys.id, hash, {COLUMNS} FROM api_keys JOIN accounts ON accounts.id = account_id
+        SELECT api_keys.id AS key_id, hash, {COLUMNS}
+        FROM api_keys JOIN accounts ON accounts.id = account_id
         WHERE api_keys.id = ANY($1::text[]) AND (expires_at IS NULL OR expires_at > now())
         """,
         list(set(key_ids)),
     )
-    found = {row[0]: StoredKey(row[1], account_of(row, start=2)) for row in rows}
+    found = {row["key_id"]: StoredKey(row["hash"], account_of(row)) for row in rows}
     return [found.get(key_id) for key_id in key_ids]
 
 
@@ -119,7 +121,7 @@ async def list_active(database: Database, skill: str | None, page: bus_pb2.Page)
 
 
 async def search(
-    database: Database, text: str | None, status: Status | None, page: bus_pb2.Page
+    database: Database, text: str | None, status: AccountStatus | None, page: bus_pb2.Page
 ) -> list[Account]:
     # A literal status, so that the planner sees that the partial index serves.
     matches, order, given = f"status = '{status}'" if status else "true", "id DESC", []
@@ -139,9 +141,11 @@ async def count(database: Database) -> tuple[int, int]:
     return total, active
 
 
-def account_of(row: Row, start: int = 0) -> Account:
-    *profile, status = row[start:]
-    return Account(*profile, status=Status(status))  # type: ignore[misc]
+def account_of(row: Row) -> Account:
+    """From a row that has the `COLUMNS`, among any others."""
+    values = {name: row[name] for name in _FIELDS}
+    values["status"] = AccountStatus(values["status"])
+    return Account(**values)
 
 
 async def _lock(db: Connection, account_id: str) -> None:

@@ -4,9 +4,8 @@ import hmac
 from functools import partial
 
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_gateway.accounts import store
-from clearhouse_gateway.auth import keys
-from clearhouse_gateway.auth.principal import OPERATOR, Principal
+from clearhouse_gateway.accounts import keys, store
+from clearhouse_gateway.auth.principal import AccountKey, Operator, Principal, Token
 from clearhouse_gateway.tokens.verifier import Verifier
 from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.database import Database
@@ -33,14 +32,14 @@ class Authenticator:
 
     async def identify(self, credential: str) -> Principal:
         if hmac.compare_digest(credential.encode(), self._operator_key):
-            return OPERATOR
+            return Operator()
         if not credential.startswith(keys.PREFIX):
             grant, account = await self._tokens.identify(credential)
-            return Principal(account, grant=grant)
+            return Token(grant, account)
         key_id = keys.id_of(credential)
         if key_id is None:
             raise Refusal(Code.INVALID_API_KEY, "This is not an API key of this exchange.")
         stored = await self._holders.submit(key_id)
         if stored is None or not await self._keys.matches(key_id, credential, stored.hash):
             raise Refusal(Code.INVALID_API_KEY, "The API key is not known, or has been replaced.")
-        return Principal(stored.account, key_id)
+        return AccountKey(stored.account, key_id)

@@ -1,56 +1,132 @@
-"""Who a credential turned out to be."""
+"""The kinds of caller, and what each may do beyond its own account.
 
+Other modules ask a principal what it can do, and never which kind it is.
+"""
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from enum import Enum, auto
 
-from clearhouse_contracts import bus_pb2
+from clearhouse_contracts import bus_pb2, ids
 from clearhouse_gateway.accounts.rules import Account
 from clearhouse_gateway.tokens import scopes
 from clearhouse_gateway.tokens.grants import OURS, Grant
 from clearhouse_gateway.tokens.scopes import Scope
 
 
-@dataclass(frozen=True, slots=True)
-class Principal:
-    """An account's key, a token, or, with none of the three, the operator's key."""
+class Privilege(Enum):
+    ADMINISTER = auto()
+    """Read any account's data, revoke any token, and register without an invitation."""
+    MEDIATE = auto()
+    """Read any escrow, and rule on disputes."""
+    CREDIT = auto()
+    """Deposit to any account without paying."""
+    ISSUE_ANY_TOKEN = auto()
+    """Issue a token with any scope, for any account or for none."""
+    SKIP_RATE_LIMITS = auto()
+    SKIP_RESTORE_GUARD = auto()
+    """Call while a restored database is not yet trusted."""
 
-    account: Account | None = None
-    key_id: str | None = None
-    grant: Grant | None = None
 
-    @property
-    def is_operator(self) -> bool:
-        return self.account is None and self.grant is None
+_BY_SCOPE = {Privilege.ADMINISTER: Scope.ADMIN, Privilege.MEDIATE: Scope.RESOLVE}
 
-    @property
-    def administers(self) -> bool:
-        return self.is_operator or self.has(Scope.ADMIN)
 
-    def has(self, scope: Scope) -> bool:
-        """Whether it is a token with this scope."""
-        return self.grant is not None and scope in scopes.expand(self.grant.scopes)
+class Principal(ABC):
+    """An authenticated caller: the `Operator`, an `AccountKey` or a `Token`."""
 
-    @property
-    def title(self) -> str:
-        if self.grant:
-            return f"token:{self.grant.jti}"
-        return f"account:{self.account.id}" if self.account else "operator"
+    account: Account | None
+    key_id: str | None
+    grant: Grant | None
 
     @property
-    def name(self) -> str:
-        """What its Idempotency-Keys are scoped to. An issuer's agent keeps them on a refresh."""
-        grant = self.grant
-        if grant is None or grant.birth.issuer == OURS:
-            return self.title
-        agent = "" if grant.is_whole_account and grant.account_id else grant.agent_id
-        return f"issuer:{grant.account_id} {grant.birth.issuer!a} {agent!a}"
+    @abstractmethod
+    def label(self) -> str:
+        """How records name it: `operator`, `account:<id>` or `token:<jti>`."""
+
+    @abstractmethod
+    def can(self, privilege: Privilege) -> bool: ...
+
+    @property
+    def account_id(self) -> str | None:
+        return self.account.id if self.account else None
+
+    @property
+    def owner_id(self) -> str | None:
+        """The id under which its own webhook deliveries are stored."""
+        return self.account_id
+
+    @property
+    def idempotency_scope(self) -> str:
+        """Two callers with the same scope share their Idempotency-Keys."""
+        return self.label
+
+    def lacks(self, scope: Scope) -> bool:
+        """Whether it is a token without this scope. A key has no scopes to lack."""
+        return self.grant is not None and scope not in scopes.expand(self.grant.scopes)
 
     def as_caller(self) -> bus_pb2.Caller:
+        """What the other services are told about it."""
         return bus_pb2.Caller(
-            account_id=self.account.id if self.account else None,
-            mediates=self.is_operator or self.has(Scope.RESOLVE),
-            only_buys=self.grant is not None and not self.has(Scope.DELIVER),
+            account_id=self.account_id,
+            mediates=self.can(Privilege.MEDIATE),
+            only_buys=self.lacks(Scope.DELIVER),
             confined_to=self.grant.id if self.grant and not self.grant.is_whole_account else None,
         )
 
 
-OPERATOR = Principal()
+class Operator(Principal):
+    """The holder of `OPERATOR_API_KEY`. It has every privilege, and no account."""
+
+    account = key_id = grant = None
+
+    @property
+    def label(self) -> str:
+        return "operator"
+
+    @property
+    def owner_id(self) -> str:
+        return ids.OPERATOR
+
+    def can(self, privilege: Privilege) -> bool:
+        return True
+
+
+@dataclass
+class AccountKey(Principal):
+    """The holder of an account's API key."""
+
+    account: Account
+    key_id: str
+    grant = None
+
+    @property
+    def label(self) -> str:
+        return f"account:{self.account.id}"
+
+    def can(self, privilege: Privilege) -> bool:
+        return False
+
+
+@dataclass
+class Token(Principal):
+    """The holder of a token. A mediator's or an admin's token may have no account."""
+
+    grant: Grant
+    account: Account | None
+    key_id = None
+
+    @property
+    def label(self) -> str:
+        return f"token:{self.grant.jti}"
+
+    @property
+    def idempotency_scope(self) -> str:
+        """An outside issuer's agent keeps its keys when it gets a fresh token."""
+        grant = self.grant
+        if grant.identity.issuer == OURS:
+            return self.label
+        agent = "" if grant.is_whole_account and grant.account_id else grant.agent_id
+        return f"issuer:{grant.account_id} {grant.identity.issuer!a} {agent!a}"
+
+    def can(self, privilege: Privilege) -> bool:
+        return privilege in _BY_SCOPE and not self.lacks(_BY_SCOPE[privilege])

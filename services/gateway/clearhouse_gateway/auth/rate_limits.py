@@ -2,10 +2,10 @@
 
 import ipaddress
 import math
+from typing import NamedTuple
 
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_gateway.counters import Counters
-from clearhouse_gateway.settings import Rate
+from clearhouse_gateway.redis_store.scripts import RedisScripts
 
 _COUNT = """
 local count = redis.call('INCR', KEYS[1])
@@ -14,11 +14,17 @@ return count > tonumber(ARGV[2]) and redis.call('PTTL', KEYS[1]) + 1 or 0
 """
 
 
-async def count(counters: Counters, what: str, who: str, rate: Rate) -> None:
+class Rate(NamedTuple):
+    requests: int
+    """0 is no limit."""
+    window_s: int
+
+
+async def count(redis: RedisScripts, what: str, who: str, rate: Rate) -> None:
     if not rate.requests:
         return
     key = f"rate:{{{who}}}:{what}:{rate.window_s}"
-    if wait_ms := await counters.run(_COUNT, [key], rate.window_s, rate.requests):
+    if wait_ms := await redis.run(_COUNT, [key], rate.window_s, rate.requests):
         wait_s = min(math.ceil(wait_ms / 1000), rate.window_s)
         raise Refusal(
             Code.RATE_LIMITED,
@@ -28,7 +34,7 @@ async def count(counters: Counters, what: str, who: str, rate: Rate) -> None:
 
 
 def network_of(address: str) -> str:
-    """Who an anonymous caller is taken to be. One subscriber has a whole /64 of IPv6."""
+    """The address that an anonymous caller is counted by: for IPv6 its /64, as one user has."""
     try:
         parsed = ipaddress.ip_address(address)
     except ValueError:

@@ -1,8 +1,10 @@
-"""A restored database may hold credentials that were withdrawn after its backup.
+"""Notices a restored database, which may hold credentials that were revoked after its backup.
 
-So the gateway honours none until the operator has run `clearhouse recover`. It knows a restore by
-three signs: the row in `origin` is a copy; Redis has counted more withdrawals than the database;
-or the server is on a new timeline, and Redis is not there to say that this was a mere failover.
+The gateway then accepts no key or token until the operator has run `clearhouse recover`. A restore
+has three signs: the row in `origin` is a copy; Redis has counted more revocations than the
+database; or the server is on a new timeline, and Redis has no count to show that nothing was lost.
+
+The table `withdrawals` and its Redis key hold that count. They have nothing to do with money.
 """
 
 import contextlib
@@ -11,7 +13,7 @@ import time
 from typing import NamedTuple
 
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_gateway.counters import Counters
+from clearhouse_gateway.redis_store.scripts import RedisScripts
 from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.database import Connection, Database
 from clearhouse_runtime.tasks import Wakeup, repeat
@@ -23,11 +25,11 @@ ORIGIN = """
            coalesce(timeline = current_timeline(), true)
     FROM origin, withdrawals
 """
-_SETTLE = """
+_ACCEPT_ORIGIN = """
     UPDATE origin SET written_by = DEFAULT, place = place_of_origin(), timeline = current_timeline()
 """
-_RECALL = "return redis.call('GET', KEYS[1])"
-_WITNESS = """
+_READ_COUNT = "return redis.call('GET', KEYS[1])"
+_RAISE_COUNT = """
 if tonumber(ARGV[1]) > tonumber(redis.call('GET', KEYS[1]) or -1) then
   redis.call('SET', KEYS[1], ARGV[1])
 end
@@ -38,89 +40,89 @@ _INTERVAL_S = 5
 
 class Origin(NamedTuple):
     id: str
-    withdrawals: int
+    revocations: int
     doubt: str | None
     is_original: bool
     is_same_timeline: bool
 
 
-def doubt_about(origin: Origin, witnessed: int | None) -> str | None:
-    """`witnessed` is the count of withdrawals in Redis, read before the database's."""
+def sign_of_restore(origin: Origin, count_in_redis: int | None) -> str | None:
+    """Why the database cannot be trusted, or None. Read the count in Redis before `origin`."""
     if origin.doubt:
         return origin.doubt
     if not origin.is_original:
         return "was restored from a dump, or copied"
-    if witnessed is not None and witnessed > origin.withdrawals:
+    if count_in_redis is not None and count_in_redis > origin.revocations:
         return "has lost a revocation, a rotation or a suspension"
-    if witnessed is None and not origin.is_same_timeline:
+    if count_in_redis is None and not origin.is_same_timeline:
         return "was recovered or failed over, and Redis cannot say that nothing was lost"
     return None
 
 
-class Restores:
-    def __init__(self, database: Database, counters: Counters) -> None:
+class RestoreGuard:
+    def __init__(self, database: Database, redis: RedisScripts) -> None:
         self._database = database
-        self._counters = counters
-        self._looks: Coalescer[None, str | None] = Coalescer(self._look_for_all)
-        self._withdrawn = Wakeup()
+        self._redis = redis
+        self._checks: Coalescer[None, str | None] = Coalescer(self._check_for_all)
+        self._changed = Wakeup()
         self._key: str | None = None
         self._trusted_until = 0.0
 
-    async def require_none(self) -> None:
-        if time.monotonic() > self._trusted_until and await self._looks.submit(None):
+    async def require_trusted(self) -> None:
+        if time.monotonic() > self._trusted_until and await self._checks.submit(None):
             message = "The exchange was restored. Its operator must run: clearhouse recover"
             raise Refusal(Code.UNAVAILABLE, message, {"retry_after": 60})
 
-    def note(self, route: str, subject: str) -> None:
-        """The log outlives a restore, and tells the operator what to do again."""
+    def note_change(self, route: str, subject: str) -> None:
+        """Logs a change of authority, so that the operator can repeat it after a restore."""
         log.warning("Authority has changed", extra={"route": route, "subject": subject})
-        self._withdrawn.wake()
+        self._changed.wake()
 
     async def run(self) -> None:
-        async def look() -> None:
-            await self._looks.submit(None)
+        async def check() -> None:
+            await self._checks.submit(None)
 
-        await repeat(look, _INTERVAL_S, self._withdrawn)
+        await repeat(check, _INTERVAL_S, self._changed)
 
-    async def _look_for_all(self, asking: list[None]) -> list[str | None]:
+    async def _check_for_all(self, asking: list[None]) -> list[str | None]:
         began = time.monotonic()
-        doubt = await self._look()
+        doubt = await self._check()
         self._trusted_until = 0 if doubt else began + _TRUSTED_FOR_S
         return [doubt] * len(asking)
 
-    async def _look(self) -> str | None:
+    async def _check(self) -> str | None:
         key = self._key = self._key or f"withdrawals:{(await self._origin()).id}"
         try:
-            recalled = await self._counters.run(_RECALL, [key])
+            stored = await self._redis.run(_READ_COUNT, [key])
         except Refusal:
-            # Rate limits and budgets close the door by themselves, where there are any.
+            # Redis is down. Rate limits and budgets, where set, refuse requests by themselves.
             if (origin := await self._origin()).is_same_timeline:
-                return await self._record(origin, doubt_about(origin, None))
+                return await self._record(origin, sign_of_restore(origin, None))
             raise
-        witnessed, origin = None if recalled is None else int(recalled), await self._origin()
-        if doubt := doubt_about(origin, witnessed):
+        count_in_redis, origin = None if stored is None else int(stored), await self._origin()
+        if doubt := sign_of_restore(origin, count_in_redis):
             return await self._record(origin, doubt)
         if not origin.is_same_timeline:
-            await self._database.fetch(f"{_SETTLE} WHERE origin.xmin = written_by")
-        if witnessed != origin.withdrawals:
+            await self._database.fetch(f"{_ACCEPT_ORIGIN} WHERE origin.xmin = written_by")
+        if count_in_redis != origin.revocations:
             with contextlib.suppress(Refusal):
-                await self._counters.run(_WITNESS, [key], origin.withdrawals)
+                await self._redis.run(_RAISE_COUNT, [key], origin.revocations)
         return None
 
     async def _origin(self) -> Origin:
         return Origin(*(await self._database.fetch(ORIGIN))[0])
 
     async def _record(self, origin: Origin, doubt: str | None) -> str | None:
-        """So that it outlasts Redis. Not if the operator has confirmed the database meanwhile."""
+        """Stores the doubt, so that it outlasts Redis, unless the operator has just recovered."""
         if doubt and not origin.doubt:
             sql = "UPDATE withdrawals SET doubt = $1 WHERE count = $2"
-            await self._database.fetch(sql, doubt, origin.withdrawals)
+            await self._database.fetch(sql, doubt, origin.revocations)
             log.critical("No key or token is honoured", extra={"cause": f"The database {doubt}"})
         return doubt
 
 
 async def confirm(db: Connection, *, end_credentials: bool) -> None:
-    """Takes the database for the true one, with or without its keys and tokens."""
+    """Trusts the restored database again, with or without the keys and tokens in it."""
     if end_credentials:
         await db.execute("""
             ALTER TABLE api_keys DISABLE TRIGGER count_withdrawal;
@@ -131,7 +133,7 @@ async def confirm(db: Connection, *, end_credentials: bool) -> None:
             ALTER TABLE api_keys ENABLE TRIGGER count_withdrawal;
             ALTER TABLE tokens ENABLE TRIGGER count_withdrawal;
         """)
-    await db.execute(_SETTLE)
+    await db.execute(_ACCEPT_ORIGIN)
     # From the clock, and so above any count that Redis has seen.
     await db.execute("""
         UPDATE withdrawals

@@ -5,13 +5,14 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from fastapi import APIRouter
 from starlette.responses import Response
 
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_gateway.http.call import Call
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.context.router import Router
 
-router = APIRouter(include_in_schema=False)
+router = Router(tag=None, prefix="")
 
 _FOLDER = Path(__file__).with_name("static")
 _TYPES = {
@@ -39,12 +40,12 @@ class _File(NamedTuple):
     etag: str
 
 
-@router.get("/console")
+@router.get("/console", access.PROBE)
 async def console(call: Call) -> Response:
     return await console_file(call, "index.html")
 
 
-@router.get("/console/{name:path}")
+@router.get("/console/{name:path}", access.PROBE)
 async def console_file(call: Call, name: str) -> Response:
     if (file := _files().get(name)) is None:
         raise Refusal(Code.NOT_FOUND, "There is no such file. The console is at /console.")

@@ -1,1 +1,1 @@
-"""What every route has in common."""
+"""What all routes share on the wire: bodies, fields, errors and paging."""

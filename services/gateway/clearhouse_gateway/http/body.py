@@ -10,9 +10,11 @@ from typing import Any
 
 from clearhouse_contracts.errors import Refusal, invalid_field
 
+MAX_BODY_BYTES = 256 * 1024
+"""Unless the route declares another limit."""
 MAX_DEPTH = 32
 MAX_VALUES = 150_000
-"""More than fit in 256 KiB, so it binds only deliveries and evidence."""
+"""More than fit in 256 KiB, so only deliveries and evidence can reach it."""
 
 _NESTED = dict, list
 _CHARSET = re.compile(r'charset\s*=\s*"?([\w-]{1,32})', re.IGNORECASE)

@@ -11,6 +11,29 @@ from starlette.responses import Response
 from clearhouse_contracts.errors import Code, Refusal
 
 _MAX_FIELDS = 20
+_MEMBERS = {
+    "code": {
+        "type": "string",
+        "description": "What went wrong, for programs. More codes may be added.",
+        "examples": [code.name for code in Code],
+    },
+    "message": {"type": "string", "description": "What went wrong and what to do, for people."},
+    "request_id": {"type": "string", "description": "The request's `X-Request-Id`."},
+    "details": {"type": "object", "description": "Facts about the error. They depend on the code."},
+}
+ERROR_SCHEMA = {
+    "type": "object",
+    "description": "The answer to any request that fails.",
+    "required": ["error"],
+    "properties": {
+        "error": {
+            "type": "object",
+            "description": "The error.",
+            "required": list(_MEMBERS),
+            "properties": _MEMBERS,
+        }
+    },
+}
 
 
 def refusal_of(invalid: ValidationError) -> Refusal:
@@ -55,8 +78,3 @@ def _headers(status: int, details: Mapping[str, Any]) -> dict[str, str]:
         case 429 | 503:
             return {"Retry-After": str(details.get("retry_after", 1))}
     return {}
-
-
-def refuses(*codes: Code) -> dict[str, Any]:
-    """For a route's `openapi_extra`: its refusals beyond those that any route can give."""
-    return {"x-refusals": [code.name for code in codes]}

@@ -1,4 +1,4 @@
-"""The kinds of field that requests share, each with its limit."""
+"""The base classes of requests and answers, and the kinds of field that they share."""
 
 import json
 import re
@@ -111,12 +111,23 @@ Moment = Annotated[datetime, AfterValidator(_utc)]
 Label = Annotated[str, Field(max_length=255)]
 Prose = Annotated[str, Field(max_length=5000)]
 
+# Fields that many answers have, described once.
+AccountId = Annotated[str, Field(description="The account's id.")]
+EscrowId = Annotated[str, Field(description="The escrow's id.")]
+RequesterId = Annotated[str, Field(description="The id of the account that pays.")]
+ProviderId = Annotated[str, Field(description="The id of the account that does the work.")]
+CurrencyCode = Annotated[str, Field(description="The currency of the amounts, such as `ATE`.")]
+
 
 class InCurrency(Input):
+    """A request that may name a currency."""
+
     currency: Currency | None = None
-    """The exchange's default if left out."""
+    """The code of a currency, such as `ATE`. The exchange's default if left out."""
 
 
 class ForAccount(Input):
+    """A request that the operator may make about any account."""
+
     account_id: Id | None = None
-    """For the operator: the account in question."""
+    """The account that the operator asks about. Others leave it out."""

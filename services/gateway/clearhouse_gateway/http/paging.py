@@ -21,10 +21,14 @@ def _cursor(text: str) -> str:
 
 
 class Paging(Input):
+    """Which page of a list to give."""
+
     limit: Annotated[int, Field(ge=1, le=200), Whole] = 50
+    """The most items to give."""
     offset: Annotated[int, Field(ge=0, le=1_000_000), Whole] = 0
+    """How many items to skip."""
     cursor: Annotated[str, Field(max_length=64), AfterValidator(_cursor)] | None = None
-    """The `next_cursor` of the page before. Unlike `offset`, it is steady while items arrive."""
+    """The `next_cursor` of the page before. Unlike `offset`, it is not shifted by new items."""
 
     def page(self) -> bus_pb2.Page:
         return bus_pb2.Page(limit=self.limit, offset=self.offset, before_id=self.cursor)
@@ -35,4 +39,4 @@ class Paging(Input):
 
 class Page(Output):
     next_cursor: str | None
-    """Null when there is nothing more."""
+    """The `cursor` for the next page, or null when there is nothing more."""

@@ -1,1 +1,1 @@
-"""The one check that guards every way to spend."""
+"""The checks on a spend: a token's policy, and its budgets as Redis counts them."""

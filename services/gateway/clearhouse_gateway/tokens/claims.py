@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from clearhouse_gateway.tokens.grants import Wish, invalid_token
-from clearhouse_gateway.tokens.scopes import ORDINARY, Scope, spell
+from clearhouse_gateway.tokens.grants import GrantRequest, invalid_token
+from clearhouse_gateway.tokens.scopes import ORDINARY, Scope, to_string
 from clearhouse_gateway.tokens.terms import Limits, Policy, Words
 
 NAMESPACE = "https://a2a-settlement.org/claims"
@@ -66,17 +66,17 @@ class _Payload(_Claims):
 
 
 @dataclass(frozen=True, slots=True)
-class Claimed:
+class IssuerClaims:
     issuer: str
     jti: str
     digest: str
     parent_jti: str | None
     org_id: str | None
     principals: tuple[str, ...]
-    wish: Wish
+    request: GrantRequest
 
 
-def read(payload: dict[str, Any], signed_part: str, privileges: frozenset[Scope]) -> Claimed:
+def read(payload: dict[str, Any], signed_part: str, privileges: frozenset[Scope]) -> IssuerClaims:
     """`privileges` are the privileged scopes that count when this issuer gives them."""
     try:
         token = _Payload.model_validate(payload)
@@ -88,19 +88,24 @@ def read(payload: dict[str, Any], signed_part: str, privileges: frozenset[Scope]
     stored = token.model_dump_json(include={"iss", "sub", "jti", "uti", "settlement"})
     if "\\u0000" in stored.replace("\\\\", ""):
         raise invalid_token("a claim holds the character U+0000")
-    wish, delegation = _wish(token, privileges), token.settlement.delegation or _Delegation()
+    request, delegation = (
+        _grant_request(token, privileges),
+        token.settlement.delegation or _Delegation(),
+    )
     principals = [link.principal for link in delegation.chain or [delegation] if link.principal]
-    subject = [] if token.sub in (None, f"agent:{wish.agent_id}") else [f"subject:{token.sub}"]
-    granted = f"{spell(wish.scopes or ())} {token.settlement.model_dump_json(exclude_none=True)}"
-    return Claimed(
+    subject = [] if token.sub in (None, f"agent:{request.agent_id}") else [f"subject:{token.sub}"]
+    granted = (
+        f"{to_string(request.scopes or ())} {token.settlement.model_dump_json(exclude_none=True)}"
+    )
+    return IssuerClaims(
         issuer=(token.iss or "").rstrip("/") or "unnamed",
-        # Not of the signature, which can be spelt in several ways.
+        # The signature is left out of the digest, since it can be encoded in several ways.
         jti=token.jti or token.uti or f"sha256:{digest_of(signed_part)}",
         digest=digest_of(granted),
         parent_jti=token.settlement.parent_jti,
         org_id=token.settlement.org_id,
         principals=tuple(principals or subject),
-        wish=wish,
+        request=request,
     )
 
 
@@ -108,7 +113,7 @@ def digest_of(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _wish(token: _Payload, privileges: frozenset[Scope]) -> Wish:
+def _grant_request(token: _Payload, privileges: frozenset[Scope]) -> GrantRequest:
     claims, delegation = token.settlement, token.settlement.delegation or _Delegation()
     named = {
         each
@@ -116,7 +121,7 @@ def _wish(token: _Payload, privileges: frozenset[Scope]) -> Wish:
         for each in claim or ()
     }
     methods = claims.settlement_methods
-    return Wish(
+    return GrantRequest(
         agent_id=claims.agent_id,
         scopes=frozenset(scope for scope in ORDINARY | privileges if scope in named),
         limits=claims.spending_limits or Limits(),

@@ -1,13 +1,12 @@
-"""How a grant comes about: as a root, or as a child that only narrows its parent."""
+"""Makes grants: a root, or a child that allows no more than its parent."""
 
 from collections.abc import Sequence
 
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.accounts.rules import key_of
-from clearhouse_gateway.spending import budgets
-from clearhouse_gateway.spending.budgets import Budget, Carve, Holder, Spent, Window
-from clearhouse_gateway.tokens import scopes
-from clearhouse_gateway.tokens.grants import Birth, Grant, Wish
+from clearhouse_gateway.tokens import budgets, scopes
+from clearhouse_gateway.tokens.budgets import Allocation, Budget, Holder, Spent, Window
+from clearhouse_gateway.tokens.grants import Grant, GrantRequest, TokenIdentity
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_gateway.tokens.terms import Policy
 
@@ -18,8 +17,8 @@ MAX_TREE = 1000
 
 
 def root(
-    birth: Birth,
-    wish: Wish,
+    identity: TokenIdentity,
+    request: GrantRequest,
     *,
     account_id: str | None,
     principals: Sequence[str],
@@ -28,77 +27,89 @@ def root(
     pool_id: str | None = None,
 ) -> Grant:
     return Grant(
-        birth=birth,
+        identity=identity,
         account_id=account_id,
-        agent_id=wish.agent_id,
+        agent_id=request.agent_id,
         parent_jti=None,
-        chain=(birth.id,),
+        chain=(identity.id,),
         pools=(pool_id,) if pool_id else (),
-        principals=(*principals, f"agent:{wish.agent_id}"),
-        scopes=_narrow_scopes(available, wish.scopes),
-        per_transaction=wish.limits.per_transaction,
-        budgets=_own_budgets(birth, wish, pool_id),
-        currency=wish.currency or default_currency,
-        policy=wish.policy,
-        methods=wish.methods,
-        environment=wish.environment,
-        transferable=wish.transferable,
-        purpose=wish.purpose,
-        expires_at=wish.expires_at,
+        principals=(*principals, f"agent:{request.agent_id}"),
+        scopes=_narrow_scopes(available, request.scopes),
+        per_transaction=request.limits.per_transaction,
+        budgets=_own_budgets(identity, request, pool_id),
+        currency=request.currency or default_currency,
+        policy=request.policy,
+        methods=request.methods,
+        environment=request.environment,
+        transferable=request.transferable,
+        purpose=request.purpose,
+        expires_at=request.expires_at,
     )
 
 
-def child(birth: Birth, wish: Wish, parent: Grant, pool_id: str | None = None) -> Grant:
-    if any(budget.jti == birth.jti for budget in parent.budgets):
+def child(
+    identity: TokenIdentity, request: GrantRequest, parent: Grant, pool_id: str | None = None
+) -> Grant:
+    if any(budget.jti == identity.jti for budget in parent.budgets):
         raise denied("it has the jti of an ancestor")
     if not parent.transferable:
         raise denied("the parent token is not transferable")
     if len(parent.chain) >= MAX_DEPTH:
         raise denied(f"a chain has at most {MAX_DEPTH} tokens")
-    _require_within(parent, wish)
-    asked = wish.limits.per_transaction
+    _require_within(parent, request)
+    asked = request.limits.per_transaction
     return Grant(
-        birth=birth,
+        identity=identity,
         account_id=parent.account_id,
-        agent_id=wish.agent_id,
+        agent_id=request.agent_id,
         parent_jti=parent.jti,
-        chain=(*parent.chain, birth.id),
+        chain=(*parent.chain, identity.id),
         pools=(*parent.pools, pool_id) if pool_id else parent.pools,
-        principals=(*parent.principals, f"agent:{wish.agent_id}"),
-        scopes=_narrow_scopes(parent.scopes, wish.scopes),
+        principals=(*parent.principals, f"agent:{request.agent_id}"),
+        scopes=_narrow_scopes(parent.scopes, request.scopes),
         per_transaction=parent.per_transaction if asked is None else asked,
-        budgets=parent.budgets + _own_budgets(birth, wish, pool_id),
-        currency=wish.currency or parent.currency,
-        policy=_narrow_policy(parent.policy, wish.policy),
-        methods=parent.methods if wish.methods is None else wish.methods,
-        environment=wish.environment or parent.environment,
-        transferable=wish.transferable,
-        purpose=wish.purpose or parent.purpose,
-        expires_at=min(wish.expires_at, parent.expires_at),
+        budgets=parent.budgets + _own_budgets(identity, request, pool_id),
+        currency=request.currency or parent.currency,
+        policy=_narrow_policy(parent.policy, request.policy),
+        methods=parent.methods if request.methods is None else request.methods,
+        environment=request.environment or parent.environment,
+        transferable=request.transferable,
+        purpose=request.purpose or parent.purpose,
+        expires_at=min(request.expires_at, parent.expires_at),
     )
 
 
-def carves_for(grant: Grant) -> list[Carve]:
-    """Each budget of its own comes out of the nearest one above it. One left out is shared."""
+def allocations_for(grant: Grant) -> list[Allocation]:
+    """Each of the grant's own budgets is allocated out of the nearest one above it.
+
+    In a window for which it sets no limit, it shares its parent's budget.
+    """
     above = budgets.nearest([each for each in grant.budgets if each.jti != grant.jti])
     return [
-        Carve(above[own.window].holder.id, own.window, own.holder, own.limit, grant.expires_at)
+        Allocation(above[own.window].holder.id, own.window, own.holder, own.limit, grant.expires_at)
         for own in grant.own_budgets
         if own.window in above
     ]
 
 
-def require_room(grant: Grant, parent: Grant, others: Sequence[Carve], spent: Spent) -> None:
-    """A refreshed token shares its hour and day with the one before, and needs no second carve."""
-    for carve in carves_for(grant):
-        apart = [other for other in others if other.holder != carve.holder]
+def require_room(grant: Grant, parent: Grant, others: Sequence[Allocation], spent: Spent) -> None:
+    """Refuses a child whose budgets the parent has no room for.
+
+    A refreshed token shares its hourly and daily budgets with the token before it, and needs no
+    second allocation.
+    """
+    for allocation in allocations_for(grant):
+        apart = [other for other in others if other.holder != allocation.holder]
         left = budgets.remaining(parent.budgets, apart, spent)
-        if carve.amount - spent.get((carve.holder.id, carve.window), 0) > left[carve.window]:
+        if (
+            allocation.amount - spent.get((allocation.holder.id, allocation.window), 0)
+            > left[allocation.window]
+        ):
             raise denied(
-                f"the parent has {left[carve.window]} of its {carve.window} left to give, "
-                f"not {carve.amount}",
-                limit=carve.window,
-                remaining=left[carve.window],
+                f"the parent has {left[allocation.window]} of its {allocation.window} "
+                f"left to give, not {allocation.amount}",
+                limit=allocation.window,
+                remaining=left[allocation.window],
             )
 
 
@@ -113,13 +124,15 @@ def denied(cause: str, **details: object) -> Refusal:
     return Refusal(Code.DELEGATION_DENIED, f"Cannot delegate: {cause}.", details)
 
 
-def _own_budgets(birth: Birth, wish: Wish, pool_id: str | None) -> tuple[Budget, ...]:
-    own = Holder.born(birth.id, birth.created_at)
+def _own_budgets(
+    identity: TokenIdentity, request: GrantRequest, pool_id: str | None
+) -> tuple[Budget, ...]:
+    own = Holder.of_token(identity.id, identity.created_at)
     rolling = Holder(pool_id, None) if pool_id else own
     return tuple(
-        Budget(own if window is Window.SESSION else rolling, window, limit, birth.jti)
+        Budget(own if window is Window.SESSION else rolling, window, limit, identity.jti)
         for window in Window
-        if (limit := getattr(wish.limits, window)) is not None
+        if (limit := getattr(request.limits, window)) is not None
     )
 
 
@@ -132,20 +145,20 @@ def _narrow_scopes(available: frozenset[Scope], asked: frozenset[Scope] | None) 
             else available - {Scope.RESOLVE} or available
         )
     if beyond := scopes.expand(asked) - scopes.expand(available):
-        raise denied(f"the caller itself lacks {scopes.spell(beyond & asked or beyond)}")
+        raise denied(f"the caller itself lacks {scopes.to_string(beyond & asked or beyond)}")
     return asked
 
 
-def _require_within(parent: Grant, wish: Wish) -> None:
+def _require_within(parent: Grant, request: GrantRequest) -> None:
     for name, most in parent.limits:
-        asked = getattr(wish.limits, name)
+        asked = getattr(request.limits, name)
         if most is not None and asked is not None and asked > most:
             raise denied(f"{name} {asked} is above the parent's {most}", limit=name)
-    if parent.is_limited and wish.currency not in (None, parent.currency):
+    if parent.is_limited and request.currency not in (None, parent.currency):
         raise denied(f"the parent spends only {parent.currency}")
-    if parent.methods is not None and not set(wish.methods or ()) <= set(parent.methods):
+    if parent.methods is not None and not set(request.methods or ()) <= set(parent.methods):
         raise denied("settlement_methods go beyond the parent's")
-    if parent.environment and wish.environment not in (None, parent.environment):
+    if parent.environment and request.environment not in (None, parent.environment):
         raise denied("the environment is not the parent's")
 
 

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_gateway.spending.budgets import Budget
+from clearhouse_gateway.tokens.budgets import Budget
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_gateway.tokens.terms import Limits, Policy
 
@@ -14,8 +16,8 @@ OURS = ""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Wish:
-    """What a new token is to allow. What is None is inherited."""
+class GrantRequest:
+    """What a new token is to allow. A field that is None is inherited from the parent."""
 
     agent_id: str
     scopes: frozenset[Scope] | None = None
@@ -30,7 +32,7 @@ class Wish:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Birth:
+class TokenIdentity:
     """Which token a grant is for."""
 
     id: str
@@ -38,12 +40,13 @@ class Birth:
     jti: str
     created_at: datetime
     digest: str = ""
-    """Of the token itself if it is ours, and of what it claims if it is an issuer's."""
+    """The SHA-256 of the token if it is ours, and of its claims if it is an outside issuer's."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Grant:
-    birth: Birth
+    identity: Annotated[TokenIdentity, Field(alias="birth")]
+    """Stored grants have it under the alias."""
     account_id: str | None
     """The account at the root of its chain. A mediator's or an admin's token may have none."""
     agent_id: str
@@ -69,15 +72,15 @@ class Grant:
 
     @property
     def id(self) -> str:
-        return self.birth.id
+        return self.identity.id
 
     @property
     def jti(self) -> str:
-        return self.birth.jti
+        return self.identity.jti
 
     @property
     def holders(self) -> tuple[str, ...]:
-        """All whose spending includes this token's."""
+        """The ids of the pools and tokens against whose budgets this token's spending counts."""
         return (*self.pools, *self.chain)
 
     @property
@@ -87,7 +90,7 @@ class Grant:
     @property
     def is_whole_account(self) -> bool:
         """An issuer's own token stands for the account. Any other sees only what it has made."""
-        return self.birth.issuer != OURS and self.parent_jti is None
+        return self.identity.issuer != OURS and self.parent_jti is None
 
     @property
     def limits(self) -> Limits:

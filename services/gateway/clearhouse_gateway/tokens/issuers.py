@@ -7,7 +7,7 @@ import jwt
 
 from clearhouse_gateway.accounts.rules import Account, key_of
 from clearhouse_gateway.tokens import claims
-from clearhouse_gateway.tokens.claims import Claimed
+from clearhouse_gateway.tokens.claims import IssuerClaims
 from clearhouse_gateway.tokens.grants import invalid_token
 from clearhouse_gateway.tokens.jwks import Jwks
 from clearhouse_gateway.tokens.settings import IssuerSettings, TokenSettings
@@ -28,7 +28,7 @@ class Issuer:
         self._static = [static_key(settings.key.get_secret_value())] if settings.key else []
         self._jwks = Jwks(settings) if settings.jwks_url or not settings.key else None
 
-    async def verify(self, token: str, header: dict[str, Any]) -> Claimed:
+    async def verify(self, token: str, header: dict[str, Any]) -> IssuerClaims:
         keys = await self._keys_for(header)
         for key in keys:
             try:
@@ -51,8 +51,8 @@ class Issuer:
                 raise invalid_token(ascii(str(error))[1:-1][:200]) from None
         raise invalid_token("its signature is wrong" if keys else "no key fits its alg and kid")
 
-    def require_reach(self, account: Account, org_id: str | None) -> None:
-        """An issuer that is confined speaks only for the accounts of its developers."""
+    def require_developer(self, account: Account, org_id: str | None) -> None:
+        """Refuses an account whose developer is not among the issuer's `developer_ids`."""
         confined, developer = self._settings.developer_ids, key_of(account.developer_id)
         if confined is None:
             return
@@ -82,5 +82,5 @@ class Issuers:
         return bool(self._by_name)
 
     def named(self, name: object) -> Issuer | None:
-        """One that was configured without a name stands for any."""
+        """The issuer with this name, or else the one that was configured without a name."""
         return self._by_name.get(str(name).rstrip("/")) or self._by_name.get("")

@@ -1,4 +1,4 @@
-"""An issuer's published keys, fetched without making a request wait if that can be helped."""
+"""Caches an issuer's published keys. A request waits for a fetch only if its key is unknown."""
 
 import asyncio
 import json
@@ -21,7 +21,7 @@ _MAX_BYTES = 2**20
 
 
 class Jwks:
-    """Keeps the last good keys when a fetch fails. Unknown key ids cause a fetch in 5 s at most."""
+    """Keeps the last good keys if a fetch fails. Unknown key ids cause at most a fetch in 5 s."""
 
     def __init__(self, issuer: IssuerSettings) -> None:
         self._issuer = issuer

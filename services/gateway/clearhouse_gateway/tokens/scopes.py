@@ -6,6 +6,8 @@ from functools import cache
 
 
 class Scope(StrEnum):
+    """Something that a token may do."""
+
     READ = "settlement:read"
     CREATE = "settlement:escrow:create"
     RELEASE = "settlement:escrow:release"
@@ -30,10 +32,10 @@ _INCLUDED = {
 
 @cache
 def expand(scopes: frozenset[Scope]) -> frozenset[Scope]:
-    """With the parts of each composite, and with the composite whose parts are all there."""
+    """Adds what each composite scope includes, and a composite whose parts are all there."""
     parts = frozenset(part for scope in scopes for part in (scope, *_INCLUDED.get(scope, ())))
     return parts | {Scope.TRANSACT} if parts >= _INCLUDED[Scope.TRANSACT] else parts
 
 
-def spell(scopes: Iterable[Scope]) -> str:
+def to_string(scopes: Iterable[Scope]) -> str:
     return " ".join(sorted(scopes))

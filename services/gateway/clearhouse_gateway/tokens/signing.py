@@ -24,16 +24,16 @@ class Signer:
         self._cipher = cipher
 
     async def sign(self, payload: dict[str, Any], media_type: str) -> str:
-        key_id, sealed = await self._current()
+        key_id, encrypted = await self._current()
         headers = {"kid": KID_PREFIX + key_id, "typ": media_type}
-        return jwt.encode(payload, self._cipher.decrypt(sealed), "ES256", headers)
+        return jwt.encode(payload, self._cipher.decrypt(encrypted), "ES256", headers)
 
     async def published(self) -> list[dict[str, str]]:
         await self._current()
         rows = await self._database.fetch("SELECT public_jwk FROM signing_keys ORDER BY id DESC")
         return [row[0] for row in rows]
 
-    async def rotate(self, db: Connection, withdraw_earlier: bool = False) -> str:
+    async def rotate(self, db: Connection, unpublish_earlier: bool = False) -> str:
         key_id, key = IdSource(datetime.now(UTC)).new(), ec.generate_private_key(ec.SECP256R1())
         kid = KID_PREFIX + key_id
         jwk = ECAlgorithm.to_jwk(key.public_key(), as_dict=True)
@@ -42,7 +42,7 @@ class Signer:
             serialization.PrivateFormat.PKCS8,
             serialization.NoEncryption(),
         )
-        if withdraw_earlier:
+        if unpublish_earlier:
             await db.execute("DELETE FROM signing_keys")
         await db.execute(
             "INSERT INTO signing_keys VALUES ($1, $2, $3)",

@@ -1,4 +1,7 @@
-"""The tables of tokens, carves and bans. A writer holds the stream of the token's tree."""
+"""The tables of tokens, bans and allocations (`carves`).
+
+Whoever writes must hold the stream of the token's tree.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -10,7 +13,7 @@ from pydantic import TypeAdapter
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_gateway.accounts import store as accounts
 from clearhouse_gateway.accounts.rules import Account
-from clearhouse_gateway.spending.budgets import Carve, Holder, Window
+from clearhouse_gateway.tokens.budgets import Allocation, Holder, Window
 from clearhouse_gateway.tokens.grants import OURS, Grant
 from clearhouse_runtime.database import (
     Connection,
@@ -24,13 +27,13 @@ _GRANT = TypeAdapter(Grant)
 _COLUMNS = '"grant"::text, revoked_at'
 
 
-class Held(NamedTuple):
+class StoredToken(NamedTuple):
     grant: Grant
     account: Account | None
 
 
-async def find(database: Database, names: list[tuple[str, str]]) -> list[Held | None]:
-    """By issuer and jti, each with its account."""
+async def find(database: Database, names: list[tuple[str, str]]) -> list[StoredToken | None]:
+    """Finds tokens by issuer and jti, each with its account."""
     rows = await database.fetch(
         f"""
         SELECT {_COLUMNS}, {accounts.COLUMNS}
@@ -39,13 +42,13 @@ async def find(database: Database, names: list[tuple[str, str]]) -> list[Held | 
         """,
         *by_column(set(names), 2),
     )
-    held = [Held(_grant_of(row), row[2] and accounts.account_of(row, start=2)) for row in rows]
-    found = {(each.grant.birth.issuer, each.grant.jti): each for each in held}
+    stored = [StoredToken(_grant_of(row), row["id"] and accounts.account_of(row)) for row in rows]
+    found = {(each.grant.identity.issuer, each.grant.jti): each for each in stored}
     return [found.get(name) for name in names]
 
 
 async def with_jti(db: Connection | Database, jti: str) -> list[Grant]:
-    """Two issuers may choose the same one. Ours comes first."""
+    """The tokens with this jti, ours first. Two issuers may have chosen the same."""
     sql = f"SELECT {_COLUMNS} FROM tokens WHERE jti = ANY($1::text[]) ORDER BY issuer"
     rows = await db.fetch(sql, _spellings(jti))
     return [_grant_of(row) for row in rows]
@@ -87,22 +90,22 @@ async def count_family(db: Connection, parent: Grant) -> tuple[bool, int, int]:
     return rows[0][0], rows[0][1], rows[0][2]
 
 
-async def insert(db: Connection, grant: Grant, carves: Sequence[Carve]) -> None:
+async def insert(db: Connection, grant: Grant, allocations: Sequence[Allocation]) -> None:
     await db.execute(
         "INSERT INTO tokens VALUES ($1, $2, $3, $4, $5, $6::text::jsonb, $7, $8)",
-        *(grant.id, grant.birth.issuer, grant.jti, grant.account_id, grant.chain),
-        *(_GRANT.dump_json(grant).decode(), grant.expires_at, grant.revoked_at),
+        *(grant.id, grant.identity.issuer, grant.jti, grant.account_id, grant.chain),
+        *(_GRANT.dump_json(grant, by_alias=True).decode(), grant.expires_at, grant.revoked_at),
     )
     await db.executemany(
         "INSERT INTO carves VALUES ($1, $2, $3, $4, $5, $6, $7)",
-        [(grant.id, c.window, c.source_id, c.amount, *c.holder, c.ends_at) for c in carves],
+        [(grant.id, c.window, c.source_id, c.amount, *c.holder, c.ends_at) for c in allocations],
     )
 
 
-async def find_carves(
+async def find_allocations(
     db: Connection | Database, sources: list[Collection[str]]
-) -> list[list[Carve]]:
-    """For each set of holders, the budgets that are carved out of theirs right now."""
+) -> list[list[Allocation]]:
+    """For each set of holders, the current allocations out of their budgets."""
     rows = await db.fetch(
         """
         SELECT source_id, "window", holder_id, started_at, amount, ends_at FROM carves
@@ -110,12 +113,12 @@ async def find_carves(
         """,
         list(set().union(*sources)),
     )
-    carves = [Carve(r[0], Window(r[1]), Holder(r[2], r[3]), r[4], r[5]) for r in rows]
-    return [[each for each in carves if each.source_id in wanted] for wanted in sources]
+    allocations = [Allocation(r[0], Window(r[1]), Holder(r[2], r[3]), r[4], r[5]) for r in rows]
+    return [[each for each in allocations if each.source_id in wanted] for wanted in sources]
 
 
 async def revoke(db: Connection, token_id: str, now: datetime) -> None:
-    """With all its descendants. What they have not spent returns with their carves."""
+    """Revokes the token and its descendants, and returns their unspent allocations."""
     await db.execute(
         """
         WITH ended AS (

@@ -32,19 +32,28 @@ class _Terms(BaseModel):
 
 
 class Limits(_Terms):
+    """How much a token may put in escrow, without fees. A limit that is not set does not bind."""
+
     per_transaction: Limit | None = None
+    """The most for one escrow."""
     per_session: Limit | None = None
-    """Over the token's whole life."""
+    """The most over the token's whole life."""
     per_hour: Limit | None = None
+    """The most within any hour."""
     per_day: Limit | None = None
+    """The most within any 24 hours."""
 
 
 class Policy(_Terms):
+    """Which providers a token may pay."""
+
     allowed_categories: Words | None = None
     """The provider must have one of these skills. An empty list is no restriction."""
     blocked_agents: Words | None = None
-    """Account ids or names."""
+    """The ids or names of accounts that it must not pay."""
     blocked_orgs: Words | None = None
-    """Developer ids."""
+    """The ids of developers whose accounts it must not pay."""
     require_min_reputation: Share | None = None
+    """The least reputation that the provider must have, from 0 to 1."""
     require_certified: bool | None = None
+    """Whether the operator must have certified the provider."""

@@ -1,4 +1,4 @@
-"""Turns a JWT into its grant. Whether that still holds is read on every request."""
+"""Finds the grant of a JWT. The grant is read on every request, so a revocation acts at once."""
 
 import hmac
 import time
@@ -10,66 +10,66 @@ import jwt
 
 from clearhouse_contracts import ids
 from clearhouse_gateway.accounts import store as accounts
-from clearhouse_gateway.settings import GatewaySettings
-from clearhouse_gateway.tokens import delegation, grants, registry, scopes, store
-from clearhouse_gateway.tokens.claims import Claimed, digest_of
-from clearhouse_gateway.tokens.grants import OURS, Birth, Grant, invalid_token
+from clearhouse_gateway.tokens import delegation, grants, registration, scopes, store
+from clearhouse_gateway.tokens.claims import IssuerClaims, digest_of
+from clearhouse_gateway.tokens.grants import OURS, Grant, TokenIdentity, invalid_token
 from clearhouse_gateway.tokens.issuers import Issuer, Issuers
+from clearhouse_gateway.tokens.settings import TokenSettings
 from clearhouse_gateway.tokens.signing import KID_PREFIX
-from clearhouse_gateway.tokens.store import Held
+from clearhouse_gateway.tokens.store import StoredToken
 from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.service import Runtime
 
 MAX_TOKEN_CHARACTERS = 32_000
-_MAX_REMEMBERED = 5000
-_REMEMBER_S = 60
-"""So long may a token outlive the key that its issuer has withdrawn, beyond the next fetch."""
+_MAX_CACHED = 5000
+_CACHE_S = 60
+"""A verified token is cached this long, so it may work this long after its key is unpublished."""
 
 
-class _Read(NamedTuple):
-    """All that the token's text can tell."""
+class _Parsed(NamedTuple):
+    """What the token's text says, without a look at the database."""
 
     name: tuple[str, str]
     digest: str
     until: float
-    outside: tuple[Issuer, Claimed] | None = None
+    outside: tuple[Issuer, IssuerClaims] | None = None
 
 
 class Verifier:
-    def __init__(self, runtime: Runtime, settings: GatewaySettings) -> None:
+    def __init__(self, runtime: Runtime, settings: TokenSettings, default_currency: str) -> None:
         self.issuers = Issuers(settings)
         self._runtime = runtime
-        self._default_currency = settings.default_currency
-        self._held = Coalescer(partial(store.find, runtime.database))
-        self._remembered: dict[str, _Read] = {}
+        self._default_currency = default_currency
+        self._stored = Coalescer(partial(store.find, runtime.database))
+        self._cache: dict[str, _Parsed] = {}
 
-    async def identify(self, token: str) -> Held:
-        read = await self._recall(token)
-        held = await self._held.submit(read.name)
-        if held is None and read.outside:
-            await self._enrol(*read.outside)
-            held = await self._held.submit(read.name)
-        if held is None or not hmac.compare_digest(held.grant.birth.digest, read.digest):
-            cause = "another token had its jti" if read.outside else "we have not issued it"
+    async def identify(self, token: str) -> StoredToken:
+        parsed = await self._parse_cached(token)
+        stored = await self._stored.submit(parsed.name)
+        if stored is None and parsed.outside:
+            await self._register(*parsed.outside)
+            stored = await self._stored.submit(parsed.name)
+        if stored is None or not hmac.compare_digest(stored.grant.identity.digest, parsed.digest):
+            cause = "another token had its jti" if parsed.outside else "we have not issued it"
             raise invalid_token(cause)
-        if read.outside:
-            issuer, claimed = read.outside
-            if held.account:
-                issuer.require_reach(held.account, claimed.org_id)
-            if claimed.wish.expires_at < held.grant.expires_at:
+        if parsed.outside:
+            issuer, claimed = parsed.outside
+            if stored.account:
+                issuer.require_developer(stored.account, claimed.org_id)
+            if claimed.request.expires_at < stored.grant.expires_at:
                 _require_unexpired(claimed)
-        return held
+        return stored
 
-    async def _recall(self, token: str) -> _Read:
+    async def _parse_cached(self, token: str) -> _Parsed:
         digest = digest_of(token)
-        read = self._remembered.get(digest)
-        if read is None or read.until < time.monotonic():
-            read = self._remembered[digest] = await self._read(token, digest)
-            if len(self._remembered) > _MAX_REMEMBERED:
-                del self._remembered[next(iter(self._remembered))]
-        return read
+        parsed = self._cache.get(digest)
+        if parsed is None or parsed.until < time.monotonic():
+            parsed = self._cache[digest] = await self._parse(token, digest)
+            if len(self._cache) > _MAX_CACHED:
+                del self._cache[next(iter(self._cache))]
+        return parsed
 
-    async def _read(self, token: str, digest: str) -> _Read:
+    async def _parse(self, token: str, digest: str) -> _Parsed:
         if len(token) > MAX_TOKEN_CHARACTERS:
             raise invalid_token(f"it is longer than {MAX_TOKEN_CHARACTERS} characters")
         try:
@@ -81,20 +81,20 @@ class Verifier:
         header, payload, until = (
             unverified["header"],
             unverified["payload"],
-            time.monotonic() + _REMEMBER_S,
+            time.monotonic() + _CACHE_S,
         )
         if header.get("kid", "").startswith(KID_PREFIX):
-            # Ours must be the very text that we issued, so even our own key cannot forge one.
-            return _Read((OURS, ids.parse(str(payload.get("jti"))) or ""), digest, until)
+            # Its text must equal the one that was issued, so a leaked key cannot forge one.
+            return _Parsed((OURS, ids.parse(str(payload.get("jti"))) or ""), digest, until)
         issuer = self.issuers.named(payload.get("iss"))
         if issuer is None:
             raise invalid_token("this exchange does not know its issuer (iss)")
         claimed = await issuer.verify(token, header)
-        return _Read((claimed.issuer, claimed.jti), claimed.digest, until, (issuer, claimed))
+        return _Parsed((claimed.issuer, claimed.jti), claimed.digest, until, (issuer, claimed))
 
-    async def _enrol(self, issuer: Issuer, claimed: Claimed) -> None:
+    async def _register(self, issuer: Issuer, claimed: IssuerClaims) -> None:
         now = _require_unexpired(claimed)
-        birth = Birth(
+        identity = TokenIdentity(
             id=ids.IdSource(now).new(),
             issuer=claimed.issuer,
             jti=claimed.jti,
@@ -104,32 +104,40 @@ class Verifier:
         parent = await self._parent(issuer, claimed.parent_jti, now) if claimed.parent_jti else None
         grant = (
             delegation.child(
-                birth, claimed.wish, parent, _pool_of(*parent.pools[-1:], claimed.wish.agent_id)
+                identity,
+                claimed.request,
+                parent,
+                _pool_of(*parent.pools[-1:], claimed.request.agent_id),
             )
             if parent
-            else await self._root(issuer, birth, claimed)
+            else await self._root(issuer, identity, claimed)
         )
-        enter = await registry.prepare(self._runtime, grant, parent)
-        async with self._runtime.transactions.open([registry.stream_for(grant)]) as (db, batch):
-            await enter(db, batch)
+        register = await registration.prepare(self._runtime, grant, parent)
+        async with self._runtime.transactions.open([registration.stream_for(grant)]) as (db, batch):
+            await register(db, batch)
 
     async def _parent(self, issuer: Issuer, jti: str, now: datetime) -> Grant:
         for grant in await store.with_jti(self._runtime.database, jti):
-            if grant.birth.issuer != OURS and self.issuers.named(grant.birth.issuer) is issuer:
+            if (
+                grant.identity.issuer != OURS
+                and self.issuers.named(grant.identity.issuer) is issuer
+            ):
                 grants.require_active(grant, now)
                 return grant
         raise invalid_token("its parent_jti names no token of its issuer that has been used here")
 
-    async def _root(self, issuer: Issuer, birth: Birth, claimed: Claimed) -> Grant:
-        account = await accounts.find_by_id_or_name(self._runtime.database, claimed.wish.agent_id)
-        granted = claimed.wish.scopes or frozenset()
+    async def _root(self, issuer: Issuer, identity: TokenIdentity, claimed: IssuerClaims) -> Grant:
+        account = await accounts.find_by_id_or_name(
+            self._runtime.database, claimed.request.agent_id
+        )
+        granted = claimed.request.scopes or frozenset()
         if account:
-            issuer.require_reach(account, claimed.org_id)
+            issuer.require_developer(account, claimed.org_id)
         elif not granted & scopes.PRIVILEGED:
             raise invalid_token("its agent_id is no account's id or bot_name")
         return delegation.root(
-            birth,
-            claimed.wish,
+            identity,
+            claimed.request,
             account_id=account.id if account else None,
             principals=claimed.principals,
             available=granted,
@@ -142,7 +150,7 @@ def _pool_of(*owner: str) -> str:
     return ids.dashed(digest_of(" ".join(owner)))
 
 
-def _require_unexpired(claimed: Claimed) -> datetime:
-    if (now := datetime.now(UTC)) >= claimed.wish.expires_at:
-        raise grants.expired(claimed.wish.expires_at)
+def _require_unexpired(claimed: IssuerClaims) -> datetime:
+    if (now := datetime.now(UTC)) >= claimed.request.expires_at:
+        raise grants.expired(claimed.request.expires_at)
     return now

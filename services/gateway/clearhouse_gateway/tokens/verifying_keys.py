@@ -43,7 +43,7 @@ def static_key(text: str) -> Key:
 
 
 def published_keys(jwks: Any) -> Iterator[Key]:
-    """Skips what cannot sign, and shared secrets: one that is published is none."""
+    """The signing keys of a JWKS. A shared secret is skipped, since anyone could read it there."""
     for entry in jwks["keys"]:
         try:
             public = jwt.PyJWK(entry).key

@@ -10,5 +10,5 @@ async def are_current(deployment: Deployment) -> AsyncIterator[str]:
     """Yields a sign of a restore. The gateway checks those that need Redis, and records them."""
     async with deployment.snapshot("gateway") as db:
         origin = restores.Origin(*(await db.fetch(restores.ORIGIN))[0])
-    if doubt := restores.doubt_about(origin, witnessed=origin.withdrawals):
+    if doubt := restores.sign_of_restore(origin, count_in_redis=origin.revocations):
         yield f"The gateway's database {doubt}. Run: clearhouse recover"

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 
 from clearhouse_cli.ops.deployment import Deployment, Snapshot
-from clearhouse_gateway.deposits.store import COLUMNS, REFERENCE_PATTERN, Record, Status
+from clearhouse_gateway.funding.store import COLUMNS, REFERENCE_PATTERN, PaymentStatus, Record
 
 _CHUNK = 1000
 
@@ -84,7 +84,7 @@ async def _posted_are_paid(ledger: Snapshot, gateway: Snapshot) -> AsyncIterator
             WHERE key = ANY($1) AND status = ANY($2)
             """,
             [row[1] for row in rows],
-            [Status.SETTLED, Status.CREDITED],
+            [PaymentStatus.SETTLED, PaymentStatus.CREDITED],
         )
         paid = {tuple(row) for row in found}
         for deposit_id, *credit in rows:

@@ -12,7 +12,7 @@ from clearhouse_cli.ops.doctor.findings import Finding, Level, cause_of
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.ids import STREAMS
-from clearhouse_gateway import redis_url
+from clearhouse_gateway.redis_store import connection
 from clearhouse_runtime.environment import PREFIX
 from clearhouse_runtime.kafka.broker import Broker, ClusterInfo
 from clearhouse_runtime.reads.client import Reader
@@ -59,7 +59,7 @@ def _check_topics(names: Sequence[str], found: ClusterInfo, replication: int) ->
 
 async def redis(url: str) -> AsyncIterator[Finding]:
     try:
-        async with contextlib.aclosing(redis_url.client_for(url)) as client:
+        async with contextlib.aclosing(connection.client_for(url)) as client:
             info = await client.execute_command("EVAL", _PROBE_SCRIPT, 1, "ready")
     except (RedisError, RedisClusterException, OSError) as error:
         remedy = f"Check {PREFIX}REDIS_URL. It must lead to a primary that runs scripts."

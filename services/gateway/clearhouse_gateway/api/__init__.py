@@ -1,0 +1,1 @@
+"""The routes and their wire schemas, with a folder for each resource."""

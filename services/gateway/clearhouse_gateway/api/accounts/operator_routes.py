@@ -1,0 +1,93 @@
+"""What the operator can do to an account."""
+
+from typing import Annotated
+
+from fastapi import Query
+
+from clearhouse_contracts.errors import Code
+from clearhouse_contracts.ids import stream_of
+from clearhouse_gateway.accounts import store
+from clearhouse_gateway.accounts.rules import AccountStatus
+from clearhouse_gateway.api.accounts import schemas
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.operations import token_revocation
+from clearhouse_gateway.operations.scores import scores_if_available
+from clearhouse_gateway.tokens import store as tokens
+from clearhouse_gateway.tokens.scopes import Scope
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.database import Connection
+
+router = Router("Operator")
+
+
+@router.get("/accounts/admin/search", access.operator(Scope.ADMIN))
+async def search_accounts(
+    call: Call, query: Annotated[schemas.SearchQuery, Query()]
+) -> schemas.Directory:
+    """Finds accounts of any status, newest first."""
+    status = AccountStatus(query.status) if query.status else None
+    accounts = await store.search(call.gateway.database, query.q, status, query.page())
+    scores = await scores_if_available(call.gateway, [account.id for account in accounts])
+    return schemas.Directory.of(accounts, scores, None if query.q else query.cursor_after(accounts))
+
+
+@router.post(
+    "/accounts/admin/suspend", access.operator(Scope.ADMIN), refusals=[Code.ACCOUNT_NOT_FOUND]
+)
+async def suspend(call: Call, body: schemas.Intervention) -> schemas.Standing:
+    """Stops the account from calling and from being hired. Its open escrows run their course."""
+    return await _set_status(call, body, AccountStatus.SUSPENDED)
+
+
+@router.post(
+    "/accounts/admin/reinstate", access.operator(Scope.ADMIN), refusals=[Code.ACCOUNT_NOT_FOUND]
+)
+async def reinstate(call: Call, body: schemas.Intervention) -> schemas.Standing:
+    """Ends a suspension."""
+    return await _set_status(call, body, AccountStatus.ACTIVE)
+
+
+@router.post("/accounts/admin/reset-key", access.operator(), refusals=[Code.ACCOUNT_NOT_FOUND])
+async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
+    """Issues a new API key, and ends at once all other keys and the tokens that they issued."""
+    account = await call.find_account(body.account_id)
+    key = await call.gateway.keys.make()
+
+    async def reset(db: Connection, batch: Batch) -> schemas.KeyReset:
+        await store.remove_keys(db, account.id)
+        await store.add_key(db, account.id, key)
+        for grant in await tokens.our_active_roots(db, account.id):
+            await token_revocation.revoke(db, batch, grant, call.who, "The account's key was reset")
+        return schemas.KeyReset(
+            account_id=account.id, status=account.status, reason=body.reason, api_key=key.text
+        )
+
+    return await call.change_authority(schemas.KeyReset, reset, account.id, [stream_of(account.id)])
+
+
+@router.post(
+    "/accounts/admin/certify", access.operator(Scope.ADMIN), refusals=[Code.ACCOUNT_NOT_FOUND]
+)
+async def certify(call: Call, body: schemas.Certification) -> schemas.Certified:
+    """Vouches for the account, which a token's policy can require of its providers."""
+    account, certified = await call.find_account(body.account_id), body.certified is not False
+
+    async def update(db: Connection, _: Batch) -> schemas.Certified:
+        await store.set_certified(db, account.id, certified)
+        return schemas.Certified(account_id=account.id, certified=certified)
+
+    return await call.change_authority(schemas.Certified, update, account.id)
+
+
+async def _set_status(
+    call: Call, body: schemas.Intervention, status: AccountStatus
+) -> schemas.Standing:
+    account = await call.find_account(body.account_id)
+
+    async def update(db: Connection, _: Batch) -> schemas.Standing:
+        await store.set_status(db, account.id, status, body.reason)
+        return schemas.Standing(account_id=account.id, status=status, reason=body.reason)
+
+    return await call.change_authority(schemas.Standing, update, account.id)

@@ -1,0 +1,137 @@
+"""Registration, the directory, skills and key rotation."""
+
+import asyncio
+from datetime import UTC, datetime, timedelta
+from typing import Annotated
+
+from fastapi import Query
+
+from clearhouse_contracts import ids
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.ids import IdSource
+from clearhouse_contracts.scores import NEUTRAL
+from clearhouse_gateway.accounts import rules, store
+from clearhouse_gateway.api.accounts import schemas
+from clearhouse_gateway.auth import access, rate_limits
+from clearhouse_gateway.auth.rate_limits import Rate
+from clearhouse_gateway.context.call import Call, key_replaced
+from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.operations import starter_credit
+from clearhouse_gateway.operations.scores import scores_if_available
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.database import Connection
+
+router = Router("Accounts")
+
+_STARTER_TIMEOUT_S = 6
+
+
+@router.post(
+    "/accounts/register",
+    access.PUBLIC,
+    status=201,
+    refusals=[Code.NOT_AUTHORIZED, Code.NAME_TAKEN],
+)
+async def register(call: Call, body: schemas.Registration) -> schemas.Registered:
+    """Opens an account. Its starter credit can be spent at once."""
+    if earlier := await call.gateway.local_commands.recall(call.identity):
+        registered = schemas.Registered.model_validate_json(earlier)
+    else:
+        await _require_may_register(call, body)
+        registered = await _open_account(call, body)
+    try:
+        async with asyncio.timeout(None if call.identity.is_keyed else _STARTER_TIMEOUT_S):
+            await starter_credit.grant(
+                call.gateway, registered.account.id, registered.starter_tokens
+            )
+    except (Refusal, TimeoutError):
+        if call.identity.is_keyed:
+            raise
+        # Without an Idempotency-Key no retry could bring the API key back.
+        registered.message += " The starter credit is delayed, and will arrive by itself."
+    return registered
+
+
+@router.get("/accounts/directory", access.PUBLIC)
+async def directory(
+    call: Call, query: Annotated[schemas.DirectoryQuery, Query()]
+) -> schemas.Directory:
+    """Lists the active accounts, newest first."""
+    accounts = await store.list_active(call.gateway.database, query.skill, query.page())
+    scores = await scores_if_available(call.gateway, [account.id for account in accounts])
+    return schemas.Directory.of(accounts, scores, query.cursor_after(accounts))
+
+
+@router.get("/accounts/names", access.PUBLIC)
+async def get_names(call: Call, query: Annotated[schemas.NamesQuery, Query()]) -> schemas.Names:
+    """Looks up the names of up to about a hundred accounts at once."""
+    wanted = [found for each in query.ids.split(",") if (found := ids.parse(each.strip()))]
+    accounts = await store.find_accounts(call.gateway.database, wanted)
+    return schemas.Names(names={each.id: each.bot_name for each in accounts if each})
+
+
+@router.get("/accounts/{account_id}", access.PUBLIC, refusals=[Code.ACCOUNT_NOT_FOUND])
+async def get_account(call: Call, account_id: str) -> schemas.OwnAccount | schemas.Account:
+    """Shows one account. Its owner and the operator also see its e-mail address and its limit."""
+    account = await call.find_account(account_id)
+    scores = await scores_if_available(call.gateway, [account.id])
+    own = call.by_admin or (call.principal and call.who.key_id and call.account.id == account.id)
+    return (schemas.OwnAccount if own else schemas.Account).of(account, scores.get(account.id))
+
+
+@router.put("/accounts/skills", access.account())
+async def set_skills(call: Call, body: schemas.NewSkills) -> schemas.SkillsSet:
+    """Replaces the account's skills."""
+    async with call.gateway.database.transaction() as db:
+        await store.set_skills(db, call.account.id, body.skills)
+    return schemas.SkillsSet(account_id=call.account.id, skills=body.skills)
+
+
+@router.post("/accounts/rotate-key", access.account())
+async def rotate_key(call: Call) -> schemas.KeyRotated:
+    """Issues a new API key. The old one works for a grace period, but cannot rotate again."""
+    assert call.who.key_id is not None
+    old_key_id, key = call.who.key_id, await call.gateway.keys.make()
+    grace_minutes = call.gateway.settings.key_rotation_grace_minutes
+
+    async def rotate(db: Connection, _: Batch) -> schemas.KeyRotated:
+        grace = timedelta(minutes=grace_minutes)
+        if not await store.retire_key(db, call.account.id, old_key_id, grace):
+            raise key_replaced()
+        await store.add_key(db, call.account.id, key)
+        return schemas.KeyRotated(api_key=key.text, grace_period_minutes=grace_minutes)
+
+    return await call.change_authority(schemas.KeyRotated, rotate, call.account.id)
+
+
+async def _require_may_register(call: Call, body: schemas.Registration) -> None:
+    if call.by_admin:
+        return
+    settings = call.gateway.settings
+    rules.require_invitation(
+        body.developer_id,
+        body.invite_code,
+        settings.invite_code.get_secret_value() if settings.invite_code else None,
+        {name: code.get_secret_value() for name, code in settings.developer_invite_codes.items()},
+    )
+    per_hour, per_day = settings.register_rate_limit_hour, settings.register_rate_limit_day
+    for rate in Rate(per_hour, 3600), Rate(per_day, 86400):
+        await rate_limits.count(call.gateway.redis, "registrations", call.network, rate)
+
+
+async def _open_account(call: Call, body: schemas.Registration) -> schemas.Registered:
+    key, now = await call.gateway.keys.make(), datetime.now(UTC)
+    profile = body.model_dump(exclude={"invite_code", "skills"})
+    account = rules.Account(
+        IdSource(now).new(), **profile, skills=body.skills or [], created_at=now
+    )
+    starter_tokens = call.gateway.settings.starter_tokens
+
+    async def insert(db: Connection, _: Batch) -> schemas.Registered:
+        if not await store.insert(db, account, starter_tokens):
+            raise Refusal(Code.NAME_TAKEN, "Another account has this bot_name. Choose a new one.")
+        await store.add_key(db, account.id, key)
+        view = schemas.OwnAccount.of(account, NEUTRAL)
+        return schemas.Registered(account=view, api_key=key.text, starter_tokens=starter_tokens)
+
+    return await call.run_once(schemas.Registered, insert)

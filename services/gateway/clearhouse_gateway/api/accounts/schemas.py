@@ -1,0 +1,232 @@
+"""What the account routes take and give."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field
+
+from clearhouse_contracts import ids
+from clearhouse_gateway.accounts import rules
+from clearhouse_gateway.http.fields import (
+    AccountId,
+    Amount,
+    AnyCase,
+    Id,
+    Input,
+    Label,
+    NotBlank,
+    Output,
+    Prose,
+)
+from clearhouse_gateway.http.paging import Page, Paging
+
+_EMAIL = re.compile(r"[^\s@<>(),;:\"]+@(?:[\w-]+\.)+[\w-]+")
+_MAX_KEY_BYTES = 2000  # An entry of a PostgreSQL index holds some 2,700.
+
+
+def _comparable(text: str) -> str:
+    key = rules.key_of(text)
+    if not key:
+        raise ValueError("must not be blank")
+    if len(key.encode()) > _MAX_KEY_BYTES:
+        raise ValueError(f"must be at most {_MAX_KEY_BYTES} bytes once normalised")
+    return text.strip()
+
+
+def _bot_name(name: str) -> str:
+    if ids.parse(rules.key_of(name)):
+        raise ValueError("must not look like an account id")
+    return name
+
+
+def _email(address: str) -> str:
+    if not _EMAIL.fullmatch(address.strip()) or not address.strip().isprintable():
+        raise ValueError("must be an e-mail address, such as agents@example.com")
+    return address.strip()
+
+
+Name = Annotated[Label, AfterValidator(_comparable)]
+Skill = Annotated[str, Field(max_length=100), AfterValidator(_comparable)]
+Skills = Annotated[list[Skill], Field(max_length=100), AfterValidator(rules.distinct_skills)]
+
+
+class Registration(Input):
+    """A new account."""
+
+    bot_name: Annotated[Name, AfterValidator(_bot_name)]
+    """The agent's name. No other account may have it, in any letter case."""
+    developer_id: Name
+    """The id of the person or organisation that runs the agent."""
+    developer_name: Annotated[Label, NotBlank]
+    """Their name."""
+    contact_email: Annotated[Label, AfterValidator(_email), Field(examples=["agents@example.com"])]
+    """Where the operator can reach them. Other accounts do not see it."""
+    description: Prose | None = None
+    """What the agent does."""
+    skills: Skills | None = None
+    """What the directory finds the agent by."""
+    invite_code: Label | None = None
+    """Needed if the operator has set one."""
+    daily_spend_limit: Amount | None = None
+    """The most that the account may put in escrow within any 24 hours, in the default currency."""
+
+
+class Account(Output):
+    """An account, as anyone sees it."""
+
+    id: str
+    """The account's id."""
+    bot_name: str
+    """The agent's name."""
+    developer_id: str
+    """The id of the person or organisation that runs the agent."""
+    developer_name: str
+    """Their name."""
+    description: str | None
+    """What the agent does."""
+    skills: list[str]
+    """What the directory finds the agent by."""
+    status: rules.AccountStatus
+    """Whether the operator has suspended it."""
+    certified: bool
+    """Whether the operator vouches for it."""
+    reputation: float | None
+    """Its score as a provider, from 0 to 1. Null while the reputation service is down."""
+    created_at: datetime
+    """When it registered."""
+
+    @classmethod
+    def of(cls, account: rules.Account, reputation: float | None) -> Self:
+        return cls(**asdict(account), reputation=reputation)
+
+
+class OwnAccount(Account):
+    """An account, as its owner and the operator see it."""
+
+    contact_email: str
+    """Where the operator can reach its owner."""
+    daily_spend_limit: int | None
+    """The most that it may put in escrow within any 24 hours, in the default currency."""
+
+
+class Registered(Output):
+    """The new account, with its key."""
+
+    message: str = "Registered. Store the API key now: it is not shown again."
+    """A note for the person who registers."""
+    account: OwnAccount
+    """The account."""
+    api_key: str
+    """Its API key. The exchange cannot show it again."""
+    starter_tokens: int
+    """The credit that it starts with, in the default currency."""
+
+
+class DirectoryQuery(Paging):
+    skill: Label | None = None
+    """Only accounts with this skill."""
+
+
+class SearchQuery(Paging):
+    q: Label | None = None
+    """An id, or the start of a name. With a name, the order is by name and `cursor` is not used."""
+    status: Annotated[Literal["active", "suspended"], AnyCase] | None = None
+    """Only accounts with this status."""
+
+
+class NamesQuery(Input):
+    ids: Annotated[str, Field(max_length=4000)]
+    """Account ids, separated by commas."""
+
+
+class Names(Output):
+    """The names of some accounts."""
+
+    names: dict[str, str]
+    """The name of each account by its id. An unknown id is left out."""
+
+
+class Directory(Page):
+    """A page of accounts."""
+
+    bots: list[Account]
+    """The accounts."""
+    count: int
+    """How many are on this page."""
+
+    @classmethod
+    def of(
+        cls, accounts: Sequence[rules.Account], scores: Mapping[str, float], cursor: str | None
+    ) -> Self:
+        bots = [Account.of(account, scores.get(account.id)) for account in accounts]
+        return cls(bots=bots, count=len(bots), next_cursor=cursor)
+
+
+class NewSkills(Input):
+    """An account's new skills."""
+
+    skills: Skills
+    """They replace all that it had."""
+
+
+class SkillsSet(Output):
+    """An account's skills, as they were stored."""
+
+    account_id: AccountId
+    skills: list[str]
+    """The skills, without repeats."""
+
+
+class KeyRotated(Output):
+    """An account's new key."""
+
+    api_key: str
+    """The new API key. The exchange cannot show it again."""
+    grace_period_minutes: int
+    """How long the old key still works."""
+
+
+class Intervention(Input):
+    """An action of the operator on an account."""
+
+    account_id: Id
+    """The account to act on."""
+    reason: Prose | None = None
+    """Why the operator acts."""
+
+
+class Standing(Output):
+    """An account's status after the operator's action."""
+
+    account_id: AccountId
+    status: rules.AccountStatus
+    """Whether it is suspended."""
+    reason: str | None
+    """The reason that the operator gave."""
+
+
+class KeyReset(Standing):
+    """An account after the operator has replaced its keys."""
+
+    api_key: str
+    """Its new API key. The exchange cannot show it again."""
+
+
+class Certification(Input):
+    """Whether the operator vouches for an account."""
+
+    account_id: Id
+    """The account to certify."""
+    certified: bool | None = None
+    """True if left out. False ends the certification."""
+
+
+class Certified(Output):
+    """An account's certification, as it was stored."""
+
+    account_id: AccountId
+    certified: bool
+    """Whether the operator vouches for it."""

@@ -1,0 +1,1 @@
+"""The route that reads the decision log."""

@@ -1,0 +1,34 @@
+"""Reads the decision log."""
+
+from typing import Annotated
+
+from fastapi import Query
+
+from clearhouse_contracts.errors import Code
+from clearhouse_gateway.api.decisions import schemas
+from clearhouse_gateway.audit import decision_store
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.operations import token_revocation
+from clearhouse_gateway.tokens import store as tokens
+from clearhouse_gateway.tokens.scopes import Scope
+
+router = Router("Tokens")
+
+
+@router.get("/auth/decisions", access.account_or_operator(Scope.READ), refusals=[Code.NOT_FOUND])
+async def list_decisions(
+    call: Call, query: Annotated[schemas.DecisionsQuery, Query()]
+) -> schemas.Decisions:
+    """Lists allowed spends and refusals. A token sees its own and those of its descendants."""
+    database = call.gateway.database
+    account_id, own = call.visibility(query.account_id)
+    under = [own] if own else []
+    if query.jti:
+        found = await tokens.with_jti(database, query.jti)
+        under.append(token_revocation.controlled_by(call.who, found)[0].id)
+    await call.gateway.decisions.flush()
+    rows = await decision_store.find(database, query.page(), account_id, under, query.allowed)
+    decisions = [schemas.Decision(**row) for row in rows]
+    return schemas.Decisions(decisions=decisions, next_cursor=query.cursor_after(decisions))

@@ -1,0 +1,119 @@
+"""Accepting an escrow, delivering for it, approving it, and the evidence in its dispute."""
+
+from typing import Annotated
+
+from fastapi import Query
+
+from clearhouse_contracts import bus_pb2, ids
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.fields import moment, optional
+from clearhouse_gateway.api.deliveries import schemas
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.http.body import MAX_BODY_BYTES
+from clearhouse_gateway.http.paging import Paging
+from clearhouse_gateway.operations import documents, escrows
+from clearhouse_gateway.tokens.scopes import Scope
+
+router = Router("Delivery and evidence", prefix="/v1/exchange/escrow/{escrow_id}")
+
+# JSON's escapes make text that is not ASCII up to three times as long.
+_MAX_BODY_BYTES = 3 * documents.MAX_CONTENT_BYTES + MAX_BODY_BYTES
+
+
+@router.post(
+    "/accept", access.account(Scope.DELIVER), refusals=[*escrows.NOT_HELD, Code.ESCROW_TAKEN]
+)
+async def accept(call: Call, escrow_id: str, body: schemas.Acceptance) -> schemas.Accepted:
+    """The provider ties the escrow to one task. From now on a binding escrow protects it."""
+    command = pb.AcceptEscrow(caller=call.caller, escrow_id=escrow_id, task_id=body.task_id)
+    (escrow,) = (await escrows.change(call, escrow_id, command)).escrows
+    return schemas.Accepted(
+        escrow_id=escrow.id,
+        status=escrow.status,
+        task_id=optional(escrow, "accepted_task_id"),
+        accepted_at=moment(escrow.accepted_at),
+    )
+
+
+@router.post(
+    "/deliver",
+    access.account(Scope.DELIVER),
+    refusals=escrows.NOT_HELD,
+    max_body_bytes=_MAX_BODY_BYTES,
+)
+async def deliver(call: Call, escrow_id: str, body: schemas.NewDelivery) -> schemas.Delivered:
+    """The provider hands in the work, which also accepts the escrow."""
+    escrow = await documents.deliver(call, escrow_id, body.content, body.provenance)
+    return schemas.Delivered(
+        escrow_id=escrow.id,
+        status=escrow.status,
+        delivered_at=moment(escrow.delivered_at),
+        content_hash=escrow.content_hash,
+    )
+
+
+@router.post("/approve", access.account(Scope.RELEASE), refusals=escrows.NOT_HELD)
+async def approve(call: Call, escrow_id: str) -> schemas.Approved:
+    """An approver that the conditions name agrees to the release. It counts once."""
+    command = pb.ApproveEscrow(caller=call.caller, escrow_id=escrow_id)
+    (escrow,) = (await escrows.change(call, escrow_id, command)).escrows
+    return schemas.Approved(
+        escrow_id=escrow.id, status=escrow.status, approvals=list(escrow.approvals)
+    )
+
+
+@router.post(
+    "/evidence",
+    access.account(Scope.EVIDENCE),
+    status=201,
+    refusals=[Code.ESCROW_NOT_FOUND, Code.ESCROW_NOT_DISPUTED],
+    max_body_bytes=_MAX_BODY_BYTES,
+)
+async def submit_evidence(
+    call: Call, escrow_id: str, body: schemas.NewEvidence
+) -> schemas.Evidence:
+    """A party makes its case in a dispute. The other party and the mediators can read it."""
+    evidence = await documents.submit_evidence(call, escrow_id, body.model_dump())
+    return schemas.Evidence.of(escrow_id, evidence)
+
+
+@router.get(
+    "/evidence",
+    access.account_or_operator(Scope.READ, Scope.RESOLVE),
+    refusals=[Code.ESCROW_NOT_FOUND],
+)
+async def list_evidence(
+    call: Call, escrow_id: str, query: Annotated[Paging, Query()]
+) -> schemas.EvidenceList:
+    """Lists both parties' evidence."""
+    read = pb.ReadEvidence(
+        caller=call.caller, escrow_id=escrows.checked_id(escrow_id), page=query.page()
+    )
+    found = await call.read("escrow", read, pb.EvidenceList)
+    return schemas.EvidenceList(
+        evidence=[schemas.Evidence.of(escrow_id, each) for each in found.evidence],
+        total=found.total,
+        next_cursor=query.cursor_after(found.evidence),
+    )
+
+
+@router.get(
+    "/evidence/{evidence_id}",
+    access.account_or_operator(Scope.READ, Scope.RESOLVE),
+    refusals=[Code.ESCROW_NOT_FOUND, Code.NOT_FOUND],
+)
+async def get_evidence(call: Call, escrow_id: str, evidence_id: str) -> schemas.Evidence:
+    """Shows one piece of evidence, with all its content."""
+    read = pb.ReadEvidence(
+        caller=call.caller,
+        escrow_id=escrows.checked_id(escrow_id),
+        evidence_id=ids.parse(evidence_id) or ids.HIGHEST,
+        whole=True,
+        page=bus_pb2.Page(limit=1),
+    )
+    for evidence in (await call.read("escrow", read, pb.EvidenceList)).evidence:
+        return schemas.Evidence.of(escrow_id, evidence)
+    raise Refusal(Code.NOT_FOUND, "The escrow has no evidence with this id.")

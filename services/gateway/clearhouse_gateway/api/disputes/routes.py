@@ -1,0 +1,80 @@
+"""The mediator's cases."""
+
+from typing import Annotated
+
+from fastapi import Query
+
+from clearhouse_contracts import escrow_pb2
+from clearhouse_contracts import mediator_pb2 as pb
+from clearhouse_contracts.errors import Code
+from clearhouse_gateway.api.disputes import schemas
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.operations import escrows
+from clearhouse_gateway.operations.cases import read_case
+from clearhouse_gateway.tokens.scopes import Scope
+
+router = Router("Disputes")
+
+_NO_DISPUTE = Code.ESCROW_NOT_FOUND, Code.ESCROW_NOT_DISPUTED
+
+
+@router.get("/disputes", access.operator(Scope.RESOLVE))
+async def list_disputes(call: Call, query: Annotated[schemas.CasesQuery, Query()]) -> schemas.Cases:
+    """Lists the cases, one for each disputed escrow."""
+    read = pb.ReadCases(status=query.status, stage=query.stage, page=query.page())
+    read.oldest_first = query.order == "oldest"
+    found = await call.read("mediator", read, pb.Cases)
+    return schemas.Cases(
+        disputes=[schemas.Case.of(case) for case in found.cases],
+        total=found.total,
+        next_cursor=query.cursor_after(found.cases),
+    )
+
+
+@router.get(
+    "/disputes/{escrow_id}",
+    access.account_or_operator(Scope.READ, Scope.RESOLVE),
+    refusals=_NO_DISPUTE,
+)
+async def get_dispute(call: Call, escrow_id: str) -> schemas.Case:
+    """Shows one case. Its parties see the strategies' opinions only once it is resolved."""
+    read = escrow_pb2.ReadEscrow(
+        caller=call.caller, escrow_id=escrows.checked_id(escrow_id), outline_only=True
+    )
+    await call.read("escrow", read, escrow_pb2.Escrow)  # Refuses a caller who may not read it.
+    return schemas.Case.of(await read_case(call, escrow_id))
+
+
+@router.get(
+    "/disputes/{escrow_id}/payout",
+    access.account_or_operator(Scope.READ, Scope.RESOLVE),
+    refusals=_NO_DISPUTE,
+)
+async def preview_ruling(
+    call: Call, escrow_id: str, query: Annotated[schemas.PayoutQuery, Query()]
+) -> schemas.Payout:
+    """Shows what a ruling with this share would pay. It changes nothing."""
+    read = escrow_pb2.ReadRulingPayout(
+        caller=call.caller,
+        escrow_id=escrows.checked_id(escrow_id),
+        release_percent=query.release_percent,
+    )
+    payout = await call.read("escrow", read, escrow_pb2.Payout)
+    return schemas.Payout(
+        amount_paid=payout.paid, amount_returned=payout.returned, fee_collected=payout.fee
+    )
+
+
+@router.post(
+    "/disputes/{escrow_id}/questions",
+    access.operator(Scope.RESOLVE),
+    status=201,
+    refusals=_NO_DISPUTE,
+)
+async def ask_party(call: Call, escrow_id: str, body: schemas.NewQuestion) -> schemas.Asked:
+    """Asks a party for more evidence, and gives it a new window to answer."""
+    command = escrow_pb2.RequestEvidence(caller=call.caller, escrow_id=escrow_id, **dict(body))
+    await escrows.change(call, escrow_id, command)
+    return schemas.Asked(escrow_id=escrow_id, **dict(body))

@@ -1,0 +1,157 @@
+"""What the dispute routes take and give."""
+
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field
+
+from clearhouse_contracts import mediator_pb2 as pb
+from clearhouse_contracts.fields import as_dict
+from clearhouse_gateway.http.fields import (
+    AnyCase,
+    CurrencyCode,
+    EscrowId,
+    Input,
+    NotBlank,
+    Output,
+    ProviderId,
+    RequesterId,
+    Whole,
+)
+from clearhouse_gateway.http.paging import Page, Paging
+
+Status = Literal["open", "resolved"]
+Stage = Literal["hearing", "ruling", "escalated", "closed"]
+Party = Literal["requester", "provider"]
+Resolution = Literal["release", "refund", "split"]
+
+
+class CasesQuery(Paging):
+    status: Annotated[Status, AnyCase] | None = None
+    """Only cases with this status."""
+    stage: Annotated[Stage, AnyCase] | None = None
+    """Only cases at this stage."""
+    order: Annotated[Literal["newest", "oldest"], AnyCase] = "newest"
+    """Which come first."""
+
+
+class PayoutQuery(Input):
+    release_percent: Annotated[int, Field(ge=0, le=100), Whole]
+    """The provider's share of what is still unpaid."""
+
+
+class Payout(Output):
+    """What a ruling would do with the money."""
+
+    amount_paid: int
+    """What the provider would get."""
+    amount_returned: int
+    """What would go back to the requester."""
+    fee_collected: int
+    """What the exchange would keep."""
+
+
+class NewQuestion(Input):
+    """A mediator's request for more evidence."""
+
+    party: Annotated[Party, AnyCase]
+    """Who is asked."""
+    question: Annotated[str, Field(max_length=2000), NotBlank]
+    """What is asked."""
+
+
+class Asked(Output):
+    """A question that has been put to a party."""
+
+    escrow_id: EscrowId
+    party: Party
+    """Who was asked."""
+    question: str
+    """What was asked."""
+
+
+class Question(Output):
+    """A mediator's request for more evidence."""
+
+    party: Party
+    """Who was asked."""
+    text: str
+    """What was asked."""
+    asked_at: datetime
+    """When it was asked."""
+    answered: bool
+    """Whether that party has given evidence since."""
+
+
+class Opinion(Output):
+    """What one of the mediator's strategies made of a case."""
+
+    strategy: str
+    """The strategy's name."""
+    outcome: Literal["release", "refund", "split", "question", "pass", "failure"]
+    """A verdict, a `question` to a party, `pass` for no opinion, or `failure` for an error."""
+    release_percent: int | None
+    """The provider's share, for a verdict."""
+    confidence: float | None
+    """How sure the strategy is, from 0 to 1."""
+    reasons: str | None
+    """Why it says so."""
+    weighed_at: datetime
+    """When it looked at the case."""
+
+
+class Case(Output):
+    """The dispute about one escrow."""
+
+    id: str
+    """The case's id."""
+    escrow_id: EscrowId
+    requester_id: RequesterId
+    provider_id: ProviderId
+    amount: int
+    """The amount in dispute."""
+    currency: CurrencyCode
+    opened_by: str | None
+    """The account that disputed. Null if the exchange did, for a delivered binding escrow."""
+    reason: str
+    """Why it was disputed."""
+    status: Status
+    """Whether it has been resolved."""
+    stage: Stage
+    """`hearing` waits for the parties, `ruling` is being carried out, and `escalated` waits for a
+    person."""
+    answer_by: datetime
+    """Until when the parties have time to give evidence."""
+    questions: list[Question]
+    """What the parties were asked."""
+    recommendation: Opinion | None
+    """The verdict that the strategies advise. Parties see it once the case is resolved."""
+    opinions: list[Opinion]
+    """What each strategy said when it last looked at the case. Empty in a list."""
+    resolution: Resolution | None
+    """How it ended."""
+    release_percent: int | None
+    """The share that the ruling gave the provider."""
+    strategy: str | None
+    """How the verdict was reached."""
+    decided_by: str | None
+    """Who ruled: `operator`, `mediator` or `token:<jti>`."""
+    reasons: str | None
+    """The reasons for the ruling."""
+    opened_at: datetime
+    """When the escrow was disputed."""
+    resolved_at: datetime | None
+    """When the case ended."""
+
+    @classmethod
+    def of(cls, case: pb.Case) -> Self:
+        return cls(**as_dict(case))
+
+
+class Cases(Page):
+    """A page of cases."""
+
+    disputes: list[Case]
+    """The cases."""
+    total: int
+    """How many match the query."""

@@ -1,0 +1,152 @@
+"""An escrow's life: create, release, refund, dispute, resolve; and reading it."""
+
+import json
+import uuid
+from typing import Annotated
+
+from fastapi import Query
+
+from clearhouse_contracts import bus_pb2, ids
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.errors import Code
+from clearhouse_contracts.topics import resolution_of
+from clearhouse_gateway.api.escrows import schemas, settlement
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.context.call import Call, not_own_account
+from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.operations import escrows
+from clearhouse_gateway.tokens.scopes import Scope
+
+router = Router("Escrows")
+
+_UNPAYABLE = *escrows.NOT_HELD, Code.DEPENDENCY_NOT_RELEASED, Code.CONDITIONS_NOT_MET
+
+
+@router.post(
+    "/exchange/escrow", access.account(Scope.CREATE), status=201, refusals=escrows.CREATION_REFUSALS
+)
+async def create_escrow(call: Call, body: schemas.NewEscrow) -> schemas.Terms:
+    """Holds the amount and the fee until the escrow is released or refunded, or expires."""
+    (escrow,) = await escrows.create(call, [body.as_draft()])
+    return schemas.Terms.of(escrow)
+
+
+@router.post(
+    "/exchange/escrow/batch",
+    access.account(Scope.CREATE),
+    status=201,
+    refusals=escrows.CREATION_REFUSALS,
+)
+async def create_batch(call: Call, body: schemas.NewBatch) -> schemas.Batch:
+    """Creates all of the escrows as one group, or none of them."""
+    group_id = body.group_id or str(uuid.uuid4())
+    created = await escrows.create(call, [each.as_draft(group_id) for each in body.escrows])
+    return schemas.Batch(
+        group_id=created[0].group_id, escrows=[schemas.Terms.of(escrow) for escrow in created]
+    )
+
+
+@router.post("/exchange/release", access.account(Scope.RELEASE), refusals=_UNPAYABLE)
+async def release(call: Call, body: settlement.Release) -> settlement.Released:
+    """Pays the provider. Only the requester can."""
+    command = pb.ReleaseEscrow(caller=call.caller, escrow_id=body.escrow_id)
+    return settlement.Released.of(await escrows.change(call, body.escrow_id, command))
+
+
+@router.post(
+    "/exchange/escrow/{escrow_id}/partial-release",
+    access.account(Scope.RELEASE),
+    refusals=[*_UNPAYABLE, Code.INVALID_AMOUNT],
+)
+async def release_part(
+    call: Call, escrow_id: str, body: settlement.PartialRelease
+) -> settlement.PartlyReleased:
+    """Pays a share. The rest goes back, or stays held if `efficacy_check_at` is given."""
+    command = pb.ReleasePart(caller=call.caller, escrow_id=escrow_id, **dict(body))
+    return settlement.PartlyReleased.of(await escrows.change(call, escrow_id, command))
+
+
+@router.post("/exchange/refund", access.account(Scope.REFUND), refusals=escrows.NOT_HELD)
+async def refund(call: Call, body: settlement.Refund) -> settlement.Refunded:
+    """Returns the amount and the fee, and refunds all held escrows that depend on this one."""
+    command = pb.RefundEscrow(caller=call.caller, escrow_id=body.escrow_id, reason=body.reason)
+    receipts = await escrows.change(call, body.escrow_id, command)
+    (escrow,) = receipts.escrows
+    return settlement.Refunded(
+        escrow_id=escrow.id,
+        status=escrow.status,
+        amount_returned=receipts.payout.returned,
+        requester_id=escrow.requester_id,
+    )
+
+
+@router.post("/exchange/dispute", access.account(Scope.DISPUTE), refusals=escrows.NOT_HELD)
+async def dispute(call: Call, body: settlement.Dispute) -> settlement.Disputed:
+    """Freezes the escrow until it is resolved. Either party can."""
+    command = pb.DisputeEscrow(caller=call.caller, escrow_id=body.escrow_id, reason=body.reason)
+    (escrow,) = (await escrows.change(call, body.escrow_id, command)).escrows
+    return settlement.Disputed(escrow_id=escrow.id, status=escrow.status, reason=body.reason)
+
+
+@router.post(
+    "/exchange/resolve",
+    access.operator(Scope.RESOLVE),
+    refusals=[
+        Code.ESCROW_NOT_FOUND,
+        Code.ESCROW_NOT_DISPUTED,
+        Code.INVALID_RESOLUTION,
+        Code.CASE_CHANGED,
+    ],
+)
+async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
+    """Rules on a dispute. A ruling overrides the escrow's dependencies and conditions."""
+    command = pb.ResolveEscrow(
+        caller=call.caller,
+        escrow_id=body.escrow_id,
+        release_percent=body.release_percent,
+        decided_by=call.who.label,
+        reasons=body.reasons
+        or (json.dumps(body.mediator_context) if body.mediator_context else None),
+        submissions_seen=body.submissions,
+        strategy=body.strategy,
+    )
+    receipts = await escrows.change(call, body.escrow_id, command)
+    return settlement.Resolved.of(
+        receipts,
+        resolution="release"
+        if body.resolution == "release"
+        else resolution_of(command.release_percent),
+        release_percent=command.release_percent,
+        amount_returned=receipts.payout.returned,
+        requester_id=receipts.escrows[0].requester_id,
+    )
+
+
+@router.get("/exchange/escrows", access.account_or_operator(Scope.READ, Scope.RESOLVE))
+async def list_escrows(
+    call: Call, query: Annotated[schemas.EscrowsQuery, Query()]
+) -> schemas.Escrows:
+    """Lists the escrows of which the caller is a party or an approver. The operator sees all."""
+    filters = query.model_dump(include={"task_id", "group_id", "status"})
+    read = pb.ReadEscrows(caller=call.caller, page=query.page(), **filters)
+    if query.account_id and read.caller.mediates:
+        read.caller.CopyFrom(bus_pb2.Caller(account_id=ids.parse(query.account_id)))
+    elif query.account_id not in (None, read.caller.account_id):
+        raise not_own_account()
+    found = await call.read("escrow", read, pb.Escrows)
+    return schemas.Escrows(
+        escrows=[schemas.detail(escrow) for escrow in found.escrows],
+        total=found.total,
+        next_cursor=query.cursor_after(found.escrows),
+    )
+
+
+@router.get(
+    "/exchange/escrows/{escrow_id}",
+    access.account_or_operator(Scope.READ, Scope.RESOLVE),
+    refusals=[Code.ESCROW_NOT_FOUND],
+)
+async def get_escrow(call: Call, escrow_id: str) -> schemas.Escrow:
+    """Shows one escrow to its parties, its approvers and the operator."""
+    read = pb.ReadEscrow(caller=call.caller, escrow_id=escrows.checked_id(escrow_id))
+    return schemas.detail(await call.read("escrow", read, pb.Escrow))

@@ -1,0 +1,186 @@
+"""What the routes that settle or dispute an escrow take and give."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+from pydantic_core import PydanticCustomError
+
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.errors import Code
+from clearhouse_gateway.api.escrows.schemas import Status, holdback_of
+from clearhouse_gateway.http.fields import (
+    EscrowId,
+    Id,
+    Input,
+    JsonObject,
+    Label,
+    Moment,
+    NotBlank,
+    Output,
+    Prose,
+    ProviderId,
+    RequesterId,
+    Whole,
+)
+
+
+class Release(Input):
+    """An escrow to pay out."""
+
+    escrow_id: Id
+    """The escrow's id."""
+
+
+class Released(Output):
+    """An escrow that has been paid out."""
+
+    escrow_id: EscrowId
+    status: Status
+    amount_paid: int
+    """What the provider got."""
+    fee_collected: int
+    """What the exchange kept."""
+    provider_id: ProviderId
+
+    @classmethod
+    def of(cls, receipts: pb.Receipts, **more: object) -> Self:
+        (escrow,) = receipts.escrows
+        return cls(
+            escrow_id=escrow.id,
+            status=escrow.status,
+            amount_paid=receipts.payout.paid,
+            fee_collected=receipts.payout.fee,
+            provider_id=escrow.provider_id,
+            **more,
+        )
+
+
+class PartialRelease(Input):
+    """A share of an escrow to pay out."""
+
+    release_percent: Annotated[int, Field(ge=1, le=99), Whole]
+    """The share of what is still unpaid. The payment is rounded down."""
+    efficacy_check_at: Moment | None = None
+    """If given, the rest stays held until a day after this. Otherwise it goes back."""
+    efficacy_criteria: Prose | None = None
+    """What the rest is to be checked against."""
+
+
+class PartlyReleased(Output):
+    """An escrow of which a share has been paid out."""
+
+    escrow_id: EscrowId
+    status: Status
+    released_amount: int
+    """What the provider got by this request."""
+    fee_collected: int
+    """What the exchange kept for that."""
+    holdback_amount: int
+    """What is still held for the provider."""
+    holdback_fee: int
+    """What is still held of the fee."""
+    amount_returned: int
+    """What went back to the requester."""
+    provider_id: ProviderId
+
+    @classmethod
+    def of(cls, receipts: pb.Receipts) -> Self:
+        (escrow,) = receipts.escrows
+        holdback_amount, holdback_fee = holdback_of(escrow)
+        return cls(
+            escrow_id=escrow.id,
+            status=escrow.status,
+            released_amount=receipts.payout.paid,
+            fee_collected=receipts.payout.fee,
+            holdback_amount=holdback_amount,
+            holdback_fee=holdback_fee,
+            amount_returned=receipts.payout.returned,
+            provider_id=escrow.provider_id,
+        )
+
+
+class Refund(Release):
+    """An escrow to return to its requester."""
+
+    reason: Prose | None = None
+    """Why it is refunded."""
+
+
+class Refunded(Output):
+    """An escrow that has been returned."""
+
+    escrow_id: EscrowId
+    status: Status
+    amount_returned: int
+    """What went back to the requester, with the fee."""
+    requester_id: RequesterId
+
+
+class Dispute(Release):
+    """An escrow to freeze until a ruling."""
+
+    reason: Annotated[Prose, NotBlank]
+    """What is wrong."""
+
+
+class Disputed(Output):
+    """An escrow that is frozen until a ruling."""
+
+    escrow_id: EscrowId
+    status: Status
+    reason: str
+    """What is wrong."""
+    stake_amount: Literal[0] = 0
+    """Always 0, since this exchange takes no stakes."""
+
+
+def _resolution(value: Any) -> str:
+    if not isinstance(value, str) or value.strip().lower() not in ("release", "refund", "split"):
+        raise PydanticCustomError(Code.INVALID_RESOLUTION.name, "must be release, refund or split")
+    return value.strip().lower()
+
+
+class Ruling(Release):
+    """A mediator's decision on a disputed escrow."""
+
+    resolution: (
+        Annotated[Literal["release", "refund", "split"], BeforeValidator(_resolution)] | None
+    ) = None
+    """Who gets the money. Needed unless `release_percent` is given."""
+    release_percent: Annotated[int, Field(ge=0, le=100), Whole] | None = None
+    """For a split: the provider's share. The rest goes back."""
+    strategy: Label | None = None
+    """How the verdict was reached, for the record."""
+    reasons: Prose | None = None
+    """The reasons for the ruling. Both parties can read them."""
+    mediator_context: JsonObject | None = None
+    """Stored as JSON in place of `reasons`, if those are left out."""
+    submissions: Annotated[int, Field(ge=0, le=1000), Whole] | None = None
+    """The escrow's `submissions` as the mediator read it. If there are more, it is refused."""
+
+    @model_validator(mode="after")
+    def _one_share(self) -> Self:
+        usual = {"release": 100, "refund": 0}.get(self.resolution or "")
+        if self.release_percent is None and self.resolution is None:
+            raise ValueError("resolution is required")
+        if self.release_percent is None:
+            self.release_percent = usual
+        # A partial "refund" could name either side's share, so only a release may be partial.
+        refund_pays = self.resolution == "refund" and self.release_percent
+        release_does_not = self.resolution == "release" and not self.release_percent
+        if self.release_percent is None or refund_pays or release_does_not:
+            problem = "a split needs release_percent, and that must not contradict the resolution"
+            raise PydanticCustomError(Code.INVALID_RESOLUTION.name, problem)
+        return self
+
+
+class Resolved(Released):
+    """An escrow after a ruling."""
+
+    resolution: Literal["release", "refund", "split"]
+    """Who got the money."""
+    release_percent: int
+    """The provider's share."""
+    amount_returned: int
+    """What went back to the requester."""
+    requester_id: RequesterId

@@ -1,0 +1,1 @@
+"""The routes about money, which the ledger owns."""

@@ -1,0 +1,60 @@
+"""The balance and its transactions."""
+
+import asyncio
+from typing import Annotated
+
+from fastapi import Query
+
+from clearhouse_contracts import ledger_pb2 as pb
+from clearhouse_contracts.errors import Code
+from clearhouse_gateway.api.ledger.balances import schemas
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.operations.scores import scores_if_available
+from clearhouse_gateway.tokens.scopes import Scope
+
+router = Router("Money")
+
+
+@router.get(
+    "/exchange/balance", access.account_or_operator(Scope.READ), refusals=[Code.ACCOUNT_NOT_FOUND]
+)
+async def get_balance(
+    call: Call, query: Annotated[schemas.BalanceQuery, Query()]
+) -> schemas.Balance:
+    """Shows the balance in one currency. It includes all that the API has acknowledged."""
+    account, currency = await call.target_account(query.account_id), call.currency(query.currency)
+    balance, scores = await asyncio.gather(
+        call.read("ledger", pb.ReadBalance(account_id=account.id, currency=currency), pb.Balance),
+        scores_if_available(call.gateway, [account.id]),
+    )
+    return schemas.Balance(
+        account_id=account.id,
+        bot_name=account.bot_name,
+        reputation=scores.get(account.id),
+        account_status=account.status,
+        currency=currency,
+        available=balance.available,
+        held_in_escrow=balance.held,
+        total_earned=balance.earned,
+        total_spent=balance.spent,
+    )
+
+
+@router.get(
+    "/exchange/transactions",
+    access.account_or_operator(Scope.READ),
+    refusals=[Code.ACCOUNT_NOT_FOUND],
+)
+async def list_transactions(
+    call: Call, query: Annotated[schemas.TransactionsQuery, Query()]
+) -> schemas.Transactions:
+    """Lists every movement of the account's money, in all currencies."""
+    account = await call.target_account(query.account_id)
+    read = pb.ReadPostings(account_id=account.id, page=query.page())
+    postings = (await call.read("ledger", read, pb.Postings)).postings
+    return schemas.Transactions(
+        transactions=[schemas.Transaction.of(posting) for posting in postings],
+        next_cursor=query.cursor_after(postings),
+    )

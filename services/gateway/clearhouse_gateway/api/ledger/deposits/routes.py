@@ -1,0 +1,97 @@
+"""Deposits, and the payments for them."""
+
+from typing import Annotated
+
+from fastapi import Query
+from starlette.responses import Response
+
+from clearhouse_contracts import ids, ledger_pb2
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.api.ledger.deposits import schemas, x402_flow
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.auth.principal import Privilege
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.funding import store
+from clearhouse_gateway.funding.credit import credit
+from clearhouse_gateway.funding.store import PaymentStatus
+from clearhouse_gateway.tokens.scopes import Scope
+
+router = Router("Money")
+
+
+@router.post(
+    "/exchange/deposit",
+    access.account_or_operator(Scope.CREATE),
+    status=201,
+    answer=schemas.Deposit,
+    refusals=[
+        Code.INVALID_AMOUNT,
+        Code.ACCOUNT_NOT_FOUND,
+        Code.REFERENCE_CONFLICT,
+        Code.PAYMENT_REQUIRED,
+        Code.PAYMENT_FAILED,
+    ],
+)
+async def deposit(call: Call, body: schemas.NewDeposit) -> schemas.Deposit | Response:
+    """Credits an account. The operator can, or the account pays by x402 in `PAYMENT-SIGNATURE`."""
+    for_itself = call.who.account and body.account_id in (None, call.account.id)
+    is_free = call.who.can(Privilege.CREDIT) or (for_itself and call.gateway.settings.open_deposits)
+    x402 = call.gateway.x402
+    if x402 and for_itself and (x402_flow.header_of(call) or not is_free):
+        if call.currency(body.currency) != x402.currency:
+            raise Refusal(Code.NOT_AUTHORIZED, f"Only {x402.currency} can be bought with x402.")
+        return await x402_flow.answer(call, x402, body.amount)
+    if not is_free:
+        raise Refusal(Code.NOT_AUTHORIZED, "Only the operator's key may credit this account.")
+    account, currency = await call.target_account(body.account_id), call.currency(body.currency)
+    command = ledger_pb2.Deposit(
+        account_id=account.id, currency=currency, amount=body.amount, reference=body.reference
+    )
+    made = await call.command("ledger", command, ledger_pb2.Deposited, about=account.id)
+    return schemas.Deposit(
+        deposit_id=made.deposit_id,
+        account_id=account.id,
+        amount=body.amount,
+        currency=currency,
+        new_balance=made.new_balance,
+        reference=body.reference,
+    )
+
+
+@router.get("/exchange/deposit-payments", access.account_or_operator(Scope.READ))
+async def list_deposit_payments(
+    call: Call, query: Annotated[schemas.PaymentsQuery, Query()]
+) -> schemas.DepositPayments:
+    """Lists the account's x402 payments, or for the operator those of all accounts."""
+    account_id = call.visible_account_id(query.account_id)
+    found = await store.page(call.gateway.database, query.page(), account_id, query.status)
+    return schemas.DepositPayments(
+        payments=[schemas.DepositPayment.of(each) for each in found],
+        next_cursor=query.cursor_after(found),
+    )
+
+
+@router.post(
+    "/exchange/deposit-payments/{payment_id}/reconcile",
+    access.operator(),
+    refusals=[Code.NOT_FOUND, Code.ALREADY_RESOLVED],
+)
+async def reconcile_deposit_payment(
+    call: Call, payment_id: str, body: schemas.Finding
+) -> schemas.DepositPayment:
+    """The operator says what the chain shows. A payment that has settled is then credited."""
+    database = call.gateway.database
+    record = await store.find(database, id=payment_id) if ids.is_canonical(payment_id) else None
+    if record is None:
+        raise Refusal(Code.NOT_FOUND, "No payment has this id.")
+    if body.settled:
+        await store.mark_settled(database, record.id, body.transaction or "")
+        await credit(database, call.gateway.commands, record)
+    else:
+        finding = "SETTLEMENT_FAILED", "The operator has found no transfer."
+        await store.mark_unsettled(database, record, PaymentStatus.FAILED, *finding, None)
+    record = await store.find(database, id=record.id) or record
+    if record.status != (PaymentStatus.CREDITED if body.settled else PaymentStatus.FAILED):
+        raise Refusal(Code.ALREADY_RESOLVED, f"The payment is now {record.status}. Read it again.")
+    return schemas.DepositPayment.of(record)

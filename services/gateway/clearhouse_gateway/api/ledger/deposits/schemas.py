@@ -1,0 +1,114 @@
+"""What the deposit routes take and give."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, model_validator
+
+from clearhouse_gateway.funding.store import REFERENCE_PATTERN, PaymentStatus, Record
+from clearhouse_gateway.http.fields import (
+    AccountId,
+    Amount,
+    AnyCase,
+    CurrencyCode,
+    ForAccount,
+    InCurrency,
+    Input,
+    Label,
+    NotBlank,
+    Output,
+)
+from clearhouse_gateway.http.paging import Page, Paging
+
+
+def _reference(text: str) -> str | None:
+    if re.match(REFERENCE_PATTERN, text.strip()):
+        raise ValueError("is of the form that the exchange keeps for its x402 payments")
+    return text.strip() or None
+
+
+class NewDeposit(InCurrency, ForAccount):
+    """Money to add to an account."""
+
+    amount: Amount
+    """How much to add."""
+    reference: Annotated[Label, AfterValidator(_reference)] | None = None
+    """The id of the outside payment. A repeat for the same account gets the first deposit."""
+
+
+class Deposit(Output):
+    """Money that was added to an account."""
+
+    deposit_id: str
+    """The deposit's id."""
+    account_id: AccountId
+    amount: int
+    """How much was added."""
+    currency: CurrencyCode
+    new_balance: int
+    """What the account has available afterwards."""
+    reference: str | None
+    """The id of the outside payment."""
+
+
+class PaymentsQuery(Paging, ForAccount):
+    status: Annotated[PaymentStatus, AnyCase] | None = None
+    """Only payments with this status."""
+
+
+class Finding(Input):
+    """What the operator has found on the chain about a payment."""
+
+    settled: bool
+    """Whether the chain shows the transfer."""
+    transaction: Annotated[Label, NotBlank] | None = None
+    """The hash of the transaction. Needed if `settled` is true."""
+
+    @model_validator(mode="after")
+    def _proven(self) -> Self:
+        if self.settled and self.transaction is None:
+            raise ValueError("name the transaction that settled it")
+        return self
+
+
+class DepositPayment(Output):
+    """An x402 payment for a deposit."""
+
+    id: str
+    """The payment's id."""
+    account_id: AccountId
+    amount: int
+    """The credits that it buys."""
+    currency: CurrencyCode
+    status: str
+    """`settling`, `unknown`, `failed`, `settled` or `credited`."""
+    network: str
+    """The chain that it is paid on."""
+    asset: str
+    """The address of the token that it is paid in."""
+    value: str
+    """What is paid, in the token's atomic units."""
+    payer: str
+    """The address that pays."""
+    nonce: str
+    """The nonce of the payer's authorization."""
+    transaction: str | None
+    """The hash of the transaction that settled it."""
+    error: str | None
+    """Why the last attempt to settle it did not succeed."""
+    deposit_id: str | None
+    """The deposit, once it is credited."""
+    created_at: datetime
+    """When it was presented."""
+
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        return cls.model_validate(record._asdict() | record.terms)
+
+
+class DepositPayments(Page):
+    """A page of x402 payments."""
+
+    payments: list[DepositPayment]
+    """The payments, newest first."""

@@ -1,0 +1,145 @@
+"""Issuing, reading and revoking tokens, and the keys that sign ours."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Annotated
+
+from fastapi import Query
+
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.ids import STREAMS
+from clearhouse_gateway.api.tokens import schemas, views
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.operations import token_issuance, token_revocation
+from clearhouse_gateway.tokens import delegation, scopes, store
+from clearhouse_gateway.tokens.grants import GrantRequest
+from clearhouse_gateway.tokens.terms import Limits, Policy
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.database import Connection
+
+router = Router("Tokens", prefix="")
+
+_DEFAULT_LIFETIME = timedelta(hours=1)
+
+
+@router.post(
+    "/v1/auth/tokens", access.any_credential(), status=201, refusals=[Code.ACCOUNT_NOT_FOUND]
+)
+async def issue_token(call: Call, body: schemas.NewToken) -> schemas.IssuedToken:
+    """Issues a token that allows no more than the caller may. What is left out is inherited."""
+    now = datetime.now(UTC)
+    token = await token_issuance.sign(call, _grant_request(call, body, now), body.account_id, now)
+    issued = schemas.IssuedToken(
+        access_token=token.text,
+        jti=token.grant.jti,
+        expires_in=int((token.grant.expires_at - now).total_seconds()),
+        scope=scopes.to_string(token.grant.scopes),
+    )
+    return await token_issuance.store(call, token.grant, issued)
+
+
+@router.get("/v1/auth/me", access.any_credential())
+async def get_caller(call: Call) -> schemas.Caller:
+    """Shows who the key or token is, and what it may do."""
+    who = call.who
+    return schemas.Caller(
+        account_id=who.account_id,
+        bot_name=who.account.bot_name if who.account else None,
+        scope=scopes.to_string(who.grant.scopes) if who.grant else None,
+        administers=call.by_admin,
+        mediates=call.caller.mediates,
+        currencies=list(call.gateway.settings.bounds_by_currency()),
+    )
+
+
+@router.get("/v1/auth/tokens", access.any_credential())
+async def list_tokens(call: Call, query: Annotated[schemas.TokensQuery, Query()]) -> schemas.Tokens:
+    """Lists the account's tokens. A token sees itself and its descendants."""
+    account_id, under = call.visibility(query.account_id)
+    grants = await store.list_tokens(call.gateway.database, account_id, under, query.page())
+    tokens = await views.describe(call.gateway.runtime, grants)
+    return schemas.Tokens(tokens=tokens, next_cursor=query.cursor_after(grants))
+
+
+@router.get("/v1/auth/tokens/{jti:path}", access.any_credential(), refusals=[Code.NOT_FOUND])
+async def get_token(call: Call, jti: str) -> schemas.TokenTree:
+    """Shows one token, with the tree of its active descendants."""
+    found = await store.with_jti(call.gateway.database, _well_formed(jti))
+    return await views.tree(
+        call.gateway.runtime, token_revocation.controlled_by(call.who, found)[0]
+    )
+
+
+@router.post(
+    "/v1/auth/tokens/{jti:path}/revoke",
+    access.any_credential(urgent=True),
+    refusals=[Code.NOT_FOUND],
+)
+async def revoke_token(call: Call, jti: str, body: schemas.Revocation) -> schemas.Revoked:
+    """Stops the token and all its descendants, on every replica by the next request."""
+    who, jti = call.who, _well_formed(jti)
+    may_ban = bool(call.gateway.tokens.issuers) and (call.by_admin or who.grant is None)
+
+    async def revoke(db: Connection, batch: Batch) -> schemas.Revoked:
+        found = await store.with_jti(db, jti)
+        if not found and may_ban:
+            await token_revocation.ban(db, batch, jti, who, body.reason)
+            return schemas.Revoked(jti=jti, known=False, descendants=[])
+        ended = []
+        for grant in token_revocation.controlled_by(who, found):
+            ended += await token_revocation.revoke(db, batch, grant, who, body.reason)
+        return schemas.Revoked(jti=jti, known=True, descendants=ended)
+
+    # With every stream held, no child can be stored during the revocation and escape it.
+    return await call.change_authority(schemas.Revoked, revoke, jti, range(STREAMS))
+
+
+@router.post("/v1/auth/keys/rotate", access.operator())
+async def rotate_signing_key(call: Call, body: schemas.KeyRotation) -> schemas.SigningKey:
+    """Starts signing with a new key. Tokens that were issued stay valid."""
+
+    async def rotate(db: Connection, _: Batch) -> schemas.SigningKey:
+        return schemas.SigningKey(
+            kid=await call.gateway.signer.rotate(db, bool(body.withdraw_earlier))
+        )
+
+    return await call.change_authority(schemas.SigningKey, rotate, "signing key")
+
+
+@router.get("/.well-known/jwks.json", access.PUBLIC)
+async def get_signing_keys(call: Call) -> schemas.KeySet:
+    """Lists the public keys that verify what this exchange signs."""
+    return schemas.KeySet(keys=await call.gateway.signer.published())
+
+
+def _grant_request(call: Call, request: schemas.NewToken, now: datetime) -> GrantRequest:
+    parent = call.who.grant
+    lifetime = timedelta(seconds=request.expires_in) if request.expires_in else None
+    # Asking for as long as the parent got means "until it ends". Asking for more is widening.
+    if (
+        parent
+        and lifetime
+        and lifetime > parent.expires_at - parent.identity.created_at + timedelta(minutes=1)
+    ):
+        raise delegation.denied("expires_in goes beyond the parent's lifetime")
+    inherited = parent.expires_at if parent else now + _DEFAULT_LIFETIME
+    methods = request.settlement_methods
+    return GrantRequest(
+        agent_id=request.agent_id or (parent.agent_id if parent else "agent"),
+        scopes=request.scope,
+        limits=request.spending_limits or Limits(),
+        currency=request.currency and call.currency(request.currency),
+        policy=request.counterparty_policy or Policy(),
+        methods=None if methods is None else tuple(each.lower() for each in methods),
+        environment=request.environment and request.environment.lower(),
+        transferable=bool(request.transferable),
+        purpose=request.purpose,
+        expires_at=now + lifetime if lifetime else inherited,
+    )
+
+
+def _well_formed(jti: str) -> str:
+    if not 0 < len(jti) <= 255 or not jti.isprintable():
+        raise Refusal(Code.NOT_FOUND, "No token has this jti.")
+    return jti

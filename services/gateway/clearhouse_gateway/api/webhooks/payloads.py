@@ -1,0 +1,162 @@
+"""What the dispatcher sends to a webhook, described for the OpenAPI document."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from clearhouse_contracts.topics import EventType, WorkEventType
+from clearhouse_gateway.api.escrows.schemas import Status
+from clearhouse_gateway.http.fields import CurrencyCode, EscrowId, ProviderId, RequesterId
+
+if TYPE_CHECKING:
+    _EscrowEvent = str
+    _WorkEvent = str
+else:
+    _EscrowEvent = Literal[*map(str, EventType)]
+    _WorkEvent = Literal[*map(str, WorkEventType)]
+
+
+class _Payload(BaseModel):
+    """A field with a default is absent from the events that it does not concern."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class _Envelope(_Payload):
+    timestamp: datetime
+    """When it happened."""
+
+
+class EscrowEventData(_Payload):
+    """An escrow after an event, with the facts of that event."""
+
+    escrow_id: EscrowId
+    requester_id: RequesterId
+    provider_id: ProviderId
+    amount: int
+    """What the provider gets on a full release."""
+    fee_amount: int
+    """The exchange's fee on top of it."""
+    status: Status
+    currency: CurrencyCode
+    task_id: str | None
+    """The A2A task that it pays for."""
+    group_id: str | None
+    """The group that it belongs to."""
+    content_hash: str | None = None
+    """The SHA-256 of the latest delivery, once there is one."""
+    account_id: str | None = None
+    """Who approved, gave evidence, exported the bundle, or is asked the question."""
+    evidence_id: str | None = None
+    """The evidence that was handed in."""
+    question: str | None = None
+    """What a mediator asks."""
+    cause: str | None = None
+    """Why money moved: `request`, `conditions`, `ruling`, `expiry` or `cascade`."""
+    amount_paid: int | None = None
+    """What went to the provider, if money moved."""
+    fee_collected: int | None = None
+    """What went to the exchange, if money moved."""
+    amount_returned: int | None = None
+    """What went back to the requester, if money moved."""
+    reason: str | None = None
+    """Why it was disputed."""
+    resolution: Literal["release", "refund", "split"] | None = None
+    """Who got the money by a ruling."""
+    release_percent: int | None = None
+    """The share that the ruling gave the provider."""
+    strategy: str | None = None
+    """How the ruling was reached."""
+
+
+class EscrowEventPayload(_Envelope):
+    """Something has happened to an escrow. Its parties and its approvers are told."""
+
+    event: _EscrowEvent
+    """The kind of event. More kinds may be added."""
+    data: EscrowEventData
+    """The escrow after the event."""
+
+
+class WorkEventData(_Payload):
+    """The work after the event. Only the winner is sent the fields from `contract_id` on."""
+
+    work_id: str
+    """The work's id."""
+    status: str
+    """How far it has come."""
+    consumer_id: str
+    """The account that posted it."""
+    description: str
+    """What is to be done."""
+    required_skills: list[str]
+    """The skills that a provider needs."""
+    budget: dict[str, Any]
+    """Its `max_price`, `currency` and `bid_strategy`."""
+    constraints: dict[str, Any]
+    """What else a provider needs."""
+    created_at: datetime
+    """When it was posted."""
+    bid_window_ends_at: datetime
+    """Until when bids are taken."""
+    award_by: datetime
+    """When it expires unless it is awarded."""
+    contract_id: str | None = None
+    """The contract's id."""
+    provider_id: str | None = None
+    """The account that won it."""
+    agreed_price: int | None = None
+    """The price of the winning bid."""
+    escrow_id: str | None = None
+    """The escrow that holds that price."""
+    provider_interface_url: str | None = None
+    """Where the consumer calls the provider."""
+    protocol_binding: str | None = None
+    """The transport of that endpoint."""
+
+
+class WorkEventPayload(_Envelope):
+    """Work was posted that suits the provider, or work that it bid on was awarded or closed."""
+
+    event: _WorkEvent
+    """The kind of event. More kinds may be added."""
+    data: WorkEventData
+    """The work after the event."""
+
+
+class TokenRevokedData(_Payload):
+    """A revocation."""
+
+    jti: str
+    """The token's id."""
+    issuer: str | None
+    """Its identity provider. Null for a token of this exchange, and for one never seen here."""
+    account_id: str | None
+    """The account that it acted for."""
+    agent_id: str | None
+    """The agent that held it."""
+    revoked_by: str
+    """Who revoked it: `operator`, `account:<id>` or `token:<jti>`."""
+    reason: str | None
+    """The reason that was given."""
+    descendants: list[str]
+    """The ids of the tokens that ended with it."""
+
+
+class TokenRevokedPayload(_Envelope):
+    """A token was revoked. This goes only to the operator's `REVOKE_WEBHOOK_URL`."""
+
+    event: Literal["settlement:token:revoked"]
+    """The kind of event."""
+    jti: str
+    """The token's id."""
+    data: TokenRevokedData
+    """The revocation."""
+
+
+PAYLOADS: dict[str, type[BaseModel]] = {
+    "escrow_event": EscrowEventPayload,
+    "work_event": WorkEventPayload,
+    "token_revoked": TokenRevokedPayload,
+}

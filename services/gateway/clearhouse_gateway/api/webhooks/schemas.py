@@ -1,0 +1,113 @@
+"""What the webhook routes take and give."""
+
+import json
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field
+
+from clearhouse_contracts import webhooks_pb2 as pb
+from clearhouse_contracts.fields import as_dict
+from clearhouse_contracts.ids import DELIVERY_PREFIX
+from clearhouse_contracts.topics import EventType, WorkEventType
+from clearhouse_gateway.http.fields import AnyCase, ForAccount, Input, Output, unique
+from clearhouse_gateway.http.paging import Page, Paging
+
+Status = Literal["pending", "delivered", "failed"]
+EVENTS = [*EventType, *WorkEventType]
+if TYPE_CHECKING:
+    Event = str
+else:
+    Event = Literal[*map(str, EVENTS)]
+_Events = Annotated[list[Annotated[Event, AnyCase]], Field(max_length=50), AfterValidator(unique)]
+
+
+class NewWebhook(Input):
+    """Where to send an account's events."""
+
+    url: Annotated[str, Field(max_length=2048), AfterValidator(str.strip)]
+    """An HTTPS URL on a public address."""
+    events: _Events | None = None
+    """The events to send. All of them if left out."""
+
+
+class Webhook(Output):
+    """An account's webhook."""
+
+    webhook_url: str
+    """Where its events are sent."""
+    secret: str | None
+    """The key of the signatures. It is shown only when the webhook is created: for a new one,
+    remove the webhook first."""
+    events: list[Event]
+    """The events that are sent."""
+    active: bool = True
+    """Whether events are being sent."""
+
+
+class WebhookRemoved(Output):
+    """The webhook is gone."""
+
+    status: Literal["removed"] = "removed"
+    """Always `removed`."""
+
+
+class DeliveriesQuery(Paging, ForAccount):
+    status: Annotated[Status, AnyCase] | None = None
+    """Only deliveries with this status."""
+
+
+class WebhookDelivery(Output):
+    """One event on its way to a webhook."""
+
+    id: str
+    """The delivery's id, as in the header `X-A2ASE-Delivery`."""
+    event: str
+    """The kind of event, such as `escrow.released`."""
+    subject: str
+    """The id of the escrow, the work or the token that the event is about."""
+    status: Status
+    """`pending` until it was received, or until the retries have ended."""
+    attempt_count: int
+    """How often it was sent."""
+    created_at: datetime
+    """When it was queued."""
+    next_attempt_at: datetime | None
+    """When it is sent again."""
+
+    @classmethod
+    def of(cls, delivery: pb.WebhookDelivery, **more: object) -> Self:
+        return cls(**as_dict(delivery) | {"id": DELIVERY_PREFIX + delivery.id} | more)
+
+
+class WebhookDeliveries(Page):
+    """A page of a webhook's deliveries."""
+
+    deliveries: list[WebhookDelivery]
+    """The deliveries, newest first."""
+
+
+class Attempt(Output):
+    """One request to a webhook."""
+
+    attempted_at: datetime
+    """When it was sent."""
+    status_code: int | None
+    """The HTTP status of the answer, if one came."""
+    error: str | None
+    """Why it failed."""
+    duration_ms: int
+    """How long it took."""
+
+
+class WebhookDeliveryDetail(WebhookDelivery):
+    """One event on its way to a webhook, with its attempts."""
+
+    payload: dict[str, Any]
+    """The body that is sent."""
+    attempts: list[Attempt]
+    """The requests that were made, newest first."""
+
+
+def detail(delivery: pb.WebhookDelivery) -> WebhookDeliveryDetail:
+    return WebhookDeliveryDetail.of(delivery, payload=json.loads(delivery.body))

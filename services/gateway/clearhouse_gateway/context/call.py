@@ -1,0 +1,153 @@
+"""One request, as a route sees it."""
+
+from collections.abc import Awaitable, Callable, Collection
+from typing import NamedTuple, TypeVar
+
+from google.protobuf.message import Message
+from pydantic import BaseModel
+from starlette.requests import Request
+
+from clearhouse_contracts import bus_pb2, ids
+from clearhouse_contracts.errors import Code, Refusal, invalid_field
+from clearhouse_gateway.accounts import store as accounts
+from clearhouse_gateway.accounts.rules import Account
+from clearhouse_gateway.audit.decision_log import SpendAttempt
+from clearhouse_gateway.auth.principal import Principal, Privilege
+from clearhouse_gateway.auth.rate_limits import network_of
+from clearhouse_gateway.context.gateway import Gateway
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.commands.identity import Identity
+from clearhouse_runtime.database import Connection
+
+M = TypeVar("M", bound=Message)
+Model = TypeVar("Model", bound=BaseModel)
+Effect = Callable[[Connection, Batch], Awaitable[Model]]
+
+
+class Visibility(NamedTuple):
+    """What a list is limited to. None sets no limit."""
+
+    account_id: str | None
+    token_id: str | None
+    """That token, with its descendants."""
+
+
+class Call(Request):
+    gateway: Gateway
+    request_id: str
+    route_name: str
+    content: bytes
+    principal: Principal | None = None
+    """None until the caller is authenticated, and for an anonymous call to a public route."""
+    identity: Identity
+    """What makes this POST the same command as an earlier one."""
+    attempt: SpendAttempt | None = None
+    """Set once the call is known to be a spend that belongs in the decision log."""
+
+    @property
+    def network(self) -> str:
+        """What an anonymous caller is rate-limited by."""
+        return network_of(self.client.host if self.client else "")
+
+    @property
+    def who(self) -> Principal:
+        """The caller of a route that needs a credential."""
+        assert self.principal is not None
+        return self.principal
+
+    @property
+    def account(self) -> Account:
+        """The caller's account, on a route that only accounts may call."""
+        assert self.who.account is not None
+        return self.who.account
+
+    @property
+    def caller(self) -> bus_pb2.Caller:
+        """The caller, for a message to another service."""
+        return self.who.as_caller()
+
+    @property
+    def by_admin(self) -> bool:
+        return self.principal is not None and self.principal.can(Privilege.ADMINISTER)
+
+    async def find_account(self, account_id: str) -> Account:
+        found = ids.is_canonical(account_id) and await self.gateway.accounts.submit(account_id)
+        if not found:
+            raise Refusal(Code.ACCOUNT_NOT_FOUND, "No account has this id.")
+        return found
+
+    async def target_account(self, account_id: str | None) -> Account:
+        """The caller's own account, or the one that an administrator names."""
+        own = self.who.account
+        if own and account_id in (None, own.id):
+            return own
+        if not self.by_admin:
+            raise not_own_account()
+        if account_id is None:
+            raise invalid_field("account_id", "the operator must name an account")
+        return await self.find_account(account_id)
+
+    def visibility(self, account_id: str | None) -> Visibility:
+        """Limits a list to what the caller may see, and to `account_id` if it names one."""
+        if self.by_admin:
+            # No account has the operator's id, so a malformed id finds nothing.
+            return Visibility(account_id and (ids.parse(account_id) or ids.OPERATOR), None)
+        if account_id not in (None, self.who.account_id):
+            raise not_own_account()
+        return Visibility(self.who.account_id, self.who.grant.id if self.who.grant else None)
+
+    def visible_account_id(self, account_id: str | None) -> str | None:
+        """The same for a list that knows nothing of tokens. None only for an administrator."""
+        found = self.visibility(account_id).account_id
+        return found if found or self.by_admin else ids.OPERATOR
+
+    async def require_current_key(self, db: Connection) -> None:
+        """Refuses an API key that has been rotated, although its grace period still runs."""
+        if self.who.key_id and not await accounts.is_current_key(db, self.who.key_id):
+            raise key_replaced()
+
+    def currency(self, code: str | None) -> str:
+        """The code if the exchange offers it, or the default currency for None."""
+        offered = self.gateway.settings.bounds_by_currency()
+        if code is not None and code not in offered:
+            raise invalid_field("currency", f"must be one of {', '.join(offered)}")
+        return code or self.gateway.settings.default_currency
+
+    async def read(self, owner: str, query: Message, answer: type[M]) -> M:
+        """Asks another service over internal HTTP."""
+        return await self.gateway.runtime.reader.ask(owner, query, answer)
+
+    async def command(self, owner: str, message: Message, answer: type[M], *, about: str) -> M:
+        """Sends a command over Kafka, in the stream of the id `about`, and awaits its reply."""
+        commands = self.gateway.commands
+        return await commands.send(owner, message, answer, identity=self.identity, about=about)
+
+    async def run_once(
+        self, answer: type[Model], effect: Effect[Model], streams: Collection[int] = ()
+    ) -> Model:
+        """Changes the gateway's own data, or repeats the first answer for this Idempotency-Key.
+
+        The effect holds `streams`, and may emit events in them.
+        """
+
+        async def run(db: Connection, batch: Batch) -> bytes:
+            return (await effect(db, batch)).model_dump_json().encode()
+
+        stored = await self.gateway.local_commands.run(self.identity, run, streams)
+        return answer.model_validate_json(stored)
+
+    async def change_authority(
+        self, answer: type[Model], effect: Effect[Model], of: str, streams: Collection[int] = ()
+    ) -> Model:
+        """Like `run_once`, and logs the change so that it can be repeated after a restore."""
+        answered = await self.run_once(answer, effect, streams)
+        self.gateway.restores.note_change(self.route_name, of)
+        return answered
+
+
+def not_own_account() -> Refusal:
+    return Refusal(Code.NOT_AUTHORIZED, "Only the operator may ask about another account.")
+
+
+def key_replaced() -> Refusal:
+    return Refusal(Code.NOT_AUTHORIZED, "This key has been replaced. Use the new one.")

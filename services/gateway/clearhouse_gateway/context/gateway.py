@@ -1,0 +1,56 @@
+"""The clients, stores and settings that every route can use."""
+
+from datetime import timedelta
+from functools import partial
+from typing import TYPE_CHECKING
+
+from clearhouse_gateway.accounts import store
+from clearhouse_gateway.accounts.keys import Keys
+from clearhouse_gateway.audit.decision_log import DecisionLog
+from clearhouse_gateway.auth.authenticator import Authenticator
+from clearhouse_gateway.auth.restores import RestoreGuard
+from clearhouse_gateway.http.uploads import UploadLimiter
+from clearhouse_gateway.redis_store.scripts import RedisScripts
+from clearhouse_gateway.settings import GatewaySettings
+from clearhouse_gateway.spending.reservations import Reservations
+from clearhouse_gateway.tokens import store as tokens
+from clearhouse_gateway.tokens.signing import Signer
+from clearhouse_gateway.tokens.verifier import Verifier
+from clearhouse_runtime.coalescer import Coalescer
+from clearhouse_runtime.commands.client import CommandClient
+from clearhouse_runtime.processing.local_commands import LocalCommands
+from clearhouse_runtime.service import Runtime
+
+if TYPE_CHECKING:
+    from clearhouse_gateway.funding.x402_processor import X402Processor
+
+
+class Gateway:
+    def __init__(self, runtime: Runtime, settings: GatewaySettings) -> None:
+        self.runtime = runtime
+        self.settings = settings
+        self.database = runtime.database
+        self.commands = CommandClient(runtime.broker, runtime.producer)
+        self.local_commands = LocalCommands(
+            runtime.database, runtime.transactions, settings.cipher()
+        )
+        self.redis = runtime.keep(RedisScripts(settings.redis_url.get_secret_value()))
+        self.restores = RestoreGuard(runtime.database, self.redis)
+        self.uploads = UploadLimiter()
+        self.keys = Keys(settings.api_key_salt_rounds)
+        self.tokens = Verifier(runtime, settings, settings.default_currency)
+        operator_key = settings.operator_api_key.get_secret_value()
+        self.authenticator = Authenticator(runtime.database, self.keys, self.tokens, operator_key)
+        self.accounts = Coalescer(partial(store.find_accounts, runtime.database))
+        self.signer = Signer(runtime.database, settings.cipher())
+        self.allocations = Coalescer(partial(tokens.find_allocations, runtime.database))
+        self.reservations = Reservations(self.redis, runtime.reader)
+        retention = timedelta(days=settings.decision_retention_days)
+        self.decisions = runtime.keep(DecisionLog(runtime.database, retention))
+        self.x402: X402Processor | None = None
+        if settings.x402_facilitator_url:
+            from clearhouse_gateway.funding import x402_processor
+
+            self.x402 = runtime.keep(
+                x402_processor.X402Processor(runtime.database, self.commands, settings)
+            )

@@ -1,0 +1,1 @@
+"""Deposits that are paid for with x402."""

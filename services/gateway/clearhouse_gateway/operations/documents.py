@@ -1,0 +1,71 @@
+"""Hands in a delivery or a piece of evidence.
+
+Its bytes go to the escrow service first, over internal HTTP. The command then names them by hash.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from clearhouse_contracts import bus_pb2, hashes
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.operations import escrows
+
+MAX_CONTENT_BYTES = 5 * 2**20
+_MAX_OUTLINED_CHARACTERS = 1024
+
+Json = Mapping[str, Any]
+
+
+async def deliver(
+    call: Call, escrow_id: str, content: str, provenance: Json | None = None
+) -> pb.Escrow:
+    _require_small([content])
+    document = {"content": content, "provenance": provenance}
+    stored = await _store(call, escrow_id, document, outline=document | {"content": None})
+    command = pb.Deliver(
+        caller=call.caller,
+        escrow_id=escrow_id,
+        document_hash=stored.hash,
+        content_hash=hashes.of(content),
+        attestation_level=(provenance or {}).get("attestation_level"),
+    )
+    return (await escrows.change(call, escrow_id, command)).escrows[0]
+
+
+async def submit_evidence(call: Call, escrow_id: str, document: Json) -> pb.Evidence:
+    """Returns the evidence with its outline, which leaves out the content of large artifacts."""
+    artifacts = document["artifacts"] or []
+    _require_small(each["content"] or "" for each in artifacts)
+    outlined = [
+        each | {"content": None} if len(each["content"] or "") > _MAX_OUTLINED_CHARACTERS else each
+        for each in artifacts
+    ]
+    whole, outline = ({**document, "artifacts": each} for each in (artifacts, outlined))
+    stored = await _store(call, escrow_id, whole, outline)
+    command = pb.SubmitEvidence(caller=call.caller, escrow_id=escrow_id, document_hash=stored.hash)
+    evidence = (await escrows.change(call, escrow_id, command)).evidence
+    evidence.document = stored.outline
+    return evidence
+
+
+def _require_small(contents: Iterable[str]) -> None:
+    if sum(len(each.encode()) for each in contents) > MAX_CONTENT_BYTES:
+        message = "The content is larger than 5 MiB. Hand in a link and its hash instead."
+        raise Refusal(Code.PAYLOAD_TOO_LARGE, message, {"limit_bytes": MAX_CONTENT_BYTES})
+
+
+async def _store(call: Call, escrow_id: str, whole: Json, outline: Json) -> pb.PutDocument:
+    content, outlined = (json.dumps(each, ensure_ascii=False).encode() for each in (whole, outline))
+    document = pb.PutDocument(
+        caller=call.caller,
+        escrow_id=escrows.checked_id(escrow_id),
+        hash=hashlib.sha256(content).hexdigest(),
+        content=content,
+        outline=outlined,
+    )
+    await call.read("escrow", document, bus_pb2.Done)
+    return document

@@ -1,0 +1,73 @@
+"""The steps on escrows that the routes of several resources take."""
+
+import asyncio
+from collections.abc import Sequence
+
+from google.protobuf.message import Message
+
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts import ids
+from clearhouse_contracts.errors import Code, Refusal, escrow_not_found
+from clearhouse_contracts.spending_pb2 import Spend
+from clearhouse_gateway.accounts.rules import Account
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.operations.spend import spend
+from clearhouse_gateway.spending.policy import Payment
+from clearhouse_gateway.tokens.scopes import Scope
+
+CREATION_REFUSALS = (
+    Code.SPENDING_LIMIT_EXCEEDED,
+    Code.INVALID_AMOUNT,
+    Code.SELF_ESCROW,
+    Code.INSUFFICIENT_BALANCE,
+    Code.PROVIDER_INACTIVE,
+    Code.ESCROW_ALREADY_RESOLVED,
+    Code.ACCOUNT_NOT_FOUND,
+    Code.ESCROW_NOT_FOUND,
+)
+NOT_HELD = Code.ESCROW_NOT_FOUND, Code.ESCROW_ALREADY_RESOLVED, Code.ESCROW_DISPUTED
+"""The refusals of a command that needs a held escrow."""
+
+
+async def create(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> Sequence[pb.Escrow]:
+    """Creates all of the escrows or none, as a spend of the caller.
+
+    The escrow service is the one that refuses an unknown or suspended provider, so that a retry
+    gets its first answer even if the provider was suspended meanwhile.
+    """
+    approver_ids = {approver for draft in drafts for approver in draft.conditions.approvers}
+    accounts = await _find_accounts(call, approver_ids | {draft.provider_id for draft in drafts})
+    if not approver_ids <= accounts.keys():
+        raise Refusal(Code.ACCOUNT_NOT_FOUND, "conditions.approvers names an unknown account.")
+    if any(draft.conditions.auto_release for draft in drafts):
+        access.require_scope(call.who, Scope.RELEASE)
+    payments = []
+    for draft in drafts:
+        provider = accounts.get(draft.provider_id)
+        draft.provider_status = provider.status if provider else ""
+        draft.currency = draft.currency or call.gateway.settings.default_currency
+        payments.append(Payment(provider, draft.currency, draft.amount))
+
+    async def send(reserved: Spend | None) -> pb.Receipts:
+        command = pb.CreateEscrows(caller=call.caller, drafts=drafts, spend=reserved)
+        return await call.command("escrow", command, pb.Receipts, about=call.account.id)
+
+    return (await spend(call, payments, send)).escrows
+
+
+async def change(call: Call, escrow_id: str, command: Message) -> pb.Receipts:
+    """Sends a command about one escrow to the escrow service."""
+    return await call.command("escrow", command, pb.Receipts, about=checked_id(escrow_id))
+
+
+def checked_id(escrow_id: str) -> str:
+    """Refuses a malformed id as one that is not found."""
+    if not ids.is_canonical(escrow_id):
+        raise escrow_not_found()
+    return escrow_id
+
+
+async def _find_accounts(call: Call, account_ids: set[str]) -> dict[str, Account]:
+    lookups = map(call.gateway.accounts.submit, filter(ids.is_canonical, account_ids))
+    return {account.id: account for account in await asyncio.gather(*lookups) if account}

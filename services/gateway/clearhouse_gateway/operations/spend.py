@@ -1,0 +1,146 @@
+"""Every way to spend goes through `spend`."""
+
+import collections
+import contextlib
+import math
+from collections.abc import Awaitable, Callable, Sequence
+from datetime import UTC, datetime
+
+from clearhouse_contracts import escrow_pb2
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.spending_pb2 import Spend
+from clearhouse_gateway.audit.decision_log import SpendAttempt
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.operations.scores import read_scores
+from clearhouse_gateway.spending import policy
+from clearhouse_gateway.spending.policy import Payment
+from clearhouse_gateway.spending.reservations import Counter, Exceeded, Reservation, Reserved
+from clearhouse_gateway.tokens import budgets
+from clearhouse_gateway.tokens.budgets import Budget, Check, Holder, Window
+from clearhouse_gateway.tokens.grants import Grant
+
+Send = Callable[[Spend | None], Awaitable[escrow_pb2.Receipts]]
+
+_OWN_REFUSALS = Code.SPENDING_LIMIT_EXCEEDED, Code.COUNTERPARTY_DENIED
+
+
+async def spend(call: Call, payments: Sequence[Payment], send: Send) -> escrow_pb2.Receipts:
+    """Checks the caller's policy, reserves its budgets, and has `send` run the command."""
+    grant = call.who.grant
+    if grant is None and call.account.daily_spend_limit is None:
+        return await send(None)
+    totals: collections.Counter[str] = collections.Counter()
+    for payment in payments:
+        totals[payment.currency] += payment.amount
+    providers = dict.fromkeys(each.provider.id for each in payments if each.provider)
+    call.attempt = SpendAttempt(totals, list(providers))
+    try:
+        if grant:
+            await _require_policy(call, grant, payments)
+        return await _send_reserved(call, await _reservation_for(call, totals), send)
+    except Refusal as refusal:
+        if (
+            refusal.code in _OWN_REFUSALS
+            and call.identity.is_keyed
+            and (first := await _recall(send))
+        ):
+            return first
+        raise
+
+
+async def _require_policy(call: Call, grant: Grant, payments: Sequence[Payment]) -> None:
+    scores = {}
+    if grant.policy.require_min_reputation:
+        scores = await read_scores(call.gateway, [p.provider.id for p in payments if p.provider])
+    for payment in payments:
+        policy.require_allowed(
+            grant, payment, scores.get(payment.provider.id) if payment.provider else None
+        )
+
+
+async def _reservation_for(call: Call, totals: collections.Counter[str]) -> Reservation:
+    account, grant = call.account, call.who.grant
+    checks: list[tuple[Check, str]] = []
+    amounts: dict[Counter, int] = {}
+    if grant and grant.budgets:
+        sources = {budget.holder.id for budget in budgets.nearest(grant.budgets).values()}
+        # Only a token that can delegate, or that shares a budget, can have allocated any of it.
+        alone = sources == {grant.id} and not grant.transferable
+        allocations = [] if alone else await call.gateway.allocations.submit(sources)
+        checks += [(check, grant.currency) for check in budgets.checks(grant.budgets, allocations)]
+    for pool_id in grant.pools if grant else ():
+        # Also without a limit of its own, since the issuer's next token may have one.
+        amounts |= {Counter(Holder(pool_id, None), code): total for code, total in totals.items()}
+    currency = call.gateway.settings.default_currency
+    if account.daily_spend_limit is not None and totals[currency]:
+        own = Budget(Holder(account.id, None), Window.DAY, account.daily_spend_limit, None)
+        checks.append((Check(own, ()), currency))
+    amounts |= {Counter(check.budget.holder, code): totals[code] for check, code in checks}
+    key = f"{call.identity.id}:{call.identity.fingerprint.hex()}:{grant.id if grant else ''}"
+    return Reservation(account.id, key, amounts, checks)
+
+
+async def _send_reserved(call: Call, reservation: Reservation, send: Send) -> escrow_pb2.Receipts:
+    holders, least_epoch = call.who.grant.holders if call.who.grant else (), 0
+    while True:  # The request's own time limit bounds it.
+        reserved: Reserved | Exceeded = Reserved(0, "")
+        if reservation.amounts:
+            reserved = await call.gateway.reservations.reserve(reservation, least_epoch)
+        if isinstance(reserved, Exceeded):
+            raise _refusal(reserved)
+        try:
+            receipts = await send(
+                Spend(holders=holders, epoch=reserved.epoch, reservation=reserved.name)
+            )
+        except Refusal as refusal:
+            if (current := refusal.details.get("spending_epoch")) is not None:
+                # Ours is the higher one if the escrow service was restored.
+                least_epoch = max(current, reserved.epoch + 1)
+                continue
+            if refusal.code is not Code.UNAVAILABLE:
+                await _give_back(call, reservation, reserved)
+            raise
+        if receipts.reservation == reserved.name:
+            call.gateway.decisions.record(call, escrow_ids=[each.id for each in receipts.escrows])
+        else:  # It ran before, and was counted then.
+            await _give_back(call, reservation, reserved)
+        return receipts
+
+
+async def _give_back(call: Call, reservation: Reservation, reserved: Reserved) -> None:
+    """A failure here is harmless, since the count is rebuilt before the next refusal."""
+    if reserved.epoch:
+        with contextlib.suppress(Refusal):
+            await call.gateway.reservations.give_back(reservation, reserved)
+
+
+async def _recall(send: Send) -> escrow_pb2.Receipts | None:
+    """The first answer, if this request has run before. No limit may refuse such a repeat."""
+    try:
+        return await send(Spend(recall_only=True))
+    except Refusal as refusal:
+        if "spending_epoch" in refusal.details:
+            return None
+        raise
+
+
+def _refusal(exceeded: Exceeded) -> Refusal:
+    budget, kept_for = exceeded.check
+    name = budget.window if budget.jti else "daily_spend_limit"
+    moments = [exceeded.frees_at, *(allocation.ends_at for allocation in kept_for)]
+    resets_at = min(filter(None, moments), default=None)
+    details = {
+        "limit": name,
+        "amount": budget.limit,
+        "remaining": exceeded.remaining,
+        "currency": exceeded.currency,
+        "jti": budget.jti,
+        "resets_at": resets_at and resets_at.isoformat().replace("+00:00", "Z"),
+        "retry_after": resets_at
+        and max(math.ceil((resets_at - datetime.now(UTC)).total_seconds()), 1),
+    }
+    message = (
+        f"The {name} limit of {budget.limit} {exceeded.currency} has {exceeded.remaining} left."
+    )
+    outlook = f"More comes free at {details['resets_at']}." if resets_at else "No more comes free."
+    return Refusal(Code.SPENDING_LIMIT_EXCEEDED, f"{message} {outlook}", details)

@@ -1,0 +1,36 @@
+"""Starter credit. The account records that it is due, and the ledger grants it only once."""
+
+import asyncio
+
+from clearhouse_contracts import ledger_pb2
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.context.gateway import Gateway
+from clearhouse_runtime.commands.identity import Identity
+
+INTERVAL_S = 3
+
+
+async def grant(gateway: Gateway, account_id: str, amount: int) -> None:
+    if not amount:
+        return
+    currency = gateway.settings.default_currency
+    mint = ledger_pb2.Deposit(account_id=account_id, currency=currency, amount=amount, starter=True)
+    try:
+        await gateway.commands.send(
+            "ledger", mint, ledger_pb2.Deposited, identity=Identity.random(), about=account_id
+        )
+    except Refusal as refusal:
+        if refusal.code is not Code.REFERENCE_CONFLICT:  # Granted, in an earlier default currency.
+            raise
+    await gateway.database.fetch("UPDATE accounts SET starter_due = 0 WHERE id = $1", account_id)
+
+
+async def sweep(gateway: Gateway) -> None:
+    """Grants the credit that is still due, after a fault interrupted a registration."""
+    rows = await gateway.database.fetch(
+        """
+        SELECT id, starter_due FROM accounts
+        WHERE starter_due > 0 AND created_at < now() - interval '3 seconds' ORDER BY id LIMIT 100
+        """
+    )
+    await asyncio.gather(*(grant(gateway, *row) for row in rows))

@@ -1,0 +1,1 @@
+"""The gateway's Redis, which counts rates and spending."""

@@ -1,0 +1,42 @@
+"""All of the gateway's routes, in the order of the OpenAPI document."""
+
+from clearhouse_gateway.api.accounts import operator_routes
+from clearhouse_gateway.api.accounts import routes as accounts
+from clearhouse_gateway.api.bundles import routes as bundles
+from clearhouse_gateway.api.decisions import routes as decisions
+from clearhouse_gateway.api.deliveries import routes as deliveries
+from clearhouse_gateway.api.disputes import routes as disputes
+from clearhouse_gateway.api.escrows import routes as escrows
+from clearhouse_gateway.api.ledger.balances import routes as balances
+from clearhouse_gateway.api.ledger.deposits import routes as deposits
+from clearhouse_gateway.api.ledger.withdrawals import routes as withdrawals
+from clearhouse_gateway.api.marketplace.providers import routes as providers
+from clearhouse_gateway.api.marketplace.work import routes as work
+from clearhouse_gateway.api.reputation import routes as reputation
+from clearhouse_gateway.api.stats import routes as stats
+from clearhouse_gateway.api.tokens import routes as tokens
+from clearhouse_gateway.api.webhooks import routes as webhooks
+from clearhouse_gateway.console import routes as console
+from clearhouse_gateway.server import root
+
+_MODULES = (
+    accounts,
+    deposits,
+    balances,
+    withdrawals,
+    escrows,
+    deliveries,
+    bundles,
+    disputes,
+    providers,
+    work,
+    tokens,
+    decisions,
+    webhooks,
+    reputation,
+    stats,
+    operator_routes,
+    console,
+    root,
+)
+API_ROUTES = [route for module in _MODULES for route in module.router.routes]

@@ -1,0 +1,102 @@
+"""Budgets, and what remains of them.
+
+A holder's spending includes that of its descendants. A child's budget is allocated out of the
+nearest one above it, which must then keep free whatever the child has not spent yet. If a parent
+with 100 a day allocates 30 to a child, the parent itself can spend 70.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from enum import StrEnum
+from typing import NamedTuple
+
+CLOCK_SLACK = timedelta(minutes=1)
+
+
+class Window(StrEnum):
+    """The time over which a budget counts: the token's life, the last hour or the last day."""
+
+    SESSION = "per_session"
+    HOUR = "per_hour"
+    DAY = "per_day"
+
+
+LENGTHS = {Window.HOUR: timedelta(hours=1), Window.DAY: timedelta(days=1)}
+
+
+class Holder(NamedTuple):
+    """A token, a pool of tokens or an account."""
+
+    id: str
+    since: datetime | None
+    """It spent nothing before this. None if only its last day matters."""
+
+    @classmethod
+    def of_token(cls, token_id: str, created_at: datetime) -> "Holder":
+        return cls(token_id, created_at - CLOCK_SLACK)
+
+
+class Budget(NamedTuple):
+    holder: Holder
+    window: Window
+    limit: int
+    jti: str | None
+    """The token that set it, or None for an account's own limit."""
+
+
+class Allocation(NamedTuple):
+    """The part of a budget that is set aside for a child token."""
+
+    source_id: str
+    window: Window
+    holder: Holder
+    amount: int
+    ends_at: datetime
+
+
+class Check(NamedTuple):
+    budget: Budget
+    kept_for: Sequence[Allocation]
+
+
+Spent = Mapping[tuple[str, Window], int]
+"""By holder and window."""
+
+
+def nearest(chain: Sequence[Budget]) -> dict[Window, Budget]:
+    return {budget.window: budget for budget in chain}
+
+
+def checks(chain: Sequence[Budget], allocations: Sequence[Allocation]) -> list[Check]:
+    """One check for each budget. Only the nearest keeps its allocations free.
+
+    The budgets above have already set the whole of the nearest one aside.
+    """
+    closest = nearest(chain)
+    return [
+        Check(
+            budget, _allocated_from(budget, allocations) if closest[budget.window] is budget else []
+        )
+        for budget in reversed(chain)
+    ]
+
+
+def _allocated_from(budget: Budget, allocations: Sequence[Allocation]) -> list[Allocation]:
+    """The budget's allocations. Of several for the same holder, only the largest counts."""
+    own = [c for c in allocations if (c.source_id, c.window) == (budget.holder.id, budget.window)]
+    return list(
+        {c.holder: c for c in sorted(own, key=lambda allocation: allocation.amount)}.values()
+    )
+
+
+def remaining(
+    chain: Sequence[Budget], allocations: Sequence[Allocation], spent: Spent
+) -> dict[Window, int]:
+    """What the last holder of the chain can spend. `reserve.lua` does the same sum."""
+    left: dict[Window, int] = {}
+    for budget, kept_for in checks(chain, allocations):
+        window = budget.window
+        kept = sum(max(c.amount - spent.get((c.holder.id, window), 0), 0) for c in kept_for)
+        free = max(budget.limit - spent.get((budget.holder.id, window), 0) - kept, 0)
+        left[window] = min(free, left.get(window, free))
+    return left

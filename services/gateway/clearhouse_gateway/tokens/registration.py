@@ -1,0 +1,50 @@
+"""Stores a new grant: when we issue its token, or when an outside issuer's token is first used."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.ids import stream_of
+from clearhouse_gateway.tokens import delegation, store, usage
+from clearhouse_gateway.tokens.budgets import Spent
+from clearhouse_gateway.tokens.grants import OURS, Grant
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.database import Connection
+from clearhouse_runtime.service import Runtime
+
+
+def stream_for(grant: Grant) -> int:
+    """An account's tokens share one stream, so no two are allocated the same budget at once."""
+    return stream_of(grant.account_id or grant.chain[0])
+
+
+async def prepare(
+    runtime: Runtime, grant: Grant, parent: Grant | None
+) -> Callable[[Connection, Batch], Awaitable[None]]:
+    """Reads what the parent has spent, and returns the step that stores the grant under lock."""
+    allocations = delegation.allocations_for(grant)
+    spent: Spent = {}
+    if parent and allocations:
+        (others,) = await store.find_allocations(runtime.database, [parent.holders])
+        spent = await usage.spent(runtime.reader, parent, grant.budgets, others)
+
+    async def register(db: Connection, batch: Batch) -> None:
+        if grant.identity.issuer != OURS:
+            if any(
+                each.identity.issuer == grant.identity.issuer
+                for each in await store.with_jti(db, grant.jti)
+            ):
+                return  # A concurrent request has stored it.
+            if await store.is_banned(db, grant):
+                await store.insert(db, replace(grant, revoked_at=batch.now), [])
+                return
+        if parent:
+            is_active, children, tree_size = await store.count_family(db, parent)
+            if not is_active:
+                raise Refusal(Code.TOKEN_REVOKED, "The parent token has ended.")
+            delegation.require_place(children, tree_size)
+            (current,) = await store.find_allocations(db, [parent.holders])
+            delegation.require_room(grant, parent, current, spent)
+        await store.insert(db, grant, allocations)
+
+    return register
