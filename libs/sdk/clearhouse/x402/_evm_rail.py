@@ -82,7 +82,7 @@ class EvmRail:
             await self._facilitator._verify(payment)
             signed = encode(options.as_json(payment.for_facilitator()[0]))
             await get_or_set(self._store, store_key("submitted", leg.id), signed)
-        if not (await self._facilitator._fate_of(payment)).transaction:
+        if not (await self._facilitator._transfer_status(payment)).transaction:
             await self._facilitator._settle(payment)
 
     async def verify(self, leg: Leg) -> bool:
@@ -98,7 +98,7 @@ class EvmRail:
             Unavailable: The chain's node does not answer.
         """
         payment = await self._submitted(leg)
-        return bool(payment and (await self._facilitator._fate_of(payment)).transaction)
+        return bool(payment and (await self._facilitator._transfer_status(payment)).transaction)
 
     async def complete(self, leg: Leg) -> str:
         """Transfers the amount from the holding account to the payee, unless that has been done.
@@ -127,7 +127,7 @@ class EvmRail:
         """
         if (payment := await self._submitted(leg)) is None:
             return
-        status = await self._facilitator._fate_of(payment)
+        status = await self._facilitator._transfer_status(payment)
         if status.transaction:
             await self._pay_out(leg, payment.authorization.payer)
         elif not status.is_final:
@@ -143,12 +143,12 @@ class EvmRail:
             payment = await self._sign(
                 self._holding_wallet, self._option(leg, to), f"{leg.id} out {attempt}"
             )
-            if not (status := await self._facilitator._fate_of(payment)).is_final:
+            if not (status := await self._facilitator._transfer_status(payment)).is_final:
                 break
             if status.transaction:
                 return status.transaction
         await self._facilitator._settle(payment, in_doubt=True)
-        if transaction := (await self._facilitator._fate_of(payment)).transaction:
+        if transaction := (await self._facilitator._transfer_status(payment)).transaction:
             return transaction
         raise PaymentFailed("The chain does not show the transfer yet.", "SETTLEMENT_FAILED")
 

@@ -146,7 +146,7 @@ class X402Processor:
     async def _check_chain(self, record: Record, payment: Payment) -> str | None:
         """A facilitator that has reported a failure may have sent the transfer all the same."""
         try:
-            transaction, is_final = await self._facilitator._fate_of(payment)
+            transaction, is_final = await self._facilitator._transfer_status(payment)
         except Unavailable:
             transaction, is_final = None, False
         if transaction is None:

@@ -100,7 +100,7 @@ class Facilitator:
             if not (in_doubt or is_ambiguous):
                 raise
             unknown_outcome = Unavailable(refusal.message, "SETTLEMENT_UNKNOWN")
-        if (status := await self._fate_of(payment)).transaction:
+        if (status := await self._transfer_status(payment)).transaction:
             return status.transaction
         if status.is_final:
             raise PaymentFailed("The chain has not made the transfer.", ErrorCode.SETTLEMENT_FAILED)
@@ -115,7 +115,7 @@ class Facilitator:
             await asyncio.sleep(wait_s)
         return await self._settle_once(payment, in_doubt=True)
 
-    async def _fate_of(self, payment: Payment) -> TransferStatus:
+    async def _transfer_status(self, payment: Payment) -> TransferStatus:
         """Returns the transfer's status on the chain. Without a node it is never final."""
         return (
             await self._chain.transfer_status(payment)
