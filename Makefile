@@ -9,7 +9,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev x402 test test-quick test-surroundings lint bench growth search telemetry
+.PHONY: demo dev x402 test test-quick test-surroundings lint lint-typescript bench growth search telemetry
 .PHONY: endurance overload chaos simulate proto openapi lock check-lock
 
 demo: $(EXCHANGE)  ## A payment, a refund and a dispute on a throw-away exchange
@@ -41,6 +41,9 @@ lint: $(INSTALLED)  ## Style, types, import borders and the bus messages
 	@fresh=$$(mktemp -d) && $(PROTOC) --python_out=$$fresh --pyi_out=$$fresh && \
 		for file in $$fresh/*/*; do cmp $$file libs/contracts/$${file#$$fresh/} || exit 1; done \
 		&& rm -r $$fresh
+
+lint-typescript:  ## Style. The test that builds the client checks its types
+	cd tests/interop/typescript && npm ci --no-audit --no-fund && npx biome ci
 
 bench: $(INSTALLED)  ## A throw-away exchange and a bare endpoint, in turns
 	$(BIN)/python -m benchmarks.compare $(ARGS)

@@ -1,38 +1,17 @@
 """The last release beside this one: its replicas on the same data, and its examples."""
 
 import contextlib
-import os
-import subprocess
 import sys
 
-import pytest
-
 from clearhouse_cli.local.processes import Child, free_ports, is_free
-from tests.support import market
-from tests.support.programs import ROOT, output_of, program, serving
+from tests.support import market, release
+from tests.support.programs import output_of, serving
 from tests.support.stack import clearhouse, environment, running
 from tests.support.waiting import eventually
 
-RELEASED = "549fe40"
 
-
-def unpack(into, *folders):
-    command = program("git"), "archive", RELEASED, *folders
-    archive = subprocess.run(command, cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip("this copy lacks the history")
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=into, check=True)
-
-
-@pytest.fixture
-def released(tmp_path):
-    """Its packages, as a PYTHONPATH."""
-    unpack(tmp_path, "libs", "services")
-    return os.pathsep.join(map(str, tmp_path.glob("*/*")))
-
-
-def test_old_and_new_replicas_share_the_work(released, tmp_path, monkeypatch, receiver):
-    monkeypatch.setenv("PYTHONPATH", released)
+def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
+    monkeypatch.setenv("PYTHONPATH", release.packages_in(tmp_path))
     with running(tmp_path / "data", own_engines=True) as exchange:
         source = output_of("python", "-c", "import clearhouse_cli as c; print(c.__file__)")
         assert source.startswith(str(tmp_path))
@@ -80,7 +59,7 @@ class Examples:
     """Runs the released examples, unchanged, with the packages of this checkout."""
 
     def __init__(self, folder):
-        unpack(folder, "examples")
+        release.unpack(folder, "examples")
         self._folder = folder
 
     def output_of(self, name, *arguments):

@@ -22,10 +22,14 @@ _PLACES = [
 
 
 def program(name):
-    """Skips the test without it, but never in CI."""
     if not (found := shutil.which(name, path=os.pathsep.join(map(str, _PLACES)))):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+        missing(f"{name} is not installed")
     return found
+
+
+def missing(reason):
+    """Skips the test, but fails it in CI."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 def output_of(name, *arguments, **options):
