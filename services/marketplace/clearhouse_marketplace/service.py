@@ -10,7 +10,7 @@ from clearhouse_marketplace.registry import search
 from clearhouse_marketplace.registry.onboarding import Onboarding
 from clearhouse_marketplace.settings import MarketplaceSettings
 from clearhouse_marketplace.work import contracts, reads
-from clearhouse_marketplace.work.rules import Times
+from clearhouse_marketplace.work.rules import Timeouts
 from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.service import Runtime, Service, Wiring
@@ -21,9 +21,9 @@ def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
     database = runtime.database
     onboarding = Onboarding(database, runtime.keep(Outbound(settings.allow_private_urls)), settings)
     seconds = settings.award_seconds, settings.contract_seconds, settings.confirm_seconds
-    times = Times(*(timedelta(seconds=each) for each in seconds))
+    timeouts = Timeouts(*(timedelta(seconds=each) for each in seconds))
     return Wiring(
-        handle=partial(handlers.handle, times, settings.bounds_by_currency()),
+        handle=partial(handlers.handle, timeouts, settings.bounds_by_currency()),
         reads={
             pb.RegisterProvider: onboarding.register,
             pb.RemoveProvider: onboarding.remove,

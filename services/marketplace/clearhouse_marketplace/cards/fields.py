@@ -1,4 +1,4 @@
-"""Reads a card's fields as people write them, and notes what was untidy."""
+"""Reads a card's fields leniently, and records a warning for each mistake that it tolerates."""
 
 import re
 from typing import Any
@@ -39,7 +39,7 @@ class Fields:
         return Fields(self.get(name), self._warnings, f"{self._path}{name}.")
 
     def members(self, name: str) -> dict[str, "Fields"]:
-        """Of an object whose keys are the provider's own names."""
+        """Reads the members of an object whose keys the provider has chosen."""
         found = self.within(name)._given
         return {key: Fields(found[key], self._warnings, f"{self._path}{name}.") for key in found}
 
@@ -69,9 +69,9 @@ class Fields:
         found = (each.strip()[:_MAX_WORD] for each in self.items(name) if isinstance(each, str))
         return list(dict.fromkeys(filter(None, found)))
 
-    def text(self, name: str, most: int = _MAX_WORD) -> str:
+    def text(self, name: str, limit: int = _MAX_WORD) -> str:
         value = self.get(name)
-        return str(value).strip()[:most] if type(value) in (str, int, float) else ""
+        return str(value).strip()[:limit] if type(value) in (str, int, float) else ""
 
     def flag(self, name: str) -> bool:
         if isinstance(value := self.get(name), str):

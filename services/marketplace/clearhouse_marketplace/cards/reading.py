@@ -21,8 +21,8 @@ def read(written: str, account_id: str, base_url: str | None, keys: Sequence[jwt
     given, warnings = text.parse(written)
     signed = signatures.signed_part(given, keys)
     projection = project(signed or given, base_url, warnings)
-    is_anothers = projection.account_ids and account_id not in projection.account_ids
-    if is_anothers:
+    names_other_accounts = projection.account_ids and account_id not in projection.account_ids
+    if names_other_accounts:
         warnings.insert(0, "The card names other accounts than this one, so it is not verified.")
     elif signed and any(warning.startswith("url is not usable") for warning in warnings):
         warnings.insert(0, "The endpoint is not among what is signed, so the card is not verified.")

@@ -19,7 +19,7 @@ class NotFetched(Exception):
 
 
 async def fetch_card(outbound: Outbound, urls: Sequence[str]) -> tuple[str, str]:
-    """The first URL that is there, and its text."""
+    """Returns the first URL that does not answer 404 or 410, and its text."""
     for url in urls:
         status, content = await _request(outbound, url, {})
         if status not in _MISSING:

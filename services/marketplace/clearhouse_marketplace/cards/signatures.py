@@ -1,4 +1,4 @@
-"""Which part of a card one of the operator's keys has signed."""
+"""Verifies a card's signatures against the operator's keys."""
 
 import contextlib
 import copy
@@ -15,7 +15,10 @@ _MAX_SIGNATURES = 10
 
 
 def signed_part(card: Json, keys: Sequence[jwt.PyJWK]) -> Json | None:
-    """Nothing else of the card may then be believed. A key that the card names is never fetched."""
+    """Returns the part of the card that is signed, if any. The rest must then not be trusted.
+
+    A key that the card names is never fetched.
+    """
     signatures = card.get("signatures")
     if not (keys and signatures and isinstance(signatures, list)):
         return None

@@ -7,8 +7,8 @@ from typing import Any
 MAX_CARD_BYTES = 256 * 1024
 _MAX_DEPTH = 32
 # A string is matched so that it is kept. One without its end takes the rest, and fails later.
-_ASIDE = re.compile(r'("(?:[^"\\]|\\.)*+(?:"|\\?\Z))|//[^\n]*|/\*.*?(?:\*/|\Z)', re.S)
-_LAST_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+(?:"|\\?\Z))|,(?=\s*+[}\]])', re.S)
+_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*+(?:"|\\?\Z))|//[^\n]*|/\*.*?(?:\*/|\Z)', re.S)
+_TRAILING_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+(?:"|\\?\Z))|,(?=\s*+[}\]])', re.S)
 
 Json = dict[str, Any]
 
@@ -28,9 +28,9 @@ def decode(content: bytes) -> str:
 
 
 def parse(text: str) -> tuple[Json, list[str]]:
-    """With warnings."""
+    """Returns the card and any warnings. Comments and trailing commas are tolerated."""
     text = text.removeprefix("\ufeff")
-    strict = _LAST_COMMA.sub(r"\1", _ASIDE.sub(r"\1", text))
+    strict = _TRAILING_COMMA.sub(r"\1", _COMMENT.sub(r"\1", text))
     try:
         card = json.loads(strict, parse_constant=_no_constant, parse_float=_finite)
     except (ValueError, RecursionError) as error:

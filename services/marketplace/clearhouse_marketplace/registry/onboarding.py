@@ -1,4 +1,4 @@
-"""Enters a provider, and reads its cards again from time to time."""
+"""Registers and removes providers, and refreshes their cards periodically."""
 
 import asyncio
 from urllib.parse import urlsplit
@@ -13,17 +13,17 @@ from clearhouse_marketplace.cards.reading import Card
 from clearhouse_marketplace.cards.resolver import PATHS, NotFetched
 from clearhouse_marketplace.cards.text import UnusableCard
 from clearhouse_marketplace.registry import search, store
-from clearhouse_marketplace.registry.store import Due, Entry
+from clearhouse_marketplace.registry.store import DueRefresh, Entry
 from clearhouse_marketplace.settings import MarketplaceSettings
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.outbound import BadUrl, Outbound, parse_url
 from clearhouse_runtime.tasks import all_of
 
-_CARD_S, _EXTENDED_CARD_S = 4, 2
-"""Together less than the gateway waits."""
-_AT_ONCE = 32
+_CARD_TIMEOUT_S, _EXTENDED_CARD_TIMEOUT_S = 4, 2
+"""Their sum is below the gateway's timeout."""
+_MAX_CONCURRENT = 32
 _MAX_NAMES = 500
-"""Skills and tags of a card. Each of its listings has them all."""
+"""The most skill ids and tags that a card may have. Each of its listings repeats them all."""
 
 
 class Onboarding:
@@ -41,7 +41,7 @@ class Onboarding:
         try:
             if given.card and given.base_url:
                 parse_url(given.base_url, allow_private=True)
-            entry = await self._gather(given, None)
+            entry = await self._fetch_cards(given, None)
         except (NotFetched, BadUrl) as error:
             raise invalid_field(source, str(error)) from None
         except UnusableCard as error:
@@ -56,20 +56,20 @@ class Onboarding:
 
     async def refresh_due(self) -> bool:
         """An uploaded card is read again too, since the operator's keys may have changed."""
-        due = await store.take_due(self._database, self._refresh_s, _AT_ONCE)
+        due = await store.take_due(self._database, self._refresh_s, _MAX_CONCURRENT)
         await all_of([self._refresh(each) for each in due])
-        return len(due) == _AT_ONCE
+        return len(due) == _MAX_CONCURRENT
 
-    async def _refresh(self, due: Due) -> None:
+    async def _refresh(self, due: DueRefresh) -> None:
         given = pb.RegisterProvider.FromString(self._cipher.decrypt(due.sealed_registration))
         try:
-            entry = await self._gather(given, due)
+            entry = await self._fetch_cards(given, due)
         except (NotFetched, UnusableCard) as error:
-            await store.note_failure(self._database, due, str(error))
+            await store.record_failure(self._database, due, str(error))
         else:
             await store.refresh(self._database, due, entry, self._encrypt(given))
 
-    async def _gather(self, given: pb.RegisterProvider, known: Due | None) -> Entry:
+    async def _fetch_cards(self, given: pb.RegisterProvider, known: DueRefresh | None) -> Entry:
         url, written = None, given.card
         if not written:
             urls = (
@@ -79,18 +79,18 @@ class Onboarding:
             )
             urls.sort(key=lambda each: known is None or each != known.card_url)
             try:
-                async with asyncio.timeout(_CARD_S):
+                async with asyncio.timeout(_CARD_TIMEOUT_S):
                     url, written = await resolver.fetch_card(self._outbound, urls)
             except TimeoutError:
-                raise NotFetched(f"No card came within {_CARD_S} s") from None
+                raise NotFetched(f"No card came within {_CARD_TIMEOUT_S} s") from None
         base_url = given.base_url or (url and _base_of(url))
         card = await self._read(written, given.account_id, base_url, url)
         return Entry(given, card, await self._extended(given, card, known))
 
     async def _extended(
-        self, given: pb.RegisterProvider, card: Card, known: Due | None
+        self, given: pb.RegisterProvider, card: Card, known: DueRefresh | None
     ) -> Card | None:
-        """One that cannot be had is a warning, and the last good one stays."""
+        """Fetches the extended card. A failure adds a warning, and keeps the last good card."""
         public = card.projection
         if not (given.credential and public.capabilities.extended_agent_card):
             if given.credential:
@@ -105,7 +105,7 @@ class Onboarding:
             public.agent_card_url,
         )
         try:
-            async with asyncio.timeout(_EXTENDED_CARD_S):
+            async with asyncio.timeout(_EXTENDED_CARD_TIMEOUT_S):
                 written = await resolver.fetch_extended_card(
                     self._outbound, public.interfaces, credential
                 )

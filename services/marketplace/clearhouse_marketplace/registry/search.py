@@ -7,12 +7,12 @@ from clearhouse_contracts import ids
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_marketplace.cards import text
-from clearhouse_marketplace.registry import terms
-from clearhouse_marketplace.trust.rules import Standing
+from clearhouse_marketplace.registry import store, terms
+from clearhouse_marketplace.trust.rules import TrustRecord
 from clearhouse_runtime.database import Connection, Database, Row
 
 MAX_TOTAL = 1000
-"""Counting all matches would cost more with every provider."""
+"""A search counts matches only up to this, since a full count costs more with every provider."""
 
 _RANKED = """
     SELECT DISTINCT score, provider_id FROM listings WHERE {}
@@ -21,15 +21,15 @@ _RANKED = """
 
 
 class Condition:
-    """On a listing."""
+    """An SQL condition on `listings`, with its arguments. The first argument is the viewer."""
 
-    def __init__(self, viewer_id: str, demand: terms.Demand) -> None:
+    def __init__(self, viewer_id: str, criteria: terms.Criteria) -> None:
         self.arguments: list[object] = []
         self.sql = "true"
         self.add("(audience IS NULL OR $::uuid = ANY(audience))", viewer_id or ids.OPERATOR)
-        self.add("terms @> $::text[]", demand.all_of or None)
-        self.add("terms && $::text[]", demand.one_of or None)
-        self.add("score >= $", demand.min_trust or None)
+        self.add("terms @> $::text[]", criteria.all_of or None)
+        self.add("terms && $::text[]", criteria.one_of or None)
+        self.add("score >= $", criteria.min_trust or None)
 
     def add(self, sql: str, argument: object) -> None:
         if argument is not None:
@@ -38,8 +38,8 @@ class Condition:
 
 
 async def providers(database: Database, query: pb.SearchProviders) -> pb.Providers:
-    demand, page = terms.demand(query.needs), query.page
-    matches, reasons = Condition(query.viewer_id, demand), list(demand.reasons)
+    criteria, page = terms.criteria(query.needs), query.page
+    matches, reasons = Condition(query.viewer_id, criteria), list(criteria.reasons)
     if query.text:
         matches.add("words @@ websearch_to_tsquery('english', $)", query.text)
         reasons.append(f"is described by the words {query.text}")
@@ -48,13 +48,13 @@ async def providers(database: Database, query: pb.SearchProviders) -> pb.Provide
         matches.add("price <= $", query.max_price)
         reasons.append(f"costs at most {query.max_price} {query.currency}")
     count = len(matches.arguments)
-    most = max(MAX_TOTAL, page.offset + page.limit)
+    limit = max(MAX_TOTAL, page.offset + page.limit)
     ((total, found),) = await database.fetch(
         f"""
         SELECT count(*), (array_agg(provider_id::text))[${count + 2} : ${count + 3}]
         FROM ({_RANKED.format(matches.sql)} LIMIT ${count + 1}) ranked
         """,
-        *(*matches.arguments, most, page.offset + 1, page.offset + page.limit),
+        *(*matches.arguments, limit, page.offset + 1, page.offset + page.limit),
     )
     skills = f"""ARRAY(
         SELECT DISTINCT skill_id FROM (SELECT * FROM listings WHERE provider_id = p.id OFFSET 0) own
@@ -77,12 +77,12 @@ async def provider(database: Database, query: pb.ReadProvider) -> pb.Provider:
 
 async def matching(db: Connection, work: pb.Work, limit: int, only: str | None = None) -> list[str]:
     """The providers that may bid for the work."""
-    matches = Condition(work.consumer_id, terms.demand(work.needs))
+    matches = Condition(work.consumer_id, terms.criteria(work.needs))
     matches.add("provider_id <> $", work.consumer_id)
     matches.add("provider_id = $", only)
     await db.execute("SET LOCAL plan_cache_mode = force_custom_plan")
     rows = await db.fetch(f"{_RANKED.format(matches.sql)} LIMIT {limit:d}", *matches.arguments)
-    return [row[1] for row in rows]
+    return [row["provider_id"] for row in rows]
 
 
 async def _read(
@@ -92,14 +92,14 @@ async def _read(
     skills: str,
     arguments: Sequence[object],
 ) -> list[Row]:
-    """The first argument is the viewer."""
+    """Reads these providers, in order. The first of `arguments` must be the viewer's id."""
     seen = "coalesce(CASE WHEN $1::uuid = ANY(entitled_ids) THEN extended_{0} END, {0})"
     return await database.fetch(
         f"""
         SELECT id, {seen.format("projection")} AS projection,
                {seen.format("card") if with_cards else "NULL"} AS card, {skills} AS skills,
                labels, availability, refreshed_at, warnings, refresh_error,
-               {", ".join(Standing._fields)}
+               {", ".join(TrustRecord._fields)}
         FROM unnest(${len(arguments) + 1}::uuid[]) WITH ORDINALITY AS found(id, place)
         JOIN providers p USING (id) WHERE projection IS NOT NULL ORDER BY place
         """,
@@ -109,12 +109,12 @@ async def _read(
 
 
 def _provider(row: Row, viewer_id: str) -> pb.Provider:
-    standing = Standing(*(row[name] for name in Standing._fields))
+    record = store.trust_record_of(row)
     trust = pb.Trust(
-        score=standing.score,
-        tier=standing.tier,
-        contracts=standing.contracts,
-        counterparties=standing.counterparties,
+        score=record.score,
+        tier=record.tier,
+        contracts=record.contracts,
+        counterparties=record.counterparties,
     )
     own = ["warnings", "refresh_error"] if row["id"] == viewer_id else []
     return pb.Provider(

@@ -7,19 +7,23 @@ from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_marketplace.cards.projection import Interface, Projection
 from clearhouse_marketplace.cards.reading import Card
 from clearhouse_marketplace.registry import terms
-from clearhouse_marketplace.trust.rules import Standing
-from clearhouse_runtime.database import Connection, Database
+from clearhouse_marketplace.trust.rules import TrustRecord
+from clearhouse_runtime.database import Connection, Database, Row
 
 _AVAILABILITY_STEP = 0.1
 
 
 class Entry(NamedTuple):
+    """A provider's registration, with the cards that were read for it."""
+
     registration: pb.RegisterProvider
     card: Card
     extended: Card | None
 
 
-class Due(NamedTuple):
+class DueRefresh(NamedTuple):
+    """The columns of a provider whose cards are due to be read again."""
+
     id: str
     revision: int
     sealed_registration: bytes
@@ -27,7 +31,7 @@ class Due(NamedTuple):
     extended_card: str | None
 
 
-async def register(database: Database, entry: Entry, sealed: bytes, refresh_s: float) -> None:
+async def register(database: Database, entry: Entry, encrypted: bytes, refresh_s: float) -> None:
     given = entry.registration
     async with database.transaction() as db:
         await db.execute(
@@ -37,22 +41,25 @@ async def register(database: Database, entry: Entry, sealed: bytes, refresh_s: f
             ON CONFLICT (id) DO UPDATE SET revision = p.revision + 1, sealed_registration = $2,
                 labels = $3, entitled_ids = $4, refresh_at = excluded.refresh_at
             """,
-            *(given.account_id, sealed, given.labels.SerializeToString()),
+            *(given.account_id, encrypted, given.labels.SerializeToString()),
             *([given.account_id, *given.entitled_ids], refresh_s),
         )
-        await _describe(db, entry)
+        await _save_cards(db, entry)
 
 
-async def refresh(database: Database, due: Due, entry: Entry, sealed: bytes) -> None:
-    """Not if the provider has registered again meanwhile. It is sealed anew, with the first key."""
+async def refresh(database: Database, due: DueRefresh, entry: Entry, encrypted: bytes) -> None:
+    """Stores the cards that were read again, unless the provider has registered again meanwhile.
+
+    The registration is stored again too, encrypted with the first key.
+    """
     async with database.transaction() as db:
         sql = "UPDATE providers SET sealed_registration = $3 WHERE (id, revision) = ($1, $2)"
-        if await db.execute(sql, due.id, due.revision, sealed) == "UPDATE 1":
-            await _describe(db, entry)
+        if await db.execute(sql, due.id, due.revision, encrypted) == "UPDATE 1":
+            await _save_cards(db, entry)
 
 
-async def note_failure(database: Database, due: Due, error: str) -> None:
-    """The last good card stays."""
+async def record_failure(database: Database, due: DueRefresh, error: str) -> None:
+    """Records a failed refresh, and lowers the availability. The last good card stays."""
     await database.fetch(
         f"""
         UPDATE providers SET refresh_error = $3,
@@ -77,17 +84,17 @@ async def remove(database: Database, provider_id: str) -> None:
         await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)
 
 
-async def take_due(database: Database, refresh_s: float, limit: int) -> list[Due]:
+async def take_due(database: Database, refresh_s: float, limit: int) -> list[DueRefresh]:
     rows = await database.fetch(
         f"""
         UPDATE providers SET refresh_at = now() + make_interval(secs => $1) WHERE id = ANY(ARRAY(
             SELECT id FROM providers WHERE refresh_at <= now()
             ORDER BY refresh_at LIMIT {limit:d} FOR UPDATE SKIP LOCKED
-        )) RETURNING {", ".join(Due._fields)}
+        )) RETURNING {", ".join(DueRefresh._fields)}
         """,
         refresh_s,
     )
-    return [Due(*row) for row in rows]
+    return [DueRefresh(**dict(row)) for row in rows]
 
 
 async def interface_for(db: Connection, provider_id: str, viewer_id: str) -> Interface | None:
@@ -102,20 +109,24 @@ async def interface_for(db: Connection, provider_id: str, viewer_id: str) -> Int
     return Projection.model_validate_json(projection).preferred_interface if projection else None
 
 
-async def standings(
+async def trust_records(
     db: Connection, provider_ids: Collection[str], lock: bool = False
-) -> dict[str, Standing]:
+) -> dict[str, TrustRecord]:
     rows = await db.fetch(
         f"""
-        SELECT id, {", ".join(Standing._fields)} FROM providers WHERE id = ANY($1::uuid[])
+        SELECT id, {", ".join(TrustRecord._fields)} FROM providers WHERE id = ANY($1::uuid[])
         ORDER BY id {"FOR UPDATE" if lock else ""}
         """,
         list(provider_ids),
     )
-    return {row[0]: Standing(*row[1:]) for row in rows}
+    return {row["id"]: trust_record_of(row) for row in rows}
 
 
-async def _describe(db: Connection, entry: Entry) -> None:
+def trust_record_of(row: Row) -> TrustRecord:
+    return TrustRecord._make(row[name] for name in TrustRecord._fields)
+
+
+async def _save_cards(db: Connection, entry: Entry) -> None:
     (given, card, extended), provider_id = entry, entry.registration.account_id
     await db.execute(
         f"""
@@ -134,14 +145,17 @@ async def _describe(db: Connection, entry: Entry) -> None:
         *((extended.text, extended.projection.model_dump_json()) if extended else (None, None)),
         card.warnings,
     )
-    score = (await standings(db, [provider_id]))[provider_id].score
+    score = (await trust_records(db, [provider_id]))[provider_id].score
     audiences = [
         (card, None),
         *([(extended, [provider_id, *given.entitled_ids])] if extended else []),
     ]
     await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)
     await db.executemany(
-        "INSERT INTO listings VALUES ($1, $2, $3, $4, $5, $6, $7, to_tsvector('english', $8))",
+        """
+        INSERT INTO listings (provider_id, score, audience, skill_id, currency, price, terms, words)
+        VALUES ($1, $2, $3, $4, $5, $6, $7, to_tsvector('english', $8))
+        """,
         [
             (provider_id, score, audience, *listing)
             for each, audience in audiences

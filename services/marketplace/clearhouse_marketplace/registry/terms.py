@@ -1,4 +1,4 @@
-"""What a skill can be found by, and what a search asks for, as the words of one index."""
+"""Turns skills and searches into the terms of one index, such as `tag:pdf`."""
 
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,9 @@ class Listing(NamedTuple):
     text: str
 
 
-class Demand(NamedTuple):
+class Criteria(NamedTuple):
+    """What a listing must have to match a search or a work order."""
+
     all_of: list[str]
     one_of: list[str]
     """Empty if any will do."""
@@ -42,7 +44,7 @@ def listings(card: Projection, labels: pb.Labels) -> list[Listing]:
     ] or [Listing(None, currency, price, sorted(set(shared)), about)]
 
 
-def demand(needs: pb.Needs) -> Demand:
+def criteria(needs: pb.Needs) -> Criteria:
     wanted = [
         *(("skill", each, "has the skill") for each in needs.skill_ids),
         *(("tag", each, "has the tag") for each in needs.tags),
@@ -65,7 +67,7 @@ def demand(needs: pb.Needs) -> Demand:
     if needs.min_trust:
         reasons.append(f"has a trust score of at least {needs.min_trust:g}")
     all_of = [_term(kind, value) for kind, value, _ in wanted]
-    return Demand(all_of, one_of if schemes else [], needs.min_trust, reasons)
+    return Criteria(all_of, one_of if schemes else [], needs.min_trust, reasons)
 
 
 def _of_provider(card: Projection, labels: pb.Labels) -> Iterator[str]:
@@ -97,5 +99,5 @@ def _auth(schemes: Sequence[str]) -> str:
 
 
 def _term(kind: str, value: str) -> str:
-    """Short enough for an index's entry, whatever the letters."""
+    """Normalises the value, and cuts it so that it fits an index entry in any script."""
     return f"{kind}:{unicodedata.normalize('NFKC', value).strip().casefold()[:500]}"

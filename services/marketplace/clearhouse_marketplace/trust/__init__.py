@@ -1,1 +1,1 @@
-"""How far a provider can be trusted, by what has become of its escrows."""
+"""How far a provider can be trusted, judged by the outcomes of its escrows."""

@@ -1,50 +1,61 @@
-"""The table of dealings. The lock on a provider's row covers its own."""
+"""Stores trade totals, in the table `dealings`. The lock on a provider's row covers its totals."""
 
 from collections.abc import Collection, Mapping
 
-from clearhouse_marketplace.trust.rules import Dealings, Standing
+from clearhouse_marketplace.trust.rules import TradeTotals, TrustRecord
 from clearhouse_runtime.database import Connection, by_column
 
 Pair = tuple[str, str]
 """The provider and the counterparty."""
 
+_TOTALS = ", ".join(TradeTotals._fields)
 
-async def load(db: Connection, pairs: Collection[Pair]) -> dict[Pair, Dealings]:
+
+async def load(db: Connection, pairs: Collection[Pair]) -> dict[Pair, TradeTotals]:
     rows = await db.fetch(
-        """
-        SELECT * FROM unnest($1::uuid[], $2::uuid[]) AS wanted(provider_id, counterparty_id)
+        f"""
+        SELECT provider_id, counterparty_id, {_TOTALS}
+        FROM unnest($1::uuid[], $2::uuid[]) AS wanted(provider_id, counterparty_id)
         JOIN dealings USING (provider_id, counterparty_id)
         """,
         *by_column(pairs, 2),
     )
-    return {(row[0], row[1]): Dealings(*row[2:7]) for row in rows}
+    return {
+        (row["provider_id"], row["counterparty_id"]): TradeTotals._make(
+            row[name] for name in TradeTotals._fields
+        )
+        for row in rows
+    }
 
 
 async def save(
-    db: Connection, dealings: Mapping[Pair, Dealings], standings: Mapping[str, Standing]
+    db: Connection, totals: Mapping[Pair, TradeTotals], trust_records: Mapping[str, TrustRecord]
 ) -> None:
     await db.execute(
-        """
-        INSERT INTO dealings SELECT * FROM unnest($1::uuid[], $2::uuid[], $3::float8[],
-            $4::float8[], $5::float8[], $6::float8[], $7::float8[])
+        f"""
+        INSERT INTO dealings (provider_id, counterparty_id, {_TOTALS})
+        SELECT provider_id, counterparty_id, {_TOTALS}
+        FROM jsonb_populate_recordset(NULL::dealings, $1)
         ON CONFLICT (provider_id, counterparty_id) DO UPDATE
-        SET paid = excluded.paid, paid_back = excluded.paid_back, failed = excluded.failed,
-            late = excluded.late, disputed = excluded.disputed
+        SET {", ".join(f"{name} = excluded.{name}" for name in TradeTotals._fields)}
         """,
-        *by_column(((*pair, *each) for pair, each in dealings.items()), 7),
+        [
+            {"provider_id": provider_id, "counterparty_id": counterparty_id, **each._asdict()}
+            for (provider_id, counterparty_id), each in totals.items()
+        ],
     )
     await db.execute(
-        """
-        WITH new(id, weight, merit, contracts, counterparties, score) AS (
-            SELECT * FROM unnest($1::uuid[], $2::float8[], $3::float8[], $4::bigint[],
-                                 $5::bigint[], $6::float8[])
-        ), listed AS (
-            UPDATE listings SET score = new.score FROM new
+        f"""
+        WITH listed AS (
+            UPDATE listings SET score = new.score
+            FROM unnest($1::uuid[], $2::float8[]) AS new(id, score)
             WHERE provider_id = new.id AND provider_id = ANY($1) AND listings.score <> new.score
         )
-        UPDATE providers SET weight = new.weight, merit = new.merit, contracts = new.contracts,
-            counterparties = new.counterparties
-        FROM new WHERE providers.id = new.id AND providers.id = ANY($1)
+        UPDATE providers SET {", ".join(f"{name} = new.{name}" for name in TrustRecord._fields)}
+        FROM jsonb_populate_recordset(NULL::providers, $3) new
+        WHERE providers.id = new.id AND providers.id = ANY($1)
         """,
-        *by_column(((name, *each, each.score) for name, each in standings.items()), 6),
+        list(trust_records),
+        [each.score for each in trust_records.values()],
+        [{"id": provider_id, **each._asdict()} for provider_id, each in trust_records.items()],
     )

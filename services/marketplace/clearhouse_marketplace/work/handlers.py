@@ -9,25 +9,25 @@ from clearhouse_contracts.errors import Code, Refusal, work_not_found
 from clearhouse_contracts.topics import WorkEventType
 from clearhouse_marketplace.registry import search
 from clearhouse_marketplace.registry import store as registry
-from clearhouse_marketplace.work import notices, rules, store, views
-from clearhouse_marketplace.work.rules import Times
+from clearhouse_marketplace.work import notifications, rules, store, views
+from clearhouse_marketplace.work.rules import Timeouts
 from clearhouse_runtime.batch import Batch, result_of
 from clearhouse_runtime.database import Connection
 
 _MAX_NOTIFIED = 500
 
 
-async def handle(times: Times, db: Connection, batch: Batch) -> None:
+async def handle(timeouts: Timeouts, db: Connection, batch: Batch) -> None:
     works = await store.load(db, {_work_id(command.message) for command in batch.commands})
-    auctions = _Auctions(db, batch, times, works, await store.load_bids(db, works))
+    uow = _UnitOfWork(db, batch, timeouts, works, await store.load_bids(db, works))
     for command in batch.commands:
         batch.trace = command.envelope.trace
         try:
-            batch.results[command.id] = result_of(await auctions.run(command.message))
+            batch.results[command.id] = result_of(await uow.run(command.message))
         except Refusal as refusal:
             batch.results[command.id] = refusal.as_result()
-    await store.save(db, auctions.changed.values(), batch.now)
-    await store.save_bids(db, auctions.new_bids)
+    await store.save(db, uow.changed.values(), batch.now)
+    await store.save_bids(db, uow.new_bids)
 
 
 def _work_id(message: Message) -> str:
@@ -37,10 +37,12 @@ def _work_id(message: Message) -> str:
 
 
 @dataclass(slots=True)
-class _Auctions:
+class _UnitOfWork:
+    """The work and the bids that one batch has loaded, and the changes that it has yet to save."""
+
     db: Connection
     batch: Batch
-    times: Times
+    timeouts: Timeouts
     works: dict[str, pb.Work]
     bids: store.Bids
     changed: dict[str, pb.Work] = field(default_factory=dict)
@@ -56,20 +58,20 @@ class _Auctions:
         if isinstance(message, pb.PlaceBid):
             return await self._bid(work, message.bid)
         if isinstance(message, pb.BeginAward):
-            await self._award(work, message)
+            work = await self._award(work, message)
         else:
-            rules.cancel(work, message.caller)
-            notices.tell(self.batch, WorkEventType.CLOSED, work, self.bids[work.id])
-        self.changed[work.id] = work
+            work = rules.cancel(work, message.caller)
+            notifications.emit(self.batch, WorkEventType.CLOSED, work, self.bids[work.id])
+        self.works[work.id] = self.changed[work.id] = work
         return pb.WorkView(work=work, for_consumer=True)
 
-    async def _post(self, asked: pb.PostWork) -> pb.WorkView:
+    async def _post(self, request: pb.PostWork) -> pb.WorkView:
         work = rules.post(
-            asked, self.batch.ids.new(asked.work.consumer_id), self.times, self.batch.now
+            request, self.batch.ids.new(request.work.consumer_id), self.timeouts, self.batch.now
         )
         provider_ids = await search.matching(self.db, work, _MAX_NOTIFIED)
         work.providers_notified = len(provider_ids)
-        notices.tell(self.batch, WorkEventType.OPPORTUNITY, work, provider_ids)
+        notifications.emit(self.batch, WorkEventType.OPPORTUNITY, work, provider_ids)
         self.changed[work.id] = work
         return pb.WorkView(work=work, for_consumer=True)
 
@@ -87,10 +89,10 @@ class _Auctions:
         self.new_bids.append(bid)
         return views.for_provider(work, bid.provider_id, bid)
 
-    async def _award(self, work: pb.Work, asked: pb.BeginAward) -> None:
+    async def _award(self, work: pb.Work, request: pb.BeginAward) -> pb.Work:
         now, bids = self.batch.now, self.bids[work.id]
         ranked = await views.ranked(self.db, work, bids, now)
-        bid = rules.choose(work, asked, ranked, now)
+        bid = rules.choose(work, request, ranked, now)
         if (
             interface := await registry.interface_for(self.db, bid.provider_id, work.consumer_id)
         ) is None:
@@ -99,11 +101,11 @@ class _Auctions:
             id=self.batch.ids.new(work.id),
             interface_url=interface.url,
             protocol_binding=interface.protocol_binding,
-            funding_id=asked.funding_id,
-            funding_fingerprint=asked.funding_fingerprint,
+            funding_id=request.funding_id,
+            funding_fingerprint=request.funding_fingerprint,
         )
-        rules.lock(work, bid, terms, self.times, now)
         for each in bids.values():
             each.ClearField("score")
         bids |= {each.provider_id: each for each in ranked}
         self.new_bids += bids.values()
+        return rules.begin_award(work, bid, terms, self.timeouts, now)

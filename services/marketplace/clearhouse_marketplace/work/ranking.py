@@ -18,14 +18,16 @@ _WEIGHTS = {
 def rank(
     work: pb.Work, bids: Iterable[pb.Bid], trust: Mapping[str, float], now: datetime
 ) -> list[pb.Bid]:
-    """Copies with their scores, without those that have expired. The cheaper, then the earlier,
-    wins a tie."""
-    standing = [
+    """Returns scored copies of the unexpired bids, the best first.
+
+    The cheaper bid wins a tie, and then the earlier one.
+    """
+    unexpired = [
         each for each in bids if not each.HasField("expires_at") or moment(each.expires_at) > now
     ]
-    fastest_ms = min((each.max_latency_ms for each in standing if each.max_latency_ms), default=0)
+    fastest_ms = min((each.max_latency_ms for each in unexpired if each.max_latency_ms), default=0)
     ranked = []
-    for bid in standing:
+    for bid in unexpired:
         parts = (
             1 - bid.price / work.max_price,
             trust[bid.provider_id],
@@ -53,9 +55,12 @@ def _speed(promised_ms: int, allowed_ms: int, fastest_ms: int) -> float:
 
 
 def _relevance(sample: str, work: pb.Work) -> float:
-    """How much of the work's wording it takes up, and how much it adds. An echo scores nothing."""
-    asked, given = _words(" ".join([work.description, *work.needs.required_skills])), _words(sample)
-    return min(len(asked & given), len(given - asked)) / len(asked) if asked else 0
+    """Scores a sample by the work's words that it uses and those that it adds. A copy gets 0."""
+    wanted, given = (
+        _words(" ".join([work.description, *work.needs.required_skills])),
+        _words(sample),
+    )
+    return min(len(wanted & given), len(given - wanted)) / len(wanted) if wanted else 0
 
 
 def _words(text: str) -> set[str]:

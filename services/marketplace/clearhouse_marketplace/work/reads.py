@@ -1,4 +1,4 @@
-"""One piece of work, or a page of them."""
+"""Answers queries about one work order, or a page of them."""
 
 from datetime import UTC, datetime
 
@@ -11,20 +11,20 @@ from clearhouse_runtime.service import Runtime
 
 
 async def work(runtime: Runtime, query: pb.ReadWork) -> pb.WorkView:
-    """With its escrow as that is now, since the events may lag."""
+    """Also reads the current state of the work's escrow, since its events may lag."""
     found = await _find(runtime.database, query.work_id)
     if found.status in rules.UNDER_CONTRACT:
-        rules.follow(found, await contracts.read_escrow(runtime, found))
+        found = rules.apply_escrow(found, await contracts.read_escrow(runtime, found))
     async with runtime.database.transaction() as db:
         bids = (await store.load_bids(db, [found.id]))[found.id]
         return await views.view(db, found, bids, query.caller, datetime.now(UTC))
 
 
-async def end_award(runtime: Runtime, asked: pb.EndAward) -> pb.WorkView:
-    found = await _find(runtime.database, asked.work_id)
-    if found.status == rules.Status.AWARDING and found.contract.funding_id == asked.funding_id:
-        await contracts.end_award(runtime, found, asked.refusal)
-    return await work(runtime, pb.ReadWork(caller=asked.caller, work_id=asked.work_id))
+async def end_award(runtime: Runtime, request: pb.EndAward) -> pb.WorkView:
+    found = await _find(runtime.database, request.work_id)
+    if found.status == rules.Status.AWARDING and found.contract.funding_id == request.funding_id:
+        await contracts.end_award(runtime, found, request.refusal)
+    return await work(runtime, pb.ReadWork(caller=request.caller, work_id=request.work_id))
 
 
 async def work_list(database: Database, query: pb.ReadWorkList) -> pb.WorkViews:
@@ -39,7 +39,7 @@ async def work_list(database: Database, query: pb.ReadWorkList) -> pb.WorkViews:
         return pb.WorkViews()
     paged, arguments = page_where(query.page, index if caller.account_id else "status", **filters)
     rows = await database.fetch(f"SELECT body FROM work {paged}", *arguments)
-    return pb.WorkViews(views=[pb.WorkView(work=pb.Work.FromString(row[0])) for row in rows])
+    return pb.WorkViews(views=[pb.WorkView(work=pb.Work.FromString(row["body"])) for row in rows])
 
 
 async def opportunities(database: Database, query: pb.ReadOpportunities) -> pb.WorkViews:

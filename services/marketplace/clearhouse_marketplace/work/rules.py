@@ -1,4 +1,7 @@
-"""The life of a piece of work. A rule changes the work that it is given, or refuses first."""
+"""The life cycle of a work order.
+
+A rule returns the work as it is afterwards, or refuses. It never changes what it is given.
+"""
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
@@ -11,9 +14,9 @@ from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_contracts.fields import moment, optional
 
 MAX_BIDS = 200
-FUNDING_PATIENCE = timedelta(seconds=10)
-"""Longer than a gateway waits for the escrow service."""
-LOOK_AGAIN = timedelta(seconds=2)
+FUNDING_TIMEOUT = timedelta(seconds=10)
+"""How long an award may wait for its escrow. A gateway gives up on the escrow service sooner."""
+RECHECK_INTERVAL = timedelta(seconds=2)
 
 
 class Status(StrEnum):
@@ -32,27 +35,29 @@ UNDER_CONTRACT = Status.AWARDED, Status.COMPLETED, Status.DISPUTED
 """In the order in which they can follow each other."""
 
 
-class Times(NamedTuple):
+class Timeouts(NamedTuple):
+    """How long the consumer has to award, the provider to deliver, and the consumer to confirm."""
+
     to_award: timedelta
     to_deliver: timedelta
     to_confirm: timedelta
 
 
-def post(asked: pb.PostWork, work_id: str, times: Times, now: datetime) -> pb.Work:
-    ends_at = now + timedelta(milliseconds=asked.bid_window_ms)
+def post(request: pb.PostWork, work_id: str, timeouts: Timeouts, now: datetime) -> pb.Work:
+    ends_at = now + timedelta(milliseconds=request.bid_window_ms)
     work = pb.Work(
         id=work_id,
         status=Status.OPEN,
         created_at=now,
         bid_window_ends_at=ends_at,
-        award_by=ends_at + times.to_award,
+        award_by=ends_at + timeouts.to_award,
     )
-    work.MergeFrom(asked.work)
+    work.MergeFrom(request.work)
     return work
 
 
 def is_consumer(work: pb.Work, caller: bus_pb2.Caller) -> bool:
-    """A token has only the work that was posted under it."""
+    """A token counts as the consumer only for the work that was posted under it."""
     return caller.account_id == work.consumer_id and caller.confined_to in ("", *work.holders)
 
 
@@ -74,107 +79,128 @@ def require_biddable(work: pb.Work, bid: pb.Bid, bids: Mapping[str, pb.Bid], now
         raise _closed(work, f"It has {MAX_BIDS} bids, and takes no more.")
 
 
-def cancel(work: pb.Work, caller: bus_pb2.Caller) -> None:
+def cancel(work: pb.Work, caller: bus_pb2.Caller) -> pb.Work:
     _require_open(work, caller)
-    work.status = Status.CANCELLED
+    return _with_status(work, Status.CANCELLED)
 
 
-def choose(work: pb.Work, asked: pb.BeginAward, ranked: Sequence[pb.Bid], now: datetime) -> pb.Bid:
-    _require_open(work, asked.caller)
+def choose(
+    work: pb.Work, request: pb.BeginAward, ranked: Sequence[pb.Bid], now: datetime
+) -> pb.Bid:
+    _require_open(work, request.caller)
     if now >= moment(work.award_by):
         raise _closed(work, "The time for an award is over.")
     for bid in ranked:
-        if bid.id == asked.bid_id:
+        if bid.id == request.bid_id:
             return bid
     cause = (
-        "has this id: it may have expired or been replaced" if asked.bid_id else "can be awarded"
+        "has this id: it may have expired or been replaced" if request.bid_id else "can be awarded"
     )
     raise Refusal(Code.NO_BID, f"No bid for the work {cause}.")
 
 
-def lock(work: pb.Work, bid: pb.Bid, terms: pb.Contract, times: Times, now: datetime) -> None:
-    """`terms` has the contract's id, its interface and its funding."""
+def begin_award(
+    work: pb.Work, bid: pb.Bid, terms: pb.Contract, timeouts: Timeouts, now: datetime
+) -> pb.Work:
+    """Locks the work for this bid until the funding of its escrow has succeeded or failed.
+
+    `terms` has the contract's id, its interface and its funding.
+    """
     latency_ms = bid.max_latency_ms or work.max_latency_ms
-    work.status = Status.AWARDING
-    work.contract.CopyFrom(
+    locked = _with_status(work, Status.AWARDING)
+    locked.contract.CopyFrom(
         pb.Contract(
             bid_id=bid.id,
             provider_id=bid.provider_id,
             price=bid.price,
             max_latency_ms=latency_ms or None,
             awarded_at=now,
-            deliver_by=now + max(times.to_deliver, timedelta(milliseconds=2 * latency_ms)),
-            confirm_seconds=int(times.to_confirm.total_seconds()),
+            deliver_by=now + max(timeouts.to_deliver, timedelta(milliseconds=2 * latency_ms)),
+            confirm_seconds=int(timeouts.to_confirm.total_seconds()),
         )
     )
-    work.contract.MergeFrom(terms)
+    locked.contract.MergeFrom(terms)
+    return locked
 
 
-def unlock(work: pb.Work, escrow_id: str | None) -> None:
-    """Without an escrow there is no contract, and the work is open again."""
+def end_award(work: pb.Work, escrow_id: str | None) -> pb.Work:
+    """Completes the award. Without an escrow there is no contract, and the work is open again."""
+    unlocked = _with_status(work, Status.AWARDED if escrow_id else Status.OPEN)
     if escrow_id:
-        work.status, work.contract.escrow_id = Status.AWARDED, escrow_id
+        unlocked.contract.escrow_id = escrow_id
     else:
-        work.status = Status.OPEN
-        work.ClearField("contract")
+        unlocked.ClearField("contract")
+    return unlocked
 
 
-def follow(work: pb.Work, escrow: escrow_pb2.Escrow) -> None:
-    """Takes in the state of the contract's escrow. One that is out of date changes nothing."""
+def apply_escrow(work: pb.Work, escrow: escrow_pb2.Escrow) -> pb.Work:
+    """Updates the work from the state of its contract's escrow. A stale state changes nothing."""
     if work.status not in UNDER_CONTRACT:
-        return
-    contract, delivered_at = work.contract, optional(escrow, "delivered_at")
-    if delivered_at and delivered_at > (
-        optional(contract, "completed_at") or moment(work.created_at)
-    ):
+        return work
+    updated = _with_status(work, work.status)
+    contract, delivered_at = updated.contract, optional(escrow, "delivered_at")
+    last_change_at = optional(contract, "completed_at") or moment(work.created_at)
+    if delivered_at and delivered_at > last_change_at:
         confirm_by = delivered_at + timedelta(seconds=contract.confirm_seconds)
         contract.MergeFrom(
             pb.Contract(
                 completed_at=delivered_at, confirm_by=confirm_by, content_hash=escrow.content_hash
             )
         )
-    if escrow.status == "partially_released":  # A holdback is an answer, so silence no longer pays.
+    if escrow.status == "partially_released":
+        # The consumer has answered with a holdback, so the rest is not released automatically.
         contract.ClearField("confirm_by")
     if escrow.HasField("resolved_at"):
-        work.status = Status.PAID if escrow.paid_out.paid else Status.REFUNDED
+        updated.status = Status.PAID if escrow.paid_out.paid else Status.REFUNDED
         contract.amount_paid, contract.fee_collected = escrow.paid_out.paid, escrow.paid_out.fee
         contract.settled_at.CopyFrom(escrow.resolved_at)
     elif escrow.status == "disputed":
-        work.status = Status.DISPUTED
+        updated.status = Status.DISPUTED
     elif delivered_at and work.status == Status.AWARDED:
-        work.status = Status.COMPLETED
+        updated.status = Status.COMPLETED
+    return updated
 
 
 def is_late(contract: pb.Contract) -> bool:
+    """Whether the provider took longer than the latency that the contract promises."""
     done_at = optional(contract, "completed_at") or moment(contract.settled_at)
     took = done_at - moment(contract.awarded_at)
     return bool(contract.max_latency_ms) and took > timedelta(milliseconds=contract.max_latency_ms)
 
 
-def is_confirmed_by_silence(work: pb.Work, now: datetime) -> bool:
+def is_auto_confirmed(work: pb.Work, now: datetime) -> bool:
+    """Whether the consumer has let the time to confirm pass, so that the provider is to be paid."""
     confirm_by = optional(work.contract, "confirm_by")
     return work.status == Status.COMPLETED and confirm_by is not None and now >= confirm_by
 
 
-def lapse(work: pb.Work, has_bids: bool, now: datetime) -> None:
-    if work.status == Status.OPEN and now >= moment(
-        work.award_by if has_bids else work.bid_window_ends_at
-    ):
-        work.status = Status.EXPIRED
+def expire_if_due(work: pb.Work, has_bids: bool, now: datetime) -> pb.Work:
+    """Open work expires when its bid window ends without a bid, or else at `award_by`."""
+    expires_at = moment(work.award_by if has_bids else work.bid_window_ends_at)
+    is_due = work.status == Status.OPEN and now >= expires_at
+    return _with_status(work, Status.EXPIRED) if is_due else work
 
 
 def due_at(work: pb.Work, now: datetime) -> datetime | None:
-    """When it must be looked at unasked."""
+    """When the sweep must next check the work. None if only a command or an event changes it."""
     match work.status:
         case Status.OPEN:
             ends_at = moment(work.bid_window_ends_at)
             return ends_at if now < ends_at else moment(work.award_by)
         case Status.AWARDING:
-            return max(moment(work.contract.awarded_at) + FUNDING_PATIENCE, now + LOOK_AGAIN)
+            return max(moment(work.contract.awarded_at) + FUNDING_TIMEOUT, now + RECHECK_INTERVAL)
         case Status.COMPLETED if work.contract.HasField("confirm_by"):
             confirm_by = moment(work.contract.confirm_by)
-            return confirm_by if now < confirm_by else now + LOOK_AGAIN
+            return confirm_by if now < confirm_by else now + RECHECK_INTERVAL
     return None
+
+
+def _with_status(work: pb.Work, status: str) -> pb.Work:
+    """Returns a deep copy, which the calling rule may go on changing."""
+    copy = pb.Work()
+    copy.CopyFrom(work)
+    copy.status = status
+    return copy
 
 
 def _require_open(work: pb.Work, caller: bus_pb2.Caller) -> None:

@@ -1,8 +1,9 @@
-"""The tables of work and bids. Whoever writes holds the work's stream, which is its consumer's."""
+"""The tables of work and bids. A writer must lock the work's stream, which is its consumer's."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from datetime import datetime
+from typing import NamedTuple
 
 from clearhouse_contracts import ids
 from clearhouse_contracts import marketplace_pb2 as pb
@@ -15,14 +16,40 @@ Bids = defaultdict[str, dict[str, pb.Bid]]
 """By work, and then by provider."""
 
 
+class _Row(NamedTuple):
+    """A row of `work`. `body` is the work itself, and the other columns serve look-ups."""
+
+    id: str
+    consumer_id: str
+    holders: list[str]
+    provider_id: str | None
+    escrow_id: str | None
+    status: str
+    all_of: list[str]
+    one_of: list[str]
+    min_trust: float
+    bids_until: datetime | None
+    due_at: datetime | None
+    body: bytes
+
+
+_IMMUTABLE = {"id", "consumer_id", "holders", "all_of", "one_of", "min_trust"}
+_UPSERT = f"""
+    INSERT INTO work ({", ".join(_Row._fields)})
+    VALUES ({", ".join(f"${number}" for number, _ in enumerate(_Row._fields, 1))})
+    ON CONFLICT (id) DO UPDATE
+    SET {", ".join(f"{name} = excluded.{name}" for name in _Row._fields if name not in _IMMUTABLE)}
+"""
+
+
 async def load(db: Connection, names: Collection[str], column: str = "id") -> dict[str, pb.Work]:
-    """By id, or by `escrow_id`."""
+    """Loads work by `id` or by `escrow_id`, and returns it under the same key."""
     if not (wanted := list(filter(ids.is_canonical, names))):
         return {}
     rows = await db.fetch(
         f"SELECT {column}, body FROM work WHERE {column} = ANY($1::uuid[])", wanted
     )
-    return {row[0]: pb.Work.FromString(row[1]) for row in rows}
+    return {row[column]: pb.Work.FromString(row["body"]) for row in rows}
 
 
 async def load_bids(db: Connection, work_ids: Collection[str]) -> Bids:
@@ -30,7 +57,7 @@ async def load_bids(db: Connection, work_ids: Collection[str]) -> Bids:
     for row in await db.fetch(
         "SELECT body FROM bids WHERE work_id = ANY($1::uuid[])", list(work_ids)
     ):
-        bid = pb.Bid.FromString(row[0])
+        bid = pb.Bid.FromString(row["body"])
         bids[bid.work_id][bid.provider_id] = bid
     return bids
 
@@ -38,29 +65,13 @@ async def load_bids(db: Connection, work_ids: Collection[str]) -> Bids:
 async def save(
     db: Connection, works: Iterable[pb.Work], now: datetime, due_at: datetime | None = None
 ) -> None:
-    await db.executemany(
-        """
-        INSERT INTO work VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)
-        ON CONFLICT (id) DO UPDATE SET provider_id = $4, escrow_id = $5, status = $6,
-            bids_until = $10, due_at = $11, body = $12
-        """,
-        [
-            (
-                *(work.id, work.consumer_id, list(work.holders)),
-                work.contract.provider_id if work.contract.escrow_id else None,
-                *(work.contract.escrow_id or None, work.status, *terms.demand(work.needs)[:3]),
-                moment(work.bid_window_ends_at) if rules.takes_bids(work, now) else None,
-                *(due_at or rules.due_at(work, now), work.SerializeToString()),
-            )
-            for work in works
-        ],
-    )
+    await db.executemany(_UPSERT, [_row_of(work, now, due_at) for work in works])
 
 
 async def save_bids(db: Connection, bids: Iterable[pb.Bid]) -> None:
     await db.executemany(
         """
-        INSERT INTO bids VALUES ($1, $2, $3)
+        INSERT INTO bids (work_id, provider_id, body) VALUES ($1, $2, $3)
         ON CONFLICT (work_id, provider_id) DO UPDATE SET body = $3
         """,
         [(bid.work_id, bid.provider_id, bid.SerializeToString()) for bid in bids],
@@ -68,7 +79,7 @@ async def save_bids(db: Connection, bids: Iterable[pb.Bid]) -> None:
 
 
 async def take_due(database: Database, limit: int) -> list[pb.Work]:
-    """Each comes due again soon, unless it is saved."""
+    """Leases the work that is due. Unless it is saved, it is due again after `RECHECK_INTERVAL`."""
     rows = await database.fetch(
         f"""
         UPDATE work SET due_at = now() + $1::interval WHERE id = ANY(ARRAY(
@@ -76,6 +87,24 @@ async def take_due(database: Database, limit: int) -> list[pb.Work]:
             ORDER BY due_at LIMIT {limit:d} FOR UPDATE SKIP LOCKED
         )) RETURNING body
         """,
-        rules.LOOK_AGAIN,
+        rules.RECHECK_INTERVAL,
     )
-    return [pb.Work.FromString(row[0]) for row in rows]
+    return [pb.Work.FromString(row["body"]) for row in rows]
+
+
+def _row_of(work: pb.Work, now: datetime, due_at: datetime | None) -> _Row:
+    contract, wanted = work.contract, terms.criteria(work.needs)
+    return _Row(
+        id=work.id,
+        consumer_id=work.consumer_id,
+        holders=list(work.holders),
+        provider_id=contract.provider_id if contract.escrow_id else None,
+        escrow_id=contract.escrow_id or None,
+        status=work.status,
+        all_of=wanted.all_of,
+        one_of=wanted.one_of,
+        min_trust=wanted.min_trust,
+        bids_until=moment(work.bid_window_ends_at) if rules.takes_bids(work, now) else None,
+        due_at=due_at or rules.due_at(work, now),
+        body=work.SerializeToString(),
+    )

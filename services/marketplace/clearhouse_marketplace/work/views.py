@@ -15,12 +15,12 @@ from clearhouse_runtime.database import Connection
 async def ranked(
     db: Connection, work: pb.Work, bids: Mapping[str, pb.Bid], now: datetime
 ) -> list[pb.Bid]:
-    """From an award on, as they were ranked for it."""
+    """Ranks the bids. Once there is an award, returns them as they were ranked for it."""
     if work.HasField("contract"):
         return ranking.in_order(each for each in bids.values() if each.HasField("score"))
-    standings = await registry.standings(db, bids)
+    trust_records = await registry.trust_records(db, bids)
     return ranking.rank(
-        work, bids.values(), {name: each.score for name, each in standings.items()}, now
+        work, bids.values(), {name: each.score for name, each in trust_records.items()}, now
     )
 
 
@@ -42,7 +42,7 @@ async def view(
 
 
 def for_provider(work: pb.Work, provider_id: str, own_bid: pb.Bid | None = None) -> pb.WorkView:
-    """Without a score, which would tell of the other bids."""
+    """Shows a provider only its own bid and contract. A score would reveal the other bids."""
     shown = pb.WorkView(work=work, bids=[own_bid] if own_bid else [])
     if not (work.contract.escrow_id and work.contract.provider_id == provider_id):
         shown.work.ClearField("contract")

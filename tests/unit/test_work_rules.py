@@ -1,0 +1,131 @@
+"""The marketplace's rules for work orders. `run` checks that no rule changes its arguments."""
+
+import copy
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from clearhouse_contracts import escrow_pb2
+from clearhouse_contracts import marketplace_pb2 as pb
+from clearhouse_contracts.bus_pb2 import Caller
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.fields import moment
+from clearhouse_marketplace.trust import rules as trust
+from clearhouse_marketplace.work import ranking, rules
+
+NOW = datetime(2030, 1, 1, tzinfo=UTC)
+TIMEOUTS = rules.Timeouts(*(timedelta(seconds=each) for each in (100, 200, 300)))
+CONSUMER = Caller(account_id="consumer")
+
+
+def run(rule, *arguments):
+    before = copy.deepcopy(arguments)
+    try:
+        return rule(*arguments)
+    finally:
+        assert arguments == before
+
+
+def refusal(rule, *arguments):
+    with pytest.raises(Refusal) as refused:
+        run(rule, *arguments)
+    return refused.value.code
+
+
+def at(seconds):
+    return NOW + timedelta(seconds=seconds)
+
+
+def bid(**fields):
+    return pb.Bid(**{"id": "bid", "provider_id": "provider", "price": 5} | fields)
+
+
+def posted():
+    """Takes bids for 10 seconds."""
+    work = pb.Work(consumer_id="consumer", min_price=1, max_price=10, bid_strategy="balanced")
+    return run(rules.post, pb.PostWork(work=work, bid_window_ms=10_000), "work", TIMEOUTS, NOW)
+
+
+def awarding(**terms):
+    return run(rules.begin_award, posted(), bid(**terms), pb.Contract(id="c"), TIMEOUTS, at(1))
+
+
+def awarded():
+    return run(rules.end_award, awarding(), "escrow")
+
+
+def after(work, **escrow):
+    return run(rules.apply_escrow, work, escrow_pb2.Escrow(**escrow))
+
+
+def test_only_the_consumer_cancels_and_only_open_work():
+    assert run(rules.cancel, posted(), CONSUMER).status == "cancelled"
+    assert refusal(rules.cancel, posted(), Caller(account_id="other")) == Code.NOT_AUTHORIZED
+    token = Caller(account_id="consumer", confined_to="another token")
+    assert refusal(rules.cancel, posted(), token) == Code.NOT_AUTHORIZED
+    assert refusal(rules.cancel, awarding(), CONSUMER) == Code.WORK_CLOSED
+
+
+def test_a_bid_must_fit_the_budget_and_the_window():
+    run(rules.require_biddable, posted(), bid(price=10), {}, at(9))
+    assert refusal(rules.require_biddable, posted(), bid(price=11), {}, NOW) == Code.INVALID_REQUEST
+    assert refusal(rules.require_biddable, posted(), bid(), {}, at(10)) == Code.WORK_CLOSED
+
+
+def test_ranking_scores_copies_and_an_award_needs_one_of_them():
+    bids = [bid(id="dear", price=9), bid(id="cheap"), bid(id="expired", expires_at=NOW)]
+    ranked = run(ranking.rank, posted(), bids, {"provider": 0.5}, NOW)
+    assert [each.id for each in ranked] == ["cheap", "dear"]
+    dear, expired = (pb.BeginAward(caller=CONSUMER, bid_id=each) for each in ("dear", "expired"))
+    assert run(rules.choose, posted(), dear, ranked, at(109)).price == 9
+    assert refusal(rules.choose, posted(), dear, ranked, at(110)) == Code.WORK_CLOSED
+    assert refusal(rules.choose, posted(), expired, ranked, NOW) == Code.NO_BID
+
+
+@pytest.mark.parametrize(("latency_ms", "deliver_by_s"), [(None, 201), (150_000, 301)])
+def test_an_award_gives_the_usual_time_or_twice_the_promised_latency(latency_ms, deliver_by_s):
+    work = awarding(max_latency_ms=latency_ms)
+    assert (work.status, work.contract.id, work.contract.price) == ("awarding", "c", 5)
+    assert moment(work.contract.deliver_by) == at(deliver_by_s)
+
+
+def test_an_award_ends_in_a_contract_only_if_it_was_funded():
+    assert (awarded().status, awarded().contract.escrow_id) == ("awarded", "escrow")
+    assert run(rules.end_award, awarding(), None) == posted()
+
+
+@pytest.mark.parametrize(("has_bids", "expires_s"), [(False, 10), (True, 110)])
+def test_open_work_expires_later_if_it_has_bids(has_bids, expires_s):
+    assert run(rules.expire_if_due, posted(), has_bids, at(expires_s - 1)) == posted()
+    assert run(rules.expire_if_due, posted(), has_bids, at(expires_s)).status == "expired"
+    assert run(rules.expire_if_due, awarded(), has_bids, at(expires_s)) == awarded()
+
+
+def test_a_delivery_is_confirmed_automatically_unless_the_consumer_holds_back():
+    completed = after(awarded(), status="held", delivered_at=at(20))
+    assert (completed.status, rules.due_at(completed, at(20))) == ("completed", at(320))
+    assert not rules.is_auto_confirmed(completed, at(319))
+    assert rules.is_auto_confirmed(completed, at(320))
+    held_back = after(completed, status="partially_released", delivered_at=at(20))
+    assert not rules.is_auto_confirmed(held_back, at(320))
+
+
+@pytest.mark.parametrize(("paid", "status"), [(3, "paid"), (0, "refunded")])
+def test_work_ends_as_its_escrow_does(paid, status):
+    ended = after(awarded(), resolved_at=at(30), paid_out={"paid": paid})
+    assert (ended.status, ended.contract.amount_paid) == (status, paid)
+    assert after(ended, status="disputed") == ended
+
+
+def test_a_stale_state_of_the_escrow_changes_nothing():
+    disputed = after(awarded(), status="disputed", delivered_at=at(20), content_hash="new")
+    assert disputed.status == "disputed"
+    assert after(disputed, status="held", delivered_at=at(15), content_hash="old") == disputed
+
+
+def test_a_payment_raises_trust_unless_it_is_paid_back():
+    event = escrow_pb2.EscrowEvent(escrow={"amount": 100, "paid_out": {"paid": 100}})
+    payment, new = run(trust.totals_of, event, 100, False), trust.TrustRecord()
+    paid = new.after(trust.TradeTotals(), payment)
+    assert (new.score, paid.score) == (0.3, 0.475)
+    assert paid.after(payment, trust.TradeTotals(paid_back=1)).score == new.score
