@@ -22,7 +22,7 @@ from clearhouse_runtime.commands.triage import triage
 from clearhouse_runtime.events.chain import EventOrder, Position, StreamId
 
 
-class Turn(NamedTuple):
+class Transaction(NamedTuple):
     """One transaction of a service."""
 
     batch: Batch
@@ -53,14 +53,14 @@ class Service:
         commands = [each for each in work if isinstance(each, bus_pb2.Command)]
         batch = self._open(now)
         verdicts = [batch.admit_event(each) for each in work if isinstance(each, bus_pb2.Event)]
-        sorted_out = triage(self.waiting + commands, self._stored, now)
-        for command in sorted_out.fresh.values():
+        triaged = triage(self.waiting + commands, self._stored, now)
+        for command in triaged.fresh.values():
             batch.admit_command(command)
         self._apply(batch)
-        undecided = [each for each in sorted_out.fresh.values() if each.id not in batch.results]
-        self.waiting = undecided + sorted_out.waiting
-        replies = sorted_out.replies + self._commit(batch)
-        return Turn(batch, verdicts, [each.reply for each in replies])
+        undecided = [each for each in triaged.fresh.values() if each.id not in batch.results]
+        self.waiting = undecided + triaged.waiting
+        replies = triaged.replies + self._commit(batch)
+        return Transaction(batch, verdicts, [each.reply for each in replies])
 
     def missed(self, owner):
         """What asking the owner for its latest events would bring."""
@@ -125,7 +125,7 @@ class EscrowService(Service):
             uow.auto_transition(escrow_id)
         escrow_handlers.emit_pending(uow, batch)
         self._save(uow)
-        return Turn(batch, [], [each.reply for each in self._commit(batch)])
+        return Transaction(batch, [], [each.reply for each in self._commit(batch)])
 
     def _apply(self, batch):
         uow = UnitOfWork(self.escrows.values(), batch.now)

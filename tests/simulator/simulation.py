@@ -8,13 +8,13 @@ from clearhouse_runtime.events.chain import EventOrder
 from tests.simulator.bus import Bus
 from tests.simulator.clients import Clients
 from tests.simulator.model.exchange import Model
-from tests.simulator.referee import Mismatch, Referee
+from tests.simulator.oracle import Mismatch, Oracle
 from tests.simulator.services import EscrowService, LedgerService
 from tests.simulator.trace import Trace
 from tests.simulator.workload import Workload
 
 STEPS = 600
-_ROUNDS_TO_REST = 100
+_MAX_QUIESCE_ROUNDS = 100
 _RECEIVERS = {topics.LEDGER_ORDERS.name: "ledger", topics.LEDGER_OUTCOMES.name: "escrow"}
 
 
@@ -28,7 +28,7 @@ class Simulation:
         self._workload = Workload(self._rng)
         self._model = Model(self._workload.prices)
         self.escrow, self.ledger = EscrowService(self._workload.prices), LedgerService()
-        self._referee = Referee(self._model, self.requests, self.trace)
+        self._oracle = Oracle(self._model, self.requests, self.trace)
 
     def run(self):
         """Raises Mismatch at the first step where the services and the model part."""
@@ -37,17 +37,17 @@ class Simulation:
         for _ in range(STEPS):
             self._step()
         self._bus.heal()
-        self.come_to_rest()
+        self.quiesce()
         self.trace.wait(100 * 86400)  # Beyond the longest lifetime.
-        self.come_to_rest()
+        self.quiesce()
         return self
 
     def ask(self, request, reuses_key=False):
         self.trace.note("ask", self._clients.ask(request, self.trace.now, reuses_key), request)
 
-    def come_to_rest(self):
+    def quiesce(self):
         """On a sound bus, every request gets its answer and all money arrives."""
-        for _ in range(_ROUNDS_TO_REST):
+        for _ in range(_MAX_QUIESCE_ROUNDS):
             self._clients.resend(self.trace.now)
             for service in self.escrow, self.ledger:
                 self._poll(service)
@@ -101,26 +101,26 @@ class Simulation:
         if not work and not service.waiting:
             return []
         with _never_failing(service):
-            turn = service.take(work, self.trace.now)
+            transaction = service.take(work, self.trace.now)
         if service is self.escrow:
-            self._referee.follow_escrow(turn, self.escrow.escrows)
+            self._oracle.check_escrow(transaction, self.escrow.escrows)
         else:
-            self._referee.follow_ledger(turn, self.ledger.books)
-        self._send(turn)
-        return turn.verdicts
+            self._oracle.check_ledger(transaction, self.ledger.books)
+        self._send(transaction)
+        return transaction.verdicts
 
     def _sweep(self, escrow_ids):
         self.trace.note("sweep")
         with _never_failing(self.escrow):
-            turn = self.escrow.sweep(escrow_ids, self.trace.now)
-        self._referee.follow_escrow(turn, self.escrow.escrows, swept=escrow_ids)
-        self._send(turn)
+            transaction = self.escrow.sweep(escrow_ids, self.trace.now)
+        self._oracle.check_escrow(transaction, self.escrow.escrows, swept=escrow_ids)
+        self._send(transaction)
 
-    def _send(self, turn):
-        for event in turn.batch.emitted:
+    def _send(self, transaction):
+        for event in transaction.batch.emitted:
             if receiver := _RECEIVERS.get(event.topic):
                 self._bus.send(receiver, event, self.trace.now)
-        for reply in turn.replies:
+        for reply in transaction.replies:
             self._bus.send("gateway", reply, self.trace.now)
 
 

@@ -19,7 +19,7 @@ from clearhouse_runtime.commands.triage import triage
 from clearhouse_runtime.events.chain import EventOrder
 from tests.simulator import __main__ as command
 from tests.simulator import services
-from tests.simulator.referee import Mismatch
+from tests.simulator.oracle import Mismatch
 from tests.simulator.simulation import Simulation
 
 SEEDS = range(15)

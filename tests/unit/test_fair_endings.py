@@ -20,7 +20,7 @@ def test_every_escrow_pays_out_exactly_what_was_held(seed):
         assert escrow.status == "disputed"
         percent = escrow.amount % 101
         simulation.ask(pb.ResolveEscrow(caller=judge, escrow_id=escrow.id, release_percent=percent))
-    simulation.come_to_rest()
+    simulation.quiesce()
     assert books.holds == {}
     posted = Counter()
     for _, posting in books.posted:

@@ -14,7 +14,7 @@ from clearhouse_escrow.unit_of_work import MAX_DEPENDENTS, UnitOfWork
 from clearhouse_ledger import chain
 from clearhouse_ledger import rules as ledger
 from clearhouse_reputation import rules as reputation
-from clearhouse_webhook_dispatcher.rules import Schedule
+from clearhouse_webhook_dispatcher.rules import RetrySchedule
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
 NOW = datetime(2030, 1, 1, tzinfo=UTC)
@@ -74,7 +74,7 @@ def test_a_cascade_may_be_longer_than_the_stack():
 )
 def test_an_order_that_contradicts_the_books_is_never_applied(account, hold_id, shares):
     books = ledger.Books(holds={"h": ledger.Hold("h", ALICE, "ATE", 11)})
-    with pytest.raises(ledger.BrokenOrder):
+    with pytest.raises(ledger.InvalidOrder):
         ledger.settle(books, account, hold_id, BOB, *shares)
 
 
@@ -102,7 +102,7 @@ def test_a_score_is_the_moving_average_of_its_outcomes(outcomes):
 
 
 def test_webhooks_are_retried_after_5_25_and_125_seconds_and_then_for_a_day():
-    schedule = Schedule(DispatcherSettings.model_fields["webhook_retry_seconds"].default)
+    schedule = RetrySchedule(DispatcherSettings.model_fields["webhook_retry_seconds"].default)
     delays = []
     while delay := schedule.delay_after(len(delays) + 1, sum(delays, timedelta())):
         delays.append(delay)

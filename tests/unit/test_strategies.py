@@ -12,7 +12,7 @@ import pytest
 from clearhouse.mediation import Case, Deliverable, Delivery, Evidence, Question, Verdict
 from clearhouse_contracts import hashes
 from clearhouse_mediator.strategies.opinion import Opinion
-from clearhouse_mediator.strategies.panel import Panel
+from clearhouse_mediator.strategies.pipeline import StrategyPipeline
 from clearhouse_mediator.strategies.settings import StrategySettings
 from clearhouse_runtime.environment import SettingsError
 from clearhouse_runtime.settings import load
@@ -27,10 +27,10 @@ def configured(**values):
     return load(StrategySettings, {f"MEDIATION_{name}": each for name, each in values.items()})
 
 
-def weigh(case, *, heard=True, **values):
+def assess(case, *, hearing_over=True, **values):
     async def run():
-        async with contextlib.aclosing(Panel(configured(**values))) as panel:
-            return await panel.weigh(case, heard=heard)
+        async with contextlib.aclosing(StrategyPipeline(configured(**values))) as pipeline:
+            return await pipeline.assess(case, hearing_over=hearing_over)
 
     return asyncio.run(run())
 
@@ -44,7 +44,7 @@ def disputed(content="work", *, promised=(), criteria=(), **facts):
 
 def share(case, strategy):
     """What one rule releases, or None if it passes."""
-    (opinion,) = weigh(case, STRATEGIES=strategy)
+    (opinion,) = assess(case, STRATEGIES=strategy)
     assert opinion.failure is None
     if opinion.answer is None:
         return None
@@ -73,7 +73,7 @@ def test_the_model_comes_last_and_only_if_it_is_configured():
 )
 def test_a_wrong_setting_is_named(values, named):
     with pytest.raises(SettingsError, match=named):
-        Panel(configured(**values))
+        StrategyPipeline(configured(**values))
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_a_remote_schema_is_not_fetched(receiver):
 def test_a_schema_that_never_ends_fails_and_leaves_no_process(schema):
     case = disputed(json.dumps("a" * 80 + "!"), criteria=[json.dumps(schema)])
     before = set(psutil.Process().children())
-    (opinion,) = weigh(case, STRATEGIES="schema,deadline", TIMEOUT="2")
+    (opinion,) = assess(case, STRATEGIES="schema,deadline", TIMEOUT="2")
     assert opinion.failure
     assert set(psutil.Process().children()) <= before
 
@@ -174,7 +174,7 @@ def ask(receiver):
                 status, document, Location=receiver.url
             )
         model = {"MODEL_URL": f"{receiver.origin}/v1/", "MODEL": "small", "MODEL_KEY": KEY}
-        (opinion,) = weigh(case or disputed(), STRATEGIES="model", **{**model, **values})
+        (opinion,) = assess(case or disputed(), STRATEGIES="model", **{**model, **values})
         assert KEY not in repr(opinion)
         assert "127.0.0.1" not in repr(opinion)
         return opinion
@@ -270,13 +270,13 @@ def test_one_party_cannot_crowd_out_the_evidence_of_the_other(ask, receiver):
 def install(tmp_path, monkeypatch):
     """Installs a package whose entry point `own` is the given object."""
 
-    def install(strategy, target="house_rules:weigh"):
+    def install(strategy, target="house_rules:assess"):
         info = tmp_path / "house_rules-1.0.dist-info"
         info.mkdir()
         (info / "METADATA").write_text("Metadata-Version: 2.1\nName: house-rules\nVersion: 1.0\n")
         (info / "entry_points.txt").write_text(f"[clearhouse.strategies]\nown = {target}\n")
         monkeypatch.syspath_prepend(tmp_path)
-        monkeypatch.setitem(sys.modules, "house_rules", types.SimpleNamespace(weigh=strategy))
+        monkeypatch.setitem(sys.modules, "house_rules", types.SimpleNamespace(assess=strategy))
 
     return install
 
@@ -293,22 +293,24 @@ class Releasing:
 @pytest.mark.parametrize("strategy", [lambda case: RELEASE, releasing, Releasing()])
 def test_strategies_run_in_order_until_one_answers(install, strategy):
     install(strategy)
-    opinions = weigh(disputed(), STRATEGIES="hash,own,deadline")
+    opinions = assess(disputed(), STRATEGIES="hash,own,deadline")
     assert opinions == [Opinion("hash"), Opinion("own", RELEASE)]
 
 
 def test_only_the_leading_rules_run_before_the_parties_are_heard(install):
     install(releasing)
     case = disputed(promised=[WORK])
-    assert weigh(case, heard=False, STRATEGIES="deadline,own,hash") == [Opinion("deadline")]
-    assert weigh(case, heard=False, STRATEGIES="own,hash") == []
+    assert assess(case, hearing_over=False, STRATEGIES="deadline,own,hash") == [Opinion("deadline")]
+    assert assess(case, hearing_over=False, STRATEGIES="own,hash") == []
 
 
-@pytest.mark.parametrize("target", ["house_rules:weigh", "house_rules:gone", "no_such_rules:weigh"])
+@pytest.mark.parametrize(
+    "target", ["house_rules:assess", "house_rules:gone", "no_such_rules:weigh"]
+)
 def test_a_strategy_that_cannot_be_loaded_is_named(install, target):
     install("not a function", target)
     with pytest.raises(SettingsError, match="'own'"):
-        Panel(configured(STRATEGIES="own"))
+        StrategyPipeline(configured(STRATEGIES="own"))
 
 
 async def exiting(case):
@@ -335,7 +337,7 @@ async def cancelled(case):
 )
 def test_a_broken_strategy_is_a_failure_that_ends_the_weighing(install, strategy):
     install(strategy)
-    (opinion,) = weigh(disputed(promised=[WORK]), STRATEGIES="own,hash")
+    (opinion,) = assess(disputed(promised=[WORK]), STRATEGIES="own,hash")
     assert opinion.answer is None
     assert KEY not in opinion.failure
 
@@ -343,7 +345,7 @@ def test_a_broken_strategy_is_a_failure_that_ends_the_weighing(install, strategy
 def test_a_blocking_strategy_times_out_while_it_still_blocks(install):
     over = threading.Event()
     install(lambda case: over.wait())
-    (opinion,) = weigh(disputed(), STRATEGIES="own", TIMEOUT="0.1")
+    (opinion,) = assess(disputed(), STRATEGIES="own", TIMEOUT="0.1")
     over.set()
     assert "No answer within" in opinion.failure
 
@@ -355,10 +357,10 @@ def test_a_verdict_after_the_time_is_up_does_not_count(install):
         return RELEASE
 
     install(stubborn)
-    assert weigh(disputed(), STRATEGIES="own", TIMEOUT="0.1")[0].answer is None
+    assert assess(disputed(), STRATEGIES="own", TIMEOUT="0.1")[0].answer is None
 
 
 def test_reasons_are_made_fit_to_store(install):
     install(lambda case: replace(RELEASE, reasons="a\x00b\ud800" + "c" * 5000))
-    (opinion,) = weigh(disputed(), STRATEGIES="own")
+    (opinion,) = assess(disputed(), STRATEGIES="own")
     assert opinion.answer.reasons == "a\ufffdb\ufffd" + "c" * 1996

@@ -16,7 +16,7 @@ from clearhouse_cli.failure import Failure
 from clearhouse_cli.terminal import echo
 from clearhouse_mediator.strategies.evaluation import labelled
 from clearhouse_mediator.strategies.evaluation.scores import THRESHOLDS, Result, Score, score
-from clearhouse_mediator.strategies.panel import Panel
+from clearhouse_mediator.strategies.pipeline import StrategyPipeline
 from clearhouse_mediator.strategies.settings import StrategySettings
 from clearhouse_runtime.environment import SettingsError, read_environment
 from clearhouse_runtime.settings import load
@@ -38,9 +38,11 @@ def run(path: Path | None, *, as_json: bool) -> None:
 
 async def _weigh(cases: Sequence[labelled.Labelled], settings: StrategySettings) -> list[Result]:
     """Runs one case at a time, so that a model's queue or rate limit does not lower its score."""
-    async with contextlib.aclosing(Panel(settings)) as panel:
+    async with contextlib.aclosing(StrategyPipeline(settings)) as pipeline:
         with typer.progressbar(cases, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
-            return [Result.of(each, await panel.weigh(each.case, heard=True)) for each in bar]
+            return [
+                Result.of(each, await pipeline.assess(each.case, hearing_over=True)) for each in bar
+            ]
 
 
 def _show_json(

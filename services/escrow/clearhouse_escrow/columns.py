@@ -113,7 +113,7 @@ def _writer(field: str, codec: Codec) -> Callable[[Escrow], object]:
     get, encode = attrgetter(field), codec.encode
     if encode is None:
         return get
-    # JSON that is the field's default is stored as NULL. Partial indexes and triggers rely on it.
+    # JSON that is the field's default is stored as NULL. Queries and indexes rely on that.
     null = Escrow._field_defaults.get(field) if codec.sql_type == "jsonb" else None
     return lambda escrow: None if (value := get(escrow)) is null else encode(value)
 

@@ -11,6 +11,8 @@ from clearhouse_ledger.rules import Posting
 
 
 class Line(NamedTuple):
+    """The hashed columns of a journal row. Stored hashes depend on these fields and their order."""
+
     stream: int
     number: int
     id: str
@@ -28,12 +30,12 @@ class Line(NamedTuple):
 def hash_of(previous_hash: bytes, line: Line, created_at: datetime) -> bytes:
     # The reference comes last, since it alone may hold a line break.
     fields = ["" if each is None else str(each) for each in line]
-    text = "\n".join([_spelling(created_at), *fields])
+    text = "\n".join([_iso_format(created_at), *fields])
     return hashlib.sha256(previous_hash + text.encode()).digest()
 
 
 @lru_cache(maxsize=1)
-def _spelling(moment: datetime) -> str:
+def _iso_format(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat(timespec="microseconds")
 
 

@@ -8,7 +8,7 @@ from clearhouse_contracts.fields import optional
 from clearhouse_contracts.ids import stream_of
 from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import rules, store
-from clearhouse_ledger.rules import Books, Credit, Hold, Kind, Shortfall
+from clearhouse_ledger.rules import Books, Hold, Kind, PriorDeposit, Shortfall
 from clearhouse_ledger.withdrawals import handlers as withdrawals
 from clearhouse_runtime.batch import Batch, Command
 from clearhouse_runtime.database import Connection
@@ -47,25 +47,27 @@ async def _load(
     streams = set(map(stream_of, [*accounts, *(order.account_id for order in orders)]))
     streams |= {command.envelope.stream for command in commands}
     books, heads = await store.load(db, accounts, hold_ids, streams)
-    books.credits = await store.load_credits(db, [(d.account_id, *_label(d)) for d in deposits])
+    books.deposits = await store.load_deposits(
+        db, [(d.account_id, *_kind_and_reference(d)) for d in deposits]
+    )
     return books, heads
 
 
-def _label(deposit: pb.Deposit) -> tuple[Kind, str | None]:
+def _kind_and_reference(deposit: pb.Deposit) -> tuple[Kind, str | None]:
     if deposit.starter:
         return Kind.MINT, "starter"
     return Kind.DEPOSIT, optional(deposit, "reference")
 
 
 def _deposit(books: Books, batch: Batch, deposit: pb.Deposit) -> pb.Deposited:
-    kind, reference = _label(deposit)
+    kind, reference = _kind_and_reference(deposit)
     account_id, currency = deposit.account_id, deposit.currency
-    made = rules.deposit(books, kind, account_id, currency, deposit.amount, reference)
-    if isinstance(made, Credit):
-        deposit_id = made.posting_id
+    result = rules.deposit(books, kind, account_id, currency, deposit.amount, reference)
+    if isinstance(result, PriorDeposit):
+        deposit_id = result.posting_id
     else:
         deposit_id = batch.ids.new(account_id)
-        books.post(deposit_id, made)
+        books.post(deposit_id, result)
     return pb.Deposited(deposit_id=deposit_id, new_balance=books.available[account_id, currency])
 
 

@@ -1,4 +1,4 @@
-"""What the books say to Prometheus."""
+"""The ledger's own metrics."""
 
 from clearhouse_runtime.telemetry.metrics import QueryGauge
 

@@ -1,7 +1,7 @@
 """Balances, an account's postings, and the supply of a currency."""
 
 from clearhouse_contracts import ledger_pb2 as pb
-from clearhouse_ledger.withdrawals.rules import OUTGOING
+from clearhouse_ledger.withdrawals.rules import WITHDRAWAL_ACCOUNTS
 from clearhouse_runtime.database import Database, page_bounds
 
 _POSTING = """
@@ -69,6 +69,6 @@ async def supply(database: Database, query: pb.ReadSupply) -> pb.Supply:
         ) activity
         """,
         query.currency,
-        *OUTGOING,
+        *WITHDRAWAL_ACCOUNTS,
     )
     return pb.Supply(**dict(row))

@@ -1,5 +1,8 @@
-"""How money moves. Every rule returns postings, and a posting takes from one side what it gives
-to the other, so no rule can make or lose a credit."""
+"""How money moves.
+
+Every rule returns postings. A posting debits one side by the amount that it credits to the other,
+so no rule can create or lose money.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -28,6 +31,8 @@ class Kind(StrEnum):
 
 
 class Book(StrEnum):
+    """One of the two balances that an account has in each currency."""
+
     AVAILABLE = "available"
     HELD = "held"
 
@@ -55,8 +60,8 @@ class Hold(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Credit:
-    """A deposit that was made under a reference."""
+class PriorDeposit:
+    """An earlier deposit with a reference. A repeat of it is answered from this."""
 
     posting_id: str
     currency: str
@@ -69,8 +74,8 @@ class Shortfall(NamedTuple):
     available: int
 
 
-class BrokenOrder(Exception):
-    """An order contradicts the books. It stops its stream, for a person to look at."""
+class InvalidOrder(Exception):
+    """An order contradicts the books. This stops its stream until a person has looked at it."""
 
 
 @dataclass(slots=True)
@@ -80,10 +85,10 @@ class Books:
     available: Counter[tuple[str, str]] = field(default_factory=Counter)
     """By account and currency."""
     holds: dict[str, Hold] = field(default_factory=dict)
-    credits: dict[tuple[str, Kind, str], Credit] = field(default_factory=dict)
+    deposits: dict[tuple[str, Kind, str], PriorDeposit] = field(default_factory=dict)
     """By account, kind and reference."""
     posted: list[tuple[str, Posting]] = field(default_factory=list)
-    """With their ids."""
+    """The batch's postings, each with its id."""
 
     def post(self, posting_id: str, posting: Posting) -> None:
         assert posting.amount > 0
@@ -95,7 +100,7 @@ class Books:
                 self._change_hold(Hold(posting.hold_id, side.account_id, posting.currency, change))
         if posting.reference is not None:
             key = posting.target.account_id, posting.kind, posting.reference
-            self.credits[key] = Credit(posting_id, posting.currency, posting.amount)
+            self.deposits[key] = PriorDeposit(posting_id, posting.currency, posting.amount)
         self.posted.append((posting_id, posting))
 
     def _change_hold(self, change: Hold) -> None:
@@ -107,19 +112,20 @@ class Books:
 
 
 def issuer_for(account_id: str) -> str:
-    """The exchange's own accounts are per stream, so that no row is shared by all."""
+    """The account that deposits come from. Each stream has one, so that streams share no row."""
     return f"00000000-0000-0000-0001-{stream_of(account_id):012x}"
 
 
 def treasury_for(account_id: str) -> str:
+    """The account that collects fees. Each stream has one."""
     return f"00000000-0000-0000-0002-{stream_of(account_id):012x}"
 
 
 def deposit(
     books: Books, kind: Kind, account_id: str, currency: str, amount: int, reference: str | None
-) -> Posting | Credit:
+) -> Posting | PriorDeposit:
     """The posting to make, or the earlier deposit with this reference."""
-    if reference is not None and (earlier := books.credits.get((account_id, kind, reference))):
+    if reference is not None and (earlier := books.deposits.get((account_id, kind, reference))):
         if (earlier.currency, earlier.amount) != (currency, amount):
             raise Refusal(
                 Code.REFERENCE_CONFLICT,
@@ -135,11 +141,11 @@ def deposit(
 
 
 def place(books: Books, holds: Sequence[Hold]) -> list[Posting] | Shortfall:
-    """All of the holds, or none. Too little money is an outcome, not an error."""
+    """Places all of the holds, or none. Too little money is an outcome, not an error."""
     needed: Counter[tuple[str, str]] = Counter()
     for hold in holds:
         if hold.id in books.holds or hold.remaining < 1:
-            raise BrokenOrder(f"hold {hold.id} is already open, or is for nothing")
+            raise InvalidOrder(f"hold {hold.id} is already open, or is for nothing")
         needed[hold.account_id, hold.currency] += hold.remaining
     for (account_id, currency), amount in needed.items():
         if amount > books.available[account_id, currency]:
@@ -162,9 +168,9 @@ def settle(
 ) -> Iterable[Posting]:
     hold = books.holds.get(hold_id)
     if hold is None or hold.account_id != account_id:
-        raise BrokenOrder(f"account {account_id} has no open hold {hold_id}")
+        raise InvalidOrder(f"account {account_id} has no open hold {hold_id}")
     if min(paid, fee, returned) < 0 or paid + fee + returned > hold.remaining:
-        raise BrokenOrder(f"hold {hold_id} has {hold.remaining}, not {paid} + {fee} + {returned}")
+        raise InvalidOrder(f"hold {hold_id} has {hold.remaining}, not {paid} + {fee} + {returned}")
     in_full = paid + fee == hold.remaining
     shares = [
         (Kind.RELEASE if in_full else Kind.PARTIAL_RELEASE, paid, payee_id),

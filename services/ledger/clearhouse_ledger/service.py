@@ -4,7 +4,7 @@ from functools import partial
 
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
-from clearhouse_ledger import handlers, reads, turnover
+from clearhouse_ledger import handlers, reads, volume
 from clearhouse_ledger.metrics import GAUGES
 from clearhouse_ledger.settings import LedgerSettings
 from clearhouse_ledger.withdrawals import reads as withdrawals
@@ -19,7 +19,7 @@ def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
             pb.ReadPostings: partial(reads.postings, runtime.database),
             pb.ReadHold: partial(reads.hold, runtime.database),
             pb.ReadSupply: partial(reads.supply, runtime.database),
-            pb.ReadTurnover: partial(turnover.read, runtime.database),
+            pb.ReadTurnover: partial(volume.read, runtime.database),
             pb.ReadWithdrawal: partial(withdrawals.withdrawal, runtime.database),
             pb.ReadWithdrawals: partial(withdrawals.withdrawals, runtime.database),
         },

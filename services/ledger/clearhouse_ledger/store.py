@@ -1,21 +1,23 @@
-"""Loads the books for a batch, and appends to the journal. Triggers do the rest."""
+"""Loads the books for a batch, and appends to the journal. Triggers update the balances."""
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
 
 from clearhouse_ledger import chain
-from clearhouse_ledger.rules import Books, Credit, Hold, Kind, Posting
+from clearhouse_ledger.rules import Books, Hold, Kind, Posting, PriorDeposit
 from clearhouse_runtime.database import Connection, by_column
 from clearhouse_runtime.writes import Writes
 
 Heads = dict[int, tuple[int, bytes]]
 """The last number and hash of each stream of the journal."""
 
+_LINE_COLUMNS = ", ".join(chain.Line._fields)
+
 
 async def load(
     db: Connection, account_ids: Collection[str], hold_ids: Sequence[str], streams: Collection[int]
 ) -> tuple[Books, Heads]:
-    """Takes no row lock: only an account's own stream debits it, and the batch has that."""
+    """Takes no row lock: only an account's own stream debits it, and the batch has locked that."""
     rows = await db.fetch(
         """
         SELECT NULL::uuid, account_id, currency, available, NULL::smallint, NULL::bytea
@@ -40,9 +42,9 @@ async def load(
     return books, heads
 
 
-async def load_credits(
+async def load_deposits(
     db: Connection, keys: Sequence[tuple[str, Kind, str | None]]
-) -> dict[tuple[str, Kind, str], Credit]:
+) -> dict[tuple[str, Kind, str], PriorDeposit]:
     if not keys:
         return {}
     rows = await db.fetch(
@@ -53,7 +55,12 @@ async def load_credits(
         """,
         *by_column(keys, 3),
     )
-    return {(row[0], Kind(row[1]), row[2]): Credit(*row[3:]) for row in rows}
+    return {
+        (row["to_account"], Kind(row["type"]), row["reference"]): PriorDeposit(
+            row["id"], row["currency"], row["amount"]
+        )
+        for row in rows
+    }
 
 
 def append(
@@ -64,9 +71,8 @@ def append(
     lines = chain.link(heads, posted, now)
     writes.add(
         "posted",
-        """
-        INSERT INTO journal (stream, number, id, type, currency, amount, from_account, from_book,
-                             to_account, to_book, hold_id, reference, hash, created_at)
+        f"""
+        INSERT INTO journal ({_LINE_COLUMNS}, hash, created_at)
         SELECT *, $14 FROM unnest($1::smallint[], $2::bigint[], $3::uuid[], $4::text[], $5::text[],
                                   $6::bigint[], $7::uuid[], $8::text[], $9::uuid[], $10::text[],
                                   $11::uuid[], $12::text[], $13::bytea[])

@@ -1,4 +1,4 @@
-"""Keeps the cases as the dispute topic says."""
+"""Opens and updates cases from the events of the dispute topic."""
 
 from datetime import timedelta
 
@@ -16,8 +16,8 @@ async def handle(window: timedelta, reviewer: Wakeup, db: Connection, batch: Bat
     for event in events:
         escrow_id = event.escrow.id
         if event.type == EventType.DISPUTED:
-            cases[escrow_id] = rules.opened(event, window)
+            cases[escrow_id] = rules.open_case(event, window)
         else:
-            cases[escrow_id] = rules.after(cases[escrow_id], event, window)
+            cases[escrow_id] = rules.apply_event(cases[escrow_id], event, window)
     await store.save(db, list(cases.values()))
     batch.after_commit.append(reviewer.wake)

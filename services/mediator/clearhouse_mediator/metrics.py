@@ -1,4 +1,4 @@
-"""What the cases say to Prometheus."""
+"""The mediator's own metrics."""
 
 from clearhouse_runtime.telemetry.metrics import QueryGauge
 

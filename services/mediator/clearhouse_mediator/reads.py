@@ -50,7 +50,10 @@ async def cases(runtime: Runtime, query: pb.ReadCases) -> pb.Cases:
 
 
 async def _catch_up(runtime: Runtime) -> None:
-    """So that a ruling shows in its author's next read. Without escrow, serve what is known."""
+    """Fetches the latest dispute events, so that a ruling shows in its author's next read.
+
+    If the escrow service does not answer, the read goes on with the cases as they are stored.
+    """
     with contextlib.suppress(Refusal, TimeoutError):
         async with asyncio.timeout(_CATCH_UP_TIMEOUT_S):
             await runtime.catch_ups[DISPUTES.name].catch_up()

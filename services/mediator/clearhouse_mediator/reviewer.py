@@ -1,4 +1,4 @@
-"""Weighs the cases that are due, and carries out what follows."""
+"""Runs the strategies on the cases that are due, and sends the resulting rulings and questions."""
 
 import asyncio
 import logging
@@ -11,12 +11,12 @@ from clearhouse.mediation import Question, Verdict
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.topics import resolution_of
-from clearhouse_mediator import dossier, rules, store
-from clearhouse_mediator.dossier import MEDIATOR, Dossier
+from clearhouse_mediator import case_file, rules, store
+from clearhouse_mediator.case_file import MEDIATOR, CaseFile
 from clearhouse_mediator.rules import Case, Stage
 from clearhouse_mediator.settings import MediatorSettings
 from clearhouse_mediator.strategies.opinion import Opinion
-from clearhouse_mediator.strategies.panel import Panel
+from clearhouse_mediator.strategies.pipeline import StrategyPipeline
 from clearhouse_runtime.commands import client as commands
 from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.service import Runtime
@@ -24,7 +24,7 @@ from clearhouse_runtime.tasks import Wakeup, repeat
 
 log = logging.getLogger(__name__)
 
-_AT_ONCE = 8
+_MAX_CONCURRENT = 8
 _CHECK_INTERVAL_S = 1
 _RETRY = timedelta(seconds=2)
 _LEASE_MARGIN_S = 20
@@ -36,10 +36,12 @@ class Reviewer:
     The escrow service carries it out once, and not at all if a party has handed in more.
     """
 
-    def __init__(self, runtime: Runtime, panel: Panel, settings: MediatorSettings) -> None:
+    def __init__(
+        self, runtime: Runtime, pipeline: StrategyPipeline, settings: MediatorSettings
+    ) -> None:
         self.wakeup = Wakeup()
         self._runtime = runtime
-        self._panel = panel
+        self._pipeline = pipeline
         self._settings = settings
         self._reviews: set[asyncio.Task[None]] = set()
 
@@ -51,11 +53,11 @@ class Reviewer:
                 review.cancel()
 
     async def _start_due(self) -> None:
-        lease = timedelta(seconds=self._panel.longest_s + _LEASE_MARGIN_S)
-        for case, order in await store.claim(
-            self._runtime.database, _AT_ONCE - len(self._reviews), lease
+        lease = timedelta(seconds=self._pipeline.max_duration_s + _LEASE_MARGIN_S)
+        for case, pending in await store.claim(
+            self._runtime.database, _MAX_CONCURRENT - len(self._reviews), lease
         ):
-            self._reviews.add(review := asyncio.create_task(self._review(case, order)))
+            self._reviews.add(review := asyncio.create_task(self._review(case, pending)))
             review.add_done_callback(self._finish)
 
     def _finish(self, review: asyncio.Task[None]) -> None:
@@ -64,55 +66,57 @@ class Reviewer:
         if not review.cancelled() and (error := review.exception()):
             log.error("A review failed, and will run again", exc_info=error)
 
-    async def _review(self, case: Case, order: store.Order | None) -> None:
+    async def _review(self, case: Case, pending: store.PendingCommand | None) -> None:
         try:
-            order = order or await self._weigh(case)
-            if order is None:
+            pending = pending or await self._assess(case)
+            if pending is None:
                 return
-            self._send(case, order)
+            self._send(case, pending)
         except Refusal as refusal:
             log.warning("A review must wait", extra={"case": case.id, "cause": refusal.message})
         await store.postpone(self._runtime.database, case, _RETRY)
 
-    async def _weigh(self, case: Case) -> store.Order | None:
+    async def _assess(self, case: Case) -> store.PendingCommand | None:
         now, settings = datetime.now(UTC), self._settings
-        gathered = await dossier.gather(self._runtime.reader, case, now)
-        heard = rules.is_heard(case, {each.party for each in gathered.facts.evidence}, now)
-        opinions = await self._panel.weigh(gathered.facts, heard=heard)
+        file = await case_file.gather(self._runtime.reader, case, now)
+        hearing_over = rules.is_hearing_over(
+            case, {each.party for each in file.facts.evidence}, now
+        )
+        opinions = await self._pipeline.assess(file.facts, hearing_over=hearing_over)
         stage, answer = rules.next_step(
             case,
             opinions,
-            heard=heard,
+            hearing_over=hearing_over,
             auto=settings.mediation == "auto",
-            may_pay=gathered.may_pay,
+            may_pay=file.may_pay,
             threshold=settings.mediation_threshold,
         )
-        order = None
+        pending = None
         if answer is not None:
-            command = _command(gathered, opinions[-1].strategy, answer)
-            order = store.Order(command.DESCRIPTOR.full_name, command.SerializeToString())
-        again_at = now + _RETRY if order else _next_turning_point(case, stage, gathered, now)
-        review = store.Review(stage, [_entry(each, now) for each in opinions], order, again_at)
-        return order if await store.record(self._runtime.database, case, review) else None
+            command = _command(file, opinions[-1].strategy, answer)
+            pending = store.PendingCommand(
+                command.DESCRIPTOR.full_name, command.SerializeToString()
+            )
+        review_at = now + _RETRY if pending else _next_recheck(case, stage, file, now)
+        review = store.Review(stage, [_entry(each, now) for each in opinions], pending, review_at)
+        return pending if await store.record(self._runtime.database, case, review) else None
 
-    def _send(self, case: Case, order: store.Order) -> None:
+    def _send(self, case: Case, pending: store.PendingCommand) -> None:
         identity = Identity.keyed(
-            case.id, str(case.revision), body=order.payload, request_id=case.id
+            case.id, str(case.revision), body=pending.payload, request_id=case.id
         )
         commands.post(
-            self._runtime.producer, "escrow", *order, identity=identity, about=case.escrow_id
+            self._runtime.producer, "escrow", *pending, identity=identity, about=case.escrow_id
         )
 
 
-def _next_turning_point(
-    case: Case, stage: Stage, gathered: Dossier, now: datetime
-) -> datetime | None:
-    moments = [case.answer_by] * (stage is Stage.HEARING) + gathered.turning_points
+def _next_recheck(case: Case, stage: Stage, file: CaseFile, now: datetime) -> datetime | None:
+    moments = [case.answer_by] * (stage is Stage.HEARING) + file.recheck_times
     return min((each for each in moments if each > now), default=None)
 
 
-def _command(gathered: Dossier, strategy: str, answer: Verdict | Question) -> Message:
-    escrow_id = gathered.facts.escrow_id
+def _command(file: CaseFile, strategy: str, answer: Verdict | Question) -> Message:
+    escrow_id = file.facts.escrow_id
     if isinstance(answer, Question):
         return pb.RequestEvidence(
             caller=MEDIATOR, escrow_id=escrow_id, party=answer.party, question=answer.text
@@ -124,7 +128,7 @@ def _command(gathered: Dossier, strategy: str, answer: Verdict | Question) -> Me
         strategy=strategy,
         decided_by="mediator",
         reasons=answer.reasons,
-        submissions_seen=gathered.submissions,
+        submissions_seen=file.submissions,
     )
 
 

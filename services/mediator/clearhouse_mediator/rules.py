@@ -15,7 +15,7 @@ from clearhouse_contracts.topics import EventType, resolution_of
 from clearhouse_mediator.strategies.opinion import Opinion
 
 MAX_QUESTIONS = 2
-"""By strategies. After that a person decides what more to ask."""
+"""How many questions a case may have before strategies stop asking and a person takes over."""
 _KEPT_QUESTIONS = 20
 
 
@@ -63,10 +63,10 @@ class Case:
 
 class Step(NamedTuple):
     stage: Stage
-    carry_out: Verdict | mediation.Question | None = None
+    action: Verdict | mediation.Question | None = None
 
 
-def opened(event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
+def open_case(event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
     escrow, at = event.escrow, moment(event.occurred_at)
     return Case(
         # From the event's time, so that cases sort as they were filed, however late they come.
@@ -83,8 +83,8 @@ def opened(event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
     )
 
 
-def after(case: Case, event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
-    """Anything new sends an open case back to be weighed."""
+def apply_event(case: Case, event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
+    """Applies an event to its case. Any event sends an open case back to be assessed again."""
     at, case = (
         moment(event.occurred_at),
         replace(case, stage=Stage.HEARING, revision=case.revision + 1),
@@ -102,13 +102,18 @@ def after(case: Case, event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
     return case
 
 
-def is_heard(case: Case, speakers: set[Party], now: datetime) -> bool:
-    """The window ends early once both have given evidence and no question is open."""
-    return now >= case.answer_by or (len(speakers) == 2 and all(q.answered for q in case.questions))
+def is_hearing_over(case: Case, gave_evidence: set[Party], now: datetime) -> bool:
+    """The time to answer ends early once both have given evidence and no question is open."""
+    return now >= case.answer_by or (
+        len(gave_evidence) == 2 and all(q.answered for q in case.questions)
+    )
 
 
 def conditions_hold(escrow: escrow_pb2.Escrow, now: datetime) -> bool:
-    """With the deliverables' hashes: a delivery that has none of them is not paid unseen."""
+    """Whether the escrow's conditions allow a payment.
+
+    The deliverables' hashes count too: a delivery that matches none is paid only by a person.
+    """
     conditions = escrow.conditions
     promised = {hashes.parse(each.artifact_hash) for each in escrow.deliverables} - {None}
     promised = {conditions.artifact_hash} if conditions.artifact_hash else promised
@@ -124,7 +129,7 @@ def next_step(
     case: Case,
     opinions: Sequence[Opinion],
     *,
-    heard: bool,
+    hearing_over: bool,
     auto: bool,
     may_pay: bool,
     threshold: float,
@@ -134,7 +139,7 @@ def next_step(
     if isinstance(answer, Verdict) and answer.confidence >= threshold:
         allowed = auto and (may_pay or not answer.release_percent)
         return Step(Stage.RULING, answer) if allowed else Step(Stage.ESCALATED)
-    if not heard:
+    if not hearing_over:
         return Step(Stage.HEARING)
     if isinstance(answer, mediation.Question) and len(case.questions) < MAX_QUESTIONS:
         return Step(Stage.HEARING, answer)

@@ -9,16 +9,16 @@ from clearhouse_mediator import handlers, reads, store
 from clearhouse_mediator.metrics import GAUGES
 from clearhouse_mediator.reviewer import Reviewer
 from clearhouse_mediator.settings import MediatorSettings
-from clearhouse_mediator.strategies.panel import Panel
+from clearhouse_mediator.strategies.pipeline import StrategyPipeline
 from clearhouse_runtime.service import Runtime, Service, Wiring
 
 
 def wire(runtime: Runtime, settings: MediatorSettings) -> Wiring:
-    reviewer = Reviewer(runtime, runtime.keep(Panel(settings)), settings)
+    reviewer = Reviewer(runtime, runtime.keep(StrategyPipeline(settings)), settings)
     window = timedelta(seconds=settings.mediation_window_seconds)
     only_advises = settings.mediation == "advise"
     return Wiring(
-        prepare=partial(store.withdraw_rulings, runtime.database) if only_advises else None,
+        prepare=partial(store.cancel_pending_rulings, runtime.database) if only_advises else None,
         handle=partial(handlers.handle, window, reviewer.wakeup),
         reads={
             pb.ReadCase: partial(reads.case, runtime),

@@ -16,8 +16,8 @@ COLUMNS = ", ".join(_NAMES)
 _CASE, _CASES = TypeAdapter(Case), TypeAdapter(list[Case])
 
 
-class Order(NamedTuple):
-    """A command for the escrow service."""
+class PendingCommand(NamedTuple):
+    """A command for the escrow service, which is stored with its case until it has taken effect."""
 
     type: str
     payload: bytes
@@ -26,8 +26,8 @@ class Order(NamedTuple):
 class Review(NamedTuple):
     stage: Stage
     opinions: list[dict[str, Any]]
-    order: Order | None
-    again_at: datetime | None
+    pending: PendingCommand | None
+    review_at: datetime | None
 
 
 async def load(db: Connection, escrow_ids: Collection[str]) -> dict[str, Case]:
@@ -36,7 +36,7 @@ async def load(db: Connection, escrow_ids: Collection[str]) -> dict[str, Case]:
 
 
 async def save(db: Connection, cases: Sequence[Case]) -> None:
-    """Each open one is due for review, and whatever was about to be done about it is void."""
+    """Stores the cases. Each open one is then due for review, and has no pending command."""
     await db.execute(
         f"""
         INSERT INTO cases ({COLUMNS}, review_at)
@@ -52,7 +52,7 @@ async def save(db: Connection, cases: Sequence[Case]) -> None:
 
 async def claim(
     database: Database, limit: int, lease: timedelta
-) -> list[tuple[Case, Order | None]]:
+) -> list[tuple[Case, PendingCommand | None]]:
     rows = await database.fetch(
         f"""
         UPDATE cases SET review_at = now() + $2 WHERE id = ANY(ARRAY(
@@ -64,7 +64,8 @@ async def claim(
         lease,
     )
     return [
-        (_case_of(r), r["order_type"] and Order(r["order_type"], r["order_payload"])) for r in rows
+        (_case_of(r), r["order_type"] and PendingCommand(r["order_type"], r["order_payload"]))
+        for r in rows
     ]
 
 
@@ -78,8 +79,8 @@ async def record(database: Database, case: Case, review: Review) -> bool:
             WHERE id = $1 AND revision = $2 AND order_type IS NULL RETURNING true
             """,
             *(case.id, case.revision, review.stage, review.opinions),
-            *(review.order or (None, None)),
-            review.again_at,
+            *(review.pending or (None, None)),
+            review.review_at,
         )
     )
 
@@ -89,8 +90,8 @@ async def postpone(database: Database, case: Case, delay: timedelta) -> None:
     await database.fetch(sql, case.id, case.revision, delay)
 
 
-async def withdraw_rulings(database: Database) -> None:
-    """Those that were decided under `auto` and are still waiting to be carried out."""
+async def cancel_pending_rulings(database: Database) -> None:
+    """Escalates the cases whose ruling was made under `auto` and is not yet carried out."""
     await database.fetch(
         """
         UPDATE cases SET stage = 'escalated', order_type = NULL, order_payload = NULL

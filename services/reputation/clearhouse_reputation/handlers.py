@@ -9,14 +9,14 @@ from clearhouse_runtime.database import Connection
 
 
 async def handle(db: Connection, batch: Batch) -> None:
-    events = batch.read(ESCROW_EVENTS, escrow_pb2.EscrowEvent, rules.ENDINGS)
+    events = batch.read(ESCROW_EVENTS, escrow_pb2.EscrowEvent, rules.FINAL_EVENTS)
     # By time, so that a provider's tasks from different streams fold in the order that they ended.
     tasks = sorted(filter(None, map(rules.task_of, events)), key=lambda task: task.ended_at)
     if not tasks:
         return
     locked_at, scores = await store.lock(db, {task.provider_id for task in tasks})
-    ids, steps = IdSource(locked_at), []
+    ids, entries = IdSource(locked_at), []
     for task in tasks:
         score = scores[task.provider_id] = rules.fold(scores[task.provider_id], task)
-        steps.append(store.Step(ids.new(), task, score.value))
-    await store.save(db, scores, steps)
+        entries.append(store.HistoryEntry(ids.new(), task, score.value))
+    await store.save(db, scores, entries)

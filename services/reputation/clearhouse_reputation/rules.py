@@ -9,7 +9,7 @@ from clearhouse_contracts.fields import moment
 from clearhouse_contracts.scores import LAMBDA, NEUTRAL
 from clearhouse_contracts.topics import Cause, EventType
 
-ENDINGS = frozenset({EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED})
+FINAL_EVENTS = frozenset({EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED})
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,9 +34,12 @@ class Task:
 
 
 def task_of(event: escrow_pb2.EscrowEvent) -> Task | None:
-    """An expiry or a cascade is not the provider's doing, so it counts only after a payment."""
+    """Returns the task that the event ends, or None if it does not affect the provider's score.
+
+    An expiry or a cascade is not the provider's doing, so it counts only after a payment.
+    """
     escrow = event.escrow
-    if event.type not in ENDINGS:
+    if event.type not in FINAL_EVENTS:
         return None
     if event.cause in (Cause.EXPIRY, Cause.CASCADE) and not escrow.paid_out.paid:
         return None
@@ -52,6 +55,7 @@ def task_of(event: escrow_pb2.EscrowEvent) -> Task | None:
 
 
 def fold(score: Score, task: Task) -> Score:
+    """Returns the score after one more task."""
     return Score(
         value=min(LAMBDA * task.outcome + (1 - LAMBDA) * score.value, 1.0),
         task_count=score.task_count + 1,

@@ -8,33 +8,44 @@ from clearhouse_reputation.rules import Score, Task
 from clearhouse_runtime.database import Connection, by_column
 
 
-class Step(NamedTuple):
+class HistoryEntry(NamedTuple):
+    """A task, and its provider's score after it."""
+
     id: str
     task: Task
     score: float
 
 
 async def lock(db: Connection, account_ids: Collection[str]) -> tuple[datetime, dict[str, Score]]:
-    """A provider works in every stream, so its row needs a lock of its own.
+    """Loads scores with row locks, since a provider's escrows can be in every stream.
 
-    Also returns the time at which the last lock was won, which orders each history.
+    Also returns the time at which the last lock was acquired, which orders each history.
     """
     rows = await db.fetch(
         """
         INSERT INTO scores (account_id, score) SELECT unnest($1::uuid[]), $2
         ON CONFLICT (account_id) DO UPDATE SET score = scores.score
-        RETURNING clock_timestamp(), account_id, score, task_count, dispute_count, volumes
+        RETURNING account_id, score, task_count, dispute_count, volumes,
+                  clock_timestamp() AS locked_at
         """,
         sorted(account_ids),
         Score().value,
     )
-    return rows[-1][0], {row[1]: Score(*row[2:]) for row in rows}
+    scores = {
+        row["account_id"]: Score(
+            row["score"], row["task_count"], row["dispute_count"], row["volumes"]
+        )
+        for row in rows
+    }
+    return rows[-1]["locked_at"], scores
 
 
-async def save(db: Connection, scores: Mapping[str, Score], steps: Sequence[Step]) -> None:
+async def save(
+    db: Connection, scores: Mapping[str, Score], entries: Sequence[HistoryEntry]
+) -> None:
     history = (
         (t.provider_id, step_id, t.escrow_id, t.outcome, score, t.disputed, t.ended_at)
-        for step_id, t, score in steps
+        for step_id, t, score in entries
     )
     current = ((id, s.value, s.task_count, s.dispute_count, s.volumes) for id, s in scores.items())
     await db.execute(

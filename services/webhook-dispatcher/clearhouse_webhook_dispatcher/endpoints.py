@@ -46,7 +46,7 @@ async def _store(
     replace_secret: bool,
 ) -> bool:
     """Returns whether the endpoint now has this secret."""
-    sealed_secret = cipher.encrypt(secret.encode())
+    encrypted_secret = cipher.encrypt(secret.encode())
     ((kept_secret,),) = await database.fetch(
         """
         INSERT INTO endpoints (account_id, sealed_url, sealed_secret, events)
@@ -57,11 +57,11 @@ async def _store(
         """,
         request.account_id,
         cipher.encrypt(request.url.encode()),
-        sealed_secret,
+        encrypted_secret,
         list(request.events),
         replace_secret,
     )
-    return bool(kept_secret == sealed_secret)
+    return bool(kept_secret == encrypted_secret)
 
 
 async def remove_endpoint(database: Database, request: pb.RemoveEndpoint) -> bus_pb2.Done:

@@ -16,17 +16,17 @@ from clearhouse_webhook_dispatcher import rules, store
 
 
 async def handle(sender: Wakeup, db: Connection, batch: Batch) -> None:
-    queued = await _queue(db, batch)
+    queued = await _enqueue(db, batch)
     await _resend(db, batch)
     if queued or batch.commands:
         batch.after_commit.append(sender.wake)
 
 
-async def _queue(db: Connection, batch: Batch) -> bool:
+async def _enqueue(db: Connection, batch: Batch) -> bool:
     addressed: list[tuple[str, EscrowEvent | WorkEvent, str]] = [
         (party, event, batch.trace)
         for event in batch.read(ESCROW_EVENTS, EscrowEvent)
-        for party in rules.audience_of(event)
+        for party in rules.recipients_of(event)
     ]
     addressed += [
         (party, event, batch.trace)
@@ -37,7 +37,7 @@ async def _queue(db: Connection, batch: Batch) -> bool:
         db, {ids.OPERATOR, *(party for party, *_ in addressed)}
     )
     deliveries = [
-        (batch.ids.new(party), party, rules.notice_of(event), trace)
+        store.NewDelivery(batch.ids.new(party), party, rules.notification_of(event), trace)
         for party, event, trace in addressed
         if party in subscriptions
         and subscriptions[party].wants(event.type, moment(event.occurred_at))
@@ -45,11 +45,16 @@ async def _queue(db: Connection, batch: Batch) -> bool:
     if ids.OPERATOR in subscriptions:
         operator = ids.OPERATOR
         deliveries += [
-            (batch.ids.new(operator), operator, rules.notice_of_revocation(event), batch.trace)
+            store.NewDelivery(
+                batch.ids.new(operator),
+                operator,
+                rules.notification_of_revocation(event),
+                batch.trace,
+            )
             for event in batch.read(TOKEN_EVENTS, tokens_pb2.TokenRevoked)
         ]
     if deliveries:
-        await store.queue(db, deliveries, batch.now)
+        await store.enqueue(db, deliveries, batch.now)
     return bool(deliveries)
 
 

@@ -19,8 +19,8 @@ RETRY_WINDOW = timedelta(days=1)
 
 
 @dataclass(frozen=True, slots=True)
-class Notice:
-    """Something to tell an account."""
+class Notification:
+    """The content of one webhook."""
 
     event: str
     subject: str
@@ -38,15 +38,15 @@ class Subscription:
 
 
 @dataclass(frozen=True, slots=True)
-class Schedule:
+class RetrySchedule:
     delays_s: Sequence[float]
-    """The last one repeats."""
+    """The delay before each retry. The last one repeats."""
     max_retries: int | None = None
 
     def delay_after(self, failures: int, elapsed: timedelta) -> timedelta | None:
         """How long to wait for the next attempt, or None to give up.
 
-        Each listed delay gets its turn, even if an outage of ours has used up the day.
+        Every listed delay is used, even if an outage of the exchange has used up `RETRY_WINDOW`.
         """
         if self.max_retries is not None and failures > self.max_retries:
             return None
@@ -55,15 +55,17 @@ class Schedule:
         return timedelta(seconds=self.delays_s[min(failures, len(self.delays_s)) - 1])
 
 
-def audience_of(event: escrow_pb2.EscrowEvent) -> set[str]:
+def recipients_of(event: escrow_pb2.EscrowEvent) -> set[str]:
     escrow = event.escrow
     approvers = escrow.conditions.approvers if escrow.HasField("conditions") else ()
     return {escrow.requester_id, escrow.provider_id, *approvers}
 
 
-def notice_of(event: escrow_pb2.EscrowEvent | WorkEvent) -> Notice:
+def notification_of(event: escrow_pb2.EscrowEvent | WorkEvent) -> Notification:
     if isinstance(event, WorkEvent):
-        return _notice(event.type, event.work.id, moment(event.occurred_at), terms_of(event.work))
+        return _notification(
+            event.type, event.work.id, moment(event.occurred_at), terms_of(event.work)
+        )
     escrow = event.escrow
     data = {
         "escrow_id": escrow.id,
@@ -92,19 +94,21 @@ def notice_of(event: escrow_pb2.EscrowEvent | WorkEvent) -> Notice:
         data["strategy"] = optional(escrow, "resolution_strategy")
     if event.type in (EventType.DISPUTED, EventType.PENDING_MEDIATION):
         data["reason"] = escrow.dispute_reason
-    return _notice(event.type, escrow.id, moment(event.occurred_at), data)
+    return _notification(event.type, escrow.id, moment(event.occurred_at), data)
 
 
-def notice_of_revocation(event: tokens_pb2.TokenRevoked) -> Notice:
-    """With the jti at the top too, where a2a-settlement-auth puts it."""
+def notification_of_revocation(event: tokens_pb2.TokenRevoked) -> Notification:
+    """The body also has the jti at its top level, where a2a-settlement-auth puts it."""
     data = as_dict(event)
-    return _notice(TOKEN_REVOKED, event.jti, data.pop("revoked_at"), data, jti=event.jti)
+    return _notification(TOKEN_REVOKED, event.jti, data.pop("revoked_at"), data, jti=event.jti)
 
 
-def _notice(event: str, subject: str, occurred_at: datetime, data: object, **more: str) -> Notice:
+def _notification(
+    event: str, subject: str, occurred_at: datetime, data: object, **more: str
+) -> Notification:
     timestamp = occurred_at.isoformat().replace("+00:00", "Z")
     body = json.dumps({"event": event, "timestamp": timestamp, "data": data, **more})
-    return Notice(event, subject, body.encode())
+    return Notification(event, subject, body.encode())
 
 
 def new_secret(entropy: bytes) -> str:
@@ -114,7 +118,10 @@ def new_secret(entropy: bytes) -> str:
 def headers(
     delivery_id: str, event: str, body: bytes, secret: str, now: datetime
 ) -> dict[str, str]:
-    """A2A-SE keys its signature with the secret as written, Standard Webhooks with its bytes."""
+    """Signs the body in two schemes.
+
+    The key of A2A-SE is the secret as written. That of Standard Webhooks is its decoded bytes.
+    """
     name, timestamp = DELIVERY_PREFIX + delivery_id, int(now.timestamp())
     key = base64.b64decode(secret.removeprefix(SECRET_PREFIX))
     standard = hmac.digest(key, f"{name}.{timestamp}.".encode() + body, "sha256")

@@ -25,8 +25,8 @@ from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
 log = logging.getLogger(__name__)
 
-_AT_ONCE = 512
-_AT_ONCE_PER_ACCOUNT = 8
+_MAX_CONCURRENT = 512
+_MAX_CONCURRENT_PER_ACCOUNT = 8
 _CHECK_INTERVAL_S = 0.5
 _LEASE_MARGIN_S = 5
 _DRAIN_TIMEOUT_S = 3
@@ -45,7 +45,7 @@ class Sender:
         self._outbound = outbound
         self._trusted = trusted
         self._timeout_s = settings.webhook_timeout
-        self._schedule = rules.Schedule(
+        self._schedule = rules.RetrySchedule(
             settings.webhook_retry_seconds, settings.webhook_max_retries
         )
         self._cipher = settings.cipher()
@@ -54,7 +54,7 @@ class Sender:
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        """On the way out, gives the attempts under way a moment. The rest are tried again."""
+        """At shutdown, waits briefly for the running attempts. The rest are tried again later."""
         async with running(repeat(self._start_due, _CHECK_INTERVAL_S, self.wakeup)):
             yield
         if self._sending:
@@ -64,8 +64,10 @@ class Sender:
 
     async def _start_due(self) -> None:
         lease = timedelta(seconds=self._timeout_s + _LEASE_MARGIN_S)
-        busy, free = Counter(self._sending.values()), _AT_ONCE - len(self._sending)
-        for claim in await store.claim(self._database, busy, _AT_ONCE_PER_ACCOUNT, free, lease):
+        busy, free = Counter(self._sending.values()), _MAX_CONCURRENT - len(self._sending)
+        for claim in await store.claim(
+            self._database, busy, _MAX_CONCURRENT_PER_ACCOUNT, free, lease
+        ):
             task = asyncio.create_task(self._attempt(claim))
             self._sending[task] = claim.account_id
             task.add_done_callback(self._finish)
@@ -90,7 +92,7 @@ class Sender:
         ATTEMPTS.labels("failed" if error else "delivered").inc()
         duration_ms = round((time.monotonic() - started) * 1000)
         retry_in = None
-        if error and claim.sealed_url:
+        if error and claim.encrypted_url:
             elapsed = claim.claimed_at - claim.round_started_at
             retry_in = self._schedule.delay_after(claim.failures + 1, elapsed)
         with contextlib.suppress(Refusal):  # The lease runs out, and it is sent again.
@@ -100,11 +102,11 @@ class Sender:
 
     async def _send(self, claim: store.Claim) -> tuple[int | None, str | None]:
         """The endpoint's status, and what went wrong if anything did."""
-        if claim.sealed_url is None or claim.sealed_secret is None:
+        if claim.encrypted_url is None or claim.encrypted_secret is None:
             return None, "The webhook was removed"
         try:
-            url = self._cipher.decrypt(claim.sealed_url).decode()
-            secret = self._cipher.decrypt(claim.sealed_secret).decode()
+            url = self._cipher.decrypt(claim.encrypted_url).decode()
+            secret = self._cipher.decrypt(claim.encrypted_secret).decode()
             headers = rules.headers(claim.id, claim.event, claim.body, secret, datetime.now(UTC))
             if trace := traces.current():
                 headers[traces.HEADER] = trace

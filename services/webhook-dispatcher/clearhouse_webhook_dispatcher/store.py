@@ -7,14 +7,21 @@ from typing import NamedTuple
 from clearhouse_contracts import ids
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_runtime.database import Connection, Database, Row, by_column
-from clearhouse_webhook_dispatcher.rules import Notice, Subscription
+from clearhouse_webhook_dispatcher.rules import Notification, Subscription
 
 SUMMARY = "id, event, subject, status, attempt_count, deliveries.created_at, next_attempt_at"
 _PRUNE_ROWS = 2000
 
 
+class NewDelivery(NamedTuple):
+    id: str
+    account_id: str
+    notification: Notification
+    trace: str
+
+
 class Claim(NamedTuple):
-    """A delivery that this replica is to try now."""
+    """A delivery that this replica has leased, to try it now."""
 
     id: str
     account_id: str
@@ -24,8 +31,8 @@ class Claim(NamedTuple):
     round_started_at: datetime
     claimed_at: datetime
     lease_ends_at: datetime
-    sealed_url: bytes | None
-    sealed_secret: bytes | None
+    encrypted_url: bytes | None
+    encrypted_secret: bytes | None
     trace: str
 
 
@@ -41,14 +48,22 @@ async def load_subscriptions(
     db: Connection, account_ids: Collection[str]
 ) -> dict[str, Subscription]:
     sql = "SELECT account_id, events, created_at FROM endpoints WHERE account_id = ANY($1::uuid[])"
-    return {row[0]: Subscription(*row[1:]) for row in await db.fetch(sql, list(account_ids))}
+    rows = await db.fetch(sql, list(account_ids))
+    return {row["account_id"]: Subscription(row["events"], row["created_at"]) for row in rows}
 
 
-async def queue(
-    db: Connection, deliveries: Sequence[tuple[str, str, Notice, str]], now: datetime
-) -> None:
-    """Each is an id, an account, a notice and its trace."""
-    rows = ((id, party, n.event, n.subject, n.body, trace) for id, party, n, trace in deliveries)
+async def enqueue(db: Connection, deliveries: Sequence[NewDelivery], now: datetime) -> None:
+    rows = (
+        (
+            d.id,
+            d.account_id,
+            d.notification.event,
+            d.notification.subject,
+            d.notification.body,
+            d.trace,
+        )
+        for d in deliveries
+    )
     await db.execute(
         """
         INSERT INTO deliveries (id, account_id, event, subject, body, trace,
@@ -91,7 +106,7 @@ async def claim(
 ) -> list[Claim]:
     """Takes a few due deliveries of every account, so one account's backlog delays no other.
 
-    A claim lapses with its lease, so a replica that dies leaves nothing behind. The events of one
+    A claim expires with its lease, so a replica that dies leaves nothing behind. The events of one
     escrow get their first attempts in order.
     """
     rows = await database.fetch(
@@ -119,8 +134,9 @@ async def claim(
             UPDATE deliveries SET next_attempt_at = now() + $5
             WHERE id = ANY(ARRAY(SELECT id FROM due)) RETURNING *
         )
-        SELECT id, account_id, event, body, failures, round_started_at, now(), next_attempt_at,
-               sealed_url, sealed_secret, trace
+        SELECT id, account_id, event, body, failures, round_started_at, trace,
+               now() AS claimed_at, next_attempt_at AS lease_ends_at,
+               sealed_url AS encrypted_url, sealed_secret AS encrypted_secret
         FROM claimed LEFT JOIN endpoints USING (account_id)
         """,
         *by_column(busy.items(), 2),
@@ -128,12 +144,15 @@ async def claim(
         limit,
         lease,
     )
-    return [Claim(*row) for row in rows]
+    return [Claim(**dict(row)) for row in rows]
 
 
 async def record(database: Database, attempts: list[Attempt]) -> list[None]:
-    """Logs each attempt. It decides what comes next only if its claim still stands."""
-    rows = ((c.id, c.claimed_at, c.lease_ends_at, *outcome) for c, *outcome in attempts)
+    """Logs each attempt. An attempt sets the delivery's status only if it still has the lease."""
+    rows = (
+        (c.id, c.claimed_at, c.lease_ends_at, status_code, error, duration_ms, retry_in)
+        for c, status_code, error, duration_ms, retry_in in attempts
+    )
     await database.fetch(
         """
         WITH tried AS (
@@ -141,7 +160,8 @@ async def record(database: Database, attempts: list[Attempt]) -> list[None]:
                                  $5::text[], $6::int[], $7::interval[])
                 AS tried(id, attempted_at, lease_ends_at, status_code, error, duration_ms, retry_in)
         ), logged AS (
-            INSERT INTO attempts SELECT id, attempted_at, status_code, error, duration_ms FROM tried
+            INSERT INTO attempts (delivery_id, attempted_at, status_code, error, duration_ms)
+            SELECT id, attempted_at, status_code, error, duration_ms FROM tried
         )
         UPDATE deliveries SET attempt_count = attempt_count + 1,
             (status, failures, next_attempt_at) = (
@@ -161,7 +181,7 @@ async def record(database: Database, attempts: list[Attempt]) -> list[None]:
 
 
 async def prune(database: Database, retention: timedelta) -> bool:
-    """Forgets old deliveries that have ended. Returns whether more may be left."""
+    """Deletes old deliveries that have ended. Returns whether more may be left."""
     rows = await database.fetch(
         """
         DELETE FROM deliveries WHERE id = ANY(ARRAY(

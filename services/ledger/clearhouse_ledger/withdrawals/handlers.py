@@ -19,15 +19,17 @@ async def handle(db: Connection, books: Books, batch: Batch, commands: Sequence[
     starter = await store.load_unspent_starter(
         db, {e.account_id for e in sent if isinstance(e, pb.Withdraw)}
     )
-    _bring_up_to_date(starter, books)
+    _apply_postings(starter, books)
     changed: dict[str, Withdrawal] = {}
 
     def run(command: Command) -> pb.Withdrawal:
-        if isinstance(asked := command.message, pb.Withdraw):
-            purse = asked.account_id, asked.currency
-            posting_id = batch.ids.new(asked.account_id)
-            new = Withdrawal(posting_id, *purse, asked.amount, asked.destination, batch.now)
-            posting = rules.request(new, books.available[purse], starter[purse])
+        if isinstance(request := command.message, pb.Withdraw):
+            balance_key = request.account_id, request.currency
+            posting_id = batch.ids.new(request.account_id)
+            new = Withdrawal(
+                posting_id, *balance_key, request.amount, request.destination, batch.now
+            )
+            posting = rules.request(new, books.available[balance_key], starter[balance_key])
         else:
             decision = command.expect(pb.DecideWithdrawal)
             if (old := known.get(decision.id)) is None:
@@ -43,11 +45,11 @@ async def handle(db: Connection, books: Books, batch: Batch, commands: Sequence[
     store.save(batch.writes, changed.values())
 
 
-def _bring_up_to_date(unspent: Counter[tuple[str, str]], books: Books) -> None:
-    """With what this batch has posted since they were read."""
+def _apply_postings(unspent: Counter[tuple[str, str]], books: Books) -> None:
+    """Adjusts the unspent starter credit by what this batch has posted since it was read."""
     for _, posting in books.posted:
-        purse = posting.target.account_id, posting.currency
-        if posting.kind is Kind.MINT or (posting.kind is Kind.REFUND and purse in unspent):
-            unspent[purse] += posting.amount
-        elif posting.target.book is Book.HELD and purse in unspent:
-            unspent[purse] -= posting.amount
+        balance_key = posting.target.account_id, posting.currency
+        if posting.kind is Kind.MINT or (posting.kind is Kind.REFUND and balance_key in unspent):
+            unspent[balance_key] += posting.amount
+        elif posting.target.book is Book.HELD and balance_key in unspent:
+            unspent[balance_key] -= posting.amount

@@ -7,8 +7,8 @@ from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.ids import stream_of
 from clearhouse_ledger.rules import Kind, Posting, Side
 
-OUTGOING = "00000000-0000-0000-0003-000000000000", "00000000-0000-0000-0004-0000000000ff"
-"""The range of the accounts for money that waits, and for money that has left."""
+WITHDRAWAL_ACCOUNTS = "00000000-0000-0000-0003-000000000000", "00000000-0000-0000-0004-0000000000ff"
+"""The range of ids of the exchange's accounts for pending and for paid withdrawals."""
 
 
 class Withdrawal(NamedTuple):
@@ -24,7 +24,7 @@ class Withdrawal(NamedTuple):
 
 
 def request(new: Withdrawal, available: int, unspent_starter: int) -> Posting:
-    """Starter credit is spent before any other money, and what is left of it stays."""
+    """Starter credit cannot be withdrawn. It counts as spent before any other money."""
     kept = min(max(unspent_starter, 0), available)
     if new.amount > available - kept:
         starter = f": {kept} more is starter credit, which can only be spent" if kept else ""
@@ -33,7 +33,7 @@ def request(new: Withdrawal, available: int, unspent_starter: int) -> Posting:
             f"At most {available - kept} {new.currency} can be withdrawn{starter}.",
             {"currency": new.currency, "needed": new.amount, "available": available - kept},
         )
-    return _posting(Kind.WITHDRAWAL, new, new.account_id, _waiting(new))
+    return _posting(Kind.WITHDRAWAL, new, new.account_id, _pending_account(new))
 
 
 def decide(
@@ -44,12 +44,12 @@ def decide(
         raise Refusal(Code.ALREADY_RESOLVED, message, {"status": old.status})
     new = old._replace(status="paid" if paid else "rejected", reference=reference, resolved_at=now)
     if paid:
-        gone = f"00000000-0000-0000-0004-{stream_of(old.account_id):012x}"
-        return new, _posting(Kind.WITHDRAWAL_PAID, old, _waiting(old), gone)
-    return new, _posting(Kind.WITHDRAWAL_RETURN, old, _waiting(old), old.account_id)
+        paid_account = f"00000000-0000-0000-0004-{stream_of(old.account_id):012x}"
+        return new, _posting(Kind.WITHDRAWAL_PAID, old, _pending_account(old), paid_account)
+    return new, _posting(Kind.WITHDRAWAL_RETURN, old, _pending_account(old), old.account_id)
 
 
-def _waiting(withdrawal: Withdrawal) -> str:
+def _pending_account(withdrawal: Withdrawal) -> str:
     return f"00000000-0000-0000-0003-{stream_of(withdrawal.account_id):012x}"
 
 

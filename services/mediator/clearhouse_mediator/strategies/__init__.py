@@ -1,1 +1,1 @@
-"""The strategies that weigh a case, and the panel that runs them in order."""
+"""The strategies that assess a case, and the pipeline that runs them in order."""

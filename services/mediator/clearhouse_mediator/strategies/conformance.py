@@ -36,12 +36,12 @@ def check(criteria: str, content: str) -> Finding:
     # The library's default registry fetches a remote $ref. An empty one cannot.
     validator = dialect(schema, registry=Registry())
     try:
-        return _judge(validator, content)
+        return _validate(validator, content)
     except Unresolvable:
         return _UNDECIDED
 
 
-def _judge(validator: Any, content: str) -> Finding:
+def _validate(validator: Any, content: str) -> Finding:
     try:
         delivered = _parse(content.removeprefix("\ufeff"))
     except json.JSONDecodeError as error:
@@ -53,7 +53,7 @@ def _judge(validator: Any, content: str) -> Finding:
         place, message = violation.json_path, violation.message
         return Finding("violates", f"at {_shorten(place)}, {_shorten(message)}.")
     # A schema that would as well take the delivery with nothing in it has tested nothing.
-    if all(validator.is_valid(hollow) for hollow in _hollow_copies(delivered)):
+    if all(validator.is_valid(emptied) for emptied in _emptied_copies(delivered)):
         return _UNDECIDED
     # `format` is only a note in JSON Schema, yet whoever wrote it most likely meant it.
     if not validator.evolve(format_checker=FormatChecker()).is_valid(delivered):
@@ -61,7 +61,7 @@ def _judge(validator: Any, content: str) -> Finding:
     return Finding("conforms")
 
 
-def _hollow_copies(value: object) -> list[object]:
+def _emptied_copies(value: object) -> list[object]:
     if isinstance(value, dict | list):
         return [type(value)(), _with_null_leaves(value)]
     return [type(value)()]
@@ -98,9 +98,9 @@ def _shorten(text: str) -> str:
 def main() -> None:
     # The limit on time ends this process even if the mediator is killed before it can.
     limits = {resource.RLIMIT_CPU: int(sys.argv[1]), resource.RLIMIT_AS: _MEMORY_BYTES}
-    for kind, most in limits.items():
+    for kind, limit in limits.items():
         with contextlib.suppress(ValueError, OSError):  # Lower already, or macOS.
-            resource.setrlimit(kind, (most, most))
+            resource.setrlimit(kind, (limit, limit))
     json.dump(check(*json.load(sys.stdin)), sys.stdout)
 
 

@@ -1,4 +1,4 @@
-"""The rules that need nothing but the case."""
+"""The strategies `hash` and `deadline`, which need nothing but the case."""
 
 from clearhouse.mediation import Case, Verdict
 from clearhouse_contracts import hashes
@@ -22,7 +22,7 @@ async def by_hash(case: Case) -> Verdict | None:
 
 async def by_deadline(case: Case) -> Verdict | None:
     missed = case.binding and case.accepted and case.deadline_passed and case.delivery is None
-    # A requester that paid a part has had the work, by whatever road.
+    # A requester that paid a part has received the result, though perhaps outside the exchange.
     if not missed or case.holdback:
         return None
     reasons = "The provider accepted this binding escrow and delivered nothing by its deadline."

@@ -9,7 +9,7 @@ from clearhouse import __version__
 from clearhouse.mediation import Case, Verdict
 from clearhouse_mediator.strategies import prompt, reply
 from clearhouse_mediator.strategies.settings import StrategySettings
-from clearhouse_mediator.strategies.strategy import Answer, CannotWeigh
+from clearhouse_mediator.strategies.strategy import Answer, StrategyError
 from clearhouse_runtime.outbound import explain
 
 _ANSWER_BYTES = 2**20
@@ -20,12 +20,12 @@ class Model:
         self._settings = settings
         self._session: aiohttp.ClientSession | None = None
 
-    async def weigh(self, case: Case) -> Answer:
+    async def assess(self, case: Case) -> Answer:
         quoted = prompt.quote(case)
         try:
             answer = reply.read(await self._complete(quoted.text))
         except aiohttp.ClientError as error:
-            raise CannotWeigh(f"The model's endpoint failed. {explain(error)}.") from None
+            raise StrategyError(f"The model's endpoint failed. {explain(error)}.") from None
         if quoted.cut and isinstance(answer, Verdict):
             # What it did not see may be what decides the case.
             reasons = f"The case was too long for the model to see all of it. {answer.reasons}"
@@ -49,12 +49,12 @@ class Model:
         }
         async with self._connected().post(url, json=request, allow_redirects=False) as response:
             if response.status != 200:
-                raise CannotWeigh(f"The model's endpoint answered with HTTP {response.status}.")
+                raise StrategyError(f"The model's endpoint answered with HTTP {response.status}.")
             body = bytearray()
             async for chunk in response.content.iter_any():
                 body += chunk
                 if len(body) > _ANSWER_BYTES:
-                    raise CannotWeigh("The model's answer is larger than 1 MiB.")
+                    raise StrategyError("The model's answer is larger than 1 MiB.")
             return bytes(body)
 
     def _connected(self) -> aiohttp.ClientSession:
@@ -66,6 +66,6 @@ class Model:
             self._session = aiohttp.ClientSession(
                 headers=headers,
                 cookie_jar=aiohttp.DummyCookieJar(),
-                timeout=aiohttp.ClientTimeout(total=None),  # The panel keeps the time.
+                timeout=aiohttp.ClientTimeout(total=None),  # The pipeline sets the limit.
             )
         return self._session

@@ -1,4 +1,4 @@
-"""What one strategy made of a case."""
+"""The result of one strategy for one case."""
 
 from typing import NamedTuple
 
@@ -11,4 +11,4 @@ class Opinion(NamedTuple):
     strategy: str
     answer: Verdict | Question | None = None
     failure: str | None = None
-    """Why it could not weigh the case. That sends the case to a person."""
+    """Why it could not assess the case. That sends the case to a person."""

@@ -9,11 +9,11 @@ from importlib.metadata import entry_points
 
 from clearhouse.mediation import Case
 from clearhouse_mediator.strategies.settings import MODEL, RULES
-from clearhouse_mediator.strategies.strategy import CannotWeigh, Strategy
+from clearhouse_mediator.strategies.strategy import Strategy, StrategyError
 from clearhouse_runtime.environment import PREFIX, SettingsError
 
 GROUP = "clearhouse.strategies"
-_MOST_THREADS = 256
+_MAX_THREADS = 256
 
 
 def load(name: str) -> Strategy:
@@ -39,11 +39,11 @@ class _Threaded:
 
     def __init__(self, function: Callable[[Case], object]) -> None:
         self._function = function
-        self._places = threading.BoundedSemaphore(_MOST_THREADS)
+        self._slots = threading.BoundedSemaphore(_MAX_THREADS)
 
     async def __call__(self, case: Case) -> object:
-        if not self._places.acquire(blocking=False):
-            raise CannotWeigh("Too many earlier calls of the strategy have not returned.")
+        if not self._slots.acquire(blocking=False):
+            raise StrategyError("Too many earlier calls of the strategy have not returned.")
         outcome: Future[object] = Future()
         outcome.set_running_or_notify_cancel()
         threading.Thread(target=self._run, args=[case, outcome], daemon=True).start()
@@ -59,4 +59,4 @@ class _Threaded:
         except BaseException as error:
             outcome.set_exception(error)
         finally:
-            self._places.release()
+            self._slots.release()

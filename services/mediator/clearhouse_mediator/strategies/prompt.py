@@ -31,7 +31,7 @@ _DELIVERY_CHARS = 24_000
 _CONTRACT_CHARS = 12_000
 _PARTY_CHARS = 12_000
 _NOTE_CHARS = 4_000
-_MOST_ITEMS = 20
+_MAX_ITEMS = 20
 _CUT = " [cut]"
 
 
@@ -40,8 +40,11 @@ class Quoted(NamedTuple):
     cut: bool
 
 
-class _Room:
-    """The space for one part of the case. Each party has its own, so none crowds out the other."""
+class _CharBudget:
+    """The characters left for one part of the case.
+
+    Each party has a budget of its own, so that neither can crowd out the other.
+    """
 
     def __init__(self, chars: int) -> None:
         self._chars = chars
@@ -58,72 +61,72 @@ class _Room:
         return kept + _CUT
 
     def fitting(self, count: int) -> slice:
-        self.cut |= count > _MOST_ITEMS
-        return slice(_MOST_ITEMS)
+        self.cut |= count > _MAX_ITEMS
+        return slice(_MAX_ITEMS)
 
 
 def quote(case: Case) -> Quoted:
-    contract, delivery = _Room(_CONTRACT_CHARS), _Room(_DELIVERY_CHARS)
-    reason, questions = _Room(_NOTE_CHARS), _Room(_NOTE_CHARS)
-    parties: dict[Party, _Room] = {
-        "requester": _Room(_PARTY_CHARS),
-        "provider": _Room(_PARTY_CHARS),
+    contract, delivery = _CharBudget(_CONTRACT_CHARS), _CharBudget(_DELIVERY_CHARS)
+    reason, questions = _CharBudget(_NOTE_CHARS), _CharBudget(_NOTE_CHARS)
+    parties: dict[Party, _CharBudget] = {
+        "requester": _CharBudget(_PARTY_CHARS),
+        "provider": _CharBudget(_PARTY_CHARS),
     }
     document: dict[str, object] = {
         "contract": _contract(case, contract),
         "delivery": _delivery(case, delivery),
         "opened_by": case.opened_by or "exchange",
         "reason": reason.text(case.reason),
-        "evidence": {party: _evidence_of(party, case, room) for party, room in parties.items()},
+        "evidence": {party: _evidence_of(party, case, budget) for party, budget in parties.items()},
         "asked_already": [
             {"party": each.party, "text": questions.text(each.text)}
             for each in case.questions[questions.fitting(len(case.questions))]
         ],
     }
-    cut = any(room.cut for room in [contract, delivery, reason, questions, *parties.values()])
+    cut = any(budget.cut for budget in [contract, delivery, reason, questions, *parties.values()])
     return Quoted(json.dumps({**document, "cut": cut}, ensure_ascii=False), cut)
 
 
-def _contract(case: Case, room: _Room) -> dict[str, object]:
+def _contract(case: Case, budget: _CharBudget) -> dict[str, object]:
     return {
-        "task_type": room.text(case.task_type),
+        "task_type": budget.text(case.task_type),
         "deliverables": [
             {
-                "description": room.text(each.description),
-                "acceptance_criteria": room.text(each.acceptance_criteria),
-                "artifact_hash": room.text(each.artifact_hash),
+                "description": budget.text(each.description),
+                "acceptance_criteria": budget.text(each.acceptance_criteria),
+                "artifact_hash": budget.text(each.artifact_hash),
             }
-            for each in case.deliverables[room.fitting(len(case.deliverables))]
+            for each in case.deliverables[budget.fitting(len(case.deliverables))]
         ],
         "amount": case.amount,
-        "currency": room.text(case.currency),
+        "currency": budget.text(case.currency),
         "binding": case.binding,
         "accepted": case.accepted,
         "deadline_passed": case.deadline_passed,
         "holdback": case.holdback,
-        "efficacy_criteria": room.text(case.efficacy_criteria),
+        "efficacy_criteria": budget.text(case.efficacy_criteria),
     }
 
 
-def _delivery(case: Case, room: _Room) -> dict[str, object] | None:
+def _delivery(case: Case, budget: _CharBudget) -> dict[str, object] | None:
     if case.delivery is None:
         return None
     provenance = case.delivery.provenance
     claimed = json.dumps(dict(provenance), ensure_ascii=False, default=str) if provenance else None
-    return {"content": room.text(case.delivery.content), "provenance": room.text(claimed)}
+    return {"content": budget.text(case.delivery.content), "provenance": budget.text(claimed)}
 
 
-def _evidence_of(party: Party, case: Case, room: _Room) -> list[dict[str, object]]:
+def _evidence_of(party: Party, case: Case, budget: _CharBudget) -> list[dict[str, object]]:
     submitted = [each for each in case.evidence if each.party == party]
-    return [_submission(each, room) for each in submitted[room.fitting(len(submitted))]]
+    return [_submission(each, budget) for each in submitted[budget.fitting(len(submitted))]]
 
 
-def _submission(evidence: Evidence, room: _Room) -> dict[str, object]:
+def _submission(evidence: Evidence, budget: _CharBudget) -> dict[str, object]:
     return {
-        "type": room.text(evidence.evidence_type),
-        "summary": room.text(evidence.summary),
+        "type": budget.text(evidence.evidence_type),
+        "summary": budget.text(evidence.summary),
         "artifacts": [
-            {"content": room.text(each.content), "uri": room.text(each.uri)}
-            for each in evidence.artifacts[room.fitting(len(evidence.artifacts))]
+            {"content": budget.text(each.content), "uri": budget.text(each.uri)}
+            for each in evidence.artifacts[budget.fitting(len(evidence.artifacts))]
         ],
     }

@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 from pydantic import BaseModel, ConfigDict, Field
 
 from clearhouse.mediation import Question, Verdict
-from clearhouse_mediator.strategies.strategy import Answer, CannotWeigh
+from clearhouse_mediator.strategies.strategy import Answer, StrategyError
 
 _Decision = Literal["release", "refund", "split", "ask_requester", "ask_provider", "pass"]
 
@@ -48,7 +48,7 @@ def read(body: bytes) -> Answer:
     try:
         reply = _Reply.model_validate(json.loads(content, object_pairs_hook=_without_repeats))
     except (ValueError, RecursionError):
-        raise CannotWeigh("The model's answer does not fit the schema for a verdict.") from None
+        raise StrategyError("The model's answer does not fit the schema for a verdict.") from None
     match reply.decision, reply.release_percent, reply.question:
         case "pass", _, _:
             return None
@@ -63,7 +63,7 @@ def read(body: bytes) -> Answer:
         case "split", int(share), None | "" if 0 < share < 100:
             percent = share
         case _:
-            raise CannotWeigh("The model's answer contradicts itself, or leaves something out.")
+            raise StrategyError("The model's answer contradicts itself, or leaves something out.")
     return Verdict(release_percent=percent, confidence=reply.confidence, reasons=reply.reasons)
 
 
@@ -74,10 +74,10 @@ def _content_of(body: bytes) -> str:
         completion = None
     match completion:
         case {"choices": [{"finish_reason": "length" | "content_filter"}]}:
-            raise CannotWeigh("The model was stopped before it finished.")
+            raise StrategyError("The model was stopped before it finished.")
         case {"choices": [{"message": {"content": str(content)}}]}:
             return content
-    raise CannotWeigh("The model's endpoint did not answer with one chat completion.")
+    raise StrategyError("The model's endpoint did not answer with one chat completion.")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

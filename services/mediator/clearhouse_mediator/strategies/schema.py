@@ -1,4 +1,4 @@
-"""The rule that holds a delivery against a JSON Schema in the acceptance criteria."""
+"""The strategy that validates a delivery against a JSON Schema in the acceptance criteria."""
 
 import asyncio
 import contextlib
@@ -8,7 +8,7 @@ import os
 import sys
 
 from clearhouse.mediation import Case, Verdict
-from clearhouse_mediator.strategies.strategy import CannotWeigh
+from clearhouse_mediator.strategies.strategy import StrategyError
 from clearhouse_runtime.environment import PREFIX
 
 # The right shape is what the contract asks for, but it does not show that the content is true.
@@ -22,7 +22,7 @@ async def by_schema(case: Case, *, timeout_s: float) -> Verdict | None:
     schema = criteria.pop().removeprefix("\ufeff")
     if not schema.startswith("{"):
         return None
-    finding, detail = await _check_apart(schema, case.delivery.content, timeout_s)
+    finding, detail = await _check_in_subprocess(schema, case.delivery.content, timeout_s)
     if finding == "violates":
         reasons = f"The delivery breaks the JSON Schema in the acceptance criteria: {detail}"
         return Verdict(release_percent=0, confidence=1.0, reasons=reasons)
@@ -32,8 +32,8 @@ async def by_schema(case: Case, *, timeout_s: float) -> Verdict | None:
     return None
 
 
-async def _check_apart(schema: str, content: str, timeout_s: float) -> tuple[str, str]:
-    """A party's regular expression can run for ever, and only a process can be stopped."""
+async def _check_in_subprocess(schema: str, content: str, timeout_s: float) -> tuple[str, str]:
+    """Checks in a subprocess, which can be killed: a party's regular expression may never end."""
     process = await asyncio.create_subprocess_exec(
         sys.executable,
         "-P",
@@ -53,6 +53,8 @@ async def _check_apart(schema: str, content: str, timeout_s: float) -> tuple[str
                 process.kill()
             await process.wait()
     if process.returncode != 0:
-        raise CannotWeigh("The schema or the delivery is too large or too deeply nested to check.")
+        raise StrategyError(
+            "The schema or the delivery is too large or too deeply nested to check."
+        )
     finding, detail = json.loads(output)
     return finding, detail

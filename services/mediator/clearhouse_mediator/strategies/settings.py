@@ -1,4 +1,4 @@
-"""Which strategies weigh a case. Evaluating them needs no other setting."""
+"""Which strategies assess a case. Evaluating them needs no other setting."""
 
 from typing import Annotated, Self
 

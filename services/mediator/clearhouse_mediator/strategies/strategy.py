@@ -1,4 +1,4 @@
-"""What the panel expects of a strategy."""
+"""What the pipeline expects of a strategy."""
 
 from collections.abc import Awaitable, Callable
 
@@ -6,8 +6,8 @@ from clearhouse.mediation import Case, Question, Verdict
 
 Answer = Verdict | Question | None
 Strategy = Callable[[Case], Awaitable[object]]
-"""It should give an `Answer`. The panel checks, since the code may be the operator's."""
+"""It should give an `Answer`. The pipeline checks, since the code may be the operator's."""
 
 
-class CannotWeigh(Exception):
-    """Its message goes on the case, which the parties read, so it holds no secret and no URL."""
+class StrategyError(Exception):
+    """A strategy could not assess the case. The parties read the message: no secrets or URLs."""

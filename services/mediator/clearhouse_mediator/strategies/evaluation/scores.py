@@ -14,7 +14,7 @@ _SPLIT_TOLERANCE_PERCENT = 10
 class Result(NamedTuple):
     labelled: Labelled
     opinion: Opinion | None
-    """The one that ended the weighing. None if every strategy passed."""
+    """The one that ended the pipeline. None if every strategy passed."""
 
     @classmethod
     def of(cls, labelled: Labelled, opinions: Sequence[Opinion]) -> "Result":

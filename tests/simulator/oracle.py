@@ -1,4 +1,4 @@
-"""Gives the model each turn that a real service took, and compares all that came of it."""
+"""Gives the model each transaction of a real service, and compares all that came of it."""
 
 from collections import Counter
 
@@ -14,7 +14,7 @@ class Mismatch(Exception):
     """The real services did something that the model does not allow."""
 
 
-class Referee:
+class Oracle:
     def __init__(self, model, requests, trace):
         self._model, self._requests, self._trace = model, requests, trace
         self._ordered = set()
@@ -23,26 +23,26 @@ class Referee:
         """Each real escrow when it was last read, and what that showed."""
         self._results = {}
 
-    def follow_ledger(self, turn, books):
-        for order in turn.batch.read(topics.LEDGER_ORDERS, ledger_pb2.Order):
+    def check_ledger(self, transaction, books):
+        for order in transaction.batch.read(topics.LEDGER_ORDERS, ledger_pb2.Order):
             ids = views.escrows_of(order)
             _require(ids in self._ordered, f"the ledger takes an order for {ids} twice")
             self._ordered.remove(ids)
             self._model.move_money(ids)
             self._trace.note("ledger takes the order for", *ids)
-        self._run_commands(turn.batch, {})
+        self._run_commands(transaction.batch, {})
         self._compare_balances(books)
-        self._compare_replies(turn)
+        self._compare_replies(transaction)
 
-    def follow_escrow(self, turn, escrows, swept=()):
-        batch = turn.batch
+    def check_escrow(self, transaction, escrows, swept=()):
+        batch = transaction.batch
         orders = _emitted(batch, topics.LEDGER_ORDERS, ledger_pb2.Order)
         for outcome in batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome):
             self._model.show(tuple(outcome.hold_ids), batch.now)
         self._run_commands(batch, {each.ticket: views.escrows_of(each) for each in orders})
         for escrow_id in swept:
             self._model.sweep(escrow_id, batch.now)
-        self._compare_replies(turn)
+        self._compare_replies(transaction)
         self._compare_orders(orders)
         self._compare_events(_emitted(batch, topics.ESCROW_EVENTS, pb.EscrowEvent))
         self._compare_escrows(escrows)
@@ -56,9 +56,9 @@ class Referee:
             self._model.run(command.id, command.message, ids, batch.now)
             self._trace.note("run", command.id, count="command")
 
-    def _compare_replies(self, turn):
-        _require(EventOrder.FORK not in turn.verdicts, "a stream has forked")
-        for reply in turn.replies:
+    def _compare_replies(self, transaction):
+        _require(EventOrder.FORK not in transaction.verdicts, "a stream has forked")
+        for reply in transaction.replies:
             key, label = reply.command_id, (reply.command_id, reply.fingerprint)
             request = self._requests[label]
             if label in self._results:

@@ -1,4 +1,4 @@
-"""Runs the configured strategies in order, and trusts none of them to end or to make sense."""
+"""Runs the configured strategies in order, each with a timeout, and validates their answers."""
 
 import asyncio
 import functools
@@ -11,16 +11,16 @@ from clearhouse_mediator.strategies import facts, plugins, schema
 from clearhouse_mediator.strategies.model import Model
 from clearhouse_mediator.strategies.opinion import Opinion
 from clearhouse_mediator.strategies.settings import MODEL, RULES, StrategySettings
-from clearhouse_mediator.strategies.strategy import Answer, CannotWeigh, Strategy
+from clearhouse_mediator.strategies.strategy import Answer, Strategy, StrategyError
 
 log = logging.getLogger(__name__)
 
 _TEXT_CHARS = 2000
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
-_CLOSING_S = 5
+_CLOSE_TIMEOUT_S = 5
 
 
-class Panel:
+class StrategyPipeline:
     def __init__(self, settings: StrategySettings) -> None:
         self._timeout_s = settings.mediation_timeout
         self._model = Model(settings)
@@ -28,23 +28,24 @@ class Panel:
             "hash": facts.by_hash,
             "schema": functools.partial(schema.by_schema, timeout_s=self._timeout_s),
             "deadline": facts.by_deadline,
-            MODEL: self._model.weigh,
+            MODEL: self._model.assess,
         }
         self._strategies = {
             name: built_in.get(name) or plugins.load(name) for name in settings.mediation_strategies
         }
         self._running: set[asyncio.Task[Opinion]] = set()
-        self.longest_s: float = self._timeout_s * len(self._strategies)
+        self.max_duration_s: float = self._timeout_s * len(self._strategies)
 
-    async def weigh(self, case: Case, *, heard: bool) -> list[Opinion]:
+    async def assess(self, case: Case, *, hearing_over: bool) -> list[Opinion]:
         """One opinion for each strategy that ran. All but the last are passes.
 
-        Until the parties are `heard`, only the leading rules run: no answer can change their facts.
+        Until the hearing is over, only the rules at the start of the list run, since nothing that
+        a party says can change their result.
         """
         names = list(self._strategies)
         opinions = []
-        for name in names if heard else itertools.takewhile(RULES.__contains__, names):
-            opinion = await self._ask_in_time(name, case)
+        for name in names if hearing_over else itertools.takewhile(RULES.__contains__, names):
+            opinion = await self._ask_with_timeout(name, case)
             opinions.append(opinion)
             if opinion.answer is not None or opinion.failure is not None:
                 break
@@ -55,10 +56,10 @@ class Panel:
             if not task.cancelling():
                 task.cancel()
         if self._running:
-            await asyncio.wait(self._running, timeout=_CLOSING_S)
+            await asyncio.wait(self._running, timeout=_CLOSE_TIMEOUT_S)
         await self._model.aclose()
 
-    async def _ask_in_time(self, name: str, case: Case) -> Opinion:
+    async def _ask_with_timeout(self, name: str, case: Case) -> Opinion:
         # In a task of its own, so that a strategy which ignores cancellation is left behind.
         task = asyncio.create_task(self._ask(name, case))
         self._running.add(task)
@@ -76,7 +77,7 @@ class Panel:
     async def _ask(self, name: str, case: Case) -> Opinion:
         try:
             return Opinion(name, _checked(await self._strategies[name](case)))
-        except CannotWeigh as error:
+        except StrategyError as error:
             return Opinion(name, failure=_storable(str(error)))
         except (Exception, SystemExit) as error:
             log.exception("The strategy %s failed", name)
@@ -94,7 +95,7 @@ def _checked(answer: object) -> Answer:
             )
         case Question(party="requester" | "provider" as party, text=str(text)) if text.strip():
             return Question(party=party, text=_storable(text))
-    raise CannotWeigh(
+    raise StrategyError(
         f"The strategy returned a {type(answer).__name__} that is not "
         "a Verdict with reasons, a Question with text for a party, or None."
     )

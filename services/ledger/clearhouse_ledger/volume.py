@@ -1,4 +1,4 @@
-"""Payments and fees over time: of the exchange, or of one account."""
+"""Payment volume and fees over time, for the whole exchange or for one account."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -7,7 +7,7 @@ from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_runtime.database import Database
 
 _MAX_POSTINGS = 10_000
-"""Of an account, in each direction."""
+"""How many of an account's postings are summed in each direction. More make it incomplete."""
 
 _OF_ALL = """
     SELECT date_bin($2, minute, $3) AS start, sum(paid)::bigint AS volume,
@@ -23,9 +23,10 @@ _OF_ACCOUNT = """
             AND type <> 'fee' AND id >= $5 ORDER BY to_account DESC, id DESC LIMIT $6
     )
     SELECT date_bin($2, created_at, $3) AS start,
-           coalesce(sum(amount) FILTER (WHERE type LIKE '%release' AND currency = $1), 0)::bigint,
-           coalesce(sum(amount) FILTER (WHERE type = 'fee' AND currency = $1), 0)::bigint,
-           $6 > ALL(SELECT count(*) FROM outgoing UNION SELECT count(*) FROM incoming)
+           coalesce(sum(amount) FILTER (WHERE type LIKE '%release' AND currency = $1), 0)::bigint
+               AS volume,
+           coalesce(sum(amount) FILTER (WHERE type = 'fee' AND currency = $1), 0)::bigint AS fees,
+           $6 > ALL(SELECT count(*) FROM outgoing UNION SELECT count(*) FROM incoming) AS complete
     FROM (TABLE outgoing UNION ALL TABLE incoming) own GROUP BY 1
 """
 
@@ -42,8 +43,8 @@ async def read(database: Database, query: pb.ReadTurnover) -> pb.Turnover:
         rows = await database.fetch(_OF_ACCOUNT, *arguments, *own)
     else:
         rows = await database.fetch(_OF_ALL, *arguments)
-    found = {start: {"volume": volume, "fees": fees} for start, volume, fees, _ in rows}
+    found = {row["start"]: {"volume": row["volume"], "fees": row["fees"]} for row in rows}
     return pb.Turnover(
         points=[pb.Turnover.Point(start=start, **found.get(start, {})) for start in starts],
-        complete=all(row[3] for row in rows),
+        complete=all(row["complete"] for row in rows),
     )

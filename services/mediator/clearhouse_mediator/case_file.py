@@ -15,17 +15,20 @@ from clearhouse_runtime.reads.client import Reader
 MEDIATOR = bus_pb2.Caller(mediates=True)
 
 
-class Dossier(NamedTuple):
+class CaseFile(NamedTuple):
+    """Everything that one review of a case works from."""
+
     facts: mediation.Case
     submissions: int
-    turning_points: list[datetime]
-    """When time alone may change the outcome."""
+    recheck_times: list[datetime]
+    """The times at which the outcome may change without any new event."""
     may_pay: bool
-    """Its conditions and upstreams allow it. Only a person rules over their heads."""
+    """The escrow's conditions and upstreams allow a payment. Only a person may override them."""
 
 
-async def gather(reader: Reader, case: Case, now: datetime) -> Dossier:
-    # The escrow first: if more is handed in meanwhile, its count is too low and a ruling refused.
+async def gather(reader: Reader, case: Case, now: datetime) -> CaseFile:
+    # Read the escrow first. If more is submitted after that, its count of submissions is too low,
+    # and a ruling that is based on it is refused.
     escrow = await reader.ask(
         "escrow", pb.ReadEscrow(caller=MEDIATOR, escrow_id=case.escrow_id), pb.Escrow
     )
@@ -50,15 +53,18 @@ async def gather(reader: Reader, case: Case, now: datetime) -> Dossier:
         evidence=tuple(_evidence(case, each) for each in reversed(evidence)),
         questions=tuple(mediation.Question(party=q.party, text=q.text) for q in case.questions),
     )
-    may_pay = rules.conditions_hold(escrow, now) and await _is_unblocked(reader, case, escrow)
-    turning_points = [optional(escrow.conditions, "not_before")]
+    may_pay = rules.conditions_hold(escrow, now) and await _upstreams_paid(reader, case, escrow)
+    recheck_times = [optional(escrow.conditions, "not_before")]
     if facts.binding and facts.accepted and facts.delivery is None:
-        turning_points.append(moment(escrow.expires_at))
-    return Dossier(facts, escrow.submissions, [each for each in turning_points if each], may_pay)
+        recheck_times.append(moment(escrow.expires_at))
+    return CaseFile(facts, escrow.submissions, [each for each in recheck_times if each], may_pay)
 
 
-async def _is_unblocked(reader: Reader, case: Case, escrow: pb.Escrow) -> bool:
-    """A case that the exchange opened is about work that was done, whatever its upstreams did."""
+async def _upstreams_paid(reader: Reader, case: Case, escrow: pb.Escrow) -> bool:
+    """Whether every upstream has paid.
+
+    They are ignored in a case that the exchange opened, which is about a delivery that was made.
+    """
     for upstream_id in escrow.depends_on if case.opened_by else ():
         query = pb.ReadEscrow(caller=MEDIATOR, escrow_id=upstream_id, outline_only=True)
         if not (await reader.ask("escrow", query, pb.Escrow)).paid_out.paid:
@@ -67,7 +73,7 @@ async def _is_unblocked(reader: Reader, case: Case, escrow: pb.Escrow) -> bool:
 
 
 def _deliverables(escrow: pb.Escrow) -> tuple[mediation.Deliverable, ...]:
-    """A hash that only the conditions name was promised all the same."""
+    """Lists the deliverables. A hash that only the conditions name is added as a promise too."""
     listed = [as_dict(each) for each in escrow.deliverables]
     promised = optional(escrow.conditions, "artifact_hash")
     if promised and not any(each["artifact_hash"] for each in listed):
