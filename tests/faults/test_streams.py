@@ -136,9 +136,7 @@ def test_a_backlog_that_is_too_slow_for_one_transaction_goes_through_in_parts(ex
 def test_a_batch_that_read_before_another_wrote_is_judged_again(exchange, alice, bob):
     """The test plays a second replica, which disputes while the first is deciding a release."""
     escrow_id, stream = alice.hold(bob), stream_of(alice.id)
-    waiting = (
-        "SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query ~ 'require_alone'"
-    )
+    waiting = "SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query ~ '^WITH'"
     with ThreadPoolExecutor(1) as pool:
         with psycopg.connect(exchange.manifest["databases"]["escrow"]) as other:
             other.execute("UPDATE positions SET number = number WHERE stream = %s", [stream])

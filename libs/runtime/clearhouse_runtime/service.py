@@ -66,7 +66,7 @@ class Runtime:
     """The readiness checks other than Kafka's, by the name of what each checks."""
     kept: contextlib.AsyncExitStack = field(default_factory=contextlib.AsyncExitStack)
 
-    def keep(self, client: C) -> C:
+    def close_on_stop(self, client: C) -> C:
         """Closes the client when the service has stopped."""
         self.kept.push_async_callback(client.aclose)
         return client
@@ -102,7 +102,7 @@ class Wiring:
     handle: Handler | None = None
     reads: Reads = field(default_factory=dict)
     jobs: Sequence[Job] = ()
-    around: contextlib.AbstractAsyncContextManager[Any] = field(
+    lifespan: contextlib.AbstractAsyncContextManager[Any] = field(
         default_factory=contextlib.nullcontext
     )
     """A context that is entered once everything else runs, and left before anything stops."""
@@ -166,7 +166,7 @@ async def run(service: Service[S], settings: S) -> None:
             async with (
                 running(*_jobs(service, runtime, wiring)),
                 serving(settings, _reads(database, wiring), runtime),
-                wiring.around,
+                wiring.lifespan,
             ):
                 log.info("Started")
                 await stopping.wait()

@@ -31,7 +31,7 @@ def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
             repeat(gateway.decisions.prune, 600),
             *([gateway.x402.run()] if gateway.x402 else []),
         ],
-        around=listener.serving(App(gateway, [*API_ROUTES, *reference.router.routes]), settings),
+        lifespan=listener.serving(App(gateway, [*API_ROUTES, *reference.router.routes]), settings),
     )
 
 

@@ -19,7 +19,9 @@ from clearhouse_runtime.tasks import repeat
 
 def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
     database = runtime.database
-    onboarding = Onboarding(database, runtime.keep(Outbound(settings.allow_private_urls)), settings)
+    onboarding = Onboarding(
+        database, runtime.close_on_stop(Outbound(settings.allow_private_urls)), settings
+    )
     seconds = settings.award_seconds, settings.contract_seconds, settings.confirm_seconds
     timeouts = Timeouts(*(timedelta(seconds=each) for each in seconds))
     return Wiring(

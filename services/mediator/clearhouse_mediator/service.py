@@ -14,7 +14,7 @@ from clearhouse_runtime.service import Runtime, Service, Wiring
 
 
 def wire(runtime: Runtime, settings: MediatorSettings) -> Wiring:
-    reviewer = Reviewer(runtime, runtime.keep(StrategyPipeline(settings)), settings)
+    reviewer = Reviewer(runtime, runtime.close_on_stop(StrategyPipeline(settings)), settings)
     window = timedelta(seconds=settings.mediation_window_seconds)
     only_advises = settings.mediation == "advise"
     return Wiring(

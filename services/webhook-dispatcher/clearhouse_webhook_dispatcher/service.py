@@ -17,8 +17,10 @@ from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
 def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
     database = runtime.database
-    outbound = runtime.keep(Outbound(settings.allow_private_urls))
-    sender = Sender(database, outbound, runtime.keep(Outbound(allow_private=True)), settings)
+    outbound = runtime.close_on_stop(Outbound(settings.allow_private_urls))
+    sender = Sender(
+        database, outbound, runtime.close_on_stop(Outbound(allow_private=True)), settings
+    )
     return Wiring(
         handle=partial(handlers.handle, sender.wakeup),
         reads={
@@ -33,7 +35,7 @@ def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
                 partial(store.prune, database, timedelta(days=settings.webhook_retention_days)), 600
             )
         ],
-        around=sender.running(),
+        lifespan=sender.running(),
     )
 
 

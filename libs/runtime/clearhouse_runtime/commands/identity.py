@@ -27,7 +27,7 @@ class Identity:
         """Whether it comes from an idempotency key, so that the caller can repeat it."""
         return bool(self.fingerprint)
 
-    def within(self, scope: str) -> Self:
+    def scoped_to(self, scope: str) -> Self:
         """Derives an identity whose id is the same for the same `scope`, and differs for others."""
         return replace(self, id=dashed(hashlib.sha256(f"{self.id} {scope}".encode()).hexdigest()))
 

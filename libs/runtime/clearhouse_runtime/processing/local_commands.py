@@ -35,7 +35,7 @@ class LocalCommands:
             )
         return value_of(result)
 
-    async def recall(self, identity: Identity) -> bytes | None:
+    async def stored_result(self, identity: Identity) -> bytes | None:
         """Returns the stored result, or None if the command has not run."""
         async with self._database.transaction() as db:
             result = await self._find(db, identity)

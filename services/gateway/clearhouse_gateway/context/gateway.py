@@ -34,7 +34,7 @@ class Gateway:
         self.local_commands = LocalCommands(
             runtime.database, runtime.transactions, settings.cipher()
         )
-        self.redis = runtime.keep(RedisScripts(settings.redis_url.get_secret_value()))
+        self.redis = runtime.close_on_stop(RedisScripts(settings.redis_url.get_secret_value()))
         self.restores = RestoreGuard(runtime.database, self.redis)
         self.uploads = UploadLimiter()
         self.keys = Keys(settings.api_key_salt_rounds)
@@ -46,11 +46,11 @@ class Gateway:
         self.allocations = Coalescer(partial(tokens.find_allocations, runtime.database))
         self.reservations = Reservations(self.redis, runtime.reader)
         retention = timedelta(days=settings.decision_retention_days)
-        self.decisions = runtime.keep(DecisionLog(runtime.database, retention))
+        self.decisions = runtime.close_on_stop(DecisionLog(runtime.database, retention))
         self.x402: X402Processor | None = None
         if settings.x402_facilitator_url:
             from clearhouse_gateway.funding import x402_processor
 
-            self.x402 = runtime.keep(
+            self.x402 = runtime.close_on_stop(
                 x402_processor.X402Processor(runtime.database, self.commands, settings)
             )

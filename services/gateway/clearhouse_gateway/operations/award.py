@@ -17,7 +17,7 @@ _UNFUNDED = Refusal(Code.AWARD_ABANDONED, "The award was not funded. Award again
 
 
 async def award(call: Call, work_id: str, bid_id: str | None) -> pb.WorkView:
-    funding = replace(call.identity.within("funding"), keep_s=_FUNDING_KEPT_S)
+    funding = replace(call.identity.scoped_to("funding"), keep_s=_FUNDING_KEPT_S)
     begin = pb.BeginAward(
         caller=call.caller,
         work_id=work_id,

@@ -48,7 +48,7 @@ async def store(call: Call, grant: Grant, answer: Model) -> Model:
     if parent := call.who.grant:
         # An issuer's tokens share their Idempotency-Keys. A token with less authority must not
         # get another one's child by replaying its key.
-        call.identity = call.identity.within(parent.id)
+        call.identity = call.identity.scoped_to(parent.id)
     register = await registration.prepare(call.gateway.runtime, grant, parent)
 
     async def effect(db: Connection, batch: Batch) -> Model:

@@ -34,7 +34,7 @@ _STARTER_TIMEOUT_S = 6
 )
 async def register(call: Call, body: schemas.Registration) -> schemas.Registered:
     """Opens an account. Its starter credit can be spent at once."""
-    if earlier := await call.gateway.local_commands.recall(call.identity):
+    if earlier := await call.gateway.local_commands.stored_result(call.identity):
         registered = schemas.Registered.model_validate_json(earlier)
     else:
         await _require_may_register(call, body)
