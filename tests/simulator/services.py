@@ -120,7 +120,7 @@ class EscrowService(Service):
         )
 
     def sweep(self, escrow_ids, now):
-        batch, uow = self._open(now), UnitOfWork(self.escrows.values(), now)
+        batch, uow = self._open(now), UnitOfWork(self.escrows.values(), self._fee_schedule, now)
         for escrow_id in escrow_ids:
             uow.auto_transition(escrow_id)
         escrow_handlers.emit_pending(uow, batch)
@@ -128,8 +128,8 @@ class EscrowService(Service):
         return Transaction(batch, [], [each.reply for each in self._commit(batch)])
 
     def _apply(self, batch):
-        uow = UnitOfWork(self.escrows.values(), batch.now)
-        escrow_handlers.apply(self._fee_schedule, uow, batch)
+        uow = UnitOfWork(self.escrows.values(), self._fee_schedule, batch.now)
+        escrow_handlers.apply(uow, batch)
         self._save(uow)
 
     def _save(self, uow):

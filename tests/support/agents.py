@@ -148,6 +148,9 @@ class Agent(Client):
     def release_part(self, escrow_id, percent, **more):
         return self.act(escrow_id, "partial-release", release_percent=percent, **more)
 
+    def offer(self, escrow_id, percent):
+        return self.act(escrow_id, "offer", release_percent=percent)
+
     def testify(self, escrow_id, summary="It was so", **more):
         return self.act(escrow_id, "evidence", evidence_type="content", summary=summary, **more)
 

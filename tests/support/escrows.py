@@ -4,12 +4,19 @@ from datetime import UTC, datetime, timedelta
 
 from clearhouse_contracts.topics import Cause
 from clearhouse_escrow.model import (
+    Acceptance,
+    Bonds,
+    Deadlines,
     Deliverable,
     Escrow,
+    Forfeit,
+    Forfeits,
     Holdback,
     Metadata,
+    Offers,
     Payout,
     Progress,
+    Protection,
     Ruling,
     Safeguards,
     Settlement,
@@ -27,18 +34,22 @@ def day(number):
     return NOW + timedelta(number)
 
 
+FORFEITS = Forfeits(Forfeit(1, 2), Forfeit(3, 4), uuid(9))
 PLAIN = Escrow(uuid(1), uuid(2), uuid(3), "ATE", 100, 10, NOW, day(1), deliverables=())
 WITH_EVERYTHING = PLAIN._replace(
     id=uuid(4),
     expires_at=day(2),
-    metadata=Metadata(task_id="task", task_type="type", group_id="group"),
+    metadata=Metadata(task_id="task", task_type="type", group_id="group", description="Asked"),
     depends_on=(uuid(5), uuid(6)),
     deliverables=(Deliverable('A "report"', "ab", "Short"), Deliverable("Another")),
     holders=(uuid(7),),
     reservation="reservation",
     safeguards=Safeguards(True, "signed", day(3), (uuid(8),), 1, "cd", True),
+    protection=Protection(50, 60, 70, uuid(9)),
     status=Status.DISPUTED,
-    settling=Settlement(Status.RELEASED, Cause.RULING, Payout(4, 5, 6), day(4), "Ruled"),
+    settling=Settlement(
+        Status.RELEASED, Cause.RULING, Payout(4, 5, 6), day(4), "Ruled", forfeits=FORFEITS
+    ),
     paid_out=Payout(1, 2, 3),
     disputed_by=uuid(2),
     dispute_reason="Late",
@@ -48,5 +59,8 @@ WITH_EVERYTHING = PLAIN._replace(
         holdback=Holdback(day(7), "Works"),
         ruling=Ruling(40, "operator", "hash", "Half done"),
     ),
+    bonds=Bonds(Acceptance("task"), FORFEITS),
+    deadlines=Deadlines(day(9), day(10), True, day(11), True, True, day(12)),
+    offers=Offers(10, 90, (1, 2)),
     resolved_at=day(8),
 )

@@ -172,8 +172,15 @@ class Stack(Door):
             SELECT id, amount + fee - paid - fee_collected - returned FROM escrows
             WHERE amount + fee > paid + fee_collected + returned ORDER BY id
         """
-        holds = "SELECT id, remaining FROM holds ORDER BY id"
+        holds = "SELECT id, remaining FROM holds WHERE NOT is_bond(id) ORDER BY id"
         eventually(lambda: self.sql("escrow", escrows) == self.sql("ledger", holds))
+        bonded = """
+            SELECT coalesce(sum((protection -> 'bond')::bigint
+                                * (1 + (progress ->> 'accepted_at' IS NOT NULL)::int)), 0)
+            FROM escrows WHERE resolved_at IS NULL
+        """
+        bonds = "SELECT coalesce(sum(remaining), 0) FROM holds WHERE is_bond(id)"
+        eventually(lambda: self.sql("escrow", bonded) == self.sql("ledger", bonds))
 
 
 def is_ready(url):

@@ -25,7 +25,7 @@ async def db(exchange):
 
 
 async def save(db, created=(), changed=()):
-    uow, writes = UnitOfWork([], NOW), Writes()
+    uow, writes = UnitOfWork([], None, NOW), Writes()
     uow.created, uow.changed = list(created), {each.id: each for each in changed}
     store.save(writes, uow)
     sql, arguments = writes.statement("SELECT")

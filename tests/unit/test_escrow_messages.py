@@ -11,6 +11,7 @@ from tests.support.escrows import PLAIN, WITH_EVERYTHING
 
 NOT_COPIED_AS_IS = {
     *("fee", "metadata", "depends_on", "deliverables", "safeguards", "paid_out", "progress"),
+    *("protection", "bonds", "deadlines", "offers"),
     *("holders", "reservation", "settling"),  # Internal: no message shows them.
 }
 

@@ -46,17 +46,59 @@ class Conditions(_message.Message):
     def __init__(self, not_before: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., approvers: _Optional[_Iterable[str]] = ..., approvals_required: _Optional[int] = ..., artifact_hash: _Optional[str] = ..., auto_release: _Optional[bool] = ...) -> None: ...
 
 class Ruling(_message.Message):
-    __slots__ = ("release_percent", "decided_by", "reasons")
+    __slots__ = ("release_percent", "decided_by", "reasons", "provenance_result")
     RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
     DECIDED_BY_FIELD_NUMBER: _ClassVar[int]
     REASONS_FIELD_NUMBER: _ClassVar[int]
+    PROVENANCE_RESULT_FIELD_NUMBER: _ClassVar[int]
     release_percent: int
     decided_by: str
     reasons: str
-    def __init__(self, release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ...) -> None: ...
+    provenance_result: str
+    def __init__(self, release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., provenance_result: _Optional[str] = ...) -> None: ...
+
+class Protection(_message.Message):
+    __slots__ = ("bond", "review_seconds", "answer_seconds", "arbiter_id")
+    BOND_FIELD_NUMBER: _ClassVar[int]
+    REVIEW_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    ANSWER_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    ARBITER_ID_FIELD_NUMBER: _ClassVar[int]
+    bond: int
+    review_seconds: int
+    answer_seconds: int
+    arbiter_id: str
+    def __init__(self, bond: _Optional[int] = ..., review_seconds: _Optional[int] = ..., answer_seconds: _Optional[int] = ..., arbiter_id: _Optional[str] = ...) -> None: ...
+
+class Bond(_message.Message):
+    __slots__ = ("amount", "returned", "to_other_party", "to_judge")
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    RETURNED_FIELD_NUMBER: _ClassVar[int]
+    TO_OTHER_PARTY_FIELD_NUMBER: _ClassVar[int]
+    TO_JUDGE_FIELD_NUMBER: _ClassVar[int]
+    amount: int
+    returned: int
+    to_other_party: int
+    to_judge: int
+    def __init__(self, amount: _Optional[int] = ..., returned: _Optional[int] = ..., to_other_party: _Optional[int] = ..., to_judge: _Optional[int] = ...) -> None: ...
+
+class Bonds(_message.Message):
+    __slots__ = ("requester", "provider")
+    REQUESTER_FIELD_NUMBER: _ClassVar[int]
+    PROVIDER_FIELD_NUMBER: _ClassVar[int]
+    requester: Bond
+    provider: Bond
+    def __init__(self, requester: _Optional[_Union[Bond, _Mapping]] = ..., provider: _Optional[_Union[Bond, _Mapping]] = ...) -> None: ...
+
+class Offers(_message.Message):
+    __slots__ = ("requester", "provider")
+    REQUESTER_FIELD_NUMBER: _ClassVar[int]
+    PROVIDER_FIELD_NUMBER: _ClassVar[int]
+    requester: int
+    provider: int
+    def __init__(self, requester: _Optional[int] = ..., provider: _Optional[int] = ...) -> None: ...
 
 class Escrow(_message.Message):
-    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted", "binding", "required_attestation_level", "conditions", "approvals", "accepted_at", "accepted_task_id", "delivered_at", "content_hash", "efficacy_check_at", "efficacy_criteria", "ruling", "submissions", "delivery")
+    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted", "binding", "required_attestation_level", "conditions", "approvals", "accepted_at", "accepted_task_id", "delivered_at", "content_hash", "efficacy_check_at", "efficacy_criteria", "ruling", "submissions", "delivery", "description", "protection", "bonds", "offers", "review_by", "answer_by", "decide_by", "manual_payment_only", "delivery_is_blank")
     ID_FIELD_NUMBER: _ClassVar[int]
     REQUESTER_ID_FIELD_NUMBER: _ClassVar[int]
     PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
@@ -91,6 +133,15 @@ class Escrow(_message.Message):
     RULING_FIELD_NUMBER: _ClassVar[int]
     SUBMISSIONS_FIELD_NUMBER: _ClassVar[int]
     DELIVERY_FIELD_NUMBER: _ClassVar[int]
+    DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
+    PROTECTION_FIELD_NUMBER: _ClassVar[int]
+    BONDS_FIELD_NUMBER: _ClassVar[int]
+    OFFERS_FIELD_NUMBER: _ClassVar[int]
+    REVIEW_BY_FIELD_NUMBER: _ClassVar[int]
+    ANSWER_BY_FIELD_NUMBER: _ClassVar[int]
+    DECIDE_BY_FIELD_NUMBER: _ClassVar[int]
+    MANUAL_PAYMENT_ONLY_FIELD_NUMBER: _ClassVar[int]
+    DELIVERY_IS_BLANK_FIELD_NUMBER: _ClassVar[int]
     id: str
     requester_id: str
     provider_id: str
@@ -125,7 +176,16 @@ class Escrow(_message.Message):
     ruling: Ruling
     submissions: int
     delivery: bytes
-    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., approvals: _Optional[_Iterable[str]] = ..., accepted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., accepted_task_id: _Optional[str] = ..., delivered_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., ruling: _Optional[_Union[Ruling, _Mapping]] = ..., submissions: _Optional[int] = ..., delivery: _Optional[bytes] = ...) -> None: ...
+    description: str
+    protection: Protection
+    bonds: Bonds
+    offers: Offers
+    review_by: _timestamp_pb2.Timestamp
+    answer_by: _timestamp_pb2.Timestamp
+    decide_by: _timestamp_pb2.Timestamp
+    manual_payment_only: bool
+    delivery_is_blank: bool
+    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., approvals: _Optional[_Iterable[str]] = ..., accepted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., accepted_task_id: _Optional[str] = ..., delivered_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., ruling: _Optional[_Union[Ruling, _Mapping]] = ..., submissions: _Optional[int] = ..., delivery: _Optional[bytes] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ..., offers: _Optional[_Union[Offers, _Mapping]] = ..., review_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., delivery_is_blank: _Optional[bool] = ...) -> None: ...
 
 class EscrowEvent(_message.Message):
     __slots__ = ("type", "occurred_at", "escrow", "cause", "payout", "account_id", "evidence_id", "question")
@@ -150,7 +210,7 @@ class EscrowEvent(_message.Message):
 class CreateEscrows(_message.Message):
     __slots__ = ("caller", "drafts", "spend")
     class Draft(_message.Message):
-        __slots__ = ("provider_id", "provider_status", "currency", "amount", "ttl_seconds", "task_id", "task_type", "group_id", "depends_on", "deliverables", "binding", "required_attestation_level", "conditions")
+        __slots__ = ("provider_id", "provider_status", "currency", "amount", "ttl_seconds", "task_id", "task_type", "group_id", "depends_on", "deliverables", "binding", "required_attestation_level", "conditions", "description", "protection", "manual_payment_only")
         PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
         PROVIDER_STATUS_FIELD_NUMBER: _ClassVar[int]
         CURRENCY_FIELD_NUMBER: _ClassVar[int]
@@ -164,6 +224,9 @@ class CreateEscrows(_message.Message):
         BINDING_FIELD_NUMBER: _ClassVar[int]
         REQUIRED_ATTESTATION_LEVEL_FIELD_NUMBER: _ClassVar[int]
         CONDITIONS_FIELD_NUMBER: _ClassVar[int]
+        DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
+        PROTECTION_FIELD_NUMBER: _ClassVar[int]
+        MANUAL_PAYMENT_ONLY_FIELD_NUMBER: _ClassVar[int]
         provider_id: str
         provider_status: str
         currency: str
@@ -177,7 +240,10 @@ class CreateEscrows(_message.Message):
         binding: bool
         required_attestation_level: str
         conditions: Conditions
-        def __init__(self, provider_id: _Optional[str] = ..., provider_status: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., ttl_seconds: _Optional[int] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ...) -> None: ...
+        description: str
+        protection: Protection
+        manual_payment_only: bool
+        def __init__(self, provider_id: _Optional[str] = ..., provider_status: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., ttl_seconds: _Optional[int] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ...) -> None: ...
     CALLER_FIELD_NUMBER: _ClassVar[int]
     DRAFTS_FIELD_NUMBER: _ClassVar[int]
     SPEND_FIELD_NUMBER: _ClassVar[int]
@@ -186,13 +252,21 @@ class CreateEscrows(_message.Message):
     spend: _spending_pb2.Spend
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., drafts: _Optional[_Iterable[_Union[CreateEscrows.Draft, _Mapping]]] = ..., spend: _Optional[_Union[_spending_pb2.Spend, _Mapping]] = ...) -> None: ...
 
+class CreateProtectedEscrows(_message.Message):
+    __slots__ = ("command",)
+    COMMAND_FIELD_NUMBER: _ClassVar[int]
+    command: CreateEscrows
+    def __init__(self, command: _Optional[_Union[CreateEscrows, _Mapping]] = ...) -> None: ...
+
 class ReleaseEscrow(_message.Message):
-    __slots__ = ("caller", "escrow_id")
+    __slots__ = ("caller", "escrow_id", "content_hash")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_HASH_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ...) -> None: ...
+    content_hash: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., content_hash: _Optional[str] = ...) -> None: ...
 
 class RefundEscrow(_message.Message):
     __slots__ = ("caller", "escrow_id", "reason")
@@ -215,7 +289,7 @@ class DisputeEscrow(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
 
 class ResolveEscrow(_message.Message):
-    __slots__ = ("caller", "escrow_id", "release_percent", "strategy", "decided_by", "reasons", "submissions_seen")
+    __slots__ = ("caller", "escrow_id", "release_percent", "strategy", "decided_by", "reasons", "submissions_seen", "provenance_result")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
@@ -223,6 +297,7 @@ class ResolveEscrow(_message.Message):
     DECIDED_BY_FIELD_NUMBER: _ClassVar[int]
     REASONS_FIELD_NUMBER: _ClassVar[int]
     SUBMISSIONS_SEEN_FIELD_NUMBER: _ClassVar[int]
+    PROVENANCE_RESULT_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     release_percent: int
@@ -230,21 +305,34 @@ class ResolveEscrow(_message.Message):
     decided_by: str
     reasons: str
     submissions_seen: int
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., strategy: _Optional[str] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., submissions_seen: _Optional[int] = ...) -> None: ...
+    provenance_result: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., strategy: _Optional[str] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., submissions_seen: _Optional[int] = ..., provenance_result: _Optional[str] = ...) -> None: ...
+
+class MakeOffer(_message.Message):
+    __slots__ = ("caller", "escrow_id", "release_percent")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    release_percent: int
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ...) -> None: ...
 
 class ReleasePart(_message.Message):
-    __slots__ = ("caller", "escrow_id", "release_percent", "efficacy_check_at", "efficacy_criteria")
+    __slots__ = ("caller", "escrow_id", "release_percent", "efficacy_check_at", "efficacy_criteria", "content_hash")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
     EFFICACY_CHECK_AT_FIELD_NUMBER: _ClassVar[int]
     EFFICACY_CRITERIA_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_HASH_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     release_percent: int
     efficacy_check_at: _timestamp_pb2.Timestamp
     efficacy_criteria: str
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ...) -> None: ...
+    content_hash: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., content_hash: _Optional[str] = ...) -> None: ...
 
 class AcceptEscrow(_message.Message):
     __slots__ = ("caller", "escrow_id", "task_id")
@@ -257,26 +345,30 @@ class AcceptEscrow(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., task_id: _Optional[str] = ...) -> None: ...
 
 class Deliver(_message.Message):
-    __slots__ = ("caller", "escrow_id", "document_hash", "content_hash", "attestation_level")
+    __slots__ = ("caller", "escrow_id", "document_hash", "content_hash", "attestation_level", "is_blank")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     DOCUMENT_HASH_FIELD_NUMBER: _ClassVar[int]
     CONTENT_HASH_FIELD_NUMBER: _ClassVar[int]
     ATTESTATION_LEVEL_FIELD_NUMBER: _ClassVar[int]
+    IS_BLANK_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     document_hash: str
     content_hash: str
     attestation_level: str
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., document_hash: _Optional[str] = ..., content_hash: _Optional[str] = ..., attestation_level: _Optional[str] = ...) -> None: ...
+    is_blank: bool
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., document_hash: _Optional[str] = ..., content_hash: _Optional[str] = ..., attestation_level: _Optional[str] = ..., is_blank: _Optional[bool] = ...) -> None: ...
 
 class ApproveEscrow(_message.Message):
-    __slots__ = ("caller", "escrow_id")
+    __slots__ = ("caller", "escrow_id", "content_hash")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_HASH_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ...) -> None: ...
+    content_hash: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., content_hash: _Optional[str] = ...) -> None: ...
 
 class SubmitEvidence(_message.Message):
     __slots__ = ("caller", "escrow_id", "document_hash")
@@ -373,6 +465,34 @@ class ReadRulingPayout(_message.Message):
     escrow_id: str
     release_percent: int
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ...) -> None: ...
+
+class RulingPayout(_message.Message):
+    __slots__ = ("paid", "fee", "returned", "bonds")
+    PAID_FIELD_NUMBER: _ClassVar[int]
+    FEE_FIELD_NUMBER: _ClassVar[int]
+    RETURNED_FIELD_NUMBER: _ClassVar[int]
+    BONDS_FIELD_NUMBER: _ClassVar[int]
+    paid: int
+    fee: int
+    returned: int
+    bonds: Bonds
+    def __init__(self, paid: _Optional[int] = ..., fee: _Optional[int] = ..., returned: _Optional[int] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ...) -> None: ...
+
+class ReadDowntime(_message.Message):
+    __slots__ = ("escrow_id", "since")
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    SINCE_FIELD_NUMBER: _ClassVar[int]
+    escrow_id: str
+    since: _timestamp_pb2.Timestamp
+    def __init__(self, escrow_id: _Optional[str] = ..., since: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class Downtime(_message.Message):
+    __slots__ = ("seconds", "until")
+    SECONDS_FIELD_NUMBER: _ClassVar[int]
+    UNTIL_FIELD_NUMBER: _ClassVar[int]
+    seconds: float
+    until: _timestamp_pb2.Timestamp
+    def __init__(self, seconds: _Optional[float] = ..., until: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class History(_message.Message):
     __slots__ = ("escrow", "events")

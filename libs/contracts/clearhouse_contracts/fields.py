@@ -41,5 +41,10 @@ def as_dict(message: Message) -> dict[str, Any]:
     return values
 
 
+def optional_dict(message: Message, field: str) -> Any:
+    """A nested message as a dict, or None if it is not set."""
+    return _plain(optional(message, field))
+
+
 def _plain(value: Any) -> Any:
     return as_dict(value) if isinstance(value, Message) else value

@@ -26,7 +26,7 @@ from clearhouse_contracts import bus_pb2 as clearhouse__contracts_dot_bus__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!clearhouse_contracts/ledger.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"v\n\x07\x44\x65posit\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\x12\x0e\n\x06\x61mount\x18\x03 \x01(\x03\x12\x16\n\treference\x18\x04 \x01(\tH\x00\x88\x01\x01\x12\x0f\n\x07starter\x18\x05 \x01(\x08\x42\x0c\n\n_reference\"4\n\tDeposited\x12\x12\n\ndeposit_id\x18\x01 \x01(\t\x12\x13\n\x0bnew_balance\x18\x02 \x01(\x03\"U\n\x08Withdraw\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\x12\x0e\n\x06\x61mount\x18\x03 \x01(\x03\x12\x13\n\x0b\x64\x65stination\x18\x04 \x01(\t\"?\n\x10\x44\x65\x63ideWithdrawal\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04paid\x18\x02 \x01(\x08\x12\x11\n\treference\x18\x03 \x01(\t\"\xfa\x01\n\nWithdrawal\x12\n\n\x02id\x18\x01 \x01(\t\x12\x12\n\naccount_id\x18\x02 \x01(\t\x12\x10\n\x08\x63urrency\x18\x03 \x01(\t\x12\x0e\n\x06\x61mount\x18\x04 \x01(\x03\x12\x13\n\x0b\x64\x65stination\x18\x05 \x01(\t\x12.\n\ncreated_at\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06status\x18\x07 \x01(\t\x12\x16\n\treference\x18\x08 \x01(\tH\x00\x88\x01\x01\x12/\n\x0bresolved_at\x18\t \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x0c\n\n_reference\"\x1c\n\x0eReadWithdrawal\x12\n\n\x02id\x18\x01 \x01(\t\"|\n\x0fReadWithdrawals\x12\x17\n\naccount_id\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x13\n\x06status\x18\x02 \x01(\tH\x01\x88\x01\x01\x12!\n\x04page\x18\x03 \x01(\x0b\x32\x13.clearhouse.v1.PageB\r\n\x0b_account_idB\t\n\x07_status\"=\n\x0bWithdrawals\x12.\n\x0bwithdrawals\x18\x01 \x03(\x0b\x32\x19.clearhouse.v1.Withdrawal\"\xd9\x02\n\x05Order\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x0e\n\x06ticket\x18\x02 \x01(\t\x12+\n\x05place\x18\x03 \x01(\x0b\x32\x1a.clearhouse.v1.Order.PlaceH\x00\x12-\n\x06settle\x18\x04 \x01(\x0b\x32\x1b.clearhouse.v1.Order.SettleH\x00\x1a\x39\n\x04Hold\x12\x0f\n\x07hold_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\x12\x0e\n\x06\x61mount\x18\x03 \x01(\x03\x1a\x31\n\x05Place\x12(\n\x05holds\x18\x01 \x03(\x0b\x32\x19.clearhouse.v1.Order.Hold\x1aX\n\x06Settle\x12\x0f\n\x07hold_id\x18\x01 \x01(\t\x12\x10\n\x08payee_id\x18\x02 \x01(\t\x12\x0c\n\x04paid\x18\x03 \x01(\x03\x12\x0b\n\x03\x66\x65\x65\x18\x04 \x01(\x03\x12\x10\n\x08returned\x18\x05 \x01(\x03\x42\x08\n\x06\x61\x63tion\"\xa2\x01\n\x07Outcome\x12\x0e\n\x06ticket\x18\x01 \x01(\t\x12\x10\n\x08hold_ids\x18\x02 \x03(\t\x12\x33\n\tshortfall\x18\x03 \x01(\x0b\x32 .clearhouse.v1.Outcome.Shortfall\x1a@\n\tShortfall\x12\x10\n\x08\x63urrency\x18\x01 \x01(\t\x12\x0e\n\x06needed\x18\x02 \x01(\x03\x12\x11\n\tavailable\x18\x03 \x01(\x03\"3\n\x0bReadBalance\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\"I\n\x07\x42\x61lance\x12\x11\n\tavailable\x18\x01 \x01(\x03\x12\x0c\n\x04held\x18\x02 \x01(\x03\x12\x0e\n\x06\x65\x61rned\x18\x03 \x01(\x03\x12\r\n\x05spent\x18\x04 \x01(\x03\"E\n\x0cReadPostings\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12!\n\x04page\x18\x02 \x01(\x0b\x32\x13.clearhouse.v1.Page\"\x1b\n\x08ReadHold\x12\x0f\n\x07hold_id\x18\x01 \x01(\t\"\x91\x02\n\x07Posting\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\x10\n\x08\x63urrency\x18\x03 \x01(\t\x12\x0e\n\x06\x61mount\x18\x04 \x01(\x03\x12\x19\n\x0c\x66rom_account\x18\x05 \x01(\tH\x00\x88\x01\x01\x12\x17\n\nto_account\x18\x06 \x01(\tH\x01\x88\x01\x01\x12\x14\n\x07hold_id\x18\x07 \x01(\tH\x02\x88\x01\x01\x12\x16\n\treference\x18\x08 \x01(\tH\x03\x88\x01\x01\x12.\n\ncreated_at\x18\t \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x0f\n\r_from_accountB\r\n\x0b_to_accountB\n\n\x08_hold_idB\x0c\n\n_reference\"4\n\x08Postings\x12(\n\x08postings\x18\x01 \x03(\x0b\x32\x16.clearhouse.v1.Posting\"Y\n\x0cReadTurnover\x12\x10\n\x08\x63urrency\x18\x01 \x01(\t\x12\x12\n\naccount_id\x18\x02 \x01(\t\x12\x14\n\x0cstep_seconds\x18\x03 \x01(\r\x12\r\n\x05steps\x18\x04 \x01(\r\"\x9d\x01\n\x08Turnover\x12-\n\x06points\x18\x01 \x03(\x0b\x32\x1d.clearhouse.v1.Turnover.Point\x12\x10\n\x08\x63omplete\x18\x02 \x01(\x08\x1aP\n\x05Point\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06volume\x18\x02 \x01(\x03\x12\x0c\n\x04\x66\x65\x65s\x18\x03 \x01(\x03\"\x1e\n\nReadSupply\x12\x10\n\x08\x63urrency\x18\x01 \x01(\t\"w\n\x06Supply\x12\x13\n\x0b\x63irculating\x18\x01 \x01(\x03\x12\x0c\n\x04held\x18\x02 \x01(\x03\x12\x0c\n\x04\x66\x65\x65s\x18\x03 \x01(\x03\x12\x12\n\nopen_holds\x18\x04 \x01(\x03\x12\x14\n\x0cpostings_24h\x18\x05 \x01(\x03\x12\x12\n\nvolume_24h\x18\x06 \x01(\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n!clearhouse_contracts/ledger.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"v\n\x07\x44\x65posit\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\x12\x0e\n\x06\x61mount\x18\x03 \x01(\x03\x12\x16\n\treference\x18\x04 \x01(\tH\x00\x88\x01\x01\x12\x0f\n\x07starter\x18\x05 \x01(\x08\x42\x0c\n\n_reference\"4\n\tDeposited\x12\x12\n\ndeposit_id\x18\x01 \x01(\t\x12\x13\n\x0bnew_balance\x18\x02 \x01(\x03\"U\n\x08Withdraw\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\x12\x0e\n\x06\x61mount\x18\x03 \x01(\x03\x12\x13\n\x0b\x64\x65stination\x18\x04 \x01(\t\"?\n\x10\x44\x65\x63ideWithdrawal\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04paid\x18\x02 \x01(\x08\x12\x11\n\treference\x18\x03 \x01(\t\"\xfa\x01\n\nWithdrawal\x12\n\n\x02id\x18\x01 \x01(\t\x12\x12\n\naccount_id\x18\x02 \x01(\t\x12\x10\n\x08\x63urrency\x18\x03 \x01(\t\x12\x0e\n\x06\x61mount\x18\x04 \x01(\x03\x12\x13\n\x0b\x64\x65stination\x18\x05 \x01(\t\x12.\n\ncreated_at\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06status\x18\x07 \x01(\t\x12\x16\n\treference\x18\x08 \x01(\tH\x00\x88\x01\x01\x12/\n\x0bresolved_at\x18\t \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x0c\n\n_reference\"\x1c\n\x0eReadWithdrawal\x12\n\n\x02id\x18\x01 \x01(\t\"|\n\x0fReadWithdrawals\x12\x17\n\naccount_id\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x13\n\x06status\x18\x02 \x01(\tH\x01\x88\x01\x01\x12!\n\x04page\x18\x03 \x01(\x0b\x32\x13.clearhouse.v1.PageB\r\n\x0b_account_idB\t\n\x07_status\"=\n\x0bWithdrawals\x12.\n\x0bwithdrawals\x18\x01 \x03(\x0b\x32\x19.clearhouse.v1.Withdrawal\"\x87\x06\n\x05Order\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x0e\n\x06ticket\x18\x02 \x01(\t\x12+\n\x05place\x18\x03 \x01(\x0b\x32\x1a.clearhouse.v1.Order.PlaceH\x00\x12-\n\x06settle\x18\x04 \x01(\x0b\x32\x1b.clearhouse.v1.Order.SettleH\x00\x12\x34\n\nplace_bond\x18\x05 \x01(\x0b\x32\x1e.clearhouse.v1.Order.PlaceBondH\x00\x12\x41\n\x11settle_with_bonds\x18\x06 \x01(\x0b\x32$.clearhouse.v1.Order.SettleWithBondsH\x00\x1a\x39\n\x04Hold\x12\x0f\n\x07hold_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\x12\x0e\n\x06\x61mount\x18\x03 \x01(\x03\x1a\x31\n\x05Place\x12(\n\x05holds\x18\x01 \x03(\x0b\x32\x19.clearhouse.v1.Order.Hold\x1aX\n\x06Settle\x12\x0f\n\x07hold_id\x18\x01 \x01(\t\x12\x10\n\x08payee_id\x18\x02 \x01(\t\x12\x0c\n\x04paid\x18\x03 \x01(\x03\x12\x0b\n\x03\x66\x65\x65\x18\x04 \x01(\x03\x12\x10\n\x08returned\x18\x05 \x01(\x03\x1aH\n\tPlaceBond\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\'\n\x04hold\x18\x02 \x01(\x0b\x32\x19.clearhouse.v1.Order.Hold\x1az\n\tCloseBond\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x0f\n\x07hold_id\x18\x02 \x01(\t\x12\x11\n\twinner_id\x18\x03 \x01(\t\x12\x11\n\tto_winner\x18\x04 \x01(\x03\x12\x10\n\x08judge_id\x18\x05 \x01(\t\x12\x10\n\x08to_judge\x18\x06 \x01(\x03\x1am\n\x0fSettleWithBonds\x12+\n\x06settle\x18\x01 \x01(\x0b\x32\x1b.clearhouse.v1.Order.Settle\x12-\n\x05\x62onds\x18\x02 \x03(\x0b\x32\x1e.clearhouse.v1.Order.CloseBondB\x08\n\x06\x61\x63tion\"\xa2\x01\n\x07Outcome\x12\x0e\n\x06ticket\x18\x01 \x01(\t\x12\x10\n\x08hold_ids\x18\x02 \x03(\t\x12\x33\n\tshortfall\x18\x03 \x01(\x0b\x32 .clearhouse.v1.Outcome.Shortfall\x1a@\n\tShortfall\x12\x10\n\x08\x63urrency\x18\x01 \x01(\t\x12\x0e\n\x06needed\x18\x02 \x01(\x03\x12\x11\n\tavailable\x18\x03 \x01(\x03\"3\n\x0bReadBalance\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\"I\n\x07\x42\x61lance\x12\x11\n\tavailable\x18\x01 \x01(\x03\x12\x0c\n\x04held\x18\x02 \x01(\x03\x12\x0e\n\x06\x65\x61rned\x18\x03 \x01(\x03\x12\r\n\x05spent\x18\x04 \x01(\x03\"E\n\x0cReadPostings\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12!\n\x04page\x18\x02 \x01(\x0b\x32\x13.clearhouse.v1.Page\"\x1b\n\x08ReadHold\x12\x0f\n\x07hold_id\x18\x01 \x01(\t\"\x91\x02\n\x07Posting\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04type\x18\x02 \x01(\t\x12\x10\n\x08\x63urrency\x18\x03 \x01(\t\x12\x0e\n\x06\x61mount\x18\x04 \x01(\x03\x12\x19\n\x0c\x66rom_account\x18\x05 \x01(\tH\x00\x88\x01\x01\x12\x17\n\nto_account\x18\x06 \x01(\tH\x01\x88\x01\x01\x12\x14\n\x07hold_id\x18\x07 \x01(\tH\x02\x88\x01\x01\x12\x16\n\treference\x18\x08 \x01(\tH\x03\x88\x01\x01\x12.\n\ncreated_at\x18\t \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x0f\n\r_from_accountB\r\n\x0b_to_accountB\n\n\x08_hold_idB\x0c\n\n_reference\"4\n\x08Postings\x12(\n\x08postings\x18\x01 \x03(\x0b\x32\x16.clearhouse.v1.Posting\"Y\n\x0cReadTurnover\x12\x10\n\x08\x63urrency\x18\x01 \x01(\t\x12\x12\n\naccount_id\x18\x02 \x01(\t\x12\x14\n\x0cstep_seconds\x18\x03 \x01(\r\x12\r\n\x05steps\x18\x04 \x01(\r\"\x9d\x01\n\x08Turnover\x12-\n\x06points\x18\x01 \x03(\x0b\x32\x1d.clearhouse.v1.Turnover.Point\x12\x10\n\x08\x63omplete\x18\x02 \x01(\x08\x1aP\n\x05Point\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06volume\x18\x02 \x01(\x03\x12\x0c\n\x04\x66\x65\x65s\x18\x03 \x01(\x03\"\x1e\n\nReadSupply\x12\x10\n\x08\x63urrency\x18\x01 \x01(\t\"w\n\x06Supply\x12\x13\n\x0b\x63irculating\x18\x01 \x01(\x03\x12\x0c\n\x04held\x18\x02 \x01(\x03\x12\x0c\n\x04\x66\x65\x65s\x18\x03 \x01(\x03\x12\x12\n\nopen_holds\x18\x04 \x01(\x03\x12\x14\n\x0cpostings_24h\x18\x05 \x01(\x03\x12\x12\n\nvolume_24h\x18\x06 \x01(\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -50,37 +50,43 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_WITHDRAWALS']._serialized_start=852
   _globals['_WITHDRAWALS']._serialized_end=913
   _globals['_ORDER']._serialized_start=916
-  _globals['_ORDER']._serialized_end=1261
-  _globals['_ORDER_HOLD']._serialized_start=1053
-  _globals['_ORDER_HOLD']._serialized_end=1110
-  _globals['_ORDER_PLACE']._serialized_start=1112
-  _globals['_ORDER_PLACE']._serialized_end=1161
-  _globals['_ORDER_SETTLE']._serialized_start=1163
-  _globals['_ORDER_SETTLE']._serialized_end=1251
-  _globals['_OUTCOME']._serialized_start=1264
-  _globals['_OUTCOME']._serialized_end=1426
-  _globals['_OUTCOME_SHORTFALL']._serialized_start=1362
-  _globals['_OUTCOME_SHORTFALL']._serialized_end=1426
-  _globals['_READBALANCE']._serialized_start=1428
-  _globals['_READBALANCE']._serialized_end=1479
-  _globals['_BALANCE']._serialized_start=1481
-  _globals['_BALANCE']._serialized_end=1554
-  _globals['_READPOSTINGS']._serialized_start=1556
-  _globals['_READPOSTINGS']._serialized_end=1625
-  _globals['_READHOLD']._serialized_start=1627
-  _globals['_READHOLD']._serialized_end=1654
-  _globals['_POSTING']._serialized_start=1657
-  _globals['_POSTING']._serialized_end=1930
-  _globals['_POSTINGS']._serialized_start=1932
-  _globals['_POSTINGS']._serialized_end=1984
-  _globals['_READTURNOVER']._serialized_start=1986
-  _globals['_READTURNOVER']._serialized_end=2075
-  _globals['_TURNOVER']._serialized_start=2078
-  _globals['_TURNOVER']._serialized_end=2235
-  _globals['_TURNOVER_POINT']._serialized_start=2155
-  _globals['_TURNOVER_POINT']._serialized_end=2235
-  _globals['_READSUPPLY']._serialized_start=2237
-  _globals['_READSUPPLY']._serialized_end=2267
-  _globals['_SUPPLY']._serialized_start=2269
-  _globals['_SUPPLY']._serialized_end=2388
+  _globals['_ORDER']._serialized_end=1691
+  _globals['_ORDER_HOLD']._serialized_start=1174
+  _globals['_ORDER_HOLD']._serialized_end=1231
+  _globals['_ORDER_PLACE']._serialized_start=1233
+  _globals['_ORDER_PLACE']._serialized_end=1282
+  _globals['_ORDER_SETTLE']._serialized_start=1284
+  _globals['_ORDER_SETTLE']._serialized_end=1372
+  _globals['_ORDER_PLACEBOND']._serialized_start=1374
+  _globals['_ORDER_PLACEBOND']._serialized_end=1446
+  _globals['_ORDER_CLOSEBOND']._serialized_start=1448
+  _globals['_ORDER_CLOSEBOND']._serialized_end=1570
+  _globals['_ORDER_SETTLEWITHBONDS']._serialized_start=1572
+  _globals['_ORDER_SETTLEWITHBONDS']._serialized_end=1681
+  _globals['_OUTCOME']._serialized_start=1694
+  _globals['_OUTCOME']._serialized_end=1856
+  _globals['_OUTCOME_SHORTFALL']._serialized_start=1792
+  _globals['_OUTCOME_SHORTFALL']._serialized_end=1856
+  _globals['_READBALANCE']._serialized_start=1858
+  _globals['_READBALANCE']._serialized_end=1909
+  _globals['_BALANCE']._serialized_start=1911
+  _globals['_BALANCE']._serialized_end=1984
+  _globals['_READPOSTINGS']._serialized_start=1986
+  _globals['_READPOSTINGS']._serialized_end=2055
+  _globals['_READHOLD']._serialized_start=2057
+  _globals['_READHOLD']._serialized_end=2084
+  _globals['_POSTING']._serialized_start=2087
+  _globals['_POSTING']._serialized_end=2360
+  _globals['_POSTINGS']._serialized_start=2362
+  _globals['_POSTINGS']._serialized_end=2414
+  _globals['_READTURNOVER']._serialized_start=2416
+  _globals['_READTURNOVER']._serialized_end=2505
+  _globals['_TURNOVER']._serialized_start=2508
+  _globals['_TURNOVER']._serialized_end=2665
+  _globals['_TURNOVER_POINT']._serialized_start=2585
+  _globals['_TURNOVER_POINT']._serialized_end=2665
+  _globals['_READSUPPLY']._serialized_start=2667
+  _globals['_READSUPPLY']._serialized_end=2697
+  _globals['_SUPPLY']._serialized_start=2699
+  _globals['_SUPPLY']._serialized_end=2818
 # @@protoc_insertion_point(module_scope)

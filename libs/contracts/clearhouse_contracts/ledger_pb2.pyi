@@ -99,7 +99,7 @@ class Withdrawals(_message.Message):
     def __init__(self, withdrawals: _Optional[_Iterable[_Union[Withdrawal, _Mapping]]] = ...) -> None: ...
 
 class Order(_message.Message):
-    __slots__ = ("account_id", "ticket", "place", "settle")
+    __slots__ = ("account_id", "ticket", "place", "settle", "place_bond", "settle_with_bonds")
     class Hold(_message.Message):
         __slots__ = ("hold_id", "currency", "amount")
         HOLD_ID_FIELD_NUMBER: _ClassVar[int]
@@ -127,15 +127,48 @@ class Order(_message.Message):
         fee: int
         returned: int
         def __init__(self, hold_id: _Optional[str] = ..., payee_id: _Optional[str] = ..., paid: _Optional[int] = ..., fee: _Optional[int] = ..., returned: _Optional[int] = ...) -> None: ...
+    class PlaceBond(_message.Message):
+        __slots__ = ("account_id", "hold")
+        ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+        HOLD_FIELD_NUMBER: _ClassVar[int]
+        account_id: str
+        hold: Order.Hold
+        def __init__(self, account_id: _Optional[str] = ..., hold: _Optional[_Union[Order.Hold, _Mapping]] = ...) -> None: ...
+    class CloseBond(_message.Message):
+        __slots__ = ("account_id", "hold_id", "winner_id", "to_winner", "judge_id", "to_judge")
+        ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+        HOLD_ID_FIELD_NUMBER: _ClassVar[int]
+        WINNER_ID_FIELD_NUMBER: _ClassVar[int]
+        TO_WINNER_FIELD_NUMBER: _ClassVar[int]
+        JUDGE_ID_FIELD_NUMBER: _ClassVar[int]
+        TO_JUDGE_FIELD_NUMBER: _ClassVar[int]
+        account_id: str
+        hold_id: str
+        winner_id: str
+        to_winner: int
+        judge_id: str
+        to_judge: int
+        def __init__(self, account_id: _Optional[str] = ..., hold_id: _Optional[str] = ..., winner_id: _Optional[str] = ..., to_winner: _Optional[int] = ..., judge_id: _Optional[str] = ..., to_judge: _Optional[int] = ...) -> None: ...
+    class SettleWithBonds(_message.Message):
+        __slots__ = ("settle", "bonds")
+        SETTLE_FIELD_NUMBER: _ClassVar[int]
+        BONDS_FIELD_NUMBER: _ClassVar[int]
+        settle: Order.Settle
+        bonds: _containers.RepeatedCompositeFieldContainer[Order.CloseBond]
+        def __init__(self, settle: _Optional[_Union[Order.Settle, _Mapping]] = ..., bonds: _Optional[_Iterable[_Union[Order.CloseBond, _Mapping]]] = ...) -> None: ...
     ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
     TICKET_FIELD_NUMBER: _ClassVar[int]
     PLACE_FIELD_NUMBER: _ClassVar[int]
     SETTLE_FIELD_NUMBER: _ClassVar[int]
+    PLACE_BOND_FIELD_NUMBER: _ClassVar[int]
+    SETTLE_WITH_BONDS_FIELD_NUMBER: _ClassVar[int]
     account_id: str
     ticket: str
     place: Order.Place
     settle: Order.Settle
-    def __init__(self, account_id: _Optional[str] = ..., ticket: _Optional[str] = ..., place: _Optional[_Union[Order.Place, _Mapping]] = ..., settle: _Optional[_Union[Order.Settle, _Mapping]] = ...) -> None: ...
+    place_bond: Order.PlaceBond
+    settle_with_bonds: Order.SettleWithBonds
+    def __init__(self, account_id: _Optional[str] = ..., ticket: _Optional[str] = ..., place: _Optional[_Union[Order.Place, _Mapping]] = ..., settle: _Optional[_Union[Order.Settle, _Mapping]] = ..., place_bond: _Optional[_Union[Order.PlaceBond, _Mapping]] = ..., settle_with_bonds: _Optional[_Union[Order.SettleWithBonds, _Mapping]] = ...) -> None: ...
 
 class Outcome(_message.Message):
     __slots__ = ("ticket", "hold_ids", "shortfall")

@@ -25,6 +25,8 @@ TOKEN_EVENTS = Topic("clearhouse.tokens.events.v1", "gateway")
 WORK_EVENTS = Topic("clearhouse.work.events.v1", "marketplace")
 EVENT_TOPICS = LEDGER_ORDERS, LEDGER_OUTCOMES, ESCROW_EVENTS, DISPUTES, TOKEN_EVENTS, WORK_EVENTS
 
+BOND_ORDER = "ledger.bond_order"
+"""The type of an order that holds the bond of another account than the order's own."""
 TOKEN_REVOKED = "settlement:token:revoked"
 
 
@@ -43,6 +45,8 @@ class EventType(StrEnum):
     EVIDENCE_SUBMITTED = "escrow.evidence_submitted"
     EVIDENCE_REQUESTED = "escrow.evidence_requested"
     BUNDLE_EXPORTED = "escrow.bundle_exported"
+    OFFER_MADE = "escrow.offer_made"
+    DEADLINE_CHANGED = "escrow.deadline_changed"
 
 
 class WorkEventType(StrEnum):
@@ -67,6 +71,9 @@ class Cause(StrEnum):
 
     REQUEST = "request"
     CONDITIONS = "conditions"
+    SILENCE = "silence"
+    """The requester of a protected escrow let its time to review pass."""
     RULING = "ruling"
+    """A dispute ended: by a judge, by agreement or by a deadline."""
     EXPIRY = "expiry"
     CASCADE = "cascade"

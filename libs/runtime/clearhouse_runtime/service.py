@@ -24,7 +24,7 @@ from clearhouse_runtime.kafka.producer import Producer
 from clearhouse_runtime.processing.catch_up import CatchUp
 from clearhouse_runtime.processing.membership import Membership
 from clearhouse_runtime.processing.transactions import Transactions
-from clearhouse_runtime.processing.worker import Handler, Worker
+from clearhouse_runtime.processing.worker import Handler, OnHeartbeat, StreamsOf, Worker
 from clearhouse_runtime.reads.client import Reader
 from clearhouse_runtime.reads.server import Reads, serving
 from clearhouse_runtime.settings import ServiceSettings
@@ -100,6 +100,9 @@ class Wiring:
     prepare: Callable[[], Awaitable[None]] | None = None
     """Runs before anything else starts."""
     handle: Handler | None = None
+    streams_of: StreamsOf | None = None
+    """The streams that a batch must hold for an item, if those can be more than the item's own."""
+    on_heartbeat: OnHeartbeat | None = None
     reads: Reads = field(default_factory=dict)
     jobs: Sequence[Job] = ()
     lifespan: contextlib.AbstractAsyncContextManager[Any] = field(
@@ -199,7 +202,14 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
     if wiring.handle:
         # A lock-free batch runs statements outside a transaction, which a pooler cannot serve.
         lock_free = service.lock_free and not database.pooled
-        worker = Worker(runtime.transactions, wiring.handle, runtime.catch_ups, lock_free)
+        worker = Worker(
+            runtime.transactions,
+            wiring.handle,
+            runtime.catch_ups,
+            lock_free,
+            wiring.streams_of,
+            wiring.on_heartbeat,
+        )
         for topic in service.consumes:
             catch_up = CatchUp(topic, database, runtime.reader, worker.process)
             runtime.catch_ups[topic.name] = catch_up

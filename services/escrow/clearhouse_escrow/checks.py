@@ -21,8 +21,15 @@ def is_approver(escrow: Escrow, caller: Caller) -> bool:
     return caller.account_id in escrow.safeguards.approvers and in_scope
 
 
+def is_arbiter(escrow: Escrow, caller: Caller) -> bool:
+    arbiter_id = escrow.protection.arbiter_id if escrow.protection else None
+    return arbiter_id is not None and caller.account_id == arbiter_id
+
+
 def is_overdue(escrow: Escrow, now: datetime) -> bool:
-    return escrow.status in OPEN and now >= escrow.expires_at
+    """Whether it has expired. An accepted protected escrow runs out only through `timeouts.py`."""
+    has_clocks = escrow.protection is not None and escrow.is_committed
+    return escrow.status in OPEN and now >= escrow.expires_at and not has_clocks
 
 
 def require_requester(escrow: Escrow, caller: Caller, action: str) -> None:
@@ -43,12 +50,14 @@ def require_party(escrow: Escrow, caller: Caller, action: str) -> None:
 
 
 def require_mediator(escrow: Escrow, caller: Caller, action: str) -> None:
-    if not caller.mediates or caller.account_id in (escrow.requester_id, escrow.provider_id):
+    is_own = caller.account_id in (escrow.requester_id, escrow.provider_id)
+    if is_own or not (caller.mediates or is_arbiter(escrow, caller)):
         raise Refusal(Code.NOT_AUTHORIZED, f"Only a mediator who is no party to it can {action}.")
 
 
 def require_reader(escrow: Escrow, caller: Caller) -> None:
-    if not (caller.mediates or is_party(escrow, caller) or is_approver(escrow, caller)):
+    roles = is_party, is_approver, is_arbiter
+    if not (caller.mediates or any(has_role(escrow, caller) for has_role in roles)):
         message = "Only its parties, its approvers and mediators can read an escrow."
         raise Refusal(Code.NOT_AUTHORIZED, message)
 
@@ -64,6 +73,14 @@ def require_disputed(escrow: Escrow) -> None:
     if escrow.status is not Status.DISPUTED:
         message = f"The escrow is {escrow.status}, and this needs a dispute."
         raise Refusal(Code.ESCROW_NOT_DISPUTED, message, {"status": escrow.status})
+
+
+def require_delivery(escrow: Escrow, content_hash: str | None) -> None:
+    """Refuses a decision about another delivery than the latest. None names no delivery."""
+    if content_hash not in (None, latest := escrow.progress.content_hash):
+        found = f"The latest delivery has the hash {latest}" if latest else "Nothing was delivered"
+        message = f"{found}. Read the escrow again before you decide."
+        raise Refusal(Code.DELIVERY_CHANGED, message, {"content_hash": latest})
 
 
 def already_resolved(escrow: Escrow, consequence: str) -> Refusal:

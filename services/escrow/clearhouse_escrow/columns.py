@@ -14,14 +14,18 @@ from typing import Any, NamedTuple, get_args, get_type_hints
 
 from pydantic import TypeAdapter
 
-from clearhouse_escrow import conditions
+from clearhouse_escrow import conditions, timeouts
 from clearhouse_escrow.model import (
+    Bonds,
+    Deadlines,
     Deliverable,
     Draft,
     Escrow,
     Metadata,
+    Offers,
     Payout,
     Progress,
+    Protection,
     Safeguards,
     Settlement,
     Status,
@@ -80,6 +84,10 @@ _CODECS: dict[object, Codec] = {
     Safeguards: _json(Safeguards),
     Settlement: _json(Settlement),
     Progress: _json(Progress),
+    Protection: _json(Protection),
+    Bonds: _json(Bonds),
+    Deadlines: _json(Deadlines),
+    Offers: _json(Offers),
 }
 _FLATTENED: dict[str, type[Metadata | Payout]] = {"metadata": Metadata, "paid_out": Payout}
 _RENAMED = {"paid_out.fee": "fee_collected"}
@@ -121,8 +129,12 @@ def _writer(field: str, codec: Codec) -> Callable[[Escrow], object]:
 _BY_FIELD = {field: list(_columns_of(field)) for field in Escrow._fields}
 _READ = [column for columns in _BY_FIELD.values() for column in columns]
 
-ALL = [*_READ, Column("release_at", None, _CODECS[datetime], conditions.release_at)]
-"""Every column of the table. `release_at` is only written: the expiry sweep searches by it."""
+ALL = [
+    *_READ,
+    Column("release_at", None, _CODECS[datetime], conditions.release_at),
+    Column("due_at", None, _CODECS[datetime], timeouts.due_at),
+]
+"""Every column of the table. The last two are only written: the expiry sweep searches by them."""
 MUTABLE = [column for column in ALL if column.field not in _IMMUTABLE]
 
 _LATER_FIELDS = [name for name in Escrow._field_defaults if name not in {*_IMMUTABLE, "status"}]

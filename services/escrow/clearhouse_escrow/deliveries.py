@@ -1,12 +1,24 @@
-"""The rules that move no money: acceptance, deliveries, approvals and evidence."""
+"""The rules that pay nothing out: acceptance, deliveries, approvals and evidence."""
 
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_contracts.topics import EventType
 from clearhouse_escrow import checks
-from clearhouse_escrow.model import Caller, Change, Escrow, EventDetails, Status, Submission
+from clearhouse_escrow.model import (
+    NO_BONDS,
+    Acceptance,
+    Bonds,
+    Caller,
+    Change,
+    Deadlines,
+    Delivery,
+    Escrow,
+    EventDetails,
+    Status,
+    Submission,
+)
 
 MAX_DELIVERIES = 10
 MAX_EVIDENCE = 25
@@ -16,55 +28,58 @@ _ATTESTATION_LEVELS = None, "self_declared", "signed", "verifiable"
 
 
 def accept(escrow: Escrow, caller: Caller, task_id: str | None, now: datetime) -> Change:
+    """With a bond, the acceptance waits until the ledger has held that."""
     checks.require_provider(escrow, caller, "accept")
     checks.require_open(escrow, now)
     task_id, progress = task_id or escrow.metadata.task_id, escrow.progress
+    if progress.accepted_at is None and escrow.bond:
+        return Change(escrow._replace(bonds=Bonds(accepting=Acceptance(task_id))))
     if progress.accepted_at is None:
-        accepted = replace(progress, accepted_at=now, accepted_task_id=task_id)
-        return Change(escrow._replace(progress=accepted), [EventType.ACCEPTED])
+        return Change(_accepted(escrow, task_id, now), [EventType.ACCEPTED])
     if task_id != progress.accepted_task_id:
         message = "The escrow has been accepted for another task, and pays for only one."
         raise Refusal(Code.ESCROW_TAKEN, message, {"task_id": progress.accepted_task_id})
     return Change(escrow)
 
 
-def deliver(
-    escrow: Escrow, caller: Caller, delivery: Submission, content_hash: str, level: str | None
-) -> Change:
+def confirm_bond(escrow: Escrow, is_held: bool, now: datetime) -> Change:
+    """Completes the acceptance if the ledger has held the provider's bond, or else drops it."""
+    accepting = escrow.bonds.accepting
+    assert accepting is not None, f"the ledger was asked for no bond of escrow {escrow.id}"
+    escrow = escrow._replace(bonds=NO_BONDS)
+    if not is_held:
+        return Change(escrow)
+    return Change(_accepted(escrow, accepting.task_id, now), [EventType.ACCEPTED])
+
+
+def deliver(escrow: Escrow, caller: Caller, submission: Submission, delivery: Delivery) -> Change:
     """A later delivery replaces the earlier one, and voids its approvals if the content differs."""
     checks.require_provider(escrow, caller, "deliver")
-    now, progress = delivery.submitted_at, escrow.progress
-    # Else a requester could dispute at once, and win because nothing was delivered in time.
-    may_catch_up = escrow.is_protected and not progress.delivered_at and now < escrow.expires_at
-    if not (escrow.status is Status.DISPUTED and may_catch_up):
-        checks.require_open(escrow, now)
-    if progress.delivered_at and (progress.deliveries >= MAX_DELIVERIES or escrow.paid_out.paid):
-        problem = f"an escrow takes at most {MAX_DELIVERIES} deliveries, and no new one once paid"
-        raise invalid_field("content", problem)
-    if _ATTESTATION_LEVELS.index(level) < _ATTESTATION_LEVELS.index(
-        needed := escrow.safeguards.attestation_level
-    ):
-        raise invalid_field("provenance.attestation_level", f"must be at least {needed}")
+    now, events = submission.submitted_at, [EventType.DELIVERED]
+    _require_deliverable(escrow, delivery, now)
+    if not escrow.progress.accepted_at:
+        escrow = _accepted(escrow, escrow.metadata.task_id, now)
+        events.insert(0, EventType.ACCEPTED)
+    progress = escrow.progress
+    is_same = progress.content_hash in (None, delivery.content_hash)
     delivered = replace(
         progress,
-        accepted_at=progress.accepted_at or now,
-        accepted_task_id=progress.accepted_task_id
-        if progress.accepted_at
-        else escrow.metadata.task_id,
         delivered_at=now,
-        content_hash=content_hash,
+        content_hash=delivery.content_hash,
+        delivery_is_blank=delivery.is_blank,
         deliveries=progress.deliveries + 1,
-        approvals=progress.approvals if progress.content_hash in (None, content_hash) else (),
+        approvals=progress.approvals if is_same else (),
     )
-    events = (
-        [EventType.DELIVERED] if progress.accepted_at else [EventType.ACCEPTED, EventType.DELIVERED]
-    )
-    return Change(escrow._replace(progress=delivered), events, submission=delivery)
+    escrow = escrow._replace(progress=delivered, deadlines=_deadlines_after_delivery(escrow, now))
+    return Change(escrow, events, submission=submission)
 
 
-def approve(escrow: Escrow, caller: Caller, now: datetime) -> Change:
+def approve(
+    escrow: Escrow, caller: Caller, now: datetime, content_hash: str | None = None
+) -> Change:
     if caller.account_id is None or not checks.is_approver(escrow, caller):
         raise Refusal(Code.NOT_AUTHORIZED, "Only an approver that the escrow names can approve.")
+    checks.require_delivery(escrow, content_hash)
     if caller.account_id in escrow.progress.approvals:
         return Change(escrow)
     checks.require_open(escrow, now)
@@ -95,3 +110,46 @@ def request_evidence(escrow: Escrow, caller: Caller, party: str, question: str) 
     return Change(
         escrow, [EventType.EVIDENCE_REQUESTED], EventDetails(account_id, question=question)
     )
+
+
+def _accepted(escrow: Escrow, task_id: str | None, now: datetime) -> Escrow:
+    progress = replace(escrow.progress, accepted_at=now, accepted_task_id=task_id)
+    deadlines = Deadlines(since=now) if escrow.protection else None
+    return escrow._replace(progress=progress, deadlines=deadlines)
+
+
+def _require_deliverable(escrow: Escrow, delivery: Delivery, now: datetime) -> None:
+    progress = escrow.progress
+    # Else a requester could dispute at once, and win because nothing was delivered in time.
+    in_time = now < escrow.expires_at or escrow.protection is not None
+    may_catch_up = escrow.is_committed and not progress.delivered_at and in_time
+    if not (escrow.status is Status.DISPUTED and may_catch_up):
+        checks.require_open(escrow, now)
+    if progress.delivered_at and (progress.deliveries >= MAX_DELIVERIES or escrow.paid_out.paid):
+        problem = f"an escrow takes at most {MAX_DELIVERIES} deliveries, and no new one once paid"
+        raise invalid_field("content", problem)
+    if progress.delivered_at and now >= escrow.expires_at:
+        raise invalid_field("content", "the time to deliver has ended, so the last delivery stands")
+    if escrow.protection and delivery.is_blank:
+        raise invalid_field("content", "must not be blank on a protected escrow")
+    needed = escrow.safeguards.attestation_level
+    if _ATTESTATION_LEVELS.index(delivery.attestation_level) < _ATTESTATION_LEVELS.index(needed):
+        raise invalid_field("provenance.attestation_level", f"must be at least {needed}")
+    if escrow.bond and not progress.accepted_at:
+        message = "Accept the escrow first, which holds the provider's bond."
+        raise Refusal(Code.INVALID_REQUEST, message, {"needs_acceptance": True})
+
+
+def _deadlines_after_delivery(escrow: Escrow, now: datetime) -> Deadlines | None:
+    """Each delivery starts the review anew. In a dispute it is the provider's answer."""
+    terms, times = escrow.protection, escrow.deadlines
+    if terms is None or times is None:
+        return times
+    if escrow.status is not Status.DISPUTED:
+        return Deadlines(since=now, review_by=now + timedelta(seconds=terms.review_s))
+    if escrow.disputed_by == escrow.requester_id:
+        return replace(times, delivered_in_dispute=True)
+    # The requester is the one to answer, and only now has something to answer about.
+    answer_by = now + timedelta(seconds=terms.answer_s)
+    decide_by = max(times.decide_by or now, answer_by)
+    return replace(times, answer_by=answer_by, answer_over=False, decide_by=decide_by)

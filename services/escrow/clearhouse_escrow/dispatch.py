@@ -12,9 +12,9 @@ from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import optional
 from clearhouse_contracts.ids import IdSource
-from clearhouse_escrow import deliveries, messages, rules
+from clearhouse_escrow import deliveries, disputes, messages, rules
 from clearhouse_escrow.fee_schedule import FeeSchedule
-from clearhouse_escrow.model import Caller, Change, Escrow, Holdback, Ruling, Submission
+from clearhouse_escrow.model import Caller, Change, Delivery, Escrow, Holdback, Ruling, Submission
 from clearhouse_escrow.unit_of_work import UnitOfWork
 
 
@@ -67,13 +67,13 @@ def may_fail(message: EscrowCommand) -> bool:
     return _COMMANDS[type(message)].may_fail
 
 
-def run(
-    uow: UnitOfWork, fee_schedule: FeeSchedule, ids: IdSource, message: EscrowCommand, ticket: str
-) -> Change:
+def run(uow: UnitOfWork, ids: IdSource, message: EscrowCommand, ticket: str) -> Change:
     """Applies the command's rule to its escrow. `ticket` is the id of the command."""
     registration = _COMMANDS[type(message)]
     escrow, caller = uow.get(message.escrow_id), messages.caller_of(message.caller)
-    change = registration.decide(_Context(escrow, caller, uow.now, fee_schedule, uow, ids), message)
+    change = registration.decide(
+        _Context(escrow, caller, uow.now, uow.fee_schedule, uow, ids), message
+    )
     uow.apply(change, ticket)
     if registration.may_meet_conditions and change.events:
         uow.auto_transition(escrow.id, ticket)
@@ -93,7 +93,7 @@ def _command(
 
 @_command(pb.ReleaseEscrow)
 def _release(c: _Context, message: pb.ReleaseEscrow) -> Change:
-    return rules.release(c.escrow, c.caller, c.upstream(), c.now)
+    return rules.release(c.escrow, c.caller, c.upstream(), c.now, optional(message, "content_hash"))
 
 
 @_command(pb.ReleasePart)
@@ -101,7 +101,14 @@ def _release_part(c: _Context, message: pb.ReleasePart) -> Change:
     percent, check_at = message.release_percent, optional(message, "efficacy_check_at")
     holdback = Holdback(check_at, optional(message, "efficacy_criteria")) if check_at else None
     return rules.release_part(
-        c.escrow, c.caller, percent, holdback, c.upstream(), c.fee_schedule, c.now
+        c.escrow,
+        c.caller,
+        percent,
+        holdback,
+        c.upstream(),
+        c.fee_schedule,
+        c.now,
+        optional(message, "content_hash"),
     )
 
 
@@ -112,15 +119,21 @@ def _refund(c: _Context, message: pb.RefundEscrow) -> Change:
 
 @_command(pb.DisputeEscrow)
 def _dispute(c: _Context, message: pb.DisputeEscrow) -> Change:
-    return rules.dispute(c.escrow, c.caller, message.reason, c.now)
+    return disputes.dispute(c.escrow, c.caller, message.reason, c.fee_schedule, c.now)
 
 
 @_command(pb.ResolveEscrow, may_fail=True)
 def _resolve(c: _Context, message: pb.ResolveEscrow) -> Change:
     strategy, reasons = optional(message, "strategy"), optional(message, "reasons")
-    ruling = Ruling(message.release_percent, message.decided_by, strategy, reasons)
+    provenance = optional(message, "provenance_result")
+    ruling = Ruling(message.release_percent, message.decided_by, strategy, reasons, provenance)
     seen = optional(message, "submissions_seen")
-    return rules.resolve(c.escrow, c.caller, ruling, seen, c.fee_schedule, c.now)
+    return disputes.resolve(c.escrow, c.caller, ruling, seen, c.fee_schedule, c.now)
+
+
+@_command(pb.MakeOffer, may_fail=True)
+def _offer(c: _Context, message: pb.MakeOffer) -> Change:
+    return disputes.offer(c.escrow, c.caller, message.release_percent, c.fee_schedule, c.now)
 
 
 @_command(pb.AcceptEscrow)
@@ -130,14 +143,15 @@ def _accept(c: _Context, message: pb.AcceptEscrow) -> Change:
 
 @_command(pb.Deliver, may_meet_conditions=True)
 def _deliver(c: _Context, message: pb.Deliver) -> Change:
-    delivery = c.submission("delivery", message.document_hash)
+    submission = c.submission("delivery", message.document_hash)
     level = optional(message, "attestation_level")
-    return deliveries.deliver(c.escrow, c.caller, delivery, message.content_hash, level)
+    delivery = Delivery(message.content_hash, level, message.is_blank)
+    return deliveries.deliver(c.escrow, c.caller, submission, delivery)
 
 
 @_command(pb.ApproveEscrow, may_meet_conditions=True)
 def _approve(c: _Context, message: pb.ApproveEscrow) -> Change:
-    return deliveries.approve(c.escrow, c.caller, c.now)
+    return deliveries.approve(c.escrow, c.caller, c.now, optional(message, "content_hash"))
 
 
 @_command(pb.SubmitEvidence)

@@ -1,11 +1,12 @@
-"""The operator's fee, the bounds on amounts, and an escrow's default lifetime."""
+"""What the operator has set: the fee, the bounds on amounts, and the default times."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from fractions import Fraction
 
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
+from clearhouse_escrow.model import ForfeitRates
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +21,9 @@ class FeeSchedule:
     fee_percent: Fraction
     default_ttl: timedelta
     currencies: Mapping[str, Bounds]
+    dispute_deadline: timedelta | None = None
+    """How long a dispute may last. With None, only that of a protected escrow has a deadline."""
+    forfeit_rates: ForfeitRates = field(default_factory=ForfeitRates)
 
     def require_within_bounds(self, amount: int, currency: str) -> None:
         bounds = self.currencies.get(currency)

@@ -6,9 +6,10 @@ from functools import partial
 from google.protobuf.message import Message
 
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts import ledger_pb2, spending_pb2, topics
+from clearhouse_contracts import ledger_pb2, protection, spending_pb2, topics
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_escrow import dispatch, documents, messages, spending, store
+from clearhouse_contracts.fields import as_dict
+from clearhouse_escrow import dispatch, documents, messages, orders, spending, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.unit_of_work import SettlementPending, UnitOfWork
 from clearhouse_runtime.batch import Batch, Command
@@ -16,14 +17,14 @@ from clearhouse_runtime.database import Connection
 
 
 async def handle(fee_schedule: FeeSchedule, db: Connection, batch: Batch) -> None:
-    uow = await _load(db, batch)
-    apply(fee_schedule, uow, batch)
+    uow = await _load(db, batch, fee_schedule)
+    apply(uow, batch)
     store.save(batch.writes, uow)
     if uow.submissions:
         documents.claim(batch.writes, uow.submissions)
 
 
-def apply(fee_schedule: FeeSchedule, uow: UnitOfWork, batch: Batch) -> None:
+def apply(uow: UnitOfWork, batch: Batch) -> None:
     for outcome in batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome):
         answer = _confirm(uow, outcome)
         if outcome.ticket:
@@ -31,7 +32,7 @@ def apply(fee_schedule: FeeSchedule, uow: UnitOfWork, batch: Batch) -> None:
         emit_pending(uow, batch)
     for command in batch.commands:
         with contextlib.suppress(SettlementPending):
-            batch.decide(command, partial(_run, fee_schedule, uow, batch, command))
+            batch.decide(command, partial(_run, uow, batch, command))
         emit_pending(uow, batch)
 
 
@@ -40,12 +41,11 @@ def emit_pending(uow: UnitOfWork, batch: Batch) -> None:
 
     It is called after each command and outcome, so that they carry the trace of their cause.
     """
-    orders, events, uow.orders, uow.events = uow.orders, uow.events, [], []
-    for order in orders:
-        first, message = order.escrows[0], messages.order(order)
-        batch.emit(
-            topics.LEDGER_ORDERS, "ledger.order", message, key=first.requester_id, subject=first.id
-        )
+    pending_orders, events, uow.orders, uow.events = uow.orders, uow.events, [], []
+    for order in pending_orders:
+        first, message = order.escrows[0], orders.message_of(order)
+        kind = topics.BOND_ORDER if first.bonds.accepting else "ledger.order"
+        batch.emit(topics.LEDGER_ORDERS, kind, message, key=first.requester_id, subject=first.id)
     for pending in events:
         event, escrow = messages.event(pending, batch.now), pending.escrow
         emit = partial(batch.emit, key=escrow.requester_id, subject=escrow.id)
@@ -54,18 +54,21 @@ def emit_pending(uow: UnitOfWork, batch: Batch) -> None:
             emit(topics.DISPUTES, pending.type, event)
 
 
-async def _load(db: Connection, batch: Batch) -> UnitOfWork:
-    sent = [command.message for command in batch.commands]
+async def _load(db: Connection, batch: Batch, fee_schedule: FeeSchedule) -> UnitOfWork:
+    sent = [_unwrapped(command) for command in batch.commands]
     creations = [each for each in sent if isinstance(each, pb.CreateEscrows)]
     linked = [each for each in creations if any(draft.depends_on for draft in each.drafts)]
     outcomes = batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome)
-    named = {hold_id for outcome in outcomes for hold_id in outcome.hold_ids}
+    hold_ids = [hold_id for outcome in outcomes for hold_id in outcome.hold_ids]
+    named = set(map(protection.escrow_id_of, hold_ids))
     named.update(name for each in linked for draft in each.drafts for name in draft.depends_on)
     about_one = [each for each in sent if dispatch.takes(each)]
     named.update(each.escrow_id for each in about_one)
     may_fail = {each.escrow_id for each in about_one if dispatch.may_fail(each)}
+    # If a bond is not held, the escrow may turn out to have expired meanwhile.
+    may_fail.update(protection.escrow_id_of(each) for each in hold_ids if protection.is_bond(each))
 
-    uow = await store.load(db, named, may_fail, batch.now)
+    uow = await store.load(db, named, may_fail, fee_schedule, batch.now)
     counted = {each.caller.account_id for each in creations if each.spend.epoch}
     uow.epochs = await spending.load_epochs(db, counted)
     uow.open_dependents = await store.count_dependents(db, {e.caller.account_id for e in linked})
@@ -73,42 +76,53 @@ async def _load(db: Connection, batch: Batch) -> UnitOfWork:
 
 
 def _confirm(uow: UnitOfWork, outcome: ledger_pb2.Outcome) -> Message | Refusal:
-    if outcome.HasField("shortfall"):
-        shortfall = outcome.shortfall
-        escrows = [uow.escrows[hold_id] for hold_id in outcome.hold_ids]
-        fee = sum(escrow.fee for escrow in escrows if escrow.currency == shortfall.currency)
-        uow.drop(outcome.hold_ids)
-        return Refusal(
-            Code.INSUFFICIENT_BALANCE,
-            f"Need {shortfall.needed} {shortfall.currency} ({shortfall.needed - fee} + {fee} fee), "
-            f"have {shortfall.available}.",
-            {
-                "currency": shortfall.currency,
-                "needed": shortfall.needed,
-                "available": shortfall.available,
-            },
+    is_short, first_id = outcome.HasField("shortfall"), outcome.hold_ids[0]
+    if protection.is_bond(first_id):  # The requester's bond follows its escrow, so the provider's.
+        escrow = uow.confirm_bond(protection.escrow_id_of(first_id), not is_short)
+        if is_short:
+            return _insufficient(outcome.shortfall, "the bond that accepting holds")
+        return messages.receipts([escrow])
+    escrow_ids = [each for each in outcome.hold_ids if not protection.is_bond(each)]
+    if is_short:
+        unfunded = [uow.escrows[each] for each in escrow_ids]
+        short = [each for each in unfunded if each.currency == outcome.shortfall.currency]
+        amount, fee, bond = (
+            sum(getattr(e, part) for e in short) for part in ("amount", "fee", "bond")
         )
-    settlement = uow.escrows[outcome.hold_ids[0]].settling
-    return messages.receipts(
-        uow.confirm(outcome.hold_ids), settlement.payout if settlement else None
+        uow.drop(escrow_ids)
+        parts = f"{amount} + {fee} fee" + (f" + {bond} bond" if bond else "")
+        return _insufficient(outcome.shortfall, parts)
+    settlement = uow.escrows[first_id].settling
+    return messages.receipts(uow.confirm(escrow_ids), settlement.payout if settlement else None)
+
+
+def _insufficient(shortfall: ledger_pb2.Outcome.Shortfall, purpose: str) -> Refusal:
+    message = (
+        f"Need {shortfall.needed} {shortfall.currency} ({purpose}), have {shortfall.available}."
     )
+    return Refusal(Code.INSUFFICIENT_BALANCE, message, as_dict(shortfall))
 
 
-def _run(
-    fee_schedule: FeeSchedule, uow: UnitOfWork, batch: Batch, command: Command
-) -> Message | None:
-    """Returns the command's answer, or None if that must wait for the ledger's outcome."""
+def _unwrapped(command: Command) -> Message:
     message = command.message
+    return message.command if isinstance(message, pb.CreateProtectedEscrows) else message
+
+
+def _run(uow: UnitOfWork, batch: Batch, command: Command) -> Message | None:
+    """Returns the command's answer, or None if that must wait for the ledger's outcome."""
+    message = _unwrapped(command)
     if isinstance(message, pb.CreateEscrows):
         _require_current_epoch(message.spend, uow.epochs.get(message.caller.account_id, 0))
         drafts = messages.drafts_of(message)
-        uow.create(messages.caller_of(message.caller), drafts, fee_schedule, batch.ids, command.id)
+        uow.create(messages.caller_of(message.caller), drafts, batch.ids, command.id)
         return None
     if not dispatch.takes(message):
         raise TypeError(f"escrow does not take {message.DESCRIPTOR.full_name}")
-    change = dispatch.run(uow, fee_schedule, batch.ids, message, command.id)
+    change = dispatch.run(uow, batch.ids, message, command.id)
     escrow = uow.escrows[change.escrow.id]
-    return None if escrow.settling else messages.receipts([escrow], submission=change.submission)
+    return (
+        None if escrow.awaits_ledger else messages.receipts([escrow], submission=change.submission)
+    )
 
 
 def _require_current_epoch(spend: spending_pb2.Spend, epoch: int) -> None:

@@ -4,16 +4,19 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.ids import stream_of
 from clearhouse_contracts.topics import EventType
 from clearhouse_escrow import checks, handlers, messages, reads, store
+from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Change, EventDetails
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.service import Runtime
 
 
-async def export(runtime: Runtime, request: pb.ExportHistory) -> pb.History:
+async def export(
+    runtime: Runtime, fee_schedule: FeeSchedule, request: pb.ExportHistory
+) -> pb.History:
     """Reads the history, and publishes an event that tells the parties of the export."""
     caller = messages.caller_of(request.caller)
     async with runtime.transactions.open([stream_of(request.escrow_id)]) as (db, batch):
-        uow = await store.load(db, [request.escrow_id], (), batch.now)
+        uow = await store.load(db, [request.escrow_id], (), fee_schedule, batch.now)
         escrow = uow.find(request.escrow_id)
         checks.require_reader(escrow, caller)
         uow.add_events(Change(escrow, [EventType.BUNDLE_EXPORTED], EventDetails(caller.account_id)))

@@ -18,6 +18,8 @@ _SUMMARY_COLUMNS = columns.select_list()
 _VISIBLE_STATUSES = [status for status in Status if status is not Status.FUNDING]
 _APPROVER = """safeguards IS NOT NULL AND safeguards -> 'approvers' ? $1::uuid::text
     AND $1 NOT IN (requester_id, provider_id)"""
+_ARBITER = """protection ->> 'arbiter_id' = ANY(ARRAY[$1::uuid::text])
+    AND NOT safeguards -> 'approvers' ? $1::uuid::text"""
 _MAX_CLOCK_SKEW = timedelta(minutes=1)
 
 
@@ -94,6 +96,7 @@ def _roles_of(caller: bus_pb2.Caller) -> tuple[list[_Role], list[str]]:
     others = [
         _Role("provider", account_id, _is_party("provider"), "provider_id DESC, id DESC"),
         _Role("approver", account_id, _APPROVER, "uuid_send(id) DESC", by_status=False),
+        _Role("arbiter", account_id, _ARBITER, "protection ->> 'arbiter_id' DESC, id DESC"),
     ]
     pays, order = _is_party("requester"), "requester_id DESC, id DESC"
     if not token_id:

@@ -8,10 +8,11 @@ from typing import Any
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from clearhouse_contracts import bus_pb2, ledger_pb2
+from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import as_dict, moment, optional, stamp
 from clearhouse_escrow.model import (
+    NO_OFFERS,
     NO_PROGRESS,
     NO_SAFEGUARDS,
     Caller,
@@ -19,17 +20,21 @@ from clearhouse_escrow.model import (
     Draft,
     Escrow,
     EventDetails,
+    Forfeit,
+    Forfeits,
     Metadata,
     Payout,
     Progress,
+    Protection,
     Safeguards,
-    Status,
     Submission,
 )
-from clearhouse_escrow.unit_of_work import LedgerOrder, PendingEvent
+from clearhouse_escrow.unit_of_work import PendingEvent
 
 _NO_DETAILS = EventDetails()
-_SAFEGUARD_FIELDS = frozenset({"binding", "required_attestation_level", "conditions"})
+_SAFEGUARD_FIELDS = frozenset(
+    {"binding", "required_attestation_level", "conditions", "protection", "manual_payment_only"}
+)
 
 _METADATA_DEFAULTS = Metadata()
 _METADATA_TIMESTAMPS = [
@@ -95,7 +100,10 @@ def summary(escrow: Escrow) -> pb.Escrow:
         )
     if r := escrow.progress.ruling:
         ruling = pb.Ruling(
-            release_percent=r.release_percent, decided_by=r.decided_by, reasons=r.reasons
+            release_percent=r.release_percent,
+            decided_by=r.decided_by,
+            reasons=r.reasons,
+            provenance_result=r.provenance_result,
         )
         message.MergeFrom(pb.Escrow(ruling=ruling, resolution_strategy=r.strategy))
     return message
@@ -111,6 +119,20 @@ def detail(escrow: Escrow) -> pb.Escrow:
     return message
 
 
+def bonds(escrow: Escrow, forfeits: Forfeits | None) -> pb.Bonds:
+    """Both bonds as they are after these forfeits, or as they are held if there are none yet."""
+
+    def bond(amount: int, lost: Forfeit | None) -> pb.Bond:
+        if lost is None:
+            return pb.Bond(amount=amount)
+        return pb.Bond(amount=amount, returned=amount - sum(lost), **lost._asdict())
+
+    return pb.Bonds(
+        requester=bond(escrow.bond, forfeits.requester if forfeits else None),
+        provider=bond(escrow.bond * escrow.is_committed, forfeits.provider if forfeits else None),
+    )
+
+
 def event(pending: PendingEvent, now: datetime) -> pb.EscrowEvent:
     message = pb.EscrowEvent(
         type=pending.type, occurred_at=stamp(now), escrow=summary(pending.escrow)
@@ -120,20 +142,6 @@ def event(pending: PendingEvent, now: datetime) -> pb.EscrowEvent:
         message.payout.CopyFrom(payout_of(settlement.payout))
     if pending.details != _NO_DETAILS:
         message.MergeFrom(pb.EscrowEvent(**pending.details._asdict()))
-    return message
-
-
-def order(order: LedgerOrder) -> ledger_pb2.Order:
-    first = order.escrows[0]
-    message = ledger_pb2.Order(account_id=first.requester_id, ticket=order.ticket)
-    if first.status is Status.FUNDING:
-        for escrow in order.escrows:
-            message.place.holds.add(hold_id=escrow.id, currency=escrow.currency, amount=escrow.held)
-    else:
-        assert first.settling is not None
-        settle, payout = message.settle, first.settling.payout
-        settle.hold_id, settle.payee_id = first.id, first.provider_id
-        settle.paid, settle.fee, settle.returned = payout.paid, payout.fee, payout.returned
     return message
 
 
@@ -152,6 +160,7 @@ def _draft_of(draft: pb.CreateEscrows.Draft, holders: tuple[str, ...], reservati
         holders=holders,
         reservation=reservation,
         safeguards=NO_SAFEGUARDS if _SAFEGUARD_FIELDS.isdisjoint(given) else _safeguards_of(draft),
+        protection=_protection_of(draft.protection) if "protection" in given else None,
         deliverables=tuple(map(_deliverable_of, get("deliverables", ()))),
     )
 
@@ -187,6 +196,17 @@ def _outline(escrow: Escrow) -> pb.Escrow:
         outline.depends_on.extend(escrow.depends_on)
     if escrow.progress is not NO_PROGRESS:
         outline.MergeFrom(_progress(escrow.progress))
+    if terms := escrow.protection:
+        outline.protection.CopyFrom(_protection(terms))
+        outline.bonds.CopyFrom(bonds(escrow, escrow.bonds.forfeits))
+    if times := escrow.deadlines:
+        outline.MergeFrom(
+            pb.Escrow(
+                review_by=times.review_by, answer_by=times.answer_by, decide_by=times.decide_by
+            )
+        )
+    if (offers := escrow.offers) is not NO_OFFERS:
+        outline.offers.CopyFrom(pb.Offers(requester=offers.requester, provider=offers.provider))
     return outline
 
 
@@ -198,6 +218,8 @@ def _progress(progress: Progress) -> pb.Escrow:
         content_hash=progress.content_hash,
         approvals=progress.approvals,
         submissions=progress.submissions,
+        delivery_is_blank=progress.delivery_is_blank,
+        ruling=pb.Ruling(release_percent=r.release_percent) if (r := progress.ruling) else None,
     )
 
 
@@ -205,7 +227,22 @@ def _safeguards_of(draft: pb.CreateEscrows.Draft) -> Safeguards:
     level, given = optional(draft, "required_attestation_level"), draft.conditions
     conditions = as_dict(given)
     conditions["approvers"] = tuple(given.approvers)
-    return Safeguards(draft.binding, level, **conditions)
+    binding = draft.binding or draft.HasField("protection")
+    return Safeguards(binding, level, **conditions, manual_payment_only=draft.manual_payment_only)
+
+
+def _protection_of(terms: pb.Protection) -> Protection:
+    arbiter_id = optional(terms, "arbiter_id")
+    return Protection(terms.bond, terms.review_seconds, terms.answer_seconds, arbiter_id)
+
+
+def _protection(terms: Protection) -> pb.Protection:
+    return pb.Protection(
+        bond=terms.bond,
+        review_seconds=terms.review_s,
+        answer_seconds=terms.answer_s,
+        arbiter_id=terms.arbiter_id,
+    )
 
 
 def _safeguards(safeguards: Safeguards) -> pb.Escrow:
@@ -215,6 +252,7 @@ def _safeguards(safeguards: Safeguards) -> pb.Escrow:
         binding=safeguards.binding,
         required_attestation_level=safeguards.attestation_level,
         conditions=conditions or None,
+        manual_payment_only=safeguards.manual_payment_only,
     )
 
 

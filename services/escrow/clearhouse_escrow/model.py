@@ -58,6 +58,7 @@ class Metadata(NamedTuple):
     task_id: str | None = None
     task_type: str | None = None
     group_id: str | None = None
+    description: str | None = None
 
 
 class Payout(NamedTuple):
@@ -82,6 +83,87 @@ class Safeguards:
     approvals_required: int = 0
     artifact_hash: str | None = None
     auto_release: bool = False
+    manual_payment_only: bool = False
+    """The token that created it could not release it, so the exchange must not pay by itself."""
+
+
+@dataclass(frozen=True, slots=True)
+class ForfeitRates:
+    """How forfeits are shared and what an agreement costs. `make market` shows why."""
+
+    winner_percent: int = 60
+    """The other side's share of a forfeit. The rest goes to whoever judged."""
+    agreement_percent: int = 20
+    """The most that an agreement costs a party, as a share of its bond."""
+
+
+@dataclass(frozen=True, slots=True)
+class Protection:
+    """The terms of a protected escrow. It keeps the rates that held when it was created."""
+
+    bond: int
+    review_s: int
+    answer_s: int
+    arbiter_id: str | None = None
+    rates: ForfeitRates = ForfeitRates()
+
+
+class Forfeit(NamedTuple):
+    """What one side loses of its bond."""
+
+    to_other_party: int = 0
+    to_judge: int = 0
+
+
+_NOTHING = Forfeit()
+
+
+@dataclass(frozen=True, slots=True)
+class Forfeits:
+    requester: Forfeit = _NOTHING
+    provider: Forfeit = _NOTHING
+    judge_id: str | None = None
+    """None for the exchange."""
+
+
+@dataclass(frozen=True, slots=True)
+class Acceptance:
+    task_id: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Bonds:
+    """What has become of a protected escrow's bonds."""
+
+    accepting: Acceptance | None = None
+    """An acceptance that waits for the ledger to hold the provider's bond."""
+    forfeits: Forfeits | None = None
+    """Set once the escrow has ended."""
+
+
+@dataclass(frozen=True, slots=True)
+class Deadlines:
+    """The times at which silence has consequences. See `timeouts.py`."""
+
+    since: datetime
+    """Downtime after this moment has yet to be added to the deadlines."""
+    review_by: datetime | None = None
+    review_over: bool = False
+    answer_by: datetime | None = None
+    answer_over: bool = False
+    delivered_in_dispute: bool = False
+    """Such a delivery counts as the provider's answer."""
+    decide_by: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Offers:
+    """Each side's standing offer, as the provider's share in percent."""
+
+    requester: int | None = None
+    provider: int | None = None
+    counts: tuple[int, int] = (0, 0)
+    """How many offers the requester and the provider have made."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +180,7 @@ class Ruling:
     decided_by: str
     strategy: str | None = None
     reasons: str | None = None
+    provenance_result: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,15 +197,18 @@ class Progress:
     """How many pieces the requester and the provider have given."""
     holdback: Holdback | None = None
     ruling: Ruling | None = None
+    delivery_is_blank: bool = False
 
     @property
     def submissions(self) -> int:
         return self.deliveries + sum(self.evidence)
 
 
-# Most escrows share these two instances, so the store and the messages skip them with an `is`.
+# Most escrows share these instances, so the store and the messages skip them with an `is`.
 NO_SAFEGUARDS = Safeguards()
 NO_PROGRESS = Progress()
+NO_BONDS = Bonds()
+NO_OFFERS = Offers()
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,6 +221,8 @@ class Settlement:
     decided_at: datetime
     reason: str | None = None
     ruling: Ruling | None = None
+    forfeits: Forfeits | None = None
+    """Set for a protected escrow, whose bonds are closed in the same step."""
 
 
 class Draft(NamedTuple):
@@ -151,6 +239,7 @@ class Draft(NamedTuple):
     holders: tuple[str, ...] = ()
     reservation: str = ""
     safeguards: Safeguards = NO_SAFEGUARDS
+    protection: Protection | None = None
 
 
 class Escrow(NamedTuple):
@@ -170,6 +259,7 @@ class Escrow(NamedTuple):
     """The tokens under which it was made. This is the durable record of their spending."""
     reservation: str = ""
     safeguards: Safeguards = NO_SAFEGUARDS
+    protection: Protection | None = None
 
     status: Status = Status.FUNDING
     settling: Settlement | None = None
@@ -178,11 +268,23 @@ class Escrow(NamedTuple):
     dispute_reason: str | None = None
     refund_reason: str | None = None
     progress: Progress = NO_PROGRESS
+    bonds: Bonds = NO_BONDS
+    deadlines: Deadlines | None = None
+    offers: Offers = NO_OFFERS
     resolved_at: datetime | None = None
 
     @property
     def held(self) -> int:
+        """What is left of the amount and the fee. The bonds are held apart."""
         return self.amount + self.fee - sum(self.paid_out)
+
+    @property
+    def bond(self) -> int:
+        return self.protection.bond if self.protection else 0
+
+    @property
+    def awaits_ledger(self) -> bool:
+        return self.settling is not None or self.bonds.accepting is not None
 
     @property
     def projected_status(self) -> Status:
@@ -203,7 +305,7 @@ class Escrow(NamedTuple):
         return self.projected_status in (Status.REFUNDED, Status.EXPIRED) and not self.paid_out.paid
 
     @property
-    def is_protected(self) -> bool:
+    def is_committed(self) -> bool:
         """It is binding and accepted, so the requester cannot take the money back by itself."""
         return self.safeguards.binding and self.progress.accepted_at is not None
 
@@ -217,6 +319,14 @@ class Submission(NamedTuple):
     submitter_id: str
     document_hash: str
     submitted_at: datetime
+
+
+class Delivery(NamedTuple):
+    """What the rules know of a delivery's content."""
+
+    content_hash: str
+    attestation_level: str | None = None
+    is_blank: bool = False
 
 
 class EventDetails(NamedTuple):

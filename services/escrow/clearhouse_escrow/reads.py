@@ -1,7 +1,7 @@
 """Answers queries about one escrow. An escrow that is still being funded is not found."""
 
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_escrow import checks, documents, messages, rules, store
+from clearhouse_escrow import checks, documents, forfeits, messages, payouts, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_runtime.database import Database
 
@@ -19,8 +19,12 @@ async def escrow(database: Database, query: pb.ReadEscrow) -> pb.Escrow:
 
 async def ruling_payout(
     database: Database, fee_schedule: FeeSchedule, query: pb.ReadRulingPayout
-) -> pb.Payout:
+) -> pb.RulingPayout:
     found = await store.find(database, query.escrow_id)
     checks.require_reader(found, messages.caller_of(query.caller))
     checks.require_disputed(found)
-    return messages.payout_of(rules.payout_for(found, query.release_percent, fee_schedule))
+    lost = forfeits.for_ruling(found, query.release_percent)
+    return pb.RulingPayout(
+        **payouts.share(found, query.release_percent, fee_schedule)._asdict(),
+        bonds=messages.bonds(found, lost) if found.protection else None,
+    )

@@ -6,17 +6,17 @@ from datetime import datetime, timedelta
 
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_contracts.topics import Cause, EventType
-from clearhouse_escrow import checks, conditions
+from clearhouse_escrow import checks, conditions, disputes, payouts
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import (
     OPEN,
+    Bonds,
     Caller,
     Change,
     Draft,
     Escrow,
     Holdback,
-    Payout,
-    Ruling,
+    Protection,
     Settlement,
     Status,
 )
@@ -43,6 +43,7 @@ def create(
         raise Refusal(Code.NOT_AUTHORIZED, "The operator has no balance. Use an account's key.")
     fee_schedule.require_within_bounds(draft.amount, draft.currency)
     _require_provider(draft, caller)
+    protection = draft.protection and _checked(draft.protection, draft, caller, fee_schedule)
     for other in upstream:
         checks.require_requester(other, caller, "depend on")
         if other.has_failed or (checks.is_overdue(other, now) and not other.paid_out.paid):
@@ -65,15 +66,25 @@ def create(
         holders=draft.holders,
         reservation=draft.reservation,
         safeguards=draft.safeguards,
+        protection=protection,
     )
     return Change(escrow)
 
 
-def release(escrow: Escrow, caller: Caller, upstream: Sequence[Escrow], now: datetime) -> Change:
+def release(
+    escrow: Escrow,
+    caller: Caller,
+    upstream: Sequence[Escrow],
+    now: datetime,
+    content_hash: str | None = None,
+) -> Change:
     checks.require_requester(escrow, caller, "release")
     checks.require_open(escrow, now)
+    checks.require_delivery(escrow, content_hash)
     conditions.require_payable(escrow, upstream, now)
-    return _settle(escrow, Settlement(Status.RELEASED, Cause.REQUEST, _pay_all(escrow), now))
+    return payouts.settle(
+        escrow, Settlement(Status.RELEASED, Cause.REQUEST, payouts.pay_all(escrow), now)
+    )
 
 
 def release_part(
@@ -84,28 +95,33 @@ def release_part(
     upstream: Sequence[Escrow],
     fee_schedule: FeeSchedule,
     now: datetime,
+    content_hash: str | None = None,
 ) -> Change:
     """Pays a percentage. The rest is refunded, or stays held if there is a holdback."""
     checks.require_requester(escrow, caller, "release")
     checks.require_open(escrow, now)
+    checks.require_delivery(escrow, content_hash)
+    if escrow.protection and (holdback or escrow.is_committed):
+        message = "A protected escrow is released whole. For less, dispute it and make an offer."
+        raise Refusal(Code.NOT_AUTHORIZED, message)
     if holdback is None:
-        _require_unprotected(escrow, "Keep the rest held with efficacy_check_at, or dispute.")
+        _require_uncommitted(escrow, "Keep the rest held with efficacy_check_at, or dispute.")
     conditions.require_payable(escrow, upstream, now)
-    share = payout_for(escrow, percent, fee_schedule)
+    share = payouts.share(escrow, percent, fee_schedule)
     if not share.paid:
         raise Refusal(Code.INVALID_AMOUNT, f"{percent}% of {escrow.unpaid} rounds down to nothing.")
     if holdback is None:
-        return _settle(escrow, Settlement(Status.RELEASED, Cause.REQUEST, share, now))
+        return payouts.settle(escrow, Settlement(Status.RELEASED, Cause.REQUEST, share, now))
     if holdback.check_at > escrow.created_at + MAX_LIFETIME:
         raise invalid_field("efficacy_check_at", "must be within 90 days of the escrow's creation")
     expires_at = holdback.check_at + HOLDBACK_GRACE
-    if escrow.is_protected and not escrow.progress.delivered_at:
+    if escrow.is_committed and not escrow.progress.delivered_at:
         expires_at = max(expires_at, escrow.expires_at)  # The provider keeps its time to deliver.
     kept = escrow._replace(
         expires_at=expires_at, progress=replace(escrow.progress, holdback=holdback)
     )
     paid = share._replace(returned=0)
-    return _settle(kept, Settlement(Status.PARTIALLY_RELEASED, Cause.REQUEST, paid, now))
+    return payouts.settle(kept, Settlement(Status.PARTIALLY_RELEASED, Cause.REQUEST, paid, now))
 
 
 def refund(escrow: Escrow, caller: Caller, reason: str | None, now: datetime) -> Change:
@@ -117,51 +133,31 @@ def refund(escrow: Escrow, caller: Caller, reason: str | None, now: datetime) ->
         raise Refusal(Code.NOT_AUTHORIZED, message)
     checks.require_open(escrow, now)
     if not by_provider:
-        _require_unprotected(escrow, "Ask the provider to refund it, or dispute.")
-    payout = _return_all(escrow)
-    return _settle(escrow, Settlement(Status.REFUNDED, Cause.REQUEST, payout, now, reason))
+        _require_uncommitted(escrow, "Ask the provider to refund it, or dispute.")
+    payout = payouts.return_all(escrow)
+    return payouts.settle(escrow, Settlement(Status.REFUNDED, Cause.REQUEST, payout, now, reason))
 
 
-def dispute(escrow: Escrow, caller: Caller, reason: str, now: datetime) -> Change:
-    checks.require_party(escrow, caller, "dispute")
-    checks.require_open(escrow, now)
-    return _open_dispute(escrow, caller.account_id, reason)
-
-
-def resolve(
-    escrow: Escrow,
-    caller: Caller,
-    ruling: Ruling,
-    submissions_seen: int | None,
-    fee_schedule: FeeSchedule,
-    now: datetime,
-) -> Change:
-    """Ends a dispute. A ruling overrides dependencies, conditions and the expiry time."""
-    checks.require_mediator(escrow, caller, "resolve")
-    checks.require_disputed(escrow)
-    if submissions_seen not in (None, escrow.progress.submissions):
-        message = "A party has handed in more since the case was read. Weigh it again."
-        raise Refusal(Code.CASE_CHANGED, message, {"submissions": escrow.progress.submissions})
-    payout = payout_for(escrow, ruling.release_percent, fee_schedule)
-    status = Status.RELEASED if payout.paid else Status.REFUNDED
-    return _settle(escrow, Settlement(status, Cause.RULING, payout, now, ruling=ruling))
-
-
-def auto_transition(escrow: Escrow, upstream: Sequence[Escrow], now: datetime) -> Change | None:
+def auto_transition(
+    escrow: Escrow, upstream: Sequence[Escrow], fee_schedule: FeeSchedule, now: datetime
+) -> Change | None:
     """Makes the change that needs no command, if one is due.
 
     An escrow expires when its time is up, is refunded when an upstream has failed, or is released
-    when it has `auto_release` and its conditions are met.
+    when `conditions.release_at` has come.
     """
-    if escrow.status not in OPEN or escrow.settling:
+    if escrow.status not in OPEN or escrow.awaits_ledger:
         return None
     if checks.is_overdue(escrow, now):
-        return _fail(escrow, Status.EXPIRED, Cause.EXPIRY, "Its time ended.", now)
+        return _fail(escrow, Status.EXPIRED, Cause.EXPIRY, "Its time ended.", fee_schedule, now)
     if failed := next((other for other in upstream if other.has_failed), None):
         reason = f"It depends on escrow {failed.id}, which is {failed.projected_status}."
-        return _fail(escrow, Status.REFUNDED, Cause.CASCADE, reason, now)
+        return _fail(escrow, Status.REFUNDED, Cause.CASCADE, reason, fee_schedule, now)
     if conditions.releases_itself(escrow, upstream, now):
-        return _settle(escrow, Settlement(Status.RELEASED, Cause.CONDITIONS, _pay_all(escrow), now))
+        cause = Cause.CONDITIONS if escrow.safeguards.auto_release else Cause.SILENCE
+        return payouts.settle(
+            escrow, Settlement(Status.RELEASED, cause, payouts.pay_all(escrow), now)
+        )
     return None
 
 
@@ -178,6 +174,7 @@ def confirm(escrow: Escrow) -> Change:
         paid_out=escrow.paid_out.plus(settlement.payout),
         refund_reason=settlement.reason,
         progress=replace(escrow.progress, ruling=ruling) if ruling else escrow.progress,
+        bonds=Bonds(forfeits=settlement.forfeits) if settlement.forfeits else escrow.bonds,
         resolved_at=settlement.decided_at if ending else None,
     )
     assert (settled.held == 0) == (ending is not None)
@@ -189,43 +186,37 @@ def confirm(escrow: Escrow) -> Change:
     return Change(settled, [event for event in events if event])
 
 
-def _settle(escrow: Escrow, settlement: Settlement) -> Change:
-    assert escrow.settling is None
-    return Change(escrow._replace(settling=settlement))
+def _fail(
+    escrow: Escrow,
+    status: Status,
+    cause: Cause,
+    reason: str,
+    fee_schedule: FeeSchedule,
+    now: datetime,
+) -> Change:
+    """Returns the money, unless the provider has a claim to it: that opens a dispute instead."""
+    if escrow.is_committed and (escrow.protection or escrow.progress.delivered_at):
+        claim = "protected and was accepted" if escrow.protection else "binding and was delivered"
+        reason = f"The escrow is {claim}. {reason}"
+        return disputes.open_dispute(escrow, None, reason, fee_schedule, now)
+    return payouts.settle(
+        escrow, Settlement(status, cause, payouts.return_all(escrow), now, reason)
+    )
 
 
-def _fail(escrow: Escrow, status: Status, cause: Cause, reason: str, now: datetime) -> Change:
-    """Returns the money, unless a binding escrow was delivered: that opens a dispute instead."""
-    if escrow.is_protected and escrow.progress.delivered_at:
-        return _open_dispute(escrow, None, f"The escrow is binding and was delivered. {reason}")
-    return _settle(escrow, Settlement(status, cause, _return_all(escrow), now, reason))
+def _checked(
+    terms: Protection, draft: Draft, caller: Caller, fee_schedule: FeeSchedule
+) -> Protection:
+    assert draft.safeguards.binding
+    if terms.bond > (most := fee_schedule.currencies[draft.currency].max_escrow):
+        raise invalid_field("protection.bond", f"must be at most {most} {draft.currency}")
+    if terms.arbiter_id in (caller.account_id, draft.provider_id):
+        raise invalid_field("protection.arbiter_id", "must be neither of the two parties")
+    return replace(terms, rates=fee_schedule.forfeit_rates)
 
 
-def _open_dispute(escrow: Escrow, by: str | None, reason: str) -> Change:
-    disputed = escrow._replace(status=Status.DISPUTED, disputed_by=by, dispute_reason=reason)
-    return Change(disputed, [EventType.DISPUTED, EventType.PENDING_MEDIATION])
-
-
-def _pay_all(escrow: Escrow) -> Payout:
-    return Payout(paid=escrow.unpaid, fee=escrow.unpaid_fee)
-
-
-def _return_all(escrow: Escrow) -> Payout:
-    return Payout(returned=escrow.held)
-
-
-def payout_for(escrow: Escrow, percent: int, fee_schedule: FeeSchedule) -> Payout:
-    """Pays a percentage, rounded down, with the usual fee on it but no more fee than is held."""
-    assert 0 <= percent <= 100
-    paid = escrow.unpaid * percent // 100
-    if paid in (0, escrow.unpaid):
-        return _pay_all(escrow) if paid else _return_all(escrow)
-    fee = min(fee_schedule.fee(paid, escrow.currency), escrow.unpaid_fee)
-    return Payout(paid, fee, returned=escrow.held - paid - fee)
-
-
-def _require_unprotected(escrow: Escrow, advice: str) -> None:
-    if escrow.is_protected:
+def _require_uncommitted(escrow: Escrow, advice: str) -> None:
+    if escrow.is_committed:
         message = f"The requester cannot take back a binding escrow that was accepted. {advice}"
         raise Refusal(Code.NOT_AUTHORIZED, message)
 

@@ -5,7 +5,7 @@ from functools import partial
 from clearhouse_contracts import bus_pb2, spending_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
-from clearhouse_escrow import documents, expiry, handlers, history, lists, reads, spending
+from clearhouse_escrow import documents, expiry, handlers, history, lists, reads, spending, uptime
 from clearhouse_escrow.settings import EscrowSettings
 from clearhouse_runtime.processing import voiding
 from clearhouse_runtime.service import Runtime, Service, Wiring
@@ -13,8 +13,10 @@ from clearhouse_runtime.tasks import repeat
 
 
 def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
+    fee_schedule = settings.fee_schedule()
     return Wiring(
-        handle=partial(handlers.handle, settings.fee_schedule()),
+        handle=partial(handlers.handle, fee_schedule),
+        on_heartbeat=partial(uptime.record_heartbeat, runtime.database),
         reads={
             pb.ReadEscrow: partial(reads.escrow, runtime.database),
             pb.ReadEscrows: partial(lists.escrows, runtime.database),
@@ -23,16 +25,15 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
             bus_pb2.VoidCommand: partial(voiding.void, runtime.transactions),
             pb.PutDocument: partial(documents.put, runtime.database),
             pb.ReadEvidence: partial(documents.evidence, runtime.database),
-            pb.ExportHistory: partial(history.export, runtime),
+            pb.ExportHistory: partial(history.export, runtime, fee_schedule),
             pb.ReadHistory: partial(history.read, runtime.database),
-            pb.ReadRulingPayout: partial(
-                reads.ruling_payout, runtime.database, settings.fee_schedule()
-            ),
+            pb.ReadRulingPayout: partial(reads.ruling_payout, runtime.database, fee_schedule),
+            pb.ReadDowntime: partial(uptime.read_downtime, runtime.database),
             pb.ReadRecentEscrows: partial(lists.recent, runtime.database),
         },
         jobs=[
             repeat(
-                expiry.ExpirySweeper(runtime.database, runtime.transactions).sweep,
+                expiry.ExpirySweeper(runtime.database, runtime.transactions, fee_schedule).sweep,
                 expiry.INTERVAL_S,
             ),
             repeat(partial(documents.prune, runtime.database), documents.PRUNE_INTERVAL_S),

@@ -15,6 +15,7 @@ class EscrowSettings(ServiceSettings, CurrencySettings):
     port: Port = 3102
     fee_percent: Decimal = Field(Decimal("0.25"), ge=0, le=100, decimal_places=12)
     default_ttl_minutes: int = Field(30, ge=1, le=90 * 24 * 60)
+    dispute_deadline_seconds: int | None = Field(None, ge=1, le=366 * 24 * 3600)
 
     def fee_schedule(self) -> FeeSchedule:
         currencies = {
@@ -22,4 +23,6 @@ class EscrowSettings(ServiceSettings, CurrencySettings):
             for code, bounds in self.bounds_by_currency().items()
         }
         ttl = timedelta(minutes=self.default_ttl_minutes)
-        return FeeSchedule(Fraction(self.fee_percent), ttl, currencies)
+        deadline_s = self.dispute_deadline_seconds
+        deadline = timedelta(seconds=deadline_s) if deadline_s else None
+        return FeeSchedule(Fraction(self.fee_percent), ttl, currencies, deadline)

@@ -40,7 +40,8 @@ async def load_epochs(db: Connection, account_ids: Collection[str]) -> dict[str,
 async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
     rows = await database.fetch(
         """
-        SELECT holder, max(created_at) AS last_at, sum(amount)::bigint AS amount,
+        SELECT holder, max(created_at) AS last_at,
+               sum(amount + coalesce((protection -> 'bond')::bigint, 0))::bigint AS amount,
                bool_or(status = 'funding') AS is_provisional,
                CASE WHEN created_at > now() - interval '24 hours'
                     THEN date_trunc('minute', created_at) END AS minute

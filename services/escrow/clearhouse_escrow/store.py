@@ -7,6 +7,7 @@ from datetime import datetime
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import escrow_not_found
 from clearhouse_escrow import columns
+from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Escrow
 from clearhouse_escrow.unit_of_work import UnitOfWork
 from clearhouse_runtime.database import Connection, Database
@@ -27,7 +28,11 @@ _UPDATE = f"""
 
 
 async def load(
-    db: Connection, named: Collection[str], may_fail: Collection[str], now: datetime
+    db: Connection,
+    named: Collection[str],
+    may_fail: Collection[str],
+    fee_schedule: FeeSchedule,
+    now: datetime,
 ) -> UnitOfWork:
     """Loads these escrows and their upstreams, and all held dependents of those that may fail."""
     wanted = [name for name in {*named, *may_fail} if ids.is_canonical(name)]
@@ -35,7 +40,7 @@ async def load(
         wanted += await _find_dependents(db, may_fail)
     escrows = await _fetch(db, wanted)
     upstream_ids = {other for escrow in escrows for other in escrow.depends_on}.difference(wanted)
-    return UnitOfWork(escrows + await _fetch(db, upstream_ids), now)
+    return UnitOfWork(escrows + await _fetch(db, upstream_ids), fee_schedule, now)
 
 
 def save(writes: Writes, uow: UnitOfWork) -> None:
@@ -74,11 +79,15 @@ async def find(database: Database, escrow_id: str) -> Escrow:
     return columns.escrow_of(row)
 
 
-async def find_due(database: Database, limit: int) -> list[str]:
-    """Finds the escrows that are due to expire or to be released automatically."""
+async def find_due(database: Database, limit: int, all_disputes_end: bool) -> list[str]:
+    """Finds the escrows that are due to expire or be released, or whose deadline has come.
+
+    With `all_disputes_end`, also the disputes that have no deadline yet.
+    """
     rows = await database.fetch(
         f"""
-        (SELECT id FROM escrows WHERE status = 'held' AND expires_at <= now() AND settling IS NULL
+        (SELECT id FROM escrows
+         WHERE status = 'held' AND expires_at <= now() AND settling IS NULL AND deadlines IS NULL
          ORDER BY expires_at LIMIT {limit:d})
         UNION ALL
         (SELECT id FROM escrows
@@ -88,6 +97,14 @@ async def find_due(database: Database, limit: int) -> list[str]:
         (SELECT id FROM escrows e WHERE release_at <= now()
              AND NOT EXISTS (SELECT FROM escrows WHERE id = ANY(e.depends_on) AND paid = 0)
          ORDER BY release_at LIMIT {limit:d})
+        UNION ALL
+        (SELECT id FROM escrows WHERE due_at <= now() AND due_at <= (
+             SELECT seen_at FROM heartbeats
+             WHERE stream = get_byte(uuid_send(id), 15) % {ids.STREAMS}
+         ) ORDER BY due_at LIMIT {limit:d})
+        UNION ALL
+        (SELECT id FROM escrows WHERE status = 'disputed' AND deadlines IS NULL AND settling IS NULL
+         LIMIT {limit * all_disputes_end:d})
         """
     )
     return [row["id"] for row in rows]

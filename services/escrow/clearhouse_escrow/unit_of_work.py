@@ -8,7 +8,7 @@ from typing import NamedTuple
 from clearhouse_contracts.errors import Code, Refusal, escrow_not_found, invalid_field
 from clearhouse_contracts.ids import IdSource
 from clearhouse_contracts.topics import EventType
-from clearhouse_escrow import rules
+from clearhouse_escrow import deliveries, rules, timeouts
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import (
     Caller,
@@ -26,11 +26,11 @@ MAX_DEPENDENTS = 5000
 
 
 class SettlementPending(Exception):
-    """The ledger has yet to confirm a settlement. The command runs again in a later batch."""
+    """The ledger has yet to answer about the escrow. The command runs again in a later batch."""
 
 
 class LedgerOrder(NamedTuple):
-    """Tells the ledger to fund these escrows, or to carry out the settlement of one."""
+    """Tells the ledger to fund these escrows, or to hold the bond of one, or to settle one."""
 
     escrows: Sequence[Escrow]
     ticket: str
@@ -49,7 +49,8 @@ class PendingEvent(NamedTuple):
 class UnitOfWork:
     """Holds a batch's escrows, their upstreams, and the dependents of any that may fail."""
 
-    def __init__(self, escrows: Iterable[Escrow], now: datetime) -> None:
+    def __init__(self, escrows: Iterable[Escrow], fee_schedule: FeeSchedule, now: datetime) -> None:
+        self.fee_schedule = fee_schedule
         self.now = now
         self.escrows = {escrow.id: escrow for escrow in escrows}
         self.epochs: dict[str, int] = {}
@@ -78,7 +79,7 @@ class UnitOfWork:
 
     def get(self, escrow_id: str) -> Escrow:
         """Returns an escrow to decide on, or raises `SettlementPending`."""
-        if (escrow := self.find(escrow_id)).settling:
+        if (escrow := self.find(escrow_id)).awaits_ledger:
             raise SettlementPending
         return escrow
 
@@ -89,7 +90,6 @@ class UnitOfWork:
         self,
         caller: Caller,
         drafts: Sequence[Draft],
-        fee_schedule: FeeSchedule,
         ids: IdSource,
         ticket: str,
     ) -> None:
@@ -100,7 +100,9 @@ class UnitOfWork:
                 upstream = [self._resolve_upstream(name, created) for name in draft.depends_on]
                 escrow_id = ids.new(caller.account_id)
                 created.append(
-                    rules.create(escrow_id, draft, caller, upstream, fee_schedule, self.now).escrow
+                    rules.create(
+                        escrow_id, draft, caller, upstream, self.fee_schedule, self.now
+                    ).escrow
                 )
             except Refusal as refusal:
                 raise (
@@ -111,12 +113,12 @@ class UnitOfWork:
         self.orders.append(LedgerOrder(created, ticket))
 
     def apply(self, change: Change, ticket: str = "") -> None:
-        """Records a change, passes a failure on to the dependents, and orders any settlement."""
+        """Records a change, passes a failure on to the dependents, and queues any order."""
         self._record(change)
         if change.escrow.has_failed:
             # The dependents' orders go first, so the answer comes when all the money is back.
             self._cascade(change.escrow)
-        if change.escrow.settling:
+        if change.escrow.awaits_ledger:
             self.orders.append(LedgerOrder([change.escrow], ticket))
 
     def add_events(self, change: Change, settlement: Settlement | None = None) -> None:
@@ -129,6 +131,24 @@ class UnitOfWork:
         """Applies `rules.auto_transition`. If the escrow can fail, load its dependents first."""
         if change := self._auto_transition(escrow_id):
             self.apply(change, ticket)
+
+    def time_out(self, escrow_id: str, uptime: timeouts.Uptime) -> None:
+        """Makes any change that is due, by a deadline or otherwise. Load the dependents first."""
+        self.auto_transition(escrow_id)
+        if (escrow := self.escrows.get(escrow_id)) and (
+            change := timeouts.apply(
+                escrow, self._loaded_upstream(escrow), uptime, self.fee_schedule, self.now
+            )
+        ):
+            self.apply(change)
+            self.auto_transition(escrow_id)
+
+    def confirm_bond(self, escrow_id: str, is_held: bool) -> Escrow:
+        """Records whether the ledger has held the provider's bond."""
+        change = deliveries.confirm_bond(self.escrows[escrow_id], is_held, self.now)
+        self._record(change)
+        self.auto_transition(escrow_id)  # An upstream may have failed meanwhile.
+        return change.escrow
 
     def confirm(self, escrow_ids: Sequence[str]) -> list[Escrow]:
         """Records the ledger's confirmation, and returns the escrows for the command's answer."""
@@ -172,7 +192,7 @@ class UnitOfWork:
             for dependent_id in self._dependents.get(escrow.id, ()):
                 if change := self._auto_transition(dependent_id):
                     self._record(change)
-                    if change.escrow.settling:  # Else it was binding, and is now disputed.
+                    if change.escrow.settling:  # Else it is now disputed.
                         self.orders.append(LedgerOrder([change.escrow], ""))
                     if change.escrow.has_failed:
                         ended.append(change.escrow)
@@ -180,8 +200,11 @@ class UnitOfWork:
     def _auto_transition(self, escrow_id: str) -> Change | None:
         if (escrow := self.escrows.get(escrow_id)) is None:
             return None
-        upstream = [self.escrows[other] for other in escrow.depends_on if other in self.escrows]
-        return rules.auto_transition(escrow, upstream, self.now)
+        upstream = self._loaded_upstream(escrow)
+        return rules.auto_transition(escrow, upstream, self.fee_schedule, self.now)
+
+    def _loaded_upstream(self, escrow: Escrow) -> list[Escrow]:
+        return [self.escrows[other] for other in escrow.depends_on if other in self.escrows]
 
     def _resolve_upstream(self, name: str, earlier: Sequence[Escrow]) -> Escrow:
         if not name.startswith("$"):

@@ -5,7 +5,7 @@ from functools import partial
 from clearhouse_contracts.topics import TOKEN_EVENTS
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.metrics import GAUGES
-from clearhouse_gateway.operations import starter_credit
+from clearhouse_gateway.operations import heartbeat, starter_credit
 from clearhouse_gateway.server import listener, reference
 from clearhouse_gateway.server.app import App
 from clearhouse_gateway.server.routes import API_ROUTES
@@ -26,6 +26,7 @@ def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
         jobs=[
             gateway.commands.run(),
             repeat(partial(starter_credit.sweep, gateway), starter_credit.INTERVAL_S),
+            repeat(partial(heartbeat.send, gateway), heartbeat.INTERVAL_S),
             gateway.restores.run(),
             gateway.decisions.run(),
             repeat(gateway.decisions.prune, 600),

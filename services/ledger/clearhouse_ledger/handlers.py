@@ -6,12 +6,13 @@ from functools import partial
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.fields import optional
 from clearhouse_contracts.ids import stream_of
-from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
+from clearhouse_contracts.topics import BOND_ORDER, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import rules, store
 from clearhouse_ledger.rules import Books, Hold, Kind, PriorDeposit, Shortfall
 from clearhouse_ledger.withdrawals import handlers as withdrawals
 from clearhouse_runtime.batch import Batch, Command
 from clearhouse_runtime.database import Connection
+from clearhouse_runtime.processing.worker import Item
 
 
 async def handle(db: Connection, batch: Batch) -> None:
@@ -23,9 +24,19 @@ async def handle(db: Connection, batch: Batch) -> None:
     store.append(batch.writes, heads, books.posted, batch.now)
 
 
+def streams_of(item: Item) -> list[int]:
+    """A batch must hold the stream of each account whose available money it takes.
+
+    A provider's bond is ordered in the requester's stream, so that takes the provider's too.
+    """
+    if item.type != BOND_ORDER:
+        return [item.stream]
+    return [item.stream, stream_of(pb.Order.FromString(item.payload).place_bond.account_id)]
+
+
 def apply(books: Books, batch: Batch) -> None:
     for order in batch.read(LEDGER_ORDERS, pb.Order):
-        outcome = (_place if order.HasField("place") else _settle)(books, batch, order)
+        outcome = (_place if _places(order) else _settle)(books, batch, order)
         subject = outcome.hold_ids[0]
         batch.emit(
             LEDGER_OUTCOMES, "ledger.outcome", outcome, key=order.account_id, subject=subject
@@ -40,10 +51,11 @@ async def _load(
 ) -> tuple[Books, store.Heads]:
     sent = [command.message for command in commands]
     deposits = [each for each in sent if isinstance(each, pb.Deposit)]
-    accounts = {order.account_id for order in orders if order.HasField("place")}
+    accounts = {each.place_bond.account_id or each.account_id for each in orders if _places(each)}
     accounts |= {each.account_id for each in sent if isinstance(each, pb.Deposit | pb.Withdraw)}
     accounts |= {rules.issuer_for(each.account_id) for each in deposits}
-    hold_ids = [order.settle.hold_id for order in orders if order.HasField("settle")]
+    hold_ids = [_settlement_of(order).hold_id for order in orders if not _places(order)]
+    hold_ids += [bond.hold_id for order in orders for bond in order.settle_with_bonds.bonds]
     streams = set(map(stream_of, [*accounts, *(order.account_id for order in orders)]))
     streams |= {command.envelope.stream for command in commands}
     books, heads = await store.load(db, accounts, hold_ids, streams)
@@ -72,7 +84,7 @@ def _deposit(books: Books, batch: Batch, deposit: pb.Deposit) -> pb.Deposited:
 
 
 def _place(books: Books, batch: Batch, order: pb.Order) -> pb.Outcome:
-    holds = [Hold(h.hold_id, order.account_id, h.currency, h.amount) for h in order.place.holds]
+    holds = _holds_of(order)
     outcome = pb.Outcome(ticket=order.ticket, hold_ids=[hold.id for hold in holds])
     placed = rules.place(books, holds)
     if isinstance(placed, Shortfall):
@@ -84,9 +96,25 @@ def _place(books: Books, batch: Batch, order: pb.Order) -> pb.Outcome:
 
 
 def _settle(books: Books, batch: Batch, order: pb.Order) -> pb.Outcome:
-    s = order.settle
-    for posting in rules.settle(
-        books, order.account_id, s.hold_id, s.payee_id, s.paid, s.fee, s.returned
-    ):
-        books.post(batch.ids.new(order.account_id), posting)
+    s, account_id = _settlement_of(order), order.account_id
+    postings = rules.settle(books, account_id, s.hold_id, s.payee_id, s.paid, s.fee, s.returned)
+    for bond in order.settle_with_bonds.bonds:
+        postings += rules.close_bond(books, bond, rules.treasury_for(account_id))
+    for posting in postings:
+        books.post(batch.ids.new(account_id), posting)
     return pb.Outcome(ticket=order.ticket, hold_ids=[s.hold_id])
+
+
+def _places(order: pb.Order) -> bool:
+    return order.WhichOneof("action") in ("place", "place_bond")
+
+
+def _holds_of(order: pb.Order) -> list[Hold]:
+    account_id, holds = order.account_id, list(order.place.holds)
+    if order.HasField("place_bond"):
+        account_id, holds = order.place_bond.account_id, [order.place_bond.hold]
+    return [Hold(each.hold_id, account_id, each.currency, each.amount) for each in holds]
+
+
+def _settlement_of(order: pb.Order) -> pb.Order.Settle:
+    return order.settle if order.HasField("settle") else order.settle_with_bonds.settle

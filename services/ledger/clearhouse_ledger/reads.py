@@ -1,15 +1,19 @@
 """Balances, an account's postings, and the supply of a currency."""
 
 from clearhouse_contracts import ledger_pb2 as pb
+from clearhouse_contracts import protection
+from clearhouse_ledger.rules import Kind
 from clearhouse_ledger.withdrawals.rules import WITHDRAWAL_ACCOUNTS
-from clearhouse_runtime.database import Database, page_bounds
+from clearhouse_runtime.database import Database, Row, page_bounds
 
 _POSTING = """
     id, type, currency, amount, hold_id, created_at,
     CASE WHEN type <> 'mint' THEN reference END AS reference,
-    CASE WHEN type NOT IN ('mint', 'deposit', 'escrow_refund', 'withdrawal_return')
+    CASE WHEN type NOT IN ('mint', 'deposit', 'escrow_refund', 'bond_return',
+                           'withdrawal_return')
          THEN from_account END AS from_account,
-    CASE WHEN type NOT IN ('escrow_hold', 'fee', 'withdrawal') THEN to_account END AS to_account
+    CASE WHEN type NOT IN ('escrow_hold', 'bond_hold', 'fee', 'withdrawal')
+         THEN to_account END AS to_account
 """
 
 
@@ -25,9 +29,10 @@ async def balance(database: Database, query: pb.ReadBalance) -> pb.Balance:
 
 
 async def hold(database: Database, query: pb.ReadHold) -> pb.Postings:
-    sql = f"SELECT {_POSTING} FROM journal WHERE hold_id = $1 ORDER BY number"
-    rows = await database.fetch(sql, query.hold_id)
-    return pb.Postings(postings=[pb.Posting(**dict(row)) for row in rows])
+    sql = f"SELECT {_POSTING} FROM journal WHERE hold_id = ANY($1::uuid[]) ORDER BY number"
+    bonds = [protection.bond_id(query.hold_id, side) for side in ("requester", "provider")]
+    rows = await database.fetch(sql, [query.hold_id, *bonds])
+    return pb.Postings(postings=map(_posting_of, rows))
 
 
 async def postings(database: Database, query: pb.ReadPostings) -> pb.Postings:
@@ -50,7 +55,7 @@ async def postings(database: Database, query: pb.ReadPostings) -> pb.Postings:
         query.account_id,
         *page_bounds(query.page),
     )
-    return pb.Postings(postings=[pb.Posting(**dict(row)) for row in rows])
+    return pb.Postings(postings=map(_posting_of, rows))
 
 
 async def supply(database: Database, query: pb.ReadSupply) -> pb.Supply:
@@ -72,3 +77,12 @@ async def supply(database: Database, query: pb.ReadSupply) -> pb.Supply:
         *WITHDRAWAL_ACCOUNTS,
     )
     return pb.Supply(**dict(row))
+
+
+def _posting_of(row: Row) -> pb.Posting:
+    """A bond's lines are shown under its escrow, and the exchange's share of it as a forfeit."""
+    posting = pb.Posting(**dict(row))
+    if protection.is_bond(posting.hold_id):
+        posting.hold_id = protection.escrow_id_of(posting.hold_id)
+        posting.type = Kind.BOND_FORFEIT if posting.type == Kind.FEE else posting.type
+    return posting

@@ -5,13 +5,15 @@ so no rule can create or lose money.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
+from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.protection import is_bond
 
 MAX_ISSUED = 2**59
 """Per stream and currency, so that all streams together stay within 64 bits."""
@@ -25,6 +27,9 @@ class Kind(StrEnum):
     PARTIAL_RELEASE = "escrow_partial_release"
     REFUND = "escrow_refund"
     FEE = "fee"
+    BOND_HOLD = "bond_hold"
+    BOND_RETURN = "bond_return"
+    BOND_FORFEIT = "bond_forfeit"
     WITHDRAWAL = "withdrawal"
     WITHDRAWAL_PAID = "withdrawal_paid"
     WITHDRAWAL_RETURN = "withdrawal_return"
@@ -152,7 +157,7 @@ def place(books: Books, holds: Sequence[Hold]) -> list[Posting] | Shortfall:
             return Shortfall(currency, amount, books.available[account_id, currency])
     return [
         Posting(
-            Kind.HOLD,
+            Kind.BOND_HOLD if is_bond(hold.id) else Kind.HOLD,
             hold.currency,
             hold.remaining,
             source=Side(hold.account_id),
@@ -165,20 +170,48 @@ def place(books: Books, holds: Sequence[Hold]) -> list[Posting] | Shortfall:
 
 def settle(
     books: Books, account_id: str, hold_id: str, payee_id: str, paid: int, fee: int, returned: int
-) -> Iterable[Posting]:
-    hold = books.holds.get(hold_id)
-    if hold is None or hold.account_id != account_id:
-        raise InvalidOrder(f"account {account_id} has no open hold {hold_id}")
-    if min(paid, fee, returned) < 0 or paid + fee + returned > hold.remaining:
-        raise InvalidOrder(f"hold {hold_id} has {hold.remaining}, not {paid} + {fee} + {returned}")
+) -> list[Posting]:
+    hold = _open_hold(books, account_id, hold_id)
     in_full = paid + fee == hold.remaining
-    shares = [
+    return _take(
+        hold,
         (Kind.RELEASE if in_full else Kind.PARTIAL_RELEASE, paid, payee_id),
         (Kind.FEE, fee, treasury_for(account_id)),
         (Kind.REFUND, returned, account_id),
-    ]
+    )
+
+
+def close_bond(books: Books, order: pb.Order.CloseBond, treasury_id: str) -> list[Posting]:
+    """Pays out what is forfeited, and returns the rest. The exchange's share is a fee."""
+    hold = _open_hold(books, order.account_id, order.hold_id)
+    return _take(
+        hold,
+        (Kind.BOND_FORFEIT, order.to_winner, order.winner_id),
+        (
+            Kind.BOND_FORFEIT if order.judge_id else Kind.FEE,
+            order.to_judge,
+            order.judge_id or treasury_id,
+        ),
+        (Kind.BOND_RETURN, hold.remaining - order.to_winner - order.to_judge, hold.account_id),
+    )
+
+
+def _open_hold(books: Books, account_id: str, hold_id: str) -> Hold:
+    hold = books.holds.get(hold_id)
+    if hold is None or hold.account_id != account_id:
+        raise InvalidOrder(f"account {account_id} has no open hold {hold_id}")
+    return hold
+
+
+def _take(hold: Hold, *shares: tuple[Kind, int, str]) -> list[Posting]:
+    """Each share is a kind of posting, an amount and the account that gets it."""
+    amounts = [amount for _, amount, _ in shares]
+    if min(amounts) < 0 or sum(amounts) > hold.remaining:
+        asked = " + ".join(map(str, amounts))
+        raise InvalidOrder(f"hold {hold.id} has {hold.remaining}, not {asked}")
+    source = Side(hold.account_id, Book.HELD)
     return [
-        Posting(kind, hold.currency, amount, Side(account_id, Book.HELD), Side(target), hold_id)
+        Posting(kind, hold.currency, amount, source, Side(target), hold.id)
         for kind, amount, target in shares
         if amount
     ]

@@ -14,6 +14,7 @@ from clearhouse_runtime.service import Runtime, Service, Wiring
 def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
     return Wiring(
         handle=handlers.handle,
+        streams_of=handlers.streams_of,
         reads={
             pb.ReadBalance: partial(reads.balance, runtime.database),
             pb.ReadPostings: partial(reads.postings, runtime.database),

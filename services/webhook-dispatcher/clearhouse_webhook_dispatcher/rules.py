@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from clearhouse_contracts import escrow_pb2, tokens_pb2
-from clearhouse_contracts.fields import as_dict, moment, optional
+from clearhouse_contracts.fields import as_dict, moment, optional, optional_dict
 from clearhouse_contracts.ids import DELIVERY_PREFIX
 from clearhouse_contracts.marketplace_pb2 import WorkEvent
 from clearhouse_contracts.topics import TOKEN_REVOKED, EventType, resolution_of
@@ -58,7 +58,9 @@ class RetrySchedule:
 def recipients_of(event: escrow_pb2.EscrowEvent) -> set[str]:
     escrow = event.escrow
     approvers = escrow.conditions.approvers if escrow.HasField("conditions") else ()
-    return {escrow.requester_id, escrow.provider_id, *approvers}
+    return {escrow.requester_id, escrow.provider_id, escrow.protection.arbiter_id, *approvers} - {
+        ""
+    }
 
 
 def notification_of(event: escrow_pb2.EscrowEvent | WorkEvent) -> Notification:
@@ -79,7 +81,12 @@ def notification_of(event: escrow_pb2.EscrowEvent | WorkEvent) -> Notification:
         "group_id": optional(escrow, "group_id"),
     }
     extras = {name: optional(event, name) for name in ("account_id", "evidence_id", "question")}
-    extras["content_hash"] = optional(escrow, "content_hash")
+    extras |= {name: optional(escrow, name) for name in ("content_hash", "description")}
+    extras |= {name: optional_dict(escrow, name) for name in ("protection", "bonds", "offers")}
+    times = ["review_by", "answer_by", "decide_by", *["expires_at"] * escrow.HasField("protection")]
+    extras |= {
+        name: getattr(escrow, name).ToJsonString() for name in times if escrow.HasField(name)
+    }
     data |= {name: value for name, value in extras.items() if value is not None}
     if event.cause:
         data |= {

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 DEADLINE_S = 8
 """How long a command may take to run. The official client gives up after 10 s."""
 _RESEND_EVERY_S = 1.25
+HEARTBEAT = bus_pb2.Heartbeat.DESCRIPTOR.full_name
 
 M = TypeVar("M", bound=Message)
 
@@ -100,6 +101,18 @@ def post(
     producer.post(
         topics.commands_for(owner).name, command.stream, Record(command.SerializeToString())
     )
+
+
+def post_heartbeats(producer: Producer, owner: str) -> None:
+    """Sends a heartbeat in each stream.
+
+    It has no deadline, so a replica that knows no heartbeats drops it as an expired command.
+    """
+    for stream in range(STREAMS):
+        heartbeat = bus_pb2.Command(type=HEARTBEAT, stream=stream)
+        producer.post(
+            topics.commands_for(owner).name, stream, Record(heartbeat.SerializeToString())
+        )
 
 
 def _envelope(

@@ -2,12 +2,13 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.commands.client import HEARTBEAT
 from clearhouse_runtime.commands.store import reply_to
 from clearhouse_runtime.commands.triage import triage
 from clearhouse_runtime.database import Connection
@@ -26,6 +27,8 @@ log = logging.getLogger(__name__)
 
 Handler = Callable[[Connection, Batch], Awaitable[None]]
 Item = bus_pb2.Command | bus_pb2.Event
+StreamsOf = Callable[[Item], Iterable[int]]
+OnHeartbeat = Callable[[Collection[int]], Awaitable[None]]
 
 _MAX_BATCH_BYTES = 2**18
 _MAX_POSTPONED = 2000
@@ -41,7 +44,11 @@ class Worker:
         handle: Handler,
         catch_ups: Mapping[str, CatchUp],
         lock_free: bool,
+        streams_of: StreamsOf | None = None,
+        on_heartbeat: OnHeartbeat | None = None,
     ) -> None:
+        self._streams_of = streams_of or (lambda item: (item.stream,))
+        self._on_heartbeat = on_heartbeat
         self._lock_free = lock_free
         self._catch_ups = catch_ups
         self._transactions = transactions
@@ -60,8 +67,12 @@ class Worker:
             except Exception as error:
                 log.error("Set aside a malformed record", extra={"topic": record.topic})
                 await self._transactions.dead_letter(record.value or b"", error)
+        heartbeats = {item.stream for item in items if item.type == HEARTBEAT}
         try:
-            await self.process(items)
+            await self.process([item for item in items if item.type != HEARTBEAT])
+            # Last, so that every command that came before a heartbeat has had its turn.
+            if heartbeats and self._on_heartbeat:
+                await self._on_heartbeat(heartbeats)
         except Refusal:
             # The database is down. Commands are sent again, and events fetched from their owner.
             await asyncio.sleep(0.2)
@@ -120,7 +131,8 @@ class Worker:
         commands = [item for item in items if isinstance(item, bus_pb2.Command)]
         events = [item for item in items if isinstance(item, bus_pb2.Event)]
         begin = self._transactions.open if locked else self._transactions.attempt
-        async with BatchSpans() as spans, begin({item.stream for item in items}) as (db, batch):
+        streams = {stream for item in items for stream in self._streams_of(item)}
+        async with BatchSpans() as spans, begin(streams) as (db, batch):
             classified = [(event, batch.admit_event(event)) for event in events]
             if not locked and len(batch.events) < len(events):
                 raise LookupError("an event is not the next, or the positions have moved")

@@ -46,9 +46,9 @@ _TERMS: dict[str, Any] = {
 _SUMMARY = "Sales rose in every region."
 
 
-def _escrow(status: str) -> pb.Escrow:
+def _escrow(status: str, **more: Any) -> pb.Escrow:
     return pb.Escrow(
-        **_TERMS,
+        **_TERMS | more,
         id=_ESCROW,
         requester_id=_REQUESTER,
         currency="ATE",
@@ -136,6 +136,12 @@ EXAMPLES = {
         {"escrow_id": _ESCROW, "reason": "It is about another report"},
         settlement.Disputed(
             escrow_id=_ESCROW, status="disputed", reason="It is about another report"
+        ),
+    ),
+    "make_offer": Example(
+        {"release_percent": 60},
+        settlement.Offered.of(
+            pb.Receipts(escrows=[_escrow("disputed", offers=pb.Offers(requester=60))])
         ),
     ),
     "resolve": Example(

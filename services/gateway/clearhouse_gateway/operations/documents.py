@@ -32,13 +32,24 @@ async def deliver(
         document_hash=stored.hash,
         content_hash=hashes.of(content),
         attestation_level=(provenance or {}).get("attestation_level"),
+        is_blank=not content.strip(),
     )
+    try:
+        return (await escrows.change(call, escrow_id, command)).escrows[0]
+    except Refusal as refusal:
+        if not refusal.details.get("needs_acceptance"):
+            raise
+    # A delivery also accepts, but holding a bond takes a command of its own. Both new commands
+    # derive from the request's identity, so a retry by key gets the same three answers.
+    identity, call.identity = call.identity, call.identity.scoped_to("accept")
+    await escrows.change(call, escrow_id, pb.AcceptEscrow(caller=call.caller, escrow_id=escrow_id))
+    call.identity = identity.scoped_to("deliver")
     return (await escrows.change(call, escrow_id, command)).escrows[0]
 
 
 async def submit_evidence(call: Call, escrow_id: str, document: Json) -> pb.Evidence:
     """Returns the evidence with its outline, which leaves out the content of large artifacts."""
-    artifacts = document["artifacts"] or []
+    artifacts = document["artifacts"]
     _require_small(each["content"] or "" for each in artifacts)
     outlined = [
         each | {"content": None} if len(each["content"] or "") > _MAX_OUTLINED_CHARACTERS else each

@@ -8,9 +8,11 @@ from google.protobuf.message import Message
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Code, Refusal, escrow_not_found
+from clearhouse_contracts.fields import optional
 from clearhouse_contracts.spending_pb2 import Spend
 from clearhouse_gateway.accounts.rules import Account
 from clearhouse_gateway.auth import access
+from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.operations.spend import spend
 from clearhouse_gateway.spending.policy import Payment
@@ -37,20 +39,31 @@ async def create(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> Sequen
     gets its first answer even if the provider was suspended meanwhile.
     """
     approver_ids = {approver for draft in drafts for approver in draft.conditions.approvers}
-    accounts = await _find_accounts(call, approver_ids | {draft.provider_id for draft in drafts})
+    arbiter_ids = {optional(draft.protection, "arbiter_id") for draft in drafts} - {None}
+    provider_ids = {draft.provider_id for draft in drafts}
+    accounts = await _find_accounts(call, approver_ids | arbiter_ids | provider_ids)
     if not approver_ids <= accounts.keys():
         raise Refusal(Code.ACCOUNT_NOT_FOUND, "conditions.approvers names an unknown account.")
-    if any(draft.conditions.auto_release for draft in drafts):
+    if not arbiter_ids <= accounts.keys():
+        raise Refusal(Code.ACCOUNT_NOT_FOUND, "protection.arbiter_id names an unknown account.")
+    is_protected = any(draft.HasField("protection") for draft in drafts)
+    # Both pay without a further request, which a token must not cause unless it may release.
+    if is_protected or any(draft.conditions.auto_release for draft in drafts):
         access.require_scope(call.who, Scope.RELEASE)
     payments = []
     for draft in drafts:
         provider = accounts.get(draft.provider_id)
         draft.provider_status = provider.status if provider else ""
         draft.currency = draft.currency or call.gateway.settings.default_currency
-        payments.append(Payment(provider, draft.currency, draft.amount))
+        draft.manual_payment_only = call.who.lacks(Scope.RELEASE)
+        payments.append(Payment(provider, draft.currency, draft.amount + draft.protection.bond))
+        # An arbiter can be paid from the bond, so the token's policy must allow it too.
+        if arbiter := accounts.get(draft.protection.arbiter_id):
+            payments.append(Payment(arbiter, draft.currency, 0))
 
     async def send(reserved: Spend | None) -> pb.Receipts:
-        command = pb.CreateEscrows(caller=call.caller, drafts=drafts, spend=reserved)
+        plain = pb.CreateEscrows(caller=call.caller, drafts=drafts, spend=reserved)
+        command = pb.CreateProtectedEscrows(command=plain) if is_protected else plain
         return await call.command("escrow", command, pb.Receipts, about=call.account.id)
 
     return (await spend(call, payments, send)).escrows
@@ -59,6 +72,24 @@ async def create(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> Sequen
 async def change(call: Call, escrow_id: str, command: Message) -> pb.Receipts:
     """Sends a command about one escrow to the escrow service."""
     return await call.command("escrow", command, pb.Receipts, about=checked_id(escrow_id))
+
+
+async def read_outline(call: Call, escrow_id: str) -> pb.Escrow:
+    """The escrow without its delivery's content. Refuses a caller who may not read it."""
+    read = pb.ReadEscrow(caller=call.caller, escrow_id=checked_id(escrow_id), outline_only=True)
+    return await call.read("escrow", read, pb.Escrow)
+
+
+async def judge(call: Call, escrow_id: str, command: Message) -> pb.Receipts:
+    """Sends a judge's command. Only the escrow service knows whether an account is its arbiter."""
+    try:
+        return await change(call, escrow_id, command)
+    except Refusal as refusal:
+        is_stranger = refusal.code in (Code.ESCROW_NOT_FOUND, Code.NOT_AUTHORIZED)
+        if is_stranger and not call.who.can(Privilege.MEDIATE):
+            message = "Only the operator may do this, or the arbiter that the escrow names."
+            raise Refusal(Code.NOT_AUTHORIZED, message) from None
+        raise
 
 
 def checked_id(escrow_id: str) -> str:

@@ -78,7 +78,7 @@ def document() -> Json:
     )
     schemas = spec["components"]["schemas"]
     del schemas["HTTPValidationError"], schemas["ValidationError"]
-    schemas |= payloads["$defs"] | {"Error": ERROR_SCHEMA}
+    schemas |= payloads["$defs"] | schemas | {"Error": ERROR_SCHEMA}
     spec = dict(_without_titles(spec))
     spec["components"] = {
         "schemas": {

@@ -49,7 +49,8 @@ def _apply_postings(unspent: Counter[tuple[str, str]], books: Books) -> None:
     """Adjusts the unspent starter credit by what this batch has posted since it was read."""
     for _, posting in books.posted:
         balance_key = posting.target.account_id, posting.currency
-        if posting.kind is Kind.MINT or (posting.kind is Kind.REFUND and balance_key in unspent):
+        is_return = posting.kind in (Kind.REFUND, Kind.BOND_RETURN)
+        if posting.kind is Kind.MINT or (is_return and balance_key in unspent):
             unspent[balance_key] += posting.amount
         elif posting.target.book is Book.HELD and balance_key in unspent:
             unspent[balance_key] -= posting.amount

@@ -20,7 +20,8 @@ _POSTED = """
            coalesce(sum(amount) FILTER (WHERE type LIKE '%release'), 0) AS paid,
            coalesce(sum(amount) FILTER (WHERE type = 'fee'), 0) AS fee,
            coalesce(sum(amount) FILTER (WHERE type = 'escrow_refund'), 0) AS returned
-    FROM journal WHERE hold_id IS NOT NULL GROUP BY hold_id ORDER BY hold_id
+    FROM journal WHERE hold_id IS NOT NULL AND NOT is_bond(hold_id)
+    GROUP BY hold_id ORDER BY hold_id
 """
 _OPEN = "held", "partially_released", "disputed"
 

@@ -14,20 +14,26 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.body import MAX_BODY_BYTES
 from clearhouse_gateway.http.paging import Paging
-from clearhouse_gateway.operations import documents, escrows
+from clearhouse_gateway.operations import dispute_scopes, documents, escrows
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Delivery and evidence", prefix="/v1/exchange/escrow/{escrow_id}")
 
 # JSON's escapes make text that is not ASCII up to three times as long.
 _MAX_BODY_BYTES = 3 * documents.MAX_CONTENT_BYTES + MAX_BODY_BYTES
+_ANY_DELIVERY = schemas.Approval()
 
 
 @router.post(
-    "/accept", access.account(Scope.DELIVER), refusals=[*escrows.NOT_HELD, Code.ESCROW_TAKEN]
+    "/accept",
+    access.account(Scope.DELIVER),
+    refusals=[*escrows.NOT_HELD, Code.ESCROW_TAKEN, Code.INSUFFICIENT_BALANCE],
 )
 async def accept(call: Call, escrow_id: str, body: schemas.Acceptance) -> schemas.Accepted:
-    """The provider ties the escrow to one task. From now on a binding escrow protects it."""
+    """The provider ties the escrow to one task. From now on a binding escrow protects it.
+
+    On a protected escrow this holds the provider's bond, and is refused without the money for it.
+    """
     command = pb.AcceptEscrow(caller=call.caller, escrow_id=escrow_id, task_id=body.task_id)
     (escrow,) = (await escrows.change(call, escrow_id, command)).escrows
     return schemas.Accepted(
@@ -41,7 +47,7 @@ async def accept(call: Call, escrow_id: str, body: schemas.Acceptance) -> schema
 @router.post(
     "/deliver",
     access.account(Scope.DELIVER),
-    refusals=escrows.NOT_HELD,
+    refusals=[*escrows.NOT_HELD, Code.INSUFFICIENT_BALANCE],
     max_body_bytes=_MAX_BODY_BYTES,
 )
 async def deliver(call: Call, escrow_id: str, body: schemas.NewDelivery) -> schemas.Delivered:
@@ -55,10 +61,14 @@ async def deliver(call: Call, escrow_id: str, body: schemas.NewDelivery) -> sche
     )
 
 
-@router.post("/approve", access.account(Scope.RELEASE), refusals=escrows.NOT_HELD)
-async def approve(call: Call, escrow_id: str) -> schemas.Approved:
+@router.post(
+    "/approve", access.account(Scope.RELEASE), refusals=[*escrows.NOT_HELD, Code.DELIVERY_CHANGED]
+)
+async def approve(
+    call: Call, escrow_id: str, body: schemas.Approval = _ANY_DELIVERY
+) -> schemas.Approved:
     """An approver that the conditions name agrees to the release. It counts once."""
-    command = pb.ApproveEscrow(caller=call.caller, escrow_id=escrow_id)
+    command = pb.ApproveEscrow(caller=call.caller, escrow_id=escrow_id, **dict(body))
     (escrow,) = (await escrows.change(call, escrow_id, command)).escrows
     return schemas.Approved(
         escrow_id=escrow.id, status=escrow.status, approvals=list(escrow.approvals)
@@ -67,7 +77,7 @@ async def approve(call: Call, escrow_id: str) -> schemas.Approved:
 
 @router.post(
     "/evidence",
-    access.account(Scope.EVIDENCE),
+    access.account(Scope.EVIDENCE, Scope.REFUND),
     status=201,
     refusals=[Code.ESCROW_NOT_FOUND, Code.ESCROW_NOT_DISPUTED],
     max_body_bytes=_MAX_BODY_BYTES,
@@ -75,8 +85,12 @@ async def approve(call: Call, escrow_id: str) -> schemas.Approved:
 async def submit_evidence(
     call: Call, escrow_id: str, body: schemas.NewEvidence
 ) -> schemas.Evidence:
-    """A party makes its case in a dispute. The other party and the mediators can read it."""
-    evidence = await documents.submit_evidence(call, escrow_id, body.model_dump())
+    """A party makes its case in a dispute. The other party and the mediators can read it.
+
+    A token that may only refund can do so just for the binding escrows that it funded.
+    """
+    await dispute_scopes.require_scope_or_refund(call, escrow_id, Scope.EVIDENCE)
+    evidence = await documents.submit_evidence(call, escrow_id, body.as_document())
     return schemas.Evidence.of(escrow_id, evidence)
 
 

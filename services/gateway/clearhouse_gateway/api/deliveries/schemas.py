@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, WithJsonSchema, model_validator
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import hashes
+from clearhouse_contracts.errors import invalid_field
 from clearhouse_contracts.fields import moment
 from clearhouse_gateway.api.escrows.schemas import Status
 from clearhouse_gateway.http.fields import (
@@ -79,6 +80,13 @@ class Delivered(Output):
     """The SHA-256 of its content, in hex."""
 
 
+class Approval(Input):
+    """An approver's consent to the release."""
+
+    content_hash: Hash | None = None
+    """The SHA-256 of the delivery that you have read. If the latest has another, it is refused."""
+
+
 class Approved(Output):
     """An escrow after an approval."""
 
@@ -107,12 +115,13 @@ class NewArtifact(Input):
         needed = "content" if self.artifact_type == "inline" else "uri"
         if getattr(self, needed) is None:
             raise ValueError(f"an artifact of this type needs its {needed}")
-        if self.content is not None:
-            actual = hashes.of(self.content)
-            if self.content_hash not in (None, actual):
-                raise ValueError(f"content_hash is not that of the content, which is {actual}")
-            self.content_hash = actual
+        if self.content is not None and self.content_hash is None:
+            self.content_hash = hashes.of(self.content)
         return self
+
+    @property
+    def is_hash_verified(self) -> bool:
+        return self.content is not None and hashes.of(self.content) == self.content_hash
 
 
 class NewEvidence(Input):
@@ -124,6 +133,32 @@ class NewEvidence(Input):
     """What the party says."""
     artifacts: Annotated[list[NewArtifact], Field(max_length=20)] | None = None
     """The documents that support it, with at most 5 MiB of content in all."""
+    encrypted: bool | None = None
+    """Whether the artifacts are encrypted. A `content_hash` may then be that of the plain text."""
+    encryption_key_id: Label | None = None
+    """The key that a mediator needs to read them."""
+    attestor_id: Label | None = None
+    """A third party that vouches for the evidence."""
+    attestor_signature: Prose | None = None
+    """That party's signature. It is kept as given, and the exchange does not verify it."""
+
+    @model_validator(mode="after")
+    def _hashes_match(self) -> Self:
+        for index, each in enumerate(() if self.encrypted else self.artifacts or ()):
+            if each.content is not None and not each.is_hash_verified:
+                problem = (
+                    f"content_hash is not that of the content, which is {hashes.of(each.content)}"
+                )
+                raise invalid_field(f"artifacts.{index}", problem)
+        return self
+
+    def as_document(self) -> dict[str, Any]:
+        """As it is stored."""
+        artifacts = [
+            each.model_dump() | {"hash_verified": each.is_hash_verified}
+            for each in self.artifacts or ()
+        ]
+        return self.model_dump() | {"artifacts": artifacts, "encrypted": bool(self.encrypted)}
 
 
 class Artifact(Output):
@@ -139,6 +174,9 @@ class Artifact(Output):
     """Its SHA-256, in hex."""
     mime_type: str | None
     """Its media type."""
+    hash_verified: bool
+    """Whether the exchange has checked `content_hash` against the content. If not, the hash is only
+    the submitter's claim."""
 
 
 class Evidence(Output):
@@ -159,10 +197,21 @@ class Evidence(Output):
     """The documents that support it."""
     submitted_at: datetime
     """When it was handed in."""
+    encrypted: bool = False
+    """Whether the submitter says that the artifacts are encrypted."""
+    encryption_key_id: str | None = None
+    """The key that a mediator needs to read them."""
+    attestor_id: str | None = None
+    """A third party that the submitter says vouches for it."""
+    attestor_signature: str | None = None
+    """That party's signature, which the exchange has not verified."""
 
     @classmethod
     def of(cls, escrow_id: str, evidence: pb.Evidence) -> Self:
         document = json.loads(evidence.document)
+        for artifact in document["artifacts"]:
+            # Evidence that was stored without this mark had every inline content checked.
+            artifact.setdefault("hash_verified", artifact["artifact_type"] == "inline")
         return cls(
             **document,
             id=evidence.id,

@@ -7,6 +7,7 @@ from fastapi import Query
 from clearhouse_contracts import escrow_pb2
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.errors import Code
+from clearhouse_contracts.fields import optional_dict
 from clearhouse_gateway.api.disputes import schemas
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
@@ -40,10 +41,7 @@ async def list_disputes(call: Call, query: Annotated[schemas.CasesQuery, Query()
 )
 async def get_dispute(call: Call, escrow_id: str) -> schemas.Case:
     """Shows one case. Its parties see the strategies' opinions only once it is resolved."""
-    read = escrow_pb2.ReadEscrow(
-        caller=call.caller, escrow_id=escrows.checked_id(escrow_id), outline_only=True
-    )
-    await call.read("escrow", read, escrow_pb2.Escrow)  # Refuses a caller who may not read it.
+    await escrows.read_outline(call, escrow_id)
     return schemas.Case.of(await read_case(call, escrow_id))
 
 
@@ -61,20 +59,26 @@ async def preview_ruling(
         escrow_id=escrows.checked_id(escrow_id),
         release_percent=query.release_percent,
     )
-    payout = await call.read("escrow", read, escrow_pb2.Payout)
+    payout = await call.read("escrow", read, escrow_pb2.RulingPayout)
     return schemas.Payout(
-        amount_paid=payout.paid, amount_returned=payout.returned, fee_collected=payout.fee
+        amount_paid=payout.paid,
+        amount_returned=payout.returned,
+        fee_collected=payout.fee,
+        bonds=optional_dict(payout, "bonds"),
     )
 
 
 @router.post(
     "/disputes/{escrow_id}/questions",
-    access.operator(Scope.RESOLVE),
+    access.account_or_operator(Scope.RESOLVE),
     status=201,
     refusals=_NO_DISPUTE,
 )
 async def ask_party(call: Call, escrow_id: str, body: schemas.NewQuestion) -> schemas.Asked:
-    """Asks a party for more evidence, and gives it a new window to answer."""
+    """Asks a party for more evidence, and gives it a new window to answer.
+
+    An account can ask only about the escrows that name it as their arbiter.
+    """
     command = escrow_pb2.RequestEvidence(caller=call.caller, escrow_id=escrow_id, **dict(body))
-    await escrows.change(call, escrow_id, command)
+    await escrows.judge(call, escrow_id, command)
     return schemas.Asked(escrow_id=escrow_id, **dict(body))

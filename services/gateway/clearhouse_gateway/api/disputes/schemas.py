@@ -7,6 +7,7 @@ from pydantic import Field
 
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.fields import as_dict
+from clearhouse_gateway.api.escrows.protection import Bonds
 from clearhouse_gateway.http.fields import (
     AnyCase,
     CurrencyCode,
@@ -48,7 +49,9 @@ class Payout(Output):
     amount_returned: int
     """What would go back to the requester."""
     fee_collected: int
-    """What the exchange would keep."""
+    """What the exchange would keep as its fee."""
+    bonds: Bonds | None
+    """What would become of the bonds, if the escrow is protected."""
 
 
 class NewQuestion(Input):

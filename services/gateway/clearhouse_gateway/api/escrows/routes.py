@@ -9,17 +9,23 @@ from fastapi import Query
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code
+from clearhouse_contracts.fields import optional_dict
 from clearhouse_contracts.topics import resolution_of
 from clearhouse_gateway.api.escrows import schemas, settlement
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call, not_own_account
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import escrows
+from clearhouse_gateway.operations import dispute_scopes, escrows
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Escrows")
 
-_UNPAYABLE = *escrows.NOT_HELD, Code.DEPENDENCY_NOT_RELEASED, Code.CONDITIONS_NOT_MET
+_UNPAYABLE = (
+    *escrows.NOT_HELD,
+    Code.DEPENDENCY_NOT_RELEASED,
+    Code.CONDITIONS_NOT_MET,
+    Code.DELIVERY_CHANGED,
+)
 
 
 @router.post(
@@ -49,7 +55,7 @@ async def create_batch(call: Call, body: schemas.NewBatch) -> schemas.Batch:
 @router.post("/exchange/release", access.account(Scope.RELEASE), refusals=_UNPAYABLE)
 async def release(call: Call, body: settlement.Release) -> settlement.Released:
     """Pays the provider. Only the requester can."""
-    command = pb.ReleaseEscrow(caller=call.caller, escrow_id=body.escrow_id)
+    command = pb.ReleaseEscrow(caller=call.caller, **dict(body))
     return settlement.Released.of(await escrows.change(call, body.escrow_id, command))
 
 
@@ -80,17 +86,39 @@ async def refund(call: Call, body: settlement.Refund) -> settlement.Refunded:
     )
 
 
-@router.post("/exchange/dispute", access.account(Scope.DISPUTE), refusals=escrows.NOT_HELD)
+@router.post(
+    "/exchange/dispute", access.account(Scope.DISPUTE, Scope.REFUND), refusals=escrows.NOT_HELD
+)
 async def dispute(call: Call, body: settlement.Dispute) -> settlement.Disputed:
-    """Freezes the escrow until it is resolved. Either party can."""
+    """Freezes the escrow until it is resolved. Either party can.
+
+    A token that may only refund can dispute just the binding escrows that it funded.
+    """
+    await dispute_scopes.require_scope_or_refund(call, body.escrow_id, Scope.DISPUTE)
     command = pb.DisputeEscrow(caller=call.caller, escrow_id=body.escrow_id, reason=body.reason)
     (escrow,) = (await escrows.change(call, body.escrow_id, command)).escrows
     return settlement.Disputed(escrow_id=escrow.id, status=escrow.status, reason=body.reason)
 
 
 @router.post(
+    "/exchange/escrow/{escrow_id}/offer",
+    access.account(Scope.DISPUTE, Scope.RELEASE, Scope.REFUND, Scope.DELIVER),
+    refusals=[Code.ESCROW_NOT_FOUND, Code.ESCROW_NOT_DISPUTED, Code.CONDITIONS_NOT_MET],
+)
+async def make_offer(call: Call, escrow_id: str, body: settlement.NewOffer) -> settlement.Offered:
+    """Offers to end a dispute with this share for the provider. Either party can.
+
+    It settles at once if it meets the other side's offer, or gives that side everything. A token
+    that gives anything up needs the scopes of a release, or of a provider's refund.
+    """
+    await dispute_scopes.require_may_offer(call, escrow_id, body.release_percent)
+    command = pb.MakeOffer(caller=call.caller, escrow_id=escrow_id, **dict(body))
+    return settlement.Offered.of(await escrows.change(call, escrow_id, command))
+
+
+@router.post(
     "/exchange/resolve",
-    access.operator(Scope.RESOLVE),
+    access.account_or_operator(Scope.RESOLVE),
     refusals=[
         Code.ESCROW_NOT_FOUND,
         Code.ESCROW_NOT_DISPUTED,
@@ -99,7 +127,10 @@ async def dispute(call: Call, body: settlement.Dispute) -> settlement.Disputed:
     ],
 )
 async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
-    """Rules on a dispute. A ruling overrides the escrow's dependencies and conditions."""
+    """Rules on a dispute. A ruling overrides the escrow's dependencies and conditions.
+
+    An account can rule only on the escrows that name it as their arbiter.
+    """
     command = pb.ResolveEscrow(
         caller=call.caller,
         escrow_id=body.escrow_id,
@@ -109,8 +140,11 @@ async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
         or (json.dumps(body.mediator_context) if body.mediator_context else None),
         submissions_seen=body.submissions,
         strategy=body.strategy,
+        provenance_result=None
+        if body.provenance_result is None
+        else json.dumps(body.provenance_result),
     )
-    receipts = await escrows.change(call, body.escrow_id, command)
+    receipts = await escrows.judge(call, body.escrow_id, command)
     return settlement.Resolved.of(
         receipts,
         resolution="release"
@@ -119,6 +153,7 @@ async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
         release_percent=command.release_percent,
         amount_returned=receipts.payout.returned,
         requester_id=receipts.escrows[0].requester_id,
+        bonds=optional_dict(receipts.escrows[0], "bonds"),
     )
 
 
@@ -126,7 +161,10 @@ async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
 async def list_escrows(
     call: Call, query: Annotated[schemas.EscrowsQuery, Query()]
 ) -> schemas.Escrows:
-    """Lists the escrows of which the caller is a party or an approver. The operator sees all."""
+    """Lists the escrows of which the caller is a party, an approver or the arbiter.
+
+    The operator sees all.
+    """
     filters = query.model_dump(include={"task_id", "group_id", "status"})
     read = pb.ReadEscrows(caller=call.caller, page=query.page(), **filters)
     if query.account_id and read.caller.mediates:
@@ -147,6 +185,6 @@ async def list_escrows(
     refusals=[Code.ESCROW_NOT_FOUND],
 )
 async def get_escrow(call: Call, escrow_id: str) -> schemas.Escrow:
-    """Shows one escrow to its parties, its approvers and the operator."""
+    """Shows one escrow to its parties, its approvers, its arbiter and the operator."""
     read = pb.ReadEscrow(caller=call.caller, escrow_id=escrows.checked_id(escrow_id))
     return schemas.detail(await call.read("escrow", read, pb.Escrow))

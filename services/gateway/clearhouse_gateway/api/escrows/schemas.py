@@ -4,11 +4,12 @@ import json
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import hashes
-from clearhouse_contracts.fields import as_dict, moment, optional
+from clearhouse_contracts.fields import as_dict, moment, optional, optional_dict
+from clearhouse_gateway.api.escrows.protection import Bonds, NewProtection, Offers, Protection
 from clearhouse_gateway.http.fields import (
     Amount,
     AnyCase,
@@ -39,6 +40,10 @@ Status = Annotated[
     Literal["held", "partially_released", "disputed", "released", "refunded", "expired"],
     Field(description="The escrow's status."),
 ]
+
+
+def _from_json(value: Any) -> Any:
+    return json.loads(value) if isinstance(value, str) else value
 
 
 class Deliverable(Input):
@@ -117,6 +122,16 @@ class NewEscrow(InCurrency):
     """What must hold for any release."""
     binding: bool | None = None
     """If true, then after the provider accepts, only its refund or a ruling returns the money."""
+    description: Prose | None = None
+    """What is asked for. Both parties and any mediator can read it."""
+    protection: NewProtection | None = None
+    """Makes it binding, with bonds and deadlines that protect both sides. `{}` is enough."""
+
+    @model_validator(mode="after")
+    def _protection_is_binding(self) -> Self:
+        if self.protection and self.binding is False:
+            raise ValueError("a protected escrow is always binding: leave binding out")
+        return self
 
     @model_validator(mode="after")
     def _one_lifetime(self) -> Self:
@@ -145,6 +160,7 @@ class NewEscrow(InCurrency):
             "ttl_seconds": self.ttl_minutes * 60 if self.ttl_minutes else self.ttl_seconds,
             "group_id": group_id or self.group_id,
             "conditions": self.conditions.as_message() if self.conditions else None,
+            "protection": self.protection.as_message(self.amount) if self.protection else None,
         }
         return pb.CreateEscrows.Draft(**self.model_dump(include=_DRAFT_FIELDS) | converted)
 
@@ -181,7 +197,7 @@ class Terms(Output):
     effective_fee_percent: float
     """The fee as a percentage of the amount."""
     total_held: int
-    """The amount and the fee, as held at the start."""
+    """The amount, the fee and the requester's bond, as held at the start."""
     status: Status
     expires_at: datetime
     """When it expires, unless it is settled or disputed before."""
@@ -189,6 +205,8 @@ class Terms(Output):
     """The group that it belongs to."""
     depends_on: list[str]
     """The ids of the escrows that must be released first."""
+    protection: Protection | None
+    """Its terms, if it is protected."""
 
     @classmethod
     def of(cls, escrow: pb.Escrow) -> Self:
@@ -200,11 +218,12 @@ class Terms(Output):
             currency=escrow.currency,
             fee_amount=escrow.fee_amount,
             effective_fee_percent=round(100 * escrow.fee_amount / escrow.amount, 4),
-            total_held=escrow.amount + escrow.fee_amount,
+            total_held=escrow.amount + escrow.fee_amount + escrow.protection.bond,
             status=escrow.status,
             expires_at=moment(escrow.expires_at),
             group_id=optional(escrow, "group_id"),
             depends_on=escrow.depends_on[:],
+            protection=optional_dict(escrow, "protection"),
         )
 
 
@@ -249,9 +268,12 @@ class Ruled(Output):
     release_percent: int
     """The share that it gave the provider."""
     decided_by: str
-    """Who ruled: `operator`, `mediator` or `token:<jti>`."""
+    """Who ruled: `operator`, `mediator`, `token:<jti>`, an arbiter's `account:<id>`, `parties` by
+    agreement, or `exchange` at a deadline."""
     reasons: str | None
     """The reasons that were given."""
+    provenance_result: Annotated[dict[str, Any] | None, BeforeValidator(_from_json)]
+    """What the mediator found out about the delivery's provenance, as it gave it."""
 
 
 class Escrow(Terms):
@@ -309,6 +331,21 @@ class Escrow(Terms):
     """When it was created."""
     resolved_at: datetime | None
     """When it ended."""
+    description: str | None
+    """What was asked for."""
+    bonds: Bonds | None
+    """Both sides' bonds, if it is protected."""
+    offers: Offers | None
+    """The standing offers in its dispute, once a party has made one."""
+    review_by: datetime | None
+    """When a protected escrow is released, unless the requester has disputed the delivery."""
+    answer_by: datetime | None
+    """When the other side loses the dispute of a protected escrow, unless it has answered."""
+    decide_by: datetime | None
+    """When the default ruling ends its dispute, unless something else has."""
+    manual_payment_only: bool
+    """True if the token that created it could not release it. The exchange then never pays it by
+    itself: that takes the requester's release or a person's ruling."""
 
 
 class Escrows(Page):

@@ -7,9 +7,12 @@ from pydantic_core import PydanticCustomError
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code
+from clearhouse_contracts.fields import optional_dict
+from clearhouse_gateway.api.escrows.protection import Bonds, Offers
 from clearhouse_gateway.api.escrows.schemas import Status, holdback_of
 from clearhouse_gateway.http.fields import (
     EscrowId,
+    Hash,
     Id,
     Input,
     JsonObject,
@@ -24,11 +27,16 @@ from clearhouse_gateway.http.fields import (
 )
 
 
-class Release(Input):
-    """An escrow to pay out."""
-
+class _AboutEscrow(Input):
     escrow_id: Id
     """The escrow's id."""
+
+
+class Release(_AboutEscrow):
+    """An escrow to pay out."""
+
+    content_hash: Hash | None = None
+    """The SHA-256 of the delivery that you have read. If the latest has another, it is refused."""
 
 
 class Released(Output):
@@ -64,6 +72,8 @@ class PartialRelease(Input):
     """If given, the rest stays held until a day after this. Otherwise it goes back."""
     efficacy_criteria: Prose | None = None
     """What the rest is to be checked against."""
+    content_hash: Hash | None = None
+    """The SHA-256 of the delivery that you have read. If the latest has another, it is refused."""
 
 
 class PartlyReleased(Output):
@@ -99,7 +109,7 @@ class PartlyReleased(Output):
         )
 
 
-class Refund(Release):
+class Refund(_AboutEscrow):
     """An escrow to return to its requester."""
 
     reason: Prose | None = None
@@ -116,7 +126,7 @@ class Refunded(Output):
     requester_id: RequesterId
 
 
-class Dispute(Release):
+class Dispute(_AboutEscrow):
     """An escrow to freeze until a ruling."""
 
     reason: Annotated[Prose, NotBlank]
@@ -140,7 +150,7 @@ def _resolution(value: Any) -> str:
     return value.strip().lower()
 
 
-class Ruling(Release):
+class Ruling(_AboutEscrow):
     """A mediator's decision on a disputed escrow."""
 
     resolution: (
@@ -157,6 +167,8 @@ class Ruling(Release):
     """Stored as JSON in place of `reasons`, if those are left out."""
     submissions: Annotated[int, Field(ge=0, le=1000), Whole] | None = None
     """The escrow's `submissions` as the mediator read it. If there are more, it is refused."""
+    provenance_result: JsonObject | None = None
+    """What the mediator found out about the delivery's provenance. It is kept as given."""
 
     @model_validator(mode="after")
     def _one_share(self) -> Self:
@@ -184,3 +196,45 @@ class Resolved(Released):
     amount_returned: int
     """What went back to the requester."""
     requester_id: RequesterId
+    bonds: Bonds | None = None
+    """What became of the bonds, if it is protected."""
+
+
+class NewOffer(Input):
+    """A party's offer to end a dispute."""
+
+    release_percent: Annotated[int, Field(ge=0, le=100), Whole]
+    """The provider's share. A requester concedes with 100, and a provider with 0."""
+
+
+class Offered(Output):
+    """An escrow after an offer. It is still `disputed` unless the offer has settled it."""
+
+    escrow_id: EscrowId
+    status: Status
+    offers: Offers
+    """Both sides' standing offers."""
+    release_percent: int | None
+    """The share that the provider got, if the offer has settled it."""
+    amount_paid: int
+    """What the provider got."""
+    fee_collected: int
+    """What the exchange kept as its fee."""
+    amount_returned: int
+    """What went back to the requester."""
+    bonds: Bonds | None
+    """Both sides' bonds, if it is protected."""
+
+    @classmethod
+    def of(cls, receipts: pb.Receipts) -> Self:
+        (escrow,) = receipts.escrows
+        return cls(
+            escrow_id=escrow.id,
+            status=escrow.status,
+            offers=optional_dict(escrow, "offers"),
+            release_percent=escrow.ruling.release_percent if escrow.HasField("ruling") else None,
+            amount_paid=receipts.payout.paid,
+            fee_collected=receipts.payout.fee,
+            amount_returned=receipts.payout.returned,
+            bonds=optional_dict(escrow, "bonds"),
+        )

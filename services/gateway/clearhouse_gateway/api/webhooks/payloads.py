@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from clearhouse_contracts.topics import EventType, WorkEventType
+from clearhouse_gateway.api.escrows.protection import Bonds, Offers, Protection
 from clearhouse_gateway.api.escrows.schemas import Status
 from clearhouse_gateway.http.fields import CurrencyCode, EscrowId, ProviderId, RequesterId
 
@@ -47,13 +48,13 @@ class EscrowEventData(_Payload):
     content_hash: str | None = None
     """The SHA-256 of the latest delivery, once there is one."""
     account_id: str | None = None
-    """Who approved, gave evidence, exported the bundle, or is asked the question."""
+    """Who approved, gave evidence, made an offer, exported the bundle, or is asked the question."""
     evidence_id: str | None = None
     """The evidence that was handed in."""
     question: str | None = None
     """What a mediator asks."""
     cause: str | None = None
-    """Why money moved: `request`, `conditions`, `ruling`, `expiry` or `cascade`."""
+    """Why money moved: `request`, `conditions`, `silence`, `ruling`, `expiry` or `cascade`."""
     amount_paid: int | None = None
     """What went to the provider, if money moved."""
     fee_collected: int | None = None
@@ -68,10 +69,26 @@ class EscrowEventData(_Payload):
     """The share that the ruling gave the provider."""
     strategy: str | None = None
     """How the ruling was reached."""
+    description: str | None = None
+    """What was asked for."""
+    protection: Protection | None = None
+    """Its terms, if it is protected."""
+    bonds: Bonds | None = None
+    """Both sides' bonds, if it is protected."""
+    offers: Offers | None = None
+    """The standing offers in its dispute."""
+    expires_at: datetime | None = None
+    """Until when the provider of a protected escrow has time to deliver."""
+    review_by: datetime | None = None
+    """When a protected escrow is released, unless the requester has disputed the delivery."""
+    answer_by: datetime | None = None
+    """When the other side loses the dispute of a protected escrow, unless it has answered."""
+    decide_by: datetime | None = None
+    """When the default ruling ends its dispute."""
 
 
 class EscrowEventPayload(_Envelope):
-    """Something has happened to an escrow. Its parties and its approvers are told."""
+    """Something has happened to an escrow. Its parties, its approvers and its arbiter are told."""
 
     event: _EscrowEvent
     """The kind of event. More kinds may be added."""

@@ -28,7 +28,8 @@ async def set_webhook(call: Call, body: schemas.NewWebhook) -> schemas.Webhook:
     return schemas.Webhook(
         webhook_url=body.url,
         secret=endpoint.secret or None,
-        events=body.events or list(map(str, schemas.EVENTS)),
+        events=body.events or schemas.LISTED_FOR_ALL,
+        all_events=not body.events,
     )
 
 

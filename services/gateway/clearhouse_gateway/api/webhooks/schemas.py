@@ -15,6 +15,10 @@ from clearhouse_gateway.http.paging import Page, Paging
 
 Status = Literal["pending", "delivered", "failed"]
 EVENTS = [*EventType, *WorkEventType]
+LISTED_FOR_ALL = [
+    str(e) for e in EVENTS if e not in (EventType.OFFER_MADE, EventType.DEADLINE_CHANGED)
+]
+"""A client that was generated from the first release's document fails on any other name."""
 if TYPE_CHECKING:
     Event = str
 else:
@@ -39,10 +43,12 @@ class Webhook(Output):
     secret: str | None
     """The key of the signatures. It is shown only when the webhook is created: for a new one,
     remove the webhook first."""
-    events: list[Event]
-    """The events that are sent."""
+    events: list[str]
+    """The events that are sent. With `all_events`, kinds that are not listed here are sent too."""
     active: bool = True
     """Whether events are being sent."""
+    all_events: bool
+    """Whether it gets every kind of event, those of later releases included."""
 
 
 class WebhookRemoved(Output):

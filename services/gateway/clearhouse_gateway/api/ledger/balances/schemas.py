@@ -17,6 +17,9 @@ _DESCRIPTIONS = {
     "escrow_partial_release": "Partial payment",
     "escrow_refund": "Returned from escrow",
     "fee": "Settlement fee",
+    "bond_hold": "Held as a bond",
+    "bond_return": "Bond returned",
+    "bond_forfeit": "Bond forfeited",
     "withdrawal": "Withdrawal",
     "withdrawal_return": "Withdrawal rejected",
 }
@@ -40,11 +43,11 @@ class Balance(Output):
     available: int
     """What it can spend."""
     held_in_escrow: int
-    """What it has in open escrows, with their fees."""
+    """What it has in open escrows, with their fees, and in bonds."""
     total_earned: int
-    """All that it has been paid as a provider."""
+    """All that it has been paid as a provider, and out of others' bonds."""
     total_spent: int
-    """All that it has paid as a requester, with fees."""
+    """All that it has paid as a requester, with fees, and all bonds that it has forfeited."""
 
 
 class TransactionsQuery(Paging, ForAccount):

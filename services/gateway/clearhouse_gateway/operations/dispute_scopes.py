@@ -1,0 +1,39 @@
+"""The scopes that a token needs in a dispute, where they depend on its side of the escrow."""
+
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.operations import escrows
+from clearhouse_gateway.tokens.scopes import Scope
+
+
+async def require_scope_or_refund(call: Call, escrow_id: str, scope: Scope) -> None:
+    """A token that may refund can dispute a binding escrow that it funded, and give evidence.
+
+    It cannot refund such an escrow, so the dispute stands in for the refund.
+    """
+    if not call.who.lacks(scope):
+        return
+    try:
+        escrow = await escrows.read_outline(call, escrow_id)
+    except Refusal as refusal:
+        if refusal.code is Code.UNAVAILABLE:
+            raise
+        escrow = pb.Escrow()
+    is_own = escrow.binding and escrow.requester_id == call.account.id
+    access.require_scope(call.who, Scope.REFUND if is_own else scope)
+
+
+async def require_may_offer(call: Call, escrow_id: str, release_percent: int) -> None:
+    """An offer that gives money to the other side needs the scopes of such a payment."""
+    if call.who.grant is None:
+        return
+    escrow = await escrows.read_outline(call, escrow_id)
+    if escrow.provider_id == call.account.id:
+        needed = [Scope.DELIVER, Scope.REFUND] if release_percent < 100 else []
+        access.require_scope(call.who, Scope.DISPUTE, Scope.DELIVER)
+    else:
+        needed = [Scope.RELEASE] if release_percent else []
+    for scope in needed:
+        access.require_scope(call.who, scope)
