@@ -5,6 +5,13 @@ from collections.abc import AsyncIterator
 from clearhouse_cli.ops.deployment import Snapshot
 from clearhouse_ledger import chain
 
+TREASURY = "the treasury"
+TARGET = f"""
+    CASE WHEN to_account::text LIKE '00000000-0000-0000-0002-%' THEN '{TREASURY}'
+         ELSE to_account::text END
+"""
+"""SQL for the account that a line credits, with one name for the treasuries of all streams."""
+
 _SIDES = """
     journal, LATERAL (VALUES (from_account, from_book, -amount), (to_account, to_book, amount))
         AS side(account_id, book, change)

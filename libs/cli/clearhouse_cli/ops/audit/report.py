@@ -4,7 +4,16 @@ from collections.abc import AsyncIterator, Sequence
 
 import typer
 
-from clearhouse_cli.ops.audit import contracts, credentials, escrows, funding, ledger, streams
+from clearhouse_cli.ops.audit import (
+    agreements,
+    bonds,
+    contracts,
+    credentials,
+    escrows,
+    funding,
+    ledger,
+    streams,
+)
 from clearhouse_cli.ops.deployment import Deployment
 
 _SHOWN = 1000
@@ -23,6 +32,12 @@ async def audit(deployment: Deployment, services: Sequence[str], patience_s: flo
                 "Holds equal the journal": ledger.holds_match(books),
                 "The journal's hash chain is whole": ledger.chain_is_whole(books),
                 "Each escrow is held, or was paid out once": escrows.match_the_ledger(
+                    escrow, books
+                ),
+                "Each bond is held, or went where its escrow says": bonds.match_their_escrows(
+                    escrow, books
+                ),
+                "Each agreement paid what both sides offered": agreements.match_their_offers(
                     escrow, books
                 ),
                 "Withdrawals equal the journal": funding.withdrawals_match(books),
