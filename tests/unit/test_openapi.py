@@ -15,12 +15,13 @@ from tests.support.description import DOCUMENT, OPERATIONS, assert_described
 SCHEMAS = DOCUMENT["components"]["schemas"]
 # The answers that each model reads, where they are not just the one of the same name.
 ANSWERS = {
+    "ProtectionTerms": ["Protection"],
     "Account": ["Account", "OwnAccount"],
     "Credentials": ["Registered"],
     "Dispute": ["Case"],
     "Escrow": ["Escrow", "Terms"],
     "Event": ["EscrowEventPayload", "WorkEventPayload"],
-    "Receipt": ["Released", "PartlyReleased", "Refunded", "Resolved"],
+    "Receipt": ["Released", "PartlyReleased", "Refunded", "Resolved", "Offered"],
     "Token": ["Token", "TokenTree"],
     "WebhookDelivery": ["WebhookDelivery", "WebhookDeliveryDetail"],
 }

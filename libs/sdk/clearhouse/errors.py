@@ -89,7 +89,8 @@ class NotFound(ClearhouseError):
 class Conflict(ClearhouseError):
     """The request conflicts with an earlier one.
 
-    For example, a name, a reference or an idempotency key is in use for something else.
+    For example, a name, a reference or an idempotency key is in use for something else, or a
+    delivery was replaced after the caller read it (`DELIVERY_CHANGED`).
     """
 
 

@@ -22,6 +22,8 @@ __all__ = [
     "Account",
     "Balance",
     "Bid",
+    "Bond",
+    "Bonds",
     "Credentials",
     "Decision",
     "Deposit",
@@ -33,6 +35,9 @@ __all__ = [
     "Evidence",
     "IssuedToken",
     "NewEscrow",
+    "NewProtection",
+    "Offers",
+    "ProtectionTerms",
     "Provider",
     "ProviderSearch",
     "Receipt",
@@ -48,6 +53,19 @@ __all__ = [
 _Timestamp = Annotated[datetime, AfterValidator(lambda t: t if t.tzinfo else t.replace(tzinfo=UTC))]
 _Strings = Annotated[list[str], BeforeValidator(lambda items: items or [])]
 _JsonObject = dict[str, Any]
+
+
+class NewProtection(TypedDict, total=False):
+    """The terms of a new protected escrow. Each has a default, so `{}` is enough."""
+
+    bond: int | None
+    """What each side puts up, and can lose by cheating. Defaults to half the amount."""
+    review_seconds: int | None
+    """How long the requester has to dispute a delivery. Silence releases. Defaults to a day."""
+    answer_seconds: int | None
+    """How long a party has to answer the other's dispute. Silence loses. Defaults to a day."""
+    arbiter_id: str | None
+    """The id of an account that may rule on a dispute, as the exchange's mediators may."""
 
 
 class EscrowTerms(TypedDict, total=False):
@@ -88,6 +106,10 @@ class EscrowTerms(TypedDict, total=False):
 
     An escrow that expires with nothing delivered is still returned.
     """
+    description: str | None
+    """What is asked for, in up to 5,000 characters. Whoever may read the escrow can read it."""
+    protection: NewProtection | None
+    """Makes the escrow binding, with bonds and deadlines that protect both sides."""
 
 
 class NewEscrow(EscrowTerms, total=False):
@@ -199,7 +221,7 @@ class Balance(_Model):
     available: int
     """What the account can spend."""
     held_in_escrow: int
-    """What is held in the escrows that it has created, with their fees."""
+    """What is held in the escrows that it has created, with their fees, and in its bonds."""
     currency: str = "ATE"
     """The currency of all the amounts."""
     total_earned: int = 0
@@ -296,7 +318,8 @@ class Transaction(_Model):
     """The kind of movement.
 
     One of `mint` (starter credit), `deposit`, `escrow_hold`, `escrow_release`,
-    `escrow_partial_release`, `escrow_refund`, `fee`, `withdrawal` and `withdrawal_return`.
+    `escrow_partial_release`, `escrow_refund`, `fee`, `bond_hold`, `bond_return`, `bond_forfeit`,
+    `withdrawal` and `withdrawal_return`.
     """
     amount: int
     """The amount that moved."""
@@ -314,6 +337,50 @@ class Transaction(_Model):
     """A deposit's reference, or a withdrawal's id."""
     created_at: _Timestamp | None = None
     """When the money moved."""
+
+
+class ProtectionTerms(_Model):
+    """The terms of a protected escrow."""
+
+    bond: int
+    """What each side puts up."""
+    review_seconds: int
+    """How long the requester has to dispute a delivery."""
+    answer_seconds: int
+    """How long a party has to answer the other's dispute."""
+    arbiter_id: str | None = None
+    """The id of the account that may rule on a dispute, as the exchange's mediators may."""
+
+
+class Bond(_Model):
+    """One side's bond. Once the escrow has ended, the last three fields add up to the first."""
+
+    amount: int
+    """What the side has put up. 0 for a provider that has not accepted."""
+    returned: int
+    """What it got back."""
+    to_other_party: int
+    """What it forfeited to the other side."""
+    to_judge: int
+    """What it forfeited to the arbiter that ruled, or else to the exchange."""
+
+
+class Bonds(_Model):
+    """The bonds of a protected escrow."""
+
+    requester: Bond
+    """The requester's, which is held from the start."""
+    provider: Bond
+    """The provider's, which is held from its acceptance."""
+
+
+class Offers(_Model):
+    """Each side's standing offer in a dispute, as the provider's share in percent."""
+
+    requester: int | None = None
+    """The most that the requester offers to pay."""
+    provider: int | None = None
+    """The least that the provider offers to take."""
 
 
 class Escrow(_Model):
@@ -340,7 +407,7 @@ class Escrow(_Model):
     effective_fee_percent: float | None = None
     """The fee as a percentage of `amount`."""
     total_held: int | None = None
-    """The amount and the fee, as held at the start."""
+    """The amount, the fee and the requester's bond, as held at the start."""
     task_id: str | None = None
     """The requester's id for the task."""
     task_type: str | None = None
@@ -382,7 +449,7 @@ class Escrow(_Model):
     submissions: int = 0
     """How many deliveries and pieces of evidence have been submitted."""
     ruling: _JsonObject | None = None
-    """The mediator's ruling, with `release_percent`, `decided_by` and `reasons`."""
+    """The ruling, with `release_percent`, `decided_by`, `reasons` and `provenance_result`."""
     disputed_by: str | None = None
     """The id of the party that disputed. None if nobody did, or if the exchange did."""
     dispute_reason: str | None = None
@@ -395,6 +462,25 @@ class Escrow(_Model):
     """When the escrow was created."""
     resolved_at: _Timestamp | None = None
     """When it was finally released, refunded or expired."""
+    description: str | None = None
+    """What was asked for."""
+    protection: ProtectionTerms | None = None
+    """Its terms, if it is protected."""
+    bonds: Bonds | None = None
+    """Both sides' bonds, if it is protected."""
+    offers: Offers | None = None
+    """The standing offers in its dispute, once a party has made one."""
+    review_by: _Timestamp | None = None
+    """When a protected escrow is released, unless the requester has disputed the delivery."""
+    answer_by: _Timestamp | None = None
+    """When the other side loses the dispute of a protected escrow, unless it has answered."""
+    decide_by: _Timestamp | None = None
+    """When the default ruling ends its dispute, unless something else has."""
+    manual_payment_only: bool = False
+    """Whether it was created by a token that could not release it.
+
+    The exchange then never pays it by itself: that takes a release, or a person's ruling.
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -406,7 +492,7 @@ class Escrow(_Model):
 
 
 class Receipt(_Model):
-    """The outcome of a release, a refund, a dispute or a ruling.
+    """The outcome of a release, a refund, a dispute, an offer or a ruling.
 
     An amount that the exchange does not report for that kind of call is 0.
     """
@@ -432,7 +518,11 @@ class Receipt(_Model):
     resolution: str | None = None
     """After a ruling: `release`, `refund` or `split`."""
     release_percent: int | None = None
-    """After a ruling: the provider's share, from 0 to 100."""
+    """After a ruling, or an offer that has settled: the provider's share, from 0 to 100."""
+    offers: Offers | None = None
+    """After an offer: both sides' standing offers."""
+    bonds: Bonds | None = None
+    """After a ruling or an offer: both sides' bonds, if the escrow is protected."""
 
 
 class Evidence(_Model):
@@ -453,10 +543,19 @@ class Evidence(_Model):
     artifacts: list[_JsonObject] = []
     """The artifacts, each with `artifact_type`, `content`, `uri`, `content_hash` and `mime_type`.
 
-    In a list, `content` is None where it is larger than 1 KiB.
+    `hash_verified` says whether the exchange has checked the hash against the content. In a list,
+    `content` is None where it is larger than 1 KiB.
     """
     submitted_at: _Timestamp | None = None
     """When it was submitted."""
+    encrypted: bool = False
+    """Whether the submitter says that the artifacts are encrypted."""
+    encryption_key_id: str | None = None
+    """The id of the key that a mediator needs to read them."""
+    attestor_id: str | None = None
+    """A third party that the submitter says vouches for the evidence."""
+    attestor_signature: str | None = None
+    """That party's signature, which the exchange has not verified."""
 
 
 class Dispute(_Model):
@@ -635,6 +734,8 @@ class Webhook(_Model):
     """The events that are sent."""
     active: bool = True
     """Whether events are being sent."""
+    all_events: bool = False
+    """Whether it gets every kind of event, even those that `events` does not list."""
 
 
 class WebhookDelivery(_Model):

@@ -11,7 +11,9 @@ from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.connecting import Key, Url, signed_in
 
 if TYPE_CHECKING:
-    from clearhouse.models import Receipt
+    from pydantic import BaseModel
+
+    from clearhouse.models import Bond, Escrow, Receipt
 
 app = typer.Typer()
 
@@ -42,7 +44,8 @@ def escrows(
     """List the account's escrows, or show one."""
     with signed_in(url, api_key) as client:
         if escrow_id:
-            output.one(client.get_escrow(escrow_id), as_json)
+            escrow = client.get_escrow(escrow_id)
+            output.one(escrow if as_json else _in_words(escrow), as_json)
             return
         found = client.list_escrows(status=status, task_id=task_id, group_id=group_id)
         output.many(islice(found, limit or None), as_json, _COLUMNS, "No escrows.")
@@ -54,13 +57,19 @@ def release(
     percent: Annotated[
         int | None, typer.Option(min=1, max=99, help="Pay this share, and take back the rest.")
     ] = None,
+    content_hash: Annotated[
+        str | None, typer.Option(help="Pay only if the latest delivery has this SHA-256.")
+    ] = None,
     url: Url = None,
     api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
     """Pay the provider."""
     with signed_in(url, api_key) as client:
-        receipt = client.release_part(escrow_id, percent) if percent else client.release(escrow_id)
+        if percent:
+            receipt = client.release_part(escrow_id, percent, content_hash=content_hash)
+        else:
+            receipt = client.release(escrow_id, content_hash=content_hash)
     _show(receipt, as_json)
 
 
@@ -85,9 +94,52 @@ def dispute(
     api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Freeze the money until a ruling."""
+    """Freeze the money until an agreement or a ruling."""
     with signed_in(url, api_key) as client:
         _show(client.dispute(escrow_id, reason), as_json)
+
+
+@app.command(rich_help_panel=output.PANEL)
+def offer(
+    escrow_id: EscrowId,
+    percent: Annotated[int, typer.Option(min=0, max=100, help="The provider's share.")],
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Offer to end a dispute, or concede it."""
+    with signed_in(url, api_key) as client:
+        _show(client.offer(escrow_id, percent), as_json)
+
+
+def _in_words(escrow: "Escrow") -> "BaseModel":
+    """Returns the escrow's fields, with its protection, bonds and offers as text."""
+    from pydantic import RootModel
+
+    fields = escrow.model_dump(mode="json")
+    if terms := escrow.protection:
+        arbiter = f", arbiter {terms.arbiter_id}" if terms.arbiter_id else ""
+        fields["protection"] = (
+            f"a bond of {terms.bond} each, {terms.review_seconds} s to review, "
+            f"{terms.answer_seconds} s to answer{arbiter}"
+        )
+    if bonds := escrow.bonds:
+        requester, provider = map(_bond_in_words, (bonds.requester, bonds.provider))
+        fields["bonds"] = f"requester {requester}; provider {provider}"
+    if offers := escrow.offers:
+        made = {"requester pays up to": offers.requester, "provider takes": offers.provider}
+        fields["offers"] = "; ".join(f"{who} {n}%" for who, n in made.items() if n is not None)
+    return RootModel(fields)
+
+
+def _bond_in_words(bond: "Bond") -> str:
+    parts = {
+        "returned": bond.returned,
+        "to the other party": bond.to_other_party,
+        "to the judge": bond.to_judge,
+    }
+    outcome = ", ".join(f"{amount} {where}" for where, amount in parts.items() if amount)
+    return f"{bond.amount} ({outcome or 'held'})" if bond.amount else "none"
 
 
 def _show(receipt: "Receipt", as_json: bool) -> None:

@@ -14,7 +14,7 @@ class DisputeCalls(BaseClient):
     def dispute(
         self, escrow_id: str, reason: str, *, idempotency_key: str | None = None
     ) -> Flow[Receipt]:
-        """Freezes an escrow until a mediator rules on it. Either party may call this.
+        """Freezes an escrow until the parties agree or a mediator rules. Either may call this.
 
         Args:
             escrow_id: The escrow's id.
@@ -40,6 +40,34 @@ class DisputeCalls(BaseClient):
         )
 
     @api_call
+    def offer(
+        self, escrow_id: str, release_percent: int, *, idempotency_key: str | None = None
+    ) -> Flow[Receipt]:
+        """Offers to end a dispute with a share for the provider. Either party may call this.
+
+        The offer settles the escrow if it meets the other side's, or gives that side everything.
+
+        Args:
+            escrow_id: The escrow's id.
+            release_percent: The provider's share, from 0 to 100. A requester concedes with 100,
+                and a provider with 0.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            Both sides' offers, and what was paid and returned. The status stays `disputed` unless
+            the offer has settled the escrow.
+
+        Raises:
+            NotFound: No escrow has this id.
+            NotAuthorized: The caller is not a party, or its token may not give that much up.
+            WrongState: The escrow is not disputed, or a payment waits for a condition.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
+        path = escrow_path(escrow_id, "offer")
+        return self._post(path, Receipt, idempotency_key, release_percent=release_percent)
+
+    @api_call
     def submit_evidence(
         self,
         escrow_id: str,
@@ -47,6 +75,10 @@ class DisputeCalls(BaseClient):
         *,
         evidence_type: str = "content",
         artifacts: Sequence[Mapping[str, Any]] | None = None,
+        encrypted: bool | None = None,
+        encryption_key_id: str | None = None,
+        attestor_id: str | None = None,
+        attestor_signature: str | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Evidence]:
         """Adds evidence to a dispute. Each party may submit 25 pieces.
@@ -58,6 +90,11 @@ class DisputeCalls(BaseClient):
             artifacts: Up to 20, with 5 MiB of content in all. Each has an `artifact_type` of
                 `inline` with `content`, or of `uri` with `uri`, and may have `content_hash` and
                 `mime_type`. The exchange never fetches a URI.
+            encrypted: Says that the artifacts are encrypted. A `content_hash` may then be that of
+                the plain text.
+            encryption_key_id: The id of the key that a mediator needs to read them.
+            attestor_id: A third party that vouches for the evidence.
+            attestor_signature: That party's signature. The exchange keeps it unverified.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.
 
@@ -70,8 +107,18 @@ class DisputeCalls(BaseClient):
             WrongState: The escrow is not disputed.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
-        body = {"summary": summary, "evidence_type": evidence_type, "artifacts": artifacts}
-        return self._post(escrow_path(escrow_id, "evidence"), Evidence, idempotency_key, **body)
+        return self._post(
+            escrow_path(escrow_id, "evidence"),
+            Evidence,
+            idempotency_key,
+            summary=summary,
+            evidence_type=evidence_type,
+            artifacts=artifacts,
+            encrypted=encrypted,
+            encryption_key_id=encryption_key_id,
+            attestor_id=attestor_id,
+            attestor_signature=attestor_signature,
+        )
 
     @paginated
     def list_evidence(self, escrow_id: str) -> Flow[Page[Evidence]]:
@@ -148,7 +195,7 @@ class DisputeCalls(BaseClient):
         return self._get(escrow_path(escrow_id, "history"), dict)
 
     @api_call
-    def preview_ruling(self, escrow_id: str, release_percent: int) -> Flow[dict[str, int]]:
+    def preview_ruling(self, escrow_id: str, release_percent: int) -> Flow[dict[str, Any]]:
         """Calculates what `resolve` would pay, and changes nothing.
 
         Args:
@@ -156,7 +203,8 @@ class DisputeCalls(BaseClient):
             release_percent: The provider's share, from 0 to 100.
 
         Returns:
-            An object with `amount_paid`, `amount_returned` and `fee_collected`.
+            An object with `amount_paid`, `amount_returned` and `fee_collected`, and for a protected
+            escrow `bonds`.
 
         Raises:
             NotFound: No escrow has this id.
@@ -219,7 +267,7 @@ class DisputeCalls(BaseClient):
 
         Raises:
             NotFound: No escrow has this id.
-            NotAuthorized: The caller is not a mediator, or is a party to the escrow.
+            NotAuthorized: The caller is neither a mediator nor the arbiter, or is a party.
             WrongState: The escrow is not disputed.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
@@ -236,6 +284,7 @@ class DisputeCalls(BaseClient):
         reasons: str | None = None,
         strategy: str | None = None,
         submissions: int | None = None,
+        provenance_result: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Receipt]:
         """Rules on a disputed escrow: pays the provider, refunds the requester, or splits it.
@@ -250,6 +299,8 @@ class DisputeCalls(BaseClient):
             strategy: How the ruling was reached, for the record.
             submissions: The escrow's `submissions` as the mediator read it. The ruling is refused
                 if a party has submitted more since.
+            provenance_result: What the mediator found out about the delivery's provenance, for
+                the record.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.
 
@@ -258,7 +309,7 @@ class DisputeCalls(BaseClient):
 
         Raises:
             NotFound: No escrow has this id.
-            NotAuthorized: The caller is not a mediator, or is a party to the escrow.
+            NotAuthorized: The caller is neither a mediator nor the arbiter, or is a party.
             WrongState: The escrow is not disputed.
             InvalidRequest: `resolution` and `release_percent` are missing, or contradict each
                 other.
@@ -275,4 +326,5 @@ class DisputeCalls(BaseClient):
             reasons=reasons,
             strategy=strategy,
             submissions=submissions,
+            provenance_result=None if provenance_result is None else dict(provenance_result),
         )

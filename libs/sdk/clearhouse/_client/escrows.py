@@ -28,16 +28,18 @@ class EscrowCalls(BaseClient):
             amount: What the provider gets on release, in whole units of the currency.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.
-            **terms: Optional terms such as `currency`, `task_id`, `ttl_minutes` and `binding`.
+            **terms: Optional terms such as `currency`, `task_id`, `ttl_minutes` and `protection`.
                 `EscrowTerms` describes them all.
 
         Returns:
             The escrow, with the status `held`.
 
         Raises:
-            InsufficientBalance: The available balance does not cover the amount and the fee.
+            InsufficientBalance: The available balance does not cover the amount, the fee and any
+                bond.
             LimitExceeded: A spending limit of the token or the account does not allow it.
-            NotFound: The provider, an approver or an escrow in `depends_on` does not exist.
+            NotFound: The provider, an approver, the arbiter or an escrow in `depends_on` does not
+                exist.
             InvalidRequest: The amount is out of bounds, or the provider is suspended or is the
                 caller.
             WrongState: An escrow in `depends_on` was refunded or has expired.
@@ -132,11 +134,15 @@ class EscrowCalls(BaseClient):
         return self._list("/exchange/escrows", "escrows", Escrow, account_id=account_id, **query)
 
     @api_call
-    def release(self, escrow_id: str, *, idempotency_key: str | None = None) -> Flow[Receipt]:
+    def release(
+        self, escrow_id: str, *, content_hash: str | None = None, idempotency_key: str | None = None
+    ) -> Flow[Receipt]:
         """Pays the provider all that the escrow still holds for it.
 
         Args:
             escrow_id: The escrow's id.
+            content_hash: The SHA-256 of the delivery that the caller has read, as in
+                `Escrow.content_hash`. The call is refused if the latest delivery has another.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.
 
@@ -148,9 +154,12 @@ class EscrowCalls(BaseClient):
             NotAuthorized: The caller is not the requester.
             WrongState: The escrow is settled, expired or disputed, or it waits for a condition or
                 for an escrow that it depends on.
+            Conflict: The latest delivery does not have `content_hash`. `code` is
+                `DELIVERY_CHANGED`.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
-        return self._post("/exchange/release", Receipt, idempotency_key, escrow_id=escrow_id)
+        body = {"escrow_id": escrow_id, "content_hash": content_hash}
+        return self._post("/exchange/release", Receipt, idempotency_key, **body)
 
     @api_call
     def release_part(
@@ -160,6 +169,7 @@ class EscrowCalls(BaseClient):
         *,
         efficacy_check_at: datetime | None = None,
         efficacy_criteria: str | None = None,
+        content_hash: str | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Receipt]:
         """Pays the provider a share of an escrow, and returns the rest or keeps it held.
@@ -170,6 +180,8 @@ class EscrowCalls(BaseClient):
             efficacy_check_at: If given, the rest stays held until a day after this time, to be
                 released, refunded or disputed. Otherwise it returns to the requester.
             efficacy_criteria: What the work must have achieved by then.
+            content_hash: The SHA-256 of the delivery that the caller has read, as in
+                `Escrow.content_hash`. The call is refused if the latest delivery has another.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.
 
@@ -179,10 +191,12 @@ class EscrowCalls(BaseClient):
         Raises:
             NotFound: No escrow has this id.
             NotAuthorized: The caller is not the requester, or the rest would return from a binding
-                escrow that the provider has accepted.
+                escrow that the provider has accepted. A protected escrow also takes no holdback.
             WrongState: The escrow is settled, expired or disputed, or it waits for a condition or
                 for an escrow that it depends on.
             InvalidRequest: The share rounds down to nothing.
+            Conflict: The latest delivery does not have `content_hash`. `code` is
+                `DELIVERY_CHANGED`.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         return self._post(
@@ -192,6 +206,7 @@ class EscrowCalls(BaseClient):
             release_percent=percent,
             efficacy_check_at=efficacy_check_at,
             efficacy_criteria=efficacy_criteria,
+            content_hash=content_hash,
         )
 
     @api_call
@@ -227,6 +242,7 @@ class EscrowCalls(BaseClient):
         """Ties an escrow to one task, as its provider.
 
         This does not check that the escrow covers the price. `claim_escrow` checks and accepts.
+        Accepting a protected escrow holds the provider's bond, so read its terms first.
 
         Args:
             escrow_id: The escrow's id.
@@ -236,6 +252,7 @@ class EscrowCalls(BaseClient):
             NotFound: No escrow has this id.
             NotAuthorized: The caller is not the provider.
             WrongState: The escrow is accepted for another task, or is settled, expired or disputed.
+            InsufficientBalance: The available balance does not cover the provider's bond.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         return self._post(escrow_path(escrow_id, "accept"), ignore_body, task_id=task_id)
@@ -274,19 +291,23 @@ class EscrowCalls(BaseClient):
         return self._post(escrow_path(escrow_id, "deliver"), ignore_body, idempotency_key, **body)
 
     @api_call
-    def approve(self, escrow_id: str) -> Flow[None]:
+    def approve(self, escrow_id: str, *, content_hash: str | None = None) -> Flow[None]:
         """Approves an escrow's release, as one of its approvers. A repeat counts once.
 
         Args:
             escrow_id: The escrow's id.
+            content_hash: The SHA-256 of the delivery that the caller has read, as in
+                `Escrow.content_hash`. The call is refused if the latest delivery has another.
 
         Raises:
             NotFound: No escrow has this id.
             NotAuthorized: The escrow's conditions do not name the caller as an approver.
             WrongState: The escrow is settled, expired or disputed.
+            Conflict: The latest delivery does not have `content_hash`. `code` is
+                `DELIVERY_CHANGED`.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
-        return self._post(escrow_path(escrow_id, "approve"), ignore_body)
+        return self._post(escrow_path(escrow_id, "approve"), ignore_body, content_hash=content_hash)
 
     def _settle_hold(self, escrow: Escrow, failure: BaseException | None) -> Flow[None]:
         """Ends a `hold`: refunds if its block has failed, and otherwise releases.
@@ -311,7 +332,10 @@ class EscrowCalls(BaseClient):
 def _parse_created(terms: Mapping[str, Any], answer: dict[str, Any]) -> Escrow:
     """Builds the escrow from the response, and from the terms that the response does not repeat."""
     requested = {k: v for k, v in terms.items() if k in Escrow.model_fields and v is not None}
-    return Escrow.model_validate(requested | answer)
+    # Only the response can say that it is protected: an exchange may have ignored the term.
+    requested.pop("protection", None)
+    implied = {"binding": True} if answer.get("protection") else {}
+    return Escrow.model_validate(requested | implied | answer)
 
 
 def escrow_path(escrow_id: str, action: str) -> str:
