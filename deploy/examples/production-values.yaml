@@ -24,3 +24,6 @@ services:
     settings:
       STARTER_TOKENS: 0
       TRUSTED_PROXIES: 10.0.0.0/8  # The network of the Ingress's pods.
+  escrow:
+    settings:
+      DISPUTE_DEADLINE_SECONDS: 604800  # A week.

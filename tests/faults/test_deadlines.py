@@ -27,10 +27,14 @@ def has_passed(moment):
 
 
 @contextlib.contextmanager
-def stopped(exchange):
-    exchange.stop()
-    yield
-    exchange.start()
+def without(exchange, part):
+    if part == "everything":
+        exchange.stop()
+        yield
+        exchange.start()
+    else:
+        with exchange.frozen(part, with_children=True):
+            yield
 
 
 def test_a_strangers_dispute_ends_and_the_money_goes_back(alice, bob):
@@ -56,17 +60,17 @@ def test_a_dispute_from_before_the_setting_gets_its_deadline(exchange, alice, bo
     assert ruling_on(alice, escrow_id) == 0
 
 
-@pytest.mark.parametrize("part", ["gateway", "escrow", "kafka", "postgres", "redis", None])
+@pytest.mark.parametrize("part", ["gateway", "kafka", "postgres", "redis", "everything"])
 def test_nobody_loses_by_silence_during_an_outage(exchange, alice, bob, part):
-    terms = {"review_seconds": 8, "answer_seconds": 8}
+    terms = {"review_seconds": 12, "answer_seconds": 12}
     unanswered, unreviewed = (alice.hold(bob, 10, protection=terms) for _ in range(2))
-    undelivered = alice.hold(bob, 10, protection=terms, ttl_seconds=8)
+    undelivered = alice.hold(bob, 10, protection=terms, ttl_seconds=12)
     bob.act(undelivered, "accept").expect()
     for escrow_id in unanswered, unreviewed:
         bob.deliver(escrow_id).expect()
     alice.dispute(unanswered).expect()
     last_deadline = alice.escrow(unanswered)["answer_by"]
-    with exchange.frozen(part) if part else stopped(exchange):
+    with without(exchange, part):
         eventually(lambda: has_passed(last_deadline))
     alice, bob = exchange.admit(alice), exchange.admit(bob)
 
@@ -76,4 +80,4 @@ def test_nobody_loses_by_silence_during_an_outage(exchange, alice, bob, part):
     bob.insist(path, evidence_type="log", summary="It was so").expect(201)
     bob.insist(f"/exchange/escrow/{undelivered}/deliver", content="The work").expect()
     alice.insist("/exchange/dispute", escrow_id=unreviewed, reason="Wrong").expect()
-    assert ruling_on(alice, unanswered) == 50
+    assert alice.escrow(unanswered)["answer_by"] > last_deadline

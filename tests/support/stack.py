@@ -133,14 +133,19 @@ class Stack(Door):
         eventually(lambda: self.pid(name) != victim)
 
     @contextlib.contextmanager
-    def frozen(self, name):
+    def frozen(self, name, with_children=False):
         process = psutil.Process(self.pid(name))
         process.suspend()
+        children = process.children(recursive=True) if with_children else []
         try:
+            for child in children:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    child.suspend()
             yield
         finally:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.resume()
+            for each in *children, process:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    each.resume()
 
     @contextlib.contextmanager
     def replica(self, service="gateway", **settings):

@@ -25,12 +25,7 @@ async def set_webhook(call: Call, body: schemas.NewWebhook) -> schemas.Webhook:
     """Sets where the events of the account's escrows are sent."""
     request = pb.SetEndpoint(account_id=call.account.id, url=body.url, events=body.events)
     endpoint = await call.read(_OWNER, request, pb.Endpoint)
-    return schemas.Webhook(
-        webhook_url=body.url,
-        secret=endpoint.secret or None,
-        events=body.events or schemas.LISTED_FOR_ALL,
-        all_events=not body.events,
-    )
+    return schemas.Webhook.of(body.url, endpoint.secret or None, body.events or schemas.EVENTS)
 
 
 @router.delete("/accounts/webhook", access.account())

@@ -1,6 +1,7 @@
 """What the webhook routes take and give."""
 
 import json
+from collections.abc import Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -15,14 +16,15 @@ from clearhouse_gateway.http.paging import Page, Paging
 
 Status = Literal["pending", "delivered", "failed"]
 EVENTS = [*EventType, *WorkEventType]
-LISTED_FOR_ALL = [
-    str(e) for e in EVENTS if e not in (EventType.OFFER_MADE, EventType.DEADLINE_CHANGED)
-]
-"""A client that was generated from the first release's document fails on any other name."""
+_ADDED_LATER = EventType.OFFER_MADE, EventType.DEADLINE_CHANGED
+_FIRST_EVENTS = [str(each) for each in EVENTS if each not in _ADDED_LATER]
+"""A client that was generated from the first release's document fails on any other in `events`."""
 if TYPE_CHECKING:
     Event = str
+    _FirstEvent = str
 else:
     Event = Literal[*map(str, EVENTS)]
+    _FirstEvent = Literal[*_FIRST_EVENTS]
 _Events = Annotated[list[Annotated[Event, AnyCase]], Field(max_length=50), AfterValidator(unique)]
 
 
@@ -43,12 +45,17 @@ class Webhook(Output):
     secret: str | None
     """The key of the signatures. It is shown only when the webhook is created: for a new one,
     remove the webhook first."""
-    events: list[str]
-    """The events that are sent. With `all_events`, kinds that are not listed here are sent too."""
+    events: list[_FirstEvent]
+    """The events that are sent, of the kinds that are listed here. See also `event_types`."""
     active: bool = True
     """Whether events are being sent."""
-    all_events: bool
-    """Whether it gets every kind of event, those of later releases included."""
+    event_types: list[str]
+    """All the events that are sent. More kinds may be added."""
+
+    @classmethod
+    def of(cls, url: str, secret: str | None, events: Sequence[str]) -> Self:
+        first = [each for each in events if each in _FIRST_EVENTS]
+        return cls(webhook_url=url, secret=secret, events=first, event_types=list(events))
 
 
 class WebhookRemoved(Output):
