@@ -72,6 +72,7 @@ def tour_disputes(payer, operator, escrow_id):
     eventually(lambda: escrow_id in [c.escrow_id for c in operator.list_disputes(status="open")])
     operator.ask_party(escrow_id, "provider", "Why?")
     assert payer.get_dispute(escrow_id).questions
+    assert payer.offer(escrow_id, 10).offers.requester == 10
     assert operator.preview_ruling(escrow_id, 50)["amount_paid"] == 5
     assert payer.get_escrow_history(escrow_id)["journal"]
     assert operator.resolve(escrow_id, release_percent=50).amount_paid == 5

@@ -731,11 +731,11 @@ class Webhook(_Model):
     secret: str | None = Field(None, repr=False)
     """The secret for `verify_webhook`. It is shown only when the webhook is first set."""
     events: _Strings = []
-    """The events that are sent."""
+    """The events that are sent, of the older kinds. `event_types` has them all."""
     active: bool = True
     """Whether events are being sent."""
-    all_events: bool = False
-    """Whether it gets every kind of event, even those that `events` does not list."""
+    event_types: _Strings = []
+    """All the events that are sent, with newer kinds such as `escrow.offer_made`."""
 
 
 class WebhookDelivery(_Model):
