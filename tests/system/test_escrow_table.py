@@ -1,14 +1,16 @@
 """The SQL that is derived from the escrow's model, against the migrated table."""
 
+from datetime import UTC, datetime
+
 import asyncpg
 import pytest
 
 from clearhouse_escrow import columns, store
-from clearhouse_escrow.model import Draft, Escrow
+from clearhouse_escrow.model import Acceptance, Bonds, Deadlines, Draft, Escrow, Protection, Status
 from clearhouse_escrow.unit_of_work import UnitOfWork
 from clearhouse_runtime.database import set_codecs
 from clearhouse_runtime.writes import Writes
-from tests.support.escrows import NOW, PLAIN, WITH_EVERYTHING
+from tests.support.escrows import NOW, PLAIN, WITH_EVERYTHING, uuid
 
 pytestmark = pytest.mark.anyio
 
@@ -64,3 +66,21 @@ async def test_an_update_stores_the_state_and_keeps_what_was_not_loaded(db):
     await save(db, created=[PLAIN, new])
     await save(db, changed=[WITH_EVERYTHING._replace(deliverables=None)])
     assert await stored(db) == [PLAIN, WITH_EVERYTHING]
+
+
+async def test_the_sweep_finds_no_escrow_that_it_would_leave_as_it_is(db):
+    past = datetime(2020, 1, 1, tzinfo=UTC)
+    overdue = PLAIN._replace(status=Status.HELD, expires_at=past)
+    accepting = overdue._replace(
+        id=uuid(11), protection=Protection(5, 1, 1), bonds=Bonds(Acceptance(None, past))
+    )
+    undecided, ruled = (
+        overdue._replace(
+            id=uuid(n), status=Status.DISPUTED, deadlines=Deadlines(past, decide_by=past)
+        )
+        for n in (12, 13)
+    )
+    await save(db, created=[overdue, accepting, undecided, ruled])
+    as_the_last_release_does = "UPDATE escrows SET status = 'refunded', resolved_at = now()"
+    await db.execute(f"{as_the_last_release_does} WHERE id = $1", ruled.id)
+    assert await store.find_due(db, 10, all_disputes_end=True) == [overdue.id, undecided.id]

@@ -47,18 +47,17 @@ def test_an_escrow_ends_at_the_very_moment_of_its_expiry():
 
 
 def test_a_requester_has_a_bounded_number_of_dependents():
-    uow = UnitOfWork([held("a")], NOW)
+    uow = UnitOfWork([held("a")], fee_schedule(1), NOW)
     uow.open_dependents[ALICE] = MAX_DEPENDENTS - 1
     drafts = [Draft(BOB, "active", "ATE", 1, depends_on=("a",))]
-    uow.create(Caller(ALICE), drafts, fee_schedule(1), ids.IdSource(NOW), "")
+    uow.create(Caller(ALICE), drafts, ids.IdSource(NOW), "")
     with pytest.raises(Refusal, match="at most 5000"):
-        uow.create(Caller(ALICE), drafts, fee_schedule(1), ids.IdSource(NOW), "")
+        uow.create(Caller(ALICE), drafts, ids.IdSource(NOW), "")
 
 
 def test_a_cascade_may_be_longer_than_the_stack():
-    uow = UnitOfWork(
-        [held(str(n), depends_on=(str(n - 1),) if n else ()) for n in range(3000)], NOW
-    )
+    chained = [held(str(n), depends_on=(str(n - 1),) if n else ()) for n in range(3000)]
+    uow = UnitOfWork(chained, fee_schedule(1), NOW)
     uow.apply(escrow_rules.refund(uow.get("0"), Caller(ALICE), None, NOW), "ticket")
     assert [order.ticket for order in uow.orders] == [""] * 2999 + ["ticket"]
 

@@ -26,12 +26,12 @@ def release_at(escrow: Escrow) -> datetime | None:
     """When the escrow is released automatically, provided that its upstreams are paid.
 
     That takes `auto_release`, or a review that has ended in silence. None if it has neither, is not
-    held, or still lacks an approval or a delivery.
+    held, awaits the ledger, or still lacks an approval or a delivery.
     """
     is_automatic = escrow.safeguards.auto_release or (
         escrow.deadlines and escrow.deadlines.review_over
     )
-    ready = is_automatic and escrow.projected_status is Status.HELD
+    ready = is_automatic and escrow.status is Status.HELD and not escrow.awaits_ledger
     if not ready or _unmet_apart_from_time(escrow):
         return None
     return escrow.safeguards.not_before or escrow.created_at

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_contracts.topics import EventType
-from clearhouse_escrow import checks
+from clearhouse_escrow import checks, timeouts
 from clearhouse_escrow.model import (
     NO_BONDS,
     Acceptance,
@@ -33,7 +33,7 @@ def accept(escrow: Escrow, caller: Caller, task_id: str | None, now: datetime) -
     checks.require_open(escrow, now)
     task_id, progress = task_id or escrow.metadata.task_id, escrow.progress
     if progress.accepted_at is None and escrow.bond:
-        return Change(escrow._replace(bonds=Bonds(accepting=Acceptance(task_id))))
+        return Change(escrow._replace(bonds=Bonds(accepting=Acceptance(task_id, now))))
     if progress.accepted_at is None:
         return Change(_accepted(escrow, task_id, now), [EventType.ACCEPTED])
     if task_id != progress.accepted_task_id:
@@ -49,7 +49,12 @@ def confirm_bond(escrow: Escrow, is_held: bool, now: datetime) -> Change:
     escrow = escrow._replace(bonds=NO_BONDS)
     if not is_held:
         return Change(escrow)
-    return Change(_accepted(escrow, accepting.task_id, now), [EventType.ACCEPTED])
+    accepted = _accepted(escrow, accepting.task_id, now)
+    if (waited := now - accepting.asked_at) <= timeouts.SHORTEST_OUTAGE:
+        return Change(accepted, [EventType.ACCEPTED])
+    # The provider could not deliver meanwhile, and would otherwise forfeit for the ledger's delay.
+    extended = accepted._replace(expires_at=escrow.expires_at + waited)
+    return Change(extended, [EventType.ACCEPTED, EventType.DEADLINE_CHANGED])
 
 
 def deliver(escrow: Escrow, caller: Caller, submission: Submission, delivery: Delivery) -> Change:
@@ -82,7 +87,9 @@ def approve(
     checks.require_delivery(escrow, content_hash)
     if caller.account_id in escrow.progress.approvals:
         return Change(escrow)
-    checks.require_open(escrow, now)
+    # Else a requester could dispute first, and the default ruling would find a condition unmet.
+    if not (escrow.status is Status.DISPUTED and escrow.is_committed and escrow.deadlines):
+        checks.require_open(escrow, now)
     progress = replace(escrow.progress, approvals=(*escrow.progress.approvals, caller.account_id))
     return Change(
         escrow._replace(progress=progress), [EventType.APPROVED], EventDetails(caller.account_id)

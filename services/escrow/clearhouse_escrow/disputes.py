@@ -45,19 +45,24 @@ def deadlines_of(escrow: Escrow, fee_schedule: FeeSchedule, now: datetime) -> De
     """The deadlines of a dispute that opens now. A provider keeps its time to deliver."""
     owes_delivery = escrow.is_committed and not escrow.progress.delivered_at
     deliver_by = escrow.expires_at if owes_delivery else now
+    provider_answers = escrow.disputed_by == escrow.requester_id
+    # The default ruling refunds a locked escrow, so a requester could otherwise keep work for free.
+    unlocked_at = (escrow.safeguards.not_before if escrow.is_committed else None) or now
     if escrow.protection is None:
-        limit = fee_schedule.dispute_deadline
-        return Deadlines(now, decide_by=max(now + limit, deliver_by)) if limit else None
+        if (limit := fee_schedule.dispute_deadline) is None:
+            return None
+        # A silent requester pays, so it gets the whole time to object to a last-minute delivery.
+        heard_by = (now if provider_answers else max(now, deliver_by)) + limit
+        return Deadlines(now, decide_by=max(heard_by, deliver_by, unlocked_at))
     to_answer = timedelta(seconds=escrow.protection.answer_s)
     if not escrow.is_committed:
         # The provider has nothing at stake, so it cannot keep the money frozen for long.
         return Deadlines(now, decide_by=min(now + to_answer, escrow.expires_at))
-    provider_answers = escrow.disputed_by == escrow.requester_id
     limit = fee_schedule.dispute_deadline or PROTECTED_DEADLINE
     return Deadlines(
         since=escrow.deadlines.since if escrow.deadlines and owes_delivery else now,
         answer_by=max(now + to_answer, deliver_by if provider_answers else now),
-        decide_by=max(now + limit, max(now, deliver_by) + to_answer),
+        decide_by=max(now + limit, max(now, deliver_by) + to_answer, unlocked_at),
     )
 
 

@@ -129,6 +129,7 @@ class Forfeits:
 @dataclass(frozen=True, slots=True)
 class Acceptance:
     task_id: str | None
+    asked_at: datetime
 
 
 @dataclass(frozen=True, slots=True)

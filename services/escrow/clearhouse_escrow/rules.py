@@ -101,7 +101,7 @@ def release_part(
     checks.require_requester(escrow, caller, "release")
     checks.require_open(escrow, now)
     checks.require_delivery(escrow, content_hash)
-    if escrow.protection and (holdback or escrow.is_committed):
+    if escrow.protection:
         message = "A protected escrow is released whole. For less, dispute it and make an offer."
         raise Refusal(Code.NOT_AUTHORIZED, message)
     if holdback is None:

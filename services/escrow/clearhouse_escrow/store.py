@@ -82,12 +82,15 @@ async def find(database: Database, escrow_id: str) -> Escrow:
 async def find_due(database: Database, limit: int, all_disputes_end: bool) -> list[str]:
     """Finds the escrows that are due to expire or be released, or whose deadline has come.
 
-    With `all_disputes_end`, also the disputes that have no deadline yet.
+    With `all_disputes_end`, also the disputes that have no deadline yet. It must find none that the
+    sweep would leave as it is, since enough of those would keep it busy and crowd out the others.
+    A replica of a release without deadlines settles an escrow without clearing its `due_at`.
     """
     rows = await database.fetch(
         f"""
         (SELECT id FROM escrows
          WHERE status = 'held' AND expires_at <= now() AND settling IS NULL AND deadlines IS NULL
+             AND bonds IS NULL
          ORDER BY expires_at LIMIT {limit:d})
         UNION ALL
         (SELECT id FROM escrows
@@ -101,7 +104,7 @@ async def find_due(database: Database, limit: int, all_disputes_end: bool) -> li
         (SELECT id FROM escrows WHERE due_at <= now() AND due_at <= (
              SELECT seen_at FROM heartbeats
              WHERE stream = get_byte(uuid_send(id), 15) % {ids.STREAMS}
-         ) ORDER BY due_at LIMIT {limit:d})
+         ) AND settling IS NULL AND resolved_at IS NULL ORDER BY due_at LIMIT {limit:d})
         UNION ALL
         (SELECT id FROM escrows WHERE status = 'disputed' AND deadlines IS NULL AND settling IS NULL
          LIMIT {limit * all_disputes_end:d})

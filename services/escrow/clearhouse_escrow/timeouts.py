@@ -16,6 +16,9 @@ from clearhouse_escrow import conditions, disputes, forfeits, payouts
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Change, Deadlines, Escrow, Forfeits, Ruling, Settlement, Status
 
+SHORTEST_OUTAGE = timedelta(seconds=2.5)
+"""A gap between heartbeats, or a wait for the ledger, is an outage if it is longer than this."""
+
 
 class Uptime(NamedTuple):
     """When one stream could be reached."""

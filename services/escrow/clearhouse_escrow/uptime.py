@@ -10,10 +10,8 @@ from datetime import datetime
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import moment
 from clearhouse_contracts.ids import stream_of
-from clearhouse_escrow.timeouts import Uptime
+from clearhouse_escrow.timeouts import SHORTEST_OUTAGE, Uptime
 from clearhouse_runtime.database import Connection, Database
-
-_SHORTEST_OUTAGE_S = 2.5
 
 
 async def record_heartbeat(database: Database, streams: Collection[int]) -> None:
@@ -23,7 +21,7 @@ async def record_heartbeat(database: Database, streams: Collection[int]) -> None
             SELECT * FROM heartbeats WHERE stream = ANY($1::smallint[]) ORDER BY stream FOR UPDATE
         ), gaps AS (
             INSERT INTO outages (stream, began_at, ended_at) SELECT stream, seen_at, now()
-            FROM earlier WHERE seen_at < now() - interval '{_SHORTEST_OUTAGE_S} s'
+            FROM earlier WHERE seen_at < now() - interval '{SHORTEST_OUTAGE.total_seconds()} s'
         )
         UPDATE heartbeats SET seen_at = greatest(earlier.seen_at, now())
         FROM earlier WHERE heartbeats.stream = earlier.stream
