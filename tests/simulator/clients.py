@@ -3,10 +3,19 @@
 from datetime import timedelta
 
 from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.escrow_pb2 import CreateEscrows, CreateProtectedEscrows
 from clearhouse_contracts.fields import moment
 from clearhouse_contracts.ledger_pb2 import Deposit
 
 DEADLINE = timedelta(seconds=8)
+
+
+def command_for(request, key, now):
+    """The request as a gateway puts it on the bus."""
+    if isinstance(request, CreateEscrows) and any(e.HasField("protection") for e in request.drafts):
+        request = CreateProtectedEscrows(command=request)
+    kind, payload = request.DESCRIPTOR.full_name, request.SerializeToString()
+    return bus_pb2.Command(id=key, deadline=now + DEADLINE, type=kind, payload=payload)
 
 
 class Clients:
@@ -47,14 +56,8 @@ class Clients:
 
     def _send(self, key, fingerprint, now):
         request = self.requests[key, fingerprint]
-        self.unanswered[key, fingerprint] = command = bus_pb2.Command(
-            id=key,
-            fingerprint=fingerprint,
-            deadline=now + DEADLINE,
-            reply_partition=self._rng.randrange(2),
-            type=request.DESCRIPTOR.full_name,
-            payload=request.SerializeToString(),
-        )
+        self.unanswered[key, fingerprint] = command = command_for(request, key, now)
+        command.fingerprint, command.reply_partition = fingerprint, self._rng.randrange(2)
         self._post(command, now)
 
     def _post(self, command, now):

@@ -34,14 +34,14 @@ class Oracle:
         self._compare_balances(books)
         self._compare_replies(transaction)
 
-    def check_escrow(self, transaction, escrows, swept=()):
+    def check_escrow(self, transaction, escrows, swept=(), uptime=None):
         batch = transaction.batch
         orders = _emitted(batch, topics.LEDGER_ORDERS, ledger_pb2.Order)
         for outcome in batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome):
-            self._model.show(tuple(outcome.hold_ids), batch.now)
+            self._model.show(views.escrows_with(outcome.hold_ids), batch.now)
         self._run_commands(batch, {each.ticket: views.escrows_of(each) for each in orders})
         for escrow_id in swept:
-            self._model.sweep(escrow_id, batch.now)
+            self._model.time_out(escrow_id, batch.now, uptime)
         self._compare_replies(transaction)
         self._compare_orders(orders)
         self._compare_events(_emitted(batch, topics.ESCROW_EVENTS, pb.EscrowEvent))
@@ -53,7 +53,8 @@ class Oracle:
             in_time = batch.now <= moment(command.envelope.deadline)
             _require(in_time, f"{command.id} runs after its deadline")
             ids = iter(new_ids.get(command.id, ()))
-            self._model.run(command.id, command.message, ids, batch.now)
+            request = self._requests[command.id, command.envelope.fingerprint]
+            self._model.run(command.id, request, ids, batch.now)
             self._trace.note("run", command.id, count="command")
 
     def _compare_replies(self, transaction):
@@ -82,7 +83,7 @@ class Oracle:
         _require_same("order", dict.fromkeys(self._ordered, "sent"), dict.fromkeys(due, "sent"))
 
     def _compare_events(self, events):
-        real = [(each.escrow.id, each.type, each.cause) for each in events]
+        real = [(each.escrow.id, each.type, views.cause_of(each)) for each in events]
         for escrow_id, kind, cause in real:
             self._trace.note("event", escrow_id, kind, cause, count=f"{kind} {cause}".strip())
         expected, self._model.events = self._model.events, []

@@ -13,6 +13,8 @@ from typing import NamedTuple
 from clearhouse_contracts import bus_pb2, topics
 from clearhouse_escrow import handlers as escrow_handlers
 from clearhouse_escrow.fee_schedule import Bounds, FeeSchedule
+from clearhouse_escrow.model import ForfeitRates
+from clearhouse_escrow.timeouts import Uptime
 from clearhouse_escrow.unit_of_work import UnitOfWork
 from clearhouse_ledger import handlers as ledger_handlers
 from clearhouse_ledger.rules import Books
@@ -31,13 +33,13 @@ class Transaction(NamedTuple):
 
 
 class CountedIds:
-    """Short, and the same in every run. Their last byte still names their stream."""
+    """The same in every run. They keep a UUID's version, which marks bonds, and its last byte."""
 
     def __init__(self):
         self._numbers = itertools.count(1)
 
     def new(self, beside):
-        return f"e{next(self._numbers)}-{(beside or '00')[-2:]}"
+        return f"e{next(self._numbers):_<13}7-{(beside or '00')[-2:]}"
 
 
 class Service:
@@ -113,16 +115,23 @@ class EscrowService(Service):
     def __init__(self, prices):
         super().__init__()
         self.escrows = {}
-        self._fee_schedule = FeeSchedule(
+        self._prices = prices
+
+    @property
+    def _fee_schedule(self):
+        prices = self._prices
+        return FeeSchedule(
             Fraction(prices.fee_per_10_000, 100),
             timedelta(seconds=prices.default_ttl_s),
             {name: Bounds(**each._asdict()) for name, each in prices.currencies.items()},
+            prices.dispute_deadline_s and timedelta(seconds=prices.dispute_deadline_s),
+            ForfeitRates(prices.winner_percent, prices.agreement_percent),
         )
 
-    def sweep(self, escrow_ids, now):
+    def sweep(self, escrow_ids, now, uptime):
         batch, uow = self._open(now), UnitOfWork(self.escrows.values(), self._fee_schedule, now)
         for escrow_id in escrow_ids:
-            uow.auto_transition(escrow_id)
+            uow.time_out(escrow_id, Uptime(*uptime))
         escrow_handlers.emit_pending(uow, batch)
         self._save(uow)
         return Transaction(batch, [], [each.reply for each in self._commit(batch)])

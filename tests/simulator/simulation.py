@@ -13,7 +13,7 @@ from tests.simulator.services import EscrowService, LedgerService
 from tests.simulator.trace import Trace
 from tests.simulator.workload import Workload
 
-STEPS = 600
+STEPS = 700
 _MAX_QUIESCE_ROUNDS = 100
 _RECEIVERS = {topics.LEDGER_ORDERS.name: "ledger", topics.LEDGER_OUTCOMES.name: "escrow"}
 
@@ -29,17 +29,22 @@ class Simulation:
         self._model = Model(self._workload.prices)
         self.escrow, self.ledger = EscrowService(self._workload.prices), LedgerService()
         self._oracle = Oracle(self._model, self.requests, self.trace)
+        self._reachable_until, self._outages = self.trace.now, []
 
     def run(self):
         """Raises Mismatch at the first step where the services and the model part."""
         for deposit in self._workload.opening_deposits():
             self.ask(deposit)
-        for _ in range(STEPS):
+        for step in range(STEPS):
+            if step == STEPS // 2:
+                self._workload.change_settings()
             self._step()
         self._bus.heal()
         self.quiesce()
-        self.trace.wait(100 * 86400)  # Beyond the longest lifetime.
-        self.quiesce()
+        for _ in range(2):  # The first wait may end in a dispute, which has a deadline of its own.
+            self.trace.wait(100 * 86400)  # Beyond the longest lifetime.
+            self.quiesce()
+        self.trace.tally.update(self._model.reached)
         return self
 
     def ask(self, request, reuses_key=False):
@@ -52,9 +57,11 @@ class Simulation:
             for service in self.escrow, self.ledger:
                 self._poll(service)
                 self._catch_up(service)
-            self._sweep(list(self.escrow.escrows))
+            self._reachable_until, before = self.trace.now, dict(self.escrow.escrows)
+            self._sweep(list(before))
             self._clients.listen(self.trace.now)
-            if not self._clients.unanswered and not self._model.transfers:
+            is_busy = self._clients.unanswered or self._model.transfers
+            if not is_busy and self.escrow.escrows == before:
                 return
         stuck = [key for key, _ in self._clients.unanswered] + list(self._model.transfers)
         raise Mismatch(f"these never come to an end: {stuck}")
@@ -62,9 +69,11 @@ class Simulation:
     def _step(self):
         rng, trace = self._rng, self.trace
         trace.wait(rng.choices([0, 0.1, 1, 30], [140, 40, 19, 1])[0])
+        if rng.random() < 0.7:  # Else the last heartbeat is a little older.
+            self._reachable_until = trace.now
         service = rng.choice([self.escrow, self.ledger])
         actions = {"ask": 30, "repeat": 2, "resend": 5, "poll": 50, "catch up": 5, "sweep": 7}
-        match rng.choices([*actions, "restart"], [*actions.values(), 1])[0]:
+        match rng.choices([*actions, "restart", "outage"], [*actions.values(), 1, 0.5])[0]:
             case "ask":
                 request = self._workload.request(list(self._model.escrows.values()), trace.now)
                 self.ask(request, reuses_key=rng.random() < 0.04)
@@ -83,6 +92,16 @@ class Simulation:
             case "restart":
                 service.waiting.clear()
                 trace.note(service.name, "restarts", count="restart")
+            case "outage":
+                self._outage(rng.choice([3, 10, 40]))
+
+    def _outage(self, seconds):
+        """No caller and no heartbeat gets through, but the sweep goes on."""
+        self.trace.note("an outage begins", count="outage")
+        self.trace.wait(seconds)
+        self._sweep(list(self.escrow.escrows))
+        self._outages.append((self._reachable_until, self.trace.now))
+        self._reachable_until = self.trace.now
 
     def _poll(self, service):
         verdicts = self._take(service, self._bus.poll(service.name, self.trace.now))
@@ -111,9 +130,10 @@ class Simulation:
 
     def _sweep(self, escrow_ids):
         self.trace.note("sweep")
+        uptime = self._reachable_until, self._outages
         with _never_failing(self.escrow):
-            transaction = self.escrow.sweep(escrow_ids, self.trace.now)
-        self._oracle.check_escrow(transaction, self.escrow.escrows, swept=escrow_ids)
+            transaction = self.escrow.sweep(escrow_ids, self.trace.now, uptime)
+        self._oracle.check_escrow(transaction, self.escrow.escrows, escrow_ids, uptime)
         self._send(transaction)
 
     def _send(self, transaction):

@@ -4,12 +4,11 @@ import math
 import os
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import pytest
 
-from clearhouse_escrow import checks, conditions, rules
+from clearhouse_escrow import checks, conditions, disputes, forfeits, rules, timeouts
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Escrow
 from clearhouse_escrow.unit_of_work import UnitOfWork
@@ -25,11 +24,32 @@ from tests.simulator.simulation import Simulation
 SEEDS = range(15)
 
 COMMANDS = """Deposit CreateEscrows ReleaseEscrow ReleasePart RefundEscrow DisputeEscrow
-    ResolveEscrow AcceptEscrow Deliver ApproveEscrow SubmitEvidence RequestEvidence"""
+    ResolveEscrow AcceptEscrow Deliver ApproveEscrow SubmitEvidence RequestEvidence MakeOffer"""
 REFUSALS = """INVALID_REQUEST INVALID_AMOUNT SELF_ESCROW ACCOUNT_NOT_FOUND PROVIDER_INACTIVE
     INSUFFICIENT_BALANCE NOT_AUTHORIZED ESCROW_NOT_FOUND ESCROW_ALREADY_RESOLVED ESCROW_DISPUTED
     ESCROW_NOT_DISPUTED DEPENDENCY_NOT_RELEASED CONDITIONS_NOT_MET ESCROW_TAKEN CASE_CHANGED
-    IDEMPOTENCY_CONFLICT REFERENCE_CONFLICT"""
+    IDEMPOTENCY_CONFLICT REFERENCE_CONFLICT DELIVERY_CHANGED"""
+
+_DISPUTE_ENDINGS = [
+    "a mediator rules",
+    *(f"agreed in the {opener}'s dispute" for opener in ("requester", "provider", "exchange")),
+    *(f"by default {outcome}" for outcome in ("refunded", "paid", "split")),
+]
+ENDINGS = {
+    "plain": _DISPUTE_ENDINGS,
+    "unaccepted": ["refunded by request", "expired by expiry", "by default refunded"],
+    "bonded": [
+        *_DISPUTE_ENDINGS,
+        *(f"released by {cause}" for cause in ("request", "conditions", "silence")),
+        *(
+            f"nothing delivered{when}"
+            for when in ("", ", in a dispute", ", after a failed upstream")
+        ),
+        *("refunded by request", "the arbiter rules"),
+        *("the provider is silent", "the requester is silent"),
+    ],
+}
+"""As the model names them."""
 
 BROKEN_RULES = {
     "the fee rounds down": (
@@ -42,11 +62,20 @@ BROKEN_RULES = {
     "nothing is ever overdue": (checks, "is_overdue", lambda *_: False),
     "anyone may rule": (checks, "require_mediator", lambda *_: None),
     "conditions are ignored": (conditions, "_unmet_apart_from_time", lambda _: {}),
-    "binding protects nobody": (Escrow, "is_protected", False),
+    "binding protects nobody": (Escrow, "is_committed", False),
     "a holdback has no grace": (rules, "HOLDBACK_GRACE", rules.HOLDBACK_GRACE * 0),
     "the fee goes to the requester": (ledger_rules, "treasury_for", lambda account: account),
     "results are forgotten": (services, "triage", lambda sent, _, now: triage(sent, {}, now)),
     "any event counts as the next": (batch, "classify", lambda *_: EventOrder.NEXT),
+    "a ruling costs no bond": (forfeits, "for_ruling", lambda *_: forfeits.NONE),
+    "an agreement is free": (forfeits, "for_agreement", lambda *_: forfeits.NONE),
+    "stalling is free": (forfeits, "for_default_ruling", lambda *_: forfeits.NONE),
+    "an arbiter cannot rule": (checks, "is_arbiter", lambda *_: False),
+    "an offer overrides the conditions": (disputes, "_require_conditions", lambda *_: None),
+    "an answer is not heard": (timeouts, "_provider_has_answered", lambda *_: False),
+    "clocks run during an outage": (timeouts.Uptime, "downtime_since", lambda *_: None),
+    "no deadline ever comes": (timeouts, "_next_timer", lambda _: None),
+    "the ledger leaves bonds held": (ledger_rules, "close_bond", lambda *_: []),
 }
 
 
@@ -62,18 +91,22 @@ def python(*arguments, hash_seed=0):
 
 
 def test_the_rules_agree_with_the_model_through_every_command_refusal_and_ending():
-    reached = Counter()
-    for seed in SEEDS:
-        print(f"Replay it: python -m tests.simulator --seed {seed}")
-        reached += Simulation(seed).run().trace.tally
-    assert set(reached) >= {
+    unreached = {
         *(f"answer {each}" for each in f"{COMMANDS} {REFUSALS} repeated".split()),
         *(f"escrow.released {cause}" for cause in ("request", "conditions", "ruling")),
         *(f"escrow.refunded {cause}" for cause in ("request", "cascade", "ruling")),
         *(f"escrow.partial_release {cause}" for cause in ("request", "ruling")),
         *(f"message {fault}" for fault in ("dropped", "repeated", "delayed")),
+        *(f"{kind}: {ending}" for kind, endings in ENDINGS.items() for ending in endings),
+        *("a bond is lacking", "a late bond adds time", "an outage adds time"),
+        *("an open dispute gets a deadline", "still unpaid at the expiry"),
         *("escrow.expired expiry", "gap", "restart"),
     }
+    for seed in range(10 * len(SEEDS)):  # A rare ending may take more than the usual seeds.
+        if unreached or seed in SEEDS:
+            print(f"Replay it: python -m tests.simulator --seed {seed}")
+            unreached -= set(Simulation(seed).run().trace.tally)
+    assert not unreached
 
 
 @pytest.mark.parametrize("fault", BROKEN_RULES)

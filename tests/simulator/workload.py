@@ -5,6 +5,8 @@ from datetime import timedelta
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.bus_pb2 import Caller
 from clearhouse_contracts.ledger_pb2 import Deposit
+from clearhouse_contracts.protection import terms_for
+from clearhouse_escrow.model import ForfeitRates
 from tests.simulator.model.money import Currency, Prices
 from tests.simulator.model.refusals import LEVELS
 
@@ -15,7 +17,10 @@ _FOR_OPEN = [
     *(pb.ReleaseEscrow, pb.ReleasePart, pb.ReleasePart, pb.RefundEscrow, pb.DisputeEscrow),
     *(pb.AcceptEscrow, pb.Deliver, pb.Deliver, pb.ApproveEscrow),
 ]
-_FOR_DISPUTED = [pb.ResolveEscrow, pb.SubmitEvidence, pb.RequestEvidence, pb.Deliver]
+_FOR_DISPUTED = [
+    *(pb.ResolveEscrow, pb.SubmitEvidence, pb.RequestEvidence, pb.Deliver),
+    *(pb.MakeOffer, pb.MakeOffer, pb.ApproveEscrow),
+]
 
 
 class Workload:
@@ -24,8 +29,19 @@ class Workload:
     def __init__(self, rng):
         self._rng = rng
         currencies = {"ATE": Currency(1, 100, rng.choice([1, 3])), "USD": Currency(5, 200, 0)}
-        self.prices = Prices(rng.choice([25, 350, 1000]), 60, currencies)
+        rates = ForfeitRates()
+        self.prices = Prices(
+            *(rng.choice([25, 350, 1000]), 60, currencies),
+            *(rates.winner_percent, rates.agreement_percent),
+            dispute_deadline_s=rng.choice([None, 10, 40]),
+        )
+        self._protected_share = rng.choice([0.1, 0.6, 0.9])
         self._weights = {kind: rng.choice([1, 2, 8]) for kind in _FOR_OPEN + _FOR_DISPUTED}
+
+    def change_settings(self):
+        """The operator may set a deadline for disputes while some are open."""
+        if self.prices.dispute_deadline_s is None:
+            self.prices.dispute_deadline_s = self._rng.choice([None, 20])
 
     def opening_deposits(self):
         return [
@@ -42,14 +58,23 @@ class Workload:
         if not live or rng.random() < 0.2:
             return self._creation(escrows, now)
         escrow = rng.choice(self._usually(live[-5:], live, escrows))
-        fitting = _FOR_OPEN if escrow.is_open else _FOR_DISPUTED
-        kinds = self._usually(fitting, _FOR_OPEN, _FOR_DISPUTED)
+        kinds = self._usually(self._fitting(escrow), _FOR_OPEN, _FOR_DISPUTED)
         (kind,) = rng.choices(kinds, [self._weights[each] for each in kinds])
         return kind(
             caller=self._caller(kind, escrow),
             escrow_id=self._usually(escrow.id, "unknown", odds=0.01),
             **self._details(kind, escrow, now),
         )
+
+    def _fitting(self, escrow):
+        """Most protected escrows go on to acceptance, delivery and a dispute."""
+        if not escrow.is_open:
+            return _FOR_DISPUTED
+        if not escrow.is_protected or self._rng.random() < 0.25:
+            return _FOR_OPEN
+        if not escrow.state.accepted:
+            return [pb.AcceptEscrow]
+        return [pb.DisputeEscrow] if escrow.deliveries else [pb.Deliver]
 
     def _usually(self, usual, *others, odds=0.1):
         return self._rng.choice(others) if self._rng.random() < odds else usual
@@ -80,11 +105,13 @@ class Workload:
 
     def _draft(self, requester, upstream, now):
         pick, others = self._rng.choice, [each for each in ACCOUNTS if each != requester]
-        return pb.CreateEscrows.Draft(
-            provider_id=self._usually(pick(others), requester, odds=0.01),
+        provider = self._usually(pick(others), requester, odds=0.01)
+        amount = self._usually(self._rng.randint(5, 100), 0, 1, 1, 2, 4, 5, 100, 101, 200, 201)
+        draft = pb.CreateEscrows.Draft(
+            provider_id=provider,
             provider_status=self._usually("active", "suspended", "", odds=0.02),
             currency=self._usually(pick(["ATE", "ATE", "USD"]), "XXX", odds=0.01),
-            amount=self._usually(self._rng.randint(5, 100), 0, 1, 1, 2, 4, 5, 100, 101, 200, 201),
+            amount=amount,
             ttl_seconds=pick([None, 5, 20, 1000]),
             task_id=pick([None, "task"]),
             depends_on=self._rng.sample(upstream, min(len(upstream), pick([0, 0, 1, 1, 2]))),
@@ -92,12 +119,27 @@ class Workload:
             required_attestation_level=self._usually(None, *LEVELS[1:], odds=0.2),
             conditions=self._conditions(now) if self._rng.random() < 0.4 else None,
         )
+        if self._rng.random() < self._protected_share:
+            draft.protection.CopyFrom(self._protection(amount, requester, provider))
+        elif not draft.conditions.auto_release:  # The gateway refuses such a token the other two.
+            draft.manual_payment_only = self._usually(False, True, odds=0.2)
+        return draft
+
+    def _protection(self, amount, *parties):
+        pick, strangers = self._rng.choice, [each for each in ACCOUNTS if each not in parties]
+        return terms_for(
+            amount,
+            bond=self._usually(pick([None, None, 0, 7, 100]), 101, 201, odds=0.03),
+            review_seconds=pick([2, 10, 100]),
+            answer_seconds=pick([2, 10, 100]),
+            arbiter_id=self._usually(pick([None, *strangers]), *parties, odds=0.02),
+        )
 
     def _conditions(self, now):
         pick = self._rng.choice
         approvers = self._rng.sample(ACCOUNTS, pick([0, 0, 1, 3]))
         return pb.Conditions(
-            not_before=pick([None, now + timedelta(seconds=pick([-1, 2, 5]))]),
+            not_before=pick([None, now + timedelta(seconds=pick([-1, 2, 5, 50]))]),
             approvers=approvers,
             approvals_required=min(len(approvers), pick([1, 2])),
             artifact_hash=pick([None, None, "promised"]),
@@ -110,11 +152,12 @@ class Workload:
             pb.RefundEscrow: [requester, requester, provider],
             pb.DisputeEscrow: [requester, provider],
             pb.SubmitEvidence: [requester, provider],
+            pb.MakeOffer: [requester, provider],
             pb.AcceptEscrow: [provider],
             pb.Deliver: [provider],
             pb.ApproveEscrow: escrow.terms.conditions.approvers or [requester],
-            pb.ResolveEscrow: [""],
-            pb.RequestEvidence: [""],
+            pb.ResolveEscrow: ["", escrow.terms.protection.arbiter_id],
+            pb.RequestEvidence: ["", escrow.terms.protection.arbiter_id],
         }.get(kind, [requester])
         account = self._usually(self._rng.choice(entitled), "", *ACCOUNTS)
         return Caller(
@@ -126,7 +169,12 @@ class Workload:
 
     def _details(self, kind, escrow, now):
         pick, percent = self._rng.choice, self._rng.randint(1, 99)
+        read = self._usually(None, escrow.state.content or None, "promised", "other", odds=0.3)
         match kind:
+            case pb.ReleaseEscrow | pb.ApproveEscrow:
+                return {"content_hash": read}
+            case pb.MakeOffer:
+                return {"release_percent": pick([0, 100, 30, 70, percent, percent])}
             case pb.ReleasePart:
                 # A holdback expires a day after its check, which is mostly within the run.
                 ends_in = timedelta(seconds=self._usually(pick([-5, 10, 500]), 89 * 86400, 10**7))
@@ -134,6 +182,7 @@ class Workload:
                 return {
                     "release_percent": percent,
                     "efficacy_check_at": pick([None, *[check_at] * 2]),
+                    "content_hash": read,
                 }
             case pb.ResolveEscrow:
                 seen = pick([None, None, escrow.state.submissions, 0])
@@ -141,8 +190,11 @@ class Workload:
             case pb.AcceptEscrow:
                 return {"task_id": pick([None, "task", "another"])}
             case pb.Deliver:
-                level = pick([None, *LEVELS[1:]])
-                return {"content_hash": pick(["promised", "other"]), "attestation_level": level}
+                return {
+                    "content_hash": pick(["promised", "other"]),
+                    "attestation_level": pick([None, *LEVELS[1:]]),
+                    "is_blank": self._usually(False, True),
+                }
             case pb.RequestEvidence:
                 return {"party": pick(["requester", "provider"])}
         return {}

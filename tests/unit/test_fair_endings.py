@@ -40,9 +40,9 @@ def test_every_escrow_pays_out_exactly_what_was_held(seed):
 
 
 def test_no_requester_takes_back_a_delivered_binding_escrow():
-    protected = [(seed, each) for seed in SEEDS for each in left_to_the_requester(seed)]
-    assert {each.status for _, each in protected} >= {"disputed", "released"}
-    for seed, escrow in protected:
+    binding = [(seed, each) for seed in SEEDS for each in left_to_the_requester(seed)]
+    assert {each.status for _, each in binding} >= {"disputed", "released"}
+    for seed, escrow in binding:
         assert escrow.paid_out.returned == 0, seed
         assert escrow.status == "disputed" or escrow.paid_out.paid == escrow.amount, seed
 

@@ -4,7 +4,9 @@ from collections import Counter
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from tests.simulator.model.money import Payout
+from tests.simulator.model.money import TREASURY, Bond, Payout
+
+EXCHANGE = "exchange"
 
 
 class State(NamedTuple):
@@ -21,6 +23,13 @@ class State(NamedTuple):
     content: str = ""
     approvals: tuple[str, ...] = ()
     submissions: int = 0
+    bonds: tuple[Bond, Bond] = (Bond(), Bond())
+    """The requester's and the provider's, as in `offers`."""
+    offers: tuple[int | None, int | None] = (None, None)
+    review_by: datetime | None = None
+    answer_by: datetime | None = None
+    decide_by: datetime | None = None
+    ruled_percent: int | None = None
 
 
 def time_of(message, field):
@@ -35,13 +44,27 @@ class Escrow:
     def __init__(self, escrow_id, creation, terms, upstream, prices, now):
         self.id, self.terms, self.upstream, self.created_at = escrow_id, terms, upstream, now
         self.requester, self.tokens = creation.caller.account_id, creation.spend.holders
-        self.prices = prices
+        self.provider, self.prices = terms.provider_id, prices
+        self.is_protected, self.bond = terms.HasField("protection"), terms.protection.bond
+        self.is_binding = terms.binding or self.is_protected
         fee = prices.fee(terms.amount, terms.currency)
-        self.state = State(escrow_id, "held", terms.amount, fee, now + lifetime(terms, prices))
+        expires_at, bonds = now + lifetime(terms, prices), (Bond(self.bond), Bond())
+        self.state = State(escrow_id, "held", terms.amount, fee, expires_at, bonds=bonds)
         """As decided. A command takes effect here at once."""
         self.shown = None
         """As read. It follows `state` once the money has moved."""
         self.deliveries, self.evidence = 0, Counter()
+        self.is_blank = False
+        self.opener = None
+        """Who opened its dispute: a party, or EXCHANGE."""
+        self.offers_made = Counter()
+        self.heard = set()
+        """The parties that have spoken in its dispute."""
+        self.judge = TREASURY
+        """Who gets the judge's share of a forfeit."""
+        self.clock_started = None
+        self.passed = set()
+        """The names of the deadlines that have passed without ending it."""
 
     def update(self, **changes):
         self.state = self.state._replace(**changes)
@@ -60,23 +83,37 @@ class Escrow:
 
     @property
     def is_bound(self):
-        return self.terms.binding and self.state.accepted
+        return self.is_binding and self.state.accepted
+
+    @property
+    def is_at_stake(self):
+        """Both sides have put up their bonds."""
+        return self.is_protected and self.state.accepted
+
+    @property
+    def owes_delivery(self):
+        return self.is_bound and not self.deliveries
+
+    def other_than(self, party):
+        return self.provider if party == self.requester else self.requester
 
     @property
     def came_to_nothing(self):
         return not self.rest and not self.state.paid_out.paid
 
     def is_late(self, now):
-        return now >= self.state.expires_at
+        """With bonds at stake it runs out only once a sweep has allowed for outages."""
+        return now >= self.state.expires_at and not self.is_at_stake
 
     def waits_for_upstream(self):
         return not all(other.shown and other.shown.paid_out.paid for other in self.upstream)
 
-    def meets_conditions(self, now):
+    def meets_conditions(self, now, approved_by=None):
         conditions = self.terms.conditions
+        approvals = {*self.state.approvals, approved_by}.intersection(conditions.approvers)
         return (
             now >= (time_of(conditions, "not_before") or now)
-            and len(self.state.approvals) >= conditions.approvals_required
+            and len(approvals) >= conditions.approvals_required
             and conditions.artifact_hash in ("", self.state.content)
         )
 

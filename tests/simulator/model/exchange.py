@@ -1,19 +1,21 @@
 """The exchange as one sequential program, which knows the manual and none of the rules.
 
 The manual leaves the order of concurrent requests open, and when the money moves. So the model
-is told whose turn it is: `run` for a request, `sweep` for a timer, `move_money` for the ledger
-and `show` once that is known. It is never told an outcome or an amount.
+is told whose turn it is: `run` for a request, `time_out` for the sweep, `move_money` for the
+ledger and `show` once that is known. It is never told an outcome or an amount.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import NamedTuple
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.ledger_pb2 import Deposit
-from tests.simulator.model import lifecycle, refusals
+from tests.simulator.model import clocks, lifecycle, refusals
 from tests.simulator.model.escrow import Escrow, State
-from tests.simulator.model.lifecycle import Effect
 from tests.simulator.model.money import Balances, Payout
+from tests.simulator.model.settlement import Effect
 
 
 class Receipt(NamedTuple):
@@ -24,12 +26,15 @@ class Receipt(NamedTuple):
 
 @dataclass
 class Transfer:
-    """Money that is to move: the holds of new escrows, or the payout of one."""
+    """Money that is to move: the holds of new escrows, a provider's bond, or a payout."""
 
     escrows: list[Escrow]
     effect: Effect
+    ordered_at: datetime
     is_done: bool = False
     fell_short: bool = False
+    receipt: Receipt | None = None
+    """That of an acceptance, which is known only once the bond is held."""
 
 
 @dataclass
@@ -50,6 +55,8 @@ class Model:
         self.answers = {}
         """By key."""
         self.events = []
+        self.reached = Counter()
+        """How often each rule with a `note` has applied."""
 
     def run(self, key, request, new_ids, now):
         earlier = set(self.transfers)
@@ -70,31 +77,40 @@ class Model:
             return frozenset({"IDEMPOTENCY_CONFLICT"})
         if any(each.fell_short for each in first.transfers):
             return frozenset({"INSUFFICIENT_BALANCE"})
+        if first.transfers and first.transfers[0].effect.bond_for is not None:
+            return first.transfers[0].receipt
         return first.outcome if all(each.is_done for each in first.transfers) else None
 
-    def sweep(self, escrow_id, now):
+    def time_out(self, escrow_id, now, uptime):
+        """One deadline has its turn. `uptime` says until when it was up, and lists the outages."""
+        self._lapse(escrow_id, now)
         escrow = self.escrows.get(escrow_id)
-        if escrow and (escrow_id,) not in self.transfers:
-            self._carry_out(escrow, lifecycle.lapse(escrow, now), now)
+        if escrow and escrow.rest and (escrow_id,) not in self.transfers:
+            self._carry_out(escrow, clocks.tick(escrow, now, *uptime), now)
+            self._lapse(escrow_id, now)
 
     def move_money(self, ids):
         transfer = self.transfers[ids]
         transfer.is_done = True
         if payout := transfer.effect.payout:
             self.balances.pay_out(transfer.escrows[0], payout)
+        elif transfer.effect.bond_for is not None:
+            transfer.fell_short = not self.balances.hold_providers_bond(transfer.escrows[0])
+            self.reached[f"a bond is {'lacking' if transfer.fell_short else 'held'}"] += 1
         else:
             transfer.fell_short = not self.balances.hold(transfer.escrows)
 
     def show(self, ids, now):
         transfer = self.transfers.pop(ids)
-        if transfer.fell_short:
-            return
-        for escrow in transfer.escrows:
-            self.escrows[escrow.id] = escrow
-            self._publish(escrow, transfer.effect)
+        for escrow in [] if transfer.fell_short else transfer.escrows:
+            self.escrows[escrow.id], effect = escrow, transfer.effect
+            if effect.bond_for is not None:
+                effect = lifecycle.accept(escrow, effect.bond_for, transfer.ordered_at, now)
+                transfer.receipt = Receipt((escrow.state,))
+            self._publish(escrow, effect)
         if not transfer.effect.payout:  # Their time or their upstream may have ended meanwhile.
             for escrow_id in ids:
-                self.sweep(escrow_id, now)
+                self._lapse(escrow_id, now)
 
     def _deposit(self, request):
         if (balance := self.balances.deposit(request)) is None:
@@ -109,32 +125,40 @@ class Model:
             upstream = [named[name] for name in terms.depends_on]
             made.append(Escrow(next(new_ids, "unmade"), request, terms, upstream, self.prices, now))
             named[f"${index}"] = made[-1]
-        self.transfers[tuple(each.id for each in made)] = Transfer(made, Effect(("created",)))
+        self.transfers[tuple(each.id for each in made)] = Transfer(made, Effect(("created",)), now)
         return Receipt(tuple(each.state for each in made))
 
     def _command(self, request, now):
         escrow = self.escrows.get(request.escrow_id)
         if codes := refusals.of_command(request, escrow, now):
             return codes
-        effect = lifecycle.obey(request, escrow)
+        effect = lifecycle.obey(request, escrow, now)
         self._carry_out(escrow, effect, now)
         if {"delivered", "approved"} & set(effect.events):  # That may have been the last condition.
-            self.sweep(escrow.id, now)
+            self._lapse(escrow.id, now)
         transfer = self.transfers.get((escrow.id,))
         return Receipt((escrow.state,), transfer.effect.payout if transfer else Payout())
+
+    def _lapse(self, escrow_id, now):
+        escrow = self.escrows.get(escrow_id)
+        if escrow and (escrow_id,) not in self.transfers:
+            self._carry_out(escrow, lifecycle.lapse(escrow, now), now)
 
     def _carry_out(self, escrow, effect, now):
         if effect is None:
             return
-        if effect.payout:
-            self.transfers[escrow.id,] = Transfer([escrow], effect)
+        self.events += [(escrow.id, f"escrow.{name}", "") for name in effect.events_at_once]
+        if effect.payout or effect.bond_for is not None:
+            self.transfers[escrow.id,] = Transfer([escrow], effect, now)
         else:
             self._publish(escrow, effect)
         if effect.payout and escrow.came_to_nothing:
             for other in self.escrows.values():
                 if escrow in other.upstream:
-                    self.sweep(other.id, now)
+                    self._lapse(other.id, now)
 
     def _publish(self, escrow, effect):
         escrow.shown = escrow.state
+        if effect.note:
+            self.reached[effect.note] += 1
         self.events += [(escrow.id, f"escrow.{name}", effect.cause) for name in effect.events]

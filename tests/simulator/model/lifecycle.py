@@ -1,38 +1,34 @@
 """What an allowed command does to an escrow, and what happens to one unasked."""
 
 from datetime import timedelta
-from typing import NamedTuple
 
 from clearhouse_contracts import escrow_pb2 as pb
-from tests.simulator.model.escrow import time_of
-from tests.simulator.model.money import Payout
+from tests.simulator.model import disputes
+from tests.simulator.model.escrow import EXCHANGE, time_of
+from tests.simulator.model.money import Bond, Payout
+from tests.simulator.model.settlement import Effect, settle
 
 
-class Effect(NamedTuple):
-    events: tuple[str, ...] = ()
-    cause: str = ""
-    payout: Payout | None = None
-
-
-def obey(request, escrow):
+def obey(request, escrow, now):
     match request:
         case pb.ReleaseEscrow():
-            return _settle(escrow, escrow.share(100), "released", "request")
+            return settle(escrow, escrow.share(100), "released", "request")
         case pb.ReleasePart() if request.HasField("efficacy_check_at"):
             return _hold_back(escrow, request)
         case pb.ReleasePart():
-            return _settle(escrow, escrow.share(request.release_percent), "released", "request")
+            return settle(escrow, escrow.share(request.release_percent), "released", "request")
         case pb.RefundEscrow():
-            return _settle(escrow, escrow.share(0), "refunded", "request")
+            return settle(escrow, escrow.share(0), "refunded", "request")
         case pb.DisputeEscrow():
-            return _dispute(escrow)
+            return disputes.begin(escrow, request.caller.account_id, now)
         case pb.ResolveEscrow():
-            share = escrow.share(request.release_percent)
-            return _settle(escrow, share, "released" if share.paid else "refunded", "ruling")
+            return disputes.judge(escrow, request.caller, request.release_percent)
+        case pb.MakeOffer():
+            return disputes.offer(escrow, request.caller.account_id, request.release_percent)
         case pb.AcceptEscrow():
-            return _accept(escrow, request.task_id)
+            return _accept(escrow, request.task_id, now)
         case pb.Deliver():
-            return _deliver(escrow, request.content_hash)
+            return _deliver(escrow, request, now)
         case pb.ApproveEscrow() if request.caller.account_id in escrow.state.approvals:
             return Effect()
         case pb.ApproveEscrow():
@@ -40,6 +36,7 @@ def obey(request, escrow):
             return Effect(("approved",))
         case pb.SubmitEvidence():
             escrow.evidence[request.caller.account_id] += 1
+            escrow.heard.add(request.caller.account_id)
             escrow.update(submissions=escrow.state.submissions + 1)
             return Effect(("evidence_submitted",))
         case pb.RequestEvidence():
@@ -50,58 +47,59 @@ def lapse(escrow, now):
     if not escrow.is_open:
         return None
     if escrow.is_late(now):
-        return _fail(escrow, "expired", "expiry")
+        return _fail(escrow, "expired", "expiry", now)
     if any(other.came_to_nothing for other in escrow.upstream):
-        return _fail(escrow, "refunded", "cascade")
-    automatic = escrow.terms.conditions.auto_release and escrow.state.status == "held"
-    if automatic and escrow.meets_conditions(now) and not escrow.waits_for_upstream():
-        return _settle(escrow, escrow.share(100), "released", "conditions")
+        return _fail(escrow, "refunded", "cascade", now)
+    payable = escrow.meets_conditions(now) and not escrow.waits_for_upstream()
+    if payable and escrow.terms.conditions.auto_release and escrow.state.status == "held":
+        return settle(escrow, escrow.share(100), "released", "conditions")
+    if payable and "review_by" in escrow.passed:
+        return settle(escrow, escrow.share(100), "released", "silence")
     return None
 
 
-def _fail(escrow, status, cause):
-    if escrow.is_bound and escrow.deliveries:
-        return _dispute(escrow)
-    return _settle(escrow, escrow.share(0), status, cause)
-
-
-def _settle(escrow, payout, status, cause):
-    events = {
-        "partial_release": 0 < payout.paid < escrow.unpaid,
-        status: status != "partially_released",
-        "resolved": cause == "ruling",
-    }
-    total = Payout(*map(sum, zip(escrow.state.paid_out, payout, strict=True)))
-    escrow.update(status=status, paid_out=total)
-    return Effect(tuple(name for name, happens in events.items() if happens), cause, payout)
+def _fail(escrow, status, cause, now):
+    if escrow.is_at_stake or (escrow.is_bound and escrow.deliveries):
+        return disputes.begin(escrow, EXCHANGE, now)
+    return settle(escrow, escrow.share(0), status, cause)
 
 
 def _hold_back(escrow, request):
     until = time_of(request, "efficacy_check_at") + timedelta(days=1)
-    owes_delivery = escrow.is_bound and not escrow.deliveries
-    if until > escrow.state.expires_at or not owes_delivery:
+    if until > escrow.state.expires_at or not escrow.owes_delivery:
         escrow.update(expires_at=until)
         escrow.shown = escrow.state  # Only the status and the amounts wait for the ledger.
     share = escrow.share(request.release_percent)
-    return _settle(escrow, Payout(share.paid, share.fee), "partially_released", "request")
+    return settle(escrow, Payout(share.paid, share.fee), "partially_released", "request")
 
 
-def _dispute(escrow):
-    escrow.update(status="disputed")
-    return Effect(("disputed", "dispute_pending_mediation"))
-
-
-def _accept(escrow, task):
+def _accept(escrow, task, now):
     if escrow.state.accepted:
         return Effect()
-    escrow.update(accepted=True, task=task or escrow.terms.task_id)
+    return Effect(bond_for=task) if escrow.bond else accept(escrow, task, now, now)
+
+
+def accept(escrow, task, asked_at, now):
+    """The acceptance, once any bond is held."""
+    bonds = escrow.state.bonds[0], Bond(escrow.bond)
+    escrow.update(accepted=True, task=task or escrow.terms.task_id, bonds=bonds)
+    escrow.clock_started = now
+    if now - asked_at > timedelta(seconds=2.5):
+        escrow.update(expires_at=escrow.state.expires_at + (now - asked_at))
+        return Effect(("accepted", "deadline_changed"), note="a late bond adds time")
     return Effect(("accepted",))
 
 
-def _deliver(escrow, content):
-    accepted = _accept(escrow, "")
-    if escrow.deliveries and content != escrow.state.content:
+def _deliver(escrow, request, now):
+    accepted = _accept(escrow, "", now)
+    if escrow.deliveries and request.content_hash != escrow.state.content:
         escrow.update(approvals=())
     escrow.deliveries += 1
-    escrow.update(content=content, submissions=escrow.state.submissions + 1)
+    escrow.is_blank = request.is_blank
+    escrow.update(content=request.content_hash, submissions=escrow.state.submissions + 1)
+    if escrow.opener:
+        disputes.hear_delivery(escrow, now)
+    elif escrow.is_protected:
+        escrow.update(review_by=now + timedelta(seconds=escrow.terms.protection.review_seconds))
+        escrow.clock_started, escrow.passed = now, set()
     return Effect((*accepted.events, "delivered"))

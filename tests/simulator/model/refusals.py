@@ -6,6 +6,7 @@ It does not say which comes first when several apply, so any of them is a right 
 from datetime import timedelta
 
 from clearhouse_contracts import escrow_pb2 as pb
+from tests.simulator.model import disputes
 from tests.simulator.model.escrow import lifetime, time_of
 
 LEVELS = ["", "self_declared", "signed", "verifiable"]
@@ -37,6 +38,9 @@ def of_command(request, escrow, now):
 def _against_terms(terms, caller, prices, now):
     if currency := prices.currencies.get(terms.currency):
         yield "INVALID_AMOUNT", not currency.min_escrow <= terms.amount <= currency.max_escrow
+        yield "INVALID_REQUEST", terms.protection.bond > currency.max_escrow
+    if arbiter := terms.protection.arbiter_id:
+        yield "INVALID_REQUEST", arbiter in (caller.account_id, terms.provider_id)
     yield "INVALID_REQUEST", currency is None
     yield "SELF_ESCROW", terms.provider_id == caller.account_id
     yield "ACCOUNT_NOT_FOUND", terms.provider_status == ""
@@ -66,9 +70,10 @@ def _may(request, escrow):
         case pb.ReleaseEscrow():
             return requester
         case pb.ReleasePart():
-            return requester and (request.HasField("efficacy_check_at") or not escrow.is_bound)
+            takes_back = escrow.is_bound and not request.HasField("efficacy_check_at")
+            return requester and not takes_back and not escrow.is_protected
         case pb.RefundEscrow() if provider:
-            return escrow.terms.binding and not caller.only_buys
+            return escrow.is_binding and not caller.only_buys
         case pb.RefundEscrow():
             return requester and not escrow.is_bound
         case pb.AcceptEscrow() | pb.Deliver():
@@ -76,20 +81,22 @@ def _may(request, escrow):
         case pb.ApproveEscrow():
             named = caller.account_id in escrow.terms.conditions.approvers
             return named and (requester or provider or third_party)
-        case pb.DisputeEscrow() | pb.SubmitEvidence():
+        case pb.DisputeEscrow() | pb.SubmitEvidence() | pb.MakeOffer():
             return requester or provider
         case pb.ResolveEscrow() | pb.RequestEvidence():
-            return caller.mediates and third_party
+            return (caller.mediates or disputes.is_arbiter(caller, escrow)) and third_party
 
 
 def _against_status(request, escrow, now):
     disputed, late = escrow.state.status == "disputed", escrow.is_late(now)
     match request:
-        case pb.ResolveEscrow() | pb.SubmitEvidence() | pb.RequestEvidence():
+        case pb.ResolveEscrow() | pb.SubmitEvidence() | pb.RequestEvidence() | pb.MakeOffer():
             yield "ESCROW_NOT_DISPUTED", not disputed
         case pb.ApproveEscrow() if request.caller.account_id in escrow.state.approvals:
             pass  # It has counted, and asking again changes nothing.
-        case pb.Deliver() if disputed and escrow.is_bound and not escrow.deliveries:
+        case pb.ApproveEscrow() if disputed and escrow.is_bound and escrow.state.decide_by:
+            pass  # It counts for the default ruling.
+        case pb.Deliver() if disputed and escrow.owes_delivery:
             yield "ESCROW_DISPUTED", late
         case _:
             yield "ESCROW_DISPUTED", disputed
@@ -101,6 +108,8 @@ def _against_content(request, escrow, now):
     if isinstance(request, pb.ReleaseEscrow | pb.ReleasePart):
         yield "DEPENDENCY_NOT_RELEASED", escrow.waits_for_upstream()
         yield "CONDITIONS_NOT_MET", not escrow.meets_conditions(now)
+    if isinstance(request, pb.ReleaseEscrow | pb.ReleasePart | pb.ApproveEscrow):
+        yield "DELIVERY_CHANGED", request.content_hash not in ("", state.content)
     match request:
         case pb.ReleasePart():
             yield "INVALID_AMOUNT", not escrow.share(request.release_percent).paid
@@ -115,6 +124,17 @@ def _against_content(request, escrow, now):
             yield "INVALID_REQUEST", escrow.deliveries >= (1 if state.paid_out.paid else 10)
             enough = LEVELS[LEVELS.index(terms.required_attestation_level) :]
             yield "INVALID_REQUEST", request.attestation_level not in enough
+            yield "INVALID_REQUEST", escrow.deliveries and now >= state.expires_at
+            yield "INVALID_REQUEST", escrow.is_protected and request.is_blank
+            # The gateway then accepts, and delivers again.
+            yield "INVALID_REQUEST", escrow.bond and not state.accepted
+        case pb.MakeOffer():
+            party, percent = request.caller.account_id, request.release_percent
+            if party == escrow.requester and percent:
+                yield "CONDITIONS_NOT_MET", not escrow.meets_conditions(now, approved_by=party)
+            counts = disputes.is_new_offer(escrow, party, percent)
+            counts = counts and disputes.agreed_share(escrow, party, percent) is None
+            yield "INVALID_REQUEST", counts and escrow.offers_made[party] >= 20
         case pb.SubmitEvidence():
             yield "INVALID_REQUEST", escrow.evidence[request.caller.account_id] >= 25
         case pb.ResolveEscrow() if request.HasField("submissions_seen"):
