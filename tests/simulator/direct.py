@@ -62,7 +62,7 @@ class DirectExchange:
             self._sweep()
             if self.now == end:
                 return
-            self.now = min([end, *(each for each in self._due_times() if each > self.now)])
+            self.now = min(end, self.next_due_at() or end)
 
     def fail_for(self, seconds):
         """An outage, during which the sweep goes on."""
@@ -74,11 +74,14 @@ class DirectExchange:
         funds = FUNDS if account in (REQUESTER, PROVIDER) else 0
         return self.ledger.books.available[account, "ATE"] - funds
 
-    def _due_times(self):
-        for each in self.escrow.escrows.values():
-            yield from filter(
-                None, (each.expires_at, conditions.release_at(each), timeouts.due_at(each))
-            )
+    def next_due_at(self):
+        times = [
+            moment
+            for each in self.escrow.escrows.values()
+            if not each.resolved_at
+            for moment in (each.expires_at, conditions.release_at(each), timeouts.due_at(each))
+        ]
+        return min((each for each in times if each and each > self.now), default=None)
 
     def _sweep(self, reachable_until=None):
         uptime, before = (reachable_until or self.now, self.outages), None

@@ -3,6 +3,7 @@
 import contextlib
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 from google.protobuf.wrappers_pb2 import StringValue
@@ -12,6 +13,7 @@ from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.commands import store
+from clearhouse_runtime.commands.client import post_heartbeats
 from clearhouse_runtime.events.chain import Position, StreamId
 from clearhouse_runtime.events.records import to_record
 from clearhouse_runtime.kafka.consumer import MAX_RECORDS
@@ -37,6 +39,8 @@ class MemoryTransactions:
         self.dead_letters, self.stopped, self.replies = [], {}, []
         self.locked = []
         """For each batch, whether it took locks."""
+        self.streams = []
+        """For each batch, the streams that it held."""
         self.down = False
         self.conflicts = 0
         """How many batches without locks will find that another replica has written."""
@@ -50,6 +54,7 @@ class MemoryTransactions:
     @contextlib.asynccontextmanager
     async def _batch(self, streams, locked):
         self.locked.append(locked)
+        self.streams.append(set(streams))
         if self.down:
             raise unavailable("A database is not answering")
         held = [StreamId(TOPIC.name, stream) for stream in streams]
@@ -84,11 +89,20 @@ class MemoryTransactions:
 class Service:
     """Echoes each command's text in capitals. A text that is in `faults` makes its batch raise."""
 
-    def __init__(self, lock_free=False):
+    def __init__(self, lock_free=False, streams_of=None):
         self.tables = MemoryTransactions()
-        self.worker = Worker(self.tables, self.handle, {TOPIC.name: self}, lock_free)
+        self.worker = Worker(
+            self.tables, self.handle, {TOPIC.name: self}, lock_free, streams_of, self.note_heartbeat
+        )
         self.faults, self.blocked = {}, set()
         self.batches, self.committed, self.gaps = [], [], []
+        self.heartbeats = []
+        """Of each call, the streams and what had been committed before it."""
+
+    async def note_heartbeat(self, streams):
+        if self.tables.down:
+            raise unavailable("A database is not answering")
+        self.heartbeats.append((set(streams), list(self.committed)))
 
     async def handle(self, db, batch):
         texts = [each.value for each in batch.read(TOPIC, StringValue)]
@@ -150,6 +164,13 @@ def as_record(item):
     if isinstance(item, bus_pb2.Command):
         return Received("commands", item.stream, None, item.SerializeToString(), ())
     return item
+
+
+def heartbeats():
+    """One for each stream, as a gateway posts them."""
+    posted = []
+    post_heartbeats(SimpleNamespace(post=lambda *sent: posted.append(sent)), "escrow")
+    return [Received(topic, stream, None, record.value, ()) for topic, stream, record in posted]
 
 
 def numbered(count):
@@ -378,3 +399,40 @@ async def test_only_a_batch_under_lock_decides_that_an_event_is_out_of_order():
     service = Service(lock_free=True)
     await service.take(history("1", "2")[1])
     assert (service.tables.locked, service.gaps) == ([False, True], [0])
+
+
+async def test_a_batch_holds_every_stream_that_its_items_need():
+    service = Service(streams_of=lambda item: (item.stream, 7))
+    await service.take(command("a", stream=2))
+    assert service.tables.streams == [{2, 7}]
+
+
+async def test_heartbeats_are_recorded_once_and_take_no_batch(service):
+    await service.take(*heartbeats(), *heartbeats())
+    assert service.heartbeats == [(set(range(STREAMS)), [])]
+    assert (service.tables.locked, service.tables.dead_letters, service.answers) == ([], [], [])
+
+
+async def test_a_heartbeat_counts_only_after_the_commands_that_came_with_it(service):
+    await service.take(command("a"), heartbeats()[3], command("b"))
+    await service.take(command("c"))
+    assert service.heartbeats == [({3}, ["a", "b"])]
+
+
+async def test_a_heartbeat_does_not_count_if_the_commands_before_it_could_not_run(service):
+    service.faults["a"] = unavailable("A database is not answering")
+    await service.take(command("a"), *heartbeats())
+    assert service.heartbeats == []
+
+
+async def test_a_heartbeat_that_cannot_be_recorded_is_dropped(service):
+    service.tables.down = True
+    await service.take(*heartbeats())
+    service.tables.down = False
+    await service.take(heartbeats()[1])
+    assert (service.heartbeats, service.tables.dead_letters) == ([({1}, [])], [])
+
+
+async def test_a_replica_that_knows_no_heartbeats_drops_one_as_an_expired_command(service):
+    await service.worker.process([bus_pb2.Command.FromString(heartbeats()[0].value)])
+    assert (service.batches, service.tables.dead_letters, service.answers) == ([], [], [])
