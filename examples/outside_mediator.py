@@ -12,7 +12,9 @@ SMALL = 20
 
 
 def small_claims(case: Case) -> Verdict | None:
-    if case.amount > SMALL:
+    if case.amount > SMALL or case.protection:  # With bonds, a sure split would reward a cheat.
+        return None
+    if case.opened_by == "provider" and case.delivery is None:  # It shows no work to pay for.
         return None
     reasons = f"Disputes of up to {SMALL} {case.currency} are split evenly."
     return Verdict(release_percent=50, confidence=1, reasons=reasons)

@@ -98,7 +98,7 @@ class Offers(_message.Message):
     def __init__(self, requester: _Optional[int] = ..., provider: _Optional[int] = ...) -> None: ...
 
 class Escrow(_message.Message):
-    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted", "binding", "required_attestation_level", "conditions", "approvals", "accepted_at", "accepted_task_id", "delivered_at", "content_hash", "efficacy_check_at", "efficacy_criteria", "ruling", "submissions", "delivery", "description", "protection", "bonds", "offers", "review_by", "answer_by", "decide_by", "manual_payment_only", "delivery_is_blank")
+    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted", "binding", "required_attestation_level", "conditions", "approvals", "accepted_at", "accepted_task_id", "delivered_at", "content_hash", "efficacy_check_at", "efficacy_criteria", "ruling", "submissions", "delivery", "description", "protection", "bonds", "offers", "review_by", "answer_by", "decide_by", "manual_payment_only", "delivery_is_blank", "answer_time_over")
     ID_FIELD_NUMBER: _ClassVar[int]
     REQUESTER_ID_FIELD_NUMBER: _ClassVar[int]
     PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
@@ -142,6 +142,7 @@ class Escrow(_message.Message):
     DECIDE_BY_FIELD_NUMBER: _ClassVar[int]
     MANUAL_PAYMENT_ONLY_FIELD_NUMBER: _ClassVar[int]
     DELIVERY_IS_BLANK_FIELD_NUMBER: _ClassVar[int]
+    ANSWER_TIME_OVER_FIELD_NUMBER: _ClassVar[int]
     id: str
     requester_id: str
     provider_id: str
@@ -185,7 +186,8 @@ class Escrow(_message.Message):
     decide_by: _timestamp_pb2.Timestamp
     manual_payment_only: bool
     delivery_is_blank: bool
-    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., approvals: _Optional[_Iterable[str]] = ..., accepted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., accepted_task_id: _Optional[str] = ..., delivered_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., ruling: _Optional[_Union[Ruling, _Mapping]] = ..., submissions: _Optional[int] = ..., delivery: _Optional[bytes] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ..., offers: _Optional[_Union[Offers, _Mapping]] = ..., review_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., delivery_is_blank: _Optional[bool] = ...) -> None: ...
+    answer_time_over: bool
+    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., approvals: _Optional[_Iterable[str]] = ..., accepted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., accepted_task_id: _Optional[str] = ..., delivered_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., ruling: _Optional[_Union[Ruling, _Mapping]] = ..., submissions: _Optional[int] = ..., delivery: _Optional[bytes] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ..., offers: _Optional[_Union[Offers, _Mapping]] = ..., review_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., delivery_is_blank: _Optional[bool] = ..., answer_time_over: _Optional[bool] = ...) -> None: ...
 
 class EscrowEvent(_message.Message):
     __slots__ = ("type", "occurred_at", "escrow", "cause", "payout", "account_id", "evidence_id", "question")
@@ -289,7 +291,7 @@ class DisputeEscrow(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
 
 class ResolveEscrow(_message.Message):
-    __slots__ = ("caller", "escrow_id", "release_percent", "strategy", "decided_by", "reasons", "submissions_seen", "provenance_result")
+    __slots__ = ("caller", "escrow_id", "release_percent", "strategy", "decided_by", "reasons", "submissions_seen", "provenance_result", "without_compensation")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
@@ -298,6 +300,7 @@ class ResolveEscrow(_message.Message):
     REASONS_FIELD_NUMBER: _ClassVar[int]
     SUBMISSIONS_SEEN_FIELD_NUMBER: _ClassVar[int]
     PROVENANCE_RESULT_FIELD_NUMBER: _ClassVar[int]
+    WITHOUT_COMPENSATION_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     release_percent: int
@@ -306,7 +309,8 @@ class ResolveEscrow(_message.Message):
     reasons: str
     submissions_seen: int
     provenance_result: str
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., strategy: _Optional[str] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., submissions_seen: _Optional[int] = ..., provenance_result: _Optional[str] = ...) -> None: ...
+    without_compensation: bool
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., strategy: _Optional[str] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., submissions_seen: _Optional[int] = ..., provenance_result: _Optional[str] = ..., without_compensation: _Optional[bool] = ...) -> None: ...
 
 class MakeOffer(_message.Message):
     __slots__ = ("caller", "escrow_id", "release_percent")

@@ -23,26 +23,27 @@ _sym_db = _symbol_database.Default()
 
 
 from clearhouse_contracts import bus_pb2 as clearhouse__contracts_dot_bus__pb2
+from clearhouse_contracts import escrow_pb2 as clearhouse__contracts_dot_escrow__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#clearhouse_contracts/mediator.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf7\x07\n\x04\x43\x61se\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\tescrow_id\x18\x02 \x01(\t\x12\x14\n\x0crequester_id\x18\x03 \x01(\t\x12\x13\n\x0bprovider_id\x18\x04 \x01(\t\x12\x10\n\x08\x63urrency\x18\x05 \x01(\t\x12\x0e\n\x06\x61mount\x18\x06 \x01(\x03\x12\x16\n\topened_by\x18\x07 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x08 \x01(\t\x12\x0e\n\x06status\x18\t \x01(\t\x12\x17\n\nresolution\x18\n \x01(\tH\x01\x88\x01\x01\x12\x15\n\x08strategy\x18\x0b \x01(\tH\x02\x88\x01\x01\x12-\n\topened_at\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bresolved_at\x18\r \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05stage\x18\x0e \x01(\t\x12-\n\tanswer_by\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\tquestions\x18\x10 \x03(\x0b\x32\x1c.clearhouse.v1.Case.Question\x12-\n\x08opinions\x18\x11 \x03(\x0b\x32\x1b.clearhouse.v1.Case.Opinion\x12\x33\n\x0erecommendation\x18\x12 \x01(\x0b\x32\x1b.clearhouse.v1.Case.Opinion\x12\x1c\n\x0frelease_percent\x18\x13 \x01(\rH\x03\x88\x01\x01\x12\x17\n\ndecided_by\x18\x14 \x01(\tH\x04\x88\x01\x01\x12\x14\n\x07reasons\x18\x15 \x01(\tH\x05\x88\x01\x01\x1ag\n\x08Question\x12\r\n\x05party\x18\x01 \x01(\t\x12\x0c\n\x04text\x18\x02 \x01(\t\x12,\n\x08\x61sked_at\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61nswered\x18\x04 \x01(\x08\x1a\xd8\x01\n\x07Opinion\x12\x10\n\x08strategy\x18\x01 \x01(\t\x12\x0f\n\x07outcome\x18\x02 \x01(\t\x12\x1c\n\x0frelease_percent\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x17\n\nconfidence\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07reasons\x18\x05 \x01(\tH\x02\x88\x01\x01\x12.\n\nweighed_at\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x12\n\x10_release_percentB\r\n\x0b_confidenceB\n\n\x08_reasonsB\x0c\n\n_opened_byB\r\n\x0b_resolutionB\x0b\n\t_strategyB\x12\n\x10_release_percentB\r\n\x0b_decided_byB\n\n\x08_reasons\"\x1d\n\x08ReadCase\x12\x11\n\tescrow_id\x18\x01 \x01(\t\"\x82\x01\n\tReadCases\x12\x13\n\x06status\x18\x01 \x01(\tH\x00\x88\x01\x01\x12!\n\x04page\x18\x02 \x01(\x0b\x32\x13.clearhouse.v1.Page\x12\x12\n\x05stage\x18\x03 \x01(\tH\x01\x88\x01\x01\x12\x14\n\x0coldest_first\x18\x04 \x01(\x08\x42\t\n\x07_statusB\x08\n\x06_stage\":\n\x05\x43\x61ses\x12\"\n\x05\x63\x61ses\x18\x01 \x03(\x0b\x32\x13.clearhouse.v1.Case\x12\r\n\x05total\x18\x02 \x01(\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#clearhouse_contracts/mediator.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a!clearhouse_contracts/escrow.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb5\n\n\x04\x43\x61se\x12\n\n\x02id\x18\x01 \x01(\t\x12\x11\n\tescrow_id\x18\x02 \x01(\t\x12\x14\n\x0crequester_id\x18\x03 \x01(\t\x12\x13\n\x0bprovider_id\x18\x04 \x01(\t\x12\x10\n\x08\x63urrency\x18\x05 \x01(\t\x12\x0e\n\x06\x61mount\x18\x06 \x01(\x03\x12\x16\n\topened_by\x18\x07 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06reason\x18\x08 \x01(\t\x12\x0e\n\x06status\x18\t \x01(\t\x12\x17\n\nresolution\x18\n \x01(\tH\x01\x88\x01\x01\x12\x15\n\x08strategy\x18\x0b \x01(\tH\x02\x88\x01\x01\x12-\n\topened_at\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bresolved_at\x18\r \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05stage\x18\x0e \x01(\t\x12-\n\tanswer_by\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\tquestions\x18\x10 \x03(\x0b\x32\x1c.clearhouse.v1.Case.Question\x12-\n\x08opinions\x18\x11 \x03(\x0b\x32\x1b.clearhouse.v1.Case.Opinion\x12\x33\n\x0erecommendation\x18\x12 \x01(\x0b\x32\x1b.clearhouse.v1.Case.Opinion\x12\x1c\n\x0frelease_percent\x18\x13 \x01(\rH\x03\x88\x01\x01\x12\x17\n\ndecided_by\x18\x14 \x01(\tH\x04\x88\x01\x01\x12\x14\n\x07reasons\x18\x15 \x01(\tH\x05\x88\x01\x01\x12\x18\n\x0b\x64\x65scription\x18\x16 \x01(\tH\x06\x88\x01\x01\x12-\n\nprotection\x18\x17 \x01(\x0b\x32\x19.clearhouse.v1.Protection\x12#\n\x05\x62onds\x18\x18 \x01(\x0b\x32\x14.clearhouse.v1.Bonds\x12%\n\x06offers\x18\x19 \x01(\x0b\x32\x15.clearhouse.v1.Offers\x12-\n\tdecide_by\x18\x1a \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1d\n\x10\x61nswer_time_over\x18\x1b \x01(\x08H\x07\x88\x01\x01\x12\x1e\n\x11provenance_result\x18\x1c \x01(\tH\x08\x88\x01\x01\x1ag\n\x08Question\x12\r\n\x05party\x18\x01 \x01(\t\x12\x0c\n\x04text\x18\x02 \x01(\t\x12,\n\x08\x61sked_at\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61nswered\x18\x04 \x01(\x08\x1a\xd8\x01\n\x07Opinion\x12\x10\n\x08strategy\x18\x01 \x01(\t\x12\x0f\n\x07outcome\x18\x02 \x01(\t\x12\x1c\n\x0frelease_percent\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x17\n\nconfidence\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07reasons\x18\x05 \x01(\tH\x02\x88\x01\x01\x12.\n\nweighed_at\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x12\n\x10_release_percentB\r\n\x0b_confidenceB\n\n\x08_reasonsB\x0c\n\n_opened_byB\r\n\x0b_resolutionB\x0b\n\t_strategyB\x12\n\x10_release_percentB\r\n\x0b_decided_byB\n\n\x08_reasonsB\x0e\n\x0c_descriptionB\x13\n\x11_answer_time_overB\x14\n\x12_provenance_result\"\x1d\n\x08ReadCase\x12\x11\n\tescrow_id\x18\x01 \x01(\t\"\xaa\x01\n\tReadCases\x12\x13\n\x06status\x18\x01 \x01(\tH\x00\x88\x01\x01\x12!\n\x04page\x18\x02 \x01(\x0b\x32\x13.clearhouse.v1.Page\x12\x12\n\x05stage\x18\x03 \x01(\tH\x01\x88\x01\x01\x12\x14\n\x0coldest_first\x18\x04 \x01(\x08\x12\x17\n\narbiter_id\x18\x05 \x01(\tH\x02\x88\x01\x01\x42\t\n\x07_statusB\x08\n\x06_stageB\r\n\x0b_arbiter_id\":\n\x05\x43\x61ses\x12\"\n\x05\x63\x61ses\x18\x01 \x03(\x0b\x32\x13.clearhouse.v1.Case\x12\r\n\x05total\x18\x02 \x01(\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'clearhouse_contracts.mediator_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_CASE']._serialized_start=120
-  _globals['_CASE']._serialized_end=1135
-  _globals['_CASE_QUESTION']._serialized_start=724
-  _globals['_CASE_QUESTION']._serialized_end=827
-  _globals['_CASE_OPINION']._serialized_start=830
-  _globals['_CASE_OPINION']._serialized_end=1046
-  _globals['_READCASE']._serialized_start=1137
-  _globals['_READCASE']._serialized_end=1166
-  _globals['_READCASES']._serialized_start=1169
-  _globals['_READCASES']._serialized_end=1299
-  _globals['_CASES']._serialized_start=1301
-  _globals['_CASES']._serialized_end=1359
+  _globals['_CASE']._serialized_start=155
+  _globals['_CASE']._serialized_end=1488
+  _globals['_CASE_QUESTION']._serialized_start=1018
+  _globals['_CASE_QUESTION']._serialized_end=1121
+  _globals['_CASE_OPINION']._serialized_start=1124
+  _globals['_CASE_OPINION']._serialized_end=1340
+  _globals['_READCASE']._serialized_start=1490
+  _globals['_READCASE']._serialized_end=1519
+  _globals['_READCASES']._serialized_start=1522
+  _globals['_READCASES']._serialized_end=1692
+  _globals['_CASES']._serialized_start=1694
+  _globals['_CASES']._serialized_end=1752
 # @@protoc_insertion_point(module_scope)

@@ -1,6 +1,7 @@
 import datetime
 
 from clearhouse_contracts import bus_pb2 as _bus_pb2
+from clearhouse_contracts import escrow_pb2 as _escrow_pb2
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
@@ -11,7 +12,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Case(_message.Message):
-    __slots__ = ("id", "escrow_id", "requester_id", "provider_id", "currency", "amount", "opened_by", "reason", "status", "resolution", "strategy", "opened_at", "resolved_at", "stage", "answer_by", "questions", "opinions", "recommendation", "release_percent", "decided_by", "reasons")
+    __slots__ = ("id", "escrow_id", "requester_id", "provider_id", "currency", "amount", "opened_by", "reason", "status", "resolution", "strategy", "opened_at", "resolved_at", "stage", "answer_by", "questions", "opinions", "recommendation", "release_percent", "decided_by", "reasons", "description", "protection", "bonds", "offers", "decide_by", "answer_time_over", "provenance_result")
     class Question(_message.Message):
         __slots__ = ("party", "text", "asked_at", "answered")
         PARTY_FIELD_NUMBER: _ClassVar[int]
@@ -59,6 +60,13 @@ class Case(_message.Message):
     RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
     DECIDED_BY_FIELD_NUMBER: _ClassVar[int]
     REASONS_FIELD_NUMBER: _ClassVar[int]
+    DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
+    PROTECTION_FIELD_NUMBER: _ClassVar[int]
+    BONDS_FIELD_NUMBER: _ClassVar[int]
+    OFFERS_FIELD_NUMBER: _ClassVar[int]
+    DECIDE_BY_FIELD_NUMBER: _ClassVar[int]
+    ANSWER_TIME_OVER_FIELD_NUMBER: _ClassVar[int]
+    PROVENANCE_RESULT_FIELD_NUMBER: _ClassVar[int]
     id: str
     escrow_id: str
     requester_id: str
@@ -80,7 +88,14 @@ class Case(_message.Message):
     release_percent: int
     decided_by: str
     reasons: str
-    def __init__(self, id: _Optional[str] = ..., escrow_id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., opened_by: _Optional[str] = ..., reason: _Optional[str] = ..., status: _Optional[str] = ..., resolution: _Optional[str] = ..., strategy: _Optional[str] = ..., opened_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., stage: _Optional[str] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., questions: _Optional[_Iterable[_Union[Case.Question, _Mapping]]] = ..., opinions: _Optional[_Iterable[_Union[Case.Opinion, _Mapping]]] = ..., recommendation: _Optional[_Union[Case.Opinion, _Mapping]] = ..., release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ...) -> None: ...
+    description: str
+    protection: _escrow_pb2.Protection
+    bonds: _escrow_pb2.Bonds
+    offers: _escrow_pb2.Offers
+    decide_by: _timestamp_pb2.Timestamp
+    answer_time_over: bool
+    provenance_result: str
+    def __init__(self, id: _Optional[str] = ..., escrow_id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., opened_by: _Optional[str] = ..., reason: _Optional[str] = ..., status: _Optional[str] = ..., resolution: _Optional[str] = ..., strategy: _Optional[str] = ..., opened_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., stage: _Optional[str] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., questions: _Optional[_Iterable[_Union[Case.Question, _Mapping]]] = ..., opinions: _Optional[_Iterable[_Union[Case.Opinion, _Mapping]]] = ..., recommendation: _Optional[_Union[Case.Opinion, _Mapping]] = ..., release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[_escrow_pb2.Protection, _Mapping]] = ..., bonds: _Optional[_Union[_escrow_pb2.Bonds, _Mapping]] = ..., offers: _Optional[_Union[_escrow_pb2.Offers, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_time_over: _Optional[bool] = ..., provenance_result: _Optional[str] = ...) -> None: ...
 
 class ReadCase(_message.Message):
     __slots__ = ("escrow_id",)
@@ -89,16 +104,18 @@ class ReadCase(_message.Message):
     def __init__(self, escrow_id: _Optional[str] = ...) -> None: ...
 
 class ReadCases(_message.Message):
-    __slots__ = ("status", "page", "stage", "oldest_first")
+    __slots__ = ("status", "page", "stage", "oldest_first", "arbiter_id")
     STATUS_FIELD_NUMBER: _ClassVar[int]
     PAGE_FIELD_NUMBER: _ClassVar[int]
     STAGE_FIELD_NUMBER: _ClassVar[int]
     OLDEST_FIRST_FIELD_NUMBER: _ClassVar[int]
+    ARBITER_ID_FIELD_NUMBER: _ClassVar[int]
     status: str
     page: _bus_pb2.Page
     stage: str
     oldest_first: bool
-    def __init__(self, status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ..., stage: _Optional[str] = ..., oldest_first: _Optional[bool] = ...) -> None: ...
+    arbiter_id: str
+    def __init__(self, status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ..., stage: _Optional[str] = ..., oldest_first: _Optional[bool] = ..., arbiter_id: _Optional[str] = ...) -> None: ...
 
 class Cases(_message.Message):
     __slots__ = ("cases", "total")

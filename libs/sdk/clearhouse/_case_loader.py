@@ -1,11 +1,25 @@
 """Loads a disputed escrow from the REST API, as the `Case` that a strategy takes."""
 
+import re
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from clearhouse._client.clients import AsyncClient
-from clearhouse.mediation import Artifact, Case, Deliverable, Delivery, Evidence, Party, Question
-from clearhouse.models import Escrow
+from clearhouse._shared import hearing
+from clearhouse._shared.evidence import evidence_of
+from clearhouse.mediation import (
+    Bonds,
+    Case,
+    Deliverable,
+    Delivery,
+    Offers,
+    Party,
+    Protection,
+    Question,
+)
+from clearhouse.models import Escrow, Evidence
+
+_HASH = re.compile("[0-9a-f]{64}")
 
 
 class CaseSnapshot(NamedTuple):
@@ -15,7 +29,10 @@ class CaseSnapshot(NamedTuple):
     submissions: int
     """The escrow's count of deliveries and evidence when it was read."""
     may_pay: bool
-    """Whether the escrow's conditions hold, and the escrows that it depends on are paid."""
+    """Whether the escrow's terms and upstreams allow a payment that nobody has asked for."""
+    awaited: frozenset[Party]
+    """The parties that have not answered, and still have time to."""
+    answer_by: datetime
 
 
 async def load_case(api: AsyncClient, escrow_id: str) -> CaseSnapshot | None:
@@ -27,7 +44,8 @@ async def load_case(api: AsyncClient, escrow_id: str) -> CaseSnapshot | None:
         escrow.requester_id: "requester",
         escrow.provider_id: "provider",
     }
-    questions = (await api.get_dispute(escrow_id)).questions
+    dispute, evidence = await api.get_dispute(escrow_id), await _load_evidence(api, escrow_id)
+    terms, bonds, offers = escrow.protection, escrow.bonds, escrow.offers
     content = escrow.delivered_content
     case = Case(
         reason=escrow.dispute_reason or "",
@@ -47,13 +65,31 @@ async def load_case(api: AsyncClient, escrow_id: str) -> CaseSnapshot | None:
         delivery=None
         if content is None
         else Delivery(content=content, provenance=escrow.provenance),
-        evidence=await _load_evidence(api, escrow_id, parties),
-        questions=tuple(Question(**_known_fields(Question, each)) for each in questions),
+        evidence=tuple(evidence_of(parties[e.submitter_id], e.model_dump()) for e in evidence),
+        questions=tuple(Question(**_known_fields(Question, each)) for each in dispute.questions),
+        description=escrow.description,
+        protection=Protection(**_known_fields(Protection, terms.model_dump())) if terms else None,
+        bonds=Bonds(requester=bonds.requester.amount, provider=bonds.provider.amount)
+        if bonds
+        else None,
+        offers=Offers(requester=offers.requester, provider=offers.provider) if offers else None,
+        decide_by=escrow.decide_by,
     )
-    return CaseSnapshot(case, escrow.submissions, await _may_pay(api, escrow))
+    time_over = dispute.answer_time_over
+    awaited = hearing.awaited_parties(
+        ((parties[each.submitter_id], each.submitted_at) for each in evidence if each.submitted_at),
+        delivered_at=escrow.delivered_at,
+        questioned={each["party"] for each in dispute.questions if not each["answered"]},
+        # An exchange that does not count its outages does not say.
+        time_over=datetime.now(UTC) >= dispute.answer_by if time_over is None else time_over,
+    )
+    may_pay = await _may_pay(api, escrow)
+    return CaseSnapshot(case, escrow.submissions, may_pay, awaited, dispute.answer_by)
 
 
 async def _may_pay(api: AsyncClient, escrow: Escrow) -> bool:
+    if escrow.manual_payment_only or _breaks_promised_hashes(escrow):
+        return False
     for upstream_id in escrow.depends_on if escrow.disputed_by else ():
         if not (await api.get_escrow(upstream_id)).released_amount:
             return False
@@ -67,27 +103,24 @@ async def _may_pay(api: AsyncClient, escrow: Escrow) -> bool:
     )
 
 
-async def _load_evidence(
-    api: AsyncClient, escrow_id: str, parties: dict[str | None, Party]
-) -> tuple[Evidence, ...]:
+def _breaks_promised_hashes(escrow: Escrow) -> bool:
+    """Whether the deliverables name hashes, and the delivery has none. A condition goes first."""
+    if escrow.content_hash is None or (escrow.conditions or {}).get("artifact_match"):
+        return False
+    named = " ".join(each.get("artifact_hash") or "" for each in escrow.deliverables or ())
+    promised = _HASH.findall(named.lower())
+    return bool(promised) and escrow.content_hash not in promised
+
+
+async def _load_evidence(api: AsyncClient, escrow_id: str) -> list[Evidence]:
     """Loads all the evidence with its full content, oldest first."""
     found = []
     async for item in api.list_evidence(escrow_id):
         is_truncated = any(
             a["artifact_type"] == "inline" and a["content"] is None for a in item.artifacts
         )
-        full = await api.get_evidence(escrow_id, item.id) if is_truncated else item
-        found.append(
-            Evidence(
-                party=parties[item.submitter_id],
-                evidence_type=item.evidence_type,
-                summary=item.summary,
-                artifacts=tuple(
-                    Artifact(**_known_fields(Artifact, each)) for each in full.artifacts
-                ),
-            )
-        )
-    return tuple(reversed(found))
+        found.append(await api.get_evidence(escrow_id, item.id) if is_truncated else item)
+    return found[::-1]
 
 
 def _known_fields(kind: type, fields: dict[str, Any]) -> dict[str, Any]:

@@ -602,13 +602,30 @@ class Dispute(_Model):
     strategy: str | None
     """How the ruling was reached."""
     decided_by: str | None
-    """Who ruled: `operator`, `mediator` for the built-in one, or `token:` and a token's id."""
+    """Who ruled: `operator`, `mediator` for the built-in one, or `token:` and a token's id.
+
+    An arbiter is `account:` and its id, an agreement is `parties`, and a deadline is `exchange`.
+    """
     reasons: str | None
     """The reasons for the ruling."""
     opened_at: _Timestamp
     """When the dispute was opened."""
     resolved_at: _Timestamp | None
     """When it was resolved."""
+    description: str | None = None
+    """What the requester asked for."""
+    protection: ProtectionTerms | None = None
+    """The terms, if the escrow is protected."""
+    bonds: Bonds | None = None
+    """The bonds, if the escrow is protected."""
+    offers: Offers | None = None
+    """The parties' standing offers, once one has made any."""
+    answer_time_over: bool | None = None
+    """Whether `answer_by` has passed, outages included. None in a list, and once resolved."""
+    decide_by: _Timestamp | None = None
+    """When the default ruling ends the dispute, if it has a deadline."""
+    provenance_result: _JsonObject | None = None
+    """What the judge found out about the delivery's provenance. None in a list."""
 
 
 class Reputation(_Model):

@@ -8,13 +8,15 @@ import contextlib
 import inspect
 import logging
 from collections.abc import Awaitable, Callable, Mapping
-from typing import Any
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaConsumer
 from aiokafka.errors import KafkaError
 
-from clearhouse._case_loader import load_case
+from clearhouse._case_loader import CaseSnapshot, load_case
 from clearhouse._client.clients import AsyncClient
+from clearhouse._shared import hearing
 from clearhouse.errors import ClearhouseError, NotAuthenticated, NotAuthorized
 from clearhouse.mediation import Case, Question, Verdict
 
@@ -41,10 +43,11 @@ async def mediate(
 ) -> None:
     """Runs a strategy on each open dispute, and again when it changes, until it is cancelled.
 
-    A verdict at or above `threshold` is carried out, unless it would pay before the escrow's
-    conditions and dependencies allow. A question is sent to its party. Any other result, or an
-    exception, leaves the dispute to other mediators. Outages of the exchange or of Kafka are waited
-    out.
+    A verdict at or above `threshold` is carried out within the limits of the built-in mediator: it
+    waits while the losing side has time to answer, and never pays for blank work or before the
+    escrow's terms allow. A question is sent to its party. Any other result, or an exception, leaves
+    the dispute to other mediators. So does an escrow with an arbiter. Outages of the exchange or of
+    Kafka are waited out.
 
     Args:
         strategy: A function, plain or async, from a `Case` to a `Verdict`, a `Question` or None.
@@ -67,6 +70,14 @@ async def mediate(
                 await _back_off(error)
 
 
+class _Evaluation(NamedTuple):
+    state: tuple[int, bool, bool]
+    pending: _Outcome
+    """The strategy's answer, until it has been acted on."""
+    review_at: datetime | None = None
+    """When a verdict that waits for a party is looked at again."""
+
+
 class _Mediator:
     """Calls the strategy once for each state of a case, and acts on the result."""
 
@@ -74,7 +85,7 @@ class _Mediator:
         self._api = api
         self._strategy = strategy
         self._threshold = threshold
-        self._evaluated: dict[str, tuple[int, bool, bool]] = {}
+        self._evaluated: dict[str, _Evaluation] = {}
 
     async def consume(self, consumer: AIOKafkaConsumer) -> None:
         """Reviews each escrow that the topic names, and all open disputes at intervals.
@@ -94,6 +105,7 @@ class _Mediator:
                     )
                     for subject in filter(None, dict.fromkeys(subjects)):
                         await self._review(subject.decode())
+                    await self._review_waiting()
 
     async def _catch_up(self) -> None:
         escrow_ids = [each.escrow_id async for each in self._api.list_disputes(status="open")]
@@ -103,22 +115,42 @@ class _Mediator:
         for escrow_id in reversed(escrow_ids):
             await self._review(escrow_id)
 
+    async def _review_waiting(self) -> None:
+        for escrow_id, each in list(self._evaluated.items()):
+            if each.review_at and each.review_at <= datetime.now(UTC):
+                await self._review(escrow_id)
+
     async def _review(self, escrow_id: str) -> None:
-        if (found := await load_case(self._api, escrow_id)) is None:
+        found = await load_case(self._api, escrow_id)
+        if found is None or hearing.has_arbiter(found.case):
+            self._evaluated.pop(escrow_id, None)
             return
-        case, submissions, may_pay = found
-        if self._evaluated.get(escrow_id) == (
-            state := (submissions, case.deadline_passed, may_pay)
+        state = found.submissions, found.case.deadline_passed, found.may_pay
+        earlier = self._evaluated.get(escrow_id)
+        is_known = earlier is not None and earlier.state == state
+        outcome = earlier.pending if earlier and is_known else await self._evaluate(found.case)
+        if isinstance(outcome, Verdict) and not self._may_rule(found, outcome):
+            outcome = None
+        if isinstance(outcome, Verdict) and hearing.must_wait(
+            found.case, outcome.release_percent, found.awaited
         ):
+            review_at = max(found.answer_by, datetime.now(UTC) + timedelta(seconds=_RETRY_S))
+            self._evaluated[escrow_id] = _Evaluation(
+                state, outcome, review_at if found.awaited else None
+            )
             return
-        outcome = await self._evaluate(case)
         try:
-            await self._act(escrow_id, outcome, submissions, may_pay)
+            await self._act(escrow_id, outcome, found.submissions)
         except ClearhouseError as error:
             if error.status not in (400, 403, 409):  # As when another mediator was first.
                 raise
             _log.warning("The answer on escrow %s was refused: %a", escrow_id, str(error))
-        self._evaluated[escrow_id] = state
+        self._evaluated[escrow_id] = _Evaluation(state, None)
+
+    def _may_rule(self, found: CaseSnapshot, verdict: Verdict) -> bool:
+        return verdict.confidence >= self._threshold and not hearing.needs_person(
+            found.case, verdict.release_percent, may_pay=found.may_pay
+        )
 
     async def _evaluate(self, case: Case) -> _Outcome:
         try:
@@ -128,16 +160,10 @@ class _Mediator:
             _log.exception("The strategy failed on escrow %s", case.escrow_id)
             return None
 
-    async def _act(
-        self, escrow_id: str, outcome: _Outcome, submissions: int, may_pay: bool
-    ) -> None:
+    async def _act(self, escrow_id: str, outcome: _Outcome, submissions: int) -> None:
         if isinstance(outcome, Question):
             await self._api.ask_party(escrow_id, outcome.party, outcome.text)
-        elif (
-            isinstance(outcome, Verdict)
-            and outcome.confidence >= self._threshold
-            and (may_pay or not outcome.release_percent)
-        ):
+        elif isinstance(outcome, Verdict):
             await self._api.resolve(
                 escrow_id,
                 release_percent=outcome.release_percent,

@@ -128,7 +128,15 @@ def _resolve(c: _Context, message: pb.ResolveEscrow) -> Change:
     provenance = optional(message, "provenance_result")
     ruling = Ruling(message.release_percent, message.decided_by, strategy, reasons, provenance)
     seen = optional(message, "submissions_seen")
-    return disputes.resolve(c.escrow, c.caller, ruling, seen, c.fee_schedule, c.now)
+    return disputes.resolve(
+        c.escrow,
+        c.caller,
+        ruling,
+        seen,
+        c.fee_schedule,
+        c.now,
+        without_compensation=message.without_compensation,
+    )
 
 
 @_command(pb.MakeOffer, may_fail=True)

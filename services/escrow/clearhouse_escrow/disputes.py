@@ -14,6 +14,8 @@ from clearhouse_escrow.model import (
     Deadlines,
     Escrow,
     EventDetails,
+    Forfeit,
+    Forfeits,
     Ruling,
     Status,
 )
@@ -73,6 +75,8 @@ def resolve(
     submissions_seen: int | None,
     fee_schedule: FeeSchedule,
     now: datetime,
+    *,
+    without_compensation: bool = False,
 ) -> Change:
     """A judge ends the dispute. Its ruling overrides dependencies, conditions and the expiry."""
     checks.require_mediator(escrow, caller, "resolve")
@@ -82,6 +86,8 @@ def resolve(
         raise Refusal(Code.CASE_CHANGED, message, {"submissions": escrow.progress.submissions})
     judge_id = caller.account_id if checks.is_arbiter(escrow, caller) else None
     lost = forfeits.for_ruling(escrow, ruling.release_percent, judge_id)
+    if without_compensation:
+        lost = Forfeits(Forfeit(to_judge=sum(lost.requester)), Forfeit(to_judge=sum(lost.provider)))
     return payouts.end_dispute(escrow, ruling, lost, fee_schedule, now)
 
 

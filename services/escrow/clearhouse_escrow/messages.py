@@ -202,7 +202,10 @@ def _outline(escrow: Escrow) -> pb.Escrow:
     if times := escrow.deadlines:
         outline.MergeFrom(
             pb.Escrow(
-                review_by=times.review_by, answer_by=times.answer_by, decide_by=times.decide_by
+                review_by=times.review_by,
+                answer_by=times.answer_by,
+                answer_time_over=times.answer_over,
+                decide_by=times.decide_by,
             )
         )
     if (offers := escrow.offers) is not NO_OFFERS:

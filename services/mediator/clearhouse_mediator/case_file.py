@@ -5,6 +5,8 @@ from datetime import datetime
 from typing import NamedTuple
 
 from clearhouse import mediation
+from clearhouse._shared import hearing
+from clearhouse._shared.evidence import evidence_of
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import as_dict, moment, optional
@@ -23,7 +25,14 @@ class CaseFile(NamedTuple):
     recheck_times: list[datetime]
     """The times at which the outcome may change without any new event."""
     may_pay: bool
-    """The escrow's conditions and upstreams allow a payment. Only a person may override them."""
+    """The escrow's terms and upstreams allow a payment. Only a person may override them."""
+    awaited: frozenset[mediation.Party]
+    """The parties that have not answered, and still have time to."""
+
+
+async def read_outline(reader: Reader, escrow_id: str) -> pb.Escrow:
+    query = pb.ReadEscrow(caller=MEDIATOR, escrow_id=escrow_id, outline_only=True)
+    return await reader.ask("escrow", query, pb.Escrow)
 
 
 async def gather(reader: Reader, case: Case, now: datetime) -> CaseFile:
@@ -36,6 +45,7 @@ async def gather(reader: Reader, case: Case, now: datetime) -> CaseFile:
         caller=MEDIATOR, escrow_id=escrow.id, whole=True, page=bus_pb2.Page(limit=200)
     )
     evidence = (await reader.ask("escrow", query, pb.EvidenceList)).evidence
+    terms = rules.terms_of(escrow)
     facts = mediation.Case(
         reason=case.reason,
         opened_by=case.party_of(case.opened_by) if case.opened_by else None,
@@ -50,14 +60,28 @@ async def gather(reader: Reader, case: Case, now: datetime) -> CaseFile:
         accepted=escrow.HasField("accepted_at"),
         deadline_passed=now >= moment(escrow.expires_at),
         delivery=mediation.Delivery(**json.loads(escrow.delivery)) if escrow.delivery else None,
-        evidence=tuple(_evidence(case, each) for each in reversed(evidence)),
+        evidence=tuple(
+            evidence_of(case.party_of(each.submitter_id), json.loads(each.document))
+            for each in reversed(evidence)
+        ),
         questions=tuple(mediation.Question(party=q.party, text=q.text) for q in case.questions),
+        description=terms.description,
+        protection=terms.protection,
+        bonds=_bonds(escrow),
+        offers=terms.offers,
+        decide_by=terms.decide_by,
     )
-    may_pay = rules.conditions_hold(escrow, now) and await _upstreams_paid(reader, case, escrow)
-    recheck_times = [optional(escrow.conditions, "not_before")]
-    if facts.binding and facts.accepted and facts.delivery is None:
-        recheck_times.append(moment(escrow.expires_at))
-    return CaseFile(facts, escrow.submissions, [each for each in recheck_times if each], may_pay)
+    may_pay = rules.terms_allow_payment(escrow, now) and await _upstreams_paid(reader, case, escrow)
+    times = [optional(escrow.conditions, "not_before")]
+    if hearing.owes_delivery(facts) and not facts.protection:
+        times.append(moment(escrow.expires_at))
+    awaited = hearing.awaited_parties(
+        ((case.party_of(each.submitter_id), moment(each.submitted_at)) for each in evidence),
+        delivered_at=optional(escrow, "delivered_at"),
+        questioned={each.party for each in case.questions if not each.answered},
+        time_over=case.is_time_over,
+    )
+    return CaseFile(facts, escrow.submissions, [each for each in times if each], may_pay, awaited)
 
 
 async def _upstreams_paid(reader: Reader, case: Case, escrow: pb.Escrow) -> bool:
@@ -66,8 +90,7 @@ async def _upstreams_paid(reader: Reader, case: Case, escrow: pb.Escrow) -> bool
     They are ignored in a case that the exchange opened, which is about a delivery that was made.
     """
     for upstream_id in escrow.depends_on if case.opened_by else ():
-        query = pb.ReadEscrow(caller=MEDIATOR, escrow_id=upstream_id, outline_only=True)
-        if not (await reader.ask("escrow", query, pb.Escrow)).paid_out.paid:
+        if not (await read_outline(reader, upstream_id)).paid_out.paid:
             return False
     return True
 
@@ -82,16 +105,8 @@ def _deliverables(escrow: pb.Escrow) -> tuple[mediation.Deliverable, ...]:
     return tuple(mediation.Deliverable(**each) for each in listed)
 
 
-def _evidence(case: Case, evidence: pb.Evidence) -> mediation.Evidence:
-    document = json.loads(evidence.document)
-    return mediation.Evidence(
-        party=case.party_of(evidence.submitter_id),
-        evidence_type=document["evidence_type"],
-        summary=document["summary"],
-        artifacts=tuple(
-            mediation.Artifact(
-                content=each["content"], uri=each["uri"], content_hash=each["content_hash"]
-            )
-            for each in document["artifacts"]
-        ),
-    )
+def _bonds(escrow: pb.Escrow) -> mediation.Bonds | None:
+    if not escrow.HasField("bonds"):
+        return None
+    bonds = escrow.bonds
+    return mediation.Bonds(requester=bonds.requester.amount, provider=bonds.provider.amount)

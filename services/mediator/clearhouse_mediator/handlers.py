@@ -19,5 +19,7 @@ async def handle(window: timedelta, reviewer: Wakeup, db: Connection, batch: Bat
             cases[escrow_id] = rules.open_case(event, window)
         else:
             cases[escrow_id] = rules.apply_event(cases[escrow_id], event, window)
-    await store.save(db, list(cases.values()))
+    to_review = {event.escrow.id for event in events if event.type not in rules.CHANGE_ONLY_TERMS}
+    await store.save(db, [case for case in cases.values() if case.escrow_id in to_review])
+    await store.save_terms(db, [case for case in cases.values() if case.escrow_id not in to_review])
     batch.after_commit.append(reviewer.wake)

@@ -2,17 +2,21 @@
 
 import asyncio
 import contextlib
-from datetime import datetime
+from collections.abc import AsyncIterator, Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
 
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional
 from clearhouse_contracts.topics import DISPUTES
-from clearhouse_mediator import store
+from clearhouse_mediator import answer_time, rules, store
+from clearhouse_mediator.rules import Case
 from clearhouse_runtime.database import Row, page_where, where
 from clearhouse_runtime.service import Runtime
 
-_CATCH_UP_TIMEOUT_S = 2
+_ESCROW_TIMEOUT_S = 2
+_SHOWN = pb.Case.DESCRIPTOR.fields_by_name
 
 
 async def case(runtime: Runtime, query: pb.ReadCase) -> pb.Case:
@@ -21,47 +25,71 @@ async def case(runtime: Runtime, query: pb.ReadCase) -> pb.Case:
     row = await runtime.database.fetch_one(sql, query.escrow_id)
     if row is None:
         raise Refusal(Code.ESCROW_NOT_DISPUTED, "The escrow has never been disputed.")
-    return _message(row)
+    found = store.case_of(row)
+    if found.status != "open":
+        return _message(found, row)
+    async with _if_escrow_answers():
+        found = await answer_time.bring_up_to_date(runtime, found, datetime.now(UTC))
+    message = _message(found, row)
+    message.answer_time_over = found.is_time_over
+    return message
 
 
 async def cases(runtime: Runtime, query: pb.ReadCases) -> pb.Cases:
     await _catch_up(runtime)
-    filters = {name: optional(query, name) for name in ("status", "stage")}
-    index = "stage" if filters["stage"] else "status"
+    filters = {name: optional(query, name) for name in ("arbiter_id", "stage", "status")}
+    index = next((name for name, value in filters.items() if value), "status")
     paged, arguments = page_where(query.page, index, query.oldest_first, **filters)
     rows = await runtime.database.fetch(
         f"SELECT {store.COLUMNS}, opinions FROM cases {paged}", *arguments
     )
+    found = pb.Cases(total=await _count(runtime, filters))
+    for row in rows:
+        found.cases.append(_message(store.case_of(row), row))
+        found.cases[-1].ClearField("opinions")
+        found.cases[-1].ClearField("provenance_result")
+    return found
+
+
+async def _count(runtime: Runtime, filters: Mapping[str, str | None]) -> int:
     matches, arguments = where(**filters)
-    ((total,),) = await runtime.database.fetch(
-        f"""
+    sql = f"""
         SELECT (SELECT count(*) FROM cases WHERE status = 'open' AND {matches}) + (
             SELECT coalesce(sum(count), 0)::bigint
             FROM closed_cases, (VALUES ('resolved', 'closed')) AS each(status, stage)
             WHERE {matches}
         )
-        """,
-        *arguments,
-    )
-    found = pb.Cases(cases=map(_message, rows), total=total)
-    for each in found.cases:
-        each.ClearField("opinions")
-    return found
+    """
+    if filters["arbiter_id"]:  # Closed cases are tallied only for the whole exchange.
+        sql = f"SELECT count(*) FROM cases WHERE {matches}"
+    ((total,),) = await runtime.database.fetch(sql, *arguments)
+    return int(total)
 
 
 async def _catch_up(runtime: Runtime) -> None:
-    """Fetches the latest dispute events, so that a ruling shows in its author's next read.
+    """Fetches the latest dispute events, so that a ruling shows in its author's next read."""
+    async with _if_escrow_answers():
+        await runtime.catch_ups[DISPUTES.name].catch_up()
 
-    If the escrow service does not answer, the read goes on with the cases as they are stored.
-    """
+
+@contextlib.asynccontextmanager
+async def _if_escrow_answers() -> AsyncIterator[None]:
+    """If the escrow service does not answer, a read goes on with the cases as they are stored."""
     with contextlib.suppress(Refusal, TimeoutError):
-        async with asyncio.timeout(_CATCH_UP_TIMEOUT_S):
-            await runtime.catch_ups[DISPUTES.name].catch_up()
+        async with asyncio.timeout(_ESCROW_TIMEOUT_S):
+            yield
 
 
-def _message(row: Row) -> pb.Case:
-    values = {name: value for name, value in row.items() if name != "revision"}
-    for name, time in ("questions", "asked_at"), ("opinions", "weighed_at"):
-        values[name] = [each | {time: datetime.fromisoformat(each[time])} for each in row[name]]
-    verdicts = [each for each in values["opinions"] if "confidence" in each]
-    return pb.Case(**values, recommendation=verdicts[-1] if verdicts else None)
+def _message(case: Case, row: Row) -> pb.Case:
+    values = asdict(case) | asdict(case.terms)
+    values["answer_by"] = rules.shown_answer_by(case, datetime.now(UTC))
+    opinions = [
+        each | {"weighed_at": datetime.fromisoformat(each["weighed_at"])}
+        for each in row["opinions"]
+    ]
+    verdicts = [each for each in opinions if "confidence" in each]
+    return pb.Case(
+        **{name: value for name, value in values.items() if name in _SHOWN},
+        opinions=opinions,
+        recommendation=verdicts[-1] if verdicts else None,
+    )

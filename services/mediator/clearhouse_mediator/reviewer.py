@@ -7,13 +7,14 @@ from typing import Any
 
 from google.protobuf.message import Message
 
+from clearhouse._shared import hearing
 from clearhouse.mediation import Question, Verdict
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Refusal
-from clearhouse_contracts.topics import resolution_of
-from clearhouse_mediator import case_file, rules, store
+from clearhouse_contracts.topics import DISPUTES, resolution_of
+from clearhouse_mediator import answer_time, case_file, rules, store
 from clearhouse_mediator.case_file import MEDIATOR, CaseFile
-from clearhouse_mediator.rules import Case, Stage
+from clearhouse_mediator.rules import Case
 from clearhouse_mediator.settings import MediatorSettings
 from clearhouse_mediator.strategies.opinion import Opinion
 from clearhouse_mediator.strategies.pipeline import StrategyPipeline
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 _MAX_CONCURRENT = 8
 _CHECK_INTERVAL_S = 1
 _RETRY = timedelta(seconds=2)
+_RECOUNT = timedelta(seconds=0.5)
 _LEASE_MARGIN_S = 20
 
 
@@ -54,10 +56,10 @@ class Reviewer:
 
     async def _start_due(self) -> None:
         lease = timedelta(seconds=self._pipeline.max_duration_s + _LEASE_MARGIN_S)
-        for case, pending in await store.claim(
+        for claim in await store.claim(
             self._runtime.database, _MAX_CONCURRENT - len(self._reviews), lease
         ):
-            self._reviews.add(review := asyncio.create_task(self._review(case, pending)))
+            self._reviews.add(review := asyncio.create_task(self._review(claim)))
             review.add_done_callback(self._finish)
 
     def _finish(self, review: asyncio.Task[None]) -> None:
@@ -66,27 +68,40 @@ class Reviewer:
         if not review.cancelled() and (error := review.exception()):
             log.error("A review failed, and will run again", exc_info=error)
 
-    async def _review(self, case: Case, pending: store.PendingCommand | None) -> None:
+    async def _review(self, claim: store.Claim) -> None:
+        case = claim.case
         try:
-            pending = pending or await self._assess(case)
+            pending = claim.pending or await self._assess(case, claim.assessed_state)
             if pending is None:
                 return
             self._send(case, pending)
         except Refusal as refusal:
             log.warning("A review must wait", extra={"case": case.id, "cause": refusal.message})
-        await store.postpone(self._runtime.database, case, _RETRY)
+        await store.postpone(self._runtime.database, case, datetime.now(UTC) + _RETRY)
 
-    async def _assess(self, case: Case) -> store.PendingCommand | None:
+    async def _assess(self, case: Case, assessed_state: str | None) -> store.PendingCommand | None:
         now, settings = datetime.now(UTC), self._settings
+        case = await answer_time.bring_up_to_date(self._runtime, case, now)
+        if case.answer_by <= now and not case.is_time_over:
+            # The escrow service cannot yet tell whether there was an outage.
+            await store.postpone(self._runtime.database, case, now + _RECOUNT)
+            return None
         file = await case_file.gather(self._runtime.reader, case, now)
-        hearing_over = rules.is_hearing_over(
-            case, {each.party for each in file.facts.evidence}, now
-        )
-        opinions = await self._pipeline.assess(file.facts, hearing_over=hearing_over)
+        state, recheck_at = _state_of(case, file), _next_recheck(case, file, now)
+        if state == assessed_state:
+            await store.postpone(self._runtime.database, case, recheck_at)
+            return None
+        # The file may be ahead of the case, by an event that gives a party new time. That event
+        # starts a review of its own.
+        await self._runtime.catch_ups[DISPUTES.name].catch_up()
+        if await store.has_moved_on(self._runtime.database, case):
+            return None
+        opinions = await self._pipeline.assess(file.facts, hearing_over=not file.awaited)
         stage, answer = rules.next_step(
             case,
             opinions,
-            hearing_over=hearing_over,
+            facts=file.facts,
+            awaited=file.awaited,
             auto=settings.mediation == "auto",
             may_pay=file.may_pay,
             threshold=settings.mediation_threshold,
@@ -97,8 +112,9 @@ class Reviewer:
             pending = store.PendingCommand(
                 command.DESCRIPTOR.full_name, command.SerializeToString()
             )
-        review_at = now + _RETRY if pending else _next_recheck(case, stage, file, now)
-        review = store.Review(stage, [_entry(each, now) for each in opinions], pending, review_at)
+        review_at = now + _RETRY if pending else recheck_at
+        entries = [_entry(each, now) for each in opinions]
+        review = store.Review(state, stage, entries, pending, review_at)
         return pending if await store.record(self._runtime.database, case, review) else None
 
     def _send(self, case: Case, pending: store.PendingCommand) -> None:
@@ -110,8 +126,14 @@ class Reviewer:
         )
 
 
-def _next_recheck(case: Case, stage: Stage, file: CaseFile, now: datetime) -> datetime | None:
-    moments = [case.answer_by] * (stage is Stage.HEARING) + file.recheck_times
+def _state_of(case: Case, file: CaseFile) -> str:
+    """Names all that can change the outcome. The strategies run once for each state."""
+    is_late = hearing.owes_delivery(file.facts) and file.facts.deadline_passed
+    return f"{case.revision} {sorted(file.awaited)} may_pay={file.may_pay} late={is_late}"
+
+
+def _next_recheck(case: Case, file: CaseFile, now: datetime) -> datetime | None:
+    moments = [case.answer_by] * bool(file.awaited) + file.recheck_times
     return min((each for each in moments if each > now), default=None)
 
 
@@ -129,6 +151,7 @@ def _command(file: CaseFile, strategy: str, answer: Verdict | Question) -> Messa
         decided_by="mediator",
         reasons=answer.reasons,
         submissions_seen=file.submissions,
+        without_compensation=rules.is_without_compensation(strategy, answer),
     )
 
 

@@ -23,7 +23,16 @@ class PendingCommand(NamedTuple):
     payload: bytes
 
 
+class Claim(NamedTuple):
+    """A case that is due, with what its last review has left."""
+
+    case: Case
+    pending: PendingCommand | None
+    assessed_state: str | None
+
+
 class Review(NamedTuple):
+    assessed_state: str
     stage: Stage
     opinions: list[dict[str, Any]]
     pending: PendingCommand | None
@@ -32,7 +41,7 @@ class Review(NamedTuple):
 
 async def load(db: Connection, escrow_ids: Collection[str]) -> dict[str, Case]:
     sql = f"SELECT {COLUMNS} FROM cases WHERE escrow_id = ANY($1::uuid[])"
-    return {row["escrow_id"]: _case_of(row) for row in await db.fetch(sql, list(escrow_ids))}
+    return {row["escrow_id"]: case_of(row) for row in await db.fetch(sql, list(escrow_ids))}
 
 
 async def save(db: Connection, cases: Sequence[Case]) -> None:
@@ -50,23 +59,54 @@ async def save(db: Connection, cases: Sequence[Case]) -> None:
     )
 
 
-async def claim(
-    database: Database, limit: int, lease: timedelta
-) -> list[tuple[Case, PendingCommand | None]]:
+async def save_terms(db: Connection, cases: Sequence[Case]) -> None:
+    """Stores only the terms, which leaves each case's stage, review and pending command alone."""
+    if cases:
+        await db.execute(
+            """
+            UPDATE cases SET terms = new.terms, arbiter_id = new.arbiter_id,
+                             answer_by = greatest(cases.answer_by, new.answer_by)
+            FROM jsonb_populate_recordset(NULL::cases, $1) new WHERE cases.id = new.id
+            """,
+            _CASES.dump_python(list(cases), mode="json"),
+        )
+
+
+async def save_answer_time(database: Database, before: Case, after: Case) -> None:
+    """Changes nothing if the case has moved on, or someone else has counted the same outages."""
+    await database.fetch(
+        """
+        UPDATE cases SET answer_by = greatest(answer_by, $4), counted_until = $5
+        WHERE id = $1 AND revision = $2 AND counted_until IS NOT DISTINCT FROM $3
+        """,
+        *(before.id, before.revision, before.counted_until, after.answer_by, after.counted_until),
+    )
+
+
+async def claim(database: Database, limit: int, lease: timedelta) -> list[Claim]:
     rows = await database.fetch(
         f"""
         UPDATE cases SET review_at = now() + $2 WHERE id = ANY(ARRAY(
             SELECT id FROM cases WHERE review_at <= now()
             ORDER BY review_at LIMIT $1 FOR UPDATE SKIP LOCKED
-        )) RETURNING {COLUMNS}, order_type, order_payload
+        )) RETURNING {COLUMNS}, order_type, order_payload, assessed_state
         """,
         limit,
         lease,
     )
     return [
-        (_case_of(r), r["order_type"] and PendingCommand(r["order_type"], r["order_payload"]))
-        for r in rows
+        Claim(
+            case_of(row),
+            row["order_type"] and PendingCommand(row["order_type"], row["order_payload"]),
+            row["assessed_state"],
+        )
+        for row in rows
     ]
+
+
+async def has_moved_on(database: Database, case: Case) -> bool:
+    sql = "SELECT FROM cases WHERE id = $1 AND revision = $2"
+    return not await database.fetch(sql, case.id, case.revision)
 
 
 async def record(database: Database, case: Case, review: Review) -> bool:
@@ -75,19 +115,20 @@ async def record(database: Database, case: Case, review: Review) -> bool:
         await database.fetch(
             """
             UPDATE cases SET stage = $3, opinions = $4, order_type = $5, order_payload = $6,
-                             review_at = $7
+                             review_at = $7, assessed_state = $8
             WHERE id = $1 AND revision = $2 AND order_type IS NULL RETURNING true
             """,
             *(case.id, case.revision, review.stage, review.opinions),
             *(review.pending or (None, None)),
-            review.review_at,
+            *(review.review_at, review.assessed_state),
         )
     )
 
 
-async def postpone(database: Database, case: Case, delay: timedelta) -> None:
-    sql = "UPDATE cases SET review_at = now() + $3 WHERE id = $1 AND revision = $2"
-    await database.fetch(sql, case.id, case.revision, delay)
+async def postpone(database: Database, case: Case, until: datetime | None) -> None:
+    """With None, the case waits for its next event."""
+    sql = "UPDATE cases SET review_at = $3 WHERE id = $1 AND revision = $2"
+    await database.fetch(sql, case.id, case.revision, until)
 
 
 async def cancel_pending_rulings(database: Database) -> None:
@@ -100,5 +141,5 @@ async def cancel_pending_rulings(database: Database) -> None:
     )
 
 
-def _case_of(row: Row) -> Case:
+def case_of(row: Row) -> Case:
     return _CASE.validate_python(dict(row))

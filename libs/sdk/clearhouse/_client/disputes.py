@@ -235,24 +235,38 @@ class DisputeCalls(BaseClient):
 
     @paginated
     def list_disputes(
-        self, *, status: str | None = None, stage: str | None = None, order: str | None = None
+        self,
+        *,
+        status: str | None = None,
+        stage: str | None = None,
+        order: str | None = None,
+        arbiter_id: str | None = None,
     ) -> Flow[Page[Dispute]]:
-        """Lists the exchange's disputes, for a mediator.
+        """Lists the exchange's disputes, for a mediator, or those of one arbiter.
 
         Args:
             status: Only disputes that are `open` or `resolved`.
             stage: Only disputes at the stage `hearing`, `ruling`, `escalated` or `closed`.
             order: `newest` first, which is the default, or `oldest` first.
+            arbiter_id: Only disputes with this arbiter. An account can give its own id.
 
         Returns:
             An iterator over the disputes, without their `opinions`.
 
         Raises:
             NotAuthorized: The caller is neither the operator nor a token with the scope
-                `settlement:dispute:resolve`.
+                `settlement:dispute:resolve`, and `arbiter_id` is not its own.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
-        return self._list("/disputes", "disputes", Dispute, status=status, stage=stage, order=order)
+        return self._list(
+            "/disputes",
+            "disputes",
+            Dispute,
+            status=status,
+            stage=stage,
+            order=order,
+            arbiter_id=arbiter_id,
+        )
 
     @api_call
     def ask_party(

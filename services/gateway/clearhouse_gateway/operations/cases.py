@@ -1,14 +1,22 @@
 """Reads the case of a disputed escrow, as the caller may see it."""
 
 from clearhouse_contracts import mediator_pb2 as pb
+from clearhouse_gateway.auth.principal import Principal, Privilege
 from clearhouse_gateway.context.call import Call
 
 
 async def read_case(call: Call, escrow_id: str) -> pb.Case:
     """Whoever calls this must have checked that the caller may read the escrow."""
     case = await call.read("mediator", pb.ReadCase(escrow_id=escrow_id), pb.Case)
-    is_party = call.who.account_id in (case.requester_id, case.provider_id)
-    if case.status == "open" and (is_party or not call.caller.mediates):
+    return as_seen_by(call.who, case)
+
+
+def as_seen_by(who: Principal, case: pb.Case) -> pb.Case:
+    """Removes the strategies' opinions from an open case, unless the reader is a judge of it."""
+    is_party = who.account_id in (case.requester_id, case.provider_id)
+    is_arbiter = bool(who.account_id) and who.account_id == case.protection.arbiter_id
+    is_judge = is_arbiter or who.can(Privilege.MEDIATE)
+    if case.status == "open" and (is_party or not is_judge):
         # Otherwise a party could reword its evidence until the model changes its mind.
         case.ClearField("recommendation")
         case.ClearField("opinions")

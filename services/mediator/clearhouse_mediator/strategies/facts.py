@@ -1,5 +1,6 @@
 """The strategies `hash` and `deadline`, which need nothing but the case."""
 
+from clearhouse._shared import hearing
 from clearhouse.mediation import Case, Verdict
 from clearhouse_contracts import hashes
 
@@ -21,9 +22,8 @@ async def by_hash(case: Case) -> Verdict | None:
 
 
 async def by_deadline(case: Case) -> Verdict | None:
-    missed = case.binding and case.accepted and case.deadline_passed and case.delivery is None
-    # A requester that paid a part has received the result, though perhaps outside the exchange.
-    if not missed or case.holdback:
+    # The escrow service ends a protected one itself, once it has added the outages to its time.
+    if not (hearing.owes_delivery(case) and case.deadline_passed) or case.protection:
         return None
     reasons = "The provider accepted this binding escrow and delivered nothing by its deadline."
     return Verdict(release_percent=0, confidence=1.0, reasons=reasons)

@@ -26,10 +26,13 @@ class Model:
             answer = reply.read(await self._complete(quoted.text))
         except aiohttp.ClientError as error:
             raise StrategyError(f"The model's endpoint failed. {explain(error)}.") from None
-        if quoted.cut and isinstance(answer, Verdict):
-            # What it did not see may be what decides the case.
-            reasons = f"The case was too long for the model to see all of it. {answer.reasons}"
-            return replace(answer, confidence=0.0, reasons=reasons)
+        if not isinstance(answer, Verdict):
+            return answer
+        # What it did not see may be what decides the case.
+        if quoted.cut:
+            return _as_advice(answer, "The case was too long for the model to see all of it.")
+        if _loser_has_encrypted_evidence(case, answer):
+            return _as_advice(answer, "The model could not read the encrypted evidence.")
         return answer
 
     async def aclose(self) -> None:
@@ -69,3 +72,15 @@ class Model:
                 timeout=aiohttp.ClientTimeout(total=None),  # The pipeline sets the limit.
             )
         return self._session
+
+
+def _as_advice(verdict: Verdict, why: str) -> Verdict:
+    return replace(verdict, confidence=0.0, reasons=f"{why} {verdict.reasons}")
+
+
+def _loser_has_encrypted_evidence(case: Case, verdict: Verdict) -> bool:
+    wins_at = {"requester": 0, "provider": 100}
+    return any(
+        each.encrypted and each.artifacts and verdict.release_percent != wins_at[each.party]
+        for each in case.evidence
+    )

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 from clearhouse.mediation import Question, Verdict
 
+RULES = ("hash", "schema", "deadline")
+"""The strategies that go by facts, whose result no statement of a party can change."""
+
 
 class Opinion(NamedTuple):
     """With neither an answer nor a failure, the strategy passed."""

@@ -9,8 +9,8 @@ import re
 from clearhouse.mediation import Case, Question, Verdict
 from clearhouse_mediator.strategies import facts, plugins, schema
 from clearhouse_mediator.strategies.model import Model
-from clearhouse_mediator.strategies.opinion import Opinion
-from clearhouse_mediator.strategies.settings import MODEL, RULES, StrategySettings
+from clearhouse_mediator.strategies.opinion import RULES, Opinion
+from clearhouse_mediator.strategies.settings import MODEL, StrategySettings
 from clearhouse_mediator.strategies.strategy import Answer, Strategy, StrategyError
 
 log = logging.getLogger(__name__)

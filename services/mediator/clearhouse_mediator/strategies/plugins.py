@@ -8,7 +8,8 @@ from concurrent.futures import Future
 from importlib.metadata import entry_points
 
 from clearhouse.mediation import Case
-from clearhouse_mediator.strategies.settings import MODEL, RULES
+from clearhouse_mediator.strategies.opinion import RULES
+from clearhouse_mediator.strategies.settings import MODEL
 from clearhouse_mediator.strategies.strategy import Strategy, StrategyError
 from clearhouse_runtime.environment import PREFIX, SettingsError
 

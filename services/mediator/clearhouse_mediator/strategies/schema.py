@@ -26,10 +26,18 @@ async def by_schema(case: Case, *, timeout_s: float) -> Verdict | None:
     if finding == "violates":
         reasons = f"The delivery breaks the JSON Schema in the acceptance criteria: {detail}"
         return Verdict(release_percent=0, confidence=1.0, reasons=reasons)
-    if finding == "conforms" and not case.holdback:
+    if finding == "conforms" and _shape_may_decide(case):
         reasons = "The delivery conforms to the JSON Schema in the acceptance criteria."
         return Verdict(release_percent=100, confidence=_CONFORMING_CONFIDENCE, reasons=reasons)
     return None
+
+
+def _shape_may_decide(case: Case) -> bool:
+    """Otherwise junk in the right shape would win a bond, or win over the requester's answer."""
+    is_contested = case.opened_by == "provider" and any(
+        each.party == "requester" for each in case.evidence
+    )
+    return not (case.holdback or case.protection or is_contested)
 
 
 async def _check_in_subprocess(schema: str, content: str, timeout_s: float) -> tuple[str, str]:

@@ -4,10 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
+from clearhouse_mediator.strategies.opinion import RULES
 from clearhouse_runtime.environment import PREFIX
 from clearhouse_runtime.settings import BaseUrl, CommaSeparated, Settings
 
-RULES = ("hash", "schema", "deadline")
 MODEL = "model"
 
 

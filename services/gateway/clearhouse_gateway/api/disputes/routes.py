@@ -6,14 +6,15 @@ from fastapi import Query
 
 from clearhouse_contracts import escrow_pb2
 from clearhouse_contracts import mediator_pb2 as pb
-from clearhouse_contracts.errors import Code
+from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional_dict
 from clearhouse_gateway.api.disputes import schemas
 from clearhouse_gateway.auth import access
+from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.operations import escrows
-from clearhouse_gateway.operations.cases import read_case
+from clearhouse_gateway.operations.cases import as_seen_by, read_case
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Disputes")
@@ -21,14 +22,26 @@ router = Router("Disputes")
 _NO_DISPUTE = Code.ESCROW_NOT_FOUND, Code.ESCROW_NOT_DISPUTED
 
 
-@router.get("/disputes", access.operator(Scope.RESOLVE))
+@router.get("/disputes", access.account_or_operator(Scope.RESOLVE))
 async def list_disputes(call: Call, query: Annotated[schemas.CasesQuery, Query()]) -> schemas.Cases:
-    """Lists the cases, one for each disputed escrow."""
-    read = pb.ReadCases(status=query.status, stage=query.stage, page=query.page())
-    read.oldest_first = query.order == "oldest"
+    """Lists the cases, one for each disputed escrow.
+
+    An account can list only those of which it is the arbiter, by giving its id as `arbiter_id`.
+    """
+    is_own = query.arbiter_id is not None and query.arbiter_id == call.who.account_id
+    if not (is_own or call.who.can(Privilege.MEDIATE)):
+        message = "Only the operator may do this. An arbiter lists its cases with `arbiter_id`."
+        raise Refusal(Code.NOT_AUTHORIZED, message)
+    read = pb.ReadCases(
+        status=query.status,
+        stage=query.stage,
+        arbiter_id=query.arbiter_id,
+        page=query.page(),
+        oldest_first=query.order == "oldest",
+    )
     found = await call.read("mediator", read, pb.Cases)
     return schemas.Cases(
-        disputes=[schemas.Case.of(case) for case in found.cases],
+        disputes=[schemas.Case.of(as_seen_by(call.who, case)) for case in found.cases],
         total=found.total,
         next_cursor=query.cursor_after(found.cases),
     )

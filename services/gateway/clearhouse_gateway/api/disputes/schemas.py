@@ -1,17 +1,19 @@
 """What the dispute routes take and give."""
 
+import json
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.fields import as_dict
-from clearhouse_gateway.api.escrows.protection import Bonds
+from clearhouse_gateway.api.escrows.protection import Bonds, Offers, Protection
 from clearhouse_gateway.http.fields import (
     AnyCase,
     CurrencyCode,
     EscrowId,
+    Id,
     Input,
     NotBlank,
     Output,
@@ -34,6 +36,8 @@ class CasesQuery(Paging):
     """Only cases at this stage."""
     order: Annotated[Literal["newest", "oldest"], AnyCase] = "newest"
     """Which come first."""
+    arbiter_id: Id | None = None
+    """Only cases with this arbiter. An account must give its own id."""
 
 
 class PayoutQuery(Input):
@@ -118,13 +122,25 @@ class Case(Output):
     """The account that disputed. Null if the exchange did, for a delivered binding escrow."""
     reason: str
     """Why it was disputed."""
+    description: str | None
+    """What the requester asked for."""
+    protection: Protection | None
+    """The terms, if the escrow is protected."""
+    bonds: Bonds | None
+    """The bonds, if the escrow is protected."""
+    offers: Offers | None
+    """The parties' standing offers. Null until one makes an offer."""
     status: Status
     """Whether it has been resolved."""
     stage: Stage
     """`hearing` waits for the parties, `ruling` is being carried out, and `escalated` waits for a
     person."""
     answer_by: datetime
-    """Until when the parties have time to give evidence."""
+    """Until when the parties have time to give evidence. An outage moves it later."""
+    answer_time_over: bool | None
+    """Whether `answer_by` has passed for good. Null in a list, and once the case is resolved."""
+    decide_by: datetime | None
+    """When the default ruling ends the dispute, if it has a deadline."""
     questions: list[Question]
     """What the parties were asked."""
     recommendation: Opinion | None
@@ -138,9 +154,12 @@ class Case(Output):
     strategy: str | None
     """How the verdict was reached."""
     decided_by: str | None
-    """Who ruled: `operator`, `mediator` or `token:<jti>`."""
+    """Who ruled: `operator`, `mediator`, `token:<jti>`, `account:<id>` for an arbiter, `parties`
+    for an agreement, or `exchange` at a deadline."""
     reasons: str | None
     """The reasons for the ruling."""
+    provenance_result: dict[str, Any] | None
+    """What the judge found out about the delivery's provenance, as it gave it. Null in a list."""
     opened_at: datetime
     """When the escrow was disputed."""
     resolved_at: datetime | None
@@ -148,7 +167,8 @@ class Case(Output):
 
     @classmethod
     def of(cls, case: pb.Case) -> Self:
-        return cls(**as_dict(case))
+        provenance_result = json.loads(case.provenance_result or "null")
+        return cls(**as_dict(case) | {"provenance_result": provenance_result})
 
 
 class Cases(Page):
