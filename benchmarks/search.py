@@ -78,10 +78,15 @@ async def seed(database_url: str, count: int) -> None:
         providers,
     )
     await db.executemany(
+        # In a round that the marketplace never reaches, so that it takes none for a leftover.
+        "INSERT INTO trust VALUES ($1, $2, 0, 0, 1000000)",
+        [rows[0][:2] for rows in listed],
+    )
+    await db.executemany(
         "INSERT INTO listings VALUES ($1, $2, NULL, $3, $4, $5, $6, to_tsvector('english', $7))",
         [row for rows in listed for row in rows],
     )
-    await db.execute("VACUUM ANALYZE providers, listings")
+    await db.execute("VACUUM ANALYZE providers, listings, trust")
     await db.close()
 
 

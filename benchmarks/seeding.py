@@ -97,6 +97,9 @@ _SCRIPTS = {
         INSERT INTO history SELECT provider_id, id, id, 1, 0.9, false, at FROM deals;
         INSERT INTO scores SELECT pg_temp.id(n, n), 0.9, 10
         FROM generate_series(0::bigint, {accounts} - 1) n;
+        INSERT INTO trust_records SELECT account_id, 1, 1, 1, 0, 10, 10 FROM scores;
+        INSERT INTO trade_totals SELECT DISTINCT provider_id, requester_id, 0.1, 0, 0, 0, 0, 0
+        FROM deals;
     """,
     "mediator": """
         INSERT INTO cases (id, escrow_id, requester_id, provider_id, currency, amount, reason,

@@ -9,6 +9,8 @@ from tests.support.programs import output_of, serving
 from tests.support.stack import clearhouse, environment, running
 from tests.support.waiting import eventually
 
+LEAST_TRUST = {"require_min_trust": 0.4}
+
 
 def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
     monkeypatch.setenv("PYTHONPATH", release.packages_in(tmp_path))
@@ -24,6 +26,9 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
         skill = market.unique()
         market.enlist(bob, market.card(skill))
         awarded_before = market.contract(alice, bob, skill)["work_id"]
+        veteran, customer = exchange.register(), exchange.register(funds=100)
+        customer.release(customer.hold(veteran, 100)).expect()
+        market.enlist(veteran, market.card(market.unique()))  # The release counts from here on.
 
         for service in old:
             migrated = clearhouse("migrate", service, **exchange.settings_of(service))
@@ -32,6 +37,11 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
             new = {name: replicas.enter_context(exchange.replica(name)) for name in old}
             doors = exchange, new["gateway"]
             new["gateway"].admit(helper).release(held_before).expect()
+            choosy = new["gateway"].admit(alice).delegate(counterparty_policy=LEAST_TRUST)
+            # The old gateway cannot check the floor, so the token does all but spend there.
+            exchange.admit(choosy).create(veteran).refused("COUNTERPARTY_DENIED")
+            assert exchange.admit(choosy).money() == alice.money()
+            assert choosy.jti in alice.get("/auth/tokens").response.text
             for turn in range(16):  # Accounts fall on the streams of both ledgers and both escrows.
                 one, other = doors[turn % 2], doors[1 - turn % 2]
                 payer = one.register()
@@ -51,6 +61,12 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
         market.confirm(exchange.admit(alice), awarded_before).expect()
         exchange.admit(helper).release(held_throughout).expect()
         assert exchange.admit(bob).money() == (340, 0)
+        eventually(lambda: exchange.admit(bob).trust()["contracts"] == 21)
+        earned = {"score": 0.475, "tier": "unverified", "contracts": 1, "counterparties": 1}
+        eventually(lambda: exchange.anyone.get(f"/providers/{veteran.id}").json["trust"] == earned)
+        assert exchange.admit(veteran).trust() == earned
+        exchange.admit(choosy).create(exchange.register()).refused("COUNTERPARTY_DENIED", "trust")
+        exchange.admit(choosy).hold(veteran)
         audit = clearhouse("audit", "--data-dir", exchange.data_dir)
         assert audit.returncode == 0, audit.stdout
 

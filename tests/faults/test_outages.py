@@ -27,6 +27,7 @@ def test_killing_any_part_under_load_loses_and_doubles_nothing(exchange, bob, vi
     assert [payer.money() for payer in payers] == [(880, 0)] * 4
     assert bob.money() == (900, 0)
     eventually(lambda: bob.get(f"/reputation/{bob.id}").json.get("task_count") == 80)
+    eventually(lambda: bob.trust()["contracts"] == 80)
     exchange.assert_books_are_whole()
     last = pay(payers[0], bob)
     assert last not in paid

@@ -126,6 +126,7 @@ def test_an_older_escrow_service_stops_until_the_ledger_is_as_old(exchange, tmp_
     assert "reputation knew of events that are lost" in recover(exchange).stdout
     assert (alice.hold(bob, key="k"), alice.money(), bob.money()) == (before, (89, 11), (100, 0))
     assert (tasks_of(exchange, bob), exchange.sql("mediator", "TABLE cases")) == (0, [])
+    assert bob.trust()["score"] == 0.3
     alice.insist("/exchange/refund", escrow_id=before).expect()
     eventually(lambda: token.create(bob, 30).status == 201)
     eventually(lambda: tasks_of(exchange, bob) == 1)

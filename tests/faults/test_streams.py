@@ -8,6 +8,7 @@ from functools import partial
 import httpx
 import psycopg
 
+from clearhouse_cli.services import declaration_of
 from clearhouse_contracts import bus_pb2, ledger_pb2, topics
 from clearhouse_contracts.ids import stream_of
 from tests.support import bus
@@ -83,12 +84,11 @@ def test_a_repeated_event_is_skipped(exchange, alice, bob):
 
 def test_a_new_consumer_starts_from_zero_without_the_broker(exchange, alice, bob):
     alice.release(alice.hold(bob)).expect()
-    eventually(lambda: tasks_of(bob) == 1)
+    trust = eventually(lambda: tasks_of(bob) == bob.trust()["contracts"] == 1 and bob.trust())
+    tables = ", ".join(declaration_of("reputation").derived_tables)
     with exchange.frozen("kafka"):
-        exchange.sql(
-            "reputation", "UPDATE positions SET number = 0, hash = ''; TRUNCATE scores, history"
-        )
-        eventually(lambda: tasks_of(bob) == 1)
+        exchange.sql("reputation", f"UPDATE positions SET number = 0, hash = ''; TRUNCATE {tables}")
+        eventually(lambda: (tasks_of(bob), bob.trust()) == (1, trust))
 
 
 def test_reads_need_the_service_token(exchange):

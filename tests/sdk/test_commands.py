@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.market import card, unique
 from tests.support.stack import CLEARHOUSE, clearhouse, environment
+from tests.support.waiting import eventually
 
 
 @pytest.fixture
@@ -30,6 +31,14 @@ def test_a_new_account_shows_its_balance(exchange):
     assert {("bot_name", name), ("available", "100")} <= {
         tuple(n.split()) for n in shown.splitlines()
     }
+
+
+def test_trust_is_shown_for_any_account(run, alice, bob):
+    alice.release(alice.hold(bob, 50)).expect()
+    eventually(lambda: bob.trust()["contracts"])
+    shown = run("trust", bob.id, API_KEY="").stdout
+    assert shown.startswith("Trust       0.40, unverified\nPaid        1 escrow")
+    assert parsed(run("trust", "--json"))["trust"]["score"] == 0.3
 
 
 def test_escrows_are_listed_and_settled(run, alice, bob):

@@ -162,6 +162,9 @@ class Agent(Client):
         balance = self.balance(**query)
         return balance["available"], balance["held_in_escrow"]
 
+    def trust(self):
+        return self.get(f"/reputation/{self.id}").expect()["trust"]
+
     def subscribe(self, receiver, **more):
         return self.put("/accounts/webhook", url=receiver.url, **more).expect()["secret"]
 

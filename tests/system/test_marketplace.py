@@ -241,7 +241,8 @@ def test_neither_cheat_puts_a_provider_ahead_of_an_honest_one(exchange, skill, b
 
 def test_failed_and_late_contracts_lower_trust(exchange, skill, bob, carol):
     customer = exchange.register(funds=200)
-    carol.refund(contract(customer, carol, skill, 100)["escrow_id"]).expect()
+    customer.dispute(lost := contract(customer, carol, skill, 100)["escrow_id"]).expect()
+    exchange.operator.resolve(lost, "refund").expect()
     late = contract(customer, bob, skill, 100, sla={"max_latency_ms": 1})
     complete(bob, late["work_id"]).expect()
     confirm(customer, late["work_id"]).expect()

@@ -18,10 +18,11 @@ def test_the_providers_score_follows_its_outcomes(exchange, alice, bob):
     bob.dispute(ruled := alice.hold(bob)).expect()
     exchange.operator.resolve(ruled, "release").expect()
 
-    eventually(lambda: reputation()["settlement_volume"] == 30)
+    eventually(lambda: reputation()["settlement_volume"] == 30 and bob.trust()["contracts"] == 2)
     assert reputation() == {
         "agent_id": bob.id,
         "bot_name": bob.name,
+        "trust": {"score": 0.364, "tier": "unverified", "contracts": 2, "counterparties": 1},
         "score": 0.5455,
         "lambda": 0.1,
         "task_count": 3,

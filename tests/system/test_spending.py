@@ -158,7 +158,7 @@ def test_the_policy_chooses_the_providers(exchange, owner):
     fit = exchange.register(skills=["NLP"], developer_id="globex")
     exchange.operator.post("/accounts/admin/certify", account_id=fit.id).expect()
     owner.release(owner.hold(fit)).expect()
-    eventually(lambda: fit.balance()["reputation"] == 0.55)
+    eventually(lambda: fit.balance()["reputation"] == 0.55 and fit.trust()["score"] > 0.31)
     unfit = exchange.register(developer_id="Initech")
     for rule, value in [
         ("allowed_categories", ["nlp", "art"]),
@@ -166,6 +166,7 @@ def test_the_policy_chooses_the_providers(exchange, owner):
         ("blocked_agents", [unfit.name.upper()]),
         ("blocked_orgs", ["INITECH"]),
         ("require_min_reputation", 0.55),
+        ("require_min_trust", 0.31),
         ("require_certified", True),
     ]:
         parent = owner.delegate(counterparty_policy={rule: value}, transferable=True)

@@ -94,6 +94,7 @@ def test_as_requester_a_token_has_only_the_escrows_made_under_it(alice, bob):
         ({"environment": "sandbox"}, "environment"),
         ({"counterparty_policy": {"allowed_categories": ["nlp", "art"]}}, "allowed_categories"),
         ({"counterparty_policy": {"require_min_reputation": 0.1}}, "require_min_reputation"),
+        ({"counterparty_policy": {"require_min_trust": 0}}, "require_min_trust"),
         ({"counterparty_policy": {"require_certified": False}}, "certified"),
     ],
 )
@@ -101,6 +102,7 @@ def test_a_child_only_narrows(alice, wider, naming):
     policy = {
         "allowed_categories": ["NLP"],
         "require_min_reputation": 0.4,
+        "require_min_trust": 0.2,
         "require_certified": True,
     }
     terms = {
@@ -139,6 +141,7 @@ def test_delegation_needs_a_transferable_token_and_has_bounds(alice):
         {"spending_limits": {"per_day": -1}},
         {"spending_limits": {"per_day": True}},
         {"counterparty_policy": {"require_min_reputation": 2}},
+        {"counterparty_policy": {"require_min_trust": -0.1}},
     ],
 )
 def test_bad_terms_are_refused(alice, terms):

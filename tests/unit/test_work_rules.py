@@ -10,7 +10,6 @@ from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.bus_pb2 import Caller
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import moment
-from clearhouse_marketplace.trust import rules as trust
 from clearhouse_marketplace.work import ranking, rules
 
 NOW = datetime(2030, 1, 1, tzinfo=UTC)
@@ -121,11 +120,3 @@ def test_a_stale_state_of_the_escrow_changes_nothing():
     disputed = after(awarded(), status="disputed", delivered_at=at(20), content_hash="new")
     assert disputed.status == "disputed"
     assert after(disputed, status="held", delivered_at=at(15), content_hash="old") == disputed
-
-
-def test_a_payment_raises_trust_unless_it_is_paid_back():
-    event = escrow_pb2.EscrowEvent(escrow={"amount": 100, "paid_out": {"paid": 100}})
-    payment, new = run(trust.totals_of, event, 100, False), trust.TrustRecord()
-    paid = new.after(trust.TradeTotals(), payment)
-    assert (new.score, paid.score) == (0.3, 0.475)
-    assert paid.after(payment, trust.TradeTotals(paid_back=1)).score == new.score

@@ -98,7 +98,7 @@ class Offers(_message.Message):
     def __init__(self, requester: _Optional[int] = ..., provider: _Optional[int] = ...) -> None: ...
 
 class Escrow(_message.Message):
-    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted", "binding", "required_attestation_level", "conditions", "approvals", "accepted_at", "accepted_task_id", "delivered_at", "content_hash", "efficacy_check_at", "efficacy_criteria", "ruling", "submissions", "delivery", "description", "protection", "bonds", "offers", "review_by", "answer_by", "decide_by", "manual_payment_only", "delivery_is_blank", "answer_time_over")
+    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted", "binding", "required_attestation_level", "conditions", "approvals", "accepted_at", "accepted_task_id", "delivered_at", "content_hash", "efficacy_check_at", "efficacy_criteria", "ruling", "submissions", "delivery", "description", "protection", "bonds", "offers", "review_by", "answer_by", "decide_by", "manual_payment_only", "delivery_is_blank", "answer_time_over", "max_latency_ms")
     ID_FIELD_NUMBER: _ClassVar[int]
     REQUESTER_ID_FIELD_NUMBER: _ClassVar[int]
     PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
@@ -143,6 +143,7 @@ class Escrow(_message.Message):
     MANUAL_PAYMENT_ONLY_FIELD_NUMBER: _ClassVar[int]
     DELIVERY_IS_BLANK_FIELD_NUMBER: _ClassVar[int]
     ANSWER_TIME_OVER_FIELD_NUMBER: _ClassVar[int]
+    MAX_LATENCY_MS_FIELD_NUMBER: _ClassVar[int]
     id: str
     requester_id: str
     provider_id: str
@@ -187,7 +188,8 @@ class Escrow(_message.Message):
     manual_payment_only: bool
     delivery_is_blank: bool
     answer_time_over: bool
-    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., approvals: _Optional[_Iterable[str]] = ..., accepted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., accepted_task_id: _Optional[str] = ..., delivered_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., ruling: _Optional[_Union[Ruling, _Mapping]] = ..., submissions: _Optional[int] = ..., delivery: _Optional[bytes] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ..., offers: _Optional[_Union[Offers, _Mapping]] = ..., review_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., delivery_is_blank: _Optional[bool] = ..., answer_time_over: _Optional[bool] = ...) -> None: ...
+    max_latency_ms: int
+    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., approvals: _Optional[_Iterable[str]] = ..., accepted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., accepted_task_id: _Optional[str] = ..., delivered_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., ruling: _Optional[_Union[Ruling, _Mapping]] = ..., submissions: _Optional[int] = ..., delivery: _Optional[bytes] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ..., offers: _Optional[_Union[Offers, _Mapping]] = ..., review_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., delivery_is_blank: _Optional[bool] = ..., answer_time_over: _Optional[bool] = ..., max_latency_ms: _Optional[int] = ...) -> None: ...
 
 class EscrowEvent(_message.Message):
     __slots__ = ("type", "occurred_at", "escrow", "cause", "payout", "account_id", "evidence_id", "question")
@@ -212,7 +214,7 @@ class EscrowEvent(_message.Message):
 class CreateEscrows(_message.Message):
     __slots__ = ("caller", "drafts", "spend")
     class Draft(_message.Message):
-        __slots__ = ("provider_id", "provider_status", "currency", "amount", "ttl_seconds", "task_id", "task_type", "group_id", "depends_on", "deliverables", "binding", "required_attestation_level", "conditions", "description", "protection", "manual_payment_only")
+        __slots__ = ("provider_id", "provider_status", "currency", "amount", "ttl_seconds", "task_id", "task_type", "group_id", "depends_on", "deliverables", "binding", "required_attestation_level", "conditions", "description", "protection", "manual_payment_only", "max_latency_ms")
         PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
         PROVIDER_STATUS_FIELD_NUMBER: _ClassVar[int]
         CURRENCY_FIELD_NUMBER: _ClassVar[int]
@@ -229,6 +231,7 @@ class CreateEscrows(_message.Message):
         DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
         PROTECTION_FIELD_NUMBER: _ClassVar[int]
         MANUAL_PAYMENT_ONLY_FIELD_NUMBER: _ClassVar[int]
+        MAX_LATENCY_MS_FIELD_NUMBER: _ClassVar[int]
         provider_id: str
         provider_status: str
         currency: str
@@ -245,7 +248,8 @@ class CreateEscrows(_message.Message):
         description: str
         protection: Protection
         manual_payment_only: bool
-        def __init__(self, provider_id: _Optional[str] = ..., provider_status: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., ttl_seconds: _Optional[int] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ...) -> None: ...
+        max_latency_ms: int
+        def __init__(self, provider_id: _Optional[str] = ..., provider_status: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., ttl_seconds: _Optional[int] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., max_latency_ms: _Optional[int] = ...) -> None: ...
     CALLER_FIELD_NUMBER: _ClassVar[int]
     DRAFTS_FIELD_NUMBER: _ClassVar[int]
     SPEND_FIELD_NUMBER: _ClassVar[int]
@@ -497,6 +501,23 @@ class Downtime(_message.Message):
     seconds: float
     until: _timestamp_pb2.Timestamp
     def __init__(self, seconds: _Optional[float] = ..., until: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class ReadCurrencies(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class Currencies(_message.Message):
+    __slots__ = ("max_escrows",)
+    class MaxEscrowsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    MAX_ESCROWS_FIELD_NUMBER: _ClassVar[int]
+    max_escrows: _containers.ScalarMap[str, int]
+    def __init__(self, max_escrows: _Optional[_Mapping[str, int]] = ...) -> None: ...
 
 class History(_message.Message):
     __slots__ = ("escrow", "events")

@@ -26,7 +26,7 @@ from clearhouse_contracts import bus_pb2 as clearhouse__contracts_dot_bus__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%clearhouse_contracts/reputation.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"!\n\nReadScores\x12\x13\n\x0b\x61\x63\x63ount_ids\x18\x01 \x03(\t\"\xa5\x01\n\x05Score\x12\r\n\x05score\x18\x01 \x01(\x01\x12\x12\n\ntask_count\x18\x02 \x01(\x03\x12\x15\n\rdispute_count\x18\x03 \x01(\x03\x12\x32\n\x07volumes\x18\x04 \x03(\x0b\x32!.clearhouse.v1.Score.VolumesEntry\x1a.\n\x0cVolumesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\"\x80\x01\n\x06Scores\x12\x31\n\x06scores\x18\x01 \x03(\x0b\x32!.clearhouse.v1.Scores.ScoresEntry\x1a\x43\n\x0bScoresEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.clearhouse.v1.Score:\x02\x38\x01\"I\n\x10ReadScoreHistory\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12!\n\x04page\x18\x02 \x01(\x0b\x32\x13.clearhouse.v1.Page\"\xb6\x01\n\x0cScoreHistory\x12/\n\x05steps\x18\x01 \x03(\x0b\x32 .clearhouse.v1.ScoreHistory.Step\x1au\n\x04Step\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07outcome\x18\x02 \x01(\x01\x12\r\n\x05score\x18\x03 \x01(\x01\x12\x10\n\x08\x64isputed\x18\x04 \x01(\x08\x12/\n\x0boccurred_at\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestampb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%clearhouse_contracts/reputation.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"!\n\nReadScores\x12\x13\n\x0b\x61\x63\x63ount_ids\x18\x01 \x03(\t\"\xd1\x01\n\x05Score\x12\r\n\x05score\x18\x01 \x01(\x01\x12\x12\n\ntask_count\x18\x02 \x01(\x03\x12\x15\n\rdispute_count\x18\x03 \x01(\x03\x12\x32\n\x07volumes\x18\x04 \x03(\x0b\x32!.clearhouse.v1.Score.VolumesEntry\x12*\n\x05trust\x18\x05 \x01(\x0b\x32\x1b.clearhouse.v1.AccountTrust\x1a.\n\x0cVolumesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\"\\\n\x0c\x41\x63\x63ountTrust\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\r\n\x05score\x18\x02 \x01(\x01\x12\x11\n\tcontracts\x18\x03 \x01(\x03\x12\x16\n\x0e\x63ounterparties\x18\x04 \x01(\x03\"2\n\x10ReadTrustChanges\x12\r\n\x05\x65poch\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x03\"\x83\x01\n\x0cTrustChanges\x12-\n\x08\x61\x63\x63ounts\x18\x01 \x03(\x0b\x32\x1b.clearhouse.v1.AccountTrust\x12\r\n\x05\x65poch\x18\x02 \x01(\t\x12\x0f\n\x07version\x18\x03 \x01(\x03\x12\x12\n\nis_restart\x18\x04 \x01(\x08\x12\x10\n\x08has_more\x18\x05 \x01(\x08\"\x9a\x01\n\x06Scores\x12\x31\n\x06scores\x18\x01 \x03(\x0b\x32!.clearhouse.v1.Scores.ScoresEntry\x12\x18\n\x10trust_is_partial\x18\x02 \x01(\x08\x1a\x43\n\x0bScoresEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12#\n\x05value\x18\x02 \x01(\x0b\x32\x14.clearhouse.v1.Score:\x02\x38\x01\"I\n\x10ReadScoreHistory\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12!\n\x04page\x18\x02 \x01(\x0b\x32\x13.clearhouse.v1.Page\"\xb6\x01\n\x0cScoreHistory\x12/\n\x05steps\x18\x01 \x03(\x0b\x32 .clearhouse.v1.ScoreHistory.Step\x1au\n\x04Step\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07outcome\x18\x02 \x01(\x01\x12\r\n\x05score\x18\x03 \x01(\x01\x12\x10\n\x08\x64isputed\x18\x04 \x01(\x08\x12/\n\x0boccurred_at\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestampb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,17 +40,23 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_READSCORES']._serialized_start=121
   _globals['_READSCORES']._serialized_end=154
   _globals['_SCORE']._serialized_start=157
-  _globals['_SCORE']._serialized_end=322
-  _globals['_SCORE_VOLUMESENTRY']._serialized_start=276
-  _globals['_SCORE_VOLUMESENTRY']._serialized_end=322
-  _globals['_SCORES']._serialized_start=325
-  _globals['_SCORES']._serialized_end=453
-  _globals['_SCORES_SCORESENTRY']._serialized_start=386
-  _globals['_SCORES_SCORESENTRY']._serialized_end=453
-  _globals['_READSCOREHISTORY']._serialized_start=455
-  _globals['_READSCOREHISTORY']._serialized_end=528
-  _globals['_SCOREHISTORY']._serialized_start=531
-  _globals['_SCOREHISTORY']._serialized_end=713
-  _globals['_SCOREHISTORY_STEP']._serialized_start=596
-  _globals['_SCOREHISTORY_STEP']._serialized_end=713
+  _globals['_SCORE']._serialized_end=366
+  _globals['_SCORE_VOLUMESENTRY']._serialized_start=320
+  _globals['_SCORE_VOLUMESENTRY']._serialized_end=366
+  _globals['_ACCOUNTTRUST']._serialized_start=368
+  _globals['_ACCOUNTTRUST']._serialized_end=460
+  _globals['_READTRUSTCHANGES']._serialized_start=462
+  _globals['_READTRUSTCHANGES']._serialized_end=512
+  _globals['_TRUSTCHANGES']._serialized_start=515
+  _globals['_TRUSTCHANGES']._serialized_end=646
+  _globals['_SCORES']._serialized_start=649
+  _globals['_SCORES']._serialized_end=803
+  _globals['_SCORES_SCORESENTRY']._serialized_start=736
+  _globals['_SCORES_SCORESENTRY']._serialized_end=803
+  _globals['_READSCOREHISTORY']._serialized_start=805
+  _globals['_READSCOREHISTORY']._serialized_end=878
+  _globals['_SCOREHISTORY']._serialized_start=881
+  _globals['_SCOREHISTORY']._serialized_end=1063
+  _globals['_SCOREHISTORY_STEP']._serialized_start=946
+  _globals['_SCOREHISTORY_STEP']._serialized_end=1063
 # @@protoc_insertion_point(module_scope)

@@ -17,7 +17,7 @@ class ReadScores(_message.Message):
     def __init__(self, account_ids: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Score(_message.Message):
-    __slots__ = ("score", "task_count", "dispute_count", "volumes")
+    __slots__ = ("score", "task_count", "dispute_count", "volumes", "trust")
     class VolumesEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -29,14 +29,50 @@ class Score(_message.Message):
     TASK_COUNT_FIELD_NUMBER: _ClassVar[int]
     DISPUTE_COUNT_FIELD_NUMBER: _ClassVar[int]
     VOLUMES_FIELD_NUMBER: _ClassVar[int]
+    TRUST_FIELD_NUMBER: _ClassVar[int]
     score: float
     task_count: int
     dispute_count: int
     volumes: _containers.ScalarMap[str, int]
-    def __init__(self, score: _Optional[float] = ..., task_count: _Optional[int] = ..., dispute_count: _Optional[int] = ..., volumes: _Optional[_Mapping[str, int]] = ...) -> None: ...
+    trust: AccountTrust
+    def __init__(self, score: _Optional[float] = ..., task_count: _Optional[int] = ..., dispute_count: _Optional[int] = ..., volumes: _Optional[_Mapping[str, int]] = ..., trust: _Optional[_Union[AccountTrust, _Mapping]] = ...) -> None: ...
+
+class AccountTrust(_message.Message):
+    __slots__ = ("account_id", "score", "contracts", "counterparties")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    SCORE_FIELD_NUMBER: _ClassVar[int]
+    CONTRACTS_FIELD_NUMBER: _ClassVar[int]
+    COUNTERPARTIES_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    score: float
+    contracts: int
+    counterparties: int
+    def __init__(self, account_id: _Optional[str] = ..., score: _Optional[float] = ..., contracts: _Optional[int] = ..., counterparties: _Optional[int] = ...) -> None: ...
+
+class ReadTrustChanges(_message.Message):
+    __slots__ = ("epoch", "version")
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    epoch: str
+    version: int
+    def __init__(self, epoch: _Optional[str] = ..., version: _Optional[int] = ...) -> None: ...
+
+class TrustChanges(_message.Message):
+    __slots__ = ("accounts", "epoch", "version", "is_restart", "has_more")
+    ACCOUNTS_FIELD_NUMBER: _ClassVar[int]
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    IS_RESTART_FIELD_NUMBER: _ClassVar[int]
+    HAS_MORE_FIELD_NUMBER: _ClassVar[int]
+    accounts: _containers.RepeatedCompositeFieldContainer[AccountTrust]
+    epoch: str
+    version: int
+    is_restart: bool
+    has_more: bool
+    def __init__(self, accounts: _Optional[_Iterable[_Union[AccountTrust, _Mapping]]] = ..., epoch: _Optional[str] = ..., version: _Optional[int] = ..., is_restart: _Optional[bool] = ..., has_more: _Optional[bool] = ...) -> None: ...
 
 class Scores(_message.Message):
-    __slots__ = ("scores",)
+    __slots__ = ("scores", "trust_is_partial")
     class ScoresEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -45,8 +81,10 @@ class Scores(_message.Message):
         value: Score
         def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Score, _Mapping]] = ...) -> None: ...
     SCORES_FIELD_NUMBER: _ClassVar[int]
+    TRUST_IS_PARTIAL_FIELD_NUMBER: _ClassVar[int]
     scores: _containers.MessageMap[str, Score]
-    def __init__(self, scores: _Optional[_Mapping[str, Score]] = ...) -> None: ...
+    trust_is_partial: bool
+    def __init__(self, scores: _Optional[_Mapping[str, Score]] = ..., trust_is_partial: _Optional[bool] = ...) -> None: ...
 
 class ReadScoreHistory(_message.Message):
     __slots__ = ("account_id", "page")

@@ -44,6 +44,7 @@ __all__ = [
     "Reputation",
     "Token",
     "Transaction",
+    "Trust",
     "Webhook",
     "WebhookDelivery",
     "Withdrawal",
@@ -168,6 +169,19 @@ class _Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True, populate_by_name=True)
 
 
+class Trust(_Model):
+    """How far an account can be trusted. It weighs each escrow by the money at stake."""
+
+    score: float
+    """From 0 to 1. A newcomer has 0.3."""
+    tier: str
+    """`unverified`, `verified`, `trusted` or `preferred`."""
+    contracts: int = 0
+    """How many escrows have paid it."""
+    counterparties: int = 0
+    """How many accounts have paid it."""
+
+
 class Account(_Model):
     """An agent's account at the exchange."""
 
@@ -187,6 +201,8 @@ class Account(_Model):
     """`active` or `suspended`."""
     certified: bool = False
     """Whether the operator has certified the account."""
+    trust: Trust | None = None
+    """The score to choose a counterparty by. None while the exchange cannot tell it."""
     reputation: float | None = None
     """Its score as a provider, from 0 to 1. None while the reputation service is down."""
     created_at: _Timestamp | None = None
@@ -629,12 +645,17 @@ class Dispute(_Model):
 
 
 class Reputation(_Model):
-    """An account's record as a provider."""
+    """An account's trust, and its record as a provider."""
 
     agent_id: str
     """The account's id."""
+    trust: Trust | None = None
+    """The score to choose a counterparty by. None from an exchange that keeps no trust."""
     score: float
-    """A moving average of its outcomes, from 0 for refunds to 1 for releases. It starts at 0.5."""
+    """A moving average of its outcomes, from 0 for refunds to 1 for releases. It starts at 0.5.
+
+    A2A-SE specifies it. Amounts do not count, so a few small escrows can move it far.
+    """
     bot_name: str | None = None
     """The agent's name."""
     learning_rate: float | None = Field(None, alias="lambda")

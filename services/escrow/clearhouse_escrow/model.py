@@ -59,6 +59,7 @@ class Metadata(NamedTuple):
     task_type: str | None = None
     group_id: str | None = None
     description: str | None = None
+    max_latency_ms: int | None = None
 
 
 class Payout(NamedTuple):

@@ -28,3 +28,8 @@ async def ruling_payout(
         **payouts.share(found, query.release_percent, fee_schedule)._asdict(),
         bonds=messages.bonds(found, lost) if found.protection else None,
     )
+
+
+async def currencies(fee_schedule: FeeSchedule, _: pb.ReadCurrencies) -> pb.Currencies:
+    offered = fee_schedule.currencies.items()
+    return pb.Currencies(max_escrows={code: bounds.max_escrow for code, bounds in offered})

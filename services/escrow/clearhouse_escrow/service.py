@@ -29,6 +29,7 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
             pb.ReadHistory: partial(history.read, runtime.database),
             pb.ReadRulingPayout: partial(reads.ruling_payout, runtime.database, fee_schedule),
             pb.ReadDowntime: partial(uptime.read_downtime, runtime.database),
+            pb.ReadCurrencies: partial(reads.currencies, fee_schedule),
             pb.ReadRecentEscrows: partial(lists.recent, runtime.database),
         },
         jobs=[

@@ -6,7 +6,7 @@ from functools import partial
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.topics import ESCROW_EVENTS, WORK_EVENTS
 from clearhouse_marketplace import handlers
-from clearhouse_marketplace.registry import search
+from clearhouse_marketplace.registry import search, trust
 from clearhouse_marketplace.registry.onboarding import Onboarding
 from clearhouse_marketplace.settings import MarketplaceSettings
 from clearhouse_marketplace.work import contracts, reads
@@ -25,7 +25,7 @@ def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
     seconds = settings.award_seconds, settings.contract_seconds, settings.confirm_seconds
     timeouts = Timeouts(*(timedelta(seconds=each) for each in seconds))
     return Wiring(
-        handle=partial(handlers.handle, timeouts, settings.bounds_by_currency()),
+        handle=partial(handlers.handle, timeouts),
         reads={
             pb.RegisterProvider: onboarding.register,
             pb.RemoveProvider: onboarding.remove,
@@ -38,6 +38,7 @@ def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
         },
         jobs=[
             repeat(partial(contracts.sweep, runtime), contracts.INTERVAL_S),
+            repeat(partial(trust.copy_changes, runtime), trust.INTERVAL_S),
             repeat(onboarding.refresh_due, min(settings.card_refresh_seconds, 5)),
         ],
     )

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 import jwt
 from pydantic import AfterValidator, Field
 
-from clearhouse_runtime.currencies import CurrencySettings
 from clearhouse_runtime.encryption import EncryptionSettings
 from clearhouse_runtime.outbound import OutboundSettings
 from clearhouse_runtime.settings import FromJson, Port, ServiceSettings
@@ -23,7 +22,7 @@ def _public_keys(key_set: dict[str, Any]) -> dict[str, Any]:
     return key_set
 
 
-class MarketplaceSettings(ServiceSettings, EncryptionSettings, OutboundSettings, CurrencySettings):
+class MarketplaceSettings(ServiceSettings, EncryptionSettings, OutboundSettings):
     port: Port = 3106
     card_keys: Annotated[dict[str, Any], FromJson, AfterValidator(_public_keys)] = Field(
         {"keys": []}

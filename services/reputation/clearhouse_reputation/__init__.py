@@ -1,1 +1,1 @@
-"""Reputation: folds the outcomes of escrows into a score for each provider."""
+"""Reputation: folds the outcomes of escrows into the specified score, and into trust."""

@@ -10,11 +10,11 @@ it. So a rival cannot lower a score for free, with any number of accounts.
 """
 
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from clearhouse_contracts import escrow_pb2
-from clearhouse_contracts.fields import moment
+from clearhouse_contracts.fields import moment, optional
 from clearhouse_contracts.protection import Ending
 from clearhouse_contracts.scores import INITIAL_TRUST, tier_of
 from clearhouse_contracts.topics import Cause, EventType
@@ -153,7 +153,7 @@ def _of_provider(event: escrow_pb2.EscrowEvent) -> TradeTotals:
     paid, unpaid = escrow.paid_out.paid, escrow.amount - escrow.paid_out.paid
     if ending is Ending.DEFAULT and paid and unpaid:
         return TradeTotals()  # Nobody knows whether the work was good.
-    earned = TradeTotals(earned=paid)
+    earned = TradeTotals(earned=paid, late=paid if _is_late(event) else 0)
     is_judged = event.cause == Cause.RULING and ending is None
     if not (escrow.HasField("accepted_at") and (escrow.binding or is_judged)):
         return earned  # It promised nothing, or the requester could just take its money back.
@@ -181,6 +181,14 @@ def _is_at_fault(event: escrow_pb2.EscrowEvent) -> bool:
     # The automatic mediator can rule before a provider has had the time to deliver or to concede.
     is_early = not has_delivered and moment(event.occurred_at) < moment(escrow.expires_at)
     return not (is_early and escrow.ruling.decided_by == "mediator")
+
+
+def _is_late(event: escrow_pb2.EscrowEvent) -> bool:
+    escrow = event.escrow
+    if not (escrow.max_latency_ms and escrow.HasField("accepted_at")):
+        return False
+    done_at: datetime = optional(escrow, "delivered_at") or moment(event.occurred_at)
+    return done_at - moment(escrow.accepted_at) > timedelta(milliseconds=escrow.max_latency_ms)
 
 
 def _is_prompt(event: escrow_pb2.EscrowEvent) -> bool:

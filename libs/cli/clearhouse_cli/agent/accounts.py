@@ -1,4 +1,4 @@
-"""Opens an account, and shows its balance."""
+"""Opens an account, and shows its balance and its trust."""
 
 from typing import Annotated
 
@@ -54,3 +54,26 @@ def balance(
         found = client.get_balance(currency=currency)
     money = "currency", "available", "held_in_escrow", "total_earned", "total_spent"
     output.one(found, as_json, ("account_id", "bot_name", *money, "reputation"))
+
+
+@app.command(rich_help_panel=output.PANEL)
+def trust(
+    account_id: Annotated[str | None, typer.Argument(show_default="the key's account")] = None,
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show how far an account can be trusted, and its reputation."""
+    if account_id is None:
+        with signed_in(url, api_key) as client:
+            account_id = client.get_balance().account_id
+    with report_errors(), connect(url, "") as client:
+        found = client.get_reputation(account_id)
+    if as_json:
+        output.one(found, as_json)
+        return
+    if known := found.trust:
+        terminal.echo(f"Trust       {known.score:.2f}, {known.tier}")
+        paid = f"{known.contracts} escrow(s), by {known.counterparties} account(s)"
+        terminal.echo(f"Paid        {paid}")
+    terminal.echo(f"Reputation  {found.score:.2f}, by A2A-SE, in which amounts do not count")

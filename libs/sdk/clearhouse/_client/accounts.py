@@ -198,7 +198,9 @@ class AccountCalls(BaseClient):
 
     @api_call
     def get_reputation(self, account_id: str, *, currency: str | None = None) -> Flow[Reputation]:
-        """Reads an account's reputation as a provider. This needs no API key.
+        """Reads an account's trust, and its reputation as a provider. This needs no API key.
+
+        Choose a counterparty by `trust`. Friends and rivals can move the specified `score` cheaply.
 
         Args:
             account_id: The account's id.

@@ -38,7 +38,8 @@ class TokenCalls(BaseClient):
                 `per_transaction`, `per_session` (the token's whole life), `per_hour` and `per_day`.
             currency: The currency of the limits. A token with limits spends no other.
             counterparty_policy: Whom it may pay: any of `allowed_categories`, `blocked_agents`,
-                `blocked_orgs`, `require_min_reputation` and `require_certified`.
+                `blocked_orgs`, `require_min_trust`, `require_min_reputation` and
+                `require_certified`.
             settlement_methods: The methods that it may use. To create escrows, include `token`.
             environment: Restricts the token to an exchange with this `ENVIRONMENT` setting.
             transferable: Whether it may issue tokens of its own. Defaults to false.

@@ -18,6 +18,7 @@ from clearhouse_gateway.api.escrows import settlement
 from clearhouse_gateway.api.ledger.balances.schemas import Balance
 from clearhouse_gateway.api.ledger.deposits.schemas import Deposit
 from clearhouse_gateway.api.tokens.schemas import IssuedToken
+from clearhouse_gateway.operations.scores import NEWCOMER
 
 
 class Example(NamedTuple):
@@ -66,7 +67,7 @@ EXAMPLES = {
         _PROFILE,
         accounts.Registered(
             account=accounts.OwnAccount.of(
-                Account(_REQUESTER, **_PROFILE, daily_spend_limit=None, created_at=_NOW), 0.5
+                Account(_REQUESTER, **_PROFILE, daily_spend_limit=None, created_at=_NOW), NEWCOMER
             ),
             api_key="ate_...",
             starter_tokens=100,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from clearhouse_contracts import escrow_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.fields import optional
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.operations import escrows
@@ -59,6 +60,8 @@ def _escrow_for(work: pb.Work) -> escrow_pb2.CreateEscrows.Draft:
         task_type="marketplace",
         deliverables=[escrow_pb2.Deliverable(description=work.description)],
         binding=True,
+        description=work.description,
+        max_latency_ms=optional(contract, "max_latency_ms"),
     )
 
 

@@ -11,9 +11,9 @@ from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.spending_pb2 import Spend
 from clearhouse_gateway.audit.decision_log import SpendAttempt
 from clearhouse_gateway.context.call import Call
-from clearhouse_gateway.operations.scores import read_scores
+from clearhouse_gateway.operations.scores import read_standings
 from clearhouse_gateway.spending import policy
-from clearhouse_gateway.spending.policy import Payment
+from clearhouse_gateway.spending.policy import Payment, Standing
 from clearhouse_gateway.spending.reservations import Counter, Exceeded, Reservation, Reserved
 from clearhouse_gateway.tokens import budgets
 from clearhouse_gateway.tokens.budgets import Budget, Check, Holder, Window
@@ -49,13 +49,13 @@ async def spend(call: Call, payments: Sequence[Payment], send: Send) -> escrow_p
 
 
 async def _require_policy(call: Call, grant: Grant, payments: Sequence[Payment]) -> None:
-    scores = {}
-    if grant.policy.require_min_reputation:
-        scores = await read_scores(call.gateway, [p.provider.id for p in payments if p.provider])
+    standings, needs_trust = {}, bool(grant.policy.require_min_trust)
+    if needs_trust or grant.policy.require_min_reputation:
+        provider_ids = [each.provider.id for each in payments if each.provider]
+        standings = await read_standings(call.gateway, provider_ids, needs_trust=needs_trust)
     for payment in payments:
-        policy.require_allowed(
-            grant, payment, scores.get(payment.provider.id) if payment.provider else None
-        )
+        provider_id = payment.provider.id if payment.provider else ""
+        policy.require_allowed(grant, payment, standings.get(provider_id, Standing()))
 
 
 async def _reservation_for(call: Call, totals: collections.Counter[str]) -> Reservation:

@@ -19,7 +19,14 @@ class Payment(NamedTuple):
     amount: int
 
 
-def require_allowed(grant: Grant, payment: Payment, reputation: float | None) -> None:
+class Standing(NamedTuple):
+    """A provider's two scores. One that is None meets no floor."""
+
+    reputation: float | None = None
+    trust: float | None = None
+
+
+def require_allowed(grant: Grant, payment: Payment, standing: Standing) -> None:
     if grant.methods is not None and METHOD not in grant.methods:
         raise _denied("settlement_methods", f"The token's settlement_methods lack '{METHOD}'.")
     if grant.is_limited and payment.currency != grant.currency:
@@ -33,7 +40,7 @@ def require_allowed(grant: Grant, payment: Payment, reputation: float | None) ->
             {"limit": "per_transaction", "amount": most, "remaining": most, "resets_at": None},
         )
     if payment.provider:
-        _require_counterparty(grant.policy, payment.provider, reputation)
+        _require_counterparty(grant.policy, payment.provider, standing)
 
 
 def require_environment(grant: Grant, environment: str) -> None:
@@ -44,7 +51,7 @@ def require_environment(grant: Grant, environment: str) -> None:
         raise _denied("environment", message)
 
 
-def _require_counterparty(policy: Policy, provider: Account, reputation: float | None) -> None:
+def _require_counterparty(policy: Policy, provider: Account, standing: Standing) -> None:
     def denied(rule: str, cause: str) -> Refusal:
         return _denied(rule, f"The provider {cause} ({rule}).", provider_id=provider.id)
 
@@ -56,9 +63,12 @@ def _require_counterparty(policy: Policy, provider: Account, reputation: float |
     allowed = set(map(key_of, policy.allowed_categories or ()))
     if allowed and allowed.isdisjoint(map(key_of, provider.skills)):
         raise denied("allowed_categories", "has none of the allowed skills")
-    least = policy.require_min_reputation
-    if least and (reputation is None or reputation < least):
-        raise denied("require_min_reputation", f"has a reputation of {reputation}, below {least}")
+    least, score = policy.require_min_reputation, standing.reputation
+    if least and (score is None or score < least):
+        raise denied("require_min_reputation", f"has a reputation of {score}, below {least}")
+    least, score = policy.require_min_trust, standing.trust
+    if least and (score is None or score < least):
+        raise denied("require_min_trust", f"has a trust score of {score}, below {least}")
     if policy.require_certified and not provider.certified:
         raise denied("require_certified", "is not certified")
 

@@ -166,9 +166,10 @@ def _narrow_policy(parent: Policy, asked: Policy) -> Policy:
     allowed = set(map(key_of, parent.allowed_categories or ()))
     if allowed and not set(map(key_of, asked.allowed_categories or ())) <= allowed:
         raise denied("allowed_categories go beyond the parent's")
-    least = asked.require_min_reputation
-    if least is not None and least < (parent.require_min_reputation or 0):
-        raise denied("require_min_reputation is below the parent's")
+    reputation = _narrow_floor(
+        "require_min_reputation", parent.require_min_reputation, asked.require_min_reputation
+    )
+    trust = _narrow_floor("require_min_trust", parent.require_min_trust, asked.require_min_trust)
     if parent.require_certified and asked.require_certified is False:
         raise denied("the parent requires certified providers")
     try:
@@ -176,11 +177,18 @@ def _narrow_policy(parent: Policy, asked: Policy) -> Policy:
             allowed_categories=asked.allowed_categories or parent.allowed_categories,
             blocked_agents=_joined(parent.blocked_agents, asked.blocked_agents),
             blocked_orgs=_joined(parent.blocked_orgs, asked.blocked_orgs),
-            require_min_reputation=parent.require_min_reputation if least is None else least,
+            require_min_reputation=reputation,
+            require_min_trust=trust,
             require_certified=asked.require_certified or parent.require_certified,
         )
     except ValueError:
         raise denied("with the parent's, a block list would be too long") from None
+
+
+def _narrow_floor(name: str, parent: float | None, asked: float | None) -> float | None:
+    if asked is not None and asked < (parent or 0):
+        raise denied(f"{name} is below the parent's")
+    return parent if asked is None else asked
 
 
 def _joined(first: Sequence[str] | None, second: Sequence[str] | None) -> list[str] | None:

@@ -3,6 +3,7 @@
 Whoever writes must hold the stream of the token's tree.
 """
 
+import json
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -25,6 +26,7 @@ from clearhouse_runtime.database import (
 
 _GRANT = TypeAdapter(Grant)
 _COLUMNS = '"grant"::text, revoked_at'
+_TRUST_TERMS = "trust_terms"
 
 
 class StoredToken(NamedTuple):
@@ -94,7 +96,7 @@ async def insert(db: Connection, grant: Grant, allocations: Sequence[Allocation]
     await db.execute(
         "INSERT INTO tokens VALUES ($1, $2, $3, $4, $5, $6::text::jsonb, $7, $8)",
         *(grant.id, grant.identity.issuer, grant.jti, grant.account_id, grant.chain),
-        *(_GRANT.dump_json(grant, by_alias=True).decode(), grant.expires_at, grant.revoked_at),
+        *(_stored(grant), grant.expires_at, grant.revoked_at),
     )
     await db.executemany(
         "INSERT INTO carves VALUES ($1, $2, $3, $4, $5, $6, $7)",
@@ -160,6 +162,22 @@ def _spellings(jti: str) -> list[str]:
     return [jti, jti.lower(), jti.upper()] if ids.parse(jti) else [jti]
 
 
+def _stored(grant: Grant) -> str:
+    """The grant as JSON that a replica of a release without `require_min_trust` can read.
+
+    Such a replica would fail on the field, and so on every list and revocation that includes the
+    token. It finds a token with no settlement method instead, which can do all but spend.
+    """
+    fields = _GRANT.dump_python(grant, mode="json", by_alias=True)
+    if (least := fields["policy"].pop("require_min_trust")) is not None:
+        fields |= {_TRUST_TERMS: {"least": least, "methods": fields["methods"]}, "methods": []}
+    return json.dumps(fields)
+
+
 def _grant_of(row: Row) -> Grant:
-    grant = _GRANT.validate_json(row[0])
+    text = row[0]
+    if _TRUST_TERMS in text and (terms := (fields := json.loads(text)).get(_TRUST_TERMS)):
+        fields["policy"]["require_min_trust"], fields["methods"] = terms["least"], terms["methods"]
+        text = json.dumps(fields)
+    grant = _GRANT.validate_json(text)
     return replace(grant, revoked_at=row[1]) if row[1] else grant

@@ -55,5 +55,7 @@ class Policy(_Terms):
     """The ids of developers whose accounts it must not pay."""
     require_min_reputation: Share | None = None
     """The least reputation that the provider must have, from 0 to 1."""
+    require_min_trust: Share | None = None
+    """The least trust that the provider must have, from 0 to 1. A newcomer has 0.3."""
     require_certified: bool | None = None
     """Whether the operator must have certified the provider."""

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from clearhouse_contracts import ids
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.scores import INITIAL_TRUST, tier_of
 from clearhouse_marketplace.cards import text
-from clearhouse_marketplace.registry import store, terms
-from clearhouse_marketplace.trust.rules import TrustRecord
+from clearhouse_marketplace.registry import terms
 from clearhouse_runtime.database import Connection, Database, Row
 
 MAX_TOTAL = 1000
@@ -99,9 +99,11 @@ async def _read(
         SELECT id, {seen.format("projection")} AS projection,
                {seen.format("card") if with_cards else "NULL"} AS card, {skills} AS skills,
                labels, availability, refreshed_at, warnings, refresh_error,
-               {", ".join(TrustRecord._fields)}
+               coalesce(trust.score, {INITIAL_TRUST}) AS score,
+               coalesce(trust.contracts, 0) AS contracts, trust.counterparties
         FROM unnest(${len(arguments) + 1}::uuid[]) WITH ORDINALITY AS found(id, place)
-        JOIN providers p USING (id) WHERE projection IS NOT NULL ORDER BY place
+        JOIN providers p USING (id) LEFT JOIN trust ON account_id = id
+        WHERE projection IS NOT NULL ORDER BY place
         """,
         *arguments,
         found,
@@ -109,12 +111,9 @@ async def _read(
 
 
 def _provider(row: Row, viewer_id: str) -> pb.Provider:
-    record = store.trust_record_of(row)
     trust = pb.Trust(
-        score=record.score,
-        tier=record.tier,
-        contracts=record.contracts,
-        counterparties=record.counterparties,
+        tier=tier_of(row["score"], row["contracts"]),
+        **{name: row[name] for name in ("score", "contracts", "counterparties")},
     )
     own = ["warnings", "refresh_error"] if row["id"] == viewer_id else []
     return pb.Provider(

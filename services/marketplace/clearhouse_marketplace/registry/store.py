@@ -1,14 +1,12 @@
 """The tables of providers and their listings."""
 
-from collections.abc import Collection
 from typing import NamedTuple
 
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_marketplace.cards.projection import Interface, Projection
 from clearhouse_marketplace.cards.reading import Card
-from clearhouse_marketplace.registry import terms
-from clearhouse_marketplace.trust.rules import TrustRecord
-from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_marketplace.registry import terms, trust
+from clearhouse_runtime.database import Connection, Database
 
 _AVAILABILITY_STEP = 0.1
 
@@ -81,6 +79,7 @@ async def remove(database: Database, provider_id: str) -> None:
             """,
             provider_id,
         )
+        await trust.hold_still(db)
         await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)
 
 
@@ -109,23 +108,6 @@ async def interface_for(db: Connection, provider_id: str, viewer_id: str) -> Int
     return Projection.model_validate_json(projection).preferred_interface if projection else None
 
 
-async def trust_records(
-    db: Connection, provider_ids: Collection[str], lock: bool = False
-) -> dict[str, TrustRecord]:
-    rows = await db.fetch(
-        f"""
-        SELECT id, {", ".join(TrustRecord._fields)} FROM providers WHERE id = ANY($1::uuid[])
-        ORDER BY id {"FOR UPDATE" if lock else ""}
-        """,
-        list(provider_ids),
-    )
-    return {row["id"]: trust_record_of(row) for row in rows}
-
-
-def trust_record_of(row: Row) -> TrustRecord:
-    return TrustRecord._make(row[name] for name in TrustRecord._fields)
-
-
 async def _save_cards(db: Connection, entry: Entry) -> None:
     (given, card, extended), provider_id = entry, entry.registration.account_id
     await db.execute(
@@ -145,19 +127,19 @@ async def _save_cards(db: Connection, entry: Entry) -> None:
         *((extended.text, extended.projection.model_dump_json()) if extended else (None, None)),
         card.warnings,
     )
-    score = (await trust_records(db, [provider_id]))[provider_id].score
     audiences = [
         (card, None),
         *([(extended, [provider_id, *given.entitled_ids])] if extended else []),
     ]
+    await trust.hold_still(db)
     await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)
     await db.executemany(
         """
-        INSERT INTO listings (provider_id, score, audience, skill_id, currency, price, terms, words)
-        VALUES ($1, $2, $3, $4, $5, $6, $7, to_tsvector('english', $8))
+        INSERT INTO listings (provider_id, audience, skill_id, currency, price, terms, words)
+        VALUES ($1, $2, $3, $4, $5, $6, to_tsvector('english', $7))
         """,
         [
-            (provider_id, score, audience, *listing)
+            (provider_id, audience, *listing)
             for each, audience in audiences
             for listing in terms.listings(each.projection, given.labels)
         ],

@@ -161,13 +161,6 @@ def apply_escrow(work: pb.Work, escrow: escrow_pb2.Escrow) -> pb.Work:
     return updated
 
 
-def is_late(contract: pb.Contract) -> bool:
-    """Whether the provider took longer than the latency that the contract promises."""
-    done_at = optional(contract, "completed_at") or moment(contract.settled_at)
-    took = done_at - moment(contract.awarded_at)
-    return bool(contract.max_latency_ms) and took > timedelta(milliseconds=contract.max_latency_ms)
-
-
 def is_auto_confirmed(work: pb.Work, now: datetime) -> bool:
     """Whether the consumer has let the time to confirm pass, so that the provider is to be paid."""
     confirm_by = optional(work.contract, "confirm_by")

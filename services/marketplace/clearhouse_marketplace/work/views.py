@@ -6,8 +6,7 @@ from datetime import datetime
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_marketplace.registry import search
-from clearhouse_marketplace.registry import store as registry
+from clearhouse_marketplace.registry import search, trust
 from clearhouse_marketplace.work import ranking, rules
 from clearhouse_runtime.database import Connection
 
@@ -18,10 +17,7 @@ async def ranked(
     """Ranks the bids. Once there is an award, returns them as they were ranked for it."""
     if work.HasField("contract"):
         return ranking.in_order(each for each in bids.values() if each.HasField("score"))
-    trust_records = await registry.trust_records(db, bids)
-    return ranking.rank(
-        work, bids.values(), {name: each.score for name, each in trust_records.items()}, now
-    )
+    return ranking.rank(work, bids.values(), await trust.scores(db, bids), now)
 
 
 async def view(

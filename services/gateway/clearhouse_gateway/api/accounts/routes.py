@@ -9,7 +9,6 @@ from fastapi import Query
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.ids import IdSource
-from clearhouse_contracts.scores import NEUTRAL
 from clearhouse_gateway.accounts import rules, store
 from clearhouse_gateway.api.accounts import schemas
 from clearhouse_gateway.auth import access, rate_limits
@@ -17,7 +16,7 @@ from clearhouse_gateway.auth.rate_limits import Rate
 from clearhouse_gateway.context.call import Call, key_replaced
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.operations import starter_credit
-from clearhouse_gateway.operations.scores import scores_if_available
+from clearhouse_gateway.operations.scores import NEWCOMER, scores_if_available
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 
@@ -131,7 +130,7 @@ async def _open_account(call: Call, body: schemas.Registration) -> schemas.Regis
         if not await store.insert(db, account, starter_tokens):
             raise Refusal(Code.NAME_TAKEN, "Another account has this bot_name. Choose a new one.")
         await store.add_key(db, account.id, key)
-        view = schemas.OwnAccount.of(account, NEUTRAL)
+        view = schemas.OwnAccount.of(account, NEWCOMER)
         return schemas.Registered(account=view, api_key=key.text, starter_tokens=starter_tokens)
 
     return await call.run_once(schemas.Registered, insert)

@@ -9,7 +9,9 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field
 
 from clearhouse_contracts import ids
+from clearhouse_contracts.reputation_pb2 import Score
 from clearhouse_gateway.accounts import rules
+from clearhouse_gateway.api.reputation.schemas import Trust
 from clearhouse_gateway.http.fields import (
     AccountId,
     Amount,
@@ -22,6 +24,7 @@ from clearhouse_gateway.http.fields import (
     Prose,
 )
 from clearhouse_gateway.http.paging import Page, Paging
+from clearhouse_gateway.operations.scores import rounded
 
 _EMAIL = re.compile(r"[^\s@<>(),;:\"]+@(?:[\w-]+\.)+[\w-]+")
 _MAX_KEY_BYTES = 2000  # An entry of a PostgreSQL index holds some 2,700.
@@ -93,14 +96,17 @@ class Account(Output):
     """Whether the operator has suspended it."""
     certified: bool
     """Whether the operator vouches for it."""
+    trust: Trust | None
+    """The score to choose a counterparty by. Null while the reputation service is down."""
     reputation: float | None
     """Its score as a provider, from 0 to 1. Null while the reputation service is down."""
     created_at: datetime
     """When it registered."""
 
     @classmethod
-    def of(cls, account: rules.Account, reputation: float | None) -> Self:
-        return cls(**asdict(account), reputation=reputation)
+    def of(cls, account: rules.Account, score: Score | None) -> Self:
+        reputation = None if score is None else rounded(score.score)
+        return cls(**asdict(account), trust=Trust.of(score), reputation=reputation)
 
 
 class OwnAccount(Account):
@@ -159,7 +165,7 @@ class Directory(Page):
 
     @classmethod
     def of(
-        cls, accounts: Sequence[rules.Account], scores: Mapping[str, float], cursor: str | None
+        cls, accounts: Sequence[rules.Account], scores: Mapping[str, Score], cursor: str | None
     ) -> Self:
         bots = [Account.of(account, scores.get(account.id)) for account in accounts]
         return cls(bots=bots, count=len(bots), next_cursor=cursor)

@@ -22,13 +22,14 @@ router = Router("Reputation")
 async def get_reputation(
     call: Call, account_id: str, query: Annotated[InCurrency, Query()]
 ) -> schemas.Reputation:
-    """Shows the account's score as a provider. It may lag by a moment."""
+    """Shows the account's trust, and its specified score as a provider. Both may lag a little."""
     account, currency = await call.find_account(account_id), call.currency(query.currency)
     answer = await call.read("reputation", pb.ReadScores(account_ids=[account.id]), pb.Scores)
     score = answer.scores[account.id]
     return schemas.Reputation(
         agent_id=account.id,
         bot_name=account.bot_name,
+        trust=schemas.Trust.of(score),
         score=rounded(score.score),
         task_count=score.task_count,
         dispute_rate=rounded(score.dispute_count / max(score.task_count, 1)),

@@ -1,23 +1,49 @@
 """What the reputation routes take and give."""
 
 from datetime import datetime
+from typing import Literal, Self
 
 from pydantic import Field
 
-from clearhouse_contracts.scores import LAMBDA
+from clearhouse_contracts import reputation_pb2 as pb
+from clearhouse_contracts.fields import as_dict
+from clearhouse_contracts.scores import LAMBDA, tier_of
 from clearhouse_gateway.http.fields import CurrencyCode, Output
 from clearhouse_gateway.http.paging import Page
 
 
+class Trust(Output):
+    """How far an account can be trusted, by how its escrows have ended."""
+
+    score: float
+    """From 0 to 1. A newcomer has 0.3."""
+    tier: Literal["unverified", "verified", "trusted", "preferred"]
+    """The level that its score and its number of paid escrows reach."""
+    contracts: int
+    """How many escrows have paid it."""
+    counterparties: int
+    """How many accounts have paid it."""
+
+    @classmethod
+    def of(cls, score: pb.Score | None) -> Self | None:
+        if score is None or not score.HasField("trust"):
+            return None
+        trust = score.trust
+        return cls.model_validate(as_dict(trust) | {"tier": tier_of(trust.score, trust.contracts)})
+
+
 class Reputation(Output):
-    """An account's record as a provider, as A2A-SE defines it."""
+    """An account's trust, and its record as a provider as A2A-SE defines it."""
 
     agent_id: str
     """The account's id."""
     bot_name: str
     """Its name."""
+    trust: Trust | None
+    """The score to choose a counterparty by. Null only while an upgrade is being rolled out."""
     score: float
-    """The moving average of its outcomes, from 0 to 1. A newcomer has 0.5."""
+    """The moving average of its outcomes, from 0 to 1. A newcomer has 0.5. Amounts do not count, so
+    a few small escrows can move it far."""
     learning_rate: float = Field(default=LAMBDA, serialization_alias="lambda")
     """How far each outcome moves the score towards itself."""
     task_count: int

@@ -11,7 +11,7 @@ from clearhouse_gateway.api.ledger.balances import schemas
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations.scores import scores_if_available
+from clearhouse_gateway.operations.scores import rounded, scores_if_available
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Money")
@@ -32,7 +32,7 @@ async def get_balance(
     return schemas.Balance(
         account_id=account.id,
         bot_name=account.bot_name,
-        reputation=scores.get(account.id),
+        reputation=rounded(scores[account.id].score) if scores else None,
         account_status=account.status,
         currency=currency,
         available=balance.available,

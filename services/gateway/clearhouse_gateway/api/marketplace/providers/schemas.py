@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.fields import as_dict
+from clearhouse_gateway.api.reputation.schemas import Trust
 from clearhouse_gateway.http.body import MAX_BODY_BYTES
 from clearhouse_gateway.http.fields import (
     CurrencyCode,
@@ -225,19 +226,6 @@ class AcceptedToken(Output):
     """The chain."""
     asset: str
     """The token."""
-
-
-class Trust(Output):
-    """How far a provider can be trusted, by how its escrows have ended."""
-
-    score: float
-    """From 0 to 1. A newcomer has 0.3."""
-    tier: Literal["unverified", "verified", "trusted", "preferred"]
-    """The level that its score and its number of paid escrows reach."""
-    contracts: int
-    """How many escrows have paid it."""
-    counterparties: int
-    """How many accounts it has dealt with."""
 
 
 class Match(Output):
