@@ -8,7 +8,8 @@ from clearhouse_contracts.fields import optional
 from clearhouse_contracts.ids import stream_of
 from clearhouse_contracts.topics import BOND_ORDER, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import rules, store
-from clearhouse_ledger.rules import Books, Hold, Kind, PriorDeposit, Shortfall
+from clearhouse_ledger.orders import new_holds, postings_for, settled_hold_ids
+from clearhouse_ledger.rules import Books, Kind, PriorDeposit, Shortfall
 from clearhouse_ledger.withdrawals import handlers as withdrawals
 from clearhouse_runtime.batch import Batch, Command
 from clearhouse_runtime.database import Connection
@@ -36,7 +37,7 @@ def streams_of(item: Item) -> list[int]:
 
 def apply(books: Books, batch: Batch) -> None:
     for order in batch.read(LEDGER_ORDERS, pb.Order):
-        outcome = (_place if _places(order) else _settle)(books, batch, order)
+        outcome = _execute(books, batch, order)
         subject = outcome.hold_ids[0]
         batch.emit(
             LEDGER_OUTCOMES, "ledger.outcome", outcome, key=order.account_id, subject=subject
@@ -51,11 +52,10 @@ async def _load(
 ) -> tuple[Books, store.Heads]:
     sent = [command.message for command in commands]
     deposits = [each for each in sent if isinstance(each, pb.Deposit)]
-    accounts = {each.place_bond.account_id or each.account_id for each in orders if _places(each)}
+    accounts = {hold.account_id for order in orders for hold in new_holds(order)}
     accounts |= {each.account_id for each in sent if isinstance(each, pb.Deposit | pb.Withdraw)}
     accounts |= {rules.issuer_for(each.account_id) for each in deposits}
-    hold_ids = [_settlement_of(order).hold_id for order in orders if not _places(order)]
-    hold_ids += [bond.hold_id for order in orders for bond in order.settle_with_bonds.bonds]
+    hold_ids = [each for order in orders for each in settled_hold_ids(order)]
     streams = set(map(stream_of, [*accounts, *(order.account_id for order in orders)]))
     streams |= {command.envelope.stream for command in commands}
     books, heads = await store.load(db, accounts, hold_ids, streams)
@@ -83,38 +83,13 @@ def _deposit(books: Books, batch: Batch, deposit: pb.Deposit) -> pb.Deposited:
     return pb.Deposited(deposit_id=deposit_id, new_balance=books.available[account_id, currency])
 
 
-def _place(books: Books, batch: Batch, order: pb.Order) -> pb.Outcome:
-    holds = _holds_of(order)
-    outcome = pb.Outcome(ticket=order.ticket, hold_ids=[hold.id for hold in holds])
-    placed = rules.place(books, holds)
-    if isinstance(placed, Shortfall):
-        outcome.shortfall.CopyFrom(pb.Outcome.Shortfall(**placed._asdict()))
+def _execute(books: Books, batch: Batch, order: pb.Order) -> pb.Outcome:
+    hold_ids = settled_hold_ids(order)[:1] or [hold.id for hold in new_holds(order)]
+    outcome = pb.Outcome(ticket=order.ticket, hold_ids=hold_ids)
+    postings = postings_for(books, order)
+    if isinstance(postings, Shortfall):
+        outcome.shortfall.CopyFrom(pb.Outcome.Shortfall(**postings._asdict()))
     else:
-        for posting in placed:
+        for posting in postings:
             books.post(batch.ids.new(order.account_id), posting)
     return outcome
-
-
-def _settle(books: Books, batch: Batch, order: pb.Order) -> pb.Outcome:
-    s, account_id = _settlement_of(order), order.account_id
-    postings = rules.settle(books, account_id, s.hold_id, s.payee_id, s.paid, s.fee, s.returned)
-    for bond in order.settle_with_bonds.bonds:
-        postings += rules.close_bond(books, bond, rules.treasury_for(account_id))
-    for posting in postings:
-        books.post(batch.ids.new(account_id), posting)
-    return pb.Outcome(ticket=order.ticket, hold_ids=[s.hold_id])
-
-
-def _places(order: pb.Order) -> bool:
-    return order.WhichOneof("action") in ("place", "place_bond")
-
-
-def _holds_of(order: pb.Order) -> list[Hold]:
-    account_id, holds = order.account_id, list(order.place.holds)
-    if order.HasField("place_bond"):
-        account_id, holds = order.place_bond.account_id, [order.place_bond.hold]
-    return [Hold(each.hold_id, account_id, each.currency, each.amount) for each in holds]
-
-
-def _settlement_of(order: pb.Order) -> pb.Order.Settle:
-    return order.settle if order.HasField("settle") else order.settle_with_bonds.settle

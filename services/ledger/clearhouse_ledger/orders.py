@@ -1,0 +1,34 @@
+"""Reads the escrow service's orders, and turns each into postings."""
+
+from clearhouse_contracts import ledger_pb2 as pb
+from clearhouse_ledger import rules
+from clearhouse_ledger.rules import Books, Hold, Posting, Shortfall
+
+
+def postings_for(books: Books, order: pb.Order) -> list[Posting] | Shortfall:
+    if holds := new_holds(order):
+        return rules.place(books, holds)
+    s, account_id = _settlement_of(order), order.account_id
+    postings = rules.settle(books, account_id, s.hold_id, s.payee_id, s.paid, s.fee, s.returned)
+    for bond in order.settle_with_bonds.bonds:
+        postings += rules.close_bond(books, bond, rules.treasury_for(account_id))
+    return postings
+
+
+def new_holds(order: pb.Order) -> list[Hold]:
+    """The holds that the order places. An order that settles has none."""
+    account_id, holds = order.account_id, list(order.place.holds)
+    if order.HasField("place_bond"):
+        account_id, holds = order.place_bond.account_id, [order.place_bond.hold]
+    return [Hold(each.hold_id, account_id, each.currency, each.amount) for each in holds]
+
+
+def settled_hold_ids(order: pb.Order) -> list[str]:
+    """The holds that the order takes from: the escrow's, and then its bonds."""
+    if order.WhichOneof("action") in ("place", "place_bond"):
+        return []
+    return [_settlement_of(order).hold_id, *(b.hold_id for b in order.settle_with_bonds.bonds)]
+
+
+def _settlement_of(order: pb.Order) -> pb.Order.Settle:
+    return order.settle if order.HasField("settle") else order.settle_with_bonds.settle
