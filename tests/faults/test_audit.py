@@ -31,7 +31,7 @@ def protected(exchange):
     ann, ben, judge = exchange.register(funds=1000), exchange.register(), exchange.register()
     terms = {"arbiter_id": judge.id}
     made = {
-        name: ann.hold(ben, 40, protection=terms)
+        name: ann.hold(ben, 40, protection={"bond": 20} | terms)
         for name in ("offered", "accepted", "ruled", "agreed", "withdrawn")
     }
     made["unbonded"], made["plain"] = ann.hold(ben, protection={"bond": 0}), ann.hold(ben, 40)

@@ -191,8 +191,8 @@ def test_the_right_shape_wins_neither_a_bond_nor_against_the_requesters_answer(a
 def test_terms_that_no_work_could_meet_win_no_bond(auto, alice, bob, rule):
     escrow_id = delivered(alice, bob, amount=40, deliverables=IMPOSSIBLE[rule], protection={})
     case = at_stage(auto, argue(alice, bob, escrow_id), "closed")
-    assert (case["strategy"], case["bonds"]["provider"]["to_judge"]) == (rule, 20)
-    assert (alice.money(), bob.money()) == ((100, 0), (80, 0))
+    assert (case["strategy"], case["bonds"]["provider"]["to_judge"]) == (rule, 30)
+    assert (alice.money(), bob.money()) == ((100, 0), (70, 0))
     auto.assert_books_are_whole()
 
 

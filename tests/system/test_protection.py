@@ -7,11 +7,11 @@ import pytest
 from clearhouse_contracts.ids import stream_of
 from tests.support.waiting import at_once, eventually
 
-# Each account starts with 100. An escrow of 40 has a fee of 1 and bonds of 20.
+# Each account starts with 100. An escrow of 40 has a fee of 1, and here mostly bonds of 20.
 
 
 def delivered(requester, provider, **terms):
-    escrow_id = requester.hold(provider, 40, protection=terms)
+    escrow_id = requester.hold(provider, 40, protection={"bond": 20} | terms)
     provider.deliver(escrow_id).expect()
     return escrow_id
 
@@ -29,25 +29,25 @@ def ended(party, escrow_id):
 def test_both_bonds_are_held_and_come_back_with_a_release(exchange, alice, bob):
     made = alice.create(bob, 40, protection={}, description="A summary").expect(201)
     escrow_id, day = made["escrow_id"], 86400
-    terms = {"bond": 20, "review_seconds": day, "answer_seconds": day, "arbiter_id": None}
-    assert (made["protection"], made["total_held"]) == (terms, 61)
-    assert (alice.money(), bob.money()) == ((39, 61), (100, 0))
+    terms = {"bond": 30, "review_seconds": day, "answer_seconds": day, "arbiter_id": None}
+    assert (made["protection"], made["total_held"]) == (terms, 71)
+    assert (alice.money(), bob.money()) == ((29, 71), (100, 0))
     bob.act(escrow_id, "accept").expect()
     bob.act(escrow_id, "accept").expect()
-    assert bob.money() == (80, 20)
+    assert bob.money() == (70, 30)
     alice.refund(escrow_id).refused("NOT_AUTHORIZED")
     alice.release_part(escrow_id, 1, efficacy_check_at="2030-01-01").refused("NOT_AUTHORIZED")
     alice.release(escrow_id).expect()
     assert (alice.money(), bob.money()) == ((59, 0), (140, 0))
     escrow = bob.escrow(escrow_id)
     assert (escrow["binding"], escrow["description"]) == (True, "A summary")
-    back = {"amount": 20, "returned": 20, "to_other_party": 0, "to_judge": 0}
+    back = {"amount": 30, "returned": 30, "to_other_party": 0, "to_judge": 0}
     assert escrow["bonds"] == {"requester": back, "provider": back}
     lines = bob.get("/exchange/transactions").expect()["transactions"]
     assert [(each["type"], each["amount"]) for each in lines if each["escrow_id"] == escrow_id] == [
-        ("bond_return", 20),
+        ("bond_return", 30),
         ("escrow_release", 40),
-        ("bond_hold", 20),
+        ("bond_hold", 30),
     ]
     assert len(alice.get(f"/exchange/escrow/{escrow_id}/history").expect()["journal"]) == 7
     exchange.assert_books_are_whole()
@@ -55,7 +55,7 @@ def test_both_bonds_are_held_and_come_back_with_a_release(exchange, alice, bob):
 
 def test_a_side_without_the_money_for_its_bond_is_told_so(exchange, bob):
     alice = exchange.register(funds=200)
-    alice.create(bob, 250, protection={}).refused("INSUFFICIENT_BALANCE", "250 + 1 fee + 125 bond")
+    alice.create(bob, 250, protection={}).refused("INSUFFICIENT_BALANCE", "250 + 1 fee + 188 bond")
     escrow_id = alice.hold(bob, 10, protection={"bond": 101})
     for answer in bob.act(escrow_id, "accept"), bob.deliver(escrow_id):
         assert answer.refused("INSUFFICIENT_BALANCE", "bond")["details"]["needed"] == 101
@@ -95,7 +95,7 @@ def test_the_providers_refund_costs_no_bond(alice, bob):
 
 
 def test_a_provider_that_accepts_and_vanishes_forfeits(alice, bob):
-    escrow_id = alice.hold(bob, 40, protection={}, ttl_seconds=5)
+    escrow_id = alice.hold(bob, 40, protection={"bond": 20}, ttl_seconds=5)
     bob.act(escrow_id, "accept").expect()
     bob.deliver(escrow_id, " \n").refused("INVALID_REQUEST", "blank")
     assert ended(alice, escrow_id)["status"] == "expired"
@@ -142,8 +142,8 @@ def test_offers_that_meet_settle_at_the_earlier_one(alice, bob, carol, receiver)
     alice.release(escrow_id).refused("ESCROW_DISPUTED")
     settled = alice.offer(escrow_id, 80).expect()
     assert (settled["release_percent"], settled["amount_paid"]) == (75, 30)
-    assert settled["bonds"]["requester"]["to_judge"] == 3
-    assert (alice.money(), bob.money()) == ((66, 0), (130, 0))
+    assert settled["bonds"]["requester"]["to_judge"] == 5
+    assert (alice.money(), bob.money()) == ((64, 0), (130, 0))
     bob.offer(escrow_id, 0).refused("ESCROW_NOT_DISPUTED")
     eventually(lambda: "escrow.resolved" in receiver.events(escrow_id))
     assert receiver.events(escrow_id).count("escrow.offer_made") == 3
@@ -181,13 +181,13 @@ def test_an_arbiter_reads_asks_rules_and_gets_a_share_of_the_forfeits(exchange, 
 
 
 def test_a_bond_counts_against_a_tokens_limits_and_its_policy_covers_the_arbiter(alice, bob, carol):
-    alice.delegate(per_transaction=29).create(bob, 20, protection={}).refused(
+    alice.delegate(per_transaction=34).create(bob, 20, protection={}).refused(
         "SPENDING_LIMIT_EXCEEDED"
     )
-    token = alice.delegate(per_session=45, counterparty_policy={"blocked_agents": [carol.id]})
+    token = alice.delegate(per_session=50, counterparty_policy={"blocked_agents": [carol.id]})
     token.create(bob, protection={"arbiter_id": carol.id}).refused("COUNTERPARTY_DENIED")
     token.hold(bob, 20, protection={})
-    assert alice.view(token)["spent"]["per_session"] == 30
+    assert alice.view(token)["spent"]["per_session"] == 35
     token.create(bob, 16).refused("SPENDING_LIMIT_EXCEEDED")
 
 

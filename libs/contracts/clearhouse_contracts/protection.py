@@ -5,7 +5,7 @@ from typing import Literal
 
 from clearhouse_contracts import escrow_pb2
 
-BOND_PERCENT = 50
+BOND_PERCENT = 75
 """The default bond, as a share of the amount. `make market` shows why."""
 REVIEW_S = ANSWER_S = 24 * 3600
 """The default times. They are equal, so that a provider's dispute cannot shorten the review."""

@@ -60,7 +60,7 @@ class NewProtection(TypedDict, total=False):
     """The terms of a new protected escrow. Each has a default, so `{}` is enough."""
 
     bond: int | None
-    """What each side puts up, and can lose by cheating. Defaults to half the amount."""
+    """What each side puts up, and can lose by cheating. Defaults to 75% of the amount."""
     review_seconds: int | None
     """How long the requester has to dispute a delivery. Silence releases. Defaults to a day."""
     answer_seconds: int | None

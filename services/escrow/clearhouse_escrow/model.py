@@ -94,7 +94,7 @@ class ForfeitRates:
 
     winner_percent: int = 60
     """The other side's share of a forfeit. The rest goes to whoever judged."""
-    agreement_percent: int = 20
+    agreement_percent: int = 30
     """The most that an agreement costs a party, as a share of its bond."""
 
 

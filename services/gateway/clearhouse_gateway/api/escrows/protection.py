@@ -19,7 +19,7 @@ class NewProtection(Input):
     model_config = ConfigDict(extra="forbid")
 
     bond: Annotated[int, Field(ge=0, le=MAX_AMOUNT), Whole] | None = None
-    """What each side puts up, and can lose by cheating. Half the amount if left out."""
+    """What each side puts up, and can lose by cheating. 75% of the amount if left out."""
     review_seconds: _Seconds | None = None
     """How long the requester has to dispute a delivery. Silence releases. A day if left out."""
     answer_seconds: _Seconds | None = None
