@@ -1,7 +1,10 @@
 """The last release beside this one: its replicas on the same data, and its examples."""
 
 import contextlib
+import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 from clearhouse_cli.local.processes import Child, free_ports, is_free
 from tests.support import market, release
@@ -69,6 +72,84 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
         exchange.admit(choosy).hold(veteran)
         audit = clearhouse("audit", "--data-dir", exchange.data_dir)
         assert audit.returncode == 0, audit.stdout
+
+
+@contextlib.contextmanager
+def released(exchange, packages, service, **settings):
+    """A replica of the last release."""
+    with contextlib.ExitStack() as started:
+        with mock.patch.dict(os.environ, PYTHONPATH=packages):
+            replica = started.enter_context(exchange.replica(service, **settings))
+        yield replica
+
+
+def test_the_last_release_leaves_protected_escrows_to_a_newer_replica(tmp_path):
+    packages = release.packages_in(tmp_path)
+    with running(tmp_path / "data", own_engines=True) as exchange:
+        alice, bob = exchange.register(), exchange.register()
+        offered, delivered, disputed = (
+            alice.hold(bob, 10, protection={"bond": 5}) for _ in range(3)
+        )
+        for escrow_id in delivered, disputed:
+            bob.deliver(escrow_id, "good").expect()
+        alice.dispute(disputed).expect()
+        before = exchange.sql("escrow", "TABLE escrows ORDER BY id")
+
+        with (
+            released(exchange, packages, "escrow") as escrow,
+            released(exchange, packages, "gateway", ESCROW_URL=escrow.url) as gateway,
+            exchange.frozen("escrow"),
+        ):
+            requester, provider = gateway.admit(alice), gateway.admit(bob)
+            too_much = requester.insist("/exchange/escrow", provider_id=bob.id, amount=10**6)
+            too_much.refused("INVALID_AMOUNT")  # So the old replica has taken the stream over.
+            for answer in (
+                provider.act(offered, "accept"),
+                provider.deliver(offered),
+                provider.deliver(delivered, "junk"),
+                provider.testify(disputed),
+                requester.refund(offered),
+                requester.release(delivered),
+                requester.dispute(delivered),
+                gateway.operator.resolve(disputed, "refund"),
+            ):
+                answer.refused("UNAVAILABLE", "could not run")
+        assert exchange.sql("escrow", "TABLE escrows ORDER BY id") == before
+
+        with ThreadPoolExecutor() as pool:
+            with released(exchange, packages, "ledger"), exchange.frozen("ledger"):
+                terms = {"provider_id": bob.id, "amount": 10, "protection": {}}
+                funded = alice.insist("/exchange/escrow", **terms).expect(201)["escrow_id"]
+                accepting = pool.submit(bob.insist, f"/exchange/escrow/{funded}/accept")
+                eventually(lambda: "A stream has stopped" in exchange.logs())
+            accepting.result().expect()
+        for escrow_id in offered, delivered, funded:
+            alice.insist("/exchange/release", escrow_id=escrow_id).expect()
+        exchange.operator.resolve(disputed, "release").expect()
+        assert alice.money() == (100 - 4 * 11 - 5, 0)
+        audit = clearhouse("audit", "--data-dir", exchange.data_dir)
+        assert audit.returncode == 0, audit.stdout
+
+
+ACCEPTING = """
+import sys
+from clearhouse import Client, errors
+with Client(*sys.argv[1:3]) as provider:
+    for escrow_id in sys.argv[3:]:
+        try:
+            provider.accept(escrow_id)
+        except errors.NotAuthorized as error:
+            print(error)
+"""
+
+
+def test_the_released_sdk_is_never_made_to_put_up_a_bond(exchange, alice, bob, tmp_path):
+    offered = alice.hold(bob, binding=True), alice.hold(bob, 1, protection={"bond": 80})
+    accept = "python", "-c", ACCEPTING, exchange.url, bob.credential, *offered
+    old = environment() | {"PYTHONPATH": release.packages_in(tmp_path)}
+    assert output_of(*accept, env=old).count("Upgrade the package") == 1
+    assert (bob.escrow(offered[0])["accepted_at"] is not None, bob.money()) == (True, (100, 0))
+    assert (output_of(*accept, env=environment()), bob.money()) == ("", (20, 80))
 
 
 class Examples:

@@ -6,6 +6,7 @@ from clearhouse_contracts.topics import Cause
 from clearhouse_escrow.model import (
     Acceptance,
     Bonds,
+    BondSpend,
     Deadlines,
     Deliverable,
     Escrow,
@@ -59,7 +60,7 @@ WITH_EVERYTHING = PLAIN._replace(
         holdback=Holdback(day(7), "Works"),
         ruling=Ruling(40, "operator", "hash", "Half done"),
     ),
-    bonds=Bonds(Acceptance("task", day(13)), FORFEITS),
+    bonds=Bonds(Acceptance("task", day(13)), FORFEITS, BondSpend((uuid(10),), "bond", day(14))),
     deadlines=Deadlines(day(9), day(10), True, day(11), True, True, day(12)),
     offers=Offers(10, 90, (1, 2)),
     resolved_at=day(8),

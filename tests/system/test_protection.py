@@ -1,8 +1,10 @@
 """Protected escrows through the API: bonds, deadlines, offers and arbiters."""
 
 import hashlib
+from collections import Counter
 
 import pytest
+import redis
 
 from clearhouse_contracts.ids import stream_of
 from tests.support.waiting import at_once, eventually
@@ -189,6 +191,63 @@ def test_a_bond_counts_against_a_tokens_limits_and_its_policy_covers_the_arbiter
     token.hold(bob, 20, protection={})
     assert alice.view(token)["spent"]["per_session"] == 35
     token.create(bob, 16).refused("SPENDING_LIMIT_EXCEEDED")
+
+
+SELLING = "settlement:read settlement:escrow:deliver"
+
+
+def test_a_token_that_only_sells_cannot_stake_its_accounts_money(alice, bob):
+    token, escrow_id = bob.delegate(scope=SELLING), alice.hold(bob, 1, protection={"bond": 90})
+    for answer in token.act(escrow_id, "accept"), token.deliver(escrow_id):
+        answer.refused("INSUFFICIENT_SCOPE", "spending limits")
+    assert bob.money() == (100, 0)
+    token.deliver(alice.hold(bob, 1, protection={"bond": 0})).expect()
+    bob.delegate(scope=f"{SELLING} settlement:transact").act(escrow_id, "accept").expect()
+    token.deliver(escrow_id).expect()
+
+
+def test_a_providers_bond_must_pass_its_tokens_policy(alice, bob, carol):
+    escrow_id = alice.hold(bob, 20, protection={"arbiter_id": carol.id})
+    small = bob.delegate(scope=SELLING, per_transaction=9)
+    small.deliver(escrow_id).refused("SPENDING_LIMIT_EXCEEDED", "per_transaction")
+    for payee in alice, carol:
+        wary = bob.delegate(counterparty_policy={"blocked_agents": [payee.id]})
+        wary.act(escrow_id, "accept").refused("COUNTERPARTY_DENIED")
+    assert bob.money() == (100, 0)
+
+
+def test_a_providers_bond_counts_once_and_its_return_restores_nothing(exchange, alice, bob):
+    first, second, third = (alice.hold(bob, 10, protection={"bond": n}) for n in (10, 10, 5))
+    token = bob.delegate(scope=SELLING, per_day=19)
+    for key in "k", "k", "another":
+        token.act(first, "accept", key=key).expect()
+    alice.release(first).expect()
+    token.act(second, "accept").refused("SPENDING_LIMIT_EXCEEDED", "has 9 left")
+    redis.Redis.from_url(exchange.manifest["redis"]).delete(f"spend:{{{bob.id}}}")
+    token.deliver(second).refused("SPENDING_LIMIT_EXCEEDED", "has 9 left")
+    token.deliver(third).expect()
+    assert bob.view(token)["spent"]["per_day"] == 15
+
+
+def test_a_bond_that_was_not_held_costs_no_budget(exchange, bob):
+    alice, token = exchange.register(funds=200), bob.delegate(scope=SELLING, per_session=150)
+    token.deliver(alice.hold(bob, protection={"bond": 101})).refused("INSUFFICIENT_BALANCE")
+    token.deliver(alice.hold(bob, protection={"bond": 100})).expect()
+    assert bob.view(token)["spent"]["per_session"] == 100
+
+
+def test_racing_bonds_and_escrows_share_an_accounts_daily_limit(exchange, carol):
+    bob = exchange.register(daily_spend_limit=30)
+    offered = [exchange.register().hold(bob, 20, protection={"bond": 10}) for _ in range(6)]
+    calls = [lambda each=each: bob.act(each, "accept") for each in offered]
+    answers = at_once([*calls, *[lambda: bob.create(carol, 10)] * 2])
+    assert Counter(each.code for each in answers) == {None: 3, "SPENDING_LIMIT_EXCEEDED": 5}
+
+
+def test_a_token_that_can_neither_dispute_nor_refund_cannot_contest_a_payment(alice, bob):
+    token = alice.delegate(scope=f"{SELLING} settlement:escrow:create")
+    bob.dispute(escrow_id := token.hold(bob)).expect()
+    token.offer(escrow_id, 0).refused("INSUFFICIENT_SCOPE", "dispute:file")
 
 
 def test_a_token_that_cannot_release_can_cause_no_payment(alice, bob):

@@ -343,14 +343,16 @@ class ReleasePart(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., content_hash: _Optional[str] = ...) -> None: ...
 
 class AcceptEscrow(_message.Message):
-    __slots__ = ("caller", "escrow_id", "task_id")
+    __slots__ = ("caller", "escrow_id", "task_id", "spend")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     TASK_ID_FIELD_NUMBER: _ClassVar[int]
+    SPEND_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     task_id: str
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., task_id: _Optional[str] = ...) -> None: ...
+    spend: _spending_pb2.Spend
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., task_id: _Optional[str] = ..., spend: _Optional[_Union[_spending_pb2.Spend, _Mapping]] = ...) -> None: ...
 
 class Deliver(_message.Message):
     __slots__ = ("caller", "escrow_id", "document_hash", "content_hash", "attestation_level", "is_blank")

@@ -10,6 +10,7 @@ from clearhouse_escrow.model import (
     NO_BONDS,
     Acceptance,
     Bonds,
+    BondSpend,
     Caller,
     Change,
     Deadlines,
@@ -27,13 +28,19 @@ MAX_EVIDENCE = 25
 _ATTESTATION_LEVELS = None, "self_declared", "signed", "verifiable"
 
 
-def accept(escrow: Escrow, caller: Caller, task_id: str | None, now: datetime) -> Change:
+def accept(
+    escrow: Escrow,
+    caller: Caller,
+    task_id: str | None,
+    now: datetime,
+    spend: BondSpend | None = None,
+) -> Change:
     """With a bond, the acceptance waits until the ledger has held that."""
     checks.require_provider(escrow, caller, "accept")
     checks.require_open(escrow, now)
     task_id, progress = task_id or escrow.metadata.task_id, escrow.progress
     if progress.accepted_at is None and escrow.bond:
-        return Change(escrow._replace(bonds=Bonds(accepting=Acceptance(task_id, now))))
+        return Change(escrow._replace(bonds=Bonds(Acceptance(task_id, now), spend=spend)))
     if progress.accepted_at is None:
         return Change(_accepted(escrow, task_id, now), [EventType.ACCEPTED])
     if task_id != progress.accepted_task_id:
@@ -46,9 +53,9 @@ def confirm_bond(escrow: Escrow, is_held: bool, now: datetime) -> Change:
     """Completes the acceptance if the ledger has held the provider's bond, or else drops it."""
     accepting = escrow.bonds.accepting
     assert accepting is not None, f"the ledger was asked for no bond of escrow {escrow.id}"
-    escrow = escrow._replace(bonds=NO_BONDS)
     if not is_held:
-        return Change(escrow)
+        return Change(escrow._replace(bonds=NO_BONDS))
+    escrow = escrow._replace(bonds=replace(escrow.bonds, accepting=None))
     accepted = _accepted(escrow, accepting.task_id, now)
     if (waited := now - accepting.asked_at) <= timeouts.SHORTEST_OUTAGE:
         return Change(accepted, [EventType.ACCEPTED])

@@ -14,7 +14,16 @@ from clearhouse_contracts.fields import optional
 from clearhouse_contracts.ids import IdSource
 from clearhouse_escrow import deliveries, disputes, messages, rules
 from clearhouse_escrow.fee_schedule import FeeSchedule
-from clearhouse_escrow.model import Caller, Change, Delivery, Escrow, Holdback, Ruling, Submission
+from clearhouse_escrow.model import (
+    BondSpend,
+    Caller,
+    Change,
+    Delivery,
+    Escrow,
+    Holdback,
+    Ruling,
+    Submission,
+)
 from clearhouse_escrow.unit_of_work import UnitOfWork
 
 
@@ -146,7 +155,9 @@ def _offer(c: _Context, message: pb.MakeOffer) -> Change:
 
 @_command(pb.AcceptEscrow)
 def _accept(c: _Context, message: pb.AcceptEscrow) -> Change:
-    return deliveries.accept(c.escrow, c.caller, optional(message, "task_id"), c.now)
+    spend = BondSpend(tuple(message.spend.holders), message.spend.reservation, c.now)
+    counted = spend if message.HasField("spend") else None
+    return deliveries.accept(c.escrow, c.caller, optional(message, "task_id"), c.now, counted)
 
 
 @_command(pb.Deliver, may_meet_conditions=True)

@@ -9,11 +9,16 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import ledger_pb2, protection, spending_pb2, topics
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import as_dict
+from clearhouse_contracts.ids import stream_of
 from clearhouse_escrow import dispatch, documents, messages, orders, spending, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.unit_of_work import SettlementPending, UnitOfWork
 from clearhouse_runtime.batch import Batch, Command
 from clearhouse_runtime.database import Connection
+from clearhouse_runtime.processing.worker import Item
+
+_Spending = pb.CreateEscrows | pb.AcceptEscrow
+"""The commands that can count against the caller's spending limits."""
 
 
 async def handle(fee_schedule: FeeSchedule, db: Connection, batch: Batch) -> None:
@@ -22,6 +27,18 @@ async def handle(fee_schedule: FeeSchedule, db: Connection, batch: Batch) -> Non
     store.save(batch.writes, uow)
     if uow.submissions:
         documents.claim(batch.writes, uow.submissions)
+
+
+def streams_of(item: Item) -> list[int]:
+    """A batch must hold the stream of each account whose spending epoch it relies on.
+
+    An acceptance comes in the requester's stream, so one that is counted takes the provider's too.
+    """
+    if item.type == pb.AcceptEscrow.DESCRIPTOR.full_name:
+        acceptance = pb.AcceptEscrow.FromString(item.payload)
+        if acceptance.spend.epoch:
+            return [item.stream, stream_of(acceptance.caller.account_id)]
+    return [item.stream]
 
 
 def apply(uow: UnitOfWork, batch: Batch) -> None:
@@ -69,7 +86,8 @@ async def _load(db: Connection, batch: Batch, fee_schedule: FeeSchedule) -> Unit
     may_fail.update(protection.escrow_id_of(each) for each in hold_ids if protection.is_bond(each))
 
     uow = await store.load(db, named, may_fail, fee_schedule, batch.now)
-    counted = {each.caller.account_id for each in creations if each.spend.epoch}
+    spends = [each for each in sent if isinstance(each, _Spending)]
+    counted = {each.caller.account_id for each in spends if each.spend.epoch}
     uow.epochs = await spending.load_epochs(db, counted)
     uow.open_dependents = await store.count_dependents(db, {e.caller.account_id for e in linked})
     return uow
@@ -81,7 +99,9 @@ def _confirm(uow: UnitOfWork, outcome: ledger_pb2.Outcome) -> Message | Refusal:
         escrow = uow.confirm_bond(protection.escrow_id_of(first_id), not is_short)
         if is_short:
             return _insufficient(outcome.shortfall, "the bond that accepting holds")
-        return messages.receipts([escrow])
+        receipts = messages.receipts([escrow])
+        receipts.reservation = escrow.bonds.spend.reservation if escrow.bonds.spend else ""
+        return receipts
     escrow_ids = [each for each in outcome.hold_ids if not protection.is_bond(each)]
     if is_short:
         unfunded = [uow.escrows[each] for each in escrow_ids]
@@ -111,8 +131,9 @@ def _unwrapped(command: Command) -> Message:
 def _run(uow: UnitOfWork, batch: Batch, command: Command) -> Message | None:
     """Returns the command's answer, or None if that must wait for the ledger's outcome."""
     message = _unwrapped(command)
-    if isinstance(message, pb.CreateEscrows):
+    if isinstance(message, _Spending):
         _require_current_epoch(message.spend, uow.epochs.get(message.caller.account_id, 0))
+    if isinstance(message, pb.CreateEscrows):
         drafts = messages.drafts_of(message)
         uow.create(messages.caller_of(message.caller), drafts, batch.ids, command.id)
         return None

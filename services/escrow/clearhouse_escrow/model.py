@@ -134,6 +134,15 @@ class Acceptance:
 
 
 @dataclass(frozen=True, slots=True)
+class BondSpend:
+    """The durable record of a provider's bond that counts against spending limits."""
+
+    holders: tuple[str, ...]
+    reservation: str
+    at: datetime
+
+
+@dataclass(frozen=True, slots=True)
 class Bonds:
     """What has become of a protected escrow's bonds."""
 
@@ -141,6 +150,7 @@ class Bonds:
     """An acceptance that waits for the ledger to hold the provider's bond."""
     forfeits: Forfeits | None = None
     """Set once the escrow has ended."""
+    spend: BondSpend | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,6 @@ from clearhouse_escrow import checks, conditions, disputes, payouts
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import (
     OPEN,
-    Bonds,
     Caller,
     Change,
     Draft,
@@ -168,13 +167,14 @@ def confirm(escrow: Escrow) -> Change:
     settlement = escrow.settling
     assert settlement is not None, f"the ledger was told nothing about escrow {escrow.id}"
     ending, ruling = _FINAL_EVENTS.get(settlement.status), settlement.ruling
+    lost = settlement.forfeits
     settled = escrow._replace(
         status=settlement.status,
         settling=None,
         paid_out=escrow.paid_out.plus(settlement.payout),
         refund_reason=settlement.reason,
         progress=replace(escrow.progress, ruling=ruling) if ruling else escrow.progress,
-        bonds=Bonds(forfeits=settlement.forfeits) if settlement.forfeits else escrow.bonds,
+        bonds=replace(escrow.bonds, forfeits=lost) if lost else escrow.bonds,
         resolved_at=settlement.decided_at if ending else None,
     )
     assert (settled.held == 0) == (ending is not None)

@@ -16,6 +16,7 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
     fee_schedule = settings.fee_schedule()
     return Wiring(
         handle=partial(handlers.handle, fee_schedule),
+        streams_of=handlers.streams_of,
         on_heartbeat=partial(uptime.record_heartbeat, runtime.database),
         reads={
             pb.ReadEscrow: partial(reads.escrow, runtime.database),

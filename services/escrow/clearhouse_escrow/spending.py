@@ -10,6 +10,7 @@ from clearhouse_contracts import ids
 from clearhouse_contracts import spending_pb2 as pb
 from clearhouse_contracts.fields import moment
 from clearhouse_escrow.model import Status
+from clearhouse_escrow.rules import MAX_LIFETIME
 from clearhouse_runtime.database import Connection, Database
 from clearhouse_runtime.processing.transactions import Transactions
 
@@ -38,16 +39,26 @@ async def load_epochs(db: Connection, account_ids: Collection[str]) -> dict[str,
 
 
 async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
+    """Counts the escrows that the account has funded, and its bonds as a provider."""
     rows = await database.fetch(
         """
-        SELECT holder, max(created_at) AS last_at,
-               sum(amount + coalesce((protection -> 'bond')::bigint, 0))::bigint AS amount,
-               bool_or(status = 'funding') AS is_provisional,
-               CASE WHEN created_at > now() - interval '24 hours'
-                    THEN date_trunc('minute', created_at) END AS minute
-        FROM escrows, unnest(holders || requester_id) holder
-        WHERE requester_id = $1 AND status = ANY($5::text[]) AND id >= $2
-            AND currency = $3 AND holder = ANY($4::uuid[])
+        WITH spends AS (
+            SELECT holders, created_at AS spent_at, status = 'funding' AS is_provisional,
+                   amount + coalesce((protection -> 'bond')::bigint, 0) AS amount
+            FROM escrows
+            WHERE requester_id = $1 AND status = ANY($5::text[]) AND id >= $2 AND currency = $3
+            UNION ALL
+            SELECT ARRAY(SELECT jsonb_array_elements_text(bonds #> '{spend,holders}')::uuid),
+                   (bonds #>> '{spend,at}')::timestamptz, bonds ->> 'accepting' IS NOT NULL,
+                   (protection -> 'bond')::bigint
+            FROM escrows
+            WHERE provider_id = $1 AND bonds ->> 'spend' IS NOT NULL AND id >= $6 AND currency = $3
+        )
+        SELECT holder, max(spent_at) AS last_at, sum(amount)::bigint AS amount,
+               bool_or(is_provisional) AS is_provisional,
+               CASE WHEN spent_at > now() - interval '24 hours'
+                    THEN date_trunc('minute', spent_at) END AS minute
+        FROM spends, unnest(holders || $1::uuid) holder WHERE holder = ANY($4::uuid[])
         GROUP BY holder, minute ORDER BY minute
         """,
         query.account_id,
@@ -55,6 +66,7 @@ async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
         query.currency,
         list(query.holders),
         list(Status),  # All of them, since the index has the status before the id.
+        ids.lowest_at(moment(query.since) - MAX_LIFETIME),  # It may be older than its acceptance.
     )
     spending = pb.Spending(provisional=any(row["is_provisional"] for row in rows))
     for row in rows:

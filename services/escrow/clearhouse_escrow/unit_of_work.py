@@ -54,7 +54,7 @@ class UnitOfWork:
         self.now = now
         self.escrows = {escrow.id: escrow for escrow in escrows}
         self.epochs: dict[str, int] = {}
-        """Each requester's spending epoch. See `spending.py`."""
+        """Each spending account's epoch. See `spending.py`."""
         self.open_dependents: Counter[str] = Counter()
         """How many open escrows of each requester depend on others."""
         self.created: list[Escrow] = []

@@ -26,6 +26,8 @@ Parser = type[T] | Callable[[Any], T]
 URL_VARIABLE, KEY_VARIABLE = "A2A_EXCHANGE_URL", "A2A_EXCHANGE_API_KEY"
 _DEFAULT_URL = "http://127.0.0.1:3000"
 _PAGE_SIZE = 200
+# The exchange holds no bond for a bare "clearhouse/0.1.0", the release that knew of none.
+_USER_AGENT = f"clearhouse/{__version__} httpx/{httpx.__version__}"
 
 
 class BaseClient:
@@ -139,7 +141,7 @@ class BaseClient:
         idempotency_key: str | None,
         extra_headers: Mapping[str, str],
     ) -> httpx.Request:
-        headers = {"User-Agent": f"clearhouse/{__version__}", "Content-Type": "application/json"}
+        headers = {"User-Agent": _USER_AGENT, "Content-Type": "application/json"}
         headers |= extra_headers
         if idempotency_key:
             is_plain = idempotency_key.isascii() and idempotency_key.isprintable()

@@ -13,9 +13,11 @@ ESCROWS = """
         ADD deadlines jsonb,
         ADD offers jsonb,
         ADD due_at timestamptz,  -- the next of its deadlines
-        -- Also keeps a replica of an earlier release from changing a protected escrow.
+        -- Also keeps a replica of an earlier release from changing a protected escrow. Such a
+        -- replica writes `progress` without its newer keys.
         ADD CONSTRAINT protection_is_honoured CHECK (protection IS NULL OR (
-            (progress ->> 'accepted_at' IS NULL OR deadlines IS NOT NULL)
+            (progress IS NULL OR progress ? 'delivery_is_blank')
+            AND (progress ->> 'accepted_at' IS NULL OR deadlines IS NOT NULL)
             AND (status <> 'held' OR progress ->> 'delivered_at' IS NULL
                  OR deadlines ->> 'review_by' IS NOT NULL)
             AND (status <> 'disputed' OR deadlines ->> 'decide_by' IS NOT NULL)
@@ -26,6 +28,8 @@ ESCROWS = """
     CREATE INDEX escrows_by_deadline ON escrows (due_at) WHERE due_at IS NOT NULL;
     CREATE INDEX escrows_without_deadline ON escrows (id)
         WHERE status = 'disputed' AND deadlines IS NULL;
+    CREATE INDEX escrows_by_bond_spend ON escrows (provider_id, id)
+        WHERE bonds ->> 'spend' IS NOT NULL;
     CREATE INDEX escrows_by_arbiter ON escrows ((protection ->> 'arbiter_id'), status, id)
         WHERE protection ->> 'arbiter_id' IS NOT NULL;
 """

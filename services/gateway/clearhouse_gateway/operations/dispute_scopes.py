@@ -35,5 +35,7 @@ async def require_may_offer(call: Call, escrow_id: str, release_percent: int) ->
         access.require_scope(call.who, Scope.DISPUTE, Scope.DELIVER)
     else:
         needed = [Scope.RELEASE] if release_percent else []
+        if not release_percent:  # That contests the payment, and can return the money.
+            access.require_scope(call.who, Scope.DISPUTE, Scope.REFUND)
     for scope in needed:
         access.require_scope(call.who, scope)

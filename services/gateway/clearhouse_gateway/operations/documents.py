@@ -12,7 +12,7 @@ from clearhouse_contracts import bus_pb2, hashes
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.context.call import Call
-from clearhouse_gateway.operations import escrows
+from clearhouse_gateway.operations import acceptance, escrows
 
 MAX_CONTENT_BYTES = 5 * 2**20
 _MAX_OUTLINED_CHARACTERS = 1024
@@ -42,7 +42,7 @@ async def deliver(
     # A delivery also accepts, but holding a bond takes a command of its own. Both new commands
     # derive from the request's identity, so a retry by key gets the same three answers.
     identity, call.identity = call.identity, call.identity.scoped_to("accept")
-    await escrows.change(call, escrow_id, pb.AcceptEscrow(caller=call.caller, escrow_id=escrow_id))
+    await acceptance.accept(call, escrow_id)
     call.identity = identity.scoped_to("deliver")
     return (await escrows.change(call, escrow_id, command)).escrows[0]
 

@@ -24,10 +24,15 @@ Send = Callable[[Spend | None], Awaitable[escrow_pb2.Receipts]]
 _OWN_REFUSALS = Code.SPENDING_LIMIT_EXCEEDED, Code.COUNTERPARTY_DENIED
 
 
+def has_limits(call: Call) -> bool:
+    """Whether `spend` has anything to check or to record for this caller."""
+    return call.who.grant is not None or call.account.daily_spend_limit is not None
+
+
 async def spend(call: Call, payments: Sequence[Payment], send: Send) -> escrow_pb2.Receipts:
     """Checks the caller's policy, reserves its budgets, and has `send` run the command."""
     grant = call.who.grant
-    if grant is None and call.account.daily_spend_limit is None:
+    if not has_limits(call):
         return await send(None)
     totals: collections.Counter[str] = collections.Counter()
     for payment in payments:

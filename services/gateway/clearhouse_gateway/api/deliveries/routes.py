@@ -14,7 +14,7 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.body import MAX_BODY_BYTES
 from clearhouse_gateway.http.paging import Paging
-from clearhouse_gateway.operations import dispute_scopes, documents, escrows
+from clearhouse_gateway.operations import acceptance, dispute_scopes, documents, escrows
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Delivery and evidence", prefix="/v1/exchange/escrow/{escrow_id}")
@@ -27,15 +27,15 @@ _ANY_DELIVERY = schemas.Approval()
 @router.post(
     "/accept",
     access.account(Scope.DELIVER),
-    refusals=[*escrows.NOT_HELD, Code.ESCROW_TAKEN, Code.INSUFFICIENT_BALANCE],
+    refusals=[*escrows.NOT_HELD, Code.ESCROW_TAKEN, *acceptance.REFUSALS],
 )
 async def accept(call: Call, escrow_id: str, body: schemas.Acceptance) -> schemas.Accepted:
     """The provider ties the escrow to one task. From now on a binding escrow protects it.
 
     On a protected escrow this holds the provider's bond, and is refused without the money for it.
+    The bond counts against spending limits.
     """
-    command = pb.AcceptEscrow(caller=call.caller, escrow_id=escrow_id, task_id=body.task_id)
-    (escrow,) = (await escrows.change(call, escrow_id, command)).escrows
+    (escrow,) = (await acceptance.accept(call, escrow_id, body.task_id)).escrows
     return schemas.Accepted(
         escrow_id=escrow.id,
         status=escrow.status,
@@ -47,7 +47,7 @@ async def accept(call: Call, escrow_id: str, body: schemas.Acceptance) -> schema
 @router.post(
     "/deliver",
     access.account(Scope.DELIVER),
-    refusals=[*escrows.NOT_HELD, Code.INSUFFICIENT_BALANCE],
+    refusals=[*escrows.NOT_HELD, *acceptance.REFUSALS],
     max_body_bytes=_MAX_BODY_BYTES,
 )
 async def deliver(call: Call, escrow_id: str, body: schemas.NewDelivery) -> schemas.Delivered:
