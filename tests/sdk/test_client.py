@@ -122,6 +122,7 @@ def tour_operation(payer, operator, connect, payer_id):
     delivery = eventually(lambda: payer.list_webhook_deliveries(status="delivered"))[0]
     assert payer.get_webhook_delivery(delivery.id).attempts
     assert payer.resend_webhook_delivery(delivery.id).id == delivery.id
+    assert payer.get_webhook().secret is None
     payer.remove_webhook()
     assert operator.get_stats()["token_supply"]
     assert len(operator.get_stats_history("hour")["points"]) == 60

@@ -29,7 +29,7 @@ def test_unknown_routes_and_wrong_methods_get_the_envelope(exchange, alice):
     alice.get("/accounts/register").refused("METHOD_NOT_ALLOWED", "POST")
     answer = alice.post("/accounts/webhook")
     answer.refused("METHOD_NOT_ALLOWED")
-    assert answer.headers["allow"] == "PUT, DELETE"
+    assert answer.headers["allow"] == "PUT, GET, DELETE"
 
 
 def test_a_request_id_is_echoed_if_it_is_plain_text(alice):

@@ -15,7 +15,7 @@ from tests.support.receiver import receiving
 from tests.support.stack import running
 from tests.support.waiting import eventually
 
-# Each account starts with 100. An escrow of 40 has a fee of 1 and bonds of 20.
+# Each account starts with 100. An escrow of 40 has a fee of 1.
 
 WINDOW = timedelta(seconds=3)
 HASHED = [{"description": "It", "artifact_hash": hashlib.sha256(b"The work").hexdigest()}]
@@ -189,7 +189,9 @@ def test_the_right_shape_wins_neither_a_bond_nor_against_the_requesters_answer(a
 
 @pytest.mark.parametrize("rule", IMPOSSIBLE)
 def test_terms_that_no_work_could_meet_win_no_bond(auto, alice, bob, rule):
-    escrow_id = delivered(alice, bob, amount=40, deliverables=IMPOSSIBLE[rule], protection={})
+    escrow_id = delivered(
+        alice, bob, amount=40, deliverables=IMPOSSIBLE[rule], protection={"bond": 20}
+    )
     case = at_stage(auto, argue(alice, bob, escrow_id), "closed")
     assert (case["strategy"], case["bonds"]["provider"]["to_judge"]) == (rule, 30)
     assert (alice.money(), bob.money()) == ((100, 0), (70, 0))

@@ -33,12 +33,16 @@ def test_a_token_opens_exactly_the_routes_of_its_scope(exchange, alice, scope):
             assert (answer.code != "INSUFFICIENT_SCOPE") == opens, (name, answer)
 
 
-def test_no_token_touches_keys_or_webhooks(exchange, alice, receiver):
+def test_no_token_touches_an_accounts_keys_or_webhook(exchange, alice, receiver):
     admin = exchange.operator.delegate(scope="settlement:admin", account_id=alice.id)
     for token in admin, alice.delegate():
         token.post("/accounts/rotate-key").refused("INSUFFICIENT_SCOPE", "API key")
-        token.put("/accounts/webhook", url=receiver.url).refused("INSUFFICIENT_SCOPE")
         token.post("/accounts/admin/reset-key", account_id=alice.id).refused("INSUFFICIENT_SCOPE")
+    token.put("/accounts/webhook", url=receiver.url).refused("INSUFFICIENT_SCOPE")
+    alice.subscribe(receiver)
+    admin.get("/accounts/webhook").refused("NOT_FOUND")  # As a mediator it has one of its own.
+    admin.request("DELETE", "/accounts/webhook").expect()
+    assert alice.get("/accounts/webhook").expect()["webhook_url"] == receiver.url
 
 
 def test_transact_pays_and_reads_but_does_not_dispute(alice, bob):

@@ -55,6 +55,19 @@ class WorkEventType(StrEnum):
     CLOSED = "work.closed"
 
 
+DISPUTE_EVENTS = (
+    EventType.DISPUTED,
+    EventType.PENDING_MEDIATION,
+    EventType.RESOLVED,
+    EventType.DELIVERED,
+    EventType.EVIDENCE_SUBMITTED,
+    EventType.EVIDENCE_REQUESTED,
+    EventType.OFFER_MADE,
+    EventType.DEADLINE_CHANGED,
+)
+"""The events for which `concerns_dispute` can hold."""
+
+
 def concerns_dispute(event: EventType, status: str) -> bool:
     """Whether the event also goes to the dispute topic, given the escrow's status after it."""
     return event is EventType.RESOLVED or (

@@ -21,10 +21,40 @@ class SetEndpoint(_message.Message):
     def __init__(self, account_id: _Optional[str] = ..., url: _Optional[str] = ..., events: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Endpoint(_message.Message):
-    __slots__ = ("secret",)
+    __slots__ = ("secret", "url", "events")
     SECRET_FIELD_NUMBER: _ClassVar[int]
+    URL_FIELD_NUMBER: _ClassVar[int]
+    EVENTS_FIELD_NUMBER: _ClassVar[int]
     secret: str
-    def __init__(self, secret: _Optional[str] = ...) -> None: ...
+    url: str
+    events: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, secret: _Optional[str] = ..., url: _Optional[str] = ..., events: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class SetMediatorEndpoint(_message.Message):
+    __slots__ = ("endpoint", "credential")
+    ENDPOINT_FIELD_NUMBER: _ClassVar[int]
+    CREDENTIAL_FIELD_NUMBER: _ClassVar[int]
+    endpoint: SetEndpoint
+    credential: str
+    def __init__(self, endpoint: _Optional[_Union[SetEndpoint, _Mapping]] = ..., credential: _Optional[str] = ...) -> None: ...
+
+class CheckMediator(_message.Message):
+    __slots__ = ("credential",)
+    CREDENTIAL_FIELD_NUMBER: _ClassVar[int]
+    credential: str
+    def __init__(self, credential: _Optional[str] = ...) -> None: ...
+
+class MediatorStatus(_message.Message):
+    __slots__ = ("is_valid",)
+    IS_VALID_FIELD_NUMBER: _ClassVar[int]
+    is_valid: bool
+    def __init__(self, is_valid: _Optional[bool] = ...) -> None: ...
+
+class ReadEndpoint(_message.Message):
+    __slots__ = ("account_id",)
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    def __init__(self, account_id: _Optional[str] = ...) -> None: ...
 
 class RemoveEndpoint(_message.Message):
     __slots__ = ("account_id",)
@@ -66,14 +96,16 @@ class WebhookDelivery(_message.Message):
     def __init__(self, id: _Optional[str] = ..., event: _Optional[str] = ..., subject: _Optional[str] = ..., status: _Optional[str] = ..., attempt_count: _Optional[int] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., next_attempt_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., body: _Optional[bytes] = ..., attempts: _Optional[_Iterable[_Union[WebhookDelivery.Attempt, _Mapping]]] = ...) -> None: ...
 
 class ReadWebhookDeliveries(_message.Message):
-    __slots__ = ("account_id", "status", "page")
+    __slots__ = ("account_id", "status", "page", "mediator_id")
     ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     PAGE_FIELD_NUMBER: _ClassVar[int]
+    MEDIATOR_ID_FIELD_NUMBER: _ClassVar[int]
     account_id: str
     status: str
     page: _bus_pb2.Page
-    def __init__(self, account_id: _Optional[str] = ..., status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
+    mediator_id: str
+    def __init__(self, account_id: _Optional[str] = ..., status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ..., mediator_id: _Optional[str] = ...) -> None: ...
 
 class WebhookDeliveries(_message.Message):
     __slots__ = ("deliveries",)
@@ -82,17 +114,21 @@ class WebhookDeliveries(_message.Message):
     def __init__(self, deliveries: _Optional[_Iterable[_Union[WebhookDelivery, _Mapping]]] = ...) -> None: ...
 
 class ReadWebhookDelivery(_message.Message):
-    __slots__ = ("account_id", "delivery_id")
+    __slots__ = ("account_id", "delivery_id", "mediator_id")
     ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
     DELIVERY_ID_FIELD_NUMBER: _ClassVar[int]
+    MEDIATOR_ID_FIELD_NUMBER: _ClassVar[int]
     account_id: str
     delivery_id: str
-    def __init__(self, account_id: _Optional[str] = ..., delivery_id: _Optional[str] = ...) -> None: ...
+    mediator_id: str
+    def __init__(self, account_id: _Optional[str] = ..., delivery_id: _Optional[str] = ..., mediator_id: _Optional[str] = ...) -> None: ...
 
 class ResendWebhookDelivery(_message.Message):
-    __slots__ = ("account_id", "delivery_id")
+    __slots__ = ("account_id", "delivery_id", "mediator_id")
     ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
     DELIVERY_ID_FIELD_NUMBER: _ClassVar[int]
+    MEDIATOR_ID_FIELD_NUMBER: _ClassVar[int]
     account_id: str
     delivery_id: str
-    def __init__(self, account_id: _Optional[str] = ..., delivery_id: _Optional[str] = ...) -> None: ...
+    mediator_id: str
+    def __init__(self, account_id: _Optional[str] = ..., delivery_id: _Optional[str] = ..., mediator_id: _Optional[str] = ...) -> None: ...

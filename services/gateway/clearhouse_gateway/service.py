@@ -3,9 +3,10 @@
 from functools import partial
 
 from clearhouse_contracts.topics import TOKEN_EVENTS
+from clearhouse_contracts.webhooks_pb2 import CheckMediator
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.metrics import GAUGES
-from clearhouse_gateway.operations import heartbeat, starter_credit
+from clearhouse_gateway.operations import heartbeat, mediators, starter_credit
 from clearhouse_gateway.server import listener, reference
 from clearhouse_gateway.server.app import App
 from clearhouse_gateway.server.routes import API_ROUTES
@@ -23,6 +24,7 @@ def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
     runtime.consumers.append(gateway.commands.replies)
     runtime.checks["Redis"] = partial(gateway.redis.run, _WRITE, ["ready"])
     return Wiring(
+        reads={CheckMediator: partial(mediators.check, gateway)},
         jobs=[
             gateway.commands.run(),
             repeat(partial(starter_credit.sweep, gateway), starter_credit.INTERVAL_S),

@@ -1,76 +1,113 @@
-"""Sets and removes an account's endpoint."""
+"""Sets, reads and removes the endpoint of an account or a mediator."""
 
 import secrets
 
-from cryptography.fernet import MultiFernet
-
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import webhooks_pb2 as pb
-from clearhouse_contracts.errors import invalid_field
-from clearhouse_runtime.database import Database
+from clearhouse_contracts.errors import Code, Refusal, invalid_field
+from clearhouse_runtime.database import Connection, Database
 from clearhouse_runtime.outbound import BadUrl, Outbound
-from clearhouse_webhook_dispatcher import rules
+from clearhouse_webhook_dispatcher import rules, store
+from clearhouse_webhook_dispatcher.mediators import MediatorCredentials
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
 
-async def set_endpoint(
-    database: Database, outbound: Outbound, cipher: MultiFernet, request: pb.SetEndpoint
-) -> pb.Endpoint:
+class Endpoints:
     """An endpoint keeps its secret when its URL or its events change."""
-    try:
-        await outbound.check(request.url)
-    except BadUrl as error:
-        raise invalid_field("url", str(error)) from None
-    secret = rules.new_secret(secrets.token_bytes(24))
-    is_new = await _store(database, cipher, request, secret, replace_secret=False)
-    return pb.Endpoint(secret=secret if is_new else None)
+
+    def __init__(
+        self,
+        database: Database,
+        outbound: Outbound,
+        mediators: MediatorCredentials,
+        settings: DispatcherSettings,
+    ) -> None:
+        self._database = database
+        self._outbound = outbound
+        self._mediators = mediators
+        self._settings = settings
+        self._cipher = settings.cipher()
+
+    async def set_for_account(self, request: pb.SetEndpoint) -> pb.Endpoint:
+        await self._check_url(request.url)
+        return await self._store(self._database, request)
+
+    async def set_for_mediator(self, request: pb.SetMediatorEndpoint) -> pb.Endpoint:
+        """A subscription that has ended is removed first, so that its secret is not reused."""
+        endpoint = request.endpoint
+        await self._check_url(endpoint.url)
+        is_full = len(await store.mediator_credentials(self._database, None)) >= rules.MAX_MEDIATORS
+        await self._mediators.remove_ended(None if is_full else endpoint.account_id)
+        async with self._database.transaction() as db:
+            await db.execute("SELECT pg_advisory_xact_lock(hashtext('mediator endpoints'))")
+            others = (await store.load_mediators(db)).keys() - {endpoint.account_id}
+            if len(others) >= rules.MAX_MEDIATORS:
+                message = (
+                    f"At most {rules.MAX_MEDIATORS} mediators can have a webhook. "
+                    "Remove one, or revoke its token."
+                )
+                raise Refusal(Code.INVALID_REQUEST, message, {"limit": rules.MAX_MEDIATORS})
+            return await self._store(db, endpoint, credential=request.credential)
+
+    async def set_for_revocations(self) -> None:
+        """REVOKE_WEBHOOK_URL is an endpoint like any other, set anew at each start."""
+        url, given = self._settings.revoke_webhook_url, self._settings.revoke_webhook_secret
+        if url is None:
+            await store.remove_endpoint(self._database, ids.OPERATOR)
+            return
+        request = pb.SetEndpoint(account_id=ids.OPERATOR, url=url.get_secret_value())
+        secret = given.get_secret_value() if given else _new_secret()
+        await self._store(self._database, request, forced_secret=secret)
+
+    async def read(self, query: pb.ReadEndpoint) -> pb.Endpoint:
+        await self._mediators.remove_ended(query.account_id)
+        sql = "SELECT sealed_url, events FROM endpoints WHERE account_id = $1"
+        if (row := await self._database.fetch_one(sql, query.account_id)) is None:
+            raise Refusal(Code.NOT_FOUND, "No webhook is set.")
+        url = self._cipher.decrypt(row["sealed_url"]).decode()
+        return pb.Endpoint(url=url, events=row["events"])
+
+    async def remove(self, request: pb.RemoveEndpoint) -> bus_pb2.Done:
+        await store.remove_endpoint(self._database, request.account_id)
+        return bus_pb2.Done()
+
+    async def _check_url(self, url: str) -> None:
+        try:
+            await self._outbound.check(url)
+        except BadUrl as error:
+            raise invalid_field("url", str(error)) from None
+
+    async def _store(
+        self,
+        db: Connection | Database,
+        request: pb.SetEndpoint,
+        *,
+        credential: str | None = None,
+        forced_secret: str | None = None,
+    ) -> pb.Endpoint:
+        secret = forced_secret or _new_secret()
+        encrypted_secret = self._cipher.encrypt(secret.encode())
+        ((kept_secret,),) = await db.fetch(
+            """
+            INSERT INTO endpoints (account_id, sealed_url, sealed_secret, events, sealed_credential)
+            VALUES ($1, $2, $3, $4, $5)
+            ON CONFLICT (account_id) DO UPDATE
+            SET sealed_url = $2, events = $4, sealed_credential = $5,
+                sealed_secret = CASE WHEN $6 THEN $3 ELSE endpoints.sealed_secret END
+            RETURNING sealed_secret
+            """,
+            request.account_id,
+            self._cipher.encrypt(request.url.encode()),
+            encrypted_secret,
+            list(request.events),
+            self._cipher.encrypt(credential.encode()) if credential else None,
+            forced_secret is not None,
+        )
+        is_new = kept_secret == encrypted_secret
+        return pb.Endpoint(
+            secret=secret if is_new else None, url=request.url, events=request.events
+        )
 
 
-async def set_operator_endpoint(database: Database, settings: DispatcherSettings) -> None:
-    """REVOKE_WEBHOOK_URL is an endpoint like any other, set anew at each start."""
-    url, given = settings.revoke_webhook_url, settings.revoke_webhook_secret
-    if url is None:
-        await remove_endpoint(database, pb.RemoveEndpoint(account_id=ids.OPERATOR))
-        return
-    secret = given.get_secret_value() if given else rules.new_secret(secrets.token_bytes(24))
-    request = pb.SetEndpoint(account_id=ids.OPERATOR, url=url.get_secret_value())
-    await _store(database, settings.cipher(), request, secret, replace_secret=True)
-
-
-async def _store(
-    database: Database,
-    cipher: MultiFernet,
-    request: pb.SetEndpoint,
-    secret: str,
-    *,
-    replace_secret: bool,
-) -> bool:
-    """Returns whether the endpoint now has this secret."""
-    encrypted_secret = cipher.encrypt(secret.encode())
-    ((kept_secret,),) = await database.fetch(
-        """
-        INSERT INTO endpoints (account_id, sealed_url, sealed_secret, events)
-        VALUES ($1, $2, $3, $4)
-        ON CONFLICT (account_id) DO UPDATE SET sealed_url = $2, events = $4,
-            sealed_secret = CASE WHEN $5 THEN $3 ELSE endpoints.sealed_secret END
-        RETURNING sealed_secret
-        """,
-        request.account_id,
-        cipher.encrypt(request.url.encode()),
-        encrypted_secret,
-        list(request.events),
-        replace_secret,
-    )
-    return bool(kept_secret == encrypted_secret)
-
-
-async def remove_endpoint(database: Database, request: pb.RemoveEndpoint) -> bus_pb2.Done:
-    await database.fetch(
-        """
-        WITH removed AS (DELETE FROM endpoints WHERE account_id = $1)
-        UPDATE deliveries SET status = 'failed', next_attempt_at = NULL
-        WHERE account_id = $1 AND status = 'pending'
-        """,
-        request.account_id,
-    )
-    return bus_pb2.Done()
+def _new_secret() -> str:
+    return rules.new_secret(secrets.token_bytes(24))

@@ -23,10 +23,15 @@ async def handle(sender: Wakeup, db: Connection, batch: Batch) -> None:
 
 
 async def _enqueue(db: Connection, batch: Batch) -> bool:
+    events = [(event, batch.trace) for event in batch.read(ESCROW_EVENTS, EscrowEvent)]
+    has_disputes = any(rules.is_for_mediators(event) for event, _ in events)
+    mediators = await store.load_mediators(db) if has_disputes else {}
     addressed: list[tuple[str, EscrowEvent | WorkEvent, str]] = [
-        (party, event, batch.trace)
-        for event in batch.read(ESCROW_EVENTS, EscrowEvent)
-        for party in rules.recipients_of(event)
+        (party, event, trace)
+        for event, trace in events
+        for party in rules.recipients_of(event).union(
+            mediators if rules.is_for_mediators(event) else ()
+        )
     ]
     addressed += [
         (party, event, batch.trace)
@@ -62,10 +67,11 @@ async def _resend(db: Connection, batch: Batch) -> None:
     if not batch.commands:
         return
     requests = [command.expect(pb.ResendWebhookDelivery) for command in batch.commands]
-    keys = [(request.account_id, request.delivery_id) for request in requests]
-    requeued = await store.requeue(db, keys, batch.now)
-    for command, key in zip(batch.commands, keys, strict=True):
-        batch.decide(command, partial(_require_found, requeued.get(key)))
+    wanted = [[(owner, each.delivery_id) for owner in rules.owners_in(each)] for each in requests]
+    requeued = await store.requeue(db, [key for keys in wanted for key in keys], batch.now)
+    for command, keys in zip(batch.commands, wanted, strict=True):
+        found = next((requeued[key] for key in keys if key in requeued), None)
+        batch.decide(command, partial(_require_found, found))
 
 
 def _require_found(delivery: pb.WebhookDelivery | None) -> pb.WebhookDelivery:

@@ -1,25 +1,34 @@
-"""An account's deliveries."""
+"""The deliveries of an account or a mediator."""
 
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional
-from clearhouse_runtime.database import Database, page_where
-from clearhouse_webhook_dispatcher import store
+from clearhouse_runtime.database import Database, page_bounds, where
+from clearhouse_webhook_dispatcher import rules, store
 
 
 async def deliveries(database: Database, query: pb.ReadWebhookDeliveries) -> pb.WebhookDeliveries:
-    paged, arguments = page_where(
-        query.page, "account_id", account_id=query.account_id, status=optional(query, "status")
+    matches, arguments = where(
+        *page_bounds(query.page), rules.owners_in(query), status=optional(query, "status")
     )
-    rows = await database.fetch(f"SELECT {store.SUMMARY} FROM deliveries {paged}", *arguments)
+    rows = await database.fetch(
+        f"""
+        SELECT newest.* FROM unnest($4::uuid[]) AS owner_id, LATERAL (
+            SELECT {store.SUMMARY} FROM deliveries
+            WHERE account_id = ANY(ARRAY[owner_id]) AND id < $1 AND {matches}
+            ORDER BY account_id DESC, id DESC LIMIT $2::bigint + $3::bigint
+        ) newest ORDER BY id DESC LIMIT $2 OFFSET $3
+        """,
+        *arguments,
+    )
     return pb.WebhookDeliveries(deliveries=map(store.summary_of, rows))
 
 
 async def delivery(database: Database, query: pb.ReadWebhookDelivery) -> pb.WebhookDelivery:
     row = await database.fetch_one(
-        f"SELECT {store.SUMMARY}, body FROM deliveries WHERE id = $1 AND account_id = $2",
+        f"SELECT {store.SUMMARY}, body FROM deliveries WHERE id = $1 AND account_id = ANY($2)",
         query.delivery_id,
-        query.account_id,
+        rules.owners_in(query),
     )
     if row is None:
         raise Refusal(Code.NOT_FOUND, "This account has no delivery with this id.")

@@ -8,14 +8,23 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from clearhouse_contracts import escrow_pb2, tokens_pb2
+from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.fields import as_dict, moment, optional, optional_dict
 from clearhouse_contracts.ids import DELIVERY_PREFIX
 from clearhouse_contracts.marketplace_pb2 import WorkEvent
-from clearhouse_contracts.topics import TOKEN_REVOKED, EventType, resolution_of
+from clearhouse_contracts.topics import (
+    DISPUTE_EVENTS,
+    TOKEN_REVOKED,
+    EventType,
+    concerns_dispute,
+    resolution_of,
+)
 from clearhouse_contracts.work import terms_of
 
 SECRET_PREFIX = "whsec_"
 RETRY_WINDOW = timedelta(days=1)
+MAX_MEDIATORS = 50
+"""How many mediators can have a webhook. Each event of a dispute is sent to all of them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,12 +64,25 @@ class RetrySchedule:
         return timedelta(seconds=self.delays_s[min(failures, len(self.delays_s)) - 1])
 
 
+def is_for_mediators(event: escrow_pb2.EscrowEvent) -> bool:
+    return event.type in DISPUTE_EVENTS and concerns_dispute(
+        EventType(event.type), event.escrow.status
+    )
+
+
 def recipients_of(event: escrow_pb2.EscrowEvent) -> set[str]:
     escrow = event.escrow
     approvers = escrow.conditions.approvers if escrow.HasField("conditions") else ()
     return {escrow.requester_id, escrow.provider_id, escrow.protection.arbiter_id, *approvers} - {
         ""
     }
+
+
+def owners_in(
+    request: pb.ReadWebhookDeliveries | pb.ReadWebhookDelivery | pb.ResendWebhookDelivery,
+) -> list[str]:
+    """Whose deliveries a request is about."""
+    return list({request.account_id, request.mediator_id} - {""})
 
 
 def notification_of(event: escrow_pb2.EscrowEvent | WorkEvent) -> Notification:
@@ -99,6 +121,7 @@ def notification_of(event: escrow_pb2.EscrowEvent | WorkEvent) -> Notification:
         data["resolution"] = resolution_of(escrow.ruling.release_percent)
         data["release_percent"] = escrow.ruling.release_percent
         data["strategy"] = optional(escrow, "resolution_strategy")
+        data["decided_by"] = escrow.ruling.decided_by
     if event.type in (EventType.DISPUTED, EventType.PENDING_MEDIATION):
         data["reason"] = escrow.dispute_reason
     return _notification(event.type, escrow.id, moment(event.occurred_at), data)

@@ -20,6 +20,7 @@ from clearhouse_runtime.outbound import Outbound, explain
 from clearhouse_runtime.tasks import Wakeup, repeat, running
 from clearhouse_runtime.telemetry import traces
 from clearhouse_webhook_dispatcher import rules, store
+from clearhouse_webhook_dispatcher.mediators import MediatorCredentials
 from clearhouse_webhook_dispatcher.metrics import ATTEMPTS
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
@@ -29,6 +30,7 @@ _MAX_CONCURRENT = 512
 _MAX_CONCURRENT_PER_ACCOUNT = 8
 _CHECK_INTERVAL_S = 0.5
 _LEASE_MARGIN_S = 5
+"""It also covers the check of a mediator's credential."""
 _DRAIN_TIMEOUT_S = 3
 
 
@@ -38,12 +40,14 @@ class Sender:
         database: Database,
         outbound: Outbound,
         trusted: Outbound,
+        mediators: MediatorCredentials,
         settings: DispatcherSettings,
     ) -> None:
         self.wakeup = Wakeup()
         self._database = database
         self._outbound = outbound
         self._trusted = trusted
+        self._mediators = mediators
         self._timeout_s = settings.webhook_timeout
         self._schedule = rules.RetrySchedule(
             settings.webhook_retry_seconds, settings.webhook_max_retries
@@ -104,6 +108,8 @@ class Sender:
         """The endpoint's status, and what went wrong if anything did."""
         if claim.encrypted_url is None or claim.encrypted_secret is None:
             return None, "The webhook was removed"
+        if problem := await self._problem_with_credential(claim):
+            return None, problem
         try:
             url = self._cipher.decrypt(claim.encrypted_url).decode()
             secret = self._cipher.decrypt(claim.encrypted_secret).decode()
@@ -122,3 +128,12 @@ class Sender:
             # Whatever a stranger's server makes the client raise is one failed attempt.
             return None, explain(error)
         return status, None if 200 <= status < 300 else f"The endpoint answered {status}"
+
+    async def _problem_with_credential(self, claim: store.Claim) -> str | None:
+        if claim.encrypted_credential is None:
+            return None
+        try:
+            is_valid = await self._mediators.confirm(claim.account_id, claim.encrypted_credential)
+        except Refusal:
+            return "The exchange could not check the mediator's credential"
+        return None if is_valid else "The mediator's credential is no longer valid"

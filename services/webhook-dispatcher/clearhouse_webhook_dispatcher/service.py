@@ -9,7 +9,9 @@ from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
-from clearhouse_webhook_dispatcher import endpoints, handlers, reads, store
+from clearhouse_webhook_dispatcher import handlers, reads, store
+from clearhouse_webhook_dispatcher.endpoints import Endpoints
+from clearhouse_webhook_dispatcher.mediators import MediatorCredentials
 from clearhouse_webhook_dispatcher.metrics import GAUGES
 from clearhouse_webhook_dispatcher.sender import Sender
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
@@ -18,18 +20,21 @@ from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
     database = runtime.database
     outbound = runtime.close_on_stop(Outbound(settings.allow_private_urls))
-    sender = Sender(
-        database, outbound, runtime.close_on_stop(Outbound(allow_private=True)), settings
-    )
+    trusted = runtime.close_on_stop(Outbound(allow_private=True))
+    mediators = MediatorCredentials(database, runtime.reader, settings.cipher())
+    sender = Sender(database, outbound, trusted, mediators, settings)
+    endpoints = Endpoints(database, outbound, mediators, settings)
     return Wiring(
         handle=partial(handlers.handle, sender.wakeup),
         reads={
-            pb.SetEndpoint: partial(endpoints.set_endpoint, database, outbound, settings.cipher()),
-            pb.RemoveEndpoint: partial(endpoints.remove_endpoint, database),
+            pb.SetEndpoint: endpoints.set_for_account,
+            pb.SetMediatorEndpoint: endpoints.set_for_mediator,
+            pb.ReadEndpoint: endpoints.read,
+            pb.RemoveEndpoint: endpoints.remove,
             pb.ReadWebhookDeliveries: partial(reads.deliveries, database),
             pb.ReadWebhookDelivery: partial(reads.delivery, database),
         },
-        prepare=partial(endpoints.set_operator_endpoint, database, settings),
+        prepare=endpoints.set_for_revocations,
         jobs=[
             repeat(
                 partial(store.prune, database, timedelta(days=settings.webhook_retention_days)), 600
@@ -48,6 +53,7 @@ SERVICE = Service(
     linger_s=0.1,
     gauges=GAUGES,
     encrypted=[
-        EncryptedColumn("endpoints", each, "account_id") for each in ("sealed_url", "sealed_secret")
+        EncryptedColumn("endpoints", each, "account_id")
+        for each in ("sealed_url", "sealed_secret", "sealed_credential")
     ],
 )

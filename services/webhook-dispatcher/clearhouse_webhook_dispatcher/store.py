@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from clearhouse_contracts import ids
 from clearhouse_contracts import webhooks_pb2 as pb
-from clearhouse_runtime.database import Connection, Database, Row, by_column
+from clearhouse_runtime.database import Connection, Database, Row, by_column, where
 from clearhouse_webhook_dispatcher.rules import Notification, Subscription
 
 SUMMARY = "id, event, subject, status, attempt_count, deliveries.created_at, next_attempt_at"
@@ -33,6 +33,8 @@ class Claim(NamedTuple):
     lease_ends_at: datetime
     encrypted_url: bytes | None
     encrypted_secret: bytes | None
+    encrypted_credential: bytes | None
+    """Set if the endpoint is a mediator's."""
     trace: str
 
 
@@ -48,8 +50,47 @@ async def load_subscriptions(
     db: Connection, account_ids: Collection[str]
 ) -> dict[str, Subscription]:
     sql = "SELECT account_id, events, created_at FROM endpoints WHERE account_id = ANY($1::uuid[])"
-    rows = await db.fetch(sql, list(account_ids))
+    return _subscriptions(await db.fetch(sql, list(account_ids)))
+
+
+async def load_mediators(db: Connection) -> dict[str, Subscription]:
+    sql = "SELECT account_id, events, created_at FROM endpoints WHERE sealed_credential IS NOT NULL"
+    return _subscriptions(await db.fetch(sql))
+
+
+def _subscriptions(rows: Sequence[Row]) -> dict[str, Subscription]:
     return {row["account_id"]: Subscription(row["events"], row["created_at"]) for row in rows}
+
+
+async def mediator_credentials(database: Database, mediator_id: str | None) -> dict[str, bytes]:
+    """The encrypted credential of this mediator, or of each."""
+    matches, arguments = where(account_id=mediator_id)
+    rows = await database.fetch(
+        f"""
+        SELECT account_id, sealed_credential FROM endpoints
+        WHERE sealed_credential IS NOT NULL AND {matches}
+        """,
+        *arguments,
+    )
+    return {row["account_id"]: row["sealed_credential"] for row in rows}
+
+
+async def remove_endpoint(
+    database: Database, account_id: str, if_credential: bytes | None = None
+) -> None:
+    """Also gives up its pending deliveries. With `if_credential`, a renewed endpoint stays."""
+    await database.fetch(
+        """
+        WITH removed AS (
+            DELETE FROM endpoints
+            WHERE account_id = $1 AND ($2::bytea IS NULL OR sealed_credential = $2) RETURNING true
+        )
+        UPDATE deliveries SET status = 'failed', next_attempt_at = NULL
+        WHERE account_id = $1 AND status = 'pending' AND EXISTS (SELECT FROM removed)
+        """,
+        account_id,
+        if_credential,
+    )
 
 
 async def enqueue(db: Connection, deliveries: Sequence[NewDelivery], now: datetime) -> None:
@@ -136,7 +177,8 @@ async def claim(
         )
         SELECT id, account_id, event, body, failures, round_started_at, trace,
                now() AS claimed_at, next_attempt_at AS lease_ends_at,
-               sealed_url AS encrypted_url, sealed_secret AS encrypted_secret
+               sealed_url AS encrypted_url, sealed_secret AS encrypted_secret,
+               sealed_credential AS encrypted_credential
         FROM claimed LEFT JOIN endpoints USING (account_id)
         """,
         *by_column(busy.items(), 2),

@@ -236,6 +236,9 @@ class AccountCalls(BaseClient):
     def set_webhook(self, url: str, *, events: Sequence[str] | None = None) -> Flow[Webhook]:
         """Sets where the account's events are sent. This needs an API key, not a token.
 
+        The operator or a mediator's token gets a webhook of its own instead, with the dispute
+        events of all escrows. It lasts as long as that credential is valid.
+
         Args:
             url: An HTTPS URL on a public address.
             events: The events to send, such as `escrow.released`. Defaults to all.
@@ -252,10 +255,23 @@ class AccountCalls(BaseClient):
         return self._request("PUT", "/accounts/webhook", Webhook, body=body)
 
     @api_call
+    def get_webhook(self) -> Flow[Webhook]:
+        """Reads the webhook of the account, or of the mediator.
+
+        Returns:
+            The webhook, without its secret.
+
+        Raises:
+            NotFound: No webhook is set.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
+        return self._get("/accounts/webhook", Webhook)
+
+    @api_call
     def remove_webhook(self) -> Flow[None]:
         """Removes the account's webhook, and gives up its pending deliveries.
 
-        This needs an API key, not a token.
+        This needs an API key. The operator or a mediator's token removes its own webhook.
 
         Raises:
             ClearhouseError: Any of the errors that `Client` lists for all calls.

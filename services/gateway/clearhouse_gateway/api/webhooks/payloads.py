@@ -69,6 +69,9 @@ class EscrowEventData(_Payload):
     """The share that the ruling gave the provider."""
     strategy: str | None = None
     """How the ruling was reached."""
+    decided_by: str | None = None
+    """Who ended the dispute: `operator`, `mediator`, `token:<jti>`, `account:<id>` for an arbiter,
+    `parties` for an agreement, or `exchange` at a deadline."""
     description: str | None = None
     """What was asked for."""
     protection: Protection | None = None
@@ -88,7 +91,10 @@ class EscrowEventData(_Payload):
 
 
 class EscrowEventPayload(_Envelope):
-    """Something has happened to an escrow. Its parties, its approvers and its arbiter are told."""
+    """Something has happened to an escrow. Its parties, its approvers and its arbiter are told.
+
+    From `escrow.disputed` to `escrow.resolved`, so are the mediators that have a webhook.
+    """
 
     event: _EscrowEvent
     """The kind of event. More kinds may be added."""

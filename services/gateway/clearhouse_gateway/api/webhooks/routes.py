@@ -1,51 +1,76 @@
-"""An account's webhook, and its deliveries."""
+"""The webhook of an account or a mediator, and its deliveries."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from fastapi import Query
 
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import webhooks_pb2 as pb
-from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.errors import Code, Refusal, invalid_field
+from clearhouse_contracts.topics import DISPUTE_EVENTS
 from clearhouse_gateway.api.webhooks import schemas
 from clearhouse_gateway.auth import access
+from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.fields import ForAccount
+from clearhouse_gateway.operations import mediators
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Webhooks")
 
 _OWNER = "webhook-dispatcher"
 _MISSING = Code.NOT_FOUND, Code.ACCOUNT_NOT_FOUND
+_OWN_WEBHOOK = access.account_or_operator(Scope.RESOLVE)
+_DELIVERIES = access.account_or_operator(Scope.ADMIN, Scope.RESOLVE)
 
 
-@router.put("/accounts/webhook", access.account())
+class _Owners(NamedTuple):
+    account_id: str
+    mediator_id: str | None = None
+
+
+@router.put("/accounts/webhook", _OWN_WEBHOOK)
 async def set_webhook(call: Call, body: schemas.NewWebhook) -> schemas.Webhook:
-    """Sets where the events of the account's escrows are sent."""
-    request = pb.SetEndpoint(account_id=call.account.id, url=body.url, events=body.events)
-    endpoint = await call.read(_OWNER, request, pb.Endpoint)
-    return schemas.Webhook.of(body.url, endpoint.secret or None, body.events or schemas.EVENTS)
+    """Sets where the events of the account's escrows are sent.
+
+    The operator or a mediator's token gets a webhook of its own instead, with the dispute events of
+    all escrows. It lasts as long as that credential is valid.
+    """
+    endpoint = pb.SetEndpoint(account_id=_subscriber_id(call), url=body.url, events=body.events)
+    if not call.who.can(Privilege.MEDIATE):
+        return _webhook(call, await call.read(_OWNER, endpoint, pb.Endpoint))
+    if body.events and set(body.events).isdisjoint(DISPUTE_EVENTS):
+        raise invalid_field("events", f"a mediator gets only {', '.join(DISPUTE_EVENTS)}")
+    request = pb.SetMediatorEndpoint(endpoint=endpoint, credential=mediators.credential_of(call))
+    return _webhook(call, await call.read(_OWNER, request, pb.Endpoint))
 
 
-@router.delete("/accounts/webhook", access.account())
+@router.get("/accounts/webhook", _OWN_WEBHOOK, refusals=[Code.NOT_FOUND])
+async def get_webhook(call: Call) -> schemas.Webhook:
+    """Shows the caller's webhook, without its secret."""
+    query = pb.ReadEndpoint(account_id=_subscriber_id(call))
+    return _webhook(call, await call.read(_OWNER, query, pb.Endpoint))
+
+
+@router.delete("/accounts/webhook", _OWN_WEBHOOK)
 async def remove_webhook(call: Call) -> schemas.WebhookRemoved:
-    """Removes the webhook, and gives up on its pending deliveries."""
-    await call.read(_OWNER, pb.RemoveEndpoint(account_id=call.account.id), bus_pb2.Done)
+    """Removes the caller's webhook, and gives up on its pending deliveries."""
+    await call.read(_OWNER, pb.RemoveEndpoint(account_id=_subscriber_id(call)), bus_pb2.Done)
     return schemas.WebhookRemoved()
 
 
 @router.get(
     "/accounts/webhook/deliveries",
-    access.account_or_operator(Scope.ADMIN),
+    _DELIVERIES,
     refusals=[Code.ACCOUNT_NOT_FOUND],
 )
 async def list_webhook_deliveries(
     call: Call, query: Annotated[schemas.DeliveriesQuery, Query()]
 ) -> schemas.WebhookDeliveries:
     """Lists what was sent to the webhook, or is waiting to be."""
-    owner_id = await _owner(call, query)
-    read = pb.ReadWebhookDeliveries(account_id=owner_id, status=query.status, page=query.page())
+    owners = await _owners(call, query)
+    read = pb.ReadWebhookDeliveries(**owners._asdict(), status=query.status, page=query.page())
     found = (await call.read(_OWNER, read, pb.WebhookDeliveries)).deliveries
     return schemas.WebhookDeliveries(
         deliveries=[schemas.WebhookDelivery.of(each) for each in found],
@@ -55,38 +80,50 @@ async def list_webhook_deliveries(
 
 @router.get(
     "/accounts/webhook/deliveries/{delivery_id}",
-    access.account_or_operator(Scope.ADMIN),
+    _DELIVERIES,
     refusals=_MISSING,
 )
 async def get_webhook_delivery(
     call: Call, delivery_id: str, query: Annotated[ForAccount, Query()]
 ) -> schemas.WebhookDeliveryDetail:
     """Shows one delivery, with its payload and its attempts."""
-    owner_id = await _owner(call, query)
-    read = pb.ReadWebhookDelivery(account_id=owner_id, delivery_id=_parse(delivery_id))
+    owners = await _owners(call, query)
+    read = pb.ReadWebhookDelivery(**owners._asdict(), delivery_id=_parse(delivery_id))
     return schemas.detail(await call.read(_OWNER, read, pb.WebhookDelivery))
 
 
 @router.post(
     "/accounts/webhook/deliveries/{delivery_id}/resend",
-    access.account_or_operator(Scope.ADMIN),
+    _DELIVERIES,
     refusals=_MISSING,
 )
 async def resend_webhook_delivery(
     call: Call, delivery_id: str, query: Annotated[ForAccount, Query()]
 ) -> schemas.WebhookDelivery:
     """Sends a delivery again, under the same id, to the webhook as it is now."""
-    owner_id = await _owner(call, query)
-    command = pb.ResendWebhookDelivery(account_id=owner_id, delivery_id=_parse(delivery_id))
-    queued = await call.command(_OWNER, command, pb.WebhookDelivery, about=owner_id)
+    owners = await _owners(call, query)
+    command = pb.ResendWebhookDelivery(**owners._asdict(), delivery_id=_parse(delivery_id))
+    queued = await call.command(_OWNER, command, pb.WebhookDelivery, about=owners.account_id)
     return schemas.WebhookDelivery.of(queued)
 
 
-async def _owner(call: Call, query: ForAccount) -> str:
-    """Whose deliveries are meant. The operator's own are those to REVOKE_WEBHOOK_URL."""
-    if query.account_id is None and call.who.owner_id:
-        return call.who.owner_id
-    return (await call.target_account(query.account_id)).id
+def _subscriber_id(call: Call) -> str:
+    return mediators.id_of(call.who) or call.account.id
+
+
+def _webhook(call: Call, endpoint: pb.Endpoint) -> schemas.Webhook:
+    offered = DISPUTE_EVENTS if call.who.can(Privilege.MEDIATE) else schemas.EVENTS
+    events = [each for each in endpoint.events or offered if each in offered]
+    return schemas.Webhook.of(endpoint.url, endpoint.secret or None, events)
+
+
+async def _owners(call: Call, query: ForAccount) -> _Owners:
+    """Whose deliveries are meant. The operator's own include those to REVOKE_WEBHOOK_URL."""
+    if query.account_id is not None:
+        access.require_scope(call.who, Scope.ADMIN)
+        return _Owners((await call.target_account(query.account_id)).id)
+    own_id = None if call.who.lacks(Scope.ADMIN) else call.who.owner_id
+    return _Owners(own_id or _subscriber_id(call), mediators.id_of(call.who))
 
 
 def _parse(name: str) -> str:

@@ -29,16 +29,16 @@ _Events = Annotated[list[Annotated[Event, AnyCase]], Field(max_length=50), After
 
 
 class NewWebhook(Input):
-    """Where to send an account's events."""
+    """Where to send the events of an account, or a mediator's."""
 
     url: Annotated[str, Field(max_length=2048), AfterValidator(str.strip)]
     """An HTTPS URL on a public address."""
     events: _Events | None = None
-    """The events to send. All of them if left out."""
+    """The events to send. All of them if left out. A mediator gets only those of disputes."""
 
 
 class Webhook(Output):
-    """An account's webhook."""
+    """The webhook of an account or a mediator."""
 
     webhook_url: str
     """Where its events are sent."""

@@ -1,0 +1,64 @@
+"""Names the credential behind a mediator's webhook, and tells whether it is still valid."""
+
+import hmac
+from datetime import UTC, datetime
+
+from clearhouse_contracts import ids
+from clearhouse_contracts import webhooks_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.auth.authenticator import bearer_of
+from clearhouse_gateway.auth.principal import Principal, Privilege, Token
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.context.gateway import Gateway
+from clearhouse_gateway.spending import policy
+from clearhouse_gateway.tokens import grants, store
+from clearhouse_gateway.tokens.claims import digest_of
+from clearhouse_gateway.tokens.grants import OURS
+from clearhouse_gateway.tokens.scopes import Scope
+
+
+def id_of(who: Principal) -> str | None:
+    """The id under which a mediator's webhook is stored. It is never that of an account.
+
+    An outside issuer's agent keeps it when it gets a fresh token.
+    """
+    if not who.can(Privilege.MEDIATE):
+        return None
+    return ids.dashed(digest_of(f"mediator {who.idempotency_scope}"))
+
+
+def credential_of(call: Call) -> str:
+    """What `check` needs later. Only an issuer's token is kept whole, to be verified again."""
+    bearer, grant = bearer_of(call.headers.get("authorization")), call.who.grant
+    if grant is None:
+        return f"operator:{digest_of(bearer)}"
+    return f"token:{grant.jti}" if grant.identity.issuer == OURS else f"jwt:{bearer}"
+
+
+async def check(gateway: Gateway, query: pb.CheckMediator) -> pb.MediatorStatus:
+    """Valid means that a request with this credential would be admitted now as a mediator's."""
+    kind, _, value = query.credential.partition(":")
+    if kind == "operator":
+        current = digest_of(gateway.settings.operator_api_key.get_secret_value())
+        return pb.MediatorStatus(is_valid=hmac.compare_digest(value, current))
+    await gateway.restores.require_trusted()
+    try:
+        await _admit_token(gateway, kind, value)
+    except Refusal as refusal:
+        if refusal.code is Code.UNAVAILABLE:
+            raise
+        return pb.MediatorStatus(is_valid=False)
+    return pb.MediatorStatus(is_valid=True)
+
+
+async def _admit_token(gateway: Gateway, kind: str, value: str) -> None:
+    if kind == "jwt":
+        stored: store.StoredToken | None = await gateway.tokens.identify(value)
+    else:
+        (stored,) = await store.find(gateway.database, [(OURS, value)])
+    if stored is None:
+        raise grants.invalid_token("we have not issued it")
+    grants.require_active(stored.grant, datetime.now(UTC))
+    access.require(access.operator(Scope.RESOLVE), Token(*stored))
+    policy.require_environment(stored.grant, gateway.settings.environment)
