@@ -1,6 +1,7 @@
 """Compares all that the clients were told with the books, the budgets and the webhooks."""
 
 from collections import Counter
+from datetime import datetime
 
 from tests.chaos.load import CHILD_BUDGET, PARENT_BUDGET
 from tests.support.stack import clearhouse
@@ -17,14 +18,30 @@ def discrepancies(stack, load, hooks, subscribers):
     yield from load.complaints
     if "INTERNAL_ERROR" in load.answers:
         yield "A request was answered with 500."
+    protected = {each: stack.operator.escrow(each) for each in load.deals.keys() & escrows.keys()}
     yield from _answers(load, escrows)
-    yield from _balances(stack, load, escrows)
+    yield from _protected(load, protected)
+    yield from _balances(stack, load, escrows, protected)
     yield from _budgets(load)
     yield from _contracts(stack, load)
-    yield from _webhooks(escrows, hooks, subscribers)
+    yield from _webhooks(load, escrows, hooks, subscribers)
     audit = clearhouse("audit", "--data-dir", stack.data_dir)
     if audit.returncode:
         yield f"The audit fails:\n{audit.stdout}{audit.stderr}"
+
+
+def endings_of(load):
+    """How many protected escrows each clock has ended, and how many a request has."""
+    by_clock = (each.ending_by_clock() for each in load.deals.values())
+    return Counter(each.name if each else "request" for each in by_clock)
+
+
+def _payment(load, escrow_id):
+    """What it must have paid, and its fee: as acknowledged, or as its clock had to decide."""
+    deal = load.deals.get(escrow_id)
+    if ending := deal and deal.ending_by_clock():
+        return ending.paid, deal.terms["fee_amount"] if ending.paid else 0
+    return load.paid[escrow_id], load.fees[escrow_id]
 
 
 def _answers(load, escrows):
@@ -33,19 +50,47 @@ def _answers(load, escrows):
     for escrow_id in load.created.keys() - escrows.keys():
         yield f"Escrow {escrow_id} was acknowledged, but is lost."
     for escrow_id, (status, _, _, paid, fee, _) in escrows.items():
-        if (paid, fee) != (load.paid[escrow_id], load.fees[escrow_id]):
+        if (paid, fee) != _payment(load, escrow_id):
             yield f"Escrow {escrow_id} paid {paid} + {fee}, which is not what was acknowledged."
         if load.endings[escrow_id] not in ([], [status]):
             yield f"Escrow {escrow_id} is {status}, not {load.endings[escrow_id]}."
 
 
-def _balances(stack, load, escrows):
+def _protected(load, protected):
+    for escrow_id, escrow in protected.items():
+        deal, bonds = load.deals[escrow_id], escrow["bonds"]
+        if escrow["resolved_at"] is None:
+            yield f"Escrow {escrow_id} is protected, and has not ended."
+            continue
+        put_up = bonds["requester"]["amount"], bonds["provider"]["amount"]
+        if put_up != (deal.bond, deal.bond * deal.is_accepted):
+            yield f"Escrow {escrow_id} took the bonds {put_up}, which is not what was acknowledged."
+        forfeiting = {side for side, bond in bonds.items() if bond["returned"] < bond["amount"]}
+        if ending := deal.ending_by_clock():
+            if forfeiting != ending.forfeiting:
+                yield f"Escrow {escrow_id} ended by {ending.name}, but with the bonds {bonds}."
+            if datetime.fromisoformat(escrow["resolved_at"]) < ending.not_before:
+                yield f"Escrow {escrow_id} ended by {ending.name} before its time."
+        elif (told := deal.answers["end"].get("bonds")) != bonds and (told or forfeiting):
+            yield f"Escrow {escrow_id} has the bonds {bonds}, but its answer said {told}."
+
+
+def _balances(stack, load, escrows, protected):
     available, held = Counter(load.deposited), Counter()
     for escrow_id, terms in load.created.items():
         still_held = escrows.get(escrow_id, [0])[-1]
-        available[terms["provider_id"]] += load.paid[escrow_id]
-        available[terms["requester_id"]] -= load.paid[escrow_id] + load.fees[escrow_id] + still_held
+        paid, fee = _payment(load, escrow_id)
+        available[terms["provider_id"]] += paid
+        available[terms["requester_id"]] -= paid + fee + still_held
         held[terms["requester_id"]] += still_held
+    for escrow_id, escrow in protected.items():
+        deal = load.deals[escrow_id]
+        arbiter_has_ruled = "resolution" in deal.answers.get("end", ())
+        for side, other in ("requester", "provider"), ("provider", "requester"):
+            bond = escrow["bonds"][side]
+            available[escrow[f"{side}_id"]] -= bond["amount"] - bond["returned"]
+            available[escrow[f"{other}_id"]] += bond["to_other_party"]
+            available[deal.arbiter.id] += bond["to_judge"] * arbiter_has_ruled
     for account in *load.accounts, load.pauper:
         if (found := account.money()) != (expected := (available[account.id], held[account.id])):
             yield f"Account {account.id} has {found}, but its answers add up to {expected}."
@@ -68,12 +113,13 @@ def _contracts(stack, load):
             yield f"Work {work_id} has the contracts {found}, not {load.contracts.get(work_id)}."
 
 
-def _webhooks(escrows, hooks, subscribers):
+def _webhooks(load, escrows, hooks, subscribers):
     endings = {"escrow.released", "escrow.refunded", "escrow.expired"}
+    arbiters = {escrow_id: deal.arbiter.id for escrow_id, deal in load.deals.items()}
     expected = {
         (party, escrow_id, event)
         for escrow_id, (status, *parties, _, _, _) in escrows.items()
-        for party in subscribers.intersection(parties)
+        for party in subscribers & {*parties, arbiters.get(escrow_id)}
         for event in {"escrow.created"} | {f"escrow.{status}"} & endings
     }
     received = {hook for hook in hooks if hook[2] in {"escrow.created", *endings}}

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 import aiohttp
 
+from tests.chaos import protected
 from tests.support.waiting import eventually_async
 
 PARENT_BUDGET, CHILD_BUDGET = 900, 300
@@ -26,7 +27,7 @@ class Load:
         self.answers = Counter()
         self.retries = 0
         self.complaints = []
-        self.created, self.contracts = {}, {}
+        self.created, self.contracts, self.deals = {}, {}, {}
         self.deposited, self.paid, self.fees, self.spent_by_token = (Counter() for _ in range(4))
         self.endings = defaultdict(list)
 
@@ -74,48 +75,53 @@ class Load:
         made = answer.get("escrows", [answer]) if status == 201 else []
         for escrow in made:
             self.created[escrow["escrow_id"]] = escrow
-            self.spent_by_token[getattr(payer, "jti", None)] += escrow["amount"]
+            bond = escrow["protection"]["bond"] if escrow["protection"] else 0
+            self.spent_by_token[getattr(payer, "jti", None)] += escrow["amount"] + bond
         return [escrow["escrow_id"] for escrow in made]
 
-    async def settle(self, caller, escrow_id, action, **body):
-        path = f"/exchange/escrow/{escrow_id}/{action}" if "-" in action else f"/exchange/{action}"
+    async def act(self, caller, escrow_id, action, **body):
+        """Returns the answer, or None if it was a refusal."""
+        at_top = action in ("release", "refund", "dispute", "resolve")
+        path = f"/exchange/{action}" if at_top else f"/exchange/escrow/{escrow_id}/{action}"
         status, answer = await self.call(caller, path, escrow_id=escrow_id, **body)
-        if status == 200:
-            self.paid[escrow_id] += answer.get("amount_paid", 0) + answer.get("released_amount", 0)
-            self.fees[escrow_id] += answer.get("fee_collected", 0)
-            if answer["status"] in ("released", "refunded"):
-                self.endings[escrow_id].append(answer["status"])
+        if status >= 300:
+            return None
+        self.paid[escrow_id] += answer.get("amount_paid", 0) + answer.get("released_amount", 0)
+        self.fees[escrow_id] += answer.get("fee_collected", 0)
+        if answer.get("status") in ("released", "refunded"):
+            self.endings[escrow_id].append(answer["status"])
+        return answer
 
     async def payment(self, payer):
         for escrow_id in await self.hold(payer):
-            await self.settle(payer, escrow_id, "release")
+            await self.act(payer, escrow_id, "release")
 
     async def race(self, payer):
         for escrow_id in await self.hold(payer, {"ttl_seconds": self.rng.choice([1, 600])}):
             await asyncio.gather(
-                *(self.settle(payer, escrow_id, each) for each in ("release", "refund"))
+                *(self.act(payer, escrow_id, each) for each in ("release", "refund"))
             )
 
     async def cascade(self, payer):
         for escrow_id in (
             await self.hold(payer, {}, {"depends_on": ["$0"]}, {"depends_on": ["$1"]})
         )[:1]:
-            await self.settle(payer, escrow_id, "refund")
+            await self.act(payer, escrow_id, "refund")
 
     async def dispute(self, payer):
         for escrow_id in await self.hold(payer):
-            await self.settle(payer, escrow_id, "dispute", reason="Chaos")
-            await self.settle(
+            await self.act(payer, escrow_id, "dispute", reason="Chaos")
+            await self.act(
                 self.operator, escrow_id, "resolve", release_percent=self.rng.choice([0, 50, 100])
             )
 
     async def holdback(self, payer):
         check_at = (datetime.now(UTC) + timedelta(hours=1)).isoformat()
         for escrow_id in await self.hold(payer):
-            await self.settle(
+            await self.act(
                 payer, escrow_id, "partial-release", release_percent=50, efficacy_check_at=check_at
             )
-            await self.settle(payer, escrow_id, self.rng.choice(["release", "refund"]))
+            await self.act(payer, escrow_id, self.rng.choice(["release", "refund"]))
 
     async def abandonment(self, payer):
         await self.hold(payer, {"ttl_seconds": 1})
@@ -131,6 +137,15 @@ class Load:
             parent = await self._issue(payer, PARENT_BUDGET)
             self.families.append((parent, await self._issue(parent, CHILD_BUDGET)))
         await self.payment(self.rng.choice(self.rng.choice(self.families[-2:])))
+
+    async def protection(self, payer):
+        """Now and then a side is a limited token, or a provider with little money for bonds."""
+        tokens = [each for family in self.families[-2:] for each in family]
+        requester = self.rng.choice([payer] * 12 + tokens)
+        sellers = [*self.accounts, *self.accounts, self.pauper, *tokens]
+        provider = self.rng.choice([each for each in sellers if each.id != requester.id])
+        others = [each for each in self.accounts if each.id not in (requester.id, provider.id)]
+        await protected.deal(self, requester, provider, self.rng.choice(others))
 
     async def revocation(self, payer):
         token = await self._issue(payer, 100)
@@ -174,6 +189,7 @@ class Load:
 
     async def client(self, stop):
         usual = [self.payment, self.limited, self.race, self.cascade, self.dispute, self.holdback]
+        usual += [self.protection] * 2
         rare = [self.abandonment, self.overdraft, self.revocation, self.auction]
         while not stop.is_set():
             await self.rng.choice(usual * 4 + rare)(self.rng.choice(self.accounts))

@@ -25,7 +25,12 @@ from tests.support.waiting import eventually, eventually_async
 
 FUNDS = 10**7
 CLIENTS = 48
-SETTINGS = {"WEBHOOK_RETRY_SECONDS": "1", "WEBHOOK_MAX_RETRIES": "1000", "WEBHOOK_TIMEOUT": "3"}
+SETTINGS = {
+    "WEBHOOK_RETRY_SECONDS": "1",
+    "WEBHOOK_MAX_RETRIES": "1000",
+    "WEBHOOK_TIMEOUT": "3",
+    "DISPUTE_DEADLINE_SECONDS": "6",
+}
 
 # The escrow service forgets each result once it has sent it.
 WITHOUT_IDEMPOTENCY = """
@@ -115,6 +120,7 @@ def _is_quiet(stack):
     busy = """
         SELECT FROM escrows WHERE status = 'funding' OR settling IS NOT NULL
             OR (status = 'held' AND expires_at < now() + interval '10 s')
+            OR due_at < now() + interval '60 s'
     """
     position = "SELECT sum(number) FROM positions WHERE topic = 'clearhouse.escrow.events.v1'"
     return (
@@ -136,6 +142,7 @@ def main():
         load, recoveries, found = run(Path(folder), **vars(parser.parse_args()))
     slowest = max(recoveries, key=lambda each: each[1], default=("none", 0))
     print(f"{load.answers.total()} operations, {load.retries} retries: {dict(load.answers)}")
+    print(f"{len(load.deals)} protected escrows: {dict(checker.endings_of(load))}")
     median_s = statistics.median([seconds for _, seconds in recoveries] or [0])
     print(f"{len(recoveries)} faults; the median recovery took {median_s:.1f} s")
     print(f"The slowest took {slowest[1]:.1f} s ({slowest[0]})")

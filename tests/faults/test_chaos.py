@@ -1,3 +1,4 @@
+from tests.chaos.checker import endings_of
 from tests.chaos.run import run
 
 
@@ -5,6 +6,7 @@ def test_a_short_run_of_chaos_loses_doubles_and_lets_through_nothing(tmp_path):
     report = run(tmp_path, faults=5, operations=1000, seed=3)
     assert report.discrepancies == []
     assert report.load.answers["ok"] > 500
+    assert endings_of(report.load).keys() > {"request", "silence", "no answer"}
 
 
 def test_the_checker_fails_when_a_protection_is_off(tmp_path):

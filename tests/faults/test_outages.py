@@ -48,6 +48,21 @@ def test_after_a_503_the_retry_learns_the_outcome(exchange, alice, bob):
     assert (alice.money(), alice.using(registered["api_key"]).money()) == ((89, 11), (100, 0))
 
 
+def test_a_bond_whose_order_is_lost_with_the_broker_is_held_once(exchange, alice, bob):
+    escrow_id = alice.hold(bob, 20, protection={"bond": 10})
+    ordered = "SELECT FROM escrows WHERE id = %s AND bonds ->> 'accepting' IS NOT NULL"
+    with ThreadPoolExecutor() as pool:
+        with exchange.frozen("ledger"):
+            accepting = pool.submit(bob.insist, f"/exchange/escrow/{escrow_id}/accept")
+            eventually(lambda: exchange.sql("escrow", ordered, escrow_id))
+            exchange.kill("kafka")
+            exchange.kill("ledger")  # Its socket may have received the order already.
+        accepting.result().expect()
+    eventually(lambda: bob.get("/exchange/balance").status == 200)
+    assert bob.money() == (90, 10)
+    exchange.assert_books_are_whole()
+
+
 def test_a_registration_without_a_key_is_not_lost_to_an_outage(exchange):
     with exchange.frozen("ledger"):
         made = exchange.anyone.post("/accounts/register", **profile()).expect(201)

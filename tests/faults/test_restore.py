@@ -133,6 +133,42 @@ def test_an_older_escrow_service_stops_until_the_ledger_is_as_old(exchange, tmp_
     assert_sound(exchange)
 
 
+def test_an_older_ledger_holds_and_closes_the_same_bonds_again(exchange, tmp_path):
+    alice, bob, carol = (exchange.register() for _ in range(3))
+    ruled, accepted = (alice.hold(bob, 20, protection={"arbiter_id": carol.id}) for _ in range(2))
+    back_up(exchange, tmp_path)
+    bob.deliver(ruled).expect()
+    bob.act(accepted, "accept").expect()
+    alice.dispute(ruled).expect()
+    carol.resolve(ruled, "refund").expect()
+    balances = [each.money() for each in (alice, bob, carol)]
+    restore(exchange, tmp_path, "ledger")
+    eventually(lambda: [each.money() for each in (alice, bob, carol)] == balances)
+    alice.release(accepted).expect()
+    assert_sound(exchange)
+
+
+def test_a_backup_of_a_bond_in_flight_holds_it_once_and_the_lost_time_costs_nobody(
+    exchange, tmp_path
+):
+    alice, bob = exchange.register(), exchange.register()
+    escrow_id = alice.hold(bob, 20, protection={"bond": 10})
+    expires_at = alice.escrow(escrow_id)["expires_at"]
+    with exchange.frozen("ledger"):
+        bob.act(escrow_id, "accept", key="k").refused("UNAVAILABLE")
+        back_up(exchange, tmp_path)
+    bob.insist(f"/exchange/escrow/{escrow_id}/deliver", content="The work").expect()
+    alice.release(escrow_id).expect()
+
+    with exchange.frozen("ledger"):
+        restore(exchange, tmp_path, "escrow", "ledger")
+    assert recover(exchange).returncode == 0
+    bob.insist(f"/exchange/escrow/{escrow_id}/accept", key="k").expect()
+    assert (alice.money(), bob.money()) == ((69, 31), (90, 10))
+    assert alice.escrow(escrow_id)["expires_at"] > expires_at
+    assert_sound(exchange)
+
+
 def test_routine_upkeep_is_not_taken_for_a_restore(exchange):
     alice, bob = exchange.register(), exchange.register()
     with psycopg.connect(exchange.manifest["databases"]["gateway"], autocommit=True) as db:
