@@ -45,7 +45,7 @@ ENDINGS = {
             f"nothing delivered{when}"
             for when in ("", ", in a dispute", ", after a failed upstream")
         ),
-        *("refunded by request", "the arbiter rules"),
+        *("refunded by request", "the arbiter rules", "a ruling gives the winner nothing"),
         *("the provider is silent", "the requester is silent"),
     ],
 }

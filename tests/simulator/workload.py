@@ -186,7 +186,11 @@ class Workload:
                 }
             case pb.ResolveEscrow:
                 seen = pick([None, None, escrow.state.submissions, 0])
-                return {"release_percent": pick([0, 100, percent]), "submissions_seen": seen}
+                return {
+                    "release_percent": pick([0, 100, percent]),
+                    "submissions_seen": seen,
+                    "without_compensation": self._usually(False, True, odds=0.2),
+                }
             case pb.AcceptEscrow:
                 return {"task_id": pick([None, "task", "another"])}
             case pb.Deliver:

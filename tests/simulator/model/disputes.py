@@ -53,7 +53,11 @@ def is_arbiter(caller, escrow):
     return caller.account_id and caller.account_id == escrow.terms.protection.arbiter_id
 
 
-def judge(escrow, caller, percent):
+def judge(escrow, request):
+    caller, percent = request.caller, request.release_percent
+    if request.without_compensation:
+        whole = [(0, sum(each)) for each in as_lost(escrow, percent)]
+        return end(escrow, percent, "", "a ruling gives the winner nothing", whole)
     if is_arbiter(caller, escrow):
         escrow.judge = caller.account_id
     note = "the arbiter rules" if is_arbiter(caller, escrow) else "a mediator rules"

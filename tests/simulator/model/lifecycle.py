@@ -22,7 +22,7 @@ def obey(request, escrow, now):
         case pb.DisputeEscrow():
             return disputes.begin(escrow, request.caller.account_id, now)
         case pb.ResolveEscrow():
-            return disputes.judge(escrow, request.caller, request.release_percent)
+            return disputes.judge(escrow, request)
         case pb.MakeOffer():
             return disputes.offer(escrow, request.caller.account_id, request.release_percent)
         case pb.AcceptEscrow():
