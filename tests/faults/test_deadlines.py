@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from tests.support import market
 from tests.support.stack import clearhouse, running
 from tests.support.waiting import eventually
 
@@ -12,7 +13,9 @@ from tests.support.waiting import eventually
 @pytest.fixture(scope="module")
 def exchange(tmp_path_factory):
     data_dir = tmp_path_factory.mktemp("deadlines")
-    with running(data_dir, own_engines=True, DISPUTE_DEADLINE_SECONDS=4) as stack:
+    with running(
+        data_dir, own_engines=True, DISPUTE_DEADLINE_SECONDS=4, CONFIRM_SECONDS=8
+    ) as stack:
         yield stack
         audit = clearhouse("audit", "--data-dir", data_dir)
         assert audit.returncode == 0, audit.stdout
@@ -81,3 +84,16 @@ def test_nobody_loses_by_silence_during_an_outage(exchange, alice, bob, part):
     bob.insist(f"/exchange/escrow/{undelivered}/deliver", content="The work").expect()
     alice.insist("/exchange/dispute", escrow_id=unreviewed, reason="Wrong").expect()
     assert alice.escrow(unanswered)["answer_by"] > last_deadline
+
+
+@pytest.mark.parametrize("part", ["gateway", "marketplace"])
+def test_silence_confirms_no_work_during_an_outage(exchange, alice, bob, part):
+    market.enlist(bob, market.card(skill := market.unique()))
+    rejected, ignored = (market.contract(alice, bob, skill)["work_id"] for _ in range(2))
+    market.complete(bob, rejected).expect()
+    deadline = market.complete(bob, ignored).expect()["confirm_by"]
+    with without(exchange, part):
+        eventually(lambda: has_passed(deadline))
+    eventually(lambda: market.read(alice, ignored)["confirm_by"] > deadline)
+    assert market.confirm(alice, rejected, "disputed").expect()["status"] == "disputed"
+    eventually(lambda: market.read(alice, ignored)["status"] == "paid")

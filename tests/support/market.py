@@ -44,6 +44,10 @@ def bid(provider, work_id, price=20, **more):
     return provider.post("/bids", work_id=work_id, price=price, **more)
 
 
+def withdraw(provider, bid_id):
+    return provider.request("DELETE", f"/bids/{bid_id}")
+
+
 def award(consumer, work_id, **more):
     return consumer.post(
         f"/work/{work_id}/award", **({} if "bid_id" in more else {"auto_award": True}) | more
@@ -57,6 +61,10 @@ def contract(consumer, provider, skill, price=20, **more):
 
 def complete(provider, work_id):
     evidence = {"artifacts": [{"uri": "https://agent.example/result", "sha256": "ab" * 32}]}
+    return report(provider, work_id, evidence)
+
+
+def report(provider, work_id, evidence):
     return provider.post("/settlement/complete", work_id=work_id, evidence=evidence, task_ref="t1")
 
 

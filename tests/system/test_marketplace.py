@@ -4,8 +4,9 @@ from functools import partial
 import jwt
 import pytest
 
-from clearhouse.errors import InvalidContract
+from clearhouse.errors import InvalidContract, NotFound
 from clearhouse.marketplace import ContractVerifier
+from clearhouse_contracts import hashes
 from tests.support.market import (
     award,
     bid,
@@ -16,8 +17,10 @@ from tests.support.market import (
     enlist,
     post,
     read,
+    report,
     search,
     unique,
+    withdraw,
 )
 from tests.support.stack import clearhouse
 from tests.support.waiting import at_once, eventually
@@ -110,10 +113,64 @@ def test_each_strategy_has_its_winner_and_shows_the_parts(skill, alice, bob, car
         winners[strategy] = (made := award(alice, work_id).expect())["provider_id"]
     assert winners == {"lowest_price": bob.id, "best_quality": carol.id}
     first, second = made["ranking"]
-    parts = {"price": 0.25, "trust": 0.3, "confidence": 0.9, "sample": 1 / 3, "sla": 0.75}
+    parts = {"price": 0.25, "trust": 0.3, "confidence": 0.27, "sample": 0.1, "sla": 0.225}
     assert first["score_parts"] == pytest.approx(parts, abs=1e-5)
-    assert first["score"] == pytest.approx(0.025 + 0.12 + 0.18 + 0.2 / 3 + 0.075, abs=1e-5)
+    assert first["score"] == pytest.approx(0.025 + 0.12 + 0.054 + 0.02 + 0.0225, abs=1e-5)
     assert second["score_parts"]["sample"] == 0
+
+
+def test_a_newcomers_claims_do_not_beat_a_trusted_provider(exchange, skill, alice, bob, carol):
+    for customer in [exchange.register(funds=1) for _ in range(5)]:
+        customer.release(customer.hold(bob, 100)).expect()
+    eventually(lambda: trust_of(bob)["score"] > 0.73)
+    boast = {
+        "sla": {"max_latency_ms": 1},
+        "confidence": 1,
+        "sample": "translate report one two three",
+    }
+    for strategy in "lowest_price", "balanced", "best_quality":
+        work_id = post(alice, skill, strategy=strategy)
+        bid(carol, work_id, **boast | {"sample": f"{boast['sample']} {skill}"}).expect(201)
+        bid(bob, work_id).expect(201)
+        winner, boaster = award(alice, work_id).expect()["ranking"]
+        assert (winner["provider_id"], winner["status"]) == (bob.id, "won")
+        assert [boaster["score_parts"][each] for each in ("confidence", "sample", "sla")] == [
+            0.3
+        ] * 3
+
+
+def test_a_bid_is_withdrawn_until_it_is_awarded(client_of, skill, alice, bob, carol):
+    work_id = post(alice, skill)
+    replaced, cheap = (bid(bob, work_id, price).expect(201)["bid_id"] for price in (9, 10))
+    other = bid(carol, work_id).expect(201)["bid_id"]
+    for stranger in alice, carol:
+        withdraw(stranger, cheap).refused("NOT_AUTHORIZED")
+    withdraw(bob.delegate(scope="settlement:transact"), cheap).refused("INSUFFICIENT_SCOPE")
+    for unknown in replaced, work_id, "nonsense":
+        withdraw(bob, unknown).refused("NOT_FOUND", "No bid")
+    assert client_of(bob).withdraw_bid(cheap).status == "withdrawn"
+    with pytest.raises(NotFound):
+        client_of(bob).withdraw_bid(cheap)
+    assert [each["bid_id"] for each in read(alice, work_id)["ranking"]] == [other]
+    award(alice, work_id, bid_id=cheap).refused("NO_BID", "withdrawn")
+
+    again = bid(bob, work_id, 40).expect(201)["bid_id"]
+    assert award(alice, work_id).expect()["provider_id"] == carol.id
+    withdraw(carol, other).refused("WORK_CLOSED", "has won")
+    withdraw(bob, again).refused("WORK_CLOSED", "no longer win")
+
+
+def test_of_a_withdrawal_and_an_award_just_one_succeeds(second_gateway, skill, alice, bob):
+    awards = 0
+    for _ in range(12):
+        bid_id = bid(bob, work_id := post(alice, skill), 1).expect(201)["bid_id"]
+        calls = [partial(award, alice, work_id, bid_id=bid_id)]
+        calls += [partial(withdraw, second_gateway.admit(bob), bid_id)]
+        codes = [each.code for each in at_once(calls)]
+        assert codes in ([None, "WORK_CLOSED"], ["NO_BID", None])
+        assert len(read(alice, work_id)["ranking"]) == (codes[0] is None)
+        awards += codes[0] is None
+    assert alice.money() == (100 - 2 * awards, 2 * awards)
 
 
 def test_bids_that_are_out(exchange, skill, alice, bob, carol):
@@ -204,16 +261,65 @@ def test_a_dispute_goes_to_the_mediator_with_the_report(exchange, skill, alice, 
     assert claims_of(exchange, read(alice, made["work_id"])["receipt"])["amount_paid"] == 10
 
 
-def test_silence_confirms(exchange, skill, alice, bob):
+EMPTY_EVIDENCE = [
+    {},
+    {"artifacts": [], "attestations": []},
+    {"attestations": ["", " \u200b", "{}", {}, {"summary": "", "parts": [None]}]},
+    {"artifacts": [{"uri": "https://agent.example/result", "sha256": hashes.of("")}]},
+    {"artifacts": [{"uri": "data:text/plain,%20"}]},
+]
+
+
+def test_silence_confirms_only_work_that_the_awarding_token_could_have_paid(
+    exchange, skill, alice, bob
+):
     with (
         exchange.frozen("marketplace"),
         exchange.replica("marketplace", CONFIRM_SECONDS=1) as quick,
         exchange.replica(MARKETPLACE_URL=quick.url) as door,
     ):
-        made = contract(door.admit(alice), door.admit(bob), skill)
-    assert complete(bob, made["work_id"]).expect()["confirm_by"]
-    eventually(lambda: bob.money() == (120, 0))
-    assert read(alice, made["work_id"])["receipt_id"]
+        consumer, provider = door.admit(alice), door.admit(bob)
+        only_awards = consumer.delegate(scope="settlement:escrow:create")
+        manual = contract(only_awards, provider, skill, 1)["work_id"]
+        good, direct, *empty = (
+            contract(consumer, provider, skill, 1) for _ in range(2 + len(EMPTY_EVIDENCE))
+        )
+    unpaid = [manual, direct["work_id"], *(each["work_id"] for each in empty)]
+    complete(bob, manual).expect()
+    bob.deliver(direct["escrow_id"], '{"evidence": {}}').expect()
+    for made, evidence in zip(empty, EMPTY_EVIDENCE, strict=True):
+        report(bob, made["work_id"], evidence).expect()
+    assert complete(bob, good["work_id"]).expect()["confirm_by"]
+    assert eventually(lambda: read(alice, good["work_id"])["receipt_id"])
+    for work in map(partial(read, alice), unpaid):
+        assert (work["status"], work["confirm_by"]) == ("completed", None)
+    assert bob.money() == (101, 0)
+
+    confirm(exchange.admit(only_awards), manual).refused("INSUFFICIENT_SCOPE")
+    for work_id in manual, unpaid[-1]:  # The consumer may still choose to pay.
+        assert confirm(alice, work_id).expect()["status"] == "paid"
+    complete(bob, unpaid[-2]).expect()
+    eventually(lambda: bob.money() == (104, 0))
+
+
+def test_a_token_that_may_refund_rejects_work(skill, alice, bob):
+    token = alice.delegate(scope="settlement:transact")
+    work_id = contract(token, bob, skill)["work_id"]
+    complete(bob, work_id).expect()
+    confirm(alice.delegate(), work_id, "disputed").refused("NOT_AUTHORIZED")
+    assert confirm(token, work_id, "disputed", reason="Wrong").expect()["status"] == "disputed"
+
+    only_pays = alice.delegate(scope="settlement:escrow:create settlement:escrow:release")
+    work_id = contract(only_pays, bob, skill)["work_id"]
+    confirm(only_pays, work_id, "disputed").refused("INSUFFICIENT_SCOPE")
+
+
+def test_a_confirmation_pays_only_for_the_report_that_was_read(skill, alice, bob):
+    work_id = contract(alice, bob, skill)["work_id"]
+    seen = complete(bob, work_id).expect()["content_hash"]
+    latest = report(bob, work_id, {"attestations": ["junk"]}).expect()["content_hash"]
+    confirm(alice, work_id, content_hash=seen).refused("DELIVERY_CHANGED")
+    assert confirm(alice, work_id, content_hash=latest).expect()["status"] == "paid"
 
 
 def test_neither_cheat_puts_a_provider_ahead_of_an_honest_one(exchange, skill, bob, carol):

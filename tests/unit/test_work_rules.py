@@ -120,3 +120,31 @@ def test_a_stale_state_of_the_escrow_changes_nothing():
     disputed = after(awarded(), status="disputed", delivered_at=at(20), content_hash="new")
     assert disputed.status == "disputed"
     assert after(disputed, status="held", delivered_at=at(15), content_hash="old") == disputed
+
+
+def test_the_later_of_two_reports_with_one_time_counts():
+    first = after(awarded(), status="held", delivered_at=at(20), content_hash="good")
+    blank = after(first, delivered_at=at(20), content_hash="blank", delivery_is_blank=True)
+    assert (blank.contract.content_hash, rules.due_at(blank, at(20))) == ("blank", None)
+    assert after(blank, status="held", delivered_at=at(20), content_hash="good") == first
+
+
+def test_downtime_counts_once_and_outlasts_a_repeated_state():
+    state = {"status": "held", "delivered_at": at(20)}
+    work = after(awarded(), **state)
+    for seconds in 30, 30, 10:
+        work = after(run(rules.add_downtime, work, timedelta(seconds=seconds)), **state)
+    assert moment(work.contract.confirm_by) == at(350)
+
+
+def test_an_award_keeps_its_bid_from_the_moment_that_it_begins():
+    run(rules.require_withdrawable, posted(), bid(), "provider")
+    run(rules.require_withdrawable, awarding(), bid(id="other"), "provider")
+    assert refusal(rules.require_withdrawable, awarding(), bid(), "provider") == Code.WORK_CLOSED
+
+
+def test_a_less_trusted_bidder_cannot_lower_a_score_by_its_promise():
+    trust, honest = {"provider": 0.7, "liar": 0.3}, bid(max_latency_ms=5000)
+    lie = bid(id="lie", provider_id="liar", max_latency_ms=1)
+    alone, beside = (run(ranking.rank, posted(), b, trust, NOW) for b in ([honest], [honest, lie]))
+    assert alone[0] == beside[0]

@@ -115,3 +115,7 @@ def value_of(result: bus_pb2.Result) -> bytes:
     if result.HasField("refusal"):
         raise Refusal.from_message(result.refusal)
     return result.value
+
+
+def bid_not_found() -> Refusal:
+    return Refusal(Code.NOT_FOUND, "No bid has this id. It may have been replaced or withdrawn.")

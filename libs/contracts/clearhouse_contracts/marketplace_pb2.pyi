@@ -302,6 +302,14 @@ class PlaceBid(_message.Message):
     bid: Bid
     def __init__(self, bid: _Optional[_Union[Bid, _Mapping]] = ...) -> None: ...
 
+class WithdrawBid(_message.Message):
+    __slots__ = ("provider_id", "bid_id")
+    PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
+    BID_ID_FIELD_NUMBER: _ClassVar[int]
+    provider_id: str
+    bid_id: str
+    def __init__(self, provider_id: _Optional[str] = ..., bid_id: _Optional[str] = ...) -> None: ...
+
 class CancelWork(_message.Message):
     __slots__ = ("caller", "work_id")
     CALLER_FIELD_NUMBER: _ClassVar[int]

@@ -88,7 +88,7 @@ async def load_case(api: AsyncClient, escrow_id: str) -> CaseSnapshot | None:
 
 
 async def _may_pay(api: AsyncClient, escrow: Escrow) -> bool:
-    if escrow.manual_payment_only or _breaks_promised_hashes(escrow):
+    if escrow.manual_payment_only or escrow.delivery_is_blank or _breaks_promised_hashes(escrow):
         return False
     for upstream_id in escrow.depends_on if escrow.disputed_by else ():
         if not (await api.get_escrow(upstream_id)).released_amount:

@@ -492,6 +492,8 @@ class Escrow(_Model):
     """When the other side loses the dispute of a protected escrow, unless it has answered."""
     decide_by: _Timestamp | None = None
     """When the default ruling ends its dispute, unless something else has."""
+    delivery_is_blank: bool = False
+    """Whether the latest delivery has nothing in it. The exchange then never pays it by itself."""
     manual_payment_only: bool = False
     """Whether it was created by a token that could not release it.
 
@@ -870,7 +872,7 @@ class Bid(_Model):
     provider_id: str
     """The id of the bidder's account."""
     status: str
-    """`submitted`, `won` or `lost`."""
+    """`submitted`, `won`, `lost` or `withdrawn`."""
     price: int
     """The price, in the work order's currency."""
     confidence: float
@@ -941,8 +943,13 @@ class Work(_Model):
     """When the provider's time to report ends."""
     completed_at: _Timestamp | None
     """When the provider reported that the work is done."""
+    content_hash: str | None = None
+    """The SHA-256 of the latest report, which is the escrow's `delivered_content`."""
     confirm_by: _Timestamp | None
-    """When the provider is paid, unless the consumer has disputed by then."""
+    """When the provider is paid, unless the consumer has disputed by then.
+
+    None if silence does not pay: the report is empty, or the awarding token could not have paid.
+    """
     amount_paid: int | None
     """What the provider was paid."""
     receipt_id: str | None

@@ -5,7 +5,8 @@ from datetime import datetime, timedelta
 
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_contracts.topics import EventType
-from clearhouse_escrow import checks, timeouts
+from clearhouse_contracts.uptime import SHORTEST_OUTAGE
+from clearhouse_escrow import checks
 from clearhouse_escrow.model import (
     NO_BONDS,
     Acceptance,
@@ -57,7 +58,7 @@ def confirm_bond(escrow: Escrow, is_held: bool, now: datetime) -> Change:
         return Change(escrow._replace(bonds=NO_BONDS))
     escrow = escrow._replace(bonds=replace(escrow.bonds, accepting=None))
     accepted = _accepted(escrow, accepting.task_id, now)
-    if (waited := now - accepting.asked_at) <= timeouts.SHORTEST_OUTAGE:
+    if (waited := now - accepting.asked_at) <= SHORTEST_OUTAGE:
         return Change(accepted, [EventType.ACCEPTED])
     # The provider could not deliver meanwhile, and would otherwise forfeit for the ledger's delay.
     extended = accepted._replace(expires_at=escrow.expires_at + waited)

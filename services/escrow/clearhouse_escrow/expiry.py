@@ -3,8 +3,9 @@
 from collections import defaultdict
 
 from clearhouse_contracts.ids import STREAMS, stream_of
-from clearhouse_escrow import handlers, store, uptime
+from clearhouse_escrow import handlers, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
+from clearhouse_runtime import uptime
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.processing.batch_size import AdaptiveBatchSize
 from clearhouse_runtime.processing.transactions import Transactions

@@ -1,8 +1,11 @@
 """Answers queries about one escrow. An escrow that is still being funded is not found."""
 
 from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.fields import moment
+from clearhouse_contracts.ids import stream_of
 from clearhouse_escrow import checks, documents, forfeits, messages, payouts, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
+from clearhouse_runtime import uptime
 from clearhouse_runtime.database import Database
 
 
@@ -33,3 +36,9 @@ async def ruling_payout(
 async def currencies(fee_schedule: FeeSchedule, _: pb.ReadCurrencies) -> pb.Currencies:
     offered = fee_schedule.currencies.items()
     return pb.Currencies(max_escrows={code: bounds.max_escrow for code, bounds in offered})
+
+
+async def downtime(database: Database, query: pb.ReadDowntime) -> pb.Downtime:
+    since = moment(query.since)
+    up = await uptime.load(database, stream_of(query.escrow_id), since)
+    return pb.Downtime(seconds=up.downtime_since(since).total_seconds(), until=up.until)

@@ -5,8 +5,9 @@ from functools import partial
 from clearhouse_contracts import bus_pb2, spending_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
-from clearhouse_escrow import documents, expiry, handlers, history, lists, reads, spending, uptime
+from clearhouse_escrow import documents, expiry, handlers, history, lists, reads, spending
 from clearhouse_escrow.settings import EscrowSettings
+from clearhouse_runtime import uptime
 from clearhouse_runtime.processing import voiding
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
@@ -29,7 +30,7 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
             pb.ExportHistory: partial(history.export, runtime, fee_schedule),
             pb.ReadHistory: partial(history.read, runtime.database),
             pb.ReadRulingPayout: partial(reads.ruling_payout, runtime.database, fee_schedule),
-            pb.ReadDowntime: partial(uptime.read_downtime, runtime.database),
+            pb.ReadDowntime: partial(reads.downtime, runtime.database),
             pb.ReadCurrencies: partial(reads.currencies, fee_schedule),
             pb.ReadRecentEscrows: partial(lists.recent, runtime.database),
         },

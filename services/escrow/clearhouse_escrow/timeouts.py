@@ -12,24 +12,10 @@ from typing import NamedTuple
 
 from clearhouse_contracts.protection import Ending
 from clearhouse_contracts.topics import Cause, EventType
+from clearhouse_contracts.uptime import Uptime as Uptime
 from clearhouse_escrow import conditions, disputes, forfeits, payouts
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Change, Deadlines, Escrow, Forfeits, Ruling, Settlement, Status
-
-SHORTEST_OUTAGE = timedelta(seconds=2.5)
-"""A gap between heartbeats, or a wait for the ledger, is an outage if it is longer than this."""
-
-
-class Uptime(NamedTuple):
-    """When one stream could be reached."""
-
-    until: datetime
-    """The last moment at which it is known to have been."""
-    outages: Sequence[tuple[datetime, datetime]] = ()
-
-    def downtime_since(self, moment: datetime) -> timedelta:
-        overlaps = (end - max(start, moment) for start, end in self.outages if end > moment)
-        return sum(overlaps, timedelta())
 
 
 class _Context(NamedTuple):

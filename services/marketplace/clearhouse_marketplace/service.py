@@ -4,6 +4,7 @@ from datetime import timedelta
 from functools import partial
 
 from clearhouse_contracts import marketplace_pb2 as pb
+from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import ESCROW_EVENTS, WORK_EVENTS
 from clearhouse_marketplace import handlers
 from clearhouse_marketplace.registry import search, trust
@@ -11,10 +12,13 @@ from clearhouse_marketplace.registry.onboarding import Onboarding
 from clearhouse_marketplace.settings import MarketplaceSettings
 from clearhouse_marketplace.work import contracts, reads
 from clearhouse_marketplace.work.rules import Timeouts
+from clearhouse_runtime import uptime
 from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
+
+_HEARTBEAT_S = 1
 
 
 def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
@@ -38,6 +42,7 @@ def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
         },
         jobs=[
             repeat(partial(contracts.sweep, runtime), contracts.INTERVAL_S),
+            repeat(partial(uptime.record_heartbeat, database, range(STREAMS)), _HEARTBEAT_S),
             repeat(partial(trust.copy_changes, runtime), trust.INTERVAL_S),
             repeat(onboarding.refresh_due, min(settings.card_refresh_seconds, 5)),
         ],

@@ -175,7 +175,7 @@ def terms_allow_payment(escrow: escrow_pb2.Escrow, now: datetime) -> bool:
     promised = {conditions.artifact_hash} if conditions.artifact_hash else promised
     is_checkable = bool(conditions.artifact_hash or escrow.content_hash)
     return (
-        not escrow.manual_payment_only
+        not (escrow.manual_payment_only or escrow.delivery_is_blank)
         and len(escrow.approvals) >= conditions.approvals_required
         and now >= (optional(conditions, "not_before") or now)
         and not (promised and is_checkable and escrow.content_hash not in promised)

@@ -118,6 +118,15 @@ def bid(
 
 
 @app.command()
+def withdraw_bid(
+    bid_id: str, url: Url = None, api_key: Key = None, as_json: AsJson = False
+) -> None:
+    """Withdraw a bid that has not been awarded."""
+    with signed_in(url, api_key) as client:
+        output.one(client.withdraw_bid(bid_id), as_json, ("bid_id", "status", "price"))
+
+
+@app.command()
 def award(
     work_id: str,
     bid_id: Annotated[str | None, typer.Argument(show_default="the best")] = None,

@@ -280,6 +280,24 @@ class MarketplaceCalls(BaseClient):
         )
 
     @api_call
+    def withdraw_bid(self, bid_id: str) -> Flow[Bid]:
+        """Withdraws one of the caller's bids, so that it cannot be awarded.
+
+        Args:
+            bid_id: The bid's id.
+
+        Returns:
+            The bid, with the status `withdrawn`.
+
+        Raises:
+            NotFound: No bid has this id. It may have been replaced or withdrawn already.
+            NotAuthorized: Another provider placed it.
+            WrongState: Its award has begun, or the work order is closed.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
+        return self._request("DELETE", f"/bids/{path_segment(bid_id)}", Bid.model_validate)
+
+    @api_call
     def award(
         self, work_id: str, bid_id: str | None = None, *, idempotency_key: str | None = None
     ) -> Flow[Work]:
@@ -326,7 +344,7 @@ class MarketplaceCalls(BaseClient):
         """Reports, as the provider, that awarded work is done.
 
         The report becomes the escrow's delivery. The consumer then has until `confirm_by` to
-        confirm or dispute, and silence confirms.
+        confirm or dispute. Silence confirms, unless the report has no artifact and no attestation.
 
         Args:
             work_id: The work order's id.
@@ -353,11 +371,15 @@ class MarketplaceCalls(BaseClient):
         return self._post("/settlement/complete", Work, idempotency_key, work_id=work_id, **body)
 
     @api_call
-    def confirm_work(self, work_id: str, *, idempotency_key: str | None = None) -> Flow[Work]:
+    def confirm_work(
+        self, work_id: str, *, content_hash: str | None = None, idempotency_key: str | None = None
+    ) -> Flow[Work]:
         """Confirms awarded work, as its consumer, and so pays the provider.
 
         Args:
             work_id: The work order's id.
+            content_hash: The `Work.content_hash` of the report that was checked. If the provider
+                has reported again since, nothing is paid.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.
 
@@ -368,9 +390,11 @@ class MarketplaceCalls(BaseClient):
             NotFound: No work order has this id.
             NotAuthorized: The caller did not post it.
             WrongState: The work is not awarded, or its escrow is settled, expired or disputed.
+            Conflict: The latest report has another hash (`DELIVERY_CHANGED`).
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
-        return self._post("/confirm", Work, idempotency_key, work_id=work_id, outcome="confirmed")
+        body = {"outcome": "confirmed", "content_hash": content_hash}
+        return self._post("/confirm", Work, idempotency_key, work_id=work_id, **body)
 
     @api_call
     def dispute_work(

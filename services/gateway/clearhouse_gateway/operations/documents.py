@@ -8,6 +8,7 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from clearhouse._shared.blank import is_blank
 from clearhouse_contracts import bus_pb2, hashes
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
@@ -21,8 +22,14 @@ Json = Mapping[str, Any]
 
 
 async def deliver(
-    call: Call, escrow_id: str, content: str, provenance: Json | None = None
+    call: Call,
+    escrow_id: str,
+    content: str,
+    provenance: Json | None = None,
+    *,
+    is_empty: bool = False,
 ) -> pb.Escrow:
+    """`is_empty` marks the content as blank although it has text, such as a report's own ids."""
     _require_small([content])
     document = {"content": content, "provenance": provenance}
     stored = await _store(call, escrow_id, document, outline=document | {"content": None})
@@ -32,7 +39,7 @@ async def deliver(
         document_hash=stored.hash,
         content_hash=hashes.of(content),
         attestation_level=(provenance or {}).get("attestation_level"),
-        is_blank=not content.strip(),
+        is_blank=is_empty or is_blank(content),
     )
     try:
         return (await escrows.change(call, escrow_id, command)).escrows[0]

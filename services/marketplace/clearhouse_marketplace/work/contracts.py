@@ -3,17 +3,20 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 from google.protobuf.message import Message
 
 from clearhouse_contracts import bus_pb2, escrow_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal, unavailable
+from clearhouse_contracts.fields import moment
 from clearhouse_contracts.ids import stream_of
 from clearhouse_contracts.topics import WorkEventType
 from clearhouse_marketplace.work import notifications, rules, store
 from clearhouse_marketplace.work.rules import Status
+from clearhouse_runtime import uptime
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.commands import client as commands
 from clearhouse_runtime.commands.identity import Identity
@@ -90,10 +93,18 @@ async def _process_due(runtime: Runtime, work: pb.Work) -> None:
     if work.status == Status.AWARDING:
         await end_award(runtime, work, _ABANDONED.as_result().refusal)
         return
+    # The downtime first: the escrow then shows every dispute that came while the clock ran.
+    is_due = rules.is_auto_confirmed(work, datetime.now(UTC))
+    downtime = await _read_downtime(runtime, work) if is_due else None
     escrow = await read_escrow(runtime, work) if work.contract.escrow_id else None
+    is_confirmed, report_at = False, work.contract.completed_at
     async with _locked_work(runtime, work.id) as (db, batch, work):
         if escrow:
             work = rules.apply_escrow(work, escrow)
+            is_same_report = work.contract.completed_at == report_at
+            if downtime and is_same_report and rules.is_auto_confirmed(work, batch.now):
+                work = rules.add_downtime(work, downtime.length)
+                is_confirmed = rules.is_auto_confirmed(work, downtime.known_until)
         elif work.status == Status.OPEN:
             bids = (await store.load_bids(db, [work.id]))[work.id]
             work = rules.expire_if_due(work, bool(bids), batch.now)
@@ -102,16 +113,38 @@ async def _process_due(runtime: Runtime, work: pb.Work) -> None:
         else:  # Whatever changed its status has also set its next due time.
             return
         await store.save(db, [work], batch.now)
-    if rules.is_auto_confirmed(work, datetime.now(UTC)):
+    if is_confirmed:
         _release(runtime, work)
 
 
-def _release(runtime: Runtime, work: pb.Work) -> None:
-    """Each sweep sends this until the escrow has ended. It is refused if a dispute came first."""
-    caller = bus_pb2.Caller(account_id=work.consumer_id)
-    _post(
-        runtime, escrow_pb2.ReleaseEscrow(caller=caller, escrow_id=work.contract.escrow_id), work.id
+class _Downtime(NamedTuple):
+    length: timedelta
+    known_until: datetime
+
+
+async def _read_downtime(runtime: Runtime, work: pb.Work) -> _Downtime:
+    """How long the consumer could not answer the report, for want of the exchange or this service.
+
+    Most outages stop both, so the longer of the two counts.
+    """
+    contract, since = work.contract, moment(work.contract.completed_at)
+    query = escrow_pb2.ReadDowntime(escrow_id=contract.escrow_id, since=since)
+    exchange = await runtime.reader.ask("escrow", query, escrow_pb2.Downtime)
+    own = await uptime.load(runtime.database, stream_of(work.id), since)
+    return _Downtime(
+        max(timedelta(seconds=exchange.seconds), own.downtime_since(since)),
+        min(moment(exchange.until), own.until),
     )
+
+
+def _release(runtime: Runtime, work: pb.Work) -> None:
+    """Each sweep sends this until the escrow has ended. A dispute or a new report makes it fail."""
+    release = escrow_pb2.ReleaseEscrow(
+        caller=bus_pb2.Caller(account_id=work.consumer_id),
+        escrow_id=work.contract.escrow_id,
+        content_hash=work.contract.content_hash,
+    )
+    _post(runtime, release, work.id)
 
 
 def _post(runtime: Runtime, command: Message, about: str) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from google.protobuf.message import Message
 
 from clearhouse_contracts import marketplace_pb2 as pb
-from clearhouse_contracts.errors import Code, Refusal, work_not_found
+from clearhouse_contracts.errors import Code, Refusal, bid_not_found, work_not_found
 from clearhouse_contracts.topics import WorkEventType
 from clearhouse_marketplace.registry import search
 from clearhouse_marketplace.registry import store as registry
@@ -18,7 +18,10 @@ _MAX_NOTIFIED = 500
 
 
 async def handle(timeouts: Timeouts, db: Connection, batch: Batch) -> None:
-    works = await store.load(db, {_work_id(command.message) for command in batch.commands})
+    messages = [command.message for command in batch.commands]
+    withdrawn_ids = {each.bid_id for each in messages if isinstance(each, pb.WithdrawBid)}
+    work_of_bids = await store.find_work_of_bids(db, withdrawn_ids)
+    works = await store.load(db, {*map(_work_id, messages), *work_of_bids.values()})
     uow = _UnitOfWork(db, batch, timeouts, works, await store.load_bids(db, works))
     for command in batch.commands:
         batch.trace = command.envelope.trace
@@ -27,7 +30,8 @@ async def handle(timeouts: Timeouts, db: Connection, batch: Batch) -> None:
         except Refusal as refusal:
             batch.results[command.id] = refusal.as_result()
     await store.save(db, uow.changed.values(), batch.now)
-    await store.save_bids(db, uow.new_bids)
+    await store.save_bids(db, filter(None, uow.changed_bids.values()))
+    await store.delete_bids(db, [key for key, bid in uow.changed_bids.items() if bid is None])
 
 
 def _work_id(message: Message) -> str:
@@ -46,11 +50,14 @@ class _UnitOfWork:
     works: dict[str, pb.Work]
     bids: store.Bids
     changed: dict[str, pb.Work] = field(default_factory=dict)
-    new_bids: list[pb.Bid] = field(default_factory=list)
+    changed_bids: dict[store.BidKey, pb.Bid | None] = field(default_factory=dict)
+    """None for a bid that was withdrawn."""
 
     async def run(self, message: Message) -> pb.WorkView:
         if isinstance(message, pb.PostWork):
             return await self._post(message)
+        if isinstance(message, pb.WithdrawBid):
+            return self._withdraw(message)
         if not isinstance(message, pb.PlaceBid | pb.CancelWork | pb.BeginAward):
             raise TypeError(f"the marketplace does not take {message.DESCRIPTOR.full_name}")
         if (work := self.works.get(_work_id(message))) is None:
@@ -85,8 +92,17 @@ class _UnitOfWork:
             )
         rules.require_biddable(work, bid, self.bids[work.id], self.batch.now)
         bid.MergeFrom(pb.Bid(id=self.batch.ids.new(work.id), created_at=self.batch.now))
-        self.bids[work.id][bid.provider_id] = bid
-        self.new_bids.append(bid)
+        self.bids[work.id][bid.provider_id] = self.changed_bids[work.id, bid.provider_id] = bid
+        return views.for_provider(work, bid.provider_id, bid)
+
+    def _withdraw(self, request: pb.WithdrawBid) -> pb.WorkView:
+        loaded = (bid for bids in self.bids.values() for bid in bids.values())
+        if (bid := next((each for each in loaded if each.id == request.bid_id), None)) is None:
+            raise bid_not_found()
+        work = self.works[bid.work_id]
+        rules.require_withdrawable(work, bid, request.provider_id)
+        del self.bids[work.id][bid.provider_id]
+        self.changed_bids[work.id, bid.provider_id] = None
         return views.for_provider(work, bid.provider_id, bid)
 
     async def _award(self, work: pb.Work, request: pb.BeginAward) -> pb.Work:
@@ -107,5 +123,5 @@ class _UnitOfWork:
         for each in bids.values():
             each.ClearField("score")
         bids |= {each.provider_id: each for each in ranked}
-        self.new_bids += bids.values()
+        self.changed_bids |= {(work.id, each.provider_id): each for each in bids.values()}
         return rules.begin_award(work, bid, terms, self.timeouts, now)

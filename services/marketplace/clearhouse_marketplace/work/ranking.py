@@ -20,20 +20,24 @@ def rank(
 ) -> list[pb.Bid]:
     """Returns scored copies of the unexpired bids, the best first.
 
-    The cheaper bid wins a tie, and then the earlier one.
+    What a bid only claims counts as far as its provider is trusted. The cheaper bid wins a tie, and
+    then the earlier one.
     """
     unexpired = [
         each for each in bids if not each.HasField("expires_at") or moment(each.expires_at) > now
     ]
-    fastest_ms = min((each.max_latency_ms for each in unexpired if each.max_latency_ms), default=0)
+    promises = [(trust[each.provider_id], each.max_latency_ms) for each in unexpired]
     ranked = []
     for bid in unexpired:
+        trusted = trust[bid.provider_id]
+        # A less trusted bidder must not set the bar, or its claim would lower the others' scores.
+        fastest_ms = min((ms for score, ms in promises if ms and score >= trusted), default=0)
         parts = (
             1 - bid.price / work.max_price,
-            trust[bid.provider_id],
-            bid.confidence,
-            _relevance(bid.sample, work),
-            _speed(bid.max_latency_ms, work.max_latency_ms, fastest_ms),
+            trusted,
+            trusted * bid.confidence,
+            trusted * _relevance(bid.sample, work),
+            trusted * _speed(bid.max_latency_ms, work.max_latency_ms, fastest_ms),
         )
         total = sum(w * part for w, part in zip(_WEIGHTS[work.bid_strategy], parts, strict=True))
         scores = dict(zip(_PARTS, parts, strict=True), total=total)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from clearhouse_contracts import bus_pb2, escrow_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
-from clearhouse_contracts.fields import moment, optional
+from clearhouse_contracts.fields import moment, optional, stamp
 
 MAX_BIDS = 200
 FUNDING_TIMEOUT = timedelta(seconds=10)
@@ -79,6 +79,16 @@ def require_biddable(work: pb.Work, bid: pb.Bid, bids: Mapping[str, pb.Bid], now
         raise _closed(work, f"It has {MAX_BIDS} bids, and takes no more.")
 
 
+def require_withdrawable(work: pb.Work, bid: pb.Bid, provider_id: str) -> None:
+    """An award that has begun keeps its bid, so a withdrawal and an award never both succeed."""
+    if bid.provider_id != provider_id:
+        raise Refusal(Code.NOT_AUTHORIZED, "Only the provider that placed a bid can withdraw it.")
+    if work.contract.bid_id == bid.id:
+        raise _closed(work, "This bid has won it, and cannot be withdrawn.")
+    if work.status not in (Status.OPEN, Status.AWARDING):
+        raise _closed(work, "The bid can no longer win.")
+
+
 def cancel(work: pb.Work, caller: bus_pb2.Caller) -> pb.Work:
     _require_open(work, caller)
     return _with_status(work, Status.CANCELLED)
@@ -93,10 +103,10 @@ def choose(
     for bid in ranked:
         if bid.id == request.bid_id:
             return bid
-    cause = (
-        "has this id: it may have expired or been replaced" if request.bid_id else "can be awarded"
-    )
-    raise Refusal(Code.NO_BID, f"No bid for the work {cause}.")
+    if request.bid_id:
+        cause = "it may have expired, or been replaced or withdrawn"
+        raise Refusal(Code.NO_BID, f"No bid for the work has this id: {cause}.")
+    raise Refusal(Code.NO_BID, "No bid for the work can be awarded.")
 
 
 def begin_award(
@@ -139,14 +149,8 @@ def apply_escrow(work: pb.Work, escrow: escrow_pb2.Escrow) -> pb.Work:
         return work
     updated = _with_status(work, work.status)
     contract, delivered_at = updated.contract, optional(escrow, "delivered_at")
-    last_change_at = optional(contract, "completed_at") or moment(work.created_at)
-    if delivered_at and delivered_at > last_change_at:
-        confirm_by = delivered_at + timedelta(seconds=contract.confirm_seconds)
-        contract.MergeFrom(
-            pb.Contract(
-                completed_at=delivered_at, confirm_by=confirm_by, content_hash=escrow.content_hash
-            )
-        )
+    if delivered_at and delivered_at >= (optional(contract, "completed_at") or delivered_at):
+        _apply_report(contract, escrow, delivered_at)
     if escrow.status == "partially_released":
         # The consumer has answered with a holdback, so the rest is not released automatically.
         contract.ClearField("confirm_by")
@@ -161,8 +165,20 @@ def apply_escrow(work: pb.Work, escrow: escrow_pb2.Escrow) -> pb.Work:
     return updated
 
 
+def add_downtime(work: pb.Work, downtime: timedelta) -> pb.Work:
+    """Moves `confirm_by` back by all the downtime since the report."""
+    extended = _with_status(work, work.status)
+    contract = extended.contract
+    end = moment(contract.completed_at) + timedelta(seconds=contract.confirm_seconds) + downtime
+    contract.confirm_by.CopyFrom(stamp(max(end, moment(contract.confirm_by))))
+    return extended
+
+
 def is_auto_confirmed(work: pb.Work, now: datetime) -> bool:
-    """Whether the consumer has let the time to confirm pass, so that the provider is to be paid."""
+    """Whether the consumer has let the time to confirm pass, so that the provider is to be paid.
+
+    The outages up to `now` must have been added.
+    """
     confirm_by = optional(work.contract, "confirm_by")
     return work.status == Status.COMPLETED and confirm_by is not None and now >= confirm_by
 
@@ -186,6 +202,18 @@ def due_at(work: pb.Work, now: datetime) -> datetime | None:
             confirm_by = moment(work.contract.confirm_by)
             return confirm_by if now < confirm_by else now + RECHECK_INTERVAL
     return None
+
+
+def _apply_report(contract: pb.Contract, escrow: escrow_pb2.Escrow, delivered_at: datetime) -> None:
+    """A new report starts the time to confirm again. Two reports of one batch have one time."""
+    known = optional(contract, "completed_at"), contract.content_hash
+    if known != (delivered_at, escrow.content_hash):
+        confirm_by = delivered_at + timedelta(seconds=contract.confirm_seconds)
+        contract.content_hash = escrow.content_hash
+        contract.completed_at.CopyFrom(stamp(delivered_at))
+        contract.confirm_by.CopyFrom(stamp(confirm_by))
+    if escrow.delivery_is_blank or escrow.manual_payment_only:
+        contract.ClearField("confirm_by")
 
 
 def _with_status(work: pb.Work, status: str) -> pb.Work:

@@ -14,6 +14,8 @@ from clearhouse_runtime.database import Connection, Database
 
 Bids = defaultdict[str, dict[str, pb.Bid]]
 """By work, and then by provider."""
+BidKey = tuple[str, str]
+"""The ids of the work and of the provider."""
 
 
 class _Row(NamedTuple):
@@ -62,6 +64,17 @@ async def load_bids(db: Connection, work_ids: Collection[str]) -> Bids:
     return bids
 
 
+async def find_work_of_bids(db: Connection, bid_ids: Collection[str]) -> dict[str, str]:
+    """Returns the id of each bid's work, by the id of the bid."""
+    if not bid_ids:
+        return {}
+    rows = await db.fetch(
+        "SELECT body FROM bids WHERE substring(body FROM 3 FOR 36) = ANY($1::bytea[])",
+        [each.encode() for each in bid_ids],
+    )
+    return {bid.id: bid.work_id for bid in (pb.Bid.FromString(row["body"]) for row in rows)}
+
+
 async def save(
     db: Connection, works: Iterable[pb.Work], now: datetime, due_at: datetime | None = None
 ) -> None:
@@ -76,6 +89,10 @@ async def save_bids(db: Connection, bids: Iterable[pb.Bid]) -> None:
         """,
         [(bid.work_id, bid.provider_id, bid.SerializeToString()) for bid in bids],
     )
+
+
+async def delete_bids(db: Connection, keys: Iterable[BidKey]) -> None:
+    await db.executemany("DELETE FROM bids WHERE work_id = $1 AND provider_id = $2", list(keys))
 
 
 async def take_due(database: Database, limit: int) -> list[pb.Work]:

@@ -343,6 +343,8 @@ class Escrow(Terms):
     """When the other side loses the dispute of a protected escrow, unless it has answered."""
     decide_by: datetime | None
     """When the default ruling ends its dispute, unless something else has."""
+    delivery_is_blank: bool
+    """True if the latest delivery has nothing in it. The exchange then never pays it by itself."""
     manual_payment_only: bool
     """True if the token that created it could not release it. The exchange then never pays it by
     itself: that takes the requester's release or a person's ruling."""

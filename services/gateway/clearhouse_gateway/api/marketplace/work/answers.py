@@ -19,11 +19,11 @@ class ScoreParts(Output):
     trust: float
     """The provider's trust score."""
     confidence: float
-    """The confidence that the bid claims."""
+    """The confidence that the bid claims, times the provider's trust."""
     sample: float
-    """How relevant the sample is to the description."""
+    """How relevant the sample is to the description, times the provider's trust."""
     sla: float
-    """How fast the bid promises to be."""
+    """How fast the bid promises to be, times the provider's trust."""
 
 
 class Bid(Output):
@@ -35,7 +35,7 @@ class Bid(Output):
     """The work that it is for."""
     provider_id: ProviderId
     status: str
-    """`submitted`, `won` or `lost`."""
+    """`submitted`, `won` or `lost`, or `withdrawn` in the answer to a withdrawal."""
     price: int
     """The price, in the currency of the work."""
     confidence: float
@@ -121,8 +121,11 @@ class Work(Output):
     """Until when the provider has time to report."""
     completed_at: datetime | None = None
     """When the provider reported."""
+    content_hash: str | None = None
+    """The SHA-256 of the latest report, which is the escrow's `delivered_content`."""
     confirm_by: datetime | None = None
-    """When the work counts as confirmed, unless the consumer has disputed it."""
+    """When the work counts as confirmed, unless the consumer has disputed it. Null if silence does
+    not confirm: the report is empty, or the token that awarded the work could not have paid."""
     amount_paid: int | None = None
     """What the provider was paid."""
     receipt_id: str | None = None

@@ -1,9 +1,13 @@
 """What the routes about work take."""
 
+import json
 from typing import Annotated, Literal, Self
+from urllib.parse import unquote
 
 from pydantic import ConfigDict, Field, model_validator
 
+from clearhouse._shared.blank import is_blank
+from clearhouse_contracts import hashes
 from clearhouse_gateway.api.marketplace.providers.schemas import Labels, Share, Url
 from clearhouse_gateway.http.fields import (
     Amount,
@@ -136,6 +140,11 @@ class ResultArtifact(Input):
     sha256: Hash | None = None
     """Its SHA-256, in hex."""
 
+    def is_empty(self) -> bool:
+        scheme, _, rest = self.uri.partition(":")
+        content = unquote(rest.partition(",")[2]) if scheme.lower() == "data" else self.uri
+        return is_blank(content) or self.sha256 == hashes.of("")
+
 
 class CompletionEvidence(Input):
     """What shows that the work was done."""
@@ -145,6 +154,10 @@ class CompletionEvidence(Input):
     attestations: Annotated[list[JsonObject | Prose], Field(max_length=20)] | None = None
     """Statements about the work, kept as given."""
 
+    def is_empty(self) -> bool:
+        texts = (e if isinstance(e, str) else json.dumps(e) for e in self.attestations or ())
+        return all(map(is_blank, texts)) and all(each.is_empty() for each in self.artifacts or ())
+
 
 class Completion(Input):
     """A provider's report that the work is done."""
@@ -152,7 +165,7 @@ class Completion(Input):
     work_id: Id
     """The work that is done."""
     evidence: CompletionEvidence
-    """What shows it."""
+    """What shows it. Silence does not pay for a report whose evidence is empty."""
     task_ref: JsonObject | Label | None = None
     """The A2A task's id, or its ids."""
 
@@ -166,6 +179,8 @@ class Confirmation(Input):
     """`confirmed` pays the provider, and `disputed` opens a case."""
     reason: Prose | None = None
     """What is wrong, for a dispute."""
+    content_hash: Hash | None = None
+    """The work's `content_hash` when the report was read. A later report is then not confirmed."""
 
 
 class WorkQuery(Paging):

@@ -7,7 +7,7 @@ from google.protobuf.message import Message
 
 from clearhouse_contracts import escrow_pb2, ids
 from clearhouse_contracts import marketplace_pb2 as pb
-from clearhouse_contracts.errors import Code, Refusal, work_not_found
+from clearhouse_contracts.errors import Code, Refusal, bid_not_found, work_not_found
 from clearhouse_gateway.api.marketplace.work import answers, requests, signing
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
@@ -15,11 +15,13 @@ from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.paging import Paging
 from clearhouse_gateway.operations import award, documents, escrows
 from clearhouse_gateway.tokens.scopes import Scope
+from clearhouse_runtime.commands.identity import Identity
 
 router = Router("Marketplace")
 
 _USUAL_WINDOW_MS = 60_000
 _OPEN = Code.NOT_FOUND, Code.WORK_CLOSED
+_MAY_DISPUTE = Scope.DISPUTE, Scope.REFUND
 
 
 @router.post("/work", access.account(Scope.CREATE), status=201, refusals=[Code.INVALID_AMOUNT])
@@ -103,6 +105,16 @@ async def place_bid(call: Call, body: requests.NewBid) -> answers.Bid:
     return answers.Bid.of(view.bids[0], view.work)
 
 
+@router.delete("/bids/{bid_id}", access.account(Scope.DELIVER), refusals=_OPEN)
+async def withdraw_bid(call: Call, bid_id: str) -> answers.Bid:
+    """Withdraws one of the caller's bids, until an award of it has begun."""
+    if not ids.is_canonical(bid_id):
+        raise bid_not_found()
+    call.identity = Identity.random(call.request_id)
+    view = await _command(call, bid_id, pb.WithdrawBid(provider_id=call.account.id, bid_id=bid_id))
+    return answers.Bid.of(view.bids[0], view.work).model_copy(update={"status": "withdrawn"})
+
+
 @router.post(
     "/work/{work_id}/award",
     access.account(Scope.CREATE),
@@ -128,33 +140,37 @@ async def cancel_work(call: Call, work_id: str) -> answers.Work:
 )
 async def complete_work(call: Call, body: requests.Completion) -> answers.Work:
     """The provider reports that the work is done. The report becomes the escrow's delivery."""
-    report = body.model_dump_json(exclude_none=True)
-    await documents.deliver(call, await _escrow_id(call, body.work_id), report)
+    report, is_empty = body.model_dump_json(exclude_none=True), body.evidence.is_empty()
+    escrow_id = _require_contract((await _read(call, body.work_id)).work)
+    await documents.deliver(call, escrow_id, report, is_empty=is_empty)
     return await get_work(call, body.work_id)
 
 
 @router.post(
-    "/confirm", access.account(Scope.RELEASE, Scope.DISPUTE), refusals=[*_OPEN, *escrows.NOT_HELD]
+    "/confirm",
+    access.account(Scope.RELEASE, Scope.DISPUTE, Scope.REFUND),
+    refusals=[*_OPEN, *escrows.NOT_HELD, Code.DELIVERY_CHANGED],
 )
 async def confirm_work(call: Call, body: requests.Confirmation) -> answers.Work:
-    """The consumer pays, or sends the escrow to the mediator."""
+    """The consumer pays, or sends the escrow to the mediator.
+
+    A token that may refund can dispute, since it cannot refund the work's binding escrow.
+    """
     is_disputed, view = body.outcome == "disputed", await _read(call, body.work_id)
     if not view.for_consumer:
         raise Refusal(Code.NOT_AUTHORIZED, "Only the consumer that posted the work can do this.")
-    access.require_scope(call.who, Scope.DISPUTE if is_disputed else Scope.RELEASE)
+    access.require_scope(call.who, *(_MAY_DISPUTE if is_disputed else [Scope.RELEASE]))
     escrow_id, reason = (
         _require_contract(view.work),
         body.reason or "The consumer disputes the work.",
     )
-    command: Message = escrow_pb2.ReleaseEscrow(caller=call.caller, escrow_id=escrow_id)
+    command: Message = escrow_pb2.ReleaseEscrow(
+        caller=call.caller, escrow_id=escrow_id, content_hash=body.content_hash
+    )
     if is_disputed:
         command = escrow_pb2.DisputeEscrow(caller=call.caller, escrow_id=escrow_id, reason=reason)
     await escrows.change(call, escrow_id, command)
     return await get_work(call, body.work_id)
-
-
-async def _escrow_id(call: Call, work_id: str) -> str:
-    return _require_contract((await _read(call, work_id)).work)
 
 
 def _require_contract(work: pb.Work) -> str:

@@ -1,16 +1,15 @@
-"""Records when the exchange could be reached, so that no clock runs while it could not.
+"""Records when a service could be reached, so that no clock runs while it could not.
 
-Each ready gateway sends a heartbeat a second in each stream, the way that a command goes. A gap
-between two that arrive is an outage, whichever part has failed.
+A gap between two heartbeats is an outage. The service needs the tables `heartbeats` and `outages`.
+
+Each ready gateway sends the escrow service a heartbeat a second in each stream, the way that a
+command goes. So that service sees an outage whichever part has failed.
 """
 
 from collections.abc import Collection
 from datetime import datetime
 
-from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts.fields import moment
-from clearhouse_contracts.ids import stream_of
-from clearhouse_escrow.timeouts import SHORTEST_OUTAGE, Uptime
+from clearhouse_contracts.uptime import SHORTEST_OUTAGE, Uptime
 from clearhouse_runtime.database import Connection, Database
 
 
@@ -43,8 +42,3 @@ async def load(db: Connection | Database, stream: int, since: datetime) -> Uptim
     )
     outages = [(row["began_at"], row["ended_at"]) for row in rows if row["ended_at"]]
     return Uptime(rows[0]["seen_at"], outages)
-
-
-async def read_downtime(database: Database, query: pb.ReadDowntime) -> pb.Downtime:
-    uptime = await load(database, stream_of(query.escrow_id), since := moment(query.since))
-    return pb.Downtime(seconds=uptime.downtime_since(since).total_seconds(), until=uptime.until)
