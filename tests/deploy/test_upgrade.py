@@ -29,6 +29,7 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
         skill = market.unique()
         market.enlist(bob, market.card(skill))
         awarded_before = market.contract(alice, bob, skill)["work_id"]
+        bid_before = market.bid(bob, market.post(alice, skill)).expect(201)["bid_id"]
         veteran, customer = exchange.register(), exchange.register(funds=100)
         customer.release(customer.hold(veteran, 100)).expect()
         market.enlist(veteran, market.card(market.unique()))  # The release counts from here on.
@@ -57,6 +58,10 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
                 work_id = market.contract(one.admit(alice), other.admit(bob), skill)["work_id"]
                 market.complete(one.admit(bob), work_id).expect()
                 market.confirm(other.admit(alice), work_id).expect()
+            # Whichever marketplace takes these, a bid that has not consented wins no bonded work.
+            work_id = market.post(new["gateway"].admit(alice), skill, protection={})
+            market.bid(bob, work_id)
+            assert market.award(new["gateway"].admit(alice), work_id).status == 409
 
         exchange.stop()
         exchange.start()
@@ -70,6 +75,7 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
         assert exchange.admit(veteran).trust() == earned
         exchange.admit(choosy).create(exchange.register()).refused("COUNTERPARTY_DENIED", "trust")
         exchange.admit(choosy).hold(veteran)
+        market.withdraw(exchange.admit(bob), bid_before).expect()
         audit = clearhouse("audit", "--data-dir", exchange.data_dir)
         assert audit.returncode == 0, audit.stdout
 

@@ -149,3 +149,11 @@ def test_a_tier_needs_both_a_score_and_paid_escrows():
     cases = (0.95, 4), (0.49, 500), (0.95, 24), (0.89, 500), (0.9, 100)
     expected = ["unverified", "unverified", "verified", "trusted", "preferred"]
     assert [tier_of(*each) for each in cases] == expected
+
+
+def test_the_numbers_of_the_manual():
+    a, b = end(300, amount=300, requester_id="a"), end(50, amount=50, requester_id="b")
+    assert scores(a, b, ruled(0, "operator"))[0] == 0.436
+    friends = [end(100, requester_id=f"friend{n}") for n in range(18)]
+    assert [scores(*friends[:count])[0] for count in (1, 5, 18)] == [0.475, 0.738, 0.9]
+    assert scores(end(100), end(after=2 * HOUR, amount=10_000))[0] == 0.392  # An opinion of 2/3.

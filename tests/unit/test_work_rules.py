@@ -148,3 +148,31 @@ def test_a_less_trusted_bidder_cannot_lower_a_score_by_its_promise():
     lie = bid(id="lie", provider_id="liar", max_latency_ms=1)
     alone, beside = (run(ranking.rank, posted(), b, trust, NOW) for b in ([honest], [honest, lie]))
     assert alone[0] == beside[0]
+
+
+def protected():
+    work = posted()
+    work.protection.review_seconds = work.protection.answer_seconds = 50
+    return work
+
+
+def test_replicas_that_know_no_protection_cannot_make_protected_work_take_a_bond():
+    unaware, consenting = bid(id="unaware", price=1), bid(consent={})
+    ranked = run(ranking.rank, protected(), [unaware, consenting], {"provider": 0.5}, NOW)
+    assert [each.id for each in ranked] == ["bid"]
+    old = pb.BeginAward(caller=CONSUMER, bid_id="bid")
+    assert refusal(rules.choose, protected(), old, ranked, NOW) == Code.AWARD_ABANDONED
+
+
+def test_protected_work_shows_its_escrows_deadlines_and_never_acts_on_them():
+    locked = run(rules.begin_award, protected(), bid(consent={}), pb.Contract(), TIMEOUTS, at(1))
+    work = run(rules.end_award, locked, "escrow")
+    first = {"status": "held", "delivered_at": at(20), "expires_at": at(202), "review_by": at(70)}
+    extended = first | {"expires_at": at(232), "review_by": at(100)}
+    for state in first, extended, first:
+        work = after(work, **state)
+    assert (moment(work.contract.deliver_by), moment(work.contract.confirm_by)) == (
+        at(232),
+        at(100),
+    )
+    assert (rules.is_auto_confirmed(work, at(999)), rules.due_at(work, at(20))) == (False, None)

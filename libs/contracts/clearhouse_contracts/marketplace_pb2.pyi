@@ -1,6 +1,7 @@
 import datetime
 
 from clearhouse_contracts import bus_pb2 as _bus_pb2
+from clearhouse_contracts import escrow_pb2 as _escrow_pb2
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
@@ -155,7 +156,7 @@ class ReadProvider(_message.Message):
     def __init__(self, viewer_id: _Optional[str] = ..., id: _Optional[str] = ..., with_card: _Optional[bool] = ...) -> None: ...
 
 class Work(_message.Message):
-    __slots__ = ("id", "consumer_id", "holders", "description", "needs", "min_price", "max_price", "currency", "bid_strategy", "max_latency_ms", "status", "created_at", "bid_window_ends_at", "award_by", "providers_notified", "contract")
+    __slots__ = ("id", "consumer_id", "holders", "description", "needs", "min_price", "max_price", "currency", "bid_strategy", "max_latency_ms", "status", "created_at", "bid_window_ends_at", "award_by", "providers_notified", "contract", "protection")
     ID_FIELD_NUMBER: _ClassVar[int]
     CONSUMER_ID_FIELD_NUMBER: _ClassVar[int]
     HOLDERS_FIELD_NUMBER: _ClassVar[int]
@@ -172,6 +173,7 @@ class Work(_message.Message):
     AWARD_BY_FIELD_NUMBER: _ClassVar[int]
     PROVIDERS_NOTIFIED_FIELD_NUMBER: _ClassVar[int]
     CONTRACT_FIELD_NUMBER: _ClassVar[int]
+    PROTECTION_FIELD_NUMBER: _ClassVar[int]
     id: str
     consumer_id: str
     holders: _containers.RepeatedScalarFieldContainer[str]
@@ -188,10 +190,23 @@ class Work(_message.Message):
     award_by: _timestamp_pb2.Timestamp
     providers_notified: int
     contract: Contract
-    def __init__(self, id: _Optional[str] = ..., consumer_id: _Optional[str] = ..., holders: _Optional[_Iterable[str]] = ..., description: _Optional[str] = ..., needs: _Optional[_Union[Needs, _Mapping]] = ..., min_price: _Optional[int] = ..., max_price: _Optional[int] = ..., currency: _Optional[str] = ..., bid_strategy: _Optional[str] = ..., max_latency_ms: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., bid_window_ends_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., award_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., providers_notified: _Optional[int] = ..., contract: _Optional[_Union[Contract, _Mapping]] = ...) -> None: ...
+    protection: WorkProtection
+    def __init__(self, id: _Optional[str] = ..., consumer_id: _Optional[str] = ..., holders: _Optional[_Iterable[str]] = ..., description: _Optional[str] = ..., needs: _Optional[_Union[Needs, _Mapping]] = ..., min_price: _Optional[int] = ..., max_price: _Optional[int] = ..., currency: _Optional[str] = ..., bid_strategy: _Optional[str] = ..., max_latency_ms: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., bid_window_ends_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., award_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., providers_notified: _Optional[int] = ..., contract: _Optional[_Union[Contract, _Mapping]] = ..., protection: _Optional[_Union[WorkProtection, _Mapping]] = ...) -> None: ...
+
+class WorkProtection(_message.Message):
+    __slots__ = ("bond", "review_seconds", "answer_seconds", "arbiter_id")
+    BOND_FIELD_NUMBER: _ClassVar[int]
+    REVIEW_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    ANSWER_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    ARBITER_ID_FIELD_NUMBER: _ClassVar[int]
+    bond: int
+    review_seconds: int
+    answer_seconds: int
+    arbiter_id: str
+    def __init__(self, bond: _Optional[int] = ..., review_seconds: _Optional[int] = ..., answer_seconds: _Optional[int] = ..., arbiter_id: _Optional[str] = ...) -> None: ...
 
 class Contract(_message.Message):
-    __slots__ = ("id", "bid_id", "provider_id", "price", "max_latency_ms", "interface_url", "protocol_binding", "awarded_at", "deliver_by", "confirm_seconds", "funding_id", "funding_fingerprint", "escrow_id", "completed_at", "confirm_by", "amount_paid", "fee_collected", "settled_at", "content_hash")
+    __slots__ = ("id", "bid_id", "provider_id", "price", "max_latency_ms", "interface_url", "protocol_binding", "awarded_at", "deliver_by", "confirm_seconds", "funding_id", "funding_fingerprint", "escrow_id", "completed_at", "confirm_by", "amount_paid", "fee_collected", "settled_at", "content_hash", "protection")
     ID_FIELD_NUMBER: _ClassVar[int]
     BID_ID_FIELD_NUMBER: _ClassVar[int]
     PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
@@ -211,6 +226,7 @@ class Contract(_message.Message):
     FEE_COLLECTED_FIELD_NUMBER: _ClassVar[int]
     SETTLED_AT_FIELD_NUMBER: _ClassVar[int]
     CONTENT_HASH_FIELD_NUMBER: _ClassVar[int]
+    PROTECTION_FIELD_NUMBER: _ClassVar[int]
     id: str
     bid_id: str
     provider_id: str
@@ -230,10 +246,11 @@ class Contract(_message.Message):
     fee_collected: int
     settled_at: _timestamp_pb2.Timestamp
     content_hash: str
-    def __init__(self, id: _Optional[str] = ..., bid_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., price: _Optional[int] = ..., max_latency_ms: _Optional[int] = ..., interface_url: _Optional[str] = ..., protocol_binding: _Optional[str] = ..., awarded_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., deliver_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., confirm_seconds: _Optional[int] = ..., funding_id: _Optional[str] = ..., funding_fingerprint: _Optional[bytes] = ..., escrow_id: _Optional[str] = ..., completed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., confirm_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., amount_paid: _Optional[int] = ..., fee_collected: _Optional[int] = ..., settled_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ...) -> None: ...
+    protection: _escrow_pb2.Protection
+    def __init__(self, id: _Optional[str] = ..., bid_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., price: _Optional[int] = ..., max_latency_ms: _Optional[int] = ..., interface_url: _Optional[str] = ..., protocol_binding: _Optional[str] = ..., awarded_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., deliver_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., confirm_seconds: _Optional[int] = ..., funding_id: _Optional[str] = ..., funding_fingerprint: _Optional[bytes] = ..., escrow_id: _Optional[str] = ..., completed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., confirm_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., amount_paid: _Optional[int] = ..., fee_collected: _Optional[int] = ..., settled_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., protection: _Optional[_Union[_escrow_pb2.Protection, _Mapping]] = ...) -> None: ...
 
 class Bid(_message.Message):
-    __slots__ = ("id", "work_id", "provider_id", "price", "confidence", "max_latency_ms", "sample", "expires_at", "created_at", "score")
+    __slots__ = ("id", "work_id", "provider_id", "price", "confidence", "max_latency_ms", "sample", "expires_at", "created_at", "score", "consent")
     ID_FIELD_NUMBER: _ClassVar[int]
     WORK_ID_FIELD_NUMBER: _ClassVar[int]
     PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
@@ -244,6 +261,7 @@ class Bid(_message.Message):
     EXPIRES_AT_FIELD_NUMBER: _ClassVar[int]
     CREATED_AT_FIELD_NUMBER: _ClassVar[int]
     SCORE_FIELD_NUMBER: _ClassVar[int]
+    CONSENT_FIELD_NUMBER: _ClassVar[int]
     id: str
     work_id: str
     provider_id: str
@@ -254,7 +272,16 @@ class Bid(_message.Message):
     expires_at: _timestamp_pb2.Timestamp
     created_at: _timestamp_pb2.Timestamp
     score: BidScore
-    def __init__(self, id: _Optional[str] = ..., work_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., price: _Optional[int] = ..., confidence: _Optional[float] = ..., max_latency_ms: _Optional[int] = ..., sample: _Optional[str] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., score: _Optional[_Union[BidScore, _Mapping]] = ...) -> None: ...
+    consent: Consent
+    def __init__(self, id: _Optional[str] = ..., work_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., price: _Optional[int] = ..., confidence: _Optional[float] = ..., max_latency_ms: _Optional[int] = ..., sample: _Optional[str] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., score: _Optional[_Union[BidScore, _Mapping]] = ..., consent: _Optional[_Union[Consent, _Mapping]] = ...) -> None: ...
+
+class Consent(_message.Message):
+    __slots__ = ("token_issuer", "token_jti")
+    TOKEN_ISSUER_FIELD_NUMBER: _ClassVar[int]
+    TOKEN_JTI_FIELD_NUMBER: _ClassVar[int]
+    token_issuer: str
+    token_jti: str
+    def __init__(self, token_issuer: _Optional[str] = ..., token_jti: _Optional[str] = ...) -> None: ...
 
 class BidScore(_message.Message):
     __slots__ = ("total", "price", "trust", "confidence", "sample", "sla")
@@ -319,18 +346,20 @@ class CancelWork(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., work_id: _Optional[str] = ...) -> None: ...
 
 class BeginAward(_message.Message):
-    __slots__ = ("caller", "work_id", "bid_id", "funding_id", "funding_fingerprint")
+    __slots__ = ("caller", "work_id", "bid_id", "funding_id", "funding_fingerprint", "knows_protection")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     WORK_ID_FIELD_NUMBER: _ClassVar[int]
     BID_ID_FIELD_NUMBER: _ClassVar[int]
     FUNDING_ID_FIELD_NUMBER: _ClassVar[int]
     FUNDING_FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
+    KNOWS_PROTECTION_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     work_id: str
     bid_id: str
     funding_id: str
     funding_fingerprint: bytes
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., work_id: _Optional[str] = ..., bid_id: _Optional[str] = ..., funding_id: _Optional[str] = ..., funding_fingerprint: _Optional[bytes] = ...) -> None: ...
+    knows_protection: bool
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., work_id: _Optional[str] = ..., bid_id: _Optional[str] = ..., funding_id: _Optional[str] = ..., funding_fingerprint: _Optional[bytes] = ..., knows_protection: _Optional[bool] = ...) -> None: ...
 
 class EndAward(_message.Message):
     __slots__ = ("caller", "work_id", "funding_id", "refusal")

@@ -3,7 +3,9 @@
 from typing import Any
 
 from clearhouse_contracts import marketplace_pb2 as pb
-from clearhouse_contracts.fields import as_dict, moment
+from clearhouse_contracts.escrow_pb2 import Protection
+from clearhouse_contracts.fields import as_dict, moment, optional_dict
+from clearhouse_contracts.protection import terms_for
 
 
 def terms_of(work: pb.Work) -> dict[str, Any]:
@@ -20,6 +22,8 @@ def terms_of(work: pb.Work) -> dict[str, Any]:
         "constraints": {name: value for name, value in needs.items() if value},
         **{name: moment(getattr(work, name)).isoformat().replace("+00:00", "Z") for name in times},
     }
+    if work.HasField("protection"):
+        terms["protection"] = optional_dict(contract if contract.escrow_id else work, "protection")
     if not contract.escrow_id:
         return terms
     return terms | {
@@ -30,6 +34,17 @@ def terms_of(work: pb.Work) -> dict[str, Any]:
         "provider_interface_url": contract.interface_url,
         "protocol_binding": contract.protocol_binding,
     }
+
+
+def protection_at(work: pb.Work, price: int) -> Protection | None:
+    """The terms of the escrow that an award at this price would fund, if the work is protected."""
+    return terms_for(price, **as_dict(work.protection)) if work.HasField("protection") else None
+
+
+def bond_of(bid: pb.Bid, work: pb.Work) -> int:
+    """What each side puts up if this bid wins."""
+    terms = protection_at(work, bid.price)
+    return terms.bond if terms else 0
 
 
 def receipt_id_of(contract: pb.Contract) -> str | None:

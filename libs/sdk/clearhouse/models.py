@@ -875,6 +875,8 @@ class Bid(_Model):
     """`submitted`, `won`, `lost` or `withdrawn`."""
     price: int
     """The price, in the work order's currency."""
+    bond: int = 0
+    """What each side puts up if the bid wins. 0 unless the work is protected."""
     confidence: float
     """How sure the provider says it is of success, from 0 to 1."""
     sla: _JsonObject
@@ -915,6 +917,11 @@ class Work(_Model):
     """Its `max_price`, `currency` and `bid_strategy`."""
     constraints: _JsonObject
     """What else a provider must meet, as given to `post_work`."""
+    protection: _JsonObject | None = None
+    """Its `bond`, `review_seconds`, `answer_seconds` and `arbiter_id`, if it is protected.
+
+    Until the award, a `bond` of None stands for the default, which follows from the price.
+    """
     created_at: _Timestamp
     """When it was posted."""
     bid_window_ends_at: _Timestamp

@@ -48,6 +48,7 @@ def post(
     strategy: Annotated[Strategy, typer.Option(case_sensitive=False)] = Strategy.BALANCED,
     bid_window_ms: Milliseconds = None,
     max_latency_ms: Milliseconds = None,
+    protected: Annotated[bool, typer.Option("--protected", help="With bonds.")] = False,
     url: Url = None,
     api_key: Key = None,
     as_json: AsJson = False,
@@ -61,6 +62,7 @@ def post(
             bid_strategy=strategy.value,
             bid_window_ms=bid_window_ms,
             constraints={"max_latency_ms": max_latency_ms},
+            protection={} if protected else None,
         )
     _show(work, as_json)
 
@@ -105,6 +107,9 @@ def bid(
     confidence: Annotated[float | None, typer.Option(min=0, max=1)] = None,
     max_latency_ms: Milliseconds = None,
     sample: str | None = None,
+    accept_protection: Annotated[
+        bool, typer.Option("--accept-protection", help="Put up a bond if the bid wins.")
+    ] = False,
     url: Url = None,
     api_key: Key = None,
     as_json: AsJson = False,
@@ -112,9 +117,14 @@ def bid(
     """Bid, or replace the account's bid."""
     with signed_in(url, api_key) as client:
         made = client.bid(
-            work_id, price, confidence=confidence, max_latency_ms=max_latency_ms, sample=sample
+            work_id,
+            price,
+            confidence=confidence,
+            max_latency_ms=max_latency_ms,
+            sample=sample,
+            accept_protection=accept_protection,
         )
-    output.one(made, as_json, ("bid_id", "status", "price"))
+    output.one(made, as_json, ("bid_id", "status", "price", "bond"))
 
 
 @app.command()

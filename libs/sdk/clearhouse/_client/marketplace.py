@@ -6,7 +6,7 @@ from typing import Any, Literal, Unpack
 
 from clearhouse._client.base import BaseClient, ignore_body, path_segment
 from clearhouse._client.flows import Flow, Page, api_call, paginated
-from clearhouse.models import Bid, Provider, ProviderSearch, Work
+from clearhouse.models import Bid, NewProtection, Provider, ProviderSearch, Work
 
 _BidStrategy = Literal["lowest_price", "balanced", "best_quality"]
 
@@ -131,6 +131,7 @@ class MarketplaceCalls(BaseClient):
         bid_strategy: _BidStrategy | None = None,
         constraints: Mapping[str, Any] | None = None,
         bid_window_ms: int | None = None,
+        protection: NewProtection | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Work]:
         """Posts a work order, and asks the providers that suit it for bids.
@@ -147,6 +148,8 @@ class MarketplaceCalls(BaseClient):
                 `output_modes`, `security_schemes`, `regions`, `compliance`, `extensions`,
                 `requires_streaming`, `requires_verified` and `min_trust`.
             bid_window_ms: How long bids are taken, up to a week. Defaults to a minute.
+            protection: Makes the award fund a protected escrow on these terms. `{}` is enough. Only
+                providers that accept the terms can bid.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.
 
@@ -167,6 +170,7 @@ class MarketplaceCalls(BaseClient):
             budget={"max_price": max_price, "currency": currency, "bid_strategy": bid_strategy},
             constraints=constraints,
             bid_window_ms=bid_window_ms,
+            protection=protection,
         )
 
     @api_call
@@ -246,6 +250,7 @@ class MarketplaceCalls(BaseClient):
         max_latency_ms: int | None = None,
         sample: str | None = None,
         expires_at: datetime | None = None,
+        accept_protection: bool = False,
     ) -> Flow[Bid]:
         """Bids for a work order, replacing the caller's earlier bid. No other bidder sees it.
 
@@ -256,6 +261,8 @@ class MarketplaceCalls(BaseClient):
             max_latency_ms: The promised time from the award to `complete_work`.
             sample: A sample of the result, of up to 2,000 characters.
             expires_at: When the bid lapses.
+            accept_protection: Agrees to the work order's `protection`, so that an award holds the
+                caller's bond. Read the terms first: the consumer chose the times and the arbiter.
 
         Returns:
             The bid.
@@ -265,7 +272,8 @@ class MarketplaceCalls(BaseClient):
             NotAuthorized: The caller is not a registered provider whose card suits the work and has
                 an endpoint.
             WrongState: The work order takes no more bids.
-            InvalidRequest: The price or the latency is outside the work order's limits.
+            InvalidRequest: The price or the latency is outside the work order's limits, or the
+                work is protected and `accept_protection` is not set.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         return self._post(
@@ -277,6 +285,7 @@ class MarketplaceCalls(BaseClient):
             sla={"max_latency_ms": max_latency_ms},
             sample=sample,
             expires_at=expires_at,
+            accept_protection=accept_protection or None,
         )
 
     @api_call
@@ -303,7 +312,8 @@ class MarketplaceCalls(BaseClient):
     ) -> Flow[Work]:
         """Awards a work order to a bid, and holds the bid's price in a binding escrow.
 
-        If the escrow cannot be funded, the work order stays open.
+        If the escrow cannot be funded, the work order stays open. For protected work both bonds
+        are held too, and a bid whose bond cannot be held is dropped.
 
         Args:
             work_id: The work order's id.
@@ -319,9 +329,9 @@ class MarketplaceCalls(BaseClient):
             NotFound: No work order has this id.
             NotAuthorized: The caller did not post it.
             WrongState: The work order is not open.
-            Conflict: There is no such bid (`NO_BID`), or a fault cut the award short and nothing is
-                held (`AWARD_ABANDONED`).
-            InsufficientBalance: The available balance does not cover the price and the fee.
+            Conflict: There is no such bid or its bond cannot be held (`NO_BID`), or a fault cut the
+                award short (`AWARD_ABANDONED`). Nothing is held.
+            InsufficientBalance: The available balance does not cover the price, fee and bond.
             LimitExceeded: A spending limit of the token or the account does not allow it.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
@@ -361,6 +371,7 @@ class MarketplaceCalls(BaseClient):
         Raises:
             NotFound: No work order has this id.
             NotAuthorized: The work was awarded to another provider.
+            InvalidRequest: The work is protected, and the report is empty.
             WrongState: The work is not awarded, or its escrow is settled or expired.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """

@@ -9,7 +9,7 @@ from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.context.call import Call
-from clearhouse_gateway.operations import escrows
+from clearhouse_gateway.operations import bid_bonds, escrows
 
 _FUNDING_KEPT_S = 30 * 86400
 """The marketplace must still find the command's result after an outage of its own."""
@@ -25,9 +25,12 @@ async def award(call: Call, work_id: str, bid_id: str | None) -> pb.WorkView:
         bid_id=bid_id or await _best_bid(call, work_id),
         funding_id=funding.id,
         funding_fingerprint=funding.fingerprint,
+        knows_protection=True,
     )
-    work = (await call.command("marketplace", begin, pb.WorkView, about=work_id)).work
-    call.identity = funding
+    begun = await call.command("marketplace", begin, pb.WorkView, about=work_id)
+    call.identity, work = funding, begun.work
+    if work.HasField("protection"):
+        return await _award_protected(call, begun)
     try:
         await escrows.create(call, [_escrow_for(work)])
     except Refusal as refusal:
@@ -38,12 +41,38 @@ async def award(call: Call, work_id: str, bid_id: str | None) -> pb.WorkView:
     return await _end(call, work, _UNFUNDED)
 
 
+async def _award_protected(call: Call, begun: pb.WorkView) -> pb.WorkView:
+    """Only the marketplace knows the outcome: a retry can fail a step that has succeeded before."""
+    work, failure = begun.work, _UNFUNDED
+    try:
+        # A marketplace of a release without protection has not checked the bid's consent.
+        if work.contract.HasField("protection"):
+            await _fund_with_bonds(call, work, begun.bids[0])
+    except Refusal as refusal:
+        if refusal.code is Code.UNAVAILABLE:
+            raise
+        failure = refusal
+    ended = await _end(call, work, failure)
+    if ended.work.contract.id != work.contract.id:
+        raise Refusal(failure.code, failure.message, failure.details)
+    return ended
+
+
+async def _fund_with_bonds(call: Call, work: pb.Work, bid: pb.Bid) -> None:
+    if (bidder := await bid_bonds.find_bidder(call, work, bid)) is None:
+        raise bid_bonds.not_held()
+    (escrow,) = await escrows.create(call, [_escrow_for(work)])
+    await bid_bonds.hold(call, bidder, escrow)
+
+
 async def _best_bid(call: Call, work_id: str) -> str:
     view = await call.read(
         "marketplace", pb.ReadWork(caller=call.caller, work_id=work_id), pb.WorkView
     )
+    work, needs_bond = view.work, view.for_consumer and view.work.HasField("protection")
     for bid in view.bids:
-        if (await call.find_account(bid.provider_id)).status is AccountStatus.ACTIVE:
+        is_active = (await call.find_account(bid.provider_id)).status is AccountStatus.ACTIVE
+        if is_active and (not needs_bond or await bid_bonds.find_bidder(call, work, bid)):
             return bid.id
     return ""
 
@@ -51,15 +80,19 @@ async def _best_bid(call: Call, work_id: str) -> str:
 def _escrow_for(work: pb.Work) -> escrow_pb2.CreateEscrows.Draft:
     contract = work.contract
     to_deliver_s = contract.deliver_by.seconds - contract.awarded_at.seconds
+    # A protected escrow's expiry ends only the time to deliver. Its review has a clock of its own.
+    protection = optional(contract, "protection")
+    to_confirm_s = 0 if protection else contract.confirm_seconds + _SPARE_S
     return escrow_pb2.CreateEscrows.Draft(
         provider_id=contract.provider_id,
         amount=contract.price,
         currency=work.currency,
-        ttl_seconds=to_deliver_s + contract.confirm_seconds + _SPARE_S,
+        ttl_seconds=to_deliver_s + to_confirm_s,
         task_id=work.id,
         task_type="marketplace",
         deliverables=[escrow_pb2.Deliverable(description=work.description)],
         binding=True,
+        protection=protection,
         description=work.description,
         max_latency_ms=optional(contract, "max_latency_ms"),
     )

@@ -41,7 +41,7 @@ async def create(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> Sequen
     approver_ids = {approver for draft in drafts for approver in draft.conditions.approvers}
     arbiter_ids = {optional(draft.protection, "arbiter_id") for draft in drafts} - {None}
     provider_ids = {draft.provider_id for draft in drafts}
-    accounts = await _find_accounts(call, approver_ids | arbiter_ids | provider_ids)
+    accounts = await find_accounts(call, approver_ids | arbiter_ids | provider_ids)
     if not approver_ids <= accounts.keys():
         raise Refusal(Code.ACCOUNT_NOT_FOUND, "conditions.approvers names an unknown account.")
     if not arbiter_ids <= accounts.keys():
@@ -99,6 +99,6 @@ def checked_id(escrow_id: str) -> str:
     return escrow_id
 
 
-async def _find_accounts(call: Call, account_ids: set[str]) -> dict[str, Account]:
+async def find_accounts(call: Call, account_ids: set[str]) -> dict[str, Account]:
     lookups = map(call.gateway.accounts.submit, filter(ids.is_canonical, account_ids))
     return {account.id: account for account in await asyncio.gather(*lookups) if account}

@@ -26,7 +26,7 @@ from clearhouse_runtime.tasks import all_of
 
 INTERVAL_S = 0.5
 _MAX_CONCURRENT = 8
-_ACCEPT_BACKOFF_S = 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6
+_BACKOFF_S = 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6
 _ABANDONED = Refusal(
     Code.AWARD_ABANDONED,
     "A fault has cut the award short, and nothing is held. Award again, with a new key.",
@@ -53,40 +53,64 @@ async def end_award(runtime: Runtime, work: pb.Work, refusal: bus_pb2.Refusal) -
     )
     outcome = await runtime.reader.ask("escrow", void, bus_pb2.Result)
     created = escrow_pb2.Receipts.FromString(outcome.value).escrows
-    if created:
-        await _accept_escrow(runtime, created[0])
+    escrow_id = created[0].id if created and await _bind(runtime, created[0]) else None
     async with _locked_work(runtime, work.id) as (db, batch, work):
         if work.status != Status.AWARDING or work.contract.id != contract.id:
             return
-        work = rules.end_award(work, created[0].id if created else None)
-        if created:
+        work = rules.end_award(work, escrow_id)
+        if escrow_id:
             others = (await store.load_bids(db, [work.id]))[work.id].keys() - {contract.provider_id}
             notifications.emit(batch, WorkEventType.AWARDED, work, [contract.provider_id])
             notifications.emit(batch, WorkEventType.CLOSED, work, sorted(others))
+        elif refusal.code == Code.NO_BID.name:
+            await store.delete_bids(db, [(work.id, contract.provider_id)])
         # Due at once: the escrow's first events, or the window's end, may have come meanwhile.
         await store.save(db, [work], batch.now, due_at=batch.now)
 
 
-async def _accept_escrow(runtime: Runtime, escrow: escrow_pb2.Escrow) -> None:
-    """Accepts the escrow for the provider, whose bid was binding, before there is a contract."""
+async def _bind(runtime: Runtime, escrow: escrow_pb2.Escrow) -> bool:
+    """Settles whether the funded escrow binds its provider, and so becomes a contract.
+
+    Without protection it is accepted for the provider, whose bid was binding. A bond is a spend,
+    which only a gateway can check. If no gateway has had it held, the escrow is refunded.
+    """
     provider = bus_pb2.Caller(account_id=escrow.provider_id)
-    accept = escrow_pb2.AcceptEscrow(caller=provider, escrow_id=escrow.id)
-    query = escrow_pb2.ReadEscrow(caller=provider, escrow_id=escrow.id, outline_only=True)
-    for wait_s in _ACCEPT_BACKOFF_S:
-        _post(runtime, accept, escrow.id)
+    if not escrow.HasField("protection"):
+        accept = escrow_pb2.AcceptEscrow(caller=provider, escrow_id=escrow.id)
+        await _post_until_decided(runtime, accept, escrow)
+        return True
+    if (await _read_outline(runtime, escrow.id, escrow.requester_id)).HasField("accepted_at"):
+        return True
+    refund = escrow_pb2.RefundEscrow(
+        caller=bus_pb2.Caller(account_id=escrow.requester_id),
+        escrow_id=escrow.id,
+        reason="The winner's bond was not held, so there is no contract.",
+    )
+    current = await _post_until_decided(runtime, refund, escrow)
+    return current.HasField("accepted_at") or current.status not in ("refunded", "expired")
+
+
+async def _post_until_decided(
+    runtime: Runtime, command: Message, escrow: escrow_pb2.Escrow
+) -> escrow_pb2.Escrow:
+    """Returns the escrow once it is accepted or no longer held."""
+    for wait_s in _BACKOFF_S:
+        _post(runtime, command, escrow.id)
         await asyncio.sleep(wait_s)
-        current = await runtime.reader.ask("escrow", query, escrow_pb2.Escrow)
+        current = await _read_outline(runtime, escrow.id, escrow.requester_id)
         if current.HasField("accepted_at") or current.status != "held":
-            return
+            return current
     raise unavailable("The escrow service did not answer in time")
 
 
-async def read_escrow(runtime: Runtime, work: pb.Work) -> escrow_pb2.Escrow:
-    caller = bus_pb2.Caller(account_id=work.consumer_id)
-    query = escrow_pb2.ReadEscrow(
-        caller=caller, escrow_id=work.contract.escrow_id, outline_only=True
-    )
+async def _read_outline(runtime: Runtime, escrow_id: str, consumer_id: str) -> escrow_pb2.Escrow:
+    caller = bus_pb2.Caller(account_id=consumer_id)
+    query = escrow_pb2.ReadEscrow(caller=caller, escrow_id=escrow_id, outline_only=True)
     return await runtime.reader.ask("escrow", query, escrow_pb2.Escrow)
+
+
+async def read_escrow(runtime: Runtime, work: pb.Work) -> escrow_pb2.Escrow:
+    return await _read_outline(runtime, work.contract.escrow_id, work.consumer_id)
 
 
 async def _process_due(runtime: Runtime, work: pb.Work) -> None:

@@ -70,7 +70,8 @@ class _UnitOfWork:
             work = rules.cancel(work, message.caller)
             notifications.emit(self.batch, WorkEventType.CLOSED, work, self.bids[work.id])
         self.works[work.id] = self.changed[work.id] = work
-        return pb.WorkView(work=work, for_consumer=True)
+        winners = (bid for bid in self.bids[work.id].values() if bid.id == work.contract.bid_id)
+        return pb.WorkView(work=work, bids=winners, for_consumer=True)
 
     async def _post(self, request: pb.PostWork) -> pb.WorkView:
         work = rules.post(

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.fields import moment
+from clearhouse_contracts.work import bond_of
 
 _PARTS = "price", "trust", "confidence", "sample", "sla"
 _WEIGHTS = {
@@ -18,25 +19,25 @@ _WEIGHTS = {
 def rank(
     work: pb.Work, bids: Iterable[pb.Bid], trust: Mapping[str, float], now: datetime
 ) -> list[pb.Bid]:
-    """Returns scored copies of the unexpired bids, the best first.
+    """Returns scored copies of the bids that can win, the best first.
 
-    What a bid only claims counts as far as its provider is trusted. The cheaper bid wins a tie, and
-    then the earlier one.
+    What a bid only claims counts as far as its provider is trusted, or its bond covers the price.
+    The cheaper bid wins a tie, and then the earlier one.
     """
-    unexpired = [
-        each for each in bids if not each.HasField("expires_at") or moment(each.expires_at) > now
-    ]
-    promises = [(trust[each.provider_id], each.max_latency_ms) for each in unexpired]
+    valid = [each for each in bids if _can_win(each, work, now)]
+    promises = [(trust[each.provider_id], each.max_latency_ms) for each in valid]
     ranked = []
-    for bid in unexpired:
+    for bid in valid:
         trusted = trust[bid.provider_id]
+        # Bad work loses a bond, but a broken promise of speed does not.
+        backed = max(trusted, min(bond_of(bid, work) / bid.price, 1))
         # A less trusted bidder must not set the bar, or its claim would lower the others' scores.
         fastest_ms = min((ms for score, ms in promises if ms and score >= trusted), default=0)
         parts = (
             1 - bid.price / work.max_price,
             trusted,
-            trusted * bid.confidence,
-            trusted * _relevance(bid.sample, work),
+            backed * bid.confidence,
+            backed * _relevance(bid.sample, work),
             trusted * _speed(bid.max_latency_ms, work.max_latency_ms, fastest_ms),
         )
         total = sum(w * part for w, part in zip(_WEIGHTS[work.bid_strategy], parts, strict=True))
@@ -50,6 +51,12 @@ def rank(
 
 def in_order(scored: Iterable[pb.Bid]) -> list[pb.Bid]:
     return sorted(scored, key=lambda bid: (-bid.score.total, bid.price, bid.id))
+
+
+def _can_win(bid: pb.Bid, work: pb.Work, now: datetime) -> bool:
+    """A replica of a release without protection takes any bid for protected work."""
+    has_expired = bid.HasField("expires_at") and moment(bid.expires_at) <= now
+    return not has_expired and (bid.HasField("consent") or not work.HasField("protection"))
 
 
 def _speed(promised_ms: int, allowed_ms: int, fastest_ms: int) -> float:

@@ -12,6 +12,7 @@ from clearhouse_contracts import bus_pb2, escrow_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_contracts.fields import moment, optional, stamp
+from clearhouse_contracts.work import protection_at
 
 MAX_BIDS = 200
 FUNDING_TIMEOUT = timedelta(seconds=10)
@@ -75,6 +76,8 @@ def require_biddable(work: pb.Work, bid: pb.Bid, bids: Mapping[str, pb.Bid], now
         raise invalid_field("sla.max_latency_ms", f"must be at most {work.max_latency_ms}")
     if bid.HasField("expires_at") and moment(bid.expires_at) <= now:
         raise invalid_field("expires_at", "has passed")
+    if terms := protection_at(work, bid.price):
+        _require_consent(bid, terms)
     if len(bids) >= MAX_BIDS and bid.provider_id not in bids:
         raise _closed(work, f"It has {MAX_BIDS} bids, and takes no more.")
 
@@ -98,6 +101,9 @@ def choose(
     work: pb.Work, request: pb.BeginAward, ranked: Sequence[pb.Bid], now: datetime
 ) -> pb.Bid:
     _require_open(work, request.caller)
+    if work.HasField("protection") and not request.knows_protection:
+        message = "This gateway cannot fund protected work yet. Award again, with a new key."
+        raise Refusal(Code.AWARD_ABANDONED, message)
     if now >= moment(work.award_by):
         raise _closed(work, "The time for an award is over.")
     for bid in ranked:
@@ -117,6 +123,9 @@ def begin_award(
     `terms` has the contract's id, its interface and its funding.
     """
     latency_ms = bid.max_latency_ms or work.max_latency_ms
+    protection = protection_at(work, bid.price)
+    assert protection is None or bid.HasField("consent")
+    confirm_s = protection.review_seconds if protection else timeouts.to_confirm.total_seconds()
     locked = _with_status(work, Status.AWARDING)
     locked.contract.CopyFrom(
         pb.Contract(
@@ -126,7 +135,8 @@ def begin_award(
             max_latency_ms=latency_ms or None,
             awarded_at=now,
             deliver_by=now + max(timeouts.to_deliver, timedelta(milliseconds=2 * latency_ms)),
-            confirm_seconds=int(timeouts.to_confirm.total_seconds()),
+            confirm_seconds=int(confirm_s),
+            protection=protection,
         )
     )
     locked.contract.MergeFrom(terms)
@@ -151,6 +161,8 @@ def apply_escrow(work: pb.Work, escrow: escrow_pb2.Escrow) -> pb.Work:
     contract, delivered_at = updated.contract, optional(escrow, "delivered_at")
     if delivered_at and delivered_at >= (optional(contract, "completed_at") or delivered_at):
         _apply_report(contract, escrow, delivered_at)
+    if contract.HasField("protection"):
+        _follow_deadlines(contract, escrow)
     if escrow.status == "partially_released":
         # The consumer has answered with a holdback, so the rest is not released automatically.
         contract.ClearField("confirm_by")
@@ -179,7 +191,7 @@ def is_auto_confirmed(work: pb.Work, now: datetime) -> bool:
 
     The outages up to `now` must have been added.
     """
-    confirm_by = optional(work.contract, "confirm_by")
+    confirm_by = _own_deadline(work.contract)
     return work.status == Status.COMPLETED and confirm_by is not None and now >= confirm_by
 
 
@@ -198,8 +210,7 @@ def due_at(work: pb.Work, now: datetime) -> datetime | None:
             return ends_at if now < ends_at else moment(work.award_by)
         case Status.AWARDING:
             return max(moment(work.contract.awarded_at) + FUNDING_TIMEOUT, now + RECHECK_INTERVAL)
-        case Status.COMPLETED if work.contract.HasField("confirm_by"):
-            confirm_by = moment(work.contract.confirm_by)
+        case Status.COMPLETED if confirm_by := _own_deadline(work.contract):
             return confirm_by if now < confirm_by else now + RECHECK_INTERVAL
     return None
 
@@ -214,6 +225,26 @@ def _apply_report(contract: pb.Contract, escrow: escrow_pb2.Escrow, delivered_at
         contract.confirm_by.CopyFrom(stamp(confirm_by))
     if escrow.delivery_is_blank or escrow.manual_payment_only:
         contract.ClearField("confirm_by")
+
+
+def _follow_deadlines(contract: pb.Contract, escrow: escrow_pb2.Escrow) -> None:
+    """A protected escrow has the clocks, and the contract shows them. They only ever move later."""
+    for own, its in ("deliver_by", "expires_at"), ("confirm_by", "review_by"):
+        if contract.HasField(own) and moment(getattr(escrow, its)) > optional(contract, own):
+            getattr(contract, own).CopyFrom(getattr(escrow, its))
+
+
+def _own_deadline(contract: pb.Contract) -> datetime | None:
+    """When the marketplace confirms by silence. A protected escrow releases itself instead."""
+    return None if contract.HasField("protection") else optional(contract, "confirm_by")
+
+
+def _require_consent(bid: pb.Bid, terms: escrow_pb2.Protection) -> None:
+    if bid.provider_id == terms.arbiter_id:
+        raise Refusal(Code.NOT_AUTHORIZED, "The arbiter of the work cannot bid for it.")
+    if not bid.HasField("consent"):
+        problem = f"must be true: the work is protected, and this bid would put up {terms.bond}"
+        raise invalid_field("accept_protection", f"{problem} as a bond. Read its protection first")
 
 
 def _with_status(work: pb.Work, status: str) -> pb.Work:

@@ -19,7 +19,7 @@ async def match_their_escrows(deployment: Deployment) -> AsyncIterator[str]:
             rows = await escrow.fetch(
                 """
                 SELECT id, task_id, requester_id, provider_id, currency, amount,
-                       safeguards ->> 'binding' = 'true',
+                       safeguards ->> 'binding' = 'true', (protection ->> 'bond')::bigint,
                        CASE WHEN resolved_at IS NOT NULL THEN paid END
                 FROM escrows WHERE id = ANY($1::uuid[])
                 """,
@@ -35,6 +35,7 @@ async def match_their_escrows(deployment: Deployment) -> AsyncIterator[str]:
                     work.currency,
                     contract.price,
                     True,
+                    contract.protection.bond if contract.HasField("protection") else None,
                 )
                 if has is None or has[:-1] != terms:
                     yield f"Work {work.id} has a contract, and no escrow on its terms."

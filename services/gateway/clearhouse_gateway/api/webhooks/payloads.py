@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from clearhouse_contracts.topics import EventType, WorkEventType
 from clearhouse_gateway.api.escrows.protection import Bonds, Offers, Protection
 from clearhouse_gateway.api.escrows.schemas import Status
+from clearhouse_gateway.api.marketplace.work.answers import WorkProtection
 from clearhouse_gateway.http.fields import CurrencyCode, EscrowId, ProviderId, RequesterId
 
 if TYPE_CHECKING:
@@ -119,6 +120,8 @@ class WorkEventData(_Payload):
     """Its `max_price`, `currency` and `bid_strategy`."""
     constraints: dict[str, Any]
     """What else a provider needs."""
+    protection: WorkProtection | None = None
+    """The terms that a bid must accept, if the work is protected."""
     created_at: datetime
     """When it was posted."""
     bid_window_ends_at: datetime

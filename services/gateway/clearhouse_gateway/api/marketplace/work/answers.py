@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.fields import as_dict
-from clearhouse_contracts.work import receipt_id_of, terms_of
+from clearhouse_contracts.work import bond_of, receipt_id_of, terms_of
 from clearhouse_gateway.api.marketplace.work.requests import Status, Strategy
 from clearhouse_gateway.http.fields import CurrencyCode, Output, ProviderId
 from clearhouse_gateway.http.paging import Page
@@ -19,11 +19,11 @@ class ScoreParts(Output):
     trust: float
     """The provider's trust score."""
     confidence: float
-    """The confidence that the bid claims, times the provider's trust."""
+    """The confidence that the bid claims, as far as the provider is trusted or bonded."""
     sample: float
-    """How relevant the sample is to the description, times the provider's trust."""
+    """How relevant the sample is, as far as the provider is trusted or bonded."""
     sla: float
-    """How fast the bid promises to be, times the provider's trust."""
+    """How fast the bid promises to be, as far as the provider is trusted."""
 
 
 class Bid(Output):
@@ -38,6 +38,8 @@ class Bid(Output):
     """`submitted`, `won` or `lost`, or `withdrawn` in the answer to a withdrawal."""
     price: int
     """The price, in the currency of the work."""
+    bond: int
+    """What each side puts up if this bid wins. 0 unless the work is protected."""
     confidence: float
     """How sure the provider says that it is, from 0 to 1."""
     sla: dict[str, int | None]
@@ -59,6 +61,7 @@ class Bid(Output):
         won = "won" if work.contract.bid_id == bid.id else "lost"
         return cls.model_validate(
             fields
+            | {"bond": bond_of(bid, work)}
             | {"bid_id": bid.id, "sla": {"max_latency_ms": fields["max_latency_ms"]}}
             | {"status": "submitted" if work.status in ("open", "awarding") else won}
             | {"score": fields["score"] and bid.score.total, "score_parts": fields["score"]}
@@ -73,6 +76,19 @@ class WorkBudget(Output):
     currency: CurrencyCode
     bid_strategy: Strategy
     """What counts most in the ranking."""
+
+
+class WorkProtection(Output):
+    """The terms of the protected escrow that an award funds."""
+
+    bond: int | None
+    """What each side puts up. Null for the default, until the winning price has decided it."""
+    review_seconds: int
+    """How long the consumer has to dispute a report."""
+    answer_seconds: int
+    """How long a party has to answer the other's dispute."""
+    arbiter_id: str | None
+    """The account that may rule on a dispute, as the exchange's mediators may."""
 
 
 class Work(Output):
@@ -93,6 +109,8 @@ class Work(Output):
     """What the consumer will pay."""
     constraints: dict[str, Any]
     """What else a provider needs."""
+    protection: WorkProtection | None = None
+    """Set if the work is protected. A bid must then accept these terms."""
     created_at: datetime
     """When it was posted."""
     bid_window_ends_at: datetime

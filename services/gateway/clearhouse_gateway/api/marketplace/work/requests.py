@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from clearhouse._shared.blank import is_blank
 from clearhouse_contracts import hashes
+from clearhouse_gateway.api.escrows.protection import NewProtection
 from clearhouse_gateway.api.marketplace.providers.schemas import Labels, Share, Url
 from clearhouse_gateway.http.fields import (
     Amount,
@@ -91,6 +92,8 @@ class NewWork(Input):
     """What else a provider needs."""
     bid_window_ms: Milliseconds | None = None
     """How long bids are taken. A minute if left out."""
+    protection: NewProtection | None = None
+    """Makes the award fund a protected escrow on these terms. `{}` is enough."""
 
 
 class Sla(Input):
@@ -115,6 +118,9 @@ class NewBid(Input):
     """A sample of the result."""
     expires_at: Moment | None = None
     """When the bid can no longer be awarded."""
+    accept_protection: bool | None = None
+    """Agrees to the work's `protection`, so that an award holds the provider's bond. A bid for
+    protected work needs it."""
 
 
 class Award(Input):

@@ -7,13 +7,14 @@ from google.protobuf.message import Message
 
 from clearhouse_contracts import escrow_pb2, ids
 from clearhouse_contracts import marketplace_pb2 as pb
-from clearhouse_contracts.errors import Code, Refusal, bid_not_found, work_not_found
+from clearhouse_contracts.errors import Code, Refusal, bid_not_found, invalid_field, work_not_found
+from clearhouse_gateway.api.escrows.protection import NewProtection
 from clearhouse_gateway.api.marketplace.work import answers, requests, signing
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.paging import Paging
-from clearhouse_gateway.operations import award, documents, escrows
+from clearhouse_gateway.operations import award, bid_bonds, documents, escrows
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_runtime.commands.identity import Identity
 
@@ -24,7 +25,12 @@ _OPEN = Code.NOT_FOUND, Code.WORK_CLOSED
 _MAY_DISPUTE = Scope.DISPUTE, Scope.REFUND
 
 
-@router.post("/work", access.account(Scope.CREATE), status=201, refusals=[Code.INVALID_AMOUNT])
+@router.post(
+    "/work",
+    access.account(Scope.CREATE),
+    status=201,
+    refusals=[Code.INVALID_AMOUNT, Code.ACCOUNT_NOT_FOUND],
+)
 async def post_work(call: Call, body: requests.NewWork) -> answers.Work:
     """Asks for bids, and tells the providers that suit it. Nothing is held until an award."""
     currency, constraints = (
@@ -50,6 +56,7 @@ async def post_work(call: Call, body: requests.NewWork) -> answers.Work:
         currency=currency,
         bid_strategy=body.budget.bid_strategy or "balanced",
         max_latency_ms=constraints.max_latency_ms,
+        protection=await _checked(call, body.protection, currency) if body.protection else None,
     )
     command = pb.PostWork(work=work, bid_window_ms=body.bid_window_ms or _USUAL_WINDOW_MS)
     return answers.Work.of(await _command(call, call.account.id, command))
@@ -99,7 +106,8 @@ async def place_bid(call: Call, body: requests.NewBid) -> answers.Bid:
         provider_id=call.account.id,
         confidence=0.5 if body.confidence is None else body.confidence,
         max_latency_ms=body.sla.max_latency_ms if body.sla else None,
-        **body.model_dump(exclude={"confidence", "sla"}),
+        consent=bid_bonds.consent_of(call) if body.accept_protection else None,
+        **body.model_dump(exclude={"confidence", "sla", "accept_protection"}),
     )
     view = await _command(call, body.work_id, pb.PlaceBid(bid=bid))
     return answers.Bid.of(view.bids[0], view.work)
@@ -121,7 +129,10 @@ async def withdraw_bid(call: Call, bid_id: str) -> answers.Bid:
     refusals=[*_OPEN, *escrows.CREATION_REFUSALS, Code.NO_BID, Code.AWARD_ABANDONED],
 )
 async def award_work(call: Call, work_id: str, body: requests.Award) -> answers.Work:
-    """Holds the bid's price in a binding escrow. If that fails, the work stays open."""
+    """Holds the bid's price in a binding escrow. If that fails, the work stays open.
+
+    For protected work it also holds both bonds, and drops a bid whose bond cannot be held.
+    """
     return await signing.with_signatures(
         call, await award.award(call, _checked_id(work_id), body.bid_id)
     )
@@ -141,7 +152,10 @@ async def cancel_work(call: Call, work_id: str) -> answers.Work:
 async def complete_work(call: Call, body: requests.Completion) -> answers.Work:
     """The provider reports that the work is done. The report becomes the escrow's delivery."""
     report, is_empty = body.model_dump_json(exclude_none=True), body.evidence.is_empty()
-    escrow_id = _require_contract((await _read(call, body.work_id)).work)
+    work = (await _read(call, body.work_id)).work
+    escrow_id = _require_contract(work)
+    if is_empty and work.contract.HasField("protection"):
+        raise invalid_field("evidence", "needs an artifact or an attestation for protected work")
     await documents.deliver(call, escrow_id, report, is_empty=is_empty)
     return await get_work(call, body.work_id)
 
@@ -171,6 +185,25 @@ async def confirm_work(call: Call, body: requests.Confirmation) -> answers.Work:
         command = escrow_pb2.DisputeEscrow(caller=call.caller, escrow_id=escrow_id, reason=reason)
     await escrows.change(call, escrow_id, command)
     return await get_work(call, body.work_id)
+
+
+async def _checked(call: Call, terms: NewProtection, currency: str) -> pb.WorkProtection:
+    """Refuses now what the escrow would refuse at the award, when providers have bid in vain."""
+    most = call.gateway.settings.bounds_by_currency()[currency].max_escrow
+    if terms.bond and terms.bond > most:
+        raise invalid_field("protection.bond", f"must be at most {most} {currency}")
+    if terms.arbiter_id == call.account.id:
+        raise invalid_field("protection.arbiter_id", "must be neither of the two parties")
+    arbiter_id = terms.arbiter_id
+    if arbiter_id is not None and not await escrows.find_accounts(call, {arbiter_id}):
+        raise Refusal(Code.ACCOUNT_NOT_FOUND, "protection.arbiter_id names an unknown account.")
+    times = terms.as_message(amount=0)
+    return pb.WorkProtection(
+        bond=terms.bond,
+        review_seconds=times.review_seconds,
+        answer_seconds=times.answer_seconds,
+        arbiter_id=arbiter_id,
+    )
 
 
 def _require_contract(work: pb.Work) -> str:
