@@ -22,6 +22,7 @@ def test_an_escrow_holds_amount_and_fee_until_it_is_released(alice, bob):
         "expires_at": made["expires_at"],
         "group_id": "g",
         "depends_on": [],
+        "protection": None,
     }
     assert alice.money() == (84, 16)
     assert alice.release(escrow_id).expect() == {

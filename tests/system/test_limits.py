@@ -99,6 +99,7 @@ class Scene:
         digest = hashlib.sha256(b"").hexdigest()
         self.samples = {
             "account_id": alice.id,
+            "arbiter_id": gateway.register().id,
             "currency": "ATE",
             "cursor": self.escrow_id,
             "scope": "settlement:read",
@@ -143,6 +144,8 @@ class Scene:
             case "submit_evidence":
                 body = {"evidence_type": "content", "summary": "It was so"}
                 return alice, {"escrow_id": self.disputed()}, body
+            case "make_offer":
+                return alice, {"escrow_id": self.disputed()}, {}
             case "ask_party":
                 body = {"party": "provider", "question": "Why?"}
                 return operator, {"escrow_id": self.disputed()}, body
@@ -190,6 +193,9 @@ OTHERWISE_REFUSED = {
     ("escrows.0.amount", 10**12): "INVALID_AMOUNT",
     ("conditions.approvals_required", 20): "INVALID_REQUEST",
     ("escrows.0.conditions.approvals_required", 20): "INVALID_REQUEST",
+    ("protection.bond", 10**12): "INVALID_REQUEST",
+    ("escrows.0.protection.bond", 10**12): "INVALID_REQUEST",
+    ("content_hash", 255): "DELIVERY_CHANGED",
     ("submissions", 1000): "CASE_CHANGED",
     ("jti", 255): "NOT_FOUND",
 }

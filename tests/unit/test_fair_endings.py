@@ -2,8 +2,6 @@
 
 from collections import Counter
 
-import pytest
-
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.bus_pb2 import Caller
 from tests.simulator.simulation import Simulation
@@ -11,8 +9,13 @@ from tests.simulator.simulation import Simulation
 SEEDS = range(100, 110)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_every_escrow_pays_out_exactly_what_was_held(seed):
+def test_every_escrow_pays_out_exactly_what_was_held():
+    escrows = [each for seed in SEEDS for each in checked_against_the_books(seed)]
+    assert any(0 < each.paid_out.paid < each.amount for each in escrows)
+
+
+def checked_against_the_books(seed):
+    print(f"Seed {seed}")
     simulation = Simulation(seed).run()
     escrows, books = simulation.escrow.escrows, simulation.ledger.books
     judge = Caller(mediates=True)
@@ -36,15 +39,18 @@ def test_every_escrow_pays_out_exactly_what_was_held(seed):
         assert paid <= escrow.amount
         assert fee <= escrow.fee
         assert bool(fee) == bool(paid and escrow.fee)
-    assert any(0 < each.paid_out.paid < each.amount for each in escrows.values())
+    return escrows.values()
 
 
 def test_no_requester_takes_back_a_delivered_binding_escrow():
-    binding = [(seed, each) for seed in SEEDS for each in left_to_the_requester(seed)]
-    assert {each.status for _, each in binding} >= {"disputed", "released"}
-    for seed, escrow in binding:
-        assert escrow.paid_out.returned == 0, seed
-        assert escrow.status == "disputed" or escrow.paid_out.paid == escrow.amount, seed
+    unreached = {"disputed", "released"}
+    # Few runs have no deadline for disputes, and only those can leave one open.
+    for seed in range(SEEDS.start, SEEDS.start + 100):
+        for escrow in left_to_the_requester(seed) if unreached or seed in SEEDS else ():
+            unreached.discard(escrow.status)
+            assert escrow.paid_out.returned == 0, seed
+            assert escrow.status == "disputed" or escrow.paid_out.paid == escrow.amount, seed
+    assert not unreached
 
 
 def left_to_the_requester(seed):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Query
 
-from clearhouse_contracts import escrow_pb2
+from clearhouse_contracts import escrow_pb2, ids
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional_dict
@@ -35,7 +35,8 @@ async def list_disputes(call: Call, query: Annotated[schemas.CasesQuery, Query()
     read = pb.ReadCases(
         status=query.status,
         stage=query.stage,
-        arbiter_id=query.arbiter_id,
+        # No account has the operator's id, so a malformed id finds nothing.
+        arbiter_id=query.arbiter_id and (ids.parse(query.arbiter_id) or ids.OPERATOR),
         page=query.page(),
         oldest_first=query.order == "oldest",
     )
