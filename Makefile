@@ -10,7 +10,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 BASELINE := proto/baseline.binpb
 
 .PHONY: demo dev x402 test test-quick test-surroundings lint lint-typescript bench growth search telemetry
-.PHONY: endurance overload chaos simulate proto openapi lock check-lock
+.PHONY: endurance overload chaos simulate market proto openapi lock check-lock
 
 demo: $(EXCHANGE)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
@@ -68,6 +68,9 @@ chaos: $(INSTALLED)  ## Kill, freeze and wipe parts of a loaded exchange, then c
 
 simulate: $(INSTALLED)  ## The rules of escrow and ledger against a model; ARGS="--seed 7" replays one run
 	$(BIN)/python -m tests.simulator $(ARGS)
+
+market: $(EXCHANGE)  ## Cheats and honest agents on the real rules; ARGS="--help" lists its parts
+	$(BIN)/python -m benchmarks.market $(ARGS)
 
 proto: $(INSTALLED)  ## Regenerate the Python messages from proto/
 	$(BIN)/buf breaking --against $(BASELINE)
