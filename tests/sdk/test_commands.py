@@ -87,6 +87,12 @@ def test_work_goes_from_posting_to_receipt(run, bob, tmp_path):
     assert "confirm_by" in as_bob("work", "complete", work_id, "--uri", "urn:result").stdout
     assert parsed(run("work", "confirm", work_id, "--json"))["amount_paid"] == 5
 
+    post = "work", "post", "Do it", "--max-price", 9, "--skill", skill, "--protected", "--json"
+    work_id = parsed(run(*post))["work_id"]
+    made = parsed(as_bob("work", "bid", work_id, 5, "--accept-protection", "--json"))
+    assert made["bond"] > 0
+    assert "withdrawn" in as_bob("work", "withdraw-bid", made["bid_id"]).stdout
+
 
 def test_what_is_missing_is_said_in_a_sentence(run):
     failures = {
