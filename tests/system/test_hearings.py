@@ -11,6 +11,7 @@ import pytest
 
 from clearhouse.mediation import Verdict
 from clearhouse.outside_mediator import mediate
+from tests.support import market
 from tests.support.receiver import receiving
 from tests.support.stack import running
 from tests.support.waiting import eventually
@@ -169,12 +170,20 @@ def test_no_payment_is_automatic_that_the_creating_token_could_not_make(auto, al
         ('{"summary": ""}', {"deliverables": SCHEMA}),
         ('{"summary": " "}', {"deliverables": SCHEMA, "binding": True}),
         (" \n", {"description": "100", "binding": True}),
-        ('{"summary": []}', {"description": "100", "protection": {}}),
+        ('{"summary": []}', {"description": "100", "binding": True}),
     ],
 )
 def test_blank_work_is_never_paid_automatically(auto, alice, bob, content, terms):
     escrow_id = argue(alice, bob, delivered(alice, bob, content, **terms))
     assert advice_on(auto, escrow_id) == "release"
+
+
+def test_an_empty_report_of_marketplace_work_is_never_paid_automatically(auto, alice, bob):
+    market.enlist(bob, market.card(skill := market.unique()))
+    market.bid(bob, work_id := market.post(alice, skill, description="100")).expect(201)
+    escrow_id = market.award(alice, work_id).expect()["escrow_id"]
+    market.report(bob, work_id, {}).expect()
+    assert advice_on(auto, argue(bob, alice, escrow_id)) == "release"
 
 
 def test_the_right_shape_wins_neither_a_bond_nor_against_the_requesters_answer(auto, alice, bob):

@@ -99,7 +99,8 @@ def test_the_providers_refund_costs_no_bond(alice, bob):
 def test_a_provider_that_accepts_and_vanishes_forfeits(alice, bob):
     escrow_id = alice.hold(bob, 40, protection={"bond": 20}, ttl_seconds=5)
     bob.act(escrow_id, "accept").expect()
-    bob.deliver(escrow_id, " \n").refused("INVALID_REQUEST", "blank")
+    for blank in " \n", '{"summary": ""}':
+        bob.deliver(escrow_id, blank).refused("INVALID_REQUEST", "blank")
     assert ended(alice, escrow_id)["status"] == "expired"
     assert (alice.money(), bob.money()) == ((112, 0), (80, 0))
 
