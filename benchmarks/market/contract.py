@@ -46,7 +46,7 @@ class Contract:
 
     @property
     def decide_by(self) -> datetime:
-        deadline = self.escrow.deadlines and self.escrow.deadlines.decide_by
+        deadline = self.escrow.deadlines.decide_by if self.escrow.deadlines else None
         assert deadline is not None
         return deadline
 
