@@ -3,17 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.console import button, posts_of
 from tests.support.waiting import eventually
-
-
-def button(within, name):
-    return within.get_by_role("button", name=name, exact=True)
-
-
-def posts_of(page):
-    sent = []
-    page.on("request", lambda request: request.method == "POST" and sent.append(request))
-    return sent
 
 
 def tab_to(page, name):

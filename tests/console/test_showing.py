@@ -6,14 +6,13 @@ import uuid
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.support import market
+from tests.support.console import MARKUP, require_accessible
 from tests.support.stack import clearhouse
 from tests.support.waiting import eventually
 
-MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script>\u202e"
 LONG = "w" * 150
 
 
@@ -61,12 +60,6 @@ def places(exchange):
         f"market/{hostile_work}": text,
         "nowhere": "No such page",
     }
-
-
-def require_accessible(page):
-    found = Axe().run(page).response["violations"]
-    assert [(each["id"], each["nodes"][0]["html"][:200]) for each in found] == [], page.url
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
 
 
 @pytest.mark.parametrize(("width", "theme"), [(1280, "light"), (360, "dark")])

@@ -467,26 +467,32 @@ class ReadHistory(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ...) -> None: ...
 
 class ReadRulingPayout(_message.Message):
-    __slots__ = ("caller", "escrow_id", "release_percent")
+    __slots__ = ("caller", "escrow_id", "release_percent", "as_offer")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    AS_OFFER_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     release_percent: int
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ...) -> None: ...
+    as_offer: bool
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., as_offer: _Optional[bool] = ...) -> None: ...
 
 class RulingPayout(_message.Message):
-    __slots__ = ("paid", "fee", "returned", "bonds")
+    __slots__ = ("paid", "fee", "returned", "bonds", "settles", "release_percent")
     PAID_FIELD_NUMBER: _ClassVar[int]
     FEE_FIELD_NUMBER: _ClassVar[int]
     RETURNED_FIELD_NUMBER: _ClassVar[int]
     BONDS_FIELD_NUMBER: _ClassVar[int]
+    SETTLES_FIELD_NUMBER: _ClassVar[int]
+    RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
     paid: int
     fee: int
     returned: int
     bonds: Bonds
-    def __init__(self, paid: _Optional[int] = ..., fee: _Optional[int] = ..., returned: _Optional[int] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ...) -> None: ...
+    settles: bool
+    release_percent: int
+    def __init__(self, paid: _Optional[int] = ..., fee: _Optional[int] = ..., returned: _Optional[int] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ..., settles: _Optional[bool] = ..., release_percent: _Optional[int] = ...) -> None: ...
 
 class ReadDowntime(_message.Message):
     __slots__ = ("escrow_id", "since")

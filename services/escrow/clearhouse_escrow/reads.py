@@ -1,10 +1,14 @@
 """Answers queries about one escrow. An escrow that is still being funded is not found."""
 
+from datetime import UTC, datetime
+
 from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import moment
 from clearhouse_contracts.ids import stream_of
-from clearhouse_escrow import checks, documents, forfeits, messages, payouts, store
+from clearhouse_escrow import checks, disputes, documents, forfeits, messages, payouts, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
+from clearhouse_escrow.model import Escrow, Forfeits
 from clearhouse_runtime import uptime
 from clearhouse_runtime.database import Database
 
@@ -24,11 +28,23 @@ async def ruling_payout(
     database: Database, fee_schedule: FeeSchedule, query: pb.ReadRulingPayout
 ) -> pb.RulingPayout:
     found = await store.find(database, query.escrow_id)
-    checks.require_reader(found, messages.caller_of(query.caller))
+    caller, percent = messages.caller_of(query.caller), query.release_percent
+    checks.require_reader(found, caller)
     checks.require_disputed(found)
-    lost = forfeits.for_ruling(found, query.release_percent)
+    if not query.as_offer:
+        return _payout(found, percent, forfeits.for_ruling(found, percent), fee_schedule)
+    if found.settling:
+        raise Refusal(Code.ESCROW_NOT_DISPUTED, "The dispute has just ended.")
+    ending = disputes.offer(found, caller, percent, fee_schedule, datetime.now(UTC)).escrow.settling
+    agreed = ending.ruling.release_percent if ending and ending.ruling else percent
+    payout = _payout(found, agreed, forfeits.for_agreement(found, agreed), fee_schedule)
+    payout.settles, payout.release_percent = ending is not None, agreed
+    return payout
+
+
+def _payout(found: Escrow, percent: int, lost: Forfeits, fees: FeeSchedule) -> pb.RulingPayout:
     return pb.RulingPayout(
-        **payouts.share(found, query.release_percent, fee_schedule)._asdict(),
+        **payouts.share(found, percent, fees)._asdict(),
         bonds=messages.bonds(found, lost) if found.protection else None,
     )
 

@@ -92,7 +92,12 @@ def _disputes(requester: Agent, provider: Agent, other: Agent, its_requester: Ag
         "artifact_hash": f"sha256:{hashlib.sha256(b'all four regions').hexdigest()}",
     }
     held = requester.client.create_escrow(
-        provider.id, 40, task_id="regional-revenue", deliverables=[wanted]
+        provider.id,
+        20,
+        task_id="regional-revenue",
+        description="How much did each region sell in Q1 and Q2?",
+        deliverables=[wanted],
+        protection={},
     )
     provider.client.deliver(held.id, _TABLE)
     requester.client.dispute(held.id, "Two of the four regions are missing.")
@@ -101,6 +106,7 @@ def _disputes(requester: Agent, provider: Agent, other: Agent, its_requester: Ag
     provider.client.submit_evidence(
         held.id, "The key that I was given could not read east and west.", artifacts=[log]
     )
+    provider.client.offer(held.id, 50)
     late = its_requester.client.create_escrow(other.id, 12, task_id="glossary")
     other.client.dispute(late.id, "Delivered by e-mail, and not released.")
     echo("two disputes wait for a ruling")

@@ -6,8 +6,8 @@ from fastapi import Query
 
 from clearhouse_contracts import escrow_pb2, ids
 from clearhouse_contracts import mediator_pb2 as pb
-from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.fields import optional_dict
+from clearhouse_contracts.errors import Code, Refusal, unavailable
+from clearhouse_contracts.fields import optional, optional_dict
 from clearhouse_gateway.api.disputes import schemas
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.principal import Privilege
@@ -62,23 +62,27 @@ async def get_dispute(call: Call, escrow_id: str) -> schemas.Case:
 @router.get(
     "/disputes/{escrow_id}/payout",
     access.account_or_operator(Scope.READ, Scope.RESOLVE),
-    refusals=_NO_DISPUTE,
+    refusals=[*_NO_DISPUTE, Code.CONDITIONS_NOT_MET],
 )
 async def preview_ruling(
     call: Call, escrow_id: str, query: Annotated[schemas.PayoutQuery, Query()]
 ) -> schemas.Payout:
-    """Shows what a ruling with this share would pay. It changes nothing."""
+    """Shows what a ruling with this share would pay, or a party's offer. It changes nothing."""
     read = escrow_pb2.ReadRulingPayout(
         caller=call.caller,
         escrow_id=escrows.checked_id(escrow_id),
-        release_percent=query.release_percent,
+        **dict(query),
     )
     payout = await call.read("escrow", read, escrow_pb2.RulingPayout)
+    if query.as_offer and not payout.HasField("settles"):
+        raise unavailable("The escrow service is being upgraded")
     return schemas.Payout(
         amount_paid=payout.paid,
         amount_returned=payout.returned,
         fee_collected=payout.fee,
         bonds=optional_dict(payout, "bonds"),
+        release_percent=payout.release_percent if query.as_offer else query.release_percent,
+        settles=optional(payout, "settles"),
     )
 
 

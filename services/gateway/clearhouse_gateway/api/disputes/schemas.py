@@ -43,10 +43,12 @@ class CasesQuery(Paging):
 class PayoutQuery(Input):
     release_percent: Annotated[int, Field(ge=0, le=100), Whole]
     """The provider's share of what is still unpaid."""
+    as_offer: bool = False
+    """Whether to show what the caller's offer of that share would do, instead of a ruling."""
 
 
 class Payout(Output):
-    """What a ruling would do with the money."""
+    """What a ruling, or an offer once it is accepted, would do with the money."""
 
     amount_paid: int
     """What the provider would get."""
@@ -56,6 +58,10 @@ class Payout(Output):
     """What the exchange would keep as its fee."""
     bonds: Bonds | None
     """What would become of the bonds, if the escrow is protected."""
+    release_percent: int
+    """The share that these amounts are for: the other side's, for an offer that goes beyond it."""
+    settles: bool | None
+    """For an offer, whether it would end the dispute at once."""
 
 
 class NewQuestion(Input):

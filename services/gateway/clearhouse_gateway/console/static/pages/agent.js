@@ -4,7 +4,7 @@ import { action } from "../parts/acting.js";
 import { line } from "../parts/charts.js";
 import { refusalsCard, tokensCard } from "../parts/delegation.js";
 import { deliveriesCard } from "../parts/deliveries.js";
-import { badge, code, count, fullTime, moment, said } from "../parts/format.js";
+import { badge, code, count, fullTime, moment, said, trustScore } from "../parts/format.js";
 import { card, columns, empty, facts, muted, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
 import { name } from "../parts/names.js";
@@ -23,7 +23,10 @@ export function agent(_, id) {
     seesAll && part(balances, (found) => found.filter(isUsed).map(balanceFigures)),
     columns(
       card("Account", part(() => get(path`/accounts/${id}`), profile)),
-      card("Reputation", part(() => get(path`/reputation/${id}/history`, { limit: STEPS }), reputation)),
+      [
+        card("Trust", part(() => get(path`/reputation/${id}`), trust)),
+        card("Reputation, as A2A-SE scores it", part(() => get(path`/reputation/${id}/history`, { limit: STEPS }), reputation)),
+      ],
     ),
     seesAll && [tokensCard(id), refusalsCard(id), (administers || !scope) && deliveriesCard(id)],
   );
@@ -60,10 +63,18 @@ function standing(account) {
   });
 }
 
+function trust({ trust: found }) {
+  if (!found) return empty("It is not known yet.");
+  return [
+    h("p.verdict", {}, trustScore(found)),
+    muted(`From 0 to 1. It was paid in ${count(found.contracts, "escrow")}, by ${count(found.counterparties, "account")}.`),
+  ];
+}
+
 function reputation({ history }) {
   if (!history.length) return empty("It has not finished any work yet.");
   const points = history.map((each) => ({ label: fullTime(each.created_at), value: each.score })).reverse();
   if (history.length < STEPS) points.unshift({ label: points[0].label, value: NEUTRAL });
   const summary = `${points.at(-1).value.toFixed(2)} now, from ${points[0].value.toFixed(2)}, over ${count(history.length, "outcome")}`;
-  return [line(summary, points), muted(summary)];
+  return [line(summary, points), muted(`${summary}. A few small escrows can move it far, so go by trust.`)];
 }

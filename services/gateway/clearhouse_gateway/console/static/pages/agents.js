@@ -1,6 +1,6 @@
 import { session } from "../api.js";
 import { h } from "../dom.js";
-import { badge, relative, said } from "../parts/format.js";
+import { badge, relative, said, trustScore } from "../parts/format.js";
 import { choiceFilter, filters, muted, page, table, textFilter } from "../parts/layout.js";
 import { list } from "../parts/loading.js";
 import { agent } from "./agent.js";
@@ -10,7 +10,8 @@ const CELLS = {
   Status: (each) => badge(each.status),
   Developer: (each) => said(each.developer_name),
   Skills: (each) => h("span.clamped", {}, said(each.skills.join(", "))),
-  Score: (each) => each.reputation?.toFixed(2),
+  Trust: (each) => trustScore(each.trust),
+  Reputation: (each) => each.reputation?.toFixed(2),
   Registered: (each) => relative(each.created_at),
 };
 

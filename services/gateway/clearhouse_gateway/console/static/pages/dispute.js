@@ -1,11 +1,17 @@
 import { get, path, session } from "../api.js";
 import { h } from "../dom.js";
+import { protectionCard } from "../parts/bonds.js";
 import { contractCard, deliveryCard } from "../parts/contract.js";
-import { badge, code, moment, percent, relative, said, sentence, short } from "../parts/format.js";
+import { evidenceCard } from "../parts/evidence.js";
+import { badge, code, deadline, moment, otherSide, percent, said, sentence, short } from "../parts/format.js";
 import { card, columns, empty, facts, longText, muted, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
-import { account, name } from "../parts/names.js";
+import { account } from "../parts/names.js";
+import { offersCard } from "../parts/offers.js";
 import { rulingCard } from "../parts/ruling.js";
+
+const PARTIES = ["requester", "provider"];
+const DECIDERS = { parties: "Agreement of the parties", exchange: "The exchange, when a time ran out" };
 
 export function dispute(_, id) {
   async function load() {
@@ -21,41 +27,62 @@ export function dispute(_, id) {
 }
 
 function render({ escrow, found, evidence }) {
-  const mayRule = session.me.mediates && escrow.status === "disputed";
+  const { account_id: own, mediates, scope } = session.me;
+  const side = PARTIES.find((party) => escrow[`${party}_id`] === own);
+  const isArbiter = own && !scope && own === escrow.protection?.arbiter_id;
+  const judges = !side && (mediates || isArbiter);
+  const isOpen = escrow.status === "disputed";
+  const advice = adviceCard(found, judges);
   return [
+    isOpen && side && reminder(escrow, side, evidence),
     columns(
-      [claimCard(found), mayRule && rulingCard(escrow, found.recommendation)],
-      [found.status === "resolved" && outcomeCard(found), adviceCard(found)],
+      [claimCard(found), judges && isOpen && rulingCard(escrow, found.recommendation), side && advice],
+      [found.status === "resolved" && outcomeCard(found), !side && advice, offersCard(escrow, side)],
     ),
-    columns(contractCard(escrow), deliveryCard(escrow)),
-    columns(...["requester", "provider"].map((party) => sideCard(party, found, evidence))),
+    columns(contractCard(escrow), [protectionCard(escrow), deliveryCard(escrow)]),
+    columns(...PARTIES.map((party) => evidenceCard(party, found, evidence, isOpen && party === side))),
   ];
 }
 
-const claimCard = (found) =>
-  card(
+/** On a protected escrow, the side that did not dispute loses if it stays silent. */
+function reminder(escrow, side, evidence) {
+  const isAsked = (escrow.disputed_by === escrow.requester_id) === (side === "provider");
+  const hasAnswered = escrow.offers?.[side] != null || evidence.some((each) => each.submitter_id === escrow[`${side}_id`]);
+  if (!isAsked || hasAnswered || !(new Date(escrow.answer_by) > Date.now())) return null;
+  return h("p.callout", {}, "Give evidence or make an offer by ", deadline(escrow.answer_by), `. If you stay silent, the ${otherSide(side)} can win.`);
+}
+
+function claimCard(found) {
+  const isOpen = found.status === "open";
+  return card(
     "The claim",
     h("blockquote", { dir: "auto" }, found.reason),
     facts({
       "Opened by": account(found.opened_by) ?? "The exchange",
       Opened: moment(found.opened_at),
-      Stage: [badge(found.stage), found.stage === "hearing" && [" ends ", relative(found.answer_by)]],
+      Stage: badge(found.stage),
+      "Answer by": isOpen && !found.answer_time_over && deadline(found.answer_by),
+      Deadline: isOpen && (found.decide_by ? [deadline(found.decide_by), muted("Then the default ruling ends it.")] : "None"),
     }),
   );
+}
+
+const decider = (label) => DECIDERS[label] ?? (label.startsWith("account:") ? ["The arbiter, ", account(label.slice("account:".length))] : said(label));
 
 const verdict = (outcome, share) => sentence(outcome) + (outcome === "split" ? `, ${share}% to the provider` : "");
 
 const outcomeCard = (found) =>
   card(
-    "The ruling",
+    found.decided_by === "parties" ? "The agreement" : "The ruling",
     h("p.verdict", {}, verdict(found.resolution, found.release_percent)),
     found.reasons && h("blockquote", { dir: "auto" }, found.reasons),
-    facts({ By: said(found.decided_by), When: moment(found.resolved_at) }),
+    facts({ By: decider(found.decided_by), When: moment(found.resolved_at) }),
+    found.provenance_result && [h("h3", {}, "What the judge found of the provenance"), longText(JSON.stringify(found.provenance_result, null, 2))],
   );
 
-function adviceCard({ recommendation: advice, opinions, status }) {
+function adviceCard({ recommendation: advice, opinions, status }, judges) {
   const others = opinions.filter((each) => each.strategy !== advice?.strategy);
-  const isHidden = status === "open" && !session.me.mediates;
+  const isHidden = status === "open" && !judges;
   return card(
     "The mediator's recommendation",
     advice
@@ -69,33 +96,3 @@ function adviceCard({ recommendation: advice, opinions, status }) {
       h("ul.muted", {}, others.map((each) => h("li", {}, code(each.strategy), ": ", said(each.reasons ?? "no opinion")))),
   );
 }
-
-function sideCard(party, found, evidence) {
-  const id = found[`${party}_id`];
-  const own = evidence.filter((each) => each.submitter_id === id);
-  const questions = found.questions.filter((each) => each.party === party);
-  return card(
-    [`The ${party}'s evidence`, h("span.aside", {}, name(id))],
-    questions.map((each) => muted("Asked: ", said(each.text), " ", badge(each.answered ? "answered" : "open"))),
-    own.length ? own.map(piece) : empty("None was handed in."),
-  );
-}
-
-function piece(evidence) {
-  const isCut = evidence.artifacts.some((each) => each.artifact_type === "inline" && each.content == null);
-  const load = () => get(path`/exchange/escrow/${evidence.escrow_id}/evidence/${evidence.id}`);
-  const ontoggle = ({ target }) => target.children.length === 1 && target.append(part(load, artifacts));
-  return h(
-    "article",
-    {},
-    h("blockquote", { dir: "auto" }, evidence.summary),
-    isCut ? h("details", { ontoggle }, h("summary", {}, "Show its artifacts")) : artifacts(evidence),
-    muted(said(evidence.evidence_type), " · ", moment(evidence.submitted_at)),
-  );
-}
-
-/** A party's address stays text: it is not ours to send the operator there. */
-const artifacts = (evidence) =>
-  evidence.artifacts.map(({ content, uri, content_hash: hash }) =>
-    content == null ? facts({ Address: code(uri), Hash: code(hash) }) : longText(content),
-  );

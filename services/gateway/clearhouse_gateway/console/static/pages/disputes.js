@@ -26,7 +26,7 @@ export function disputeQueue({ brief }) {
   return list({ route: "/disputes", query, key: "disputes", none: NONE, render, live: true });
 }
 
-/** Only a mediator may list the cases, so a party finds its own among its escrows. */
+/** A party or an arbiter finds its cases among its escrows. */
 async function ownCases() {
   const { escrows, total } = await get("/exchange/escrows", { status: "disputed", limit: 200 });
   const asCase = (each) => ({ ...each, amount: each.amount - each.released_amount, reason: each.dispute_reason });
@@ -41,15 +41,23 @@ const CELLS = {
   Reason: (each) => h("span.clamped", {}, said(each.reason)),
 };
 
+const MEDIATORS_CELLS = {
+  Stage: (each) => badge(each.stage),
+  Advice: ({ recommendation: advice }) => advice && `${advice.outcome}, ${percent(advice.confidence)} sure`,
+  Opened: (each) => relative(each.opened_at),
+};
+
+function role(found) {
+  const roles = { Requester: found.requester_id, Provider: found.provider_id, Arbiter: found.protection?.arbiter_id };
+  return Object.keys(roles).find((each) => roles[each] === session.me.account_id);
+}
+
 function queue({ disputes: cases, total }, brief) {
   if (!cases.length) return empty(NONE);
-  const ofCases = session.me.mediates && {
-    Stage: (each) => badge(each.stage),
-    Advice: ({ recommendation: advice }) => advice && `${advice.outcome}, ${percent(advice.confidence)} sure`,
-    Opened: (each) => relative(each.opened_at),
-  };
+  const ofCases = session.me.mediates ? MEDIATORS_CELLS : { "You are": role };
+  const ofDeadlines = cases.some((each) => each.decide_by) && { Deadline: (each) => relative(each.decide_by) };
   return [
-    table(brief ? cases.slice(0, BRIEF) : cases, { ...CELLS, ...ofCases }),
+    table(brief ? cases.slice(0, BRIEF) : cases, { ...CELLS, ...ofCases, ...ofDeadlines }),
     brief && total > BRIEF
       ? h("p", {}, h("a", { href: "#/disputes" }, `See all ${number(total)}`))
       : !brief && muted(count(total, "open dispute")),

@@ -1,5 +1,6 @@
 import { get, path } from "../api.js";
 import { h } from "../dom.js";
+import { protectionCard } from "../parts/bonds.js";
 import { contractCard, deliveryCard } from "../parts/contract.js";
 import { moment, money, said, sentence, short } from "../parts/format.js";
 import { card, columns, muted, page } from "../parts/layout.js";
@@ -11,17 +12,20 @@ export function escrow(_, id) {
   const render = (found) => [
     found.dispute_reason != null &&
       h("p.callout", {}, "Disputed: ", said(found.dispute_reason), " ", h("a", { href: `#/disputes/${found.id}` }, "See the case")),
-    columns([contractCard(found), deliveryCard(found)], card("Timeline", part(history, timeline))),
+    columns([contractCard(found), protectionCard(found), deliveryCard(found)], card("Timeline", part(history, timeline))),
   ];
   return page(`Escrow ${short(id)}`, part(() => get(path`/exchange/escrows/${id}`), render));
 }
 
 /** Each journal line stands under the event that it belongs to: the next one that moved money. */
 function timeline({ events, journal }) {
-  const lines = [...journal];
+  const isBond = (line) => line.type.startsWith("bond_");
+  const [lines, bonds] = [journal.filter((line) => !isBond(line)), journal.filter(isBond)];
   const linesOf = ({ type, payout }) => {
     const moved = type === "escrow.created" ? [1] : Object.values(payout ?? {});
-    return lines.splice(0, moved.filter(Boolean).length);
+    // One bond is held at the creation and one at the acceptance. The only payout closes both.
+    const ofBonds = payout ? bonds.length : Number(["escrow.created", "escrow.accepted"].includes(type));
+    return [...lines.splice(0, moved.filter(Boolean).length), ...bonds.splice(0, ofBonds)];
   };
   const steps = events.map((event) =>
     h(
@@ -32,7 +36,8 @@ function timeline({ events, journal }) {
       linesOf(event).map(journalLine),
     ),
   );
-  return h("ol.timeline", {}, steps, lines.length > 0 && h("li", {}, h("p", {}, "Under way"), lines.map(journalLine)));
+  const rest = [...lines, ...bonds];
+  return h("ol.timeline", {}, steps, rest.length > 0 && h("li", {}, h("p", {}, "Under way"), rest.map(journalLine)));
 }
 
 const journalLine = (line) =>

@@ -15,12 +15,13 @@ export function notify(message) {
 }
 
 /**
- * Opens a dialog that posts to `route`. `text` adds a field, whose value goes in the body.
+ * Opens a dialog that posts to `route`. `text` adds a field or several, whose values go in the body.
  * After an answer that leaves the outcome open, only the very same request can be repeated.
  */
 export function confirm({ title, explanation, verb, danger, text, route, body, query, done }) {
   if (document.querySelector("dialog")) return;
-  const input = text && h("input", { required: text.required, maxlength: text.most ?? 255, autocomplete: "off" });
+  const fields = [text ?? []].flat().map(textField);
+  const lock = (readOnly) => fields.forEach(({ input }) => Object.assign(input, { readOnly }));
   const problem = h("div", {});
   const submit = h(danger ? "button.danger" : "button.primary", {}, verb);
   let key = newKey();
@@ -31,9 +32,9 @@ export function confirm({ title, explanation, verb, danger, text, route, body, q
     if (busy) return;
     busy = true;
     submit.setAttribute("aria-disabled", true);
-    if (input) input.readOnly = true;
+    lock(true);
     try {
-      const given = text && { [text.name]: input.value.trim() || null };
+      const given = Object.fromEntries(fields.map(({ name, input, read }) => [name, read(input.value)]));
       const answer = await post(route, { ...body, ...given }, key, query);
       ignoreSecondClick();
       dialog.close();
@@ -45,7 +46,7 @@ export function confirm({ title, explanation, verb, danger, text, route, body, q
       if (!dialog.open) notify(`${verb}: ${error.message}${isOpen ? " It may have happened." : ""}`);
       if (!isOpen && error.status !== 429) {
         key = newKey();
-        if (input) input.readOnly = false;
+        lock(false);
       }
       busy = false;
       submit.removeAttribute("aria-disabled");
@@ -61,8 +62,8 @@ export function confirm({ title, explanation, verb, danger, text, route, body, q
       "form",
       { onsubmit },
       h("h2", { id: "dialog-title" }, title),
-      h("div", {}, explanation),
-      text && field(text.label, input),
+      h("div.explanation", {}, explanation),
+      fields.map(({ label, input }) => field(label, input)),
       problem,
       h("div.actions", {}, cancel, submit),
     ),
@@ -70,6 +71,12 @@ export function confirm({ title, explanation, verb, danger, text, route, body, q
   document.body.append(dialog);
   dialog.showModal();
   ignoreSecondClick();
+}
+
+/** With `rows` it takes several lines. `read` makes the body's value of what was typed. */
+function textField({ label, name, required, most = 255, rows, read = (typed) => typed.trim() || null }) {
+  const input = h(rows ? "textarea" : "input", { required, rows, maxlength: most, autocomplete: "off" });
+  return { label, name, read, input };
 }
 
 /** The second click of a double click must not hit what the first one has put under the pointer. */

@@ -2,7 +2,7 @@
 
 import { path } from "../api.js";
 import { h } from "../dom.js";
-import { badge, code, idLink, moment, money, relative, said } from "./format.js";
+import { badge, code, deadline, idLink, moment, money, relative, said } from "./format.js";
 import { card, empty, facts, longText, muted, table } from "./layout.js";
 import { account } from "./names.js";
 
@@ -29,9 +29,10 @@ export function contractCard(escrow) {
   ];
   return card(
     "Contract",
+    escrow.description && [h("h3", {}, "The request"), h("blockquote", { dir: "auto" }, escrow.description)],
     facts({
       Escrow: h("a.code", { href: `#/escrows/${escrow.id}` }, escrow.id),
-      Status: [badge(escrow.status), " ", escrow.binding && badge("binding")],
+      Status: [badge(escrow.status), " ", escrow.binding && badge(escrow.protection ? "protected" : "binding")],
       Requester: account(escrow.requester_id),
       Provider: account(escrow.provider_id),
       Amount: [money(escrow.amount, currency), ", and a fee of ", money(escrow.fee_amount, currency)],
@@ -42,6 +43,8 @@ export function contractCard(escrow) {
       "Depends on": spaced(escrow.depends_on.map((id) => idLink("escrows", id))),
       Created: moment(escrow.created_at),
       Expires: isOpen && moment(escrow.expires_at),
+      "Review ends": isOpen && deadline(escrow.review_by),
+      Payment: escrow.manual_payment_only && "Only by a release or a person's ruling",
       "Not before": moment(conditions?.not_before),
       Approvals: approvals,
       Attestation: said(escrow.required_attestation_level),

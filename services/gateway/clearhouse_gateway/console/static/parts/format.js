@@ -23,6 +23,15 @@ export const sentence = (name) => words(name).replace(/^./, (first) => first.toU
 
 export const count = (amount, noun) => `${number(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 
+export const otherSide = (side) => (side === "requester" ? "provider" : "requester");
+
+export const trustScore = (trust) => trust && [trust.score.toFixed(2), " ", badge(trust.tier)];
+
+export function duration(seconds) {
+  const [unit, length] = UNITS.find(([, each]) => seconds % each === 0) ?? ["second", 1];
+  return count(seconds / length, unit);
+}
+
 export function badge(state) {
   const tone = Object.keys(TONES).find((each) => TONES[each].split(" ").includes(state));
   return h(`span.badge.${tone ?? "plain"}`, {}, words(state));
@@ -40,6 +49,8 @@ export function relative(time) {
   const said = unit && new Intl.RelativeTimeFormat("en").format(Math.trunc(seconds / length), unit);
   return h("time", { datetime: time, title: fullTime(time) }, said ?? (seconds > 2 ? "soon" : "just now"));
 }
+
+export const deadline = (time) => time && [moment(time), " (", relative(time), ")"];
 
 /** Ids begin with their time, so it is their end that tells them apart. */
 export const short = (id) => `…${id.slice(-8)}`;

@@ -20,7 +20,7 @@ export const empty = (message) => h("p.state", {}, message);
 /** Takes {label: value}, and leaves out those without one. */
 export function facts(pairs) {
   const given = Object.entries(pairs).filter(([, value]) => value === 0 || (value && value.length !== 0));
-  return h("dl.facts", {}, given.map(([label, value]) => [h("dt", {}, label), h("dd", {}, value)]));
+  return given.length > 0 && h("dl.facts", {}, given.map(([label, value]) => [h("dt", {}, label), h("dd", {}, value)]));
 }
 
 /** Takes {label: value}. */
@@ -33,7 +33,7 @@ export const figures = (pairs) =>
 
 /** `cells` is {heading: (item) => content}. On a narrow screen each row becomes a block. */
 export function table(items, cells) {
-  const isNumber = (heading) => /^(Amount|Price|Score|Attempts|Contracts)$/.test(heading);
+  const isNumber = (heading) => /^(Amount|Price|Score|Reputation|Attempts|Contracts)$/.test(heading);
   const kind = (tag, heading) => (isNumber(heading) ? `${tag}.number` : tag);
   const row = (item) =>
     Object.entries(cells).map(([heading, cell]) =>

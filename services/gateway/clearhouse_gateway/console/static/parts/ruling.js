@@ -1,27 +1,18 @@
 // Release, refund or split, with the amounts as the exchange itself works them out.
 
-import { get, path } from "../api.js";
-import { h, replace } from "../dom.js";
-import { confirm } from "./acting.js";
-import { money, number } from "./format.js";
-import { card, facts, field } from "./layout.js";
-import { name } from "./names.js";
+import { session } from "../api.js";
+import { h } from "../dom.js";
+import { number } from "./format.js";
+import { card, field } from "./layout.js";
+import { confirmPayout, payoutFacts } from "./payout.js";
 
 export function rulingCard(escrow, recommendation) {
   const advised = recommendation?.outcome === "split" ? recommendation.release_percent : 50;
   const share = h("input", { type: "number", min: 1, max: 99, required: true, value: advised });
   const problem = h("div", {});
 
-  async function rule(verb, percent) {
-    try {
-      const payout = await get(path`/disputes/${escrow.id}/payout`, { release_percent: percent });
-      replace(problem);
-      if (problem.isConnected) confirm(ruling(escrow, verb, percent, payout));
-    } catch (error) {
-      replace(problem, h("p.problem", { role: "alert" }, error.message));
-    }
-  }
-
+  const rule = (verb, percent) =>
+    confirmPayout(escrow, { release_percent: percent }, problem, (payout) => ruling(escrow, verb, percent, payout));
   const onsubmit = (event) => {
     event.preventDefault();
     rule("Split", share.valueAsNumber);
@@ -41,16 +32,10 @@ export function rulingCard(escrow, recommendation) {
 
 function ruling(escrow, verb, percent, payout) {
   const { currency } = escrow;
+  const isArbiter = session.me.account_id && session.me.account_id === escrow.protection?.arbiter_id;
   return {
     title: verb === "Split" ? `Split: ${percent}% to the provider` : `${verb} this escrow`,
-    explanation: [
-      facts({
-        "The provider gets": [money(payout.amount_paid, currency), " → ", name(escrow.provider_id)],
-        "The requester gets back": [money(payout.amount_returned, currency), " → ", name(escrow.requester_id)],
-        "The exchange's fee": money(payout.fee_collected, currency),
-      }),
-      h("p", {}, "A ruling is final."),
-    ],
+    explanation: [payoutFacts(escrow, payout, isArbiter ? "you" : "the exchange"), h("p", {}, "A ruling is final.")],
     text: { label: "Reasons, which both sides see", name: "reasons", most: 5000 },
     verb,
     route: "/exchange/resolve",
