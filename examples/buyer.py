@@ -1,4 +1,4 @@
-"""Hires an A2A agent, and pays if the result is not empty."""
+"""Hires an A2A agent through a protected escrow, and pays if the result passes a review."""
 
 import argparse
 import asyncio
@@ -11,13 +11,13 @@ from clearhouse.errors import ClearhouseError
 
 def review(job: Job) -> bool | str:
     """True releases the escrow. A reason disputes it."""
-    return bool(job.text.strip()) or "The result is empty."
+    return any(map(str.isalnum, job.text)) or "The result has no words."
 
 
 async def buy(options: argparse.Namespace) -> None:
     async with (
         AsyncClient(options.exchange, options.api_key) as exchange,
-        Requester(exchange) as requester,
+        Requester(exchange, protection=True) as requester,
     ):
         job = await requester.hire(
             options.agent, options.text, max_price=options.max_price, review=review

@@ -16,10 +16,11 @@ def haggle(turn: Turn) -> int:
 
 async def negotiation(stage: Stage) -> None:
     seller, buyer = await stage.account("seller"), await stage.account("buyer")
-    executor = PaidExecutor(TextAgent(str.title), seller, {"headline": GraduatedDiscount(50)})
+    prices = {"headline": GraduatedDiscount(50)}
+    executor = PaidExecutor(TextAgent(str.title), seller, prices, protection=True)
     url = await stage.serve("Headline writer", executor)
 
-    async with Requester(buyer) as requester:
+    async with Requester(buyer, protection=True) as requester:
         job = await requester.hire(url, "agents pay each other", max_price=45, strategy=haggle)
     print(f"Result: {job.text}")
     print(f"The seller has earned {(await seller.get_balance()).total_earned}")

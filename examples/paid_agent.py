@@ -37,5 +37,5 @@ if __name__ == "__main__":
     parser.add_argument("--port", type=int, default=8000)
     options = parser.parse_args()
     exchange = AsyncClient(options.exchange, options.api_key)
-    executor = PaidExecutor(Summarizer(), exchange, {"summarize": 10})
+    executor = PaidExecutor(Summarizer(), exchange, {"summarize": 10}, protection=True)
     uvicorn.run(create_app(executor, CARD), port=options.port)

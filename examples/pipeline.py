@@ -14,28 +14,30 @@ class Step(NamedTuple):
     work: Callable[[str], str]
     price: int
     budget: int
+    """It must cover the price and the bond, which is 75% of the price."""
 
 
 STEPS = [
     Step("tidy", lambda text: " ".join(text.split()), price=5, budget=10),
-    Step("shorten", lambda text: text.partition(",")[0], price=10, budget=15),
-    Step("headline", str.title, price=20, budget=25),
+    Step("shorten", lambda text: text.partition(",")[0], price=10, budget=20),
+    Step("headline", str.title, price=20, budget=40),
 ]
 
 
 async def pipeline(stage: Stage) -> None:
     owner = await stage.account("owner")
     granted = await owner.issue_token(
-        "planner", spending_limits={"per_session": 60}, transferable=True
+        "planner", spending_limits={"per_session": 80}, transferable=True
     )
     planner = await stage.client(granted.access_token)
 
     text = "  agents   pay each other, and nobody   holds the owner's key"
     for skill, work, price, budget in STEPS:
         provider = await stage.account(skill)
-        url = await stage.serve(skill, PaidExecutor(TextAgent(work), provider, {skill: price}))
+        executor = PaidExecutor(TextAgent(work), provider, {skill: price}, protection=True)
+        url = await stage.serve(skill, executor)
         share = await planner.issue_token(skill, spending_limits={"per_session": budget})
-        requester = Requester(await stage.client(share.access_token))
+        requester = Requester(await stage.client(share.access_token), protection=True)
         stage.push_async_callback(requester.aclose)
         text = (await requester.hire(url, text, max_price=budget)).text
         left = (await owner.get_token(share.jti)).remaining["per_session"]

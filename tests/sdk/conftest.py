@@ -1,6 +1,8 @@
+import httpx
 import pytest
 from a2a.types import AgentCard
 
+from clearhouse import AsyncClient
 from clearhouse.a2a import PaidExecutor, Requester, create_app
 from examples.stage import serving
 from tests.support.a2a import Worker
@@ -21,3 +23,11 @@ def sell(opened, async_client_of, bob):
 @pytest.fixture
 def requester(async_client_of, alice, http):
     return Requester(async_client_of(alice), http=http)
+
+
+@pytest.fixture
+async def hooked(exchange, bob):
+    """Bob's client, which awaits each of `hooks` before a request."""
+    async with httpx.AsyncClient(verify=False) as http:
+        client = AsyncClient(exchange.url, bob.credential, http=http)
+        yield client, http.event_hooks["request"]

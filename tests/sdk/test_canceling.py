@@ -7,23 +7,9 @@ import pytest
 from a2a.helpers import new_text_part
 from a2a.utils.errors import UnsupportedOperationError
 
-from clearhouse import AsyncClient
-from tests.support.a2a import Worker, ask, paying, saying
+from tests.support.a2a import Worker, ask, cancel, paying, saying
 
 pytestmark = pytest.mark.anyio
-
-
-async def cancel(http, url, task_id):
-    call = {"jsonrpc": "2.0", "id": 1, "method": "tasks/cancel", "params": {"id": task_id}}
-    return (await http.post(url, json=call)).json()["result"]["status"]["state"]
-
-
-@pytest.fixture
-async def hooked(exchange, bob):
-    """Bob's client, which awaits each of `hooks` before a request."""
-    async with httpx.AsyncClient(verify=False) as http:
-        client = AsyncClient(exchange.url, bob.credential, http=http)
-        yield client, http.event_hooks["request"]
 
 
 async def test_a_cancel_does_not_stop_the_delivery(sell, hooked, http, alice, bob):

@@ -51,7 +51,7 @@ def test_the_negotiation(exchange):
 def test_the_pipeline(exchange):
     status, output = python("examples/pipeline.py", "--exchange", exchange.url)
     assert status == 0, output
-    assert "headline: paid 20, 5 of 25 left: 'Agents Pay Each Other'" in output
+    assert "headline: paid 20, 5 of 40 left: 'Agents Pay Each Other'" in output
     assert "The last step again is refused" in output
     assert "3 tokens under it" in output
 

@@ -32,13 +32,21 @@ async def use_async(client: AsyncClient) -> None:
 
 
 class Subclass(Client):
-    def release(self, escrow_id: str, *, idempotency_key: str | None = None) -> Receipt:
-        return super().release(escrow_id, idempotency_key=idempotency_key)
+    def release(
+        self, escrow_id: str, *, content_hash: str | None = None, idempotency_key: str | None = None
+    ) -> Receipt:
+        return super().release(
+            escrow_id, content_hash=content_hash, idempotency_key=idempotency_key
+        )
 
     def list_opportunities(self) -> str:  # type: ignore[override]
         return "not an iterator"
 
 
 class AsyncSubclass(AsyncClient):
-    async def release(self, escrow_id: str, *, idempotency_key: str | None = None) -> Receipt:
-        return await super().release(escrow_id, idempotency_key=idempotency_key)
+    async def release(
+        self, escrow_id: str, *, content_hash: str | None = None, idempotency_key: str | None = None
+    ) -> Receipt:
+        return await super().release(
+            escrow_id, content_hash=content_hash, idempotency_key=idempotency_key
+        )

@@ -1,5 +1,6 @@
 """A2A agents for the tests. Nothing here uses the SDK under test."""
 
+import asyncio
 import contextlib
 import uuid
 
@@ -83,6 +84,38 @@ async def ask(url, text="hello", metadata=None, after=None, headers=None, parts=
         sent = client.send_message(SendMessageRequest(message=message), context=context)
         (response,) = [each async for each in sent]
     return Outcome(response.task)
+
+
+async def cancel(http, url, task_id):
+    call = {"jsonrpc": "2.0", "id": 1, "method": "tasks/cancel", "params": {"id": task_id}}
+    return (await http.post(url, json=call)).json()["result"]["status"]["state"]
+
+
+class Paused:
+    """Work that runs `before`, waits until `go_on` is set, and then runs `after`."""
+
+    def __init__(self, before=None, after=shout):
+        self.before, self.after = before, after
+        self.began, self.go_on = asyncio.Event(), asyncio.Event()
+
+    async def __call__(self, context, task):
+        if self.before:
+            await self.before(context, task)
+        self.began.set()
+        await self.go_on.wait()
+        await self.after(context, task)
+
+
+def answering(text):
+    async def work(context, task):
+        await task.add_artifact([new_text_part(text)])
+        await task.complete()
+
+    return Worker(work)
+
+
+async def question(context, task):
+    await task.requires_input(saying(task, "How loud?"))
 
 
 def paying(escrow_id, **more):

@@ -8,6 +8,7 @@ def test_the_demo_runs_against_a_url_with_or_without_the_operator(exchange, tmp_
     ruled = clearhouse("demo", "--url", exchange.url, OPERATOR_API_KEY=exchange.operator.credential)
     assert ruled.returncode == 0, ruled.stderr
     assert "resolves it for bob" in ruled.stdout
+    assert "alice concedes: bob is paid 10, and she forfeits" in ruled.stdout
     assert "signature verified" in ruled.stdout
     unruled = clearhouse("demo", "--url", f"{exchange.url}/api/v1/", cwd=tmp_path)
     assert (unruled.returncode, "It stays open" in unruled.stdout) == (0, True)

@@ -109,8 +109,11 @@ class EscrowTerms(TypedDict, total=False):
     """
     description: str | None
     """What is asked for, in up to 5,000 characters. Whoever may read the escrow can read it."""
-    protection: NewProtection | None
-    """Makes the escrow binding, with bonds and deadlines that protect both sides."""
+    protection: NewProtection | bool | None
+    """Makes the escrow binding, with bonds and deadlines that protect both sides.
+
+    True takes the default terms.
+    """
 
 
 class NewEscrow(EscrowTerms, total=False):

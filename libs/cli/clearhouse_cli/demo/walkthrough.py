@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from clearhouse import Client
-from clearhouse.errors import ClearhouseError, InvalidRequest, InvalidWebhook
+from clearhouse.errors import ClearhouseError, InvalidRequest, InvalidWebhook, NotAuthorized
 from clearhouse.models import Escrow, Event
 from clearhouse_cli import terminal
 from clearhouse_cli.connecting import connect, root_of
@@ -70,6 +70,7 @@ class _Walkthrough:
         self._payment()
         self._refund()
         self._dispute()
+        self._cheat()
         self._balances()
         if listener.secret:
             self._webhook(listener)
@@ -119,6 +120,30 @@ class _Walkthrough:
         ruling = self._operator.resolve(escrow.id, "release", strategy="manual")
         echo(f"the operator resolves it for bob, who is paid {ruling.amount_paid}")
         self._expected[self._bob] += 15
+
+    def _cheat(self) -> None:
+        heading("A protected escrow")
+        alice, bob, task = self._alice.client, self._bob.client, "translate a letter"
+        escrow = alice.create_escrow(self._bob.id, 10, description=task, protection=True)
+        assert escrow.protection is not None
+        bob.claim_escrow(escrow.id, task, amount=10, protection=True)
+        echo(f"alice holds 10, and each side puts up a bond of {escrow.protection.bond}: {task}")
+        bob.deliver(escrow.id, "Sehr geehrte Damen und Herren")
+        try:
+            alice.refund(escrow.id)
+        except NotAuthorized:
+            echo("bob delivers. alice tries to keep the work and refund herself: refused")
+        else:
+            raise Failure("alice has taken back a protected escrow.")
+        alice.dispute(escrow.id, "I would rather not pay")
+        bob.submit_evidence(escrow.id, "The delivery is the letter, in German.")
+        echo("alice disputes, and bob answers with evidence")
+        conceded = alice.offer(escrow.id, 100)
+        assert conceded.bonds is not None
+        lost = conceded.bonds.requester.amount - conceded.bonds.requester.returned
+        echo(f"alice concedes: bob is paid {conceded.amount_paid}, and she forfeits {lost}")
+        self._expected[self._alice] -= 10 + escrow.fee_amount + lost
+        self._expected[self._bob] += 10
 
     def _balances(self) -> None:
         heading("Balances")

@@ -25,7 +25,7 @@ Parser = type[T] | Callable[[Any], T]
 
 URL_VARIABLE, KEY_VARIABLE = "A2A_EXCHANGE_URL", "A2A_EXCHANGE_API_KEY"
 _DEFAULT_URL = "http://127.0.0.1:3000"
-_PAGE_SIZE = 200
+PAGE_SIZE = 200
 # The exchange holds no bond for a bare "clearhouse/0.1.0", the release that knew of none.
 _USER_AGENT = f"clearhouse/{__version__} httpx/{httpx.__version__}"
 
@@ -51,6 +51,7 @@ class BaseClient:
         self._timeout = httpx.Timeout(timeout_s)
         self._account_id: str | None = None
         self._locally_accepted: dict[str, Escrow] = {}
+        self._has_warned_unprotected = False
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.url!r})"
@@ -71,10 +72,10 @@ class BaseClient:
             if "next_cursor" in answer:
                 start = answer["next_cursor"] and {"cursor": answer["next_cursor"]}
             else:
-                start = len(items) >= _PAGE_SIZE and {"offset": query.get("offset", 0) + len(items)}
+                start = len(items) >= PAGE_SIZE and {"offset": query.get("offset", 0) + len(items)}
             return Page(items, self._list(path, field, parser, **query | start) if start else None)
 
-        return self._get(path, parse_page, limit=_PAGE_SIZE, **query)
+        return self._get(path, parse_page, limit=PAGE_SIZE, **query)
 
     def _request(
         self,

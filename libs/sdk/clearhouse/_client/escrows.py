@@ -344,10 +344,12 @@ def escrow_path(escrow_id: str, action: str) -> str:
 
 
 def require_known_terms(terms: Mapping[str, Any]) -> dict[str, Any]:
-    """Returns the terms, or raises `TypeError` if one is unknown.
+    """Returns the terms as the exchange takes them, or raises `TypeError` if one is unknown.
 
     The exchange ignores unknown fields, so a misspelt safeguard would be dropped silently.
     """
     if unknown := terms.keys() - NewEscrow.__annotations__.keys():
         raise TypeError(f"An escrow has no term {', '.join(map(repr, sorted(unknown)))}.")
+    if isinstance(protection := terms.get("protection"), bool):
+        return {**terms, "protection": {} if protection else None}
     return dict(terms)

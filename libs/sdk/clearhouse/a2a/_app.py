@@ -70,8 +70,9 @@ def create_app(
         except ClearhouseError as error:
             if not error.retryable:  # A wrong key, for example, should stop the start.
                 raise
-        yield
-        await handler.aclose()
+        async with getattr(executor, "monitoring", contextlib.nullcontext)():
+            yield
+            await handler.aclose()
 
     return Starlette(
         routes=[

@@ -10,6 +10,7 @@ from a2a.types import AgentCard
 
 from clearhouse import _urls
 from clearhouse._client.clients import AsyncClient
+from clearhouse._protection import ProtectionLimits
 from clearhouse._shared.numbers import exact
 from clearhouse.a2a import _exchanges, _wire
 from clearhouse.a2a._prices import Price
@@ -84,6 +85,24 @@ class CardTerms:
             return name, Price._from_card(_wire.get_object(pricing, name), currency)
         except ValueError as error:
             raise NoDeal(f"The card's price for {name!a}: {error}.", "INVALID_PRICE") from None
+
+    def protection_for(self, own: ProtectionLimits | None) -> ProtectionLimits | None:
+        """Returns the provider's limits, or raises `NoDeal` if only one side wants protection."""
+        declared = self.params.get("protection")
+        is_required = declared is True or isinstance(declared, dict)
+        if is_required and own is None:
+            message = (
+                f"{self.card.name!a} works only for a protected escrow, which also holds a bond "
+                "of yours. Hire it with protection=True."
+            )
+            raise NoDeal(message, "PROTECTION_REQUIRED")
+        if own and not is_required:
+            message = (
+                f"{self.card.name!a} declares no protection, and would put up no bond. "
+                "To hire it all the same, give protection=False."
+            )
+            raise NoDeal(message, "PROTECTION_UNAVAILABLE")
+        return own and ProtectionLimits.from_card(_wire.get_object(self.params, "protection"))
 
     def ratio(self, name: str, default: float) -> float:
         """Reads a parameter that is a number from 0 to 1."""

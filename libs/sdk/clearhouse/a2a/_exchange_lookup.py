@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 from clearhouse._client.clients import AsyncClient
 from clearhouse.a2a import _exchanges
-from clearhouse.errors import ClearhouseError, Unavailable, UnfitEscrow
+from clearhouse.errors import ClearhouseError, RateLimited, Unavailable, UnfitEscrow
 from clearhouse.models import Escrow
 
 _TIMEOUT_S = 4  # a2a-sdk's client gives up after five seconds.
 _CACHE_S = 5
+_HEAD_START_S = 2
 
 
 class ProviderAccount(NamedTuple):
@@ -30,6 +31,7 @@ class ExchangeLookup:
         self.exchanges = exchanges
         self._accounts: dict[AsyncClient, ProviderAccount] = {}
         self._read_at: dict[AsyncClient, float] = {}
+        self._paused_until: dict[AsyncClient, float] = {}
 
     async def account(self, exchange: AsyncClient) -> ProviderAccount:
         """Returns the provider's account, from a cache if that is fresh or the exchange fails.
@@ -41,7 +43,7 @@ class ExchangeLookup:
             return known
         self._read_at[exchange] = time.monotonic()
         try:
-            async with fail_fast(exchange) as client:
+            async with self.fail_fast(exchange) as client:
                 balance = await client.get_balance()
         except ClearhouseError:
             if known is None:
@@ -61,24 +63,33 @@ class ExchangeLookup:
         failures: list[ClearhouseError] = []
         for exchange in [named] if named else self.exchanges:
             try:
-                async with fail_fast(exchange) as client:
+                async with self.fail_fast(exchange) as client:
                     return exchange, await client._run(client._get_offered_escrow(escrow_id))
             except ClearhouseError as error:
                 failures.append(error)
         raise next((each for each in failures if each.code != "ESCROW_NOT_FOUND"), failures[0])
 
+    @contextlib.asynccontextmanager
+    async def fail_fast(self, exchange: AsyncClient) -> AsyncIterator[AsyncClient]:
+        """Yields a copy of the client that gives up in time for the requester to be told why.
 
-@contextlib.asynccontextmanager
-async def fail_fast(exchange: AsyncClient) -> AsyncIterator[AsyncClient]:
-    """Yields a copy of the client that gives up in time for the requester to be told why."""
-    client = copy.copy(exchange)
-    client._retries, client._max_wait_s = 2, 1
-    try:
-        async with asyncio.timeout(_TIMEOUT_S):
-            yield client
-    except TimeoutError:
-        message = f"The exchange at {exchange.url} has not answered in {_TIMEOUT_S} s."
-        raise Unavailable(message, "UNAVAILABLE") from None
-    finally:
-        exchange._sign = exchange._sign or client._sign
-        exchange._account_id = exchange._account_id or client._account_id
+        Anyone can cause these calls. So once they have used up the rate limit, they pause until
+        the deliveries, refunds and evidence that wait for its next window have had their turn.
+        """
+        if time.monotonic() < self._paused_until.get(exchange, 0):
+            raise RateLimited("The provider's rate limit is used up.", "RATE_LIMITED")
+        client = copy.copy(exchange)
+        client._retries, client._max_wait_s = 2, 1
+        try:
+            async with asyncio.timeout(_TIMEOUT_S):
+                yield client
+        except TimeoutError:
+            message = f"The exchange at {exchange.url} has not answered in {_TIMEOUT_S} s."
+            raise Unavailable(message, "UNAVAILABLE") from None
+        except RateLimited as error:
+            pause_s = (error.retry_after_s or 0) + _HEAD_START_S
+            self._paused_until[exchange] = time.monotonic() + pause_s
+            raise
+        finally:
+            exchange._sign = exchange._sign or client._sign
+            exchange._account_id = exchange._account_id or client._account_id

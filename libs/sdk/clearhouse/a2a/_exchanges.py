@@ -1,6 +1,8 @@
 """The exchanges that one side was configured with. No other is ever called."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from clearhouse._client.clients import AsyncClient
 from clearhouse._urls import same_exchange
@@ -19,3 +21,10 @@ def as_list(exchanges: Exchanges) -> list[AsyncClient]:
 def find_by_url(url: object, exchanges: Sequence[AsyncClient]) -> AsyncClient | None:
     """Returns the client for the exchange at this URL, if there is one."""
     return next((each for each in exchanges if same_exchange(each.url, url)), None)
+
+
+def taken_by(call: Callable[..., object], **arguments: Any) -> dict[str, Any]:
+    """Returns those of the arguments that a call takes. A subclass's override may predate them."""
+    parameters = inspect.signature(call).parameters
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    return {name: value for name, value in arguments.items() if takes_any or name in parameters}

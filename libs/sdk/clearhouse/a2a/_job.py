@@ -3,29 +3,30 @@
 import asyncio
 import inspect
 from collections.abc import Awaitable, Callable
-from datetime import UTC, datetime
 
 from a2a.types import Message, Task
 
 from clearhouse._client.clients import AsyncClient
+from clearhouse._client.escrow_claims import seconds_left
 from clearhouse._reference import EscrowReference
 from clearhouse._shared.numbers import whole
-from clearhouse.a2a import _tasks, _wire
+from clearhouse.a2a import _results, _tasks, _wire
+from clearhouse.a2a._job_escrow import JobEscrow
 from clearhouse.a2a._task_client import TaskClient, as_message
 from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
-from clearhouse.errors import ClearhouseError, NotAuthorized, Unavailable, WrongState
-from clearhouse.models import Escrow, Receipt
+from clearhouse.errors import ClearhouseError, Conflict, Unavailable, WrongState
+from clearhouse.models import Escrow
 
 _ReviewResult = bool | str | None
 Review = Callable[["Job"], _ReviewResult | Awaitable[_ReviewResult]]
 """A function, plain or async, that judges a completed job. See `Requester.hire`."""
 
-_MAX_REASON_LENGTH = 2000
 _UNPAID_TIMEOUT_S = 1800
+_POLL_S = 0.5, 15
 
 
 class TaskFailed(ClearhouseError):
-    """The task has failed, was rejected or canceled, or has run out of time."""
+    """The task has failed, was rejected or canceled, or has run out of time or has no result."""
 
     job: "Job"
     """The job, whose `status` says where the money is."""
@@ -44,8 +45,7 @@ class Job:
         review: Review | None,
     ) -> None:
         self._task_client = task_client
-        self._exchange = paid[0] if paid else None
-        self._escrow = paid[1] if paid else None
+        self._paid = JobEscrow(*paid) if paid else None
         self._review = review
 
     def __repr__(self) -> str:
@@ -59,7 +59,7 @@ class Job:
     @property
     def escrow(self) -> Escrow | None:
         """The escrow that pays for the task, or None if the work is free."""
-        return self._escrow
+        return self._paid.escrow if self._paid else None
 
     @property
     def needs_input(self) -> bool:
@@ -68,10 +68,15 @@ class Job:
 
     @property
     def text(self) -> str:
-        """The result of a completed task as text, or else the provider's latest status message."""
-        if self.task.status.state == _tasks.COMPLETED:
-            return _tasks.result_of(self.task)
-        return _tasks.text_of(self.task.status.message.parts)
+        """The result of a completed task as text, or else the provider's latest status message.
+
+        On a protected escrow the result is what the exchange has recorded, since a judge sees that.
+        """
+        if self.task.status.state != _tasks.COMPLETED:
+            return _tasks.text_of(self.task.status.message.parts)
+        result, escrow = _tasks.result_of(self.task), self.escrow
+        recorded = escrow.delivered_content if escrow and escrow.protection else None
+        return result if recorded is None or _results.is_same(result, recorded) else recorded
 
     @property
     def status(self) -> str:
@@ -81,10 +86,10 @@ class Job:
         or `review` (the task has completed). After that it is the escrow's own status, such as
         `released`. Without an escrow it is `unpaid`.
         """
-        if self._escrow is None:
+        if self.escrow is None:
             return "unpaid"
-        if self._escrow.status != "held":
-            return self._escrow.status
+        if self.escrow.status != "held":
+            return self.escrow.status
         if self.task.status.state == _tasks.COMPLETED:
             return "review"
         return "acknowledged" if self.task.id else "pending"
@@ -109,23 +114,30 @@ class Job:
     async def cancel(self) -> None:
         """Cancels the task, and refunds the escrow unless the task has completed meanwhile.
 
-        A binding escrow that the requester cannot refund is disputed.
+        A binding escrow that the requester cannot refund is disputed. A protected one that has a
+        delivery is settled as `hire` does, since silence would pay it.
 
         Raises:
             ClearhouseError: The exchange has refused the refund.
         """
-        await self._task_client.cancel()
-        if self.task.status.state != _tasks.COMPLETED:
-            await self._refund_or_dispute("The task was canceled.")
+        had_result = self.task.status.state == _tasks.COMPLETED
+        if await self._cancel_or_find_result() and self._is_protected and not had_result:
+            await self._review_and_settle()
 
     async def release(self) -> None:
-        """Pays the provider. Without an escrow this does nothing.
+        """Pays the provider for the result in `text`. Without an escrow this does nothing.
+
+        If the provider has disputed a protected escrow, this concedes, which costs no bond.
 
         Raises:
+            Conflict: The exchange has another delivery than that result. `code` is
+                `DELIVERY_CHANGED`. `escrow.delivered_content` now has it, and a repeat pays for it.
             WrongState: The escrow is settled, expired or disputed, or waits for a condition.
             ClearhouseError: The call to the exchange has failed in another way.
         """
-        await self._settle(lambda exchange, escrow_id: exchange.release(escrow_id))
+        if self._paid:
+            has_result = self.task.status.state == _tasks.COMPLETED
+            await self._paid.release(self.text if has_result else None)
 
     async def refund(self, reason: str | None = None) -> None:
         """Takes the money back. Without an escrow this does nothing.
@@ -138,10 +150,13 @@ class Job:
             WrongState: The escrow is settled, expired or disputed.
             ClearhouseError: The call to the exchange has failed in another way.
         """
-        await self._settle(lambda exchange, escrow_id: exchange.refund(escrow_id, reason))
+        if self._paid:
+            await self._paid.refund(reason)
 
     async def dispute(self, reason: str) -> None:
-        """Freezes the escrow until a mediator rules. Without an escrow this does nothing.
+        """Freezes the escrow until it is settled or ruled on. Without an escrow this does nothing.
+
+        If the provider has disputed a protected escrow first, this answers with the reason.
 
         Args:
             reason: What is wrong, for the provider and the mediator to read.
@@ -150,40 +165,42 @@ class Job:
             WrongState: The escrow is settled, expired or already disputed.
             ClearhouseError: The call to the exchange has failed in another way.
         """
-        await self._settle(lambda exchange, escrow_id: exchange.dispute(escrow_id, reason))
+        if paid := self._paid:
+            await (paid.contest(reason) if self._is_protected else paid.dispute(reason))
 
     async def _send(self, message: Message, extra: Json | None = None) -> "Job":
         metadata, headers = dict(extra or {}), {}
-        if self._exchange and (escrow := self._escrow):
+        if self._paid:
+            escrow = self._paid.escrow
             metadata[SETTLEMENT_KEY] = metadata.get(SETTLEMENT_KEY, {}) | {
                 "escrowId": escrow.id,
                 "amount": escrow.amount,
                 "feeAmount": escrow.fee_amount,
-                "exchangeUrl": self._exchange.url,
+                "exchangeUrl": self._paid.exchange.url,
                 "expiresAt": escrow.expires_at.isoformat().replace("+00:00", "Z"),
             }
             headers = EscrowReference(escrow.id).headers
         return await self._wait_for(self._task_client.send(message, metadata, headers))
 
     async def _follow(self) -> "Job":
-        task_id = self._escrow.accepted_task_id if self._escrow else None
+        task_id = self.escrow.accepted_task_id if self.escrow else None
         return await self._wait_for(self._task_client.follow(task_id)) if task_id else self
 
     async def _wait_for(self, answer: Awaitable[None]) -> "Job":
         """Waits for the provider until the escrow expires, and then acts on the task's state."""
-        escrow = self._escrow
-        left_s = (escrow.expires_at - datetime.now(UTC)).total_seconds() if escrow else None
-        is_held = escrow and escrow.status == "held"
+        escrow = self.escrow
+        wait_s = seconds_left(escrow) if escrow and escrow.status == "held" else _UNPAID_TIMEOUT_S
         try:
-            async with asyncio.timeout(left_s if is_held else _UNPAID_TIMEOUT_S) as limit:
-                await answer
+            async with asyncio.timeout(wait_s) as limit:
+                try:
+                    await answer
+                except Unavailable as error:
+                    await self._recover(error)
         except TimeoutError:
             if not limit.expired():
                 raise
-            await self.cancel()
-            raise self._failure("The task did not end in time.", "TASK_EXPIRED") from None
-        except Unavailable as error:
-            await self._recover(error)
+            if not await self._cancel_or_find_result():
+                raise self._failure("The task did not end in time.", "TASK_EXPIRED") from None
         return await self._handle_outcome()
 
     async def _recover(self, error: Unavailable) -> None:
@@ -191,77 +208,120 @@ class Job:
 
         If the provider has accepted the escrow, the exchange knows the task's id.
         """
-        if not self.task.id and self._exchange and self._escrow:
-            self._escrow = await self._exchange.get_escrow(self._escrow.id)
-            if task_id := self._escrow.accepted_task_id:
+        if not self.task.id and self._paid:
+            await self._paid.refresh()
+            if task_id := self._paid.escrow.accepted_task_id:
                 try:
-                    return await self._task_client.follow(task_id)
+                    await self._task_client.follow(task_id)
+                    return
                 except Unavailable as later:
                     error = later
-            else:
-                await self._refund_or_dispute("The provider could not be reached.")
+        if await self._wait_for_delivery():
+            return
+        if self._is_protected or not self.task.id:
+            await self._take_back("The provider could not be reached.")
         raise self._failure(error.message, error.code, retryable=True) from error
+
+    async def _cancel_or_find_result(self) -> bool:
+        """Cancels the task and takes the money back, or returns True if there is a result."""
+        await self._task_client.cancel()
+        if await self._has_result():
+            return True
+        await self._take_back("The task was canceled.")
+        return False
+
+    async def _wait_for_delivery(self) -> bool:
+        """Watches an accepted protected escrow, where silence would pay for whatever arrives."""
+        wait_s: float = _POLL_S[0]
+        while not await self._has_result():
+            escrow = self.escrow
+            is_open = escrow and escrow.status in ("held", "disputed") and not escrow.delivered_at
+            if not (escrow and is_open and escrow.protection and escrow.accepted_at):
+                return False
+            await asyncio.sleep(wait_s)
+            wait_s = min(2 * wait_s, _POLL_S[1])
+        return True
+
+    async def _has_result(self) -> bool:
+        """Whether the task has completed. A protected one has, once its delivery is recorded.
+
+        Otherwise a provider could deliver, report a failure, and win the dispute that follows.
+        """
+        if self._paid and self._is_protected:
+            await self._paid.refresh()
+            escrow = self._paid.escrow
+            if escrow.delivered_at and escrow.status not in ("refunded", "expired"):
+                self.task.status.state = _tasks.COMPLETED
+        return self.task.status.state == _tasks.COMPLETED
 
     async def _handle_outcome(self) -> "Job":
         """Settles a completed task, and refunds and raises `TaskFailed` for a failed one."""
-        state = self.task.status.state
         settlement = _wire.settlement_metadata(_wire.metadata_of(self.task))
         asked = whole(settlement.get("agreedPrice", settlement.get("proposedPrice"))) or 0
-        if self.needs_input and self._escrow and asked > self._escrow.amount:
-            await self.cancel()
-            message = f"The provider now asks {asked}, and {self._escrow.amount} was agreed."
+        agreed = self.escrow.amount if self.escrow else asked
+        if self.needs_input and asked > agreed and not await self._cancel_or_find_result():
+            message = f"The provider now asks {asked}, and {agreed} was agreed."
             raise self._failure(message, "PRICE_RAISED")
         error = _wire.get_object(settlement, "error")
         code, retryable = _wire.get_text(error, "code"), error.get("retryable") is True
-        if self.status == "review":
+        if not self.needs_input and await self._has_result():
             await self._review_and_settle()
-        elif state != _tasks.COMPLETED and (code or not self.needs_input):
-            reason = f"The task is {_tasks.name_of(state)}: {self.text}".removesuffix(": ")
+        elif code or not self.needs_input:
+            state = _tasks.name_of(self.task.status.state)
+            reason = f"The task is {state}: {self.text}".removesuffix(": ")
             if not self.needs_input:
-                await self._refund_or_dispute(reason)
+                await self._take_back(reason)
             raise self._failure(reason, code or "TASK_FAILED", retryable=retryable)
         return self
 
     async def _review_and_settle(self) -> None:
-        answer = self._review(self) if self._review else True
-        result = await answer if inspect.isawaitable(answer) else answer
-        if result is None or self.status != "review":
-            return
-        if isinstance(result, str) or not result:
-            await self.dispute(result or "The result did not pass the requester's review.")
-            return
-        try:
-            await self.release()
-        except WrongState as error:
-            if error.code not in ("CONDITIONS_NOT_MET", "DEPENDENCY_NOT_RELEASED"):
-                await self._refresh_escrow()
-
-    async def _refund_or_dispute(self, reason: str) -> None:
-        """Refunds a held escrow, or disputes it if it is binding and cannot be refunded."""
-        reason = reason.replace("\0", "")[:_MAX_REASON_LENGTH]
-        if self._escrow is None or self._escrow.status != "held":
-            return
-        try:
+        """Reviews again if a protected delivery is replaced. An escrow takes only ten."""
+        while (paid := self._paid) and self._is_undecided:
+            reviewed = self.text
+            if self._review is None and _results.is_empty(reviewed):
+                await paid.take_back("The result is empty.")
+                raise self._failure("The task has completed with an empty result.", "EMPTY_RESULT")
+            verdict = await self._verdict()
+            if verdict is None or not self._is_undecided:
+                return
+            if isinstance(verdict, str) or not verdict:
+                await paid.reject(verdict or "")
+                return
             try:
-                await self.refund(reason)
-            except NotAuthorized as error:
-                if not (self._escrow.binding and error.code == "NOT_AUTHORIZED"):
+                await self.release()
+                return
+            except WrongState as error:
+                if error.code not in ("CONDITIONS_NOT_MET", "DEPENDENCY_NOT_RELEASED"):
+                    await paid.refresh()
+                return
+            except Conflict as error:
+                if error.code != "DELIVERY_CHANGED":
                     raise
-                await self.dispute(reason)
-        except WrongState:
-            await self._refresh_escrow()
-        except ClearhouseError as error:
-            if not error.retryable:  # In an outage the escrow stays held until it expires.
-                raise
+                if self.text == reviewed:
+                    message = "The exchange has another delivery than the result. Nothing is paid."
+                    raise self._failure(message, error.code) from None
 
-    async def _settle(self, call: Callable[[AsyncClient, str], Awaitable[Receipt]]) -> None:
-        if self._exchange and self._escrow:
-            receipt = await call(self._exchange, self._escrow.id)
-            self._escrow = self._escrow.model_copy(update={"status": receipt.status})
+    @property
+    def _is_protected(self) -> bool:
+        return bool(self.escrow and self.escrow.protection)
 
-    async def _refresh_escrow(self) -> None:
-        if self._exchange and self._escrow:
-            self._escrow = await self._exchange.get_escrow(self._escrow.id)
+    @property
+    def _is_undecided(self) -> bool:
+        assert self._paid is not None
+        return self._paid.escrow.status == "held" or self._paid.awaits_answer
+
+    async def _verdict(self) -> _ReviewResult:
+        try:
+            answer = self._review(self) if self._review else True
+            return await answer if inspect.isawaitable(answer) else answer
+        except Exception as error:
+            if self.escrow and (due := self.escrow.answer_by or self.escrow.review_by):
+                error.add_note(f"Escrow {self.escrow.id} pays at {due}, unless you dispute it.")
+            raise
+
+    async def _take_back(self, reason: str) -> None:
+        if self._paid:
+            await self._paid.take_back(reason)
 
     def _failure(self, message: str, code: str, *, retryable: bool = False) -> TaskFailed:
         failure = TaskFailed(message, code)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from a2a.types import Message
 
 from clearhouse._client.clients import AsyncClient
-from clearhouse.a2a import _exchanges, _negotiation_wire, _tasks, _wire
+from clearhouse._protection import ProtectionLimits
+from clearhouse.a2a import _exchanges, _negotiation_wire, _tasks, _transcript, _wire
 from clearhouse.a2a._cards import CardTerms
 from clearhouse.a2a._job import Job, Review
 from clearhouse.a2a._prices import Price
@@ -16,7 +17,7 @@ from clearhouse.a2a._requester_negotiation import Negotiator
 from clearhouse.a2a._task_client import as_message
 from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
 from clearhouse.errors import ClearhouseError, NoDeal
-from clearhouse.models import EscrowTerms
+from clearhouse.models import Escrow, EscrowTerms
 from clearhouse.negotiation import SLA, Terms
 
 _TTL_MARGIN_MINUTES = 30
@@ -34,6 +35,7 @@ class Order:
     price: Price
     quantity: float | None
     terms: EscrowTerms
+    protection: ProtectionLimits | None
     review: Review | None
 
     @property
@@ -47,6 +49,8 @@ class Order:
         proposal: Json = {"proposedExchange": self.exchanges[0].url, "escrowId": None}
         opening = self.opening | ({"exchangeUrl": account[0].url} if account else proposal)
         unpaid = Job(self.negotiator.task_client, None, self.review)
+        if self.price.amount or self.price.model == "negotiable":
+            self.card_terms.protection_for(self.protection)
         if self.price.model == "negotiable":
             if (negotiation := await self.negotiator.negotiate(self.request, opening)) is None:
                 return await unpaid._handle_outcome()
@@ -81,14 +85,24 @@ class Order:
         task_client = self.negotiator.task_client
         try:
             exchange, provider_id = account or self._accepted_account()
-            terms = self._default_terms(agreed) | self.terms
-            escrow = await exchange.create_escrow(provider_id, agreed.amount, **terms)
+            escrow = await self._hold(exchange, provider_id, agreed)
         except ClearhouseError:
             await task_client.cancel()
             raise
         notice = as_message(f"{agreed.amount} {agreed.currency} are held in escrow.")
         job = Job(task_client, (exchange, escrow), self.review)
         return await job._send(notice if task_client.task.id else self.request, metadata)
+
+    async def _hold(self, exchange: AsyncClient, provider_id: str, agreed: Terms) -> Escrow:
+        own, theirs = self.protection, self.card_terms.protection_for(self.protection)
+        terms = self._default_terms(agreed) | self.terms
+        terms["protection"] = own.propose(theirs, agreed.amount) if own and theirs else None
+        escrow = await exchange.create_escrow(provider_id, agreed.amount, **terms)
+        if own and (not escrow.protection or own.objection(escrow.protection, agreed.amount)):
+            message = f"The exchange at {exchange.url} does not give the protection that was asked."
+            await exchange.refund(escrow.id, message)
+            raise NoDeal(message, "PROTECTION_UNAVAILABLE")
+        return escrow
 
     def _accepted_account(self) -> tuple[AsyncClient, str]:
         """Returns the exchange and account that the provider has named in answer to a proposal."""
@@ -110,6 +124,7 @@ class Order:
             task_id=self.negotiator.task_client.task.id[:255] or str(uuid.uuid4()),
             task_type=self.skill and self.skill[:255],
             binding=self.card_terms.params.get("bindingRequired") is True or None,
+            description=_transcript.describe(self.request),
         )
         if self.price.model == "per-minute" and "ttl_seconds" not in self.terms:
             defaults["ttl_minutes"] = math.ceil(self.quantity or 1) + _TTL_MARGIN_MINUTES

@@ -1,27 +1,36 @@
 """The provider's side: no work before the escrow is verified and accepted."""
 
 import asyncio
+import contextlib
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from a2a.server.agent_execution import AgentExecutor, RequestContext
 from a2a.server.events import EventQueue
 from a2a.types import AgentCard
 
-from clearhouse._client.clients import AsyncClient
 from clearhouse._shared.numbers import require_whole
-from clearhouse.a2a import _exchanges, _negotiation_wire, _provider_negotiation, _tasks, _wire
+from clearhouse.a2a import (
+    _exchanges,
+    _negotiation_wire,
+    _provider_negotiation,
+    _tasks,
+    _transcript,
+    _wire,
+)
 from clearhouse.a2a._app import card_with_extensions
-from clearhouse.a2a._exchange_lookup import ExchangeLookup, ProviderAccount, fail_fast
+from clearhouse.a2a._delivery import Deliverer, Withheld
+from clearhouse.a2a._exchange_lookup import ExchangeLookup, ProviderAccount
 from clearhouse.a2a._execution import Execution, cancel_executor
 from clearhouse.a2a._payment import STATE_KEY, Payment
 from clearhouse.a2a._prices import Price
+from clearhouse.a2a._provider_escrows import ProviderEscrows
 from clearhouse.a2a._relay import Relay
 from clearhouse.a2a._request import IncomingRequest
 from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
 from clearhouse.errors import ClearhouseError, NoDeal, Unavailable, UnfitEscrow
-from clearhouse.models import Escrow
+from clearhouse.models import Escrow, NewProtection
 from clearhouse.negotiation import Negotiation, Strategy, Terms
 
 _log = logging.getLogger("clearhouse.a2a")
@@ -30,8 +39,8 @@ _log = logging.getLogger("clearhouse.a2a")
 class PaidExecutor(AgentExecutor):
     """Wraps an executor, so that it works only for an escrow that covers the skill's price.
 
-    The escrow is checked on every turn of a task, and accepted for that task alone. When the task
-    completes, its result is delivered to the exchange before the requester hears of it.
+    The escrow is checked on every turn of a task, and accepted for that task alone. A result
+    reaches the requester only after the exchange has recorded its delivery.
 
     Args:
         executor: The agent that does the work. It can call `payment_of`.
@@ -39,6 +48,13 @@ class PaidExecutor(AgentExecutor):
             No other exchange is ever called.
         prices: The price by skill id: an amount for each request, a `Price`, or a negotiation
             strategy. A price of 0 is free.
+        protection: True or terms work only for a protected escrow, which holds a bond of each
+            side. A term that is named must have that value, and any other must be reasonable.
+            Disputes are then answered with the task's record. None logs one warning that the
+            provider works unprotected, and False does not.
+        accepted_terms: Which of these an escrow may have: `depends_on`, `approvers`, `not_before`,
+            `artifact_hash`, `json_schema` and `manual_payment_only`. A result is checked against
+            a hash or a schema before it is delivered.
         required: If false, a request without an escrow is served unpaid. A bad escrow is still
             refused.
         require_binding: Works only for a binding escrow, which the requester cannot take back.
@@ -53,8 +69,9 @@ class PaidExecutor(AgentExecutor):
         negotiation_s: The longest that a negotiation may take, in seconds.
 
     Raises:
-        TypeError: `exchanges` is not an `AsyncClient` or a list of them.
-        ValueError: There is no price, or a price or a limit is not valid.
+        TypeError: `exchanges` is not an `AsyncClient` or a list of them, or `protection` has an
+            unknown term.
+        ValueError: There is no price, or a price, a term or a limit is not valid.
     """
 
     def __init__(
@@ -63,6 +80,8 @@ class PaidExecutor(AgentExecutor):
         exchanges: _exchanges.Exchanges,
         prices: Mapping[str, int | Strategy | Price],
         *,
+        protection: bool | NewProtection | None = None,
+        accepted_terms: Iterable[str] = ("json_schema",),
         required: bool = True,
         require_binding: bool = False,
         unpaid_when_down: bool = False,
@@ -81,12 +100,32 @@ class PaidExecutor(AgentExecutor):
         self._required = required
         self._require_binding = require_binding
         self._unpaid_when_down = unpaid_when_down
-        self._min_time_left_s = min_time_left_s
         self._skill_of = skill_of
-        self._provenance = provenance
         self._capacity = require_whole("capacity", capacity, 1)
         self._negotiation_limits = require_whole("max_rounds", max_rounds, 1), negotiation_s
         self._running: dict[str, Execution] = {}
+        self._escrows = ProviderEscrows(
+            self._lookup,
+            self._stop_task,
+            protection=protection,
+            accepted_terms=accepted_terms,
+            require_binding=require_binding,
+            unpaid_when_down=unpaid_when_down,
+            min_time_left_s=min_time_left_s,
+            provenance=provenance,
+        )
+
+    def monitoring(self) -> contextlib.AbstractAsyncContextManager[None]:
+        """Watches the provider's protected escrows during an `async with` block.
+
+        It answers their disputes, and refunds one that is about to expire without a delivery.
+        `create_app` does this. With a server of your own, use it for the server's lifetime, or else
+        the watch starts only with the first request. Without `protection` it does nothing.
+
+        Returns:
+            A context manager that starts the watch on entry, and ends it on exit.
+        """
+        return self._escrows.monitoring()
 
     async def declare(self, card: AgentCard) -> AgentCard:
         """Adds the settlement extension to a card. It serves as a2a-sdk's `card_modifier`.
@@ -96,11 +135,12 @@ class PaidExecutor(AgentExecutor):
 
         Returns:
             A copy with the provider's accounts, and its current prices, reputation and
-            availability.
+            availability, and the terms of protection that it takes.
 
         Raises:
             ClearhouseError: The provider's account could not be read at any of its exchanges.
         """
+        self._escrows.start_monitoring()
         card = await card_with_extensions(self._executor, card)
         exchanges = self._lookup.exchanges
         found = await asyncio.gather(*map(self._lookup.account, exchanges), return_exceptions=True)
@@ -123,6 +163,7 @@ class PaidExecutor(AgentExecutor):
             "availability": round(1 - self._demand, 4),
             **({} if account.reputation is None else {"reputation": account.reputation}),
             **({"bindingRequired": True} if self._require_binding else {}),
+            **self._escrows.card_params(),
         }
         description = "Is paid through an escrow at an A2A-SE exchange"
         _wire.declare_extension(card, _wire.EXTENSION_URI, self._required, description, params)
@@ -137,6 +178,7 @@ class PaidExecutor(AgentExecutor):
             context: The request, from a2a-sdk.
             event_queue: The queue for the task's events, from a2a-sdk.
         """
+        self._escrows.start_monitoring()
         request, relay = IncomingRequest.of(context), Relay(context, event_queue)
         record = dict(request.record)
         try:
@@ -144,6 +186,8 @@ class PaidExecutor(AgentExecutor):
                 await self._serve(request, record, relay)
                 return
         except ClearhouseError as error:
+            if not error.retryable and await self._escrows.give_back_for(request, error):
+                record["settlementStatus"] = "refunded"
             await _refuse(request, record, relay, error)
             return
         await self._executor.execute(context, event_queue)
@@ -151,8 +195,9 @@ class PaidExecutor(AgentExecutor):
     async def cancel(self, context: RequestContext, event_queue: EventQueue) -> None:
         """Cancels a task, even if the wrapped executor refuses to.
 
-        A binding escrow is refunded, unless the task has artifacts: those are delivered. A delivery
-        that has begun is not stopped.
+        A binding escrow is refunded, unless the task has artifacts: those are delivered. A
+        protected one is refunded unless a draft was delivered. A delivery that has begun is not
+        stopped.
 
         Args:
             context: The request, from a2a-sdk.
@@ -165,28 +210,15 @@ class PaidExecutor(AgentExecutor):
             await self._executor.cancel(context, event_queue)
             return
         if execution is None:
-            paid = await self._unsettled_escrow(record, context.task_id)
-            execution = Execution(Relay(context, event_queue), record, paid, self._provenance)
+            deliverer = await self._escrows.unsettled(record, context.task_id)
+            execution = Execution(Relay(context, event_queue), record, deliverer)
         if not record.get("awaitingPayment"):
             await cancel_executor(self._executor, context, execution.relay)
         await execution.end(_tasks.CANCELED, "The task is canceled.")
 
-    async def _unsettled_escrow(
-        self, record: Json, task_id: str | None
-    ) -> tuple[AsyncClient, Escrow] | None:
-        """Returns the task's escrow, if the exchange shows it accepted for it and undelivered.
-
-        The stored task may lag behind its delivery, or name an escrow that nobody has checked.
-        """
-        if not (escrow_id := record.get("escrowId")):
-            return None
-        try:
-            exchange, escrow = await self._lookup.find_escrow(escrow_id, record.get("exchangeUrl"))
-        except ClearhouseError as error:
-            _log.warning("Task %s is canceled without its escrow: %a", task_id, str(error))
-            return None
-        is_open = escrow.accepted_task_id == task_id and not escrow.delivered_at
-        return (exchange, escrow) if is_open else None
+    def _stop_task(self, task_id: str, refusal: Withheld) -> bool:
+        execution = self._running.get(task_id)
+        return execution is not None and execution.stop(refusal)
 
     @property
     def _demand(self) -> float:
@@ -207,14 +239,14 @@ class PaidExecutor(AgentExecutor):
         is_free = price.amount == 0 and price.model != "negotiable"
         if escrow_id and not is_free:
             try:
-                exchange, payment = await self._claim(request, escrow_id, skill, record)
+                deliverer, payment = await self._claim(request, escrow_id, skill, record)
             except Unavailable as error:
                 if not self._unpaid_when_down:
                     raise
                 _log.warning("Task %s is not paid for: %a", relay.task.id, str(error))
                 record |= {"escrowId": escrow_id, "settlementStatus": "pending"}
-                exchange, payment = None, Payment(skill, None)
-            await self._run_executor(request, record, relay, exchange, payment)
+                deliverer, payment = None, Payment(skill, None)
+            await self._run_executor(request, record, relay, deliverer, payment)
         elif not is_free and not request.has_started and self._needs_negotiation(request, price):
             await self._negotiate(request, record, relay, price)
         elif is_free or not self._required:
@@ -295,7 +327,7 @@ class PaidExecutor(AgentExecutor):
 
     async def _claim(
         self, request: IncomingRequest, escrow_id: str, skill: str, record: Json
-    ) -> tuple[AsyncClient, Payment]:
+    ) -> tuple[Deliverer, Payment]:
         """Checks the escrow and accepts it for the task.
 
         This runs on every turn, since the requester may have refunded between two turns.
@@ -305,26 +337,18 @@ class PaidExecutor(AgentExecutor):
             escrow_id, request.recorded_or_sent("exchangeUrl")
         )
         terms = self._required_terms(request, price, escrow)
-        quantity = price._quantity(escrow.amount)
-        needed_s = self._min_time_left_s + (60 if price.model == "per-minute" else 0)
-        async with fail_fast(exchange) as client:
-            escrow = await client.claim_escrow(
-                escrow.id,
-                request.context.task_id or "",
-                amount=terms.amount,
-                currency=terms.currency,
-                min_time_left_s=0 if "settlementStatus" in request.record else needed_s,
-                require_binding=self._require_binding,
-                attestation_level=(self._provenance or {}).get(
-                    "attestation_level", "self_declared"
-                ),
-            )
+        deliverer = await self._escrows.claim(request, exchange, escrow, price, terms)
+        escrow = deliverer.escrow
+        if escrow.protection:
+            said = request.for_executor().message
+            assert said is not None
+            record["transcript"] = _transcript.add(record.get("transcript", []), "requester", said)
         record |= {"escrowId": escrow.id, "exchangeUrl": exchange.url}
         record["settlementStatus"] = "acknowledged"
         if price.model == "negotiable":
             agreed = Negotiation(deadline=escrow.expires_at).offer("provider", terms)
             record["negotiation"] = _negotiation_wire.dump(agreed.accept("requester"))
-        return exchange, Payment(skill, escrow, quantity, terms.sla)
+        return deliverer, Payment(skill, escrow, price._quantity(escrow.amount), terms.sla)
 
     def _required_terms(self, request: IncomingRequest, price: Price, escrow: Escrow) -> Terms:
         if price.model != "negotiable":
@@ -342,7 +366,7 @@ class PaidExecutor(AgentExecutor):
         request: IncomingRequest,
         record: Json,
         relay: Relay,
-        exchange: AsyncClient | None,
+        deliverer: Deliverer | None,
         payment: Payment,
     ) -> None:
         record["characters"] = request.characters
@@ -350,8 +374,7 @@ class PaidExecutor(AgentExecutor):
             for name in "proposedPrice", "round", "maxRounds", "deadline":
                 record.pop(name, None)
         await relay.send(relay.status(_tasks.WORKING, None, {SETTLEMENT_KEY: record}))
-        paid = (exchange, payment.escrow) if exchange and payment.escrow else None
-        execution = self._running[relay.task.id] = Execution(relay, record, paid, self._provenance)
+        execution = self._running[relay.task.id] = Execution(relay, record, deliverer)
         context = request.for_executor()
         context.call_context.state[STATE_KEY] = payment
         is_timed = self._prices[payment.skill].model == "per-minute" and payment.quantity
@@ -360,6 +383,8 @@ class PaidExecutor(AgentExecutor):
             await execution.run(self._executor.execute(context, relay), limit_s)
         finally:
             del self._running[relay.task.id]
+            if deliverer and execution.is_settled:
+                self._escrows.forget(deliverer)
 
 
 def _requester_move(

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from a2a.types import AgentCard
 
 from clearhouse._client.clients import AsyncClient
+from clearhouse._protection import ProtectionLimits
 from clearhouse.a2a import _wire
 from clearhouse.a2a._cards import CardTerms
-from clearhouse.errors import NoDeal
+from clearhouse.errors import NoDeal, NotFound
 
 _Weights = tuple[float, float, float]
 _DEFAULT_WEIGHTS = 0.5, 0.2, 0.3
 _NEUTRAL_REPUTATION = 0.5
+_NEWCOMERS_TRUST = 0.3
 _TAG_MATCH = 0.5
 
 
@@ -37,13 +39,21 @@ class Quote:
     """The availability that its card claims, from 0 to 1."""
     skill_match: float
     """1 for a skill with the id that was asked for, 0.5 for one with that tag or name, else 0."""
+    trust: float | None = None
+    """The provider's trust at the exchange, from 0 to 1. None if the exchange gives none.
 
-    def score(self, weights: _Weights = _DEFAULT_WEIGHTS, alpha: float = 1) -> float:
+    Unlike `reputation`, a few small escrows of a friend or a rival hardly move it.
+    """
+
+    def score(
+        self, weights: _Weights = _DEFAULT_WEIGHTS, alpha: float = 1, *, by_trust: bool = False
+    ) -> float:
         """Calculates the Composite Bid Score: the provider's weighted merits, over its price.
 
         Args:
             weights: The weights of reputation, availability and skill match, which add up to 1.
             alpha: The exponent of the price. A larger one makes the price matter more.
+            by_trust: Weighs `trust` in place of `reputation`. Without one it is a newcomer's.
 
         Returns:
             The score, where higher is better. Free work counts as costing half a unit.
@@ -53,9 +63,13 @@ class Quote:
         """
         if min(weights) < 0 or not math.isclose(sum(weights), 1):
             raise ValueError("The three weights must not be negative, and must add up to 1.")
-        merits = self.reputation, self.availability, self.skill_match
+        merits = self._trust if by_trust else self.reputation, self.availability, self.skill_match
         merit = sum(weight * each for weight, each in zip(weights, merits, strict=True))
         return merit / math.pow(self.amount or 0.5, alpha)
+
+    @property
+    def _trust(self) -> float:
+        return _NEWCOMERS_TRUST if self.trust is None else self.trust
 
 
 def cheapest(quotes: Iterable[Quote]) -> Quote:
@@ -65,22 +79,29 @@ def cheapest(quotes: Iterable[Quote]) -> Quote:
         quotes: Quotes in one currency.
 
     Returns:
-        The cheapest quote, and among equals the one with the best reputation.
+        The cheapest quote, and among equals the one with the most trust, and then reputation.
 
     Raises:
         NoDeal: There are no quotes.
         ValueError: The quotes are in different currencies.
     """
-    return min(_comparable(quotes), key=lambda quote: (quote.amount, -quote.reputation))
+    return min(_comparable(quotes), key=lambda each: (each.amount, -each._trust, -each.reputation))
 
 
-def best(quotes: Iterable[Quote], weights: _Weights = _DEFAULT_WEIGHTS, alpha: float = 1) -> Quote:
+def best(
+    quotes: Iterable[Quote],
+    weights: _Weights = _DEFAULT_WEIGHTS,
+    alpha: float = 1,
+    *,
+    by_trust: bool = False,
+) -> Quote:
     """Picks the quote with the highest `Quote.score`.
 
     Args:
         quotes: Quotes in one currency.
         weights: The weights of reputation, availability and skill match, which add up to 1.
         alpha: The exponent of the price. A larger one makes the price matter more.
+        by_trust: Weighs trust in place of the reputation, which is cheap to fake. Prefer this.
 
     Returns:
         The best quote.
@@ -89,7 +110,9 @@ def best(quotes: Iterable[Quote], weights: _Weights = _DEFAULT_WEIGHTS, alpha: f
         NoDeal: There are no quotes.
         ValueError: The quotes are in different currencies, or the weights are not valid.
     """
-    return max(_comparable(quotes), key=lambda quote: quote.score(weights, alpha))
+    return max(
+        _comparable(quotes), key=lambda quote: quote.score(weights, alpha, by_trust=by_trust)
+    )
 
 
 def _comparable(quotes: Iterable[Quote]) -> list[Quote]:
@@ -106,6 +129,7 @@ async def quote(
     wanted: str | None,
     characters: int,
     quantity: float | None,
+    protection: ProtectionLimits | None,
 ) -> Quote:
     """Builds a provider's quote from its card, or raises `NoDeal` if it cannot be hired."""
     card_terms = CardTerms.of(card)
@@ -115,18 +139,30 @@ async def quote(
     skill, price = card_terms.price_of(matching)
     if price.model == "negotiable" and not price.amount:
         raise NoDeal(f"{card.name!a} names no opening price.", "INVALID_PRICE")
+    amount = price._cost(characters, quantity)
+    if amount and (theirs := card_terms.protection_for(protection)) and protection:
+        protection.propose(theirs, amount)
     exchange, account_id = account
     reputation = (await exchange.get_account(account_id)).reputation
     return Quote(
         card=card,
         skill=skill,
-        amount=price._cost(characters, quantity),
+        amount=amount,
         currency=price.currency,
         negotiable=price.model == "negotiable",
         reputation=_NEUTRAL_REPUTATION if reputation is None else reputation,
         availability=card_terms.ratio("availability", 1),
         skill_match=match,
+        trust=None if reputation is None else await _trust_of(exchange, account_id),
     )
+
+
+async def _trust_of(exchange: AsyncClient, account_id: str) -> float | None:
+    try:
+        trust = (await exchange.get_reputation(account_id)).trust
+    except NotFound:  # Another exchange may lack the route.
+        return None
+    return trust.score if trust else None
 
 
 def _match_skill(wanted: str | None, card_terms: CardTerms) -> tuple[str | None, float]:

@@ -11,6 +11,7 @@ from a2a.types import AgentCard, Message
 
 from clearhouse._client.clients import AsyncClient
 from clearhouse._client.escrows import require_known_terms
+from clearhouse._protection import ProtectionLimits
 from clearhouse._shared.numbers import require_whole
 from clearhouse.a2a import _exchanges, _negotiation_wire, _quotes, _tasks
 from clearhouse.a2a._cards import CardTerms, fetch_card
@@ -21,7 +22,7 @@ from clearhouse.a2a._requester_negotiation import Negotiator
 from clearhouse.a2a._task_client import EventListener, TaskClient, as_message, new_http_client
 from clearhouse.a2a._wire import EXTENSION_URI, SETTLEMENT_KEY
 from clearhouse.errors import ClearhouseError, NotFound
-from clearhouse.models import Escrow, EscrowTerms
+from clearhouse.models import Escrow, EscrowTerms, NewProtection
 from clearhouse.negotiation import SLA, Strategy, Terms
 
 _log = logging.getLogger("clearhouse.a2a")
@@ -34,6 +35,8 @@ class Requester:
 
     Args:
         exchanges: A client with the requester's key, or several. No other exchange is ever called.
+        protection: True or terms pay only through protected escrows, which hold a bond of each
+            side. A term that is named must have that value, and any other must be reasonable.
         http: The HTTP client for calls to providers, with any credentials, certificates or proxy
             that they need. The caller then closes it.
         dialect: The metadata to negotiate in: `a2a-se` or `t402`.
@@ -41,20 +44,23 @@ class Requester:
         negotiation_s: The longest that a negotiation may take, in seconds.
 
     Raises:
-        TypeError: `exchanges` is not an `AsyncClient` or a list of them.
-        ValueError: `max_rounds` is below 1.
+        TypeError: `exchanges` is not an `AsyncClient` or a list of them, or `protection` has an
+            unknown term.
+        ValueError: `max_rounds` is below 1, or a term of `protection` is not valid.
     """
 
     def __init__(
         self,
         exchanges: _exchanges.Exchanges,
         *,
+        protection: bool | NewProtection | None = None,
         http: httpx.AsyncClient | None = None,
         dialect: _negotiation_wire.Dialect = "a2a-se",
         max_rounds: int = 5,
         negotiation_s: float = 300,
     ) -> None:
         self._exchanges = _exchanges.as_list(exchanges)
+        self._protection = ProtectionLimits.of(protection)
         self._owns_http = http is None
         self._http = http or new_http_client()
         self._negotiation_options = (
@@ -95,7 +101,7 @@ class Requester:
         Args:
             agent: The agent's URL, its card's URL, its card, or a `Quote`.
             message: The task, as text or as an A2A message.
-            max_price: The most to pay, without the fee. No strategy can exceed it.
+            max_price: The most to pay, without the fee and any bond. No strategy can exceed it.
             skill: The id of the skill. It may be left out if the agent sells only one.
             quantity: The characters, tokens or minutes to buy, for a metered price.
             strategy: How to negotiate. The default accepts any price up to `max_price`, and
@@ -103,25 +109,30 @@ class Requester:
             sla: The service level to ask for in a negotiation.
             review: A function, plain or async, that judges the completed job. True releases the
                 escrow, False or a reason disputes it, and None leaves it held. The default
-                releases.
+                releases any result that is not empty.
             on_event: A function, plain or async, that is called with each event of the task.
-            **terms: The escrow's terms, such as `currency`, `task_id` and `binding`. `EscrowTerms`
+            **terms: The escrow's terms, such as `currency`, `task_id` and `protection`, which
+                replaces the requester's own. `description` defaults to the message. `EscrowTerms`
                 describes them all.
 
         Returns:
             The job, once its task has completed or needs input.
 
         Raises:
-            NoDeal: The price is too high, or there is no common exchange. Nothing is held.
-            TaskFailed: The task has failed, was rejected or canceled, or has run out of time. Its
-                escrow is refunded, or disputed if it is binding; `job.status` says whether that has
-                happened.
+            NoDeal: The price is too high, there is no common exchange, or the two sides do not take
+                the same protection. Nothing is held.
+            TaskFailed: The task has failed, was rejected or canceled, has run out of time, or has
+                an empty result and no review. Its escrow is refunded, or disputed if it is binding;
+                `job.status` says whether that has happened. With the code `DELIVERY_CHANGED`, the
+                exchange has another delivery than the result, and the escrow stays held.
             NotFound: The agent has no card at this URL.
             Unavailable: The agent or the exchange cannot be reached.
             ClearhouseError: The exchange has refused the escrow, as for `create_escrow`.
             TypeError: A term is unknown.
+            ValueError: A term of `protection` is not valid.
         """
         require_known_terms(terms)
+        protection = self._limits(terms.get("protection"))
         cap = Terms(require_whole("max_price", max_price), terms.get("currency") or "ATE")
         if isinstance(agent, Quote):
             skill = skill or agent.skill
@@ -142,6 +153,7 @@ class Requester:
             price=price,
             quantity=quantity,
             terms=terms,
+            protection=protection,
             review=review,
         )
         existing = await self._find_escrow(terms.get("task_id"), card_terms)
@@ -194,6 +206,7 @@ class Requester:
         skill: str | None = None,
         quantity: float | None = None,
         currency: str = "ATE",
+        protection: bool | NewProtection | None = None,
     ) -> list[Quote]:
         """Reads what several agents' cards ask for a piece of work.
 
@@ -203,20 +216,24 @@ class Requester:
             skill: The id, the name or a tag of the skill.
             quantity: The characters, tokens or minutes to buy, for a metered price.
             currency: The currency that the quotes must be in.
+            protection: The protection to hire with. Defaults to the requester's own.
 
         Returns:
-            A quote for each agent that can be reached and hired for the work.
+            A quote for each agent that can be reached, and hired for the work with that protection.
 
         Raises:
             Unavailable: The exchange cannot be reached.
             RateLimited: The exchange's rate limit is used up.
         """
+        limits = self._limits(protection)
         characters = len(_tasks.text_of(as_message(message).parts))
 
         async def quote(agent: str | AgentCard) -> Quote | None:
             try:
                 card = await fetch_card(self._http, agent)
-                return await _quotes.quote(card, self._exchanges, skill, characters, quantity)
+                return await _quotes.quote(
+                    card, self._exchanges, skill, characters, quantity, limits
+                )
             except ClearhouseError as error:
                 if error.code in ("UNAVAILABLE", "RATE_LIMITED"):  # The exchange has failed.
                     raise
@@ -225,6 +242,9 @@ class Requester:
 
         found = await asyncio.gather(*map(quote, agents))
         return [each for each in found if each and each.currency == currency.upper()]
+
+    def _limits(self, protection: bool | NewProtection | None) -> ProtectionLimits | None:
+        return self._protection if protection is None else ProtectionLimits.of(protection)
 
     async def _find_escrow(
         self, task_id: str | None, card_terms: CardTerms, *, by_provider: bool = False

@@ -1,15 +1,8 @@
 """The strategy that validates a delivery against a JSON Schema in the acceptance criteria."""
 
-import asyncio
-import contextlib
-import json
-import math
-import os
-import sys
-
+from clearhouse._shared import conformance
 from clearhouse.mediation import Case, Verdict
 from clearhouse_mediator.strategies.strategy import StrategyError
-from clearhouse_runtime.environment import PREFIX
 
 # The right shape is what the contract asks for, but it does not show that the content is true.
 _CONFORMING_CONFIDENCE = 0.9
@@ -41,28 +34,8 @@ def _shape_may_decide(case: Case) -> bool:
 
 
 async def _check_in_subprocess(schema: str, content: str, timeout_s: float) -> tuple[str, str]:
-    """Checks in a subprocess, which can be killed: a party's regular expression may never end."""
-    process = await asyncio.create_subprocess_exec(
-        sys.executable,
-        "-P",
-        "-m",
-        f"{__package__}.conformance",
-        str(math.ceil(timeout_s) + 1),
-        stdin=asyncio.subprocess.PIPE,
-        stdout=asyncio.subprocess.PIPE,
-        stderr=asyncio.subprocess.DEVNULL,
-        env={k: v for k, v in os.environ.items() if not k.upper().startswith(PREFIX)},
-    )
-    try:
-        output, _ = await process.communicate(json.dumps([schema, content]).encode())
-    finally:
-        if process.returncode is None:
-            with contextlib.suppress(ProcessLookupError):
-                process.kill()
-            await process.wait()
-    if process.returncode != 0:
+    if (finding := await conformance.check_in_subprocess(schema, content, timeout_s)) is None:
         raise StrategyError(
             "The schema or the delivery is too large or too deeply nested to check."
         )
-    finding, detail = json.loads(output)
-    return finding, detail
+    return finding

@@ -1,8 +1,13 @@
-"""The process that checks one delivery: `[schema, content]` in, `[finding, detail]` out."""
+"""Checks a delivery against a JSON Schema, so that a provider finds what the mediator would.
 
+As a program it reads `[schema, content]`, and writes `[finding, detail]`.
+"""
+
+import asyncio
 import contextlib
 import json
-import resource
+import math
+import os
 import sys
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple
@@ -16,6 +21,7 @@ from referencing.exceptions import Unresolvable
 _MEMORY_BYTES = 2**30
 _DETAIL_CHARS = 300
 _WHOLE_DIGITS = 400
+_SETTINGS_PREFIX = "A2A_EXCHANGE_"
 
 
 class Finding(NamedTuple):
@@ -24,6 +30,33 @@ class Finding(NamedTuple):
 
 
 _UNDECIDED = Finding("undecided")
+
+
+async def check_in_subprocess(criteria: str, content: str, timeout_s: float) -> Finding | None:
+    """Checks in a subprocess, which can be killed: a party's regular expression may never end.
+
+    Returns None if the process runs out of memory, stack or processor time. Cancel the call to
+    kill it sooner.
+    """
+    process = await asyncio.create_subprocess_exec(
+        sys.executable,
+        "-P",
+        "-m",
+        __name__,
+        str(math.ceil(timeout_s) + 1),
+        stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
+        stderr=asyncio.subprocess.DEVNULL,
+        env={k: v for k, v in os.environ.items() if not k.upper().startswith(_SETTINGS_PREFIX)},
+    )
+    try:
+        output, _ = await process.communicate(json.dumps([criteria, content]).encode())
+    finally:
+        if process.returncode is None:
+            with contextlib.suppress(ProcessLookupError):
+                process.kill()
+            await process.wait()
+    return Finding(*json.loads(output)) if process.returncode == 0 else None
 
 
 def check(criteria: str, content: str) -> Finding:
@@ -95,12 +128,19 @@ def _shorten(text: str) -> str:
     return text if len(text) <= _DETAIL_CHARS else f"{text[:half]}…{text[-half:]}"
 
 
-def main() -> None:
-    # The limit on time ends this process even if the mediator is killed before it can.
-    limits = {resource.RLIMIT_CPU: int(sys.argv[1]), resource.RLIMIT_AS: _MEMORY_BYTES}
+def _limit_resources(seconds: int) -> None:
+    """The limit on time ends this process even if its parent is killed before it can."""
+    import resource
+
+    limits = {resource.RLIMIT_CPU: seconds, resource.RLIMIT_AS: _MEMORY_BYTES}
     for kind, limit in limits.items():
         with contextlib.suppress(ValueError, OSError):  # Lower already, or macOS.
             resource.setrlimit(kind, (limit, limit))
+
+
+def main() -> None:
+    if sys.platform != "win32":
+        _limit_resources(int(sys.argv[1]))
     json.dump(check(*json.load(sys.stdin)), sys.stdout)
 
 
