@@ -15,6 +15,7 @@ _MARKETS = {
     _PLAIN: Assumptions(kind="plain"),
     "Binding": Assumptions(kind="binding"),
     _DEFAULT: Assumptions(),
+    "Unsure judge": Assumptions(unsure=20),
     "Judge 95%": Assumptions(judge=95),
     "Judge 70%": Assumptions(judge=70),
     _NO_JUDGE: Assumptions(judge=None),

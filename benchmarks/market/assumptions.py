@@ -28,7 +28,7 @@ class Assumptions:
 
     judge: int | None = 80
     """How often the judge is right. With None, neither a strategy nor a person rules."""
-    unsure: int = 20
+    unsure: int = 0
     """How often the automatic judge leaves a case to a person, who is right as often."""
 
     failure: int = 5

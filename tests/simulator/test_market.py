@@ -5,8 +5,6 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
-import pytest
-
 from benchmarks.market import report, search, simulation
 from benchmarks.market.assumptions import Assumptions
 from benchmarks.market.experiment import Experiment
@@ -21,7 +19,7 @@ def test_no_named_cheat_pays_on_the_default_terms():
     market = Experiment(Assumptions(), list(NAMED), rounds=60, seeds=range(4))
     assert list(report.broken_promises(market)) == []
     endings = {each.ended_by for each in market.disputes}
-    assert endings >= {"agreement", "no_answer", "mediator", "person"}
+    assert endings >= {"agreement", "no_answer", "mediator"}
 
 
 def test_taking_the_money_back_pays_on_a_plain_escrow():
@@ -60,7 +58,6 @@ def test_the_search_finds_that_bargaining_pays_if_agreements_are_free():
     )
 
 
-@pytest.mark.server  # It starts none, but is too slow for the quick tests.
 def test_the_command_prints_each_strategy_and_draws_the_plot(tmp_path):
     arguments = "--only", "named", "--seeds", "2", "--rounds", "8", "--plot", tmp_path / "plot.svg"
     command = [sys.executable, "-m", "benchmarks.market", *arguments]
