@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from benchmarks.market.experiment import Experiment
 from benchmarks.market.strategies import HONEST, NAMED, Strategy
 
-_WIDTH, _LEFT, _RIGHT, _TOP, _ROW, _STEP = 760, 300, 740, 76, 24, 25
+_WIDTH, _LEFT, _RIGHT, _TOP, _ROW, _STEP = 800, 340, 780, 76, 24, 25
 _MARKS = (
     '<path d="M-4-4l8 8m0-8l-8 8" stroke="#c2410c" stroke-width="2"/>',
     '<circle r="4.5" fill="#2563eb"/>',

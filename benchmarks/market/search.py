@@ -72,6 +72,10 @@ def climb(assumptions: Assumptions, rounds: int, best: Strategy) -> Found:
         if result.gain(better) - result.gain(best) < _LEAST_IMPROVEMENT * result.offered:
             break
         best = better
+    if best not in HONEST.values():
+        # A new name is free. Without it, a market with more providers than this one could shut
+        # the cheat out, and so make it look weaker than it is.
+        best = replace(best, renames=True)
     targeted = _variants(best, _TARGETS)
     result = simulation.run(assumptions, targeted, rounds, rng.getrandbits(32))
     return Found(best, max(targeted, key=result.gain), frozenset({*tried, *targeted}))
