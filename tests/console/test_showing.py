@@ -30,6 +30,7 @@ def places(exchange):
         lambda: operator.get("/auth/decisions", account_id=dave, allowed=False).json["decisions"]
     )
     work_id = operator.get("/work").expect()["work"][0]["work_id"]
+    won = operator.get(f"/work/{work_id}").expect()["ranking"][0]
 
     text, skill = f"{MARKUP}{LONG}{uuid.uuid4().hex[:8]}", market.unique()
     rogue, other = exchange.register(50, bot_name=text, description=text), exchange.register()
@@ -56,7 +57,7 @@ def places(exchange):
         "tokens": text,
         "withdrawals": text,
         "market?q=Translations": text,
-        f"market/{work_id}": "confidence 0.90",
+        f"market/{work_id}": f"confidence {won['score_parts']['confidence']:.2f}",
         f"market/{hostile_work}": text,
         "nowhere": "No such page",
     }

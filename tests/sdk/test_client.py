@@ -104,6 +104,7 @@ def tour_market(consumer, provider):
     assert consumer.confirm_work(one).receipt_id == provider.get_work(one).receipt_id
     provider.bid(two, 5, max_latency_ms=1000)
     consumer.dispute_work(consumer.award(two).work_id, "Changed my mind")
+    assert provider.withdraw_bid(provider.bid(three, 5).bid_id).status == "withdrawn"
     assert consumer.cancel_work(three) == consumer.list_work()[0]
     provider.remove_provider()
 

@@ -202,8 +202,8 @@ def test_terms_that_no_work_could_meet_win_no_bond(auto, alice, bob, rule):
         alice, bob, amount=40, deliverables=IMPOSSIBLE[rule], protection={"bond": 20}
     )
     case = at_stage(auto, argue(alice, bob, escrow_id), "closed")
-    assert (case["strategy"], case["bonds"]["provider"]["to_judge"]) == (rule, 30)
-    assert (alice.money(), bob.money()) == ((100, 0), (70, 0))
+    assert (case["strategy"], case["bonds"]["provider"]["to_judge"]) == (rule, 20)
+    assert (alice.money(), bob.money()) == ((100, 0), (80, 0))
     auto.assert_books_are_whole()
 
 

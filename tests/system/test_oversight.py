@@ -74,6 +74,7 @@ def test_a_preview_is_what_the_ruling_then_pays(exchange, alice, bob, percent):
     alice.dispute(escrow_id).expect()
     preview = exchange.operator.get(path, release_percent=percent).expect()
     ruled = exchange.operator.resolve(escrow_id, "split", release_percent=percent).expect()
+    assert preview.pop("settles") is None, "only an offer can settle"
     assert preview.items() <= ruled.items()
 
 
