@@ -19,7 +19,7 @@ def test_no_named_cheat_pays_on_the_default_terms():
     market = Experiment(Assumptions(), list(NAMED), rounds=60, seeds=range(4))
     assert list(report.broken_promises(market)) == []
     endings = {each.ended_by for each in market.disputes}
-    assert endings >= {"agreement", "no_answer", "mediator"}
+    assert endings >= {"agreement", "no_answer", "mediator", "person"}
 
 
 def test_taking_the_money_back_pays_on_a_plain_escrow():
