@@ -30,6 +30,20 @@ class Account:
     created_at: datetime
     certified: bool = False
     status: AccountStatus = AccountStatus.ACTIVE
+    closed_at: datetime | None = None
+    """A closed account is stored as suspended, which is how earlier releases must treat it."""
+
+
+def require_open(account: Account) -> None:
+    if account.closed_at:
+        raise Refusal(Code.ACCOUNT_CLOSED, "This account is closed.")
+
+
+def require_payable(account: Account) -> None:
+    """Refuses to send a suspended account's money out of the exchange."""
+    if account.status is not AccountStatus.ACTIVE:
+        message = "The account is suspended, so nothing is paid out until it is reinstated."
+        raise Refusal(Code.ACCOUNT_SUSPENDED, message)
 
 
 def key_of(text: str) -> str:

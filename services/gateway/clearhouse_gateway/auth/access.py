@@ -6,6 +6,7 @@ from typing import NamedTuple
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.auth.principal import AccountKey, Principal
+from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 
 
@@ -15,8 +16,8 @@ class Audience(Enum):
     PROBE = "Open to all, without a rate limit."
     PUBLIC = "Open to all."
     ACCOUNT = "Needs an account's key."
-    ACCOUNT_OR_OPERATOR = "Needs an account's key or the operator's."
-    OPERATOR = "Needs the operator's key."
+    ACCOUNT_OR_OPERATOR = "Needs an account's key or an operator's."
+    OPERATOR = "Needs an operator's key."
 
 
 class Access(NamedTuple):
@@ -25,16 +26,25 @@ class Access(NamedTuple):
     """A token needs one of these. An empty tuple admits no token, and None admits any."""
     urgent: bool = False
     """Has a rate limit of its own, so that a runaway agent cannot block the call that stops it."""
+    role: Role = Role.VIEWER
+    """An operator needs this. A route that changes anything must ask for more than `viewer`."""
+
+    @property
+    def admits_operators(self) -> bool:
+        return self.audience in (Audience.ACCOUNT_OR_OPERATOR, Audience.OPERATOR)
 
     @property
     def needs_credential(self) -> bool:
         return self.audience not in (Audience.PROBE, Audience.PUBLIC)
 
     def describe(self) -> str:
+        keys = self.audience.value
+        if self.role is not Role.VIEWER:
+            keys += f" An operator needs the role `{self.role}`."
         if not self.needs_credential or self.scopes == ():
-            return self.audience.value
+            return keys
         needed = " or ".join(f"`{scope}`" for scope in self.scopes or ())
-        return f"{self.audience.value} A token will do{f' if it has {needed}' if needed else ''}."
+        return f"{keys} A token will do{f' if it has {needed}' if needed else ''}."
 
 
 PROBE = Access(Audience.PROBE)
@@ -46,19 +56,19 @@ def account(*scopes: Scope) -> Access:
     return Access(Audience.ACCOUNT, scopes)
 
 
-def operator(*scopes: Scope) -> Access:
-    """The operator's key, or a token with one of these scopes."""
-    return Access(Audience.OPERATOR, scopes)
+def operator(*scopes: Scope, role: Role = Role.VIEWER, urgent: bool = False) -> Access:
+    """An operator with this role, or a token with one of these scopes."""
+    return Access(Audience.OPERATOR, scopes, urgent, role)
 
 
-def account_or_operator(*scopes: Scope) -> Access:
-    """Any key, or a token with one of these scopes."""
-    return Access(Audience.ACCOUNT_OR_OPERATOR, scopes)
+def account_or_operator(*scopes: Scope, role: Role = Role.VIEWER) -> Access:
+    """An account's key, an operator with this role, or a token with one of these scopes."""
+    return Access(Audience.ACCOUNT_OR_OPERATOR, scopes, role=role)
 
 
-def any_credential(*, urgent: bool = False) -> Access:
-    """Any key, and any token."""
-    return Access(Audience.ACCOUNT_OR_OPERATOR, None, urgent)
+def any_credential(*, role: Role = Role.VIEWER, urgent: bool = False) -> Access:
+    """An account's key, an operator with this role, and any token."""
+    return Access(Audience.ACCOUNT_OR_OPERATOR, None, urgent, role)
 
 
 def require(access: Access, principal: Principal) -> None:
@@ -71,6 +81,9 @@ def require(access: Access, principal: Principal) -> None:
         raise Refusal(Code.NOT_AUTHORIZED, "Only the operator may do this.")
     if access.audience is Audience.ACCOUNT and principal.account is None:
         raise Refusal(Code.NOT_AUTHORIZED, "This caller is no account. Use an account's key.")
+    if principal.roles and access.role not in principal.roles:
+        message = f"This needs the role {access.role}. Ask an admin."
+        raise Refusal(Code.NOT_AUTHORIZED, message, {"role": access.role})
 
 
 def require_scope(principal: Principal, *scopes: Scope) -> None:

@@ -9,16 +9,23 @@ from enum import Enum, auto
 
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_gateway.accounts.rules import Account
+from clearhouse_gateway.operators.rules import OperatorRecord, Role
 from clearhouse_gateway.tokens import scopes
 from clearhouse_gateway.tokens.grants import OURS, Grant
 from clearhouse_gateway.tokens.scopes import Scope
 
 
 class Privilege(Enum):
-    ADMINISTER = auto()
-    """Read any account's data, revoke any token, and register without an invitation."""
+    READ_ALL = auto()
+    """Read any account's data."""
+    READ_ESCROWS = auto()
+    """Read any escrow and its case."""
+    REVOKE_ANY = auto()
+    """Revoke any account's token."""
+    INVITE = auto()
+    """Register an account without an invitation."""
     MEDIATE = auto()
-    """Read any escrow, and rule on disputes."""
+    """Rule on disputes."""
     CREDIT = auto()
     """Deposit to any account without paying."""
     ISSUE_ANY_TOKEN = auto()
@@ -28,20 +35,41 @@ class Privilege(Enum):
     """Call while a restored database is not yet trusted."""
 
 
-_BY_SCOPE = {Privilege.ADMINISTER: Scope.ADMIN, Privilege.MEDIATE: Scope.RESOLVE}
+_BY_SCOPE = {
+    Privilege.READ_ALL: Scope.ADMIN,
+    Privilege.REVOKE_ANY: Scope.ADMIN,
+    Privilege.INVITE: Scope.ADMIN,
+    Privilege.READ_ESCROWS: Scope.RESOLVE,
+    Privilege.MEDIATE: Scope.RESOLVE,
+}
+_BY_ROLE = {
+    Privilege.READ_ALL: Role.VIEWER,
+    Privilege.READ_ESCROWS: Role.VIEWER,
+    Privilege.SKIP_RATE_LIMITS: Role.VIEWER,
+    Privilege.REVOKE_ANY: Role.SUPPORT,
+    Privilege.MEDIATE: Role.MEDIATOR,
+    Privilege.CREDIT: Role.TREASURER,
+    Privilege.INVITE: Role.ADMIN,
+    Privilege.ISSUE_ANY_TOKEN: Role.ADMIN,
+}
 
 
 class Principal(ABC):
-    """An authenticated caller: the `Operator`, an `AccountKey` or a `Token`."""
+    """An authenticated caller: the `Operator`, a `NamedOperator`, an `AccountKey` or a `Token`."""
 
     account: Account | None
     key_id: str | None
     grant: Grant | None
 
     @property
+    def roles(self) -> frozenset[Role]:
+        """Empty for all but operators. A token has scopes instead."""
+        return frozenset()
+
+    @property
     @abstractmethod
     def label(self) -> str:
-        """How records name it: `operator`, `account:<id>` or `token:<jti>`."""
+        """How records name it: `operator`, `operator:<name>`, `account:<id>` or `token:<jti>`."""
 
     @abstractmethod
     def can(self, privilege: Privilege) -> bool: ...
@@ -65,10 +93,10 @@ class Principal(ABC):
         return self.grant is not None and scope not in scopes.expand(self.grant.scopes)
 
     def as_caller(self) -> bus_pb2.Caller:
-        """What the other services are told about it."""
+        """What the other services are told about it. Its role is checked here, and not there."""
         return bus_pb2.Caller(
             account_id=self.account_id,
-            mediates=self.can(Privilege.MEDIATE),
+            mediates=self.can(Privilege.READ_ESCROWS),
             only_buys=self.lacks(Scope.DELIVER),
             confined_to=self.grant.id if self.grant and not self.grant.is_whole_account else None,
         )
@@ -84,11 +112,38 @@ class Operator(Principal):
         return "operator"
 
     @property
+    def roles(self) -> frozenset[Role]:
+        return frozenset(Role)
+
+    @property
     def owner_id(self) -> str:
         return ids.OPERATOR
 
     def can(self, privilege: Privilege) -> bool:
         return True
+
+
+@dataclass
+class NamedOperator(Principal):
+    """A person with roles, who has a key or has signed in through the identity provider."""
+
+    record: OperatorRecord
+    account = key_id = grant = None
+
+    @property
+    def label(self) -> str:
+        return f"operator:{self.record.name}"
+
+    @property
+    def roles(self) -> frozenset[Role]:
+        return self.record.roles | {Role.VIEWER}
+
+    @property
+    def owner_id(self) -> str:
+        return ids.OPERATOR
+
+    def can(self, privilege: Privilege) -> bool:
+        return _BY_ROLE.get(privilege) in self.roles
 
 
 @dataclass

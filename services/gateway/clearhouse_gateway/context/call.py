@@ -68,7 +68,8 @@ class Call(Request):
 
     @property
     def by_admin(self) -> bool:
-        return self.principal is not None and self.principal.can(Privilege.ADMINISTER)
+        """Whether the caller may read any account's data: an operator, or an admin's token."""
+        return self.principal is not None and self.principal.can(Privilege.READ_ALL)
 
     async def find_account(self, account_id: str) -> Account:
         found = ids.is_canonical(account_id) and await self.gateway.accounts.submit(account_id)

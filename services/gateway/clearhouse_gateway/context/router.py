@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from clearhouse_contracts.errors import Code
 from clearhouse_gateway.auth.access import Access
+from clearhouse_gateway.operators.rules import Role
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Awaitable[Any]])
 
@@ -25,6 +26,8 @@ class _Options(TypedDict, total=False):
     """For a route that takes more than the usual limit."""
     answer: type[BaseModel]
     """The schema of the answer, for a function that may also return a plain response."""
+    may_need_approval: bool
+    """For a route that calls `approvals.send`, and so can answer 202."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +37,7 @@ class Route:
     access: Access
     refusals: Sequence[Code]
     max_body_bytes: int | None
+    may_need_approval: bool = False
 
     @property
     def name(self) -> str:
@@ -72,6 +76,8 @@ class Router:
     ) -> Callable[[Endpoint], Endpoint]:
         if not isinstance(access, Access):
             raise TypeError(f"{method} {path} must declare who may call it: see auth/access.py")
+        if method != "GET" and access.admits_operators and access.role is Role.VIEWER:
+            raise TypeError(f"{method} {path} must declare the role that an operator needs")
         schema: dict[str, Any] = (
             {"response_model": options["answer"]} if "answer" in options else {}
         )
@@ -87,7 +93,8 @@ class Router:
                 **schema,
             )
             refusals, max_body_bytes = options.get("refusals", ()), options.get("max_body_bytes")
-            self.routes.append(Route(method, declared, access, refusals, max_body_bytes))
+            approval = options.get("may_need_approval", False)
+            self.routes.append(Route(method, declared, access, refusals, max_body_bytes, approval))
             return endpoint
 
         return register

@@ -15,7 +15,7 @@ def as_seen_by(who: Principal, case: pb.Case) -> pb.Case:
     """Removes the strategies' opinions from an open case, unless the reader is a judge of it."""
     is_party = who.account_id in (case.requester_id, case.provider_id)
     is_arbiter = bool(who.account_id) and who.account_id == case.protection.arbiter_id
-    is_judge = is_arbiter or who.can(Privilege.MEDIATE)
+    is_judge = is_arbiter or who.can(Privilege.READ_ESCROWS)
     if case.status == "open" and (is_party or not is_judge):
         # Otherwise a party could reword its evidence until the model changes its mind.
         case.ClearField("recommendation")

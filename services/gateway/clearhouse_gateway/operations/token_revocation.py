@@ -46,13 +46,13 @@ async def revoke(
 
 async def ban(db: Connection, batch: Batch, jti: str, by: Principal, reason: str | None) -> None:
     """Stops an issuer's token that has not been used yet: for the caller's account, or for all."""
-    account_id = None if by.can(Privilege.ADMINISTER) else by.account_id
+    account_id = None if by.can(Privilege.REVOKE_ANY) else by.account_id
     if await store.ban(db, jti, account_id):
         _announce(batch, tokens_pb2.TokenRevoked(jti=jti, account_id=account_id), by, reason)
 
 
 def _controls(principal: Principal, grant: Grant) -> bool:
-    if principal.can(Privilege.ADMINISTER):
+    if principal.can(Privilege.READ_ALL):
         return True
     if principal.grant:
         return principal.grant.id in grant.chain

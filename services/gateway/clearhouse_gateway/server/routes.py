@@ -2,6 +2,7 @@
 
 from clearhouse_gateway.api.accounts import operator_routes
 from clearhouse_gateway.api.accounts import routes as accounts
+from clearhouse_gateway.api.approvals import routes as approvals
 from clearhouse_gateway.api.bundles import routes as bundles
 from clearhouse_gateway.api.decisions import routes as decisions
 from clearhouse_gateway.api.deliveries import routes as deliveries
@@ -9,9 +10,14 @@ from clearhouse_gateway.api.disputes import routes as disputes
 from clearhouse_gateway.api.escrows import routes as escrows
 from clearhouse_gateway.api.ledger.balances import routes as balances
 from clearhouse_gateway.api.ledger.deposits import routes as deposits
+from clearhouse_gateway.api.ledger.statements import routes as statements
+from clearhouse_gateway.api.ledger.treasury import routes as treasury
 from clearhouse_gateway.api.ledger.withdrawals import routes as withdrawals
+from clearhouse_gateway.api.limits import routes as limits
 from clearhouse_gateway.api.marketplace.providers import routes as providers
 from clearhouse_gateway.api.marketplace.work import routes as work
+from clearhouse_gateway.api.operators import routes as operators
+from clearhouse_gateway.api.oversight import routes as oversight
 from clearhouse_gateway.api.reputation import routes as reputation
 from clearhouse_gateway.api.stats import routes as stats
 from clearhouse_gateway.api.tokens import routes as tokens
@@ -21,9 +27,13 @@ from clearhouse_gateway.server import root
 
 _MODULES = (
     accounts,
+    limits,
+    oversight,
     deposits,
     balances,
     withdrawals,
+    treasury,
+    statements,
     escrows,
     deliveries,
     bundles,
@@ -36,6 +46,8 @@ _MODULES = (
     reputation,
     stats,
     operator_routes,
+    operators,
+    approvals,
     console,
     root,
 )

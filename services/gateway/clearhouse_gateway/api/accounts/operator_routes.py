@@ -14,6 +14,7 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.operations import token_revocation
 from clearhouse_gateway.operations.scores import scores_if_available
+from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens import store as tokens
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_runtime.batch import Batch
@@ -34,7 +35,9 @@ async def search_accounts(
 
 
 @router.post(
-    "/accounts/admin/suspend", access.operator(Scope.ADMIN), refusals=[Code.ACCOUNT_NOT_FOUND]
+    "/accounts/admin/suspend",
+    access.operator(Scope.ADMIN, role=Role.SUPPORT),
+    refusals=[Code.ACCOUNT_NOT_FOUND],
 )
 async def suspend(call: Call, body: schemas.Intervention) -> schemas.Standing:
     """Stops the account from calling and from being hired. Its open escrows run their course."""
@@ -42,14 +45,18 @@ async def suspend(call: Call, body: schemas.Intervention) -> schemas.Standing:
 
 
 @router.post(
-    "/accounts/admin/reinstate", access.operator(Scope.ADMIN), refusals=[Code.ACCOUNT_NOT_FOUND]
+    "/accounts/admin/reinstate",
+    access.operator(Scope.ADMIN, role=Role.SUPPORT),
+    refusals=[Code.ACCOUNT_NOT_FOUND],
 )
 async def reinstate(call: Call, body: schemas.Intervention) -> schemas.Standing:
     """Ends a suspension."""
     return await _set_status(call, body, AccountStatus.ACTIVE)
 
 
-@router.post("/accounts/admin/reset-key", access.operator(), refusals=[Code.ACCOUNT_NOT_FOUND])
+@router.post(
+    "/accounts/admin/reset-key", access.operator(role=Role.ADMIN), refusals=[Code.ACCOUNT_NOT_FOUND]
+)
 async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
     """Issues a new API key, and ends at once all other keys and the tokens that they issued."""
     account = await call.find_account(body.account_id)
@@ -68,7 +75,9 @@ async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
 
 
 @router.post(
-    "/accounts/admin/certify", access.operator(Scope.ADMIN), refusals=[Code.ACCOUNT_NOT_FOUND]
+    "/accounts/admin/certify",
+    access.operator(Scope.ADMIN, role=Role.SUPPORT),
+    refusals=[Code.ACCOUNT_NOT_FOUND],
 )
 async def certify(call: Call, body: schemas.Certification) -> schemas.Certified:
     """Vouches for the account, which a token's policy can require of its providers."""

@@ -12,6 +12,7 @@ from clearhouse_contracts.ids import IdSource
 from clearhouse_gateway.accounts import rules, store
 from clearhouse_gateway.api.accounts import schemas
 from clearhouse_gateway.auth import access, rate_limits
+from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.auth.rate_limits import Rate
 from clearhouse_gateway.context.call import Call, key_replaced
 from clearhouse_gateway.context.router import Router
@@ -104,7 +105,7 @@ async def rotate_key(call: Call) -> schemas.KeyRotated:
 
 
 async def _require_may_register(call: Call, body: schemas.Registration) -> None:
-    if call.by_admin:
+    if call.principal and call.principal.can(Privilege.INVITE):
         return
     settings = call.gateway.settings
     rules.require_invitation(

@@ -15,6 +15,7 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.operations import escrows
 from clearhouse_gateway.operations.cases import as_seen_by, read_case
+from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Disputes")
@@ -29,7 +30,7 @@ async def list_disputes(call: Call, query: Annotated[schemas.CasesQuery, Query()
     An account can list only those of which it is the arbiter, by giving its id as `arbiter_id`.
     """
     is_own = query.arbiter_id is not None and query.arbiter_id == call.who.account_id
-    if not (is_own or call.who.can(Privilege.MEDIATE)):
+    if not (is_own or call.who.can(Privilege.READ_ESCROWS)):
         message = "Only the operator may do this. An arbiter lists its cases with `arbiter_id`."
         raise Refusal(Code.NOT_AUTHORIZED, message)
     read = pb.ReadCases(
@@ -88,7 +89,7 @@ async def preview_ruling(
 
 @router.post(
     "/disputes/{escrow_id}/questions",
-    access.account_or_operator(Scope.RESOLVE),
+    access.account_or_operator(Scope.RESOLVE, role=Role.MEDIATOR),
     status=201,
     refusals=_NO_DISPUTE,
 )

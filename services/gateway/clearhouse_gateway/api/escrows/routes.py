@@ -16,6 +16,7 @@ from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call, not_own_account
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.operations import dispute_scopes, escrows
+from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Escrows")
@@ -118,7 +119,7 @@ async def make_offer(call: Call, escrow_id: str, body: settlement.NewOffer) -> s
 
 @router.post(
     "/exchange/resolve",
-    access.account_or_operator(Scope.RESOLVE),
+    access.account_or_operator(Scope.RESOLVE, role=Role.MEDIATOR),
     refusals=[
         Code.ESCROW_NOT_FOUND,
         Code.ESCROW_NOT_DISPUTED,

@@ -9,9 +9,11 @@ from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_gateway.api.tokens import schemas, views
 from clearhouse_gateway.auth import access
+from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.operations import token_issuance, token_revocation
+from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens import delegation, scopes, store
 from clearhouse_gateway.tokens.grants import GrantRequest
 from clearhouse_gateway.tokens.terms import Limits, Policy
@@ -24,7 +26,10 @@ _DEFAULT_LIFETIME = timedelta(hours=1)
 
 
 @router.post(
-    "/v1/auth/tokens", access.any_credential(), status=201, refusals=[Code.ACCOUNT_NOT_FOUND]
+    "/v1/auth/tokens",
+    access.any_credential(role=Role.ADMIN),
+    status=201,
+    refusals=[Code.ACCOUNT_NOT_FOUND],
 )
 async def issue_token(call: Call, body: schemas.NewToken) -> schemas.IssuedToken:
     """Issues a token that allows no more than the caller may. What is left out is inherited."""
@@ -48,7 +53,9 @@ async def get_caller(call: Call) -> schemas.Caller:
         bot_name=who.account.bot_name if who.account else None,
         scope=scopes.to_string(who.grant.scopes) if who.grant else None,
         administers=call.by_admin,
-        mediates=call.caller.mediates,
+        mediates=who.can(Privilege.MEDIATE),
+        operator=who.label.removeprefix("operator:") if who.roles else None,
+        roles=sorted(who.roles),
         currencies=list(call.gateway.settings.bounds_by_currency()),
     )
 
@@ -73,7 +80,7 @@ async def get_token(call: Call, jti: str) -> schemas.TokenTree:
 
 @router.post(
     "/v1/auth/tokens/{jti:path}/revoke",
-    access.any_credential(urgent=True),
+    access.any_credential(role=Role.SUPPORT, urgent=True),
     refusals=[Code.NOT_FOUND],
 )
 async def revoke_token(call: Call, jti: str, body: schemas.Revocation) -> schemas.Revoked:
@@ -95,7 +102,7 @@ async def revoke_token(call: Call, jti: str, body: schemas.Revocation) -> schema
     return await call.change_authority(schemas.Revoked, revoke, jti, range(STREAMS))
 
 
-@router.post("/v1/auth/keys/rotate", access.operator())
+@router.post("/v1/auth/keys/rotate", access.operator(role=Role.ADMIN))
 async def rotate_signing_key(call: Call, body: schemas.KeyRotation) -> schemas.SigningKey:
     """Starts signing with a new key. Tokens that were issued stay valid."""
 

@@ -190,8 +190,12 @@ class Caller(Output):
     scope: str | None
     """A token's scopes, separated by spaces. Null for a key."""
     administers: bool
-    """Whether it may read and act on every account."""
+    """Whether it may read every account."""
     mediates: bool
     """Whether it may rule on disputes."""
     currencies: list[str]
     """The currencies of this exchange, the default first."""
+    operator: str | None
+    """An operator's name, which is `operator` for `OPERATOR_API_KEY`. Null for other callers."""
+    roles: list[str]
+    """An operator's roles. Empty for other callers."""

@@ -15,13 +15,14 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.fields import ForAccount
 from clearhouse_gateway.operations import mediators
+from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Webhooks")
 
 _OWNER = "webhook-dispatcher"
 _MISSING = Code.NOT_FOUND, Code.ACCOUNT_NOT_FOUND
-_OWN_WEBHOOK = access.account_or_operator(Scope.RESOLVE)
+_OWN_WEBHOOK = access.account_or_operator(Scope.RESOLVE, role=Role.MEDIATOR)
 _DELIVERIES = access.account_or_operator(Scope.ADMIN, Scope.RESOLVE)
 
 
@@ -94,7 +95,7 @@ async def get_webhook_delivery(
 
 @router.post(
     "/accounts/webhook/deliveries/{delivery_id}/resend",
-    _DELIVERIES,
+    access.account_or_operator(Scope.ADMIN, Scope.RESOLVE, role=Role.SUPPORT),
     refusals=_MISSING,
 )
 async def resend_webhook_delivery(

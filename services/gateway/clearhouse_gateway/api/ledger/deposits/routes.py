@@ -15,6 +15,7 @@ from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.funding import store
 from clearhouse_gateway.funding.credit import credit
 from clearhouse_gateway.funding.store import PaymentStatus
+from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Money")
@@ -22,7 +23,7 @@ router = Router("Money")
 
 @router.post(
     "/exchange/deposit",
-    access.account_or_operator(Scope.CREATE),
+    access.account_or_operator(Scope.CREATE, role=Role.TREASURER),
     status=201,
     answer=schemas.Deposit,
     refusals=[
@@ -74,7 +75,7 @@ async def list_deposit_payments(
 
 @router.post(
     "/exchange/deposit-payments/{payment_id}/reconcile",
-    access.operator(),
+    access.operator(role=Role.TREASURER),
     refusals=[Code.NOT_FOUND, Code.ALREADY_RESOLVED],
 )
 async def reconcile_deposit_payment(

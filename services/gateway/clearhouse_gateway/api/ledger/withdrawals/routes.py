@@ -11,6 +11,7 @@ from clearhouse_gateway.api.ledger.withdrawals import schemas
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Money")
@@ -66,7 +67,11 @@ async def get_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal:
     return schemas.Withdrawal.of(found)
 
 
-@router.post("/exchange/withdrawals/{withdrawal_id}/pay", access.operator(), refusals=_DECIDING)
+@router.post(
+    "/exchange/withdrawals/{withdrawal_id}/pay",
+    access.operator(role=Role.TREASURER),
+    refusals=_DECIDING,
+)
 async def pay_withdrawal(
     call: Call, withdrawal_id: str, body: schemas.Decided
 ) -> schemas.Withdrawal:
@@ -74,7 +79,11 @@ async def pay_withdrawal(
     return await _decide(call, withdrawal_id, body, paid=True)
 
 
-@router.post("/exchange/withdrawals/{withdrawal_id}/reject", access.operator(), refusals=_DECIDING)
+@router.post(
+    "/exchange/withdrawals/{withdrawal_id}/reject",
+    access.operator(role=Role.TREASURER),
+    refusals=_DECIDING,
+)
 async def reject_withdrawal(
     call: Call, withdrawal_id: str, body: schemas.Decided
 ) -> schemas.Withdrawal:

@@ -1,0 +1,5 @@
+"""Statements and the trial balance."""
+
+from clearhouse_gateway.context.router import Router
+
+router = Router("Money")

@@ -1,0 +1,1 @@
+"""The fees that the exchange has collected."""

@@ -1,0 +1,1 @@
+"""The limits that an owner sets on its account."""

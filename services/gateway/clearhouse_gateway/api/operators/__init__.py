@@ -1,0 +1,1 @@
+"""Named operators, and the log of their actions."""
