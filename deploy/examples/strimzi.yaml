@@ -68,6 +68,7 @@ spec:
       - {resource: {type: topic, name: clearhouse.ledger.commands.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.ledger.orders.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.ledger.outcomes.v1}, operations: [Write]}
+      - {resource: {type: topic, name: clearhouse.ledger.events.v1}, operations: [Write]}
       - {resource: {type: topic, name: clearhouse.replies.v1}, operations: [Write]}
 ---
 apiVersion: kafka.strimzi.io/v1

@@ -21,9 +21,18 @@ LEDGER_ORDERS = Topic("clearhouse.ledger.orders.v1", "escrow")
 LEDGER_OUTCOMES = Topic("clearhouse.ledger.outcomes.v1", "ledger")
 ESCROW_EVENTS = Topic("clearhouse.escrow.events.v1", "escrow", public=True)
 DISPUTES = Topic("clearhouse.disputes.v1", "escrow", public=True)
+LEDGER_EVENTS = Topic("clearhouse.ledger.events.v1", "ledger", public=True)
 TOKEN_EVENTS = Topic("clearhouse.tokens.events.v1", "gateway")
 WORK_EVENTS = Topic("clearhouse.work.events.v1", "marketplace")
-EVENT_TOPICS = LEDGER_ORDERS, LEDGER_OUTCOMES, ESCROW_EVENTS, DISPUTES, TOKEN_EVENTS, WORK_EVENTS
+EVENT_TOPICS = (
+    LEDGER_ORDERS,
+    LEDGER_OUTCOMES,
+    ESCROW_EVENTS,
+    DISPUTES,
+    LEDGER_EVENTS,
+    TOKEN_EVENTS,
+    WORK_EVENTS,
+)
 
 BOND_ORDER = "ledger.bond_order"
 """The type of an order that holds the bond of another account than the order's own."""
@@ -47,6 +56,15 @@ class EventType(StrEnum):
     BUNDLE_EXPORTED = "escrow.bundle_exported"
     OFFER_MADE = "escrow.offer_made"
     DEADLINE_CHANGED = "escrow.deadline_changed"
+
+
+class LedgerEventType(StrEnum):
+    DEPOSIT_CREDITED = "deposit.credited"
+    DEPOSIT_REVERSED = "deposit.reversed"
+    WITHDRAWAL_REQUESTED = "withdrawal.requested"
+    WITHDRAWAL_PROCESSING = "withdrawal.processing"
+    WITHDRAWAL_PAID = "withdrawal.paid"
+    WITHDRAWAL_REJECTED = "withdrawal.rejected"
 
 
 class WorkEventType(StrEnum):
