@@ -401,6 +401,32 @@ class ReadOpportunities(_message.Message):
     page: _bus_pb2.Page
     def __init__(self, provider_id: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
 
+class ReadOpenWork(_message.Message):
+    __slots__ = ("account_id", "token_id", "tokens", "limit")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    TOKEN_ID_FIELD_NUMBER: _ClassVar[int]
+    TOKENS_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    token_id: str
+    tokens: _containers.RepeatedCompositeFieldContainer[Consent]
+    limit: int
+    def __init__(self, account_id: _Optional[str] = ..., token_id: _Optional[str] = ..., tokens: _Optional[_Iterable[_Union[Consent, _Mapping]]] = ..., limit: _Optional[int] = ...) -> None: ...
+
+class OpenWork(_message.Message):
+    __slots__ = ("work", "bids")
+    WORK_FIELD_NUMBER: _ClassVar[int]
+    BIDS_FIELD_NUMBER: _ClassVar[int]
+    work: _containers.RepeatedCompositeFieldContainer[Work]
+    bids: _containers.RepeatedCompositeFieldContainer[Bid]
+    def __init__(self, work: _Optional[_Iterable[_Union[Work, _Mapping]]] = ..., bids: _Optional[_Iterable[_Union[Bid, _Mapping]]] = ...) -> None: ...
+
+class EraseProvider(_message.Message):
+    __slots__ = ("account_id",)
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    def __init__(self, account_id: _Optional[str] = ...) -> None: ...
+
 class WorkEvent(_message.Message):
     __slots__ = ("type", "occurred_at", "provider_ids", "work")
     TYPE_FIELD_NUMBER: _ClassVar[int]
