@@ -3,11 +3,12 @@
 import hmac
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 
 from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.accounts.limits import UNLIMITED, AccountLimits, CurrencyLimits
 
 
 class AccountStatus(StrEnum):
@@ -32,6 +33,20 @@ class Account:
     status: AccountStatus = AccountStatus.ACTIVE
     closed_at: datetime | None = None
     """A closed account is stored as suspended, which is how earlier releases must treat it."""
+    limits: AccountLimits = field(default_factory=dict)
+    """Those in force. Once set, `daily_spend_limit` is a copy, which earlier releases enforce."""
+    limits_version: int = 0
+    """Rises with each change of `limits`."""
+
+    def withdrawal_limit(self, currency: str) -> int | None:
+        """The most that it may ask to withdraw within any 24 hours. None is no limit."""
+        return self.limits.get(currency, UNLIMITED).daily_withdrawal_limit
+
+    def all_limits(self, default_currency: str) -> AccountLimits:
+        """`limits`, or else the one limit that was given at registration."""
+        if self.limits or self.daily_spend_limit is None:
+            return self.limits
+        return {default_currency: CurrencyLimits(self.daily_spend_limit)}
 
 
 def require_open(account: Account) -> None:

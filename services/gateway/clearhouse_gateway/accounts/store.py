@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from clearhouse_contracts import bus_pb2, ids
+from clearhouse_gateway.accounts import limits
 from clearhouse_gateway.accounts.keys import NewKey
 from clearhouse_gateway.accounts.rules import Account, AccountStatus, key_of
 from clearhouse_runtime.database import Connection, Database, Row, page_bounds
@@ -145,6 +146,7 @@ def account_of(row: Row) -> Account:
     """From a row that has the `COLUMNS`, among any others."""
     values = {name: row[name] for name in _FIELDS}
     values["status"] = AccountStatus(values["status"])
+    values["limits"] = limits.from_json(values["limits"])
     return Account(**values)
 
 

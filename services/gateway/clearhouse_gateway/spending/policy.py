@@ -17,6 +17,8 @@ class Payment(NamedTuple):
     """None if there is no such account, which the escrow service will say."""
     currency: str
     amount: int
+    fee_base: int = 0
+    """The part of `amount` on which the caller also pays a fee: that of a new escrow."""
 
 
 class Standing(NamedTuple):

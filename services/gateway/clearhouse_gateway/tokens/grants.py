@@ -27,6 +27,7 @@ class GrantRequest:
     methods: tuple[str, ...] | None = None
     environment: str | None = None
     transferable: bool = False
+    confined: bool | None = None
     purpose: str | None = None
     expires_at: datetime
 
@@ -69,6 +70,10 @@ class Grant:
     purpose: str | None
     expires_at: datetime
     revoked_at: datetime | None = None
+    confined: bool = False
+    """It sees only the escrows made under it or its descendants, and nothing of the account."""
+    counts_fees: bool = False
+    """The fees of its escrows count against every budget of its chain."""
 
     @property
     def id(self) -> str:
@@ -90,7 +95,7 @@ class Grant:
     @property
     def is_whole_account(self) -> bool:
         """An issuer's own token stands for the account. Any other sees only what it has made."""
-        return self.identity.issuer != OURS and self.parent_jti is None
+        return self.identity.issuer != OURS and self.parent_jti is None and not self.confined
 
     @property
     def limits(self) -> Limits:
@@ -112,6 +117,13 @@ def require_active(grant: Grant, now: datetime) -> None:
             raise Refusal(Code.TOKEN_REVOKED, "This token, or one above it, has been revoked.")
         case "expired":
             raise expired(grant.expires_at)
+
+
+def require_unconfined(grant: Grant | None) -> None:
+    """Refuses a confined token what concerns its whole account. A key has no grant, and passes."""
+    if grant and grant.confined:
+        message = "This token is confined to its own dealings, and this is about the whole account."
+        raise Refusal(Code.NOT_AUTHORIZED, message, {"confined": True})
 
 
 def expired(expires_at: datetime) -> Refusal:
