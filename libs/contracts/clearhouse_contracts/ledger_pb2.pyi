@@ -25,12 +25,139 @@ class Deposit(_message.Message):
     def __init__(self, account_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., reference: _Optional[str] = ..., starter: _Optional[bool] = ...) -> None: ...
 
 class Deposited(_message.Message):
-    __slots__ = ("deposit_id", "new_balance")
+    __slots__ = ("deposit_id", "new_balance", "also_credited", "is_reversed")
     DEPOSIT_ID_FIELD_NUMBER: _ClassVar[int]
     NEW_BALANCE_FIELD_NUMBER: _ClassVar[int]
+    ALSO_CREDITED_FIELD_NUMBER: _ClassVar[int]
+    IS_REVERSED_FIELD_NUMBER: _ClassVar[int]
     deposit_id: str
     new_balance: int
-    def __init__(self, deposit_id: _Optional[str] = ..., new_balance: _Optional[int] = ...) -> None: ...
+    also_credited: _containers.RepeatedScalarFieldContainer[str]
+    is_reversed: bool
+    def __init__(self, deposit_id: _Optional[str] = ..., new_balance: _Optional[int] = ..., also_credited: _Optional[_Iterable[str]] = ..., is_reversed: _Optional[bool] = ...) -> None: ...
+
+class ReverseDeposit(_message.Message):
+    __slots__ = ("deposit_id", "reason", "partial", "operator")
+    DEPOSIT_ID_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    PARTIAL_FIELD_NUMBER: _ClassVar[int]
+    OPERATOR_FIELD_NUMBER: _ClassVar[int]
+    deposit_id: str
+    reason: str
+    partial: bool
+    operator: str
+    def __init__(self, deposit_id: _Optional[str] = ..., reason: _Optional[str] = ..., partial: _Optional[bool] = ..., operator: _Optional[str] = ...) -> None: ...
+
+class Reversal(_message.Message):
+    __slots__ = ("id", "deposit_id", "account_id", "currency", "amount", "shortfall", "reason", "reversed_by", "created_at")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    DEPOSIT_ID_FIELD_NUMBER: _ClassVar[int]
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    SHORTFALL_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    REVERSED_BY_FIELD_NUMBER: _ClassVar[int]
+    CREATED_AT_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    deposit_id: str
+    account_id: str
+    currency: str
+    amount: int
+    shortfall: int
+    reason: str
+    reversed_by: str
+    created_at: _timestamp_pb2.Timestamp
+    def __init__(self, id: _Optional[str] = ..., deposit_id: _Optional[str] = ..., account_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., shortfall: _Optional[int] = ..., reason: _Optional[str] = ..., reversed_by: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class ReadDeposit(_message.Message):
+    __slots__ = ("id",)
+    ID_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    def __init__(self, id: _Optional[str] = ...) -> None: ...
+
+class ReadDeposits(_message.Message):
+    __slots__ = ("account_id", "reference", "page")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    reference: str
+    page: _bus_pb2.Page
+    def __init__(self, account_id: _Optional[str] = ..., reference: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
+
+class DepositRecord(_message.Message):
+    __slots__ = ("id", "account_id", "currency", "amount", "reference", "created_at", "reversal")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_FIELD_NUMBER: _ClassVar[int]
+    CREATED_AT_FIELD_NUMBER: _ClassVar[int]
+    REVERSAL_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    account_id: str
+    currency: str
+    amount: int
+    reference: str
+    created_at: _timestamp_pb2.Timestamp
+    reversal: Reversal
+    def __init__(self, id: _Optional[str] = ..., account_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., reference: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., reversal: _Optional[_Union[Reversal, _Mapping]] = ...) -> None: ...
+
+class Deposits(_message.Message):
+    __slots__ = ("deposits",)
+    DEPOSITS_FIELD_NUMBER: _ClassVar[int]
+    deposits: _containers.RepeatedCompositeFieldContainer[DepositRecord]
+    def __init__(self, deposits: _Optional[_Iterable[_Union[DepositRecord, _Mapping]]] = ...) -> None: ...
+
+class TransferFees(_message.Message):
+    __slots__ = ("account_id", "currency", "amount")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    currency: str
+    amount: int
+    def __init__(self, account_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ...) -> None: ...
+
+class FeesTransferred(_message.Message):
+    __slots__ = ("id", "promotional", "new_balance", "treasury_balance")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    PROMOTIONAL_FIELD_NUMBER: _ClassVar[int]
+    NEW_BALANCE_FIELD_NUMBER: _ClassVar[int]
+    TREASURY_BALANCE_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    promotional: int
+    new_balance: int
+    treasury_balance: int
+    def __init__(self, id: _Optional[str] = ..., promotional: _Optional[int] = ..., new_balance: _Optional[int] = ..., treasury_balance: _Optional[int] = ...) -> None: ...
+
+class ReadTreasury(_message.Message):
+    __slots__ = ("currency",)
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    currency: str
+    def __init__(self, currency: _Optional[str] = ...) -> None: ...
+
+class CloseAccount(_message.Message):
+    __slots__ = ("account_id", "forfeit_promotional")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    FORFEIT_PROMOTIONAL_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    forfeit_promotional: bool
+    def __init__(self, account_id: _Optional[str] = ..., forfeit_promotional: _Optional[bool] = ...) -> None: ...
+
+class AccountClosed(_message.Message):
+    __slots__ = ("forfeited",)
+    class Forfeit(_message.Message):
+        __slots__ = ("currency", "amount")
+        CURRENCY_FIELD_NUMBER: _ClassVar[int]
+        AMOUNT_FIELD_NUMBER: _ClassVar[int]
+        currency: str
+        amount: int
+        def __init__(self, currency: _Optional[str] = ..., amount: _Optional[int] = ...) -> None: ...
+    FORFEITED_FIELD_NUMBER: _ClassVar[int]
+    forfeited: _containers.RepeatedCompositeFieldContainer[AccountClosed.Forfeit]
+    def __init__(self, forfeited: _Optional[_Iterable[_Union[AccountClosed.Forfeit, _Mapping]]] = ...) -> None: ...
 
 class Withdraw(_message.Message):
     __slots__ = ("account_id", "currency", "amount", "destination")
@@ -44,18 +171,54 @@ class Withdraw(_message.Message):
     destination: str
     def __init__(self, account_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., destination: _Optional[str] = ...) -> None: ...
 
+class WithdrawOnTerms(_message.Message):
+    __slots__ = ("withdraw", "per_withdrawal", "per_day", "destination_wait_seconds")
+    WITHDRAW_FIELD_NUMBER: _ClassVar[int]
+    PER_WITHDRAWAL_FIELD_NUMBER: _ClassVar[int]
+    PER_DAY_FIELD_NUMBER: _ClassVar[int]
+    DESTINATION_WAIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    withdraw: Withdraw
+    per_withdrawal: int
+    per_day: int
+    destination_wait_seconds: int
+    def __init__(self, withdraw: _Optional[_Union[Withdraw, _Mapping]] = ..., per_withdrawal: _Optional[int] = ..., per_day: _Optional[int] = ..., destination_wait_seconds: _Optional[int] = ...) -> None: ...
+
+class ClaimWithdrawal(_message.Message):
+    __slots__ = ("id", "operator", "seen_claimed")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    OPERATOR_FIELD_NUMBER: _ClassVar[int]
+    SEEN_CLAIMED_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    operator: str
+    seen_claimed: bool
+    def __init__(self, id: _Optional[str] = ..., operator: _Optional[str] = ..., seen_claimed: _Optional[bool] = ...) -> None: ...
+
+class UnclaimWithdrawal(_message.Message):
+    __slots__ = ("id", "operator", "overrides")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    OPERATOR_FIELD_NUMBER: _ClassVar[int]
+    OVERRIDES_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    operator: str
+    overrides: bool
+    def __init__(self, id: _Optional[str] = ..., operator: _Optional[str] = ..., overrides: _Optional[bool] = ...) -> None: ...
+
 class DecideWithdrawal(_message.Message):
-    __slots__ = ("id", "paid", "reference")
+    __slots__ = ("id", "paid", "reference", "operator", "seen_claimed")
     ID_FIELD_NUMBER: _ClassVar[int]
     PAID_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_FIELD_NUMBER: _ClassVar[int]
+    OPERATOR_FIELD_NUMBER: _ClassVar[int]
+    SEEN_CLAIMED_FIELD_NUMBER: _ClassVar[int]
     id: str
     paid: bool
     reference: str
-    def __init__(self, id: _Optional[str] = ..., paid: _Optional[bool] = ..., reference: _Optional[str] = ...) -> None: ...
+    operator: str
+    seen_claimed: bool
+    def __init__(self, id: _Optional[str] = ..., paid: _Optional[bool] = ..., reference: _Optional[str] = ..., operator: _Optional[str] = ..., seen_claimed: _Optional[bool] = ...) -> None: ...
 
 class Withdrawal(_message.Message):
-    __slots__ = ("id", "account_id", "currency", "amount", "destination", "created_at", "status", "reference", "resolved_at")
+    __slots__ = ("id", "account_id", "currency", "amount", "destination", "created_at", "status", "reference", "resolved_at", "payable_at", "claimed_by", "claimed_at")
     ID_FIELD_NUMBER: _ClassVar[int]
     ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
     CURRENCY_FIELD_NUMBER: _ClassVar[int]
@@ -65,6 +228,9 @@ class Withdrawal(_message.Message):
     STATUS_FIELD_NUMBER: _ClassVar[int]
     REFERENCE_FIELD_NUMBER: _ClassVar[int]
     RESOLVED_AT_FIELD_NUMBER: _ClassVar[int]
+    PAYABLE_AT_FIELD_NUMBER: _ClassVar[int]
+    CLAIMED_BY_FIELD_NUMBER: _ClassVar[int]
+    CLAIMED_AT_FIELD_NUMBER: _ClassVar[int]
     id: str
     account_id: str
     currency: str
@@ -74,7 +240,10 @@ class Withdrawal(_message.Message):
     status: str
     reference: str
     resolved_at: _timestamp_pb2.Timestamp
-    def __init__(self, id: _Optional[str] = ..., account_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., destination: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., status: _Optional[str] = ..., reference: _Optional[str] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    payable_at: _timestamp_pb2.Timestamp
+    claimed_by: str
+    claimed_at: _timestamp_pb2.Timestamp
+    def __init__(self, id: _Optional[str] = ..., account_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., destination: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., status: _Optional[str] = ..., reference: _Optional[str] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., payable_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., claimed_by: _Optional[str] = ..., claimed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class ReadWithdrawal(_message.Message):
     __slots__ = ("id",)
@@ -97,6 +266,28 @@ class Withdrawals(_message.Message):
     WITHDRAWALS_FIELD_NUMBER: _ClassVar[int]
     withdrawals: _containers.RepeatedCompositeFieldContainer[Withdrawal]
     def __init__(self, withdrawals: _Optional[_Iterable[_Union[Withdrawal, _Mapping]]] = ...) -> None: ...
+
+class LedgerEvent(_message.Message):
+    __slots__ = ("type", "occurred_at", "account_id", "currency", "amount", "deposit_id", "withdrawal_id", "reference", "payable_at")
+    TYPE_FIELD_NUMBER: _ClassVar[int]
+    OCCURRED_AT_FIELD_NUMBER: _ClassVar[int]
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    DEPOSIT_ID_FIELD_NUMBER: _ClassVar[int]
+    WITHDRAWAL_ID_FIELD_NUMBER: _ClassVar[int]
+    REFERENCE_FIELD_NUMBER: _ClassVar[int]
+    PAYABLE_AT_FIELD_NUMBER: _ClassVar[int]
+    type: str
+    occurred_at: _timestamp_pb2.Timestamp
+    account_id: str
+    currency: str
+    amount: int
+    deposit_id: str
+    withdrawal_id: str
+    reference: str
+    payable_at: _timestamp_pb2.Timestamp
+    def __init__(self, type: _Optional[str] = ..., occurred_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., account_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., deposit_id: _Optional[str] = ..., withdrawal_id: _Optional[str] = ..., reference: _Optional[str] = ..., payable_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class Order(_message.Message):
     __slots__ = ("account_id", "ticket", "place", "settle", "place_bond", "settle_with_bonds")
@@ -198,16 +389,32 @@ class ReadBalance(_message.Message):
     def __init__(self, account_id: _Optional[str] = ..., currency: _Optional[str] = ...) -> None: ...
 
 class Balance(_message.Message):
-    __slots__ = ("available", "held", "earned", "spent")
+    __slots__ = ("available", "held", "earned", "spent", "withdrawable", "currency")
     AVAILABLE_FIELD_NUMBER: _ClassVar[int]
     HELD_FIELD_NUMBER: _ClassVar[int]
     EARNED_FIELD_NUMBER: _ClassVar[int]
     SPENT_FIELD_NUMBER: _ClassVar[int]
+    WITHDRAWABLE_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
     available: int
     held: int
     earned: int
     spent: int
-    def __init__(self, available: _Optional[int] = ..., held: _Optional[int] = ..., earned: _Optional[int] = ..., spent: _Optional[int] = ...) -> None: ...
+    withdrawable: int
+    currency: str
+    def __init__(self, available: _Optional[int] = ..., held: _Optional[int] = ..., earned: _Optional[int] = ..., spent: _Optional[int] = ..., withdrawable: _Optional[int] = ..., currency: _Optional[str] = ...) -> None: ...
+
+class ReadBalances(_message.Message):
+    __slots__ = ("account_id",)
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    def __init__(self, account_id: _Optional[str] = ...) -> None: ...
+
+class Balances(_message.Message):
+    __slots__ = ("balances",)
+    BALANCES_FIELD_NUMBER: _ClassVar[int]
+    balances: _containers.RepeatedCompositeFieldContainer[Balance]
+    def __init__(self, balances: _Optional[_Iterable[_Union[Balance, _Mapping]]] = ...) -> None: ...
 
 class ReadPostings(_message.Message):
     __slots__ = ("account_id", "page")
