@@ -46,16 +46,28 @@ class Conditions(_message.Message):
     def __init__(self, not_before: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., approvers: _Optional[_Iterable[str]] = ..., approvals_required: _Optional[int] = ..., artifact_hash: _Optional[str] = ..., auto_release: _Optional[bool] = ...) -> None: ...
 
 class Ruling(_message.Message):
-    __slots__ = ("release_percent", "decided_by", "reasons", "provenance_result")
+    __slots__ = ("release_percent", "decided_by", "reasons", "provenance_result", "no_fault")
     RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
     DECIDED_BY_FIELD_NUMBER: _ClassVar[int]
     REASONS_FIELD_NUMBER: _ClassVar[int]
     PROVENANCE_RESULT_FIELD_NUMBER: _ClassVar[int]
+    NO_FAULT_FIELD_NUMBER: _ClassVar[int]
     release_percent: int
     decided_by: str
     reasons: str
     provenance_result: str
-    def __init__(self, release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., provenance_result: _Optional[str] = ...) -> None: ...
+    no_fault: bool
+    def __init__(self, release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., provenance_result: _Optional[str] = ..., no_fault: _Optional[bool] = ...) -> None: ...
+
+class Freeze(_message.Message):
+    __slots__ = ("frozen_by", "reason", "frozen_at")
+    FROZEN_BY_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    FROZEN_AT_FIELD_NUMBER: _ClassVar[int]
+    frozen_by: str
+    reason: str
+    frozen_at: _timestamp_pb2.Timestamp
+    def __init__(self, frozen_by: _Optional[str] = ..., reason: _Optional[str] = ..., frozen_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class Protection(_message.Message):
     __slots__ = ("bond", "review_seconds", "answer_seconds", "arbiter_id")
@@ -98,7 +110,7 @@ class Offers(_message.Message):
     def __init__(self, requester: _Optional[int] = ..., provider: _Optional[int] = ...) -> None: ...
 
 class Escrow(_message.Message):
-    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted", "binding", "required_attestation_level", "conditions", "approvals", "accepted_at", "accepted_task_id", "delivered_at", "content_hash", "efficacy_check_at", "efficacy_criteria", "ruling", "submissions", "delivery", "description", "protection", "bonds", "offers", "review_by", "answer_by", "decide_by", "manual_payment_only", "delivery_is_blank", "answer_time_over", "max_latency_ms")
+    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted", "binding", "required_attestation_level", "conditions", "approvals", "accepted_at", "accepted_task_id", "delivered_at", "content_hash", "efficacy_check_at", "efficacy_criteria", "ruling", "submissions", "delivery", "description", "protection", "bonds", "offers", "review_by", "answer_by", "decide_by", "manual_payment_only", "delivery_is_blank", "answer_time_over", "max_latency_ms", "freeze", "paused_at", "holders", "conceded")
     ID_FIELD_NUMBER: _ClassVar[int]
     REQUESTER_ID_FIELD_NUMBER: _ClassVar[int]
     PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
@@ -144,6 +156,10 @@ class Escrow(_message.Message):
     DELIVERY_IS_BLANK_FIELD_NUMBER: _ClassVar[int]
     ANSWER_TIME_OVER_FIELD_NUMBER: _ClassVar[int]
     MAX_LATENCY_MS_FIELD_NUMBER: _ClassVar[int]
+    FREEZE_FIELD_NUMBER: _ClassVar[int]
+    PAUSED_AT_FIELD_NUMBER: _ClassVar[int]
+    HOLDERS_FIELD_NUMBER: _ClassVar[int]
+    CONCEDED_FIELD_NUMBER: _ClassVar[int]
     id: str
     requester_id: str
     provider_id: str
@@ -189,7 +205,11 @@ class Escrow(_message.Message):
     delivery_is_blank: bool
     answer_time_over: bool
     max_latency_ms: int
-    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., approvals: _Optional[_Iterable[str]] = ..., accepted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., accepted_task_id: _Optional[str] = ..., delivered_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., ruling: _Optional[_Union[Ruling, _Mapping]] = ..., submissions: _Optional[int] = ..., delivery: _Optional[bytes] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ..., offers: _Optional[_Union[Offers, _Mapping]] = ..., review_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., delivery_is_blank: _Optional[bool] = ..., answer_time_over: _Optional[bool] = ..., max_latency_ms: _Optional[int] = ...) -> None: ...
+    freeze: Freeze
+    paused_at: _timestamp_pb2.Timestamp
+    holders: _containers.RepeatedScalarFieldContainer[str]
+    conceded: int
+    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., approvals: _Optional[_Iterable[str]] = ..., accepted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., accepted_task_id: _Optional[str] = ..., delivered_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., ruling: _Optional[_Union[Ruling, _Mapping]] = ..., submissions: _Optional[int] = ..., delivery: _Optional[bytes] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ..., offers: _Optional[_Union[Offers, _Mapping]] = ..., review_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., delivery_is_blank: _Optional[bool] = ..., answer_time_over: _Optional[bool] = ..., max_latency_ms: _Optional[int] = ..., freeze: _Optional[_Union[Freeze, _Mapping]] = ..., paused_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., holders: _Optional[_Iterable[str]] = ..., conceded: _Optional[int] = ...) -> None: ...
 
 class EscrowEvent(_message.Message):
     __slots__ = ("type", "occurred_at", "escrow", "cause", "payout", "account_id", "evidence_id", "question")
@@ -265,24 +285,40 @@ class CreateProtectedEscrows(_message.Message):
     def __init__(self, command: _Optional[_Union[CreateEscrows, _Mapping]] = ...) -> None: ...
 
 class ReleaseEscrow(_message.Message):
-    __slots__ = ("caller", "escrow_id", "content_hash")
+    __slots__ = ("caller", "escrow_id", "content_hash", "automatic")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     CONTENT_HASH_FIELD_NUMBER: _ClassVar[int]
+    AUTOMATIC_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     content_hash: str
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., content_hash: _Optional[str] = ...) -> None: ...
+    automatic: bool
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., content_hash: _Optional[str] = ..., automatic: _Optional[bool] = ...) -> None: ...
 
 class RefundEscrow(_message.Message):
-    __slots__ = ("caller", "escrow_id", "reason")
+    __slots__ = ("caller", "escrow_id", "reason", "spend")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    SPEND_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     reason: str
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
+    spend: _spending_pb2.Spend
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., reason: _Optional[str] = ..., spend: _Optional[_Union[_spending_pb2.Spend, _Mapping]] = ...) -> None: ...
+
+class FreezeEscrow(_message.Message):
+    __slots__ = ("caller", "escrow_id", "reason", "frozen_by")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    FROZEN_BY_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    reason: str
+    frozen_by: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., reason: _Optional[str] = ..., frozen_by: _Optional[str] = ...) -> None: ...
 
 class DisputeEscrow(_message.Message):
     __slots__ = ("caller", "escrow_id", "reason")
@@ -295,7 +331,7 @@ class DisputeEscrow(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
 
 class ResolveEscrow(_message.Message):
-    __slots__ = ("caller", "escrow_id", "release_percent", "strategy", "decided_by", "reasons", "submissions_seen", "provenance_result", "without_compensation")
+    __slots__ = ("caller", "escrow_id", "release_percent", "strategy", "decided_by", "reasons", "submissions_seen", "provenance_result", "without_compensation", "by_operator", "penalize")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
@@ -305,6 +341,8 @@ class ResolveEscrow(_message.Message):
     SUBMISSIONS_SEEN_FIELD_NUMBER: _ClassVar[int]
     PROVENANCE_RESULT_FIELD_NUMBER: _ClassVar[int]
     WITHOUT_COMPENSATION_FIELD_NUMBER: _ClassVar[int]
+    BY_OPERATOR_FIELD_NUMBER: _ClassVar[int]
+    PENALIZE_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     release_percent: int
@@ -314,17 +352,21 @@ class ResolveEscrow(_message.Message):
     submissions_seen: int
     provenance_result: str
     without_compensation: bool
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., strategy: _Optional[str] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., submissions_seen: _Optional[int] = ..., provenance_result: _Optional[str] = ..., without_compensation: _Optional[bool] = ...) -> None: ...
+    by_operator: bool
+    penalize: bool
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., strategy: _Optional[str] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., submissions_seen: _Optional[int] = ..., provenance_result: _Optional[str] = ..., without_compensation: _Optional[bool] = ..., by_operator: _Optional[bool] = ..., penalize: _Optional[bool] = ...) -> None: ...
 
 class MakeOffer(_message.Message):
-    __slots__ = ("caller", "escrow_id", "release_percent")
+    __slots__ = ("caller", "escrow_id", "release_percent", "spend")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
+    SPEND_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     release_percent: int
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ...) -> None: ...
+    spend: _spending_pb2.Spend
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., spend: _Optional[_Union[_spending_pb2.Spend, _Mapping]] = ...) -> None: ...
 
 class ReleasePart(_message.Message):
     __slots__ = ("caller", "escrow_id", "release_percent", "efficacy_check_at", "efficacy_criteria", "content_hash")
@@ -467,16 +509,18 @@ class ReadHistory(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ...) -> None: ...
 
 class ReadRulingPayout(_message.Message):
-    __slots__ = ("caller", "escrow_id", "release_percent", "as_offer")
+    __slots__ = ("caller", "escrow_id", "release_percent", "as_offer", "penalize")
     CALLER_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     RELEASE_PERCENT_FIELD_NUMBER: _ClassVar[int]
     AS_OFFER_FIELD_NUMBER: _ClassVar[int]
+    PENALIZE_FIELD_NUMBER: _ClassVar[int]
     caller: _bus_pb2.Caller
     escrow_id: str
     release_percent: int
     as_offer: bool
-    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., as_offer: _Optional[bool] = ...) -> None: ...
+    penalize: bool
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., release_percent: _Optional[int] = ..., as_offer: _Optional[bool] = ..., penalize: _Optional[bool] = ...) -> None: ...
 
 class RulingPayout(_message.Message):
     __slots__ = ("paid", "fee", "returned", "bonds", "settles", "release_percent")
@@ -570,6 +614,40 @@ class ReadEscrows(_message.Message):
     status: str
     page: _bus_pb2.Page
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., task_id: _Optional[str] = ..., group_id: _Optional[str] = ..., status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
+
+class SearchEscrows(_message.Message):
+    __slots__ = ("query", "created_from", "created_before", "token_id", "token_account_id")
+    QUERY_FIELD_NUMBER: _ClassVar[int]
+    CREATED_FROM_FIELD_NUMBER: _ClassVar[int]
+    CREATED_BEFORE_FIELD_NUMBER: _ClassVar[int]
+    TOKEN_ID_FIELD_NUMBER: _ClassVar[int]
+    TOKEN_ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    query: ReadEscrows
+    created_from: _timestamp_pb2.Timestamp
+    created_before: _timestamp_pb2.Timestamp
+    token_id: str
+    token_account_id: str
+    def __init__(self, query: _Optional[_Union[ReadEscrows, _Mapping]] = ..., created_from: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., created_before: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., token_id: _Optional[str] = ..., token_account_id: _Optional[str] = ...) -> None: ...
+
+class ReadOpenEscrows(_message.Message):
+    __slots__ = ("account_id", "token_id", "page")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    TOKEN_ID_FIELD_NUMBER: _ClassVar[int]
+    PAGE_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    token_id: str
+    page: _bus_pb2.Page
+    def __init__(self, account_id: _Optional[str] = ..., token_id: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
+
+class OpenEscrows(_message.Message):
+    __slots__ = ("escrows", "total", "funding")
+    ESCROWS_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_FIELD_NUMBER: _ClassVar[int]
+    FUNDING_FIELD_NUMBER: _ClassVar[int]
+    escrows: _containers.RepeatedCompositeFieldContainer[Escrow]
+    total: int
+    funding: int
+    def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., total: _Optional[int] = ..., funding: _Optional[int] = ...) -> None: ...
 
 class Escrows(_message.Message):
     __slots__ = ("escrows", "total")

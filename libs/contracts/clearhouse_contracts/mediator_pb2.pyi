@@ -12,7 +12,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Case(_message.Message):
-    __slots__ = ("id", "escrow_id", "requester_id", "provider_id", "currency", "amount", "opened_by", "reason", "status", "resolution", "strategy", "opened_at", "resolved_at", "stage", "answer_by", "questions", "opinions", "recommendation", "release_percent", "decided_by", "reasons", "description", "protection", "bonds", "offers", "decide_by", "answer_time_over", "provenance_result")
+    __slots__ = ("id", "escrow_id", "requester_id", "provider_id", "currency", "amount", "opened_by", "reason", "status", "resolution", "strategy", "opened_at", "resolved_at", "stage", "answer_by", "questions", "opinions", "recommendation", "release_percent", "decided_by", "reasons", "description", "protection", "bonds", "offers", "decide_by", "answer_time_over", "provenance_result", "freeze", "paused_at")
     class Question(_message.Message):
         __slots__ = ("party", "text", "asked_at", "answered")
         PARTY_FIELD_NUMBER: _ClassVar[int]
@@ -67,6 +67,8 @@ class Case(_message.Message):
     DECIDE_BY_FIELD_NUMBER: _ClassVar[int]
     ANSWER_TIME_OVER_FIELD_NUMBER: _ClassVar[int]
     PROVENANCE_RESULT_FIELD_NUMBER: _ClassVar[int]
+    FREEZE_FIELD_NUMBER: _ClassVar[int]
+    PAUSED_AT_FIELD_NUMBER: _ClassVar[int]
     id: str
     escrow_id: str
     requester_id: str
@@ -95,7 +97,9 @@ class Case(_message.Message):
     decide_by: _timestamp_pb2.Timestamp
     answer_time_over: bool
     provenance_result: str
-    def __init__(self, id: _Optional[str] = ..., escrow_id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., opened_by: _Optional[str] = ..., reason: _Optional[str] = ..., status: _Optional[str] = ..., resolution: _Optional[str] = ..., strategy: _Optional[str] = ..., opened_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., stage: _Optional[str] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., questions: _Optional[_Iterable[_Union[Case.Question, _Mapping]]] = ..., opinions: _Optional[_Iterable[_Union[Case.Opinion, _Mapping]]] = ..., recommendation: _Optional[_Union[Case.Opinion, _Mapping]] = ..., release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[_escrow_pb2.Protection, _Mapping]] = ..., bonds: _Optional[_Union[_escrow_pb2.Bonds, _Mapping]] = ..., offers: _Optional[_Union[_escrow_pb2.Offers, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_time_over: _Optional[bool] = ..., provenance_result: _Optional[str] = ...) -> None: ...
+    freeze: _escrow_pb2.Freeze
+    paused_at: _timestamp_pb2.Timestamp
+    def __init__(self, id: _Optional[str] = ..., escrow_id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., opened_by: _Optional[str] = ..., reason: _Optional[str] = ..., status: _Optional[str] = ..., resolution: _Optional[str] = ..., strategy: _Optional[str] = ..., opened_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., stage: _Optional[str] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., questions: _Optional[_Iterable[_Union[Case.Question, _Mapping]]] = ..., opinions: _Optional[_Iterable[_Union[Case.Opinion, _Mapping]]] = ..., recommendation: _Optional[_Union[Case.Opinion, _Mapping]] = ..., release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[_escrow_pb2.Protection, _Mapping]] = ..., bonds: _Optional[_Union[_escrow_pb2.Bonds, _Mapping]] = ..., offers: _Optional[_Union[_escrow_pb2.Offers, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_time_over: _Optional[bool] = ..., provenance_result: _Optional[str] = ..., freeze: _Optional[_Union[_escrow_pb2.Freeze, _Mapping]] = ..., paused_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class ReadCase(_message.Message):
     __slots__ = ("escrow_id",)
