@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#clearhouse_contracts/spending.proto\x12\rclearhouse.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"Q\n\x05Spend\x12\x0f\n\x07holders\x18\x01 \x03(\t\x12\r\n\x05\x65poch\x18\x02 \x01(\x03\x12\x13\n\x0breservation\x18\x03 \x01(\t\x12\x13\n\x0brecall_only\x18\x04 \x01(\x08\"#\n\rFenceSpending\x12\x12\n\naccount_id\x18\x01 \x01(\t\"\x1e\n\rSpendingEpoch\x12\r\n\x05\x65poch\x18\x01 \x01(\x03\"p\n\x0cReadSpending\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\x12\x0f\n\x07holders\x18\x03 \x03(\t\x12)\n\x05since\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x9a\x02\n\x08Spending\x12\x38\n\tby_holder\x18\x01 \x03(\x0b\x32%.clearhouse.v1.Spending.ByHolderEntry\x12\x13\n\x0bprovisional\x18\x02 \x01(\x08\x1a*\n\x04Step\x12\x12\n\nlast_at_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x61mount\x18\x02 \x01(\x03\x1a\x43\n\x05Usage\x12\r\n\x05total\x18\x01 \x01(\x03\x12+\n\x05steps\x18\x02 \x03(\x0b\x32\x1c.clearhouse.v1.Spending.Step\x1aN\n\rByHolderEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12,\n\x05value\x18\x02 \x01(\x0b\x32\x1d.clearhouse.v1.Spending.Usage:\x02\x38\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#clearhouse_contracts/spending.proto\x12\rclearhouse.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"Q\n\x05Spend\x12\x0f\n\x07holders\x18\x01 \x03(\t\x12\r\n\x05\x65poch\x18\x02 \x01(\x03\x12\x13\n\x0breservation\x18\x03 \x01(\t\x12\x13\n\x0brecall_only\x18\x04 \x01(\x08\"#\n\rFenceSpending\x12\x12\n\naccount_id\x18\x01 \x01(\t\"\x1e\n\rSpendingEpoch\x12\r\n\x05\x65poch\x18\x01 \x01(\x03\"\x8d\x01\n\x0cReadSpending\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\x12\x0f\n\x07holders\x18\x03 \x03(\t\x12)\n\x05since\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1b\n\x13\x61\x63\x63ount_counts_fees\x18\x05 \x01(\x08\"i\n\tQuoteFees\x12\x30\n\x07\x65scrows\x18\x01 \x03(\x0b\x32\x1f.clearhouse.v1.QuoteFees.Escrow\x1a*\n\x06\x45scrow\x12\x10\n\x08\x63urrency\x18\x01 \x01(\t\x12\x0e\n\x06\x61mount\x18\x02 \x01(\x03\"\x14\n\x04\x46\x65\x65s\x12\x0c\n\x04\x66\x65\x65s\x18\x01 \x03(\x03\"\x9a\x02\n\x08Spending\x12\x38\n\tby_holder\x18\x01 \x03(\x0b\x32%.clearhouse.v1.Spending.ByHolderEntry\x12\x13\n\x0bprovisional\x18\x02 \x01(\x08\x1a*\n\x04Step\x12\x12\n\nlast_at_ms\x18\x01 \x01(\x03\x12\x0e\n\x06\x61mount\x18\x02 \x01(\x03\x1a\x43\n\x05Usage\x12\r\n\x05total\x18\x01 \x01(\x03\x12+\n\x05steps\x18\x02 \x03(\x0b\x32\x1c.clearhouse.v1.Spending.Step\x1aN\n\rByHolderEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12,\n\x05value\x18\x02 \x01(\x0b\x32\x1d.clearhouse.v1.Spending.Usage:\x02\x38\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,14 +40,20 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FENCESPENDING']._serialized_end=205
   _globals['_SPENDINGEPOCH']._serialized_start=207
   _globals['_SPENDINGEPOCH']._serialized_end=237
-  _globals['_READSPENDING']._serialized_start=239
-  _globals['_READSPENDING']._serialized_end=351
-  _globals['_SPENDING']._serialized_start=354
-  _globals['_SPENDING']._serialized_end=636
-  _globals['_SPENDING_STEP']._serialized_start=445
-  _globals['_SPENDING_STEP']._serialized_end=487
-  _globals['_SPENDING_USAGE']._serialized_start=489
-  _globals['_SPENDING_USAGE']._serialized_end=556
-  _globals['_SPENDING_BYHOLDERENTRY']._serialized_start=558
-  _globals['_SPENDING_BYHOLDERENTRY']._serialized_end=636
+  _globals['_READSPENDING']._serialized_start=240
+  _globals['_READSPENDING']._serialized_end=381
+  _globals['_QUOTEFEES']._serialized_start=383
+  _globals['_QUOTEFEES']._serialized_end=488
+  _globals['_QUOTEFEES_ESCROW']._serialized_start=446
+  _globals['_QUOTEFEES_ESCROW']._serialized_end=488
+  _globals['_FEES']._serialized_start=490
+  _globals['_FEES']._serialized_end=510
+  _globals['_SPENDING']._serialized_start=513
+  _globals['_SPENDING']._serialized_end=795
+  _globals['_SPENDING_STEP']._serialized_start=604
+  _globals['_SPENDING_STEP']._serialized_end=646
+  _globals['_SPENDING_USAGE']._serialized_start=648
+  _globals['_SPENDING_USAGE']._serialized_end=715
+  _globals['_SPENDING_BYHOLDERENTRY']._serialized_start=717
+  _globals['_SPENDING_BYHOLDERENTRY']._serialized_end=795
 # @@protoc_insertion_point(module_scope)

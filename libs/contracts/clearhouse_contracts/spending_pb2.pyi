@@ -34,16 +34,37 @@ class SpendingEpoch(_message.Message):
     def __init__(self, epoch: _Optional[int] = ...) -> None: ...
 
 class ReadSpending(_message.Message):
-    __slots__ = ("account_id", "currency", "holders", "since")
+    __slots__ = ("account_id", "currency", "holders", "since", "account_counts_fees")
     ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
     CURRENCY_FIELD_NUMBER: _ClassVar[int]
     HOLDERS_FIELD_NUMBER: _ClassVar[int]
     SINCE_FIELD_NUMBER: _ClassVar[int]
+    ACCOUNT_COUNTS_FEES_FIELD_NUMBER: _ClassVar[int]
     account_id: str
     currency: str
     holders: _containers.RepeatedScalarFieldContainer[str]
     since: _timestamp_pb2.Timestamp
-    def __init__(self, account_id: _Optional[str] = ..., currency: _Optional[str] = ..., holders: _Optional[_Iterable[str]] = ..., since: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    account_counts_fees: bool
+    def __init__(self, account_id: _Optional[str] = ..., currency: _Optional[str] = ..., holders: _Optional[_Iterable[str]] = ..., since: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., account_counts_fees: _Optional[bool] = ...) -> None: ...
+
+class QuoteFees(_message.Message):
+    __slots__ = ("escrows",)
+    class Escrow(_message.Message):
+        __slots__ = ("currency", "amount")
+        CURRENCY_FIELD_NUMBER: _ClassVar[int]
+        AMOUNT_FIELD_NUMBER: _ClassVar[int]
+        currency: str
+        amount: int
+        def __init__(self, currency: _Optional[str] = ..., amount: _Optional[int] = ...) -> None: ...
+    ESCROWS_FIELD_NUMBER: _ClassVar[int]
+    escrows: _containers.RepeatedCompositeFieldContainer[QuoteFees.Escrow]
+    def __init__(self, escrows: _Optional[_Iterable[_Union[QuoteFees.Escrow, _Mapping]]] = ...) -> None: ...
+
+class Fees(_message.Message):
+    __slots__ = ("fees",)
+    FEES_FIELD_NUMBER: _ClassVar[int]
+    fees: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, fees: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class Spending(_message.Message):
     __slots__ = ("by_holder", "provisional")

@@ -9,6 +9,8 @@ from collections.abc import Collection
 from clearhouse_contracts import ids
 from clearhouse_contracts import spending_pb2 as pb
 from clearhouse_contracts.fields import moment
+from clearhouse_contracts.spending import COUNTS_FEES
+from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Status
 from clearhouse_escrow.rules import MAX_LIFETIME
 from clearhouse_runtime.database import Connection, Database
@@ -38,24 +40,29 @@ async def load_epochs(db: Connection, account_ids: Collection[str]) -> dict[str,
     return {row["account_id"]: row["epoch"] for row in await db.fetch(sql, list(account_ids))}
 
 
+async def quote_fees(fee_schedule: FeeSchedule, query: pb.QuoteFees) -> pb.Fees:
+    return pb.Fees(fees=[fee_schedule.fee(each.amount, each.currency) for each in query.escrows])
+
+
 async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
     """Counts the escrows that the account has funded, and its bonds as a provider."""
     rows = await database.fetch(
         """
         WITH spends AS (
             SELECT holders, created_at AS spent_at, status = 'funding' AS is_provisional,
-                   amount + coalesce((protection -> 'bond')::bigint, 0) AS amount
+                   amount + coalesce((protection -> 'bond')::bigint, 0) AS amount, fee
             FROM escrows
             WHERE requester_id = $1 AND status = ANY($5::text[]) AND id >= $2 AND currency = $3
             UNION ALL
             SELECT ARRAY(SELECT jsonb_array_elements_text(bonds #> '{spend,holders}')::uuid),
                    (bonds #>> '{spend,at}')::timestamptz, bonds ->> 'accepting' IS NOT NULL,
-                   (protection -> 'bond')::bigint
+                   (protection -> 'bond')::bigint, 0
             FROM escrows
             WHERE provider_id = $1 AND bonds ->> 'spend' IS NOT NULL AND id >= $6 AND currency = $3
         )
-        SELECT holder, max(spent_at) AS last_at, sum(amount)::bigint AS amount,
-               bool_or(is_provisional) AS is_provisional,
+        SELECT holder, max(spent_at) AS last_at, bool_or(is_provisional) AS is_provisional,
+               sum(amount + fee * (CASE WHEN holder = $1 THEN $7::boolean
+                                        ELSE $8::uuid = ANY(holders) END)::int)::bigint AS amount,
                CASE WHEN spent_at > now() - interval '24 hours'
                     THEN date_trunc('minute', spent_at) END AS minute
         FROM spends, unnest(holders || $1::uuid) holder WHERE holder = ANY($4::uuid[])
@@ -67,6 +74,8 @@ async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
         list(query.holders),
         list(Status),  # All of them, since the index has the status before the id.
         ids.lowest_at(moment(query.since) - MAX_LIFETIME),  # It may be older than its acceptance.
+        query.account_counts_fees,
+        COUNTS_FEES,
     )
     spending = pb.Spending(provisional=any(row["is_provisional"] for row in rows))
     for row in rows:
