@@ -43,8 +43,9 @@ def stream_of(identifier: str) -> int:
 
 
 def lowest_at(moment: datetime) -> str:
-    """Returns an id that sorts below every id made at this moment or later."""
-    return dashed(f"{(moment - _EPOCH) // timedelta(milliseconds=1):012x}".ljust(32, "0"))
+    """Returns an id above those made before this moment, and below all others."""
+    milliseconds, microseconds = divmod((moment - _EPOCH) // timedelta(microseconds=1), 1000)
+    return dashed(f"{milliseconds:012x}7{microseconds:03x}".ljust(32, "0"))
 
 
 def moment_of(identifier: str) -> datetime:
