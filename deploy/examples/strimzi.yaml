@@ -112,6 +112,7 @@ spec:
     acls:
       - {resource: {type: topic, name: clearhouse.webhook-dispatcher.commands.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.escrow.events.v1}, operations: [Read]}
+      - {resource: {type: topic, name: clearhouse.ledger.events.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.tokens.events.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.work.events.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.replies.v1}, operations: [Write]}

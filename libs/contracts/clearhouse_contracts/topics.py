@@ -56,6 +56,9 @@ class EventType(StrEnum):
     BUNDLE_EXPORTED = "escrow.bundle_exported"
     OFFER_MADE = "escrow.offer_made"
     DEADLINE_CHANGED = "escrow.deadline_changed"
+    FROZEN = "escrow.frozen"
+    PAUSED = "escrow.paused"
+    RESUMED = "escrow.resumed"
 
 
 class LedgerEventType(StrEnum):
@@ -82,6 +85,9 @@ DISPUTE_EVENTS = (
     EventType.EVIDENCE_REQUESTED,
     EventType.OFFER_MADE,
     EventType.DEADLINE_CHANGED,
+    EventType.FROZEN,
+    EventType.PAUSED,
+    EventType.RESUMED,
 )
 """The events for which `concerns_dispute` can hold."""
 

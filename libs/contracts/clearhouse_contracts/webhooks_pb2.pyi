@@ -62,6 +62,12 @@ class RemoveEndpoint(_message.Message):
     account_id: str
     def __init__(self, account_id: _Optional[str] = ...) -> None: ...
 
+class EraseEndpoint(_message.Message):
+    __slots__ = ("account_id",)
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    def __init__(self, account_id: _Optional[str] = ...) -> None: ...
+
 class WebhookDelivery(_message.Message):
     __slots__ = ("id", "event", "subject", "status", "attempt_count", "created_at", "next_attempt_at", "body", "attempts")
     class Attempt(_message.Message):

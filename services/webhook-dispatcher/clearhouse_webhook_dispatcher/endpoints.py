@@ -71,6 +71,13 @@ class Endpoints:
         await store.remove_endpoint(self._database, request.account_id)
         return bus_pb2.Done()
 
+    async def erase(self, request: pb.EraseEndpoint) -> bus_pb2.Done:
+        """Deletes in steps, so that a repeat after a timeout has less to do."""
+        await store.remove_endpoint(self._database, request.account_id)
+        while await store.erase_deliveries(self._database, request.account_id):
+            pass
+        return bus_pb2.Done()
+
     async def _check_url(self, url: str) -> None:
         try:
             await self._outbound.check(url)

@@ -7,8 +7,9 @@ from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.escrow_pb2 import EscrowEvent
 from clearhouse_contracts.fields import moment
+from clearhouse_contracts.ledger_pb2 import LedgerEvent
 from clearhouse_contracts.marketplace_pb2 import WorkEvent
-from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS
+from clearhouse_contracts.topics import ESCROW_EVENTS, LEDGER_EVENTS, TOKEN_EVENTS, WORK_EVENTS
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 from clearhouse_runtime.tasks import Wakeup
@@ -26,7 +27,7 @@ async def _enqueue(db: Connection, batch: Batch) -> bool:
     events = [(event, batch.trace) for event in batch.read(ESCROW_EVENTS, EscrowEvent)]
     has_disputes = any(rules.is_for_mediators(event) for event, _ in events)
     mediators = await store.load_mediators(db) if has_disputes else {}
-    addressed: list[tuple[str, EscrowEvent | WorkEvent, str]] = [
+    addressed: list[tuple[str, EscrowEvent | WorkEvent | LedgerEvent, str]] = [
         (party, event, trace)
         for event, trace in events
         for party in rules.recipients_of(event).union(
@@ -37,6 +38,9 @@ async def _enqueue(db: Connection, batch: Batch) -> bool:
         (party, event, batch.trace)
         for event in batch.read(WORK_EVENTS, WorkEvent)
         for party in event.provider_ids
+    ]
+    addressed += [
+        (event.account_id, event, batch.trace) for event in batch.read(LEDGER_EVENTS, LedgerEvent)
     ]
     subscriptions = await store.load_subscriptions(
         db, {ids.OPERATOR, *(party for party, *_ in addressed)}

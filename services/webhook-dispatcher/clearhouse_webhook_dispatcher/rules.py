@@ -11,6 +11,7 @@ from clearhouse_contracts import escrow_pb2, tokens_pb2
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.fields import as_dict, moment, optional, optional_dict
 from clearhouse_contracts.ids import DELIVERY_PREFIX
+from clearhouse_contracts.ledger_pb2 import LedgerEvent
 from clearhouse_contracts.marketplace_pb2 import WorkEvent
 from clearhouse_contracts.topics import (
     DISPUTE_EVENTS,
@@ -85,7 +86,9 @@ def owners_in(
     return list({request.account_id, request.mediator_id} - {""})
 
 
-def notification_of(event: escrow_pb2.EscrowEvent | WorkEvent) -> Notification:
+def notification_of(event: escrow_pb2.EscrowEvent | WorkEvent | LedgerEvent) -> Notification:
+    if isinstance(event, LedgerEvent):
+        return _notification_of_money(event)
     if isinstance(event, WorkEvent):
         return _notification(
             event.type, event.work.id, moment(event.occurred_at), terms_of(event.work)
@@ -105,7 +108,8 @@ def notification_of(event: escrow_pb2.EscrowEvent | WorkEvent) -> Notification:
     extras = {name: optional(event, name) for name in ("account_id", "evidence_id", "question")}
     extras |= {name: optional(escrow, name) for name in ("content_hash", "description")}
     extras |= {name: optional_dict(escrow, name) for name in ("protection", "bonds", "offers")}
-    times = ["review_by", "answer_by", "decide_by", *["expires_at"] * escrow.HasField("protection")]
+    times = ["review_by", "answer_by", "decide_by", "paused_at"]
+    times += ["expires_at"] * escrow.HasField("protection")
     extras |= {
         name: getattr(escrow, name).ToJsonString() for name in times if escrow.HasField(name)
     }
@@ -124,7 +128,21 @@ def notification_of(event: escrow_pb2.EscrowEvent | WorkEvent) -> Notification:
         data["decided_by"] = escrow.ruling.decided_by
     if event.type in (EventType.DISPUTED, EventType.PENDING_MEDIATION):
         data["reason"] = escrow.dispute_reason
+    if event.type == EventType.FROZEN:
+        data |= {"reason": escrow.freeze.reason, "frozen_by": escrow.freeze.frozen_by}
     return _notification(event.type, escrow.id, moment(event.occurred_at), data)
+
+
+def _notification_of_money(event: LedgerEvent) -> Notification:
+    data = {name: getattr(event, name) for name in ("account_id", "amount", "currency")}
+    data["reference"] = optional(event, "reference")
+    data |= {
+        name: value for name in ("deposit_id", "withdrawal_id") if (value := getattr(event, name))
+    }
+    if event.HasField("payable_at"):
+        data["payable_at"] = event.payable_at.ToJsonString()
+    subject = event.withdrawal_id or event.deposit_id
+    return _notification(event.type, subject, moment(event.occurred_at), data)
 
 
 def notification_of_revocation(event: tokens_pb2.TokenRevoked) -> Notification:

@@ -4,7 +4,7 @@ from datetime import timedelta
 from functools import partial
 
 from clearhouse_contracts import webhooks_pb2 as pb
-from clearhouse_contracts.topics import ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS
+from clearhouse_contracts.topics import ESCROW_EVENTS, LEDGER_EVENTS, TOKEN_EVENTS, WORK_EVENTS
 from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.service import Runtime, Service, Wiring
@@ -31,6 +31,7 @@ def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
             pb.SetMediatorEndpoint: endpoints.set_for_mediator,
             pb.ReadEndpoint: endpoints.read,
             pb.RemoveEndpoint: endpoints.remove,
+            pb.EraseEndpoint: endpoints.erase,
             pb.ReadWebhookDeliveries: partial(reads.deliveries, database),
             pb.ReadWebhookDelivery: partial(reads.delivery, database),
         },
@@ -49,7 +50,7 @@ SERVICE = Service(
     DispatcherSettings,
     wire,
     takes_commands=True,
-    consumes=[ESCROW_EVENTS, TOKEN_EVENTS, WORK_EVENTS],
+    consumes=[ESCROW_EVENTS, LEDGER_EVENTS, TOKEN_EVENTS, WORK_EVENTS],
     linger_s=0.1,
     gauges=GAUGES,
     encrypted=[

@@ -93,6 +93,22 @@ async def remove_endpoint(
     )
 
 
+async def erase_deliveries(database: Database, account_id: str) -> bool:
+    """Deletes some of an account's deliveries, with their attempts. True if there may be more."""
+    ((count,),) = await database.fetch(
+        """
+        WITH erased AS (
+            DELETE FROM deliveries WHERE id = ANY(ARRAY(
+                SELECT id FROM deliveries WHERE account_id = $1 LIMIT 5000
+            )) RETURNING true
+        )
+        SELECT count(*) FROM erased
+        """,
+        account_id,
+    )
+    return bool(count)
+
+
 async def enqueue(db: Connection, deliveries: Sequence[NewDelivery], now: datetime) -> None:
     rows = (
         (

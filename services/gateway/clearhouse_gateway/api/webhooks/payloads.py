@@ -5,18 +5,26 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from clearhouse_contracts.topics import EventType, WorkEventType
+from clearhouse_contracts.topics import EventType, LedgerEventType, WorkEventType
 from clearhouse_gateway.api.escrows.protection import Bonds, Offers, Protection
 from clearhouse_gateway.api.escrows.schemas import Status
 from clearhouse_gateway.api.marketplace.work.answers import WorkProtection
-from clearhouse_gateway.http.fields import CurrencyCode, EscrowId, ProviderId, RequesterId
+from clearhouse_gateway.http.fields import (
+    AccountId,
+    CurrencyCode,
+    EscrowId,
+    ProviderId,
+    RequesterId,
+)
 
 if TYPE_CHECKING:
     _EscrowEvent = str
     _WorkEvent = str
+    _LedgerEvent = str
 else:
     _EscrowEvent = Literal[*map(str, EventType)]
     _WorkEvent = Literal[*map(str, WorkEventType)]
+    _LedgerEvent = Literal[*map(str, LedgerEventType)]
 
 
 class _Payload(BaseModel):
@@ -63,7 +71,11 @@ class EscrowEventData(_Payload):
     amount_returned: int | None = None
     """What went back to the requester, if money moved."""
     reason: str | None = None
-    """Why it was disputed."""
+    """Why it was disputed or frozen."""
+    frozen_by: str | None = None
+    """The operator who froze it."""
+    paused_at: datetime | None = None
+    """Since when its clocks stand still, while a party is suspended."""
     resolution: Literal["release", "refund", "split"] | None = None
     """Who got the money by a ruling."""
     release_percent: int | None = None
@@ -151,6 +163,32 @@ class WorkEventPayload(_Envelope):
     """The work after the event."""
 
 
+class LedgerEventData(_Payload):
+    """A deposit or a withdrawal. It never names a withdrawal's destination."""
+
+    account_id: AccountId
+    amount: int
+    """How much it is for. For a reversal, how much was taken back."""
+    currency: CurrencyCode
+    reference: str | None
+    """The id of the outside payment, or why a withdrawal was rejected."""
+    deposit_id: str | None = None
+    """The deposit's id."""
+    withdrawal_id: str | None = None
+    """The withdrawal's id."""
+    payable_at: datetime | None = None
+    """When the waiting time ends, for a withdrawal to a new destination."""
+
+
+class LedgerEventPayload(_Envelope):
+    """Money has come into the account, or is on its way out of the exchange."""
+
+    event: _LedgerEvent
+    """The kind of event. More kinds may be added."""
+    data: LedgerEventData
+    """The deposit or the withdrawal."""
+
+
 class TokenRevokedData(_Payload):
     """A revocation."""
 
@@ -184,5 +222,6 @@ class TokenRevokedPayload(_Envelope):
 PAYLOADS: dict[str, type[BaseModel]] = {
     "escrow_event": EscrowEventPayload,
     "work_event": WorkEventPayload,
+    "ledger_event": LedgerEventPayload,
     "token_revoked": TokenRevokedPayload,
 }

@@ -10,13 +10,20 @@ from pydantic import AfterValidator, Field
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.fields import as_dict
 from clearhouse_contracts.ids import DELIVERY_PREFIX
-from clearhouse_contracts.topics import EventType, WorkEventType
+from clearhouse_contracts.topics import EventType, LedgerEventType, WorkEventType
 from clearhouse_gateway.http.fields import AnyCase, ForAccount, Input, Output, unique
 from clearhouse_gateway.http.paging import Page, Paging
 
 Status = Literal["pending", "delivered", "failed"]
-EVENTS = [*EventType, *WorkEventType]
-_ADDED_LATER = EventType.OFFER_MADE, EventType.DEADLINE_CHANGED
+EVENTS = [*EventType, *WorkEventType, *LedgerEventType]
+_ADDED_LATER = (
+    EventType.OFFER_MADE,
+    EventType.DEADLINE_CHANGED,
+    EventType.FROZEN,
+    EventType.PAUSED,
+    EventType.RESUMED,
+    *LedgerEventType,
+)
 _FIRST_EVENTS = [str(each) for each in EVENTS if each not in _ADDED_LATER]
 """A client that was generated from the first release's document fails on any other in `events`."""
 if TYPE_CHECKING:
@@ -78,7 +85,7 @@ class WebhookDelivery(Output):
     event: str
     """The kind of event, such as `escrow.released`."""
     subject: str
-    """The id of the escrow, the work or the token that the event is about."""
+    """The id of the escrow, work, deposit, withdrawal or token that the event is about."""
     status: Status
     """`pending` until it was received, or until the retries have ended."""
     attempt_count: int
