@@ -40,10 +40,10 @@ def output_of(name, *arguments, **options):
 
 
 @contextlib.contextmanager
-def serving(child, is_up):
+def serving(child, is_up, within_s=90):
     child.start()
     try:
-        eventually(lambda: not child.running or is_up(), 90)
+        eventually(lambda: not child.running or is_up(), within_s)
         assert child.running, child.log_tail()
         yield child
     finally:
