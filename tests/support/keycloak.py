@@ -1,4 +1,4 @@
-"""A real Keycloak on loopback, from Maven Central, and realms that are set up as the manual says."""
+"""A real Keycloak on loopback, from Maven Central, with realms set up as the manual says."""
 
 import contextlib
 import fcntl
