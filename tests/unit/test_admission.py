@@ -3,6 +3,7 @@
 import asyncio
 import hmac
 import importlib
+import json
 import pkgutil
 import time
 from collections import Counter
@@ -14,14 +15,23 @@ import httpx
 import pytest
 
 import clearhouse_gateway
+from clearhouse_contracts.bus_pb2 import OperatorAction
 from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_gateway.accounts.rules import Account, AccountStatus
 from clearhouse_gateway.auth import access
-from clearhouse_gateway.auth.principal import AccountKey, Operator, Principal, Privilege, Token
+from clearhouse_gateway.auth.principal import (
+    AccountKey,
+    NamedOperator,
+    Operator,
+    Principal,
+    Privilege,
+    Token,
+)
 from clearhouse_gateway.auth.rate_limits import Rate
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.fields import Input, Output
+from clearhouse_gateway.operators.rules import OperatorRecord, Role
 from clearhouse_gateway.server import admission, reference
 from clearhouse_gateway.server.app import App
 from clearhouse_gateway.server.coalescing import RequestCoalescer
@@ -39,10 +49,10 @@ DECLARED = {
     "public": access.PUBLIC,
     "key": access.account(),
     "create": access.account(Scope.CREATE),
-    "read": access.account_or_operator(Scope.READ),
-    "operator": access.operator(),
-    "mediate": access.operator(Scope.RESOLVE),
-    "revoke": access.any_credential(urgent=True),
+    "read": access.account_or_operator(Scope.READ, role=Role.TREASURER),
+    "operator": access.operator(role=Role.ADMIN),
+    "mediate": access.operator(Scope.RESOLVE, role=Role.MEDIATOR),
+    "revoke": access.any_credential(role=Role.SUPPORT, urgent=True),
 }
 
 
@@ -58,7 +68,14 @@ def token(scope, account=ALICE, **changes):
     return Token(replace(grant, **changes), account)
 
 
+def named(role, **changes):
+    return NamedOperator(OperatorRecord("o", "Olga", frozenset([role]), NOW, **changes))
+
+
 CALLERS = {
+    "viewer": named(Role.VIEWER),
+    "support": named(Role.SUPPORT),
+    "disabled": named(Role.ADMIN, disabled_at=NOW),
     "operator": Operator(),
     "alice": AccountKey(ALICE, "k"),
     "suspended": AccountKey(replace(ALICE, status=AccountStatus.SUSPENDED), "k"),
@@ -83,7 +100,8 @@ class Gateway:
     """Each of the gateway's dependencies that admission uses."""
 
     def __init__(self):
-        self.authenticator = self.redis = self.restores = self.decisions = self
+        self.authenticator = self.redis = self.restores = self.decisions = self.actions = self
+        self.logged, self.log_is_up = [], True
         self.settings = SimpleNamespace(
             rate_limit=Rate(0, 60),
             rate_limit_public=Rate(0, 60),
@@ -121,6 +139,15 @@ class Gateway:
     def record(self, call, refusal):
         pass
 
+    async def begin(self, entry):
+        if not self.log_is_up:
+            raise unavailable("The database is down")
+        self.logged.append(json.loads(entry))
+        return OperatorAction(entry=entry)
+
+    async def end(self, action, entry):
+        self.logged[-1]["code"] = json.loads(entry)["code"]
+
     async def ask(self, route, caller=None, headers=None, content=b"{}"):
         """The caller that the route saw, or the code of the refusal."""
         headers = ({"Authorization": f"Bearer {caller}"} if caller else {}) | (headers or {})
@@ -142,6 +169,8 @@ def test_a_route_that_does_not_say_who_may_call_it_cannot_be_declared():
         Router("Test").get("/anything")
     with pytest.raises(TypeError, match="GET /anything must declare who may call it"):
         Router("Test").get("/anything", None)
+    with pytest.raises(TypeError, match="POST /anything must declare the role"):
+        Router("Test").post("/anything", access.account_or_operator())
 
 
 def test_every_declared_route_is_served_and_no_two_share_a_name():
@@ -158,8 +187,17 @@ def test_no_principal_is_the_operator_by_default():
         Principal()
     held = {name: {each for each in Privilege if who.can(each)} for name, who in CALLERS.items()}
     assert held.pop("operator") == set(Privilege)
-    assert held.pop("admin") == {Privilege.ADMINISTER, Privilege.MEDIATE}
-    assert held.pop("mediator") == {Privilege.MEDIATE}
+    judging = {Privilege.READ_ESCROWS, Privilege.MEDIATE}
+    viewing = {Privilege.READ_ALL, Privilege.READ_ESCROWS, Privilege.SKIP_RATE_LIMITS}
+    assert held.pop("admin") == judging | {
+        Privilege.READ_ALL,
+        Privilege.REVOKE_ANY,
+        Privilege.INVITE,
+    }
+    assert held.pop("mediator") == judging
+    assert held.pop("viewer") == viewing
+    assert held.pop("support") == viewing | {Privilege.REVOKE_ANY}
+    assert held.pop("disabled") == viewing | {Privilege.INVITE, Privilege.ISSUE_ANY_TOKEN}
     assert not any(held.values())
 
 
@@ -169,6 +207,9 @@ def test_no_principal_is_the_operator_by_default():
         (None, "", {"INVALID_API_KEY"}),
         ("stranger", "", {"INVALID_API_KEY"}),
         ("operator", "read operator mediate revoke", {"NOT_AUTHORIZED"}),
+        ("viewer", "", {"NOT_AUTHORIZED"}),
+        ("support", "revoke", {"NOT_AUTHORIZED"}),
+        ("disabled", "", {"INVALID_API_KEY"}),
         ("alice", "key create read revoke", {"NOT_AUTHORIZED"}),
         ("buyer", "create read revoke", {"INSUFFICIENT_SCOPE"}),
         ("mediator", "mediate revoke", {"INSUFFICIENT_SCOPE"}),
@@ -190,6 +231,24 @@ async def test_on_a_public_route_a_credential_that_is_not_valid_counts_as_none(g
     assert await gateway.ask("public", "alice") == "account:alice"
     assert await gateway.ask("public", "stranger") is None
     assert await gateway.ask("public", "revoked") is None
+
+
+async def test_an_operators_write_does_not_run_unless_it_is_logged(gateway):
+    gateway.log_is_up = False
+    assert await gateway.ask("revoke", "support") == "UNAVAILABLE"
+    assert await gateway.ask("read", "support") == "NOT_AUTHORIZED"
+    assert await gateway.ask("revoke", "alice") == "account:alice"
+
+
+async def test_only_operators_and_privileged_tokens_are_logged(gateway):
+    for caller in "alice", "buyer", "stranger", "viewer", "disabled", "mediator", "operator":
+        await gateway.ask("mediate", caller)
+    assert [(each["operator"], each["code"]) for each in gateway.logged] == [
+        ("Olga", "NOT_AUTHORIZED"),
+        ("Olga", "INVALID_API_KEY"),
+        ("token:t", None),
+        ("operator", None),
+    ]
 
 
 async def test_the_credential_is_checked_before_the_body(gateway):

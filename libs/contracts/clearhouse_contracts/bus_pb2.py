@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1e\x63learhouse_contracts/bus.proto\x12\rclearhouse.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd9\x01\n\x07\x43ommand\x12\n\n\x02id\x18\x01 \x01(\t\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\x0c\x12,\n\x08\x64\x65\x61\x64line\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x14\n\x0ckeep_seconds\x18\x04 \x01(\r\x12\x0e\n\x06stream\x18\x05 \x01(\r\x12\x17\n\x0freply_partition\x18\x06 \x01(\r\x12\x0c\n\x04type\x18\x07 \x01(\t\x12\x0f\n\x07payload\x18\x08 \x01(\x0c\x12\x12\n\nrequest_id\x18\t \x01(\t\x12\r\n\x05trace\x18\n \x01(\t\"\x0b\n\tHeartbeat\">\n\x07Refusal\x12\x0c\n\x04\x63ode\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x14\n\x0c\x64\x65tails_json\x18\x03 \x01(\t\"O\n\x06Result\x12\x0f\n\x05value\x18\x01 \x01(\x0cH\x00\x12)\n\x07refusal\x18\x02 \x01(\x0b\x32\x16.clearhouse.v1.RefusalH\x00\x42\t\n\x07outcome\"W\n\x05Reply\x12\x12\n\ncommand_id\x18\x01 \x01(\t\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\x0c\x12%\n\x06result\x18\x03 \x01(\x0b\x32\x15.clearhouse.v1.Result\"g\n\x0bVoidCommand\x12\n\n\x02id\x18\x01 \x01(\t\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\x0c\x12\x0e\n\x06stream\x18\x03 \x01(\r\x12\'\n\x07refusal\x18\x04 \x01(\x0b\x32\x16.clearhouse.v1.Refusal\"V\n\x06\x43\x61ller\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08mediates\x18\x02 \x01(\x08\x12\x13\n\x0b\x63onfined_to\x18\x03 \x01(\t\x12\x11\n\tonly_buys\x18\x04 \x01(\x08\"\x99\x01\n\x05\x45vent\x12\r\n\x05topic\x18\x01 \x01(\t\x12\x0e\n\x06stream\x18\x02 \x01(\r\x12\x0e\n\x06number\x18\x03 \x01(\x04\x12\x0c\n\x04type\x18\x04 \x01(\t\x12\x0f\n\x07subject\x18\x05 \x01(\t\x12\x0b\n\x03key\x18\x06 \x01(\t\x12\x0f\n\x07payload\x18\x07 \x01(\x0c\x12\x15\n\rprevious_hash\x18\x08 \x01(\x0c\x12\r\n\x05trace\x18\t \x01(\t\"\x1a\n\tReadHeads\x12\r\n\x05topic\x18\x01 \x01(\t\"g\n\x05Heads\x12(\n\x05heads\x18\x01 \x03(\x0b\x32\x19.clearhouse.v1.Heads.Head\x1a\x34\n\x04Head\x12\x0e\n\x06stream\x18\x01 \x01(\r\x12\x0e\n\x06number\x18\x02 \x01(\x04\x12\x0c\n\x04hash\x18\x03 \x01(\x0c\"A\n\nReadEvents\x12\r\n\x05topic\x18\x01 \x01(\t\x12\x0e\n\x06stream\x18\x02 \x01(\r\x12\x14\n\x0c\x61\x66ter_number\x18\x03 \x01(\x04\".\n\x06\x45vents\x12$\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x14.clearhouse.v1.Event\"8\n\x04Page\x12\r\n\x05limit\x18\x01 \x01(\r\x12\x0e\n\x06offset\x18\x02 \x01(\r\x12\x11\n\tbefore_id\x18\x03 \x01(\t\"\x06\n\x04\x44oneb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1e\x63learhouse_contracts/bus.proto\x12\rclearhouse.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x88\x02\n\x07\x43ommand\x12\n\n\x02id\x18\x01 \x01(\t\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\x0c\x12,\n\x08\x64\x65\x61\x64line\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x14\n\x0ckeep_seconds\x18\x04 \x01(\r\x12\x0e\n\x06stream\x18\x05 \x01(\r\x12\x17\n\x0freply_partition\x18\x06 \x01(\r\x12\x0c\n\x04type\x18\x07 \x01(\t\x12\x0f\n\x07payload\x18\x08 \x01(\x0c\x12\x12\n\nrequest_id\x18\t \x01(\t\x12\r\n\x05trace\x18\n \x01(\t\x12-\n\x06\x61\x63tion\x18\x0b \x01(\x0b\x32\x1d.clearhouse.v1.OperatorAction\"+\n\x0eOperatorAction\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05\x65ntry\x18\x02 \x01(\t\"%\n\x10ReadActionResult\x12\x11\n\taction_id\x18\x01 \x01(\t\"9\n\x0c\x41\x63tionResult\x12\r\n\x05\x66ound\x18\x01 \x01(\x08\x12\x11\n\x04\x63ode\x18\x02 \x01(\tH\x00\x88\x01\x01\x42\x07\n\x05_code\"\x0b\n\tHeartbeat\">\n\x07Refusal\x12\x0c\n\x04\x63ode\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x14\n\x0c\x64\x65tails_json\x18\x03 \x01(\t\"O\n\x06Result\x12\x0f\n\x05value\x18\x01 \x01(\x0cH\x00\x12)\n\x07refusal\x18\x02 \x01(\x0b\x32\x16.clearhouse.v1.RefusalH\x00\x42\t\n\x07outcome\"W\n\x05Reply\x12\x12\n\ncommand_id\x18\x01 \x01(\t\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\x0c\x12%\n\x06result\x18\x03 \x01(\x0b\x32\x15.clearhouse.v1.Result\"g\n\x0bVoidCommand\x12\n\n\x02id\x18\x01 \x01(\t\x12\x13\n\x0b\x66ingerprint\x18\x02 \x01(\x0c\x12\x0e\n\x06stream\x18\x03 \x01(\r\x12\'\n\x07refusal\x18\x04 \x01(\x0b\x32\x16.clearhouse.v1.Refusal\"h\n\x06\x43\x61ller\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08mediates\x18\x02 \x01(\x08\x12\x13\n\x0b\x63onfined_to\x18\x03 \x01(\t\x12\x11\n\tonly_buys\x18\x04 \x01(\x08\x12\x10\n\x08only_own\x18\x05 \x01(\x08\"\x99\x01\n\x05\x45vent\x12\r\n\x05topic\x18\x01 \x01(\t\x12\x0e\n\x06stream\x18\x02 \x01(\r\x12\x0e\n\x06number\x18\x03 \x01(\x04\x12\x0c\n\x04type\x18\x04 \x01(\t\x12\x0f\n\x07subject\x18\x05 \x01(\t\x12\x0b\n\x03key\x18\x06 \x01(\t\x12\x0f\n\x07payload\x18\x07 \x01(\x0c\x12\x15\n\rprevious_hash\x18\x08 \x01(\x0c\x12\r\n\x05trace\x18\t \x01(\t\"\x1a\n\tReadHeads\x12\r\n\x05topic\x18\x01 \x01(\t\"g\n\x05Heads\x12(\n\x05heads\x18\x01 \x03(\x0b\x32\x19.clearhouse.v1.Heads.Head\x1a\x34\n\x04Head\x12\x0e\n\x06stream\x18\x01 \x01(\r\x12\x0e\n\x06number\x18\x02 \x01(\x04\x12\x0c\n\x04hash\x18\x03 \x01(\x0c\"A\n\nReadEvents\x12\r\n\x05topic\x18\x01 \x01(\t\x12\x0e\n\x06stream\x18\x02 \x01(\r\x12\x14\n\x0c\x61\x66ter_number\x18\x03 \x01(\x04\".\n\x06\x45vents\x12$\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x14.clearhouse.v1.Event\"8\n\x04Page\x12\r\n\x05limit\x18\x01 \x01(\r\x12\x0e\n\x06offset\x18\x02 \x01(\r\x12\x11\n\tbefore_id\x18\x03 \x01(\t\"\x06\n\x04\x44oneb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,33 +33,39 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'clearhouse_contracts.bus_pb
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_COMMAND']._serialized_start=83
-  _globals['_COMMAND']._serialized_end=300
-  _globals['_HEARTBEAT']._serialized_start=302
-  _globals['_HEARTBEAT']._serialized_end=313
-  _globals['_REFUSAL']._serialized_start=315
-  _globals['_REFUSAL']._serialized_end=377
-  _globals['_RESULT']._serialized_start=379
-  _globals['_RESULT']._serialized_end=458
-  _globals['_REPLY']._serialized_start=460
-  _globals['_REPLY']._serialized_end=547
-  _globals['_VOIDCOMMAND']._serialized_start=549
-  _globals['_VOIDCOMMAND']._serialized_end=652
-  _globals['_CALLER']._serialized_start=654
-  _globals['_CALLER']._serialized_end=740
-  _globals['_EVENT']._serialized_start=743
-  _globals['_EVENT']._serialized_end=896
-  _globals['_READHEADS']._serialized_start=898
-  _globals['_READHEADS']._serialized_end=924
-  _globals['_HEADS']._serialized_start=926
-  _globals['_HEADS']._serialized_end=1029
-  _globals['_HEADS_HEAD']._serialized_start=977
-  _globals['_HEADS_HEAD']._serialized_end=1029
-  _globals['_READEVENTS']._serialized_start=1031
-  _globals['_READEVENTS']._serialized_end=1096
-  _globals['_EVENTS']._serialized_start=1098
-  _globals['_EVENTS']._serialized_end=1144
-  _globals['_PAGE']._serialized_start=1146
-  _globals['_PAGE']._serialized_end=1202
-  _globals['_DONE']._serialized_start=1204
-  _globals['_DONE']._serialized_end=1210
+  _globals['_COMMAND']._serialized_end=347
+  _globals['_OPERATORACTION']._serialized_start=349
+  _globals['_OPERATORACTION']._serialized_end=392
+  _globals['_READACTIONRESULT']._serialized_start=394
+  _globals['_READACTIONRESULT']._serialized_end=431
+  _globals['_ACTIONRESULT']._serialized_start=433
+  _globals['_ACTIONRESULT']._serialized_end=490
+  _globals['_HEARTBEAT']._serialized_start=492
+  _globals['_HEARTBEAT']._serialized_end=503
+  _globals['_REFUSAL']._serialized_start=505
+  _globals['_REFUSAL']._serialized_end=567
+  _globals['_RESULT']._serialized_start=569
+  _globals['_RESULT']._serialized_end=648
+  _globals['_REPLY']._serialized_start=650
+  _globals['_REPLY']._serialized_end=737
+  _globals['_VOIDCOMMAND']._serialized_start=739
+  _globals['_VOIDCOMMAND']._serialized_end=842
+  _globals['_CALLER']._serialized_start=844
+  _globals['_CALLER']._serialized_end=948
+  _globals['_EVENT']._serialized_start=951
+  _globals['_EVENT']._serialized_end=1104
+  _globals['_READHEADS']._serialized_start=1106
+  _globals['_READHEADS']._serialized_end=1132
+  _globals['_HEADS']._serialized_start=1134
+  _globals['_HEADS']._serialized_end=1237
+  _globals['_HEADS_HEAD']._serialized_start=1185
+  _globals['_HEADS_HEAD']._serialized_end=1237
+  _globals['_READEVENTS']._serialized_start=1239
+  _globals['_READEVENTS']._serialized_end=1304
+  _globals['_EVENTS']._serialized_start=1306
+  _globals['_EVENTS']._serialized_end=1352
+  _globals['_PAGE']._serialized_start=1354
+  _globals['_PAGE']._serialized_end=1410
+  _globals['_DONE']._serialized_start=1412
+  _globals['_DONE']._serialized_end=1418
 # @@protoc_insertion_point(module_scope)

@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Command(_message.Message):
-    __slots__ = ("id", "fingerprint", "deadline", "keep_seconds", "stream", "reply_partition", "type", "payload", "request_id", "trace")
+    __slots__ = ("id", "fingerprint", "deadline", "keep_seconds", "stream", "reply_partition", "type", "payload", "request_id", "trace", "action")
     ID_FIELD_NUMBER: _ClassVar[int]
     FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
     DEADLINE_FIELD_NUMBER: _ClassVar[int]
@@ -21,6 +21,7 @@ class Command(_message.Message):
     PAYLOAD_FIELD_NUMBER: _ClassVar[int]
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     TRACE_FIELD_NUMBER: _ClassVar[int]
+    ACTION_FIELD_NUMBER: _ClassVar[int]
     id: str
     fingerprint: bytes
     deadline: _timestamp_pb2.Timestamp
@@ -31,7 +32,30 @@ class Command(_message.Message):
     payload: bytes
     request_id: str
     trace: str
-    def __init__(self, id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., keep_seconds: _Optional[int] = ..., stream: _Optional[int] = ..., reply_partition: _Optional[int] = ..., type: _Optional[str] = ..., payload: _Optional[bytes] = ..., request_id: _Optional[str] = ..., trace: _Optional[str] = ...) -> None: ...
+    action: OperatorAction
+    def __init__(self, id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., keep_seconds: _Optional[int] = ..., stream: _Optional[int] = ..., reply_partition: _Optional[int] = ..., type: _Optional[str] = ..., payload: _Optional[bytes] = ..., request_id: _Optional[str] = ..., trace: _Optional[str] = ..., action: _Optional[_Union[OperatorAction, _Mapping]] = ...) -> None: ...
+
+class OperatorAction(_message.Message):
+    __slots__ = ("id", "entry")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    ENTRY_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    entry: str
+    def __init__(self, id: _Optional[str] = ..., entry: _Optional[str] = ...) -> None: ...
+
+class ReadActionResult(_message.Message):
+    __slots__ = ("action_id",)
+    ACTION_ID_FIELD_NUMBER: _ClassVar[int]
+    action_id: str
+    def __init__(self, action_id: _Optional[str] = ...) -> None: ...
+
+class ActionResult(_message.Message):
+    __slots__ = ("found", "code")
+    FOUND_FIELD_NUMBER: _ClassVar[int]
+    CODE_FIELD_NUMBER: _ClassVar[int]
+    found: bool
+    code: str
+    def __init__(self, found: _Optional[bool] = ..., code: _Optional[str] = ...) -> None: ...
 
 class Heartbeat(_message.Message):
     __slots__ = ()
@@ -78,16 +102,18 @@ class VoidCommand(_message.Message):
     def __init__(self, id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., stream: _Optional[int] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ...) -> None: ...
 
 class Caller(_message.Message):
-    __slots__ = ("account_id", "mediates", "confined_to", "only_buys")
+    __slots__ = ("account_id", "mediates", "confined_to", "only_buys", "only_own")
     ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
     MEDIATES_FIELD_NUMBER: _ClassVar[int]
     CONFINED_TO_FIELD_NUMBER: _ClassVar[int]
     ONLY_BUYS_FIELD_NUMBER: _ClassVar[int]
+    ONLY_OWN_FIELD_NUMBER: _ClassVar[int]
     account_id: str
     mediates: bool
     confined_to: str
     only_buys: bool
-    def __init__(self, account_id: _Optional[str] = ..., mediates: _Optional[bool] = ..., confined_to: _Optional[str] = ..., only_buys: _Optional[bool] = ...) -> None: ...
+    only_own: bool
+    def __init__(self, account_id: _Optional[str] = ..., mediates: _Optional[bool] = ..., confined_to: _Optional[str] = ..., only_buys: _Optional[bool] = ..., only_own: _Optional[bool] = ...) -> None: ...
 
 class Event(_message.Message):
     __slots__ = ("topic", "stream", "number", "type", "subject", "key", "payload", "previous_hash", "trace")

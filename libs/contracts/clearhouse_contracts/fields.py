@@ -1,9 +1,10 @@
 """Converts between protobuf fields and plain Python values."""
 
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
+from google.protobuf import descriptor_pool, message_factory
 from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
 
@@ -44,6 +45,12 @@ def as_dict(message: Message) -> dict[str, Any]:
 def optional_dict(message: Message, field: str) -> Any:
     """A nested message as a dict, or None if it is not set."""
     return _plain(optional(message, field))
+
+
+@cache
+def message_class(name: str) -> type[Message]:
+    """The class of the message with this full name."""
+    return message_factory.GetMessageClass(descriptor_pool.Default().FindMessageTypeByName(name))
 
 
 def _plain(value: Any) -> Any:

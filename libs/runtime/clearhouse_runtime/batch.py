@@ -7,14 +7,13 @@ own writes, and sends it once that has committed.
 from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
 from typing import TypeVar
 
-from google.protobuf import descriptor_pool, message_factory
 from google.protobuf.message import Message
 
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Refusal
+from clearhouse_contracts.fields import message_class
 from clearhouse_contracts.ids import IdSource, stream_of
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.events.chain import EventOrder, Position, StreamId, classify, position_after
@@ -60,7 +59,7 @@ class Batch:
         self._positions = positions
 
     def admit_command(self, envelope: bus_pb2.Command) -> None:
-        message = _message_class(envelope.type).FromString(envelope.payload)
+        message = message_class(envelope.type).FromString(envelope.payload)
         self.commands.append(Command(envelope, message))
 
     def admit_event(self, event: bus_pb2.Event) -> EventOrder:
@@ -123,8 +122,3 @@ class Batch:
 
 def result_of(answer: Message) -> bus_pb2.Result:
     return bus_pb2.Result(value=answer.SerializeToString())
-
-
-@cache
-def _message_class(name: str) -> type[Message]:
-    return message_factory.GetMessageClass(descriptor_pool.Default().FindMessageTypeByName(name))

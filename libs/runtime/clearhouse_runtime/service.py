@@ -13,6 +13,7 @@ from clearhouse_contracts import bus_pb2, topics
 from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime import schema
+from clearhouse_runtime.commands import operator_commands
 from clearhouse_runtime.commands import store as command_store
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.encryption import EncryptedColumn
@@ -225,5 +226,6 @@ def _reads(database: Database, wiring: Wiring) -> Reads:
     return {
         bus_pb2.ReadHeads: partial(event_store.read_heads, database),
         bus_pb2.ReadEvents: partial(event_store.read_events, database),
+        bus_pb2.ReadActionResult: partial(operator_commands.result, database),
         **wiring.reads,
     }

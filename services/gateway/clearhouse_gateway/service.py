@@ -4,9 +4,10 @@ from functools import partial
 
 from clearhouse_contracts.topics import TOKEN_EVENTS
 from clearhouse_contracts.webhooks_pb2 import CheckMediator
+from clearhouse_gateway.audit import action_log
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.metrics import GAUGES
-from clearhouse_gateway.operations import heartbeat, mediators, starter_credit
+from clearhouse_gateway.operations import approvals, heartbeat, mediators, starter_credit
 from clearhouse_gateway.server import listener, reference
 from clearhouse_gateway.server.app import App
 from clearhouse_gateway.server.routes import API_ROUTES
@@ -29,6 +30,8 @@ def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
             gateway.commands.run(),
             repeat(partial(starter_credit.sweep, gateway), starter_credit.INTERVAL_S),
             repeat(partial(heartbeat.send, gateway), heartbeat.INTERVAL_S),
+            repeat(gateway.actions.complete, action_log.INTERVAL_S),
+            repeat(partial(approvals.sweep, gateway), approvals.INTERVAL_S),
             gateway.restores.run(),
             gateway.decisions.run(),
             repeat(gateway.decisions.prune, 600),

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, Secr
 
 from clearhouse_gateway.auth.rate_limits import Rate
 from clearhouse_gateway.funding.settings import DepositSettings
+from clearhouse_gateway.operators.settings import OperatorSettings
 from clearhouse_gateway.redis_store import connection
 from clearhouse_gateway.tokens.settings import TokenSettings
 from clearhouse_runtime.currencies import MAX_AMOUNT
@@ -35,7 +36,7 @@ def _redis_url(url: SecretStr) -> SecretStr:
     return url
 
 
-class GatewaySettings(ServiceSettings, DepositSettings, TokenSettings):
+class GatewaySettings(ServiceSettings, DepositSettings, TokenSettings, OperatorSettings):
     port: Port = 3000
     internal_port: Port = 3100
     redis_url: Annotated[SecretStr, AfterValidator(_redis_url)]

@@ -128,6 +128,7 @@ def _envelope(
         payload=payload,
         request_id=identity.request_id,
         trace=traces.current(),
+        action=identity.action,
     )
     command.deadline.FromNanoseconds(time.time_ns() + DEADLINE_S * 10**9)
     return command

@@ -6,6 +6,7 @@ import uuid
 from dataclasses import dataclass, replace
 from typing import Self
 
+from clearhouse_contracts.bus_pb2 import OperatorAction
 from clearhouse_contracts.ids import dashed
 
 KEYED_KEEP_S = 24 * 3600
@@ -21,6 +22,8 @@ class Identity:
     fingerprint: bytes
     keep_s: int
     request_id: str = ""
+    action: OperatorAction | None = None
+    """Set if an operator asked for the command."""
 
     @property
     def is_keyed(self) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Code
 from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.commands import operator_commands
 from clearhouse_runtime.database import Connection, Database, Row, by_column
 
 _PRUNE_ROWS = 5000
@@ -43,6 +44,11 @@ async def find(db: Connection, command_ids: Collection[str]) -> dict[str, Stored
 
 def save(batch: Batch) -> None:
     """Adds the batch's results to its writes, except UNAVAILABLE, which decides nothing."""
+    decided = [
+        (c, result)
+        for c, result in _decided(batch)
+        if result is None or result.refusal.code != Code.UNAVAILABLE.name
+    ]
     new = [
         (
             c.id,
@@ -51,9 +57,11 @@ def save(batch: Batch) -> None:
             result and result.SerializeToString(),
             c.keep_seconds,
         )
-        for c, result in _decided(batch)
-        if result is None or result.refusal.code != Code.UNAVAILABLE.name
+        for c, result in decided
     ]
+    operator_commands.save(
+        batch.writes, [(c.action, c.id, result) for c, result in decided if c.HasField("action")]
+    )
     if new:
         batch.writes.add(
             "decided",

@@ -7,7 +7,7 @@ from cryptography.fernet import MultiFernet
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Refusal, idempotency_conflict, value_of
 from clearhouse_runtime.batch import Batch
-from clearhouse_runtime.commands import store
+from clearhouse_runtime.commands import operator_commands, store
 from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.database import Connection, Database
 from clearhouse_runtime.processing.transactions import Transactions
@@ -73,4 +73,6 @@ class LocalCommands:
             self._cipher.encrypt(result.SerializeToString()),
             identity.keep_s,
         )
+        if identity.action:
+            operator_commands.save(batch.writes, [(identity.action, identity.id, result)])
         return result

@@ -1,1 +1,1 @@
-"""Records of who did what: the log of what tokens were allowed and refused."""
+"""Records of who did what: the decisions about tokens, and the actions of operators."""

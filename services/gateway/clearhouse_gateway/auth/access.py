@@ -1,5 +1,6 @@
 """How a route declares who may call it, and the check of a caller against that."""
 
+from datetime import datetime
 from enum import Enum
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.auth.principal import AccountKey, Principal
 from clearhouse_gateway.operators.rules import Role
+from clearhouse_gateway.tokens import grants
 from clearhouse_gateway.tokens.scopes import Scope
 
 
@@ -84,6 +86,14 @@ def require(access: Access, principal: Principal) -> None:
     if principal.roles and access.role not in principal.roles:
         message = f"This needs the role {access.role}. Ask an admin."
         raise Refusal(Code.NOT_AUTHORIZED, message, {"role": access.role})
+
+
+def require_current(principal: Principal, now: datetime) -> None:
+    """Refuses a token that has ended, and an operator who is disabled."""
+    if principal.grant:
+        grants.require_active(principal.grant, now)
+    if principal.operator and principal.operator.disabled_at:
+        raise Refusal(Code.INVALID_API_KEY, "This operator has been disabled.")
 
 
 def require_scope(principal: Principal, *scopes: Scope) -> None:

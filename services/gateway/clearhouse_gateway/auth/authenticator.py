@@ -5,7 +5,9 @@ from functools import partial
 
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.accounts import keys, store
-from clearhouse_gateway.auth.principal import AccountKey, Operator, Principal, Token
+from clearhouse_gateway.auth.principal import AccountKey, NamedOperator, Operator, Principal, Token
+from clearhouse_gateway.operators import store as operators
+from clearhouse_gateway.operators.oidc import OidcSignIn
 from clearhouse_gateway.tokens.verifier import Verifier
 from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.database import Database
@@ -23,8 +25,15 @@ class Authenticator:
     on every replica. Concurrent requests share one query."""
 
     def __init__(
-        self, database: Database, known: keys.Keys, tokens: Verifier, operator_key: str
+        self,
+        database: Database,
+        known: keys.Keys,
+        tokens: Verifier,
+        operator_key: str,
+        sign_in: OidcSignIn | None,
     ) -> None:
+        self._database = database
+        self._sign_in = sign_in
         self._keys = known
         self._tokens = tokens
         self._operator_key = operator_key.encode()
@@ -34,12 +43,18 @@ class Authenticator:
         if hmac.compare_digest(credential.encode(), self._operator_key):
             return Operator()
         if not credential.startswith(keys.PREFIX):
+            if self._sign_in and self._sign_in.is_meant(credential):
+                return NamedOperator(await self._sign_in.identify(credential))
             grant, account = await self._tokens.identify(credential)
             return Token(grant, account)
         key_id = keys.id_of(credential)
         if key_id is None:
             raise Refusal(Code.INVALID_API_KEY, "This is not an API key of this exchange.")
-        stored = await self._holders.submit(key_id)
-        if stored is None or not await self._keys.matches(key_id, credential, stored.hash):
-            raise Refusal(Code.INVALID_API_KEY, "The API key is not known, or has been replaced.")
-        return AccountKey(stored.account, key_id)
+        if stored := await self._holders.submit(key_id):
+            if await self._keys.matches(key_id, credential, stored.hash):
+                return AccountKey(stored.account, key_id)
+        elif (named := await operators.find_key(self._database, key_id)) and (
+            await self._keys.matches(key_id, credential, named.hash)
+        ):
+            return NamedOperator(named.record)
+        raise Refusal(Code.INVALID_API_KEY, "The API key is not known, or has been replaced.")

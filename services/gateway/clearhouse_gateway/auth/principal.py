@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_gateway.accounts.rules import Account
-from clearhouse_gateway.operators.rules import OperatorRecord, Role
+from clearhouse_gateway.operators.rules import SHARED_KEY_NAME, OperatorRecord, Role
 from clearhouse_gateway.tokens import scopes
 from clearhouse_gateway.tokens.grants import OURS, Grant
 from clearhouse_gateway.tokens.scopes import Scope
@@ -62,6 +62,26 @@ class Principal(ABC):
     grant: Grant | None
 
     @property
+    def operator(self) -> OperatorRecord | None:
+        """Set for a named operator."""
+        return None
+
+    @property
+    def name(self) -> str:
+        """How the action log names it."""
+        return self.operator.name if self.operator else self.label
+
+    @property
+    def is_staff(self) -> bool:
+        """Whether it is an operator, or a token with a scope that only an operator grants."""
+        return bool(self.roles or (self.grant and self.grant.scopes & scopes.PRIVILEGED))
+
+    @property
+    def has_key(self) -> bool:
+        """Whether its credential is an API key, with which it can sign requests."""
+        return self.grant is None and not (self.operator and self.operator.issuer)
+
+    @property
     def roles(self) -> frozenset[Role]:
         """Empty for all but operators. A token has scopes instead."""
         return frozenset()
@@ -98,6 +118,7 @@ class Principal(ABC):
             account_id=self.account_id,
             mediates=self.can(Privilege.READ_ESCROWS),
             only_buys=self.lacks(Scope.DELIVER),
+            only_own=bool(self.grant and self.grant.confined),
             confined_to=self.grant.id if self.grant and not self.grant.is_whole_account else None,
         )
 
@@ -109,7 +130,7 @@ class Operator(Principal):
 
     @property
     def label(self) -> str:
-        return "operator"
+        return SHARED_KEY_NAME
 
     @property
     def roles(self) -> frozenset[Role]:
@@ -133,6 +154,15 @@ class NamedOperator(Principal):
     @property
     def label(self) -> str:
         return f"operator:{self.record.name}"
+
+    @property
+    def operator(self) -> OperatorRecord:
+        return self.record
+
+    @property
+    def idempotency_scope(self) -> str:
+        """By id, since a later operator may have the same name."""
+        return f"operator:{self.record.id}"
 
     @property
     def roles(self) -> frozenset[Role]:

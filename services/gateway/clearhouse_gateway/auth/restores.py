@@ -127,11 +127,14 @@ async def confirm(db: Connection, *, end_credentials: bool) -> None:
         await db.execute("""
             ALTER TABLE api_keys DISABLE TRIGGER count_withdrawal;
             ALTER TABLE tokens DISABLE TRIGGER count_withdrawal;
+            ALTER TABLE operators DISABLE TRIGGER count_withdrawal;
             DELETE FROM api_keys;
+            UPDATE operators SET disabled_at = now() WHERE disabled_at IS NULL;
             DELETE FROM carves;
             UPDATE tokens SET revoked_at = now() WHERE revoked_at IS NULL AND expires_at > now();
             ALTER TABLE api_keys ENABLE TRIGGER count_withdrawal;
             ALTER TABLE tokens ENABLE TRIGGER count_withdrawal;
+            ALTER TABLE operators ENABLE TRIGGER count_withdrawal;
         """)
     await db.execute(_ACCEPT_ORIGIN)
     # From the clock, and so above any count that Redis has seen.

@@ -43,6 +43,8 @@ class Call(Request):
     """What makes this POST the same command as an earlier one."""
     attempt: SpendAttempt | None = None
     """Set once the call is known to be a spend that belongs in the decision log."""
+    action: bus_pb2.OperatorAction | None = None
+    """Set once the call is in the action log."""
 
     @property
     def network(self) -> str:

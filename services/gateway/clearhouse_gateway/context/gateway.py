@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 from clearhouse_gateway.accounts import store
 from clearhouse_gateway.accounts.keys import Keys
+from clearhouse_gateway.audit.action_log import ActionLog
 from clearhouse_gateway.audit.decision_log import DecisionLog
 from clearhouse_gateway.auth.authenticator import Authenticator
 from clearhouse_gateway.auth.restores import RestoreGuard
 from clearhouse_gateway.http.uploads import UploadLimiter
+from clearhouse_gateway.operators.oidc import OidcSignIn
 from clearhouse_gateway.redis_store.scripts import RedisScripts
 from clearhouse_gateway.settings import GatewaySettings
 from clearhouse_gateway.spending.reservations import Reservations
@@ -40,7 +42,11 @@ class Gateway:
         self.keys = Keys(settings.api_key_salt_rounds)
         self.tokens = Verifier(runtime, settings, settings.default_currency)
         operator_key = settings.operator_api_key.get_secret_value()
-        self.authenticator = Authenticator(runtime.database, self.keys, self.tokens, operator_key)
+        sign_in = OidcSignIn(runtime.database, settings) if settings.operator_oidc_issuer else None
+        self.authenticator = Authenticator(
+            runtime.database, self.keys, self.tokens, operator_key, sign_in
+        )
+        self.actions = ActionLog(runtime.database, runtime.reader)
         self.accounts = Coalescer(partial(store.find_accounts, runtime.database))
         self.signer = Signer(runtime.database, settings.cipher())
         self.allocations = Coalescer(partial(tokens.find_allocations, runtime.database))

@@ -1,16 +1,33 @@
 """Sends an operator's command to the ledger, or keeps it for a second treasurer to approve."""
 
-from typing import Literal, NamedTuple
+import contextlib
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import NamedTuple
 
 from google.protobuf.message import Message
 
+from clearhouse_contracts import bus_pb2, ids
+from clearhouse_contracts.errors import Code, Refusal, idempotency_conflict
+from clearhouse_contracts.fields import as_dict, message_class
+from clearhouse_gateway.accounts import rules as accounts
 from clearhouse_gateway.context.call import Call, M
+from clearhouse_gateway.context.gateway import Gateway
+from clearhouse_gateway.operators import approval_rules as rules
+from clearhouse_gateway.operators import approval_store as store
+from clearhouse_gateway.operators.approval_rules import Approval, ApprovalStatus
+from clearhouse_runtime.commands.identity import Identity
+from clearhouse_runtime.database import Connection
+
+INTERVAL_S = 3
+_KEEP_S = 20 * 365 * 24 * 3600
+"""So that an approval runs once even if a restore makes it pending again."""
 
 
 class Movement(NamedTuple):
     """Money that an operator wants to move, and the ledger's command that moves it."""
 
-    kind: Literal["deposit", "reversal", "payout", "treasury_transfer"]
+    kind: rules.Kind
     account_id: str
     currency: str
     amount: int
@@ -23,5 +40,114 @@ class Movement(NamedTuple):
     """What the approver should read: a reference, or a reason."""
 
 
+class AwaitingApproval(Exception):
+    """The request has not run. The server answers 202."""
+
+    def __init__(self, approval: Approval) -> None:
+        self.approval = approval
+
+
 async def send(call: Call, movement: Movement, answer: type[M]) -> M:
-    return await call.command("ledger", movement.command, answer, about=movement.about)
+    """Returns the ledger's answer, or raises `AwaitingApproval`."""
+    threshold = call.gateway.settings.threshold_for(movement.currency)
+    if threshold is None or not call.who.roles:
+        return await call.command("ledger", movement.command, answer, about=movement.about)
+    async with call.gateway.database.transaction() as db:
+        held = await _count_or_hold(db, _request_of(call, movement, answer), threshold)
+    if held:
+        raise AwaitingApproval(held)
+    try:
+        return await call.command("ledger", movement.command, answer, about=movement.about)
+    except Refusal as refusal:
+        if refusal.code is not Code.UNAVAILABLE:
+            with contextlib.suppress(Refusal):
+                await store.uncount(call.gateway.database, call.identity.id)
+        raise
+
+
+async def require_still_possible(gateway: Gateway, approval: Approval) -> None:
+    """The account may have been suspended or closed since the request."""
+    account = await gateway.accounts.submit(approval.account_id)
+    assert account is not None
+    accounts.require_open(account)
+    if approval.kind == "payout":
+        accounts.require_payable(account)
+
+
+async def execute(
+    gateway: Gateway, approved: Approval, action: bus_pb2.OperatorAction | None = None
+) -> Approval:
+    """Sends the command under the approval's id, so the ledger runs it once however often."""
+    command = message_class(approved.command_type).FromString(approved.command)
+    identity = Identity(approved.id, b"", _KEEP_S, action=action)
+    try:
+        answer = await gateway.commands.send(
+            "ledger",
+            command,
+            message_class(approved.answer_type),
+            identity=identity,
+            about=approved.about,
+        )
+        result = {k: v for k, v in as_dict(answer).items() if k.endswith(("id", "amount")) and v}
+        ended = replace(approved, status=ApprovalStatus.EXECUTED, result=result)
+    except Refusal as refusal:
+        if refusal.code is Code.UNAVAILABLE:
+            raise
+        error = {"code": refusal.code.name, "message": refusal.message, "details": refusal.details}
+        ended = replace(approved, status=ApprovalStatus.FAILED, error=error)
+    await store.save(gateway.database, ended)
+    return ended
+
+
+async def sweep(gateway: Gateway) -> None:
+    """Ends the requests whose time is over, and runs those that a fault left half done."""
+    await store.expire(gateway.database)
+    unfinished = await store.page(
+        gateway.database, bus_pb2.Page(limit=200), ApprovalStatus.APPROVED
+    )
+    for approval in unfinished:
+        try:
+            await require_still_possible(gateway, approval)
+        except Refusal:
+            continue
+        await execute(gateway, approval)
+
+
+async def _count_or_hold(db: Connection, asked: Approval, threshold: int) -> Approval | None:
+    """Returns the approval that the request waits for, or None if it may run."""
+    await store.take_turn(db)
+    if (counted := await store.counted_fingerprint(db, asked.request_key)) is not None:
+        if counted != asked.fingerprint:
+            raise idempotency_conflict()
+        return None
+    if earlier := await store.earlier(db, asked):
+        if earlier.request_key == asked.request_key and earlier.fingerprint != asked.fingerprint:
+            raise idempotency_conflict()
+        return earlier
+    if not rules.needs_approval(asked.amount, *await store.moved_alone(db, asked), threshold):
+        await store.count(db, asked)
+        return None
+    if len(await store.pending_of(db, asked.requester_id)) >= rules.MAX_PENDING_PER_OPERATOR:
+        message = f"{rules.MAX_PENDING_PER_OPERATOR} of your requests wait already. Reject some."
+        raise Refusal(Code.NOT_AUTHORIZED, message)
+    await store.save(db, asked)
+    return asked
+
+
+def _request_of(call: Call, movement: Movement, answer: type[Message]) -> Approval:
+    now = datetime.now(UTC)
+    requester_id, name = rules.id_and_name(call.who.operator)
+    given = movement._asdict()
+    given["command"] = movement.command.SerializeToString()
+    return Approval(
+        **given,
+        id=ids.IdSource(now).new(),
+        command_type=movement.command.DESCRIPTOR.full_name,
+        answer_type=answer.DESCRIPTOR.full_name,
+        requested_by=name,
+        requester_id=requester_id,
+        request_key=call.identity.id,
+        fingerprint=call.identity.fingerprint,
+        created_at=now,
+        expires_at=now + rules.LIFETIME,
+    )

@@ -8,9 +8,11 @@ from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.authenticator import bearer_of
-from clearhouse_gateway.auth.principal import Principal, Privilege, Token
+from clearhouse_gateway.auth.principal import NamedOperator, Principal, Privilege, Token
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.gateway import Gateway
+from clearhouse_gateway.operators import store as operators
+from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.spending import policy
 from clearhouse_gateway.tokens import grants, store
 from clearhouse_gateway.tokens.claims import digest_of
@@ -31,6 +33,8 @@ def id_of(who: Principal) -> str | None:
 def credential_of(call: Call) -> str:
     """What `check` needs later. Only an issuer's token is kept whole, to be verified again."""
     bearer, grant = bearer_of(call.headers.get("authorization")), call.who.grant
+    if operator := call.who.operator:
+        return f"jwt:{bearer}" if operator.issuer else f"named:{operator.id}"
     if grant is None:
         return f"operator:{digest_of(bearer)}"
     return f"token:{grant.jti}" if grant.identity.issuer == OURS else f"jwt:{bearer}"
@@ -44,7 +48,11 @@ async def check(gateway: Gateway, query: pb.CheckMediator) -> pb.MediatorStatus:
         return pb.MediatorStatus(is_valid=hmac.compare_digest(value, current))
     await gateway.restores.require_trusted()
     try:
-        await _admit_token(gateway, kind, value)
+        who = await _holder(gateway, kind, value)
+        access.require_current(who, datetime.now(UTC))
+        access.require(access.operator(Scope.RESOLVE, role=Role.MEDIATOR), who)
+        if who.grant:
+            policy.require_environment(who.grant, gateway.settings.environment)
     except Refusal as refusal:
         if refusal.code is Code.UNAVAILABLE:
             raise
@@ -52,13 +60,12 @@ async def check(gateway: Gateway, query: pb.CheckMediator) -> pb.MediatorStatus:
     return pb.MediatorStatus(is_valid=True)
 
 
-async def _admit_token(gateway: Gateway, kind: str, value: str) -> None:
+async def _holder(gateway: Gateway, kind: str, value: str) -> Principal:
     if kind == "jwt":
-        stored: store.StoredToken | None = await gateway.tokens.identify(value)
-    else:
-        (stored,) = await store.find(gateway.database, [(OURS, value)])
-    if stored is None:
-        raise grants.invalid_token("we have not issued it")
-    grants.require_active(stored.grant, datetime.now(UTC))
-    access.require(access.operator(Scope.RESOLVE), Token(*stored))
-    policy.require_environment(stored.grant, gateway.settings.environment)
+        return await gateway.authenticator.identify(value)
+    if kind == "named":
+        if record := await operators.find(gateway.database, value):
+            return NamedOperator(record)
+    elif stored := (await store.find(gateway.database, [(OURS, value)]))[0]:
+        return Token(*stored)
+    raise grants.invalid_token("we have not issued it")

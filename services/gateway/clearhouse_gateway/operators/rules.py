@@ -1,8 +1,15 @@
-"""Named operators and their roles."""
+"""Named operators, their roles, and who counts as a second person."""
 
+import unicodedata
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
+
+from clearhouse_gateway.accounts.rules import key_of
+
+SHARED_KEY_NAME = "operator"
+"""The name under which `OPERATOR_API_KEY` acts."""
+MAX_NAME_CHARACTERS = 255
 
 
 class Role(StrEnum):
@@ -22,7 +29,32 @@ class OperatorRecord:
     roles: frozenset[Role]
     created_at: datetime
     created_by: str | None = None
-    """The id of the named operator who created it."""
+    """The name of the operator who created it. None if it came through the identity provider."""
+    creators: tuple[str, ...] = ()
+    """The ids of the named operator who created it, of that one's creator, and so on."""
     issuer: str | None = None
     """The identity provider that it signs in through. None if it has a key."""
     disabled_at: datetime | None = None
+
+
+def fault_of_name(name: str) -> str | None:
+    """Why the name could be mistaken for another in the action log, or None."""
+    if not key_of(name):
+        return "must not be blank"
+    if any(unicodedata.category(each) in ("Cc", "Cf", "Cs", "Zl", "Zp") for each in name):
+        return "must not hold control or invisible characters"
+    if key_of(name) == SHARED_KEY_NAME or key_of(name).startswith(("token:", "account:")):
+        return "is how the action log names the shared key, a token or an account"
+    return None
+
+
+def may_be_one_person(one: OperatorRecord | None, other: OperatorRecord | None) -> bool:
+    """None stands for the shared key.
+
+    Two operators with one name are one person, who has a key and also signs in. Whoever creates
+    an operator sees its key, and could act as it.
+    """
+    if one is None or other is None:
+        return one is other
+    is_related = one.id in other.creators or other.id in one.creators
+    return is_related or key_of(one.name) == key_of(other.name)

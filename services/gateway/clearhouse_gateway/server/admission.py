@@ -12,7 +12,6 @@ from clearhouse_gateway.auth.authenticator import bearer_of
 from clearhouse_gateway.auth.principal import Principal, Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.spending import policy
-from clearhouse_gateway.tokens import grants
 from clearhouse_gateway.tokens.scopes import Scope
 
 MAX_IN_FLIGHT = 1000
@@ -84,10 +83,9 @@ async def _authenticate(call: Call, urgent: bool = False) -> Principal:
     principal = call.principal = await call.gateway.authenticator.identify(credential)
     if not (urgent or principal.can(Privilege.SKIP_RESTORE_GUARD)):
         await call.gateway.restores.require_trusted()
-    if principal.grant:
-        grants.require_active(principal.grant, datetime.now(UTC))
+    access.require_current(principal, datetime.now(UTC))
     signature, timestamp = headers.get("x-a2a-signature"), headers.get("x-a2a-timestamp")
-    required = settings.require_signatures and principal.grant is None
+    required = settings.require_signatures and principal.has_key
     if required or signature is not None or timestamp is not None:
         path = call.scope["raw_path"].decode("latin-1")
         signed = signatures.Signed(signature, timestamp, call.method, path, call.content)

@@ -5,12 +5,14 @@ validation, and costs a fraction of its dependency injection.
 """
 
 import asyncio
+from dataclasses import replace
 from typing import Any, get_type_hints
 
 from pydantic import BaseModel, ValidationError
 from starlette.responses import Response
 
 from clearhouse_contracts.errors import Code, Refusal, invalid_field, unavailable
+from clearhouse_gateway.api.approvals.schemas import Approval
 from clearhouse_gateway.auth.access import Audience
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Route
@@ -18,7 +20,8 @@ from clearhouse_gateway.http import body as json_body
 from clearhouse_gateway.http.body import MAX_BODY_BYTES
 from clearhouse_gateway.http.errors import refusal_of
 from clearhouse_gateway.http.fields import canonical
-from clearhouse_gateway.server import admission
+from clearhouse_gateway.operations.approvals import AwaitingApproval
+from clearhouse_gateway.server import actions, admission
 from clearhouse_runtime.commands.client import DEADLINE_S
 from clearhouse_runtime.commands.identity import Identity
 
@@ -50,15 +53,24 @@ class Dispatcher:
         try:
             async with asyncio.timeout(_ANSWER_TIMEOUT_S):
                 await admission.admit(call, self._route.access)
-                arguments = self._arguments(call, path_parameters)
-                answer = await self._route.declared.endpoint(call, **arguments)
+                await actions.begin(call, self._route, path_parameters)
+                response = await self._run(call, self._arguments(call, path_parameters))
         except (Refusal, TimeoutError) as error:
             refusal = error if isinstance(error, Refusal) else unavailable("No answer came in time")
             call.gateway.decisions.record(call, refusal)
+            await actions.refused(call, self._route, path_parameters, refusal)
             raise refusal from None
+        await actions.answered(call, response)
+        return response
+
+    async def _run(self, call: Call, arguments: dict[str, Any]) -> Response:
+        status = self._route.declared.status_code or 200
+        try:
+            answer = await self._route.declared.endpoint(call, **arguments)
+        except AwaitingApproval as held:
+            answer, status = Approval.of(held.approval), 202
         if isinstance(answer, Response):
             return answer
-        status = self._route.declared.status_code or 200
         return Response(answer.model_dump_json(), status, media_type="application/json")
 
     def _arguments(self, call: Call, path_parameters: dict[str, str]) -> dict[str, Any]:
@@ -77,6 +89,8 @@ class Dispatcher:
             raise refusal_of(invalid) from None
         if self._route.method == "POST":
             call.identity = self._identify(call, named, parsed)
+            if call.action:
+                call.identity = replace(call.identity, action=call.action)
         return named | parsed
 
     def _identify(

@@ -114,6 +114,9 @@ def _complete(operation: Json, route: Route) -> None:
     operation["parameters"] = [*map(_described, operation.get("parameters", ())), *headers]
     _add_example(operation, route)
     operation["responses"].pop("422", None)
+    if route.may_need_approval:
+        held = "Nothing has moved. The sum needs the approval of a second treasurer."
+        operation["responses"]["202"] = {"description": held, "content": _json_content("Approval")}
     operation["responses"] |= _error_responses(codes)
     for status, response in operation["responses"].items():
         response["headers"] = {"X-Request-Id": _response_header("The request's id.", "string")}
