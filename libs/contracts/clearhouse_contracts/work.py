@@ -7,6 +7,9 @@ from clearhouse_contracts.escrow_pb2 import Protection
 from clearhouse_contracts.fields import as_dict, moment, optional_dict
 from clearhouse_contracts.protection import terms_for
 
+SPARE_S = 60
+"""How long the escrow of an unprotected contract outlasts the times to deliver and to confirm."""
+
 
 def terms_of(work: pb.Work) -> dict[str, Any]:
     """Returns the work's terms as JSON, with those of its contract once that has an escrow."""

@@ -5,9 +5,10 @@ from functools import partial
 
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.ids import STREAMS
+from clearhouse_contracts.standing_pb2 import ReadSuspended, SetStanding
 from clearhouse_contracts.topics import ESCROW_EVENTS, WORK_EVENTS
-from clearhouse_marketplace import handlers
-from clearhouse_marketplace.registry import search, trust
+from clearhouse_marketplace import accounts, handlers
+from clearhouse_marketplace.registry import search, standings, trust
 from clearhouse_marketplace.registry.onboarding import Onboarding
 from clearhouse_marketplace.settings import MarketplaceSettings
 from clearhouse_marketplace.work import contracts, reads
@@ -39,6 +40,10 @@ def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
             pb.EndAward: partial(reads.end_award, runtime),
             pb.ReadWorkList: partial(reads.work_list, database),
             pb.ReadOpportunities: partial(reads.opportunities, database),
+            pb.ReadOpenWork: partial(accounts.open_work, database),
+            pb.EraseProvider: partial(accounts.erase, runtime),
+            SetStanding: partial(accounts.set_standing, database),
+            ReadSuspended: partial(standings.list_suspended, database),
         },
         jobs=[
             repeat(partial(contracts.sweep, runtime), contracts.INTERVAL_S),

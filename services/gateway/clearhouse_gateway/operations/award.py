@@ -7,13 +7,13 @@ from clearhouse_contracts import escrow_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional
+from clearhouse_contracts.work import SPARE_S
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.operations import bid_bonds, escrows
 
 _FUNDING_KEPT_S = 30 * 86400
 """The marketplace must still find the command's result after an outage of its own."""
-_SPARE_S = 60
 _UNFUNDED = Refusal(Code.AWARD_ABANDONED, "The award was not funded. Award again, with a new key.")
 
 
@@ -82,7 +82,7 @@ def _escrow_for(work: pb.Work) -> escrow_pb2.CreateEscrows.Draft:
     to_deliver_s = contract.deliver_by.seconds - contract.awarded_at.seconds
     # A protected escrow's expiry ends only the time to deliver. Its review has a clock of its own.
     protection = optional(contract, "protection")
-    to_confirm_s = 0 if protection else contract.confirm_seconds + _SPARE_S
+    to_confirm_s = 0 if protection else contract.confirm_seconds + SPARE_S
     return escrow_pb2.CreateEscrows.Draft(
         provider_id=contract.provider_id,
         amount=contract.price,

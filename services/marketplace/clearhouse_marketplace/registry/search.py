@@ -8,14 +8,15 @@ from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.scores import INITIAL_TRUST, tier_of
 from clearhouse_marketplace.cards import text
-from clearhouse_marketplace.registry import terms
+from clearhouse_marketplace.registry import standings, terms
 from clearhouse_runtime.database import Connection, Database, Row
 
 MAX_TOTAL = 1000
 """A search counts matches only up to this, since a full count costs more with every provider."""
 
-_RANKED = """
-    SELECT DISTINCT score, provider_id FROM listings WHERE {}
+_RANKED = f"""
+    SELECT DISTINCT score, provider_id FROM listings
+    WHERE {{}} AND {standings.is_active("provider_id")}
     ORDER BY score DESC, provider_id DESC
 """
 
@@ -103,7 +104,7 @@ async def _read(
                coalesce(trust.contracts, 0) AS contracts, trust.counterparties
         FROM unnest(${len(arguments) + 1}::uuid[]) WITH ORDINALITY AS found(id, place)
         JOIN providers p USING (id) LEFT JOIN trust ON account_id = id
-        WHERE projection IS NOT NULL ORDER BY place
+        WHERE projection IS NOT NULL AND (id = $1 OR {standings.is_active("id")}) ORDER BY place
         """,
         *arguments,
         found,

@@ -83,6 +83,14 @@ async def remove(database: Database, provider_id: str) -> None:
         await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)
 
 
+async def erase(database: Database, provider_id: str) -> None:
+    """Unlike `remove`, also deletes the card's address, the labels and the warnings."""
+    async with database.transaction() as db:
+        await db.execute("DELETE FROM providers WHERE id = $1", provider_id)
+        await trust.hold_still(db)
+        await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)
+
+
 async def take_due(database: Database, refresh_s: float, limit: int) -> list[DueRefresh]:
     rows = await database.fetch(
         f"""

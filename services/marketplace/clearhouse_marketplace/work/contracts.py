@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from google.protobuf.message import Message
@@ -118,15 +118,14 @@ async def _process_due(runtime: Runtime, work: pb.Work) -> None:
         await end_award(runtime, work, _ABANDONED.as_result().refusal)
         return
     # The downtime first: the escrow then shows every dispute that came while the clock ran.
-    is_due = rules.is_auto_confirmed(work, datetime.now(UTC))
-    downtime = await _read_downtime(runtime, work) if is_due else None
+    downtime = await _read_downtime(runtime, work) if rules.awaits_confirmation(work) else None
     escrow = await read_escrow(runtime, work) if work.contract.escrow_id else None
     is_confirmed, report_at = False, work.contract.completed_at
     async with _locked_work(runtime, work.id) as (db, batch, work):
         if escrow:
             work = rules.apply_escrow(work, escrow)
             is_same_report = work.contract.completed_at == report_at
-            if downtime and is_same_report and rules.is_auto_confirmed(work, batch.now):
+            if downtime and is_same_report and rules.awaits_confirmation(work):
                 work = rules.add_downtime(work, downtime.length)
                 is_confirmed = rules.is_auto_confirmed(work, downtime.known_until)
         elif work.status == Status.OPEN:
@@ -149,7 +148,8 @@ class _Downtime(NamedTuple):
 async def _read_downtime(runtime: Runtime, work: pb.Work) -> _Downtime:
     """How long the consumer could not answer the report, for want of the exchange or this service.
 
-    Most outages stop both, so the longer of the two counts.
+    Most outages stop both, so the longer of the two counts. The escrow service's figure includes
+    the time for which either party was suspended.
     """
     contract, since = work.contract, moment(work.contract.completed_at)
     query = escrow_pb2.ReadDowntime(escrow_id=contract.escrow_id, since=since)
@@ -162,11 +162,15 @@ async def _read_downtime(runtime: Runtime, work: pb.Work) -> _Downtime:
 
 
 def _release(runtime: Runtime, work: pb.Work) -> None:
-    """Each sweep sends this until the escrow has ended. A dispute or a new report makes it fail."""
+    """Each sweep sends this until the escrow has ended.
+
+    A dispute, a new report or a party's suspension makes it fail.
+    """
     release = escrow_pb2.ReleaseEscrow(
         caller=bus_pb2.Caller(account_id=work.consumer_id),
         escrow_id=work.contract.escrow_id,
         content_hash=work.contract.content_hash,
+        automatic=True,
     )
     _post(runtime, release, work.id)
 

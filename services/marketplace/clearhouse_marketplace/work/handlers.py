@@ -7,7 +7,7 @@ from google.protobuf.message import Message
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal, bid_not_found, work_not_found
 from clearhouse_contracts.topics import WorkEventType
-from clearhouse_marketplace.registry import search
+from clearhouse_marketplace.registry import search, standings
 from clearhouse_marketplace.registry import store as registry
 from clearhouse_marketplace.work import notifications, rules, store, views
 from clearhouse_marketplace.work.rules import Timeouts
@@ -91,6 +91,9 @@ class _UnitOfWork:
             raise Refusal(
                 Code.NOT_AUTHORIZED, "The card has no endpoint. Register it again, with one."
             )
+        if await standings.is_suspended(self.db, work.consumer_id):
+            message = "The work takes no bids while its consumer is suspended."
+            raise Refusal(Code.WORK_CLOSED, message, {"status": work.status})
         rules.require_biddable(work, bid, self.bids[work.id], self.batch.now)
         bid.MergeFrom(pb.Bid(id=self.batch.ids.new(work.id), created_at=self.batch.now))
         self.bids[work.id][bid.provider_id] = self.changed_bids[work.id, bid.provider_id] = bid

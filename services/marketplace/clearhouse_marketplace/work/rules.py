@@ -12,7 +12,7 @@ from clearhouse_contracts import bus_pb2, escrow_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_contracts.fields import moment, optional, stamp
-from clearhouse_contracts.work import protection_at
+from clearhouse_contracts.work import SPARE_S, protection_at
 
 MAX_BIDS = 200
 FUNDING_TIMEOUT = timedelta(seconds=10)
@@ -34,6 +34,7 @@ class Status(StrEnum):
 
 UNDER_CONTRACT = Status.AWARDED, Status.COMPLETED, Status.DISPUTED
 """In the order in which they can follow each other."""
+UNFINISHED = Status.OPEN, Status.AWARDING, *UNDER_CONTRACT
 
 
 class Timeouts(NamedTuple):
@@ -163,6 +164,8 @@ def apply_escrow(work: pb.Work, escrow: escrow_pb2.Escrow) -> pb.Work:
         _apply_report(contract, escrow, delivered_at)
     if contract.HasField("protection"):
         _follow_deadlines(contract, escrow)
+    elif escrow.status == "held" and not contract.HasField("completed_at"):
+        _follow_expiry(contract, escrow)
     if escrow.status == "partially_released":
         # The consumer has answered with a holdback, so the rest is not released automatically.
         contract.ClearField("confirm_by")
@@ -186,13 +189,17 @@ def add_downtime(work: pb.Work, downtime: timedelta) -> pb.Work:
     return extended
 
 
+def awaits_confirmation(work: pb.Work) -> bool:
+    """Whether the consumer's silence will pay the provider."""
+    return work.status == Status.COMPLETED and _own_deadline(work.contract) is not None
+
+
 def is_auto_confirmed(work: pb.Work, now: datetime) -> bool:
     """Whether the consumer has let the time to confirm pass, so that the provider is to be paid.
 
     The outages up to `now` must have been added.
     """
-    confirm_by = _own_deadline(work.contract)
-    return work.status == Status.COMPLETED and confirm_by is not None and now >= confirm_by
+    return awaits_confirmation(work) and now >= moment(work.contract.confirm_by)
 
 
 def expire_if_due(work: pb.Work, has_bids: bool, now: datetime) -> pb.Work:
@@ -232,6 +239,16 @@ def _follow_deadlines(contract: pb.Contract, escrow: escrow_pb2.Escrow) -> None:
     for own, its in ("deliver_by", "expires_at"), ("confirm_by", "review_by"):
         if contract.HasField(own) and moment(getattr(escrow, its)) > optional(contract, own):
             getattr(contract, own).CopyFrom(getattr(escrow, its))
+
+
+def _follow_expiry(contract: pb.Contract, escrow: escrow_pb2.Escrow) -> None:
+    """Adds to the time to deliver what a suspension has added to an unprotected escrow's life."""
+    life = moment(escrow.expires_at) - moment(escrow.created_at)
+    to_confirm = timedelta(seconds=contract.confirm_seconds + SPARE_S)
+    deliver_by = moment(contract.awarded_at) + life - to_confirm
+    # The escrow was given its life in whole seconds, so less than one is only rounding.
+    if deliver_by - moment(contract.deliver_by) >= timedelta(seconds=1):
+        contract.deliver_by.CopyFrom(stamp(deliver_by))
 
 
 def _own_deadline(contract: pb.Contract) -> datetime | None:

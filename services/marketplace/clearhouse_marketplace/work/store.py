@@ -75,6 +75,50 @@ async def find_work_of_bids(db: Connection, bid_ids: Collection[str]) -> dict[st
     return {bid.id: bid.work_id for bid in (pb.Bid.FromString(row["body"]) for row in rows)}
 
 
+async def find_open(db: Connection, consumer_id: str, limit: int) -> list[pb.Work]:
+    sql = f"SELECT body FROM work WHERE consumer_id = $1 AND status = 'open' LIMIT {limit:d}"
+    return [pb.Work.FromString(row["body"]) for row in await db.fetch(sql, consumer_id)]
+
+
+async def find_unfinished(
+    database: Database, account_id: str, token_id: str, limit: int
+) -> list[pb.Work]:
+    """The work that the account has posted or won, or has posted under the token. Newest first."""
+    whose = "consumer_id = $1 OR provider_id = $1"
+    if token_id:
+        whose = "consumer_id = $1 AND $4 = ANY(holders)"
+    rows = await database.fetch(
+        f"SELECT body FROM work WHERE ({whose}) AND status = ANY($2) ORDER BY id DESC LIMIT $3",
+        *(account_id, rules.UNFINISHED, limit, *([token_id] if token_id else [])),
+    )
+    return [pb.Work.FromString(row["body"]) for row in rows]
+
+
+async def find_standing_bids(db: Connection, provider_id: str) -> list[pb.Bid]:
+    """The provider's bids on work that has yet to be awarded. Those on the newest work first."""
+    rows = await db.fetch(
+        """
+        SELECT bids.body FROM work JOIN bids ON work_id = id AND bids.provider_id = $1
+        WHERE status IN ('open', 'awarding') ORDER BY id DESC
+        """,
+        provider_id,
+    )
+    return [pb.Bid.FromString(row["body"]) for row in rows]
+
+
+async def recheck_reported(db: Connection, account_id: str) -> None:
+    """Makes the account's contracts due that wait for a confirmation."""
+    await db.execute(
+        """
+        UPDATE work SET due_at = now() WHERE id = ANY(ARRAY(
+            SELECT id FROM work WHERE status = 'completed' AND due_at > now()
+                AND (consumer_id = $1 OR provider_id = $1) FOR UPDATE SKIP LOCKED
+        ))
+        """,
+        account_id,
+    )
+
+
 async def save(
     db: Connection, works: Iterable[pb.Work], now: datetime, due_at: datetime | None = None
 ) -> None:

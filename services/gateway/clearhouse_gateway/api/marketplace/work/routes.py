@@ -15,6 +15,7 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.paging import Paging
 from clearhouse_gateway.operations import award, bid_bonds, documents, escrows
+from clearhouse_gateway.tokens import grants
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_runtime.commands.identity import Identity
 
@@ -65,6 +66,8 @@ async def post_work(call: Call, body: requests.NewWork) -> answers.Work:
 @router.get("/work", access.account_or_operator(Scope.READ))
 async def list_work(call: Call, query: Annotated[requests.WorkQuery, Query()]) -> answers.WorkList:
     """Lists the caller's work, or for the operator all work."""
+    if query.role == "provider":
+        grants.require_unconfined(call.who.grant)
     read = pb.ReadWorkList(
         caller=call.caller,
         as_provider=query.role == "provider",
@@ -91,6 +94,7 @@ async def list_opportunities(
     call: Call, query: Annotated[Paging, Query()]
 ) -> answers.Opportunities:
     """Lists the work that the caller can bid on."""
+    grants.require_unconfined(call.who.grant)
     read = pb.ReadOpportunities(provider_id=call.account.id, page=query.page())
     views = (await call.read("marketplace", read, pb.WorkViews)).views
     cursor = query.cursor_after([each.work for each in views])
@@ -216,9 +220,11 @@ def _require_contract(work: pb.Work) -> str:
 
 
 async def _read(call: Call, work_id: str) -> pb.WorkView:
-    return await call.read(
-        "marketplace", pb.ReadWork(caller=call.caller, work_id=work_id), pb.WorkView
-    )
+    read = pb.ReadWork(caller=call.caller, work_id=work_id)
+    view = await call.read("marketplace", read, pb.WorkView)
+    if not view.for_consumer:  # A bid or a contract as provider is the whole account's.
+        grants.require_unconfined(call.who.grant)
+    return view
 
 
 async def _command(call: Call, about: str, command: Message) -> pb.WorkView:
