@@ -10,6 +10,11 @@ class Topic:
     owner: str
     """The service that writes it, and that serves its history if it holds events."""
     public: bool = False
+    optional: bool = False
+    """A service also runs without the right to use it, as after an upgrade that brought the topic.
+
+    Its events are then published later, and consumers fetch them from the owner meanwhile.
+    """
 
 
 def commands_for(service: str) -> Topic:
@@ -21,7 +26,7 @@ LEDGER_ORDERS = Topic("clearhouse.ledger.orders.v1", "escrow")
 LEDGER_OUTCOMES = Topic("clearhouse.ledger.outcomes.v1", "ledger")
 ESCROW_EVENTS = Topic("clearhouse.escrow.events.v1", "escrow", public=True)
 DISPUTES = Topic("clearhouse.disputes.v1", "escrow", public=True)
-LEDGER_EVENTS = Topic("clearhouse.ledger.events.v1", "ledger", public=True)
+LEDGER_EVENTS = Topic("clearhouse.ledger.events.v1", "ledger", public=True, optional=True)
 TOKEN_EVENTS = Topic("clearhouse.tokens.events.v1", "gateway")
 WORK_EVENTS = Topic("clearhouse.work.events.v1", "marketplace")
 EVENT_TOPICS = (

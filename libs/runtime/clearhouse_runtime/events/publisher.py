@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,7 +12,7 @@ from clearhouse_runtime.events import store
 from clearhouse_runtime.events.chain import StreamId
 from clearhouse_runtime.events.records import to_record
 from clearhouse_runtime.kafka.producer import Producer
-from clearhouse_runtime.tasks import Wakeup, repeat
+from clearhouse_runtime.tasks import Wakeup, repeat, running
 
 _SWEEP_INTERVAL_S = 1
 _ABANDONED_AFTER_S = 2.5 * _SWEEP_INTERVAL_S
@@ -37,10 +37,18 @@ class Publisher:
     Two replicas can therefore repeat each other's events, but never reorder them, and need no lock.
     """
 
-    def __init__(self, service: str, database: Database, producer: Producer) -> None:
+    def __init__(
+        self,
+        service: str,
+        database: Database,
+        producer: Producer,
+        optional: Mapping[str, Producer] | None = None,
+    ) -> None:
+        """`optional` has a producer for each optional topic, so that one fails without the rest."""
         self._service = service
         self._database = database
         self._producer = producer
+        self._optional = optional or {}
         self._streams: defaultdict[StreamId, _Progress] = defaultdict(_Progress)
         self._behind = Wakeup()
 
@@ -49,23 +57,28 @@ class Publisher:
         for event in events:
             progress = self._streams[StreamId(event.topic, event.stream)]
             progress.target = max(progress.target, event.number)
+            producer = self._producer_of(event.topic)
             if event.number == progress.posted + 1:
                 record = to_record(event, self._service)._replace(
                     on_done=partial(self._on_done, progress, event.number)
                 )
-                if self._producer.post(event.topic, event.stream, record):
+                if producer.post(event.topic, event.stream, record):
                     progress.posted = event.number
-            elif event.number > progress.posted and self._producer.connected:
+            elif event.number > progress.posted and producer.connected:
                 self._behind.wake()
 
     async def run(self) -> None:
-        await repeat(self._sweep, _SWEEP_INTERVAL_S, self._behind)
+        async with running(*(producer.run() for producer in self._optional.values())):
+            await repeat(self._sweep, _SWEEP_INTERVAL_S, self._behind)
 
     async def save_progress(self) -> None:
         if advanced := {
             s: p.acknowledged for s, p in self._streams.items() if p.acknowledged > p.recorded
         }:
             await store.mark_published(self._database, advanced)
+
+    def _producer_of(self, topic: str) -> Producer:
+        return self._optional.get(topic, self._producer)
 
     def _on_done(self, progress: _Progress, number: int, acknowledged: bool) -> None:
         if not acknowledged:
@@ -81,7 +94,7 @@ class Publisher:
             progress = self._streams[stream]
             _merge_progress(progress, recorded, written)
             if (
-                self._producer.connected
+                self._producer_of(stream.topic).connected
                 and progress.acknowledged == progress.posted < progress.target
             ):
                 query = bus_pb2.ReadEvents(**stream._asdict(), after_number=progress.posted)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.ids import STREAMS
-from clearhouse_contracts.topics import Topic
+from clearhouse_contracts.topics import EVENT_TOPICS, Topic
 from clearhouse_runtime.database import Database, by_column
 from clearhouse_runtime.events.chain import Position, StreamId
 from clearhouse_runtime.writes import Writes
@@ -15,11 +15,17 @@ log = logging.getLogger(__name__)
 EVENT_COLUMNS = "topic, stream, number, type, subject, key, payload, previous_hash, trace"
 _PAGE_EVENTS = 500
 _PAGE_BYTES = 2**20
+# A replica takes over each stalled stream that it finds in `published`, and its producer then fails
+# if its release lacks that topic. Under these names it does not find the optional topics.
+_PUBLISHED_AS = {topic.name: f"{topic.name} optional" for topic in EVENT_TOPICS if topic.optional}
 
 
 async def open_streams(database: Database, read: Sequence[Topic], own: Sequence[Topic]) -> None:
     """Creates the missing rows for the streams of the topics that a service reads or owns."""
-    for table, topics in ("positions", [*read, *own]), ("published", own):
+    for table, names in (
+        ("positions", [topic.name for topic in (*read, *own)]),
+        ("published", [_published_as(topic.name) for topic in own]),
+    ):
         await database.fetch(
             f"""
             INSERT INTO {table} (topic, stream)
@@ -28,7 +34,7 @@ async def open_streams(database: Database, read: Sequence[Topic], own: Sequence[
             ORDER BY stream, topic
             ON CONFLICT DO NOTHING
             """,
-            [topic.name for topic in topics],
+            names,
             STREAMS,
         )
 
@@ -124,7 +130,7 @@ async def mark_published(database: Database, numbers: Mapping[StreamId, int]) ->
         ON CONFLICT (topic, stream) DO UPDATE SET number = excluded.number
         WHERE published.number < excluded.number
         """,
-        *by_column(((*stream, number) for stream, number in numbers.items()), 3),
+        *by_column(((_published_as(s.topic), s.stream, n) for s, n in numbers.items()), 3),
     )
 
 
@@ -132,8 +138,14 @@ async def read_progress(database: Database) -> dict[StreamId, tuple[int, int]]:
     """Returns the last published and the last written number of each stream of our own topics."""
     rows = await database.fetch(
         """
-        SELECT topic, stream, published.number, positions.number
-        FROM published JOIN positions USING (topic, stream)
+        SELECT positions.topic, positions.stream, published.number, positions.number
+        FROM published JOIN positions
+            ON positions.topic = split_part(published.topic, ' ', 1)
+                AND positions.stream = published.stream
         """
     )
     return {StreamId(row[0], row[1]): (row[2], row[3]) for row in rows}
+
+
+def _published_as(topic: str) -> str:
+    return _PUBLISHED_AS.get(topic, topic)
