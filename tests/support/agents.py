@@ -101,6 +101,9 @@ class Client:
     def view(self, token):
         return self.get(f"/auth/tokens/{token.jti}").expect()
 
+    def actions(self, **query):
+        return self.get("/operators/actions", **query).expect()["actions"]
+
     def escrow(self, escrow_id):
         return self.get(f"/exchange/escrows/{escrow_id}").expect()
 

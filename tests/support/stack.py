@@ -51,6 +51,14 @@ class Door:
             self.operator.post("/exchange/deposit", account_id=agent.id, amount=funds).expect(201)
         return agent
 
+    def appoint(self, *roles, by=None):
+        """A named operator."""
+        name = f"clerk-{uuid.uuid4().hex[:12]}"
+        made = (by or self.operator).post("/operators", name=name, roles=roles).expect(201)
+        operator = Client(self.http, made["api_key"])
+        operator.id, operator.name = made["operator_id"], name
+        return operator
+
     def admit(self, client):
         """The same caller, at this gateway."""
         return client.at(self.http)
@@ -120,6 +128,13 @@ class Stack(Door):
         with psycopg.connect(self.manifest["databases"][service]) as db:
             cursor = db.execute(statement, arguments or None)
             return cursor.fetchall() if cursor.description is not None else None
+
+    @contextlib.contextmanager
+    def locked(self, service, table):
+        """Writes to the table wait until the block ends."""
+        with psycopg.connect(self.manifest["databases"][service]) as db:
+            db.execute(f"LOCK {table} IN SHARE MODE")
+            yield
 
     def settings_of(self, service):
         variables = psutil.Process(self.pid(service)).environ()

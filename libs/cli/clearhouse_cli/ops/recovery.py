@@ -9,6 +9,7 @@ from clearhouse_cli.ops.audit import streams
 from clearhouse_cli.ops.deployment import Deployment
 from clearhouse_cli.services import declaration_of
 from clearhouse_contracts import bus_pb2
+from clearhouse_gateway.audit import action_log
 from clearhouse_gateway.auth import restores
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.events import store as events
@@ -34,13 +35,23 @@ async def recover(
             else:
                 await _skip_to_head(deployment, database, list(ahead))
                 typer.echo(f"{service} knew of events that are lost. It goes on from the newest.")
+    await _restore_action_log(deployment, services)
     async with deployment.database("gateway") as database, database.transaction() as db:
         await restores.confirm(db, end_credentials=end_credentials)
     typer.echo(
-        "All API keys and all tokens in use have ended. Give out new keys with reset-key."
+        "All API keys and all tokens in use have ended, and all named operators are disabled. "
+        "Give out new keys with reset-key."
         if end_credentials
         else "The gateway honours the keys and tokens in its database."
     )
+
+
+async def _restore_action_log(deployment: Deployment, services: Sequence[str]) -> None:
+    async with deployment.database("gateway") as gateway:
+        for service in filter(deployment.runs, services):
+            async with deployment.database(service) as database:
+                if added := await action_log.restore(gateway, database):
+                    typer.echo(f"The action log lacked {added} actions that {service} has run.")
 
 
 async def _skip_to_head(

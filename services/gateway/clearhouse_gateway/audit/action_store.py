@@ -28,17 +28,17 @@ class Filters(NamedTuple):
     end: datetime | None = None
 
 
-async def append(database: Database, lines: Sequence[Line]) -> int:
-    """Returns how many of the lines were new. An action keeps its first outcome."""
+async def append(database: Database, lines: Sequence[Line]) -> list[str]:
+    """Returns the actions whose lines were new. An action keeps its first outcome."""
     rows = await database.fetch(
         """
         INSERT INTO action_log (action_id, is_outcome, entry)
         SELECT * FROM unnest($1::uuid[], $2::boolean[], $3::text[])
-        ON CONFLICT (action_id, is_outcome) DO NOTHING RETURNING true
+        ON CONFLICT (action_id, is_outcome) DO NOTHING RETURNING action_id
         """,
         *by_column(lines, 3),
     )
-    return len(rows)
+    return [row[0] for row in rows]
 
 
 async def without_outcome(database: Database, after: str, before: str, limit: int) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Sequence
 import typer
 
 from clearhouse_cli.ops.audit import (
+    actions,
     agreements,
     bonds,
     contracts,
@@ -52,6 +53,8 @@ async def audit(deployment: Deployment, services: Sequence[str], patience_s: flo
             "Each x402 payment was credited once": funding.payments_match(deployment),
             "Each stream of events is whole": streams.are_whole(deployment),
             "No consumer has a gap": streams.have_no_gap(deployment, services, patience_s),
+            "The action log's hash chain is whole": actions.log_is_whole(deployment),
+            "Each operator's command is in the log": actions.are_logged(deployment, services),
             "No restore has revived a credential": credentials.are_current(deployment),
         }
     )
