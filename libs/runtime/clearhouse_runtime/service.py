@@ -11,6 +11,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from clearhouse_contracts import bus_pb2, topics
 from clearhouse_contracts.errors import Refusal
+from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime import schema
 from clearhouse_runtime.commands import operator_commands
@@ -184,8 +185,9 @@ async def run(service: Service[S], settings: S) -> None:
 
 def _assemble(service: Service[S], settings: S, database: Database, reader: Reader) -> Runtime:
     broker = Broker(service.name, settings)
-    producer = Producer(broker, service.topics_written())
-    publisher = Publisher(service.name, database, producer)
+    producer = Producer(broker, [each for each in service.topics_written() if not each.optional])
+    optional = {each.name: Producer(broker, [each]) for each in service.publishes if each.optional}
+    publisher = Publisher(service.name, database, producer, optional)
     transactions = Transactions(database, producer, publisher)
     membership = Membership(database)
     runtime = Runtime(
@@ -215,11 +217,18 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
             catch_up = CatchUp(topic, database, runtime.reader, worker.process)
             runtime.catch_ups[topic.name] = catch_up
             jobs.append(catch_up.run())
-        read = service.topics_handled()
+            if topic.optional:  # Readiness does not depend on this consumer.
+                apart = Consumer(runtime.broker, [topic], _all_streams, service.linger_s)
+                jobs.append(apart.run(worker.take))
+        read = [each for each in service.topics_handled() if not each.optional]
         consumer = Consumer(runtime.broker, read, runtime.membership.heartbeat, service.linger_s)
         runtime.consumers.append(consumer)
         jobs += [consumer.run(worker.take), worker.retry_postponed()]
     return jobs
+
+
+async def _all_streams() -> Sequence[int]:
+    return range(STREAMS)
 
 
 def _reads(database: Database, wiring: Wiring) -> Reads:

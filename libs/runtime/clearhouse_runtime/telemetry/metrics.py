@@ -53,8 +53,11 @@ _SHARED = (
         "unpublished_events",
         "Committed here and not yet acknowledged by Kafka",
         """
-        SELECT topic, sum(greatest(positions.number - published.number, 0))
-        FROM published JOIN positions USING (topic, stream) GROUP BY topic
+        SELECT positions.topic, sum(greatest(positions.number - published.number, 0))
+        FROM published JOIN positions
+            ON positions.topic = split_part(published.topic, ' ', 1)
+                AND positions.stream = published.stream
+        GROUP BY positions.topic
         """,
         "topic",
     ),

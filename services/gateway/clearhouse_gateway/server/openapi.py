@@ -114,6 +114,8 @@ def _complete(operation: Json, route: Route) -> None:
     operation["parameters"] = [*map(_described, operation.get("parameters", ())), *headers]
     _add_example(operation, route)
     operation["responses"].pop("422", None)
+    if any(each["name"] == "format" for each in operation["parameters"]):
+        operation["responses"]["200"]["content"]["text/csv"] = {"schema": {"type": "string"}}
     if route.may_need_approval:
         held = "Nothing has moved. The sum needs the approval of a second treasurer."
         operation["responses"]["202"] = {"description": held, "content": _json_content("Approval")}
