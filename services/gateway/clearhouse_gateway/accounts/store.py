@@ -99,6 +99,12 @@ async def find_accounts(database: Database, account_ids: list[str]) -> list[Acco
     return [found.get(account_id) for account_id in account_ids]
 
 
+async def find_locked(db: Connection, account_id: str) -> Account:
+    """The account as it is now. Its keys and limits cannot change until the transaction ends."""
+    sql = f"SELECT {COLUMNS} FROM accounts WHERE id = $1 FOR NO KEY UPDATE"
+    return account_of((await db.fetch(sql, account_id))[0])
+
+
 async def find_by_id_or_name(database: Database, text: str) -> Account | None:
     account_id = ids.parse(text)
     sql = f"SELECT {COLUMNS} FROM accounts WHERE {'id' if account_id else 'name_key'} = $1"

@@ -8,7 +8,9 @@ from datetime import UTC, datetime
 
 from clearhouse_contracts import escrow_pb2
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.spending_pb2 import Spend
+from clearhouse_contracts.spending import COUNTS_FEES
+from clearhouse_contracts.spending_pb2 import Fees, QuoteFees, Spend
+from clearhouse_gateway.accounts.limits import UNLIMITED, CurrencyLimits
 from clearhouse_gateway.audit.decision_log import SpendAttempt
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.operations.scores import read_standings
@@ -26,7 +28,7 @@ _OWN_REFUSALS = Code.SPENDING_LIMIT_EXCEEDED, Code.COUNTERPARTY_DENIED
 
 def has_limits(call: Call) -> bool:
     """Whether `spend` has anything to check or to record for this caller."""
-    return call.who.grant is not None or call.account.daily_spend_limit is not None
+    return call.who.grant is not None or bool(_account_limits(call))
 
 
 async def spend(call: Call, payments: Sequence[Payment], send: Send) -> escrow_pb2.Receipts:
@@ -34,15 +36,15 @@ async def spend(call: Call, payments: Sequence[Payment], send: Send) -> escrow_p
     grant = call.who.grant
     if not has_limits(call):
         return await send(None)
-    totals: collections.Counter[str] = collections.Counter()
-    for payment in payments:
-        totals[payment.currency] += payment.amount
+    totals = _totals(payments)
     providers = dict.fromkeys(each.provider.id for each in payments if each.provider)
     call.attempt = SpendAttempt(totals, list(providers))
     try:
+        with_fees = await _with_fees(call, payments)
         if grant:
-            await _require_policy(call, grant, payments)
-        return await _send_reserved(call, await _reservation_for(call, totals), send)
+            await _require_policy(call, grant, with_fees if grant.counts_fees else payments)
+        reservation = await _reservation_for(call, totals, _totals(with_fees))
+        return await _send_reserved(call, reservation, send)
     except Refusal as refusal:
         if (
             refusal.code in _OWN_REFUSALS
@@ -51,6 +53,35 @@ async def spend(call: Call, payments: Sequence[Payment], send: Send) -> escrow_p
         ):
             return first
         raise
+
+
+def _account_limits(call: Call) -> dict[str, CurrencyLimits]:
+    """Those of the account's currencies in which its spending is limited."""
+    limits = call.account.all_limits(call.gateway.settings.default_currency)
+    return {code: each for code, each in limits.items() if each.daily_spend_limit is not None}
+
+
+def _totals(payments: Sequence[Payment]) -> collections.Counter[str]:
+    totals: collections.Counter[str] = collections.Counter()
+    for payment in payments:
+        totals[payment.currency] += payment.amount
+    return totals
+
+
+async def _with_fees(call: Call, payments: Sequence[Payment]) -> Sequence[Payment]:
+    """The payments with their fees added, if any of the caller's limits counts fees."""
+    by_token, limits = bool(call.who.grant and call.who.grant.counts_fees), _account_limits(call)
+    charged = (each.currency for each in payments if each.fee_base)
+    if not any(by_token or limits.get(code, UNLIMITED).count_fees for code in charged):
+        return payments
+    query = QuoteFees()
+    for payment in payments:
+        query.escrows.add(currency=payment.currency, amount=payment.fee_base)
+    quoted = await call.read("escrow", query, Fees)
+    return [
+        payment._replace(amount=payment.amount + fee) if payment.fee_base else payment
+        for payment, fee in zip(payments, quoted.fees, strict=True)
+    ]
 
 
 async def _require_policy(call: Call, grant: Grant, payments: Sequence[Payment]) -> None:
@@ -63,8 +94,11 @@ async def _require_policy(call: Call, grant: Grant, payments: Sequence[Payment])
         policy.require_allowed(grant, payment, standings.get(provider_id, Standing()))
 
 
-async def _reservation_for(call: Call, totals: collections.Counter[str]) -> Reservation:
-    account, grant = call.account, call.who.grant
+async def _reservation_for(
+    call: Call, plain: collections.Counter[str], with_fees: collections.Counter[str]
+) -> Reservation:
+    account, grant, limits = call.account, call.who.grant, _account_limits(call)
+    totals = with_fees if grant and grant.counts_fees else plain
     checks: list[tuple[Check, str]] = []
     amounts: dict[Counter, int] = {}
     if grant and grant.budgets:
@@ -76,23 +110,29 @@ async def _reservation_for(call: Call, totals: collections.Counter[str]) -> Rese
     for pool_id in grant.pools if grant else ():
         # Also without a limit of its own, since the issuer's next token may have one.
         amounts |= {Counter(Holder(pool_id, None), code): total for code, total in totals.items()}
-    currency = call.gateway.settings.default_currency
-    if account.daily_spend_limit is not None and totals[currency]:
-        own = Budget(Holder(account.id, None), Window.DAY, account.daily_spend_limit, None)
-        checks.append((Check(own, ()), currency))
     amounts |= {Counter(check.budget.holder, code): totals[code] for check, code in checks}
+    for code, own in limits.items():
+        if own.daily_spend_limit is not None and plain[code]:
+            budget = Budget(Holder(account.id, None), Window.DAY, own.daily_spend_limit, None)
+            checks.append((Check(budget, ()), code))
+            amounts[Counter(budget.holder, code)] = (with_fees if own.count_fees else plain)[code]
     key = f"{call.identity.id}:{call.identity.fingerprint.hex()}:{grant.id if grant else ''}"
-    return Reservation(account.id, key, amounts, checks)
+    counting = {code for code, own in limits.items() if own.count_fees}
+    return Reservation(account.id, key, amounts, checks, account.limits_version, counting)
 
 
 async def _send_reserved(call: Call, reservation: Reservation, send: Send) -> escrow_pb2.Receipts:
-    holders, least_epoch = call.who.grant.holders if call.who.grant else (), 0
+    grant, least_epoch = call.who.grant, 0
+    holders = grant.holders if grant else ()
+    if grant and grant.counts_fees:
+        holders = COUNTS_FEES, *holders
     while True:  # The request's own time limit bounds it.
         reserved: Reserved | Exceeded = Reserved(0, "")
         if reservation.amounts:
             reserved = await call.gateway.reservations.reserve(reservation, least_epoch)
         if isinstance(reserved, Exceeded):
-            raise _refusal(reserved)
+            counter = Counter(reserved.check.budget.holder, reserved.currency)
+            raise _refusal(reserved, reservation.amounts[counter])
         try:
             receipts = await send(
                 Spend(holders=holders, epoch=reserved.epoch, reservation=reserved.name)
@@ -129,7 +169,7 @@ async def _recall(send: Send) -> escrow_pb2.Receipts | None:
         raise
 
 
-def _refusal(exceeded: Exceeded) -> Refusal:
+def _refusal(exceeded: Exceeded, needed: int) -> Refusal:
     budget, kept_for = exceeded.check
     name = budget.window if budget.jti else "daily_spend_limit"
     moments = [exceeded.frees_at, *(allocation.ends_at for allocation in kept_for)]
@@ -138,6 +178,7 @@ def _refusal(exceeded: Exceeded) -> Refusal:
         "limit": name,
         "amount": budget.limit,
         "remaining": exceeded.remaining,
+        "needed": needed,
         "currency": exceeded.currency,
         "jti": budget.jti,
         "resets_at": resets_at and resets_at.isoformat().replace("+00:00", "Z"),
@@ -145,7 +186,8 @@ def _refusal(exceeded: Exceeded) -> Refusal:
         and max(math.ceil((resets_at - datetime.now(UTC)).total_seconds()), 1),
     }
     message = (
-        f"The {name} limit of {budget.limit} {exceeded.currency} has {exceeded.remaining} left."
+        f"The {name} limit of {budget.limit} {exceeded.currency} has {exceeded.remaining} left, "
+        f"and this needs {needed}."
     )
     outlook = f"More comes free at {details['resets_at']}." if resets_at else "No more comes free."
     return Refusal(Code.SPENDING_LIMIT_EXCEEDED, f"{message} {outlook}", details)

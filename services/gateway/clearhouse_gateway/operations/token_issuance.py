@@ -49,7 +49,8 @@ async def store(call: Call, grant: Grant, answer: Model) -> Model:
         # An issuer's tokens share their Idempotency-Keys. A token with less authority must not
         # get another one's child by replaying its key.
         call.identity = call.identity.scoped_to(parent.id)
-    register = await registration.prepare(call.gateway.runtime, grant, parent)
+    account = await call.find_account(grant.account_id) if grant.account_id else None
+    register = await registration.prepare(call.gateway.runtime, grant, parent, account)
 
     async def effect(db: Connection, batch: Batch) -> Model:
         await call.require_current_key(db)
@@ -99,6 +100,7 @@ def _claims(grant: Grant, account: Account | None, settings: TokenSettings) -> d
         "environment": grant.environment,
         "delegation": {"chain": chain, "transferable": grant.transferable},
         "parent_jti": grant.parent_jti,
+        "confined": grant.confined or None,
     }
     return {
         "iss": settings.token_issuer_name,

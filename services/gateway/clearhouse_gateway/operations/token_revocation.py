@@ -6,8 +6,10 @@ from clearhouse_contracts import tokens_pb2
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.ids import OPERATOR
 from clearhouse_contracts.topics import TOKEN_EVENTS, TOKEN_REVOKED
+from clearhouse_gateway.accounts.rules import Account
 from clearhouse_gateway.auth.principal import Principal, Privilege
-from clearhouse_gateway.tokens import store
+from clearhouse_gateway.tokens import agent_bans, store
+from clearhouse_gateway.tokens.agent_bans import AgentBan
 from clearhouse_gateway.tokens.grants import Grant
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
@@ -25,23 +27,66 @@ def controlled_by(principal: Principal, grants: Sequence[Grant]) -> list[Grant]:
     return own
 
 
+def require_owner(principal: Principal, action: str) -> None:
+    """Refuses an ordinary token. It names its own children, so it could pose as any agent."""
+    if principal.grant and not principal.can(Privilege.REVOKE_ANY):
+        raise Refusal(Code.NOT_AUTHORIZED, f"Only the account's key or an operator may {action}.")
+
+
 async def revoke(
     db: Connection, batch: Batch, grant: Grant, by: Principal, reason: str | None
 ) -> list[str]:
     """Returns the jti of each active token that ends with it."""
-    if grant.revoked_at:
-        return []
-    ended = [each.jti for each in await store.active_under(db, grant.id) if each.id != grant.id]
-    await store.revoke(db, grant.id, batch.now)
-    event = tokens_pb2.TokenRevoked(
-        jti=grant.jti,
-        issuer=grant.identity.issuer or None,
-        account_id=grant.account_id,
-        agent_id=grant.agent_id,
-        descendants=ended,
-    )
-    _announce(batch, event, by, reason)
-    return ended
+    return [jti for jti in await revoke_each(db, batch, [grant], by, reason) if jti != grant.jti]
+
+
+async def revoke_each(
+    db: Connection, batch: Batch, grants: Sequence[Grant], by: Principal, reason: str | None
+) -> list[str]:
+    """Returns the jti of each token that ends. One below another is announced with that one."""
+    chosen = {grant.id: grant for grant in grants if not grant.revoked_at}
+    tops = [grant for grant in chosen.values() if chosen.keys().isdisjoint(grant.chain[:-1])]
+    descendants = await store.revoke(db, [grant.id for grant in tops], batch.now)
+    for grant in tops:
+        event = tokens_pb2.TokenRevoked(
+            jti=grant.jti,
+            issuer=grant.identity.issuer or None,
+            account_id=grant.account_id,
+            agent_id=grant.agent_id,
+            descendants=descendants[grant.id],
+        )
+        _announce(batch, event, by, reason)
+    return [jti for grant in tops for jti in (grant.jti, *descendants[grant.id])]
+
+
+async def revoke_all(
+    db: Connection, batch: Batch, account_id: str, by: Principal, reason: str | None
+) -> list[str]:
+    """Ends every active token of the account, whoever issued it. Hold the account's stream."""
+    return await revoke_each(db, batch, await store.active_of(db, account_id), by, reason)
+
+
+async def revoke_issued_by(
+    db: Connection, batch: Batch, operator: str, by: Principal, reason: str | None
+) -> list[str]:
+    """Ends the tokens that the operator with this label issued. Hold every stream."""
+    return await revoke_each(db, batch, await store.issued_by(db, operator), by, reason)
+
+
+async def revoke_agent(
+    db: Connection,
+    batch: Batch,
+    grant: Grant,
+    account: Account | None,
+    by: Principal,
+    reason: str | None,
+) -> tuple[AgentBan, list[str]]:
+    """Bans the token's agent, and returns the ban with the jti of each token that ends."""
+    agent = agent_bans.agent_of(grant, account)
+    new = AgentBan(batch.ids.new(), agent, grant.agent_id, grant.jti, reason, by.label, batch.now)
+    active = await store.active_of(db, grant.account_id)
+    held = [each for each in active if agent_bans.agent_of(each, account) == agent]
+    return await agent_bans.add(db, new), await revoke_each(db, batch, [grant, *held], by, reason)
 
 
 async def ban(db: Connection, batch: Batch, jti: str, by: Principal, reason: str | None) -> None:

@@ -35,10 +35,10 @@ def require_allowed(grant: Grant, payment: Payment, standing: Standing) -> None:
         message = f"The token's limits are in {grant.currency}, so it spends no other currency."
         raise Refusal(Code.SPENDING_LIMIT_EXCEEDED, message, {"limit": "currency", "remaining": 0})
     if grant.per_transaction is not None and payment.amount > grant.per_transaction:
-        most = grant.per_transaction
+        most, fee = grant.per_transaction, ", fees included," if grant.counts_fees else ""
         raise Refusal(
             Code.SPENDING_LIMIT_EXCEEDED,
-            f"{payment.amount} {grant.currency} is above the per_transaction limit of {most}.",
+            f"{payment.amount} {grant.currency}{fee} is above the per_transaction limit of {most}.",
             {"limit": "per_transaction", "amount": most, "remaining": most, "resets_at": None},
         )
     if payment.provider:

@@ -9,7 +9,7 @@ import json
 import secrets
 import weakref
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib import resources
 from typing import Any, NamedTuple
@@ -41,6 +41,10 @@ class Reservation(NamedTuple):
     amounts: Mapping[Counter, int]
     checks: Sequence[tuple[Check, str]]
     """Each with its currency."""
+    limits_version: int
+    """That of the account's limits. A count from an earlier one may have missed some spends."""
+    account_counts_fees: Collection[str]
+    """The currencies in which the account's own limit counts fees."""
 
 
 class Reserved(NamedTuple):
@@ -91,7 +95,8 @@ class Reservations:
     async def _renew(self, reservation: Reservation, server: str) -> None:
         fence = pb.FenceSpending(account_id=reservation.account_id)
         fenced = await self._reader.ask("escrow", fence, pb.SpendingEpoch)
-        await self._run(reservation, "renew", {"epoch": fenced.epoch, "server": server})
+        request = {"epoch": fenced.epoch, "server": server, "version": reservation.limits_version}
+        await self._run(reservation, "renew", request)
 
     async def _load(
         self, reservation: Reservation, epoch: int, counters: Sequence[Counter]
@@ -100,7 +105,13 @@ class Reservations:
         for counter in counters:
             by_currency[counter.currency].append(counter.holder)
         for currency, holders in by_currency.items():
-            found = await usage.read(self._reader, reservation.account_id, currency, holders)
+            found = await usage.read(
+                self._reader,
+                reservation.account_id,
+                currency,
+                holders,
+                account_counts_fees=currency in reservation.account_counts_fees,
+            )
             usages = {
                 Counter(holder, currency).field: {
                     "total": found.by_holder[holder.id].total,
@@ -142,4 +153,5 @@ def _request(reservation: Reservation) -> dict[str, object]:
         for (budget, kept_for), currency in reservation.checks
     ]
     amounts = {counter.field: amount for counter, amount in reservation.amounts.items()}
-    return {"name": secrets.token_hex(8), "amounts": amounts, "checks": checks}
+    name, version = secrets.token_hex(8), reservation.limits_version
+    return {"name": name, "amounts": amounts, "checks": checks, "version": version}

@@ -16,7 +16,7 @@ local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 -- Both change when a restart or a failover may have lost the last writes.
 local info = redis.call('INFO', 'server') .. redis.call('INFO', 'replication')
 local server = info:match('run_id:(%x+)') .. info:match('master_replid:(%x+)')
-local head = redis.call('HMGET', count, 'server', 'epoch', 'doubt_since')
+local head = redis.call('HMGET', count, 'server', 'epoch', 'doubt_since', 'version')
 local epoch = head[1] == server and tonumber(head[2]) or 0
 
 local usages = {}
@@ -79,6 +79,8 @@ local operations, renew = {}, {'renew', server}
 
 function operations.reserve()
   if epoch == 0 or epoch < request.least_epoch then return renew end
+  -- The account's limits have changed. While it had none, its spends were not counted.
+  if request.version > (tonumber(head[4]) or 0) then return renew end
   local held = held_reservation()
   if held then return {'reserved', epoch, held.name} end
 
@@ -121,6 +123,7 @@ function operations.renew()
   if request.server == server and request.epoch > epoch then
     redis.call('DEL', count)
     redis.call('HSET', count, 'server', server, 'epoch', string.format('%d', request.epoch))
+    redis.call('HSET', count, 'version', string.format('%d', request.version))
     redis.call('EXPIRE', count, IDLE_S)
   end
 end

@@ -59,6 +59,16 @@ class Check(NamedTuple):
     kept_for: Sequence[Allocation]
 
 
+class Breakdown(NamedTuple):
+    """A budget in three parts, which add up to its limit."""
+
+    spent: int
+    allocated: int
+    """What is set aside for children, and not spent by them yet."""
+    remaining: int
+    """Below 0 if an issuer's fresh token has a lower limit than its agent has used."""
+
+
 Spent = Mapping[tuple[str, Window], int]
 """By holder and window."""
 
@@ -89,14 +99,20 @@ def _allocated_from(budget: Budget, allocations: Sequence[Allocation]) -> list[A
     )
 
 
+def breakdown(check: Check, spent: Spent) -> Breakdown:
+    """`reserve.lua` does the same sum."""
+    budget, kept_for = check
+    used = spent.get((budget.holder.id, budget.window), 0)
+    kept = sum(max(c.amount - spent.get((c.holder.id, budget.window), 0), 0) for c in kept_for)
+    return Breakdown(used, kept, budget.limit - used - kept)
+
+
 def remaining(
     chain: Sequence[Budget], allocations: Sequence[Allocation], spent: Spent
 ) -> dict[Window, int]:
-    """What the last holder of the chain can spend. `reserve.lua` does the same sum."""
+    """What the last holder of the chain can spend."""
     left: dict[Window, int] = {}
-    for budget, kept_for in checks(chain, allocations):
-        window = budget.window
-        kept = sum(max(c.amount - spent.get((c.holder.id, window), 0), 0) for c in kept_for)
-        free = max(budget.limit - spent.get((budget.holder.id, window), 0) - kept, 0)
+    for check in checks(chain, allocations):
+        window, free = check.budget.window, max(breakdown(check, spent).remaining, 0)
         left[window] = min(free, left.get(window, free))
     return left

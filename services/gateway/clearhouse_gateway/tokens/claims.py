@@ -50,6 +50,7 @@ class _Settlement(_Claims):
     environment: _Name | None = None
     delegation: _Delegation | None = None
     parent_jti: _Name | None = None
+    confined: bool | None = None
 
 
 class _Payload(_Claims):
@@ -130,6 +131,7 @@ def _grant_request(token: _Payload, privileges: frozenset[Scope]) -> GrantReques
         methods=None if methods is None else tuple(each.lower() for each in methods),
         environment=claims.environment and claims.environment.lower(),
         transferable=bool(delegation.transferable),
+        confined=claims.confined,
         purpose=(delegation.chain or [delegation])[-1].purpose,
         expires_at=datetime.fromtimestamp(min(token.exp, _LATEST_S), UTC),
     )

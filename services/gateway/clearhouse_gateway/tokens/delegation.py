@@ -15,6 +15,9 @@ MAX_CHILDREN = 100
 MAX_TREE = 1000
 """The last two count only tokens that are still active."""
 
+_BEYOND_OWN_DEALINGS = scopes.PRIVILEGED | {Scope.DELIVER}
+"""The scopes that are about escrows which others have made."""
+
 
 def root(
     identity: TokenIdentity,
@@ -34,7 +37,7 @@ def root(
         chain=(identity.id,),
         pools=(pool_id,) if pool_id else (),
         principals=(*principals, f"agent:{request.agent_id}"),
-        scopes=_narrow_scopes(available, request.scopes),
+        scopes=_scopes_for(request, available, bool(request.confined)),
         per_transaction=request.limits.per_transaction,
         budgets=_own_budgets(identity, request, pool_id),
         currency=request.currency or default_currency,
@@ -44,6 +47,8 @@ def root(
         transferable=request.transferable,
         purpose=request.purpose,
         expires_at=request.expires_at,
+        confined=bool(request.confined),
+        counts_fees=bool(request.limits.count_fees),
     )
 
 
@@ -57,7 +62,7 @@ def child(
     if len(parent.chain) >= MAX_DEPTH:
         raise denied(f"a chain has at most {MAX_DEPTH} tokens")
     _require_within(parent, request)
-    asked = request.limits.per_transaction
+    asked, confined = request.limits.per_transaction, parent.confined or bool(request.confined)
     return Grant(
         identity=identity,
         account_id=parent.account_id,
@@ -66,7 +71,7 @@ def child(
         chain=(*parent.chain, identity.id),
         pools=(*parent.pools, pool_id) if pool_id else parent.pools,
         principals=(*parent.principals, f"agent:{request.agent_id}"),
-        scopes=_narrow_scopes(parent.scopes, request.scopes),
+        scopes=_scopes_for(request, parent.scopes, confined),
         per_transaction=parent.per_transaction if asked is None else asked,
         budgets=parent.budgets + _own_budgets(identity, request, pool_id),
         currency=request.currency or parent.currency,
@@ -76,6 +81,8 @@ def child(
         transferable=request.transferable,
         purpose=request.purpose or parent.purpose,
         expires_at=min(request.expires_at, parent.expires_at),
+        confined=confined,
+        counts_fees=parent.counts_fees or bool(request.limits.count_fees),
     )
 
 
@@ -136,6 +143,17 @@ def _own_budgets(
     )
 
 
+def _scopes_for(
+    request: GrantRequest, available: frozenset[Scope], confined: bool
+) -> frozenset[Scope]:
+    granted = _narrow_scopes(available, request.scopes)
+    if not confined or not (beyond := granted & _BEYOND_OWN_DEALINGS):
+        return granted
+    if request.scopes or beyond == granted:
+        raise denied(f"a confined token cannot have {scopes.to_string(beyond)}")
+    return granted - beyond
+
+
 def _narrow_scopes(available: frozenset[Scope], asked: frozenset[Scope] | None) -> frozenset[Scope]:
     """The privileged scopes are never inherited unasked, unless there is nothing else."""
     if asked is None:
@@ -150,8 +168,13 @@ def _narrow_scopes(available: frozenset[Scope], asked: frozenset[Scope] | None) 
 
 
 def _require_within(parent: Grant, request: GrantRequest) -> None:
-    for name, most in parent.limits:
-        asked = getattr(request.limits, name)
+    if parent.confined and request.confined is False:
+        raise denied("the parent is confined to its own dealings")
+    if parent.counts_fees and request.limits.count_fees is False:
+        raise denied("the parent's limits count fees", limit="count_fees")
+    limits = parent.limits
+    for name in "per_transaction", *Window:
+        most, asked = getattr(limits, name), getattr(request.limits, name)
         if most is not None and asked is not None and asked > most:
             raise denied(f"{name} {asked} is above the parent's {most}", limit=name)
     if parent.is_limited and request.currency not in (None, parent.currency):

@@ -101,7 +101,8 @@ class Grant:
     def limits(self) -> Limits:
         """Its own, or else those of the nearest ancestor."""
         nearest = {str(budget.window): budget.limit for budget in self.budgets}
-        return Limits(per_transaction=self.per_transaction, **nearest)
+        count_fees = self.counts_fees or None
+        return Limits(per_transaction=self.per_transaction, count_fees=count_fees, **nearest)
 
     @property
     def own_budgets(self) -> list[Budget]:

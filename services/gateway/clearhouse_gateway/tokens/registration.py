@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.ids import stream_of
-from clearhouse_gateway.tokens import delegation, store, usage
+from clearhouse_gateway.accounts.rules import Account
+from clearhouse_gateway.tokens import agent_bans, delegation, store, usage
 from clearhouse_gateway.tokens.budgets import Spent
 from clearhouse_gateway.tokens.grants import OURS, Grant
 from clearhouse_runtime.batch import Batch
@@ -19,7 +20,7 @@ def stream_for(grant: Grant) -> int:
 
 
 async def prepare(
-    runtime: Runtime, grant: Grant, parent: Grant | None
+    runtime: Runtime, grant: Grant, parent: Grant | None, account: Account | None
 ) -> Callable[[Connection, Batch], Awaitable[None]]:
     """Reads what the parent has spent, and returns the step that stores the grant under lock."""
     allocations = delegation.allocations_for(grant)
@@ -38,6 +39,7 @@ async def prepare(
             if await store.is_banned(db, grant):
                 await store.insert(db, replace(grant, revoked_at=batch.now), [])
                 return
+        await agent_bans.require_none(db, grant, account)
         if parent:
             is_active, children, tree_size = await store.count_family(db, parent)
             if not is_active:

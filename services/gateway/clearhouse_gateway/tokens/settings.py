@@ -1,4 +1,4 @@
-"""The settings for tokens: whose we accept, and what ours say."""
+"""The settings for tokens and limits: whose tokens we accept, and what ours say."""
 
 from typing import Annotated, Self
 
@@ -60,6 +60,7 @@ class TokenSettings(Settings):
     token_issuer_name: str = "clearhouse"
     environment: Annotated[str, BeforeValidator(str.lower)] = "production"
     decision_retention_days: int = Field(90, ge=1, le=36500)
+    limit_raise_wait_seconds: int = Field(24 * 3600, ge=0, le=90 * 24 * 3600)
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:

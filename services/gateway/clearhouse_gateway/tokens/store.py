@@ -27,6 +27,9 @@ from clearhouse_runtime.database import (
 _GRANT = TypeAdapter(Grant)
 _COLUMNS = '"grant"::text, revoked_at'
 _TRUST_TERMS = "trust_terms"
+_TRUE_ENVIRONMENT = "true_environment"
+_UPGRADED = "an upgraded exchange"
+_ACTIVE = "revoked_at IS NULL AND expires_at > now()"
 
 
 class StoredToken(NamedTuple):
@@ -56,6 +59,12 @@ async def with_jti(db: Connection | Database, jti: str) -> list[Grant]:
     return [_grant_of(row) for row in rows]
 
 
+async def jtis_of(database: Database, token_ids: Collection[str]) -> dict[str, str]:
+    """The jti of each token, by its id. An id that is no token's is left out."""
+    sql = "SELECT id, jti FROM tokens WHERE id = ANY($1::uuid[])"
+    return {row["id"]: row["jti"] for row in await database.fetch(sql, list(token_ids))}
+
+
 async def list_tokens(
     database: Database, account_id: str | None, under: str | None, page: bus_pb2.Page
 ) -> list[Grant]:
@@ -68,14 +77,7 @@ async def list_tokens(
 
 async def active_under(db: Connection | Database, token_id: str) -> list[Grant]:
     """The token and its descendants, oldest first."""
-    rows = await db.fetch(
-        f"""
-        SELECT {_COLUMNS} FROM tokens
-        WHERE chain @> ARRAY[$1::uuid] AND revoked_at IS NULL AND expires_at > now() ORDER BY id
-        """,
-        token_id,
-    )
-    return [_grant_of(row) for row in rows]
+    return await _active_where(db, "chain @> ARRAY[$1::uuid]", token_id)
 
 
 async def count_family(db: Connection, parent: Grant) -> tuple[bool, int, int]:
@@ -119,31 +121,49 @@ async def find_allocations(
     return [[each for each in allocations if each.source_id in wanted] for wanted in sources]
 
 
-async def revoke(db: Connection, token_id: str, now: datetime) -> None:
-    """Revokes the token and its descendants, and returns their unspent allocations."""
-    await db.execute(
+async def revoke(db: Connection, token_ids: Collection[str], now: datetime) -> dict[str, list[str]]:
+    """Revokes the tokens and their descendants, and gives their unspent allocations back.
+
+    Returns for each of `token_ids` the jti of its descendants that were active, oldest first.
+    """
+    rows = await db.fetch(
         """
         WITH ended AS (
-            UPDATE tokens SET revoked_at = $2
-            WHERE chain @> ARRAY[$1::uuid] AND revoked_at IS NULL RETURNING id
+            UPDATE tokens SET revoked_at = $2 WHERE revoked_at IS NULL AND id = ANY(ARRAY(
+                SELECT id FROM unnest($1::uuid[]) top JOIN tokens ON chain @> ARRAY[top]
+            )) RETURNING id, jti, chain, expires_at
+        ), freed AS (
+            DELETE FROM carves WHERE token_id = ANY(ARRAY(SELECT id FROM ended))
         )
-        DELETE FROM carves WHERE token_id = ANY(ARRAY(SELECT id FROM ended))
+        SELECT jti, chain FROM ended WHERE expires_at > now() ORDER BY id
         """,
-        token_id,
+        list(token_ids),
         now,
     )
+    descendants: dict[str, list[str]] = {token_id: [] for token_id in token_ids}
+    for jti, chain in rows:
+        for ancestor in descendants.keys() & chain[:-1]:
+            descendants[ancestor].append(jti)
+    return descendants
+
+
+async def active_of(db: Connection | Database, account_id: str | None) -> list[Grant]:
+    """The account's active tokens, oldest first. None stands for those without an account."""
+    if account_id is None:
+        return await _active_where(db, "account_id IS NULL")
+    return await _active_where(db, "account_id = $1", account_id)
 
 
 async def our_active_roots(db: Connection, account_id: str) -> list[Grant]:
-    rows = await db.fetch(
-        f"""
-        SELECT {_COLUMNS} FROM tokens WHERE account_id = $1 AND issuer = $2
-            AND cardinality(chain) = 1 AND revoked_at IS NULL AND expires_at > now()
-        """,
-        account_id,
-        OURS,
-    )
-    return [_grant_of(row) for row in rows]
+    condition = "account_id = $1 AND issuer = $2 AND cardinality(chain) = 1"
+    return await _active_where(db, condition, account_id, OURS)
+
+
+async def issued_by(db: Connection, operator: str) -> list[Grant]:
+    """The active tokens that the operator with this label issued, without their descendants."""
+    first = """"grant" #>> '{principals,0}'"""
+    indexed = f"issuer = '' AND cardinality(chain) = 1 AND {first} ^@ 'operator'"
+    return await _active_where(db, f"{indexed} AND {first} = $1", operator)
 
 
 async def ban(db: Connection, jti: str, account_id: str | None) -> bool:
@@ -157,27 +177,41 @@ async def is_banned(db: Connection, grant: Grant) -> bool:
     return bool(await db.fetchval(sql, _spellings(grant.jti), grant.account_id))
 
 
+async def _active_where(db: Connection | Database, condition: str, *values: str) -> list[Grant]:
+    sql = f"SELECT {_COLUMNS} FROM tokens WHERE {condition} AND {_ACTIVE} ORDER BY id"
+    return [_grant_of(row) for row in await db.fetch(sql, *values)]
+
+
 def _spellings(jti: str) -> list[str]:
     """A UUID is the same in any letter case."""
     return [jti, jti.lower(), jti.upper()] if ids.parse(jti) else [jti]
 
 
 def _stored(grant: Grant) -> str:
-    """The grant as JSON that a replica of a release without `require_min_trust` can read.
+    """The grant as JSON from which a replica of an earlier release allows no more than we do.
 
-    Such a replica would fail on the field, and so on every list and revocation that includes the
+    It would fail on `require_min_trust`, and so on every list and revocation that includes the
     token. It finds a token with no settlement method instead, which can do all but spend.
+
+    It would ignore `confined` and `counts_fees`, also in the token's children. It finds a token
+    for another environment instead, and refuses all its calls.
     """
     fields = _GRANT.dump_python(grant, mode="json", by_alias=True)
     if (least := fields["policy"].pop("require_min_trust")) is not None:
         fields |= {_TRUST_TERMS: {"least": least, "methods": fields["methods"]}, "methods": []}
+    if grant.confined or grant.counts_fees:
+        fields |= {_TRUE_ENVIRONMENT: fields["environment"], "environment": _UPGRADED}
     return json.dumps(fields)
 
 
 def _grant_of(row: Row) -> Grant:
     text = row[0]
-    if _TRUST_TERMS in text and (terms := (fields := json.loads(text)).get(_TRUST_TERMS)):
-        fields["policy"]["require_min_trust"], fields["methods"] = terms["least"], terms["methods"]
+    if _TRUST_TERMS in text or _TRUE_ENVIRONMENT in text:
+        fields = json.loads(text)
+        if terms := fields.get(_TRUST_TERMS):
+            fields["policy"]["require_min_trust"] = terms["least"]
+            fields["methods"] = terms["methods"]
+        fields["environment"] = fields.get(_TRUE_ENVIRONMENT, fields["environment"])
         text = json.dumps(fields)
     grant = _GRANT.validate_json(text)
     return replace(grant, revoked_at=row[1]) if row[1] else grant

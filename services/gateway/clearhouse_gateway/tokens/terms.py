@@ -32,7 +32,7 @@ class _Terms(BaseModel):
 
 
 class Limits(_Terms):
-    """How much a token may put in escrow, without fees. A limit that is not set does not bind."""
+    """How much a token may spend. A limit that is not set does not bind."""
 
     per_transaction: Limit | None = None
     """The most for one escrow."""
@@ -42,6 +42,8 @@ class Limits(_Terms):
     """The most within any hour."""
     per_day: Limit | None = None
     """The most within any 24 hours."""
+    count_fees: bool | None = None
+    """Whether an escrow's fee counts with its amount. A child cannot turn this off."""
 
 
 class Policy(_Terms):

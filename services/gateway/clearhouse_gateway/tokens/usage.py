@@ -18,7 +18,12 @@ from clearhouse_runtime.reads.client import Reader
 
 
 async def read(
-    reader: Reader, account_id: str, currency: str, holders: Collection[Holder]
+    reader: Reader,
+    account_id: str,
+    currency: str,
+    holders: Collection[Holder],
+    *,
+    account_counts_fees: bool = False,
 ) -> pb.Spending:
     day_ago = datetime.now(UTC) - LENGTHS[Window.DAY] - CLOCK_SLACK
     query = pb.ReadSpending(
@@ -26,6 +31,7 @@ async def read(
         currency=currency,
         holders={holder.id for holder in holders},
         since=min(holder.since or day_ago for holder in holders),
+        account_counts_fees=account_counts_fees,
     )
     return await reader.ask("escrow", query, pb.Spending)
 

@@ -1,6 +1,7 @@
 """Registration, the directory, skills and key rotation."""
 
 import asyncio
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
 
@@ -16,14 +17,18 @@ from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.auth.rate_limits import Rate
 from clearhouse_gateway.context.call import Call, key_replaced
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import starter_credit
+from clearhouse_gateway.operations import starter_credit, token_revocation
 from clearhouse_gateway.operations.scores import NEWCOMER, scores_if_available
+from clearhouse_gateway.tokens import store as tokens
 from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.database import Connection
 
 router = Router("Accounts")
 
 _STARTER_TIMEOUT_S = 6
+_PLAIN_ROTATION = schemas.Rotation()
+"""As a default it marks the body as optional."""
 
 
 @router.post(
@@ -88,20 +93,38 @@ async def set_skills(call: Call, body: schemas.NewSkills) -> schemas.SkillsSet:
 
 
 @router.post("/accounts/rotate-key", access.account())
-async def rotate_key(call: Call) -> schemas.KeyRotated:
-    """Issues a new API key. The old one works for a grace period, but cannot rotate again."""
+async def rotate_key(call: Call, body: schemas.Rotation = _PLAIN_ROTATION) -> schemas.KeyRotated:
+    """Issues a new API key. The old one works for a grace period, but cannot rotate again.
+
+    A raise of the account's limits that is still waiting is dropped.
+    """
     assert call.who.key_id is not None
     old_key_id, key = call.who.key_id, await call.gateway.keys.make()
     grace_minutes = call.gateway.settings.key_rotation_grace_minutes
+    if call.identity.is_keyed and not body.revoke_tokens:
+        # A release that took no body here may have stored the answer, which holds the only key.
+        bodiless = Identity.keyed(body=b"", request_id=call.request_id)
+        call.identity = replace(call.identity, fingerprint=bodiless.fingerprint)
 
-    async def rotate(db: Connection, _: Batch) -> schemas.KeyRotated:
+    async def rotate(db: Connection, batch: Batch) -> schemas.KeyRotated:
         grace = timedelta(minutes=grace_minutes)
         if not await store.retire_key(db, call.account.id, old_key_id, grace):
             raise key_replaced()
         await store.add_key(db, call.account.id, key)
-        return schemas.KeyRotated(api_key=key.text, grace_period_minutes=grace_minutes)
+        ended = []
+        if body.revoke_tokens:
+            roots, reason = (
+                await tokens.our_active_roots(db, call.account.id),
+                "Its key was rotated",
+            )
+            ended = await token_revocation.revoke_each(db, batch, roots, call.who, reason)
+        return schemas.KeyRotated(
+            api_key=key.text, grace_period_minutes=grace_minutes, tokens_revoked=len(ended)
+        )
 
-    return await call.change_authority(schemas.KeyRotated, rotate, call.account.id)
+    # With the stream held, no token can be stored during the revocation and escape it.
+    streams = [ids.stream_of(call.account.id)] if body.revoke_tokens else []
+    return await call.change_authority(schemas.KeyRotated, rotate, call.account.id, streams)
 
 
 async def _require_may_register(call: Call, body: schemas.Registration) -> None:

@@ -186,6 +186,13 @@ class SkillsSet(Output):
     """The skills, without repeats."""
 
 
+class Rotation(Input):
+    """A change of an account's key."""
+
+    revoke_tokens: bool | None = None
+    """True also ends every token that was issued for the account here, as after a leak."""
+
+
 class KeyRotated(Output):
     """An account's new key."""
 
@@ -193,6 +200,8 @@ class KeyRotated(Output):
     """The new API key. The exchange cannot show it again."""
     grace_period_minutes: int
     """How long the old key still works."""
+    tokens_revoked: int = 0
+    """How many active tokens have ended."""
 
 
 class Intervention(Input):

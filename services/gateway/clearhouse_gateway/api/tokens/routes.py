@@ -14,8 +14,9 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.operations import token_issuance, token_revocation
 from clearhouse_gateway.operators.rules import Role
-from clearhouse_gateway.tokens import delegation, scopes, store
+from clearhouse_gateway.tokens import agent_bans, delegation, scopes, store
 from clearhouse_gateway.tokens.grants import GrantRequest
+from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_gateway.tokens.terms import Limits, Policy
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
@@ -84,8 +85,13 @@ async def get_token(call: Call, jti: str) -> schemas.TokenTree:
     refusals=[Code.NOT_FOUND],
 )
 async def revoke_token(call: Call, jti: str, body: schemas.Revocation) -> schemas.Revoked:
-    """Stops the token and all its descendants, on every replica by the next request."""
+    """Stops the token and all its descendants, on every replica by the next request.
+
+    `whole_agent` needs the account's key or an operator, and a token that has been used here.
+    """
     who, jti = call.who, _well_formed(jti)
+    if body.whole_agent:
+        return await _revoke_agent(call, jti, body.reason)
     may_ban = bool(call.gateway.tokens.issuers) and (call.by_admin or who.grant is None)
 
     async def revoke(db: Connection, batch: Batch) -> schemas.Revoked:
@@ -100,6 +106,34 @@ async def revoke_token(call: Call, jti: str, body: schemas.Revocation) -> schema
 
     # With every stream held, no child can be stored during the revocation and escape it.
     return await call.change_authority(schemas.Revoked, revoke, jti, range(STREAMS))
+
+
+@router.get("/v1/auth/agent-bans", access.account_or_operator(Scope.ADMIN))
+async def list_agent_bans(
+    call: Call, query: Annotated[schemas.TokensQuery, Query()]
+) -> schemas.AgentBans:
+    """Lists the agents whose tokens are refused since a revocation with `whole_agent`."""
+    account_id = call.visible_account_id(query.account_id)
+    bans = await agent_bans.list_bans(call.gateway.database, account_id, query.page())
+    return schemas.AgentBans(
+        bans=[schemas.AgentBan.of(ban) for ban in bans], next_cursor=query.cursor_after(bans)
+    )
+
+
+@router.post(
+    "/v1/auth/agent-bans/{ban_id}/lift",
+    access.account_or_operator(Scope.ADMIN, role=Role.SUPPORT),
+    refusals=[Code.NOT_FOUND],
+)
+async def lift_agent_ban(call: Call, ban_id: str) -> schemas.LiftedBan:
+    """Accepts the agent's tokens again. Those that were revoked stay so."""
+
+    async def lift(db: Connection, _: Batch) -> schemas.LiftedBan:
+        await call.require_current_key(db)
+        ban = await agent_bans.lift(db, ban_id, call.visible_account_id(None))
+        return schemas.LiftedBan.of(ban)
+
+    return await call.run_once(schemas.LiftedBan, lift)
 
 
 @router.post("/v1/auth/keys/rotate", access.operator(role=Role.ADMIN))
@@ -118,6 +152,30 @@ async def rotate_signing_key(call: Call, body: schemas.KeyRotation) -> schemas.S
 async def get_signing_keys(call: Call) -> schemas.KeySet:
     """Lists the public keys that verify what this exchange signs."""
     return schemas.KeySet(keys=await call.gateway.signer.published())
+
+
+async def _revoke_agent(call: Call, jti: str, reason: str | None) -> schemas.Revoked:
+    token_revocation.require_owner(call.who, "revoke a whole agent")
+    if not (found := await store.with_jti(call.gateway.database, jti)):
+        cause = "No token with this jti has been used here, so its agent is not known."
+        raise Refusal(Code.NOT_FOUND, f"{cause} Name one that has, or leave out whole_agent.")
+    accounts = {
+        grant.id: await call.find_account(grant.account_id) if grant.account_id else None
+        for grant in token_revocation.controlled_by(call.who, found)
+    }
+
+    async def revoke(db: Connection, batch: Batch) -> schemas.Revoked:
+        answer = schemas.Revoked(jti=jti, known=True, descendants=[])
+        for grant in await store.with_jti(db, jti):
+            if grant.id in accounts:
+                ban, ended = await token_revocation.revoke_agent(
+                    db, batch, grant, accounts[grant.id], call.who, reason
+                )
+                answer.ban = schemas.AgentBan.of(ban)
+                answer.descendants += [each for each in ended if each != grant.jti]
+        return answer
+
+    return await call.change_authority(schemas.Revoked, revoke, jti, range(STREAMS))
 
 
 def _grant_request(call: Call, request: schemas.NewToken, now: datetime) -> GrantRequest:
@@ -141,6 +199,7 @@ def _grant_request(call: Call, request: schemas.NewToken, now: datetime) -> Gran
         methods=None if methods is None else tuple(each.lower() for each in methods),
         environment=request.environment and request.environment.lower(),
         transferable=bool(request.transferable),
+        confined=request.confined,
         purpose=request.purpose,
         expires_at=now + lifetime if lifetime else inherited,
     )

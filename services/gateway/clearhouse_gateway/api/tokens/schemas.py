@@ -1,7 +1,7 @@
 """What the token routes take and give."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WithJsonSchema
 
@@ -16,6 +16,7 @@ from clearhouse_gateway.http.fields import (
     Whole,
 )
 from clearhouse_gateway.http.paging import Page, Paging
+from clearhouse_gateway.tokens import agent_bans
 from clearhouse_gateway.tokens.budgets import Window
 from clearhouse_gateway.tokens.scopes import Scope, to_string
 from clearhouse_gateway.tokens.terms import Limits, Policy, Words
@@ -60,6 +61,8 @@ class NewToken(InCurrency, ForAccount):
     """If set, it works only on an exchange whose `ENVIRONMENT` is the same."""
     transferable: bool | None = None
     """Whether it may issue tokens of its own. False if left out."""
+    confined: bool | None = None
+    """Whether it sees only its own dealings, and nothing of the account. Children inherit this."""
     expires_in: Annotated[int, Field(ge=1, le=MAX_LIFETIME_S), Whole] | None = None
     """Its lifetime in seconds. If left out, an hour, or until the parent token ends."""
     purpose: Annotated[str, Field(max_length=1000)] | None = None
@@ -79,6 +82,21 @@ class IssuedToken(Output):
     """Its lifetime in seconds."""
     scope: str
     """Its scopes, separated by spaces."""
+
+
+class Budget(Output):
+    """A limit in three parts: `limit` is `spent` + `allocated` + `remaining`."""
+
+    jti: str
+    """The token that set it: this one, or the ancestor whose budget this one shares."""
+    limit: int
+    """The most that may be spent in the window."""
+    spent: int
+    """What all who draw on it have spent in the window."""
+    allocated: int
+    """What is set aside for active children, and not spent by them yet."""
+    remaining: int
+    """The rest. Below 0 only if an outside issuer has lowered the limit under what was used."""
 
 
 class Token(Output):
@@ -107,6 +125,10 @@ class Token(Output):
     """What it and its descendants have spent, by window."""
     remaining: dict[Window, int]
     """What it can still spend or delegate. A window without a limit is left out."""
+    budgets: dict[Window, Budget]
+    """For each window with a limit, where that limit has gone."""
+    confined: bool
+    """Whether it sees only its own dealings."""
     counterparty_policy: Policy
     """Which providers it may pay."""
     transferable: bool
@@ -144,6 +166,48 @@ class Revocation(Input):
 
     reason: Prose | None = None
     """Why it is revoked, for the record."""
+    whole_agent: bool | None = None
+    """True also ends the agent's other tokens from the same issuer, and refuses its later ones."""
+
+
+class AgentBan(Output):
+    """An agent whose new tokens from one issuer are refused."""
+
+    ban_id: str
+    """The ban's id."""
+    account_id: str | None
+    """The account that the agent acted for. Null for a token without one."""
+    issuer: str | None
+    """The identity provider. Null for this exchange."""
+    agent_id: str
+    """The agent, as the revoked token named it."""
+    jti: str
+    """The token whose revocation began the ban."""
+    reason: str | None
+    """Why that token was revoked."""
+    created_by: str
+    """Who revoked it."""
+    created_at: datetime
+    """When the ban began."""
+
+    @classmethod
+    def of(cls, ban: agent_bans.AgentBan) -> Self:
+        account_id, issuer = ban.agent.account_id, ban.agent.issuer or None
+        return cls(ban_id=ban.id, account_id=account_id, issuer=issuer, **ban._asdict())
+
+
+class AgentBans(Page):
+    """A page of bans."""
+
+    bans: list[AgentBan]
+    """The bans in force, newest first."""
+
+
+class LiftedBan(AgentBan):
+    """A ban that has ended."""
+
+    status: Literal["lifted"] = "lifted"
+    """Always `lifted`."""
 
 
 class Revoked(Output):
@@ -157,6 +221,8 @@ class Revoked(Output):
     """False for an issuer's token that has not been used here. It is refused if it ever is."""
     descendants: list[str]
     """The ids of the active tokens that ended with it."""
+    ban: AgentBan | None = None
+    """The ban of its agent, after `whole_agent`."""
 
 
 class KeyRotation(Input):

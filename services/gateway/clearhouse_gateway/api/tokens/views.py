@@ -46,6 +46,20 @@ def _whole_life(grant: Grant) -> Budget:
     )
 
 
+def _budgets(
+    grant: Grant, allocations: Sequence[Allocation], spent: Spent
+) -> dict[Window, schemas.Budget]:
+    nearest = list(budgets.nearest(grant.budgets).values())
+    return {
+        check.budget.window: schemas.Budget(
+            jti=check.budget.jti or grant.jti,
+            limit=check.budget.limit,
+            **budgets.breakdown(check, spent)._asdict(),
+        )
+        for check in budgets.checks(nearest, allocations)
+    }
+
+
 def _view(grant: Grant, allocations: Sequence[Allocation], spent: Spent) -> schemas.Token:
     status = grant.status(datetime.now(UTC))
     left = budgets.remaining(grant.budgets, allocations, spent)
@@ -62,6 +76,8 @@ def _view(grant: Grant, allocations: Sequence[Allocation], spent: Spent) -> sche
         spending_limits=grant.limits,
         spent={window: spent.get((grant.id, window), 0) for window in Window},
         remaining=left if status == "active" else dict.fromkeys(left, 0),
+        budgets=_budgets(grant, allocations, spent),
+        confined=grant.confined,
         counterparty_policy=grant.policy,
         transferable=grant.transferable,
         status=status,
