@@ -50,9 +50,9 @@ def test_starter_credit_is_spent_first_and_never_withdrawn(rich, bob):
     withdraw(bob, 1).refused("INSUFFICIENT_BALANCE", "starter credit")
     rich.release(rich.hold(bob, 40)).expect()
     escrow_id = rich.hold(bob, 58)
-    for agent, most in (rich, 50), (bob, 40):
-        withdraw(agent, most + 1).refused("INSUFFICIENT_BALANCE", f"At most {most}")
-        withdraw(agent, most).expect(201)
+    withdraw(bob, 1).refused("INSUFFICIENT_BALANCE", "140 more is starter credit")
+    withdraw(rich, 51).refused("INSUFFICIENT_BALANCE", "At most 50")
+    withdraw(rich, 50).expect(201)
     rich.refund(escrow_id).expect()
     withdraw(rich, 1).refused("INSUFFICIENT_BALANCE", "59 more is starter credit")
 

@@ -172,16 +172,14 @@ class Withdraw(_message.Message):
     def __init__(self, account_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., destination: _Optional[str] = ...) -> None: ...
 
 class WithdrawOnTerms(_message.Message):
-    __slots__ = ("withdraw", "per_withdrawal", "per_day", "destination_wait_seconds")
+    __slots__ = ("withdraw", "daily_limit", "destination_wait_seconds")
     WITHDRAW_FIELD_NUMBER: _ClassVar[int]
-    PER_WITHDRAWAL_FIELD_NUMBER: _ClassVar[int]
-    PER_DAY_FIELD_NUMBER: _ClassVar[int]
+    DAILY_LIMIT_FIELD_NUMBER: _ClassVar[int]
     DESTINATION_WAIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
     withdraw: Withdraw
-    per_withdrawal: int
-    per_day: int
+    daily_limit: int
     destination_wait_seconds: int
-    def __init__(self, withdraw: _Optional[_Union[Withdraw, _Mapping]] = ..., per_withdrawal: _Optional[int] = ..., per_day: _Optional[int] = ..., destination_wait_seconds: _Optional[int] = ...) -> None: ...
+    def __init__(self, withdraw: _Optional[_Union[Withdraw, _Mapping]] = ..., daily_limit: _Optional[int] = ..., destination_wait_seconds: _Optional[int] = ...) -> None: ...
 
 class ClaimWithdrawal(_message.Message):
     __slots__ = ("id", "operator", "seen_claimed")

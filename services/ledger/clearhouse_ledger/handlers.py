@@ -1,41 +1,69 @@
-"""Applies a batch of orders, deposits and withdrawals to the books."""
+"""Applies a batch of orders and commands to the books."""
 
-from collections.abc import Sequence
+import zlib
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
+
+from google.protobuf.message import Message
 
 from clearhouse_contracts import ledger_pb2 as pb
-from clearhouse_contracts.fields import optional
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import STREAMS, stream_of
 from clearhouse_contracts.topics import BOND_ORDER, LEDGER_ORDERS, LEDGER_OUTCOMES
-from clearhouse_ledger import rules, store
+from clearhouse_ledger import closing, rules, store, treasury
+from clearhouse_ledger.deposits import handlers as deposits
+from clearhouse_ledger.deposits import store as deposit_store
 from clearhouse_ledger.orders import new_holds, postings_for, settled_hold_ids
-from clearhouse_ledger.rules import Books, Kind, PriorDeposit, Shortfall
+from clearhouse_ledger.records import Records
+from clearhouse_ledger.rules import Books, Shortfall
 from clearhouse_ledger.withdrawals import handlers as withdrawals
-from clearhouse_runtime.batch import Batch, Command
+from clearhouse_ledger.withdrawals import store as withdrawal_store
+from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 from clearhouse_runtime.processing.worker import Item
 
+_COMMANDS: Mapping[type[Message], Callable[[Books, Batch, Any], Message]] = {
+    pb.Deposit: deposits.deposit,
+    pb.ReverseDeposit: deposits.reverse,
+    pb.Withdraw: withdrawals.withdraw,
+    pb.WithdrawOnTerms: withdrawals.withdraw_on_terms,
+    pb.ClaimWithdrawal: withdrawals.claim,
+    pb.UnclaimWithdrawal: withdrawals.unclaim,
+    pb.DecideWithdrawal: withdrawals.decide,
+    pb.TransferFees: treasury.transfer,
+    pb.CloseAccount: closing.close,
+}
+
 
 async def handle(db: Connection, batch: Batch) -> None:
-    orders = list(batch.read(LEDGER_ORDERS, pb.Order))
-    books, heads = await _load(db, orders, batch.commands)
+    books, heads = await _load(db, batch)
     apply(books, batch)
-    if others := [each for each in batch.commands if not isinstance(each.message, pb.Deposit)]:
-        await withdrawals.handle(db, books, batch, others)
     store.append(batch.writes, heads, books.posted, batch.now)
+    deposit_store.save(batch.writes, books.records.new_reversals)
+    withdrawal_store.save(batch.writes, books.records.changed_withdrawals.values())
+    closing.save(batch.writes, books.records.newly_closed, batch.now)
 
 
 def streams_of(item: Item) -> list[int]:
     """A batch must hold the stream of each account whose available money it takes.
 
-    A provider's bond is ordered in the requester's stream, so that takes the provider's too.
+    A provider's bond is ordered in the requester's stream, so that takes the provider's too. Fees
+    lie in every stream. Deposits with the same reference share a stream, so that the second always
+    sees the first.
     """
-    if item.type != BOND_ORDER:
-        return [item.stream]
-    return [item.stream, stream_of(pb.Order.FromString(item.payload).place_bond.account_id)]
+    if item.type == BOND_ORDER:
+        return [item.stream, stream_of(pb.Order.FromString(item.payload).place_bond.account_id)]
+    if item.type == pb.TransferFees.DESCRIPTOR.full_name:
+        return list(range(STREAMS))
+    if item.type == pb.Deposit.DESCRIPTOR.full_name and (
+        reference := pb.Deposit.FromString(item.payload).reference
+    ):
+        return [item.stream, zlib.crc32(reference.encode()) % STREAMS]
+    return [item.stream]
 
 
 def apply(books: Books, batch: Batch) -> None:
+    """Runs the orders and then the commands, with no I/O."""
     for order in batch.read(LEDGER_ORDERS, pb.Order):
         outcome = _execute(books, batch, order)
         subject = outcome.hold_ids[0]
@@ -43,44 +71,42 @@ def apply(books: Books, batch: Batch) -> None:
             LEDGER_OUTCOMES, "ledger.outcome", outcome, key=order.account_id, subject=subject
         )
     for command in batch.commands:
-        if isinstance(command.message, pb.Deposit):
-            batch.decide(command, partial(_deposit, books, batch, command.message))
+        if (run := _COMMANDS.get(type(command.message))) is None:
+            raise TypeError(f"this service does not take {command.envelope.type}")
+        batch.decide(command, partial(run, books, batch, command.message))
 
 
-async def _load(
-    db: Connection, orders: Sequence[pb.Order], commands: Sequence[Command]
-) -> tuple[Books, store.Heads]:
-    sent = [command.message for command in commands]
-    deposits = [each for each in sent if isinstance(each, pb.Deposit)]
+async def _load(db: Connection, batch: Batch) -> tuple[Books, store.Heads]:
+    orders = list(batch.read(LEDGER_ORDERS, pb.Order))
+    sent = [command.message for command in batch.commands]
+    records = Records()
+    earlier_deposits = await deposits.load(db, records, sent)
+    await closing.load(db, records, sent)
+    await withdrawals.load(db, records, sent, batch.now)
     accounts = {hold.account_id for order in orders for hold in new_holds(order)}
-    accounts |= {each.account_id for each in sent if isinstance(each, pb.Deposit | pb.Withdraw)}
-    accounts |= {rules.issuer_for(each.account_id) for each in deposits}
+    accounts |= {each for message in sent for each in _balances_needed(records, message)}
     hold_ids = [each for order in orders for each in settled_hold_ids(order)]
     streams = set(map(stream_of, [*accounts, *(order.account_id for order in orders)]))
-    streams |= {command.envelope.stream for command in commands}
+    streams |= {command.envelope.stream for command in batch.commands}
     books, heads = await store.load(db, accounts, hold_ids, streams)
-    books.deposits = await store.load_deposits(
-        db, [(d.account_id, *_kind_and_reference(d)) for d in deposits]
-    )
+    books.deposits, books.records = earlier_deposits, records
     return books, heads
 
 
-def _kind_and_reference(deposit: pb.Deposit) -> tuple[Kind, str | None]:
-    if deposit.starter:
-        return Kind.MINT, "starter"
-    return Kind.DEPOSIT, optional(deposit, "reference")
-
-
-def _deposit(books: Books, batch: Batch, deposit: pb.Deposit) -> pb.Deposited:
-    kind, reference = _kind_and_reference(deposit)
-    account_id, currency = deposit.account_id, deposit.currency
-    result = rules.deposit(books, kind, account_id, currency, deposit.amount, reference)
-    if isinstance(result, PriorDeposit):
-        deposit_id = result.posting_id
-    else:
-        deposit_id = batch.ids.new(account_id)
-        books.post(deposit_id, result)
-    return pb.Deposited(deposit_id=deposit_id, new_balance=books.available[account_id, currency])
+def _balances_needed(records: Records, message: Message) -> Sequence[str]:
+    """The accounts whose balances a command's rule reads."""
+    match message:
+        case pb.Deposit():
+            return [message.account_id, rules.issuer_for(message.account_id)]
+        case pb.ReverseDeposit() if message.deposit_id in records.deposits:
+            return [records.deposits[message.deposit_id].account_id]
+        case pb.Withdraw() | pb.CloseAccount():
+            return [message.account_id]
+        case pb.WithdrawOnTerms():
+            return [message.withdraw.account_id]
+        case pb.TransferFees():
+            return [message.account_id, *treasury.ACCOUNTS]
+    return []
 
 
 def _execute(books: Books, batch: Batch, order: pb.Order) -> pb.Outcome:

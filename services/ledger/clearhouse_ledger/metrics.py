@@ -13,6 +13,6 @@ GAUGES = (
     QueryGauge(
         "pending_withdrawals",
         "Withdrawals that wait for the operator",
-        "SELECT count(*) FROM withdrawals WHERE status = 'requested'",
+        "SELECT count(*) FROM withdrawals WHERE status IN ('requested', 'processing')",
     ),
 )

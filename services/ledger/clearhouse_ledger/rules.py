@@ -2,6 +2,9 @@
 
 Every rule returns postings. A posting debits one side by the amount that it credits to the other,
 so no rule can create or lose money.
+
+A posting also says how much of its amount is promotional credit, which can be spent but never
+withdrawn. That part is conserved in the same way, and is what goes into or out of a hold first.
 """
 
 from collections import Counter
@@ -14,6 +17,7 @@ from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.ids import stream_of
 from clearhouse_contracts.protection import is_bond
+from clearhouse_ledger.records import Records
 
 MAX_ISSUED = 2**59
 """Per stream and currency, so that all streams together stay within 64 bits."""
@@ -33,6 +37,11 @@ class Kind(StrEnum):
     WITHDRAWAL = "withdrawal"
     WITHDRAWAL_PAID = "withdrawal_paid"
     WITHDRAWAL_RETURN = "withdrawal_return"
+    DEPOSIT_REVERSAL = "deposit_reversal"
+    TREASURY_TRANSFER = "treasury_transfer"
+    TREASURY_SWEEP = "treasury_sweep"
+    """From one stream's treasury to another's, so that a transfer is one line."""
+    PROMOTIONAL_FORFEIT = "promotional_forfeit"
 
 
 class Book(StrEnum):
@@ -55,6 +64,8 @@ class Posting(NamedTuple):
     target: Side
     hold_id: str | None = None
     reference: str | None = None
+    promotional: int = 0
+    """The part of `amount` that is promotional credit."""
 
 
 class Hold(NamedTuple):
@@ -62,6 +73,8 @@ class Hold(NamedTuple):
     account_id: str
     currency: str
     remaining: int
+    promotional: int = 0
+    """The part of `remaining` that is promotional credit."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,32 +101,48 @@ class Books:
     """The part of the ledger that a batch needs, kept current as it posts."""
 
     available: Counter[tuple[str, str]] = field(default_factory=Counter)
-    """By account and currency."""
+    """By account and currency, as are the next two."""
+    promotional: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """The part of `available` that is promotional credit."""
+    held: Counter[tuple[str, str]] = field(default_factory=Counter)
     holds: dict[str, Hold] = field(default_factory=dict)
     deposits: dict[tuple[str, Kind, str], PriorDeposit] = field(default_factory=dict)
     """By account, kind and reference."""
     posted: list[tuple[str, Posting]] = field(default_factory=list)
     """The batch's postings, each with its id."""
+    records: Records = field(default_factory=Records)
+
+    def withdrawable(self, account_id: str, currency: str) -> int:
+        return self.available[account_id, currency] - self.promotional[account_id, currency]
 
     def post(self, posting_id: str, posting: Posting) -> None:
         assert posting.amount > 0
-        for side, change in (posting.source, -posting.amount), (posting.target, posting.amount):
+        assert 0 <= posting.promotional <= posting.amount
+        for side, sign in (posting.source, -1), (posting.target, 1):
+            balance_key = side.account_id, posting.currency
+            change, promotional = sign * posting.amount, sign * posting.promotional
             if side.book is Book.AVAILABLE:
-                self.available[side.account_id, posting.currency] += change
+                self.available[balance_key] += change
+                self.promotional[balance_key] += promotional
             else:
                 assert posting.hold_id is not None
-                self._change_hold(Hold(posting.hold_id, side.account_id, posting.currency, change))
+                self.held[balance_key] += change
+                self._change_hold(Hold(posting.hold_id, *balance_key, change, promotional))
         if posting.reference is not None:
             key = posting.target.account_id, posting.kind, posting.reference
             self.deposits[key] = PriorDeposit(posting_id, posting.currency, posting.amount)
         self.posted.append((posting_id, posting))
 
     def _change_hold(self, change: Hold) -> None:
-        before = self.holds.pop(change.id, None)
-        remaining = change.remaining + (before.remaining if before else 0)
-        assert remaining >= 0
-        if remaining:
-            self.holds[change.id] = change._replace(remaining=remaining) if before else change
+        hold = change
+        if before := self.holds.pop(change.id, None):
+            hold = before._replace(
+                remaining=before.remaining + change.remaining,
+                promotional=before.promotional + change.promotional,
+            )
+        assert 0 <= hold.promotional <= hold.remaining
+        if hold.remaining:
+            self.holds[hold.id] = hold
 
 
 def issuer_for(account_id: str) -> str:
@@ -124,6 +153,11 @@ def issuer_for(account_id: str) -> str:
 def treasury_for(account_id: str) -> str:
     """The account that collects fees. Each stream has one."""
     return f"00000000-0000-0000-0002-{stream_of(account_id):012x}"
+
+
+def require_open(books: Books, account_id: str) -> None:
+    if account_id in books.records.closed:
+        raise Refusal(Code.ACCOUNT_CLOSED, "This account is closed, and takes no more money.")
 
 
 def deposit(
@@ -139,10 +173,13 @@ def deposit(
                 {"deposit_id": earlier.posting_id},
             )
         return earlier
+    require_open(books, account_id)
     issuer = issuer_for(account_id)
     if amount < 1 or amount - books.available[issuer, currency] > MAX_ISSUED:
         raise Refusal(Code.INVALID_AMOUNT, f"The exchange cannot issue {amount} {currency}.")
-    return Posting(kind, currency, amount, Side(issuer), Side(account_id), reference=reference)
+    promotional = amount if kind is Kind.MINT else 0
+    sides = Side(issuer), Side(account_id)
+    return Posting(kind, currency, amount, *sides, reference=reference, promotional=promotional)
 
 
 def place(books: Books, holds: Sequence[Hold]) -> list[Posting] | Shortfall:
@@ -155,17 +192,17 @@ def place(books: Books, holds: Sequence[Hold]) -> list[Posting] | Shortfall:
     for (account_id, currency), amount in needed.items():
         if amount > books.available[account_id, currency]:
             return Shortfall(currency, amount, books.available[account_id, currency])
-    return [
-        Posting(
-            Kind.BOND_HOLD if is_bond(hold.id) else Kind.HOLD,
-            hold.currency,
-            hold.remaining,
-            source=Side(hold.account_id),
-            target=Side(hold.account_id, Book.HELD),
-            hold_id=hold.id,
+    promotional = {balance_key: books.promotional[balance_key] for balance_key in needed}
+    postings = []
+    for hold in holds:
+        part = min(hold.remaining, promotional[hold.account_id, hold.currency])
+        promotional[hold.account_id, hold.currency] -= part
+        kind = Kind.BOND_HOLD if is_bond(hold.id) else Kind.HOLD
+        sides = Side(hold.account_id), Side(hold.account_id, Book.HELD)
+        postings.append(
+            Posting(kind, hold.currency, hold.remaining, *sides, hold.id, promotional=part)
         )
-        for hold in holds
-    ]
+    return postings
 
 
 def settle(
@@ -204,14 +241,20 @@ def _open_hold(books: Books, account_id: str, hold_id: str) -> Hold:
 
 
 def _take(hold: Hold, *shares: tuple[Kind, int, str]) -> list[Posting]:
-    """Each share is a kind of posting, an amount and the account that gets it."""
+    """Each share is a kind of posting, an amount and the account that gets it.
+
+    The hold's promotional credit goes to the first shares.
+    """
     amounts = [amount for _, amount, _ in shares]
     if min(amounts) < 0 or sum(amounts) > hold.remaining:
         asked = " + ".join(map(str, amounts))
         raise InvalidOrder(f"hold {hold.id} has {hold.remaining}, not {asked}")
-    source = Side(hold.account_id, Book.HELD)
-    return [
-        Posting(kind, hold.currency, amount, source, Side(target), hold.id)
-        for kind, amount, target in shares
-        if amount
-    ]
+    source, promotional = Side(hold.account_id, Book.HELD), hold.promotional
+    postings = []
+    for kind, amount, target in shares:
+        if amount:
+            part = min(amount, promotional)
+            promotional -= part
+            sides = source, Side(target)
+            postings.append(Posting(kind, hold.currency, amount, *sides, hold.id, promotional=part))
+    return postings

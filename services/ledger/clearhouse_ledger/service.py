@@ -3,8 +3,9 @@
 from functools import partial
 
 from clearhouse_contracts import ledger_pb2 as pb
-from clearhouse_contracts.topics import LEDGER_ORDERS, LEDGER_OUTCOMES
-from clearhouse_ledger import handlers, reads, volume
+from clearhouse_contracts.topics import LEDGER_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
+from clearhouse_ledger import closing, handlers, reads, treasury, volume
+from clearhouse_ledger.deposits import reads as deposits
 from clearhouse_ledger.metrics import GAUGES
 from clearhouse_ledger.settings import LedgerSettings
 from clearhouse_ledger.withdrawals import reads as withdrawals
@@ -17,6 +18,10 @@ def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
         streams_of=handlers.streams_of,
         reads={
             pb.ReadBalance: partial(reads.balance, runtime.database),
+            pb.ReadBalances: partial(closing.read_balances, runtime.database),
+            pb.ReadTreasury: partial(treasury.read, runtime.database),
+            pb.ReadDeposit: partial(deposits.deposit, runtime.database),
+            pb.ReadDeposits: partial(deposits.deposits, runtime.database),
             pb.ReadPostings: partial(reads.postings, runtime.database),
             pb.ReadHold: partial(reads.hold, runtime.database),
             pb.ReadSupply: partial(reads.supply, runtime.database),
@@ -34,6 +39,6 @@ SERVICE = Service(
     takes_commands=True,
     lock_free=True,
     consumes=[LEDGER_ORDERS],
-    publishes=[LEDGER_OUTCOMES],
+    publishes=[LEDGER_OUTCOMES, LEDGER_EVENTS],
     gauges=GAUGES,
 )

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from datetime import datetime
 
 from clearhouse_ledger import chain
-from clearhouse_ledger.rules import Books, Hold, Kind, Posting, PriorDeposit
+from clearhouse_ledger.rules import Books, Hold, Posting
 from clearhouse_runtime.database import Connection, by_column
 from clearhouse_runtime.writes import Writes
 
@@ -20,47 +20,31 @@ async def load(
     """Takes no row lock: only an account's own stream debits it, and the batch has locked that."""
     rows = await db.fetch(
         """
-        SELECT NULL::uuid, account_id, currency, available, NULL::smallint, NULL::bytea
+        SELECT NULL::uuid, account_id, currency, available, promotional, held,
+               NULL::smallint, NULL::bytea
         FROM balances WHERE account_id = ANY($1::uuid[])
         UNION ALL
-        SELECT id, account_id, currency, remaining, NULL, NULL FROM holds WHERE id = ANY($2::uuid[])
+        SELECT id, account_id, currency, remaining, promotional, NULL, NULL, NULL
+        FROM holds WHERE id = ANY($2::uuid[])
         UNION ALL
-        SELECT NULL, NULL, NULL, number, wanted, hash FROM unnest($3::smallint[]) wanted, LATERAL (
+        SELECT NULL, NULL, NULL, number, NULL, NULL, wanted, hash
+        FROM unnest($3::smallint[]) wanted, LATERAL (
             SELECT number, hash FROM journal WHERE stream = wanted ORDER BY number DESC LIMIT 1
         ) head
         """,
         *(list(account_ids), hold_ids, list(streams)),
     )
     books, heads = Books(), {}
-    for hold_id, account_id, currency, number, stream, line_hash in rows:
+    for hold_id, account_id, currency, number, promotional, held, stream, line_hash in rows:
         if hold_id:
-            books.holds[hold_id] = Hold(hold_id, account_id, currency, number)
+            books.holds[hold_id] = Hold(hold_id, account_id, currency, number, promotional)
         elif account_id:
             books.available[account_id, currency] = number
+            books.promotional[account_id, currency] = promotional
+            books.held[account_id, currency] = held
         else:
             heads[stream] = number, line_hash
     return books, heads
-
-
-async def load_deposits(
-    db: Connection, keys: Sequence[tuple[str, Kind, str | None]]
-) -> dict[tuple[str, Kind, str], PriorDeposit]:
-    if not keys:
-        return {}
-    rows = await db.fetch(
-        """
-        SELECT to_account, type, reference, id, currency, amount
-        FROM unnest($1::uuid[], $2::text[], $3::text[]) AS wanted(to_account, type, reference)
-        JOIN journal USING (to_account, type, reference)
-        """,
-        *by_column(keys, 3),
-    )
-    return {
-        (row["to_account"], Kind(row["type"]), row["reference"]): PriorDeposit(
-            row["id"], row["currency"], row["amount"]
-        )
-        for row in rows
-    }
 
 
 def append(
@@ -72,11 +56,12 @@ def append(
     writes.add(
         "posted",
         f"""
-        INSERT INTO journal ({_LINE_COLUMNS}, hash, created_at)
-        SELECT *, $14 FROM unnest($1::smallint[], $2::bigint[], $3::uuid[], $4::text[], $5::text[],
+        INSERT INTO journal ({_LINE_COLUMNS}, hash, promotional, created_at)
+        SELECT *, $15 FROM unnest($1::smallint[], $2::bigint[], $3::uuid[], $4::text[], $5::text[],
                                   $6::bigint[], $7::uuid[], $8::text[], $9::uuid[], $10::text[],
-                                  $11::uuid[], $12::text[], $13::bytea[])
+                                  $11::uuid[], $12::text[], $13::bytea[], $14::bigint[])
         """,
         *by_column(((*line, line_hash) for line, line_hash in lines), 13),
+        [posting.promotional for _, posting in posted],
         now,
     )

@@ -1,4 +1,4 @@
-"""What the exchange takes in payment for credits."""
+"""What the exchange takes in payment for credits, and how long a payout waits."""
 
 from typing import TYPE_CHECKING, Self
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 class DepositSettings(CurrencySettings, EncryptionSettings):
     """The chain's libraries are large, so they are loaded only if there is a facilitator."""
 
+    destination_wait_seconds: int = Field(0, ge=0, le=365 * 24 * 3600)
     x402_facilitator_url: BaseUrl | None = None
     x402_facilitator_token: SecretStr | None = None
     x402_rpc_url: SecretStr | None = None

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_runtime.commands.identity import KEYED_KEEP_S
 from clearhouse_runtime.database import Database, page_where
 
@@ -88,6 +89,13 @@ async def enter(database: Database, new: Record) -> tuple[Record, bool]:
         await db.execute("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", new.command_id)
         if earlier := await db.fetchrow(_BY_COMMAND, new.command_id):
             return Record(*earlier), False
+        # The lock makes closing the account wait for this payment, and then see it.
+        is_active = """
+            SELECT status = 'active' AND closing_id IS NULL FROM accounts WHERE id = $1 FOR SHARE
+        """
+        if not await db.fetchval(is_active, new.account_id):
+            message = "The account is suspended or is being closed, so nothing was paid."
+            raise Refusal(Code.ACCOUNT_SUSPENDED, message)
         entered = await db.fetchrow(
             f"""
             INSERT INTO payments AS p (id, key, account_id, currency, amount, command_id, terms,

@@ -20,7 +20,8 @@ async def grant(gateway: Gateway, account_id: str, amount: int) -> None:
             "ledger", mint, ledger_pb2.Deposited, identity=Identity.random(), about=account_id
         )
     except Refusal as refusal:
-        if refusal.code is not Code.REFERENCE_CONFLICT:  # Granted, in an earlier default currency.
+        # A conflict means that it was granted, in an earlier default currency.
+        if refusal.code not in (Code.REFERENCE_CONFLICT, Code.ACCOUNT_CLOSED):
             raise
     await gateway.database.fetch("UPDATE accounts SET starter_due = 0 WHERE id = $1", account_id)
 

@@ -1,56 +1,85 @@
-"""Applies a batch's withdrawals, after all its other postings."""
+"""Runs the commands about withdrawals."""
 
-from collections import Counter
 from collections.abc import Sequence
-from functools import partial
+from datetime import datetime, timedelta
+
+from google.protobuf.message import Message
 
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.errors import withdrawal_not_found
-from clearhouse_ledger.rules import Book, Books, Kind
+from clearhouse_ledger import events
+from clearhouse_ledger.records import Records, Withdrawal
+from clearhouse_ledger.rules import Books
 from clearhouse_ledger.withdrawals import rules, store
-from clearhouse_ledger.withdrawals.rules import Withdrawal
-from clearhouse_runtime.batch import Batch, Command
+from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 
 
-async def handle(db: Connection, books: Books, batch: Batch, commands: Sequence[Command]) -> None:
-    sent = [command.message for command in commands]
-    known = await store.load(db, {e.id for e in sent if isinstance(e, pb.DecideWithdrawal)})
-    starter = await store.load_unspent_starter(
-        db, {e.account_id for e in sent if isinstance(e, pb.Withdraw)}
+async def load(db: Connection, records: Records, sent: Sequence[Message], now: datetime) -> None:
+    """Adds what the commands need. It runs last, since its sums leave out what is loaded."""
+    kinds = pb.ClaimWithdrawal, pb.UnclaimWithdrawal, pb.DecideWithdrawal
+    if named := [each.id for each in sent if isinstance(each, kinds)]:
+        records.withdrawals |= await store.load(db, named)
+    on_terms = [each for each in sent if isinstance(each, pb.WithdrawOnTerms)]
+    if waiting := [each.withdraw for each in on_terms if each.destination_wait_seconds]:
+        destinations = {(each.account_id, each.destination) for each in waiting}
+        records.withdrawals |= await store.load_first_to(db, destinations)
+    if limited := {each.withdraw.account_id for each in on_terms if each.HasField("daily_limit")}:
+        records.withdrawn_besides = await store.sum_since(
+            db, limited, now - rules.LIMIT_WINDOW, besides=records.withdrawals
+        )
+
+
+def withdraw(books: Books, batch: Batch, command: pb.Withdraw) -> pb.Withdrawal:
+    return withdraw_on_terms(books, batch, pb.WithdrawOnTerms(withdraw=command))
+
+
+def withdraw_on_terms(books: Books, batch: Batch, command: pb.WithdrawOnTerms) -> pb.Withdrawal:
+    asked = command.withdraw
+    balance_key = asked.account_id, asked.currency
+    new = Withdrawal(
+        batch.ids.new(asked.account_id), *balance_key, asked.amount, asked.destination, batch.now
     )
-    _apply_postings(starter, books)
-    changed: dict[str, Withdrawal] = {}
-
-    def run(command: Command) -> pb.Withdrawal:
-        if isinstance(request := command.message, pb.Withdraw):
-            balance_key = request.account_id, request.currency
-            posting_id = batch.ids.new(request.account_id)
-            new = Withdrawal(
-                posting_id, *balance_key, request.amount, request.destination, batch.now
-            )
-            posting = rules.request(new, books.available[balance_key], starter[balance_key])
-        else:
-            decision = command.expect(pb.DecideWithdrawal)
-            if (old := known.get(decision.id)) is None:
-                raise withdrawal_not_found()
-            new, posting = rules.decide(old, decision.paid, decision.reference, batch.now)
-            posting_id = batch.ids.new(old.account_id)
-        books.post(posting_id, posting)
-        known[new.id] = changed[new.id] = new
-        return pb.Withdrawal(**new._asdict())
-
-    for command in commands:
-        batch.decide(command, partial(run, command))
-    store.save(batch.writes, changed.values())
+    earlier = books.records.withdrawals_of(new.account_id)
+    if command.HasField("daily_limit"):
+        besides = books.records.withdrawn_besides.get(balance_key)
+        rules.require_within_limit(new, command.daily_limit, earlier, besides)
+    if wait := timedelta(seconds=command.destination_wait_seconds):
+        new = new._replace(payable_at=rules.payable_at(new, wait, earlier))
+    posting = rules.request(new, books.available[balance_key], books.promotional[balance_key])
+    books.post(new.id, posting)
+    return _record(books, batch, new)
 
 
-def _apply_postings(unspent: Counter[tuple[str, str]], books: Books) -> None:
-    """Adjusts the unspent starter credit by what this batch has posted since it was read."""
-    for _, posting in books.posted:
-        balance_key = posting.target.account_id, posting.currency
-        is_return = posting.kind in (Kind.REFUND, Kind.BOND_RETURN)
-        if posting.kind is Kind.MINT or (is_return and balance_key in unspent):
-            unspent[balance_key] += posting.amount
-        elif posting.target.book is Book.HELD and balance_key in unspent:
-            unspent[balance_key] -= posting.amount
+def claim(books: Books, batch: Batch, command: pb.ClaimWithdrawal) -> pb.Withdrawal:
+    new = rules.claim(_find(books, command.id), command.operator, command.seen_claimed, batch.now)
+    return _record(books, batch, new)
+
+
+def unclaim(books: Books, batch: Batch, command: pb.UnclaimWithdrawal) -> pb.Withdrawal:
+    new = rules.unclaim(_find(books, command.id), command.operator, command.overrides)
+    return _record(books, batch, new)
+
+
+def decide(books: Books, batch: Batch, command: pb.DecideWithdrawal) -> pb.Withdrawal:
+    old, operator, reference = _find(books, command.id), command.operator, command.reference
+    if command.paid:
+        new, posting = rules.pay(old, operator, command.seen_claimed, reference, batch.now)
+    else:
+        new, posting = rules.reject(old, operator, reference, batch.now)
+    books.post(batch.ids.new(old.account_id), posting)
+    return _record(books, batch, new)
+
+
+def _find(books: Books, withdrawal_id: str) -> Withdrawal:
+    if (found := books.records.withdrawals.get(withdrawal_id)) is None:
+        raise withdrawal_not_found()
+    return found
+
+
+def _record(books: Books, batch: Batch, new: Withdrawal) -> pb.Withdrawal:
+    records = books.records
+    if new != records.withdrawals.get(new.id):
+        records.withdrawals[new.id] = records.changed_withdrawals[new.id] = new
+        events.of_withdrawal(batch, new)
+    return pb.Withdrawal(**new._asdict())

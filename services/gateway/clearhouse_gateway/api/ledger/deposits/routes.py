@@ -1,4 +1,4 @@
-"""Deposits, and the payments for them."""
+"""Deposits, their reversal, and the payments for them."""
 
 from typing import Annotated
 
@@ -7,6 +7,7 @@ from starlette.responses import Response
 
 from clearhouse_contracts import ids, ledger_pb2
 from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.accounts.rules import require_open
 from clearhouse_gateway.api.ledger.deposits import schemas, x402_flow
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.principal import Privilege
@@ -15,7 +16,10 @@ from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.funding import store
 from clearhouse_gateway.funding.credit import credit
 from clearhouse_gateway.funding.store import PaymentStatus
+from clearhouse_gateway.operations import approvals
+from clearhouse_gateway.operations.approvals import Movement
 from clearhouse_gateway.operators.rules import Role
+from clearhouse_gateway.tokens.grants import require_unconfined
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Money")
@@ -26,9 +30,11 @@ router = Router("Money")
     access.account_or_operator(Scope.CREATE, role=Role.TREASURER),
     status=201,
     answer=schemas.Deposit,
+    may_need_approval=True,
     refusals=[
         Code.INVALID_AMOUNT,
         Code.ACCOUNT_NOT_FOUND,
+        Code.ACCOUNT_CLOSED,
         Code.REFERENCE_CONFLICT,
         Code.PAYMENT_REQUIRED,
         Code.PAYMENT_FAILED,
@@ -46,10 +52,14 @@ async def deposit(call: Call, body: schemas.NewDeposit) -> schemas.Deposit | Res
     if not is_free:
         raise Refusal(Code.NOT_AUTHORIZED, "Only the operator's key may credit this account.")
     account, currency = await call.target_account(body.account_id), call.currency(body.currency)
+    require_open(account)
     command = ledger_pb2.Deposit(
         account_id=account.id, currency=currency, amount=body.amount, reference=body.reference
     )
-    made = await call.command("ledger", command, ledger_pb2.Deposited, about=account.id)
+    movement = Movement(
+        "deposit", account.id, currency, body.amount, command, account.id, note=body.reference
+    )
+    made = await approvals.send(call, movement, ledger_pb2.Deposited)
     return schemas.Deposit(
         deposit_id=made.deposit_id,
         account_id=account.id,
@@ -57,7 +67,63 @@ async def deposit(call: Call, body: schemas.NewDeposit) -> schemas.Deposit | Res
         currency=currency,
         new_balance=made.new_balance,
         reference=body.reference,
+        warnings=_warnings(made, names_accounts=call.by_admin),
     )
+
+
+def _warnings(made: ledger_pb2.Deposited, names_accounts: bool) -> list[str]:
+    warnings = []
+    if made.also_credited:
+        which = f": {', '.join(made.also_credited)}" if names_accounts else ""
+        warnings.append(f"This reference has also credited another account{which}.")
+    if made.is_reversed:
+        warnings.append(
+            "Nothing was credited: the deposit with this reference has been reversed. "
+            "Use a new reference to credit the account again."
+        )
+    return warnings
+
+
+@router.get("/exchange/deposits", access.operator(Scope.ADMIN))
+async def list_deposits(
+    call: Call, query: Annotated[schemas.DepositsQuery, Query()]
+) -> schemas.Deposits:
+    """Lists the deposits of all accounts or of one, each with its reversal if it has one."""
+    read = ledger_pb2.ReadDeposits(
+        account_id=call.visible_account_id(query.account_id) or None,
+        reference=(query.reference or "").strip() or None,
+        page=query.page(),
+    )
+    found = (await call.read("ledger", read, ledger_pb2.Deposits)).deposits
+    return schemas.Deposits(
+        deposits=[schemas.DepositRecord.of(each) for each in found],
+        next_cursor=query.cursor_after(found),
+    )
+
+
+@router.post(
+    "/exchange/deposits/{deposit_id}/reverse",
+    access.operator(role=Role.TREASURER),
+    may_need_approval=True,
+    refusals=[Code.NOT_FOUND, Code.ALREADY_REVERSED, Code.INSUFFICIENT_BALANCE],
+)
+async def reverse_deposit(
+    call: Call, deposit_id: str, body: schemas.NewReversal
+) -> schemas.Reversal:
+    """Takes a deposit back, once, by a new line in the journal."""
+    # No deposit has the operator's id, so a malformed id finds nothing.
+    read = ledger_pb2.ReadDeposit(id=ids.parse(deposit_id) or ids.OPERATOR)
+    found = await call.read("ledger", read, ledger_pb2.DepositRecord)
+    command = ledger_pb2.ReverseDeposit(
+        deposit_id=found.id, reason=body.reason, partial=body.partial, operator=call.who.label
+    )
+    if found.HasField("reversal"):  # The ledger can only refuse, or repeat its first answer.
+        made = await call.command("ledger", command, ledger_pb2.Reversal, about=found.id)
+    else:
+        money = found.account_id, found.currency, found.amount
+        movement = Movement("reversal", *money, command, found.id, found.id, body.reason)
+        made = await approvals.send(call, movement, ledger_pb2.Reversal)
+    return schemas.Reversal.of(made)
 
 
 @router.get("/exchange/deposit-payments", access.account_or_operator(Scope.READ))
@@ -65,6 +131,7 @@ async def list_deposit_payments(
     call: Call, query: Annotated[schemas.PaymentsQuery, Query()]
 ) -> schemas.DepositPayments:
     """Lists the account's x402 payments, or for the operator those of all accounts."""
+    require_unconfined(call.who.grant)
     account_id = call.visible_account_id(query.account_id)
     found = await store.page(call.gateway.database, query.page(), account_id, query.status)
     return schemas.DepositPayments(

@@ -4,8 +4,10 @@ import re
 from datetime import datetime
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
+from clearhouse_contracts import ledger_pb2
+from clearhouse_contracts.fields import as_dict
 from clearhouse_gateway.funding.store import REFERENCE_PATTERN, PaymentStatus, Record
 from clearhouse_gateway.http.fields import (
     AccountId,
@@ -18,6 +20,7 @@ from clearhouse_gateway.http.fields import (
     Label,
     NotBlank,
     Output,
+    Prose,
 )
 from clearhouse_gateway.http.paging import Page, Paging
 
@@ -50,6 +53,76 @@ class Deposit(Output):
     """What the account has available afterwards."""
     reference: str | None
     """The id of the outside payment."""
+    warnings: list[str] = Field(default_factory=list, exclude_if=lambda found: not found)
+    """Left out unless the reference has credited another account, or its deposit was reversed."""
+
+
+class NewReversal(Input):
+    """Why a deposit is taken back."""
+
+    reason: Annotated[Prose, NotBlank]
+    """What was wrong with it. Operators can read this, and the account cannot."""
+    partial: bool = False
+    """Takes what is left, if the account no longer has all of it."""
+
+
+class Reversal(Output):
+    """Money that was taken back from a deposit."""
+
+    reversal_id: str
+    """The id of the reversal's line in the account's transactions."""
+    deposit_id: str
+    """The deposit that it reverses."""
+    account_id: AccountId
+    amount: int
+    """How much was taken back."""
+    currency: CurrencyCode
+    shortfall: int
+    """The part of the deposit that the account no longer had."""
+    reason: str
+    """Why it was reversed."""
+    reversed_by: str
+    """Who asked for it: `operator`, or `operator:<name>`."""
+    created_at: datetime
+    """When it was reversed."""
+
+    @classmethod
+    def of(cls, reversal: ledger_pb2.Reversal) -> Self:
+        return cls(reversal_id=reversal.id, **as_dict(reversal))
+
+
+class DepositsQuery(Paging, ForAccount):
+    reference: Label | None = None
+    """Only the deposits with exactly this reference."""
+
+
+class DepositRecord(Output):
+    """A deposit, as the ledger has it."""
+
+    deposit_id: str
+    """The deposit's id."""
+    account_id: AccountId
+    amount: int
+    """How much was added."""
+    currency: CurrencyCode
+    reference: str | None
+    """The id of the outside payment."""
+    created_at: datetime
+    """When it was credited."""
+    reversal: Reversal | None
+    """Null unless it has been reversed."""
+
+    @classmethod
+    def of(cls, deposit: ledger_pb2.DepositRecord) -> Self:
+        reversal = Reversal.of(deposit.reversal) if deposit.HasField("reversal") else None
+        return cls(deposit_id=deposit.id, **as_dict(deposit) | {"reversal": reversal})
+
+
+class Deposits(Page):
+    """A page of deposits."""
+
+    deposits: list[DepositRecord]
+    """The deposits, newest first. Starter credit is not among them."""
 
 
 class PaymentsQuery(Paging, ForAccount):

@@ -20,9 +20,6 @@ from clearhouse_gateway.http.errors import response_for
 if TYPE_CHECKING:
     from clearhouse_gateway.funding.x402_processor import X402Processor
 
-if TYPE_CHECKING:
-    pass
-
 _PATIENCE_S = 7
 _POLL_S = 0.05, 0.4
 

@@ -1,5 +1,6 @@
-"""An account asks for its money, and the operator pays or rejects."""
+"""An account asks for its money, and an operator claims and pays it, or rejects it."""
 
+from datetime import UTC, datetime
 from typing import Annotated
 
 from fastapi import Query
@@ -7,36 +8,50 @@ from fastapi import Query
 from clearhouse_contracts import ids
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.errors import Code, withdrawal_not_found
+from clearhouse_contracts.fields import optional
+from clearhouse_contracts.withdrawals import destination_too_new
+from clearhouse_gateway.accounts.rules import require_payable
 from clearhouse_gateway.api.ledger.withdrawals import schemas
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.operations import approvals
+from clearhouse_gateway.operations.approvals import Movement
 from clearhouse_gateway.operators.rules import Role
+from clearhouse_gateway.tokens.grants import require_unconfined
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Money")
 
-_DECIDING = Code.NOT_FOUND, Code.ALREADY_RESOLVED
+_DECIDING = Code.NOT_FOUND, Code.ALREADY_RESOLVED, Code.ALREADY_CLAIMED
+_PAYING = *_DECIDING, Code.ACCOUNT_SUSPENDED, Code.DESTINATION_TOO_NEW
 
 
 @router.post(
     "/exchange/withdraw",
     access.account(),
     status=201,
-    refusals=[Code.INVALID_AMOUNT, Code.INSUFFICIENT_BALANCE],
+    refusals=[Code.INVALID_AMOUNT, Code.INSUFFICIENT_BALANCE, Code.SPENDING_LIMIT_EXCEEDED],
 )
 async def withdraw(call: Call, body: schemas.NewWithdrawal) -> schemas.Withdrawal:
     """Takes the amount from the balance at once, for the operator to pay out."""
     async with call.gateway.database.transaction() as db:
         await call.require_current_key(db)
-    command = pb.Withdraw(
+    asked = pb.Withdraw(
         account_id=call.account.id,
         currency=call.currency(body.currency),
         amount=body.amount,
         destination=body.destination.strip(),
     )
+    limit = call.account.withdrawal_limit(asked.currency)
+    wait_s = call.gateway.settings.destination_wait_seconds
+    on_terms = pb.WithdrawOnTerms(
+        withdraw=asked, daily_limit=limit, destination_wait_seconds=wait_s
+    )
+    # A ledger of an earlier release can run only the plain command.
+    command = on_terms if wait_s or limit is not None else asked
     made = await call.command("ledger", command, pb.Withdrawal, about=call.account.id)
-    return schemas.Withdrawal.of(made)
+    return schemas.Withdrawal.of(made, call.who)
 
 
 @router.get("/exchange/withdrawals", access.account_or_operator(Scope.READ))
@@ -44,11 +59,12 @@ async def list_withdrawals(
     call: Call, query: Annotated[schemas.WithdrawalsQuery, Query()]
 ) -> schemas.Withdrawals:
     """Lists the account's withdrawals, or for the operator those of all accounts."""
+    require_unconfined(call.who.grant)
     account_id = call.visible_account_id(query.account_id)
     read = pb.ReadWithdrawals(account_id=account_id, status=query.status, page=query.page())
     found = (await call.read("ledger", read, pb.Withdrawals)).withdrawals
     return schemas.Withdrawals(
-        withdrawals=[schemas.Withdrawal.of(each) for each in found],
+        withdrawals=[schemas.Withdrawal.of(each, call.who) for each in found],
         next_cursor=query.cursor_after(found),
     )
 
@@ -60,23 +76,69 @@ async def list_withdrawals(
 )
 async def get_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal:
     """Shows one withdrawal to its account and to the operator."""
-    found = await call.read(
-        "ledger", pb.ReadWithdrawal(id=_checked_id(withdrawal_id)), pb.Withdrawal
-    )
+    require_unconfined(call.who.grant)
+    found = await _find(call, withdrawal_id)
     call.visible_account_id(found.account_id)
-    return schemas.Withdrawal.of(found)
+    return schemas.Withdrawal.of(found, call.who)
+
+
+@router.post(
+    "/exchange/withdrawals/{withdrawal_id}/claim",
+    access.operator(role=Role.TREASURER),
+    may_need_approval=True,
+    refusals=_PAYING,
+)
+async def claim_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal:
+    """Reserves a withdrawal for the first operator who asks. Send the money only after a 200."""
+    found = await _find(call, withdrawal_id)
+    command = pb.ClaimWithdrawal(
+        id=found.id, operator=call.who.label, seen_claimed=found.HasField("claimed_by")
+    )
+    if found.status != "requested":
+        return await _send(call, command)
+    return await _pay_out(call, found, command)
+
+
+@router.post(
+    "/exchange/withdrawals/{withdrawal_id}/unclaim",
+    access.operator(role=Role.TREASURER),
+    refusals=_DECIDING,
+)
+async def unclaim_withdrawal(
+    call: Call, withdrawal_id: str, body: schemas.Unclaimed
+) -> schemas.Withdrawal:
+    """Ends a claim whose money was not sent. For another's claim, the caller also needs `admin`."""
+    command = pb.UnclaimWithdrawal(
+        id=_checked_id(withdrawal_id),
+        operator=call.who.label,
+        overrides=Role.ADMIN in call.who.roles,
+    )
+    return await _send(call, command)
 
 
 @router.post(
     "/exchange/withdrawals/{withdrawal_id}/pay",
     access.operator(role=Role.TREASURER),
-    refusals=_DECIDING,
+    may_need_approval=True,
+    refusals=_PAYING,
 )
 async def pay_withdrawal(
     call: Call, withdrawal_id: str, body: schemas.Decided
 ) -> schemas.Withdrawal:
     """Records that the operator has sent the money. The exchange itself sends none."""
-    return await _decide(call, withdrawal_id, body, paid=True)
+    found = await _find(call, withdrawal_id)
+    command = pb.DecideWithdrawal(
+        id=found.id,
+        paid=True,
+        reference=body.reference,
+        operator=call.who.label,
+        seen_claimed=found.HasField("claimed_by"),
+    )
+    if found.status == "requested":
+        return await _pay_out(call, found, command)
+    if found.status == "processing":  # Any approval that it needs was given for the claim.
+        require_payable(await call.find_account(found.account_id))
+    return await _send(call, command)
 
 
 @router.post(
@@ -88,21 +150,38 @@ async def reject_withdrawal(
     call: Call, withdrawal_id: str, body: schemas.Decided
 ) -> schemas.Withdrawal:
     """Rejects a withdrawal, and returns the money to the account."""
-    return await _decide(call, withdrawal_id, body, paid=False)
-
-
-async def _decide(
-    call: Call, withdrawal_id: str, body: schemas.Decided, paid: bool
-) -> schemas.Withdrawal:
     command = pb.DecideWithdrawal(
-        id=_checked_id(withdrawal_id), paid=paid, reference=body.reference
+        id=_checked_id(withdrawal_id), reference=body.reference, operator=call.who.label
     )
-    return schemas.Withdrawal.of(
-        await call.command("ledger", command, pb.Withdrawal, about=withdrawal_id)
-    )
+    return await _send(call, command)
+
+
+async def _pay_out(
+    call: Call, found: pb.Withdrawal, command: pb.ClaimWithdrawal | pb.DecideWithdrawal
+) -> schemas.Withdrawal:
+    """Takes the first step toward paying a withdrawal, which is the one that needs approval."""
+    require_payable(await call.find_account(found.account_id))
+    # The ledger checks this too. Here it spares the approver a request that must fail.
+    if (payable_at := optional(found, "payable_at")) and datetime.now(UTC) < payable_at:
+        raise destination_too_new(payable_at)
+    money = found.account_id, found.currency, found.amount
+    movement = Movement("payout", *money, command, about=found.id, subject_id=found.id)
+    return schemas.Withdrawal.of(await approvals.send(call, movement, pb.Withdrawal), call.who)
+
+
+async def _send(
+    call: Call, command: pb.ClaimWithdrawal | pb.UnclaimWithdrawal | pb.DecideWithdrawal
+) -> schemas.Withdrawal:
+    changed = await call.command("ledger", command, pb.Withdrawal, about=command.id)
+    return schemas.Withdrawal.of(changed, call.who)
+
+
+async def _find(call: Call, withdrawal_id: str) -> pb.Withdrawal:
+    read = pb.ReadWithdrawal(id=_checked_id(withdrawal_id))
+    return await call.read("ledger", read, pb.Withdrawal)
 
 
 def _checked_id(withdrawal_id: str) -> str:
-    if not ids.is_canonical(withdrawal_id):
+    if (canonical := ids.parse(withdrawal_id)) is None:
         raise withdrawal_not_found()
-    return withdrawal_id
+    return canonical

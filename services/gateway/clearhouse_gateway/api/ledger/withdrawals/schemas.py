@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from clearhouse_contracts import ledger_pb2
 from clearhouse_contracts.fields import as_dict
+from clearhouse_gateway.auth.principal import Principal, Privilege
 from clearhouse_gateway.http.fields import (
     AccountId,
     Amount,
@@ -16,10 +17,11 @@ from clearhouse_gateway.http.fields import (
     Label,
     NotBlank,
     Output,
+    Prose,
 )
 from clearhouse_gateway.http.paging import Page, Paging
 
-Status = Literal["requested", "paid", "rejected"]
+Status = Literal["requested", "processing", "paid", "rejected"]
 
 
 class NewWithdrawal(InCurrency):
@@ -38,6 +40,13 @@ class Decided(Input):
     """The id of the outside payment, or why there is none. The account can read it."""
 
 
+class Unclaimed(Input):
+    """Why a claim ends without a payment."""
+
+    reason: Annotated[Prose, NotBlank]
+    """How it is known that the money was not sent. It is kept in the action log."""
+
+
 class WithdrawalsQuery(Paging, ForAccount):
     status: Annotated[Status, AnyCase] | None = None
     """Only withdrawals with this status."""
@@ -49,23 +58,35 @@ class Withdrawal(Output):
     withdrawal_id: str
     """The withdrawal's id."""
     status: Status
-    """`requested` until the operator has paid or rejected it."""
+    """`requested`, then `processing` if an operator claims it, then `paid` or `rejected`."""
     account_id: AccountId
     amount: int
     """How much is taken out."""
     currency: CurrencyCode
     destination: str
-    """Where the operator is to send it."""
+    """Where the operator is to send it. It is empty when a token reads it."""
     reference: str | None
     """The id of the outside payment, or why it was rejected."""
     created_at: datetime
     """When it was requested."""
     resolved_at: datetime | None
     """When it was paid or rejected."""
+    payable_at: datetime
+    """When it can first be claimed or paid: later than `created_at` for a new destination."""
+    claimed_by: str | None
+    """Who claimed it: `operator`, or `operator:<name>`. Only operators see this."""
+    claimed_at: datetime | None
+    """When it was claimed."""
 
     @classmethod
-    def of(cls, withdrawal: ledger_pb2.Withdrawal) -> Self:
-        return cls(withdrawal_id=withdrawal.id, **as_dict(withdrawal))
+    def of(cls, withdrawal: ledger_pb2.Withdrawal, reader: Principal) -> Self:
+        shown = as_dict(withdrawal)
+        shown["payable_at"] = shown["payable_at"] or shown["created_at"]
+        if reader.grant:
+            shown["destination"] = ""  # Not null, which clients of earlier releases would refuse.
+        if not reader.can(Privilege.READ_ALL):
+            shown["claimed_by"] = None
+        return cls(withdrawal_id=withdrawal.id, **shown)
 
 
 class Withdrawals(Page):

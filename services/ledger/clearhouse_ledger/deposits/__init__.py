@@ -1,0 +1,1 @@
+"""Money that comes into the exchange, and deposits that are taken back."""
