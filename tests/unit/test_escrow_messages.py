@@ -11,8 +11,8 @@ from tests.support.escrows import PLAIN, WITH_EVERYTHING
 
 NOT_COPIED_AS_IS = {
     *("fee", "metadata", "depends_on", "deliverables", "safeguards", "paid_out", "progress"),
-    *("protection", "bonds", "deadlines", "offers"),
-    *("holders", "reservation", "settling"),  # Internal: no message shows them.
+    *("protection", "bonds", "deadlines", "offers", "frozen", "pauses"),
+    *("holders", "concessions", "reservation", "settling"),  # Internal: no event shows them.
 }
 
 
@@ -43,6 +43,7 @@ def test_a_receipt_leaves_out_free_text():
     (receipt,) = messages.receipts([WITH_EVERYTHING]).escrows
     present = {field.name for field, _ in receipt.ListFields()}
     assert "group_id" in present
+    assert "freeze" not in present
     assert not present & {"task_id", "task_type", "dispute_reason", "refund_reason", "deliverables"}
 
 

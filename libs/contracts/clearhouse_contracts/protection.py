@@ -42,6 +42,11 @@ def terms_for(
     )
 
 
+def given_up(unpaid: int, release_percent: int) -> int:
+    """What a provider gives up if it takes only this share of what is unpaid."""
+    return unpaid - unpaid * release_percent // 100
+
+
 def bond_id(escrow_id: str, side: Side) -> str:
     return _with_version(escrow_id, _VERSIONS[side])
 

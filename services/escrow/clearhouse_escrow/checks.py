@@ -29,7 +29,7 @@ def is_arbiter(escrow: Escrow, caller: Caller) -> bool:
 def is_overdue(escrow: Escrow, now: datetime) -> bool:
     """Whether it has expired. An accepted protected escrow runs out only through `timeouts.py`."""
     has_clocks = escrow.protection is not None and escrow.is_committed
-    return escrow.status in OPEN and now >= escrow.expires_at and not has_clocks
+    return escrow.status in OPEN and escrow.clock(now) >= escrow.expires_at and not has_clocks
 
 
 def require_requester(escrow: Escrow, caller: Caller, action: str) -> None:
@@ -62,8 +62,21 @@ def require_reader(escrow: Escrow, caller: Caller) -> None:
         raise Refusal(Code.NOT_AUTHORIZED, message)
 
 
+def require_unfrozen(escrow: Escrow) -> None:
+    if escrow.frozen and escrow.status is Status.DISPUTED:
+        message = "An operator has frozen the escrow, and only an operator's ruling ends that."
+        raise Refusal(Code.ESCROW_DISPUTED, message, {"frozen": True})
+
+
+def require_unpaused(escrow: Escrow, consequence: str) -> None:
+    if escrow.is_paused:
+        message = f"The escrow is paused while a party is suspended. {consequence}"
+        raise Refusal(Code.ESCROW_DISPUTED, message, {"paused": True})
+
+
 def require_open(escrow: Escrow, now: datetime) -> None:
     if escrow.status is Status.DISPUTED:
+        require_unfrozen(escrow)
         raise Refusal(Code.ESCROW_DISPUTED, "The escrow is frozen until its dispute is resolved.")
     if escrow.status not in OPEN or is_overdue(escrow, now):
         raise already_resolved(escrow, "It cannot change any more.")

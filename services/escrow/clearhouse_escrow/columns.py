@@ -17,12 +17,15 @@ from pydantic import TypeAdapter
 from clearhouse_escrow import conditions, timeouts
 from clearhouse_escrow.model import (
     Bonds,
+    Concession,
     Deadlines,
     Deliverable,
     Draft,
     Escrow,
+    Freeze,
     Metadata,
     Offers,
+    Pauses,
     Payout,
     Progress,
     Protection,
@@ -88,6 +91,9 @@ _CODECS: dict[object, Codec] = {
     Bonds: _json(Bonds),
     Deadlines: _json(Deadlines),
     Offers: _json(Offers),
+    Freeze: _json(Freeze),
+    Pauses: _json(Pauses),
+    tuple[Concession, ...]: _json(tuple[Concession, ...]),
 }
 _FLATTENED: dict[str, type[Metadata | Payout]] = {"metadata": Metadata, "paid_out": Payout}
 _RENAMED = {"paid_out.fee": "fee_collected"}

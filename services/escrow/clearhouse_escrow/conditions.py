@@ -26,15 +26,16 @@ def release_at(escrow: Escrow) -> datetime | None:
     """When the escrow is released automatically, provided that its upstreams are paid.
 
     That takes `auto_release`, or a review that has ended in silence. None if it has neither, is not
-    held, awaits the ledger, or still lacks an approval or a delivery.
+    held, is paused, awaits the ledger, or still lacks an approval or a delivery. A pause moves the
+    time, so that a requester keeps its time to object.
     """
     is_automatic = escrow.safeguards.auto_release or (
         escrow.deadlines and escrow.deadlines.review_over
     )
     ready = is_automatic and escrow.status is Status.HELD and not escrow.awaits_ledger
-    if not ready or _unmet_apart_from_time(escrow):
+    if not ready or escrow.is_paused or _unmet_apart_from_time(escrow):
         return None
-    return escrow.safeguards.not_before or escrow.created_at
+    return (escrow.safeguards.not_before or escrow.created_at) + escrow.pauses.total
 
 
 def releases_itself(escrow: Escrow, upstream: Sequence[Escrow], now: datetime) -> bool:

@@ -136,14 +136,15 @@ def _accepted(escrow: Escrow, task_id: str | None, now: datetime) -> Escrow:
 def _require_deliverable(escrow: Escrow, delivery: Delivery, now: datetime) -> None:
     progress = escrow.progress
     # Else a requester could dispute at once, and win because nothing was delivered in time.
-    in_time = now < escrow.expires_at or escrow.protection is not None
+    is_late = escrow.clock(now) >= escrow.expires_at
+    in_time = not is_late or escrow.protection is not None
     may_catch_up = escrow.is_committed and not progress.delivered_at and in_time
     if not (escrow.status is Status.DISPUTED and may_catch_up):
         checks.require_open(escrow, now)
     if progress.delivered_at and (progress.deliveries >= MAX_DELIVERIES or escrow.paid_out.paid):
         problem = f"an escrow takes at most {MAX_DELIVERIES} deliveries, and no new one once paid"
         raise invalid_field("content", problem)
-    if progress.delivered_at and now >= escrow.expires_at:
+    if progress.delivered_at and is_late:
         raise invalid_field("content", "the time to deliver has ended, so the last delivery stands")
     if escrow.protection and delivery.is_blank:
         raise invalid_field("content", "must not be blank on a protected escrow")
@@ -157,8 +158,8 @@ def _require_deliverable(escrow: Escrow, delivery: Delivery, now: datetime) -> N
 
 def _deadlines_after_delivery(escrow: Escrow, now: datetime) -> Deadlines | None:
     """Each delivery starts the review anew. In a dispute it is the provider's answer."""
-    terms, times = escrow.protection, escrow.deadlines
-    if terms is None or times is None:
+    terms, times, now = escrow.protection, escrow.deadlines, escrow.clock(now)
+    if terms is None or times is None or escrow.frozen:
         return times
     if escrow.status is not Status.DISPUTED:
         return Deadlines(since=now, review_by=now + timedelta(seconds=terms.review_s))

@@ -12,9 +12,19 @@ from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import optional
 from clearhouse_contracts.ids import IdSource
-from clearhouse_escrow import deliveries, disputes, messages, rules
+from clearhouse_escrow import (
+    checks,
+    concessions,
+    deliveries,
+    disputes,
+    freezes,
+    messages,
+    pauses,
+    rules,
+)
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import (
+    UNRESOLVED,
     BondSpend,
     Caller,
     Change,
@@ -52,6 +62,17 @@ class _Context(NamedTuple):
         submission_id = self.ids.new(escrow_id)
         return Submission(escrow_id, submission_id, kind, submitter_id, document_hash, self.now)
 
+    def counted(
+        self, change: Change, message: pb.RefundEscrow | pb.MakeOffer, release_percent: int
+    ) -> Change:
+        """Records what the provider gives up, if the command is a spend."""
+        if not message.HasField("spend"):
+            return change
+        holders, reservation = tuple(message.spend.holders), message.spend.reservation
+        return concessions.record(
+            change, self.caller, release_percent, holders, reservation, self.now
+        )
+
 
 class _Registration(NamedTuple):
     decide: Callable[[_Context, Any], Change]
@@ -80,6 +101,7 @@ def run(uow: UnitOfWork, ids: IdSource, message: EscrowCommand, ticket: str) -> 
     """Applies the command's rule to its escrow. `ticket` is the id of the command."""
     registration = _COMMANDS[type(message)]
     escrow, caller = uow.get(message.escrow_id), messages.caller_of(message.caller)
+    pauses.require_active_caller(caller.account_id, uow.suspensions)
     change = registration.decide(
         _Context(escrow, caller, uow.now, uow.fee_schedule, uow, ids), message
     )
@@ -102,6 +124,8 @@ def _command(
 
 @_command(pb.ReleaseEscrow)
 def _release(c: _Context, message: pb.ReleaseEscrow) -> Change:
+    if message.automatic and c.escrow.status in UNRESOLVED:
+        checks.require_unpaused(c.escrow, "Nothing pays by itself meanwhile.")
     return rules.release(c.escrow, c.caller, c.upstream(), c.now, optional(message, "content_hash"))
 
 
@@ -123,7 +147,13 @@ def _release_part(c: _Context, message: pb.ReleasePart) -> Change:
 
 @_command(pb.RefundEscrow, may_fail=True)
 def _refund(c: _Context, message: pb.RefundEscrow) -> Change:
-    return rules.refund(c.escrow, c.caller, optional(message, "reason"), c.now)
+    change = rules.refund(c.escrow, c.caller, optional(message, "reason"), c.now)
+    return c.counted(change, message, 0)
+
+
+@_command(pb.FreezeEscrow)
+def _freeze(c: _Context, message: pb.FreezeEscrow) -> Change:
+    return freezes.freeze(c.escrow, c.caller, message.frozen_by, message.reason, c.now)
 
 
 @_command(pb.DisputeEscrow)
@@ -145,12 +175,16 @@ def _resolve(c: _Context, message: pb.ResolveEscrow) -> Change:
         c.fee_schedule,
         c.now,
         without_compensation=message.without_compensation,
+        # A gateway of an earlier release does not say so.
+        by_operator=message.by_operator or message.decided_by == "operator",
+        penalize=optional(message, "penalize"),
     )
 
 
 @_command(pb.MakeOffer, may_fail=True)
 def _offer(c: _Context, message: pb.MakeOffer) -> Change:
-    return disputes.offer(c.escrow, c.caller, message.release_percent, c.fee_schedule, c.now)
+    change = disputes.offer(c.escrow, c.caller, message.release_percent, c.fee_schedule, c.now)
+    return c.counted(change, message, message.release_percent)
 
 
 @_command(pb.AcceptEscrow)

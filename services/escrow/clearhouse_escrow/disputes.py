@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_contracts.protection import Ending
 from clearhouse_contracts.topics import EventType
-from clearhouse_escrow import checks, conditions, forfeits, payouts
+from clearhouse_escrow import checks, conditions, forfeits, freezes, payouts
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import (
     Caller,
@@ -45,6 +45,7 @@ def open_dispute(
 
 def deadlines_of(escrow: Escrow, fee_schedule: FeeSchedule, now: datetime) -> Deadlines | None:
     """The deadlines of a dispute that opens now. A provider keeps its time to deliver."""
+    now = escrow.clock(now)
     owes_delivery = escrow.is_committed and not escrow.progress.delivered_at
     deliver_by = escrow.expires_at if owes_delivery else now
     provider_answers = escrow.disputed_by == escrow.requester_id
@@ -77,13 +78,24 @@ def resolve(
     now: datetime,
     *,
     without_compensation: bool = False,
+    by_operator: bool = False,
+    penalize: bool | None = None,
 ) -> Change:
     """A judge ends the dispute. Its ruling overrides dependencies, conditions and the expiry."""
     checks.require_mediator(escrow, caller, "resolve")
     checks.require_disputed(escrow)
+    if not by_operator and (escrow.frozen or escrow.is_paused):
+        # A token may be a program's, and an arbiter may be in league with the other side.
+        cause = "is frozen" if escrow.frozen else "has a suspended party"
+        message = f"The escrow {cause}, so only an operator with the role mediator can rule on it."
+        details = {"frozen": escrow.frozen is not None, "paused": escrow.is_paused}
+        raise Refusal(Code.NOT_AUTHORIZED, message, details)
     if submissions_seen not in (None, escrow.progress.submissions):
         message = "A party has handed in more since the case was read. Weigh it again."
         raise Refusal(Code.CASE_CHANGED, message, {"submissions": escrow.progress.submissions})
+    if freezes.is_no_fault(escrow, penalize):
+        ruling = replace(ruling, no_fault=True)
+        return payouts.end_dispute(escrow, ruling, forfeits.NONE, fee_schedule, now)
     judge_id = caller.account_id if checks.is_arbiter(escrow, caller) else None
     lost = forfeits.for_ruling(escrow, ruling.release_percent, judge_id)
     if without_compensation:
@@ -101,17 +113,23 @@ def offer(
     """
     checks.require_party(escrow, caller, "make an offer")
     checks.require_disputed(escrow)
+    checks.require_unfrozen(escrow)
     offers, by_provider = escrow.offers, caller.account_id == escrow.provider_id
     if by_provider:
         standing = offers.requester or 0
         agreed, offers = percent <= standing, replace(offers, provider=percent)
+        takes_offer = agreed and standing > 0
     else:
         if percent:
             _require_conditions(escrow, now)
         standing = 100 if offers.provider is None else offers.provider
         agreed, offers = percent >= standing, replace(offers, requester=percent)
+        takes_offer = agreed and standing < 100
         if not percent and escrow.protection and not escrow.is_committed:
             agreed, standing = True, 0  # A provider that has put up no bond has no claim.
+    if takes_offer:
+        # It may be a thief's offer, and the suspended side cannot take it back.
+        checks.require_unpaused(escrow, "Its standing offer cannot be taken meanwhile.")
     if not agreed and offers == escrow.offers:
         return Change(escrow)
     if not agreed and offers.counts[by_provider] >= MAX_OFFERS:

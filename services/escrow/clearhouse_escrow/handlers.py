@@ -9,7 +9,7 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import ledger_pb2, protection, spending_pb2, topics
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import as_dict
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import is_canonical, stream_of
 from clearhouse_escrow import dispatch, documents, messages, orders, spending, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.unit_of_work import SettlementPending, UnitOfWork
@@ -17,8 +17,11 @@ from clearhouse_runtime.batch import Batch, Command
 from clearhouse_runtime.database import Connection
 from clearhouse_runtime.processing.worker import Item
 
-_Spending = pb.CreateEscrows | pb.AcceptEscrow
+_Spending = pb.CreateEscrows | pb.AcceptEscrow | pb.RefundEscrow | pb.MakeOffer
 """The commands that can count against the caller's spending limits."""
+_PROVIDERS_SPENDING: dict[str, type[_Spending]] = {
+    kind.DESCRIPTOR.full_name: kind for kind in (pb.AcceptEscrow, pb.RefundEscrow, pb.MakeOffer)
+}
 
 
 async def handle(fee_schedule: FeeSchedule, db: Connection, batch: Batch) -> None:
@@ -32,16 +35,17 @@ async def handle(fee_schedule: FeeSchedule, db: Connection, batch: Batch) -> Non
 def streams_of(item: Item) -> list[int]:
     """A batch must hold the stream of each account whose spending epoch it relies on.
 
-    An acceptance comes in the requester's stream, so one that is counted takes the provider's too.
+    A provider's command comes in the requester's stream, so one that is counted takes its own too.
     """
-    if item.type == pb.AcceptEscrow.DESCRIPTOR.full_name:
-        acceptance = pb.AcceptEscrow.FromString(item.payload)
-        if acceptance.spend.epoch:
-            return [item.stream, stream_of(acceptance.caller.account_id)]
+    if kind := _PROVIDERS_SPENDING.get(item.type):
+        command = kind.FromString(item.payload)
+        if command.spend.epoch:
+            return [item.stream, stream_of(command.caller.account_id)]
     return [item.stream]
 
 
 def apply(uow: UnitOfWork, batch: Batch) -> None:
+    emit_pending(uow, batch)  # What following the suspensions has changed.
     for outcome in batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome):
         answer = _confirm(uow, outcome)
         if outcome.ticket:
@@ -85,7 +89,11 @@ async def _load(db: Connection, batch: Batch, fee_schedule: FeeSchedule) -> Unit
     # If a bond is not held, the escrow may turn out to have expired meanwhile.
     may_fail.update(protection.escrow_id_of(each) for each in hold_ids if protection.is_bond(each))
 
-    uow = await store.load(db, named, may_fail, fee_schedule, batch.now)
+    parties = {each.caller.account_id for each in creations}
+    parties.update(draft.provider_id for each in creations for draft in each.drafts)
+    uow = await store.load(
+        db, named, may_fail, fee_schedule, batch.now, list(filter(is_canonical, parties))
+    )
     spends = [each for each in sent if isinstance(each, _Spending)]
     counted = {each.caller.account_id for each in spends if each.spend.epoch}
     uow.epochs = await spending.load_epochs(db, counted)
@@ -141,6 +149,8 @@ def _run(uow: UnitOfWork, batch: Batch, command: Command) -> Message | None:
         raise TypeError(f"escrow does not take {message.DESCRIPTOR.full_name}")
     change = dispatch.run(uow, batch.ids, message, command.id)
     escrow = uow.escrows[change.escrow.id]
+    if isinstance(message, pb.FreezeEscrow):
+        return messages.receipt_of_freeze(escrow)
     return (
         None if escrow.awaits_ledger else messages.receipts([escrow], submission=change.submission)
     )

@@ -21,6 +21,7 @@ async def export(
         checks.require_reader(escrow, caller)
         uow.add_events(Change(escrow, [EventType.BUNDLE_EXPORTED], EventDetails(caller.account_id)))
         handlers.emit_pending(uow, batch)
+        store.save(batch.writes, uow)
     return await read(runtime.database, pb.ReadHistory(caller=request.caller, escrow_id=escrow.id))
 
 

@@ -1,4 +1,7 @@
-"""Lists of escrows. Each reads one page of an index, and takes its total from `tallies`."""
+"""Lists of escrows. Each reads one page of an index, and takes its total from `tallies`.
+
+Only a list with a label, a period or two tokens has no tally, and counts what it matches.
+"""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -7,7 +10,7 @@ from typing import NamedTuple
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import optional
-from clearhouse_escrow import columns, messages
+from clearhouse_escrow import columns, messages, store
 from clearhouse_escrow.model import Status
 from clearhouse_runtime.database import Database, by_column, page_bounds, where
 
@@ -20,6 +23,7 @@ _APPROVER = """safeguards IS NOT NULL AND safeguards -> 'approvers' ? $1::uuid::
     AND $1 NOT IN (requester_id, provider_id)"""
 _ARBITER = """protection ->> 'arbiter_id' = ANY(ARRAY[$1::uuid::text])
     AND NOT safeguards -> 'approvers' ? $1::uuid::text"""
+_BY_REQUESTER = "requester_id DESC, id DESC"
 _MAX_CLOCK_SKEW = timedelta(minutes=1)
 
 
@@ -36,15 +40,32 @@ class _Role(NamedTuple):
 
 
 async def escrows(database: Database, query: pb.ReadEscrows) -> pb.Escrows:
+    return await search(database, pb.SearchEscrows(query=query))
+
+
+async def search(database: Database, asked: pb.SearchEscrows) -> pb.Escrows:
+    query = asked.query
     if not (query.caller.mediates or query.caller.account_id):
         return pb.Escrows()
     roles, own = _roles_of(query.caller)
+    if asked.token_id:
+        if not _may_see_under(query.caller, asked.token_account_id):
+            return pb.Escrows()
+        roles, own = _under(asked.token_account_id, asked.token_id)
+    start, end = (optional(asked, name) for name in ("created_from", "created_before"))
+    # A confined caller that names a token sees only what was made under both.
+    also_under = query.caller.confined_to if asked.token_id and not query.caller.mediates else ""
+    bounds = {
+        "id >=": start and ids.lowest_at(start),
+        "id <": end and ids.lowest_at(end),
+        "holders @>": [also_under] if also_under else None,
+    }
     labels = {name: optional(query, name) for name in ("task_id", "group_id")}
     labelled = any(label is not None for label in labels.values())
     statuses = [each for each in _VISIBLE_STATUSES if optional(query, "status") in (None, each)]
     if not statuses:
         return pb.Escrows()
-    matches, arguments = where(*own, **labels)
+    matches, arguments = where(*own, **labels, **bounds)
     # Literal statuses, so that the planner sees which partial index serves.
     one_by_one = [f"status = '{status}'" for status in statuses]
     branches = {
@@ -67,14 +88,13 @@ async def escrows(database: Database, query: pb.ReadEscrows) -> pb.Escrows:
         *arguments,
         *page_bounds(query.page),
     )
-    if labelled:
+    if labelled or any(bounds.values()):
         counts = " + ".join(f"(SELECT count(*) {branch})" for branch in branches)
         ((total,),) = await database.fetch(f"SELECT {counts}", *arguments)
     else:
         total = await _tally(database, roles, statuses)
-    return pb.Escrows(
-        escrows=[messages.detail(columns.escrow_of(row)) for row in rows], total=total
-    )
+    found = await store.as_of_now(database, [columns.escrow_of(row) for row in rows])
+    return pb.Escrows(escrows=map(messages.detail, found), total=total)
 
 
 async def recent(database: Database, query: pb.ReadRecentEscrows) -> pb.Escrows:
@@ -98,12 +118,22 @@ def _roles_of(caller: bus_pb2.Caller) -> tuple[list[_Role], list[str]]:
         _Role("approver", account_id, _APPROVER, "uuid_send(id) DESC", by_status=False),
         _Role("arbiter", account_id, _ARBITER, "protection ->> 'arbiter_id' DESC, id DESC"),
     ]
-    pays, order = _is_party("requester"), "requester_id DESC, id DESC"
     if not token_id:
-        return [_Role("requester", account_id, pays, order), *others], [account_id]
-    under = _Role("holder", token_id, f"{pays} AND $2 = ANY(holders) AND id >= $3", order)
+        pays = _Role("requester", account_id, _is_party("requester"), _BY_REQUESTER)
+        return [pays, *others], [account_id]
+    under, arguments = _under(account_id, token_id)
+    return [*under, *others], arguments
+
+
+def _under(account_id: str, token_id: str) -> tuple[list[_Role], list[str]]:
+    """The role of a token in the escrows that it and its descendants have made."""
+    condition = f"{_is_party('requester')} AND $2 = ANY(holders) AND id >= $3"
     since = ids.lowest_at(ids.moment_of(token_id) - _MAX_CLOCK_SKEW)
-    return [under, *others], [account_id, token_id, since]
+    return [_Role("holder", token_id, condition, _BY_REQUESTER)], [account_id, token_id, since]
+
+
+def _may_see_under(caller: bus_pb2.Caller, account_id: str) -> bool:
+    return caller.mediates or caller.account_id == account_id
 
 
 def _is_party(role: str) -> str:

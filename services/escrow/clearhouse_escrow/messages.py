@@ -22,6 +22,7 @@ from clearhouse_escrow.model import (
     EventDetails,
     Forfeit,
     Forfeits,
+    Freeze,
     Metadata,
     Payout,
     Progress,
@@ -72,16 +73,25 @@ def drafts_of(command: pb.CreateEscrows) -> list[Draft]:
 def receipts(
     escrows: Sequence[Escrow], payout: Payout | None = None, submission: Submission | None = None
 ) -> pb.Receipts:
+    first = escrows[0]
     message = pb.Receipts(
         escrows=map(_outline, escrows),
         payout=payout and payout_of(payout),
-        reservation=escrows[0].reservation,
+        reservation=(first.concessions[-1] if first.concessions else first).reservation,
     )
     if submission and submission.kind == "evidence":
         s = submission
         message.evidence.CopyFrom(
             pb.Evidence(id=s.id, submitter_id=s.submitter_id, submitted_at=s.submitted_at)
         )
+    return message
+
+
+def receipt_of_freeze(escrow: Escrow) -> pb.Receipts:
+    """It names the freeze that holds, which is an earlier one if there was any."""
+    assert escrow.frozen is not None
+    message = receipts([escrow])
+    message.escrows[0].freeze.CopyFrom(_freeze(escrow.frozen))
     return message
 
 
@@ -104,14 +114,19 @@ def summary(escrow: Escrow) -> pb.Escrow:
             decided_by=r.decided_by,
             reasons=r.reasons,
             provenance_result=r.provenance_result,
+            no_fault=r.no_fault,
         )
         message.MergeFrom(pb.Escrow(ruling=ruling, resolution_strategy=r.strategy))
+    if escrow.frozen:
+        message.freeze.CopyFrom(_freeze(escrow.frozen))
     return message
 
 
 def detail(escrow: Escrow) -> pb.Escrow:
-    """The summary, and the deliverables if they were loaded."""
+    """The summary, what counts against limits, and the deliverables if they were loaded."""
     message = summary(escrow)
+    message.holders.extend(escrow.holders)
+    message.conceded = escrow.conceded
     if escrow.deliverables is not None:
         message.deliverables_omitted = False
         for each in escrow.deliverables:
@@ -192,6 +207,8 @@ def _outline(escrow: Escrow) -> pb.Escrow:
     )
     if escrow.resolved_at:
         outline.resolved_at.CopyFrom(stamp(escrow.resolved_at))
+    elif escrow.pauses.since:
+        outline.paused_at.CopyFrom(stamp(escrow.pauses.since))
     if escrow.depends_on:
         outline.depends_on.extend(escrow.depends_on)
     if escrow.progress is not NO_PROGRESS:
@@ -211,6 +228,10 @@ def _outline(escrow: Escrow) -> pb.Escrow:
     if (offers := escrow.offers) is not NO_OFFERS:
         outline.offers.CopyFrom(pb.Offers(requester=offers.requester, provider=offers.provider))
     return outline
+
+
+def _freeze(freeze: Freeze) -> pb.Freeze:
+    return pb.Freeze(frozen_by=freeze.by, reason=freeze.reason, frozen_at=freeze.at)
 
 
 def _progress(progress: Progress) -> pb.Escrow:

@@ -29,6 +29,7 @@ class Status(StrEnum):
 
 
 OPEN = frozenset({Status.HELD, Status.PARTIALLY_RELEASED})
+UNRESOLVED = OPEN | {Status.DISPUTED}
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,6 +144,16 @@ class BondSpend:
 
 
 @dataclass(frozen=True, slots=True)
+class Concession:
+    """The durable record of what a provider gave up, which counts against spending limits."""
+
+    amount: int
+    holders: tuple[str, ...]
+    reservation: str
+    at: datetime
+
+
+@dataclass(frozen=True, slots=True)
 class Bonds:
     """What has become of a protected escrow's bonds."""
 
@@ -166,6 +177,27 @@ class Deadlines:
     delivered_in_dispute: bool = False
     """Such a delivery counts as the provider's answer."""
     decide_by: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Freeze:
+    """An operator has stopped the escrow. See `freezes.py`."""
+
+    by: str
+    reason: str
+    at: datetime
+
+
+@dataclass(frozen=True, slots=True)
+class Pauses:
+    """What its parties' suspensions have done to an escrow's clocks. See `pauses.py`."""
+
+    since: datetime | None = None
+    """The time at which they stand, while a party is suspended."""
+    total: timedelta = timedelta()
+    """How long they stood before. That has been added to them."""
+    counted_until: datetime | None = None
+    """Suspensions before this moment are in `total`. None stands for the escrow's creation."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -193,6 +225,8 @@ class Ruling:
     strategy: str | None = None
     reasons: str | None = None
     provenance_result: str | None = None
+    no_fault: bool = False
+    """It costs neither side its bond or its scores."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -221,6 +255,7 @@ NO_SAFEGUARDS = Safeguards()
 NO_PROGRESS = Progress()
 NO_BONDS = Bonds()
 NO_OFFERS = Offers()
+NO_PAUSES = Pauses()
 
 
 @dataclass(frozen=True, slots=True)
@@ -284,6 +319,21 @@ class Escrow(NamedTuple):
     deadlines: Deadlines | None = None
     offers: Offers = NO_OFFERS
     resolved_at: datetime | None = None
+    frozen: Freeze | None = None
+    pauses: Pauses = NO_PAUSES
+    concessions: tuple[Concession, ...] = ()
+
+    def clock(self, now: datetime) -> datetime:
+        """The time by which its deadlines are set and judged. That stands while it is paused."""
+        return self.pauses.since or now
+
+    @property
+    def is_paused(self) -> bool:
+        return self.pauses.since is not None
+
+    @property
+    def conceded(self) -> int:
+        return sum(each.amount for each in self.concessions)
 
     @property
     def held(self) -> int:

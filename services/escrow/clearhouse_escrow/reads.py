@@ -4,9 +4,20 @@ from datetime import UTC, datetime
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.fields import moment
+from clearhouse_contracts.fields import moment, optional
 from clearhouse_contracts.ids import stream_of
-from clearhouse_escrow import checks, disputes, documents, forfeits, messages, payouts, store
+from clearhouse_escrow import (
+    checks,
+    disputes,
+    documents,
+    forfeits,
+    freezes,
+    messages,
+    pauses,
+    payouts,
+    standings,
+    store,
+)
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Escrow, Forfeits
 from clearhouse_runtime import uptime
@@ -32,7 +43,9 @@ async def ruling_payout(
     checks.require_reader(found, caller)
     checks.require_disputed(found)
     if not query.as_offer:
-        return _payout(found, percent, forfeits.for_ruling(found, percent), fee_schedule)
+        is_no_fault = freezes.is_no_fault(found, optional(query, "penalize"))
+        lost = forfeits.NONE if is_no_fault else forfeits.for_ruling(found, percent)
+        return _payout(found, percent, lost, fee_schedule)
     if found.settling:
         raise Refusal(Code.ESCROW_NOT_DISPUTED, "The dispute has just ended.")
     ending = disputes.offer(found, caller, percent, fee_schedule, datetime.now(UTC)).escrow.settling
@@ -57,4 +70,6 @@ async def currencies(fee_schedule: FeeSchedule, _: pb.ReadCurrencies) -> pb.Curr
 async def downtime(database: Database, query: pb.ReadDowntime) -> pb.Downtime:
     since = moment(query.since)
     up = await uptime.load(database, stream_of(query.escrow_id), since)
-    return pb.Downtime(seconds=up.downtime_since(since).total_seconds(), until=up.until)
+    suspensions = await standings.of_escrow(database, query.escrow_id)
+    lost = pauses.time_lost(up, suspensions, since)
+    return pb.Downtime(seconds=lost.total_seconds(), until=up.until)

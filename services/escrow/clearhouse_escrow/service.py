@@ -2,19 +2,30 @@
 
 from functools import partial
 
-from clearhouse_contracts import bus_pb2, spending_pb2
+from clearhouse_contracts import bus_pb2, spending_pb2, standing_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
-from clearhouse_escrow import documents, expiry, handlers, history, lists, reads, spending
+from clearhouse_escrow import (
+    documents,
+    expiry,
+    handlers,
+    history,
+    lists,
+    open_escrows,
+    pause_sweeper,
+    reads,
+    spending,
+    standings,
+)
 from clearhouse_escrow.settings import EscrowSettings
 from clearhouse_runtime import uptime
 from clearhouse_runtime.processing import voiding
 from clearhouse_runtime.service import Runtime, Service, Wiring
-from clearhouse_runtime.tasks import repeat
+from clearhouse_runtime.tasks import Wakeup, repeat
 
 
 def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
-    fee_schedule = settings.fee_schedule()
+    fee_schedule, standing_changed = settings.fee_schedule(), Wakeup()
     return Wiring(
         handle=partial(handlers.handle, fee_schedule),
         streams_of=handlers.streams_of,
@@ -22,6 +33,13 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
         reads={
             pb.ReadEscrow: partial(reads.escrow, runtime.database),
             pb.ReadEscrows: partial(lists.escrows, runtime.database),
+            pb.SearchEscrows: partial(lists.search, runtime.database),
+            pb.ReadOpenEscrows: partial(open_escrows.read, runtime.database),
+            standing_pb2.SetStanding: partial(
+                standings.set_standing, runtime.transactions, standing_changed
+            ),
+            standing_pb2.ReadSuspended: partial(standings.suspended, runtime.database),
+            spending_pb2.QuoteFees: partial(spending.quote_fees, fee_schedule),
             spending_pb2.ReadSpending: partial(spending.usage, runtime.database),
             spending_pb2.FenceSpending: partial(spending.fence, runtime.transactions),
             bus_pb2.VoidCommand: partial(voiding.void, runtime.transactions),
@@ -38,6 +56,11 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
             repeat(
                 expiry.ExpirySweeper(runtime.database, runtime.transactions, fee_schedule).sweep,
                 expiry.INTERVAL_S,
+            ),
+            repeat(
+                partial(pause_sweeper.sweep, runtime.database, runtime.transactions, fee_schedule),
+                pause_sweeper.INTERVAL_S,
+                standing_changed,
             ),
             repeat(partial(documents.prune, runtime.database), documents.PRUNE_INTERVAL_S),
         ],

@@ -1,12 +1,12 @@
 """The table of escrows. A batch locks the streams of its escrows, so it needs no row locks."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import escrow_not_found
-from clearhouse_escrow import columns
+from clearhouse_escrow import columns, pauses, standings
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Escrow
 from clearhouse_escrow.unit_of_work import UnitOfWork
@@ -19,6 +19,7 @@ _INSERT_INITIAL, _INSERT_ALL = (
     f"INSERT INTO escrows ({columns.names(each)}) {columns.rows_sql(each)}"
     for each in (columns.INITIAL, columns.ALL)
 )
+_RUNNING = "pauses ->> 'since' IS NULL"
 _ID_AND_MUTABLE = [*(column for column in columns.ALL if column.name == "id"), *columns.MUTABLE]
 _UPDATE = f"""
     UPDATE escrows SET {", ".join(f"{each.name} = new.{each.name}" for each in columns.MUTABLE)}
@@ -33,14 +34,21 @@ async def load(
     may_fail: Collection[str],
     fee_schedule: FeeSchedule,
     now: datetime,
+    new_parties: Collection[str] = (),
 ) -> UnitOfWork:
-    """Loads these escrows and their upstreams, and all held dependents of those that may fail."""
+    """Loads these escrows and their upstreams, and all held dependents of those that may fail.
+
+    It follows their parties' suspensions, which may change them, so the result must be saved.
+    `new_parties` are those of the escrows that the batch may create.
+    """
     wanted = [name for name in {*named, *may_fail} if ids.is_canonical(name)]
     if may_fail:
         wanted += await _find_dependents(db, may_fail)
     escrows = await _fetch(db, wanted)
     upstream_ids = {other for escrow in escrows for other in escrow.depends_on}.difference(wanted)
-    return UnitOfWork(escrows + await _fetch(db, upstream_ids), fee_schedule, now)
+    uow = UnitOfWork(escrows + await _fetch(db, upstream_ids), fee_schedule, now)
+    uow.follow(await standings.load(db, {*new_parties, *_parties_of(uow.escrows.values())}))
+    return uow
 
 
 def save(writes: Writes, uow: UnitOfWork) -> None:
@@ -76,7 +84,15 @@ async def find(database: Database, escrow_id: str) -> Escrow:
     sql = f"{_SELECT_WITH_DELIVERABLES} WHERE id = $1 AND status <> 'funding'"
     if (row := await database.fetch_one(sql, escrow_id)) is None:
         raise escrow_not_found()
-    return columns.escrow_of(row)
+    (found,) = await as_of_now(database, [columns.escrow_of(row)])
+    return found
+
+
+async def as_of_now(database: Database, escrows: Sequence[Escrow]) -> list[Escrow]:
+    """For a read: the escrows with the suspensions that their rows have yet to store."""
+    suspensions = await standings.load(database, _parties_of(escrows))
+    changes = ((each, pauses.follow(each, suspensions)) for each in escrows)
+    return [change.escrow if change else stored for stored, change in changes]
 
 
 async def find_due(database: Database, limit: int, all_disputes_end: bool) -> list[str]:
@@ -90,14 +106,15 @@ async def find_due(database: Database, limit: int, all_disputes_end: bool) -> li
         f"""
         (SELECT id FROM escrows
          WHERE status = 'held' AND expires_at <= now() AND settling IS NULL AND deadlines IS NULL
-             AND bonds IS NULL
+             AND bonds IS NULL AND {_RUNNING}
          ORDER BY expires_at LIMIT {limit:d})
         UNION ALL
         (SELECT id FROM escrows
          WHERE status = 'partially_released' AND expires_at <= now() AND settling IS NULL
+             AND {_RUNNING}
          ORDER BY expires_at LIMIT {limit:d})
         UNION ALL
-        (SELECT id FROM escrows e WHERE release_at <= now()
+        (SELECT id FROM escrows e WHERE release_at <= now() AND {_RUNNING}
              AND NOT EXISTS (SELECT FROM escrows WHERE id = ANY(e.depends_on) AND paid = 0)
          ORDER BY release_at LIMIT {limit:d})
         UNION ALL
@@ -111,6 +128,16 @@ async def find_due(database: Database, limit: int, all_disputes_end: bool) -> li
         """
     )
     return [row["id"] for row in rows]
+
+
+def _parties_of(escrows: Iterable[Escrow]) -> set[str]:
+    """Only of those that have not ended."""
+    return {
+        account_id
+        for each in escrows
+        if each.resolved_at is None
+        for account_id in (each.requester_id, each.provider_id)
+    }
 
 
 def _insert(writes: Writes, escrows: Collection[Escrow]) -> None:

@@ -3,6 +3,7 @@
 These clocks stop while the exchange cannot be reached. When a deadline comes up, the downtime since
 `Deadlines.since` is added to every deadline that is still open, and only one without any downtime
 left to add has consequences. So a command is never refused for being late until then.
+They also stop while a party is suspended (`pauses.py`), and a frozen escrow has none.
 """
 
 from collections.abc import Callable, Sequence
@@ -56,9 +57,25 @@ def apply(
     return timer.fire(_Context(escrow, escrow.deadlines, upstream, fee_schedule, now))
 
 
+def postponed(times: Deadlines, by: timedelta) -> Deadlines:
+    """Moves each deadline that is still open."""
+
+    def later(moment: datetime | None, is_over: bool = False) -> datetime | None:
+        return moment + by if moment and not is_over else moment
+
+    return replace(
+        times,
+        review_by=later(times.review_by, times.review_over),
+        answer_by=later(times.answer_by, times.answer_over),
+        decide_by=later(times.decide_by),
+    )
+
+
 def _next_timer(escrow: Escrow) -> _Timer | None:
     times = escrow.deadlines
     if times is None or escrow.awaits_ledger or escrow.resolved_at:
+        return None
+    if escrow.frozen or escrow.is_paused:
         return None
     timers = []
     if escrow.protection and escrow.is_committed and not escrow.progress.delivered_at:
@@ -86,16 +103,7 @@ def _set_missing_deadline(
 
 
 def _extended(escrow: Escrow, times: Deadlines, by: timedelta, since: datetime) -> Escrow:
-    def later(moment: datetime | None, is_over: bool = False) -> datetime | None:
-        return moment + by if moment and not is_over else moment
-
-    extended = replace(
-        times,
-        since=since,
-        review_by=later(times.review_by, times.review_over),
-        answer_by=later(times.answer_by, times.answer_over),
-        decide_by=later(times.decide_by),
-    )
+    extended = replace(postponed(times, by), since=since)
     expires_at = escrow.expires_at + by if escrow.protection else escrow.expires_at
     return escrow._replace(deadlines=extended, expires_at=expires_at)
 

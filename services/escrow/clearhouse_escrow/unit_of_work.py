@@ -8,7 +8,7 @@ from typing import NamedTuple
 from clearhouse_contracts.errors import Code, Refusal, escrow_not_found, invalid_field
 from clearhouse_contracts.ids import IdSource
 from clearhouse_contracts.topics import EventType
-from clearhouse_escrow import deliveries, rules, timeouts
+from clearhouse_escrow import deliveries, pauses, rules, timeouts
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import (
     Caller,
@@ -55,6 +55,8 @@ class UnitOfWork:
         self.escrows = {escrow.id: escrow for escrow in escrows}
         self.epochs: dict[str, int] = {}
         """Each spending account's epoch. See `spending.py`."""
+        self.suspensions: pauses.Suspensions = {}
+        """Those of the parties. Set by `follow`."""
         self.open_dependents: Counter[str] = Counter()
         """How many open escrows of each requester depend on others."""
         self.created: list[Escrow] = []
@@ -69,6 +71,12 @@ class UnitOfWork:
         for escrow in self.escrows.values():
             for upstream_id in escrow.depends_on:
                 self._dependents[upstream_id].append(escrow.id)
+
+    def follow(self, suspensions: pauses.Suspensions) -> None:
+        """Stops or restarts the escrows' clocks as their parties' suspensions require."""
+        self.suspensions = suspensions
+        for escrow_id in self.escrows if suspensions else ():
+            self._follow(escrow_id)
 
     def find(self, escrow_id: str) -> Escrow:
         """Returns an escrow to read. One that is still being funded counts as not found."""
@@ -94,8 +102,11 @@ class UnitOfWork:
         ticket: str,
     ) -> None:
         """Creates an escrow for each draft, or none if any draft is refused."""
+        pauses.require_active_caller(caller.account_id, self.suspensions)
         created: list[Escrow] = []
         for draft in drafts:
+            if pauses.is_suspended(draft.provider_id, self.suspensions):
+                draft = draft._replace(provider_status="suspended")
             try:
                 upstream = [self._resolve_upstream(name, created) for name in draft.depends_on]
                 escrow_id = ids.new(caller.account_id)
@@ -161,7 +172,9 @@ class UnitOfWork:
             if before.status is Status.FUNDING and not before.safeguards.auto_release:
                 self.funded.append(change.escrow)
         for escrow in confirmed:
-            if escrow.status is Status.HELD:  # An upstream may have failed while it was funded.
+            if escrow.status is Status.HELD:
+                # A party may have been suspended, or an upstream have failed, while it was funded.
+                self._follow(escrow.id)
                 self.auto_transition(escrow.id)
         return confirmed
 
@@ -184,6 +197,12 @@ class UnitOfWork:
         self.add_events(change, settlement)
         if change.submission:
             self.submissions.append(change.submission)
+
+    def _follow(self, escrow_id: str) -> None:
+        if self.suspensions and (
+            change := pauses.follow(self.escrows[escrow_id], self.suspensions)
+        ):
+            self._record(change)
 
     def _cascade(self, source: Escrow) -> None:
         # Without recursion: a chain may be longer than Python's stack.
