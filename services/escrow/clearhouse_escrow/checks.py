@@ -32,6 +32,12 @@ def is_overdue(escrow: Escrow, now: datetime) -> bool:
     return escrow.status in OPEN and escrow.clock(now) >= escrow.expires_at and not has_clocks
 
 
+def require_within_reach(escrow: Escrow, caller: Caller) -> None:
+    if caller.only_own and not is_requester(escrow, caller):
+        message = "This token is confined to its own dealings, and the escrow is not one of them."
+        raise Refusal(Code.NOT_AUTHORIZED, message, {"confined": True})
+
+
 def require_requester(escrow: Escrow, caller: Caller, action: str) -> None:
     if caller.account_id != escrow.requester_id:
         raise Refusal(Code.NOT_AUTHORIZED, f"Only its requester can {action} an escrow.")
@@ -45,6 +51,7 @@ def require_provider(escrow: Escrow, caller: Caller, action: str) -> None:
 
 
 def require_party(escrow: Escrow, caller: Caller, action: str) -> None:
+    require_within_reach(escrow, caller)
     if not is_party(escrow, caller):
         raise Refusal(Code.NOT_AUTHORIZED, f"Only the requester or the provider can {action}.")
 
@@ -56,6 +63,7 @@ def require_mediator(escrow: Escrow, caller: Caller, action: str) -> None:
 
 
 def require_reader(escrow: Escrow, caller: Caller) -> None:
+    require_within_reach(escrow, caller)
     roles = is_party, is_approver, is_arbiter
     if not (caller.mediates or any(has_role(escrow, caller) for has_role in roles)):
         message = "Only its parties, its approvers and mediators can read an escrow."

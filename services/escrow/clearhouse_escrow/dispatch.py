@@ -101,6 +101,7 @@ def run(uow: UnitOfWork, ids: IdSource, message: EscrowCommand, ticket: str) -> 
     """Applies the command's rule to its escrow. `ticket` is the id of the command."""
     registration = _COMMANDS[type(message)]
     escrow, caller = uow.get(message.escrow_id), messages.caller_of(message.caller)
+    checks.require_within_reach(escrow, caller)
     pauses.require_active_caller(caller.account_id, uow.suspensions)
     change = registration.decide(
         _Context(escrow, caller, uow.now, uow.fee_schedule, uow, ids), message

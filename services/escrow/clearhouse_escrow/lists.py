@@ -49,12 +49,12 @@ async def search(database: Database, asked: pb.SearchEscrows) -> pb.Escrows:
         return pb.Escrows()
     roles, own = _roles_of(query.caller)
     if asked.token_id:
-        if not _may_see_under(query.caller, asked.token_account_id):
+        if not (_sees_all(query.caller) or query.caller.account_id == asked.token_account_id):
             return pb.Escrows()
         roles, own = _under(asked.token_account_id, asked.token_id)
     start, end = (optional(asked, name) for name in ("created_from", "created_before"))
     # A confined caller that names a token sees only what was made under both.
-    also_under = query.caller.confined_to if asked.token_id and not query.caller.mediates else ""
+    also_under = query.caller.confined_to if asked.token_id and not _sees_all(query.caller) else ""
     bounds = {
         "id >=": start and ids.lowest_at(start),
         "id <": end and ids.lowest_at(end),
@@ -110,6 +110,8 @@ async def recent(database: Database, query: pb.ReadRecentEscrows) -> pb.Escrows:
 
 def _roles_of(caller: bus_pb2.Caller) -> tuple[list[_Role], list[str]]:
     """Returns the caller's roles, and the SQL arguments of their conditions."""
+    if caller.only_own:
+        return _under(caller.account_id or ids.OPERATOR, caller.confined_to)
     if caller.mediates:
         return [_Role("all", ids.OPERATOR, "true", "id DESC")], []
     account_id, token_id = caller.account_id, caller.confined_to
@@ -132,8 +134,8 @@ def _under(account_id: str, token_id: str) -> tuple[list[_Role], list[str]]:
     return [_Role("holder", token_id, condition, _BY_REQUESTER)], [account_id, token_id, since]
 
 
-def _may_see_under(caller: bus_pb2.Caller, account_id: str) -> bool:
-    return caller.mediates or caller.account_id == account_id
+def _sees_all(caller: bus_pb2.Caller) -> bool:
+    return caller.mediates and not caller.only_own
 
 
 def _is_party(role: str) -> str:

@@ -61,7 +61,11 @@ _COPIED_BY_NAME = [
 
 def caller_of(caller: bus_pb2.Caller) -> Caller:
     return Caller(
-        caller.account_id or None, caller.mediates, caller.confined_to or None, caller.only_buys
+        caller.account_id or None,
+        caller.mediates,
+        caller.confined_to or None,
+        caller.only_buys,
+        caller.only_own,
     )
 
 

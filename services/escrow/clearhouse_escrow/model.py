@@ -41,6 +41,8 @@ class Caller:
     """A token that can act as requester only on escrows made under it or its descendants."""
     only_buys: bool = False
     """The token has no scope to act as a provider."""
+    only_own: bool = False
+    """The token has only the escrows made under it, whatever roles its account has in others."""
 
 
 class Deliverable(NamedTuple):
