@@ -20,18 +20,20 @@ class StoredKey(NamedTuple):
     account: Account
 
 
-async def insert(db: Connection, account: Account, starter_due: int) -> bool:
-    """Returns False if the name is taken."""
+async def insert(db: Connection, account: Account, starter_due: int, registration_id: str) -> bool:
+    """Returns False if the name is taken. `registration_id` names the stored answer."""
     a = account
     inserted = await db.fetchval(
         """
         INSERT INTO accounts (id, bot_name, name_key, developer_id, developer_name, contact_email,
-                              description, skills, daily_spend_limit, created_at, starter_due)
-        VALUES ($1, $2, $3, $4, $5, $6, $7, '{}', $8, $9, $10)
+                              description, skills, daily_spend_limit, created_at, starter_due,
+                              registration_id)
+        VALUES ($1, $2, $3, $4, $5, $6, $7, '{}', $8, $9, $10, $11)
         ON CONFLICT (name_key) DO NOTHING RETURNING true
         """,
         *(a.id, a.bot_name, key_of(a.bot_name), a.developer_id, a.developer_name),
         *(a.contact_email, a.description, a.daily_spend_limit, a.created_at, starter_due),
+        registration_id,
     )
     if inserted and account.skills:
         await set_skills(db, account.id, account.skills)

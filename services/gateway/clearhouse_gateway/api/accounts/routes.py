@@ -151,7 +151,7 @@ async def _open_account(call: Call, body: schemas.Registration) -> schemas.Regis
     starter_tokens = call.gateway.settings.starter_tokens
 
     async def insert(db: Connection, _: Batch) -> schemas.Registered:
-        if not await store.insert(db, account, starter_tokens):
+        if not await store.insert(db, account, starter_tokens, call.identity.id):
             raise Refusal(Code.NAME_TAKEN, "Another account has this bot_name. Choose a new one.")
         await store.add_key(db, account.id, key)
         view = schemas.OwnAccount.of(account, NEWCOMER)

@@ -102,6 +102,8 @@ class Account(Output):
     """Its score as a provider, from 0 to 1. Null while the reputation service is down."""
     created_at: datetime
     """When it registered."""
+    closed_at: datetime | None = None
+    """When it was closed. Its status is then `suspended`, and its contact details are empty."""
 
     @classmethod
     def of(cls, account: rules.Account, score: Score | None) -> Self:
