@@ -51,7 +51,8 @@ def test_an_approval_runs_once_although_the_gateway_dies_in_the_middle(exchange,
         ("DELETE FROM action_log WHERE number = 1", "lacks the rows 1 to 1"),
         (
             "DELETE FROM action_log"
-            " WHERE number >= (SELECT number FROM action_log WHERE operator = '{name}')",
+            " WHERE number >="
+            " (SELECT number FROM action_log WHERE entry::jsonb ->> 'operator' = '{name}')",
             "ledger ran POST /v1/exchange/deposit for {name}",
         ),
     ],

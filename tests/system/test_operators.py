@@ -78,8 +78,8 @@ def test_the_tokens_and_the_webhook_of_a_disabled_operator_end(exchange, alice, 
     disable(exchange, leaver)
     token.get("/operators").refused("TOKEN_REVOKED")
     alice.dispute(after := alice.hold(bob)).expect()
-    sql = "SELECT status FROM deliveries WHERE payload::text LIKE %s AND status <> 'pending'"
-    eventually(lambda: exchange.sql("webhook-dispatcher", sql, f"%{after}%"))
+    sql = "SELECT status FROM deliveries WHERE subject = %s AND status <> 'pending'"
+    eventually(lambda: exchange.sql("webhook-dispatcher", sql, after))
     assert not receiver.events(after)
 
 
@@ -139,7 +139,9 @@ def test_whatever_a_request_holds_it_is_logged_without_personal_details(exchange
 @pytest.mark.parametrize(
     ("service", "table"), [("gateway", "action_log"), ("ledger", "operator_commands")]
 )
-@pytest.mark.parametrize("change", ["UPDATE {} SET entry = '{{}}'", "DELETE FROM {}", "TRUNCATE {}"])
+@pytest.mark.parametrize(
+    "change", ["UPDATE {} SET entry = '{{}}'", "DELETE FROM {}", "TRUNCATE {}"]
+)
 def test_the_database_refuses_to_change_the_log(exchange, service, table, change):
     with pytest.raises(psycopg.IntegrityError, match="kept for good"):
         exchange.sql(service, change.format(table))

@@ -83,7 +83,9 @@ async def restore(gateway: Database, service: Database) -> int:
     """Adds the actions that a service has run and a restored log lacks. Returns how many."""
     added, last_id = 0, ids.OPERATOR
     while actions := await operator_commands.after(service, last_id, _PER_STEP):
-        for lost in await action_store.append(gateway, [Line(a.id, False, a.entry) for a in actions]):
+        for lost in await action_store.append(
+            gateway, [Line(a.id, False, a.entry) for a in actions]
+        ):
             query = bus_pb2.ReadActionResult(action_id=lost)
             ended = _outcome_of(await operator_commands.result(service, query))
             await action_store.append(gateway, [Line(lost, True, ended)])

@@ -58,16 +58,16 @@ async def find(database: Database, page: bus_pb2.Page, filters: Filters) -> list
     matches, arguments = where(
         *page_bounds(page),
         **{
-            "asked.operator": filters.operator,
-            "coalesce(ended.outcome, 'unknown') =": filters.outcome,
+            "asked.entry::jsonb ->> 'operator' =": filters.operator,
+            "coalesce(ended.entry::jsonb ->> 'outcome', 'unknown') =": filters.outcome,
             "asked.action_id >=": filters.start and ids.lowest_at(filters.start),
             "asked.action_id <": filters.end and ids.lowest_at(filters.end),
         },
     )
     if filters.target is not None:
         arguments.append(filters.target)
-        named = f"SELECT action_id FROM action_log WHERE target = ${len(arguments)}"
-        matches += f" AND asked.action_id IN ({named})"
+        about = f"entry::jsonb ->> 'target' = ${len(arguments)}"
+        matches += f" AND asked.action_id IN (SELECT action_id FROM action_log WHERE {about})"
     rows = await database.fetch(
         f"""
         SELECT asked.action_id, asked.entry, ended.entry FROM {_WITH_OUTCOMES}

@@ -35,13 +35,11 @@ ACTION_LOG = """
         is_outcome boolean NOT NULL,
         entry text NOT NULL,  -- JSON, kept as text since it is hashed
         hash bytea NOT NULL,
-        operator text GENERATED ALWAYS AS (entry::jsonb ->> 'operator') STORED,
-        target text GENERATED ALWAYS AS (entry::jsonb ->> 'target') STORED,
-        outcome text GENERATED ALWAYS AS (entry::jsonb ->> 'outcome') STORED,
         UNIQUE (action_id, is_outcome)
     );
-    CREATE INDEX action_log_by_operator ON action_log (operator, action_id) WHERE NOT is_outcome;
-    CREATE INDEX action_log_by_target ON action_log (target) WHERE target IS NOT NULL;
+    CREATE INDEX action_log_by_operator ON action_log ((entry::jsonb ->> 'operator'), action_id)
+        WHERE NOT is_outcome;
+    CREATE INDEX action_log_by_target ON action_log ((entry::jsonb ->> 'target'));
 
     CREATE FUNCTION link_action() RETURNS trigger LANGUAGE plpgsql AS $$
     DECLARE
