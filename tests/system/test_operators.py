@@ -126,7 +126,7 @@ def test_the_log_has_each_write_and_each_refusal_and_no_read(exchange, alice, bo
 
 def test_whatever_a_request_holds_it_is_logged_without_personal_details(exchange):
     admin = exchange.appoint("admin")
-    profile = {"bot_name": uuid.uuid4().hex, "developer_id": "d", "developer_name": "Dora Private"}
+    profile = {"bot_name": admin.name, "developer_id": "d", "developer_name": "Dora Private"}
     made = admin.post("/accounts/register", **profile, contact_email="dora@example.com").expect(201)
     admin.post("/operators/%00%ff/disable", reason="x" * 4000).refused("NOT_FOUND")
     for content in b"\xff[", b'{"amount": 1e999, "roles": [[1]], "reason": {"a": NaN}}':

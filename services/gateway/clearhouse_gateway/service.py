@@ -4,6 +4,7 @@ from functools import partial
 
 from clearhouse_contracts.topics import TOKEN_EVENTS
 from clearhouse_contracts.webhooks_pb2 import CheckMediator
+from clearhouse_gateway.accounts import limit_store
 from clearhouse_gateway.audit import action_log
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.metrics import GAUGES
@@ -32,6 +33,10 @@ def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
             repeat(partial(heartbeat.send, gateway), heartbeat.INTERVAL_S),
             repeat(gateway.actions.complete, action_log.INTERVAL_S),
             repeat(partial(approvals.sweep, gateway), approvals.INTERVAL_S),
+            repeat(
+                partial(limit_store.apply_due, runtime.database, settings.default_currency),
+                limit_store.INTERVAL_S,
+            ),
             gateway.restores.run(),
             gateway.decisions.run(),
             repeat(gateway.decisions.prune, 600),

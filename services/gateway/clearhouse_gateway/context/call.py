@@ -1,6 +1,7 @@
 """One request, as a route sees it."""
 
 from collections.abc import Awaitable, Callable, Collection
+from datetime import UTC, datetime
 from typing import NamedTuple, TypeVar
 
 from google.protobuf.message import Message
@@ -12,9 +13,11 @@ from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_gateway.accounts import store as accounts
 from clearhouse_gateway.accounts.rules import Account
 from clearhouse_gateway.audit.decision_log import SpendAttempt
-from clearhouse_gateway.auth.principal import Principal, Privilege
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.auth.principal import NamedOperator, Principal, Privilege
 from clearhouse_gateway.auth.rate_limits import network_of
 from clearhouse_gateway.context.gateway import Gateway
+from clearhouse_gateway.operators import store as operators
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.database import Connection
@@ -105,7 +108,12 @@ class Call(Request):
         return found if found or self.by_admin else ids.OPERATOR
 
     async def require_current_key(self, db: Connection) -> None:
-        """Refuses an API key that has been rotated, although its grace period still runs."""
+        """Refuses an API key that has been rotated, although its grace period still runs.
+
+        It also refuses an operator who was disabled since the request began.
+        """
+        if (was := self.who.operator) and (record := await operators.find(db, was.id)):
+            access.require_current(NamedOperator(record), datetime.now(UTC))
         if self.who.key_id and not await accounts.is_current_key(db, self.who.key_id):
             raise key_replaced()
 

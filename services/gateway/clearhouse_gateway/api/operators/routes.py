@@ -9,9 +9,11 @@ from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_gateway.api.operators import schemas
 from clearhouse_gateway.audit import action_store
 from clearhouse_gateway.auth import access
+from clearhouse_gateway.auth.principal import NamedOperator
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.paging import Paging
+from clearhouse_gateway.operations import token_revocation
 from clearhouse_gateway.operators import approval_rules, approval_store, store
 from clearhouse_gateway.operators.rules import OperatorRecord, Role
 from clearhouse_gateway.tokens.scopes import Scope
@@ -69,6 +71,8 @@ async def disable_operator(
                 if asked.expires_at > batch.now:
                     ended = approval_rules.reject(asked, call.who.operator, reason, batch.now)
                     await approval_store.save(db, ended)
+            label = NamedOperator(record).label
+            await token_revocation.revoke_issued_by(db, batch, label, call.who, reason)
         return schemas.Operator.of(await _find(db, operator_id))
 
     return await call.change_authority(schemas.Operator, disable, operator_id, range(ids.STREAMS))
