@@ -117,4 +117,4 @@ def test_the_examples_settle_an_escrow_over_tls_with_logins(directory, tmp_path,
     by_services = {each for each in kafka.used if each[0] != "clearhouse-topics"}
     assert {user for user, *_ in by_services} == {f"clearhouse-{name}" for name in ServiceName}
     assert by_services <= granted()
-    assert sum(operation == "Create" for _, operation, _ in kafka.used) == 11
+    assert sum(operation == "Create" for _, operation, _ in kafka.used) == 12

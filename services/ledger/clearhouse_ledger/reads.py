@@ -1,68 +1,85 @@
 """Balances, an account's postings, and the supply of a currency."""
 
+from typing import Any
+
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts import protection
+from clearhouse_contracts.statements_pb2 import ReadPostingsOfHolds
 from clearhouse_ledger.rules import Kind
 from clearhouse_ledger.withdrawals.rules import WITHDRAWAL_ACCOUNTS
-from clearhouse_runtime.database import Database, Row, page_bounds
+from clearhouse_runtime.database import Database, page_bounds
 
-_POSTING = """
+POSTING_COLUMNS = """
     id, type, currency, amount, hold_id, created_at,
     CASE WHEN type <> 'mint' THEN reference END AS reference,
     CASE WHEN type NOT IN ('mint', 'deposit', 'escrow_refund', 'bond_return',
-                           'withdrawal_return')
+                           'withdrawal_return', 'treasury_transfer')
          THEN from_account END AS from_account,
-    CASE WHEN type NOT IN ('escrow_hold', 'bond_hold', 'fee', 'withdrawal')
+    CASE WHEN type NOT IN ('escrow_hold', 'bond_hold', 'fee', 'withdrawal', 'deposit_reversal',
+                           'promotional_forfeit')
          THEN to_account END AS to_account
 """
+ACCOUNT_INDEXES = (
+    "from_account = $1 AND hold_id IS NOT NULL",
+    "to_account = $1 AND to_account <> from_account AND type <> 'fee'",
+    "from_account = $1 AND type = 'withdrawal'",
+    "from_account = $1 AND type IN ('deposit_reversal', 'promotional_forfeit')",
+)
+"""Each posting of the account $1 meets one of these conditions, and each has an index by id."""
+_FIRST_TREASURY = "00000000-0000-0000-0002-000000000000"
 
 
 async def balance(database: Database, query: pb.ReadBalance) -> pb.Balance:
     row = await database.fetch_one(
         """
-        SELECT available, held, earned, spent FROM balances WHERE account_id = $1 AND currency = $2
+        SELECT available, held, earned, spent, available - promotional AS withdrawable
+        FROM balances WHERE account_id = $1 AND currency = $2
         """,
         query.account_id,
         query.currency,
     )
-    return pb.Balance(**dict(row or {}))
+    return pb.Balance(**dict(row)) if row else pb.Balance(withdrawable=0)
 
 
 async def hold(database: Database, query: pb.ReadHold) -> pb.Postings:
-    sql = f"SELECT {_POSTING} FROM journal WHERE hold_id = ANY($1::uuid[]) ORDER BY number"
-    bonds = [protection.bond_id(query.hold_id, side) for side in ("requester", "provider")]
-    rows = await database.fetch(sql, [query.hold_id, *bonds])
-    return pb.Postings(postings=map(_posting_of, rows))
+    sql = f"SELECT {POSTING_COLUMNS} FROM journal WHERE hold_id = ANY($1::uuid[]) ORDER BY number"
+    rows = await database.fetch(sql, _with_bonds(query.hold_id))
+    return pb.Postings(postings=[posting_of(dict(row)) for row in rows])
 
 
 async def postings(database: Database, query: pb.ReadPostings) -> pb.Postings:
+    newest = " UNION ALL ".join(
+        f"(SELECT * FROM journal WHERE {own} AND id < $2"
+        " ORDER BY id DESC LIMIT $3::bigint + $4::bigint)"
+        for own in ACCOUNT_INDEXES
+    )
+    rows = await database.fetch(
+        f"SELECT {POSTING_COLUMNS} FROM ({newest}) own ORDER BY id DESC LIMIT $3 OFFSET $4",
+        query.account_id,
+        *page_bounds(query.page),
+    )
+    return pb.Postings(postings=[posting_of(dict(row)) for row in rows])
+
+
+async def postings_of_holds(database: Database, query: ReadPostingsOfHolds) -> pb.Postings:
     rows = await database.fetch(
         f"""
-        SELECT {_POSTING}
-        FROM (
-            (SELECT * FROM journal WHERE from_account = $1 AND hold_id IS NOT NULL AND id < $2
-             ORDER BY id DESC LIMIT $3::bigint + $4::bigint)
-            UNION ALL
-            (SELECT * FROM journal
-             WHERE to_account = $1 AND to_account <> from_account AND type <> 'fee' AND id < $2
-             ORDER BY id DESC LIMIT $3::bigint + $4::bigint)
-            UNION ALL
-            (SELECT * FROM journal WHERE from_account = $1 AND type = 'withdrawal' AND id < $2
-             ORDER BY id DESC LIMIT $3::bigint + $4::bigint)
-        ) both_sides
+        WITH of_holds AS MATERIALIZED (SELECT * FROM journal WHERE hold_id = ANY($5::uuid[]))
+        SELECT {POSTING_COLUMNS} FROM of_holds WHERE $1 IN (from_account, to_account) AND id < $2
         ORDER BY id DESC LIMIT $3 OFFSET $4
         """,
         query.account_id,
         *page_bounds(query.page),
+        [each for hold_id in query.hold_ids for each in _with_bonds(hold_id)],
     )
-    return pb.Postings(postings=map(_posting_of, rows))
+    return pb.Postings(postings=[posting_of(dict(row)) for row in rows])
 
 
 async def supply(database: Database, query: pb.ReadSupply) -> pb.Supply:
     (row,) = await database.fetch(
         """
         SELECT * FROM (
-            SELECT (sum(issued - held - fees) - (
+            SELECT (sum(issued - held) - (
                        SELECT coalesce(sum(available), 0) FROM balances
                        WHERE account_id BETWEEN $2 AND $3 AND currency = $1
                    ))::bigint AS circulating, sum(held)::bigint AS held,
@@ -74,15 +91,20 @@ async def supply(database: Database, query: pb.ReadSupply) -> pb.Supply:
         ) activity
         """,
         query.currency,
-        *WITHDRAWAL_ACCOUNTS,
+        _FIRST_TREASURY,
+        WITHDRAWAL_ACCOUNTS[1],
     )
     return pb.Supply(**dict(row))
 
 
-def _posting_of(row: Row) -> pb.Posting:
+def posting_of(columns: dict[str, Any]) -> pb.Posting:
     """A bond's lines are shown under its escrow, and the exchange's share of it as a forfeit."""
-    posting = pb.Posting(**dict(row))
+    posting = pb.Posting(**columns)
     if protection.is_bond(posting.hold_id):
         posting.hold_id = protection.escrow_id_of(posting.hold_id)
         posting.type = Kind.BOND_FORFEIT if posting.type == Kind.FEE else posting.type
     return posting
+
+
+def _with_bonds(hold_id: str) -> list[str]:
+    return [hold_id, *(protection.bond_id(hold_id, side) for side in ("requester", "provider"))]

@@ -220,6 +220,8 @@ async def record(database: Database, attempts: list[Attempt]) -> list[None]:
         ), logged AS (
             INSERT INTO attempts (delivery_id, attempted_at, status_code, error, duration_ms)
             SELECT id, attempted_at, status_code, error, duration_ms FROM tried
+            -- A delivery may have been erased meanwhile, with its account.
+            WHERE id IN (SELECT id FROM deliveries WHERE id = ANY($1) FOR KEY SHARE)
         )
         UPDATE deliveries SET attempt_count = attempt_count + 1,
             (status, failures, next_attempt_at) = (

@@ -111,6 +111,7 @@ EXAMPLES = {
             account_status=AccountStatus.ACTIVE,
             currency="ATE",
             available=589,
+            withdrawable=500,
             held_in_escrow=11,
             total_earned=0,
             total_spent=0,

@@ -3,11 +3,12 @@
 from datetime import datetime
 from typing import Self
 
-from clearhouse_contracts import ledger_pb2
+from clearhouse_contracts import bus_pb2, ids, ledger_pb2
 from clearhouse_contracts.fields import moment, optional
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.http.fields import AccountId, CurrencyCode, ForAccount, InCurrency, Output
 from clearhouse_gateway.http.paging import Page, Paging
+from clearhouse_gateway.http.period import Period
 
 _DESCRIPTIONS = {
     "mint": "Starter credit",
@@ -22,7 +23,14 @@ _DESCRIPTIONS = {
     "bond_forfeit": "Bond forfeited",
     "withdrawal": "Withdrawal",
     "withdrawal_return": "Withdrawal rejected",
+    "deposit_reversal": "Deposit reversed",
+    "treasury_transfer": "Transfer from the treasury",
+    "promotional_forfeit": "Promotional credit given up on closing",
 }
+
+
+def description_of(kind: str) -> str:
+    return _DESCRIPTIONS.get(kind, kind)
 
 
 class BalanceQuery(InCurrency, ForAccount):
@@ -42,6 +50,9 @@ class Balance(Output):
     currency: CurrencyCode
     available: int
     """What it can spend."""
+    withdrawable: int | None
+    """The part of `available` that is no promotional credit, and so can be withdrawn. Null only
+    while an upgrade from a release without it rolls out."""
     held_in_escrow: int
     """What it has in open escrows, with their fees, and in bonds."""
     total_earned: int
@@ -50,8 +61,13 @@ class Balance(Output):
     """All that it has paid as a requester, with fees, and all bonds that it has forfeited."""
 
 
-class TransactionsQuery(Paging, ForAccount):
-    pass
+class TransactionsQuery(Paging, Period, ForAccount):
+    def page(self) -> bus_pb2.Page:
+        """An id holds the time of its transaction, so the period's end is a bound on ids."""
+        page = super().page()
+        if self.end:
+            page.before_id = min(self.cursor or ids.HIGHEST, ids.lowest_at(self.end))
+        return page
 
 
 class Transaction(Output):
@@ -73,7 +89,7 @@ class Transaction(Output):
     description: str
     """The kind of movement, in words."""
     reference: str | None
-    """The reference of a deposit or a withdrawal."""
+    """The reference of a deposit, or the id of the withdrawal or of the reversed deposit."""
     created_at: datetime
     """When the money moved."""
 
@@ -87,7 +103,7 @@ class Transaction(Output):
             amount=posting.amount,
             currency=posting.currency,
             type=posting.type,
-            description=_DESCRIPTIONS.get(posting.type, posting.type),
+            description=description_of(posting.type),
             reference=optional(posting, "reference"),
             created_at=moment(posting.created_at),
         )
