@@ -1,4 +1,4 @@
-"""Finds out whether a case's time to answer is over. That time does not run during an outage."""
+"""Finds out whether a case's time to answer is over. It does not run in an outage or a pause."""
 
 from dataclasses import replace
 from datetime import datetime

@@ -71,6 +71,8 @@ class Reviewer:
     async def _review(self, claim: store.Claim) -> None:
         case = claim.case
         try:
+            if await self._set_aside(case):
+                return
             pending = claim.pending or await self._assess(case, claim.assessed_state)
             if pending is None:
                 return
@@ -78,6 +80,18 @@ class Reviewer:
         except Refusal as refusal:
             log.warning("A review must wait", extra={"case": case.id, "cause": refusal.message})
         await store.postpone(self._runtime.database, case, datetime.now(UTC) + _RETRY)
+
+    async def _set_aside(self, case: Case) -> bool:
+        """Leaves a frozen or paused escrow alone until its next event, such as its resumption.
+
+        It asks the escrow service, since a replica of an earlier release stores neither in a case.
+        """
+        escrow = await case_file.read_outline(self._runtime.reader, case.escrow_id)
+        if escrow.HasField("freeze"):
+            await store.escalate(self._runtime.database, case)
+        elif escrow.HasField("paused_at"):
+            await store.postpone(self._runtime.database, case, None)
+        return escrow.HasField("freeze") or escrow.HasField("paused_at")
 
     async def _assess(self, case: Case, assessed_state: str | None) -> store.PendingCommand | None:
         now, settings = datetime.now(UTC), self._settings

@@ -49,6 +49,13 @@ class Bond:
 
 
 @dataclass(frozen=True, slots=True)
+class Freeze:
+    frozen_by: str
+    reason: str
+    frozen_at: datetime
+
+
+@dataclass(frozen=True, slots=True)
 class Terms:
     """What a case shows of its escrow, as of the latest event. The fields have the same names."""
 
@@ -60,6 +67,8 @@ class Terms:
     decide_by: datetime | None = None
     provenance_result: str | None = None
     """The ruling's, as JSON."""
+    freeze: Freeze | None = None
+    paused_at: datetime | None = None
 
 
 _TERMS = TypeAdapter(Terms)
@@ -122,7 +131,7 @@ def open_case(event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
         opened_at=at,
         answer_by=optional(escrow, "answer_by") or at + _window_of(escrow, window),
     )
-    return _with_terms(case, escrow)
+    return replace(_with_terms(case, escrow), stage=_first_stage(escrow))
 
 
 def apply_event(case: Case, event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
@@ -130,7 +139,7 @@ def apply_event(case: Case, event: escrow_pb2.EscrowEvent, window: timedelta) ->
     case = _with_terms(case, event.escrow)
     if event.type in CHANGE_ONLY_TERMS:
         return case
-    case = replace(case, stage=Stage.HEARING, revision=case.revision + 1)
+    case = replace(case, stage=_first_stage(event.escrow), revision=case.revision + 1)
     at, party = moment(event.occurred_at), case.party_of(event.account_id)
     match event.type:
         case EventType.EVIDENCE_REQUESTED:
@@ -153,7 +162,7 @@ def terms_of(escrow: escrow_pb2.Escrow) -> Terms:
 
 
 def count_downtime(case: Case, downtime: escrow_pb2.Downtime) -> Case:
-    """Adds the outages since `counted_until` to the time to answer."""
+    """Adds the outages and pauses since `counted_until` to the time to answer."""
     answer_by = case.answer_by + timedelta(seconds=downtime.seconds)
     counted_until = max(moment(downtime.until), case.counted_until or case.opened_at)
     return replace(case, answer_by=answer_by, counted_until=counted_until)
@@ -219,6 +228,11 @@ def is_without_compensation(strategy: str, verdict: Verdict) -> bool:
     have checked before it delivered, so it forfeits. But setting such terms must win no bond.
     """
     return strategy in RULES and verdict.release_percent == 0
+
+
+def _first_stage(escrow: escrow_pb2.Escrow) -> Stage:
+    """No strategy looks at a frozen escrow: it waits for an operator."""
+    return Stage.ESCALATED if escrow.HasField("freeze") else Stage.HEARING
 
 
 def _with_terms(case: Case, escrow: escrow_pb2.Escrow) -> Case:

@@ -131,6 +131,18 @@ async def postpone(database: Database, case: Case, until: datetime | None) -> No
     await database.fetch(sql, case.id, case.revision, until)
 
 
+async def escalate(database: Database, case: Case) -> None:
+    """Leaves the case to a person, and drops any command that is pending."""
+    await database.fetch(
+        """
+        UPDATE cases SET stage = 'escalated', review_at = NULL,
+                         order_type = NULL, order_payload = NULL
+        WHERE id = $1 AND revision = $2 AND status = 'open'
+        """,
+        *(case.id, case.revision),
+    )
+
+
 async def cancel_pending_rulings(database: Database) -> None:
     """Escalates the cases whose ruling was made under `auto` and is not yet carried out."""
     await database.fetch(

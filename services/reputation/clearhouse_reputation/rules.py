@@ -36,12 +36,15 @@ class Task:
 def task_of(event: escrow_pb2.EscrowEvent) -> Task | None:
     """Returns the task that the event ends, or None if it does not affect the provider's score.
 
-    An expiry or a cascade is not the provider's doing, so it counts only after a payment.
+    An expiry or a cascade is not the provider's doing, so it counts only after a payment. A ruling
+    without fault counts only if it paid in full, and then not as a dispute.
     """
     escrow = event.escrow
     if event.type not in FINAL_EVENTS:
         return None
     if event.cause in (Cause.EXPIRY, Cause.CASCADE) and not escrow.paid_out.paid:
+        return None
+    if escrow.ruling.no_fault and escrow.paid_out.paid < escrow.amount:
         return None
     return Task(
         escrow_id=escrow.id,
@@ -49,7 +52,7 @@ def task_of(event: escrow_pb2.EscrowEvent) -> Task | None:
         currency=escrow.currency,
         paid=escrow.paid_out.paid,
         outcome=escrow.paid_out.paid / escrow.amount,
-        disputed=event.cause == Cause.RULING,
+        disputed=event.cause == Cause.RULING and not escrow.ruling.no_fault,
         ended_at=moment(event.occurred_at),
     )
 

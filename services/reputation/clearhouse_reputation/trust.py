@@ -151,6 +151,8 @@ def changes_of(event: escrow_pb2.EscrowEvent, full_amount: float) -> list[tuple[
 def _of_provider(event: escrow_pb2.EscrowEvent) -> TradeTotals:
     escrow, ending = event.escrow, _ending_of(event)
     paid, unpaid = escrow.paid_out.paid, escrow.amount - escrow.paid_out.paid
+    if escrow.ruling.no_fault:
+        return TradeTotals(earned=paid)
     if ending is Ending.DEFAULT and paid and unpaid:
         return TradeTotals()  # Nobody knows whether the work was good.
     earned = TradeTotals(earned=paid, late=paid if _is_late(event) else 0)
@@ -199,7 +201,7 @@ def _is_prompt(event: escrow_pb2.EscrowEvent) -> bool:
 def _of_requester(event: escrow_pb2.EscrowEvent) -> TradeTotals:
     escrow, ending = event.escrow, _ending_of(event)
     spent = TradeTotals(spent=escrow.paid_out.paid)
-    if event.cause != Cause.RULING:
+    if event.cause != Cause.RULING or escrow.ruling.no_fault:
         return spent
     has_opened = escrow.disputed_by == escrow.requester_id
     if ending is None and (has_opened or escrow.HasField("delivered_at")):

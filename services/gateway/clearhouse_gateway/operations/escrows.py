@@ -56,7 +56,8 @@ async def create(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> Sequen
         draft.provider_status = provider.status if provider else ""
         draft.currency = draft.currency or call.gateway.settings.default_currency
         draft.manual_payment_only = call.who.lacks(Scope.RELEASE)
-        payments.append(Payment(provider, draft.currency, draft.amount + draft.protection.bond))
+        at_stake = draft.amount + draft.protection.bond
+        payments.append(Payment(provider, draft.currency, at_stake, fee_base=draft.amount))
         # An arbiter can be paid from the bond, so the token's policy must allow it too.
         if arbiter := accounts.get(draft.protection.arbiter_id):
             payments.append(Payment(arbiter, draft.currency, 0))

@@ -63,7 +63,7 @@ async def get_dispute(call: Call, escrow_id: str) -> schemas.Case:
 @router.get(
     "/disputes/{escrow_id}/payout",
     access.account_or_operator(Scope.READ, Scope.RESOLVE),
-    refusals=[*_NO_DISPUTE, Code.CONDITIONS_NOT_MET],
+    refusals=[*_NO_DISPUTE, Code.CONDITIONS_NOT_MET, Code.ESCROW_DISPUTED],
 )
 async def preview_ruling(
     call: Call, escrow_id: str, query: Annotated[schemas.PayoutQuery, Query()]

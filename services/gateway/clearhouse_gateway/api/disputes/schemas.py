@@ -8,6 +8,7 @@ from pydantic import Field
 
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.fields import as_dict
+from clearhouse_gateway.api.escrows.freezes import Freeze
 from clearhouse_gateway.api.escrows.protection import Bonds, Offers, Protection
 from clearhouse_gateway.http.fields import (
     AnyCase,
@@ -45,6 +46,8 @@ class PayoutQuery(Input):
     """The provider's share of what is still unpaid."""
     as_offer: bool = False
     """Whether to show what the caller's offer of that share would do, instead of a ruling."""
+    penalize: bool | None = None
+    """As in a ruling on a frozen escrow."""
 
 
 class Payout(Output):
@@ -125,7 +128,7 @@ class Case(Output):
     """The amount in dispute."""
     currency: CurrencyCode
     opened_by: str | None
-    """The account that disputed. Null if the exchange did, for a delivered binding escrow."""
+    """The account that disputed. Null if the exchange did, or an operator froze the escrow."""
     reason: str
     """Why it was disputed."""
     description: str | None
@@ -142,11 +145,15 @@ class Case(Output):
     """`hearing` waits for the parties, `ruling` is being carried out, and `escalated` waits for a
     person."""
     answer_by: datetime
-    """Until when the parties have time to give evidence. An outage moves it later."""
+    """Until when the parties have time to give evidence. An outage or a pause moves it later."""
     answer_time_over: bool | None
     """Whether `answer_by` has passed for good. Null in a list, and once the case is resolved."""
     decide_by: datetime | None
     """When the default ruling ends the dispute, if it has a deadline."""
+    freeze: Freeze | None
+    """Set if an operator has frozen the escrow. Only an operator can rule then."""
+    paused_at: datetime | None
+    """Set while a party is suspended. No time runs out then, and only an operator can rule."""
     questions: list[Question]
     """What the parties were asked."""
     recommendation: Opinion | None
@@ -160,8 +167,8 @@ class Case(Output):
     strategy: str | None
     """How the verdict was reached."""
     decided_by: str | None
-    """Who ruled: `operator`, `mediator`, `token:<jti>`, `account:<id>` for an arbiter, `parties`
-    for an agreement, or `exchange` at a deadline."""
+    """Who ruled: `operator`, `operator:<name>`, `mediator`, `token:<jti>`, `account:<id>` for an
+    arbiter, `parties` for an agreement, or `exchange` at a deadline."""
     reasons: str | None
     """The reasons for the ruling."""
     provenance_result: dict[str, Any] | None

@@ -9,13 +9,13 @@ from fastapi import Query
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code
-from clearhouse_contracts.fields import optional_dict
+from clearhouse_contracts.fields import as_dict, optional_dict
 from clearhouse_contracts.topics import resolution_of
-from clearhouse_gateway.api.escrows import schemas, settlement
+from clearhouse_gateway.api.escrows import freezes, schemas, settlement, token_names
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call, not_own_account
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import dispute_scopes, escrows
+from clearhouse_gateway.operations import concessions, dispute_scopes, escrows
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 
@@ -73,11 +73,17 @@ async def release_part(
     return settlement.PartlyReleased.of(await escrows.change(call, escrow_id, command))
 
 
-@router.post("/exchange/refund", access.account(Scope.REFUND), refusals=escrows.NOT_HELD)
+@router.post(
+    "/exchange/refund",
+    access.account(Scope.REFUND),
+    refusals=[*escrows.NOT_HELD, *concessions.REFUSALS],
+)
 async def refund(call: Call, body: settlement.Refund) -> settlement.Refunded:
-    """Returns the amount and the fee, and refunds all held escrows that depend on this one."""
-    command = pb.RefundEscrow(caller=call.caller, escrow_id=body.escrow_id, reason=body.reason)
-    receipts = await escrows.change(call, body.escrow_id, command)
+    """Returns the amount and the fee, and refunds all held escrows that depend on this one.
+
+    A provider's refund gives up its earnings, so it counts against its spending limits.
+    """
+    receipts = await concessions.refund(call, body.escrow_id, body.reason)
     (escrow,) = receipts.escrows
     return settlement.Refunded(
         escrow_id=escrow.id,
@@ -102,19 +108,42 @@ async def dispute(call: Call, body: settlement.Dispute) -> settlement.Disputed:
 
 
 @router.post(
+    "/exchange/escrow/{escrow_id}/freeze",
+    access.operator(Scope.ADMIN, role=Role.SUPPORT, urgent=True),
+    refusals=[Code.ESCROW_NOT_FOUND, Code.ESCROW_ALREADY_RESOLVED],
+)
+async def freeze(call: Call, escrow_id: str, body: freezes.NewFreeze) -> settlement.Frozen:
+    """Stops an escrow that has not ended. It is then `disputed`, until an operator rules on it.
+
+    No offer, deadline, cascade, arbiter or automatic mediator can end it.
+    """
+    command = pb.FreezeEscrow(
+        caller=call.caller, escrow_id=escrow_id, reason=body.reason, frozen_by=call.who.label
+    )
+    (escrow,) = (await escrows.change(call, escrow_id, command)).escrows
+    return settlement.Frozen(escrow_id=escrow.id, status=escrow.status, **as_dict(escrow.freeze))
+
+
+@router.post(
     "/exchange/escrow/{escrow_id}/offer",
     access.account(Scope.DISPUTE, Scope.RELEASE, Scope.REFUND, Scope.DELIVER),
-    refusals=[Code.ESCROW_NOT_FOUND, Code.ESCROW_NOT_DISPUTED, Code.CONDITIONS_NOT_MET],
+    refusals=[
+        Code.ESCROW_NOT_FOUND,
+        Code.ESCROW_NOT_DISPUTED,
+        Code.ESCROW_DISPUTED,
+        Code.CONDITIONS_NOT_MET,
+        *concessions.REFUSALS,
+    ],
 )
 async def make_offer(call: Call, escrow_id: str, body: settlement.NewOffer) -> settlement.Offered:
     """Offers to end a dispute with this share for the provider. Either party can.
 
     It settles at once if it meets the other side's offer, or gives that side everything. A token
-    that gives anything up needs the scopes of a release, or of a provider's refund.
+    that gives anything up needs the scopes of a release, or of a provider's refund. What a provider
+    gives up counts against its spending limits.
     """
     await dispute_scopes.require_may_offer(call, escrow_id, body.release_percent)
-    command = pb.MakeOffer(caller=call.caller, escrow_id=escrow_id, **dict(body))
-    return settlement.Offered.of(await escrows.change(call, escrow_id, command))
+    return settlement.Offered.of(await concessions.offer(call, escrow_id, body.release_percent))
 
 
 @router.post(
@@ -130,7 +159,8 @@ async def make_offer(call: Call, escrow_id: str, body: settlement.NewOffer) -> s
 async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
     """Rules on a dispute. A ruling overrides the escrow's dependencies and conditions.
 
-    An account can rule only on the escrows that name it as their arbiter.
+    An account can rule only on the escrows that name it as their arbiter. Only an operator can rule
+    on one that is frozen, or whose party is suspended.
     """
     command = pb.ResolveEscrow(
         caller=call.caller,
@@ -141,6 +171,8 @@ async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
         or (json.dumps(body.mediator_context) if body.mediator_context else None),
         submissions_seen=body.submissions,
         strategy=body.strategy,
+        by_operator=call.by_admin,
+        penalize=body.penalize,
         provenance_result=None
         if body.provenance_result is None
         else json.dumps(body.provenance_result),
@@ -164,7 +196,7 @@ async def list_escrows(
 ) -> schemas.Escrows:
     """Lists the escrows of which the caller is a party, an approver or the arbiter.
 
-    The operator sees all.
+    The operator sees all. `from` and `to` go by when an escrow was created.
     """
     filters = query.model_dump(include={"task_id", "group_id", "status"})
     read = pb.ReadEscrows(caller=call.caller, page=query.page(), **filters)
@@ -172,9 +204,9 @@ async def list_escrows(
         read.caller.CopyFrom(bus_pb2.Caller(account_id=ids.parse(query.account_id)))
     elif query.account_id not in (None, read.caller.account_id):
         raise not_own_account()
-    found = await call.read("escrow", read, pb.Escrows)
+    found = await _search(call, query, read)
     return schemas.Escrows(
-        escrows=[schemas.detail(escrow) for escrow in found.escrows],
+        escrows=await token_names.details(call, found.escrows),
         total=found.total,
         next_cursor=query.cursor_after(found.escrows),
     )
@@ -188,4 +220,17 @@ async def list_escrows(
 async def get_escrow(call: Call, escrow_id: str) -> schemas.Escrow:
     """Shows one escrow to its parties, its approvers, its arbiter and the operator."""
     read = pb.ReadEscrow(caller=call.caller, escrow_id=escrows.checked_id(escrow_id))
-    return schemas.detail(await call.read("escrow", read, pb.Escrow))
+    (shown,) = await token_names.details(call, [await call.read("escrow", read, pb.Escrow)])
+    return shown
+
+
+async def _search(call: Call, query: schemas.EscrowsQuery, read: pb.ReadEscrows) -> pb.Escrows:
+    if not (query.start or query.end or query.token):
+        return await call.read("escrow", read, pb.Escrows)
+    search = pb.SearchEscrows(query=read, created_from=query.start, created_before=query.end)
+    if query.token:
+        grant = await token_names.find(call, query.token, query.account_id)
+        if grant is None:
+            return pb.Escrows()
+        search.token_id, search.token_account_id = grant.id, grant.account_id or ids.OPERATOR
+    return await call.read("escrow", search, pb.Escrows)

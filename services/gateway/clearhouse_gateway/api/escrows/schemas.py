@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import hashes
 from clearhouse_contracts.fields import as_dict, moment, optional, optional_dict
+from clearhouse_gateway.api.escrows.freezes import Freeze
 from clearhouse_gateway.api.escrows.protection import Bonds, NewProtection, Offers, Protection
 from clearhouse_gateway.http.fields import (
     Amount,
@@ -31,6 +32,7 @@ from clearhouse_gateway.http.fields import (
     unique,
 )
 from clearhouse_gateway.http.paging import Page, Paging
+from clearhouse_gateway.http.period import Period
 
 MAX_BATCH = 200
 MAX_LIFETIME_S = 90 * 24 * 3600
@@ -174,13 +176,15 @@ class NewBatch(Input):
     """The escrows."""
 
 
-class EscrowsQuery(Paging, ForAccount):
+class EscrowsQuery(Paging, ForAccount, Period):
     task_id: Label | None = None
     """Only escrows for this task."""
     group_id: Label | None = None
     """Only escrows of this group."""
     status: Annotated[Status, AnyCase] | None = None
     """Only escrows with this status."""
+    token: Annotated[Label, NotBlank] | None = None
+    """Only escrows that were made under the token with this jti, or under its descendants."""
 
 
 class Terms(Output):
@@ -268,12 +272,14 @@ class Ruled(Output):
     release_percent: int
     """The share that it gave the provider."""
     decided_by: str
-    """Who ruled: `operator`, `mediator`, `token:<jti>`, an arbiter's `account:<id>`, `parties` by
-    agreement, or `exchange` at a deadline."""
+    """Who ruled: `operator`, `operator:<name>`, `mediator`, `token:<jti>`, an arbiter's
+    `account:<id>`, `parties` by agreement, or `exchange` at a deadline."""
     reasons: str | None
     """The reasons that were given."""
     provenance_result: Annotated[dict[str, Any] | None, BeforeValidator(_from_json)]
     """What the mediator found out about the delivery's provenance, as it gave it."""
+    no_fault: bool
+    """True if it ended a freeze, and cost neither side its bond, its reputation or its trust."""
 
 
 class Escrow(Terms):
@@ -320,7 +326,7 @@ class Escrow(Terms):
     ruling: Ruled | None
     """The ruling, if one ended it."""
     disputed_by: str | None
-    """The account that disputed it. Null if nobody did, or the exchange itself."""
+    """The account that disputed it. Null if nobody did, the exchange itself, or an operator."""
     dispute_reason: str | None
     """Why it was disputed."""
     refund_reason: str | None
@@ -348,6 +354,13 @@ class Escrow(Terms):
     manual_payment_only: bool
     """True if the token that created it could not release it. The exchange then never pays it by
     itself: that takes the requester's release or a person's ruling."""
+    freeze: Freeze | None
+    """Set if an operator has frozen it. Only an operator's ruling ends it then."""
+    paused_at: datetime | None
+    """Set while a party is suspended. Its clocks stand at this time, and nothing pays by itself."""
+    token: str | None
+    """The jti of the token that made it. Null if a key did. Only operators and the requester's key
+    see it, and no compliance bundle has it."""
 
 
 class Escrows(Page):
@@ -359,7 +372,7 @@ class Escrows(Page):
     """How many match the query."""
 
 
-def detail(escrow: pb.Escrow) -> Escrow:
+def detail(escrow: pb.Escrow, token: str | None = None) -> Escrow:
     fields = as_dict(escrow)
     if escrow.deliverables_omitted:
         fields["deliverables"] = None
@@ -370,6 +383,7 @@ def detail(escrow: pb.Escrow) -> Escrow:
         provenance=delivery.get("provenance"),
         released_amount=escrow.paid_out.paid,
         holdback_amount=holdback_of(escrow)[0],
+        token=token,
     )
 
 

@@ -8,6 +8,7 @@ from pydantic_core import PydanticCustomError
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code
 from clearhouse_contracts.fields import optional_dict
+from clearhouse_gateway.api.escrows.freezes import Freeze
 from clearhouse_gateway.api.escrows.protection import Bonds, Offers
 from clearhouse_gateway.api.escrows.schemas import Status, holdback_of
 from clearhouse_gateway.http.fields import (
@@ -144,6 +145,13 @@ class Disputed(Output):
     """Always 0, since this exchange takes no stakes."""
 
 
+class Frozen(Freeze):
+    """An escrow that only an operator's ruling ends. An earlier freeze stays as it is."""
+
+    escrow_id: EscrowId
+    status: Status
+
+
 def _resolution(value: Any) -> str:
     if not isinstance(value, str) or value.strip().lower() not in ("release", "refund", "split"):
         raise PydanticCustomError(Code.INVALID_RESOLUTION.name, "must be release, refund or split")
@@ -169,6 +177,9 @@ class Ruling(_AboutEscrow):
     """The escrow's `submissions` as the mediator read it. If there are more, it is refused."""
     provenance_result: JsonObject | None = None
     """What the mediator found out about the delivery's provenance. It is kept as given."""
+    penalize: bool | None = None
+    """For a frozen escrow: whether the side that loses forfeits its bond and loses trust. If left
+    out, it does only if a party had disputed the escrow."""
 
     @model_validator(mode="after")
     def _one_share(self) -> Self:

@@ -1,0 +1,82 @@
+"""A provider gives up earnings by a refund or an offer. That is a spend like any other."""
+
+from collections.abc import Callable
+
+from google.protobuf.message import Message
+
+from clearhouse_contracts import bus_pb2
+from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.protection import given_up
+from clearhouse_contracts.spending_pb2 import Spend
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.operations import escrows
+from clearhouse_gateway.operations.spend import has_limits, spend
+from clearhouse_gateway.spending import policy
+from clearhouse_gateway.spending.policy import Payment, Standing
+from clearhouse_gateway.tokens.scopes import Scope
+
+REFUSALS = (Code.SPENDING_LIMIT_EXCEEDED,)
+
+
+async def refund(call: Call, escrow_id: str, reason: str | None) -> pb.Receipts:
+    """A refund by either side. Only the provider's is a spend."""
+
+    def command(reserved: Spend | None) -> Message:
+        # Without a caller, a replica that knows no `spend` refuses the recall and runs nothing.
+        caller = bus_pb2.Caller() if reserved and reserved.recall_only else call.caller
+        return pb.RefundEscrow(caller=caller, escrow_id=escrow_id, reason=reason, spend=reserved)
+
+    escrow = await _read_if_counted(call, escrow_id)
+    # A provider cannot refund an escrow that is not binding, whatever its limits.
+    return await _send(call, escrow_id, escrow if escrow and escrow.binding else None, 0, command)
+
+
+async def offer(call: Call, escrow_id: str, release_percent: int) -> pb.Receipts:
+    """An offer by either side. The provider's spends what it gives up beyond its earlier ones."""
+
+    def command(reserved: Spend | None) -> Message:
+        return pb.MakeOffer(
+            caller=call.caller, escrow_id=escrow_id, release_percent=release_percent, spend=reserved
+        )
+
+    escrow = await _read_if_counted(call, escrow_id)
+    return await _send(call, escrow_id, escrow, release_percent, command)
+
+
+async def _send(
+    call: Call,
+    escrow_id: str,
+    escrow: pb.Escrow | None,
+    release_percent: int,
+    command: Callable[[Spend | None], Message],
+) -> pb.Receipts:
+    async def send(reserved: Spend | None) -> pb.Receipts:
+        return await escrows.change(call, escrow_id, command(reserved))
+
+    if escrow is None:
+        return await send(None)
+    # What is unpaid only falls and what is conceded only grows, so this never counts too little.
+    total = given_up(escrow.amount - escrow.paid_out.paid, release_percent)
+    if total <= escrow.conceded:
+        return await send(None)
+    # The payments name nobody: the money goes back to where it came from, whatever the policy.
+    payments = [Payment(None, escrow.currency, total - escrow.conceded)]
+    if escrow.conceded and (grant := call.who.grant):
+        # Offers in small steps still end in one payment.
+        policy.require_allowed(grant, Payment(None, escrow.currency, total), Standing())
+    return await spend(call, payments, send)
+
+
+async def _read_if_counted(call: Call, escrow_id: str) -> pb.Escrow | None:
+    """The escrow, if the caller has limits and could give up earnings in it."""
+    if not has_limits(call) or call.who.lacks(Scope.DELIVER):
+        return None
+    try:
+        escrow = await escrows.read_outline(call, escrow_id)
+    except Refusal as refusal:
+        if refusal.code is not Code.NOT_AUTHORIZED:
+            raise
+        return None  # The command's own refusal says more.
+    is_earning = escrow.provider_id == call.account.id and not escrow.HasField("resolved_at")
+    return escrow if is_earning else None
