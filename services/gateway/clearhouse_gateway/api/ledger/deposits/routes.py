@@ -42,6 +42,7 @@ router = Router("Money")
 )
 async def deposit(call: Call, body: schemas.NewDeposit) -> schemas.Deposit | Response:
     """Credits an account. The operator can, or the account pays by x402 in `PAYMENT-SIGNATURE`."""
+    require_unconfined(call.who.grant)  # The answer shows the account's balance.
     for_itself = call.who.account and body.account_id in (None, call.account.id)
     is_free = call.who.can(Privilege.CREDIT) or (for_itself and call.gateway.settings.open_deposits)
     x402 = call.gateway.x402
