@@ -10,6 +10,7 @@ from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.bus_pb2 import Caller
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import moment
+from clearhouse_contracts.work import SPARE_S
 from clearhouse_marketplace.work import ranking, rules
 
 NOW = datetime(2030, 1, 1, tzinfo=UTC)
@@ -176,3 +177,14 @@ def test_protected_work_shows_its_escrows_deadlines_and_never_acts_on_them():
         at(100),
     )
     assert (rules.is_auto_confirmed(work, at(999)), rules.due_at(work, at(20))) == (False, None)
+
+
+def test_the_time_to_deliver_grows_by_the_pause_of_an_unprotected_escrow():
+    def after_pause(work, pause_s):
+        life = {"created_at": at(2), "expires_at": at(2 + 200 + 300 + SPARE_S + pause_s)}
+        return after(work, status="held", **life)
+
+    assert after_pause(awarded(), 0) == awarded()
+    paused = after_pause(awarded(), 40)
+    assert moment(paused.contract.deliver_by) == at(241)
+    assert after_pause(paused, 0) == paused

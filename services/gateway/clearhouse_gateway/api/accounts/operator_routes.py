@@ -4,15 +4,15 @@ from typing import Annotated
 
 from fastapi import Query
 
-from clearhouse_contracts.errors import Code
+from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_contracts.ids import stream_of
-from clearhouse_gateway.accounts import store
+from clearhouse_gateway.accounts import closings, store
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.api.accounts import schemas
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import token_revocation
+from clearhouse_gateway.operations import standing, token_revocation
 from clearhouse_gateway.operations.scores import scores_if_available
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens import store as tokens
@@ -21,6 +21,8 @@ from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 
 router = Router("Operator")
+
+_REFUSALS = Code.ACCOUNT_NOT_FOUND, Code.ACCOUNT_CLOSED
 
 
 @router.get("/accounts/admin/search", access.operator(Scope.ADMIN))
@@ -37,36 +39,41 @@ async def search_accounts(
 @router.post(
     "/accounts/admin/suspend",
     access.operator(Scope.ADMIN, role=Role.SUPPORT),
-    refusals=[Code.ACCOUNT_NOT_FOUND],
+    refusals=_REFUSALS,
 )
 async def suspend(call: Call, body: schemas.Intervention) -> schemas.Standing:
-    """Stops the account from calling and from being hired. Its open escrows run their course."""
+    """Stops the account from calling and from being hired or listed.
+
+    Once this has answered, nothing pays by itself from or to the account, the clocks of its escrows
+    stand still, and its withdrawals are not paid.
+    """
     return await _set_status(call, body, AccountStatus.SUSPENDED)
 
 
 @router.post(
     "/accounts/admin/reinstate",
     access.operator(Scope.ADMIN, role=Role.SUPPORT),
-    refusals=[Code.ACCOUNT_NOT_FOUND],
+    refusals=_REFUSALS,
 )
 async def reinstate(call: Call, body: schemas.Intervention) -> schemas.Standing:
-    """Ends a suspension."""
+    """Ends a suspension. The clocks of its escrows go on, with the paused time added."""
     return await _set_status(call, body, AccountStatus.ACTIVE)
 
 
-@router.post(
-    "/accounts/admin/reset-key", access.operator(role=Role.ADMIN), refusals=[Code.ACCOUNT_NOT_FOUND]
-)
+@router.post("/accounts/admin/reset-key", access.operator(role=Role.ADMIN), refusals=_REFUSALS)
 async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
     """Issues a new API key, and ends at once all other keys and the tokens that they issued."""
     account = await call.find_account(body.account_id)
     key = await call.gateway.keys.make()
 
     async def reset(db: Connection, batch: Batch) -> schemas.KeyReset:
+        await closings.lock_open_account(db, account.id)
         await store.remove_keys(db, account.id)
         await store.add_key(db, account.id, key)
-        for grant in await tokens.our_active_roots(db, account.id):
-            await token_revocation.revoke(db, batch, grant, call.who, "The account's key was reset")
+        roots = await tokens.our_active_roots(db, account.id)
+        await token_revocation.revoke_each(
+            db, batch, roots, call.who, "The account's key was reset"
+        )
         return schemas.KeyReset(
             account_id=account.id, status=account.status, reason=body.reason, api_key=key.text
         )
@@ -77,13 +84,14 @@ async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
 @router.post(
     "/accounts/admin/certify",
     access.operator(Scope.ADMIN, role=Role.SUPPORT),
-    refusals=[Code.ACCOUNT_NOT_FOUND],
+    refusals=_REFUSALS,
 )
 async def certify(call: Call, body: schemas.Certification) -> schemas.Certified:
     """Vouches for the account, which a token's policy can require of its providers."""
     account, certified = await call.find_account(body.account_id), body.certified is not False
 
     async def update(db: Connection, _: Batch) -> schemas.Certified:
+        await closings.lock_open_account(db, account.id)
         await store.set_certified(db, account.id, certified)
         return schemas.Certified(account_id=account.id, certified=certified)
 
@@ -96,7 +104,14 @@ async def _set_status(
     account = await call.find_account(body.account_id)
 
     async def update(db: Connection, _: Batch) -> schemas.Standing:
+        await closings.lock_open_account(db, account.id)
         await store.set_status(db, account.id, status, body.reason)
         return schemas.Standing(account_id=account.id, status=status, reason=body.reason)
 
-    return await call.change_authority(schemas.Standing, update, account.id)
+    answer = await call.change_authority(schemas.Standing, update, account.id)
+    try:
+        await standing.announce(call.gateway, account.id)
+    except Refusal:
+        cause = f"The account is {status}, but the escrow service has yet to learn of it"
+        raise unavailable(f"{cause}, and is told as soon as it answers") from None
+    return answer
