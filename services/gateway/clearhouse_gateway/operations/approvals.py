@@ -13,6 +13,7 @@ from clearhouse_contracts.fields import as_dict, message_class
 from clearhouse_gateway.accounts import rules as accounts
 from clearhouse_gateway.context.call import Call, M
 from clearhouse_gateway.context.gateway import Gateway
+from clearhouse_gateway.funding import store as payments
 from clearhouse_gateway.operators import approval_rules as rules
 from clearhouse_gateway.operators import approval_store as store
 from clearhouse_gateway.operators.approval_rules import Approval, ApprovalStatus
@@ -35,7 +36,7 @@ class Movement(NamedTuple):
     about: str
     """The id whose stream the command belongs to."""
     subject_id: str | None = None
-    """The deposit to reverse, or the withdrawal to pay."""
+    """The deposit to reverse, the withdrawal to pay, or the x402 payment to credit."""
     note: str | None = None
     """What the approver should read: a reference, or a reason."""
 
@@ -49,20 +50,26 @@ class AwaitingApproval(Exception):
 
 async def send(call: Call, movement: Movement, answer: type[M]) -> M:
     """Returns the ledger's answer, or raises `AwaitingApproval`."""
+    is_counted = await admit(call, movement, answer)
+    try:
+        return await call.command("ledger", movement.command, answer, about=movement.about)
+    except Refusal as refusal:
+        if is_counted and refusal.code is not Code.UNAVAILABLE:
+            with contextlib.suppress(Refusal):
+                await store.uncount(call.gateway.database, call.identity.id)
+        raise
+
+
+async def admit(call: Call, movement: Movement, answer: type[Message]) -> bool:
+    """Raises `AwaitingApproval`, or returns whether the sum now counts toward a threshold."""
     threshold = call.gateway.settings.threshold_for(movement.currency)
     if threshold is None or not call.who.roles:
-        return await call.command("ledger", movement.command, answer, about=movement.about)
+        return False
     async with call.gateway.database.transaction() as db:
         held = await _count_or_hold(db, _request_of(call, movement, answer), threshold)
     if held:
         raise AwaitingApproval(held)
-    try:
-        return await call.command("ledger", movement.command, answer, about=movement.about)
-    except Refusal as refusal:
-        if refusal.code is not Code.UNAVAILABLE:
-            with contextlib.suppress(Refusal):
-                await store.uncount(call.gateway.database, call.identity.id)
-        raise
+    return True
 
 
 async def require_still_possible(gateway: Gateway, approval: Approval) -> None:
@@ -80,6 +87,9 @@ async def execute(
     """Sends the command under the approval's id, so the ledger runs it once however often."""
     command = message_class(approved.command_type).FromString(approved.command)
     identity = Identity(approved.id, b"", _KEEP_S, action=action)
+    payment_id = approved.subject_id if approved.kind == "deposit" else None
+    if payment_id:
+        await payments.mark_settled(gateway.database, payment_id, approved.note or "")
     try:
         answer = await gateway.commands.send(
             "ledger",
@@ -95,6 +105,8 @@ async def execute(
             raise
         error = {"code": refusal.code.name, "message": refusal.message, "details": refusal.details}
         ended = replace(approved, status=ApprovalStatus.FAILED, error=error)
+    if payment_id and ended.result:
+        await payments.mark_credited(gateway.database, payment_id, ended.result["deposit_id"])
     await store.save(gateway.database, ended)
     return ended
 

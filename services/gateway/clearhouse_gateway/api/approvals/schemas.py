@@ -36,7 +36,7 @@ class Approval(Output):
     """How much would move. A partial reversal may move less."""
     currency: CurrencyCode
     subject_id: str | None
-    """The deposit to reverse, or the withdrawal to pay."""
+    """The deposit to reverse, the withdrawal to pay, or the x402 payment to credit."""
     note: str | None
     """The request's reference or reason."""
     requested_by: str
