@@ -1,5 +1,6 @@
 """Random trees of delegation, spending, expiry and revocation. A failure replays from its seed."""
 
+import contextlib
 import random
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -103,3 +104,19 @@ def test_no_subtree_spends_more_than_its_root_was_granted(seed):
                 )
     assert len(forest.grants) > 5
     assert forest.spent()["0", Window.SESSION] > 0
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_parts_of_a_budget_add_up_and_leave_what_can_be_spent(seed):
+    forest = Forest(seed)
+    for _ in range(100):
+        with contextlib.suppress(Refusal):
+            forest.step()
+        spent, allocations = forest.spent(), forest.allocations()
+        for grant in forest.active():
+            left = budgets.remaining(grant.budgets, allocations, spent)
+            for check in budgets.checks(list(budgets.nearest(grant.budgets).values()), allocations):
+                parts = budgets.breakdown(check, spent)
+                assert min(parts) >= 0
+                assert sum(parts) == check.budget.limit
+                assert parts.remaining == left[check.budget.window]

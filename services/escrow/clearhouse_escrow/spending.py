@@ -45,7 +45,7 @@ async def quote_fees(fee_schedule: FeeSchedule, query: pb.QuoteFees) -> pb.Fees:
 
 
 async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
-    """Counts the escrows that the account has funded, and its bonds as a provider."""
+    """Counts the escrows that the account has funded, and its bonds and concessions as provider."""
     rows = await database.fetch(
         """
         WITH spends AS (
@@ -59,6 +59,12 @@ async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
                    (protection -> 'bond')::bigint, 0
             FROM escrows
             WHERE provider_id = $1 AND bonds ->> 'spend' IS NOT NULL AND id >= $6 AND currency = $3
+            UNION ALL
+            SELECT ARRAY(SELECT jsonb_array_elements_text(each -> 'holders')::uuid),
+                   (each ->> 'at')::timestamptz, false, (each -> 'amount')::bigint, 0
+            FROM escrows, jsonb_array_elements(concessions) each
+            WHERE provider_id = $1 AND concessions IS NOT NULL AND currency = $3
+                AND coalesce(resolved_at, 'infinity') >= $9
         )
         SELECT holder, max(spent_at) AS last_at, bool_or(is_provisional) AS is_provisional,
                sum(amount + fee * (CASE WHEN holder = $1 THEN $7::boolean
@@ -76,6 +82,7 @@ async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
         ids.lowest_at(moment(query.since) - MAX_LIFETIME),  # It may be older than its acceptance.
         query.account_counts_fees,
         COUNTS_FEES,
+        moment(query.since),
     )
     spending = pb.Spending(provisional=any(row["is_provisional"] for row in rows))
     for row in rows:

@@ -95,9 +95,9 @@ async def find_keys(database: Database, key_ids: list[str]) -> list[StoredKey | 
     return [found.get(key_id) for key_id in key_ids]
 
 
-async def find_accounts(database: Database, account_ids: list[str]) -> list[Account | None]:
+async def find_accounts(db: Connection | Database, account_ids: list[str]) -> list[Account | None]:
     sql = f"SELECT {COLUMNS} FROM accounts WHERE id = ANY($1::uuid[])"
-    found = {row[0]: account_of(row) for row in await database.fetch(sql, list(set(account_ids)))}
+    found = {row[0]: account_of(row) for row in await db.fetch(sql, list(set(account_ids)))}
     return [found.get(account_id) for account_id in account_ids]
 
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.ids import stream_of
-from clearhouse_gateway.accounts.rules import Account
+from clearhouse_gateway.accounts import store as accounts
+from clearhouse_gateway.accounts.rules import require_open
 from clearhouse_gateway.tokens import agent_bans, delegation, store, usage
 from clearhouse_gateway.tokens.budgets import Spent
 from clearhouse_gateway.tokens.grants import OURS, Grant
 from clearhouse_runtime.batch import Batch
-from clearhouse_runtime.database import Connection
+from clearhouse_runtime.database import Connection, Database
 from clearhouse_runtime.service import Runtime
 
 
@@ -19,8 +20,18 @@ def stream_for(grant: Grant) -> int:
     return stream_of(grant.account_id or grant.chain[0])
 
 
+async def require_welcome(db: Connection | Database, grant: Grant) -> None:
+    """Refuses a new token of a closed account or of a banned agent."""
+    (account,) = (
+        await accounts.find_accounts(db, [grant.account_id]) if grant.account_id else [None]
+    )
+    if account:
+        require_open(account)
+    await agent_bans.require_none(db, grant, account)
+
+
 async def prepare(
-    runtime: Runtime, grant: Grant, parent: Grant | None, account: Account | None
+    runtime: Runtime, grant: Grant, parent: Grant | None
 ) -> Callable[[Connection, Batch], Awaitable[None]]:
     """Reads what the parent has spent, and returns the step that stores the grant under lock."""
     allocations = delegation.allocations_for(grant)
@@ -30,6 +41,7 @@ async def prepare(
         spent = await usage.spent(runtime.reader, parent, grant.budgets, others)
 
     async def register(db: Connection, batch: Batch) -> None:
+        await require_welcome(db, grant)
         if grant.identity.issuer != OURS:
             if any(
                 each.identity.issuer == grant.identity.issuer
@@ -39,7 +51,6 @@ async def prepare(
             if await store.is_banned(db, grant):
                 await store.insert(db, replace(grant, revoked_at=batch.now), [])
                 return
-        await agent_bans.require_none(db, grant, account)
         if parent:
             is_active, children, tree_size = await store.count_family(db, parent)
             if not is_active:

@@ -10,7 +10,7 @@ import jwt
 
 from clearhouse_contracts import ids
 from clearhouse_gateway.accounts import store as accounts
-from clearhouse_gateway.tokens import agent_bans, delegation, grants, registration, scopes, store
+from clearhouse_gateway.tokens import delegation, grants, registration, scopes, store
 from clearhouse_gateway.tokens.claims import IssuerClaims, digest_of
 from clearhouse_gateway.tokens.grants import OURS, Grant, TokenIdentity, invalid_token
 from clearhouse_gateway.tokens.issuers import Issuer, Issuers
@@ -112,12 +112,9 @@ class Verifier:
             if parent
             else await self._root(issuer, identity, claimed)
         )
-        database, account = self._runtime.database, None
-        if grant.account_id:
-            (account,) = await accounts.find_accounts(database, [grant.account_id])
-        # Also before the lock, since a banned agent may go on calling and is never stored.
-        await agent_bans.require_none(database, grant, account)
-        register = await registration.prepare(self._runtime, grant, parent, account)
+        # Also before the lock, since a refused agent may go on calling and is never stored.
+        await registration.require_welcome(self._runtime.database, grant)
+        register = await registration.prepare(self._runtime, grant, parent)
         async with self._runtime.transactions.open([registration.stream_for(grant)]) as (db, batch):
             await register(db, batch)
 

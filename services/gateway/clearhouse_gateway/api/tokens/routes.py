@@ -30,7 +30,7 @@ _DEFAULT_LIFETIME = timedelta(hours=1)
     "/v1/auth/tokens",
     access.any_credential(role=Role.ADMIN),
     status=201,
-    refusals=[Code.ACCOUNT_NOT_FOUND],
+    refusals=[Code.ACCOUNT_NOT_FOUND, Code.ACCOUNT_CLOSED],
 )
 async def issue_token(call: Call, body: schemas.NewToken) -> schemas.IssuedToken:
     """Issues a token that allows no more than the caller may. What is left out is inherited."""

@@ -84,7 +84,7 @@ class IssuedToken(Output):
     """Its scopes, separated by spaces."""
 
 
-class Budget(Output):
+class TokenBudget(Output):
     """A limit in three parts: `limit` is `spent` + `allocated` + `remaining`."""
 
     jti: str
@@ -125,7 +125,7 @@ class Token(Output):
     """What it and its descendants have spent, by window."""
     remaining: dict[Window, int]
     """What it can still spend or delegate. A window without a limit is left out."""
-    budgets: dict[Window, Budget]
+    budgets: dict[Window, TokenBudget]
     """For each window with a limit, where that limit has gone."""
     confined: bool
     """Whether it sees only its own dealings."""

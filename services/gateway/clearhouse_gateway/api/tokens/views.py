@@ -48,10 +48,10 @@ def _whole_life(grant: Grant) -> Budget:
 
 def _budgets(
     grant: Grant, allocations: Sequence[Allocation], spent: Spent
-) -> dict[Window, schemas.Budget]:
+) -> dict[Window, schemas.TokenBudget]:
     nearest = list(budgets.nearest(grant.budgets).values())
     return {
-        check.budget.window: schemas.Budget(
+        check.budget.window: schemas.TokenBudget(
             jti=check.budget.jti or grant.jti,
             limit=check.budget.limit,
             **budgets.breakdown(check, spent)._asdict(),
