@@ -10,7 +10,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 BASELINE := proto/baseline.binpb
 
 .PHONY: demo dev x402 test test-quick test-surroundings lint lint-typescript bench growth search telemetry
-.PHONY: endurance overload chaos simulate market proto openapi lock check-lock
+.PHONY: books endurance overload chaos simulate market proto openapi lock check-lock
 
 demo: $(EXCHANGE)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
@@ -50,6 +50,9 @@ bench: $(INSTALLED)  ## A throw-away exchange and a bare endpoint, in turns
 
 growth: $(INSTALLED)  ## An exchange with a million escrows against an empty one
 	$(BIN)/python -m benchmarks.growth $(ARGS)
+
+books: $(INSTALLED)  ## Statements and the trial balance, with a million escrows
+	$(BIN)/python -m benchmarks.books $(ARGS)
 
 search: $(INSTALLED)  ## Searches among 100,000 providers against 10,000
 	$(BIN)/python -m benchmarks.search $(ARGS)

@@ -119,6 +119,7 @@ async def measure(stacks: Mapping[str, Stack], options: argparse.Namespace) -> i
     large, began = stacks["large"], time.monotonic()
     what = seeding.Seed(options.accounts, options.escrows, whales["large"].id)
     await seeding.seed(superuser_url(large), large["databases"], what)
+    await seeding.wait_for_subtotals(large["databases"]["ledger"])
     await seeding.checkpoint(superuser_url(large))
     print(f"Seeded in {time.monotonic() - began:.0f} s")
 

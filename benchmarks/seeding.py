@@ -11,6 +11,8 @@ from typing import NamedTuple
 import asyncpg
 
 from clearhouse_escrow.migrations.escrow_0004_tallies import COLUMNS, TALLY
+from clearhouse_ledger.statements import subtotals
+from clearhouse_runtime.database import Database
 
 
 class Seed(NamedTuple):
@@ -19,18 +21,21 @@ class Seed(NamedTuple):
     whale_id: str
     """A real account. It is requester of a tenth of the escrows and provider of another, all of
     them in the older half."""
+    apart_s: int = 1
+    """The time from one escrow to the next."""
 
 
-# Ids of version 7, a second apart and ending an hour ago, whose last byte is that of `beside`.
+# Ids of version 7, `apart_s` apart and ending an hour ago, whose last byte is that of `beside`.
 _PRELUDE = """
     SET session_replication_role = replica;
     SET synchronous_commit = off;
     CREATE FUNCTION pg_temp.id(n bigint, beside bigint) RETURNS uuid LANGUAGE sql AS $$
-        SELECT (lpad(to_hex({first_ms} + n * 1000), 12, '0') || '7000' || left(md5(n::text), 14)
-                || lpad(to_hex(beside % 256), 2, '0'))::uuid
+        SELECT (lpad(to_hex({first_ms} + n * 1000 * {apart_s}), 12, '0') || '7000'
+                || left(md5(n::text), 14) || lpad(to_hex(beside % 256), 2, '0'))::uuid
     $$;
     CREATE TEMP VIEW deals AS
-    SELECT n, pg_temp.id(n, payer) AS id, to_timestamp({first_ms} / 1000 + n) AS at,
+    SELECT n, pg_temp.id(n, payer) AS id,
+           to_timestamp({first_ms} / 1000 + n * {apart_s}) AS at,
            payer % 8 AS stream, n % 20 = 7 AS is_open, n % 1000 = 3 AS was_disputed,
            CASE WHEN turn = 0 THEN '{whale_id}' ELSE pg_temp.id(payer, payer) END AS requester_id,
            CASE WHEN turn = 1 THEN '{whale_id}' ELSE pg_temp.id(payee, payee) END AS provider_id
@@ -80,8 +85,9 @@ _SCRIPTS = {
     """,
     "ledger": f"""
         INSERT INTO journal
-        SELECT stream, 3 * (n - {{escrows}}) - step, id, type, 'ATE', amount, requester_id,
-               from_book, to_account, to_book, id, NULL, at, sha256(uuid_send(id))
+        SELECT stream, 3 * (n - {{escrows}}) - step,
+               overlay(id::text PLACING (4 - step)::text FROM 20)::uuid, type, 'ATE', amount,
+               requester_id, from_book, to_account, to_book, id, NULL, at, sha256(uuid_send(id))
         FROM deals, LATERAL (VALUES
             (3, 'escrow_hold', 11, 'available', requester_id, 'held'),
             (2, 'escrow_release', 10, 'held', provider_id, 'available'),
@@ -113,13 +119,15 @@ _SCRIPTS = {
 
 
 async def seed(superuser_url: str, database_urls: Mapping[str, str], what: Seed) -> None:
+    """Fills the databases of the services in `database_urls`."""
+
     async def fill(service: str, script: str) -> None:
         db = await asyncpg.connect(
             superuser_url, database=database_urls[service].rpartition("/")[2]
         )
         try:
             now_ms = await db.fetchval("SELECT extract(epoch FROM now())::bigint * 1000")
-            first_ms = now_ms - 1000 * (max(what.escrows, what.accounts) + 3600)
+            first_ms = now_ms - 1000 * (max(what.escrows, what.accounts) * what.apart_s + 3600)
             whale_byte = int(what.whale_id[-2:], 16)
             values = what._asdict() | {"first_ms": first_ms, "whale_byte": whale_byte}
             await db.execute((_PRELUDE + script).format(**values))
@@ -127,7 +135,14 @@ async def seed(superuser_url: str, database_urls: Mapping[str, str], what: Seed)
         finally:
             await db.close()
 
-    await asyncio.gather(*(fill(service, script) for service, script in _SCRIPTS.items()))
+    await asyncio.gather(*(fill(*each) for each in _SCRIPTS.items() if each[0] in database_urls))
+
+
+async def wait_for_subtotals(ledger_url: str) -> None:
+    """Waits until the ledger has summed the seeded journal, as it sums an older release's."""
+    async with Database.open(ledger_url, 1) as ledger:
+        while await subtotals.due(ledger):  # noqa: ASYNC110
+            await asyncio.sleep(0.5)
 
 
 async def checkpoint(superuser_url: str) -> None:

@@ -37,6 +37,7 @@ def test_no_request_reads_more_than_a_few_pages_worth_of_rows(exchange):
     token = whale.delegate(per_session=100)
     what = seeding.Seed(ACCOUNTS, ESCROWS, whale.id)
     asyncio.run(seeding.seed(exchange.superuser_url, exchange.manifest["databases"], what))
+    asyncio.run(seeding.wait_for_subtotals(exchange.manifest["databases"]["ledger"]))
     before = rows_read(exchange)
 
     pay(whale, bob)
