@@ -3,13 +3,17 @@
 from functools import partial
 
 from clearhouse_contracts import ledger_pb2 as pb
+from clearhouse_contracts import statements_pb2
 from clearhouse_contracts.topics import LEDGER_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import closing, handlers, reads, treasury, volume
 from clearhouse_ledger.deposits import reads as deposits
 from clearhouse_ledger.metrics import GAUGES
 from clearhouse_ledger.settings import LedgerSettings
+from clearhouse_ledger.statements import reads as statements
+from clearhouse_ledger.statements import subtotals
 from clearhouse_ledger.withdrawals import reads as withdrawals
 from clearhouse_runtime.service import Runtime, Service, Wiring
+from clearhouse_runtime.tasks import repeat
 
 
 def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
@@ -28,7 +32,11 @@ def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
             pb.ReadTurnover: partial(volume.read, runtime.database),
             pb.ReadWithdrawal: partial(withdrawals.withdrawal, runtime.database),
             pb.ReadWithdrawals: partial(withdrawals.withdrawals, runtime.database),
+            statements_pb2.ReadStatement: partial(statements.statement, runtime.database),
+            statements_pb2.ReadTrialBalance: partial(statements.trial_balance, runtime.database),
+            statements_pb2.ReadPostingsOfHolds: partial(reads.postings_of_holds, runtime.database),
         },
+        jobs=[repeat(partial(subtotals.add_blocks, runtime.database), subtotals.INTERVAL_S)],
     )
 
 
