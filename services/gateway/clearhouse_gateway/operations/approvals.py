@@ -23,6 +23,8 @@ from clearhouse_runtime.database import Connection
 INTERVAL_S = 3
 _KEEP_S = 20 * 365 * 24 * 3600
 """So that an approval runs once even if a restore makes it pending again."""
+_SHOWN = "id", "amount", "also_credited"
+"""The endings of the fields of the ledger's answer that are kept. A destination is not."""
 
 
 class Movement(NamedTuple):
@@ -72,6 +74,14 @@ async def admit(call: Call, movement: Movement, answer: type[Message]) -> bool:
     return True
 
 
+async def repeat_if_held(call: Call) -> None:
+    """Answers 202 again to the retry of a request that was held, whatever has become of it."""
+    if call.identity.is_keyed:
+        async with call.gateway.database.transaction() as db:
+            if earlier := await _held_before(db, call.identity.id, call.identity.fingerprint):
+                raise AwaitingApproval(earlier)
+
+
 async def require_still_possible(gateway: Gateway, approval: Approval) -> None:
     """The account may have been suspended or closed since the request."""
     account = await gateway.accounts.submit(approval.account_id)
@@ -98,7 +108,7 @@ async def execute(
             identity=identity,
             about=approved.about,
         )
-        result = {k: v for k, v in as_dict(answer).items() if k.endswith(("id", "amount")) and v}
+        result = {k: v for k, v in as_dict(answer).items() if k.endswith(_SHOWN) and v}
         ended = replace(approved, status=ApprovalStatus.EXECUTED, result=result)
     except Refusal as refusal:
         if refusal.code is Code.UNAVAILABLE:
@@ -132,9 +142,8 @@ async def _count_or_hold(db: Connection, asked: Approval, threshold: int) -> App
         if counted != asked.fingerprint:
             raise idempotency_conflict()
         return None
-    if earlier := await store.earlier(db, asked):
-        if earlier.request_key == asked.request_key and earlier.fingerprint != asked.fingerprint:
-            raise idempotency_conflict()
+    earlier = await _held_before(db, asked.request_key, asked.fingerprint)
+    if earlier := earlier or await store.pending_twin(db, asked):
         return earlier
     if not rules.needs_approval(asked.amount, *await store.moved_alone(db, asked), threshold):
         await store.count(db, asked)
@@ -144,6 +153,13 @@ async def _count_or_hold(db: Connection, asked: Approval, threshold: int) -> App
         raise Refusal(Code.NOT_AUTHORIZED, message)
     await store.save(db, asked)
     return asked
+
+
+async def _held_before(db: Connection, request_key: str, fingerprint: bytes) -> Approval | None:
+    earlier = await store.opened_by(db, request_key)
+    if earlier and earlier.fingerprint != fingerprint:
+        raise idempotency_conflict()
+    return earlier
 
 
 def _request_of(call: Call, movement: Movement, answer: type[Message]) -> Approval:

@@ -53,21 +53,22 @@ async def uncount(database: Database, request_key: str) -> None:
     await database.fetch("DELETE FROM unapproved WHERE request_key = $1", request_key)
 
 
-async def earlier(db: Connection, asked: Approval) -> Approval | None:
-    """The approval that this request has opened before, if it is a retry.
+async def opened_by(db: Connection, request_key: str) -> Approval | None:
+    sql = f"{_SELECT} WHERE request_key = $1 AND created_at > now() - $2::interval"
+    row = await db.fetchrow(sql, request_key, WINDOW)
+    return _approval_of(row) if row else None
 
-    A request about a deposit or a withdrawal is a retry even without its Idempotency-Key.
-    """
-    rows = await db.fetch(
+
+async def pending_twin(db: Connection, asked: Approval) -> Approval | None:
+    """The same request about the same deposit or withdrawal, under another Idempotency-Key."""
+    row = await db.fetchrow(
         f"""
-        {_SELECT} WHERE (request_key = $1 AND created_at > now() - $2::interval)
-            OR (status = 'pending' AND expires_at > now() AND requester_id = $3
-                AND subject_id = $4 AND command = $5)
-        ORDER BY request_key = $1 DESC LIMIT 1
+        {_SELECT} WHERE status = 'pending' AND expires_at > now()
+            AND requester_id = $1 AND subject_id = $2 AND command = $3
         """,
-        *(asked.request_key, WINDOW, asked.requester_id, asked.subject_id, asked.command),
+        *(asked.requester_id, asked.subject_id, asked.command),
     )
-    return _approval_of(rows[0]) if rows else None
+    return _approval_of(row) if row else None
 
 
 async def pending_of(db: Connection, requester_id: str) -> list[Approval]:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from starlette.responses import Response
 
 from clearhouse_contracts.errors import Code, Refusal, invalid_field, unavailable
-from clearhouse_gateway.api.approvals.schemas import Approval
+from clearhouse_gateway.api.approvals.schemas import ApprovalRequest
 from clearhouse_gateway.auth.access import Audience
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Route
@@ -68,7 +68,7 @@ class Dispatcher:
         try:
             answer = await self._route.declared.endpoint(call, **arguments)
         except AwaitingApproval as held:
-            answer, status = Approval.of(held.approval), 202
+            answer, status = ApprovalRequest.of(held.approval), 202
         if isinstance(answer, Response):
             return answer
         return Response(answer.model_dump_json(), status, media_type="application/json")

@@ -118,7 +118,10 @@ def _complete(operation: Json, route: Route) -> None:
         operation["responses"]["200"]["content"]["text/csv"] = {"schema": {"type": "string"}}
     if route.may_need_approval:
         held = "Nothing has moved. The sum needs the approval of a second treasurer."
-        operation["responses"]["202"] = {"description": held, "content": _json_content("Approval")}
+        operation["responses"]["202"] = {
+            "description": held,
+            "content": _json_content("ApprovalRequest"),
+        }
     operation["responses"] |= _error_responses(codes)
     for status, response in operation["responses"].items():
         response["headers"] = {"X-Request-Id": _response_header("The request's id.", "string")}

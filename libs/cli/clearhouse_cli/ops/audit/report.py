@@ -5,14 +5,19 @@ from collections.abc import AsyncIterator, Sequence
 import typer
 
 from clearhouse_cli.ops.audit import (
+    accounts,
     actions,
     agreements,
     bonds,
     contracts,
+    corrections,
     credentials,
     escrows,
+    freezes,
     funding,
     ledger,
+    promotional,
+    statements,
     streams,
 )
 from clearhouse_cli.ops.deployment import Deployment
@@ -42,8 +47,21 @@ async def audit(deployment: Deployment, services: Sequence[str], patience_s: flo
                     escrow, books
                 ),
                 "Withdrawals equal the journal": funding.withdrawals_match(books),
+                "Promotional credit has stayed promotional": promotional.stays_promotional(books),
+                "Withdrawals do not exceed real deposits": promotional.withdrawals_are_backed(
+                    books
+                ),
+                "Each reversal takes back its own deposit": corrections.reversals_match(books),
+                "Each line goes where its kind says": corrections.follow_their_kind(books),
+                "The subtotals of statements equal the journal": statements.match_the_journal(
+                    books
+                ),
+                "No frozen or paused escrow ended by itself": freezes.are_honoured(escrow),
             }
         )
+        # One transfer may rightly fund two accounts, so this is shown and does not count.
+        shared = {"No reference has credited two accounts": corrections.shared_references(books)}
+        await _report(shared, "NOTICE", "yellow")
     if "marketplace" in services:
         found += await _report(
             {"Each contract has its escrow": contracts.match_their_escrows(deployment)}
@@ -53,6 +71,8 @@ async def audit(deployment: Deployment, services: Sequence[str], patience_s: flo
             "Each x402 payment was credited once": funding.payments_match(deployment),
             "Each stream of events is whole": streams.are_whole(deployment),
             "No consumer has a gap": streams.have_no_gap(deployment, services, patience_s),
+            "Closed accounts are empty and erased": accounts.closed_are_empty(deployment),
+            "Each suspension has reached the escrows": accounts.suspensions_are_known(deployment),
             "The action log's hash chain is whole": actions.log_is_whole(deployment),
             "Each operator's command is in the log": actions.are_logged(deployment, services),
             "No restore has revived a credential": credentials.are_current(deployment),
@@ -60,13 +80,15 @@ async def audit(deployment: Deployment, services: Sequence[str], patience_s: flo
     )
 
 
-async def _report(checks: dict[str, AsyncIterator[str]]) -> int:
+async def _report(
+    checks: dict[str, AsyncIterator[str]], verdict: str = "FAILED", color: str = "red"
+) -> int:
     total = 0
     for claim, discrepancies in checks.items():
         count = 0
         async for discrepancy in discrepancies:
             if not count:
-                typer.secho(f"FAILED  {claim}", fg="red")
+                typer.secho(f"{verdict}  {claim}", fg=color)
             if (count := count + 1) <= _SHOWN:
                 typer.echo(f"        {discrepancy.encode('unicode_escape').decode()}")
         if count > _SHOWN:

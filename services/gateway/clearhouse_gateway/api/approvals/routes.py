@@ -33,15 +33,15 @@ async def list_approvals(
     """Lists the requests that needed a second treasurer."""
     found = await store.page(call.gateway.database, query.page(), query.status)
     return schemas.Approvals(
-        approvals=[schemas.Approval.of(each) for each in found],
+        approvals=[schemas.ApprovalRequest.of(each) for each in found],
         next_cursor=query.cursor_after(found),
     )
 
 
 @router.get("/approvals/{approval_id}", _READING, refusals=[Code.NOT_FOUND])
-async def get_approval(call: Call, approval_id: str) -> schemas.Approval:
+async def get_approval(call: Call, approval_id: str) -> schemas.ApprovalRequest:
     """Shows one request, and what became of it."""
-    return schemas.Approval.of(await _find(call.gateway.database, approval_id))
+    return schemas.ApprovalRequest.of(await _find(call.gateway.database, approval_id))
 
 
 @router.post(
@@ -59,7 +59,7 @@ async def get_approval(call: Call, approval_id: str) -> schemas.Approval:
         Code.REFERENCE_CONFLICT,
     ],
 )
-async def approve_request(call: Call, approval_id: str) -> schemas.Approval:
+async def approve_request(call: Call, approval_id: str) -> schemas.ApprovalRequest:
     """Approves another treasurer's request, and runs it once.
 
     If the ledger refuses it, that is the answer, and the request has `failed`.
@@ -69,35 +69,37 @@ async def approve_request(call: Call, approval_id: str) -> schemas.Approval:
     if before.status in (ApprovalStatus.PENDING, ApprovalStatus.APPROVED):
         await approvals.require_still_possible(gateway, before)
 
-    async def approve(db: Connection, batch: Batch) -> schemas.Approval:
+    async def approve(db: Connection, batch: Batch) -> schemas.ApprovalRequest:
         asked = await _find(db, approval_id, lock=True)
         requester = await operators.find(db, asked.requester_id)
         approved = rules.approve(asked, requester, call.who.operator, batch.now)
         await store.save(db, approved)
-        return schemas.Approval.of(approved)
+        return schemas.ApprovalRequest.of(approved)
 
-    await call.run_once(schemas.Approval, approve)
+    await call.run_once(schemas.ApprovalRequest, approve)
     approval = await _find(gateway.database, approval_id)
     if approval.status is ApprovalStatus.APPROVED:
         approval = await approvals.execute(gateway, approval, call.action)
     if error := approval.error:
         raise Refusal(Code[error["code"]], error["message"], error["details"])
-    return schemas.Approval.of(approval)
+    return schemas.ApprovalRequest.of(approval)
 
 
 @router.post(
     "/approvals/{approval_id}/reject", _DECIDING, refusals=[Code.NOT_FOUND, Code.APPROVAL_CLOSED]
 )
-async def reject_request(call: Call, approval_id: str, body: schemas.Rejection) -> schemas.Approval:
+async def reject_request(
+    call: Call, approval_id: str, body: schemas.Rejection
+) -> schemas.ApprovalRequest:
     """Rejects a request, so that it never runs. Its requester can take it back this way."""
 
-    async def reject(db: Connection, batch: Batch) -> schemas.Approval:
+    async def reject(db: Connection, batch: Batch) -> schemas.ApprovalRequest:
         asked = await _find(db, approval_id, lock=True)
         rejected = rules.reject(asked, call.who.operator, body.reason, batch.now)
         await store.save(db, rejected)
-        return schemas.Approval.of(rejected)
+        return schemas.ApprovalRequest.of(rejected)
 
-    return await call.run_once(schemas.Approval, reject)
+    return await call.run_once(schemas.ApprovalRequest, reject)
 
 
 async def _find(db: Database | Connection, approval_id: str, lock: bool = False) -> Approval:

@@ -21,7 +21,7 @@ class Rejection(Input):
     """Why it is rejected."""
 
 
-class Approval(Output):
+class ApprovalRequest(Output):
     """A request to move a large sum, which a second treasurer must approve."""
 
     approval_id: str
@@ -54,7 +54,7 @@ class Approval(Output):
     error: dict[str, Any] | None
     """The `code`, `message` and `details` with which the ledger refused it, if it has `failed`."""
     result: dict[str, Any] | None
-    """The ids of what it has made, such as `deposit_id`, once it is `executed`."""
+    """Once it is `executed`: the ids of what it has made, and a deposit's `also_credited`."""
 
     @classmethod
     def of(cls, approval: approval_rules.Approval) -> Self:
@@ -65,5 +65,5 @@ class Approval(Output):
 class Approvals(Page):
     """A page of requests for approval."""
 
-    approvals: list[Approval]
+    approvals: list[ApprovalRequest]
     """The requests, newest first."""
