@@ -73,7 +73,7 @@ def test_neither_the_parties_nor_their_arbiter_nor_a_program_can_end_it(
         bob.get(f"/disputes/{escrow_id}/payout", release_percent=0, as_offer=True),
     ):
         answer.refused("ESCROW_DISPUTED", "An operator has frozen")
-    carol.resolve(escrow_id, "release").refused("NOT_AUTHORIZED", "Only the operator")
+    carol.resolve(escrow_id, "release").refused("NOT_AUTHORIZED", "is frozen")
     program = exchange.operator.delegate(scope="settlement:dispute:resolve")
     program.resolve(escrow_id, "release").refused("NOT_AUTHORIZED", "is frozen")
     bob.testify(escrow_id).expect(201)

@@ -257,3 +257,27 @@ def test_the_outside_mediators_example_catches_up_and_follows(auto, parties):
             assert b"TOKEN_REVOKED" in process.communicate(timeout=60)[1]
         finally:
             process.kill()
+
+
+def test_no_strategy_rules_on_a_frozen_escrow_or_while_a_party_is_suspended(auto, parties):
+    alice, bob = parties
+    carol, operator = auto.register(), auto.operator
+    frozen, paused, witness = (
+        alice.hold(provider, deliverables=HASHED) for provider in (bob, carol, bob)
+    )
+    for provider, escrow_id in (bob, frozen), (carol, paused), (bob, witness):
+        provider.deliver(escrow_id).expect()
+    operator.post(f"/exchange/escrow/{frozen}/freeze", reason="Fraud").expect()
+    operator.post("/accounts/admin/suspend", account_id=carol.id).expect()
+    bob.testify(frozen).expect(201)
+    for escrow_id in paused, witness:
+        alice.dispute(escrow_id).expect()
+    at_stage(auto, witness, "closed")
+    cases = [operator.case(each) for each in (frozen, paused)]
+    assert [(each["stage"], each["opinions"]) for each in cases] == [
+        ("escalated", []),
+        ("hearing", []),
+    ]
+    operator.post("/accounts/admin/reinstate", account_id=carol.id).expect()
+    assert at_stage(auto, paused, "closed")["decided_by"] == "mediator"
+    assert alice.status_of(frozen) == "disputed"

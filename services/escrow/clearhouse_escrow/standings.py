@@ -32,11 +32,11 @@ async def set_standing(
             began_at = min(optional(request, "since") or batch.now, batch.now)
             changed = await db.fetchval(
                 """
-                INSERT INTO suspensions (account_id, began_at)
-                SELECT $1, greatest($2, max(ended_at)) FROM suspensions WHERE account_id = $1
+                INSERT INTO suspensions (account_id, began_at, recorded_at)
+                SELECT $1, greatest($2, max(ended_at)), $3 FROM suspensions WHERE account_id = $1
                 ON CONFLICT DO NOTHING RETURNING true
                 """,
-                *(request.account_id, began_at),
+                *(request.account_id, began_at, batch.now),
             )
         else:
             changed = await db.fetchval(

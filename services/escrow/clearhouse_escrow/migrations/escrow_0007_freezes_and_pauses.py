@@ -51,6 +51,7 @@ SUSPENSIONS = """
     CREATE TABLE suspensions (
         account_id uuid,
         began_at timestamptz,
+        recorded_at timestamptz NOT NULL,  -- when this service heard of it
         ended_at timestamptz CHECK (ended_at > began_at),
         PRIMARY KEY (account_id, began_at)
     );

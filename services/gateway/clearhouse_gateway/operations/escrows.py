@@ -87,7 +87,8 @@ async def judge(call: Call, escrow_id: str, command: Message) -> pb.Receipts:
         return await change(call, escrow_id, command)
     except Refusal as refusal:
         is_stranger = refusal.code in (Code.ESCROW_NOT_FOUND, Code.NOT_AUTHORIZED)
-        if is_stranger and not call.who.can(Privilege.MEDIATE):
+        # The details of a freeze or a pause go only to one who could otherwise rule.
+        if is_stranger and not (call.who.can(Privilege.MEDIATE) or "frozen" in refusal.details):
             message = "Only the operator may do this, or the arbiter that the escrow names."
             raise Refusal(Code.NOT_AUTHORIZED, message) from None
         raise
