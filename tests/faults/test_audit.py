@@ -277,3 +277,26 @@ def test_a_live_exchange_is_clean(exchange, protected, tmp_path):
         results
     )
     assert "dev.json" in clearhouse("audit", cwd=tmp_path).stderr
+
+
+def test_an_escrow_that_got_past_a_freeze_or_a_suspension_is_named(exchange, alice, bob, carol):
+    running, ruled = alice.hold(bob), alice.hold(bob, protection={})
+    approved = alice.hold(carol, conditions={"approvers": [alice.id], "auto_release": True})
+    bob.deliver(ruled).expect()
+    for escrow_id in running, ruled:
+        exchange.operator.post(f"/exchange/escrow/{escrow_id}/freeze", reason="Fraud").expect()
+    exchange.operator.resolve(ruled, "refund").expect()
+    alice.act(approved, "approve").expect()
+    exchange.operator.post("/accounts/admin/suspend", account_id=carol.id).expect()
+    earlier = f"UPDATE suspensions SET recorded_at = '2000-01-01' WHERE account_id = '{carol.id}'"
+    with damaged(exchange, "escrow", "suspensions", earlier):
+        assert f"{approved} ended by conditions while {carol.id} was" in audit(exchange).stdout
+    for change, finding in (
+        (edit("progress", "ruling.decided_by", '"mediator"', "ruled"), "was ended by mediator"),
+        (edit("bonds", "forfeits.provider.1", 1, "ruled"), "has a forfeit although"),
+    ):
+        clock = f"UPDATE escrows SET due_at = 'infinity' WHERE id = '{running}'"
+        with damaged(exchange, "escrow", "escrows", f"{clock}; {change.format(ruled=ruled)}"):
+            found = audit(exchange).stdout
+        assert f"{ruled} was frozen, but {finding}" in found
+        assert f"{running} was frozen, but has a clock that runs" in found

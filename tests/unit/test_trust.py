@@ -157,3 +157,10 @@ def test_the_numbers_of_the_manual():
     friends = [end(100, requester_id=f"friend{n}") for n in range(18)]
     assert [scores(*friends[:count])[0] for count in (1, 5, 18)] == [0.475, 0.738, 0.9]
     assert scores(end(100), end(after=2 * HOUR, amount=10_000))[0] == 0.392  # An opinion of 2/3.
+
+
+@pytest.mark.parametrize("paid", [0, 40, 100])
+def test_a_ruling_without_fault_counts_only_as_what_it_paid(paid):
+    no_fault = ruled(paid, "operator", ruling={"decided_by": "operator", "no_fault": True})
+    assert graph_of(no_fault).totals == graph_of(end(paid, binding=False)).totals
+    assert scores(no_fault) != scores(ruled(paid, "operator"))
