@@ -78,6 +78,21 @@ def test_an_escrow_whose_hold_the_ledger_has_yet_to_confirm_is_in_the_way(exchan
     created.result().expect(201)
 
 
+def test_an_x402_payment_that_may_yet_be_credited_is_in_the_way(exchange):
+    alice = exchange.register()
+    payment = """
+        INSERT INTO payments (id, key, account_id, currency, amount, command_id, terms,
+                              sealed_payload, status)
+        VALUES (gen_random_uuid(), 'k', %s, 'ATE', 5, gen_random_uuid(), '{}', '', 'unknown')
+    """
+    exchange.sql("gateway", payment, alice.id)
+    close(alice).refused("ACCOUNT_NOT_EMPTY", "open payments: 1")
+    exchange.sql("gateway", "UPDATE payments SET status = 'failed', next_attempt_at = 'infinity'")
+    close(alice).refused("ACCOUNT_NOT_EMPTY", "open payments: 1")
+    exchange.sql("gateway", "UPDATE payments SET next_attempt_at = NULL")
+    close(alice).expect()
+
+
 def test_restored_services_learn_the_standings_and_closings_that_they_lost(exchange, tmp_path):
     alice, bob, carol = (exchange.register() for _ in range(3))
     market.enlist(carol, market.card(market.unique()))

@@ -1,6 +1,7 @@
 """Closing an account: what is in the way, what is erased, and what races it."""
 
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import psycopg
@@ -146,21 +147,42 @@ def test_only_its_key_or_an_admin_closes_an_account(exchange, alice, bob):
     assert close(admin, account_id=alice.id).expect() == closed | {"forfeited": {}}
 
 
+RIVALS = {
+    "an escrow to it": lambda exchange, account, other: other.create(account),
+    "an escrow from it": lambda exchange, account, other: account.create(other),
+    "a deposit": lambda exchange, account, other: exchange.operator.post(
+        "/exchange/deposit", account_id=account.id, amount=5
+    ),
+}
+
+
+@pytest.mark.parametrize("rival", RIVALS)
+def test_what_comes_just_after_the_first_check_still_stops_a_closing(exchange, alice, bob, rival):
+    waiters = "SELECT FROM pg_locks WHERE NOT granted AND %s = ANY(pg_blocking_pids(pid))"
+    with (
+        ThreadPoolExecutor() as pool,
+        psycopg.connect(exchange.manifest["databases"]["gateway"]) as db,
+    ):
+        lock = "SELECT pg_backend_pid() FROM accounts WHERE id = %s FOR SHARE"
+        (holder,) = db.execute(lock, [alice.id]).fetchone()
+        closing = pool.submit(close, alice)
+        eventually(lambda: exchange.sql("gateway", waiters, holder))
+        RIVALS[rival](exchange, alice, bob).expect(201)
+    closing.result().refused("ACCOUNT_NOT_EMPTY")
+    stages = exchange.sql("gateway", "SELECT stage FROM closings WHERE account_id = %s", alice.id)
+    assert (stages, sum(alice.money()) >= 100) == ([("refused",)], True)
+    eventually(lambda: alice.create(bob).status == 201)
+
+
 def test_of_a_closing_and_what_races_it_only_one_succeeds(exchange):
     payer = exchange.register(funds=1000)
-    rivals = [
-        lambda account: payer.create(account),
-        lambda account: account.create(payer),
-        lambda account: exchange.operator.post(
-            "/exchange/deposit", account_id=account.id, amount=5
-        ),
-    ]
-    pairs = [(exchange.register(), rival) for rival in rivals * 6]
-    calls = [partial(step, account) for account, rival in pairs for step in (close, rival)]
-    answers = at_once(calls)
+    pairs = [(exchange.register(), rival) for rival in [*RIVALS.values()] * 6]
+    answers = at_once(
+        call
+        for account, rival in pairs
+        for call in (partial(close, account), partial(rival, exchange, account, payer))
+    )
     for (account, _), closing, racing in zip(pairs, answers[::2], answers[1::2], strict=True):
         assert (closing.status, racing.status) != (200, 201)
         assert is_closed(exchange, account) == (closing.status == 200), closing
-        if closing.status != 200:  # It is as if nobody had tried.
-            closing.refused("ACCOUNT_NOT_EMPTY")
-            eventually(lambda account=account: account.create(payer).status == 201)
+        assert closing.code in (None, "ACCOUNT_NOT_EMPTY")

@@ -14,7 +14,7 @@ CHECKS = [
     "response_schema_conformance",
 ]
 # A generated webhook URL could name any host, and the others would end the caller's own key.
-LEFT_OUT = "set_webhook|rotate_key|reset_key|suspend"
+LEFT_OUT = "set_webhook|rotate_key|reset_key|suspend|close_account"
 
 
 @pytest.mark.parametrize("caller", ["account", "operator"])

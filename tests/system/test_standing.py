@@ -1,6 +1,6 @@
 """What a suspension does in the marketplace, and how the services come to know of it."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -57,7 +57,7 @@ def test_silence_pays_nothing_while_either_party_is_suspended(exchange, skill, a
     other = exchange.register()
     with (
         exchange.frozen("marketplace"),
-        exchange.replica("marketplace", CONFIRM_SECONDS=4) as quick,
+        exchange.replica("marketplace", CONFIRM_SECONDS=2) as quick,
         exchange.replica(MARKETPLACE_URL=quick.url) as door,
     ):
         from_alice, to_carol, unreported, witness = (
@@ -65,9 +65,10 @@ def test_silence_pays_nothing_while_either_party_is_suspended(exchange, skill, a
             for consumer, provider in [(alice, bob), (other, carol), (alice, bob), (other, bob)]
         )
     suspend(exchange, alice)
-    reported = market.complete(bob, from_alice["work_id"]).expect()
-    market.complete(carol, to_carol["work_id"]).expect()
-    suspend(exchange, carol)
+    market.complete(bob, from_alice["work_id"]).expect()
+    with exchange.frozen("marketplace"):  # So that it cannot pay before the suspension.
+        carol.deliver(to_carol["escrow_id"]).expect()
+        suspend(exchange, carol)
     market.complete(bob, witness["work_id"]).expect()
     eventually(lambda: market.read(bob, witness["work_id"])["status"] == "paid")
     for work in from_alice, to_carol:
@@ -78,7 +79,7 @@ def test_silence_pays_nothing_while_either_party_is_suspended(exchange, skill, a
     for work in from_alice, to_carol:
         eventually(lambda w=work: market.read(exchange.operator, w["work_id"])["status"] == "paid")
     # The report came during the suspension, so the consumer had all of its time afterwards.
-    to_confirm = time_of(reported, "confirm_by") - time_of(reported, "completed_at")
+    to_confirm = timedelta(seconds=2)
     paid = alice.escrow(from_alice["escrow_id"])
     assert time_of(paid, "resolved_at") >= resumed_at + to_confirm
     extended = market.read(alice, unreported["work_id"])
@@ -99,3 +100,11 @@ def test_a_late_retry_of_a_suspension_does_not_undo_the_reinstatement(exchange, 
     reinstate(exchange, alice)
     assert exchange.operator.post(path, key=alice.id, account_id=alice.id).expect() == first
     alice.release(alice.hold(bob)).expect()
+
+
+def test_a_confined_token_sees_nothing_of_its_account_as_a_provider(skill, alice, bob):
+    won, confined = market.contract(alice, bob, skill)["work_id"], bob.delegate(confined=True)
+    confined.get("/opportunities").refused("NOT_AUTHORIZED", "confined")
+    confined.get("/work", role="provider").refused("NOT_AUTHORIZED", "confined")
+    confined.get(f"/work/{won}").refused("NOT_AUTHORIZED", "confined")
+    assert market.read(confined, market.post(confined, skill))["status"] == "open"

@@ -100,6 +100,8 @@ async def _post_until_decided(
         current = await _read_outline(runtime, escrow.id, escrow.requester_id)
         if current.HasField("accepted_at") or current.status != "held":
             return current
+        if current.HasField("paused_at"):  # Waiting for it would hold up the sweep's other work.
+            raise unavailable("The award is completed once its suspended party is reinstated")
     raise unavailable("The escrow service did not answer in time")
 
 
