@@ -20,12 +20,15 @@ ANSWERS = {
     "Credentials": ["Registered"],
     "Dispute": ["Case"],
     "Escrow": ["Escrow", "Terms"],
-    "Event": ["EscrowEventPayload", "WorkEventPayload"],
+    "Event": ["EscrowEventPayload", "WorkEventPayload", "LedgerEventPayload"],
+    "FrozenEscrow": ["Frozen"],
     "Receipt": ["Released", "PartlyReleased", "Refunded", "Resolved", "Offered"],
     "Token": ["Token", "TokenTree"],
     "WebhookDelivery": ["WebhookDelivery", "WebhookDeliveryDetail"],
 }
 ADDED_BY_THE_SDK = {"Event": {"delivery_id"}, "Escrow": {"id"}}
+# `get_statement` follows the cursor, and returns the lines of all pages.
+USED_BY_THE_SDK = {"Statement": {"next_cursor"}}
 MODELS = [name for name in models.__all__ if issubclass(getattr(models, name), BaseModel)]
 
 
@@ -99,13 +102,15 @@ def test_a_model_of_the_sdk_has_the_fields_and_types_of_the_answers_that_it_read
     properties = definitions.get(name, own)["properties"]
     by_wire = {w: key for key, field in model.model_fields.items() for w in wire_names(key, field)}
     added = ADDED_BY_THE_SDK.get(name, set())
-    assert {key for answer in answers for key in answer["properties"]} | added == set(by_wire)
+    used = USED_BY_THE_SDK.get(name, set())
+    sent = {key for answer in answers for key in answer["properties"]}
+    assert sent | added == set(by_wire) | used
     for answer in answers:
-        for key, schema in answer["properties"].items():
+        for key in answer["properties"].keys() - used:
             taken = types_of(properties[by_wire[key]], definitions)
-            assert types_of(schema, SCHEMAS) <= taken, key
+            assert types_of(answer["properties"][key], SCHEMAS) <= taken, key
         required = {key for key, field in model.model_fields.items() if field.is_required()}
-        assert required - added <= {by_wire[key] for key in answer["required"]}
+        assert required - added <= {by_wire[key] for key in set(answer["required"]) - used}
 
 
 def test_the_sdk_takes_the_terms_and_the_filters_that_the_api_does():

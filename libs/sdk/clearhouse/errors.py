@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 __all__ = [
+    "ApprovalRequired",
     "ClearhouseError",
     "Conflict",
     "InsufficientBalance",
@@ -63,11 +64,22 @@ class InsufficientBalance(ClearhouseError):
 
 
 class WrongState(ClearhouseError):
-    """The escrow, work order, withdrawal or payment is not in a state that allows the call.
+    """What the call is about is not in a state that allows it.
 
-    For example, an escrow is settled, disputed or accepted for another task, or still waits for a
-    condition.
+    For example, an escrow is settled, disputed or accepted for another task, a withdrawal is
+    claimed, a deposit is reversed, or an account is closed.
     """
+
+
+class ApprovalRequired(ClearhouseError):
+    """The sum needs a second treasurer, so the call has not moved it.
+
+    The exchange runs the request by itself once it is approved, so do not make it anew.
+    `get_approval` shows what has become of it, and `details` has the fields of that answer.
+    """
+
+    approval_id: str = ""
+    """The id of the request, for `get_approval`, `approve_request` and `reject_request`."""
 
 
 class NotAuthenticated(ClearhouseError):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from clearhouse._client.base import BaseClient, ignore_body, path_segment
+from clearhouse._client.base import BaseClient, Moment, ignore_body, path_segment, period
 from clearhouse._client.flows import Flow, Page, api_call, paginated
 from clearhouse.models import (
     Account,
@@ -138,13 +138,17 @@ class AccountCalls(BaseClient):
         return self._request("PUT", "/accounts/skills", ignore_body, body={"skills": skills})
 
     @api_call
-    def rotate_key(self, *, idempotency_key: str | None = None) -> Flow[str]:
+    def rotate_key(
+        self, *, revoke_tokens: bool = False, idempotency_key: str | None = None
+    ) -> Flow[str]:
         """Replaces the account's API key. This client uses the new key from then on.
 
         The old key works for a grace period, by default five minutes, but cannot rotate again,
-        issue tokens or withdraw.
+        issue tokens or withdraw. A raise of the account's limits that still waits is dropped.
 
         Args:
+            revoke_tokens: Also ends every token that the exchange has issued for the account, as
+                after a leak.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.
 
@@ -156,7 +160,10 @@ class AccountCalls(BaseClient):
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         self._api_key = yield from self._post(
-            "/accounts/rotate-key", parse_api_key, idempotency_key
+            "/accounts/rotate-key",
+            parse_api_key,
+            idempotency_key,
+            revoke_tokens=revoke_tokens or None,
         )
         return self._api_key
 
@@ -180,11 +187,22 @@ class AccountCalls(BaseClient):
         return self._get("/exchange/balance", Balance, currency=currency, account_id=account_id)
 
     @paginated
-    def list_transactions(self, *, account_id: str | None = None) -> Flow[Page[Transaction]]:
+    def list_transactions(
+        self,
+        *,
+        account_id: str | None = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
+    ) -> Flow[Page[Transaction]]:
         """Lists every movement of an account's money, in all currencies.
+
+        A confined token sees only the movements of its own escrows.
 
         Args:
             account_id: For the operator, the account to read. Defaults to the caller's own.
+            start: Only transactions from this time on. A date means its first moment, and a time
+                without a zone is UTC.
+            end: Only transactions before this time.
 
         Returns:
             An iterator over the transactions, newest first.
@@ -194,7 +212,9 @@ class AccountCalls(BaseClient):
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = "/exchange/transactions"
-        return self._list(path, "transactions", Transaction, account_id=account_id)
+        return self._list(
+            path, "transactions", Transaction, account_id=account_id, **period(start, end)
+        )
 
     @api_call
     def get_reputation(self, account_id: str, *, currency: str | None = None) -> Flow[Reputation]:

@@ -13,8 +13,8 @@ class AdminCalls(BaseClient):
     def suspend(self, account_id: str, reason: str | None = None) -> Flow[None]:
         """Stops an account from calling the exchange and from being hired.
 
-        Its open escrows run their course. This needs the operator's key, or a token with the scope
-        `settlement:admin`.
+        The clocks of its escrows stop, nothing pays by itself from or to it, and its withdrawals
+        cannot be paid. This needs the role `support`, or a token with the scope `settlement:admin`.
 
         Args:
             account_id: The account's id.
@@ -22,6 +22,7 @@ class AdminCalls(BaseClient):
 
         Raises:
             NotFound: No account has this id.
+            WrongState: The account is closed.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         return self._post(
@@ -30,9 +31,9 @@ class AdminCalls(BaseClient):
 
     @api_call
     def reinstate(self, account_id: str, reason: str | None = None) -> Flow[None]:
-        """Ends an account's suspension.
+        """Ends an account's suspension. The clocks of its escrows go on where they stopped.
 
-        This needs the operator's key, or a token with the scope `settlement:admin`.
+        This needs the role `support`, or a token with the scope `settlement:admin`.
 
         Args:
             account_id: The account's id.
@@ -40,6 +41,7 @@ class AdminCalls(BaseClient):
 
         Raises:
             NotFound: No account has this id.
+            WrongState: The account is closed.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = "/accounts/admin/reinstate"
@@ -57,6 +59,7 @@ class AdminCalls(BaseClient):
 
         Raises:
             NotFound: No account has this id.
+            WrongState: The account is closed.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = "/accounts/admin/certify"
@@ -66,7 +69,7 @@ class AdminCalls(BaseClient):
     def reset_key(
         self, account_id: str, reason: str | None = None, *, idempotency_key: str | None = None
     ) -> Flow[str]:
-        """Issues a new API key for an account. This needs the operator's key.
+        """Issues a new API key for an account. This needs the role `admin`.
 
         The account's other keys, and the tokens that they issued, stop working at once.
 
@@ -81,6 +84,7 @@ class AdminCalls(BaseClient):
 
         Raises:
             NotFound: No account has this id.
+            WrongState: The account is closed.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = "/accounts/admin/reset-key"
@@ -90,7 +94,7 @@ class AdminCalls(BaseClient):
 
     @api_call
     def rotate_signing_key(self, *, withdraw_earlier: bool = False) -> Flow[str]:
-        """Makes the exchange sign with a new key. This needs the operator's key.
+        """Makes the exchange sign with a new key. This needs the role `admin`.
 
         Tokens that were already issued stay valid.
 

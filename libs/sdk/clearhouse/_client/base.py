@@ -7,6 +7,7 @@ import random
 import time
 import uuid
 from collections.abc import Callable, Mapping
+from datetime import date
 from typing import Any, TypeVar
 from urllib.parse import quote
 
@@ -15,13 +16,15 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import to_json
 
 from clearhouse import __version__, _urls, errors
-from clearhouse._client.error_mapping import error_from_outcome
+from clearhouse._client.error_mapping import approval_required, error_from_outcome
 from clearhouse._client.flows import Flow, Page
 from clearhouse.models import Escrow
 
 T = TypeVar("T")
 Parser = type[T] | Callable[[Any], T]
 """A model, or a function that makes the result from the response's JSON."""
+Moment = date | str
+"""A `datetime`, a `date` for its first moment, or either in ISO 8601. Without a zone it is UTC."""
 
 URL_VARIABLE, KEY_VARIABLE = "A2A_EXCHANGE_URL", "A2A_EXCHANGE_API_KEY"
 _DEFAULT_URL = "http://127.0.0.1:3000"
@@ -59,6 +62,16 @@ class BaseClient:
     def _get(self, path: str, parser: Parser[T], /, **query: Any) -> Flow[T]:
         return self._request("GET", path, parser, query=query)
 
+    def _get_csv(self, path: str, /, **query: Any) -> Flow[str]:
+        url = self._url_of(path, query | {"format": "csv"})
+        response = yield from self._send_with_retries(
+            lambda: self._build_request("GET", url, b"", None, {}), None
+        )
+        if not response.headers.get("Content-Type", "").startswith("text/csv"):
+            message = f"GET {url} answered {response.status_code}, not with CSV."
+            raise errors.ClearhouseError(message, "UNEXPECTED_ANSWER")
+        return response.text
+
     def _post(
         self, path: str, parser: Parser[T], idempotency_key: str | None = None, /, **body: Any
     ) -> Flow[T]:
@@ -89,13 +102,15 @@ class BaseClient:
         headers: Mapping[str, str] = {},
     ) -> Flow[T]:
         """Sends one request, with retries, and parses the response. Fields of None are left out."""
-        url = httpx.URL(_urls.api_root(self.url) + path, params=_without_none(query or {}))
+        url = self._url_of(path, query or {})
         content = b"" if body is None else to_json(_without_none(body))
         idempotency_key = (idempotency_key or str(uuid.uuid4())) if method == "POST" else None
         response = yield from self._send_with_retries(
             lambda: self._build_request(method, url, content, idempotency_key, headers),
             idempotency_key,
         )
+        if held := approval_required(response):
+            raise held
         try:
             return _parse(parser, response.json())
         except (ValueError, LookupError, TypeError) as error:
@@ -104,6 +119,13 @@ class BaseClient:
             cause = "".join(f" {'.'.join(map(str, f['loc']))}: {f['msg']}." for f in problems[:3])
             message = f"{method} {url} answered {response.status_code}, not as an exchange.{cause}"
             raise errors.ClearhouseError(message, "UNEXPECTED_ANSWER") from None
+
+    def _url_of(self, path: str, query: Mapping[str, Any]) -> httpx.URL:
+        params = {
+            name: value.isoformat() if isinstance(value, date) else value
+            for name, value in _without_none(query).items()
+        }
+        return httpx.URL(_urls.api_root(self.url) + path, params=params)
 
     def _send_with_retries(
         self, request: Callable[[], httpx.Request], idempotency_key: str | None
@@ -163,6 +185,11 @@ def path_segment(name: str) -> str:
     if not name.strip("."):
         raise errors.NotFound(f"Nothing has the id {name!a}.", "NOT_FOUND")
     return quote(name, safe="", errors="replace")
+
+
+def period(start: Moment | None, end: Moment | None) -> dict[str, Any]:
+    """Returns the query for a period, whose names Python cannot take as arguments."""
+    return {"from": start, "to": end}
 
 
 def ignore_body(answer: object) -> None:

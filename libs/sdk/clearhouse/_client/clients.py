@@ -15,14 +15,27 @@ from clearhouse._client.escrow_claims import EscrowClaimCalls
 from clearhouse._client.flows import AsyncRunner, Flow, SyncRunner, async_methods, sync_methods
 from clearhouse._client.funding import FundingCalls
 from clearhouse._client.marketplace import MarketplaceCalls
+from clearhouse._client.operators import OperatorCalls
+from clearhouse._client.oversight import OversightCalls
+from clearhouse._client.reports import ReportCalls
 from clearhouse._client.tokens import TokenCalls
+from clearhouse._client.treasury import TreasuryCalls
 from clearhouse.models import Escrow, EscrowTerms
 
 T = TypeVar("T")
 
 
 class _AllCalls(
-    EscrowClaimCalls, DisputeCalls, FundingCalls, MarketplaceCalls, TokenCalls, AdminCalls
+    EscrowClaimCalls,
+    DisputeCalls,
+    FundingCalls,
+    MarketplaceCalls,
+    TokenCalls,
+    AdminCalls,
+    OperatorCalls,
+    OversightCalls,
+    ReportCalls,
+    TreasuryCalls,
 ):
     """Every call of the API. `sync_methods` and `async_methods` make them a client's methods."""
 
@@ -39,7 +52,7 @@ class Client(_AllCalls, SyncRunner):
 
     - `InvalidRequest`: An argument is malformed or beyond its limit.
     - `NotAuthenticated`: The key or the token is missing, wrong, expired or revoked.
-    - `NotAuthorized`: The account is suspended, or the caller lacks the right or the scope.
+    - `NotAuthorized`: The account is suspended, or the caller lacks the right, role or scope.
     - `Conflict`: The idempotency key was used with other arguments.
     - `RateLimited`: The rate limit still held after the retries. The call was not run.
     - `Unavailable`: The outcome is still unknown after the retries. To learn it, repeat the call

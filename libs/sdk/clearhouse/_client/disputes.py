@@ -14,7 +14,7 @@ class DisputeCalls(BaseClient):
     def dispute(
         self, escrow_id: str, reason: str, *, idempotency_key: str | None = None
     ) -> Flow[Receipt]:
-        """Freezes an escrow until the parties agree or a mediator rules. Either may call this.
+        """Stops an escrow until the parties agree or a mediator rules. Either may call this.
 
         Args:
             escrow_id: The escrow's id.
@@ -195,12 +195,15 @@ class DisputeCalls(BaseClient):
         return self._get(escrow_path(escrow_id, "history"), dict)
 
     @api_call
-    def preview_ruling(self, escrow_id: str, release_percent: int) -> Flow[dict[str, Any]]:
+    def preview_ruling(
+        self, escrow_id: str, release_percent: int, *, penalize: bool | None = None
+    ) -> Flow[dict[str, Any]]:
         """Calculates what `resolve` would pay, and changes nothing.
 
         Args:
             escrow_id: The escrow's id.
             release_percent: The provider's share, from 0 to 100.
+            penalize: As in `resolve`.
 
         Returns:
             An object with `amount_paid`, `amount_returned` and `fee_collected`, and for a protected
@@ -213,7 +216,7 @@ class DisputeCalls(BaseClient):
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = f"/disputes/{path_segment(escrow_id)}/payout"
-        return self._get(path, dict, release_percent=release_percent)
+        return self._get(path, dict, release_percent=release_percent, penalize=penalize)
 
     @api_call
     def get_dispute(self, escrow_id: str) -> Flow[Dispute]:
@@ -299,6 +302,7 @@ class DisputeCalls(BaseClient):
         strategy: str | None = None,
         submissions: int | None = None,
         provenance_result: Mapping[str, Any] | None = None,
+        penalize: bool | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Receipt]:
         """Rules on a disputed escrow: pays the provider, refunds the requester, or splits it.
@@ -315,6 +319,8 @@ class DisputeCalls(BaseClient):
                 if a party has submitted more since.
             provenance_result: What the mediator found out about the delivery's provenance, for
                 the record.
+            penalize: For a frozen escrow, whether the side that loses forfeits its bond and loses
+                trust. By default it does only if a party had disputed the escrow.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.
 
@@ -323,7 +329,8 @@ class DisputeCalls(BaseClient):
 
         Raises:
             NotFound: No escrow has this id.
-            NotAuthorized: The caller is neither a mediator nor the arbiter, or is a party.
+            NotAuthorized: The caller is neither a mediator nor the arbiter, or is a party. Only an
+                operator rules on a frozen escrow, or while a party is suspended.
             WrongState: The escrow is not disputed.
             InvalidRequest: `resolution` and `release_percent` are missing, or contradict each
                 other.
@@ -340,5 +347,6 @@ class DisputeCalls(BaseClient):
             reasons=reasons,
             strategy=strategy,
             submissions=submissions,
+            penalize=penalize,
             provenance_result=None if provenance_result is None else dict(provenance_result),
         )

@@ -20,6 +20,12 @@ _BY_CODE: dict[str, type[errors.ClearhouseError]] = {
     "ESCROW_TAKEN": errors.WrongState,
     "DEPENDENCY_NOT_RELEASED": errors.WrongState,
     "CONDITIONS_NOT_MET": errors.WrongState,
+    "ACCOUNT_CLOSED": errors.WrongState,
+    "ACCOUNT_NOT_EMPTY": errors.WrongState,
+    "ALREADY_CLAIMED": errors.WrongState,
+    "ALREADY_REVERSED": errors.WrongState,
+    "DESTINATION_TOO_NEW": errors.WrongState,
+    "APPROVAL_CLOSED": errors.WrongState,
 }
 _BY_STATUS: dict[int, type[errors.ClearhouseError]] = {
     401: errors.NotAuthenticated,
@@ -54,6 +60,28 @@ def error_from_outcome(
     )
     if isinstance(error, errors.RateLimited | errors.Unavailable):
         error.retry_after_s = _retry_after_s(outcome.headers.get("Retry-After", ""))
+    return error
+
+
+def approval_required(response: httpx.Response) -> errors.ApprovalRequired | None:
+    """Returns the exception for a response that holds a request for approval, or else None."""
+    if response.status_code != httpx.codes.ACCEPTED:
+        return None
+    try:
+        held = dict(response.json())
+        approval_id, status = str(held["approval_id"]), held.get("status", "pending")
+    except (ValueError, LookupError, TypeError):
+        return None
+    # A repeat with the same idempotency key finds the request, whatever has become of it.
+    state = "waits for one" if status == "pending" else f"is {status}"
+    error = errors.ApprovalRequired(
+        f"This needs a second treasurer. Request {approval_id} {state}.",
+        "APPROVAL_REQUIRED",
+        status=response.status_code,
+        details=held,
+        request_id=response.headers.get("X-Request-Id"),
+    )
+    error.approval_id = approval_id
     return error
 
 

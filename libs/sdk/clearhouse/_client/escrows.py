@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import partial
 from typing import Any, Unpack
 
-from clearhouse._client.base import BaseClient, ignore_body, path_segment
+from clearhouse._client.base import BaseClient, Moment, ignore_body, path_segment, period
 from clearhouse._client.flows import Flow, Page, api_call, paginated
 from clearhouse.errors import ClearhouseError, WrongState
 from clearhouse.models import Escrow, EscrowTerms, NewEscrow, Receipt
@@ -114,6 +114,9 @@ class EscrowCalls(BaseClient):
         group_id: str | None = None,
         status: str | None = None,
         account_id: str | None = None,
+        token: str | None = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
     ) -> Flow[Page[Escrow]]:
         """Lists the escrows of which the caller is a party or an approver. The operator sees all.
 
@@ -122,6 +125,10 @@ class EscrowCalls(BaseClient):
             group_id: Only escrows of this group.
             status: Only escrows with this `Escrow.status`.
             account_id: For the operator, only this account's escrows.
+            token: Only escrows that were created under the token with this id, or its descendants.
+            start: Only escrows created from this time on. A date means its first moment, and a time
+                without a zone is UTC.
+            end: Only escrows created before this time.
 
         Returns:
             An iterator over the escrows, newest first. They lack `delivered_content`, `provenance`,
@@ -130,7 +137,8 @@ class EscrowCalls(BaseClient):
         Raises:
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
-        query = {"task_id": task_id, "group_id": group_id, "status": status}
+        query = {"task_id": task_id, "group_id": group_id, "status": status, "token": token}
+        query |= period(start, end)
         return self._list("/exchange/escrows", "escrows", Escrow, account_id=account_id, **query)
 
     @api_call

@@ -19,7 +19,7 @@ class FundingCalls(BaseClient):
         payment: str | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Deposit]:
-        """Credits an account: as the operator, or for an x402 payment.
+        """Credits an account: as a treasurer, or for an x402 payment.
 
         `clearhouse.x402.deposit` asks for the price, signs the payment and makes this call.
 
@@ -34,7 +34,8 @@ class FundingCalls(BaseClient):
                 Defaults to a random key.
 
         Returns:
-            The deposit, with the new balance.
+            The deposit, with the new balance. Read its `warnings`: the same reference may have
+            credited another account.
 
         Raises:
             PaymentFailed: A payment is required, and `details["payment_required"]` has the price.
@@ -42,6 +43,8 @@ class FundingCalls(BaseClient):
             NotAuthorized: Only the operator may credit this account.
             NotFound: No account has this `account_id`.
             Conflict: The reference was used with another amount.
+            WrongState: The account is closed.
+            ApprovalRequired: The sum needs a second treasurer, and moves once one approves.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         body = {
@@ -86,7 +89,7 @@ class FundingCalls(BaseClient):
     ) -> Flow[DepositPayment]:
         """Records what the chain shows for a payment whose outcome is unknown.
 
-        A payment that has settled is then credited. This needs the operator's key.
+        A payment that has settled is then credited. This needs the role `treasurer`.
 
         Args:
             payment_id: The payment's id.
@@ -126,8 +129,9 @@ class FundingCalls(BaseClient):
             The withdrawal, with the status `requested`.
 
         Raises:
-            InsufficientBalance: The available balance does not cover it. Unspent starter credit
-                cannot be withdrawn.
+            InsufficientBalance: The available balance does not cover it. Promotional credit cannot
+                be withdrawn: see `Balance.withdrawable`.
+            LimitExceeded: The account's `daily_withdrawal_limit` does not allow it.
             NotAuthorized: The caller uses a token, or a key that has been replaced.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
@@ -158,7 +162,7 @@ class FundingCalls(BaseClient):
         """Lists the account's withdrawals. The operator sees those of all accounts.
 
         Args:
-            status: Only withdrawals that are `requested`, `paid` or `rejected`.
+            status: Only withdrawals that are `requested`, `processing`, `paid` or `rejected`.
             account_id: For the operator, only this account's withdrawals.
 
         Returns:
@@ -171,10 +175,58 @@ class FundingCalls(BaseClient):
         return self._list(_WITHDRAWALS, "withdrawals", Withdrawal, **query)
 
     @api_call
-    def pay_withdrawal(self, withdrawal_id: str, reference: str) -> Flow[Withdrawal]:
-        """Records that the operator has paid a withdrawal. This needs the operator's key.
+    def claim_withdrawal(
+        self, withdrawal_id: str, *, idempotency_key: str | None = None
+    ) -> Flow[Withdrawal]:
+        """Reserves a withdrawal for the caller to pay. This needs the role `treasurer`.
 
-        The exchange itself sends no money.
+        Send the money only after this call has returned. Nobody else can then pay or reject it.
+
+        Args:
+            withdrawal_id: The withdrawal's id.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            The withdrawal, with the status `processing`.
+
+        Raises:
+            NotFound: No withdrawal has this id.
+            WrongState: It is claimed, even if by the caller (`ALREADY_CLAIMED`), its destination
+                is new (`DESTINATION_TOO_NEW`), or it is already paid or rejected.
+            NotAuthorized: Its account is suspended (`ACCOUNT_SUSPENDED`).
+            ApprovalRequired: The sum needs a second treasurer. Once one approves, the withdrawal is
+                claimed for the caller.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
+        path = f"{_WITHDRAWALS}/{path_segment(withdrawal_id)}/claim"
+        return self._post(path, Withdrawal, idempotency_key)
+
+    @api_call
+    def unclaim_withdrawal(self, withdrawal_id: str, reason: str) -> Flow[Withdrawal]:
+        """Ends a claim whose money was not sent. This needs the role `treasurer`.
+
+        Args:
+            withdrawal_id: The withdrawal's id.
+            reason: How it is known that the money was not sent, for the action log.
+
+        Returns:
+            The withdrawal, with the status `requested`.
+
+        Raises:
+            NotFound: No withdrawal has this id.
+            WrongState: The claim is another's and the caller lacks the role `admin`, or the
+                withdrawal is already paid or rejected.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
+        path = f"{_WITHDRAWALS}/{path_segment(withdrawal_id)}/unclaim"
+        return self._post(path, Withdrawal, reason=reason)
+
+    @api_call
+    def pay_withdrawal(self, withdrawal_id: str, reference: str) -> Flow[Withdrawal]:
+        """Records that the operator has paid a withdrawal. This needs the role `treasurer`.
+
+        The exchange itself sends no money. Call `claim_withdrawal` before you send any.
 
         Args:
             withdrawal_id: The withdrawal's id.
@@ -185,7 +237,10 @@ class FundingCalls(BaseClient):
 
         Raises:
             NotFound: No withdrawal has this id.
-            WrongState: The withdrawal is already paid or rejected.
+            WrongState: The withdrawal is already paid or rejected, another operator has claimed it,
+                or its destination is new.
+            NotAuthorized: Its account is suspended (`ACCOUNT_SUSPENDED`).
+            ApprovalRequired: It was not claimed, and the sum needs a second treasurer.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = f"{_WITHDRAWALS}/{path_segment(withdrawal_id)}/pay"
@@ -193,7 +248,7 @@ class FundingCalls(BaseClient):
 
     @api_call
     def reject_withdrawal(self, withdrawal_id: str, reference: str) -> Flow[Withdrawal]:
-        """Returns a withdrawal's money to its account. This needs the operator's key.
+        """Returns a withdrawal's money to its account. This needs the role `treasurer`.
 
         Args:
             withdrawal_id: The withdrawal's id.
@@ -204,7 +259,7 @@ class FundingCalls(BaseClient):
 
         Raises:
             NotFound: No withdrawal has this id.
-            WrongState: The withdrawal is already paid or rejected.
+            WrongState: The withdrawal is already paid or rejected, or another has claimed it.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = f"{_WITHDRAWALS}/{path_segment(withdrawal_id)}/reject"

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from clearhouse._client.base import BaseClient, path_segment
+from clearhouse._client.base import BaseClient, ignore_body, path_segment
 from clearhouse._client.flows import Flow, Page, api_call, paginated
-from clearhouse.models import Decision, IssuedToken, Token
+from clearhouse.models import AgentBan, Decision, IssuedToken, Token
 
 
 class TokenCalls(BaseClient):
@@ -21,6 +21,7 @@ class TokenCalls(BaseClient):
         settlement_methods: Sequence[str] | None = None,
         environment: str | None = None,
         transferable: bool | None = None,
+        confined: bool | None = None,
         expires_in: int | None = None,
         purpose: str | None = None,
         account_id: str | None = None,
@@ -36,6 +37,7 @@ class TokenCalls(BaseClient):
             scope: The scopes, separated by spaces, such as `settlement:transact`.
             spending_limits: The most that it may put in escrow, without fees: any of
                 `per_transaction`, `per_session` (the token's whole life), `per_hour` and `per_day`.
+                With `"count_fees": True`, the fees count too.
             currency: The currency of the limits. A token with limits spends no other.
             counterparty_policy: Whom it may pay: any of `allowed_categories`, `blocked_agents`,
                 `blocked_orgs`, `require_min_trust`, `require_min_reputation` and
@@ -43,6 +45,8 @@ class TokenCalls(BaseClient):
             settlement_methods: The methods that it may use. To create escrows, include `token`.
             environment: Restricts the token to an exchange with this `ENVIRONMENT` setting.
             transferable: Whether it may issue tokens of its own. Defaults to false.
+            confined: Whether it sees only its own dealings, and not the account's balance,
+                statements or withdrawals. Its descendants inherit this.
             expires_in: Its lifetime in seconds, up to 366 days. Defaults to an hour, or under a
                 token to the rest of that token's lifetime.
             purpose: What the token is for, in up to 1,000 characters.
@@ -72,6 +76,7 @@ class TokenCalls(BaseClient):
             settlement_methods=settlement_methods,
             environment=environment,
             transferable=transferable,
+            confined=confined,
             expires_in=expires_in,
             purpose=purpose,
             account_id=account_id,
@@ -83,7 +88,8 @@ class TokenCalls(BaseClient):
 
         Returns:
             An object with `account_id`, `bot_name`, `scope` (None for a key), `administers`,
-            `mediates`, and the exchange's `currencies` with the default first.
+            `mediates`, and the exchange's `currencies` with the default first. For an operator,
+            `operator` is its name and `roles` has its roles.
 
         Raises:
             ClearhouseError: Any of the errors that `Client` lists for all calls.
@@ -124,7 +130,9 @@ class TokenCalls(BaseClient):
         return self._list("/auth/tokens", "tokens", Token, account_id=account_id)
 
     @api_call
-    def revoke_token(self, jti: str, reason: str | None = None) -> Flow[list[str]]:
+    def revoke_token(
+        self, jti: str, reason: str | None = None, *, whole_agent: bool = False
+    ) -> Flow[list[str]]:
         """Revokes a token and all its descendants, from the next request on.
 
         Their open escrows run their course.
@@ -132,6 +140,8 @@ class TokenCalls(BaseClient):
         Args:
             jti: The token's id.
             reason: Why it is revoked.
+            whole_agent: Also ends the agent's other tokens from the same issuer, and refuses its
+                later ones until `lift_agent_ban`. This needs the account's key or an operator.
 
         Returns:
             The ids of the descendants that were revoked with it.
@@ -143,7 +153,38 @@ class TokenCalls(BaseClient):
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = f"/auth/tokens/{path_segment(jti)}/revoke"
-        return self._post(path, lambda answer: list(answer["descendants"]), reason=reason)
+        body = {"reason": reason, "whole_agent": whole_agent or None}
+        return self._post(path, lambda answer: list(answer["descendants"]), None, **body)
+
+    @paginated
+    def list_agent_bans(self, *, account_id: str | None = None) -> Flow[Page[AgentBan]]:
+        """Lists the agents whose tokens are refused since a revocation with `whole_agent`.
+
+        Args:
+            account_id: For an operator, only this account's bans.
+
+        Returns:
+            An iterator over the bans that are in force, newest first.
+
+        Raises:
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
+        return self._list("/auth/agent-bans", "bans", AgentBan, account_id=account_id)
+
+    @api_call
+    def lift_agent_ban(self, ban_id: str) -> Flow[None]:
+        """Accepts an agent's tokens again. Those that were revoked stay so.
+
+        This needs the account's key, or the role `support`.
+
+        Args:
+            ban_id: The ban's id.
+
+        Raises:
+            NotFound: No ban has this id.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
+        return self._post(f"/auth/agent-bans/{path_segment(ban_id)}/lift", ignore_body)
 
     @paginated
     def list_decisions(

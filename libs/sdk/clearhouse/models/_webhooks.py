@@ -1,0 +1,59 @@
+"""Webhooks, and the events that they receive."""
+
+from pydantic import Field
+
+from clearhouse.models._base import JsonObject, Model, Strings, Timestamp
+
+
+class Webhook(Model):
+    """Where an account's events are sent."""
+
+    webhook_url: str
+    """The URL that receives them."""
+    secret: str | None = Field(None, repr=False)
+    """The secret for `verify_webhook`. It is shown only when the webhook is first set."""
+    events: Strings = Field(default=[])
+    """The events that are sent, of the older kinds. `event_types` has them all."""
+    active: bool = True
+    """Whether events are being sent."""
+    event_types: Strings = Field(default=[])
+    """All the events that are sent, with newer kinds such as `escrow.offer_made`."""
+
+
+class WebhookDelivery(Model):
+    """One event on its way to a webhook."""
+
+    id: str
+    """The delivery's id, which the receiver sees as `Event.delivery_id`."""
+    event: str
+    """The event's type, such as `escrow.released`."""
+    subject: str
+    """The id of what the event is about, such as an escrow or a token."""
+    status: str
+    """`pending`, `delivered` or `failed`."""
+    attempt_count: int
+    """How often sending was attempted."""
+    created_at: Timestamp
+    """When the delivery was queued."""
+    next_attempt_at: Timestamp | None
+    """When the next attempt is due, if there is to be one."""
+    payload: JsonObject | None = None
+    """The body that is sent. Only `get_webhook_delivery` fills this in."""
+    attempts: list[JsonObject] = Field(default=[])
+    """The attempts, each with `attempted_at`, `status_code`, `error` and `duration_ms`.
+
+    Only `get_webhook_delivery` fills this in.
+    """
+
+
+class Event(Model):
+    """What a webhook says has happened."""
+
+    event: str
+    """The event's type, such as `escrow.released`."""
+    timestamp: Timestamp
+    """When it happened."""
+    data: JsonObject
+    """The details, such as `amount`, and `escrow_id`, `deposit_id` or `withdrawal_id`."""
+    delivery_id: str | None = None
+    """The delivery's id. An event can arrive more than once, and a repeat has the same id."""
