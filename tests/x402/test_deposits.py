@@ -16,6 +16,7 @@ from x402.mechanisms.evm.exact import register_exact_evm_client
 
 from clearhouse import x402
 from clearhouse._shared.evm.payments import decode, encode
+from tests.support.funding import clerk
 from tests.support.receiver import receiving
 from tests.support.signing import sign, with_authorization
 from tests.support.stack import clearhouse
@@ -254,6 +255,24 @@ def test_without_a_node_an_unknown_outcome_waits_for_the_operator(
     assert "is credited, but the journal does not have it" in found
     assert "has no settled payment" in found
     assert "ok      Each x402 payment was credited once" in audit().stdout
+
+
+def test_a_large_payment_is_not_credited_on_one_treasurers_word(
+    exchange, gateway, proxy, forward, payer, alice
+):
+    refusal = {"success": False, "errorReason": "insufficient_funds", "transaction": ""}
+    proxy.respond = lambda call: call.answer(
+        200, forward(call) if "verify" in call.path else refusal
+    )
+    with gateway(X402_RPC_URL="", APPROVAL_THRESHOLD=49) as door:
+        pay(door.admit(alice), sign(payer, price_of(door.admit(alice)))).refused("PAYMENT_FAILED")
+        path = f"/exchange/deposit-payments/{payments(alice)[0]['id']}/reconcile"
+        held = clerk(door).post(path, settled=True, transaction="0x1").expect(202)
+        assert (payments(alice)[0]["status"], alice.money()) == ("failed", (100, 0))
+        clerk(door).post(f"/approvals/{held['approval_id']}/approve").expect()
+    (payment,) = payments(alice)
+    assert (payment["status"], payment["transaction"]) == ("credited", "0x1")
+    assert alice.money() == (150, 0)
 
 
 @pytest.mark.parametrize("module", ["clearhouse.x402", "clearhouse_gateway.funding.x402_processor"])

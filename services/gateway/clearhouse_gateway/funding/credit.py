@@ -8,13 +8,17 @@ from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.database import Database
 
 
-async def credit(database: Database, commands: CommandClient, paid: Record) -> ledger_pb2.Deposited:
-    deposit = ledger_pb2.Deposit(
+def deposit_for(paid: Record) -> ledger_pb2.Deposit:
+    return ledger_pb2.Deposit(
         account_id=paid.account_id,
         currency=paid.currency,
         amount=paid.amount,
         reference=paid.reference,
     )
+
+
+async def credit(database: Database, commands: CommandClient, paid: Record) -> ledger_pb2.Deposited:
+    deposit = deposit_for(paid)
     made = await commands.send(
         "ledger", deposit, ledger_pb2.Deposited, identity=Identity.random(), about=paid.account_id
     )

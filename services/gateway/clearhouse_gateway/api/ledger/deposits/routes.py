@@ -14,8 +14,8 @@ from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.funding import store
-from clearhouse_gateway.funding.credit import credit
-from clearhouse_gateway.funding.store import PaymentStatus
+from clearhouse_gateway.funding.credit import credit, deposit_for
+from clearhouse_gateway.funding.store import PaymentStatus, Record
 from clearhouse_gateway.operations import approvals
 from clearhouse_gateway.operations.approvals import Movement
 from clearhouse_gateway.operators.rules import Role
@@ -144,7 +144,8 @@ async def list_deposit_payments(
 @router.post(
     "/exchange/deposit-payments/{payment_id}/reconcile",
     access.operator(role=Role.TREASURER),
-    refusals=[Code.NOT_FOUND, Code.ALREADY_RESOLVED],
+    may_need_approval=True,
+    refusals=[Code.NOT_FOUND, Code.ALREADY_RESOLVED, Code.ACCOUNT_CLOSED],
 )
 async def reconcile_deposit_payment(
     call: Call, payment_id: str, body: schemas.Finding
@@ -155,6 +156,8 @@ async def reconcile_deposit_payment(
     if record is None:
         raise Refusal(Code.NOT_FOUND, "No payment has this id.")
     if body.settled:
+        if record.status not in (PaymentStatus.SETTLED, PaymentStatus.CREDITED):
+            await _admit_as_deposit(call, record, body.transaction)
         await store.mark_settled(database, record.id, body.transaction or "")
         await credit(database, call.gateway.commands, record)
     else:
@@ -164,3 +167,13 @@ async def reconcile_deposit_payment(
     if record.status != (PaymentStatus.CREDITED if body.settled else PaymentStatus.FAILED):
         raise Refusal(Code.ALREADY_RESOLVED, f"The payment is now {record.status}. Read it again.")
     return schemas.DepositPayment.of(record)
+
+
+async def _admit_as_deposit(call: Call, record: Record, transaction: str | None) -> None:
+    """Only the operator's word credits the payment, so it counts as that operator's deposit."""
+    require_open(await call.find_account(record.account_id))
+    money = record.account_id, record.currency, record.amount
+    movement = Movement(
+        "deposit", *money, deposit_for(record), record.account_id, record.id, transaction
+    )
+    await approvals.admit(call, movement, ledger_pb2.Deposited)
