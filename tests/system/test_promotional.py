@@ -1,5 +1,6 @@
 """Starter credit can be spent by anyone who gets it, and withdrawn by nobody."""
 
+from datetime import UTC, datetime
 from functools import partial
 
 import psycopg
@@ -37,7 +38,7 @@ def test_a_refund_returns_what_was_held_and_a_part_pays_promotional_credit_first
     assert withdrawable(alice) == 101
 
     escrow_id = alice.hold(bob, 200)
-    alice.release_part(escrow_id, 25).expect()
+    alice.release_part(escrow_id, 25, efficacy_check_at=datetime.now(UTC).isoformat()).expect()
     assert (bob.money(), withdrawable(bob)) == ((150, 0), 0)
     alice.refund(escrow_id).expect()
     assert (alice.money(), withdrawable(alice)) == ((150, 0), 101)

@@ -112,6 +112,7 @@ async def reverse_deposit(
     call: Call, deposit_id: str, body: schemas.NewReversal
 ) -> schemas.Reversal:
     """Takes a deposit back, once, by a new line in the journal."""
+    await approvals.repeat_if_held(call)
     # No deposit has the operator's id, so a malformed id finds nothing.
     read = ledger_pb2.ReadDeposit(id=ids.parse(deposit_id) or ids.OPERATOR)
     found = await call.read("ledger", read, ledger_pb2.DepositRecord)

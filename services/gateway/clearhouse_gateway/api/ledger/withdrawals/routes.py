@@ -90,6 +90,7 @@ async def get_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal:
 )
 async def claim_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal:
     """Reserves a withdrawal for the first operator who asks. Send the money only after a 200."""
+    await approvals.repeat_if_held(call)
     found = await _find(call, withdrawal_id)
     command = pb.ClaimWithdrawal(
         id=found.id, operator=call.who.label, seen_claimed=found.HasField("claimed_by")
@@ -126,6 +127,7 @@ async def pay_withdrawal(
     call: Call, withdrawal_id: str, body: schemas.Decided
 ) -> schemas.Withdrawal:
     """Records that the operator has sent the money. The exchange itself sends none."""
+    await approvals.repeat_if_held(call)
     found = await _find(call, withdrawal_id)
     command = pb.DecideWithdrawal(
         id=found.id,
