@@ -5,7 +5,7 @@ from datetime import timedelta
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.escrow_pb2 import CreateEscrows, CreateProtectedEscrows
 from clearhouse_contracts.fields import moment
-from clearhouse_contracts.ledger_pb2 import Deposit
+from tests.simulator.model import funding
 
 DEADLINE = timedelta(seconds=8)
 
@@ -61,5 +61,5 @@ class Clients:
         self._post(command, now)
 
     def _post(self, command, now):
-        is_deposit = command.type == Deposit.DESCRIPTOR.full_name
-        self._bus.send("ledger" if is_deposit else "escrow", command, now)
+        for_ledger = isinstance(self.requests[command.id, command.fingerprint], funding.REQUESTS)
+        self._bus.send("ledger" if for_ledger else "escrow", command, now)

@@ -9,6 +9,9 @@ from clearhouse_escrow import messages
 from clearhouse_runtime.events.chain import EventOrder
 from tests.simulator import views
 
+_COVER = {"deposit": 1, "deposit_reversal": -1, "withdrawal": -1, "withdrawal_return": 1}
+"""How each kind of posting changes what may yet be withdrawn."""
+
 
 class Mismatch(Exception):
     """The real services did something that the model does not allow."""
@@ -22,6 +25,8 @@ class Oracle:
         self._read = {}
         """Each real escrow when it was last read, and what that showed."""
         self._results = {}
+        self._cover, self._postings_seen = Counter(), 0
+        """By currency, how far the real deposits exceed the withdrawals."""
 
     def check_ledger(self, transaction, books):
         for order in transaction.batch.read(topics.LEDGER_ORDERS, ledger_pb2.Order):
@@ -30,13 +35,16 @@ class Oracle:
             self._ordered.remove(ids)
             self._model.move_money(ids)
             self._trace.note("ledger takes the order for", *ids)
-        self._run_commands(transaction.batch, {})
+        self._run_commands(transaction.batch, self._ledgers_new_ids(transaction.batch))
+        self._check_withdrawals_are_covered(books)
         self._compare_balances(books)
         self._compare_replies(transaction)
+        self._compare_ledger_events(transaction.batch)
 
     def check_escrow(self, transaction, escrows, swept=(), uptime=None):
         batch = transaction.batch
         orders = _emitted(batch, topics.LEDGER_ORDERS, ledger_pb2.Order)
+        self._model.keep_time()
         for outcome in batch.read(topics.LEDGER_OUTCOMES, ledger_pb2.Outcome):
             self._model.show(views.escrows_with(outcome.hold_ids), batch.now)
         self._run_commands(batch, {each.ticket: views.escrows_of(each) for each in orders})
@@ -46,6 +54,21 @@ class Oracle:
         self._compare_orders(orders)
         self._compare_events(_emitted(batch, topics.ESCROW_EVENTS, pb.EscrowEvent))
         self._compare_escrows(escrows)
+
+    def _ledgers_new_ids(self, batch):
+        new_ids = {}
+        for command in batch.commands:
+            request = self._requests[command.id, command.envelope.fingerprint]
+            answer = views.answer_of(request, batch.results[command.id])
+            new_ids[command.id] = views.new_ids_in(answer)
+        return new_ids
+
+    def _check_withdrawals_are_covered(self, books):
+        """From the real journal alone, so it holds even if the model shares a fault."""
+        for _, posting in books.posted[self._postings_seen :]:
+            self._cover[posting.currency] += _COVER.get(posting.kind, 0) * posting.amount
+            _require(self._cover[posting.currency] >= 0, "withdrawals exceed real deposits")
+        self._postings_seen = len(books.posted)
 
     def _run_commands(self, batch, new_ids):
         for command in [each for each in batch.commands if each.id in batch.results]:
@@ -87,7 +110,23 @@ class Oracle:
         for escrow_id, kind, cause in real:
             self._trace.note("event", escrow_id, kind, cause, count=f"{kind} {cause}".strip())
         expected, self._model.events = self._model.events, []
-        _require_same("events", _by_escrow(real), _by_escrow(expected))
+        _require_same("events", _by_subject(real), _by_subject(expected))
+
+    def _compare_ledger_events(self, batch):
+        real = [
+            (
+                each.deposit_id or each.withdrawal_id,
+                each.type,
+                each.account_id,
+                each.currency,
+                each.amount,
+            )
+            for each in _emitted(batch, topics.LEDGER_EVENTS, ledger_pb2.LedgerEvent)
+        ]
+        for subject, kind, *_ in real:
+            self._trace.note("event", subject, kind, count=kind)
+        expected, self._model.funding.events = self._model.funding.events, []
+        _require_same("events", _by_subject(real), _by_subject(expected))
 
     def _compare_escrows(self, escrows):
         real = {}
@@ -99,22 +138,30 @@ class Oracle:
         _require_same("state", real, {id: each.shown for id, each in self._model.escrows.items()})
 
     def _compare_balances(self, books):
-        expected, (available, issued) = self._model.balances, views.balances_of(books)
-        held = Counter({id: hold.remaining for id, hold in books.holds.items()})
-        _require_same("balance", available, expected.available)
+        expected, (available, outside) = self._model.balances, views.balances_of(books)
+        held = views.holds_of(books)
+        _require_same("balance", _filled(available), _filled(expected.available))
         _require_same("hold", held, expected.held)
-        _require_same("deposits", issued, expected.deposited)
-        _require(available.total() + held.total() == issued.total(), "money is not conserved")
+        _require_same("deposits", _filled(outside), _filled(expected.outside))
+        purses = *available.values(), *held.values(), *outside.values()
+        _require(not sum(each.real for each in purses), "real money is not conserved")
+        _require(
+            not sum(each.promotional for each in purses), "promotional credit is not conserved"
+        )
+
+
+def _filled(purses):
+    return {key: each for key, each in purses.items() if each.real or each.promotional}
 
 
 def _emitted(batch, topic, kind):
     return [kind.FromString(each.payload) for each in batch.emitted if each.topic == topic.name]
 
 
-def _by_escrow(events):
+def _by_subject(events):
     stories = {}
-    for escrow_id, *event in events:
-        stories.setdefault(escrow_id, []).append(event)
+    for subject, *event in events:
+        stories.setdefault(subject, []).append(event)
     return stories
 
 

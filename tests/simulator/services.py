@@ -14,6 +14,7 @@ from clearhouse_contracts import bus_pb2, topics
 from clearhouse_escrow import handlers as escrow_handlers
 from clearhouse_escrow.fee_schedule import Bounds, FeeSchedule
 from clearhouse_escrow.model import ForfeitRates
+from clearhouse_escrow.pauses import Suspension
 from clearhouse_escrow.timeouts import Uptime
 from clearhouse_escrow.unit_of_work import UnitOfWork
 from clearhouse_ledger import handlers as ledger_handlers
@@ -116,6 +117,14 @@ class EscrowService(Service):
         super().__init__()
         self.escrows = {}
         self._prices = prices
+        self._suspensions = defaultdict(list)
+
+    def suspend(self, account_id, since):
+        self._suspensions[account_id].append(Suspension(since))
+
+    def reinstate(self, account_id, now):
+        periods = self._suspensions[account_id]
+        periods[-1] = periods[-1]._replace(ended_at=now)
 
     @property
     def _fee_schedule(self):
@@ -129,7 +138,7 @@ class EscrowService(Service):
         )
 
     def sweep(self, escrow_ids, now, uptime):
-        batch, uow = self._open(now), UnitOfWork(self.escrows.values(), self._fee_schedule, now)
+        batch, uow = self._open(now), self._load(now)
         for escrow_id in escrow_ids:
             uow.time_out(escrow_id, Uptime(*uptime))
         escrow_handlers.emit_pending(uow, batch)
@@ -137,9 +146,14 @@ class EscrowService(Service):
         return Transaction(batch, [], [each.reply for each in self._commit(batch)])
 
     def _apply(self, batch):
-        uow = UnitOfWork(self.escrows.values(), self._fee_schedule, batch.now)
+        uow = self._load(batch.now)
         escrow_handlers.apply(uow, batch)
         self._save(uow)
+
+    def _load(self, now):
+        uow = UnitOfWork(self.escrows.values(), self._fee_schedule, now)
+        uow.follow(self._suspensions)
+        return uow
 
     def _save(self, uow):
         self.escrows |= {escrow.id: escrow for escrow in uow.created} | uow.changed

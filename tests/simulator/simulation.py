@@ -2,16 +2,18 @@
 
 import random
 from contextlib import contextmanager
+from datetime import timedelta
 
 from clearhouse_contracts import topics
 from clearhouse_runtime.events.chain import EventOrder
 from tests.simulator.bus import Bus
 from tests.simulator.clients import Clients
+from tests.simulator.funding_workload import FundingWorkload
 from tests.simulator.model.exchange import Model
 from tests.simulator.oracle import Mismatch, Oracle
 from tests.simulator.services import EscrowService, LedgerService
 from tests.simulator.trace import Trace
-from tests.simulator.workload import Workload
+from tests.simulator.workload import ACCOUNTS, Workload
 
 STEPS = 700
 _MAX_QUIESCE_ROUNDS = 100
@@ -27,13 +29,15 @@ class Simulation:
         self.requests = self._clients.requests
         self._workload = Workload(self._rng)
         self._model = Model(self._workload.prices)
+        self._funding = FundingWorkload(self._rng, self._model)
         self.escrow, self.ledger = EscrowService(self._workload.prices), LedgerService()
         self._oracle = Oracle(self._model, self.requests, self.trace)
         self._reachable_until, self._outages = self.trace.now, []
+        self._suspension_rate, self._reinstated_at = self._rng.choice([0, 0.5, 2]), {}
 
     def run(self):
         """Raises Mismatch at the first step where the services and the model part."""
-        for deposit in self._workload.opening_deposits():
+        for deposit in self._funding.opening_deposits():
             self.ask(deposit)
         for step in range(STEPS):
             if step == STEPS // 2:
@@ -41,10 +45,13 @@ class Simulation:
             self._step()
         self._bus.heal()
         self.quiesce()
+        if self._model.suspensions.accounts:  # However long a suspension lasts, nothing runs out.
+            self._wait_out()
+        for account in sorted(self._model.suspensions.accounts):
+            self._reinstate(account)
         for _ in range(2):  # The first wait may end in a dispute, which has a deadline of its own.
-            self.trace.wait(100 * 86400)  # Beyond the longest lifetime.
-            self.quiesce()
-        self.trace.tally.update(self._model.reached)
+            self._wait_out()
+        self.trace.tally += self._model.reached + self._model.funding.reached
         return self
 
     def ask(self, request, reuses_key=False):
@@ -66,6 +73,12 @@ class Simulation:
         stuck = [key for key, _ in self._clients.unanswered] + list(self._model.transfers)
         raise Mismatch(f"these never come to an end: {stuck}")
 
+    def _wait_out(self):
+        self.trace.wait(100 * 86400)  # Beyond the longest lifetime, and any daily limit.
+        for _ in range(3):
+            self.ask(self._funding.withdrawal())
+        self.quiesce()
+
     def _step(self):
         rng, trace = self._rng, self.trace
         trace.wait(rng.choices([0, 0.1, 1, 30], [140, 40, 19, 1])[0])
@@ -73,10 +86,15 @@ class Simulation:
             self._reachable_until = trace.now
         service = rng.choice([self.escrow, self.ledger])
         actions = {"ask": 30, "repeat": 2, "resend": 5, "poll": 50, "catch up": 5, "sweep": 7}
-        match rng.choices([*actions, "restart", "outage"], [*actions.values(), 1, 0.5])[0]:
+        actions |= {"fund": 8, "restart": 1, "outage": 0.5, "standing": self._suspension_rate}
+        match rng.choices(list(actions), list(actions.values()))[0]:
             case "ask":
                 request = self._workload.request(list(self._model.escrows.values()), trace.now)
                 self.ask(request, reuses_key=rng.random() < 0.04)
+            case "fund":
+                self.ask(self._funding.request(), reuses_key=rng.random() < 0.04)
+            case "standing":
+                self._change_standing()
             case "repeat":
                 trace.note("ask", self._clients.repeat(trace.now), "again")
             case "resend":
@@ -94,6 +112,30 @@ class Simulation:
                 trace.note(service.name, "restarts", count="restart")
             case "outage":
                 self._outage(rng.choice([3, 10, 40]))
+
+    def _change_standing(self):
+        self.trace.wait(0.1)
+        account, suspended = self._rng.choice(ACCOUNTS), sorted(self._model.suspensions.accounts)
+        if account in suspended:
+            self._reinstate(account)
+        elif suspended and self._rng.random() < 0.7:
+            self._reinstate(self._rng.choice(suspended))
+        else:
+            self._suspend(account)
+
+    def _suspend(self, account):
+        """The escrow service may hear of it a little later than the account was shut out."""
+        since = self.trace.now - timedelta(seconds=self._rng.choice([0, 0, 0.1, 2]))
+        since = max(since, self._reinstated_at.get(account, since))
+        self.trace.note(account, "is suspended since", since, count="suspension")
+        self.escrow.suspend(account, since)
+        self._model.suspensions.suspend(account, since)
+
+    def _reinstate(self, account):
+        self.trace.note(account, "is reinstated")
+        self._reinstated_at[account] = self.trace.now
+        self.escrow.reinstate(account, self.trace.now)
+        self._model.suspensions.reinstate(account, self.trace.now)
 
     def _outage(self, seconds):
         """No caller and no heartbeat gets through, but the sweep goes on."""

@@ -4,34 +4,52 @@ import math
 import os
 import subprocess
 import sys
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
-from clearhouse_escrow import checks, conditions, disputes, forfeits, rules, timeouts
+from clearhouse_escrow import (
+    checks,
+    conditions,
+    disputes,
+    forfeits,
+    freezes,
+    pauses,
+    rules,
+    timeouts,
+)
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Escrow
 from clearhouse_escrow.unit_of_work import UnitOfWork
+from clearhouse_ledger import closing, treasury
 from clearhouse_ledger import rules as ledger_rules
+from clearhouse_ledger.deposits import rules as deposit_rules
+from clearhouse_ledger.withdrawals import rules as withdrawal_rules
 from clearhouse_runtime import batch
 from clearhouse_runtime.commands.triage import triage
 from clearhouse_runtime.events.chain import EventOrder
 from tests.simulator import __main__ as command
 from tests.simulator import services
+from tests.simulator.model.money import Purse
 from tests.simulator.oracle import Mismatch
 from tests.simulator.simulation import Simulation
 
 SEEDS = range(15)
 
 COMMANDS = """Deposit CreateEscrows ReleaseEscrow ReleasePart RefundEscrow DisputeEscrow
-    ResolveEscrow AcceptEscrow Deliver ApproveEscrow SubmitEvidence RequestEvidence MakeOffer"""
+    ResolveEscrow AcceptEscrow Deliver ApproveEscrow SubmitEvidence RequestEvidence MakeOffer
+    FreezeEscrow ReverseDeposit TransferFees CloseAccount Withdraw WithdrawOnTerms ClaimWithdrawal
+    UnclaimWithdrawal DecideWithdrawal"""
 REFUSALS = """INVALID_REQUEST INVALID_AMOUNT SELF_ESCROW ACCOUNT_NOT_FOUND PROVIDER_INACTIVE
     INSUFFICIENT_BALANCE NOT_AUTHORIZED ESCROW_NOT_FOUND ESCROW_ALREADY_RESOLVED ESCROW_DISPUTED
     ESCROW_NOT_DISPUTED DEPENDENCY_NOT_RELEASED CONDITIONS_NOT_MET ESCROW_TAKEN CASE_CHANGED
-    IDEMPOTENCY_CONFLICT REFERENCE_CONFLICT DELIVERY_CHANGED"""
+    IDEMPOTENCY_CONFLICT REFERENCE_CONFLICT DELIVERY_CHANGED ACCOUNT_SUSPENDED ACCOUNT_CLOSED
+    ACCOUNT_NOT_EMPTY NOT_FOUND ALREADY_REVERSED ALREADY_CLAIMED ALREADY_RESOLVED
+    DESTINATION_TOO_NEW SPENDING_LIMIT_EXCEEDED"""
 
 _DISPUTE_ENDINGS = [
-    "a mediator rules",
+    *("a mediator rules", "a freeze ends with nobody at fault"),
     *(f"agreed in the {opener}'s dispute" for opener in ("requester", "provider", "exchange")),
     *(f"by default {outcome}" for outcome in ("refunded", "paid", "split")),
 ]
@@ -50,6 +68,26 @@ ENDINGS = {
     ],
 }
 """As the model names them."""
+
+
+def altered(owner, name, alter):
+    """The same rule, but what it returns goes through `alter`."""
+    rule = getattr(owner, name)
+    return owner, name, lambda *arguments: alter(rule(*arguments))
+
+
+def as_real_money(postings):
+    return [each._replace(promotional=0) for each in postings]
+
+
+def as_real_deposit(result):
+    return result._replace(promotional=0) if isinstance(result, ledger_rules.Posting) else result
+
+
+def keeping_deadlines(escrow, *arguments, freeze=freezes.freeze):
+    change = freeze(escrow, *arguments)
+    return change._replace(escrow=change.escrow._replace(deadlines=escrow.deadlines))
+
 
 BROKEN_RULES = {
     "the fee rounds down": (
@@ -76,6 +114,37 @@ BROKEN_RULES = {
     "clocks run during an outage": (timeouts.Uptime, "downtime_since", lambda *_: None),
     "no deadline ever comes": (timeouts, "_next_timer", lambda _: None),
     "the ledger leaves bonds held": (ledger_rules, "close_bond", lambda *_: []),
+    "promotional credit turns real when it is paid": altered(ledger_rules, "settle", as_real_money),
+    "a bond turns it real": altered(ledger_rules, "close_bond", as_real_money),
+    "the treasury turns it real": altered(treasury, "postings_for", as_real_money),
+    "it can be withdrawn": (
+        withdrawal_rules,
+        "request",
+        lambda new, available, _, rule=withdrawal_rules.request: rule(new, available, 0),
+    ),
+    "it is given up unasked": (
+        closing,
+        "postings_for",
+        lambda books, account, _, rule=closing.postings_for: rule(books, account, True),
+    ),
+    "a closed account takes deposits": (ledger_rules, "require_open", lambda *_: None),
+    "a deposit is reversed twice": (
+        deposit_rules,
+        "reverse",
+        lambda old, *rest, rule=deposit_rules.reverse: rule(old._replace(reversed_amount=0), *rest),
+    ),
+    "a reused reference goes unnoticed": (deposit_rules, "also_credited", lambda *_: []),
+    "a claim keeps no clerk out": (withdrawal_rules, "_require_no_other_claim", lambda *_: None),
+    "a withdrawal is decided twice": (withdrawal_rules, "_require_open", lambda *_: None),
+    "a new destination is paid at once": (withdrawal_rules, "_require_payable", lambda *_: None),
+    "a daily limit never lifts": (withdrawal_rules, "LIMIT_WINDOW", timedelta(days=1000)),
+    "an offer ends a freeze": (checks, "require_unfrozen", lambda *_: None),
+    "a freeze leaves the deadlines": (freezes, "freeze", keeping_deadlines),
+    "a freeze costs a bond": (freezes, "is_no_fault", lambda escrow, _: False),
+    "a suspension stops no clock": (pauses, "follow", lambda *_: None),
+    "a paused escrow pays by itself": (Escrow, "is_paused", False),
+    "reinstating adds no time": (timeouts, "postponed", lambda times, _: times),
+    "a suspended account still acts": (pauses, "require_active_caller", lambda *_: None),
 }
 
 
@@ -101,6 +170,12 @@ def test_the_rules_agree_with_the_model_through_every_command_refusal_and_ending
         *("a bond is lacking", "a late bond adds time", "an outage adds time"),
         *("an open dispute gets a deadline", "still unpaid at the expiry"),
         *("escrow.expired expiry", "gap", "restart"),
+        *(f"frozen while {status}" for status in ("held", "partially_released", "disputed")),
+        *("escrow.paused", "escrow.resumed", "a suspension adds time"),
+        *(f"withdrawal.{status}" for status in ("requested", "processing", "paid", "rejected")),
+        *("a deposit is reversed in part", "a reference credits a second account"),
+        *("promotional credit is not withdrawn", "promotional credit is given up"),
+        "promotional fees leave the treasury",
     }
     for seed in range(10 * len(SEEDS)):  # A rare ending may take more than the usual seeds.
         if unreached or seed in SEEDS:
@@ -113,6 +188,17 @@ def test_the_rules_agree_with_the_model_through_every_command_refusal_and_ending
 def test_a_broken_rule_fails_the_run(fault, monkeypatch):
     monkeypatch.setattr(*BROKEN_RULES[fault])
     with pytest.raises(Mismatch):
+        [Simulation(seed).run() for seed in SEEDS]
+
+
+def test_withdrawals_beyond_the_real_deposits_fail_the_run_whatever_the_model_says(monkeypatch):
+    """Here the rules and the model share a fault: both take starter credit for real money."""
+    monkeypatch.setattr(*altered(ledger_rules, "deposit", as_real_deposit))
+    give = Purse.give
+    monkeypatch.setattr(
+        Purse, "give", lambda self, to, real=0, promotional=0: give(self, to, real + promotional)
+    )
+    with pytest.raises(Mismatch, match="withdrawals exceed real deposits"):
         [Simulation(seed).run() for seed in SEEDS]
 
 

@@ -36,8 +36,6 @@ class Trace:
 def _text(part):
     if isinstance(part, Message):
         return f"{type(part).__name__} {text_format.MessageToString(part, as_one_line=True)}"
-    if isinstance(part, Receipt) and part.escrows:
-        return ", ".join(f"{each.id} {each.status} {each.paid_out}" for each in part.escrows)
     if isinstance(part, Receipt):
-        return f"balance {part.new_balance}"
+        return ", ".join(f"{each.id} {each.status} {each.paid_out}" for each in part.escrows)
     return str(part)

@@ -1,15 +1,30 @@
 """What the real services say, in the terms of the model."""
 
-from collections import Counter
+from collections import defaultdict
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import ledger_pb2
 from clearhouse_contracts.fields import optional
 from clearhouse_contracts.protection import escrow_id_of
-from clearhouse_ledger.rules import issuer_for, treasury_for
+from tests.simulator.model import funding
 from tests.simulator.model.escrow import State, time_of
 from tests.simulator.model.exchange import Receipt
-from tests.simulator.model.money import TREASURY, Bond, Payout
+from tests.simulator.model.money import PAID_OUT, TO_PAY, TREASURY, Bond, Payout, Purse
+
+_ISSUERS = "00000000-0000-0000-0001"
+_OWN_ACCOUNTS = {
+    "00000000-0000-0000-0002": TREASURY,
+    "00000000-0000-0000-0003": TO_PAY,
+    "00000000-0000-0000-0004": PAID_OUT,
+}
+"""By how their ids begin."""
+_LEDGER_ANSWERS = {
+    ledger_pb2.Deposit: ledger_pb2.Deposited,
+    ledger_pb2.ReverseDeposit: ledger_pb2.Reversal,
+    ledger_pb2.TransferFees: ledger_pb2.FeesTransferred,
+    ledger_pb2.CloseAccount: ledger_pb2.AccountClosed,
+}
+"""The other requests to the ledger are answered with a withdrawal."""
 
 
 def state_of(escrow):
@@ -31,17 +46,24 @@ def state_of(escrow):
         answer_by=time_of(escrow, "answer_by"),
         decide_by=time_of(escrow, "decide_by"),
         ruled_percent=escrow.ruling.release_percent if escrow.HasField("ruling") else None,
+        paused_at=time_of(escrow, "paused_at"),
     )
 
 
 def answer_of(request, result):
-    """A receipt, or the code of a refusal."""
+    """A receipt, a message of the ledger, or the code of a refusal."""
     if result.HasField("refusal"):
         return result.refusal.code
-    if isinstance(request, ledger_pb2.Deposit):
-        return Receipt(new_balance=ledger_pb2.Deposited.FromString(result.value).new_balance)
+    if isinstance(request, funding.REQUESTS):
+        return _LEDGER_ANSWERS.get(type(request), ledger_pb2.Withdrawal).FromString(result.value)
     receipts = pb.Receipts.FromString(result.value)
     return Receipt(tuple(map(state_of, receipts.escrows)), _payout_of(receipts.payout))
+
+
+def new_ids_in(answer):
+    """The id that the ledger gave to what it has made, if its answer has one."""
+    field = "deposit_id" if isinstance(answer, ledger_pb2.Deposited) else "id"
+    return [getattr(answer, field)] if hasattr(answer, field) else []
 
 
 def escrows_of(order):
@@ -59,14 +81,24 @@ def cause_of(event):
 
 
 def balances_of(books):
-    """What is available, and what was issued. The exchange's accounts are summed over streams."""
-    available, issued = Counter(), Counter()
+    """What is available, and what is outside. The exchange's accounts are summed over streams."""
+    available, outside = defaultdict(Purse), defaultdict(Purse)
     for (account, currency), amount in books.available.items():
-        if account == issuer_for(account):
-            issued[currency] -= amount
+        if account.startswith(_ISSUERS):
+            purse = outside[currency]
         else:
-            available[TREASURY if account == treasury_for(account) else account, currency] += amount
-    return available, issued
+            purse = available[_OWN_ACCOUNTS.get(account[: len(_ISSUERS)], account), currency]
+        promotional = books.promotional[account, currency]
+        purse.real += amount - promotional
+        purse.promotional += promotional
+    return available, outside
+
+
+def holds_of(books):
+    return {
+        name: Purse(hold.remaining - hold.promotional, hold.promotional)
+        for name, hold in books.holds.items()
+    }
 
 
 def _bond_of(bond):

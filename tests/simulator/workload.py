@@ -1,10 +1,10 @@
 """Random requests: mostly sensible, and sometimes by the wrong caller or out of bounds."""
 
 from datetime import timedelta
+from functools import partial
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.bus_pb2 import Caller
-from clearhouse_contracts.ledger_pb2 import Deposit
 from clearhouse_contracts.protection import terms_for
 from clearhouse_escrow.model import ForfeitRates
 from tests.simulator.model.money import Currency, Prices
@@ -23,11 +23,15 @@ _FOR_DISPUTED = [
 ]
 
 
+def usually(rng, usual, *others, odds=0.1):
+    return rng.choice(others) if rng.random() < odds else usual
+
+
 class Workload:
     """Each seed has its own prices and favours other commands, which reaches the far corners."""
 
     def __init__(self, rng):
-        self._rng = rng
+        self._rng, self._usually = rng, partial(usually, rng)
         currencies = {"ATE": Currency(1, 100, rng.choice([1, 3])), "USD": Currency(5, 200, 0)}
         rates = ForfeitRates()
         self.prices = Prices(
@@ -37,29 +41,22 @@ class Workload:
         )
         self._protected_share = rng.choice([0.1, 0.6, 0.9])
         self._weights = {kind: rng.choice([1, 2, 8]) for kind in _FOR_OPEN + _FOR_DISPUTED}
+        self._freeze_share = rng.choice([0, 0.02, 0.08])
 
     def change_settings(self):
         """The operator may set a deadline for disputes while some are open."""
         if self.prices.dispute_deadline_s is None:
             self.prices.dispute_deadline_s = self._rng.choice([None, 20])
 
-    def opening_deposits(self):
-        return [
-            Deposit(account_id=account, currency=currency, amount=self._rng.choice([150, 2000]))
-            for account in ACCOUNTS
-            for currency in self.prices.currencies
-        ]
-
     def request(self, escrows, now):
         rng = self._rng
         live = [each for each in escrows if each.rest]
-        if rng.random() < 0.04:
-            return self._deposit()
         if not live or rng.random() < 0.2:
             return self._creation(escrows, now)
         escrow = rng.choice(self._usually(live[-5:], live, escrows))
         kinds = self._usually(self._fitting(escrow), _FOR_OPEN, _FOR_DISPUTED)
         (kind,) = rng.choices(kinds, [self._weights[each] for each in kinds])
+        kind = self._usually(kind, pb.FreezeEscrow, odds=self._freeze_share)
         return kind(
             caller=self._caller(kind, escrow),
             escrow_id=self._usually(escrow.id, "unknown", odds=0.01),
@@ -75,18 +72,6 @@ class Workload:
         if not escrow.state.accepted:
             return [pb.AcceptEscrow]
         return [pb.DisputeEscrow] if escrow.deliveries else [pb.Deliver]
-
-    def _usually(self, usual, *others, odds=0.1):
-        return self._rng.choice(others) if self._rng.random() < odds else usual
-
-    def _deposit(self):
-        pick = self._rng.choice
-        return Deposit(
-            account_id=pick(ACCOUNTS),
-            currency="ATE",
-            amount=pick([20, 100]),
-            reference=pick([None, "invoice"]),
-        )
 
     def _creation(self, escrows, now):
         requester = self._usually(self._rng.choice(ACCOUNTS[:2]), *ACCOUNTS, odds=0.3)
@@ -158,6 +143,7 @@ class Workload:
             pb.ApproveEscrow: escrow.terms.conditions.approvers or [requester],
             pb.ResolveEscrow: ["", escrow.terms.protection.arbiter_id],
             pb.RequestEvidence: ["", escrow.terms.protection.arbiter_id],
+            pb.FreezeEscrow: [""],
         }.get(kind, [requester])
         account = self._usually(self._rng.choice(entitled), "", *ACCOUNTS)
         return Caller(
@@ -171,8 +157,12 @@ class Workload:
         pick, percent = self._rng.choice, self._rng.randint(1, 99)
         read = self._usually(None, escrow.state.content or None, "promised", "other", odds=0.3)
         match kind:
-            case pb.ReleaseEscrow | pb.ApproveEscrow:
+            case pb.ReleaseEscrow:
+                return {"content_hash": read, "automatic": self._usually(False, True, odds=0.4)}
+            case pb.ApproveEscrow:
                 return {"content_hash": read}
+            case pb.FreezeEscrow:
+                return {"reason": "Fraud", "frozen_by": "operator"}
             case pb.MakeOffer:
                 return {"release_percent": pick([0, 100, 30, 70, percent, percent])}
             case pb.ReleasePart:
@@ -190,6 +180,8 @@ class Workload:
                     "release_percent": pick([0, 100, percent]),
                     "submissions_seen": seen,
                     "without_compensation": self._usually(False, True, odds=0.2),
+                    "by_operator": pick([False, True]),
+                    "penalize": self._usually(None, False, True, odds=0.2),
                 }
             case pb.AcceptEscrow:
                 return {"task_id": pick([None, "task", "another"])}

@@ -22,7 +22,8 @@ def checked_against_the_books(seed):
     for escrow in [each for each in escrows.values() if each.held]:
         assert escrow.status == "disputed"
         percent = escrow.amount % 101
-        simulation.ask(pb.ResolveEscrow(caller=judge, escrow_id=escrow.id, release_percent=percent))
+        ruling = {"escrow_id": escrow.id, "release_percent": percent, "by_operator": True}
+        simulation.ask(pb.ResolveEscrow(caller=judge, **ruling))
     simulation.quiesce()
     assert books.holds == {}
     posted = Counter()

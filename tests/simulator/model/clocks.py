@@ -9,6 +9,8 @@ from tests.simulator.model.settlement import Effect, settle
 
 def tick(escrow, now, reachable_until, outages):
     """What the earliest deadline does, if it has come."""
+    if escrow.is_frozen:
+        return None
     if escrow.opener and not escrow.state.decide_by:  # The operator may have set one since.
         disputes.set_deadlines(escrow, now)
         is_set = escrow.state.decide_by
@@ -18,7 +20,7 @@ def tick(escrow, now, reachable_until, outages):
             else None
         )
     running = {name: getattr(escrow.state, name) for name in _running(escrow)}
-    if not running or min(running.values()) > reachable_until:
+    if escrow.state.paused_at or not running or min(running.values()) > reachable_until:
         return None
     lost = timedelta()
     for start, end in outages:

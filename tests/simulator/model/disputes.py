@@ -16,7 +16,19 @@ def begin(escrow, opener, now):
     return Effect(("disputed", "dispute_pending_mediation"), note=note)
 
 
+def freeze(escrow):
+    """It is disputed from now on, and has no deadline."""
+    if escrow.is_frozen:
+        return Effect()
+    note = f"frozen while {escrow.state.status}"
+    opening = () if escrow.opener else ("disputed", "dispute_pending_mediation")
+    escrow.is_frozen, escrow.opener = True, escrow.opener or EXCHANGE
+    escrow.update(status="disputed", review_by=None, answer_by=None, decide_by=None)
+    return Effect((*opening, "frozen"), note=note)
+
+
 def set_deadlines(escrow, now):
+    now = escrow.clock(now)
     expires_at, limit_s = escrow.state.expires_at, escrow.prices.dispute_deadline_s
     to_answer = timedelta(seconds=escrow.terms.protection.answer_seconds)
     delivery_ends = max(now, expires_at) if escrow.owes_delivery else now
@@ -43,8 +55,8 @@ def hear_delivery(escrow, now):
     """It answers the requester's dispute. In any other, it gives the requester time to answer."""
     if escrow.opener == escrow.requester:
         escrow.heard.add(escrow.provider)
-    elif escrow.is_protected:
-        answer_by = now + timedelta(seconds=escrow.terms.protection.answer_seconds)
+    elif escrow.is_protected and not escrow.is_frozen:
+        answer_by = escrow.clock(now) + timedelta(seconds=escrow.terms.protection.answer_seconds)
         escrow.update(answer_by=answer_by, decide_by=max(answer_by, escrow.state.decide_by))
         escrow.passed.discard("answer_by")
 
@@ -55,6 +67,9 @@ def is_arbiter(caller, escrow):
 
 def judge(escrow, request):
     caller, percent = request.caller, request.release_percent
+    accuses = request.penalize if request.HasField("penalize") else escrow.opener != EXCHANGE
+    if escrow.is_frozen and not accuses:
+        return end(escrow, percent, "", "a freeze ends with nobody at fault")
     if request.without_compensation:
         whole = [(0, sum(each)) for each in as_lost(escrow, percent)]
         return end(escrow, percent, "", "a ruling gives the winner nothing", whole)
@@ -92,6 +107,14 @@ def agreed_share(escrow, party, percent):
         return 0
     least = 100 if least is None else least
     return least if percent >= least else None
+
+
+def takes_standing_offer(escrow, party, percent):
+    """Whether it settles on what the other side has offered, and is no plain concession."""
+    conceding = 0 if party == escrow.provider else 100
+    return agreed_share(escrow, party, percent) not in (None, conceding) and not (
+        party == escrow.requester and not percent and escrow.is_protected and not escrow.is_at_stake
+    )
 
 
 def offer(escrow, party, percent):

@@ -30,6 +30,7 @@ class State(NamedTuple):
     answer_by: datetime | None = None
     decide_by: datetime | None = None
     ruled_percent: int | None = None
+    paused_at: datetime | None = None
 
 
 def time_of(message, field):
@@ -65,9 +66,20 @@ class Escrow:
         self.clock_started = None
         self.passed = set()
         """The names of the deadlines that have passed without ending it."""
+        self.is_frozen = False
+        self.running_since, self.paused_for = now, timedelta()
+        """Since when no suspension has stopped its clocks, and for how long they stood before."""
 
     def update(self, **changes):
         self.state = self.state._replace(**changes)
+
+    def update_at_once(self, **changes):
+        """It shows even while some money has yet to move."""
+        self.update(**changes)
+        self.shown = self.shown._replace(**changes)
+
+    def clock(self, now):
+        return self.state.paused_at or now
 
     @property
     def rest(self):
@@ -103,7 +115,7 @@ class Escrow:
 
     def is_late(self, now):
         """With bonds at stake it runs out only once a sweep has allowed for outages."""
-        return now >= self.state.expires_at and not self.is_at_stake
+        return self.clock(now) >= self.state.expires_at and not self.is_at_stake
 
     def waits_for_upstream(self):
         return not all(other.shown and other.shown.paid_out.paid for other in self.upstream)

@@ -2,7 +2,8 @@
 
 The manual leaves the order of concurrent requests open, and when the money moves. So the model
 is told whose turn it is: `run` for a request, `time_out` for the sweep, `move_money` for the
-ledger and `show` once that is known. It is never told an outcome or an amount.
+ledger, `show` once that is known, and `keep_time` when the escrow service begins a transaction. It
+is told new ids, but never an outcome or an amount.
 """
 
 from collections import Counter
@@ -11,17 +12,16 @@ from datetime import datetime
 from typing import NamedTuple
 
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts.ledger_pb2 import Deposit
-from tests.simulator.model import clocks, lifecycle, refusals
+from tests.simulator.model import clocks, funding, lifecycle, refusals
 from tests.simulator.model.escrow import Escrow, State
 from tests.simulator.model.money import Balances, Payout
 from tests.simulator.model.settlement import Effect
+from tests.simulator.model.suspensions import Suspensions
 
 
 class Receipt(NamedTuple):
     escrows: tuple[State, ...] = ()
     payout: Payout = Payout()
-    new_balance: int = 0
 
 
 @dataclass
@@ -34,13 +34,14 @@ class Transfer:
     is_done: bool = False
     fell_short: bool = False
     receipt: Receipt | None = None
-    """That of an acceptance, which is known only once the bond is held."""
+    """That of an acceptance or a payout. A suspension may change it until the money has moved."""
 
 
 @dataclass
 class Answer:
     request: object
-    outcome: Receipt | frozenset[str]
+    outcome: object
+    """A receipt, a message of the ledger, or the codes of a refusal."""
     transfers: list[Transfer] = field(default_factory=list)
 
 
@@ -48,6 +49,8 @@ class Model:
     def __init__(self, prices):
         self.prices = prices
         self.balances = Balances()
+        self.funding = funding.Funding(self.balances)
+        self.suspensions = Suspensions()
         self.escrows = {}
         """Those that can be read."""
         self.transfers = {}
@@ -60,8 +63,8 @@ class Model:
 
     def run(self, key, request, new_ids, now):
         earlier = set(self.transfers)
-        if isinstance(request, Deposit):
-            outcome = self._deposit(request)
+        if isinstance(request, funding.REQUESTS):
+            outcome = self.funding.run(request, next(new_ids, "unmade"), now)
         elif isinstance(request, pb.CreateEscrows):
             outcome = self._create(request, new_ids, now)
         else:
@@ -79,7 +82,15 @@ class Model:
             return frozenset({"INSUFFICIENT_BALANCE"})
         if first.transfers and first.transfers[0].effect.bond_for is not None:
             return first.transfers[0].receipt
-        return first.outcome if all(each.is_done for each in first.transfers) else None
+        if not all(each.is_done for each in first.transfers):
+            return None
+        return (first.transfers and first.transfers[0].receipt) or first.outcome
+
+    def keep_time(self, escrow_ids=None):
+        """The escrows follow the suspensions and reinstatements since the last transaction."""
+        for escrow in map(self.escrows.get, escrow_ids or self.escrows):
+            if escrow and (effect := self.suspensions.keep_time(escrow)):
+                self._announce(escrow, effect)
 
     def time_out(self, escrow_id, now, uptime):
         """One deadline has its turn. `uptime` says until when it was up, and lists the outages."""
@@ -107,18 +118,17 @@ class Model:
             if effect.bond_for is not None:
                 effect = lifecycle.accept(escrow, effect.bond_for, transfer.ordered_at, now)
                 transfer.receipt = Receipt((escrow.state,))
+            elif effect.payout:
+                transfer.receipt = Receipt((escrow.state,), effect.payout)
             self._publish(escrow, effect)
         if not transfer.effect.payout:  # Their time or their upstream may have ended meanwhile.
             for escrow_id in ids:
+                self.keep_time([escrow_id])
                 self._lapse(escrow_id, now)
 
-    def _deposit(self, request):
-        if (balance := self.balances.deposit(request)) is None:
-            return frozenset({"REFERENCE_CONFLICT"})
-        return Receipt(new_balance=balance)
-
     def _create(self, request, new_ids, now):
-        if codes := refusals.of_creation(request, self.escrows, self.prices, now):
+        suspended = self.suspensions.accounts
+        if codes := refusals.of_creation(request, self.escrows, suspended, self.prices, now):
             return codes
         made, named = [], dict(self.escrows)
         for index, terms in enumerate(request.drafts):
@@ -130,7 +140,7 @@ class Model:
 
     def _command(self, request, now):
         escrow = self.escrows.get(request.escrow_id)
-        if codes := refusals.of_command(request, escrow, now):
+        if codes := refusals.of_command(request, escrow, self.suspensions.accounts, now):
             return codes
         effect = lifecycle.obey(request, escrow, now)
         self._carry_out(escrow, effect, now)
@@ -159,6 +169,9 @@ class Model:
 
     def _publish(self, escrow, effect):
         escrow.shown = escrow.state
+        self._announce(escrow, effect)
+
+    def _announce(self, escrow, effect):
         if effect.note:
             self.reached[effect.note] += 1
         self.events += [(escrow.id, f"escrow.{name}", effect.cause) for name in effect.events]

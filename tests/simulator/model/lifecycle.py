@@ -21,6 +21,8 @@ def obey(request, escrow, now):
             return settle(escrow, escrow.share(0), "refunded", "request")
         case pb.DisputeEscrow():
             return disputes.begin(escrow, request.caller.account_id, now)
+        case pb.FreezeEscrow():
+            return disputes.freeze(escrow)
         case pb.ResolveEscrow():
             return disputes.judge(escrow, request)
         case pb.MakeOffer():
@@ -50,7 +52,10 @@ def lapse(escrow, now):
         return _fail(escrow, "expired", "expiry", now)
     if any(other.came_to_nothing for other in escrow.upstream):
         return _fail(escrow, "refunded", "cascade", now)
-    payable = escrow.meets_conditions(now) and not escrow.waits_for_upstream()
+    if escrow.state.paused_at:
+        return None
+    # A time lock is the requester's time to object, so it does not run during a pause either.
+    payable = escrow.meets_conditions(now - escrow.paused_for) and not escrow.waits_for_upstream()
     if payable and escrow.terms.conditions.auto_release and escrow.state.status == "held":
         return settle(escrow, escrow.share(100), "released", "conditions")
     if payable and "review_by" in escrow.passed:
@@ -100,6 +105,7 @@ def _deliver(escrow, request, now):
     if escrow.opener:
         disputes.hear_delivery(escrow, now)
     elif escrow.is_protected:
+        now = escrow.clock(now)
         escrow.update(review_by=now + timedelta(seconds=escrow.terms.protection.review_seconds))
         escrow.clock_started, escrow.passed = now, set()
     return Effect((*accepted.events, "delivered"))

@@ -1,12 +1,13 @@
 """Prices and balances, in plain integers."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from clearhouse_contracts.protection import bond_id
 
-TREASURY = "treasury"
+TREASURY, TO_PAY, PAID_OUT = "treasury", "withdrawals to pay", "withdrawals paid"
+"""The exchange's own accounts."""
 
 
 class Currency(NamedTuple):
@@ -44,58 +45,78 @@ class Bond(NamedTuple):
     to_judge: int = 0
 
 
+@dataclass
+class Purse:
+    """Some money of one currency. A unit is real or promotional, and stays so wherever it goes."""
+
+    real: int = 0
+    promotional: int = 0
+
+    @property
+    def total(self):
+        return self.real + self.promotional
+
+    def give(self, other, real=0, promotional=0):
+        self.real, self.promotional = self.real - real, self.promotional - promotional
+        other.real, other.promotional = other.real + real, other.promotional + promotional
+
+    def spend(self, other, amount):
+        """Promotional credit goes first."""
+        promotional = min(amount, self.promotional)
+        self.give(other, amount - promotional, promotional)
+
+
 class Balances:
     def __init__(self):
-        self.available = Counter()
+        self.available = defaultdict(Purse)
         """By account and currency."""
-        self.held = Counter()
+        self.held = defaultdict(Purse)
         """By escrow, and by bond."""
-        self.deposited = Counter()
-        """By currency."""
-        self._references = {}
+        self.outside = defaultdict(Purse)
+        """By currency: where deposits and starter credit come from, so it is below zero."""
+        self._holders = {}
 
-    def deposit(self, deposit):
-        """Returns the new balance, or None if the reference was used for something else."""
-        money, label = (deposit.currency, deposit.amount), (deposit.account_id, deposit.reference)
-        if deposit.reference and label in self._references:
-            if self._references[label] != money:
-                return None
-        else:
-            self._references[label] = money
-            self.deposited[deposit.currency] += deposit.amount
-            self.available[deposit.account_id, deposit.currency] += deposit.amount
-        return self.available[deposit.account_id, deposit.currency]
+    def holds_of(self, account):
+        return [purse for name, purse in self.held.items() if self._holders[name] == account]
 
     def hold(self, escrows):
         """All or none. Returns whether the money sufficed."""
-        after = self.available.copy()
+        needed = Counter()
         for escrow in escrows:
-            after[escrow.requester, escrow.terms.currency] -= escrow.rest + escrow.bond
-        if min(after.values()) < 0:
+            needed[escrow.requester, escrow.terms.currency] += escrow.rest + escrow.bond
+        if any(amount > self.available[key].total for key, amount in needed.items()):
             return False
-        self.available = after
-        self.held.update({escrow.id: escrow.rest for escrow in escrows})
-        self.held.update({bond_id(escrow.id, "requester"): escrow.bond for escrow in escrows})
+        for escrow in escrows:
+            self._hold(escrow.id, escrow.requester, escrow, escrow.rest)
+            self._hold(bond_id(escrow.id, "requester"), escrow.requester, escrow, escrow.bond)
         return True
 
     def hold_providers_bond(self, escrow):
         """Returns whether the money sufficed."""
-        purse = escrow.provider, escrow.terms.currency
-        if self.available[purse] < escrow.bond:
+        if self.available[escrow.provider, escrow.terms.currency].total < escrow.bond:
             return False
-        self.available[purse] -= escrow.bond
-        self.held[bond_id(escrow.id, "provider")] += escrow.bond
+        self._hold(bond_id(escrow.id, "provider"), escrow.provider, escrow, escrow.bond)
         return True
 
     def pay_out(self, escrow, payout):
-        currency = escrow.terms.currency
-        self.held[escrow.id] -= sum(payout)
-        self.available[escrow.provider, currency] += payout.paid
-        self.available[TREASURY, currency] += payout.fee
-        self.available[escrow.requester, currency] += payout.returned
+        receivers = escrow.provider, TREASURY, escrow.requester
+        self._share_out(escrow.id, escrow, zip(receivers, payout, strict=True))
         parties = {"requester": escrow.requester, "provider": escrow.provider}
         for (side, owner), bond in zip(parties.items(), escrow.state.bonds, strict=True):
-            self.held[bond_id(escrow.id, side)] -= bond.amount
-            self.available[owner, currency] += bond.returned
-            self.available[escrow.other_than(owner), currency] += bond.to_other_party
-            self.available[escrow.judge, currency] += bond.to_judge
+            shares = [
+                (escrow.other_than(owner), bond.to_other_party),
+                (escrow.judge, bond.to_judge),
+                (owner, bond.returned),
+            ]
+            self._share_out(bond_id(escrow.id, side), escrow, shares)
+
+    def _hold(self, name, account, escrow, amount):
+        if amount:
+            self._holders[name] = account
+            self.available[account, escrow.terms.currency].spend(self.held[name], amount)
+
+    def _share_out(self, name, escrow, shares):
+        for account, amount in shares:
+            self.held[name].spend(self.available[account, escrow.terms.currency], amount)
+        if not self.held[name].total:
+            del self.held[name]

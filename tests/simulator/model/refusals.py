@@ -12,27 +12,37 @@ from tests.simulator.model.escrow import lifetime, time_of
 LEVELS = ["", "self_declared", "signed", "verifiable"]
 
 
-def of_creation(request, escrows, prices, now):
-    reasons = [("NOT_AUTHORIZED", not request.caller.account_id)]
+def codes_of(*reasons):
+    """Each reason is a code, and whether it applies."""
+    return frozenset(code for code, applies in reasons if applies)
+
+
+def of_creation(request, escrows, suspended, prices, now):
+    reasons = [
+        ("NOT_AUTHORIZED", not request.caller.account_id),
+        ("ACCOUNT_SUSPENDED", request.caller.account_id in suspended),
+    ]
     for index, terms in enumerate(request.drafts):
         reasons += _against_terms(terms, request.caller, prices, now)
+        reasons.append(("PROVIDER_INACTIVE", terms.provider_id in suspended))
         for name in terms.depends_on:
             if name.startswith("$"):
                 reasons.append(("INVALID_REQUEST", int(name[1:]) >= index))
             else:
                 reasons += _against_upstream(escrows.get(name), request.caller, now)
-    return frozenset(code for code, applies in reasons if applies)
+    return codes_of(*reasons)
 
 
-def of_command(request, escrow, now):
+def of_command(request, escrow, suspended, now):
     if escrow is None:
         return frozenset({"ESCROW_NOT_FOUND"})
-    reasons = [
+    return codes_of(
         ("NOT_AUTHORIZED", not _may(request, escrow)),
+        ("ACCOUNT_SUSPENDED", request.caller.account_id in suspended),
         *_against_status(request, escrow, now),
+        *_while_stopped(request, escrow),
         *_against_content(request, escrow, now),
-    ]
-    return frozenset(code for code, applies in reasons if applies)
+    )
 
 
 def _against_terms(terms, caller, prices, now):
@@ -85,6 +95,8 @@ def _may(request, escrow):
             return requester or provider
         case pb.ResolveEscrow() | pb.RequestEvidence():
             return (caller.mediates or disputes.is_arbiter(caller, escrow)) and third_party
+        case pb.FreezeEscrow():
+            return caller.mediates and third_party
 
 
 def _against_status(request, escrow, now):
@@ -92,15 +104,38 @@ def _against_status(request, escrow, now):
     match request:
         case pb.ResolveEscrow() | pb.SubmitEvidence() | pb.RequestEvidence() | pb.MakeOffer():
             yield "ESCROW_NOT_DISPUTED", not disputed
+        case pb.FreezeEscrow():
+            yield "ESCROW_ALREADY_RESOLVED", not escrow.rest
         case pb.ApproveEscrow() if request.caller.account_id in escrow.state.approvals:
             pass  # It has counted, and asking again changes nothing.
         case pb.ApproveEscrow() if disputed and escrow.is_bound and escrow.state.decide_by:
             pass  # It counts for the default ruling.
+        case pb.ApproveEscrow() if disputed and escrow.is_bound and escrow.is_frozen:
+            pass  # The operator may weigh it.
         case pb.Deliver() if disputed and escrow.owes_delivery:
             yield "ESCROW_DISPUTED", late
         case _:
             yield "ESCROW_DISPUTED", disputed
             yield "ESCROW_ALREADY_RESOLVED", not disputed and (late or not escrow.is_open)
+
+
+def _while_stopped(request, escrow):
+    """What a freeze or a party's suspension forbids."""
+    frozen, paused = escrow.is_frozen, escrow.state.paused_at
+    match request:
+        case pb.ReleaseEscrow():
+            yield "ESCROW_DISPUTED", paused and request.automatic
+        case pb.ResolveEscrow():
+            yield "NOT_AUTHORIZED", (frozen or paused) and not request.by_operator
+            pardons = request.HasField("penalize") and not request.penalize
+            yield "INVALID_REQUEST", pardons and not frozen
+        case pb.MakeOffer():
+            party, percent = request.caller.account_id, request.release_percent
+            yield "ESCROW_DISPUTED", frozen
+            yield (
+                "ESCROW_DISPUTED",
+                paused and disputes.takes_standing_offer(escrow, party, percent),
+            )
 
 
 def _against_content(request, escrow, now):
@@ -124,7 +159,7 @@ def _against_content(request, escrow, now):
             yield "INVALID_REQUEST", escrow.deliveries >= (1 if state.paid_out.paid else 10)
             enough = LEVELS[LEVELS.index(terms.required_attestation_level) :]
             yield "INVALID_REQUEST", request.attestation_level not in enough
-            yield "INVALID_REQUEST", escrow.deliveries and now >= state.expires_at
+            yield "INVALID_REQUEST", escrow.deliveries and escrow.clock(now) >= state.expires_at
             yield "INVALID_REQUEST", escrow.is_protected and request.is_blank
             # The gateway then accepts, and delivers again.
             yield "INVALID_REQUEST", escrow.bond and not state.accepted

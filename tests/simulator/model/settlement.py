@@ -33,6 +33,8 @@ def settle(escrow, payout, status, cause, forfeits=(KEPT, KEPT), note=""):
         for bond, lost in zip(escrow.state.bonds, forfeits, strict=True)
     )
     escrow.update(status=status, paid_out=total, bonds=bonds)
+    if not escrow.rest:
+        escrow.update(paused_at=None)
     kind = "bonded" if escrow.is_at_stake else "unaccepted" if escrow.is_protected else "plain"
     names = tuple(name for name, happens in events.items() if happens)
     return Effect(names, cause, payout, note=f"{kind}: {note or f'{status} by {cause}'}")
