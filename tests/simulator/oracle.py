@@ -97,7 +97,7 @@ class Oracle:
             outcome = real if isinstance(real, str) else type(request).__name__
             self._trace.note("answer", key, real, count=f"answer {outcome}")
             _require(expected is not None, f"{key} is answered before it has taken effect")
-            if not (isinstance(expected, frozenset) and real in expected):
+            if not (isinstance(expected, frozenset) and outcome in expected):
                 _require_same("answer", {key: real}, {key: expected})
 
     def _compare_orders(self, orders):
