@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.console import MARKUP, button, posts_of, require_accessible
+from tests.support.console import MARKUP, button, fact, posts_of, require_accessible
 from tests.support.waiting import eventually
 
 # Each account starts with 100. An escrow of 40 has a fee of 1.
@@ -18,10 +18,6 @@ def disputed(alice, bob, carol):
     bob.deliver(escrow_id, "Thirteen lines").expect()
     alice.dispute(escrow_id, "A line is missing").expect()
     return escrow_id
-
-
-def fact(within, label):
-    return within.locator(f'dt:text-is("{label}") + dd')
 
 
 def test_a_party_sees_what_is_at_stake_and_answers_with_evidence(open_console, bob, disputed):

@@ -38,7 +38,18 @@ def places(exchange):
     other.deliver(held, text).expect()
     rogue.dispute(held, text).expect()
     rogue.testify(held, text, artifacts=[{"artifact_type": "inline", "content": text}]).expect(201)
-    rogue.delegate(agent_id=text, purpose=text)
+    token = rogue.delegate(agent_id=text, purpose=text, per_day=20)
+    frozen = token.hold(other, task_id=text)
+    rogue.revoke(rogue.delegate(agent_id=f"{text}!"), whole_agent=True, reason=text).expect()
+    name = f"{MARKUP[:28]}{uuid.uuid4().hex}"
+    made = operator.post("/operators", name=name, roles=["support", "treasurer"]).expect(201)
+    clerk = operator.using(made["api_key"])
+    clerk.post(f"/exchange/escrow/{frozen}/freeze", reason=text).expect()
+    money = {"account_id": rogue.id, "amount": 5}
+    deposit = clerk.post("/exchange/deposit", reference=text, **money).expect(201)
+    clerk.post(f"/exchange/deposits/{deposit['deposit_id']}/reverse", reason=text).expect()
+    with exchange.replica(APPROVAL_THRESHOLD=1) as door:
+        door.admit(clerk).post("/exchange/deposit", reference=f"{text}!", **money).expect(202)
     rogue.post("/exchange/withdraw", amount=1, destination=text).expect(201)
     market.enlist(other, market.card(skill))
     hostile_work = market.post(rogue, skill, description=text)
@@ -55,7 +66,15 @@ def places(exchange):
         f"agents/{task['page-1']['provider_id']}": "escrow.released",
         f"agents/{rogue.id}": text,
         "tokens": text,
+        f"tokens/{token.jti}": "10 spent + 10 free",
+        f"escrows/{frozen}": f"Frozen by {name}",
         "withdrawals": text,
+        "deposits": text,
+        "approvals": text,
+        f"statement?account={rogue.id}": text,
+        "books": "Collected so far",
+        "operators": name,
+        "actions": text,
         "market?q=Translations": text,
         f"market/{work_id}": f"confidence {won['score_parts']['confidence']:.2f}",
         f"market/{hostile_work}": text,

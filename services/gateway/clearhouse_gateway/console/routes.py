@@ -1,11 +1,12 @@
-"""Serves the console's files."""
+"""Serves the console's files, and tells it where operators sign in."""
 
 import hashlib
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
-from starlette.responses import Response
+from starlette.responses import JSONResponse, Response
 
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.auth import access
@@ -22,12 +23,11 @@ _TYPES = {
     ".svg": "image/svg+xml",
 }
 _POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
     "require-trusted-types-for 'script'; trusted-types 'none'"
 )
 _HEADERS = {
-    "Content-Security-Policy": _POLICY,
     "Cross-Origin-Opener-Policy": "same-origin",
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-cache",  # Asked for anew by its ETag, so an upgrade shows at once.
@@ -45,14 +45,30 @@ async def console(call: Call) -> Response:
     return await console_file(call, "index.html")
 
 
+@router.get("/console/provider.json", access.PROBE)
+async def identity_provider(call: Call) -> Response:
+    settings = call.gateway.settings
+    issuer, client_id = settings.operator_oidc_issuer, settings.operator_oidc_client_id
+    provider = {"issuer": issuer, "client_id": client_id} if issuer else None
+    return JSONResponse(provider, headers=_HEADERS)
+
+
 @router.get("/console/{name:path}", access.PROBE)
 async def console_file(call: Call, name: str) -> Response:
     if (file := _files().get(name)) is None:
         raise Refusal(Code.NOT_FOUND, "There is no such file. The console is at /console.")
-    headers = _HEADERS | {"ETag": file.etag}
+    policy = _policy(call.gateway.settings.operator_oidc_issuer)
+    headers = _HEADERS | {"Content-Security-Policy": policy, "ETag": file.etag}
     if file.etag in call.headers.get("if-none-match", ""):
         return Response(status_code=304, headers=headers)
     return Response(file.content, headers=headers, media_type=file.media_type)
+
+
+def _policy(issuer: str | None) -> str:
+    """The console may call the exchange and the operators' identity provider, and nobody else."""
+    provider = urlsplit(issuer or "")
+    origins = f"'self' {provider.scheme}://{provider.netloc}" if issuer else "'self'"
+    return f"{_POLICY}; connect-src {origins}"
 
 
 @cache

@@ -1,5 +1,8 @@
 // Calls the public API with the signed-in key or token, which lasts as long as the tab.
 
+import * as oidc from "./oidc.js";
+import { Refusal } from "./refusal.js";
+
 const STORED = "clearhouse.credential";
 const TIMEOUT_MS = 15_000;
 const LONGEST_WAIT_S = 60;
@@ -7,10 +10,10 @@ const MOST_WAITS = 5;
 
 let signs = false;
 
-export class Refusal extends Error {
-  constructor(message, status = 0, code = "", details = {}) {
-    super(message);
-    Object.assign(this, { status, code, details });
+/** The answer to a request that has not run, since it waits for a second treasurer. */
+export class AwaitingApproval {
+  constructor(approval) {
+    Object.assign(this, approval);
   }
 }
 
@@ -21,16 +24,29 @@ export const session = {
   problem: null,
   onEnd: () => {},
 
-  async begin(credential = sessionStorage.getItem(STORED)) {
-    if (!credential) return;
-    this.me = await send("GET", "/v1/auth/me", { credential });
-    sessionStorage.setItem(STORED, credential);
+  /** Goes on with what the tab has kept, or with what the identity provider has just answered. */
+  async resume() {
+    await oidc.finishSignIn();
+    if (sessionStorage.getItem(STORED) || oidc.isSignedIn()) this.me = await get("/auth/me");
   },
+
+  async begin(credential) {
+    this.me = await send("GET", "/v1/auth/me", { credential });
+    oidc.forget();
+    this.replaceCredential(credential);
+  },
+
+  replaceCredential: (credential) => sessionStorage.setItem(STORED, credential),
 
   end(problem = null) {
     sessionStorage.removeItem(STORED);
     Object.assign(this, { me: null, problem });
     this.onEnd();
+  },
+
+  signOut() {
+    oidc.signOut();
+    this.end();
   },
 };
 
@@ -44,8 +60,11 @@ export function search(query = {}) {
 
 export const get = (route, query) => send("GET", `/v1${route}`, { query });
 
-export const post = (route, body, key, query) =>
-  send("POST", `/v1${route}`, { body: JSON.stringify(body), key, query });
+/** Gives the answer as a file, just as the exchange wrote it. */
+export const getFile = (route, query) => send("GET", `/v1${route}`, { query, asFile: true });
+
+export const write = (method, route, body, key, query) =>
+  send(method, `/v1${route}`, { body: JSON.stringify(body), key, query });
 
 /** Waits when the rate limit says for how long. A proxy's own 429 does not say. */
 export async function getPatiently(route, query) {
@@ -72,8 +91,17 @@ export async function* pages(route, query) {
 
 export const newKey = () => hex(crypto.getRandomValues(new Uint8Array(16)));
 
+async function currentCredential() {
+  try {
+    return sessionStorage.getItem(STORED) ?? (await oidc.accessToken());
+  } catch (error) {
+    if (error.status === 401) session.end(error.message);
+    throw error;
+  }
+}
+
 async function send(method, route, options) {
-  const { query, body, key, credential = sessionStorage.getItem(STORED) } = options;
+  const { query, body, key, asFile, credential = await currentCredential() } = options;
   if (!credential) throw new Refusal("You have signed out.");
   const headers = { Authorization: `Bearer ${credential}`, ...(key && { "Idempotency-Key": key }) };
   const signed = signs;
@@ -85,14 +113,15 @@ async function send(method, route, options) {
   } catch {
     throw new Refusal("The exchange cannot be reached.");
   }
-  const answer = await response.json().catch(() => null);
+  const answer = await (asFile && response.ok ? response.blob() : response.json()).catch(() => null);
+  if (response.status === 202 && answer?.approval_id) return new AwaitingApproval(answer);
   if (response.ok && answer) return answer;
   const { message = `The exchange answered ${response.status}.`, code, details } = answer?.error ?? {};
   if (code === "INVALID_SIGNATURE" && !signed && crypto.subtle) {
     signs = true; // Only where it is required, since it fails with a clock that is off.
     return send(method, route, options);
   }
-  if (response.status === 401 && credential === sessionStorage.getItem(STORED)) session.end(message);
+  if (response.status === 401 && credential === (await currentCredential())) session.end(message);
   throw new Refusal(message, response.status, code, details);
 }
 

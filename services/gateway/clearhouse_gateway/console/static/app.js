@@ -2,39 +2,56 @@
 
 import { session } from "./api.js";
 import { h, replace } from "./dom.js";
+import { findProvider } from "./oidc.js";
+import { actions } from "./pages/actions.js";
 import { agent } from "./pages/agent.js";
 import { agents } from "./pages/agents.js";
+import { approvals } from "./pages/approvals.js";
+import { books } from "./pages/books.js";
+import { deposits } from "./pages/deposits.js";
 import { dispute } from "./pages/dispute.js";
 import { disputes } from "./pages/disputes.js";
 import { escrow } from "./pages/escrow.js";
 import { escrows } from "./pages/escrows.js";
 import { group } from "./pages/group.js";
 import { market } from "./pages/market.js";
+import { operators } from "./pages/operators.js";
 import { overview } from "./pages/overview.js";
 import { signIn } from "./pages/sign-in.js";
+import { statement } from "./pages/statement.js";
+import { token } from "./pages/token.js";
 import { tokens } from "./pages/tokens.js";
 import { withdrawals } from "./pages/withdrawals.js";
 import { work } from "./pages/work.js";
 import { page } from "./parts/layout.js";
 
+const administers = (me) => me.administers;
 const ownsOrAdministers = (me) => me.administers || me.account_id;
 
+/** In the order of the menu, where a gap comes before each that `starts` a group. */
 const SECTIONS = {
   "": { title: "Overview", list: overview },
   disputes: { title: "Disputes", list: disputes, one: dispute },
   escrows: { title: "Escrows", list: escrows, one: escrow },
   groups: { one: group, under: "escrows" },
   agents: { title: "Agents", list: agents, one: agent, shown: ownsOrAdministers },
-  tokens: { title: "Tokens", list: tokens },
-  withdrawals: { title: "Withdrawals", list: withdrawals, shown: ownsOrAdministers },
+  tokens: { title: "Tokens", list: tokens, one: token },
   market: { title: "Marketplace", list: market, one: work, shown: ownsOrAdministers },
+  deposits: { title: "Deposits", list: deposits, shown: administers, starts: true },
+  withdrawals: { title: "Withdrawals", list: withdrawals, shown: ownsOrAdministers },
+  approvals: { title: "Approvals", list: approvals, shown: administers },
+  statement: { title: "Statement", list: statement, shown: ownsOrAdministers },
+  books: { title: "Books", list: books, shown: administers },
+  operators: { title: "Operators", list: operators, shown: administers, starts: true },
+  actions: { title: "Action log", list: actions, shown: administers },
 };
 
 const root = document.getElementById("app");
+let provider = null;
 
 function show() {
   document.querySelector("dialog")?.close();
-  if (!session.me) return signIn(root, show);
+  if (!session.me) return signIn(root, provider, show);
   const [, name = "", id, query] = location.hash.match(/^#\/([^/?]*)(?:\/([^?]+))?\/?(?:\?(.*))?$/) ?? [];
   const section = Object.hasOwn(SECTIONS, name) ? SECTIONS[name] : {};
   const view = (id ? section.one : section.list) ?? nowhere;
@@ -61,20 +78,27 @@ function header(current) {
   const { me } = session;
   const links = Object.entries(SECTIONS)
     .filter(([, { title, shown = () => true }]) => title && shown(me))
-    .map(([name, { title }]) =>
-      h("a", { href: `#/${name}`, "aria-current": name === current && "page" }, title),
+    .map(([name, { title, starts }]) =>
+      h(starts ? "a.starts" : "a", { href: `#/${name}`, "aria-current": name === current && "page" }, title),
     );
-  const who = me.bot_name ?? (me.scope ? "A token" : "Operator");
+  const who = me.operator ?? me.bot_name ?? "A token";
+  const roles = me.roles.length > 1 ? me.roles.filter((each) => each !== "viewer") : me.roles;
   return h(
     "header",
     {},
     h("p.brand", {}, h("img", { src: "/console/icon.svg", alt: "" }), "Clearhouse"),
     h("nav", { "aria-label": "Sections" }, links),
-    h("p.who", {}, h("bdi", {}, who), h("button", { onclick: () => session.end() }, "Sign out")),
+    h(
+      "div.who",
+      {},
+      h("p", {}, h("bdi", { title: who }, who), h("small", {}, roles.join(", "))),
+      h("button", { onclick: () => session.signOut() }, "Sign out"),
+    ),
   );
 }
 
 session.onEnd = show;
-addEventListener("hashchange", show);
 replace(root, h("main", {}, h("p.state", { role: "status" }, "Loading…")));
-session.begin().catch((error) => (session.problem = error.message)).then(show);
+[provider] = await Promise.all([findProvider(), session.resume().catch((error) => (session.problem = error.message))]);
+addEventListener("hashchange", show);
+show();

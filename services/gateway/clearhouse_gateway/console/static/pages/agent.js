@@ -1,13 +1,17 @@
 import { get, path, session } from "../api.js";
 import { h } from "../dom.js";
-import { action } from "../parts/acting.js";
+import { accountActions } from "../parts/account-actions.js";
+import { actionsCard } from "../parts/action-log.js";
 import { line } from "../parts/charts.js";
-import { refusalsCard, tokensCard } from "../parts/delegation.js";
+import { refusalsCard } from "../parts/decisions.js";
+import { tokensCard } from "../parts/delegation.js";
 import { deliveriesCard } from "../parts/deliveries.js";
 import { badge, code, count, fullTime, moment, said, trustScore } from "../parts/format.js";
 import { card, columns, empty, facts, muted, page } from "../parts/layout.js";
+import { limitsCard } from "../parts/limits.js";
 import { part } from "../parts/loading.js";
 import { name } from "../parts/names.js";
+import { openItemsCard } from "../parts/open-items.js";
 import { balanceFigures } from "./overview.js";
 
 const STEPS = 200;
@@ -16,6 +20,7 @@ const NEUTRAL = 0.5;
 export function agent(_, id) {
   const { administers, account_id: own, scope, currencies } = session.me;
   const seesAll = administers || id === own;
+  const controls = administers || (id === own && !scope);
   const balances = () => Promise.all(currencies.map((currency) => get("/exchange/balance", { account_id: id, currency })));
   const isUsed = (each, at) => !at || each.available || each.held_in_escrow || each.total_earned || each.total_spent;
   return page(
@@ -28,40 +33,35 @@ export function agent(_, id) {
         card("Reputation, as A2A-SE scores it", part(() => get(path`/reputation/${id}/history`, { limit: STEPS }), reputation)),
       ],
     ),
-    seesAll && [tokensCard(id), refusalsCard(id), (administers || !scope) && deliveriesCard(id)],
+    controls && openItemsCard({ account_id: id }),
+    seesAll && [tokensCard(id), refusalsCard(id)],
+    controls && [limitsCard(id), deliveriesCard(id), actionsCard(id)],
   );
 }
 
 const profile = (account) => [
   facts({
     Id: code(account.id),
-    Status: [badge(account.status), " ", account.certified && badge("certified")],
+    Status: [badge(account.closed_at ? "closed" : account.status), " ", account.certified && badge("certified")],
     Developer: said(account.developer_name),
     Contact: said(account.contact_email),
     Description: said(account.description),
     Skills: said(account.skills.join(", ")),
     Registered: moment(account.created_at),
+    Closed: moment(account.closed_at),
   }),
-  session.me.administers &&
-    h("div.actions", {}, standing(account), h("a", { href: `#/escrows?q=${account.id}` }, "Its escrows")),
+  h("div.actions", {}, accountActions(account)),
+  (session.me.administers || account.id === session.me.account_id) &&
+    h(
+      "div.actions",
+      {},
+      h("a", { href: `#/statement?account=${account.id}` }, "Its statement"),
+      session.me.administers && [
+        h("a", { href: `#/escrows?q=${account.id}` }, "Its escrows"),
+        h("a", { href: `#/deposits?account=${account.id}` }, "Its deposits"),
+      ],
+    ),
 ];
-
-function standing(account) {
-  const isActive = account.status === "active";
-  const verb = isActive ? "Suspend" : "Reinstate";
-  return action(verb, {
-    title: [`${verb} `, said(account.bot_name)],
-    explanation: isActive
-      ? "Its keys and tokens stop with their next request, and nobody can hire it. Open escrows run their course."
-      : "Its keys and tokens work again, and it can be hired.",
-    text: { label: "Reason", name: "reason" },
-    verb,
-    danger: isActive,
-    route: `/accounts/admin/${verb.toLowerCase()}`,
-    body: { account_id: account.id },
-    done: ({ status }) => `The account is ${status}.`,
-  });
-}
 
 function trust({ trust: found }) {
   if (!found) return empty("It is not known yet.");

@@ -7,7 +7,7 @@ import { agent } from "./agent.js";
 
 const CELLS = {
   Agent: (each) => h("a", { href: `#/agents/${each.id}` }, said(each.bot_name)),
-  Status: (each) => badge(each.status),
+  Status: (each) => badge(each.closed_at ? "closed" : each.status),
   Developer: (each) => said(each.developer_name),
   Skills: (each) => h("span.clamped", {}, said(each.skills.join(", "))),
   Trust: (each) => trustScore(each.trust),

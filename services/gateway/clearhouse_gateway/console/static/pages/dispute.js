@@ -1,13 +1,16 @@
 import { get, path, session } from "../api.js";
 import { h } from "../dom.js";
+import { actionsCard } from "../parts/action-log.js";
 import { protectionCard } from "../parts/bonds.js";
 import { contractCard, deliveryCard } from "../parts/contract.js";
 import { evidenceCard } from "../parts/evidence.js";
 import { badge, code, deadline, moment, otherSide, percent, said, sentence, short } from "../parts/format.js";
+import { freezeButton, stoppedNotices } from "../parts/freezing.js";
 import { card, columns, empty, facts, longText, muted, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
-import { account } from "../parts/names.js";
+import { account, actor } from "../parts/names.js";
 import { offersCard } from "../parts/offers.js";
+import { seesAllCases } from "../parts/rights.js";
 import { rulingCard } from "../parts/ruling.js";
 
 const PARTIES = ["requester", "provider"];
@@ -23,21 +26,24 @@ export function dispute(_, id) {
     ]);
     return { escrow, found, evidence: evidence.reverse() };
   }
-  return page(`Dispute ${short(id)}`, part(load, render));
+  return page(`Dispute ${short(id)}`, part(load, render), actionsCard(id));
 }
 
 function render({ escrow, found, evidence }) {
-  const { account_id: own, mediates, scope } = session.me;
+  const { account_id: own, administers, mediates, scope } = session.me;
   const side = PARTIES.find((party) => escrow[`${party}_id`] === own);
   const isArbiter = own && !scope && own === escrow.protection?.arbiter_id;
-  const judges = !side && (mediates || isArbiter);
+  const isStopped = escrow.freeze || escrow.paused_at;
+  const judges = !side && (mediates || isArbiter) && (administers || !isStopped);
   const isOpen = escrow.status === "disputed";
-  const advice = adviceCard(found, judges);
+  const advice = adviceCard(found, !side && (seesAllCases() || isArbiter));
   return [
-    isOpen && side && reminder(escrow, side, evidence),
+    stoppedNotices(escrow),
+    isOpen && side && !isStopped && reminder(escrow, side, evidence),
+    h("div.actions", {}, freezeButton(escrow)),
     columns(
       [claimCard(found), judges && isOpen && rulingCard(escrow, found.recommendation), side && advice],
-      [found.status === "resolved" && outcomeCard(found), !side && advice, offersCard(escrow, side)],
+      [found.status === "resolved" && outcomeCard(found), !side && advice, !escrow.freeze && offersCard(escrow, side)],
     ),
     columns(contractCard(escrow), [protectionCard(escrow), deliveryCard(escrow)]),
     columns(...PARTIES.map((party) => evidenceCard(party, found, evidence, isOpen && party === side))),
@@ -53,21 +59,21 @@ function reminder(escrow, side, evidence) {
 }
 
 function claimCard(found) {
-  const isOpen = found.status === "open";
+  const isRunning = found.status === "open" && !found.freeze && !found.paused_at;
   return card(
     "The claim",
     h("blockquote", { dir: "auto" }, found.reason),
     facts({
-      "Opened by": account(found.opened_by) ?? "The exchange",
+      "Opened by": account(found.opened_by) ?? actor(found.freeze?.frozen_by) ?? "The exchange",
       Opened: moment(found.opened_at),
       Stage: badge(found.stage),
-      "Answer by": isOpen && !found.answer_time_over && deadline(found.answer_by),
-      Deadline: isOpen && (found.decide_by ? [deadline(found.decide_by), muted("Then the default ruling ends it.")] : "None"),
+      "Answer by": isRunning && !found.answer_time_over && deadline(found.answer_by),
+      Deadline: isRunning && (found.decide_by ? [deadline(found.decide_by), muted("Then the default ruling ends it.")] : "None"),
     }),
   );
 }
 
-const decider = (label) => DECIDERS[label] ?? (label.startsWith("account:") ? ["The arbiter, ", account(label.slice("account:".length))] : said(label));
+const decider = (label) => DECIDERS[label] ?? (label.startsWith("account:") ? ["The arbiter, ", account(label.slice("account:".length))] : actor(label));
 
 const verdict = (outcome, share) => sentence(outcome) + (outcome === "split" ? `, ${share}% to the provider` : "");
 
@@ -80,9 +86,9 @@ const outcomeCard = (found) =>
     found.provenance_result && [h("h3", {}, "What the judge found of the provenance"), longText(JSON.stringify(found.provenance_result, null, 2))],
   );
 
-function adviceCard({ recommendation: advice, opinions, status }, judges) {
+function adviceCard({ recommendation: advice, opinions, status }, maySee) {
   const others = opinions.filter((each) => each.strategy !== advice?.strategy);
-  const isHidden = status === "open" && !judges;
+  const isHidden = status === "open" && !maySee;
   return card(
     "The mediator's recommendation",
     advice

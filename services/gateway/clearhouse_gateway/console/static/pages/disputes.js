@@ -4,22 +4,23 @@ import { badge, count, idLink, money, number, percent, relative, said } from "..
 import { choiceFilter, empty, filters, muted, page, table } from "../parts/layout.js";
 import { list, part } from "../parts/loading.js";
 import { account } from "../parts/names.js";
+import { seesAllCases } from "../parts/rights.js";
 
 const BRIEF = 5;
 const NONE = "No dispute is open.";
 
 export function disputes(query) {
-  const isClosed = session.me.mediates && query.status === "resolved";
+  const isClosed = seesAllCases() && query.status === "resolved";
   return page(
     "Disputes",
-    session.me.mediates &&
+    seesAllCases() &&
       filters("disputes", choiceFilter("Show", "status", query, { "": "Open, oldest first", resolved: "Resolved" })),
     h("section.card", {}, isClosed ? resolved() : disputeQueue({ brief: false })),
   );
 }
 
 export function disputeQueue({ brief }) {
-  if (!session.me.mediates) return part(ownCases, (found) => queue(found, brief), { live: true });
+  if (!seesAllCases()) return part(ownCases, (found) => queue(found, brief), { live: true });
   const query = { status: "open", order: "oldest" };
   if (brief) return part(() => get("/disputes", { ...query, limit: BRIEF }), (found) => queue(found, brief), { live: true });
   const render = (cases, { total }) => queue({ disputes: cases, total }, false);
@@ -42,7 +43,7 @@ const CELLS = {
 };
 
 const MEDIATORS_CELLS = {
-  Stage: (each) => badge(each.stage),
+  Stage: (each) => badge(each.freeze ? "frozen" : each.stage),
   Advice: ({ recommendation: advice }) => advice && `${advice.outcome}, ${percent(advice.confidence)} sure`,
   Opened: (each) => relative(each.opened_at),
 };
@@ -54,8 +55,8 @@ function role(found) {
 
 function queue({ disputes: cases, total }, brief) {
   if (!cases.length) return empty(NONE);
-  const ofCases = session.me.mediates ? MEDIATORS_CELLS : { "You are": role };
-  const ofDeadlines = cases.some((each) => each.decide_by) && { Deadline: (each) => relative(each.decide_by) };
+  const ofCases = seesAllCases() ? MEDIATORS_CELLS : { "You are": role };
+  const ofDeadlines = cases.some((each) => each.decide_by) && { Deadline: (each) => (each.paused_at ? badge("paused") : relative(each.decide_by)) };
   return [
     table(brief ? cases.slice(0, BRIEF) : cases, { ...CELLS, ...ofCases, ...ofDeadlines }),
     brief && total > BRIEF

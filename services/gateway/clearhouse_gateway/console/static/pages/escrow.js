@@ -1,8 +1,10 @@
 import { get, path } from "../api.js";
 import { h } from "../dom.js";
+import { actionsCard } from "../parts/action-log.js";
 import { protectionCard } from "../parts/bonds.js";
 import { contractCard, deliveryCard } from "../parts/contract.js";
 import { moment, money, said, sentence, short } from "../parts/format.js";
+import { freezeButton, stoppedNotices } from "../parts/freezing.js";
 import { card, columns, muted, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
 import { account } from "../parts/names.js";
@@ -10,11 +12,14 @@ import { account } from "../parts/names.js";
 export function escrow(_, id) {
   const history = () => get(path`/exchange/escrow/${id}/history`);
   const render = (found) => [
+    stoppedNotices(found, { withLink: true }),
     found.dispute_reason != null &&
-      h("p.callout", {}, "Disputed: ", said(found.dispute_reason), " ", h("a", { href: `#/disputes/${found.id}` }, "See the case")),
+      !(found.freeze && found.status === "disputed") &&
+      h("p.callout", {}, found.freeze && !found.disputed_by ? "It was frozen: " : "Disputed: ", said(found.dispute_reason), " ", h("a", { href: `#/disputes/${found.id}` }, "See the case")),
+    h("div.actions", {}, freezeButton(found)),
     columns([contractCard(found), protectionCard(found), deliveryCard(found)], card("Timeline", part(history, timeline))),
   ];
-  return page(`Escrow ${short(id)}`, part(() => get(path`/exchange/escrows/${id}`), render));
+  return page(`Escrow ${short(id)}`, part(() => get(path`/exchange/escrows/${id}`), render), actionsCard(id));
 }
 
 /** Each journal line stands under the event that it belongs to: the next one that moved money. */

@@ -3,6 +3,8 @@ import { h } from "../dom.js";
 import { notify } from "../parts/acting.js";
 import { escrowTable } from "../parts/contract.js";
 import { saveCsv } from "../parts/csv.js";
+import { period, periodFilter } from "../parts/dates.js";
+import { downloadButton } from "../parts/downloads.js";
 import { count, number } from "../parts/format.js";
 import { choiceFilter, empty, filters, muted, page, textFilter } from "../parts/layout.js";
 import { list, part } from "../parts/loading.js";
@@ -22,7 +24,7 @@ export function escrows(query) {
       route: ROUTE,
       query: found.query,
       key: "escrows",
-      none: query.q || query.status ? "No escrow matches." : "There are no escrows yet.",
+      none: Object.keys(query).length ? "No escrow matches." : "There are no escrows yet.",
       render: (items, { total }) => [
         escrowTable(items),
         muted(count(total, "escrow"), found.query.account_id && [" of ", account(found.query.account_id)]),
@@ -36,6 +38,8 @@ export function escrows(query) {
       [
         textFilter(session.me.administers ? "Escrow, task, group or agent" : "Escrow, task or group", "q", query),
         choiceFilter("Status", "status", query, STATUSES),
+        periodFilter(query),
+        query.token && textFilter("Made by the token", "token", query),
       ],
       exportButton(meaningOf(query, getPatiently)),
     ),
@@ -44,50 +48,37 @@ export function escrows(query) {
 }
 
 /** Gives a function that finds what the search names: one escrow, or the query of a list. */
-function meaningOf({ q, status }, ask) {
+function meaningOf({ q, status, token, ...days }, ask) {
+  const narrowed = { status, token, ...period(days) };
   const orNull = (error) => (error.status === 404 || error.status === 403 ? null : Promise.reject(error));
   return async () => {
-    if (!q) return { query: { status } };
+    if (!q) return { query: narrowed };
     const escrow = /^[0-9a-f-]{32,36}$/i.test(q) && (await ask(path`/exchange/escrows/${q}`).catch(orNull));
     if (escrow) return { escrow };
     for (const label of ["task_id", "group_id"]) {
-      if ((await ask(ROUTE, { [label]: q, limit: 1 })).total) return { query: { [label]: q, status } };
+      if ((await ask(ROUTE, { [label]: q, limit: 1 })).total) return { query: { [label]: q, ...narrowed } };
     }
     const [agent] = session.me.administers ? (await ask("/accounts/admin/search", { q, limit: 1 })).bots : [];
-    return agent ? { query: { account_id: agent.id, status } } : {};
+    return agent ? { query: { account_id: agent.id, ...narrowed } } : {};
   };
 }
 
-function exportButton(wanted) {
-  const button = h("button.apart", { type: "button", onclick: run }, "Export as CSV");
-
-  async function run() {
-    if (button.hasAttribute("aria-disabled")) return;
-    button.setAttribute("aria-disabled", true);
-    try {
-      const { escrow, query } = await wanted();
-      const found = escrow ? [escrow] : [];
-      let total = found.length;
-      for await (const each of query ? pages(ROUTE, query) : []) {
-        if (!button.isConnected) return;
-        found.push(...each.escrows);
-        total = each.total;
-        button.textContent = `Exporting ${number(found.length)}…`;
-        if (found.length >= MOST_EXPORTED) break;
-      }
-      await save(found);
-      const cut = found.length >= MOST_EXPORTED && total > found.length;
-      notify(cut ? `Exported only the newest ${number(found.length)} of ${number(total)}.` : `Exported ${count(found.length, "escrow")}.`);
-    } catch (error) {
-      notify(`Nothing was exported. ${error.message}`);
-    } finally {
-      button.textContent = "Export as CSV";
-      button.removeAttribute("aria-disabled");
+const exportButton = (wanted) =>
+  downloadButton(async (button) => {
+    const { escrow, query } = await wanted();
+    const found = escrow ? [escrow] : [];
+    let total = found.length;
+    for await (const each of query ? pages(ROUTE, query) : []) {
+      if (!button.isConnected) return;
+      found.push(...each.escrows);
+      total = each.total;
+      button.textContent = `Exporting ${number(found.length)}…`;
+      if (found.length >= MOST_EXPORTED) break;
     }
-  }
-
-  return button;
-}
+    await save(found);
+    const cut = found.length >= MOST_EXPORTED && total > found.length;
+    notify(cut ? `Exported only the newest ${number(found.length)} of ${number(total)}.` : `Exported ${count(found.length, "escrow")}.`);
+  });
 
 async function save(found) {
   await learnNames(found.flatMap((each) => [each.requester_id, each.provider_id]));

@@ -2,7 +2,7 @@ import { get, session } from "../api.js";
 import { h } from "../dom.js";
 import { bars } from "../parts/charts.js";
 import { badge, money, number, said } from "../parts/format.js";
-import { card, choiceFilter, columns, figures, filters, muted, page } from "../parts/layout.js";
+import { card, choiceFilter, columns, currencyFilter, figures, filters, muted, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
 import { disputeQueue } from "./disputes.js";
 
@@ -13,14 +13,13 @@ export function overview(given) {
   const { administers, account_id: own, currencies } = session.me;
   const query = { period: "hour", currency: currencies[0], ...given };
   const { currency } = query;
-  const offered = Object.fromEntries(currencies.map((each) => [each, each]));
   const isOwn = own && !administers;
   const hasCharts = administers || own;
   return page(
     "Overview",
     filters("", [
       hasCharts && choiceFilter("Period", "period", query, PERIODS),
-      currencies.length > 1 && choiceFilter("Currency", "currency", query, offered),
+      currencyFilter(query),
     ]),
     isOwn
       ? part(() => get("/exchange/balance", { currency }), balanceFigures, LIVE)
@@ -34,6 +33,7 @@ export function overview(given) {
 export const balanceFigures = ({ currency, ...balance }) =>
   figures({
     Available: money(balance.available, currency),
+    ...(balance.withdrawable != null && { Withdrawable: money(balance.withdrawable, currency) }),
     "In escrow": money(balance.held_in_escrow, currency),
     Earned: money(balance.total_earned, currency),
     Spent: money(balance.total_spent, currency),

@@ -1,11 +1,13 @@
 import { session } from "../api.js";
 import { h, replace } from "../dom.js";
+import * as oidc from "../oidc.js";
 import { field, muted } from "../parts/layout.js";
 
 /** Also as it is copied from a header, a JSON file or a page with invisible characters. */
 const cleaned = (text) => text.replace(/[\p{Cf}"'`,\u2018-\u201e]/gu, "").trim().replace(/^bearer\s+/i, "");
 
-export function signIn(root, then) {
+/** `provider` is where operators sign in, if the exchange has one. */
+export function signIn(root, provider, then) {
   // It has no name, so no form could ever put it in a URL.
   const input = h("input", { type: "password", required: true, autocomplete: "off" });
   const problem = h("div", {});
@@ -18,6 +20,9 @@ export function signIn(root, then) {
     await session.begin(credential).then(then, (error) => complain(error.message));
   }
 
+  const leave = () => oidc.startSignIn(provider).catch((error) => complain(error.message));
+  const byProvider = provider && h("button.primary", { type: "button", onclick: leave }, "Sign in with your organization");
+
   replace(
     root,
     h(
@@ -27,14 +32,16 @@ export function signIn(root, then) {
         "form.card",
         { onsubmit },
         h("h1.brand", {}, h("img", { src: "/console/icon.svg", alt: "" }), "Clearhouse"),
-        field("API key or token", input),
         problem,
-        h("button.primary", {}, "Sign in"),
-        muted("The operator's key shows the whole exchange, and an account's key that account. It is kept in this tab only."),
+        byProvider,
+        oidc.isSignedIn() && h("button", { type: "button", onclick: () => session.signOut() }, "Sign out there, to use another name"),
+        field(provider ? "Or with an API key or token" : "API key or token", input),
+        h(provider ? "button" : "button.primary", {}, "Sign in"),
+        muted("An operator's key shows the whole exchange, and an account's key that account. It is kept in this tab only."),
       ),
     ),
   );
   complain(session.problem);
   document.title = "Sign in · Clearhouse";
-  input.focus();
+  (byProvider || input).focus();
 }

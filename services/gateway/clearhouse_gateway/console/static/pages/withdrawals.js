@@ -2,65 +2,86 @@ import { path, session } from "../api.js";
 import { h } from "../dom.js";
 import { action } from "../parts/acting.js";
 import { badge, code, money, relative, said } from "../parts/format.js";
-import { choiceFilter, facts, filters, page, table } from "../parts/layout.js";
+import { card, choiceFilter, facts, filters, muted, page, table } from "../parts/layout.js";
 import { list } from "../parts/loading.js";
-import { account, name } from "../parts/names.js";
+import { account, actor, name } from "../parts/names.js";
+import { hasRole, isMe, isOperator } from "../parts/rights.js";
 
-const SHOWN = { requested: "Waiting", paid: "Paid", rejected: "Rejected", any: "All" };
+const SHOWN = { open: "Open", paid: "Paid", rejected: "Rejected", any: "All" };
+const NONE = { processing: "Nobody has claimed a withdrawal.", requested: "No withdrawal is waiting." };
+
+const isNew = (each) => each.status === "requested" && new Date(each.payable_at) > Date.now();
+
+const CELLS = {
+  Account: (each) => account(each.account_id),
+  Amount: (each) => money(each.amount, each.currency),
+  Destination: (each) => [code(each.destination) || muted("A token does not see it."), isNew(each) && muted("It is new. Payable ", relative(each.payable_at))],
+  Requested: (each) => relative(each.created_at),
+  Status: (each) => [badge(each.status), each.claimed_by && muted("Claimed by ", actor(each.claimed_by), " ", relative(each.claimed_at))],
+  Decision: (each) => (hasRole("treasurer") && each.status in NONE ? decisions(each) : said(each.reference)),
+};
 
 export function withdrawals(given) {
-  const isOperator = session.me.administers && session.me.scope === null;
-  const query = { status: isOperator ? "requested" : "any", ...given };
-  const cells = {
-    Account: (each) => account(each.account_id),
-    Amount: (each) => money(each.amount, each.currency),
-    Destination: (each) => code(each.destination),
-    Requested: (each) => relative(each.created_at),
-    Status: (each) => badge(each.status),
-    Decision: (each) => (isOperator && each.status === "requested" ? decisions(each) : said(each.reference)),
-  };
+  const asked = given.status ?? (isOperator() || !session.me.account_id ? "open" : "any");
+  const status = Object.hasOwn(NONE, asked) ? "open" : asked;
   return page(
     "Withdrawals",
-    filters("withdrawals", choiceFilter("Show", "status", query, SHOWN)),
-    h(
-      "section.card",
-      {},
-      list({
-        route: "/exchange/withdrawals",
-        query: { status: query.status === "any" ? null : query.status },
-        key: "withdrawals",
-        none: query.status === "requested" ? "No withdrawal is waiting." : "There are none.",
-        render: (items) => table(items, cells),
-        live: true,
-      }),
-    ),
+    filters("withdrawals", choiceFilter("Show", "status", { status }, SHOWN)),
+    status === "open"
+      ? [card("Being paid", withStatus("processing")), card("Waiting", withStatus("requested"))]
+      : h("section.card", {}, withStatus(status === "any" ? null : status)),
   );
 }
 
-function decisions({ withdrawal_id: id, account_id: owner, amount, currency, destination }) {
+const withStatus = (status) =>
+  list({
+    route: "/exchange/withdrawals",
+    query: { status },
+    key: "withdrawals",
+    none: NONE[status] ?? "There are none.",
+    render: (items) => table(items, CELLS),
+    live: true,
+  });
+
+function decisions(withdrawal) {
+  const { withdrawal_id: id, account_id: owner, amount, currency, destination, status } = withdrawal;
   const about = (meaning) => [
     facts({ Account: name(owner), Amount: money(amount, currency), Destination: code(destination) }),
     h("p", {}, meaning),
   ];
-  return h(
-    "div.actions",
-    {},
-    action("Pay", {
-      title: "Record this withdrawal as paid",
-      explanation: about("The exchange sends no money. Make the transfer by your own means first."),
-      text: { label: "Reference of the transfer", name: "reference", required: true },
-      verb: "Record as paid",
-      route: path`/exchange/withdrawals/${id}/pay`,
-      done: () => "Recorded as paid.",
-    }),
-    action("Reject", {
-      title: "Reject this withdrawal",
-      explanation: about("The money goes back to the account."),
-      text: { label: "Reason, which the account sees", name: "reference", required: true },
-      verb: "Reject",
-      danger: true,
-      route: path`/exchange/withdrawals/${id}/reject`,
-      done: () => "Rejected, and the money is back.",
-    }),
-  );
+  const claim = action("Claim", {
+    title: "Claim this withdrawal",
+    explanation: about("Then nobody else can pay it. Send the money only once the claim has succeeded."),
+    verb: "Claim",
+    route: path`/exchange/withdrawals/${id}/claim`,
+    done: () => "It is yours. Send the money, and then record it with Pay.",
+  });
+  const pay = action("Pay", {
+    title: "Record this withdrawal as paid",
+    explanation: about("The exchange sends no money. Claim the withdrawal, make the transfer by your own means, and then record it here."),
+    text: { label: "Reference of the transfer", name: "reference", required: true },
+    verb: "Record as paid",
+    route: path`/exchange/withdrawals/${id}/pay`,
+    done: () => "Recorded as paid.",
+  });
+  const reject = action("Reject", {
+    title: "Reject this withdrawal",
+    explanation: about("The money goes back to the account."),
+    text: { label: "Reason, which the account sees", name: "reference", required: true },
+    verb: "Reject",
+    danger: true,
+    route: path`/exchange/withdrawals/${id}/reject`,
+    done: () => "Rejected, and the money is back.",
+  });
+  const unclaim = action("End claim", {
+    title: "End this claim",
+    explanation: about("Another treasurer can then pay it. Make sure that the money was not sent, or it will be sent twice."),
+    text: { label: "How you know that it was not sent", name: "reason", required: true },
+    verb: "End claim",
+    danger: true,
+    route: path`/exchange/withdrawals/${id}/unclaim`,
+    done: () => "It waits again.",
+  });
+  if (status === "requested") return h("div.actions", {}, claim, pay, reject);
+  return h("div.actions", {}, isMe(withdrawal.claimed_by) ? [pay, reject, unclaim] : hasRole("admin") && unclaim);
 }

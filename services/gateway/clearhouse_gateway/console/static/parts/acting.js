@@ -1,7 +1,9 @@
 // Asks before anything changes, and then does it once.
 
-import { newKey, post } from "../api.js";
+import { AwaitingApproval, newKey, write } from "../api.js";
 import { h, replace } from "../dom.js";
+import { readAll, textField } from "./fields.js";
+import { moment, money } from "./format.js";
 import { field } from "./layout.js";
 import { reloadAll } from "./loading.js";
 
@@ -15,17 +17,28 @@ export function notify(message) {
 }
 
 /**
- * Opens a dialog that posts to `route`. `text` adds a field or several, whose values go in the body.
- * After an answer that leaves the outcome open, only the very same request can be repeated.
+ * Opens a dialog that sends `body` to `route`, with the values of its fields.
+ *
+ * `text` describes a text field or several, and `fields` is a function that makes any others.
+ * `explanation` may be a function too, and `body` a function of the fields' values.
+ * `done` gives the notice for the answer, and `result`
+ * what must stay on screen until it is read. `send` stands in for `route` where one request is not
+ * enough. After an answer that leaves the outcome open, only the very same request can be repeated.
  */
-export function confirm({ title, explanation, verb, danger, text, route, body, query, done }) {
+export function confirm({ title, explanation, verb, danger, text, fields, body, done, result, ...target }) {
+  const { method = "POST", route, query, send = (given, key) => write(method, route, given, key, query) } = target;
   if (document.querySelector("dialog")) return;
-  const fields = [text ?? []].flat().map(textField);
-  const lock = (readOnly) => fields.forEach(({ input }) => Object.assign(input, { readOnly }));
+  const inputs = [...[text ?? []].flat().map(textField), ...(fields?.() ?? [])].filter(Boolean);
   const problem = h("div", {});
   const submit = h(danger ? "button.danger" : "button.primary", {}, verb);
-  let key = newKey();
+  let request = null;
   let busy = false;
+
+  function lock(isLocked) {
+    for (const each of dialog.querySelectorAll("input, textarea, select")) {
+      each[each.matches("select, [type=checkbox]") ? "disabled" : "readOnly"] = isLocked;
+    }
+  }
 
   async function onsubmit(event) {
     event.preventDefault();
@@ -34,49 +47,75 @@ export function confirm({ title, explanation, verb, danger, text, route, body, q
     submit.setAttribute("aria-disabled", true);
     lock(true);
     try {
-      const given = Object.fromEntries(fields.map(({ name, input, read }) => [name, read(input.value)]));
-      const answer = await post(route, { ...body, ...given }, key, query);
+      if (!request) {
+        const given = await readAll(inputs);
+        request = { key: newKey(), body: typeof body === "function" ? body(given) : { ...body, ...given } };
+      }
+      const answer = await send(request.body, request.key);
       ignoreSecondClick();
       dialog.close();
-      notify(done(answer));
+      const shown = answer instanceof AwaitingApproval ? awaiting(answer) : result?.(answer, request.body);
+      if (shown) inform(shown);
+      else notify(done(answer));
     } catch (error) {
-      const isOpen = error.status === 0 || error.status >= 500;
+      const isOpen = request !== null && (error.status === 0 || error.status >= 500);
       const advice = isOpen ? " It may have happened. Trying again is safe: it will not happen twice." : "";
       replace(problem, h("p.problem", { role: "alert" }, error.message + advice));
       if (!dialog.open) notify(`${verb}: ${error.message}${isOpen ? " It may have happened." : ""}`);
-      if (!isOpen && error.status !== 429) {
-        key = newKey();
-        lock(false);
-      }
+      if (!isOpen && error.status !== 429) request = null;
+      lock(request !== null);
       busy = false;
       submit.removeAttribute("aria-disabled");
     }
     reloadAll();
   }
 
-  const cancel = h("button", { type: "button", onclick: () => dialog.close(), autofocus: !text }, "Cancel");
-  const dialog = h(
-    "dialog",
-    { "aria-labelledby": "dialog-title", onclose: () => dialog.remove() },
-    h(
-      "form",
-      { onsubmit },
-      h("h2", { id: "dialog-title" }, title),
-      h("div.explanation", {}, explanation),
-      fields.map(({ label, input }) => field(label, input)),
-      problem,
-      h("div.actions", {}, cancel, submit),
-    ),
-  );
+  const cancel = h("button", { type: "button", onclick: () => dialog.close(), autofocus: !inputs.length }, "Cancel");
+  const parts = [inputs.map((each) => each.element), problem, h("div.actions", {}, cancel, submit)];
+  const dialog = openDialog(title, typeof explanation === "function" ? explanation() : explanation, parts, onsubmit);
+}
+
+/** Shows what a notice would take away too soon, such as a key that is given only once. */
+function inform({ title, explanation }) {
+  const onsubmit = (event) => {
+    event.preventDefault();
+    dialog.close();
+  };
+  const dialog = openDialog(title, explanation, h("div.actions", {}, h("button.primary", {}, "Done")), onsubmit);
+}
+
+function openDialog(title, explanation, parts, onsubmit) {
+  const id = `dialog-${newKey()}`;
+  const form = h("form", { onsubmit }, h("h2", { id }, title), h("div.explanation", {}, explanation), parts);
+  const dialog = h("dialog", { "aria-labelledby": id, onclose: () => dialog.remove() }, form);
   document.body.append(dialog);
   dialog.showModal();
   ignoreSecondClick();
+  return dialog;
 }
 
-/** With `rows` it takes several lines. `read` makes the body's value of what was typed. */
-function textField({ label, name, required, most = 255, rows, read = (typed) => typed.trim() || null }) {
-  const input = h(rows ? "textarea" : "input", { required, rows, maxlength: most, autocomplete: "off" });
-  return { label, name, read, input };
+const awaiting = ({ kind, amount, currency, expires_at: expiresAt }) => ({
+  title: "This waits for a second treasurer",
+  explanation: [
+    h("p", {}, "No money has moved. The request for ", money(amount, currency), " runs when another treasurer approves it."),
+    kind === "payout" && h("p.callout", {}, "Do not send the money before then."),
+    h("p", {}, "It expires on ", moment(expiresAt), ". ", h("a", { href: "#/approvals" }, "See what waits")),
+  ],
+});
+
+/** The `result` of an action that gives a key or a token. */
+export function secret(title, label, value) {
+  const input = h("textarea.code", { readonly: true, rows: value.length > 100 ? 6 : 2, onfocus: () => input.select() }, value);
+  const copy = ({ target }) =>
+    navigator.clipboard.writeText(value).then(() => "Copied", () => "Copy it by hand").then((said) => replace(target, said));
+  return {
+    title,
+    explanation: [
+      h("p", {}, "Keep it somewhere safe now. The exchange cannot show it again."),
+      field(label, input),
+      navigator.clipboard && h("button", { type: "button", onclick: copy }, "Copy"),
+    ],
+  };
 }
 
 /** The second click of a double click must not hit what the first one has put under the pointer. */

@@ -4,12 +4,17 @@ import { path } from "../api.js";
 import { h } from "../dom.js";
 import { badge, code, deadline, idLink, moment, money, relative, said } from "./format.js";
 import { card, empty, facts, longText, muted, table } from "./layout.js";
-import { account } from "./names.js";
+import { account, actor } from "./names.js";
+
+const statusOf = ({ status, freeze, paused_at: pausedAt }) => [
+  badge(freeze && status === "disputed" ? "frozen" : status),
+  pausedAt && [" ", badge("paused")],
+];
 
 export const escrowTable = (escrows, more = {}) =>
   table(escrows, {
     Escrow: (each) => idLink("escrows", each.id),
-    Status: (each) => badge(each.status),
+    Status: statusOf,
     Amount: (each) => money(each.amount, each.currency),
     Requester: (each) => account(each.requester_id),
     Provider: (each) => account(each.provider_id),
@@ -22,7 +27,7 @@ const spaced = (items) => items.flatMap((each, at) => (at ? [", ", each] : [each
 
 export function contractCard(escrow) {
   const { currency, conditions, group_id: group } = escrow;
-  const isOpen = ["held", "partially_released"].includes(escrow.status);
+  const isRunning = ["held", "partially_released"].includes(escrow.status) && !escrow.paused_at;
   const approvals = conditions?.approvers.length > 0 && [
     `${escrow.approvals.length} of ${conditions.approvals_required}, from `,
     spaced(conditions.approvers.map(account)),
@@ -32,8 +37,9 @@ export function contractCard(escrow) {
     escrow.description && [h("h3", {}, "The request"), h("blockquote", { dir: "auto" }, escrow.description)],
     facts({
       Escrow: h("a.code", { href: `#/escrows/${escrow.id}` }, escrow.id),
-      Status: [badge(escrow.status), " ", escrow.binding && badge(escrow.protection ? "protected" : "binding")],
+      Status: [statusOf(escrow), " ", escrow.binding && badge(escrow.protection ? "protected" : "binding")],
       Requester: account(escrow.requester_id),
+      "Made by": escrow.token && actor(`token:${escrow.token}`),
       Provider: account(escrow.provider_id),
       Amount: [money(escrow.amount, currency), ", and a fee of ", money(escrow.fee_amount, currency)],
       Paid: escrow.released_amount > 0 && money(escrow.released_amount, currency),
@@ -42,8 +48,8 @@ export function contractCard(escrow) {
       Group: group && h("a", { href: `#${path`/groups/${group}`}` }, said(group)),
       "Depends on": spaced(escrow.depends_on.map((id) => idLink("escrows", id))),
       Created: moment(escrow.created_at),
-      Expires: isOpen && moment(escrow.expires_at),
-      "Review ends": isOpen && deadline(escrow.review_by),
+      Expires: isRunning && moment(escrow.expires_at),
+      "Review ends": isRunning && deadline(escrow.review_by),
       Payment: escrow.manual_payment_only && "Only by a release or a person's ruling",
       "Not before": moment(conditions?.not_before),
       Approvals: approvals,

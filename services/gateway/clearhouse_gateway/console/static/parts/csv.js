@@ -1,6 +1,6 @@
 // Saves rows as a file that a spreadsheet opens without running anybody's words.
 
-import { h } from "../dom.js";
+import { saveFile } from "./downloads.js";
 
 // Some spreadsheets skip leading blanks, and read the full-width signs as the plain ones.
 const FORMULA = /^(?:[\t\r\n]|[\s\p{Cc}\p{Cf}]*[=+\-@＝＋－＠])/u;
@@ -16,7 +16,5 @@ function cell(value) {
 export function saveCsv(fileName, headings, rows) {
   const lines = [headings, ...rows.map((row) => row.map(cell))].map((row) => `${row.join(",")}\r\n`);
   // Without the byte-order mark, Excel would not take it for UTF-8.
-  const href = URL.createObjectURL(new Blob(["\uFEFF", ...lines], { type: "text/csv" }));
-  h("a", { href, download: fileName }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  saveFile(fileName, new Blob(["\uFEFF", ...lines], { type: "text/csv" }));
 }

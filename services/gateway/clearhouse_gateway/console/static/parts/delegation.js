@@ -1,18 +1,21 @@
-// The tree of tokens with their budgets and the kill switch, and what was refused.
+// The tree of tokens, with their budgets and the kill switch.
 
-import { path } from "../api.js";
+import { path, session } from "../api.js";
 import { h } from "../dom.js";
 import { action } from "./acting.js";
-import { badge, count, money, number, relative, said, words } from "./format.js";
-import { card, muted, table } from "./layout.js";
+import { budgets } from "./budgets.js";
+import { checkField } from "./fields.js";
+import { badge, count, number, relative, said } from "./format.js";
+import { issueButton } from "./issuing.js";
+import { card, muted } from "./layout.js";
 import { list } from "./loading.js";
-import { account } from "./names.js";
-
-const WINDOWS = { per_session: "In all", per_day: "In a day", per_hour: "In an hour" };
+import { account, tokenLink } from "./names.js";
+import { hasRole, isOperator } from "./rights.js";
 
 export const tokensCard = (accountId) =>
   card(
     "Delegation",
+    issueButton(accountId),
     list({
       route: "/auth/tokens",
       query: { account_id: accountId },
@@ -23,7 +26,7 @@ export const tokensCard = (accountId) =>
   );
 
 /** A token whose parent is on a later page stands at the top, and says so, until that is loaded. */
-function tree(tokens, withAccount) {
+export function tree(tokens, withAccount) {
   const loaded = new Set(tokens.map((each) => each.jti));
   const children = Map.groupBy(tokens, (each) => (loaded.has(each.parent_jti) ? each.parent_jti : null));
   const branch = (parent) =>
@@ -41,18 +44,20 @@ function entry(token, withAccount, isParentHidden) {
     h(
       "div",
       {},
-      h("p", {}, h("strong", {}, said(token.agent_id)), " ", badge(token.status)),
+      h("p", {}, h("strong", {}, tokenLink(token)), " ", badge(token.status)),
       muted(
         withAccount && token.account_id && ["For ", account(token.account_id), " · "],
         isParentHidden && "Under a token that is not shown · ",
         token.purpose && [said(token.purpose), " · "],
         scopesOf(token),
         most != null && ` · at most ${number(most)} at once`,
+        token.spending_limits.count_fees && " · fees count",
+        token.confined && " · sees only its own dealings",
         isActive && [" · ends ", relative(token.expires_at)],
       ),
     ),
     h("div", {}, budgets(token)),
-    h("div", {}, isActive && killSwitch(token)),
+    h("div", {}, isActive && (!isOperator() || hasRole("support")) && killSwitch(token)),
   );
 }
 
@@ -62,46 +67,20 @@ function scopesOf({ scope }) {
   return names.filter((each) => !(names.includes("transact") && inTransact.test(each))).join(", ");
 }
 
-function budgets({ spending_limits: limits, spent, remaining, currency }) {
-  const limited = Object.keys(WINDOWS).filter((window) => limits[window] != null);
-  if (!limited.length) return muted("No budget of its own. Spent ", money(spent.per_session, currency));
-  return limited.map((window) =>
-    h(
-      "label.budget",
-      {},
-      `${WINDOWS[window]}: ${number(spent[window])} of ${number(limits[window])} ${currency}, `,
-      `${number(remaining[window])} free`,
-      h("progress", { value: spent[window], max: limits[window] || 1 }),
-    ),
-  );
-}
-
 const killSwitch = (token) =>
   action("Revoke", {
     title: ["Revoke the token of ", said(token.agent_id)],
-    explanation: "It and all tokens under it stop with their next request. Open escrows run their course.",
+    explanation: "It and all tokens under it stop with their next request. Its open escrows run their course, unless an operator freezes them.",
     text: { label: "Reason", name: "reason" },
+    fields: () => [
+      (hasRole("support") || !session.me.scope) &&
+        checkField({ label: "Ban the agent: also end its other tokens, and refuse its new ones", name: "whole_agent" }),
+    ],
     verb: "Revoke",
     danger: true,
     route: path`/auth/tokens/${token.jti}/revoke`,
-    done: ({ descendants }) => `Revoked, with ${count(descendants.length, "token")} under it.`,
+    done: ({ descendants, ban }) =>
+      ban
+        ? `Revoked, with ${count(descendants.length, "other token")}. The agent is banned.`
+        : `Revoked, with ${count(descendants.length, "token")} under it.`,
   });
-
-export const refusalsCard = (accountId) =>
-  card(
-    "Refusals",
-    list({
-      route: "/auth/decisions",
-      query: { account_id: accountId, allowed: false },
-      key: "decisions",
-      none: "Nothing has been refused.",
-      render: (decisions) =>
-        table(decisions, {
-          When: (each) => relative(each.created_at),
-          Agent: (each) => said(each.agent_id) ?? account(each.account_id),
-          Amount: (each) => Object.entries(each.amounts).map(([currency, amount]) => [money(amount, currency), " "]),
-          Refusal: (each) => words(each.code).toLowerCase(),
-          Reason: (each) => said(each.reason),
-        }),
-    }),
-  );

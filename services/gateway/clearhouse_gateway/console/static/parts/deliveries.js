@@ -3,19 +3,22 @@
 import { get, path } from "../api.js";
 import { h } from "../dom.js";
 import { action } from "./acting.js";
-import { badge, code, idLink, moment, number, relative, said } from "./format.js";
+import { badge, code, idLink, moment, number, relative, said, short } from "./format.js";
 import { card, table } from "./layout.js";
 import { list, part } from "./loading.js";
+import { hasRole, isOperator } from "./rights.js";
 
 export function deliveriesCard(accountId) {
   const query = { account_id: accountId };
+  const mayResend = !isOperator() || hasRole("support");
   const cells = {
     Event: (each) => code(each.event),
-    About: (each) => idLink(each.event.startsWith("work.") ? "market" : "escrows", each.subject),
+    About: subject,
     Status: (each) => badge(each.status),
     Queued: (each) => relative(each.created_at),
     Tried: (each) => each.attempt_count > 0 && attempts(each, query),
     Action: (each) =>
+      mayResend &&
       action("Resend", {
         title: "Send this event again",
         explanation: [code(each.event), " goes to the account's present webhook, under the same id."],
@@ -35,6 +38,11 @@ export function deliveriesCard(accountId) {
       render: (deliveries) => table(deliveries, cells),
     }),
   );
+}
+
+function subject({ event, subject: id }) {
+  if (/^(deposit|withdrawal)\./.test(event)) return code(short(id));
+  return idLink(event.startsWith("work.") ? "market" : "escrows", id);
 }
 
 function attempts(delivery, query) {

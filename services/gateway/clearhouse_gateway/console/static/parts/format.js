@@ -5,9 +5,9 @@ import { h } from "../dom.js";
 
 const UNITS = [["day", 86400], ["hour", 3600], ["minute", 60]];
 const TONES = {
-  good: "released paid delivered active ready verified resolved trusted preferred answered awarded won",
-  waiting: "held requested pending open hearing ruling awarding partially_released completed",
-  bad: "disputed escalated failed suspended revoked rejected down refused",
+  good: "released paid delivered active ready verified resolved trusted preferred answered awarded won allowed succeeded executed credited",
+  waiting: "held requested pending open hearing ruling awarding partially_released completed paused processing approved awaiting_approval unknown",
+  bad: "disputed escalated failed suspended revoked rejected down refused frozen reversed",
 };
 
 export const number = (value) => value.toLocaleString("en");
@@ -37,8 +37,8 @@ export function badge(state) {
   return h(`span.badge.${tone ?? "plain"}`, {}, words(state));
 }
 
-export const fullTime = (time) =>
-  new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "medium" });
+export const fullTime = (time, timeZone) =>
+  new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "medium", timeZone });
 
 export const moment = (time) => time && h("time", { datetime: time, title: time }, fullTime(time));
 

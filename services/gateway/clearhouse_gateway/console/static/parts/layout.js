@@ -1,6 +1,6 @@
 // What the pages are made of.
 
-import { search } from "../api.js";
+import { search, session } from "../api.js";
 import { h } from "../dom.js";
 import { number, sentence } from "./format.js";
 
@@ -33,7 +33,7 @@ export const figures = (pairs) =>
 
 /** `cells` is {heading: (item) => content}. On a narrow screen each row becomes a block. */
 export function table(items, cells) {
-  const isNumber = (heading) => /^(Amount|Price|Score|Reputation|Attempts|Contracts)$/.test(heading);
+  const isNumber = (heading) => /^(Amount|Price|Score|Reputation|Attempts|Contracts|Change|Balance)$/.test(heading);
   const kind = (tag, heading) => (isNumber(heading) ? `${tag}.number` : tag);
   const row = (item) =>
     Object.entries(cells).map(([heading, cell]) =>
@@ -73,6 +73,11 @@ export function choiceFilter(label, name, query, choices) {
   return field(label, h("select", { id: `filter-${name}`, name, onchange }, options));
 }
 
+export function currencyFilter(query) {
+  const { currencies } = session.me;
+  return currencies.length > 1 && choiceFilter("Currency", "currency", query, Object.fromEntries(currencies.map((each) => [each, each])));
+}
+
 /** The filters live in the address, so a view can be bookmarked and Back undoes a search. */
 export function filters(section, controls, ...buttons) {
   const onsubmit = (event) => {
@@ -83,7 +88,8 @@ export function filters(section, controls, ...buttons) {
     location.hash = `#/${section}${search(Object.fromEntries(given.filter(([, value]) => !isSecret(value))))}`;
   };
   const form = h("form.filters", { onsubmit }, controls);
-  if (form.querySelector("input[type=search]")) form.append(h("button", { id: "filter" }, "Search"));
-  form.append(...buttons);
+  const verb = form.querySelector("input[type=search]") ? "Search" : "Show";
+  if (form.querySelector("input:not([type=hidden])")) form.append(h("button", { id: "filter" }, verb));
+  form.append(...buttons.filter(Boolean));
   return form;
 }

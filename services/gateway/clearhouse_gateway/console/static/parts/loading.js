@@ -52,7 +52,10 @@ export function part(load, render, { live = false } = {}) {
   return element;
 }
 
-/** A list of the API, a page at a time. `render` is given all items so far, and the first page. */
+/**
+ * A list of the API, a page at a time. `render` is given all items so far, and the first page.
+ * `none` is said in place of an empty list, if it is given.
+ */
 export function list({ route, query, key, render, none, live }) {
   let pageCount = 1;
 
@@ -77,7 +80,7 @@ export function list({ route, query, key, render, none, live }) {
   const element = part(
     load,
     ({ items, first, hasMore }) =>
-      items.length ? [render(items, first), hasMore && h("button", { onclick: showMore }, "Show more")] : empty(none),
+      items.length || !none ? [render(items, first), hasMore && h("button", { onclick: showMore }, "Show more")] : empty(none),
     { live },
   );
   return element;

@@ -1,10 +1,13 @@
 // Accounts by their names. All that one view needs are asked for together.
 
-import { getPatiently } from "../api.js";
+import { get, getPatiently, path } from "../api.js";
 import { h } from "../dom.js";
-import { short } from "./format.js";
+import { InputError } from "../refusal.js";
+import { code, said, short } from "./format.js";
+import { part } from "./loading.js";
 
 const PER_REQUEST = 100;
+const ID = /^[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}$/i;
 
 const known = new Map();
 let unnamed = [];
@@ -26,7 +29,32 @@ export function name(id) {
   return element;
 }
 
-export const account = (id) => id && h("a", { href: `#/agents/${id}` }, name(id));
+export const account = (id) => id && h("a", { href: `#${path`/agents/${id}`}` }, name(id));
+
+/** Whoever a record's label names: `operator`, `operator:<name>`, `account:<id>` or `token:<jti>`. */
+export function actor(label) {
+  if (!label) return null;
+  const [, kind, rest] = label.match(/^(operator|account|token):(.*)$/s) ?? [];
+  if (kind === "account") return account(rest);
+  if (kind === "token") return h("a", { href: `#${path`/tokens/${rest}`}` }, "The token ", code(short(rest)));
+  return said(rest ?? label);
+}
+
+/** A token, by the agent that holds it. */
+export const tokenLink = ({ jti, agent_id: agent }) => h("a", { href: `#${path`/tokens/${jti}`}` }, said(agent || short(jti)));
+
+/** Gives the id of the account with this id or this very name. A name's start is not enough to send money by. */
+export async function findAccountId(typed) {
+  if (ID.test(typed)) return typed;
+  const { bots } = await get("/accounts/admin/search", { q: typed, limit: 200 });
+  const folded = (text) => text.normalize("NFKC").toLowerCase();
+  const found = bots.find((each) => folded(each.bot_name) === folded(typed));
+  if (!found) throw new InputError(`No account is named ${typed}. Give its whole name, or its id.`);
+  return found.id;
+}
+
+/** A part of a page about the account that a filter names. */
+export const forAccount = (typed, render) => part(() => findAccountId(typed), render);
 
 async function fillIn() {
   const taken = unnamed;

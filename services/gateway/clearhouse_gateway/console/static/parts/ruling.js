@@ -2,6 +2,7 @@
 
 import { session } from "../api.js";
 import { h } from "../dom.js";
+import { checkField } from "./fields.js";
 import { number } from "./format.js";
 import { card, field } from "./layout.js";
 import { confirmPayout, payoutFacts } from "./payout.js";
@@ -11,14 +12,19 @@ export function rulingCard(escrow, recommendation) {
   const share = h("input", { type: "number", min: 1, max: 99, required: true, value: advised });
   const problem = h("div", {});
 
-  const rule = (verb, percent) =>
-    confirmPayout(escrow, { release_percent: percent }, problem, (payout) => ruling(escrow, verb, percent, payout));
+  const fault = escrow.freeze && checkField({ label: "The side that loses is at fault: it loses trust, and any bond", value: Boolean(escrow.disputed_by) });
+
+  function rule(verb, percent) {
+    const terms = { release_percent: percent, penalize: fault?.read() };
+    return confirmPayout(escrow, terms, problem, (payout) => ruling(escrow, verb, terms, payout));
+  }
   const onsubmit = (event) => {
     event.preventDefault();
     rule("Split", share.valueAsNumber);
   };
   return card(
     "Your ruling",
+    fault?.element,
     h(
       "div.actions",
       {},
@@ -30,11 +36,11 @@ export function rulingCard(escrow, recommendation) {
   );
 }
 
-function ruling(escrow, verb, percent, payout) {
+function ruling(escrow, verb, terms, payout) {
   const { currency } = escrow;
   const isArbiter = session.me.account_id && session.me.account_id === escrow.protection?.arbiter_id;
   return {
-    title: verb === "Split" ? `Split: ${percent}% to the provider` : `${verb} this escrow`,
+    title: verb === "Split" ? `Split: ${terms.release_percent}% to the provider` : `${verb} this escrow`,
     explanation: [payoutFacts(escrow, payout, isArbiter ? "you" : "the exchange"), h("p", {}, "A ruling is final.")],
     text: { label: "Reasons, which both sides see", name: "reasons", most: 5000 },
     verb,
@@ -43,7 +49,7 @@ function ruling(escrow, verb, percent, payout) {
     body: {
       escrow_id: escrow.id,
       resolution: verb.toLowerCase(),
-      release_percent: percent,
+      ...terms,
       strategy: "manual",
       submissions: escrow.submissions,
     },

@@ -1,0 +1,54 @@
+import { getFile, session } from "../api.js";
+import { h } from "../dom.js";
+import { downloadButton, saveFile } from "../parts/downloads.js";
+import { period, periodFilter, utcMoment } from "../parts/dates.js";
+import { code, idLink, money, number } from "../parts/format.js";
+import { card, currencyFilter, empty, figures, filters, muted, page, table, textFilter } from "../parts/layout.js";
+import { list } from "../parts/loading.js";
+import { account, forAccount } from "../parts/names.js";
+
+const ROUTE = "/exchange/statement";
+
+const CELLS = {
+  "When (UTC)": (each) => utcMoment(each.at),
+  What: (each) => each.description,
+  With: (each) => account(each.counterparty_id),
+  Reference: (each) => (each.escrow_id ? idLink("escrows", each.escrow_id) : code(each.reference)),
+  Change: (each) => h("span.money", {}, each.change > 0 && "+", number(each.change)),
+  Balance: (each) => h("span.money", {}, number(each.balance)),
+};
+
+export function statement(given) {
+  const { administers, account_id: own, currencies } = session.me;
+  const thisMonth = !given.from && !given.to && { from: `${new Date().toISOString().slice(0, 7)}-01` };
+  const query = { currency: currencies[0], ...thisMonth, ...given };
+  const of = (accountId) => lines({ account_id: accountId, currency: query.currency, ...period(query, { utc: true }) });
+  const named = administers && query.account;
+  return page(
+    "Statement",
+    filters("statement", [
+      administers && textFilter("Account, by its name or id", "account", query),
+      periodFilter(query, " (UTC)"),
+      currencyFilter(query),
+    ]),
+    named ? forAccount(named, of) : own ? of(own) : h("section.card", {}, empty("Name an account to see its statement.")),
+  );
+}
+
+function lines(query) {
+  const save = ({ account_id: id, to }) => async () =>
+    saveFile(`statement-${id}-${query.currency}-${to.slice(0, 10)}.csv`, await getFile(ROUTE, { ...query, to, format: "csv" }));
+  const render = (items, first) => [
+    figures({
+      Opening: money(first.opening, first.currency),
+      Change: money(first.closing - first.opening, first.currency),
+      Closing: money(first.closing, first.currency),
+    }),
+    card(
+      [account(first.account_id), downloadButton(save(first))],
+      muted("Available and held money together, up to ", utcMoment(first.to), " UTC. A hold or a refund does not change that sum, and has no line."),
+      items.length ? table(items, CELLS) : empty("Nothing moved in this period."),
+    ),
+  ];
+  return list({ route: ROUTE, query, key: "lines", render });
+}

@@ -1,0 +1,88 @@
+// What an operator or the owner can do to an account.
+
+import { session } from "../api.js";
+import { h } from "../dom.js";
+import { InputError } from "../refusal.js";
+import { action, secret } from "./acting.js";
+import { checkField, textField } from "./fields.js";
+import { count, said } from "./format.js";
+import { depositButton } from "./funding.js";
+import { hasRole, isOwner } from "./rights.js";
+
+const REASON = { label: "Reason", name: "reason" };
+
+export const accountActions = (account) =>
+  !account.closed_at && [
+    hasRole("support") && standing(account),
+    depositButton(account.id),
+    hasRole("admin") && resetKey(account),
+    isOwner(account.id) && rotateKey(),
+    (hasRole("admin") || isOwner(account.id)) && close(account),
+  ];
+
+function standing(account) {
+  const isActive = account.status === "active";
+  const verb = isActive ? "Suspend" : "Reinstate";
+  return action(verb, {
+    title: [`${verb} `, said(account.bot_name)],
+    explanation: isActive
+      ? "Its keys and tokens stop, and nobody can hire it. Nothing pays by itself from or to it, its withdrawals wait, and the clocks of its escrows stop."
+      : "Its keys and tokens work again, and it can be hired. The clocks of its escrows go on from where they stopped.",
+    text: REASON,
+    verb,
+    danger: isActive,
+    route: `/accounts/admin/${verb.toLowerCase()}`,
+    body: { account_id: account.id },
+    done: ({ status }) => `The account is ${status}.`,
+  });
+}
+
+const resetKey = (account) =>
+  action("Reset key", {
+    title: ["Reset the key of ", said(account.bot_name)],
+    explanation: "Its keys and the tokens that they issued end at once. You get a new key to hand to its owner.",
+    text: REASON,
+    verb: "Reset",
+    danger: true,
+    route: "/accounts/admin/reset-key",
+    body: { account_id: account.id },
+    result: (reset) => secret(["The new key of ", said(account.bot_name)], "API key", reset.api_key),
+  });
+
+const rotateKey = () =>
+  action("Rotate key", {
+    title: "Rotate this account's key",
+    explanation: "You get a new key, and this tab goes on with it. The old one works for a short grace period.",
+    fields: () => [checkField({ label: "Also revoke every token, as after a leak", name: "revoke_tokens" })],
+    verb: "Rotate",
+    route: "/accounts/rotate-key",
+    result({ api_key: key, tokens_revoked: revoked }) {
+      session.replaceCredential(key);
+      return secret(revoked ? `Your new key. ${count(revoked, "token")} revoked` : "Your new key", "API key", key);
+    },
+  });
+
+function close(account) {
+  function read(typed) {
+    if (typed.trim().toLowerCase() !== "close") throw new InputError("Type the word close, if you mean it.");
+  }
+  return action("Close account", {
+    title: ["Close ", said(account.bot_name), " for good"],
+    explanation: [
+      h("p", {}, "Its keys and tokens end, and its contact details are erased. Its books stay. This cannot be undone."),
+      h("p", {}, "It is refused while the account has money, or an open escrow or withdrawal."),
+    ],
+    fields: () => [
+      checkField({ label: "Give up its promotional credit", name: "forfeit_promotional" }),
+      textField({ label: "Type close to confirm", name: "confirmation", required: true, read }),
+    ],
+    verb: "Close",
+    danger: true,
+    route: "/accounts/close",
+    body: ({ forfeit_promotional }) => ({ account_id: account.id, forfeit_promotional }),
+    done() {
+      if (isOwner(account.id)) session.signOut();
+      return "The account is closed.";
+    },
+  });
+}

@@ -1,0 +1,76 @@
+// What operators did and were refused, for the whole exchange or for one target.
+
+import { search, session } from "../api.js";
+import { h } from "../dom.js";
+import { badge, code, idLink, moment, said, sentence, short, words } from "./format.js";
+import { card, facts, muted, table } from "./layout.js";
+import { list } from "./loading.js";
+import { account } from "./names.js";
+
+/** By the route's words, without its parameters. Any other route is shown as it is. */
+const NAMES = {
+  "accounts admin certify": "Certify an account",
+  "accounts admin reinstate": "Reinstate an account",
+  "accounts admin reset-key": "Reset an account's key",
+  "accounts admin suspend": "Suspend an account",
+  "accounts close": "Close an account",
+  "accounts limits": "Change an account's limits",
+  "approvals approve": "Approve a request",
+  "approvals reject": "Reject a request",
+  "auth agent-bans lift": "Lift a ban",
+  "auth tokens": "Issue a token",
+  "auth tokens revoke": "Revoke a token",
+  "exchange deposit": "Deposit",
+  "exchange deposits reverse": "Reverse a deposit",
+  "exchange escrow freeze": "Freeze an escrow",
+  "exchange resolve": "Rule on a dispute",
+  "exchange treasury transfer": "Transfer fees",
+  "exchange withdrawals claim": "Claim a withdrawal",
+  "exchange withdrawals pay": "Record a withdrawal as paid",
+  "exchange withdrawals reject": "Reject a withdrawal",
+  "exchange withdrawals unclaim": "End a claim",
+  operators: "Add an operator",
+  "operators disable": "Disable an operator",
+  "operators enable": "Enable an operator",
+};
+
+function routeOf({ action }) {
+  const segments = action.split("/").slice(2);
+  return segments.filter((each) => !each.startsWith("{")).join(" ");
+}
+
+function target(entry) {
+  const { target: id, details } = entry;
+  if (!id) return null;
+  const route = routeOf(entry);
+  if (/^exchange (escrow|resolve)/.test(route)) return idLink("escrows", id);
+  if (route === "auth tokens revoke") return idLink("tokens", id);
+  if (id === details?.account_id || /^(accounts|exchange deposit$|exchange treasury)/.test(route)) return account(id);
+  return h("a.code", { href: `#/actions${search({ target: id })}`, title: id }, short(id));
+}
+
+function what(entry) {
+  const name = !entry.action.startsWith("GET ") && NAMES[routeOf(entry)];
+  const given = Object.entries(entry.details ?? {}).map(([key, value]) => [
+    sentence(key),
+    said(typeof value === "string" ? value : JSON.stringify(value)),
+  ]);
+  const all = { ...Object.fromEntries(given), "Token of": said(entry.issued_by), Route: code(entry.action), Request: code(entry.request_id) };
+  return h("details", {}, h("summary", {}, name || code(entry.action)), facts(all));
+}
+
+const CELLS = {
+  When: (each) => moment(each.at),
+  Operator: (each) => h("a", { href: `#/actions${search({ operator: each.operator })}` }, said(each.operator)),
+  Action: what,
+  Target: target,
+  Outcome: (each) => [badge(each.outcome), each.code && muted(words(each.code).toLowerCase())],
+};
+
+export const actionLog = (query, none, cells = CELLS) =>
+  list({ route: "/operators/actions", query, key: "actions", none, render: (items) => table(items, cells) });
+
+export function actionsCard(id) {
+  const { Target: _, ...cells } = CELLS;
+  return session.me.administers && card("What operators did", actionLog({ target: id }, "No operator has acted on it.", cells));
+}

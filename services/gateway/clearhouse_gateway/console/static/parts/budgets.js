@@ -1,0 +1,38 @@
+// Where a token's limits have gone: spent, set aside for its children, or free.
+
+import { h, svg } from "../dom.js";
+import { money, number } from "./format.js";
+import { muted } from "./layout.js";
+
+const WINDOWS = { per_session: "In all", per_day: "In a day", per_hour: "In an hour" };
+
+export function budgets(token) {
+  const spent = ["Spent ", money(token.spent.per_session, token.currency)];
+  if (token.status !== "active") return muted(spent);
+  const limited = Object.keys(WINDOWS).filter((window) => token.budgets[window]);
+  return limited.length ? limited.map((window) => budget(token, window)) : muted("No budget. ", spent);
+}
+
+function budget(token, window) {
+  const { jti, limit, spent, allocated, remaining } = token.budgets[window];
+  const rest = remaining < 0 ? `− ${number(-remaining)} over` : `+ ${number(remaining)} free`;
+  const usable = token.remaining[window];
+  return h(
+    "div.budget",
+    {},
+    h("p", {}, `${WINDOWS[window]}: ${number(spent)} of ${number(limit)} ${token.currency}`, jti !== token.jti && ", shared with its parent"),
+    bar(spent, allocated, Math.max(limit, spent + allocated, 1)),
+    h("p", {}, `${number(spent)} spent `, allocated > 0 && `+ ${number(allocated)} delegated `, rest),
+    usable < remaining && h("p", {}, `A budget above it leaves only ${number(usable)}.`),
+  );
+}
+
+function bar(spent, allocated, whole) {
+  const share = (amount) => `${(amount / whole) * 100}%`;
+  return svg(
+    "svg",
+    { "aria-hidden": "true" },
+    svg("rect", { class: "spent", width: share(spent), height: "100%" }),
+    svg("rect", { class: "allocated", x: share(spent), width: share(allocated), height: "100%" }),
+  );
+}

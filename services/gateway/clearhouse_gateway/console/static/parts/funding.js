@@ -1,0 +1,43 @@
+// The dialogs by which a treasurer puts money into an account.
+
+import { h } from "../dom.js";
+import { action } from "./acting.js";
+import { accountField, amountField, currencyField, fieldGroup, textField } from "./fields.js";
+import { number, said } from "./format.js";
+import { name } from "./names.js";
+import { hasRole } from "./rights.js";
+
+const sumField = (currency) =>
+  fieldGroup({ fields: [amountField({ label: "Amount", name: "amount", required: true }), currencyField(currency)] });
+
+const credited = ({ amount, currency, new_balance: balance }) =>
+  `${number(amount)} ${currency} credited. The account now has ${number(balance)} available.`;
+
+/** To this account, or else to the one that is named in the dialog. */
+export const depositButton = (accountId) =>
+  hasRole("treasurer") &&
+  action("Deposit", {
+    title: accountId ? ["Deposit to ", name(accountId)] : "Deposit to an account",
+    explanation: "Record money that has arrived outside the exchange. The same reference never credits one account twice.",
+    fields: () => [!accountId && accountField(), sumField(), textField({ label: "Reference of the payment", name: "reference" })],
+    verb: "Deposit",
+    route: "/exchange/deposit",
+    body: { account_id: accountId },
+    done: credited,
+    result: (made) =>
+      made.warnings?.length > 0 && {
+        title: "Check this deposit",
+        explanation: [h("p", {}, credited(made)), made.warnings.map((each) => h("p.callout", {}, said(each)))],
+      },
+  });
+
+export const transferButton = (currency) =>
+  hasRole("treasurer") &&
+  action("Transfer fees", {
+    title: "Transfer fees to an account",
+    explanation: "The account can then withdraw them. Fees that were paid from promotional credit stay promotional.",
+    fields: () => [accountField(), sumField(currency)],
+    verb: "Transfer",
+    route: "/exchange/treasury/transfer",
+    done: credited,
+  });

@@ -1,0 +1,50 @@
+// The dialog that issues a token.
+
+import { session } from "../api.js";
+import { action, secret } from "./acting.js";
+import { accountField, amountField, checkField, checksField, choiceField, currencyField, fieldGroup, textField } from "./fields.js";
+import { duration, said } from "./format.js";
+import { hasRole, isOwner } from "./rights.js";
+
+const SCOPES = {
+  "settlement:read": "Read",
+  "settlement:transact": "Pay: create, release and refund escrows",
+  "settlement:escrow:deliver": "Accept work and deliver it",
+  "settlement:dispute:file": "Open disputes",
+  "settlement:evidence:submit": "Give evidence",
+};
+const LIMITS = { per_transaction: "At once", per_session: "In all", per_hour: "In an hour", per_day: "In a day" };
+const LIFETIMES_S = [1, 24, 7 * 24, 30 * 24, 365 * 24].map((hours) => hours * 3600);
+
+/** For this account, or else for the one that is signed in or is named in the dialog. */
+export function issueButton(accountId = session.me.account_id) {
+  if (!hasRole("admin") && !(accountId && isOwner(accountId))) return null;
+  const lifetimes = Object.fromEntries(LIFETIMES_S.map((each) => [each, duration(each)]));
+  const limits = () => [
+    ...Object.entries(LIMITS).map(([name, label]) => amountField({ label, name, least: 0 })),
+    checkField({ label: "Fees count too", name: "count_fees" }),
+  ];
+  return action("Issue a token", {
+    title: "Issue a token",
+    explanation: "An agent uses a token in place of the account's key. It can do only what is allowed here.",
+    fields: () => [
+      !accountId && accountField(),
+      fieldGroup({
+        fields: [
+          textField({ label: "Agent that will hold it", name: "agent_id", required: true }),
+          choiceField({ label: "Lifetime", name: "expires_in", choices: lifetimes, read: Number }),
+          textField({ label: "Purpose", name: "purpose", most: 1000 }),
+          currencyField(),
+        ],
+      }),
+      checksField({ label: "What it may do", name: "scope", choices: SCOPES, value: ["settlement:read", "settlement:transact"] }),
+      fieldGroup({ label: "The most that it may spend. Empty is no limit", name: "spending_limits", fields: limits() }),
+      checkField({ label: "It sees only its own dealings", name: "confined" }),
+      checkField({ label: "It may issue tokens of its own", name: "transferable" }),
+    ],
+    verb: "Issue",
+    route: "/auth/tokens",
+    body: ({ scope, ...given }) => ({ account_id: accountId, scope: scope.join(" "), ...given }),
+    result: (issued, { agent_id: agent }) => secret(["The token of ", said(agent)], "Token", issued.access_token),
+  });
+}

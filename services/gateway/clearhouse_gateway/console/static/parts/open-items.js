@@ -1,0 +1,44 @@
+// All that is open under an account or a token.
+
+import { get } from "../api.js";
+import { h } from "../dom.js";
+import { escrowTable } from "./contract.js";
+import { badge, idLink, money, number, relative, said } from "./format.js";
+import { freezeAllButton, freezeButton } from "./freezing.js";
+import { card, empty, muted, table } from "./layout.js";
+import { part } from "./loading.js";
+import { hasRole } from "./rights.js";
+
+const WITHDRAWALS = {
+  Withdrawal: (each) => h("a", { href: `#/withdrawals?status=${each.status}` }, "Requested ", relative(each.created_at)),
+  Status: (each) => badge(each.status),
+  Amount: (each) => money(each.amount, each.currency),
+};
+
+const WORK = {
+  Work: (each) => idLink("market", each.work_id),
+  Status: (each) => badge(each.status),
+  Description: (each) => h("span.clamped", {}, said(each.description)),
+};
+
+const BIDS = {
+  "For work": (each) => idLink("market", each.work_id),
+  Price: (each) => number(each.price),
+  Placed: (each) => relative(each.created_at),
+};
+
+export const openItemsCard = (query) => card("Open now", part(() => get("/exchange/open-items", query), render));
+
+function render({ escrows, withdrawals, work, bids, truncated }) {
+  const section = (name, title, items, content) =>
+    items?.length > 0 && [h("h3", {}, title), content(), truncated.includes(name) && muted(`Only the newest ${items.length} are shown.`)];
+  const action = hasRole("support") && { Action: freezeButton };
+  const sections = [
+    section("escrows", "Escrows", escrows, () => [escrowTable(escrows, action), freezeAllButton(escrows)]),
+    section("withdrawals", "Withdrawals", withdrawals, () => table(withdrawals, WITHDRAWALS)),
+    section("work", "Work", work, () => table(work, WORK)),
+    section("bids", "Bids", bids, () => table(bids, BIDS)),
+    work === null && muted("The marketplace is not answering, so work and bids are not shown."),
+  ];
+  return sections.some(Boolean) ? sections : empty("No escrow, withdrawal, work or bid is open.");
+}
