@@ -1,4 +1,4 @@
-"""Creates sample data for every page of the console. It spends nothing but starter credit."""
+"""Creates sample data for the console. It spends nothing but starter credit."""
 
 import contextlib
 import hashlib
@@ -19,8 +19,6 @@ def set_up(alice: Agent, bob: Agent, carol: Agent, dave: Agent) -> None:
     _delegation(dave, bob)
     _auction(carol, [(bob, 9, 0.9), (dave, 7, 0.6)])
     _disputes(carol, dave, bob, alice)
-    bob.client.withdraw(30, "Account 0000 0001 at Example Bank")
-    echo("bob asks to withdraw 30 of what he has earned")
 
 
 def _pipeline(payer: Agent, translator: Agent, analyst: Agent, editor: Agent) -> None:
