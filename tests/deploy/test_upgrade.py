@@ -10,6 +10,7 @@ from clearhouse_cli.local.processes import Child, free_ports, is_free
 from tests.support import market, release
 from tests.support.programs import output_of, serving
 from tests.support.stack import clearhouse, environment, running
+from tests.support.standing import close, is_known_suspended
 from tests.support.waiting import eventually
 
 LEAST_TRUST = {"require_min_trust": 0.4}
@@ -33,6 +34,8 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
         veteran, customer = exchange.register(), exchange.register(funds=100)
         customer.release(customer.hold(veteran, 100)).expect()
         market.enlist(veteran, market.card(market.unique()))  # The release counts from here on.
+        suspect, latecomer = exchange.register(), exchange.register()
+        exchange.operator.post("/accounts/admin/suspend", account_id=suspect.id).expect()
 
         for service in old:
             migrated = clearhouse("migrate", service, **exchange.settings_of(service))
@@ -40,6 +43,7 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
         with contextlib.ExitStack() as replicas:
             new = {name: replicas.enter_context(exchange.replica(name)) for name in old}
             doors = exchange, new["gateway"]
+            exchange.operator.post("/accounts/admin/suspend", account_id=latecomer.id).expect()
             new["gateway"].admit(helper).release(held_before).expect()
             choosy = new["gateway"].admit(alice).delegate(counterparty_policy=LEAST_TRUST)
             # The old gateway cannot check the floor, so the token does all but spend there.
@@ -65,6 +69,9 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
 
         exchange.stop()
         exchange.start()
+        for each in suspect, latecomer:  # The release suspended them, and told no service.
+            eventually(lambda each=each: is_known_suspended(exchange, each) == [True, True])
+        assert close(exchange.operator, account_id=suspect.id).expect()["forfeited"] == {"ATE": 100}
         market.complete(exchange.admit(bob), awarded_before).expect()
         market.confirm(exchange.admit(alice), awarded_before).expect()
         exchange.admit(helper).release(held_throughout).expect()
