@@ -33,7 +33,7 @@ class _Owners(NamedTuple):
 
 @router.put("/accounts/webhook", _OWN_WEBHOOK)
 async def set_webhook(call: Call, body: schemas.NewWebhook) -> schemas.Webhook:
-    """Sets where the events of the account's escrows are sent.
+    """Sets where the events of the account's escrows, deposits and withdrawals are sent.
 
     The operator or a mediator's token gets a webhook of its own instead, with the dispute events of
     all escrows. It lasts as long as that credential is valid.
