@@ -1,8 +1,10 @@
 """The ledger's reads of the past, on a database of their own in which clocks go any way."""
 
 import asyncio
+import csv
 import itertools
 import random
+import types
 import uuid
 from collections import Counter
 from datetime import UTC, datetime, timedelta
@@ -15,7 +17,9 @@ import pytest
 from clearhouse_cli.ops.audit import statements as audit
 from clearhouse_contracts import ids
 from clearhouse_contracts import statements_pb2 as pb
+from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.fields import moment
+from clearhouse_gateway.api.ledger.statements import routes
 from clearhouse_ledger.rules import issuer_for, treasury_for
 from clearhouse_ledger.statements import reads, subtotals
 from clearhouse_runtime.database import Database
@@ -172,6 +176,34 @@ async def test_now_includes_what_was_booked_after_the_clock_stepped_back(databas
     await journal.deposit(database, account, datetime.now(UTC))
     assert [moment(x.at) for x in (await statement(database, account, None, None)).lines] == [ahead]
     assert (await statement(database, account, None, ahead)).closing == 0
+
+
+async def test_reports_that_wait_take_no_connection(database, monkeypatch):
+    monkeypatch.setattr(reads, "_RUNNING", asyncio.Semaphore(1))
+    monkeypatch.setattr(reads, "_MAX_WAIT_S", 0.05)
+    async with database.transaction() as db:
+        await db.execute("LOCK kind_subtotals")
+        first, *others = [asyncio.create_task(trial_balance(database, BEGAN)) for _ in range(5)]
+        for each in others:
+            with pytest.raises(Refusal, match="Too many statements"):
+                await each
+        assert await database.fetch("SELECT 1")
+    assert await first == await trial_balance(database, BEGAN)
+
+
+async def test_a_csv_has_every_page_or_is_refused(database, monkeypatch):
+    monkeypatch.setattr(routes, "MAX_CSV_LINES", 6)
+    monkeypatch.setattr(routes, "_CSV_PAGE_LINES", 2)
+    call = types.SimpleNamespace(read=lambda _, query, __: reads.statement(database, query))
+    journal = Journal(random.Random(1))
+    read = pb.ReadStatement(account_id=journal.accounts[0], currency="ATE")
+    for _ in range(6):
+        await journal.deposit(database, read.account_id, BEGAN, 1)
+    rows = csv.DictReader((await routes._statement_as_csv(call, read)).body.decode().splitlines())
+    assert [row["balance"] for row in rows] == list("123456")
+    await journal.deposit(database, read.account_id, BEGAN, 1)
+    with pytest.raises(Refusal, match="more than the 6 lines"):
+        await routes._statement_as_csv(call, read)
 
 
 async def test_the_database_refuses_to_reopen_a_period(database):

@@ -1,10 +1,14 @@
 """An account's statement for a period, and the trial balance at a moment."""
 
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 from functools import partial
 
 from clearhouse_contracts import ids
 from clearhouse_contracts import statements_pb2 as pb
+from clearhouse_contracts.errors import unavailable
 from clearhouse_contracts.fields import moment, optional
 from clearhouse_ledger.reads import ACCOUNT_INDEXES, POSTING_COLUMNS, posting_of
 from clearhouse_ledger.statements import cutoff, subtotals
@@ -12,6 +16,8 @@ from clearhouse_ledger.statements.subtotals import Position
 from clearhouse_runtime.database import Database, Row
 
 _BEGINNING = datetime(1971, 1, 1, tzinfo=UTC)
+_RUNNING = asyncio.Semaphore(2)
+_MAX_WAIT_S = 4
 
 # An id holds its posting's `created_at`, so the indexes by id serve for all but the late postings.
 _ON_TIME = " UNION ALL ".join(
@@ -39,6 +45,20 @@ _LINES = f"""
 """
 
 
+@contextlib.asynccontextmanager
+async def _in_turn() -> AsyncIterator[None]:
+    """Runs few reports at a time, since they take their connections from the pool of payments."""
+    try:
+        await asyncio.wait_for(_RUNNING.acquire(), _MAX_WAIT_S)
+    except TimeoutError:
+        raise unavailable("Too many statements are being read at once") from None
+    try:
+        yield
+    finally:
+        _RUNNING.release()
+
+
+@_in_turn()
 async def statement(database: Database, query: pb.ReadStatement) -> pb.Statement:
     """A move between the account's own books, such as a hold, changes nothing and has no line."""
     end = await cutoff.close_before(database, optional(query, "end"))
@@ -66,6 +86,7 @@ async def statement(database: Database, query: pb.ReadStatement) -> pb.Statement
     )
 
 
+@_in_turn()
 async def trial_balance(database: Database, query: pb.ReadTrialBalance) -> pb.TrialBalance:
     at = await cutoff.close_before(database, optional(query, "at"))
     balances = await subtotals.by_kind(database, query.currency, at)

@@ -80,7 +80,7 @@ class Statement(Page):
     account_id: AccountId
     currency: CurrencyCode
     start: datetime = Field(alias="from")
-    """The period's first moment."""
+    """The period's first moment. Without a `from`, it is the start of 1971."""
     end: datetime = Field(alias="to")
     """The first moment after the period: the `to` that was asked for, or now if that is earlier."""
     opening: int
