@@ -217,23 +217,24 @@ async def record(database: Database, attempts: list[Attempt]) -> list[None]:
             SELECT * FROM unnest($1::uuid[], $2::timestamptz[], $3::timestamptz[], $4::smallint[],
                                  $5::text[], $6::int[], $7::interval[])
                 AS tried(id, attempted_at, lease_ends_at, status_code, error, duration_ms, retry_in)
-        ), logged AS (
-            INSERT INTO attempts (delivery_id, attempted_at, status_code, error, duration_ms)
-            SELECT id, attempted_at, status_code, error, duration_ms FROM tried
-            -- A delivery may have been erased meanwhile, with its account.
-            WHERE id IN (SELECT id FROM deliveries WHERE id = ANY($1) FOR KEY SHARE)
+        ), counted AS (
+            UPDATE deliveries SET attempt_count = attempt_count + 1,
+                (status, failures, next_attempt_at) = (
+                    SELECT status, failures, next_attempt_at
+                    WHERE next_attempt_at IS DISTINCT FROM lease_ends_at
+                    UNION ALL
+                    SELECT CASE WHEN error IS NULL THEN 'delivered'
+                                WHEN retry_in IS NULL THEN 'failed' ELSE 'pending' END,
+                           failures + (error IS NOT NULL)::int, now() + retry_in
+                    WHERE next_attempt_at = lease_ends_at
+                )
+            FROM tried WHERE deliveries.id = tried.id AND deliveries.id = ANY($1)
+            RETURNING deliveries.id
         )
-        UPDATE deliveries SET attempt_count = attempt_count + 1,
-            (status, failures, next_attempt_at) = (
-                SELECT status, failures, next_attempt_at
-                WHERE next_attempt_at IS DISTINCT FROM lease_ends_at
-                UNION ALL
-                SELECT CASE WHEN error IS NULL THEN 'delivered'
-                            WHEN retry_in IS NULL THEN 'failed' ELSE 'pending' END,
-                       failures + (error IS NOT NULL)::int, now() + retry_in
-                WHERE next_attempt_at = lease_ends_at
-            )
-        FROM tried WHERE deliveries.id = tried.id AND deliveries.id = ANY($1)
+        -- A delivery may have been erased meanwhile, with its account.
+        INSERT INTO attempts (delivery_id, attempted_at, status_code, error, duration_ms)
+        SELECT id, attempted_at, status_code, error, duration_ms FROM tried
+        WHERE id IN (TABLE counted)
         """,
         *by_column(rows, 7),
     )
