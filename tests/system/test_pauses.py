@@ -71,7 +71,9 @@ def test_every_clock_stands_and_then_has_the_time_added(exchange, alice, bob):
         outlast(exchange, SOON_S + 1)
         assert {each: bob.escrow(each) for each in clocks} == before
         assert not any(each["resolved_at"] for each in before.values())
-        assert bob.case(unanswered)["paused_at"] == before[unanswered]["paused_at"]
+        case = bob.case(unanswered)
+        assert case["paused_at"] == before[unanswered]["paused_at"]
+        assert (case["stage"], case["answer_time_over"]) == ("hearing", False)
         lasted_until = datetime.now(UTC)
     for escrow_id, name in clocks.items():
         time_left = time_of(before[escrow_id], name) - time_of(before[escrow_id], "paused_at")

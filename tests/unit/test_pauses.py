@@ -13,6 +13,8 @@ from clearhouse_contracts.uptime import Uptime
 from clearhouse_escrow import conditions, deliveries, disputes, freezes, pauses, rules, timeouts
 from clearhouse_escrow.fee_schedule import Bounds, FeeSchedule
 from clearhouse_escrow.model import (
+    Acceptance,
+    Bonds,
     Caller,
     Deadlines,
     Delivery,
@@ -24,6 +26,7 @@ from clearhouse_escrow.model import (
     Submission,
 )
 from clearhouse_escrow.pauses import Suspension
+from clearhouse_escrow.unit_of_work import UnitOfWork
 from tests.support.escrows import NOW, PLAIN, uuid
 
 FEES = FeeSchedule(Fraction(1), timedelta(hours=1), {"ATE": Bounds(1, 10**6, 1)}, timedelta(0, 70))
@@ -164,6 +167,16 @@ def test_a_clock_that_starts_in_a_pause_runs_from_the_reinstatement():
 def test_a_suspension_before_an_escrow_or_after_its_time_changes_nothing():
     assert pauses.follow(HELD, {HELD.provider_id: [Suspension(at(-9), at(-1))]}) is None
     assert pauses.follow(HELD, {HELD.provider_id: [Suspension(at(61))]}) is None
+
+
+def test_an_escrow_that_the_ledgers_late_bond_revives_is_paused_at_once():
+    waiting = ACCEPTED._replace(
+        progress=Progress(), deadlines=None, bonds=Bonds(Acceptance(None, at(50)))
+    )
+    uow = UnitOfWork([waiting], FEES, at(80))
+    uow.follow(known_at(80, [70, 99], []))
+    uow.confirm_bond(waiting.id, is_held=True)
+    assert uow.escrows[waiting.id].pauses.since == at(70)
 
 
 def test_a_suspended_sides_offer_cannot_be_taken_but_the_other_can_concede():

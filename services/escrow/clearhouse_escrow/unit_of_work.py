@@ -158,6 +158,7 @@ class UnitOfWork:
         """Records whether the ledger has held the provider's bond."""
         change = deliveries.confirm_bond(self.escrows[escrow_id], is_held, self.now)
         self._record(change)
+        self._follow(escrow_id)  # A party may have been suspended while it counted as overdue.
         self.auto_transition(escrow_id)  # An upstream may have failed meanwhile.
         return change.escrow
 
