@@ -31,3 +31,10 @@ async def hooked(exchange, bob):
     async with httpx.AsyncClient(verify=False) as http:
         client = AsyncClient(exchange.url, bob.credential, http=http)
         yield client, http.event_hooks["request"]
+
+
+@pytest.fixture(scope="session")
+def strict_gateway(exchange):
+    """A sum over 100 needs two treasurers here, and a new destination waits."""
+    with exchange.replica(APPROVAL_THRESHOLD=100, DESTINATION_WAIT_SECONDS=3600) as door:
+        yield door

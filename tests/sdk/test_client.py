@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import httpx
 import pytest
@@ -81,6 +81,8 @@ def tour_disputes(payer, operator, escrow_id):
 
 def tour_funding(payer, operator):
     one, two = payer.withdraw(5, "IBAN 1"), payer.withdraw(5, "IBAN 2")
+    assert operator.claim_withdrawal(one.withdrawal_id).claimed_by == "operator"
+    assert operator.unclaim_withdrawal(one.withdrawal_id, "Not sent").status == "requested"
     operator.pay_withdrawal(one.withdrawal_id, "wire 1")
     assert operator.reject_withdrawal(two.withdrawal_id, "closed") == payer.list_withdrawals()[0]
     assert payer.get_withdrawal(one.withdrawal_id).status == "paid"
@@ -117,6 +119,69 @@ def tour_tokens(payer, connect, payee_id):
     )
     assert eventually(lambda: payer.list_decisions(jti=issued.jti))[0].allowed
     assert payer.revoke_token(issued.jti) == []
+    rogue = payer.issue_token(
+        "rogue", spending_limits={"per_day": 15, "count_fees": True}, confined=True
+    )
+    made = connect(rogue.access_token).create_escrow(payee_id, 10)
+    token = payer.get_token(rogue.jti)
+    assert (token.confined, token.budgets["per_day"].spent) == (True, 11)
+    assert token.spending_limits["count_fees"] is True
+    assert [each.id for each in payer.list_escrows(token=rogue.jti)] == [made.id]
+    assert [each.id for each in payer.get_open_items(token=rogue.jti).escrows] == [made.id]
+    assert payer.get_escrow(made.id).token == rogue.jti
+    payer.revoke_token(rogue.jti, whole_agent=True)
+    (ban,) = payer.list_agent_bans()
+    payer.lift_agent_ban(ban.ban_id)
+    assert (ban.agent_id, payer.list_agent_bans()) == ("rogue", [])
+    return made.id
+
+
+def tour_operators(operator, connect, escrow_id):
+    made = operator.create_operator(unique(), ["support", "mediator"])
+    assert made.operator_id in [each.operator_id for each in operator.list_operators()]
+    clerk = connect(made.api_key)
+    assert clerk.freeze(escrow_id, "Fraud").frozen_by == f"operator:{made.name}"
+    assert clerk.get_escrow(escrow_id).freeze.reason == "Fraud"
+    clerk.resolve(escrow_id, "refund", penalize=True)
+    assert clerk.get_escrow(escrow_id).ruling["no_fault"] is False
+    actions = operator.list_actions(operator=made.name, target=escrow_id, outcome="succeeded")
+    assert [each.action.rpartition("/")[2] for each in actions] == ["resolve", "freeze"]
+    assert operator.list_actions(operator=made.name, end=date(2020, 1, 1)) == []
+    assert operator.disable_operator(made.operator_id, "Has left").status == "disabled"
+    with pytest.raises(errors.InvalidRequest, match="has a key"):
+        operator.enable_operator(made.operator_id)
+    assert all(each.status == "expired" for each in operator.list_approvals(status="expired"))
+    for call in operator.get_approval, operator.approve_request, operator.reject_request:
+        with pytest.raises(errors.NotFound, match="request"):
+            call(escrow_id)
+
+
+def tour_books(payer, operator, payer_id):
+    made = operator.deposit(30, account_id=payer_id, reference=(reference := unique()))
+    assert operator.reverse_deposit(made.deposit_id, "Bounced").amount == 30
+    assert [each.reversal.reason for each in operator.list_deposits(reference=reference)] == [
+        "Bounced"
+    ]
+    assert operator.get_treasury().balance
+    assert operator.transfer_fees(payer_id, 1).new_balance == payer.get_balance().available
+    assert payer.get_statement().lines[-1].type == "treasury_transfer"
+    assert operator.get_trial_balance().total == 0
+    assert payer.set_limits(daily_withdrawal_limit=7).limits[0].daily_withdrawal_limit == 7
+    payer.set_limits(daily_withdrawal_limit="unlimited")
+    assert [(each.name, each.value) for each in payer.get_limits().pending] == [
+        ("daily_withdrawal_limit", None)
+    ]
+
+
+def tour_closing(leaver, operator):
+    own_id = leaver.register(**profile()).account.id
+    with pytest.raises(errors.WrongState, match="promotional"):
+        leaver.close_account()
+    closed = leaver.close_account(forfeit_promotional=True)
+    assert (closed.forfeited, closed.closed_at) == (
+        {"ATE": 100},
+        operator.get_account(own_id).closed_at,
+    )
 
 
 def tour_operation(payer, operator, connect, payer_id):
@@ -150,7 +215,9 @@ def test_every_route_has_a_call_and_every_field_a_name(exchange, bob, carol, rec
     tour_disputes(payer, operator, held)
     tour_funding(payer, operator)
     tour_market(payer, connect(bob.credential))
-    tour_tokens(payer, connect, bob.id)
+    tour_operators(operator, connect, tour_tokens(payer, connect, bob.id))
+    tour_books(payer, operator, payer_id)
+    tour_closing(connect(""), operator)
     tour_operation(payer, operator, connect, payer_id)
     called = "\n".join(f"{each.method} {each.url.path}" for each in sent)
     paths = http.get(f"{exchange.url}/openapi.json").json()["paths"]

@@ -36,9 +36,9 @@ class CaseSnapshot(NamedTuple):
 
 
 async def load_case(api: AsyncClient, escrow_id: str) -> CaseSnapshot | None:
-    """Loads an escrow's case, or returns None if the escrow is not disputed any more."""
+    """Loads an escrow's case, or returns None if it is not disputed, or is frozen or paused."""
     escrow = await api.get_escrow(escrow_id)
-    if escrow.status != "disputed":
+    if escrow.status != "disputed" or escrow.freeze or escrow.paused_at:
         return None
     parties: dict[str | None, Party] = {
         escrow.requester_id: "requester",

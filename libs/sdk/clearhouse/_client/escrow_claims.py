@@ -142,6 +142,8 @@ class EscrowClaimCalls(AccountCalls, EscrowCalls):
 def _require_open(escrow: Escrow, task_id: str, min_time_left_s: float) -> None:
     if escrow.status != "held":
         raise UnfitEscrow(f"The escrow is {escrow.status}, not held.", "ESCROW_NOT_HELD")
+    if escrow.paused_at and not escrow.accepted_at:
+        raise UnfitEscrow("The escrow is paused, since a party is suspended.", "ESCROW_NOT_HELD")
     if escrow.delivered_at or (escrow.accepted_at and escrow.accepted_task_id != task_id):
         raise UnfitEscrow("The escrow has already been used for a task.", "ESCROW_USED")
     require_time_left(escrow, min_time_left_s)
@@ -154,7 +156,8 @@ def require_time_left(escrow: Escrow, min_time_left_s: float) -> None:
 
 
 def seconds_left(escrow: Escrow) -> float:
-    return (escrow.expires_at - datetime.now(UTC)).total_seconds()
+    """While the escrow is paused, this is what will be left when it resumes."""
+    return (escrow.expires_at - (escrow.paused_at or datetime.now(UTC))).total_seconds()
 
 
 def _require_protection(

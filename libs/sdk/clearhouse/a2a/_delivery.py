@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -84,14 +85,14 @@ class Deliverer:
 
     async def _send(self, content: str, provenance: Mapping[str, Any] | None) -> None:
         """Tries until the escrow expires, since an attempt without an answer may have counted."""
-        key = str(uuid.uuid4())
+        key, give_up_at = str(uuid.uuid4()), time.monotonic() + seconds_left(self.escrow)
         while True:
             try:
                 return await self.exchange.deliver(
                     self.escrow.id, content, provenance=provenance, idempotency_key=key
                 )
             except ClearhouseError as error:
-                may_wait = seconds_left(self.escrow) > 0 and not self.options.unpaid_when_down
+                may_wait = time.monotonic() < give_up_at and not self.options.unpaid_when_down
                 if not (error.retryable and may_wait):
                     raise
             await asyncio.sleep(_RETRY_S)

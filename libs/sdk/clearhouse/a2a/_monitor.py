@@ -94,7 +94,7 @@ class EscrowMonitor:
             if escrow.accepted_at and self._holds_bond(escrow):
                 if escrow.delivered_at:
                     delivered.append(escrow)
-                elif escrow.id not in self._timers:
+                elif escrow.id not in self._timers and not escrow.freeze:
                     # Another process may be working on it, and must get to act first.
                     lifetime_s = (escrow.expires_at - escrow.accepted_at).total_seconds()
                     self._set_timer(
@@ -165,7 +165,12 @@ class EscrowMonitor:
                 escrow = await self._exchange.get_escrow(escrow_id)
                 if escrow.delivered_at or escrow.resolved_at or not self._holds_bond(escrow):
                     return
-                if (spare_s := seconds_left(escrow) - reserve_s) > 0:  # An outage has extended it.
+                if escrow.freeze:  # No deadline ends it any more.
+                    return
+                spare_s = seconds_left(escrow) - reserve_s
+                if escrow.paused_at:
+                    wait_s = max(wait_s, spare_s)
+                elif spare_s > 0:  # An outage or a pause has extended it.
                     wait_s = spare_s
                 # A running task refunds by itself, and never while it is delivering.
                 elif not self._stop_task(escrow.accepted_task_id or "", late):
