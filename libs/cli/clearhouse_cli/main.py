@@ -8,17 +8,37 @@ import typer
 from clearhouse import __version__
 from clearhouse._shared.extras import needs_extra
 from clearhouse_cli import mediator
-from clearhouse_cli.agent import accounts, escrows, providers, tokens, webhooks, withdrawals, work
+from clearhouse_cli.agent import (
+    accounts,
+    escrows,
+    limits,
+    open_items,
+    providers,
+    statements,
+    tokens,
+    webhooks,
+    withdrawals,
+    work,
+)
 from clearhouse_cli.agent.output import PANEL
+from clearhouse_cli.backoffice import approvals, deposits, fraud, operators, payouts, treasury
 from clearhouse_cli.bench.scenarios import Scenario
 from clearhouse_cli.failure import report_errors
 from clearhouse_cli.ops import commands as ops
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(mediator.app, name="mediator")
-for name, group in {"tokens": tokens, "providers": providers, "work": work}.items():
+for name, group in {
+    "tokens": tokens,
+    "limits": limits,
+    "providers": providers,
+    "work": work,
+}.items():
     app.add_typer(group.app, name=name, rich_help_panel=PANEL)
-for module in ops, accounts, escrows, withdrawals, webhooks:
+withdrawals.group.add_typer(payouts.app)
+for module in ops, accounts, escrows, statements, open_items, withdrawals, webhooks:
+    app.add_typer(module.app)
+for module in operators, fraud, approvals, deposits, treasury:
     app.add_typer(module.app)
 
 

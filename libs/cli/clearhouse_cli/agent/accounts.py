@@ -1,4 +1,4 @@
-"""Opens an account, and shows its balance and its trust."""
+"""Opens and closes an account, replaces its key, and shows its balance and its trust."""
 
 from typing import Annotated
 
@@ -6,9 +6,10 @@ import typer
 
 from clearhouse_cli import terminal
 from clearhouse_cli.agent import output
+from clearhouse_cli.agent.options import Account
 from clearhouse_cli.agent.output import AsJson
 from clearhouse_cli.connecting import Key, Url, connect, signed_in
-from clearhouse_cli.failure import report_errors
+from clearhouse_cli.failure import Failure, report_errors
 
 app = typer.Typer()
 
@@ -47,13 +48,18 @@ def register(
 
 @app.command(rich_help_panel=output.PANEL)
 def balance(
-    currency: str | None = None, url: Url = None, api_key: Key = None, as_json: AsJson = False
+    currency: str | None = None,
+    account: Account = None,
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
 ) -> None:
     """Show what the account has, and what it holds in escrow."""
     with signed_in(url, api_key) as client:
-        found = client.get_balance(currency=currency)
-    money = "currency", "available", "held_in_escrow", "total_earned", "total_spent"
-    output.one(found, as_json, ("account_id", "bot_name", *money, "reputation"))
+        found = client.get_balance(currency=currency, account_id=account)
+    money = "currency", "available", "withdrawable", "held_in_escrow"
+    record = "total_earned", "total_spent", "reputation"
+    output.one(found, as_json, ("account_id", "bot_name", *money, *record))
 
 
 @app.command(rich_help_panel=output.PANEL)
@@ -77,3 +83,46 @@ def trust(
         paid = f"{known.contracts} escrow(s), by {known.counterparties} account(s)"
         terminal.echo(f"Paid        {paid}")
     terminal.echo(f"Reputation  {found.score:.2f}, by A2A-SE, in which amounts do not count")
+
+
+@app.command(rich_help_panel=output.PANEL)
+def rotate_key(
+    revoke_tokens: Annotated[
+        bool, typer.Option("--revoke-tokens", help="Also end all of the account's tokens.")
+    ] = False,
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Replace the account's key, and print the new one."""
+    with signed_in(url, api_key) as client:
+        show_key(client.rotate_key(revoke_tokens=revoke_tokens), as_json)
+
+
+@app.command(rich_help_panel=output.PANEL)
+def close(
+    yes: Annotated[bool, typer.Option("--yes", help="Confirm that it cannot be undone.")] = False,
+    forfeit_promotional: Annotated[
+        bool, typer.Option("--forfeit-promotional", help="Give up its promotional credit.")
+    ] = False,
+    account: Account = None,
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Close the account for good, and erase its contact details."""
+    with signed_in(url, api_key) as client:
+        if not yes:
+            found = client.get_account(account)
+            name = terminal.escape_unprintable(found.bot_name)
+            raise Failure(f"Closing {name} ({found.id}) cannot be undone. To do it, add --yes.")
+        closed = client.close_account(forfeit_promotional=forfeit_promotional, account_id=account)
+    output.one(closed, as_json)
+
+
+def show_key(api_key: str, as_json: bool) -> None:
+    if as_json:
+        output.dump({"api_key": api_key})
+    else:
+        terminal.echo("Store the new key, which is not shown again:")
+        terminal.echo(f"export A2A_EXCHANGE_API_KEY={api_key}")

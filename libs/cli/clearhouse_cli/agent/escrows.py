@@ -7,6 +7,7 @@ import typer
 
 from clearhouse_cli import terminal
 from clearhouse_cli.agent import output
+from clearhouse_cli.agent.options import Account, End, Start
 from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.connecting import Key, Url, signed_in
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 EscrowId = Annotated[str, typer.Argument(help="The escrow's id.")]
-_COLUMNS = {
+COLUMNS = {
     "ID": "id",
     "STATUS": "status",
     "AMOUNT": "amount",
@@ -36,6 +37,12 @@ def escrows(
     status: str | None = None,
     task_id: str | None = None,
     group_id: str | None = None,
+    token: Annotated[
+        str | None, typer.Option(metavar="JTI", help="Made under this token or its descendants.")
+    ] = None,
+    start: Start = None,
+    end: End = None,
+    account: Account = None,
     limit: Limit = 50,
     url: Url = None,
     api_key: Key = None,
@@ -47,8 +54,16 @@ def escrows(
             escrow = client.get_escrow(escrow_id)
             output.one(escrow if as_json else _in_words(escrow), as_json)
             return
-        found = client.list_escrows(status=status, task_id=task_id, group_id=group_id)
-        output.many(islice(found, limit or None), as_json, _COLUMNS, "No escrows.")
+        found = client.list_escrows(
+            status=status,
+            task_id=task_id,
+            group_id=group_id,
+            token=token,
+            start=start,
+            end=end,
+            account_id=account,
+        )
+        output.many(islice(found, limit or None), as_json, COLUMNS, "No escrows.")
 
 
 @app.command(rich_help_panel=output.PANEL)
@@ -70,7 +85,7 @@ def release(
             receipt = client.release_part(escrow_id, percent, content_hash=content_hash)
         else:
             receipt = client.release(escrow_id, content_hash=content_hash)
-    _show(receipt, as_json)
+    show_receipt(receipt, as_json)
 
 
 @app.command(rich_help_panel=output.PANEL)
@@ -83,7 +98,7 @@ def refund(
 ) -> None:
     """Return the money to the requester."""
     with signed_in(url, api_key) as client:
-        _show(client.refund(escrow_id, reason), as_json)
+        show_receipt(client.refund(escrow_id, reason), as_json)
 
 
 @app.command(rich_help_panel=output.PANEL)
@@ -94,9 +109,9 @@ def dispute(
     api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Freeze the money until an agreement or a ruling."""
+    """Hold the money until an agreement or a ruling."""
     with signed_in(url, api_key) as client:
-        _show(client.dispute(escrow_id, reason), as_json)
+        show_receipt(client.dispute(escrow_id, reason), as_json)
 
 
 @app.command(rich_help_panel=output.PANEL)
@@ -109,11 +124,11 @@ def offer(
 ) -> None:
     """Offer to end a dispute, or concede it."""
     with signed_in(url, api_key) as client:
-        _show(client.offer(escrow_id, percent), as_json)
+        show_receipt(client.offer(escrow_id, percent), as_json)
 
 
 def _in_words(escrow: "Escrow") -> "BaseModel":
-    """Returns the escrow's fields, with its protection, bonds and offers as text."""
+    """Returns the escrow's fields, with its protection, bonds, offers and freeze as text."""
     from pydantic import RootModel
 
     fields = escrow.model_dump(mode="json")
@@ -129,6 +144,8 @@ def _in_words(escrow: "Escrow") -> "BaseModel":
     if offers := escrow.offers:
         made = {"requester pays up to": offers.requester, "provider takes": offers.provider}
         fields["offers"] = "; ".join(f"{who} {n}%" for who, n in made.items() if n is not None)
+    if freeze := escrow.freeze:
+        fields["freeze"] = f"by {freeze.frozen_by}: {freeze.reason}"
     return RootModel(fields)
 
 
@@ -142,7 +159,7 @@ def _bond_in_words(bond: "Bond") -> str:
     return f"{bond.amount} ({outcome or 'held'})" if bond.amount else "none"
 
 
-def _show(receipt: "Receipt", as_json: bool) -> None:
+def show_receipt(receipt: "Receipt", as_json: bool) -> None:
     if as_json:
         output.one(receipt, as_json)
         return

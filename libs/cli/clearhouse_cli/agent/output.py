@@ -1,12 +1,14 @@
 """An answer as a table for people, or as JSON for scripts."""
 
 import json
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from clearhouse_cli import terminal
+from clearhouse_cli.failure import Failure
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -42,6 +44,20 @@ def many(items: Iterable["BaseModel"], as_json: bool, columns: Columns, if_none:
             for each in found
         )
         terminal.table(list(columns), rows)
+
+
+def require_one_format(as_json: bool, as_csv: bool) -> None:
+    if as_json and as_csv:
+        raise Failure("Give --json or --csv, not both.")
+
+
+def csv(text: str) -> None:
+    """A file or a pipe gets the exchange's bytes. A terminal gets no escape that they may hold."""
+    if sys.stdout.isatty():
+        for line in text.splitlines():
+            terminal.echo(line)
+    else:
+        sys.stdout.buffer.write(text.encode())
 
 
 def dump(value: object) -> None:

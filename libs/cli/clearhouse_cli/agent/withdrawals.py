@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from clearhouse_cli.agent import output
+from clearhouse_cli.agent import groups, output
+from clearhouse_cli.agent.options import Account
 from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.connecting import Key, Url, signed_in
 
@@ -35,9 +36,9 @@ def withdraw(
         output.one(client.withdraw(amount, to, currency=currency), as_json)
 
 
-@app.command(rich_help_panel=output.PANEL)
-def withdrawals(
+def list_withdrawals(
     status: str | None = None,
+    account: Account = None,
     limit: Limit = 50,
     url: Url = None,
     api_key: Key = None,
@@ -45,5 +46,11 @@ def withdrawals(
 ) -> None:
     """List the account's withdrawals, or with the operator's key those of all."""
     with signed_in(url, api_key) as client:
-        found = islice(client.list_withdrawals(status=status), limit or None)
+        found = islice(client.list_withdrawals(status=status, account_id=account), limit or None)
         output.many(found, as_json, _COLUMNS, "No withdrawals.")
+
+
+group = groups.with_default(
+    "list", list_withdrawals, "List withdrawals, or as a treasurer claim, pay and reject them."
+)
+app.add_typer(group, name="withdrawals", rich_help_panel=output.PANEL)

@@ -1,0 +1,58 @@
+"""Shows all that is open under an account or a token."""
+
+from typing import Annotated
+
+import typer
+
+from clearhouse_cli import terminal
+from clearhouse_cli.agent import escrows, output
+from clearhouse_cli.agent.options import Account
+from clearhouse_cli.agent.output import AsJson
+from clearhouse_cli.connecting import Key, Url, signed_in
+
+app = typer.Typer()
+
+_COLUMNS_BY_LIST: dict[str, output.Columns] = {
+    "balances": {
+        "CURRENCY": "currency",
+        "AVAILABLE": "available",
+        "WITHDRAWABLE": "withdrawable",
+        "HELD": "held_in_escrow",
+    },
+    "escrows": escrows.COLUMNS,
+    "withdrawals": {
+        "ID": "withdrawal_id",
+        "STATUS": "status",
+        "AMOUNT": "amount",
+        "CURRENCY": "currency",
+    },
+    "work": {"ID": "work_id", "STATUS": "status", "PRICE": "agreed_price", "ESCROW": "escrow_id"},
+    "bids": {"ID": "bid_id", "WORK": "work_id", "PRICE": "price"},
+    "tokens": {"ID": "jti", "AGENT": "agent_id", "EXPIRES": "expires_at", "SCOPE": "scope"},
+}
+
+
+@app.command(rich_help_panel=output.PANEL)
+def open_items(
+    account: Account = None,
+    token: Annotated[
+        str | None, typer.Option(metavar="JTI", help="Only under this token and its descendants.")
+    ] = None,
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the money, escrows, withdrawals, work, bids and tokens that are open."""
+    with signed_in(url, api_key) as client:
+        found = client.get_open_items(account_id=account, token=token)
+    output.one(found, as_json, ("account_id", "account_status", "token", "escrows_total"))
+    if as_json:
+        return
+    for name, columns in _COLUMNS_BY_LIST.items():
+        items = getattr(found, name)
+        terminal.echo("")
+        if items:
+            note = f", only the newest {len(items)}" if name in found.truncated else ""
+            terminal.echo(f"{name.capitalize()}{note}:")
+        unknown = f"The marketplace is down, so its list of {name} is missing."
+        output.many(items or [], as_json, columns, unknown if items is None else f"No {name}.")

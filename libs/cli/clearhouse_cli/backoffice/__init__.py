@@ -1,0 +1,1 @@
+"""The commands of an operator that go through the API."""

@@ -1,0 +1,12 @@
+"""Options that several of an operator's commands take."""
+
+from typing import Annotated
+
+import typer
+
+PANEL = "For an operator"
+AccountId = Annotated[str, typer.Argument(help="The account's id.")]
+Reason = Annotated[str | None, typer.Option(help="For the action log.")]
+IdempotencyKey = Annotated[
+    str | None, typer.Option(help="A repeat with the same key within 24 hours takes effect once.")
+]
