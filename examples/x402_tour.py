@@ -1,10 +1,14 @@
 """Paid calls, a deposit, an atomic settlement and a withdrawal, on a chain in this process."""
 
 import asyncio
+from collections.abc import Mapping
 
+from local_chain.payer import Payer
+from local_chain.payout_wallet import PayoutWallet
 from local_chain.serving import LocalChain, local_chain
 from stage import Stage, TextAgent
 
+from clearhouse import Client
 from clearhouse.errors import NoDeal
 from clearhouse.negotiation import Terms
 from clearhouse.settlement import AtomicSettlement, EscrowRail
@@ -22,7 +26,9 @@ from clearhouse.x402 import (
 from clearhouse_cli.local import throwaway
 
 
-async def tour(chain: LocalChain, stage: Stage, operator_key: str, treasury: str) -> None:
+async def tour(
+    chain: LocalChain, stage: Stage, exchange: Mapping[str, str], treasury: PayoutWallet
+) -> None:
     node, asset = chain.node, chain.node.asset
     payer, seller = node.new_account("10"), node.new_account().address
     wallet = Wallet(payer, Allowance(asset, per_payment="$2", total="$5"))
@@ -31,7 +37,7 @@ async def tour(chain: LocalChain, stage: Stage, operator_key: str, treasury: str
     )
 
     def show(step: str) -> None:
-        owners = {"buyer": payer.address, "seller": seller, "exchange": treasury}
+        owners = {"buyer": payer.address, "seller": seller, "exchange": treasury.address}
         balances = ", ".join(f"{name} {node.balance_of(at)}" for name, at in owners.items())
         print(f"{step}\n    on the chain: {balances}")
 
@@ -60,21 +66,28 @@ async def tour(chain: LocalChain, stage: Stage, operator_key: str, treasury: str
     show(f"Two payments as one: bob has {(await bob.get_balance()).available} credits")
 
     asked = await bob.withdraw(150, seller)
-    operator = await stage.client(operator_key)
-    done = await operator.pay_withdrawal(asked.withdrawal_id, "paid by the operator's own means")
-    print(f"Bob withdraws {done.amount} credits, and the operator marks them {done.status}")
+    operator = await stage.client(exchange["operator_key"])
+    clerk = await operator.create_operator(f"payer-{treasury.address}", ["treasurer"])
+    with Client(exchange["url"], clerk.api_key) as client:
+        await asyncio.to_thread(lambda: list(Payer(client, treasury).pay_all()))
+    done = await bob.get_withdrawal(asked.withdrawal_id)
+    show(f"Bob withdraws {done.amount} credits to the seller's address, and they are {done.status}")
 
 
 def main() -> None:
     print("Starting a chain, a facilitator and an exchange")
     with local_chain() as chain:
-        treasury = chain.node.new_account().address
-        settings = chain.exchange_settings | {"X402_PAY_TO": treasury, "STARTER_TOKENS": "0"}
+        key = chain.node.new_account().key.hex()
+        treasury = PayoutWallet(key, chain.node.asset, chain.rpc_url, chain.facilitator_url)
+        settings = chain.exchange_settings | {
+            "X402_PAY_TO": treasury.address,
+            "STARTER_TOKENS": "0",
+        }
         with throwaway.exchange(settings) as exchange:
 
             async def run() -> None:
                 async with Stage(exchange["url"]) as stage:
-                    await tour(chain, stage, exchange["operator_key"], treasury)
+                    await tour(chain, stage, exchange, treasury)
 
             asyncio.run(run())
 

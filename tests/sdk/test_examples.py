@@ -69,6 +69,7 @@ def test_the_x402_tour():
     status, output = python("examples/x402_tour.py")
     assert status == 0, output
     assert "on the chain: buyer 7.42, seller 0.58, exchange 2\nBob withdraws 150" in output
+    assert "they are paid\n    on the chain: buyer 7.42, seller 2.08, exchange 0.5\n" in output
 
 
 def test_the_readmes_two_agents_trade_in_ten_lines_each(exchange, alice, bob):
