@@ -3,6 +3,7 @@
 from collections import Counter
 from datetime import datetime
 
+from tests.chaos import finance_checker
 from tests.chaos.load import CHILD_BUDGET, PARENT_BUDGET
 from tests.support.stack import clearhouse
 
@@ -13,7 +14,7 @@ _ESCROWS = """
 """
 
 
-def discrepancies(stack, load, hooks, subscribers):
+def discrepancies(stack, load, hooks):
     escrows = {row[0]: row[1:] for row in stack.sql("escrow", _ESCROWS)}
     yield from load.complaints
     if "INTERNAL_ERROR" in load.answers:
@@ -24,7 +25,8 @@ def discrepancies(stack, load, hooks, subscribers):
     yield from _balances(stack, load, escrows, protected)
     yield from _budgets(load)
     yield from _contracts(stack, load)
-    yield from _webhooks(load, escrows, hooks, subscribers)
+    yield from _webhooks(load, escrows, hooks)
+    yield from finance_checker.discrepancies(stack, load)
     audit = clearhouse("audit", "--data-dir", stack.data_dir)
     if audit.returncode:
         yield f"The audit fails:\n{audit.stdout}{audit.stderr}"
@@ -34,6 +36,20 @@ def endings_of(load):
     """How many protected escrows each clock has ended, and how many a request has."""
     by_clock = (each.ending_by_clock() for each in load.deals.values())
     return Counter(each.name if each else "request" for each in by_clock)
+
+
+def operations_of(load):
+    """How often each thing that involves operators, or money outside of escrows, has happened."""
+    finance, counts = load.finance, Counter()
+    for (_, kind, _), times in finance.movements.items():
+        counts[kind] += times
+    counts.update(f"withdrawal {status}" for _, status in finance.withdrawals.values())
+    counts.update(f"approval {status}" for status in load.staff.approvals.values())
+    counts.update("suspension" for each in load.deals.values() if each.suspended)
+    counts.update(
+        freeze=len(load.frozen), statement=len(finance.statements), write=len(load.staff.writes)
+    )
+    return +counts
 
 
 def _payment(load, escrow_id):
@@ -69,14 +85,18 @@ def _protected(load, protected):
         if ending := deal.ending_by_clock():
             if forfeiting != ending.forfeiting:
                 yield f"Escrow {escrow_id} ended by {ending.name}, but with the bonds {bonds}."
-            if datetime.fromisoformat(escrow["resolved_at"]) < ending.not_before:
+            ended_at, not_before = datetime.fromisoformat(escrow["resolved_at"]), ending.not_before
+            if deal.suspended and ended_at > deal.suspended[0]:
+                since, until = deal.suspended
+                not_before = max(not_before + (until - since), until)
+            if ended_at < not_before:
                 yield f"Escrow {escrow_id} ended by {ending.name} before its time."
         elif (told := deal.answers["end"].get("bonds")) != bonds and (told or forfeiting):
             yield f"Escrow {escrow_id} has the bonds {bonds}, but its answer said {told}."
 
 
 def _balances(stack, load, escrows, protected):
-    available, held = Counter(load.deposited), Counter()
+    available, held = load.finance.net_by_account(), Counter()
     for escrow_id, terms in load.created.items():
         still_held = escrows.get(escrow_id, [0])[-1]
         paid, fee = _payment(load, escrow_id)
@@ -91,8 +111,9 @@ def _balances(stack, load, escrows, protected):
             available[escrow[f"{side}_id"]] -= bond["amount"] - bond["returned"]
             available[escrow[f"{other}_id"]] += bond["to_other_party"]
             available[deal.arbiter.id] += bond["to_judge"] * arbiter_has_ruled
-    for account in *load.accounts, load.pauper:
-        if (found := account.money()) != (expected := (available[account.id], held[account.id])):
+    for account in load.everyone:
+        found = (0, 0) if account.id in load.finance.closed else account.money()
+        if found != (expected := (available[account.id], held[account.id])):
             yield f"Account {account.id} has {found}, but its answers add up to {expected}."
 
 
@@ -113,16 +134,23 @@ def _contracts(stack, load):
             yield f"Work {work_id} has the contracts {found}, not {load.contracts.get(work_id)}."
 
 
-def _webhooks(load, escrows, hooks, subscribers):
+def _webhooks(load, escrows, hooks):
     endings = {"escrow.released", "escrow.refunded", "escrow.expired"}
     arbiters = {escrow_id: deal.arbiter.id for escrow_id, deal in load.deals.items()}
     expected = {
         (party, escrow_id, event)
         for escrow_id, (status, *parties, _, _, _) in escrows.items()
-        for party in subscribers & {*parties, arbiters.get(escrow_id)}
+        for party in load.subscribers & {*parties, arbiters.get(escrow_id)}
         for event in {"escrow.created"} | {f"escrow.{status}"} & endings
     }
     received = {hook for hook in hooks if hook[2] in {"escrow.created", *endings}}
+    expected |= {each for each in load.finance.events if each[0] in load.subscribers}
+    of_customers = load.subscribers & {each.id for each in load.finance.customers}
+    received |= {
+        (party, subject, event)
+        for party, subject, event in hooks
+        if party in of_customers and event.startswith(("deposit.", "withdrawal."))
+    }
     for hook in expected - received:
         yield f"The webhook {hook} never came."
     for hook in received - expected:

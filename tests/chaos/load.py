@@ -1,17 +1,23 @@
 """Clients that retry by key until they have an answer, and remember every answer."""
 
 import asyncio
+import time
 import uuid
 from collections import Counter, defaultdict
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import aiohttp
 
-from tests.chaos import protected
+from tests.chaos import fraud, protected
+from tests.chaos.finance import Finance
+from tests.chaos.staff import Staff
 from tests.support.waiting import eventually_async
 
 PARENT_BUDGET, CHILD_BUDGET = 900, 300
 _GIVE_UP_AFTER_S = 200
+_OFFICE_INTERVAL_S = 1
+"""The least time between two starts of an operators' story. It bounds what the checker reads."""
 
 
 def _lasting(answer):
@@ -21,37 +27,66 @@ def _lasting(answer):
 
 
 class Load:
-    def __init__(self, session, urls, operator, rng):
+    def __init__(self, session, urls, operator, hook_url, rng):
         self.session, self.urls, self.operator, self.rng = session, urls, operator, rng
         self.accounts, self.pauper, self.families = [], None, []
         self.answers = Counter()
         self.retries = 0
         self.complaints = []
         self.created, self.contracts, self.deals = {}, {}, {}
-        self.deposited, self.paid, self.fees, self.spent_by_token = (Counter() for _ in range(4))
+        self.paid, self.fees, self.spent_by_token = (Counter() for _ in range(3))
         self.endings = defaultdict(list)
+        self.hook_url, self.subscribers, self.frozen = hook_url, set(), set()
+        self.staff = Staff(self)
+        self.finance = Finance(self)
 
-    async def call(self, caller, path, **body):
+    @property
+    def everyone(self):
+        return [*self.accounts, self.pauper, *self.finance.customers]
+
+    async def call(self, caller, path, may_repeat=True, **body):
         """Returns the status and the body. Now and then it asks again, and expects the same."""
-        headers = {
-            "Authorization": f"Bearer {caller.credential}",
-            "Idempotency-Key": str(uuid.uuid4()),
-        }
-        first = await self._insist(path, headers, body)
+        key = str(uuid.uuid4())
+        headers = {"Idempotency-Key": key, "X-Request-Id": key}
+        ask = partial(self._insist, caller, "POST", path, headers, json=body)
+        first = await ask()
         if (
             first[0] < 300
+            and may_repeat
             and self.rng.random() < 0.1
-            and _lasting(again := await self._insist(path, headers, body)) != _lasting(first)
+            and _lasting(again := await ask()) != _lasting(first)
         ):
             self.complaints.append(f"A repeat of {path} got {again}, after {first}.")
         self.answers[first[1]["error"]["code"] if first[0] >= 400 else "ok"] += 1
+        self.staff.note(caller, key, path, first[0])
         return first
 
-    async def _insist(self, path, headers, body):
+    async def expect_refusal(self, code, caller, path, **body):
+        status, answer = await self.call(caller, path, **body)
+        if status < 400 or answer["error"]["code"] != code:
+            self.complaints.append(f"{path} must be refused with {code}, but got {answer}.")
+
+    async def read(self, caller, path, **query):
+        status, answer = await self._insist(caller, "GET", path, {}, params=query)
+        assert status == 200, (path, answer)
+        return answer
+
+    async def subscribe(self, account):
+        hook = {"url": f"{self.hook_url}/{account.id}"}
+        status, answer = await self._insist(account, "PUT", "/accounts/webhook", {}, json=hook)
+        assert status == 200, answer
+        self.subscribers.add(account.id)
+
+    async def _insist(self, caller, method, path, headers, **content):
+        if caller.credential:
+            headers = headers | {"Authorization": f"Bearer {caller.credential}"}
+
         async def answer():
             try:
                 url = f"{self.rng.choice(self.urls)}/v1{path}"
-                async with self.session.post(url, json=body, headers=headers) as response:
+                async with self.session.request(
+                    method, url, headers=headers, **content
+                ) as response:
                     if response.status != 503:
                         return response.status, await response.json()
             except (aiohttp.ClientError, TimeoutError):
@@ -92,8 +127,8 @@ class Load:
             self.endings[escrow_id].append(answer["status"])
         return answer
 
-    async def payment(self, payer):
-        for escrow_id in await self.hold(payer):
+    async def payment(self, payer, **terms):
+        for escrow_id in await self.hold(payer, terms):
             await self.act(payer, escrow_id, "release")
 
     async def race(self, payer):
@@ -129,7 +164,7 @@ class Load:
     async def overdraft(self, _):
         if self.rng.random() < 0.3:
             await self.call(self.pauper, "/exchange/deposit", amount=30)
-            self.deposited[self.pauper.id] += 30
+            self.finance.moved(self.pauper, "deposit", 30)
         await self.payment(self.pauper)
 
     async def limited(self, payer):
@@ -193,3 +228,19 @@ class Load:
         rare = [self.abandonment, self.overdraft, self.revocation, self.auction]
         while not stop.is_set():
             await self.rng.choice(usual * 4 + rare)(self.rng.choice(self.accounts))
+
+    async def office(self, stop):
+        """Each of the operators' stories has a client of its own, so every run has them all."""
+
+        async def repeat(story):
+            while not stop.is_set():
+                await asyncio.gather(story(), pause())
+
+        async def pause():
+            end = time.monotonic() + _OFFICE_INTERVAL_S
+            await eventually_async(lambda: stop.is_set() or time.monotonic() > end)
+
+        finance = self.finance
+        stories = finance.correction, finance.payout, finance.fee_transfer, finance.closing
+        stops = partial(fraud.freeze, self), partial(fraud.suspension, self)
+        await asyncio.gather(*map(repeat, [*stories, *stops] * 2), repeat(finance.reports))

@@ -27,6 +27,8 @@ class Deal:
     terms: dict
     answers: dict = field(default_factory=dict)
     """Of each step that was acknowledged."""
+    suspended: tuple[datetime, datetime] | None = None
+    """From a suspension's answer to the request that reinstated the party."""
 
     @property
     def id(self):
@@ -41,13 +43,16 @@ class Deal:
         return "accept" in self.answers or "deliver" in self.answers
 
     async def step(self, caller, action, **body):
-        """Returns whether it was acknowledged."""
+        """Returns whether it was acknowledged. A provider spends its bond, and what it gives up."""
         was_accepted = self.is_accepted
         if answer := await self.load.act(caller, self.id, action, **body):
             has_ended = answer.get("status") in ("released", "refunded")
             self.answers["end" if has_ended else action] = answer
-            if action in ("accept", "deliver") and not was_accepted:
-                self.load.spent_by_token[getattr(caller, "jti", None)] += self.bond
+            spent = self.bond * (self.is_accepted and not was_accepted and caller is self.provider)
+            if action in ("refund", "offer") and caller is self.provider:
+                amount = self.terms["amount"]
+                spent = amount - amount * body.get("release_percent", 0) // 100
+            self.load.spent_by_token[getattr(caller, "jti", None)] += spent
         return bool(answer)
 
     async def deliver(self):
@@ -90,14 +95,16 @@ async def _release(deal):
 async def _refund(deal):
     """The requester's refund races the bond. If it loses, the provider refunds."""
     await asyncio.gather(deal.step(deal.provider, "accept"), deal.step(deal.requester, "refund"))
-    if deal.is_accepted:
-        await deal.step(deal.provider, "refund")
+    if deal.is_accepted and not await deal.step(deal.provider, "refund"):
+        await _release(deal)  # Its token's budget does not cover the refund.
 
 
 async def _agreement(deal):
     if await deal.dispute():
         offers = (deal.requester, 70), (deal.provider, deal.load.rng.choice([0, 40]))
         await asyncio.gather(*(deal.step(by, "offer", release_percent=n) for by, n in offers))
+        if "end" not in deal.answers:  # The provider's token could not give up that much.
+            await deal.step(deal.requester, "offer", release_percent=100)
 
 
 async def _ruling(deal):
@@ -132,8 +139,15 @@ async def deal(load, requester, provider, arbiter):
     story, short = load.rng.choice(_STORIES)
     names = "ttl_seconds", "review_seconds", "answer_seconds"
     times = {name: SHORT_S if name == short else LONG_S for name in names}
+    if made := await open_deal(load, requester, provider, arbiter, times):
+        await story(made)
+
+
+async def open_deal(load, requester, provider, arbiter, times):
+    """Returns None if the escrow was refused."""
     terms = {"provider_id": provider.id, "ttl_seconds": times.pop("ttl_seconds")}
     terms["protection"] = times | {"arbiter_id": arbiter.id}
     for escrow_id in await load.hold(requester, terms):
         load.deals[escrow_id] = Deal(load, requester, provider, arbiter, load.created[escrow_id])
-        await story(load.deals[escrow_id])
+        return load.deals[escrow_id]
+    return None
