@@ -39,8 +39,13 @@ def breaks(released, tmp_path):
     return compare
 
 
-def test_nothing_breaks_a_client_of_the_release(breaks):
-    assert breaks(DOCUMENT) == set()
+def test_the_status_of_a_claimed_withdrawal_alone_is_new_to_a_client_of_the_release(breaks):
+    """No withdrawal has that status until an operator calls `claim`, which the release lacks."""
+    assert breaks(DOCUMENT) == {
+        "response-property-enum-value-added: added the new `processing` enum value to the "
+        f"`{field}` response property for the response status `{status}`"
+        for field, status in [("status", 200), ("status", 201), ("withdrawals/items/status", 200)]
+    }
 
 
 def test_the_comparison_notices_a_break(breaks):
