@@ -133,6 +133,18 @@ def test_a_rotation_ends_the_accounts_tokens_only_if_asked(exchange, owner, bob)
     )
 
 
+def test_a_rotation_ends_hundreds_of_tokens_with_their_children(owner, bob):
+    roots = at_once([partial(owner.delegate, transferable=True, per_day=9)] * 120, 8)
+    child, others = roots[-1].delegate(per_day=5), bob.delegate()
+    issuers = works(outside(owner))
+    assert owner.post("/accounts/rotate-key", revoke_tokens=True).expect()["tokens_revoked"] == 121
+    for token in roots[0], child:
+        token.get("/auth/me").refused(REVOKED)
+    assert owner.view(roots[-1])["budgets"]["per_day"]["allocated"] == 0
+    works(issuers)
+    works(others)
+
+
 @pytest.mark.parametrize("ending", ["rotation", "whole agent"])
 def test_no_token_that_is_issued_meanwhile_escapes(owner, ending):
     parent = owner.delegate(transferable=True)

@@ -8,6 +8,16 @@ down_revision = "gateway_0006"
 
 def upgrade() -> None:
     run_script("""
+        -- Once for each transaction. Updating the row for each revoked token takes quadratic time.
+        CREATE OR REPLACE FUNCTION count_withdrawal() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN
+            IF current_setting('clearhouse.counted', true) IS DISTINCT FROM 'yes' THEN
+                PERFORM set_config('clearhouse.counted', 'yes', true);
+                UPDATE withdrawals SET count = count + 1;
+            END IF;
+            RETURN NULL;
+        END $$;
+
         ALTER TABLE accounts ADD limits jsonb, ADD limits_version bigint NOT NULL DEFAULT 0;
         CREATE CONSTRAINT TRIGGER count_limit_change AFTER UPDATE OF limits ON accounts
         INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION count_withdrawal();
@@ -23,6 +33,8 @@ def upgrade() -> None:
             PRIMARY KEY (account_id, currency, name)
         );
         CREATE INDEX limit_raises_due ON limit_raises (effective_at);
+        CREATE CONSTRAINT TRIGGER count_withdrawal AFTER UPDATE OR DELETE ON limit_raises
+        INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION count_withdrawal();
 
         -- Agents whose new tokens from one issuer are refused.
         CREATE TABLE agent_bans (

@@ -46,7 +46,7 @@ async def revoke_each(
     """Returns the jti of each token that ends. One below another is announced with that one."""
     chosen = {grant.id: grant for grant in grants if not grant.revoked_at}
     tops = [grant for grant in chosen.values() if chosen.keys().isdisjoint(grant.chain[:-1])]
-    descendants = await store.revoke(db, [grant.id for grant in tops], batch.now)
+    descendants = await store.revoke(db, tops, batch.now)
     for grant in tops:
         event = tokens_pb2.TokenRevoked(
             jti=grant.jti,

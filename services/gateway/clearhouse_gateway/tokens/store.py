@@ -30,6 +30,8 @@ _TRUST_TERMS = "trust_terms"
 _TRUE_ENVIRONMENT = "true_environment"
 _UPGRADED = "an upgraded exchange"
 _ACTIVE = "revoked_at IS NULL AND expires_at > now()"
+_MAX_INDEX_PROBES = 100
+"""To find the descendants of more tokens, it is quicker to read all tokens of their accounts."""
 
 
 class StoredToken(NamedTuple):
@@ -121,24 +123,29 @@ async def find_allocations(
     return [[each for each in allocations if each.source_id in wanted] for wanted in sources]
 
 
-async def revoke(db: Connection, token_ids: Collection[str], now: datetime) -> dict[str, list[str]]:
+async def revoke(db: Connection, tops: Sequence[Grant], now: datetime) -> dict[str, list[str]]:
     """Revokes the tokens and their descendants, and gives their unspent allocations back.
 
-    Returns for each of `token_ids` the jti of its descendants that were active, oldest first.
+    Returns by the id of each of `tops` the jti of its descendants that were active, oldest first.
     """
+    token_ids, account_ids = [top.id for top in tops], {top.account_id for top in tops}
+    below, scope = "chain && $1::uuid[]", []
+    if len(tops) > _MAX_INDEX_PROBES:
+        orphans = " OR account_id IS NULL" if None in account_ids else ""
+        below = f"""(account_id = ANY($3::uuid[]){orphans}) AND (
+            SELECT bool_or(link IN (SELECT unnest($1::uuid[]))) FROM unnest(chain) link)"""
+        scope = [list(filter(None, account_ids))]
     rows = await db.fetch(
-        """
+        f"""
         WITH ended AS (
-            UPDATE tokens SET revoked_at = $2 WHERE revoked_at IS NULL AND id = ANY(ARRAY(
-                SELECT id FROM unnest($1::uuid[]) top JOIN tokens ON chain @> ARRAY[top]
-            )) RETURNING id, jti, chain, expires_at
+            UPDATE tokens SET revoked_at = $2 WHERE revoked_at IS NULL AND {below}
+            RETURNING id, jti, chain, expires_at
         ), freed AS (
             DELETE FROM carves WHERE token_id = ANY(ARRAY(SELECT id FROM ended))
         )
         SELECT jti, chain FROM ended WHERE expires_at > now() ORDER BY id
         """,
-        list(token_ids),
-        now,
+        *(token_ids, now, *scope),
     )
     descendants: dict[str, list[str]] = {token_id: [] for token_id in token_ids}
     for jti, chain in rows:
