@@ -71,9 +71,13 @@ def _action_log(operator, staff):
     for each in _all(operator, "/operators/actions", "actions"):
         last_word = each["action"].rpartition("/")[2]
         logged[each["request_id"], each["operator"], last_word].add(each["outcome"])
+    failed = {f"/approvals/{id}/approve" for id, end in staff.approvals.items() if end == "failed"}
     for write in staff.writes:
         outcomes = logged[write.request_id, write.operator, write.path.rpartition("/")[2]]
-        if not outcomes & {_OUTCOMES.get(write.status, "refused"), "unknown"}:
+        allowed = {_OUTCOMES.get(write.status, "refused"), "unknown"}
+        if write.path in failed:  # The approval itself was given, and then the ledger refused.
+            allowed.add("succeeded")
+        if not outcomes & allowed:
             yield f"The action log has {outcomes or 'nothing'} for {write}."
 
 
