@@ -6,8 +6,12 @@ from clearhouse_runtime.database import Connection, Database
 
 
 def is_active(column: str) -> str:
-    """An SQL condition: the account whose id is in this column is not suspended."""
-    return f"NOT EXISTS (SELECT FROM standings WHERE standings.account_id = {column} AND suspended)"
+    """An SQL condition: the account whose id is in this column is not suspended.
+
+    OFFSET makes it one look-up for each row. As a join, it would read every closed account.
+    """
+    found = f"SELECT FROM standings WHERE standings.account_id = {column} AND suspended OFFSET 0"
+    return f"NOT EXISTS ({found})"
 
 
 async def is_suspended(db: Connection, account_id: str) -> bool:
