@@ -125,6 +125,16 @@ def test_a_request_ends_with_its_time_and_with_its_operator(exchange, tess, tom,
     assert alice.money() == (100, 0)
 
 
+def test_a_request_for_an_account_that_closes_meanwhile_credits_nothing(exchange, tess, tom, alice):
+    held = deposit(tess, alice, 500)
+    alice.post("/accounts/close", forfeit_promotional=True).expect()
+    decide(tom, held).refused("ACCOUNT_CLOSED")
+    interrupted = "UPDATE approvals SET status = 'approved', decider_id = %s WHERE id = %s"
+    exchange.sql("gateway", interrupted, tom.id, held.json["approval_id"])
+    error = eventually(lambda: tom.get(f"/approvals/{held.json['approval_id']}").json["error"])
+    assert error["code"] == "ACCOUNT_CLOSED"
+
+
 def test_a_payout_is_approved_before_the_money_is_sent(exchange, tess, tom):
     alice = exchange.register(funds=1000)
     claimed, unclaimed = withdrawal(alice, 300), withdrawal(alice, 300)

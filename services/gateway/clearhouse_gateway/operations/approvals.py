@@ -83,11 +83,15 @@ async def repeat_if_held(call: Call) -> None:
 
 
 async def require_still_possible(gateway: Gateway, approval: Approval) -> None:
-    """The account may have been suspended or closed since the request."""
+    """The account may have been suspended or closed since the request.
+
+    An approved request for a closed account goes on, so that the ledger's answer ends it.
+    """
     account = await gateway.accounts.submit(approval.account_id)
     assert account is not None
-    accounts.require_open(account)
-    if approval.kind == "payout":
+    if approval.status is ApprovalStatus.PENDING:
+        accounts.require_open(account)
+    if approval.kind == "payout" and not account.closed_at:
         accounts.require_payable(account)
 
 
