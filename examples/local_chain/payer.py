@@ -112,7 +112,12 @@ class Payer:
             if (transaction := self._wallet.transaction_for(withdrawal_id)) is None:
                 # The claim stays, since the transfer may still be made.
                 return f"waits: {refusal or 'the chain does not show the transfer yet'}"
-        self._exchange.pay_withdrawal(withdrawal_id, transaction)
+        try:
+            self._exchange.pay_withdrawal(withdrawal_id, transaction)
+        except NotAuthorized as error:
+            if error.code != "ACCOUNT_SUSPENDED":
+                raise
+            return f"sent by {transaction}, and recorded once the account is reinstated"
         return f"paid by {transaction}"
 
 

@@ -246,15 +246,14 @@ def test_a_suspended_account_is_paid_nothing_more_until_it_is_reinstated(
         return forward()
 
     with relay(chain.facilitator_url, suspend_meanwhile) as url:
-        assert desk.run(facilitator_url=url)[sent] == "waits: the account is suspended"
+        assert desk.run(facilitator_url=url)[sent].startswith("sent by 0x")
     operator.reinstate(alice.id)
     claimed, requested = withdraw(200), withdraw(400)
     desk.client().claim_withdrawal(claimed)
     operator.suspend(alice.id)
     outcomes = desk.run()
-    assert {outcomes[each] for each in (sent, claimed, requested)} == {
-        "waits: the account is suspended"
-    }
+    assert outcomes[sent].endswith("once the account is reinstated")
+    assert {outcomes[each] for each in (claimed, requested)} == {"waits: the account is suspended"}
     assert chain.node.balance_of(seller) == "1"
     operator.reinstate(alice.id)
     desk.run()

@@ -102,6 +102,7 @@ class FundingCalls(BaseClient):
         Raises:
             NotFound: No payment has this id.
             WrongState: The payment already has another outcome.
+            ApprovalRequired: The sum needs a second treasurer, and moves once one approves.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = f"{_PAYMENTS}/{path_segment(payment_id)}/reconcile"

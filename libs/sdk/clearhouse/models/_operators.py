@@ -74,7 +74,7 @@ class ApprovalRequest(Model):
     currency: str
     """The currency of `amount`."""
     subject_id: str | None
-    """The id of the deposit to reverse, or of the withdrawal to pay."""
+    """The id of the deposit to reverse, the withdrawal to pay, or the x402 payment to credit."""
     note: str | None
     """The request's reference or reason."""
     requested_by: str
@@ -92,4 +92,4 @@ class ApprovalRequest(Model):
     error: JsonObject | None
     """If it has `failed`: the `code`, `message` and `details` with which the ledger refused it."""
     result: JsonObject | None
-    """Once it is `executed`: the ids of what it has made, such as `deposit_id`."""
+    """Once it is `executed`: the ids of what it has made, and a deposit's `also_credited`."""
