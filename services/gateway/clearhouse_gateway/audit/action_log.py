@@ -61,18 +61,20 @@ class ActionLog:
         return unended[-1] < over
 
     async def _result_of(self, action_id: str) -> bus_pb2.ActionResult:
-        """Raises UNAVAILABLE if no service has it, and one of them cannot be asked."""
+        """The gateway's own record counts last: it may be only the first step of the action.
+
+        Raises UNAVAILABLE if no other service has it, and one of them cannot be asked.
+        """
         query, outage = bus_pb2.ReadActionResult(action_id=action_id), None
-        result = await operator_commands.result(self._database, query)
         for owner in _OWNERS:
-            if not result.found:
-                try:
-                    result = await self._reader.ask(owner, query, bus_pb2.ActionResult)
-                except Refusal as refusal:
-                    outage = refusal
-        if outage and not result.found:
+            try:
+                if (result := await self._reader.ask(owner, query, bus_pb2.ActionResult)).found:
+                    return result
+            except Refusal as refusal:
+                outage = refusal
+        if outage:
             raise outage
-        return result
+        return await operator_commands.result(self._database, query)
 
     async def _append(self, lines: list[Line]) -> list[None]:
         await action_store.append(self._database, lines)
