@@ -95,8 +95,7 @@ def test_clerks_who_share_a_key_are_told_apart_by_the_idempotency_key(exchange, 
     claim(key="yours").refused("ALREADY_CLAIMED")
     claim().refused("ALREADY_CLAIMED")
     assert claim(key="mine").expect() == first
-    reused = act(exchange.operator, other, "claim", key="mine")
-    assert reused.code == "IDEMPOTENCY_CONFLICT" or reused.json["withdrawal_id"] == other
+    assert act(exchange.operator, other, "claim", key="mine").expect()["withdrawal_id"] == other
 
 
 def test_a_claim_ends_by_its_clerk_or_by_an_admin(exchange, rich, ann, ben):

@@ -9,10 +9,16 @@ from clearhouse_runtime.database import Connection, by_column
 from clearhouse_runtime.writes import Writes
 
 WITH_REVERSAL = """
-    LEFT JOIN journal r
-        ON (r.to_account, r.type, r.reference) = (d.from_account, 'deposit_reversal', d.id::text)
+    LEFT JOIN LATERAL (
+        SELECT * FROM journal
+        WHERE to_account = d.from_account AND type = 'deposit_reversal' AND reference = d.id::text
+        LIMIT 1
+    ) r ON true
 """
-"""SQL that joins a deposit's line `d` to the line `r` that reverses it."""
+"""SQL that joins a deposit's line `d` to the line `r` that reverses it.
+
+The limit keeps it a lookup by index, even in a plan that was made while the journal was empty.
+"""
 
 _SELECT = f"""
     SELECT d.id, d.to_account, d.currency, d.amount, d.reference, coalesce(r.amount, 0)
