@@ -13,6 +13,7 @@ def test_the_last_release_ends_no_frozen_or_paused_escrow(tmp_path):
     with running(tmp_path / "data", own_engines=True) as exchange:
         alice, bob, carol, dave = (exchange.register() for _ in range(4))
         frozen, earned = alice.hold(bob), alice.hold(bob, binding=True)
+        bob.act(earned, "accept").expect()
         exchange.operator.post(f"/exchange/escrow/{frozen}/freeze", reason="Fraud").expect()
         paused = alice.hold(carol, conditions={"approvers": [dave.id], "auto_release": True})
         refunded = alice.hold(carol)

@@ -156,7 +156,7 @@ def repost(change, hold, kind):
 # Each statement damages another escrow or bond, so that one run of the audit can try several.
 DAMAGE_TO_BONDS = {
     "holds": {
-        repost("amount = 19", "offered_requester", "bond_hold"): "{offered} is held, but the "
+        repost("amount = 21", "offered_requester", "bond_hold"): "{offered} is held, but the "
         "journal lacks a bond_hold of 20 ATE for the requester's bond",
         repost("from_account = '{judge}'", "accepted_provider", "bond_hold"): "{accepted} is held, "
         "and does not account for a bond_hold of 20 ATE for the provider's bond, from {judge}",

@@ -81,7 +81,7 @@ async def release_part(
 async def refund(call: Call, body: settlement.Refund) -> settlement.Refunded:
     """Returns the amount and the fee, and refunds all held escrows that depend on this one.
 
-    A provider's refund gives up its earnings, so it counts against its spending limits.
+    A provider that has accepted gives up earnings, so its refund counts against spending limits.
     """
     receipts = await concessions.refund(call, body.escrow_id, body.reason)
     (escrow,) = receipts.escrows
