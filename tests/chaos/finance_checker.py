@@ -75,7 +75,8 @@ def _action_log(operator, staff):
     for write in staff.writes:
         outcomes = logged[write.request_id, write.operator, write.path.rpartition("/")[2]]
         allowed = {_OUTCOMES.get(write.status, "refused"), "unknown"}
-        if write.path in failed:  # The approval itself was given, and then the ledger refused.
+        # The gateway had recorded the approval or begun the closing, and then a service refused.
+        if write.path in failed or write.path == "/accounts/close":
             allowed.add("succeeded")
         if not outcomes & allowed:
             yield f"The action log has {outcomes or 'nothing'} for {write}."
