@@ -3,12 +3,13 @@
 import re
 import uuid
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.support.console import button, card, confirm, fact, require_accessible, row
-from tests.support.waiting import eventually
+from tests.support.waiting import at_once, eventually
 
 
 def test_a_token_misbehaves_its_escrows_are_frozen_and_refunded_and_the_log_names_who(
@@ -82,9 +83,29 @@ def test_freezing_all_goes_on_past_an_escrow_that_has_ended(open_console, hire, 
     confirm(page, "Freeze", {"Reason": "Looks wrong"})
     expect(page.get_by_role("alert")).to_contain_text("It may have happened")
     confirm(page, "Freeze")
-    expect(page.get_by_role("heading", name="Froze 2 escrows. Not these:")).to_be_visible()
+    expect(page.get_by_role("heading", name="Froze 2 escrows. These had ended:")).to_be_visible()
     expect(page.get_by_role("dialog").get_by_role("listitem")).to_contain_text(escrows[1][-8:])
     assert [alice.status_of(each) for each in escrows] == ["disputed", "released", "disputed"]
+
+
+def test_freezing_all_reaches_beyond_the_list_but_not_to_others_escrows(
+    open_console, exchange, hire, alice, bob
+):
+    owner = exchange.register(funds=500)
+    arbitrated = alice.hold(bob, protection={"arbiter_id": owner.id})
+    for count in 200, 3:
+        owner.batch(bob, *[{"amount": 1}] * count).expect(201)
+    page = open_console(hire("support"), f"agents/{owner.id}")
+    expect(page.get_by_text("Only the newest 200 are shown.")).to_be_visible()
+    button(page, "Freeze all 203").click()
+    confirm(page, "Freeze", {"Reason": "A stolen key"})
+    expect(page.get_by_text("Froze 203 escrows.")).to_be_visible()
+    assert owner.get("/exchange/escrows", status="disputed").expect()["total"] == 203
+    assert alice.status_of(arbitrated) == "held"
+
+    # Other tests read the exchange's queue of disputes from its oldest end.
+    frozen = owner.get("/exchange/open-items").expect()["escrows"]
+    at_once([partial(exchange.operator.resolve, each["id"], "refund") for each in frozen])
 
 
 @pytest.mark.parametrize("at_fault", [False, True])

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.console import button, confirm, require_accessible, row
+from tests.support.console import MARKUP, button, confirm, fact, require_accessible, row
 
 OFFERED = {
     "viewer": set(),
@@ -23,6 +23,7 @@ OFFERED = {
         "Disable",
     },
 }
+OFFERED["settlement:admin"] = OFFERED["support"] | OFFERED["mediator"]
 READING = {"Search", "Show", "Show more", "Export as CSV"}
 FOR_OTHER_TESTS_DATA = {"End claim", "Enable", "Lift"}
 
@@ -36,7 +37,8 @@ def test_a_role_reads_every_page_and_is_offered_only_what_it_may_do(
     owner.dispute(disputed).expect()
     owner.delegate()
     owner.post("/exchange/withdraw", amount=5, destination="DE89").expect(201)
-    page, offered = open_console(hire(role)), set()
+    reader = exchange.operator.delegate(scope=role) if ":" in role else hire(role)
+    page, offered = open_console(reader), set()
     for place in (
         *(f"agents/{owner.id}", f"disputes/{disputed}", f"deposits?account={owner.id}"),
         *("disputes", "withdrawals", "books", "operators", "actions", "tokens"),
@@ -74,6 +76,17 @@ def test_an_admin_adds_an_operator_whose_key_works_until_it_is_disabled(
     expect(row(page, name)).to_contain_text("disabled")
     theirs.reload()
     expect(theirs.locator(".entrance").get_by_role("alert")).to_be_visible()
+
+
+def test_the_log_shows_a_refused_request_whatever_it_held(open_console, hire):
+    treasurer = hire("treasurer")
+    nonsense = {"account_id": f"../{MARKUP}", "amount": [1], "reference": {"a": MARKUP}}
+    assert treasurer.post("/exchange/deposit", **nonsense).status == 400
+    page = open_console(treasurer, f"actions?operator={treasurer.name}")
+    page.locator("summary").click()
+    expect(fact(page, "Account id")).to_contain_text("<script>")
+    expect(page.locator("tbody .badge")).to_have_text("refused")
+    expect(page.locator("main img, main script")).to_have_count(0)
 
 
 @pytest.mark.parametrize("zone", ["Pacific/Kiritimati", "Pacific/Pago_Pago"])

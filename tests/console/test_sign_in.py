@@ -120,9 +120,7 @@ def test_a_person_without_a_role_is_told_so_and_another_can_sign_in(entrance, re
     expect(page.locator(".who p")).to_have_text(f"{name}treasurer")
 
 
-def test_a_disabled_operator_is_signed_out_though_the_provider_still_vouches(
-    entrance, realm, door, name
-):
+def test_a_disabled_operator_is_signed_out_though_the_provider_still_vouches(entrance, realm, name):
     realm.add_user(name, "admin")
     page = entrance("operators")
     log_in(page, name)
@@ -151,6 +149,20 @@ def test_an_answer_that_does_not_fit_signs_nobody_in(entrance, door, answer, com
     page.goto(f"{door.url}/console?{answer.format(**asked[0])}")
     expect(page.get_by_role("alert")).to_contain_text(complaint)
     assert ("?" in page.url, page.evaluate("sessionStorage.length")) == (False, 0)
+
+
+def test_an_audience_of_the_exchanges_own_is_asked_for(open_console, exchange, realm, name):
+    other = realm.keycloak.new_realm()
+    other.add_audience("https://exchange.example")
+    other.add_user(name, "viewer")
+    settings = other.settings | {"OPERATOR_OIDC_AUDIENCE": "https://exchange.example"}
+    with exchange.replica(**settings) as door:
+        other.admit_console(door.url)
+        page = open_console(None, "", door.url, provider=other.issuer)
+        asked = requests_to(page, "/auth")
+        log_in(page, name)
+        expect(page.locator(".who p")).to_have_text(f"{name}viewer")
+    assert asked[0]["audience"] == "https://exchange.example"
 
 
 def test_a_key_still_signs_in_while_the_provider_is_down(entrance, realm, door):

@@ -92,6 +92,17 @@ def test_of_two_clerks_only_the_one_who_claims_can_pay(open_console, exchange, h
     assert (paid["status"], paid["reference"]) == ("paid", "SEPA 7")
 
 
+def test_a_new_destination_can_only_be_rejected_while_it_waits(open_console, exchange, hire):
+    owner = exchange.register(funds=50)
+    with exchange.replica(DESTINATION_WAIT_SECONDS=7200) as door:
+        door.admit(owner).post("/exchange/withdraw", amount=50, destination=owner.id).expect(201)
+    waiting = row(open_console(hire("treasurer"), "withdrawals"), owner.id)
+    expect(waiting).to_contain_text("It is new. Payable in 1 hour")
+    expect(waiting.get_by_role("button")).to_have_text(["Reject"])
+    page = open_console(owner.delegate(), "withdrawals")
+    expect(page.locator("td[data-heading=Destination]")).to_contain_text("A token does not see it")
+
+
 def test_a_large_deposit_waits_for_another_treasurer(open_console, careful, hire, alice):
     asker, approver = hire("treasurer"), hire("treasurer")
     page = open_console(asker, f"agents/{alice.id}", careful.url)

@@ -134,11 +134,16 @@ class Realm:
             "credentials": [{"type": "password", "value": self.PASSWORD}],
         }
         user_id = self.admin("POST", "/users", user)
-        self.change_roles("POST", user_id, *roles)
-        return user_id
-
-    def change_roles(self, method, user_id, *roles):
-        """POST gives the roles, and DELETE takes them away."""
         known = self.admin("GET", f"/clients/{self._client}/roles")
         chosen = [each for each in known if each["name"] in roles]
-        self.admin(method, f"/users/{user_id}/role-mappings/clients/{self._client}", chosen)
+        self.admin("POST", f"/users/{user_id}/role-mappings/clients/{self._client}", chosen)
+        return user_id
+
+    def add_audience(self, audience):
+        mapper = {
+            "name": "audience",
+            "protocol": "openid-connect",
+            "protocolMapper": "oidc-audience-mapper",
+            "config": {"included.custom.audience": audience, "access.token.claim": "true"},
+        }
+        self.admin("POST", f"/clients/{self._client}/protocol-mappers/models", mapper)

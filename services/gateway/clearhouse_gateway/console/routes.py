@@ -48,9 +48,12 @@ async def console(call: Call) -> Response:
 @router.get("/console/provider.json", access.PROBE)
 async def identity_provider(call: Call) -> Response:
     settings = call.gateway.settings
-    issuer, client_id = settings.operator_oidc_issuer, settings.operator_oidc_client_id
-    provider = {"issuer": issuer, "client_id": client_id} if issuer else None
-    return JSONResponse(provider, headers=_HEADERS)
+    provider = {
+        "issuer": settings.operator_oidc_issuer,
+        "client_id": settings.operator_oidc_client_id,
+        "audience": settings.operator_oidc_audience,
+    }
+    return JSONResponse(provider if provider["issuer"] else None, headers=_HEADERS)
 
 
 @router.get("/console/{name:path}", access.PROBE)

@@ -24,6 +24,7 @@ import { tokens } from "./pages/tokens.js";
 import { withdrawals } from "./pages/withdrawals.js";
 import { work } from "./pages/work.js";
 import { page } from "./parts/layout.js";
+import { ROLES } from "./parts/rights.js";
 
 const administers = (me) => me.administers;
 const ownsOrAdministers = (me) => me.administers || me.account_id;
@@ -82,7 +83,8 @@ function header(current) {
       h(starts ? "a.starts" : "a", { href: `#/${name}`, "aria-current": name === current && "page" }, title),
     );
   const who = me.operator ?? me.bot_name ?? "A token";
-  const roles = me.roles.length > 1 ? me.roles.filter((each) => each !== "viewer") : me.roles;
+  const named = me.roles.length > 1 ? me.roles.filter((each) => each !== "viewer") : me.roles;
+  const roles = me.roles.length === Object.keys(ROLES).length ? "all roles" : named.join(", ");
   return h(
     "header",
     {},
@@ -91,7 +93,7 @@ function header(current) {
     h(
       "div.who",
       {},
-      h("p", {}, h("bdi", { title: who }, who), h("small", {}, roles.join(", "))),
+      h("p", {}, h("bdi", { title: who }, who), h("small", {}, roles)),
       h("button", { onclick: () => session.signOut() }, "Sign out"),
     ),
   );

@@ -82,6 +82,7 @@ function decisions(withdrawal) {
     route: path`/exchange/withdrawals/${id}/unclaim`,
     done: () => "It waits again.",
   });
+  if (status === "requested" && isNew(withdrawal)) return h("div.actions", {}, reject);
   if (status === "requested") return h("div.actions", {}, claim, pay, reject);
   return h("div.actions", {}, isMe(withdrawal.claimed_by) ? [pay, reject, unclaim] : hasRole("admin") && unclaim);
 }

@@ -61,6 +61,7 @@ export function confirm({ title, explanation, verb, danger, text, fields, body, 
       const isOpen = request !== null && (error.status === 0 || error.status >= 500);
       const advice = isOpen ? " It may have happened. Trying again is safe: it will not happen twice." : "";
       replace(problem, h("p.problem", { role: "alert" }, error.message + advice));
+      problem.scrollIntoView({ block: "nearest" });
       if (!dialog.open) notify(`${verb}: ${error.message}${isOpen ? " It may have happened." : ""}`);
       if (!isOpen && error.status !== 429) request = null;
       lock(request !== null);

@@ -2,7 +2,7 @@
 
 import { search, session } from "../api.js";
 import { h } from "../dom.js";
-import { badge, code, idLink, moment, said, sentence, short, words } from "./format.js";
+import { badge, code, idLink, isId, moment, number, said, sentence, short, words } from "./format.js";
 import { card, facts, muted, table } from "./layout.js";
 import { list } from "./loading.js";
 import { account } from "./names.js";
@@ -43,20 +43,28 @@ function target(entry) {
   const { target: id, details } = entry;
   if (!id) return null;
   const route = routeOf(entry);
-  if (/^exchange (escrow|resolve)/.test(route)) return idLink("escrows", id);
   if (route === "auth tokens revoke") return idLink("tokens", id);
-  if (id === details?.account_id || /^(accounts|exchange deposit$|exchange treasury)/.test(route)) return account(id);
+  if (!isId(id)) return h("span.clamped", {}, code(id));
+  if (/^exchange (escrow|resolve)/.test(route)) return idLink("escrows", id);
+  if (id === details.account_id || /^(accounts|exchange deposit$|exchange treasury)/.test(route)) return account(id);
   return h("a.code", { href: `#/actions${search({ target: id })}`, title: id }, short(id));
 }
 
 function what(entry) {
   const name = !entry.action.startsWith("GET ") && NAMES[routeOf(entry)];
-  const given = Object.entries(entry.details ?? {}).map(([key, value]) => [
+  const given = Object.entries(entry.details).map(([key, value]) => [
     sentence(key),
     said(typeof value === "string" ? value : JSON.stringify(value)),
   ]);
   const all = { ...Object.fromEntries(given), "Token of": said(entry.issued_by), Route: code(entry.action), Request: code(entry.request_id) };
-  return h("details", {}, h("summary", {}, name || code(entry.action)), facts(all));
+  return [h("details", {}, h("summary", {}, name || code(entry.action)), facts(all)), gist(entry.details)];
+}
+
+/** A refused request may hold anything, so nothing here counts on a field's type. */
+function gist({ amount, currency, name, resolution, reason, reference }) {
+  const sum = Number.isInteger(amount) && `${number(amount)} ${currency ?? ""}`.trim();
+  const given = [sum, name, resolution, reason ?? reference].filter(Boolean);
+  return given.length > 0 && h("p.muted.clamped", {}, given.map((each, at) => [at > 0 && " · ", said(String(each))]));
 }
 
 const CELLS = {

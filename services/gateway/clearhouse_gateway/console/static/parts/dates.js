@@ -7,7 +7,8 @@ import { field } from "./layout.js";
 export const dateFilter = (label, name, query) =>
   field(label, h("input", { id: `filter-${name}`, name, type: "date", value: query[name], min: "1970-01-02", max: "9998-12-31" }));
 
-export const periodFilter = (query, note = "") => [dateFilter(`From${note}`, "from", query), dateFilter(`To${note}`, "to", query)];
+export const periodFilter = (query, note = "") =>
+  h("div.period", {}, dateFilter(`From${note}`, "from", query), dateFilter(`To${note}`, "to", query));
 
 /** The moment at which the day begins, `later` days on. What is no date goes on for the API to refuse. */
 function start(day, later, utc) {

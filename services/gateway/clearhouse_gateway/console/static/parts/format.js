@@ -52,6 +52,8 @@ export function relative(time) {
 
 export const deadline = (time) => time && [moment(time), " (", relative(time), ")"];
 
+export const isId = (text) => /^[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}$/i.test(text);
+
 /** Ids begin with their time, so it is their end that tells them apart. */
 export const short = (id) => `…${id.slice(-8)}`;
 

@@ -1,14 +1,15 @@
 // Stops an escrow until an operator rules on it.
 
-import { path, write } from "../api.js";
-import { h } from "../dom.js";
+import { pages, path, write } from "../api.js";
+import { h, replace } from "../dom.js";
 import { action } from "./acting.js";
-import { count, moment, money, said, short } from "./format.js";
+import { count, idLink, moment, money, number, said, short } from "./format.js";
 import { facts } from "./layout.js";
 import { actor, name } from "./names.js";
 import { hasRole } from "./rights.js";
 
 const OPEN = ["held", "partially_released", "disputed"];
+const AT_ONCE = 6;
 const MEANING = "Nothing is paid or returned until an operator rules: no deadline, offer, arbiter or automatic mediator ends a freeze.";
 const REASON = { label: "Reason, which both sides see", name: "reason", required: true, most: 5000 };
 
@@ -41,35 +42,60 @@ export const freezeButton = (escrow) =>
     done: () => "Frozen. It is now among the disputes.",
   });
 
-/** Freezes those that are shown, one by one. One that has ended meanwhile does not stop the rest. */
-export function freezeAllButton(shown) {
-  const escrows = shown.filter(canFreeze);
-  async function send(body, key) {
-    const missed = [];
-    for (const escrow of escrows) {
-      await write("POST", routeOf(escrow), body, `${key}-${escrow.id}`).catch((error) => {
-        if (error.code !== "ESCROW_ALREADY_RESOLVED") throw error;
-        missed.push(`${short(escrow.id)}: ${error.message}`);
-      });
+/** Open items are cut off at a number, so the older escrows come from the list of all. */
+async function withOlder(shown, query) {
+  const found = new Map(shown.map((each) => [each.id, each]));
+  // That list also has the escrows of which the account is only an approver or the arbiter.
+  const belongs = (each) => !query.account_id || [each.requester_id, each.provider_id].includes(query.account_id);
+  for (const status of OPEN) {
+    for await (const { escrows } of pages("/exchange/escrows", { ...query, status })) {
+      for (const each of escrows.filter(belongs)) found.set(each.id, each);
     }
-    return missed;
   }
-  const frozen = (missed) => `Froze ${count(escrows.length - missed.length, "escrow")}.`;
-  return (
-    escrows.length > 1 &&
-    action(`Freeze all ${escrows.length}`, {
-      title: `Freeze ${count(escrows.length, "escrow")}`,
-      explanation: MEANING,
-      text: REASON,
-      verb: "Freeze",
-      danger: true,
-      send,
-      done: frozen,
-      result: (missed) =>
-        missed.length > 0 && {
-          title: `${frozen(missed)} Not these:`,
-          explanation: h("ul", {}, missed.map((each) => h("li", {}, each))),
-        },
-    })
-  );
+  return [...found.values()];
+}
+
+/** Gives the ids of those that had ended meanwhile, which do not stop the rest. */
+async function freezeEach(escrows, body, key, onProgress) {
+  const ended = [];
+  const freeze = (escrow) =>
+    write("POST", routeOf(escrow), body, `${key}-${escrow.id}`).catch((error) => {
+      if (error.code !== "ESCROW_ALREADY_RESOLVED") throw error;
+      ended.push(escrow.id);
+    });
+  for (let at = 0; at < escrows.length; at += AT_ONCE) {
+    onProgress(at);
+    await Promise.all(escrows.slice(at, at + AT_ONCE).map(freeze));
+  }
+  return ended;
+}
+
+/** For the open items under an account or a token. */
+export function freezeAllButton({ account_id: accountId, token, escrows: shown, escrows_total: total }) {
+  const hasOlder = total > shown.length;
+  const amount = hasOlder ? total : shown.filter(canFreeze).length;
+  if (!hasRole("support") || amount < 2) return null;
+  const progress = h("p.muted", { role: "status" });
+  let escrows;
+
+  async function send(body, key) {
+    escrows ??= (hasOlder ? await withOlder(shown, token ? { token } : { account_id: accountId }) : shown).filter(canFreeze);
+    return freezeEach(escrows, body, key, (done) => replace(progress, `${number(done)} of ${number(escrows.length)} done`));
+  }
+
+  const frozen = (ended) => `Froze ${count(escrows.length - ended.length, "escrow")}.`;
+  return action(`Freeze all ${number(amount)}`, {
+    title: `Freeze ${count(amount, "escrow")}`,
+    explanation: [h("p", {}, MEANING), progress],
+    text: REASON,
+    verb: "Freeze",
+    danger: true,
+    send,
+    done: frozen,
+    result: (ended) =>
+      ended.length > 0 && {
+        title: `${frozen(ended)} These had ended:`,
+        explanation: h("ul", {}, ended.map((id) => h("li", {}, idLink("escrows", id)))),
+      },
+  });
 }

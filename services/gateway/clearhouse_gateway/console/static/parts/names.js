@@ -3,11 +3,10 @@
 import { get, getPatiently, path } from "../api.js";
 import { h } from "../dom.js";
 import { InputError } from "../refusal.js";
-import { code, said, short } from "./format.js";
+import { code, isId, said, short } from "./format.js";
 import { part } from "./loading.js";
 
 const PER_REQUEST = 100;
-const ID = /^[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}$/i;
 
 const known = new Map();
 let unnamed = [];
@@ -45,7 +44,7 @@ export const tokenLink = ({ jti, agent_id: agent }) => h("a", { href: `#${path`/
 
 /** Gives the id of the account with this id or this very name. A name's start is not enough to send money by. */
 export async function findAccountId(typed) {
-  if (ID.test(typed)) return typed;
+  if (isId(typed)) return typed;
   const { bots } = await get("/accounts/admin/search", { q: typed, limit: 200 });
   const folded = (text) => text.normalize("NFKC").toLowerCase();
   const found = bots.find((each) => folded(each.bot_name) === folded(typed));

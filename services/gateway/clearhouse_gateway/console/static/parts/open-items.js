@@ -29,12 +29,13 @@ const BIDS = {
 
 export const openItemsCard = (query) => card("Open now", part(() => get("/exchange/open-items", query), render));
 
-function render({ escrows, withdrawals, work, bids, truncated }) {
+function render(found) {
+  const { escrows, withdrawals, work, bids, truncated } = found;
   const section = (name, title, items, content) =>
     items?.length > 0 && [h("h3", {}, title), content(), truncated.includes(name) && muted(`Only the newest ${items.length} are shown.`)];
   const action = hasRole("support") && { Action: freezeButton };
   const sections = [
-    section("escrows", "Escrows", escrows, () => [escrowTable(escrows, action), freezeAllButton(escrows)]),
+    section("escrows", "Escrows", escrows, () => [freezeAllButton(found), escrowTable(escrows, action)]),
     section("withdrawals", "Withdrawals", withdrawals, () => table(withdrawals, WITHDRAWALS)),
     section("work", "Work", work, () => table(work, WORK)),
     section("bids", "Bids", bids, () => table(bids, BIDS)),
