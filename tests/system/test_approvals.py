@@ -91,6 +91,30 @@ def test_a_retry_counts_once_a_refusal_not_at_all_and_each_for_a_day(exchange, t
     deposit(tess, alice, THRESHOLD).expect(201)
 
 
+def test_an_approver_is_warned_of_a_used_reference_and_not_asked_about_a_repeat(
+    tess, tom, alice, bob
+):
+    wire = {"reference": f"wire {alice.id}"}
+    first = decide(tom, deposit(tess, alice, 500, **wire)).expect()
+    again = deposit(tess, alice, 500, **wire).expect(201)
+    assert (again["deposit_id"], first["warnings"]) == (first["result"]["deposit_id"], [])
+    (warning,) = deposit(tess, bob, 500, **wire).expect(202)["warnings"]
+    assert alice.id in warning
+    assert tom.name in [each["operator"] for each in tom.actions(target=alice.id)]
+
+
+def test_a_claim_that_has_ended_is_not_repeated_and_counts_once(exchange, tess, tom):
+    alice = exchange.register(funds=1000)
+    path = withdrawal(alice, 60)
+    assert tess.post(f"{path}/claim", "c").expect() == tess.post(f"{path}/claim", "c").expect()
+    exchange.operator.post(f"{path}/unclaim", reason="Tess has left").expect()
+    tess.post(f"{path}/claim", "c").refused("ALREADY_CLAIMED", "now requested")
+    tom.post(f"{path}/claim").expect()
+    tess.post(f"{path}/claim", "c").refused("ALREADY_CLAIMED", "has ended")
+    tom.post(f"{withdrawal(alice, 40)}/claim").expect()
+    tess.post(f"{withdrawal(alice, 1)}/claim").expect(202)
+
+
 def test_the_shared_key_needs_a_second_person_too(strict, tom, alice):
     held = deposit(strict.operator, alice, 10**12)
     decide(strict.operator, held).refused("NOT_AUTHORIZED", "their own")
@@ -139,7 +163,8 @@ def test_a_payout_is_approved_before_the_money_is_sent(exchange, tess, tom):
     alice = exchange.register(funds=1000)
     claimed, unclaimed = withdrawal(alice, 300), withdrawal(alice, 300)
     held = tess.post(f"{claimed}/claim")
-    assert tess.post(f"{claimed}/claim").json == held.json
+    twin = tess.post(f"{claimed}/claim").refused("ALREADY_CLAIMED", "waits for approval")
+    assert twin["details"] == {"approval_id": held.json["approval_id"]}
     assert alice.get(claimed).json["status"] == "requested"
     exchange.operator.post("/accounts/admin/suspend", account_id=alice.id).expect()
     decide(tom, held).refused("ACCOUNT_SUSPENDED")

@@ -86,7 +86,7 @@ def test_the_tokens_and_the_webhook_of_a_disabled_operator_end(exchange, alice, 
 def test_the_log_has_each_write_and_each_refusal_and_no_read(exchange, alice, bob):
     clerk, began = exchange.appoint("treasurer", "mediator"), datetime.now(UTC)
     alice.dispute(escrow_id := alice.hold(bob)).expect()
-    made = deposit(clerk, alice, 25, reference="=wire 1")
+    made = deposit(clerk, alice, 25, reference="=wire 1", escrow_id="ignored, so no target")
     deposit(clerk, alice, 26, reference="=wire 1").refused("REFERENCE_CONFLICT")
     deposit(clerk, alice, 1.5).refused("INVALID_REQUEST")
     clerk.get("/exchange/balance", account_id=alice.id).expect()
@@ -122,6 +122,12 @@ def test_the_log_has_each_write_and_each_refusal_and_no_read(exchange, alice, bo
     assert first["actions"] + clerk.actions(**mine, cursor=first["next_cursor"]) == log[::-1]
     assert [e["action"] for e in clerk.actions(target=clerk.id)] == ["POST /v1/operators"]
     alice.get("/operators/actions").refused("NOT_AUTHORIZED")
+
+
+def test_the_log_says_which_limit_an_admin_has_lifted(exchange, alice):
+    lifted = {"account_id": alice.id, "daily_withdrawal_limit": "unlimited"}
+    exchange.operator.put("/accounts/limits", **lifted).expect()
+    assert exchange.operator.actions(target=alice.id)[0]["details"] == lifted
 
 
 def test_whatever_a_request_holds_it_is_logged_without_personal_details(exchange):

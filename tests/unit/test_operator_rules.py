@@ -23,6 +23,7 @@ ASKED = rules.Approval(
     **dict.fromkeys(["id", "account_id", "currency", "command_type", "answer_type", "about"], ""),
     **dict.fromkeys(["subject_id", "note", "request_key", "command", "fingerprint"]),
     kind="deposit",
+    warnings=(),
     amount=1,
     requested_by=ADA.name,
     requester_id=ADA.id,

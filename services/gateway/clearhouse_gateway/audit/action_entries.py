@@ -18,7 +18,8 @@ _MAX_ITEMS = 20
 _TARGETS = "escrow_id", "account_id"
 _ASKED = (
     *_TARGETS,
-    *("amount", "currency", "reference", "reason", "partial", "promotional"),
+    *("amount", "currency", "reference", "reason", "partial", "forfeit_promotional"),
+    *("daily_spend_limit", "daily_withdrawal_limit", "count_fees", "penalize"),
     *("resolution", "release_percent", "settled", "transaction", "certified"),
     *("name", "roles", "scope", "agent_id", "whole_agent", "withdraw_earlier"),
 )
@@ -42,16 +43,17 @@ def request(
 ) -> str:
     """`body` need not be valid, since a refused request is logged too."""
     details = _picked(body, _ASKED)
-    named = [*path.values(), *(details[name] for name in _TARGETS if name in details)]
+    named_ids = {name: canonical(str(details[name])) for name in _TARGETS if name in details}
+    named = [*map(canonical, path.values()), *named_ids.values()]
     return json.dumps(
         {
             "operator": who.name,
             "operator_id": who.operator.id if who.operator else None,
             "issued_by": who.grant.principals[0] if who.grant and who.grant.principals else None,
             "action": route,
-            "target": _text(canonical(str(named[0]))) if named else None,
+            "target": _text(named[0]) if named else None,
             "request_id": request_id,
-            "details": details,
+            "details": details | named_ids,
         }
     )
 

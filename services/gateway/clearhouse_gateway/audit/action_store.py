@@ -66,7 +66,8 @@ async def find(database: Database, page: bus_pb2.Page, filters: Filters) -> list
     )
     if filters.target is not None:
         arguments.append(filters.target)
-        about = f"entry::jsonb ->> 'target' = ${len(arguments)}"
+        fields = "entry::jsonb ->> 'target'", "entry::jsonb -> 'details' ->> 'account_id'"
+        about = " OR ".join(f"{field} = ${len(arguments)}" for field in fields)
         matches += f" AND asked.action_id IN (SELECT action_id FROM action_log WHERE {about})"
     rows = await database.fetch(
         f"""

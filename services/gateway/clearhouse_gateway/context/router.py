@@ -5,7 +5,7 @@ A route's function takes the `call`, and any of `body`, `query` and the paramete
 
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypedDict, TypeVar, Unpack
+from typing import Any, TypedDict, TypeVar, Unpack, get_type_hints
 
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
@@ -37,7 +37,9 @@ class Route:
     access: Access
     refusals: Sequence[Code]
     max_body_bytes: int | None
-    may_need_approval: bool = False
+    may_need_approval: bool
+    body: type[BaseModel] | None
+    query: type[BaseModel] | None
 
     @property
     def name(self) -> str:
@@ -94,7 +96,10 @@ class Router:
             )
             refusals, max_body_bytes = options.get("refusals", ()), options.get("max_body_bytes")
             approval = options.get("may_need_approval", False)
-            self.routes.append(Route(method, declared, access, refusals, max_body_bytes, approval))
+            body, query = map(get_type_hints(endpoint).get, ("body", "query"))
+            self.routes.append(
+                Route(method, declared, access, refusals, max_body_bytes, approval, body, query)
+            )
             return endpoint
 
         return register

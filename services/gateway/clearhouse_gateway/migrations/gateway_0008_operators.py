@@ -40,6 +40,7 @@ ACTION_LOG = """
     CREATE INDEX action_log_by_operator ON action_log ((entry::jsonb ->> 'operator'), action_id)
         WHERE NOT is_outcome;
     CREATE INDEX action_log_by_target ON action_log ((entry::jsonb ->> 'target'));
+    CREATE INDEX action_log_by_account ON action_log ((entry::jsonb -> 'details' ->> 'account_id'));
 
     CREATE FUNCTION link_action() RETURNS trigger LANGUAGE plpgsql AS $$
     DECLARE
@@ -67,6 +68,7 @@ APPROVALS = """
         amount bigint NOT NULL,
         subject_id text,
         note text,
+        warnings text[] NOT NULL,
         command_type text NOT NULL,
         command bytea NOT NULL,
         answer_type text NOT NULL,
@@ -98,6 +100,7 @@ APPROVALS = """
         currency text NOT NULL,
         amount bigint NOT NULL,
         account_id uuid NOT NULL,
+        subject_id text,
         operator_key text NOT NULL,
         at timestamptz NOT NULL DEFAULT now()
     );

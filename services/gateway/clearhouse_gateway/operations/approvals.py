@@ -1,13 +1,14 @@
 """Sends an operator's command to the ledger, or keeps it for a second treasurer to approve."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
 from google.protobuf.message import Message
 
-from clearhouse_contracts import bus_pb2, ids
+from clearhouse_contracts import bus_pb2, ids, ledger_pb2
 from clearhouse_contracts.errors import Code, Refusal, idempotency_conflict
 from clearhouse_contracts.fields import as_dict, message_class
 from clearhouse_gateway.accounts import rules as accounts
@@ -41,6 +42,7 @@ class Movement(NamedTuple):
     """The deposit to reverse, the withdrawal to pay, or the x402 payment to credit."""
     note: str | None = None
     """What the approver should read: a reference, or a reason."""
+    warnings: Sequence[str] = ()
 
 
 class AwaitingApproval(Exception):
@@ -146,9 +148,14 @@ async def _count_or_hold(db: Connection, asked: Approval, threshold: int) -> App
         if counted != asked.fingerprint:
             raise idempotency_conflict()
         return None
-    earlier = await _held_before(db, asked.request_key, asked.fingerprint)
-    if earlier := earlier or await store.pending_twin(db, asked):
+    if earlier := await _held_before(db, asked.request_key, asked.fingerprint):
         return earlier
+    if twin := await store.pending_twin(db, asked):
+        if asked.command_type == ledger_pb2.ClaimWithdrawal.DESCRIPTOR.full_name:
+            # Two clerks may share a key, and both would take the approved claim for their own.
+            message = "An earlier claim of this operator waits for approval."
+            raise Refusal(Code.ALREADY_CLAIMED, message, {"approval_id": twin.id})
+        return twin
     if not rules.needs_approval(asked.amount, *await store.moved_alone(db, asked), threshold):
         await store.count(db, asked)
         return None

@@ -1,5 +1,6 @@
 """When a sum needs two people, and who may be the second."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from enum import StrEnum
@@ -37,6 +38,7 @@ class Approval:
     amount: int
     subject_id: str | None
     note: str | None
+    warnings: Sequence[str]
     command_type: str
     command: bytes
     answer_type: str

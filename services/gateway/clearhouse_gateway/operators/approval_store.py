@@ -25,14 +25,24 @@ async def counted_fingerprint(db: Connection, request_key: str) -> bytes | None:
 
 
 async def moved_alone(db: Connection, like: Approval) -> tuple[int, int]:
-    """The sums of this kind and currency: by this requester, and for this account."""
+    """The sums of this kind and currency: by this requester, and for this account.
+
+    A withdrawal counts once, however often it is claimed.
+    """
     ((by_operator, for_account),) = await db.fetch(
         """
-        SELECT coalesce(sum(amount) FILTER (WHERE operator_key = $3), 0),
-               coalesce(sum(amount) FILTER (WHERE account_id = $4), 0)
-        FROM unapproved WHERE kind = $1 AND currency = $2 AND (operator_key = $3 OR account_id = $4)
+        SELECT coalesce(sum(amount) FILTER (WHERE by_operator), 0),
+               coalesce(sum(amount) FILTER (WHERE for_account), 0)
+        FROM (
+            SELECT max(amount) AS amount, bool_or(operator_key = $3) AS by_operator,
+                   bool_or(account_id = $4) AS for_account
+            FROM unapproved
+            WHERE kind = $1 AND currency = $2 AND (operator_key = $3 OR account_id = $4)
+                AND (subject_id = $5) IS NOT TRUE
+            GROUP BY coalesce(subject_id, request_key::text)
+        ) moved
         """,
-        *(like.kind, like.currency, key_of(like.requested_by), like.account_id),
+        *(like.kind, like.currency, key_of(like.requested_by), like.account_id, like.subject_id),
     )
     return int(by_operator), int(for_account)
 
@@ -41,11 +51,11 @@ async def count(db: Connection, asked: Approval) -> None:
     await db.execute(
         """
         INSERT INTO unapproved (request_key, fingerprint, kind, currency, amount, account_id,
-                                operator_key)
-        VALUES ($1, $2, $3, $4, $5, $6, $7)
+                                subject_id, operator_key)
+        VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
         """,
         *(asked.request_key, asked.fingerprint, asked.kind, asked.currency, asked.amount),
-        *(asked.account_id, key_of(asked.requested_by)),
+        *(asked.account_id, asked.subject_id, key_of(asked.requested_by)),
     )
 
 

@@ -19,7 +19,7 @@ from clearhouse_gateway.http import body as json_body
 async def begin(call: Call, route: Route, path: Mapping[str, str]) -> None:
     """Logs an operator's write before it runs."""
     if route.method != "GET" and _is_operators(call, route):
-        await _log_request(call, path)
+        await _log_request(call, route, path)
 
 
 async def answered(call: Call, response: Response) -> None:
@@ -41,7 +41,7 @@ async def refused(call: Call, route: Route, path: Mapping[str, str], refusal: Re
     """
     if call.action is None and refusal.code.status in (401, 403) and _is_operators(call, route):
         with contextlib.suppress(Refusal):
-            await _log_request(call, path)
+            await _log_request(call, route, path)
     if call.action and refusal.code is not Code.UNAVAILABLE:
         entry = action_entries.outcome(Outcome.REFUSED, refusal.code.name)
         await call.gateway.actions.end(call.action, entry)
@@ -55,9 +55,13 @@ def _is_operators(call: Call, route: Route) -> bool:
     return who.account is None or route.access.audience is not Audience.ACCOUNT
 
 
-async def _log_request(call: Call, path: Mapping[str, str]) -> None:
+async def _log_request(call: Call, route: Route, path: Mapping[str, str]) -> None:
     body: dict[str, Any] = {}
     with contextlib.suppress(Refusal):
         body = json_body.parse(call.content, call.headers.get("content-type", ""))
-    entry = action_entries.request(call.who, call.route_name, call.request_id, path, body)
+    # A field that the route ignores must not say what the action was about.
+    read = (
+        {name: body[name] for name in route.body.model_fields if name in body} if route.body else {}
+    )
+    entry = action_entries.request(call.who, call.route_name, call.request_id, path, read)
     call.action = await call.gateway.actions.begin(entry)

@@ -6,7 +6,7 @@ validation, and costs a fraction of its dependency injection.
 
 import asyncio
 from dataclasses import replace
-from typing import Any, get_type_hints
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from starlette.responses import Response
@@ -34,9 +34,7 @@ _ANONYMOUS_KEEP_S = 600
 class Dispatcher:
     def __init__(self, route: Route) -> None:
         self._route, self._name = route, route.name
-        hints = get_type_hints(route.declared.endpoint)
-        self._body: type[BaseModel] | None = hints.get("body")
-        self._query: type[BaseModel] | None = hints.get("query")
+        self._body, self._query = route.body, route.query
 
     async def answer(self, call: Call, path_parameters: dict[str, str]) -> Response:
         call.route_name = self._name

@@ -39,6 +39,8 @@ class ApprovalRequest(Output):
     """The deposit to reverse, the withdrawal to pay, or the x402 payment to credit."""
     note: str | None
     """The request's reference or reason."""
+    warnings: list[str]
+    """What looked wrong when it was requested, such as a reference that was used before."""
     requested_by: str
     """The name of the operator who asks."""
     created_at: datetime

@@ -91,7 +91,7 @@ class ActionsQuery(Paging, Period):
     operator: Label | None = None
     """Only the actions of the operator with this name."""
     target: Id | None = None
-    """Only the actions about this id."""
+    """Only the actions about this id. For an account, also those that moved its money."""
     outcome: Annotated[Outcome, AnyCase] | None = None
     """Only the actions that ended so."""
 

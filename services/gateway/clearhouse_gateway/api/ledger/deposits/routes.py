@@ -5,8 +5,9 @@ from typing import Annotated
 from fastapi import Query
 from starlette.responses import Response
 
-from clearhouse_contracts import ids, ledger_pb2
+from clearhouse_contracts import bus_pb2, ids, ledger_pb2
 from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.fields import optional
 from clearhouse_gateway.accounts.rules import require_open
 from clearhouse_gateway.api.ledger.deposits import schemas, x402_flow
 from clearhouse_gateway.auth import access
@@ -23,6 +24,8 @@ from clearhouse_gateway.tokens.grants import require_unconfined
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Money")
+
+_MAX_EARLIER = 20
 
 
 @router.post(
@@ -57,10 +60,7 @@ async def deposit(call: Call, body: schemas.NewDeposit) -> schemas.Deposit | Res
     command = ledger_pb2.Deposit(
         account_id=account.id, currency=currency, amount=body.amount, reference=body.reference
     )
-    movement = Movement(
-        "deposit", account.id, currency, body.amount, command, account.id, note=body.reference
-    )
-    made = await approvals.send(call, movement, ledger_pb2.Deposited)
+    made = await _send_deposit(call, command)
     return schemas.Deposit(
         deposit_id=made.deposit_id,
         account_id=account.id,
@@ -70,6 +70,23 @@ async def deposit(call: Call, body: schemas.NewDeposit) -> schemas.Deposit | Res
         reference=body.reference,
         warnings=_warnings(made, names_accounts=call.by_admin),
     )
+
+
+async def _send_deposit(call: Call, command: ledger_pb2.Deposit) -> ledger_pb2.Deposited:
+    """An approver is warned of a reused reference, and is not asked about a mere repeat."""
+    account_id, reference = command.account_id, optional(command, "reference")
+    credited: list[str] = []
+    if reference and call.gateway.settings.threshold_for(command.currency) is not None:
+        await approvals.repeat_if_held(call)
+        read = ledger_pb2.ReadDeposits(reference=reference, page=bus_pb2.Page(limit=_MAX_EARLIER))
+        earlier = await call.read("ledger", read, ledger_pb2.Deposits)
+        credited = [each.account_id for each in earlier.deposits]
+    if account_id in credited:
+        return await call.command("ledger", command, ledger_pb2.Deposited, about=account_id)
+    warnings = _warnings(ledger_pb2.Deposited(also_credited=credited), names_accounts=True)
+    money = account_id, command.currency, command.amount
+    movement = Movement("deposit", *money, command, account_id, None, reference, warnings)
+    return await approvals.send(call, movement, ledger_pb2.Deposited)
 
 
 def _warnings(made: ledger_pb2.Deposited, names_accounts: bool) -> list[str]:

@@ -7,7 +7,7 @@ from fastapi import Query
 
 from clearhouse_contracts import ids
 from clearhouse_contracts import ledger_pb2 as pb
-from clearhouse_contracts.errors import Code, withdrawal_not_found
+from clearhouse_contracts.errors import Code, Refusal, withdrawal_not_found
 from clearhouse_contracts.fields import optional
 from clearhouse_contracts.withdrawals import destination_too_new
 from clearhouse_gateway.accounts.rules import require_payable
@@ -95,9 +95,14 @@ async def claim_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal
     command = pb.ClaimWithdrawal(
         id=found.id, operator=call.who.label, seen_claimed=found.HasField("claimed_by")
     )
-    if found.status != "requested":
-        return await _send(call, command)
-    return await _pay_out(call, found, command)
+    is_open = found.status == "requested"
+    claimed = await (_pay_out(call, found, command) if is_open else _send(call, command))
+    # The answer may be a repeat, of a claim that has ended since. Its clerk must not send.
+    current = await _find(call, found.id)
+    if (current.status, optional(current, "claimed_at")) != ("processing", claimed.claimed_at):
+        message = f"This claim has ended, and the withdrawal is now {current.status}."
+        raise Refusal(Code.ALREADY_CLAIMED, message, {"status": current.status})
+    return claimed
 
 
 @router.post(
