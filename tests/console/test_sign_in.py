@@ -11,6 +11,9 @@ from playwright.sync_api import expect
 from tests.support import keycloak
 from tests.support.console import button, require_accessible
 
+# The first test also waits for Keycloak to be fetched, built and started.
+pytestmark = pytest.mark.timeout(600)
+
 LEAVE = "Sign in with your organization"
 PAST_RENEWAL_MS = 240_000  # Keycloak's access tokens last five minutes.
 

@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import os
 import secrets
+import sys
 import tempfile
 import uuid
 import zipfile
@@ -12,18 +13,18 @@ from pathlib import Path
 import httpx
 
 from clearhouse_cli.local import processes
-from tests.support.programs import ROOT, output_of, program, serving
+from tests.support.programs import output_of, program, serving
 from tests.support.stack import answers
 
 VERSION = "26.7.3"
-HOME = ROOT / f".tools/keycloak-{VERSION}"
+HOME = Path(sys.prefix) / f"opt/keycloak-{VERSION}"
 ROLES = "viewer", "support", "mediator", "treasurer", "admin"
 # A short-lived server starts much sooner without the optimizing compiler.
 _JAVA_OPTIONS = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xmx768m"
 
 
 def installed():
-    """Unpacks it into `.tools` the first time."""
+    """Unpacks it into the venv the first time."""
     HOME.parent.mkdir(exist_ok=True)
     with (HOME.parent / "keycloak.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -58,7 +59,7 @@ def running(folder):
     command = ["sh", installed() / "bin/kc.sh", "start-dev", *options]
     child = processes.Child("keycloak", command, folder / "keycloak.log", variables)
     with (
-        serving(child, lambda: answers(f"{url}/realms/master"), within_s=180),
+        serving(child, lambda: answers(f"{url}/realms/master"), within_s=400),
         httpx.Client(base_url=url, timeout=120, trust_env=False) as http,
     ):
         yield Keycloak(url, http, password)
