@@ -128,6 +128,9 @@ def test_an_admin_cannot_create_its_own_approver(exchange, strict, alice):
     puppet = strict.appoint("treasurer", by=strict.appoint("admin", by=boss))
     decide(puppet, deposit(boss, alice, 500)).refused("NOT_AUTHORIZED", "created")
     decide(boss, held := deposit(puppet, alice, 500)).refused("NOT_AUTHORIZED", "created")
+    exchange.operator.post(f"/operators/{boss.id}/disable").expect()
+    again = exchange.operator.post("/operators", name=boss.name, roles=["treasurer"]).expect(201)
+    decide(boss.using(again["api_key"]), held).refused("NOT_AUTHORIZED", "created")
     with pytest.raises(psycopg.IntegrityError, match="two_people"):
         exchange.sql(
             "gateway",
@@ -173,7 +176,13 @@ def test_a_payout_is_approved_before_the_money_is_sent(exchange, tess, tom):
     tom.post(f"{claimed}/pay", reference="mine").refused("ALREADY_CLAIMED")
     assert tess.post(f"{claimed}/pay", reference="wire 1").expect()["status"] == "paid"
 
-    done = decide(tom, tess.post(f"{unclaimed}/pay", reference="wire 2")).expect()
+    sent = tess.post(f"{unclaimed}/pay", reference="wire 2")
+    assert sent.expect(202)["note"] == "Already sent: wire 2"
+    assert tess.post(f"{unclaimed}/pay", reference="wire 2").json == sent.json
+    for verb in "claim", "pay", "reject":
+        tom.post(f"{unclaimed}/{verb}", reason="Mine").refused("ALREADY_CLAIMED", tess.name)
+    done = decide(tom, sent).expect()
+    assert alice.delegate().get(unclaimed).expect()["reference"] is None
     assert (alice.get(unclaimed).json["status"], "DE02" in str(done)) == ("paid", False)
 
 
@@ -186,7 +195,8 @@ def test_the_ledger_judges_a_request_when_it_runs(exchange, tess, tom, alice):
     failed = tom.get(f"/approvals/{held.json['approval_id']}").expect()
     assert (failed["status"], failed["error"]["code"]) == ("failed", "INSUFFICIENT_BALANCE")
     tess.post(f"{path}/reject", reference="Charged back").expect()
-    decide(tom, tess.post(reverse, reason="Charged back")).expect()
+    done = decide(tom, tess.post(reverse, reason="Charged back", partial=True)).expect()
+    assert (failed["warnings"], "partial" in done["warnings"][0]) == ([], True)
     assert alice.money() == (100, 0)
 
 

@@ -43,7 +43,9 @@ def test_refunds_add_up_and_a_repeat_counts_once(exchange, alice, bob):
 def test_a_requesters_refund_a_decline_and_a_refused_refund_count_nothing(alice, bob):
     token = bob.delegate(scope=f"{SELLS} settlement:escrow:create", per_session=30)
     token.refund(token.hold(alice, 10)).expect()
-    token.refund(alice.hold(bob, 50, binding=True)).expect()
+    token.refund(alice.hold(bob, 50, protection={"bond": 0})).expect()
+    token.refund(offered := alice.hold(bob, 50, binding=True)).refused("SPENDING_LIMIT_EXCEEDED")
+    alice.refund(offered).expect()
     token.refund(alice.hold(bob, 50)).refused("NOT_AUTHORIZED")
     alice.dispute(disputed := earned(alice, bob, 20)).expect()
     token.refund(disputed).refused("ESCROW_DISPUTED")

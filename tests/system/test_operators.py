@@ -118,10 +118,18 @@ def test_the_log_has_each_write_and_each_refusal_and_no_read(exchange, alice, bo
     assert clerk.actions(target=escrow_id.upper()) == log[-1:]
     assert clerk.actions(**mine, outcome="Succeeded") == [log[-1], log[0]]
     assert clerk.actions(**mine, **{"from": log[1]["at"], "to": log[3]["at"]}) == log[2:0:-1]
+    for start in "0001-01-01T00:00+05:00", "20200101":
+        assert clerk.actions(**mine, **{"from": start, "to": "9999-12-31"}) == log[::-1]
     first = clerk.get("/operators/actions", **mine, limit=4).expect()
     assert first["actions"] + clerk.actions(**mine, cursor=first["next_cursor"]) == log[::-1]
     assert [e["action"] for e in clerk.actions(target=clerk.id)] == ["POST /v1/operators"]
     alice.get("/operators/actions").refused("NOT_AUTHORIZED")
+
+
+def test_a_rotated_key_cannot_take_the_webhook_away(alice, receiver):
+    alice.post("/accounts/rotate-key", revoke_tokens=True).expect()
+    alice.put("/accounts/webhook", url=receiver.url).refused("NOT_AUTHORIZED", "replaced")
+    alice.request("DELETE", "/accounts/webhook").refused("NOT_AUTHORIZED", "replaced")
 
 
 def test_the_log_says_which_limit_an_admin_has_lifted(exchange, alice):

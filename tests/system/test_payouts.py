@@ -129,7 +129,7 @@ def test_a_new_destination_waits_and_a_known_one_does_not(exchange, wary, rich, 
     ask = partial(withdraw, wary.admit(rich), 1)
     assert waits(ask("known").expect(201)) == timedelta(0)
     first, second = (ask("new").expect(201) for _ in range(2))
-    assert (waits(first), second["payable_at"]) == (WAIT, first["payable_at"])
+    assert (waits(first), waits(second)) == (WAIT, WAIT)
     for verb in "claim", "pay":
         error = act(ann, first["withdrawal_id"], verb).refused("DESTINATION_TOO_NEW")
         assert error["details"] == {"payable_at": first["payable_at"]}
@@ -137,9 +137,10 @@ def test_a_new_destination_waits_and_a_known_one_does_not(exchange, wary, rich, 
     assert waits(withdraw(stranger, 1, "known").expect(201)) == WAIT
 
     age(exchange, rich, WAIT)
-    assert waits(ask("new").expect(201)) == timedelta(0)
+    assert waits(ask("new").expect(201)) == WAIT
     act(ann, first["withdrawal_id"], "claim").expect()
     act(ann, first["withdrawal_id"], "pay").expect()
+    assert waits(ask("new").expect(201)) == timedelta(0)
 
 
 def test_a_rejected_request_does_not_make_a_destination_known(exchange, wary, rich, ann):

@@ -175,8 +175,7 @@ class Funding:
             return codes
         purse.give(self._available[TO_PAY, currency], real=amount)
         same = [each for each in earlier if each.destination == asked.destination]
-        known_at = time_of(same[0], "created_at") if same else now
-        known_at += timedelta(seconds=terms.destination_wait_seconds)
+        known_at = now + timedelta(seconds=terms.destination_wait_seconds)
         is_new = known_at > now and not any(each.status == "paid" for each in same)
         self.withdrawals[new_id] = pb.Withdrawal(
             id=new_id,

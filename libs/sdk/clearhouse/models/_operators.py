@@ -77,6 +77,8 @@ class ApprovalRequest(Model):
     """The id of the deposit to reverse, the withdrawal to pay, or the x402 payment to credit."""
     note: str | None
     """The request's reference or reason."""
+    warnings: list[str]
+    """What the approver should know, such as a reference that was used before."""
     requested_by: str
     """The name of the operator who asks."""
     created_at: Timestamp

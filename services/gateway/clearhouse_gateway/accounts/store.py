@@ -58,8 +58,9 @@ async def set_certified(db: Connection, account_id: str, certified: bool) -> Non
     await db.execute("UPDATE accounts SET certified = $2 WHERE id = $1", account_id, certified)
 
 
-async def is_current_key(db: Connection, key_id: str) -> bool:
-    return bool(await db.fetchval("SELECT expires_at IS NULL FROM api_keys WHERE id = $1", key_id))
+async def is_current_key(db: Database | Connection, key_id: str) -> bool:
+    sql = "SELECT true FROM api_keys WHERE id = $1 AND expires_at IS NULL"
+    return bool(await db.fetch(sql, key_id))
 
 
 async def add_key(db: Connection, account_id: str, key: NewKey) -> None:

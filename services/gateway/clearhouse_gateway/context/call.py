@@ -20,7 +20,7 @@ from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.operators import store as operators
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.commands.identity import Identity
-from clearhouse_runtime.database import Connection
+from clearhouse_runtime.database import Connection, Database
 
 M = TypeVar("M", bound=Message)
 Model = TypeVar("Model", bound=BaseModel)
@@ -107,7 +107,7 @@ class Call(Request):
         found = self.visibility(account_id).account_id
         return found if found or self.by_admin else ids.OPERATOR
 
-    async def require_current_key(self, db: Connection) -> None:
+    async def require_current_key(self, db: Database | Connection) -> None:
         """Refuses an API key that has been rotated, although its grace period still runs.
 
         It also refuses an operator who was disabled since the request began.

@@ -1,21 +1,32 @@
 """The `from` and `to` of a query. A period includes its start and excludes its end."""
 
 import re
+from datetime import UTC, datetime
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
-from clearhouse_gateway.http.fields import Input, Moment
+from clearhouse_gateway.http.fields import Input
 
 _OFFSET_AFTER_SPACE = re.compile(r"(:\d\d(?:\.\d+)?) (\d\d(?::?\d\d)?)$")
+_DATE_WITHOUT_DASHES = re.compile(r"^(\d{4})(\d\d)(\d\d)$")
+_EARLIEST, _LATEST = datetime(1971, 1, 1, tzinfo=UTC), datetime(9998, 1, 1, tzinfo=UTC)
 
 
-def _with_plus(value: Any) -> Any:
+def _respelled(value: Any) -> Any:
     """The `+` of a time zone arrives as a space if the caller did not escape it."""
-    return _OFFSET_AFTER_SPACE.sub(r"\1+\2", value.strip()) if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    text = _DATE_WITHOUT_DASHES.sub(r"\1-\2-\3", value.strip())
+    return _OFFSET_AFTER_SPACE.sub(r"\1+\2", text)
 
 
-QueryMoment = Annotated[Moment, BeforeValidator(_with_plus)]
+def _within_range(moment: datetime) -> datetime:
+    """People write an open end as the year 1 or 9999."""
+    return min(max(moment.replace(tzinfo=moment.tzinfo or UTC), _EARLIEST), _LATEST).astimezone(UTC)
+
+
+QueryMoment = Annotated[datetime, BeforeValidator(_respelled), AfterValidator(_within_range)]
 
 
 class Period(Input):

@@ -13,7 +13,7 @@ OPERATORS = """
         roles text[] NOT NULL,
         created_at timestamptz NOT NULL,
         created_by text,
-        creators uuid[] NOT NULL DEFAULT '{}',
+        creators text[] NOT NULL DEFAULT '{}',
         key_id text UNIQUE,
         key_hash bytea,
         issuer text,
@@ -90,6 +90,7 @@ APPROVALS = """
             status IN ('pending', 'rejected', 'expired') OR (decider_id <> requester_id) IS TRUE)
     );
     CREATE INDEX approvals_by_status ON approvals (status, id);
+    CREATE INDEX approvals_by_subject ON approvals (subject_id);
     CREATE INDEX approvals_by_request ON approvals (request_key);
 
     -- What operators have moved alone in the last day.

@@ -24,6 +24,7 @@ from clearhouse_runtime.database import Connection
 INTERVAL_S = 3
 _KEEP_S = 20 * 365 * 24 * 3600
 """So that an approval runs once even if a restore makes it pending again."""
+_CLAIM = ledger_pb2.ClaimWithdrawal.DESCRIPTOR.full_name
 _SHOWN = "id", "amount", "also_credited"
 """The endings of the fields of the ledger's answer that are kept. A destination is not."""
 
@@ -82,6 +83,13 @@ async def repeat_if_held(call: Call) -> None:
         async with call.gateway.database.transaction() as db:
             if earlier := await _held_before(db, call.identity.id, call.identity.fingerprint):
                 raise AwaitingApproval(earlier)
+
+
+async def require_not_sent(gateway: Gateway, withdrawal_id: str) -> None:
+    """Refuses to return a withdrawal's money while a clerk's word that it was sent waits."""
+    for other in await store.waiting_for(gateway.database, withdrawal_id):
+        if other.command_type != _CLAIM:
+            raise _payout_waits(other)
 
 
 async def require_still_possible(gateway: Gateway, approval: Approval) -> None:
@@ -150,12 +158,13 @@ async def _count_or_hold(db: Connection, asked: Approval, threshold: int) -> App
         return None
     if earlier := await _held_before(db, asked.request_key, asked.fingerprint):
         return earlier
-    if twin := await store.pending_twin(db, asked):
-        if asked.command_type == ledger_pb2.ClaimWithdrawal.DESCRIPTOR.full_name:
-            # Two clerks may share a key, and both would take the approved claim for their own.
-            message = "An earlier claim of this operator waits for approval."
-            raise Refusal(Code.ALREADY_CLAIMED, message, {"approval_id": twin.id})
-        return twin
+    for other in await store.waiting_for(db, asked.subject_id):
+        # Two clerks may share a key, and both would take one approved claim for their own.
+        is_same = (other.requester_id, other.command) == (asked.requester_id, asked.command)
+        if is_same and asked.command_type != _CLAIM:
+            return other
+        if asked.kind == "payout":
+            raise _payout_waits(other)
     if not rules.needs_approval(asked.amount, *await store.moved_alone(db, asked), threshold):
         await store.count(db, asked)
         return None
@@ -171,6 +180,11 @@ async def _held_before(db: Connection, request_key: str, fingerprint: bytes) -> 
     if earlier and earlier.fingerprint != fingerprint:
         raise idempotency_conflict()
     return earlier
+
+
+def _payout_waits(waiting: Approval) -> Refusal:
+    message = f"A payout of this withdrawal by {waiting.requested_by} waits for approval."
+    return Refusal(Code.ALREADY_CLAIMED, message, {"approval_id": waiting.id})
 
 
 def _request_of(call: Call, movement: Movement, answer: type[Message]) -> Approval:

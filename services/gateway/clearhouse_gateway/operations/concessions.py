@@ -20,7 +20,7 @@ REFUSALS = (Code.SPENDING_LIMIT_EXCEEDED,)
 
 
 async def refund(call: Call, escrow_id: str, reason: str | None) -> pb.Receipts:
-    """A refund by either side. Only that of a provider that has accepted is a spend."""
+    """A refund by either side. The provider's is a spend, unless it declines to put up a bond."""
 
     def command(reserved: Spend | None) -> Message:
         # Without a caller, a replica that knows no `spend` refuses the recall and runs nothing.
@@ -28,8 +28,9 @@ async def refund(call: Call, escrow_id: str, reason: str | None) -> pb.Receipts:
         return pb.RefundEscrow(caller=caller, escrow_id=escrow_id, reason=reason, spend=reserved)
 
     escrow = await _read_if_counted(call, escrow_id)
-    # Until a binding escrow is accepted, the requester can refund it alone: declining it is free.
-    is_earned = escrow is not None and escrow.binding and escrow.HasField("accepted_at")
+    # A provider whose limits do not cover the bond must still be able to say no.
+    declines = escrow and escrow.HasField("protection") and not escrow.HasField("accepted_at")
+    is_earned = escrow is not None and escrow.binding and not declines
     return await _send(call, escrow_id, escrow if is_earned else None, 0, command)
 
 

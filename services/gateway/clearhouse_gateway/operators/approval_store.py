@@ -69,16 +69,16 @@ async def opened_by(db: Connection, request_key: str) -> Approval | None:
     return _approval_of(row) if row else None
 
 
-async def pending_twin(db: Connection, asked: Approval) -> Approval | None:
-    """The same request about the same deposit or withdrawal, under another Idempotency-Key."""
-    row = await db.fetchrow(
+async def waiting_for(db: Database | Connection, subject_id: str | None) -> list[Approval]:
+    """The requests about this deposit or withdrawal that may still run."""
+    rows = await db.fetch(
         f"""
-        {_SELECT} WHERE status = 'pending' AND expires_at > now()
-            AND requester_id = $1 AND subject_id = $2 AND command = $3
+        {_SELECT} WHERE subject_id = $1
+            AND (status = 'approved' OR (status = 'pending' AND expires_at > now()))
         """,
-        *(asked.requester_id, asked.subject_id, asked.command),
+        subject_id,
     )
-    return _approval_of(row) if row else None
+    return [_approval_of(row) for row in rows]
 
 
 async def pending_of(db: Connection, requester_id: str) -> list[Approval]:

@@ -31,7 +31,7 @@ class OperatorRecord:
     created_by: str | None = None
     """The name of the operator who created it. None if it came through the identity provider."""
     creators: tuple[str, ...] = ()
-    """The ids of the named operator who created it, of that one's creator, and so on."""
+    """The `key_of` the name of the operator who created it, of that one's creator, and so on."""
     issuer: str | None = None
     """The identity provider that it signs in through. None if it has a key."""
     disabled_at: datetime | None = None
@@ -56,5 +56,5 @@ def may_be_one_person(one: OperatorRecord | None, other: OperatorRecord | None) 
     """
     if one is None or other is None:
         return one is other
-    is_related = one.id in other.creators or other.id in one.creators
-    return is_related or key_of(one.name) == key_of(other.name)
+    first, second = key_of(one.name), key_of(other.name)
+    return first == second or first in other.creators or second in one.creators

@@ -59,9 +59,8 @@ async def _log_request(call: Call, route: Route, path: Mapping[str, str]) -> Non
     body: dict[str, Any] = {}
     with contextlib.suppress(Refusal):
         body = json_body.parse(call.content, call.headers.get("content-type", ""))
-    # A field that the route ignores must not say what the action was about.
-    read = (
-        {name: body[name] for name in route.body.model_fields if name in body} if route.body else {}
-    )
+    # A field that the route ignores must not say what the action was about. A reason never does.
+    known = "reason", *(route.body.model_fields if route.body else ())
+    read = {name: body[name] for name in known if name in body}
     entry = action_entries.request(call.who, call.route_name, call.request_id, path, read)
     call.action = await call.gateway.actions.begin(entry)

@@ -23,7 +23,7 @@ async def load(db: Connection, records: Records, sent: Sequence[Message], now: d
     on_terms = [each for each in sent if isinstance(each, pb.WithdrawOnTerms)]
     if waiting := [each.withdraw for each in on_terms if each.destination_wait_seconds]:
         destinations = {(each.account_id, each.destination) for each in waiting}
-        records.withdrawals |= await store.load_first_to(db, destinations)
+        records.withdrawals |= await store.load_paid_to(db, destinations)
     if limited := {each.withdraw.account_id for each in on_terms if each.HasField("daily_limit")}:
         records.withdrawn_besides = await store.sum_since(
             db, limited, now - rules.LIMIT_WINDOW, besides=records.withdrawals

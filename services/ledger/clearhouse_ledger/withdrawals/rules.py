@@ -46,16 +46,12 @@ def require_within_limit(
 
 
 def payable_at(new: Withdrawal, wait: timedelta, earlier: Iterable[Withdrawal]) -> datetime | None:
-    """When the destination stops being new, or None if it is known.
+    """When the withdrawal may be paid, or None if the account has been paid at its destination.
 
-    The wait runs from the account's first request for it. A rejected request does not count, and a
-    paid one ends the wait.
+    Each request waits in full. Otherwise a thief could start the wait with a sum too small to notice.
     """
-    same = [e for e in earlier if e.destination == new.destination and e.status != "rejected"]
-    if any(each.status == "paid" for each in same):
-        return None
-    ends_at = min(each.created_at for each in (new, *same)) + wait
-    return ends_at if ends_at > new.created_at else None
+    is_known = any(e.destination == new.destination and e.status == "paid" for e in earlier)
+    return None if is_known else new.created_at + wait
 
 
 def claim(old: Withdrawal, operator: str, seen_claimed: bool, now: datetime) -> Withdrawal:

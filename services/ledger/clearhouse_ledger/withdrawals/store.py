@@ -33,18 +33,17 @@ async def load_open(db: Connection, account_ids: Sequence[str]) -> dict[str, Wit
     return _by_id(rows)
 
 
-async def load_first_to(
+async def load_paid_to(
     db: Connection, destinations: Collection[tuple[str, str]]
 ) -> dict[str, Withdrawal]:
-    """For each account and destination, the first paid withdrawal and the first open one."""
+    """For each account and destination, one paid withdrawal, if it has any."""
     rows = await db.fetch(
         f"""
         SELECT found.* FROM unnest($1::uuid[], $2::text[]) AS wanted(owner_id, sent_to),
-            (VALUES ('{{paid}}'::text[]), ('{{requested,processing}}')) AS kind(statuses),
             LATERAL (
                 SELECT {COLUMNS} FROM withdrawals
-                WHERE (account_id, destination) = (owner_id, sent_to) AND status = ANY(statuses)
-                ORDER BY id LIMIT 1
+                WHERE (account_id, destination) = (owner_id, sent_to) AND status = 'paid'
+                LIMIT 1
             ) found
         """,
         *by_column(destinations, 2),

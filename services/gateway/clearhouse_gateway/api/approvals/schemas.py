@@ -40,7 +40,7 @@ class ApprovalRequest(Output):
     note: str | None
     """The request's reference or reason."""
     warnings: list[str]
-    """What looked wrong when it was requested, such as a reference that was used before."""
+    """What the approver should know, such as a reference that was used before."""
     requested_by: str
     """The name of the operator who asks."""
     created_at: datetime

@@ -7,10 +7,11 @@ from clearhouse_contracts import escrow_pb2, ledger_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Refusal
 from clearhouse_gateway.accounts.rules import Account
-from clearhouse_gateway.api.escrows.schemas import detail
+from clearhouse_gateway.api.escrows import token_names
 from clearhouse_gateway.api.marketplace.work.answers import Work
 from clearhouse_gateway.api.oversight import schemas
 from clearhouse_gateway.api.oversight.schemas import MAX_LISTED
+from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.operations import open_items
 from clearhouse_gateway.tokens import store as tokens
@@ -22,8 +23,9 @@ _MARKETPLACE_TIMEOUT_S = 3
 
 
 async def under(
-    gateway: Gateway, account: Account | None, token: Grant | None = None
+    call: Call, account: Account | None, token: Grant | None = None
 ) -> schemas.OpenItems:
+    gateway = call.gateway
     active = await _active_tokens(gateway, account, token)
     escrows = escrow_pb2.OpenEscrows()
     market: pb.OpenWork | None = pb.OpenWork()
@@ -45,7 +47,7 @@ async def under(
         account_status=account.status if account else None,
         token=token.jti if token else None,
         balances=list(map(schemas.OpenBalance.of, balances)),
-        escrows=list(map(detail, escrows.escrows)),
+        escrows=await token_names.details(call, escrows.escrows),
         escrows_total=escrows.total,
         withdrawals=list(map(schemas.OpenWithdrawal.of, withdrawals[:MAX_LISTED])),
         work=[Work.of(pb.WorkView(work=each)) for each in work[:MAX_LISTED]] if market else None,

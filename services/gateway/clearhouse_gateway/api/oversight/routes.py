@@ -30,10 +30,10 @@ async def list_open_items(
     """Shows the money, escrows, withdrawals, work, bids and tokens of an account or a token."""
     grants.require_unconfined(call.who.grant)
     if query.token is None:
-        return await items.under(call.gateway, await call.target_account(query.account_id))
+        return await items.under(call, await call.target_account(query.account_id))
     grant = await _find_token(call, query.token.strip(), query.account_id)
     account = await call.find_account(grant.account_id) if grant.account_id else None
-    return await items.under(call.gateway, account, grant)
+    return await items.under(call, account, grant)
 
 
 @router.post(

@@ -140,7 +140,10 @@ async def reverse_deposit(
         made = await call.command("ledger", command, ledger_pb2.Reversal, about=found.id)
     else:
         money = found.account_id, found.currency, found.amount
-        movement = Movement("reversal", *money, command, found.id, found.id, body.reason)
+        warnings = (
+            ["It is partial: what the account no longer has is given up."] if body.partial else []
+        )
+        movement = Movement("reversal", *money, command, found.id, found.id, body.reason, warnings)
         made = await approvals.send(call, movement, ledger_pb2.Reversal)
     return schemas.Reversal.of(made)
 

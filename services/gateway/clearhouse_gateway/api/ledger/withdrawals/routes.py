@@ -35,8 +35,7 @@ _PAYING = *_DECIDING, Code.ACCOUNT_SUSPENDED, Code.DESTINATION_TOO_NEW
 )
 async def withdraw(call: Call, body: schemas.NewWithdrawal) -> schemas.Withdrawal:
     """Takes the amount from the balance at once, for the operator to pay out."""
-    async with call.gateway.database.transaction() as db:
-        await call.require_current_key(db)
+    await call.require_current_key(call.gateway.database)
     asked = pb.Withdraw(
         account_id=call.account.id,
         currency=call.currency(body.currency),
@@ -160,6 +159,7 @@ async def reject_withdrawal(
     command = pb.DecideWithdrawal(
         id=_checked_id(withdrawal_id), reference=body.reference, operator=call.who.label
     )
+    await approvals.require_not_sent(call.gateway, command.id)
     return await _send(call, command)
 
 
@@ -172,7 +172,10 @@ async def _pay_out(
     if (payable_at := optional(found, "payable_at")) and datetime.now(UTC) < payable_at:
         raise destination_too_new(payable_at)
     money = found.account_id, found.currency, found.amount
-    movement = Movement("payout", *money, command, about=found.id, subject_id=found.id)
+    note = (
+        f"Already sent: {command.reference}" if isinstance(command, pb.DecideWithdrawal) else None
+    )
+    movement = Movement("payout", *money, command, found.id, found.id, note)
     return schemas.Withdrawal.of(await approvals.send(call, movement, pb.Withdrawal), call.who)
 
 

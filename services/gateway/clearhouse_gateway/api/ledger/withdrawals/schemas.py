@@ -3,6 +3,8 @@
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
+from pydantic import AliasChoices, Field
+
 from clearhouse_contracts import ledger_pb2
 from clearhouse_contracts.fields import as_dict
 from clearhouse_gateway.auth.principal import Principal, Privilege
@@ -36,7 +38,9 @@ class NewWithdrawal(InCurrency):
 class Decided(Input):
     """The operator's decision on a withdrawal."""
 
-    reference: Annotated[Label, NotBlank]
+    reference: Annotated[Label, NotBlank] = Field(
+        validation_alias=AliasChoices("reference", "reason")
+    )
     """The id of the outside payment, or why there is none. The account can read it."""
 
 
@@ -84,6 +88,8 @@ class Withdrawal(Output):
         shown["payable_at"] = shown["payable_at"] or shown["created_at"]
         if reader.grant:
             shown["destination"] = ""  # Not null, which clients of earlier releases would refuse.
+            if withdrawal.status == "paid":  # A transaction's hash leads to the destination.
+                shown["reference"] = None
         if not reader.can(Privilege.READ_ALL):
             shown["claimed_by"] = None
         return cls(withdrawal_id=withdrawal.id, **shown)
