@@ -23,6 +23,8 @@ services:
   gateway:
     settings:
       STARTER_TOKENS: 0
+      APPROVAL_THRESHOLD: 100000  # A larger sum needs a second treasurer.
+      DESTINATION_WAIT_SECONDS: 86400  # A day.
       TRUSTED_PROXIES: 10.0.0.0/8  # The network of the Ingress's pods.
   escrow:
     settings:

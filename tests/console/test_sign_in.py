@@ -154,18 +154,18 @@ def test_an_answer_that_does_not_fit_signs_nobody_in(entrance, door, answer, com
     assert ("?" in page.url, page.evaluate("sessionStorage.length")) == (False, 0)
 
 
-def test_an_audience_of_the_exchanges_own_is_asked_for(open_console, exchange, realm, name):
+def test_the_exchanges_own_audience_and_scopes_are_asked_for(open_console, exchange, realm, name):
     other = realm.keycloak.new_realm()
     other.add_audience("https://exchange.example")
     other.add_user(name, "viewer")
     settings = other.settings | {"OPERATOR_OIDC_AUDIENCE": "https://exchange.example"}
-    with exchange.replica(**settings) as door:
+    with exchange.replica(**settings, OPERATOR_OIDC_SCOPE="openid email") as door:
         other.admit_console(door.url)
         page = open_console(None, "", door.url, provider=other.issuer)
         asked = requests_to(page, "/auth")
         log_in(page, name)
         expect(page.locator(".who p")).to_have_text(f"{name}viewer")
-    assert asked[0]["audience"] == "https://exchange.example"
+    assert (asked[0]["audience"], asked[0]["scope"]) == ("https://exchange.example", "openid email")
 
 
 def test_a_key_still_signs_in_while_the_provider_is_down(entrance, realm, door):

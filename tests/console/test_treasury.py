@@ -131,6 +131,17 @@ def test_a_large_deposit_waits_for_another_treasurer(open_console, careful, hire
     assert alice.money() == (5100, 0)
 
 
+def test_the_approver_is_warned_of_a_reference_that_was_used(
+    open_console, exchange, careful, hire, alice, bob
+):
+    wire = {"amount": 5000, "reference": f"wire {alice.id}"}
+    exchange.operator.post("/exchange/deposit", account_id=alice.id, **wire).expect(201)
+    careful.operator.post("/exchange/deposit", account_id=bob.id, **wire).expect(202)
+    page = open_console(hire("treasurer"), "approvals", careful.url)
+    button(row(page, bob.name), "Approve").click()
+    expect(page.get_by_role("dialog")).to_contain_text(f"another account: {alice.id}")
+
+
 def test_the_approver_of_a_payout_sees_where_it_goes(open_console, exchange, careful, hire):
     owner, clerk = exchange.register(funds=2000), hire("treasurer")
     owner.post("/exchange/withdraw", amount=2000, destination=f"IBAN {owner.id}").expect(201)

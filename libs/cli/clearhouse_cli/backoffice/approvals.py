@@ -13,7 +13,7 @@ from clearhouse_cli.connecting import Key, Url, signed_in
 app = typer.Typer()
 
 ApprovalId = Annotated[str, typer.Argument(help="The request's id.")]
-_COLUMNS = {
+_COLUMNS: output.Columns = {
     "ID": "approval_id",
     "STATUS": "status",
     "KIND": "kind",
@@ -21,7 +21,7 @@ _COLUMNS = {
     "CURRENCY": "currency",
     "ACCOUNT": "account_id",
     "REQUESTED BY": "requested_by",
-    "NOTE": "note",
+    "NOTE": lambda each: " ".join(filter(None, [each.note, *each.warnings])),
 }
 
 

@@ -52,6 +52,7 @@ async def identity_provider(call: Call) -> Response:
         "issuer": settings.operator_oidc_issuer,
         "client_id": settings.operator_oidc_client_id,
         "audience": settings.operator_oidc_audience,
+        "scope": settings.operator_oidc_scope,
     }
     return JSONResponse(provider if provider["issuer"] else None, headers=_HEADERS)
 

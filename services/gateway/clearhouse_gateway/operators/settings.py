@@ -16,6 +16,7 @@ class OperatorSettings(Settings):
     operator_oidc_issuer: BaseUrl | None = None
     operator_oidc_client_id: str | None = None
     operator_oidc_audience: str | None = None
+    operator_oidc_scope: str = "openid profile"
     operator_oidc_jwks_url: BaseUrl | None = None
     operator_oidc_roles: Annotated[dict[str, Role], FromJson] = Field(default_factory=dict)
 

@@ -48,7 +48,7 @@ def require_within_limit(
 def payable_at(new: Withdrawal, wait: timedelta, earlier: Iterable[Withdrawal]) -> datetime | None:
     """When the withdrawal may be paid, or None if the account has been paid at its destination.
 
-    Each request waits in full. Otherwise a thief could start the wait with a sum too small to notice.
+    Each request waits in full. Otherwise a thief could start the wait with a tiny sum.
     """
     is_known = any(e.destination == new.destination and e.status == "paid" for e in earlier)
     return None if is_known else new.created_at + wait

@@ -17,7 +17,7 @@ const base64url = (bytes) =>
 
 const randomText = () => base64url(crypto.getRandomValues(new Uint8Array(32)));
 
-/** Gives {issuer, client_id, audience}, or null if the exchange has no provider. */
+/** Gives {issuer, client_id, audience, scope}, or null if the exchange has no provider. */
 export const findProvider = () =>
   fetch("/console/provider.json").then((response) => (response.ok ? response.json() : null)).catch(() => null);
 
@@ -26,7 +26,7 @@ export const isSignedIn = () => stored(TOKENS) !== null;
 export const forget = () => sessionStorage.removeItem(TOKENS);
 
 /** Leaves for the provider's page, which comes back to `finishSignIn`. */
-export async function startSignIn({ issuer, client_id, audience }) {
+export async function startSignIn({ issuer, client_id, audience, scope }) {
   if (!crypto.subtle) throw new Refusal("A browser allows this sign-in only over HTTPS or on loopback.");
   const provider = { ...(await discover(issuer)), client_id };
   const [state, verifier] = [randomText(), randomText()];
@@ -36,7 +36,7 @@ export async function startSignIn({ issuer, client_id, audience }) {
     response_type: "code",
     client_id,
     redirect_uri: REDIRECT_URI,
-    scope: "openid profile",
+    scope,
     state,
     code_challenge: challenge,
     code_challenge_method: "S256",

@@ -10,7 +10,7 @@ import { hasRole, isMe } from "../parts/rights.js";
 const SHOWN = { pending: "Waiting", executed: "Executed", failed: "Failed", rejected: "Rejected", expired: "Expired", any: "All" };
 
 const CELLS = {
-  Request: (each) => [sentence(each.kind), each.note && muted(said(each.note))],
+  Request: (each) => [sentence(each.kind), each.note && muted(said(each.note)), each.warnings.length > 0 && muted("With a warning")],
   Account: (each) => account(each.account_id),
   Amount: (each) => money(each.amount, each.currency),
   "Asked by": (each) => [actor(each.requested_by), muted(relative(each.created_at))],
@@ -59,6 +59,7 @@ function choices(approval) {
       Note: said(approval.note),
       "Asked by": actor(approval.requested_by),
     }),
+    approval.warnings.map((warning) => h("p", {}, h("strong", {}, said(warning)))),
     h("p", {}, meaning),
   ];
   const approve = action("Approve", {
