@@ -72,3 +72,20 @@ async def test_a_job_logs_its_failures_and_outlives_them(caplog):
     async with running(repeat(step, 0)):
         await asyncio.wait_for(succeeded.wait(), 30)
     assert [record.levelname for record in caplog.records] == ["ERROR", "WARNING"]
+
+
+async def test_a_job_that_swallows_its_cancellation_is_still_stopped(monkeypatch):
+    monkeypatch.setattr("clearhouse_runtime.tasks._CANCEL_AGAIN_S", 0.01)
+    began, swallowed = asyncio.Event(), []
+
+    async def stubborn():
+        began.set()
+        try:
+            await asyncio.Event().wait()
+        except asyncio.CancelledError as error:
+            swallowed.append(error)
+        await asyncio.Event().wait()
+
+    async with asyncio.timeout(30), running(stubborn()):
+        await began.wait()
+    assert len(swallowed) == 1

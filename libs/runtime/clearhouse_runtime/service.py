@@ -89,7 +89,8 @@ class Runtime:
         down = [] if connected else ["Kafka"]
         for name, check in self.checks.items():
             try:
-                await asyncio.wait_for(check(), _CHECK_TIMEOUT_S)
+                async with asyncio.timeout(_CHECK_TIMEOUT_S):
+                    await check()
             except (Refusal, TimeoutError):
                 down.append(name)
         return [f"{name} is not answering" for name in down]

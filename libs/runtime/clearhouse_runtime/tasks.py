@@ -12,6 +12,8 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
+_CANCEL_AGAIN_S = 3
+
 
 class Wakeup:
     """A sleep that another task can cut short. A `wake` while nobody sleeps ends the next sleep."""
@@ -55,8 +57,9 @@ async def running(*jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
     async with asyncio.TaskGroup() as group:
         tasks = [group.create_task(job) for job in jobs]
         yield
-        for task in tasks:
-            task.cancel()
+        # A library may swallow a cancellation, as `asyncio.wait_for` can in Python 3.11.
+        while left := [task for task in tasks if task.cancel()]:
+            await asyncio.wait(left, timeout=_CANCEL_AGAIN_S)
 
 
 async def all_of(steps: Sequence[Awaitable[T]]) -> list[T]:

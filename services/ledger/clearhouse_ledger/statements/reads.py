@@ -49,7 +49,8 @@ _LINES = f"""
 async def _in_turn() -> AsyncIterator[None]:
     """Runs few reports at a time, since they take their connections from the pool of payments."""
     try:
-        await asyncio.wait_for(_RUNNING.acquire(), _MAX_WAIT_S)
+        async with asyncio.timeout(_MAX_WAIT_S):
+            await _RUNNING.acquire()
     except TimeoutError:
         raise unavailable("Too many statements are being read at once") from None
     try:
