@@ -17,6 +17,8 @@ from pathlib import Path
 _PR_SET_PDEATHSIG = 1
 _STOP_TIMEOUT_S = 12
 _MAX_LOG_BYTES = 20 * 2**20
+_MAX_RESERVED = 100
+_reservations: list[socket.socket] = []
 
 
 @dataclass(slots=True)
@@ -109,5 +111,24 @@ def is_free(port: int, host: str = "127.0.0.1") -> bool:
 
 def free_ports(count: int) -> list[int]:
     """Picks ports below the range of outgoing connections, so a child can restart on its port."""
-    candidates = filter(is_free, random.SystemRandom().sample(range(20000, 32000), 1000))
+    ports = random.SystemRandom().sample(range(20000, 32000), 1000)
+    candidates = (port for port in ports if is_free(port) and _reserve(port))
     return [next(candidates) for _ in range(count)]
+
+
+def _reserve(port: int) -> bool:
+    """Keeps this function from giving the port out again, in this process or another.
+
+    A port is free for seconds until its child listens. The reservation is the UDP port of the same
+    number, which no child needs.
+    """
+    reservation = socket.socket(type=socket.SOCK_DGRAM)
+    try:
+        reservation.bind(("127.0.0.1", port))
+    except OSError:
+        reservation.close()
+        return False
+    _reservations.append(reservation)
+    if len(_reservations) > _MAX_RESERVED:
+        _reservations.pop(0).close()
+    return True
