@@ -68,7 +68,7 @@ class EscrowService:
 
 def claim(key, amount):
     check = Check(Budget(HOLDER, Window.DAY, MAX_LIMIT, None), ())
-    return Reservation(HOLDER.id, key, {Counter(HOLDER, "ATE"): amount}, [(check, "ATE")])
+    return Reservation(HOLDER.id, key, {Counter(HOLDER, "ATE"): amount}, [(check, "ATE")], 0, ())
 
 
 def tell(port, *command):

@@ -220,7 +220,7 @@ def test_every_route_has_a_call_and_every_field_a_name(exchange, bob, carol, rec
     tour_closing(connect(""), operator)
     tour_operation(payer, operator, connect, payer_id)
     called = "\n".join(f"{each.method} {each.url.path}" for each in sent)
-    paths = http.get(f"{exchange.url}/openapi.json").json()["paths"]
+    paths = exchange.http.get(f"{exchange.url}/openapi.json").json()["paths"]
     routes = [f"{method.upper()} {path}" for path in paths for method in paths[path]]
     missed = [r for r in routes if not re.search(f"^{re.sub('{.*?}', '[^/]+', r)}$", called, re.M)]
     assert sorted(missed) == ["GET /health", "GET /ready"]

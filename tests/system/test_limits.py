@@ -198,6 +198,8 @@ OTHERWISE_REFUSED = {
     ("content_hash", 255): "DELIVERY_CHANGED",
     ("submissions", 1000): "CASE_CHANGED",
     ("jti", 255): "NOT_FOUND",
+    ("token", 255): "NOT_FOUND",
+    ("cursor", 128): "INVALID_REQUEST",
 }
 
 

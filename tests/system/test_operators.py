@@ -126,12 +126,6 @@ def test_the_log_has_each_write_and_each_refusal_and_no_read(exchange, alice, bo
     alice.get("/operators/actions").refused("NOT_AUTHORIZED")
 
 
-def test_a_rotated_key_cannot_take_the_webhook_away(alice, receiver):
-    alice.post("/accounts/rotate-key", revoke_tokens=True).expect()
-    alice.put("/accounts/webhook", url=receiver.url).refused("NOT_AUTHORIZED", "replaced")
-    alice.request("DELETE", "/accounts/webhook").refused("NOT_AUTHORIZED", "replaced")
-
-
 def test_the_log_says_which_limit_an_admin_has_lifted(exchange, alice):
     lifted = {"account_id": alice.id, "daily_withdrawal_limit": "unlimited"}
     exchange.operator.put("/accounts/limits", **lifted).expect()

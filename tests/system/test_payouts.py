@@ -201,14 +201,15 @@ def test_a_large_payout_is_approved_at_the_claim_and_not_again(strict, rich, ann
     withdrawal_id = requested(rich, THRESHOLD + 1)
     held = act(ann, withdrawal_id, "claim", key="k")
     assert read(ann, withdrawal_id)["status"] == "requested"
-    act(ann, withdrawal_id, "pay").expect(202)
+    act(ann, withdrawal_id, "pay").refused("ALREADY_CLAIMED", "waits for approval")
     approve(ben, held).expect()
     assert act(ann, withdrawal_id, "claim", key="k").expect(202)["status"] == "executed"
     assert read(ann, withdrawal_id)["claimed_by"] == ann.label
     act(ben, withdrawal_id, "claim").refused("ALREADY_CLAIMED")
 
     act(ann, withdrawal_id, "unclaim").expect()
-    act(ann, withdrawal_id, "pay").expect(202)
+    unapproved = act(ann, withdrawal_id, "pay").expect(202)
+    ann.post(f"/approvals/{unapproved['approval_id']}/reject").expect()
     approve(ben, act(ann, withdrawal_id, "claim")).expect()
     assert act(ann, withdrawal_id, "pay").expect()["status"] == "paid"
 

@@ -142,7 +142,7 @@ def test_csv_has_the_same_lines_and_no_formula(exchange, alice, bob):
     [
         ({"from": "yesterday"}, "from"),
         ({"from": "2026-02-01", "to": "2026-01-01"}, "to"),
-        ({"to": "0001-01-01"}, "to"),
+        ({"to": "2026-13-01"}, "to"),
         ({"currency": "XYZ"}, "currency"),
         ({"format": "pdf"}, "format"),
         ({"limit": 10_001}, "limit"),

@@ -1,5 +1,6 @@
 """Serves the API's reference: the OpenAPI document, and a page that shows it."""
 
+import asyncio
 import json
 from functools import cache
 from importlib import resources
@@ -49,7 +50,7 @@ async def docs_asset(call: Call, name: str) -> Response:
 
 @router.get("/openapi.json", access.PROBE)
 async def document(call: Call) -> Response:
-    return Response(_document(), media_type="application/json")
+    return Response(await asyncio.to_thread(_document), media_type="application/json")
 
 
 @cache

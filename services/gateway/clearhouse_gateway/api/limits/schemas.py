@@ -36,7 +36,7 @@ _Limit = Annotated[
         {
             "anyOf": [
                 {"type": "integer", "minimum": 0, "maximum": MAX_LIMIT},
-                {"type": "string", "enum": ["unlimited"], "maxLength": len("unlimited")},
+                {"type": "string", "enum": ["unlimited"]},
             ]
         }
     ),

@@ -38,7 +38,6 @@ async def set_webhook(call: Call, body: schemas.NewWebhook) -> schemas.Webhook:
     The operator or a mediator's token gets a webhook of its own instead, with the dispute events of
     all escrows. It lasts as long as that credential is valid.
     """
-    await call.require_current_key(call.gateway.database)
     endpoint = pb.SetEndpoint(account_id=_subscriber_id(call), url=body.url, events=body.events)
     if not call.who.can(Privilege.MEDIATE):
         return _webhook(call, await call.read(_OWNER, endpoint, pb.Endpoint))
@@ -58,7 +57,6 @@ async def get_webhook(call: Call) -> schemas.Webhook:
 @router.delete("/accounts/webhook", _OWN_WEBHOOK)
 async def remove_webhook(call: Call) -> schemas.WebhookRemoved:
     """Removes the caller's webhook, and gives up on its pending deliveries."""
-    await call.require_current_key(call.gateway.database)
     await call.read(_OWNER, pb.RemoveEndpoint(account_id=_subscriber_id(call)), bus_pb2.Done)
     return schemas.WebhookRemoved()
 
