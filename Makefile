@@ -22,6 +22,8 @@ x402: $(CHAIN)  ## Paid calls, a deposit and a withdrawal, on a throw-away chain
 	@$(BIN)/python examples/x402_tour.py
 
 test: $(INSTALLED)  ## All tests; ARGS goes to pytest
+	@# The tests start hundreds of processes, which may not be allowed to write bytecode.
+	@$(BIN)/python -m compileall -q libs services
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 test-quick: $(INSTALLED)  ## The tests that need no server

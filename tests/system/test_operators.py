@@ -12,8 +12,6 @@ from tests.support.issuer import Provider, payload
 from tests.support.receiver import receiving
 from tests.support.waiting import eventually
 
-pytestmark = pytest.mark.representative
-
 
 def deposit(operator, account, amount=10, **more):
     return operator.post("/exchange/deposit", account_id=account.id, amount=amount, **more)
@@ -83,6 +81,7 @@ def test_the_tokens_and_the_webhook_of_a_disabled_operator_end(exchange, alice, 
     assert not receiver.events(after)
 
 
+@pytest.mark.representative
 def test_the_log_has_each_write_and_each_refusal_and_no_read(exchange, alice, bob):
     clerk, began = exchange.appoint("treasurer", "mediator"), datetime.now(UTC)
     alice.dispute(escrow_id := alice.hold(bob)).expect()

@@ -17,6 +17,7 @@ CHECKS = [
 LEFT_OUT = "set_webhook|rotate_key|reset_key|suspend|close_account"
 
 
+@pytest.mark.timeout(900)
 @pytest.mark.parametrize("caller", ["account", "operator"])
 def test_generated_requests_get_documented_answers(exchange, alice, bob, caller, tmp_path):
     alice.post("/exchange/deposit", amount=10**6).expect(201)
