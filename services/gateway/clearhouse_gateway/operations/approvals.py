@@ -19,7 +19,7 @@ from clearhouse_gateway.operators import approval_rules as rules
 from clearhouse_gateway.operators import approval_store as store
 from clearhouse_gateway.operators.approval_rules import Approval, ApprovalStatus
 from clearhouse_runtime.commands.identity import Identity
-from clearhouse_runtime.database import Connection
+from clearhouse_runtime.database import Connection, Database
 
 INTERVAL_S = 3
 _KEEP_S = 20 * 365 * 24 * 3600
@@ -79,10 +79,11 @@ async def admit(call: Call, movement: Movement, answer: type[Message]) -> bool:
 
 async def repeat_if_held(call: Call) -> None:
     """Answers 202 again to the retry of a request that was held, whatever has become of it."""
-    if call.identity.is_keyed:
-        async with call.gateway.database.transaction() as db:
-            if earlier := await _held_before(db, call.identity.id, call.identity.fingerprint):
-                raise AwaitingApproval(earlier)
+    identity, database = call.identity, call.gateway.database
+    if identity.is_keyed and (
+        earlier := await _held_before(database, identity.id, identity.fingerprint)
+    ):
+        raise AwaitingApproval(earlier)
 
 
 async def require_not_sent(gateway: Gateway, withdrawal_id: str) -> None:
@@ -175,7 +176,9 @@ async def _count_or_hold(db: Connection, asked: Approval, threshold: int) -> App
     return asked
 
 
-async def _held_before(db: Connection, request_key: str, fingerprint: bytes) -> Approval | None:
+async def _held_before(
+    db: Database | Connection, request_key: str, fingerprint: bytes
+) -> Approval | None:
     earlier = await store.opened_by(db, request_key)
     if earlier and earlier.fingerprint != fingerprint:
         raise idempotency_conflict()

@@ -63,10 +63,10 @@ async def uncount(database: Database, request_key: str) -> None:
     await database.fetch("DELETE FROM unapproved WHERE request_key = $1", request_key)
 
 
-async def opened_by(db: Connection, request_key: str) -> Approval | None:
+async def opened_by(db: Database | Connection, request_key: str) -> Approval | None:
     sql = f"{_SELECT} WHERE request_key = $1 AND created_at > now() - $2::interval"
-    row = await db.fetchrow(sql, request_key, WINDOW)
-    return _approval_of(row) if row else None
+    rows = await db.fetch(sql, request_key, WINDOW)
+    return _approval_of(rows[0]) if rows else None
 
 
 async def waiting_for(db: Database | Connection, subject_id: str | None) -> list[Approval]:

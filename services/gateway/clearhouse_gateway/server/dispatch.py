@@ -34,7 +34,6 @@ _ANONYMOUS_KEEP_S = 600
 class Dispatcher:
     def __init__(self, route: Route) -> None:
         self._route, self._name = route, route.name
-        self._body, self._query = route.body, route.query
 
     async def answer(self, call: Call, path_parameters: dict[str, str]) -> Response:
         call.route_name = self._name
@@ -78,11 +77,11 @@ class Dispatcher:
         }
         parsed: dict[str, BaseModel] = {}
         try:
-            if self._query:
-                parsed["query"] = self._query.model_validate(_query_of(call))
-            if self._body:
+            if self._route.query:
+                parsed["query"] = self._route.query.model_validate(_query_of(call))
+            if self._route.body:
                 document = json_body.parse(call.content, call.headers.get("content-type", ""))
-                parsed["body"] = self._body.model_validate(document)
+                parsed["body"] = self._route.body.model_validate(document)
         except ValidationError as invalid:
             raise refusal_of(invalid) from None
         if self._route.method == "POST":

@@ -55,7 +55,7 @@ async def get_caller(call: Call) -> schemas.Caller:
         scope=scopes.to_string(who.grant.scopes) if who.grant else None,
         administers=call.by_admin,
         mediates=who.can(Privilege.MEDIATE),
-        operator=who.label.removeprefix("operator:") if who.roles else None,
+        operator=who.name if who.roles else None,
         roles=sorted(who.roles),
         currencies=list(call.gateway.settings.bounds_by_currency()),
     )
