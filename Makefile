@@ -9,14 +9,17 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
 
-.PHONY: demo dev x402 test test-quick test-surroundings lint lint-typescript bench growth search telemetry
-.PHONY: books endurance overload chaos simulate market proto openapi lock check-lock
+.PHONY: demo dev engines x402 test test-quick test-surroundings test-native lint lint-typescript
+.PHONY: bench growth search telemetry books endurance overload chaos simulate market proto openapi lock check-lock
 
 demo: $(EXCHANGE)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
 
 dev: $(EXCHANGE)  ## The whole exchange on port 3000, with its data in .clearhouse/
-	@exec $(BIN)/clearhouse dev
+	@exec $(BIN)/clearhouse dev $(ARGS)
+
+engines: $(EXCHANGE)  ## Apache Kafka, PostgreSQL and Valkey, for `make dev ARGS="--engines native"`
+	@deploy/engines/install.sh
 
 x402: $(CHAIN)  ## Paid calls, a deposit and a withdrawal, on a throw-away chain and exchange
 	@$(BIN)/python examples/x402_tour.py

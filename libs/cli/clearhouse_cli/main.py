@@ -1,5 +1,6 @@
 """The `clearhouse` command, and those of its commands that try an exchange out."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -42,6 +43,11 @@ for module in operators, fraud, approvals, deposits, treasury:
     app.add_typer(module.app)
 
 
+class _Engines(StrEnum):
+    WHEELS = "wheels"
+    NATIVE = "native"
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         typer.echo(f"clearhouse {__version__}")
@@ -72,12 +78,19 @@ def dev(
         typer.Option(metavar="URL", help="Use this server. It gets a database for each service."),
     ] = None,
     redis: Annotated[str | None, typer.Option(metavar="URL", help="Use this Redis.")] = None,
+    engines: Annotated[
+        _Engines,
+        typer.Option(
+            case_sensitive=False,
+            help="For those not given. native is Apache Kafka, and this machine's own servers.",
+        ),
+    ] = _Engines.WHEELS,
 ) -> None:
     """Run the whole exchange on this machine, until Ctrl-C."""
     with report_errors():
         with needs_extra("local"):
             from clearhouse_cli.local import dev
-        dev.run(dev.Options(port, data_dir, kafka, postgres, redis))
+        dev.run(dev.Options(port, data_dir, kafka, postgres, redis, engines is _Engines.NATIVE))
 
 
 @app.command()

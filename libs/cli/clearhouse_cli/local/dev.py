@@ -7,13 +7,13 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import httpx
 import typer
 
 from clearhouse_cli.failure import Failure
-from clearhouse_cli.local import databases, engines, plan, processes
+from clearhouse_cli.local import apache_kafka, databases, engines, plan, processes
 from clearhouse_cli.local.data_dir import DataDir, write_privately
 from clearhouse_cli.local.plan import Options as Options
 from clearhouse_cli.local.plan import Plan
@@ -22,7 +22,6 @@ from clearhouse_cli.services import explain_errors
 from clearhouse_runtime.environment import PREFIX, read_environment
 
 _READY_TIMEOUT_S = 90
-_ENGINES = {"kafka": engines.kafka, "redis": engines.redis, "postgres": engines.postgres}
 
 
 class _Interrupted(Exception):
@@ -57,11 +56,7 @@ class _Stack:
         for name in self._plan.unused:
             typer.secho(f"{name} has no effect on clearhouse dev.", fg="yellow", err=True)
         ports = self._plan.engine_ports
-        self._engines = [_ENGINES[name](self._directory, port) for name, port in ports.items()]
-        if "kafka" in ports:
-            self._engines.append(
-                engines.relay(self._directory, self._plan.relay_port, ports["kafka"])
-            )
+        self._engines = list(self._engines_to_start())
         for engine in self._engines:
             engine.start()
         server_url = self._plan.postgres_url
@@ -71,6 +66,9 @@ class _Stack:
                     lambda: "" if asyncio.run(databases.is_up(server_url)) else "postgres"
                 )
             asyncio.run(databases.provision(server_url, self._plan.database_urls()))
+        if "kafka" in ports:  # A service that started sooner would log that it cannot reach it.
+            listening = ports["kafka"], self._plan.broker_port
+            self._wait_for(lambda: "" if all(map(processes.is_open, listening)) else "kafka")
         for name in self._plan.settings:
             self._services.append(self._service(name))
             self._services[-1].start()
@@ -101,6 +99,18 @@ class _Stack:
         gateway = [child for child in self._services if child.name == "gateway"]
         for children in gateway, self._services, self._engines:
             processes.stop(children)
+
+    def _engines_to_start(self) -> Iterator[Child]:
+        directory, ports, native = self._directory, self._plan.engine_ports, self._plan.native
+        if "kafka" in ports and native:
+            yield apache_kafka.single_node(directory, self._plan.broker_port, ports["kafka"])
+        elif "kafka" in ports:
+            yield engines.kafka(directory, ports["kafka"])
+            yield engines.relay(directory, self._plan.broker_port, ports["kafka"])
+        if "redis" in ports:
+            yield engines.redis(directory, ports["redis"], installed=native)
+        if "postgres" in ports:
+            yield engines.postgres(directory, ports["postgres"], installed=native)
 
     def _service(self, name: str) -> Child:
         environment = {k: v for k, v in os.environ.items() if not k.upper().startswith(PREFIX)}

@@ -23,7 +23,7 @@ _LENIENT = {
     "REGISTER_RATE_LIMIT_HOUR": "0",
     "REGISTER_RATE_LIMIT_DAY": "0",
 }
-# The local broker keeps its whole log in memory.
+# The wheel's broker keeps its whole log in memory.
 _SHORT_RETENTION = {
     "KAFKA_PUBLIC_RETENTION_SECONDS": "600",
     "KAFKA_PRIVATE_RETENTION_SECONDS": "10",
@@ -37,6 +37,8 @@ class Options:
     kafka: str | None
     postgres: str | None
     redis: str | None
+    native: bool = False
+    """Whether to run Apache Kafka and the machine's own servers, in place of the wheels."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,8 +47,12 @@ class Plan:
     postgres_url: str
     engine_ports: dict[str, int]
     """The ports of the engines that the stack starts itself."""
-    relay_port: int
-    """Where clients reach the local broker."""
+    broker_port: int
+    """Where clients reach the local broker.
+
+    Its port in `engine_ports` is behind the relay, or is that of Apache Kafka's controller.
+    """
+    native: bool
     settings: dict[str, dict[str, str]]
     """For each service, the settings that it knows."""
     unused: list[str]
@@ -61,7 +67,7 @@ class Plan:
 
 def make(options: Options, directory: DataDir, given: dict[str, str]) -> Plan:
     services = [str(name) for name in ServiceName]
-    names = ["api", "relay", "kafka", "redis", "postgres", *services]
+    names = ["api", "broker", "kafka", "redis", "postgres", *services]
     ports = dict(zip(names, free_ports(len(names)), strict=True))
     outside = {
         "kafka": options.kafka or given.get("KAFKA"),
@@ -75,10 +81,11 @@ def make(options: Options, directory: DataDir, given: dict[str, str]) -> Plan:
     postgres_url = _checked(postgres_url)
     database_urls = databases.urls(postgres_url, directory, services)
 
-    shared = _LENIENT | ({} if outside["kafka"] else _SHORT_RETENTION) | _secrets(directory) | given
+    in_memory = not (outside["kafka"] or options.native)
+    shared = _LENIENT | (_SHORT_RETENTION if in_memory else {}) | _secrets(directory) | given
     if "X402_FACILITATOR_URL" in given:  # Nobody would pay for what is free.
         shared["OPEN_DEPOSITS"] = given.get("OPEN_DEPOSITS", "false")
-    shared["KAFKA"] = outside["kafka"] or f"{LOOPBACK}:{ports['relay']}"
+    shared["KAFKA"] = outside["kafka"] or f"{LOOPBACK}:{ports['broker']}"
     shared["REDIS_URL"] = outside["redis"] or f"redis://{LOOPBACK}:{ports['redis']}"
     shared |= {setting_for(each, "URL"): f"http://{LOOPBACK}:{ports[each]}" for each in services}
     own = {each: {"HOST": LOOPBACK, "PORT": str(ports[each])} for each in services}
@@ -97,7 +104,8 @@ def make(options: Options, directory: DataDir, given: dict[str, str]) -> Plan:
         url=_public_url(own["gateway"]["HOST"], int(own["gateway"]["PORT"])),
         postgres_url=postgres_url,
         engine_ports={engine: ports[engine] for engine, address in outside.items() if not address},
-        relay_port=ports["relay"],
+        broker_port=ports["broker"],
+        native=options.native,
         settings=chosen,
         unused=[PREFIX + name for name in given if name not in used],
     )

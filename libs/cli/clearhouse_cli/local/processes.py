@@ -109,6 +109,15 @@ def is_free(port: int, host: str = "127.0.0.1") -> bool:
     return True
 
 
+def is_open(port: int, host: str = "127.0.0.1") -> bool:
+    """Whether a server takes connections there. Unlike `is_free`, it never holds the port."""
+    try:
+        socket.create_connection((host, port), timeout=2).close()
+    except OSError:
+        return False
+    return True
+
+
 def free_ports(count: int) -> list[int]:
     """Picks ports below the range of outgoing connections, so a child can restart on its port."""
     ports = random.SystemRandom().sample(range(20000, 32000), 1000)

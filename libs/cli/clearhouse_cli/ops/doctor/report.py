@@ -11,7 +11,7 @@ import typer
 from clearhouse_cli import services
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.ops.deployment import DEFAULT_DATA_DIR, database_setting
-from clearhouse_cli.ops.doctor import connections, postgres, values
+from clearhouse_cli.ops.doctor import connections, kafka, postgres, values
 from clearhouse_cli.ops.doctor.findings import Finding, Level
 from clearhouse_cli.terminal import echo, escape_unprintable
 from clearhouse_contracts.services import ServiceName
@@ -105,7 +105,7 @@ async def _check(name: str, given: RawSettings) -> AsyncIterator[Finding]:
         url = settings.load(settings.DatabaseSettings, given).database_url
         checks.append(postgres.check(name, url.get_secret_value()))
     with contextlib.suppress(SettingsError):
-        checks.append(connections.kafka(service, settings.load(settings.KafkaSettings, given)))
+        checks.append(kafka.check(service, settings.load(settings.KafkaSettings, given)))
     if redis_url := getattr(chosen, "redis_url", None):
         checks.append(connections.redis(redis_url.get_secret_value()))
     if chosen:
