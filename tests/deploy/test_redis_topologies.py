@@ -94,7 +94,7 @@ async def test_a_cluster_spreads_the_accounts_and_outlives_a_primary(servers, co
 @pytest.mark.parametrize(
     "url",
     [
-        "cache:6379",
+        "http://cache:6379",
         "redis+sentinel://cache",
         "redis+sentinel:///a",
         "redis://cache:port",
@@ -106,5 +106,5 @@ async def test_a_cluster_spreads_the_accounts_and_outlives_a_primary(servers, co
     ],
 )
 def test_a_url_that_cannot_work_is_refused(url):
-    with pytest.raises(ValueError, match=r"must be|Port"):
+    with pytest.raises(ValueError, match=r"must (be|have)"):
         client_for(url)

@@ -36,6 +36,7 @@ def doctor(exchange, tmp_path):
 def test_it_examines_each_service_of_a_local_exchange(exchange):
     done = clearhouse("doctor", "--data-dir", exchange.data_dir)
     assert (done.returncode, "broken: 0" in done.stdout) == (0, True), done.stdout
+    assert "\n\nbroken: 0, " in done.stdout
     assert set(ServiceName) <= set(done.stdout.splitlines())
     assert "unsafe   A2A_EXCHANGE_OPEN_DEPOSITS lets any account credit itself" in done.stdout
 

@@ -1,12 +1,16 @@
+import json
+import logging
 import os
 import re
 from pathlib import Path
 
 import pytest
 
-from clearhouse_cli.services import settings_class
+from clearhouse_cli.failure import Failure
+from clearhouse_cli.services import explain_errors, settings_class
 from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime.environment import SettingsError, read_environment
+from clearhouse_runtime.logs import JsonFormatter
 from clearhouse_runtime.settings import load
 
 LEAST = {
@@ -149,3 +153,53 @@ def test_the_manual_lists_every_setting_and_no_other():
         name.upper() for service in ServiceName for name in settings_class(service).model_fields
     }
     assert listed == known
+
+
+@pytest.mark.parametrize("service", ServiceName)
+def test_no_setting_repeats_a_value_that_it_refuses(service):
+    kind = settings_class(service)
+    for name in map(str.upper, kind.model_fields):
+        for value in "Hunter2", "https://u:Hunter2/x@[", "redis://u:Hunter2/x", '["Hunter2':
+            try:
+                load(kind, LEAST | {name: value})
+            except SettingsError as error:
+                said = str(error)
+            else:
+                continue
+            assert "hunter2" not in said.lower(), name
+            assert "A2A_EXCHANGE_" in said, name
+
+
+def test_a_secret_in_the_place_of_a_path_or_a_name_is_not_shown(monkeypatch):
+    Path(".env").write_text("A2A_EXCHANGE_DATABASE_URL:postgres://u:hunter2@db?sslmode=require")
+    with pytest.raises(SettingsError, match=r"^\.env, line 1: write each setting as NAME=value\.$"):
+        read_environment()
+    Path(".env").unlink()
+    monkeypatch.setenv("A2A_EXCHANGE_SERVICE_TOKEN_FILE", "hunter2")
+    with pytest.raises(SettingsError, match="SERVICE_TOKEN_FILE: cannot read") as raised:
+        read_environment()
+    assert "hunter2" not in str(raised.value)
+
+
+def test_a_log_line_and_a_traceback_hide_the_secrets_that_a_library_repeats():
+    load(settings_class("gateway"), LEAST | {"REDIS_URL": "redis://:Correct/Horse9@cache"})
+    said = f"{LEAST['SERVICE_TOKEN']} Correct/Horse9 https://u:short@node/rpc?key=small"
+    hidden = "[hidden] [hidden] https://[hidden]@node/rpc?[hidden]"
+    record = logging.makeLogRecord({"msg": said, "cause": OSError(said), "count": 2})
+    line = json.loads(JsonFormatter("gateway").format(record))
+    assert (line["message"], line["cause"], line["count"]) == (hidden, hidden, 2)
+    with pytest.raises(Failure) as raised, explain_errors():
+        raise KeyError(said)
+    assert str(raised.value).startswith("Traceback")
+    assert str(raised.value).endswith(f"KeyError: '{hidden}'\n")
+
+
+def test_an_ipv6_address_may_have_brackets_wherever_it_stands_alone():
+    given = {
+        "HOST": "[::]",
+        "TRUSTED_PROXIES": "[::1], [fd00::]/8",
+        "LEDGER_URL": "http://[::1]:1/",
+    }
+    gateway = load(settings_class("gateway"), LEAST | given)
+    assert (gateway.host, gateway.ledger_url) == ("::", "http://[::1]:1")
+    assert list(map(str, gateway.trusted_proxies)) == ["::1/128", "fd00::/8"]

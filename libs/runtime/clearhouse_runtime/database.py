@@ -9,13 +9,15 @@ import contextlib
 import json
 import logging
 from collections.abc import AsyncIterator, Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import asyncpg
-from asyncpg.connect_utils import SessionAttribute
 
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts.errors import unavailable
+from clearhouse_runtime.postgres.connecting import connect
+from clearhouse_runtime.postgres.failures import ON_STANDBY
 
 if TYPE_CHECKING:
     Connection: TypeAlias = asyncpg.pool.PoolConnectionProxy[asyncpg.Record]
@@ -47,7 +49,6 @@ _BEGIN_POOLED = "; ".join(
         "SELECT WHERE pg_is_in_recovery()",
     ]
 )
-_ON_STANDBY = "the server is a standby, and only the primary will do"
 
 _TRANSIENT = (
     OSError,
@@ -75,23 +76,22 @@ class Database:
     @contextlib.asynccontextmanager
     async def open(cls, url: str, pool_size: int) -> AsyncIterator[Self]:
         pooled = await _is_behind_pooler(url)
-        # A standby would answer reads from the past, such as a key since revoked.
-        picks_server = not pooled and "target_session_attrs" not in url
-        try:
-            pool = await asyncpg.create_pool(
-                url,
-                min_size=1,
-                max_size=pool_size,
-                timeout=TIMEOUT_S,
-                command_timeout=TIMEOUT_S,
-                statement_cache_size=0 if pooled else 200,
-                server_settings=None if pooled else _SESSION,
-                target_session_attrs=SessionAttribute.primary if picks_server else None,
-                init=set_codecs,
-                reset=_skip_reset,
-            )
-        except asyncpg.TargetServerAttributeNotMatched as error:
-            raise ConnectionError(_ON_STANDBY) from error
+        pool = await asyncpg.create_pool(
+            url,
+            min_size=1,
+            max_size=pool_size,
+            connect=partial(
+                connect,
+                timeout_s=TIMEOUT_S,
+                # A standby would answer reads from the past, such as a key since revoked.
+                primary=not pooled,
+            ),
+            command_timeout=TIMEOUT_S,
+            statement_cache_size=0 if pooled else 200,
+            server_settings=None if pooled else _SESSION,
+            init=set_codecs,
+            reset=_skip_reset,
+        )
         try:
             yield cls(pool, pooled)
         finally:
@@ -101,7 +101,7 @@ class Database:
     async def transaction(self) -> AsyncIterator[Connection]:
         async with self.connection() as db:
             if await db.execute(_BEGIN_POOLED if self.pooled else "BEGIN") == "SELECT 1":
-                raise ConnectionError(_ON_STANDBY)
+                raise ConnectionError(ON_STANDBY)
             try:
                 yield db
             except Exception as error:
@@ -127,7 +127,6 @@ class Database:
     @contextlib.asynccontextmanager
     async def connection(self) -> AsyncIterator[Connection]:
         """Yields a connection on which each statement commits by itself. Unsafe behind a pooler."""
-        db = None
         try:
             async with self._pool.acquire(timeout=TIMEOUT_S) as db:
                 try:
@@ -140,9 +139,8 @@ class Database:
                             db.terminate()
                     raise
         except Exception as error:
-            # A refused login, as while a password is rotated, is an outage, not a bad command.
-            refused = db is None and isinstance(error, asyncpg.PostgresError)
-            if not (refused or _is_transient(error)):
+            # A refused login, as while a password is rotated, is an outage too: `CannotConnect`.
+            if not _is_transient(error):
                 raise
             log.warning("The database did not answer", extra={"cause": repr(error)})
             raise unavailable("A database is not answering") from error
@@ -202,7 +200,7 @@ def _is_transient(error: BaseException) -> bool:
 
 async def _is_behind_pooler(url: str) -> bool:
     """Detects a pooler, which cannot keep prepared statements, by its made-up process id."""
-    db = await asyncpg.connect(url, statement_cache_size=0, timeout=TIMEOUT_S)
+    db = await connect(url, TIMEOUT_S, command_timeout=TIMEOUT_S)
     try:
         async with db.transaction():
             return bool(await db.fetchval("SELECT pg_backend_pid()") != db.get_server_pid())

@@ -41,13 +41,14 @@ def _settings_in(variables: Mapping[str, str]) -> dict[str, str]:
         plain = name.removesuffix(_FROM_FILE)
         if plain in found:
             raise SettingsError(f"Set {PREFIX}{plain} or {PREFIX}{name}, not both.")
+        # An error leaves the path out, since the secret itself is easily given in its place.
         found[plain] = _read_text(Path(found.pop(name)), f"{PREFIX}{name}").strip()
     return found
 
 
 def _read_dotenv(path: Path) -> dict[str, str]:
     variables = {}
-    text = _INVISIBLE.sub("", _LINE_END.sub("\n", _read_text(path, "The settings file")))
+    text = _INVISIBLE.sub("", _LINE_END.sub("\n", _read_text(path, str(path))))
     for binding in parse_stream(io.StringIO(text)):
         if problem := _problem_with(binding):
             written = binding.original.string
@@ -61,18 +62,20 @@ def _read_dotenv(path: Path) -> dict[str, str]:
 def _problem_with(binding: Binding) -> str | None:
     name = (binding.key or "").upper()
     ours, for_powershell = name.startswith(PREFIX), name.startswith(f"$ENV:{PREFIX}")
-    if binding.error or for_powershell or (ours and binding.value is None):
+    # Without its equals sign, a name runs on into the value, up to any that the value has.
+    is_malformed = binding.value is None or not re.fullmatch(r"[\w-]+", name)
+    if binding.error or for_powershell or (ours and is_malformed):
         return "write each setting as NAME=value"
     if ours and _CURLY_QUOTED.fullmatch(binding.original.string):
         return "the value is in curly quotes. Use straight quotes"
     return None
 
 
-def _read_text(path: Path, role: str) -> str:
+def _read_text(path: Path, label: str) -> str:
     try:
         content = path.read_bytes()
     except OSError as error:
-        raise SettingsError(f"{role}: cannot read {path}: {error.strerror}.") from None
+        raise SettingsError(f"{label}: cannot read the file: {error.strerror}.") from None
     # JSON's detection fits any text that starts with ASCII: UTF-8, -16 or -32, marked or not.
     encoding = json.detect_encoding(content)
     # On Windows, `>>` adds a line in the shell's encoding, whatever that of the file is.
@@ -87,4 +90,4 @@ def _read_text(path: Path, role: str) -> str:
             problem, position = "not Unicode", error.start + len(content) - len(error.object)
     before = _LINE_END.sub("\n", content[:position].decode(encoding, "replace"))
     line = before.count("\n") + 1
-    raise SettingsError(f"{path}, line {line}: {problem}. Save the file as UTF-8.")
+    raise SettingsError(f"{label}, line {line}: {problem}. Save the file as UTF-8.")

@@ -2,8 +2,10 @@
 
 import json
 import logging
+from collections.abc import Mapping
 from datetime import UTC, datetime
 
+from clearhouse_runtime.redaction import redact
 from clearhouse_runtime.telemetry import traces
 
 _STANDARD = frozenset(vars(logging.makeLogRecord({}))) | {"color_message", "message"}
@@ -26,7 +28,15 @@ class JsonFormatter(logging.Formatter):
         line |= {name: value for name, value in vars(record).items() if name not in _STANDARD}
         if record.exc_info:
             line["exception"] = self.formatException(record.exc_info)
-        return json.dumps(line, default=str)
+        return json.dumps({name: _redacted(value) for name, value in line.items()})
+
+
+def _redacted(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {str(name): _redacted(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_redacted(each) for each in value]
+    return value if isinstance(value, int | float | None) else redact(str(value))
 
 
 def configure(service: str, level: str) -> None:

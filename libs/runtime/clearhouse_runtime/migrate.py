@@ -1,14 +1,15 @@
 """Brings a service's database up to date."""
 
-import asyncpg
 from alembic import command, op
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import Connection, NullPool, text
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.ext.asyncio import create_async_engine
 
 from clearhouse_runtime import schema
 from clearhouse_runtime.environment import SettingsError
+from clearhouse_runtime.postgres.connecting import connect
 
 
 async def migrate(service: str, url: str) -> None:
@@ -16,7 +17,7 @@ async def migrate(service: str, url: str) -> None:
     engine = create_async_engine(
         "postgresql+asyncpg://",
         poolclass=NullPool,
-        async_creator=lambda: asyncpg.connect(url, statement_cache_size=0),
+        async_creator=lambda: connect(url, primary=True),
     )
     try:
         async with engine.begin() as connection:
@@ -24,6 +25,9 @@ async def migrate(service: str, url: str) -> None:
             # While it waits for a table, so do the replicas that run. Rather fail, and run again.
             await connection.execute(text("SET LOCAL lock_timeout = '3s'"))
             await connection.run_sync(_upgrade, service)
+    except DBAPIError as error:
+        # The server's own error has the sentence, without the statement around it.
+        raise (error.orig and error.orig.__cause__) or error from None
     finally:
         await engine.dispose()
 

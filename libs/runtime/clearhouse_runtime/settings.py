@@ -1,5 +1,6 @@
 """Typed settings. Each service extends `ServiceSettings` with its own."""
 
+import contextlib
 import json
 import re
 import ssl
@@ -19,34 +20,58 @@ from pydantic import (
 )
 
 from clearhouse_contracts.services import setting_for
+from clearhouse_runtime import redaction, urls
 from clearhouse_runtime.environment import PREFIX, SettingsError
+from clearhouse_runtime.postgres import url as database_url
 
 
 def _split(value: object) -> object:
     if not isinstance(value, str):
         return value
-    if value.startswith('["'):
-        return json.loads(value)
+    if re.match(r'\[\s*["\]]', value):
+        return _parse_json(value)
     return [item.strip() for item in value.split(",") if item.strip()]
 
 
 def _parse_json(value: object) -> object:
-    return json.loads(value) if isinstance(value, str) else value
+    try:
+        return json.loads(value) if isinstance(value, str) else value
+    except json.JSONDecodeError as error:
+        raise ValueError(f"must be JSON, and is not at character {error.pos + 1}") from None
 
 
-def postgres_url(url: str) -> str:
-    # SQLAlchemy's spelling names a driver: postgresql+psycopg2://...
-    text, found = re.subn(r"^postgres(ql)?(\+\w+)?://", "postgresql://", url)
-    if not found:
-        raise ValueError("must be a URL that starts with postgresql://")
-    return text
+def _host(text: str) -> str:
+    with contextlib.suppress(ValueError):
+        host, port = urls.address(urls.unwrap(text))
+        if host and port is None:
+            return host
+    raise ValueError("must be an address or a name without a port, such as 0.0.0.0 or ::")
+
+
+def http_url(text: str) -> str:
+    """Checks an HTTP URL, and returns it with its login escaped."""
+    scheme, _, rest = urls.unwrap(text).partition("://")
+    authority, tail = re.split(r"(?=[/?#]|\Z)", rest, maxsplit=1)
+    user, password, hosts, _, _ = urls.split(authority)
+    if scheme.lower() not in ("http", "https") or not hosts or re.search(r"\s", rest):
+        raise ValueError("must be a URL that starts with https:// or http://, without spaces")
+    if hosts.count(":") > 1 and "[" not in hosts:
+        raise ValueError("must have an IPv6 address in brackets, as in http://[::1]:3101")
+    urls.address(hosts)
+    return f"{scheme.lower()}://{urls.authority(user, password, [])}{hosts}{tail}"
+
+
+def postgres_url(text: str) -> str:
+    """Returns a database's address as a plain URL, from any form that `postgres.url` reads."""
+    return database_url.parse(text).text()
 
 
 CommaSeparated = BeforeValidator(_split)
 FromJson = BeforeValidator(_parse_json)
 Port = Annotated[int, Field(ge=1, le=65535)]
 Secret = Annotated[SecretStr, Field(min_length=32)]
-BaseUrl = Annotated[str, Field(pattern=r"^https?://\S+$"), AfterValidator(lambda u: u.rstrip("/"))]
+HttpUrl = Annotated[str, AfterValidator(http_url)]
+BaseUrl = Annotated[HttpUrl, AfterValidator(lambda url: url.rstrip("/"))]
 _LogLevel = Literal["DEBUG", "INFO", "WARNING", "ERROR"]
 _Protocol = Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]
 _Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
@@ -110,7 +135,7 @@ class KafkaSettings(Settings):
 
 
 class ServiceSettings(DatabaseSettings, KafkaSettings):
-    host: str = "127.0.0.1"
+    host: Annotated[str, AfterValidator(_host)] = "127.0.0.1"
     port: Port
     service_token: Secret
     accepted_service_tokens: Annotated[tuple[Secret, ...], CommaSeparated] = ()
@@ -138,7 +163,7 @@ S = TypeVar("S", bound=Settings)
 def load(kind: type[S], values: Mapping[str, str]) -> S:
     """Validates the values. Raises `SettingsError` with a line for each setting that is wrong."""
     try:
-        return kind.model_validate({name.lower(): value for name, value in values.items()})
+        loaded = kind.model_validate({name.lower(): value for name, value in values.items()})
     except ValidationError as invalid:
         faults = []
         for error in invalid.errors():
@@ -149,3 +174,5 @@ def load(kind: type[S], values: Mapping[str, str]) -> S:
                 problem = f"{setting}: {'not set' if error['type'] == 'missing' else problem}"
             faults.append(problem)
         raise SettingsError("\n".join(faults)) from None
+    redaction.remember(loaded)
+    return loaded

@@ -9,6 +9,7 @@ from clearhouse_gateway.auth.rate_limits import Rate
 from clearhouse_gateway.funding.settings import DepositSettings
 from clearhouse_gateway.operators.settings import OperatorSettings
 from clearhouse_gateway.redis_store import connection
+from clearhouse_gateway.redis_store import url as redis_url
 from clearhouse_gateway.tokens.settings import TokenSettings
 from clearhouse_runtime.currencies import MAX_AMOUNT
 from clearhouse_runtime.settings import CommaSeparated, FromJson, Port, ServiceSettings
@@ -32,15 +33,19 @@ def _operator_key(key: SecretStr) -> SecretStr:
 
 
 def _redis_url(url: SecretStr) -> SecretStr:
-    connection.client_for(url.get_secret_value())
-    return url
+    plain = redis_url.normalize(url.get_secret_value())
+    connection.client_for(plain)
+    return SecretStr(plain)
+
+
+_Network = Annotated[IPvAnyNetwork, BeforeValidator(lambda text: re.sub(r"[][]", "", str(text)))]
 
 
 class GatewaySettings(ServiceSettings, DepositSettings, TokenSettings, OperatorSettings):
     port: Port = 3000
     internal_port: Port = 3100
     redis_url: Annotated[SecretStr, AfterValidator(_redis_url)]
-    trusted_proxies: Annotated[tuple[IPvAnyNetwork, ...], CommaSeparated] = ()
+    trusted_proxies: Annotated[tuple[_Network, ...], CommaSeparated] = ()
 
     operator_api_key: Annotated[SecretStr, AfterValidator(_operator_key)]
     api_key_salt_rounds: int = Field(10, ge=4, le=16)

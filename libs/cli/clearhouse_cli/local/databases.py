@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from urllib.parse import urlsplit
 
-import asyncpg
-
 from clearhouse_cli.local.data_dir import DataDir
 from clearhouse_runtime.migrate import migrate
+from clearhouse_runtime.postgres.connecting import connect
 
 
 def urls(server_url: str, directory: DataDir, services: Iterable[str]) -> dict[str, str]:
@@ -31,7 +30,7 @@ async def provision(server_url: str, service_urls: dict[str, str]) -> None:
 
 
 async def create(server_url: str, urls: Iterable[str]) -> None:
-    admin = await asyncpg.connect(server_url, timeout=10)
+    admin = await connect(server_url, primary=True)
     try:
         roles = {row[0] for row in await admin.fetch("SELECT rolname FROM pg_roles")}
         databases = {row[0] for row in await admin.fetch("SELECT datname FROM pg_database")}
@@ -52,7 +51,7 @@ async def create(server_url: str, urls: Iterable[str]) -> None:
 
 async def is_up(server_url: str) -> bool:
     try:
-        await (await asyncpg.connect(server_url, timeout=2)).close()
-    except (OSError, asyncpg.CannotConnectNowError, asyncpg.PostgresConnectionError):
+        await (await connect(server_url, timeout_s=2)).close()
+    except OSError:
         return False
     return True

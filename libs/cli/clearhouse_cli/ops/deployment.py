@@ -13,6 +13,7 @@ from clearhouse_cli.failure import Failure
 from clearhouse_contracts.services import setting_for
 from clearhouse_runtime.database import Database, set_codecs
 from clearhouse_runtime.environment import PREFIX, read_environment
+from clearhouse_runtime.postgres.connecting import connect
 from clearhouse_runtime.settings import postgres_url
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ class Deployment:
     @contextlib.asynccontextmanager
     async def snapshot(self, service: str) -> AsyncIterator[Snapshot]:
         """Yields a read-only connection that sees the service's database as of this moment."""
-        db = await asyncpg.connect(self.database_url(service), statement_cache_size=0, timeout=10)
+        db = await connect(self.database_url(service))
         try:
             await set_codecs(db)
             async with db.transaction(isolation="repeatable_read", readonly=True):

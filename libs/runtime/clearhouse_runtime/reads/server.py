@@ -11,7 +11,7 @@ from opentelemetry.trace import SpanKind
 
 from clearhouse_contracts.errors import Refusal
 from clearhouse_runtime.batch import result_of
-from clearhouse_runtime.environment import SettingsError
+from clearhouse_runtime.listening import listen
 from clearhouse_runtime.settings import ServiceSettings
 from clearhouse_runtime.telemetry import traces
 from clearhouse_runtime.telemetry.metrics import CONTENT_TYPE
@@ -70,12 +70,11 @@ async def serving(settings: ServiceSettings, reads: Reads, probes: Probes) -> As
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=5)
     await runner.setup()
     port = settings.port_for_reads()
+    setting = "PORT" if port == settings.port else "INTERNAL_PORT"
     try:
-        try:
-            # Replicas on one host may share the port: any of them can answer any read.
-            await web.TCPSite(runner, settings.host, port, reuse_port=True).start()
-        except OSError as error:
-            raise SettingsError(f"Cannot listen on {settings.host}:{port}: {error}") from None
+        # Replicas on one host may share the port: any of them can answer any read.
+        for each in listen(settings.host, port, setting, shared=True):
+            await web.SockSite(runner, each).start()
         yield
     finally:
         await runner.cleanup()

@@ -51,7 +51,7 @@ async def identity_provider(call: Call) -> Response:
     provider = {
         "issuer": settings.operator_oidc_issuer,
         "client_id": settings.operator_oidc_client_id,
-        "audience": settings.operator_oidc_audience,
+        "audience": next(iter(settings.operator_oidc_audience or ()), None),
         "scope": settings.operator_oidc_scope,
     }
     return JSONResponse(provider if provider["issuer"] else None, headers=_HEADERS)

@@ -113,7 +113,7 @@ def _claims(grant: Grant, account: Account | None, settings: TokenSettings) -> d
     return {
         "iss": settings.token_issuer_name,
         "sub": f"agent:{grant.agent_id}",
-        "aud": settings.settlement_auth_audience,
+        "aud": settings.settlement_auth_audience[0],
         "iat": int(issued_at.timestamp()),
         "exp": int(grant.expires_at.timestamp()),
         "jti": grant.jti,

@@ -114,9 +114,9 @@ class OidcSignIn:
         if claims.get("typ") in ("ID", "Logout") or "at_hash" in claims:
             raise invalid_token("it is an ID token, and the access token is needed")
         audiences = _names(claims, "aud")
-        if audience := self._settings.operator_oidc_audience:
-            if audience not in audiences:
-                raise invalid_token(f"its audience (aud) is not {audience}")
+        if wanted := self._settings.operator_oidc_audience:
+            if audiences.isdisjoint(wanted):
+                raise invalid_token(f"its audience (aud) is not {' or '.join(wanted)}")
         # Keycloak names the client in `azp` alone, unless an audience mapper is added.
         elif self._client_id not in audiences | _names(claims, "azp"):
             raise invalid_token(f"it was not issued to the client {self._client_id}")

@@ -5,9 +5,10 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from clearhouse_gateway.operators.rules import Role
+from clearhouse_gateway.tokens.settings import Audiences
 from clearhouse_runtime.currencies import CurrencyCode
 from clearhouse_runtime.environment import PREFIX
-from clearhouse_runtime.settings import BaseUrl, FromJson, Settings
+from clearhouse_runtime.settings import BaseUrl, CommaSeparated, FromJson, Settings
 
 _Threshold = Annotated[int, Field(ge=0, le=2**62)]
 
@@ -15,7 +16,8 @@ _Threshold = Annotated[int, Field(ge=0, le=2**62)]
 class OperatorSettings(Settings):
     operator_oidc_issuer: BaseUrl | None = None
     operator_oidc_client_id: str | None = None
-    operator_oidc_audience: str | None = None
+    operator_oidc_audience: Annotated[Audiences, CommaSeparated] | None = None
+    """The console asks the provider for the first."""
     operator_oidc_scope: str = "openid profile"
     operator_oidc_jwks_url: BaseUrl | None = None
     operator_oidc_roles: Annotated[dict[str, Role], FromJson] = Field(default_factory=dict)

@@ -10,20 +10,21 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import RedisClusterException, RedisError
 
+from clearhouse_gateway.redis_store.url import normalize
+
 TIMEOUT_S = 2
 
 _SCHEME = re.compile(r"(rediss?)(?:\+(sentinel|cluster))?://|unix://")
 _SENTINEL_PORT = 26379
+_FORM = "redis://user:password@host:6379/0"
 _SENTINEL_FORM = "redis+sentinel://host:26379,host:26379/name-of-the-primary"
 
 
 def client_for(url: str) -> Redis | RedisCluster:
     """Connects only when it is used. Raises ValueError for a URL that cannot work."""
-    if not (found := _SCHEME.match(url)):
-        raise ValueError(
-            "must be a URL that starts with redis:// or rediss://, "
-            "or with one of those and +sentinel or +cluster"
-        )
+    url = normalize(url)
+    found = _SCHEME.match(url)
+    assert found is not None
     plain = url.replace(f"+{found[2]}", "", 1) if found[2] else url
     options: dict[str, Any] = {
         "socket_timeout": TIMEOUT_S,
@@ -40,9 +41,12 @@ def client_for(url: str) -> Redis | RedisCluster:
         )
         # Only a connection looks at the options. This one is never opened.
         client.connection_pool.make_connection()  # type: ignore[no-untyped-call]
-    except (TypeError, RedisError, RedisClusterException) as error:
-        advice = "must be a URL with known options, and those for TLS only after rediss"
-        raise ValueError(f"{advice} ({error})") from None
+    except (TypeError, ValueError, RedisError, RedisClusterException):
+        # Not the library's message, which may repeat a part of the password.
+        raise ValueError(
+            f"must be like {_SENTINEL_FORM if found[2] == 'sentinel' else _FORM}, with known "
+            "options, and those for TLS only after rediss"
+        ) from None
     return client
 
 
@@ -54,7 +58,7 @@ def _through_sentinels(url: str, options: dict[str, Any]) -> Redis:
     name, _, database = path.partition("/")
     addresses = [urlsplit(f"//{each}") for each in hosts.split(",")]
     if not name or not all(each.hostname for each in addresses):
-        raise ValueError(f"must be like {_SENTINEL_FORM}")
+        raise ValueError
     given: dict[str, Any] = dict(parse_url(f"{scheme}://{login}{at}any/{database}?{query}"))
     del given["host"]
     given.pop("connection_class", None)

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import socket
 from collections.abc import AsyncIterator, Iterator
 
 import uvicorn
@@ -11,7 +10,7 @@ from starlette.types import ASGIApp
 from clearhouse_gateway.server.protocol import BoundedProtocol
 from clearhouse_gateway.settings import GatewaySettings
 from clearhouse_runtime.commands.client import DEADLINE_S
-from clearhouse_runtime.environment import SettingsError
+from clearhouse_runtime.listening import listen
 
 
 class _Server(uvicorn.Server):
@@ -39,17 +38,9 @@ async def serving(app: ASGIApp, settings: GatewaySettings) -> AsyncIterator[None
         timeout_graceful_shutdown=DEADLINE_S + 2,
     )
     server = _Server(config)
-    task = asyncio.create_task(server.serve([_listen(settings.host, settings.port)]))
+    task = asyncio.create_task(server.serve(listen(settings.host, settings.port, "PORT")))
     try:
         yield
     finally:
         server.should_exit = True
         await task
-
-
-def _listen(host: str, port: int) -> socket.socket:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        return socket.create_server((host, port), family=family, backlog=2048)
-    except OSError as error:
-        raise SettingsError(f"Cannot listen on {host}:{port}: {error.strerror}") from None

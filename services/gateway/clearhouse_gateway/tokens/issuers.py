@@ -22,7 +22,7 @@ warnings.filterwarnings("once", category=jwt.InsecureKeyLengthWarning)
 
 
 class Issuer:
-    def __init__(self, settings: IssuerSettings, default_audience: str) -> None:
+    def __init__(self, settings: IssuerSettings, default_audience: tuple[str, ...]) -> None:
         self._settings = settings
         self._audience = settings.audience or default_audience
         self._static = [static_key(settings.key.get_secret_value())] if settings.key else []
@@ -46,7 +46,8 @@ class Issuer:
             except jwt.InvalidSignatureError:
                 continue
             except jwt.InvalidAudienceError:
-                raise invalid_token(f"its audience (aud) is not {self._audience}") from None
+                wanted = " or ".join(self._audience)
+                raise invalid_token(f"its audience (aud) is not {wanted}") from None
             except (jwt.PyJWTError, TypeError, ValueError, OverflowError, RecursionError) as error:
                 raise invalid_token(ascii(str(error))[1:-1][:200]) from None
         raise invalid_token("its signature is wrong" if keys else "no key fits its alg and kid")

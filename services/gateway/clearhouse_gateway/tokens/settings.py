@@ -6,7 +6,10 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, SecretS
 
 from clearhouse_gateway.tokens.scopes import PRIVILEGED, Scope
 from clearhouse_gateway.tokens.verifying_keys import static_key
-from clearhouse_runtime.settings import CommaSeparated, FromJson, Settings
+from clearhouse_runtime.environment import PREFIX
+from clearhouse_runtime.settings import CommaSeparated, FromJson, HttpUrl, Settings
+
+MAX_AUDIENCES = 20
 
 
 def _usable(key: SecretStr) -> SecretStr:
@@ -20,8 +23,18 @@ def _privileged(scopes: frozenset[Scope]) -> frozenset[Scope]:
     return scopes
 
 
+def _is_url(name: str) -> bool:
+    return name.startswith(("https://", "http://"))
+
+
+def _listed(value: object) -> object:
+    return ([value] if value else None) if isinstance(value, str) else value
+
+
 _Key = Annotated[SecretStr, AfterValidator(_usable)]
-_Url = Annotated[str, Field(pattern=r"^https?://\S+$")]
+Audiences = Annotated[
+    tuple[Annotated[str, Field(min_length=1)], ...], Field(min_length=1, max_length=MAX_AUDIENCES)
+]
 _Privileges = Annotated[frozenset[Scope], CommaSeparated, AfterValidator(_privileged)]
 
 
@@ -31,17 +44,15 @@ class IssuerSettings(Settings):
     model_config = ConfigDict(extra="forbid")
 
     issuer: str | None = None
-    audience: str | None = None
+    audience: Annotated[Audiences | None, BeforeValidator(_listed)] = None
     key: _Key | None = None
-    jwks_url: _Url | None = None
+    jwks_url: HttpUrl | None = None
     developer_ids: Annotated[frozenset[str], CommaSeparated] | None = None
     privileged_scopes: _Privileges = frozenset()
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if not (
-            self.key or self.jwks_url or (self.issuer or "").startswith(("https://", "http://"))
-        ):
+        if not (self.key or self.jwks_url or _is_url(self.issuer or "")):
             raise ValueError(
                 "an issuer needs a key, a JWKS URL, or a URL as its name for discovery"
             )
@@ -52,9 +63,12 @@ class IssuerSettings(Settings):
 
 class TokenSettings(Settings):
     settlement_auth_issuer: str | None = None
-    settlement_auth_audience: str = "https://exchange.a2a-settlement.org"
+    settlement_auth_audience: Annotated[Audiences, CommaSeparated] = (
+        "https://exchange.a2a-settlement.org",
+    )
+    """Our own tokens name the first."""
     settlement_auth_key: _Key | None = None
-    settlement_auth_jwks_url: _Url | None = None
+    settlement_auth_jwks_url: HttpUrl | None = None
     settlement_auth_privileged_scopes: _Privileges = frozenset()
     token_issuers: Annotated[tuple[IssuerSettings, ...], FromJson] = ()
     token_issuer_name: str = "clearhouse"
@@ -64,6 +78,14 @@ class TokenSettings(Settings):
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
+        name = self.settlement_auth_issuer
+        if name and not (
+            self.settlement_auth_key or self.settlement_auth_jwks_url or _is_url(name)
+        ):
+            raise ValueError(
+                f"{PREFIX}SETTLEMENT_AUTH_ISSUER: must be a URL for discovery, unless "
+                "SETTLEMENT_AUTH_KEY or SETTLEMENT_AUTH_JWKS_URL is set"
+            )
         names = [(each.issuer or "").rstrip("/") for each in self.issuers()]
         if len(set(names)) < len(names):
             raise ValueError("A2A_EXCHANGE_TOKEN_ISSUERS: each issuer needs a name of its own")

@@ -18,6 +18,7 @@ from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime import logs, schema, settings
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.environment import PREFIX, SettingsError, read_environment
+from clearhouse_runtime.redaction import redact
 from clearhouse_runtime.telemetry import export
 
 _COLOURS = {Level.OK: "green", Level.WARNING: "yellow", Level.UNSAFE: "red", Level.BROKEN: "red"}
@@ -41,7 +42,8 @@ async def examine(name: str | None, data_dir: Path | None) -> None:
             async for finding in _check(service, own):
                 counts[finding.level] += 1
                 _show(finding)
-    echo("\n" + ", ".join(f"{level}: {counts[level]}" for level in reversed(Level)))
+    echo("")
+    echo(", ".join(f"{level}: {counts[level]}" for level in reversed(Level)))
     if is_local and counts[Level.UNSAFE]:
         echo("clearhouse dev is lenient on purpose. Do not use it with real money.")
     if counts[Level.BROKEN] or (counts[Level.UNSAFE] and not is_local):
@@ -123,6 +125,6 @@ def _known_names() -> set[str]:
 
 def _show(finding: Finding) -> None:
     level = typer.style(f"{finding.level:<8}", fg=_COLOURS[finding.level])
-    typer.echo(f"  {level} {escape_unprintable(finding.what)}")
+    typer.echo(f"  {level} {escape_unprintable(redact(finding.what))}")
     if finding.remedy:
         echo(f"{'':11}{finding.remedy}")
