@@ -20,6 +20,7 @@ from clearhouse_cli.local.processes import free_ports
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.kafka.broker import Broker
 from clearhouse_runtime.kafka.consumer import Consumer
+from clearhouse_runtime.kafka.metadata import MetadataResponseV7
 from clearhouse_runtime.kafka.producer import Producer, Record
 from clearhouse_runtime.settings import KafkaSettings
 from clearhouse_runtime.tasks import running
@@ -69,14 +70,15 @@ class Cluster:
                 client.write(framed(request[4:8] + await self._answer(node, request, ask)))
 
     async def _answer(self, node, request, ask):
-        api, _, _, name_length = struct.unpack_from(">hhih", request)
+        api, version, _, name_length = struct.unpack_from(">hhih", request)
         if api == CREATE_TOPICS:
             return await self._create(request[: 10 + name_length], request[10 + name_length :], ask)
         answer = await ask(request)
         if api == PRODUCE:
             self.largest_request_bytes = max(self.largest_request_bytes, len(request))
         if api == METADATA:
-            return self._metadata(MetadataResponse_v5.decode(io.BytesIO(answer))).encode()
+            kind = MetadataResponseV7 if version == 7 else MetadataResponse_v5
+            return self._metadata(kind.decode(io.BytesIO(answer))).encode()
         if api == FETCH:
             self.fetching.add(node)
             if node == self.failed_disk:
@@ -100,7 +102,8 @@ class Cluster:
     def _metadata(self, answer):
         def led(number):
             leader = 1 - self.failed_disk if self.failed_disk is not None else number % 2
-            return 0, number, leader, [0, 1], [0, 1], []
+            epoch = [int(self.failed_disk is not None)] if answer.API_VERSION == 7 else []
+            return 0, number, leader, *epoch, [0, 1], [0, 1], []
 
         answer.brokers = [(node, "127.0.0.1", port, None) for node, port in enumerate(self.ports)]
         answer.controller_id = 0

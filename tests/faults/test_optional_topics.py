@@ -52,7 +52,7 @@ def use(cluster, folder, receiver):
         for service in "ledger", "webhook-dispatcher":
             eventually(lambda service=service: is_ready(url_of(exchange, service)))
         eventually(lambda: unpublished(exchange) == 1)
-        assert f"TopicAuthorizationFailedError('{NAME}'" in exchange.logs()
+        assert f"The topic {NAME} is missing or hidden, and this user may not" in exchange.logs()
         # What the last release's publisher would find, and fail on.
         found = exchange.sql("ledger", "SELECT topic FROM published JOIN positions USING (topic)")
         assert set(found) == {(LEDGER_OUTCOMES.name,)}

@@ -5,7 +5,7 @@ import json
 from clearhouse_contracts import topics
 from clearhouse_gateway.api.escrows.schemas import MAX_BATCH
 from clearhouse_gateway.http.body import MAX_BODY_BYTES
-from clearhouse_runtime.kafka.broker import MAX_MESSAGE_BYTES
+from clearhouse_runtime.kafka.failures import MAX_MESSAGE_BYTES
 from tests.support.bus import consume
 
 LARGE_BYTES = 800_000

@@ -1,6 +1,7 @@
 """`Wakeup`, and the jobs that it paces."""
 
 import asyncio
+import time
 
 import pytest
 
@@ -61,7 +62,11 @@ async def test_a_job_runs_again_at_once_while_it_has_more_to_do_and_then_when_wo
     job.cancel()
 
 
-async def test_a_job_logs_its_failures_and_outlives_them(caplog):
+@pytest.mark.parametrize(("age_s", "level"), [(0, "INFO"), (600, "WARNING")])
+async def test_a_job_logs_its_failures_and_outlives_them(caplog, monkeypatch, age_s, level):
+    """A service that has just started does not warn that the others are not there yet."""
+    monkeypatch.setattr("clearhouse_runtime.tasks._STARTED_AT", time.monotonic() - age_s)
+    caplog.set_level("INFO")
     failures, succeeded = [KeyError("bug"), unavailable("Down")], asyncio.Event()
 
     async def step():
@@ -71,7 +76,7 @@ async def test_a_job_logs_its_failures_and_outlives_them(caplog):
 
     async with running(repeat(step, 0)):
         await asyncio.wait_for(succeeded.wait(), 30)
-    assert [record.levelname for record in caplog.records] == ["ERROR", "WARNING"]
+    assert [record.levelname for record in caplog.records] == ["ERROR", level]
 
 
 async def test_a_job_that_swallows_its_cancellation_is_still_stopped(monkeypatch):

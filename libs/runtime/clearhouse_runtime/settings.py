@@ -5,7 +5,7 @@ import json
 import re
 import ssl
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -20,7 +20,7 @@ from pydantic import (
 )
 
 from clearhouse_contracts.services import setting_for
-from clearhouse_runtime import redaction, urls
+from clearhouse_runtime import broker_addresses, redaction, urls
 from clearhouse_runtime.environment import PREFIX, SettingsError
 from clearhouse_runtime.postgres import url as database_url
 
@@ -74,7 +74,7 @@ HttpUrl = Annotated[str, AfterValidator(http_url)]
 BaseUrl = Annotated[HttpUrl, AfterValidator(lambda url: url.rstrip("/"))]
 _LogLevel = Literal["DEBUG", "INFO", "WARNING", "ERROR"]
 _Protocol = Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]
-_Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+_Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]
 _UpperCase = BeforeValidator(str.upper)
 
 
@@ -86,33 +86,92 @@ class DatabaseSettings(Settings):
     database_url: Annotated[SecretStr, BeforeValidator(postgres_url)]
 
 
+def _brokers(given: Any) -> list[str]:
+    items = broker_addresses.split(given)
+    broker_addresses.protocol_of(items)
+    return [str(broker_addresses.address_of(item)) for item in items]
+
+
+def _pairs(given: object) -> object:
+    if not isinstance(given, str):
+        return given
+    pairs = [re.fullmatch(r"\s*([A-Za-z]+)\s*=\s*([!-~]+)\s*", each) for each in given.split(",")]
+    if not all(pairs):
+        raise ValueError("must be a list such as logicalCluster=one,identityPoolId=two")
+    return {pair[1]: pair[2] for pair in pairs if pair}
+
+
+def _spelled_with(separator: str) -> BeforeValidator:
+    return BeforeValidator(lambda name: re.sub(r"[-_ ]", separator, name.upper()))
+
+
 class KafkaSettings(Settings):
-    kafka: Annotated[list[str], CommaSeparated, Field(min_length=1)]
+    kafka: Annotated[list[str], BeforeValidator(_brokers), Field(min_length=1)]
     kafka_replication: int = Field(3, ge=1)
     kafka_public_retention_seconds: int = Field(7 * 24 * 3600, ge=1)
     kafka_private_retention_seconds: int = Field(3600, ge=1)
 
-    kafka_security_protocol: Annotated[_Protocol, _UpperCase] = "PLAINTEXT"
-    kafka_sasl_mechanism: Annotated[_Mechanism, _UpperCase] = "SCRAM-SHA-512"
+    kafka_security_protocol: Annotated[_Protocol, _spelled_with("_")] = "PLAINTEXT"
+    kafka_sasl_mechanism: Annotated[_Mechanism, _spelled_with("-")] = "SCRAM-SHA-512"
     kafka_username: str | None = None
     kafka_password: SecretStr | None = None
     kafka_ca_path: FilePath | None = None
     kafka_cert_path: FilePath | None = None
     kafka_key_path: FilePath | None = None
+    kafka_oauth_token_url: HttpUrl | None = None
+    kafka_oauth_client_id: str | None = None
+    kafka_oauth_client_secret: SecretStr | None = None
+    kafka_oauth_scope: str | None = None
+    kafka_oauth_token_path: FilePath | None = None
+    kafka_oauth_extensions: Annotated[dict[str, str], BeforeValidator(_pairs)] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_protocol_from_addresses(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """An address such as SASL_SSL://host:9092 must not lead to a plain connection."""
+        try:
+            named = broker_addresses.protocol_of(broker_addresses.split(values.get("kafka", "")))
+        except ValueError:
+            return values  # The field's own check reports it.
+        chosen = str(values.get("kafka_security_protocol", named)).upper()
+        if named and "SSL" in named and "SSL" not in chosen:
+            raise ValueError(f"{PREFIX}KAFKA asks for TLS, but its _SECURITY_PROTOCOL does not")
+        return {"kafka_security_protocol": named} | values if named else values
 
     @model_validator(mode="after")
-    def _check_security(self) -> Self:
-        """Refuses a login or certificate that the protocol would not use, and a missing login.
-
-        Otherwise a forgotten setting would send in the clear what was meant to be protected.
-        """
-        name, protocol = f"{PREFIX}KAFKA", self.kafka_security_protocol
+    def _check_login(self) -> Self:
+        """Refuses a login that the protocol would not use, and a missing one."""
+        name, is_sasl = f"{PREFIX}KAFKA", "SASL" in self.kafka_security_protocol
         login = [self.kafka_username, self.kafka_password]
-        if not all(login) if "SASL" in protocol else any(login):
+        client = [
+            self.kafka_oauth_token_url,
+            self.kafka_oauth_client_id,
+            self.kafka_oauth_client_secret,
+        ]
+        if self.kafka_sasl_mechanism == "OAUTHBEARER":
+            if not is_sasl or any(login):
+                raise ValueError(
+                    f"{name}_SASL_MECHANISM=OAUTHBEARER needs {name}_SECURITY_PROTOCOL=SASL_SSL "
+                    "or SASL_PLAINTEXT, and no username or password"
+                )
+            if any(client) if self.kafka_oauth_token_path else not all(client):
+                raise ValueError(
+                    f"OAUTHBEARER needs either {name}_OAUTH_TOKEN_PATH, or all of "
+                    f"{name}_OAUTH_TOKEN_URL, _CLIENT_ID and _CLIENT_SECRET"
+                )
+        elif any(client) or self.kafka_oauth_token_path:
+            raise ValueError(f"{name}_OAUTH_* settings need {name}_SASL_MECHANISM=OAUTHBEARER")
+        elif not all(login) if is_sasl else any(login):
             raise ValueError(
                 f"{name}_USERNAME and {name}_PASSWORD go together with "
                 f"{name}_SECURITY_PROTOCOL=SASL_SSL or SASL_PLAINTEXT"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_certificates(self) -> Self:
+        """Refuses certificates without TLS, which would send in the clear what is to be secret."""
+        name, protocol = f"{PREFIX}KAFKA", self.kafka_security_protocol
         paths = self.kafka_ca_path, self.kafka_cert_path, self.kafka_key_path
         if any(paths) and "SSL" not in protocol:
             raise ValueError(f"Certificates need {name}_SECURITY_PROTOCOL=SSL or SASL_SSL")

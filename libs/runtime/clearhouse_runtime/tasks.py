@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Sequence
 from typing import Any, TypeVar
 
@@ -13,24 +14,40 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _CANCEL_AGAIN_S = 3
+_START_GRACE_S = 90
+_STARTED_AT = time.monotonic()
 
 
 class Wakeup:
     """A sleep that another task can cut short. A `wake` while nobody sleeps ends the next sleep."""
 
     def __init__(self) -> None:
-        self._woken = asyncio.Event()
+        self._ended = asyncio.Event()
+        self._is_woken = False
 
     def wake(self) -> None:
-        self._woken.set()
+        self._is_woken = True
+        self._ended.set()
 
-    async def sleep(self, duration_s: float) -> None:
-        timer = asyncio.get_running_loop().call_later(duration_s, self.wake)
+    async def sleep(self, duration_s: float) -> bool:
+        """Returns whether it was woken."""
+        timer = asyncio.get_running_loop().call_later(duration_s, self._ended.set)
         try:
-            await self._woken.wait()
+            await self._ended.wait()
         finally:
             timer.cancel()
-        self._woken.clear()
+        self._ended.clear()
+        was_woken, self._is_woken = self._is_woken, False
+        return was_woken
+
+
+def outage_level(has_worked: bool) -> int:
+    """Returns the level at which to log that another service or an engine does not answer.
+
+    Services start in any order, so at first that is no cause for a warning.
+    """
+    is_starting = not has_worked and time.monotonic() - _STARTED_AT < _START_GRACE_S
+    return logging.INFO if is_starting else logging.WARNING
 
 
 async def repeat(
@@ -39,13 +56,16 @@ async def repeat(
     """Runs `step` for ever: at once again if it returns True, else after the interval."""
     wakeup = wakeup or Wakeup()
     name = getattr(step, "func", step).__qualname__
+    has_worked = False
     while True:
         try:
-            if not await step():
+            has_more, has_worked = await step(), True
+            if not has_more:
                 await wakeup.sleep(interval_s)
             continue
         except Refusal as refusal:
-            log.warning("A job must wait", extra={"job": name, "cause": refusal.message})
+            about = {"job": name, "cause": refusal.message}
+            log.log(outage_level(has_worked), "A job must wait", extra=about)
         except Exception:
             log.exception("A job failed and will run again", extra={"job": name})
         await asyncio.sleep(min(interval_s, 1))

@@ -1,13 +1,12 @@
 """`topics`: which service writes and reads each topic, and their creation."""
 
-from aiokafka.errors import KafkaError
-
 from clearhouse_cli import services, terminal
 from clearhouse_cli.failure import Failure
 from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime import logs, settings
 from clearhouse_runtime.environment import read_environment
 from clearhouse_runtime.kafka.broker import Broker
+from clearhouse_runtime.kafka.failures import KafkaFailure
 
 
 async def show(*, create: bool) -> None:
@@ -19,8 +18,8 @@ async def show(*, create: bool) -> None:
         chosen = settings.load(settings.KafkaSettings, read_environment())
         try:
             await Broker("topics", chosen).ensure_topics(topics)
-        except (KafkaError, OSError, ValueError) as error:
-            raise Failure(f"Cannot create the topics: {error or 'no answer in time'}") from None
+        except KafkaFailure as failure:
+            raise Failure(f"Cannot create the topics: {failure}.") from None
     rows = [
         (
             topic.name,

@@ -57,17 +57,22 @@ class CommandClient:
 
     async def _request_reply(self, owner: str, command: bus_pb2.Command) -> bus_pb2.Result:
         loop = asyncio.get_running_loop()
-        topic, record = topics.commands_for(owner).name, Record(command.SerializeToString())
         reply: asyncio.Future[bus_pb2.Result] = loop.create_future()
-        key = command.id, command.fingerprint
-
+        topic, key = topics.commands_for(owner).name, (command.id, command.fingerprint)
         resend: asyncio.TimerHandle
+        is_buffered = False
+
+        def on_done(_: bool) -> None:
+            nonlocal is_buffered
+            is_buffered = False
 
         def send() -> None:
-            nonlocal resend
-            self._producer.post(topic, command.stream, record)
+            nonlocal resend, is_buffered
+            if not is_buffered:  # A second copy would only add to what a slow broker has to take.
+                is_buffered = self._producer.post(topic, command.stream, record)
             resend = loop.call_later(_RESEND_EVERY_S, send)
 
+        record = Record(command.SerializeToString(), on_done=on_done)
         self._waiting.setdefault(key, []).append(reply)
         send()
         try:

@@ -1,180 +1,168 @@
-"""How to reach the broker, and the topics that must exist there."""
+"""How to reach the cluster, and the topics that must exist there."""
 
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Awaitable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import AsyncIterator, Sequence
+from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import (
     InvalidConfigurationError,
     InvalidPartitionsError,
     InvalidReplicationFactorError,
-    KafkaConnectionError,
+    KafkaError,
     PolicyViolationError,
     TopicAlreadyExistsError,
-    for_code,
+    TopicAuthorizationFailedError,
 )
+from aiokafka.protocol.admin import DescribeConfigsRequest
 
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
+from clearhouse_runtime import broker_addresses
+from clearhouse_runtime.kafka import topic_settings
+from clearhouse_runtime.kafka.connection import Connector
+from clearhouse_runtime.kafka.failures import KafkaFailure, explain, topic_failure
+from clearhouse_runtime.kafka.metadata import ClusterInfo, MetadataClient
+from clearhouse_runtime.kafka.topic_settings import WrongSetting
 from clearhouse_runtime.settings import KafkaSettings
 
 log = logging.getLogger(__name__)
 
 RECONNECT_PAUSE_S = 0.5
-MAX_MESSAGE_BYTES = 2**20
-"""The limit for a whole batch of records. Kafka's default is the same, plus 12 bytes."""
-# aiokafka tries brokers one by one and waits this long for each, so a start must outlast several.
-_REQUEST_TIMEOUT_S = 4
-START_TIMEOUT_S = 30
-_HOUR_MS = 3_600_000
-
-
-class ClusterInfo(NamedTuple):
-    """The number of brokers, and the topics that exist."""
-
-    brokers: int
-    replicas: dict[str, list[int]]
-    """The number of replicas of each partition, for each topic that this user may see."""
+# aiokafka's administrator tries the brokers one by one, so this must outlast several timeouts.
+_ADMIN_TIMEOUT_S = 30
 
 
 class Broker:
-    def __init__(self, service: str, settings: KafkaSettings) -> None:
-        self._service = service
-        self._settings = settings
+    """Each failure of its methods is a `KafkaFailure`."""
 
-    def client_options(self) -> dict[str, Any]:
-        settings, password = self._settings, self._settings.kafka_password
-        return {
-            "bootstrap_servers": settings.kafka,
-            "client_id": f"clearhouse-{self._service}",
-            "request_timeout_ms": _REQUEST_TIMEOUT_S * 1000,
-            "security_protocol": settings.kafka_security_protocol,
-            "ssl_context": settings.kafka_tls(),
-            "sasl_mechanism": settings.kafka_sasl_mechanism,
-            "sasl_plain_username": settings.kafka_username,
-            "sasl_plain_password": password and password.get_secret_value(),
-        }
+    def __init__(self, service: str, settings: KafkaSettings) -> None:
+        self.connector = Connector(service, settings)
+        self._settings = settings
+        self._checked: set[str] = set()
+
+    def metadata_client(self) -> MetadataClient:
+        addresses = [broker_addresses.address_of(each) for each in self._settings.kafka]
+        return MetadataClient(self.connector, addresses)
 
     async def describe(self) -> ClusterInfo:
-        async with self._admin() as admin:
-            return await _describe(admin)
+        with contextlib.closing(self.metadata_client()) as metadata:
+            return await metadata.ask(None)
 
     async def ensure_topics(self, topics: Sequence[Topic]) -> None:
-        """Creates the missing topics. Each new client calls it, in case the broker was wiped."""
-        async with self._admin() as admin:
-            found = await _describe(admin)
-            for topic in topics:
-                if topic.name in found.replicas:
-                    await self._repair(admin, topic, found.replicas[topic.name], found.brokers)
-                else:
-                    await self._create(admin, topic)
+        """Creates the missing topics, and warns once of what is wrong with the others."""
+        found = await self.describe()
+        existing = [topic for topic in topics if found.replicas_of(topic.name)]
+        if lacking := [topic for topic in topics if len(found.replicas_of(topic.name)) < STREAMS]:
+            async with self._admin(found) as admin:
+                for topic in lacking:
+                    if topic in existing:
+                        await self._widen(admin, topic, min(found.replicas_of(topic.name)))
+                    else:
+                        await self._create(admin, topic)
+        if unchecked := [topic for topic in existing if topic.name not in self._checked]:
+            self._checked |= {topic.name for topic in unchecked}
+            await self._warn_of_faults(unchecked, found)
+
+    async def wrong_settings(self, topics: Sequence[Topic]) -> list[WrongSetting]:
+        """Checks the settings of topics that exist. It needs the right DescribeConfigs on each."""
+        by_name = {topic.name: topic for topic in topics}
+        resources = [(ConfigResourceType.TOPIC, name, None) for name in by_name]
+        with contextlib.closing(self.metadata_client()) as metadata:
+            found = await metadata.ask(by_name)
+            answer = await metadata.ask_one(DescribeConfigsRequest(resources))
+        wrong: list[WrongSetting] = []
+        for code, reason, _, name, entries in answer.resources:
+            if code:
+                raise topic_failure(code, name, reason)
+            settings = {setting: value for setting, value, *_ in entries if value}
+            replication = min(found.replicas_of(name), default=1)
+            wrong += topic_settings.wrong_settings(by_name[name], settings, replication)
+        return wrong
+
+    async def _warn_of_faults(self, topics: Sequence[Topic], found: ClusterInfo) -> None:
+        for topic in topics:
+            replication = min(found.replicas_of(topic.name))
+            if replication < min(self._settings.kafka_replication, len(found.brokers)):
+                log.warning(
+                    "A topic has too few replicas; reassign its partitions",
+                    extra={"topic": topic.name, "replicas": replication},
+                )
+        with contextlib.suppress(KafkaFailure):  # The doctor says if this user may not look.
+            for wrong in await self.wrong_settings(topics):
+                log.warning(
+                    f"A topic has a wrong setting; set {wrong.name} to {wrong.wanted}",
+                    extra={"topic": wrong.topic, "value": wrong.value, "harm": wrong.harm},
+                )
 
     @contextlib.asynccontextmanager
-    async def _admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
-        admin = AIOKafkaAdminClient(**self.client_options())
+    async def _admin(self, found: ClusterInfo) -> AsyncIterator[AIOKafkaAdminClient]:
+        servers = list(map(str, found.brokers.values()))
+        admin = AIOKafkaAdminClient(bootstrap_servers=servers, **self.connector.options())
         try:
-            async with asyncio.timeout(START_TIMEOUT_S):
-                try:
-                    await admin.start()
-                except KafkaConnectionError:
-                    await self._raise_connection_error()
-                    raise
+            async with asyncio.timeout(_ADMIN_TIMEOUT_S):
+                await admin.start()
                 yield admin
+        except (KafkaError, OSError) as error:
+            raise KafkaFailure(f"a topic could not be set up, since {explain(error)}") from None
         finally:
-            await close(admin.close())
-
-    async def _raise_connection_error(self) -> None:
-        """Connects once, to raise the cause (such as a wrong password) that aiokafka only logs."""
-        options = self.client_options()
-        host, port, _ = collect_hosts(options.pop("bootstrap_servers"))[0]
-        (await create_conn(host, port, **options)).close()
+            await _close(admin)
 
     async def _create(self, admin: AIOKafkaAdminClient, topic: Topic) -> None:
         """Creates it with as many replicas as the cluster grants, which counts dead brokers too."""
-        for replication in range(self._settings.kafka_replication, 1, -1):
-            with contextlib.suppress(InvalidReplicationFactorError):
-                return await self._create_with(admin, topic, replication)
-        return await self._create_with(admin, topic, 1)
+        for replication in range(self._settings.kafka_replication, 0, -1):
+            settings = self._settings_for(topic, replication)
+            code, reason = await _create_topic(admin, topic, replication, settings)
+            if code in (InvalidConfigurationError.errno, PolicyViolationError.errno):
+                # Hosted clusters keep some settings to themselves.
+                log.warning(
+                    "Kafka refused a topic's settings; asking for its retention only",
+                    extra={"topic": topic.name, "cause": reason},
+                )
+                retention = {"retention.ms": settings["retention.ms"]}
+                code, reason = await _create_topic(admin, topic, replication, retention)
+            if code != InvalidReplicationFactorError.errno:
+                break
+        if code == TopicAuthorizationFailedError.errno:
+            cause = f"the topic {topic.name} is missing or hidden, and this user may not create it"
+            raise KafkaFailure(cause, retriable=False)
+        if code and code != TopicAlreadyExistsError.errno:
+            raise topic_failure(code, topic.name, reason)
 
-    async def _create_with(
-        self, admin: AIOKafkaAdminClient, topic: Topic, replication: int
-    ) -> None:
-        try:
-            await _create_topic(admin, topic, replication, self._configs(topic, replication))
-        except (InvalidConfigurationError, PolicyViolationError) as error:
-            # Hosted clusters keep some settings to themselves.
-            log.warning(
-                "Kafka refused a topic's settings; asking for its retention only",
-                extra={"topic": topic.name, "cause": repr(error)},
-            )
-            retention = {"retention.ms": str(self._retention_ms(topic))}
-            await _create_topic(admin, topic, replication, retention)
-
-    async def _repair(
-        self, admin: AIOKafkaAdminClient, topic: Topic, partitions: Sequence[int], brokers: int
-    ) -> None:
+    async def _widen(self, admin: AIOKafkaAdminClient, topic: Topic, replication: int) -> None:
         """Repairs, as far as it can, a topic that the broker created with its own defaults."""
-        replication = min(partitions, default=1)
-        if replication < min(self._settings.kafka_replication, brokers):
-            log.warning(
-                "A topic has too few replicas; reassign its partitions",
-                extra={"topic": topic.name, "replicas": replication},
-            )
-        if len(partitions) < STREAMS:
-            configs = self._configs(topic, replication)
-            await admin.alter_configs(
-                [ConfigResource(ConfigResourceType.TOPIC, topic.name, configs)]
-            )
+        settings = self._settings_for(topic, replication)
+        await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic.name, settings)])
+        try:
             with contextlib.suppress(InvalidPartitionsError):  # Another replica was first.
                 await admin.create_partitions({topic.name: NewPartitions(STREAMS)})
+        except TopicAuthorizationFailedError:
+            cause = f"{topic.name} needs {STREAMS} partitions, and this user may not add any"
+            raise KafkaFailure(cause, retriable=False) from None
 
-    def _configs(self, topic: Topic, replication: int) -> dict[str, str]:
-        """Returns each topic setting for which a cluster's own default could break us."""
-        retention_ms = self._retention_ms(topic)
-        return {
-            "retention.ms": str(retention_ms),
-            # Only whole segments expire, and by default one stays open for a week.
-            "segment.ms": str(min(max(retention_ms, _HOUR_MS), 24 * _HOUR_MS)),
-            # Compaction refuses a command, which has no key, and would drop events.
-            "cleanup.policy": "delete",
-            # aiokafka reads no snappy, lz4 or zstd without a further package.
-            "compression.type": "producer",
-            "max.message.bytes": str(MAX_MESSAGE_BYTES),
-            # At Kafka's default of 1, acks=all may mean the leader alone.
-            "min.insync.replicas": "2" if replication > 2 else "1",
-        }
-
-    def _retention_ms(self, topic: Topic) -> int:
+    def _settings_for(self, topic: Topic, replication: int) -> dict[str, str]:
+        settings = self._settings
         if topic.public:
-            return self._settings.kafka_public_retention_seconds * 1000
-        return self._settings.kafka_private_retention_seconds * 1000
-
-
-async def _describe(admin: AIOKafkaAdminClient) -> ClusterInfo:
-    # Asking for all topics cannot make the broker create one with its own defaults.
-    replicas = {
-        topic["topic"]: [len(each["replicas"]) for each in topic["partitions"]]
-        for topic in await admin.describe_topics()
-    }
-    return ClusterInfo(len((await admin.describe_cluster())["brokers"]), replicas)
+            retention_s = settings.kafka_public_retention_seconds
+        else:
+            retention_s = settings.kafka_private_retention_seconds
+        return topic_settings.for_new_topic(retention_s * 1000, replication)
 
 
 async def _create_topic(
-    admin: AIOKafkaAdminClient, topic: Topic, replication: int, configs: dict[str, str]
-) -> None:
-    new = NewTopic(topic.name, STREAMS, replication, topic_configs=configs)
-    for _, code, *reason in (await admin.create_topics([new])).topic_errors:
-        if code and code != TopicAlreadyExistsError.errno:
-            raise for_code(code)(topic.name, *reason)
+    admin: AIOKafkaAdminClient, topic: Topic, replication: int, settings: dict[str, str]
+) -> tuple[int, Any]:
+    """Returns the broker's error code, and its reason if it gave one."""
+    new = NewTopic(topic.name, STREAMS, replication, topic_configs=settings)
+    ((_, code, *reason),) = (await admin.create_topics([new])).topic_errors
+    return code, next(iter(reason), None)
 
 
-async def close(closing: Awaitable[None]) -> None:
-    """Waits up to a second for a client to close.
+async def _close(admin: AIOKafkaAdminClient) -> None:
+    """Waits up to a second for the client to close.
 
     It closes in a task of its own, since aiokafka may hang there and would swallow our
     cancellation.
@@ -182,6 +170,6 @@ async def close(closing: Awaitable[None]) -> None:
 
     async def quietly() -> None:
         with contextlib.suppress(Exception):
-            await closing
+            await admin.close()
 
     await asyncio.wait([asyncio.create_task(quietly())], timeout=1)

@@ -1,4 +1,4 @@
-"""Reads new records, and reconnects when fetches keep failing.
+"""Reads new records, from whichever brokers lead their partitions.
 
 It joins no group and commits no offset: positions live in the database. What it misses comes again,
 since the gateway resends commands and a consumer fetches missed events from their owner.
@@ -6,20 +6,17 @@ since the gateway resends commands and a consumer fetches missed events from the
 
 import asyncio
 import contextlib
-import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
-
-from aiokafka.errors import KafkaError
+from functools import partial
 
 from clearhouse_contracts.errors import Refusal
-from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.kafka.broker import RECONNECT_PAUSE_S, Broker
+from clearhouse_runtime.kafka.failures import FailureLog, KafkaFailure
 from clearhouse_runtime.kafka.fetcher import WAIT_S, Fetched, Fetcher, Received
 from clearhouse_runtime.kafka.leaders import Leaders
-
-log = logging.getLogger(__name__)
+from clearhouse_runtime.tasks import running
 
 Handle = Callable[[list[Received]], Awaitable[None]]
 Assignment = Callable[[], Awaitable[Sequence[int]]]
@@ -27,12 +24,9 @@ Assignment = Callable[[], Awaitable[Sequence[int]]]
 MAX_RECORDS = 500
 _CHECK_INTERVAL_S = 1
 _SILENCE_LIMIT_S = 4
+_CANNOT_READ = "Cannot read from Kafka"
 _STUCK_AFTER_S = 120
 _MIN_BACKOFF_S, _MAX_BACKOFF_S = 0.002, 0.05
-
-
-class Stalled(Exception):
-    pass
 
 
 class Consumer:
@@ -51,13 +45,15 @@ class Consumer:
         self._linger_s = linger_s
         self._active_at = self._looped_at = time.monotonic()
         self._fetched_at = float("-inf")
-        self._failure: Exception | None = None
+        self._leaders: Leaders | None = None
+        self._reassigned = asyncio.Event()
         self._pending: list[Received] = []
         self._handler_lock = asyncio.Lock()
 
     @property
     def connected(self) -> bool:
-        return time.monotonic() - self._fetched_at < _SILENCE_LIMIT_S
+        is_throttled = self._leaders is not None and self._leaders.throttled
+        return is_throttled or time.monotonic() - self._fetched_at < _SILENCE_LIMIT_S
 
     @property
     def stuck(self) -> bool:
@@ -65,61 +61,63 @@ class Consumer:
         return time.monotonic() - self._looped_at > _STUCK_AFTER_S
 
     async def run(self, handle: Handle) -> None:
+        failures = FailureLog(_CANNOT_READ)
         while True:
             self._looped_at = time.monotonic()
             try:
-                async with Leaders.connect(self._broker, self._topics) as leaders:
-                    await self._read_until_failure(leaders, handle)
+                async with Leaders.connect(self._broker, self._topics) as self._leaders:
+                    failures.succeeded()
+                    await self._read_until_failure(self._leaders, handle)
             except Exception as error:
-                log.warning("Cannot read from Kafka; reconnecting", extra={"cause": repr(error)})
+                failures.failed(error, at_once=True)
+            self._leaders = None
             self._pending.clear()
             await asyncio.sleep(RECONNECT_PAUSE_S)
 
     async def _read_until_failure(self, leaders: Leaders, handle: Handle) -> None:
-        fetcher, loops = Fetcher(leaders), dict[int, asyncio.Task[None]]()
+        fetcher = Fetcher(leaders)
         self._active_at = time.monotonic()
-        async with asyncio.TaskGroup() as group:
-            while True:
-                async with self._handler_lock:  # So a handler that hangs shows as `stuck`.
-                    await self._check_and_assign(leaders, fetcher)
-                for node in fetcher.nodes():
-                    if node is None:
-                        await leaders.refresh()
-                    elif node not in loops or loops[node].done():
-                        loops[node] = group.create_task(self._read(leaders, fetcher, node, handle))
-                await asyncio.sleep(_CHECK_INTERVAL_S)
+        async with running(self._keep_assigned(fetcher)):
+            await leaders.run(partial(self._read, leaders, fetcher, handle), self._reassigned.set)
 
-    async def _check_and_assign(self, leaders: Leaders, fetcher: Fetcher) -> None:
-        """Raises `Stalled` if the connection is of no use, and otherwise updates the assignment."""
-        self._looped_at = time.monotonic()
-        if not fetcher.nodes():
-            self._active_at = time.monotonic()
-        elif time.monotonic() - max(self._fetched_at, self._active_at) > _SILENCE_LIMIT_S:
-            raise Stalled("no fetch has succeeded for too long", self._failure)
-        if any(leaders.partition_count(topic.name) < STREAMS for topic in self._topics):
-            raise Stalled("a topic has lost partitions")
-        with contextlib.suppress(Refusal):  # Without the database, keep the same partitions.
-            numbers = await self._assignment()
-            fetcher.assign([(topic.name, number) for topic in self._topics for number in numbers])
-            if not numbers:
-                self._fetched_at = time.monotonic()  # A spare replica has nothing to fetch.
-
-    async def _read(self, leaders: Leaders, fetcher: Fetcher, node: int, handle: Handle) -> None:
+    async def _keep_assigned(self, fetcher: Fetcher) -> None:
+        leaderless = FailureLog(_CANNOT_READ)
         while True:
+            async with self._handler_lock:  # So a handler that hangs shows as `stuck`.
+                self._looped_at = time.monotonic()
+                with contextlib.suppress(Refusal):  # Without the database, keep the partitions.
+                    numbers = await self._assignment()
+                    fetcher.assign([(each.name, n) for each in self._topics for n in numbers])
+                    self._reassigned.set()
+                    if not numbers:
+                        self._fetched_at = time.monotonic()  # A spare replica has nothing to fetch.
+            if None in fetcher.nodes():
+                leaderless.failed(KafkaFailure("a partition has no leader"))
+            else:
+                leaderless.succeeded()
+            await asyncio.sleep(_CHECK_INTERVAL_S)
+
+    async def _read(self, leaders: Leaders, fetcher: Fetcher, handle: Handle, node: int) -> None:
+        failures = FailureLog(_CANNOT_READ)
+        while leaders.leads(node):
+            if node not in fetcher.nodes():
+                self._reassigned.clear()
+                await self._reassigned.wait()
+                continue
             sent_at = time.monotonic()
             try:
-                records, self._failure = await fetcher.fetch(node)
-            except KafkaError as error:
-                records, self._failure = Fetched([], error)
-            if not (failed := self._failure is not None):
+                records, failure = await fetcher.fetch(node)
+            except KafkaFailure as error:
+                records, failure = Fetched([], error)
+            if failure is None:
                 self._fetched_at = time.monotonic()
+                failures.succeeded()
             if records:
                 await self._dispatch(records, handle)
-            if failed:
-                await leaders.refresh()
-            if not records:
-                if node not in fetcher.nodes():
-                    return
+            if failure:
+                failures.failed(failure)
+                await leaders.pause_after_failure()
+            elif not records:
                 await self._back_off(sent_at)
 
     async def _dispatch(self, records: list[Received], handle: Handle) -> None:

@@ -3,13 +3,14 @@
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from aiokafka.errors import CorruptRecordException, OffsetOutOfRangeError, for_code
+from aiokafka.errors import CorruptRecordException, KafkaError, OffsetOutOfRangeError
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest, OffsetResetStrategy
 from aiokafka.record import MemoryRecords
 
-from clearhouse_runtime.kafka.broker import MAX_MESSAGE_BYTES
-from clearhouse_runtime.kafka.leaders import Leaders, Partition, by_topic
+from clearhouse_runtime.kafka.failures import MAX_MESSAGE_BYTES, KafkaFailure, topic_failure
+from clearhouse_runtime.kafka.leaders import Leaders, by_topic
+from clearhouse_runtime.kafka.metadata import Partition
 
 WAIT_S = 1
 _MAX_FETCH_BYTES = 4 * MAX_MESSAGE_BYTES
@@ -26,7 +27,7 @@ class Received(NamedTuple):
 
 class Fetched(NamedTuple):
     records: list[Received]
-    failure: Exception | None
+    failure: KafkaFailure | None
     """The error of one partition, if any. The other partitions' records are still valid."""
 
 
@@ -57,14 +58,18 @@ class Fetcher:
             if self._offsets.get(partition) != asked[partition]:
                 continue  # It was given up meanwhile, or a new leader has answered first.
             if code:
-                failure = for_code(code)(*partition)
+                failure = topic_failure(code, partition[0])
                 if code == OffsetOutOfRangeError.errno:
                     self._offsets[partition] = None
             elif data:
-                records += self._unpack(partition, asked[partition], data)
+                try:
+                    records += self._unpack(partition, asked[partition], data)
+                except KafkaError as error:
+                    cause = f"records in {partition[0]} cannot be read, and are skipped ({error})"
+                    failure, self._offsets[partition] = KafkaFailure(cause, retriable=False), None
         return Fetched(records, failure)
 
-    async def _find_ends(self, node: int, partitions: Sequence[Partition]) -> Exception | None:
+    async def _find_ends(self, node: int, partitions: Sequence[Partition]) -> KafkaFailure | None:
         topics = by_topic(dict.fromkeys(partitions, (OffsetResetStrategy.LATEST,)))
         failure = None
         answers = await self._leaders.send(
@@ -72,8 +77,8 @@ class Fetcher:
         )
         for partition, (code, _, offset, *_) in answers.items():
             if code:
-                failure = for_code(code)(*partition)
-            elif partition in self._offsets:
+                failure = topic_failure(code, partition[0])
+            elif self._offsets.get(partition, offset) is None:  # A new leader may have been first.
                 self._offsets[partition] = offset
         return failure
 
@@ -82,7 +87,7 @@ class Fetcher:
         while batches.has_next():
             batch = batches.next_batch()
             if not batch.validate_crc():
-                raise CorruptRecordException(*partition)
+                raise CorruptRecordException("wrong checksum")
             if not batch.is_control_batch:
                 for record in batch:
                     if record.offset >= offset:  # A batch comes whole.

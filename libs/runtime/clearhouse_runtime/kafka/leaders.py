@@ -1,59 +1,136 @@
-"""Sends requests to the brokers that lead partitions.
+"""Follows the brokers that lead some topics' partitions, and sends requests to them.
 
-aiokafka provides the connections, the metadata and the formats. Its producer and consumer are not
-used: they add queues and tasks of their own to ours, at several times the cost of a request.
+aiokafka provides the connections and the formats. Its producer and consumer are not used:
+docs/performance.md compares them with these.
 """
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Mapping, Sequence
-from typing import Any, Self
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine, Mapping, Sequence
+from typing import Any, NoReturn, Self
 
-from aiokafka import AIOKafkaClient, TopicPartition
-
+from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.topics import Topic
-from clearhouse_runtime.kafka.broker import START_TIMEOUT_S, Broker, close
+from clearhouse_runtime.kafka.broker import Broker
+from clearhouse_runtime.kafka.connection import Connection
+from clearhouse_runtime.kafka.failures import KafkaFailure
+from clearhouse_runtime.kafka.metadata import ClusterInfo, MetadataClient, Partition
+from clearhouse_runtime.tasks import Wakeup
 
-Partition = tuple[str, int]
-"""A topic's name and a partition's number."""
-
+_REFRESH_INTERVAL_S = 3
+_TROUBLED_REFRESH_INTERVAL_S = 0.3
 _RETRY_PAUSE_S = 0.1
+_SLOW_AFTER_S = 1.5
+_LOST_AFTER_S = 1.5
+_NEW_TOPIC_TIMEOUT_S = 5  # A new topic takes a moment to reach each broker.
 
 
 class Leaders:
-    def __init__(self, client: AIOKafkaClient) -> None:
-        self._client = client
+    """A broker that fails holds up only the partitions that it leads, and only until they move."""
+
+    def __init__(self, broker: Broker, topics: Sequence[Topic], metadata: MetadataClient) -> None:
+        self._broker = broker
+        self._metadata = metadata
+        self._names = [topic.name for topic in topics]
+        self._partitions = [(name, number) for name in self._names for number in range(STREAMS)]
+        self._nodes: dict[Partition, int | None] = {}
+        self._connections: dict[int, Connection] = {}
+        self._busy_since: dict[int, float] = {}
+        """For each broker whose last request has failed or has not ended, when that began."""
+        self._stale = Wakeup()
 
     @classmethod
     @contextlib.asynccontextmanager
     async def connect(cls, broker: Broker, topics: Sequence[Topic]) -> AsyncIterator[Self]:
+        """Creates the missing topics first, in case the broker is new or was wiped."""
         await broker.ensure_topics(topics)
-        client = AIOKafkaClient(**broker.client_options())
-        try:
-            async with asyncio.timeout(START_TIMEOUT_S):
-                await client.bootstrap()
-                await client.set_topics([topic.name for topic in topics])
-            yield cls(client)
-        finally:
-            await close(client.close())
+        with contextlib.closing(broker.metadata_client()) as metadata:
+            leaders = cls(broker, topics, metadata)
+            try:
+                await leaders._refresh(_NEW_TOPIC_TIMEOUT_S)
+                yield leaders
+            finally:
+                for connection in leaders._connections.values():
+                    connection.close()
 
     def node(self, partition: Partition) -> int | None:
         """Returns the id of the partition's leader, or None while it has none."""
-        node: int | None = self._client.cluster.leader_for_partition(TopicPartition(*partition))
-        return None if node == -1 else node
+        return self._nodes.get(partition)
 
-    def partition_count(self, topic: str) -> int:
-        return len(self._client.cluster.partitions_for_topic(topic) or ())
+    def leads(self, node: int) -> bool:
+        return node in self._nodes.values()
+
+    @property
+    def throttled(self) -> bool:
+        return any(connection.throttled for connection in self._connections.values())
+
+    async def run(
+        self, serve: Callable[[int], Coroutine[Any, Any, None]], on_refresh: Callable[[], object]
+    ) -> NoReturn:
+        """Keeps `serve` running for each leader, which is to return when its node leads nothing.
+
+        Raises `KafkaFailure` when no broker has answered for a while, or a topic is gone.
+        """
+        tasks, refreshed_at = dict[int, asyncio.Task[None]](), time.monotonic()
+        async with asyncio.TaskGroup() as group:
+            while True:
+                for node in set(self._nodes.values()):
+                    if node is not None and (node not in tasks or tasks[node].done()):
+                        tasks[node] = group.create_task(serve(node))
+                on_refresh()
+                await self._wait_until_stale(refreshed_at)
+                await self._refresh(_LOST_AFTER_S)
+                refreshed_at = time.monotonic()
+
+    async def wait_until_ready(self, node: int) -> None:
+        """Returns once a request to the broker can leave at once."""
+        self._busy_since.setdefault(node, time.monotonic())
+        await self._connections[node].wait_until_ready()
+        del self._busy_since[node]
 
     async def send(self, node: int, request: object) -> dict[Partition, list[Any]]:
         """Sends a request, and returns each partition's part of the answer, error code first."""
-        answer = await self._client.send(node, request)
+        self._busy_since.setdefault(node, time.monotonic())
+        answer = await self._connections[node].send(request)
+        del self._busy_since[node]
         return {(topic, number): rest for topic, parts in answer.topics for number, *rest in parts}
 
-    async def refresh(self) -> None:
-        """Refreshes the metadata and pauses briefly. A failure may mean that leaders changed."""
-        self._client.force_metadata_update()
+    async def pause_after_failure(self) -> None:
+        """Has the leaders looked up again, since a failure may mean that they changed."""
+        self._stale.wake()
         await asyncio.sleep(_RETRY_PAUSE_S)
+
+    async def _wait_until_stale(self, refreshed_at: float) -> None:
+        """Returns after a failure, soon while a leader is absent or slow, or else in due course."""
+        await asyncio.sleep(_RETRY_PAUSE_S / 2)
+        while not await self._stale.sleep(_TROUBLED_REFRESH_INTERVAL_S):
+            now = time.monotonic()
+            slow = [node for node, at in self._busy_since.items() if now - at > _SLOW_AFTER_S]
+            is_troubled = None in self._nodes.values() or any(map(self.leads, slow))
+            if is_troubled or now - refreshed_at > _REFRESH_INTERVAL_S:
+                return
+
+    async def _refresh(self, patience_s: float) -> None:
+        began = time.monotonic()
+        while True:
+            try:
+                return self._learn(await self._metadata.ask(self._names))
+            except KafkaFailure:
+                if time.monotonic() - began > patience_s:
+                    raise
+            await asyncio.sleep(_RETRY_PAUSE_S)
+
+    def _learn(self, found: ClusterInfo) -> None:
+        if lacking := [each for each in self._partitions if each not in found.partitions]:
+            raise KafkaFailure(f"the topic {lacking[0][0]} is gone, or hidden by an ACL")
+        for partition in self._partitions:
+            node = found.partitions[partition].leader
+            self._nodes[partition] = node if node in found.brokers else None
+        for node, address in found.brokers.items():
+            if node not in self._connections:
+                self._connections[node] = Connection(self._broker.connector, address)
+            self._connections[node].address = address  # For its next reconnection.
 
 
 def by_topic(fields: Mapping[Partition, tuple[Any, ...]]) -> list[tuple[str, list[Any]]]:

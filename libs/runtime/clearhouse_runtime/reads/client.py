@@ -12,6 +12,7 @@ from google.protobuf.message import Message
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import unavailable, value_of
 from clearhouse_runtime.settings import ServiceSettings
+from clearhouse_runtime.tasks import outage_level
 from clearhouse_runtime.telemetry import traces
 
 log = logging.getLogger(__name__)
@@ -26,6 +27,7 @@ class Reader:
     def __init__(self, settings: ServiceSettings, session: aiohttp.ClientSession) -> None:
         self._settings = settings
         self._session = session
+        self._answered: set[str] = set()
 
     @classmethod
     @contextlib.asynccontextmanager
@@ -56,8 +58,10 @@ class Reader:
                 body = await response.read()
         except (aiohttp.ClientError, TimeoutError) as error:
             # Not its repr, which shows the request's headers.
-            log.warning("A read failed", extra={"url": url, "cause": str(error) or "timed out"})
+            about = {"url": url, "cause": str(error) or "timed out"}
+            log.log(outage_level(owner in self._answered), "A read failed", extra=about)
             raise unavailable(f"The {owner} service is not answering") from None
+        self._answered.add(owner)
         return answer.FromString(value_of(bus_pb2.Result.FromString(body)))
 
     async def problems_of(self, service: str) -> list[str]:
