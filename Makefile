@@ -10,7 +10,8 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 BASELINE := proto/baseline.binpb
 
 .PHONY: demo dev engines x402 test test-quick test-surroundings test-native lint lint-typescript
-.PHONY: bench growth search telemetry books endurance overload chaos simulate market proto openapi lock check-lock
+.PHONY: bench kafka-clients growth search telemetry books
+.PHONY: endurance overload chaos simulate market proto openapi lock check-lock
 
 demo: $(EXCHANGE)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
@@ -35,6 +36,10 @@ test-quick: $(INSTALLED)  ## The tests that need no server
 test-surroundings: $(INSTALLED)  ## The system tests behind PgBouncer and on the Tansu broker
 	$(BIN)/pytest tests/system --pgbouncer --broker tansu $(ARGS)
 
+test-native: $(INSTALLED) engines  ## The system tests on Apache Kafka, and those of three brokers
+	$(BIN)/pytest tests/system --engines native --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest tests/native --engines native $(ARGS)
+
 lint: $(INSTALLED)  ## Style, types, import borders and the bus messages
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -52,6 +57,9 @@ lint-typescript:  ## Style. The test that builds the client checks its types
 
 bench: $(INSTALLED)  ## A throw-away exchange and a bare endpoint, in turns
 	$(BIN)/python -m benchmarks.compare $(ARGS)
+
+kafka-clients: $(INSTALLED) engines  ## Our producer and consumer against aiokafka's, on Apache Kafka
+	$(BIN)/python -m benchmarks.kafka_clients $(ARGS)
 
 growth: $(INSTALLED)  ## An exchange with a million escrows against an empty one
 	$(BIN)/python -m benchmarks.growth $(ARGS)

@@ -33,6 +33,16 @@ def pytest_addoption(parser):
     group = parser.getgroup("surroundings", "what the stacks of the system tests run in")
     group.addoption("--pgbouncer", action="store_true", help="behind PgBouncer in transaction mode")
     group.addoption("--broker", choices=["tansu"], help="on this Kafka broker")
+    group.addoption(
+        "--engines",
+        choices=["native"],
+        help="on Apache Kafka and the machine's own servers; also runs tests/native",
+    )
+
+
+def pytest_ignore_collect(collection_path, config):
+    is_native = collection_path == config.rootpath / "tests/native"
+    return (is_native and not config.getoption("engines")) or None
 
 
 def pytest_configure(config):
@@ -40,7 +50,7 @@ def pytest_configure(config):
     if config.getoption("pgbouncer") and surroundings.PGBOUNCER is None:
         raise pytest.UsageError("--pgbouncer needs the pgbouncer command. Install it.")
     surroundings.chosen = surroundings.Surroundings(
-        config.getoption("pgbouncer"), config.getoption("broker")
+        config.getoption("pgbouncer"), config.getoption("broker"), bool(config.getoption("engines"))
     )
 
 

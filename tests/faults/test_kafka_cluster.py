@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import io
 import struct
+import time
 from functools import partial
 
 import pytest
@@ -14,6 +15,7 @@ from aiokafka import errors
 from aiokafka.protocol.admin import CreateTopicsRequest_v3, CreateTopicsResponse_v3
 from aiokafka.protocol.fetch import FetchResponse_v11
 from aiokafka.protocol.metadata import MetadataResponse_v5
+from prometheus_client import REGISTRY
 
 from clearhouse_cli.local import engines
 from clearhouse_cli.local.processes import free_ports
@@ -37,10 +39,15 @@ class Cluster:
         self.registered = 3
         self.locked_settings = set()
         self.failed_disk = None
+        self.frozen = None
+        self.cut_off = None
+        """A broker that has not heard of the failed disk."""
+        self.throttle_ms = 0
+        self.produced_at = []
         self.created = []
         self.largest_request_bytes = 0
         self.fetching = set()
-        self.broker = Broker("test", KafkaSettings(kafka=[f"127.0.0.1:{self.ports[0]}"]))
+        self.broker = Broker("test", KafkaSettings(kafka=[f"127.0.0.1:{e}" for e in self.ports]))
 
     @contextlib.asynccontextmanager
     async def serving(self):
@@ -71,14 +78,18 @@ class Cluster:
 
     async def _answer(self, node, request, ask):
         api, version, _, name_length = struct.unpack_from(">hhih", request)
+        if node == self.frozen:
+            await asyncio.Future()
         if api == CREATE_TOPICS:
             return await self._create(request[: 10 + name_length], request[10 + name_length :], ask)
         answer = await ask(request)
         if api == PRODUCE:
             self.largest_request_bytes = max(self.largest_request_bytes, len(request))
+            self.produced_at.append(time.monotonic())
+            answer = answer[:-4] + self.throttle_ms.to_bytes(4)
         if api == METADATA:
             kind = MetadataResponseV7 if version == 7 else MetadataResponse_v5
-            return self._metadata(kind.decode(io.BytesIO(answer))).encode()
+            return self._metadata(node, kind.decode(io.BytesIO(answer))).encode()
         if api == FETCH:
             self.fetching.add(node)
             if node == self.failed_disk:
@@ -99,10 +110,12 @@ class Cluster:
         answer = CreateTopicsResponse_v3(0, [(name, refusal.errno, "Refused")])
         return answer.encode()
 
-    def _metadata(self, answer):
+    def _metadata(self, node, answer):
+        has_moved = self.failed_disk is not None and node != self.cut_off
+
         def led(number):
-            leader = 1 - self.failed_disk if self.failed_disk is not None else number % 2
-            epoch = [int(self.failed_disk is not None)] if answer.API_VERSION == 7 else []
+            leader = 1 - self.failed_disk if has_moved else number % 2
+            epoch = [int(has_moved)] if answer.API_VERSION == 7 else []
             return 0, number, leader, *epoch, [0, 1], [0, 1], []
 
         answer.brokers = [(node, "127.0.0.1", port, None) for node, port in enumerate(self.ports)]
@@ -188,7 +201,10 @@ def test_a_record_that_kafka_would_refuse_does_not_hold_up_the_others(cluster):
     assert cluster.largest_request_bytes < 2**20
 
 
-def test_a_consumer_follows_a_partition_away_from_a_broker_whose_disk_failed(cluster):
+@pytest.mark.parametrize("cut_off", [None, 1])
+def test_a_consumer_follows_a_partition_away_from_a_broker_whose_disk_failed(cluster, cut_off):
+    cluster.cut_off = cut_off
+
     async def scenario():
         async with traffic(cluster) as (producer, received):
             cluster.failed_disk = 1
@@ -196,3 +212,38 @@ def test_a_consumer_follows_a_partition_away_from_a_broker_whose_disk_failed(clu
             return await until(lambda: received)
 
     assert asyncio.run(scenario()) == [b"moved"]
+
+
+def test_a_frozen_broker_holds_up_only_its_own_partitions(cluster):
+    async def scenario():
+        async with traffic(cluster) as (producer, received):
+            cluster.frozen, outcomes = 1, []
+            producer.post(TOPIC.name, 1, Record(b"held up", on_done=outcomes.append))
+            for number in range(3):
+                producer.post(TOPIC.name, 0, Record(b"%d" % number))
+                await until(lambda number=number: len(received) > number)
+            assert outcomes == []
+            cluster.failed_disk = 1  # Its partitions get another leader.
+            await until(lambda: b"held up" in received)
+            return received
+
+    assert asyncio.run(scenario()) == [b"0", b"1", b"2", b"held up"]
+
+
+def test_a_throttled_producer_waits_as_asked_and_says_so(cluster, caplog):
+    def throttled_s():
+        return REGISTRY.get_sample_value("clearhouse_kafka_throttled_seconds_total")
+
+    async def scenario():
+        async with traffic(cluster) as (producer, _):
+            cluster.throttle_ms = 500
+            for _ in range(2):
+                producer.post(TOPIC.name, 0, Record(b"slowly"))
+                await producer.flush()
+
+    before_s = throttled_s()
+    asyncio.run(scenario())
+    first, second = cluster.produced_at
+    assert second - first >= 0.49
+    assert throttled_s() - before_s == pytest.approx(1)
+    assert caplog.messages.count("Kafka throttles this service; raise its quota") == 1

@@ -17,9 +17,9 @@ SHORT_LIVED = {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1"}
 _START_S = 240
 
 
-def require_kafka():
+def require_native_engines():
     try:
-        native.java(), native.kafka_libraries()
+        native.java(), native.kafka_libraries(), native.newest_postgres(), native.redis_server()
     except Failure as failure:
         missing(str(failure))
 
@@ -35,7 +35,7 @@ class Cluster:
     def __init__(
         self, folder, hosts=(LOOPBACK,) * 3, prefixes=((),) * 3, listeners=(), properties=()
     ):
-        require_kafka()
+        require_native_engines()
         self.folder = folder
         self.hosts = dict(enumerate(hosts, 1))
         protocols = {"INTERNAL": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **dict(listeners)}

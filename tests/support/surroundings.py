@@ -1,4 +1,4 @@
-"""What a stack can be put in: PgBouncer in front of PostgreSQL, and another Kafka broker."""
+"""What a stack can be put in: PgBouncer before PostgreSQL, another broker, or native engines."""
 
 import asyncio
 import contextlib
@@ -43,6 +43,7 @@ log_disconnections = 0
 class Surroundings:
     pgbouncer: bool = False
     broker: str | None = None
+    native: bool = False
 
     @contextlib.contextmanager
     def around(self, data_dir, given):
@@ -50,6 +51,8 @@ class Surroundings:
         engine = dict(option.split("=", 1) for option in given)
         with contextlib.ExitStack() as started:
             directory = started.enter_context(DataDir.claim(data_dir / "surroundings"))
+            if self.native:
+                engine = {"--engines": "native"}
             if self.broker == "tansu":
                 engine["--kafka"] = started.enter_context(tansu(directory))
             if self.pgbouncer:
