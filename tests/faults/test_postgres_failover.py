@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 
+import psutil
 import psycopg
 import pytest
 
@@ -14,6 +15,7 @@ from clearhouse_cli.local.data_dir import DataDir
 from clearhouse_cli.local.processes import free_ports, is_free
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_runtime.database import Database
+from tests.chaos.signals import frozen
 from tests.support.engines import alone, until
 from tests.support.waiting import eventually
 
@@ -124,6 +126,26 @@ def test_a_standby_behind_a_pooler_is_an_outage_until_it_is_promoted(standby, tm
             assert using(f"postgresql://service@127.0.0.1:{port}/postgres", scenario) is False
         finally:
             process.kill()
+
+
+def test_one_timeout_moves_the_whole_pool_off_a_silent_primary(primary, standby, monkeypatch):
+    async def ports(database):
+        asked = (database.fetch_one("SELECT inet_server_port(), pg_sleep(0.2)") for _ in range(2))
+        return {row[0] for row in await asyncio.gather(*asked)}
+
+    async def scenario(database):
+        assert await ports(database) == {primary.port}
+        ((pid,),) = primary.sql("SELECT min(pid) FROM pg_stat_activity WHERE usename = 'service'")
+        server = psutil.Process(pid).parent()
+        async with frozen([server, *server.children()]):
+            standby.sql("SELECT pg_promote()")
+            with unavailable():
+                await database.fetch("SELECT")
+            return await ports(database)
+
+    monkeypatch.setattr("clearhouse_runtime.database.TIMEOUT_S", 4)
+    both = primary.url.replace("/postgres", f",127.0.0.1:{standby.port}/postgres")
+    assert using(both, scenario) == {standby.port}
 
 
 def test_a_lone_statement_ignores_the_default_isolation_level(primary):

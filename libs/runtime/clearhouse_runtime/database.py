@@ -68,14 +68,16 @@ _TRANSIENT = (
 class Database:
     """A pool of connections. It raises the refusal UNAVAILABLE for any transient failure."""
 
-    def __init__(self, pool: "asyncpg.Pool[Row]", pooled: bool) -> None:
+    def __init__(self, pool: "asyncpg.Pool[Row]", pooled: bool, sessions: "_Sessions") -> None:
         self._pool = pool
+        self._sessions = sessions
         self.pooled = pooled
 
     @classmethod
     @contextlib.asynccontextmanager
     async def open(cls, url: str, pool_size: int) -> AsyncIterator[Self]:
         pooled = await _is_behind_pooler(url)
+        sessions = _Sessions()
         pool = await asyncpg.create_pool(
             url,
             min_size=1,
@@ -89,11 +91,11 @@ class Database:
             command_timeout=TIMEOUT_S,
             statement_cache_size=0 if pooled else 200,
             server_settings=None if pooled else _SESSION,
-            init=set_codecs,
+            init=sessions.add,
             reset=_skip_reset,
         )
         try:
-            yield cls(pool, pooled)
+            yield cls(pool, pooled, sessions)
         finally:
             pool.terminate()
 
@@ -129,21 +131,48 @@ class Database:
         """Yields a connection on which each statement commits by itself. Unsafe behind a pooler."""
         try:
             async with self._pool.acquire(timeout=TIMEOUT_S) as db:
+                self._sessions.busy.add(pid := db.get_server_pid())
                 try:
                     yield db
                 except BaseException as error:
+                    if isinstance(error, TimeoutError):
+                        self._sessions.drop_idle()
                     if isinstance(error, asyncio.CancelledError) or _is_transient(error):
                         # Cancelling politely would wait for a server that may never answer,
                         # and would expose a commit that the standby has not confirmed.
                         with contextlib.suppress(asyncpg.InterfaceError):
                             db.terminate()
                     raise
+                finally:
+                    self._sessions.busy.discard(pid)
         except Exception as error:
             # A refused login, as while a password is rotated, is an outage too: `CannotConnect`.
             if not _is_transient(error):
                 raise
             log.warning("The database did not answer", extra={"cause": repr(error)})
             raise unavailable("A database is not answering") from error
+
+
+class _Sessions:
+    """The pool's connections, and the process ids of those in use."""
+
+    def __init__(self) -> None:
+        self.busy: set[int] = set()
+        self._opened: list[asyncpg.Connection[Row]] = []
+
+    async def add(self, db: "asyncpg.Connection[Row]") -> None:
+        await set_codecs(db)
+        self._opened = [db, *(each for each in self._opened if not each.is_closed())]
+
+    def drop_idle(self) -> None:
+        """Closes them without waiting for the server, as the pool's own expiry would.
+
+        A server that has fallen silent may have been replaced. Each connection to it would cost
+        another request the whole timeout, or read old data if the server came back.
+        """
+        for db in self._opened:
+            if not db.is_closed() and db.get_server_pid() not in self.busy:
+                db.terminate()
 
 
 def by_column(rows: Iterable[Sequence[Any]], width: int) -> list[Sequence[Any]]:
