@@ -1,7 +1,7 @@
 """Clients that retry by key until they have an answer, and remember every answer."""
 
 import asyncio
-import time
+import contextlib
 import uuid
 from collections import Counter, defaultdict
 from datetime import UTC, datetime, timedelta
@@ -26,8 +26,15 @@ def _lasting(answer):
     return status, body | {"contract_token": None, "receipt": None}
 
 
+async def pause_unless(event, seconds):
+    with contextlib.suppress(TimeoutError):
+        await asyncio.wait_for(event.wait(), seconds)
+
+
 class Load:
-    def __init__(self, session, urls, operator, hook_url, rng):
+    def __init__(self, session, urls, operator, hook_url, rng, think_s=0):
+        """Before each story, a client waits for a random time that is `think_s` on average."""
+        self._think_s = think_s
         self.session, self.urls, self.operator, self.rng = session, urls, operator, rng
         self.accounts, self.pauper, self.families = [], None, []
         self.answers = Counter()
@@ -222,23 +229,25 @@ class Load:
         token.jti = issued["jti"]
         return token
 
+    async def _think(self, stop):
+        """Returns whether to go on."""
+        if self._think_s:
+            await pause_unless(stop, self.rng.uniform(0, 2 * self._think_s))
+        return not stop.is_set()
+
     async def client(self, stop):
         usual = [self.payment, self.limited, self.race, self.cascade, self.dispute, self.holdback]
         usual += [self.protection] * 2
         rare = [self.abandonment, self.overdraft, self.revocation, self.auction]
-        while not stop.is_set():
+        while await self._think(stop):
             await self.rng.choice(usual * 4 + rare)(self.rng.choice(self.accounts))
 
     async def office(self, stop):
         """Each of the operators' stories has a client of its own, so every run has them all."""
 
         async def repeat(story):
-            while not stop.is_set():
-                await asyncio.gather(story(), pause())
-
-        async def pause():
-            end = time.monotonic() + _OFFICE_INTERVAL_S
-            await eventually_async(lambda: stop.is_set() or time.monotonic() > end)
+            while await self._think(stop):
+                await asyncio.gather(story(), pause_unless(stop, _OFFICE_INTERVAL_S))
 
         finance = self.finance
         stories = finance.correction, finance.payout, finance.fee_transfer, finance.closing

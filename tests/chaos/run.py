@@ -2,13 +2,16 @@
 
 import argparse
 import asyncio
+import contextlib
 import itertools
 import math
 import random
+import re
 import statistics
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,17 +20,21 @@ from aiohttp import web
 
 from clearhouse_cli.local.processes import free_ports
 from clearhouse_contracts.topics import ESCROW_EVENTS, LEDGER_EVENTS
-from tests.chaos import checker
+from tests.chaos import checker, native_engines, recovery
 from tests.chaos.faults import Faults
 from tests.chaos.finance import STARTER_CREDIT
 from tests.chaos.load import Load
+from tests.chaos.native_faults import NativeFaults
 from tests.chaos.staff import THRESHOLD
+from tests.support import isolation
 from tests.support.market import card, enlist
 from tests.support.stack import is_ready, running
 from tests.support.waiting import eventually, eventually_async
 
 FUNDS = 10**7
 CLIENTS = 48
+NATIVE_THINK_S = 15
+"""Without it the load fills two cores, and a restarted broker then takes a minute to start."""
 SETTINGS = {
     "WEBHOOK_RETRY_SECONDS": "1",
     "WEBHOOK_MAX_RETRIES": "1000",
@@ -53,16 +60,28 @@ WITH_LOSSY_LOG = """
 class Report(NamedTuple):
     load: Load
     recoveries: list
-    """Each fault, and the seconds from its end until every stream had completed a payment."""
+    """A `Recovery` for each fault."""
     discrepancies: list
 
 
 def run(
-    data_dir, *, faults, operations, seed, without_idempotency=False, lossy_log=False, reach=()
+    data_dir,
+    *,
+    faults,
+    operations,
+    seed,
+    engines="embedded",
+    kinds="",
+    think_s=0,
+    without_idempotency=False,
+    lossy_log=False,
+    reach=(),
 ):
     """The load also goes on until it has had each of `reach`, as `operations_of` names them."""
     rng = random.Random(seed)
-    with running(data_dir, own_engines=True, **SETTINGS) as stack:
+    native = native_engines.NativeEngines(data_dir / "engines") if engines == "native" else None
+    options = native.start() if native else ()
+    with running(data_dir, own_engines=True, options=options, **SETTINGS) as stack:
         if without_idempotency:
             stack.sql("escrow", WITHOUT_IDEMPOTENCY)
         if lossy_log:
@@ -70,28 +89,21 @@ def run(
         saboteur = Faults(stack, rng)
         with saboteur.twins_running():
             eventually(lambda: is_ready(saboteur.urls[1]))
-            return asyncio.run(
-                _run(stack, saboteur, faults, operations, reach, random.Random(seed))
-            )
+            inject = partial(_inject, saboteur, native, kinds, faults)
+            make_load = partial(Load, rng=random.Random(seed), think_s=think_s)
+            return asyncio.run(_run(stack, saboteur, native, make_load, inject, operations, reach))
 
 
-async def _run(stack, saboteur, faults, operations, reach, rng):
+async def _run(stack, saboteur, native, make_load, inject, operations, reach):
     hooks, stop = set(), asyncio.Event()
     hook_url, receiver = await _receive(hooks)
     async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(10)) as session:
-        load = Load(session, saboteur.urls, stack.operator, hook_url, rng)
+        load = make_load(session, saboteur.urls, stack.operator, hook_url)
         _open_accounts(stack, load)
         await load.subscribe(load.accounts[0])
-        supervisor = asyncio.create_task(saboteur.supervise())
+        supervisor = asyncio.create_task(saboteur.supervise(native.children if native else ()))
         clients = asyncio.gather(*(load.client(stop) for _ in range(CLIENTS)), load.office(stop))
-        recoveries = []
-        decks = itertools.chain.from_iterable(iter(saboteur.deck, None))
-        for name, fault in itertools.islice(decks, faults):
-            await fault()
-            ended = time.monotonic()
-            await asyncio.gather(*map(load.payment, load.accounts))
-            recoveries.append((name, time.monotonic() - ended))
-            print(f"{name:32} {recoveries[-1][1]:5.1f} s {load.answers.total():7} answers")
+        recoveries = await inject(load, clients)
         await eventually_async(
             lambda: load.answers.total() >= operations or clients.done(), math.inf
         )
@@ -105,6 +117,26 @@ async def _run(stack, saboteur, faults, operations, reach, rng):
         supervisor.cancel()
     await receiver.cleanup()
     return Report(load, recoveries, found)
+
+
+async def _inject(saboteur, native, kinds, count, load, clients):
+    """Injects one fault at a time. Each kind comes once, in a random order, before any repeats."""
+    probe, faults, recoveries = recovery.Probe(load), saboteur.by_kind(), []
+    if native:
+        faults |= NativeFaults(native, probe, saboteur.rng).by_kind()
+        await native.until_healthy()
+    if not (chosen := [kind for kind in faults if re.search(kinds, kind)]):
+        clients.cancel()
+        sys.exit(f"--kinds matches none of: {', '.join(faults)}.")
+    decks = (saboteur.rng.sample(chosen, len(chosen)) for _ in itertools.count())
+    for kind in itertools.islice(itertools.chain.from_iterable(decks), count):
+        if clients.done():
+            break  # One has failed, and awaiting them says why.
+        print(f"{time.strftime('%X')} {kind:48}", end="", flush=True)
+        took = await probe.measure(kind, faults[kind], native and native.until_healthy)
+        recoveries.append(took)
+        print(f"{took}; {load.answers.total()} answers")
+    return recoveries
 
 
 def _open_accounts(stack, load):
@@ -164,17 +196,55 @@ def main():
         "--without-idempotency", action="store_true", help="to see the checker fail"
     )
     parser.add_argument("--lossy-log", action="store_true", help="to see the checker fail")
-    with tempfile.TemporaryDirectory(prefix="clearhouse-chaos-") as folder:
-        load, recoveries, found = run(Path(folder), **vars(parser.parse_args()))
-    slowest = max(recoveries, key=lambda each: each[1], default=("none", 0))
+    parser.add_argument(
+        "--engines",
+        choices=["embedded", "native"],
+        default="embedded",
+        help="native: three Kafka brokers, and PostgreSQL under Patroni. It needs root",
+    )
+    parser.add_argument(
+        "--kinds", default="", help="only the faults whose names match this regular expression"
+    )
+    parser.add_argument(
+        "--think-s",
+        type=float,
+        help=f"a client's mean pause between two stories: 0, or {NATIVE_THINK_S} on native engines",
+    )
+    parser.add_argument("--data-dir", type=Path, help="a new folder, in which the logs are kept")
+    options = vars(parser.parse_args())
+    is_native = options["engines"] == "native"
+    if options["think_s"] is None:
+        options["think_s"] = NATIVE_THINK_S if is_native else 0
+    with contextlib.ExitStack() as made:
+        given = options.pop("data_dir") or made.enter_context(
+            tempfile.TemporaryDirectory(prefix="clearhouse-chaos-")
+        )
+        folder = Path(given).absolute()
+        if folder.exists() and any(folder.iterdir()):
+            parser.error(f"{folder} is not empty")
+        if is_native and not isolation.is_inside():
+            native_engines.require()
+            sys.exit(isolation.run_again(f"--data-dir={folder}"))
+        report = run(folder, **options)
+    _summarize(report)
+    late = [each for each in report.recoveries if each.is_late]
+    print(f"{len(late)} recoveries took more than {recovery.TARGET_S} s")
+    for each in late:
+        print(f"{each.kind}: {each}")
+    sys.exit(bool(report.discrepancies or (is_native and late)))
+
+
+def _summarize(report):
+    load, recoveries, found = report
+    print(*recovery.table(recoveries), sep="\n")
     print(f"{load.answers.total()} operations, {load.retries} retries: {dict(load.answers)}")
     print(f"{len(load.deals)} protected escrows: {dict(checker.endings_of(load))}")
     print(f"Operators: {dict(checker.operations_of(load))}")
-    median_s = statistics.median([seconds for _, seconds in recoveries] or [0])
+    median_s = statistics.median([each.after_end_s for each in recoveries] or [0])
     print(f"{len(recoveries)} faults; the median recovery took {median_s:.1f} s")
-    print(f"The slowest took {slowest[1]:.1f} s ({slowest[0]})")
+    if slowest := max(recoveries, key=lambda each: each.after_end_s, default=None):
+        print(f"The slowest took {slowest.after_end_s:.1f} s ({slowest.kind})")
     print(*found[:50], f"{len(found)} discrepancies", sep="\n")
-    sys.exit(bool(found))
 
 
 if __name__ == "__main__":

@@ -21,8 +21,12 @@ _PLACES = [
 ]
 
 
+def find(name):
+    return shutil.which(name, path=os.pathsep.join(map(str, _PLACES)))
+
+
 def program(name):
-    if not (found := shutil.which(name, path=os.pathsep.join(map(str, _PLACES)))):
+    if not (found := find(name)):
         missing(f"{name} is not installed")
     return found
 
