@@ -1,5 +1,8 @@
 from pathlib import Path
 
+import pytest
+
+from clearhouse_cli.local import plan
 from clearhouse_cli.local.processes import free_ports
 from tests.support.stack import clearhouse
 
@@ -12,6 +15,17 @@ def test_the_demo_runs_against_a_url_with_or_without_the_operator(exchange, tmp_
     assert "signature verified" in ruled.stdout
     unruled = clearhouse("demo", "--url", f"{exchange.url}/api/v1/", cwd=tmp_path)
     assert (unruled.returncode, "It stays open" in unruled.stdout) == (0, True)
+    assert "two disputes wait for a ruling" in unruled.stdout
+
+
+@pytest.mark.parametrize("with_operator", [True, False])
+def test_the_demo_runs_twice_with_the_defaults_of_production(exchange, tmp_path, with_operator):
+    defaults = dict.fromkeys(plan._LENIENT, "")
+    key = {"OPERATOR_API_KEY": exchange.operator.credential} if with_operator else {}
+    with exchange.replica(**defaults) as strict:
+        for _ in range(2):
+            done = clearhouse("demo", "--url", strict.url, cwd=tmp_path, **key)
+            assert (done.returncode, "The rest is left out" in done.stdout) == (0, False), done
 
 
 def test_the_demo_says_when_there_is_no_exchange():

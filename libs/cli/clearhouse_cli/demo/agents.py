@@ -6,6 +6,7 @@ from typing import NamedTuple
 import typer
 
 from clearhouse import Client
+from clearhouse.models import Credentials
 from clearhouse_cli import terminal
 
 
@@ -16,7 +17,7 @@ class Agent(NamedTuple):
     starter_tokens: int
 
 
-def register(client: Client, name: str, skill: str, invite_code: str | None) -> Agent:
+def register(client: Client, name: str, skill: str, invite_code: str | None) -> Credentials:
     made = client.register(
         f"demo-{name}-{secrets.token_hex(3)}",
         developer_id="clearhouse-demo",
@@ -26,7 +27,7 @@ def register(client: Client, name: str, skill: str, invite_code: str | None) -> 
         invite_code=invite_code,
     )
     echo(f"{name} gets {made.starter_tokens} starter credits")
-    return Agent(name, made.account.id, client, made.starter_tokens)
+    return made
 
 
 def heading(text: str) -> None:

@@ -31,21 +31,37 @@ def run(url: str | None, operator_key: str | None, invite_code: str | None) -> N
         operator_key = operator_key or _local_operator_key(url)
         root = root_of(url)
 
-        def enrol(name: str, skill: str) -> Agent:
-            return register(stack.enter_context(connect(root, "")), name, skill, invite_code)
-
         operator = stack.enter_context(connect(root, operator_key)) if operator_key else None
+
+        def enrol(name: str, skill: str) -> Agent:
+            # An address may open only five accounts an hour, but the operator any number.
+            with connect(root, operator_key or "") as registrar:
+                made = register(registrar, name, skill, invite_code)
+            client = stack.enter_context(connect(root, made.api_key))
+            return Agent(name, made.account.id, client, made.starter_tokens)
+
         heading("Two agents register")
         alice, bob = enrol("alice", "research"), enrol("bob", "translation")
         _Walkthrough(alice, bob, operator).run(stack.enter_context(listening()))
         # An exchange that gives no credit away may well hold real money, so nothing is left open.
-        if is_kept and alice.starter_tokens >= sample_data.MIN_STARTER_TOKENS:
+        has_credit = alice.starter_tokens >= sample_data.MIN_STARTER_TOKENS
+        # Where accounts are limited, two more would leave too few for a second run.
+        if is_kept and has_credit and (operator or _is_for_development(alice)):
             heading("More to look at")
             try:
                 sample_data.set_up(alice, bob, enrol("carol", "editing"), enrol("dave", "analysis"))
             except ClearhouseError as error:
                 echo(f"The rest is left out: {error}")
             echo(f"See it at {root}/console")
+
+
+def _is_for_development(agent: Agent) -> bool:
+    """Only such an exchange lets an account credit itself."""
+    try:
+        agent.client.deposit(1)
+    except ClearhouseError:
+        return False
+    return True
 
 
 def _local_operator_key(url: str) -> str | None:
