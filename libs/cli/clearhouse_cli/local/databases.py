@@ -1,11 +1,14 @@
-"""Gives each service a role and a database that no other can open."""
+"""The roles and databases of a local stack."""
 
 from collections.abc import Iterable
-from urllib.parse import urlsplit
+from dataclasses import replace
 
 from clearhouse_cli.local.data_dir import DataDir
+from clearhouse_cli.provisioning import Administrator
 from clearhouse_runtime.migrate import migrate
 from clearhouse_runtime.postgres.connecting import connect
+from clearhouse_runtime.postgres.failures import CannotConnect
+from clearhouse_runtime.postgres.url import parse
 
 
 def urls(server_url: str, directory: DataDir, services: Iterable[str]) -> dict[str, str]:
@@ -13,13 +16,12 @@ def urls(server_url: str, directory: DataDir, services: Iterable[str]) -> dict[s
 
     The names include the data directory's own id, so that two stacks can share a server.
     """
-    server, stack_id = urlsplit(server_url), directory.secret("mark", 4)
+    server, stack_id = parse(server_url), directory.secret("mark", 4)
     found = {}
     for service in services:
         name = f"clearhouse_{stack_id}_{service.replace('-', '_')}"
-        login = f"{name}:{directory.secret(f'postgres.{service}')}"
-        netloc = f"{login}@{server.netloc.rpartition('@')[2]}"
-        found[service] = f"postgresql://{netloc}/{name}?{server.query}".rstrip("?")
+        password = directory.secret(f"postgres.{service}")
+        found[service] = replace(server, user=name, password=password, database=name).text()
     return found
 
 
@@ -30,28 +32,15 @@ async def provision(server_url: str, service_urls: dict[str, str]) -> None:
 
 
 async def create(server_url: str, urls: Iterable[str]) -> None:
-    admin = await connect(server_url, primary=True)
-    try:
-        roles = {row[0] for row in await admin.fetch("SELECT rolname FROM pg_roles")}
-        databases = {row[0] for row in await admin.fetch("SELECT datname FROM pg_database")}
-        for url in urls:
-            name, password = urlsplit(url).username, urlsplit(url).password
-            if name not in roles:
-                await admin.execute(
-                    f"CREATE ROLE {name} LOGIN PASSWORD '{password}'; GRANT {name} TO CURRENT_USER"
-                )
-            if name not in databases:
-                await admin.execute(
-                    f"CREATE DATABASE {name} OWNER {name} ENCODING UTF8 TEMPLATE template0"
-                )
-            await admin.execute(f"REVOKE ALL ON DATABASE {name} FROM PUBLIC")
-    finally:
-        await admin.close()
+    # Some hosted servers refuse a hashed password, and these guard no real money.
+    async with Administrator.of(server_url, hash_passwords=False) as admin:
+        for login in map(parse, urls):
+            await admin.provide(login.user, login.password)
 
 
 async def is_up(server_url: str) -> bool:
     try:
         await (await connect(server_url, timeout_s=2)).close()
-    except OSError:
+    except CannotConnect:
         return False
     return True

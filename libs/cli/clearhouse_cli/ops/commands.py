@@ -16,6 +16,9 @@ from clearhouse_contracts.services import ServiceName
 app = typer.Typer()
 
 Name = Annotated[ServiceName, typer.Argument(case_sensitive=False, help="The service.")]
+OptionalName = Annotated[
+    ServiceName | None, typer.Argument(case_sensitive=False, help="Only this service.")
+]
 DataDir = Annotated[Path | None, typer.Option(help="That of a running clearhouse dev.")]
 
 
@@ -49,6 +52,38 @@ def migrate(name: Name) -> None:
 
         services.migrate(name)
         typer.echo(f"The database of {name} is up to date.")
+
+
+@app.command()
+def create_databases(
+    output: Annotated[
+        Path,
+        typer.Option(
+            readable=False,
+            help="The file for the URLs, as `kubectl create secret --from-env-file` reads it. "
+            "A second run takes the passwords from there. - prints them.",
+        ),
+    ],
+    prefix: Annotated[str, typer.Option(help="Begins each name.")] = "clearhouse_",
+    host: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", help="The server as the services reach it, if not as here."
+        ),
+    ] = None,
+    reset_passwords: Annotated[
+        bool, typer.Option("--reset-passwords", help="Also set the passwords of roles that exist.")
+    ] = False,
+    plain_passwords: Annotated[
+        bool, typer.Option("--plain-passwords", help="For a server that refuses hashed passwords.")
+    ] = False,
+) -> None:
+    """Create a role and a database for each service, as A2A_EXCHANGE_ADMIN_DATABASE_URL."""
+    with _server_command():
+        from clearhouse_cli.ops import databases
+
+        options = databases.Options(output, prefix, host, reset_passwords, plain_passwords)
+        asyncio.run(databases.create(options))
 
 
 @app.command()
@@ -133,17 +168,17 @@ def recover(
 
 
 @app.command()
-def republish(data_dir: DataDir = None) -> None:
+def republish(name: OptionalName = None, data_dir: DataDir = None) -> None:
     """Fill the public topics again, from the first event on."""
     with _server_command():
         from clearhouse_cli.ops import deployment, repairs
 
-        asyncio.run(repairs.republish(deployment.Deployment.find(data_dir)))
+        asyncio.run(repairs.republish(deployment.Deployment.find(data_dir), name))
 
 
 @app.command()
 def dead_letters(
-    name: Name,
+    name: OptionalName = None,
     replay: Annotated[
         int | None, typer.Option(min=1, max=2**62, metavar="N", help="Run this one now.")
     ] = None,
@@ -153,9 +188,11 @@ def dead_letters(
     with _server_command():
         from clearhouse_cli.ops import deployment, repairs
 
+        if replay and name is None:
+            raise Failure("--replay needs the service, as in: dead-letters escrow --replay 7")
         found = deployment.Deployment.find(data_dir)
         asyncio.run(
             repairs.replay_dead_letter(found, name, replay)
-            if replay
+            if replay and name
             else repairs.list_dead_letters(found, name)
         )

@@ -19,6 +19,7 @@ from clearhouse_runtime.events.chain import Position, StreamId
 async def recover(
     deployment: Deployment, services: Sequence[str], *, end_credentials: bool
 ) -> None:
+    deployment.require(services)
     for service in "ledger", "escrow":
         if await streams.ahead_of_owner(deployment, service):
             raise Failure(

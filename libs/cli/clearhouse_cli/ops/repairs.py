@@ -12,6 +12,7 @@ from clearhouse_cli.failure import Failure
 from clearhouse_cli.ops.deployment import Deployment
 from clearhouse_contracts import bus_pb2, topics
 from clearhouse_contracts.ids import STREAMS
+from clearhouse_contracts.services import ServiceName
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime import settings
 from clearhouse_runtime.commands import dead_letters
@@ -24,8 +25,16 @@ from clearhouse_runtime.kafka.producer import Producer, Record
 from clearhouse_runtime.tasks import running
 
 
-async def republish(deployment: Deployment) -> None:
+async def republish(deployment: Deployment, service: str | None = None) -> None:
+    """Without a service it takes all public topics, or in an owner's container that owner's."""
     public = [topic for topic in topics.EVENT_TOPICS if topic.public]
+    owners = sorted({topic.owner for topic in public})
+    if service and service not in owners:
+        raise Failure(f"{service} has no public topic: only {' and '.join(owners)} do.")
+    if (chosen := service or deployment.own_service) and chosen in owners:
+        owners = [chosen]
+    deployment.require(owners)
+    public = [topic for topic in public if topic.owner in owners]
     async with _producer(deployment, public) as producer:
         for topic in public:
             count = 0
@@ -43,9 +52,21 @@ async def republish(deployment: Deployment) -> None:
             typer.echo(f"Published {count} events to {topic.name}.")
 
 
-async def list_dead_letters(deployment: Deployment, service: str) -> None:
+async def list_dead_letters(deployment: Deployment, service: str | None) -> None:
+    """Without a service it lists those of all, or in a service's container that service's."""
+    if chosen := service or deployment.own_service:
+        await _list_of(deployment, chosen, with_heading=False)
+        return
+    deployment.require(ServiceName)
+    for each in filter(deployment.runs, ServiceName):
+        await _list_of(deployment, each, with_heading=True)
+
+
+async def _list_of(deployment: Deployment, service: str, *, with_heading: bool) -> None:
     async with deployment.snapshot(service) as db:
         letters = await dead_letters.read_all(db)
+    if letters and with_heading:
+        typer.echo(f"{service} has these dead letters:")
     for number, created_at, content, error in letters:
         command = _command_in(content)
         what = f"{command.type!a} request {command.request_id!a}" if command else "not a command"
@@ -100,4 +121,7 @@ async def _send(
         producer.post(topic.name, partition, record._replace(on_done=outcomes.append))
     await producer.flush()
     if outcomes.count(True) < len(records):
-        raise Failure(f"Kafka did not take the records for {topic.name}. Run this again.")
+        raise Failure(
+            f"Kafka did not take the records for {topic.name}, so run this again when it is up, "
+            f"with a login that may write there, such as that of {topic.owner}."
+        )

@@ -27,6 +27,7 @@ _SHOWN = 1000
 
 async def audit(deployment: Deployment, services: Sequence[str], patience_s: float) -> int:
     """Runs all checks, and returns the number of discrepancies."""
+    deployment.require(services)
     services = list(filter(deployment.runs, services))
     for service in services:
         deployment.database_url(service)

@@ -10,13 +10,12 @@ import typer
 
 from clearhouse_cli import services
 from clearhouse_cli.failure import Failure
-from clearhouse_cli.ops.deployment import DEFAULT_DATA_DIR, database_setting
+from clearhouse_cli.ops.deployment import DEFAULT_DATA_DIR, database_setting, owner_of
 from clearhouse_cli.ops.doctor import connections, kafka, postgres, values
 from clearhouse_cli.ops.doctor.findings import Finding, Level
 from clearhouse_cli.terminal import echo, escape_unprintable
 from clearhouse_contracts.services import ServiceName
-from clearhouse_runtime import logs, schema, settings
-from clearhouse_runtime.database import Database
+from clearhouse_runtime import logs, settings
 from clearhouse_runtime.environment import PREFIX, SettingsError, read_environment
 from clearhouse_runtime.redaction import redact
 from clearhouse_runtime.telemetry import export
@@ -76,11 +75,7 @@ async def _from_settings(name: str | None, given: RawSettings) -> dict[str, RawS
 
 async def _owner_of(url: str) -> str | None:
     with contextlib.suppress(Exception):  # The check of the database says what is wrong.
-        async with Database.open(settings.postgres_url(url), pool_size=2) as database:
-            branches = set(map(schema.branch_of, await schema.applied_revisions(database)))
-        for name in ServiceName:
-            if branches.issuperset(map(schema.branch_of, schema.latest_revisions(name))):
-                return name
+        return await owner_of(settings.postgres_url(url))
     return None
 
 
