@@ -37,6 +37,7 @@ x-kafka: &kafka
 x-settings: &settings
   <<: *kafka
   A2A_EXCHANGE_HOST: 0.0.0.0
+  A2A_EXCHANGE_DUAL_STACK: "true"
   A2A_EXCHANGE_SERVICE_TOKEN: ${CLEARHOUSE_SERVICE_TOKEN:?run deploy/compose/secrets.sh}
   A2A_EXCHANGE_GATEWAY_URL: http://gateway:3100
   A2A_EXCHANGE_LEDGER_URL: http://ledger:3101
@@ -170,8 +171,23 @@ services:
     depends_on:
       marketplace-migration: {condition: service_completed_successfully}
 
+  # For the commands that need every database: docker compose run --rm ops audit
+  ops:
+    <<: *image
+    profiles: [ops]
+    command: [audit]
+    environment:
+      <<: *kafka
+      A2A_EXCHANGE_GATEWAY_DATABASE_URL: *gateway
+      A2A_EXCHANGE_LEDGER_DATABASE_URL: *ledger
+      A2A_EXCHANGE_ESCROW_DATABASE_URL: *escrow
+      A2A_EXCHANGE_REPUTATION_DATABASE_URL: *reputation
+      A2A_EXCHANGE_WEBHOOK_DISPATCHER_DATABASE_URL: *webhook-dispatcher
+      A2A_EXCHANGE_MEDIATOR_DATABASE_URL: *mediator
+      A2A_EXCHANGE_MARKETPLACE_DATABASE_URL: *marketplace
+
   kafka:
-    image: apache/kafka:3.9.1
+    image: apache/kafka:4.3.1
     restart: unless-stopped
     environment:
       KAFKA_NODE_ID: "1"

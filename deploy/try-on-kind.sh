@@ -52,4 +52,6 @@ for round in install upgrade; do
         --set "defaults.podAnnotations.round=$round"
     kubectl exec deployment/clearhouse-gateway -- clearhouse doctor
     kubectl exec deployment/clearhouse-gateway -- clearhouse demo --url http://clearhouse-api
+    kubectl create job "audit-$round" --from=cronjob/clearhouse-audit
+    kubectl wait "job/audit-$round" --for=condition=Complete --timeout=3m
 done

@@ -1,5 +1,5 @@
-# docs/operations.md explains these. In a Secret's name or key, and in the Kafka user's name,
-# {service} stands for the service, and for `topics` in the job that creates the topics.
+# docs/operations.md explains these. In a Secret's name or key, in Kafka's logins and under
+# serviceAccount, {service} stands for the service, and for `topics` in the Job that creates the topics.
 
 image:
   repository: clearhouse
@@ -27,14 +27,27 @@ kafka:
   brokers: []  # Required.
   replication: 3
   securityProtocol: PLAINTEXT
-  saslMechanism: SCRAM-SHA-512
+  saslMechanism: SCRAM-SHA-512  # Or SCRAM-SHA-256, PLAIN or OAUTHBEARER.
   username: "clearhouse-{service}"
   password: {key: "{service}-kafka-password"}
+  oauth:  # For OAUTHBEARER, give one of tokenUrl, tokenAudience and tokenPath.
+    tokenUrl: ""  # Issues tokens for the client below.
+    clientId: "clearhouse-{service}"
+    clientSecret: {key: "{service}-kafka-client-secret"}
+    scope: ""
+    tokenAudience: ""  # Logs in with a token of the pod's service account, for this audience.
+    tokenPath: ""  # A token that you mount with extraVolumes.
   ca: {secret: "", key: ca.crt}
   clientCertificate: {secret: "", cert: tls.crt, key: tls.key}
   createTopics: true
 
-# For every service. One of them can have its own of each, under `services`.
+serviceAccount:
+  create: false  # Hooks run before it exists, so they get a copy whose name ends in -hook.
+  name: ""  # With create, it is named after the release. Without, pods use the default account.
+  annotations: {}
+  automountToken: false  # Clearhouse never calls the Kubernetes API, but a sidecar may.
+
+# For every service and its Jobs. One of them can have its own of each, under `services`.
 defaults:
   replicas: 2  # With autoscaling, the least.
   maxReplicas: 8  # Behind the gateway, more would find no stream to read.
@@ -44,10 +57,15 @@ defaults:
   settings: {}  # Those of docs/settings.md, without their prefix: {FEE_PERCENT: 0.5}
   secretSettings: {}  # The same from Secrets: {INVITE_CODE: {key: invite-code}}
   env: {}  # Other variables: {OTEL_EXPORTER_OTLP_ENDPOINT: "http://collector:4318"}
-  podAnnotations: {}
+  podAnnotations: {}  # Not on Jobs, since a sidecar that one injects may never end.
+  podLabels: {}
+  priorityClassName: ""
   nodeSelector: {}
   tolerations: []
   affinity: {}
+  extraVolumes: []
+  extraVolumeMounts: []
+  extraContainers: []  # In a Job they end when its command does, which needs Kubernetes 1.29.
 
 services:
   gateway:
@@ -62,6 +80,11 @@ services:
   mediator: {}
   marketplace: {}
 
+jobs:
+  enabled: true  # The CronJobs for the audit, recovery and repairs.
+  auditSchedule: "17 3 * * *"  # If empty, the audit runs only when you start it.
+  overrides: {}  # Any of the values under `defaults`, for these Jobs and the hooks.
+
 ingress:
   enabled: false
   className: ""
@@ -69,10 +92,22 @@ ingress:
   tlsSecret: ""
   annotations: {}
 
+httpRoute:  # For the Gateway API. The Gateway ends TLS.
+  enabled: false
+  parentRefs: []  # [{name: public, namespace: gateways, sectionName: https}]
+  hostnames: []
+  annotations: {}
+
+# An upgrade keeps a number of replicas that kubectl or an autoscaler has set. With this, it sets
+# `replicas` again, and Helm 4 needs --force-conflicts.
+enforceReplicas: false
+
 autoscaling:
   enabled: false
   cpuPercent: 70
-  # Where the cluster has KEDA, the services that read events also scale by their lag.
+  # With true, the services that read events also scale by their lag, through KEDA. If it is not
+  # set, a release keeps the ScaledObjects that it has, and gets no new ones.
+  keda: null
   lagEvents: 1000
   prometheusUrl: http://prometheus-operated.monitoring.svc:9090
 
@@ -88,7 +123,7 @@ monitoring:
   podMonitor: false  # These two need the Prometheus operator.
   alerts: false
   dashboard: false  # A ConfigMap for Grafana's sidecar.
-  labels: {}
+  labels: {}  # Those that your Prometheus selects, such as {release: kube-prometheus-stack}.
   manualUrl: docs  # Where the folder docs/ can be read, for the alerts' links.
 
 podSecurityContext:

@@ -1,4 +1,4 @@
-# For the clusters of cloudnativepg.yaml, in the release's namespace.
+# For the cluster of cloudnativepg.yaml, in the release's namespace. The URLs are in the release's
+# Secret, as `clearhouse create-databases` writes them.
 postgres:
-  url: {secret: "{service}-db-app", key: uri}
-  ca: {secret: "{service}-db-ca", key: ca.crt}
+  ca: {secret: clearhouse-db-ca, key: ca.crt}

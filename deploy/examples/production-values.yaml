@@ -1,17 +1,19 @@
-# An Ingress, autoscaling, traces, and the Prometheus operator in the namespace `monitoring`.
+# A route on a Gateway in the namespace `gateways`, autoscaling with KEDA, traces, and
+# kube-prometheus-stack in the namespace `monitoring`.
 secret: clearhouse
-ingress:
+httpRoute:
   enabled: true
-  className: nginx
-  host: exchange.example.com
-  annotations:
-    cert-manager.io/cluster-issuer: letsencrypt
-    nginx.ingress.kubernetes.io/proxy-body-size: 16m
-autoscaling: {enabled: true}
-monitoring: {podMonitor: true, alerts: true, dashboard: true}
+  parentRefs: [{name: public, namespace: gateways, sectionName: https}]
+  hostnames: [exchange.example.com]
+autoscaling: {enabled: true, keda: true}
+monitoring:
+  podMonitor: true
+  alerts: true
+  dashboard: true
+  labels: {release: kube-prometheus-stack}  # The name of its Helm release. It ignores all else.
 networkPolicy:
-  callers:
-    - namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: ingress-nginx}}
+  callers:  # Where the Gateway's proxies run.
+    - namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: gateways}}
   scrapers:
     - namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}
 defaults:
@@ -25,7 +27,7 @@ services:
       STARTER_TOKENS: 0
       APPROVAL_THRESHOLD: 100000  # A larger sum needs a second treasurer.
       DESTINATION_WAIT_SECONDS: 86400  # A day.
-      TRUSTED_PROXIES: 10.0.0.0/8  # The network of the Ingress's pods.
+      TRUSTED_PROXIES: 10.0.0.0/8  # The network of the Gateway's proxies.
   escrow:
     settings:
       DISPUTE_DEADLINE_SECONDS: 604800  # A week.

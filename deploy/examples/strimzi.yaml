@@ -1,5 +1,6 @@
 # A Kafka cluster for Strimzi, and a user for each service with no more rights than it needs.
-# `clearhouse topics` lists the same rights, for any other cluster.
+# `clearhouse topics` lists the same rights, for any other cluster. DescribeConfigs lets the doctor
+# check the topics' settings.
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaNodePool
 metadata:
@@ -16,12 +17,14 @@ metadata:
   name: clearhouse
 spec:
   kafka:
+    version: 4.3.1  # Needs Strimzi 1.2.
     listeners:
       - {name: tls, port: 9093, type: internal, tls: true, authentication: {type: scram-sha-512}}
     authorization: {type: simple}
     config:
       auto.create.topics.enable: false
       offsets.topic.replication.factor: 3
+      min.insync.replicas: 2
   entityOperator:
     userOperator: {}
 ---
@@ -48,6 +51,7 @@ spec:
   authorization:
     type: simple
     acls:
+      - {resource: {type: topic, name: clearhouse., patternType: prefix}, operations: [DescribeConfigs]}
       - {resource: {type: topic, name: clearhouse.replies.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.tokens.events.v1}, operations: [Write]}
       - {resource: {type: topic, name: clearhouse.ledger.commands.v1}, operations: [Write]}
@@ -65,6 +69,7 @@ spec:
   authorization:
     type: simple
     acls:
+      - {resource: {type: topic, name: clearhouse., patternType: prefix}, operations: [DescribeConfigs]}
       - {resource: {type: topic, name: clearhouse.ledger.commands.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.ledger.orders.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.ledger.outcomes.v1}, operations: [Write]}
@@ -81,6 +86,7 @@ spec:
   authorization:
     type: simple
     acls:
+      - {resource: {type: topic, name: clearhouse., patternType: prefix}, operations: [DescribeConfigs]}
       - {resource: {type: topic, name: clearhouse.escrow.commands.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.ledger.outcomes.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.ledger.orders.v1}, operations: [Write]}
@@ -98,6 +104,7 @@ spec:
   authorization:
     type: simple
     acls:
+      - {resource: {type: topic, name: clearhouse., patternType: prefix}, operations: [DescribeConfigs]}
       - {resource: {type: topic, name: clearhouse.escrow.events.v1}, operations: [Read]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -110,6 +117,7 @@ spec:
   authorization:
     type: simple
     acls:
+      - {resource: {type: topic, name: clearhouse., patternType: prefix}, operations: [DescribeConfigs]}
       - {resource: {type: topic, name: clearhouse.webhook-dispatcher.commands.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.escrow.events.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.ledger.events.v1}, operations: [Read]}
@@ -127,6 +135,7 @@ spec:
   authorization:
     type: simple
     acls:
+      - {resource: {type: topic, name: clearhouse., patternType: prefix}, operations: [DescribeConfigs]}
       - {resource: {type: topic, name: clearhouse.disputes.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.escrow.commands.v1}, operations: [Write]}
 ---
@@ -140,6 +149,7 @@ spec:
   authorization:
     type: simple
     acls:
+      - {resource: {type: topic, name: clearhouse., patternType: prefix}, operations: [DescribeConfigs]}
       - {resource: {type: topic, name: clearhouse.marketplace.commands.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.escrow.events.v1}, operations: [Read]}
       - {resource: {type: topic, name: clearhouse.work.events.v1}, operations: [Write]}

@@ -12,11 +12,12 @@ from tests.support.stack import answers
 
 CHART = ROOT / "deploy/clearhouse"
 LEAST = f"--values={CHART}/ci/default-values.yaml"
+EXTRAS = f"--values={ROOT}/tests/deploy/extras-values.yaml"
 EXAMPLES = [f"--values={each}" for each in sorted(ROOT.glob("deploy/examples/*-values.yaml"))]
 
 
-def render(*options, release="money"):
-    text = output_of("helm", "template", release, CHART, "--namespace=bank", *options)
+def render(*options, release="money", chart=CHART):
+    text = output_of("helm", "template", release, chart, "--namespace=bank", *options)
     return [each for each in yaml.safe_load_all(text) if each]
 
 
@@ -25,12 +26,16 @@ def of_kind(objects, kind):
     return {each["metadata"]["labels"]["app.kubernetes.io/component"]: each for each in found}
 
 
+def template_of(workload):
+    return workload["spec"].get("jobTemplate", workload)["spec"]["template"]
+
+
 def selects(labels, workload):
-    return labels.items() <= workload["spec"]["template"]["metadata"]["labels"].items()
+    return labels.items() <= template_of(workload)["metadata"]["labels"].items()
 
 
 def pod_of(workload):
-    return workload["spec"]["template"]["spec"]
+    return template_of(workload)["spec"]
 
 
 class Cluster:
@@ -54,6 +59,7 @@ class Cluster:
                 )
         self.jobs = {name: self._start(name, job) for name, job in of_kind(objects, "Job").items()}
         self.services = {name: self._start(name, each) for name, each in deployments.items()}
+        self.cron_jobs = {n: self._start(n, job) for n, job in of_kind(objects, "CronJob").items()}
 
     def _address(self, name, deployment, port_name):
         (port,) = [

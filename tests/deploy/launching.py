@@ -23,6 +23,11 @@ class Container(NamedTuple):
             command, env=self.environment, cwd=folder, capture_output=True, text=True, timeout=120
         )
 
+    def output(self, folder, *arguments):
+        done = self.run(folder, *arguments)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
 
 @contextlib.contextmanager
 def launched(folder, jobs, services):
@@ -32,8 +37,7 @@ def launched(folder, jobs, services):
     for each in *jobs.values(), *services.values():
         each.environment.update(HOME=str(home), TMPDIR=str(home))
     for job in jobs.values():
-        done = job.run(home)
-        assert done.returncode == 0, done.stderr
+        job.output(home)
     children = {
         name: Child(name, [program(command[0]), *command[1:]], folder / f"{name}.log", environment)
         for name, (command, environment, _) in services.items()

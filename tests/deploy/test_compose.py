@@ -34,7 +34,9 @@ def project(tmp_path_factory):
 @pytest.fixture(scope="module")
 def containers(project):
     options = {"cwd": project, "env": {"PATH": os.environ["PATH"]}}
-    text = output_of("docker-compose", "--profile=observability", "config", **options)
+    text = output_of(
+        "docker-compose", "--profile=observability", "--profile=ops", "config", **options
+    )
     return yaml.safe_load(text)["services"]
 
 
@@ -105,8 +107,13 @@ def test_its_commands_and_environment_settle_an_escrow(project, containers, tmp_
             n: on_loopback(n, each, ports) for n, each in containers.items() if "command" in each
         }
         services = {name: ours.pop(name) for name in ServiceName}
+        ops = ours.pop("ops")
         with launched(tmp_path, ours, services):
             settle_an_escrow(services["gateway"])
+            assert "ok      Each contract has its escrow" in ops.output(tmp_path)
+            assert ops.output(tmp_path, "republish").count("Published") == 3
+            assert ops.output(tmp_path, "dead-letters").count("no dead letters") == 7
+            ops.output(tmp_path, "recover", "--credentials=keep")
 
 
 def on_loopback(name, container, ports):

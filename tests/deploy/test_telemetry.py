@@ -197,7 +197,7 @@ def test_every_query_names_metrics_that_exist(exchange, query, alice, bob):
     dashboard = json.loads((chart.CHART / "files/dashboard.json").read_text())
     shown = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
     shown = [e.replace("$namespace", ".*").replace("$__rate_interval", "1m") for e in shown]
-    scalers = chart.of_kind(chart.render(*chart.EXAMPLES, "-a", "keda.sh/v1alpha1"), "ScaledObject")
+    scalers = chart.of_kind(chart.render(*chart.EXAMPLES), "ScaledObject")
     scaling = [e["spec"]["triggers"][0]["metadata"]["query"] for e in scalers.values()]
     for expression in *shown, *scaling, *(rule["expr"] for rule in RULES):
         query(expression)

@@ -68,6 +68,14 @@ groups:
           summary: "{{ $value }} events have not reached {{ $labels.topic }}."
           runbook_url: docs/alerts.md#clearhouseeventsunpublished
 
+      - alert: ClearhouseKafkaThrottled
+        expr: max by (namespace, component) (rate(clearhouse_kafka_throttled_seconds_total[5m])) > 0.05
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A quota of Kafka is holding {{ $labels.component }} back."
+          runbook_url: docs/alerts.md#clearhousekafkathrottled
+
       - alert: ClearhouseDeadLetters
         expr: delta(max by (namespace, component) (clearhouse_dead_letters)[1h:1m]) > 0
         labels: {severity: warning}

@@ -3,7 +3,7 @@
 {{- $it := dict "root" $ "name" $name }}
 {{- $own := include "clearhouse.values" $it | fromYaml }}
 ---
-{{- if and (ne $name "gateway") ($.Capabilities.APIVersions.Has "keda.sh/v1alpha1") }}
+{{- if and (ne $name "gateway") (include "clearhouse.usesKeda" $it) }}
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
 metadata:
@@ -18,6 +18,8 @@ spec:
       metadata:
         serverAddress: {{ quote $scaling.prometheusUrl }}
         query: sum(max by (topic) (clearhouse_consumer_lag_events{namespace="{{ $.Release.Namespace }}",component="{{ $name }}"}))
+        # KEDA would take a metric that nobody scrapes for a lag of 0.
+        ignoreNullValues: "false"
         threshold: {{ int $scaling.lagEvents | quote }}
     - type: cpu
       metricType: Utilization
@@ -27,6 +29,9 @@ apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler
 metadata:
   {{- include "clearhouse.metadata" $it | nindent 2 }}
+  annotations:
+    # Helm creates a ScaledObject before it deletes this, and KEDA would refuse a second autoscaler.
+    validations.keda.sh/hpa-ownership: "false"
 spec:
   scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: {{ include "clearhouse.name" $it }}}
   minReplicas: {{ max $own.replicas 1 }}

@@ -2,15 +2,20 @@
 {{- $isGateway := eq $name "gateway" }}
 {{- $it := dict "root" $ "name" $name "engines" (ternary (list "postgres" "kafka" "redis") (list "postgres" "kafka") $isGateway) }}
 {{- $own := include "clearhouse.values" $it | fromYaml }}
+{{- $replicas := include "clearhouse.replicas" $it | fromYaml }}
 {{- $probed := ternary "http" "internal" $isGateway }}
 ---
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   {{- include "clearhouse.metadata" $it | nindent 2 }}
+  {{- if or (hasKey $replicas "count") (not $.Values.autoscaling.enabled) }}
+  annotations:
+    clearhouse/replicas: {{ int $own.replicas | quote }}
+  {{- end }}
 spec:
-  {{- if not $.Values.autoscaling.enabled }}
-  replicas: {{ $own.replicas }}
+  {{- if hasKey $replicas "count" }}
+  replicas: {{ $replicas.count }}
   {{- end }}
   strategy:
     rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
@@ -19,9 +24,7 @@ spec:
       {{- include "clearhouse.selector" $it | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- include "clearhouse.selector" $it | nindent 8 }}
-      annotations: {{ toJson $own.podAnnotations }}
+      {{- include "clearhouse.podMetadata" $it | nindent 6 }}
     spec:
       terminationGracePeriodSeconds: 30
       topologySpreadConstraints:
@@ -36,7 +39,7 @@ spec:
         - {{ include "clearhouse.container" $it | indent 10 | trim }}
           args: [serve, {{ $name }}]
           env:
-            {{- include "clearhouse.serviceEnv" $it | nindent 12 }}
+            {{- include "clearhouse.env" (list $it (include "clearhouse.serviceEnv" $it)) | nindent 12 }}
           ports:
             {{- if $isGateway }}
             - {name: http, containerPort: 3000}
@@ -58,4 +61,7 @@ spec:
             # Requests keep coming until every node has heard that the pod is ending.
             preStop:
               exec: {command: [sleep, "5"]}
+        {{- range (include "clearhouse.extraContainers" $it | fromYaml).containers }}
+        - {{ toJson . }}
+        {{- end }}
 {{- end }}

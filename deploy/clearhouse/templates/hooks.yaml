@@ -1,12 +1,21 @@
+{{- $hooks := list }}
 {{- range $name, $_ := include "clearhouse.ports" . | fromYaml }}
-{{- $it := dict "root" $ "name" $name "engines" (list "postgres") }}
-{{- $env := include "clearhouse.postgresEnv" $it }}
----
-{{ include "clearhouse.hook" (merge (dict "job" (print $name "-migration") "args" (list "migrate" $name) "env" $env) $it) }}
+{{- $hooks = append $hooks (dict "job" (print $name "-migration") "name" $name "engines" (list "postgres") "args" (list "migrate" $name)) }}
 {{- end }}
 {{- if .Values.kafka.createTopics }}
-{{- $it := dict "root" $ "name" "topics" "engines" (list "kafka") }}
-{{- $env := print (include "clearhouse.kafkaEnv" $it) (include "clearhouse.settingsEnv" $it) }}
+{{- $hooks = append $hooks (dict "job" "topics" "name" "topics" "engines" (list "kafka") "args" (list "topics" "--create")) }}
+{{- end }}
+{{- range $hooks }}
 ---
-{{ include "clearhouse.hook" (merge (dict "job" "topics" "args" (list "topics" "--create") "env" $env) $it) }}
+apiVersion: batch/v1
+kind: Job
+metadata:
+  {{- include "clearhouse.metadata" (dict "root" $ "name" .job) | nindent 2 }}
+  annotations:
+    helm.sh/hook: pre-install,pre-upgrade
+    helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
+spec:
+  backoffLimit: 5
+  template:
+    {{- include "clearhouse.jobTemplate" (set (set . "root" $) "hook" true) | nindent 4 }}
 {{- end }}

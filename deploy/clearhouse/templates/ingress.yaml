@@ -5,7 +5,7 @@ apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata:
   {{- include "clearhouse.metadata" $api | nindent 2 }}
-  annotations: {{ toJson .annotations }}
+  annotations: {{ include "clearhouse.texts" .annotations }}
 spec:
   {{- with .className }}
   ingressClassName: {{ quote . }}

@@ -4,8 +4,7 @@
 apiVersion: monitoring.coreos.com/v1
 kind: PodMonitor
 metadata:
-  {{- include "clearhouse.metadata" (dict "root" $ "name" "metrics") | nindent 2 }}
-  {{- with .labels }}{{ toYaml . | nindent 4 }}{{ end }}
+  {{- include "clearhouse.metadata" (dict "root" $ "name" "metrics" "labels" .labels) | nindent 2 }}
 spec:
   selector:
     matchLabels:
@@ -18,8 +17,7 @@ spec:
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:
-  {{- include "clearhouse.metadata" (dict "root" $ "name" "alerts") | nindent 2 }}
-  {{- with .labels }}{{ toYaml . | nindent 4 }}{{ end }}
+  {{- include "clearhouse.metadata" (dict "root" $ "name" "alerts" "labels" .labels) | nindent 2 }}
 spec:
   {{- $here := printf "absent(clearhouse_ready{namespace=%q," $.Release.Namespace }}
   {{- $manual := printf "runbook_url: %s/" (trimSuffix "/" .manualUrl) }}
@@ -30,8 +28,7 @@ spec:
 apiVersion: v1
 kind: ConfigMap
 metadata:
-  {{- include "clearhouse.metadata" (dict "root" $ "name" "dashboard") | nindent 2 }}
-    grafana_dashboard: "1"
+  {{- include "clearhouse.metadata" (dict "root" $ "name" "dashboard" "labels" (dict "grafana_dashboard" "1")) | nindent 2 }}
 data:
   clearhouse.json: {{ $.Files.Get "files/dashboard.json" | quote }}
 {{- end }}

@@ -16,6 +16,8 @@ from pydantic import (
     FilePath,
     SecretStr,
     ValidationError,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -194,6 +196,7 @@ class KafkaSettings(Settings):
 
 
 class ServiceSettings(DatabaseSettings, KafkaSettings):
+    dual_stack: bool = False
     host: Annotated[str, AfterValidator(_host)] = "127.0.0.1"
     port: Port
     service_token: Secret
@@ -208,6 +211,11 @@ class ServiceSettings(DatabaseSettings, KafkaSettings):
     webhook_dispatcher_url: BaseUrl = "http://127.0.0.1:3104"
     mediator_url: BaseUrl = "http://127.0.0.1:3105"
     marketplace_url: BaseUrl = "http://127.0.0.1:3106"
+
+    @field_validator("host")
+    @classmethod
+    def _add_ipv6(cls, host: str, info: ValidationInfo) -> str:
+        return "::" if host == "0.0.0.0" and info.data.get("dual_stack") else host
 
     def url_of(self, service: str) -> str:
         return str(getattr(self, setting_for(service, "URL").lower()))
