@@ -1,15 +1,20 @@
-"""Operators sign in at a real Keycloak, by the code flow with PKCE."""
+"""A real Keycloak signs operators in, by the code flow with PKCE, and gives agents tokens.
+
+Both are in this file so that they share one start of the server.
+"""
 
 import base64
 import hashlib
 import uuid
 from urllib.parse import parse_qsl, urlsplit
 
+import jwt
 import pytest
 from playwright.sync_api import expect
 
 from tests.support import keycloak
 from tests.support.console import button, require_accessible
+from tests.support.proxies import serving_under
 
 # The first test also waits for Keycloak to be fetched, built and started.
 pytestmark = pytest.mark.timeout(600)
@@ -26,7 +31,8 @@ def realm(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def door(exchange, realm):
-    with exchange.replica(**realm.settings) as door:
+    agents = {"SETTLEMENT_AUTH_ISSUER": realm.issuer, "SETTLEMENT_AUTH_AUDIENCE": "clearhouse"}
+    with exchange.replica(**realm.settings, **agents) as door:
         realm.admit_console(door.url)
         yield door
 
@@ -154,17 +160,23 @@ def test_an_answer_that_does_not_fit_signs_nobody_in(entrance, door, answer, com
     assert ("?" in page.url, page.evaluate("sessionStorage.length")) == (False, 0)
 
 
-def test_the_exchanges_own_audience_and_scopes_are_asked_for(open_console, exchange, realm, name):
+def test_under_a_prefix_the_exchanges_own_audience_and_scopes_are_asked_for(
+    open_console, exchange, realm, name
+):
     other = realm.keycloak.new_realm()
-    other.add_audience("https://exchange.example")
+    other.add_audience("second")
     other.add_user(name, "viewer")
-    settings = other.settings | {"OPERATOR_OIDC_AUDIENCE": "https://exchange.example"}
-    with exchange.replica(**settings, OPERATOR_OIDC_SCOPE="openid email") as door:
-        other.admit_console(door.url)
-        page = open_console(None, "", door.url, provider=other.issuer)
+    settings = other.settings | {"OPERATOR_OIDC_AUDIENCE": "https://exchange.example,second"}
+    with (
+        exchange.replica(**settings, OPERATOR_OIDC_SCOPE="openid email", ROOT_PATH="/pay") as door,
+        serving_under("/pay", door.url, strips=True) as origin,
+    ):
+        other.admit_console(origin, "/pay")
+        page = open_console(None, "operators", f"{origin}/pay", provider=other.issuer)
         asked = requests_to(page, "/auth")
         log_in(page, name)
         expect(page.locator(".who p")).to_have_text(f"{name}viewer")
+        assert page.url == f"{origin}/pay/console#/operators"
     assert (asked[0]["audience"], asked[0]["scope"]) == ("https://exchange.example", "openid email")
 
 
@@ -181,3 +193,19 @@ def test_a_key_still_signs_in_while_the_provider_is_down(entrance, realm, door):
 def test_the_policy_admits_only_the_exchange_and_the_provider(realm, door):
     policy = door.http.get(f"{door.url}/console").headers["content-security-policy"]
     assert policy.endswith(f"; connect-src 'self' {realm.keycloak.url}")
+
+
+def test_an_agents_budget_holds_across_a_rotation_of_the_realms_key(realm, door, bob):
+    owner = door.register(funds=1000)
+    fetch_token = realm.add_agent({"agent_id": owner.name, "spending_limits": {"per_day": 500}})
+    before = owner.using(fetch_token())
+    before.hold(bob, 300)
+
+    realm.rotate_key()
+    after = owner.using(fetch_token())
+    kids = {jwt.get_unverified_header(each.credential)["kid"] for each in (before, after)}
+    assert len(kids) == 2
+    after.create(bob, 201).refused("SPENDING_LIMIT_EXCEEDED", "200 left")
+    after.hold(bob, 150)
+    before.create(bob, 51).refused("SPENDING_LIMIT_EXCEEDED", "50 left")
+    before.hold(bob, 50)

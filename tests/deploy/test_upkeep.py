@@ -1,5 +1,6 @@
 """The doctor, and the rotation of secrets."""
 
+import re
 import secrets
 
 import pytest
@@ -7,7 +8,10 @@ import pytest
 from clearhouse_cli import services
 from clearhouse_cli.local import engines
 from clearhouse_cli.local.processes import free_ports
+from clearhouse_cli.ops.doctor.findings import Level
+from clearhouse_cli.ops.doctor.postgres import check_connections
 from clearhouse_contracts.services import ServiceName
+from clearhouse_runtime.settings import ServiceSettings
 from tests.support.engines import alone
 from tests.support.stack import clearhouse, running
 from tests.support.waiting import eventually
@@ -53,6 +57,20 @@ def test_unsafe_values_fail_it_and_each_has_its_remedy(doctor):
     assert (status, "broken: 0, unsafe: 3" in report) == (1, True), report
     assert "for nothing. Set it to false." in report
     assert "Did you mean A2A_EXCHANGE_FEE_PERCENT?" in report
+
+
+def test_it_warns_of_pools_that_the_server_cannot_hold(doctor):
+    status, report = doctor("ledger", DATABASE_POOL_SIZE="50")
+    assert status == 0
+    assert re.search(r"warning PostgreSQL allows \d+ .* 7 of the services need up to 1057", report)
+
+
+def test_the_default_pools_fit_the_connections_that_postgresql_allows_by_default():
+    server = {"connections": 97, "connected": 14 * 4, "databases": 7}
+    default = ServiceSettings.model_fields["database_pool_size"].default
+    assert check_connections(server, default).level is Level.OK
+    assert check_connections(server, default + 1).level is Level.WARNING
+    assert check_connections(server | {"connected": 90}, default).level is Level.WARNING
 
 
 def test_it_names_every_fault_at_once(doctor, exchange, monkeypatch):

@@ -37,10 +37,11 @@ def door(exchange, provider):
         {"issuer": "https://tenant.auth0.example/", "jwks_url": provider.jwks_url},
         {"issuer": TRUSTED, "key": SECRET, "privileged_scopes": ["settlement:dispute:resolve"]},
         {"issuer": CONFINED, "key": public_pem(EC_KEY), "developer_ids": ["Globex"]},
+        {"issuer": "entra", "key": SECRET, "audience": ["api://exchange", "6e74172b"]},
     ]
     plain = {"SETTLEMENT_AUTH_KEY": SECRET, "SETTLEMENT_AUTH_ISSUER": SHARED}
     with exchange.replica(
-        **plain, SETTLEMENT_AUTH_AUDIENCE=AUDIENCE, TOKEN_ISSUERS=json.dumps(issuers)
+        **plain, SETTLEMENT_AUTH_AUDIENCE=f"{AUDIENCE},second", TOKEN_ISSUERS=json.dumps(issuers)
     ) as gateway:
         yield gateway
 
@@ -102,6 +103,14 @@ def test_official_tokens_work_unmodified_delegated_ones_too(alice, bob):
     alice.revoke(parent).expect()
     for token in parent, child, ours, delegated(1):
         token.create(bob, 1).refused("TOKEN_REVOKED")
+
+
+def test_a_token_needs_one_of_its_issuers_audiences(alice):
+    for issuer, audience in ("entra", "api://exchange"), ("entra", "6e74172b"), (SHARED, "second"):
+        shared(alice, issuer=issuer, aud=audience).get("/auth/me").expect()
+    for audience in AUDIENCE, "api://":
+        refused = shared(alice, issuer="entra", aud=audience).get("/auth/me")
+        refused.refused("INVALID_TOKEN", "api://exchange or 6e74172b")
 
 
 def test_the_official_library_reads_our_tokens(door, alice):

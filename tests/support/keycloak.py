@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import json
 import os
 import secrets
 import sys
@@ -120,8 +121,8 @@ class Realm:
     def admin(self, method, path, body=None):
         return self.keycloak.admin(method, f"/{self.name}{path}", body)
 
-    def admit_console(self, exchange_url):
-        addresses = {"redirectUris": [f"{exchange_url}/console"], "webOrigins": [exchange_url]}
+    def admit_console(self, origin, root=""):
+        addresses = {"redirectUris": [f"{origin}{root}/console"], "webOrigins": [origin]}
         self.admin("PUT", f"/clients/{self._client}", addresses)
 
     def add_user(self, name, *roles):
@@ -140,11 +141,46 @@ class Realm:
         self.admin("POST", f"/users/{user_id}/role-mappings/clients/{self._client}", chosen)
         return user_id
 
-    def add_audience(self, audience):
-        mapper = {
-            "name": "audience",
+    def add_audience(self, audience, client=None):
+        config = {"included.custom.audience": audience}
+        self._add_mapper(client or self._client, "oidc-audience-mapper", config)
+
+    def add_agent(self, claims):
+        """Follows the steps of docs/tokens.md. Gives a function that fetches a token."""
+        login = {"client_id": "agent", "client_secret": secrets.token_hex(16)}
+        agent = {"clientId": "agent", "secret": login["client_secret"], "publicClient": False}
+        client = self.admin("POST", "/clients", agent | {"serviceAccountsEnabled": True})
+        scope = {
+            "name": "settlement:transact",
             "protocol": "openid-connect",
-            "protocolMapper": "oidc-audience-mapper",
-            "config": {"included.custom.audience": audience, "access.token.claim": "true"},
+            "attributes": {"include.in.token.scope": "true"},
         }
-        self.admin("POST", f"/clients/{self._client}/protocol-mappers/models", mapper)
+        scope_id = self.admin("POST", "/client-scopes", scope)
+        self.admin("PUT", f"/clients/{client}/default-client-scopes/{scope_id}")
+        self.add_audience("clearhouse", client)
+        hardcoded = {
+            "claim.name": r"https://a2a-settlement\.org/claims",
+            "claim.value": json.dumps(claims),
+            "jsonType.label": "JSON",
+        }
+        self._add_mapper(client, "oidc-hardcoded-claim-mapper", hardcoded)
+        grant = login | {"grant_type": "client_credentials"}
+        return lambda: self.keycloak.token(self.name, **grant)["access_token"]
+
+    def rotate_key(self):
+        provider = {
+            "name": f"key-{uuid.uuid4().hex[:8]}",
+            "providerId": "rsa-generated",
+            "providerType": "org.keycloak.keys.KeyProvider",
+            "config": {"priority": ["200"]},
+        }
+        self.admin("POST", "/components", provider)
+
+    def _add_mapper(self, client, kind, config):
+        mapper = {
+            "name": kind,
+            "protocol": "openid-connect",
+            "protocolMapper": kind,
+            "config": config | {"access.token.claim": "true"},
+        }
+        self.admin("POST", f"/clients/{client}/protocol-mappers/models", mapper)

@@ -132,6 +132,12 @@ def test_the_defaults_are_the_safe_ones():
         ("gateway", "OPERATOR_API_KEY", "hunter2"),
         ("gateway", "SERVICE_TOKEN", "hunter2"),
         ("gateway", "DATABASE_URL", "mysql://user:hunter2@db"),
+        ("gateway", "ROOT_PATH", '/a"><script>'),
+        ("gateway", "ROOT_PATH", "/a/../b"),
+        ("gateway", "CORS_ORIGINS", "https://app.example/page"),
+        ("gateway", "CORS_ORIGINS", "null"),
+        ("gateway", "HOST", "0.0.0.0:3000"),
+        ("mediator", "OUTBOUND_PROXY", "socks5://user:hunter2@proxy:1080"),
         ("escrow", "FEE_PERCENT", "NaN"),
         ("escrow", "MIN_ESCROW", "20000"),
         ("escrow", "CURRENCIES", "{not json"),
@@ -146,6 +152,7 @@ def test_a_bad_setting_is_named_and_not_shown(service, name, value):
 
 def test_the_manual_lists_every_setting_and_no_other():
     page = (Path(__file__).parents[2] / "docs/settings.md").read_text()
+    page = page.partition("## Database URLs")[0]  # Its tables list parameters.
     listed = {
         name for row in re.findall(r"^\| (`.*?) \|", page, re.M) for name in re.findall(r"\w+", row)
     }
@@ -203,3 +210,12 @@ def test_an_ipv6_address_may_have_brackets_wherever_it_stands_alone():
     gateway = load(settings_class("gateway"), LEAST | given)
     assert (gateway.host, gateway.ledger_url) == ("::", "http://[::1]:1")
     assert list(map(str, gateway.trusted_proxies)) == ["::1/128", "fd00::/8"]
+
+
+def test_a_prefix_and_origins_are_read_as_people_write_them():
+    origins = "https://App.example:443/, http://[::1]:5173"
+    gateway = load(
+        settings_class("gateway"), LEAST | {"ROOT_PATH": "pay/", "CORS_ORIGINS": origins}
+    )
+    assert gateway.root_path == "/pay"
+    assert gateway.cors_origins == ("https://app.example", "http://[::1]:5173")

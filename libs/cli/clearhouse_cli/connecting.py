@@ -1,6 +1,7 @@
 """Makes the client for the exchange that a command's options name."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,7 +24,7 @@ Key = Annotated[
 
 def root_of(url: str) -> str:
     """Normalizes an exchange's URL: adds a missing scheme, and removes the API's prefix."""
-    root = url.strip().rstrip("/").removesuffix("/v1").removesuffix("/api")
+    root = re.sub(r"(/api)?/v1$", "", url.strip().rstrip("/"))
     return root if "://" in root else f"http://{root}"
 
 

@@ -1,24 +1,32 @@
 """HTTP to URLs that users name, which must not become a way into the operator's network."""
 
 import asyncio
+import contextlib
 import errno
 import ipaddress
 import socket
 from collections.abc import Mapping
+from functools import partial
 
 import aiohttp
 from yarl import URL
 
 from clearhouse import __version__
 from clearhouse_runtime.addresses import is_public, literal_address
-from clearhouse_runtime.settings import Settings
+from clearhouse_runtime.proxy import ProxySettings
 
 _RESOLVE_TIMEOUT_S = 2
+_MAX_ADDRESSES_TRIED = 4
 _PRIVATE = "leads to a private address"
 
 
-class OutboundSettings(Settings):
+class OutboundSettings(ProxySettings):
     allow_private_urls: bool = False
+    outbound_proxy_resolves: bool = False
+
+
+class Unresolved(OSError):
+    """A name has no address here, so nothing shows that it is public."""
 
 
 class BadUrl(ValueError):
@@ -32,12 +40,17 @@ class TooLarge(Exception):
 class Outbound:
     """An HTTP client that connects only to public addresses, unless private ones are allowed."""
 
-    def __init__(self, allow_private: bool) -> None:
+    def __init__(self, allow_private: bool, settings: OutboundSettings | None = None) -> None:
         self._allow_private = allow_private
+        self._settings = settings or OutboundSettings()
         # The default resolver has a few threads, which one user's slow name server could fill.
         self._resolver = aiohttp.AsyncResolver()
-        guard = None if allow_private else _public_socket
-        self._session = aiohttp.ClientSession(
+        self._direct = self._new_session(None if allow_private else _public_socket)
+        # The proxy itself is usually private, so `_request` checks what it is asked for instead.
+        self._proxied = self._new_session(None)
+
+    def _new_session(self, guard: aiohttp.SocketFactoryType | None) -> aiohttp.ClientSession:
+        return aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(limit=0, resolver=self._resolver, socket_factory=guard),
             cookie_jar=aiohttp.DummyCookieJar(),
             headers={"User-Agent": f"Clearhouse/{__version__}"},
@@ -45,7 +58,8 @@ class Outbound:
         )
 
     async def aclose(self) -> None:
-        await self._session.close()
+        await self._direct.close()
+        await self._proxied.close()
         await self._resolver.close()
 
     async def check(self, url: str) -> None:
@@ -53,16 +67,9 @@ class Outbound:
 
         Each connection is checked again, since a name can resolve differently later.
         """
-        host = parse_url(url, self._allow_private).raw_host
-        if self._allow_private or host is None or literal_address(host):
-            return
-        try:
-            async with asyncio.timeout(_RESOLVE_TIMEOUT_S):
-                found = await self._resolver.resolve(host, family=socket.AF_UNSPEC)
-        except OSError:
-            return
-        if not all(is_public(ipaddress.ip_address(each["host"])) for each in found):
-            raise BadUrl(_PRIVATE)
+        parsed = parse_url(url, self._allow_private)
+        if not self._allow_private:
+            await self._check_if_known(parsed)
 
     async def post(
         self, url: str, body: bytes, headers: Mapping[str, str], timeout_s: float
@@ -70,12 +77,7 @@ class Outbound:
         """Sends a POST and returns its status. It follows no redirect, and waits for no body."""
         async with (
             asyncio.timeout(timeout_s),
-            self._session.post(
-                parse_url(url, self._allow_private),
-                data=body,
-                headers=headers,
-                allow_redirects=False,
-            ) as response,
+            await self._request("POST", url, body, headers) as response,
         ):
             return response.status
 
@@ -87,19 +89,58 @@ class Outbound:
         It follows no redirect, and raises `TooLarge` above `limit_bytes`. The caller sets the
         timeout.
         """
-        async with self._session.request(
+        method, headers = (
             "GET" if body is None else "POST",
-            parse_url(url, self._allow_private),
-            data=body,
-            headers={**headers, "Accept-Encoding": "identity"},
-            allow_redirects=False,
-        ) as response:
+            {**headers, "Accept-Encoding": "identity"},
+        )
+        async with await self._request(method, url, body, headers) as response:
             content = bytearray()
             async for chunk in response.content.iter_any():
                 content += chunk
                 if len(content) > limit_bytes:
                     raise TooLarge
             return response.status, bytes(content)
+
+    async def _request(
+        self, method: str, text: str, body: bytes | None, headers: Mapping[str, str]
+    ) -> aiohttp.ClientResponse:
+        url = parse_url(text, self._allow_private)
+        proxy = self._settings.proxy_for(url)
+        session = self._proxied if proxy else self._direct
+        send = partial(session.request, method, data=body, allow_redirects=False, proxy=proxy)
+        if proxy is None or self._allow_private:
+            return await send(url, headers=headers)
+        if self._settings.outbound_proxy_resolves:
+            await self._check_if_known(url)
+            return await send(url, headers=headers)
+        # The proxy is given the address that was checked. Given the name, it would look that up
+        # again, and the name's owner could give it a private answer.
+        named = {**headers, "Host": url.host_port_subcomponent or ""}
+        send = partial(send, headers=named, server_hostname=(url.raw_host or "").rstrip("."))
+        *others, last = (await self._public_addresses(url))[:_MAX_ADDRESSES_TRIED]
+        for address in others:
+            with contextlib.suppress(aiohttp.ClientHttpProxyError):  # Nothing has been sent.
+                return await send(url.with_host(address))
+        return await send(url.with_host(last))
+
+    async def _check_if_known(self, url: URL) -> None:
+        with contextlib.suppress(OSError):
+            async with asyncio.timeout(_RESOLVE_TIMEOUT_S):
+                await self._public_addresses(url)
+
+    async def _public_addresses(self, url: URL) -> list[str]:
+        """Returns the host's addresses, IPv4 first. Raises `BadUrl` if any of them is private."""
+        host = url.raw_host or ""
+        if literal := literal_address(host):
+            return [str(literal)]  # `parse_url` has checked it.
+        try:
+            found = await self._resolver.resolve(host, family=socket.AF_UNSPEC)
+        except OSError:
+            raise Unresolved from None
+        addresses = [ipaddress.ip_address(each["host"]) for each in found]
+        if not all(map(is_public, addresses)):
+            raise BadUrl(_PRIVATE)
+        return [str(each) for each in sorted(addresses, key=lambda each: each.version)]
 
 
 def parse_url(text: str, allow_private: bool) -> URL:
@@ -123,9 +164,13 @@ def explain(error: Exception) -> str:
     """Says why a request failed. It leaves out the URL, which may hold a token."""
     if isinstance(error, BadUrl):
         return f"The URL {error}"
+    if isinstance(error, aiohttp.ClientHttpProxyError):
+        return f"The exchange's proxy answered {error.status}"
+    if isinstance(error, aiohttp.ClientProxyConnectionError):
+        return "The exchange could not connect to its proxy"
     if isinstance(error, aiohttp.ClientSSLError):
         return "The TLS handshake failed, or the certificate is not valid"
-    if isinstance(error, aiohttp.ClientConnectorDNSError):
+    if isinstance(error, aiohttp.ClientConnectorDNSError | Unresolved):
         return "The host name does not resolve"
     if isinstance(error, aiohttp.ClientConnectorError):
         return f"The URL {_PRIVATE}" if error.errno == errno.EACCES else "Could not connect"

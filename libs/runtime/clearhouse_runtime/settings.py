@@ -201,7 +201,7 @@ class ServiceSettings(DatabaseSettings, KafkaSettings):
     port: Port
     service_token: Secret
     accepted_service_tokens: Annotated[tuple[Secret, ...], CommaSeparated] = ()
-    database_pool_size: int = Field(10, ge=2)
+    database_pool_size: int = Field(4, ge=2)
     log_level: Annotated[_LogLevel, _UpperCase] = "INFO"
 
     gateway_url: BaseUrl = "http://127.0.0.1:3100"

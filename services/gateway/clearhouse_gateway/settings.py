@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyNetwork, Secr
 
 from clearhouse_gateway.auth.rate_limits import Rate
 from clearhouse_gateway.funding.settings import DepositSettings
+from clearhouse_gateway.http.settings import HttpSettings
 from clearhouse_gateway.operators.settings import OperatorSettings
 from clearhouse_gateway.redis_store import connection
 from clearhouse_gateway.redis_store import url as redis_url
@@ -41,7 +42,9 @@ def _redis_url(url: SecretStr) -> SecretStr:
 _Network = Annotated[IPvAnyNetwork, BeforeValidator(lambda text: re.sub(r"[][]", "", str(text)))]
 
 
-class GatewaySettings(ServiceSettings, DepositSettings, TokenSettings, OperatorSettings):
+class GatewaySettings(
+    ServiceSettings, DepositSettings, TokenSettings, OperatorSettings, HttpSettings
+):
     port: Port = 3000
     internal_port: Port = 3100
     redis_url: Annotated[SecretStr, AfterValidator(_redis_url)]

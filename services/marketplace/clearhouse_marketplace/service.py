@@ -25,7 +25,7 @@ _HEARTBEAT_S = 1
 def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
     database = runtime.database
     onboarding = Onboarding(
-        database, runtime.close_on_stop(Outbound(settings.allow_private_urls)), settings
+        database, runtime.close_on_stop(Outbound(settings.allow_private_urls, settings)), settings
     )
     seconds = settings.award_seconds, settings.contract_seconds, settings.confirm_seconds
     timeouts = Timeouts(*(timedelta(seconds=each) for each in seconds))

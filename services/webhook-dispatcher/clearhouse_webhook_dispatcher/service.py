@@ -19,8 +19,8 @@ from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
 def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
     database = runtime.database
-    outbound = runtime.close_on_stop(Outbound(settings.allow_private_urls))
-    trusted = runtime.close_on_stop(Outbound(allow_private=True))
+    outbound = runtime.close_on_stop(Outbound(settings.allow_private_urls, settings))
+    trusted = runtime.close_on_stop(Outbound(allow_private=True, settings=settings))
     mediators = MediatorCredentials(database, runtime.reader, settings.cipher())
     sender = Sender(database, outbound, trusted, mediators, settings)
     endpoints = Endpoints(database, outbound, mediators, settings)

@@ -11,6 +11,7 @@ from clearhouse_cli.services import settings_class
 from clearhouse_contracts.services import ServiceName, setting_for
 from clearhouse_runtime import settings
 from clearhouse_runtime.environment import PREFIX
+from clearhouse_runtime.urls import Address
 
 LOOPBACK = "127.0.0.1"
 
@@ -134,8 +135,9 @@ def _settings_for(service: str, values: dict[str, str]) -> dict[str, str]:
 
 
 def _public_url(host: str, port: int) -> str:
-    if not is_free(port, host):
+    host = host.strip("[]")
+    # Both of these listen on every IPv4 address, and one of them may be without IPv6.
+    is_everywhere = host in ("0.0.0.0", "::")
+    if not is_free(port, "0.0.0.0" if is_everywhere else host):
         raise Failure(f"Port {port} on {host} is not free. Give another with --port.")
-    return (
-        f"http://{LOOPBACK if host == '0.0.0.0' else f'[{host}]' if ':' in host else host}:{port}"
-    )
+    return f"http://{Address(LOOPBACK if is_everywhere else host, port).text()}"

@@ -59,8 +59,9 @@ async def identity_provider(call: Call) -> Response:
 
 @router.get("/console/{name:path}", access.PROBE)
 async def console_file(call: Call, name: str) -> Response:
-    if (file := _files().get(name)) is None:
-        raise Refusal(Code.NOT_FOUND, "There is no such file. The console is at /console.")
+    root = call.gateway.settings.root_path
+    if (file := _files(root).get(name)) is None:
+        raise Refusal(Code.NOT_FOUND, f"There is no such file. The console is at {root}/console.")
     policy = _policy(call.gateway.settings.operator_oidc_issuer)
     headers = _HEADERS | {"Content-Security-Policy": policy, "ETag": file.etag}
     if file.etag in call.headers.get("if-none-match", ""):
@@ -76,11 +77,13 @@ def _policy(issuer: str | None) -> str:
 
 
 @cache
-def _files() -> dict[str, _File]:
+def _files(root: str) -> dict[str, _File]:
     files = {}
     for path in _FOLDER.rglob("*"):
         if media_type := _TYPES.get(path.suffix):
             content = path.read_bytes()
+            if path.suffix == ".html":  # The scripts learn the root from their own address.
+                content = content.replace(b'="/console/', f'="{root}/console/'.encode())
             etag = f'"{hashlib.sha256(content).hexdigest()[:20]}"'
             files[path.relative_to(_FOLDER).as_posix()] = _File(content, media_type, etag)
     return files

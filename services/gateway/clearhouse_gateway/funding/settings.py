@@ -1,25 +1,26 @@
 """What the exchange takes in payment for credits, and how long a payout waits."""
 
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import Field, SecretStr, model_validator
+from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
 from clearhouse_runtime.currencies import CurrencyCode, CurrencySettings
 from clearhouse_runtime.encryption import EncryptionSettings
 from clearhouse_runtime.environment import PREFIX
-from clearhouse_runtime.settings import BaseUrl
+from clearhouse_runtime.proxy import ProxySettings
+from clearhouse_runtime.settings import BaseUrl, http_url
 
 if TYPE_CHECKING:
     from clearhouse._shared.evm.assets import Asset
 
 
-class DepositSettings(CurrencySettings, EncryptionSettings):
+class DepositSettings(CurrencySettings, EncryptionSettings, ProxySettings):
     """The chain's libraries are large, so they are loaded only if there is a facilitator."""
 
     destination_wait_seconds: int = Field(0, ge=0, le=365 * 24 * 3600)
     x402_facilitator_url: BaseUrl | None = None
     x402_facilitator_token: SecretStr | None = None
-    x402_rpc_url: SecretStr | None = None
+    x402_rpc_url: Annotated[SecretStr, BeforeValidator(http_url)] | None = None
     x402_network: str | None = None
     x402_pay_to: str | None = None
     x402_asset: str | None = None
@@ -53,10 +54,6 @@ class DepositSettings(CurrencySettings, EncryptionSettings):
             )
         if self.x402_currency not in (None, *self.bounds_by_currency()):
             raise ValueError(f"{PREFIX}X402_CURRENCY is not a currency of this exchange")
-        if self.x402_rpc_url and not self.x402_rpc_url.get_secret_value().startswith(
-            ("http://", "https://")
-        ):
-            raise ValueError(f"{PREFIX}X402_RPC_URL must start with https:// or http://")
         from clearhouse._shared.evm.assets import require_address
 
         require_address(f"{PREFIX}X402_PAY_TO", self.x402_pay_to or "")

@@ -40,11 +40,14 @@ class X402Processor:
         self._cipher = settings.cipher()
         self._asset = settings.asset_for_deposits()
         self.currency = settings.x402_currency or settings.default_currency
-        token, node = settings.x402_facilitator_token, settings.x402_rpc_url
+        url, token = settings.x402_facilitator_url or "", settings.x402_facilitator_token
+        node = settings.x402_rpc_url.get_secret_value() if settings.x402_rpc_url else None
         self._facilitator = Facilitator(
-            settings.x402_facilitator_url or "",
-            rpc_url=node.get_secret_value() if node else None,
+            url,
+            rpc_url=node,
             headers={"Authorization": f"Bearer {token.get_secret_value()}"} if token else None,
+            proxy=settings.proxy_for(url),
+            rpc_proxy=settings.proxy_for(node) if node else None,
         )
         self._working: dict[str, asyncio.Task[None]] = {}
 

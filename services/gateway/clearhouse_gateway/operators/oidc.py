@@ -66,7 +66,7 @@ class OidcSignIn:
         self._issuer = settings.operator_oidc_issuer
         self._client_id = settings.operator_oidc_client_id or ""
         source = IssuerSettings(issuer=self._issuer, jwks_url=settings.operator_oidc_jwks_url)
-        self._jwks = Jwks(source)
+        self._jwks = Jwks(source, settings)
 
     def is_meant(self, token: str) -> bool:
         """Whether the token says that it is an operator's. The issuer may serve agents too."""

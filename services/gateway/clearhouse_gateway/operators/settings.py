@@ -8,12 +8,13 @@ from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.settings import Audiences
 from clearhouse_runtime.currencies import CurrencyCode
 from clearhouse_runtime.environment import PREFIX
-from clearhouse_runtime.settings import BaseUrl, CommaSeparated, FromJson, Settings
+from clearhouse_runtime.proxy import ProxySettings
+from clearhouse_runtime.settings import BaseUrl, CommaSeparated, FromJson
 
 _Threshold = Annotated[int, Field(ge=0, le=2**62)]
 
 
-class OperatorSettings(Settings):
+class OperatorSettings(ProxySettings):
     operator_oidc_issuer: BaseUrl | None = None
     operator_oidc_client_id: str | None = None
     operator_oidc_audience: Annotated[Audiences, CommaSeparated] | None = None

@@ -88,7 +88,9 @@ async def _authenticate(call: Call, urgent: bool = False) -> Principal:
     required = settings.require_signatures and principal.has_key
     if required or signature is not None or timestamp is not None:
         path = call.scope["raw_path"].decode("latin-1")
-        signed = signatures.Signed(signature, timestamp, call.method, path, call.content)
+        # The caller signs the path that it sends, from which a proxy may take the root path.
+        paths = {path, settings.root_path + path}
+        signed = signatures.Signed(signature, timestamp, call.method, paths, call.content)
         signatures.verify(signed, credential, time.time(), settings.signature_max_age)
     return principal
 

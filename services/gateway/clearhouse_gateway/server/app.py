@@ -30,6 +30,7 @@ _REQUEST_ID = re.compile(r"[ -~]{1,255}")
 class App:
     def __init__(self, gateway: Gateway, routes: Sequence[Route]) -> None:
         self._gateway = gateway
+        self._root = gateway.settings.root_path
         self._in_flight = 0
         telemetry.IN_FLIGHT.set_function(lambda: self._in_flight)
         self._coalescer = RequestCoalescer()
@@ -67,7 +68,7 @@ class App:
     async def _answer(self, call: Call) -> Response:
         began = time.monotonic()
         try:
-            route, parameters = self._find(call.method, call.scope["path"])
+            route, parameters = self._find(call)
         except Refusal as refusal:
             code = refusal.code
             telemetry.record(INVALID_SPAN, telemetry.NO_ROUTE, code.status, code, 0)
@@ -100,21 +101,32 @@ class App:
             log.exception("A request failed")
             return Refusal(Code.INTERNAL_ERROR, "The exchange failed. Report this request_id.")
 
-    def _find(self, method: str, path: str) -> tuple[Route, dict[str, str]]:
-        path = path.rstrip("/") or "/"
-        if path.startswith("/api/v1/"):
-            path = path.removeprefix("/api")
-        methods, parameters = self._match(path)
+    def _find(self, call: Call) -> tuple[Route, dict[str, str]]:
+        """Finds the route whether or not a proxy has taken the root path off."""
+        path, method, root = call.scope["path"], call.method, self._root
+        found = (
+            self._match(path[len(root) :]) if root and f"{path}/".startswith(f"{root}/") else None
+        )
+        if found is None:
+            found = self._match(path)
+            call.scope["path"] = root + path  # So `call.url` is the URL that the caller used.
+        if found is None:
+            message = f"There is no such route. The API is under {root}/v1; see {root}/docs."
+            raise Refusal(Code.NOT_FOUND, message)
+        methods, parameters = found
         route = methods.get("GET" if method == "HEAD" else method)
         if route is None:
             message = f"This route takes {' or '.join(methods)}."
             raise Refusal(Code.METHOD_NOT_ALLOWED, message, {"allowed": list(methods)})
         return route, parameters
 
-    def _match(self, path: str) -> tuple[dict[str, Route], dict[str, str]]:
+    def _match(self, path: str) -> tuple[dict[str, Route], dict[str, str]] | None:
+        path = path.rstrip("/") or "/"
+        if path.startswith("/api/v1/"):
+            path = path.removeprefix("/api")
         if methods := self._fixed.get(path):
             return methods, {}
         for pattern, methods in self._patterns:
             if match := pattern.match(path):
                 return methods, match.groupdict()
-        raise Refusal(Code.NOT_FOUND, "There is no such route. The API is under /v1; see /docs.")
+        return None

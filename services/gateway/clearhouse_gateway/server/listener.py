@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Iterator
 import uvicorn
 from starlette.types import ASGIApp
 
+from clearhouse_gateway.server import cors
 from clearhouse_gateway.server.protocol import BoundedProtocol
 from clearhouse_gateway.settings import GatewaySettings
 from clearhouse_runtime.commands.client import DEADLINE_S
@@ -23,7 +24,7 @@ class _Server(uvicorn.Server):
 async def serving(app: ASGIApp, settings: GatewaySettings) -> AsyncIterator[None]:
     """Serves within the block. Leaving it waits for the requests that are under way."""
     config = uvicorn.Config(
-        app,
+        cors.allowing(settings.cors_origins, app),
         interface="asgi3",
         http=BoundedProtocol,
         lifespan="off",

@@ -25,17 +25,19 @@ router = Router(tag=None, prefix="")
 
 @router.get("/", access.PROBE)
 async def home(call: Call) -> Response:
-    return RedirectResponse("docs")
+    root = call.gateway.settings.root_path
+    return RedirectResponse(f"{root}/docs" if root else "docs")
 
 
 @router.get("/docs", access.PROBE)
 async def docs(call: Call) -> Response:
+    root = call.gateway.settings.root_path
     return get_swagger_ui_html(
         title="Clearhouse API",
-        openapi_url="/openapi.json",
-        swagger_js_url="/docs/swagger-ui-bundle.js",
-        swagger_css_url="/docs/swagger-ui.css",
-        swagger_favicon_url="/docs/favicon-32x32.png",
+        openapi_url=f"{root}/openapi.json",
+        swagger_js_url=f"{root}/docs/swagger-ui-bundle.js",
+        swagger_css_url=f"{root}/docs/swagger-ui.css",
+        swagger_favicon_url=f"{root}/docs/favicon-32x32.png",
         swagger_ui_parameters={"validatorUrl": None},
     )
 
@@ -50,12 +52,13 @@ async def docs_asset(call: Call, name: str) -> Response:
 
 @router.get("/openapi.json", access.PROBE)
 async def document(call: Call) -> Response:
-    return Response(await asyncio.to_thread(_document), media_type="application/json")
+    content = await asyncio.to_thread(_document, call.gateway.settings.root_path)
+    return Response(content, media_type="application/json")
 
 
 @cache
-def _document() -> str:
-    return json.dumps(openapi.document())
+def _document(root: str) -> str:
+    return json.dumps(openapi.document() | ({"servers": [{"url": root}]} if root else {}))
 
 
 @cache

@@ -22,11 +22,11 @@ warnings.filterwarnings("once", category=jwt.InsecureKeyLengthWarning)
 
 
 class Issuer:
-    def __init__(self, settings: IssuerSettings, default_audience: tuple[str, ...]) -> None:
+    def __init__(self, settings: IssuerSettings, shared: TokenSettings) -> None:
         self._settings = settings
-        self._audience = settings.audience or default_audience
+        self._audience = settings.audience or shared.settlement_auth_audience
         self._static = [static_key(settings.key.get_secret_value())] if settings.key else []
-        self._jwks = Jwks(settings) if settings.jwks_url or not settings.key else None
+        self._jwks = Jwks(settings, shared) if settings.jwks_url or not settings.key else None
 
     async def verify(self, token: str, header: dict[str, Any]) -> IssuerClaims:
         keys = await self._keys_for(header)
@@ -75,8 +75,7 @@ class Issuer:
 class Issuers:
     def __init__(self, settings: TokenSettings) -> None:
         self._by_name = {
-            (each.issuer or "").rstrip("/"): Issuer(each, settings.settlement_auth_audience)
-            for each in settings.issuers()
+            (each.issuer or "").rstrip("/"): Issuer(each, settings) for each in settings.issuers()
         }
 
     def __bool__(self) -> bool:

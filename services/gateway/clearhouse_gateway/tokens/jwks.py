@@ -11,6 +11,8 @@ import aiohttp
 from clearhouse_contracts.errors import unavailable
 from clearhouse_gateway.tokens.settings import IssuerSettings
 from clearhouse_gateway.tokens.verifying_keys import Key, published_keys
+from clearhouse_runtime.outbound import explain
+from clearhouse_runtime.proxy import ProxySettings
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +25,8 @@ _MAX_BYTES = 2**20
 class Jwks:
     """Keeps the last good keys if a fetch fails. Unknown key ids cause at most a fetch in 5 s."""
 
-    def __init__(self, issuer: IssuerSettings) -> None:
+    def __init__(self, issuer: IssuerSettings, proxies: ProxySettings) -> None:
+        self._proxies = proxies
         self._issuer = issuer
         self._keys: list[Key] = []
         self._stale_at = self._next_search_at = float("-inf")
@@ -53,13 +56,13 @@ class Jwks:
                 aiohttp.ClientSession(trust_env=True) as session,
             ):
                 url = self._issuer.jwks_url or await self._discover(session)
-                keys = list(published_keys(await _get(session, url)))
+                keys = list(published_keys(await self._get(session, url)))
             if not keys:
                 raise ValueError("it publishes no key that signs")
             self._keys, self._stale_at = keys, time.monotonic() + _FRESH_FOR_S
         except Exception as error:
             # Whatever is wrong with somebody else's server, the last good keys stay.
-            details = {"issuer": self._issuer.issuer, "cause": repr(error)}
+            details = {"issuer": self._issuer.issuer, "cause": _cause_of(error)}
             log.warning("Cannot fetch an issuer's keys", extra=details)
             self._stale_at = time.monotonic() + (_PAUSE_S if self._keys else 1)
         finally:
@@ -67,17 +70,24 @@ class Jwks:
 
     async def _discover(self, session: aiohttp.ClientSession) -> str:
         name = (self._issuer.issuer or "").rstrip("/")
-        found = await _get(session, f"{name}/.well-known/openid-configuration")
+        found = await self._get(session, f"{name}/.well-known/openid-configuration")
         if found["issuer"].rstrip("/") != name:
             raise ValueError(f"discovery names another issuer: {found['issuer']}")
         return str(found["jwks_uri"])
 
+    async def _get(self, session: aiohttp.ClientSession, url: str) -> Any:
+        proxy = self._proxies.proxy_for(url)
+        async with session.get(url, proxy=proxy) as response:
+            if not response.ok:
+                raise ValueError(f"the answer was {response.status}")
+            content = bytearray()
+            async for chunk in response.content.iter_any():
+                content += chunk
+                if len(content) > _MAX_BYTES:
+                    raise ValueError(f"the answer is larger than {_MAX_BYTES} bytes")
+        return json.loads(content)
 
-async def _get(session: aiohttp.ClientSession, url: str) -> Any:
-    async with session.get(url, raise_for_status=True) as response:
-        content = bytearray()
-        async for chunk in response.content.iter_any():
-            content += chunk
-            if len(content) > _MAX_BYTES:
-                raise ValueError(f"the answer is larger than {_MAX_BYTES} bytes")
-    return json.loads(content)
+
+def _cause_of(error: Exception) -> str:
+    # The client's own errors show the request's headers, and so the proxy's login.
+    return explain(error) if isinstance(error, aiohttp.ClientError) else repr(error)

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, SecretS
 from clearhouse_gateway.tokens.scopes import PRIVILEGED, Scope
 from clearhouse_gateway.tokens.verifying_keys import static_key
 from clearhouse_runtime.environment import PREFIX
+from clearhouse_runtime.proxy import ProxySettings
 from clearhouse_runtime.settings import CommaSeparated, FromJson, HttpUrl, Settings
 
 MAX_AUDIENCES = 20
@@ -61,7 +62,7 @@ class IssuerSettings(Settings):
         return self
 
 
-class TokenSettings(Settings):
+class TokenSettings(ProxySettings):
     settlement_auth_issuer: str | None = None
     settlement_auth_audience: Annotated[Audiences, CommaSeparated] = (
         "https://exchange.a2a-settlement.org",

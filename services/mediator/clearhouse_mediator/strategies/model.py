@@ -50,7 +50,9 @@ class Model:
             ],
             "response_format": reply.RESPONSE_FORMAT,
         }
-        async with self._connected().post(url, json=request, allow_redirects=False) as response:
+        async with self._connected().post(
+            url, json=request, allow_redirects=False, proxy=self._settings.proxy_for(url)
+        ) as response:
             if response.status != 200:
                 raise StrategyError(f"The model's endpoint answered with HTTP {response.status}.")
             body = bytearray()

@@ -6,12 +6,13 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 
 from clearhouse_mediator.strategies.opinion import RULES
 from clearhouse_runtime.environment import PREFIX
-from clearhouse_runtime.settings import BaseUrl, CommaSeparated, Settings
+from clearhouse_runtime.proxy import ProxySettings
+from clearhouse_runtime.settings import BaseUrl, CommaSeparated
 
 MODEL = "model"
 
 
-class StrategySettings(Settings):
+class StrategySettings(ProxySettings):
     mediation_strategies: Annotated[list[str], CommaSeparated] = Field(list(RULES))
     # Above 0, because a confidence of 0 marks a verdict that must never be carried out.
     mediation_threshold: float = Field(0.8, gt=0, le=1)

@@ -7,6 +7,7 @@ import asyncpg
 
 from clearhouse_cli.ops.doctor.findings import Finding, Level, cause_of
 from clearhouse_contracts.errors import Refusal
+from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime import schema
 from clearhouse_runtime.commands import dead_letters
 from clearhouse_runtime.database import Database, Row
@@ -14,6 +15,10 @@ from clearhouse_runtime.environment import PREFIX, SettingsError
 from clearhouse_runtime.events import store as events
 
 _MAX_SKEW_S = 1
+_REPLICAS = 3
+"""The chart's two, and the one more of a rolling upgrade."""
+_FOR_COMMANDS = 7
+"""The connections of an audit, a migration and this doctor, all at once."""
 _SERVER = """
     SELECT extract(epoch FROM clock_timestamp())::float8 AS clock,
            current_setting('server_version_num')::int / 10000 AS version,
@@ -22,11 +27,17 @@ _SERVER = """
            current_setting('synchronous_commit') AS synchronous_commit,
            current_setting('synchronous_standby_names') <> '' AS has_standby,
            current_setting('is_superuser') = 'on' AS is_superuser,
+           current_setting('max_connections')::int
+               - current_setting('superuser_reserved_connections')::int
+               - coalesce(current_setting('reserved_connections', true)::int, 0) AS connections,
+           (SELECT sum(numbackends) FROM pg_stat_database) AS connected,
+           (SELECT count(*) FROM pg_database
+            WHERE NOT datistemplate AND datname <> 'postgres') AS databases,
            (SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()) AS has_tls
 """
 
 
-async def check(service: str, url: str) -> AsyncIterator[Finding]:
+async def check(service: str, url: str, pool_size: int | None) -> AsyncIterator[Finding]:
     try:
         async with Database.open(url, pool_size=2) as database:
             asked_at = time.time()
@@ -35,6 +46,8 @@ async def check(service: str, url: str) -> AsyncIterator[Finding]:
             yield Finding(Level.OK, f"PostgreSQL {server['version']} answers.")
             for finding in _check_server(server, skew_s):
                 yield finding
+            if pool_size and not database.pooled:  # A pooler has its own limit.
+                yield check_connections(server, pool_size)
             async for finding in _check_contents(service, database):
                 yield finding
     except (OSError, ValueError, Refusal, asyncpg.PostgresError, asyncpg.InterfaceError) as error:
@@ -61,6 +74,20 @@ def _check_server(server: Row, skew_s: float) -> Iterator[Finding]:
     if skew_s > _MAX_SKEW_S:
         harm = f"PostgreSQL's clock is {skew_s:.0f} s from ours, and commands have deadlines."
         yield Finding(Level.BROKEN, harm, "Run NTP on both machines.")
+
+
+def check_connections(server: Row, pool_size: int) -> Finding:
+    """Takes each database on the server for a service's, with pools of this size."""
+    services, allowed = min(max(server["databases"], 1), len(ServiceName)), server["connections"]
+    needed = services * _REPLICAS * pool_size + _FOR_COMMANDS
+    remedy = f"Lower {PREFIX}DATABASE_POOL_SIZE, raise max_connections, or use PgBouncer."
+    need = f"Two replicas of {services} of the services need up to {needed} during an upgrade."
+    if needed > allowed:
+        return Finding(Level.WARNING, f"PostgreSQL allows {allowed} connections. {need}", remedy)
+    if server["connected"] + pool_size + _FOR_COMMANDS > allowed:
+        harm = f"PostgreSQL allows {allowed} connections, and {server['connected']} are in use."
+        return Finding(Level.WARNING, harm, remedy)
+    return Finding(Level.OK, f"PostgreSQL allows {allowed} connections. {need}")
 
 
 async def _check_contents(service: str, database: Database) -> AsyncIterator[Finding]:

@@ -100,7 +100,8 @@ async def _check(name: str, given: RawSettings) -> AsyncIterator[Finding]:
     checks = []
     with contextlib.suppress(SettingsError):
         url = settings.load(settings.DatabaseSettings, given).database_url
-        checks.append(postgres.check(name, url.get_secret_value()))
+        pool_size = chosen.database_pool_size if chosen else None
+        checks.append(postgres.check(name, url.get_secret_value(), pool_size))
     with contextlib.suppress(SettingsError):
         checks.append(kafka.check(service, settings.load(settings.KafkaSettings, given)))
     if redis_url := getattr(chosen, "redis_url", None):

@@ -89,6 +89,20 @@ _RISKS = (
         "List only the proxy's addresses or networks.",
     ),
     _Risk(
+        "cors_origins",
+        lambda s: "*" in s.cors_origins,
+        Level.WARNING,
+        "lets any page call the exchange from its visitors' browsers and networks",
+        "List only the origins of your own pages.",
+    ),
+    _Risk(
+        "outbound_proxy_resolves",
+        lambda s: s.outbound_proxy and s.outbound_proxy_resolves,
+        Level.WARNING,
+        "leaves it to the proxy to keep users' URLs out of your private network",
+        "Make sure that the proxy refuses private addresses.",
+    ),
+    _Risk(
         "settlement_auth_audience",
         lambda s: s.issuers() and "settlement_auth_audience" not in s.model_fields_set,
         Level.WARNING,

@@ -30,8 +30,10 @@ class TransferStatus(NamedTuple):
 class Chain:
     """A read-only client of one EVM node."""
 
-    def __init__(self, rpc_url: str) -> None:
-        options = {"timeout": 10}
+    def __init__(self, rpc_url: str, proxy: str | None = None) -> None:
+        options: dict[str, Any] = {"timeout": 10}
+        if proxy:
+            options["proxies"] = {"http": proxy, "https": proxy}
         provider = Web3.HTTPProvider(
             _urls.normalize(rpc_url), options, exception_retry_configuration=None
         )

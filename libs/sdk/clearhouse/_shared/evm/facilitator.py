@@ -34,6 +34,8 @@ class Facilitator:
         headers: HTTP headers, for a facilitator that requires credentials.
         auth: An httpx authentication, for the same purpose.
         timeout_s: How long to wait for each answer, in seconds.
+        proxy: The URL of an HTTP proxy for the facilitator, instead of the environment's.
+        rpc_proxy: The same for the node.
 
     Raises:
         ValueError: A URL is not valid.
@@ -47,13 +49,16 @@ class Facilitator:
         headers: Mapping[str, str] | None = None,
         auth: httpx.Auth | None = None,
         timeout_s: float = 90,
+        proxy: str | None = None,
+        rpc_proxy: str | None = None,
     ) -> None:
         url = _urls.normalize(url)
-        self._chain = Chain(rpc_url) if rpc_url else None
+        self._chain = Chain(rpc_url, rpc_proxy) if rpc_url else None
         self._http = httpx.AsyncClient(
             headers=headers,
             auth=auth,
             timeout=timeout_s,
+            proxy=proxy,
             trust_env=not _urls.is_local(url),
             event_hooks={"response": [_raise_refusal]},
         )

@@ -2,7 +2,9 @@
 
 import * as oidc from "./oidc.js";
 import { Refusal } from "./refusal.js";
+import { ROOT } from "./root.js";
 
+const API = `${ROOT}/v1`;
 const STORED = "clearhouse.credential";
 const TIMEOUT_MS = 15_000;
 const LONGEST_WAIT_S = 60;
@@ -31,7 +33,7 @@ export const session = {
   },
 
   async begin(credential) {
-    this.me = await send("GET", "/v1/auth/me", { credential });
+    this.me = await send("GET", `${API}/auth/me`, { credential });
     oidc.forget();
     this.replaceCredential(credential);
   },
@@ -58,13 +60,13 @@ export function search(query = {}) {
   return given.length ? `?${new URLSearchParams(given)}` : "";
 }
 
-export const get = (route, query) => send("GET", `/v1${route}`, { query });
+export const get = (route, query) => send("GET", API + route, { query });
 
 /** Gives the answer as a file, just as the exchange wrote it. */
-export const getFile = (route, query) => send("GET", `/v1${route}`, { query, asFile: true });
+export const getFile = (route, query) => send("GET", API + route, { query, asFile: true });
 
 export const write = (method, route, body, key, query) =>
-  send(method, `/v1${route}`, { body: JSON.stringify(body), key, query });
+  send(method, API + route, { body: JSON.stringify(body), key, query });
 
 /** Waits when the rate limit says for how long. A proxy's own 429 does not say. */
 export async function getPatiently(route, query) {

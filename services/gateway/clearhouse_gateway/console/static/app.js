@@ -25,6 +25,7 @@ import { withdrawals } from "./pages/withdrawals.js";
 import { work } from "./pages/work.js";
 import { page } from "./parts/layout.js";
 import { ROLES } from "./parts/rights.js";
+import { ROOT } from "./root.js";
 
 const administers = (me) => me.administers;
 const ownsOrAdministers = (me) => me.administers || me.account_id;
@@ -88,7 +89,7 @@ function header(current) {
   return h(
     "header",
     {},
-    h("p.brand", {}, h("img", { src: "/console/icon.svg", alt: "" }), "Clearhouse"),
+    h("p.brand", {}, h("img", { src: `${ROOT}/console/icon.svg`, alt: "" }), "Clearhouse"),
     h("nav", { "aria-label": "Sections" }, links),
     h(
       "div.who",

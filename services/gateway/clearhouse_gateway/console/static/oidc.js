@@ -1,12 +1,13 @@
 // Signs an operator in at the identity provider: OpenID Connect's code flow, with PKCE.
 
 import { Refusal } from "./refusal.js";
+import { ROOT } from "./root.js";
 
 const ATTEMPT = "clearhouse.oidc.attempt";
 const TOKENS = "clearhouse.oidc.tokens";
 const TIMEOUT_MS = 15_000;
 const RENEW_AFTER_SHARE = 0.75;
-const REDIRECT_URI = `${location.origin}/console`;
+const REDIRECT_URI = `${location.origin}${ROOT}/console`;
 
 let renewal = null;
 
@@ -19,7 +20,7 @@ const randomText = () => base64url(crypto.getRandomValues(new Uint8Array(32)));
 
 /** Gives {issuer, client_id, audience, scope}, or null if the exchange has no provider. */
 export const findProvider = () =>
-  fetch("/console/provider.json").then((response) => (response.ok ? response.json() : null)).catch(() => null);
+  fetch(`${ROOT}/console/provider.json`).then((response) => (response.ok ? response.json() : null)).catch(() => null);
 
 export const isSignedIn = () => stored(TOKENS) !== null;
 
@@ -50,7 +51,7 @@ export async function finishSignIn() {
   if (!answer.code && !answer.error) return;
   const attempt = stored(ATTEMPT);
   sessionStorage.removeItem(ATTEMPT);
-  history.replaceState(null, "", `/console${attempt?.place ?? ""}`);
+  history.replaceState(null, "", `${ROOT}/console${attempt?.place ?? ""}`);
   if (!attempt || answer.state !== attempt.state) throw new Refusal("This sign-in was not started in this tab. Try again.");
   const { provider, verifier } = attempt;
   if (answer.iss && answer.iss !== provider.issuer) throw new Refusal("Another identity provider answered. Try again.");

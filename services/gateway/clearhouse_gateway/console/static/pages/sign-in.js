@@ -2,6 +2,7 @@ import { session } from "../api.js";
 import { h, replace } from "../dom.js";
 import * as oidc from "../oidc.js";
 import { field, muted } from "../parts/layout.js";
+import { ROOT } from "../root.js";
 
 /** Also as it is copied from a header, a JSON file or a page with invisible characters. */
 const cleaned = (text) => text.replace(/[\p{Cf}"'`,\u2018-\u201e]/gu, "").trim().replace(/^bearer\s+/i, "");
@@ -31,7 +32,7 @@ export function signIn(root, provider, then) {
       h(
         "form.card",
         { onsubmit },
-        h("h1.brand", {}, h("img", { src: "/console/icon.svg", alt: "" }), "Clearhouse"),
+        h("h1.brand", {}, h("img", { src: `${ROOT}/console/icon.svg`, alt: "" }), "Clearhouse"),
         problem,
         byProvider,
         oidc.isSignedIn() && h("button", { type: "button", onclick: () => session.signOut() }, "Sign out there, to use another name"),
