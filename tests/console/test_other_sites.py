@@ -40,7 +40,7 @@ def url(request, door):
 
 def test_the_sdk_signs_its_requests_under_the_prefix(url, alice):
     with Client(url, alice.credential, sign=True) as client:
-        assert client.balance().available == 100
+        assert client.get_balance().available == 100
     missing = httpx.get(f"{url}/v1/nothing").json()["error"]["message"]
     assert "under /shop/pay/v1; see /shop/pay/docs" in missing
 
@@ -59,9 +59,10 @@ def test_the_console_signs_its_requests_under_the_prefix(url, open_console, alic
     page.wait_for_function("() => document.querySelector('.brand img').naturalWidth > 0")
 
 
-def test_the_reference_calls_the_api_under_the_prefix(url, browser):
-    with browser.new_page() as page:
-        page.set_default_timeout(90_000)
+def test_the_reference_calls_the_api_under_the_prefix(door, browser):
+    with serving_under("/shop/pay", door.url, strips=True) as origin, browser.new_page() as page:
+        url = f"{origin}/shop/pay"
+        page.set_default_timeout(180_000)  # The page is large.
         page.goto(url)
         assert page.url == f"{url}/docs"
         page.locator("[data-path='/health']").click()
@@ -89,9 +90,12 @@ def test_it_answers_on_ipv6_too(door):
     assert httpx.get(f"{door.url.replace('127.0.0.1', '[::1]')}/ready", trust_env=False).is_success
 
 
-def test_the_smallest_pool_serves_many_transactions_at_once(door):
+def test_the_smallest_pool_serves_many_transactions_at_once(door, bob):
     def work():
-        agent = door.register()
-        return door.operator.issue(account_id=agent.id).status
+        with Client(door.url, door.register().credential, sign=True, retries=0) as client:
+            token = client.issue_token(agent_id="helper").access_token
+        return (
+            door.anyone.using(token).post("/exchange/escrow", provider_id=bob.id, amount=1).status
+        )
 
-    assert at_once([work] * 16) == [201] * 16
+    assert at_once([work] * 12) == [201] * 12

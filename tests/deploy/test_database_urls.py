@@ -123,7 +123,7 @@ async def test_a_host_that_is_down_or_hangs_does_not_hide_the_next(port):
         ("/books", "/books?sslmode=disable", "does not admit"),
         ("/books", "/books?sslmod=require", "refuses the parameter sslmod"),
         ("/books", "/books?sslmode=verify-ca", "needs sslrootcert"),
-        ("/books", "/books?sslrootcert=/absent", "sslrootcert names cannot be read"),
+        ("/books", "/books?sslmode=require&sslrootcert=/no", "sslrootcert names cannot be read"),
         ("/books", "/books?target_session_attrs=standby", "target_session_attrs"),
         ("%@127.0.0.1:", "@127.0.0.1:", "refuses the user or the password"),
         ("/books", "/books?password=no&channel_binding=require", "the user or the password"),

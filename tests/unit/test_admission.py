@@ -105,6 +105,7 @@ class Gateway:
         self.settings = SimpleNamespace(
             rate_limit=Rate(0, 60),
             rate_limit_public=Rate(0, 60),
+            root_path="",
             require_signatures=False,
             signature_max_age=300,
             environment="production",

@@ -6,11 +6,15 @@ from pathlib import Path
 
 import pytest
 
+from clearhouse import Client
+from clearhouse.errors import Unavailable
 from clearhouse_cli.failure import Failure
+from clearhouse_cli.local.processes import free_ports
 from clearhouse_cli.services import explain_errors, settings_class
 from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime.environment import SettingsError, read_environment
 from clearhouse_runtime.logs import JsonFormatter
+from clearhouse_runtime.redaction import redact
 from clearhouse_runtime.settings import load
 
 LEAST = {
@@ -199,6 +203,24 @@ def test_a_log_line_and_a_traceback_hide_the_secrets_that_a_library_repeats():
         raise KeyError(said)
     assert str(raised.value).startswith("Traceback")
     assert str(raised.value).endswith(f"KeyError: '{hidden}'\n")
+
+
+@pytest.mark.parametrize(
+    "said",
+    [
+        "unknown command `HELLO`, with args beginning with: `3`, `AUTH`, `default`, `short`",
+        r"SaslAuthenticateRequest_v1(sasl_auth_bytes=b'\x00ledger\x00short')",
+    ],
+)
+def test_a_login_that_an_engine_repeats_is_hidden_however_short(said):
+    assert "short" not in redact(said)
+
+
+@pytest.mark.parametrize("login", ["http://u:Hunter2", "http://u:Hunter2/x", "ftp://u:Hunter2"])
+def test_the_client_leaves_a_urls_login_out_of_its_errors(login):
+    with pytest.raises((ValueError, Unavailable), match=r"//127\.0\.0\.1:") as raised:
+        Client(f"{login}@127.0.0.1:{free_ports(1)[0]}", "ate_key", retries=0).get_balance()
+    assert "Hunter2" not in str(raised.value)
 
 
 def test_an_ipv6_address_may_have_brackets_wherever_it_stands_alone():

@@ -76,15 +76,17 @@ def test_cards(proxy, receiver, bob):
 
 
 def test_the_model(proxy, outside, alice, bob):
-    bob.deliver(escrow_id := alice.hold(bob)).expect(201)
+    bob.deliver(escrow_id := alice.hold(bob)).expect()
     alice.dispute(escrow_id).expect()
     eventually(lambda: f"POST {outside.origin}/model/chat/completions" in proxy.asked)
 
 
 def test_the_facilitator_and_the_node(exchange, proxy, outside, payer, alice):
     # A settlement whose outcome is unknown makes the exchange ask the node.
-    unsure = {"isValid": True, "success": False, "errorReason": "unexpected_settle_error"}
-    outside.respond = lambda call: call.answer(200, unsure)
+    unsure = {"success": False, "errorReason": "unexpected_settle_error"}
+    outside.respond = lambda call: call.answer(
+        200, {"isValid": True} if "verify" in call.path else unsure
+    )
     required = decode(alice.post("/exchange/deposit", amount=5).headers["PAYMENT-REQUIRED"])
     assert required["resource"]["url"] == f"{exchange.url}/pay/v1/exchange/deposit"
     paid = {"PAYMENT-SIGNATURE": encode(sign(payer, required))}

@@ -19,6 +19,8 @@ _MAX_SECRETS = 1000
 _LOGIN = re.compile(r"(?<=://)[^\s/@'\"]{1,512}@")
 _QUERY = re.compile(r"(://[^\s?'\"]{1,512}\?)[^\s'\"]+")
 _CREDENTIAL = re.compile(r"\b(Bearer|Basic) [\w.~+/=-]{12,}")
+# Redis repeats a login command that it does not know, and aiokafka logs each request at DEBUG.
+_LOGIN_COMMAND = re.compile(r"(with args beginning with: |sasl_auth_bytes=).*")
 
 _secrets: set[str] = set()
 
@@ -33,10 +35,11 @@ def remember(settings: BaseModel) -> None:
 
 
 def redact(text: str) -> str:
-    """Hides the remembered secrets, the login and query of any URL, and HTTP credentials."""
+    """Hides the remembered secrets, the login and query of any URL, and other logins."""
     for secret in sorted(_secrets, key=len, reverse=True):
         text = text.replace(secret, HIDDEN)
     text = _QUERY.sub(rf"\1{HIDDEN}", _LOGIN.sub(f"{HIDDEN}@", text))
+    text = _LOGIN_COMMAND.sub(rf"\1{HIDDEN}", text)
     return _CREDENTIAL.sub(rf"\1 {HIDDEN}", text)
 
 

@@ -78,10 +78,10 @@ def parameters(query: str) -> list[tuple[str, str]]:
 
 def address(text: str) -> Address:
     """Reads `host`, `host:port`, `[::1]:port` or `::1`."""
-    if _is_ipv6(text):
+    if is_ipv6(text):
         return Address(text)
     found = _ADDRESS.fullmatch(text)
-    if not found or (found["ipv6"] and not _is_ipv6(unquote(found["ipv6"]))):
+    if not found or (found["ipv6"] and not is_ipv6(unquote(found["ipv6"]))):
         raise ValueError("must have a host as name:port, and an IPv6 address in brackets")
     return Address(unquote(found["ipv6"] or found["name"]), port(found["port"] or ""))
 
@@ -98,7 +98,7 @@ def authority(user: str, password: str, addresses: Iterable[Address]) -> str:
     return (f"{login}@" if login else "") + ",".join(each.text() for each in addresses)
 
 
-def _is_ipv6(text: str) -> bool:
+def is_ipv6(text: str) -> bool:
     try:
         ipaddress.IPv6Address(text)
     except ValueError:

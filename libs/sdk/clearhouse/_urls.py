@@ -1,8 +1,11 @@
 """Normalizes and compares URLs, as people and agent cards write them."""
 
+import re
+
 import httpx
 
 _LOOPBACK = {"127.0.0.1", "localhost", "::1"}
+_LOGIN = re.compile(r"\A(\s*[\w+]+://)?.*@", re.DOTALL)
 
 
 def normalize(url: str) -> str:
@@ -15,11 +18,17 @@ def normalize(url: str) -> str:
         if "://" not in text:
             text = f"http{'' if is_local(f'http://{text}') else 's'}://{text}"
         parsed = httpx.URL(text)
-    except httpx.InvalidURL as error:
-        raise ValueError(f"{url!a} is not a URL: {error}") from None
+    except httpx.InvalidURL:
+        # Its message may repeat a part of a password, which it took for the port.
+        raise ValueError(f"{without_login(url)!a} is not a URL") from None
     if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) > 65535:
-        raise ValueError(f"{url!a} is not an HTTP or HTTPS URL")
+        raise ValueError(f"{without_login(url)!a} is not an HTTP or HTTPS URL")
     return text
+
+
+def without_login(url: object) -> str:
+    """Returns a URL for a message, without any user and password."""
+    return _LOGIN.sub(r"\1", str(url), count=1)
 
 
 def api_root(url: str) -> str:

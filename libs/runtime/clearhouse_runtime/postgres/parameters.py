@@ -34,7 +34,7 @@ _WITHOUT_EFFECT = """
     include_error_detail conn_max_age reconnect prepared_statements binary_parameters
     pool_max_conns pool_min_conns pool_max_conn_lifetime pool_max_conn_idle_time
     default_query_exec_mode statement_cache_capacity
-    status_color env environment name tls_mode use_private_key safe_mode_level
+    status_color env environment name safe_mode_level
     advanced_safe_mode_level driver_version lazyload
 """
 # Each with the values that ask for nothing.
@@ -45,6 +45,8 @@ _UNSUPPORTED = {
     "requirepeer": (),
     "sslcrldir": (),
     "sslidentity": (),
+    "tls_mode": ("0",),
+    "use_private_key": ("false",),
     "sslhostnameverifier": (),
 }
 _ALIASES = {

@@ -11,6 +11,7 @@ _DEFAULT_FILES = {
     "sslcert": "postgresql.crt",
     "sslkey": "postgresql.key",
 }
+_OF_SERVER = "sslrootcert", "sslcrl"
 
 
 def trusts_system(given: Mapping[str, str]) -> bool:
@@ -21,8 +22,14 @@ def trusts_system(given: Mapping[str, str]) -> bool:
 
 def unreadable_file(given: Mapping[str, str]) -> str | None:
     """Returns the name of a parameter whose file cannot be read, if there is one."""
-    named = {name: given[name] for name in _DEFAULT_FILES if given.get(name, "system") != "system"}
-    return next((name for name, path in named.items() if not os.access(path, os.R_OK)), None)
+    mode = given.get("sslmode", "prefer")
+    # Below `require`, nothing reads the files that check the server.
+    unused = {"disable": _DEFAULT_FILES, "allow": _OF_SERVER, "prefer": _OF_SERVER}.get(mode, ())
+    for name in _DEFAULT_FILES:
+        path = given.get(name, "system")
+        if name not in unused and path != "system" and not os.access(path, os.R_OK):
+            return name
+    return None
 
 
 def context(given: Mapping[str, str]) -> ssl.SSLContext:

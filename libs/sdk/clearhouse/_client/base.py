@@ -68,7 +68,8 @@ class BaseClient:
             lambda: self._build_request("GET", url, b"", None, {}), None
         )
         if not response.headers.get("Content-Type", "").startswith("text/csv"):
-            message = f"GET {url} answered {response.status_code}, not with CSV."
+            shown = _urls.without_login(url)
+            message = f"GET {shown} answered {response.status_code}, not with CSV."
             raise errors.ClearhouseError(message, "UNEXPECTED_ANSWER")
         return response.text
 
@@ -117,7 +118,8 @@ class BaseClient:
             # Pydantic's own message would show the response, which may hold an API key.
             problems = error.errors() if isinstance(error, ValidationError) else []
             cause = "".join(f" {'.'.join(map(str, f['loc']))}: {f['msg']}." for f in problems[:3])
-            message = f"{method} {url} answered {response.status_code}, not as an exchange.{cause}"
+            asked = f"{method} {_urls.without_login(url)}"
+            message = f"{asked} answered {response.status_code}, not as an exchange.{cause}"
             raise errors.ClearhouseError(message, "UNEXPECTED_ANSWER") from None
 
     def _url_of(self, path: str, query: Mapping[str, Any]) -> httpx.URL:

@@ -6,7 +6,7 @@ from typing import Any
 
 import httpx
 
-from clearhouse import errors
+from clearhouse import _urls, errors
 from clearhouse._shared.numbers import exact
 
 _BY_CODE: dict[str, type[errors.ClearhouseError]] = {
@@ -42,6 +42,7 @@ def error_from_outcome(
     outcome: httpx.Response | httpx.RequestError, url: str
 ) -> errors.ClearhouseError:
     """Chooses the exception by the error's code, or else by the HTTP status."""
+    url = _urls.without_login(url)
     if isinstance(outcome, httpx.RequestError):
         cause = str(outcome) or type(outcome).__name__
         return errors.Unavailable(f"Cannot reach an exchange at {url}: {cause}", "UNAVAILABLE")

@@ -12,6 +12,7 @@ from redis.exceptions import TimeoutError as RedisTimeout
 from clearhouse_contracts.errors import unavailable
 from clearhouse_gateway.redis_store import connection
 from clearhouse_runtime.coalescer import Coalescer
+from clearhouse_runtime.environment import PREFIX
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,10 @@ class RedisScripts:
             if errors := [each for each in answers if isinstance(each, Exception)]:
                 await self._after_refusal(errors[0])
         except (RedisError, RedisClusterException, OSError) as error:
-            log.warning("Redis did not answer", extra={"cause": repr(error)})
+            log.warning(
+                "Redis did not answer",
+                extra={"cause": repr(error), "setting": f"{PREFIX}REDIS_URL"},
+            )
             if isinstance(error, RedisTimeout):
                 self._fail_fast_until = time.monotonic() + _FAIL_FAST_S
             raise unavailable(_UNAVAILABLE) from None
