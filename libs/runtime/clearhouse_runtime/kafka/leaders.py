@@ -6,6 +6,7 @@ docs/performance.md compares them with these.
 
 import asyncio
 import contextlib
+import math
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Mapping, Sequence
 from typing import Any, NoReturn, Self
@@ -19,7 +20,7 @@ from clearhouse_runtime.kafka.metadata import ClusterInfo, MetadataClient, Parti
 from clearhouse_runtime.tasks import Wakeup
 
 _REFRESH_INTERVAL_S = 3
-_TROUBLED_REFRESH_INTERVAL_S = 0.3
+_TROUBLED_REFRESH_INTERVAL_S = 0.5
 _RETRY_PAUSE_S = 0.1
 _SLOW_AFTER_S = 1.5
 _LOST_AFTER_S = 1.5
@@ -51,8 +52,7 @@ class Leaders:
                 await leaders._refresh(_NEW_TOPIC_TIMEOUT_S)
                 yield leaders
             finally:
-                for connection in leaders._connections.values():
-                    connection.close()
+                leaders._disconnect()
 
     def node(self, partition: Partition) -> int | None:
         """Returns the id of the partition's leader, or None while it has none."""
@@ -70,18 +70,24 @@ class Leaders:
     ) -> NoReturn:
         """Keeps `serve` running for each leader, which is to return when its node leads nothing.
 
-        Raises `KafkaFailure` when no broker has answered for a while, or a topic is gone.
+        Raises `KafkaFailure` when no broker has answered for a while, or a topic is gone. It first
+        lets each `serve` return, so that no batch is cancelled halfway.
         """
-        tasks, refreshed_at = dict[int, asyncio.Task[None]](), time.monotonic()
+        tasks: dict[int, asyncio.Task[None]] = {}
+        lost: KafkaFailure | None = None
         async with asyncio.TaskGroup() as group:
-            while True:
+            while lost is None:
                 for node in set(self._nodes.values()):
                     if node is not None and (node not in tasks or tasks[node].done()):
                         tasks[node] = group.create_task(serve(node))
+                await self._wait_until_stale()
+                try:
+                    await self._refresh(_LOST_AFTER_S)
+                except KafkaFailure as failure:
+                    lost = failure
+                    self._disconnect()
                 on_refresh()
-                await self._wait_until_stale(refreshed_at)
-                await self._refresh(_LOST_AFTER_S)
-                refreshed_at = time.monotonic()
+        raise lost
 
     async def wait_until_ready(self, node: int) -> None:
         """Returns once a request to the broker can leave at once."""
@@ -101,15 +107,24 @@ class Leaders:
         self._stale.wake()
         await asyncio.sleep(_RETRY_PAUSE_S)
 
-    async def _wait_until_stale(self, refreshed_at: float) -> None:
+    def _disconnect(self) -> None:
+        self._nodes.clear()
+        for connection in self._connections.values():
+            connection.close()
+
+    async def _wait_until_stale(self) -> None:
         """Returns after a failure, soon while a leader is absent or slow, or else in due course."""
+        due_at = time.monotonic() + _REFRESH_INTERVAL_S
         await asyncio.sleep(_RETRY_PAUSE_S / 2)
         while not await self._stale.sleep(_TROUBLED_REFRESH_INTERVAL_S):
-            now = time.monotonic()
-            slow = [node for node, at in self._busy_since.items() if now - at > _SLOW_AFTER_S]
-            is_troubled = None in self._nodes.values() or any(map(self.leads, slow))
-            if is_troubled or now - refreshed_at > _REFRESH_INTERVAL_S:
+            if time.monotonic() > due_at or any(map(self._is_troubled, {*self._nodes.values()})):
                 return
+
+    def _is_troubled(self, node: int | None) -> bool:
+        if node is None:
+            return True
+        busy_s = time.monotonic() - self._busy_since.get(node, math.inf)
+        return busy_s > _SLOW_AFTER_S and not self._connections[node].throttled
 
     async def _refresh(self, patience_s: float) -> None:
         began = time.monotonic()

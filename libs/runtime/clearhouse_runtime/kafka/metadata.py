@@ -50,6 +50,7 @@ class MetadataClient:
         self._bootstrap = random.sample(bootstrap, len(bootstrap))
         self._candidates = list(self._bootstrap)
         """The addresses to ask, those that have not failed first."""
+        self._last_to_answer = self._bootstrap[0]
         self._connections: dict[Address, Connection] = {}
         self._asking: dict[Address, asyncio.Task[ClusterInfo | KafkaFailure]] = {}
 
@@ -69,7 +70,7 @@ class MetadataClient:
 
     async def ask_one(self, request: object) -> Any:
         """Sends a request that any broker can answer, to one that has answered `ask`."""
-        connection = Connection(self._connector, self._candidates[0])
+        connection = Connection(self._connector, self._last_to_answer)
         try:
             return await connection.send(request)
         finally:
@@ -98,6 +99,7 @@ class MetadataClient:
             return failure
         if not found.brokers:
             return KafkaFailure(f"the broker at {address} is still starting")
+        self._last_to_answer = address
         return found
 
     def _learn(self, outcomes: Iterable[ClusterInfo | KafkaFailure]) -> ClusterInfo:
