@@ -23,7 +23,7 @@ from tests.deploy.chart import (
     template_of,
 )
 from tests.support import release
-from tests.support.programs import output_of, program
+from tests.support.programs import ROOT, output_of, program
 
 KEDA = "--api-versions=keda.sh/v1alpha1"
 CUSTOM = {"ScaledObject", "PodMonitor", "PrometheusRule", "HTTPRoute"}
@@ -129,6 +129,20 @@ def test_the_production_example_is_routed_to_and_selected_by_kube_prometheus_sta
     (rule,) = of_kind(objects, "HTTPRoute")["api"]["spec"]["rules"]
     backend = {"name": api["metadata"]["name"], "port": api["spec"]["ports"][0]["port"]}
     assert rule["backendRefs"] == [backend]
+
+
+def test_the_most_replicas_during_an_upgrade_fit_the_connections_of_postgresql():
+    pool = settings.ServiceSettings.model_fields["database_pool_size"].default
+    surge, reserved, audit = len(ServiceName), 3, len(ServiceName)
+    usual = [each["spec"]["replicas"] for each in of_kind(render(LEAST), "Deployment").values()]
+    assert (sum(usual) + surge) * pool + reserved + audit <= 100
+
+    scalers = render(*EXAMPLES, "--set=autoscaling.keda=false")
+    most = [e["spec"]["maxReplicas"] for e in of_kind(scalers, "HorizontalPodAutoscaler").values()]
+    example = yaml.safe_load_all((ROOT / "deploy/examples/cloudnativepg.yaml").read_text())
+    (server,) = [each["spec"]["postgresql"] for each in example if each["kind"] == "Cluster"]
+    limit = int(server["parameters"]["max_connections"])
+    assert (sum(most) + surge) * pool + reserved + audit <= limit
 
 
 def test_every_pod_gets_the_extras_and_no_sidecar_keeps_a_job_running():
