@@ -1,9 +1,10 @@
 """Reads the addresses of Kafka's brokers, in the forms that consoles and other clients give."""
 
-import ipaddress
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
+
+from clearhouse_runtime.urls import is_ipv6
 
 _DEFAULT_PORT = 9092
 _MAX_ADDRESSES = 100
@@ -35,7 +36,7 @@ def split(given: str | Iterable[str]) -> list[str]:
     if "@" in text:
         raise ValueError("must hold no login: give that in KAFKA_USERNAME and KAFKA_PASSWORD")
     text = re.sub(r"^\s*bootstrap[._-]?servers\s*[=:]", "", text, flags=re.IGNORECASE).strip()
-    if text.startswith("[") and text.endswith("]") and not _is_ipv6(text[1:].partition("]")[0]):
+    if text.startswith("[") and text.endswith("]") and not is_ipv6(text[1:].partition("]")[0]):
         text = text[1:-1]
     items = re.findall(r"[^\s,;\"']+", text)
     if len(items) > _MAX_ADDRESSES:
@@ -45,13 +46,13 @@ def split(given: str | Iterable[str]) -> list[str]:
 
 def address_of(item: str) -> Address:
     """Reads `host`, `host:port` or `[IPv6]:port`, each with or without a scheme before it."""
-    if _is_ipv6(item):
+    if is_ipv6(item):
         return Address(item, _DEFAULT_PORT)
     found = _ADDRESS.fullmatch(item)
     if (
         not found
         or not 0 < (port := int(found["port"] or _DEFAULT_PORT)) < 2**16
-        or (found["host"].startswith("[") and not _is_ipv6(found["host"][1:-1]))
+        or (found["host"].startswith("[") and not is_ipv6(found["host"][1:-1]))
         or (found["scheme"] or "").lower() in ("http", "https")
     ):
         raise ValueError("must be a list of brokers such as one:9092,two:9092 or [::1]:9092")
@@ -68,11 +69,3 @@ def protocol_of(items: Iterable[str]) -> str | None:
     if len(named) > 1:
         raise ValueError(f"mixes the protocols {' and '.join(sorted(named))}")
     return next(iter(named), None)
-
-
-def _is_ipv6(text: str) -> bool:
-    try:
-        ipaddress.IPv6Address(text)
-    except ValueError:
-        return False
-    return True
