@@ -15,6 +15,8 @@ from tests.chaos.staff import Staff
 from tests.support.waiting import eventually_async
 
 PARENT_BUDGET, CHILD_BUDGET = 900, 300
+DAY_S = 86_400
+"""Longer than any run, for what must not expire before the checker has read it."""
 _GIVE_UP_AFTER_S = 200
 _OFFICE_INTERVAL_S = 1
 """The least time between two starts of an operators' story. It bounds what the checker reads."""
@@ -223,7 +225,7 @@ class Load:
     async def _issue(self, parent, budget):
         limits = {"per_session": budget, "per_day": budget}
         _, issued = await self.call(
-            parent, "/auth/tokens", spending_limits=limits, transferable=True
+            parent, "/auth/tokens", spending_limits=limits, transferable=True, expires_in=DAY_S
         )
         token = parent.using(issued["access_token"])
         token.jti = issued["jti"]

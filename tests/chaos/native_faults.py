@@ -6,6 +6,7 @@ has taken over, and payments have gone through there.
 
 import asyncio
 import contextlib
+import os
 from functools import partial
 
 from tests.chaos import signals
@@ -15,6 +16,8 @@ from tests.support.network import OWN_ADDRESS
 from tests.support.waiting import eventually_async
 
 _NO_SPACE = b"No space left on device"
+_MAX_LOG_BYTES = 12 * 2**20
+"""Well below the size at which a restart would empty a log while it is watched."""
 
 
 class NativeFaults:
@@ -172,12 +175,13 @@ async def _full_disk(victim):
 
 def _watch(log):
     """Returns a check of whether a text has been logged since now."""
+    if log.stat().st_size > _MAX_LOG_BYTES:
+        os.truncate(log, 0)
     start = log.stat().st_size
 
     def has_logged(text):
         with log.open("rb") as file:
-            # A restart empties a log that has grown large.
-            file.seek(start if log.stat().st_size >= start else 0)
+            file.seek(start)
             return text in file.read()
 
     return has_logged

@@ -23,7 +23,7 @@ from clearhouse_contracts.topics import ESCROW_EVENTS, LEDGER_EVENTS
 from tests.chaos import checker, native_engines, recovery
 from tests.chaos.faults import Faults
 from tests.chaos.finance import STARTER_CREDIT
-from tests.chaos.load import Load
+from tests.chaos.load import DAY_S, Load
 from tests.chaos.native_faults import NativeFaults
 from tests.chaos.staff import THRESHOLD
 from tests.support import isolation
@@ -39,6 +39,7 @@ SETTINGS = {
     "WEBHOOK_RETRY_SECONDS": "1",
     "WEBHOOK_MAX_RETRIES": "1000",
     "WEBHOOK_TIMEOUT": "3",
+    "DEFAULT_TTL_MINUTES": str(DAY_S // 60),
     "DISPUTE_DEADLINE_SECONDS": "6",
     "APPROVAL_THRESHOLD": str(THRESHOLD),
 }
