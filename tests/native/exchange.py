@@ -17,6 +17,8 @@ from tests.support.payments import pay
 from tests.support.stack import CLEARHOUSE, QUICK, Door, clearhouse, environment, is_ready
 from tests.support.waiting import eventually
 
+_THINK_S = 1
+
 
 class Exchange(Door):
     def __init__(self, cluster, directory, postgres_url, redis_url):
@@ -84,7 +86,10 @@ class Exchange(Door):
 
 
 class Load:
-    """Two clients in each stream pay without a pause, and retry by key."""
+    """Two clients in each stream pay, and retry by key.
+
+    They pause between payments, since the brokers share the machine with the services.
+    """
 
     def __init__(self, exchange):
         self._exchange = exchange
@@ -100,7 +105,7 @@ class Load:
         """Afterwards, each payment must have been made exactly once."""
         hooks = self._exchange.http.event_hooks["response"]
         hooks.append(lambda response: self.statuses.update([response.status_code]))
-        before = self._payee.money()[0]
+        before, began = self._payee.money()[0], time.monotonic()
         with ThreadPoolExecutor(2 * STREAMS) as pool:
             clients = [pool.submit(self._pay, payer) for payer in self._payers * 2]
             try:
@@ -114,8 +119,8 @@ class Load:
             client.result()
         assert self._payee.money()[0] - before == 10 * len(self._paid)
         assert [payer.money()[1] for payer in self._payers] == [0] * STREAMS
-        print(f"\n{len(self._paid)} payments, {self.statuses[503]} answers of 503,", end=" ")
-        print(f"longest wait {self.longest_wait_s:.1f} s")
+        print(f"\n{len(self._paid)} payments in {time.monotonic() - began:.0f} s,", end=" ")
+        print(f"{self.statuses[503]} answers of 503, longest wait {self.longest_wait_s:.1f} s")
 
     def wait_for_payments(self, each=5):
         """Waits until each stream has completed some more."""
@@ -125,7 +130,7 @@ class Load:
         )
 
     def _pay(self, payer):
-        while not self._stopping.is_set():
+        while not self._stopping.wait(_THINK_S):
             pay(_Timed(payer, self), self._payee)
             self._paid.append(payer.id)
 

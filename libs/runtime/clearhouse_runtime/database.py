@@ -16,6 +16,7 @@ import asyncpg
 
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts.errors import unavailable
+from clearhouse_runtime.postgres.backoff import Backoff
 from clearhouse_runtime.postgres.connecting import connect
 from clearhouse_runtime.postgres.failures import ON_STANDBY
 
@@ -28,6 +29,7 @@ Row: TypeAlias = asyncpg.Record
 log = logging.getLogger(__name__)
 
 TIMEOUT_S = 8
+_RECONNECT_PAUSE_S = 0.75
 
 _SETTINGS = {
     # A frozen replica must not keep its locks.
@@ -78,16 +80,13 @@ class Database:
     async def open(cls, url: str, pool_size: int) -> AsyncIterator[Self]:
         pooled = await _is_behind_pooler(url)
         sessions = _Sessions()
+        # A standby would answer reads from the past, such as a key since revoked.
+        to_primary = partial(connect, timeout_s=TIMEOUT_S, primary=not pooled)
         pool = await asyncpg.create_pool(
             url,
             min_size=1,
             max_size=pool_size,
-            connect=partial(
-                connect,
-                timeout_s=TIMEOUT_S,
-                # A standby would answer reads from the past, such as a key since revoked.
-                primary=not pooled,
-            ),
+            connect=Backoff(to_primary, _RECONNECT_PAUSE_S).connect,
             command_timeout=TIMEOUT_S,
             statement_cache_size=0 if pooled else 200,
             server_settings=None if pooled else _SESSION,

@@ -17,7 +17,10 @@ from clearhouse_runtime.settings import KafkaSettings
 
 log = logging.getLogger(__name__)
 
-REQUEST_TIMEOUT_S = 4
+_REQUEST_TIMEOUT_S = 4
+# A broker that has just started gets every client's handshake at once. Giving up on one would only
+# add another to its queue, and nothing else waits for a connection that is being made.
+_HANDSHAKE_TIMEOUT_S = 8
 _REPEAT_WARNING_S = 30
 _THROTTLED = Counter(
     "clearhouse_kafka_throttled_seconds", "How long Kafka's quotas made connections wait"
@@ -39,7 +42,7 @@ class Connector:
         settings, password = self._settings, self._settings.kafka_password
         return {
             "client_id": f"clearhouse-{self._service}",
-            "request_timeout_ms": REQUEST_TIMEOUT_S * 1000,
+            "request_timeout_ms": _HANDSHAKE_TIMEOUT_S * 1000,
             "security_protocol": settings.kafka_security_protocol,
             "ssl_context": settings.kafka_tls(),
             "sasl_mechanism": settings.kafka_sasl_mechanism,
@@ -90,7 +93,8 @@ class Connection:
         link = self._link
         assert link is not None
         try:
-            answer = await link.send(request)
+            async with asyncio.timeout(_REQUEST_TIMEOUT_S):
+                answer = await link.send(request)
         except (KafkaError, OSError, NotImplementedError) as error:
             self.close()
             raise self._failure(error, is_new=not link.has_answered) from None
