@@ -41,6 +41,8 @@ PASSWORDS = [
         (f"{URL}?options=-c+a%3Db", f"{URL}?options=-c%20a%3Db"),
         (f"{URL}?options=endpoint=ep-1", f"{URL}?options=endpoint%3Dep-1"),
         (f"{URL}?application_name=me@home", f"{URL}?application_name=me%40home"),
+        (f"{URL}?role=app@project.iam", f"{URL}?role=app%40project.iam"),
+        ("postgresql://db/x?user=u&password=p&jit=off", f"{URL}?jit=off"),
         (f"{URL}?sslrootcert=system", f"{URL}?sslrootcert=system&sslmode=verify-full"),
         (f"{URL}?statement_timeout=5000", f"{URL}?statement_timeout=5000"),
         ("postgresql+asyncpg://u:p@db/x?ssl=prefer", f"{URL}?sslmode=prefer"),
@@ -100,6 +102,7 @@ def test_any_password_survives_being_read_twice(password):
     ("pasted", "naming"),
     [
         (f"{URL}?gssencmode=require", "gssencmode"),
+        ("host=db hostaddr=::1 sslmode=verify-full", "hostaddr"),
         (f"{URL}?require_auth=scram-sha-256", "require_auth"),
         (f"{URL}?sslidentity=client.p12", "sslidentity"),
         (f"{URL}?sslfactory=com.example.Pinning", "sslfactory"),

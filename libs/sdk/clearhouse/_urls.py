@@ -6,6 +6,7 @@ import httpx
 
 _LOOPBACK = {"127.0.0.1", "localhost", "::1"}
 _LOGIN = re.compile(r"\A(\s*[\w+]+://)?.*@", re.DOTALL)
+_AT_IN_PATH = re.compile(r"https?://[\w.-]+/")  # With a colon, this could be a login.
 
 
 def normalize(url: str) -> str:
@@ -28,6 +29,8 @@ def normalize(url: str) -> str:
 
 def without_login(url: object) -> str:
     """Returns a URL for a message, without any user and password."""
+    if _AT_IN_PATH.match(str(url)):
+        return str(url)
     return _LOGIN.sub(r"\1", str(url), count=1)
 
 

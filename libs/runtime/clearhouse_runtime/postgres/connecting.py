@@ -19,6 +19,7 @@ else:
     Session = asyncpg.Connection
 
 _HEAD_START_S = 0.5
+_ASK_AGAIN_S = 1
 _OURS = "connect_timeout", "channel_binding"
 
 
@@ -81,23 +82,31 @@ async def _first(
     """Returns the first connection that is made, and adds each failure to `errors`.
 
     Each host gets a head start, not the whole timeout, so one that hangs does not hide the next.
+    While one hangs, the hosts of the wrong kind are asked again, since one may be promoted.
     """
-    waiting = list(addresses)
-    running: set[asyncio.Future[Session]] = set()
+    waiting, wrong_kind = list(addresses), list[Address]()
+    running: dict[asyncio.Future[Session], Address] = {}
+    unheard = set(addresses)
     try:
         while waiting or running:
             if waiting:
-                running.add(asyncio.ensure_future(attempt(waiting.pop(0))))
+                address = waiting.pop(0)
+                running[asyncio.ensure_future(attempt(address))] = address
             done, _ = await asyncio.wait(
                 running,
-                timeout=_HEAD_START_S if waiting else None,
+                timeout=_HEAD_START_S if waiting else _ASK_AGAIN_S,
                 return_when=asyncio.FIRST_COMPLETED,
             )
             for each in done:
-                running.remove(each)
+                address = running.pop(each)
                 if (error := each.exception()) is None:
                     return each.result()
                 errors.append(error)
+                unheard.discard(address)
+                if isinstance(error, asyncpg.TargetServerAttributeNotMatched):
+                    wrong_kind.append(address)
+            if unheard and not done and not waiting:
+                waiting, wrong_kind = wrong_kind, []
         return None
     finally:
         for each in running:

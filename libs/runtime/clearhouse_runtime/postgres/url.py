@@ -19,7 +19,7 @@ _LIBPQ_PAIR = re.compile(r"\s*(\w+)\s*=\s*(?:'((?:\\.|[^'\\])*)'|((?:\\.|[^\s'\\
 _DOTNET_PAIR = re.compile(r"""\s*(\w[\w ]*?)\s*=\s*(?:"((?:""|[^"])*)"|'([^']*)'|([^;]*))\s*;*""")
 _DOTNET = re.compile(r"\w[\w ]*=[^\s;]*\s*;\s*\w[\w ]*=")
 _SETTING = re.compile(r"\w+")
-_SETTING_BESIDE_PASSWORD = re.compile(r"[a-z]+(_[a-z]+)+|timezone|datestyle|role", re.IGNORECASE)
+_SETTING_BESIDE_PASSWORD = re.compile(r"(?i)[a-z]+(_[a-z]+)+|timezone|datestyle|role|jit")
 _FORMS = "must be a URL that starts with postgresql://, or text like host=db dbname=ledger"
 
 _Pairs = list[tuple[str, str]]
@@ -49,7 +49,7 @@ def parse(text: str) -> DatabaseUrl:
     if lead_in := _LEAD_IN.match(text):
         text = urls.unwrap(text[lead_in.end() :])
     scheme = _SCHEME.match(text)
-    parts = urls.split(text[scheme.end() :] if scheme else "", parameters.is_known)
+    parts = urls.split(text[scheme.end() :] if scheme else "", _is_surely_parameter)
     pairs = _query(parts.query) if scheme else _keywords(text.removeprefix("pgsql:"))
     given = parameters.translate(pairs, is_jdbc=bool(scheme and scheme[1]))
     usual = _SETTING_BESIDE_PASSWORD if "password" in given or "sslpassword" in given else _SETTING
@@ -59,6 +59,11 @@ def parse(text: str) -> DatabaseUrl:
     user, password = given.pop("user", parts.user), given.pop("password", parts.password)
     database = given.pop("dbname", urls.unescape(parts.path.rstrip("/")))
     return DatabaseUrl(_addresses(parts.hosts, given), user, password, database, given)
+
+
+def _is_surely_parameter(name: str) -> bool:
+    """Whether a name is too telling to be a part of an unescaped password."""
+    return parameters.is_known(name) or bool(_SETTING_BESIDE_PASSWORD.fullmatch(name))
 
 
 def _query(query: str) -> _Pairs:
@@ -86,10 +91,13 @@ def _keywords(text: str) -> _Pairs:
 
 
 def _addresses(in_url: str, given: dict[str, str]) -> tuple[Address, ...]:
-    """Takes the hosts and ports out of `given`. As in libpq, they override those of the URL."""
+    """Takes the hosts and ports out of `given`. Such a host overrides those of the URL."""
     addresses = [_address(each) for each in in_url.split(",")]
     ports = [urls.port(each.strip()) for each in given.pop("port", "").split(",")]
     host = given.pop("host", "")
+    has_name = bool(host or addresses[0].host)
+    if "hostaddr" in given and has_name and given.get("sslmode") == "verify-full":
+        raise ValueError("must not have hostaddr with sslmode=verify-full, so name only the host")
     if named := given.pop("hostaddr", host):
         usual = addresses[0].port
         addresses = [_address(each.strip()) for each in named.split(",")]

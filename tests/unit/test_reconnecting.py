@@ -1,7 +1,9 @@
 import asyncio
 
+import asyncpg
 import pytest
 
+from clearhouse_runtime.postgres import connecting
 from clearhouse_runtime.postgres.backoff import Backoff
 from clearhouse_runtime.postgres.failures import CannotConnect
 
@@ -29,3 +31,20 @@ async def test_callers_share_one_attempt_while_the_database_is_down_and_none_onc
 
     is_up = True
     assert {type(each) for each in await ten_at_once()} == {int}
+
+
+async def test_a_standby_that_is_promoted_is_found_while_the_old_primary_hangs(monkeypatch):
+    asked = []
+
+    async def connect_to(url, options, address):
+        asked.append(address.host)
+        if address.host == "silent":
+            await asyncio.Future()
+        if asked.count("standby") == 1:
+            raise asyncpg.TargetServerAttributeNotMatched
+        return address.host
+
+    monkeypatch.setattr(connecting, "_connect_to", connect_to)
+    connected = connecting.connect("postgresql://silent,standby/ledger")
+    assert await asyncio.wait_for(connected, 30) == "standby"
+    assert asked == ["silent", "standby", "standby"]
