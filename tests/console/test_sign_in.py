@@ -17,7 +17,6 @@ from tests.support.console import button, require_accessible
 from tests.support.proxies import serving_under
 
 # The first test also waits for Keycloak to be fetched, built and started.
-pytestmark = pytest.mark.timeout(600)
 
 LEAVE = "Sign in with your organization"
 PAST_RENEWAL_MS = 240_000  # Keycloak's access tokens last five minutes.

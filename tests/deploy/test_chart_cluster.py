@@ -11,8 +11,6 @@ from tests.deploy.chart import CHART, EXTRAS, LEAST
 from tests.support import release as releases
 from tests.support.waiting import eventually
 
-pytestmark = pytest.mark.timeout(600)
-
 AUTOSCALING = "--set=autoscaling.enabled=true"
 TWO_EACH = dict.fromkeys(ServiceName, 2)
 KINDS = "all,cronjobs,networkpolicies,poddisruptionbudgets,serviceaccounts,secrets,configmaps"

@@ -20,8 +20,6 @@ from tests.support.programs import ROOT, output_of
 from tests.support.stack import clearhouse
 from tests.support.waiting import eventually
 
-pytestmark = pytest.mark.timeout(600)
-
 
 @pytest.fixture
 def directory(tmp_path):

@@ -12,7 +12,6 @@ from tests.support.payments import pay
 from tests.support.stack import clearhouse, running
 
 NATIVE = "--engines=native"
-pytestmark = pytest.mark.timeout(600)
 
 
 @pytest.fixture
