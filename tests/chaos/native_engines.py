@@ -20,7 +20,7 @@ from tests.support.disk import Disk
 from tests.support.kafka_cluster import Cluster
 from tests.support.network import Host, Network
 from tests.support.patroni import PatroniCluster
-from tests.support.programs import find
+from tests.support.programs import find, output_of
 from tests.support.waiting import eventually, eventually_async
 
 BROKER_SETTINGS = {
@@ -42,6 +42,8 @@ def require():
     """Exits with one sentence unless this machine can run them."""
     if missing := [name for name in _PROGRAMS if not find(name)]:
         sys.exit(f"The native engines need {', '.join(missing)}: see docs/reliability.md.")
+    if int(output_of("patroni", "--version").split()[-1].partition(".")[0]) < 4:
+        sys.exit("The native engines need Patroni 4 or later: docs/reliability.md says why.")
     if not isolation.is_available():
         sys.exit("The native engines need root, with the right to make namespaces.")
     try:
