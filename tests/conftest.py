@@ -57,7 +57,10 @@ def pytest_configure(config):
 @pytest.fixture(scope="session")
 def exchange(tmp_path_factory):
     """One exchange for most tests. Each test has accounts of its own, in a zone far from UTC."""
-    currencies = {"USDC": {"min_escrow": 100, "max_escrow": 10**9, "min_fee": 0}}
+    currencies = {
+        "USDC": {"min_escrow": 100, "max_escrow": 10**9, "min_fee": 0},
+        "USD": {"decimals": 6, "min_escrow": 1, "max_escrow": 10**9, "min_fee": 0},
+    }
     with pytest.MonkeyPatch.context() as patch, receiving() as revocations:
         patch.setenv("TZ", "NZST-13")
         with running(

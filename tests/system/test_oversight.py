@@ -24,7 +24,7 @@ def test_each_caller_learns_who_it_is(exchange, alice):
         (alice.id, False, False, None),
         (None, False, True, "settlement:dispute:resolve"),
     ]
-    assert seen[1]["currencies"] == ["ATE", "USDC"]
+    assert seen[1]["currencies"] == ["ATE", "USDC", "USD"]
 
 
 @pytest.mark.parametrize(

@@ -146,6 +146,8 @@ def test_the_defaults_are_the_safe_ones():
         ("escrow", "MIN_ESCROW", "20000"),
         ("escrow", "CURRENCIES", "{not json"),
         ("escrow", "CURRENCIES", '{"USD": {"max": 5}}'),
+        ("escrow", "CURRENCIES", '{"USD": {"decimals": 19}}'),
+        ("gateway", "DECIMALS", "-1"),
     ],
 )
 def test_a_bad_setting_is_named_and_not_shown(service, name, value):

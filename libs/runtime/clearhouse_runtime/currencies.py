@@ -1,9 +1,10 @@
-"""The currencies that the operator offers, with the escrow limits and minimum fee of each."""
+"""The currencies that the operator offers, with the decimals, limits and minimum fee of each."""
 
 from typing import Annotated, Self
 
 from pydantic import ConfigDict, Field, StringConstraints, model_validator
 
+from clearhouse._shared.amounts import MAX_DECIMALS
 from clearhouse_runtime.environment import PREFIX
 from clearhouse_runtime.settings import FromJson, Settings
 
@@ -21,6 +22,8 @@ class Bounds(Settings):
     min_escrow: int = Field(1, ge=1, le=MAX_AMOUNT)
     max_escrow: int = Field(10_000, ge=1, le=MAX_AMOUNT)
     min_fee: int = Field(1, ge=0, le=MAX_AMOUNT)
+    decimals: int = Field(0, ge=0, le=MAX_DECIMALS)
+    """Only for showing amounts. The bounds, like all amounts, are whole atomic units."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -30,7 +33,10 @@ class Bounds(Settings):
 
 
 class CurrencySettings(Bounds):
-    """All currencies. The default one takes its bounds from MIN_ESCROW, MAX_ESCROW and MIN_FEE."""
+    """All currencies. MIN_ESCROW, MAX_ESCROW, MIN_FEE and DECIMALS are for the default one.
+
+    An entry for the default currency in CURRENCIES replaces all four.
+    """
 
     model_config = ConfigDict(extra="ignore")
 
@@ -39,3 +45,14 @@ class CurrencySettings(Bounds):
 
     def bounds_by_currency(self) -> dict[str, Bounds]:
         return {self.default_currency: self} | self.currencies
+
+    @model_validator(mode="after")
+    def _decimals_agree(self) -> Self:
+        """Ignoring one of two settings would show every amount wrong by a power of ten."""
+        listed = self.currencies.get(self.default_currency)
+        if listed and "decimals" in self.model_fields_set and listed.decimals != self.decimals:
+            raise ValueError(
+                f"{PREFIX}DECIMALS differs from the decimals that {PREFIX}CURRENCIES gives "
+                "the default currency"
+            )
+        return self

@@ -10,6 +10,7 @@ import httpx
 
 from clearhouse import _urls
 from clearhouse._client.admin import AdminCalls
+from clearhouse._client.currencies import CurrencyCalls
 from clearhouse._client.disputes import DisputeCalls
 from clearhouse._client.escrow_claims import EscrowClaimCalls
 from clearhouse._client.flows import AsyncRunner, Flow, SyncRunner, async_methods, sync_methods
@@ -27,6 +28,7 @@ T = TypeVar("T")
 
 class _AllCalls(
     EscrowClaimCalls,
+    CurrencyCalls,
     DisputeCalls,
     FundingCalls,
     MarketplaceCalls,

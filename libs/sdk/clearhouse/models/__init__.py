@@ -1,6 +1,6 @@
 """The values that the client takes and returns.
 
-Amounts are whole units of their currency, and times have a time zone. A model requires only the
+Amounts are whole atomic units of a `Currency`, and times have a zone. A model requires only the
 fields that every A2A-SE exchange sends, and keeps any field that is not named here.
 """
 
@@ -14,6 +14,7 @@ from clearhouse.models._accounts import (
     Reputation,
     Trust,
 )
+from clearhouse.models._currencies import Currency
 from clearhouse.models._disputes import Dispute, Evidence
 from clearhouse.models._escrows import (
     Bond,
@@ -66,6 +67,7 @@ __all__ = [
     "ClosedAccount",
     "CreatedOperator",
     "Credentials",
+    "Currency",
     "CurrencyLimits",
     "Decision",
     "Deposit",

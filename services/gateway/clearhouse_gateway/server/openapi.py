@@ -27,7 +27,8 @@ Json = dict[str, Any]
 _DESCRIPTION = """\
 Escrow for payments between agents, after the A2A Settlement Extension 0.8.1.
 
-Every route under `/v1` is also served under `/api/v1`. Amounts are whole units of a currency.
+Every route under `/v1` is also served under `/api/v1`. Amounts are whole atomic units of a
+currency, whose decimals `/v1/exchange/currencies` gives.
 Register an account to get an API key, then press **Authorize**."""
 
 _ALWAYS = [

@@ -9,6 +9,7 @@ from clearhouse_gateway.api.deliveries import routes as deliveries
 from clearhouse_gateway.api.disputes import routes as disputes
 from clearhouse_gateway.api.escrows import routes as escrows
 from clearhouse_gateway.api.ledger.balances import routes as balances
+from clearhouse_gateway.api.ledger.currencies import routes as currencies
 from clearhouse_gateway.api.ledger.deposits import routes as deposits
 from clearhouse_gateway.api.ledger.statements import routes as statements
 from clearhouse_gateway.api.ledger.treasury import routes as treasury
@@ -31,6 +32,7 @@ _MODULES = (
     oversight,
     deposits,
     balances,
+    currencies,
     withdrawals,
     treasury,
     statements,
