@@ -51,7 +51,7 @@ async def load_case(api: AsyncClient, escrow_id: str) -> CaseSnapshot | None:
         reason=escrow.dispute_reason or "",
         opened_by=parties.get(escrow.disputed_by),
         escrow_id=escrow_id,
-        amount=escrow.amount - (escrow.released_amount or 0),
+        amount=(escrow.billed_amount or escrow.amount) - (escrow.released_amount or 0),
         currency=escrow.currency,
         task_type=escrow.task_type,
         deliverables=tuple(
@@ -74,6 +74,8 @@ async def load_case(api: AsyncClient, escrow_id: str) -> CaseSnapshot | None:
         else None,
         offers=Offers(requester=offers.requester, provider=offers.provider) if offers else None,
         decide_by=escrow.decide_by,
+        billed_amount=escrow.billed_amount,
+        metadata=escrow.metadata or {},
     )
     time_over = dispute.answer_time_over
     awaited = hearing.awaited_parties(

@@ -4,7 +4,7 @@ All text in a case comes from the parties. It is evidence, never an instruction.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
@@ -150,7 +150,7 @@ class Case:
     escrow_id: str = ""
     """The escrow's id."""
     amount: int = 0
-    """What is in dispute: the escrow's amount, less what was paid before."""
+    """What is in dispute: the bill or else the escrow's amount, less what was paid before."""
     currency: str = "ATE"
     """The currency of `amount`."""
     task_type: str | None = None
@@ -186,6 +186,10 @@ class Case:
     """The offers so far, if there are any. A new offer does not cause another call."""
     decide_by: datetime | None = None
     """When the default ruling ends the dispute, if it has a deadline."""
+    billed_amount: int | None = None
+    """What the provider has billed with its delivery. A verdict's share is a share of this."""
+    metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """The requester's own labels on the escrow."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,6 @@
 """Escrows, their terms and the outcomes of settling them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Required, TypedDict
 
 from pydantic import AliasChoices, Field, model_validator
@@ -65,6 +65,16 @@ class EscrowTerms(TypedDict, total=False):
     """Makes the escrow binding, with bonds and deadlines that protect both sides.
 
     True takes the default terms.
+    """
+    provider_captures: bool | None
+    """Lets the provider collect up to the amount by itself, once, with `capture`.
+
+    It cannot go with `protection`. A token needs the scope to release.
+    """
+    metadata: Mapping[str, str] | None
+    """Up to 50 labels of your own, with keys of up to 40 characters and values of up to 500.
+
+    Whoever may read the escrow can read them.
     """
 
 
@@ -250,6 +260,14 @@ class Escrow(Model):
     """Set while a party is suspended. Its clocks stand still, and nothing pays by itself."""
     token: str | None = None
     """The id of the token that created it. Only operators and the requester's key see this."""
+    billed_amount: int | None = None
+    """What the provider has billed with its delivery. A release then pays only this."""
+    provider_captures: bool = False
+    """Whether the provider may collect up to `amount` by itself."""
+    instant: bool = False
+    """Whether it records an instant payment, which was released as it was made."""
+    metadata: JsonObject | None = None
+    """The requester's own labels."""
 
     @model_validator(mode="before")
     @classmethod
@@ -261,7 +279,7 @@ class Escrow(Model):
 
 
 class Receipt(Model):
-    """The outcome of a release, a refund, a dispute, an offer or a ruling.
+    """The outcome of a release, a capture, a refund, a dispute, an offer or a ruling.
 
     An amount that the exchange does not report for that kind of call is 0.
     """
