@@ -51,7 +51,7 @@ def test_signatures_show_what_a_call_returns():
     assert result_of(AsyncClient.hold) == AbstractAsyncContextManager[Escrow]
     with Client(URL) as client:
         bound = inspect.signature(client.release)
-    assert list(bound.parameters) == ["escrow_id", "content_hash", "idempotency_key"]
+    assert list(bound.parameters) == ["escrow_id", "amount", "content_hash", "idempotency_key"]
 
 
 @pytest.mark.parametrize("kind", [Client, AsyncClient])

@@ -81,3 +81,31 @@ def test_an_escrows_id_is_read_from_each_place_that_carries_it():
     assert EscrowReference.find(headers={"x-a2a-se-escrow-id": " abc"}) == reference
     assert EscrowReference.find(text='Do it [A2A-SE:escrow_id = "abc"] now') == reference
     assert EscrowReference.find(arguments={"a2a_se_escrow_id": 7}, text="none") is None
+
+
+def test_nothing_is_sent_to_an_exchange_that_would_ignore_an_amount(receiver):
+    receiver.respond = lambda call: call.answer(404, {"detail": "Not Found"})
+    client = Client(receiver.origin, "ate_key")
+    for call in (
+        lambda: client.release("e", amount=137),
+        lambda: client.deliver("e", "HI", amount=137),
+        lambda: client.create_escrow("bob", 1000, provider_captures=True),
+        lambda: client.create_escrows([{"provider_id": "b", "amount": 9, "provider_captures": 1}]),
+    ):
+        with pytest.raises(errors.InvalidRequest, match="would ignore") as refusal:
+            call()
+        assert refusal.value.code == "BILLING_UNAVAILABLE"
+    assert {each.path for each in receiver.received} == {"/v1/exchange/currencies"}
+
+
+def test_an_amount_that_an_older_gateway_ignores_is_not_passed_over(receiver):
+    """The gateway that lists the currencies is newer than the one that takes the payment."""
+    listed = [{"code": "ATE", "decimals": 0, "min_escrow": 1, "max_escrow": 1000, "min_fee": 1}]
+    answer = RECEIPT | {"amount_paid": 1000, "currencies": listed}
+    receiver.respond = lambda call: call.answer(200, answer)
+    client = Client(receiver.origin, "ate_key")
+    with pytest.raises(errors.ClearhouseError, match="has paid 1000, not 137"):
+        client.release("e", amount=137)
+    with pytest.raises(errors.ClearhouseError, match="without its bill"):
+        client.deliver("e", "HI", amount=137)
+    assert [each.path for each in receiver.received].count("/v1/exchange/currencies") == 1

@@ -33,10 +33,15 @@ async def use_async(client: AsyncClient) -> None:
 
 class Subclass(Client):
     def release(
-        self, escrow_id: str, *, content_hash: str | None = None, idempotency_key: str | None = None
+        self,
+        escrow_id: str,
+        *,
+        amount: int | None = None,
+        content_hash: str | None = None,
+        idempotency_key: str | None = None,
     ) -> Receipt:
         return super().release(
-            escrow_id, content_hash=content_hash, idempotency_key=idempotency_key
+            escrow_id, amount=amount, content_hash=content_hash, idempotency_key=idempotency_key
         )
 
     def list_opportunities(self) -> str:  # type: ignore[override]
@@ -45,8 +50,13 @@ class Subclass(Client):
 
 class AsyncSubclass(AsyncClient):
     async def release(
-        self, escrow_id: str, *, content_hash: str | None = None, idempotency_key: str | None = None
+        self,
+        escrow_id: str,
+        *,
+        amount: int | None = None,
+        content_hash: str | None = None,
+        idempotency_key: str | None = None,
     ) -> Receipt:
         return await super().release(
-            escrow_id, content_hash=content_hash, idempotency_key=idempotency_key
+            escrow_id, amount=amount, content_hash=content_hash, idempotency_key=idempotency_key
         )

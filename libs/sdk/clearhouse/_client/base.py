@@ -55,6 +55,7 @@ class BaseClient:
         self._account_id: str | None = None
         self._locally_accepted: dict[str, Escrow] = {}
         self._has_warned_unprotected = False
+        self._decimals: dict[str, int] = {}
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.url!r})"

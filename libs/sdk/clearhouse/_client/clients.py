@@ -18,6 +18,7 @@ from clearhouse._client.funding import FundingCalls
 from clearhouse._client.marketplace import MarketplaceCalls
 from clearhouse._client.operators import OperatorCalls
 from clearhouse._client.oversight import OversightCalls
+from clearhouse._client.payments import PaymentCalls
 from clearhouse._client.reports import ReportCalls
 from clearhouse._client.tokens import TokenCalls
 from clearhouse._client.treasury import TreasuryCalls
@@ -36,6 +37,7 @@ class _AllCalls(
     AdminCalls,
     OperatorCalls,
     OversightCalls,
+    PaymentCalls,
     ReportCalls,
     TreasuryCalls,
 ):
@@ -118,7 +120,7 @@ class Client(_AllCalls, SyncRunner):
 
         Args:
             provider_id: The id of the account to be paid.
-            amount: What the provider gets on release, in whole units of the currency.
+            amount: What the provider gets on release, in atomic units of the currency.
             idempotency_key: The idempotency key for creating the escrow.
             **terms: The escrow's optional terms. `EscrowTerms` describes them all.
 
@@ -227,7 +229,7 @@ class AsyncClient(_AllCalls, AsyncRunner):
 
         Args:
             provider_id: The id of the account to be paid.
-            amount: What the provider gets on release, in whole units of the currency.
+            amount: What the provider gets on release, in atomic units of the currency.
             idempotency_key: The idempotency key for creating the escrow.
             **terms: The escrow's optional terms. `EscrowTerms` describes them all.
 

@@ -1,5 +1,7 @@
 """The calls that read the exchange's currencies."""
 
+import contextlib
+
 from clearhouse import errors
 from clearhouse._client.base import BaseClient
 from clearhouse._client.flows import Flow, api_call
@@ -41,6 +43,17 @@ class CurrencyCalls(BaseClient):
             message = f"currency: must be one of {', '.join(offered)}"
             raise errors.InvalidRequest(message, "INVALID_REQUEST")
         return found
+
+    def _decimals_by_code(self, wanted: str | None = None) -> Flow[dict[str, int]]:
+        """Returns each currency's decimals, or nothing if the exchange does not list them.
+
+        They never change, so the exchange is asked again only for a currency that was not listed.
+        """
+        if not self._decimals or (wanted and wanted not in self._decimals):
+            with contextlib.suppress(errors.NotFound):
+                listed = yield from self._currencies()
+                self._decimals.update({each.code: each.decimals for each in listed})
+        return self._decimals
 
     def _currencies(self) -> Flow[list[Currency]]:
         return self._get(

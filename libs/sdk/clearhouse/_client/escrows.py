@@ -5,13 +5,15 @@ from datetime import datetime
 from functools import partial
 from typing import Any, Unpack
 
-from clearhouse._client.base import BaseClient, Moment, ignore_body, path_segment, period
+from clearhouse._client.base import Moment, ignore_body, path_segment, period
+from clearhouse._client.currencies import CurrencyCalls
 from clearhouse._client.flows import Flow, Page, api_call, paginated
-from clearhouse.errors import ClearhouseError, WrongState
+from clearhouse._shared.numbers import whole
+from clearhouse.errors import ClearhouseError, InvalidRequest, WrongState
 from clearhouse.models import Escrow, EscrowTerms, NewEscrow, Receipt
 
 
-class EscrowCalls(BaseClient):
+class EscrowCalls(CurrencyCalls):
     @api_call
     def create_escrow(
         self,
@@ -25,7 +27,7 @@ class EscrowCalls(BaseClient):
 
         Args:
             provider_id: The id of the account to be paid.
-            amount: What the provider gets on release, in whole units of the currency.
+            amount: What the provider gets on release, in atomic units of the currency.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.
             **terms: Optional terms such as `currency`, `task_id`, `ttl_minutes` and `protection`.
@@ -41,15 +43,16 @@ class EscrowCalls(BaseClient):
             NotFound: The provider, an approver, the arbiter or an escrow in `depends_on` does not
                 exist.
             InvalidRequest: The amount is out of bounds, or the provider is suspended or is the
-                caller.
+                caller. `BILLING_UNAVAILABLE` means that the exchange lacks `provider_captures`.
             WrongState: An escrow in `depends_on` was refunded or has expired.
             TypeError: A term is unknown.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         body = require_known_terms({"provider_id": provider_id, "amount": amount, **terms})
-        return self._post(
-            "/exchange/escrow", partial(_parse_created, body), idempotency_key, **body
-        )
+        if body.get("provider_captures"):
+            yield from self._require_billing("provider_captures")
+        parser = partial(_parse_created, body)
+        return (yield from self._post("/exchange/escrow", parser, idempotency_key, **body))
 
     @api_call
     def create_escrows(
@@ -76,18 +79,22 @@ class EscrowCalls(BaseClient):
             LimitExceeded: A spending limit of the token or the account does not allow them.
             NotFound: A provider, an approver or an escrow in `depends_on` does not exist.
             InvalidRequest: An amount is out of bounds, or a provider is suspended or is the caller.
+                `BILLING_UNAVAILABLE` means that the exchange lacks `provider_captures`.
             WrongState: An escrow in `depends_on` was refunded or has expired.
             TypeError: A term is unknown.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         items = [require_known_terms(each) for each in escrows]
-        return self._post(
+        if any(each.get("provider_captures") for each in items):
+            yield from self._require_billing("provider_captures")
+        created: list[Escrow] = yield from self._post(
             "/exchange/escrow/batch",
             lambda answer: list(map(_parse_created, items, answer["escrows"])),
             idempotency_key,
             escrows=items,
             group_id=group_id,
         )
+        return created
 
     @api_call
     def get_escrow(self, escrow_id: str) -> Flow[Escrow]:
@@ -143,31 +150,46 @@ class EscrowCalls(BaseClient):
 
     @api_call
     def release(
-        self, escrow_id: str, *, content_hash: str | None = None, idempotency_key: str | None = None
+        self,
+        escrow_id: str,
+        *,
+        amount: int | None = None,
+        content_hash: str | None = None,
+        idempotency_key: str | None = None,
     ) -> Flow[Receipt]:
-        """Pays the provider all that the escrow still holds for it.
+        """Pays the provider, and returns whatever else the escrow holds to the requester.
 
         Args:
             escrow_id: The escrow's id.
+            amount: What to pay, in atomic units. Defaults to all that is unpaid of the provider's
+                bill, or without a bill of the escrow's amount.
             content_hash: The SHA-256 of the delivery that the caller has read, as in
                 `Escrow.content_hash`. The call is refused if the latest delivery has another.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.
 
         Returns:
-            What was paid, and the fee that was collected.
+            What was paid, the fee that was collected, and what was returned.
 
         Raises:
             NotFound: No escrow has this id.
-            NotAuthorized: The caller is not the requester.
+            NotAuthorized: The caller is not the requester, or `amount` is less than is unpaid on a
+                protected escrow or on a binding one that was accepted.
+            InvalidRequest: `amount` is more than is unpaid. `BILLING_UNAVAILABLE` means that the
+                exchange would ignore `amount`, so nothing was sent.
             WrongState: The escrow is settled, expired or disputed, or it waits for a condition or
                 for an escrow that it depends on.
             Conflict: The latest delivery does not have `content_hash`. `code` is
                 `DELIVERY_CHANGED`.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
-        body = {"escrow_id": escrow_id, "content_hash": content_hash}
-        return self._post("/exchange/release", Receipt, idempotency_key, **body)
+        body = {"escrow_id": escrow_id, "amount": amount, "content_hash": content_hash}
+        if amount is not None:
+            yield from self._require_billing("the amount of a release")
+        receipt = yield from self._post("/exchange/release", Receipt, idempotency_key, **body)
+        if amount is not None and receipt.amount_paid > (whole(amount) or 0):
+            raise _amount_ignored(f"has paid {receipt.amount_paid}, not {amount}")
+        return receipt
 
     @api_call
     def release_part(
@@ -271,6 +293,7 @@ class EscrowCalls(BaseClient):
         escrow_id: str,
         content: str,
         *,
+        amount: int | None = None,
         provenance: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[None]:
@@ -281,6 +304,8 @@ class EscrowCalls(BaseClient):
         Args:
             escrow_id: The escrow's id.
             content: The result, of up to 5 MiB as UTF-8.
+            amount: The bill, from 1 to the escrow's amount. A release then pays only that. A later
+                delivery can only lower the bill, so leave it out of a draft.
             provenance: Where the result comes from, as JSON of up to 64 KiB. Its
                 `attestation_level` must reach the escrow's `required_attestation_level`.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
@@ -291,12 +316,21 @@ class EscrowCalls(BaseClient):
             NotAuthorized: The caller is not the provider.
             WrongState: The escrow is settled, expired or disputed. The first delivery for an
                 accepted binding escrow is still taken during a dispute, until `expires_at`.
-            InvalidRequest: The content is too large, the attestation level is too low, or the
-                escrow takes no more deliveries.
+            InvalidRequest: The content or the bill is too large, the attestation level is too low,
+                or the escrow takes no more deliveries. `BILLING_UNAVAILABLE` means that the
+                exchange would ignore `amount`, so nothing was sent.
+            LimitExceeded: The caller's limits do not cover what the bill gives up of a binding
+                escrow.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
-        body = {"content": content, "provenance": provenance and dict(provenance)}
-        return self._post(escrow_path(escrow_id, "deliver"), ignore_body, idempotency_key, **body)
+        body = {"content": content, "amount": amount, "provenance": provenance and dict(provenance)}
+        path = escrow_path(escrow_id, "deliver")
+        if amount is None:
+            return (yield from self._post(path, ignore_body, idempotency_key, **body))
+        yield from self._require_billing("the amount of a delivery")
+        answer: dict[str, Any] = yield from self._post(path, dict, idempotency_key, **body)
+        if answer.get("billed_amount") is None:
+            raise _amount_ignored("has recorded the delivery without its bill")
 
     @api_call
     def approve(self, escrow_id: str, *, content_hash: str | None = None) -> Flow[None]:
@@ -317,6 +351,15 @@ class EscrowCalls(BaseClient):
         """
         return self._post(escrow_path(escrow_id, "approve"), ignore_body, content_hash=content_hash)
 
+    def _require_billing(self, field: str) -> Flow[None]:
+        """Refuses to send a field to an exchange that would ignore it, and move other money.
+
+        The list of currencies came with billing by use, and reading it needs no scope.
+        """
+        if not (yield from self._decimals_by_code()):
+            message = f"This exchange does not bill by use, and would ignore {field}."
+            raise InvalidRequest(f"{message} Nothing was sent.", "BILLING_UNAVAILABLE")
+
     def _settle_hold(self, escrow: Escrow, failure: BaseException | None) -> Flow[None]:
         """Ends a `hold`: refunds if its block has failed, and otherwise releases.
 
@@ -335,6 +378,11 @@ class EscrowCalls(BaseClient):
             ended = error.details.get("status") in ("released", "refunded")
             if not (ended or error.code == "ESCROW_DISPUTED"):
                 raise
+
+
+def _amount_ignored(outcome: str) -> ClearhouseError:
+    """During an upgrade, an older gateway may take the request after a newer one was asked."""
+    return ClearhouseError(f"The exchange has ignored the amount, and {outcome}.", "AMOUNT_IGNORED")
 
 
 def _parse_created(terms: Mapping[str, Any], answer: dict[str, Any]) -> Escrow:
@@ -359,5 +407,7 @@ def require_known_terms(terms: Mapping[str, Any]) -> dict[str, Any]:
     if unknown := terms.keys() - NewEscrow.__annotations__.keys():
         raise TypeError(f"An escrow has no term {', '.join(map(repr, sorted(unknown)))}.")
     if isinstance(protection := terms.get("protection"), bool):
-        return {**terms, "protection": {} if protection else None}
+        terms = {**terms, "protection": {} if protection else None}
+    if isinstance(metadata := terms.get("metadata"), Mapping):
+        terms = {**terms, "metadata": dict(metadata)}
     return dict(terms)

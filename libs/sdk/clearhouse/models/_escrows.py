@@ -310,3 +310,30 @@ class Receipt(Model):
     """After an offer: both sides' standing offers."""
     bonds: Bonds | None = None
     """After a ruling or an offer: both sides' bonds, if the escrow is protected."""
+
+
+class InstantPayment(Model):
+    """A payment that was made in one step."""
+
+    transaction_id: str
+    """The payment's id."""
+    requester_id: str
+    """The id of the account that has paid."""
+    provider_id: str
+    """The id of the account that was paid."""
+    amount: int
+    """What the provider got."""
+    fee_amount: int
+    """What the exchange got, on top of `amount`."""
+    escrow_id: str | None = None
+    """The id of the released escrow that records it, for `get_escrow`."""
+    currency: str = "ATE"
+    """The currency of all the amounts."""
+    effective_fee_percent: float | None = None
+    """The fee as a percentage of `amount`."""
+    new_balance: int | None = None
+    """What the requester has available after the payment."""
+    task_id: str | None = None
+    """The requester's id for the task."""
+    settled_at: Timestamp | None = None
+    """When it was paid."""

@@ -54,6 +54,9 @@ class Event(Model):
     timestamp: Timestamp
     """When it happened."""
     data: JsonObject
-    """The details, such as `amount`, and `escrow_id`, `deposit_id` or `withdrawal_id`."""
+    """The details, such as `amount`, and `escrow_id`, `deposit_id` or `withdrawal_id`.
+
+    Those of an escrow also have its `description`, `metadata` and `billed_amount`.
+    """
     delivery_id: str | None = None
     """The delivery's id. An event can arrive more than once, and a repeat has the same id."""
