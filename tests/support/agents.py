@@ -151,6 +151,12 @@ class Agent(Client):
     def release_part(self, escrow_id, percent, **more):
         return self.act(escrow_id, "partial-release", release_percent=percent, **more)
 
+    def capture(self, escrow_id, amount=None, **more):
+        return self.act(escrow_id, "capture", amount=amount, **more)
+
+    def pay(self, provider, amount=10, **more):
+        return self.post("/exchange/instant-settle", provider_id=provider.id, amount=amount, **more)
+
     def offer(self, escrow_id, percent):
         return self.act(escrow_id, "offer", release_percent=percent)
 

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from clearhouse_contracts.topics import Cause
 from clearhouse_escrow.model import (
     Acceptance,
+    Bill,
     Bonds,
     BondSpend,
     Concession,
@@ -15,7 +16,7 @@ from clearhouse_escrow.model import (
     Forfeits,
     Freeze,
     Holdback,
-    Metadata,
+    Labels,
     Offers,
     Pauses,
     Payout,
@@ -43,13 +44,14 @@ PLAIN = Escrow(uuid(1), uuid(2), uuid(3), "ATE", 100, 10, NOW, day(1), deliverab
 WITH_EVERYTHING = PLAIN._replace(
     id=uuid(4),
     expires_at=day(2),
-    metadata=Metadata(task_id="task", task_type="type", group_id="group", description="Asked"),
+    labels=Labels(task_id="task", task_type="type", group_id="group", description="Asked"),
     depends_on=(uuid(5), uuid(6)),
     deliverables=(Deliverable('A "report"', "ab", "Short"), Deliverable("Another")),
     holders=(uuid(7),),
     reservation="reservation",
     safeguards=Safeguards(True, "signed", day(3), (uuid(8),), 1, "cd", True),
     protection=Protection(50, 60, 70, uuid(9)),
+    metadata={"order": "7", "ünï": 'a "b"'},
     status=Status.DISPUTED,
     settling=Settlement(
         Status.RELEASED, Cause.RULING, Payout(4, 5, 6), day(4), "Ruled", forfeits=FORFEITS
@@ -69,5 +71,6 @@ WITH_EVERYTHING = PLAIN._replace(
     resolved_at=day(8),
     frozen=Freeze("operator:ada", "A stolen token", day(15)),
     pauses=Pauses(day(16), timedelta(seconds=1.5), day(17)),
-    concessions=(Concession(7, (uuid(11),), "concession", day(18)),),
+    concessions=(Concession(7, (uuid(11),), "concession", day(18), by_bill=True),),
+    bill=Bill(80, 8),
 )

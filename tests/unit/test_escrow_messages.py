@@ -6,12 +6,12 @@ from google.protobuf.message_factory import GetMessageClass
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import optional
 from clearhouse_escrow import dispatch, messages
-from clearhouse_escrow.model import Escrow, Metadata
+from clearhouse_escrow.model import Escrow, Labels
 from tests.support.escrows import PLAIN, WITH_EVERYTHING
 
 NOT_COPIED_AS_IS = {
-    *("fee", "metadata", "depends_on", "deliverables", "safeguards", "paid_out", "progress"),
-    *("protection", "bonds", "deadlines", "offers", "frozen", "pauses"),
+    *("fee", "labels", "depends_on", "deliverables", "safeguards", "paid_out", "progress"),
+    *("protection", "bonds", "deadlines", "offers", "frozen", "pauses", "metadata", "bill"),
     *("holders", "concessions", "reservation", "settling"),  # Internal: no event shows them.
 }
 
@@ -24,18 +24,18 @@ def value_of(message, name):
 @pytest.mark.parametrize("escrow", [PLAIN, WITH_EVERYTHING], ids=["plain", "with everything"])
 def test_every_plain_field_shows_under_its_own_name(escrow):
     expected = {name: getattr(escrow, name) for name in set(Escrow._fields) - NOT_COPIED_AS_IS}
-    expected |= escrow.metadata._asdict()
+    expected |= escrow.labels._asdict()
     detail = messages.detail(escrow)
     assert {name: value_of(detail, name) for name in expected} == expected
 
 
-def test_a_draft_gives_every_field_of_the_metadata():
-    assert set(Metadata._fields) <= set(pb.CreateEscrows.Draft.DESCRIPTOR.fields_by_name)
-    command = pb.CreateEscrows(drafts=[WITH_EVERYTHING.metadata._asdict(), {}, {"task_id": ""}])
-    assert [draft.metadata for draft in messages.drafts_of(command)] == [
-        WITH_EVERYTHING.metadata,
-        Metadata(),
-        Metadata(task_id=""),
+def test_a_draft_gives_every_field_of_the_labels():
+    assert set(Labels._fields) <= set(pb.CreateEscrows.Draft.DESCRIPTOR.fields_by_name)
+    command = pb.CreateEscrows(drafts=[WITH_EVERYTHING.labels._asdict(), {}, {"task_id": ""}])
+    assert [draft.labels for draft in messages.drafts_of(command)] == [
+        WITH_EVERYTHING.labels,
+        Labels(),
+        Labels(task_id=""),
     ]
 
 

@@ -109,8 +109,23 @@ class Offers(_message.Message):
     provider: int
     def __init__(self, requester: _Optional[int] = ..., provider: _Optional[int] = ...) -> None: ...
 
+class Bill(_message.Message):
+    __slots__ = ("amount", "fee")
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    FEE_FIELD_NUMBER: _ClassVar[int]
+    amount: int
+    fee: int
+    def __init__(self, amount: _Optional[int] = ..., fee: _Optional[int] = ...) -> None: ...
+
 class Escrow(_message.Message):
-    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted", "binding", "required_attestation_level", "conditions", "approvals", "accepted_at", "accepted_task_id", "delivered_at", "content_hash", "efficacy_check_at", "efficacy_criteria", "ruling", "submissions", "delivery", "description", "protection", "bonds", "offers", "review_by", "answer_by", "decide_by", "manual_payment_only", "delivery_is_blank", "answer_time_over", "max_latency_ms", "freeze", "paused_at", "holders", "conceded")
+    __slots__ = ("id", "requester_id", "provider_id", "currency", "amount", "fee_amount", "status", "created_at", "expires_at", "resolved_at", "task_id", "task_type", "group_id", "depends_on", "deliverables", "disputed_by", "dispute_reason", "resolution_strategy", "refund_reason", "paid_out", "deliverables_omitted", "binding", "required_attestation_level", "conditions", "approvals", "accepted_at", "accepted_task_id", "delivered_at", "content_hash", "efficacy_check_at", "efficacy_criteria", "ruling", "submissions", "delivery", "description", "protection", "bonds", "offers", "review_by", "answer_by", "decide_by", "manual_payment_only", "delivery_is_blank", "answer_time_over", "max_latency_ms", "freeze", "paused_at", "holders", "conceded", "metadata", "bill", "provider_captures", "instant")
+    class MetadataEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
     ID_FIELD_NUMBER: _ClassVar[int]
     REQUESTER_ID_FIELD_NUMBER: _ClassVar[int]
     PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
@@ -160,6 +175,10 @@ class Escrow(_message.Message):
     PAUSED_AT_FIELD_NUMBER: _ClassVar[int]
     HOLDERS_FIELD_NUMBER: _ClassVar[int]
     CONCEDED_FIELD_NUMBER: _ClassVar[int]
+    METADATA_FIELD_NUMBER: _ClassVar[int]
+    BILL_FIELD_NUMBER: _ClassVar[int]
+    PROVIDER_CAPTURES_FIELD_NUMBER: _ClassVar[int]
+    INSTANT_FIELD_NUMBER: _ClassVar[int]
     id: str
     requester_id: str
     provider_id: str
@@ -209,7 +228,11 @@ class Escrow(_message.Message):
     paused_at: _timestamp_pb2.Timestamp
     holders: _containers.RepeatedScalarFieldContainer[str]
     conceded: int
-    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., approvals: _Optional[_Iterable[str]] = ..., accepted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., accepted_task_id: _Optional[str] = ..., delivered_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., ruling: _Optional[_Union[Ruling, _Mapping]] = ..., submissions: _Optional[int] = ..., delivery: _Optional[bytes] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ..., offers: _Optional[_Union[Offers, _Mapping]] = ..., review_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., delivery_is_blank: _Optional[bool] = ..., answer_time_over: _Optional[bool] = ..., max_latency_ms: _Optional[int] = ..., freeze: _Optional[_Union[Freeze, _Mapping]] = ..., paused_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., holders: _Optional[_Iterable[str]] = ..., conceded: _Optional[int] = ...) -> None: ...
+    metadata: _containers.ScalarMap[str, str]
+    bill: Bill
+    provider_captures: bool
+    instant: bool
+    def __init__(self, id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., fee_amount: _Optional[int] = ..., status: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., expires_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., disputed_by: _Optional[str] = ..., dispute_reason: _Optional[str] = ..., resolution_strategy: _Optional[str] = ..., refund_reason: _Optional[str] = ..., paid_out: _Optional[_Union[Payout, _Mapping]] = ..., deliverables_omitted: _Optional[bool] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., approvals: _Optional[_Iterable[str]] = ..., accepted_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., accepted_task_id: _Optional[str] = ..., delivered_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., content_hash: _Optional[str] = ..., efficacy_check_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., efficacy_criteria: _Optional[str] = ..., ruling: _Optional[_Union[Ruling, _Mapping]] = ..., submissions: _Optional[int] = ..., delivery: _Optional[bytes] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., bonds: _Optional[_Union[Bonds, _Mapping]] = ..., offers: _Optional[_Union[Offers, _Mapping]] = ..., review_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., delivery_is_blank: _Optional[bool] = ..., answer_time_over: _Optional[bool] = ..., max_latency_ms: _Optional[int] = ..., freeze: _Optional[_Union[Freeze, _Mapping]] = ..., paused_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., holders: _Optional[_Iterable[str]] = ..., conceded: _Optional[int] = ..., metadata: _Optional[_Mapping[str, str]] = ..., bill: _Optional[_Union[Bill, _Mapping]] = ..., provider_captures: _Optional[bool] = ..., instant: _Optional[bool] = ...) -> None: ...
 
 class EscrowEvent(_message.Message):
     __slots__ = ("type", "occurred_at", "escrow", "cause", "payout", "account_id", "evidence_id", "question")
@@ -234,7 +257,14 @@ class EscrowEvent(_message.Message):
 class CreateEscrows(_message.Message):
     __slots__ = ("caller", "drafts", "spend")
     class Draft(_message.Message):
-        __slots__ = ("provider_id", "provider_status", "currency", "amount", "ttl_seconds", "task_id", "task_type", "group_id", "depends_on", "deliverables", "binding", "required_attestation_level", "conditions", "description", "protection", "manual_payment_only", "max_latency_ms")
+        __slots__ = ("provider_id", "provider_status", "currency", "amount", "ttl_seconds", "task_id", "task_type", "group_id", "depends_on", "deliverables", "binding", "required_attestation_level", "conditions", "description", "protection", "manual_payment_only", "max_latency_ms", "metadata", "provider_captures", "instant", "accepted_task_id")
+        class MetadataEntry(_message.Message):
+            __slots__ = ("key", "value")
+            KEY_FIELD_NUMBER: _ClassVar[int]
+            VALUE_FIELD_NUMBER: _ClassVar[int]
+            key: str
+            value: str
+            def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
         PROVIDER_ID_FIELD_NUMBER: _ClassVar[int]
         PROVIDER_STATUS_FIELD_NUMBER: _ClassVar[int]
         CURRENCY_FIELD_NUMBER: _ClassVar[int]
@@ -252,6 +282,10 @@ class CreateEscrows(_message.Message):
         PROTECTION_FIELD_NUMBER: _ClassVar[int]
         MANUAL_PAYMENT_ONLY_FIELD_NUMBER: _ClassVar[int]
         MAX_LATENCY_MS_FIELD_NUMBER: _ClassVar[int]
+        METADATA_FIELD_NUMBER: _ClassVar[int]
+        PROVIDER_CAPTURES_FIELD_NUMBER: _ClassVar[int]
+        INSTANT_FIELD_NUMBER: _ClassVar[int]
+        ACCEPTED_TASK_ID_FIELD_NUMBER: _ClassVar[int]
         provider_id: str
         provider_status: str
         currency: str
@@ -269,7 +303,11 @@ class CreateEscrows(_message.Message):
         protection: Protection
         manual_payment_only: bool
         max_latency_ms: int
-        def __init__(self, provider_id: _Optional[str] = ..., provider_status: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., ttl_seconds: _Optional[int] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., max_latency_ms: _Optional[int] = ...) -> None: ...
+        metadata: _containers.ScalarMap[str, str]
+        provider_captures: bool
+        instant: bool
+        accepted_task_id: str
+        def __init__(self, provider_id: _Optional[str] = ..., provider_status: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., ttl_seconds: _Optional[int] = ..., task_id: _Optional[str] = ..., task_type: _Optional[str] = ..., group_id: _Optional[str] = ..., depends_on: _Optional[_Iterable[str]] = ..., deliverables: _Optional[_Iterable[_Union[Deliverable, _Mapping]]] = ..., binding: _Optional[bool] = ..., required_attestation_level: _Optional[str] = ..., conditions: _Optional[_Union[Conditions, _Mapping]] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[Protection, _Mapping]] = ..., manual_payment_only: _Optional[bool] = ..., max_latency_ms: _Optional[int] = ..., metadata: _Optional[_Mapping[str, str]] = ..., provider_captures: _Optional[bool] = ..., instant: _Optional[bool] = ..., accepted_task_id: _Optional[str] = ...) -> None: ...
     CALLER_FIELD_NUMBER: _ClassVar[int]
     DRAFTS_FIELD_NUMBER: _ClassVar[int]
     SPEND_FIELD_NUMBER: _ClassVar[int]
@@ -279,6 +317,12 @@ class CreateEscrows(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., drafts: _Optional[_Iterable[_Union[CreateEscrows.Draft, _Mapping]]] = ..., spend: _Optional[_Union[_spending_pb2.Spend, _Mapping]] = ...) -> None: ...
 
 class CreateProtectedEscrows(_message.Message):
+    __slots__ = ("command",)
+    COMMAND_FIELD_NUMBER: _ClassVar[int]
+    command: CreateEscrows
+    def __init__(self, command: _Optional[_Union[CreateEscrows, _Mapping]] = ...) -> None: ...
+
+class CreateUsageEscrows(_message.Message):
     __slots__ = ("command",)
     COMMAND_FIELD_NUMBER: _ClassVar[int]
     command: CreateEscrows
@@ -295,6 +339,28 @@ class ReleaseEscrow(_message.Message):
     content_hash: str
     automatic: bool
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., content_hash: _Optional[str] = ..., automatic: _Optional[bool] = ...) -> None: ...
+
+class ReleaseAmount(_message.Message):
+    __slots__ = ("caller", "escrow_id", "amount", "content_hash")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_HASH_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    amount: int
+    content_hash: str
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., amount: _Optional[int] = ..., content_hash: _Optional[str] = ...) -> None: ...
+
+class CaptureEscrow(_message.Message):
+    __slots__ = ("caller", "escrow_id", "amount")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    amount: int
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., amount: _Optional[int] = ...) -> None: ...
 
 class RefundEscrow(_message.Message):
     __slots__ = ("caller", "escrow_id", "reason", "spend")
@@ -411,6 +477,20 @@ class Deliver(_message.Message):
     attestation_level: str
     is_blank: bool
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., document_hash: _Optional[str] = ..., content_hash: _Optional[str] = ..., attestation_level: _Optional[str] = ..., is_blank: _Optional[bool] = ...) -> None: ...
+
+class DeliverAndBill(_message.Message):
+    __slots__ = ("caller", "escrow_id", "delivery", "amount", "spend")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
+    DELIVERY_FIELD_NUMBER: _ClassVar[int]
+    AMOUNT_FIELD_NUMBER: _ClassVar[int]
+    SPEND_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    escrow_id: str
+    delivery: Deliver
+    amount: int
+    spend: _spending_pb2.Spend
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., escrow_id: _Optional[str] = ..., delivery: _Optional[_Union[Deliver, _Mapping]] = ..., amount: _Optional[int] = ..., spend: _Optional[_Union[_spending_pb2.Spend, _Mapping]] = ...) -> None: ...
 
 class ApproveEscrow(_message.Message):
     __slots__ = ("caller", "escrow_id", "content_hash")
@@ -580,16 +660,20 @@ class History(_message.Message):
     def __init__(self, escrow: _Optional[_Union[Escrow, _Mapping]] = ..., events: _Optional[_Iterable[_Union[EscrowEvent, _Mapping]]] = ...) -> None: ...
 
 class Receipts(_message.Message):
-    __slots__ = ("escrows", "payout", "reservation", "evidence")
+    __slots__ = ("escrows", "payout", "reservation", "evidence", "posting_id", "available")
     ESCROWS_FIELD_NUMBER: _ClassVar[int]
     PAYOUT_FIELD_NUMBER: _ClassVar[int]
     RESERVATION_FIELD_NUMBER: _ClassVar[int]
     EVIDENCE_FIELD_NUMBER: _ClassVar[int]
+    POSTING_ID_FIELD_NUMBER: _ClassVar[int]
+    AVAILABLE_FIELD_NUMBER: _ClassVar[int]
     escrows: _containers.RepeatedCompositeFieldContainer[Escrow]
     payout: Payout
     reservation: str
     evidence: Evidence
-    def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., payout: _Optional[_Union[Payout, _Mapping]] = ..., reservation: _Optional[str] = ..., evidence: _Optional[_Union[Evidence, _Mapping]] = ...) -> None: ...
+    posting_id: str
+    available: int
+    def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., payout: _Optional[_Union[Payout, _Mapping]] = ..., reservation: _Optional[str] = ..., evidence: _Optional[_Union[Evidence, _Mapping]] = ..., posting_id: _Optional[str] = ..., available: _Optional[int] = ...) -> None: ...
 
 class ReadEscrow(_message.Message):
     __slots__ = ("caller", "escrow_id", "outline_only")

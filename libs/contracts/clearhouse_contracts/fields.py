@@ -1,5 +1,6 @@
 """Converts between protobuf fields and plain Python values."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from functools import cache, lru_cache
 from typing import Any
@@ -36,9 +37,12 @@ def as_dict(message: Message) -> dict[str, Any]:
     values = {}
     for field in message.DESCRIPTOR.fields:
         value = (optional if field.has_presence else getattr)(message, field.name)
-        values[field.name] = (
-            [_plain(item) for item in value] if field.is_repeated else _plain(value)
-        )
+        if not field.is_repeated:
+            values[field.name] = _plain(value)
+        elif isinstance(value, Mapping):
+            values[field.name] = {key: _plain(value[key]) for key in sorted(value)}
+        else:
+            values[field.name] = [_plain(item) for item in value]
     return values
 
 

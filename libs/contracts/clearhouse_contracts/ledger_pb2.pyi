@@ -288,7 +288,7 @@ class LedgerEvent(_message.Message):
     def __init__(self, type: _Optional[str] = ..., occurred_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., account_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., deposit_id: _Optional[str] = ..., withdrawal_id: _Optional[str] = ..., reference: _Optional[str] = ..., payable_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class Order(_message.Message):
-    __slots__ = ("account_id", "ticket", "place", "settle", "place_bond", "settle_with_bonds")
+    __slots__ = ("account_id", "ticket", "place", "settle", "place_bond", "settle_with_bonds", "pay")
     class Hold(_message.Message):
         __slots__ = ("hold_id", "currency", "amount")
         HOLD_ID_FIELD_NUMBER: _ClassVar[int]
@@ -345,22 +345,31 @@ class Order(_message.Message):
         settle: Order.Settle
         bonds: _containers.RepeatedCompositeFieldContainer[Order.CloseBond]
         def __init__(self, settle: _Optional[_Union[Order.Settle, _Mapping]] = ..., bonds: _Optional[_Iterable[_Union[Order.CloseBond, _Mapping]]] = ...) -> None: ...
+    class Pay(_message.Message):
+        __slots__ = ("currency", "settle")
+        CURRENCY_FIELD_NUMBER: _ClassVar[int]
+        SETTLE_FIELD_NUMBER: _ClassVar[int]
+        currency: str
+        settle: Order.Settle
+        def __init__(self, currency: _Optional[str] = ..., settle: _Optional[_Union[Order.Settle, _Mapping]] = ...) -> None: ...
     ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
     TICKET_FIELD_NUMBER: _ClassVar[int]
     PLACE_FIELD_NUMBER: _ClassVar[int]
     SETTLE_FIELD_NUMBER: _ClassVar[int]
     PLACE_BOND_FIELD_NUMBER: _ClassVar[int]
     SETTLE_WITH_BONDS_FIELD_NUMBER: _ClassVar[int]
+    PAY_FIELD_NUMBER: _ClassVar[int]
     account_id: str
     ticket: str
     place: Order.Place
     settle: Order.Settle
     place_bond: Order.PlaceBond
     settle_with_bonds: Order.SettleWithBonds
-    def __init__(self, account_id: _Optional[str] = ..., ticket: _Optional[str] = ..., place: _Optional[_Union[Order.Place, _Mapping]] = ..., settle: _Optional[_Union[Order.Settle, _Mapping]] = ..., place_bond: _Optional[_Union[Order.PlaceBond, _Mapping]] = ..., settle_with_bonds: _Optional[_Union[Order.SettleWithBonds, _Mapping]] = ...) -> None: ...
+    pay: Order.Pay
+    def __init__(self, account_id: _Optional[str] = ..., ticket: _Optional[str] = ..., place: _Optional[_Union[Order.Place, _Mapping]] = ..., settle: _Optional[_Union[Order.Settle, _Mapping]] = ..., place_bond: _Optional[_Union[Order.PlaceBond, _Mapping]] = ..., settle_with_bonds: _Optional[_Union[Order.SettleWithBonds, _Mapping]] = ..., pay: _Optional[_Union[Order.Pay, _Mapping]] = ...) -> None: ...
 
 class Outcome(_message.Message):
-    __slots__ = ("ticket", "hold_ids", "shortfall")
+    __slots__ = ("ticket", "hold_ids", "shortfall", "posting_id", "available")
     class Shortfall(_message.Message):
         __slots__ = ("currency", "needed", "available")
         CURRENCY_FIELD_NUMBER: _ClassVar[int]
@@ -373,10 +382,14 @@ class Outcome(_message.Message):
     TICKET_FIELD_NUMBER: _ClassVar[int]
     HOLD_IDS_FIELD_NUMBER: _ClassVar[int]
     SHORTFALL_FIELD_NUMBER: _ClassVar[int]
+    POSTING_ID_FIELD_NUMBER: _ClassVar[int]
+    AVAILABLE_FIELD_NUMBER: _ClassVar[int]
     ticket: str
     hold_ids: _containers.RepeatedScalarFieldContainer[str]
     shortfall: Outcome.Shortfall
-    def __init__(self, ticket: _Optional[str] = ..., hold_ids: _Optional[_Iterable[str]] = ..., shortfall: _Optional[_Union[Outcome.Shortfall, _Mapping]] = ...) -> None: ...
+    posting_id: str
+    available: int
+    def __init__(self, ticket: _Optional[str] = ..., hold_ids: _Optional[_Iterable[str]] = ..., shortfall: _Optional[_Union[Outcome.Shortfall, _Mapping]] = ..., posting_id: _Optional[str] = ..., available: _Optional[int] = ...) -> None: ...
 
 class ReadBalance(_message.Message):
     __slots__ = ("account_id", "currency")

@@ -12,7 +12,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Case(_message.Message):
-    __slots__ = ("id", "escrow_id", "requester_id", "provider_id", "currency", "amount", "opened_by", "reason", "status", "resolution", "strategy", "opened_at", "resolved_at", "stage", "answer_by", "questions", "opinions", "recommendation", "release_percent", "decided_by", "reasons", "description", "protection", "bonds", "offers", "decide_by", "answer_time_over", "provenance_result", "freeze", "paused_at")
+    __slots__ = ("id", "escrow_id", "requester_id", "provider_id", "currency", "amount", "opened_by", "reason", "status", "resolution", "strategy", "opened_at", "resolved_at", "stage", "answer_by", "questions", "opinions", "recommendation", "release_percent", "decided_by", "reasons", "description", "protection", "bonds", "offers", "decide_by", "answer_time_over", "provenance_result", "freeze", "paused_at", "metadata", "billed_amount")
     class Question(_message.Message):
         __slots__ = ("party", "text", "asked_at", "answered")
         PARTY_FIELD_NUMBER: _ClassVar[int]
@@ -39,6 +39,13 @@ class Case(_message.Message):
         reasons: str
         weighed_at: _timestamp_pb2.Timestamp
         def __init__(self, strategy: _Optional[str] = ..., outcome: _Optional[str] = ..., release_percent: _Optional[int] = ..., confidence: _Optional[float] = ..., reasons: _Optional[str] = ..., weighed_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    class MetadataEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
     ID_FIELD_NUMBER: _ClassVar[int]
     ESCROW_ID_FIELD_NUMBER: _ClassVar[int]
     REQUESTER_ID_FIELD_NUMBER: _ClassVar[int]
@@ -69,6 +76,8 @@ class Case(_message.Message):
     PROVENANCE_RESULT_FIELD_NUMBER: _ClassVar[int]
     FREEZE_FIELD_NUMBER: _ClassVar[int]
     PAUSED_AT_FIELD_NUMBER: _ClassVar[int]
+    METADATA_FIELD_NUMBER: _ClassVar[int]
+    BILLED_AMOUNT_FIELD_NUMBER: _ClassVar[int]
     id: str
     escrow_id: str
     requester_id: str
@@ -99,7 +108,9 @@ class Case(_message.Message):
     provenance_result: str
     freeze: _escrow_pb2.Freeze
     paused_at: _timestamp_pb2.Timestamp
-    def __init__(self, id: _Optional[str] = ..., escrow_id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., opened_by: _Optional[str] = ..., reason: _Optional[str] = ..., status: _Optional[str] = ..., resolution: _Optional[str] = ..., strategy: _Optional[str] = ..., opened_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., stage: _Optional[str] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., questions: _Optional[_Iterable[_Union[Case.Question, _Mapping]]] = ..., opinions: _Optional[_Iterable[_Union[Case.Opinion, _Mapping]]] = ..., recommendation: _Optional[_Union[Case.Opinion, _Mapping]] = ..., release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[_escrow_pb2.Protection, _Mapping]] = ..., bonds: _Optional[_Union[_escrow_pb2.Bonds, _Mapping]] = ..., offers: _Optional[_Union[_escrow_pb2.Offers, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_time_over: _Optional[bool] = ..., provenance_result: _Optional[str] = ..., freeze: _Optional[_Union[_escrow_pb2.Freeze, _Mapping]] = ..., paused_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    metadata: _containers.ScalarMap[str, str]
+    billed_amount: int
+    def __init__(self, id: _Optional[str] = ..., escrow_id: _Optional[str] = ..., requester_id: _Optional[str] = ..., provider_id: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., opened_by: _Optional[str] = ..., reason: _Optional[str] = ..., status: _Optional[str] = ..., resolution: _Optional[str] = ..., strategy: _Optional[str] = ..., opened_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., resolved_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., stage: _Optional[str] = ..., answer_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., questions: _Optional[_Iterable[_Union[Case.Question, _Mapping]]] = ..., opinions: _Optional[_Iterable[_Union[Case.Opinion, _Mapping]]] = ..., recommendation: _Optional[_Union[Case.Opinion, _Mapping]] = ..., release_percent: _Optional[int] = ..., decided_by: _Optional[str] = ..., reasons: _Optional[str] = ..., description: _Optional[str] = ..., protection: _Optional[_Union[_escrow_pb2.Protection, _Mapping]] = ..., bonds: _Optional[_Union[_escrow_pb2.Bonds, _Mapping]] = ..., offers: _Optional[_Union[_escrow_pb2.Offers, _Mapping]] = ..., decide_by: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., answer_time_over: _Optional[bool] = ..., provenance_result: _Optional[str] = ..., freeze: _Optional[_Union[_escrow_pb2.Freeze, _Mapping]] = ..., paused_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., metadata: _Optional[_Mapping[str, str]] = ..., billed_amount: _Optional[int] = ...) -> None: ...
 
 class ReadCase(_message.Message):
     __slots__ = ("escrow_id",)

@@ -115,7 +115,14 @@ class Cause(StrEnum):
     CONDITIONS = "conditions"
     SILENCE = "silence"
     """The requester of a protected escrow let its time to review pass."""
+    CAPTURE = "capture"
+    """The provider has collected what was used, which may be nothing."""
+    INSTANT = "instant"
     RULING = "ruling"
     """A dispute ended: by a judge, by agreement or by a deadline."""
     EXPIRY = "expiry"
     CASCADE = "cascade"
+
+
+UNREVIEWED = frozenset({Cause.CAPTURE, Cause.INSTANT})
+"""The requester had no say on the work, so these endings tell nothing about the provider."""

@@ -104,6 +104,13 @@ def require_delivery(escrow: Escrow, content_hash: str | None) -> None:
         raise Refusal(Code.DELIVERY_CHANGED, message, {"content_hash": latest})
 
 
+def require_at_most_unpaid(escrow: Escrow, amount: int) -> None:
+    if amount > escrow.unpaid:
+        what = "the provider's bill" if escrow.bill else "the escrow"
+        message = f"Only {escrow.unpaid} {escrow.currency} of {what} is unpaid, not {amount}."
+        raise Refusal(Code.INVALID_AMOUNT, message, {"max": escrow.unpaid})
+
+
 def already_resolved(escrow: Escrow, consequence: str) -> Refusal:
     # One that is still open has run out of time, and the sweep is about to mark it expired.
     status = Status.EXPIRED if escrow.status in OPEN else escrow.status

@@ -6,7 +6,7 @@ mapping is worked out once, at import.
 """
 
 import json
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from datetime import datetime
 from operator import attrgetter, itemgetter
 from types import NoneType
@@ -16,6 +16,7 @@ from pydantic import TypeAdapter
 
 from clearhouse_escrow import conditions, timeouts
 from clearhouse_escrow.model import (
+    Bill,
     Bonds,
     Concession,
     Deadlines,
@@ -23,7 +24,7 @@ from clearhouse_escrow.model import (
     Draft,
     Escrow,
     Freeze,
-    Metadata,
+    Labels,
     Offers,
     Pauses,
     Payout,
@@ -93,9 +94,11 @@ _CODECS: dict[object, Codec] = {
     Offers: _json(Offers),
     Freeze: _json(Freeze),
     Pauses: _json(Pauses),
+    Bill: _json(Bill),
+    Mapping[str, str]: _json(dict[str, str]),
     tuple[Concession, ...]: _json(tuple[Concession, ...]),
 }
-_FLATTENED: dict[str, type[Metadata | Payout]] = {"metadata": Metadata, "paid_out": Payout}
+_FLATTENED: dict[str, type[Labels | Payout]] = {"labels": Labels, "paid_out": Payout}
 _RENAMED = {"paid_out.fee": "fee_collected"}
 _IMMUTABLE = {*Draft._fields, "id", "requester_id", "fee", "created_at"}
 """The fields that no rule changes after creation. An UPDATE leaves them out."""

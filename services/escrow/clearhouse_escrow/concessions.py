@@ -1,9 +1,9 @@
-"""Records what a provider gives up by a refund or an offer, which counts against its limits."""
+"""Records what a provider gives up by a refund, an offer or a bill, for its spending limits."""
 
 from datetime import datetime
 
 from clearhouse_contracts.protection import given_up
-from clearhouse_escrow.model import Caller, Change, Concession
+from clearhouse_escrow.model import Caller, Change, Concession, Escrow
 
 
 def record(
@@ -19,5 +19,18 @@ def record(
     amount = given_up(escrow.unpaid, release_percent) - escrow.conceded
     if caller.account_id != escrow.provider_id or amount <= 0:
         return change
-    concessions = (*escrow.concessions, Concession(amount, holders, reservation, now))
-    return change._replace(escrow=escrow._replace(concessions=concessions))
+    return _with(change, Concession(amount, holders, reservation, now))
+
+
+def record_bill(
+    change: Change, before: Escrow, holders: tuple[str, ...], reservation: str, now: datetime
+) -> Change:
+    """Adds by how much a bill has lowered what is unpaid."""
+    amount = before.unpaid - change.escrow.unpaid
+    concession = Concession(amount, holders, reservation, now, by_bill=True)
+    return _with(change, concession) if amount else change
+
+
+def _with(change: Change, concession: Concession) -> Change:
+    concessions = (*change.escrow.concessions, concession)
+    return change._replace(escrow=change.escrow._replace(concessions=concessions))

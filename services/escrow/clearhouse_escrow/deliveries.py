@@ -39,7 +39,7 @@ def accept(
     """With a bond, the acceptance waits until the ledger has held that."""
     checks.require_provider(escrow, caller, "accept")
     checks.require_open(escrow, now)
-    task_id, progress = task_id or escrow.metadata.task_id, escrow.progress
+    task_id, progress = task_id or escrow.labels.task_id, escrow.progress
     if progress.accepted_at is None and escrow.bond:
         return Change(escrow._replace(bonds=Bonds(Acceptance(task_id, now), spend=spend)))
     if progress.accepted_at is None:
@@ -71,7 +71,7 @@ def deliver(escrow: Escrow, caller: Caller, submission: Submission, delivery: De
     now, events = submission.submitted_at, [EventType.DELIVERED]
     _require_deliverable(escrow, delivery, now)
     if not escrow.progress.accepted_at:
-        escrow = _accepted(escrow, escrow.metadata.task_id, now)
+        escrow = _accepted(escrow, escrow.labels.task_id, now)
         events.insert(0, EventType.ACCEPTED)
     progress = escrow.progress
     is_same = progress.content_hash in (None, delivery.content_hash)

@@ -13,6 +13,7 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import optional
 from clearhouse_contracts.ids import IdSource
 from clearhouse_escrow import (
+    billing,
     checks,
     concessions,
     deliveries,
@@ -130,6 +131,20 @@ def _release(c: _Context, message: pb.ReleaseEscrow) -> Change:
     return rules.release(c.escrow, c.caller, c.upstream(), c.now, optional(message, "content_hash"))
 
 
+@_command(pb.ReleaseAmount)
+def _release_amount(c: _Context, message: pb.ReleaseAmount) -> Change:
+    content_hash = optional(message, "content_hash")
+    return rules.release_amount(
+        c.escrow, c.caller, message.amount, c.upstream(), c.fee_schedule, c.now, content_hash
+    )
+
+
+@_command(pb.CaptureEscrow, may_fail=True)
+def _capture(c: _Context, message: pb.CaptureEscrow) -> Change:
+    amount = optional(message, "amount")
+    return billing.capture(c.escrow, c.caller, amount, c.upstream(), c.fee_schedule, c.now)
+
+
 @_command(pb.ReleasePart)
 def _release_part(c: _Context, message: pb.ReleasePart) -> Change:
     percent, check_at = message.release_percent, optional(message, "efficacy_check_at")
@@ -201,6 +216,16 @@ def _deliver(c: _Context, message: pb.Deliver) -> Change:
     level = optional(message, "attestation_level")
     delivery = Delivery(message.content_hash, level, message.is_blank)
     return deliveries.deliver(c.escrow, c.caller, submission, delivery)
+
+
+@_command(pb.DeliverAndBill, may_meet_conditions=True)
+def _deliver_and_bill(c: _Context, message: pb.DeliverAndBill) -> Change:
+    change = _deliver(c, message.delivery)
+    change = change._replace(escrow=billing.bill(change.escrow, message.amount, c.fee_schedule))
+    if not message.HasField("spend"):
+        return change
+    holders, reservation = tuple(message.spend.holders), message.spend.reservation
+    return concessions.record_bill(change, c.escrow, holders, reservation, c.now)
 
 
 @_command(pb.ApproveEscrow, may_meet_conditions=True)

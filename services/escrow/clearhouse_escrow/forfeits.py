@@ -51,6 +51,6 @@ def for_default_ruling(escrow: Escrow, payout: Payout) -> Forfeits:
     the forfeits go to the exchange.
     """
     return Forfeits(
-        requester=Forfeit(to_judge=min(payout.returned, escrow.bond)),
+        requester=Forfeit(to_judge=min(payout.returned - escrow.unbilled, escrow.bond)),
         provider=Forfeit(to_judge=min(payout.paid, escrow.bond)),
     )

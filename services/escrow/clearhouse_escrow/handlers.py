@@ -17,10 +17,12 @@ from clearhouse_runtime.batch import Batch, Command
 from clearhouse_runtime.database import Connection
 from clearhouse_runtime.processing.worker import Item
 
-_Spending = pb.CreateEscrows | pb.AcceptEscrow | pb.RefundEscrow | pb.MakeOffer
+_Spending = pb.CreateEscrows | pb.AcceptEscrow | pb.RefundEscrow | pb.MakeOffer | pb.DeliverAndBill
 """The commands that can count against the caller's spending limits."""
+_Wrapped = pb.CreateProtectedEscrows | pb.CreateUsageEscrows
 _PROVIDERS_SPENDING: dict[str, type[_Spending]] = {
-    kind.DESCRIPTOR.full_name: kind for kind in (pb.AcceptEscrow, pb.RefundEscrow, pb.MakeOffer)
+    kind.DESCRIPTOR.full_name: kind
+    for kind in (pb.AcceptEscrow, pb.RefundEscrow, pb.MakeOffer, pb.DeliverAndBill)
 }
 
 
@@ -120,6 +122,10 @@ def _confirm(uow: UnitOfWork, outcome: ledger_pb2.Outcome) -> Message | Refusal:
         uow.drop(escrow_ids)
         parts = f"{amount} + {fee} fee" + (f" + {bond} bond" if bond else "")
         return _insufficient(outcome.shortfall, parts)
+    if uow.escrows[first_id].instant:
+        receipts = messages.receipts([uow.confirm_payment(first_id)])
+        receipts.posting_id, receipts.available = outcome.posting_id, outcome.available
+        return receipts
     settlement = uow.escrows[first_id].settling
     return messages.receipts(uow.confirm(escrow_ids), settlement.payout if settlement else None)
 
@@ -133,7 +139,7 @@ def _insufficient(shortfall: ledger_pb2.Outcome.Shortfall, purpose: str) -> Refu
 
 def _unwrapped(command: Command) -> Message:
     message = command.message
-    return message.command if isinstance(message, pb.CreateProtectedEscrows) else message
+    return message.command if isinstance(message, _Wrapped) else message
 
 
 def _run(uow: UnitOfWork, batch: Batch, command: Command) -> Message | None:

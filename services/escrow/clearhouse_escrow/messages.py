@@ -23,7 +23,7 @@ from clearhouse_escrow.model import (
     Forfeit,
     Forfeits,
     Freeze,
-    Metadata,
+    Labels,
     Payout,
     Progress,
     Protection,
@@ -33,18 +33,19 @@ from clearhouse_escrow.model import (
 from clearhouse_escrow.unit_of_work import PendingEvent
 
 _NO_DETAILS = EventDetails()
-_SAFEGUARD_FIELDS = frozenset(
-    {"binding", "required_attestation_level", "conditions", "protection", "manual_payment_only"}
-)
+_SAFEGUARD_FIELDS = {
+    *("binding", "required_attestation_level", "conditions", "protection"),
+    *("manual_payment_only", "provider_captures"),
+}
 
-_METADATA_DEFAULTS = Metadata()
-_METADATA_TIMESTAMPS = [
+_LABEL_DEFAULTS = Labels()
+_LABEL_TIMESTAMPS = [
     field.name
     for field in pb.CreateEscrows.Draft.DESCRIPTOR.fields
-    if field.name in Metadata._fields and field.message_type is Timestamp.DESCRIPTOR
+    if field.name in Labels._fields and field.message_type is Timestamp.DESCRIPTOR
 ]
 _PATHS = {name: name for name in Escrow._fields} | {
-    name: f"metadata.{name}" for name in Metadata._fields
+    name: f"labels.{name}" for name in Labels._fields
 }
 _IN_OUTLINE = {
     *("id", "requester_id", "provider_id", "currency", "amount", "status", "group_id"),
@@ -106,6 +107,8 @@ def summary(escrow: Escrow) -> pb.Escrow:
     for name, get in _COPIED_BY_NAME:
         if (value := get(escrow)) is not None:
             setattr(message, name, value)
+    if escrow.metadata:
+        message.metadata.update(escrow.metadata)
     if escrow.safeguards is not NO_SAFEGUARDS:
         message.MergeFrom(_safeguards(escrow.safeguards))
     if holdback := escrow.progress.holdback:
@@ -174,20 +177,23 @@ def _draft_of(draft: pb.CreateEscrows.Draft, holders: tuple[str, ...], reservati
         currency=get("currency", ""),
         amount=get("amount", 0),
         ttl=timedelta(0, given["ttl_seconds"]) if "ttl_seconds" in given else None,
-        metadata=_metadata_of(given),
+        labels=_labels_of(given),
         depends_on=tuple(get("depends_on", ())),
         holders=holders,
         reservation=reservation,
         safeguards=NO_SAFEGUARDS if _SAFEGUARD_FIELDS.isdisjoint(given) else _safeguards_of(draft),
         protection=_protection_of(draft.protection) if "protection" in given else None,
         deliverables=tuple(map(_deliverable_of, get("deliverables", ()))),
+        metadata=dict(draft.metadata) if "metadata" in given else None,
+        instant=get("instant", False),
+        accepted_task_id=get("accepted_task_id"),
     )
 
 
-def _metadata_of(given: Mapping[str, Any]) -> Metadata:
-    if _METADATA_TIMESTAMPS:
-        given = {**given, **{n: moment(given[n]) for n in _METADATA_TIMESTAMPS if n in given}}
-    return Metadata._make(map(given.get, Metadata._fields, _METADATA_DEFAULTS))
+def _labels_of(given: Mapping[str, Any]) -> Labels:
+    if _LABEL_TIMESTAMPS:
+        given = {**given, **{n: moment(given[n]) for n in _LABEL_TIMESTAMPS if n in given}}
+    return Labels._make(map(given.get, Labels._fields, _LABEL_DEFAULTS))
 
 
 def _deliverable_of(message: pb.Deliverable) -> Deliverable:
@@ -206,7 +212,7 @@ def _outline(escrow: Escrow) -> pb.Escrow:
         status=escrow.status,
         created_at=stamp(escrow.created_at),
         expires_at=stamp(escrow.expires_at),
-        group_id=escrow.metadata.group_id,
+        group_id=escrow.labels.group_id,
         paid_out=payout_of(escrow.paid_out),
     )
     if escrow.resolved_at:
@@ -217,6 +223,8 @@ def _outline(escrow: Escrow) -> pb.Escrow:
         outline.depends_on.extend(escrow.depends_on)
     if escrow.progress is not NO_PROGRESS:
         outline.MergeFrom(_progress(escrow.progress))
+    if bill := escrow.bill:
+        outline.bill.amount, outline.bill.fee = bill.amount, bill.fee
     if terms := escrow.protection:
         outline.protection.CopyFrom(_protection(terms))
         outline.bonds.CopyFrom(bonds(escrow, escrow.bonds.forfeits))
@@ -256,7 +264,13 @@ def _safeguards_of(draft: pb.CreateEscrows.Draft) -> Safeguards:
     conditions = as_dict(given)
     conditions["approvers"] = tuple(given.approvers)
     binding = draft.binding or draft.HasField("protection")
-    return Safeguards(binding, level, **conditions, manual_payment_only=draft.manual_payment_only)
+    return Safeguards(
+        binding,
+        level,
+        **conditions,
+        manual_payment_only=draft.manual_payment_only,
+        provider_captures=draft.provider_captures,
+    )
 
 
 def _protection_of(terms: pb.Protection) -> Protection:
@@ -281,6 +295,7 @@ def _safeguards(safeguards: Safeguards) -> pb.Escrow:
         required_attestation_level=safeguards.attestation_level,
         conditions=conditions or None,
         manual_payment_only=safeguards.manual_payment_only,
+        provider_captures=safeguards.provider_captures,
     )
 
 

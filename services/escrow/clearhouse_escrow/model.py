@@ -4,7 +4,7 @@ The fields of `Escrow` are the one list from which its SQL is derived (`columns.
 is also copied to the protobuf field of the same name (`messages.py`).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from enum import StrEnum
@@ -51,7 +51,7 @@ class Deliverable(NamedTuple):
     acceptance_criteria: str | None = None
 
 
-class Metadata(NamedTuple):
+class Labels(NamedTuple):
     """Optional values that the requester gives at creation, and that are stored and shown as given.
 
     Each field has a column of its name in the table, and a field of its name in the messages
@@ -89,6 +89,16 @@ class Safeguards:
     auto_release: bool = False
     manual_payment_only: bool = False
     """The token that created it could not release it, so the exchange must not pay by itself."""
+    provider_captures: bool = False
+    """The provider may collect up to the amount by itself."""
+
+
+@dataclass(frozen=True, slots=True)
+class Bill:
+    """What the provider asks for its delivery, and the fee on that. The rest goes back."""
+
+    amount: int
+    fee: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -153,6 +163,8 @@ class Concession:
     holders: tuple[str, ...]
     reservation: str
     at: datetime
+    by_bill: bool = False
+    """It was left unbilled. The other kind is a share of what was billed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -282,13 +294,17 @@ class Draft(NamedTuple):
     currency: str
     amount: int
     ttl: timedelta | None = None
-    metadata: Metadata = Metadata()
+    labels: Labels = Labels()
     depends_on: tuple[str, ...] = ()
     deliverables: tuple[Deliverable, ...] = ()
     holders: tuple[str, ...] = ()
     reservation: str = ""
     safeguards: Safeguards = NO_SAFEGUARDS
     protection: Protection | None = None
+    metadata: Mapping[str, str] | None = None
+    instant: bool = False
+    accepted_task_id: str | None = None
+    """Set if the provider itself brings the requester's order, and so has accepted it."""
 
 
 class Escrow(NamedTuple):
@@ -300,7 +316,7 @@ class Escrow(NamedTuple):
     fee: int
     created_at: datetime
     expires_at: datetime
-    metadata: Metadata = Metadata()
+    labels: Labels = Labels()
     depends_on: tuple[Uuid, ...] = ()
     deliverables: tuple[Deliverable, ...] | None = None
     """None where they were not loaded."""
@@ -309,6 +325,9 @@ class Escrow(NamedTuple):
     reservation: str = ""
     safeguards: Safeguards = NO_SAFEGUARDS
     protection: Protection | None = None
+    metadata: Mapping[str, str] | None = None
+    instant: bool = False
+    """The ledger holds and releases it in one step, so nobody ever sees it held."""
 
     status: Status = Status.FUNDING
     settling: Settlement | None = None
@@ -324,6 +343,7 @@ class Escrow(NamedTuple):
     frozen: Freeze | None = None
     pauses: Pauses = NO_PAUSES
     concessions: tuple[Concession, ...] = ()
+    bill: Bill | None = None
 
     def clock(self, now: datetime) -> datetime:
         """The time by which its deadlines are set and judged. That stands while it is paused."""
@@ -335,7 +355,7 @@ class Escrow(NamedTuple):
 
     @property
     def conceded(self) -> int:
-        return sum(each.amount for each in self.concessions)
+        return sum(each.amount for each in self.concessions if not each.by_bill)
 
     @property
     def held(self) -> int:
@@ -357,11 +377,17 @@ class Escrow(NamedTuple):
 
     @property
     def unpaid(self) -> int:
-        return self.amount - self.paid_out.paid
+        """What a release would pay the provider now."""
+        return (self.bill or self).amount - self.paid_out.paid
 
     @property
     def unpaid_fee(self) -> int:
-        return self.fee - self.paid_out.fee
+        return (self.bill or self).fee - self.paid_out.fee
+
+    @property
+    def unbilled(self) -> int:
+        """What is held beyond the bill and its fee. It goes back, however the escrow ends."""
+        return self.held - self.unpaid - self.unpaid_fee
 
     @property
     def has_failed(self) -> bool:

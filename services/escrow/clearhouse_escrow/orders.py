@@ -9,7 +9,11 @@ from clearhouse_escrow.unit_of_work import LedgerOrder
 def message_of(order: LedgerOrder) -> pb.Order:
     first = order.escrows[0]
     message = pb.Order(account_id=first.requester_id, ticket=order.ticket)
-    if first.status is Status.FUNDING:
+    if first.instant:
+        message.pay.currency, settle = first.currency, message.pay.settle
+        settle.hold_id, settle.payee_id = first.id, first.provider_id
+        settle.paid, settle.fee = first.amount, first.fee
+    elif first.status is Status.FUNDING:
         for escrow in order.escrows:
             message.place.holds.add(hold_id=escrow.id, currency=escrow.currency, amount=escrow.held)
             if escrow.bond:

@@ -10,7 +10,7 @@ from clearhouse_escrow.model import Change, Escrow, Forfeits, Payout, Ruling, Se
 
 
 def pay_all(escrow: Escrow) -> Payout:
-    return Payout(paid=escrow.unpaid, fee=escrow.unpaid_fee)
+    return Payout(escrow.unpaid, escrow.unpaid_fee, returned=escrow.unbilled)
 
 
 def return_all(escrow: Escrow) -> Payout:
@@ -18,9 +18,14 @@ def return_all(escrow: Escrow) -> Payout:
 
 
 def share(escrow: Escrow, percent: int, fee_schedule: FeeSchedule) -> Payout:
-    """Pays a percentage, rounded down, with the usual fee on it but no more fee than is held."""
+    """Pays a percentage of what is unpaid, rounded down."""
     assert 0 <= percent <= 100
-    paid = escrow.unpaid * percent // 100
+    return part(escrow, escrow.unpaid * percent // 100, fee_schedule)
+
+
+def part(escrow: Escrow, paid: int, fee_schedule: FeeSchedule) -> Payout:
+    """Pays an amount, with the usual fee on it but no more fee than is held. The rest goes back."""
+    assert 0 <= paid <= escrow.unpaid
     if paid in (0, escrow.unpaid):
         return pay_all(escrow) if paid else return_all(escrow)
     fee = min(fee_schedule.fee(paid, escrow.currency), escrow.unpaid_fee)

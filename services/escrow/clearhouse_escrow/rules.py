@@ -9,12 +9,14 @@ from clearhouse_contracts.topics import Cause, EventType
 from clearhouse_escrow import checks, conditions, disputes, payouts
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import (
+    NO_PROGRESS,
     OPEN,
     Caller,
     Change,
     Draft,
     Escrow,
     Holdback,
+    Progress,
     Protection,
     Settlement,
     Status,
@@ -59,13 +61,16 @@ def create(
         fee=fee_schedule.fee(draft.amount, draft.currency),
         created_at=now,
         expires_at=expires_at,
-        metadata=draft.metadata,
+        labels=draft.labels,
         depends_on=tuple(dict.fromkeys(other.id for other in upstream)),
         deliverables=draft.deliverables,
         holders=draft.holders,
         reservation=draft.reservation,
         safeguards=draft.safeguards,
         protection=protection,
+        metadata=draft.metadata,
+        instant=draft.instant,
+        progress=Progress(now, draft.accepted_task_id) if draft.accepted_task_id else NO_PROGRESS,
     )
     return Change(escrow)
 
@@ -86,6 +91,29 @@ def release(
     )
 
 
+def release_amount(
+    escrow: Escrow,
+    caller: Caller,
+    amount: int,
+    upstream: Sequence[Escrow],
+    fee_schedule: FeeSchedule,
+    now: datetime,
+    content_hash: str | None = None,
+) -> Change:
+    """Pays an amount and returns the rest. Less than is unpaid counts as a partial release."""
+    assert amount > 0
+    checks.require_requester(escrow, caller, "release")
+    checks.require_open(escrow, now)
+    checks.require_delivery(escrow, content_hash)
+    checks.require_at_most_unpaid(escrow, amount)
+    if amount < escrow.unpaid:
+        _require_unprotected(escrow)
+        _require_uncommitted(escrow, "Ask the provider to bill less in its delivery, or dispute.")
+    conditions.require_payable(escrow, upstream, now)
+    payout = payouts.part(escrow, amount, fee_schedule)
+    return payouts.settle(escrow, Settlement(Status.RELEASED, Cause.REQUEST, payout, now))
+
+
 def release_part(
     escrow: Escrow,
     caller: Caller,
@@ -100,9 +128,7 @@ def release_part(
     checks.require_requester(escrow, caller, "release")
     checks.require_open(escrow, now)
     checks.require_delivery(escrow, content_hash)
-    if escrow.protection:
-        message = "A protected escrow is released whole. For less, dispute it and make an offer."
-        raise Refusal(Code.NOT_AUTHORIZED, message)
+    _require_unprotected(escrow)
     if holdback is None:
         _require_uncommitted(escrow, "Keep the rest held with efficacy_check_at, or dispute.")
     conditions.require_payable(escrow, upstream, now)
@@ -163,7 +189,8 @@ def auto_transition(
 def confirm(escrow: Escrow) -> Change:
     """Applies the funding or the settlement that the ledger has carried out."""
     if escrow.status is Status.FUNDING:
-        return Change(escrow._replace(status=Status.HELD), [EventType.CREATED])
+        held = escrow._replace(status=Status.HELD)
+        return Change(held, [EventType.CREATED] + [EventType.ACCEPTED] * held.is_committed)
     settlement = escrow.settling
     assert settlement is not None, f"the ledger was told nothing about escrow {escrow.id}"
     ending, ruling = _FINAL_EVENTS.get(settlement.status), settlement.ruling
@@ -213,6 +240,12 @@ def _checked(
     if terms.arbiter_id in (caller.account_id, draft.provider_id):
         raise invalid_field("protection.arbiter_id", "must be neither of the two parties")
     return replace(terms, rates=fee_schedule.forfeit_rates)
+
+
+def _require_unprotected(escrow: Escrow) -> None:
+    if escrow.protection:
+        message = "A protected escrow is released whole. For less, dispute it and make an offer."
+        raise Refusal(Code.NOT_AUTHORIZED, message)
 
 
 def _require_uncommitted(escrow: Escrow, advice: str) -> None:

@@ -26,6 +26,11 @@ _UPDATE = f"""
     FROM ({columns.rows_sql(_ID_AND_MUTABLE)}) new
     WHERE escrows.id = new.id AND escrows.id = ANY($1)
 """
+_MARK_PAID = """
+    UPDATE escrows SET status = 'released', paid = amount, fee_collected = fee,
+                       resolved_at = created_at
+    WHERE id = ANY($1::uuid[])
+"""
 
 
 async def load(
@@ -59,7 +64,9 @@ def save(writes: Writes, uow: UnitOfWork) -> None:
     if funded:
         sql = "UPDATE escrows SET status = 'held' WHERE id = ANY($1::uuid[])"
         writes.add("funded", sql, list(funded))
-    if changed := [each for each in uow.changed.values() if each.id not in funded]:
+    if paid := {each.id for each in uow.paid if uow.changed[each.id] is each}:
+        writes.add("paid", _MARK_PAID, list(paid))
+    if changed := [e for e in uow.changed.values() if e.id not in funded and e.id not in paid]:
         writes.add("changed", _UPDATE, *columns.arguments(_ID_AND_MUTABLE, changed))
     if uow.dropped:
         writes.add("dropped", "DELETE FROM escrows WHERE id = ANY($1::uuid[])", uow.dropped)

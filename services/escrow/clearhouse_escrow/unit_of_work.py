@@ -8,7 +8,7 @@ from typing import NamedTuple
 from clearhouse_contracts.errors import Code, Refusal, escrow_not_found, invalid_field
 from clearhouse_contracts.ids import IdSource
 from clearhouse_contracts.topics import EventType
-from clearhouse_escrow import deliveries, pauses, rules, timeouts
+from clearhouse_escrow import billing, deliveries, pauses, rules, timeouts
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import (
     Caller,
@@ -63,6 +63,8 @@ class UnitOfWork:
         self.changed: dict[str, Escrow] = {}
         self.funded: list[Escrow] = []
         """The newly funded escrows whose row needs only a new status, as they were just then."""
+        self.paid: list[Escrow] = []
+        """The same for instant payments, whose row follows from what it already has."""
         self.dropped: list[str] = []
         self.submissions: list[Submission] = []
         self.orders: list[LedgerOrder] = []
@@ -102,6 +104,7 @@ class UnitOfWork:
         ticket: str,
     ) -> None:
         """Creates an escrow for each draft, or none if any draft is refused."""
+        assert len(drafts) == 1 or not any(draft.instant for draft in drafts)
         pauses.require_active_caller(caller.account_id, self.suspensions)
         created: list[Escrow] = []
         for draft in drafts:
@@ -178,6 +181,16 @@ class UnitOfWork:
                 self._follow(escrow.id)
                 self.auto_transition(escrow.id)
         return confirmed
+
+    def confirm_payment(self, escrow_id: str) -> Escrow:
+        """Records that the ledger has made an instant payment: both its hold and its release."""
+        held = rules.confirm(self.escrows[escrow_id])
+        self.add_events(held)
+        releasing = billing.release_instantly(held.escrow)
+        released = rules.confirm(releasing)
+        self._record(released, releasing.settling)
+        self.paid.append(released.escrow)
+        return released.escrow
 
     def drop(self, escrow_ids: Sequence[str]) -> None:
         """Deletes escrows that the ledger could not fund. Nobody has seen them."""

@@ -115,7 +115,10 @@ def _execute(books: Books, batch: Batch, order: pb.Order) -> pb.Outcome:
     postings = postings_for(books, order)
     if isinstance(postings, Shortfall):
         outcome.shortfall.CopyFrom(pb.Outcome.Shortfall(**postings._asdict()))
-    else:
-        for posting in postings:
-            books.post(batch.ids.new(order.account_id), posting)
+        return outcome
+    for posting in postings:
+        books.post(posting_id := batch.ids.new(order.account_id), posting)
+        if posting.kind is rules.Kind.RELEASE and order.HasField("pay"):
+            outcome.posting_id = posting_id
+            outcome.available = books.available[order.account_id, posting.currency]
     return outcome

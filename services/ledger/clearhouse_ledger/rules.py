@@ -208,14 +208,16 @@ def place(books: Books, holds: Sequence[Hold]) -> list[Posting] | Shortfall:
 def settle(
     books: Books, account_id: str, hold_id: str, payee_id: str, paid: int, fee: int, returned: int
 ) -> list[Posting]:
-    hold = _open_hold(books, account_id, hold_id)
-    in_full = paid + fee == hold.remaining
-    return _take(
-        hold,
-        (Kind.RELEASE if in_full else Kind.PARTIAL_RELEASE, paid, payee_id),
-        (Kind.FEE, fee, treasury_for(account_id)),
-        (Kind.REFUND, returned, account_id),
-    )
+    return _settle(_open_hold(books, account_id, hold_id), payee_id, paid, fee, returned)
+
+
+def pay(books: Books, hold: Hold, payee_id: str, fee: int) -> list[Posting] | Shortfall:
+    """Places a hold and pays it out at once, with the same postings as two steps would have."""
+    placed = place(books, [hold])
+    if isinstance(placed, Shortfall):
+        return placed
+    held = hold._replace(promotional=placed[0].promotional)
+    return placed + _settle(held, payee_id, hold.remaining - fee, fee, 0)
 
 
 def close_bond(books: Books, order: pb.Order.CloseBond, treasury_id: str) -> list[Posting]:
@@ -230,6 +232,16 @@ def close_bond(books: Books, order: pb.Order.CloseBond, treasury_id: str) -> lis
             order.judge_id or treasury_id,
         ),
         (Kind.BOND_RETURN, hold.remaining - order.to_winner - order.to_judge, hold.account_id),
+    )
+
+
+def _settle(hold: Hold, payee_id: str, paid: int, fee: int, returned: int) -> list[Posting]:
+    in_full = paid + fee == hold.remaining
+    return _take(
+        hold,
+        (Kind.RELEASE if in_full else Kind.PARTIAL_RELEASE, paid, payee_id),
+        (Kind.FEE, fee, treasury_for(hold.account_id)),
+        (Kind.REFUND, returned, hold.account_id),
     )
 
 

@@ -66,6 +66,8 @@ async def gather(reader: Reader, case: Case, now: datetime) -> CaseFile:
         ),
         questions=tuple(mediation.Question(party=q.party, text=q.text) for q in case.questions),
         description=terms.description,
+        metadata=terms.metadata or {},
+        billed_amount=terms.billed_amount,
         protection=terms.protection,
         bonds=_bonds(escrow),
         offers=terms.offers,

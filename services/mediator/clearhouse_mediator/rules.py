@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from clearhouse import mediation
 from clearhouse._shared import hearing
 from clearhouse.mediation import Party, Verdict
-from clearhouse_contracts import escrow_pb2, hashes
+from clearhouse_contracts import billing, escrow_pb2, hashes
 from clearhouse_contracts.fields import as_dict, moment, optional
 from clearhouse_contracts.ids import IdSource
 from clearhouse_contracts.topics import EventType, resolution_of
@@ -69,6 +69,8 @@ class Terms:
     """The ruling's, as JSON."""
     freeze: Freeze | None = None
     paused_at: datetime | None = None
+    metadata: dict[str, str] | None = None
+    billed_amount: int | None = None
 
 
 _TERMS = TypeAdapter(Terms)
@@ -125,7 +127,7 @@ def open_case(event: escrow_pb2.EscrowEvent, window: timedelta) -> Case:
         requester_id=escrow.requester_id,
         provider_id=escrow.provider_id,
         currency=escrow.currency,
-        amount=escrow.amount - escrow.paid_out.paid,
+        amount=billing.unpaid(escrow),
         opened_by=optional(escrow, "disputed_by"),
         reason=escrow.dispute_reason,
         opened_at=at,
@@ -157,8 +159,12 @@ def apply_event(case: Case, event: escrow_pb2.EscrowEvent, window: timedelta) ->
 
 
 def terms_of(escrow: escrow_pb2.Escrow) -> Terms:
-    provenance_result = optional(escrow.ruling, "provenance_result")
-    return _TERMS.validate_python(as_dict(escrow) | {"provenance_result": provenance_result})
+    derived = {
+        "provenance_result": optional(escrow.ruling, "provenance_result"),
+        "metadata": dict(escrow.metadata) or None,
+        "billed_amount": billing.billed_amount(escrow),
+    }
+    return _TERMS.validate_python(as_dict(escrow) | derived)
 
 
 def count_downtime(case: Case, downtime: escrow_pb2.Downtime) -> Case:
@@ -240,6 +246,8 @@ def _with_terms(case: Case, escrow: escrow_pb2.Escrow) -> Case:
     return replace(
         case,
         terms=terms,
+        # A delivery during the dispute may bill less.
+        amount=billing.unpaid(escrow) if escrow.status == "disputed" else case.amount,
         arbiter_id=optional(escrow.protection, "arbiter_id"),
         answer_by=max(case.answer_by, terms.answer_by or case.answer_by),
     )

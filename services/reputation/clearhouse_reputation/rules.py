@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from clearhouse_contracts import escrow_pb2
+from clearhouse_contracts import billing, escrow_pb2
 from clearhouse_contracts.fields import moment
 from clearhouse_contracts.scores import LAMBDA, NEUTRAL
-from clearhouse_contracts.topics import Cause, EventType
+from clearhouse_contracts.topics import UNREVIEWED, Cause, EventType
 
 FINAL_EVENTS = frozenset({EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED})
 
@@ -37,21 +37,22 @@ def task_of(event: escrow_pb2.EscrowEvent) -> Task | None:
     """Returns the task that the event ends, or None if it does not affect the provider's score.
 
     An expiry or a cascade is not the provider's doing, so it counts only after a payment. A ruling
-    without fault counts only if it paid in full, and then not as a dispute.
+    without fault counts only if it paid in full, and then not as a dispute. A bill that is paid
+    counts as a full payment.
     """
     escrow = event.escrow
-    if event.type not in FINAL_EVENTS:
+    if event.type not in FINAL_EVENTS or event.cause in UNREVIEWED:
         return None
     if event.cause in (Cause.EXPIRY, Cause.CASCADE) and not escrow.paid_out.paid:
         return None
-    if escrow.ruling.no_fault and escrow.paid_out.paid < escrow.amount:
+    if escrow.ruling.no_fault and billing.unpaid(escrow):
         return None
     return Task(
         escrow_id=escrow.id,
         provider_id=escrow.provider_id,
         currency=escrow.currency,
         paid=escrow.paid_out.paid,
-        outcome=escrow.paid_out.paid / escrow.amount,
+        outcome=escrow.paid_out.paid / billing.price(escrow),
         disputed=event.cause == Cause.RULING and not escrow.ruling.no_fault,
         ended_at=moment(event.occurred_at),
     )

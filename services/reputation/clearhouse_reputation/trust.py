@@ -13,11 +13,11 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from clearhouse_contracts import escrow_pb2
+from clearhouse_contracts import billing, escrow_pb2
 from clearhouse_contracts.fields import moment, optional
 from clearhouse_contracts.protection import Ending
 from clearhouse_contracts.scores import INITIAL_TRUST, tier_of
-from clearhouse_contracts.topics import Cause, EventType
+from clearhouse_contracts.topics import UNREVIEWED, Cause, EventType
 
 FINAL_EVENTS = frozenset({EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED})
 FULL_SHARE = 0.01
@@ -150,7 +150,9 @@ def changes_of(event: escrow_pb2.EscrowEvent, full_amount: float) -> list[tuple[
 
 def _of_provider(event: escrow_pb2.EscrowEvent) -> TradeTotals:
     escrow, ending = event.escrow, _ending_of(event)
-    paid, unpaid = escrow.paid_out.paid, escrow.amount - escrow.paid_out.paid
+    paid, unpaid = escrow.paid_out.paid, billing.unpaid(escrow)
+    if event.cause in UNREVIEWED:
+        return TradeTotals()  # It still counts as `spent`, so that it cannot hide a circle.
     if escrow.ruling.no_fault:
         return TradeTotals(earned=paid)
     if ending is Ending.DEFAULT and paid and unpaid:

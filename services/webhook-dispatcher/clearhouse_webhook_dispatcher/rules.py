@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 
 from clearhouse_contracts import escrow_pb2, tokens_pb2
 from clearhouse_contracts import webhooks_pb2 as pb
+from clearhouse_contracts.billing import billed_amount
 from clearhouse_contracts.fields import as_dict, moment, optional, optional_dict
 from clearhouse_contracts.ids import DELIVERY_PREFIX
 from clearhouse_contracts.ledger_pb2 import LedgerEvent
@@ -108,6 +109,12 @@ def notification_of(event: escrow_pb2.EscrowEvent | WorkEvent | LedgerEvent) -> 
     extras = {name: optional(event, name) for name in ("account_id", "evidence_id", "question")}
     extras |= {name: optional(escrow, name) for name in ("content_hash", "description")}
     extras |= {name: optional_dict(escrow, name) for name in ("protection", "bonds", "offers")}
+    extras |= {
+        "metadata": dict(sorted(escrow.metadata.items())) or None,
+        "billed_amount": billed_amount(escrow),
+        "provider_captures": escrow.provider_captures or None,
+        "instant": escrow.instant or None,
+    }
     times = ["review_by", "answer_by", "decide_by", "paused_at"]
     times += ["expires_at"] * escrow.HasField("protection")
     extras |= {

@@ -124,7 +124,11 @@ EXAMPLES = {
     "deliver": Example(
         {"content": _SUMMARY},
         deliveries.Delivered(
-            escrow_id=_ESCROW, status="held", delivered_at=_NOW, content_hash=hashes.of(_SUMMARY)
+            escrow_id=_ESCROW,
+            status="held",
+            delivered_at=_NOW,
+            content_hash=hashes.of(_SUMMARY),
+            billed_amount=None,
         ),
     ),
     "release": Example({"escrow_id": _ESCROW}, settlement.Released.of(_PAID)),
@@ -152,7 +156,6 @@ EXAMPLES = {
             _PAID,
             resolution="release",
             release_percent=100,
-            amount_returned=0,
             requester_id=_REQUESTER,
         ),
     ),

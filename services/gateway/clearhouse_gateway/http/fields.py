@@ -4,6 +4,7 @@ import json
 import re
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
@@ -46,9 +47,9 @@ def whole(value: Any) -> int:
     raise ValueError("must be a whole number")
 
 
-def _amount(value: Any) -> int:
-    if not 1 <= (amount := whole(value)) <= MAX_AMOUNT:
-        raise PydanticCustomError(Code.INVALID_AMOUNT.name, f"must be from 1 to {MAX_AMOUNT}")
+def _amount(value: Any, *, least: int = 1) -> int:
+    if not least <= (amount := whole(value)) <= MAX_AMOUNT:
+        raise PydanticCustomError(Code.INVALID_AMOUNT.name, f"must be from {least} to {MAX_AMOUNT}")
     return amount
 
 
@@ -99,6 +100,9 @@ AnyCase = BeforeValidator(_lower)
 NotBlank = AfterValidator(_not_blank)
 
 Amount = Annotated[int, Field(ge=1, le=MAX_AMOUNT), BeforeValidator(_amount)]
+AmountOrZero = Annotated[
+    int, Field(ge=0, le=MAX_AMOUNT), BeforeValidator(partial(_amount, least=0))
+]
 Currency = Annotated[str, Field(max_length=32), AfterValidator(lambda code: code.strip().upper())]
 Id = Annotated[str, Field(max_length=255), AfterValidator(canonical)]
 Hash = Annotated[str, Field(max_length=255), AfterValidator(_hash)]

@@ -61,7 +61,7 @@ async def _award_protected(call: Call, begun: pb.WorkView) -> pb.WorkView:
 async def _fund_with_bonds(call: Call, work: pb.Work, bid: pb.Bid) -> None:
     if (bidder := await bid_bonds.find_bidder(call, work, bid)) is None:
         raise bid_bonds.not_held()
-    (escrow,) = await escrows.create(call, [_escrow_for(work)])
+    (escrow,) = (await escrows.create(call, [_escrow_for(work)])).escrows
     await bid_bonds.hold(call, bidder, escrow)
 
 

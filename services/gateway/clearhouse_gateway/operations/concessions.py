@@ -1,17 +1,17 @@
-"""A provider gives up earnings by a refund or an offer. That is a spend like any other."""
+"""A provider gives up earnings by a refund, an offer or a bill. That is a spend like any other."""
 
 from collections.abc import Callable
 
 from google.protobuf.message import Message
 
-from clearhouse_contracts import bus_pb2
+from clearhouse_contracts import billing, bus_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.protection import given_up
 from clearhouse_contracts.spending_pb2 import Spend
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.operations import escrows
-from clearhouse_gateway.operations.spend import has_limits, spend
+from clearhouse_gateway.operations.spend import Send, has_limits, spend
 from clearhouse_gateway.spending import policy
 from clearhouse_gateway.spending.policy import Payment, Standing
 from clearhouse_gateway.tokens.scopes import Scope
@@ -46,6 +46,30 @@ async def offer(call: Call, escrow_id: str, release_percent: int) -> pb.Receipts
     return await _send(call, escrow_id, escrow, release_percent, command)
 
 
+async def bill(call: Call, delivery: pb.Deliver, amount: int) -> pb.Receipts:
+    """A delivery that bills an amount. On a binding escrow, what it leaves unbilled is a spend.
+
+    With `provider_captures` it is not, since the amount was then only ever a ceiling.
+    """
+    escrow_id = delivery.escrow_id
+
+    async def send(reserved: Spend | None) -> pb.Receipts:
+        command = pb.DeliverAndBill(
+            caller=call.caller,
+            escrow_id=escrow_id,
+            delivery=delivery,
+            amount=amount,
+            spend=reserved,
+        )
+        return await escrows.change(call, escrow_id, command)
+
+    escrow = await _read_if_counted(call, escrow_id)
+    if escrow is None or not escrow.binding or escrow.provider_captures:
+        return await send(None)
+    more = billing.price(escrow) - amount
+    return await _give_up(call, escrow.currency, more, escrow.amount - amount, send)
+
+
 async def _send(
     call: Call,
     escrow_id: str,
@@ -59,15 +83,19 @@ async def _send(
     if escrow is None:
         return await send(None)
     # What is unpaid only falls and what is conceded only grows, so this never counts too little.
-    total = given_up(escrow.amount - escrow.paid_out.paid, release_percent)
-    if total <= escrow.conceded:
+    total = given_up(billing.unpaid(escrow), release_percent)
+    return await _give_up(call, escrow.currency, total - escrow.conceded, total, send)
+
+
+async def _give_up(call: Call, currency: str, more: int, total: int, send: Send) -> pb.Receipts:
+    """Spends `more`, with which the provider has given up `total`."""
+    if more <= 0:
         return await send(None)
     # The payments name nobody: the money goes back to where it came from, whatever the policy.
-    payments = [Payment(None, escrow.currency, total - escrow.conceded)]
-    if escrow.conceded and (grant := call.who.grant):
-        # Offers in small steps still end in one payment.
-        policy.require_allowed(grant, Payment(None, escrow.currency, total), Standing())
-    return await spend(call, payments, send)
+    if more < total and (grant := call.who.grant):
+        # Small steps still end in one payment.
+        policy.require_allowed(grant, Payment(None, currency, total), Standing())
+    return await spend(call, [Payment(None, currency, more)], send)
 
 
 async def _read_if_counted(call: Call, escrow_id: str) -> pb.Escrow | None:

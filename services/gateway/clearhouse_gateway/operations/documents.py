@@ -13,7 +13,7 @@ from clearhouse_contracts import bus_pb2, hashes
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.context.call import Call
-from clearhouse_gateway.operations import acceptance, escrows
+from clearhouse_gateway.operations import acceptance, concessions, escrows
 
 MAX_CONTENT_BYTES = 5 * 2**20
 _MAX_OUTLINED_CHARACTERS = 1024
@@ -27,9 +27,13 @@ async def deliver(
     content: str,
     provenance: Json | None = None,
     *,
+    amount: int | None = None,
     is_empty: bool = False,
 ) -> pb.Escrow:
-    """`is_empty` marks the content as blank although it has text, such as a report's own ids."""
+    """Delivers, and bills `amount` if there is one.
+
+    `is_empty` marks the content as blank although it has text, such as a report's own ids.
+    """
     _require_small([content])
     document = {"content": content, "provenance": provenance}
     stored = await _store(call, escrow_id, document, outline=document | {"content": None})
@@ -41,8 +45,14 @@ async def deliver(
         attestation_level=(provenance or {}).get("attestation_level"),
         is_blank=is_empty or is_blank(content),
     )
+
+    async def send() -> pb.Escrow:
+        if amount is None:
+            return (await escrows.change(call, escrow_id, command)).escrows[0]
+        return (await concessions.bill(call, command, amount)).escrows[0]
+
     try:
-        return (await escrows.change(call, escrow_id, command)).escrows[0]
+        return await send()
     except Refusal as refusal:
         if not refusal.details.get("needs_acceptance"):
             raise
@@ -51,7 +61,7 @@ async def deliver(
     identity, call.identity = call.identity, call.identity.scoped_to("accept")
     await acceptance.accept(call, escrow_id)
     call.identity = identity.scoped_to("deliver")
-    return (await escrows.change(call, escrow_id, command)).escrows[0]
+    return await send()
 
 
 async def submit_evidence(call: Call, escrow_id: str, document: Json) -> pb.Evidence:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from functools import partial
 
 from google.protobuf.message import Message
 
@@ -30,14 +31,27 @@ CREATION_REFUSALS = (
 )
 NOT_HELD = Code.ESCROW_NOT_FOUND, Code.ESCROW_ALREADY_RESOLVED, Code.ESCROW_DISPUTED
 """The refusals of a command that needs a held escrow."""
+UNPAYABLE = (
+    *NOT_HELD,
+    Code.DEPENDENCY_NOT_RELEASED,
+    Code.CONDITIONS_NOT_MET,
+    Code.DELIVERY_CHANGED,
+    Code.INVALID_AMOUNT,
+)
+"""The refusals of a command that pays the provider."""
 
 
-async def create(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> Sequence[pb.Escrow]:
+async def create(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> pb.Receipts:
     """Creates all of the escrows or none, as a spend of the caller.
 
     The escrow service is the one that refuses an unknown or suspended provider, so that a retry
     gets its first answer even if the provider was suspended meanwhile.
     """
+    return await spend(call, await payments_for(call, drafts), partial(send_drafts, call, drafts))
+
+
+async def payments_for(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> list[Payment]:
+    """Completes the drafts with what the gateway knows, and returns what they would spend."""
     approver_ids = {approver for draft in drafts for approver in draft.conditions.approvers}
     arbiter_ids = {optional(draft.protection, "arbiter_id") for draft in drafts} - {None}
     provider_ids = {draft.provider_id for draft in drafts}
@@ -46,9 +60,8 @@ async def create(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> Sequen
         raise Refusal(Code.ACCOUNT_NOT_FOUND, "conditions.approvers names an unknown account.")
     if not arbiter_ids <= accounts.keys():
         raise Refusal(Code.ACCOUNT_NOT_FOUND, "protection.arbiter_id names an unknown account.")
-    is_protected = any(draft.HasField("protection") for draft in drafts)
-    # Both pay without a further request, which a token must not cause unless it may release.
-    if is_protected or any(draft.conditions.auto_release for draft in drafts):
+    # These pay without a further request, which a token must not cause unless it may release.
+    if any(d.HasField("protection") or d.conditions.auto_release or _is_by_use(d) for d in drafts):
         access.require_scope(call.who, Scope.RELEASE)
     payments = []
     for draft in drafts:
@@ -61,13 +74,19 @@ async def create(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> Sequen
         # An arbiter can be paid from the bond, so the token's policy must allow it too.
         if arbiter := accounts.get(draft.protection.arbiter_id):
             payments.append(Payment(arbiter, draft.currency, 0))
+    return payments
 
-    async def send(reserved: Spend | None) -> pb.Receipts:
-        plain = pb.CreateEscrows(caller=call.caller, drafts=drafts, spend=reserved)
-        command = pb.CreateProtectedEscrows(command=plain) if is_protected else plain
-        return await call.command("escrow", command, pb.Receipts, about=call.account.id)
 
-    return (await spend(call, payments, send)).escrows
+async def send_drafts(
+    call: Call, drafts: Sequence[pb.CreateEscrows.Draft], reserved: Spend | None
+) -> pb.Receipts:
+    plain = pb.CreateEscrows(caller=call.caller, drafts=drafts, spend=reserved)
+    command: Message = plain
+    if any(map(_is_by_use, drafts)):
+        command = pb.CreateUsageEscrows(command=plain)
+    elif any(draft.HasField("protection") for draft in drafts):
+        command = pb.CreateProtectedEscrows(command=plain)
+    return await call.command("escrow", command, pb.Receipts, about=call.account.id)
 
 
 async def change(call: Call, escrow_id: str, command: Message) -> pb.Receipts:
@@ -104,3 +123,7 @@ def checked_id(escrow_id: str) -> str:
 async def find_accounts(call: Call, account_ids: set[str]) -> dict[str, Account]:
     lookups = map(call.gateway.accounts.submit, filter(ids.is_canonical, account_ids))
     return {account.id: account for account in await asyncio.gather(*lookups) if account}
+
+
+def _is_by_use(draft: pb.CreateEscrows.Draft) -> bool:
+    return draft.instant or draft.provider_captures

@@ -19,6 +19,7 @@ from clearhouse_gateway.api.marketplace.providers import routes as providers
 from clearhouse_gateway.api.marketplace.work import routes as work
 from clearhouse_gateway.api.operators import routes as operators
 from clearhouse_gateway.api.oversight import routes as oversight
+from clearhouse_gateway.api.payments import routes as payments
 from clearhouse_gateway.api.reputation import routes as reputation
 from clearhouse_gateway.api.stats import routes as stats
 from clearhouse_gateway.api.tokens import routes as tokens
@@ -38,6 +39,7 @@ _MODULES = (
     statements,
     escrows,
     deliveries,
+    payments,
     bundles,
     disputes,
     providers,

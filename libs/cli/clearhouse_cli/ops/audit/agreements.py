@@ -11,7 +11,8 @@ _CHUNK = 1000
 # A side that has made no offer asks for everything. The provider of a protected escrow has no
 # claim until it has accepted.
 _AGREEMENTS = """
-    SELECT id, amount, (progress #>> '{ruling,release_percent}')::int AS percent,
+    SELECT id, coalesce((bill -> 'amount')::bigint, amount) AS amount,
+           (progress #>> '{ruling,release_percent}')::int AS percent,
            coalesce((offers ->> 'requester')::int, 0) AS most,
            CASE WHEN protection IS NOT NULL AND progress ->> 'accepted_at' IS NULL
                      AND offers ->> 'requester' = '0' THEN 0

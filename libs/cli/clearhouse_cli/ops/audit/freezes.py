@@ -60,7 +60,7 @@ def _automatic_cause(event: EscrowEvent, had_time_left: bool) -> str | None:
         return f"a ruling of {decided_by}"
     if event.cause in ("conditions", "silence") or (event.cause == "expiry" and had_time_left):
         return event.cause
-    return None
+    return event.cause if event.cause in ("capture", "instant") and event.payout.paid else None
 
 
 def _is_operator(decided_by: str) -> bool:

@@ -54,7 +54,7 @@ async def in_flight(escrow: Snapshot, ledger: Snapshot) -> set[str]:
         )
         for order in (ledger_pb2.Order.FromString(row[0]) for row in rows):
             placed = *order.place.holds, order.place_bond.hold
-            settled = order.settle, order.settle_with_bonds.settle
+            settled = order.settle, order.settle_with_bonds.settle, order.pay.settle
             found.update(escrow_id_of(each.hold_id) for each in placed)
             found.update(each.hold_id for each in settled)
     return found

@@ -19,6 +19,7 @@ from clearhouse_cli.ops.audit import (
     promotional,
     statements,
     streams,
+    usage,
 )
 from clearhouse_cli.ops.deployment import Deployment
 
@@ -46,6 +47,9 @@ async def audit(deployment: Deployment, services: Sequence[str], patience_s: flo
                 ),
                 "Each agreement paid what both sides offered": agreements.match_their_offers(
                     escrow, books
+                ),
+                "Bills, captures and instant payments kept to their terms": (
+                    usage.keep_to_their_terms(escrow)
                 ),
                 "Withdrawals equal the journal": funding.withdrawals_match(books),
                 "Promotional credit has stayed promotional": promotional.stays_promotional(books),

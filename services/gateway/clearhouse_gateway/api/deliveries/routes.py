@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Query
 
-from clearhouse_contracts import bus_pb2, ids
+from clearhouse_contracts import billing, bus_pb2, ids
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import moment, optional
@@ -47,17 +47,23 @@ async def accept(call: Call, escrow_id: str, body: schemas.Acceptance) -> schema
 @router.post(
     "/deliver",
     access.account(Scope.DELIVER),
-    refusals=[*escrows.NOT_HELD, *acceptance.REFUSALS],
+    refusals=[*escrows.NOT_HELD, *acceptance.REFUSALS, Code.INVALID_AMOUNT],
     max_body_bytes=_MAX_BODY_BYTES,
 )
 async def deliver(call: Call, escrow_id: str, body: schemas.NewDelivery) -> schemas.Delivered:
-    """The provider hands in the work, which also accepts the escrow."""
-    escrow = await documents.deliver(call, escrow_id, body.content, body.provenance)
+    """The provider hands in the work, which also accepts the escrow.
+
+    On a binding escrow, what an `amount` leaves unbilled counts against spending limits.
+    """
+    escrow = await documents.deliver(
+        call, escrow_id, body.content, body.provenance, amount=body.amount
+    )
     return schemas.Delivered(
         escrow_id=escrow.id,
         status=escrow.status,
         delivered_at=moment(escrow.delivered_at),
         content_hash=escrow.content_hash,
+        billed_amount=billing.billed_amount(escrow),
     )
 
 

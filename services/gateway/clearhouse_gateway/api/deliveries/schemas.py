@@ -12,6 +12,7 @@ from clearhouse_contracts.errors import invalid_field
 from clearhouse_contracts.fields import moment
 from clearhouse_gateway.api.escrows.schemas import Status
 from clearhouse_gateway.http.fields import (
+    Amount,
     AnyCase,
     EscrowId,
     Hash,
@@ -67,6 +68,9 @@ class NewDelivery(Input):
     """The result as text, of at most 5 MiB in UTF-8."""
     provenance: Annotated[JsonObject, AfterValidator(_provenance)] | None = None
     """Where the result came from, kept as given. Its `attestation_level` is not verified."""
+    amount: Amount | None = None
+    """What you bill, if you used less than is held. Any release then pays only that. A later
+    delivery can lower the bill, and never raise it."""
 
 
 class Delivered(Output):
@@ -78,6 +82,8 @@ class Delivered(Output):
     """When this delivery was recorded."""
     content_hash: str
     """The SHA-256 of its content, in hex."""
+    billed_amount: int | None
+    """What has been billed, if any delivery named an amount."""
 
 
 class Approval(Input):

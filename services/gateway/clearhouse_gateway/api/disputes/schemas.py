@@ -133,6 +133,10 @@ class Case(Output):
     """Why it was disputed."""
     description: str | None
     """What the requester asked for."""
+    metadata: dict[str, str]
+    """The requester's own keys and values on the escrow."""
+    billed_amount: int | None
+    """What the provider has billed, if its delivery named an amount."""
     protection: Protection | None
     """The terms, if the escrow is protected."""
     bonds: Bonds | None

@@ -21,20 +21,13 @@ from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Escrows")
 
-_UNPAYABLE = (
-    *escrows.NOT_HELD,
-    Code.DEPENDENCY_NOT_RELEASED,
-    Code.CONDITIONS_NOT_MET,
-    Code.DELIVERY_CHANGED,
-)
-
 
 @router.post(
     "/exchange/escrow", access.account(Scope.CREATE), status=201, refusals=escrows.CREATION_REFUSALS
 )
 async def create_escrow(call: Call, body: schemas.NewEscrow) -> schemas.Terms:
     """Holds the amount and the fee until the escrow is released or refunded, or expires."""
-    (escrow,) = await escrows.create(call, [body.as_draft()])
+    (escrow,) = (await escrows.create(call, [body.as_draft()])).escrows
     return schemas.Terms.of(escrow)
 
 
@@ -47,23 +40,28 @@ async def create_escrow(call: Call, body: schemas.NewEscrow) -> schemas.Terms:
 async def create_batch(call: Call, body: schemas.NewBatch) -> schemas.Batch:
     """Creates all of the escrows as one group, or none of them."""
     group_id = body.group_id or str(uuid.uuid4())
-    created = await escrows.create(call, [each.as_draft(group_id) for each in body.escrows])
+    drafts = [each.as_draft(group_id) for each in body.escrows]
+    created = (await escrows.create(call, drafts)).escrows
     return schemas.Batch(
         group_id=created[0].group_id, escrows=[schemas.Terms.of(escrow) for escrow in created]
     )
 
 
-@router.post("/exchange/release", access.account(Scope.RELEASE), refusals=_UNPAYABLE)
+@router.post("/exchange/release", access.account(Scope.RELEASE), refusals=escrows.UNPAYABLE)
 async def release(call: Call, body: settlement.Release) -> settlement.Released:
-    """Pays the provider. Only the requester can."""
-    command = pb.ReleaseEscrow(caller=call.caller, **dict(body))
+    """Pays the provider. Only the requester can.
+
+    An `amount` below what is unpaid is a partial release, which an accepted binding escrow refuses.
+    """
+    kind = pb.ReleaseEscrow if body.amount is None else pb.ReleaseAmount
+    command = kind(caller=call.caller, **body.model_dump(exclude_none=True))
     return settlement.Released.of(await escrows.change(call, body.escrow_id, command))
 
 
 @router.post(
     "/exchange/escrow/{escrow_id}/partial-release",
     access.account(Scope.RELEASE),
-    refusals=[*_UNPAYABLE, Code.INVALID_AMOUNT],
+    refusals=escrows.UNPAYABLE,
 )
 async def release_part(
     call: Call, escrow_id: str, body: settlement.PartialRelease
@@ -184,7 +182,6 @@ async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
         if body.resolution == "release"
         else resolution_of(command.release_percent),
         release_percent=command.release_percent,
-        amount_returned=receipts.payout.returned,
         requester_id=receipts.escrows[0].requester_id,
         bonds=optional_dict(receipts.escrows[0], "bonds"),
     )

@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
+from clearhouse_contracts import billing, hashes
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts import hashes
 from clearhouse_contracts.fields import as_dict, moment, optional, optional_dict
 from clearhouse_gateway.api.escrows.freezes import Freeze
+from clearhouse_gateway.api.escrows.metadata import Metadata
 from clearhouse_gateway.api.escrows.protection import Bonds, NewProtection, Offers, Protection
 from clearhouse_gateway.http.fields import (
     Amount,
@@ -128,6 +129,16 @@ class NewEscrow(InCurrency):
     """What is asked for. Both parties and any mediator can read it."""
     protection: NewProtection | None = None
     """Makes it binding, with bonds and deadlines that protect both sides. `{}` is enough."""
+    metadata: Metadata | None = None
+    """Up to 50 keys and values of your own. Both parties and any mediator can read them."""
+    provider_captures: bool | None = None
+    """If true, the provider may collect up to the amount by itself, once."""
+
+    @model_validator(mode="after")
+    def _no_capture_with_protection(self) -> Self:
+        if self.protection and self.provider_captures:
+            raise ValueError("provider_captures would skip the review of a protected escrow")
+        return self
 
     @model_validator(mode="after")
     def _protection_is_binding(self) -> Self:
@@ -221,7 +232,7 @@ class Terms(Output):
             amount=escrow.amount,
             currency=escrow.currency,
             fee_amount=escrow.fee_amount,
-            effective_fee_percent=round(100 * escrow.fee_amount / escrow.amount, 4),
+            effective_fee_percent=fee_percent_of(escrow),
             total_held=escrow.amount + escrow.fee_amount + escrow.protection.bond,
             status=escrow.status,
             expires_at=moment(escrow.expires_at),
@@ -339,6 +350,15 @@ class Escrow(Terms):
     """When it ended."""
     description: str | None
     """What was asked for."""
+    metadata: dict[str, str]
+    """The requester's own keys and values."""
+    billed_amount: int | None
+    """What the provider has billed, if a delivery named an amount. It then takes the place of
+    `amount` in any release or ruling."""
+    provider_captures: bool
+    """True if the provider may collect up to the amount by itself."""
+    instant: bool
+    """True for an instant payment, which was created and released at once."""
     bonds: Bonds | None
     """Both sides' bonds, if it is protected."""
     offers: Offers | None
@@ -383,12 +403,18 @@ def detail(escrow: pb.Escrow, token: str | None = None) -> Escrow:
         provenance=delivery.get("provenance"),
         released_amount=escrow.paid_out.paid,
         holdback_amount=holdback_of(escrow)[0],
+        billed_amount=billing.billed_amount(escrow),
         token=token,
     )
+
+
+def fee_percent_of(escrow: pb.Escrow) -> float:
+    return round(100 * escrow.fee_amount / escrow.amount, 4)
 
 
 def holdback_of(escrow: pb.Escrow) -> tuple[int, int]:
     """The amount and the fee that a partial release has left held."""
     if escrow.HasField("resolved_at") or not escrow.paid_out.paid:
         return 0, 0
-    return escrow.amount - escrow.paid_out.paid, escrow.fee_amount - escrow.paid_out.fee
+    fee = escrow.bill.fee if escrow.HasField("bill") else escrow.fee_amount
+    return billing.unpaid(escrow), fee - escrow.paid_out.fee

@@ -12,6 +12,7 @@ from clearhouse_gateway.api.escrows.freezes import Freeze
 from clearhouse_gateway.api.escrows.protection import Bonds, Offers
 from clearhouse_gateway.api.escrows.schemas import Status, holdback_of
 from clearhouse_gateway.http.fields import (
+    Amount,
     EscrowId,
     Hash,
     Id,
@@ -36,6 +37,8 @@ class _AboutEscrow(Input):
 class Release(_AboutEscrow):
     """An escrow to pay out."""
 
+    amount: Amount | None = None
+    """What to pay. The rest goes back. All that is unpaid if left out."""
     content_hash: Hash | None = None
     """The SHA-256 of the delivery that you have read. If the latest has another, it is refused."""
 
@@ -49,6 +52,8 @@ class Released(Output):
     """What the provider got."""
     fee_collected: int
     """What the exchange kept."""
+    amount_returned: int
+    """What went back to the requester."""
     provider_id: ProviderId
 
     @classmethod
@@ -59,6 +64,7 @@ class Released(Output):
             status=escrow.status,
             amount_paid=receipts.payout.paid,
             fee_collected=receipts.payout.fee,
+            amount_returned=receipts.payout.returned,
             provider_id=escrow.provider_id,
             **more,
         )
@@ -204,8 +210,6 @@ class Resolved(Released):
     """Who got the money."""
     release_percent: int
     """The provider's share."""
-    amount_returned: int
-    """What went back to the requester."""
     requester_id: RequesterId
     bonds: Bonds | None = None
     """What became of the bonds, if it is protected."""

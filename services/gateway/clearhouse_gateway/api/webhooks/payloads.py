@@ -63,7 +63,8 @@ class EscrowEventData(_Payload):
     question: str | None = None
     """What a mediator asks."""
     cause: str | None = None
-    """Why money moved: `request`, `conditions`, `silence`, `ruling`, `expiry` or `cascade`."""
+    """Why money moved: `request`, `conditions`, `silence`, `capture`, `instant`, `ruling`, `expiry`
+    or `cascade`."""
     amount_paid: int | None = None
     """What went to the provider, if money moved."""
     fee_collected: int | None = None
@@ -87,6 +88,14 @@ class EscrowEventData(_Payload):
     `parties` for an agreement, or `exchange` at a deadline."""
     description: str | None = None
     """What was asked for."""
+    metadata: dict[str, str] | None = None
+    """The requester's own keys and values."""
+    billed_amount: int | None = None
+    """What the provider has billed. It takes the place of `amount` in any release."""
+    provider_captures: bool | None = None
+    """True if the provider may collect up to the amount by itself."""
+    instant: bool | None = None
+    """True for an instant payment, which is created and released at once."""
     protection: Protection | None = None
     """Its terms, if it is protected."""
     bonds: Bonds | None = None

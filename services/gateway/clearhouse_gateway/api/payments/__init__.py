@@ -1,0 +1,1 @@
+"""Paying by use: captures and instant payments."""
