@@ -6,7 +6,9 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
-from clearhouse_cli.local.processes import Child, free_ports, is_free
+from clearhouse_cli.local.processes import Child, free_ports, is_open
+from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.fields import moment
 from tests.support import market, release
 from tests.support.programs import output_of, serving
 from tests.support.stack import clearhouse, environment, running
@@ -96,6 +98,13 @@ def released(exchange, packages, service, **settings):
         yield replica
 
 
+def outwait_failed_commands(exchange):
+    """A 503 is no refusal: until its deadline, a newer replica that wakes up runs the command."""
+    failed = exchange.sql("escrow", "SELECT command FROM dead_letters")
+    last = max(moment(bus_pb2.Command.FromString(command).deadline) for (command,) in failed)
+    eventually(lambda: exchange.sql("escrow", "SELECT now() > %s", last) == [(True,)])
+
+
 def test_the_last_release_leaves_protected_escrows_to_a_newer_replica(tmp_path):
     packages = release.packages_in(tmp_path)
     with running(tmp_path / "data", own_engines=True) as exchange:
@@ -127,6 +136,7 @@ def test_the_last_release_leaves_protected_escrows_to_a_newer_replica(tmp_path):
                 gateway.operator.resolve(disputed, "refund"),
             ):
                 answer.refused("UNAVAILABLE", "could not run")
+            outwait_failed_commands(exchange)
         assert exchange.sql("escrow", "TABLE escrows ORDER BY id") == before
 
         with ThreadPoolExecutor() as pool:
@@ -192,7 +202,7 @@ def test_the_released_examples_run_against_this_exchange(tmp_path):
         alice, bob, (port,) = exchange.register(), exchange.register(), free_ports(1)
         sell = "paid_agent.py", *at, "--api-key", bob.credential, "--port", port
         buy = "buyer.py", "One. Two.", *at, "--api-key", alice.credential
-        with examples.serving(*sell, is_up=lambda: not is_free(port)):
+        with examples.serving(*sell, is_up=lambda: is_open(port)):
             bought = examples.output_of(*buy, "--agent", f"http://127.0.0.1:{port}")
         assert bought == "Result: 'One.'\nEscrow: released. Balance: 89.\n"
 

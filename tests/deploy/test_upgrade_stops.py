@@ -1,6 +1,6 @@
 """A replica of the last release knows no freeze and no suspension, and must end neither."""
 
-from tests.deploy.test_upgrade import released
+from tests.deploy.test_upgrade import outwait_failed_commands, released
 from tests.support import release
 from tests.support.stack import clearhouse, running
 from tests.support.waiting import eventually
@@ -34,6 +34,7 @@ def test_the_last_release_ends_no_frozen_or_paused_escrow(tmp_path):
                 answer.refused("UNAVAILABLE", "could not run")
             assert gateway.admit(seller).refund(earned, key="over the limit").status == 403
             gateway.operator.get("/exchange/escrows", to="2000-01-01").refused("UNAVAILABLE")
+            outwait_failed_commands(exchange)
         assert list(map(alice.status_of, (frozen, earned, paused))) == ["disputed", "held", "held"]
 
         dave.insist(f"/exchange/escrow/{paused}/approve").expect()
