@@ -27,7 +27,7 @@ x402: $(CHAIN)  ## Paid calls, a deposit and a withdrawal, on a throw-away chain
 
 test: $(INSTALLED)  ## All tests; ARGS goes to pytest
 	@# The tests start hundreds of processes, which may not be allowed to write bytecode.
-	@$(BIN)/python -m compileall -q libs services
+	@$(BIN)/python -m compileall -q -x node_modules libs services
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 test-quick: $(INSTALLED)  ## The tests that need no server
@@ -52,7 +52,8 @@ lint: $(INSTALLED)  ## Style, types, import borders and the bus messages
 		for file in $$fresh/*/*; do cmp $$file libs/contracts/$${file#$$fresh/} || exit 1; done \
 		&& rm -r $$fresh
 
-lint-typescript:  ## Style. The test that builds the client checks its types
+lint-typescript:  ## Style, and the npm package's types. The tests check the types of their clients
+	cd libs/x402-typescript && npm ci --no-audit --no-fund --ignore-scripts && npm run lint
 	cd tests/interop/typescript && npm ci --no-audit --no-fund && npx biome ci
 
 bench: $(INSTALLED)  ## A throw-away exchange and a bare endpoint, in turns
