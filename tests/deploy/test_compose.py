@@ -69,9 +69,11 @@ def test_the_images_recipe_installs_every_service_and_no_engine(tmp_path):
     for *sources, _ in map(shlex.split, re.findall(r"^COPY (?!--)(.*)", recipe, re.M)):
         for name in sources:
             assert name in sent
-            (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(
-                ROOT / name, tmp_path / name
-            )
+            if (ROOT / name).is_dir():
+                skipped = shutil.ignore_patterns("node_modules")
+                shutil.copytree(ROOT / name, tmp_path / name, ignore=skipped)
+            else:
+                shutil.copy(ROOT / name, tmp_path / name)
     (arguments,) = re.findall(r"pip install --no-cache-dir (.*)", recipe)
     output_of("uv", "venv", "--python", sys.executable, "opt", cwd=tmp_path)
     output_of("uv", "pip", "install", "--python=opt", *shlex.split(arguments), cwd=tmp_path)
