@@ -68,6 +68,7 @@ def test_a_scheme_sets_the_protocol():
     [
         ({"kafka": "kafka://ledger:hunter2@one"}, "KAFKA: must hold no login"),
         ({"kafka": "one:hunter2"}, "KAFKA: must be a list of brokers"),
+        ({"kafka": "kafka://:9092"}, "KAFKA: must be a list of brokers"),
         ({"kafka": "one:65536"}, "KAFKA: must be a list of brokers"),
         ({"kafka": "https://one:443"}, "KAFKA: must be a list of brokers"),
         ({"kafka": "one," * 101}, "at most 100"),

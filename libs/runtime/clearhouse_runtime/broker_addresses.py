@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from contextlib import suppress
 
-from clearhouse_runtime.urls import is_ipv6
+from clearhouse_runtime import urls
 
 _DEFAULT_PORT = 9092
 _MAX_ADDRESSES = 100
@@ -17,17 +17,7 @@ _PROTOCOLS = {
     "sasl_plaintext": "SASL_PLAINTEXT",
     "sasl_ssl": "SASL_SSL",
 }
-_ADDRESS = re.compile(
-    r"(?:(?P<scheme>[\w+-]+)://)?(?P<host>\[[\w:.%]+\]|[\w.-]+)(?::(?P<port>\d{1,5}))?/?", re.ASCII
-)
-
-
-class Address(NamedTuple):
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+_URL = re.compile(r"(?:(?P<scheme>[\w+-]+)://)?(?P<address>[!-~]+?)/?", re.ASCII)
 
 
 def split(given: str | Iterable[str]) -> list[str]:
@@ -36,7 +26,7 @@ def split(given: str | Iterable[str]) -> list[str]:
     if "@" in text:
         raise ValueError("must hold no login: give that in KAFKA_USERNAME and KAFKA_PASSWORD")
     text = re.sub(r"^\s*bootstrap[._-]?servers\s*[=:]", "", text, flags=re.IGNORECASE).strip()
-    if text.startswith("[") and text.endswith("]") and not is_ipv6(text[1:].partition("]")[0]):
+    if text.startswith("[") and text.endswith("]") and not urls.is_ipv6(text[1:].partition("]")[0]):
         text = text[1:-1]
     items = re.findall(r"[^\s,;\"']+", text)
     if len(items) > _MAX_ADDRESSES:
@@ -44,19 +34,15 @@ def split(given: str | Iterable[str]) -> list[str]:
     return items
 
 
-def address_of(item: str) -> Address:
+def address_of(item: str) -> urls.Address:
     """Reads `host`, `host:port` or `[IPv6]:port`, each with or without a scheme before it."""
-    if is_ipv6(item):
-        return Address(item, _DEFAULT_PORT)
-    found = _ADDRESS.fullmatch(item)
-    if (
-        not found
-        or not 0 < (port := int(found["port"] or _DEFAULT_PORT)) < 2**16
-        or (found["host"].startswith("[") and not is_ipv6(found["host"][1:-1]))
-        or (found["scheme"] or "").lower() in ("http", "https")
-    ):
-        raise ValueError("must be a list of brokers such as one:9092,two:9092 or [::1]:9092")
-    return Address(found["host"].strip("[]"), port)
+    found = _URL.fullmatch(item)
+    if found and (found["scheme"] or "").lower() not in ("http", "https"):
+        with suppress(ValueError):
+            host, port = urls.address(found["address"])
+            if host:
+                return urls.Address(host, port or _DEFAULT_PORT)
+    raise ValueError("must be a list of brokers such as one:9092,two:9092 or [::1]:9092")
 
 
 def protocol_of(items: Iterable[str]) -> str | None:

@@ -91,7 +91,7 @@ class DatabaseSettings(Settings):
 def _brokers(given: Any) -> list[str]:
     items = broker_addresses.split(given)
     broker_addresses.protocol_of(items)
-    return [str(broker_addresses.address_of(item)) for item in items]
+    return [broker_addresses.address_of(item).text() for item in items]
 
 
 def _pairs(given: object) -> object:

@@ -100,7 +100,7 @@ class Broker:
 
     @contextlib.asynccontextmanager
     async def _admin(self, found: ClusterInfo) -> AsyncIterator[AIOKafkaAdminClient]:
-        servers = list(map(str, found.brokers.values()))
+        servers = [address.text() for address in found.brokers.values()]
         admin = AIOKafkaAdminClient(bootstrap_servers=servers, **self.connector.options())
         try:
             async with asyncio.timeout(_ADMIN_TIMEOUT_S):

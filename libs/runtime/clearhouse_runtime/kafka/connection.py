@@ -9,11 +9,11 @@ from aiokafka.conn import AIOKafkaConnection, OAuthAuthenticator
 from aiokafka.errors import KafkaConnectionError, KafkaError
 from prometheus_client import Counter
 
-from clearhouse_runtime.broker_addresses import Address
 from clearhouse_runtime.environment import PREFIX
 from clearhouse_runtime.kafka.failures import KafkaFailure, explain
 from clearhouse_runtime.kafka.oauth import TokenSource
 from clearhouse_runtime.settings import KafkaSettings
+from clearhouse_runtime.urls import Address
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ class Connector:
             self._warned_at = time.monotonic()
             log.warning(
                 "Kafka throttles this service; raise its quota",
-                extra={"broker": str(address), "seconds": pause_s},
+                extra={"broker": address.text(), "seconds": pause_s},
             )
 
 
@@ -113,7 +113,7 @@ class Connection:
         cause = explain(error)
         if is_new and isinstance(error, KafkaConnectionError | ConnectionResetError):
             cause += f" at once: check {PREFIX}KAFKA_SECURITY_PROTOCOL and the login"
-        return KafkaFailure(f"the broker at {self.address} cannot be used, since {cause}")
+        return KafkaFailure(f"the broker at {self.address.text()} cannot be used, since {cause}")
 
 
 class _Link(AIOKafkaConnection):  # type: ignore[misc]

@@ -9,9 +9,9 @@ from aiokafka.protocol import metadata as wire
 from aiokafka.protocol.api import Request
 from aiokafka.protocol.types import Array, Boolean, Int16, Int32, Schema, String
 
-from clearhouse_runtime.broker_addresses import Address
 from clearhouse_runtime.kafka.connection import Connection, Connector
 from clearhouse_runtime.kafka.failures import KafkaFailure
+from clearhouse_runtime.urls import Address
 
 Partition = tuple[str, int]
 """A topic's name and a partition's number."""
@@ -98,7 +98,7 @@ class MetadataClient:
             self._candidates.sort(key=lambda each: each == address)
             return failure
         if not found.brokers:
-            return KafkaFailure(f"the broker at {address} is still starting")
+            return KafkaFailure(f"the broker at {address.text()} is still starting")
         self._last_to_answer = address
         return found
 
