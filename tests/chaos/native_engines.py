@@ -1,23 +1,16 @@
 """Three brokers of Apache Kafka and three servers of PostgreSQL, each on a host of its own."""
 
 import asyncio
-import contextlib
 import json
 import sys
 from collections import Counter
 from typing import NamedTuple
 
-from aiokafka.conn import create_conn
-from aiokafka.errors import KafkaError
-from aiokafka.protocol.metadata import MetadataRequest
-
-from clearhouse_cli.failure import Failure
-from clearhouse_cli.local import native
 from clearhouse_cli.local.data_dir import DataDir
 from clearhouse_cli.local.processes import Child
 from tests.support import isolation
 from tests.support.disk import Disk
-from tests.support.kafka_cluster import Cluster
+from tests.support.kafka_cluster import Cluster, require_native_engines
 from tests.support.network import Host, Network
 from tests.support.patroni import PatroniCluster
 from tests.support.programs import find, output_of
@@ -46,10 +39,7 @@ def require():
         sys.exit("The native engines need Patroni 4 or later: docs/reliability.md says why.")
     if not isolation.is_available():
         sys.exit("The native engines need root, with the right to make namespaces.")
-    try:
-        native.java(), native.kafka_libraries(), native.newest_postgres(), native.redis_server()
-    except Failure as failure:
-        sys.exit(str(failure))
+    require_native_engines(otherwise=sys.exit)
 
 
 class Broker(NamedTuple):
@@ -102,26 +92,15 @@ class NativeEngines:
 
     async def leaders(self, asked):
         """The ids of the brokers that lead a partition, as far as the broker `asked` knows."""
-        return {each["leader"] for each in await self._partitions(asked)}
+        return {each["leader"] for each in await self._kafka.partitions(asked.id)}
 
     async def _is_in_sync(self):
         """Each broker answers, and knows of three replicas in sync for every partition."""
         for broker in self.brokers:
-            if {len(each["isr"]) for each in await self._partitions(broker)} != {3}:
+            if {len(each["isr"]) for each in await self._kafka.partitions(broker.id)} != {3}:
                 return False
         leaders = set(map(_leader_of_quorum, self.brokers))
         return len(leaders) == 1 and self.controller() is not None
-
-    async def _partitions(self, broker):
-        """None are known if it does not answer."""
-        address = broker.host.address, self._kafka.ports["INTERNAL"][broker.id]
-        try:
-            connection = await create_conn(*address, request_timeout_ms=2000)
-            with contextlib.closing(connection):
-                answer = await connection.send(MetadataRequest(None))
-        except (KafkaError, OSError):
-            return []
-        return [each for topic in answer.to_object()["topics"] for each in topic["partitions"]]
 
 
 def _leader_of_quorum(broker):

@@ -8,7 +8,6 @@ from functools import partial
 import trustme
 import yaml
 from aiokafka.protocol.admin import CreateAclsRequest
-from aiokafka.protocol.metadata import MetadataRequest
 from cryptography.hazmat.primitives import serialization as forms
 
 from clearhouse_cli.local import apache_kafka
@@ -150,16 +149,11 @@ class SecuredCluster(Cluster):
         options = "--bootstrap-server", self.addresses("SCRAM"), "--command-config", file
         return apache_kafka.java(tool, *options, *arguments), os.environ | SHORT_LIVED
 
-    def partitions(self):
-        """Returns the leader, the replicas and those in sync, by topic and partition."""
-        return {
-            (topic, number): rest[:3]
-            for _, topic, _, partitions in self._ask(MetadataRequest()).topics
-            for _, number, *rest in partitions
-        }
-
     def wait_until_in_sync(self):
-        eventually(lambda: all(len(each[2]) == 3 for each in self.partitions().values()), 180)
+        def replicas_in_sync():
+            return {len(each["isr"]) for each in asyncio.run(self.partitions())}
+
+        eventually(lambda: replicas_in_sync() == {3}, 180)
 
     def _allow(self, user, operation, type, name, patternType="literal"):
         resource = _RESOURCES[type], name, _PATTERNS[patternType]

@@ -1,5 +1,6 @@
 """Brokers that restart, die or freeze under load. With `-s`, each prints what the clients saw."""
 
+import asyncio
 import os
 import signal
 
@@ -9,7 +10,8 @@ from tests.support.waiting import eventually
 
 
 def busiest(cluster):
-    leaders = [leader for leader, *_ in cluster.partitions().values()]
+    partitions = eventually(lambda: asyncio.run(cluster.partitions()))
+    leaders = [each["leader"] for each in partitions]
     return max(cluster.nodes, key=leaders.count)
 
 

@@ -6,6 +6,10 @@ import secrets
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
+from aiokafka.conn import create_conn
+from aiokafka.errors import KafkaError
+from aiokafka.protocol.metadata import MetadataRequest
+
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.local import apache_kafka, native, processes
 from tests.support.programs import missing, output_of
@@ -17,11 +21,12 @@ SHORT_LIVED = {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1"}
 _START_S = 240
 
 
-def require_native_engines():
+def require_native_engines(otherwise=missing):
+    """Calls `otherwise` with one sentence if an engine is not installed."""
     try:
         native.java(), native.kafka_libraries(), native.newest_postgres(), native.redis_server()
     except Failure as failure:
-        missing(str(failure))
+        otherwise(str(failure))
 
 
 class Cluster:
@@ -92,6 +97,20 @@ class Cluster:
             lambda: not node.running or processes.is_open(port, self.hosts[number]), _START_S
         )
         assert node.running, node.log_tail()
+
+    async def partitions(self, *asked):
+        """Describes every partition, as the first of these nodes that answers knows it.
+
+        Each has its `leader`, `replicas` and `isr`. The list is empty if no node answers.
+        """
+        for number in asked or self.nodes:
+            address = self.hosts[number], self.ports["INTERNAL"][number]
+            with contextlib.suppress(KafkaError, OSError):
+                connection = await create_conn(*address, request_timeout_ms=2000)
+                with contextlib.closing(connection):
+                    topics = (await connection.send(MetadataRequest(None))).to_object()["topics"]
+                return [each for topic in topics for each in topic["partitions"]]
+        return []
 
     def tool(self, name, *arguments):
         """Runs a class of org.apache.kafka.tools on the listener INTERNAL, which takes seconds."""
