@@ -39,7 +39,7 @@ def baseline(database_url: str) -> Iterator[str]:
         server = processes.Child(BASELINE, command, Path(folder, "log"))
         server.start()
         try:
-            while processes.is_free(port):
+            while not processes.is_open(port):
                 if not server.running:
                     sys.exit(server.log_tail())
                 time.sleep(0.1)

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import trustme
 
-from clearhouse_cli.local.processes import Child, free_ports, is_free
+from clearhouse_cli.local.processes import Child, free_ports, is_open
 from tests.support.programs import program, serving
 
 _CONTROLLERS = "deployment,replicaset,job,serviceaccount,garbagecollector,horizontalpodautoscaling"
@@ -134,7 +134,7 @@ def started(folder):
     first_account = "/api/v1/namespaces/default/serviceaccounts/default"
     with (
         api,
-        serving(child("etcd", etcd), lambda: not is_free(etcd_port)),
+        serving(child("etcd", etcd), lambda: is_open(etcd_port)),
         serving(child("kube-apiserver", server), lambda: has("/readyz"), 180),
         serving(child("kube-controller-manager", controllers), lambda: has(first_account), 180),
         ThreadPoolExecutor(1) as pool,

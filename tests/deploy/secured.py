@@ -19,7 +19,7 @@ import trustme
 from aiokafka.protocol import admin
 
 from clearhouse_cli.local import databases, engines
-from clearhouse_cli.local.processes import Child, free_ports, is_free
+from clearhouse_cli.local.processes import Child, free_ports, is_open
 from tests.support import surroundings
 from tests.support.programs import output_of, program, serving
 from tests.support.waiting import eventually
@@ -82,7 +82,7 @@ class RedisServers(contextlib.ExitStack):
         )
         command = [program("redis-server"), "conf", *(["--sentinel"] if sentinel else [])]
         child = Child("redis", command, home / "log", stop_signal=signal.SIGKILL)
-        self.children[port] = self.enter_context(serving(child, lambda: not is_free(port)))
+        self.children[port] = self.enter_context(serving(child, lambda: is_open(port)))
         return port
 
     def tell(self, port, *command):

@@ -12,7 +12,7 @@ import pytest
 
 from clearhouse_cli.local import engines
 from clearhouse_cli.local.data_dir import DataDir
-from clearhouse_cli.local.processes import free_ports, is_free
+from clearhouse_cli.local.processes import free_ports, is_open
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_runtime.database import Database
 from tests.chaos.signals import frozen
@@ -122,7 +122,7 @@ def test_a_standby_behind_a_pooler_is_an_outage_until_it_is_promoted(standby, tm
     user = ["--user=nobody"] if os.geteuid() == 0 else []
     with subprocess.Popen([PGBOUNCER, "--quiet", *user, tmp_path / "pgbouncer.ini"]) as process:
         try:
-            eventually(lambda: not is_free(port))
+            eventually(lambda: is_open(port))
             assert using(f"postgresql://service@127.0.0.1:{port}/postgres", scenario) is False
         finally:
             process.kill()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from clearhouse_cli.local.processes import free_ports, is_free
+from clearhouse_cli.local.processes import free_ports, is_open
 from tests.support.stack import environment
 from tests.support.waiting import eventually
 
@@ -28,7 +28,7 @@ def serving(port, *arguments, **settings):
     command = [sys.executable, *map(str, arguments)]
     with subprocess.Popen(command, cwd=ROOT, env=environment(**settings)) as server:
         try:
-            eventually(lambda: not is_free(port) or server.poll() is not None)
+            eventually(lambda: is_open(port) or server.poll() is not None)
             yield f"http://127.0.0.1:{port}"
         finally:
             server.terminate()

@@ -16,7 +16,7 @@ def alone(engine, path):
         child = engine(directory, port)
         child.start()
         try:
-            eventually(lambda: not processes.is_free(port))
+            eventually(lambda: processes.is_open(port))
             yield port
         finally:
             processes.stop([child])

@@ -12,7 +12,7 @@ import httpx
 
 from clearhouse_cli.local import engines
 from clearhouse_cli.local.data_dir import DataDir
-from clearhouse_cli.local.processes import Child, free_ports, is_free
+from clearhouse_cli.local.processes import Child, free_ports, is_open
 from tests.support.programs import serving
 
 PGBOUNCER = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
@@ -73,7 +73,7 @@ def tansu(directory, advertised_port=None):
     advertised = f"tcp://127.0.0.1:{advertised_port or port}"
     command = [binary, "broker", "--listener-url", url, "--advertised-listener-url", advertised]
     broker = Child("tansu", command, directory.log("tansu"), stop_signal=signal.SIGKILL)
-    with serving(broker, lambda: not is_free(port)):
+    with serving(broker, lambda: is_open(port)):
         yield f"127.0.0.1:{port}"
 
 
@@ -98,7 +98,7 @@ def _pgbouncer(directory, server_url):
     unprivileged = engines._as_owner_of(_given_to_nobody(users))
     command = [*unprivileged, PGBOUNCER, settings]
     pooler = Child("pgbouncer", command, directory.log("pgbouncer"))
-    with serving(pooler, lambda: not is_free(port)):
+    with serving(pooler, lambda: is_open(port)):
         yield str(server.copy_with(host="127.0.0.1", port=port))
 
 
