@@ -1,3 +1,4 @@
+import type { PaymentOption } from "@x402/core/http";
 import type {
   FacilitatorClient,
   RouteConfig,
@@ -18,6 +19,9 @@ export interface SellerOptions extends ExchangeOptions {
   /** The currency of all prices. Without it, a price that names none is in the default one. */
   currency?: string | undefined;
 }
+
+/** A price, or a function that gives one for each request. */
+export type RoutePrice = PaymentOption["price"];
 
 /** The length of the hold, and any other field of x402's route, such as `description`. */
 export interface RouteOptions extends Omit<RouteConfig, "accepts"> {
@@ -75,7 +79,7 @@ export class Seller {
    * @returns The route, for x402's middleware.
    * @throws RangeError if the price is ambiguous, too fine or not one that the exchange holds.
    */
-  exact(price: Price, options: RouteOptions = {}): RouteConfig {
+  exact(price: RoutePrice, options: RouteOptions = {}): RouteConfig {
     return this.#route("exact", price, options);
   }
 
@@ -87,7 +91,7 @@ export class Seller {
    * @returns The route, for x402's middleware.
    * @throws RangeError if the price is ambiguous, too fine or not one that the exchange holds.
    */
-  upto(price: Price, options: RouteOptions = {}): RouteConfig {
+  upto(price: RoutePrice, options: RouteOptions = {}): RouteConfig {
     return this.#route("upto", price, options);
   }
 
@@ -102,13 +106,13 @@ export class Seller {
     return this.#currencies.parse(price).atomic;
   }
 
-  #route(scheme: SchemeName, price: Price, options: RouteOptions): RouteConfig {
+  #route(scheme: SchemeName, price: RoutePrice, options: RouteOptions): RouteConfig {
     const { holdSeconds = DEFAULT_HOLD_SECONDS, ...route } = options;
     const accepts = {
       scheme,
       network: this.network,
       payTo: this.accountId,
-      price: this.#currencies.parseHoldable(price),
+      price: typeof price === "function" ? price : this.#currencies.parseHoldable(price),
       maxTimeoutSeconds: checkedHoldSeconds("holdSeconds", holdSeconds),
     };
     return { settlementFailedResponseBody: refusalBody, ...route, accepts };

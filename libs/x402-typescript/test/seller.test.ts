@@ -48,7 +48,7 @@ for (const [name, Server] of Object.entries(SERVERS)) {
       "/two": seller.exact("5"),
       "/public": seller.exact("5", { resource: "https://shop.test/public" }),
       "/credits": seller.upto("5"),
-      "/dollars": seller.upto("$0.01"),
+      "/dollars": seller.upto(() => "$0.01"),
     };
     const handler = t.mock.fn<express.RequestHandler>(({ query }, response) => {
       if (query.used) setSettlementOverrides(response, { amount: String(query.used) });
