@@ -79,6 +79,8 @@ def test_only_a_listed_origin_reads_answers_and_errors(door, exchange, site, bro
         assert page.evaluate(CALL, [door.url + path, "ate_no"]) == ["INVALID_API_KEY", True]
         assert page.evaluate(CALL, [f"{door.url}/nothing", token]) == ["NOT_FOUND", True]
         assert page.evaluate("url => fetch(url).then(each => each.ok)", f"{door.url}/v1/stats")
+        ignored = "url => fetch(url).then(each => each.headers.get('clearhouse-ignored-fields'))"
+        assert page.evaluate(ignored, f"{door.url}/v1/stats?colour=red") == "colour"
         assert page.evaluate(CALL, [exchange.url + path, token]) is None
         page.goto(site.replace("127.0.0.1", "localhost"))
         assert page.evaluate(CALL, [door.url + path, token]) is None

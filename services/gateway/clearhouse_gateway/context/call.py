@@ -1,6 +1,6 @@
 """One request, as a route sees it."""
 
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple, TypeVar
 
@@ -17,6 +17,7 @@ from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.principal import NamedOperator, Principal, Privilege
 from clearhouse_gateway.auth.rate_limits import network_of
 from clearhouse_gateway.context.gateway import Gateway
+from clearhouse_gateway.http.unknown_fields import Unknown
 from clearhouse_gateway.operators import store as operators
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.commands.identity import Identity
@@ -48,6 +49,8 @@ class Call(Request):
     """Set once the call is known to be a spend that belongs in the decision log."""
     action: bus_pb2.OperatorAction | None = None
     """Set once the call is in the action log."""
+    ignored: Sequence[Unknown] = ()
+    """The fields that the route does not read. A header of the answer lists them."""
 
     @property
     def network(self) -> str:

@@ -5,7 +5,7 @@ A route's function takes the `call`, and any of `body`, `query` and the paramete
 
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypedDict, TypeVar, Unpack, get_type_hints
+from typing import Any, NamedTuple, TypedDict, TypeVar, Unpack, get_type_hints
 
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
@@ -15,6 +15,15 @@ from clearhouse_gateway.auth.access import Access
 from clearhouse_gateway.operators.rules import Role
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Awaitable[Any]])
+
+
+class FixedAmount(NamedTuple):
+    """What a route moves whose caller cannot choose the amount."""
+
+    matches: Callable[..., Awaitable[bool]]
+    """Takes the call, an amount, and the path's parameters and the body's fields by name."""
+    advice: str
+    """For a caller who has asked for another amount."""
 
 
 class _Options(TypedDict, total=False):
@@ -28,6 +37,10 @@ class _Options(TypedDict, total=False):
     """The schema of the answer, for a function that may also return a plain response."""
     may_need_approval: bool
     """For a route that calls `approvals.send`, and so can answer 202."""
+    moves_money: bool
+    """For a route that can hold, pay or return money. It refuses what it would misread."""
+    fixed_amount: FixedAmount
+    """For such a route without an `amount`. One that matches is then not refused."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +53,8 @@ class Route:
     may_need_approval: bool
     body: type[BaseModel] | None
     query: type[BaseModel] | None
+    moves_money: bool
+    fixed_amount: FixedAmount | None
 
     @property
     def name(self) -> str:
@@ -94,12 +109,20 @@ class Router:
                 include_in_schema=self._tag is not None,
                 **schema,
             )
-            refusals, max_body_bytes = options.get("refusals", ()), options.get("max_body_bytes")
-            approval = options.get("may_need_approval", False)
             body, query = map(get_type_hints(endpoint).get, ("body", "query"))
-            self.routes.append(
-                Route(method, declared, access, refusals, max_body_bytes, approval, body, query)
+            route = Route(
+                method,
+                declared,
+                access,
+                refusals=options.get("refusals", ()),
+                max_body_bytes=options.get("max_body_bytes"),
+                may_need_approval=options.get("may_need_approval", False),
+                body=body,
+                query=query,
+                moves_money=options.get("moves_money", False),
+                fixed_amount=options.get("fixed_amount"),
             )
+            self.routes.append(route)
             return endpoint
 
         return register

@@ -10,7 +10,7 @@ from starlette.responses import Response
 
 from clearhouse_contracts.errors import Code, Refusal
 
-_MAX_FIELDS = 20
+MAX_FIELDS = 20
 _MEMBERS = {
     "code": {
         "type": "string",
@@ -38,7 +38,7 @@ ERROR_SCHEMA = {
 
 def refusal_of(invalid: ValidationError) -> Refusal:
     """A validator can pick a more exact code than INVALID_REQUEST, as its error's type."""
-    errors = invalid.errors(include_url=False, include_input=False)[:_MAX_FIELDS]
+    errors = invalid.errors(include_url=False, include_input=False)[:MAX_FIELDS]
     fields = [
         {
             "field": ".".join(map(str, error["loc"]))[:200] or "body",
@@ -47,10 +47,17 @@ def refusal_of(invalid: ValidationError) -> Refusal:
         for error in errors
     ]
     codes = {Code.__members__.get(error["type"], Code.INVALID_REQUEST) for error in errors}
+    return _refusal(codes.pop() if len(codes) == 1 else Code.INVALID_REQUEST, fields)
+
+
+def invalid_fields(problems: Mapping[str, str]) -> Refusal:
+    fields = [{"field": field, "message": problem} for field, problem in problems.items()]
+    return _refusal(Code.INVALID_REQUEST, fields)
+
+
+def _refusal(code: Code, fields: list[dict[str, str]]) -> Refusal:
     message = "; ".join(f"{each['field']}: {each['message']}" for each in fields)
-    return Refusal(
-        codes.pop() if len(codes) == 1 else Code.INVALID_REQUEST, message, {"fields": fields}
-    )
+    return Refusal(code, message, {"fields": fields})
 
 
 def new_request_id() -> str:

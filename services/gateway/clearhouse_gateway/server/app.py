@@ -16,6 +16,7 @@ from clearhouse_gateway.auth.access import Audience
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.context.router import Route
+from clearhouse_gateway.http import unknown_fields
 from clearhouse_gateway.http.errors import new_request_id, response_for
 from clearhouse_gateway.server import admission, telemetry
 from clearhouse_gateway.server.coalescing import RequestCoalescer
@@ -63,6 +64,8 @@ class App:
             (b"x-request-id", call.request_id.encode()),
             (b"x-content-type-options", b"nosniff"),
         ]
+        if call.ignored:
+            response.headers[unknown_fields.HEADER] = unknown_fields.header_value(call.ignored)
         await response(scope, receive, send)
 
     async def _answer(self, call: Call) -> Response:

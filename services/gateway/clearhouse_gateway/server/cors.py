@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
+from clearhouse_gateway.http import unknown_fields
+
 EXPOSED_HEADERS = (
     "X-Request-Id",
+    unknown_fields.HEADER,
     "Retry-After",
     "WWW-Authenticate",
     "Allow",

@@ -5,6 +5,7 @@ validation, and costs a fraction of its dependency injection.
 """
 
 import asyncio
+import contextlib
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +23,7 @@ from clearhouse_gateway.http.errors import refusal_of
 from clearhouse_gateway.http.fields import canonical
 from clearhouse_gateway.operations.approvals import AwaitingApproval
 from clearhouse_gateway.server import actions, admission
+from clearhouse_gateway.server.misreads import MisreadGuard
 from clearhouse_runtime.commands.client import DEADLINE_S
 from clearhouse_runtime.commands.identity import Identity
 
@@ -34,6 +36,7 @@ _ANONYMOUS_KEEP_S = 600
 class Dispatcher:
     def __init__(self, route: Route) -> None:
         self._route, self._name = route, route.name
+        self._guard = MisreadGuard(route)
 
     async def answer(self, call: Call, path_parameters: dict[str, str]) -> Response:
         call.route_name = self._name
@@ -51,7 +54,12 @@ class Dispatcher:
             async with asyncio.timeout(_ANSWER_TIMEOUT_S):
                 await admission.admit(call, self._route.access)
                 await actions.begin(call, self._route, path_parameters)
-                response = await self._run(call, self._arguments(call, path_parameters))
+                document = self._document(call)
+                amounts = self._guard.check_names(call, document)
+                arguments = self._arguments(call, path_parameters, document)
+                if amounts:
+                    await self._guard.check_amounts(call, amounts, arguments)
+                response = await self._run(call, arguments)
         except (Refusal, TimeoutError) as error:
             refusal = error if isinstance(error, Refusal) else unavailable("No answer came in time")
             call.gateway.decisions.record(call, refusal)
@@ -70,7 +78,18 @@ class Dispatcher:
             return answer
         return Response(answer.model_dump_json(), status, media_type="application/json")
 
-    def _arguments(self, call: Call, path_parameters: dict[str, str]) -> dict[str, Any]:
+    def _document(self, call: Call) -> dict[str, Any]:
+        """A route without a body takes any content, and only looks for fields in it."""
+        if self._route.body:
+            return json_body.parse(call.content, call.headers.get("content-type", ""))
+        if call.content and self._route.access.needs_credential:
+            with contextlib.suppress(Refusal):
+                return json_body.parse(call.content, call.headers.get("content-type", ""))
+        return {}
+
+    def _arguments(
+        self, call: Call, path_parameters: dict[str, str], document: dict[str, Any]
+    ) -> dict[str, Any]:
         named = {
             name: canonical(value) if name.endswith("_id") else value
             for name, value in path_parameters.items()
@@ -80,7 +99,6 @@ class Dispatcher:
             if self._route.query:
                 parsed["query"] = self._route.query.model_validate(_query_of(call))
             if self._route.body:
-                document = json_body.parse(call.content, call.headers.get("content-type", ""))
                 parsed["body"] = self._route.body.model_validate(document)
         except ValidationError as invalid:
             raise refusal_of(invalid) from None

@@ -18,6 +18,7 @@ from clearhouse_gateway.api.examples import EXAMPLES
 from clearhouse_gateway.api.webhooks.payloads import PAYLOADS
 from clearhouse_gateway.auth.access import Audience
 from clearhouse_gateway.context.router import Route
+from clearhouse_gateway.http import unknown_fields
 from clearhouse_gateway.http.errors import ERROR_SCHEMA
 from clearhouse_gateway.server.dispatch import MAX_IDEMPOTENCY_KEY
 from clearhouse_gateway.server.routes import API_ROUTES
@@ -58,6 +59,13 @@ _WEBHOOK_HEADERS = {
     "webhook-timestamp": "When it was sent, in seconds since 1970, for Standard Webhooks.",
     "webhook-signature": "The signature of Standard Webhooks.",
 }
+_IGNORED_FIELDS = (
+    "The fields of the body and the query that the route does not know, if there are any. They are "
+    "percent-encoded and separated by commas. `+3` at the end stands for three more."
+)
+_MOVES_MONEY = (
+    "It moves money, so it refuses a misspelt field, and an `amount` that it cannot honour."
+)
 _SCHEMAS = "#/components/schemas/"
 
 
@@ -86,6 +94,7 @@ def document() -> Json:
             name: {"title": name, **schema}
             for name, schema in sorted(spec["components"]["schemas"].items())
         },
+        "headers": {"IgnoredFields": _response_header(_IGNORED_FIELDS, "string")},
         "securitySchemes": {"bearer": {"type": "http", "scheme": "bearer"}},
     }
     return spec
@@ -112,6 +121,8 @@ def _complete(operation: Json, route: Route) -> None:
         operation["x-max-body-bytes"] = route.max_body_bytes
     operation["operationId"] = route.declared.name
     operation["description"] += f"\n\n{route.access.describe()}"
+    if route.moves_money:
+        operation["description"] += f" {_MOVES_MONEY}"
     operation["parameters"] = [*map(_described, operation.get("parameters", ())), *headers]
     _add_example(operation, route)
     operation["responses"].pop("422", None)
@@ -126,6 +137,10 @@ def _complete(operation: Json, route: Route) -> None:
     operation["responses"] |= _error_responses(codes)
     for status, response in operation["responses"].items():
         response["headers"] = {"X-Request-Id": _response_header("The request's id.", "string")}
+        if status < "401":
+            response["headers"][unknown_fields.HEADER] = {
+                "$ref": "#/components/headers/IgnoredFields"
+            }
         if status in ("429", "503"):
             response["headers"]["Retry-After"] = _response_header("Seconds to wait.", "integer")
 

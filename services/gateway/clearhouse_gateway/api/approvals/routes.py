@@ -10,7 +10,7 @@ from clearhouse_gateway.api.approvals import schemas
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import approvals
+from clearhouse_gateway.operations import approvals, fixed_amounts
 from clearhouse_gateway.operators import approval_rules as rules
 from clearhouse_gateway.operators import approval_store as store
 from clearhouse_gateway.operators import store as operators
@@ -58,6 +58,8 @@ async def get_approval(call: Call, approval_id: str) -> schemas.ApprovalRequest:
         Code.DESTINATION_TOO_NEW,
         Code.REFERENCE_CONFLICT,
     ],
+    moves_money=True,
+    fixed_amount=fixed_amounts.APPROVAL,
 )
 async def approve_request(call: Call, approval_id: str) -> schemas.ApprovalRequest:
     """Approves another treasurer's request, and runs it once.

@@ -14,7 +14,13 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.body import MAX_BODY_BYTES
 from clearhouse_gateway.http.paging import Paging
-from clearhouse_gateway.operations import acceptance, dispute_scopes, documents, escrows
+from clearhouse_gateway.operations import (
+    acceptance,
+    dispute_scopes,
+    documents,
+    escrows,
+    fixed_amounts,
+)
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Delivery and evidence", prefix="/v1/exchange/escrow/{escrow_id}")
@@ -28,6 +34,8 @@ _ANY_DELIVERY = schemas.Approval()
     "/accept",
     access.account(Scope.DELIVER),
     refusals=[*escrows.NOT_HELD, Code.ESCROW_TAKEN, *acceptance.REFUSALS],
+    moves_money=True,
+    fixed_amount=fixed_amounts.ESCROW,
 )
 async def accept(call: Call, escrow_id: str, body: schemas.Acceptance) -> schemas.Accepted:
     """The provider ties the escrow to one task. From now on a binding escrow protects it.
@@ -49,6 +57,7 @@ async def accept(call: Call, escrow_id: str, body: schemas.Acceptance) -> schema
     access.account(Scope.DELIVER),
     refusals=[*escrows.NOT_HELD, *acceptance.REFUSALS, Code.INVALID_AMOUNT],
     max_body_bytes=_MAX_BODY_BYTES,
+    moves_money=True,
 )
 async def deliver(call: Call, escrow_id: str, body: schemas.NewDelivery) -> schemas.Delivered:
     """The provider hands in the work, which also accepts the escrow.
@@ -68,7 +77,11 @@ async def deliver(call: Call, escrow_id: str, body: schemas.NewDelivery) -> sche
 
 
 @router.post(
-    "/approve", access.account(Scope.RELEASE), refusals=[*escrows.NOT_HELD, Code.DELIVERY_CHANGED]
+    "/approve",
+    access.account(Scope.RELEASE),
+    refusals=[*escrows.NOT_HELD, Code.DELIVERY_CHANGED],
+    moves_money=True,
+    fixed_amount=fixed_amounts.ESCROW,
 )
 async def approve(
     call: Call, escrow_id: str, body: schemas.Approval = _ANY_DELIVERY

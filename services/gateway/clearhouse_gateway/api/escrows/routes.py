@@ -15,7 +15,7 @@ from clearhouse_gateway.api.escrows import freezes, schemas, settlement, token_n
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call, not_own_account
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import concessions, dispute_scopes, escrows
+from clearhouse_gateway.operations import concessions, dispute_scopes, escrows, fixed_amounts
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 
@@ -23,7 +23,11 @@ router = Router("Escrows")
 
 
 @router.post(
-    "/exchange/escrow", access.account(Scope.CREATE), status=201, refusals=escrows.CREATION_REFUSALS
+    "/exchange/escrow",
+    access.account(Scope.CREATE),
+    status=201,
+    refusals=escrows.CREATION_REFUSALS,
+    moves_money=True,
 )
 async def create_escrow(call: Call, body: schemas.NewEscrow) -> schemas.Terms:
     """Holds the amount and the fee until the escrow is released or refunded, or expires."""
@@ -36,6 +40,7 @@ async def create_escrow(call: Call, body: schemas.NewEscrow) -> schemas.Terms:
     access.account(Scope.CREATE),
     status=201,
     refusals=escrows.CREATION_REFUSALS,
+    moves_money=True,
 )
 async def create_batch(call: Call, body: schemas.NewBatch) -> schemas.Batch:
     """Creates all of the escrows as one group, or none of them."""
@@ -47,7 +52,9 @@ async def create_batch(call: Call, body: schemas.NewBatch) -> schemas.Batch:
     )
 
 
-@router.post("/exchange/release", access.account(Scope.RELEASE), refusals=escrows.UNPAYABLE)
+@router.post(
+    "/exchange/release", access.account(Scope.RELEASE), refusals=escrows.UNPAYABLE, moves_money=True
+)
 async def release(call: Call, body: settlement.Release) -> settlement.Released:
     """Pays the provider. Only the requester can.
 
@@ -62,6 +69,8 @@ async def release(call: Call, body: settlement.Release) -> settlement.Released:
     "/exchange/escrow/{escrow_id}/partial-release",
     access.account(Scope.RELEASE),
     refusals=escrows.UNPAYABLE,
+    moves_money=True,
+    fixed_amount=fixed_amounts.PARTIAL_RELEASE,
 )
 async def release_part(
     call: Call, escrow_id: str, body: settlement.PartialRelease
@@ -75,6 +84,8 @@ async def release_part(
     "/exchange/refund",
     access.account(Scope.REFUND),
     refusals=[*escrows.NOT_HELD, *concessions.REFUSALS],
+    moves_money=True,
+    fixed_amount=fixed_amounts.REFUND,
 )
 async def refund(call: Call, body: settlement.Refund) -> settlement.Refunded:
     """Returns the amount and the fee, and refunds all held escrows that depend on this one.
@@ -132,6 +143,7 @@ async def freeze(call: Call, escrow_id: str, body: freezes.NewFreeze) -> settlem
         Code.CONDITIONS_NOT_MET,
         *concessions.REFUSALS,
     ],
+    moves_money=True,
 )
 async def make_offer(call: Call, escrow_id: str, body: settlement.NewOffer) -> settlement.Offered:
     """Offers to end a dispute with this share for the provider. Either party can.
@@ -153,6 +165,8 @@ async def make_offer(call: Call, escrow_id: str, body: settlement.NewOffer) -> s
         Code.INVALID_RESOLUTION,
         Code.CASE_CHANGED,
     ],
+    moves_money=True,
+    fixed_amount=fixed_amounts.RULING,
 )
 async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
     """Rules on a dispute. A ruling overrides the escrow's dependencies and conditions.

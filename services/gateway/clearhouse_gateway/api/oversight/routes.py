@@ -40,6 +40,7 @@ async def list_open_items(
     "/accounts/close",
     access.account_or_operator(role=Role.ADMIN),
     refusals=[Code.ACCOUNT_NOT_FOUND, Code.ACCOUNT_NOT_EMPTY],
+    moves_money=True,
 )
 async def close_account(call: Call, body: schemas.CloseAccount) -> schemas.ClosedAccount:
     """Closes an account for good, if it has no money and no open escrow or withdrawal.

@@ -17,6 +17,7 @@ router = Router("Paying by use", prefix="/v1/exchange")
     "/escrow/{escrow_id}/capture",
     access.account(Scope.DELIVER),
     refusals=[code for code in escrows.UNPAYABLE if code is not Code.DELIVERY_CHANGED],
+    moves_money=True,
 )
 async def capture(call: Call, escrow_id: str, body: schemas.Capture) -> Released:
     """The provider collects what was used, once, and the rest goes back.
@@ -31,6 +32,7 @@ async def capture(call: Call, escrow_id: str, body: schemas.Capture) -> Released
     "/instant-settle",
     access.account(Scope.CREATE),
     refusals=[code for code in escrows.CREATION_REFUSALS if code not in escrows.NOT_HELD],
+    moves_money=True,
 )
 async def instant_settle(call: Call, body: schemas.NewPayment) -> schemas.InstantPayment:
     """Pays another account in one step. It cannot be refunded or disputed.

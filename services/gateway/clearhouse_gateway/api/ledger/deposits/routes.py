@@ -17,7 +17,7 @@ from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.funding import store
 from clearhouse_gateway.funding.credit import credit, deposit_for
 from clearhouse_gateway.funding.store import PaymentStatus, Record
-from clearhouse_gateway.operations import approvals
+from clearhouse_gateway.operations import approvals, fixed_amounts
 from clearhouse_gateway.operations.approvals import Movement
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.grants import require_unconfined
@@ -42,6 +42,7 @@ _MAX_EARLIER = 20
         Code.PAYMENT_REQUIRED,
         Code.PAYMENT_FAILED,
     ],
+    moves_money=True,
 )
 async def deposit(call: Call, body: schemas.NewDeposit) -> schemas.Deposit | Response:
     """Credits an account. The operator can, or the account pays by x402 in `PAYMENT-SIGNATURE`."""
@@ -124,6 +125,8 @@ async def list_deposits(
     access.operator(role=Role.TREASURER),
     may_need_approval=True,
     refusals=[Code.NOT_FOUND, Code.ALREADY_REVERSED, Code.INSUFFICIENT_BALANCE],
+    moves_money=True,
+    fixed_amount=fixed_amounts.DEPOSIT,
 )
 async def reverse_deposit(
     call: Call, deposit_id: str, body: schemas.NewReversal
@@ -167,6 +170,8 @@ async def list_deposit_payments(
     access.operator(role=Role.TREASURER),
     may_need_approval=True,
     refusals=[Code.NOT_FOUND, Code.ALREADY_RESOLVED, Code.ACCOUNT_CLOSED],
+    moves_money=True,
+    fixed_amount=fixed_amounts.PAYMENT,
 )
 async def reconcile_deposit_payment(
     call: Call, payment_id: str, body: schemas.Finding

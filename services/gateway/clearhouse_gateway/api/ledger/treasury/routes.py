@@ -44,6 +44,7 @@ async def get_treasury(
         Code.ACCOUNT_NOT_FOUND,
         Code.ACCOUNT_CLOSED,
     ],
+    moves_money=True,
 )
 async def transfer_fees(call: Call, body: schemas.NewTreasuryTransfer) -> schemas.TreasuryTransfer:
     """Moves collected fees to an account: real money first, and then promotional credit."""

@@ -15,7 +15,7 @@ from clearhouse_gateway.api.ledger.withdrawals import schemas
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import approvals
+from clearhouse_gateway.operations import approvals, fixed_amounts
 from clearhouse_gateway.operations.approvals import Movement
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.grants import require_unconfined
@@ -32,6 +32,7 @@ _PAYING = *_DECIDING, Code.ACCOUNT_SUSPENDED, Code.DESTINATION_TOO_NEW
     access.account(),
     status=201,
     refusals=[Code.INVALID_AMOUNT, Code.INSUFFICIENT_BALANCE, Code.SPENDING_LIMIT_EXCEEDED],
+    moves_money=True,
 )
 async def withdraw(call: Call, body: schemas.NewWithdrawal) -> schemas.Withdrawal:
     """Takes the amount from the balance at once, for the operator to pay out."""
@@ -86,6 +87,8 @@ async def get_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal:
     access.operator(role=Role.TREASURER),
     may_need_approval=True,
     refusals=_PAYING,
+    moves_money=True,
+    fixed_amount=fixed_amounts.WITHDRAWAL,
 )
 async def claim_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal:
     """Reserves a withdrawal for the first operator who asks. Send the money only after a 200."""
@@ -126,6 +129,8 @@ async def unclaim_withdrawal(
     access.operator(role=Role.TREASURER),
     may_need_approval=True,
     refusals=_PAYING,
+    moves_money=True,
+    fixed_amount=fixed_amounts.WITHDRAWAL,
 )
 async def pay_withdrawal(
     call: Call, withdrawal_id: str, body: schemas.Decided
@@ -151,6 +156,8 @@ async def pay_withdrawal(
     "/exchange/withdrawals/{withdrawal_id}/reject",
     access.operator(role=Role.TREASURER),
     refusals=_DECIDING,
+    moves_money=True,
+    fixed_amount=fixed_amounts.WITHDRAWAL,
 )
 async def reject_withdrawal(
     call: Call, withdrawal_id: str, body: schemas.Decided

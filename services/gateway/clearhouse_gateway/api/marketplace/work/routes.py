@@ -14,7 +14,7 @@ from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.paging import Paging
-from clearhouse_gateway.operations import award, bid_bonds, documents, escrows
+from clearhouse_gateway.operations import award, bid_bonds, documents, escrows, fixed_amounts
 from clearhouse_gateway.tokens import grants
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_runtime.commands.identity import Identity
@@ -131,6 +131,8 @@ async def withdraw_bid(call: Call, bid_id: str) -> answers.Bid:
     "/work/{work_id}/award",
     access.account(Scope.CREATE),
     refusals=[*_OPEN, *escrows.CREATION_REFUSALS, Code.NO_BID, Code.AWARD_ABANDONED],
+    moves_money=True,
+    fixed_amount=fixed_amounts.AWARD,
 )
 async def award_work(call: Call, work_id: str, body: requests.Award) -> answers.Work:
     """Holds the bid's price in a binding escrow. If that fails, the work stays open.
@@ -151,7 +153,11 @@ async def cancel_work(call: Call, work_id: str) -> answers.Work:
 
 
 @router.post(
-    "/settlement/complete", access.account(Scope.DELIVER), refusals=[*_OPEN, *escrows.NOT_HELD]
+    "/settlement/complete",
+    access.account(Scope.DELIVER),
+    refusals=[*_OPEN, *escrows.NOT_HELD],
+    moves_money=True,
+    fixed_amount=fixed_amounts.CONTRACT,
 )
 async def complete_work(call: Call, body: requests.Completion) -> answers.Work:
     """The provider reports that the work is done. The report becomes the escrow's delivery."""
@@ -168,6 +174,8 @@ async def complete_work(call: Call, body: requests.Completion) -> answers.Work:
     "/confirm",
     access.account(Scope.RELEASE, Scope.DISPUTE, Scope.REFUND),
     refusals=[*_OPEN, *escrows.NOT_HELD, Code.DELIVERY_CHANGED],
+    moves_money=True,
+    fixed_amount=fixed_amounts.CONTRACT,
 )
 async def confirm_work(call: Call, body: requests.Confirmation) -> answers.Work:
     """The consumer pays, or sends the escrow to the mediator.
