@@ -63,6 +63,20 @@ def tour_escrows(payer, payee, approver, payee_id, approver_id):
     return three.id
 
 
+def tour_billing(payer, payee, payee_id):
+    terms = {"provider_id": payee_id, "amount": 10, "metadata": {"order": "7"}}
+    one, two, three = payer.create_escrows([terms, terms, terms | {"provider_captures": True}])
+    released = payer.release(one.id, amount=3)
+    assert (released.amount_paid, released.amount_returned) == (3, 7)
+    payee.deliver(two.id, "Done", amount=4)
+    assert payer.get_escrow(two.id).billed_amount == payer.release(two.id).amount_paid == 4
+    assert payee.capture(three.id, 5).amount_paid == 5
+    assert payee.get_escrow(three.id).metadata == three.metadata == {"order": "7"}
+    paid = payer.pay(payee_id, 6, metadata={"order": "8"})
+    assert paid.new_balance == payer.get_balance().available
+    assert payee.get_escrow(paid.escrow_id).instant
+
+
 def tour_disputes(payer, operator, escrow_id):
     assert payer.dispute(escrow_id, "Late").status == "disputed"
     piece = payer.submit_evidence(escrow_id, "It was late")
@@ -212,6 +226,7 @@ def test_every_route_has_a_call_and_every_field_a_name(exchange, bob, carol, rec
     payer, operator = connect(""), connect(exchange.operator.credential)
     payer_id = tour_accounts(payer, operator, receiver)
     held = tour_escrows(payer, connect(bob.credential), connect(carol.credential), bob.id, carol.id)
+    tour_billing(payer, connect(bob.credential), bob.id)
     tour_disputes(payer, operator, held)
     tour_funding(payer, operator)
     tour_market(payer, connect(bob.credential))

@@ -11,6 +11,7 @@ with _needs_extra("a2a"):
     from clearhouse.a2a._provider import PaidExecutor
     from clearhouse.a2a._quotes import Quote, best, cheapest
     from clearhouse.a2a._requester import Requester
+    from clearhouse.a2a._usage import report_usage
     from clearhouse.a2a._wire import EXTENSION_URI
 
 __all__ = [
@@ -27,4 +28,5 @@ __all__ = [
     "cheapest",
     "create_app",
     "payment_of",
+    "report_usage",
 ]

@@ -12,15 +12,17 @@ from clearhouse import _special_terms
 from clearhouse._client.clients import AsyncClient
 from clearhouse._client.escrow_claims import seconds_left
 from clearhouse._shared import conformance
-from clearhouse.a2a import _results, _transcript
+from clearhouse._shared.numbers import whole
+from clearhouse.a2a import _exchanges, _results, _transcript
 from clearhouse.a2a._wire import Json
-from clearhouse.errors import ClearhouseError, NotFound, WrongState
+from clearhouse.errors import ClearhouseError, NotAuthorized, NotFound, WrongState
 from clearhouse.models import Escrow
 
 _log = logging.getLogger("clearhouse.a2a")
 
 _SCHEMA_TIMEOUT_S = 20
 _RETRY_S = 2
+_BILL_NOT_TAKEN = "BILLING_UNAVAILABLE", "AMOUNT_IGNORED"
 
 
 class Withheld(ClearhouseError):
@@ -56,40 +58,75 @@ class Deliverer:
         has_checks = _special_terms.promised_hashes(escrow) or _special_terms.schemas(escrow)
         return not (escrow.binding or escrow.conditions or has_checks)
 
-    async def deliver(self, result: str, transcript: list[Json] | None) -> None:
+    async def deliver(self, result: str, transcript: list[Json] | None, bill: int | None) -> None:
         """Checks the result against the terms and records it, or raises `Withheld`."""
         content = _results.as_delivery(result)
         await self._require_terms_met(content)
         try:
-            await self._send(content, self._provenance(transcript))
+            await self._send_billed(content, self._provenance(transcript), bill)
         except ClearhouseError as error:
             if isinstance(error, NotFound) or error.status == 405:  # It has no such route.
                 await self.require_payable()
             elif isinstance(error, WrongState):
-                await self.require_payable(or_held=False)
+                await self.require_payable(or_held=False, bill=bill)
             elif not (error.retryable and self.options.unpaid_when_down):
                 raise self._not_recorded(error) from error
 
-    async def require_payable(self, *, or_held: bool = True) -> None:
-        """Raises `Withheld` unless the escrow is paid in full, or is still held."""
+    async def bill_draft(self, bill: int | None) -> None:
+        """Delivers the latest draft again with a bill, and only logs a failure.
+
+        When a task ends early, a binding escrow may yet be paid for that draft.
+        """
+        if bill is None or not self.escrow.binding:
+            return
+        try:
+            escrow = await self.exchange.get_escrow(self.escrow.id)
+            is_unbilled = escrow.status == "held" and escrow.billed_amount is None
+            if is_unbilled and escrow.delivered_content is not None:
+                await self._send(escrow.delivered_content, escrow.provenance, bill)
+        except ClearhouseError as error:
+            _log.warning("Escrow %s is not billed: %a", self.escrow.id, str(error))
+
+    async def require_payable(self, *, or_held: bool = True, bill: int | None = None) -> None:
+        """Raises `Withheld` unless the escrow is still held, or has paid its amount or the bill."""
         try:
             escrow = await self.exchange.get_escrow(self.escrow.id)
         except ClearhouseError as error:
             if error.retryable and self.options.unpaid_when_down:
                 return
             raise self._not_recorded(error) from error
-        is_paid = escrow.status == "released" and escrow.released_amount in (None, 0, escrow.amount)
+        paid = escrow.released_amount or escrow.amount
+        is_paid = escrow.status == "released" and paid >= (bill or escrow.amount)
         if not (is_paid or (or_held and escrow.status == "held")):
             status = "expired" if escrow.status == "held" else escrow.status
             raise Withheld(f"The escrow is {status}, so the result is withheld.", "NOT_DELIVERED")
 
-    async def _send(self, content: str, provenance: Mapping[str, Any] | None) -> None:
+    async def _send_billed(self, content: str, provenance: Json | None, bill: int | None) -> None:
+        """Goes without the bill only where the exchange takes none, or a bond is at stake."""
+        try:
+            await self._send(content, provenance, bill)
+        except ClearhouseError as error:
+            # The requester has already paid more than the bill, in a partial release.
+            if error.code == "INVALID_AMOUNT" and (least := whole(error.details.get("min"))):
+                return await self._send(content, provenance, least)
+            # Else a requester could win the bond by holding more than the limits let go unbilled.
+            risks_bond = isinstance(error, NotAuthorized) and self.escrow.protection
+            if not (bill and (risks_bond or error.code in _BILL_NOT_TAKEN)):
+                raise
+            _log.error("Escrow %s goes without its bill: %a", self.escrow.id, str(error))
+            if error.code != "AMOUNT_IGNORED":
+                await self._send(content, provenance, None)
+
+    async def _send(self, content: str, provenance: Json | None, bill: int | None) -> None:
         """Tries until the escrow expires, since an attempt without an answer may have counted."""
+        billing = {} if bill is None else _exchanges.taken_by(self.exchange.deliver, amount=bill)
+        if bill and not billing:
+            raise ClearhouseError("The client's deliver takes no amount.", "BILLING_UNAVAILABLE")
         key, give_up_at = str(uuid.uuid4()), time.monotonic() + seconds_left(self.escrow)
         while True:
             try:
                 return await self.exchange.deliver(
-                    self.escrow.id, content, provenance=provenance, idempotency_key=key
+                    self.escrow.id, content, provenance=provenance, idempotency_key=key, **billing
                 )
             except ClearhouseError as error:
                 may_wait = time.monotonic() < give_up_at and not self.options.unpaid_when_down

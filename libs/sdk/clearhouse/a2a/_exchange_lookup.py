@@ -8,8 +8,9 @@ from collections.abc import AsyncIterator, Sequence
 from typing import NamedTuple
 
 from clearhouse._client.clients import AsyncClient
-from clearhouse.a2a import _exchanges
-from clearhouse.errors import ClearhouseError, RateLimited, Unavailable, UnfitEscrow
+from clearhouse.a2a import _decimals, _exchanges
+from clearhouse.a2a._prices import Price
+from clearhouse.errors import ClearhouseError, InvalidRequest, RateLimited, Unavailable, UnfitEscrow
 from clearhouse.models import Escrow
 
 _TIMEOUT_S = 4  # a2a-sdk's client gives up after five seconds.
@@ -52,6 +53,19 @@ class ExchangeLookup:
         exchange._account_id = balance.account_id
         self._accounts[exchange] = ProviderAccount(balance.account_id, balance.reputation)
         return self._accounts[exchange]
+
+    async def with_decimals(self, price: Price) -> Price:
+        """Returns a price that is text with its currency's decimals, and any other as it is."""
+        if not price._needs_decimals:
+            return price
+        found = []
+        for exchange in self.exchanges:
+            async with self.fail_fast(exchange) as client:
+                found.append(await _decimals.decimals_at(client, price.currency))
+        try:
+            return price._with_decimals(_decimals.agreed(price.currency, found))
+        except ValueError as error:
+            raise InvalidRequest(f"{error}.", "INVALID_PRICE") from None
 
     async def find_escrow(self, escrow_id: str, url: str | None) -> tuple[AsyncClient, Escrow]:
         """Finds an escrow at the exchange that the requester names, or else at any of them."""

@@ -10,7 +10,7 @@ from a2a.server.agent_execution import AgentExecutor, RequestContext
 from a2a.server.events import EventQueue
 from a2a.types import Task, TaskArtifactUpdateEvent, TaskState, TaskStatus, TaskStatusUpdateEvent
 
-from clearhouse.a2a import _tasks, _transcript
+from clearhouse.a2a import _tasks, _transcript, _usage
 from clearhouse.a2a._delivery import Deliverer, Withheld, try_give_back
 from clearhouse.a2a._relay import Relay
 from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
@@ -36,6 +36,7 @@ class Execution:
         self._started_at = time.monotonic() - record.get("secondsWorked", 0)
         self._limit: asyncio.Timeout | None = None
         self._finishing: asyncio.Task[None] | None = None
+        self._has_completed = False
         self._held: list[_tasks.Update] = []
         self._publishing = asyncio.Lock()
         self._flusher: asyncio.Task[None] | None = None
@@ -46,6 +47,10 @@ class Execution:
     def is_settled(self) -> bool:
         """Whether the escrow has a delivery or is refunded, so that its expiry costs no bond."""
         return self._deliveries > 0 or self._record.get("settlementStatus") == "refunded"
+
+    def has_answered(self) -> bool:
+        """Whether the executor has completed or asked, so that the task's record has gone out."""
+        return self._has_completed or self.relay.task.status.state in _tasks.WAITING
 
     async def run(self, turn: Awaitable[None], limit_s: float | None) -> None:
         """Awaits the turn, and fails the task if it raises or runs out of time.
@@ -94,6 +99,7 @@ class Execution:
             return
         if isinstance(update, TaskStatusUpdateEvent) and update.status.state in _tasks.ENDED:
             self._move_limit(None)
+            self._has_completed = update.status.state == _tasks.COMPLETED
             self._finishing = asyncio.create_task(self._finish(update))
             await asyncio.shield(self._finishing)
         elif isinstance(update, TaskStatusUpdateEvent) and update.status.state in _tasks.WAITING:
@@ -144,7 +150,8 @@ class Execution:
             assert self._deliverer is not None
             try:
                 if _has_artifacts(held) and self._deliveries < _MAX_EARLY_DELIVERIES:
-                    await self._deliver(self._result(held, TaskStatus()))
+                    # It has no bill, since that could never rise again.
+                    await self._deliver(self._result(held, TaskStatus()), None)
                 elif self._deliverer.takes_partial_results:
                     await self._deliverer.require_payable()
                 else:
@@ -160,11 +167,13 @@ class Execution:
         try:
             async with self._last_turn_to_publish():
                 if self._deliverer and (state == _tasks.COMPLETED or self._is_cut_short(state)):
-                    await self._deliver(self._result(self._held, final.status))
+                    await self._deliver(self._result(self._held, final.status), self._bill)
                     self._record["settlementStatus"] = "review"
                     await self._publish_held(len(self._held))
-                elif not (state == _tasks.CANCELED and self._deliveries):
-                    await self._give_back(f"The task is {_tasks.name_of(state)}.")
+                else:
+                    if not (state == _tasks.CANCELED and self._deliveries):
+                        await self._give_back(f"The task is {_tasks.name_of(state)}.")
+                    await self._bill_draft()
                 await self._publish(final)
         except Withheld as refusal:
             await self._fail(refusal)
@@ -174,6 +183,7 @@ class Execution:
         async with self._last_turn_to_publish():
             if not self._deliveries:
                 await self._give_back(refusal.message)
+            await self._bill_draft()
             error = {"code": refusal.code, "message": refusal.message, "retryable": False}
             self._record["error"] = error
             await self._publish(self.relay.status(_tasks.FAILED, refusal.message, {}))
@@ -195,10 +205,15 @@ class Execution:
         )
         return state == _tasks.CANCELED and escrow.binding and not escrow.protection and has_work
 
-    async def _deliver(self, result: str) -> None:
+    async def _deliver(self, result: str, bill: int | None) -> None:
         assert self._deliverer is not None
-        await self._deliverer.deliver(result, self._record.get("transcript"))
+        await self._deliverer.deliver(result, self._record.get("transcript"), bill)
         self._record["deliveries"] = self._deliveries + 1
+
+    async def _bill_draft(self) -> None:
+        is_refunded = self._record.get("settlementStatus") == "refunded"
+        if self._deliverer and self._deliveries and not is_refunded:
+            await self._deliverer.bill_draft(self._bill)
 
     async def _give_back(self, reason: str) -> None:
         """Refunds a binding escrow. The requester refunds any other itself."""
@@ -225,6 +240,10 @@ class Execution:
             _tasks.apply(task, update)
         task.status.CopyFrom(status)
         return _tasks.result_of(task)
+
+    @property
+    def _bill(self) -> int | None:
+        return _usage.bill_for(self._record, self._deliverer.escrow) if self._deliverer else None
 
     @property
     def _deliveries(self) -> int:

@@ -1,6 +1,7 @@
 """A task with its escrow, settled by the task's state (A2A-SE, section 3.1)."""
 
 import asyncio
+import contextlib
 import inspect
 from collections.abc import Awaitable, Callable
 
@@ -10,11 +11,11 @@ from clearhouse._client.clients import AsyncClient
 from clearhouse._client.escrow_claims import seconds_left
 from clearhouse._reference import EscrowReference
 from clearhouse._shared.numbers import whole
-from clearhouse.a2a import _results, _tasks, _wire
+from clearhouse.a2a import _results, _tasks, _usage, _wire
 from clearhouse.a2a._job_escrow import JobEscrow
 from clearhouse.a2a._task_client import TaskClient, as_message
 from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
-from clearhouse.errors import ClearhouseError, Conflict, Unavailable, WrongState
+from clearhouse.errors import ClearhouseError, Conflict, RateLimited, Unavailable, WrongState
 from clearhouse.models import Escrow
 
 _ReviewResult = bool | str | None
@@ -94,6 +95,27 @@ class Job:
             return "review"
         return "acknowledged" if self.task.id else "pending"
 
+    @property
+    def used(self) -> float | None:
+        """The tokens, characters or minutes that the provider says it has used, if it says."""
+        return _usage.quantity_in(self._settlement)
+
+    @property
+    def billed(self) -> int:
+        """What a release pays, in atomic units: the bill at the exchange, or else all that is held.
+
+        A provider bills when the task ends, and can only lower a bill. The fee comes on top.
+        """
+        return (self.escrow.billed_amount or self.escrow.amount) if self.escrow else 0
+
+    @property
+    def paid(self) -> int:
+        """What the provider has been paid, in atomic units."""
+        if self.escrow is None:
+            return 0
+        # Another exchange may report an amount only for a partial release.
+        return self.escrow.released_amount or (self.billed if self.status == "released" else 0)
+
     async def reply(self, message: str | Message) -> "Job":
         """Answers a task that needs input, under the same escrow, and settles as `hire` does.
 
@@ -125,7 +147,7 @@ class Job:
             await self._review_and_settle()
 
     async def release(self) -> None:
-        """Pays the provider for the result in `text`. Without an escrow this does nothing.
+        """Pays `billed` for the result in `text`. Without an escrow this does nothing.
 
         If the provider has disputed a protected escrow, this concedes, which costs no bond.
 
@@ -252,11 +274,16 @@ class Job:
             escrow = self._paid.escrow
             if escrow.delivered_at and escrow.status not in ("refunded", "expired"):
                 self.task.status.state = _tasks.COMPLETED
+        elif self._paid and "usage" in self._settlement:
+            with contextlib.suppress(
+                Unavailable, RateLimited
+            ):  # A release goes by the bill anyway.
+                await self._paid.refresh()
         return self.task.status.state == _tasks.COMPLETED
 
     async def _handle_outcome(self) -> "Job":
         """Settles a completed task, and refunds and raises `TaskFailed` for a failed one."""
-        settlement = _wire.settlement_metadata(_wire.metadata_of(self.task))
+        settlement = self._settlement
         asked = whole(settlement.get("agreedPrice", settlement.get("proposedPrice"))) or 0
         agreed = self.escrow.amount if self.escrow else asked
         if self.needs_input and asked > agreed and not await self._cancel_or_find_result():
@@ -300,6 +327,10 @@ class Job:
                 if self.text == reviewed:
                     message = "The exchange has another delivery than the result. Nothing is paid."
                     raise self._failure(message, error.code) from None
+
+    @property
+    def _settlement(self) -> Json:
+        return _wire.settlement_metadata(_wire.metadata_of(self.task))
 
     @property
     def _is_protected(self) -> bool:

@@ -130,7 +130,9 @@ class JobEscrow:
             await self._apply(self.exchange.offer(self.escrow.id, 100))
 
     async def _apply(self, call: Awaitable[Receipt]) -> None:
-        update: dict[str, str] = {"status": (await call).status}
+        receipt = await call
+        paid = (self.escrow.released_amount or 0) + receipt.amount_paid
+        update = {"status": receipt.status, "released_amount": paid}
         if update["status"] == "disputed":
             update["disputed_by"] = self.escrow.requester_id
         self.escrow = self.escrow.model_copy(update=update)

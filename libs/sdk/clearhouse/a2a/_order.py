@@ -1,5 +1,6 @@
 """Takes one hire from the card's price to the message that carries the escrow."""
 
+import contextlib
 import math
 import uuid
 from collections.abc import Sequence
@@ -9,7 +10,8 @@ from a2a.types import Message
 
 from clearhouse._client.clients import AsyncClient
 from clearhouse._protection import ProtectionLimits
-from clearhouse.a2a import _exchanges, _negotiation_wire, _tasks, _transcript, _wire
+from clearhouse._shared.amounts import to_decimal
+from clearhouse.a2a import _decimals, _exchanges, _negotiation_wire, _tasks, _transcript, _wire
 from clearhouse.a2a._cards import CardTerms
 from clearhouse.a2a._job import Job, Review
 from clearhouse.a2a._prices import Price
@@ -60,14 +62,14 @@ class Order:
             return await self._pay(account, negotiation.offers[-1].terms, metadata)
         if not self.price.amount:
             return await unpaid._send(self.request, {SETTLEMENT_KEY: self.opening})
-        listed = self._listed_terms()
+        listed = await self._listed_terms(account[0] if account else self.exchanges[0])
         if account is None:
             await self.negotiator.propose_exchange(self.request, opening)
             if unpaid.task.status.state == _tasks.COMPLETED:
                 return unpaid
         return await self._pay(account, listed, {SETTLEMENT_KEY: self.opening})
 
-    def _listed_terms(self) -> Terms:
+    async def _listed_terms(self, exchange: AsyncClient) -> Terms:
         """Returns the card's price for the request, or raises `NoDeal` if the cap rules it out."""
         cap, currency = self.negotiator.cap, self.price.currency
         cost = self.price._cost(len(_tasks.text_of(self.request.parts)), self.quantity)
@@ -75,7 +77,11 @@ class Order:
             message = f"The price is in {currency}, and max_price is in {cap.currency}."
             raise NoDeal(message, "WRONG_CURRENCY")
         if cost > cap.amount:
-            message = f"The price is {cost} {currency}, and max_price is {cap.amount}."
+            decimals = 0
+            with contextlib.suppress(ClearhouseError):
+                decimals = await _decimals.decimals_at(exchange, currency) or 0
+            asked, most = to_decimal(cost, decimals), to_decimal(cap.amount, decimals)
+            message = f"The price is {asked} {currency}, and max_price is {most}."
             raise NoDeal(message, "PRICE_ABOVE_CAP", details={"price": cost})
         return Terms(cost, currency)
 

@@ -22,6 +22,8 @@ class Payment:
     """The characters, tokens or minutes that the escrow buys, if the price is metered."""
     sla: SLA = SLA()  # noqa: RUF009
     """The service level that was agreed."""
+    used: float = 0
+    """The quantity that the task's earlier turns have reported with `report_usage`."""
 
 
 def payment_of(context: RequestContext) -> Payment | None:

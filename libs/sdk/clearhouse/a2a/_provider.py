@@ -4,12 +4,15 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 from a2a.server.agent_execution import AgentExecutor, RequestContext
 from a2a.server.events import EventQueue
 from a2a.types import AgentCard
 
+from clearhouse._shared.amounts import to_decimal
 from clearhouse._shared.numbers import require_whole
 from clearhouse.a2a import (
     _exchanges,
@@ -17,6 +20,7 @@ from clearhouse.a2a import (
     _provider_negotiation,
     _tasks,
     _transcript,
+    _usage,
     _wire,
 )
 from clearhouse.a2a._app import card_with_extensions
@@ -43,11 +47,12 @@ class PaidExecutor(AgentExecutor):
     reaches the requester only after the exchange has recorded its delivery.
 
     Args:
-        executor: The agent that does the work. It can call `payment_of`.
+        executor: The agent that does the work. It can call `payment_of` and `report_usage`.
         exchanges: A client with the provider's key, or several with the preferred exchange first.
             No other exchange is ever called.
         prices: The price by skill id: an amount for each request, a `Price`, or a negotiation
-            strategy. A price of 0 is free.
+            strategy. An `int` is atomic units, and text such as `"0.0004 USD"` is units of the
+            currency. A price of 0 is free.
         protection: True or terms work only for a protected escrow, which holds a bond of each
             side. A term that is named must have that value, and any other must be reasonable.
             Disputes are then answered with the task's record. None logs one warning that the
@@ -78,7 +83,7 @@ class PaidExecutor(AgentExecutor):
         self,
         executor: AgentExecutor,
         exchanges: _exchanges.Exchanges,
-        prices: Mapping[str, int | Strategy | Price],
+        prices: Mapping[str, int | str | Decimal | Strategy | Price],
         *,
         protection: bool | NewProtection | None = None,
         accepted_terms: Iterable[str] = ("json_schema",),
@@ -138,7 +143,8 @@ class PaidExecutor(AgentExecutor):
             availability, and the terms of protection that it takes.
 
         Raises:
-            ClearhouseError: The provider's account could not be read at any of its exchanges.
+            ClearhouseError: The provider's account could not be read at any of its exchanges, or a
+                price that is text does not fit its currency (`INVALID_PRICE`).
         """
         self._escrows.start_monitoring()
         card = await card_with_extensions(self._executor, card)
@@ -152,6 +158,7 @@ class PaidExecutor(AgentExecutor):
         if not known:
             assert isinstance(found[0], BaseException)
             raise found[0]
+        await self._learn_decimals()
         for name in sorted(self._prices.keys() - {skill.id for skill in card.skills}):
             card.skills.add(id=name, name=name, description=name, tags=[name])
         preferred, account = next(iter(known.items()))
@@ -188,6 +195,8 @@ class PaidExecutor(AgentExecutor):
         except ClearhouseError as error:
             if not error.retryable and await self._escrows.give_back_for(request, error):
                 record["settlementStatus"] = "refunded"
+            elif not error.retryable:
+                await self._escrows.bill_draft(record)
             await _refuse(request, record, relay, error)
             return
         await self._executor.execute(context, event_queue)
@@ -210,11 +219,16 @@ class PaidExecutor(AgentExecutor):
             await self._executor.cancel(context, event_queue)
             return
         if execution is None:
+            await self._escrows.bill_draft(record)
             deliverer = await self._escrows.unsettled(record, context.task_id)
             execution = Execution(Relay(context, event_queue), record, deliverer)
         if not record.get("awaitingPayment"):
             await cancel_executor(self._executor, context, execution.relay)
         await execution.end(_tasks.CANCELED, "The task is canceled.")
+
+    async def _learn_decimals(self) -> None:
+        for skill, price in self._prices.items():
+            self._prices[skill] = await self._lookup.with_decimals(price)
 
     def _stop_task(self, task_id: str, refusal: Withheld) -> bool:
         execution = self._running.get(task_id)
@@ -233,6 +247,7 @@ class PaidExecutor(AgentExecutor):
 
     async def _serve(self, request: IncomingRequest, record: Json, relay: Relay) -> None:
         """Runs the executor if the request is paid or free, and otherwise negotiates or refuses."""
+        await self._learn_decimals()
         record.pop("error", None)
         record["skillId"] = skill = self._skill(request)
         price, escrow_id = self._prices[skill], request.escrow_id
@@ -253,7 +268,8 @@ class PaidExecutor(AgentExecutor):
             await self._run_executor(request, record, relay, None, Payment(skill, None))
         else:
             cost = price._cost(request.characters)
-            message = f"Payment is required: send the id of an escrow of {cost} {price.currency}."
+            shown = to_decimal(cost, price._known_decimals or 0)
+            message = f"Payment is required: send the id of an escrow of {shown} {price.currency}."
             raise UnfitEscrow(message, "PAYMENT_REQUIRED", details={"price": cost})
 
     def _skill(self, request: IncomingRequest) -> str:
@@ -376,8 +392,11 @@ class PaidExecutor(AgentExecutor):
         await relay.send(relay.status(_tasks.WORKING, None, {SETTLEMENT_KEY: record}))
         execution = self._running[relay.task.id] = Execution(relay, record, deliverer)
         context = request.for_executor()
-        context.call_context.state[STATE_KEY] = payment
-        is_timed = self._prices[payment.skill].model == "per-minute" and payment.quantity
+        price, state = self._prices[payment.skill], context.call_context.state
+        state[STATE_KEY] = replace(payment, used=_usage.quantity_in(record) or 0)
+        if deliverer:
+            state[_usage.STATE_KEY] = _usage.Meter(price, record, execution.has_answered)
+        is_timed = price.model == "per-minute" and payment.quantity
         try:
             limit_s = 60 * (payment.quantity or 0) if is_timed else None
             await execution.run(self._executor.execute(context, relay), limit_s)

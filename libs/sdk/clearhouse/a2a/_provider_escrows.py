@@ -12,7 +12,7 @@ from clearhouse import _special_terms
 from clearhouse._client import escrow_claims
 from clearhouse._client.clients import AsyncClient
 from clearhouse._protection import ProtectionLimits
-from clearhouse.a2a import _exchanges
+from clearhouse.a2a import _exchanges, _usage
 from clearhouse.a2a._delivery import Deliverer, DeliveryOptions, Withheld, give_back
 from clearhouse.a2a._exchange_lookup import ExchangeLookup
 from clearhouse.a2a._monitor import EscrowMonitor
@@ -141,6 +141,18 @@ class ProviderEscrows:
             return None
         is_open = escrow.accepted_task_id == task_id and not escrow.delivered_at
         return Deliverer(exchange, escrow, self._options) if is_open else None
+
+    async def bill_draft(self, record: Json) -> None:
+        """Bills the use of a task that ends between its turns, if it has delivered a draft."""
+        if not (record.get("deliveries") and record.get("usage")):
+            return
+        try:
+            url = record.get("exchangeUrl")
+            exchange, escrow = await self._lookup.find_escrow(record["escrowId"], url)
+        except ClearhouseError as error:
+            _log.warning("Escrow %s is not billed: %a", record["escrowId"], str(error))
+            return
+        await Deliverer(exchange, escrow, self._options).bill_draft(_usage.bill_for(record, escrow))
 
     async def give_back_for(self, request: IncomingRequest, refusal: ClearhouseError) -> bool:
         """Refunds a rejected task's escrow, if it was accepted earlier or the bond is lacking.

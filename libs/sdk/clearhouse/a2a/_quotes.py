@@ -1,16 +1,18 @@
 """Providers' prices for one piece of work, and the choice among them."""
 
+import contextlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from a2a.types import AgentCard
 
 from clearhouse._client.clients import AsyncClient
 from clearhouse._protection import ProtectionLimits
+from clearhouse._shared.amounts import to_decimal
 from clearhouse.a2a import _wire
 from clearhouse.a2a._cards import CardTerms
-from clearhouse.errors import NoDeal, NotFound
+from clearhouse.errors import InvalidRequest, NoDeal, NotAuthorized, NotFound
 
 _Weights = tuple[float, float, float]
 _DEFAULT_WEIGHTS = 0.5, 0.2, 0.3
@@ -28,7 +30,7 @@ class Quote:
     skill: str | None
     """The id of the skill that was priced."""
     amount: int
-    """The price. For a negotiable price, the provider's opening offer."""
+    """The price in atomic units. For a negotiable price, the provider's opening offer."""
     currency: str
     """The currency of `amount`."""
     negotiable: bool
@@ -44,6 +46,8 @@ class Quote:
 
     Unlike `reputation`, a few small escrows of a friend or a rival hardly move it.
     """
+    decimal_amount: str | None = None
+    """`amount` in units of the currency, such as `"0.000400"`, if the exchange has that."""
 
     def score(
         self, weights: _Weights = _DEFAULT_WEIGHTS, alpha: float = 1, *, by_trust: bool = False
@@ -130,6 +134,7 @@ async def quote(
     characters: int,
     quantity: float | None,
     protection: ProtectionLimits | None,
+    decimals_at: Callable[[AsyncClient], Awaitable[int | None]],
 ) -> Quote:
     """Builds a provider's quote from its card, or raises `NoDeal` if it cannot be hired."""
     card_terms = CardTerms.of(card)
@@ -144,6 +149,9 @@ async def quote(
         protection.propose(theirs, amount)
     exchange, account_id = account
     reputation = (await exchange.get_account(account_id)).reputation
+    decimals = None
+    with contextlib.suppress(InvalidRequest, NotAuthorized):  # As another exchange may answer.
+        decimals = await decimals_at(exchange)
     return Quote(
         card=card,
         skill=skill,
@@ -154,6 +162,7 @@ async def quote(
         availability=card_terms.ratio("availability", 1),
         skill_match=match,
         trust=None if reputation is None else await _trust_of(exchange, account_id),
+        decimal_amount=None if decimals is None else to_decimal(amount, decimals),
     )
 
 

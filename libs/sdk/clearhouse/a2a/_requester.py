@@ -1,9 +1,11 @@
 """The requester's side: from a provider's card to a settled escrow (A2A-SE, section 5)."""
 
 import asyncio
+import functools
 import logging
+import math
 from collections.abc import Iterable
-from dataclasses import replace
+from decimal import Decimal
 from typing import Self, Unpack
 
 import httpx
@@ -13,7 +15,7 @@ from clearhouse._client.clients import AsyncClient
 from clearhouse._client.escrows import require_known_terms
 from clearhouse._protection import ProtectionLimits
 from clearhouse._shared.numbers import require_whole
-from clearhouse.a2a import _exchanges, _negotiation_wire, _quotes, _tasks
+from clearhouse.a2a import _decimals, _exchanges, _negotiation_wire, _quotes, _tasks
 from clearhouse.a2a._cards import CardTerms, fetch_card
 from clearhouse.a2a._job import Job, Review
 from clearhouse.a2a._order import Order
@@ -85,7 +87,7 @@ class Requester:
         agent: str | AgentCard | Quote,
         message: str | Message,
         *,
-        max_price: int,
+        max_price: int | str | Decimal,
         skill: str | None = None,
         quantity: float | None = None,
         strategy: Strategy | None = None,
@@ -102,8 +104,10 @@ class Requester:
             agent: The agent's URL, its card's URL, its card, or a `Quote`.
             message: The task, as text or as an A2A message.
             max_price: The most to pay, without the fee and any bond. No strategy can exceed it.
+                An `int` is atomic units, and text such as `"0.05 USD"` is units of the currency.
             skill: The id of the skill. It may be left out if the agent sells only one.
-            quantity: The characters, tokens or minutes to buy, for a metered price.
+            quantity: The characters, tokens or minutes to hold money for, at a metered price. If
+                the provider reports using fewer, only those are paid for.
             strategy: How to negotiate. The default accepts any price up to `max_price`, and
                 otherwise offers that.
             sla: The service level to ask for in a negotiation.
@@ -129,11 +133,13 @@ class Requester:
             Unavailable: The agent or the exchange cannot be reached.
             ClearhouseError: The exchange has refused the escrow, as for `create_escrow`.
             TypeError: A term is unknown.
-            ValueError: A term of `protection` is not valid.
+            ValueError: `max_price` or a term of `protection` is not valid.
         """
         require_known_terms(terms)
         protection = self._limits(terms.get("protection"))
-        cap = Terms(require_whole("max_price", max_price), terms.get("currency") or "ATE")
+        written = _decimals.parse("max_price", max_price)
+        currency = _decimals.currency_of("max_price", written, terms.get("currency") or None)
+        most = 0 if written else require_whole("max_price", max_price)
         if isinstance(agent, Quote):
             skill = skill or agent.skill
         card = await fetch_card(self._http, agent.card if isinstance(agent, Quote) else agent)
@@ -142,12 +148,13 @@ class Requester:
         if card_terms is None:
             return await Job(task_client, None, review)._send(as_message(message))
         skill, price = card_terms.price_of(skill)
+        if written:
+            most = await self._in_atomic_units(written.units, currency, card_terms)
+        cap = Terms(most, currency, sla or SLA())
         order = Order(
             exchanges=self._exchanges,
             card_terms=card_terms,
-            negotiator=Negotiator(
-                task_client, replace(cap, sla=sla or SLA()), strategy, *self._negotiation_options
-            ),
+            negotiator=Negotiator(task_client, cap, strategy, *self._negotiation_options),
             request=as_message(message),
             skill=skill,
             price=price,
@@ -228,11 +235,16 @@ class Requester:
         limits = self._limits(protection)
         characters = len(_tasks.text_of(as_message(message).parts))
 
+        @functools.cache
+        def decimals_at(exchange: AsyncClient) -> asyncio.Task[int | None]:
+            """Asks each exchange once, since the quotes share its rate limit."""
+            return asyncio.create_task(_decimals.decimals_at(exchange, currency.upper()))
+
         async def quote(agent: str | AgentCard) -> Quote | None:
             try:
                 card = await fetch_card(self._http, agent)
                 return await _quotes.quote(
-                    card, self._exchanges, skill, characters, quantity, limits
+                    card, self._exchanges, skill, characters, quantity, limits, decimals_at
                 )
             except ClearhouseError as error:
                 if error.code in ("UNAVAILABLE", "RATE_LIMITED"):  # The exchange has failed.
@@ -242,6 +254,14 @@ class Requester:
 
         found = await asyncio.gather(*map(quote, agents))
         return [each for each in found if each and each.currency == currency.upper()]
+
+    async def _in_atomic_units(self, units: str, currency: str, card_terms: CardTerms) -> int:
+        """Converts `max_price`, rounded down. The decimals are the exchange's, never the card's."""
+        account = card_terms.find_account(self._exchanges)
+        exchanges = account[:1] if account else self._exchanges
+        found = [await _decimals.decimals_at(each, currency) for each in exchanges]
+        decimals = _decimals.agreed(currency, found)
+        return math.floor(_decimals.in_atomic_units("max_price", units, currency, decimals))
 
     def _limits(self, protection: bool | NewProtection | None) -> ProtectionLimits | None:
         return self._protection if protection is None else ProtectionLimits.of(protection)

@@ -112,3 +112,7 @@ class Dispute(Model):
     """Set if an operator has frozen the escrow. Only an operator can rule then."""
     paused_at: Timestamp | None = None
     """Set while a party is suspended. No time runs out then, and only an operator can rule."""
+    billed_amount: int | None = None
+    """What the provider has billed with its delivery. A ruling's share is a share of this."""
+    metadata: JsonObject | None = None
+    """The requester's own labels on the escrow."""
