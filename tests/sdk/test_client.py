@@ -238,7 +238,8 @@ def test_every_route_has_a_call_and_every_field_a_name(exchange, bob, carol, rec
     paths = exchange.http.get(f"{exchange.url}/openapi.json").json()["paths"]
     routes = [f"{method.upper()} {path}" for path in paths for method in paths[path]]
     missed = [r for r in routes if not re.search(f"^{re.sub('{.*?}', '[^/]+', r)}$", called, re.M)]
-    assert sorted(missed) == ["GET /health", "GET /ready"]
+    by_credits = [each for each in missed if " /v1/x402/" in each]  # `clearhouse.credits` has them.
+    assert sorted({*missed} - {*by_credits}) == ["GET /health", "GET /ready"]
 
 
 def test_each_kind_of_refusal_has_its_class(client_of, alice, bob, carol):

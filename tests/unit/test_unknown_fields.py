@@ -30,6 +30,7 @@ MOVE_NO_MONEY = {
     *("set_webhook", "remove_webhook", "resend_webhook_delivery"),
     *("create_operator", "disable_operator", "enable_operator"),
     *("unclaim_withdrawal", "reject_request"),
+    *("register_voucher_key", "verify_payment"),
 }
 
 

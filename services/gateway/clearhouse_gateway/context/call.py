@@ -79,6 +79,13 @@ class Call(Request):
         """Whether the caller may read any account's data: an operator, or an admin's token."""
         return self.principal is not None and self.principal.can(Privilege.READ_ALL)
 
+    def on_behalf_of(self, principal: Principal, identity: Identity) -> "Call":
+        """A call within this one, by a caller whose authority it has checked."""
+        other = Call(self.scope)
+        other.gateway, other.principal, other.identity = self.gateway, principal, identity
+        other.request_id, other.route_name = self.request_id, self.route_name
+        return other
+
     async def find_account(self, account_id: str) -> Account:
         found = ids.is_canonical(account_id) and await self.gateway.accounts.submit(account_id)
         if not found:

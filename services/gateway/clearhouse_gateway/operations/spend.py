@@ -49,10 +49,19 @@ async def spend(call: Call, payments: Sequence[Payment], send: Send) -> escrow_p
         if (
             refusal.code in _OWN_REFUSALS
             and call.identity.is_keyed
-            and (first := await _recall(send))
+            and (first := await recall(send))
         ):
             return first
         raise
+
+
+async def require_allowed(call: Call, payments: Sequence[Payment]) -> None:
+    """Refuses as `spend` would, and spends nothing. The call needs an identity of its own."""
+
+    async def send(_: Spend | None) -> escrow_pb2.Receipts:
+        return escrow_pb2.Receipts(reservation="another")  # So this one is given back.
+
+    await spend(call, payments, send)
 
 
 def _account_limits(call: Call) -> dict[str, CurrencyLimits]:
@@ -159,7 +168,7 @@ async def _give_back(call: Call, reservation: Reservation, reserved: Reserved) -
             await call.gateway.reservations.give_back(reservation, reserved)
 
 
-async def _recall(send: Send) -> escrow_pb2.Receipts | None:
+async def recall(send: Send) -> escrow_pb2.Receipts | None:
     """The first answer, if this request has run before. No limit may refuse such a repeat."""
     try:
         return await send(Spend(recall_only=True))

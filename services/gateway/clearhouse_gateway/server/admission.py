@@ -59,7 +59,7 @@ async def _counting_failures(call: Call) -> AsyncIterator[None]:
 async def _admit_authenticated(call: Call, needed: Access) -> None:
     async with _counting_failures(call):
         principal = await _authenticate(call, needed.urgent)
-    if not principal.can(Privilege.SKIP_RATE_LIMITS):
+    if not (needed.counts_itself or principal.can(Privilege.SKIP_RATE_LIMITS)):
         await _count(call, principal, needed.urgent)
     access.require(needed, principal)
     if principal.grant:

@@ -24,6 +24,7 @@ from clearhouse_gateway.api.reputation import routes as reputation
 from clearhouse_gateway.api.stats import routes as stats
 from clearhouse_gateway.api.tokens import routes as tokens
 from clearhouse_gateway.api.webhooks import routes as webhooks
+from clearhouse_gateway.api.x402 import routes as x402
 from clearhouse_gateway.console import routes as console
 from clearhouse_gateway.server import root
 
@@ -40,6 +41,7 @@ _MODULES = (
     escrows,
     deliveries,
     payments,
+    x402,
     bundles,
     disputes,
     providers,

@@ -43,17 +43,13 @@ class Release(_AboutEscrow):
     """The SHA-256 of the delivery that you have read. If the latest has another, it is refused."""
 
 
-class Released(Output):
-    """An escrow that has been paid out."""
-
+class _Paid(Output):
     escrow_id: EscrowId
     status: Status
     amount_paid: int
     """What the provider got."""
     fee_collected: int
     """What the exchange kept."""
-    amount_returned: int
-    """What went back to the requester."""
     provider_id: ProviderId
 
     @classmethod
@@ -68,6 +64,13 @@ class Released(Output):
             provider_id=escrow.provider_id,
             **more,
         )
+
+
+class Released(_Paid):
+    """An escrow that has been paid out."""
+
+    amount_returned: int
+    """What went back to the requester."""
 
 
 class PartialRelease(Input):
@@ -203,13 +206,15 @@ class Ruling(_AboutEscrow):
         return self
 
 
-class Resolved(Released):
+class Resolved(_Paid):
     """An escrow after a ruling."""
 
     resolution: Literal["release", "refund", "split"]
     """Who got the money."""
     release_percent: int
     """The provider's share."""
+    amount_returned: int
+    """What went back to the requester."""
     requester_id: RequesterId
     bonds: Bonds | None = None
     """What became of the bonds, if it is protected."""

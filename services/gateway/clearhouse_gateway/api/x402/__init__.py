@@ -1,0 +1,1 @@
+"""The exchange as an x402 facilitator for its own credits."""

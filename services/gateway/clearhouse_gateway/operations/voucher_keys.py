@@ -1,0 +1,47 @@
+"""A voucher's key stands for the API key or the token that registered it, and for no more."""
+
+from datetime import UTC, datetime
+
+from clearhouse_contracts.errors import Code, Refusal, invalid_field
+from clearhouse_gateway.accounts import store as accounts
+from clearhouse_gateway.auth import access
+from clearhouse_gateway.auth.principal import AccountKey, Principal, Token
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.spending import policy
+from clearhouse_gateway.tokens.scopes import Scope
+from clearhouse_gateway.vouchers import store
+from clearhouse_gateway.vouchers.store import Credential, VoucherKey
+
+BUYER = access.account(Scope.CREATE)
+
+
+async def register(call: Call, public_key: bytes) -> VoucherKey:
+    """A key is never replaced, or a buyer could void a voucher while its seller works."""
+    require_may_pay(call)
+    grant = call.who.grant
+    names = (grant.identity.issuer, grant.jti) if grant else (None, None)
+    credential = Credential(call.who.key_id, *names)
+    key = await store.register(call.gateway.database, call.account.id, credential, public_key)
+    if key.public_key != public_key:
+        raise invalid_field("public_key", "this credential already has another. Use a new token")
+    return key
+
+
+async def holder_of(call: Call, key: VoucherKey) -> Principal:
+    """Reads the credential anew, so a revocation also stops vouchers that are already signed."""
+    api_key_id, issuer, jti = key.credential
+    if api_key_id is None:
+        return Token(*await call.gateway.tokens.find(issuer or "", jti or ""))
+    (stored,) = await accounts.find_keys(call.gateway.database, [api_key_id])
+    if stored is None:
+        raise Refusal(Code.INVALID_API_KEY, "The API key has been replaced.")
+    return AccountKey(stored.account, api_key_id)
+
+
+def require_may_pay(buyer: Call) -> None:
+    """What admission would check, had the buyer itself asked for an escrow that can be captured."""
+    access.require_current(buyer.who, datetime.now(UTC))
+    access.require(BUYER, buyer.who)
+    access.require_scope(buyer.who, Scope.RELEASE)
+    if buyer.who.grant:
+        policy.require_environment(buyer.who.grant, buyer.gateway.settings.environment)

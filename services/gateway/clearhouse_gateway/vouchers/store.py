@@ -1,0 +1,66 @@
+"""The table of keys that sign vouchers, and the exchange's name as an x402 network."""
+
+from typing import NamedTuple
+
+from clearhouse_runtime.database import Database
+
+
+class Credential(NamedTuple):
+    """Names an API key, or else a token."""
+
+    api_key_id: str | None
+    token_issuer: str | None
+    token_jti: str | None
+
+
+class VoucherKey(NamedTuple):
+    id: str
+    account_id: str
+    public_key: bytes
+    credential: Credential
+    """Its vouchers spend under this, and end with it."""
+
+
+_COLUMNS = f"id, account_id, public_key, {', '.join(Credential._fields)}"
+
+
+class Network:
+    """The name is made once, with the database, so a voucher is good at one exchange only."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._name = ""
+
+    async def name(self) -> str:
+        if not self._name:
+            ((self._name,),) = await self._database.fetch("SELECT name FROM network")
+        return self._name
+
+
+async def register(
+    database: Database, account_id: str, credential: Credential, public_key: bytes
+) -> VoucherKey:
+    """Returns the credential's key, which is an earlier one if it already had any."""
+    await database.fetch(
+        f"""
+        INSERT INTO voucher_keys (account_id, public_key, {", ".join(Credential._fields)})
+        VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING
+        """,
+        *(account_id, public_key, *credential),
+    )
+    matches = "api_key_id = $1 OR (token_issuer, token_jti) = ($2, $3)"
+    (key,) = await _select(database, matches, *credential)
+    return key
+
+
+async def find(database: Database, key_ids: list[str]) -> list[VoucherKey | None]:
+    found = {key.id: key for key in await _select(database, "id = ANY($1::uuid[])", key_ids)}
+    return [found.get(key_id) for key_id in key_ids]
+
+
+async def _select(database: Database, matches: str, *arguments: object) -> list[VoucherKey]:
+    rows = await database.fetch(f"SELECT {_COLUMNS} FROM voucher_keys WHERE {matches}", *arguments)
+    return [
+        VoucherKey(key_id, account_id, public_key, Credential(*credential))
+        for key_id, account_id, public_key, *credential in rows
+    ]
