@@ -27,6 +27,7 @@ RATIOS = {
     "Many payers, against the baseline": (ours(MANY), Turn(BASELINE, MANY)),
     "One payer, against many": (ours(Scenario.ONE_PAYER), ours(MANY)),
     "Tokens with limits, against API keys": (ours(Scenario.TOKENS), ours(MANY)),
+    "Instant payments, against lifecycles": (ours(Scenario.INSTANT), ours(MANY)),
     "Batches of 100, against singles": (ours(Scenario.BATCHES), ours(Scenario.SINGLES)),
 }
 

@@ -8,6 +8,7 @@ from clearhouse_cli.bench.scenarios import Scenario
 _WIDTH, _LEFT, _LONGEST, _ROW = 720, 200, 440, 26
 _PANELS = {
     "Lifecycles a second": (RATE, {Scenario.MANY_PAYERS, Scenario.ONE_PAYER, Scenario.TOKENS}),
+    "Instant payments a second": (RATE, {Scenario.INSTANT}),
     "Escrows created a second": (RATE, {Scenario.SINGLES, Scenario.BATCHES}),
     "One lifecycle on an idle exchange, in ms": (P50, {Scenario.IDLE}),
 }

@@ -105,7 +105,7 @@ def outwait_failed_commands(exchange):
     eventually(lambda: exchange.sql("escrow", "SELECT now() > %s", last) == [(True,)])
 
 
-def test_the_last_release_leaves_protected_escrows_to_a_newer_replica(tmp_path):
+def test_the_last_release_leaves_terms_that_it_does_not_know_to_a_newer_replica(tmp_path):
     packages = release.packages_in(tmp_path)
     with running(tmp_path / "data", own_engines=True) as exchange:
         alice, bob = exchange.register(), exchange.register()
@@ -115,6 +115,9 @@ def test_the_last_release_leaves_protected_escrows_to_a_newer_replica(tmp_path):
         for escrow_id in delivered, disputed:
             bob.deliver(escrow_id, "good").expect()
         alice.dispute(disputed).expect()
+        carol, dave = exchange.register(), exchange.register()
+        billed, plain = (carol.hold(dave, 10) for _ in range(2))
+        dave.deliver(billed, amount=3).expect()
         before = exchange.sql("escrow", "TABLE escrows ORDER BY id")
 
         with (
@@ -136,6 +139,12 @@ def test_the_last_release_leaves_protected_escrows_to_a_newer_replica(tmp_path):
                 gateway.operator.resolve(disputed, "refund"),
             ):
                 answer.refused("UNAVAILABLE", "could not run")
+            for answer in (
+                gateway.admit(carol).release(billed),
+                carol.release(plain, amount=3),
+                carol.pay(dave),
+            ):
+                answer.refused("UNAVAILABLE", "could not run")
             outwait_failed_commands(exchange)
         assert exchange.sql("escrow", "TABLE escrows ORDER BY id") == before
 
@@ -145,7 +154,13 @@ def test_the_last_release_leaves_protected_escrows_to_a_newer_replica(tmp_path):
                 funded = alice.insist("/exchange/escrow", **terms).expect(201)["escrow_id"]
                 accepting = pool.submit(bob.insist, f"/exchange/escrow/{funded}/accept")
                 eventually(lambda: "A stream has stopped" in exchange.logs())
+                terms = {"provider_id": dave.id, "amount": 10}
+                paying = pool.submit(carol.insist, "/exchange/instant-settle", **terms)
+                eventually(lambda: exchange.sql("escrow", "SELECT id FROM escrows WHERE instant"))
             accepting.result().expect()
+            paying.result().expect()
+        carol.insist("/exchange/release", escrow_id=billed).expect()
+        assert (carol.money(), dave.money()) == ((100 - 11 - 11 - 4, 11), (113, 0))
         for escrow_id in offered, delivered, funded:
             alice.insist("/exchange/release", escrow_id=escrow_id).expect()
         exchange.operator.resolve(disputed, "release").expect()

@@ -216,6 +216,28 @@ def test_damage_to_bonds_and_agreements_is_named(exchange, protected, kind):
         assert finding.format(**protected) in result.stdout
 
 
+def test_damage_to_payments_by_use_is_named(exchange):
+    ann, ben = exchange.register(), exchange.register()
+    billed, captured = ann.hold(ben, 20), ann.hold(ben, 20, provider_captures=True)
+    ben.deliver(billed, amount=5).expect()
+    ann.release(billed).expect()
+    ben.capture(captured, 7).expect()
+    instant, disguised = (ann.pay(ben).expect()["escrow_id"] for _ in range(2))
+    assert "ok      Bills, captures and instant payments" in audit(exchange).stdout
+    statement = f"""
+        UPDATE escrows SET bill = jsonb_set(bill, '{{fee}}', '0') WHERE id = '{billed}';
+        UPDATE escrows SET safeguards = NULL WHERE id = '{captured}';
+        UPDATE escrows SET paid = 9 WHERE id = '{instant}';
+        UPDATE escrows SET instant = false WHERE id = '{disguised}'
+    """
+    with damaged(exchange, "escrow", "escrows", statement):
+        found = audit(exchange).stdout
+    assert f"{billed} paid 5 + 1 fee, on a bill of 5 + 0" in found
+    assert f"{captured} was paid by capture, which its requester had not allowed" in found
+    assert f"{instant} is an instant payment of 10, but is released with 9" in found
+    assert f"{disguised} was paid by instant" in found
+
+
 def test_a_bond_that_a_ledger_of_the_last_release_held_is_no_damage(exchange, protected):
     statement = repost("type = 'escrow_hold'", "offered_requester", "bond_hold")
     with damaged(exchange, "ledger", "journal", statement.format(**protected)):

@@ -29,7 +29,15 @@ def test_every_scenario_runs_and_the_balances_agree(exchange):
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout)
     results = {each["scenario"]: each for each in report["results"]}
-    assert list(results) == ["many-payers", "one-payer", "tokens", "singles", "batches", "idle"]
+    assert list(results) == [
+        "many-payers",
+        "one-payer",
+        "tokens",
+        "instant",
+        "singles",
+        "batches",
+        "idle",
+    ]
     for each in results.values():
         assert (each["completed"] > 0, each["errors"]) == (True, {})
         assert 0 < each["p50_ms"] <= each["p99_ms"]
@@ -38,7 +46,15 @@ def test_every_scenario_runs_and_the_balances_agree(exchange):
 
 
 def test_an_exchange_without_tokens_or_batches_is_measured_on_the_rest(bare):
-    done = bench(bare, "--scenario", "Many-Payers", "--scenario=tokens", "--scenario=batches")
+    done = bench(
+        bare,
+        "--scenario",
+        "Many-Payers",
+        "--scenario=tokens",
+        "--scenario=batches",
+        "--scenario=instant",
+    )
+    assert "instant was skipped: the exchange has no instant payments" in done.stdout
     assert "tokens was skipped: the exchange issues no tokens: 404" in done.stdout
     assert "batches: " in done.stdout
     assert "All 3 balances are as the answers said." in done.stdout

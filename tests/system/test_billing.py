@@ -1,7 +1,9 @@
 """Paying for what was used: a release by amount, a bill in the delivery, and a capture."""
 
+import json
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -172,3 +174,10 @@ def test_metadata_is_kept_as_text_and_shown(alice, bob, receiver):
 )
 def test_metadata_beyond_its_limits_is_refused(alice, bob, metadata):
     alice.create(bob, metadata=metadata).refused("INVALID_REQUEST", "metadata")
+
+
+def test_the_script_of_the_manual_works(shell):
+    page = (Path(__file__).parents[2] / "docs/billing.md").read_text()
+    answers = [json.loads(line) for line in shell(page).splitlines()]
+    assert [each.get("amount_paid") for each in answers] == [7, None, 8, 9, None]
+    assert answers[-1]["new_balance"] == 62

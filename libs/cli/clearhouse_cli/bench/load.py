@@ -16,6 +16,7 @@ from clearhouse_cli.bench.scenarios import BATCH, Scenario
 AMOUNT = 10
 _TTL_MINUTES = 24 * 60  # So that no expiry adds to the load or moves a balance.
 _RETRIES = 5
+_INSTANT = "/exchange/instant-settle"
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +29,7 @@ class Result:
     per_second: float
     p50_ms: float | None
     p99_ms: float | None
-    """The latencies are those of one iteration: a lifecycle, a creation or a whole batch."""
+    """The latencies are those of one iteration: a lifecycle, payment, creation or batch."""
     errors: dict[str, int]
 
 
@@ -63,6 +64,14 @@ class Load:
             errors=dict(errors),
         )
 
+    async def can_pay_instantly(self) -> bool:
+        """An exchange that has the route refuses an empty request for another reason."""
+        try:
+            await self._exchange.send(self._exchange.post(_INSTANT, self.accounts[0].key))
+        except RequestFailed as failed:
+            return failed.status not in (404, 405)
+        return True
+
     async def _run_iteration(self, scenario: Scenario) -> None:
         accounts, iteration = self.accounts, next(self._iterations)
         if scenario is Scenario.ONE_PAYER:
@@ -72,6 +81,9 @@ class Load:
                 accounts[iteration % len(accounts)],
                 accounts[(iteration + 1) % len(accounts)],
             )
+        if scenario is Scenario.INSTANT:
+            await self._pay(payer, payee)
+            return
         credential = payer.token if scenario is Scenario.TOKENS else payer.key
         terms = {"provider_id": payee.id, "amount": AMOUNT, "ttl_minutes": _TTL_MINUTES}
         post = self._exchange.post
@@ -95,6 +107,14 @@ class Load:
             await self._send(
                 post("/exchange/release", credential, escrow_id=made["escrow_id"]), paid
             )
+
+    async def _pay(self, payer: Account, payee: Account) -> None:
+        def paid(answer: Any) -> None:
+            payer.available -= AMOUNT + answer["fee_amount"]
+            payee.available += AMOUNT
+
+        request = self._exchange.post(_INSTANT, payer.key, provider_id=payee.id, amount=AMOUNT)
+        await self._send(request, paid)
 
     async def _send(self, request: Request, record: Callable[[Any], None]) -> Any:
         try:

@@ -80,6 +80,9 @@ async def _measure(options: Options, bar: Progress) -> Report:
             except RequestFailed as failed:
                 report.skipped[scenario] = f"the exchange issues no tokens: {failed}"
                 continue
+            if scenario is Scenario.INSTANT and not await load.can_pay_instantly():
+                report.skipped[scenario] = "the exchange has no instant payments"
+                continue
             await load.drive(scenario, options.clients, options.seconds * _WARM_UP_SHARE)
             report.results.append(await load.drive(scenario, options.clients, options.seconds))
         ticking.cancel()

@@ -9,12 +9,15 @@ class Scenario(StrEnum):
     MANY_PAYERS = "many-payers"
     ONE_PAYER = "one-payer"
     TOKENS = "tokens"
+    INSTANT = "instant"
     SINGLES = "singles"
     BATCHES = "batches"
     IDLE = "idle"
 
     @property
     def unit(self) -> str:
+        if self is Scenario.INSTANT:
+            return "payments"
         return "escrows" if self in (Scenario.SINGLES, Scenario.BATCHES) else "lifecycles"
 
     def clients(self, asked: int) -> int:

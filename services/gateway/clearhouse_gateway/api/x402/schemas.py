@@ -44,7 +44,7 @@ class VoucherKey(Output):
 class _X402Input(Input):
     """x402 lets its extensions add fields anywhere."""
 
-    model_config = ConfigDict(alias_generator=to_camel, validate_by_name=True, extra="allow")
+    model_config = ConfigDict(alias_generator=to_camel, extra="allow")
 
 
 class _X402Output(Output):
