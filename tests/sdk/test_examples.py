@@ -75,7 +75,8 @@ def test_the_x402_tour():
 def test_the_readmes_two_agents_trade_in_ten_lines_each(exchange, alice, bob):
     (port,) = free_ports(1)
     readme = (ROOT / "README.md").read_text().replace("8000", str(port))
-    provider, requester = re.findall(r"```python\n(.*?)```", readme, re.S)
+    blocks = re.findall(r"```python\n(.*?)```", readme, re.S)
+    provider, requester = (each for each in blocks if "clearhouse.a2a" in each)
     assert all(len(list(filter(None, each.splitlines()))) <= 10 for each in (provider, requester))
     with serving(port, "-c", provider, URL=exchange.url, API_KEY=bob.credential):
         bought = python("-c", requester, URL=exchange.url, API_KEY=alice.credential)
