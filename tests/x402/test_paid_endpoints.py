@@ -189,7 +189,7 @@ async def test_a_payment_buys_only_the_resource_that_it_names(shop, buyer, http,
 
 
 async def test_a_budget_and_a_revocation_stop_the_buyer(shop, client_of, alice):
-    token = alice.delegate(scope="settlement:transact", per_day=30)
+    token = alice.delegate(scope="settlement:transact", per_day=25)
     buyer = Buyer(client_of(token), max_price=20)
     answers = [await buy(buyer, f"{shop.url}/fixed") for _ in range(3)]
     assert [each.status_code for each in answers] == [200, 200, 402]

@@ -8,7 +8,7 @@ from x402.client_base import RequirementsView, SpendControlAsset
 
 from clearhouse._client.clients import AsyncClient, Client
 from clearhouse._shared.numbers import require_whole
-from clearhouse.credits._exchange import blocking_client
+from clearhouse.credits._exchange import briefly
 from clearhouse.credits._limits import Limits
 from clearhouse.credits._prices import Price, PriceReader
 from clearhouse.credits._protocol import SCHEMES, Scheme, checked_scheme
@@ -58,14 +58,10 @@ class Buyer:
         max_hold_s: int = 600,
     ) -> None:
         max_hold_s = require_whole("max_hold_s", max_hold_s, 1)
-        client = blocking_client(exchange)
-        try:
+        with briefly(exchange) as client:
             currencies = client.currencies()
             cap = PriceReader(currencies, currency).read(max_price)
             self._signer = VoucherSigner(client)
-        finally:
-            if client is not exchange:
-                client.close()
         self.network, self.account_id = self._signer.network, self._signer.account_id
         self._limits = Limits(self.network, cap, max_hold_s)
         self.allowed_asset: SpendControlAsset = {

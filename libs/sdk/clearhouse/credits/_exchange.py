@@ -1,5 +1,7 @@
 """Makes the blocking client that a seller or a buyer talks to its exchange with."""
 
+import contextlib
+
 from clearhouse._client.base import KEY_VARIABLE
 from clearhouse._client.clients import AsyncClient, Client
 from clearhouse.errors import NotAuthenticated
@@ -24,3 +26,9 @@ def blocking_client(exchange: Client | AsyncClient | None) -> Client:
         message = f"There is no credential. Set {KEY_VARIABLE}, or pass a Client that has one."
         raise NotAuthenticated(message, "INVALID_API_KEY")
     return client
+
+
+def briefly(exchange: Client | AsyncClient | None) -> contextlib.AbstractContextManager[Client]:
+    """Gives a blocking client for a `with` block, which closes it unless it is the caller's own."""
+    client = blocking_client(exchange)
+    return contextlib.nullcontext(client) if client is exchange else client

@@ -24,9 +24,9 @@ _MAX_CALLS_AT_ONCE = 64
 class SyncFacilitator:
     """Verifies and settles at one exchange, with blocking calls."""
 
-    def __init__(self, exchange: Client) -> None:
+    def __init__(self, exchange: Client, supported: SupportedResponse) -> None:
         self._exchange = exchange
-        self._supported = exchange._run(exchange._get("/x402/supported", SupportedResponse))
+        self._supported = supported
 
     def get_supported(self) -> SupportedResponse:
         return self._supported

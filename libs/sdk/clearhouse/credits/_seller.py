@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
-from x402 import AssetAmount, x402ResourceServer, x402ResourceServerSync
+from x402 import AssetAmount, SupportedResponse, x402ResourceServer, x402ResourceServerSync
 from x402.http.types import (
     HTTPRequestContext,
     HTTPResponseBody,
@@ -15,7 +15,7 @@ from x402.server import FacilitatorClient, FacilitatorClientSync
 
 from clearhouse._client.clients import AsyncClient, Client
 from clearhouse._shared.numbers import require_whole
-from clearhouse.credits._exchange import blocking_client
+from clearhouse.credits._exchange import blocking_client, briefly
 from clearhouse.credits._facilitator import Facilitator, SyncFacilitator
 from clearhouse.credits._prices import Price, PriceReader
 from clearhouse.credits._protocol import MAX_HOLD_S, SCHEMES, Scheme
@@ -60,13 +60,15 @@ class Seller:
     def __init__(
         self, exchange: Client | AsyncClient | None = None, *, currency: str | None = None
     ) -> None:
-        client = blocking_client(exchange)
-        self.account_id = _payee(client)
-        self._prices = PriceReader(client.currencies(), currency)
-        blocking = SyncFacilitator(client)
+        # Closed again, so that the workers of a server that forks share no connection.
+        with briefly(exchange) as client:
+            self.account_id = _payee(client)
+            self._prices = PriceReader(client.currencies(), currency)
+            supported = client._run(client._get("/x402/supported", SupportedResponse))
+        blocking = SyncFacilitator(blocking_client(exchange), supported)
         self.sync_facilitator: FacilitatorClientSync = blocking
         self.facilitator: FacilitatorClient = Facilitator(blocking)
-        self.network: str = blocking.get_supported().kinds[0].network
+        self.network: str = supported.kinds[0].network
         self.server = self.register(x402ResourceServer(self.facilitator))
         self.server.initialize()
 
