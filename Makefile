@@ -53,7 +53,7 @@ lint: $(INSTALLED)  ## Style, types, import borders and the bus messages
 		&& rm -r $$fresh
 
 lint-typescript:  ## Style, and the npm package's types. The tests check the types of their clients
-	cd libs/x402-typescript && npm ci --no-audit --no-fund --ignore-scripts && npm run lint
+	cd libs/x402-typescript && npm ci --no-audit --no-fund && npm run lint
 	cd tests/interop/typescript && npm ci --no-audit --no-fund && npx biome ci
 
 bench: $(INSTALLED)  ## A throw-away exchange and a bare endpoint, in turns
