@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 
 from tests.support.issuer import AUDIENCE, NAMESPACE, Provider, payload, public_pem
 from tests.support.receiver import receiving
+from tests.support.vouchers import Signer
 from tests.support.waiting import eventually
 
 SECRET = "a shared secret that is long enough for any HMAC, even for HS512."
@@ -277,6 +278,22 @@ def test_the_algorithm_belongs_to_the_key(door, provider):
 def test_a_bad_claim_gets_401_with_its_cause(alice, claims, settlement, naming):
     text = unchecked({"alg": "HS256"}, payload(SHARED, alice.id, settlement, **claims), SECRET)
     alice.using(text).get("/exchange/balance").refused("INVALID_TOKEN", naming)
+
+
+def test_vouchers_under_an_issuers_token_end_with_the_key_that_signed_it(exchange, door, alice):
+    seller, token = door.register(), shared(alice)
+    signer = Signer(token)
+    assert signer.pay(seller).settle("hold") == 10
+    assert token.credential not in str(exchange.sql("gateway", "TABLE voucher_keys"))
+    replaced = {"SETTLEMENT_AUTH_KEY": SECRET[::-1], "SETTLEMENT_AUTH_ISSUER": SHARED}
+    with exchange.replica(**replaced, SETTLEMENT_AUTH_AUDIENCE=AUDIENCE) as rotated:
+        assert signer.pay(rotated.admit(seller)).settle("hold") == "credential_ended"
+    alice.revoke(token).expect()
+    assert signer.pay(seller).settle("hold") == "credential_ended"
+    with exchange.replica():  # Its first sweep comes at its start.
+        sql = "SELECT sealed_token FROM voucher_keys WHERE token_jti = %s"
+        eventually(lambda: exchange.sql("gateway", sql, token.jti) == [(None,)])
+    assert signer.pay(seller).settle("hold") == "credential_ended"
 
 
 def test_an_expired_token_has_no_leeway(alice):

@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from tests.support.standing import suspend
+from tests.support.standing import reinstate, suspend
 from tests.support.vouchers import RESOURCE, Signer, public_text
 from tests.support.waiting import at_once, eventually
 
@@ -36,6 +36,7 @@ def test_a_fixed_price_is_held_and_then_captured_once(alice, bob, signer):
     assert (alice.money(), sale.verify()) == ((59, 41), "payment_already_used")
     alice.refund(sale.escrow_id).refused("NOT_AUTHORIZED")
     alice.release(sale.escrow_id, amount=1).refused("NOT_AUTHORIZED")
+    alice.release_part(sale.escrow_id, 9, efficacy_check_at=time.time()).refused("NOT_AUTHORIZED")
     assert sale.settle("capture", amount="39") == "invalid_amount"
     assert [sale.settle("capture"), sale.settle("capture")] == [40, 40]
     assert [sale.settle("cancel"), sale.settle("hold")] == [
@@ -64,10 +65,12 @@ def test_one_payment_sent_50_times_at_once_is_held_once(alice, bob, token, signe
     token.create(bob, 11).refused("SPENDING_LIMIT_EXCEEDED", "10 left")
 
 
-def test_a_retry_by_key_learns_that_its_own_hold_succeeded(bob, signer):
+def test_a_retry_by_key_learns_that_its_own_hold_succeeded(alice, bob, token, signer):
     sale = signer.pay(bob)
     answers = [sale.settle("hold", key=key) for key in ("mine", "mine", "another")]
     assert answers == [10, 10, "payment_already_used"]
+    alice.revoke(token).expect()
+    assert [sale.settle("hold", key=key) for key in ("mine", "third")] == [10, "credential_ended"]
 
 
 def test_outside_the_escrow_flow_one_call_pays_whatever_phase_the_buyer_names(alice, bob, signer):
@@ -158,7 +161,21 @@ def test_signed_vouchers_end_with_their_credential(exchange, alice, bob, token, 
     else:
         suspend(exchange, alice)
     assert signed.verify() == signed.settle("hold") == "credential_ended"
-    assert held.settle("capture") == ("payment_not_held" if ending == "suspended" else 10)
+    if ending == "suspended":
+        assert held.settle("capture") == "payment_not_held"
+        reinstate(exchange, alice)
+    assert held.settle("capture") == 10
+
+
+def test_a_buyer_that_disputes_the_hold_costs_the_seller_no_score(exchange, alice, bob, signer):
+    sale = signer.pay(bob, 50)
+    assert sale.settle("hold") == 50
+    alice.dispute(sale.escrow_id).expect()
+    assert sale.settle("capture") == "payment_not_held"
+    exchange.operator.resolve(sale.escrow_id, "refund").expect()
+    alice.release(alice.hold(bob, 50)).expect()  # It comes after that in the same stream.
+    trust = eventually(lambda: bob.trust()["contracts"] and bob.trust())
+    assert (trust["score"], bob.get(f"/reputation/{bob.id}").json["task_count"]) == (0.4, 1)
 
 
 def test_a_voucher_is_no_credential_and_a_key_needs_the_right_to_pay(exchange, alice, bob, signer):
@@ -181,9 +198,11 @@ def test_no_stranger_uses_up_a_sellers_rate_limit(exchange, alice, bob, carol):
     with exchange.replica(RATE_LIMIT="2/hour") as door:
         seller = door.admit(bob)
         junk = greedy.pay(seller, aud="elsewhere")
-        assert [junk.settle("hold") for _ in range(3)][1:] == ["payment_mismatch", "rate_limited"]
+        assert {junk.settle("hold") for _ in range(3)} == {"payment_mismatch"}
         sales = [greedy.pay(seller) for _ in range(3)]
         assert [each.settle("hold") for each in sales] == [10, 10, "rate_limited"]
         assert [each.settle("capture") for each in sales[:2]] == [10, 10]
         assert honest.pay(seller).settle("hold") == 10
         assert seller.money() == (120, 0)
+        flood = Counter(junk.ask("settle", "hold").status for _ in range(200))
+        assert flood == {200: 191, 429: 9}

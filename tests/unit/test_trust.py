@@ -67,12 +67,15 @@ FREE_FOR_A_RIVAL = {
     ),
     "early automatic ruling": ruled(0, "mediator", delivered_at=None),
     "default refund": ruled(0, "exchange", "default_ruling", delivered_at=None),
+    "disputed hold of a payment": ruled(0, "operator", delivered_at=None, provider_captures=True),
+    "expired hold of a payment": end(0, "expiry", provider_captures=True),
     "default split": ruled(50, "exchange", "default_ruling"),
 }
 PROVIDER_AT_FAULT = {
     "no delivery": end(0, "expiry"),
     "no delivery in a dispute": ruled(0, "exchange", "no_delivery", delivered_at=None),
     "no answer": ruled(0, "exchange", "no_answer"),
+    "junk with a bill of 1": ruled(0, "operator", bill={"amount": 1}),
     "lost ruling": ruled(0, "mediator"),
     "lost ruling on a plain escrow": ruled(0, "operator", binding=False),
     "ruling that calls itself an agreement": ruled(0, "account:arbiter", "agreement"),

@@ -122,7 +122,3 @@ class Cause(StrEnum):
     """A dispute ended: by a judge, by agreement or by a deadline."""
     EXPIRY = "expiry"
     CASCADE = "cascade"
-
-
-UNREVIEWED = frozenset({Cause.CAPTURE, Cause.INSTANT})
-"""The requester had no say on the work, so these endings tell nothing about the provider."""

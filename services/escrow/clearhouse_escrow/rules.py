@@ -129,6 +129,8 @@ def release_part(
     checks.require_open(escrow, now)
     checks.require_delivery(escrow, content_hash)
     _require_unprotected(escrow)
+    if escrow.safeguards.provider_captures:  # A holdback would make the provider's capture fail.
+        _require_uncommitted(escrow, "The provider captures what it has earned.")
     if holdback is None:
         _require_uncommitted(escrow, "Keep the rest held with efficacy_check_at, or dispute.")
     conditions.require_payable(escrow, upstream, now)

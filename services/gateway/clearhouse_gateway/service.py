@@ -20,6 +20,7 @@ from clearhouse_gateway.server import listener, reference
 from clearhouse_gateway.server.app import App
 from clearhouse_gateway.server.routes import API_ROUTES
 from clearhouse_gateway.settings import GatewaySettings
+from clearhouse_gateway.vouchers import store as vouchers
 from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
@@ -49,6 +50,7 @@ def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
             gateway.restores.run(),
             gateway.decisions.run(),
             repeat(gateway.decisions.prune, 600),
+            repeat(partial(vouchers.forget_ended_tokens, runtime.database), 600),
             *([gateway.x402.run()] if gateway.x402 else []),
         ],
         lifespan=listener.serving(App(gateway, [*API_ROUTES, *reference.router.routes]), settings),
@@ -67,5 +69,6 @@ SERVICE = Service(
         EncryptedColumn("commands", "result"),
         EncryptedColumn("signing_keys", "sealed_private_key"),
         EncryptedColumn("payments", "sealed_payload"),
+        EncryptedColumn("voucher_keys", "sealed_token"),
     ],
 )

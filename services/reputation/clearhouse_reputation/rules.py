@@ -7,7 +7,7 @@ from datetime import datetime
 from clearhouse_contracts import billing, escrow_pb2
 from clearhouse_contracts.fields import moment
 from clearhouse_contracts.scores import LAMBDA, NEUTRAL
-from clearhouse_contracts.topics import UNREVIEWED, Cause, EventType
+from clearhouse_contracts.topics import Cause, EventType
 
 FINAL_EVENTS = frozenset({EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED})
 
@@ -41,7 +41,7 @@ def task_of(event: escrow_pb2.EscrowEvent) -> Task | None:
     counts as a full payment.
     """
     escrow = event.escrow
-    if event.type not in FINAL_EVENTS or event.cause in UNREVIEWED:
+    if event.type not in FINAL_EVENTS or billing.is_unreviewed(event):
         return None
     if event.cause in (Cause.EXPIRY, Cause.CASCADE) and not escrow.paid_out.paid:
         return None

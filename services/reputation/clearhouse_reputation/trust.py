@@ -17,7 +17,7 @@ from clearhouse_contracts import billing, escrow_pb2
 from clearhouse_contracts.fields import moment, optional
 from clearhouse_contracts.protection import Ending
 from clearhouse_contracts.scores import INITIAL_TRUST, tier_of
-from clearhouse_contracts.topics import UNREVIEWED, Cause, EventType
+from clearhouse_contracts.topics import Cause, EventType
 
 FINAL_EVENTS = frozenset({EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED})
 FULL_SHARE = 0.01
@@ -151,7 +151,7 @@ def changes_of(event: escrow_pb2.EscrowEvent, full_amount: float) -> list[tuple[
 def _of_provider(event: escrow_pb2.EscrowEvent) -> TradeTotals:
     escrow, ending = event.escrow, _ending_of(event)
     paid, unpaid = escrow.paid_out.paid, billing.unpaid(escrow)
-    if event.cause in UNREVIEWED:
+    if billing.is_unreviewed(event):
         return TradeTotals()  # It still counts as `spent`, so that it cannot hide a circle.
     if escrow.ruling.no_fault:
         return TradeTotals(earned=paid)
@@ -162,7 +162,8 @@ def _of_provider(event: escrow_pb2.EscrowEvent) -> TradeTotals:
     if not (escrow.HasField("accepted_at") and (escrow.binding or is_judged)):
         return earned  # It promised nothing, or the requester could just take its money back.
     if _is_at_fault(event):
-        return earned._replace(failed=unpaid)
+        # As a share of all that was held, or junk with a bill of 1 would cost nothing.
+        return earned._replace(failed=escrow.amount * unpaid / billing.price(escrow))
     is_voluntary = event.cause == Cause.REQUEST or ending is Ending.AGREEMENT
     return earned._replace(conceded=unpaid) if is_voluntary and not _is_prompt(event) else earned
 

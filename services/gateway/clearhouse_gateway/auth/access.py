@@ -30,8 +30,8 @@ class Access(NamedTuple):
     """Has a rate limit of its own, so that a runaway agent cannot block the call that stops it."""
     role: Role = Role.VIEWER
     """An operator needs this. A route that changes anything must ask for more than `viewer`."""
-    counts_itself: bool = False
-    """The route applies rate limits of its own, in place of the caller's."""
+    for_buyers: bool = False
+    """Strangers make the caller call it. It has a rate limit of its own, which is much higher."""
 
     @property
     def admits_operators(self) -> bool:

@@ -19,6 +19,9 @@ class Rate(NamedTuple):
     """0 is no limit."""
     window_s: int
 
+    def times(self, factor: int) -> "Rate":
+        return Rate(self.requests * factor, self.window_s)
+
 
 async def count(redis: RedisScripts, what: str, who: str, rate: Rate) -> None:
     if not rate.requests:

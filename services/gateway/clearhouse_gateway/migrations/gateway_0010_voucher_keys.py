@@ -19,7 +19,9 @@ def upgrade() -> None:
             token_issuer text,
             token_jti text,
             public_key bytea NOT NULL,
+            sealed_token bytea,  -- an outside issuer's token, encrypted, until it expires
             UNIQUE (token_issuer, token_jti),
             CHECK ((api_key_id IS NULL) <> (token_jti IS NULL))
         );
+        CREATE INDEX voucher_keys_with_token ON voucher_keys (id) WHERE sealed_token IS NOT NULL;
     """)

@@ -5,9 +5,11 @@ from datetime import UTC, datetime
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_gateway.accounts import store as accounts
 from clearhouse_gateway.auth import access
+from clearhouse_gateway.auth.authenticator import bearer_of
 from clearhouse_gateway.auth.principal import AccountKey, Principal, Token
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.spending import policy
+from clearhouse_gateway.tokens.grants import OURS, invalid_token
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_gateway.vouchers import store
 from clearhouse_gateway.vouchers.store import Credential, VoucherKey
@@ -21,7 +23,13 @@ async def register(call: Call, public_key: bytes) -> VoucherKey:
     grant = call.who.grant
     names = (grant.identity.issuer, grant.jti) if grant else (None, None)
     credential = Credential(call.who.key_id, *names)
-    key = await store.register(call.gateway.database, call.account.id, credential, public_key)
+    sealed_token = None
+    if grant and grant.identity.issuer != OURS:
+        token = bearer_of(call.headers.get("authorization"))
+        sealed_token = call.gateway.settings.cipher().encrypt(token.encode())
+    key = await store.register(
+        call.gateway.database, call.account.id, credential, public_key, sealed_token
+    )
     if key.public_key != public_key:
         raise invalid_field("public_key", "this credential already has another. Use a new token")
     return key
@@ -30,8 +38,13 @@ async def register(call: Call, public_key: bytes) -> VoucherKey:
 async def holder_of(call: Call, key: VoucherKey) -> Principal:
     """Reads the credential anew, so a revocation also stops vouchers that are already signed."""
     api_key_id, issuer, jti = key.credential
+    if jti and issuer == OURS:
+        return Token(*await call.gateway.tokens.find_ours(jti))
     if api_key_id is None:
-        return Token(*await call.gateway.tokens.find(issuer or "", jti or ""))
+        if key.sealed_token is None:
+            raise invalid_token("it has expired or was revoked")
+        token = call.gateway.settings.cipher().decrypt(key.sealed_token).decode()
+        return Token(*await call.gateway.tokens.identify(token))
     (stored,) = await accounts.find_keys(call.gateway.database, [api_key_id])
     if stored is None:
         raise Refusal(Code.INVALID_API_KEY, "The API key has been replaced.")

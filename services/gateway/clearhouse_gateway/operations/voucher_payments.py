@@ -4,6 +4,7 @@ The hold is an escrow like any other, so the facilitator stores nothing about a 
 the command that creates it derives from the voucher, which is why a voucher holds only once.
 """
 
+import contextlib
 import time
 from typing import NamedTuple
 
@@ -19,16 +20,6 @@ from clearhouse_gateway.vouchers.reasons import Declined, Reason
 from clearhouse_gateway.vouchers.rules import Demand, Step, Voucher
 from clearhouse_gateway.vouchers.store import VoucherKey
 from clearhouse_runtime.commands.identity import KEYED_KEEP_S, Identity
-
-_COUNTED_AS = {
-    Step.VERIFY: "checks of one buyer's payments",
-    Step.HOLD: "payments by one buyer",
-    Step.HOLD_AND_CAPTURE: "payments by one buyer",
-    Step.CAPTURE: "captures from one buyer",
-    Step.CANCEL: "cancellations for one buyer",
-}
-_ROOM_TO_FINISH = 10
-"""The holds of several windows may end in one, and a refused capture loses finished work."""
 
 
 class Outcome(NamedTuple):
@@ -47,44 +38,27 @@ class _Payment(NamedTuple):
 
 async def run(call: Call, signed: str, demand: Demand, step: Step) -> Outcome:
     """Takes one step for the seller who calls. Raises `Declined`, or UNAVAILABLE."""
-    try:
-        payment = await _admit(call, signed, demand, step)
+    with reasons.as_declined():
+        payment = await _read(call, signed, demand, step)
         if step is Step.VERIFY:
             await _verify(call, payment)
             return Outcome(payment.key.account_id)
         is_new = step in (Step.HOLD, Step.HOLD_AND_CAPTURE)
-        escrow = await (_hold if is_new else _find_hold)(call, payment)
+        escrow = await (_hold_or_repeat if is_new else _find_hold)(call, payment)
         if step is Step.HOLD:
             return Outcome(escrow.requester_id, escrow.id, escrow.amount)
-        paid = await _capture(call, escrow.id, 0 if step is Step.CANCEL else demand.amount)
-        return Outcome(escrow.requester_id, escrow.id, paid)
-    except Refusal as refusal:
-        if refusal.code is Code.UNAVAILABLE:
-            raise
-        raise reasons.declined_for(refusal) from None
+        amount = 0 if step is Step.CANCEL else demand.amount
+        await _capture(call, escrow.id, amount)
+        return Outcome(escrow.requester_id, escrow.id, amount)
 
 
-async def _admit(call: Call, signed: str, demand: Demand, step: Step) -> _Payment:
-    """Counts the request for its pair of buyer and seller, and junk apart from all buyers.
-
-    Anyone can make a seller call. Under its own rate limit, a stranger could stop its sales.
-    """
-    redis, rate, seller_id = call.gateway.redis, call.gateway.settings.rate_limit, call.account.id
-    try:
-        rules.require_supported(demand, await call.gateway.network.name())
-        key = await call.gateway.voucher_keys.submit(rules.key_id_of(signed))
-        if key is None:
-            raise Declined(Reason.INVALID_SIGNATURE, "The voucher's key is not registered.")
-        voucher = rules.read(signed, key.public_key, key.account_id)
-        rules.require_match(voucher, demand, seller_id, step)
-        if step not in (Step.CAPTURE, Step.CANCEL):
-            rules.require_current(voucher, time.time())
-    except Declined:
-        await rate_limits.count(redis, "invalid payments", seller_id, rate)
-        raise
-    if step in (Step.CAPTURE, Step.CANCEL):
-        rate = rate._replace(requests=rate.requests * _ROOM_TO_FINISH)
-    await rate_limits.count(redis, _COUNTED_AS[step], f"{seller_id} {key.account_id}", rate)
+async def _read(call: Call, signed: str, demand: Demand, step: Step) -> _Payment:
+    rules.require_supported(demand, await call.gateway.network.name())
+    key = await call.gateway.voucher_keys.submit(rules.key_id_of(signed))
+    if key is None:
+        raise Declined(Reason.INVALID_SIGNATURE, "The voucher's key is not registered.")
+    voucher = rules.read(signed, key.public_key, key.account_id)
+    rules.require_match(voucher, demand, call.account.id, step)
     hold = Identity.keyed(
         *("x402 hold", key.id, voucher.nonce),
         body=voucher.model_dump_json().encode(),
@@ -94,25 +68,44 @@ async def _admit(call: Call, signed: str, demand: Demand, step: Step) -> _Paymen
     return _Payment(voucher, key, hold)
 
 
-async def _hold(call: Call, payment: _Payment) -> pb.Escrow:
-    # Every request with this voucher gets the same escrow, which names the one that created it.
-    draft = _draft(call, payment.voucher, claim=call.identity.id)
-    buyer = call.on_behalf_of(await voucher_keys.holder_of(call, payment.key), payment.hold)
+async def _admit_buyer(call: Call, payment: _Payment, what: str, identity: Identity) -> Call:
+    """Counts by pair, so that no buyer crowds out another, and no seller uses up a buyer's rate."""
+    rules.require_current(payment.voucher, time.time())
+    pair, gateway = f"{call.account.id} {payment.key.account_id}", call.gateway
+    await rate_limits.count(gateway.redis, what, pair, gateway.settings.rate_limit)
+    return call.on_behalf_of(await voucher_keys.holder_of(call, payment.key), identity)
+
+
+async def _hold_or_repeat(call: Call, payment: _Payment) -> pb.Escrow:
+    """Every request with this voucher gets the same escrow, which names the one that created it."""
     try:
-        voucher_keys.require_may_pay(buyer)
-        (escrow,) = (await escrows.create(buyer, [draft])).escrows
-    except Refusal as refusal:
-        call.gateway.decisions.record(buyer, refusal)
-        raise
-    if escrow.accepted_task_id != draft.accepted_task_id:
+        with reasons.as_declined():
+            escrow = await _hold(call, payment)
+    except Declined:
+        # The first try of this request may have held it, before the voucher or the token ended.
+        held = await _held_for(call, payment) if call.identity.is_keyed else None
+        if held is None or held.accepted_task_id != call.identity.id:
+            raise
+        return held
+    if escrow.accepted_task_id != call.identity.id:
         raise Declined(*reasons.ALREADY_USED)
     return escrow
 
 
+async def _hold(call: Call, payment: _Payment) -> pb.Escrow:
+    buyer = await _admit_buyer(call, payment, "payments by one buyer", payment.hold)
+    try:
+        voucher_keys.require_may_pay(buyer)
+        return (await escrows.create(buyer, [_draft(call, payment.voucher)])).escrows[0]
+    except Refusal as refusal:
+        call.gateway.decisions.record(buyer, refusal)
+        raise
+
+
 async def _verify(call: Call, payment: _Payment) -> None:
     """Asks what a hold would ask, and holds nothing."""
-    draft, holder = _draft(call, payment.voucher), await voucher_keys.holder_of(call, payment.key)
-    buyer = call.on_behalf_of(holder, Identity.random(call.request_id))
+    draft, identity = _draft(call, payment.voucher), Identity.random(call.request_id)
+    buyer = await _admit_buyer(call, payment, "checks of one buyer's payments", identity)
     voucher_keys.require_may_pay(buyer)
     if await _recall(call, payment):
         raise Declined(*reasons.ALREADY_USED)
@@ -132,15 +125,17 @@ async def _verify(call: Call, payment: _Payment) -> None:
 
 async def _find_hold(call: Call, payment: _Payment) -> pb.Escrow:
     """It needs nothing of the buyer's credential: the seller has worked for what was held."""
-    try:
-        receipts = await _recall(call, payment)
-    except Refusal as refusal:
-        if refusal.code is Code.UNAVAILABLE:
-            raise
-        receipts = None
-    if receipts is None:
+    if (escrow := await _held_for(call, payment)) is None:
         raise Declined(Reason.NOT_HELD, "No money was held for this voucher.")
-    return receipts.escrows[0]
+    return escrow
+
+
+async def _held_for(call: Call, payment: _Payment) -> pb.Escrow | None:
+    """The escrow as the voucher's hold created it, if that has succeeded."""
+    with contextlib.suppress(Declined), reasons.as_declined():
+        if receipts := await _recall(call, payment):
+            return receipts.escrows[0]
+    return None
 
 
 async def _recall(call: Call, payment: _Payment) -> pb.Receipts | None:
@@ -155,17 +150,20 @@ async def _recall(call: Call, payment: _Payment) -> pb.Receipts | None:
     return await spend.recall(send)
 
 
-async def _capture(call: Call, escrow_id: str, amount: int) -> int:
-    """A repeat with the same amount gets the first answer."""
-    scope = "x402 capture", escrow_id, str(amount)
-    seller = call.on_behalf_of(
-        call.who, Identity.keyed(*scope, body=b"", request_id=call.request_id)
-    )
+async def _capture(call: Call, escrow_id: str, amount: int) -> None:
+    """It also succeeds if the escrow has already ended with just this payment."""
+    # Not under a key: a refusal would be stored, and outlast the pause that caused it.
+    seller = call.on_behalf_of(call.who, Identity.random(call.request_id))
     command = pb.CaptureEscrow(caller=seller.caller, escrow_id=escrow_id, amount=amount)
-    return (await escrows.change(seller, escrow_id, command)).payout.paid
+    try:
+        await escrows.change(seller, escrow_id, command)
+    except Refusal as refusal:
+        has_ended = refusal.code is Code.ESCROW_ALREADY_RESOLVED
+        if not has_ended or (await escrows.read_outline(call, escrow_id)).paid_out.paid != amount:
+            raise
 
 
-def _draft(call: Call, voucher: Voucher, claim: str = "") -> pb.CreateEscrows.Draft:
+def _draft(call: Call, voucher: Voucher) -> pb.CreateEscrows.Draft:
     """Binding and accepted, so that the buyer cannot take it back while the seller works."""
     return pb.CreateEscrows.Draft(
         provider_id=call.account.id,
@@ -176,5 +174,5 @@ def _draft(call: Call, voucher: Voucher, claim: str = "") -> pb.CreateEscrows.Dr
         description=voucher.resource,
         binding=True,
         provider_captures=True,
-        accepted_task_id=claim,
+        accepted_task_id=call.identity.id,
     )

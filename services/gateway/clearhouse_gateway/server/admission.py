@@ -17,6 +17,7 @@ from clearhouse_gateway.tokens.scopes import Scope
 MAX_IN_FLIGHT = 1000
 MAX_IN_FLIGHT_TO_BEGIN = 750
 """For requests that start something. The rest is kept for those that finish what was started."""
+_BUYERS_AT_FULL_RATE = 100
 
 
 def require_capacity(needed: Access, in_flight: int) -> None:
@@ -59,8 +60,8 @@ async def _counting_failures(call: Call) -> AsyncIterator[None]:
 async def _admit_authenticated(call: Call, needed: Access) -> None:
     async with _counting_failures(call):
         principal = await _authenticate(call, needed.urgent)
-    if not (needed.counts_itself or principal.can(Privilege.SKIP_RATE_LIMITS)):
-        await _count(call, principal, needed.urgent)
+    if not principal.can(Privilege.SKIP_RATE_LIMITS):
+        await _count(call, principal, needed)
     access.require(needed, principal)
     if principal.grant:
         policy.require_environment(principal.grant, call.gateway.settings.environment)
@@ -95,11 +96,14 @@ async def _authenticate(call: Call, urgent: bool = False) -> Principal:
     return principal
 
 
-async def _count(call: Call, principal: Principal, urgent: bool) -> None:
-    redis, rate = call.gateway.redis, call.gateway.settings.rate_limit
+async def _count(call: Call, principal: Principal, needed: Access) -> None:
+    redis, rate, urgent = call.gateway.redis, call.gateway.settings.rate_limit, needed.urgent
+    what = "revocations" if urgent else "requests"
+    if needed.for_buyers:
+        what, rate = "requests for buyers", rate.times(_BUYERS_AT_FULL_RATE)
     who = principal.account.id if principal.account and not urgent else principal.label
     try:
-        await rate_limits.count(redis, "revocations" if urgent else "requests", who, rate)
+        await rate_limits.count(redis, what, who, rate)
     except Refusal as refusal:
         # A revocation only takes authority away, so it is safe to run while Redis is down.
         if not (urgent and refusal.code is Code.UNAVAILABLE):

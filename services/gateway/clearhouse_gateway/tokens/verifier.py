@@ -60,16 +60,10 @@ class Verifier:
                 _require_unexpired(claimed)
         return stored
 
-    async def find(self, issuer_name: str, jti: str) -> StoredToken:
-        """A token that was identified before, if its issuer may still speak for its account."""
-        stored = await self._stored.submit((issuer_name, jti))
-        if stored is None:
-            raise invalid_token("this exchange no longer knows it")
-        if issuer_name != OURS:
-            if (issuer := self.issuers.named(issuer_name)) is None:
-                raise invalid_token("this exchange no longer knows its issuer")
-            if stored.account:
-                issuer.require_developer(stored.account, None)
+    async def find_ours(self, jti: str) -> StoredToken:
+        """A token of the exchange's own, for a caller that has proved earlier that it holds it."""
+        if (stored := await self._stored.submit((OURS, jti))) is None:
+            raise invalid_token("we have not issued it")
         return stored
 
     async def _parse_cached(self, token: str) -> _Parsed:

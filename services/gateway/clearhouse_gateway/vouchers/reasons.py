@@ -1,5 +1,7 @@
 """Why a payment is refused, in the words that its seller and its buyer are told."""
 
+import contextlib
+from collections.abc import Iterator
 from enum import StrEnum
 
 from clearhouse_contracts.errors import Code, Refusal
@@ -54,9 +56,15 @@ _WITH_DETAILS = {
 }
 
 
-def declined_for(refusal: Refusal) -> Declined:
-    assert refusal.code is not Code.UNAVAILABLE, "an unknown outcome is no refusal"
-    if reason := _WITH_DETAILS.get(refusal.code):
-        return Declined(reason, refusal.message)
-    otherwise = _ENDED if refusal.code.status == 401 else _NOT_ALLOWED
-    return Declined(*_WITHOUT_DETAILS.get(refusal.code, otherwise))
+@contextlib.contextmanager
+def as_declined() -> Iterator[None]:
+    """Turns a refusal into `Declined`. UNAVAILABLE passes, since its outcome is unknown."""
+    try:
+        yield
+    except Refusal as refusal:
+        if refusal.code is Code.UNAVAILABLE:
+            raise
+        if reason := _WITH_DETAILS.get(refusal.code):
+            raise Declined(reason, refusal.message) from None
+        otherwise = _ENDED if refusal.code.status == 401 else _NOT_ALLOWED
+        raise Declined(*_WITHOUT_DETAILS.get(refusal.code, otherwise)) from None

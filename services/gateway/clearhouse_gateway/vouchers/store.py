@@ -19,9 +19,11 @@ class VoucherKey(NamedTuple):
     public_key: bytes
     credential: Credential
     """Its vouchers spend under this, and end with it."""
+    sealed_token: bytes | None
+    """An outside issuer's token, encrypted. Its issuer's keys decide whether it still holds."""
 
 
-_COLUMNS = f"id, account_id, public_key, {', '.join(Credential._fields)}"
+_COLUMNS = f"id, account_id, public_key, sealed_token, {', '.join(Credential._fields)}"
 
 
 class Network:
@@ -38,15 +40,20 @@ class Network:
 
 
 async def register(
-    database: Database, account_id: str, credential: Credential, public_key: bytes
+    database: Database,
+    account_id: str,
+    credential: Credential,
+    public_key: bytes,
+    sealed_token: bytes | None,
 ) -> VoucherKey:
     """Returns the credential's key, which is an earlier one if it already had any."""
     await database.fetch(
         f"""
-        INSERT INTO voucher_keys (account_id, public_key, {", ".join(Credential._fields)})
-        VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING
+        INSERT INTO voucher_keys (account_id, public_key, sealed_token,
+                                  {", ".join(Credential._fields)})
+        VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING
         """,
-        *(account_id, public_key, *credential),
+        *(account_id, public_key, sealed_token, *credential),
     )
     matches = "api_key_id = $1 OR (token_issuer, token_jti) = ($2, $3)"
     (key,) = await _select(database, matches, *credential)
@@ -58,9 +65,18 @@ async def find(database: Database, key_ids: list[str]) -> list[VoucherKey | None
     return [found.get(key_id) for key_id in key_ids]
 
 
+async def forget_ended_tokens(database: Database) -> None:
+    """Their claims may hold personal details."""
+    await database.fetch("""
+        UPDATE voucher_keys SET sealed_token = NULL FROM tokens
+        WHERE sealed_token IS NOT NULL AND (issuer, jti) = (token_issuer, token_jti)
+            AND (expires_at < now() OR revoked_at IS NOT NULL)
+    """)
+
+
 async def _select(database: Database, matches: str, *arguments: object) -> list[VoucherKey]:
     rows = await database.fetch(f"SELECT {_COLUMNS} FROM voucher_keys WHERE {matches}", *arguments)
     return [
-        VoucherKey(key_id, account_id, public_key, Credential(*credential))
-        for key_id, account_id, public_key, *credential in rows
+        VoucherKey(key_id, account_id, public_key, Credential(*credential), sealed_token)
+        for key_id, account_id, public_key, sealed_token, *credential in rows
     ]

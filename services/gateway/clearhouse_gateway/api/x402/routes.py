@@ -15,7 +15,7 @@ from clearhouse_gateway.vouchers.reasons import Declined
 
 router = Router("x402 facilitator", prefix="/v1/x402")
 
-_SELLER = access.account(Scope.DELIVER)._replace(counts_itself=True)
+_SELLER = access.account(Scope.DELIVER)._replace(for_buyers=True)
 
 
 @router.get("/supported", access.PUBLIC)

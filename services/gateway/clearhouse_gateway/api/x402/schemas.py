@@ -51,21 +51,14 @@ class _X402Output(Output):
     model_config = ConfigDict(alias_generator=to_camel)
 
 
-class PaidResource(_X402Input):
-    """What a payment is for."""
-
-    url: str
-    """Its URL."""
-
-
 class CreditPayment(_X402Input):
     """A buyer's payment, as x402's `PaymentPayload`."""
 
     payload: dict[str, Any]
     """The buyer's `voucher`. In the escrow flow the seller adds `phase` (`hold`, `capture` or
     `cancel`), and the `resource` that it serves."""
-    resource: PaidResource | None = None
-    """What the buyer says that it pays for."""
+    resource: Any = None
+    """What the buyer says that it pays for, as an object with a `url`."""
 
 
 class CreditRequirements(_X402Input):
@@ -109,7 +102,7 @@ class FacilitatorRequest(_X402Input):
         resources = [
             (asked.extra or {}).get("resource"),
             payment.payload.get("resource"),
-            payment.resource and payment.resource.url,
+            payment.resource.get("url") if isinstance(payment.resource, dict) else payment.resource,
         ]
         return Demand(
             version=self.x402_version,
