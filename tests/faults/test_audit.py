@@ -9,7 +9,9 @@ import httpx
 import psycopg
 import pytest
 
+from clearhouse_contracts.ids import stream_of
 from clearhouse_contracts.protection import bond_id
+from clearhouse_contracts.topics import DISPUTES
 from tests.support.stack import clearhouse
 from tests.support.waiting import eventually
 
@@ -247,21 +249,32 @@ def test_a_bond_that_a_ledger_of_the_last_release_held_is_no_damage(exchange, pr
 
 
 def test_a_consumer_that_does_not_catch_up_has_a_gap(exchange, alice, bob):
+    # The disputes of other tests may be in Alice's stream too.
+    sql = "SELECT number FROM positions WHERE topic = %s AND stream = %s"
+    position = sql, DISPUTES.name, stream_of(alice.id)
+    ((before,),) = exchange.sql("escrow", *position)
+    eventually(lambda: exchange.sql("mediator", *position) == [(before,)])
     with exchange.frozen("mediator"):
         alice.dispute(alice.hold(bob)).expect()
-        assert "mediator lacks events 1 to 2 of clearhouse.disputes.v1" in audit(exchange).stdout
+        found = audit(exchange).stdout
+    assert f"mediator lacks events {before + 1} to {before + 2} of clearhouse.disputes.v1" in found
 
 
 def test_bonds_that_the_escrow_service_has_yet_to_hear_of_are_no_damage(exchange, alice, bob):
     accepting, settling = (alice.hold(bob, protection={}) for _ in range(2))
     bob.deliver(settling).expect()
     waiting = "SELECT FROM escrows WHERE settling IS NOT NULL OR bonds ->> 'accepting' IS NOT NULL"
+    unpublished = """
+        SELECT FROM positions JOIN published USING (topic, stream)
+        WHERE published.number < positions.number
+    """
     holds = f"SELECT id::text FROM holds WHERE account_id = '{bob.id}'"
     with ThreadPoolExecutor() as pool, contextlib.ExitStack() as ledger:
         ledger.enter_context(exchange.frozen("ledger"))
         pool.submit(bob.act, accepting, "accept")
         pool.submit(alice.release, settling)
         eventually(lambda: len(exchange.sql("escrow", waiting)) == 2)
+        eventually(lambda: not exchange.sql("escrow", unpublished))  # Orders follow the commit.
         with exchange.frozen("escrow"):
             ledger.close()
             eventually(lambda: exchange.sql("ledger", holds) == [(bond_id(accepting, "provider"),)])
