@@ -1,5 +1,7 @@
 """An operator freezes an escrow, and only an operator's ruling ends it."""
 
+from datetime import UTC, datetime, timedelta
+
 import pytest
 
 from tests.support.waiting import eventually
@@ -87,7 +89,8 @@ def test_neither_the_parties_nor_their_arbiter_nor_a_program_can_end_it(
 def test_no_clock_and_no_cascade_ends_it(exchange, alice, bob):
     upstream = alice.hold(bob, 1)
     frozen = [alice.hold(bob, 1, depends_on=[upstream]), holdback := alice.hold(bob, 10)]
-    alice.release_part(holdback, 50, efficacy_check_at="2027-01-01").expect()
+    check_at = datetime.now(UTC) + timedelta(days=7)
+    alice.release_part(holdback, 50, efficacy_check_at=check_at.isoformat()).expect()
     for escrow_id in frozen:
         freeze(exchange.operator, escrow_id).expect()
     frozen.append(alice.hold(bob, 1, ttl_seconds=4))
