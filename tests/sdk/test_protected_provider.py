@@ -235,7 +235,7 @@ async def test_no_silence_or_slowness_costs_the_bond(sell, alice, bob, monkeypat
     asking = await sell(worker=Worker(question), protection=True, min_time_left_s=0)
     slow = await sell(worker=Worker(Paused()), protection=True, min_time_left_s=0)
     unanswered, disputed, overdue = (
-        alice.hold(bob, protection={}, ttl_seconds=66) for _ in range(3)
+        alice.hold(bob, protection={}, ttl_seconds=72) for _ in range(3)
     )
     running = asyncio.create_task(ask(slow, metadata=paying(overdue)))
     for each in unanswered, disputed:

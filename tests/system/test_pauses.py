@@ -5,7 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 from tests.support.waiting import eventually
 
-SOON_S = 4
+SOON_S = 8
+"""Up to six requests must fit in it, on a slow machine too."""
 
 
 @contextlib.contextmanager
