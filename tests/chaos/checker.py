@@ -39,8 +39,8 @@ def endings_of(load):
 
 
 def operations_of(load):
-    """How often each thing that involves operators, or money outside of escrows, has happened."""
-    finance, counts = load.finance, Counter()
+    """How often money has moved by use, through an operator, or outside of escrows."""
+    finance, counts = load.finance, Counter(load.paid_by_use)
     for (_, kind, _), times in finance.movements.items():
         counts[kind] += times
     counts.update(f"withdrawal {status}" for _, status in finance.withdrawals.values())

@@ -9,7 +9,7 @@ from functools import partial
 
 import aiohttp
 
-from tests.chaos import fraud, protected
+from tests.chaos import fraud, protected, usage
 from tests.chaos.finance import Finance
 from tests.chaos.staff import Staff
 from tests.support.waiting import eventually_async
@@ -44,7 +44,7 @@ class Load:
         self.complaints = []
         self.created, self.contracts, self.deals = {}, {}, {}
         self.paid, self.fees, self.spent_by_token = (Counter() for _ in range(3))
-        self.endings = defaultdict(list)
+        self.endings, self.paid_by_use = defaultdict(list), Counter()
         self.hook_url, self.subscribers, self.frozen = hook_url, set(), set()
         self.staff = Staff(self)
         self.finance = Finance(self)
@@ -191,6 +191,13 @@ class Load:
         others = [each for each in self.accounts if each.id not in (requester.id, provider.id)]
         await protected.deal(self, requester, provider, self.rng.choice(others))
 
+    async def by_use(self, payer):
+        """Now and then a side is a limited token, or the requester has little money."""
+        tokens = [each for family in self.families[-2:] for each in family]
+        requester = self.rng.choice([payer] * 12 + [self.pauper, *tokens])
+        sellers = [each for each in self.accounts * 2 + tokens if each.id != requester.id]
+        await usage.pay_by_use(self, requester, self.rng.choice(sellers))
+
     async def revocation(self, payer):
         token = await self._issue(payer, 100)
         await self.call(payer, f"/auth/tokens/{token.jti}/revoke")
@@ -239,7 +246,7 @@ class Load:
 
     async def client(self, stop):
         usual = [self.payment, self.limited, self.race, self.cascade, self.dispute, self.holdback]
-        usual += [self.protection] * 2
+        usual += [self.protection, self.by_use] * 2
         rare = [self.abandonment, self.overdraft, self.revocation, self.auction]
         while await self._think(stop):
             await self.rng.choice(usual * 4 + rare)(self.rng.choice(self.accounts))

@@ -39,6 +39,10 @@ class Deal:
         return self.terms["protection"]["bond"]
 
     @property
+    def price(self):
+        return self.answers.get("deliver", {}).get("billed_amount") or self.terms["amount"]
+
+    @property
     def is_accepted(self):
         return "accept" in self.answers or "deliver" in self.answers
 
@@ -50,15 +54,18 @@ class Deal:
             self.answers["end" if has_ended else action] = answer
             spent = self.bond * (self.is_accepted and not was_accepted and caller is self.provider)
             if action in ("refund", "offer") and caller is self.provider:
-                amount = self.terms["amount"]
-                spent = amount - amount * body.get("release_percent", 0) // 100
+                spent = self.price - self.price * body.get("release_percent", 0) // 100
+            elif action == "deliver":
+                spent += self.terms["amount"] - self.price
             self.load.spent_by_token[getattr(caller, "jti", None)] += spent
         return bool(answer)
 
     async def deliver(self):
-        """Accepts first, or lets the delivery do that. Without the bond, the money goes back."""
-        if self.load.rng.random() < 0.5:
-            await self.step(self.provider, "accept")
+        """Accepts and bills, or lets a delivery accept. Without the bond, the money goes back."""
+        if self.load.rng.random() < 0.5 and await self.step(self.provider, "accept"):
+            bill = self.load.rng.randint(2, self.terms["amount"])
+            if await self.step(self.provider, "deliver", content="The work", amount=bill):
+                return True  # Else its token's budget may not cover what it leaves unbilled.
         if await self.step(self.provider, "deliver", content="The work"):
             return True
         await self.step(self.requester, "refund")
@@ -71,7 +78,7 @@ class Deal:
         """None if a request has ended it."""
         if "end" in self.answers:
             return None
-        amount, times = self.terms["amount"], self.terms["protection"]
+        amount, times = self.price, self.terms["protection"]
         if "deliver" not in self.answers:
             expires_at = datetime.fromisoformat(self.terms["expires_at"])
             if self.is_accepted:

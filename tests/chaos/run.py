@@ -240,7 +240,7 @@ def _summarize(report):
     print(*recovery.table(recoveries), sep="\n")
     print(f"{load.answers.total()} operations, {load.retries} retries: {dict(load.answers)}")
     print(f"{len(load.deals)} protected escrows: {dict(checker.endings_of(load))}")
-    print(f"Operators: {dict(checker.operations_of(load))}")
+    print(f"By use, and by operators: {dict(checker.operations_of(load))}")
     median_s = statistics.median([each.after_end_s for each in recoveries] or [0])
     print(f"{len(recoveries)} faults; the median recovery took {median_s:.1f} s")
     if slowest := max(recoveries, key=lambda each: each.after_end_s, default=None):

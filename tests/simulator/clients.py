@@ -3,7 +3,11 @@
 from datetime import timedelta
 
 from clearhouse_contracts import bus_pb2
-from clearhouse_contracts.escrow_pb2 import CreateEscrows, CreateProtectedEscrows
+from clearhouse_contracts.escrow_pb2 import (
+    CreateEscrows,
+    CreateProtectedEscrows,
+    CreateUsageEscrows,
+)
 from clearhouse_contracts.fields import moment
 from tests.simulator.model import funding
 
@@ -12,7 +16,10 @@ DEADLINE = timedelta(seconds=8)
 
 def command_for(request, key, now):
     """The request as a gateway puts it on the bus."""
-    if isinstance(request, CreateEscrows) and any(e.HasField("protection") for e in request.drafts):
+    drafts = request.drafts if isinstance(request, CreateEscrows) else ()
+    if any(each.instant or each.provider_captures for each in drafts):
+        request = CreateUsageEscrows(command=request)
+    elif any(each.HasField("protection") for each in drafts):
         request = CreateProtectedEscrows(command=request)
     kind, payload = request.DESCRIPTOR.full_name, request.SerializeToString()
     return bus_pb2.Command(id=key, deadline=now + DEADLINE, type=kind, payload=payload)

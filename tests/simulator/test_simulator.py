@@ -4,23 +4,26 @@ import math
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
 from clearhouse_escrow import (
+    billing,
     checks,
     conditions,
     disputes,
     forfeits,
     freezes,
     pauses,
+    payouts,
     rules,
     timeouts,
 )
 from clearhouse_escrow.fee_schedule import FeeSchedule
-from clearhouse_escrow.model import Escrow
+from clearhouse_escrow.model import Bill, Escrow
 from clearhouse_escrow.unit_of_work import UnitOfWork
 from clearhouse_ledger import closing, treasury
 from clearhouse_ledger import rules as ledger_rules
@@ -40,7 +43,7 @@ SEEDS = range(15)
 COMMANDS = """Deposit CreateEscrows ReleaseEscrow ReleasePart RefundEscrow DisputeEscrow
     ResolveEscrow AcceptEscrow Deliver ApproveEscrow SubmitEvidence RequestEvidence MakeOffer
     FreezeEscrow ReverseDeposit TransferFees CloseAccount Withdraw WithdrawOnTerms ClaimWithdrawal
-    UnclaimWithdrawal DecideWithdrawal"""
+    UnclaimWithdrawal DecideWithdrawal ReleaseAmount DeliverAndBill CaptureEscrow"""
 REFUSALS = """INVALID_REQUEST INVALID_AMOUNT SELF_ESCROW ACCOUNT_NOT_FOUND PROVIDER_INACTIVE
     INSUFFICIENT_BALANCE NOT_AUTHORIZED ESCROW_NOT_FOUND ESCROW_ALREADY_RESOLVED ESCROW_DISPUTED
     ESCROW_NOT_DISPUTED DEPENDENCY_NOT_RELEASED CONDITIONS_NOT_MET ESCROW_TAKEN CASE_CHANGED
@@ -54,7 +57,16 @@ _DISPUTE_ENDINGS = [
     *(f"by default {outcome}" for outcome in ("refunded", "paid", "split")),
 ]
 ENDINGS = {
-    "plain": _DISPUTE_ENDINGS,
+    "plain": [
+        *_DISPUTE_ENDINGS,
+        *(f"released by {cause}" for cause in ("amount", "capture", "instant")),
+        "refunded by capture",
+    ],
+    "under a bill": [
+        *(f"released by {cause}" for cause in ("request", "conditions", "silence", "capture")),
+        *(f"released by ruling{how}" for how in ("", " agreement", " default_ruling")),
+        *("partially_released by request", "refunded by request", "expired by expiry"),
+    ],
     "unaccepted": ["refunded by request", "expired by expiry", "by default refunded"],
     "bonded": [
         *_DISPUTE_ENDINGS,
@@ -87,6 +99,19 @@ def as_real_deposit(result):
 def keeping_deadlines(escrow, *arguments, freeze=freezes.freeze):
     change = freeze(escrow, *arguments)
     return change._replace(escrow=change.escrow._replace(deadlines=escrow.deadlines))
+
+
+def with_the_held_fee(escrow):
+    return escrow._replace(bill=Bill(escrow.bill.amount, escrow.fee))
+
+
+def forgetting_the_bill(escrow, *arguments, bill=billing.bill):
+    return bill(escrow._replace(bill=None), *arguments)
+
+
+def capturing_anything(escrow, *arguments, capture=billing.capture):
+    allowed = replace(escrow.safeguards, provider_captures=True)
+    return capture(escrow._replace(safeguards=allowed), *arguments)
 
 
 BROKEN_RULES = {
@@ -145,6 +170,29 @@ BROKEN_RULES = {
     "a paused escrow pays by itself": (Escrow, "is_paused", False),
     "reinstating adds no time": (timeouts, "postponed", lambda times, _: times),
     "a suspended account still acts": (pauses, "require_active_caller", lambda *_: None),
+    "an amount pays everything": (
+        rules,
+        "release_amount",
+        lambda escrow, caller, _, upstream, __, *rest: rules.release(
+            escrow, caller, upstream, *rest
+        ),
+    ),
+    "a release passes over the bill": (
+        payouts,
+        "pay_all",
+        lambda escrow, rule=payouts.pay_all: rule(escrow._replace(bill=None)),
+    ),
+    "a bill pays the fee of the hold": altered(billing, "bill", with_the_held_fee),
+    "a bill can rise": (billing, "bill", forgetting_the_bill),
+    "any escrow can be captured": (billing, "capture", capturing_anything),
+    "a capture needs no attestation": (billing, "_require_attested_delivery", lambda _: None),
+    "an instant payment turns credit real": (
+        ledger_rules,
+        "pay",
+        lambda *arguments, rule=ledger_rules.pay: (
+            as_real_money(paid) if isinstance(paid := rule(*arguments), list) else paid
+        ),
+    ),
 }
 
 
@@ -175,7 +223,9 @@ def test_the_rules_agree_with_the_model_through_every_command_refusal_and_ending
         *(f"withdrawal.{status}" for status in ("requested", "processing", "paid", "rejected")),
         *("a deposit is reversed in part", "a reference credits a second account"),
         *("promotional credit is not withdrawn", "promotional credit is given up"),
-        "promotional fees leave the treasury",
+        *("promotional fees leave the treasury", "promotional credit is paid at once"),
+        *("a bill is lowered", "a bill follows a payment", "an instant payment falls short"),
+        "it is accepted from the start",
     }
     for seed in range(10 * len(SEEDS)):  # A rare ending may take more than the usual seeds.
         if unreached or seed in SEEDS:
@@ -188,7 +238,7 @@ def test_the_rules_agree_with_the_model_through_every_command_refusal_and_ending
 def test_a_broken_rule_fails_the_run(fault, monkeypatch):
     monkeypatch.setattr(*BROKEN_RULES[fault])
     with pytest.raises(Mismatch):
-        [Simulation(seed).run() for seed in SEEDS]
+        [Simulation(seed).run() for seed in range(4 * len(SEEDS))]
 
 
 def test_withdrawals_beyond_the_real_deposits_fail_the_run_whatever_the_model_says(monkeypatch):
@@ -204,7 +254,7 @@ def test_withdrawals_beyond_the_real_deposits_fail_the_run_whatever_the_model_sa
 
 def test_a_failure_names_its_seed_and_replays_from_it(monkeypatch, capsys):
     monkeypatch.setattr(*BROKEN_RULES["a refund does not cascade"])
-    monkeypatch.setattr(sys, "argv", ["simulator", "--seeds", "3"])
+    monkeypatch.setattr(sys, "argv", ["simulator", "--seeds", "10"])
     with pytest.raises(SystemExit, match="1"):
         command.main()
     problem, advice, *_ = capsys.readouterr().out.splitlines()

@@ -47,6 +47,7 @@ def state_of(escrow):
         decide_by=time_of(escrow, "decide_by"),
         ruled_percent=escrow.ruling.release_percent if escrow.HasField("ruling") else None,
         paused_at=time_of(escrow, "paused_at"),
+        bill=escrow.bill.amount or None,
     )
 
 
@@ -57,7 +58,8 @@ def answer_of(request, result):
     if isinstance(request, funding.REQUESTS):
         return _LEDGER_ANSWERS.get(type(request), ledger_pb2.Withdrawal).FromString(result.value)
     receipts = pb.Receipts.FromString(result.value)
-    return Receipt(tuple(map(state_of, receipts.escrows)), _payout_of(receipts.payout))
+    states = tuple(map(state_of, receipts.escrows))
+    return Receipt(states, _payout_of(receipts.payout), receipts.available)
 
 
 def new_ids_in(answer):
@@ -68,6 +70,7 @@ def new_ids_in(answer):
 
 def escrows_of(order):
     parts = *order.place.holds, order.place_bond.hold, order.settle, order.settle_with_bonds.settle
+    parts += (order.pay.settle,)
     return escrows_with(each.hold_id for each in parts if each.hold_id)
 
 

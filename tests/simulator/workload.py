@@ -16,15 +16,21 @@ ACCOUNTS = ["ann-00", "bob-01", "cyd-02", "dee-0a"]
 _FOR_OPEN = [
     *(pb.ReleaseEscrow, pb.ReleasePart, pb.ReleasePart, pb.RefundEscrow, pb.DisputeEscrow),
     *(pb.AcceptEscrow, pb.Deliver, pb.Deliver, pb.ApproveEscrow),
+    *(pb.ReleaseAmount, pb.DeliverAndBill),
 ]
 _FOR_DISPUTED = [
     *(pb.ResolveEscrow, pb.SubmitEvidence, pb.RequestEvidence, pb.Deliver),
-    *(pb.MakeOffer, pb.MakeOffer, pb.ApproveEscrow),
+    *(pb.MakeOffer, pb.MakeOffer, pb.ApproveEscrow, pb.DeliverAndBill),
 ]
 
 
 def usually(rng, usual, *others, odds=0.1):
     return rng.choice(others) if rng.random() < odds else usual
+
+
+def _as_instant_payment(draft):
+    kept = "provider_id", "provider_status", "currency", "amount"
+    return pb.CreateEscrows.Draft(instant=True, **{name: getattr(draft, name) for name in kept})
 
 
 class Workload:
@@ -40,7 +46,8 @@ class Workload:
             dispute_deadline_s=rng.choice([None, 10, 40]),
         )
         self._protected_share = rng.choice([0.1, 0.6, 0.9])
-        self._weights = {kind: rng.choice([1, 2, 8]) for kind in _FOR_OPEN + _FOR_DISPUTED}
+        kinds = [*_FOR_OPEN, *_FOR_DISPUTED, pb.CaptureEscrow]
+        self._weights = {kind: rng.choice([1, 2, 8]) for kind in kinds}
         self._freeze_share = rng.choice([0, 0.02, 0.08])
 
     def change_settings(self):
@@ -54,7 +61,7 @@ class Workload:
         if not live or rng.random() < 0.2:
             return self._creation(escrows, now)
         escrow = rng.choice(self._usually(live[-5:], live, escrows))
-        kinds = self._usually(self._fitting(escrow), _FOR_OPEN, _FOR_DISPUTED)
+        kinds = self._usually(self._fitting(escrow), _FOR_OPEN, _FOR_DISPUTED, [pb.CaptureEscrow])
         (kind,) = rng.choices(kinds, [self._weights[each] for each in kinds])
         kind = self._usually(kind, pb.FreezeEscrow, odds=self._freeze_share)
         return kind(
@@ -67,11 +74,15 @@ class Workload:
         """Most protected escrows go on to acceptance, delivery and a dispute."""
         if not escrow.is_open:
             return _FOR_DISPUTED
+        if escrow.terms.provider_captures and self._rng.random() < 0.4:
+            return [pb.CaptureEscrow]
+        if escrow.state.paid_out.paid and not escrow.deliveries and self._rng.random() < 0.4:
+            return [pb.DeliverAndBill]
         if not escrow.is_protected or self._rng.random() < 0.25:
             return _FOR_OPEN
         if not escrow.state.accepted:
             return [pb.AcceptEscrow]
-        return [pb.DisputeEscrow] if escrow.deliveries else [pb.Deliver]
+        return [pb.DisputeEscrow] if escrow.deliveries else [pb.Deliver, pb.DeliverAndBill]
 
     def _creation(self, escrows, now):
         requester = self._usually(self._rng.choice(ACCOUNTS[:2]), *ACCOUNTS, odds=0.3)
@@ -81,6 +92,8 @@ class Workload:
         for index in range(self._rng.choice([1, 1, 1, 2, 4])):
             names = self._usually(own + [f"${earlier}" for earlier in range(index)], strange)
             drafts.append(self._draft(requester, names, now))
+        if self._rng.random() < 0.15:
+            drafts = [_as_instant_payment(drafts[0])]
         token = self._usually("", "token")
         return pb.CreateEscrows(
             caller=Caller(account_id=self._usually(requester, "", odds=0.01), confined_to=token),
@@ -106,7 +119,11 @@ class Workload:
         )
         if self._rng.random() < self._protected_share:
             draft.protection.CopyFrom(self._protection(amount, requester, provider))
-        elif not draft.conditions.auto_release:  # The gateway refuses such a token the other two.
+        elif self._rng.random() < 0.3:
+            draft.provider_captures = True
+            if draft.binding and self._rng.random() < 0.5:  # As the x402 facilitator holds money.
+                draft.accepted_task_id = "task"
+        elif not draft.conditions.auto_release:  # The gateway refuses such a token the others.
             draft.manual_payment_only = self._usually(False, True, odds=0.2)
         return draft
 
@@ -140,6 +157,8 @@ class Workload:
             pb.MakeOffer: [requester, provider],
             pb.AcceptEscrow: [provider],
             pb.Deliver: [provider],
+            pb.DeliverAndBill: [provider],
+            pb.CaptureEscrow: [provider],
             pb.ApproveEscrow: escrow.terms.conditions.approvers or [requester],
             pb.ResolveEscrow: ["", escrow.terms.protection.arbiter_id],
             pb.RequestEvidence: ["", escrow.terms.protection.arbiter_id],
@@ -153,12 +172,27 @@ class Workload:
             only_buys=self._usually(False, True),
         )
 
+    def _amount_near(self, most):
+        """Mostly a part of it, and otherwise at or beyond an end."""
+        most = max(most, 1)
+        return self._usually(self._rng.randint(1, most), 1, most, most, most + 1, odds=0.4)
+
     def _details(self, kind, escrow, now):
         pick, percent = self._rng.choice, self._rng.randint(1, 99)
         read = self._usually(None, escrow.state.content or None, "promised", "other", odds=0.3)
         match kind:
             case pb.ReleaseEscrow:
                 return {"content_hash": read, "automatic": self._usually(False, True, odds=0.4)}
+            case pb.ReleaseAmount:
+                return {"amount": self._amount_near(escrow.unpaid), "content_hash": read}
+            case pb.CaptureEscrow:
+                return {
+                    "amount": self._usually(self._amount_near(escrow.unpaid), None, 0, odds=0.4)
+                }
+            case pb.DeliverAndBill:
+                paid = escrow.state.paid_out.paid
+                amount = self._usually(self._amount_near(escrow.price), paid or 1, paid + 1)
+                return {"amount": amount, "delivery": self._details(pb.Deliver, escrow, now)}
             case pb.ApproveEscrow:
                 return {"content_hash": read}
             case pb.FreezeEscrow:

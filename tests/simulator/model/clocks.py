@@ -79,8 +79,9 @@ def _default_ruling(escrow, now):
         return rule(0, "refunded")
     if escrow.requester not in {escrow.opener, *escrow.heard}:
         return rule(100, "paid")
-    half = escrow.share(50)
-    return rule(50, "split", [(0, min(gets, escrow.bond)) for gets in (half.returned, half.paid)])
+    half, whole = escrow.share(50), escrow.share(100)
+    gains = half.returned - whole.returned, half.paid  # What was never billed is no gain.
+    return rule(50, "split", [(0, min(gain, escrow.bond)) for gain in gains])
 
 
 def _is_payable(escrow, now):

@@ -31,6 +31,7 @@ class State(NamedTuple):
     decide_by: datetime | None = None
     ruled_percent: int | None = None
     paused_at: datetime | None = None
+    bill: int | None = None
 
 
 def time_of(message, field):
@@ -52,6 +53,8 @@ class Escrow:
         expires_at, bonds = now + lifetime(terms, prices), (Bond(self.bond), Bond())
         self.state = State(escrow_id, "held", terms.amount, fee, expires_at, bonds=bonds)
         """As decided. A command takes effect here at once."""
+        if terms.accepted_task_id:  # The provider has brought the requester's order itself.
+            self.update(accepted=True, task=terms.accepted_task_id)
         self.shown = None
         """As read. It follows `state` once the money has moved."""
         self.deliveries, self.evidence = 0, Counter()
@@ -87,7 +90,12 @@ class Escrow:
 
     @property
     def unpaid(self):
-        return self.state.amount - self.state.paid_out.paid
+        return self.price - self.state.paid_out.paid
+
+    @property
+    def price(self):
+        """A bill takes the place of the amount."""
+        return self.state.bill or self.state.amount
 
     @property
     def is_open(self):
@@ -130,8 +138,14 @@ class Escrow:
         )
 
     def share(self, percent):
-        """So much of what is unpaid goes to the provider, with its fee, and the rest goes back."""
-        paid, fee = self.unpaid * percent // 100, self.rest - self.unpaid
-        if percent < 100:
+        return self.part(self.unpaid * percent // 100)
+
+    def part(self, paid):
+        """So much of what is unpaid goes to the provider, with its fee, and the rest goes back.
+
+        The fees of all its payments together are at most the fee on its price.
+        """
+        fee = max(self.prices.fee(self.price, self.terms.currency) - self.state.paid_out.fee, 0)
+        if paid < self.unpaid:
             fee = min(fee, self.prices.fee(paid, self.terms.currency)) if paid else 0
         return Payout(paid, fee, self.rest - paid - fee)

@@ -22,11 +22,13 @@ from tests.simulator.model.suspensions import Suspensions
 class Receipt(NamedTuple):
     escrows: tuple[State, ...] = ()
     payout: Payout = Payout()
+    available: int = 0
+    """The requester's money just after an instant payment."""
 
 
 @dataclass
 class Transfer:
-    """Money that is to move: the holds of new escrows, a provider's bond, or a payout."""
+    """Money that is to move: new holds, an instant payment, a provider's bond, or a payout."""
 
     escrows: list[Escrow]
     effect: Effect
@@ -110,12 +112,18 @@ class Model:
             self.reached[f"a bond is {'lacking' if transfer.fell_short else 'held'}"] += 1
         else:
             transfer.fell_short = not self.balances.hold(transfer.escrows)
+            if transfer.escrows[0].terms.instant:
+                self._pay_at_once(transfer)
 
     def show(self, ids, now):
         transfer = self.transfers.pop(ids)
         for escrow in [] if transfer.fell_short else transfer.escrows:
             self.escrows[escrow.id], effect = escrow, transfer.effect
-            if effect.bond_for is not None:
+            if escrow.terms.instant:
+                self._announce(escrow, Effect(("created",)))
+            elif effect.events == ("created",) and escrow.state.accepted:
+                effect = Effect(("created", "accepted"), note="it is accepted from the start")
+            elif effect.bond_for is not None:
                 effect = lifecycle.accept(escrow, effect.bond_for, transfer.ordered_at, now)
                 transfer.receipt = Receipt((escrow.state,))
             elif effect.payout:
@@ -137,6 +145,19 @@ class Model:
             named[f"${index}"] = made[-1]
         self.transfers[tuple(each.id for each in made)] = Transfer(made, Effect(("created",)), now)
         return Receipt(tuple(each.state for each in made))
+
+    def _pay_at_once(self, transfer):
+        (escrow,) = transfer.escrows
+        if transfer.fell_short:
+            self.reached["an instant payment falls short"] += 1
+            return
+        self.reached["promotional credit is paid at once"] += bool(
+            self.balances.held[escrow.id].promotional
+        )
+        transfer.effect = lifecycle.pay_at_once(escrow)
+        self.balances.pay_out(escrow, transfer.effect.payout)
+        left = self.balances.available[escrow.requester, escrow.terms.currency]
+        transfer.receipt = Receipt((escrow.state,), available=left.total)
 
     def _command(self, request, now):
         escrow = self.escrows.get(request.escrow_id)
@@ -174,4 +195,6 @@ class Model:
     def _announce(self, escrow, effect):
         if effect.note:
             self.reached[effect.note] += 1
+        if effect.payout and escrow.price < escrow.state.amount:
+            self.reached[f"under a bill: {escrow.state.status} by {effect.cause}"] += 1
         self.events += [(escrow.id, f"escrow.{name}", effect.cause) for name in effect.events]

@@ -13,6 +13,18 @@ def obey(request, escrow, now):
     match request:
         case pb.ReleaseEscrow():
             return settle(escrow, escrow.share(100), "released", "request")
+        case pb.ReleaseAmount():
+            note = "released by amount" if request.amount < escrow.unpaid else ""
+            return settle(escrow, escrow.part(request.amount), "released", "request", note=note)
+        case pb.CaptureEscrow():
+            amount = request.amount if request.HasField("amount") else escrow.unpaid
+            status = "released" if amount else "refunded"
+            return settle(escrow, escrow.part(amount), status, "capture")
+        case pb.DeliverAndBill():
+            note = "a bill is lowered" if request.amount < (escrow.state.bill or 0) else ""
+            note = "a bill follows a payment" if escrow.state.paid_out.paid else note
+            escrow.update(bill=request.amount)
+            return _deliver(escrow, request.delivery, now)._replace(note=note)
         case pb.ReleasePart() if request.HasField("efficacy_check_at"):
             return _hold_back(escrow, request)
         case pb.ReleasePart():
@@ -43,6 +55,11 @@ def obey(request, escrow, now):
             return Effect(("evidence_submitted",))
         case pb.RequestEvidence():
             return Effect(("evidence_requested",))
+
+
+def pay_at_once(escrow):
+    """An instant payment is an escrow that is released as it is funded."""
+    return settle(escrow, escrow.share(100), "released", "instant")
 
 
 def lapse(escrow, now):

@@ -10,6 +10,7 @@ from tests.simulator.model import disputes
 from tests.simulator.model.escrow import lifetime, time_of
 
 LEVELS = ["", "self_declared", "signed", "verifiable"]
+_RELEASES = pb.ReleaseEscrow | pb.ReleaseAmount | pb.ReleasePart
 
 
 def codes_of(*reasons):
@@ -36,6 +37,12 @@ def of_creation(request, escrows, suspended, prices, now):
 def of_command(request, escrow, suspended, now):
     if escrow is None:
         return frozenset({"ESCROW_NOT_FOUND"})
+    if isinstance(request, pb.DeliverAndBill):
+        delivery = pb.Deliver(caller=request.caller)
+        delivery.MergeFrom(request.delivery)
+        is_billable = escrow.state.paid_out.paid < request.amount <= escrow.price
+        against_bill = codes_of(("INVALID_AMOUNT", not is_billable))
+        return of_command(delivery, escrow, suspended, now) | against_bill
     return codes_of(
         ("NOT_AUTHORIZED", not _may(request, escrow)),
         ("ACCOUNT_SUSPENDED", request.caller.account_id in suspended),
@@ -79,6 +86,11 @@ def _may(request, escrow):
     match request:
         case pb.ReleaseEscrow():
             return requester
+        case pb.ReleaseAmount():
+            is_whole = request.amount >= escrow.unpaid
+            return requester and (is_whole or not (escrow.is_bound or escrow.is_protected))
+        case pb.CaptureEscrow():
+            return provider and escrow.terms.provider_captures
         case pb.ReleasePart():
             takes_back = escrow.is_bound and not request.HasField("efficacy_check_at")
             return requester and not takes_back and not escrow.is_protected
@@ -125,6 +137,8 @@ def _while_stopped(request, escrow):
     match request:
         case pb.ReleaseEscrow():
             yield "ESCROW_DISPUTED", paused and request.automatic
+        case pb.CaptureEscrow():
+            yield "ESCROW_DISPUTED", paused and _takes_money(request)
         case pb.ResolveEscrow():
             yield "NOT_AUTHORIZED", (frozen or paused) and not request.by_operator
             pardons = request.HasField("penalize") and not request.penalize
@@ -138,14 +152,27 @@ def _while_stopped(request, escrow):
             )
 
 
+def _takes_money(request):
+    """A capture of nothing only gives the money back."""
+    if isinstance(request, pb.CaptureEscrow):
+        return request.amount or not request.HasField("amount")
+    return isinstance(request, _RELEASES)
+
+
 def _against_content(request, escrow, now):
     state, terms = escrow.state, escrow.terms
-    if isinstance(request, pb.ReleaseEscrow | pb.ReleasePart):
+    if _takes_money(request):
         yield "DEPENDENCY_NOT_RELEASED", escrow.waits_for_upstream()
         yield "CONDITIONS_NOT_MET", not escrow.meets_conditions(now)
-    if isinstance(request, pb.ReleaseEscrow | pb.ReleasePart | pb.ApproveEscrow):
+    if isinstance(request, _RELEASES | pb.ApproveEscrow):
         yield "DELIVERY_CHANGED", request.content_hash not in ("", state.content)
     match request:
+        case pb.ReleaseAmount():
+            yield "INVALID_AMOUNT", request.amount > escrow.unpaid
+        case pb.CaptureEscrow():
+            yield "INVALID_AMOUNT", request.amount > escrow.unpaid
+            lacks_proof = terms.required_attestation_level and not escrow.deliveries
+            yield "CONDITIONS_NOT_MET", lacks_proof and _takes_money(request)
         case pb.ReleasePart():
             yield "INVALID_AMOUNT", not escrow.share(request.release_percent).paid
             if check_at := time_of(request, "efficacy_check_at"):

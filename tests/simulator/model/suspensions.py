@@ -28,7 +28,7 @@ class Suspensions:
         stood_at, events, note = escrow.state.paused_at, (), ""
         while escrow.rest and (pause := self._next_pause(escrow)):
             start, end = pause
-            if escrow.is_open and escrow.is_late(start):
+            if escrow.is_open and not escrow.state.paused_at and escrow.is_late(start):
                 break  # A suspension revives nothing.
             if end == _STILL:
                 escrow.update_at_once(paused_at=escrow.state.paused_at or start)
