@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from a2a.helpers import new_text_part
@@ -22,7 +23,7 @@ from clearhouse.a2a import (
 from clearhouse.errors import InvalidRequest, NoDeal
 from clearhouse.negotiation import PriceRange
 from examples.stage import serving
-from tests.support.a2a import Paused, Worker, ask, paying, question, shout
+from tests.support.a2a import Paused, Worker, ask, cancel, paying, question, shout
 from tests.support.market import unique
 
 pytestmark = pytest.mark.anyio
@@ -138,6 +139,40 @@ async def test_a_draft_costs_only_its_use_if_the_task_ends_early(sell, requester
     job = await requester.hire(url, "go", protection=True, **TEN_THOUSAND)
     await (job.cancel() if ending == "cancel" else job.reply("x" * 50_000))
     assert (job.text, job.status, job.paid) == ("after 0", "released", 4)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+async def test_a_draft_that_is_good_enough_is_released_for_its_use(sell, requester, kind):
+    url = await sell(PER_TOKEN, Worker(draft_until_done), protection=kind == "protected")
+    job = await requester.hire(url, "go", **TEN_THOUSAND, **KINDS[kind])
+    await job.release()
+    assert (job.status, job.billed, job.paid) == ("released", 4, 4)
+
+
+async def test_a_cancel_during_the_work_bills_what_is_delivered(sell, http, alice, bob):
+    async def begin(context, task):
+        report_usage(context, 1370)
+        await task.add_artifact([new_text_part("first")])
+
+    url = await sell(PER_TOKEN, Worker(work := Paused(begin)))
+    escrow_id = alice.hold(bob, 50, binding=True)
+    asking = asyncio.create_task(ask(url, metadata=paying(escrow_id)))
+    await work.began.wait()
+    await cancel(http, url, alice.escrow(escrow_id)["accepted_task_id"])
+    await asking
+    escrow = alice.escrow(escrow_id)
+    assert (escrow["delivered_content"], escrow["billed_amount"]) == ("first", 7)
+
+
+async def test_a_payment_beyond_the_use_does_not_stop_the_delivery(sell, alice, bob):
+    async def pay_half_early(context, task):
+        tomorrow = (datetime.now(UTC) + timedelta(1)).isoformat()
+        alice.release_part(escrow_id, 50, efficacy_check_at=tomorrow).expect()
+        await using(1370).work(context, task)
+
+    escrow_id = alice.hold(bob, 50, binding=True)
+    ended = await ask(await sell(PER_TOKEN, Worker(pay_half_early)), metadata=paying(escrow_id))
+    assert (ended.result, alice.escrow(escrow_id)["billed_amount"]) == ("HELLO", 26)
 
 
 async def test_a_failure_is_refunded_whatever_it_used(sell, requester, alice):

@@ -75,9 +75,9 @@ class Deliverer:
     async def bill_draft(self, bill: int | None) -> None:
         """Delivers the latest draft again with a bill, and only logs a failure.
 
-        When a task ends early, a binding escrow may yet be paid for that draft.
+        When a task ends early, its escrow may yet be paid for that draft.
         """
-        if bill is None or not self.escrow.binding:
+        if bill is None:
             return
         try:
             escrow = await self.exchange.get_escrow(self.escrow.id)

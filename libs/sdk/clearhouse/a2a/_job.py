@@ -149,7 +149,9 @@ class Job:
     async def release(self) -> None:
         """Pays `billed` for the result in `text`. Without an escrow this does nothing.
 
-        If the provider has disputed a protected escrow, this concedes, which costs no bond.
+        If the provider has disputed a protected escrow, this concedes, which costs no bond. A
+        task that waits for input after a draft, and has reported its use, is canceled first, so
+        that the provider bills that use.
 
         Raises:
             Conflict: The exchange has another delivery than that result. `code` is
@@ -158,6 +160,9 @@ class Job:
             ClearhouseError: The call to the exchange has failed in another way.
         """
         if self._paid:
+            if self.needs_input and {"usage", "deliveries"} <= self._settlement.keys():
+                await self._task_client.cancel()  # The provider bills when the task ends.
+                await self._paid.refresh()
             has_result = self.task.status.state == _tasks.COMPLETED
             await self._paid.release(self.text if has_result else None)
 
