@@ -65,7 +65,9 @@ class Seller:
             self.account_id = _payee(client)
             self._prices = PriceReader(client.currencies(), currency)
             supported = client._run(client._get("/x402/supported", SupportedResponse))
-        blocking = SyncFacilitator(blocking_client(exchange), supported)
+        lasting = blocking_client(exchange)
+        lasting._sign = client._sign
+        blocking = SyncFacilitator(lasting, supported)
         self.sync_facilitator: FacilitatorClientSync = blocking
         self.facilitator: FacilitatorClient = Facilitator(blocking)
         self.network: str = supported.kinds[0].network
