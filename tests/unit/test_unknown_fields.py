@@ -59,7 +59,7 @@ def test_one_slip_in_any_field_of_a_route_that_moves_money_is_noticed(route):
             slips.add(name[:at] + "q" + name[at + 1 :])
             slips.add(name[:at] + name[at + 1 : at + 2] + name[at] + name[at + 2 :])
         for slip in slips - shape.spellings.keys():
-            assert misses(route.body, {slip: 1}) == {slip: name}
+            assert misses(route.body, {slip: 1})[slip] in shape.spellings[name]
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from clearhouse_cli.agent import (
     escrows,
     limits,
     open_items,
+    payments,
     providers,
     statements,
     tokens,
@@ -37,7 +38,7 @@ for name, group in {
 }.items():
     app.add_typer(group.app, name=name, rich_help_panel=PANEL)
 withdrawals.group.add_typer(payouts.app)
-for module in ops, accounts, escrows, statements, open_items, withdrawals, webhooks:
+for module in ops, accounts, escrows, payments, statements, open_items, withdrawals, webhooks:
     app.add_typer(module.app)
 for module in operators, fraud, approvals, deposits, treasury:
     app.add_typer(module.app)

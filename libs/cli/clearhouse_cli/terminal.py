@@ -7,6 +7,13 @@ from datetime import UTC, datetime
 import typer
 
 
+class Figure(str):
+    """An amount with decimals. Like a number, it is aligned right and is false if it is 0."""
+
+    def __bool__(self) -> bool:
+        return bool(self.strip("0."))
+
+
 def escape_unprintable(text: str) -> str:
     """Escapes the characters that are not printable, or that the terminal's encoding lacks."""
     shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
@@ -25,7 +32,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     body = list(rows)
     lines = [list(headings), *([_cell(value) for value in row] for row in body)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    is_number = [type(value) is int for value in (body[0] if body else headings)]
+    is_number = [type(value) in (int, Figure) for value in (body[0] if body else headings)]
     for line in lines:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
         cells = (g + c if n else c + g for c, g, n in zip(line, gaps, is_number, strict=True))

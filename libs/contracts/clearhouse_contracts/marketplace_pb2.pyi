@@ -414,12 +414,21 @@ class ReadOpenWork(_message.Message):
     def __init__(self, account_id: _Optional[str] = ..., token_id: _Optional[str] = ..., tokens: _Optional[_Iterable[_Union[Consent, _Mapping]]] = ..., limit: _Optional[int] = ...) -> None: ...
 
 class OpenWork(_message.Message):
-    __slots__ = ("work", "bids")
+    __slots__ = ("work", "bids", "currencies")
+    class CurrenciesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: str
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[str] = ...) -> None: ...
     WORK_FIELD_NUMBER: _ClassVar[int]
     BIDS_FIELD_NUMBER: _ClassVar[int]
+    CURRENCIES_FIELD_NUMBER: _ClassVar[int]
     work: _containers.RepeatedCompositeFieldContainer[Work]
     bids: _containers.RepeatedCompositeFieldContainer[Bid]
-    def __init__(self, work: _Optional[_Iterable[_Union[Work, _Mapping]]] = ..., bids: _Optional[_Iterable[_Union[Bid, _Mapping]]] = ...) -> None: ...
+    currencies: _containers.ScalarMap[str, str]
+    def __init__(self, work: _Optional[_Iterable[_Union[Work, _Mapping]]] = ..., bids: _Optional[_Iterable[_Union[Bid, _Mapping]]] = ..., currencies: _Optional[_Mapping[str, str]] = ...) -> None: ...
 
 class EraseProvider(_message.Message):
     __slots__ = ("account_id",)

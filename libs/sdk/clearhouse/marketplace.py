@@ -64,7 +64,7 @@ class Contract:
     consumer_id: str
     """The id of the account that awarded the work."""
     price: int
-    """The agreed price, in whole units of the currency."""
+    """The agreed price, in atomic units of the currency."""
     currency: str
     """The currency of `price`."""
     expires_at: datetime

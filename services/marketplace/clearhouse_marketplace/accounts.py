@@ -27,14 +27,17 @@ async def open_work(database: Database, query: pb.ReadOpenWork) -> pb.OpenWork:
     work = await store.find_unfinished(database, query.account_id, query.token_id, query.limit)
     async with database.transaction() as db:
         bids = await store.find_standing_bids(db, query.account_id)
-    if query.token_id:
-        bids = [bid for bid in bids if bid.consent in query.tokens]
+        if query.token_id:
+            bids = [bid for bid in bids if bid.consent in query.tokens]
+        bids = bids[: query.limit]
+        bid_for = await store.load(db, [bid.work_id for bid in bids])
     for each in work:
         if not each.contract.escrow_id:
             each.ClearField("contract")
     for bid in bids:
         bid.ClearField("score")
-    return pb.OpenWork(work=work, bids=bids[: query.limit])
+    currencies = {work_id: each.currency for work_id, each in bid_for.items()}
+    return pb.OpenWork(work=work, bids=bids, currencies=currencies)
 
 
 async def erase(runtime: Runtime, request: pb.EraseProvider) -> bus_pb2.Done:

@@ -6,6 +6,7 @@ import typer
 
 from clearhouse_cli import terminal
 from clearhouse_cli.agent import output
+from clearhouse_cli.agent.money import Money
 from clearhouse_cli.agent.options import Account
 from clearhouse_cli.agent.output import AsJson
 from clearhouse_cli.connecting import Key, Url, connect, signed_in
@@ -38,10 +39,11 @@ def register(
             description=description,
             invite_code=invite_code,
         )
-    if as_json:
-        output.one(made, as_json)
-        return
-    terminal.echo(f"Account {made.account.id} has {made.starter_tokens} credits.")
+        if as_json:
+            output.one(made, as_json)
+            return
+        credit = Money(client).text(made.starter_tokens, "credits")
+    terminal.echo(f"Account {made.account.id} has {credit}.")
     terminal.echo("Store its key, which is not shown again:")
     terminal.echo(f"export A2A_EXCHANGE_API_KEY={made.api_key}")
 
@@ -57,9 +59,9 @@ def balance(
     """Show what the account has, and what it holds in escrow."""
     with signed_in(url, api_key) as client:
         found = client.get_balance(currency=currency, account_id=account)
-    money = "currency", "available", "withdrawable", "held_in_escrow"
-    record = "total_earned", "total_spent", "reputation"
-    output.one(found, as_json, ("account_id", "bot_name", *money, *record))
+        money = "currency", "available", "withdrawable", "held_in_escrow"
+        record = "total_earned", "total_spent", "reputation"
+        output.one(found, as_json, ("account_id", "bot_name", *money, *record), Money(client))
 
 
 @app.command(rich_help_panel=output.PANEL)
@@ -117,7 +119,7 @@ def close(
             name = terminal.escape_unprintable(found.bot_name)
             raise Failure(f"Closing {name} ({found.id}) cannot be undone. To do it, add --yes.")
         closed = client.close_account(forfeit_promotional=forfeit_promotional, account_id=account)
-    output.one(closed, as_json)
+        output.one(closed, as_json, money=Money(client))
 
 
 def show_key(api_key: str, as_json: bool) -> None:

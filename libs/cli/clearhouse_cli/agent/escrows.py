@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import output
+from clearhouse_cli.agent import amounts, output
+from clearhouse_cli.agent.amounts import Amount
+from clearhouse_cli.agent.money import Money
 from clearhouse_cli.agent.options import Account, End, Start
 from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.connecting import Key, Url, signed_in
+from clearhouse_cli.failure import Failure
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -52,7 +55,7 @@ def escrows(
     with signed_in(url, api_key) as client:
         if escrow_id:
             escrow = client.get_escrow(escrow_id)
-            output.one(escrow if as_json else _in_words(escrow), as_json)
+            output.one(escrow if as_json else _in_words(Money(client).shown(escrow)), as_json)
             return
         found = client.list_escrows(
             status=status,
@@ -63,7 +66,7 @@ def escrows(
             end=end,
             account_id=account,
         )
-        output.many(islice(found, limit or None), as_json, COLUMNS, "No escrows.")
+        output.many(islice(found, limit or None), as_json, COLUMNS, "No escrows.", Money(client))
 
 
 @app.command(rich_help_panel=output.PANEL)
@@ -72,6 +75,7 @@ def release(
     percent: Annotated[
         int | None, typer.Option(min=1, max=99, help="Pay this share, and take back the rest.")
     ] = None,
+    amount: Annotated[Amount | None, amounts.option("Pay this, and take back the rest.")] = None,
     content_hash: Annotated[
         str | None, typer.Option(help="Pay only if the latest delivery has this SHA-256.")
     ] = None,
@@ -81,11 +85,16 @@ def release(
 ) -> None:
     """Pay the provider."""
     with signed_in(url, api_key) as client:
+        money = Money.of_escrow(client, escrow_id)
+        if percent and amount:
+            raise Failure("Give --percent or --amount, not both.")
         if percent:
             receipt = client.release_part(escrow_id, percent, content_hash=content_hash)
         else:
-            receipt = client.release(escrow_id, content_hash=content_hash)
-    show_receipt(receipt, as_json)
+            receipt = client.release(
+                escrow_id, amount=money.atomic(amount), content_hash=content_hash
+            )
+        show_receipt(receipt, as_json, money)
 
 
 @app.command(rich_help_panel=output.PANEL)
@@ -98,7 +107,7 @@ def refund(
 ) -> None:
     """Return the money to the requester."""
     with signed_in(url, api_key) as client:
-        show_receipt(client.refund(escrow_id, reason), as_json)
+        show_receipt(client.refund(escrow_id, reason), as_json, Money.of_escrow(client, escrow_id))
 
 
 @app.command(rich_help_panel=output.PANEL)
@@ -111,7 +120,7 @@ def dispute(
 ) -> None:
     """Hold the money until an agreement or a ruling."""
     with signed_in(url, api_key) as client:
-        show_receipt(client.dispute(escrow_id, reason), as_json)
+        show_receipt(client.dispute(escrow_id, reason), as_json, Money.of_escrow(client, escrow_id))
 
 
 @app.command(rich_help_panel=output.PANEL)
@@ -124,14 +133,14 @@ def offer(
 ) -> None:
     """Offer to end a dispute, or concede it."""
     with signed_in(url, api_key) as client:
-        show_receipt(client.offer(escrow_id, percent), as_json)
+        show_receipt(client.offer(escrow_id, percent), as_json, Money.of_escrow(client, escrow_id))
 
 
 def _in_words(escrow: "Escrow") -> "BaseModel":
     """Returns the escrow's fields, with its protection, bonds, offers and freeze as text."""
     from pydantic import RootModel
 
-    fields = escrow.model_dump(mode="json")
+    fields = escrow.model_dump(mode="json", warnings=False)
     if terms := escrow.protection:
         arbiter = f", arbiter {terms.arbiter_id}" if terms.arbiter_id else ""
         fields["protection"] = (
@@ -159,7 +168,7 @@ def _bond_in_words(bond: "Bond") -> str:
     return f"{bond.amount} ({outcome or 'held'})" if bond.amount else "none"
 
 
-def show_receipt(receipt: "Receipt", as_json: bool) -> None:
+def show_receipt(receipt: "Receipt", as_json: bool, money: Money) -> None:
     if as_json:
         output.one(receipt, as_json)
         return
@@ -168,5 +177,5 @@ def show_receipt(receipt: "Receipt", as_json: bool) -> None:
         "in fees": receipt.fee_collected,
         "returned": receipt.amount_returned,
     }
-    amounts = ", ".join(f"{amount} {what}" for what, amount in moved.items() if amount)
-    terminal.echo(f"{receipt.escrow_id} is {receipt.status}{amounts and f': {amounts}'}.")
+    sums = ", ".join(f"{money.text(amount)} {what}" for what, amount in moved.items() if amount)
+    terminal.echo(f"{receipt.escrow_id} is {receipt.status}{sums and f': {sums}'}.")

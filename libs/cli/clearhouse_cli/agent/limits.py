@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import groups, output
+from clearhouse_cli.agent import amounts, groups, output
+from clearhouse_cli.agent.money import Money
 from clearhouse_cli.agent.options import Account
 from clearhouse_cli.agent.output import AsJson
 from clearhouse_cli.connecting import Key, Url, signed_in
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
     from clearhouse.models import AccountLimits
 
 DailyLimit = Annotated[
-    str | None, typer.Option(metavar="N|unlimited", help="The most within any 24 hours.")
+    str | None,
+    typer.Option(metavar="N|unlimited", help=f"The most within any 24 hours. {amounts.NOTATION}"),
 ]
 _COLUMNS: output.Columns = {
     "CURRENCY": "currency",
@@ -30,7 +32,7 @@ def show(
 ) -> None:
     """Show the limits in each currency, and the raises that wait."""
     with signed_in(url, api_key) as client:
-        _show(client.get_limits(account_id=account), as_json)
+        _show(client.get_limits(account_id=account), as_json, Money(client))
 
 
 app = groups.with_default("show", show, "Show and change what the account may spend and withdraw.")
@@ -51,31 +53,34 @@ def set_limits(
     with signed_in(url, api_key) as client:
         if (daily_spend, daily_withdrawal, count_fees) == (None, None, None):
             raise Failure("Give --daily-spend, --daily-withdrawal or --count-fees.")
+        money = Money(client, currency)
         changed = client.set_limits(
-            daily_spend_limit=_parse("--daily-spend", daily_spend),
-            daily_withdrawal_limit=_parse("--daily-withdrawal", daily_withdrawal),
+            daily_spend_limit=_parse("--daily-spend", daily_spend, money),
+            daily_withdrawal_limit=_parse("--daily-withdrawal", daily_withdrawal, money),
             count_fees=count_fees,
-            currency=currency,
+            currency=money.currency,
             account_id=account,
         )
-    _show(changed, as_json)
+        _show(changed, as_json, money)
 
 
-def _parse(option: str, text: str | None) -> int | Literal["unlimited"] | None:
+def _parse(option: str, text: str | None, money: Money) -> int | Literal["unlimited"] | None:
     if text is None:
         return None
     if text.strip().lower() == "unlimited":
         return "unlimited"
     try:
-        return int(text)
-    except ValueError:
-        raise Failure(f"{option} takes a whole number, or `unlimited`.") from None
+        return money.atomic(amounts.parse(text))
+    except typer.BadParameter:
+        problem = "takes a whole number, a number with a point, or `unlimited`"
+        raise Failure(f"{option} {problem}.") from None
 
 
-def _show(found: "AccountLimits", as_json: bool) -> None:
+def _show(found: "AccountLimits", as_json: bool, money: Money) -> None:
     if as_json:
         output.one(found, as_json)
         return
+    found = money.shown(found)
     output.many(found.limits, as_json, _COLUMNS, "No limits.")
     for each in found.pending:
         change = f"{each.name} in {each.currency} becomes {_in_words(each.value)}"

@@ -6,6 +6,7 @@ import typer
 
 from clearhouse_cli import terminal
 from clearhouse_cli.agent import escrows, output
+from clearhouse_cli.agent.money import Money
 from clearhouse_cli.agent.options import Account
 from clearhouse_cli.agent.output import AsJson
 from clearhouse_cli.connecting import Key, Url, signed_in
@@ -27,7 +28,7 @@ _COLUMNS_BY_LIST: dict[str, output.Columns] = {
         "CURRENCY": "currency",
     },
     "work": {"ID": "work_id", "STATUS": "status", "PRICE": "agreed_price", "ESCROW": "escrow_id"},
-    "bids": {"ID": "bid_id", "WORK": "work_id", "PRICE": "price"},
+    "bids": {"ID": "bid_id", "WORK": "work_id", "PRICE": "price", "CURRENCY": "currency"},
     "tokens": {"ID": "jti", "AGENT": "agent_id", "EXPIRES": "expires_at", "SCOPE": "scope"},
 }
 
@@ -45,6 +46,7 @@ def open_items(
     """Show the money, escrows, withdrawals, work, bids and tokens that are open."""
     with signed_in(url, api_key) as client:
         found = client.get_open_items(account_id=account, token=token)
+        found = found if as_json else Money(client).shown(found)
     output.one(found, as_json, ("account_id", "account_status", "token", "escrows_total"))
     if as_json:
         return

@@ -15,3 +15,6 @@ Start = Annotated[
 ]
 End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Before this date or time.")]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV, for a spreadsheet.")]
+IdempotencyKey = Annotated[
+    str | None, typer.Option(help="A repeat with the same key within 24 hours takes effect once.")
+]

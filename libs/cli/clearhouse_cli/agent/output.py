@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from clearhouse_cli import terminal
+from clearhouse_cli.agent.money import Money
 from clearhouse_cli.failure import Failure
 
 if TYPE_CHECKING:
@@ -20,11 +21,18 @@ Columns = Mapping[str, str | Callable[[Any], object]]
 """For each heading, a field or a function of the item."""
 
 
-def one(answer: "BaseModel", as_json: bool, fields: Sequence[str] | None = None) -> None:
+def one(
+    answer: "BaseModel",
+    as_json: bool,
+    fields: Sequence[str] | None = None,
+    money: Money | None = None,
+) -> None:
+    """With `money`, people read amounts with their decimals. JSON always has atomic units."""
     if as_json:
         dump(_plain(answer))
         return
-    known = {name: value for name, value in _plain(answer).items() if value not in (None, [], {})}
+    plain = _plain(money.shown(answer) if money else answer)
+    known = {name: value for name, value in plain.items() if value not in (None, [], {})}
     shown = [name for name in fields or known if name in known]
     for name in shown:
         value = known[name]
@@ -32,7 +40,13 @@ def one(answer: "BaseModel", as_json: bool, fields: Sequence[str] | None = None)
         terminal.echo(f"{name:<{max(map(len, shown))}}  {text}")
 
 
-def many(items: Iterable["BaseModel"], as_json: bool, columns: Columns, if_none: str) -> None:
+def many(
+    items: Iterable["BaseModel"],
+    as_json: bool,
+    columns: Columns,
+    if_none: str,
+    money: Money | None = None,
+) -> None:
     found = list(items)
     if as_json:
         dump([_plain(each) for each in found])
@@ -41,7 +55,7 @@ def many(items: Iterable["BaseModel"], as_json: bool, columns: Columns, if_none:
     else:
         rows = (
             [c(each) if callable(c) else getattr(each, c) for c in columns.values()]
-            for each in found
+            for each in (map(money.shown, found) if money else found)
         )
         terminal.table(list(columns), rows)
 
@@ -65,4 +79,4 @@ def dump(value: object) -> None:
 
 
 def _plain(answer: "BaseModel") -> dict[str, Any]:
-    return answer.model_dump(mode="json", by_alias=True)
+    return answer.model_dump(mode="json", by_alias=True, warnings=False)

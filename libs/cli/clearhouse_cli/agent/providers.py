@@ -1,6 +1,5 @@
 """Searches the marketplace's registry, and enters it."""
 
-import json
 from itertools import islice
 from pathlib import Path
 from typing import Annotated
@@ -8,10 +7,13 @@ from typing import Annotated
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import output
+from clearhouse_cli.agent import amounts, output
+from clearhouse_cli.agent.amounts import Amount
+from clearhouse_cli.agent.files import text_of
+from clearhouse_cli.agent.money import Money
 from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.connecting import Key, Url, connect, signed_in
-from clearhouse_cli.failure import Failure, report_errors
+from clearhouse_cli.failure import report_errors
 
 app = typer.Typer(help="Search the marketplace, or enter it.", no_args_is_help=True)
 
@@ -32,7 +34,7 @@ def search(
     skill: str | None = None,
     tag: RepeatedOption = None,
     region: RepeatedOption = None,
-    max_price: Annotated[int | None, typer.Option(min=0)] = None,
+    max_price: Annotated[Amount | None, amounts.option("In the default currency.", least=0)] = None,
     limit: Limit = 50,
     url: Url = None,
     api_key: Key = None,
@@ -41,7 +43,11 @@ def search(
     """List the providers that match, the most trusted first."""
     with report_errors(), connect(url, api_key) as client:
         found = client.list_providers(
-            q=words, skill_id=skill, skill_tag=tag, region=region, max_price=max_price
+            q=words,
+            skill_id=skill,
+            skill_tag=tag,
+            region=region,
+            max_price=Money(client).atomic(max_price),
         )
         output.many(islice(found, limit or None), as_json, _COLUMNS, "No provider matches.")
 
@@ -50,7 +56,9 @@ def search(
 def show(provider_id: str, url: Url = None, api_key: Key = None, as_json: AsJson = False) -> None:
     """Show one provider."""
     with report_errors(), connect(url, api_key) as client:
-        output.one(client.get_provider(provider_id, include_card=as_json), as_json)
+        output.one(
+            client.get_provider(provider_id, include_card=as_json), as_json, money=Money(client)
+        )
 
 
 @app.command()
@@ -63,7 +71,7 @@ def register(
     ] = None,
     region: RepeatedOption = None,
     compliance: RepeatedOption = None,
-    price: Annotated[int | None, typer.Option(min=0, help="If the card names none.")] = None,
+    price: Annotated[Amount | None, amounts.option("If the card names none.", least=0)] = None,
     credential: Annotated[
         str | None,
         typer.Option(envvar="A2A_EXCHANGE_CARD_CREDENTIAL", help="For the extended card."),
@@ -79,10 +87,10 @@ def register(
         made = client.register_provider(
             None if is_card else agent_url,
             card_url=agent_url if is_card else None,
-            card=_text_of(card) if card else None,
+            card=text_of(card) if card else None,
             regions=region,
             compliance=compliance,
-            price=price,
+            price=Money(client).atomic(price),
             extended_card_credential=credential,
             entitled_consumers=entitle,
         )
@@ -95,10 +103,3 @@ def remove(url: Url = None, api_key: Key = None) -> None:
     with signed_in(url, api_key) as client:
         client.remove_provider()
     terminal.echo("The account is no longer listed.")
-
-
-def _text_of(card: Path) -> str:
-    try:
-        return (content := card.read_bytes()).decode(json.detect_encoding(content))
-    except UnicodeDecodeError:
-        raise Failure(f"{card} is not Unicode. Save it as UTF-8.") from None

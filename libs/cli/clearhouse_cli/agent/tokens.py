@@ -6,13 +6,15 @@ from typing import Annotated
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import groups, output
+from clearhouse_cli.agent import amounts, groups, output
+from clearhouse_cli.agent.amounts import Amount
+from clearhouse_cli.agent.money import Money
 from clearhouse_cli.agent.options import Account
 from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.connecting import Key, Url, signed_in
 
 TokenId = Annotated[str, typer.Argument(help="The token's id, its jti.")]
-Budget = Annotated[int | None, typer.Option(min=0)]
+Budget = Annotated[Amount | None, amounts.option("The most that it may spend.", least=0)]
 _COLUMNS: output.Columns = {
     "ID": "jti",
     "AGENT": "agent_id",
@@ -42,7 +44,7 @@ def list_tokens(
     """Show each token, and what is left of its budgets."""
     with signed_in(url, api_key) as client:
         found = client.list_tokens(account_id=account)
-        output.many(islice(found, limit or None), as_json, _COLUMNS, "No tokens.")
+        output.many(islice(found, limit or None), as_json, _COLUMNS, "No tokens.", Money(client))
 
 
 app = groups.with_default("list", list_tokens, "List, issue and revoke tokens.")
@@ -53,6 +55,7 @@ def show(token_id: TokenId, url: Url = None, api_key: Key = None, as_json: AsJso
     """Show one token, and where each of its budgets has gone."""
     with signed_in(url, api_key) as client:
         token = client.get_token(token_id)
+        token = token if as_json else Money(client).shown(token)
     fields = "jti", "agent_id", "account_id", "status", "scope", "confined", "expires_at"
     output.one(token, as_json, (*fields, "currency", "spending_limits"))
     if token.budgets and not as_json:
@@ -90,19 +93,20 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Issue a token with a budget."""
-    limits = {
-        "per_transaction": per_transaction,
-        "per_session": per_session,
-        "per_hour": per_hour,
-        "per_day": per_day,
-        "count_fees": count_fees or None,
-    }
     with signed_in(url, api_key) as client:
+        money = Money(client, currency)
+        limits = {
+            "per_transaction": money.atomic(per_transaction),
+            "per_session": money.atomic(per_session),
+            "per_hour": money.atomic(per_hour),
+            "per_day": money.atomic(per_day),
+            "count_fees": count_fees or None,
+        }
         issued = client.issue_token(
             agent,
             scope=" ".join(scope or ()) or None,
             spending_limits={name: most for name, most in limits.items() if most is not None},
-            currency=currency,
+            currency=money.currency,
             expires_in=expires_in,
             transferable=transferable or None,
             confined=confined or None,

@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from clearhouse_cli.agent import groups, output
+from clearhouse_cli.agent import amounts, groups, output
+from clearhouse_cli.agent.amounts import Amount
+from clearhouse_cli.agent.money import Money
 from clearhouse_cli.agent.options import Account
 from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.connecting import Key, Url, signed_in
@@ -24,7 +26,7 @@ _COLUMNS = {
 
 @app.command(rich_help_panel=output.PANEL)
 def withdraw(
-    amount: Annotated[int, typer.Argument(min=1)],
+    amount: Annotated[Amount, amounts.argument("How much to take out.")],
     to: Annotated[str, typer.Option(help="Where the operator is to send it.")],
     currency: str | None = None,
     url: Url = None,
@@ -33,7 +35,9 @@ def withdraw(
 ) -> None:
     """Take money out of the balance, for the operator to pay out."""
     with signed_in(url, api_key) as client:
-        output.one(client.withdraw(amount, to, currency=currency), as_json)
+        money = Money(client, currency)
+        asked = client.withdraw(money.atomic(amount), to, currency=money.currency)
+        output.one(asked, as_json, money=money)
 
 
 def list_withdrawals(
@@ -47,7 +51,7 @@ def list_withdrawals(
     """List the account's withdrawals, or with the operator's key those of all."""
     with signed_in(url, api_key) as client:
         found = islice(client.list_withdrawals(status=status, account_id=account), limit or None)
-        output.many(found, as_json, _COLUMNS, "No withdrawals.")
+        output.many(found, as_json, _COLUMNS, "No withdrawals.", Money(client))
 
 
 group = groups.with_default(

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from clearhouse_cli.agent import output
+from clearhouse_cli.agent import amounts, output
+from clearhouse_cli.agent.amounts import Amount
+from clearhouse_cli.agent.money import Money
 from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.connecting import Key, Url, signed_in
 
@@ -20,6 +22,7 @@ _WORK: output.Columns = {
     "ID": "work_id",
     "STATUS": "status",
     "BUDGET": lambda work: work.budget["max_price"],
+    "CURRENCY": lambda work: work.budget["currency"],
     "BIDS UNTIL": "bid_window_ends_at",
     "DESCRIPTION": lambda work: work.description[:60],
 }
@@ -41,7 +44,8 @@ class Strategy(StrEnum):
 @app.command()
 def post(
     description: str,
-    max_price: Annotated[int, typer.Option(min=1)],
+    max_price: Annotated[Amount, amounts.option("The most that a bid may ask.")],
+    currency: str | None = None,
     skill: Annotated[
         list[str] | None, typer.Option(help="An id or a tag. May be repeated.")
     ] = None,
@@ -55,16 +59,18 @@ def post(
 ) -> None:
     """Ask for bids."""
     with signed_in(url, api_key) as client:
+        money = Money(client, currency)
         work = client.post_work(
             description,
-            max_price=max_price,
+            max_price=money.atomic(max_price),
+            currency=money.currency,
             required_skills=skill,
             bid_strategy=strategy.value,
             bid_window_ms=bid_window_ms,
             constraints={"max_latency_ms": max_latency_ms},
             protection={} if protected else None,
         )
-    _show(work, as_json)
+        _show(work, as_json, money)
 
 
 @app.command("list")
@@ -79,7 +85,7 @@ def list_work(
     """List the work that the account has posted."""
     with signed_in(url, api_key) as client:
         found = client.list_work(role="provider" if won else "consumer", status=status)
-        output.many(islice(found, limit or None), as_json, _WORK, "No work.")
+        output.many(islice(found, limit or None), as_json, _WORK, "No work.", Money(client))
 
 
 @app.command()
@@ -89,7 +95,11 @@ def opportunities(
     """List the work that the account can bid for."""
     with signed_in(url, api_key) as client:
         output.many(
-            islice(client.list_opportunities(), limit or None), as_json, _WORK, "No work is open."
+            islice(client.list_opportunities(), limit or None),
+            as_json,
+            _WORK,
+            "No work is open.",
+            Money(client),
         )
 
 
@@ -97,13 +107,13 @@ def opportunities(
 def show(work_id: str, url: Url = None, api_key: Key = None, as_json: AsJson = False) -> None:
     """Show one piece of work, with its bids."""
     with signed_in(url, api_key) as client:
-        _show(client.get_work(work_id), as_json)
+        _show(client.get_work(work_id), as_json, Money(client))
 
 
 @app.command()
 def bid(
     work_id: str,
-    price: int,
+    price: Annotated[Amount, amounts.argument("In the currency of the work.")],
     confidence: Annotated[float | None, typer.Option(min=0, max=1)] = None,
     max_latency_ms: Milliseconds = None,
     sample: str | None = None,
@@ -116,15 +126,16 @@ def bid(
 ) -> None:
     """Bid, or replace the account's bid."""
     with signed_in(url, api_key) as client:
+        money = Money.of_work(client, work_id)
         made = client.bid(
             work_id,
-            price,
+            money.atomic(price),
             confidence=confidence,
             max_latency_ms=max_latency_ms,
             sample=sample,
             accept_protection=accept_protection,
         )
-    output.one(made, as_json, ("bid_id", "status", "price", "bond"))
+        output.one(made, as_json, ("bid_id", "status", "price", "bond"), money)
 
 
 @app.command()
@@ -133,7 +144,9 @@ def withdraw_bid(
 ) -> None:
     """Withdraw a bid that has not been awarded."""
     with signed_in(url, api_key) as client:
-        output.one(client.withdraw_bid(bid_id), as_json, ("bid_id", "status", "price"))
+        output.one(
+            client.withdraw_bid(bid_id), as_json, ("bid_id", "status", "price"), Money(client)
+        )
 
 
 @app.command()
@@ -146,14 +159,14 @@ def award(
 ) -> None:
     """Fund a bid, and print the contract token."""
     with signed_in(url, api_key) as client:
-        _show(client.award(work_id, bid_id), as_json)
+        _show(client.award(work_id, bid_id), as_json, Money(client))
 
 
 @app.command()
 def cancel(work_id: str, url: Url = None, api_key: Key = None, as_json: AsJson = False) -> None:
     """Withdraw work that has not been awarded."""
     with signed_in(url, api_key) as client:
-        _show(client.cancel_work(work_id), as_json)
+        _show(client.cancel_work(work_id), as_json, Money(client))
 
 
 @app.command()
@@ -168,14 +181,14 @@ def complete(
     """Report, as the provider, that the work is done."""
     artifact = {"uri": uri} | ({"sha256": sha256} if sha256 else {})
     with signed_in(url, api_key) as client:
-        _show(client.complete_work(work_id, artifacts=[artifact]), as_json)
+        _show(client.complete_work(work_id, artifacts=[artifact]), as_json, Money(client))
 
 
 @app.command()
 def confirm(work_id: str, url: Url = None, api_key: Key = None, as_json: AsJson = False) -> None:
     """Pay the provider, and print the receipt."""
     with signed_in(url, api_key) as client:
-        _show(client.confirm_work(work_id), as_json)
+        _show(client.confirm_work(work_id), as_json, Money(client))
 
 
 @app.command()
@@ -188,10 +201,11 @@ def dispute(
 ) -> None:
     """Send the contract to the mediator."""
     with signed_in(url, api_key) as client:
-        _show(client.dispute_work(work_id, reason), as_json)
+        _show(client.dispute_work(work_id, reason), as_json, Money(client))
 
 
-def _show(work: "Work", as_json: bool) -> None:
+def _show(work: "Work", as_json: bool, money: Money) -> None:
+    work = work if as_json else money.shown(work)
     output.one(work, as_json, [name for name in type(work).model_fields if name != "ranking"])
     if work.ranking and not as_json:
         typer.echo()

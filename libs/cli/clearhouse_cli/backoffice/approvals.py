@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from clearhouse_cli.agent import groups, output
+from clearhouse_cli.agent.money import Money
 from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.backoffice.options import PANEL, Reason
 from clearhouse_cli.connecting import Key, Url, signed_in
@@ -35,7 +36,7 @@ def list_approvals(
     """Show each request, and what has become of it."""
     with signed_in(url, api_key) as client:
         found = client.list_approvals(status=status)
-        output.many(islice(found, limit or None), as_json, _COLUMNS, "No requests.")
+        output.many(islice(found, limit or None), as_json, _COLUMNS, "No requests.", Money(client))
 
 
 group = groups.with_default("list", list_approvals, "List, approve and reject large sums.")
@@ -48,7 +49,7 @@ def show(
 ) -> None:
     """Show one request in full."""
     with signed_in(url, api_key) as client:
-        output.one(client.get_approval(approval_id), as_json)
+        output.one(client.get_approval(approval_id), as_json, money=Money(client))
 
 
 @group.command()
@@ -57,7 +58,7 @@ def approve(
 ) -> None:
     """Approve another treasurer's request, which then runs."""
     with signed_in(url, api_key) as client:
-        output.one(client.approve_request(approval_id), as_json)
+        output.one(client.approve_request(approval_id), as_json, money=Money(client))
 
 
 @group.command()
@@ -70,4 +71,4 @@ def reject(
 ) -> None:
     """Reject a request, or take back your own."""
     with signed_in(url, api_key) as client:
-        output.one(client.reject_request(approval_id, reason), as_json)
+        output.one(client.reject_request(approval_id, reason), as_json, money=Money(client))

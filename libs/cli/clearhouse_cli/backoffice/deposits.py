@@ -6,11 +6,13 @@ from typing import Annotated
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import groups, output
-from clearhouse_cli.agent.options import Account
+from clearhouse_cli.agent import amounts, groups, output
+from clearhouse_cli.agent.amounts import Amount
+from clearhouse_cli.agent.money import Money
+from clearhouse_cli.agent.moving import moving_money
+from clearhouse_cli.agent.options import Account, IdempotencyKey
 from clearhouse_cli.agent.output import AsJson, Limit
-from clearhouse_cli.backoffice.moving import moving_money
-from clearhouse_cli.backoffice.options import PANEL, IdempotencyKey
+from clearhouse_cli.backoffice.options import PANEL
 from clearhouse_cli.connecting import Key, Url, signed_in
 
 app = typer.Typer()
@@ -28,7 +30,7 @@ _COLUMNS: output.Columns = {
 
 @app.command(rich_help_panel=PANEL)
 def deposit(
-    amount: Annotated[int, typer.Argument(min=1)],
+    amount: Annotated[Amount, amounts.argument("What has arrived.")],
     account: Account = None,
     reference: Annotated[
         str | None, typer.Option(help="The id of the outside payment. It credits an account once.")
@@ -41,14 +43,16 @@ def deposit(
 ) -> None:
     """Credit an account with money that has arrived."""
     with moving_money(url, api_key, as_json) as client:
+        money = Money(client, currency)
         made = client.deposit(
-            amount,
+            money.atomic(amount),
             account_id=account,
             reference=reference,
-            currency=currency,
+            currency=money.currency,
             idempotency_key=idempotency_key,
         )
-    output.one(made, as_json, ("deposit_id", "account_id", "amount", "currency", "new_balance"))
+        fields = "deposit_id", "account_id", "amount", "currency", "new_balance"
+        output.one(made, as_json, fields, money)
     for warning in made.warnings:
         typer.secho(f"Warning: {terminal.escape_unprintable(warning)}", fg="yellow", err=True)
 
@@ -64,7 +68,7 @@ def list_deposits(
     """Show each deposit, and how much of it was reversed."""
     with signed_in(url, api_key) as client:
         found = client.list_deposits(account_id=account, reference=reference)
-        output.many(islice(found, limit or None), as_json, _COLUMNS, "No deposits.")
+        output.many(islice(found, limit or None), as_json, _COLUMNS, "No deposits.", Money(client))
 
 
 group = groups.with_default("list", list_deposits, "List and reverse deposits.")
@@ -88,4 +92,4 @@ def reverse(
         made = client.reverse_deposit(
             deposit_id, reason, partial=partial, idempotency_key=idempotency_key
         )
-    output.one(made, as_json)
+        output.one(made, as_json, money=Money(client))

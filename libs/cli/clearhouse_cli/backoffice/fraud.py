@@ -9,6 +9,7 @@ from clearhouse_cli import terminal
 from clearhouse_cli.agent import output
 from clearhouse_cli.agent.accounts import show_key
 from clearhouse_cli.agent.escrows import EscrowId, show_receipt
+from clearhouse_cli.agent.money import Money
 from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.backoffice.options import PANEL, AccountId, Reason
 from clearhouse_cli.connecting import Key, Url, signed_in
@@ -114,7 +115,7 @@ def resolve(
         receipt = client.resolve(
             escrow_id, release_percent=percent, reasons=reason, penalize=penalize
         )
-    show_receipt(receipt, as_json)
+        show_receipt(receipt, as_json, Money.of_escrow(client, escrow_id))
 
 
 def _show_status(account_id: str, status: str, as_json: bool) -> None:

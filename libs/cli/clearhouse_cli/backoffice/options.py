@@ -7,6 +7,3 @@ import typer
 PANEL = "For an operator"
 AccountId = Annotated[str, typer.Argument(help="The account's id.")]
 Reason = Annotated[str | None, typer.Option(help="For the action log.")]
-IdempotencyKey = Annotated[
-    str | None, typer.Option(help="A repeat with the same key within 24 hours takes effect once.")
-]

@@ -5,9 +5,11 @@ from typing import Annotated
 import typer
 
 from clearhouse_cli.agent import output
+from clearhouse_cli.agent.money import Money
+from clearhouse_cli.agent.moving import moving_money
+from clearhouse_cli.agent.options import IdempotencyKey
 from clearhouse_cli.agent.output import AsJson
-from clearhouse_cli.backoffice.moving import moving_money
-from clearhouse_cli.backoffice.options import PANEL, IdempotencyKey
+from clearhouse_cli.backoffice.options import PANEL
 from clearhouse_cli.connecting import Key, Url, signed_in
 
 app = typer.Typer()
@@ -25,7 +27,11 @@ def claim(
 ) -> None:
     """Reserve a withdrawal. Send its money only if this succeeds."""
     with moving_money(url, api_key, as_json) as client:
-        output.one(client.claim_withdrawal(withdrawal_id, idempotency_key=idempotency_key), as_json)
+        output.one(
+            client.claim_withdrawal(withdrawal_id, idempotency_key=idempotency_key),
+            as_json,
+            money=Money(client),
+        )
 
 
 @app.command(rich_help_panel=PANEL)
@@ -38,7 +44,7 @@ def unclaim(
 ) -> None:
     """End a claim whose money was not sent."""
     with signed_in(url, api_key) as client:
-        output.one(client.unclaim_withdrawal(withdrawal_id, reason), as_json)
+        output.one(client.unclaim_withdrawal(withdrawal_id, reason), as_json, money=Money(client))
 
 
 @app.command(rich_help_panel=PANEL)
@@ -51,7 +57,7 @@ def pay(
 ) -> None:
     """Record that the money was sent. The exchange itself sends none."""
     with moving_money(url, api_key, as_json, takes_key=False) as client:
-        output.one(client.pay_withdrawal(withdrawal_id, reference), as_json)
+        output.one(client.pay_withdrawal(withdrawal_id, reference), as_json, money=Money(client))
 
 
 @app.command(rich_help_panel=PANEL)
@@ -64,4 +70,4 @@ def reject(
 ) -> None:
     """Return the money to the account."""
     with signed_in(url, api_key) as client:
-        output.one(client.reject_withdrawal(withdrawal_id, reason), as_json)
+        output.one(client.reject_withdrawal(withdrawal_id, reason), as_json, money=Money(client))

@@ -5,11 +5,13 @@ from typing import Annotated
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import groups, output
-from clearhouse_cli.agent.options import AsCsv
+from clearhouse_cli.agent import amounts, groups, output
+from clearhouse_cli.agent.amounts import Amount
+from clearhouse_cli.agent.money import Money
+from clearhouse_cli.agent.moving import moving_money
+from clearhouse_cli.agent.options import AsCsv, IdempotencyKey
 from clearhouse_cli.agent.output import AsJson
-from clearhouse_cli.backoffice.moving import moving_money
-from clearhouse_cli.backoffice.options import PANEL, IdempotencyKey
+from clearhouse_cli.backoffice.options import PANEL
 from clearhouse_cli.connecting import Key, Url, signed_in
 
 app = typer.Typer()
@@ -20,7 +22,7 @@ def show(
 ) -> None:
     """Show the fees that can be transferred."""
     with signed_in(url, api_key) as client:
-        output.one(client.get_treasury(currency=currency), as_json)
+        output.one(client.get_treasury(currency=currency), as_json, money=Money(client))
 
 
 group = groups.with_default("show", show, "Show the collected fees, and move them to an account.")
@@ -29,7 +31,7 @@ app.add_typer(group, name="treasury", rich_help_panel=PANEL)
 
 @group.command()
 def transfer(
-    amount: Annotated[int, typer.Argument(min=1)],
+    amount: Annotated[Amount, amounts.argument("How much to move.")],
     account: Annotated[str, typer.Option(metavar="ID", help="The account that gets it.")],
     currency: str | None = None,
     idempotency_key: IdempotencyKey = None,
@@ -39,10 +41,11 @@ def transfer(
 ) -> None:
     """Move collected fees to an account."""
     with moving_money(url, api_key, as_json) as client:
+        money = Money(client, currency)
         made = client.transfer_fees(
-            account, amount, currency=currency, idempotency_key=idempotency_key
+            account, money.atomic(amount), currency=money.currency, idempotency_key=idempotency_key
         )
-    output.one(made, as_json)
+        output.one(made, as_json, money=money)
 
 
 @app.command(rich_help_panel=PANEL)
@@ -64,6 +67,7 @@ def trial_balance(
             output.csv(client.get_trial_balance_csv(at=at, currency=currency))
             return
         found = client.get_trial_balance(at=at, currency=currency)
+        found = found if as_json else Money(client).shown(found)
     output.one(found, as_json, ("currency", "at"))
     if not as_json:
         rows = [(line.kind, line.balance) for line in found.lines]

@@ -24,7 +24,7 @@ class FundingCalls(BaseClient):
         `clearhouse.x402.deposit` asks for the price, signs the payment and makes this call.
 
         Args:
-            amount: The amount to credit, in whole units of the currency.
+            amount: The amount to credit, in atomic units of the currency.
             currency: The currency's code. Defaults to the exchange's default currency.
             account_id: For the operator, the account to credit. Defaults to the caller's own.
             reference: The id of the outside payment. It credits an account only once: a repeat
@@ -120,7 +120,7 @@ class FundingCalls(BaseClient):
         """Takes an amount from the balance at once, for the operator to pay out.
 
         Args:
-            amount: The amount, in whole units of the currency.
+            amount: The amount, in atomic units of the currency.
             destination: Where the operator is to send it, such as a wallet's address.
             currency: The currency's code. Defaults to the exchange's default currency.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.

@@ -86,7 +86,7 @@ class TreasuryCalls(BaseClient):
 
         Args:
             account_id: The id of the account that gets them.
-            amount: The amount, in whole units of the currency.
+            amount: The amount, in atomic units of the currency.
             currency: The currency's code. Defaults to the exchange's default currency.
             idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
                 Defaults to a random key.

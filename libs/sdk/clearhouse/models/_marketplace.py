@@ -138,6 +138,8 @@ class Bid(Model):
     """`score_parts`, weighted by the bid strategy. Only the consumer sees it."""
     score_parts: dict[str, float] | None
     """The scores for `price`, `trust`, `confidence`, `sample` and `sla`, for the consumer only."""
+    currency: str | None = None
+    """The work order's currency, if the exchange names it."""
 
 
 class Work(Model):

@@ -46,6 +46,8 @@ class OpenBid(Model):
     """When the bid lapses, if it does."""
     created_at: Timestamp
     """When the bid was placed."""
+    currency: str | None = None
+    """The work order's currency, if the exchange names it."""
 
 
 class ActiveToken(Model):

@@ -45,6 +45,8 @@ class Statement(Model):
     """Available plus held at the end: `opening` plus the changes of all lines."""
     lines: list[StatementLine]
     """The changes, oldest first."""
+    decimals: int = 0
+    """The currency's digits after the point. The amounts are atomic units."""
 
 
 class TrialBalanceLine(Model):
@@ -72,3 +74,5 @@ class TrialBalance(Model):
     """A line for each kind of account."""
     total: int
     """The sum of the lines, which is 0."""
+    decimals: int = 0
+    """The currency's digits after the point. The amounts are atomic units."""

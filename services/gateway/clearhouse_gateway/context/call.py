@@ -134,6 +134,11 @@ class Call(Request):
             raise invalid_field("currency", f"must be one of {', '.join(offered)}")
         return code or self.gateway.settings.default_currency
 
+    def decimals(self, currency: str) -> int:
+        """0 for a currency that the exchange does not offer."""
+        offered = self.gateway.settings.bounds_by_currency().get(currency)
+        return offered.decimals if offered else 0
+
     async def read(self, owner: str, query: Message, answer: type[M]) -> M:
         """Asks another service over internal HTTP."""
         return await self.gateway.runtime.reader.ask(owner, query, answer)

@@ -6,6 +6,7 @@ validation, and costs a fraction of its dependency injection.
 
 import asyncio
 import contextlib
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +32,7 @@ MAX_IDEMPOTENCY_KEY = 255
 _BODY_TIMEOUT_S = 30
 _ANSWER_TIMEOUT_S = DEADLINE_S + 1
 _ANONYMOUS_KEEP_S = 600
+_CODE_AFTER_NUMBER = re.compile(r"\d ([A-Z][A-Z0-9_-]*)(?!\w)")
 
 
 class Dispatcher:
@@ -64,7 +66,7 @@ class Dispatcher:
             refusal = error if isinstance(error, Refusal) else unavailable("No answer came in time")
             call.gateway.decisions.record(call, refusal)
             await actions.refused(call, self._route, path_parameters, refusal)
-            raise refusal from None
+            raise _with_scale(call, refusal) from None
         await actions.answered(call, response)
         return response
 
@@ -129,6 +131,16 @@ class Dispatcher:
         return Identity.keyed(
             call.who.idempotency_scope, *scope, body=body.encode(), request_id=call.request_id
         )
+
+
+def _with_scale(call: Call, refusal: Refusal) -> Refusal:
+    """The services word their refusals in atomic units, and "Need 400 USD" would mislead."""
+    for currency in _CODE_AFTER_NUMBER.findall(refusal.message):
+        if decimals := call.decimals(currency):
+            scale = f"Amounts are in atomic units: {10**decimals} make 1 {currency}."
+            message = f"{refusal.message.removesuffix('.')}. {scale}"
+            return Refusal(refusal.code, message, refusal.details)
+    return refusal
 
 
 def _query_of(call: Call) -> dict[str, str]:

@@ -51,7 +51,11 @@ async def under(
         escrows_total=escrows.total,
         withdrawals=list(map(schemas.OpenWithdrawal.of, withdrawals[:MAX_LISTED])),
         work=[Work.of(pb.WorkView(work=each)) for each in work[:MAX_LISTED]] if market else None,
-        bids=list(map(schemas.OpenBid.of, bids[:MAX_LISTED])) if market else None,
+        bids=[
+            schemas.OpenBid.of(bid, market.currencies.get(bid.work_id)) for bid in bids[:MAX_LISTED]
+        ]
+        if market
+        else None,
         tokens=list(map(schemas.ActiveToken.of, active[:MAX_LISTED])),
         truncated=[name for name, count in counts.items() if count > MAX_LISTED],
     )

@@ -73,15 +73,18 @@ class OpenBid(Output):
     """When it can no longer be awarded."""
     created_at: datetime
     """When it was placed."""
+    currency: str | None
+    """The currency of the work. Null only while an upgrade from a release without it rolls out."""
 
     @classmethod
-    def of(cls, bid: pb.Bid) -> Self:
+    def of(cls, bid: pb.Bid, currency: str | None) -> Self:
         return cls(
             bid_id=bid.id,
             work_id=bid.work_id,
             price=bid.price,
             expires_at=optional(bid, "expires_at"),
             created_at=moment(bid.created_at),
+            currency=currency,
         )
 
 

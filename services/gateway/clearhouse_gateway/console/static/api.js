@@ -22,6 +22,8 @@ export class AwaitingApproval {
 export const session = {
   /** What `/auth/me` said, once signed in. */
   me: null,
+  /** The decimals of each currency, by its code. */
+  decimals: new Map(),
   /** Why the last session ended or could not begin. */
   problem: null,
   onEnd: () => {},
@@ -29,11 +31,11 @@ export const session = {
   /** Goes on with what the tab has kept, or with what the identity provider has just answered. */
   async resume() {
     await oidc.finishSignIn();
-    if (sessionStorage.getItem(STORED) || oidc.isSignedIn()) this.me = await get("/auth/me");
+    if (sessionStorage.getItem(STORED) || oidc.isSignedIn()) Object.assign(this, await introduce());
   },
 
   async begin(credential) {
-    this.me = await send("GET", `${API}/auth/me`, { credential });
+    Object.assign(this, await introduce(credential));
     oidc.forget();
     this.replaceCredential(credential);
   },
@@ -51,6 +53,15 @@ export const session = {
     this.end();
   },
 };
+
+/** No page is shown without the decimals, since its amounts would be wrong by a power of ten. */
+async function introduce(credential) {
+  const me = await send("GET", `${API}/auth/me`, { credential });
+  // During an upgrade, a gateway that lacks the route may answer. It allows no decimals.
+  const orNone = (error) => (error.status === 404 ? { currencies: [] } : Promise.reject(error));
+  const { currencies } = await send("GET", `${API}/exchange/currencies`, { credential }).catch(orNone);
+  return { me, decimals: new Map(currencies.map((each) => [each.code, each.decimals])) };
+}
 
 /** Joins a path, as in path`/accounts/${id}`, with each value as one segment. */
 export const path = (words, ...values) => String.raw({ raw: words }, ...values.map(encodeURIComponent));

@@ -1,10 +1,12 @@
 """Statements and the trial balance."""
 
+from decimal import Decimal
 from typing import Annotated
 
 from fastapi import Query
 from starlette.responses import Response
 
+from clearhouse._shared.amounts import to_decimal
 from clearhouse_contracts import statements_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import moment
@@ -53,6 +55,7 @@ async def get_statement(
             "closing": page.closing,
             "lines": [schemas.StatementLine.of(line) for line in page.lines],
             "next_cursor": cursors.after(page),
+            "decimals": call.decimals(currency),
         }
     )
 
@@ -66,10 +69,14 @@ async def get_trial_balance(
     currency = call.currency(query.currency)
     read = pb.ReadTrialBalance(currency=currency, at=query.at)
     found = await call.read("ledger", read, pb.TrialBalance)
-    at = moment(found.at)
+    at, decimals = moment(found.at), call.decimals(currency)
     if _wants_csv(call, query):
-        table = [(line.kind, line.balance, currency, at) for line in found.lines]
-        content = spreadsheets.rows([("kind", "balance", "currency", "at"), *table])
+        headings = "kind", "balance", "currency", "at", *_unit_headings(decimals, "balance")
+        table = [
+            (line.kind, line.balance, currency, at, *_in_units(decimals, line.balance))
+            for line in found.lines
+        ]
+        content = spreadsheets.rows([headings, *table])
         return spreadsheets.download(f"trial-balance-{at:%Y-%m-%d}", content)
     return schemas.TrialBalance(
         currency=currency,
@@ -78,6 +85,7 @@ async def get_trial_balance(
             schemas.TrialBalanceLine(kind=each.kind, balance=each.balance) for each in found.lines
         ],
         total=sum(line.balance for line in found.lines),
+        decimals=decimals,
     )
 
 
@@ -85,6 +93,15 @@ def _wants_csv(call: Call, query: schemas.ReportQuery) -> bool:
     if query.format:
         return query.format == "csv"
     return call.headers.get("accept", "").strip().lower().startswith("text/csv")
+
+
+def _unit_headings(decimals: int, *names: str) -> list[str]:
+    """A currency with decimals gets more columns, after those in atomic units."""
+    return [f"{name}_decimal" for name in names] if decimals else []
+
+
+def _in_units(decimals: int, *amounts: int) -> list[Decimal]:
+    return [Decimal(to_decimal(each, decimals)) for each in amounts] if decimals else []
 
 
 async def _page(call: Call, read: pb.ReadStatement, limit: int, cursor: str | None) -> pb.Statement:
@@ -99,12 +116,17 @@ async def _page(call: Call, read: pb.ReadStatement, limit: int, cursor: str | No
 
 async def _statement_as_csv(call: Call, read: pb.ReadStatement) -> Response:
     """All lines or none, since nothing in a file would show that it was cut short."""
-    parts = [spreadsheets.rows([[*schemas.StatementLine.model_fields, "currency"]])]
+    decimals = call.decimals(read.currency)
+    in_units = _unit_headings(decimals, "change", "balance")
+    parts = [spreadsheets.rows([[*schemas.StatementLine.model_fields, "currency", *in_units]])]
     cursor = None
     for _ in range(MAX_CSV_LINES // _CSV_PAGE_LINES):
         page = await _page(call, read, _CSV_PAGE_LINES, cursor)
-        lines = (vars(schemas.StatementLine.of(line)) for line in page.lines)
-        parts.append(spreadsheets.rows([*line.values(), read.currency] for line in lines))
+        table = (
+            [*vars(line).values(), read.currency, *_in_units(decimals, line.change, line.balance)]
+            for line in map(schemas.StatementLine.of, page.lines)
+        )
+        parts.append(spreadsheets.rows(table))
         if (cursor := cursors.after(page)) is None:
             name = f"statement-{read.account_id}-{moment(page.end):%Y-%m-%d}"
             return spreadsheets.download(name, "".join(parts))

@@ -22,6 +22,9 @@ from clearhouse_gateway.http.paging import Page
 from clearhouse_gateway.http.period import Period, QueryMoment
 
 MAX_PAGE_LINES = 10_000
+Decimals = Annotated[
+    int, Field(description="The currency's digits after the point. The amounts are atomic units.")
+]
 
 
 class ReportQuery(InCurrency):
@@ -89,6 +92,7 @@ class Statement(Page):
     """Available plus held at its end, on every page."""
     lines: list[StatementLine]
     """The changes, oldest first."""
+    decimals: Decimals
 
 
 class TrialBalanceQuery(ReportQuery):
@@ -117,3 +121,4 @@ class TrialBalance(Output):
     """A line for each kind of account."""
     total: int
     """The sum of the lines, which is 0."""
+    decimals: Decimals

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable
 from datetime import datetime
+from decimal import Decimal
 
 from starlette.responses import Response
 
@@ -29,6 +30,8 @@ def download(name: str, content: str) -> Response:
 def _cell(value: object) -> object:
     if isinstance(value, datetime):
         return value.isoformat().replace("+00:00", "Z")
+    if isinstance(value, Decimal):
+        return f"{value:f}"
     return _as_text(value) if isinstance(value, str) else value
 
 

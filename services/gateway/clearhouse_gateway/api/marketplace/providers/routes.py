@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import Query
 
+from clearhouse._shared.amounts import to_decimal
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, invalid_field
@@ -53,6 +54,11 @@ async def list_providers(
     """Searches the registry. With its key, a consumer also finds extended cards it may see."""
     search = query.as_query(_viewer(call), call.currency(query.currency))
     found = await call.read("marketplace", search, pb.Providers)
+    if decimals := call.decimals(search.currency):  # The marketplace knows only atomic units.
+        atomic = f"costs at most {search.max_price} "
+        units = f"costs at most {to_decimal(search.max_price, decimals)} "
+        for each in found.providers:
+            each.reasons[:] = [reason.replace(atomic, units) for reason in each.reasons]
     return schemas.Providers(
         providers=list(map(schemas.Provider.of, found.providers)), total=found.total
     )

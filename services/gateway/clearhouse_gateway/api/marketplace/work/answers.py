@@ -54,6 +54,7 @@ class Bid(Output):
     """The sum of the parts, weighted by the bid strategy. Only the consumer sees it."""
     score_parts: ScoreParts | None
     """The parts of the score. Only the consumer sees them."""
+    currency: CurrencyCode
 
     @classmethod
     def of(cls, bid: pb.Bid, work: pb.Work) -> Self:
@@ -61,7 +62,7 @@ class Bid(Output):
         won = "won" if work.contract.bid_id == bid.id else "lost"
         return cls.model_validate(
             fields
-            | {"bond": bond_of(bid, work)}
+            | {"bond": bond_of(bid, work), "currency": work.currency}
             | {"bid_id": bid.id, "sla": {"max_latency_ms": fields["max_latency_ms"]}}
             | {"status": "submitted" if work.status in ("open", "awarding") else won}
             | {"score": fields["score"] and bid.score.total, "score_parts": fields["score"]}

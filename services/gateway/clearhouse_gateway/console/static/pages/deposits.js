@@ -2,7 +2,7 @@ import { path } from "../api.js";
 import { h } from "../dom.js";
 import { action } from "../parts/acting.js";
 import { checkField } from "../parts/fields.js";
-import { badge, code, moment, money, number, said } from "../parts/format.js";
+import { badge, code, figure, moment, money, moneyText, said } from "../parts/format.js";
 import { depositButton } from "../parts/funding.js";
 import { facts, filters, muted, page, table, textFilter } from "../parts/layout.js";
 import { list } from "../parts/loading.js";
@@ -35,7 +35,7 @@ export function deposits(query) {
 }
 
 const reversal = ({ amount, currency, shortfall, reason, reversed_by: by }) => [
-  [money(amount, currency), " by ", actor(by), shortfall > 0 && `, ${number(shortfall)} short`],
+  [money(amount, currency), " by ", actor(by), shortfall > 0 && `, ${figure(shortfall, currency)} short`],
   muted(said(reason)),
 ];
 
@@ -51,5 +51,5 @@ const reverse = ({ deposit_id: id, account_id: owner, amount, currency, referenc
     verb: "Reverse",
     danger: true,
     route: path`/exchange/deposits/${id}/reverse`,
-    done: (made) => `Took back ${number(made.amount)} ${currency}${made.shortfall ? `. ${number(made.shortfall)} was gone` : ""}.`,
+    done: (made) => `Took back ${moneyText(made.amount, currency)}${made.shortfall ? `. ${figure(made.shortfall, currency)} was gone` : ""}.`,
   });

@@ -30,7 +30,7 @@ export function disputeQueue({ brief }) {
 /** A party or an arbiter finds its cases among its escrows. */
 async function ownCases() {
   const { escrows, total } = await get("/exchange/escrows", { status: "disputed", limit: 200 });
-  const asCase = (each) => ({ ...each, amount: each.amount - each.released_amount, reason: each.dispute_reason });
+  const asCase = (each) => ({ ...each, amount: (each.billed_amount ?? each.amount) - each.released_amount, reason: each.dispute_reason });
   return { disputes: escrows.map(asCase).reverse(), total };
 }
 

@@ -1,3 +1,4 @@
+import { toDecimal } from "../amounts.js";
 import { get, getPatiently, pages, path, session } from "../api.js";
 import { h } from "../dom.js";
 import { notify } from "../parts/acting.js";
@@ -14,7 +15,8 @@ const ROUTE = "/exchange/escrows";
 const STATUSES = ["held", "partially_released", "disputed", "released", "refunded", "expired"];
 const MOST_EXPORTED = 50_000;
 const EXPORTED = `id status amount fee_amount currency released_amount requester_id requester provider_id
-  provider task_id task_type group_id dispute_reason refund_reason created_at resolved_at`.split(/\s+/);
+  provider task_id task_type group_id dispute_reason refund_reason created_at resolved_at billed_amount`.split(/\s+/);
+const AMOUNTS = EXPORTED.filter((column) => column.endsWith("amount"));
 
 export function escrows(query) {
   const render = (found) => {
@@ -83,5 +85,11 @@ const exportButton = (wanted) =>
 async function save(found) {
   await learnNames(found.flatMap((each) => [each.requester_id, each.provider_id]));
   const named = found.map((each) => ({ ...each, requester: nameOf(each.requester_id), provider: nameOf(each.provider_id) }));
-  saveCsv("escrows.csv", EXPORTED, named.map((each) => EXPORTED.map((column) => each[column])));
+  // As in a statement, the amounts stay atomic units, and a currency with decimals adds columns.
+  const inUnits = [...session.decimals.values()].some(Boolean) ? AMOUNTS : [];
+  const rowOf = (each) => [
+    ...EXPORTED.map((column) => each[column]),
+    ...inUnits.map((column) => (each[column] == null ? null : toDecimal(each[column], each.currency))),
+  ];
+  saveCsv("escrows.csv", [...EXPORTED, ...inUnits.map((column) => `${column}_decimal`)], named.map(rowOf));
 }

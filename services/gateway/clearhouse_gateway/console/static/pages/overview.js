@@ -1,7 +1,7 @@
 import { get, session } from "../api.js";
 import { h } from "../dom.js";
 import { bars } from "../parts/charts.js";
-import { badge, money, number, said } from "../parts/format.js";
+import { badge, money, moneyText, number, said } from "../parts/format.js";
 import { card, choiceFilter, columns, currencyFilter, figures, filters, muted, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
 import { disputeQueue } from "./disputes.js";
@@ -53,8 +53,8 @@ function charts({ currency, period, points, complete }, isOwn) {
   const chart = (title, key) => {
     const series = points.map((each) => ({ label: new Date(each.start).toLocaleString("en-GB", style), value: each[key] }));
     const sum = series.reduce((total, each) => total + each.value, 0);
-    const summary = `${title}: ${number(sum)} ${currency} in ${PERIODS[period].toLowerCase()}`;
-    return card([title, h("span.aside", {}, money(sum, currency))], bars(summary, series));
+    const summary = `${title}: ${moneyText(sum, currency)} in ${PERIODS[period].toLowerCase()}`;
+    return card([title, h("span.aside", {}, money(sum, currency))], bars(summary, series, currency));
   };
   return [
     columns(chart(isOwn ? "Paid and earned" : "Volume", "volume"), chart(isOwn ? "Fees paid" : "Fees", "fees")),

@@ -2,21 +2,21 @@ import { getFile, session } from "../api.js";
 import { h } from "../dom.js";
 import { downloadButton, saveFile } from "../parts/downloads.js";
 import { period, periodFilter, utcMoment } from "../parts/dates.js";
-import { code, idLink, money, number } from "../parts/format.js";
+import { code, figure, idLink, money } from "../parts/format.js";
 import { card, currencyFilter, empty, figures, filters, muted, page, table, textFilter } from "../parts/layout.js";
 import { list } from "../parts/loading.js";
 import { account, forAccount } from "../parts/names.js";
 
 const ROUTE = "/exchange/statement";
 
-const CELLS = {
+const cells = (currency) => ({
   "When (UTC)": (each) => utcMoment(each.at),
   What: (each) => each.description,
   With: (each) => account(each.counterparty_id),
   Reference: (each) => (each.escrow_id ? idLink("escrows", each.escrow_id) : code(each.reference)),
-  Change: (each) => h("span.money", {}, each.change > 0 && "+", number(each.change)),
-  Balance: (each) => h("span.money", {}, number(each.balance)),
-};
+  Change: (each) => h("span.money", {}, each.change > 0 && "+", figure(each.change, currency)),
+  Balance: (each) => h("span.money", {}, figure(each.balance, currency)),
+});
 
 export function statement(given) {
   const { administers, account_id: own, currencies } = session.me;
@@ -47,7 +47,7 @@ function lines(query) {
     card(
       [account(first.account_id), downloadButton(save(first))],
       muted("Available and held money together, up to ", utcMoment(first.to), " UTC. A hold or a refund does not change that sum, and has no line."),
-      items.length ? table(items, CELLS) : empty("Nothing moved in this period."),
+      items.length ? table(items, cells(first.currency)) : empty("Nothing moved in this period."),
     ),
   ];
   return list({ route: ROUTE, query, key: "lines", render });

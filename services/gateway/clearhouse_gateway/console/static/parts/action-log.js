@@ -2,7 +2,7 @@
 
 import { search, session } from "../api.js";
 import { h } from "../dom.js";
-import { badge, code, idLink, isId, moment, number, said, sentence, short, words } from "./format.js";
+import { badge, code, idLink, isId, moment, moneyText, said, sentence, short, words } from "./format.js";
 import { card, facts, muted, table } from "./layout.js";
 import { list } from "./loading.js";
 import { account } from "./names.js";
@@ -50,19 +50,24 @@ function target(entry) {
   return h("a.code", { href: `#/actions${search({ target: id })}`, title: id }, short(id));
 }
 
+const AMOUNTS = ["amount", "daily_spend_limit", "daily_withdrawal_limit"];
+const textOf = (value) => (typeof value === "string" ? value : JSON.stringify(value));
+
 function what(entry) {
   const name = !entry.action.startsWith("GET ") && NAMES[routeOf(entry)];
   const given = Object.entries(entry.details).map(([key, value]) => [
     sentence(key),
-    said(typeof value === "string" ? value : JSON.stringify(value)),
+    said(AMOUNTS.includes(key) && Number.isInteger(value) ? sumOf(value, entry.details.currency) : textOf(value)),
   ]);
   const all = { ...Object.fromEntries(given), "Token of": said(entry.issued_by), Route: code(entry.action), Request: code(entry.request_id) };
   return [h("details", {}, h("summary", {}, name || code(entry.action)), facts(all)), gist(entry.details)];
 }
 
+const sumOf = (amount, currency) => moneyText(amount, String(currency ?? session.me.currencies[0]).trim().toUpperCase());
+
 /** A refused request may hold anything, so nothing here counts on a field's type. */
 function gist({ amount, currency, name, resolution, reason, reference }) {
-  const sum = Number.isInteger(amount) && `${number(amount)} ${currency ?? ""}`.trim();
+  const sum = Number.isInteger(amount) && sumOf(amount, currency);
   const given = [sum, name, resolution, reason ?? reference].filter(Boolean);
   return given.length > 0 && h("p.muted.clamped", {}, given.map((each, at) => [at > 0 && " · ", said(String(each))]));
 }

@@ -1,7 +1,7 @@
 // Where a token's limits have gone: spent, set aside for its children, or free.
 
 import { h, svg } from "../dom.js";
-import { money, number } from "./format.js";
+import { figure, money } from "./format.js";
 import { muted } from "./layout.js";
 
 const WINDOWS = { per_session: "In all", per_day: "In a day", per_hour: "In an hour" };
@@ -15,15 +15,16 @@ export function budgets(token) {
 
 function budget(token, window) {
   const { jti, limit, spent, allocated, remaining } = token.budgets[window];
-  const rest = remaining < 0 ? `− ${number(-remaining)} over` : `+ ${number(remaining)} free`;
+  const units = (amount) => figure(amount, token.currency);
+  const rest = remaining < 0 ? `− ${units(-remaining)} over` : `+ ${units(remaining)} free`;
   const usable = token.remaining[window];
   return h(
     "div.budget",
     {},
-    h("p", {}, `${WINDOWS[window]}: ${number(spent)} of ${number(limit)} ${token.currency}`, jti !== token.jti && ", shared with its parent"),
+    h("p", {}, `${WINDOWS[window]}: ${units(spent)} of ${units(limit)} ${token.currency}`, jti !== token.jti && ", shared with its parent"),
     bar(spent, allocated, Math.max(limit, spent + allocated, 1)),
-    h("p", {}, `${number(spent)} spent `, allocated > 0 && `+ ${number(allocated)} delegated `, rest),
-    usable < remaining && h("p", {}, `A budget above it leaves only ${number(usable)}.`),
+    h("p", {}, `${units(spent)} spent `, allocated > 0 && `+ ${units(allocated)} delegated `, rest),
+    usable < remaining && h("p", {}, `A budget above it leaves only ${units(usable)}.`),
   );
 }
 

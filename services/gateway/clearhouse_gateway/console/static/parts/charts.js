@@ -1,7 +1,8 @@
 // Bars and a line. They stretch to any width, so their labels are text beside the drawing.
 
+import { decimalsOf } from "../amounts.js";
 import { h, svg } from "../dom.js";
-import { number } from "./format.js";
+import { figure } from "./format.js";
 
 const HEIGHT = 100;
 
@@ -19,22 +20,22 @@ function frame(summary, top, labels, width, shapes) {
   return h(
     "figure.chart",
     {},
-    axis("heights", [top, top / 2, 0].map(number)),
+    axis("heights", [top, top / 2, 0].map((each) => each.toLocaleString("en", { maximumSignificantDigits: 3 }))),
     svg("svg", { ...box, role: "img", "aria-label": summary }, rules, shapes),
     axis("times", labels),
   );
 }
 
-/** Each point is {label, value}. */
-export function bars(summary, points) {
+/** Each point is {label, value}, with an amount of the currency as its value. */
+export function bars(summary, points, currency) {
   const top = roundedUp(Math.max(2, ...points.map((each) => each.value)));
   const shapes = points.map(({ label, value }, at) => {
     const height = value && Math.max((value / top) * HEIGHT, 1);
     const box = { x: at + 0.12, width: 0.76, y: HEIGHT - height, height };
-    return svg("rect", box, svg("title", {}, `${label}: ${number(value)}`));
+    return svg("rect", box, svg("title", {}, `${label}: ${figure(value, currency)}`));
   });
   const labels = [0, points.length >> 1, points.length - 1].map((at) => points[at].label);
-  return frame(summary, top, labels, points.length, shapes);
+  return frame(summary, top / 10 ** decimalsOf(currency), labels, points.length, shapes);
 }
 
 /** Each point is {label, value}, with a value from 0 to 1. */

@@ -28,6 +28,7 @@ const spaced = (items) => items.flatMap((each, at) => (at ? [", ", each] : [each
 export function contractCard(escrow) {
   const { currency, conditions, group_id: group } = escrow;
   const isRunning = ["held", "partially_released"].includes(escrow.status) && !escrow.paused_at;
+  const metadata = Object.entries(escrow.metadata ?? {});
   const approvals = conditions?.approvers.length > 0 && [
     `${escrow.approvals.length} of ${conditions.approvals_required}, from `,
     spaced(conditions.approvers.map(account)),
@@ -37,11 +38,12 @@ export function contractCard(escrow) {
     escrow.description && [h("h3", {}, "The request"), h("blockquote", { dir: "auto" }, escrow.description)],
     facts({
       Escrow: h("a.code", { href: `#/escrows/${escrow.id}` }, escrow.id),
-      Status: [statusOf(escrow), " ", escrow.binding && badge(escrow.protection ? "protected" : "binding")],
+      Status: [statusOf(escrow), " ", escrow.binding && badge(escrow.protection ? "protected" : "binding"), escrow.instant && badge("instant")],
       Requester: account(escrow.requester_id),
       "Made by": escrow.token && actor(`token:${escrow.token}`),
       Provider: account(escrow.provider_id),
       Amount: [money(escrow.amount, currency), ", and a fee of ", money(escrow.fee_amount, currency)],
+      Billed: escrow.billed_amount != null && money(escrow.billed_amount, currency),
       Paid: escrow.released_amount > 0 && money(escrow.released_amount, currency),
       Task: said(escrow.task_id),
       "Kind of task": said(escrow.task_type),
@@ -51,6 +53,7 @@ export function contractCard(escrow) {
       Expires: isRunning && moment(escrow.expires_at),
       "Review ends": isRunning && deadline(escrow.review_by),
       Payment: escrow.manual_payment_only && "Only by a release or a person's ruling",
+      Capture: escrow.provider_captures && "The provider may collect up to the amount by itself",
       "Not before": moment(conditions?.not_before),
       Approvals: approvals,
       Attestation: said(escrow.required_attestation_level),
@@ -58,6 +61,7 @@ export function contractCard(escrow) {
       "Holdback paid if": said(escrow.efficacy_criteria),
       "Refunded because": said(escrow.refund_reason),
     }),
+    metadata.length > 0 && [h("h3", {}, "Metadata"), h("dl.facts", {}, metadata.map(([key, value]) => [h("dt", {}, said(key)), h("dd", {}, said(value))]))],
     escrow.deliverables?.length > 0 && [h("h3", {}, "To deliver"), h("ul", {}, escrow.deliverables.map(expected))],
   );
 }

@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { action } from "./acting.js";
 import { budgets } from "./budgets.js";
 import { checkField } from "./fields.js";
-import { badge, count, number, relative, said } from "./format.js";
+import { badge, count, figure, relative, said } from "./format.js";
 import { issueButton } from "./issuing.js";
 import { card, muted } from "./layout.js";
 import { list } from "./loading.js";
@@ -50,7 +50,7 @@ function entry(token, withAccount, isParentHidden) {
         isParentHidden && "Under a token that is not shown · ",
         token.purpose && [said(token.purpose), " · "],
         scopesOf(token),
-        most != null && ` · at most ${number(most)} at once`,
+        most != null && ` · at most ${figure(most, token.currency)} at once`,
         token.spending_limits.count_fees && " · fees count",
         token.confined && " · sees only its own dealings",
         isActive && [" · ends ", relative(token.expires_at)],

@@ -1,5 +1,6 @@
 // The fields of a dialog. Each is {name, element, read}: `read` gives its value for the request.
 
+import { decimalsOf, toAtomic, toDecimal } from "../amounts.js";
 import { session } from "../api.js";
 import { h } from "../dom.js";
 import { InputError } from "../refusal.js";
@@ -12,10 +13,23 @@ export function textField({ label, name, value, required, most = 255, rows, read
   return { name, element: field(label, input), read: () => read(input.value) };
 }
 
-/** A whole number, or null if it is left empty. */
-export function amountField({ label, name, value, required, least = 1 }) {
-  const input = h("input", { type: "number", min: least, max: Number.MAX_SAFE_INTEGER, step: 1, value, required });
-  return { name, element: field(label, input), read: () => (input.value === "" ? null : input.valueAsNumber) };
+/**
+ * Takes units, and gives atomic units, or null if it is left empty.
+ *
+ * `currency` is a code, or what `currencyField` gave. The label names one that has decimals.
+ */
+export function amountField({ label, name, currency, value, required, least = 1 }) {
+  const code = () => currency.read?.() ?? (currency || session.me.currencies[0]);
+  const input = h("input", { type: "number", max: Number.MAX_SAFE_INTEGER, value: value == null ? null : toDecimal(value, code()), required });
+  const caption = h("span", {});
+  function adapt() {
+    const isFine = decimalsOf(code()) > 0;
+    caption.textContent = isFine ? `${label}, in ${code()}` : label;
+    Object.assign(input, { min: toDecimal(least, code()), step: isFine ? "any" : 1 });
+  }
+  adapt();
+  currency.element?.addEventListener("change", adapt);
+  return { name, element: field(caption, input), read: () => (input.value === "" ? null : toAtomic(input.value, code())) };
 }
 
 /** `choices` is {value: label}. */

@@ -1,5 +1,6 @@
 // Amounts, times, ids and states, as people read them.
 
+import { toDecimal } from "../amounts.js";
 import { path } from "../api.js";
 import { h } from "../dom.js";
 
@@ -14,8 +15,13 @@ export const number = (value) => value.toLocaleString("en");
 
 export const percent = (share) => `${Math.round(share * 100)}%`;
 
+/** An amount in its currency's units, without the code. */
+export const figure = (amount, currency) => toDecimal(amount, currency).replace(/\d+/, (whole) => number(BigInt(whole)));
+
+export const moneyText = (amount, currency) => `${figure(amount, currency)} ${currency}`;
+
 export const money = (amount, currency) =>
-  h("span.money", {}, number(amount), " ", h("small", {}, currency));
+  h("span.money", {}, figure(amount, currency), " ", h("small", {}, currency));
 
 export const words = (name) => name.replaceAll(/[_.]/g, " ");
 

@@ -3,15 +3,17 @@
 import { h } from "../dom.js";
 import { action } from "./acting.js";
 import { accountField, amountField, currencyField, fieldGroup, textField } from "./fields.js";
-import { number, said } from "./format.js";
+import { figure, moneyText, said } from "./format.js";
 import { name } from "./names.js";
 import { hasRole } from "./rights.js";
 
-const sumField = (currency) =>
-  fieldGroup({ fields: [amountField({ label: "Amount", name: "amount", required: true }), currencyField(currency)] });
+function sumField(usual) {
+  const currency = currencyField(usual);
+  return fieldGroup({ fields: [amountField({ label: "Amount", name: "amount", currency, required: true }), currency] });
+}
 
 const credited = ({ amount, currency, new_balance: balance }) =>
-  `${number(amount)} ${currency} credited. The account now has ${number(balance)} available.`;
+  `${moneyText(amount, currency)} credited. The account now has ${figure(balance, currency)} available.`;
 
 /** To this account, or else to the one that is named in the dialog. */
 export const depositButton = (accountId) =>

@@ -1,7 +1,7 @@
 // Draws escrows from left to right, each after those that it depends on.
 
 import { h, svg } from "../dom.js";
-import { number, short, words } from "./format.js";
+import { moneyText, short, words } from "./format.js";
 
 const [WIDTH, HEIGHT, GAP_X, GAP_Y, MARGIN] = [184, 62, 56, 18, 4];
 const LABEL_CHARACTERS = 20;
@@ -38,7 +38,7 @@ function edge(from, to) {
 function node(escrow, { x, y }) {
   const letters = [...(escrow.task_id ?? escrow.task_type ?? short(escrow.id))];
   const label = letters.slice(0, LABEL_CHARACTERS).join("") + (letters.length > LABEL_CHARACTERS ? "…" : "");
-  const detail = `${number(escrow.amount)} ${escrow.currency} · ${words(escrow.status)}`;
+  const detail = `${moneyText(escrow.amount, escrow.currency)} · ${words(escrow.status)}`;
   return svg(
     "a",
     { href: `#/escrows/${escrow.id}`, class: `node ${escrow.status}`, "aria-label": `${label} ${detail}` },

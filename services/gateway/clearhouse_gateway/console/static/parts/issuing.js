@@ -20,28 +20,29 @@ const LIFETIMES_S = [1, 24, 7 * 24, 30 * 24, 365 * 24].map((hours) => hours * 36
 export function issueButton(accountId = session.me.account_id) {
   if (!hasRole("admin") && !(accountId && isOwner(accountId))) return null;
   const lifetimes = Object.fromEntries(LIFETIMES_S.map((each) => [each, duration(each)]));
-  const limits = () => [
-    ...Object.entries(LIMITS).map(([name, label]) => amountField({ label, name, least: 0 })),
+  const limits = (currency) => [
+    ...Object.entries(LIMITS).map(([name, label]) => amountField({ label, name, currency, least: 0 })),
     checkField({ label: "Fees count too", name: "count_fees" }),
+  ];
+  const fields = (currency) => [
+    !accountId && accountField(),
+    fieldGroup({
+      fields: [
+        textField({ label: "Agent that will hold it", name: "agent_id", required: true }),
+        choiceField({ label: "Lifetime", name: "expires_in", choices: lifetimes, read: Number }),
+        textField({ label: "Purpose", name: "purpose", most: 1000 }),
+        currency,
+      ],
+    }),
+    checksField({ label: "What it may do", name: "scope", choices: SCOPES, value: ["settlement:read", "settlement:transact"] }),
+    fieldGroup({ label: "The most that it may spend. Empty is no limit", name: "spending_limits", fields: limits(currency) }),
+    checkField({ label: "It sees only its own dealings", name: "confined" }),
+    checkField({ label: "It may issue tokens of its own", name: "transferable" }),
   ];
   return action("Issue a token", {
     title: "Issue a token",
     explanation: "An agent uses a token in place of the account's key. It can do only what is allowed here.",
-    fields: () => [
-      !accountId && accountField(),
-      fieldGroup({
-        fields: [
-          textField({ label: "Agent that will hold it", name: "agent_id", required: true }),
-          choiceField({ label: "Lifetime", name: "expires_in", choices: lifetimes, read: Number }),
-          textField({ label: "Purpose", name: "purpose", most: 1000 }),
-          currencyField(),
-        ],
-      }),
-      checksField({ label: "What it may do", name: "scope", choices: SCOPES, value: ["settlement:read", "settlement:transact"] }),
-      fieldGroup({ label: "The most that it may spend. Empty is no limit", name: "spending_limits", fields: limits() }),
-      checkField({ label: "It sees only its own dealings", name: "confined" }),
-      checkField({ label: "It may issue tokens of its own", name: "transferable" }),
-    ],
+    fields: () => fields(currencyField()),
     verb: "Issue",
     route: "/auth/tokens",
     body: ({ scope, ...given }) => ({ account_id: accountId, scope: scope.join(" "), ...given }),

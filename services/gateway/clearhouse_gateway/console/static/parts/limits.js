@@ -39,7 +39,7 @@ function change({ account_id: accountId, pending, raise_wait_seconds: waitS }, l
   const { currency } = limits;
   const raises = pending.filter((each) => each.currency === currency);
   const before = { ...limits, ...Object.fromEntries(raises.map((each) => [each.name, each.value])) };
-  const limit = (name) => amountField({ label: NAMES[name], name, value: before[name], least: 0 });
+  const limit = (name) => amountField({ label: NAMES[name], name, currency, value: before[name], least: 0 });
   function body(given) {
     const changed = Object.entries(given).filter(([name, value]) => value !== before[name]);
     if (!changed.length) throw new InputError("Nothing is changed.");

@@ -2,7 +2,7 @@
 
 import { path } from "../api.js";
 import { h } from "../dom.js";
-import { money, number, otherSide } from "./format.js";
+import { figure, money, moneyText, otherSide } from "./format.js";
 import { card, facts, field, muted } from "./layout.js";
 import { confirmPayout, payoutFacts } from "./payout.js";
 
@@ -76,6 +76,6 @@ function dialog(escrow, side, payout) {
     done: (answer) =>
       answer.status === "disputed"
         ? `You have offered ${percent}%.`
-        : `Settled: ${number(answer.amount_paid)} ${escrow.currency} paid, ${number(answer.amount_returned)} returned.`,
+        : `Settled: ${moneyText(answer.amount_paid, escrow.currency)} paid, ${figure(answer.amount_returned, escrow.currency)} returned.`,
   };
 }

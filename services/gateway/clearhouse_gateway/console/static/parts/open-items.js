@@ -3,7 +3,7 @@
 import { get } from "../api.js";
 import { h } from "../dom.js";
 import { escrowTable } from "./contract.js";
-import { badge, idLink, money, number, relative, said } from "./format.js";
+import { badge, idLink, money, relative, said } from "./format.js";
 import { freezeAllButton, freezeButton } from "./freezing.js";
 import { card, empty, muted, table } from "./layout.js";
 import { part } from "./loading.js";
@@ -23,7 +23,7 @@ const WORK = {
 
 const BIDS = {
   "For work": (each) => idLink("market", each.work_id),
-  Price: (each) => number(each.price),
+  Price: (each) => money(each.price, each.currency),
   Placed: (each) => relative(each.created_at),
 };
 

@@ -3,7 +3,7 @@
 import { session } from "../api.js";
 import { h } from "../dom.js";
 import { checkField } from "./fields.js";
-import { number } from "./format.js";
+import { figure, moneyText } from "./format.js";
 import { card, field } from "./layout.js";
 import { confirmPayout, payoutFacts } from "./payout.js";
 
@@ -54,6 +54,6 @@ function ruling(escrow, verb, terms, payout) {
       submissions: escrow.submissions,
     },
     done: (ruled) =>
-      `Ruled: ${number(ruled.amount_paid)} ${currency} paid, ${number(ruled.amount_returned)} returned.`,
+      `Ruled: ${moneyText(ruled.amount_paid, currency)} paid, ${figure(ruled.amount_returned, currency)} returned.`,
   };
 }

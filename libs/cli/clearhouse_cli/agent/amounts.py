@@ -1,0 +1,42 @@
+"""An amount as it is typed: whole atomic units, or with a point the units of its currency."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+import typer
+
+NOTATION = "5 is atomic units; with a point, as in 5.00 or 0.0004, it is units."
+_WITH_POINT = re.compile(r"[0-9]{1,30}\.[0-9]{0,30}|\.[0-9]{1,30}")
+
+
+@dataclass(frozen=True, slots=True)
+class Amount:
+    value: int | Decimal
+    """An `int` counts atomic units, and a `Decimal` units."""
+
+
+def parse(text: str, least: int = 0) -> Amount:
+    if _WITH_POINT.fullmatch(text.strip()):
+        amount = Amount(Decimal(text))
+    else:
+        try:
+            amount = Amount(int(text))
+        except ValueError:
+            raise typer.BadParameter(
+                f"{text!a:.80} is not an amount. Write it as 5, 5.00 or 0.0004."
+            ) from None
+    if amount.value < 0 or (least and not amount.value):
+        raise typer.BadParameter(f"must be {'more than' if least else 'at least'} 0.")
+    return amount
+
+
+def argument(help: str, least: int = 1) -> Any:
+    return typer.Argument(parser=partial(parse, least=least), help=f"{help} {NOTATION}")
+
+
+def option(help: str, least: int = 1) -> Any:
+    parser = partial(parse, least=least)
+    return typer.Option(parser=parser, metavar="AMOUNT", help=f"{help} {NOTATION}")
