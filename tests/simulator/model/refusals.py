@@ -93,7 +93,8 @@ def _may(request, escrow):
             return provider and escrow.terms.provider_captures
         case pb.ReleasePart():
             takes_back = escrow.is_bound and not request.HasField("efficacy_check_at")
-            return requester and not takes_back and not escrow.is_protected
+            is_providers = escrow.is_bound and escrow.terms.provider_captures
+            return requester and not (takes_back or is_providers or escrow.is_protected)
         case pb.RefundEscrow() if provider:
             return escrow.is_binding and not caller.only_buys
         case pb.RefundEscrow():

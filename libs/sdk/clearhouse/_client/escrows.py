@@ -221,7 +221,8 @@ class EscrowCalls(CurrencyCalls):
         Raises:
             NotFound: No escrow has this id.
             NotAuthorized: The caller is not the requester, or the rest would return from a binding
-                escrow that the provider has accepted. A protected escrow also takes no holdback.
+                escrow that the provider has accepted. A protected escrow also takes no holdback,
+                nor does an accepted binding one with `provider_captures`.
             WrongState: The escrow is settled, expired or disputed, or it waits for a condition or
                 for an escrow that it depends on.
             InvalidRequest: The share rounds down to nothing.
