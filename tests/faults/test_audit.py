@@ -308,7 +308,7 @@ def test_a_live_exchange_is_clean(exchange, protected, tmp_path):
         results = [clearhouse("audit", cwd=tmp_path, **urls) for _ in range(2)]
         done.set()
     assert [each.exception() for each in load] == [None] * 4
-    assert [(each.returncode, each.stdout.count("ok  ")) for each in results] == [(0, 24)] * 2, (
+    assert [(each.returncode, each.stdout.count("ok  ")) for each in results] == [(0, 25)] * 2, (
         results
     )
     assert "dev.json" in clearhouse("audit", cwd=tmp_path).stderr
