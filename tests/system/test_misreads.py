@@ -106,6 +106,17 @@ def test_a_capture_a_bill_and_an_instant_payment_refuse_a_near_miss(alice, bob):
     assert bob.money() == (100, 0)
 
 
+def test_a_token_is_never_issued_without_its_misspelt_limits(alice):
+    asked = {"agent_id": "helper", "spendingLimits": {"per_day": 5}}
+    alice.post("/auth/tokens", **asked).refused(INVALID, "spending_limits")
+
+
+def test_a_ruling_takes_a_reason_as_a_refund_and_a_dispute_do(exchange, alice, bob):
+    alice.dispute(escrow_id := alice.hold(bob)).expect()
+    exchange.operator.resolve(escrow_id, "refund", reason="Late").expect()
+    assert alice.escrow(escrow_id)["ruling"]["reasons"] == "Late"
+
+
 def test_a_batch_has_no_amount_of_its_own(alice, bob):
     alice.batch(bob, {}, amount=10).refused(INVALID, "amount")
 

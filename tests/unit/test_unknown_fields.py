@@ -26,7 +26,7 @@ MOVE_NO_MONEY = {
     *("dispute", "freeze", "submit_evidence", "ask_party"),
     *("register_provider", "remove_provider"),
     *("post_work", "cancel_work", "place_bid", "withdraw_bid"),
-    *("issue_token", "revoke_token", "lift_agent_ban", "rotate_signing_key"),
+    *("revoke_token", "lift_agent_ban", "rotate_signing_key"),
     *("set_webhook", "remove_webhook", "resend_webhook_delivery"),
     *("create_operator", "disable_operator", "enable_operator"),
     *("unclaim_withdrawal", "reject_request"),

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from clearhouse_contracts import escrow_pb2 as pb
@@ -178,8 +178,8 @@ class Ruling(_AboutEscrow):
     """For a split: the provider's share. The rest goes back."""
     strategy: Label | None = None
     """How the verdict was reached, for the record."""
-    reasons: Prose | None = None
-    """The reasons for the ruling. Both parties can read them."""
+    reasons: Prose | None = Field(None, validation_alias=AliasChoices("reasons", "reason"))
+    """The reasons for the ruling, also as `reason`. Both parties can read them."""
     mediator_context: JsonObject | None = None
     """Stored as JSON in place of `reasons`, if those are left out."""
     submissions: Annotated[int, Field(ge=0, le=1000), Whole] | None = None

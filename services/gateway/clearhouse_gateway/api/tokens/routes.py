@@ -31,6 +31,7 @@ _DEFAULT_LIFETIME = timedelta(hours=1)
     access.any_credential(role=Role.ADMIN),
     status=201,
     refusals=[Code.ACCOUNT_NOT_FOUND, Code.ACCOUNT_CLOSED],
+    moves_money=True,  # A misspelt `spending_limits` would give a token without any.
 )
 async def issue_token(call: Call, body: schemas.NewToken) -> schemas.IssuedToken:
     """Issues a token that allows no more than the caller may. What is left out is inherited."""
