@@ -78,7 +78,7 @@ def run(
     lossy_log=False,
     reach=(),
 ):
-    """The load also goes on until it has had each of `reach`, as `operations_of` names them."""
+    """The load also goes on until it has had each of `reach`, an operation or an ending."""
     rng = random.Random(seed)
     native = native_engines.NativeEngines(data_dir / "engines") if engines == "native" else None
     options = native.start() if native else ()
@@ -95,6 +95,10 @@ def run(
             return asyncio.run(_run(stack, saboteur, native, make_load, inject, operations, reach))
 
 
+def _reached(load):
+    return checker.operations_of(load).keys() | checker.endings_of(load).keys()
+
+
 async def _run(stack, saboteur, native, make_load, inject, operations, reach):
     hooks, stop = set(), asyncio.Event()
     hook_url, receiver = await _receive(hooks)
@@ -108,9 +112,7 @@ async def _run(stack, saboteur, native, make_load, inject, operations, reach):
         await eventually_async(
             lambda: load.answers.total() >= operations or clients.done(), math.inf
         )
-        await eventually_async(
-            lambda: checker.operations_of(load).keys() >= set(reach) or clients.done(), 120
-        )
+        await eventually_async(lambda: _reached(load) >= set(reach) or clients.done(), 120)
         stop.set()
         await clients
         await asyncio.to_thread(eventually, lambda: _is_quiet(stack), 120)

@@ -5,14 +5,15 @@ BY_OPERATORS = {
     *("deposit_reversal", "treasury_transfer", "withdrawal paid", "promotional_forfeit"),
     *("approval executed", "freeze", "suspension", "statement"),
 }
+ENDINGS = {"request", "silence", "no answer"}
 BY_USE = {"release of an amount", "bill", "capture of an amount", "instant payment"}
 
 
 def test_a_short_run_of_chaos_loses_doubles_and_lets_through_nothing(tmp_path):
-    report = run(tmp_path, faults=5, operations=1000, seed=3, reach=BY_OPERATORS | BY_USE)
+    report = run(tmp_path, faults=5, operations=1000, seed=3, reach=BY_OPERATORS | BY_USE | ENDINGS)
     assert report.discrepancies == []
     assert report.load.answers["ok"] > 500
-    assert endings_of(report.load).keys() > {"request", "silence", "no answer"}
+    assert endings_of(report.load).keys() > ENDINGS
     assert operations_of(report.load).keys() >= BY_OPERATORS | BY_USE
 
 
