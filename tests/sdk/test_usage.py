@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 
 import pytest
 from a2a.helpers import new_text_part
@@ -20,6 +21,7 @@ from clearhouse.a2a import (
     payment_of,
     report_usage,
 )
+from clearhouse.a2a._exchange_lookup import ExchangeLookup
 from clearhouse.errors import InvalidRequest, NoDeal
 from clearhouse.negotiation import PriceRange
 from examples.stage import serving
@@ -281,3 +283,29 @@ async def test_a_price_that_does_not_fit_its_currency_stops_the_start(async_clie
     app = create_app(PaidExecutor(Worker(), async_client_of(bob), {"s": price}), AgentCard())
     with pytest.raises(InvalidRequest, match="The price"):
         await contextlib.AsyncExitStack().enter_async_context(app.router.lifespan_context(app))
+
+
+@pytest.mark.usefixtures("dollars")
+async def test_a_price_as_text_needs_only_one_of_the_providers_exchanges(
+    sell, requester, async_client_of, receiver, bob
+):
+    receiver.respond = lambda call: call.answer(503)
+    url = await sell("0.0004 USD", at=[async_client_of(bob), async_client_of(bob, receiver.origin)])
+    assert (await requester.hire(url, "hi", max_price="0.01 USD")).paid == 400
+
+
+async def test_an_exchange_that_was_down_must_have_the_same_decimals(
+    async_client_of, receiver, bob
+):
+    late = async_client_of(bob, receiver.origin)
+    lookup = ExchangeLookup([async_client_of(bob), late])
+    receiver.respond = lambda call: call.answer(403)
+    price = await lookup.with_decimals(Price("0.01 USD"))
+    cents = {"code": "USD", "decimals": 2, "min_escrow": 1, "max_escrow": 9, "min_fee": 0}
+    receiver.respond = lambda call: call.answer(200, {"currencies": [cents]})
+    with pytest.raises(InvalidRequest, match="different decimals"):
+        await lookup.require_same_decimals(late, price)
+
+
+def test_a_price_that_the_last_release_took_as_text_is_still_a_number():
+    assert [Price(each).amount * 2 for each in ("5", "5.0", Decimal("5.00"))] == [10, 10, 10]

@@ -51,7 +51,7 @@ def test_a_price_is_read_as_it_was_meant(price, chosen, atomic, code):
         ("$0.0000004", None, "whose step is 0.000001"),
         (0.1 + 0.2, "USD", "finer"),
         (400, "USD", "ambiguous.*'400.0' for units, or '0.000400'"),
-        ("400", "USD", "ambiguous"),
+        *((each, "USD", "ambiguous") for each in ("400", 400.0, Decimal(400))),
         ("$1", "EUR", "does not hold for EUR"),
         ("$1 EUR", None, "does not hold for EUR"),
         ("1 USD", "EUR", "must be EUR"),

@@ -1,6 +1,7 @@
 """Paid MCP tools, called by the official client over HTTP, with a real exchange."""
 
 import asyncio
+import threading
 import types
 from typing import Annotated
 
@@ -60,7 +61,7 @@ def buyer(client_of, alice):
 async def shop(opened, seller):
     """The tool `wait` adds to `runs`, and then waits for `gate`."""
     server = MCPServer("shop", log_level=None)
-    shop = types.SimpleNamespace(runs=[], gate=asyncio.Event())
+    shop = types.SimpleNamespace(runs=[], gate=asyncio.Event(), thread_gate=threading.Event())
     paid_tool(server, 10, seller=seller)(forecast)
     paid_tool(server, upto=20, seller=seller)(count)
     paid_tool(server, 21, seller=seller, name="dear")(forecast)
@@ -86,6 +87,12 @@ async def shop(opened, seller):
     async def wait() -> str:
         shop.runs.append(None)
         await shop.gate.wait()
+        return "Done"
+
+    @paid_tool(server, 10, seller=seller)
+    def wait_in_thread() -> str:
+        shop.runs.append(None)
+        shop.thread_gate.wait(60)
         return "Done"
 
     @paid_tool(server, 10, seller=seller)
@@ -165,6 +172,16 @@ async def test_a_call_that_is_cancelled_costs_nothing(shop, client, buyer, alice
     assert alice.money() == (89, 11)
     call.cancel()
     await eventually_async(lambda: alice.money() == (100, 0))
+
+
+async def test_a_cancellation_does_not_make_finished_work_free(shop, client, buyer, bob):
+    call = asyncio.create_task(call_tool(client, "wait_in_thread", buyer=buyer))
+    await eventually_async(lambda: shop.runs)
+    call.cancel()
+    await asyncio.wait([call])
+    await client.call_tool("free_forecast", {"in": "Oslo"})  # It follows the cancellation.
+    shop.thread_gate.set()
+    await eventually_async(lambda: bob.money() == (110, 0))
 
 
 async def test_a_payment_buys_one_call_of_the_tool_that_it_names(shop, client, buyer, bob):

@@ -22,9 +22,9 @@ _WORK: output.Columns = {
     "ID": "work_id",
     "STATUS": "status",
     "BUDGET": lambda work: work.budget["max_price"],
-    "CURRENCY": lambda work: work.budget["currency"],
     "BIDS UNTIL": "bid_window_ends_at",
     "DESCRIPTION": lambda work: work.description[:60],
+    "CURRENCY": lambda work: work.budget["currency"],
 }
 _BIDS: output.Columns = {
     "BID": "bid_id",

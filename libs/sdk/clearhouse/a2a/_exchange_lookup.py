@@ -55,17 +55,38 @@ class ExchangeLookup:
         return self._accounts[exchange]
 
     async def with_decimals(self, price: Price) -> Price:
-        """Returns a price that is text with its currency's decimals, and any other as it is."""
+        """Returns a price that is text with its currency's decimals, and any other as it is.
+
+        One exchange's answer is enough. `require_same_decimals` checks one that was down.
+        """
         if not price._needs_decimals:
             return price
-        found = []
+        found, failures = [], []
         for exchange in self.exchanges:
-            async with self.fail_fast(exchange) as client:
-                found.append(await _decimals.decimals_at(client, price.currency))
+            try:
+                found.append(await self._decimals_at(exchange, price.currency))
+            except ClearhouseError as error:
+                failures.append(error)
+        if failures and all(each is None for each in found):
+            raise failures[0]
         try:
             return price._with_decimals(_decimals.agreed(price.currency, found))
         except ValueError as error:
             raise InvalidRequest(f"{error}.", "INVALID_PRICE") from None
+
+    async def require_same_decimals(self, exchange: AsyncClient, price: Price) -> None:
+        """Refuses an exchange at which a price that is text would be another number."""
+        if price._known_decimals is None:
+            return
+        if await self._decimals_at(exchange, price.currency) not in (None, price._known_decimals):
+            message = f"The provider's exchanges give {price.currency} different decimals."
+            raise InvalidRequest(message, "INVALID_PRICE")
+
+    async def _decimals_at(self, exchange: AsyncClient, currency: str) -> int | None:
+        if currency in exchange._decimals:
+            return exchange._decimals[currency]
+        async with self.fail_fast(exchange) as client:
+            return await _decimals.decimals_at(client, currency)
 
     async def find_escrow(self, escrow_id: str, url: str | None) -> tuple[AsyncClient, Escrow]:
         """Finds an escrow at the exchange that the requester names, or else at any of them."""

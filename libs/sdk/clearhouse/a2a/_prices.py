@@ -61,7 +61,7 @@ class Price:
                 "The price", written, None if currency == "ATE" else currency
             )
             object.__setattr__(self, "_units", units)
-            object.__setattr__(self, "amount", units if "." in units else int(units))
+            object.__setattr__(self, "amount", Decimal(units) if "." in units else int(units))
         elif isinstance(self.amount, float) and not self.amount.is_integer():
             raise ValueError(
                 f"A price must be a whole number of atomic units, or else text, not {self.amount}"
@@ -155,8 +155,8 @@ class Price:
             "model": self.model,
             "currency": self.currency,
         }
-        if isinstance(self.amount, str):
-            entry |= {"decimalPrice": self.amount, "decimals": self._known_decimals}
+        if isinstance(self.amount, Decimal):
+            entry |= {"decimalPrice": self._units, "decimals": self._known_decimals}
         is_sized = self.model in ("per-unit", "per-token")
         return entry | ({"unitSize": self.unit_size} if is_sized else {})
 

@@ -352,6 +352,7 @@ class PaidExecutor(AgentExecutor):
         exchange, escrow = await self._lookup.find_escrow(
             escrow_id, request.recorded_or_sent("exchangeUrl")
         )
+        await self._lookup.require_same_decimals(exchange, price)
         terms = self._required_terms(request, price, escrow)
         deliverer = await self._escrows.claim(request, exchange, escrow, price, terms)
         escrow = deliverer.escrow

@@ -48,7 +48,8 @@ class PriceReader:
             atomic = numbers.require_whole("An AssetAmount's amount", price.amount)
             return Amount(atomic, self._named(price.asset))
         currency, number = next(iter(self.currencies.values())), price
-        is_bare_integer = type(price) is int
+        # JSON and A2A's metadata turn an integer into a float.
+        is_bare_integer = str(price).isdigit() or (isinstance(price, float) and price.is_integer())
         if isinstance(price, str):
             if not (parts := _TEXT.fullmatch(price.strip())):
                 raise ValueError(f"{price!r:.80} is not a price, such as '0.0004' or '5 USD'.")
@@ -64,7 +65,8 @@ class PriceReader:
             whole = atomic // 10**currency.decimals
             raise ValueError(
                 f"The price {price!r} is ambiguous, since {currency.code} has decimals. "
-                f"Write '{whole}.0' for units, or '{currency.format(whole)}' for atomic units."
+                f"Write the text '{whole}.0' for units, "
+                f"or '{currency.format(whole)}' for atomic units."
             )
         return Amount(atomic, currency)
 

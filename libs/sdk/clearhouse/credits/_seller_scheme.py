@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import unquote
 
 from x402 import AssetAmount, PaymentRequirements, SupportedKind
 from x402.http.types import HTTPTransportContext
@@ -187,6 +188,7 @@ def _redirects_for_a_slash(transport: object) -> bool:
     if not isinstance(transport, HTTPTransportContext) or not transport.response_headers:
         return False
     headers = {name.lower(): value for name, value in transport.response_headers.items()}
-    asked = transport.request.adapter.get_url().partition("?")[0]
-    target = headers.get("location", asked).partition("?")[0]
-    return target != asked and target.rstrip("/") == asked.rstrip("/")
+    asked, _, query = transport.request.adapter.get_url().partition("?")
+    target, _, next_query = headers.get("location", asked).partition("?")
+    is_same_call = target.rstrip("/") == asked.rstrip("/") and unquote(next_query) == unquote(query)
+    return is_same_call and target != asked

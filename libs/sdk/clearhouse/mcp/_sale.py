@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import anyio
-import anyio.lowlevel
 from mcp.types import CallToolResult
 from x402 import (
     PaymentAbortedError,
@@ -92,8 +91,7 @@ class ToolPaywall:
         bill = _Bill(self._price, self._price.atomic)
         outer = _bill.set(bill if self._is_by_use else None)
         try:
-            result = await run()
-            await anyio.lowlevel.checkpoint_if_cancelled()  # Then nobody gets the result.
+            result = await run()  # A thread runs on if the call is cancelled, and is then paid.
         except BaseException:
             await self._settle(payment, terms, "cancel", 0)
             raise
