@@ -10,7 +10,8 @@ def test_the_last_release_gets_around_no_token_and_keeps_the_spend_limit(
     confined = alice.delegate(confined=True, transferable=True, environment="production")
     counting = alice.delegate(spending_limits={"per_day": 10, "count_fees": True})
     alice.put("/accounts/limits", daily_spend_limit=20).expect()
-    with released(exchange, release.packages_in(tmp_path), "gateway") as old:
+    # It refuses the `decimals` of this exchange's further currencies.
+    with released(exchange, release.packages_in(tmp_path), "gateway", CURRENCIES="{}") as old:
         for token in map(old.admit, (confined, counting)):
             for answer in token.get("/exchange/balance"), token.create(bob), token.issue():
                 answer.refused("COUNTERPARTY_DENIED", "upgraded exchange")

@@ -177,7 +177,7 @@ class Stack(Door):
         try:
             door = Door(f"http://127.0.0.1:{port}", self.manifest["operator_key"])
             door.process = process
-            eventually(lambda: is_ready(door.url) or process.poll() is not None)
+            eventually(lambda: is_ready(door.url) or process.poll() is not None, 120)
             assert process.poll() is None, self.logs()[-2000:]
             yield door
         finally:

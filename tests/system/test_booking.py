@@ -194,7 +194,9 @@ async def test_reports_that_wait_take_no_connection(database, monkeypatch):
 async def test_a_csv_has_every_page_or_is_refused(database, monkeypatch):
     monkeypatch.setattr(routes, "MAX_CSV_LINES", 6)
     monkeypatch.setattr(routes, "_CSV_PAGE_LINES", 2)
-    call = types.SimpleNamespace(read=lambda _, query, __: reads.statement(database, query))
+    call = types.SimpleNamespace(
+        read=lambda _, query, __: reads.statement(database, query), decimals=lambda _: 0
+    )
     journal = Journal(random.Random(1))
     read = pb.ReadStatement(account_id=journal.accounts[0], currency="ATE")
     for _ in range(6):

@@ -26,6 +26,7 @@ def test_an_escrow_holds_amount_and_fee_until_it_is_released(alice, bob):
     }
     assert alice.money() == (84, 16)
     assert alice.release(escrow_id).expect() == {
+        "amount_returned": 0,
         "escrow_id": escrow_id,
         "status": "released",
         "amount_paid": 15,

@@ -45,6 +45,12 @@ def test_the_providers_score_follows_its_outcomes(exchange, alice, bob):
 
 
 @pytest.mark.representative
+def test_a_ruling_reaches_the_case(exchange, alice, bob):
+    bob.dispute(escrow_id := alice.hold(bob)).expect()
+    exchange.operator.resolve(escrow_id, "refund").expect()
+    eventually(lambda: bob.get(f"/disputes/{escrow_id}").json.get("resolution") == "refund")
+
+
 def test_a_case_opens_with_the_dispute_and_closes_with_the_ruling(exchange, alice, bob):
     def case(status):
         found = exchange.operator.get("/disputes", status=status).expect()["disputes"]

@@ -49,8 +49,10 @@ def test_no_requester_takes_back_a_delivered_binding_escrow():
     for seed in range(SEEDS.start, SEEDS.start + 100):
         for escrow in left_to_the_requester(seed) if unreached or seed in SEEDS else ():
             unreached.discard(escrow.status)
-            assert escrow.paid_out.returned == 0, seed
-            assert escrow.status == "disputed" or escrow.paid_out.paid == escrow.amount, seed
+            price = escrow.bill or escrow
+            unbilled = escrow.amount + escrow.fee - price.amount - price.fee
+            assert escrow.paid_out.returned == unbilled * (escrow.status != "disputed"), seed
+            assert escrow.status == "disputed" or escrow.paid_out.paid == price.amount, seed
     assert not unreached
 
 
@@ -60,7 +62,7 @@ def left_to_the_requester(seed):
     refunds = {
         (each.escrow_id, each.caller.account_id)
         for each in simulation.requests.values()
-        if isinstance(each, pb.RefundEscrow)
+        if isinstance(each, pb.RefundEscrow | pb.CaptureEscrow)
     }
     return [
         each

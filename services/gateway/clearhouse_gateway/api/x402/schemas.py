@@ -2,12 +2,12 @@
 
 import base64
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
-from clearhouse_gateway.http.fields import AccountId, Input, Label, Output, Whole
+from clearhouse_gateway.http.fields import AccountId, Input, JsonObject, Label, Output, Whole
 from clearhouse_gateway.vouchers.reasons import Reason
 from clearhouse_gateway.vouchers.rules import Demand
 
@@ -24,7 +24,7 @@ def _unpadded_base64url(text: str) -> str:
 class NewVoucherKey(Input):
     """The public half of a key that is to sign vouchers."""
 
-    public_key: Annotated[Label, AfterValidator(_unpadded_base64url)]
+    public_key: Annotated[str, Field(max_length=100), AfterValidator(_unpadded_base64url)]
     """The 32 bytes of an Ed25519 public key, in base64url."""
 
     @property
@@ -54,11 +54,11 @@ class _X402Output(Output):
 class CreditPayment(_X402Input):
     """A buyer's payment, as x402's `PaymentPayload`."""
 
-    payload: dict[str, Any]
+    payload: JsonObject
     """The buyer's `voucher`. In the escrow flow the seller adds `phase` (`hold`, `capture` or
     `cancel`), and the `resource` that it serves."""
-    resource: Any = None
-    """What the buyer says that it pays for, as an object with a `url`."""
+    resource: JsonObject | None = None
+    """What the buyer says that it pays for, in its `url`."""
 
 
 class CreditRequirements(_X402Input):
@@ -76,7 +76,7 @@ class CreditRequirements(_X402Input):
     """The seller's account id."""
     max_timeout_seconds: Annotated[int, Whole]
     """How long the money stays held."""
-    extra: dict[str, Any] | None = None
+    extra: JsonObject | None = None
     """`paymentFlow` is `escrow` for a hold before the work. `resource` names what is served."""
 
 
@@ -102,7 +102,7 @@ class FacilitatorRequest(_X402Input):
         resources = [
             (asked.extra or {}).get("resource"),
             payment.payload.get("resource"),
-            payment.resource.get("url") if isinstance(payment.resource, dict) else payment.resource,
+            (payment.resource or {}).get("url"),
         ]
         return Demand(
             version=self.x402_version,
