@@ -5,6 +5,7 @@ lock the rows first, or lock nothing and check, as it writes, that their version
 """
 
 import time
+from collections import deque
 from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -19,6 +20,9 @@ _READ = """
         WHERE stream = ANY($1::smallint[]) ORDER BY stream, topic {}
     ) found
 """
+_CLOCK_READINGS = 32
+_READING_TTL_S = 10
+"""Short, since a failover may bring another clock."""
 _CACHE_TTL_S = 5
 
 
@@ -90,7 +94,7 @@ class PositionCache:
         self._positions: dict[StreamId, Position] = {}
         self._versions: dict[StreamId, int] = {}
         self._known: set[int] = set()
-        self._clock: tuple[datetime, float] | None = None
+        self._readings: deque[tuple[datetime, float]] = deque(maxlen=_CLOCK_READINGS)
 
     def take(self, streams: Collection[int]) -> StreamState | None:
         """Returns the streams' state, or None unless all of it is cached and recent.
@@ -99,14 +103,12 @@ class PositionCache:
         """
         known = self._known.issuperset(streams)
         self._known.difference_update(streams)
-        if (
-            not (known and self._clock)
-            or (age_s := time.monotonic() - self._clock[1]) > _CACHE_TTL_S
-        ):
+        now_s = time.monotonic()
+        if not (known and self._readings) or now_s - self._readings[-1][1] > _CACHE_TTL_S:
             return None
         own = [each for each in self._positions if each.stream in streams]
         return StreamState(
-            self._clock[0] + timedelta(seconds=age_s),
+            self._database_time(now_s),
             {each: self._positions[each] for each in own},
             {each: self._versions[each] for each in own},
         )
@@ -117,7 +119,22 @@ class PositionCache:
         self._positions |= state.positions | dict(written)
         self._versions |= state.versions | dict.fromkeys(written, version)
         self._known.update(stream for _, stream in state.positions)
-        self._clock = at, time.monotonic()
+        self.note_time(at)
+
+    def note_time(self, at: datetime) -> None:
+        """Records a time that the database has just sent."""
+        self._readings.append((at, time.monotonic()))
+
+    def _database_time(self, now_s: float) -> datetime:
+        """Each reading is behind by the time that it took to arrive, so the highest is the best.
+
+        By the last alone, a slow commit would date the next batch before what has caused it.
+        """
+        return max(
+            at + timedelta(seconds=now_s - read_s)
+            for at, read_s in self._readings
+            if now_s - read_s <= _READING_TTL_S
+        )
 
 
 def _state_of(rows: list[Row]) -> StreamState:

@@ -50,7 +50,9 @@ class Transactions:
         `db` is for reading only. The batch's writes run as one statement when the block ends.
         """
         async with self._database.connection() as db:
-            state = self._cache.take(streams) or await positions.read(db, streams)
+            if (state := self._cache.take(streams)) is None:
+                state = await positions.read(db, streams)
+                self._cache.note_time(state.now)
             batch = Batch(state.now, state.positions)
             yield db, batch
             if not (batch.moved or batch.results):
