@@ -224,5 +224,8 @@ def test_files_that_lack_a_withdrawal_are_noticed_and_a_failover_is_not(exchange
     with without_postgres(exchange) as files:
         begin_a_new_timeline(files)
         witness.flushall()
+        # A check that has already read the count would wait for PostgreSQL, and rightly trust it.
+        witness.config_resetstat()
+        eventually(lambda: "cmdstat_get" in witness.info("commandstats"))
     eventually(lambda: "Redis cannot say" in exchange.logs())
     assert_closed(alice)

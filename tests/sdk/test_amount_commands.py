@@ -143,5 +143,6 @@ def test_work_is_posted_and_bid_for_in_its_own_currency(buyer, seller, bob):
     assert work["budget"]["max_price"] == 50_000
     assert ["price", "0.020000"] in seller.rows("work", "bid", work["work_id"], "0.02")
     assert [work["work_id"], "0.020000", "USD"] in [row[1:] for row in seller.rows("open-items")]
-    assert buyer.rows("work", "list")[1][2:4] == ["0.050000", "USD"]
+    listed = buyer.rows("work", "list")[1]
+    assert (listed[2], listed[-1]) == ("0.050000", "USD")
     assert ["agreed_price", "0.020000"] in buyer.rows("work", "award", work["work_id"])
