@@ -4,8 +4,8 @@ from ipaddress import ip_address
 import aiohttp
 import pytest
 
+from clearhouse._shared.addresses import is_public
 from clearhouse_runtime import outbound
-from clearhouse_runtime.addresses import is_public
 from clearhouse_runtime.outbound import BadUrl, Outbound, parse_url
 
 

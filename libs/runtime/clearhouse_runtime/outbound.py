@@ -12,7 +12,7 @@ import aiohttp
 from yarl import URL
 
 from clearhouse import __version__
-from clearhouse_runtime.addresses import is_public, literal_address
+from clearhouse._shared.addresses import is_private_host, is_public, literal_address
 from clearhouse_runtime.proxy import ProxySettings
 
 _RESOLVE_TIMEOUT_S = 2
@@ -153,9 +153,7 @@ def parse_url(text: str, allow_private: bool) -> URL:
         raise BadUrl("must be a full URL without spaces, such as https://example.com/hook")
     if url.scheme != "https" and not (allow_private and url.scheme == "http"):
         raise BadUrl("must start with https://")
-    address = literal_address(url.raw_host)
-    local_name = f".{url.raw_host}".rstrip(".").endswith(".localhost")
-    if not allow_private and (local_name or (address and not is_public(address))):
+    if not allow_private and is_private_host(url.raw_host):
         raise BadUrl(_PRIVATE)
     return url
 

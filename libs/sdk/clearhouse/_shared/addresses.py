@@ -1,4 +1,4 @@
-"""Which addresses the exchange may connect to when a user names the URL."""
+"""Which addresses a server may connect to when someone else names the URL."""
 
 import ipaddress
 import socket
@@ -20,6 +20,13 @@ def literal_address(host: str) -> IPv4Address | IPv6Address | None:
         return IPv4Address(socket.inet_aton(host.rstrip(".")))
     except (OSError, ValueError):
         return None
+
+
+def is_private_host(host: str) -> bool:
+    """Whether a URL's host is private by its spelling alone, without a DNS lookup."""
+    if address := literal_address(host):
+        return not is_public(address)
+    return f".{host}".rstrip(".").endswith(".localhost")
 
 
 def is_public(address: IPv4Address | IPv6Address) -> bool:
