@@ -87,9 +87,9 @@ class TokenCalls(BaseClient):
         """Reads who this client's key or token is, and what it may do.
 
         Returns:
-            An object with `account_id`, `bot_name`, `scope` (None for a key), `administers`,
-            `mediates`, and the exchange's `currencies` with the default first. For an operator,
-            `operator` is its name and `roles` has its roles.
+            An object with `account_id`, `bot_name`, `scope` and `jti` (None for a key),
+            `administers`, `mediates`, and the exchange's `currencies` with the default first. For
+            an operator, `operator` is its name and `roles` has its roles.
 
         Raises:
             ClearhouseError: Any of the errors that `Client` lists for all calls.

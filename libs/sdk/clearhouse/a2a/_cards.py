@@ -86,17 +86,20 @@ class CardTerms:
         except ValueError as error:
             raise NoDeal(f"The card's price for {name!a}: {error}.", "INVALID_PRICE") from None
 
+    @property
+    def requires_protection(self) -> bool:
+        declared = self.params.get("protection")
+        return declared is True or isinstance(declared, dict)
+
     def protection_for(self, own: ProtectionLimits | None) -> ProtectionLimits | None:
         """Returns the provider's limits, or raises `NoDeal` if only one side wants protection."""
-        declared = self.params.get("protection")
-        is_required = declared is True or isinstance(declared, dict)
-        if is_required and own is None:
+        if self.requires_protection and own is None:
             message = (
                 f"{self.card.name!a} works only for a protected escrow, which also holds a bond "
                 "of yours. Hire it with protection=True."
             )
             raise NoDeal(message, "PROTECTION_REQUIRED")
-        if own and not is_required:
+        if own and not self.requires_protection:
             message = (
                 f"{self.card.name!a} declares no protection, and would put up no bond. "
                 "To hire it all the same, give protection=False."

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import uuid
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 
 from a2a.types import Message
@@ -39,6 +39,8 @@ class Order:
     terms: EscrowTerms
     protection: ProtectionLimits | None
     review: Review | None
+    create_escrow: Callable[..., Awaitable[Escrow]] | None = None
+    """Stands in for the exchange's call of that name."""
 
     @property
     def opening(self) -> Json:
@@ -103,7 +105,8 @@ class Order:
         own, theirs = self.protection, self.card_terms.protection_for(self.protection)
         terms = self._default_terms(agreed) | self.terms
         terms["protection"] = own.propose(theirs, agreed.amount) if own and theirs else None
-        escrow = await exchange.create_escrow(provider_id, agreed.amount, **terms)
+        create = self.create_escrow or exchange.create_escrow
+        escrow = await create(provider_id, agreed.amount, **terms)
         if own and (not escrow.protection or own.objection(escrow.protection, agreed.amount)):
             message = f"The exchange at {exchange.url} does not give the protection that was asked."
             await exchange.refund(escrow.id, message)

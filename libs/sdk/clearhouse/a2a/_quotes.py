@@ -140,7 +140,7 @@ async def quote(
     card_terms = CardTerms.of(card)
     if card_terms is None or (account := card_terms.find_account(exchanges)) is None:
         raise NoDeal(f"{card.name!a} is paid at none of these exchanges.", "NO_COMMON_EXCHANGE")
-    matching, match = _match_skill(wanted, card_terms)
+    matching, match = match_skill(wanted, card_terms)
     skill, price = card_terms.price_of(matching)
     if price.model == "negotiable" and not price.amount:
         raise NoDeal(f"{card.name!a} names no opening price.", "INVALID_PRICE")
@@ -161,12 +161,12 @@ async def quote(
         reputation=_NEUTRAL_REPUTATION if reputation is None else reputation,
         availability=card_terms.ratio("availability", 1),
         skill_match=match,
-        trust=None if reputation is None else await _trust_of(exchange, account_id),
+        trust=None if reputation is None else await trust_of(exchange, account_id),
         decimal_amount=None if decimals is None else to_decimal(amount, decimals),
     )
 
 
-async def _trust_of(exchange: AsyncClient, account_id: str) -> float | None:
+async def trust_of(exchange: AsyncClient, account_id: str) -> float | None:
     try:
         trust = (await exchange.get_reputation(account_id)).trust
     except NotFound:  # Another exchange may lack the route.
@@ -174,7 +174,7 @@ async def _trust_of(exchange: AsyncClient, account_id: str) -> float | None:
     return trust.score if trust else None
 
 
-def _match_skill(wanted: str | None, card_terms: CardTerms) -> tuple[str | None, float]:
+def match_skill(wanted: str | None, card_terms: CardTerms) -> tuple[str | None, float]:
     """Returns the priced skill for a wanted id, tag or name, and its `Quote.skill_match`."""
     priced = _wire.get_object(card_terms.params, "pricing")
     if wanted is None or _wire.match_name(wanted, priced):

@@ -34,7 +34,7 @@ class VoucherSigner:
         known = exchange._run(exchange._request("PUT", "/x402/key", _Registration, body=body))
         self._key_id, self.account_id, self.network = known.key_id, known.account_id, known.network
 
-    def sign(self, requirements: PaymentRequirements) -> str:
+    def sign(self, requirements: PaymentRequirements, **own_claims: str) -> str:
         claims = {
             "iss": self.account_id,
             "sub": requirements.pay_to,
@@ -48,4 +48,4 @@ class VoucherSigner:
             "hold_seconds": requirements.max_timeout_seconds,
         }
         headers = {"typ": "clearhouse-voucher+jwt", "kid": self._key_id}
-        return jwt.encode(claims, self._key, "EdDSA", headers)
+        return jwt.encode(claims | own_claims, self._key, "EdDSA", headers)

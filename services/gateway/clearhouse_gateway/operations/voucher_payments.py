@@ -170,6 +170,7 @@ def _draft(call: Call, voucher: Voucher) -> pb.CreateEscrows.Draft:
         currency=call.currency(voucher.asset.upper()),
         amount=int(voucher.amount),
         ttl_seconds=voucher.hold_seconds,
+        task_id=voucher.task_id,
         task_type="x402",
         description=voucher.resource,
         binding=True,

@@ -41,6 +41,7 @@ class Voucher(BaseModel):
     amount: str = Field(pattern=r"^[1-9][0-9]{0,12}$")
     resource: _Text
     hold_seconds: int = Field(ge=1, le=MAX_HOLD_S)
+    task_id: Annotated[str, Field(max_length=255, pattern=r"^[^\x00]+$")] | None = None
 
 
 class Step(Enum):

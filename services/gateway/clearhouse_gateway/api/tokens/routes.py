@@ -58,6 +58,7 @@ async def get_caller(call: Call) -> schemas.Caller:
         mediates=who.can(Privilege.MEDIATE),
         operator=who.name if who.roles else None,
         roles=sorted(who.roles),
+        jti=who.grant.jti if who.grant else None,
         currencies=list(call.gateway.settings.bounds_by_currency()),
     )
 

@@ -265,3 +265,5 @@ class Caller(Output):
     """An operator's name, which is `operator` for `OPERATOR_API_KEY`. Null for other callers."""
     roles: list[str]
     """An operator's roles. Empty for other callers."""
+    jti: str | None
+    """A token's id. Null for a key."""
