@@ -7,6 +7,7 @@ import pytest
 from clearhouse._shared.addresses import is_public
 from clearhouse_runtime import outbound
 from clearhouse_runtime.outbound import BadUrl, Outbound, parse_url
+from clearhouse_runtime.urls import as_given
 
 
 @pytest.mark.parametrize(
@@ -17,6 +18,8 @@ from clearhouse_runtime.outbound import BadUrl, Outbound, parse_url
         *("192.0.0.192", "168.63.129.16", "localhost", "LOCALHOST.", "app.localhost"),
         *("[::1]", "[::]", "[::ffff:10.0.0.1]", "[::10.0.0.1]", "[fd00::1]", "[fe80::1]"),
         *("[64:ff9b::a00:1]", "[2002:a00:1::]", "[ff0e::1]", "example.com@10.0.0.1"),
+        *("\uff11\uff12\uff17.0.0.1", "127\u30020\u30020\u30021", "\uff4cocalhost"),
+        *("127.0.0.1#@example.com", "127.0.0.1?@example.com"),
     ],
 )
 def test_a_private_address_is_refused_in_any_spelling(host):
@@ -37,7 +40,7 @@ def test_plain_http_is_for_development_only():
 
 def test_the_connection_itself_is_guarded(receiver, monkeypatch):
     """As when a name that looked harmless turns out to lead to loopback."""
-    monkeypatch.setattr(outbound, "parse_url", lambda url, _: url)
+    monkeypatch.setattr(outbound, "parse_url", lambda url, _: as_given(url))
 
     async def post(allow_private):
         client = Outbound(allow_private)
@@ -49,4 +52,4 @@ def test_the_connection_itself_is_guarded(receiver, monkeypatch):
     with pytest.raises(aiohttp.ClientConnectorError, match="private address"):
         asyncio.run(post(allow_private=False))
     assert receiver.received == []
-    assert asyncio.run(post(allow_private=True)) == 204
+    assert asyncio.run(post(allow_private=True)).status == 204

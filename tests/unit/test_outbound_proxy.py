@@ -52,10 +52,11 @@ def answers(monkeypatch):
 
 @pytest.fixture
 def post(proxy, hook, answers):
-    async def send(host="hook.example", **settings):
+    async def send(host="hook.example", target="/hook", **settings):
         chosen = load(OutboundSettings, {"OUTBOUND_PROXY": proxy.url} | settings)
         async with contextlib.aclosing(Outbound(False, chosen)) as client:
-            return await client.post(f"https://{host}:{hook.server_port}/hook", b"{}", {}, 30)
+            url = f"https://{host}:{hook.server_port}{target}"
+            return (await client.post(url, b"{}", {}, 30)).status
 
     return send
 
@@ -72,6 +73,17 @@ async def test_the_proxy_is_asked_for_the_address_that_was_checked(post, proxy, 
     (received,) = hook.received
     assert received.headers["host"] == f"hook.example:{hook.server_port}"
     assert "proxy-authorization" not in received.headers
+
+
+@pytest.mark.parametrize("resolves", ["true", "false"])
+async def test_a_tunnel_carries_the_url_as_given(post, proxy, hook, answers, resolves):
+    target = "/run/../a%40b%2f?scope=%2Fflows&sig=a+b&"
+    answers.append([PUBLIC])
+    await post("me:p%C3%A4ss@HOOK.example", f"{target}#part", OUTBOUND_PROXY_RESOLVES=resolves)
+    asked_for = "hook.example" if resolves == "true" else PUBLIC
+    assert proxy.asked == [f"CONNECT {asked_for}:{hook.server_port}"]
+    (received,) = hook.received
+    assert (received.path, received.headers["authorization"]) == (target, "Basic bWU6cMOkc3M=")
 
 
 async def test_the_certificate_must_be_for_the_name(post, hook, answers):

@@ -1,12 +1,16 @@
 """HTTP to URLs that users name, which must not become a way into the operator's network."""
 
 import asyncio
+import base64
 import contextlib
 import errno
 import ipaddress
 import socket
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from functools import partial
+from typing import NamedTuple
+from urllib.parse import unquote_to_bytes
 
 import aiohttp
 from yarl import URL
@@ -14,10 +18,12 @@ from yarl import URL
 from clearhouse import __version__
 from clearhouse._shared.addresses import is_private_host, is_public, literal_address
 from clearhouse_runtime.proxy import ProxySettings
+from clearhouse_runtime.urls import as_given
 
 _RESOLVE_TIMEOUT_S = 2
 _MAX_ADDRESSES_TRIED = 4
 _PRIVATE = "leads to a private address"
+_PROXY_STATUSES = 403, 407, 500, 502, 503, 504
 
 
 class OutboundSettings(ProxySettings):
@@ -37,6 +43,14 @@ class TooLarge(Exception):
     pass
 
 
+class Answer(NamedTuple):
+    status: int
+    retry_after: str | None
+    """The header, as it was sent."""
+    may_be_proxys: bool
+    """Without TLS, a proxy's own error cannot be told from the server's."""
+
+
 class Outbound:
     """An HTTP client that connects only to public addresses, unless private ones are allowed."""
 
@@ -48,6 +62,7 @@ class Outbound:
         self._direct = self._new_session(None if allow_private else _public_socket)
         # The proxy itself is usually private, so `_request` checks what it is asked for instead.
         self._proxied = self._new_session(None)
+        self._answered_at: dict[str | None, datetime] = {}
 
     def _new_session(self, guard: aiohttp.SocketFactoryType | None) -> aiohttp.ClientSession:
         return aiohttp.ClientSession(
@@ -73,13 +88,22 @@ class Outbound:
 
     async def post(
         self, url: str, body: bytes, headers: Mapping[str, str], timeout_s: float
-    ) -> int:
-        """Sends a POST and returns its status. It follows no redirect, and waits for no body."""
+    ) -> Answer:
+        """Sends a POST. It follows no redirect, and waits for no body."""
         async with (
             asyncio.timeout(timeout_s),
             await self._request("POST", url, body, headers) as response,
         ):
-            return response.status
+            status, proxy = response.status, self._settings.proxy_for(url)
+            is_relayed = proxy is not None and response.url.scheme == "http"
+            may_be_proxys = is_relayed and status in _PROXY_STATUSES
+            if not may_be_proxys:
+                self._answered_at[proxy] = datetime.now(UTC)
+            return Answer(status, response.headers.get("Retry-After"), may_be_proxys)
+
+    def last_answered_at(self, url: str) -> datetime | None:
+        """When any server last answered a `post` that went this URL's way: direct, or by proxy."""
+        return self._answered_at.get(self._settings.proxy_for(url))
 
     async def fetch(
         self, url: str, headers: Mapping[str, str], body: bytes | None, limit_bytes: int
@@ -105,6 +129,7 @@ class Outbound:
         self, method: str, text: str, body: bytes | None, headers: Mapping[str, str]
     ) -> aiohttp.ClientResponse:
         url = parse_url(text, self._allow_private)
+        url, headers = _with_login_in_header(url, headers)
         proxy = self._settings.proxy_for(url)
         session = self._proxied if proxy else self._direct
         send = partial(session.request, method, data=body, allow_redirects=False, proxy=proxy)
@@ -146,9 +171,10 @@ class Outbound:
 def parse_url(text: str, allow_private: bool) -> URL:
     """Parses a user's URL. Raises `BadUrl` for any fault that shows without a DNS lookup."""
     try:
-        url = URL(text)
+        url = as_given(text)
     except ValueError as error:
-        raise BadUrl(f"is not a URL ({error})") from None
+        # The cause may quote a login.
+        raise BadUrl("is not a URL" if "@" in text else f"is not a URL ({error})") from None
     if not url.raw_host or not text.isprintable() or " " in text:
         raise BadUrl("must be a full URL without spaces, such as https://example.com/hook")
     if url.scheme != "https" and not (allow_private and url.scheme == "http"):
@@ -173,6 +199,24 @@ def explain(error: Exception) -> str:
     if isinstance(error, aiohttp.ClientConnectorError):
         return f"The URL {_PRIVATE}" if error.errno == errno.EACCES else "Could not connect"
     return f"The answer was cut off or is not HTTP ({type(error).__name__})"
+
+
+def is_proxy_failure(error: Exception) -> bool:
+    """Whether the proxy is down or refuses the exchange's login, which says nothing of the URL."""
+    if isinstance(error, aiohttp.ClientHttpProxyError):
+        return error.status == 407
+    return isinstance(error, aiohttp.ClientProxyConnectionError)
+
+
+def _with_login_in_header(url: URL, headers: Mapping[str, str]) -> tuple[URL, Mapping[str, str]]:
+    """aiohttp would send the login as Latin-1, and fail on any other character.
+
+    An `Authorization` among the headers wins over the login.
+    """
+    if (url.raw_user or url.raw_password) and "authorization" not in map(str.lower, headers):
+        login = unquote_to_bytes(f"{url.raw_user or ''}:{url.raw_password or ''}")
+        headers = {**headers, "Authorization": f"Basic {base64.b64encode(login).decode()}"}
+    return url.with_user(None), headers
 
 
 def _public_socket(target: aiohttp.AddrInfoType) -> socket.socket:

@@ -5,13 +5,17 @@ No error repeats any of the text: where a URL cannot be read, any part may be th
 
 import ipaddress
 import re
+import string
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
+from yarl import URL
+
 _QUOTED = re.compile(r"""(["'`])(.*)\1""", re.DOTALL)
 _PARAMETER = re.compile(r"[?&]([\w.-]+)=(?=[^&]*\Z)")
 _BAD_ESCAPE = re.compile(r"%(?![0-9A-Fa-f]{2})")
+_TARGET = re.compile(r"[^/]*//[^/?#]*([^#]*)")
 _ADDRESS = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[\w.-]*))(?::(?P<port>[^:]*))?")
 
 
@@ -34,6 +38,26 @@ class Parts(NamedTuple):
     hosts: str
     path: str
     query: str
+
+
+def as_given(text: str, below: str = "") -> URL:
+    """Parses an HTTP URL so that aiohttp sends its path and query exactly as they are written.
+
+    `URL(text)` would rewrite escapes and dot segments, which breaks a signed URL. Only what a
+    request line cannot hold is escaped, as UTF-8. `below` is added to the path.
+    """
+    parsed, target = URL(text), _TARGET.match(text)
+    if not (parsed.raw_host and target):
+        return parsed
+    path, mark, query = quote(target[1], safe=string.punctuation).partition("?")
+    path = f"{path.rstrip('/')}/{below}" if below else path or "/"
+    return URL.build(
+        scheme=parsed.scheme,
+        authority=parsed.raw_authority,
+        path=path if query else path + mark,  # yarl has no other place for a trailing `?`.
+        query_string=query,
+        encoded=True,
+    )
 
 
 def unwrap(text: str) -> str:

@@ -118,7 +118,7 @@ class Sender:
                 headers[traces.HEADER] = trace
             # The operator's own URL may well be on the private network.
             client = self._trusted if claim.account_id == ids.OPERATOR else self._outbound
-            status = await client.post(url, claim.body, headers, self._timeout_s)
+            status = (await client.post(url, claim.body, headers, self._timeout_s)).status
         except InvalidToken:
             log.error("A2A_EXCHANGE_ENCRYPTION_KEYS lacks the key of a stored endpoint")
             return None, "The exchange could not read the endpoint"

@@ -13,6 +13,7 @@ from clearhouse_gateway.tokens.settings import IssuerSettings
 from clearhouse_gateway.tokens.verifying_keys import Key, published_keys
 from clearhouse_runtime.outbound import explain
 from clearhouse_runtime.proxy import ProxySettings
+from clearhouse_runtime.urls import as_given
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +78,7 @@ class Jwks:
 
     async def _get(self, session: aiohttp.ClientSession, url: str) -> Any:
         proxy = self._proxies.proxy_for(url)
-        async with session.get(url, proxy=proxy) as response:
+        async with session.get(as_given(url), proxy=proxy) as response:
             if not response.ok:
                 raise ValueError(f"the answer was {response.status}")
             content = bytearray()

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import aiohttp
-from yarl import URL
 
 from clearhouse import __version__
 from clearhouse.mediation import Case, Verdict
@@ -11,6 +10,7 @@ from clearhouse_mediator.strategies import prompt, reply
 from clearhouse_mediator.strategies.settings import StrategySettings
 from clearhouse_mediator.strategies.strategy import Answer, StrategyError
 from clearhouse_runtime.outbound import explain
+from clearhouse_runtime.urls import as_given
 
 _ANSWER_BYTES = 2**20
 
@@ -40,8 +40,7 @@ class Model:
             await self._session.close()
 
     async def _complete(self, quoted_case: str) -> bytes:
-        base = URL(self._settings.mediation_model_url or "")
-        url = (base / "chat/completions").with_query(base.query)
+        url = as_given(self._settings.mediation_model_url or "", below="chat/completions")
         request = {
             "model": self._settings.mediation_model,
             "messages": [
