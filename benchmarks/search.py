@@ -18,6 +18,7 @@ from clearhouse_cli.local import throwaway
 from clearhouse_contracts.ids import IdSource
 from clearhouse_contracts.marketplace_pb2 import Labels
 from clearhouse_marketplace.cards.reading import read
+from clearhouse_marketplace.registry.store import INSERT_LISTING
 from clearhouse_marketplace.registry.terms import listings
 
 SEARCHES = [
@@ -30,6 +31,9 @@ SEARCHES = [
     "max_price=20",
     "q=topic5",
     "q=topic400",
+    "input_mode=image/png",
+    "q=发票",
+    "match=any&q=works+with+topic5+and+topic400",
 ]
 _ROUNDS = 41
 _MOST_GROWTH = 3
@@ -48,6 +52,8 @@ def _providers(count: int) -> Iterator[tuple[tuple[Any, ...], list[tuple[Any, ..
             {
                 "id": f"skill-{rng.randrange(2000)}",
                 "description": f"Works on topic{_skewed(rng, 1000)}",
+                "name": rng.choices(["Skill", "翻译合同和发票"], [50, 1])[0],
+                "inputModes": rng.choices(["text/plain", "image/png", "image/*"], [20, 1, 1]),
                 "tags": [f"tag-{_skewed(rng, 500)}" for _ in range(3)],
             }
             for _ in range(2)
@@ -83,8 +89,7 @@ async def seed(database_url: str, count: int) -> None:
         [rows[0][:2] for rows in listed],
     )
     await db.executemany(
-        "INSERT INTO listings VALUES ($1, $2, NULL, $3, $4, $5, $6, to_tsvector('english', $7))",
-        [row for rows in listed for row in rows],
+        INSERT_LISTING, [(row[0], None, *row[2:]) for rows in listed for row in rows]
     )
     await db.execute("VACUUM ANALYZE providers, listings, trust")
     await db.close()

@@ -120,7 +120,7 @@ class Needs(_message.Message):
     def __init__(self, skill_ids: _Optional[_Iterable[str]] = ..., tags: _Optional[_Iterable[str]] = ..., input_modes: _Optional[_Iterable[str]] = ..., output_modes: _Optional[_Iterable[str]] = ..., required_skills: _Optional[_Iterable[str]] = ..., security_schemes: _Optional[_Iterable[str]] = ..., regions: _Optional[_Iterable[str]] = ..., compliance: _Optional[_Iterable[str]] = ..., extensions: _Optional[_Iterable[str]] = ..., requires_streaming: _Optional[bool] = ..., requires_verified: _Optional[bool] = ..., min_trust: _Optional[float] = ..., network: _Optional[str] = ..., asset: _Optional[str] = ...) -> None: ...
 
 class SearchProviders(_message.Message):
-    __slots__ = ("viewer_id", "needs", "text", "max_price", "currency", "page", "with_cards")
+    __slots__ = ("viewer_id", "needs", "text", "max_price", "currency", "page", "with_cards", "any_word")
     VIEWER_ID_FIELD_NUMBER: _ClassVar[int]
     NEEDS_FIELD_NUMBER: _ClassVar[int]
     TEXT_FIELD_NUMBER: _ClassVar[int]
@@ -128,6 +128,7 @@ class SearchProviders(_message.Message):
     CURRENCY_FIELD_NUMBER: _ClassVar[int]
     PAGE_FIELD_NUMBER: _ClassVar[int]
     WITH_CARDS_FIELD_NUMBER: _ClassVar[int]
+    ANY_WORD_FIELD_NUMBER: _ClassVar[int]
     viewer_id: str
     needs: Needs
     text: str
@@ -135,7 +136,8 @@ class SearchProviders(_message.Message):
     currency: str
     page: _bus_pb2.Page
     with_cards: bool
-    def __init__(self, viewer_id: _Optional[str] = ..., needs: _Optional[_Union[Needs, _Mapping]] = ..., text: _Optional[str] = ..., max_price: _Optional[int] = ..., currency: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ..., with_cards: _Optional[bool] = ...) -> None: ...
+    any_word: bool
+    def __init__(self, viewer_id: _Optional[str] = ..., needs: _Optional[_Union[Needs, _Mapping]] = ..., text: _Optional[str] = ..., max_price: _Optional[int] = ..., currency: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ..., with_cards: _Optional[bool] = ..., any_word: _Optional[bool] = ...) -> None: ...
 
 class Providers(_message.Message):
     __slots__ = ("providers", "total")

@@ -20,6 +20,7 @@ from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 
 _HEARTBEAT_S = 1
+_REINDEX_S = 2
 
 
 def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
@@ -50,6 +51,7 @@ def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
             repeat(partial(uptime.record_heartbeat, database, range(STREAMS)), _HEARTBEAT_S),
             repeat(partial(trust.copy_changes, runtime), trust.INTERVAL_S),
             repeat(onboarding.refresh_due, min(settings.card_refresh_seconds, 5)),
+            repeat(onboarding.reindex_outdated, _REINDEX_S),
         ],
     )
 

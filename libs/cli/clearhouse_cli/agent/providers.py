@@ -31,6 +31,9 @@ _COLUMNS: output.Columns = {
 @app.command()
 def search(
     words: Annotated[str | None, typer.Argument(help="Of a name, a description or a tag.")] = None,
+    any_word: Annotated[
+        bool, typer.Option("--any", help="Any word may match. The most relevant comes first.")
+    ] = False,
     skill: str | None = None,
     tag: RepeatedOption = None,
     region: RepeatedOption = None,
@@ -44,6 +47,7 @@ def search(
     with report_errors(), connect(url, api_key) as client:
         found = client.list_providers(
             q=words,
+            match="any" if any_word else None,
             skill_id=skill,
             skill_tag=tag,
             region=region,

@@ -107,7 +107,8 @@ class MarketplaceCalls(BaseClient):
                 `ProviderSearch` describes them all.
 
         Returns:
-            An iterator over the providers, the most trusted first.
+            An iterator over the providers: the most trusted first, or with `match="any"` the most
+            relevant.
 
         Raises:
             TypeError: A filter is unknown.

@@ -1,7 +1,7 @@
 """Providers, work orders and bids."""
 
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 from pydantic import Field
 
@@ -17,6 +17,12 @@ class ProviderSearch(TypedDict, total=False):
 
     q: str | None
     """Words from the provider's name, descriptions or tags."""
+    match: Literal["all", "any"] | None
+    """How many words of `q` must match. The default is `all`.
+
+    `any` suits free text, such as "translate a contract into French". The most relevant provider
+    then comes first, and the most trusted among equals.
+    """
     skill_id: str | None
     """The id of a skill."""
     skill_tag: str | Sequence[str] | None

@@ -61,6 +61,8 @@ class Projection(BaseModel):
     """The tokens that it takes by x402."""
     account_ids: list[str]
     """Where the card itself says that it is paid."""
+    default_input_modes: list[str] = []
+    default_output_modes: list[str] = []
     agent_card_url: str | None = None
     verification_status: str = "unverified"
 

@@ -1,4 +1,4 @@
-"""Registers and removes providers, and refreshes their cards periodically."""
+"""Registers and removes providers, and keeps what is stored of their cards up to date."""
 
 import asyncio
 from urllib.parse import urlsplit
@@ -9,11 +9,12 @@ from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import invalid_field
 from clearhouse_marketplace.cards import reading, resolver
+from clearhouse_marketplace.cards.projection import Projection
 from clearhouse_marketplace.cards.reading import Card
 from clearhouse_marketplace.cards.resolver import PATHS, NotFetched
 from clearhouse_marketplace.cards.text import UnusableCard
 from clearhouse_marketplace.registry import search, store
-from clearhouse_marketplace.registry.store import DueRefresh, Entry
+from clearhouse_marketplace.registry.store import DueRefresh, Entry, Outdated
 from clearhouse_marketplace.settings import MarketplaceSettings
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.outbound import BadUrl, Outbound, parse_url
@@ -22,6 +23,9 @@ from clearhouse_runtime.tasks import all_of
 _CARD_TIMEOUT_S, _EXTENDED_CARD_TIMEOUT_S = 4, 2
 """Their sum is below the gateway's timeout."""
 _MAX_CONCURRENT = 32
+_REINDEX_BATCH = 20
+_ABOUT_FETCHING = "The card declares no extended card", "The extended card could not be had"
+"""The warnings that do not follow from a card's text."""
 _MAX_NAMES = 500
 """The most skill ids and tags that a card may have. Each of its listings repeats them all."""
 
@@ -60,6 +64,32 @@ class Onboarding:
         await all_of([self._refresh(each) for each in due])
         return len(due) == _MAX_CONCURRENT
 
+    async def reindex_outdated(self) -> bool:
+        """Reads again the stored cards that an earlier release has indexed. It fetches nothing."""
+        outdated = await store.find_outdated(self._database, _REINDEX_BATCH)
+        for each in outdated:
+            await store.reindex(self._database, each, await self._read_stored(each))
+        return bool(outdated)
+
+    async def _read_stored(self, stored: Outdated) -> Entry:
+        """A card that can no longer be read keeps its projection."""
+        given = pb.RegisterProvider.FromString(self._cipher.decrypt(stored.sealed_registration))
+
+        async def read(written: str, projection: str, base_url: str | None) -> Card:
+            try:
+                return await self._read(written, stored.id, base_url, stored.card_url)
+            except UnusableCard:
+                return Card(written, Projection.model_validate_json(projection), stored.warnings)
+
+        card = await read(stored.card, stored.projection, _base_of(given, stored.card_url))
+        about_fetching = (each for each in stored.warnings if each.startswith(_ABOUT_FETCHING))
+        card.warnings[:] = dict.fromkeys([*card.warnings, *about_fetching])
+        if not (stored.extended_card and stored.extended_projection):
+            return Entry(given, card, None)
+        endpoint = _endpoint_of(card.projection)
+        extended = await read(stored.extended_card, stored.extended_projection, endpoint)
+        return Entry(given, card, extended)
+
     async def _refresh(self, due: DueRefresh) -> None:
         given = pb.RegisterProvider.FromString(self._cipher.decrypt(due.sealed_registration))
         try:
@@ -83,8 +113,7 @@ class Onboarding:
                     url, written = await resolver.fetch_card(self._outbound, urls)
             except TimeoutError:
                 raise NotFetched(f"No card came within {_CARD_TIMEOUT_S} s") from None
-        base_url = given.base_url or (url and _base_of(url))
-        card = await self._read(written, given.account_id, base_url, url)
+        card = await self._read(written, given.account_id, _base_of(given, url), url)
         return Entry(given, card, await self._extended(given, card, known))
 
     async def _extended(
@@ -99,11 +128,7 @@ class Onboarding:
         header = given.credential_header or "Authorization"
         is_bare = header.lower() == "authorization" and " " not in given.credential
         credential = {header: f"Bearer {given.credential}" if is_bare else given.credential}
-        about = (
-            given.account_id,
-            public.interfaces[0].url if public.interfaces else None,
-            public.agent_card_url,
-        )
+        about = given.account_id, _endpoint_of(public), public.agent_card_url
         try:
             async with asyncio.timeout(_EXTENDED_CARD_TIMEOUT_S):
                 written = await resolver.fetch_extended_card(
@@ -134,7 +159,13 @@ class Onboarding:
         return self._cipher.encrypt(given.SerializeToString())
 
 
-def _base_of(card_url: str) -> str:
+def _endpoint_of(card: Projection) -> str | None:
+    return card.interfaces[0].url if card.interfaces else None
+
+
+def _base_of(given: pb.RegisterProvider, card_url: str | None) -> str | None:
+    if given.base_url or not card_url:
+        return given.base_url or None
     parts = urlsplit(card_url)
     folder = parts.path.partition("/.well-known/")[0] if "/.well-known/" in parts.path else ""
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{folder}"

@@ -1,67 +1,44 @@
-"""Finds providers: the most trusted first, and among equals the newest account."""
+"""Finds providers, for a search or for a work order."""
 
 import json
 from collections.abc import Sequence
 
-from clearhouse_contracts import ids
+from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.scores import INITIAL_TRUST, tier_of
 from clearhouse_marketplace.cards import text
-from clearhouse_marketplace.registry import standings, terms
+from clearhouse_marketplace.registry import relevance, standings, terms, words
+from clearhouse_marketplace.registry.conditions import Condition
 from clearhouse_runtime.database import Connection, Database, Row
 
 MAX_TOTAL = 1000
 """A search counts matches only up to this, since a full count costs more with every provider."""
-
-_RANKED = f"""
-    SELECT DISTINCT score, provider_id FROM listings
-    WHERE {{}} AND {standings.is_active("provider_id")}
-    ORDER BY score DESC, provider_id DESC
-"""
-
-
-class Condition:
-    """An SQL condition on `listings`, with its arguments. The first argument is the viewer."""
-
-    def __init__(self, viewer_id: str, criteria: terms.Criteria) -> None:
-        self.arguments: list[object] = []
-        self.sql = "true"
-        self.add("(audience IS NULL OR $::uuid = ANY(audience))", viewer_id or ids.OPERATOR)
-        self.add("terms @> $::text[]", criteria.all_of or None)
-        self.add("terms && $::text[]", criteria.one_of or None)
-        self.add("score >= $", criteria.min_trust or None)
-
-    def add(self, sql: str, argument: object) -> None:
-        if argument is not None:
-            self.arguments.append(argument)
-            self.sql += f" AND {sql.replace('$', f'${len(self.arguments)}')}"
 
 
 async def providers(database: Database, query: pb.SearchProviders) -> pb.Providers:
     criteria, page = terms.criteria(query.needs), query.page
     matches, reasons = Condition(query.viewer_id, criteria), list(criteria.reasons)
     if query.text:
-        matches.add("words @@ websearch_to_tsquery('english', $)", query.text)
-        reasons.append(f"is described by the words {query.text}")
+        how_many = "some of " if query.any_word else ""
+        reasons.append(f"is described by {how_many}the words {query.text}")
     if query.HasField("max_price"):
         matches.add("currency = $", query.currency)
         matches.add("price <= $", query.max_price)
         reasons.append(f"costs at most {query.max_price} {query.currency}")
-    count = len(matches.arguments)
-    limit = max(MAX_TOTAL, page.offset + page.limit)
-    ((total, found),) = await database.fetch(
-        f"""
-        SELECT count(*), (array_agg(provider_id::text))[${count + 2} : ${count + 3}]
-        FROM ({_RANKED.format(matches.sql)} LIMIT ${count + 1}) ranked
-        """,
-        *(*matches.arguments, limit, page.offset + 1, page.offset + page.limit),
-    )
+    if query.text and query.any_word:
+        ranked = await relevance.rank(database, matches, query.text, page)
+        total, found = min(ranked.total, _counted(page)), ranked.provider_ids
+        matches, skill_order = ranked.matches, f"max({ranked.relevance}) DESC, skill_id"
+    else:
+        if query.text:
+            matches.add("words @@ to_tsquery('english', $)", words.all_of(query.text))
+        (total, found), skill_order = await _most_trusted(database, matches, page), "skill_id"
     skills = f"""ARRAY(
-        SELECT DISTINCT skill_id FROM (SELECT * FROM listings WHERE provider_id = p.id OFFSET 0) own
-        WHERE skill_id IS NOT NULL AND {matches.sql} ORDER BY 1
+        SELECT skill_id FROM (SELECT * FROM listings WHERE provider_id = p.id OFFSET 0) own
+        WHERE skill_id IS NOT NULL AND {matches.sql} GROUP BY skill_id ORDER BY {skill_order}
     )"""
-    rows = await _read(database, found or [], query.with_cards, skills, matches.arguments)
+    rows = await _read(database, found, query.with_cards, skills, matches.arguments)
     shown = [_provider(row, query.viewer_id) for row in rows]
     for each in shown:
         each.reasons.extend(reasons or ["is registered"])
@@ -82,8 +59,27 @@ async def matching(db: Connection, work: pb.Work, limit: int, only: str | None =
     matches.add("provider_id <> $", work.consumer_id)
     matches.add("provider_id = $", only)
     await db.execute("SET LOCAL plan_cache_mode = force_custom_plan")
-    rows = await db.fetch(f"{_RANKED.format(matches.sql)} LIMIT {limit:d}", *matches.arguments)
+    rows = await db.fetch(f"{matches.by_trust()} LIMIT {limit:d}", *matches.arguments)
     return [row["provider_id"] for row in rows]
+
+
+def _counted(page: bus_pb2.Page) -> int:
+    return max(MAX_TOTAL, page.offset + page.limit)
+
+
+async def _most_trusted(
+    database: Database, matches: Condition, page: bus_pb2.Page
+) -> tuple[int, list[str]]:
+    """Returns how many providers match, and the ids of those on the page."""
+    count = len(matches.arguments)
+    ((total, found),) = await database.fetch(
+        f"""
+        SELECT count(*), (array_agg(provider_id::text))[${count + 2} : ${count + 3}]
+        FROM ({matches.by_trust()} LIMIT ${count + 1}) ranked
+        """,
+        *(*matches.arguments, _counted(page), page.offset + 1, page.offset + page.limit),
+    )
+    return total, found or []
 
 
 async def _read(

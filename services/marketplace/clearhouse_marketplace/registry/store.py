@@ -1,5 +1,6 @@
 """The tables of providers and their listings."""
 
+from datetime import datetime
 from typing import NamedTuple
 
 from clearhouse_contracts import marketplace_pb2 as pb
@@ -9,6 +10,17 @@ from clearhouse_marketplace.registry import terms, trust
 from clearhouse_runtime.database import Connection, Database
 
 _AVAILABILITY_STEP = 0.1
+
+INSERT_LISTING = f"""
+    INSERT INTO listings (provider_id, audience, skill_id, currency, price, terms, words, version)
+    VALUES (
+        $1, $2, $3, $4, $5, $6,
+        setweight(to_tsvector('english', $7), 'A') || setweight(to_tsvector('english', $8), 'B')
+            || to_tsvector('english', $9) || to_tsvector('english', $10),
+        {terms.VERSION}
+    )
+"""
+"""Takes the provider's id, the audience and the fields of a `Listing`."""
 
 
 class Entry(NamedTuple):
@@ -27,6 +39,21 @@ class DueRefresh(NamedTuple):
     sealed_registration: bytes
     card_url: str | None
     extended_card: str | None
+
+
+class Outdated(NamedTuple):
+    """The columns of a provider whose stored cards must be indexed again."""
+
+    id: str
+    revision: int
+    refreshed_at: datetime
+    sealed_registration: bytes
+    card_url: str | None
+    card: str
+    projection: str
+    extended_card: str | None
+    extended_projection: str | None
+    warnings: list[str]
 
 
 async def register(database: Database, entry: Entry, encrypted: bytes, refresh_s: float) -> None:
@@ -116,8 +143,44 @@ async def interface_for(db: Connection, provider_id: str, viewer_id: str) -> Int
     return Projection.model_validate_json(projection).preferred_interface if projection else None
 
 
+async def find_outdated(database: Database, limit: int) -> list[Outdated]:
+    """Finds providers whose listings an earlier release has written.
+
+    It picks at random among the first, so that replicas seldom pick the same, and so that a card
+    that keeps failing holds up no other.
+    """
+    rows = await database.fetch(
+        f"""
+        SELECT {", ".join(Outdated._fields)} FROM providers WHERE id = ANY(ARRAY(
+            SELECT provider_id FROM (
+                SELECT provider_id FROM listings WHERE version < $1 ORDER BY version LIMIT $2
+            ) first GROUP BY provider_id ORDER BY random() LIMIT {limit:d}
+        ))
+        """,
+        *(terms.VERSION, 200 * limit),
+    )
+    return [Outdated(**dict(row)) for row in rows]
+
+
+async def reindex(database: Database, outdated: Outdated, entry: Entry) -> None:
+    """Stores what was read from the stored cards, unless those have changed meanwhile."""
+    async with database.transaction() as db:
+        status = await db.execute(
+            """
+            UPDATE providers SET projection = $4, extended_projection = $5, warnings = $6
+            WHERE (id, revision, refreshed_at) = ($1, $2, $3)
+            """,
+            *(outdated.id, outdated.revision, outdated.refreshed_at),
+            entry.card.projection.model_dump_json(),
+            entry.extended and entry.extended.projection.model_dump_json(),
+            entry.card.warnings,
+        )
+        if status == "UPDATE 1":
+            await _save_listings(db, entry)
+
+
 async def _save_cards(db: Connection, entry: Entry) -> None:
-    (given, card, extended), provider_id = entry, entry.registration.account_id
+    (_, card, extended), provider_id = entry, entry.registration.account_id
     await db.execute(
         f"""
         UPDATE providers SET card_url = $2, card = $3, projection = $4, extended_card = $5,
@@ -135,6 +198,11 @@ async def _save_cards(db: Connection, entry: Entry) -> None:
         *((extended.text, extended.projection.model_dump_json()) if extended else (None, None)),
         card.warnings,
     )
+    await _save_listings(db, entry)
+
+
+async def _save_listings(db: Connection, entry: Entry) -> None:
+    (given, card, extended), provider_id = entry, entry.registration.account_id
     audiences = [
         (card, None),
         *([(extended, [provider_id, *given.entitled_ids])] if extended else []),
@@ -142,10 +210,7 @@ async def _save_cards(db: Connection, entry: Entry) -> None:
     await trust.hold_still(db)
     await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)
     await db.executemany(
-        """
-        INSERT INTO listings (provider_id, audience, skill_id, currency, price, terms, words)
-        VALUES ($1, $2, $3, $4, $5, $6, to_tsvector('english', $7))
-        """,
+        INSERT_LISTING,
         [
             (provider_id, audience, *listing)
             for each, audience in audiences

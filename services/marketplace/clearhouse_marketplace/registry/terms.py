@@ -2,12 +2,33 @@
 
 import unicodedata
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 from clearhouse_contracts import marketplace_pb2 as pb
-from clearhouse_marketplace.cards.projection import Projection, Skill, mode_of
+from clearhouse_marketplace.cards import media_types
+from clearhouse_marketplace.cards.projection import Projection, Skill
 from clearhouse_marketplace.cards.security import name_of
+from clearhouse_marketplace.registry import networks, words
+
+VERSION = 1
+"""Raise this when a card would give other listings. The stored cards are then indexed again."""
+
+_MAX_TOKENS = 12_000
+"""Of each text of a listing, so that they all fit a `tsvector`."""
+_MAX_REPEATED_TOKENS = 100_000
+"""Of the card's own name and description, which each of its listings repeats."""
+
+_WILDCARD = "any-"
+HAS_WILDCARD = f"EXISTS (SELECT FROM unnest(terms) term WHERE starts_with(term, '{_WILDCARD}'))"
+MEETS_BY_WILDCARD = f"""NOT EXISTS (
+    SELECT FROM unnest(all_of) term WHERE NOT terms && ARRAY[
+        term,
+        '{_WILDCARD}' || split_part(term, '/', 1),
+        '{_WILDCARD}' || split_part(term, ':', 1) || ':'
+    ]
+)"""
+"""`_wildcards_for` in SQL: whether a listing's `terms` meet the `all_of` of a work order."""
 
 
 class Listing(NamedTuple):
@@ -15,33 +36,53 @@ class Listing(NamedTuple):
     currency: str | None
     price: int | None
     terms: list[str]
+    heading: str
+    """The tokens of the skill's id, name and tags."""
+    detail: str
+    """The tokens of the skill's description."""
+    about: str
+    """The tokens of the card's name and description."""
     text: str
+    """All of that as it was written, which is what an earlier release searches."""
 
 
 class Criteria(NamedTuple):
     """What a listing must have to match a search or a work order."""
 
-    all_of: list[str]
+    choices: list[list[str]]
+    """It needs one term of each."""
     one_of: list[str]
     """Empty if any will do."""
     min_trust: float
     reasons: list[str]
 
+    @property
+    def all_of(self) -> list[str]:
+        """The term of each choice that was asked for."""
+        return [each[0] for each in self.choices]
+
 
 def listings(card: Projection, labels: pb.Labels) -> list[Listing]:
-    shared = list(_of_provider(card, labels))
+    shared = _terms(_of_provider(card, labels))
     currency, price = (labels.currency, labels.price) if labels.HasField("price") else (None, None)
     about = f"{card.name} {card.description}"
+    tokens = _tokens(about, _MAX_REPEATED_TOKENS // max(len(card.skills_index), 1))
+    if not card.skills_index:
+        modes = _terms(_of_modes(card.default_input_modes, card.default_output_modes))
+        return [Listing(None, currency, price, sorted(shared | modes), "", "", tokens, about)]
     return [
         Listing(
             skill.id,
             skill.currency or currency,
             price if skill.price is None else skill.price,
-            sorted({*shared, *_of_skill(skill)}),
+            sorted(shared | _terms(_of_skill(skill))),
+            _tokens(" ".join([skill.id, skill.name, *skill.tags])),
+            _tokens(skill.description),
+            tokens,
             " ".join([about, skill.id, skill.name, skill.description, *skill.tags]),
         )
         for skill in card.skills_index
-    ] or [Listing(None, currency, price, sorted(set(shared)), about)]
+    ]
 
 
 def criteria(needs: pb.Needs) -> Criteria:
@@ -49,55 +90,83 @@ def criteria(needs: pb.Needs) -> Criteria:
         *(("skill", each, "has the skill") for each in needs.skill_ids),
         *(("tag", each, "has the tag") for each in needs.tags),
         *(("has", each, "has the skill or tag") for each in needs.required_skills),
-        *(("in", mode_of(each), "takes") for each in needs.input_modes),
-        *(("out", mode_of(each), "gives") for each in needs.output_modes),
+        *(("in", media_types.canonical(each), "takes") for each in needs.input_modes),
+        *(("out", media_types.canonical(each), "gives") for each in needs.output_modes),
         *(("region", each, "is in the region") for each in needs.regions),
         *(("compliance", each, "claims compliance with") for each in needs.compliance),
         *(("extension", each.rstrip("/"), "declares") for each in needs.extensions),
         *[("can", "stream", "can")] * needs.requires_streaming,
         *[("is", "verified", "is")] * needs.requires_verified,
     ]
-    if paid := " ".join(filter(None, [needs.network, needs.asset])):
+    if paid := " ".join(filter(None, [networks.standard(needs.network), needs.asset])):
         wanted.append(("accepts", paid, "accepts"))
     reasons = [f"{verb} {value}" for _, value, verb in wanted]
     schemes = sorted(set(map(name_of, needs.security_schemes)))
-    one_of = [_auth(each) for n in range(len(schemes) + 1) for each in combinations(schemes, n)]
+    one_of = [
+        _spellings("auth", "+".join(each))[0]
+        for n in range(len(schemes) + 1)
+        for each in combinations(schemes, n)
+    ]
     if schemes:
         reasons.append(f"needs no credential beyond {', '.join(schemes)}")
     if needs.min_trust:
         reasons.append(f"has a trust score of at least {needs.min_trust:g}")
-    all_of = [_term(kind, value) for kind, value, _ in wanted]
-    return Criteria(all_of, one_of if schemes else [], needs.min_trust, reasons)
+    choices = []
+    for kind, value, _ in wanted:
+        terms = _spellings(kind, value)
+        if kind not in ("in", "out"):
+            choices.append(terms)
+        elif value != media_types.ANY:
+            choices.append([*terms, *_wildcards_for(terms[0])])
+    return Criteria(choices, one_of if schemes else [], needs.min_trust, reasons)
 
 
-def _of_provider(card: Projection, labels: pb.Labels) -> Iterator[str]:
-    names = {name for skill in card.skills_index for name in (skill.id, *skill.tags)}
-    yield from (_term("has", each) for each in names)
-    yield from (_term("region", each) for each in labels.regions)
-    yield from (_term("compliance", each) for each in labels.compliance)
-    yield from (_term("extension", each) for each in card.capabilities.extensions)
-    yield from map(_auth, card.security.alternatives or [[]])
+def _of_provider(card: Projection, labels: pb.Labels) -> Iterator[tuple[str, str]]:
+    yield from (("has", name) for skill in card.skills_index for name in (skill.id, *skill.tags))
+    yield from (("region", each) for each in labels.regions)
+    yield from (("compliance", each) for each in labels.compliance)
+    yield from (("extension", each) for each in card.capabilities.extensions)
+    yield from (("auth", "+".join(each)) for each in card.security.alternatives or [[]])
     for token in card.accepts:
-        yield from (
-            _term("accepts", e)
-            for e in (token.network, token.asset, f"{token.network} {token.asset}")
-        )
-    yield from [_term("can", "stream")] * card.capabilities.streaming
-    yield _term("is", card.verification_status)
+        assets = networks.asset_spellings(token.network, token.asset)
+        for network, asset in product(networks.spellings(token.network), assets):
+            yield from (("accepts", each) for each in (network, asset, f"{network} {asset}"))
+    yield from [("can", "stream")] * card.capabilities.streaming
+    yield "is", card.verification_status
 
 
-def _of_skill(skill: Skill) -> Iterator[str]:
-    yield _term("skill", skill.id)
-    yield from (_term("tag", each) for each in skill.tags)
-    for way, modes in ("in", skill.input_modes), ("out", skill.output_modes):
-        yield from (_term(way, each) for each in modes)
-        yield from (_term(way, f"{each.partition('/')[0]}/*") for each in modes)
+def _of_skill(skill: Skill) -> Iterator[tuple[str, str]]:
+    yield "skill", skill.id
+    yield from (("tag", each) for each in skill.tags)
+    yield from _of_modes(skill.input_modes, skill.output_modes)
 
 
-def _auth(schemes: Sequence[str]) -> str:
-    return _term("auth", "+".join(schemes))
+def _of_modes(inputs: Sequence[str], outputs: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """`in:image/*` says that a skill takes some image, and `any-in:image` that it takes each."""
+    for way, modes in ("in", inputs), ("out", outputs):
+        for mode in {*modes, *map(media_types.canonical, modes)}:
+            family = mode.partition("/")[0]
+            yield from ((way, mode), (way, f"{family}/*"))
+            if mode.endswith("/*"):
+                yield _WILDCARD + way, "" if mode == media_types.ANY else family
 
 
-def _term(kind: str, value: str) -> str:
-    """Normalises the value, and cuts it so that it fits an index entry in any script."""
-    return f"{kind}:{unicodedata.normalize('NFKC', value).strip().casefold()[:500]}"
+def _wildcards_for(term: str) -> list[str]:
+    return [_WILDCARD + term.partition("/")[0], f"{_WILDCARD}{term.partition(':')[0]}:"]
+
+
+def _terms(pairs: Iterator[tuple[str, str]]) -> set[str]:
+    return {term for kind, value in set(pairs) for term in _spellings(kind, value)}
+
+
+def _spellings(kind: str, value: str) -> list[str]:
+    """The term, and then the one that an earlier release makes of the value, if that differs.
+
+    Each is cut so that it fits an index entry in any script.
+    """
+    values = " ".join(words.fold(value).split()), unicodedata.normalize("NFKC", value).casefold()
+    return list(dict.fromkeys(f"{kind}:{each.strip()[:500]}" for each in values))
+
+
+def _tokens(text: str, limit: int = _MAX_TOKENS) -> str:
+    return " ".join(words.indexed(text)[: min(limit, _MAX_TOKENS)])

@@ -1,12 +1,12 @@
 """Scores bids by the consumer's strategy."""
 
-import re
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.fields import moment
 from clearhouse_contracts.work import bond_of
+from clearhouse_marketplace.registry import words
 
 _PARTS = "price", "trust", "confidence", "sample", "sla"
 _WEIGHTS = {
@@ -68,11 +68,7 @@ def _speed(promised_ms: int, allowed_ms: int, fastest_ms: int) -> float:
 def _relevance(sample: str, work: pb.Work) -> float:
     """Scores a sample by the work's words that it uses and those that it adds. A copy gets 0."""
     wanted, given = (
-        _words(" ".join([work.description, *work.needs.required_skills])),
-        _words(sample),
+        words.significant(" ".join([work.description, *work.needs.required_skills])),
+        words.significant(sample),
     )
     return min(len(wanted & given), len(given - wanted)) / len(wanted) if wanted else 0
-
-
-def _words(text: str) -> set[str]:
-    return set(re.findall(r"\w{3,}", text.casefold()))

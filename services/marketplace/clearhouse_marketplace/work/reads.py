@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import work_not_found
 from clearhouse_contracts.fields import optional
-from clearhouse_marketplace.registry import standings
+from clearhouse_marketplace.registry import standings, terms
 from clearhouse_marketplace.work import contracts, rules, store, views
 from clearhouse_runtime.database import Database, page_bounds, page_where
 from clearhouse_runtime.service import Runtime
@@ -47,10 +47,13 @@ async def opportunities(database: Database, query: pb.ReadOpportunities) -> pb.W
     rows = await database.fetch(
         f"""
         WITH open AS MATERIALIZED (SELECT * FROM work WHERE bids_until > now()),
-             own AS MATERIALIZED (SELECT * FROM listings WHERE provider_id = $4)
+             own AS MATERIALIZED (
+                 SELECT *, {terms.HAS_WILDCARD} AS has_wildcard FROM listings WHERE provider_id = $4
+             )
         SELECT body, (SELECT body FROM bids WHERE work_id = open.id AND provider_id = $4) FROM open
         WHERE id < $1 AND consumer_id <> $4 AND {standings.is_active("consumer_id")} AND EXISTS (
-            SELECT FROM own WHERE terms @> all_of AND (one_of = '{{}}' OR terms && one_of)
+            SELECT FROM own WHERE (terms @> all_of OR has_wildcard AND {terms.MEETS_BY_WILDCARD})
+                AND (one_of = '{{}}' OR terms && one_of)
                 AND score >= min_trust AND (audience IS NULL OR consumer_id = ANY(audience))
         ) ORDER BY id DESC LIMIT $2 OFFSET $3
         """,

@@ -109,6 +109,8 @@ class Search(ProviderQuery, InCurrency):
     """Tags of a skill, separated by commas. It must have all of them."""
     q: Annotated[str, Field(max_length=500)] | None = None
     """Words of the name, the descriptions or the tags."""
+    match: Literal["all", "any"] = "all"
+    """How many words of `q` a provider must have. With `any`, the most relevant comes first."""
     input_mode: Several | None = None
     """Media types that the skill must take, separated by commas."""
     output_mode: Several | None = None
@@ -156,6 +158,7 @@ class Search(ProviderQuery, InCurrency):
             viewer_id=viewer_id,
             needs=needs,
             text=self.q,
+            any_word=self.match == "any",
             max_price=self.max_price,
             currency=currency,
             page=bus_pb2.Page(limit=self.limit, offset=self.offset),
@@ -232,7 +235,7 @@ class Match(Output):
     """Why a search found a provider."""
 
     skills: list[str]
-    """The ids of the skills that matched."""
+    """The ids of the skills that matched. With `match=any`, the most relevant comes first."""
     reasons: list[str]
     """The conditions that it met, in words."""
 
@@ -302,7 +305,7 @@ class Providers(Output):
     """A page of providers."""
 
     providers: list[Provider]
-    """The providers, the most trusted first."""
+    """The providers: the most trusted first, or with `match=any` the most relevant."""
     total: int
     """How many match. The count stops at 1,000, or at the end of the page if that is later."""
 
