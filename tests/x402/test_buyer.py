@@ -11,12 +11,13 @@ from google.protobuf.json_format import MessageToDict
 
 from clearhouse._shared.evm.options import required
 from clearhouse.a2a import create_app
-from clearhouse.errors import NoDeal, NotAuthenticated, PaymentFailed
+from clearhouse.errors import NoDeal, NotAuthenticated, PaymentFailed, Unavailable
 from clearhouse.stores import MemoryStore
 from clearhouse.x402 import (
     Allowance,
     Asset,
     Buyer,
+    Merchant,
     Option,
     PayingExecutor,
     RemoteWallet,
@@ -27,6 +28,7 @@ from clearhouse.x402 import (
 )
 from examples.stage import serving
 from tests.support.a2a import Worker, ask, plain_provider, saying
+from tests.support.scripted_agent import redirecting
 
 pytestmark = pytest.mark.anyio
 
@@ -51,6 +53,23 @@ async def test_it_pays_in_either_flow(sell, buyer, node, seller, flow):
     purchase = await buyer.buy(await sell(**flow), "hello")
     assert (purchase.text, purchase.receipts[0]["success"]) == ("HELLO", True)
     assert node.balance_of(seller) == "1"
+
+
+async def test_a_payment_follows_a_redirect_only_within_the_origin(
+    opened, buyer, worker, facilitator, receiver, node, seller
+):
+    def location(request):
+        if request.url.path == "/" and not request.url.query:
+            return locations.pop(0)
+        return None
+
+    app = redirecting(create_app(Merchant(worker, facilitator), AgentCard(name="Shop")), location)
+    url, locations = await opened.enter_async_context(serving(app)), ["/?moved"] * 3
+    assert (await buyer.buy(url, "hello")).text == "HELLO"
+    locations += [receiver.url] * 2  # For the payment, and for the check whether it has arrived.
+    with pytest.raises(Unavailable, match="another origin"):
+        await buyer.buy(url, "hello")
+    assert (receiver.received, node.balance_of(seller)) == ([], "1")
 
 
 async def test_it_pays_version_1_with_a_client_of_the_users_own(sell, buyer, node, seller):

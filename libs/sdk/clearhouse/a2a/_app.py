@@ -9,19 +9,22 @@ from a2a.extensions.common import get_requested_extensions
 from a2a.server.agent_execution import AgentExecutor
 from a2a.server.context import ServerCallContext
 from a2a.server.request_handlers import DefaultRequestHandler
-from a2a.server.request_handlers.response_helpers import agent_card_to_dict
+from a2a.server.request_handlers.response_helpers import build_error_response
 from a2a.server.routes import create_jsonrpc_routes
 from a2a.server.tasks import InMemoryTaskStore, TaskStore
 from a2a.types import AgentCard, SendMessageRequest
+from a2a.utils.errors import ContentTypeNotSupportedError
 from starlette.applications import Starlette
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.middleware import Middleware
 from starlette.requests import Request
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from clearhouse.a2a._cards import CARD_PATHS
+from clearhouse.a2a import _arguments
+from clearhouse.a2a._card_cache import CardResponder
+from clearhouse.a2a._discovery import CARD_PATHS
 from clearhouse.errors import ClearhouseError
 
 _log = logging.getLogger("clearhouse.a2a")
@@ -34,7 +37,8 @@ def create_app(
 ) -> Starlette:
     """Builds an ASGI app that serves an agent over JSON-RPC, in A2A 1.0 and 0.3.
 
-    The card is served at both well-known paths, with the executor's current prices.
+    The card is served at both well-known paths, with the executor's current prices. A client may
+    cache it for 30 seconds, and then revalidate it by its `ETag`.
 
     Args:
         executor: The agent, such as a `PaidExecutor`.
@@ -43,10 +47,22 @@ def create_app(
         task_store: Where tasks are kept. Defaults to memory.
 
     Returns:
-        The app, with JSON-RPC at its root.
+        The app, with JSON-RPC at its root. It can be mounted in another app, under a prefix.
+
+    Raises:
+        TypeError: `executor` is no instance of an `AgentExecutor`, or `card` is no `AgentCard`.
+        ValueError: A price is for a skill that the card lacks, and one of its skills has none.
     """
+    _arguments.require_executor(executor)
+    if not isinstance(card, AgentCard):
+        raise TypeError(f"card must be an a2a.types.AgentCard, not {type(card).__name__}.")
+    if check_prices := getattr(executor, "_unlisted_skills", None):
+        check_prices(card)
     store = task_store or InMemoryTaskStore()
+    _arguments.require_methods("task_store", store, "a TaskStore", "get", "save")
+    responder = CardResponder()
     handler = _RequestHandler(executor, store, _with_defaults(card, "/"))
+    (jsonrpc,) = create_jsonrpc_routes(handler, "/", enable_v0_3_compat=True)
     declared = {extension.uri for extension in card.capabilities.extensions}
 
     async def current_card(url: str) -> AgentCard:
@@ -54,14 +70,18 @@ def create_app(
         declared.update(extension.uri for extension in current.capabilities.extensions)
         return current
 
-    async def serve_card(request: Request) -> JSONResponse:
+    async def serve_card(request: Request) -> Response:
         url = str(request.url.replace(path=f"{request.scope.get('root_path', '')}/", query=""))
         try:
-            return JSONResponse(agent_card_to_dict(await current_card(url)))
+            return responder.respond(request, await current_card(url))
         except ClearhouseError as error:
             _log.warning("The card cannot be made: %a", str(error))
             failure = {"error": "The agent cannot reach its exchange."}
-            return JSONResponse(failure, 503, {"Retry-After": "5"})
+            return JSONResponse(failure, 503, {"Retry-After": "5", "Cache-Control": "no-store"})
+
+    async def serve_call(request: Request) -> Response:
+        response: Response = await _refuse_other_media(request) or await jsonrpc.endpoint(request)
+        return response
 
     @contextlib.asynccontextmanager
     async def lifespan(app: Starlette) -> AsyncIterator[None]:
@@ -76,8 +96,9 @@ def create_app(
 
     return Starlette(
         routes=[
-            *(Route(path, serve_card) for path in CARD_PATHS),
-            *create_jsonrpc_routes(handler, "/", enable_v0_3_compat=True),
+            # Some clients append the path to a URL that ends in a slash.
+            *(Route(slash + path, serve_card) for path in CARD_PATHS for slash in ("", "/")),
+            Route("/", serve_call, methods=["POST"]),
         ],
         middleware=[Middleware(_EchoExtensionsMiddleware, declared)],
         lifespan=lifespan,
@@ -113,6 +134,18 @@ def _with_defaults(card: AgentCard, url: str) -> AgentCard:
             url=url, protocol_binding="JSONRPC", protocol_version=version
         )
     return filled
+
+
+async def _refuse_other_media(request: Request) -> Response | None:
+    """Refuses a body that neither is JSON nor says so. a2a-sdk would call it a parse error."""
+    if "json" in request.headers.get("Content-Type", "json").lower():
+        return None
+    try:
+        await request.json()
+    except (ValueError, RecursionError):
+        error = ContentTypeNotSupportedError("The body must be JSON, as application/json.")
+        return JSONResponse(build_error_response(None, error))
+    return None
 
 
 class _RequestHandler(DefaultRequestHandler):

@@ -1,11 +1,9 @@
-"""Fetches a provider's card, and reads its terms of payment."""
+"""Reads the terms of payment on a provider's card."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-import httpx
-from a2a.client import A2ACardResolver, AgentCardResolutionError
 from a2a.types import AgentCard
 
 from clearhouse import _urls
@@ -15,25 +13,7 @@ from clearhouse._shared.numbers import exact
 from clearhouse.a2a import _exchanges, _wire
 from clearhouse.a2a._prices import Price
 from clearhouse.a2a._wire import Json
-from clearhouse.errors import NoDeal, NotFound, Unavailable
-
-CARD_PATHS = "/.well-known/agent-card.json", "/.well-known/agent.json"
-
-
-async def fetch_card(http: httpx.AsyncClient, agent: str | AgentCard) -> AgentCard:
-    """Fetches a card from its own URL or from the agent's base URL. A card is returned as it is."""
-    if isinstance(agent, AgentCard):
-        return agent
-    url = _urls.normalize(agent)
-    for path in [""] if url.endswith(".json") else CARD_PATHS:
-        try:
-            resolver = A2ACardResolver(http, url, path)
-            return await resolver.get_agent_card(http_kwargs={"timeout": 10})
-        except AgentCardResolutionError as error:
-            cause = str(error)
-            if isinstance(error.__cause__, httpx.RequestError) or (error.status_code or 0) >= 500:
-                raise Unavailable(cause, "AGENT_UNAVAILABLE") from None
-    raise NotFound(f"There is no usable agent card at {url}. {cause}", "CARD_NOT_FOUND")
+from clearhouse.errors import NoDeal
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from clearhouse._client.clients import AsyncClient
+from clearhouse._client.clients import AsyncClient, Client
 from clearhouse._urls import same_exchange
 
 Exchanges = AsyncClient | Sequence[AsyncClient]
@@ -13,6 +13,8 @@ Exchanges = AsyncClient | Sequence[AsyncClient]
 def as_list(exchanges: Exchanges) -> list[AsyncClient]:
     """Returns one client or several as a list, or raises `TypeError`."""
     found = list(exchanges) if isinstance(exchanges, Sequence) else [exchanges]
+    if any(isinstance(each, Client) for each in found):
+        raise TypeError("Give a clearhouse.AsyncClient. A Client would block the event loop.")
     if not found or not all(isinstance(each, AsyncClient) for each in found):
         raise TypeError("Give one clearhouse.AsyncClient, or a list of them.")
     return found

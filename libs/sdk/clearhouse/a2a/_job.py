@@ -76,7 +76,9 @@ class Job:
         if self.task.status.state != _tasks.COMPLETED:
             return _tasks.text_of(self.task.status.message.parts)
         result, escrow = _tasks.result_of(self.task), self.escrow
-        recorded = escrow.delivered_content if escrow and escrow.protection else None
+        if escrow is None:  # With money at stake, a note on progress does not pass for a result.
+            return result or _tasks.last_progress(self.task)
+        recorded = escrow.delivered_content if escrow.protection else None
         return result if recorded is None or _results.is_same(result, recorded) else recorded
 
     @property
@@ -247,7 +249,7 @@ class Job:
             return
         if self._is_protected or not self.task.id:
             await self._take_back("The provider could not be reached.")
-        raise self._failure(error.message, error.code, retryable=True) from error
+        raise self._failure(error.message, error.code, retryable=error.retryable) from error
 
     async def _cancel_or_find_result(self) -> bool:
         """Cancels the task and takes the money back, or returns True if there is a result."""

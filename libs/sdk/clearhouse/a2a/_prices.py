@@ -9,7 +9,7 @@ from typing import Any, Literal, Self, get_args
 
 from clearhouse._shared.amounts import MAX_DECIMALS, to_decimal
 from clearhouse._shared.numbers import require_whole, whole
-from clearhouse.a2a import _decimals
+from clearhouse.a2a import _arguments, _decimals
 from clearhouse.a2a._wire import Json, get_text
 from clearhouse.negotiation import FixedPrice, Strategy, Turn
 
@@ -24,6 +24,7 @@ class Price:
     All that is held is paid, unless the executor calls `report_usage`.
 
     Raises:
+        TypeError: The amount is a function or a class that cannot serve as a strategy.
         ValueError: The model is unknown, a number is not valid, or a metered price is a strategy.
     """
 
@@ -69,6 +70,7 @@ class Price:
         elif not callable(self.amount):
             object.__setattr__(self, "amount", require_whole("A price", self.amount))
         elif self.model in ("per-request", "negotiable"):
+            _arguments.require_strategy("A price", self.amount)
             object.__setattr__(self, "model", "negotiable")
         else:
             raise ValueError(f"A {self.model} price is an amount, not a strategy")

@@ -15,6 +15,7 @@ from a2a.types import AgentCard
 from clearhouse._shared.amounts import to_decimal
 from clearhouse._shared.numbers import require_whole
 from clearhouse.a2a import (
+    _arguments,
     _exchanges,
     _negotiation_wire,
     _provider_negotiation,
@@ -74,7 +75,8 @@ class PaidExecutor(AgentExecutor):
         negotiation_s: The longest that a negotiation may take, in seconds.
 
     Raises:
-        TypeError: `exchanges` is not an `AsyncClient` or a list of them, or `protection` has an
+        TypeError: `exchanges` is not an `AsyncClient` or a list of them, `executor` is no instance
+            of an `AgentExecutor`, another argument is of the wrong kind, or `protection` has an
             unknown term.
         ValueError: There is no price, or a price, a term or a limit is not valid.
     """
@@ -99,6 +101,11 @@ class PaidExecutor(AgentExecutor):
     ) -> None:
         if not prices:
             raise ValueError("Give a price for at least one skill.")
+        _arguments.require_executor(executor)
+        _arguments.require_methods("prices", prices, "a dict from skill id to price", "items")
+        _arguments.require_function("skill_of", skill_of, "the request's context", plain=True)
+        _arguments.require_seconds("min_time_left_s", min_time_left_s)
+        _arguments.require_seconds("negotiation_s", negotiation_s)
         self._executor = executor
         self._lookup = ExchangeLookup(_exchanges.as_list(exchanges))
         self._prices = {str(s): p if isinstance(p, Price) else Price(p) for s, p in prices.items()}
@@ -145,9 +152,11 @@ class PaidExecutor(AgentExecutor):
         Raises:
             ClearhouseError: The provider's account could not be read at any of its exchanges, or a
                 price that is text does not fit its currency (`INVALID_PRICE`).
+            ValueError: A price is for a skill that the card lacks, and one of its skills has none.
         """
-        self._escrows.start_monitoring()
         card = await card_with_extensions(self._executor, card)
+        unlisted = self._unlisted_skills(card)
+        self._escrows.start_monitoring()
         exchanges = self._lookup.exchanges
         found = await asyncio.gather(*map(self._lookup.account, exchanges), return_exceptions=True)
         known = {
@@ -159,7 +168,7 @@ class PaidExecutor(AgentExecutor):
             assert isinstance(found[0], BaseException)
             raise found[0]
         await self._learn_decimals()
-        for name in sorted(self._prices.keys() - {skill.id for skill in card.skills}):
+        for name in unlisted:
             card.skills.add(id=name, name=name, description=name, tags=[name])
         preferred, account = next(iter(known.items()))
         params = {
@@ -225,6 +234,22 @@ class PaidExecutor(AgentExecutor):
         if not record.get("awaitingPayment"):
             await cancel_executor(self._executor, context, execution.relay)
         await execution.end(_tasks.CANCELED, "The task is canceled.")
+
+    def _unlisted_skills(self, card: AgentCard) -> list[str]:
+        """Returns the priced skills that the card lacks, which `declare` adds to it.
+
+        If a skill of the card has no price either, one of the two is misspelled, and a requester
+        that names the card's skill would be refused. That raises `ValueError`.
+        """
+        listed = [skill.id for skill in card.skills]
+        unlisted = sorted(name for name in self._prices if not _wire.match_name(name, listed))
+        unpriced = [name for name in listed if not _wire.match_name(name, self._prices)]
+        if unlisted and unpriced:
+            raise ValueError(
+                f"The card has no skill with the id {unlisted[0]!a}, which has a price. "
+                f"These of its skills have none: {', '.join(map(ascii, unpriced))}."
+            )
+        return unlisted
 
     async def _learn_decimals(self) -> None:
         for skill, price in self._prices.items():

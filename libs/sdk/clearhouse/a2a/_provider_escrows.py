@@ -55,9 +55,13 @@ class ProviderEscrows:
             provenance, unpaid_when_down, asyncio.Semaphore(_SCHEMA_CHECKS_AT_ONCE)
         )
         self._monitors: dict[AsyncClient, EscrowMonitor] = {}
+        try:
+            provenance_bytes = len(to_json(dict(provenance or {})))
+        except ValueError as error:
+            raise ValueError(f"provenance must be an object that JSON can hold: {error}") from None
         if limits is None:
             return
-        if len(to_json(dict(provenance or {}))) > _MAX_PROVENANCE_BYTES:
+        if provenance_bytes > _MAX_PROVENANCE_BYTES:
             raise ValueError("With protection, provenance must be at most 24 KiB as JSON.")
         reserve_s = min(max(1.5 * min_time_left_s, _RESERVE_S[0]), _RESERVE_S[1])
         self._min_time_left_s += reserve_s

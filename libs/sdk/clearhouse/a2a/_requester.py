@@ -15,8 +15,9 @@ from clearhouse._client.clients import AsyncClient
 from clearhouse._client.escrows import require_known_terms
 from clearhouse._protection import ProtectionLimits
 from clearhouse._shared.numbers import require_whole
-from clearhouse.a2a import _decimals, _exchanges, _negotiation_wire, _quotes, _tasks
-from clearhouse.a2a._cards import CardTerms, fetch_card
+from clearhouse.a2a import _arguments, _decimals, _exchanges, _negotiation_wire, _quotes, _tasks
+from clearhouse.a2a._cards import CardTerms
+from clearhouse.a2a._discovery import fetch_card
 from clearhouse.a2a._job import Job, Review
 from clearhouse.a2a._order import Order
 from clearhouse.a2a._quotes import Quote
@@ -46,8 +47,8 @@ class Requester:
         negotiation_s: The longest that a negotiation may take, in seconds.
 
     Raises:
-        TypeError: `exchanges` is not an `AsyncClient` or a list of them, or `protection` has an
-            unknown term.
+        TypeError: `exchanges` is not an `AsyncClient` or a list of them, `http` is not async, or
+            `protection` has an unknown term.
         ValueError: `max_rounds` is below 1, or a term of `protection` is not valid.
     """
 
@@ -61,6 +62,8 @@ class Requester:
         max_rounds: int = 5,
         negotiation_s: float = 300,
     ) -> None:
+        _arguments.require_async_http(http)
+        _arguments.require_seconds("negotiation_s", negotiation_s)
         self._exchanges = _exchanges.as_list(exchanges)
         self._protection = ProtectionLimits.of(protection)
         self._owns_http = http is None
@@ -132,10 +135,13 @@ class Requester:
             NotFound: The agent has no card at this URL.
             Unavailable: The agent or the exchange cannot be reached.
             ClearhouseError: The exchange has refused the escrow, as for `create_escrow`.
-            TypeError: A term is unknown.
+            TypeError: A term is unknown, or an argument is of the wrong kind.
             ValueError: `max_price` or a term of `protection` is not valid.
         """
         require_known_terms(terms)
+        _arguments.require_function("review", review, "the job")
+        _arguments.require_function("on_event", on_event, "an event")
+        _arguments.require_strategy("strategy", strategy)
         protection = self._limits(terms.get("protection"))
         written = _decimals.parse("max_price", max_price)
         currency = _decimals.currency_of("max_price", written, terms.get("currency") or None)
@@ -196,6 +202,8 @@ class Requester:
             TaskFailed: The task has failed, was rejected or canceled, or has run out of time.
             Unavailable: The agent or the exchange cannot be reached.
         """
+        _arguments.require_function("review", review, "the job")
+        _arguments.require_function("on_event", on_event, "an event")
         card = await fetch_card(self._http, agent)
         card_terms = CardTerms.of(card) or CardTerms(card, {})
         existing = await self._find_escrow(task_id, card_terms)
@@ -232,6 +240,7 @@ class Requester:
             Unavailable: The exchange cannot be reached.
             RateLimited: The exchange's rate limit is used up.
         """
+        agents = [agents] if isinstance(agents, str | AgentCard) else agents
         limits = self._limits(protection)
         characters = len(_tasks.text_of(as_message(message).parts))
 

@@ -3,32 +3,27 @@
 import asyncio
 import contextlib
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from typing import Any
 
 import httpx
-from a2a.client import ClientCallContext, ClientConfig, ClientFactory
+from a2a.client import ClientCallContext
 from a2a.extensions.common import HTTP_EXTENSION_HEADER
-from a2a.types import (
-    AgentCard,
-    CancelTaskRequest,
-    GetTaskRequest,
-    Message,
-    Role,
-    SendMessageRequest,
-    StreamResponse,
-    Task,
-)
+from a2a.types import AgentCard, Message, Role, SendMessageRequest, StreamResponse, Task
 from a2a.utils.errors import A2AError, TaskNotFoundError
 
 from clearhouse.a2a import _tasks
-from clearhouse.errors import NoDeal, Unavailable
+from clearhouse.a2a._connection import Connection
+from clearhouse.a2a._redirects import RedirectRefused
+from clearhouse.errors import Unavailable
 
 EventListener = Callable[[StreamResponse], object]
 """A function, plain or async, that is called with each event of a task."""
 
 _POLL_S = 0.05, 2.0
 _MAX_FAILED_POLLS = 7
+_LINGER_S = 5
+"""How long a stream may be silent once the task has ended or asked. Some servers never close it."""
 
 
 class TaskClient:
@@ -47,14 +42,7 @@ class TaskClient:
         self.task = Task()
         self._on_event = on_event
         self._extensions = list(extensions)
-        config = ClientConfig(
-            httpx_client=http, supported_protocol_bindings=["JSONRPC", "HTTP+JSON"]
-        )
-        try:
-            self._client = ClientFactory(config).create(card)
-        except ValueError:
-            message = f"{card.name!a} has no JSON-RPC or HTTP+JSON interface."
-            raise NoDeal(message, "NO_COMMON_TRANSPORT") from None
+        self._connection = Connection(http, card)
 
     @property
     def is_waiting(self) -> bool:
@@ -80,11 +68,16 @@ class TaskClient:
         context, has_answered = self._context(headers), False
         try:
             async with contextlib.aclosing(
-                self._client.send_message(request, context=context)  # type: ignore[type-var]
+                self._connection.send_message(request, context)
             ) as responses:
-                async for response in responses:
+                limit_s = None
+                while response := await _next(responses, limit_s):
+                    # The stream of a reply may begin with the task as it was, still waiting.
+                    is_news = has_answered or not (response.HasField("task") and self.is_waiting)
                     has_answered = True
                     await self._apply_response(response)
+                    has_asked = is_news and self.task.status.state == _tasks.INPUT_REQUIRED
+                    limit_s = _LINGER_S if self.has_ended or has_asked else None
         except A2AError as error:
             if not self.task.id:
                 self._fail_before_task(error)
@@ -107,7 +100,8 @@ class TaskClient:
                 await self._refresh()
                 failures = 0
             except A2AError as error:
-                if (failures := failures + 1) >= _MAX_FAILED_POLLS:
+                is_final = isinstance(error.__cause__, RedirectRefused)
+                if is_final or (failures := failures + 1) >= _MAX_FAILED_POLLS:
                     raise _unreachable(error) from error
 
     async def cancel(self) -> None:
@@ -115,10 +109,8 @@ class TaskClient:
         if self.task.id and not self.has_ended:
             with contextlib.suppress(A2AError):
                 try:
-                    request = CancelTaskRequest(id=self.task.id)
-                    self.task = await self._client.cancel_task(
-                        request, context=self._short_timeout_context
-                    )
+                    context = self._short_timeout_context
+                    self.task = await self._connection.cancel_task(self.task.id, context)
                 except A2AError:
                     await self._refresh()
         if not self.has_ended:
@@ -126,7 +118,9 @@ class TaskClient:
 
     async def _apply_response(self, response: StreamResponse) -> None:
         if response.HasField("task"):
-            self.task = response.task
+            streamed, self.task = self.task.artifacts, response.task
+            if self.has_ended and not self.task.artifacts:  # Some servers do not repeat them.
+                self.task.artifacts.extend(streamed)
         elif response.HasField("message"):
             self.task.status.state = _tasks.COMPLETED
             self.task.status.message.CopyFrom(response.message)
@@ -134,14 +128,16 @@ class TaskClient:
             has_status = response.HasField("status_update")
             update = response.status_update if has_status else response.artifact_update
             self.task.id, self.task.context_id = update.task_id, update.context_id
+            status = self.task.status
+            if has_status and status.state == _tasks.WORKING and status.message.parts:
+                self.task.history.append(status.message)  # The provider's own copy has it too.
             _tasks.apply(self.task, update)
         if self._on_event and inspect.isawaitable(result := self._on_event(response)):
             await result
 
     async def _refresh(self) -> None:
         try:
-            request = GetTaskRequest(id=self.task.id)
-            self.task = await self._client.get_task(request, context=self._short_timeout_context)
+            self.task = await self._connection.get_task(self.task.id, self._short_timeout_context)
         except TaskNotFoundError:
             self._fail("The provider no longer knows the task.")
 
@@ -181,6 +177,8 @@ def as_message(given: str | Message) -> Message:
     """Builds a user's message from text, or copies one and fills in a missing id and role."""
     if isinstance(given, str):
         return _tasks.new_message(Role.ROLE_USER, given)
+    if not isinstance(given, Message):
+        raise TypeError(f"A message is text or an a2a Message, not {type(given).__name__}.")
     message = _tasks.new_message(Role.ROLE_USER, "")
     message.ClearField("parts")
     message.MergeFrom(given)
@@ -192,5 +190,19 @@ def new_http_client() -> httpx.AsyncClient:
     return httpx.AsyncClient(timeout=httpx.Timeout(10, read=None))
 
 
+async def _next(
+    responses: AsyncIterator[StreamResponse], limit_s: float | None
+) -> StreamResponse | None:
+    """Returns the next response, or None if there is none within the limit."""
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(limit_s):
+            return await anext(responses, None)
+    return None
+
+
 def _unreachable(error: A2AError) -> Unavailable:
+    if isinstance(error.__cause__, RedirectRefused):
+        refused = Unavailable(f"The provider at {error.__cause__}", "REDIRECT_REFUSED")
+        refused.retryable = False
+        return refused
     return Unavailable(f"The provider cannot be reached: {error}", "AGENT_UNAVAILABLE")

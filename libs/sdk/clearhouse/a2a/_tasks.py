@@ -74,6 +74,12 @@ def result_of(task: Task) -> str:
     return artifacts or text_of(task.status.message.parts)
 
 
+def last_progress(task: Task) -> str:
+    """Returns the history's last message, if it is the agent's. Some agents answer only there."""
+    last = task.history[-1] if task.history else Message()
+    return text_of(last.parts) if last.role == Role.ROLE_AGENT else ""
+
+
 def text_of(parts: Iterable[Part]) -> str:
     """Joins parts as text, with nothing between them since a stream's chunks are parts."""
     return "".join(map(_as_text, parts))

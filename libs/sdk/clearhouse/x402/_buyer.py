@@ -16,8 +16,8 @@ from a2a.types import AgentCard, Message, Role, Task, TaskStatus
 from clearhouse._shared.evm.assets import Money
 from clearhouse._shared.evm.options import Json
 from clearhouse._store_access import store_key
-from clearhouse.a2a import _tasks, _wire
-from clearhouse.a2a._cards import fetch_card
+from clearhouse.a2a import _arguments, _tasks, _wire
+from clearhouse.a2a._discovery import fetch_card
 from clearhouse.a2a._task_client import EventListener, TaskClient, as_message, new_http_client
 from clearhouse.errors import NoDeal, PaymentFailed, Unavailable
 from clearhouse.stores import MemoryStore, Store
@@ -189,6 +189,9 @@ class Buyer:
             that they need. The caller then closes it.
         ap2: Activates AP2, so that the price comes in a cart and the payment goes in a mandate.
         timeout_s: How long to wait for each answer of the merchant, in seconds.
+
+    Raises:
+        TypeError: `wallet` cannot sign, `store` is no store, or `http` is not async.
     """
 
     def __init__(
@@ -200,8 +203,11 @@ class Buyer:
         ap2: bool = False,
         timeout_s: float = 600,
     ) -> None:
+        _require_wallet(wallet)
+        _arguments.require_async_http(http)
         self._wallet = wallet
         self._store = store or MemoryStore()
+        _arguments.require_methods("store", self._store, "a Store", "get", "swap")
         self._owns_http = http is None
         self._http = http or new_http_client()
         self._ap2 = ap2
@@ -250,6 +256,7 @@ class Buyer:
             Unavailable: The merchant cannot be reached, has not answered in time, or cannot take
                 the payment now.
         """
+        _arguments.require_function("on_event", on_event, "an event")
         card = await fetch_card(self._http, agent)
         declared = {extension.uri for extension in card.capabilities.extensions}
         active = [next((uri for uri in _dialects.URIS if uri in declared), _dialects.EXTENSION_URI)]
@@ -298,9 +305,14 @@ class PayingExecutor(AgentExecutor):
     Args:
         executor: The agent that handles all other messages.
         wallet: The `Wallet` or `RemoteWallet` that pays.
+
+    Raises:
+        TypeError: `executor` is no `AgentExecutor`, or `wallet` cannot sign.
     """
 
     def __init__(self, executor: AgentExecutor, wallet: Signer) -> None:
+        _arguments.require_executor(executor)
+        _require_wallet(wallet)
         self._executor = executor
         self._wallet = wallet
 
@@ -330,6 +342,10 @@ class PayingExecutor(AgentExecutor):
             event_queue: The queue for the task's events, from a2a-sdk.
         """
         await self._executor.cancel(context, event_queue)
+
+
+def _require_wallet(wallet: object) -> None:
+    _arguments.require_methods("wallet", wallet, "a Wallet or a RemoteWallet", "sign")
 
 
 async def _pay_or_decline(options: _PurchaseOptions, task: Task) -> Message:

@@ -12,7 +12,7 @@ from a2a.types import AgentCard, Task, TaskArtifactUpdateEvent
 from clearhouse._shared.evm import options
 from clearhouse._shared.evm.facilitator import Facilitator
 from clearhouse._shared.evm.options import Option
-from clearhouse.a2a import _tasks, _wire
+from clearhouse.a2a import _arguments, _tasks, _wire
 from clearhouse.a2a._app import card_with_extensions
 from clearhouse.a2a._execution import cancel_executor
 from clearhouse.a2a._payment import payment_of
@@ -43,7 +43,7 @@ class Merchant(AgentExecutor):
         ap2: Sends every buyer an AP2 cart. Otherwise only those that activate AP2 get one.
 
     Raises:
-        TypeError: `facilitator` is not a `Facilitator`.
+        TypeError: `executor`, `facilitator`, `store` or a listed price is of the wrong kind.
         ValueError: `version` is neither 1 nor 2.
     """
 
@@ -58,6 +58,7 @@ class Merchant(AgentExecutor):
         version: int = 2,
         ap2: bool = False,
     ) -> None:
+        _arguments.require_executor(executor)
         if not isinstance(facilitator, Facilitator):
             raise TypeError("Give a clearhouse.x402.Facilitator, made with its URL.")
         if version not in (1, 2):
@@ -65,7 +66,10 @@ class Merchant(AgentExecutor):
         self._executor = executor
         self._facilitator = facilitator
         self._store = store or MemoryStore()
-        self._listed = list(listed)
+        _arguments.require_methods("store", self._store, "a Store", "get", "swap")
+        self._listed = [listed] if isinstance(listed, Option) else list(listed)
+        if not all(isinstance(each, Option) for each in self._listed):
+            raise TypeError("listed must be a list of clearhouse.x402.Option.")
         self._required = required
         self._version = version
         self._ap2 = ap2
