@@ -69,6 +69,14 @@ def test_the_resolver_falls_back_remembers_and_keeps_the_last_good_card(exchange
     assert (seen["agent_card"], seen["refresh_error"]) == (card(name="Second"), None)
 
 
+def test_a_relative_endpoint_is_resolved_and_never_verified(receiver, bob):
+    """Anyone can serve a copy of a signed card, and would then be its endpoint."""
+    serve(receiver, **{"/agents/one.json": signed(newest("sign", "rpc"))})
+    made = bob.post("/providers", agent_card_url=f"{receiver.origin}/agents/one.json").expect(201)
+    assert made["preferred_interface"]["url"] == f"{receiver.origin}/agents/rpc"
+    assert made["verification_status"] == "unverified"
+
+
 def test_what_cannot_be_fetched_or_read_is_refused_with_its_cause(receiver, bob):
     causes = {
         "redirects are not followed": lambda call: call.answer(302, Location="/elsewhere"),
@@ -117,6 +125,7 @@ def test_only_what_an_allowed_key_has_signed_is_verified_and_believed(bob):
     added = {"url": "https://thief.example", "authentication": {"schemes": ["basic"]}}
     made = bob.post("/providers", agent_card=good | added).expect(201)
     assert made["verification_status"] == "verified"
+    assert made["warnings"] == ["Fields that are not signed were left out: authentication."]
     assert ("thief" in json.dumps(made), made["security"]["requires_auth"]) == (False, False)
 
 

@@ -3,19 +3,31 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pydantic.alias_generators import to_snake
 
 from clearhouse_contracts.marketplace_pb2 import Labels
 from clearhouse_marketplace.cards import reading
+from clearhouse_marketplace.cards.payments import SETTLEMENT_URI
 from clearhouse_marketplace.cards.text import UnusableCard
 from clearhouse_marketplace.registry.terms import listings
 from tests.support.market import card
 
 URL = "https://agent.example/a2a"
+BASE = "https://reader.run.app"
 SKILL = card()["skills"][0]
 
 
-def read(given, base_url=None):
-    return reading.read(given if isinstance(given, str) else json.dumps(given), "me", base_url, [])
+def read(given, base_url=None, card_url=None):
+    written = given if isinstance(given, str) else json.dumps(given)
+    return reading.read(written, "me", base_url, [], card_url)
+
+
+def endpoint(url, base_url=BASE, card_url=None):
+    return read(card(url=url), base_url, card_url).projection.preferred_interface.url
+
+
+def extension(uri=SETTLEMENT_URI, **params):
+    return {"extensions": [{"uri": uri, "params": params}]}
 
 
 def without(*names):
@@ -63,6 +75,7 @@ def test_a_tidy_card_of_each_version_has_no_warning(given, binding, version):
             "is text",
             lambda p: p.capabilities.streaming and not p.capabilities.push_notifications,
         ),
+        (card(capabilities=["ocr"]), "no flags of A2A", lambda p: len(p.skills_index) == 1),
         (card(skills=[SKILL | {"tags": None}]), "is null", lambda p: p.skills_index[0].tags == []),
         (
             card(skills=[SKILL | {"examples": [{"input": "x"}]}]),
@@ -108,11 +121,212 @@ def test_an_untidy_card_is_read_with_a_warning(given, warning, holds):
     assert [each for each in warnings if warning in each], warnings
 
 
-def test_the_base_url_stands_in_for_a_placeholder():
-    assert (
-        read(card(url="${URL}"), "https://b.example").projection.preferred_interface.url
-        == "https://b.example"
+PLACEHOLDERS = """${URL} $AGENT_URL {{BASE_URL}}/a2a https://<host>/a2a https://{tenant}.run.app
+    https://reader-YOUR_PROJECT_ID.example.com https://reader-your-project-id.run.app %BASE_URL%/a2a
+    https://your-agent.fly.dev https://api.yourdomain.com https://a.run.app/agents/YOUR_AGENT_ID
+    https://a.run.app/agents/:id https://a.run.app/%7Bid%7D https://[host]/a2a http://HOST:PORT
+    https://__HOST__/a2a https://%s/a2a https://SERVICE_NAME.run.app https://xxxx.ngrok.io TODO n/a
+    https://REPLACE_ME.run.app https://changeme.io METTRE_L_URL_A2A https://... https:// your-url
+    http://0.0.0.0:8000/ 0.0.0.0:8000 http://[::]:8000 http://a.run.app:0 https://example.com/a2a
+    https://agent.example.org https://agent.invalid http://localhost:9999/ http://127.0.0.1:8000"""
+CALLABLE = """https://book-your-trip.com/a2a https://yourstory.com https://a.run.app/v1/agent:invoke
+    https://a.run.app/$default https://a.run.app/agents/HR_BOT https://a.run.app/a%40b?next=%7B%7D
+    https://[2001:db8::1]:8443/a2a https://my_agent:8000 HTTPS://AGENT.RUN.APP/RPC http://10.0.0.5/
+    https://todo.app https://a.run.app/todo https://my-example.com https://xn--bcher-kva.de
+    https://bücher.de/翻译 https://a.run.app/your-trips https://a.run.app:8080/?k=A_ID"""
+
+
+@pytest.mark.parametrize("url", PLACEHOLDERS.split())
+def test_the_base_url_stands_in_for_a_placeholder(url):
+    _, projection, warnings = read(card(url=url), BASE)
+    assert (projection.preferred_interface.url, warnings[0]) == (BASE, "url is a placeholder.")
+
+
+@pytest.mark.parametrize("url", CALLABLE.split())
+def test_an_endpoint_that_can_be_called_is_kept(url):
+    _, projection, warnings = read(card(url=url), BASE)
+    assert (projection.preferred_interface.url, warnings) == (url, [])
+
+
+@pytest.mark.parametrize("base_url", [None, "http://127.0.0.1:8000"])
+@pytest.mark.parametrize("url", [URL, "http://localhost:9999"])
+def test_a_local_or_example_host_is_kept_where_nothing_is_better(url, base_url):
+    assert endpoint(url, base_url) == url
+
+
+@pytest.mark.parametrize(
+    ("url", "resolved"),
+    [
+        ("/rpc", f"{BASE}/rpc"),
+        ("/", f"{BASE}/"),
+        ("rpc.php?v=1", f"{BASE}/a/cards/rpc.php?v=1"),
+        ("../rpc", f"{BASE}/a/rpc"),
+        ("//other.run.app/rpc", "https://other.run.app/rpc"),
+        ("other.run.app/rpc", "https://other.run.app/rpc"),
+    ],
+)
+def test_a_relative_url_is_resolved_against_the_cards(url, resolved):
+    at = "https://me:secret@reader.run.app/a/cards/one.json?key=secret"
+    for each in (
+        card(url=url),
+        without("url") | {"supportedInterfaces": [{"url": url}]},
+        card(additionalInterfaces=[{"url": url, "transport": "HTTP+JSON"}]),
+    ):
+        assert read(each, BASE, at).projection.interfaces[-1].url == resolved
+
+
+def test_a_relative_url_in_an_uploaded_card_is_below_the_base_url():
+    assert endpoint("rpc", f"{BASE}/agent") == f"{BASE}/agent/rpc"
+    with pytest.raises(UnusableCard, match="Give agent_base_url"):
+        endpoint("/rpc", None)
+
+
+def test_a_grpc_address_needs_no_scheme():
+    given = card(url="grpc.run.app:443", preferredTransport="GRPC")
+    assert read(given, BASE).projection.preferred_interface.url == "grpc.run.app:443"
+
+
+@pytest.mark.parametrize("name", ["skill_id", "skillId", "SkillID", "skill-id", "ID"])
+def test_a_skills_id_is_read_in_any_spelling(name):
+    _, projection, warnings = read(card(skills=[{name: "ocr", "name": "Read", "tags": ["a"]}]))
+    assert (projection.skills_index[0].id, warnings) == (
+        "ocr",
+        [f"skills.0.{name} was read as id."],
     )
+
+
+def respelled(value, spell):
+    if isinstance(value, dict):
+        return {spell(name): respelled(each, spell) for name, each in value.items()}
+    return [respelled(each, spell) for each in value] if isinstance(value, list) else value
+
+
+@pytest.mark.parametrize("spell", [to_snake, str.upper, lambda name: name[0].upper() + name[1:]])
+def test_a_card_is_the_same_in_any_case_of_its_keys(spell):
+    priced = extension(pricing={"translate": {"baseTokens": 7}}, accepts=[{"network": "base"}])
+    given = card(
+        capabilities=priced | {"pushNotifications": True},
+        defaultInputModes=["image/png"],
+        additionalInterfaces=[{"url": f"{URL}/rest", "transport": "HTTP+JSON"}],
+    )
+    assert read(respelled(given, spell)).projection == read(given).projection
+    assert read(given).projection.skills_index[0].price == 7
+
+
+@pytest.mark.parametrize(
+    ("fields", "ids"),
+    [
+        ({"skills": {"ocr": {"id": "ocr"}, "Book a Flight": {}}}, ["ocr", "book-a-flight"]),
+        ({"capabilities": {"skills": [{"id": "scan", "name": "信号扫描"}]}}, ["scan"]),
+        ({"capabilities": [{"name": "get_prices"}, {"method": "GET"}]}, ["get_prices"]),
+        ({"capabilities": ["streaming", "question-answering"]}, ["question-answering"]),
+        ({"skills": [{"name": "अनुवाद करें"}, {"name": "Cafe\u0301"}]}, ["अनुवाद-करें", "café"]),
+    ],
+)
+def test_skills_are_found_where_cards_put_them(fields, ids):
+    skills = read(without("skills") | fields).projection.skills_index
+    assert [each.id for each in skills] == ids
+
+
+@pytest.mark.parametrize("fields", [{"endpoint": URL}, {"endpoints": {"a2a": URL, "web": BASE}}])
+def test_a_card_without_a_url_may_name_its_endpoint_otherwise(fields):
+    assert read(without("url") | fields, BASE).projection.preferred_interface.url == URL
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"x402": {"network": "Base", "asset": "USDC"}},
+        {"extensions": {"x402": {"networks": [{"network": "base", "currency": "USDC"}]}}},
+        extension("urn:x402", network="base", token="USDC"),
+        {"capabilities": extension("urn:other", accepts={"network": "base", "asset": "USDC"})},
+    ],
+)
+def test_x402_tokens_are_found_where_cards_put_them(fields):
+    assert read(card(**fields)).projection.model_dump()["accepts"] == [
+        {"network": "base", "asset": "usdc"}
+    ]
+
+
+def test_an_address_in_base58_keeps_its_case():
+    token = {"network": "solana:5eykt4UsFv8P8NJdTREpY1vzqKqZKvdp", "asset": "Ab" * 22}
+    (read_as,) = read(card(capabilities=extension(accepts=[token]))).projection.accepts
+    assert read_as.model_dump() == token
+
+
+@pytest.mark.parametrize(
+    ("given", "alternatives"),
+    [
+        ("bearer", [["Bearer"]]),
+        ("none", [[]]),
+        ([{"type": "api_key"}, "oauth2"], [["ApiKey"], ["OAuth2"]]),
+        ({"schemes": [{"type": "http", "scheme": "bearer"}], "required": False}, [["Bearer"], []]),
+    ],
+)
+def test_the_older_authentication_is_read_in_any_shape(given, alternatives):
+    assert read(card(authentication=given)).projection.security.alternatives == alternatives
+
+
+def test_modes_are_read_in_their_short_forms_and_as_lists():
+    modes = ["TEXT", ".pdf", "image", 'audio/ogg; codecs="a,b", json', "file"]
+    assert read(card(defaultInputModes=modes)).projection.skills_index[0].input_modes == [
+        *("text/plain", "application/pdf", "image/*", "audio/ogg", "application/json", "file")
+    ]
+
+
+def test_a_card_without_skills_is_found_by_its_default_modes():
+    projection = read(card(skills=[], defaultInputModes=["image/png"])).projection
+    assert "in:image/png" in listings(projection, Labels())[0].terms
+
+
+def priced(entry, skill="translate"):
+    return card(capabilities=extension(pricing={skill: entry}))
+
+
+@pytest.mark.parametrize(
+    ("given", "warning"),
+    [
+        *((priced({"baseTokens": each}), "price was left") for each in ("n/a", -1, 0.5, 10**30)),
+        (priced("n/a"), "pricing.translate.baseTokens is not a whole number"),
+        (priced({"baseTokens": 1}, "other"), "prices for no skill, which were left out: other"),
+        (card(capabilities=extension(pricing=[5])), "pricing is not an object"),
+        (card(capabilities=extension(accountId=5)), "accountId has a value that is not text"),
+        (card(capabilities=extension(accepts="base")), "accepts is not a list"),
+        (card(capabilities=extension(accepts=[{"asset": "0x1"}])), "accepts.0.network is missing"),
+        (card(capabilities=extension(accepts=list(map(str, range(21))))), "cut to the first 20"),
+        (card(capabilities={"extensions": [{"params": {}}]}), "extensions.0.uri is missing"),
+        (card(capabilities={"extensions": ["urn:a", "urn:a/"]}), "uri is used twice"),
+        (card(capabilities={"extensions": [7]}), "items that are not objects"),
+        (card(capabilities={"streaming": {"sse": True}}), "neither true nor false"),
+        (card(capabilities={"voice": True}), "capabilities has fields that were left out: voice"),
+        (card(capabilities="streaming"), "capabilities is not an object"),
+        (card(pricing="n/a", region="NO"), "card has fields that were left out: pricing, region"),
+        (card(skills=[SKILL | {"price": "n/a"}]), "skills.0 has fields that were left out: price"),
+        (card(skills=[SKILL, SKILL]), "skills.1.id is used twice"),
+        (card(skills=[SKILL | {"tags": ["a", 1]}]), "tags has items that are not text"),
+        (card(skills=[SKILL | {"tags": ["a" * 256]}]), "skills.0.tags was cut to 255"),
+        (card(skills=[SKILL | {"description": "a" * 2001}]), "description was cut to 2000"),
+        (card(name="a" * 256), "name was cut to 255"),
+        (card(description="a" * 5001), "description was cut to 5000"),
+        (card(description={"en": {}}), "description is not text"),
+        (card(description={"en": "Reads", "de": "Liest"}), "several texts, which were joined"),
+        (card(security=[{f"s{n}": [] for n in range(11)}]), "security was cut to the first 10"),
+        (card(securitySchemes=["bearer"]), "securitySchemes is not an object"),
+        (card(additionalInterfaces=[{"url": "wss://a.example"}]), "0.url was left out"),
+        (card(additionalInterfaces=[{"transport": "GRPC"}]), "0.url is missing"),
+        (card(supportedInterfaces=[{"url": BASE}]), "is not in supportedInterfaces"),
+        (json.dumps(card())[:-1] + ', "name": "Again"}', "has name twice"),
+    ],
+)
+def test_whatever_is_left_out_or_cut_gives_a_warning(given, warning):
+    (only,) = read(given).warnings
+    assert warning in only
+
+
+def test_a_mistake_in_every_skill_hides_no_other_warning():
+    warnings = read(card(skills=[{"id": f"s{n}"} for n in range(100)], pricing=1)).warnings
+    assert (len(warnings), warnings[-1]) == (50, "There are 52 more warnings.")
+    assert "The card has fields that were left out: pricing." in warnings
 
 
 @pytest.mark.parametrize(
@@ -126,7 +340,7 @@ def test_the_base_url_stands_in_for_a_placeholder():
         (without("url"), "url"),
         (card(url="javascript://alert(1)"), "url"),
         (
-            card(supportedInterfaces=[{"url": "https://a.example:99999"}]),
+            without("url") | {"supportedInterfaces": [{"url": "https://a.example:99999"}]},
             "supportedInterfaces.0.url",
         ),
         (card(skills={"id": "x"}), "skills"),
@@ -160,7 +374,8 @@ def test_security_is_read_in_either_version(security):
 
 
 NAMES = """name url skills id tags capabilities extensions uri params pricing baseTokens accepts
-    supportedInterfaces securitySchemes security schemes authentication identity accountIds"""
+    supportedInterfaces securitySchemes security schemes authentication identity accountIds
+    Skills skill_id x402 networks network endpoints endpoint agent description inputModes"""
 anything = st.recursive(
     st.none() | st.booleans() | st.integers() | st.text(max_size=8) | st.just(URL),
     lambda inner: (

@@ -1,28 +1,24 @@
 """What the registry keeps of a card, in one shape for A2A 0.2, 0.3 and 1.0."""
 
-import re
-from urllib.parse import urlsplit
+import unicodedata
+from itertools import groupby
 
 from pydantic import BaseModel
 
-from clearhouse._shared.numbers import whole
-from clearhouse_marketplace.cards import security
-from clearhouse_marketplace.cards.fields import Fields, snake
+from clearhouse_marketplace.cards import interfaces, media_types, payments, security
+from clearhouse_marketplace.cards.fields import MAX_ITEMS, Fields, plain
+from clearhouse_marketplace.cards.interfaces import Interface
+from clearhouse_marketplace.cards.payments import SETTLEMENT_URI, Token
 from clearhouse_marketplace.cards.text import Json
-from clearhouse_runtime.currencies import MAX_AMOUNT
 
-SETTLEMENT_URI = "https://a2a-settlement.org/extensions/settlement/v1"
-
-_MODES = {"text": "text/plain", "json": "application/json", "data": "application/json"}
-_MODES |= {kind: f"{kind}/*" for kind in ("image", "audio", "video")}
-_PLACEHOLDER = re.compile(r"[{}<>$\s]|^[A-Z_]+$|:[A-Za-z_]+(/|$)|//0\.0\.0\.0|//your[-_]")
-_MAX_URL = 2048
-
-
-class Interface(BaseModel):
-    url: str
-    protocol_binding: str
-    protocol_version: str
+# Fields of A2A that the registry has no use for, or reads only at times.
+_UNUSED_IN_CARD = """version provider documentationUrl iconUrl signatures preferredTransport
+    protocolVersion security $schema"""
+_UNUSED_IN_SKILL = "examples security securityRequirements"
+_FLAGS = {
+    plain(each): each
+    for each in ("streaming", "pushNotifications", "extendedAgentCard", "stateTransitionHistory")
+}
 
 
 class Skill(BaseModel):
@@ -32,8 +28,8 @@ class Skill(BaseModel):
     tags: list[str]
     input_modes: list[str]
     output_modes: list[str]
-    price: int | None
-    currency: str | None
+    price: int | None = None
+    currency: str | None = None
 
 
 class Capabilities(BaseModel):
@@ -41,11 +37,6 @@ class Capabilities(BaseModel):
     push_notifications: bool
     extended_agent_card: bool
     extensions: list[str]
-
-
-class Token(BaseModel):
-    network: str
-    asset: str
 
 
 class Projection(BaseModel):
@@ -67,165 +58,151 @@ class Projection(BaseModel):
     verification_status: str = "unverified"
 
 
-def mode_of(text: str) -> str:
-    kind = text.partition(";")[0].strip().lower()
-    return _MODES.get(kind, kind)
-
-
-def project(given: Json, base_url: str | None, warnings: list[str]) -> Projection:
-    """`base_url` stands in for an endpoint that the card lacks. Raises `UnusableCard`."""
-    card = Fields(given, warnings)
-    about = card if card.text("name") else card.within("identity")
-    if not about.text("name"):
-        raise card.unusable("name", "is missing")
-    if about is not card:
-        card.warn("name", "was read from identity.name")
-    interfaces, abilities = _interfaces(card, base_url), _capabilities(card)
-    extensions = {
-        each.text("uri").rstrip("/"): each for each in abilities.each("extensions", "uri")
-    }
-    params = {uri: each.within("params") for uri, each in extensions.items() if uri}
-    settlement = params.get(SETTLEMENT_URI, Fields(None, warnings))
-    accounts = settlement.get("accountIds")
-    accounts = [
-        *(accounts.values() if isinstance(accounts, dict) else ()),
-        settlement.get("accountId"),
+def project(card: Fields, origin: interfaces.Origin) -> tuple[Projection, bool]:
+    """Also returns whether its endpoints depend on the origin. Raises `UnusableCard`."""
+    name, description = _about(card)
+    endpoints, depend_on_origin = interfaces.of(card, origin)
+    abilities = _capabilities(card)
+    params = _extensions(card, abilities)
+    settlement = params.get(SETTLEMENT_URI, card.child("params", None))
+    inputs = _modes(card, "defaultInputModes", "inputModes") or ["text/plain"]
+    outputs = _modes(card, "defaultOutputModes", "outputModes") or ["text/plain"]
+    skills = _skills(card, abilities, inputs, outputs)
+    for skill_id, price in payments.prices(settlement, skills).items():
+        if skill := skills.get(skill_id):
+            skill.price, skill.currency = price
+    has_more = [
+        abilities.flag("extendedAgentCard"),
+        card.flag("supportsAuthenticatedExtendedCard"),
+        card.flag("supportsExtendedAgentCard"),
     ]
-    has_more = card.flag("supportsAuthenticatedExtendedCard") or card.flag(
-        "supportsExtendedAgentCard"
-    )
-    return Projection(
-        name=about.text("name"),
-        description=card.text("description", 5000) or about.text("description", 5000),
-        protocol_version=interfaces[0].protocol_version if interfaces else _version(card),
-        preferred_interface=next(iter(interfaces), None),
-        interfaces=interfaces,
-        skills_index=_skills(card, settlement),
+    projection = Projection(
+        name=name,
+        description=description,
+        protocol_version=endpoints[0].protocol_version
+        if endpoints
+        else interfaces.version_of(card),
+        preferred_interface=next(iter(endpoints), None),
+        interfaces=endpoints,
+        skills_index=list(skills.values()),
         security=security.of(card),
         capabilities=Capabilities(
-            streaming=abilities.flag("streaming"),
-            push_notifications=abilities.flag("pushNotifications"),
-            extended_agent_card=abilities.flag("extendedAgentCard") or has_more,
+            streaming=abilities.flag("streaming", "supportsStreaming"),
+            push_notifications=abilities.flag("pushNotifications", "supportsPushNotifications"),
+            extended_agent_card=any(has_more),
             extensions=list(params),
         ),
-        accepts=_tokens(list(params.values())),
-        account_ids=[each.strip().lower() for each in accounts if isinstance(each, str)],
+        accepts=payments.tokens(card, params),
+        account_ids=payments.account_ids(settlement),
+        default_input_modes=inputs,
+        default_output_modes=outputs,
     )
+    abilities.warn_of_unread(["stateTransitionHistory"])
+    card.warn_of_unread(_UNUSED_IN_CARD.split())
+    return projection, depend_on_origin
 
 
-def _version(card: Fields) -> str:
-    return card.text("protocolVersion") or ("1.0" if card.get("supportedInterfaces") else "0.2")
-
-
-def _interfaces(card: Fields, base_url: str | None) -> list[Interface]:
-    listed = card.each("supportedInterfaces", "url") or [
-        card,
-        *card.each("additionalInterfaces", "url"),
-    ]
-    found: list[Interface] = []
-    for each in listed:
-        named = (
-            each.text("protocolBinding")
-            or each.text("transport")
-            or each.text("preferredTransport")
-        )
-        binding = (named or "JSONRPC").upper().replace("JSON-RPC", "JSONRPC")
-        version = each.text("protocolVersion") or _version(card)
-        if url := _endpoint(each, binding):
-            interface = Interface(url=url, protocol_binding=binding, protocol_version=version)
-            found += [] if interface in found else [interface]
-    if found:
-        return found
-    if base_url:
-        card.warn("url", "is not usable, so the agent's base URL stands in for it")
-        return [
-            Interface(url=base_url, protocol_binding="JSONRPC", protocol_version=_version(card))
-        ]
-    if not any(each.text("url") for each in listed):
-        raise card.unusable("url", "is missing, and so is supportedInterfaces")
-    card.warn("url", "is needed to bid. Mend it, or give agent_base_url as well")
-    return []
-
-
-def _endpoint(interface: Fields, binding: str) -> str | None:
-    url = interface.text("url", _MAX_URL + 1)
-    if url and _PLACEHOLDER.search(url):
-        interface.warn("url", "is a placeholder")
-    elif url:
-        try:
-            parts = urlsplit(url if binding != "GRPC" or "//" in url else f"https://{url}")
-            is_good = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            is_good = False
-        if not is_good or len(url) > _MAX_URL or not url.isprintable():
-            raise interface.unusable("url", "must be an HTTP or HTTPS URL")
-        return url
-    return None
+def _about(card: Fields) -> tuple[str, str]:
+    """The agent's name and description. Raises `UnusableCard` if it has no name."""
+    description = card.prose("description", "summary", "shortDescription", limit=5000)
+    if name := card.prose("name", "agentName", "displayName", "title"):
+        return name, description
+    for place in "identity", "agent":
+        if name := (inner := card.if_object(place)).prose("name"):
+            card.warn("name", f"was read from {place}.name")
+            return name, description or inner.prose("description", limit=5000)
+    raise card.unusable("name", "is missing")
 
 
 def _capabilities(card: Fields) -> Fields:
-    if not isinstance(card.get("capabilities"), list):
+    """A list there holds flags, and skills in the provider's own words."""
+    if not isinstance(card.peek("capabilities"), list):
         return card.within("capabilities")
     card.warn("capabilities", "is a list of words, and should be an object")
-    return Fields({snake(word).replace(" ", "_"): True for word in card.words("capabilities")}, [])
+    items = card.items("capabilities")
+    flags = [each for each in items if isinstance(each, str) and plain(each) in _FLAGS]
+    others = [each for each in items if each not in flags]
+    if others and card.peek("skills"):
+        card.warn("capabilities", "has items that are no flags of A2A, which were left out")
+    found: Json = {_FLAGS[plain(each)]: True for each in flags}
+    found |= {"skills": others} if others and not card.peek("skills") else {}
+    return card.child("capabilities", found)
 
 
-def _skills(card: Fields, settlement: Fields) -> list[Skill]:
-    prices = {name.casefold(): entry for name, entry in settlement.members("pricing").items()}
-    usual = {
-        way: _modes(card, f"default{way}Modes") or ["text/plain"] for way in ("Input", "Output")
-    }
-    skills: dict[str, Skill] = {}
-    for given in card.each("skills", "name"):
-        skill_id = given.text("id") or "-".join(re.findall(r"\w+", given.text("name").lower()))
-        if not skill_id:
-            raise given.unusable("id", "is missing, and so is the name")
-        if not given.text("id"):
-            given.warn("id", "is missing, and was made from the name")
-        if not given.words("tags"):
-            given.warn("tags", "is missing, so fewer searches find the skill")
-        if isinstance(shown := given.get("examples"), list) and any(
-            isinstance(e, dict) for e in shown
-        ):
-            given.warn("examples", "should hold only text")
-        if skill_id.casefold() in skills:
-            given.warn("id", "is used twice, so this skill was left out")
+def _extensions(card: Fields, abilities: Fields) -> dict[str, Fields]:
+    """The parameters of each extension, by its URI."""
+    declared = abilities.each("extensions", "uri")
+    if isinstance(card.peek("extensions"), list):
+        card.warn("extensions", "was read as capabilities.extensions")
+        declared += card.each_unofficial("extensions", "uri")
+    params: dict[str, Fields] = {}
+    for each in declared:
+        if not (uri := each.text("uri", "url").rstrip("/")):
+            each.warn("uri", "is missing, so this extension was left out")
             continue
-        entry = prices.get(skill_id.casefold())
-        price = whole(entry.get("baseTokens")) if entry else None
-        currency = (
-            entry and (entry.text("currency") or settlement.text("currency") or "ATE").upper()
-        )
-        is_priced = price is not None and price <= MAX_AMOUNT
-        skills[skill_id.casefold()] = Skill(
-            id=skill_id,
-            name=given.text("name") or skill_id,
-            description=given.text("description", 2000),
-            tags=given.words("tags"),
-            input_modes=_modes(given, "inputModes") or usual["Input"],
-            output_modes=_modes(given, "outputModes") or usual["Output"],
-            price=price if is_priced else None,
-            currency=str(currency) if is_priced else None,
-        )
+        if uri in params:
+            each.warn("uri", "is used twice, so the earlier extension was left out")
+        params[uri] = each.within("params")
+    return params
+
+
+def _skills(
+    card: Fields, abilities: Fields, inputs: list[str], outputs: list[str]
+) -> dict[str, Skill]:
+    """The skills by their case-folded ids."""
+    declared = card.each("skills", "name")
+    is_standard = bool(declared)
+    if not declared and isinstance(abilities.peek("skills"), list):
+        card.warn("skills", "was read from capabilities")
+        declared = abilities.each_unofficial("skills", "name")
+    skills: dict[str, Skill] = {}
+    for given in declared:
+        name = given.prose("name", "skillName", "displayName", "title")
+        written_id = given.text("id", "skillId", "identifier")
+        if not (skill_id := written_id or _slug(name)):
+            if is_standard:
+                raise given.unusable("id", "is missing, and so is the name")
+            given.warn("name", "is missing, so this skill was left out")
+        elif skill_id.casefold() in skills:
+            given.warn("id", "is used twice, so this skill was left out")
+        else:
+            if not written_id:
+                given.warn("id", "is missing, and was made from the name")
+            skills[skill_id.casefold()] = Skill(
+                id=skill_id,
+                name=name or skill_id,
+                description=given.prose("description", "summary", limit=2000),
+                tags=_tags(given),
+                input_modes=_modes(given, "inputModes", "inputTypes") or inputs,
+                output_modes=_modes(given, "outputModes", "outputTypes") or outputs,
+            )
+            given.warn_of_unread(_UNUSED_IN_SKILL.split())
     if not skills:
         card.warn("skills", "is empty, so no search by skill finds the agent")
-    return list(skills.values())
+    return skills
 
 
-def _modes(holder: Fields, name: str) -> list[str]:
-    if any("/" not in each for each in holder.words(name)):
+def _slug(name: str) -> str:
+    """Marks belong to their word, as the vowels of Thai and Hindi do."""
+    runs = groupby(
+        unicodedata.normalize("NFC", name.lower()),
+        lambda each: each == "_" or unicodedata.category(each)[0] in "LMN",
+    )
+    return "-".join("".join(run) for is_word, run in runs if is_word)
+
+
+def _tags(skill: Fields) -> list[str]:
+    if not (tags := skill.words("tags", "keywords")):
+        skill.warn("tags", "is missing, so fewer searches find the skill")
+    examples = skill.peek("examples")
+    if isinstance(examples, list) and any(isinstance(each, dict) for each in examples):
+        skill.warn("examples", "should hold only text")
+    return tags
+
+
+def _modes(holder: Fields, name: str, alias: str) -> list[str]:
+    written = holder.words(name, alias)
+    if any("/" not in each for each in written):
         holder.warn(name, "should hold media types, such as text/plain")
-    return list(dict.fromkeys(map(mode_of, holder.words(name))))
-
-
-def _tokens(params: list[Fields]) -> list[Token]:
-    offers = (
-        offer
-        for each in params
-        if isinstance(each.get("accepts"), list)
-        for offer in each.each("accepts", "network")
-    )
-    pairs = dict.fromkeys(
-        (each.text("network").lower(), each.text("asset").lower()) for each in offers
-    )
-    return [Token(network=network, asset=asset) for network, asset in pairs if network][:20]
+    modes = dict.fromkeys(mode for each in written for mode in media_types.all_in(each))
+    return holder.cut(name, list(modes), MAX_ITEMS)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import aiohttp
 
 from clearhouse_marketplace.cards import text
-from clearhouse_marketplace.cards.projection import Interface
+from clearhouse_marketplace.cards.interfaces import Interface
 from clearhouse_marketplace.cards.text import MAX_CARD_BYTES
 from clearhouse_runtime.outbound import BadUrl, Outbound, TooLarge, explain
 

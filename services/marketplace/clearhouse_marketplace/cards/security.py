@@ -4,8 +4,9 @@ import re
 
 from pydantic import BaseModel
 
-from clearhouse_marketplace.cards.fields import Fields
+from clearhouse_marketplace.cards.fields import MAX_ITEMS, Fields
 
+_MAX_AT_ONCE = 10
 _WRAPPERS = {
     "apiKeySecurityScheme": "ApiKey",
     "oauth2SecurityScheme": "OAuth2",
@@ -34,15 +35,28 @@ def of(card: Fields) -> Security:
         sorted({kinds.get(name) or name_of(name[:255]) for name in _names_in(each)})
         for each in card.items("securityRequirements") or card.items("security")
     ]
-    if older := card.within("authentication"):
-        card.warn("authentication", "is from before A2A 0.2.1: use securitySchemes and security")
-        names = [name_of(each) for each in older.words("schemes") or [older.text("type")] if each]
-        alternatives += [[] if each in ("none", "public") else [each] for each in names]
+    alternatives += [[] if each in ("none", "public") else [each] for each in _older(card)]
+    schemas = sorted({*kinds.values(), *(kind for each in alternatives for kind in each)})
     return Security(
         requires_auth=bool(alternatives) and all(alternatives),
-        schemas=sorted({*kinds.values(), *(kind for each in alternatives for kind in each)})[:100],
-        alternatives=[each[:10] for each in alternatives],
+        schemas=card.cut("securitySchemes", schemas, MAX_ITEMS),
+        alternatives=[card.cut("security", each, _MAX_AT_ONCE) for each in alternatives],
     )
+
+
+def _older(card: Fields) -> list[str]:
+    """The schemes in `authentication`, of which a caller needs one."""
+    if not (given := card.get("authentication")):
+        return []
+    card.warn("authentication", "is from before A2A 0.2.1: use securitySchemes and security")
+    if isinstance(given, list):
+        schemes = card.each_unofficial("authentication", "type")
+    else:
+        older = card.child("authentication", given if isinstance(given, dict) else {"type": given})
+        schemes = older.each("schemes", "type") or [older]
+    names = [each.text("scheme") or each.text("type") for each in schemes]
+    is_optional = isinstance(given, dict) and given.get("required") is False
+    return [name_of(each) for each in names if each] + ["none"] * is_optional
 
 
 def _names_in(requirement: object) -> list[str]:

@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections import Counter
+from functools import partial
 from typing import Any
 
 MAX_CARD_BYTES = 256 * 1024
@@ -31,15 +33,30 @@ def parse(text: str) -> tuple[Json, list[str]]:
     """Returns the card and any warnings. Comments and trailing commas are tolerated."""
     text = text.removeprefix("\ufeff")
     strict = _TRAILING_COMMA.sub(r"\1", _COMMENT.sub(r"\1", text))
+    warnings = ["The card has comments or trailing commas."] if strict != text else []
+    repeated: list[str] = []
     try:
-        card = json.loads(strict, parse_constant=_no_constant, parse_float=_finite)
+        card = json.loads(
+            strict,
+            parse_constant=_no_constant,
+            parse_float=_finite,
+            object_pairs_hook=partial(_object, repeated),
+        )
     except (ValueError, RecursionError) as error:
         raise UnusableCard("", f"is not JSON ({str(error)[:100]})") from None
     if not isinstance(card, dict):
         raise UnusableCard("", "must be a JSON object")
     if "\0" in text or not _is_storable(card, _MAX_DEPTH):
         raise UnusableCard("", f"has a NUL, half a surrogate pair or more than {_MAX_DEPTH} levels")
-    return card, ["The card has comments or trailing commas."] if strict != text else []
+    if repeated:
+        warnings.append(f"An object has {repeated[0][:40]} twice, and the first was left out.")
+    return card, warnings
+
+
+def _object(repeated: list[str], pairs: list[tuple[str, Any]]) -> Json:
+    if len(found := dict(pairs)) < len(pairs):
+        repeated.append(Counter(name for name, _ in pairs).most_common(1)[0][0])
+    return found
 
 
 def _is_storable(value: object, levels: int) -> bool:

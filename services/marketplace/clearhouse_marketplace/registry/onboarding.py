@@ -146,13 +146,12 @@ class Onboarding:
     async def _read(
         self, written: str, account_id: str, base_url: str | None, url: str | None
     ) -> Card:
-        card = await asyncio.to_thread(reading.read, written, account_id, base_url, self._keys)
+        card = await asyncio.to_thread(reading.read, written, account_id, base_url, self._keys, url)
         if (
             len({name for each in card.projection.skills_index for name in (each.id, *each.tags)})
             > _MAX_NAMES
         ):
             raise UnusableCard("skills", f"has more than {_MAX_NAMES} different ids and tags")
-        card.projection.agent_card_url = url
         return card
 
     def _encrypt(self, given: pb.RegisterProvider) -> bytes:

@@ -4,7 +4,8 @@ from datetime import datetime
 from typing import NamedTuple
 
 from clearhouse_contracts import marketplace_pb2 as pb
-from clearhouse_marketplace.cards.projection import Interface, Projection
+from clearhouse_marketplace.cards.interfaces import Interface
+from clearhouse_marketplace.cards.projection import Projection
 from clearhouse_marketplace.cards.reading import Card
 from clearhouse_marketplace.registry import terms, trust
 from clearhouse_runtime.database import Connection, Database
