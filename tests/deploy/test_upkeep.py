@@ -114,6 +114,7 @@ def test_the_service_token_can_change_one_replica_at_a_time(exchange, alice):
 
 def test_after_resealing_the_old_key_is_not_needed(exchange, alice, bob, receiver):
     bob.subscribe(receiver)
+    bob.post("/accounts/webhook/rotate-secret").expect()
     issued = alice.post("/auth/tokens", "once", agent_id="helper").expect(201)
     old, new = exchange.settings_of("gateway")["ENCRYPTION_KEYS"], secrets.token_hex(24)
 
@@ -132,6 +133,7 @@ def test_after_resealing_the_old_key_is_not_needed(exchange, alice, bob, receive
     assert alice.post("/auth/tokens", "once", agent_id="helper").expect(201) == issued
     escrow_id = alice.delegate().hold(bob)
     eventually(lambda: receiver.events(escrow_id))
+    assert receiver.received[-1].headers["webhook-signature"].count("v1,") == 2
 
 
 def test_every_sealed_column_is_declared(exchange):

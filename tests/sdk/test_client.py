@@ -203,6 +203,8 @@ def tour_operation(payer, operator, connect, payer_id):
     assert payer.get_webhook_delivery(delivery.id).attempts
     assert payer.resend_webhook_delivery(delivery.id).id == delivery.id
     assert payer.get_webhook().secret is None
+    assert payer.rotate_webhook_secret(overlap_seconds=60).overlap_ends_at
+    assert payer.enable_webhook().active
     payer.remove_webhook()
     assert operator.get_stats()["token_supply"]
     assert len(operator.get_stats_history("hour")["points"]) == 60

@@ -11,6 +11,7 @@ import pytest
 from tests.support.market import card, unique
 from tests.support.stack import CLEARHOUSE, clearhouse, environment
 from tests.support.waiting import eventually
+from tests.support.webhooks import until_disabled
 
 
 @pytest.fixture
@@ -31,6 +32,19 @@ def test_a_new_account_shows_its_balance(exchange):
     assert {("bot_name", name), ("available", "100")} <= {
         tuple(n.split()) for n in shown.splitlines()
     }
+
+
+def test_a_webhook_is_set_checked_and_enabled(run, exchange, alice, bob, receiver):
+    first = parsed(run("webhook", "set", receiver.url, "--event", "escrow.created", "--json"))
+    rotated = run("webhook", "rotate-secret", "--overlap-seconds", "0").stdout
+    assert ("whsec_" in rotated, first["secret"] in rotated) == (True, False)
+    missed = until_disabled(exchange, alice, bob, receiver)
+    shown = run("webhook", "show")
+    assert "The endpoint answered 500" in shown.stdout
+    assert "clearhouse webhook enable" in shown.stderr
+    assert parsed(run("webhook", "deliveries", "--json"))[0]["subject"] == missed
+    assert parsed(run("webhook", "enable", "--json"))["active"]
+    eventually(lambda: alice.deliveries(status="delivered"))
 
 
 def test_trust_is_shown_for_any_account(run, alice, bob):

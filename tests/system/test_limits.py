@@ -127,6 +127,9 @@ class Scene:
                 return alice, {}, {}
             case "set_webhook":
                 return self.gateway.register(), {}, {"url": self.receiver.url}
+            case "rotate_webhook_secret":
+                (owner := self.gateway.register()).subscribe(self.receiver)
+                return owner, {}, {}
             case "deposit":
                 return alice, {}, {"amount": 1}
             case "withdraw":

@@ -7,6 +7,7 @@ import jwt
 import pytest
 from standardwebhooks import Webhook
 
+from clearhouse_contracts import ids
 from clearhouse_contracts.escrow_pb2 import EscrowEvent
 from clearhouse_contracts.topics import DISPUTES
 from clearhouse_webhook_dispatcher.rules import MAX_MEDIATORS
@@ -15,6 +16,7 @@ from tests.support.issuer import AUDIENCE, payload
 from tests.support.receiver import receiving
 from tests.support.stack import running
 from tests.support.waiting import at_once, eventually
+from tests.support.webhooks import fail_for_days
 
 WEBHOOK = "/accounts/webhook"
 RESOLVE = "settlement:dispute:resolve"
@@ -290,3 +292,39 @@ def test_each_ending_by_a_clock_and_a_moved_deadline_reach_the_webhooks(
     expired = data_by_event(receiver, undelivered, "escrow.expired")["escrow.expired"]
     assert (expired["cause"], expired["bonds"]["provider"]["returned"]) == ("expiry", 0)
     assert mediators.events(unreviewed) == mediators.events(undelivered) == []
+
+
+def test_a_mediator_rotates_its_own_secret(exchange, alice, bob, receiver):
+    judge = mediator(exchange)
+    old = subscribe(judge, receiver)
+    mediator(exchange).post(f"{WEBHOOK}/rotate-secret").refused("NOT_FOUND")
+    new = judge.post(f"{WEBHOOK}/rotate-secret").expect()["secret"]
+    disputed(alice, bob)
+    hook = receiver.wait_for(1)[0]
+    assert Webhook(old).verify(hook.body, hook.headers) == Webhook(new).verify(
+        hook.body, hook.headers
+    )
+
+
+def test_a_mediators_webhook_is_disabled_and_catches_up(exchange, alice, bob, receiver):
+    subscribe(judge := mediator(exchange), receiver, events=["escrow.disputed"])
+    receiver.respond = lambda handler: handler.answer(500)
+    fail_for_days(exchange, "sealed_credential IS NOT NULL")
+    disputed(alice, bob)
+    eventually(lambda: not judge.get(WEBHOOK).expect()["active"])
+    later = disputed(alice, bob)
+    receiver.respond = lambda handler: handler.answer(204)
+    judge.post(f"{WEBHOOK}/enable").expect()
+    eventually(lambda: receiver.events(later))
+
+
+def test_the_url_for_revocations_is_never_disabled(exchange, alice, monkeypatch):
+    monkeypatch.setattr(exchange.revocations, "respond", lambda handler: handler.answer(500))
+    fail_for_days(exchange, "account_id = %s", ids.OPERATOR)
+    alice.revoke(alice.delegate()).expect()
+
+    def health():
+        return exchange.operator.get(f"{WEBHOOK}/deliveries").expect()["webhook"]
+
+    eventually(lambda: health()["last_error"])
+    assert health()["active"]

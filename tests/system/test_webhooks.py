@@ -75,6 +75,16 @@ def test_what_is_no_url_is_refused(alice, url):
     alice.put(WEBHOOK, url=url).refused("INVALID_REQUEST", "url")
 
 
+def test_a_url_is_shown_and_called_as_given(alice, bob, receiver):
+    target = "/run/./a%40b//%2f;v?scope=%2Fflows&sig=a+b&&sig"
+    url = f"HTTP://me:a%40b@127.0.0.1:{receiver.server_port}{target}#part"
+    assert bob.put(WEBHOOK, url=url).expect()["webhook_url"] == url
+    assert bob.get(WEBHOOK).expect()["webhook_url"] == url
+    alice.hold(bob)
+    (hook,) = receiver.wait_for(1)
+    assert (hook.path, hook.headers["authorization"]) == (target, "Basic bWU6YUBi")
+
+
 def test_an_unknown_event_is_refused(alice, receiver):
     alice.put(WEBHOOK, url=receiver.url, events=["escrow.paid"]).refused(
         "INVALID_REQUEST", "events.0"

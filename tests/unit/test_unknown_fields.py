@@ -28,6 +28,7 @@ MOVE_NO_MONEY = {
     *("post_work", "cancel_work", "place_bid", "withdraw_bid"),
     *("revoke_token", "lift_agent_ban", "rotate_signing_key"),
     *("set_webhook", "remove_webhook", "resend_webhook_delivery"),
+    *("rotate_webhook_secret", "enable_webhook"),
     *("create_operator", "disable_operator", "enable_operator"),
     *("unclaim_withdrawal", "reject_request"),
     *("register_voucher_key", "verify_payment"),

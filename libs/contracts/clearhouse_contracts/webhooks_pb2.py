@@ -26,7 +26,7 @@ from clearhouse_contracts import bus_pb2 as clearhouse__contracts_dot_bus__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#clearhouse_contracts/webhooks.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a\x1fgoogle/protobuf/timestamp.proto\">\n\x0bSetEndpoint\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x0b\n\x03url\x18\x02 \x01(\t\x12\x0e\n\x06\x65vents\x18\x03 \x03(\t\"G\n\x08\x45ndpoint\x12\x13\n\x06secret\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x0b\n\x03url\x18\x02 \x01(\t\x12\x0e\n\x06\x65vents\x18\x03 \x03(\tB\t\n\x07_secret\"W\n\x13SetMediatorEndpoint\x12,\n\x08\x65ndpoint\x18\x01 \x01(\x0b\x32\x1a.clearhouse.v1.SetEndpoint\x12\x12\n\ncredential\x18\x02 \x01(\t\"#\n\rCheckMediator\x12\x12\n\ncredential\x18\x01 \x01(\t\"\"\n\x0eMediatorStatus\x12\x10\n\x08is_valid\x18\x01 \x01(\x08\"\"\n\x0cReadEndpoint\x12\x12\n\naccount_id\x18\x01 \x01(\t\"$\n\x0eRemoveEndpoint\x12\x12\n\naccount_id\x18\x01 \x01(\t\"#\n\rEraseEndpoint\x12\x12\n\naccount_id\x18\x01 \x01(\t\"\xac\x03\n\x0fWebhookDelivery\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\x12\x0f\n\x07subject\x18\x03 \x01(\t\x12\x0e\n\x06status\x18\x04 \x01(\t\x12\x15\n\rattempt_count\x18\x05 \x01(\r\x12.\n\ncreated_at\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x33\n\x0fnext_attempt_at\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04\x62ody\x18\x08 \x01(\x0c\x12\x38\n\x08\x61ttempts\x18\t \x03(\x0b\x32&.clearhouse.v1.WebhookDelivery.Attempt\x1a\x98\x01\n\x07\x41ttempt\x12\x30\n\x0c\x61ttempted_at\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x18\n\x0bstatus_code\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x12\n\x05\x65rror\x18\x03 \x01(\tH\x01\x88\x01\x01\x12\x13\n\x0b\x64uration_ms\x18\x04 \x01(\rB\x0e\n\x0c_status_codeB\x08\n\x06_error\"\x98\x01\n\x15ReadWebhookDeliveries\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x13\n\x06status\x18\x02 \x01(\tH\x00\x88\x01\x01\x12!\n\x04page\x18\x03 \x01(\x0b\x32\x13.clearhouse.v1.Page\x12\x18\n\x0bmediator_id\x18\x04 \x01(\tH\x01\x88\x01\x01\x42\t\n\x07_statusB\x0e\n\x0c_mediator_id\"G\n\x11WebhookDeliveries\x12\x32\n\ndeliveries\x18\x01 \x03(\x0b\x32\x1e.clearhouse.v1.WebhookDelivery\"h\n\x13ReadWebhookDelivery\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65livery_id\x18\x02 \x01(\t\x12\x18\n\x0bmediator_id\x18\x03 \x01(\tH\x00\x88\x01\x01\x42\x0e\n\x0c_mediator_id\"j\n\x15ResendWebhookDelivery\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65livery_id\x18\x02 \x01(\t\x12\x18\n\x0bmediator_id\x18\x03 \x01(\tH\x00\x88\x01\x01\x42\x0e\n\x0c_mediator_idb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#clearhouse_contracts/webhooks.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a\x1fgoogle/protobuf/timestamp.proto\">\n\x0bSetEndpoint\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x0b\n\x03url\x18\x02 \x01(\t\x12\x0e\n\x06\x65vents\x18\x03 \x03(\t\"\xab\x01\n\x08\x45ndpoint\x12\x13\n\x06secret\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x0b\n\x03url\x18\x02 \x01(\t\x12\x0e\n\x06\x65vents\x18\x03 \x03(\t\x12-\n\x06health\x18\x04 \x01(\x0b\x32\x1d.clearhouse.v1.EndpointHealth\x12\x33\n\x0foverlap_ends_at\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\t\n\x07_secret\"\xce\x01\n\x0e\x45ndpointHealth\x12\x31\n\rfailing_since\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x17\n\nlast_error\x18\x02 \x01(\tH\x00\x88\x01\x01\x12/\n\x0b\x64isabled_at\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x30\n\x0cpaused_until\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\r\n\x0b_last_error\"X\n\x14RotateEndpointSecret\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x17\n\x0foverlap_seconds\x18\x02 \x01(\r\x12\x13\n\x0brotation_id\x18\x03 \x01(\t\";\n\x0e\x45nableEndpoint\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x15\n\rresend_missed\x18\x02 \x01(\x08\"W\n\x13SetMediatorEndpoint\x12,\n\x08\x65ndpoint\x18\x01 \x01(\x0b\x32\x1a.clearhouse.v1.SetEndpoint\x12\x12\n\ncredential\x18\x02 \x01(\t\"#\n\rCheckMediator\x12\x12\n\ncredential\x18\x01 \x01(\t\"\"\n\x0eMediatorStatus\x12\x10\n\x08is_valid\x18\x01 \x01(\x08\"\"\n\x0cReadEndpoint\x12\x12\n\naccount_id\x18\x01 \x01(\t\"$\n\x0eRemoveEndpoint\x12\x12\n\naccount_id\x18\x01 \x01(\t\"#\n\rEraseEndpoint\x12\x12\n\naccount_id\x18\x01 \x01(\t\"\xac\x03\n\x0fWebhookDelivery\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05\x65vent\x18\x02 \x01(\t\x12\x0f\n\x07subject\x18\x03 \x01(\t\x12\x0e\n\x06status\x18\x04 \x01(\t\x12\x15\n\rattempt_count\x18\x05 \x01(\r\x12.\n\ncreated_at\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x33\n\x0fnext_attempt_at\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0c\n\x04\x62ody\x18\x08 \x01(\x0c\x12\x38\n\x08\x61ttempts\x18\t \x03(\x0b\x32&.clearhouse.v1.WebhookDelivery.Attempt\x1a\x98\x01\n\x07\x41ttempt\x12\x30\n\x0c\x61ttempted_at\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x18\n\x0bstatus_code\x18\x02 \x01(\rH\x00\x88\x01\x01\x12\x12\n\x05\x65rror\x18\x03 \x01(\tH\x01\x88\x01\x01\x12\x13\n\x0b\x64uration_ms\x18\x04 \x01(\rB\x0e\n\x0c_status_codeB\x08\n\x06_error\"\x98\x01\n\x15ReadWebhookDeliveries\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x13\n\x06status\x18\x02 \x01(\tH\x00\x88\x01\x01\x12!\n\x04page\x18\x03 \x01(\x0b\x32\x13.clearhouse.v1.Page\x12\x18\n\x0bmediator_id\x18\x04 \x01(\tH\x01\x88\x01\x01\x42\t\n\x07_statusB\x0e\n\x0c_mediator_id\"v\n\x11WebhookDeliveries\x12\x32\n\ndeliveries\x18\x01 \x03(\x0b\x32\x1e.clearhouse.v1.WebhookDelivery\x12-\n\x06health\x18\x02 \x01(\x0b\x32\x1d.clearhouse.v1.EndpointHealth\"h\n\x13ReadWebhookDelivery\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65livery_id\x18\x02 \x01(\t\x12\x18\n\x0bmediator_id\x18\x03 \x01(\tH\x00\x88\x01\x01\x42\x0e\n\x0c_mediator_id\"j\n\x15ResendWebhookDelivery\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65livery_id\x18\x02 \x01(\t\x12\x18\n\x0bmediator_id\x18\x03 \x01(\tH\x00\x88\x01\x01\x42\x0e\n\x0c_mediator_idb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,30 +35,36 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SETENDPOINT']._serialized_start=119
   _globals['_SETENDPOINT']._serialized_end=181
-  _globals['_ENDPOINT']._serialized_start=183
-  _globals['_ENDPOINT']._serialized_end=254
-  _globals['_SETMEDIATORENDPOINT']._serialized_start=256
-  _globals['_SETMEDIATORENDPOINT']._serialized_end=343
-  _globals['_CHECKMEDIATOR']._serialized_start=345
-  _globals['_CHECKMEDIATOR']._serialized_end=380
-  _globals['_MEDIATORSTATUS']._serialized_start=382
-  _globals['_MEDIATORSTATUS']._serialized_end=416
-  _globals['_READENDPOINT']._serialized_start=418
-  _globals['_READENDPOINT']._serialized_end=452
-  _globals['_REMOVEENDPOINT']._serialized_start=454
-  _globals['_REMOVEENDPOINT']._serialized_end=490
-  _globals['_ERASEENDPOINT']._serialized_start=492
-  _globals['_ERASEENDPOINT']._serialized_end=527
-  _globals['_WEBHOOKDELIVERY']._serialized_start=530
-  _globals['_WEBHOOKDELIVERY']._serialized_end=958
-  _globals['_WEBHOOKDELIVERY_ATTEMPT']._serialized_start=806
-  _globals['_WEBHOOKDELIVERY_ATTEMPT']._serialized_end=958
-  _globals['_READWEBHOOKDELIVERIES']._serialized_start=961
-  _globals['_READWEBHOOKDELIVERIES']._serialized_end=1113
-  _globals['_WEBHOOKDELIVERIES']._serialized_start=1115
-  _globals['_WEBHOOKDELIVERIES']._serialized_end=1186
-  _globals['_READWEBHOOKDELIVERY']._serialized_start=1188
-  _globals['_READWEBHOOKDELIVERY']._serialized_end=1292
-  _globals['_RESENDWEBHOOKDELIVERY']._serialized_start=1294
-  _globals['_RESENDWEBHOOKDELIVERY']._serialized_end=1400
+  _globals['_ENDPOINT']._serialized_start=184
+  _globals['_ENDPOINT']._serialized_end=355
+  _globals['_ENDPOINTHEALTH']._serialized_start=358
+  _globals['_ENDPOINTHEALTH']._serialized_end=564
+  _globals['_ROTATEENDPOINTSECRET']._serialized_start=566
+  _globals['_ROTATEENDPOINTSECRET']._serialized_end=654
+  _globals['_ENABLEENDPOINT']._serialized_start=656
+  _globals['_ENABLEENDPOINT']._serialized_end=715
+  _globals['_SETMEDIATORENDPOINT']._serialized_start=717
+  _globals['_SETMEDIATORENDPOINT']._serialized_end=804
+  _globals['_CHECKMEDIATOR']._serialized_start=806
+  _globals['_CHECKMEDIATOR']._serialized_end=841
+  _globals['_MEDIATORSTATUS']._serialized_start=843
+  _globals['_MEDIATORSTATUS']._serialized_end=877
+  _globals['_READENDPOINT']._serialized_start=879
+  _globals['_READENDPOINT']._serialized_end=913
+  _globals['_REMOVEENDPOINT']._serialized_start=915
+  _globals['_REMOVEENDPOINT']._serialized_end=951
+  _globals['_ERASEENDPOINT']._serialized_start=953
+  _globals['_ERASEENDPOINT']._serialized_end=988
+  _globals['_WEBHOOKDELIVERY']._serialized_start=991
+  _globals['_WEBHOOKDELIVERY']._serialized_end=1419
+  _globals['_WEBHOOKDELIVERY_ATTEMPT']._serialized_start=1267
+  _globals['_WEBHOOKDELIVERY_ATTEMPT']._serialized_end=1419
+  _globals['_READWEBHOOKDELIVERIES']._serialized_start=1422
+  _globals['_READWEBHOOKDELIVERIES']._serialized_end=1574
+  _globals['_WEBHOOKDELIVERIES']._serialized_start=1576
+  _globals['_WEBHOOKDELIVERIES']._serialized_end=1694
+  _globals['_READWEBHOOKDELIVERY']._serialized_start=1696
+  _globals['_READWEBHOOKDELIVERY']._serialized_end=1800
+  _globals['_RESENDWEBHOOKDELIVERY']._serialized_start=1802
+  _globals['_RESENDWEBHOOKDELIVERY']._serialized_end=1908
 # @@protoc_insertion_point(module_scope)

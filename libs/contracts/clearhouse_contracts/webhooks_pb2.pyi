@@ -21,14 +21,48 @@ class SetEndpoint(_message.Message):
     def __init__(self, account_id: _Optional[str] = ..., url: _Optional[str] = ..., events: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Endpoint(_message.Message):
-    __slots__ = ("secret", "url", "events")
+    __slots__ = ("secret", "url", "events", "health", "overlap_ends_at")
     SECRET_FIELD_NUMBER: _ClassVar[int]
     URL_FIELD_NUMBER: _ClassVar[int]
     EVENTS_FIELD_NUMBER: _ClassVar[int]
+    HEALTH_FIELD_NUMBER: _ClassVar[int]
+    OVERLAP_ENDS_AT_FIELD_NUMBER: _ClassVar[int]
     secret: str
     url: str
     events: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, secret: _Optional[str] = ..., url: _Optional[str] = ..., events: _Optional[_Iterable[str]] = ...) -> None: ...
+    health: EndpointHealth
+    overlap_ends_at: _timestamp_pb2.Timestamp
+    def __init__(self, secret: _Optional[str] = ..., url: _Optional[str] = ..., events: _Optional[_Iterable[str]] = ..., health: _Optional[_Union[EndpointHealth, _Mapping]] = ..., overlap_ends_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class EndpointHealth(_message.Message):
+    __slots__ = ("failing_since", "last_error", "disabled_at", "paused_until")
+    FAILING_SINCE_FIELD_NUMBER: _ClassVar[int]
+    LAST_ERROR_FIELD_NUMBER: _ClassVar[int]
+    DISABLED_AT_FIELD_NUMBER: _ClassVar[int]
+    PAUSED_UNTIL_FIELD_NUMBER: _ClassVar[int]
+    failing_since: _timestamp_pb2.Timestamp
+    last_error: str
+    disabled_at: _timestamp_pb2.Timestamp
+    paused_until: _timestamp_pb2.Timestamp
+    def __init__(self, failing_since: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., last_error: _Optional[str] = ..., disabled_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., paused_until: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class RotateEndpointSecret(_message.Message):
+    __slots__ = ("account_id", "overlap_seconds", "rotation_id")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    OVERLAP_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    ROTATION_ID_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    overlap_seconds: int
+    rotation_id: str
+    def __init__(self, account_id: _Optional[str] = ..., overlap_seconds: _Optional[int] = ..., rotation_id: _Optional[str] = ...) -> None: ...
+
+class EnableEndpoint(_message.Message):
+    __slots__ = ("account_id", "resend_missed")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    RESEND_MISSED_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    resend_missed: bool
+    def __init__(self, account_id: _Optional[str] = ..., resend_missed: _Optional[bool] = ...) -> None: ...
 
 class SetMediatorEndpoint(_message.Message):
     __slots__ = ("endpoint", "credential")
@@ -114,10 +148,12 @@ class ReadWebhookDeliveries(_message.Message):
     def __init__(self, account_id: _Optional[str] = ..., status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ..., mediator_id: _Optional[str] = ...) -> None: ...
 
 class WebhookDeliveries(_message.Message):
-    __slots__ = ("deliveries",)
+    __slots__ = ("deliveries", "health")
     DELIVERIES_FIELD_NUMBER: _ClassVar[int]
+    HEALTH_FIELD_NUMBER: _ClassVar[int]
     deliveries: _containers.RepeatedCompositeFieldContainer[WebhookDelivery]
-    def __init__(self, deliveries: _Optional[_Iterable[_Union[WebhookDelivery, _Mapping]]] = ...) -> None: ...
+    health: EndpointHealth
+    def __init__(self, deliveries: _Optional[_Iterable[_Union[WebhookDelivery, _Mapping]]] = ..., health: _Optional[_Union[EndpointHealth, _Mapping]] = ...) -> None: ...
 
 class ReadWebhookDelivery(_message.Message):
     __slots__ = ("account_id", "delivery_id", "mediator_id")

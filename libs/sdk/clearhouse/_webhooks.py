@@ -24,7 +24,8 @@ def verify_webhook(
     Args:
         body: The request's body, exactly as it was received.
         headers: The request's headers, in any letter case.
-        secret: The secret that `set_webhook` returned.
+        secret: The secret that `set_webhook` or `rotate_webhook_secret` returned. During the
+            overlap of a rotation, the old one and the new one both work.
         max_age_s: How many seconds the signature's timestamp may differ from the present.
 
     Returns:

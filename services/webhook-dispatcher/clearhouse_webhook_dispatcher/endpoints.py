@@ -1,13 +1,18 @@
-"""Sets, reads and removes the endpoint of an account or a mediator."""
+"""Sets, reads, changes and removes the endpoint of an account or a mediator."""
 
+import contextlib
 import secrets
+from datetime import timedelta
+
+from cryptography.fernet import InvalidToken
 
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
-from clearhouse_runtime.database import Connection, Database
+from clearhouse_runtime.commands.identity import KEYED_KEEP_S
+from clearhouse_runtime.database import Connection, Database, Row
 from clearhouse_runtime.outbound import BadUrl, Outbound
-from clearhouse_webhook_dispatcher import rules, store
+from clearhouse_webhook_dispatcher import health_store, rotation, rules, store
 from clearhouse_webhook_dispatcher.mediators import MediatorCredentials
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
@@ -30,7 +35,8 @@ class Endpoints:
 
     async def set_for_account(self, request: pb.SetEndpoint) -> pb.Endpoint:
         await self._check_url(request.url)
-        return await self._store(self._database, request)
+        async with self._database.transaction() as db:
+            return await self._store(db, request)
 
     async def set_for_mediator(self, request: pb.SetMediatorEndpoint) -> pb.Endpoint:
         """A subscription that has ended is removed first, so that its secret is not reused."""
@@ -57,15 +63,33 @@ class Endpoints:
             return
         request = pb.SetEndpoint(account_id=ids.OPERATOR, url=url.get_secret_value())
         secret = given.get_secret_value() if given else _new_secret()
-        await self._store(self._database, request, forced_secret=secret)
+        async with self._database.transaction() as db:
+            await self._store(db, request, forced_secret=secret)
 
     async def read(self, query: pb.ReadEndpoint) -> pb.Endpoint:
         await self._mediators.remove_ended(query.account_id)
-        sql = "SELECT sealed_url, events FROM endpoints WHERE account_id = $1"
-        if (row := await self._database.fetch_one(sql, query.account_id)) is None:
-            raise Refusal(Code.NOT_FOUND, "No webhook is set.")
-        url = self._cipher.decrypt(row["sealed_url"]).decode()
-        return pb.Endpoint(url=url, events=row["events"])
+        async with self._database.transaction() as db:
+            return await self._shown(db, query.account_id)
+
+    async def rotate_secret(self, request: pb.RotateEndpointSecret) -> pb.Endpoint:
+        await self._mediators.remove_ended(request.account_id)
+        async with self._database.transaction() as db:
+            row = _require(await _lock(db, request.account_id))
+            secret = self._cipher.decrypt(row["sealed_secret"]).decode()
+            is_repeat = (
+                row["rotation_id"] == request.rotation_id
+                and (row["now"] - row["rotated_at"]).total_seconds() < KEYED_KEEP_S
+            )
+            if not is_repeat:
+                secret = await self._replace_secret(db, request, row, secret)
+            return await self._shown(db, request.account_id, secret)
+
+    async def enable(self, request: pb.EnableEndpoint) -> pb.Endpoint:
+        await self._mediators.remove_ended(request.account_id)
+        async with self._database.transaction() as db:
+            if _require(await _lock(db, request.account_id))["disabled_at"]:
+                await health_store.reset(db, request.account_id, request.resend_missed)
+            return await self._shown(db, request.account_id)
 
     async def remove(self, request: pb.RemoveEndpoint) -> bus_pb2.Done:
         await store.remove_endpoint(self._database, request.account_id)
@@ -86,12 +110,14 @@ class Endpoints:
 
     async def _store(
         self,
-        db: Connection | Database,
+        db: Connection,
         request: pb.SetEndpoint,
         *,
         credential: str | None = None,
         forced_secret: str | None = None,
     ) -> pb.Endpoint:
+        """Enables an endpoint that is disabled. A new URL also starts without failures."""
+        before = await _lock(db, request.account_id)
         secret = forced_secret or _new_secret()
         encrypted_secret = self._cipher.encrypt(secret.encode())
         ((kept_secret,),) = await db.fetch(
@@ -110,10 +136,68 @@ class Endpoints:
             self._cipher.encrypt(credential.encode()) if credential else None,
             forced_secret is not None,
         )
+        if before and (before["disabled_at"] or not self._has_url(before, request.url)):
+            await health_store.reset(db, request.account_id, resend=True)
         is_new = kept_secret == encrypted_secret
-        return pb.Endpoint(
-            secret=secret if is_new else None, url=request.url, events=request.events
+        return await self._shown(db, request.account_id, secret if is_new else None)
+
+    def _has_url(self, row: Row, url: str) -> bool:
+        with contextlib.suppress(InvalidToken):
+            return self._cipher.decrypt(row["sealed_url"]).decode() == url
+        return False
+
+    async def _replace_secret(
+        self, db: Connection, request: pb.RotateEndpointSecret, row: Row, replaced: str
+    ) -> str:
+        stored, secret = row["sealed_earlier_secrets"], _new_secret()
+        before = rotation.from_bytes(self._cipher.decrypt(stored)) if stored else []
+        overlap = timedelta(seconds=request.overlap_seconds)
+        earlier = rotation.rotate(before, replaced, overlap, row["now"])
+        await db.execute(
+            """
+            UPDATE endpoints SET sealed_secret = $2, sealed_earlier_secrets = $3,
+                overlap_ends_at = $4, rotation_id = $5, rotated_at = now()
+            WHERE account_id = $1
+            """,
+            request.account_id,
+            self._cipher.encrypt(secret.encode()),
+            self._cipher.encrypt(rotation.to_bytes(earlier)) if earlier else None,
+            earlier[-1].expires_at if earlier else None,
+            request.rotation_id,
         )
+        return secret
+
+    async def _shown(
+        self, db: Connection, account_id: str, secret: str | None = None
+    ) -> pb.Endpoint:
+        sql = f"""
+            SELECT sealed_url, events, {health_store.SHOWN},
+                CASE WHEN overlap_ends_at > now() THEN overlap_ends_at END AS overlap_ends_at
+            FROM endpoints WHERE account_id = $1
+        """
+        row = _require(await db.fetchrow(sql, account_id))
+        return pb.Endpoint(
+            secret=secret,
+            url=self._cipher.decrypt(row["sealed_url"]).decode(),
+            events=row["events"],
+            health=health_store.message_of(row),
+            overlap_ends_at=row["overlap_ends_at"],
+        )
+
+
+async def _lock(db: Connection, account_id: str) -> Row | None:
+    sql = """
+        SELECT sealed_url, sealed_secret, sealed_earlier_secrets, rotation_id, rotated_at,
+            disabled_at, now()
+        FROM endpoints WHERE account_id = $1 FOR UPDATE
+    """
+    return await db.fetchrow(sql, account_id)
+
+
+def _require(row: Row | None) -> Row:
+    if row is None:
+        raise Refusal(Code.NOT_FOUND, "No webhook is set.")
+    return row
 
 
 def _new_secret() -> str:

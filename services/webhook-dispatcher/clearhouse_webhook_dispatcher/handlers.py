@@ -13,7 +13,7 @@ from clearhouse_contracts.topics import ESCROW_EVENTS, LEDGER_EVENTS, TOKEN_EVEN
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 from clearhouse_runtime.tasks import Wakeup
-from clearhouse_webhook_dispatcher import rules, store
+from clearhouse_webhook_dispatcher import health_store, rules, store
 
 
 async def handle(sender: Wakeup, db: Connection, batch: Batch) -> None:
@@ -63,7 +63,9 @@ async def _enqueue(db: Connection, batch: Batch) -> bool:
             for event in batch.read(TOKEN_EVENTS, tokens_pb2.TokenRevoked)
         ]
     if deliveries:
-        await store.enqueue(db, deliveries, batch.now)
+        disabled = {d.account_id for d in deliveries if subscriptions[d.account_id].is_disabled}
+        disabled = disabled and await health_store.lock_disabled(db, disabled)
+        await store.enqueue(db, deliveries, disabled, batch.now)
     return bool(deliveries)
 
 

@@ -4,7 +4,7 @@ from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional
 from clearhouse_runtime.database import Database, page_bounds, where
-from clearhouse_webhook_dispatcher import rules, store
+from clearhouse_webhook_dispatcher import health_store, rules, store
 
 
 async def deliveries(database: Database, query: pb.ReadWebhookDeliveries) -> pb.WebhookDeliveries:
@@ -21,7 +21,16 @@ async def deliveries(database: Database, query: pb.ReadWebhookDeliveries) -> pb.
         """,
         *arguments,
     )
-    return pb.WebhookDeliveries(deliveries=map(store.summary_of, rows))
+    # The operator can have two endpoints. The one in more trouble is shown.
+    endpoint = await database.fetch_one(
+        f"""
+        SELECT {health_store.SHOWN} FROM endpoints WHERE account_id = ANY($1::uuid[])
+        ORDER BY disabled_at, failing_since LIMIT 1
+        """,
+        rules.owners_in(query),
+    )
+    health = health_store.message_of(endpoint) if endpoint else None
+    return pb.WebhookDeliveries(deliveries=map(store.summary_of, rows), health=health)
 
 
 async def delivery(database: Database, query: pb.ReadWebhookDelivery) -> pb.WebhookDelivery:

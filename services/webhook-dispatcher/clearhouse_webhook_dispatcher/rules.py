@@ -43,6 +43,7 @@ class Subscription:
     events: Sequence[str]
     """Empty for all."""
     since: datetime
+    is_disabled: bool
 
     def wants(self, event: str, occurred_at: datetime) -> bool:
         return occurred_at >= self.since and (not self.events or event in self.events)
@@ -171,21 +172,23 @@ def new_secret(entropy: bytes) -> str:
 
 
 def headers(
-    delivery_id: str, event: str, body: bytes, secret: str, now: datetime
+    delivery_id: str, event: str, body: bytes, secrets: Sequence[str], now: datetime
 ) -> dict[str, str]:
-    """Signs the body in two schemes.
+    """Signs the body in two schemes. `secrets` has the oldest first.
 
     The key of A2A-SE is the secret as written. That of Standard Webhooks is its decoded bytes.
+    A2A-SE's header holds one signature, which is that of the secret that receivers already have.
     """
     name, timestamp = DELIVERY_PREFIX + delivery_id, int(now.timestamp())
-    key = base64.b64decode(secret.removeprefix(SECRET_PREFIX))
-    standard = hmac.digest(key, f"{name}.{timestamp}.".encode() + body, "sha256")
+    signed = f"{name}.{timestamp}.".encode() + body
+    keys = [base64.b64decode(each.removeprefix(SECRET_PREFIX)) for each in reversed(secrets)]
+    standard = [base64.b64encode(hmac.digest(key, signed, "sha256")).decode() for key in keys]
     return {
         "Content-Type": "application/json",
         "X-A2ASE-Event": event,
         "X-A2ASE-Delivery": name,
-        "X-A2ASE-Signature": f"sha256={hmac.digest(secret.encode(), body, 'sha256').hex()}",
+        "X-A2ASE-Signature": f"sha256={hmac.digest(secrets[0].encode(), body, 'sha256').hex()}",
         "webhook-id": name,
         "webhook-timestamp": str(timestamp),
-        "webhook-signature": f"v1,{base64.b64encode(standard).decode()}",
+        "webhook-signature": " ".join(f"v1,{each}" for each in standard),
     }

@@ -16,10 +16,11 @@ from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Refusal
 from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.database import Database
-from clearhouse_runtime.outbound import Outbound, explain
+from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.tasks import Wakeup, repeat, running
 from clearhouse_runtime.telemetry import traces
-from clearhouse_webhook_dispatcher import rules, store
+from clearhouse_webhook_dispatcher import outcomes, posting, rotation, rules, store
+from clearhouse_webhook_dispatcher.health import Failure, Fault, Policy
 from clearhouse_webhook_dispatcher.mediators import MediatorCredentials
 from clearhouse_webhook_dispatcher.metrics import ATTEMPTS
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
@@ -53,7 +54,11 @@ class Sender:
             settings.webhook_retry_seconds, settings.webhook_max_retries
         )
         self._cipher = settings.cipher()
-        self._records = Coalescer(partial(store.record, database))
+        policy = Policy(
+            timedelta(days=settings.webhook_disable_after_days) or None,
+            timedelta(seconds=max(settings.webhook_retry_seconds)),
+        )
+        self._records = Coalescer(partial(outcomes.record, database, policy))
         self._sending: dict[asyncio.Task[None], str] = {}
 
     @contextlib.asynccontextmanager
@@ -88,46 +93,46 @@ class Sender:
         }
         name = f"webhook {claim.event}"
         with traces.continuing(claim.trace, name, SpanKind.CLIENT, about) as span:
-            status_code, error = await self._send(claim)
+            status_code, failure = await self._send(claim)
             if status_code:
                 span.set_attribute("http.response.status_code", status_code)
-            if error:
-                traces.fail(span, error)
-        ATTEMPTS.labels("failed" if error else "delivered").inc()
+            if failure:
+                traces.fail(span, failure.error)
+        ATTEMPTS.labels("failed" if failure else "delivered").inc()
         duration_ms = round((time.monotonic() - started) * 1000)
         retry_in = None
-        if error and claim.encrypted_url:
+        if failure and claim.encrypted_url:
             elapsed = claim.claimed_at - claim.round_started_at
             retry_in = self._schedule.delay_after(claim.failures + 1, elapsed)
         with contextlib.suppress(Refusal):  # The lease runs out, and it is sent again.
             await self._records.submit(
-                store.Attempt(claim, status_code, error, duration_ms, retry_in)
+                store.Attempt(claim, status_code, failure, duration_ms, retry_in)
             )
 
-    async def _send(self, claim: store.Claim) -> tuple[int | None, str | None]:
+    async def _send(self, claim: store.Claim) -> tuple[int | None, Failure | None]:
         """The endpoint's status, and what went wrong if anything did."""
         if claim.encrypted_url is None or claim.encrypted_secret is None:
-            return None, "The webhook was removed"
+            return None, Failure("The webhook was removed", Fault.EXCHANGE)
         if problem := await self._problem_with_credential(claim):
-            return None, problem
+            return None, Failure(problem, Fault.EXCHANGE)
         try:
             url = self._cipher.decrypt(claim.encrypted_url).decode()
-            secret = self._cipher.decrypt(claim.encrypted_secret).decode()
-            headers = rules.headers(claim.id, claim.event, claim.body, secret, datetime.now(UTC))
-            if trace := traces.current():
-                headers[traces.HEADER] = trace
-            # The operator's own URL may well be on the private network.
-            client = self._trusted if claim.account_id == ids.OPERATOR else self._outbound
-            status = (await client.post(url, claim.body, headers, self._timeout_s)).status
+            secrets = [*self._earlier(claim), self._cipher.decrypt(claim.encrypted_secret).decode()]
         except InvalidToken:
             log.error("A2A_EXCHANGE_ENCRYPTION_KEYS lacks the key of a stored endpoint")
-            return None, "The exchange could not read the endpoint"
-        except TimeoutError:
-            return None, f"No answer within {self._timeout_s:g} s"
-        except Exception as error:
-            # Whatever a stranger's server makes the client raise is one failed attempt.
-            return None, explain(error)
-        return status, None if 200 <= status < 300 else f"The endpoint answered {status}"
+            return None, Failure("The exchange could not read the endpoint", Fault.EXCHANGE)
+        headers = rules.headers(claim.id, claim.event, claim.body, secrets, datetime.now(UTC))
+        if trace := traces.current():
+            headers[traces.HEADER] = trace
+        # The operator's own URL may well be on the private network.
+        client = self._trusted if claim.account_id == ids.OPERATOR else self._outbound
+        return await posting.post(client, url, claim.body, headers, self._timeout_s)
+
+    def _earlier(self, claim: store.Claim) -> list[str]:
+        if claim.encrypted_earlier_secrets is None:
+            return []
+        stored = rotation.from_bytes(self._cipher.decrypt(claim.encrypted_earlier_secrets))
+        return [each.secret for each in rotation.unexpired(stored, claim.claimed_at)]
 
     async def _problem_with_credential(self, claim: store.Claim) -> str | None:
         if claim.encrypted_credential is None:

@@ -9,7 +9,7 @@ from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
-from clearhouse_webhook_dispatcher import handlers, reads, store
+from clearhouse_webhook_dispatcher import handlers, health_store, reads, store
 from clearhouse_webhook_dispatcher.endpoints import Endpoints
 from clearhouse_webhook_dispatcher.mediators import MediatorCredentials
 from clearhouse_webhook_dispatcher.metrics import GAUGES
@@ -30,6 +30,8 @@ def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
             pb.SetEndpoint: endpoints.set_for_account,
             pb.SetMediatorEndpoint: endpoints.set_for_mediator,
             pb.ReadEndpoint: endpoints.read,
+            pb.RotateEndpointSecret: endpoints.rotate_secret,
+            pb.EnableEndpoint: endpoints.enable,
             pb.RemoveEndpoint: endpoints.remove,
             pb.EraseEndpoint: endpoints.erase,
             pb.ReadWebhookDeliveries: partial(reads.deliveries, database),
@@ -39,7 +41,9 @@ def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
         jobs=[
             repeat(
                 partial(store.prune, database, timedelta(days=settings.webhook_retention_days)), 600
-            )
+            ),
+            repeat(partial(store.erase_expired_secrets, database), 600),
+            repeat(partial(health_store.catch_up, database), 2),
         ],
         lifespan=sender.running(),
     )
@@ -55,6 +59,6 @@ SERVICE = Service(
     gauges=GAUGES,
     encrypted=[
         EncryptedColumn("endpoints", each, "account_id")
-        for each in ("sealed_url", "sealed_secret", "sealed_credential")
+        for each in ("sealed_url", "sealed_secret", "sealed_earlier_secrets", "sealed_credential")
     ],
 )

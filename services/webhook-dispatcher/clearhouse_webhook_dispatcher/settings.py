@@ -33,6 +33,7 @@ class DispatcherSettings(ServiceSettings, EncryptionSettings, OutboundSettings):
         (5, 25, 125, 625, 3600), min_length=1
     )
     webhook_max_retries: int | None = Field(None, ge=0)
+    webhook_disable_after_days: float = Field(3, ge=0, le=3650)
     webhook_retention_days: int = Field(30, ge=1, le=3650)
     revoke_webhook_url: Annotated[SecretStr, AfterValidator(_url)] | None = None
     revoke_webhook_secret: Annotated[SecretStr, AfterValidator(_secret)] | None = None

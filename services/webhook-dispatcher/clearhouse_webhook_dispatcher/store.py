@@ -7,9 +7,16 @@ from typing import NamedTuple
 from clearhouse_contracts import ids
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_runtime.database import Connection, Database, Row, by_column, where
+from clearhouse_webhook_dispatcher.health import Failure
 from clearhouse_webhook_dispatcher.rules import Notification, Subscription
 
-SUMMARY = "id, event, subject, status, attempt_count, deliveries.created_at, next_attempt_at"
+SUMMARY = """
+    id, event, subject, status, attempt_count, deliveries.created_at,
+    CASE WHEN status = 'pending' THEN greatest(next_attempt_at, (
+        SELECT paused_until FROM endpoints WHERE account_id = deliveries.account_id
+    )) END AS next_attempt_at
+"""
+_SUBSCRIPTIONS = "SELECT account_id, events, created_at, disabled_at IS NOT NULL FROM endpoints"
 _PRUNE_ROWS = 2000
 
 
@@ -33,6 +40,7 @@ class Claim(NamedTuple):
     lease_ends_at: datetime
     encrypted_url: bytes | None
     encrypted_secret: bytes | None
+    encrypted_earlier_secrets: bytes | None
     encrypted_credential: bytes | None
     """Set if the endpoint is a mediator's."""
     trace: str
@@ -41,7 +49,7 @@ class Claim(NamedTuple):
 class Attempt(NamedTuple):
     claim: Claim
     status_code: int | None
-    error: str | None
+    failure: Failure | None
     duration_ms: int
     retry_in: timedelta | None
 
@@ -49,17 +57,17 @@ class Attempt(NamedTuple):
 async def load_subscriptions(
     db: Connection, account_ids: Collection[str]
 ) -> dict[str, Subscription]:
-    sql = "SELECT account_id, events, created_at FROM endpoints WHERE account_id = ANY($1::uuid[])"
+    sql = f"{_SUBSCRIPTIONS} WHERE account_id = ANY($1::uuid[])"
     return _subscriptions(await db.fetch(sql, list(account_ids)))
 
 
 async def load_mediators(db: Connection) -> dict[str, Subscription]:
-    sql = "SELECT account_id, events, created_at FROM endpoints WHERE sealed_credential IS NOT NULL"
+    sql = f"{_SUBSCRIPTIONS} WHERE sealed_credential IS NOT NULL"
     return _subscriptions(await db.fetch(sql))
 
 
 def _subscriptions(rows: Sequence[Row]) -> dict[str, Subscription]:
-    return {row["account_id"]: Subscription(row["events"], row["created_at"]) for row in rows}
+    return {account_id: Subscription(*rest) for account_id, *rest in rows}
 
 
 async def mediator_credentials(database: Database, mediator_id: str | None) -> dict[str, bytes]:
@@ -109,7 +117,10 @@ async def erase_deliveries(database: Database, account_id: str) -> bool:
     return bool(count)
 
 
-async def enqueue(db: Connection, deliveries: Sequence[NewDelivery], now: datetime) -> None:
+async def enqueue(
+    db: Connection, deliveries: Sequence[NewDelivery], disabled: Collection[str], now: datetime
+) -> None:
+    """Those of a `disabled` endpoint are stored as failed, for its owner to catch up from."""
     rows = (
         (
             d.id,
@@ -118,17 +129,19 @@ async def enqueue(db: Connection, deliveries: Sequence[NewDelivery], now: dateti
             d.notification.subject,
             d.notification.body,
             d.trace,
+            *(("failed", None) if d.account_id in disabled else ("pending", now)),
         )
         for d in deliveries
     )
     await db.execute(
         """
         INSERT INTO deliveries (id, account_id, event, subject, body, trace,
-                                created_at, round_started_at, next_attempt_at)
-        SELECT *, $7::timestamptz, $7, $7
-        FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::bytea[], $6::text[])
+                                status, next_attempt_at, created_at, round_started_at)
+        SELECT *, $9::timestamptz, $9
+        FROM unnest($1::uuid[], $2::uuid[], $3::text[], $4::text[], $5::bytea[], $6::text[],
+                    $7::text[], $8::timestamptz[])
         """,
-        *by_column(rows, 6),
+        *by_column(rows, 8),
         now,
     )
 
@@ -164,7 +177,8 @@ async def claim(
     """Takes a few due deliveries of every account, so one account's backlog delays no other.
 
     A claim expires with its lease, so a replica that dies leaves nothing behind. The events of one
-    escrow get their first attempts in order.
+    escrow get their first attempts in order. A paused endpoint gets none, and the time for which
+    its pause has held a delivery back is added to that delivery's round.
     """
     rows = await database.fetch(
         """
@@ -175,7 +189,11 @@ async def claim(
                     WHERE status = 'pending' AND account_id > waiting.account_id ORDER BY 1 LIMIT 1)
             FROM waiting WHERE account_id IS NOT NULL
         ), due AS (
-            SELECT picked.id FROM waiting
+            SELECT picked.id FROM (
+                SELECT account_id FROM waiting WHERE (
+                    SELECT paused_until > now() FROM endpoints WHERE account_id = waiting.account_id
+                ) IS NOT TRUE
+            ) waiting
             LEFT JOIN unnest($1::uuid[], $2::int[]) AS busy(account_id, sending) USING (account_id)
             CROSS JOIN LATERAL (
                 SELECT id FROM deliveries d
@@ -188,12 +206,16 @@ async def claim(
                 ORDER BY next_attempt_at LIMIT $3 - coalesce(sending, 0) FOR UPDATE SKIP LOCKED
             ) picked LIMIT $4
         ), claimed AS (
-            UPDATE deliveries SET next_attempt_at = now() + $5
+            UPDATE deliveries SET next_attempt_at = now() + $5,
+                round_started_at = round_started_at + greatest(interval '0', (
+                    SELECT paused_until FROM endpoints WHERE account_id = deliveries.account_id
+                ) - greatest(next_attempt_at, round_started_at))
             WHERE id = ANY(ARRAY(SELECT id FROM due)) RETURNING *
         )
         SELECT id, account_id, event, body, failures, round_started_at, trace,
                now() AS claimed_at, next_attempt_at AS lease_ends_at,
                sealed_url AS encrypted_url, sealed_secret AS encrypted_secret,
+               sealed_earlier_secrets AS encrypted_earlier_secrets,
                sealed_credential AS encrypted_credential
         FROM claimed LEFT JOIN endpoints USING (account_id)
         """,
@@ -205,13 +227,13 @@ async def claim(
     return [Claim(**dict(row)) for row in rows]
 
 
-async def record(database: Database, attempts: list[Attempt]) -> list[None]:
+async def record(db: Connection, attempts: Sequence[Attempt]) -> None:
     """Logs each attempt. An attempt sets the delivery's status only if it still has the lease."""
     rows = (
-        (c.id, c.claimed_at, c.lease_ends_at, status_code, error, duration_ms, retry_in)
-        for c, status_code, error, duration_ms, retry_in in attempts
+        (c.id, c.claimed_at, c.lease_ends_at, status, failure and failure.error, ms, retry_in)
+        for c, status, failure, ms, retry_in in attempts
     )
-    await database.fetch(
+    await db.execute(
         """
         WITH tried AS (
             SELECT * FROM unnest($1::uuid[], $2::timestamptz[], $3::timestamptz[], $4::smallint[],
@@ -238,7 +260,17 @@ async def record(database: Database, attempts: list[Attempt]) -> list[None]:
         """,
         *by_column(rows, 7),
     )
-    return [None] * len(attempts)
+
+
+async def erase_expired_secrets(database: Database) -> None:
+    await database.fetch(
+        """
+        UPDATE endpoints SET sealed_earlier_secrets = NULL, overlap_ends_at = NULL
+        WHERE account_id = ANY(ARRAY(
+            SELECT account_id FROM endpoints WHERE overlap_ends_at < now() FOR UPDATE SKIP LOCKED
+        ))
+        """
+    )
 
 
 async def prune(database: Database, retention: timedelta) -> bool:

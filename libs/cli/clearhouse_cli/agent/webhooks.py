@@ -1,6 +1,7 @@
-"""Prints an account's webhooks as they come."""
+"""Manages an account's webhook, and prints its events as they come."""
 
 import contextlib
+import itertools
 import json
 import signal
 from collections.abc import Iterator
@@ -11,14 +12,93 @@ import typer
 from clearhouse.errors import InvalidWebhook
 from clearhouse_cli import terminal
 from clearhouse_cli.agent import output
-from clearhouse_cli.agent.output import AsJson
+from clearhouse_cli.agent.output import AsJson, Limit
 from clearhouse_cli.connecting import Key, Url, signed_in
 from clearhouse_cli.failure import Failure, report_errors
 
 if TYPE_CHECKING:
     from clearhouse import Client
+    from clearhouse.models import Webhook
 
 app = typer.Typer()
+group = typer.Typer(no_args_is_help=True, help="Set the webhook, check it, and rotate its secret.")
+app.add_typer(group, name="webhook", rich_help_panel=output.PANEL)
+
+_FIELDS = (
+    *("webhook_url", "secret", "overlap_ends_at", "active", "disabled_at", "failing_since"),
+    *("last_error", "paused_until", "event_types"),
+)
+
+
+@group.command("set")
+def set_webhook(
+    endpoint: Annotated[str, typer.Argument(help="The URL that receives the events.")],
+    event: Annotated[
+        list[str] | None, typer.Option(show_default="all", help="May be given several times.")
+    ] = None,
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Set where events are sent. A new webhook's secret is printed once."""
+    with signed_in(url, api_key) as client:
+        _show(client.set_webhook(endpoint, events=event), as_json)
+
+
+@group.command()
+def show(url: Url = None, api_key: Key = None, as_json: AsJson = False) -> None:
+    """Show the webhook. If it fails, show since when and why."""
+    with signed_in(url, api_key) as client:
+        _show(client.get_webhook(), as_json)
+
+
+@group.command()
+def rotate_secret(
+    overlap_seconds: Annotated[
+        int | None,
+        typer.Option(show_default="a day", help="How long the old secret signs too. 0 ends it."),
+    ] = None,
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Replace the webhook's secret, and print the new one."""
+    with signed_in(url, api_key) as client:
+        _show(client.rotate_webhook_secret(overlap_seconds=overlap_seconds), as_json)
+
+
+@group.command()
+def enable(
+    resend_missed: Annotated[bool, typer.Option(help="Send what it has missed.")] = True,
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Start a webhook again that was disabled for failing."""
+    with signed_in(url, api_key) as client:
+        _show(client.enable_webhook(resend_missed=resend_missed), as_json)
+
+
+@group.command()
+def deliveries(
+    status: Annotated[str | None, typer.Option(help="pending, delivered or failed.")] = None,
+    limit: Limit = 50,
+    url: Url = None,
+    api_key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """List what was sent, waits or was given up."""
+    columns = {"Id": "id", "Event": "event", "Status": "status", "Attempts": "attempt_count"}
+    with signed_in(url, api_key) as client:
+        found = itertools.islice(client.list_webhook_deliveries(status=status), limit or None)
+        output.many(found, as_json, columns, "There are no deliveries.")
+
+
+def _show(webhook: "Webhook", as_json: bool) -> None:
+    output.one(webhook, as_json, _FIELDS)
+    if not webhook.active:
+        advice = "It is disabled. Repair the endpoint, and then run: clearhouse webhook enable"
+        typer.echo(advice, err=True)
 
 
 @app.command(rich_help_panel=output.PANEL)

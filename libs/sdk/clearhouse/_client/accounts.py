@@ -259,13 +259,15 @@ class AccountCalls(BaseClient):
         The operator or a mediator's token gets a webhook of its own instead, with the dispute
         events of all escrows. It lasts as long as that credential is valid.
 
+        A webhook that was disabled for failing is enabled, and is sent what it has missed.
+
         Args:
             url: An HTTPS URL on a public address.
             events: The events to send, such as `escrow.released`. Defaults to all.
 
         Returns:
             The webhook. It has the `secret` for `verify_webhook` only if the account had no webhook
-            before. For a new secret, call `remove_webhook` first.
+            before. For a new secret, call `rotate_webhook_secret`.
 
         Raises:
             InvalidRequest: The URL is not allowed, or an event is unknown.
@@ -279,13 +281,54 @@ class AccountCalls(BaseClient):
         """Reads the webhook of the account, or of the mediator.
 
         Returns:
-            The webhook, without its secret.
+            The webhook, without its secret. If it fails, it says since when and why.
 
         Raises:
             NotFound: No webhook is set.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         return self._get("/accounts/webhook", Webhook)
+
+    @api_call
+    def rotate_webhook_secret(
+        self, *, overlap_seconds: int | None = None, idempotency_key: str | None = None
+    ) -> Flow[Webhook]:
+        """Gives the webhook a new secret. The old one signs too, until the overlap ends.
+
+        Args:
+            overlap_seconds: How long the old secret signs too, up to 7 days. Defaults to a day.
+                0 ends all earlier secrets at once, as after a leak.
+            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
+                Defaults to a random key.
+
+        Returns:
+            The webhook, with its new `secret`. Store that: it is not shown again.
+
+        Raises:
+            NotFound: No webhook is set.
+            NotAuthorized: The caller uses an account's token, or a key that has been replaced.
+            InvalidRequest: The overlap is too long, or five earlier secrets still sign.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
+        path = "/accounts/webhook/rotate-secret"
+        return self._post(path, Webhook, idempotency_key, overlap_seconds=overlap_seconds)
+
+    @api_call
+    def enable_webhook(self, *, resend_missed: bool = True) -> Flow[Webhook]:
+        """Starts the webhook again after it was disabled for failing. An active one stays as it is.
+
+        Args:
+            resend_missed: Also sends each delivery that was given up since it began to fail.
+
+        Returns:
+            The webhook, without its secret.
+
+        Raises:
+            NotFound: No webhook is set.
+            NotAuthorized: The caller uses an account's token, or a key that has been replaced.
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
+        return self._post("/accounts/webhook/enable", Webhook, resend_missed=resend_missed)
 
     @api_call
     def remove_webhook(self) -> Flow[None]:

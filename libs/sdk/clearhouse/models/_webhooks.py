@@ -11,13 +11,23 @@ class Webhook(Model):
     webhook_url: str
     """The URL that receives them."""
     secret: str | None = Field(None, repr=False)
-    """The secret for `verify_webhook`. It is shown only when the webhook is first set."""
+    """The secret for `verify_webhook`. It is shown only when it is new."""
     events: Strings = Field(default=[])
     """The events that are sent, of the older kinds. `event_types` has them all."""
     active: bool = True
-    """Whether events are being sent."""
+    """Whether events are being sent. False once it has been disabled for failing."""
     event_types: Strings = Field(default=[])
     """All the events that are sent, with newer kinds such as `escrow.offer_made`."""
+    disabled_at: Timestamp | None = None
+    """When it was disabled. `enable_webhook` starts it again."""
+    failing_since: Timestamp | None = None
+    """When the first attempt failed, if none has succeeded since."""
+    last_error: str | None = None
+    """Why the last of those attempts failed."""
+    paused_until: Timestamp | None = None
+    """Nothing is sent before this time, since the endpoint answered with `Retry-After`."""
+    overlap_ends_at: Timestamp | None = None
+    """Until when an earlier secret signs too, after `rotate_webhook_secret`."""
 
 
 class WebhookDelivery(Model):

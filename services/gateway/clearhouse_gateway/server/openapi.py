@@ -54,10 +54,13 @@ _WITH_CREDENTIALS = [
 _WEBHOOK_HEADERS = {
     "X-A2ASE-Event": "The kind of event.",
     "X-A2ASE-Delivery": "The delivery's id. A repeat has the same one.",
-    "X-A2ASE-Signature": "`sha256=` and the hex HMAC-SHA256 of the body, keyed with the secret.",
+    "X-A2ASE-Signature": (
+        "`sha256=` and the hex HMAC-SHA256 of the body, keyed with the secret. "
+        "During the overlap of a rotation, that is the old secret."
+    ),
     "webhook-id": "The delivery's id, for Standard Webhooks.",
     "webhook-timestamp": "When it was sent, in seconds since 1970, for Standard Webhooks.",
-    "webhook-signature": "The signature of Standard Webhooks.",
+    "webhook-signature": "The signatures of Standard Webhooks: one for each secret that signs.",
 }
 _IGNORED_FIELDS = (
     "The fields of the body and the query that the route does not know, if there are any. They are "

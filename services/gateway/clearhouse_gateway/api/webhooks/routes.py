@@ -17,12 +17,15 @@ from clearhouse_gateway.http.fields import ForAccount
 from clearhouse_gateway.operations import mediators
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
+from clearhouse_runtime.batch import Batch
+from clearhouse_runtime.database import Connection
 
 router = Router("Webhooks")
 
 _OWNER = "webhook-dispatcher"
 _MISSING = Code.NOT_FOUND, Code.ACCOUNT_NOT_FOUND
 _OWN_WEBHOOK = access.account_or_operator(Scope.RESOLVE, role=Role.MEDIATOR)
+_PLAIN_ROTATION, _PLAIN_ENABLING = schemas.SecretRotation(), schemas.WebhookEnabling()
 _DELIVERIES = access.account_or_operator(Scope.ADMIN, Scope.RESOLVE)
 
 
@@ -37,6 +40,8 @@ async def set_webhook(call: Call, body: schemas.NewWebhook) -> schemas.Webhook:
 
     The operator or a mediator's token gets a webhook of its own instead, with the dispute events of
     all escrows. It lasts as long as that credential is valid.
+
+    A webhook that was disabled for failing is enabled, and is sent what it has missed.
     """
     endpoint = pb.SetEndpoint(account_id=_subscriber_id(call), url=body.url, events=body.events)
     if not call.who.can(Privilege.MEDIATE):
@@ -49,9 +54,39 @@ async def set_webhook(call: Call, body: schemas.NewWebhook) -> schemas.Webhook:
 
 @router.get("/accounts/webhook", _OWN_WEBHOOK, refusals=[Code.NOT_FOUND])
 async def get_webhook(call: Call) -> schemas.Webhook:
-    """Shows the caller's webhook, without its secret."""
+    """Shows the caller's webhook, without its secret, and whether it works."""
     query = pb.ReadEndpoint(account_id=_subscriber_id(call))
     return _webhook(call, await call.read(_OWNER, query, pb.Endpoint))
+
+
+@router.post("/accounts/webhook/rotate-secret", _OWN_WEBHOOK, refusals=[Code.NOT_FOUND])
+async def rotate_webhook_secret(
+    call: Call, body: schemas.SecretRotation = _PLAIN_ROTATION
+) -> schemas.Webhook:
+    """Gives the caller's webhook a new secret. The old one signs too, until the overlap ends.
+
+    An API key that has been rotated cannot do this, or read an earlier answer.
+    """
+    overlap_s = schemas.DEFAULT_OVERLAP_S if body.overlap_seconds is None else body.overlap_seconds
+    request = pb.RotateEndpointSecret(
+        account_id=_subscriber_id(call),
+        overlap_seconds=overlap_s,
+        rotation_id=call.identity.scoped_to(str(overlap_s)).id,
+    )
+    return await _change_once(call, request)
+
+
+@router.post("/accounts/webhook/enable", _OWN_WEBHOOK, refusals=[Code.NOT_FOUND])
+async def enable_webhook(
+    call: Call, body: schemas.WebhookEnabling = _PLAIN_ENABLING
+) -> schemas.Webhook:
+    """Starts the caller's webhook again after it was disabled, and sends what it has missed.
+
+    It does nothing to a webhook that is active.
+    """
+    resend = body.resend_missed is not False
+    request = pb.EnableEndpoint(account_id=_subscriber_id(call), resend_missed=resend)
+    return await _change_once(call, request)
 
 
 @router.delete("/accounts/webhook", _OWN_WEBHOOK)
@@ -72,10 +107,11 @@ async def list_webhook_deliveries(
     """Lists what was sent to the webhook, or is waiting to be."""
     owners = await _owners(call, query)
     read = pb.ReadWebhookDeliveries(**owners._asdict(), status=query.status, page=query.page())
-    found = (await call.read(_OWNER, read, pb.WebhookDeliveries)).deliveries
+    found = await call.read(_OWNER, read, pb.WebhookDeliveries)
     return schemas.WebhookDeliveries(
-        deliveries=[schemas.WebhookDelivery.of(each) for each in found],
-        next_cursor=query.cursor_after(found),
+        deliveries=[schemas.WebhookDelivery.of(each) for each in found.deliveries],
+        next_cursor=query.cursor_after(found.deliveries),
+        webhook=schemas.WebhookHealth.of(found.health) if found.HasField("health") else None,
     )
 
 
@@ -108,6 +144,30 @@ async def resend_webhook_delivery(
     return schemas.WebhookDelivery.of(queued)
 
 
+async def _change_once(
+    call: Call, request: pb.RotateEndpointSecret | pb.EnableEndpoint
+) -> schemas.Webhook:
+    """Asks the dispatcher, and keeps its answer for a repeat with the same Idempotency-Key.
+
+    The dispatcher is asked outside the transaction, which would hold a connection meanwhile.
+    """
+    await call.require_current_key(call.gateway.database)
+    if earlier := await call.gateway.local_commands.stored_result(call.identity):
+        return schemas.Webhook.model_validate_json(earlier)
+    outcome: pb.Endpoint | Refusal
+    try:
+        outcome = await call.read(_OWNER, request, pb.Endpoint)
+    except Refusal as refusal:
+        outcome = refusal
+
+    async def answer(db: Connection, batch: Batch) -> schemas.Webhook:
+        if isinstance(outcome, Refusal):
+            raise outcome
+        return _webhook(call, outcome)
+
+    return await call.run_once(schemas.Webhook, answer)
+
+
 def _subscriber_id(call: Call) -> str:
     return mediators.id_of(call.who) or call.account.id
 
@@ -115,7 +175,7 @@ def _subscriber_id(call: Call) -> str:
 def _webhook(call: Call, endpoint: pb.Endpoint) -> schemas.Webhook:
     offered = DISPUTE_EVENTS if call.who.can(Privilege.MEDIATE) else schemas.EVENTS
     events = [each for each in endpoint.events or offered if each in offered]
-    return schemas.Webhook.of(endpoint.url, endpoint.secret or None, events)
+    return schemas.webhook(endpoint, events)
 
 
 async def _owners(call: Call, query: ForAccount) -> _Owners:

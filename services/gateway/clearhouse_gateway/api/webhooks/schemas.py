@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field
 
 from clearhouse_contracts import webhooks_pb2 as pb
-from clearhouse_contracts.fields import as_dict
+from clearhouse_contracts.fields import as_dict, optional
 from clearhouse_contracts.ids import DELIVERY_PREFIX
 from clearhouse_contracts.topics import EventType, LedgerEventType, WorkEventType
-from clearhouse_gateway.http.fields import AnyCase, ForAccount, Input, Output, unique
+from clearhouse_gateway.http.fields import AnyCase, ForAccount, Input, Output, Whole, unique
 from clearhouse_gateway.http.paging import Page, Paging
 
 Status = Literal["pending", "delivered", "failed"]
+DEFAULT_OVERLAP_S, MAX_OVERLAP_S = 24 * 3600, 7 * 24 * 3600
 EVENTS = [*EventType, *WorkEventType, *LedgerEventType]
 _ADDED_LATER = (
     EventType.OFFER_MADE,
@@ -44,25 +45,64 @@ class NewWebhook(Input):
     """The events to send. All of them if left out. A mediator gets only those of disputes."""
 
 
-class Webhook(Output):
+class SecretRotation(Input):
+    """How to replace a webhook's secret."""
+
+    overlap_seconds: Annotated[int, Field(ge=0, le=MAX_OVERLAP_S), Whole] | None = None
+    """How long the old secret signs too. A day if left out. 0 ends all earlier secrets at once."""
+
+
+class WebhookEnabling(Input):
+    """How to start a disabled webhook again."""
+
+    resend_missed: bool | None = None
+    """Whether to send what was given up since it began to fail. True if left out."""
+
+
+class WebhookHealth(Output):
+    """Whether a webhook works, and if not, why."""
+
+    active: bool = True
+    """Whether events are being sent. False once it has been disabled for failing."""
+    disabled_at: datetime | None
+    """When it was disabled."""
+    failing_since: datetime | None
+    """When the first attempt failed, if none has succeeded since."""
+    last_error: str | None
+    """Why the last of those attempts failed."""
+    paused_until: datetime | None
+    """Nothing is sent before this time, since the endpoint answered with `Retry-After`."""
+
+    @classmethod
+    def of(cls, health: pb.EndpointHealth, **more: object) -> Self:
+        return cls(**as_dict(health) | {"active": not health.HasField("disabled_at")} | more)
+
+
+class Webhook(WebhookHealth):
     """The webhook of an account or a mediator."""
 
     webhook_url: str
     """Where its events are sent."""
     secret: str | None
-    """The key of the signatures. It is shown only when the webhook is created: for a new one,
-    remove the webhook first."""
+    """The key of the signatures. It is shown only when the webhook is created, and when the secret
+    is rotated."""
     events: list[_FirstEvent]
     """The events that are sent, of the kinds that are listed here. See also `event_types`."""
-    active: bool = True
-    """Whether events are being sent."""
     event_types: list[str]
     """All the events that are sent. More kinds may be added."""
+    overlap_ends_at: datetime | None
+    """Until when an earlier secret signs too, after a rotation."""
 
-    @classmethod
-    def of(cls, url: str, secret: str | None, events: Sequence[str]) -> Self:
-        first = [each for each in events if each in _FIRST_EVENTS]
-        return cls(webhook_url=url, secret=secret, events=first, event_types=list(events))
+
+def webhook(endpoint: pb.Endpoint, events: Sequence[str]) -> Webhook:
+    return Webhook.of(
+        endpoint.health,
+        webhook_url=endpoint.url,
+        secret=endpoint.secret or None,
+        events=[each for each in events if each in _FIRST_EVENTS],
+        event_types=list(events),
+        overlap_ends_at=optional(endpoint, "overlap_ends_at"),
+    )
 
 
 class WebhookRemoved(Output):
@@ -87,7 +127,8 @@ class WebhookDelivery(Output):
     subject: str
     """The id of the escrow, work, deposit, withdrawal or token that the event is about."""
     status: Status
-    """`pending` until it was received, or until the retries have ended."""
+    """`pending` until it was received, or until the retries have ended. Those of a disabled
+    webhook are `failed`."""
     attempt_count: int
     """How often it was sent."""
     created_at: datetime
@@ -105,6 +146,8 @@ class WebhookDeliveries(Page):
 
     deliveries: list[WebhookDelivery]
     """The deliveries, newest first."""
+    webhook: WebhookHealth | None
+    """Whether the webhook works. Null if none is set."""
 
 
 class Attempt(Output):

@@ -4,9 +4,10 @@ import { get, path } from "../api.js";
 import { h } from "../dom.js";
 import { action } from "./acting.js";
 import { badge, code, idLink, moment, number, relative, said, short } from "./format.js";
-import { card, table } from "./layout.js";
+import { card, empty, table } from "./layout.js";
 import { list, part } from "./loading.js";
 import { hasRole, isOperator } from "./rights.js";
+import { webhookState } from "./webhook.js";
 
 export function deliveriesCard(accountId) {
   const query = { account_id: accountId };
@@ -34,8 +35,10 @@ export function deliveriesCard(accountId) {
       route: "/accounts/webhook/deliveries",
       query,
       key: "deliveries",
-      none: "No webhook has been sent.",
-      render: (deliveries) => table(deliveries, cells),
+      render: (deliveries, { webhook }) => [
+        webhook && webhookState(webhook, accountId),
+        deliveries.length ? table(deliveries, cells) : empty("No webhook has been sent."),
+      ],
     }),
   );
 }

@@ -1,0 +1,41 @@
+// Whether an account's webhook works, and what its owner can do about it.
+
+import { h } from "../dom.js";
+import { action, secret } from "./acting.js";
+import { checkField, choiceField } from "./fields.js";
+import { moment, said } from "./format.js";
+import { facts } from "./layout.js";
+import { isOwner } from "./rights.js";
+
+const OVERLAPS = { 0: "No longer, as after a leak", 3600: "For an hour", 86400: "For a day", 604800: "For a week" };
+
+export const webhookState = (webhook, accountId) => [
+  !webhook.active && h("p.problem", {}, "This webhook kept failing and is disabled. Its events are kept as failed, for when its owner enables it."),
+  facts({
+    Disabled: moment(webhook.disabled_at),
+    "Failing since": moment(webhook.failing_since),
+    "Last error": said(webhook.last_error),
+    "It asked to wait until": moment(webhook.paused_until),
+  }),
+  isOwner(accountId) && h("div.actions", {}, !webhook.active && enable(), rotateSecret()),
+];
+
+const enable = () =>
+  action("Enable webhook", {
+    title: "Enable this webhook",
+    explanation: "Repair the endpoint first. Resend one event to test it.",
+    fields: () => [checkField({ label: "Also send the events that it has missed", name: "resend_missed", value: true })],
+    verb: "Enable",
+    route: "/accounts/webhook/enable",
+    done: () => "The webhook is enabled.",
+  });
+
+const rotateSecret = () =>
+  action("Rotate secret", {
+    title: "Rotate this webhook's secret",
+    explanation: "You get a new secret. Give it to the receiver while the old one still signs.",
+    fields: () => [choiceField({ label: "The old secret signs", name: "overlap_seconds", choices: OVERLAPS, value: 86400, read: Number })],
+    verb: "Rotate",
+    route: "/accounts/webhook/rotate-secret",
+    result: (rotated) => secret("The webhook's new secret", "Secret", rotated.secret),
+  });
