@@ -209,6 +209,7 @@ def tour_operation(payer, operator, connect, payer_id):
     assert operator.get_stats()["token_supply"]
     assert len(operator.get_stats_history("hour")["points"]) == 60
     assert "ledger" in operator.get_service_problems()
+    assert [each["id"] for each in operator.find_ids(payer_id[-8:])] == [payer_id]
     name = payer.get_names([payer_id])[payer_id]
     assert next(operator.client.search_accounts(name)).id == payer.get_caller()["account_id"]
     assert next(operator.client.list_recent_activity())

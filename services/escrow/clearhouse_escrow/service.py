@@ -4,6 +4,7 @@ from functools import partial
 
 from clearhouse_contracts import bus_pb2, spending_pb2, standing_pb2
 from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts.bus_pb2 import FindIds
 from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_escrow import (
     documents,
@@ -20,8 +21,21 @@ from clearhouse_escrow import (
 from clearhouse_escrow.settings import EscrowSettings
 from clearhouse_runtime import uptime
 from clearhouse_runtime.processing import voiding
+from clearhouse_runtime.reads.short_ids import Records, ShortIds
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import Wakeup, repeat
+
+_FOUND_BY_SHORT_ID = [
+    Records(
+        "escrow",
+        "escrows",
+        own="""
+            status <> 'funding' AND (requester_id = $2 OR provider_id = $2
+                OR protection ->> 'arbiter_id' = $2::text
+                OR safeguards IS NOT NULL AND safeguards -> 'approvers' ? $2::text)
+        """,
+    )
+]
 
 
 def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
@@ -31,6 +45,7 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
         streams_of=handlers.streams_of,
         on_heartbeat=partial(uptime.record_heartbeat, runtime.database),
         reads={
+            FindIds: ShortIds(runtime.database, *_FOUND_BY_SHORT_ID).find,
             pb.ReadEscrow: partial(reads.escrow, runtime.database),
             pb.ReadEscrows: partial(lists.escrows, runtime.database),
             pb.SearchEscrows: partial(lists.search, runtime.database),

@@ -4,6 +4,7 @@ from functools import partial
 
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts import statements_pb2
+from clearhouse_contracts.bus_pb2 import FindIds
 from clearhouse_contracts.topics import LEDGER_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import closing, handlers, reads, treasury, volume
 from clearhouse_ledger.deposits import reads as deposits
@@ -12,8 +13,14 @@ from clearhouse_ledger.settings import LedgerSettings
 from clearhouse_ledger.statements import reads as statements
 from clearhouse_ledger.statements import subtotals
 from clearhouse_ledger.withdrawals import reads as withdrawals
+from clearhouse_runtime.reads.short_ids import Records, ShortIds
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
+
+_FOUND_BY_SHORT_ID = [
+    Records("deposit", "journal", "to_account = $2", "to_account", condition="type = 'deposit'"),
+    Records("withdrawal", "withdrawals", "account_id = $2", "account_id"),
+]
 
 
 def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
@@ -21,6 +28,7 @@ def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
         handle=handlers.handle,
         streams_of=handlers.streams_of,
         reads={
+            FindIds: ShortIds(runtime.database, *_FOUND_BY_SHORT_ID).find,
             pb.ReadBalance: partial(reads.balance, runtime.database),
             pb.ReadBalances: partial(closing.read_balances, runtime.database),
             pb.ReadTreasury: partial(treasury.read, runtime.database),

@@ -4,6 +4,7 @@ from datetime import timedelta
 from functools import partial
 
 from clearhouse_contracts import marketplace_pb2 as pb
+from clearhouse_contracts.bus_pb2 import FindIds
 from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.standing_pb2 import ReadSuspended, SetStanding
 from clearhouse_contracts.topics import ESCROW_EVENTS, WORK_EVENTS
@@ -16,11 +17,17 @@ from clearhouse_marketplace.work.rules import Timeouts
 from clearhouse_runtime import uptime
 from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.outbound import Outbound
+from clearhouse_runtime.reads.short_ids import Records, ShortIds
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 
 _HEARTBEAT_S = 1
 _REINDEX_S = 2
+
+_FOUND_BY_SHORT_ID = [
+    # Work that still takes bids is shown to providers who have no part in it yet.
+    Records("work", "work", own="consumer_id = $2 OR provider_id = $2 OR bids_until IS NOT NULL")
+]
 
 
 def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
@@ -33,6 +40,7 @@ def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
     return Wiring(
         handle=partial(handlers.handle, timeouts),
         reads={
+            FindIds: ShortIds(database, *_FOUND_BY_SHORT_ID).find,
             pb.RegisterProvider: onboarding.register,
             pb.RemoveProvider: onboarding.remove,
             pb.ReadProvider: partial(search.provider, database),

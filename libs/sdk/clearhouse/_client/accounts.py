@@ -126,6 +126,22 @@ class AccountCalls(BaseClient):
         )
 
     @api_call
+    def find_ids(self, ending: str) -> Flow[list[dict[str, Any]]]:
+        """Finds the whole ids behind a short one, as the console shows it.
+
+        Args:
+            ending: The last 8 characters of an id, with or without the ellipsis.
+
+        Returns:
+            The caller's records with such an id, each with its `kind` and `id`. The operator
+            searches the newest million of each kind. Those of a service that is down are missing.
+
+        Raises:
+            ClearhouseError: Any of the errors that `Client` lists for all calls.
+        """
+        return self._get("/exchange/ids", lambda answer: list(answer["matches"]), ending=ending)
+
+    @api_call
     def set_skills(self, skills: Sequence[str]) -> Flow[None]:
         """Replaces the skills of the caller's account. This needs an API key, not a token.
 

@@ -22,10 +22,17 @@ from clearhouse_gateway.vouchers import store as vouchers
 from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.commands.client import CommandClient
 from clearhouse_runtime.processing.local_commands import LocalCommands
+from clearhouse_runtime.reads.short_ids import Records, ShortIds
 from clearhouse_runtime.service import Runtime
 
 if TYPE_CHECKING:
     from clearhouse_gateway.funding.x402_processor import X402Processor
+
+_FOUND_BY_SHORT_ID = [
+    Records("account", "accounts", own="id = $2"),
+    Records("token", "tokens", own="account_id = $2", text_id="jti"),
+    Records("target", "action_log", text_id="entry::jsonb ->> 'target'", order="number"),
+]
 
 
 class Gateway:
@@ -49,6 +56,7 @@ class Gateway:
         )
         self.actions = ActionLog(runtime.database, runtime.reader)
         self.accounts = Coalescer(partial(store.find_accounts, runtime.database))
+        self.short_ids = ShortIds(runtime.database, *_FOUND_BY_SHORT_ID)
         self.signer = Signer(runtime.database, settings.cipher())
         self.allocations = Coalescer(partial(tokens.find_allocations, runtime.database))
         self.reservations = Reservations(self.redis, runtime.reader)

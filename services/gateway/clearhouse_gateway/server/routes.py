@@ -21,6 +21,7 @@ from clearhouse_gateway.api.operators import routes as operators
 from clearhouse_gateway.api.oversight import routes as oversight
 from clearhouse_gateway.api.payments import routes as payments
 from clearhouse_gateway.api.reputation import routes as reputation
+from clearhouse_gateway.api.short_ids import routes as short_ids
 from clearhouse_gateway.api.stats import routes as stats
 from clearhouse_gateway.api.tokens import routes as tokens
 from clearhouse_gateway.api.webhooks import routes as webhooks
@@ -32,6 +33,7 @@ _MODULES = (
     accounts,
     limits,
     oversight,
+    short_ids,
     deposits,
     balances,
     currencies,

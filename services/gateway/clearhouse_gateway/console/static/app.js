@@ -23,6 +23,7 @@ import { token } from "./pages/token.js";
 import { tokens } from "./pages/tokens.js";
 import { withdrawals } from "./pages/withdrawals.js";
 import { work } from "./pages/work.js";
+import { ANY_KIND, expandIds, withShortIds } from "./parts/id-search.js";
 import { page } from "./parts/layout.js";
 import { ROLES } from "./parts/rights.js";
 import { ROOT } from "./root.js";
@@ -30,35 +31,42 @@ import { ROOT } from "./root.js";
 const administers = (me) => me.administers;
 const ownsOrAdministers = (me) => me.administers || me.account_id;
 
-/** In the order of the menu, where a gap comes before each that `starts` a group. */
+/** In the order of the menu, where a gap comes before each that `starts` a group. `boxes` are its search boxes. */
 const SECTIONS = {
   "": { title: "Overview", list: overview },
   disputes: { title: "Disputes", list: disputes, one: dispute },
-  escrows: { title: "Escrows", list: escrows, one: escrow },
+  escrows: { title: "Escrows", list: escrows, one: escrow, boxes: { q: ["escrow", "account"], token: ["token"] } },
   groups: { one: group, under: "escrows" },
-  agents: { title: "Agents", list: agents, one: agent, shown: ownsOrAdministers },
+  agents: { title: "Agents", list: agents, one: agent, shown: ownsOrAdministers, boxes: { q: ["account"] } },
   tokens: { title: "Tokens", list: tokens, one: token },
-  market: { title: "Marketplace", list: market, one: work, shown: ownsOrAdministers },
-  deposits: { title: "Deposits", list: deposits, shown: administers, starts: true },
+  market: { title: "Marketplace", list: market, one: work, shown: ownsOrAdministers, boxes: { q: [] } },
+  deposits: { title: "Deposits", list: deposits, shown: administers, starts: true, boxes: { account: ["account"], reference: [] } },
   withdrawals: { title: "Withdrawals", list: withdrawals, shown: ownsOrAdministers },
   approvals: { title: "Approvals", list: approvals, shown: administers },
-  statement: { title: "Statement", list: statement, shown: ownsOrAdministers },
+  statement: { title: "Statement", list: statement, shown: ownsOrAdministers, boxes: { account: ["account"] } },
   books: { title: "Books", list: books, shown: administers },
   operators: { title: "Operators", list: operators, shown: administers, starts: true },
-  actions: { title: "Action log", list: actions, shown: administers },
+  actions: { title: "Action log", list: actions, shown: administers, boxes: { target: ANY_KIND, operator: [] } },
 };
 
 const root = document.getElementById("app");
 let provider = null;
+let latest;
 
-function show() {
+async function show() {
+  const turn = (latest = {});
   document.querySelector("dialog")?.close();
   if (!session.me) return signIn(root, provider, show);
   const [, name = "", id, query] = location.hash.match(/^#\/([^/?]*)(?:\/([^?]+))?\/?(?:\?(.*))?$/) ?? [];
   const section = Object.hasOwn(SECTIONS, name) ? SECTIONS[name] : {};
   const view = (id ? section.one : section.list) ?? nowhere;
+  const given = Object.fromEntries(new URLSearchParams(query));
+  const boxes = withShortIds(given, section.boxes);
+  const { query: meant, found } = boxes.length ? await expandIds(given, boxes) : { query: given, found: [] };
+  if (turn !== latest) return;
   const focused = document.activeElement?.id;
-  const main = h("main", {}, view(Object.fromEntries(new URLSearchParams(query)), id && decoded(id)));
+  const main = h("main", {}, view(meant, id && decoded(id)));
+  main.querySelector("form.filters")?.after(...found);
   replace(root, header(section.under ?? name), main);
   const heading = main.querySelector("h1");
   document.title = `${heading.textContent} · Clearhouse`;

@@ -2,7 +2,7 @@ import { path } from "../api.js";
 import { h } from "../dom.js";
 import { action } from "../parts/acting.js";
 import { checkField } from "../parts/fields.js";
-import { badge, code, figure, moment, money, moneyText, said } from "../parts/format.js";
+import { badge, code, figure, moment, money, moneyText, said, short } from "../parts/format.js";
 import { depositButton } from "../parts/funding.js";
 import { facts, filters, muted, page, table, textFilter } from "../parts/layout.js";
 import { list } from "../parts/loading.js";
@@ -13,7 +13,7 @@ const CELLS = {
   Account: (each) => account(each.account_id),
   Amount: (each) => money(each.amount, each.currency),
   Reference: (each) => code(each.reference),
-  When: (each) => moment(each.created_at),
+  When: (each) => [moment(each.created_at), muted(code(short(each.deposit_id)))],
   Status: (each) => badge(each.reversal ? "reversed" : "credited"),
   Reversal: (each) => (each.reversal ? reversal(each.reversal) : hasRole("treasurer") && reverse(each)),
 };

@@ -1,7 +1,7 @@
 import { path, session } from "../api.js";
 import { h } from "../dom.js";
 import { action } from "../parts/acting.js";
-import { badge, code, money, relative, said } from "../parts/format.js";
+import { badge, code, money, relative, said, short } from "../parts/format.js";
 import { card, choiceFilter, facts, filters, muted, page, table } from "../parts/layout.js";
 import { list } from "../parts/loading.js";
 import { account, actor, name } from "../parts/names.js";
@@ -16,7 +16,7 @@ const CELLS = {
   Account: (each) => account(each.account_id),
   Amount: (each) => money(each.amount, each.currency),
   Destination: (each) => [code(each.destination) || muted("A token does not see it."), isNew(each) && muted("It is new. Payable ", relative(each.payable_at))],
-  Requested: (each) => relative(each.created_at),
+  Requested: (each) => [relative(each.created_at), muted(code(short(each.withdrawal_id)))],
   Status: (each) => [badge(each.status), each.claimed_by && muted("Claimed by ", actor(each.claimed_by), " ", relative(each.claimed_at))],
   Decision: (each) => (hasRole("treasurer") && each.status in NONE ? decisions(each) : said(each.reference)),
 };

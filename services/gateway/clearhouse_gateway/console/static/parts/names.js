@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { InputError } from "../refusal.js";
 import { code, isId, said, short } from "./format.js";
 import { part } from "./loading.js";
+import { findIds, isShortId } from "./short-ids.js";
 
 const PER_REQUEST = 100;
 
@@ -42,14 +43,18 @@ export function actor(label) {
 /** A token, by the agent that holds it. */
 export const tokenLink = ({ jti, agent_id: agent }) => h("a", { href: `#${path`/tokens/${jti}`}` }, said(agent || short(jti)));
 
-/** Gives the id of the account with this id or this very name. A name's start is not enough to send money by. */
+/** Gives the id of the account with this id, this short id or this very name. A name's start is not enough to send money by. */
 export async function findAccountId(typed) {
   if (isId(typed)) return typed;
   const { bots } = await get("/accounts/admin/search", { q: typed, limit: 200 });
   const folded = (text) => text.normalize("NFKC").toLowerCase();
-  const found = bots.find((each) => folded(each.bot_name) === folded(typed));
+  const named = bots.filter((each) => folded(each.bot_name) === folded(typed));
+  const ending = isShortId(typed) ? (await findIds(typed)).matches.filter((each) => each.kind === "account") : [];
+  const [found, other] = new Set([...named, ...ending].map((each) => each.id));
   if (!found) throw new InputError(`No account is named ${typed}. Give its whole name, or its id.`);
-  return found.id;
+  // Somebody may have taken another's short id as a name.
+  if (other) throw new InputError(`${typed} stands for more than one account. Give the whole id.`);
+  return found;
 }
 
 /** A part of a page about the account that a filter names. */

@@ -1,0 +1,1 @@
+"""Finding a record by the short id that the console shows."""
