@@ -5,7 +5,10 @@ import pytest
 from clearhouse_contracts import topics
 from clearhouse_runtime import settings
 from clearhouse_runtime.environment import SettingsError
+from clearhouse_runtime.kafka.failures import KafkaFailure
+from clearhouse_runtime.kafka.oauth import TokenSource
 from clearhouse_runtime.kafka.topic_settings import for_new_topic, wrong_settings
+from tests.support import proxies
 
 LOGIN = {"KAFKA_USERNAME": "ledger", "KAFKA_PASSWORD": "hunter2"}
 OAUTH = {"KAFKA_SECURITY_PROTOCOL": "sasl-ssl", "KAFKA_SASL_MECHANISM": "oauthbearer"}
@@ -113,3 +116,24 @@ def test_a_topic_that_we_create_has_nothing_wrong(topic, replication):
 def test_a_wrong_topic_setting_is_named(topic, name, value, wanted, is_required):
     (found,) = wrong_settings(topic, for_new_topic(1000, 3) | {name: value}, 3)
     assert (found.name, found.wanted, found.is_required) == (name, wanted, is_required)
+
+
+@pytest.mark.anyio
+async def test_the_token_is_asked_for_through_the_outbound_proxy(receiver):
+    receiver.respond = lambda handler: handler.answer(200, {"access_token": "granted"})
+    url = f"{receiver.origin}/a%40b/token"
+
+    async def token(**more):
+        return await TokenSource(
+            load(**OAUTH | CLIENT | {"KAFKA_OAUTH_TOKEN_URL": url} | more)
+        ).token()
+
+    with proxies.forwarding() as proxy:
+        assert await token(OUTBOUND_PROXY=proxy.url) == "granted"
+        assert await token(OUTBOUND_PROXY=proxy.url, OUTBOUND_NO_PROXY="127.0.0.1") == "granted"
+        assert proxy.asked == [f"POST {url}"]
+        with pytest.raises(KafkaFailure, match="OUTBOUND_PROXY answers 407"):
+            await token(
+                OUTBOUND_PROXY=proxy.url.replace("sesame", "barley"),
+                KAFKA_OAUTH_TOKEN_URL=url.replace("http", "https"),
+            )

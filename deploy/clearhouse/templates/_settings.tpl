@@ -117,7 +117,7 @@ over what the chart sets. NAME_FILE takes the place of NAME.
 {{- $forJobs := dig "overrides" "secretSettings" dict ($it.root.Values.jobs | default dict) }}
 {{- range $setting, $reference := $own.secretSettings }}
   {{- /* A Job needs none of a service's other secrets. */}}
-  {{- if or (not $it.job) (hasKey $forJobs $setting) (and $usesKafka (hasPrefix "KAFKA" $setting)) }}
+  {{- if or (not $it.job) (hasKey $forJobs $setting) (and $usesKafka (regexMatch "^(KAFKA|OUTBOUND_)" $setting)) }}
     {{- $parts = append $parts (include "clearhouse.fromSecret" (list $it $setting $reference)) }}
   {{- end }}
 {{- end }}

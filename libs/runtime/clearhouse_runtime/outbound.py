@@ -17,7 +17,7 @@ from yarl import URL
 
 from clearhouse import __version__
 from clearhouse._shared.addresses import is_private_host, is_public, literal_address
-from clearhouse_runtime.proxy import ProxySettings
+from clearhouse_runtime.settings import ProxySettings
 from clearhouse_runtime.urls import as_given
 
 _RESOLVE_TIMEOUT_S = 2

@@ -3,18 +3,17 @@
 import contextlib
 import ipaddress
 import re
-from typing import Annotated
+from collections.abc import Iterable
 
-from pydantic import AfterValidator, Field, SecretStr
+from pydantic import SecretStr
 from yarl import URL
 
 from clearhouse_runtime import urls
-from clearhouse_runtime.settings import CommaSeparated, Settings
 
 MAX_EXCEPTIONS = 200
 
 
-def _proxy_url(given: SecretStr) -> SecretStr:
+def parse_url(given: SecretStr) -> SecretStr:
     text = urls.unwrap(given.get_secret_value())
     scheme = re.match(r"(\w+)://", text)
     parts = urls.split(text[scheme.end() :] if scheme else text)
@@ -24,7 +23,7 @@ def _proxy_url(given: SecretStr) -> SecretStr:
     return SecretStr(f"{name}://{urls.authority(parts.user, parts.password, [address])}")
 
 
-def _exception(text: str) -> str:
+def parse_exception(text: str) -> str:
     with contextlib.suppress(ValueError):
         return str(ipaddress.ip_network(re.sub(r"[][]", "", text), strict=False))
     if not (name := re.fullmatch(r"(?:\*?\.)?([\w-][\w.-]*)", text.lower())):
@@ -32,21 +31,9 @@ def _exception(text: str) -> str:
     return name[1].rstrip(".")
 
 
-class ProxySettings(Settings):
-    outbound_proxy: Annotated[SecretStr, AfterValidator(_proxy_url)] | None = None
-    outbound_no_proxy: Annotated[
-        tuple[Annotated[str, AfterValidator(_exception)], ...],
-        CommaSeparated,
-        Field(max_length=MAX_EXCEPTIONS),
-    ] = ()
-
-    def proxy_for(self, url: str | URL) -> str | None:
-        """Returns the proxy's URL with its login, or None if this request does not use it."""
-        if self.outbound_proxy is None:
-            return None
-        host = (URL(url).raw_host or "").rstrip(".")
-        is_excepted = any(_covers(each, host) for each in self.outbound_no_proxy)
-        return None if is_excepted else self.outbound_proxy.get_secret_value()
+def is_excepted(url: str | URL, exceptions: Iterable[str]) -> bool:
+    host = (URL(url).raw_host or "").rstrip(".")
+    return any(_covers(each, host) for each in exceptions)
 
 
 def _covers(exception: str, host: str) -> bool:

@@ -20,9 +20,10 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from yarl import URL
 
 from clearhouse_contracts.services import setting_for
-from clearhouse_runtime import broker_addresses, redaction, urls
+from clearhouse_runtime import broker_addresses, proxy, redaction, urls
 from clearhouse_runtime.environment import PREFIX, SettingsError
 from clearhouse_runtime.postgres import url as database_url
 
@@ -88,6 +89,21 @@ class DatabaseSettings(Settings):
     database_url: Annotated[SecretStr, BeforeValidator(postgres_url)]
 
 
+class ProxySettings(Settings):
+    outbound_proxy: Annotated[SecretStr, AfterValidator(proxy.parse_url)] | None = None
+    outbound_no_proxy: Annotated[
+        tuple[Annotated[str, AfterValidator(proxy.parse_exception)], ...],
+        CommaSeparated,
+        Field(max_length=proxy.MAX_EXCEPTIONS),
+    ] = ()
+
+    def proxy_for(self, url: str | URL) -> str | None:
+        """Returns the proxy's URL with its login, or None if this request does not use it."""
+        if self.outbound_proxy is None or proxy.is_excepted(url, self.outbound_no_proxy):
+            return None
+        return self.outbound_proxy.get_secret_value()
+
+
 def _brokers(given: Any) -> list[str]:
     items = broker_addresses.split(given)
     broker_addresses.protocol_of(items)
@@ -107,7 +123,7 @@ def _spelled_with(separator: str) -> BeforeValidator:
     return BeforeValidator(lambda name: re.sub(r"[-_ ]", separator, name.upper()))
 
 
-class KafkaSettings(Settings):
+class KafkaSettings(ProxySettings):
     kafka: Annotated[list[str], BeforeValidator(_brokers), Field(min_length=1)]
     kafka_replication: int = Field(3, ge=1)
     kafka_public_retention_seconds: int = Field(7 * 24 * 3600, ge=1)

@@ -13,6 +13,7 @@ from aiokafka.abc import AbstractTokenProvider
 from clearhouse_runtime.environment import PREFIX
 from clearhouse_runtime.kafka.failures import KafkaFailure, explain
 from clearhouse_runtime.settings import KafkaSettings
+from clearhouse_runtime.urls import as_given
 
 _TIMEOUT_S = 4
 _MAX_ANSWER_BYTES = 2**16
@@ -58,6 +59,10 @@ class TokenSource(AbstractTokenProvider):  # type: ignore[misc]
             granted: dict[str, Any] = json.loads(answer)
             life_s = float(granted.get("expires_in") or _ASSUMED_LIFE_S)
             self._token = str(granted["access_token"])
+        except aiohttp.ClientHttpProxyError as error:  # Its text has the proxy's login.
+            raise KafkaFailure(
+                f"{PREFIX}OUTBOUND_PROXY answers {error.status} for {name}"
+            ) from None
         except (aiohttp.ClientError, OSError) as error:
             cause = explain(error.__cause__ or error)
             raise KafkaFailure(f"{name} cannot be reached: {cause}") from None
@@ -78,10 +83,11 @@ class TokenSource(AbstractTokenProvider):  # type: ignore[misc]
         async with (
             aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(_TIMEOUT_S)) as session,
             session.post(
-                url,
+                as_given(url),
                 data={name: value for name, value in form.items() if value},
                 headers={"Authorization": aiohttp.encode_basic_auth(*login)},
                 ssl=tls,
+                proxy=settings.proxy_for(url),
                 allow_redirects=False,
             ) as response,
         ):

@@ -7,8 +7,7 @@ from pydantic import BeforeValidator, Field, SecretStr, model_validator
 from clearhouse_runtime.currencies import CurrencyCode, CurrencySettings
 from clearhouse_runtime.encryption import EncryptionSettings
 from clearhouse_runtime.environment import PREFIX
-from clearhouse_runtime.proxy import ProxySettings
-from clearhouse_runtime.settings import BaseUrl, http_url
+from clearhouse_runtime.settings import BaseUrl, ProxySettings, http_url
 
 if TYPE_CHECKING:
     from clearhouse._shared.evm.assets import Asset

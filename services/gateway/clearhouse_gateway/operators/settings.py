@@ -8,8 +8,7 @@ from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.settings import Audiences
 from clearhouse_runtime.currencies import CurrencyCode
 from clearhouse_runtime.environment import PREFIX
-from clearhouse_runtime.proxy import ProxySettings
-from clearhouse_runtime.settings import BaseUrl, CommaSeparated, FromJson
+from clearhouse_runtime.settings import BaseUrl, CommaSeparated, FromJson, ProxySettings
 
 _Threshold = Annotated[int, Field(ge=0, le=2**62)]
 

@@ -12,7 +12,7 @@ from clearhouse_contracts.errors import unavailable
 from clearhouse_gateway.tokens.settings import IssuerSettings
 from clearhouse_gateway.tokens.verifying_keys import Key, published_keys
 from clearhouse_runtime.outbound import explain
-from clearhouse_runtime.proxy import ProxySettings
+from clearhouse_runtime.settings import ProxySettings
 from clearhouse_runtime.urls import as_given
 
 log = logging.getLogger(__name__)

@@ -7,8 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, SecretS
 from clearhouse_gateway.tokens.scopes import PRIVILEGED, Scope
 from clearhouse_gateway.tokens.verifying_keys import static_key
 from clearhouse_runtime.environment import PREFIX
-from clearhouse_runtime.proxy import ProxySettings
-from clearhouse_runtime.settings import CommaSeparated, FromJson, HttpUrl, Settings
+from clearhouse_runtime.settings import CommaSeparated, FromJson, HttpUrl, ProxySettings, Settings
 
 MAX_AUDIENCES = 20
 

@@ -6,8 +6,7 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 
 from clearhouse_mediator.strategies.opinion import RULES
 from clearhouse_runtime.environment import PREFIX
-from clearhouse_runtime.proxy import ProxySettings
-from clearhouse_runtime.settings import BaseUrl, CommaSeparated
+from clearhouse_runtime.settings import BaseUrl, CommaSeparated, ProxySettings
 
 MODEL = "model"
 
