@@ -9,6 +9,7 @@ from typing import Any
 import vyper
 from eth_account import Account
 from eth_tester import EthereumTester, PyEVMBackend
+from eth_tester.utils.filters import check_if_log_matches
 from web3 import EthereumTesterProvider, Web3
 
 from clearhouse.x402 import Asset
@@ -17,11 +18,39 @@ CHAIN_ID = 84532
 """That of base-sepolia, since version 1 of x402 knows networks only by name."""
 
 
+class _IndexingTester(EthereumTester):  # type: ignore[misc]
+    """Keeps the logs of each block as it is mined.
+
+    For each query, eth-tester looks up each receipt by a search of the whole chain. That takes many
+    seconds once there are a few hundred blocks.
+    """
+
+    def __init__(self, backend: PyEVMBackend) -> None:
+        super().__init__(backend)
+        self._every_log = self.create_log_filter()
+        self._logs: list[Any] = []
+
+    def get_logs(
+        self, from_block: Any = None, to_block: Any = None, address: Any = None, topics: Any = None
+    ) -> list[Any]:
+        self.validator.validate_inbound_filter_params(from_block, to_block, address, topics)
+        first, last = (
+            self.get_block_by_number("latest" if each is None else each)["number"]
+            for each in (from_block, to_block)
+        )
+        wanted = tuple(
+            self.normalizer.normalize_inbound_filter_params(first, last, address, topics)
+        )
+        mined = self.get_only_filter_changes(self._every_log)
+        self._logs += [(log, self.normalizer.normalize_inbound_log_entry(log)) for log in mined]
+        return [log for log, raw in self._logs if check_if_log_matches(raw, *wanted)]
+
+
 class Node:
     def __init__(self) -> None:
         backend = PyEVMBackend()
         type(backend.chain).chain_id = CHAIN_ID
-        self._tester = EthereumTester(backend)
+        self._tester = _IndexingTester(backend)
         self._web3: Any = Web3(EthereumTesterProvider(self._tester))
         self._lock = threading.Lock()
         self._minter: Any = {"from": self._web3.eth.accounts[0]}

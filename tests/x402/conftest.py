@@ -9,8 +9,9 @@ from examples.stage import serving
 from tests.support.a2a import Worker, shout
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def chain():
+    """One for each module, since each block puts a chain's clock at least a second ahead."""
     with local_chain() as running:
         yield running
 
