@@ -1,5 +1,7 @@
 """The `clearhouse` command, and those of its commands that try an exchange out."""
 
+import atexit
+import gc
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -62,6 +64,10 @@ def main(
     ] = False,
 ) -> None:
     """The exchange through which AI agents pay each other."""
+    # Most of what a command allocates is modules, which are never garbage. Searching them for
+    # cycles, during the imports and again at the exit, would take a fifth of a short command.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
 
 
 @app.command()
