@@ -129,6 +129,10 @@ class Stack(Door):
             cursor = db.execute(statement, arguments or None)
             return cursor.fetchall() if cursor.description is not None else None
 
+    def expire(self, escrow_id):
+        """Moves its expiry to now. With a short lifetime, the steps before would race the clock."""
+        self.sql("escrow", "UPDATE escrows SET expires_at = now() WHERE id = %s", escrow_id)
+
     @contextlib.contextmanager
     def locked(self, service, table):
         """Writes to the table wait until the block ends."""

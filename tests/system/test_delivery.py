@@ -22,7 +22,7 @@ def inline(content, **more):
 
 
 def run_out(exchange, escrow_id):
-    exchange.sql("escrow", "UPDATE escrows SET expires_at = now() WHERE id = %s", escrow_id)
+    exchange.expire(escrow_id)
 
 
 def test_an_escrow_is_accepted_for_one_task(alice, bob):

@@ -156,7 +156,7 @@ def test_a_dispute_freezes_until_the_operator_rules(
 def test_a_held_escrow_expires_unasked_and_a_disputed_one_does_not(exchange, alice, bob):
     disputed = alice.hold(bob)
     bob.dispute(disputed).expect()
-    exchange.sql("escrow", "UPDATE escrows SET expires_at = now() WHERE id = %s", disputed)
+    exchange.expire(disputed)
     held = alice.hold(bob, ttl_seconds=1)
     eventually(lambda: alice.money() == (89, 11))
     eventually(lambda: alice.status_of(held) == "expired")
@@ -166,7 +166,7 @@ def test_a_held_escrow_expires_unasked_and_a_disputed_one_does_not(exchange, ali
 
 def test_an_escrow_past_its_time_is_never_released(exchange, alice, bob):
     escrow_id = alice.hold(bob)
-    exchange.sql("escrow", "UPDATE escrows SET expires_at = now() WHERE id = %s", escrow_id)
+    exchange.expire(escrow_id)
     alice.release(escrow_id).refused("ESCROW_ALREADY_RESOLVED", "expired")
 
 

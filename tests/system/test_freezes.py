@@ -93,8 +93,9 @@ def test_no_clock_and_no_cascade_ends_it(exchange, alice, bob):
     alice.release_part(holdback, 50, efficacy_check_at=check_at.isoformat()).expect()
     for escrow_id in frozen:
         freeze(exchange.operator, escrow_id).expect()
-    frozen.append(alice.hold(bob, 1, ttl_seconds=4))
+    frozen.append(alice.hold(bob, 1))
     freeze(exchange.operator, frozen[-1]).expect()
+    exchange.expire(frozen[-1])
     frozen.append(delivered(alice, bob, review_seconds=4))
     freeze(exchange.operator, frozen[-1]).expect()
     alice.refund(upstream).expect()

@@ -50,7 +50,8 @@ def test_a_prompt_refund_costs_the_provider_nothing_and_a_missed_deadline_does(
         bob.refund(escrow_id).expect()
     assert reputation_after(bob, 3)["trust"] == NEWCOMER
 
-    carol.act(rival.hold(carol, 100, binding=True, ttl_seconds=3), "accept").expect()
+    carol.act(missed := rival.hold(carol, 100, binding=True), "accept").expect()
+    exchange.expire(missed)
     eventually(lambda: carol.trust()["score"] == 0.225)
 
 
