@@ -5,6 +5,8 @@ PYTHON_VERSIONS := 3.11 3.12 3.13 3.14
 EXCHANGE := .venv/.installed-exchange
 CHAIN := .venv/.installed-chain
 INSTALLED := .venv/.installed
+# The tests start hundreds of processes, each of which would otherwise compile the same modules.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
 PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/*.proto
 # The messages as users know them. `make proto` moves it on, but only by compatible changes.
 BASELINE := proto/baseline.binpb
@@ -26,19 +28,17 @@ x402: $(CHAIN)  ## Paid calls, a deposit and a withdrawal, on a throw-away chain
 	@$(BIN)/python examples/x402_tour.py
 
 test: $(INSTALLED)  ## All tests; ARGS goes to pytest
-	@# The tests start hundreds of processes, which may not be allowed to write bytecode.
-	@$(BIN)/python -m compileall -q -x node_modules libs services
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+	$(PYTEST) --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-quick: $(INSTALLED)  ## The tests that need no server
-	$(BIN)/pytest --quick --numprocesses 2 --dist worksteal $(ARGS)
+	$(PYTEST) --quick --numprocesses 2 --dist worksteal $(ARGS)
 
 test-surroundings: $(INSTALLED)  ## The system tests behind PgBouncer and on the Tansu broker
-	$(BIN)/pytest tests/system --pgbouncer --broker tansu $(ARGS)
+	$(PYTEST) tests/system --pgbouncer --broker tansu $(ARGS)
 
 test-native: $(INSTALLED) engines  ## The system tests on Apache Kafka, and those of three brokers
-	$(BIN)/pytest tests/system --engines native --numprocesses 2 --dist loadfile $(ARGS)
-	$(BIN)/pytest tests/native --engines native $(ARGS)
+	$(PYTEST) tests/system --engines native --numprocesses 2 --dist loadfile $(ARGS)
+	$(PYTEST) tests/native --engines native $(ARGS)
 
 lint: $(INSTALLED)  ## Style, types, import borders and the bus messages
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import json
 import re
 import shutil
@@ -12,7 +13,7 @@ import clearhouse._shared.evm  # noqa: F401  Before the local chain, whose impor
 from clearhouse import AsyncClient, Client
 
 pytest.register_assert_rewrite("tests.support")
-pytest_plugins = ["tests.support.quick"]
+pytest_plugins = ["tests.support.quick", "tests.support.order"]
 
 from tests.support import surroundings  # noqa: E402
 from tests.support.market import CARD_KEYS  # noqa: E402
@@ -46,12 +47,18 @@ def pytest_ignore_collect(collection_path, config):
 
 
 def pytest_configure(config):
+    gc.set_threshold(20_000)
     config.addinivalue_line("markers", "representative: always runs in the other surroundings too")
     if config.getoption("pgbouncer") and surroundings.PGBOUNCER is None:
         raise pytest.UsageError("--pgbouncer needs the pgbouncer command. Install it.")
     surroundings.chosen = surroundings.Surroundings(
         config.getoption("pgbouncer"), config.getoption("broker"), bool(config.getoption("engines"))
     )
+
+
+def pytest_collection_finish():
+    """Modules and tests live until the end, so the garbage collector need not search them."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

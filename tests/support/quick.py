@@ -33,14 +33,14 @@ def pytest_ignore_collect(collection_path, config):
 
 def pytest_collection_modifyitems(config, items):
     if config.getoption("quick"):
-        config.hook.pytest_deselected(items=[item for item in items if not _is_quick(item)])
-        items[:] = filter(_is_quick, items)
+        config.hook.pytest_deselected(items=[item for item in items if not is_quick(item)])
+        items[:] = filter(is_quick, items)
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
     global _guarding
-    if not _is_quick(item):
+    if not is_quick(item):
         return (yield)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(_TESTS / "support/quick_path"), prepend=os.pathsep)
@@ -51,7 +51,7 @@ def pytest_runtest_protocol(item):
             _guarding = False
 
 
-def _is_quick(item):
+def is_quick(item):
     return (
         any(item.path.is_relative_to(_TESTS / folder) for folder in FOLDERS)
         and "exchange" not in item.fixturenames
