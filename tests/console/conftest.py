@@ -4,7 +4,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.programs import program
+from tests.support.programs import find, program
 
 expect.set_options(timeout=45_000)
 
@@ -15,7 +15,9 @@ QUIET = "--disable-background-networking", "--disable-component-update", "--disa
 def browser():
     """For one module only, since Playwright keeps an event loop running in this thread."""
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
+        # The full browser also builds its own window for each context, at three times the cost.
+        chromium = find("chromium-headless-shell") or program("chromium")
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
 
 
 @pytest.fixture
