@@ -9,6 +9,7 @@ import pytest
 from pydantic import BaseModel
 
 from clearhouse import AsyncClient, Client, errors, verify_webhook
+from tests.support.description import FOR_THE_REFERENCE
 from tests.support.market import card, unique
 from tests.support.stack import profile
 from tests.support.waiting import eventually
@@ -25,7 +26,8 @@ class Watched:
             answer = getattr(self.client, name)(*arguments, **options)
             answer = list(answer) if name.startswith("list_") else answer
             for each in answer if isinstance(answer, list) else [answer]:
-                assert not (isinstance(each, BaseModel) and each.model_extra), name
+                unnamed = (each.model_extra or {}) if isinstance(each, BaseModel) else {}
+                assert set(unnamed) <= FOR_THE_REFERENCE.get(type(each).__name__, set()), name
             return answer
 
         return call
@@ -239,7 +241,12 @@ def test_every_route_has_a_call_and_every_field_a_name(exchange, bob, carol, rec
     tour_operation(payer, operator, connect, payer_id)
     called = "\n".join(f"{each.method} {each.url.path}" for each in sent)
     paths = exchange.http.get(f"{exchange.url}/openapi.json").json()["paths"]
-    routes = [f"{method.upper()} {path}" for path in paths for method in paths[path]]
+    routes = [
+        f"{method.upper()} {path}"
+        for path in paths
+        for method, operation in paths[path].items()
+        if operation["tags"] != ["Aliases"]
+    ]
     missed = [r for r in routes if not re.search(f"^{re.sub('{.*?}', '[^/]+', r)}$", called, re.M)]
     by_credits = [each for each in missed if " /v1/x402/" in each]  # `clearhouse.credits` has them.
     assert sorted({*missed} - {*by_credits}) == ["GET /health", "GET /ready"]

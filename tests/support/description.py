@@ -33,3 +33,13 @@ def assert_webhook_is_described(received):
 def _closed_components():
     schemas = DOCUMENT["components"]["schemas"]
     return {"schemas": {name: {"additionalProperties": False} | s for name, s in schemas.items()}}
+
+
+FOR_THE_REFERENCE = {
+    "Dispute": {"filed_by", "against", "filed_at"},
+    "Reputation": {
+        *("window_start", "window_days", "source", "attestation_type", "attestation_url"),
+        *("issued_at", "exchange_id", "exchange_url"),
+    },
+}
+"""The fields that each model of the SDK leaves unnamed. Only the reference's clients need them."""

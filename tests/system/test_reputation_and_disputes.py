@@ -2,12 +2,14 @@ import pytest
 
 from clearhouse_contracts.escrow_pb2 import EscrowEvent
 from tests.support import bus
+from tests.support.description import FOR_THE_REFERENCE
 from tests.support.waiting import eventually
 
 
 def test_the_providers_score_follows_its_outcomes(exchange, alice, bob):
     def reputation():
-        return exchange.anyone.get(f"/reputation/{bob.id}").expect()
+        shown = exchange.anyone.get(f"/reputation/{bob.id}").expect()
+        return {name: shown[name] for name in shown.keys() - FOR_THE_REFERENCE["Reputation"]}
 
     expired = alice.hold(bob, ttl_seconds=1)
     alice.release(alice.hold(bob, 20)).expect()

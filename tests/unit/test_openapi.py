@@ -10,7 +10,7 @@ from clearhouse import models
 from clearhouse_gateway.api.examples import EXAMPLES
 from clearhouse_gateway.server.openapi import document
 from clearhouse_gateway.server.routes import API_ROUTES
-from tests.support.description import DOCUMENT, OPERATIONS, assert_described
+from tests.support.description import DOCUMENT, FOR_THE_REFERENCE, OPERATIONS, assert_described
 
 SCHEMAS = DOCUMENT["components"]["schemas"]
 # The answers that each model reads, where they are not just the one of the same name.
@@ -102,7 +102,7 @@ def test_a_model_of_the_sdk_has_the_fields_and_types_of_the_answers_that_it_read
     properties = definitions.get(name, own)["properties"]
     by_wire = {w: key for key, field in model.model_fields.items() for w in wire_names(key, field)}
     added = ADDED_BY_THE_SDK.get(name, set())
-    used = USED_BY_THE_SDK.get(name, set())
+    used = (USED_BY_THE_SDK | FOR_THE_REFERENCE).get(name, set())
     sent = {key for answer in answers for key in answer["properties"]}
     assert sent | added == set(by_wire) | used
     for answer in answers:

@@ -32,6 +32,7 @@ MOVE_NO_MONEY = {
     *("create_operator", "disable_operator", "enable_operator"),
     *("unclaim_withdrawal", "reject_request"),
     *("register_voucher_key", "verify_payment"),
+    *("suspend_agent", "unsuspend_agent", "revoke_dashboard_token"),
 }
 
 

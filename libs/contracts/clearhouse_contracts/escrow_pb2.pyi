@@ -746,3 +746,72 @@ class ReadRecentEscrows(_message.Message):
     PAGE_FIELD_NUMBER: _ClassVar[int]
     page: _bus_pb2.Page
     def __init__(self, page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
+
+class ReadActivity(_message.Message):
+    __slots__ = ("caller", "limit")
+    CALLER_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_FIELD_NUMBER: _ClassVar[int]
+    caller: _bus_pb2.Caller
+    limit: int
+    def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., limit: _Optional[int] = ...) -> None: ...
+
+class Activity(_message.Message):
+    __slots__ = ("events",)
+    EVENTS_FIELD_NUMBER: _ClassVar[int]
+    events: _containers.RepeatedCompositeFieldContainer[EscrowEvent]
+    def __init__(self, events: _Optional[_Iterable[_Union[EscrowEvent, _Mapping]]] = ...) -> None: ...
+
+class ReadDealings(_message.Message):
+    __slots__ = ("account_ids",)
+    ACCOUNT_IDS_FIELD_NUMBER: _ClassVar[int]
+    account_ids: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, account_ids: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class Dealings(_message.Message):
+    __slots__ = ("accounts",)
+    class OfAccount(_message.Message):
+        __slots__ = ("escrows", "latest_at")
+        ESCROWS_FIELD_NUMBER: _ClassVar[int]
+        LATEST_AT_FIELD_NUMBER: _ClassVar[int]
+        escrows: int
+        latest_at: _timestamp_pb2.Timestamp
+        def __init__(self, escrows: _Optional[int] = ..., latest_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+    class AccountsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Dealings.OfAccount
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Dealings.OfAccount, _Mapping]] = ...) -> None: ...
+    ACCOUNTS_FIELD_NUMBER: _ClassVar[int]
+    accounts: _containers.MessageMap[str, Dealings.OfAccount]
+    def __init__(self, accounts: _Optional[_Mapping[str, Dealings.OfAccount]] = ...) -> None: ...
+
+class ReadCounterparties(_message.Message):
+    __slots__ = ("account_id", "created_from", "only_sales", "currency")
+    ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    CREATED_FROM_FIELD_NUMBER: _ClassVar[int]
+    ONLY_SALES_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    account_id: str
+    created_from: _timestamp_pb2.Timestamp
+    only_sales: bool
+    currency: str
+    def __init__(self, account_id: _Optional[str] = ..., created_from: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., only_sales: _Optional[bool] = ..., currency: _Optional[str] = ...) -> None: ...
+
+class Counterparties(_message.Message):
+    __slots__ = ("counterparties", "complete")
+    class Counterparty(_message.Message):
+        __slots__ = ("account_id", "escrows", "volume")
+        ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+        ESCROWS_FIELD_NUMBER: _ClassVar[int]
+        VOLUME_FIELD_NUMBER: _ClassVar[int]
+        account_id: str
+        escrows: int
+        volume: int
+        def __init__(self, account_id: _Optional[str] = ..., escrows: _Optional[int] = ..., volume: _Optional[int] = ...) -> None: ...
+    COUNTERPARTIES_FIELD_NUMBER: _ClassVar[int]
+    COMPLETE_FIELD_NUMBER: _ClassVar[int]
+    counterparties: _containers.RepeatedCompositeFieldContainer[Counterparties.Counterparty]
+    complete: bool
+    def __init__(self, counterparties: _Optional[_Iterable[_Union[Counterparties.Counterparty, _Mapping]]] = ..., complete: _Optional[bool] = ...) -> None: ...

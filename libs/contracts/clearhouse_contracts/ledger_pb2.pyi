@@ -421,6 +421,14 @@ class ReadBalances(_message.Message):
     account_id: str
     def __init__(self, account_id: _Optional[str] = ...) -> None: ...
 
+class ReadBalancesOfAccounts(_message.Message):
+    __slots__ = ("account_ids", "currency")
+    ACCOUNT_IDS_FIELD_NUMBER: _ClassVar[int]
+    CURRENCY_FIELD_NUMBER: _ClassVar[int]
+    account_ids: _containers.RepeatedScalarFieldContainer[str]
+    currency: str
+    def __init__(self, account_ids: _Optional[_Iterable[str]] = ..., currency: _Optional[str] = ...) -> None: ...
+
 class Balances(_message.Message):
     __slots__ = ("balances",)
     BALANCES_FIELD_NUMBER: _ClassVar[int]
@@ -484,14 +492,16 @@ class ReadTurnover(_message.Message):
 class Turnover(_message.Message):
     __slots__ = ("points", "complete")
     class Point(_message.Message):
-        __slots__ = ("start", "volume", "fees")
+        __slots__ = ("start", "volume", "fees", "postings")
         START_FIELD_NUMBER: _ClassVar[int]
         VOLUME_FIELD_NUMBER: _ClassVar[int]
         FEES_FIELD_NUMBER: _ClassVar[int]
+        POSTINGS_FIELD_NUMBER: _ClassVar[int]
         start: _timestamp_pb2.Timestamp
         volume: int
         fees: int
-        def __init__(self, start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., volume: _Optional[int] = ..., fees: _Optional[int] = ...) -> None: ...
+        postings: int
+        def __init__(self, start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., volume: _Optional[int] = ..., fees: _Optional[int] = ..., postings: _Optional[int] = ...) -> None: ...
     POINTS_FIELD_NUMBER: _ClassVar[int]
     COMPLETE_FIELD_NUMBER: _ClassVar[int]
     points: _containers.RepeatedCompositeFieldContainer[Turnover.Point]

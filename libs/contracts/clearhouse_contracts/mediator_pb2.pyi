@@ -132,6 +132,18 @@ class ReadCases(_message.Message):
     arbiter_id: str
     def __init__(self, status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ..., stage: _Optional[str] = ..., oldest_first: _Optional[bool] = ..., arbiter_id: _Optional[str] = ...) -> None: ...
 
+class SearchCases(_message.Message):
+    __slots__ = ("query", "party_id", "opened_from", "opened_before")
+    QUERY_FIELD_NUMBER: _ClassVar[int]
+    PARTY_ID_FIELD_NUMBER: _ClassVar[int]
+    OPENED_FROM_FIELD_NUMBER: _ClassVar[int]
+    OPENED_BEFORE_FIELD_NUMBER: _ClassVar[int]
+    query: ReadCases
+    party_id: str
+    opened_from: _timestamp_pb2.Timestamp
+    opened_before: _timestamp_pb2.Timestamp
+    def __init__(self, query: _Optional[_Union[ReadCases, _Mapping]] = ..., party_id: _Optional[str] = ..., opened_from: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., opened_before: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
 class Cases(_message.Message):
     __slots__ = ("cases", "total")
     CASES_FIELD_NUMBER: _ClassVar[int]

@@ -1,13 +1,35 @@
-"""Reads and exports the events of one escrow."""
+"""Reads and exports the events of one escrow, and reads the latest of all."""
 
+from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.fields import moment
+from clearhouse_contracts.ids import STREAMS, stream_of
 from clearhouse_contracts.topics import EventType
-from clearhouse_escrow import checks, handlers, messages, reads, store
+from clearhouse_escrow import checks, handlers, lists, messages, reads, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Change, EventDetails
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.service import Runtime
+
+_MILESTONES = [
+    EventType.CREATED,
+    EventType.DISPUTED,
+    EventType.RELEASED,
+    EventType.REFUNDED,
+    EventType.EXPIRED,
+]
+_OF_ALL = f"""
+    SELECT payload FROM generate_series(0, {STREAMS - 1}) AS streams(wanted), LATERAL (
+        SELECT payload, number FROM events
+        WHERE topic = 'clearhouse.escrow.events.v1' AND stream = wanted AND type = ANY($1::text[])
+        ORDER BY number DESC LIMIT $2
+    ) newest ORDER BY number DESC
+"""
+_OF_SOME = """
+    SELECT payload FROM events
+    WHERE topic = 'clearhouse.escrow.events.v1' AND subject = ANY($2::text[])
+        AND type = ANY($1::text[]) ORDER BY number DESC
+"""
 
 
 async def export(
@@ -39,3 +61,15 @@ async def read(database: Database, request: pb.ReadHistory) -> pb.History:
     return pb.History(
         escrow=contract, events=[pb.EscrowEvent.FromString(row["payload"]) for row in rows]
     )
+
+
+async def activity(database: Database, query: pb.ReadActivity) -> pb.Activity:
+    if lists.sees_all(query.caller):
+        rows = await database.fetch(_OF_ALL, _MILESTONES, query.limit)
+    else:
+        newest = pb.ReadEscrows(caller=query.caller, page=bus_pb2.Page(limit=query.limit))
+        own = await lists.escrows(database, newest)
+        rows = await database.fetch(_OF_SOME, _MILESTONES, [each.id for each in own.escrows])
+    events = [pb.EscrowEvent.FromString(row["payload"]) for row in rows]
+    events.sort(key=lambda event: moment(event.occurred_at), reverse=True)
+    return pb.Activity(events=events[: query.limit])

@@ -18,7 +18,7 @@ _LIST_COLUMNS = columns.select_list(
     deliverables="CASE WHEN octet_length(deliverables::text) <= 4096 THEN deliverables END"
 )
 _SUMMARY_COLUMNS = columns.select_list()
-_VISIBLE_STATUSES = [status for status in Status if status is not Status.FUNDING]
+VISIBLE_STATUSES = [status for status in Status if status is not Status.FUNDING]
 _APPROVER = """safeguards IS NOT NULL AND safeguards -> 'approvers' ? $1::uuid::text
     AND $1 NOT IN (requester_id, provider_id)"""
 _ARBITER = """protection ->> 'arbiter_id' = ANY(ARRAY[$1::uuid::text])
@@ -49,12 +49,12 @@ async def search(database: Database, asked: pb.SearchEscrows) -> pb.Escrows:
         return pb.Escrows()
     roles, own = _roles_of(query.caller)
     if asked.token_id:
-        if not (_sees_all(query.caller) or query.caller.account_id == asked.token_account_id):
+        if not (sees_all(query.caller) or query.caller.account_id == asked.token_account_id):
             return pb.Escrows()
         roles, own = _under(asked.token_account_id, asked.token_id)
     start, end = (optional(asked, name) for name in ("created_from", "created_before"))
     # A confined caller that names a token sees only what was made under both.
-    also_under = query.caller.confined_to if asked.token_id and not _sees_all(query.caller) else ""
+    also_under = query.caller.confined_to if asked.token_id and not sees_all(query.caller) else ""
     bounds = {
         "id >=": start and ids.lowest_at(start),
         "id <": end and ids.lowest_at(end),
@@ -62,7 +62,7 @@ async def search(database: Database, asked: pb.SearchEscrows) -> pb.Escrows:
     }
     labels = {name: optional(query, name) for name in ("task_id", "group_id")}
     labelled = any(label is not None for label in labels.values())
-    statuses = [each for each in _VISIBLE_STATUSES if optional(query, "status") in (None, each)]
+    statuses = [each for each in VISIBLE_STATUSES if optional(query, "status") in (None, each)]
     if not statuses:
         return pb.Escrows()
     matches, arguments = where(*own, **labels, **bounds)
@@ -134,7 +134,7 @@ def _under(account_id: str, token_id: str) -> tuple[list[_Role], list[str]]:
     return [_Role("holder", token_id, condition, _BY_REQUESTER)], [account_id, token_id, since]
 
 
-def _sees_all(caller: bus_pb2.Caller) -> bool:
+def sees_all(caller: bus_pb2.Caller) -> bool:
     return caller.mediates and not caller.only_own
 
 

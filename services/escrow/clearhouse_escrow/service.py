@@ -7,6 +7,7 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.bus_pb2 import FindIds
 from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_escrow import (
+    dealings,
     documents,
     expiry,
     handlers,
@@ -66,6 +67,9 @@ def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
             pb.ReadDowntime: partial(reads.downtime, runtime.database),
             pb.ReadCurrencies: partial(reads.currencies, fee_schedule),
             pb.ReadRecentEscrows: partial(lists.recent, runtime.database),
+            pb.ReadActivity: partial(history.activity, runtime.database),
+            pb.ReadDealings: partial(dealings.totals, runtime.database),
+            pb.ReadCounterparties: partial(dealings.counterparties, runtime.database),
         },
         jobs=[
             repeat(

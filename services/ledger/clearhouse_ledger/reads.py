@@ -26,19 +26,26 @@ ACCOUNT_INDEXES = (
     "from_account = $1 AND type IN ('deposit_reversal', 'promotional_forfeit')",
 )
 """Each posting of the account $1 meets one of these conditions, and each has an index by id."""
+_BALANCE_COLUMNS = "available, held, earned, spent, available - promotional AS withdrawable"
 _FIRST_TREASURY = "00000000-0000-0000-0002-000000000000"
 
 
 async def balance(database: Database, query: pb.ReadBalance) -> pb.Balance:
-    row = await database.fetch_one(
-        """
-        SELECT available, held, earned, spent, available - promotional AS withdrawable
-        FROM balances WHERE account_id = $1 AND currency = $2
+    sql = f"SELECT {_BALANCE_COLUMNS} FROM balances WHERE account_id = $1 AND currency = $2"
+    row = await database.fetch_one(sql, query.account_id, query.currency)
+    return pb.Balance(**dict(row)) if row else pb.Balance(withdrawable=0)
+
+
+async def balances_of_accounts(database: Database, query: pb.ReadBalancesOfAccounts) -> pb.Balances:
+    rows = await database.fetch(
+        f"""
+        SELECT {_BALANCE_COLUMNS} FROM unnest($1::uuid[]) WITH ORDINALITY AS wanted(id, position)
+        LEFT JOIN balances ON account_id = wanted.id AND currency = $2 ORDER BY position
         """,
-        query.account_id,
+        list(query.account_ids),
         query.currency,
     )
-    return pb.Balance(**dict(row)) if row else pb.Balance(withdrawable=0)
+    return pb.Balances(balances=[pb.Balance(**dict(row)) for row in rows])
 
 
 async def hold(database: Database, query: pb.ReadHold) -> pb.Postings:

@@ -31,6 +31,7 @@ def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
             FindIds: ShortIds(runtime.database, *_FOUND_BY_SHORT_ID).find,
             pb.ReadBalance: partial(reads.balance, runtime.database),
             pb.ReadBalances: partial(closing.read_balances, runtime.database),
+            pb.ReadBalancesOfAccounts: partial(reads.balances_of_accounts, runtime.database),
             pb.ReadTreasury: partial(treasury.read, runtime.database),
             pb.ReadDeposit: partial(deposits.deposit, runtime.database),
             pb.ReadDeposits: partial(deposits.deposits, runtime.database),

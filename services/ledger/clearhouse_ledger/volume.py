@@ -8,10 +8,11 @@ from clearhouse_runtime.database import Database
 
 _MAX_POSTINGS = 10_000
 """How many of an account's postings are summed in each direction. More make it incomplete."""
+_SUMS = "volume", "fees", "postings"
 
 _OF_ALL = """
     SELECT date_bin($2, minute, $3) AS start, sum(paid)::bigint AS volume,
-           sum(fees)::bigint AS fees, true AS complete
+           sum(fees)::bigint AS fees, sum(postings)::bigint AS postings, true AS complete
     FROM activity WHERE currency = $1 AND minute >= $3 GROUP BY 1
 """
 _OF_ACCOUNT = """
@@ -26,6 +27,7 @@ _OF_ACCOUNT = """
            coalesce(sum(amount) FILTER (WHERE type LIKE '%release' AND currency = $1), 0)::bigint
                AS volume,
            coalesce(sum(amount) FILTER (WHERE type = 'fee' AND currency = $1), 0)::bigint AS fees,
+           count(*) FILTER (WHERE currency = $1) AS postings,
            $6 > ALL(SELECT count(*) FROM outgoing UNION SELECT count(*) FROM incoming) AS complete
     FROM (TABLE outgoing UNION ALL TABLE incoming) own GROUP BY 1
 """
@@ -43,7 +45,7 @@ async def read(database: Database, query: pb.ReadTurnover) -> pb.Turnover:
         rows = await database.fetch(_OF_ACCOUNT, *arguments, *own)
     else:
         rows = await database.fetch(_OF_ALL, *arguments)
-    found = {row["start"]: {"volume": row["volume"], "fees": row["fees"]} for row in rows}
+    found = {row["start"]: {name: row[name] for name in _SUMS} for row in rows}
     return pb.Turnover(
         points=[pb.Turnover.Point(start=start, **found.get(start, {})) for start in starts],
         complete=all(row["complete"] for row in rows),

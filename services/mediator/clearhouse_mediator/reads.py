@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
 
+from clearhouse_contracts import ids
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional
@@ -16,12 +17,13 @@ from clearhouse_runtime.database import Row, page_where, where
 from clearhouse_runtime.service import Runtime
 
 _ESCROW_TIMEOUT_S = 2
+_TALLIED = "stage", "status"
 _SHOWN = pb.Case.DESCRIPTOR.fields_by_name
 
 
 async def case(runtime: Runtime, query: pb.ReadCase) -> pb.Case:
     await _catch_up(runtime)
-    sql = f"SELECT {store.COLUMNS}, opinions FROM cases WHERE escrow_id = $1"
+    sql = f"SELECT {store.COLUMNS}, opinions FROM cases WHERE escrow_id = $1 OR id = $1"
     row = await runtime.database.fetch_one(sql, query.escrow_id)
     if row is None:
         raise Refusal(Code.ESCROW_NOT_DISPUTED, "The escrow has never been disputed.")
@@ -36,9 +38,20 @@ async def case(runtime: Runtime, query: pb.ReadCase) -> pb.Case:
 
 
 async def cases(runtime: Runtime, query: pb.ReadCases) -> pb.Cases:
+    return await search(runtime, pb.SearchCases(query=query))
+
+
+async def search(runtime: Runtime, asked: pb.SearchCases) -> pb.Cases:
     await _catch_up(runtime)
-    filters = {name: optional(query, name) for name in ("arbiter_id", "stage", "status")}
+    query = asked.query
+    filters = {name: optional(query, name) for name in ("arbiter_id", *_TALLIED)}
     index = next((name for name, value in filters.items() if value), "status")
+    start, end = (optional(asked, name) for name in ("opened_from", "opened_before"))
+    filters |= {
+        "ARRAY[requester_id, provider_id] @>": [asked.party_id] if asked.party_id else None,
+        "id >=": start and ids.lowest_at(start),
+        "id <": end and ids.lowest_at(end),
+    }
     paged, arguments = page_where(query.page, index, query.oldest_first, **filters)
     rows = await runtime.database.fetch(
         f"SELECT {store.COLUMNS}, opinions FROM cases {paged}", *arguments
@@ -51,7 +64,7 @@ async def cases(runtime: Runtime, query: pb.ReadCases) -> pb.Cases:
     return found
 
 
-async def _count(runtime: Runtime, filters: Mapping[str, str | None]) -> int:
+async def _count(runtime: Runtime, filters: Mapping[str, object]) -> int:
     matches, arguments = where(**filters)
     sql = f"""
         SELECT (SELECT count(*) FROM cases WHERE status = 'open' AND {matches}) + (
@@ -60,7 +73,8 @@ async def _count(runtime: Runtime, filters: Mapping[str, str | None]) -> int:
             WHERE {matches}
         )
     """
-    if filters["arbiter_id"]:  # Closed cases are tallied only for the whole exchange.
+    # Closed cases are tallied only for the whole exchange.
+    if any(value for name, value in filters.items() if name not in _TALLIED):
         sql = f"SELECT count(*) FROM cases WHERE {matches}"
     ((total,),) = await runtime.database.fetch(sql, *arguments)
     return int(total)

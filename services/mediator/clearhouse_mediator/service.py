@@ -23,6 +23,7 @@ def wire(runtime: Runtime, settings: MediatorSettings) -> Wiring:
         reads={
             pb.ReadCase: partial(reads.case, runtime),
             pb.ReadCases: partial(reads.cases, runtime),
+            pb.SearchCases: partial(reads.search, runtime),
         },
         jobs=[reviewer.run()],
     )

@@ -25,7 +25,7 @@ _ASKED = (
 )
 _MADE = (
     *("operator_id", "jti", "kid", "approval_id", "deposit_id", "reversal_id", "transfer_id"),
-    *("account_id", "amount", "currency"),
+    *("account_id", "escrow_id", "amount", "currency"),
 )
 
 

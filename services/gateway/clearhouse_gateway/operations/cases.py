@@ -1,8 +1,27 @@
 """Reads the case of a disputed escrow, as the caller may see it."""
 
 from clearhouse_contracts import mediator_pb2 as pb
+from clearhouse_contracts.errors import Code, Refusal, escrow_not_found
 from clearhouse_gateway.auth.principal import Principal, Privilege
 from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.operations import escrows
+
+
+async def escrow_id_of(call: Call, dispute_id: str) -> str:
+    """Takes the id of an escrow or of its case. Refuses a caller who may not read the escrow."""
+    escrows.checked_id(dispute_id)
+    try:
+        return (await escrows.read_outline(call, dispute_id)).id
+    except Refusal as refusal:
+        if refusal.code is not Code.ESCROW_NOT_FOUND:
+            raise
+    try:
+        case = await read_case(call, dispute_id)
+    except Refusal as failure:
+        if failure.code is Code.ESCROW_NOT_DISPUTED:
+            raise escrow_not_found() from None
+        raise
+    return (await escrows.read_outline(call, case.escrow_id)).id
 
 
 async def read_case(call: Call, escrow_id: str) -> pb.Case:

@@ -6,15 +6,15 @@ from functools import partial
 
 from google.protobuf.message import Message
 
+from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import escrow_pb2 as pb
-from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Code, Refusal, escrow_not_found
 from clearhouse_contracts.fields import optional
 from clearhouse_contracts.spending_pb2 import Spend
 from clearhouse_gateway.accounts.rules import Account
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.principal import Privilege
-from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.context.call import Call, not_own_account
 from clearhouse_gateway.operations.spend import spend
 from clearhouse_gateway.spending.policy import Payment
 from clearhouse_gateway.tokens.scopes import Scope
@@ -98,6 +98,16 @@ async def read_outline(call: Call, escrow_id: str) -> pb.Escrow:
     """The escrow without its delivery's content. Refuses a caller who may not read it."""
     read = pb.ReadEscrow(caller=call.caller, escrow_id=checked_id(escrow_id), outline_only=True)
     return await call.read("escrow", read, pb.Escrow)
+
+
+def reader_for(call: Call, account_id: str | None) -> bus_pb2.Caller:
+    """Whose list of escrows to read. Only one who may read all escrows can name another account."""
+    caller = call.caller
+    if account_id and caller.mediates:
+        return bus_pb2.Caller(account_id=ids.parse(account_id))
+    if account_id not in (None, caller.account_id):
+        raise not_own_account()
+    return caller
 
 
 async def judge(call: Call, escrow_id: str, command: Message) -> pb.Receipts:

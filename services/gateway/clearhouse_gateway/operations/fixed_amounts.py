@@ -11,7 +11,7 @@ from clearhouse_contracts.errors import withdrawal_not_found, work_not_found
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import FixedAmount
 from clearhouse_gateway.funding import store as payments
-from clearhouse_gateway.operations import escrows
+from clearhouse_gateway.operations import cases, escrows
 from clearhouse_gateway.operators import approval_store
 
 
@@ -30,6 +30,11 @@ async def _is_share(
 async def _is_refund(call: Call, amount: int, *, escrow_id: str, **_: Any) -> bool:
     """The amount may be stated with or without its fee."""
     return await _is_share(call, amount, escrow_id=escrow_id, release_percent=0)
+
+
+async def _is_share_of_case(call: Call, amount: int, *, dispute_id: str, **named: Any) -> bool:
+    escrow_id = await cases.escrow_id_of(call, dispute_id)
+    return await _is_share(call, amount, escrow_id=escrow_id, **named)
 
 
 async def _is_last_share(
@@ -82,7 +87,9 @@ async def _is_approval(call: Call, amount: int, *, approval_id: str, **_: Any) -
 REFUND = FixedAmount(
     _is_refund, "A refund returns everything. To pay a part, release the escrow with an amount."
 )
+FORCED_REFUND = FixedAmount(_is_refund, "It returns all that is held. A ruling can split that.")
 RULING = FixedAmount(_is_share, "Give the provider's share as release_percent.")
+RULING_ON_CASE = RULING._replace(matches=_is_share_of_case)
 PARTIAL_RELEASE = FixedAmount(
     _is_last_share, "Give only release_percent, or use /exchange/release with an amount."
 )

@@ -2,17 +2,58 @@
 
 from collections.abc import Sequence
 
+from pydantic import BaseModel
+
 from clearhouse_contracts import tokens_pb2
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.ids import OPERATOR
+from clearhouse_contracts.ids import OPERATOR, STREAMS
 from clearhouse_contracts.topics import TOKEN_EVENTS, TOKEN_REVOKED
 from clearhouse_gateway.accounts.rules import Account
+from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.principal import Principal, Privilege
+from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens import agent_bans, store
 from clearhouse_gateway.tokens.agent_bans import AgentBan
 from clearhouse_gateway.tokens.grants import Grant
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
+
+ACCESS = access.any_credential(role=Role.SUPPORT, urgent=True)
+
+
+class EndedToken(BaseModel):
+    """It is stored for a retry, which a replica of an earlier release may answer."""
+
+    jti: str
+    known: bool
+    descendants: list[str]
+
+
+def checked_jti(jti: str) -> str:
+    """Refuses a malformed jti as one that is not found."""
+    if not 0 < len(jti) <= 255 or not jti.isprintable():
+        raise Refusal(Code.NOT_FOUND, "No token has this jti.")
+    return jti
+
+
+async def revoke_named(call: Call, jti: str, reason: str | None) -> EndedToken:
+    """Ends the token with this jti and its descendants, if the caller controls it."""
+    who, jti = call.who, checked_jti(jti)
+    may_ban = bool(call.gateway.tokens.issuers) and (call.by_admin or who.grant is None)
+
+    async def end(db: Connection, batch: Batch) -> EndedToken:
+        found = await store.with_jti(db, jti)
+        if not found and may_ban:
+            await ban(db, batch, jti, who, reason)
+            return EndedToken(jti=jti, known=False, descendants=[])
+        ended = []
+        for grant in controlled_by(who, found):
+            ended += await revoke(db, batch, grant, who, reason)
+        return EndedToken(jti=jti, known=True, descendants=ended)
+
+    # With every stream held, no child can be stored during the revocation and escape it.
+    return await call.change_authority(EndedToken, end, jti, range(STREAMS))
 
 
 def controlled_by(principal: Principal, grants: Sequence[Grant]) -> list[Grant]:

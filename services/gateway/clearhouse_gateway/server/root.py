@@ -17,6 +17,8 @@ class Health(Output):
 
     status: Literal["ok"] = "ok"
     """Always `ok`. A gateway that is not well answers 503."""
+    service: Literal["clearhouse"] = "clearhouse"
+    """Always `clearhouse`."""
     version: str = __version__
     """The version of Clearhouse."""
 

@@ -2,6 +2,7 @@
 
 from clearhouse_gateway.api.accounts import operator_routes
 from clearhouse_gateway.api.accounts import routes as accounts
+from clearhouse_gateway.api.aliases import routes as aliases
 from clearhouse_gateway.api.approvals import routes as approvals
 from clearhouse_gateway.api.bundles import routes as bundles
 from clearhouse_gateway.api.decisions import routes as decisions
@@ -56,6 +57,7 @@ _MODULES = (
     operator_routes,
     operators,
     approvals,
+    aliases,
     console,
     root,
 )

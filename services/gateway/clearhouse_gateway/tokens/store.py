@@ -161,6 +161,14 @@ async def active_of(db: Connection | Database, account_id: str | None) -> list[G
     return await _active_where(db, "account_id = $1", account_id)
 
 
+async def newest_active_of(database: Database, account_id: str, limit: int) -> list[Grant]:
+    sql = f"SELECT {_COLUMNS} FROM tokens WHERE account_id = ANY($1) AND {_ACTIVE}"
+    rows = await database.fetch(
+        f"{sql} ORDER BY account_id DESC, id DESC LIMIT $2", [account_id], limit
+    )
+    return [_grant_of(row) for row in rows]
+
+
 async def our_active_roots(db: Connection, account_id: str) -> list[Grant]:
     condition = "account_id = $1 AND issuer = $2 AND cardinality(chain) = 1"
     return await _active_where(db, condition, account_id, OURS)

@@ -45,7 +45,10 @@ async def spent(
     holders = {budget.holder for budget in budgets} | {
         allocation.holder for allocation in allocations
     }
-    found = await read(reader, grant.account_id, grant.currency, holders)
+    return by_window(await read(reader, grant.account_id, grant.currency, holders))
+
+
+def by_window(found: pb.Spending) -> Spent:
     now, totals = datetime.now(UTC), {}
     for holder_id, usage in found.by_holder.items():
         totals[holder_id, Window.SESSION] = usage.total

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Query
 
-from clearhouse_contracts.errors import Code, Refusal, unavailable
+from clearhouse_contracts.errors import Code
 from clearhouse_contracts.ids import stream_of
 from clearhouse_gateway.accounts import closings, store
 from clearhouse_gateway.accounts.rules import AccountStatus
@@ -12,7 +12,7 @@ from clearhouse_gateway.api.accounts import schemas
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import standing, token_revocation
+from clearhouse_gateway.operations import suspensions, token_revocation
 from clearhouse_gateway.operations.scores import scores_if_available
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens import store as tokens
@@ -36,11 +36,7 @@ async def search_accounts(
     return schemas.Directory.of(accounts, scores, None if query.q else query.cursor_after(accounts))
 
 
-@router.post(
-    "/accounts/admin/suspend",
-    access.operator(Scope.ADMIN, role=Role.SUPPORT),
-    refusals=_REFUSALS,
-)
+@router.post("/accounts/admin/suspend", suspensions.ACCESS, refusals=suspensions.REFUSALS)
 async def suspend(call: Call, body: schemas.Intervention) -> schemas.Standing:
     """Stops the account from calling and from being hired or listed.
 
@@ -50,11 +46,7 @@ async def suspend(call: Call, body: schemas.Intervention) -> schemas.Standing:
     return await _set_status(call, body, AccountStatus.SUSPENDED)
 
 
-@router.post(
-    "/accounts/admin/reinstate",
-    access.operator(Scope.ADMIN, role=Role.SUPPORT),
-    refusals=_REFUSALS,
-)
+@router.post("/accounts/admin/reinstate", suspensions.ACCESS, refusals=suspensions.REFUSALS)
 async def reinstate(call: Call, body: schemas.Intervention) -> schemas.Standing:
     """Ends a suspension. The clocks of its escrows go on, with the paused time added."""
     return await _set_status(call, body, AccountStatus.ACTIVE)
@@ -101,17 +93,5 @@ async def certify(call: Call, body: schemas.Certification) -> schemas.Certified:
 async def _set_status(
     call: Call, body: schemas.Intervention, status: AccountStatus
 ) -> schemas.Standing:
-    account = await call.find_account(body.account_id)
-
-    async def update(db: Connection, _: Batch) -> schemas.Standing:
-        await closings.lock_open_account(db, account.id)
-        await store.set_status(db, account.id, status, body.reason)
-        return schemas.Standing(account_id=account.id, status=status, reason=body.reason)
-
-    answer = await call.change_authority(schemas.Standing, update, account.id)
-    try:
-        await standing.announce(call.gateway, account.id)
-    except Refusal:
-        cause = f"The account is {status}, but the escrow service has yet to learn of it"
-        raise unavailable(f"{cause}, and is told as soon as it answers") from None
-    return answer
+    change = await suspensions.set_status(call, body.account_id, status, body.reason)
+    return schemas.Standing(**dict(change))

@@ -26,7 +26,8 @@ from clearhouse_gateway.http.fields import (
 from clearhouse_gateway.http.paging import Page, Paging
 from clearhouse_gateway.operations.scores import rounded
 
-_EMAIL = re.compile(r"[^\s@<>(),;:\"]+@(?:[\w-]+\.)+[\w-]+")
+_EMAIL = re.compile(r"[^\s@<>(),;:\"]+@(?:(?:[\w-]+\.)+[\w-]+|localhost)")
+"""`noreply@localhost` is the default of the reference's MCP server."""
 _MAX_KEY_BYTES = 2000  # An entry of a PostgreSQL index holds some 2,700.
 
 

@@ -14,7 +14,7 @@ from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.operations import escrows
-from clearhouse_gateway.operations.cases import as_seen_by, read_case
+from clearhouse_gateway.operations.cases import as_seen_by, escrow_id_of, read_case
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 
@@ -33,15 +33,23 @@ async def list_disputes(call: Call, query: Annotated[schemas.CasesQuery, Query()
     if not (is_own or call.who.can(Privilege.READ_ESCROWS)):
         message = "Only the operator may do this. An arbiter lists its cases with `arbiter_id`."
         raise Refusal(Code.NOT_AUTHORIZED, message)
+    is_mediating = query.status == "mediating"
     read = pb.ReadCases(
-        status=query.status,
-        stage=query.stage,
+        status="open" if is_mediating else query.status,
+        stage=query.stage or ("escalated" if is_mediating else None),
         # No account has the operator's id, so a malformed id finds nothing.
         arbiter_id=query.arbiter_id and (ids.parse(query.arbiter_id) or ids.OPERATOR),
         page=query.page(),
         oldest_first=query.order == "oldest",
     )
-    found = await call.read("mediator", read, pb.Cases)
+    search = pb.SearchCases(
+        query=read,
+        party_id=query.agent_id and (ids.parse(query.agent_id) or ids.OPERATOR),
+        opened_from=query.from_date,
+        opened_before=query.to_date,
+    )
+    is_search = query.agent_id or query.from_date or query.to_date
+    found = await call.read("mediator", search if is_search else read, pb.Cases)
     return schemas.Cases(
         disputes=[schemas.Case.of(as_seen_by(call.who, case)) for case in found.cases],
         total=found.total,
@@ -55,9 +63,11 @@ async def list_disputes(call: Call, query: Annotated[schemas.CasesQuery, Query()
     refusals=_NO_DISPUTE,
 )
 async def get_dispute(call: Call, escrow_id: str) -> schemas.Case:
-    """Shows one case. Its parties see the strategies' opinions only once it is resolved."""
-    await escrows.read_outline(call, escrow_id)
-    return schemas.Case.of(await read_case(call, escrow_id))
+    """Shows one case, by its escrow's id or its own.
+
+    Its parties see the strategies' opinions only once it is resolved.
+    """
+    return schemas.Case.of(await read_case(call, await escrow_id_of(call, escrow_id)))
 
 
 @router.get(

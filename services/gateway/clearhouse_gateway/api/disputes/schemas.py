@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field
 
 from clearhouse_contracts import mediator_pb2 as pb
-from clearhouse_contracts.fields import as_dict
+from clearhouse_contracts.fields import as_dict, moment
+from clearhouse_gateway.api.aliases.queries import DealingsQuery
 from clearhouse_gateway.api.escrows.freezes import Freeze
 from clearhouse_gateway.api.escrows.protection import Bonds, Offers, Protection
 from clearhouse_gateway.http.fields import (
@@ -22,7 +23,7 @@ from clearhouse_gateway.http.fields import (
     RequesterId,
     Whole,
 )
-from clearhouse_gateway.http.paging import Page, Paging
+from clearhouse_gateway.http.paging import Page
 
 Status = Literal["open", "resolved"]
 Stage = Literal["hearing", "ruling", "escalated", "closed"]
@@ -30,9 +31,9 @@ Party = Literal["requester", "provider"]
 Resolution = Literal["release", "refund", "split"]
 
 
-class CasesQuery(Paging):
-    status: Annotated[Status, AnyCase] | None = None
-    """Only cases with this status."""
+class CasesQuery(DealingsQuery):
+    status: Annotated[Literal[Status, "mediating"], AnyCase] | None = None
+    """Only cases with this status. `mediating` stands for the stage `escalated`."""
     stage: Annotated[Stage, AnyCase] | None = None
     """Only cases at this stage."""
     order: Annotated[Literal["newest", "oldest"], AnyCase] = "newest"
@@ -181,11 +182,28 @@ class Case(Output):
     """When the escrow was disputed."""
     resolved_at: datetime | None
     """When the case ended."""
+    filed_by: str
+    """`opened_by`, or else the operator who froze the escrow, or `exchange`."""
+    against: str
+    """The requester if the provider disputed, and otherwise the provider."""
+    filed_at: datetime
+    """The same as `opened_at`."""
 
     @classmethod
     def of(cls, case: pb.Case) -> Self:
         provenance_result = json.loads(case.provenance_result or "null")
-        return cls(**as_dict(case) | {"provenance_result": provenance_result})
+        return cls(
+            **as_dict(case) | {"provenance_result": provenance_result},
+            filed_by=case.opened_by or _opener(case),
+            against=case.requester_id if case.opened_by == case.provider_id else case.provider_id,
+            filed_at=moment(case.opened_at),
+        )
+
+
+def _opener(case: pb.Case) -> str:
+    """A freeze opens a case with its own reason. One that comes later leaves the reason alone."""
+    is_by_freeze = case.HasField("freeze") and case.freeze.reason == case.reason
+    return case.freeze.frozen_by if is_by_freeze else "exchange"
 
 
 class Cases(Page):

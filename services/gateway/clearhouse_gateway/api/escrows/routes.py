@@ -1,22 +1,25 @@
 """An escrow's life: create, release, refund, dispute, resolve; and reading it."""
 
-import json
 import uuid
 from typing import Annotated
 
 from fastapi import Query
 
-from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts import escrow_pb2 as pb
+from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Code
-from clearhouse_contracts.fields import as_dict, optional_dict
-from clearhouse_contracts.topics import resolution_of
+from clearhouse_contracts.fields import as_dict
 from clearhouse_gateway.api.escrows import freezes, schemas, settlement, token_names
 from clearhouse_gateway.auth import access
-from clearhouse_gateway.context.call import Call, not_own_account
+from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import concessions, dispute_scopes, escrows, fixed_amounts
-from clearhouse_gateway.operators.rules import Role
+from clearhouse_gateway.operations import (
+    concessions,
+    dispute_scopes,
+    escrows,
+    fixed_amounts,
+    rulings,
+)
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Escrows")
@@ -92,14 +95,7 @@ async def refund(call: Call, body: settlement.Refund) -> settlement.Refunded:
 
     A provider that has accepted gives up earnings, so its refund counts against spending limits.
     """
-    receipts = await concessions.refund(call, body.escrow_id, body.reason)
-    (escrow,) = receipts.escrows
-    return settlement.Refunded(
-        escrow_id=escrow.id,
-        status=escrow.status,
-        amount_returned=receipts.payout.returned,
-        requester_id=escrow.requester_id,
-    )
+    return settlement.Refunded.of(await concessions.refund(call, body.escrow_id, body.reason))
 
 
 @router.post(
@@ -118,7 +114,7 @@ async def dispute(call: Call, body: settlement.Dispute) -> settlement.Disputed:
 
 @router.post(
     "/exchange/escrow/{escrow_id}/freeze",
-    access.operator(Scope.ADMIN, role=Role.SUPPORT, urgent=True),
+    rulings.FREEZE_ACCESS,
     refusals=[Code.ESCROW_NOT_FOUND, Code.ESCROW_ALREADY_RESOLVED],
 )
 async def freeze(call: Call, escrow_id: str, body: freezes.NewFreeze) -> settlement.Frozen:
@@ -126,10 +122,7 @@ async def freeze(call: Call, escrow_id: str, body: freezes.NewFreeze) -> settlem
 
     No offer, deadline, cascade, arbiter or automatic mediator can end it.
     """
-    command = pb.FreezeEscrow(
-        caller=call.caller, escrow_id=escrow_id, reason=body.reason, frozen_by=call.who.label
-    )
-    (escrow,) = (await escrows.change(call, escrow_id, command)).escrows
+    escrow = await rulings.freeze(call, escrow_id, body.reason)
     return settlement.Frozen(escrow_id=escrow.id, status=escrow.status, **as_dict(escrow.freeze))
 
 
@@ -158,13 +151,8 @@ async def make_offer(call: Call, escrow_id: str, body: settlement.NewOffer) -> s
 
 @router.post(
     "/exchange/resolve",
-    access.account_or_operator(Scope.RESOLVE, role=Role.MEDIATOR),
-    refusals=[
-        Code.ESCROW_NOT_FOUND,
-        Code.ESCROW_NOT_DISPUTED,
-        Code.INVALID_RESOLUTION,
-        Code.CASE_CHANGED,
-    ],
+    rulings.ACCESS,
+    refusals=rulings.REFUSALS,
     moves_money=True,
     fixed_amount=fixed_amounts.RULING,
 )
@@ -174,31 +162,7 @@ async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
     An account can rule only on the escrows that name it as their arbiter. Only an operator can rule
     on one that is frozen, or whose party is suspended.
     """
-    command = pb.ResolveEscrow(
-        caller=call.caller,
-        escrow_id=body.escrow_id,
-        release_percent=body.release_percent,
-        decided_by=call.who.label,
-        reasons=body.reasons
-        or (json.dumps(body.mediator_context) if body.mediator_context else None),
-        submissions_seen=body.submissions,
-        strategy=body.strategy,
-        by_operator=call.by_admin,
-        penalize=body.penalize,
-        provenance_result=None
-        if body.provenance_result is None
-        else json.dumps(body.provenance_result),
-    )
-    receipts = await escrows.judge(call, body.escrow_id, command)
-    return settlement.Resolved.of(
-        receipts,
-        resolution="release"
-        if body.resolution == "release"
-        else resolution_of(command.release_percent),
-        release_percent=command.release_percent,
-        requester_id=receipts.escrows[0].requester_id,
-        bonds=optional_dict(receipts.escrows[0], "bonds"),
-    )
+    return body.answer(await rulings.rule(call, body.escrow_id, body.as_command()))
 
 
 @router.get("/exchange/escrows", access.account_or_operator(Scope.READ, Scope.RESOLVE))
@@ -210,11 +174,8 @@ async def list_escrows(
     The operator sees all. `from` and `to` go by when an escrow was created.
     """
     filters = query.model_dump(include={"task_id", "group_id", "status"})
-    read = pb.ReadEscrows(caller=call.caller, page=query.page(), **filters)
-    if query.account_id and read.caller.mediates:
-        read.caller.CopyFrom(bus_pb2.Caller(account_id=ids.parse(query.account_id)))
-    elif query.account_id not in (None, read.caller.account_id):
-        raise not_own_account()
+    reader = escrows.reader_for(call, query.account_id)
+    read = pb.ReadEscrows(caller=reader, page=query.page(), **filters)
     found = await _search(call, query, read)
     return schemas.Escrows(
         escrows=await token_names.details(call, found.escrows),

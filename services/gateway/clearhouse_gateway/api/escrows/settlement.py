@@ -1,5 +1,6 @@
 """What the routes that settle or dispute an escrow take and give."""
 
+import json
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AliasChoices, BeforeValidator, Field, model_validator
@@ -8,6 +9,7 @@ from pydantic_core import PydanticCustomError
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code
 from clearhouse_contracts.fields import optional_dict
+from clearhouse_contracts.topics import resolution_of
 from clearhouse_gateway.api.escrows.freezes import Freeze
 from clearhouse_gateway.api.escrows.protection import Bonds, Offers
 from clearhouse_gateway.api.escrows.schemas import Status, holdback_of
@@ -135,6 +137,16 @@ class Refunded(Output):
     """What went back to the requester, with the fee."""
     requester_id: RequesterId
 
+    @classmethod
+    def of(cls, receipts: pb.Receipts) -> Self:
+        (escrow,) = receipts.escrows
+        return cls(
+            escrow_id=escrow.id,
+            status=escrow.status,
+            amount_returned=receipts.payout.returned,
+            requester_id=escrow.requester_id,
+        )
+
 
 class Dispute(_AboutEscrow):
     """An escrow to freeze until a ruling."""
@@ -167,8 +179,8 @@ def _resolution(value: Any) -> str:
     return value.strip().lower()
 
 
-class Ruling(_AboutEscrow):
-    """A mediator's decision on a disputed escrow."""
+class Verdict(Input):
+    """A mediator's decision."""
 
     resolution: (
         Annotated[Literal["release", "refund", "split"], BeforeValidator(_resolution)] | None
@@ -204,6 +216,31 @@ class Ruling(_AboutEscrow):
             problem = "a split needs release_percent, and that must not contradict the resolution"
             raise PydanticCustomError(Code.INVALID_RESOLUTION.name, problem)
         return self
+
+    def as_command(self) -> pb.ResolveEscrow:
+        context, findings = self.mediator_context, self.provenance_result
+        return pb.ResolveEscrow(
+            release_percent=self.release_percent,
+            reasons=self.reasons or (json.dumps(context) if context else None),
+            submissions_seen=self.submissions,
+            strategy=self.strategy,
+            penalize=self.penalize,
+            provenance_result=None if findings is None else json.dumps(findings),
+        )
+
+    def answer(self, receipts: pb.Receipts) -> "Resolved":
+        percent = self.release_percent or 0
+        return Resolved.of(
+            receipts,
+            resolution="release" if self.resolution == "release" else resolution_of(percent),
+            release_percent=percent,
+            requester_id=receipts.escrows[0].requester_id,
+            bonds=optional_dict(receipts.escrows[0], "bonds"),
+        )
+
+
+class Ruling(Verdict, _AboutEscrow):
+    """A mediator's decision on a disputed escrow."""
 
 
 class Resolved(_Paid):

@@ -68,16 +68,7 @@ async def _active_tokens(
     if token:
         return (await tokens.active_under(gateway.database, token.id))[::-1]
     assert account is not None
-    rows = await gateway.database.fetch(
-        """
-        SELECT issuer, jti FROM tokens
-        WHERE account_id = $1 AND revoked_at IS NULL AND expires_at > now()
-        ORDER BY id DESC LIMIT $2
-        """,
-        *(account.id, _ASKED),
-    )
-    found = await tokens.find(gateway.database, [(row["issuer"], row["jti"]) for row in rows])
-    return [each.grant for each in found if each]
+    return await tokens.newest_active_of(gateway.database, account.id, _ASKED)
 
 
 async def _market(

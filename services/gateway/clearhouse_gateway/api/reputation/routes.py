@@ -1,5 +1,6 @@
 """An account's score, and how it came about."""
 
+from datetime import UTC, datetime
 from typing import Annotated
 
 from fastapi import Query
@@ -26,6 +27,8 @@ async def get_reputation(
     account, currency = await call.find_account(account_id), call.currency(query.currency)
     answer = await call.read("reputation", pb.ReadScores(account_ids=[account.id]), pb.Scores)
     score = answer.scores[account.id]
+    now = datetime.now(UTC)
+    url = str(call.base_url.replace(path=call.gateway.settings.root_path))
     return schemas.Reputation(
         agent_id=account.id,
         bot_name=account.bot_name,
@@ -35,6 +38,12 @@ async def get_reputation(
         dispute_rate=rounded(score.dispute_count / max(score.task_count, 1)),
         settlement_volume=score.volumes.get(currency, 0),
         currency=currency,
+        window_start=account.created_at,
+        window_days=max((now - account.created_at).days, 0) + 1,
+        attestation_url=f"{url}/v1/reputation/{account.id}/history",
+        issued_at=now,
+        exchange_id=await call.gateway.network.name(),
+        exchange_url=url,
     )
 
 

@@ -53,6 +53,22 @@ class Reputation(Output):
     settlement_volume: int
     """What it has been paid in `currency`."""
     currency: CurrencyCode
+    window_start: datetime
+    """When the account registered, since these figures cover its whole life."""
+    window_days: int
+    """The days since then, rounded up."""
+    source: Literal["settlement-grounded"] = "settlement-grounded"
+    """Says that the score comes from settled escrows, and not from ratings."""
+    attestation_type: Literal["urn:clearhouse:score-history"] = "urn:clearhouse:score-history"
+    """The kind of document at `attestation_url`. This exchange issues no signed attestations."""
+    attestation_url: str
+    """Where each outcome that made the score is listed."""
+    issued_at: datetime
+    """When these figures were read."""
+    exchange_id: str
+    """The exchange's own name, which is also its x402 network."""
+    exchange_url: str
+    """The exchange's URL, as this request reached it."""
 
 
 class ScoreStep(Output):

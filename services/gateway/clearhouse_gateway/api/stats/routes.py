@@ -15,7 +15,7 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.fields import InCurrency
 from clearhouse_gateway.http.paging import Paging
-from clearhouse_gateway.tokens.grants import require_unconfined
+from clearhouse_gateway.operations import turnover
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_runtime.tasks import all_of
 
@@ -61,17 +61,11 @@ async def get_stats_history(
     call: Call, query: Annotated[schemas.HistoryQuery, Query()]
 ) -> schemas.StatsHistory:
     """Shows volume and fees over time: the exchange's to the operator, its own to an account."""
-    require_unconfined(call.who.grant)
-    step_s, steps = _STEPS[query.period]
-    read = ledger_pb2.ReadTurnover(
-        currency=call.currency(query.currency), step_seconds=step_s, steps=steps
-    )
-    if query.account_id or not call.by_admin:
-        read.account_id = (await call.target_account(query.account_id)).id
-    found = await call.read("ledger", read, ledger_pb2.Turnover)
+    currency = call.currency(query.currency)
+    found = await turnover.read(call, query.account_id, currency, *_STEPS[query.period])
     points = [schemas.Point(**as_dict(each)) for each in found.points]
     return schemas.StatsHistory(
-        currency=read.currency, period=query.period, points=points, complete=found.complete
+        currency=currency, period=query.period, points=points, complete=found.complete
     )
 
 

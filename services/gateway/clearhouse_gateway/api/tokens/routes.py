@@ -75,39 +75,23 @@ async def list_tokens(call: Call, query: Annotated[schemas.TokensQuery, Query()]
 @router.get("/v1/auth/tokens/{jti:path}", access.any_credential(), refusals=[Code.NOT_FOUND])
 async def get_token(call: Call, jti: str) -> schemas.TokenTree:
     """Shows one token, with the tree of its active descendants."""
-    found = await store.with_jti(call.gateway.database, _well_formed(jti))
+    found = await store.with_jti(call.gateway.database, token_revocation.checked_jti(jti))
     return await views.tree(
         call.gateway.runtime, token_revocation.controlled_by(call.who, found)[0]
     )
 
 
 @router.post(
-    "/v1/auth/tokens/{jti:path}/revoke",
-    access.any_credential(role=Role.SUPPORT, urgent=True),
-    refusals=[Code.NOT_FOUND],
+    "/v1/auth/tokens/{jti:path}/revoke", token_revocation.ACCESS, refusals=[Code.NOT_FOUND]
 )
 async def revoke_token(call: Call, jti: str, body: schemas.Revocation) -> schemas.Revoked:
     """Stops the token and all its descendants, on every replica by the next request.
 
     `whole_agent` needs the account's key or an operator, and a token that has been used here.
     """
-    who, jti = call.who, _well_formed(jti)
     if body.whole_agent:
-        return await _revoke_agent(call, jti, body.reason)
-    may_ban = bool(call.gateway.tokens.issuers) and (call.by_admin or who.grant is None)
-
-    async def revoke(db: Connection, batch: Batch) -> schemas.Revoked:
-        found = await store.with_jti(db, jti)
-        if not found and may_ban:
-            await token_revocation.ban(db, batch, jti, who, body.reason)
-            return schemas.Revoked(jti=jti, known=False, descendants=[])
-        ended = []
-        for grant in token_revocation.controlled_by(who, found):
-            ended += await token_revocation.revoke(db, batch, grant, who, body.reason)
-        return schemas.Revoked(jti=jti, known=True, descendants=ended)
-
-    # With every stream held, no child can be stored during the revocation and escape it.
-    return await call.change_authority(schemas.Revoked, revoke, jti, range(STREAMS))
+        return await _revoke_agent(call, token_revocation.checked_jti(jti), body.reason)
+    return schemas.Revoked(**dict(await token_revocation.revoke_named(call, jti, body.reason)))
 
 
 @router.get("/v1/auth/agent-bans", access.account_or_operator(Scope.ADMIN))
@@ -205,9 +189,3 @@ def _grant_request(call: Call, request: schemas.NewToken, now: datetime) -> Gran
         purpose=request.purpose,
         expires_at=now + lifetime if lifetime else inherited,
     )
-
-
-def _well_formed(jti: str) -> str:
-    if not 0 < len(jti) <= 255 or not jti.isprintable():
-        raise Refusal(Code.NOT_FOUND, "No token has this jti.")
-    return jti
