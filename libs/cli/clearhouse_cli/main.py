@@ -10,7 +10,7 @@ import typer
 
 from clearhouse import __version__
 from clearhouse._shared.extras import needs_extra
-from clearhouse_cli import mediator
+from clearhouse_cli import mcp, mediator
 from clearhouse_cli.agent import (
     accounts,
     escrows,
@@ -40,7 +40,7 @@ for name, group in {
 }.items():
     app.add_typer(group.app, name=name, rich_help_panel=PANEL)
 withdrawals.group.add_typer(payouts.app)
-for module in ops, accounts, escrows, payments, statements, open_items, withdrawals, webhooks:
+for module in ops, accounts, escrows, payments, statements, open_items, withdrawals, webhooks, mcp:
     app.add_typer(module.app)
 for module in operators, fraud, approvals, deposits, treasury:
     app.add_typer(module.app)

@@ -1,0 +1,204 @@
+"""Turns a model's request into a job: checks the price, holds it, and sends the task."""
+
+import asyncio
+import contextlib
+import functools
+import uuid
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from clearhouse._mcp_server import providers, purchases
+from clearhouse._mcp_server.callers import Caller
+from clearhouse._mcp_server.confirmation import Payment
+from clearhouse._mcp_server.jobs import PROVIDER_LABEL, Jobs, Tracked, leave_held
+from clearhouse._mcp_server.providers import Offer
+from clearhouse._mcp_server.refusals import Refusal
+from clearhouse.a2a._job import Job
+from clearhouse.a2a._order import Order
+from clearhouse.a2a._requester_negotiation import Negotiator
+from clearhouse.a2a._task_client import TaskClient, as_message
+from clearhouse.a2a._wire import EXTENSION_URI, SETTLEMENT_KEY
+from clearhouse.credits._prices import Amount
+from clearhouse.errors import Conflict, InsufficientBalance, InvalidRequest
+from clearhouse.models import Escrow, EscrowTerms
+from clearhouse.negotiation import Terms
+
+REPEAT_WITHIN = timedelta(hours=24)
+_MAX_ROUNDS, _NEGOTIATION_S = 5, 300
+_WAITS_FOR_ANOTHER_S = 0.1, 0.4, 1.5, 3, 5
+"""Together, longer than the exchange takes to run a request or to drop it."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Request:
+    """What the model has asked for."""
+
+    provider: str
+    message: str
+    max_price: Amount
+    skill: str | None
+    quantity: float | None
+    deadline_minutes: int | None
+    request_id: str | None
+
+    @property
+    def job_id(self) -> str:
+        """Has nothing that a provider can change, nor what a model would on a second try."""
+        skill = self.skill and self.skill.strip().casefold()
+        return purchases.purchase_id("job", self.provider, skill, self.message, self.request_id)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Plan:
+    """What a call of `hire` will do. Making one moves no money."""
+
+    request: Request
+    previous: Escrow | None = None
+    offer: Offer | None = None
+    """None for a repeat, which only follows the earlier job."""
+    payment: Payment | None = None
+    was_refused: bool = False
+    """Whether the exchange has refused this server's last try. It would remember that."""
+
+    @property
+    def previous_id(self) -> str | None:
+        return self.previous.id if self.previous else None
+
+
+class _HeldByAnother(Conflict):
+    """Another process has begun the same job at the same moment."""
+
+
+async def plan(jobs: Jobs, caller: Caller, request: Request) -> Plan:
+    known = jobs.known(caller, request.job_id)
+    if known and (known.is_running or known.awaits_free_reply):
+        return Plan(request=request)
+    previous = await caller.latest_escrow(request.job_id)
+    if purchases.stands(previous, REPEAT_WITHIN):
+        return Plan(request=request, previous=previous)
+    card = await providers.card_of(caller, jobs.guard, request.provider)
+    offer = providers.offer_of(
+        caller, request.provider, card, request.skill, request.message, request.quantity
+    )
+    failure = known.failure if known and not known.escrow_id else None
+    return Plan(
+        request=request,
+        previous=previous,
+        offer=offer,
+        payment=_payment(request, offer),
+        was_refused=isinstance(failure, InsufficientBalance | InvalidRequest),
+    )
+
+
+async def start(jobs: Jobs, caller: Caller, plan: Plan) -> bool:
+    """Starts the planned job. Returns False if the call repeats an earlier one."""
+    request, offer = plan.request, plan.offer
+    if offer is None:
+        if plan.previous:
+            await _send_if_interrupted(jobs, caller, request, plan.previous)
+        return False
+    extensions = [EXTENSION_URI] if offer.card_terms else []
+    task_client = TaskClient(jobs.guard.http, offer.card, extensions, None)
+    tracked = Tracked(task_client=task_client, previous_id=plan.previous_id)
+    if jobs.keep(caller, request.job_id, tracked) is not tracked:
+        return False
+
+    async def create_escrow(provider_id: str, amount: int, **terms: Any) -> Escrow:
+        create = functools.partial(caller.exchange.create_escrow, provider_id, amount, **terms)
+        escrow = await _hold_once(caller, plan, create)
+        tracked.escrow_id = escrow.id
+        return escrow
+
+    async def place() -> Job | None:
+        if offer.card_terms is None:
+            return await Job(task_client, None, leave_held)._send(as_message(request.message))
+        cap = plan.payment.price if plan.payment else offer.cost
+        limit = Terms(cap.atomic, cap.currency.code)
+        order = Order(
+            exchanges=[caller.exchange],
+            card_terms=offer.card_terms,
+            negotiator=Negotiator(task_client, limit, None, "a2a-se", _MAX_ROUNDS, _NEGOTIATION_S),
+            request=as_message(request.message),
+            skill=offer.skill,
+            price=offer.price,
+            quantity=request.quantity,
+            terms=_terms(request),
+            protection=offer.protection,
+            review=leave_held,
+            create_escrow=create_escrow,
+        )
+        with contextlib.suppress(_HeldByAnother):
+            return await order.place()
+        tracked.task_client = None
+        return await jobs.resume(caller, request.job_id, tracked)
+
+    jobs.run(caller, tracked, place)
+    return True
+
+
+def _payment(request: Request, offer: Offer) -> Payment | None:
+    if offer.account_id is None:
+        return None
+    cost, cap = offer.cost, request.max_price
+    if cost.currency.code != cap.currency.code:
+        raise Refusal("WRONG_CURRENCY", f"The price is {cost}, and max_price is {cap}.")
+    if cost.atomic > cap.atomic and not offer.is_negotiable:
+        raise Refusal("PRICE_ABOVE_CAP", f"The price is {cost}, and max_price is {cap}.")
+    price = cap if offer.is_negotiable else cost
+    return Payment(
+        price=price,
+        bond=offer.bond_for(price.atomic),
+        payee_id=offer.account_id,
+        url=offer.card.supported_interfaces[0].url,
+        purpose=request.message,
+    )
+
+
+def _terms(request: Request) -> EscrowTerms:
+    # `mcp_try` makes each request differ, so that the exchange replays no try's answer to another.
+    labels = {PROVIDER_LABEL: request.provider, "mcp_try": uuid.uuid4().hex}
+    terms = EscrowTerms(task_id=request.job_id, metadata=labels)
+    if request.deadline_minutes:
+        terms["ttl_minutes"] = request.deadline_minutes
+    return terms
+
+
+async def _hold_once(
+    caller: Caller, plan: Plan, create: Callable[..., Awaitable[Escrow]]
+) -> Escrow:
+    """Of all processes that try a job at once, only one gets an escrow."""
+    job_id, previous_id = plan.request.job_id, plan.previous_id
+    if not plan.was_refused:
+        with contextlib.suppress(Conflict):
+            return await create(idempotency_key=purchases.attempt_key(job_id, plan.previous))
+        # The key is another try's. That was refused, or shows once the exchange has held its money.
+        for wait_s in _WAITS_FOR_ANOTHER_S:
+            await asyncio.sleep(wait_s)
+            if (latest := await caller.latest_escrow(job_id)) and latest.id != previous_id:
+                raise _HeldByAnother("The job has begun elsewhere.")
+    return await create()
+
+
+async def _send_if_interrupted(
+    jobs: Jobs, caller: Caller, request: Request, escrow: Escrow
+) -> None:
+    """Sends the task under the escrow of a process that stopped before the provider had it."""
+    tracked = jobs.known(caller, request.job_id)
+    if tracked is None or tracked.escrow_id != escrow.id:
+        tracked = jobs.keep(caller, request.job_id, Tracked(escrow_id=escrow.id))
+    if not tracked.is_interrupted(escrow):
+        return
+    card = await providers.card_of(caller, jobs.guard, request.provider)
+    offer = providers.offer_of(
+        caller, request.provider, card, request.skill, request.message, request.quantity
+    )
+
+    async def send() -> Job:
+        tracked.task_client = TaskClient(jobs.guard.http, card, [EXTENSION_URI], None)
+        opening = {SETTLEMENT_KEY: {"skillId": offer.skill} if offer.skill else {}}
+        job = Job(tracked.task_client, (caller.exchange, escrow), leave_held)
+        return await job._send(as_message(request.message), opening)
+
+    jobs.run(caller, tracked, send)

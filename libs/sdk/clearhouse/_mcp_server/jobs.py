@@ -1,0 +1,250 @@
+"""Follows jobs and settles them. The exchange knows their money, and providers their tasks."""
+
+import asyncio
+import contextlib
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from clearhouse._mcp_server import providers, purchases
+from clearhouse._mcp_server.callers import Caller
+from clearhouse._mcp_server.guard import Guard
+from clearhouse._mcp_server.purchases import Purchase, Purchases
+from clearhouse._mcp_server.refusals import Refusal
+from clearhouse.a2a import _results, _tasks
+from clearhouse.a2a._job import Job
+from clearhouse.a2a._job_escrow import JobEscrow
+from clearhouse.a2a._task_client import TaskClient
+from clearhouse.a2a._wire import EXTENSION_URI
+from clearhouse.errors import ClearhouseError, NotAuthorized, NotFound
+from clearhouse.models import Escrow
+
+PROVIDER_LABEL = "mcp_provider"
+"""The key in an escrow's metadata that says where its job runs."""
+
+# Until then, another process may still be sending the task that an escrow is held for.
+_INTERRUPTED_AFTER = timedelta(seconds=60)
+_POLL_S = 0.5, 8
+
+
+def leave_held(job: Job) -> None:
+    """The review of every job. The model judges the result, in a call of its own."""
+
+
+def is_job(escrow: Escrow) -> bool:
+    return PROVIDER_LABEL in (escrow.metadata or {})
+
+
+@dataclass(kw_only=True)
+class Tracked(Purchase):
+    """A job, as far as this process has followed it."""
+
+    task_client: TaskClient | None = None
+    previous_id: str | None = None
+    """The escrow of an earlier try, which has the same job id."""
+    shown: str | None = None
+    """The result that the model has been given. A release pays for this, and for no other."""
+
+    @property
+    def question(self) -> str | None:
+        client = self.task_client
+        if client and client.is_waiting and not self.is_running:
+            return _tasks.text_of(client.task.status.message.parts)
+        return None
+
+    @property
+    def awaits_free_reply(self) -> bool:
+        return self.escrow_id is None and not self.failure and self.question is not None
+
+    def result(self, escrow: Escrow | None) -> str | None:
+        """Returns the task's result, or what the exchange has recorded if that is another."""
+        task = self.task_client.task if self.task_client else None
+        own = _tasks.result_of(task) if task and task.status.state == _tasks.COMPLETED else None
+        if escrow is None:
+            return own or _tasks.last_progress(task) if task and own is not None else None
+        recorded = escrow.delivered_content
+        return own if recorded is None or (own and _results.is_same(own, recorded)) else recorded
+
+    def is_interrupted(self, escrow: Escrow) -> bool:
+        """Whether nobody knows of a task for this escrow, and nobody is still sending one."""
+        has_task = escrow.accepted_at or (self.task_client and self.task_client.task.id)
+        is_old = datetime.now(UTC) - (escrow.created_at or escrow.expires_at) > _INTERRUPTED_AFTER
+        is_unsent = not has_task and self.result(escrow) is None and not self.is_running
+        return escrow.status == "held" and is_unsent and is_old
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    """A job at one moment. It has no escrow if it is free, or before the money is held."""
+
+    job_id: str
+    tracked: Tracked
+    escrow: Escrow | None
+
+    @property
+    def result(self) -> str | None:
+        return self.tracked.result(self.escrow)
+
+
+class Jobs:
+    """The jobs of all callers. Each caller reaches only its own."""
+
+    def __init__(self, guard: Guard) -> None:
+        self.guard = guard
+        self._purchases = Purchases[Tracked]()
+
+    async def aclose(self) -> None:
+        await self._purchases.aclose()
+
+    def known(self, caller: Caller, job_id: str) -> Tracked | None:
+        return self._purchases.get(caller.id, job_id)
+
+    def keep(self, caller: Caller, job_id: str, tracked: Tracked) -> Tracked:
+        return self._purchases.keep(caller.id, job_id, tracked)
+
+    def run(
+        self, caller: Caller, tracked: Tracked, work: Callable[[], Awaitable[Job | None]]
+    ) -> None:
+        async def refusing_empty_result() -> None:
+            job = await work()
+            if job and job.status == "review" and _results.is_empty(job.text):
+                await job._take_back("The result is empty.")
+                raise Refusal("EMPTY_RESULT", "The provider's result was empty.")
+
+        self._purchases.run(caller.id, tracked, refusing_empty_result)
+
+    async def follow(self, caller: Caller, name: str, wait_s: float) -> State:
+        """Waits until the job needs the model, or the time is up."""
+        state = await self._find(caller, name)
+        tracked, escrow = state.tracked, state.escrow
+        is_due = escrow and escrow.status in purchases.OPEN and state.result is None
+        if is_due and tracked.question is None:
+            self.run(caller, tracked, lambda: self.resume(caller, state.job_id, tracked))
+        if not tracked.is_running:
+            return state
+        return await self.wait(caller, state.job_id, tracked, wait_s)
+
+    async def wait(self, caller: Caller, job_id: str, tracked: Tracked, wait_s: float) -> State:
+        await tracked.wait(wait_s)
+        return await self._read(caller, job_id, tracked)
+
+    async def resume(self, caller: Caller, job_id: str, tracked: Tracked) -> Job | None:
+        """Follows a task that another process has sent, or whose connection was lost."""
+        wait_s: float = _POLL_S[0]
+        while (escrow := (await self._read(caller, job_id, tracked)).escrow) is not None:
+            known_id = tracked.task_client.task.id if tracked.task_client else None
+            if escrow.status != "held" or escrow.delivered_at:
+                break
+            if task_id := known_id or escrow.accepted_task_id:
+                job = await self._job(caller, tracked, escrow)
+                return await job._wait_for(job._task_client.follow(task_id))
+            if datetime.now(UTC) - (escrow.created_at or escrow.expires_at) > _INTERRUPTED_AFTER:
+                break
+            await asyncio.sleep(wait_s)
+            wait_s = min(2 * wait_s, _POLL_S[1])
+        return None
+
+    async def reply(self, caller: Caller, name: str, message: str, wait_s: float) -> State:
+        state = await self.follow(caller, name, wait_s)
+        tracked = state.tracked
+        if tracked.question is None or (state.escrow and state.escrow.status != "held"):
+            raise Refusal("NOT_WAITING", "The provider is not waiting for an answer.")
+        job = await self._job(caller, tracked, state.escrow)
+        self.run(caller, tracked, lambda: job.reply(message))
+        return await self.wait(caller, state.job_id, tracked, wait_s)
+
+    async def release(self, caller: Caller, name: str) -> State:
+        state = await self._find(caller, name)
+        if state.escrow is None or state.escrow.status == "released":
+            return state
+        paid, seen = JobEscrow(caller.exchange, state.escrow), state.tracked.shown
+        if state.escrow.status in purchases.OPEN:
+            _require_read(state)
+        if state.escrow.status == "disputed":
+            await caller.exchange.offer(state.escrow.id, 100)
+        else:
+            await paid.release(seen)
+        return await self._end(caller, state)
+
+    async def dispute(self, caller: Caller, name: str, reason: str, percent: int | None) -> State:
+        state = await self._find(caller, name)
+        if state.escrow is None:
+            raise Refusal("NOTHING_HELD", "No money is held for this job.")
+        if state.escrow.status not in purchases.OPEN:
+            raise Refusal("ESCROW_ALREADY_RESOLVED", f"The money is {state.escrow.status}.")
+        if percent:
+            _require_read(state)
+        paid = JobEscrow(caller.exchange, state.escrow)
+        await paid.reject(reason)
+        if percent is not None and paid.escrow.status == "disputed":
+            await caller.exchange.offer(state.escrow.id, percent)
+        return await self._end(caller, state)
+
+    async def cancel(self, caller: Caller, name: str) -> State:
+        state = await self._find(caller, name)
+        tracked = state.tracked
+        if state.escrow and state.escrow.status != "held":
+            return state
+        if state.result is not None:
+            raise Refusal("JOB_HAS_RESULT", "The provider has already done the work.")
+        await tracked.stop()
+        escrow = (await self._read(caller, state.job_id, tracked)).escrow
+        try:
+            job = await self._job(caller, tracked, escrow)
+        except ClearhouseError:  # The provider is gone. The exchange may still refund.
+            assert escrow is not None
+            await JobEscrow(caller.exchange, escrow).take_back("The task was canceled.")
+        else:
+            job.task.id = job.task.id or (escrow and escrow.accepted_task_id) or ""
+            await job.cancel()
+        tracked.failure = None
+        return await self._read(caller, state.job_id, tracked)
+
+    async def _end(self, caller: Caller, state: State) -> State:
+        state = await self._read(caller, state.job_id, state.tracked)
+        if state.escrow and state.escrow.status not in purchases.OPEN:
+            await state.tracked.stop()
+        return state
+
+    async def _job(self, caller: Caller, tracked: Tracked, escrow: Escrow | None) -> Job:
+        if tracked.task_client is None:
+            assert escrow is not None
+            assert escrow.metadata is not None
+            card = await providers.card_of(caller, self.guard, escrow.metadata[PROVIDER_LABEL])
+            tracked.task_client = TaskClient(self.guard.http, card, [EXTENSION_URI], None)
+        return Job(tracked.task_client, (caller.exchange, escrow) if escrow else None, leave_held)
+
+    async def _find(self, caller: Caller, name: str) -> State:
+        """Finds a job by its id or its escrow's. The account's other escrows are out of reach."""
+        job_id = name.strip().lower()
+        if escrow_id := purchases.as_id(job_id):
+            with contextlib.suppress(NotFound, NotAuthorized):
+                job_id = (await caller.exchange.get_escrow(escrow_id)).task_id or ""
+        tracked = self.known(caller, job_id)
+        if tracked is None and job_id.startswith("job-") and job_id.isprintable():
+            escrow = await caller.latest_escrow(job_id)
+            if escrow and is_job(escrow):
+                tracked = self.known(caller, job_id) or Tracked(escrow_id=escrow.id)
+                self.keep(caller, job_id, tracked)
+        if tracked and escrow_id in (None, tracked.escrow_id):
+            return await self._read(caller, job_id, tracked)
+        raise Refusal("JOB_NOT_FOUND", "There is no job with this id.")
+
+    async def _read(self, caller: Caller, job_id: str, tracked: Tracked) -> State:
+        if tracked.escrow_id is None and (tracked.task_client is None or not tracked.is_running):
+            # The exchange may have held the money without its answer arriving.
+            latest = await caller.latest_escrow(job_id)
+            if latest and latest.id != tracked.previous_id:
+                tracked.escrow_id = latest.id
+        escrow = await caller.exchange.get_escrow(tracked.escrow_id) if tracked.escrow_id else None
+        return State(job_id, tracked, escrow)
+
+
+def _require_read(state: State) -> None:
+    """Nothing is paid in advance, or for a result that has replaced the one that the model read."""
+    if state.result is None:
+        raise Refusal("NO_RESULT", "The provider has not delivered a result.")
+    if state.tracked.shown is None:
+        raise Refusal("RESULT_NOT_READ", "You have not read the result yet.")
+    if not _results.is_same(state.tracked.shown, state.result):
+        raise Refusal("DELIVERY_CHANGED", "The provider has replaced the result that you read.")

@@ -1,0 +1,127 @@
+"""Makes a repeated call pay once.
+
+A purchase's id derives from what is asked for, and is the `task_id` of its escrow. So the exchange
+knows of an earlier try, also after a restart. The work itself runs apart from the call that began
+it, so that a client which gives up waiting loses nothing.
+"""
+
+import asyncio
+import hashlib
+import json
+import logging
+import uuid
+from collections import OrderedDict
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, Generic, TypeVar
+
+from clearhouse._mcp_server.refusals import Refusal
+from clearhouse.errors import ClearhouseError
+from clearhouse.models import Escrow
+
+MAX_RUNNING_PER_CALLER = 20
+MAX_RUNNING = 1000
+MAX_KEPT = 200
+RETURNED = "refunded", "expired"
+OPEN = "held", "disputed", "partially_released"
+
+_log = logging.getLogger("clearhouse.mcp")
+
+
+def as_id(text: str) -> str | None:
+    """Returns the usual spelling of an account's or an escrow's id, or None for other text."""
+    try:
+        return str(uuid.UUID(text.strip()))
+    except ValueError:
+        return None
+
+
+def purchase_id(kind: str, *asked: str | None) -> str:
+    return f"{kind}-{_digest(*asked)[:24]}"
+
+
+def attempt_key(purchase: str, previous: Escrow | None) -> str:
+    """Is the same for all who try a purchase at once, so that the exchange holds only one."""
+    return _digest(purchase, previous.id if previous else None)
+
+
+def stands(escrow: Escrow | None, paid_within: timedelta) -> bool:
+    """Whether an earlier try makes a call a repeat: it is still open, or was paid recently."""
+    if escrow is None or escrow.status in RETURNED:
+        return False
+    paid_at = escrow.resolved_at
+    return paid_at is None or datetime.now(UTC) - paid_at < paid_within
+
+
+def _digest(*parts: str | None) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+@dataclass(kw_only=True)
+class Purchase:
+    """What only this process knows of a purchase."""
+
+    work: asyncio.Task[None] | None = None
+    escrow_id: str | None = None
+    failure: Exception | None = None
+
+    @property
+    def is_running(self) -> bool:
+        return self.work is not None and not self.work.done()
+
+    async def wait(self, seconds: float | None) -> None:
+        if self.work:
+            await asyncio.wait([self.work], timeout=seconds)
+
+    async def stop(self) -> None:
+        if self.work:
+            self.work.cancel()
+            await self.wait(None)
+
+
+P = TypeVar("P", bound=Purchase)
+
+
+class Purchases(Generic[P]):
+    """The purchases that are under way, and those that were used last. Each has an owner."""
+
+    def __init__(self) -> None:
+        self._known: OrderedDict[tuple[str, str], P] = OrderedDict()
+
+    def get(self, owner: str, name: str) -> P | None:
+        if (owner, name) in self._known:
+            self._known.move_to_end((owner, name))
+        return self._known.get((owner, name))
+
+    def keep(self, owner: str, name: str, purchase: P) -> P:
+        """Returns the purchase that stands under this name: a running one is never replaced."""
+        if (known := self.get(owner, name)) and known.is_running:
+            return known
+        self._known[owner, name] = purchase
+        ended = [key for key, each in self._known.items() if not each.is_running]
+        for key in ended[:-MAX_KEPT]:
+            del self._known[key]
+        return purchase
+
+    def run(self, owner: str, purchase: P, work: Callable[[], Coroutine[Any, Any, object]]) -> None:
+        """Starts a purchase's work, unless some is running. A failure is kept in the purchase."""
+        if purchase.is_running:
+            return
+        owners = [key[0] for key, each in self._known.items() if each.is_running]
+        if owners.count(owner) >= MAX_RUNNING_PER_CALLER or len(owners) >= MAX_RUNNING:
+            raise Refusal("TOO_MANY_JOBS", "Too many purchases are under way.")
+
+        async def keeping_failure() -> None:
+            try:
+                await work()
+            except Exception as error:
+                purchase.failure = error
+                if not isinstance(error, ClearhouseError):
+                    _log.warning("A purchase has failed: %a", error)
+
+        purchase.failure = None
+        purchase.work = asyncio.create_task(keeping_failure())
+
+    async def aclose(self) -> None:
+        await asyncio.gather(*(each.stop() for each in self._known.values()))
