@@ -16,6 +16,11 @@ from tests.support.standing import close, is_known_suspended
 from tests.support.waiting import eventually
 
 LEAST_TRUST = {"require_min_trust": 0.4}
+UNTIDY_CARD = market.card(
+    description="翻译合同和发票 Café",
+    capabilities={"extensions": [{"uri": "urn:x402", "params": {"accepts": ["base"]}}]},
+    skills=[{"skill_id": "ocr", "name": "Read", "tags": ["Légal"], "inputModes": ["image/*"]}],
+)
 
 
 def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
@@ -36,6 +41,7 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
         veteran, customer = exchange.register(), exchange.register(funds=100)
         customer.release(customer.hold(veteran, 100)).expect()
         market.enlist(veteran, market.card(market.unique()))  # The release counts from here on.
+        listed_before = market.enlist(exchange.register(), UNTIDY_CARD)
         suspect, latecomer = exchange.register(), exchange.register()
         exchange.operator.post("/accounts/admin/suspend", account_id=suspect.id).expect()
 
@@ -46,6 +52,12 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
             new = {name: replicas.enter_context(exchange.replica(name)) for name in old}
             doors = exchange, new["gateway"]
             exchange.operator.post("/accounts/admin/suspend", account_id=latecomer.id).expect()
+            listed_meanwhile = market.enlist(exchange.register(), UNTIDY_CARD)
+            untidy = [listed_meanwhile.id, listed_before.id]
+            eventually(lambda: market.is_indexed(exchange))
+            # The release finds what the new replica has indexed again.
+            as_before = {"q": "Café", "skill_tag": "Légal", "network": "base"}
+            assert market.search(exchange.anyone, **as_before) == untidy
             new["gateway"].admit(helper).release(held_before).expect()
             choosy = new["gateway"].admit(alice).delegate(counterparty_policy=LEAST_TRUST)
             # The old gateway cannot check the floor, so the token does all but spend there.
@@ -69,8 +81,12 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
             market.bid(bob, work_id)
             assert market.award(new["gateway"].admit(alice), work_id).status == 409
 
+        market.enlist(listed_before, UNTIDY_CARD)  # As after a rollback: no new replica runs.
+        assert not market.is_indexed(exchange)
         exchange.stop()
         exchange.start()
+        wanted = {"q": "发票", "skill_id": "ocr", "input_mode": "image/png", "network": "8453"}
+        eventually(lambda: market.search(exchange.anyone, **wanted) == untidy)
         for each in suspect, latecomer:  # The release suspended them, and told no service.
             eventually(lambda each=each: is_known_suspended(exchange, each) == [True, True])
         assert close(exchange.operator, account_id=suspect.id).expect()["forfeited"] == {"ATE": 100}

@@ -34,6 +34,11 @@ def search(client, **query):
     return [each["provider_id"] for each in client.get("/providers", **query).expect()["providers"]]
 
 
+def is_indexed(exchange):
+    """Whether no listing is left that an earlier release has written."""
+    return not exchange.sql("marketplace", "SELECT FROM listings WHERE version = 0 LIMIT 1")
+
+
 def post(consumer, skill, max_price=50, strategy=None, **more):
     budget = {"max_price": max_price, "bid_strategy": strategy}
     asked = {"description": "Translate a report", "required_skills": [skill], "budget": budget}

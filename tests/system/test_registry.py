@@ -37,6 +37,12 @@ def refresh(exchange, provider):
     )
 
 
+def reindex(exchange, provider):
+    sql = "UPDATE listings SET version = 0, terms = '{}' WHERE provider_id = %s"
+    exchange.sql("marketplace", sql, provider.id)
+    eventually(lambda: market.is_indexed(exchange))
+
+
 def newest(skill, url="https://agent.example/a2a", version="1.0", **more):
     interface = {"url": url, "protocolBinding": "JSONRPC", "protocolVersion": version}
     fields = card(skill, supportedInterfaces=[interface], version="1", **more)
@@ -67,6 +73,18 @@ def test_the_resolver_falls_back_remembers_and_keeps_the_last_good_card(exchange
     )
     seen = exchange.anyone.get(f"/providers/{bob.id}", include_card="true").expect()
     assert (seen["agent_card"], seen["refresh_error"]) == (card(name="Second"), None)
+
+
+def test_a_stored_card_is_indexed_again_without_fetching_it(exchange, receiver, bob):
+    serve(receiver, **{NEW: card(skill := unique(), url="/rpc")})
+    given = {"agent_base_url": receiver.origin, "extended_card_credential": "unused"}
+    made = bob.post("/providers", **given).expect(201)
+    for stored in json.dumps(card(skill, url="/rpc")), '{"name": ""}':  # One cannot be read now.
+        exchange.sql("marketplace", "UPDATE providers SET card = %s WHERE id = %s", stored, bob.id)
+        reindex(exchange, bob)
+        assert search(bob, skill_id=skill) == [bob.id]
+        assert bob.get(f"/providers/{bob.id}").expect() == made
+    assert (len(receiver.received), len(made["warnings"])) == (1, 2)
 
 
 def test_a_relative_endpoint_is_resolved_and_never_verified(receiver, bob):
@@ -161,6 +179,7 @@ async def test_an_extended_card_shows_only_to_the_entitled(exchange, alice, bob,
         }
         made = (await to_thread.run_sync(lambda: bob.post("/providers", **given))).expect(201)
     assert (credentials, made["warnings"]) == (["Bearer s3cret"], [])
+    reindex(exchange, bob)
     assert [search(each, skill_id=hidden) for each in (alice, carol, exchange.anyone)] == [
         [bob.id],
         [],

@@ -148,6 +148,10 @@ def test_an_endpoint_that_can_be_called_is_kept(url):
     assert (projection.preferred_interface.url, warnings) == (url, [])
 
 
+def test_the_host_of_the_base_url_is_no_placeholder_however_it_is_named():
+    assert endpoint("https://your-tutor.com/a2a", "https://your-tutor.com").endswith("/a2a")
+
+
 @pytest.mark.parametrize("base_url", [None, "http://127.0.0.1:8000"])
 @pytest.mark.parametrize("url", [URL, "http://localhost:9999"])
 def test_a_local_or_example_host_is_kept_where_nothing_is_better(url, base_url):
@@ -237,8 +241,10 @@ def test_a_card_without_a_url_may_name_its_endpoint_otherwise(fields):
     "fields",
     [
         {"x402": {"network": "Base", "asset": "USDC"}},
+        {"protocols": ["a2a", "x402"], "network": "base", "currency": "USDC"},
         {"extensions": {"x402": {"networks": [{"network": "base", "currency": "USDC"}]}}},
-        extension("urn:x402", network="base", token="USDC"),
+        {"capabilities": extension("urn:x402", network="base", token="USDC")},
+        extension("urn:x402", networks=[{"chain": "base", "asset": "USDC"}]),
         {"capabilities": extension("urn:other", accepts={"network": "base", "asset": "USDC"})},
     ],
 )
@@ -277,6 +283,11 @@ def test_modes_are_read_in_their_short_forms_and_as_lists():
 def test_a_card_without_skills_is_found_by_its_default_modes():
     projection = read(card(skills=[], defaultInputModes=["image/png"])).projection
     assert "in:image/png" in listings(projection, Labels())[0].terms
+
+
+def test_the_keywords_of_a_whole_card_are_searched():
+    projection = read(card(tags=["pottery"], keywords=["clay", {"name": "kiln"}])).projection
+    assert listings(projection, Labels())[0].about.endswith("pottery clay kiln")
 
 
 def priced(entry, skill="translate"):

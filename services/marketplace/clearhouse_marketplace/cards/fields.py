@@ -18,7 +18,7 @@ Warnings = dict[str, None]
 
 def plain(name: str) -> str:
     """The same for `inputModes`, `input_modes`, `input-modes` and `InputModes`."""
-    return re.sub(r"[-_\s]", "", name).lower()
+    return name.lower().replace("_", "").replace("-", "").replace(" ", "")
 
 
 def listed(names: Sequence[str]) -> str:
@@ -42,7 +42,7 @@ class Fields:
         self._warnings[f"{self._path}{name[:_MAX_WORD]} {problem}."] = None
 
     def warn_of_unread(self, ignored: Iterable[str]) -> None:
-        """Names the fields that nothing has read, apart from those that a registry needs not."""
+        """Names the fields that nothing has read, apart from those in `ignored`."""
         known = set(map(plain, ignored))
         if unread := [e for e in self._given if e not in self._read and plain(e) not in known]:
             whose = self._path.rstrip(".") or "The card"

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from clearhouse._shared.endpoints import is_template
 from clearhouse_marketplace.cards import urls
 from clearhouse_marketplace.cards.fields import Fields
 from clearhouse_marketplace.cards.text import UnusableCard
@@ -45,7 +44,10 @@ def version_of(card: Fields) -> str:
 def of(card: Fields, origin: Origin) -> Endpoints:
     """Raises `UnusableCard` if the card has no endpoint, and nothing can stand in for one."""
     newest = card.each("supportedInterfaces", "url")
-    older = [card, *card.each("additionalInterfaces", "url", "interfaces")]
+    if newest:
+        older = [card, *card.each_unofficial("additionalInterfaces", "url")]
+    else:
+        older = [card, *card.each("additionalInterfaces", "url", "interfaces")]
     found, errors = _read(newest, card, origin)
     if not found.interfaces:
         found, more = _read(older, card, origin)
@@ -118,8 +120,7 @@ def _usable(given: Fields, interface: Interface, origin: Origin) -> str | None:
     if not (written := interface.url):
         return None
     url = urls.with_scheme(written)
-    is_left_over = origin.base_url and urls.is_left_over(url, origin.base_url)
-    if is_left_over or is_template(url):
+    if urls.is_placeholder(url, origin.base_url):
         given.warn("url", "is a placeholder")
         return None
     if url != written and interface.protocol_binding == "GRPC" and urls.is_http(url):
@@ -144,7 +145,7 @@ def _elsewhere(card: Fields) -> str | None:
     places = [(card, name) for name in _OTHER_NAMES] + [(card.if_object("endpoints"), "a2a")]
     for holder, name in places:
         url = holder.peek(name)
-        if isinstance(url, str) and urls.is_http(url) and not is_template(url):
+        if isinstance(url, str) and urls.is_http(url) and not urls.is_placeholder(url, None):
             holder.warn(name, "was read as url")
             return holder.text(name, limit=urls.MAX_URL)
     return None

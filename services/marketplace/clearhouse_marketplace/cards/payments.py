@@ -66,6 +66,8 @@ def tokens(card: Fields, params: Mapping[str, Fields]) -> list[Token]:
         offers += _offers(each)
         each.warn_of_unread(["network", "asset", "token", "currency", *_LISTS])
     unofficial.warn_of_unread([])
+    if "x402" in str(card.peek("protocols")) and isinstance(card.peek("network"), str):
+        offers.append(card)
     found = dict.fromkeys(pair for each in offers if (pair := _pair(each)))
     kept = card.cut("accepts", list(found), _MAX_TOKENS)
     return [Token(network=network, asset=asset) for network, asset in kept]

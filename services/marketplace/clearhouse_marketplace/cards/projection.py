@@ -52,6 +52,8 @@ class Projection(BaseModel):
     """The tokens that it takes by x402."""
     account_ids: list[str]
     """Where the card itself says that it is paid."""
+    keywords: list[str] = []
+    """Tags that the card gives to the whole agent."""
     default_input_modes: list[str] = []
     default_output_modes: list[str] = []
     agent_card_url: str | None = None
@@ -94,6 +96,7 @@ def project(card: Fields, origin: interfaces.Origin) -> tuple[Projection, bool]:
         ),
         accepts=payments.tokens(card, params),
         account_ids=payments.account_ids(settlement),
+        keywords=_keywords(card),
         default_input_modes=inputs,
         default_output_modes=outputs,
     )
@@ -112,6 +115,11 @@ def _about(card: Fields) -> tuple[str, str]:
             card.warn("name", f"was read from {place}.name")
             return name, description or inner.prose("description", limit=5000)
     raise card.unusable("name", "is missing")
+
+
+def _keywords(card: Fields) -> list[str]:
+    names = [each for each in ("tags", "keywords") if isinstance(card.peek(each), list)]
+    return [tag.text("name") for name in names for tag in card.each_unofficial(name, "name")]
 
 
 def _capabilities(card: Fields) -> Fields:

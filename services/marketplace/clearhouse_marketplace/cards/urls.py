@@ -4,7 +4,7 @@ import ipaddress
 import re
 from urllib.parse import urljoin, urlsplit
 
-from clearhouse._shared.endpoints import is_example
+from clearhouse._shared.endpoints import is_example, is_template
 
 MAX_URL = 2048
 
@@ -43,12 +43,17 @@ def is_http(url: str) -> bool:
     return bool(is_good) and len(url) <= MAX_URL and url.isprintable()
 
 
-def is_left_over(url: str, base_url: str) -> bool:
-    """Whether the URL is from a sample or a developer's machine, and the base URL is not.
+def is_placeholder(url: str, base_url: str | None) -> bool:
+    """Whether the URL is a template, or is left from a sample or from a developer's machine.
 
-    In a trial on one machine, a name such as `agent.example` may well be meant.
+    The base URL's own host is real, however it is named. And in a trial on one machine, a name
+    such as `agent.example` may well be meant.
     """
+    if base_url is None:
+        return is_template(url)
     host, base = _host_of(url), _host_of(base_url)
+    if is_template(url.replace(f"//{base}", "//host", 1) if host == base != "0.0.0.0" else url):
+        return True
     if _NOBODYS.fullmatch(host):
         return host != base
     if _is_loopback(base):

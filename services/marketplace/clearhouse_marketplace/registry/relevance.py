@@ -32,8 +32,9 @@ async def rank(database: Database, filters: Condition, text: str, page: bus_pb2.
     matches.add("words @@ to_tsquery('english', $)", " | ".join(each.related for each in terms))
     for term, found in zip(terms, candidates, strict=False):
         if found:
-            related, exact = matches.bind(term.related), matches.bind(term.exact)
-            parts.append(f"""{math.log(1 + 4 * _MAX_CANDIDATES / len(found)):.3f} * CASE
+            rarity = math.log(1 + 4 * _MAX_CANDIDATES / len(found))
+            weight, related, exact = map(matches.bind, (rarity, term.related, term.exact))
+            parts.append(f"""{weight}::float8 * CASE
                 WHEN NOT words @@ to_tsquery('english', {related}) THEN 0
                 WHEN words @@ to_tsquery('english', {exact} || ':A') THEN 1.4
                 WHEN words @@ to_tsquery('english', {exact} || ':B') THEN 1.2

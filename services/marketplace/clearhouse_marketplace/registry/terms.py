@@ -41,7 +41,7 @@ class Listing(NamedTuple):
     detail: str
     """The tokens of the skill's description."""
     about: str
-    """The tokens of the card's name and description."""
+    """The tokens of the card's name, description and keywords."""
     text: str
     """All of that as it was written, which is what an earlier release searches."""
 
@@ -65,7 +65,7 @@ class Criteria(NamedTuple):
 def listings(card: Projection, labels: pb.Labels) -> list[Listing]:
     shared = _terms(_of_provider(card, labels))
     currency, price = (labels.currency, labels.price) if labels.HasField("price") else (None, None)
-    about = f"{card.name} {card.description}"
+    about = " ".join([card.name, card.description, *card.keywords])
     tokens = _tokens(about, _MAX_REPEATED_TOKENS // max(len(card.skills_index), 1))
     if not card.skills_index:
         modes = _terms(_of_modes(card.default_input_modes, card.default_output_modes))
