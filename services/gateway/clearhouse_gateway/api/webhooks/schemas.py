@@ -78,8 +78,8 @@ class WebhookHealth(Output):
         return cls(**as_dict(health) | {"active": not health.HasField("disabled_at")} | more)
 
 
-class Webhook(WebhookHealth):
-    """The webhook of an account or a mediator."""
+class _Destination(Output):
+    """A base of its own so that these fields come first, as generated clients expect."""
 
     webhook_url: str
     """Where its events are sent."""
@@ -88,6 +88,11 @@ class Webhook(WebhookHealth):
     is rotated."""
     events: list[_FirstEvent]
     """The events that are sent, of the kinds that are listed here. See also `event_types`."""
+
+
+class Webhook(WebhookHealth, _Destination):
+    """The webhook of an account or a mediator."""
+
     event_types: list[str]
     """All the events that are sent. More kinds may be added."""
     overlap_ends_at: datetime | None
