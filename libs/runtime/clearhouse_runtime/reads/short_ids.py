@@ -16,6 +16,8 @@ MAX_SCANNED = 1_000_000
 MAX_FOUND = 10
 
 _HEX = re.compile(f"[0-9a-f]{{{LENGTH}}}")
+_TEXT_ENDS = f"lower(right(id, {LENGTH})) = $1"
+_UUID_ENDS = f"substring(uuid_send(id) FROM {17 - LENGTH // 2}) = (SELECT decode($1, 'hex'))"
 
 
 class Records(NamedTuple):
@@ -53,12 +55,13 @@ class ShortIds:
             scope, arguments = f"AND $2::uuid IS NOT NULL AND ({records.own})", [query.account_id]
         else:
             scope, arguments = f"ORDER BY {records.order} DESC LIMIT {MAX_SCANNED}", []
+        has_ending = _TEXT_ENDS if records.text_id else _UUID_ENDS
         rows = await self._database.fetch(
             f"""
             SELECT DISTINCT id::text, account_id::text FROM (
                 SELECT {records.text_id or "id"} AS id, {records.account_id} AS account_id
                 FROM {records.table} WHERE {records.condition} {scope}
-            ) candidates WHERE lower(right(id::text, {LENGTH}) COLLATE "C") = $1 LIMIT {MAX_FOUND}
+            ) candidates WHERE {has_ending} LIMIT {MAX_FOUND}
             """,
             query.ending,
             *arguments,
