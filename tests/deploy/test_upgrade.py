@@ -6,6 +6,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
+from clearhouse import verify_webhook
 from clearhouse_cli.local.processes import Child, free_ports, is_open
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.fields import moment
@@ -31,7 +32,7 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
         monkeypatch.delenv("PYTHONPATH")
         old = list(exchange.manifest["databases"])
         alice, bob = exchange.register(funds=900), exchange.register()
-        bob.subscribe(receiver)
+        first_secret = bob.subscribe(receiver)
         helper = alice.delegate(per_day=1000)
         held_before, held_throughout = helper.hold(bob), helper.hold(bob)
         skill = market.unique()
@@ -48,6 +49,9 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
         for service in old:
             migrated = clearhouse("migrate", service, **exchange.settings_of(service))
             assert migrated.returncode == 0, migrated.stderr
+        assert bob.subscribe(receiver) is None  # The old dispatcher, alone on the new schema.
+        on_new_schema = alice.hold(bob)
+        eventually(lambda: receiver.events(on_new_schema))
         with contextlib.ExitStack() as replicas:
             new = {name: replicas.enter_context(exchange.replica(name)) for name in old}
             doors = exchange, new["gateway"]
@@ -92,7 +96,14 @@ def test_old_and_new_replicas_share_the_work(tmp_path, monkeypatch, receiver):
         assert close(exchange.operator, account_id=suspect.id).expect()["forfeited"] == {"ATE": 100}
         market.complete(exchange.admit(bob), awarded_before).expect()
         market.confirm(exchange.admit(alice), awarded_before).expect()
+        rotated = exchange.admit(bob).post("/accounts/webhook/rotate-secret").expect()
         exchange.admit(helper).release(held_throughout).expect()
+        eventually(lambda: "escrow.released" in receiver.events(held_throughout))
+        _, headers, body = next(
+            each for each in reversed(receiver.received) if held_throughout in each.body.decode()
+        )
+        for secret in first_secret, rotated["secret"]:
+            assert verify_webhook(body, headers, secret).event == "escrow.released"
         assert exchange.admit(bob).money() == (340, 0)
         eventually(lambda: exchange.admit(bob).trust()["contracts"] == 21)
         earned = {"score": 0.475, "tier": "unverified", "contracts": 1, "counterparties": 1}

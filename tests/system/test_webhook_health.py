@@ -1,5 +1,6 @@
 """An endpoint is paused when it asks for that, and disabled when it has failed for days."""
 
+import re
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -92,6 +93,10 @@ def test_a_disabled_webhook_misses_nothing(exchange, alice, bob, receiver, by_se
             for line in exchange.logs().splitlines()
         )
     )
+    dispatcher_url = exchange.settings_of("gateway")["WEBHOOK_DISPATCHER_URL"]
+    metrics = exchange.http.get(f"{dispatcher_url}/metrics").text
+    for name in "webhooks_disabled", "webhook_disablings_total":
+        assert re.search(rf"^clearhouse_{name}\S* [1-9]", metrics, re.M)
 
     receiver.received.clear()
     enabled = bob.put(WEBHOOK, url=receiver.url) if by_setting_it else bob.post(f"{WEBHOOK}/enable")
