@@ -104,7 +104,7 @@ def test_any_callable_serves_as_a_strategy():
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"review": True}, {"review": lambda: True}, {"on_event": []}, {"strategy": 5}]
+    "wrong", [{"review": True}, {"review": lambda: True}, {"on_event": [print]}, {"strategy": 5}]
 )
 async def test_hire_refuses_before_it_calls_anyone(wrong):
     async with Requester(EXCHANGE) as requester:
@@ -124,6 +124,7 @@ async def test_a_price_for_a_skill_that_the_card_lacks_is_refused():
     ("listed", "served"),
     [
         ([], ["shout", "sing"]),
+        ([""], ["", "shout", "sing"]),
         (["Shout"], ["Shout", "sing"]),
         (["sing", "shout", "hum"], ["sing", "shout", "hum"]),
     ],

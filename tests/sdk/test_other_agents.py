@@ -29,6 +29,7 @@ pytestmark = pytest.mark.anyio
 STREAMS = {"streaming": True}
 BARE_ARTIFACT = {"parts": [{"kind": "text", "text": "HELLO"}]}
 BARE_TASK = {"id": "t", "status": {"state": "completed"}, "artifacts": [BARE_ARTIFACT]}
+BARE_CHUNK = {"id": "t", "artifact": BARE_ARTIFACT}
 BARE_UPDATE = {"id": "t", "status": {"state": "completed", "timestamp": 17}, "final": True}
 
 
@@ -86,6 +87,7 @@ async def test_the_card_of_another_agent_on_the_host_is_not_taken():
         ("127.0.0.1:8000", "https://agent.test/a/"),
         ("https://reader-YOUR_PROJECT_ID.example.com", "https://agent.test/a"),
         ("http://${HOST}:${PORT}/", "https://agent.test/a"),
+        ("http://xn--/", "https://agent.test/a"),
         ("{AGENT_URL}", "https://agent.test/a"),
         ("", "https://agent.test/a"),
         (None, "https://agent.test/a"),
@@ -135,6 +137,7 @@ def test_a_malformed_field_costs_neither_the_skills_nor_the_prices(flaw):
         (JSONResponse([]), NotFound, "no JSON object"),
         (JSONResponse({}), NotFound, "no agent card"),
         (JSONResponse({"url": "/", "capabilities": {"extensions": 1}}), NotFound, "malformed"),
+        (Response(None, 302, {"Location": "mailto:me"}), NotFound, "not a URL"),
         (Response(status_code=401), NotFound, "HTTP 401"),
         (Response(status_code=429), Unavailable, "HTTP 429"),
         (Response(status_code=502), Unavailable, "HTTP 502"),
@@ -163,8 +166,9 @@ async def test_the_agent_is_called_in_the_way_that_it_takes(hire, card, methods)
     assert ((await hire(agent)).text, agent.methods) == ("HELLO", [*methods, "tasks/get"])
 
 
-async def test_a_refused_stream_is_not_asked_for_again(hire):
-    answers = {"message/stream": -32004, "message/send": task("input-required")}
+@pytest.mark.parametrize("code", [-32004, -32600])
+async def test_a_refused_stream_is_not_asked_for_again(hire, code):
+    answers = {"message/stream": code, "message/send": task("input-required")}
     agent = ScriptedAgent(answers, capabilities=STREAMS)
     await (await hire(agent)).reply("this")
     assert agent.methods == ["message/stream", "message/send", "message/send"]
@@ -201,7 +205,7 @@ def holding(*parts):
         (holding({"type": "text", "text": "HELLO"}), "HELLO"),
         (BARE_TASK, "HELLO"),
         ({"role": "assistant", "parts": [{"text": "HELLO"}]}, "HELLO"),
-        ([{"id": "t", "artifact": BARE_ARTIFACT}, BARE_UPDATE], "HELLO"),
+        ([BARE_CHUNK, BARE_CHUNK | {"append": True}, BARE_CHUNK, BARE_UPDATE], "HELLOHELLO\nHELLO"),
         ([message("HELLO")], "HELLO"),
         ([task("working"), message("HELLO")], "HELLO"),
         ([chunk("HEL"), chunk("LO"), status("completed")], "HELLO"),

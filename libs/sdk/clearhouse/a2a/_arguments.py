@@ -14,15 +14,15 @@ def require_executor(executor: object) -> None:
 
 
 def require_function(name: str, function: object, argument: str, *, plain: bool = False) -> None:
-    """Raises `TypeError` unless it is None or takes one argument. A plain one is not async."""
-    if function is not None and not _takes(function, 1):
+    """Raises `TypeError` unless it is unset or takes one argument. A plain one is not async."""
+    if function and not _takes(function, 1):
         raise TypeError(f"{name} must be a function that takes {argument}, not {_kind(function)}.")
     if plain and inspect.iscoroutinefunction(function):
         raise TypeError(f"{name} must be a plain function, not an async one.")
 
 
 def require_strategy(name: str, strategy: object) -> None:
-    """Raises `TypeError` unless it is None or could be a negotiation strategy."""
+    """Raises `TypeError` unless it is unset or could be a negotiation strategy."""
     if isinstance(strategy, type) and "__call__" in vars(strategy):
         raise TypeError(f"{name} must be a strategy, not {_kind(strategy)}.")
     require_function(name, strategy, "a Turn", plain=True)

@@ -19,6 +19,7 @@ from a2a.types import (
 )
 from a2a.utils.errors import (
     A2AError,
+    InvalidRequestError,
     MethodNotFoundError,
     UnsupportedOperationError,
     VersionNotSupportedError,
@@ -31,6 +32,7 @@ from clearhouse.errors import NoDeal
 
 _BINDINGS = {"": "JSONRPC", "JSONRPC": "JSONRPC", "HTTPJSON": "HTTP+JSON", "REST": "HTTP+JSON"}
 _NOT_RUN = MethodNotFoundError, VersionNotSupportedError
+_NO_STREAMS = UnsupportedOperationError, InvalidRequestError  # The latter is from older servers.
 
 
 class _Way(NamedTuple):
@@ -69,7 +71,7 @@ class Connection:
                             has_answered = True
                             self._prefer(way)
                             yield response
-            except (*_NOT_RUN, UnsupportedOperationError) as error:
+            except (*_NOT_RUN, *_NO_STREAMS) as error:
                 if has_answered or not (way.is_streaming or isinstance(error, _NOT_RUN)):
                     raise
                 refusals.append(error)

@@ -87,6 +87,8 @@ async def _fetch(http: httpx.AsyncClient, url: httpx.URL) -> AgentCard:
             body, found_at = await _download(SameOriginClient(http), url)
     except RedirectRefused as refusal:
         raise _NoCard(str(refusal)) from None
+    except (httpx.InvalidURL, UnicodeError):
+        raise _NoCard("It redirects to something that is not a URL.") from None
     except (httpx.HTTPError, TimeoutError) as error:
         cause = str(error) or type(error).__name__
         message = f"The card at {_urls.without_login(url)} cannot be fetched: {cause}"
@@ -178,9 +180,10 @@ def _endpoint(written: str, card_url: httpx.URL, base: httpx.URL) -> str:
     try:
         has_bare_host = re.match(r"[\w.-]+:\d+(/|$)|[\w-]+(\.[\w-]+)+(/|$)", written)
         url = card_url.join(f"{card_url.scheme}://{written}" if has_bare_host else written)
-    except httpx.InvalidURL:
+        host = url.host
+    except (httpx.InvalidURL, ValueError):
         return str(base)
-    if _is_internal(url.host, card_url.host):
+    if _is_internal(host, card_url.host):
         prefix, path = _path_of(base).rstrip("/"), _path_of(url)
         path = path if f"{path}/".startswith(f"{prefix}/") else prefix + path
         return str(base.copy_with(path=path, query=url.query or None))

@@ -241,7 +241,7 @@ class PaidExecutor(AgentExecutor):
         If a skill of the card has no price either, one of the two is misspelled, and a requester
         that names the card's skill would be refused. That raises `ValueError`.
         """
-        listed = [skill.id for skill in card.skills]
+        listed = [skill.id for skill in card.skills if skill.id]
         unlisted = sorted(name for name in self._prices if not _wire.match_name(name, listed))
         unpriced = [name for name in listed if not _wire.match_name(name, self._prices)]
         if unlisted and unpriced:

@@ -90,7 +90,7 @@ def _repair(event: object) -> None:
             _repair_legacy_message(status.get("message"))
     elif isinstance(artifact := event.get("artifact"), dict):
         _fill(event, kind="artifact-update", taskId=event.get("id"), contextId="")
-        _fill(artifact, artifactId=str(artifact.get("name") or ""))
+        _fill(artifact, artifactId="")
     elif "parts" in event:
         _repair_legacy_message(event)
 

@@ -3,13 +3,22 @@
 import asyncio
 import contextlib
 import inspect
+import uuid
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from typing import Any
 
 import httpx
 from a2a.client import ClientCallContext
 from a2a.extensions.common import HTTP_EXTENSION_HEADER
-from a2a.types import AgentCard, Message, Role, SendMessageRequest, StreamResponse, Task
+from a2a.types import (
+    AgentCard,
+    Message,
+    Role,
+    SendMessageRequest,
+    StreamResponse,
+    Task,
+    TaskArtifactUpdateEvent,
+)
 from a2a.utils.errors import A2AError, TaskNotFoundError
 
 from clearhouse.a2a import _tasks
@@ -131,6 +140,8 @@ class TaskClient:
             status = self.task.status
             if has_status and status.state == _tasks.WORKING and status.message.parts:
                 self.task.history.append(status.message)  # The provider's own copy has it too.
+            if not (has_status or response.artifact_update.artifact.artifact_id):
+                _name_artifact(response.artifact_update, self.task)
             _tasks.apply(self.task, update)
         if self._on_event and inspect.isawaitable(result := self._on_event(response)):
             await result
@@ -188,6 +199,14 @@ def as_message(given: str | Message) -> Message:
 def new_http_client() -> httpx.AsyncClient:
     """Builds an HTTP client without a read timeout, since a stream may be silent for long."""
     return httpx.AsyncClient(timeout=httpx.Timeout(10, read=None))
+
+
+def _name_artifact(update: TaskArtifactUpdateEvent, task: Task) -> None:
+    """Gives an artifact that lacks an id that of the last if it appends, and else a new one."""
+    is_next_chunk = update.append and task.artifacts
+    update.artifact.artifact_id = (
+        task.artifacts[-1].artifact_id if is_next_chunk else str(uuid.uuid4())
+    )
 
 
 async def _next(
