@@ -200,6 +200,7 @@ OTHERWISE_REFUSED = {
     ("escrows.0.protection.bond", 10**12): "INVALID_REQUEST",
     ("content_hash", 255): "DELIVERY_CHANGED",
     ("submissions", 1000): "CASE_CHANGED",
+    ("agent_id", 255): "ACCOUNT_NOT_FOUND",
     ("jti", 255): "NOT_FOUND",
     ("token", 255): "NOT_FOUND",
     ("cursor", 128): "INVALID_REQUEST",
