@@ -131,7 +131,7 @@ def test_a_malformed_field_costs_neither_the_skills_nor_the_prices(flaw):
 @pytest.mark.parametrize(
     ("answer", "error", "cause"),
     [
-        (JSONResponse({"name": "x" * 2**20}), NotFound, "larger than 1 MiB"),
+        (JSONResponse({"name": "x" * 2**24}), NotFound, "larger than 16 MiB"),
         (HTMLResponse("<p>Sign in</p>"), NotFound, "not JSON"),
         (Response("[" * 100_000), NotFound, "not JSON"),
         (JSONResponse([]), NotFound, "no JSON object"),

@@ -128,12 +128,12 @@ async def test_https_is_taken_up_and_never_given_up(start, location, reached):
         "ftp://agent.test/",
     ],
 )
-async def test_another_origin_gets_nothing_even_if_the_client_follows_redirects(location, code):
+async def test_another_origin_gets_nothing(location, code):
     transport = Recording(
         redirecting(ScriptedAgent(), moving("https://agent.test/", location), code)
     )
     with pytest.raises(TaskFailed, match="redirects to another origin") as failure:
-        await hire(transport, follow_redirects=True)
+        await hire(transport)
     assert (failure.value.code, failure.value.retryable) == ("REDIRECT_REFUSED", False)
     assert ("secret" in str(failure.value), len(transport.requests)) == (False, 2)
 
@@ -141,8 +141,16 @@ async def test_another_origin_gets_nothing_even_if_the_client_follows_redirects(
 async def test_a_card_is_not_taken_from_another_origin():
     transport = Recording(redirecting(ScriptedAgent(), lambda request: "https://other.test/card"))
     with pytest.raises(NotFound, match=r"another origin, 'https://other\.test/card'"):
-        await hire(transport, follow_redirects=True)
+        await hire(transport)
     assert {each.url.host for each in transport.requests} == {"agent.test"}
+
+
+async def test_a_client_that_follows_redirects_leaves_the_origin_without_its_login():
+    moved = moving("https://agent.test/", "https://other.test/")
+    transport = Recording(redirecting(ScriptedAgent(), moved))
+    assert (await hire(transport, follow_redirects=True, auth=("me", "secret"))).text == "HELLO"
+    last = transport.requests[-1]
+    assert (last.url.host, "authorization" in last.headers) == ("other.test", False)
 
 
 async def test_a_loop_ends():

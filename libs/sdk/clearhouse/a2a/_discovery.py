@@ -22,7 +22,7 @@ from clearhouse.errors import NotFound, Unavailable
 
 CARD_PATHS = "/.well-known/agent-card.json", "/.well-known/agent.json"
 
-_MAX_CARD_BYTES = 2**20
+_MAX_CARD_BYTES = 16 * 2**20
 _READ_TIMEOUT_S, _CARD_TIMEOUT_S = 10, 30
 _NEEDED_FIELDS = re.compile(
     r"name|url|capabilities|preferredTransport|protocolVersion|(additional|supported)_?[iI]nterfaces"

@@ -1,7 +1,7 @@
 """Follows an agent's redirects, but only within its origin.
 
-httpx's own `follow_redirects` will not do. It sends the body and most headers to any origin, and
-drops the body after a 301 or a 302.
+httpx's own `follow_redirects` will not do as a default. It sends the body and most headers to any
+origin, and drops the body after a 301 or a 302. Only a caller that sets it leaves the origin.
 """
 
 import httpx
@@ -43,7 +43,14 @@ class SameOriginClient:
             if not response.has_redirect_location:
                 return response
             await response.aclose()
-            url = _target(url, response.headers["Location"])
+            location, onward = response.headers["Location"], response.next_request
+            if (
+                onward
+                and self._http.follow_redirects
+                and not _is_same_server(url, url.join(location))
+            ):
+                return await self._http.send(onward, stream=stream, auth=None)
+            url = _target(url, location)
             if response.status_code == httpx.codes.SEE_OTHER:  # The request has been acted on.
                 method, content = "GET", b""
                 headers.pop("Content-Type", None)
