@@ -14,7 +14,9 @@ UV = [sys.executable, "-m", "uv", "--quiet"]
 
 
 def run(*command, cwd):
-    done = subprocess.run(command, cwd=cwd, env=environment(), capture_output=True, text=True)
+    # Python then compiles the few modules that run, and each only once.
+    variables = environment() | {"PYTHONDONTWRITEBYTECODE": ""}
+    done = subprocess.run(command, cwd=cwd, env=variables, capture_output=True, text=True)
     return done.returncode, done.stdout + done.stderr
 
 
@@ -27,9 +29,7 @@ def must(*command, cwd):
 def install(requirement, folder):
     must(*UV, "venv", "--python", sys.executable, "env", cwd=folder)
     pins = "--constraint", ROOT / "requirements.lock"
-    must(
-        *UV, "pip", "install", "--compile-bytecode", "--python=env", *pins, requirement, cwd=folder
-    )
+    must(*UV, "pip", "install", "--python=env", *pins, requirement, cwd=folder)
     return folder / "env/bin/clearhouse"
 
 
