@@ -18,11 +18,15 @@ _MILESTONES = [
     EventType.REFUNDED,
     EventType.EXPIRED,
 ]
+_SEARCHED = 500
+"""How many of each stream's newest events are looked at, whatever their types."""
 _OF_ALL = f"""
     SELECT payload FROM generate_series(0, {STREAMS - 1}) AS streams(wanted), LATERAL (
-        SELECT payload, number FROM events
-        WHERE topic = 'clearhouse.escrow.events.v1' AND stream = wanted AND type = ANY($1::text[])
-        ORDER BY number DESC LIMIT $2
+        SELECT payload, number FROM (
+            SELECT payload, number, type FROM events
+            WHERE topic = 'clearhouse.escrow.events.v1' AND stream = wanted
+            ORDER BY number DESC LIMIT {_SEARCHED}
+        ) searched WHERE type = ANY($1::text[]) ORDER BY number DESC LIMIT $2
     ) newest ORDER BY number DESC
 """
 _OF_SOME = """
