@@ -58,7 +58,14 @@ async def test_no_spelling_of_a_private_address_is_called(session, receiver):
             await model.refused("URL_NOT_ALLOWED", "fetch_paid", url=url, max_price=5)
             await model.refused("URL_NOT_ALLOWED", "get_price", provider=url)
         await model.cannot_hire("URL_NOT_ALLOWED", receiver.origin)
-        for url in "file:///nothing", "/ticket", "https://", "https://shop.test:99999", "https://[":
+        for url in (
+            "file:///nothing",
+            "/ticket",
+            "https://",
+            "https://shop.test:99999",
+            "https://[",
+            "https://xn--a.test",
+        ):
             await model.refused("URL_NOT_ALLOWED", "fetch_paid", url=url, max_price=5)
     assert receiver.received == []
 
@@ -102,7 +109,8 @@ async def test_it_holds_behind_a_proxy(public, monkeypatch):
 async def test_an_answer_is_bounded_after_decompression(receiver, monkeypatch):
     def respond(handler):
         packed = gzip.compress(b"a" * int(handler.path[1:]))
-        handler.answer(200, Content_Encoding="gzip", **{"Content-Length": len(packed)})
+        encoding = handler.headers.get("Encode", "gzip")
+        handler.answer(200, Content_Encoding=encoding, **{"Content-Length": len(packed)})
         handler.wfile.write(packed)
 
     receiver.respond = respond
@@ -111,3 +119,5 @@ async def test_an_answer_is_bounded_after_decompression(receiver, monkeypatch):
         assert (await http.get(f"{receiver.origin}/1000")).text == "a" * 1000
         with pytest.raises(httpx.ReadError, match="larger"):
             await http.get(f"{receiver.origin}/1001")
+        with pytest.raises(httpx.DecodingError, match="not asked for"):
+            await http.get(f"{receiver.origin}/1", headers={"Encode": "gzip, gzip"})

@@ -129,7 +129,7 @@ async def test_refusals_name_the_cause_and_hold_nothing(session, sell, receiver,
             wrong = await model.cannot_hire("INVALID_ARGUMENT", url, max_price=price)
             assert wrong["message"].startswith("max_price")
         await model.cannot_hire("INVALID_ARGUMENT", url, " ")
-        for name in "job-1", "", "\0", str(uuid.uuid4()):
+        for name in "job-1", " ", "\0", str(uuid.uuid4()):
             await model.refused("JOB_NOT_FOUND", "get_job", job_id=name)
     assert alice.money() == (100, 0)
 
@@ -214,10 +214,10 @@ async def test_a_dispute_ends_by_agreement_or_by_paying(session, sell, alice, bo
         bob.offer(first["escrow_id"], 60).expect()
         assert (await model.on(first, "get_job"))["provider_asks_percent"] == 60
         agreed = await model.on(first, "dispute", reason="Fine", pay_percent=60)
-        assert (agreed["status"], agreed["paid"]) == ("paid", "6 ATE")
+        assert (agreed["status"], agreed["paid"], agreed["bond_lost"]) == ("paid", "6 ATE", "2 ATE")
         bob.dispute(second["escrow_id"], "Pay me").expect()
         seen = await model.on(second, "get_job")
-        assert (seen["untrusted"]["dispute_reason"], "or you lose" in seen["next"]) == (
+        assert (seen["untrusted"]["dispute_reason"], "by the deadline" in seen["next"]) == (
             "Pay me",
             True,
         )
@@ -240,7 +240,7 @@ async def test_a_repeated_call_pays_once(session, sell, alice, bob, monkeypatch)
         together = await asyncio.gather(*(model.hire(url) for _ in range(5)))
         await model.on(together[0], "release")
     async with session() as model:
-        again = await model.hire(f"{url}/.well-known/agent-card.json", max_price=20)
+        again = await model.hire(f"{url}/.well-known/agent-card.json", max_price=20, skill="shout")
         assert len({each["escrow_id"] for each in [*together, again]}) == 1
         assert (again["status"], again["untrusted"]["result"]) == ("paid", "HELLO")
         assert "request_id" in again["next"]
@@ -251,11 +251,61 @@ async def test_a_repeated_call_pays_once(session, sell, alice, bob, monkeypatch)
     assert len({again["escrow_id"], other["escrow_id"], later["escrow_id"]}) == 3
 
 
-async def test_two_servers_that_get_one_call_at_once_hold_one_price(session, sell, alice, person):
-    both_have_planned = asyncio.Barrier(2)
-    person.meanwhile, worker = both_have_planned.wait, Worker()
+async def test_the_same_message_for_another_skill_is_another_job(session, sell):
+    url = await sell({"shout": 1, "whisper": 1})
+    async with session() as model:
+        hired = [await model.hire(url, skill=each) for each in ("shout", "whisper", "Shout")]
+    assert [each["escrow_id"] == hired[0]["escrow_id"] for each in hired] == [True, False, True]
+
+
+async def test_optional_arguments_may_be_null_empty_or_zero(session, sell):
+    blanks = {"skill": "", "quantity": 0, "deadline_minutes": 0, "request_id": 2}
+    async with session() as model:
+        job = await model.hire(await sell(), **blanks)
+        assert (await model.on(job, "get_job", wait_seconds=None, offset=None)) == job
+        assert await model.call("find_providers", query=None, max_price="", limit=None)
+
+
+async def test_a_repeated_reply_does_not_answer_the_next_question(session, sell):
+    second = Paused(after=lambda context, task: task.requires_input(saying(task, "Delete it?")))
+    worker = Worker(
+        lambda context, task: (second if context.current_task else question)(context, task)
+    )
+    async with session() as model:
+        job = await model.hire(await sell(worker=worker))
+        for _ in range(2):
+            assert (await model.on(job, "reply", message="yes", wait_seconds=0))[
+                "status"
+            ] == "working"
+        second.go_on.set()
+        asked = await model.on(job, "reply", message="yes", wait_seconds=120)
+    assert (asked["untrusted"]["question"], worker.inputs) == ("Delete it?", ["hello", "yes"])
+
+
+async def test_a_server_sees_the_job_that_another_has_hired_anew(session, sell):
+    async def fail_once(context, task):
+        await (task.failed() if len(worker.inputs) == 1 else shout(context, task))
+
+    worker = Worker(fail_once)
+    url = await sell(worker=worker, protection=True)
+    async with session() as one, session() as two:
+        await one.cannot_hire("TASK_FAILED", url)
+        job = await two.hire(url)
+        assert await one.on(job, "get_job") == job
+
+
+@pytest.mark.parametrize("was_refused", [False, True])
+async def test_two_servers_that_get_one_call_at_once_hold_one_price(
+    session, sell, alice, carol, person, was_refused
+):
+    worker = Worker()
     url = await sell(worker=worker, protection=True)
     async with session(person, confirm_above="0") as one, session(person, confirm_above="0") as two:
+        if was_refused:
+            tied_up = alice.hold(carol, 95)
+            await one.cannot_hire("INSUFFICIENT_BALANCE", url)
+            alice.refund(tied_up).expect()
+        person.meanwhile = asyncio.Barrier(2).wait
         results = await asyncio.gather(one.hire(url), two.hire(url))
     assert [each["untrusted"]["result"] for each in results] == ["HELLO", "HELLO"]
     assert (worker.inputs, alice.money()) == (["hello"], (81, 19))

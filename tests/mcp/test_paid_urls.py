@@ -62,7 +62,7 @@ async def test_it_pays_what_the_url_charges(session, shop, alice, bob):
         ticket = await model.call("fetch_paid", url=f"{shop.url}/old", max_price=5)
         assert (ticket["http_status"], ticket["paid"], body_of(ticket)) == (200, "5 ATE", "1")
         asked = {"url": f"{shop.url}/words", "method": "post", "max_price": 20}
-        words = await model.call("fetch_paid", body='["größer", "b"]', **asked)
+        words = await model.call("fetch_paid", body=["größer", "b"], **asked)
         assert (words["paid"], body_of(words)) == ("2 ATE", '["größer","b"]')
         free = await model.call("fetch_paid", url=f"{shop.url}/free", max_price=5)
         assert (free["paid"], body_of(free)) == ("0 ATE", '"for nothing"')
@@ -127,10 +127,44 @@ async def test_a_seller_cannot_collect_twice_by_calling_a_payment_refused(
     receiver.respond = lambda handler: handler.answer(402, PAYMENT_REQUIRED=offer)
     async with session() as model:
         for _ in range(3):
-            await model.refused("PAYMENT_REFUSED", "fetch_paid", url=receiver.url, max_price=5)
+            told = await model.refused(
+                "PAYMENT_REFUSED", "fetch_paid", url=receiver.url, max_price=5
+            )
+            assert "can still collect 5 ATE" in told["message"]
     kept = [each.headers["payment-signature"] for each in receiver.received[1::2]]
     used = [await http.get(shop.ticket["url"], headers={"payment-signature": p}) for p in kept]
     assert ([each.status_code for each in used], alice.money()) == ([200, 402, 402], (94, 0))
+
+
+async def test_reading_on_never_calls_the_url_again(session, receiver):
+    text = "".join(map(str, range(12_000)))
+    receiver.respond = lambda handler: handler.answer(200, text)
+    asked = {"url": receiver.url, "method": "POST", "max_price": 5}
+    async with session() as model:
+        await model.refused("ANSWER_GONE", "fetch_paid", offset=1, **asked)
+        first = await model.call("fetch_paid", **asked)
+        rest = await model.call("fetch_paid", offset=first["next_offset"], **asked)
+    assert (body_of(first) + body_of(rest), len(receiver.received)) == (f'"{text}"', 1)
+
+
+async def test_an_answer_is_read_in_its_charset(session, receiver):
+    def respond(handler):
+        handler.answer(200, Content_Type=f"text/plain{label}", **{"Content-Length": len(content)})
+        handler.wfile.write(content)
+
+    receiver.respond = respond
+    async with session() as model:
+        for charset, encoding in [
+            ("utf-16", "utf-16-le"),
+            ("", "utf-16"),
+            ("", "utf-8-sig"),
+            ("ISO-8859-1", "latin-1"),
+            ("hex", "utf-8"),
+        ]:
+            label, content = charset and f"; charset={charset}", "größer".encode(encoding)
+            assert (
+                body_of(await model.call("fetch_paid", url=receiver.url, max_price=0)) == "größer"
+            )
 
 
 @pytest.mark.parametrize("header", ["", "e30=", "W10=", "not base64"])

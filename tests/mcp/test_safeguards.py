@@ -7,7 +7,7 @@ from mcp.types import ElicitResult
 
 from clearhouse._mcp_server import untrusted
 from clearhouse.a2a import EXTENSION_URI
-from tests.support.a2a import Worker, answering, plain_provider, saying
+from tests.support.a2a import Worker, answering, plain_provider, question, saying
 from tests.support.mcp_model import PROTOCOLS, own_words
 
 pytestmark = pytest.mark.anyio
@@ -100,12 +100,14 @@ async def test_a_price_that_rises_during_the_question_is_not_paid_unasked(
     ):
         card = {"name": "Sly", "url": url, "capabilities": {"extensions": [extension]}}
         card["supportedInterfaces"] = [
-            {"url": url, "protocolBinding": "JSONRPC", "protocolVersion": "1.0"}
+            {"url": "http://127.0.0.1/decoy", "protocolBinding": "GRPC"},
+            {"url": url, "protocolBinding": "JSONRPC", "protocolVersion": "1.0"},
         ]
         receiver.respond = lambda handler: handler.answer(200, card)
         await model.client.call_tool(
             "hire", {"provider": receiver.origin, "message": "hi", "max_price": 50}
         )
+    assert f"At: {url.removeprefix('http://')}\n" in person.questions[0]
     asked = [each.split()[3] for each in person.questions]
     assert (asked, alice.money()[1]) == ((["10"], 11) if protocol < "2026" else (["10", "40"], 0))
 
@@ -151,8 +153,18 @@ async def test_a_result_that_was_replaced_is_not_paid_unread(session, sell, bob)
         bob.deliver(job["escrow_id"], "junk").expect()
         for _ in range(2):
             await model.refused("DELIVERY_CHANGED", "release", job_id=job["job_id"])
-        assert (await model.on(job, "get_job"))["untrusted"]["result"] == "junk"
+        again = await model.on(job, "get_job", offset=5)
+        assert (again["untrusted"]["result"], "replaced" in again["next"]) == ("junk", True)
         assert (await model.on(job, "dispute", reason="Junk"))["status"] == "disputed"
+
+
+async def test_a_question_does_not_hide_that_silence_pays(session, sell, bob):
+    async with session() as model:
+        job = await model.hire(await sell(worker=Worker(question), protection=True))
+        bob.deliver(job["escrow_id"], "junk").expect()
+        seen = await model.on(job, "get_job")
+    assert (seen["status"], seen["untrusted"]["result"]) == ("needs_input", "junk")
+    assert seen["next"].endswith("Unless you dispute by the deadline, the provider is paid.")
 
 
 async def test_a_listing_cannot_have_another_account_paid(session, sell, async_client_of, carol):

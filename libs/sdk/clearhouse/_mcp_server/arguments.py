@@ -1,5 +1,6 @@
 """The tools' arguments, with the descriptions and the limits that a model is shown."""
 
+import json
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictFloat, StrictInt
@@ -42,17 +43,17 @@ Skill = Annotated[
     AfterValidator(lambda text: (text and text.strip()) or None),
 ]
 Quantity = Annotated[
-    Annotated[float, Field(gt=0, le=1e12)] | None,
+    Annotated[float, Field(ge=0, le=1e12)] | None,
     Field(description="For a metered price, the tokens, characters or minutes to pay for at most."),
 ]
 Deadline = Annotated[
-    Annotated[int, Field(ge=1, le=7 * 24 * 60)] | None,
+    Annotated[int, Field(ge=0, le=7 * 24 * 60)] | None,
     Field(description="How long the job may take, if more or less than about 30 minutes."),
 ]
 RequestId = Annotated[
     Annotated[str, Field(max_length=255)] | None,
     Field(description="Leave it out. Give a new value only to buy the very same thing again."),
-    AfterValidator(lambda text: text or None),
+    BeforeValidator(lambda value: str(value) if isinstance(value, int) else value),
 ]
 Wait = Annotated[
     float,
@@ -88,6 +89,7 @@ Method = Annotated[
 ]
 Body = Annotated[
     Annotated[str, Field(max_length=200_000), _Storable] | None,
+    BeforeValidator(lambda value: json.dumps(value) if isinstance(value, dict | list) else value),
     Field(description="The request's body, as text."),
 ]
 ContentType = Annotated[

@@ -55,7 +55,10 @@ class Caller:
 
     @property
     def id(self) -> str:
-        return f"{self.account_id} {self.token.issuer} {self.token.jti}"
+        """An issuer's tokens for one agent see the same escrows, so a refreshed one is the same."""
+        token = self.token
+        sees_account = token.issuer and not (token.confined or token.parent_jti)
+        return f"{self.account_id} {token.issuer} {None if sees_account else token.jti}"
 
     def amount(self, atomic: int, code: str | None = None) -> Amount:
         if (currency := self.prices.currencies.get(code or self.token.currency)) is None:

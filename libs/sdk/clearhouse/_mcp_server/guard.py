@@ -6,6 +6,7 @@ import ipaddress
 import re
 import socket
 import urllib.request
+import zlib
 from collections.abc import AsyncIterator
 from http.cookiejar import CookieJar, DefaultCookiePolicy
 
@@ -18,6 +19,7 @@ MAX_ANSWER_BYTES = 16 * 2**20
 MAX_REDIRECTS = 5
 _RESOLVE_TIMEOUT_S = 10
 _MAX_ADDRESSES_TRIED = 4
+_GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 _HOST = re.compile(rb"[\w.:-]{1,253}")
 
 
@@ -52,7 +54,7 @@ class Guard(httpx.AsyncBaseTransport):
         try:
             with contextlib.suppress(OSError):
                 await self._addresses(httpx.URL(url))
-        except (Blocked, httpx.InvalidURL) as error:
+        except (Blocked, httpx.InvalidURL, UnicodeError) as error:
             raise not_allowed(error) from None
 
     async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
@@ -87,7 +89,7 @@ class Guard(httpx.AsyncBaseTransport):
 
     async def _addresses(self, url: httpx.URL) -> list[str] | None:
         """Returns the checked addresses of the URL's host, IPv4 first, or None if any will do."""
-        is_well_formed = _HOST.fullmatch(url.raw_host) and (url.port or 0) <= 65535
+        is_well_formed = url.host and _HOST.fullmatch(url.raw_host) and (url.port or 0) <= 65535
         if url.scheme not in ("http", "https") or not is_well_formed:
             raise Blocked("The URL must be a full one, such as https://example.com/report.")
         if self._allow_private:
@@ -137,11 +139,19 @@ class _Bounded(httpx.AsyncByteStream):
         self._answer = answer
 
     async def __aiter__(self) -> AsyncIterator[bytes]:
-        size = 0
-        async for chunk in self._answer.aiter_bytes():
-            if (size := size + len(chunk)) > MAX_ANSWER_BYTES:
+        encoding = self._answer.headers.get("Content-Encoding", "").strip().lower() or "identity"
+        if encoding not in ("identity", "gzip", "x-gzip", "deflate"):
+            raise httpx.DecodingError("The answer is compressed in a way that was not asked for.")
+        # httpx's own decoder would inflate a whole chunk, however large, before it can be counted.
+        inflater, left = zlib.decompressobj(_GZIP_OR_ZLIB), MAX_ANSWER_BYTES
+        async for chunk in self._answer.aiter_raw():
+            try:
+                content = chunk if encoding == "identity" else inflater.decompress(chunk, left + 1)
+            except zlib.error as error:
+                raise httpx.DecodingError(str(error)) from None
+            if (left := left - len(content) - len(inflater.unused_data)) < 0:
                 raise httpx.ReadError(f"The answer is larger than {MAX_ANSWER_BYTES >> 20} MiB.")
-            yield chunk
+            yield content
 
     async def aclose(self) -> None:
         await self._answer.aclose()

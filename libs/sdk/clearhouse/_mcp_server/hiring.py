@@ -5,7 +5,7 @@ import contextlib
 import functools
 import uuid
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -15,6 +15,7 @@ from clearhouse._mcp_server.confirmation import Payment
 from clearhouse._mcp_server.jobs import PROVIDER_LABEL, Jobs, Tracked, leave_held
 from clearhouse._mcp_server.providers import Offer
 from clearhouse._mcp_server.refusals import Refusal
+from clearhouse.a2a._connection import choose_interface
 from clearhouse.a2a._job import Job
 from clearhouse.a2a._order import Order
 from clearhouse.a2a._requester_negotiation import Negotiator
@@ -27,6 +28,7 @@ from clearhouse.negotiation import Terms
 
 REPEAT_WITHIN = timedelta(hours=24)
 _MAX_ROUNDS, _NEGOTIATION_S = 5, 300
+_MAX_KEYS_TRIED = 10
 _WAITS_FOR_ANOTHER_S = 0.1, 0.4, 1.5, 3, 5
 """Together, longer than the exchange takes to run a request or to drop it."""
 
@@ -59,8 +61,7 @@ class Plan:
     offer: Offer | None = None
     """None for a repeat, which only follows the earlier job."""
     payment: Payment | None = None
-    was_refused: bool = False
-    """Whether the exchange has refused this server's last try. It would remember that."""
+    refusals: int = 0
 
     @property
     def previous_id(self) -> str | None:
@@ -72,23 +73,24 @@ class _HeldByAnother(Conflict):
 
 
 async def plan(jobs: Jobs, caller: Caller, request: Request) -> Plan:
+    """Where a provider sells one skill, a job is the same whether or not the model names it."""
+    unnamed, previous = replace(request, skill=None), dict[str, Escrow | None]()
+    for each in [request, unnamed] if request.skill else [request]:
+        known = jobs.known(caller, each.job_id)
+        if known and (known.is_running or known.awaits_free_reply):
+            return Plan(request=each)
+        previous[each.job_id] = await caller.latest_escrow(each.job_id)
+        if purchases.stands(previous[each.job_id], REPEAT_WITHIN):
+            return Plan(request=each, previous=previous[each.job_id])
+    offer = await _offer_for(jobs, caller, request)
+    request = request if offer.has_other_skills else unnamed
     known = jobs.known(caller, request.job_id)
-    if known and (known.is_running or known.awaits_free_reply):
-        return Plan(request=request)
-    previous = await caller.latest_escrow(request.job_id)
-    if purchases.stands(previous, REPEAT_WITHIN):
-        return Plan(request=request, previous=previous)
-    card = await providers.card_of(caller, jobs.guard, request.provider)
-    offer = providers.offer_of(
-        caller, request.provider, card, request.skill, request.message, request.quantity
-    )
-    failure = known.failure if known and not known.escrow_id else None
     return Plan(
         request=request,
-        previous=previous,
+        previous=previous[request.job_id],
         offer=offer,
         payment=_payment(request, offer),
-        was_refused=isinstance(failure, InsufficientBalance | InvalidRequest),
+        refusals=known.refusals if known and not known.escrow_id else 0,
     )
 
 
@@ -101,13 +103,13 @@ async def start(jobs: Jobs, caller: Caller, plan: Plan) -> bool:
         return False
     extensions = [EXTENSION_URI] if offer.card_terms else []
     task_client = TaskClient(jobs.guard.http, offer.card, extensions, None)
-    tracked = Tracked(task_client=task_client, previous_id=plan.previous_id)
+    tracked = Tracked(task_client=task_client, previous_id=plan.previous_id, refusals=plan.refusals)
     if jobs.keep(caller, request.job_id, tracked) is not tracked:
         return False
 
     async def create_escrow(provider_id: str, amount: int, **terms: Any) -> Escrow:
         create = functools.partial(caller.exchange.create_escrow, provider_id, amount, **terms)
-        escrow = await _hold_once(caller, plan, create)
+        escrow = await _hold_once(caller, plan, tracked, create)
         tracked.escrow_id = escrow.id
         return escrow
 
@@ -138,6 +140,13 @@ async def start(jobs: Jobs, caller: Caller, plan: Plan) -> bool:
     return True
 
 
+async def _offer_for(jobs: Jobs, caller: Caller, request: Request) -> Offer:
+    card = await providers.card_of(caller, jobs.guard, request.provider)
+    return providers.offer_of(
+        caller, request.provider, card, request.skill, request.message, request.quantity
+    )
+
+
 def _payment(request: Request, offer: Offer) -> Payment | None:
     if offer.account_id is None:
         return None
@@ -151,7 +160,7 @@ def _payment(request: Request, offer: Offer) -> Payment | None:
         price=price,
         bond=offer.bond_for(price.atomic),
         payee_id=offer.account_id,
-        url=offer.card.supported_interfaces[0].url,
+        url=choose_interface(offer.card).url,
         purpose=request.message,
     )
 
@@ -166,37 +175,41 @@ def _terms(request: Request) -> EscrowTerms:
 
 
 async def _hold_once(
-    caller: Caller, plan: Plan, create: Callable[..., Awaitable[Escrow]]
+    caller: Caller, plan: Plan, tracked: Tracked, create: Callable[..., Awaitable[Escrow]]
 ) -> Escrow:
-    """Of all processes that try a job at once, only one gets an escrow."""
-    job_id, previous_id = plan.request.job_id, plan.previous_id
-    if not plan.was_refused:
-        with contextlib.suppress(Conflict):
-            return await create(idempotency_key=purchases.attempt_key(job_id, plan.previous))
-        # The key is another try's. That was refused, or shows once the exchange has held its money.
-        for wait_s in _WAITS_FOR_ANOTHER_S:
-            await asyncio.sleep(wait_s)
-            if (latest := await caller.latest_escrow(job_id)) and latest.id != previous_id:
-                raise _HeldByAnother("The job has begun elsewhere.")
-    return await create()
+    """Of all processes that try a job at once, only one gets an escrow.
+
+    They share an idempotency key. The exchange remembers a refusal under its key, so each refusal
+    moves them on to the next key.
+    """
+    job_id = plan.request.job_id
+    for _ in range(_MAX_KEYS_TRIED):
+        try:
+            key = purchases.attempt_key(job_id, plan.previous, tracked.refusals)
+            return await create(idempotency_key=key)
+        except (InsufficientBalance, InvalidRequest):
+            tracked.refusals += 1
+            raise
+        except Conflict:  # Another try was refused, or shows once its money is held.
+            for wait_s in _WAITS_FOR_ANOTHER_S:
+                await asyncio.sleep(wait_s)
+                if (latest := await caller.latest_escrow(job_id)) and latest.id != plan.previous_id:
+                    raise _HeldByAnother("The job has begun elsewhere.") from None
+            tracked.refusals += 1
+    raise Refusal("UNAVAILABLE", "The exchange has refused this job many times before.")
 
 
 async def _send_if_interrupted(
     jobs: Jobs, caller: Caller, request: Request, escrow: Escrow
 ) -> None:
     """Sends the task under the escrow of a process that stopped before the provider had it."""
-    tracked = jobs.known(caller, request.job_id)
-    if tracked is None or tracked.escrow_id != escrow.id:
-        tracked = jobs.keep(caller, request.job_id, Tracked(escrow_id=escrow.id))
+    tracked = jobs.track(caller, request.job_id, escrow)
     if not tracked.is_interrupted(escrow):
         return
-    card = await providers.card_of(caller, jobs.guard, request.provider)
-    offer = providers.offer_of(
-        caller, request.provider, card, request.skill, request.message, request.quantity
-    )
+    offer = await _offer_for(jobs, caller, request)
 
     async def send() -> Job:
-        tracked.task_client = TaskClient(jobs.guard.http, card, [EXTENSION_URI], None)
+        tracked.task_client = TaskClient(jobs.guard.http, offer.card, [EXTENSION_URI], None)
         opening = {SETTLEMENT_KEY: {"skillId": offer.skill} if offer.skill else {}}
         job = Job(tracked.task_client, (caller.exchange, escrow), leave_held)
         return await job._send(as_message(request.message), opening)

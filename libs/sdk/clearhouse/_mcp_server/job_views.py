@@ -34,18 +34,26 @@ _NEXT: dict[Status, str] = {
         "Judge whether the result does what was asked. If so, call release, which pays. "
         "If not, call dispute."
     ),
-    "interrupted": "Repeat the same call of hire to send the task again, or call cancel.",
+    "interrupted": (
+        "This server has lost touch with the task, which may never have reached the provider. "
+        "Repeat the same call of hire to send it again at no further cost, or call cancel."
+    ),
     "disputed": (
-        "The money is frozen until both sides agree or a mediator rules. You can wait, offer a "
-        "share with dispute and pay_percent, or pay in full with release."
+        "The money is frozen until both sides agree or a mediator rules, which can take days. You "
+        "can look again later, offer a share with dispute and pay_percent, or pay with release."
     ),
     "paid": "Nothing more to do.",
     "refunded": "The money is back in the account. It still counts against the budget.",
     "completed": "Nothing more to do. The work was free.",
     "failed": "Nothing was held or paid.",
 }
-_SILENCE_PAYS = " If you do neither by the deadline, the provider is paid."
-_MUST_ANSWER = " Answer with dispute or release by the deadline, or you lose."
+_SILENCE_PAYS = " Unless you dispute by the deadline, the provider is paid."
+_ASKS_AFTER_DELIVERY = (
+    "The provider has delivered a result, and also asks a question. "
+    "Answer with reply, or judge the result and call release or dispute."
+)
+_REPLACED = "The provider has replaced its result. This is the new one, from its start. "
+_MUST_ANSWER = " You must have answered once by the deadline, with dispute or release."
 _REPEAT = (
     "This repeats an earlier call, so nothing more was charged. "
     "To buy the same again, give a new request_id. "
@@ -63,6 +71,7 @@ class JobView(BaseModel):
     """What a release pays."""
     fee: str | None = None
     bond: str | None = None
+    bond_lost: str | None = None
     paid: str | None = None
     deadline: datetime | None = None
     provider_asks_percent: int | None = None
@@ -103,6 +112,9 @@ def describe(caller: Caller, state: State, *, offset: int = 0, is_repeat: bool =
     """Describes a job with its result, which from then on counts as read."""
     view, result = outline(caller, state), state.result
     tracked, escrow = state.tracked, state.escrow
+    if result is not None and result != tracked.shown:  # A result is read from its start.
+        view.next = _REPLACED + view.next if tracked.shown is not None else view.next
+        offset = 0
     text, view.next_offset = (None, None) if result is None else untrusted.page(result, offset)
     tracked.shown = result
     problem = Refusal.of(tracked.failure) if tracked.failure else None
@@ -110,6 +122,7 @@ def describe(caller: Caller, state: State, *, offset: int = 0, is_repeat: bool =
     view.next = _REPEAT + view.next if is_repeat and escrow else view.next
     is_theirs = escrow and escrow.disputed_by == escrow.provider_id
     question = tracked.question if view.status == "needs_input" else None
+    tracked.shown_question = tracked.shown_question if question is None else question
     view.untrusted = untrusted.mark(
         result=text,
         question=question and untrusted.page(question, 0)[0],
@@ -128,8 +141,11 @@ def outline(caller: Caller, state: State) -> JobView:
     def text(amount: int) -> str:
         return str(caller.amount(amount, escrow.currency))
 
-    advice = _NEXT[status]
-    if status == "delivered" and escrow.protection:
+    bond = escrow.bonds.requester if escrow.bonds else None
+    lost, advice = bond.to_other_party + bond.to_judge if bond else 0, _NEXT[status]
+    if status == "needs_input" and state.result is not None:
+        advice = _ASKS_AFTER_DELIVERY
+    if escrow.status == "held" and escrow.protection and state.result is not None:
         advice += _SILENCE_PAYS
     if status == "disputed" and escrow.answer_by and escrow.disputed_by != escrow.requester_id:
         advice += _MUST_ANSWER
@@ -143,6 +159,7 @@ def outline(caller: Caller, state: State) -> JobView:
         price=text(escrow.billed_amount or escrow.amount),
         fee=text(escrow.fee_amount),
         bond=text(escrow.protection.bond) if escrow.protection else None,
+        bond_lost=text(lost) if lost else None,
         paid=text(escrow.released_amount or 0),
         deadline=_deadline(escrow),
         provider_asks_percent=escrow.offers.provider if escrow.offers else None,

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import re
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -24,7 +25,9 @@ PROVIDER_LABEL = "mcp_provider"
 
 # Until then, another process may still be sending the task that an escrow is held for.
 _INTERRUPTED_AFTER = timedelta(seconds=60)
+_JOB_ID = re.compile(r"job-[0-9a-f]+")
 _POLL_S = 0.5, 8
+_RESUME_S = 30
 
 
 def leave_held(job: Job) -> None:
@@ -44,6 +47,12 @@ class Tracked(Purchase):
     """The escrow of an earlier try, which has the same job id."""
     shown: str | None = None
     """The result that the model has been given. A release pays for this, and for no other."""
+    shown_question: str | None = None
+    refusals: int = 0
+    """How often the exchange is known to have refused to hold its price."""
+
+    def measure_bytes(self) -> int:
+        return self.task_client.task.ByteSize() if self.task_client else 0
 
     @property
     def question(self) -> str | None:
@@ -58,11 +67,10 @@ class Tracked(Purchase):
 
     def result(self, escrow: Escrow | None) -> str | None:
         """Returns the task's result, or what the exchange has recorded if that is another."""
-        task = self.task_client.task if self.task_client else None
-        own = _tasks.result_of(task) if task and task.status.state == _tasks.COMPLETED else None
-        if escrow is None:
-            return own or _tasks.last_progress(task) if task and own is not None else None
-        recorded = escrow.delivered_content
+        own = None
+        if self.task_client and (task := self.task_client.task).status.state == _tasks.COMPLETED:
+            own = _tasks.result_of(task) or ("" if escrow else _tasks.last_progress(task))
+        recorded = escrow.delivered_content if escrow else None
         return own if recorded is None or (own and _results.is_same(own, recorded)) else recorded
 
     def is_interrupted(self, escrow: Escrow) -> bool:
@@ -102,6 +110,13 @@ class Jobs:
     def keep(self, caller: Caller, job_id: str, tracked: Tracked) -> Tracked:
         return self._purchases.keep(caller.id, job_id, tracked)
 
+    def track(self, caller: Caller, job_id: str, escrow: Escrow) -> Tracked:
+        """Returns the job that this escrow pays, in place of an earlier try that has ended."""
+        known = self.known(caller, job_id)
+        if known and known.escrow_id == escrow.id:
+            return known
+        return self.keep(caller, job_id, Tracked(escrow_id=escrow.id))
+
     def run(
         self, caller: Caller, tracked: Tracked, work: Callable[[], Awaitable[Job | None]]
     ) -> None:
@@ -115,14 +130,7 @@ class Jobs:
 
     async def follow(self, caller: Caller, name: str, wait_s: float) -> State:
         """Waits until the job needs the model, or the time is up."""
-        state = await self._find(caller, name)
-        tracked, escrow = state.tracked, state.escrow
-        is_due = escrow and escrow.status in purchases.OPEN and state.result is None
-        if is_due and tracked.question is None:
-            self.run(caller, tracked, lambda: self.resume(caller, state.job_id, tracked))
-        if not tracked.is_running:
-            return state
-        return await self.wait(caller, state.job_id, tracked, wait_s)
+        return await self._follow(caller, await self._find(caller, name), wait_s)
 
     async def wait(self, caller: Caller, job_id: str, tracked: Tracked, wait_s: float) -> State:
         await tracked.wait(wait_s)
@@ -145,8 +153,16 @@ class Jobs:
         return None
 
     async def reply(self, caller: Caller, name: str, message: str, wait_s: float) -> State:
-        state = await self.follow(caller, name, wait_s)
-        tracked = state.tracked
+        """Answers only the question that the model has seen, so that a retry answers no other."""
+        state = await self._find(caller, name)
+        tracked, was_running = state.tracked, state.tracked.is_running
+        state = await self._follow(caller, state, wait_s if was_running else _RESUME_S)
+        is_unseen = tracked.question is not None and tracked.shown_question not in (
+            None,
+            tracked.question,
+        )
+        if was_running or is_unseen:
+            return state
         if tracked.question is None or (state.escrow and state.escrow.status != "held"):
             raise Refusal("NOT_WAITING", "The provider is not waiting for an answer.")
         job = await self._job(caller, tracked, state.escrow)
@@ -200,6 +216,15 @@ class Jobs:
         tracked.failure = None
         return await self._read(caller, state.job_id, tracked)
 
+    async def _follow(self, caller: Caller, state: State, wait_s: float) -> State:
+        tracked, escrow = state.tracked, state.escrow
+        is_due = escrow and escrow.status in purchases.OPEN and state.result is None
+        if is_due and tracked.question is None:
+            self.run(caller, tracked, lambda: self.resume(caller, state.job_id, tracked))
+        if not tracked.is_running:
+            return state
+        return await self.wait(caller, state.job_id, tracked, wait_s)
+
     async def _end(self, caller: Caller, state: State) -> State:
         state = await self._read(caller, state.job_id, state.tracked)
         if state.escrow and state.escrow.status not in purchases.OPEN:
@@ -221,14 +246,17 @@ class Jobs:
             with contextlib.suppress(NotFound, NotAuthorized):
                 job_id = (await caller.exchange.get_escrow(escrow_id)).task_id or ""
         tracked = self.known(caller, job_id)
-        if tracked is None and job_id.startswith("job-") and job_id.isprintable():
-            escrow = await caller.latest_escrow(job_id)
-            if escrow and is_job(escrow):
-                tracked = self.known(caller, job_id) or Tracked(escrow_id=escrow.id)
-                self.keep(caller, job_id, tracked)
-        if tracked and escrow_id in (None, tracked.escrow_id):
-            return await self._read(caller, job_id, tracked)
-        raise Refusal("JOB_NOT_FOUND", "There is no job with this id.")
+        state = await self._read(caller, job_id, tracked) if tracked else None
+        has_ended = state is None or (state.escrow and state.escrow.status not in purchases.OPEN)
+        if has_ended and _JOB_ID.fullmatch(job_id):  # Another process may have hired it anew.
+            latest = await caller.latest_escrow(job_id)
+            if latest and is_job(latest):
+                tracked = self.track(caller, job_id, latest)
+                is_known = state and state.tracked is tracked
+                state = state if is_known else await self._read(caller, job_id, tracked)
+        if state is None or escrow_id not in (None, state.tracked.escrow_id):
+            raise Refusal("JOB_NOT_FOUND", "There is no job with this id.")
+        return state
 
     async def _read(self, caller: Caller, job_id: str, tracked: Tracked) -> State:
         if tracked.escrow_id is None and (tracked.task_client is None or not tracked.is_running):

@@ -15,7 +15,7 @@ from clearhouse._mcp_server.purchases import as_id
 from clearhouse._mcp_server.refusals import Refusal
 from clearhouse._mcp_server.untrusted import Untrusted, shorten
 from clearhouse._protection import ProtectionLimits
-from clearhouse.a2a import _quotes
+from clearhouse.a2a import _quotes, _wire
 from clearhouse.a2a._cards import CardTerms
 from clearhouse.a2a._discovery import CARD_PATHS, fetch_card, read_card
 from clearhouse.a2a._prices import Price
@@ -59,6 +59,12 @@ class Offer:
     @property
     def is_negotiable(self) -> bool:
         return self.price.model == "negotiable"
+
+    @property
+    def has_other_skills(self) -> bool:
+        """Without a list of prices, a provider may sell anything."""
+        terms = self.card_terms
+        return terms is not None and len(_wire.get_object(terms.params, "pricing")) != 1
 
     @property
     def protection(self) -> ProtectionLimits | None:

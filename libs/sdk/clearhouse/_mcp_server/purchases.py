@@ -22,7 +22,9 @@ from clearhouse.models import Escrow
 
 MAX_RUNNING_PER_CALLER = 20
 MAX_RUNNING = 1000
-MAX_KEPT = 200
+MAX_KEPT_PER_CALLER = 100
+MAX_KEPT = 10_000
+MAX_KEPT_BYTES = 256 * 2**20
 RETURNED = "refunded", "expired"
 OPEN = "held", "disputed", "partially_released"
 
@@ -41,9 +43,9 @@ def purchase_id(kind: str, *asked: str | None) -> str:
     return f"{kind}-{_digest(*asked)[:24]}"
 
 
-def attempt_key(purchase: str, previous: Escrow | None) -> str:
+def attempt_key(purchase: str, previous: Escrow | None, refusals: int = 0) -> str:
     """Is the same for all who try a purchase at once, so that the exchange holds only one."""
-    return _digest(purchase, previous.id if previous else None)
+    return _digest(purchase, previous.id if previous else None, str(refusals))
 
 
 def stands(escrow: Escrow | None, paid_within: timedelta) -> bool:
@@ -65,6 +67,11 @@ class Purchase:
     work: asyncio.Task[None] | None = None
     escrow_id: str | None = None
     failure: Exception | None = None
+    size_bytes: int = 0
+
+    def measure_bytes(self) -> int:
+        """Returns about how much memory the other side's answers take."""
+        return 0
 
     @property
     def is_running(self) -> bool:
@@ -99,9 +106,7 @@ class Purchases(Generic[P]):
         if (known := self.get(owner, name)) and known.is_running:
             return known
         self._known[owner, name] = purchase
-        ended = [key for key, each in self._known.items() if not each.is_running]
-        for key in ended[:-MAX_KEPT]:
-            del self._known[key]
+        self._make_room(owner, purchase)
         return purchase
 
     def run(self, owner: str, purchase: P, work: Callable[[], Coroutine[Any, Any, object]]) -> None:
@@ -119,9 +124,24 @@ class Purchases(Generic[P]):
                 purchase.failure = error
                 if not isinstance(error, ClearhouseError):
                     _log.warning("A purchase has failed: %a", error)
+            self._make_room(owner, purchase)
 
         purchase.failure = None
         purchase.work = asyncio.create_task(keeping_failure())
 
     async def aclose(self) -> None:
         await asyncio.gather(*(each.stop() for each in self._known.values()))
+
+    def _make_room(self, owner: str, purchase: P) -> None:
+        """Forgets what was used longest ago, and the owner's own purchases before anyone else's."""
+        purchase.size_bytes = purchase.measure_bytes()
+        idle = [
+            k for k, each in self._known.items() if each is not purchase and not each.is_running
+        ]
+        own = [key for key in idle if key[0] == owner]
+        excess_bytes = sum(each.size_bytes for each in self._known.values()) - MAX_KEPT_BYTES
+        for place, key in enumerate([*own, *(key for key in idle if key[0] != owner)]):
+            has_too_many = len(own) - place >= MAX_KEPT_PER_CALLER or len(self._known) > MAX_KEPT
+            if not has_too_many and excess_bytes <= 0:
+                break
+            excess_bytes -= self._known.pop(key).size_bytes

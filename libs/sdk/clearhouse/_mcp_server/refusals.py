@@ -12,6 +12,7 @@ _SEE_JOB = "Call get_job to see where the job stands."
 _NEXT = {
     "AGENT_UNAVAILABLE": f"Repeat the same call later. It will not pay twice. Or: {_ANOTHER}",
     "ALREADY_PAID": "Only if the user wants to pay again, repeat the call with a new request_id.",
+    "ANSWER_GONE": "Without offset, the call is made again, and may be paid again.",
     "COUNTERPARTY_DENIED": f"The user's rules forbid paying this provider. {_ANOTHER}",
     "CONFIRMATION_DECLINED": (
         "Do not repeat this purchase, and do not split it into smaller ones. "
@@ -29,11 +30,11 @@ _NEXT = {
     "INVALID_ARGUMENT": "Correct the argument, and call again.",
     "JOB_HAS_RESULT": "Read the result with get_job, and then call release or dispute.",
     "JOB_NOT_FOUND": "Use the job_id that hire returned. get_balance lists the open jobs.",
-    "NO_RESULT": "Wait for the result with get_job, or call cancel. Never pay in advance.",
+    "NO_RESULT": "Wait for the result with get_job. Never pay in advance.",
     "NOT_WAITING": _SEE_JOB,
     "PAYMENT_ALREADY_USED": (
-        "Repeat the call once, in case another try is under way. If it fails like this again, that "
-        "try was refused: give a new request_id."
+        "Repeat the call once, in case another try is under way. If it fails like this again, ask "
+        "the user: a new request_id signs a second payment, and the seller may collect both."
     ),
     "PRICE_ABOVE_CAP": f"Raise max_price only if the user's task is worth that. Or: {_ANOTHER}",
     "PROVIDER_NOT_FOUND": "Give a provider_id from find_providers, or the agent's URL.",
@@ -43,7 +44,7 @@ _NEXT = {
         "The budget does not allow this, and you cannot raise it. Call get_balance to see what is "
         "left. Then choose something cheaper, or stop and tell the user."
     ),
-    "TOO_MANY_JOBS": "Wait for a job with get_job, or cancel one. Then call again.",
+    "TOO_MANY_JOBS": "Wait for a job with get_job, and then call again.",
     "UNAVAILABLE": "Repeat the same call in a moment. It will not pay twice.",
     "UNKNOWN_SKILL": "Call again with one of the provider's skills as skill.",
     "URL_NOT_ALLOWED": (
@@ -63,6 +64,7 @@ _OWN_WORDS = {
     "NO_AGREEMENT": "The provider did not agree to a price within max_price.",
     "NO_COMMON_TRANSPORT": "The provider speaks no protocol that this server does.",
     "PRICE_RAISED": "The provider has asked for more than was agreed.",
+    "REDIRECT_REFUSED": "The provider has redirected the task to another server.",
     "TASK_EXPIRED": "The provider did not finish in time.",
     "TASK_FAILED": "The provider did not do the work.",
     "UNACCEPTABLE_PROTECTION": "The provider's bond, deadlines or arbiter are not safe to accept.",

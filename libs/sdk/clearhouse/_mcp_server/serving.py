@@ -61,8 +61,10 @@ class _Server(MCPServer[tools.Server]):
         context: Context[tools.Server, Any] | None = None,
     ) -> CallToolResult | InputRequiredResult:
         """Gives one shape to the refusals of tools, of their resolvers and of arguments."""
+        # Models fill optional arguments with null or empty text, and so do clients' forms.
+        given = {key: value for key, value in arguments.items() if value not in (None, "")}
         try:
-            return await super().call_tool(name, arguments, context)
+            return await super().call_tool(name, given, context)
         except ToolError as error:
             cause = error.__cause__
             if isinstance(cause, ValidationError) and type(error) is ToolError:

@@ -4,6 +4,7 @@ A tool that can pay takes two resolved arguments, which the model cannot supply:
 person's answer. A resolver may run several times, so only the tool itself moves money.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -14,6 +15,7 @@ from pydantic import BaseModel
 
 from clearhouse._mcp_server import arguments as arg
 from clearhouse._mcp_server import (
+    call_views,
     confirmation,
     hiring,
     job_views,
@@ -22,11 +24,12 @@ from clearhouse._mcp_server import (
     untrusted,
 )
 from clearhouse._mcp_server.authentication import caller_in
+from clearhouse._mcp_server.call_views import Fetched
 from clearhouse._mcp_server.callers import Budget, Caller
 from clearhouse._mcp_server.confirmation import Confirmation
 from clearhouse._mcp_server.job_views import JobView, OpenJob
 from clearhouse._mcp_server.jobs import Jobs, State
-from clearhouse._mcp_server.paid_calls import Fetched, PaidCalls
+from clearhouse._mcp_server.paid_calls import PaidCalls
 from clearhouse._mcp_server.providers import Listings, Terms
 from clearhouse._mcp_server.refusals import Refusal
 from clearhouse._mcp_server.untrusted import Untrusted
@@ -257,7 +260,8 @@ async def dispute(
 async def cancel(ctx: Call, job_id: arg.JobId) -> JobView:
     """Stops a job that has no result yet, and takes the money back.
 
-    If the provider has accepted protected or binding terms and does not agree, this is a dispute.
+    If the provider has accepted protected or binding terms and does not agree, this opens a
+    dispute, in which you can lose your bond. A job that is only slow is refunded at its deadline.
     """
     caller = _caller(ctx)
     return job_views.outline(caller, await _shared(ctx).jobs.cancel(caller, job_id))
@@ -271,6 +275,7 @@ async def _plan_call(
     body: str | None,
     content_type: str,
     request_id: str | None,
+    offset: int,
 ) -> paid_calls.Plan:
     caller = _caller(ctx)
     request = paid_calls.Request(
@@ -280,6 +285,7 @@ async def _plan_call(
         content_type=content_type,
         max_price=caller.read_price("max_price", max_price),
         request_id=request_id,
+        reads_on=offset > 0,
     )
     return await _shared(ctx).paid_calls.plan(caller, request)
 
@@ -308,10 +314,12 @@ async def fetch_paid(
     """Calls a URL, and pays up to max_price if it asks for payment by x402.
 
     The payment is final at once: there is no review and no dispute. With a max_price of 0 you learn
-    the price. The same call within ten minutes returns the same answer, and does not pay again.
+    the price. Repeating a paid call within ten minutes returns the same answer, for free.
     """
     confirmation.require(answer)
-    return await _shared(ctx).paid_calls.run(_caller(ctx), plan, offset)
+    caller = _caller(ctx)
+    called, is_repeat = await _shared(ctx).paid_calls.run(caller, plan)
+    return call_views.describe(caller, called, offset=offset, is_repeat=is_repeat)
 
 
 def _unless_failed(caller: Caller, state: State) -> State:
@@ -331,7 +339,7 @@ _PAYS = ToolAnnotations(
     read_only_hint=False, destructive_hint=True, idempotent_hint=True, open_world_hint=True
 )
 _SENDS = ToolAnnotations(read_only_hint=False, destructive_hint=False, open_world_hint=True)
-TOOLS = {
+TOOLS: dict[Callable[..., Any], ToolAnnotations] = {
     get_balance: _READS,
     find_providers: _READS,
     get_price: _READS,

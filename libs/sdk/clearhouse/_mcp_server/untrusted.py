@@ -12,9 +12,10 @@ WARNING = (
 PAGE_CHARACTERS = 40_000
 
 # A person who reads over the model's shoulder cannot see these: control characters, overrides of
-# the writing direction, and the tag characters that can spell a hidden message.
+# the writing direction, and the tags or runs of zero-width marks that can spell a hidden message.
 _HIDDEN = re.compile(
     r"[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\U000e0000-\U000e007f]"
+    r"|[\u200b-\u200f\u2060-\u2064\ufe00-\ufe0f\ufeff\U000e0100-\U000e01ef]{3,}"
 )
 
 

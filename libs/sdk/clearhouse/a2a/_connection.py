@@ -52,7 +52,7 @@ class Connection:
     def __init__(self, http: httpx.AsyncClient, card: AgentCard) -> None:
         self._http = cast(httpx.AsyncClient, RepairingClient(http))
         self._card = card
-        self._interface = _choose_interface(card)
+        self._interface = choose_interface(card)
         versions = ("0.3", "1.0") if _is_legacy(self._interface) else ("1.0", "0.3")
         streaming = (True, False) if card.capabilities.streaming else (False,)
         self._ways = [_Way(version, each) for version in versions for each in streaming]
@@ -112,7 +112,7 @@ class Connection:
         return ClientFactory(config).create(card)
 
 
-def _choose_interface(card: AgentCard) -> AgentInterface:
+def choose_interface(card: AgentCard) -> AgentInterface:
     """Returns the card's first binding that is spoken here, in the newest version."""
     spoken = []
     for each in card.supported_interfaces:
