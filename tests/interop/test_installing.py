@@ -63,6 +63,6 @@ def test_the_plain_install_has_no_server_and_says_what_is_missing(wheel, exchang
     must(python, "-c", "from clearhouse import *; import clearhouse.negotiation", cwd=tmp_path)
     assert "clearhouse[a2a]" in run(python, "-c", "import clearhouse.a2a", cwd=tmp_path)[1]
     must(command, "demo", "--url", exchange.url, cwd=tmp_path)
-    for arguments, extra in (["demo"], "local"), (["serve", "ledger"], "server"):
+    for arguments, extra in (["demo"], "local"), (["serve", "ledger"], "server"), (["mcp"], "mcp"):
         status, output = run(command, *arguments, cwd=tmp_path)
         assert (status, f"clearhouse[{extra}]" in output) == (1, True), output

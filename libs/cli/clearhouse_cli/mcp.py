@@ -27,7 +27,7 @@ def mcp(
     budget_per_day: Annotated[str | None, _amount("The most within any 24 hours.")] = None,
     confirm_above: Annotated[str | None, _amount("A person confirms each higher price.")] = None,
     name: Annotated[
-        str, typer.Option(help="The token's label. A budget lasts until you change it or this.")
+        str, typer.Option(help="The token's label. Another name begins a new budget.")
     ] = "mcp",
     allow_private_urls: Annotated[
         bool,

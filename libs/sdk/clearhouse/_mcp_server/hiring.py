@@ -12,7 +12,8 @@ from typing import Any
 from clearhouse._mcp_server import providers, purchases
 from clearhouse._mcp_server.callers import Caller
 from clearhouse._mcp_server.confirmation import Payment
-from clearhouse._mcp_server.jobs import PROVIDER_LABEL, Jobs, Tracked, leave_held
+from clearhouse._mcp_server.job_state import PROVIDER_LABEL, Tracked
+from clearhouse._mcp_server.jobs import Jobs, leave_held
 from clearhouse._mcp_server.providers import Offer
 from clearhouse._mcp_server.refusals import Refusal
 from clearhouse.a2a._connection import choose_interface

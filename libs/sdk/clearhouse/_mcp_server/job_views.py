@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from clearhouse._mcp_server import purchases, untrusted
 from clearhouse._mcp_server.callers import Caller
-from clearhouse._mcp_server.jobs import State, is_job
+from clearhouse._mcp_server.job_state import State, is_job
 from clearhouse._mcp_server.providers import Terms
 from clearhouse._mcp_server.refusals import Refusal
 from clearhouse._mcp_server.untrusted import Untrusted
@@ -164,6 +164,18 @@ def outline(caller: Caller, state: State) -> JobView:
         deadline=_deadline(escrow),
         provider_asks_percent=escrow.offers.provider if escrow.offers else None,
     )
+
+
+def unless_failed(caller: Caller, state: State) -> State:
+    """Raises a job's failure, and says where that has left the money."""
+    if state.tracked.failure is None or _status(state) == "paid":
+        return state
+    cause = Refusal.of(state.tracked.failure)
+    if state.escrow is None:
+        raise cause
+    view = outline(caller, state)
+    message = f"{cause.message} The status of {view.job_id} is {view.status}. {view.next}"
+    raise Refusal(cause.code, message, cause.quoted)
 
 
 def _status(state: State) -> Status:

@@ -4,15 +4,14 @@ import asyncio
 import contextlib
 import re
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 
 from clearhouse._mcp_server import providers, purchases
 from clearhouse._mcp_server.callers import Caller
 from clearhouse._mcp_server.guard import Guard
-from clearhouse._mcp_server.purchases import Purchase, Purchases
+from clearhouse._mcp_server.job_state import PROVIDER_LABEL, State, Tracked, is_job, may_be_sending
+from clearhouse._mcp_server.purchases import Purchases
 from clearhouse._mcp_server.refusals import Refusal
-from clearhouse.a2a import _results, _tasks
+from clearhouse.a2a import _results
 from clearhouse.a2a._job import Job
 from clearhouse.a2a._job_escrow import JobEscrow
 from clearhouse.a2a._task_client import TaskClient
@@ -20,11 +19,6 @@ from clearhouse.a2a._wire import EXTENSION_URI
 from clearhouse.errors import ClearhouseError, NotAuthorized, NotFound
 from clearhouse.models import Escrow
 
-PROVIDER_LABEL = "mcp_provider"
-"""The key in an escrow's metadata that says where its job runs."""
-
-# Until then, another process may still be sending the task that an escrow is held for.
-_INTERRUPTED_AFTER = timedelta(seconds=60)
 _JOB_ID = re.compile(r"job-[0-9a-f]+")
 _POLL_S = 0.5, 8
 _RESUME_S = 30
@@ -32,66 +26,6 @@ _RESUME_S = 30
 
 def leave_held(job: Job) -> None:
     """The review of every job. The model judges the result, in a call of its own."""
-
-
-def is_job(escrow: Escrow) -> bool:
-    return PROVIDER_LABEL in (escrow.metadata or {})
-
-
-@dataclass(kw_only=True)
-class Tracked(Purchase):
-    """A job, as far as this process has followed it."""
-
-    task_client: TaskClient | None = None
-    previous_id: str | None = None
-    """The escrow of an earlier try, which has the same job id."""
-    shown: str | None = None
-    """The result that the model has been given. A release pays for this, and for no other."""
-    shown_question: str | None = None
-    refusals: int = 0
-    """How often the exchange is known to have refused to hold its price."""
-
-    def measure_bytes(self) -> int:
-        return self.task_client.task.ByteSize() if self.task_client else 0
-
-    @property
-    def question(self) -> str | None:
-        client = self.task_client
-        if client and client.is_waiting and not self.is_running:
-            return _tasks.text_of(client.task.status.message.parts)
-        return None
-
-    @property
-    def awaits_free_reply(self) -> bool:
-        return self.escrow_id is None and not self.failure and self.question is not None
-
-    def result(self, escrow: Escrow | None) -> str | None:
-        """Returns the task's result, or what the exchange has recorded if that is another."""
-        own = None
-        if self.task_client and (task := self.task_client.task).status.state == _tasks.COMPLETED:
-            own = _tasks.result_of(task) or ("" if escrow else _tasks.last_progress(task))
-        recorded = escrow.delivered_content if escrow else None
-        return own if recorded is None or (own and _results.is_same(own, recorded)) else recorded
-
-    def is_interrupted(self, escrow: Escrow) -> bool:
-        """Whether nobody knows of a task for this escrow, and nobody is still sending one."""
-        has_task = escrow.accepted_at or (self.task_client and self.task_client.task.id)
-        is_old = datetime.now(UTC) - (escrow.created_at or escrow.expires_at) > _INTERRUPTED_AFTER
-        is_unsent = not has_task and self.result(escrow) is None and not self.is_running
-        return escrow.status == "held" and is_unsent and is_old
-
-
-@dataclass(frozen=True, slots=True)
-class State:
-    """A job at one moment. It has no escrow if it is free, or before the money is held."""
-
-    job_id: str
-    tracked: Tracked
-    escrow: Escrow | None
-
-    @property
-    def result(self) -> str | None:
-        return self.tracked.result(self.escrow)
 
 
 class Jobs:
@@ -146,7 +80,7 @@ class Jobs:
             if task_id := known_id or escrow.accepted_task_id:
                 job = await self._job(caller, tracked, escrow)
                 return await job._wait_for(job._task_client.follow(task_id))
-            if datetime.now(UTC) - (escrow.created_at or escrow.expires_at) > _INTERRUPTED_AFTER:
+            if not may_be_sending(escrow):
                 break
             await asyncio.sleep(wait_s)
             wait_s = min(2 * wait_s, _POLL_S[1])
@@ -157,13 +91,10 @@ class Jobs:
         state = await self._find(caller, name)
         tracked, was_running = state.tracked, state.tracked.is_running
         state = await self._follow(caller, state, wait_s if was_running else _RESUME_S)
-        is_unseen = tracked.question is not None and tracked.shown_question not in (
-            None,
-            tracked.question,
-        )
-        if was_running or is_unseen:
+        asked, seen = tracked.question, tracked.shown_question
+        if was_running or (asked is not None and seen not in (None, asked)):
             return state
-        if tracked.question is None or (state.escrow and state.escrow.status != "held"):
+        if asked is None or (state.escrow and state.escrow.status != "held"):
             raise Refusal("NOT_WAITING", "The provider is not waiting for an answer.")
         job = await self._job(caller, tracked, state.escrow)
         self.run(caller, tracked, lambda: job.reply(message))

@@ -28,10 +28,9 @@ from clearhouse._mcp_server.call_views import Fetched
 from clearhouse._mcp_server.callers import Budget, Caller
 from clearhouse._mcp_server.confirmation import Confirmation
 from clearhouse._mcp_server.job_views import JobView, OpenJob
-from clearhouse._mcp_server.jobs import Jobs, State
+from clearhouse._mcp_server.jobs import Jobs
 from clearhouse._mcp_server.paid_calls import PaidCalls
 from clearhouse._mcp_server.providers import Listings, Terms
-from clearhouse._mcp_server.refusals import Refusal
 from clearhouse._mcp_server.untrusted import Untrusted
 from clearhouse.a2a import _quotes
 from clearhouse.credits._prices import Amount
@@ -217,7 +216,7 @@ async def hire(
         state = await jobs.wait(caller, job_id, tracked, wait_seconds)
     else:
         state = await jobs.follow(caller, job_id, wait_seconds)
-    return job_views.describe(caller, _unless_failed(caller, state), is_repeat=not is_new)
+    return job_views.describe(caller, job_views.unless_failed(caller, state), is_repeat=not is_new)
 
 
 async def get_job(
@@ -235,7 +234,7 @@ async def reply(
     """Answers the question of a job whose status is needs_input. It costs nothing more."""
     caller = _caller(ctx)
     state = await _shared(ctx).jobs.reply(caller, job_id, message, wait_seconds)
-    return job_views.describe(caller, _unless_failed(caller, state))
+    return job_views.describe(caller, job_views.unless_failed(caller, state))
 
 
 async def release(ctx: Call, job_id: arg.JobId) -> JobView:
@@ -320,18 +319,6 @@ async def fetch_paid(
     caller = _caller(ctx)
     called, is_repeat = await _shared(ctx).paid_calls.run(caller, plan)
     return call_views.describe(caller, called, offset=offset, is_repeat=is_repeat)
-
-
-def _unless_failed(caller: Caller, state: State) -> State:
-    """Raises a job's failure, and says where that has left the money."""
-    if state.tracked.failure is None:
-        return state
-    cause = Refusal.of(state.tracked.failure)
-    if state.escrow is None:
-        raise cause
-    view = job_views.outline(caller, state)
-    message = f"{cause.message} The status of {view.job_id} is {view.status}. {view.next}"
-    raise Refusal(cause.code, message, cause.quoted)
 
 
 _READS = ToolAnnotations(read_only_hint=True, open_world_hint=True)
