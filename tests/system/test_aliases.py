@@ -2,12 +2,14 @@
 
 import uuid
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import pytest
 
 from clearhouse_gateway.operators.rules import Role
 from tests.support.description import OPERATIONS, assert_described
-from tests.support.waiting import eventually
+from tests.support.standing import suspend
+from tests.support.waiting import at_once, eventually
 
 ESCROW = {"id", "requester_id", "provider_id", "amount", "status", "created_at", "updated_at"}
 AGENT = {"id", "org_id", "balance", "reputation", "total_transactions", "status", "last_active"}
@@ -34,6 +36,24 @@ def holdback(requester, provider):
     return escrow_id
 
 
+def bonded(requester, provider, **terms):
+    """An escrow of 10, for which each side has put up a bond of 5."""
+    escrow_id = requester.hold(provider, protection={"bond": 5}, **terms)
+    provider.act(escrow_id, "accept").expect()
+    return escrow_id
+
+
+def disputed_by_the_exchange(requester, provider):
+    escrow_id = bonded(requester, provider, depends_on=[upstream := requester.hold(provider)])
+    requester.refund(upstream).expect()
+    eventually(lambda: requester.status_of(escrow_id) == "disputed")
+    return escrow_id
+
+
+def freeze(operator, escrow_id):
+    operator.post(f"/exchange/escrow/{escrow_id}/freeze", reason="Fraud").expect()
+
+
 def test_an_account_gets_its_own_totals_events_and_volume(exchange, alice, bob, carol):
     alice.release(paid := alice.hold(bob, 20)).expect()
     bob.dispute(disputed := alice.hold(bob)).expect()
@@ -44,7 +64,7 @@ def test_an_account_gets_its_own_totals_events_and_volume(exchange, alice, bob, 
     events = overview.pop("recent_activity")
     assert overview == {
         **{"total_agents": 1, "active_escrows": 2, "volume_24h": 20},
-        **{"currency": "ATE", "dispute_rate": 0.25},
+        **{"currency": "ATE", "dispute_rate": 0.25, "complete": True},
     }
     assert [(each["type"], each["escrow_id"], each["agent_id"]) for each in events[::-1]] == [
         ("escrow_created", paid, alice.id),
@@ -90,6 +110,35 @@ def test_alerts_name_disputes_refused_spends_and_low_reputations(exchange, alice
     assert alerts(carol) == alerts(alice.delegate(confined=True)) == set()
 
 
+def test_a_dispute_is_shown_with_the_time_of_its_case_and_who_opened_it(exchange, alice, bob):
+    def alerts(caller):
+        found = caller.get("/dashboard/alerts").expect()
+        return [
+            (each["id"].removeprefix("dispute:"), each["agent_id"], each["timestamp"])
+            for each in found
+            if each["type"] == "dispute"
+        ]
+
+    clerk, token, arbiter = exchange.appoint("support"), alice.delegate(), exchange.register()
+    oldest = token.hold(bob, 1, protection={"arbiter_id": arbiter.id})
+    for _ in range(8):
+        alice.dispute(alice.hold(bob, 1)).expect()
+    failed = disputed_by_the_exchange(alice, bob)
+    freeze(clerk, frozen := alice.hold(bob, 1))
+    bob.dispute(oldest).expect()
+
+    openers = [(oldest, bob.id), (frozen, f"operator:{clerk.name}"), (failed, "exchange")]
+    newest = [(each, by, alice.case(each)["opened_at"]) for each, by in openers]
+    assert alerts(alice)[:3] == alerts(bob)[:3] == newest
+    assert set(alerts(clerk)) >= set(newest)
+    assert len(alerts(alice)) == 10
+    assert alerts(token) == alerts(arbiter) == newest[:1]
+    events = alice.get("/dashboard/overview").expect()["recent_activity"]
+    disputes = [each for each in events if each["type"] == "escrow_disputed"][:3]
+    assert [(each["escrow_id"], each["agent_id"]) for each in disputes] == openers
+    assert disputes[1]["description"] == "Escrow frozen"
+
+
 def test_agents_are_listed_and_filtered(exchange):
     org, viewer = f"org-{uuid.uuid4().hex}", exchange.appoint("viewer")
     alice, bob, idle = (exchange.register(developer_id=org) for _ in range(3))
@@ -118,6 +167,7 @@ def test_agents_are_listed_and_filtered(exchange):
         ({"status": "suspended", "limit": 1}, [idle]),
         ({"search": org[-12:]}, [idle, bob, alice]),
         ({"search": bob.id[-12:]}, [bob]),
+        ({"search": bob.id.replace("-", "").upper()}, [bob]),
         ({"search": alice.name}, [alice]),
     ]:
         assert ids_of(viewer, "agents", **query) == [each.id for each in found], query
@@ -180,6 +230,26 @@ def test_escrows_are_listed_by_the_dashboards_statuses_and_filters(exchange, ali
     assert shown["updated_at"] == shown["resolved_at"] == alice.escrow(paid)["resolved_at"]
 
 
+def test_an_accounts_filter_by_amount_looks_at_200_escrows_at_a_time(exchange, bob):
+    alice = exchange.register(funds=1000)
+    large = alice.hold(bob, 50)
+    alice.batch(bob, *[{"amount": 1}] * 200).expect(201)
+    first = alice.get("/escrows", min_amount=2).expect()
+    assert (first["escrows"], first["complete"]) == ([], False)
+    assert ids_of(alice, "escrows", min_amount=2, cursor=first["next_cursor"]) == [large]
+    assert ids_of(exchange.operator, "escrows", min_amount=2, agent_id=alice.id) == [large]
+    assert ids_of(alice, "escrows", status="held", min_amount=0, offset=200) == [large]
+
+
+def test_only_the_dashboards_filters_may_be_undefined_and_a_period_runs_forward(exchange):
+    operator, unset = exchange.operator, dict.fromkeys(("agent_id", "to_date"), "undefined")
+    for path in "/disputes", "/escrows":
+        operator.get(path, from_date="2030-01-02", **unset).expect()
+        backwards = operator.get(path, from_date="2030-01-02", to_date="2030-01-01")
+        backwards.refused("INVALID_REQUEST", "before `from_date`")
+    operator.get("/disputes", stage="undefined").refused("INVALID_REQUEST", "stage")
+
+
 @pytest.mark.parametrize(
     ("findings", "flags"), [({"verified": True, "confidence": 1}, []), ({"flags": 3}, None)]
 )
@@ -195,7 +265,7 @@ def test_an_escrow_has_a_judges_findings_only_in_the_shape_that_the_page_reads(
 def test_a_case_is_found_by_party_time_and_its_own_id(exchange, alice, bob, carol):
     clerk = exchange.appoint("support")
     bob.dispute(first := alice.hold(bob)).expect()
-    clerk.post(f"/exchange/escrow/{alice.hold(carol)}/freeze", reason="Fraud").expect()
+    freeze(clerk, alice.hold(carol))
     page = clerk.get("/disputes", agent_id=alice.id, status="undefined").expect()
     frozen, case = page["disputes"]
     assert (case["filed_by"], case["against"], page["total"]) == (bob.id, alice.id, 2)
@@ -207,6 +277,7 @@ def test_a_case_is_found_by_party_time_and_its_own_id(exchange, alice, bob, caro
         ({"agent_id": alice.id, "to_date": frozen["filed_at"]}, [case]),
         ({"agent_id": alice.id, "status": "resolved"}, []),
         ({"agent_id": "nobody"}, []),
+        ({"arbiter_id": "undefined"}, []),
     ]:
         assert ids_of(clerk, "disputes", **query) == [each["id"] for each in found], query
     eventually(lambda: ids_of(clerk, "disputes", agent_id=carol.id, status="mediating"))
@@ -282,6 +353,8 @@ def test_a_ruling_names_the_case_and_obeys_the_native_rules(exchange, alice, bob
     assert mediator.post(path, key="once", resolution="release").expect() == first
     assert alice.case(escrow_id)["decided_by"] == f"operator:{mediator.name}"
     assert exchange.operator.actions(target=escrow_id)[0]["operator"] == mediator.name
+    by_case = exchange.operator.actions(target=case_id, operator=mediator.name)
+    assert [each["code"] for each in by_case] == [None, None, *["INVALID_REQUEST"] * 2]
 
     escrow_id = alice.hold(bob, protection={"arbiter_id": carol.id})
     bob.act(escrow_id, "accept").expect()
@@ -311,30 +384,61 @@ def test_a_forced_refund_needs_the_roles_of_a_freeze_and_of_a_ruling(exchange, a
         *("INVALID_REQUEST", None, None, "ESCROW_ALREADY_RESOLVED")
     ]
 
-    exchange.operator.post(f"/exchange/escrow/{(frozen := alice.hold(bob))}/freeze", reason="Fraud")
-    force(judge, frozen).refused("NOT_AUTHORIZED", "frozen")
-    assert force(exchange.appoint("mediator"), frozen).expect()["status"] == "refunded"
+    mediator = exchange.appoint("mediator")
+    alice.dispute(escrow_id := alice.hold(bob)).expect()
+    force(mediator, escrow_id).refused("NOT_AUTHORIZED", "support")
+    freeze(exchange.operator, escrow_id)
+    force(judge, escrow_id).refused("NOT_AUTHORIZED", "frozen")
+    assert force(mediator, escrow_id).expect()["status"] == "refunded"
 
 
-def test_a_forced_refund_returns_what_is_held_and_blames_only_after_a_dispute(exchange, alice, bob):
-    def accepted(**terms):
-        bob.act(escrow_id := alice.hold(bob, **terms), "accept").expect()
-        return escrow_id
+@pytest.mark.parametrize(
+    "state", ["held", "paused", "disputed by the exchange", "disputed by a party", "frozen since"]
+)
+def test_a_forced_refund_blames_neither_side(exchange, alice, bob, state):
+    operator = exchange.operator
+    escrow_id = (disputed_by_the_exchange if "exchange" in state else bonded)(alice, bob)
+    if state == "paused":
+        suspend(exchange, alice)
+        eventually(lambda: bob.escrow(escrow_id)["paused_at"])
+    if state in ("disputed by a party", "frozen since"):
+        alice.dispute(escrow_id).expect()
+    if state == "frozen since":  # As after a forced refund whose ruling was lost.
+        freeze(operator, escrow_id)
 
-    for escrow_id in accepted(binding=True), accepted(protection={"bond": 5}):
-        force(exchange.operator, escrow_id, reason="Stolen key").expect()
-        ruling = alice.escrow(escrow_id)["ruling"]
-        assert (ruling["no_fault"], ruling["reasons"]) == (True, "Stolen key")
+    force(operator, escrow_id, reason="Stolen key").expect()
+    ruling = bob.escrow(escrow_id)["ruling"]
+    assert (ruling["no_fault"], ruling["reasons"]) == (True, "Stolen key")
+    assert operator.get(f"/agents/{alice.id}").expect()["balance"] == 100
+    assert bob.money() == (100, 0)
+
+
+def test_of_two_forced_refunds_at_once_one_refunds(exchange, alice, bob):
+    answers = at_once([partial(force, exchange.operator, bonded(alice, bob))] * 2)
+    assert {each.code for each in answers} == {None, "ESCROW_ALREADY_RESOLVED"}
     assert alice.money() == bob.money() == (100, 0)
 
-    alice.dispute(escrow_id := accepted(protection={"bond": 5})).expect()
-    force(exchange.operator, escrow_id).expect()
-    assert bob.money() == (95, 0)
+
+def test_a_forced_refund_refuses_a_body_that_asks_for_another_ruling(exchange, alice, bob):
+    send = partial(force, exchange.operator, escrow_id := alice.hold(bob))
+    for name, value in {"release_percent": 50, "resolution": "release", "penalize": True}.items():
+        send(**{name: value}).refused("INVALID_REQUEST", f"{name}: a forced refund returns all")
+    send(releasePercent=50).refused("INVALID_REQUEST", "release_percent")
+    assert alice.status_of(escrow_id) == "held"
+    assert send(resolution="Refund", release_percent=0, penalize=False).expect()["amount_returned"]
+
+
+def test_a_forced_refund_returns_what_is_held_and_cascades(exchange, alice, bob):
+    bob.act(binding := alice.hold(bob, binding=True), "accept").expect()
+    dependent = alice.hold(bob, depends_on=[binding])
+    force(exchange.operator, binding).expect()
+    eventually(lambda: alice.status_of(dependent) == "refunded")
+    assert alice.money() == (100, 0)
 
     escrow_id = holdback(alice, bob)
     available, held = alice.money()
     assert force(exchange.operator, escrow_id).expect()["amount_returned"] == held
-    assert (alice.money(), bob.money()) == ((available + held, 0), (99, 0))
+    assert (alice.money(), bob.money()) == ((available + held, 0), (104, 0))
 
 
 def test_health_and_reputation_have_the_fields_of_the_references_types(exchange, alice):

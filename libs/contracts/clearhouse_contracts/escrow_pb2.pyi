@@ -700,18 +700,20 @@ class ReadEscrows(_message.Message):
     def __init__(self, caller: _Optional[_Union[_bus_pb2.Caller, _Mapping]] = ..., task_id: _Optional[str] = ..., group_id: _Optional[str] = ..., status: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
 
 class SearchEscrows(_message.Message):
-    __slots__ = ("query", "created_from", "created_before", "token_id", "token_account_id")
+    __slots__ = ("query", "created_from", "created_before", "token_id", "token_account_id", "statuses")
     QUERY_FIELD_NUMBER: _ClassVar[int]
     CREATED_FROM_FIELD_NUMBER: _ClassVar[int]
     CREATED_BEFORE_FIELD_NUMBER: _ClassVar[int]
     TOKEN_ID_FIELD_NUMBER: _ClassVar[int]
     TOKEN_ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    STATUSES_FIELD_NUMBER: _ClassVar[int]
     query: ReadEscrows
     created_from: _timestamp_pb2.Timestamp
     created_before: _timestamp_pb2.Timestamp
     token_id: str
     token_account_id: str
-    def __init__(self, query: _Optional[_Union[ReadEscrows, _Mapping]] = ..., created_from: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., created_before: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., token_id: _Optional[str] = ..., token_account_id: _Optional[str] = ...) -> None: ...
+    statuses: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, query: _Optional[_Union[ReadEscrows, _Mapping]] = ..., created_from: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., created_before: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., token_id: _Optional[str] = ..., token_account_id: _Optional[str] = ..., statuses: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ReadOpenEscrows(_message.Message):
     __slots__ = ("account_id", "token_id", "page")

@@ -63,6 +63,8 @@ async def search(database: Database, asked: pb.SearchEscrows) -> pb.Escrows:
     labels = {name: optional(query, name) for name in ("task_id", "group_id")}
     labelled = any(label is not None for label in labels.values())
     statuses = [each for each in VISIBLE_STATUSES if optional(query, "status") in (None, each)]
+    if asked.statuses:
+        statuses = [each for each in statuses if each.value in asked.statuses]
     if not statuses:
         return pb.Escrows()
     matches, arguments = where(*own, **labels, **bounds)

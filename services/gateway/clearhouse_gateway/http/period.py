@@ -29,6 +29,12 @@ def _within_range(moment: datetime) -> datetime:
 QueryMoment = Annotated[datetime, BeforeValidator(_respelled), AfterValidator(_within_range)]
 
 
+def not_before(end: datetime | None, start: datetime | None, start_name: str) -> datetime | None:
+    if end and start and end < start:
+        raise ValueError(f"must not be before `{start_name}`")
+    return end
+
+
 class Period(Input):
     """A query that may be limited to a period."""
 
@@ -40,6 +46,4 @@ class Period(Input):
     @field_validator("end")
     @classmethod
     def _is_not_before_start(cls, end: Any, info: ValidationInfo) -> Any:
-        if end and (start := info.data.get("start")) and end < start:
-            raise ValueError("must not be before `from`")
-        return end
+        return not_before(end, info.data.get("start"), "from")

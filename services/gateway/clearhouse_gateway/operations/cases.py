@@ -30,6 +30,13 @@ async def read_case(call: Call, escrow_id: str) -> pb.Case:
     return as_seen_by(call.who, case)
 
 
+def opener(case: pb.Case) -> str:
+    """The party that disputed, or else the operator whose freeze opened the case, or `exchange`."""
+    # A freeze opens a case with its own reason. One that comes later leaves the reason alone.
+    is_by_freeze = case.HasField("freeze") and case.freeze.reason == case.reason
+    return case.opened_by or (case.freeze.frozen_by if is_by_freeze else "exchange")
+
+
 def as_seen_by(who: Principal, case: pb.Case) -> pb.Case:
     """Removes the strategies' opinions from an open case, unless the reader is a judge of it."""
     is_party = who.account_id in (case.requester_id, case.provider_id)

@@ -41,17 +41,20 @@ async def rule(call: Call, escrow_id: str, verdict: pb.ResolveEscrow) -> pb.Rece
 
 
 async def force_refund(call: Call, escrow_id: str, reason: str) -> pb.Receipts:
-    """Rules for the requester. An escrow that is not disputed is frozen first, which is a right of
-    its own. If the ruling is then lost, the escrow stays frozen and a repeat ends it.
+    """Rules for the requester and blames neither side, whoever may have disputed.
+
+    Only a frozen escrow takes such a ruling, so any other is frozen first, which is a right of its
+    own. If the ruling is then lost, the escrow stays frozen and a repeat ends it.
     """
     escrow = await escrows.read_outline(call, escrow_id)
-    if escrow.status != "disputed" and not escrow.HasField("resolved_at"):
+    if not (escrow.HasField("freeze") or escrow.HasField("resolved_at")):
         access.require(FREEZE_ACCESS, call.who)
         # The outcome in the action log is that of the ruling.
         identity = replace(call.identity.scoped_to("freeze"), action=None)
         await freeze(call.on_behalf_of(call.who, identity), escrow_id, reason)
+    verdict = pb.ResolveEscrow(release_percent=0, reasons=reason, penalize=False)
     try:
-        return await rule(call, escrow_id, pb.ResolveEscrow(release_percent=0, reasons=reason))
+        return await rule(call, escrow_id, verdict)
     except Refusal as refusal:
         if refusal.code is not Code.ESCROW_NOT_DISPUTED:
             raise

@@ -1,4 +1,5 @@
 """The paths and shapes that the dashboard and the MCP server of the A2A-SE reference expect.
 
-No rule lives here. Each write calls the step in `operations` that the native route calls.
+Each write calls the steps in `operations` that the native routes call. Two reads have no native
+route, and decide here who sees what: an account's purchases in `agents`, and alerts in `overview`.
 """

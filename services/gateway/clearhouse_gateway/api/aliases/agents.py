@@ -14,6 +14,7 @@ from clearhouse_gateway.accounts.rules import Account, AccountStatus, key_of
 from clearhouse_gateway.api.aliases import schemas
 from clearhouse_gateway.api.aliases.queries import MAX_FILTERED, AgentsQuery
 from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.http.fields import canonical
 from clearhouse_gateway.operations.scores import read_standings, rounded, scores_if_available
 from clearhouse_gateway.tokens import store as tokens
 from clearhouse_gateway.tokens import usage
@@ -103,14 +104,15 @@ async def _candidates(
 
 
 async def _matching(call: Call, query: AgentsQuery, accounts: Sequence[Account]) -> list[Account]:
-    text, org = key_of(query.search or ""), key_of(query.org or "")
+    search, org = query.search or "", key_of(query.org or "")
+    text, whole_id = key_of(search), canonical(search)
     found = [
         each
         for each in accounts
         if query.status in (None, each.status)
         and (query.cursor is None or each.id < query.cursor)
         and org in ("", key_of(each.developer_id))
-        and any(text in key_of(name) for name in (each.id, each.bot_name, each.developer_id))
+        and (each.id == whole_id or _has_text(each, text))
     ]
     if not _is_by_reputation(query):
         return found
@@ -121,6 +123,10 @@ async def _matching(call: Call, query: AgentsQuery, accounts: Sequence[Account])
         for each in found
         if least <= (scores[each.id].reputation or 0) <= (1 if most is None else most)
     ]
+
+
+def _has_text(account: Account, key: str) -> bool:
+    return any(key in key_of(name) for name in (account.id, account.bot_name, account.developer_id))
 
 
 async def _summaries(

@@ -8,14 +8,15 @@ from clearhouse_gateway.api.aliases import schemas
 from clearhouse_gateway.api.aliases.queries import MAX_FILTERED, EscrowsQuery
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.operations import escrows
-from clearhouse_runtime.tasks import all_of
 
 HELD = "held", "partially_released"
-_NATIVE: dict[str | None, Sequence[str | None]] = {
+_NATIVE: dict[str, Sequence[str]] = {
     "held": HELD,
     "pending": HELD,
     "evidence_pending": ["disputed"],
 }
+_MAX_FILTERED_FOR_ACCOUNT = 200
+"""As many as a page of the native list has, since the escrow service builds each in full."""
 
 
 async def newest(call: Call, status: str | None, limit: int) -> pb.Escrows:
@@ -24,35 +25,37 @@ async def newest(call: Call, status: str | None, limit: int) -> pb.Escrows:
 
 
 async def page(call: Call, query: EscrowsQuery) -> schemas.DashboardEscrows:
-    by_amount = query.min_amount is not None or query.max_amount is not None
-    end = query.offset + query.limit
-    depth = MAX_FILTERED if by_amount else end
-    statuses = _NATIVE.get(query.status) or [query.status]
-    lists = await all_of([_search(call, query, status, depth) for status in statuses])
-    by_id = {each.id: each for found in lists for each in found.escrows}
-    found = [by_id[each] for each in sorted(by_id, reverse=True)[:depth]]
-    total, complete = sum(each.total for each in lists), True
-    if by_amount:
-        complete = len(found) < MAX_FILTERED
-        found = [each for each in found if _is_within(query, each.amount)]
-        total = len(found)
-    shown = found[query.offset : end]
+    if query.min_amount or query.max_amount is not None:
+        return await _page_by_amount(call, query)
+    found = await _search(call, query, query.page())
+    return schemas.DashboardEscrows(
+        escrows=list(map(schemas.DashboardEscrow.of, found.escrows)),
+        total=found.total,
+        complete=True,
+        next_cursor=query.cursor_after(found.escrows),
+    )
+
+
+async def _page_by_amount(call: Call, query: EscrowsQuery) -> schemas.DashboardEscrows:
+    """No index has the amount, so this looks only at the newest escrows before the cursor."""
+    depth = MAX_FILTERED if call.by_admin else _MAX_FILTERED_FOR_ACCOUNT
+    seen = (await _search(call, query, bus_pb2.Page(limit=depth, before_id=query.cursor))).escrows
+    found, complete = [each for each in seen if _is_within(query, each.amount)], len(seen) < depth
+    shown = found[query.offset :][: query.limit]
     return schemas.DashboardEscrows(
         escrows=list(map(schemas.DashboardEscrow.of, shown)),
-        total=total,
+        total=len(found),
         complete=complete,
-        next_cursor=query.cursor_after(shown),
+        next_cursor=query.cursor_after(shown) or (None if complete else seen[-1].id),
     )
 
 
-async def _search(call: Call, query: EscrowsQuery, status: str | None, limit: int) -> pb.Escrows:
-    read = pb.ReadEscrows(
-        caller=escrows.reader_for(call, query.agent_id),
-        status=status,
-        page=bus_pb2.Page(limit=limit, before_id=query.cursor),
-    )
+async def _search(call: Call, query: EscrowsQuery, window: bus_pb2.Page) -> pb.Escrows:
     search = pb.SearchEscrows(
-        query=read, created_from=query.from_date, created_before=query.to_date
+        query=pb.ReadEscrows(caller=escrows.reader_for(call, query.agent_id), page=window),
+        statuses=_NATIVE.get(query.status, [query.status]) if query.status else (),
+        created_from=query.from_date,
+        created_before=query.to_date,
     )
     return await call.read("escrow", search, pb.Escrows)
 

@@ -1,21 +1,24 @@
 """The dashboard's first page: totals, volume and alerts, as far as the caller may see them."""
 
 from collections.abc import Sequence
+from itertools import compress
+from operator import attrgetter
 
-from clearhouse_contracts import bus_pb2, escrow_pb2, ledger_pb2
-from clearhouse_contracts.errors import Code
+from clearhouse_contracts import bus_pb2, escrow_pb2, ledger_pb2, mediator_pb2
+from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import moment
 from clearhouse_gateway.accounts import store as accounts
 from clearhouse_gateway.api.aliases import escrow_lists, queries, schemas
 from clearhouse_gateway.api.aliases.schemas import DashboardAlert
 from clearhouse_gateway.audit import decision_store
 from clearhouse_gateway.context.call import Call
-from clearhouse_gateway.operations import turnover
+from clearhouse_gateway.operations import cases, escrows, turnover
 from clearhouse_gateway.operations.scores import rounded, scores_if_available
 from clearhouse_runtime.tasks import all_of
 
 _RANGES = {"24h": (3600, 24), "7d": (86400, 7), "30d": (86400, 30)}
 _ALERTS_OF_A_TYPE = 10
+_CASES_READ_FOR_TOKEN = 50
 _DECISIONS_READ = 200
 _REFUNDS_READ = 50
 _LOW_REPUTATION = 0.3
@@ -33,6 +36,7 @@ async def totals(call: Call, query: queries.OverviewQuery) -> schemas.DashboardO
         active_escrows=disputed + sum(held),
         volume_24h=sum(point.volume for point in day.points),
         currency=currency,
+        complete=day.complete,
         dispute_rate=rounded(disputed / max(total, 1)),
         recent_activity=list(map(schemas.DashboardEvent.of, activity.events)),
     )
@@ -58,16 +62,49 @@ def _point(point: ledger_pb2.Turnover.Point, form: str) -> schemas.SpendingPoint
 async def _disputes(call: Call) -> Sequence[DashboardAlert]:
     return [
         DashboardAlert(
-            id=f"dispute:{escrow.id}",
+            id=f"dispute:{case.escrow_id}",
             type="dispute",
             severity="critical",
-            agent_id=escrow.disputed_by or escrow.requester_id,
-            message=f"Escrow {escrow.id} is disputed: {escrow.dispute_reason[:200]}",
-            timestamp=schemas.updated_at(escrow),
-            link=f"/disputes/{escrow.id}",
+            agent_id=cases.opener(case),
+            message=f"Escrow {case.escrow_id} is disputed: {case.reason[:200]}",
+            timestamp=moment(case.opened_at),
+            link=f"/disputes/{case.escrow_id}",
         )
-        for escrow in (await escrow_lists.newest(call, "disputed", _ALERTS_OF_A_TYPE)).escrows
+        for case in await _newest_open_cases(call)
     ]
+
+
+async def _newest_open_cases(call: Call) -> Sequence[mediator_pb2.Case]:
+    """An account's are those in which it is a party or the arbiter."""
+    caller = call.caller
+    is_limited = caller.only_own or bool(caller.confined_to and not caller.mediates)
+    page = bus_pb2.Page(limit=_CASES_READ_FOR_TOKEN if is_limited else _ALERTS_OF_A_TYPE)
+    read = mediator_pb2.ReadCases(status="open", page=page)
+    searches = [mediator_pb2.SearchCases(query=read)]
+    if not caller.mediates:
+        if not caller.account_id:
+            return []
+        searches[0].query.arbiter_id = caller.account_id
+        searches.append(mediator_pb2.SearchCases(query=read, party_id=caller.account_id))
+    lists = await all_of([call.read("mediator", each, mediator_pb2.Cases) for each in searches])
+    found = sorted(
+        (case for each in lists for case in each.cases), key=attrgetter("id"), reverse=True
+    )
+    if not is_limited:
+        return found
+    # A case does not say under which token its escrow was made.
+    readable = await all_of([_may_read(call, case.escrow_id) for case in found])
+    return list(compress(found, readable))
+
+
+async def _may_read(call: Call, escrow_id: str) -> bool:
+    try:
+        await escrows.read_outline(call, escrow_id)
+    except Refusal as refusal:
+        if refusal.code not in (Code.NOT_AUTHORIZED, Code.ESCROW_NOT_FOUND):
+            raise
+        return False
+    return True
 
 
 async def _refused_spends(call: Call) -> Sequence[DashboardAlert]:

@@ -32,6 +32,7 @@ _READER = access.account_or_operator(Scope.READ)
 _ESCROW_READER = access.account_or_operator(Scope.READ, Scope.RESOLVE)
 _OWNER = access.account_or_operator(Scope.ADMIN)
 _NO_REASON = schemas.Justification()
+_PLAIN_REFUND = schemas.ForcedRefund()
 
 
 @router.get("/dashboard/overview", _READER)
@@ -138,11 +139,12 @@ async def get_dashboard_escrow(call: Call, escrow_id: str) -> schemas.DashboardE
     fixed_amount=fixed_amounts.FORCED_REFUND,
 )
 async def force_refund(
-    call: Call, escrow_id: str, body: schemas.Justification = _NO_REASON
+    call: Call, escrow_id: str, body: schemas.ForcedRefund = _PLAIN_REFUND
 ) -> settlement.Refunded:
-    """Returns all that an escrow still holds, by a ruling for the requester.
+    """Returns all that an escrow still holds, by a ruling that blames neither side.
 
-    An escrow that is not disputed is frozen first, which also needs the role `support`.
+    An escrow that is not frozen is frozen first, which also needs the role `support`. The escrows
+    that depend on it fail, as after any refund.
     """
     reason = (body.reason or "").strip() or "An operator forced a refund"
     return settlement.Refunded.of(await rulings.force_refund(call, escrow_id, reason))

@@ -4,13 +4,14 @@ import json
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, RootModel, ValidationError
+from pydantic import Field, RootModel, ValidationError, ValidationInfo, field_validator
 
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import as_dict, moment, optional
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.http.fields import (
     AccountId,
+    AnyCase,
     CurrencyCode,
     EscrowId,
     Input,
@@ -18,6 +19,7 @@ from clearhouse_gateway.http.fields import (
     Prose,
     ProviderId,
     RequesterId,
+    Whole,
 )
 from clearhouse_gateway.http.paging import Page
 
@@ -26,6 +28,7 @@ _Reputation = Annotated[
 ]
 _Total = Annotated[int, Field(description="How many match the query.")]
 _Complete = Annotated[bool, Field(description="False if only the newest 1,000 were looked at.")]
+_OF_A_FORCED_REFUND = {"resolution": "refund", "release_percent": 0, "penalize": False}
 
 
 class Justification(Input):
@@ -33,6 +36,32 @@ class Justification(Input):
 
     reason: Prose | None = None
     """The reason, for the record."""
+
+
+class ForcedRefund(Input):
+    """Why the operator refunds. The body may be left out.
+
+    The fields of a ruling are refused unless they say what a forced refund does anyway.
+    """
+
+    reason: Prose | None = None
+    """The reason of the freeze and of the ruling. Both parties can read it."""
+    resolution: Annotated[Literal["release", "refund", "split"], AnyCase] | None = None
+    """Only `refund` is accepted."""
+    release_percent: Annotated[int, Field(ge=0, le=100), Whole] | None = None
+    """Only 0 is accepted."""
+    penalize: bool | None = None
+    """Only false is accepted."""
+
+    @field_validator(*_OF_A_FORCED_REFUND)
+    @classmethod
+    def _asks_for_nothing_else(cls, value: Any, info: ValidationInfo) -> Any:
+        if value not in (None, _OF_A_FORCED_REFUND[info.field_name or ""]):
+            raise ValueError(
+                "a forced refund returns all that is held and blames neither side. "
+                "For another ruling, use /disputes/{id}/resolve"
+            )
+        return value
 
 
 class AgentStatus(Output):
@@ -55,7 +84,8 @@ class DashboardEvent(Output):
     timestamp: datetime
     """When it happened."""
     agent_id: str
-    """The party that disputed, for such an event, and otherwise the requester."""
+    """The requester. For a dispute, who opened it: a party, the operator who froze the escrow, or
+    `exchange`."""
     escrow_id: EscrowId
     amount: int
     """What the provider got, for a release, and otherwise the escrow's amount."""
@@ -66,15 +96,20 @@ class DashboardEvent(Output):
     @classmethod
     def of(cls, event: pb.EscrowEvent) -> Self:
         escrow, verb = event.escrow, event.type.removeprefix("escrow.")
+        agent_id, description = escrow.requester_id, f"Escrow {verb}"
+        if verb == "disputed" and escrow.HasField("freeze"):
+            agent_id, description = escrow.freeze.frozen_by, "Escrow frozen"
+        elif verb == "disputed":
+            agent_id = escrow.disputed_by or "exchange"
         return cls(
             id=f"{escrow.id}:{verb}",
             type=f"escrow_{verb}",
             timestamp=moment(event.occurred_at),
-            agent_id=(verb == "disputed" and escrow.disputed_by) or escrow.requester_id,
+            agent_id=agent_id,
             escrow_id=escrow.id,
             amount=escrow.paid_out.paid if verb == "released" else escrow.amount,
             currency=escrow.currency,
-            description=f"Escrow {verb}",
+            description=description,
         )
 
 
@@ -84,12 +119,15 @@ class DashboardOverview(Output):
     total_agents: int
     """How many accounts there are. 1 for an account."""
     active_escrows: int
-    """How many escrows have not ended."""
+    """How many escrows have not ended, in all currencies."""
     volume_24h: int
     """What was paid to providers in this hour and the 23 before."""
     currency: CurrencyCode
+    complete: bool
+    """False if the account has over 10,000 journal lines in those hours. Only the newest then count
+    for `volume_24h`."""
     dispute_rate: float
-    """The share of all escrows that is disputed now."""
+    """The share of all escrows, in all currencies, that is disputed now."""
     recent_activity: list[DashboardEvent]
     """The latest events, newest first."""
 
@@ -106,7 +144,10 @@ class SpendingPoint(Output):
 
 
 class SpendingPoints(RootModel[list[SpendingPoint]]):
-    """The volume over time, oldest first. The last point is still under way."""
+    """The volume over time, oldest first. The last point is still under way.
+
+    For one account, only its newest 10,000 journal lines count.
+    """
 
 
 class DashboardAlert(Output):
@@ -118,11 +159,13 @@ class DashboardAlert(Output):
     """An open dispute, a spend that a limit refused, or a reputation below 0.3."""
     severity: Literal["warning", "critical"]
     """`critical` for a dispute."""
-    agent_id: AccountId
+    agent_id: str
+    """The account. For a dispute, who opened it: a party, the operator who froze the escrow, or
+    `exchange`."""
     message: str
     """The alert in words."""
     timestamp: datetime
-    """When the spend was refused, or the escrow's `updated_at`."""
+    """When the dispute was opened, the spend was refused, or the escrow was refunded."""
     link: str
     """The page of the dashboard that shows more."""
 
@@ -144,7 +187,7 @@ class DashboardAgent(Output):
     currency: CurrencyCode
     reputation: _Reputation
     total_transactions: int
-    """How many escrows it has had, as requester or provider."""
+    """How many escrows it has had, as requester or provider, in all currencies."""
     status: AccountStatus
     """Whether it is suspended."""
     last_active: datetime
@@ -296,7 +339,9 @@ class DashboardEscrows(Page):
     escrows: list[DashboardEscrow]
     """The escrows, newest first."""
     total: _Total
-    complete: _Complete
+    complete: bool
+    """False if a filter by amount stopped at the newest 200, or 1,000 for an operator.
+    `next_cursor` then leads to the older ones."""
 
 
 class ProvenanceFindings(Output):

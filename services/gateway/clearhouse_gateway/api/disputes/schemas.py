@@ -8,9 +8,9 @@ from pydantic import Field
 
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.fields import as_dict, moment
-from clearhouse_gateway.api.aliases.queries import DealingsQuery
 from clearhouse_gateway.api.escrows.freezes import Freeze
 from clearhouse_gateway.api.escrows.protection import Bonds, Offers, Protection
+from clearhouse_gateway.http.dealings import DashboardFilter, DealingsQuery
 from clearhouse_gateway.http.fields import (
     AnyCase,
     CurrencyCode,
@@ -24,6 +24,7 @@ from clearhouse_gateway.http.fields import (
     Whole,
 )
 from clearhouse_gateway.http.paging import Page
+from clearhouse_gateway.operations import cases
 
 Status = Literal["open", "resolved"]
 Stage = Literal["hearing", "ruling", "escalated", "closed"]
@@ -32,7 +33,7 @@ Resolution = Literal["release", "refund", "split"]
 
 
 class CasesQuery(DealingsQuery):
-    status: Annotated[Literal[Status, "mediating"], AnyCase] | None = None
+    status: DashboardFilter[Annotated[Literal[Status, "mediating"], AnyCase]] = None
     """Only cases with this status. `mediating` stands for the stage `escalated`."""
     stage: Annotated[Stage, AnyCase] | None = None
     """Only cases at this stage."""
@@ -194,16 +195,10 @@ class Case(Output):
         provenance_result = json.loads(case.provenance_result or "null")
         return cls(
             **as_dict(case) | {"provenance_result": provenance_result},
-            filed_by=case.opened_by or _opener(case),
+            filed_by=cases.opener(case),
             against=case.requester_id if case.opened_by == case.provider_id else case.provider_id,
             filed_at=moment(case.opened_at),
         )
-
-
-def _opener(case: pb.Case) -> str:
-    """A freeze opens a case with its own reason. One that comes later leaves the reason alone."""
-    is_by_freeze = case.HasField("freeze") and case.freeze.reason == case.reason
-    return case.freeze.frozen_by if is_by_freeze else "exchange"
 
 
 class Cases(Page):
