@@ -217,7 +217,14 @@ def test_old_results_deliveries_and_decisions_are_pruned(exchange, alice, bob, r
     exchange.sql(
         "webhook-dispatcher", "UPDATE deliveries SET id = %s WHERE subject = %s", ancient, escrow_id
     )
+    held_back = """
+        INSERT INTO deliveries (id, account_id, event, subject, body, created_at, round_started_at,
+                                next_attempt_at)
+        VALUES (%s, %s, 'escrow.created', '', '{}', now(), now(), now() + interval '1 hour')
+    """
+    exchange.sql("webhook-dispatcher", held_back, ancient[:-1] + "1", bob.id)
     with exchange.replica("escrow"), exchange.replica("webhook-dispatcher"), exchange.replica():
         eventually(lambda: not exchange.sql("escrow", "SELECT FROM commands"))
+        eventually(lambda: not bob.deliveries(status="pending"))
         eventually(lambda: len(kept()) == 2)
     assert kept() == [recent_id] * 2

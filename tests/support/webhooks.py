@@ -5,11 +5,7 @@ from tests.support.waiting import eventually
 
 def fail_for_days(exchange, condition, *arguments):
     """The next failure of these endpoints is then one too many."""
-    sql = f"""
-        UPDATE endpoints SET failing_since = now() - interval '3 days', failed_for = '3 days',
-            counted_until = now()
-        WHERE {condition}
-    """
+    sql = f"UPDATE endpoints SET failing_since = now() - interval '3 days' WHERE {condition}"
     exchange.sql("webhook-dispatcher", sql, *arguments)
 
 

@@ -58,17 +58,40 @@ def test_a_new_url_is_not_held_back(alice, bob, receiver):
     eventually(lambda: bob.deliveries(status="delivered"))
 
 
-def test_failures_show_until_a_success(alice, bob, receiver):
+@pytest.mark.parametrize("path", ["", "/new"])
+def test_an_endpoint_that_was_repaired_in_time_catches_up(alice, bob, receiver, path):
     receiver.respond = lambda handler: handler.answer(404)
     bob.subscribe(receiver)
-    alice.hold(bob)
+    missed = alice.hold(bob)
     eventually(lambda: bob.deliveries(status="failed"))
     failing = shown(bob)
     assert (failing["active"], failing["last_error"]) == (True, "The endpoint answered 404")
-    assert bob.post(f"{WEBHOOK}/enable").expect() == failing
     receiver.respond = lambda handler: handler.answer(204)
-    alice.hold(bob)
-    eventually(lambda: shown(bob)["failing_since"] is None)
+    bob.put(WEBHOOK, url=receiver.url + path).expect()
+    delivered = alice.hold(bob)
+    eventually(lambda: bob.deliveries(status="delivered"))
+    assert shown(bob)["failing_since"] is None
+    assert [each["subject"] for each in bob.deliveries(status="failed")] == [missed]
+    bob.post(f"{WEBHOOK}/enable").expect()
+    eventually(lambda: len(bob.deliveries(status="delivered")) == 2)
+    assert len(receiver.events(delivered)) == 1
+
+
+def test_a_large_backlog_is_given_up_in_steps(exchange, alice, bob, receiver):
+    bob.subscribe(receiver)
+    sql = """
+        INSERT INTO deliveries (id, account_id, event, subject, body, created_at, round_started_at,
+                                next_attempt_at)
+        SELECT (%s || lpad(to_hex(n), 4, '0'))::uuid, %s, 'escrow.created', n, '{}', now(), now(),
+            now() + interval '1 hour'
+        FROM generate_series(1, 4500) AS n
+    """
+    exchange.sql(DISPATCHER, sql, bob.id[:-4], bob.id)
+    until_disabled(exchange, bob, alice, receiver)
+    eventually(lambda: not bob.deliveries(status="pending"))
+    sql = "SELECT count(*) FROM deliveries WHERE account_id = %s GROUP BY xmin::text ORDER BY 1"
+    assert [count for (count,) in exchange.sql(DISPATCHER, sql, bob.id)] == [501, 2000, 2000]
+    exchange.sql(DISPATCHER, "DELETE FROM deliveries WHERE account_id = %s", bob.id)
 
 
 @pytest.mark.representative
@@ -116,6 +139,7 @@ def test_its_owner_can_try_one_delivery_and_leave_the_rest(exchange, alice, bob,
     assert bob.post(f"{WEBHOOK}/enable", resend_missed=False).expect()["active"]
     after = alice.hold(bob)
     eventually(lambda: receiver.events(after))
+    bob.post(f"{WEBHOOK}/enable").expect()
     assert [each["subject"] for each in bob.deliveries(status="failed")] == [skipped]
 
 

@@ -86,6 +86,21 @@ def test_only_the_current_key_rotates_or_reads_the_answer(bob, receiver):
     assert renewed.post(ROTATE, "once").expect() == first
 
 
+def test_a_reset_and_a_rotation_lock_out_a_thief(exchange, bob, receiver, signers):
+    bob.subscribe(receiver)
+    bob.post("/accounts/rotate-key").expect()
+    bob.request("DELETE", WEBHOOK).expect()
+    stolen = bob.subscribe(receiver)
+    reset = exchange.operator.post("/accounts/admin/reset-key", account_id=bob.id).expect()
+    bob.request("DELETE", WEBHOOK).expect(401)
+    secret = bob.using(reset["api_key"]).post(ROTATE, overlap_seconds=0).expect()["secret"]
+    assert signers(stolen, secret) == ([secret], [secret])
+    noted = "Authority has changed", "rotate-secret", bob.id
+    eventually(
+        lambda: any(all(each in line for each in noted) for line in exchange.logs().splitlines())
+    )
+
+
 @pytest.mark.parametrize("seconds", [-1, 7 * 86400 + 1, 1.5, True, "soon"])
 def test_an_overlap_has_a_bound(alice, seconds):
     alice.post(ROTATE, overlap_seconds=seconds).refused("INVALID_REQUEST", "overlap_seconds")

@@ -5,6 +5,7 @@ import base64
 import contextlib
 import string
 from typing import NamedTuple
+from urllib.parse import unquote
 
 import pytest
 from hypothesis import given
@@ -25,13 +26,15 @@ UNCHANGED = [
     "/hook??a?",
     "/a/./b/../../../c/%2e%2E/.",
     "//a///b//",
-    "/100%/%zz?%=%1",
-    "/{id}|^`[0]\\?filter[a]={\"b\":'<c>'}",
+    "/a[0]?%=%1&filter[a]={b:'c|d'}^`\\",
     "/@me:1?next=https://example.com/a?b",
 ]
 CHANGED = {
     "": "/",
     "?a=%2f": "/?a=%2f",
+    "/100%/%zz%41": "/100%25/%25zz%41",
+    "/{id}|^`\\": "/%7Bid%7D%7C%5E%60%5C",
+    '/"<>?"<>': "/%22%3C%3E?%22%3C%3E",
     "/hook#a?b": "/hook",
     "/hook?#": "/hook?",
     "/é/发票%2f?q=e\u0301": "/%C3%A9/%E5%8F%91%E7%A5%A8%2f?q=e%CC%81",
@@ -113,9 +116,14 @@ async def test_a_login_becomes_a_header(socket, written, meant):
 
 
 @given(st.text(string.punctuation.replace("#", "") + "aF09"))
-def test_no_path_or_query_is_rewritten_or_changes_the_host(target):
+def test_no_path_or_query_changes_its_meaning_or_the_host(target):
     url = as_given(f"https://hook.example/{target}")
-    assert (url.raw_host, url.raw_path_qs) == ("hook.example", f"/{target}")
+    assert (url.raw_host, unquote(url.raw_path_qs)) == ("hook.example", unquote(f"/{target}"))
+
+
+@given(st.lists(st.sampled_from([*"-._~:/?[]@!$&'()*+,;=aF0", "%2f", "%40"])).map("".join))
+def test_no_valid_path_or_query_is_rewritten(target):
+    assert as_given(f"https://hook.example/{target}").raw_path_qs == f"/{target}"
 
 
 def test_a_path_below_a_url_keeps_its_query():

@@ -14,9 +14,9 @@ from clearhouse_webhook_dispatcher import posting, rotation
 from clearhouse_webhook_dispatcher.health import (
     MAX_PAUSE,
     Failure,
-    Fault,
     Health,
-    Policy,
+    after_failure,
+    after_miss,
     after_success,
     pause_asked,
 )
@@ -24,7 +24,6 @@ from tests.support import proxies
 
 NOW = datetime(2030, 1, 1, tzinfo=UTC)
 HOUR = timedelta(hours=1)
-POLICY = Policy(disable_after=72 * HOUR, longest_retry_delay=HOUR)
 
 
 @pytest.mark.parametrize(
@@ -57,11 +56,12 @@ def test_no_header_breaks_the_bound(header):
     assert timedelta() <= (pause_asked(429, text, NOW) or timedelta()) <= MAX_PAUSE
 
 
-def after_failures(hours, fault=Fault.ENDPOINT, health=None, others_answer=False, policy=POLICY):
+def after_failures(hours, health=None, is_ours=False, disable_after=72 * HOUR):
     health = health or Health()
-    for at in (NOW + each * HOUR for each in hours):
-        failure = Failure("It failed", fault, network_worked_at=at if others_answer else NOW)
-        health = policy.after_failure(health, failure, "an id", at, at)
+    for each in hours:
+        health = after_failure(
+            health, Failure("It failed", is_ours), NOW + each * HOUR, disable_after
+        )
     return health
 
 
@@ -70,24 +70,22 @@ def test_three_days_of_failed_attempts_disable_an_endpoint():
     health = after_failures(range(100))
     assert (health.failing_since, health.disabled_at) == (NOW, NOW + 72 * HOUR)
     assert after_success(health) == health
-    assert after_failures(range(100), policy=Policy(None, HOUR)).disabled_at is None
+    assert after_failures(range(100), disable_after=None).disabled_at is None
 
 
-def test_a_success_starts_the_count_again():
-    recovered = after_success(after_failures(range(70)))
-    assert after_failures(range(70, 140), health=recovered).disabled_at is None
+def test_rare_events_do_not_delay_it():
+    assert after_failures([0, 1, 80]).disabled_at == NOW + 80 * HOUR
 
 
-def test_time_without_attempts_does_not_count():
-    assert after_failures([0, 1, 500, 501]).failed_for < 3.01 * HOUR
+def test_a_success_starts_the_count_again_and_keeps_what_was_missed():
+    recovered = after_success(after_miss(after_miss(after_failures(range(70)), "a"), "b"))
+    assert recovered == Health(first_missed_id="a")
+    assert after_failures(range(70, 140), recovered).disabled_at is None
 
 
-def test_an_outage_of_the_exchanges_own_does_not_count():
-    assert after_failures(range(100), Fault.EXCHANGE) == Health()
-    silent = after_failures(range(100), Fault.UNKNOWN)
-    assert (silent.failed_for, silent.last_error) == (timedelta(), "It failed")
-    assert after_failures([100], health=silent).failed_for < 1.01 * HOUR
-    assert after_failures(range(100), Fault.UNKNOWN, others_answer=True).disabled_at
+def test_the_exchanges_own_failures_do_not_count():
+    assert after_failures(range(100), is_ours=True) == Health()
+    assert after_failures([100], after_failures([0]), is_ours=True).disabled_at is None
 
 
 @pytest.fixture
@@ -97,33 +95,38 @@ def closed_port():
         yield bound.getsockname()[1]
 
 
-async def failures_of(*urls, **settings):
+async def failures_of(*urls, timeout_s=30, **settings):
     async with contextlib.aclosing(Outbound(True, load(OutboundSettings, settings))) as client:
-        return [(await posting.post(client, url, b"{}", {}, 30))[1] for url in urls]
+        return [(await posting.post(client, url, b"{}", {}, timeout_s))[1] for url in urls]
 
 
 @pytest.mark.anyio
-async def test_an_error_or_a_refused_connection_is_the_endpoints_fault(receiver, closed_port):
+async def test_each_way_in_which_an_endpoint_fails_counts(receiver, closed_port):
     receiver.respond = lambda handler: handler.answer(503, Retry_After=120)
-    refused, busy = await failures_of(f"http://127.0.0.1:{closed_port}", receiver.url)
-    assert refused == Failure("Could not connect", Fault.ENDPOINT)
-    assert (busy.fault, busy.pause) == (Fault.ENDPOINT, timedelta(seconds=120))
+    refusing = [f"http://{host}:{closed_port}" for host in ("127.0.0.1", "localhost")]
+    *refused, busy, no_tls = await failures_of(
+        *refusing, receiver.url, receiver.url.replace("http", "https")
+    )
+    assert refused == [Failure("Could not connect")] * 2
+    assert busy == Failure("The endpoint answered 503", pause=timedelta(seconds=120))
+    assert not no_tls.is_ours
+    with socket.create_server(("127.0.0.1", 0)) as hanging:
+        url = f"http://127.0.0.1:{hanging.getsockname()[1]}"
+        assert await failures_of(url, timeout_s=0.05) == [Failure("No answer within 0.05 s")]
 
 
 @pytest.mark.anyio
 async def test_a_proxy_that_fails_is_not_the_endpoints_fault(receiver, closed_port):
     plain, secure = receiver.url, receiver.url.replace("http", "https")
     down = await failures_of(plain, secure, OUTBOUND_PROXY=f"127.0.0.1:{closed_port}")
-    assert [each.fault for each in down] == [Fault.EXCHANGE] * 2
+    assert [each.is_ours for each in down] == [True, True]
     with proxies.forwarding() as proxy:
         wrong = proxy.url.replace("sesame", "barley")
         locked_out = await failures_of(plain, secure, OUTBOUND_PROXY=wrong)
-        assert [each.fault for each in locked_out] == [Fault.UNKNOWN, Fault.EXCHANGE]
-        assert locked_out[0].network_worked_at is None
+        assert locked_out == [Failure("The exchange's proxy answered 407", is_ours=True)] * 2
         proxy.unreachable.add("127.0.0.1")
-        alone, _, with_others = await failures_of(secure, plain, secure, OUTBOUND_PROXY=proxy.url)
-    assert (alone.fault, alone.network_worked_at) == (Fault.UNKNOWN, None)
-    assert with_others.network_worked_at is not None
+        (unreachable,) = await failures_of(secure, OUTBOUND_PROXY=proxy.url)
+    assert not unreachable.is_ours
 
 
 @given(st.lists(st.tuples(st.integers(0, 9), st.integers(0, 9)), max_size=5))

@@ -7,7 +7,6 @@ import errno
 import ipaddress
 import socket
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
 from urllib.parse import unquote_to_bytes
@@ -23,7 +22,7 @@ from clearhouse_runtime.urls import as_given
 _RESOLVE_TIMEOUT_S = 2
 _MAX_ADDRESSES_TRIED = 4
 _PRIVATE = "leads to a private address"
-_PROXY_STATUSES = 403, 407, 500, 502, 503, 504
+_PROXY_LOGIN_REFUSED = 407
 
 
 class OutboundSettings(ProxySettings):
@@ -47,8 +46,8 @@ class Answer(NamedTuple):
     status: int
     retry_after: str | None
     """The header, as it was sent."""
-    may_be_proxys: bool
-    """Without TLS, a proxy's own error cannot be told from the server's."""
+    is_proxy_failure: bool
+    """Without TLS, the proxy's refusal of the exchange's login comes as an answer."""
 
 
 class Outbound:
@@ -62,7 +61,6 @@ class Outbound:
         self._direct = self._new_session(None if allow_private else _public_socket)
         # The proxy itself is usually private, so `_request` checks what it is asked for instead.
         self._proxied = self._new_session(None)
-        self._answered_at: dict[str | None, datetime] = {}
 
     def _new_session(self, guard: aiohttp.SocketFactoryType | None) -> aiohttp.ClientSession:
         return aiohttp.ClientSession(
@@ -96,14 +94,8 @@ class Outbound:
         ):
             status, proxy = response.status, self._settings.proxy_for(url)
             is_relayed = proxy is not None and response.url.scheme == "http"
-            may_be_proxys = is_relayed and status in _PROXY_STATUSES
-            if not may_be_proxys:
-                self._answered_at[proxy] = datetime.now(UTC)
-            return Answer(status, response.headers.get("Retry-After"), may_be_proxys)
-
-    def last_answered_at(self, url: str) -> datetime | None:
-        """When any server last answered a `post` that went this URL's way: direct, or by proxy."""
-        return self._answered_at.get(self._settings.proxy_for(url))
+            is_proxys = is_relayed and status == _PROXY_LOGIN_REFUSED
+            return Answer(status, response.headers.get("Retry-After"), is_proxys)
 
     async def fetch(
         self, url: str, headers: Mapping[str, str], body: bytes | None, limit_bytes: int
@@ -204,7 +196,7 @@ def explain(error: Exception) -> str:
 def is_proxy_failure(error: Exception) -> bool:
     """Whether the proxy is down or refuses the exchange's login, which says nothing of the URL."""
     if isinstance(error, aiohttp.ClientHttpProxyError):
-        return error.status == 407
+        return error.status == _PROXY_LOGIN_REFUSED
     return isinstance(error, aiohttp.ClientProxyConnectionError)
 
 

@@ -15,6 +15,9 @@ from yarl import URL
 _QUOTED = re.compile(r"""(["'`])(.*)\1""", re.DOTALL)
 _PARAMETER = re.compile(r"[?&]([\w.-]+)=(?=[^&]*\Z)")
 _BAD_ESCAPE = re.compile(r"%(?![0-9A-Fa-f]{2})")
+# No URL may hold these, and strict servers answer 400. A query keeps those that browsers send.
+_INVALID_IN_PATH = re.compile(rf"""["<>\\^`{{|}}]|{_BAD_ESCAPE.pattern}""")
+_INVALID_IN_QUERY = re.compile('["<>]')
 _TARGET = re.compile(r"[^/]*//[^/?#]*([^#]*)")
 _ADDRESS = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[\w.-]*))(?::(?P<port>[^:]*))?")
 
@@ -43,13 +46,15 @@ class Parts(NamedTuple):
 def as_given(text: str, below: str = "") -> URL:
     """Parses an HTTP URL so that aiohttp sends its path and query exactly as they are written.
 
-    `URL(text)` would rewrite escapes and dot segments, which breaks a signed URL. Only what a
-    request line cannot hold is escaped, as UTF-8. `below` is added to the path.
+    `URL(text)` would rewrite escapes and dot segments, which breaks a signed URL. Only what is
+    not ASCII, or not valid there, is escaped. `below` is added to the path.
     """
     parsed, target = URL(text), _TARGET.match(text)
     if not (parsed.raw_host and target):
         return parsed
     path, mark, query = quote(target[1], safe=string.punctuation).partition("?")
+    path = _INVALID_IN_PATH.sub(lambda found: quote(found[0]), path)
+    query = _INVALID_IN_QUERY.sub(lambda found: quote(found[0]), query)
     path = f"{path.rstrip('/')}/{below}" if below else path or "/"
     return URL.build(
         scheme=parsed.scheme,

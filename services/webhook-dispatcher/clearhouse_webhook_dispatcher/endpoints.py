@@ -87,8 +87,8 @@ class Endpoints:
     async def enable(self, request: pb.EnableEndpoint) -> pb.Endpoint:
         await self._mediators.remove_ended(request.account_id)
         async with self._database.transaction() as db:
-            if _require(await _lock(db, request.account_id))["disabled_at"]:
-                await health_store.reset(db, request.account_id, request.resend_missed)
+            _require(await _lock(db, request.account_id))
+            await health_store.enable(db, request.account_id, request.resend_missed)
             return await self._shown(db, request.account_id)
 
     async def remove(self, request: pb.RemoveEndpoint) -> bus_pb2.Done:
@@ -136,8 +136,10 @@ class Endpoints:
             self._cipher.encrypt(credential.encode()) if credential else None,
             forced_secret is not None,
         )
-        if before and (before["disabled_at"] or not self._has_url(before, request.url)):
-            await health_store.reset(db, request.account_id, resend=True)
+        if before and before["disabled_at"]:
+            await health_store.enable(db, request.account_id, resend=True)
+        elif before and not self._has_url(before, request.url):
+            await health_store.forget_failures(db, request.account_id)
         is_new = kept_secret == encrypted_secret
         return await self._shown(db, request.account_id, secret if is_new else None)
 

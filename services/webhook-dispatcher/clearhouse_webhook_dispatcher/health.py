@@ -4,95 +4,60 @@ import re
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
-from enum import Enum, auto
 
 MAX_PAUSE = timedelta(hours=1)
 _MAY_ASK_TO_WAIT = 429, 503
 _SECONDS = re.compile(r"\+?[0-9]+(\.[0-9]*)?")
-_SCHEDULING_DELAY = timedelta(seconds=1)
-
-
-class Fault(Enum):
-    """Whose fault a failed attempt is."""
-
-    ENDPOINT = auto()
-    """It answered with an error, or refused the connection."""
-    EXCHANGE = auto()
-    UNKNOWN = auto()
-    """No answer came, as also happens when the exchange's DNS or network is down."""
 
 
 @dataclass(frozen=True, slots=True)
 class Failure:
     error: str
-    fault: Fault
+    is_ours: bool = False
+    """Whether the exchange is clearly at fault, so that this says nothing of the endpoint."""
     pause: timedelta | None = None
     """How long the endpoint has asked to be left alone."""
-    network_worked_at: datetime | None = None
-    """When any endpoint last answered this replica."""
 
 
 @dataclass(frozen=True, slots=True)
 class Health:
-    """An endpoint's failures since its last success. Each field is a column of `endpoints`."""
+    """How an endpoint has been doing. Each field is a column of `endpoints`."""
 
     paused_until: datetime | None = None
     failing_since: datetime | None = None
-    failed_for: timedelta = timedelta()
-    """The part of the time since then in which attempts were being made, and failed."""
-    counted_until: datetime | None = None
+    """The first failure since the last success."""
     last_error: str | None = None
     first_missed_id: str | None = None
-    """The oldest delivery that may have been given up because of these failures."""
+    """The oldest delivery that may have been given up. It stays until the owner catches up."""
     disabled_at: datetime | None = None
+    is_giving_up: bool = False
+    """It is disabled, and what was pending then is not yet all given up."""
 
 
-@dataclass(frozen=True, slots=True)
-class Policy:
-    disable_after: timedelta | None
-    longest_retry_delay: timedelta
-
-    def after_failure(
-        self, health: Health, failure: Failure, delivery_id: str, started: datetime, ended: datetime
-    ) -> Health:
-        if failure.fault is Fault.EXCHANGE:
-            return health
-        paused_until = health.paused_until
-        if failure.pause:
-            paused_until = max(paused_until or ended, ended + failure.pause)
-        if health.disabled_at:
-            return replace(health, paused_until=paused_until)
-        counted = self._count(health, failure, started, ended)
-        is_over = self.disable_after is not None and counted.failed_for >= self.disable_after
-        return replace(
-            counted,
-            paused_until=paused_until,
-            last_error=failure.error,
-            first_missed_id=min(health.first_missed_id or delivery_id, delivery_id),
-            disabled_at=ended if is_over else None,
-        )
-
-    def _count(
-        self, health: Health, failure: Failure, started: datetime, ended: datetime
-    ) -> Health:
-        """Adds the time since the last failure that counted, but no more than a retry can wait.
-
-        In the rest of a longer gap there was nothing to send, or the exchange was down.
-        """
-        if (last := health.counted_until) is None:
-            return replace(health, failing_since=started, counted_until=ended)
-        others_answered = (failure.network_worked_at or last) > last
-        if ended <= last or (failure.fault is Fault.UNKNOWN and not others_answered):
-            return health
-        was_due = max(last + self.longest_retry_delay, health.paused_until or last)
-        idle = max(started - was_due - _SCHEDULING_DELAY, timedelta())
-        failed_for = health.failed_for + (ended - last - idle)
-        return replace(health, failed_for=failed_for, counted_until=ended)
+def after_failure(
+    health: Health, failure: Failure, at: datetime, disable_after: timedelta | None
+) -> Health:
+    """Disables an endpoint that fails again `disable_after` its first failure, or later."""
+    if failure.is_ours:
+        return health
+    if failure.pause:
+        health = replace(health, paused_until=max(health.paused_until or at, at + failure.pause))
+    if health.disabled_at:
+        return health
+    since = health.failing_since or at
+    health = replace(health, failing_since=since, last_error=failure.error)
+    if disable_after is None or at - since < disable_after:
+        return health
+    return replace(health, disabled_at=at, is_giving_up=True)
 
 
 def after_success(health: Health) -> Health:
     """A pause stays, since this request began before it. Only its owner enables an endpoint."""
-    return health if health.disabled_at else Health(paused_until=health.paused_until)
+    return health if health.disabled_at else replace(health, failing_since=None, last_error=None)
+
+
+def after_miss(health: Health, delivery_id: str) -> Health:
+    return replace(health, first_missed_id=min(health.first_missed_id or delivery_id, delivery_id))
 
 
 def pause_asked(status: int, retry_after: str | None, now: datetime) -> timedelta | None:

@@ -1,4 +1,4 @@
-"""The columns that hold an endpoint's health, and catching up after it was disabled."""
+"""The columns that hold an endpoint's health, and giving up and resending its deliveries."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import astuple, fields
@@ -9,7 +9,7 @@ from clearhouse_webhook_dispatcher.health import Health
 
 _NAMES = [each.name for each in fields(Health)]
 _COLUMNS = ", ".join(_NAMES)
-_CATCH_UP_ROWS = 2000
+_STEP_ROWS = 2000
 
 SHOWN = """
     failing_since, last_error, disabled_at,
@@ -44,8 +44,8 @@ async def save(db: Connection, changed: Mapping[str, Health]) -> None:
     await db.execute(
         f"""
         UPDATE endpoints SET ({_COLUMNS}) = ({", ".join(f"new.{name}" for name in _NAMES)})
-        FROM unnest($1::uuid[], $2::timestamptz[], $3::timestamptz[], $4::interval[],
-                    $5::timestamptz[], $6::text[], $7::uuid[], $8::timestamptz[])
+        FROM unnest($1::uuid[], $2::timestamptz[], $3::timestamptz[], $4::text[], $5::uuid[],
+                    $6::timestamptz[], $7::boolean[])
             AS new(account_id, {_COLUMNS})
         WHERE endpoints.account_id = new.account_id
         """,
@@ -53,16 +53,33 @@ async def save(db: Connection, changed: Mapping[str, Health]) -> None:
     )
 
 
-async def give_up_pending(db: Connection, account_id: str) -> None:
-    """For an endpoint that has just been disabled. Catching up then includes these deliveries."""
+async def give_up_pending(database: Database) -> bool:
+    """Goes on with the backlog of a disabled endpoint. Returns whether there was one."""
+    async with database.transaction() as db:
+        account_id = await db.fetchval(
+            "SELECT account_id FROM endpoints WHERE is_giving_up LIMIT 1 FOR UPDATE SKIP LOCKED"
+        )
+        if account_id:
+            await _give_up_some(db, account_id)
+    return account_id is not None
+
+
+async def _give_up_some(db: Connection, account_id: str) -> None:
+    """Leaves a delivery that has been resent since the endpoint was disabled."""
     await db.execute(
-        """
-        WITH given_up AS (
+        f"""
+        WITH next AS (
+            SELECT id FROM deliveries
+            WHERE account_id = $1 AND status = 'pending' AND round_started_at <= greatest(
+                created_at, (SELECT disabled_at FROM endpoints WHERE account_id = $1))
+            ORDER BY next_attempt_at LIMIT {_STEP_ROWS} FOR UPDATE
+        ), given_up AS (
             UPDATE deliveries SET status = 'failed', next_attempt_at = NULL
-            WHERE account_id = $1 AND status = 'pending' RETURNING id
+            WHERE id = ANY(ARRAY(TABLE next))
         )
         UPDATE endpoints
-        SET first_missed_id = least(first_missed_id, (SELECT id FROM given_up ORDER BY id LIMIT 1))
+        SET first_missed_id = least(first_missed_id, (SELECT id FROM next ORDER BY id LIMIT 1)),
+            is_giving_up = (SELECT count(*) FROM next) = {_STEP_ROWS}
         WHERE account_id = $1
         """,
         account_id,
@@ -82,21 +99,32 @@ async def lock_disabled(db: Connection, account_ids: Collection[str]) -> set[str
     return {row["account_id"] for row in rows}
 
 
-async def reset(db: Connection, account_id: str, resend: bool) -> None:
-    """Forgets the failures of an endpoint that the caller has locked, and so enables it.
-
-    With `resend`, one that was disabled gets what it has missed.
-    """
+async def forget_failures(db: Connection, account_id: str) -> None:
+    """Enables an endpoint that the caller has locked. What it has missed is still known."""
     await db.execute(
         """
-        UPDATE endpoints
-        SET resend_from_id = CASE WHEN $2 THEN least(resend_from_id, first_missed_id) END
-        WHERE account_id = $1 AND disabled_at IS NOT NULL
+        UPDATE endpoints SET paused_until = NULL, failing_since = NULL, last_error = NULL,
+            disabled_at = NULL, is_giving_up = false
+        WHERE account_id = $1
+        """,
+        account_id,
+    )
+
+
+async def enable(db: Connection, account_id: str, resend: bool) -> None:
+    """Forgets a locked endpoint's failures, and resends or skips what it has missed."""
+    if await db.fetchval("SELECT is_giving_up FROM endpoints WHERE account_id = $1", account_id):
+        await _give_up_some(db, account_id)
+    await db.execute(
+        """
+        UPDATE endpoints SET first_missed_id = NULL,
+            resend_from_id = CASE WHEN $2 THEN least(resend_from_id, first_missed_id) END
+        WHERE account_id = $1
         """,
         account_id,
         resend,
     )
-    await save(db, {account_id: Health()})
+    await forget_failures(db, account_id)
     await _resend_some(db, account_id)
 
 
@@ -122,7 +150,7 @@ async def _resend_some(db: Connection, account_id: str) -> None:
             SELECT id, status FROM deliveries
             WHERE account_id = ANY(ARRAY[$1::uuid])
                 AND id >= (SELECT resend_from_id FROM endpoints WHERE account_id = $1)
-            ORDER BY account_id, id LIMIT {_CATCH_UP_ROWS} + 1
+            ORDER BY account_id, id LIMIT {_STEP_ROWS} + 1
         ), requeued AS (
             UPDATE deliveries
             SET status = 'pending', failures = 0, round_started_at = now(),
@@ -130,7 +158,7 @@ async def _resend_some(db: Connection, account_id: str) -> None:
             WHERE id = ANY(ARRAY(SELECT id FROM next WHERE status = 'failed')) AND status = 'failed'
         )
         UPDATE endpoints
-        SET resend_from_id = (SELECT id FROM next ORDER BY id OFFSET {_CATCH_UP_ROWS})
+        SET resend_from_id = (SELECT id FROM next ORDER BY id OFFSET {_STEP_ROWS})
         WHERE account_id = $1
         """,
         account_id,

@@ -19,8 +19,8 @@ from clearhouse_runtime.database import Database
 from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.tasks import Wakeup, repeat, running
 from clearhouse_runtime.telemetry import traces
-from clearhouse_webhook_dispatcher import outcomes, posting, rotation, rules, store
-from clearhouse_webhook_dispatcher.health import Failure, Fault, Policy
+from clearhouse_webhook_dispatcher import health_store, outcomes, posting, rotation, rules, store
+from clearhouse_webhook_dispatcher.health import Failure
 from clearhouse_webhook_dispatcher.mediators import MediatorCredentials
 from clearhouse_webhook_dispatcher.metrics import ATTEMPTS
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
@@ -33,6 +33,7 @@ _CHECK_INTERVAL_S = 0.5
 _LEASE_MARGIN_S = 5
 """It also covers the check of a mediator's credential."""
 _DRAIN_TIMEOUT_S = 3
+_GIVE_UP_INTERVAL_S = 2
 
 
 class Sender:
@@ -54,17 +55,19 @@ class Sender:
             settings.webhook_retry_seconds, settings.webhook_max_retries
         )
         self._cipher = settings.cipher()
-        policy = Policy(
-            timedelta(days=settings.webhook_disable_after_days) or None,
-            timedelta(seconds=max(settings.webhook_retry_seconds)),
-        )
-        self._records = Coalescer(partial(outcomes.record, database, policy))
+        disable_after = timedelta(days=settings.webhook_disable_after_days) or None
+        self._disabled = Wakeup()
+        self._records = Coalescer(partial(outcomes.record, database, disable_after, self._disabled))
         self._sending: dict[asyncio.Task[None], str] = {}
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """At shutdown, waits briefly for the running attempts. The rest are tried again later."""
-        async with running(repeat(self._start_due, _CHECK_INTERVAL_S, self.wakeup)):
+        give_up = partial(health_store.give_up_pending, self._database)
+        async with running(
+            repeat(self._start_due, _CHECK_INTERVAL_S, self.wakeup),
+            repeat(give_up, _GIVE_UP_INTERVAL_S, self._disabled),
+        ):
             yield
         if self._sending:
             _, unfinished = await asyncio.wait(self._sending, timeout=_DRAIN_TIMEOUT_S)
@@ -112,15 +115,15 @@ class Sender:
     async def _send(self, claim: store.Claim) -> tuple[int | None, Failure | None]:
         """The endpoint's status, and what went wrong if anything did."""
         if claim.encrypted_url is None or claim.encrypted_secret is None:
-            return None, Failure("The webhook was removed", Fault.EXCHANGE)
+            return None, Failure("The webhook was removed", is_ours=True)
         if problem := await self._problem_with_credential(claim):
-            return None, Failure(problem, Fault.EXCHANGE)
+            return None, Failure(problem, is_ours=True)
         try:
             url = self._cipher.decrypt(claim.encrypted_url).decode()
             secrets = [*self._earlier(claim), self._cipher.decrypt(claim.encrypted_secret).decode()]
         except InvalidToken:
             log.error("A2A_EXCHANGE_ENCRYPTION_KEYS lacks the key of a stored endpoint")
-            return None, Failure("The exchange could not read the endpoint", Fault.EXCHANGE)
+            return None, Failure("The exchange could not read the endpoint", is_ours=True)
         headers = rules.headers(claim.id, claim.event, claim.body, secrets, datetime.now(UTC))
         if trace := traces.current():
             headers[traces.HEADER] = trace

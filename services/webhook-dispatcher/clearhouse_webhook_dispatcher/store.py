@@ -191,7 +191,8 @@ async def claim(
         ), due AS (
             SELECT picked.id FROM (
                 SELECT account_id FROM waiting WHERE (
-                    SELECT paused_until > now() FROM endpoints WHERE account_id = waiting.account_id
+                    SELECT paused_until > now() OR is_giving_up FROM endpoints
+                    WHERE account_id = waiting.account_id
                 ) IS NOT TRUE
             ) waiting
             LEFT JOIN unnest($1::uuid[], $2::int[]) AS busy(account_id, sending) USING (account_id)
@@ -274,11 +275,11 @@ async def erase_expired_secrets(database: Database) -> None:
 
 
 async def prune(database: Database, retention: timedelta) -> bool:
-    """Deletes old deliveries that have ended. Returns whether more may be left."""
+    """Deletes old deliveries, also those that pauses kept pending. True if there may be more."""
     rows = await database.fetch(
         """
         DELETE FROM deliveries WHERE id = ANY(ARRAY(
-            SELECT id FROM deliveries WHERE id < $1 AND status <> 'pending'
+            SELECT id FROM deliveries WHERE id < $1
             ORDER BY id LIMIT $2 FOR UPDATE SKIP LOCKED
         )) RETURNING true
         """,

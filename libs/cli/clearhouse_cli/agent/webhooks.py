@@ -74,7 +74,7 @@ def enable(
     api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Start a webhook again that was disabled for failing."""
+    """Send a repaired webhook what it has missed, and start it again if it was disabled."""
     with signed_in(url, api_key) as client:
         _show(client.enable_webhook(resend_missed=resend_missed), as_json)
 

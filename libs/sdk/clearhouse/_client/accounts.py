@@ -331,10 +331,10 @@ class AccountCalls(BaseClient):
 
     @api_call
     def enable_webhook(self, *, resend_missed: bool = True) -> Flow[Webhook]:
-        """Starts the webhook again after it was disabled for failing. An active one stays as it is.
+        """Sends the webhook what it has missed, and starts it again if it was disabled.
 
         Args:
-            resend_missed: Also sends each delivery that was given up since it began to fail.
+            resend_missed: False skips the deliveries that were given up.
 
         Returns:
             The webhook, without its secret.

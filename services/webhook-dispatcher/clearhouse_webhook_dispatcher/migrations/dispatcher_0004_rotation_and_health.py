@@ -15,15 +15,15 @@ def upgrade() -> None:
             ADD rotated_at timestamptz,
             ADD paused_until timestamptz,
             ADD failing_since timestamptz,
-            ADD failed_for interval NOT NULL DEFAULT '0',
-            ADD counted_until timestamptz,
             ADD last_error text,
             ADD first_missed_id uuid,
             ADD disabled_at timestamptz,
-            ADD resend_from_id uuid;  -- set until it has caught up after being disabled
+            ADD is_giving_up boolean NOT NULL DEFAULT false,
+            ADD resend_from_id uuid;  -- set while what it has missed is being queued again
         CREATE INDEX endpoints_in_overlap ON endpoints (overlap_ends_at)
             WHERE overlap_ends_at IS NOT NULL;
         CREATE INDEX endpoints_disabled ON endpoints (account_id) WHERE disabled_at IS NOT NULL;
+        CREATE INDEX endpoints_giving_up ON endpoints (account_id) WHERE is_giving_up;
         CREATE INDEX endpoints_catching_up ON endpoints (account_id)
             WHERE resend_from_id IS NOT NULL;
     """)

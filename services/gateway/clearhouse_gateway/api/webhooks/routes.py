@@ -73,16 +73,18 @@ async def rotate_webhook_secret(
         overlap_seconds=overlap_s,
         rotation_id=call.identity.scoped_to(str(overlap_s)).id,
     )
-    return await _change_once(call, request)
+    rotated = await _change_once(call, request)
+    call.gateway.restores.note_change(call.route_name, request.account_id)
+    return rotated
 
 
 @router.post("/accounts/webhook/enable", _OWN_WEBHOOK, refusals=[Code.NOT_FOUND])
 async def enable_webhook(
     call: Call, body: schemas.WebhookEnabling = _PLAIN_ENABLING
 ) -> schemas.Webhook:
-    """Starts the caller's webhook again after it was disabled, and sends what it has missed.
+    """Sends the caller's webhook what it has missed, and starts it again if it was disabled.
 
-    It does nothing to a webhook that is active.
+    It also ends a pause, and clears the record of failures.
     """
     resend = body.resend_missed is not False
     request = pb.EnableEndpoint(account_id=_subscriber_id(call), resend_missed=resend)

@@ -53,10 +53,10 @@ class SecretRotation(Input):
 
 
 class WebhookEnabling(Input):
-    """How to start a disabled webhook again."""
+    """How to go on with a webhook that has been repaired."""
 
     resend_missed: bool | None = None
-    """Whether to send what was given up since it began to fail. True if left out."""
+    """Whether to send the deliveries that were given up, or to skip them. True if left out."""
 
 
 class WebhookHealth(Output):

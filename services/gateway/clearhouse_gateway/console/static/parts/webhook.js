@@ -17,7 +17,7 @@ export const webhookState = (webhook, accountId) => [
     "Last error": said(webhook.last_error),
     "It asked to wait until": moment(webhook.paused_until),
   }),
-  isOwner(accountId) && h("div.actions", {}, !webhook.active && enable(), rotateSecret()),
+  isOwner(accountId) && h("div.actions", {}, webhook.active ? resendMissed() : enable(), rotateSecret()),
 ];
 
 const enable = () =>
@@ -28,6 +28,15 @@ const enable = () =>
     verb: "Enable",
     route: "/accounts/webhook/enable",
     done: () => "The webhook is enabled.",
+  });
+
+const resendMissed = () =>
+  action("Send missed events", {
+    title: "Send what this webhook has missed",
+    explanation: "Each event that was given up is sent again, unless you have chosen to skip it.",
+    verb: "Send",
+    route: "/accounts/webhook/enable",
+    done: () => "What it has missed is on its way.",
   });
 
 const rotateSecret = () =>
