@@ -52,6 +52,28 @@ def test_every_search_box_takes_a_short_id(open_console, exchange, alice, bob):
     expect(page.get_by_role("heading", name=f"Work …{work_id[-8:]}")).to_be_visible()
 
 
+def test_a_found_deposit_or_withdrawal_leads_to_that_one(open_console, exchange, alice):
+    operator, label = exchange.operator, "Escrow, task, group or agent"
+    deposit, _ = (
+        operator.post("/exchange/deposit", account_id=alice.id, amount=n).expect(201)["deposit_id"]
+        for n in (77, 88)
+    )
+    withdrawal, _ = (
+        alice.post("/exchange/withdraw", amount=n, destination="IBAN").expect(201)["withdrawal_id"]
+        for n in (5, 6)
+    )
+    page = open_console(operator)
+    for whole in deposit, withdrawal:
+        search(page, "Escrows", label, whole[-8:])
+        page.get_by_role("link", name=whole).click()
+        expect(row(page, alice.name)).to_contain_text(f"…{whole[-8:]}")
+        expect(row(page, alice.name)).to_have_count(1)
+    page = open_console(alice)
+    search(page, "Escrows", "Escrow, task or group", deposit[-8:])
+    page.get_by_role("link", name=deposit).click()
+    expect(row(page, "+77")).to_be_visible()
+
+
 def test_no_money_goes_to_an_account_named_like_anothers_short_id(open_console, exchange, alice):
     page, account = open_console(exchange.operator, "deposits"), "Account, by its name or id"
     button(page, "Deposit").click()

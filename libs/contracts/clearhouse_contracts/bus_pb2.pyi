@@ -185,24 +185,28 @@ class Page(_message.Message):
     def __init__(self, limit: _Optional[int] = ..., offset: _Optional[int] = ..., before_id: _Optional[str] = ...) -> None: ...
 
 class FindIds(_message.Message):
-    __slots__ = ("ending", "account_id")
+    __slots__ = ("ending", "account_id", "token_id")
     ENDING_FIELD_NUMBER: _ClassVar[int]
     ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+    TOKEN_ID_FIELD_NUMBER: _ClassVar[int]
     ending: str
     account_id: str
-    def __init__(self, ending: _Optional[str] = ..., account_id: _Optional[str] = ...) -> None: ...
+    token_id: str
+    def __init__(self, ending: _Optional[str] = ..., account_id: _Optional[str] = ..., token_id: _Optional[str] = ...) -> None: ...
 
 class FoundIds(_message.Message):
     __slots__ = ("matches",)
     class Match(_message.Message):
-        __slots__ = ("kind", "id", "account_id")
+        __slots__ = ("kind", "id", "account_id", "currency")
         KIND_FIELD_NUMBER: _ClassVar[int]
         ID_FIELD_NUMBER: _ClassVar[int]
         ACCOUNT_ID_FIELD_NUMBER: _ClassVar[int]
+        CURRENCY_FIELD_NUMBER: _ClassVar[int]
         kind: str
         id: str
         account_id: str
-        def __init__(self, kind: _Optional[str] = ..., id: _Optional[str] = ..., account_id: _Optional[str] = ...) -> None: ...
+        currency: str
+        def __init__(self, kind: _Optional[str] = ..., id: _Optional[str] = ..., account_id: _Optional[str] = ..., currency: _Optional[str] = ...) -> None: ...
     MATCHES_FIELD_NUMBER: _ClassVar[int]
     matches: _containers.RepeatedCompositeFieldContainer[FoundIds.Match]
     def __init__(self, matches: _Optional[_Iterable[_Union[FoundIds.Match, _Mapping]]] = ...) -> None: ...

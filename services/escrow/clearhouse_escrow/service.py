@@ -35,6 +35,7 @@ _FOUND_BY_SHORT_ID = [
                 OR protection ->> 'arbiter_id' = $2::text
                 OR safeguards IS NOT NULL AND safeguards -> 'approvers' ? $2::text)
         """,
+        under_token="requester_id = $2 AND $3 = ANY(holders)",
     )
 ]
 

@@ -18,7 +18,14 @@ from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 
 _FOUND_BY_SHORT_ID = [
-    Records("deposit", "journal", "to_account = $2", "to_account", condition="type = 'deposit'"),
+    Records(
+        "deposit",
+        "journal",
+        "to_account = $2",
+        "to_account",
+        condition="type = 'deposit'",
+        currency="currency",
+    ),
     Records("withdrawal", "withdrawals", "account_id = $2", "account_id"),
 ]
 

@@ -26,7 +26,12 @@ _REINDEX_S = 2
 
 _FOUND_BY_SHORT_ID = [
     # Work that still takes bids is shown to providers who have no part in it yet.
-    Records("work", "work", own="consumer_id = $2 OR provider_id = $2 OR bids_until IS NOT NULL")
+    Records(
+        "work",
+        "work",
+        own="consumer_id = $2 OR provider_id = $2 OR bids_until IS NOT NULL",
+        under_token="consumer_id = $2 AND $3 = ANY(holders)",
+    )
 ]
 
 

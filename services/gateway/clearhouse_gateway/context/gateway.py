@@ -4,12 +4,14 @@ from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING
 
+from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.accounts import store
 from clearhouse_gateway.accounts.keys import Keys
 from clearhouse_gateway.audit.action_log import ActionLog
 from clearhouse_gateway.audit.decision_log import DecisionLog
 from clearhouse_gateway.auth.authenticator import Authenticator
 from clearhouse_gateway.auth.restores import RestoreGuard
+from clearhouse_gateway.http.concurrency import ConcurrencyLimiter
 from clearhouse_gateway.http.uploads import UploadLimiter
 from clearhouse_gateway.operators.oidc import OidcSignIn
 from clearhouse_gateway.redis_store.scripts import RedisScripts
@@ -29,10 +31,21 @@ if TYPE_CHECKING:
     from clearhouse_gateway.funding.x402_processor import X402Processor
 
 _FOUND_BY_SHORT_ID = [
-    Records("account", "accounts", own="id = $2"),
-    Records("token", "tokens", own="account_id = $2", text_id="jti"),
-    Records("target", "action_log", text_id="entry::jsonb ->> 'target'", order="number"),
+    Records("account", "accounts", own="id = $2", under_token="true"),
+    Records("token", "tokens", own="account_id = $2", under_token="$3 = ANY(chain)", text_id="jti"),
+    Records(
+        "target",
+        "action_log",
+        text_id="entry::jsonb ->> 'target'",
+        order="number",
+        max_scanned=20_000,  # Each entry must be parsed.
+    ),
 ]
+
+
+def _too_many_searches() -> Refusal:
+    message = "Too many searches by id are running. Try again in 1 s."
+    return Refusal(Code.RATE_LIMITED, message, {"retry_after": 1})
 
 
 class Gateway:
@@ -57,6 +70,10 @@ class Gateway:
         self.actions = ActionLog(runtime.database, runtime.reader)
         self.accounts = Coalescer(partial(store.find_accounts, runtime.database))
         self.short_ids = ShortIds(runtime.database, *_FOUND_BY_SHORT_ID)
+        # Each search holds one of the few connections to each service.
+        self.id_searches = ConcurrencyLimiter(
+            at_once=4, per_account=1, longest_wait_s=3, refusal=_too_many_searches
+        )
         self.signer = Signer(runtime.database, settings.cipher())
         self.allocations = Coalescer(partial(tokens.find_allocations, runtime.database))
         self.reservations = Reservations(self.redis, runtime.reader)

@@ -1,5 +1,6 @@
 """Finds a record by the short id that the console shows."""
 
+from collections.abc import Awaitable
 from typing import Annotated
 
 from fastapi import Query
@@ -24,20 +25,29 @@ async def find_ids(
 ) -> schemas.IdMatches:
     """Finds the whole ids that end in the 8 characters which the console shows.
 
-    An account searches its own records, and a mediator all escrows too. The operator searches the
-    newest million records of each kind.
+    An account searches its own records, and a mediator all escrows too. A token finds only itself
+    and its descendants among tokens, and a confined one only what they have made. The operator
+    searches the newest million records of each kind.
+
+    Only a few searches run at once. One that has waited 3 s for its turn gets a 429.
     """
-    every = bus_pb2.FindIds(ending=query.ending)
     own_id = None if call.by_admin else call.visible_account_id(None)
-    visible = bus_pb2.FindIds(ending=query.ending, account_id=own_id)
-    answers = await all_of(
-        [
-            _ask(call, "escrow", every if call.who.can(Privilege.READ_ESCROWS) else visible),
-            _ask(call, "ledger", visible),
-            _ask(call, "marketplace", visible),
-            call.gateway.short_ids.find(visible),
-        ]
+    token_id = call.visibility(None).token_id
+    confined_to = token_id if call.caller.only_own else None
+    local = bus_pb2.FindIds(ending=query.ending, account_id=own_id, token_id=token_id)
+    visible = escrows = bus_pb2.FindIds(
+        ending=query.ending, account_id=own_id, token_id=confined_to
     )
+    if call.who.can(Privilege.READ_ESCROWS) and not confined_to:
+        escrows = bus_pb2.FindIds(ending=query.ending)
+    async with call.gateway.id_searches.take(call.who.account_id):
+        searches = [
+            call.read("escrow", escrows, bus_pb2.FoundIds),
+            call.read("ledger", visible, bus_pb2.FoundIds),
+            call.read("marketplace", visible, bus_pb2.FoundIds),
+            call.gateway.short_ids.find(local),
+        ]
+        answers = await all_of([_unless_refused(each) for each in searches])
     found = [match for answer in answers if answer is not None for match in answer.matches]
     known = {each.id for each in found if each.kind != "target"}
     return schemas.IdMatches(
@@ -50,8 +60,8 @@ async def find_ids(
     )
 
 
-async def _ask(call: Call, owner: str, query: bus_pb2.FindIds) -> bus_pb2.FoundIds | None:
+async def _unless_refused(search: Awaitable[bus_pb2.FoundIds]) -> bus_pb2.FoundIds | None:
     try:
-        return await call.read(owner, query, bus_pb2.FoundIds)
+        return await search
     except Refusal:
         return None

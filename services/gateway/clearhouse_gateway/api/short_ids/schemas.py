@@ -32,6 +32,8 @@ class IdMatch(Output):
     """Its whole id."""
     account_id: str | None
     """The account of a deposit or a withdrawal."""
+    currency: str | None
+    """The currency of a deposit."""
 
 
 class IdMatches(Output):
@@ -40,4 +42,4 @@ class IdMatches(Output):
     matches: list[IdMatch]
     """At most 10 of each kind."""
     complete: bool
-    """False if a service did not answer, so that its records are missing."""
+    """False if a service did not answer in time, so that its records are missing."""

@@ -1,6 +1,7 @@
 """Deposits, their reversal, and the payments for them."""
 
 from typing import Annotated
+from uuid import UUID
 
 from fastapi import Query
 from starlette.responses import Response
@@ -113,11 +114,24 @@ async def list_deposits(
         reference=(query.reference or "").strip() or None,
         page=query.page(),
     )
+    if query.deposit_id is not None:
+        return await _only(call, read, query.deposit_id)
     found = (await call.read("ledger", read, ledger_pb2.Deposits)).deposits
     return schemas.Deposits(
         deposits=[schemas.DepositRecord.of(each) for each in found],
         next_cursor=query.cursor_after(found),
     )
+
+
+async def _only(call: Call, read: ledger_pb2.ReadDeposits, deposit_id: str) -> schemas.Deposits:
+    """Reads the page that would begin with this deposit, which any release of the ledger can."""
+    found = []
+    if ids.is_canonical(deposit_id) and deposit_id < ids.HIGHEST:
+        next_id = str(UUID(int=UUID(deposit_id).int + 1))
+        read.page.CopyFrom(bus_pb2.Page(before_id=next_id, limit=1))
+        page = await call.read("ledger", read, ledger_pb2.Deposits)
+        found = [schemas.DepositRecord.of(each) for each in page.deposits if each.id == deposit_id]
+    return schemas.Deposits(deposits=found, next_cursor=None)
 
 
 @router.post(

@@ -15,6 +15,7 @@ from clearhouse_gateway.http.fields import (
     AnyCase,
     CurrencyCode,
     ForAccount,
+    Id,
     InCurrency,
     Input,
     Label,
@@ -94,6 +95,8 @@ class Reversal(Output):
 class DepositsQuery(Paging, ForAccount):
     reference: Label | None = None
     """Only the deposits with exactly this reference."""
+    deposit_id: Id | None = None
+    """Only this deposit."""
 
 
 class DepositRecord(Output):

@@ -22,7 +22,7 @@ export function deposits(query) {
   const found = (accountId) =>
     list({
       route: "/exchange/deposits",
-      query: { account_id: accountId, reference: query.reference },
+      query: { account_id: accountId, reference: query.reference, deposit_id: query.id },
       key: "deposits",
       none: Object.keys(query).length ? "No deposit matches." : "There are no deposits yet.",
       render: (items) => table(items, CELLS),

@@ -1,9 +1,9 @@
-import { path, session } from "../api.js";
+import { get, path, session } from "../api.js";
 import { h } from "../dom.js";
 import { action } from "../parts/acting.js";
 import { badge, code, money, relative, said, short } from "../parts/format.js";
 import { card, choiceFilter, facts, filters, muted, page, table } from "../parts/layout.js";
-import { list } from "../parts/loading.js";
+import { list, part } from "../parts/loading.js";
 import { account, actor, name } from "../parts/names.js";
 import { hasRole, isMe, isOperator } from "../parts/rights.js";
 
@@ -22,6 +22,7 @@ const CELLS = {
 };
 
 export function withdrawals(given) {
+  if (given.id) return page("Withdrawals", h("section.card", {}, only(given.id)));
   const asked = given.status ?? (isOperator() || !session.me.account_id ? "open" : "any");
   const status = Object.hasOwn(NONE, asked) ? "open" : asked;
   return page(
@@ -32,6 +33,8 @@ export function withdrawals(given) {
       : h("section.card", {}, withStatus(status === "any" ? null : status)),
   );
 }
+
+const only = (id) => part(() => get(path`/exchange/withdrawals/${id}`), (found) => table([found], CELLS), { live: true });
 
 const withStatus = (status) =>
   list({

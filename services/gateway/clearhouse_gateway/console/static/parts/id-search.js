@@ -7,13 +7,17 @@ import { card, muted, table } from "./layout.js";
 import { account } from "./names.js";
 import { findIds, isShortId } from "./short-ids.js";
 
+/** An id begins with the time at which it was made, in milliseconds. */
+const dayOf = (id) => new Date(Number.parseInt(id.slice(0, 8) + id.slice(9, 13), 16)).toISOString().slice(0, 10);
+
 const PLACES = {
   escrow: ({ id }) => path`/escrows/${id}`,
   account: ({ id }) => path`/agents/${id}`,
   token: ({ id }) => path`/tokens/${id}`,
   work: ({ id }) => path`/market/${id}`,
-  deposit: ({ account_id: owner }) => `/${session.me.administers ? "deposits" : "statement"}${search({ account: owner })}`,
-  withdrawal: () => "/withdrawals?status=any",
+  deposit: ({ id, currency }) =>
+    session.me.administers ? `/deposits${search({ id })}` : `/statement${search({ currency, from: dayOf(id), to: dayOf(id) })}`,
+  withdrawal: ({ id }) => `/withdrawals${search({ id })}`,
   target: ({ id }) => `/actions${search({ target: id })}`,
 };
 
