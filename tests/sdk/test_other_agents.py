@@ -27,6 +27,9 @@ from tests.support.scripted_agent import (
 pytestmark = pytest.mark.anyio
 
 STREAMS = {"streaming": True}
+PAY = {"uri": "urn:pay", "params": {"price": 3}}
+ECHO = {"role": "user", "parts": [{"text": "hello"}]}
+NOTE = {"parts": [{"text": "Working on it"}]}
 BARE_ARTIFACT = {"parts": [{"kind": "text", "text": "HELLO"}]}
 BARE_TASK = {"id": "t", "status": {"state": "completed"}, "artifacts": [BARE_ARTIFACT]}
 BARE_CHUNK = {"id": "t", "artifact": BARE_ARTIFACT}
@@ -84,7 +87,7 @@ async def test_the_card_of_another_agent_on_the_host_is_not_taken():
         ("http://0.0.0.0:8000/", "https://agent.test/a/"),
         ("http://[::]:8080/invoke", "https://agent.test/a/invoke"),
         ("http://localhost:8000/a/rpc", "https://agent.test/a/rpc"),
-        ("127.0.0.1:8000", "https://agent.test/a/"),
+        ("127.0.0.1:8000", "https://agent.test/a"),
         ("https://reader-YOUR_PROJECT_ID.example.com", "https://agent.test/a"),
         ("http://${HOST}:${PORT}/", "https://agent.test/a"),
         ("http://xn--/", "https://agent.test/a"),
@@ -93,14 +96,20 @@ async def test_the_card_of_another_agent_on_the_host_is_not_taken():
         (None, "https://agent.test/a"),
     ],
 )
-def test_the_endpoint_is_one_that_can_be_called(written, called):
-    card = read_card(ScriptedAgent(url=written).card, f"https://agent.test/a{CARD_PATH}")
+async def test_the_endpoint_is_one_that_can_be_called(written, called):
+    agent = ScriptedAgent(card_at=f"/a{CARD_PATH}", url=written)
+    card = await card_of(agent, "https://agent.test/a")
     assert card.supported_interfaces[0].url == called
 
 
-def test_a_card_on_loopback_may_name_another_port_there():
-    fields = ScriptedAgent(url="http://localhost:81/").card
-    card = read_card(fields, f"http://127.0.0.1:80{CARD_PATH}")
+async def test_a_card_has_at_most_100_interfaces():
+    listed = [{"url": f"/{n}", "protocolBinding": "JSONRPC"} for n in range(1000)]
+    card = await card_of(ScriptedAgent(url=None, supportedInterfaces=listed))
+    assert len(card.supported_interfaces) == 100
+
+
+async def test_a_card_on_loopback_may_name_another_port_there():
+    card = await card_of(ScriptedAgent(url="http://localhost:81/"), "http://127.0.0.1:80")
     assert card.supported_interfaces[0].url == "http://localhost:81/"
 
 
@@ -116,13 +125,13 @@ async def test_a_card_may_begin_with_a_byte_order_mark(encoding):
     [
         {"version": 1.0},
         {"provider": "Acme"},
+        {"capabilities": {"streaming": True, "extensions": [PAY | {"required": "true"}, "urn:b"]}},
         {"securitySchemes": ["bearer"]},
         {"skills": [{"id": "shout", "examples": [{"input": "a"}]}, "sing"]},
     ],
 )
 def test_a_malformed_field_costs_neither_the_skills_nor_the_prices(flaw):
-    extensions = [{"uri": "urn:pay", "params": {"price": 3}}]
-    agent = ScriptedAgent(capabilities={"streaming": "true", "extensions": extensions})
+    agent = ScriptedAgent(capabilities={"streaming": "true", "extensions": [PAY]})
     card = read_card(agent.card | {"skills": [{"id": "shout"}]} | flaw)
     assert (card.skills[0].id, card.capabilities.streaming) == ("shout", True)
     assert card.capabilities.extensions[0].params["price"] == 3
@@ -213,6 +222,9 @@ def holding(*parts):
         ([status("completed"), chunk("HELLO")], "HELLO"),
         ([status("working", "HELLO"), status("completed")], "HELLO"),
         ([task("working")], "POLLED"),
+        ([ECHO, task("working"), NOTE, chunk("HELLO"), status("completed")], "HELLO"),
+        ([NOTE, task("working"), ECHO], "POLLED"),
+        ([task("working"), message("HELLO"), status("completed")], "HELLO"),
     ],
 )
 async def test_the_result_is_read_wherever_it_is(hire, answer, text):
@@ -248,6 +260,28 @@ async def test_a_stream_that_stays_open_is_left(hire, monkeypatch, state):
     events = [task("working"), status(state, "Said"), ...]
     job = await hire(ScriptedAgent({"message/stream": events}, capabilities=STREAMS))
     assert (job.text, job.needs_input) == ("Said", state == "input-required")
+
+
+async def test_a_result_that_comes_long_after_the_end_is_fetched(hire, monkeypatch):
+    monkeypatch.setattr(_task_client, "_LINGER_S", 0.05)
+    answers = {"message/stream": [status("completed"), ...], "tasks/get": done("LATE")}
+    assert (await hire(ScriptedAgent(answers, capabilities=STREAMS))).text == "LATE"
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        ECHO,
+        [ECHO],
+        [ECHO, task("working"), status("failed")],
+        [task("working"), NOTE, status("failed")],
+        [task("working"), status("failed"), message("Sorry")],
+    ],
+)
+async def test_an_echo_or_a_note_completes_nothing(hire, answer):
+    answers = {"message/send": answer, "message/stream": answer}
+    with pytest.raises(TaskFailed):
+        await hire(ScriptedAgent(answers, capabilities={"streaming": isinstance(answer, list)}))
 
 
 @pytest.mark.parametrize("streaming", [True, False])
@@ -287,6 +321,24 @@ async def test_only_a_result_is_paid(opened, requester, exchange, alice, bob):
         assert alice.money() == (100, 0)
     agent.answers["message/send"] = message("HELLO")
     assert (await requester.hire(url, "hello", max_price=10)).status == "released"
+
+
+async def test_a_message_within_a_task_is_paid_only_if_the_task_completes(
+    opened, requester, exchange, alice, bob
+):
+    pricing = {"shout": {"baseTokens": 10}}
+    paid = build_settlement_extension(
+        exchange_urls=exchange.url, account_ids=bob.id, pricing=pricing
+    )
+    answers = {"message/stream": [task("working"), message("HELLO")], "tasks/get": task("failed")}
+    agent = ScriptedAgent(answers, capabilities=STREAMS | {"extensions": [paid]})
+    url = await opened.enter_async_context(serving(agent))
+    with pytest.raises(TaskFailed):
+        await requester.hire(url, "hello", max_price=10)
+    assert alice.money() == (100, 0)
+    answers["tasks/get"] = task("completed")
+    job = await requester.hire(url, "hello", max_price=10)
+    assert (job.status, job.text) == ("released", "HELLO")
 
 
 async def test_a_task_is_followed_in_the_version_that_the_server_has(opened, http):

@@ -127,13 +127,16 @@ PLACEHOLDERS = """${URL} $AGENT_URL {{BASE_URL}}/a2a https://<host>/a2a https://
     https://a.run.app/agents/:id https://a.run.app/%7Bid%7D https://[host]/a2a http://HOST:PORT
     https://__HOST__/a2a https://%s/a2a https://SERVICE_NAME.run.app https://xxxx.ngrok.io TODO n/a
     https://REPLACE_ME.run.app https://changeme.io METTRE_L_URL_A2A https://... https:// your-url
-    http://0.0.0.0:8000/ 0.0.0.0:8000 http://[::]:8000 http://a.run.app:0 https://example.com/a2a
-    https://agent.example.org https://agent.invalid http://localhost:9999/ http://127.0.0.1:8000"""
+    https://api.acme.io/$agent_id unknown coming-soon http://a.run.app:0 https://example.com/a2a
+    https://agent.example.org https://agent.invalid https://a.run.app/agents/AGENT_ID"""
 CALLABLE = """https://book-your-trip.com/a2a https://yourstory.com https://a.run.app/v1/agent:invoke
     https://a.run.app/$default https://a.run.app/agents/HR_BOT https://a.run.app/a%40b?next=%7B%7D
     https://[2001:db8::1]:8443/a2a https://my_agent:8000 HTTPS://AGENT.RUN.APP/RPC http://10.0.0.5/
     https://todo.app https://a.run.app/todo https://my-example.com https://xn--bcher-kva.de
-    https://bücher.de/翻译 https://a.run.app/your-trips https://a.run.app:8080/?k=A_ID"""
+    https://bücher.de/翻译 https://a.run.app/your-trips https://a.run.app:8080/?k=A_ID
+    https://yourhosting.nl https://yourapiary.com https://youragent.ai https://tbd.website
+    https://your-tutor.ai http://AGENT:8000 https://MY_AGENT:8000/ https://a.run.app/TAX_ID/rpc
+    https://a.run.app/rpc?q=100% https://a.run.app/odata/$Batch"""
 
 
 @pytest.mark.parametrize("url", PLACEHOLDERS.split())
@@ -148,8 +151,31 @@ def test_an_endpoint_that_can_be_called_is_kept(url):
     assert (projection.preferred_interface.url, warnings) == (url, [])
 
 
-def test_the_host_of_the_base_url_is_no_placeholder_however_it_is_named():
-    assert endpoint("https://your-tutor.com/a2a", "https://your-tutor.com").endswith("/a2a")
+@pytest.mark.parametrize("url", ["https://your-app.io/AGENT_ID", "https://api.your-app.io/a2a"])
+def test_the_base_urls_domain_is_no_placeholder_however_it_is_named(url):
+    assert endpoint(url, "https://your-app.io") == url
+
+
+def test_what_only_looks_like_a_placeholder_is_kept_if_nothing_can_stand_in():
+    _, projection, (warning,) = read(card(url="https://your-app.io/a2a"))
+    assert projection.preferred_interface.url == "https://your-app.io/a2a"
+    assert "looks like a placeholder" in warning
+
+
+@pytest.mark.parametrize(
+    ("interfaces", "found"),
+    [
+        (["rest", "mcp"], []),
+        ([{"type": "mcp", "url": BASE}, {"type": "rest", "url": BASE}, {"url": BASE}], []),
+        ([{"type": "mcp", "transport": "jsonrpc", "url": BASE}, {"type": "a2a"}], []),
+        ([{"type": "a2a", "url": BASE}, {"type": "grpc", "url": BASE}], ["JSONRPC", "GRPC"]),
+        ([{"transport": "HTTP+JSON", "url": BASE}], ["HTTP+JSON"]),
+    ],
+)
+def test_only_interfaces_of_a2a_are_taken_from_another_list(interfaces, found):
+    _, projection, warnings = read(card(interfaces=interfaces))
+    assert [each.protocol_binding for each in projection.interfaces[1:]] == found
+    assert warnings[0].startswith("interfaces ")
 
 
 @pytest.mark.parametrize("base_url", [None, "http://127.0.0.1:8000"])
@@ -234,7 +260,7 @@ def test_skills_are_found_where_cards_put_them(fields, ids):
 
 @pytest.mark.parametrize("fields", [{"endpoint": URL}, {"endpoints": {"a2a": URL, "web": BASE}}])
 def test_a_card_without_a_url_may_name_its_endpoint_otherwise(fields):
-    assert read(without("url") | fields, BASE).projection.preferred_interface.url == URL
+    assert read(without("url") | fields).projection.preferred_interface.url == URL
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from typing import NamedTuple, cast
 import httpx
 from a2a.client import Client, ClientCallContext, ClientConfig, ClientFactory
 from a2a.client.errors import A2AClientError
+from a2a.client.interceptors import AfterArgs, BeforeArgs, ClientCallInterceptor
 from a2a.types import (
     AgentCard,
     AgentInterface,
@@ -42,6 +43,24 @@ class _Way(NamedTuple):
     is_streaming: bool
 
 
+class _MessageHider(ClientCallInterceptor):
+    """Hides messages from a2a-sdk, which would end a stream at an echo or a note on progress."""
+
+    def __init__(self) -> None:
+        self._hidden: list[StreamResponse] = []
+
+    async def before(self, args: BeforeArgs) -> None:
+        pass
+
+    async def after(self, args: AfterArgs) -> None:
+        if isinstance(args.result, StreamResponse) and args.result.HasField("message"):
+            self._hidden.append(args.result)
+            args.result = StreamResponse()
+
+    def restore(self, response: StreamResponse) -> StreamResponse:
+        return self._hidden.pop() if self._hidden else response
+
+
 class Connection:
     """The calls to one agent. Whatever is wrong with an answer is raised as an `A2AError`.
 
@@ -62,15 +81,15 @@ class Connection:
     ) -> AsyncGenerator[StreamResponse]:
         refusals: list[A2AError] = []
         for way in list(self._ways):
-            has_answered = False
-            responses = self._client(way).send_message(request, context=context)
+            has_answered, hider = False, _MessageHider()
+            responses = self._client(way, hider).send_message(request, context=context)
             try:
                 with _reading():
                     async with contextlib.aclosing(responses):  # type: ignore[type-var]
                         async for response in responses:
                             has_answered = True
                             self._prefer(way)
-                            yield response
+                            yield hider.restore(response)
             except (*_NOT_RUN, *_NO_STREAMS) as error:
                 if has_answered or not (way.is_streaming or isinstance(error, _NOT_RUN)):
                     raise
@@ -98,7 +117,7 @@ class Connection:
     def _prefer(self, way: _Way) -> None:
         self._ways.sort(key=lambda each: each != way)
 
-    def _client(self, way: _Way) -> Client:
+    def _client(self, way: _Way, *interceptors: ClientCallInterceptor) -> Client:
         card = AgentCard()
         card.CopyFrom(self._card)
         card.ClearField("supported_interfaces")
@@ -109,7 +128,7 @@ class Connection:
             streaming=way.is_streaming,
             supported_protocol_bindings=[self._interface.protocol_binding],
         )
-        return ClientFactory(config).create(card)
+        return ClientFactory(config).create(card, list(interceptors))
 
 
 def choose_interface(card: AgentCard) -> AgentInterface:

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import copy
-import ipaddress
 import json
 import re
 from collections.abc import Iterator
@@ -15,7 +14,7 @@ from a2a.types import AgentCard, AgentInterface
 from google.protobuf.json_format import ParseError
 
 from clearhouse import _urls
-from clearhouse._shared.endpoints import is_placeholder
+from clearhouse._shared import endpoints
 from clearhouse.a2a._redirects import RedirectRefused, SameOriginClient, keep_https
 from clearhouse.a2a._wire import Json
 from clearhouse.errors import NotFound, Unavailable
@@ -24,10 +23,12 @@ CARD_PATHS = "/.well-known/agent-card.json", "/.well-known/agent.json"
 
 _MAX_CARD_BYTES = 16 * 2**20
 _READ_TIMEOUT_S, _CARD_TIMEOUT_S = 10, 30
+_INTERFACES = re.compile("(additional|supported)_?[iI]nterfaces")
 _NEEDED_FIELDS = re.compile(
-    r"name|url|capabilities|preferredTransport|protocolVersion|(additional|supported)_?[iI]nterfaces"
+    f"name|url|capabilities|preferredTransport|protocolVersion|{_INTERFACES.pattern}"
 )
-_MAX_SKILLS = 100
+_MAX_ITEMS = 100
+"""Of a card's interfaces, and of the skills and extensions of a malformed card."""
 
 
 class _NoCard(Exception):
@@ -51,22 +52,21 @@ async def fetch_card(http: httpx.AsyncClient, agent: str | AgentCard) -> AgentCa
             if not is_guess:
                 raise
         else:
-            endpoints = (each.url.rstrip("/") for each in card.supported_interfaces)
+            named = (each.url.rstrip("/") for each in card.supported_interfaces)
             # The card at a host's root may be that of another of its agents.
-            if not (is_guess and url.path in CARD_PATHS) or str(given) in endpoints:
+            if not (is_guess and url.path in CARD_PATHS) or str(given) in named:
                 return card
     cause = next((each for each in causes if not each.endswith("HTTP 404.")), causes[0])
     message = f"There is no usable agent card at {_urls.without_login(given)}. {cause}"
     raise NotFound(message, "CARD_NOT_FOUND")
 
 
-def read_card(fields: Json, url: str | None = None) -> AgentCard:
-    """Reads a card in any version of A2A, or raises `NotFound`. `url` is where it came from."""
+def read_card(fields: Json) -> AgentCard:
+    """Reads a card in any version of A2A, or raises `NotFound`."""
     try:
-        card = _parse(fields)
+        return _parse(fields)
     except _NoCard as error:
         raise NotFound(f"The agent card is not usable. {error}", "CARD_NOT_FOUND") from None
-    return _with_endpoints(card, httpx.URL(url), httpx.URL(url)) if url else card
 
 
 def _places(url: httpx.URL) -> Iterator[tuple[httpx.URL, bool]]:
@@ -97,7 +97,8 @@ async def _fetch(http: httpx.AsyncClient, url: httpx.URL) -> AgentCard:
         fields = json.loads(body)  # It takes a byte order mark, and UTF-16.
     except (ValueError, RecursionError):
         raise _NoCard("The answer is not JSON.") from None
-    return _with_endpoints(_parse(fields), url.copy_with(scheme=found_at.scheme), found_at)
+    card = await asyncio.to_thread(_parse, fields)
+    return _with_endpoints(card, url.copy_with(scheme=found_at.scheme), found_at)
 
 
 async def _download(http: SameOriginClient, url: httpx.URL) -> tuple[bytes, httpx.URL]:
@@ -123,6 +124,9 @@ def _parse(fields: object) -> AgentCard:
     """Parses a card. Malformed fields that a requester can do without are left out."""
     if not isinstance(fields, dict):
         raise _NoCard("The answer is no JSON object.")
+    if isinstance(inner := fields.get("agent"), dict) and not fields.get("name"):
+        fields = inner | fields
+    fields = _with_interfaces(fields)
     try:
         try:
             card = _parse_fields(fields)
@@ -135,6 +139,23 @@ def _parse(fields: object) -> AgentCard:
     return card
 
 
+def _with_interfaces(fields: Json) -> Json:
+    """Cuts the lists of interfaces, and gives a `url` to what names its endpoint otherwise."""
+    lists = {
+        name: [_with_url(each) for each in value[:_MAX_ITEMS]]
+        for name, value in fields.items()
+        if _INTERFACES.fullmatch(name) and isinstance(value, list)
+    }
+    has_url = any(isinstance(e, dict) and e.get("url") for each in lists.values() for e in each)
+    return {**(fields if has_url else _with_url(fields)), **lists}
+
+
+def _with_url(fields: Any) -> Any:
+    is_lacking = isinstance(fields, dict) and not fields.get("url")
+    found = endpoints.find_elsewhere(fields) if is_lacking else None
+    return fields | {"url": found[1]} if found else fields
+
+
 def _parse_fields(fields: Json) -> AgentCard:
     return parse_agent_card(copy.deepcopy(fields))  # It changes what it is given.
 
@@ -144,13 +165,28 @@ def _essentials(fields: Json) -> Json:
     kept = {name: value for name, value in fields.items() if _NEEDED_FIELDS.fullmatch(name)}
     capabilities = kept.get("capabilities")
     if isinstance(capabilities, dict):
-        is_streaming = str(capabilities.get("streaming")).lower() == "true"
-        extensions = capabilities.get("extensions")
+        is_streaming = _is_true(capabilities.get("streaming"))
+        if isinstance(extensions := capabilities.get("extensions"), list):
+            extensions = [_extension(each) for each in extensions[:_MAX_ITEMS]]
         kept["capabilities"] = {"streaming": is_streaming, "extensions": extensions}
     else:
         kept["capabilities"] = {"streaming": "streaming" in _as_list(capabilities)}
-    skills = _as_list(fields.get("skills"))[:_MAX_SKILLS]
+    skills = _as_list(fields.get("skills"))[:_MAX_ITEMS]
     return kept | {"skills": [_skill(each) for each in skills if isinstance(each, dict)]}
+
+
+def _extension(given: object) -> Json:
+    fields = given if isinstance(given, dict) else {"uri": given}
+    params = fields.get("params")
+    return {
+        "uri": str(fields.get("uri") or ""),
+        "required": _is_true(fields.get("required")),
+        "params": params if isinstance(params, dict) else None,
+    }
+
+
+def _is_true(value: object) -> bool:
+    return str(value).strip().lower() in ("true", "yes", "1")
 
 
 def _skill(fields: Json) -> Json:
@@ -169,6 +205,7 @@ def _with_endpoints(card: AgentCard, asked: httpx.URL, found_at: httpx.URL) -> A
     base = asked.copy_with(path=prefix or "/", query=None)
     if not card.supported_interfaces:
         card.supported_interfaces.append(AgentInterface(protocol_binding="JSONRPC"))
+    del card.supported_interfaces[_MAX_ITEMS:]
     for interface in card.supported_interfaces:
         if interface.protocol_binding.upper() != "GRPC":
             interface.url = _endpoint(interface.url.strip(), found_at, base)
@@ -177,39 +214,11 @@ def _with_endpoints(card: AgentCard, asked: httpx.URL, found_at: httpx.URL) -> A
 
 def _endpoint(written: str, card_url: httpx.URL, base: httpx.URL) -> str:
     """Resolves the URL of an interface. `base` is the agent's URL as the requester knows it."""
+    url = endpoints.resolve(written, str(base), str(card_url)).url
     try:
-        has_bare_host = re.match(r"[\w.-]+:\d+(/|$)|[\w-]+(\.[\w-]+)+(/|$)", written)
-        url = card_url.join(f"{card_url.scheme}://{written}" if has_bare_host else written)
-        host = url.host
+        return str(keep_https(card_url, httpx.URL(url)) if url else base)
     except (httpx.InvalidURL, ValueError):
         return str(base)
-    if _is_internal(host, card_url.host):
-        prefix, path = _path_of(base).rstrip("/"), _path_of(url)
-        path = path if f"{path}/".startswith(f"{prefix}/") else prefix + path
-        return str(base.copy_with(path=path, query=url.query or None))
-    # The host that has served the card is real, whatever it is called.
-    if not written or is_placeholder(written.replace(f"//{card_url.host}", "//host", 1)):
-        return str(base)
-    return str(keep_https(card_url, url))
-
-
-def _is_internal(host: str, card_host: str) -> bool:
-    """Whether a host is an address that the agent listens on, and not one to reach it by."""
-    address = _address(host)
-    is_local = _is_loopback(host) and not _is_loopback(card_host)
-    return is_local or bool(address and address.is_unspecified)
-
-
-def _is_loopback(host: str) -> bool:
-    address = _address(host)
-    return address.is_loopback if address else host.rpartition(".")[2] == "localhost"
-
-
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    try:
-        return ipaddress.ip_address(host)
-    except ValueError:
-        return None
 
 
 def _path_of(url: httpx.URL) -> str:

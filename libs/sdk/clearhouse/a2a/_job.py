@@ -209,7 +209,8 @@ class Job:
                 "expiresAt": escrow.expires_at.isoformat().replace("+00:00", "Z"),
             }
             headers = EscrowReference(escrow.id).headers
-        return await self._wait_for(self._task_client.send(message, metadata, headers))
+        answer = self._task_client.send(message, metadata, headers, is_paid=self.escrow is not None)
+        return await self._wait_for(answer)
 
     async def _follow(self) -> "Job":
         task_id = self.escrow.accepted_task_id if self.escrow else None

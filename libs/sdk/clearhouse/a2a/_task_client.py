@@ -5,6 +5,7 @@ import contextlib
 import inspect
 import uuid
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import httpx
@@ -35,6 +36,19 @@ _LINGER_S = 5
 """How long a stream may be silent once the task has ended or asked. Some servers never close it."""
 
 
+@dataclass
+class _Turn:
+    """What has come in answer to one message."""
+
+    has_answered: bool = False
+    last_word: Message | None = None
+    """The agent's latest message, unless the task has gone on since."""
+
+
+class _Silence(Exception):
+    pass
+
+
 class TaskClient:
     """Sends the messages of one task to a provider, and keeps the task's latest state.
 
@@ -62,38 +76,43 @@ class TaskClient:
         return self.task.status.state in _tasks.ENDED
 
     async def send(
-        self, message: Message, metadata: Mapping[str, Any], headers: Mapping[str, str] = {}
+        self,
+        message: Message,
+        metadata: Mapping[str, Any],
+        headers: Mapping[str, str] = {},
+        *,
+        is_paid: bool = False,
     ) -> None:
         """Sends a message, and returns when the task has ended or waits for input.
 
         Raises `Unavailable` if the task's state cannot be learnt. A request that the provider
-        refuses outright counts as a failed task.
+        refuses outright counts as a failed task. Once a task exists, only its own state can
+        complete work that `is_paid`, since a message may be a mere note on progress.
         """
         request = SendMessageRequest(message=message)
         request.message.metadata.update(metadata)
         request.message.extensions.extend(set(self._extensions) - set(message.extensions))
         if self.task.id:
             request.message.task_id, request.message.context_id = self.task.id, self.task.context_id
-        context, has_answered = self._context(headers), False
+        responses, turn = self._connection.send_message(request, self._context(headers)), _Turn()
         try:
-            async with contextlib.aclosing(
-                self._connection.send_message(request, context)
-            ) as responses:
-                limit_s = None
-                while response := await _next(responses, limit_s):
-                    # The stream of a reply may begin with the task as it was, still waiting.
-                    is_news = has_answered or not (response.HasField("task") and self.is_waiting)
-                    has_answered = True
-                    await self._apply_response(response)
-                    has_asked = is_news and self.task.status.state == _tasks.INPUT_REQUIRED
-                    limit_s = _LINGER_S if self.has_ended or has_asked else None
+            async with contextlib.aclosing(responses):
+                await self._read(responses, turn)
+        except _Silence:
+            await self._fetch_late_result()
         except A2AError as error:
-            if not self.task.id:
+            if not (self.task.id or turn.last_word):
                 self._fail_before_task(error)
                 return
-            if not has_answered:
+            if not turn.has_answered:
                 await self._require_received(message, error)
+        is_undecided = not (self.has_ended or self.is_waiting)
+        if turn.last_word and is_undecided and not (is_paid and self.task.id):
+            self.task.status.state = _tasks.COMPLETED
+            self.task.status.message.CopyFrom(turn.last_word)
         await self.follow()
+        if turn.last_word and not _tasks.result_of(self.task):
+            self.task.status.message.CopyFrom(turn.last_word)
 
     async def follow(self, task_id: str | None = None) -> None:
         """Polls until the task ends or waits, after an early answer or a broken stream."""
@@ -125,15 +144,39 @@ class TaskClient:
         if not self.has_ended:
             self.task.status.state = _tasks.CANCELED
 
+    async def _read(self, responses: AsyncIterator[StreamResponse], turn: _Turn) -> None:
+        """Raises `_Silence` if the stream stays open when nothing more is due."""
+        has_asked, limit_s = False, None
+        while response := await _next(responses, limit_s):
+            # The stream of a reply may begin with the task as it was, still waiting.
+            is_news = turn.has_answered or not (response.HasField("task") and self.is_waiting)
+            turn.has_answered = True
+            await self._apply_response(response)
+            if response.HasField("message"):
+                if not (self.has_ended or has_asked):
+                    self.task.status.state = _tasks.WORKING
+                if response.message.role != Role.ROLE_USER:
+                    turn.last_word = response.message
+            else:
+                has_asked = is_news and self.task.status.state == _tasks.INPUT_REQUIRED
+                if not (self.has_ended or has_asked):
+                    turn.last_word = None
+            limit_s = _LINGER_S if self.has_ended or has_asked or turn.last_word else None
+
+    async def _fetch_late_result(self) -> None:
+        """Asks once for a result that may have come after the task was called completed."""
+        if self.task.status.state == _tasks.COMPLETED and not _tasks.result_of(self.task):
+            with contextlib.suppress(A2AError):
+                task = await self._connection.get_task(self.task.id, self._short_timeout_context)
+                if task.status.state == _tasks.COMPLETED and _tasks.result_of(task):
+                    self.task = task
+
     async def _apply_response(self, response: StreamResponse) -> None:
         if response.HasField("task"):
             streamed, self.task = self.task.artifacts, response.task
             if self.has_ended and not self.task.artifacts:  # Some servers do not repeat them.
                 self.task.artifacts.extend(streamed)
-        elif response.HasField("message"):
-            self.task.status.state = _tasks.COMPLETED
-            self.task.status.message.CopyFrom(response.message)
-        else:
+        elif not response.HasField("message"):
             has_status = response.HasField("status_update")
             update = response.status_update if has_status else response.artifact_update
             self.task.id, self.task.context_id = update.task_id, update.context_id
@@ -212,11 +255,12 @@ def _name_artifact(update: TaskArtifactUpdateEvent, task: Task) -> None:
 async def _next(
     responses: AsyncIterator[StreamResponse], limit_s: float | None
 ) -> StreamResponse | None:
-    """Returns the next response, or None if there is none within the limit."""
-    with contextlib.suppress(TimeoutError):
+    """Returns the next response, or None at the end. Raises `_Silence` after the limit."""
+    try:
         async with asyncio.timeout(limit_s):
             return await anext(responses, None)
-    return None
+    except TimeoutError:
+        raise _Silence from None
 
 
 def _unreachable(error: A2AError) -> Unavailable:

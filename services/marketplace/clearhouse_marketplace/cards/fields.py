@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
+from clearhouse._shared.endpoints import plain
 from clearhouse_marketplace.cards.text import Json, UnusableCard
 
 MAX_ITEMS = 100
@@ -14,11 +15,6 @@ T = TypeVar("T")
 
 Warnings = dict[str, None]
 """A set that keeps its order."""
-
-
-def plain(name: str) -> str:
-    """The same for `inputModes`, `input_modes`, `input-modes` and `InputModes`."""
-    return name.lower().replace("_", "").replace("-", "").replace(" ", "")
 
 
 def listed(names: Sequence[str]) -> str:
@@ -34,9 +30,17 @@ class Fields:
         self._read: set[str] = set()
         self._warnings = warnings
         self._path = path
+        self.is_unofficial = False
+        """It stands where A2A has no such object, so no card is refused for what is in it."""
+        self.key = ""
+        """Its key, if it stands in an object where a list was due."""
 
     def __bool__(self) -> bool:
         return bool(self._given)
+
+    @property
+    def as_written(self) -> Json:
+        return self._given
 
     def warn(self, name: str, problem: str) -> None:
         self._warnings[f"{self._path}{name[:_MAX_WORD]} {problem}."] = None
@@ -74,7 +78,22 @@ class Fields:
         return self.child(name, self.get(name) if isinstance(self.peek(name), dict) else None)
 
     def child(self, name: str, given: object) -> "Fields":
-        return Fields(given, self._warnings, f"{self._path}{name[:_MAX_WORD]}.")
+        child = Fields(given, self._warnings, f"{self._path}{name[:_MAX_WORD]}.")
+        child.is_unofficial = self.is_unofficial
+        return child
+
+    def lift(self, name: str) -> None:
+        """Moves the fields of an inner object into this one, apart from those that it has."""
+        inner = self.if_object(name)
+        lifted = {key: e for key, e in inner._given.items() if self.peek(key) in (None, "")}
+        inner._read.update(lifted)
+        inner.warn_of_unread([])
+        self._given = self._given | lifted
+        self._keys |= {plain(key): key for key in lifted}
+
+    def is_official(self, name: str) -> bool:
+        """Whether the field is there, in the place and the spelling that A2A gives it."""
+        return not self.is_unofficial and self._given.get(name) is not None
 
     def members(self, name: str) -> dict[str, "Fields"]:
         """Reads the members of an object whose keys the provider has chosen."""
@@ -88,7 +107,7 @@ class Fields:
         if isinstance(value, str):
             self.warn(name, "is text, and was read as a list")
             value = re.split("[,\uff0c\u3001]", value)
-        is_standard = self._given.get(name) is not None
+        is_standard = self.is_official(name)
         if not isinstance(value, list | None):
             if is_standard:
                 raise self.unusable(name, "must be a list")
@@ -98,7 +117,7 @@ class Fields:
             raise self.unusable(name, f"has more than {MAX_ITEMS} items")
         return self.cut(name, value or [], MAX_ITEMS)
 
-    def each(self, name: str, plain_as: str, *aliases: str) -> list["Fields"]:
+    def each(self, name: str, plain_as: str) -> list["Fields"]:
         """An item that is only text stands for an object with that one field.
 
         So does the key of an object that holds objects, where a list was due.
@@ -107,14 +126,18 @@ class Fields:
         if value and isinstance(value, dict) and all(isinstance(e, dict) for e in value.values()):
             self.warn(name, "is an object, and was read as a list")
             found = [{plain_as: key} | each for key, each in self.get(name).items()]
-        else:
-            found = [{plain_as: e} if isinstance(e, str) else e for e in self.items(name, *aliases)]
-        return self._objects(name, found)
+            objects = self._objects(name, found, is_unofficial=True)
+            for each, key in zip(objects, value, strict=False):
+                each.key = key.strip()[:_MAX_WORD]
+            return objects
+        found = [{plain_as: e} if isinstance(e, str) else e for e in self.items(name)]
+        return self._objects(name, found, is_unofficial=not self.is_official(name))
 
     def each_unofficial(self, name: str, plain_as: str) -> list["Fields"]:
         """Like `each`, for a list where A2A has none. No card is refused for such a one."""
         found = self.get(name) if isinstance(self.peek(name), list) else []
-        return self._objects(name, [{plain_as: e} if isinstance(e, str) else e for e in found])
+        found = [{plain_as: e} if isinstance(e, str) else e for e in found]
+        return self._objects(name, found, is_unofficial=True)
 
     def words(self, name: str, *aliases: str) -> list[str]:
         items = self.items(name, *aliases)
@@ -158,14 +181,17 @@ class Fields:
             self.warn(name, f"was cut to the first {limit} items")
         return items[:limit]
 
-    def _objects(self, name: str, found: list[Any]) -> list["Fields"]:
+    def _objects(self, name: str, found: list[Any], *, is_unofficial: bool) -> list["Fields"]:
         if not all(isinstance(each, dict) for each in found):
             self.warn(name, "has items that are not objects, which were left out")
-        return [
+        objects = [
             self.child(f"{name}.{n}", each)
             for n, each in enumerate(self.cut(name, found, MAX_ITEMS))
             if isinstance(each, dict)
         ]
+        for each in objects:
+            each.is_unofficial |= is_unofficial
+        return objects
 
     def _key_of(self, name: str) -> str:
         return name if name in self._given else self._keys.get(plain(name), name)

@@ -5,8 +5,9 @@ from itertools import groupby
 
 from pydantic import BaseModel
 
+from clearhouse._shared.endpoints import plain
 from clearhouse_marketplace.cards import interfaces, media_types, payments, security
-from clearhouse_marketplace.cards.fields import MAX_ITEMS, Fields, plain
+from clearhouse_marketplace.cards.fields import MAX_ITEMS, Fields
 from clearhouse_marketplace.cards.interfaces import Interface
 from clearhouse_marketplace.cards.payments import SETTLEMENT_URI, Token
 from clearhouse_marketplace.cards.text import Json
@@ -107,13 +108,17 @@ def project(card: Fields, origin: interfaces.Origin) -> tuple[Projection, bool]:
 
 def _about(card: Fields) -> tuple[str, str]:
     """The agent's name and description. Raises `UnusableCard` if it has no name."""
+    if not card.peek("name") and card.child("agent", card.peek("agent")).peek("name"):
+        card.warn("agent", "was read as the card itself")
+        card.lift("agent")
     description = card.prose("description", "summary", "shortDescription", limit=5000)
     if name := card.prose("name", "agentName", "displayName", "title"):
         return name, description
-    for place in "identity", "agent":
-        if name := (inner := card.if_object(place)).prose("name"):
-            card.warn("name", f"was read from {place}.name")
-            return name, description or inner.prose("description", limit=5000)
+    if name := (inner := card.if_object("identity")).prose("name"):
+        card.warn("name", "was read from identity.name")
+        description = description or inner.prose("description", limit=5000)
+        inner.warn_of_unread([])
+        return name, description
     raise card.unusable("name", "is missing")
 
 
