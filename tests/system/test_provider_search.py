@@ -146,6 +146,19 @@ def test_work_is_matched_as_a_search_is(exchange, alice, bob, carol):
     assert search(alice, skill_id=f"résumé-{tag}") == [carol.id, bob.id]
 
 
+def test_work_is_offered_by_a_suffix_and_as_a_file(alice, bob):
+    skill = {"id": unique(), "inputModes": ["application/*+json"], "outputModes": ["file"]}
+    enlist(bob, card(skills=[skill]))
+    for takes, gives, is_offered in [
+        ("application/ld+json", "pdf", True),
+        ("application/rss+xml", "pdf", False),
+        ("application/ld+json", "text", False),
+    ]:
+        needs = {"input_modes": [takes], "output_modes": [gives]}
+        work_id = market.post(alice, skill["id"], constraints=needs)
+        assert (work_id in bob.get("/opportunities").response.text) == is_offered, needs
+
+
 def test_a_network_is_found_by_its_name_and_by_its_id(bob):
     accepts = [
         {"network": "base", "asset": USDC_ON_BASE},

@@ -247,6 +247,11 @@ def test_a_card_is_the_same_in_any_case_of_its_keys(spell):
     ("fields", "ids"),
     [
         ({"skills": {"ocr": {"id": "ocr"}, "Book a Flight": {}}}, ["ocr", "book-a-flight"]),
+        ({"skills": {"tr": {"name": "Translate"}}}, ["tr"]),
+        ({"skills": [{"skill_id": "s", "name": e} for e in "ab"]}, ["a", "b"]),
+        ({"skills": [{"skill_id": "s", "name": "a"}, {"id": "s"}]}, ["a", "s"]),
+        ({"name": None, "agent": {"name": "N", "skills": [{"id": "inner"}]}}, ["inner"]),
+        ({"capabilities": [{"name": "s", "tags": {"a": 1}}]}, ["s"]),
         ({"capabilities": {"skills": [{"id": "scan", "name": "信号扫描"}]}}, ["scan"]),
         ({"capabilities": [{"name": "get_prices"}, {"method": "GET"}]}, ["get_prices"]),
         ({"capabilities": ["streaming", "question-answering"]}, ["question-answering"]),
@@ -267,6 +272,10 @@ def test_a_card_without_a_url_may_name_its_endpoint_otherwise(fields):
     "fields",
     [
         {"x402": {"network": "Base", "asset": "USDC"}},
+        extension("urn:X402", chain="base", asset="USDC"),
+        extension("urn:x402", chains=["base"], asset="USDC"),
+        {"x402": {"networks": ["base"], "asset": "USDC"}},
+        {"authentication": {"schemes": [{"type": "x402", "network": "base", "asset": "USDC"}]}},
         {"protocols": ["a2a", "x402"], "network": "base", "currency": "USDC"},
         {"extensions": {"x402": {"networks": [{"network": "base", "currency": "USDC"}]}}},
         {"capabilities": extension("urn:x402", network="base", token="USDC")},
@@ -316,6 +325,54 @@ def test_the_keywords_of_a_whole_card_are_searched():
     assert listings(projection, Labels())[0].about.endswith("pottery clay kiln")
 
 
+@pytest.mark.parametrize(
+    ("skill", "new", "former"),
+    [
+        ({"skill_id": "tr", "name": "Translate it"}, "tr", "translate-it"),
+        ({"name": "Cafe\u0301s"}, "cafés", "cafe-s"),
+        ({"name": "अनुवाद"}, "अनुवाद", "अन-व-द"),
+    ],
+)
+def test_the_id_that_an_earlier_release_made_keeps_its_price_and_matches(skill, new, former):
+    given = priced({"baseTokens": 7}, former) | {"skills": [skill]}
+    (listing,) = listings(read(given).projection, Labels())
+    assert (listing.skill_id, listing.price) == (new, 7)
+    assert {f"skill:{former}", f"has:{former}", f"skill:{new}"} <= set(listing.terms)
+
+
+def test_of_two_prices_for_a_skill_the_one_with_its_exact_id_counts():
+    pricing = {"translate": {"baseTokens": 1}, "TRANSLATE": {"baseTokens": 2}}
+    _, projection, (warning,) = read(card(capabilities=extension(pricing=pricing)))
+    assert (projection.skills_index[0].price, "TRANSLATE" in warning) == (1, True)
+
+
+def test_too_many_tags_refuse_a_card_only_in_its_official_skills():
+    skills = [{"id": f"s{n}", "tags": [f"t{n}-{m}" for m in range(100)]} for n in range(6)]
+    with pytest.raises(UnusableCard, match="more than 500"):
+        read(card(skills=skills))
+    _, projection, warnings = read(without("skills") | {"capabilities": skills})
+    assert sum(1 + len(each.tags) for each in projection.skills_index) == 500
+    assert "some tags were left out" in warnings[-1]
+
+
+def test_text_that_normalising_multiplies_is_cut():
+    wide = "\ufdfa" * 250
+    given = card(tags=[wide] * 100, skills=[{"id": f"s{n}", "tags": [wide]} for n in range(20)])
+    for each in listings(read(given).projection, Labels()):
+        assert len(each.heading) + len(each.about) + len(each.text) < 25_000
+
+
+def test_what_stands_beside_an_unofficial_field_gives_a_warning():
+    given = without("url") | {
+        "endpoints": {"a2a": URL, "mcp": URL},
+        "authentication": {"schemes": [{"type": "x402", "network": "base", "price": 1}]},
+    }
+    assert {
+        "endpoints has fields that were left out: mcp.",
+        "authentication.schemes.0 has fields that were left out: price.",
+    } <= set(read(given).warnings)
+
+
 def priced(entry, skill="translate"):
     return card(capabilities=extension(pricing={skill: entry}))
 
@@ -343,6 +400,9 @@ def priced(entry, skill="translate"):
         (card(skills=[SKILL | {"tags": ["a", 1]}]), "tags has items that are not text"),
         (card(skills=[SKILL | {"tags": ["a" * 256]}]), "skills.0.tags was cut to 255"),
         (card(skills=[SKILL | {"description": "a" * 2001}]), "description was cut to 2000"),
+        (card(capabilities=extension("urn:x402", chains=["base"], price="n/a")), "left out: price"),
+        (card(tags=[{"x": 1}]), "tags has items that are not text"),
+        (card(tags=["a" * 255] * 8), "tags was cut to 2000 characters"),
         (card(name="a" * 256), "name was cut to 255"),
         (card(description="a" * 5001), "description was cut to 5000"),
         (card(description={"en": {}}), "description is not text"),

@@ -1,13 +1,18 @@
 import ast
+import json
 import unicodedata
 from importlib import resources
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from x402.mechanisms.evm.default_assets import DEFAULT_ASSETS
 from x402.mechanisms.evm.v1.constants import V1_NETWORK_CHAIN_IDS
 
-from clearhouse_marketplace.registry import networks, words
+from clearhouse_contracts.marketplace_pb2 import Labels, Needs
+from clearhouse_marketplace.cards import reading
+from clearhouse_marketplace.registry import networks, terms, words
+from tests.support.market import card
 
 
 def solana_constants():
@@ -57,3 +62,58 @@ def test_text_gives_the_same_ascii_tokens_in_each_normal_form(text, form):
 def test_a_sample_shares_words_with_the_work_in_any_script():
     shared = words.significant("翻译发票 for the Café") & words.significant("发票 of CAFE\u0301 is")
     assert shared == {"发票", "cafe"}
+
+
+def terms_of(**fields):
+    projection = reading.read(json.dumps(card(**fields)), "me", None, []).projection
+    return set(terms.listings(projection, Labels())[0].terms)
+
+
+def meets(held, **needs):
+    return all(held.intersection(each) for each in terms.criteria(Needs(**needs)).choices)
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "is_match"),
+    [
+        ("application/*+json", "application/ld+json", True),
+        ("application/*+json", "application/rss+xml", False),
+        ("application/geo+json", "application/ld+json", False),
+        ("file", "application/pdf", True),
+        ("file", "text", False),
+        ("audio/x-m4a", "audio/mp4", True),
+        ("image/*", "tiff", True),
+        ("audio/*", "flac", True),
+    ],
+)
+def test_media_types_match_on_either_side(one, other, is_match):
+    for listed, wanted in (one, other), (other, one):
+        assert meets(terms_of(defaultInputModes=[listed]), input_modes=[wanted]) == is_match
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "is_match"),
+    [
+        ("eip155:*", "base", True),
+        ("eip155:*", "solana", False),
+        ("solana:*", "solana", True),
+        ("baseSepolia", "eip155:84532", True),
+        ("baseSepolia", "base", False),
+        ("fuji", "eip155:43113", True),
+        ("bnb", "eip155:56", True),
+        ("mainnet", "eip155:1", True),
+        ("linea", "eip155:59144", True),
+        ("xlayer", "eip155:196", True),
+        ("matic", "polygon", True),
+    ],
+)
+def test_networks_match_on_either_side(one, other, is_match):
+    for listed, wanted in (one, other), (other, one):
+        held = terms_of(x402={"network": listed, "asset": "USDC"})
+        assert meets(held, network=wanted) == meets(held, network=wanted, asset="usdc") == is_match
+
+
+@pytest.mark.parametrize("mode", ["pdf", "markdown", "image/jpg", ".pdf"])
+def test_the_written_mode_matches_what_an_earlier_release_has_stored(mode):
+    assert meets({f"in:{mode}"}, input_modes=[mode])
+    assert f"in:{mode}" in terms_of(defaultInputModes=[mode])

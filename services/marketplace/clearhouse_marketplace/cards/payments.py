@@ -1,19 +1,23 @@
 """What a card says about being paid: its prices, its accounts and its x402 tokens."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 from pydantic import BaseModel
 
 from clearhouse._shared.numbers import whole
 from clearhouse_marketplace.cards.fields import Fields, listed
+from clearhouse_marketplace.cards.skills import Skill
 from clearhouse_runtime.currencies import MAX_AMOUNT
 
 SETTLEMENT_URI = "https://a2a-settlement.org/extensions/settlement/v1"
 
 _MAX_TOKENS = 20
-_LISTS = "accepts", "networks", "supportedNetworks"
+_LISTS = "accepts", "networks", "supportedNetworks", "chains", "supportedChains"
+_NETWORK = "network", "chain", "chainId"
+_ASSET = "asset", "token", "currency"
+
+_Pair = tuple[str, str]
 
 
 class Token(BaseModel):
@@ -21,28 +25,30 @@ class Token(BaseModel):
     asset: str
 
 
-class Price(NamedTuple):
-    amount: int
-    currency: str
-
-
-def prices(settlement: Fields, skill_ids: Collection[str]) -> dict[str, Price]:
-    """The prices by the skill's id. All ids are case-folded."""
-    found: dict[str, Price] = {}
+def set_prices(settlement: Fields, skills: Sequence[Skill]) -> None:
+    """Gives each skill the price under its id, or else under its former id, in any case."""
     entries = settlement.members("pricing")
-    if unknown := [name for name in entries if name.casefold() not in skill_ids]:
+    folded = {name.casefold(): name for name in entries}
+    used: set[str] = set()
+    for skill in skills:
+        names = (each if each in entries else folded.get(each.casefold()) for each in skill.ids)
+        if name := next(filter(None, names), None):
+            used.add(name)
+            _set_price(skill, entries[name], settlement)
+    if unused := [name for name in entries if name not in used]:
         settlement.warn(
-            "pricing", f"has prices for no skill, which were left out: {listed(unknown)}"
+            "pricing", f"has prices for no skill, which were left out: {listed(unused)}"
         )
-    for name, entry in entries.items():
-        amount = whole(entry.get("baseTokens"))
-        if amount is not None and amount <= MAX_AMOUNT:
-            currency = entry.text("currency") or settlement.text("currency") or "ATE"
-            found[name.casefold()] = Price(amount, currency.upper())
-        elif entry.peek("baseTokens") is not None or entry.peek("model") != "negotiable":
-            problem = f"is not a whole number from 0 to {MAX_AMOUNT}, so the price was left out"
-            entry.warn("baseTokens", problem)
-    return found
+
+
+def _set_price(skill: Skill, entry: Fields, settlement: Fields) -> None:
+    amount = whole(entry.get("baseTokens"))
+    if amount is not None and amount <= MAX_AMOUNT:
+        currency = entry.text("currency") or settlement.text("currency") or "ATE"
+        skill.price, skill.currency = amount, currency.upper()
+    elif entry.peek("baseTokens") is not None or entry.peek("model") != "negotiable":
+        problem = f"is not a whole number from 0 to {MAX_AMOUNT}, so the price was left out"
+        entry.warn("baseTokens", problem)
 
 
 def account_ids(settlement: Fields) -> list[str]:
@@ -56,28 +62,33 @@ def account_ids(settlement: Fields) -> list[str]:
     return [each.strip().lower() for each in given if isinstance(each, str)]
 
 
-def tokens(card: Fields, params: Mapping[str, Fields]) -> list[Token]:
-    """`params` has those of each extension, by its URI."""
-    offers: list[Fields] = []
+def tokens(card: Fields, params: Mapping[str, Fields], schemes: Sequence[Fields]) -> list[Token]:
+    """`params` has those of each extension by its URI, and `schemes` those of `authentication`."""
+    pairs: list[_Pair | None] = []
     for uri, each in params.items():
-        offers += _offers(each) if re.search("[xt]402", uri) else _listed(each, "accepts")
+        is_x402 = re.search("(?i)[xt]402", uri)
+        pairs += _terms(each) if is_x402 else map(_pair, _listed(each, "accepts"))
     unofficial = card.if_object("extensions")
     for each in card.if_object("x402"), unofficial.if_object("x402"):
-        offers += _offers(each)
-        each.warn_of_unread(["network", "asset", "token", "currency", *_LISTS])
+        pairs += _terms(each)
     unofficial.warn_of_unread([])
-    if "x402" in str(card.peek("protocols")) and isinstance(card.peek("network"), str):
-        offers.append(card)
-    found = dict.fromkeys(pair for each in offers if (pair := _pair(each)))
-    kept = card.cut("accepts", list(found), _MAX_TOKENS)
+    for each in schemes:
+        if "x402" in (each.text("scheme") + each.text("type")).lower():
+            pairs += _terms(each)
+    if "x402" in str(card.peek("protocols")).lower() and isinstance(card.peek("network"), str):
+        pairs.append(_pair(card))
+    kept = card.cut("accepts", list(dict.fromkeys(filter(None, pairs))), _MAX_TOKENS)
     return [Token(network=network, asset=asset) for network, asset in kept]
 
 
-def _offers(holder: Fields) -> Iterator[Fields]:
-    for name in _LISTS:
-        yield from _listed(holder, name)
-    if holder.peek("network"):
-        yield holder
+def _terms(holder: Fields) -> list[_Pair | None]:
+    """Reads an object that is all about x402. Its asset holds for each network that has none."""
+    offers = [offer for name in _LISTS for offer in _listed(holder, name)]
+    offers += [holder] if any(map(holder.peek, _NETWORK)) else []
+    asset = holder.text(*_ASSET) if offers else ""
+    pairs = [_pair(each, asset) for each in offers]
+    holder.warn_of_unread(["version", "x402Version", "required", "description", *_LISTS])
+    return pairs
 
 
 def _listed(holder: Fields, name: str) -> list[Fields]:
@@ -90,11 +101,11 @@ def _listed(holder: Fields, name: str) -> list[Fields]:
     return []
 
 
-def _pair(offer: Fields) -> tuple[str, str] | None:
-    if not (network := offer.text("network", "chain", "chainId")):
+def _pair(offer: Fields, usual_asset: str = "") -> _Pair | None:
+    if not (network := offer.text(*_NETWORK)):
         offer.warn("network", "is missing, so this way to pay was left out")
         return None
-    return _lower(network), _lower(offer.text("asset", "token", "currency"))
+    return _lower(network), _lower(offer.text(*_ASSET) or usual_asset)
 
 
 def _lower(name: str) -> str:

@@ -1,36 +1,24 @@
 """What the registry keeps of a card, in one shape for A2A 0.2, 0.3 and 1.0."""
 
-import unicodedata
-from itertools import groupby
-
 from pydantic import BaseModel
 
 from clearhouse._shared.endpoints import plain
-from clearhouse_marketplace.cards import interfaces, media_types, payments, security
-from clearhouse_marketplace.cards.fields import MAX_ITEMS, Fields
+from clearhouse_marketplace.cards import interfaces, payments, security, skills
+from clearhouse_marketplace.cards.fields import Fields
 from clearhouse_marketplace.cards.interfaces import Interface
 from clearhouse_marketplace.cards.payments import SETTLEMENT_URI, Token
+from clearhouse_marketplace.cards.skills import Skill
 from clearhouse_marketplace.cards.text import Json
 
 # Fields of A2A that the registry has no use for, or reads only at times.
 _UNUSED_IN_CARD = """version provider documentationUrl iconUrl signatures preferredTransport
     protocolVersion security $schema"""
-_UNUSED_IN_SKILL = "examples security securityRequirements"
+_MAX_KEYWORDS = 2000
+"""In characters, all together. Each of the card's listings repeats them."""
 _FLAGS = {
     plain(each): each
     for each in ("streaming", "pushNotifications", "extendedAgentCard", "stateTransitionHistory")
 }
-
-
-class Skill(BaseModel):
-    id: str
-    name: str
-    description: str
-    tags: list[str]
-    input_modes: list[str]
-    output_modes: list[str]
-    price: int | None = None
-    currency: str | None = None
 
 
 class Capabilities(BaseModel):
@@ -68,12 +56,11 @@ def project(card: Fields, origin: interfaces.Origin) -> tuple[Projection, bool]:
     abilities = _capabilities(card)
     params = _extensions(card, abilities)
     settlement = params.get(SETTLEMENT_URI, card.child("params", None))
-    inputs = _modes(card, "defaultInputModes", "inputModes") or ["text/plain"]
-    outputs = _modes(card, "defaultOutputModes", "outputModes") or ["text/plain"]
-    skills = _skills(card, abilities, inputs, outputs)
-    for skill_id, price in payments.prices(settlement, skills).items():
-        if skill := skills.get(skill_id):
-            skill.price, skill.currency = price
+    inputs = skills.modes(card, "defaultInputModes", "inputModes") or skills.PLAIN_TEXT
+    outputs = skills.modes(card, "defaultOutputModes", "outputModes") or skills.PLAIN_TEXT
+    offered = skills.of(card, abilities, inputs, outputs)
+    payments.set_prices(settlement, offered)
+    schemes = security.older_schemes(card)
     has_more = [
         abilities.flag("extendedAgentCard"),
         card.flag("supportsAuthenticatedExtendedCard"),
@@ -87,20 +74,22 @@ def project(card: Fields, origin: interfaces.Origin) -> tuple[Projection, bool]:
         else interfaces.version_of(card),
         preferred_interface=next(iter(endpoints), None),
         interfaces=endpoints,
-        skills_index=list(skills.values()),
-        security=security.of(card),
+        skills_index=offered,
+        security=security.of(card, schemes),
         capabilities=Capabilities(
             streaming=abilities.flag("streaming", "supportsStreaming"),
             push_notifications=abilities.flag("pushNotifications", "supportsPushNotifications"),
             extended_agent_card=any(has_more),
             extensions=list(params),
         ),
-        accepts=payments.tokens(card, params),
+        accepts=payments.tokens(card, params, schemes),
         account_ids=payments.account_ids(settlement),
         keywords=_keywords(card),
-        default_input_modes=inputs,
-        default_output_modes=outputs,
+        default_input_modes=inputs.full,
+        default_output_modes=outputs.full,
     )
+    for scheme in schemes:
+        scheme.warn_of_unread(["type", "required", "description"])
     abilities.warn_of_unread(["stateTransitionHistory"])
     card.warn_of_unread(_UNUSED_IN_CARD.split())
     return projection, depend_on_origin
@@ -124,7 +113,17 @@ def _about(card: Fields) -> tuple[str, str]:
 
 def _keywords(card: Fields) -> list[str]:
     names = [each for each in ("tags", "keywords") if isinstance(card.peek(each), list)]
-    return [tag.text("name") for name in names for tag in card.each_unofficial(name, "name")]
+    found: list[str] = []
+    room = _MAX_KEYWORDS
+    for name in names:
+        for tag in card.each_unofficial(name, "name"):
+            if not (word := tag.text("name")):
+                card.warn(name, "has items that are not text, which were left out")
+            elif (room := room - len(word)) < 0:
+                card.warn(name, f"was cut to {_MAX_KEYWORDS} characters in all")
+            else:
+                found.append(word)
+    return found
 
 
 def _capabilities(card: Fields) -> Fields:
@@ -157,65 +156,3 @@ def _extensions(card: Fields, abilities: Fields) -> dict[str, Fields]:
             each.warn("uri", "is used twice, so the earlier extension was left out")
         params[uri] = each.within("params")
     return params
-
-
-def _skills(
-    card: Fields, abilities: Fields, inputs: list[str], outputs: list[str]
-) -> dict[str, Skill]:
-    """The skills by their case-folded ids."""
-    declared = card.each("skills", "name")
-    is_standard = bool(declared)
-    if not declared and isinstance(abilities.peek("skills"), list):
-        card.warn("skills", "was read from capabilities")
-        declared = abilities.each_unofficial("skills", "name")
-    skills: dict[str, Skill] = {}
-    for given in declared:
-        name = given.prose("name", "skillName", "displayName", "title")
-        written_id = given.text("id", "skillId", "identifier")
-        if not (skill_id := written_id or _slug(name)):
-            if is_standard:
-                raise given.unusable("id", "is missing, and so is the name")
-            given.warn("name", "is missing, so this skill was left out")
-        elif skill_id.casefold() in skills:
-            given.warn("id", "is used twice, so this skill was left out")
-        else:
-            if not written_id:
-                given.warn("id", "is missing, and was made from the name")
-            skills[skill_id.casefold()] = Skill(
-                id=skill_id,
-                name=name or skill_id,
-                description=given.prose("description", "summary", limit=2000),
-                tags=_tags(given),
-                input_modes=_modes(given, "inputModes", "inputTypes") or inputs,
-                output_modes=_modes(given, "outputModes", "outputTypes") or outputs,
-            )
-            given.warn_of_unread(_UNUSED_IN_SKILL.split())
-    if not skills:
-        card.warn("skills", "is empty, so no search by skill finds the agent")
-    return skills
-
-
-def _slug(name: str) -> str:
-    """Marks belong to their word, as the vowels of Thai and Hindi do."""
-    runs = groupby(
-        unicodedata.normalize("NFC", name.lower()),
-        lambda each: each == "_" or unicodedata.category(each)[0] in "LMN",
-    )
-    return "-".join("".join(run) for is_word, run in runs if is_word)
-
-
-def _tags(skill: Fields) -> list[str]:
-    if not (tags := skill.words("tags", "keywords")):
-        skill.warn("tags", "is missing, so fewer searches find the skill")
-    examples = skill.peek("examples")
-    if isinstance(examples, list) and any(isinstance(each, dict) for each in examples):
-        skill.warn("examples", "should hold only text")
-    return tags
-
-
-def _modes(holder: Fields, name: str, alias: str) -> list[str]:
-    written = holder.words(name, alias)
-    if any("/" not in each for each in written):
-        holder.warn(name, "should hold media types, such as text/plain")
-    modes = dict.fromkeys(mode for each in written for mode in media_types.all_in(each))
-    return holder.cut(name, list(modes), MAX_ITEMS)

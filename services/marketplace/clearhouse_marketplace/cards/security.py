@@ -29,13 +29,15 @@ def name_of(scheme: str) -> str:
     return _NAMES.get(plain, plain or "unknown")
 
 
-def of(card: Fields) -> Security:
+def of(card: Fields, older: list[Fields]) -> Security:
     kinds = {name: _kind(scheme) for name, scheme in card.members("securitySchemes").items()}
     alternatives = [
         sorted({kinds.get(name) or name_of(name[:255]) for name in _names_in(each)})
         for each in card.items("securityRequirements") or card.items("security")
     ]
-    alternatives += [[] if each in ("none", "public") else [each] for each in _older(card)]
+    alternatives += [
+        [] if each in ("none", "public") else [each] for each in _older_names(card, older)
+    ]
     schemas = sorted({*kinds.values(), *(kind for each in alternatives for kind in each)})
     return Security(
         requires_auth=bool(alternatives) and all(alternatives),
@@ -44,16 +46,21 @@ def of(card: Fields) -> Security:
     )
 
 
-def _older(card: Fields) -> list[str]:
+def older_schemes(card: Fields) -> list[Fields]:
     """The schemes in `authentication`, of which a caller needs one."""
     if not (given := card.get("authentication")):
         return []
     card.warn("authentication", "is from before A2A 0.2.1: use securitySchemes and security")
     if isinstance(given, list):
-        schemes = card.each_unofficial("authentication", "type")
-    else:
-        older = card.child("authentication", given if isinstance(given, dict) else {"type": given})
-        schemes = older.each("schemes", "type") or [older]
+        return card.each_unofficial("authentication", "type")
+    older = card.child("authentication", given if isinstance(given, dict) else {"type": given})
+    if schemes := older.each("schemes", "type"):
+        older.warn_of_unread(["required", "description"])
+    return schemes or [older]
+
+
+def _older_names(card: Fields, schemes: list[Fields]) -> list[str]:
+    given = card.peek("authentication")
     names = [each.text("scheme") or each.text("type") for each in schemes]
     is_optional = isinstance(given, dict) and given.get("required") is False
     return [name_of(each) for each in names if each] + ["none"] * is_optional

@@ -21,6 +21,7 @@ _CHAIN_IDS = {
     "ethereum": 1,
     "flare": 14,
     "iotex": 4689,
+    "linea": 59144,
     "megaeth": 4326,
     "monad": 143,
     "monad-testnet": 10143,
@@ -36,6 +37,7 @@ _CHAIN_IDS = {
     "stable": 988,
     "stable-testnet": 2201,
     "story": 1513,
+    "xlayer": 196,
 }
 _IDS = {name: f"eip155:{number}" for name, number in _CHAIN_IDS.items()} | {
     "solana": "solana:5eykt4usfv8p8njdtrepy1vzqkqzkvdp",
@@ -43,7 +45,20 @@ _IDS = {name: f"eip155:{number}" for name, number in _CHAIN_IDS.items()} | {
     "solana-testnet": "solana:4uhcvjyu9pjkvqys88urdiswhxscky3z",
 }
 _NAMES = {network_id: name for name, network_id in _IDS.items()}
-_SYNONYMS = {"arbitrum-one": "arbitrum", "ethereum-sepolia": "sepolia"}
+_SYNONYMS = {
+    "arbitrum": "arbitrumone",
+    "avalanche": "avax",
+    "avalanche-fuji": "fuji",
+    "bsc": "bnb bnbchain bnbsmartchain",
+    "ethereum": "eth mainnet",
+    "optimism": "op",
+    "polygon": "matic",
+    "polygon-amoy": "amoy",
+    "sepolia": "ethereumsepolia",
+}
+_BY_LETTERS = {name.replace("-", ""): name for name in _IDS} | {
+    other: name for name, others in _SYNONYMS.items() for other in others.split()
+}
 _USDC = {
     "arbitrum": "0xaf88d065e77c8cc2239327c5edb3a432268e5831",
     "avalanche": "0xb97ef9ef8734c71904d8002f8b6bc66dd9c48a6e",
@@ -61,14 +76,23 @@ def standard(written: str) -> str:
     written = written.strip().lower()
     if re.fullmatch("[0-9]+", written):
         return f"eip155:{written}"
-    name = re.sub("-mainnet(-beta)?$", "", re.sub(r"[\s_:]+", "-", written))
-    name = _SYNONYMS.get(name, name)
-    return name if name in _IDS else written
+    letters = re.sub("(?<=.)mainnet(beta)?$", "", re.sub(r"[\s_:-]", "", written))
+    return _BY_LETTERS.get(letters, written)
+
+
+def covered(written: str) -> list[str]:
+    """The network itself, and for one such as `eip155:*` each that is known in its namespace."""
+    namespace, _, reference = standard(written).partition(":")
+    known = (each for each in _NAMES if reference == "*" and each.startswith(f"{namespace}:"))
+    return [written, *known]
 
 
 def spellings(written: str) -> set[str]:
+    """Each name by which a search finds the network, with the wildcard of its namespace."""
     network = standard(written)
-    return {written, network, _IDS.get(network) or _NAMES.get(network, network)}
+    network_id = _IDS.get(network, network)
+    wildcard = [f"{network_id.partition(':')[0]}:*"] if ":" in network_id else []
+    return {written, network, network_id, _NAMES.get(network_id, network), *wildcard}
 
 
 def asset_spellings(network: str, asset: str) -> set[str]:

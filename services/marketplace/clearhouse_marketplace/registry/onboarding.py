@@ -26,8 +26,6 @@ _MAX_CONCURRENT = 32
 _REINDEX_BATCH = 20
 _ABOUT_FETCHING = "The card declares no extended card", "The extended card could not be had"
 """The warnings that do not follow from a card's text."""
-_MAX_NAMES = 500
-"""The most skill ids and tags that a card may have. Each of its listings repeats them all."""
 
 
 class Onboarding:
@@ -146,13 +144,7 @@ class Onboarding:
     async def _read(
         self, written: str, account_id: str, base_url: str | None, url: str | None
     ) -> Card:
-        card = await asyncio.to_thread(reading.read, written, account_id, base_url, self._keys, url)
-        if (
-            len({name for each in card.projection.skills_index for name in (each.id, *each.tags)})
-            > _MAX_NAMES
-        ):
-            raise UnusableCard("skills", f"has more than {_MAX_NAMES} different ids and tags")
-        return card
+        return await asyncio.to_thread(reading.read, written, account_id, base_url, self._keys, url)
 
     def _encrypt(self, given: pb.RegisterProvider) -> bytes:
         return self._cipher.encrypt(given.SerializeToString())

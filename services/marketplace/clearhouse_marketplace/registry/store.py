@@ -1,5 +1,6 @@
 """The tables of providers and their listings."""
 
+import asyncio
 from datetime import datetime
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from clearhouse_marketplace.registry import terms, trust
 from clearhouse_runtime.database import Connection, Database
 
 _AVAILABILITY_STEP = 0.1
+
+_Rows = list[tuple[object, ...]]
 
 INSERT_LISTING = f"""
     INSERT INTO listings (provider_id, audience, skill_id, currency, price, terms, words, version)
@@ -58,7 +61,7 @@ class Outdated(NamedTuple):
 
 
 async def register(database: Database, entry: Entry, encrypted: bytes, refresh_s: float) -> None:
-    given = entry.registration
+    given, listings = entry.registration, await _listings(entry)
     async with database.transaction() as db:
         await db.execute(
             """
@@ -70,7 +73,7 @@ async def register(database: Database, entry: Entry, encrypted: bytes, refresh_s
             *(given.account_id, encrypted, given.labels.SerializeToString()),
             *([given.account_id, *given.entitled_ids], refresh_s),
         )
-        await _save_cards(db, entry)
+        await _save_cards(db, entry, listings)
 
 
 async def refresh(database: Database, due: DueRefresh, entry: Entry, encrypted: bytes) -> None:
@@ -78,10 +81,11 @@ async def refresh(database: Database, due: DueRefresh, entry: Entry, encrypted: 
 
     The registration is stored again too, encrypted with the first key.
     """
+    listings = await _listings(entry)
     async with database.transaction() as db:
         sql = "UPDATE providers SET sealed_registration = $3 WHERE (id, revision) = ($1, $2)"
         if await db.execute(sql, due.id, due.revision, encrypted) == "UPDATE 1":
-            await _save_cards(db, entry)
+            await _save_cards(db, entry, listings)
 
 
 async def record_failure(database: Database, due: DueRefresh, error: str) -> None:
@@ -165,6 +169,7 @@ async def find_outdated(database: Database, limit: int) -> list[Outdated]:
 
 async def reindex(database: Database, outdated: Outdated, entry: Entry) -> None:
     """Stores what was read from the stored cards, unless those have changed meanwhile."""
+    listings = await _listings(entry)
     async with database.transaction() as db:
         status = await db.execute(
             """
@@ -177,10 +182,10 @@ async def reindex(database: Database, outdated: Outdated, entry: Entry) -> None:
             entry.card.warnings,
         )
         if status == "UPDATE 1":
-            await _save_listings(db, entry)
+            await _save_listings(db, outdated.id, listings)
 
 
-async def _save_cards(db: Connection, entry: Entry) -> None:
+async def _save_cards(db: Connection, entry: Entry, listings: _Rows) -> None:
     (_, card, extended), provider_id = entry, entry.registration.account_id
     await db.execute(
         f"""
@@ -199,22 +204,24 @@ async def _save_cards(db: Connection, entry: Entry) -> None:
         *((extended.text, extended.projection.model_dump_json()) if extended else (None, None)),
         card.warnings,
     )
-    await _save_listings(db, entry)
+    await _save_listings(db, provider_id, listings)
 
 
-async def _save_listings(db: Connection, entry: Entry) -> None:
+async def _listings(entry: Entry) -> _Rows:
+    """The arguments of `INSERT_LISTING`. A large card takes a while, so hold no transaction."""
     (given, card, extended), provider_id = entry, entry.registration.account_id
     audiences = [
         (card, None),
         *([(extended, [provider_id, *given.entitled_ids])] if extended else []),
     ]
+    return [
+        (provider_id, audience, *listing)
+        for each, audience in audiences
+        for listing in await asyncio.to_thread(terms.listings, each.projection, given.labels)
+    ]
+
+
+async def _save_listings(db: Connection, provider_id: str, listings: _Rows) -> None:
     await trust.hold_still(db)
     await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)
-    await db.executemany(
-        INSERT_LISTING,
-        [
-            (provider_id, audience, *listing)
-            for each, audience in audiences
-            for listing in terms.listings(each.projection, given.labels)
-        ],
-    )
+    await db.executemany(INSERT_LISTING, listings)
