@@ -323,7 +323,7 @@ async def test_only_a_result_is_paid(opened, requester, exchange, alice, bob):
     assert (await requester.hire(url, "hello", max_price=10)).status == "released"
 
 
-async def test_a_message_within_a_task_is_paid_only_if_the_task_completes(
+async def test_a_message_within_a_task_is_paid_unless_the_task_has_failed(
     opened, requester, exchange, alice, bob
 ):
     pricing = {"shout": {"baseTokens": 10}}
@@ -336,9 +336,9 @@ async def test_a_message_within_a_task_is_paid_only_if_the_task_completes(
     with pytest.raises(TaskFailed):
         await requester.hire(url, "hello", max_price=10)
     assert alice.money() == (100, 0)
-    answers["tasks/get"] = task("completed")
-    job = await requester.hire(url, "hello", max_price=10)
-    assert (job.status, job.text) == ("released", "HELLO")
+    for answers["tasks/get"] in task("completed"), task("working"), -32001:
+        job = await requester.hire(url, "hello", max_price=10)
+        assert (job.status, job.text) == ("released", "HELLO")
 
 
 async def test_a_task_is_followed_in_the_version_that_the_server_has(opened, http):

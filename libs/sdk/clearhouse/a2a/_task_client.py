@@ -41,6 +41,8 @@ class _Turn:
     """What has come in answer to one message."""
 
     has_answered: bool = False
+    is_over: bool = False
+    """Whether the provider has ended its answer, rather than broken it off or fallen silent."""
     last_word: Message | None = None
     """The agent's latest message, unless the task has gone on since."""
 
@@ -86,8 +88,9 @@ class TaskClient:
         """Sends a message, and returns when the task has ended or waits for input.
 
         Raises `Unavailable` if the task's state cannot be learnt. A request that the provider
-        refuses outright counts as a failed task. Once a task exists, only its own state can
-        complete work that `is_paid`, since a message may be a mere note on progress.
+        refuses outright counts as a failed task. Within a task, a message may be a mere note on
+        progress. So it completes work that `is_paid` only if the provider ends its answer with it,
+        and the task has not ended otherwise.
         """
         request = SendMessageRequest(message=message)
         request.message.metadata.update(metadata)
@@ -98,6 +101,7 @@ class TaskClient:
         try:
             async with contextlib.aclosing(responses):
                 await self._read(responses, turn)
+            turn.is_over = True
         except _Silence:
             await self._fetch_late_result()
         except A2AError as error:
@@ -106,10 +110,11 @@ class TaskClient:
                 return
             if not turn.has_answered:
                 await self._require_received(message, error)
-        is_undecided = not (self.has_ended or self.is_waiting)
-        if turn.last_word and is_undecided and not (is_paid and self.task.id):
-            self.task.status.state = _tasks.COMPLETED
-            self.task.status.message.CopyFrom(turn.last_word)
+        if turn.last_word and not (self.has_ended or self.is_waiting):
+            is_doubtful = is_paid and self.task.id
+            if not is_doubtful or (turn.is_over and not await self._has_ended_by_itself()):
+                self.task.status.state = _tasks.COMPLETED
+                self.task.status.message.CopyFrom(turn.last_word)
         await self.follow()
         if turn.last_word and not _tasks.result_of(self.task):
             self.task.status.message.CopyFrom(turn.last_word)
@@ -162,6 +167,12 @@ class TaskClient:
                 if not (self.has_ended or has_asked):
                     turn.last_word = None
             limit_s = _LINGER_S if self.has_ended or has_asked or turn.last_word else None
+
+    async def _has_ended_by_itself(self) -> bool:
+        with contextlib.suppress(A2AError):
+            task = await self._connection.get_task(self.task.id, self._short_timeout_context)
+            self.task = task if task.status.state in _tasks.ENDED else self.task
+        return self.has_ended
 
     async def _fetch_late_result(self) -> None:
         """Asks once for a result that may have come after the task was called completed."""
