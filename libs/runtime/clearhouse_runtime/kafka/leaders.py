@@ -25,6 +25,7 @@ _RETRY_PAUSE_S = 0.1
 _SLOW_AFTER_S = 1.5
 _LOST_AFTER_S = 1.5
 _NEW_TOPIC_TIMEOUT_S = 5  # A new topic takes a moment to reach each broker.
+_NEW_TOPIC_ROUNDS = 12  # On a first start, a broker with a slow disk needs several.
 
 
 class Leaders:
@@ -45,11 +46,10 @@ class Leaders:
     @contextlib.asynccontextmanager
     async def connect(cls, broker: Broker, topics: Sequence[Topic]) -> AsyncIterator[Self]:
         """Creates the missing topics first, in case the broker is new or was wiped."""
-        await broker.ensure_topics(topics)
         with contextlib.closing(broker.metadata_client()) as metadata:
             leaders = cls(broker, topics, metadata)
             try:
-                await leaders._refresh(_NEW_TOPIC_TIMEOUT_S)
+                await leaders._set_up(topics)
                 yield leaders
             finally:
                 leaders._disconnect()
@@ -106,6 +106,17 @@ class Leaders:
         """Has the leaders looked up again, since a failure may mean that they changed."""
         self._stale.wake()
         await asyncio.sleep(_RETRY_PAUSE_S)
+
+    async def _set_up(self, topics: Sequence[Topic]) -> None:
+        """Waits for new topics in rounds, so a broker that is wiped meanwhile gets them too."""
+        for rounds_left in reversed(range(_NEW_TOPIC_ROUNDS)):
+            await self._broker.ensure_topics(topics)
+            try:
+                return await self._refresh(_NEW_TOPIC_TIMEOUT_S)
+            except KafkaFailure:
+                if not rounds_left:
+                    raise
+        return None
 
     def _disconnect(self) -> None:
         self._nodes.clear()
