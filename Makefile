@@ -12,7 +12,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 BASELINE := proto/baseline.binpb
 
 .PHONY: demo dev engines x402 test test-quick test-surroundings test-native lint lint-typescript
-.PHONY: bench kafka-clients growth search telemetry books
+.PHONY: curve trace bench kafka-clients growth search telemetry books
 .PHONY: endurance overload chaos simulate market proto openapi lock check-lock
 
 demo: $(EXCHANGE)  ## A payment, a refund and a dispute on a throw-away exchange
@@ -55,6 +55,12 @@ lint: $(INSTALLED)  ## Style, types, import borders and the bus messages
 lint-typescript:  ## Style, and the npm package's types. The tests check the types of their clients
 	cd libs/x402-typescript && npm ci --no-audit --no-fund && npm run lint
 	cd tests/interop/typescript && npm ci --no-audit --no-fund && npx biome ci
+
+curve: $(INSTALLED) engines  ## 1 to 128 clients on Apache Kafka, beside the baseline and the last release
+	$(BIN)/python -m benchmarks.curve $(ARGS)
+
+trace: $(INSTALLED) engines  ## Each step of an idle create and release, on Apache Kafka
+	$(BIN)/python -m benchmarks.trace $(ARGS)
 
 bench: $(INSTALLED)  ## A throw-away exchange and a bare endpoint, in turns
 	$(BIN)/python -m benchmarks.compare $(ARGS)

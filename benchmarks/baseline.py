@@ -86,4 +86,6 @@ def _caller(request: Request) -> str:
 
 if __name__ == "__main__":
     port, database_url = sys.argv[1:]
-    uvicorn.run(create_app(database_url), port=int(port), loop="uvloop", log_level="error")
+    # The load must be the one to close an idle connection, or a request could race the closing.
+    app = create_app(database_url)
+    uvicorn.run(app, port=int(port), loop="uvloop", log_level="error", timeout_keep_alive=75)

@@ -3,17 +3,15 @@
 import argparse
 import contextlib
 import sys
-import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import uvloop
 
-from benchmarks import plot, turns
+from benchmarks import plot, stacks, turns
 from benchmarks.turns import P50, Rounds, Turn
 from clearhouse_cli.bench.scenarios import Scenario
-from clearhouse_cli.local import processes, throwaway
+from clearhouse_cli.local import throwaway
 
 OURS, BASELINE, PEER = "clearhouse", "baseline", "peer"
 MANY, IDLE = Scenario.MANY_PAYERS, Scenario.IDLE
@@ -34,19 +32,8 @@ RATIOS = {
 
 @contextlib.contextmanager
 def baseline(database_url: str) -> Iterator[str]:
-    (port,) = processes.free_ports(1)
-    command = sys.executable, Path(__file__).with_name("baseline.py"), str(port), database_url
-    with TemporaryDirectory() as folder:
-        server = processes.Child(BASELINE, command, Path(folder, "log"))
-        server.start()
-        try:
-            while not processes.is_open(port):
-                if not server.running:
-                    sys.exit(server.log_tail())
-                time.sleep(0.1)
-            yield f"http://127.0.0.1:{port}"
-        finally:
-            processes.stop([server])
+    with stacks.baseline_server(database_url) as (url, _):
+        yield url
 
 
 async def measure(urls: Mapping[str, str], options: argparse.Namespace) -> Rounds:

@@ -2,9 +2,9 @@
 
 import contextlib
 import statistics
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, Self, TypeVar
 
 from clearhouse_cli.bench import accounts
 from clearhouse_cli.bench.exchange import Exchange
@@ -12,6 +12,29 @@ from clearhouse_cli.bench.load import Load, Result
 from clearhouse_cli.bench.scenarios import Scenario
 
 _WARM_UP_S = 1
+
+T = TypeVar("T")
+
+
+class Spread(NamedTuple):
+    """A figure over all rounds."""
+
+    median: float
+    least: float
+    most: float
+
+    @classmethod
+    def of(cls, values: Iterable[float]) -> Self:
+        ordered = sorted(values)
+        return cls(statistics.median(ordered), ordered[0], ordered[-1])
+
+    @classmethod
+    def of_ratios(cls, values: Iterable[float], others: Iterable[float]) -> Self:
+        """Divides within each round, since the machine's speed changes between rounds."""
+        return cls.of(value / other for value, other in zip(values, others, strict=True))
+
+    def __str__(self) -> str:
+        return f"{self.median:.2f} ({self.least:.2f} to {self.most:.2f})"
 
 
 class Turn(NamedTuple):
@@ -58,8 +81,13 @@ def median(results: Sequence[Result], figure: Figure = RATE) -> float:
 
 def ratio(rounds: Rounds, of: Turn, to: Turn, figure: Figure = RATE) -> str:
     """Taken within each round: the median, and the range."""
-    each = [figure(a) / figure(b) for a, b in zip(rounds[of], rounds[to], strict=True)]
-    return f"{statistics.median(each):.2f} ({min(each):.2f} to {max(each):.2f})"
+    return str(Spread.of_ratios(map(figure, rounds[of]), map(figure, rounds[to])))
+
+
+def rotated(order: Sequence[T], round_number: int) -> list[T]:
+    """Gives each its share of first and last places."""
+    first = round_number % len(order)
+    return [*order[first:], *order[:first]]
 
 
 def errors(rounds: Rounds, system: str) -> int:

@@ -1,22 +1,25 @@
 """The last release, taken from this repository's history."""
 
-import os
-import subprocess
+import contextlib
 
-from tests.support.programs import ROOT, missing, program
-
-RELEASED = "549fe40"
+from benchmarks import commits
+from tests.support.programs import missing
 
 
 def unpack(into, *folders):
-    command = program("git"), "archive", RELEASED, *folders
-    archive = subprocess.run(command, cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        missing(f"this copy lacks the commit {RELEASED}")
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=into, check=True)
+    with _needs_history():
+        commits.unpack(commits.RELEASED, into, *folders)
 
 
 def packages_in(folder):
     """Unpacks its packages, and returns them as a PYTHONPATH."""
-    unpack(folder, "libs", "services")
-    return os.pathsep.join(map(str, folder.glob("*/*")))
+    with _needs_history():
+        return commits.packages_in(commits.RELEASED, folder)
+
+
+@contextlib.contextmanager
+def _needs_history():
+    try:
+        yield
+    except commits.MissingCommit as error:
+        missing(str(error))

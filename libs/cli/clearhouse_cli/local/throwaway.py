@@ -7,7 +7,7 @@ import signal
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,13 @@ from clearhouse_cli.local.processes import Child
 
 
 @contextlib.contextmanager
-def exchange(settings: Mapping[str, str] | None = None) -> Iterator[dict[str, Any]]:
+def exchange(
+    settings: Mapping[str, str] | None = None, options: Sequence[str] = ()
+) -> Iterator[dict[str, Any]]:
     """Starts an exchange, and yields the content of its `dev.json` and its `data_dir`.
 
     `settings` are named without the prefix. The user's own settings do not reach it.
+    `options` go to `clearhouse dev`.
     """
     environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("A2A_EXCHANGE_")}
     environment |= {f"A2A_EXCHANGE_{name}": value for name, value in (settings or {}).items()}
@@ -33,6 +36,7 @@ def exchange(settings: Mapping[str, str] | None = None) -> Iterator[dict[str, An
             "dev",
             "--port=0",
             f"--data-dir={folder}",
+            *options,
         ]
         stack = Child("dev", command, Path(folder, "dev.log"), environment)
         stack.start()

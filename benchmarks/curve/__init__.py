@@ -1,0 +1,1 @@
+"""The whole curve of load, beside the baseline and an earlier commit."""

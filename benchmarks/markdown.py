@@ -1,0 +1,13 @@
+"""Tables that can be pasted into the manual."""
+
+from collections.abc import Iterable, Sequence
+
+
+def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    head, *body = (f"| {' | '.join(map(str, cells))} |" for cells in (heads, *rows))
+    return "\n".join([head, "|---" * len(heads) + "|", *body])
+
+
+def figure(value: float) -> str:
+    """Rounds to three digits, but to no more than two decimals and no fewer than whole units."""
+    return f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f}"
