@@ -12,7 +12,7 @@ PROTOC := $(BIN)/python -m grpc_tools.protoc -Iproto proto/clearhouse_contracts/
 BASELINE := proto/baseline.binpb
 
 .PHONY: demo dev engines x402 test test-quick test-surroundings test-native lint lint-typescript
-.PHONY: curve trace bench kafka-clients growth search telemetry books
+.PHONY: curve trace bench kafka-clients growth search telemetry books footprint
 .PHONY: endurance overload chaos simulate market proto openapi lock check-lock
 
 demo: $(EXCHANGE)  ## A payment, a refund and a dispute on a throw-away exchange
@@ -73,6 +73,9 @@ growth: $(INSTALLED)  ## An exchange with a million escrows against an empty one
 
 books: $(INSTALLED)  ## Statements and the trial balance, with a million escrows
 	$(BIN)/python -m benchmarks.books $(ARGS)
+
+footprint: $(INSTALLED)  ## The bytes that a lifecycle leaves on disk, against the last release
+	$(BIN)/python -m benchmarks.footprint $(ARGS)
 
 search: $(INSTALLED)  ## Searches among 100,000 providers against 10,000
 	$(BIN)/python -m benchmarks.search $(ARGS)

@@ -47,11 +47,12 @@ _PRELUDE = """
              LATERAL (SELECT CASE WHEN n <= {escrows} / 2 THEN n % 5 END AS turn) whales
     ) parties;
 """
-# Numbers below 1, which no consumer asks for.
+# Numbers below 1, which no consumer asks for. The content is an order's code, a key and filler.
 _EVENTS = """
-    INSERT INTO events
-    SELECT '{topic}', stream, 2 * (n - {{escrows}}) - step, 'seed', id, requester_id,
-           convert_to(repeat(md5(n::text), {size} / 32), 'UTF8'), sha256(uuid_send(id))
+    INSERT INTO {table}
+    SELECT 2 * (n - {{escrows}}) - step, stream, id, substr(sha256(uuid_send(id)), 1, 8),
+           int2send(257::smallint) || uuid_send(requester_id)
+               || convert_to(left(repeat(md5(n::text), 3), {size}), 'UTF8'), ''
     FROM deals, generate_series(1, 2) step;
 """
 _SCRIPTS = {
@@ -80,8 +81,8 @@ _SCRIPTS = {
         SELECT md5(n::text || step)::uuid, uuid_send(id), 0,
                convert_to(repeat(md5(n::text), 6), 'UTF8'), now() + interval '1 day'
         FROM deals, generate_series(1, 2) step;
-        {_EVENTS.format(topic="clearhouse.ledger.orders.v1", size=160)}
-        {_EVENTS.format(topic="clearhouse.escrow.events.v1", size=224)}
+        {_EVENTS.format(table="packed_orders", size=44)}
+        {_EVENTS.format(table="packed_escrow_events", size=88)}
     """,
     "ledger": f"""
         INSERT INTO journal
@@ -97,7 +98,7 @@ _SCRIPTS = {
         INSERT INTO holds SELECT id, requester_id, 'ATE', 11 FROM deals WHERE is_open;
         INSERT INTO balances SELECT pg_temp.id(n, n), 'ATE', 100, 0, 0, 0
         FROM generate_series(0::bigint, {{accounts}} - 1) n;
-        {_EVENTS.format(topic="clearhouse.ledger.outcomes.v1", size=96)}
+        {_EVENTS.format(table="packed_outcomes", size=22)}
     """,
     "reputation": """
         INSERT INTO history SELECT provider_id, id, id, 1, 0.9, false, at FROM deals;

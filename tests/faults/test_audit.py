@@ -115,8 +115,8 @@ def damaged(exchange, service, table, statement):
         ),
         (
             "escrow",
-            "events",
-            "DELETE FROM events WHERE subject = '{paid}'",
+            "packed_escrow_events",
+            "DELETE FROM packed_escrow_events WHERE subject = '{paid}'",
             ["is broken just before"],
         ),
         (

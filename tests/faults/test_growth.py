@@ -10,7 +10,10 @@ from tests.support.payments import pay
 from tests.support.waiting import eventually
 
 ACCOUNTS, ESCROWS = 10_000, 50_000
-GROWING = "accounts skills api_keys escrows commands events journal holds balances history scores"
+GROWING = """
+    accounts skills api_keys escrows commands journal holds balances history scores
+    events plain_events packed_orders packed_outcomes packed_escrow_events
+"""
 ROWS_READ = """
     SELECT relname, seq_tup_read + coalesce(
         (SELECT sum(idx_tup_read) FROM pg_stat_user_indexes i WHERE i.relid = t.relid), 0)

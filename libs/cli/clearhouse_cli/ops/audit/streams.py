@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Sequence
 from clearhouse_cli.ops.deployment import Deployment, Snapshot
 from clearhouse_contracts import bus_pb2, topics
 from clearhouse_runtime.events.chain import EventOrder, Position, StreamId, classify, position_after
-from clearhouse_runtime.events.store import EVENT_COLUMNS
+from clearhouse_runtime.events.store import EVENT_COLUMNS, scan
 
 OWNERS = {each.name: each.owner for each in topics.EVENT_TOPICS}
 _STOPPED = "SELECT topic, stream, stopped_because FROM positions WHERE stopped_because IS NOT NULL"
@@ -16,16 +16,15 @@ _STOPPED = "SELECT topic, stream, stopped_because FROM positions WHERE stopped_b
 async def are_whole(deployment: Deployment) -> AsyncIterator[str]:
     for owner in sorted(filter(deployment.runs, set(OWNERS.values()))):
         async with deployment.snapshot(owner) as db:
-            last: dict[StreamId, Position] = {}
-            sql = f"SELECT {EVENT_COLUMNS} FROM events ORDER BY topic, stream, number"
-            async for row in db.cursor(sql, prefetch=2000):
-                event = bus_pb2.Event(**dict(row))
-                stream = StreamId(event.topic, event.stream)
-                if classify(event, last.get(stream, Position())) is not EventOrder.NEXT:
-                    yield f"{_name(stream)} is broken just before event {event.number}."
-                last[stream] = position_after(event)
-            for stream, head in (await _positions(db)).items():
-                if OWNERS.get(stream.topic) == owner and head != last.get(stream, Position()):
+            for stream, head in sorted((await _positions(db)).items()):
+                if OWNERS.get(stream.topic) != owner:
+                    continue
+                last = Position()
+                async for event in scan(db, stream):
+                    if classify(event, last) is not EventOrder.NEXT:
+                        yield f"{_name(stream)} is broken just before event {event.number}."
+                    last = position_after(event)
+                if head != last:
                     yield f"{_name(stream)} should end with event {head.number}, and does not."
 
 
