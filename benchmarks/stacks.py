@@ -42,7 +42,9 @@ def exchange(
 ) -> Iterator[Stack]:
     """Runs `commit`, or else this checkout, with `variables` added to its environment."""
     with contextlib.ExitStack() as started:
-        environment = dict(variables or {})
+        # The user's own tracing would slow the exchange, and send its spans elsewhere.
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("OTEL_")}
+        environment |= variables or {}
         if commit:
             source = Path(started.enter_context(TemporaryDirectory(prefix="clearhouse-")))
             environment["PYTHONPATH"] = commits.packages_in(commit, source)
@@ -58,7 +60,7 @@ def exchange(
             f"--redis=redis://127.0.0.1:{redis_port}",
             f"--postgres={postgres_url}",
         ]
-        with mock.patch.dict(os.environ, environment):
+        with mock.patch.dict(os.environ, environment, clear=True):
             manifest = started.enter_context(throwaway.exchange(options=options))
         services = {name: psutil.Process(pid) for name, pid in manifest["pids"].items()}
         yield Stack(

@@ -10,8 +10,11 @@ from clearhouse_cli.bench import accounts
 from clearhouse_cli.bench.exchange import Exchange
 from clearhouse_cli.bench.load import Load, Result
 from clearhouse_cli.bench.scenarios import Scenario
+from clearhouse_cli.failure import Failure
 
 _WARM_UP_S = 1
+# Many clients make the broker's largest requests, and few make the most.
+_WARM_UP_CLIENTS = 128, 32, 8, 8
 
 T = TypeVar("T")
 
@@ -59,6 +62,21 @@ async def loading(url: str, account_count: int, tokens: bool = False) -> AsyncIt
         yield Load(exchange, opened)
         if wrong := await accounts.wrong_balances(exchange, opened):
             raise SystemExit(f"Wrong balances at {url}: {wrong}")
+
+
+async def drive(load: Load, scenario: Scenario, clients: int, duration_s: float) -> Result:
+    """Fails if a request does."""
+    result = await load.drive(scenario, clients, duration_s)
+    if result.errors or not result.completed:
+        cause = result.errors or "nothing was completed"
+        raise Failure(f"The load {scenario} failed with {result.clients} clients: {cause}")
+    return result
+
+
+async def warm_up(load: Load, duration_s: float) -> None:
+    """Runs lifecycles, so that the JVM compiles the broker's code before anything is measured."""
+    for clients in _WARM_UP_CLIENTS:
+        await drive(load, Scenario.MANY_PAYERS, clients, duration_s / len(_WARM_UP_CLIENTS))
 
 
 async def take(

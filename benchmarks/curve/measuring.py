@@ -20,8 +20,6 @@ _LEAD_IN_S = 0.5
 _REST_WINDOW_S = 0.5
 _AT_REST_CORES = 0.2
 _MAX_DRAIN_WINDOWS = 30
-# Few clients make the most requests of the broker, and many make the largest.
-_WARM_UP_CLIENTS = 128, 32, 8, 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,8 +38,7 @@ class Bench:
 
     async def warm_up(self, system: str, duration_s: float) -> None:
         print(f"Warming up {system} for {duration_s:g} s", file=sys.stderr)
-        for clients in _WARM_UP_CLIENTS:
-            await self._drive(Turn(system, clients), duration_s / len(_WARM_UP_CLIENTS))
+        await turns.warm_up(self._loads[system], duration_s)
         await self._drain(system)
 
     async def take(
@@ -80,13 +77,12 @@ class Bench:
         return sample
 
     async def _drive(self, turn: Turn, duration_s: float) -> Result:
-        result = await self._loads[turn.system].drive(turn.scenario, turn.clients, duration_s)
-        if result.errors or not result.completed:
-            raise Failure(
-                f"{turn.system} failed under {turn.scenario} with {result.clients} clients: "
-                f"{result.errors or 'nothing was completed'}"
+        try:
+            return await turns.drive(
+                self._loads[turn.system], turn.scenario, turn.clients, duration_s
             )
-        return result
+        except Failure as failure:
+            raise Failure(f"{turn.system}: {failure}") from None
 
     async def _drain(self, system: str) -> bool:
         """Waits for the work that outlasts the load, such as the consumers' and vacuum."""

@@ -1,6 +1,7 @@
 """Traces a batch. It serves many requests, so it has a span in the trace of each."""
 
 import logging
+import time
 from typing import Self
 
 from opentelemetry.trace import Span, SpanKind
@@ -17,6 +18,7 @@ _Item = bus_pb2.Command | bus_pb2.Event
 class BatchSpans:
     def __init__(self) -> None:
         self._spans: list[tuple[Span, _Item]] = []
+        self._start_ns = time.time_ns()
 
     def begin(self, batch: Batch) -> None:
         """Starts a span for each traced item, as the parent of what the batch emits for it."""
@@ -25,15 +27,25 @@ class BatchSpans:
             if item.trace:
                 name, attributes = _describe(item)
                 attributes["messaging.batch.message_count"] = len(items)
-                span = traces.child(item.trace, f"process {name}", SpanKind.CONSUMER, attributes)
+                span = traces.child(
+                    item.trace, f"process {name}", SpanKind.CONSUMER, attributes, self._start_ns
+                )
                 item.trace = traces.trace_of(span) or item.trace
                 self._spans.append((span, item))
+        if self._spans:
+            traces.batch_spans.set([span for span, _ in self._spans])
+            traces.step("duplicates checked")
 
     async def __aenter__(self) -> Self:
         return self
 
     async def __aexit__(self, fault: type[BaseException] | None, *_: object) -> None:
         """Ends the spans, once the batch has committed or failed."""
+        if not self._spans:
+            return
+        if not fault:
+            traces.step("committed")
+        traces.batch_spans.set(())
         for span, item in self._spans:
             with traces.within(span):
                 if fault:

@@ -5,7 +5,7 @@ nobody will look at carries nothing and makes no span.
 """
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextvars import ContextVar
 
 from opentelemetry import propagate
@@ -19,6 +19,9 @@ Attributes = Mapping[str, str | int]
 
 request_id: ContextVar[str] = ContextVar("request_id", default="")
 """The id of the request that the running task serves."""
+
+batch_spans: ContextVar[Sequence[Span]] = ContextVar("batch_spans", default=())
+"""The spans of the batch that the running task processes."""
 
 _tracer = otel.get_tracer("clearhouse")
 _W3C = TraceContextTextMapPropagator()
@@ -40,9 +43,18 @@ def current() -> str:
     return trace_of(otel.get_current_span())
 
 
-def child(trace: str, name: str, kind: SpanKind, attributes: Attributes) -> Span:
+def step(done: str) -> None:
+    """Notes the end of a step as an event, in the running batch's spans or the request's span."""
+    for span in batch_spans.get() or (otel.get_current_span(),):
+        span.add_event(done)
+
+
+def child(
+    trace: str, name: str, kind: SpanKind, attributes: Attributes, start_ns: int | None = None
+) -> Span:
     """Starts a child span of `trace`. Without an exporter it only passes the trace on."""
-    return _tracer.start_span(name, _W3C.extract({HEADER: trace}), kind, attributes)
+    parent = _W3C.extract({HEADER: trace})
+    return _tracer.start_span(name, parent, kind, attributes, start_time=start_ns)
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ from clearhouse_gateway.auth.principal import Principal, Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.spending import policy
 from clearhouse_gateway.tokens.scopes import Scope
+from clearhouse_runtime.telemetry import traces
 
 MAX_IN_FLIGHT = 1000
 MAX_IN_FLIGHT_TO_BEGIN = 750
@@ -60,8 +61,10 @@ async def _counting_failures(call: Call) -> AsyncIterator[None]:
 async def _admit_authenticated(call: Call, needed: Access) -> None:
     async with _counting_failures(call):
         principal = await _authenticate(call, needed.urgent)
+    traces.step("authenticated")
     if not principal.can(Privilege.SKIP_RATE_LIMITS):
         await _count(call, principal, needed)
+        traces.step("rate limit checked")
     access.require(needed, principal)
     if principal.grant:
         policy.require_environment(principal.grant, call.gateway.settings.environment)

@@ -1,0 +1,1 @@
+"""Where the time of one idle request goes, from the exchange's own spans."""
