@@ -127,7 +127,7 @@ BROKEN_RULES = {
     "conditions are ignored": (conditions, "_unmet_apart_from_time", lambda _: {}),
     "binding protects nobody": (Escrow, "is_committed", False),
     "a holdback has no grace": (rules, "HOLDBACK_GRACE", rules.HOLDBACK_GRACE * 0),
-    "the fee goes to the requester": (ledger_rules, "treasury_for", lambda account: account),
+    "the fee goes to the requester": (ledger_rules, "treasury_for", lambda account, _: account),
     "results are forgotten": (services, "triage", lambda sent, _, now: triage(sent, {}, now)),
     "any event counts as the next": (batch, "classify", lambda *_: EventOrder.NEXT),
     "a ruling costs no bond": (forfeits, "for_ruling", lambda *_: forfeits.NONE),

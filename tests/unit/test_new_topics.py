@@ -14,6 +14,8 @@ pytestmark = pytest.mark.anyio
 class SlowBroker:
     """Shows the topic once it has been asked to create it so many times."""
 
+    streams = STREAMS
+
     def __init__(self, rounds):
         self.rounds_left = rounds
 

@@ -10,7 +10,7 @@ from google.protobuf.wrappers_pb2 import StringValue
 
 from clearhouse_contracts import bus_pb2, topics
 from clearhouse_contracts.errors import Code, Refusal, unavailable
-from clearhouse_contracts.ids import STREAMS
+from clearhouse_contracts.ids import MAX_STREAMS, SLOTS, STREAMS
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.commands import store
 from clearhouse_runtime.commands.client import post_heartbeats
@@ -45,14 +45,15 @@ class MemoryTransactions:
         self.conflicts = 0
         """How many batches without locks will find that another replica has written."""
 
-    def open(self, streams):
-        return self._batch(streams, locked=True)
+    def open(self, slots, and_earlier):
+        return self._batch(slots, locked=True)
 
-    def attempt(self, streams):
-        return self._batch(streams, locked=False)
+    def attempt(self, slots, and_earlier):
+        return self._batch(slots, locked=False)
 
     @contextlib.asynccontextmanager
-    async def _batch(self, streams, locked):
+    async def _batch(self, slots, locked):
+        streams = {slot % STREAMS for slot in slots}
         self.locked.append(locked)
         self.streams.append(set(streams))
         if self.down:
@@ -169,7 +170,9 @@ def as_record(item):
 def heartbeats():
     """One for each stream, as a gateway posts them."""
     posted = []
-    post_heartbeats(SimpleNamespace(post=lambda *sent: posted.append(sent)), "escrow")
+    post_heartbeats(
+        SimpleNamespace(post=lambda *sent: posted.append(sent), streams=STREAMS), "escrow"
+    )
     return [Received(topic, stream, None, record.value, ()) for topic, stream, record in posted]
 
 
@@ -233,7 +236,7 @@ async def test_a_dead_letter_can_run_once_its_cause_is_gone(service):
         Received("commands", 0, None, b"\xff", ()),
         Received(TOPIC.name, 0, None, b"an event without headers", ()),
         command("x", stream=STREAMS),
-        command("x", type="no.Such", reply_partition=STREAMS),
+        command("x", type="no.Such", reply_partition=MAX_STREAMS),
     ],
     ids=["no protobuf", "no headers", "no such stream", "no such type or reply partition"],
 )
@@ -409,14 +412,14 @@ async def test_a_batch_holds_every_stream_that_its_items_need():
 
 async def test_heartbeats_are_recorded_once_and_take_no_batch(service):
     await service.take(*heartbeats(), *heartbeats())
-    assert service.heartbeats == [(set(range(STREAMS)), [])]
+    assert service.heartbeats == [(set(SLOTS), [])]
     assert (service.tables.locked, service.tables.dead_letters, service.answers) == ([], [], [])
 
 
 async def test_a_heartbeat_counts_only_after_the_commands_that_came_with_it(service):
     await service.take(command("a"), heartbeats()[3], command("b"))
     await service.take(command("c"))
-    assert service.heartbeats == [({3}, ["a", "b"])]
+    assert service.heartbeats == [(set(SLOTS[3::STREAMS]), ["a", "b"])]
 
 
 async def test_a_heartbeat_does_not_count_if_the_commands_before_it_could_not_run(service):
@@ -430,7 +433,8 @@ async def test_a_heartbeat_that_cannot_be_recorded_is_dropped(service):
     await service.take(*heartbeats())
     service.tables.down = False
     await service.take(heartbeats()[1])
-    assert (service.heartbeats, service.tables.dead_letters) == ([({1}, [])], [])
+    assert service.heartbeats == [(set(SLOTS[1::STREAMS]), [])]
+    assert not service.tables.dead_letters
 
 
 async def test_a_replica_that_knows_no_heartbeats_drops_one_as_an_expired_command(service):

@@ -10,7 +10,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Command(_message.Message):
-    __slots__ = ("id", "fingerprint", "deadline", "keep_seconds", "stream", "reply_partition", "type", "payload", "request_id", "trace", "action")
+    __slots__ = ("id", "fingerprint", "deadline", "keep_seconds", "stream", "reply_partition", "type", "payload", "request_id", "trace", "action", "slot")
     ID_FIELD_NUMBER: _ClassVar[int]
     FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
     DEADLINE_FIELD_NUMBER: _ClassVar[int]
@@ -22,6 +22,7 @@ class Command(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     TRACE_FIELD_NUMBER: _ClassVar[int]
     ACTION_FIELD_NUMBER: _ClassVar[int]
+    SLOT_FIELD_NUMBER: _ClassVar[int]
     id: str
     fingerprint: bytes
     deadline: _timestamp_pb2.Timestamp
@@ -33,7 +34,8 @@ class Command(_message.Message):
     request_id: str
     trace: str
     action: OperatorAction
-    def __init__(self, id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., keep_seconds: _Optional[int] = ..., stream: _Optional[int] = ..., reply_partition: _Optional[int] = ..., type: _Optional[str] = ..., payload: _Optional[bytes] = ..., request_id: _Optional[str] = ..., trace: _Optional[str] = ..., action: _Optional[_Union[OperatorAction, _Mapping]] = ...) -> None: ...
+    slot: int
+    def __init__(self, id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., keep_seconds: _Optional[int] = ..., stream: _Optional[int] = ..., reply_partition: _Optional[int] = ..., type: _Optional[str] = ..., payload: _Optional[bytes] = ..., request_id: _Optional[str] = ..., trace: _Optional[str] = ..., action: _Optional[_Union[OperatorAction, _Mapping]] = ..., slot: _Optional[int] = ...) -> None: ...
 
 class OperatorAction(_message.Message):
     __slots__ = ("id", "entry")
@@ -58,8 +60,10 @@ class ActionResult(_message.Message):
     def __init__(self, found: _Optional[bool] = ..., code: _Optional[str] = ...) -> None: ...
 
 class Heartbeat(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("streams",)
+    STREAMS_FIELD_NUMBER: _ClassVar[int]
+    streams: int
+    def __init__(self, streams: _Optional[int] = ...) -> None: ...
 
 class Refusal(_message.Message):
     __slots__ = ("code", "message", "details_json")
@@ -90,16 +94,18 @@ class Reply(_message.Message):
     def __init__(self, command_id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., result: _Optional[_Union[Result, _Mapping]] = ...) -> None: ...
 
 class VoidCommand(_message.Message):
-    __slots__ = ("id", "fingerprint", "stream", "refusal")
+    __slots__ = ("id", "fingerprint", "stream", "refusal", "slot")
     ID_FIELD_NUMBER: _ClassVar[int]
     FINGERPRINT_FIELD_NUMBER: _ClassVar[int]
     STREAM_FIELD_NUMBER: _ClassVar[int]
     REFUSAL_FIELD_NUMBER: _ClassVar[int]
+    SLOT_FIELD_NUMBER: _ClassVar[int]
     id: str
     fingerprint: bytes
     stream: int
     refusal: Refusal
-    def __init__(self, id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., stream: _Optional[int] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ...) -> None: ...
+    slot: int
+    def __init__(self, id: _Optional[str] = ..., fingerprint: _Optional[bytes] = ..., stream: _Optional[int] = ..., refusal: _Optional[_Union[Refusal, _Mapping]] = ..., slot: _Optional[int] = ...) -> None: ...
 
 class Caller(_message.Message):
     __slots__ = ("account_id", "mediates", "confined_to", "only_buys", "only_own")

@@ -15,6 +15,8 @@ class Topic:
 
     Its events are then published later, and consumers fetch them from the owner meanwhile.
     """
+    pinned: bool = False
+    """The events of one subject stay in its home stream, also when the exchange is widened."""
 
 
 def commands_for(service: str) -> Topic:
@@ -24,11 +26,13 @@ def commands_for(service: str) -> Topic:
 REPLIES = Topic("clearhouse.replies.v1", "gateway")
 LEDGER_ORDERS = Topic("clearhouse.ledger.orders.v1", "escrow")
 LEDGER_OUTCOMES = Topic("clearhouse.ledger.outcomes.v1", "ledger")
-ESCROW_EVENTS = Topic("clearhouse.escrow.events.v1", "escrow", public=True)
-DISPUTES = Topic("clearhouse.disputes.v1", "escrow", public=True)
-LEDGER_EVENTS = Topic("clearhouse.ledger.events.v1", "ledger", public=True, optional=True)
+ESCROW_EVENTS = Topic("clearhouse.escrow.events.v1", "escrow", public=True, pinned=True)
+DISPUTES = Topic("clearhouse.disputes.v1", "escrow", public=True, pinned=True)
+LEDGER_EVENTS = Topic(
+    "clearhouse.ledger.events.v1", "ledger", public=True, optional=True, pinned=True
+)
 TOKEN_EVENTS = Topic("clearhouse.tokens.events.v1", "gateway")
-WORK_EVENTS = Topic("clearhouse.work.events.v1", "marketplace")
+WORK_EVENTS = Topic("clearhouse.work.events.v1", "marketplace", pinned=True)
 EVENT_TOPICS = (
     LEDGER_ORDERS,
     LEDGER_OUTCOMES,

@@ -4,7 +4,7 @@ A batch does no I/O. The runtime stores what it collects in the same transaction
 own writes, and sends it once that has committed.
 """
 
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TypeVar
@@ -14,12 +14,16 @@ from google.protobuf.message import Message
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.fields import message_class
-from clearhouse_contracts.ids import IdSource, stream_of
+from clearhouse_contracts.ids import STREAMS, IdSource, stream_of, streams_at_birth
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.events.chain import EventOrder, Position, StreamId, classify, position_after
 from clearhouse_runtime.writes import Writes
 
 M = TypeVar("M", bound=Message)
+
+
+class StreamNotHeld(Exception):
+    """An event belongs to a stream that its slot has left, and that the batch does not hold."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,9 +46,17 @@ class Command:
 class Batch:
     """What a service's handler receives: it reads `commands` and `events`, and records outcomes."""
 
-    def __init__(self, now: datetime, positions: Mapping[StreamId, Position]) -> None:
+    def __init__(
+        self,
+        now: datetime,
+        positions: Mapping[StreamId, Position],
+        stream_counts: Sequence[int] = (STREAMS,),
+    ) -> None:
+        """`stream_counts` has each number of streams that the service has had, in order."""
         self.now = now
-        self.ids = IdSource(now)
+        self.stream_count = stream_counts[-1]
+        self._is_widened = len(stream_counts) > 1
+        self.ids = IdSource(now, streams=self.stream_count)
         self.commands: list[Command] = []
         self.events: list[bus_pb2.Event] = []
 
@@ -58,12 +70,17 @@ class Batch:
         """The trace of the command or event being handled, which emitted events inherit."""
         self._positions = positions
 
+    def held_streams(self) -> set[int]:
+        return {each.stream for each in self._positions}
+
     def admit_command(self, envelope: bus_pb2.Command) -> None:
         message = message_class(envelope.type).FromString(envelope.payload)
         self.commands.append(Command(envelope, message))
 
     def admit_event(self, event: bus_pb2.Event) -> EventOrder:
         """Adds the event if it is the next of its stream, and returns where it stands there."""
+        if event.stream >= self.stream_count:
+            return EventOrder.GAP  # Its owner was widened first. `CatchUp` follows it.
         stream = StreamId(event.topic, event.stream)
         order = classify(event, self._position(stream))
         if order is EventOrder.NEXT:
@@ -79,10 +96,30 @@ class Batch:
                 self.trace = each.trace
                 yield kind.FromString(each.payload)
 
-    def emit(self, topic: Topic, type: str, message: Message, *, key: str, subject: str) -> None:
-        """Appends an event to the stream of `key`, which must be one of this batch's streams."""
-        stream = StreamId(topic.name, stream_of(key))
-        last = self._position(stream)
+    def emit(
+        self,
+        topic: Topic,
+        type: str,
+        message: Message,
+        *,
+        key: str,
+        subject: str,
+        in_stream: int | None = None,
+    ) -> None:
+        """Appends an event to the stream of `key`, which must be one of this batch's streams.
+
+        On a pinned topic, that is the stream which `key` had when `subject` was made.
+        """
+        if in_stream is None:
+            is_pinned = self._is_widened and topic.pinned
+            in_stream = stream_of(
+                key, streams_at_birth(subject) if is_pinned else self.stream_count
+            )
+        stream = StreamId(topic.name, in_stream)
+        try:
+            last = self._position(stream)
+        except KeyError:
+            raise StreamNotHeld(stream) from None
         event = bus_pb2.Event(
             topic=topic.name,
             stream=stream.stream,

@@ -11,9 +11,9 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from clearhouse_contracts import bus_pb2, topics
 from clearhouse_contracts.errors import Refusal
-from clearhouse_contracts.ids import STREAMS
+from clearhouse_contracts.ids import MAX_STREAMS
 from clearhouse_contracts.topics import Topic
-from clearhouse_runtime import schema
+from clearhouse_runtime import schema, streams
 from clearhouse_runtime.commands import operator_commands
 from clearhouse_runtime.commands import store as command_store
 from clearhouse_runtime.database import Database
@@ -30,6 +30,7 @@ from clearhouse_runtime.processing.worker import Handler, OnHeartbeat, StreamsOf
 from clearhouse_runtime.reads.client import Reader
 from clearhouse_runtime.reads.server import Reads, serving
 from clearhouse_runtime.settings import ServiceSettings
+from clearhouse_runtime.streams import Streams
 from clearhouse_runtime.tasks import repeat, running
 from clearhouse_runtime.telemetry import metrics
 
@@ -104,7 +105,7 @@ class Wiring:
     """Runs before anything else starts."""
     handle: Handler | None = None
     streams_of: StreamsOf | None = None
-    """The streams that a batch must hold for an item, if those can be more than the item's own."""
+    """The slots whose streams a batch must hold for an item, beside the item's own."""
     on_heartbeat: OnHeartbeat | None = None
     reads: Reads = field(default_factory=dict)
     jobs: Sequence[Job] = ()
@@ -131,6 +132,8 @@ class Service(Generic[S]):
     linger_s: float = 0
     """A pause after each batch that makes the next larger, if no payment waits for this service."""
     awaits_replies: bool = False
+    keeps_uptime: bool = False
+    """Whether it has the tables of `uptime.py`, whose rows a widening must regroup."""
     gauges: Sequence[metrics.QueryGauge] = ()
     encrypted: Sequence[EncryptedColumn] = ()
     """The columns that `clearhouse reseal` encrypts again with the newest key."""
@@ -161,8 +164,9 @@ async def run(service: Service[S], settings: S) -> None:
         Reader.open(settings) as reader,
     ):
         await schema.require_migrated(database, service.name)
-        await event_store.open_streams(database, service.consumes, service.publishes)
-        runtime = _assemble(service, settings, database, reader)
+        own = Streams(database, keeps_uptime=service.keeps_uptime)
+        await own.open(service.consumes, service.publishes, settings.streams)
+        runtime = _assemble(service, settings, database, reader, own)
         wiring = service.wire(runtime, settings)
         if wiring.prepare:
             await wiring.prepare()
@@ -184,12 +188,14 @@ async def run(service: Service[S], settings: S) -> None:
     log.info("Stopped")
 
 
-def _assemble(service: Service[S], settings: S, database: Database, reader: Reader) -> Runtime:
-    broker = Broker(service.name, settings)
+def _assemble(
+    service: Service[S], settings: S, database: Database, reader: Reader, own: Streams
+) -> Runtime:
+    broker = Broker(service.name, settings, lambda: own.count)
     producer = Producer(broker, [each for each in service.topics_written() if not each.optional])
     optional = {each.name: Producer(broker, [each]) for each in service.publishes if each.optional}
     publisher = Publisher(service.name, database, producer, optional)
-    transactions = Transactions(database, producer, publisher)
+    transactions = Transactions(database, producer, publisher, own)
     membership = Membership(database)
     runtime = Runtime(
         service, database, reader, broker, producer, publisher, transactions, membership
@@ -199,8 +205,9 @@ def _assemble(service: Service[S], settings: S, database: Database, reader: Read
 
 
 def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
-    database = runtime.database
+    database, own = runtime.database, runtime.transactions.streams
     jobs = [*wiring.jobs, repeat(partial(command_store.prune, database), _PRUNE_INTERVAL_S)]
+    jobs.append(repeat(own.refresh, streams.REFRESH_INTERVAL_S))
     if service.publishes:
         jobs.append(runtime.publisher.run())
     if wiring.handle:
@@ -215,7 +222,7 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
             wiring.on_heartbeat,
         )
         for topic in service.consumes:
-            catch_up = CatchUp(topic, database, runtime.reader, worker.process)
+            catch_up = CatchUp(topic, database, runtime.reader, worker.process, own)
             runtime.catch_ups[topic.name] = catch_up
             jobs.append(catch_up.run())
             if topic.optional:  # Readiness does not depend on this consumer.
@@ -229,7 +236,7 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
 
 
 async def _all_streams() -> Sequence[int]:
-    return range(STREAMS)
+    return range(MAX_STREAMS)
 
 
 def _reads(database: Database, wiring: Wiring) -> Reads:

@@ -22,6 +22,7 @@ from pydantic import (
 )
 from yarl import URL
 
+from clearhouse_contracts.ids import MAX_STREAMS, STREAMS
 from clearhouse_contracts.services import setting_for
 from clearhouse_runtime import broker_addresses, proxy, redaction, urls
 from clearhouse_runtime.environment import PREFIX, SettingsError
@@ -125,6 +126,7 @@ def _spelled_with(separator: str) -> BeforeValidator:
 
 class KafkaSettings(ProxySettings):
     kafka: Annotated[list[str], BeforeValidator(_brokers), Field(min_length=1)]
+    streams: int = Field(STREAMS, ge=1, le=MAX_STREAMS)
     kafka_replication: int = Field(3, ge=1)
     kafka_public_retention_seconds: int = Field(7 * 24 * 3600, ge=1)
     kafka_private_retention_seconds: int = Field(3600, ge=1)

@@ -9,15 +9,19 @@ command goes. So that service sees an outage whichever part has failed.
 from collections.abc import Collection
 from datetime import datetime
 
+from clearhouse_contracts.ids import MAX_STREAMS, SLOTS
 from clearhouse_contracts.uptime import SHORTEST_OUTAGE, Uptime
 from clearhouse_runtime.database import Connection, Database
 
 
-async def record_heartbeat(database: Database, streams: Collection[int]) -> None:
+async def record_heartbeat(database: Database, slots: Collection[int]) -> None:
+    """Records that each stream could be reached, if all of its slots are among these."""
     await database.fetch(
         f"""
         WITH earlier AS (
-            SELECT * FROM heartbeats WHERE stream = ANY($1::smallint[]) ORDER BY stream FOR UPDATE
+            SELECT * FROM heartbeats
+            WHERE stream NOT IN (SELECT unnest($1::smallint[]) % (SELECT stream_count()))
+            ORDER BY stream FOR UPDATE
         ), gaps AS (
             INSERT INTO outages (stream, began_at, ended_at) SELECT stream, seen_at, now()
             FROM earlier WHERE seen_at < now() - interval '{SHORTEST_OUTAGE.total_seconds()} s'
@@ -25,19 +29,46 @@ async def record_heartbeat(database: Database, streams: Collection[int]) -> None
         UPDATE heartbeats SET seen_at = greatest(earlier.seen_at, now())
         FROM earlier WHERE heartbeats.stream = earlier.stream
         """,
-        list(streams),
+        list(set(SLOTS).difference(slots)),
     )
 
 
-async def load(db: Connection | Database, stream: int, since: datetime) -> Uptime:
-    """Has the outages that ended after `since`."""
+async def regroup(db: Connection, before: int, after: int) -> None:
+    """Gives each of `after` streams the outages of all streams from which it takes slots."""
+    await db.execute("SELECT FROM heartbeats ORDER BY stream FOR UPDATE")  # So no outage is added.
+    await db.execute(
+        f"""
+        WITH old AS (DELETE FROM outages RETURNING *), sources AS (
+            SELECT DISTINCT slot % $1 AS stream, slot % $2 AS target
+            FROM generate_series(0, {MAX_STREAMS - 1}) slot
+        )
+        INSERT INTO outages (stream, began_at, ended_at)
+        SELECT target, lower(span), upper(span) FROM (
+            SELECT target, unnest(range_agg(tstzrange(began_at, ended_at))) AS span
+            FROM old JOIN sources USING (stream) GROUP BY target
+        ) merged
+        """,
+        *(before, after),
+    )
+    await db.execute(
+        """
+        INSERT INTO heartbeats
+        SELECT generate_series(0, $2 - 1), min(seen_at) FROM heartbeats WHERE stream < $1
+        ON CONFLICT (stream) DO UPDATE SET seen_at = excluded.seen_at
+        """,
+        *(before, after),
+    )
+
+
+async def load(db: Connection | Database, slot: int, since: datetime) -> Uptime:
+    """Has the outages of the slot's stream that ended after `since`."""
     rows = await db.fetch(
         """
         SELECT seen_at, began_at, ended_at FROM heartbeats
         LEFT JOIN outages ON outages.stream = heartbeats.stream AND ended_at > $2
-        WHERE heartbeats.stream = $1
+        WHERE heartbeats.stream = $1 % (SELECT stream_count())
         """,
-        stream,
+        slot,
         since,
     )
     outages = [(row["began_at"], row["ended_at"]) for row in rows if row["ended_at"]]

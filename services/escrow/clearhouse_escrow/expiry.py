@@ -1,8 +1,9 @@
 """Acts on the escrows whose time has come, also after the service was down."""
 
+import asyncio
 from collections import defaultdict
 
-from clearhouse_contracts.ids import STREAMS, stream_of
+from clearhouse_contracts.ids import MAX_STREAMS, slot_of, stream_of
 from clearhouse_escrow import handlers, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_runtime import uptime
@@ -13,6 +14,8 @@ from clearhouse_runtime.tasks import all_of
 
 INTERVAL_S = 0.5
 _MAX_PER_STREAM = 200
+_MAX_CONCURRENT = 8
+_MAX_PER_SWEEP = _MAX_CONCURRENT * _MAX_PER_STREAM
 
 
 class ExpirySweeper:
@@ -24,21 +27,32 @@ class ExpirySweeper:
         self._fee_schedule = fee_schedule
         self._database = database
         self._transactions = transactions
-        self._batch_sizes = [AdaptiveBatchSize(_MAX_PER_STREAM) for _ in range(STREAMS)]
+        self._batch_sizes = [AdaptiveBatchSize(_MAX_PER_STREAM) for _ in range(MAX_STREAMS)]
+        self._turns = asyncio.Semaphore(_MAX_CONCURRENT)
 
     async def sweep(self) -> bool:
         """Returns whether more may be due. If replicas race, the later one finds nothing to do."""
         by_stream = defaultdict(list)
         all_end = self._fee_schedule.dispute_deadline is not None
-        for escrow_id in await store.find_due(self._database, STREAMS * _MAX_PER_STREAM, all_end):
-            by_stream[stream_of(escrow_id)].append(escrow_id)
-        return any(await all_of([self._expire(stream, due) for stream, due in by_stream.items()]))
+        found = await store.find_due(self._database, _MAX_PER_SWEEP, all_end)
+        streams = self._transactions.streams.count
+        for escrow_id in found:
+            by_stream[stream_of(escrow_id, streams)].append(escrow_id)
+        left = await all_of([self._expire_in_turn(*each, streams) for each in by_stream.items()])
+        return any(left) or len(found) >= _MAX_PER_SWEEP
 
-    async def _expire(self, stream: int, due: list[str]) -> bool:
+    async def _expire_in_turn(self, stream: int, due: list[str], streams: int) -> bool:
+        async with self._turns:
+            return await self._expire(stream, due, streams)
+
+    async def _expire(self, stream: int, due: list[str], streams: int) -> bool:
         batch_size = self._batch_sizes[stream]
         taken = due[: batch_size.size]
+        slots = set(map(slot_of, taken))
         with batch_size.attempt(len(taken)):
-            async with self._transactions.open([stream]) as (db, batch):
+            async with self._transactions.open(slots, and_earlier=True) as (db, batch):
+                if batch.stream_count != streams:
+                    return True  # The escrows may no longer share a stream and its outages.
                 uow = await store.load(db, (), taken, self._fee_schedule, batch.now)
                 starts = (e.deadlines.since for e in uow.escrows.values() if e.deadlines)
                 reachable = await uptime.load(db, stream, min(starts, default=batch.now))

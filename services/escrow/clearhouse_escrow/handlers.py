@@ -9,7 +9,7 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import ledger_pb2, protection, spending_pb2, topics
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import as_dict
-from clearhouse_contracts.ids import is_canonical, stream_of
+from clearhouse_contracts.ids import is_canonical, slot_of
 from clearhouse_escrow import dispatch, documents, messages, orders, spending, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.unit_of_work import SettlementPending, UnitOfWork
@@ -42,8 +42,8 @@ def streams_of(item: Item) -> list[int]:
     if kind := _PROVIDERS_SPENDING.get(item.type):
         command = kind.FromString(item.payload)
         if command.spend.epoch:
-            return [item.stream, stream_of(command.caller.account_id)]
-    return [item.stream]
+            return [slot_of(command.caller.account_id)]
+    return []
 
 
 def apply(uow: UnitOfWork, batch: Batch) -> None:

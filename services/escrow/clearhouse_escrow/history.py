@@ -3,7 +3,7 @@
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import moment
-from clearhouse_contracts.ids import STREAMS, stream_of
+from clearhouse_contracts.ids import slot_of
 from clearhouse_contracts.topics import EventType
 from clearhouse_escrow import checks, handlers, lists, messages, reads, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
@@ -21,7 +21,7 @@ _MILESTONES = [
 _SEARCHED = 500
 """How many of each stream's newest events are looked at, whatever their types."""
 _OF_ALL = f"""
-    SELECT payload FROM generate_series(0, {STREAMS - 1}) AS streams(wanted), LATERAL (
+    SELECT payload FROM generate_series(0, stream_count() - 1) AS streams(wanted), LATERAL (
         SELECT payload, number FROM (
             SELECT payload, number, type FROM events
             WHERE topic = 'clearhouse.escrow.events.v1' AND stream = wanted
@@ -41,7 +41,8 @@ async def export(
 ) -> pb.History:
     """Reads the history, and publishes an event that tells the parties of the export."""
     caller = messages.caller_of(request.caller)
-    async with runtime.transactions.open([stream_of(request.escrow_id)]) as (db, batch):
+    slots = [slot_of(request.escrow_id)]
+    async with runtime.transactions.open(slots, and_earlier=True) as (db, batch):
         uow = await store.load(db, [request.escrow_id], (), fee_schedule, batch.now)
         escrow = uow.find(request.escrow_id)
         checks.require_reader(escrow, caller)

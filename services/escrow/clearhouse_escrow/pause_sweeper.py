@@ -6,7 +6,7 @@ tells the parties, and lets the expiry sweep find the escrows whose clocks run a
 
 from collections import defaultdict
 
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import slot_of, stream_of
 from clearhouse_escrow import handlers, open_escrows, store
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_runtime.database import Database
@@ -29,9 +29,12 @@ async def sweep(database: Database, transactions: Transactions, fee_schedule: Fe
         page = await open_escrows.ids_of(database, account_id, before_id, _PAGE)
         by_stream = defaultdict(list)
         for escrow_id in page:
-            by_stream[stream_of(escrow_id)].append(escrow_id)
-        for stream, escrow_ids in by_stream.items():
-            async with transactions.open([stream]) as (db, batch):
+            by_stream[stream_of(escrow_id, transactions.streams.count)].append(escrow_id)
+        for escrow_ids in by_stream.values():
+            async with transactions.open({*map(slot_of, escrow_ids)}, and_earlier=True) as (
+                db,
+                batch,
+            ):
                 uow = await store.load(db, escrow_ids, (), fee_schedule, batch.now)
                 handlers.emit_pending(uow, batch)
                 store.save(batch.writes, uow)

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import moment, optional
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import slot_of
 from clearhouse_escrow import (
     checks,
     disputes,
@@ -69,7 +69,7 @@ async def currencies(fee_schedule: FeeSchedule, _: pb.ReadCurrencies) -> pb.Curr
 
 async def downtime(database: Database, query: pb.ReadDowntime) -> pb.Downtime:
     since = moment(query.since)
-    up = await uptime.load(database, stream_of(query.escrow_id), since)
+    up = await uptime.load(database, slot_of(query.escrow_id), since)
     suspensions = await standings.of_escrow(database, query.escrow_id)
     lost = pauses.time_lost(up, suspensions, since)
     return pb.Downtime(seconds=lost.total_seconds(), until=up.until)

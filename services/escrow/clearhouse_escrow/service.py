@@ -93,6 +93,7 @@ SERVICE = Service(
     wire,
     takes_commands=True,
     lock_free=True,
+    keeps_uptime=True,
     consumes=[LEDGER_OUTCOMES],
     publishes=[LEDGER_ORDERS, ESCROW_EVENTS, DISPUTES],
 )

@@ -19,7 +19,7 @@ from clearhouse_runtime.processing.transactions import Transactions
 
 async def fence(transactions: Transactions, request: pb.FenceSpending) -> pb.SpendingEpoch:
     """Starts a new epoch for the account."""
-    async with transactions.open([ids.stream_of(request.account_id)]) as (db, batch):
+    async with transactions.open([ids.slot_of(request.account_id)]) as (db, batch):
         # From the clock, so that epochs still rise after this database was restored.
         epoch = await db.fetchval(
             """

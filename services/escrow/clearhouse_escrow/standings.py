@@ -17,7 +17,7 @@ async def set_standing(
     transactions: Transactions, sweeper: Wakeup, request: standing_pb2.SetStanding
 ) -> bus_pb2.Done:
     """Holds every stream, so that no batch which has not seen the change commits after it."""
-    async with transactions.open(range(ids.STREAMS)) as (db, batch):
+    async with transactions.open(ids.SLOTS) as (db, batch):
         is_new = await db.fetchval(
             """
             INSERT INTO standings (account_id, version) VALUES ($1, $2) ON CONFLICT (account_id)

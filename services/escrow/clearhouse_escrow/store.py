@@ -127,7 +127,7 @@ async def find_due(database: Database, limit: int, all_disputes_end: bool) -> li
         UNION ALL
         (SELECT id FROM escrows WHERE due_at <= now() AND due_at <= (
              SELECT seen_at FROM heartbeats
-             WHERE stream = get_byte(uuid_send(id), 15) % {ids.STREAMS}
+             WHERE stream = get_byte(uuid_send(id), 15) % (SELECT stream_count())
          ) AND settling IS NULL AND resolved_at IS NULL ORDER BY due_at LIMIT {limit:d})
         UNION ALL
         (SELECT id FROM escrows WHERE status = 'disputed' AND deadlines IS NULL AND settling IS NULL

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import home_stream
 from clearhouse_ledger.rules import Posting
 
 
@@ -45,7 +45,7 @@ def link(
     """Numbers the postings and hashes them, from the last number and hash of each stream."""
     latest = dict(heads)
     for posting_id, p in posted:
-        stream = stream_of(posting_id)
+        stream = home_stream(posting_id)
         number, previous_hash = latest.get(stream, (0, b""))
         line = Line(
             stream, number + 1, posting_id, p.kind, p.currency, p.amount,

@@ -43,7 +43,7 @@ def postings_for(books: Books, account_id: str, forfeit_promotional: bool) -> li
                 message = f"The account still has {amount} {currency} {advice}."
                 raise Refusal(Code.ACCOUNT_NOT_EMPTY, message, {"currency": currency, name: amount})
         if left:
-            sides = Side(account_id), Side(issuer_for(account_id))
+            sides = Side(account_id), Side(issuer_for(account_id, books.streams))
             postings.append(
                 Posting(Kind.PROMOTIONAL_FORFEIT, currency, left, *sides, promotional=left)
             )

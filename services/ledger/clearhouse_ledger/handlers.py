@@ -8,7 +8,7 @@ from typing import Any
 from google.protobuf.message import Message
 
 from clearhouse_contracts import ledger_pb2 as pb
-from clearhouse_contracts.ids import STREAMS, stream_of
+from clearhouse_contracts.ids import SLOTS, slot_of
 from clearhouse_contracts.topics import BOND_ORDER, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import closing, rules, store, treasury
 from clearhouse_ledger.deposits import handlers as deposits
@@ -52,23 +52,29 @@ def streams_of(item: Item) -> list[int]:
     sees the first.
     """
     if item.type == BOND_ORDER:
-        return [item.stream, stream_of(pb.Order.FromString(item.payload).place_bond.account_id)]
+        return [slot_of(pb.Order.FromString(item.payload).place_bond.account_id)]
     if item.type == pb.TransferFees.DESCRIPTOR.full_name:
-        return list(range(STREAMS))
+        return list(SLOTS)
     if item.type == pb.Deposit.DESCRIPTOR.full_name and (
         reference := pb.Deposit.FromString(item.payload).reference
     ):
-        return [item.stream, zlib.crc32(reference.encode()) % STREAMS]
-    return [item.stream]
+        return [zlib.crc32(reference.encode()) % len(SLOTS)]
+    return []
 
 
 def apply(books: Books, batch: Batch) -> None:
     """Runs the orders and then the commands, with no I/O."""
-    for order in batch.read(LEDGER_ORDERS, pb.Order):
+    books.streams = batch.stream_count
+    for event, order in zip(batch.events, batch.read(LEDGER_ORDERS, pb.Order), strict=True):
         outcome = _execute(books, batch, order)
-        subject = outcome.hold_ids[0]
+        # An outcome has its order's stream and number, even if the account has moved meanwhile.
         batch.emit(
-            LEDGER_OUTCOMES, "ledger.outcome", outcome, key=order.account_id, subject=subject
+            LEDGER_OUTCOMES,
+            "ledger.outcome",
+            outcome,
+            key=order.account_id,
+            subject=outcome.hold_ids[0],
+            in_stream=event.stream,
         )
     for command in batch.commands:
         if (run := _COMMANDS.get(type(command.message))) is None:
@@ -84,20 +90,20 @@ async def _load(db: Connection, batch: Batch) -> tuple[Books, store.Heads]:
     await closing.load(db, records, sent)
     await withdrawals.load(db, records, sent, batch.now)
     accounts = {hold.account_id for order in orders for hold in new_holds(order)}
-    accounts |= {each for message in sent for each in _balances_needed(records, message)}
+    accounts |= {
+        each for message in sent for each in _balances_needed(records, message, batch.stream_count)
+    }
     hold_ids = [each for order in orders for each in settled_hold_ids(order)]
-    streams = set(map(stream_of, [*accounts, *(order.account_id for order in orders)]))
-    streams |= {command.envelope.stream for command in batch.commands}
-    books, heads = await store.load(db, accounts, hold_ids, streams)
+    books, heads = await store.load(db, accounts, hold_ids, batch.held_streams())
     books.deposits, books.records = earlier_deposits, records
     return books, heads
 
 
-def _balances_needed(records: Records, message: Message) -> Sequence[str]:
+def _balances_needed(records: Records, message: Message, streams: int) -> Sequence[str]:
     """The accounts whose balances a command's rule reads."""
     match message:
         case pb.Deposit():
-            return [message.account_id, rules.issuer_for(message.account_id)]
+            return [message.account_id, rules.issuer_for(message.account_id, streams)]
         case pb.ReverseDeposit() if message.deposit_id in records.deposits:
             return [records.deposits[message.deposit_id].account_id]
         case pb.Withdraw() | pb.CloseAccount():
@@ -105,7 +111,7 @@ def _balances_needed(records: Records, message: Message) -> Sequence[str]:
         case pb.WithdrawOnTerms():
             return [message.withdraw.account_id]
         case pb.TransferFees():
-            return [message.account_id, *treasury.ACCOUNTS]
+            return [message.account_id, *treasury.ACCOUNTS[:streams]]
     return []
 
 

@@ -14,7 +14,7 @@ def postings_for(books: Books, order: pb.Order) -> list[Posting] | Shortfall:
     s, account_id = _settlement_of(order), order.account_id
     postings = rules.settle(books, account_id, s.hold_id, s.payee_id, s.paid, s.fee, s.returned)
     for bond in order.settle_with_bonds.bonds:
-        postings += rules.close_bond(books, bond, rules.treasury_for(account_id))
+        postings += rules.close_bond(books, bond, rules.treasury_for(account_id, books.streams))
     return postings
 
 

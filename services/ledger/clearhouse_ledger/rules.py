@@ -15,12 +15,14 @@ from typing import NamedTuple
 
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import STREAMS, stream_of
 from clearhouse_contracts.protection import is_bond
 from clearhouse_ledger.records import Records
 
 MAX_ISSUED = 2**59
-"""Per stream and currency, so that all streams together stay within 64 bits."""
+"""Per currency, in each of the first 8 streams."""
+MAX_ISSUED_LATER = 2**54
+"""In each further stream, so that 256 streams together stay within 64 bits."""
 
 
 class Kind(StrEnum):
@@ -111,6 +113,7 @@ class Books:
     posted: list[tuple[str, Posting]] = field(default_factory=list)
     """The batch's postings, each with its id."""
     records: Records = field(default_factory=Records)
+    streams: int = STREAMS
 
     def withdrawable(self, account_id: str, currency: str) -> int:
         return self.available[account_id, currency] - self.promotional[account_id, currency]
@@ -145,14 +148,14 @@ class Books:
             self.holds[hold.id] = hold
 
 
-def issuer_for(account_id: str) -> str:
+def issuer_for(account_id: str, streams: int = STREAMS) -> str:
     """The account that deposits come from. Each stream has one, so that streams share no row."""
-    return f"00000000-0000-0000-0001-{stream_of(account_id):012x}"
+    return f"00000000-0000-0000-0001-{stream_of(account_id, streams):012x}"
 
 
-def treasury_for(account_id: str) -> str:
+def treasury_for(account_id: str, streams: int = STREAMS) -> str:
     """The account that collects fees. Each stream has one."""
-    return f"00000000-0000-0000-0002-{stream_of(account_id):012x}"
+    return f"00000000-0000-0000-0002-{stream_of(account_id, streams):012x}"
 
 
 def require_open(books: Books, account_id: str) -> None:
@@ -174,8 +177,9 @@ def deposit(
             )
         return earlier
     require_open(books, account_id)
-    issuer = issuer_for(account_id)
-    if amount < 1 or amount - books.available[issuer, currency] > MAX_ISSUED:
+    issuer = issuer_for(account_id, books.streams)
+    most = MAX_ISSUED if stream_of(account_id, books.streams) < STREAMS else MAX_ISSUED_LATER
+    if amount < 1 or amount - books.available[issuer, currency] > most:
         raise Refusal(Code.INVALID_AMOUNT, f"The exchange cannot issue {amount} {currency}.")
     promotional = amount if kind is Kind.MINT else 0
     sides = Side(issuer), Side(account_id)
@@ -208,7 +212,7 @@ def place(books: Books, holds: Sequence[Hold]) -> list[Posting] | Shortfall:
 def settle(
     books: Books, account_id: str, hold_id: str, payee_id: str, paid: int, fee: int, returned: int
 ) -> list[Posting]:
-    return _settle(_open_hold(books, account_id, hold_id), payee_id, paid, fee, returned)
+    return _settle(books, _open_hold(books, account_id, hold_id), payee_id, paid, fee, returned)
 
 
 def pay(books: Books, hold: Hold, payee_id: str, fee: int) -> list[Posting] | Shortfall:
@@ -217,7 +221,7 @@ def pay(books: Books, hold: Hold, payee_id: str, fee: int) -> list[Posting] | Sh
     if isinstance(placed, Shortfall):
         return placed
     held = hold._replace(promotional=placed[0].promotional)
-    return placed + _settle(held, payee_id, hold.remaining - fee, fee, 0)
+    return placed + _settle(books, held, payee_id, hold.remaining - fee, fee, 0)
 
 
 def close_bond(books: Books, order: pb.Order.CloseBond, treasury_id: str) -> list[Posting]:
@@ -235,12 +239,14 @@ def close_bond(books: Books, order: pb.Order.CloseBond, treasury_id: str) -> lis
     )
 
 
-def _settle(hold: Hold, payee_id: str, paid: int, fee: int, returned: int) -> list[Posting]:
+def _settle(
+    books: Books, hold: Hold, payee_id: str, paid: int, fee: int, returned: int
+) -> list[Posting]:
     in_full = paid + fee == hold.remaining
     return _take(
         hold,
         (Kind.RELEASE if in_full else Kind.PARTIAL_RELEASE, paid, payee_id),
-        (Kind.FEE, fee, treasury_for(hold.account_id)),
+        (Kind.FEE, fee, treasury_for(hold.account_id, books.streams)),
         (Kind.REFUND, returned, hold.account_id),
     )
 

@@ -2,12 +2,13 @@
 
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.ids import STREAMS
+from clearhouse_contracts.ids import MAX_STREAMS, SLOTS
 from clearhouse_ledger.rules import Books, Kind, Posting, Side, require_open, treasury_for
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Database
 
-ACCOUNTS = [treasury_for(f"{stream:02x}") for stream in range(STREAMS)]
+ACCOUNTS = [treasury_for(f"{slot:02x}", MAX_STREAMS) for slot in SLOTS]
+"""Those of all streams that there can be. The ones beyond the last stream are empty."""
 
 
 def transfer(books: Books, batch: Batch, command: pb.TransferFees) -> pb.FeesTransferred:
@@ -39,7 +40,7 @@ def postings_for(books: Books, account_id: str, currency: str, amount: int) -> l
             {"currency": currency, "needed": amount, "available": collected},
         )
     real = min(amount, sum(books.withdrawable(each, currency) for each in ACCOUNTS))
-    nearest = treasury_for(account_id)
+    nearest = treasury_for(account_id, books.streams)
     postings = []
     real_left, promotional_left = real, amount - real
     for source in sorted(ACCOUNTS, key=lambda each: each != nearest):

@@ -2,7 +2,7 @@
 
 from clearhouse_contracts import bus_pb2, standing_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import slot_of
 from clearhouse_contracts.topics import WorkEventType
 from clearhouse_marketplace.registry import standings
 from clearhouse_marketplace.registry import store as registry
@@ -47,15 +47,15 @@ async def erase(runtime: Runtime, request: pb.EraseProvider) -> bus_pb2.Done:
         pass
     async with runtime.database.transaction() as db:
         bids = await store.find_standing_bids(db, request.account_id)
-    for stream in sorted({stream_of(bid.work_id) for bid in bids}):
-        async with runtime.transactions.open([stream]) as (db, _):
-            await _withdraw(db, [bid for bid in bids if stream_of(bid.work_id) == stream])
+    for slot in sorted({slot_of(bid.work_id) for bid in bids}):
+        async with runtime.transactions.open([slot]) as (db, _):
+            await _withdraw(db, [bid for bid in bids if slot_of(bid.work_id) == slot])
     return bus_pb2.Done()
 
 
 async def _cancel_some_work(runtime: Runtime, consumer_id: str) -> bool:
     """Returns whether there may be more."""
-    async with runtime.transactions.open([stream_of(consumer_id)]) as (db, batch):
+    async with runtime.transactions.open([slot_of(consumer_id)], and_earlier=True) as (db, batch):
         posted = await store.find_open(db, consumer_id, _PER_TRANSACTION)
         bids = await store.load_bids(db, [work.id for work in posted])
         cancelled = [rules.cancel(work, bus_pb2.Caller(account_id=consumer_id)) for work in posted]

@@ -5,7 +5,7 @@ from functools import partial
 
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.bus_pb2 import FindIds
-from clearhouse_contracts.ids import STREAMS
+from clearhouse_contracts.ids import SLOTS
 from clearhouse_contracts.standing_pb2 import ReadSuspended, SetStanding
 from clearhouse_contracts.topics import ESCROW_EVENTS, WORK_EVENTS
 from clearhouse_marketplace import accounts, handlers
@@ -61,7 +61,7 @@ def wire(runtime: Runtime, settings: MarketplaceSettings) -> Wiring:
         },
         jobs=[
             repeat(partial(contracts.sweep, runtime), contracts.INTERVAL_S),
-            repeat(partial(uptime.record_heartbeat, database, range(STREAMS)), _HEARTBEAT_S),
+            repeat(partial(uptime.record_heartbeat, database, SLOTS), _HEARTBEAT_S),
             repeat(partial(trust.copy_changes, runtime), trust.INTERVAL_S),
             repeat(onboarding.refresh_due, min(settings.card_refresh_seconds, 5)),
             repeat(onboarding.reindex_outdated, _REINDEX_S),
@@ -78,5 +78,6 @@ SERVICE = Service(
     consumes=[ESCROW_EVENTS],
     publishes=[WORK_EVENTS],
     linger_s=0.1,
+    keeps_uptime=True,
     encrypted=[EncryptedColumn("providers", "sealed_registration")],
 )

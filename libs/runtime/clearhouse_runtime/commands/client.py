@@ -10,7 +10,7 @@ from google.protobuf.message import DecodeError, Message
 
 from clearhouse_contracts import bus_pb2, topics
 from clearhouse_contracts.errors import unavailable, value_of
-from clearhouse_contracts.ids import STREAMS, stream_of
+from clearhouse_contracts.ids import slot_of
 from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.kafka.broker import Broker
 from clearhouse_runtime.kafka.consumer import Consumer
@@ -33,7 +33,7 @@ class CommandClient:
 
     def __init__(self, broker: Broker, producer: Producer) -> None:
         self._producer = producer
-        self._partition = random.randrange(STREAMS)
+        self._partition = random.randrange(broker.streams)
         self.replies = Consumer(broker, [topics.REPLIES], self._assignment)
         self._waiting: dict[tuple[str, bytes], list[asyncio.Future[bus_pb2.Result]]] = {}
 
@@ -49,7 +49,7 @@ class CommandClient:
         owner's refusal, or UNAVAILABLE after `DEADLINE_S`.
         """
         type, payload = message.DESCRIPTOR.full_name, message.SerializeToString()
-        command = _envelope(type, payload, identity, about, self._partition)
+        command = _envelope(type, payload, identity, about, self._producer.streams, self._partition)
         return answer.FromString(value_of(await self._request_reply(owner, command)))
 
     async def _assignment(self) -> list[int]:
@@ -102,7 +102,7 @@ def post(
     producer: Producer, owner: str, type: str, payload: bytes, *, identity: Identity, about: str
 ) -> None:
     """Sends a command once, for a sender that learns the outcome from events and repeats it."""
-    command = _envelope(type, payload, identity, about, reply_partition=0)
+    command = _envelope(type, payload, identity, about, producer.streams, reply_partition=0)
     producer.post(
         topics.commands_for(owner).name, command.stream, Record(command.SerializeToString())
     )
@@ -113,21 +113,24 @@ def post_heartbeats(producer: Producer, owner: str) -> None:
 
     It has no deadline, so a replica that knows no heartbeats drops it as an expired command.
     """
-    for stream in range(STREAMS):
-        heartbeat = bus_pb2.Command(type=HEARTBEAT, stream=stream)
+    payload = bus_pb2.Heartbeat(streams=producer.streams).SerializeToString()
+    for stream in range(producer.streams):
+        heartbeat = bus_pb2.Command(type=HEARTBEAT, stream=stream, slot=stream, payload=payload)
         producer.post(
             topics.commands_for(owner).name, stream, Record(heartbeat.SerializeToString())
         )
 
 
 def _envelope(
-    type: str, payload: bytes, identity: Identity, about: str, reply_partition: int
+    type: str, payload: bytes, identity: Identity, about: str, streams: int, reply_partition: int
 ) -> bus_pb2.Command:
+    slot = slot_of(about)
     command = bus_pb2.Command(
         id=identity.id,
         fingerprint=identity.fingerprint,
         keep_seconds=identity.keep_s,
-        stream=stream_of(about),
+        stream=slot % streams,
+        slot=slot,
         reply_partition=reply_partition,
         type=type,
         payload=payload,

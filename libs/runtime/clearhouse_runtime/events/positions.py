@@ -7,16 +7,17 @@ lock the rows first, or lock nothing and check, as it writes, that their version
 import time
 from collections import deque
 from collections.abc import Collection, Mapping
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+from clearhouse_contracts.ids import STREAMS
 from clearhouse_runtime.database import Connection, Row, by_column
 from clearhouse_runtime.events.chain import Position, StreamId
 from clearhouse_runtime.writes import Writes
 
 _READ = """
     SELECT *, clock_timestamp() FROM (
-        SELECT topic, stream, number, hash, xmin FROM positions
+        SELECT topic, stream, number, hash, xmin, streams FROM positions
         WHERE stream = ANY($1::smallint[]) ORDER BY stream, topic {}
     ) found
 """
@@ -32,6 +33,8 @@ class StreamState(NamedTuple):
     now: datetime
     positions: dict[StreamId, Position]
     versions: dict[StreamId, int]
+    stream_count: int = STREAMS
+    """How many streams the rows say that there are."""
 
 
 async def lock(db: Connection, streams: Collection[int]) -> StreamState:
@@ -73,14 +76,15 @@ def move(
     busy = {stream for _, stream in moved}
     one_of_each = {each.stream: each for each in state.positions if each.stream not in busy}
     written = {each: state.positions[each] for each in one_of_each.values()} | dict(moved)
+    # Not `AS new(...)`: by that, the trigger `knows_eight_streams` tells an earlier release.
     writes.add(
         "moved",
         """
-        UPDATE positions SET number = new.number, hash = new.hash,
-            stopped_because = CASE WHEN positions.number = new.number THEN stopped_because END
+        UPDATE positions SET number = next.number, hash = next.hash,
+            stopped_because = CASE WHEN positions.number = next.number THEN stopped_because END
         FROM unnest($1::text[], $2::smallint[], $3::bigint[], $4::bytea[])
-            AS new(topic, stream, number, hash)
-        WHERE positions.stream = new.stream AND positions.topic = new.topic
+            AS next(topic, stream, number, hash)
+        WHERE positions.stream = next.stream AND positions.topic = next.topic
         """,
         *by_column(((*stream, *position) for stream, position in written.items()), 4),
     )
@@ -94,6 +98,7 @@ class PositionCache:
         self._positions: dict[StreamId, Position] = {}
         self._versions: dict[StreamId, int] = {}
         self._known: set[int] = set()
+        self._stream_count = STREAMS
         self._readings: deque[tuple[datetime, float]] = deque(maxlen=_CLOCK_READINGS)
 
     def take(self, streams: Collection[int]) -> StreamState | None:
@@ -111,11 +116,14 @@ class PositionCache:
             self._database_time(now_s),
             {each: self._positions[each] for each in own},
             {each: self._versions[each] for each in own},
+            self._stream_count,
         )
 
     def put(
         self, state: StreamState, written: Mapping[StreamId, Position], version: int, at: datetime
     ) -> None:
+        if state.stream_count != self._stream_count:
+            self._known, self._stream_count = set(), state.stream_count
         self._positions |= state.positions | dict(written)
         self._versions |= state.versions | dict.fromkeys(written, version)
         self._known.update(stream for _, stream in state.positions)
@@ -138,9 +146,12 @@ class PositionCache:
 
 
 def _state_of(rows: list[Row]) -> StreamState:
+    if not rows:  # A failover has lost a widening.
+        return StreamState(datetime.now(UTC), {}, {}, 0)
     found = {StreamId(row[0], row[1]): row for row in rows}
     return StreamState(
-        rows[-1][5],
+        rows[-1][6],
         {each: Position(row[2], row[3]) for each, row in found.items()},
         {each: row[4] for each, row in found.items()},
+        rows[0][5],
     )

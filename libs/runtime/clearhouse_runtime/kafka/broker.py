@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
@@ -39,10 +39,19 @@ _ADMIN_TIMEOUT_S = 30
 class Broker:
     """Each failure of its methods is a `KafkaFailure`."""
 
-    def __init__(self, service: str, settings: KafkaSettings) -> None:
+    def __init__(
+        self, service: str, settings: KafkaSettings, streams: Callable[[], int] | None = None
+    ) -> None:
+        """`streams` returns the stored number of streams, which overrides the setting."""
+        self._streams = streams or (lambda: settings.streams)
         self.connector = Connector(service, settings)
         self._settings = settings
         self._checked: set[str] = set()
+
+    @property
+    def streams(self) -> int:
+        """How many partitions each topic needs."""
+        return self._streams()
 
     def metadata_client(self) -> MetadataClient:
         addresses = [broker_addresses.address_of(each) for each in self._settings.kafka]
@@ -52,15 +61,17 @@ class Broker:
         with contextlib.closing(self.metadata_client()) as metadata:
             return await metadata.ask(None)
 
-    async def ensure_topics(self, topics: Sequence[Topic]) -> None:
-        """Creates the missing topics, and warns once of what is wrong with the others."""
-        found = await self.describe()
+    async def ensure_topics(self, topics: Sequence[Topic], *, repair: bool = True) -> None:
+        """Creates missing topics and partitions, and warns once of what else is wrong."""
+        found, streams = await self.describe(), self.streams
         existing = [topic for topic in topics if found.replicas_of(topic.name)]
-        if lacking := [topic for topic in topics if len(found.replicas_of(topic.name)) < STREAMS]:
+        if lacking := [topic for topic in topics if len(found.replicas_of(topic.name)) < streams]:
             async with self._admin(found) as admin:
                 for topic in lacking:
                     if topic in existing:
-                        await self._widen(admin, topic, min(found.replicas_of(topic.name)))
+                        await self._widen(
+                            admin, topic, found.replicas_of(topic.name), repair=repair
+                        )
                     else:
                         await self._create(admin, topic)
         if unchecked := [topic for topic in existing if topic.name not in self._checked]:
@@ -115,7 +126,7 @@ class Broker:
         """Creates it with as many replicas as the cluster grants, which counts dead brokers too."""
         for replication in range(self._settings.kafka_replication, 0, -1):
             settings = self._settings_for(topic, replication)
-            code, reason = await _create_topic(admin, topic, replication, settings)
+            code, reason = await _create_topic(admin, topic, self.streams, replication, settings)
             if code in (InvalidConfigurationError.errno, PolicyViolationError.errno):
                 # Hosted clusters keep some settings to themselves.
                 log.warning(
@@ -123,7 +134,9 @@ class Broker:
                     extra={"topic": topic.name, "cause": reason},
                 )
                 retention = {"retention.ms": settings["retention.ms"]}
-                code, reason = await _create_topic(admin, topic, replication, retention)
+                code, reason = await _create_topic(
+                    admin, topic, self.streams, replication, retention
+                )
             if code != InvalidReplicationFactorError.errno:
                 break
         if code == TopicAuthorizationFailedError.errno:
@@ -132,15 +145,19 @@ class Broker:
         if code and code != TopicAlreadyExistsError.errno:
             raise topic_failure(code, topic.name, reason)
 
-    async def _widen(self, admin: AIOKafkaAdminClient, topic: Topic, replication: int) -> None:
-        """Repairs, as far as it can, a topic that the broker created with its own defaults."""
-        settings = self._settings_for(topic, replication)
-        await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic.name, settings)])
+    async def _widen(
+        self, admin: AIOKafkaAdminClient, topic: Topic, replicas: list[int], *, repair: bool
+    ) -> None:
+        """Adds partitions, and repairs a topic that the broker created with its own defaults."""
+        if repair and len(replicas) < STREAMS:
+            settings = self._settings_for(topic, min(replicas))
+            resource = ConfigResource(ConfigResourceType.TOPIC, topic.name, settings)
+            await admin.alter_configs([resource])
         try:
             with contextlib.suppress(InvalidPartitionsError):  # Another replica was first.
-                await admin.create_partitions({topic.name: NewPartitions(STREAMS)})
+                await admin.create_partitions({topic.name: NewPartitions(self.streams)})
         except TopicAuthorizationFailedError:
-            cause = f"{topic.name} needs {STREAMS} partitions, and this user may not add any"
+            cause = f"{topic.name} needs {self.streams} partitions, and this user may not add any"
             raise KafkaFailure(cause, retriable=False) from None
 
     def _settings_for(self, topic: Topic, replication: int) -> dict[str, str]:
@@ -153,10 +170,14 @@ class Broker:
 
 
 async def _create_topic(
-    admin: AIOKafkaAdminClient, topic: Topic, replication: int, settings: dict[str, str]
+    admin: AIOKafkaAdminClient,
+    topic: Topic,
+    partitions: int,
+    replication: int,
+    settings: dict[str, str],
 ) -> tuple[int, Any]:
     """Returns the broker's error code, and its reason if it gave one."""
-    new = NewTopic(topic.name, STREAMS, replication, topic_configs=settings)
+    new = NewTopic(topic.name, partitions, replication, topic_configs=settings)
     ((_, code, *reason),) = (await admin.create_topics([new])).topic_errors
     return code, next(iter(reason), None)
 

@@ -77,19 +77,20 @@ class Consumer:
     async def _read_until_failure(self, leaders: Leaders, handle: Handle) -> None:
         fetcher = Fetcher(leaders)
         self._active_at = time.monotonic()
-        async with running(self._keep_assigned(fetcher)):
+        async with running(self._keep_assigned(leaders, fetcher)):
             await leaders.run(partial(self._read, leaders, fetcher, handle), self._reassigned.set)
 
-    async def _keep_assigned(self, fetcher: Fetcher) -> None:
+    async def _keep_assigned(self, leaders: Leaders, fetcher: Fetcher) -> None:
         leaderless = FailureLog(_CANNOT_READ)
         while True:
             async with self._handler_lock:  # So a handler that hangs shows as `stuck`.
                 self._looped_at = time.monotonic()
                 with contextlib.suppress(Refusal):  # Without the database, keep the partitions.
                     numbers = await self._assignment()
-                    fetcher.assign([(each.name, n) for each in self._topics for n in numbers])
+                    wanted = ((each.name, n) for each in self._topics for n in numbers)
+                    fetcher.assign(partitions := list(filter(leaders.knows, wanted)))
                     self._reassigned.set()
-                    if not numbers:
+                    if not partitions:
                         self._fetched_at = time.monotonic()  # A spare replica has nothing to fetch.
             if None in fetcher.nodes():
                 leaderless.failed(KafkaFailure("a partition has no leader"))

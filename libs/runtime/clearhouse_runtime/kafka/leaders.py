@@ -11,7 +11,7 @@ import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Mapping, Sequence
 from typing import Any, NoReturn, Self
 
-from clearhouse_contracts.ids import STREAMS
+from clearhouse_contracts.ids import MAX_STREAMS
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.kafka.broker import Broker
 from clearhouse_runtime.kafka.connection import Connection
@@ -35,7 +35,7 @@ class Leaders:
         self._broker = broker
         self._metadata = metadata
         self._names = [topic.name for topic in topics]
-        self._partitions = [(name, number) for name in self._names for number in range(STREAMS)]
+        self._partitions: set[Partition] = set()
         self._nodes: dict[Partition, int | None] = {}
         self._connections: dict[int, Connection] = {}
         self._busy_since: dict[int, float] = {}
@@ -57,6 +57,10 @@ class Leaders:
     def node(self, partition: Partition) -> int | None:
         """Returns the id of the partition's leader, or None while it has none."""
         return self._nodes.get(partition)
+
+    def knows(self, partition: Partition) -> bool:
+        """Whether the partition exists. One that is added shows within a few seconds."""
+        return partition in self._partitions
 
     def leads(self, node: int) -> bool:
         return node in self._nodes.values()
@@ -148,8 +152,11 @@ class Leaders:
             await asyncio.sleep(_RETRY_PAUSE_S)
 
     def _learn(self, found: ClusterInfo) -> None:
-        if lacking := [each for each in self._partitions if each not in found.partitions]:
-            raise KafkaFailure(f"the topic {lacking[0][0]} is gone, or hidden by an ACL")
+        last = self._broker.streams - 1
+        if lacking := [name for name in self._names if (name, last) not in found.partitions]:
+            raise KafkaFailure(f"the topic {lacking[0]} is gone, or hidden by an ACL")
+        self._partitions = {each for each in found.partitions if each[1] < MAX_STREAMS}
+        self._nodes = {}
         for partition in self._partitions:
             node = found.partitions[partition].leader
             self._nodes[partition] = node if node in found.brokers else None

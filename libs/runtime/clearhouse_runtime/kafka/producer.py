@@ -62,6 +62,10 @@ class Producer:
         self._posted = asyncio.Event()
         self._emptied = asyncio.Event()
 
+    @property
+    def streams(self) -> int:
+        return self._broker.streams
+
     def post(self, topic: str, partition: int, record: Record) -> bool:
         """Buffers a record without waiting. Returns False, and drops it, if the buffer is full."""
         if self._buffered_bytes + len(record.value) > MAX_BUFFERED_BYTES:

@@ -9,6 +9,7 @@ from clearhouse_runtime.database import Database
 from clearhouse_runtime.events import store
 from clearhouse_runtime.events.chain import StreamId
 from clearhouse_runtime.reads.client import Reader
+from clearhouse_runtime.streams import Streams
 from clearhouse_runtime.tasks import Wakeup, repeat
 from clearhouse_runtime.telemetry.metrics import CONSUMER_LAG
 
@@ -25,7 +26,9 @@ class CatchUp:
         database: Database,
         reader: Reader,
         apply: Callable[[Sequence[bus_pb2.Event]], Awaitable[None]],
+        streams: Streams,
     ) -> None:
+        self._streams = streams
         self._topic = topic
         self._database = database
         self._reader = reader
@@ -63,9 +66,12 @@ class CatchUp:
         query = bus_pb2.ReadHeads(topic=self._topic.name)
         # Ours first: the owner's can only have grown since.
         ours = await self._positions()
+        heads = (await self._reader.ask(self._topic.owner, query, bus_pb2.Heads)).heads
+        if len(heads) > len(ours):
+            await self._streams.widen(len(heads))
         numbers = {}
-        for head in (await self._reader.ask(self._topic.owner, query, bus_pb2.Heads)).heads:
-            own = ours[head.stream]
+        for head in heads:
+            own = ours.get(head.stream) or bus_pb2.Heads.Head(stream=head.stream)
             if own.number < head.number or own == head:
                 numbers[head.stream] = own.number, head.number
             else:

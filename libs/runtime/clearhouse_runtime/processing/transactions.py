@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Collection, Iterable
 from datetime import UTC, datetime
 
 from clearhouse_contracts import topics
+from clearhouse_contracts.errors import unavailable
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.commands import dead_letters
 from clearhouse_runtime.commands import store as command_store
@@ -15,45 +16,68 @@ from clearhouse_runtime.events.chain import Position, StreamId
 from clearhouse_runtime.events.positions import StreamState
 from clearhouse_runtime.events.publisher import Publisher
 from clearhouse_runtime.kafka.producer import Producer, Record
+from clearhouse_runtime.streams import Streams
 from clearhouse_runtime.telemetry import traces
 
 _Saved = tuple[dict[StreamId, Position], list[Row]]
 
 
 class Transactions:
-    def __init__(self, database: Database, producer: Producer, publisher: Publisher) -> None:
+    def __init__(
+        self, database: Database, producer: Producer, publisher: Publisher, streams: Streams
+    ) -> None:
+        self.streams = streams
         self._database = database
         self._producer = producer
         self._publisher = publisher
         self._cache = positions.PositionCache()
 
     @contextlib.asynccontextmanager
-    async def open(self, streams: Collection[int]) -> AsyncIterator[tuple[Connection, Batch]]:
-        """Opens a batch under lock: within the block, no other batch writes in these streams."""
-        async with self._database.transaction() as db:
-            state = (
-                await positions.lock(db, streams)
-                if streams
-                else StreamState(datetime.now(UTC), {}, {})
-            )
-            batch = Batch(state.now, state.positions)
-            batch.trace = traces.current()
-            yield db, batch
-            batch.writes.add("alone", "SELECT")
-            saved = await _save(db, batch, state)
-        self._after_commit(batch, state, saved)
+    async def open(
+        self, slots: Collection[int], *, and_earlier: bool = False
+    ) -> AsyncIterator[tuple[Connection, Batch]]:
+        """Opens a batch under lock: within the block, no other writes in the slots' streams.
+
+        A stream's number is also one of its slots. With `and_earlier`, the batch also holds the
+        streams that the slots had before each widening, where older escrows' events go.
+        """
+        for _ in range(2):
+            counts, streams = self.streams.counts, self.streams.of(slots, and_earlier=and_earlier)
+            async with self._database.transaction() as db:
+                state = (
+                    await positions.lock(db, streams)
+                    if streams
+                    else StreamState(datetime.now(UTC), {}, {}, counts[-1])
+                )
+                if state.stream_count != counts[-1]:
+                    await self.streams.refresh(db)
+                    continue
+                batch = Batch(state.now, state.positions, counts)
+                batch.trace = traces.current()
+                yield db, batch
+                batch.writes.add("alone", "SELECT")
+                saved = await _save(db, batch, state)
+            self._after_commit(batch, state, saved)
+            return
+        raise unavailable("The number of streams is changing")
 
     @contextlib.asynccontextmanager
-    async def attempt(self, streams: Collection[int]) -> AsyncIterator[tuple[Connection, Batch]]:
+    async def attempt(
+        self, slots: Collection[int], *, and_earlier: bool = False
+    ) -> AsyncIterator[tuple[Connection, Batch]]:
         """Opens a batch without locks. It fails, and writes nothing, if another writes meanwhile.
 
         `db` is for reading only. The batch's writes run as one statement when the block ends.
         """
+        counts, streams = self.streams.counts, self.streams.of(slots, and_earlier=and_earlier)
         async with self._database.connection() as db:
+            # A widening gives every row a new version, so no batch is saved on older cached rows.
             if (state := self._cache.take(streams)) is None:
                 state = await positions.read(db, streams)
                 self._cache.note_time(state.now)
-            batch = Batch(state.now, state.positions)
+            if state.stream_count != counts[-1]:
+                raise LookupError("the number of streams has changed")
+            batch = Batch(state.now, state.positions, counts)
             yield db, batch
             if not (batch.moved or batch.results):
                 return

@@ -4,12 +4,13 @@ from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import unavailable
 from clearhouse_runtime.commands import store
 from clearhouse_runtime.commands.identity import KEYED_KEEP_S
+from clearhouse_runtime.processing.slots import slots_of
 from clearhouse_runtime.processing.transactions import Transactions
 
 
 async def void(transactions: Transactions, asked: bus_pb2.VoidCommand) -> bus_pb2.Result:
     """Returns the command's result. If it has not run, stores the refusal so that it never can."""
-    async with transactions.open([asked.stream]) as (db, _):
+    async with transactions.open(slots_of(asked)) as (db, _):
         await db.execute(
             """
             INSERT INTO commands (id, fingerprint, reply_partition, result, expires_at)

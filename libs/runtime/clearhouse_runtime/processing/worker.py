@@ -6,8 +6,8 @@ from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, 
 
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Code, Refusal, unavailable
-from clearhouse_contracts.ids import STREAMS
-from clearhouse_runtime.batch import Batch
+from clearhouse_contracts.ids import MAX_STREAMS, STREAMS
+from clearhouse_runtime.batch import Batch, StreamNotHeld
 from clearhouse_runtime.commands.client import HEARTBEAT
 from clearhouse_runtime.commands.store import reply_to
 from clearhouse_runtime.commands.triage import triage
@@ -19,6 +19,7 @@ from clearhouse_runtime.kafka.fetcher import Received
 from clearhouse_runtime.processing.batch_size import AdaptiveBatchSize
 from clearhouse_runtime.processing.batch_spans import BatchSpans
 from clearhouse_runtime.processing.catch_up import CatchUp
+from clearhouse_runtime.processing.slots import slots_of, slots_reached_by
 from clearhouse_runtime.processing.transactions import Transactions
 from clearhouse_runtime.tasks import Wakeup, repeat
 from clearhouse_runtime.telemetry.metrics import BATCH_ITEMS
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 Handler = Callable[[Connection, Batch], Awaitable[None]]
 Item = bus_pb2.Command | bus_pb2.Event
 StreamsOf = Callable[[Item], Iterable[int]]
+"""Returns the slots whose streams a batch must hold for an item, beside the item's own."""
 OnHeartbeat = Callable[[Collection[int]], Awaitable[None]]
 
 _MAX_BATCH_BYTES = 2**18
@@ -47,7 +49,7 @@ class Worker:
         streams_of: StreamsOf | None = None,
         on_heartbeat: OnHeartbeat | None = None,
     ) -> None:
-        self._streams_of = streams_of or (lambda item: (item.stream,))
+        self._streams_of = streams_of or (lambda _: ())
         self._on_heartbeat = on_heartbeat
         self._lock_free = lock_free
         self._catch_ups = catch_ups
@@ -67,7 +69,7 @@ class Worker:
             except Exception as error:
                 log.error("Set aside a malformed record", extra={"topic": record.topic})
                 await self._transactions.dead_letter(record.value or b"", error)
-        heartbeats = {item.stream for item in items if item.type == HEARTBEAT}
+        heartbeats = slots_reached_by(item for item in items if item.type == HEARTBEAT)
         try:
             await self.process([item for item in items if item.type != HEARTBEAT])
             # Last, so that every command that came before a heartbeat has had its turn.
@@ -123,16 +125,23 @@ class Worker:
     def _decode(self, record: Received) -> Item:
         is_event = record.topic in self._catch_ups
         item = from_record(record) if is_event else bus_pb2.Command.FromString(record.value or b"")
-        if item.stream >= STREAMS:
+        has_slot = isinstance(item, bus_pb2.Event) or item.HasField("slot")
+        if item.stream >= (MAX_STREAMS if has_slot else STREAMS):
             raise ValueError(f"there is no stream {item.stream}")
         return item
 
     async def _run_batch(self, items: Sequence[Item], *, locked: bool) -> None:
+        try:
+            await self._run_holding(items, locked, and_earlier=False)
+        except StreamNotHeld:  # It has changed something that is older than a widening.
+            await self._run_holding(items, locked, and_earlier=True)
+
+    async def _run_holding(self, items: Sequence[Item], locked: bool, *, and_earlier: bool) -> None:
         commands = [item for item in items if isinstance(item, bus_pb2.Command)]
         events = [item for item in items if isinstance(item, bus_pb2.Event)]
         begin = self._transactions.open if locked else self._transactions.attempt
-        streams = {stream for item in items for stream in self._streams_of(item)}
-        async with BatchSpans() as spans, begin(streams) as (db, batch):
+        slots = {slot for item in items for slot in (*slots_of(item), *self._streams_of(item))}
+        async with BatchSpans() as spans, begin(slots, and_earlier=and_earlier) as (db, batch):
             classified = [(event, batch.admit_event(event)) for event in events]
             if not locked and len(batch.events) < len(events):
                 raise LookupError("an event is not the next, or the positions have moved")
@@ -170,7 +179,7 @@ class Worker:
         fields = {"request_id": item.request_id, "trace_id": item.trace[3:35] or None}
         log.error("A command failed", exc_info=error, extra=fields)
         await self._transactions.dead_letter(item.SerializeToString(), error)
-        if item.reply_partition < STREAMS:
+        if item.reply_partition < MAX_STREAMS:
             result = unavailable("The exchange could not run this request").as_result()
             self._transactions.reply([reply_to(item, result)])
 

@@ -153,7 +153,7 @@ class Call(Request):
     ) -> Model:
         """Changes the gateway's own data, or repeats the first answer for this Idempotency-Key.
 
-        The effect holds `streams`, and may emit events in them.
+        The effect holds the streams of the slots in `streams`, and may emit events in them.
         """
 
         async def run(db: Connection, batch: Batch) -> bytes:

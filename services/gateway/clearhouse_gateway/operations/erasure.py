@@ -1,7 +1,7 @@
 """Ends a closed account's tokens, and erases its personal details in every service."""
 
 from clearhouse_contracts import bus_pb2
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import slot_of
 from clearhouse_contracts.marketplace_pb2 import EraseProvider
 from clearhouse_contracts.webhooks_pb2 import EraseEndpoint
 from clearhouse_gateway.accounts import personal_details
@@ -26,7 +26,7 @@ async def erase(gateway: Gateway, account_id: str) -> None:
 async def _erase_here(gateway: Gateway, account_id: str) -> None:
     account = await gateway.accounts.submit(account_id)
     assert account is not None
-    async with gateway.runtime.transactions.open([stream_of(account_id)]) as (db, batch):
+    async with gateway.runtime.transactions.open([slot_of(account_id)]) as (db, batch):
         await personal_details.erase_account(db, account_id)
         by = AccountKey(account, key_id="")
         await token_revocation.revoke_all(db, batch, account_id, by, "The account was closed")

@@ -58,7 +58,7 @@ async def store(call: Call, grant: Grant, answer: Model) -> Model:
         await register(db, batch)
         return answer
 
-    return await call.run_once(type(answer), effect, [registration.stream_for(grant)])
+    return await call.run_once(type(answer), effect, [registration.slot_for(grant)])
 
 
 async def _require_still_enabled(db: Connection, caller: Principal) -> None:

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from clearhouse_contracts import tokens_pb2
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.ids import OPERATOR, STREAMS
+from clearhouse_contracts.ids import OPERATOR, SLOTS
 from clearhouse_contracts.topics import TOKEN_EVENTS, TOKEN_REVOKED
 from clearhouse_gateway.accounts.rules import Account
 from clearhouse_gateway.auth import access
@@ -53,7 +53,7 @@ async def revoke_named(call: Call, jti: str, reason: str | None) -> EndedToken:
         return EndedToken(jti=jti, known=True, descendants=ended)
 
     # With every stream held, no child can be stored during the revocation and escape it.
-    return await call.change_authority(EndedToken, end, jti, range(STREAMS))
+    return await call.change_authority(EndedToken, end, jti, SLOTS)
 
 
 def controlled_by(principal: Principal, grants: Sequence[Grant]) -> list[Grant]:

@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import replace
 
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import slot_of
 from clearhouse_gateway.accounts import store as accounts
 from clearhouse_gateway.accounts.rules import require_open
 from clearhouse_gateway.tokens import agent_bans, delegation, store, usage
@@ -15,9 +15,9 @@ from clearhouse_runtime.database import Connection, Database
 from clearhouse_runtime.service import Runtime
 
 
-def stream_for(grant: Grant) -> int:
+def slot_for(grant: Grant) -> int:
     """An account's tokens share one stream, so no two are allocated the same budget at once."""
-    return stream_of(grant.account_id or grant.chain[0])
+    return slot_of(grant.account_id or grant.chain[0])
 
 
 async def require_welcome(db: Connection | Database, grant: Grant) -> None:

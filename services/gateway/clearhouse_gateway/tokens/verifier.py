@@ -121,7 +121,7 @@ class Verifier:
         # Also before the lock, since a refused agent may go on calling and is never stored.
         await registration.require_welcome(self._runtime.database, grant)
         register = await registration.prepare(self._runtime, grant, parent)
-        async with self._runtime.transactions.open([registration.stream_for(grant)]) as (db, batch):
+        async with self._runtime.transactions.open([registration.slot_for(grant)]) as (db, batch):
             await register(db, batch)
 
     async def _parent(self, issuer: Issuer, jti: str, now: datetime) -> Grant:

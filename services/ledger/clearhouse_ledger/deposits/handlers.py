@@ -50,7 +50,8 @@ def deposit(books: Books, batch: Batch, command: pb.Deposit) -> pb.Deposited:
 def reverse(books: Books, batch: Batch, command: pb.ReverseDeposit) -> pb.Reversal:
     if (old := books.records.deposits.get(command.deposit_id)) is None:
         raise rules.deposit_not_found()
-    posting = rules.reverse(old, books.withdrawable(old.account_id, old.currency), command.partial)
+    withdrawable = books.withdrawable(old.account_id, old.currency)
+    posting = rules.reverse(old, withdrawable, command.partial, books.streams)
     reversal_id = batch.ids.new(old.account_id)
     books.post(reversal_id, posting)
     reversal = Reversal(old.id, command.reason, command.operator)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.ids import STREAMS
 from clearhouse_ledger.records import Deposit
 from clearhouse_ledger.rules import Kind, Posting, Side, issuer_for
 
@@ -27,7 +28,7 @@ def also_credited(known: Iterable[Deposit], account_id: str, reference: str | No
     ][:MAX_ALSO_CREDITED]
 
 
-def reverse(deposit: Deposit, withdrawable: int, partial: bool) -> Posting:
+def reverse(deposit: Deposit, withdrawable: int, partial: bool, streams: int = STREAMS) -> Posting:
     """Takes real money only, since promotional credit cannot make up for a deposit."""
     if deposit.reversed_amount:
         message = f"{deposit.reversed_amount} {deposit.currency} of it has been taken back already."
@@ -41,5 +42,5 @@ def reverse(deposit: Deposit, withdrawable: int, partial: bool) -> Posting:
             f"neither held nor promotional.{advice}",
             {"currency": deposit.currency, "needed": deposit.amount, "available": amount},
         )
-    sides = Side(deposit.account_id), Side(issuer_for(deposit.account_id))
+    sides = Side(deposit.account_id), Side(issuer_for(deposit.account_id, streams))
     return Posting(Kind.DEPOSIT_REVERSAL, deposit.currency, amount, *sides, reference=deposit.id)

@@ -40,13 +40,13 @@ _SIDES = """
     LATERAL (VALUES (from_account, from_book, -amount), (to_account, to_book, amount))
         AS side(account_id, book, change)
 """
-_TAILS = f"""
+_TAILS = """
     SELECT s::smallint AS stream,
            coalesce((SELECT last_number FROM blocks WHERE stream = s
                      ORDER BY after_number DESC LIMIT 1),
                     (SELECT min(number) - 1 FROM journal WHERE stream = s)) AS after_number,
            (SELECT max(number) FROM journal WHERE stream = s) AS last_number
-    FROM generate_series(0, {ids.STREAMS - 1}) s
+    FROM generate_series(0, stream_count() - 1) s
 """
 """The postings of each stream that are in no block yet."""
 # OFFSET 0 keeps the planner to one range of the primary key for each span.

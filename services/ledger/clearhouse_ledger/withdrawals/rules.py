@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import stream_of, streams_at_birth
 from clearhouse_contracts.withdrawals import destination_too_new, over_daily_limit
 from clearhouse_ledger.records import Withdrawal, Withdrawn
 from clearhouse_ledger.rules import Kind, Posting, Side
@@ -78,7 +78,7 @@ def pay(
     _require_no_other_claim(old, operator)
     _require_as_seen(old, seen_claimed)
     _require_payable(old, now)
-    paid_account = f"00000000-0000-0000-0004-{stream_of(old.account_id):012x}"
+    paid_account = f"00000000-0000-0000-0004-{_stream_of(old):012x}"
     return (
         old._replace(status="paid", reference=reference, resolved_at=now),
         _posting(Kind.WITHDRAWAL_PAID, old, _pending_account(old), paid_account),
@@ -129,7 +129,12 @@ def _already_claimed(withdrawal: Withdrawal) -> Refusal:
 
 
 def _pending_account(withdrawal: Withdrawal) -> str:
-    return f"00000000-0000-0000-0003-{stream_of(withdrawal.account_id):012x}"
+    return f"00000000-0000-0000-0003-{_stream_of(withdrawal):012x}"
+
+
+def _stream_of(withdrawal: Withdrawal) -> int:
+    """The account's stream at the time of the request, since the money waits there."""
+    return stream_of(withdrawal.account_id, streams_at_birth(withdrawal.id))
 
 
 def _posting(kind: Kind, withdrawal: Withdrawal, source: str, target: str) -> Posting:

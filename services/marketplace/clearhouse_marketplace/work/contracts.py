@@ -12,7 +12,7 @@ from clearhouse_contracts import bus_pb2, escrow_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_contracts.fields import moment
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import slot_of, stream_of
 from clearhouse_contracts.topics import WorkEventType
 from clearhouse_marketplace.work import notifications, rules, store
 from clearhouse_marketplace.work.rules import Status
@@ -49,6 +49,7 @@ async def end_award(runtime: Runtime, work: pb.Work, refusal: bus_pb2.Refusal) -
         id=contract.funding_id,
         fingerprint=contract.funding_fingerprint,
         stream=stream_of(work.id),
+        slot=slot_of(work.id),
         refusal=refusal,
     )
     outcome = await runtime.reader.ask("escrow", void, bus_pb2.Result)
@@ -156,7 +157,7 @@ async def _read_downtime(runtime: Runtime, work: pb.Work) -> _Downtime:
     contract, since = work.contract, moment(work.contract.completed_at)
     query = escrow_pb2.ReadDowntime(escrow_id=contract.escrow_id, since=since)
     exchange = await runtime.reader.ask("escrow", query, escrow_pb2.Downtime)
-    own = await uptime.load(runtime.database, stream_of(work.id), since)
+    own = await uptime.load(runtime.database, slot_of(work.id), since)
     return _Downtime(
         max(timedelta(seconds=exchange.seconds), own.downtime_since(since)),
         min(moment(exchange.until), own.until),
@@ -186,5 +187,5 @@ def _post(runtime: Runtime, command: Message, about: str) -> None:
 async def _locked_work(
     runtime: Runtime, work_id: str
 ) -> AsyncIterator[tuple[Connection, Batch, pb.Work]]:
-    async with runtime.transactions.open([stream_of(work_id)]) as (db, batch):
+    async with runtime.transactions.open([slot_of(work_id)], and_earlier=True) as (db, batch):
         yield db, batch, (await store.load(db, [work_id]))[work_id]

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Query
 
 from clearhouse_contracts.errors import Code
-from clearhouse_contracts.ids import stream_of
+from clearhouse_contracts.ids import slot_of
 from clearhouse_gateway.accounts import closings, store
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.api.accounts import schemas
@@ -70,7 +70,7 @@ async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
             account_id=account.id, status=account.status, reason=body.reason, api_key=key.text
         )
 
-    return await call.change_authority(schemas.KeyReset, reset, account.id, [stream_of(account.id)])
+    return await call.change_authority(schemas.KeyReset, reset, account.id, [slot_of(account.id)])
 
 
 @router.post(

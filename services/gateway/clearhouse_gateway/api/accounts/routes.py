@@ -123,7 +123,7 @@ async def rotate_key(call: Call, body: schemas.Rotation = _PLAIN_ROTATION) -> sc
         )
 
     # With the stream held, no token can be stored during the revocation and escape it.
-    streams = [ids.stream_of(call.account.id)] if body.revoke_tokens else []
+    streams = [ids.slot_of(call.account.id)] if body.revoke_tokens else []
     return await call.change_authority(schemas.KeyRotated, rotate, call.account.id, streams)
 
 

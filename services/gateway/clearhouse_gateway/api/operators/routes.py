@@ -76,7 +76,7 @@ async def disable_operator(
             await token_revocation.revoke_issued_by(db, batch, label, call.who, reason)
         return schemas.Operator.of(await _find(db, operator_id))
 
-    return await call.change_authority(schemas.Operator, disable, operator_id, range(ids.STREAMS))
+    return await call.change_authority(schemas.Operator, disable, operator_id, ids.SLOTS)
 
 
 @router.post(

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import Query
 
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.ids import STREAMS
+from clearhouse_contracts.ids import SLOTS
 from clearhouse_gateway.api.tokens import schemas, views
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.principal import Privilege
@@ -161,7 +161,7 @@ async def _revoke_agent(call: Call, jti: str, reason: str | None) -> schemas.Rev
                 answer.descendants += [each for each in ended if each != grant.jti]
         return answer
 
-    return await call.change_authority(schemas.Revoked, revoke, jti, range(STREAMS))
+    return await call.change_authority(schemas.Revoked, revoke, jti, SLOTS)
 
 
 def _grant_request(call: Call, request: schemas.NewToken, now: datetime) -> GrantRequest:
