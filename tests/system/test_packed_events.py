@@ -116,6 +116,16 @@ def test_every_type_of_the_busy_topics_is_packed(stored):
     assert (stored.view(), stored.sql("TABLE plain_events")) == (events, [])
 
 
+def test_every_phrase_is_replaced_and_restored(stored):
+    for phrase, mark in packing.PHRASES:
+        payload = phrase.replace(b"\x7ft", b"escrow.created")
+        for letter, identifier in zip(b"ska", IDS, strict=False):
+            payload = payload.replace(b"\x7f%c" % letter, b"$" + identifier.encode())
+        stored.fill(events := chained([ORDINARY | {"payload": payload}]))
+        assert packing.pack(events[0]).content.endswith(mark)
+        assert stored.view() == events
+
+
 def test_a_page_is_full_wherever_it_starts_and_ends_at_its_limit_of_bytes(stored):
     stored.fill(events := chained([ORDINARY] * 510))
     assert stored.page(7) == events[7:507]

@@ -50,11 +50,16 @@ _ENCODED = {name: name.encode() for name in TYPES}
 # In a payload, the byte 0x7f and a letter stand for something longer. `$` is an id's length, 36.
 _OTHER_ID = re.compile(rb"\$([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})")
 _OTHER_ID_MARKS = b"\x7fa", b"\x7fb"
+# What the protobuf of most orders, outcomes and events has in common, in the order of replacing.
 PHRASES = (
     (b'\n\x7fs\x12\x7fk\x1a\x7fa"\x03', b"\x7fp"),
     (b":\x04heldB\x0c\x08", b"\x7fh"),
     (b":\x08releasedB\x0c\x08", b"\x7fr"),
     (b'\xa8\x01\x01"\x07request*', b"\x7fq"),
+    (b"\x7ft\x12\x0c\x08", b"\x7fe"),
+    (b"\xa2\x01\x00\xa8\x01\x01", b"\x7fn"),
+    (b"\n\x7fk\x12\x7fa", b"\x7fo"),
+    (b"\n\x7fa\x12\x7fs", b"\x7fu"),
 )
 
 
@@ -67,7 +72,7 @@ class Packed(NamedTuple):
     previous_hash: bytes
     content: bytes
     """The type's code and the number of ids, a byte each; the ids, the key first; the payload."""
-    trace: str
+    trace: str | None
 
 
 def pack(event: bus_pb2.Event) -> Packed | None:
@@ -93,7 +98,7 @@ def pack(event: bus_pb2.Event) -> Packed | None:
     if number % WHOLE_HASH_EVERY != 1:
         previous_hash = previous_hash[:SHORT_HASH_BYTES]
     content = b"%b%c%b%b" % (_CODES[kind], len(id_bytes) // 16, id_bytes, payload)
-    return Packed(number, event.stream, subject, previous_hash, content, event.trace)
+    return Packed(number, event.stream, subject, previous_hash, content, event.trace or None)
 
 
 @lru_cache(maxsize=4096)

@@ -33,6 +33,10 @@ _UNPACKING = r"""
     DECLARE
         payload text := encode(substr(content, 3 + 16 * get_byte(content, 1)), 'escape');
     BEGIN
+        payload := replace(payload, E'\177u', E'\012\177a\022\177s');
+        payload := replace(payload, E'\177o', E'\012\177k\022\177a');
+        payload := replace(payload, E'\177n', E'\\242\001\\000\\250\001\001');
+        payload := replace(payload, E'\177e', E'\177t\022\014\010');
         payload := replace(payload, E'\177q', E'\\250\001\001"\007request*');
         payload := replace(payload, E'\177r', E':\010releasedB\014\010');
         payload := replace(payload, E'\177h', E':\004heldB\014\010');
@@ -53,15 +57,16 @@ _TABLE = """
         subject uuid NOT NULL,
         previous_hash bytea NOT NULL,  -- whole in events 1, 9, 17, ..., and else its first 4 bytes
         content bytea NOT NULL,
-        trace text NOT NULL,
-        PRIMARY KEY (stream, number)
+        trace text,
+        PRIMARY KEY (stream, number) WITH (fillfactor = 100)  -- each stream grows only at its end
     );
 """
 # With a table for each topic, a branch needs no condition, and PostgreSQL merges them by index.
 _BRANCH = """
     UNION ALL
     SELECT '{topic}'::text COLLATE "C", stream, number, packed_type(content), subject::text,
-           packed_id(content, 0), packed_payload(content, subject), previous_hash, trace
+           packed_id(content, 0), packed_payload(content, subject), previous_hash,
+           coalesce(trace, '')
     FROM {table}
 """
 
