@@ -29,7 +29,7 @@ _SIZES = """
     SELECT relname, pg_table_size(class.oid) FROM pg_class class
     LEFT JOIN pg_index ON indexrelid = class.oid
     WHERE relnamespace = 'public'::regnamespace AND relkind IN ('r', 'i')
-        AND coalesce(indrelid, class.oid) <> 'commands'::regclass
+        AND coalesce(indrelid, class.oid) IS DISTINCT FROM to_regclass('commands')
 """
 _POSITIONS = "SELECT topic, stream, number FROM positions"
 
@@ -48,7 +48,7 @@ class Footprint(NamedTuple):
 async def measure(stack: Mapping[str, Any], clients: int, lifecycles: int) -> Footprint:
     """Runs at least that many lifecycles on the exchange that `stack`, its `dev.json`, names."""
     async with (
-        _connected(stack["databases"]) as dbs,
+        connected(stack["databases"]) as dbs,
         turns.loading(stack["url"], _ACCOUNTS) as load,
     ):
 
@@ -64,14 +64,14 @@ async def measure(stack: Mapping[str, Any], clients: int, lifecycles: int) -> Fo
             return completed
 
         await run(_WARM_UP_LIFECYCLES)
-        before, wal_before = await _sizes(dbs), await _wal_bytes(dbs)
+        before, wal_before = await sizes(dbs), await wal_bytes(dbs)
         completed = await run(lifecycles)
-        grown, wal = await _sizes(dbs) - before, await _wal_bytes(dbs) - wal_before
+        grown, wal = await sizes(dbs) - before, await wal_bytes(dbs) - wal_before
     return Footprint({name: size / completed for name, size in grown.items()}, wal / completed)
 
 
 @contextlib.asynccontextmanager
-async def _connected(urls: Mapping[str, str]) -> AsyncIterator[dict[str, Any]]:
+async def connected(urls: Mapping[str, str]) -> AsyncIterator[dict[str, Any]]:
     async with contextlib.AsyncExitStack() as opened:
         dbs = {service: await connect(url) for service, url in urls.items()}
         for db in dbs.values():
@@ -85,7 +85,7 @@ async def _is_behind(dbs: Mapping[str, "asyncpg.Connection[Any]"]) -> bool:
     return len(positions) > len({(topic, stream) for topic, stream, _ in positions})
 
 
-async def _sizes(dbs: Mapping[str, "asyncpg.Connection[Any]"]) -> Counter[str]:
+async def sizes(dbs: Mapping[str, "asyncpg.Connection[Any]"]) -> Counter[str]:
     return Counter(
         {
             f"{service}.{name}": size
@@ -95,9 +95,9 @@ async def _sizes(dbs: Mapping[str, "asyncpg.Connection[Any]"]) -> Counter[str]:
     )
 
 
-async def _wal_bytes(dbs: Mapping[str, "asyncpg.Connection[Any]"]) -> int:
+async def wal_bytes(dbs: Mapping[str, "asyncpg.Connection[Any]"]) -> int:
     """The databases share one server."""
-    return int(await dbs["ledger"].fetchval("SELECT pg_current_wal_lsn() - '0/0'"))
+    return int(await next(iter(dbs.values())).fetchval("SELECT pg_current_wal_lsn() - '0/0'"))
 
 
 @contextlib.contextmanager

@@ -29,8 +29,6 @@ _START_TIMEOUT_S = 120
 class Stack:
     url: str
     processes: Mapping[str, psutil.Process]
-    postgres_url: str
-    """The administrator's."""
     databases: Mapping[str, str]
     """Each service's database URL."""
     kafka_data: Path | None = None
@@ -66,7 +64,6 @@ def exchange(
         yield Stack(
             manifest["url"],
             services | _processes(postgres, kafka, redis),
-            postgres_url,
             manifest["databases"],
             directory.path / "apache-kafka" / "data",
         )
@@ -79,7 +76,7 @@ def baseline() -> Iterator[Stack]:
         _postgres(directory) as (postgres_url, postgres),
         baseline_server(postgres_url) as (url, server),
     ):
-        yield Stack(url, _processes(server, postgres), postgres_url, {server.name: postgres_url})
+        yield Stack(url, _processes(server, postgres), {server.name: postgres_url})
 
 
 @contextlib.contextmanager

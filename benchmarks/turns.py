@@ -37,7 +37,8 @@ class Spread(NamedTuple):
         return cls.of(value / other for value, other in zip(values, others, strict=True))
 
     def __str__(self) -> str:
-        return f"{self.median:.2f} ({self.least:.2f} to {self.most:.2f})"
+        median, least, most = (f"{each:,.{0 if self.median >= 100 else 2}f}" for each in self)
+        return f"{median} ({least} to {most})"
 
 
 class Turn(NamedTuple):

@@ -13,6 +13,7 @@ import uvloop
 from benchmarks import commits, stacks, turns
 from benchmarks.arguments import between
 from benchmarks.curve import marks, plot, report
+from benchmarks.curve.counters import Meter
 from benchmarks.curve.measuring import Bench
 from benchmarks.curve.samples import BASELINE, EARLIER, OURS, Run, Turn
 from benchmarks.stacks import Stack
@@ -27,7 +28,11 @@ async def measure(systems: Mapping[str, Stack], options: argparse.Namespace) -> 
             name: await opened.enter_async_context(turns.loading(stack.url, _ACCOUNTS))
             for name, stack in systems.items()
         }
-        bench = Bench(systems, loads)
+        meters = {
+            name: await opened.enter_async_context(Meter.of(stack))
+            for name, stack in systems.items()
+        }
+        bench = Bench(meters, loads)
         for name, stack in systems.items():
             await bench.warm_up(name, options.warm_up / (1 if stack.kafka_data else 10))
         groups = [[Turn(name, n) for name in systems] for n in sorted(set(options.clients))]

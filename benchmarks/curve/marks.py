@@ -1,5 +1,7 @@
-"""The ratios that a run is held to."""
+"""The figures that a run is held to."""
 
+import statistics
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from benchmarks.curve.samples import EARLIER, OURS, Figure, Run, Turn, p50, rate
@@ -8,13 +10,14 @@ from clearhouse_cli.bench.scenarios import Scenario
 
 SINGLES, BATCHES = Turn(OURS, 128, Scenario.SINGLES), Turn(OURS, 128, Scenario.BATCHES)
 
+Measure = Callable[[Run], Spread | None]
+"""Returns None if the run lacks the load that it needs."""
+
 
 @dataclass(frozen=True, slots=True)
 class Mark:
     name: str
-    of: Turn
-    to: Turn
-    figure: Figure
+    measure: Measure
     required: float
     aim: float
     """Beyond what is required, so it tells whether more or less is better."""
@@ -23,31 +26,44 @@ class Mark:
     def bound(self) -> str:
         return "At least" if self.aim > self.required else "At most"
 
-    def is_met(self, ratio: float) -> bool:
-        return self._reaches(ratio, self.required)
+    def is_met(self, value: float) -> bool:
+        return self._reaches(value, self.required)
 
-    def verdict(self, ratio: float) -> str:
-        if self._reaches(ratio, self.aim):
+    def verdict(self, value: float) -> str:
+        if self._reaches(value, self.aim):
             return "Met, and the aim too"
-        return "Met" if self.is_met(ratio) else "**Missed**"
+        return "Met" if self.is_met(value) else "**Missed**"
 
-    def _reaches(self, ratio: float, goal: float) -> bool:
-        return ratio >= goal if self.aim > self.required else ratio <= goal
+    def _reaches(self, value: float, goal: float) -> bool:
+        return value >= goal if self.aim > self.required else value <= goal
 
 
-def _against_earlier(name: str, clients: int, figure: Figure, required: float, aim: float) -> Mark:
-    turns = Turn(OURS, clients), Turn(EARLIER, clients)
-    return Mark(f"{name}, against `{{commit}}`", *turns, figure, required, aim)
+def lasting_bytes(run: Run) -> Spread:
+    """Takes each round as a whole, since tables grow by pages and a turn may fill few."""
+    own = [sample for clients in run.clients for sample in run.of(Turn(OURS, clients))]
+    rounds = ([each for each in own if each.round == n] for n in {each.round for each in own})
+    return Spread.of(
+        statistics.fmean([s.costs.lasting_bytes for s in turns], [s.completed for s in turns])
+        for turns in rounds
+    )
+
+
+def _ratio(of: Turn, to: Turn, figure: Figure) -> Measure:
+    return lambda run: run.ratio(of, to, figure) if run.of(of) else None
+
+
+def _against_earlier(clients: int, figure: Figure) -> Measure:
+    return _ratio(Turn(OURS, clients), Turn(EARLIER, clients), figure)
 
 
 MARKS = (
-    _against_earlier("One idle lifecycle's time", 1, p50, 0.7, 0.5),
-    _against_earlier("Lifecycles a second at 8 clients", 8, rate, 1.5, 2.5),
-    _against_earlier("Lifecycles a second at 128 clients", 128, rate, 1.2, 1.6),
-    Mark("Batches of 100, against singles", BATCHES, SINGLES, rate, 5, 10),
+    Mark("One idle lifecycle's time, against `{commit}`", _against_earlier(1, p50), 0.7, 0.5),
+    Mark("Throughput at 8 clients, against `{commit}`", _against_earlier(8, rate), 1.5, 2.5),
+    Mark("Throughput at 128 clients, against `{commit}`", _against_earlier(128, rate), 1.2, 1.6),
+    Mark("Batches of 100, against singles", _ratio(BATCHES, SINGLES, rate), 5, 10),
+    Mark("Lasting bytes for each lifecycle", lasting_bytes, 3500, 2000),
 )
 
 
 def measured(run: Run) -> list[tuple[Mark, Spread]]:
-    """Leaves out the marks whose loads the run did not have."""
-    return [(mark, run.ratio(mark.of, mark.to, mark.figure)) for mark in MARKS if run.of(mark.of)]
+    return [(mark, spread) for mark in MARKS if (spread := mark.measure(run))]

@@ -3,18 +3,14 @@
 import asyncio
 import sys
 import time
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
 
-from benchmarks import turns, usage
-from benchmarks.curve.samples import Sample, Turn
-from benchmarks.stacks import Stack
+from benchmarks import turns
+from benchmarks.curve.counters import Counters, Meter
+from benchmarks.curve.samples import Costs, Sample, Turn
 from clearhouse_cli.bench.load import Load, Result
 from clearhouse_cli.bench.scenarios import Scenario
 from clearhouse_cli.failure import Failure
-from clearhouse_runtime.postgres.connecting import connect
 
 _LEAD_IN_S = 0.5
 _REST_WINDOW_S = 0.5
@@ -22,110 +18,84 @@ _AT_REST_CORES = 0.2
 _MAX_DRAIN_WINDOWS = 30
 
 
-@dataclass(frozen=True, slots=True)
-class _Counters:
-    at_s: float
-    cpu_s: Counter[str]
-    others_cpu_s: float
-    wal_bytes: int
-    segment_bytes: Counter[Path]
-
-
 class Bench:
-    def __init__(self, stacks: Mapping[str, Stack], loads: Mapping[str, Load]) -> None:
-        self._stacks = stacks
+    def __init__(self, meters: Mapping[str, Meter], loads: Mapping[str, Load]) -> None:
+        self._meters = meters
         self._loads = loads
 
     async def warm_up(self, system: str, duration_s: float) -> None:
         print(f"Warming up {system} for {duration_s:g} s", file=sys.stderr)
         await turns.warm_up(self._loads[system], duration_s)
-        await self._drain(system)
+        await _drain(self._meters[system])
 
     async def take(
         self, groups: Sequence[Sequence[Turn]], rounds: int, duration_s: float
     ) -> list[Sample]:
         """The turns of a group are compared, so they follow each other, in rotating order."""
         return [
-            await self._sample(number, turn, duration_s)
+            await self._sample(number + 1, turn, duration_s)
             for number in range(rounds)
             for group in groups
             for turn in turns.rotated(group, number)
         ]
 
     async def _sample(self, number: int, turn: Turn, duration_s: float) -> Sample:
-        before = await self._counters(turn.system)
+        meter = self._meters[turn.system]
+        others = [each for each in self._meters.values() if each is not meter]
+        before = await meter.read()
+        began, others_s = time.monotonic(), sum(each.cpu_s() for each in others)
         lead_in = await self._drive(turn, min(_LEAD_IN_S, duration_s))
         result = await self._drive(turn, duration_s)
-        drained = await self._drain(turn.system)
-        after = await self._counters(turn.system)
+        drained = await _drain(meter)
+        others_s = sum(each.cpu_s() for each in others) - others_s
+        others_cores = others_s / (time.monotonic() - began)
         completed = lead_in.completed + result.completed
         assert result.p50_ms is not None
         assert result.p99_ms is not None
         sample = Sample(
-            *(number + 1, turn, result.per_second, result.p50_ms, result.p99_ms),
-            cpu_ms={
-                name: 1000 * (spent_s - before.cpu_s[name]) / completed
-                for name, spent_s in after.cpu_s.items()
-            },
-            wal_bytes=(after.wal_bytes - before.wal_bytes) / completed,
-            # Subtracting counters leaves out a segment that was deleted meanwhile.
-            kafka_bytes=(after.segment_bytes - before.segment_bytes).total() / completed,
-            others_cores=(after.others_cpu_s - before.others_cpu_s) / (after.at_s - before.at_s),
-            drained=drained,
+            *(number, turn, completed, result.per_second, result.p50_ms, result.p99_ms),
+            *(costs_between(before, await meter.read(), completed), others_cores, drained),
         )
         print(_progress(sample), file=sys.stderr)
         return sample
 
     async def _drive(self, turn: Turn, duration_s: float) -> Result:
+        load = self._loads[turn.system]
         try:
-            return await turns.drive(
-                self._loads[turn.system], turn.scenario, turn.clients, duration_s
-            )
+            return await turns.drive(load, turn.scenario, turn.clients, duration_s)
         except Failure as failure:
             raise Failure(f"{turn.system}: {failure}") from None
 
-    async def _drain(self, system: str) -> bool:
-        """Waits for the work that outlasts the load, such as the consumers' and vacuum."""
-        processes = self._stacks[system].processes
-        for _ in range(_MAX_DRAIN_WINDOWS):
-            before = usage.cpu_s(processes)
-            await asyncio.sleep(_REST_WINDOW_S)
-            if (usage.cpu_s(processes) - before).total() < _AT_REST_CORES * _REST_WINDOW_S:
-                return True
-        return False
 
-    async def _counters(self, system: str) -> _Counters:
-        stack = self._stacks[system]
-        others = [each for each in self._stacks.values() if each is not stack]
-        db = await connect(stack.postgres_url)
-        try:
-            wal_bytes = int(await db.fetchval("SELECT pg_current_wal_insert_lsn() - '0/0'"))
-        finally:
-            await db.close()
-        return _Counters(
-            time.monotonic(),
-            usage.cpu_s(stack.processes),
-            sum(usage.cpu_s(other.processes).total() for other in others),
-            wal_bytes,
-            _segment_bytes(stack.kafka_data),
-        )
+def costs_between(before: Counters, after: Counters, completed: int) -> Costs:
+    # Subtracting counters leaves out the backends and the segments that have gone meanwhile.
+    database_cpu_ms = dict.fromkeys((service for service, _ in after.backend_cpu_s), 0.0)
+    for (service, _), spent_s in (after.backend_cpu_s - before.backend_cpu_s).items():
+        database_cpu_ms[service] += 1000 * spent_s / completed
+    return Costs(
+        {name: 1000 * (s - before.cpu_s[name]) / completed for name, s in after.cpu_s.items()},
+        database_cpu_ms,
+        wal_bytes=(after.wal_bytes - before.wal_bytes) / completed,
+        lasting_bytes=(after.lasting_bytes - before.lasting_bytes) / completed,
+        commands_bytes=(after.commands_bytes - before.commands_bytes) / completed,
+        kafka_bytes=(after.segment_bytes - before.segment_bytes).total() / completed,
+    )
 
 
-def _segment_bytes(kafka_data: Path | None) -> Counter[Path]:
-    """Returns the size of each file of records. Kafka's own topics begin with an underscore."""
-    sizes: Counter[Path] = Counter()
-    for segment in kafka_data.glob("[!_]*/*.log") if kafka_data else ():
-        try:
-            sizes[segment] = segment.stat().st_size
-        except FileNotFoundError:
-            continue
-    return sizes
+async def _drain(meter: Meter) -> bool:
+    """Waits for the work that outlasts the load, such as the consumers' and vacuum's."""
+    for _ in range(_MAX_DRAIN_WINDOWS):
+        before_s = meter.cpu_s()
+        await asyncio.sleep(_REST_WINDOW_S)
+        if meter.cpu_s() - before_s < _AT_REST_CORES * _REST_WINDOW_S:
+            return True
+    return False
 
 
 def _progress(sample: Sample) -> str:
     turn = sample.turn
-    load = f"{turn.clients} clients" if turn.scenario is Scenario.MANY_PAYERS else turn.scenario
+    load = f"{turn.clients} at once" if turn.scenario is Scenario.MANY_PAYERS else turn.scenario
     return (
-        f"round {sample.round}: {load:>11} {turn.system:<10} {sample.per_second:7.1f}/s"
-        f"  p50 {sample.p50_ms:6.1f} ms  processor {sum(sample.cpu_ms.values()):5.2f} ms"
+        f"round {sample.round}: {load:>11}  {turn.system:<10} {sample.per_second:7.1f}/s"
+        f"  p50 {sample.p50_ms:6.1f} ms  processor {sum(sample.costs.cpu_ms.values()):5.2f} ms"
     )

@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Iterator
 
-from benchmarks.curve import marks
+from benchmarks.curve import marks, sizing
 from benchmarks.curve.samples import BASELINE, EARLIER, OURS, Figure, Run, Turn, cpu, p50, p99, rate
 from benchmarks.markdown import figure, table
 from clearhouse_cli.bench.scenarios import BATCH
@@ -15,9 +15,9 @@ def sections(run: Run) -> Iterator[tuple[str, str]]:
     yield "Bytes written for a lifecycle", _written(run)
     if run.of(marks.BATCHES):
         yield "Batches", _batches(run)
-    if marks.measured(run):
-        yield "Marks", _marks(run)
+    yield f"An estimate for {sizing.PER_SECOND:,} lifecycles a second", sizing.tables(run)
     yield "Disturbance", _disturbance(run)
+    yield "Marks", _marks(run)
 
 
 def _curve(run: Run) -> str:
@@ -45,11 +45,13 @@ def _curve(run: Run) -> str:
 
 def _processes(run: Run) -> str:
     busiest = Turn(OURS, run.clients[-1])
-    names = sorted(run.of(busiest)[0].cpu_ms, key=lambda name: -run.median(busiest, cpu(name)))
+    names = sorted(
+        run.of(busiest)[0].costs.cpu_ms, key=lambda name: -run.median(busiest, cpu(name))
+    )
 
     def beside_earlier(process: str | None) -> list[str]:
         now = _medians(run, OURS, cpu(process))
-        if process and process not in run.of(Turn(EARLIER, run.clients[0]))[0].cpu_ms:
+        if process and process not in run.of(Turn(EARLIER, run.clients[0]))[0].costs.cpu_ms:
             return now
         pairs = zip(now, _medians(run, EARLIER, cpu(process)), strict=True)
         return [f"{ours} ({earlier})" for ours, earlier in pairs]
@@ -66,8 +68,8 @@ def _processes(run: Run) -> str:
 
 def _written(run: Run) -> str:
     places: dict[str, Figure] = {
-        "WAL": lambda sample: sample.wal_bytes,
-        "Kafka's log": lambda sample: sample.kafka_bytes,
+        "WAL": lambda sample: sample.costs.wal_bytes,
+        "Kafka's log": lambda sample: sample.costs.kafka_bytes,
     }
     return table(
         ["Clients", *map(str, run.clients)],
@@ -98,8 +100,8 @@ def _marks(run: Run) -> str:
             [
                 mark.name.format(commit=run.earlier_commit),
                 str(spread),
-                f"{mark.bound} {mark.required:g}",
-                f"{mark.aim:g}",
+                f"{mark.bound} {mark.required:,}",
+                f"{mark.aim:,}",
                 mark.verdict(spread.median),
             ]
             for mark, spread in marks.measured(run)

@@ -18,18 +18,29 @@ class Turn:
 
 
 @dataclass(frozen=True, slots=True)
-class Sample:
-    """Costs are for one lifecycle, or for one escrow where the load only creates."""
+class Costs:
+    """Of one lifecycle, or of one escrow where the load only creates."""
 
+    cpu_ms: dict[str, float]
+    """By process. The load generator is not among them."""
+    database_cpu_ms: dict[str, float]
+    """The part of PostgreSQL's time that each service's database took."""
+    wal_bytes: float
+    lasting_bytes: float
+    commands_bytes: float
+    kafka_bytes: float
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
     round: int
     turn: Turn
+    completed: int
+    """With the lead-in, which counts for the costs but not for the rate and the latencies."""
     per_second: float
     p50_ms: float
     p99_ms: float
-    cpu_ms: dict[str, float]
-    """By process. The load generator is not among them."""
-    wal_bytes: float
-    kafka_bytes: float
+    costs: Costs
     others_cores: float
     """What the systems whose turn it was not used meanwhile."""
     drained: bool
@@ -77,4 +88,4 @@ def p99(sample: Sample) -> float:
 
 def cpu(process: str | None = None) -> Figure:
     """Returns the processor time of one process, or of all."""
-    return lambda sample: sample.cpu_ms[process] if process else sum(sample.cpu_ms.values())
+    return lambda s: s.costs.cpu_ms[process] if process else sum(s.costs.cpu_ms.values())
