@@ -68,9 +68,8 @@ async def loading(url: str, account_count: int, tokens: bool = False) -> AsyncIt
 async def drive(load: Load, scenario: Scenario, clients: int, duration_s: float) -> Result:
     """Fails if a request does."""
     result = await load.drive(scenario, clients, duration_s)
-    if result.errors or not result.completed:
-        cause = result.errors or "nothing was completed"
-        raise Failure(f"The load {scenario} failed with {result.clients} clients: {cause}")
+    if result.errors:
+        raise Failure(f"The load {scenario} failed with {result.clients} clients: {result.errors}")
     return result
 
 

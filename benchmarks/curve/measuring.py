@@ -50,8 +50,8 @@ class Bench:
         others_s = sum(each.cpu_s() for each in others) - others_s
         others_cores = others_s / (time.monotonic() - began)
         completed = lead_in.completed + result.completed
-        assert result.p50_ms is not None
-        assert result.p99_ms is not None
+        if result.p50_ms is None or result.p99_ms is None:
+            raise Failure(f"{turn.system} completed nothing in its turn. Give more --seconds.")
         sample = Sample(
             *(number, turn, completed, result.per_second, result.p50_ms, result.p99_ms),
             *(costs_between(before, await meter.read(), completed), others_cores, drained),
