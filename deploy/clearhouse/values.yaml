@@ -83,6 +83,10 @@ services:
 jobs:
   enabled: true  # The CronJobs for the audit, recovery and repairs.
   auditSchedule: "17 3 * * *"  # If empty, the audit runs only when you start it.
+  archive:
+    claim: ""  # A PersistentVolumeClaim for the archive files. Without one, nothing is archived.
+    olderThan: 400d
+    schedule: "17 1 * * 0"  # If empty, it runs only when you start it.
   overrides: {}  # Any of the values under `defaults`, for these Jobs and the hooks.
 
 ingress:

@@ -273,6 +273,19 @@ def test_the_longest_release_name_still_gives_valid_and_distinct_names():
     assert max(len(name) for kind, name in names if kind == "CronJob") <= 52
 
 
+def test_a_claim_adds_the_jobs_of_the_archive():
+    usual = of_kind(render(LEAST), "CronJob")
+    jobs = of_kind(render(LEAST, "--set=jobs.archive.claim=old"), "CronJob")
+    assert set(jobs) - set(usual) == {"archive", "audit-archive", "unarchive"}
+    assert {name: jobs[name] for name in usual} == usual
+    kubernetes_validate.validate(jobs["archive"], "1.33", strict=True)
+    pod = pod_of(jobs["archive"])
+    assert pod["containers"][0]["args"] == ["archive", "--to", "/archive", "--older-than", "400d"]
+    assert pod["containers"][0]["volumeMounts"][0]["mountPath"] == "/archive"
+    assert pod["volumes"][0]["persistentVolumeClaim"] == {"claimName": "old"}
+    assert pod["securityContext"]["fsGroup"] == pod["securityContext"]["runAsGroup"]
+
+
 def refusal_of(*options):
     done = subprocess.run([program("helm"), "template", CHART, *options], capture_output=True)
     assert done.returncode == 1

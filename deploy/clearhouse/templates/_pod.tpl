@@ -4,6 +4,7 @@ these take:
   engines  Those that the pod connects to. "all-databases" is the database of every service.
   job      The name of the Job, if it is one.
   hook     True for a hook, which runs before the release's other objects exist.
+  archiveClaim  The PersistentVolumeClaim to mount at /archive, if any.
 */}}
 
 {{/* The volumes that the chart mounts, each at /etc/clearhouse/NAME. */}}
@@ -82,7 +83,11 @@ serviceAccountName: {{ quote . }}
 serviceAccount: {{ quote . }}
 {{- end }}
 enableServiceLinks: false
-securityContext: {{ toJson .root.Values.podSecurityContext }}
+{{- $security := deepCopy (.root.Values.podSecurityContext | default dict) }}
+{{- if and .archiveClaim $security.runAsGroup }}{{/* So that the pod may write to a new volume. */}}
+{{- $security = merge $security (dict "fsGroup" $security.runAsGroup "fsGroupChangePolicy" "OnRootMismatch") }}
+{{- end }}
+securityContext: {{ toJson $security }}
 {{- with .root.Values.image.pullSecrets }}
 imagePullSecrets:
   {{- range . }}
@@ -105,6 +110,9 @@ nodeSelector: {{ include "clearhouse.texts" . }}
 {{- end }}
 {{- $volumes = append $volumes . }}
 {{- end }}
+{{- with .archiveClaim }}
+{{- $volumes = append $volumes (dict "name" "clearhouse-archive" "persistentVolumeClaim" (dict "claimName" .)) }}
+{{- end }}
 {{- with $volumes }}
 volumes: {{ toJson . }}
 {{- end }}
@@ -126,6 +134,9 @@ terminationMessagePolicy: FallbackToLogsOnError
 {{- $mounts := list }}
 {{- range $volume, $_ := include "clearhouse.volumes" . | fromYaml }}
 {{- $mounts = append $mounts (dict "name" $volume "mountPath" (print "/etc/clearhouse/" $volume) "readOnly" true) }}
+{{- end }}
+{{- if .archiveClaim }}
+{{- $mounts = append $mounts (dict "name" "clearhouse-archive" "mountPath" "/archive") }}
 {{- end }}
 {{- with concat $mounts ($own.extraVolumeMounts | default list) }}
 volumeMounts: {{ toJson . }}

@@ -2,7 +2,7 @@
 {{- if dig "enabled" true $jobs }}
 {{- $databases := list "all-databases" }}
 {{- /* Each has the Kafka login of the service that may write its topics, so none needs a new right. */}}
-{{- range list
+{{- $all := list
   (dict "job" "audit" "name" "gateway" "engines" $databases "args" (list "audit") "schedule" (dig "auditSchedule" "17 3 * * *" $jobs))
   (dict "job" "recover-keep" "name" "gateway" "engines" $databases "args" (list "recover" "--credentials" "keep"))
   (dict "job" "recover-end" "name" "gateway" "engines" $databases "args" (list "recover" "--credentials" "end"))
@@ -10,6 +10,16 @@
   (dict "job" "republish-escrow" "name" "escrow" "engines" (list "postgres" "kafka") "args" (list "republish" "escrow"))
   (dict "job" "republish-ledger" "name" "ledger" "engines" (list "postgres" "kafka") "args" (list "republish" "ledger"))
 }}
+{{- with dig "archive" "claim" "" $jobs }}
+{{- $common := dict "name" "gateway" "engines" $databases "archiveClaim" . }}
+{{- $archive := list "archive" "--to" "/archive" "--older-than" (dig "archive" "olderThan" "400d" $jobs) }}
+{{- $all = concat $all (list
+  (merge (dict "job" "archive" "args" $archive "schedule" (dig "archive" "schedule" "17 1 * * 0" $jobs)) $common)
+  (merge (dict "job" "audit-archive" "args" (list "audit" "--archive" "/archive")) $common)
+  (merge (dict "job" "unarchive" "args" (list "unarchive" "--from" "/archive")) $common)
+) }}
+{{- end }}
+{{- range $all }}
 {{- $metadata := include "clearhouse.metadata" (dict "root" $ "name" .job) }}
 ---
 apiVersion: batch/v1

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from datetime import datetime
 from enum import Enum
 from typing import Any, Self
 
@@ -56,6 +57,7 @@ class Code(Enum):
     ALREADY_REVERSED = 409, "The deposit has been reversed."
     DESTINATION_TOO_NEW = 409, "The destination is new; `details.payable_at` ends the wait."
     APPROVAL_CLOSED = 409, "The request has been decided, or has expired; `details.status` says."
+    ARCHIVED = 410, "That history is in the archive; `details.archived_before` says up to when."
     PAYLOAD_TOO_LARGE = 413, "The body is larger than the limit."
     RATE_LIMITED = 429, "Too many requests; wait for `Retry-After` seconds."
     INTERNAL_ERROR = 500, "A fault in the exchange; the outcome is unknown."
@@ -97,8 +99,23 @@ def unavailable(cause: str) -> Refusal:
     return Refusal(Code.UNAVAILABLE, f"{cause}. Try again, with the same Idempotency-Key if any.")
 
 
-def escrow_not_found() -> Refusal:
-    return Refusal(Code.ESCROW_NOT_FOUND, "No escrow has this id.")
+def archived(what: str, before: datetime) -> Refusal:
+    message = (
+        f"{what} before {_iso(before)} is archived. "
+        "Ask for a later time, or ask the operator for the archive."
+    )
+    return Refusal(Code.ARCHIVED, message, {"archived_before": _iso(before)})
+
+
+def escrow_not_found(archived_before: datetime | None = None) -> Refusal:
+    """`archived_before` is given if the id is old enough to be that of an archived escrow."""
+    if archived_before is None:
+        return Refusal(Code.ESCROW_NOT_FOUND, "No escrow has this id.")
+    message = (
+        f"If an escrow had this id, it ended before {_iso(archived_before)} and is archived. "
+        "The operator has its record."
+    )
+    return Refusal(Code.ESCROW_NOT_FOUND, message, {"archived_before": _iso(archived_before)})
 
 
 def withdrawal_not_found() -> Refusal:
@@ -125,3 +142,7 @@ def value_of(result: bus_pb2.Result) -> bytes:
 
 def bid_not_found() -> Refusal:
     return Refusal(Code.NOT_FOUND, "No bid has this id. It may have been replaced or withdrawn.")
+
+
+def _iso(moment: datetime) -> str:
+    return moment.isoformat().replace("+00:00", "Z")

@@ -736,12 +736,14 @@ class OpenEscrows(_message.Message):
     def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., total: _Optional[int] = ..., funding: _Optional[int] = ...) -> None: ...
 
 class Escrows(_message.Message):
-    __slots__ = ("escrows", "total")
+    __slots__ = ("escrows", "total", "archived_before")
     ESCROWS_FIELD_NUMBER: _ClassVar[int]
     TOTAL_FIELD_NUMBER: _ClassVar[int]
+    ARCHIVED_BEFORE_FIELD_NUMBER: _ClassVar[int]
     escrows: _containers.RepeatedCompositeFieldContainer[Escrow]
     total: int
-    def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., total: _Optional[int] = ...) -> None: ...
+    archived_before: _timestamp_pb2.Timestamp
+    def __init__(self, escrows: _Optional[_Iterable[_Union[Escrow, _Mapping]]] = ..., total: _Optional[int] = ..., archived_before: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class ReadRecentEscrows(_message.Message):
     __slots__ = ("page",)

@@ -472,10 +472,12 @@ class Posting(_message.Message):
     def __init__(self, id: _Optional[str] = ..., type: _Optional[str] = ..., currency: _Optional[str] = ..., amount: _Optional[int] = ..., from_account: _Optional[str] = ..., to_account: _Optional[str] = ..., hold_id: _Optional[str] = ..., reference: _Optional[str] = ..., created_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class Postings(_message.Message):
-    __slots__ = ("postings",)
+    __slots__ = ("postings", "archived_before")
     POSTINGS_FIELD_NUMBER: _ClassVar[int]
+    ARCHIVED_BEFORE_FIELD_NUMBER: _ClassVar[int]
     postings: _containers.RepeatedCompositeFieldContainer[Posting]
-    def __init__(self, postings: _Optional[_Iterable[_Union[Posting, _Mapping]]] = ...) -> None: ...
+    archived_before: _timestamp_pb2.Timestamp
+    def __init__(self, postings: _Optional[_Iterable[_Union[Posting, _Mapping]]] = ..., archived_before: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class ReadTurnover(_message.Message):
     __slots__ = ("currency", "account_id", "step_seconds", "steps")

@@ -95,7 +95,7 @@ class ReadScoreHistory(_message.Message):
     def __init__(self, account_id: _Optional[str] = ..., page: _Optional[_Union[_bus_pb2.Page, _Mapping]] = ...) -> None: ...
 
 class ScoreHistory(_message.Message):
-    __slots__ = ("steps",)
+    __slots__ = ("steps", "archived_before")
     class Step(_message.Message):
         __slots__ = ("id", "outcome", "score", "disputed", "occurred_at")
         ID_FIELD_NUMBER: _ClassVar[int]
@@ -110,5 +110,7 @@ class ScoreHistory(_message.Message):
         occurred_at: _timestamp_pb2.Timestamp
         def __init__(self, id: _Optional[str] = ..., outcome: _Optional[float] = ..., score: _Optional[float] = ..., disputed: _Optional[bool] = ..., occurred_at: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
     STEPS_FIELD_NUMBER: _ClassVar[int]
+    ARCHIVED_BEFORE_FIELD_NUMBER: _ClassVar[int]
     steps: _containers.RepeatedCompositeFieldContainer[ScoreHistory.Step]
-    def __init__(self, steps: _Optional[_Iterable[_Union[ScoreHistory.Step, _Mapping]]] = ...) -> None: ...
+    archived_before: _timestamp_pb2.Timestamp
+    def __init__(self, steps: _Optional[_Iterable[_Union[ScoreHistory.Step, _Mapping]]] = ..., archived_before: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...

@@ -27,7 +27,7 @@ from clearhouse_contracts import ledger_pb2 as clearhouse__contracts_dot_ledger_
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%clearhouse_contracts/statements.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a!clearhouse_contracts/ledger.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8e\x02\n\rReadStatement\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05limit\x18\x05 \x01(\r\x12\x34\n\x05\x61\x66ter\x18\x06 \x01(\x0b\x32%.clearhouse.v1.ReadStatement.Position\x1a>\n\x08Position\x12&\n\x02\x61t\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\n\n\x02id\x18\x02 \x01(\t\"\xbb\x02\n\tStatement\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07opening\x18\x03 \x01(\x03\x12\x0f\n\x07\x63losing\x18\x04 \x01(\x03\x12,\n\x05lines\x18\x05 \x03(\x0b\x32\x1d.clearhouse.v1.Statement.Line\x12\x10\n\x08has_more\x18\x06 \x01(\x08\x1ax\n\x04Line\x12\'\n\x07posting\x18\x01 \x01(\x0b\x32\x16.clearhouse.v1.Posting\x12&\n\x02\x61t\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x63hange\x18\x03 \x01(\x03\x12\x0f\n\x07\x62\x61lance\x18\x04 \x01(\x03\"L\n\x10ReadTrialBalance\x12\x10\n\x08\x63urrency\x18\x01 \x01(\t\x12&\n\x02\x61t\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x8e\x01\n\x0cTrialBalance\x12&\n\x02\x61t\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x05lines\x18\x02 \x03(\x0b\x32 .clearhouse.v1.TrialBalance.Line\x1a%\n\x04Line\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0f\n\x07\x62\x61lance\x18\x02 \x01(\x03\"^\n\x13ReadPostingsOfHolds\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08hold_ids\x18\x02 \x03(\t\x12!\n\x04page\x18\x03 \x01(\x0b\x32\x13.clearhouse.v1.Pageb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n%clearhouse_contracts/statements.proto\x12\rclearhouse.v1\x1a\x1e\x63learhouse_contracts/bus.proto\x1a!clearhouse_contracts/ledger.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x8e\x02\n\rReadStatement\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08\x63urrency\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05limit\x18\x05 \x01(\r\x12\x34\n\x05\x61\x66ter\x18\x06 \x01(\x0b\x32%.clearhouse.v1.ReadStatement.Position\x1a>\n\x08Position\x12&\n\x02\x61t\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\n\n\x02id\x18\x02 \x01(\t\"\xf0\x02\n\tStatement\x12)\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07opening\x18\x03 \x01(\x03\x12\x0f\n\x07\x63losing\x18\x04 \x01(\x03\x12,\n\x05lines\x18\x05 \x03(\x0b\x32\x1d.clearhouse.v1.Statement.Line\x12\x10\n\x08has_more\x18\x06 \x01(\x08\x12\x33\n\x0f\x61rchived_before\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x1ax\n\x04Line\x12\'\n\x07posting\x18\x01 \x01(\x0b\x32\x16.clearhouse.v1.Posting\x12&\n\x02\x61t\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x63hange\x18\x03 \x01(\x03\x12\x0f\n\x07\x62\x61lance\x18\x04 \x01(\x03\"L\n\x10ReadTrialBalance\x12\x10\n\x08\x63urrency\x18\x01 \x01(\t\x12&\n\x02\x61t\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x8e\x01\n\x0cTrialBalance\x12&\n\x02\x61t\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x05lines\x18\x02 \x03(\x0b\x32 .clearhouse.v1.TrialBalance.Line\x1a%\n\x04Line\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0f\n\x07\x62\x61lance\x18\x02 \x01(\x03\"^\n\x13ReadPostingsOfHolds\x12\x12\n\naccount_id\x18\x01 \x01(\t\x12\x10\n\x08hold_ids\x18\x02 \x03(\t\x12!\n\x04page\x18\x03 \x01(\x0b\x32\x13.clearhouse.v1.Pageb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,15 +39,15 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_READSTATEMENT_POSITION']._serialized_start=365
   _globals['_READSTATEMENT_POSITION']._serialized_end=427
   _globals['_STATEMENT']._serialized_start=430
-  _globals['_STATEMENT']._serialized_end=745
-  _globals['_STATEMENT_LINE']._serialized_start=625
-  _globals['_STATEMENT_LINE']._serialized_end=745
-  _globals['_READTRIALBALANCE']._serialized_start=747
-  _globals['_READTRIALBALANCE']._serialized_end=823
-  _globals['_TRIALBALANCE']._serialized_start=826
-  _globals['_TRIALBALANCE']._serialized_end=968
-  _globals['_TRIALBALANCE_LINE']._serialized_start=931
-  _globals['_TRIALBALANCE_LINE']._serialized_end=968
-  _globals['_READPOSTINGSOFHOLDS']._serialized_start=970
-  _globals['_READPOSTINGSOFHOLDS']._serialized_end=1064
+  _globals['_STATEMENT']._serialized_end=798
+  _globals['_STATEMENT_LINE']._serialized_start=678
+  _globals['_STATEMENT_LINE']._serialized_end=798
+  _globals['_READTRIALBALANCE']._serialized_start=800
+  _globals['_READTRIALBALANCE']._serialized_end=876
+  _globals['_TRIALBALANCE']._serialized_start=879
+  _globals['_TRIALBALANCE']._serialized_end=1021
+  _globals['_TRIALBALANCE_LINE']._serialized_start=984
+  _globals['_TRIALBALANCE_LINE']._serialized_end=1021
+  _globals['_READPOSTINGSOFHOLDS']._serialized_start=1023
+  _globals['_READPOSTINGSOFHOLDS']._serialized_end=1117
 # @@protoc_insertion_point(module_scope)

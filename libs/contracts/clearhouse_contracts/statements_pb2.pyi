@@ -35,7 +35,7 @@ class ReadStatement(_message.Message):
     def __init__(self, account_id: _Optional[str] = ..., currency: _Optional[str] = ..., start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., limit: _Optional[int] = ..., after: _Optional[_Union[ReadStatement.Position, _Mapping]] = ...) -> None: ...
 
 class Statement(_message.Message):
-    __slots__ = ("start", "end", "opening", "closing", "lines", "has_more")
+    __slots__ = ("start", "end", "opening", "closing", "lines", "has_more", "archived_before")
     class Line(_message.Message):
         __slots__ = ("posting", "at", "change", "balance")
         POSTING_FIELD_NUMBER: _ClassVar[int]
@@ -53,13 +53,15 @@ class Statement(_message.Message):
     CLOSING_FIELD_NUMBER: _ClassVar[int]
     LINES_FIELD_NUMBER: _ClassVar[int]
     HAS_MORE_FIELD_NUMBER: _ClassVar[int]
+    ARCHIVED_BEFORE_FIELD_NUMBER: _ClassVar[int]
     start: _timestamp_pb2.Timestamp
     end: _timestamp_pb2.Timestamp
     opening: int
     closing: int
     lines: _containers.RepeatedCompositeFieldContainer[Statement.Line]
     has_more: bool
-    def __init__(self, start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., opening: _Optional[int] = ..., closing: _Optional[int] = ..., lines: _Optional[_Iterable[_Union[Statement.Line, _Mapping]]] = ..., has_more: _Optional[bool] = ...) -> None: ...
+    archived_before: _timestamp_pb2.Timestamp
+    def __init__(self, start: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., end: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., opening: _Optional[int] = ..., closing: _Optional[int] = ..., lines: _Optional[_Iterable[_Union[Statement.Line, _Mapping]]] = ..., has_more: _Optional[bool] = ..., archived_before: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
 
 class ReadTrialBalance(_message.Message):
     __slots__ = ("currency", "at")

@@ -5,6 +5,7 @@ from clearhouse_contracts import ids
 from clearhouse_contracts.fields import moment
 from clearhouse_escrow.lists import VISIBLE_STATUSES
 from clearhouse_escrow.model import Status
+from clearhouse_runtime.archive import catalog
 from clearhouse_runtime.database import Database
 
 _MAX_COUNTED = 1000
@@ -54,9 +55,11 @@ async def counterparties(database: Database, query: pb.ReadCounterparties) -> pb
         ids.lowest_at(moment(query.created_from)),
         query.currency,
     )
+    archived_before = await catalog.horizon(database)
+    is_archived = archived_before and moment(query.created_from) < archived_before
     return pb.Counterparties(
         counterparties=[pb.Counterparties.Counterparty(**dict(row)) for row in rows],
-        complete=sum(row["escrows"] for row in rows) < _MAX_COUNTED,
+        complete=sum(row["escrows"] for row in rows) < _MAX_COUNTED and not is_archived,
     )
 
 

@@ -12,6 +12,7 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.fields import optional
 from clearhouse_escrow import columns, messages, store
 from clearhouse_escrow.model import Status
+from clearhouse_runtime.archive import catalog
 from clearhouse_runtime.database import Database, by_column, page_bounds, where
 
 _LIST_COLUMNS = columns.select_list(
@@ -96,7 +97,8 @@ async def search(database: Database, asked: pb.SearchEscrows) -> pb.Escrows:
     else:
         total = await _tally(database, roles, statuses)
     found = await store.as_of_now(database, [columns.escrow_of(row) for row in rows])
-    return pb.Escrows(escrows=map(messages.detail, found), total=total)
+    before = await catalog.horizon(database)
+    return pb.Escrows(escrows=map(messages.detail, found), total=total, archived_before=before)
 
 
 async def recent(database: Database, query: pb.ReadRecentEscrows) -> pb.Escrows:

@@ -65,6 +65,9 @@ async def usage(database: Database, query: pb.ReadSpending) -> pb.Spending:
             FROM escrows, jsonb_array_elements(concessions) each
             WHERE provider_id = $1 AND concessions IS NOT NULL AND currency = $3
                 AND coalesce(resolved_at, 'infinity') >= $9
+            UNION ALL
+            SELECT holders, spent_at, false, amount, fee FROM archived_spending
+            WHERE account_id = $1 AND currency = $3 AND spent_at >= $9 AND amount > 0
         )
         SELECT holder, max(spent_at) AS last_at, bool_or(is_provisional) AS is_provisional,
                sum(amount + fee * (CASE WHEN holder = $1 THEN $7::boolean

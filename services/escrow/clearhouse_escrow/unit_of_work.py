@@ -59,6 +59,8 @@ class UnitOfWork:
         """Those of the parties. Set by `follow`."""
         self.open_dependents: Counter[str] = Counter()
         """How many open escrows of each requester depend on others."""
+        self.archived: dict[str, datetime] = {}
+        """The archive's horizon, for each id that was not found and is older than that."""
         self.created: list[Escrow] = []
         self.changed: dict[str, Escrow] = {}
         self.funded: list[Escrow] = []
@@ -84,7 +86,7 @@ class UnitOfWork:
         """Returns an escrow to read. One that is still being funded counts as not found."""
         escrow = self.escrows.get(escrow_id)
         if escrow is None or escrow.status is Status.FUNDING:
-            raise escrow_not_found()
+            raise escrow_not_found(self.archived.get(escrow_id))
         return escrow
 
     def get(self, escrow_id: str) -> Escrow:
@@ -94,7 +96,8 @@ class UnitOfWork:
         return escrow
 
     def upstream(self, escrow: Escrow) -> list[Escrow]:
-        return [self.get(other) for other in escrow.depends_on]
+        """None for an escrow that has ended, whose upstreams may be archived."""
+        return [] if escrow.resolved_at else [self.get(other) for other in escrow.depends_on]
 
     def create(
         self,
@@ -243,10 +246,10 @@ class UnitOfWork:
         if not name.startswith("$"):
             try:
                 return self.get(name)
-            except Refusal:
-                raise Refusal(
-                    Code.ESCROW_NOT_FOUND, f"depends_on names an unknown escrow: {name}"
-                ) from None
+            except Refusal as refusal:
+                what = "an archived or unknown" if name in self.archived else "an unknown"
+                message = f"depends_on names {what} escrow: {name}"
+                raise Refusal(Code.ESCROW_NOT_FOUND, message, refusal.details) from None
         if not name[1:].isdecimal() or int(name[1:]) >= len(earlier):
             raise invalid_field("depends_on", f"{name} is not an earlier escrow of the same batch")
         return earlier[int(name[1:])]

@@ -5,9 +5,10 @@ from typing import Any
 from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts import protection
 from clearhouse_contracts.statements_pb2 import ReadPostingsOfHolds
+from clearhouse_ledger import archive
 from clearhouse_ledger.rules import Kind
 from clearhouse_ledger.withdrawals.rules import WITHDRAWAL_ACCOUNTS
-from clearhouse_runtime.database import Database, page_bounds
+from clearhouse_runtime.database import Database, Row, page_bounds
 
 POSTING_COLUMNS = """
     id, type, currency, amount, hold_id, created_at,
@@ -65,7 +66,7 @@ async def postings(database: Database, query: pb.ReadPostings) -> pb.Postings:
         query.account_id,
         *page_bounds(query.page),
     )
-    return pb.Postings(postings=[posting_of(dict(row)) for row in rows])
+    return await _page_of(database, query.account_id, rows)
 
 
 async def postings_of_holds(database: Database, query: ReadPostingsOfHolds) -> pb.Postings:
@@ -79,7 +80,7 @@ async def postings_of_holds(database: Database, query: ReadPostingsOfHolds) -> p
         *page_bounds(query.page),
         [each for hold_id in query.hold_ids for each in _with_bonds(hold_id)],
     )
-    return pb.Postings(postings=[posting_of(dict(row)) for row in rows])
+    return await _page_of(database, query.account_id, rows)
 
 
 async def supply(database: Database, query: pb.ReadSupply) -> pb.Supply:
@@ -111,6 +112,13 @@ def posting_of(columns: dict[str, Any]) -> pb.Posting:
         posting.hold_id = protection.escrow_id_of(posting.hold_id)
         posting.type = Kind.BOND_FORFEIT if posting.type == Kind.FEE else posting.type
     return posting
+
+
+async def _page_of(database: Database, account_id: str, rows: list[Row]) -> pb.Postings:
+    return pb.Postings(
+        postings=[posting_of(dict(row)) for row in rows],
+        archived_before=await archive.horizon(database, account_id),
+    )
 
 
 def _with_bonds(hold_id: str) -> list[str]:

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from clearhouse_contracts import ids
 from clearhouse_contracts import ledger_pb2 as pb
+from clearhouse_ledger import archive
 from clearhouse_runtime.database import Database
 
 _MAX_POSTINGS = 10_000
@@ -45,8 +46,10 @@ async def read(database: Database, query: pb.ReadTurnover) -> pb.Turnover:
         rows = await database.fetch(_OF_ACCOUNT, *arguments, *own)
     else:
         rows = await database.fetch(_OF_ALL, *arguments)
+    archived_before = query.account_id and await archive.horizon(database, query.account_id)
+    is_archived = archived_before and starts[0] < archived_before
     found = {row["start"]: {name: row[name] for name in _SUMS} for row in rows}
     return pb.Turnover(
         points=[pb.Turnover.Point(start=start, **found.get(start, {})) for start in starts],
-        complete=all(row["complete"] for row in rows),
+        complete=all(row["complete"] for row in rows) and not is_archived,
     )

@@ -4,6 +4,7 @@ from clearhouse_contracts import reputation_pb2 as pb
 from clearhouse_contracts.scores import NEUTRAL
 from clearhouse_reputation import trust_store
 from clearhouse_reputation.trust import TrustRecord
+from clearhouse_runtime.archive import catalog
 from clearhouse_runtime.database import Database, page_bounds
 
 _MAX_CHANGES = 2000
@@ -68,7 +69,8 @@ async def history(database: Database, query: pb.ReadScoreHistory) -> pb.ScoreHis
         query.account_id,
         *page_bounds(query.page),
     )
-    return pb.ScoreHistory(steps=[pb.ScoreHistory.Step(**dict(row)) for row in rows])
+    steps = [pb.ScoreHistory.Step(**dict(row)) for row in rows]
+    return pb.ScoreHistory(steps=steps, archived_before=await catalog.horizon(database))
 
 
 def _trust_of(account_id: str, record: TrustRecord) -> pb.AccountTrust:

@@ -129,15 +129,22 @@ def audit(
     patience: Annotated[
         float, typer.Option(min=0, help="Seconds for a consumer to catch up.")
     ] = 30,
+    archive: Annotated[
+        list[Path] | None,
+        typer.Option(
+            exists=True,
+            file_okay=False,
+            help="Also verify the archive in this directory. Repeat it for several.",
+        ),
+    ] = None,
 ) -> None:
     """Check the books of all services against each other. Safe on a live exchange."""
     with _server_command():
         from clearhouse_cli.ops import deployment
         from clearhouse_cli.ops.audit import report
 
-        found = asyncio.run(
-            report.audit(deployment.Deployment.find(data_dir), list(ServiceName), patience)
-        )
+        exchange = deployment.Deployment.find(data_dir)
+        found = asyncio.run(report.audit(exchange, list(ServiceName), patience, archive or ()))
         if found:
             raise Failure(f"Discrepancies: {found}.")
 
@@ -169,7 +176,7 @@ def recover(
 
 @app.command()
 def republish(name: OptionalName = None, data_dir: DataDir = None) -> None:
-    """Fill the public topics again, from the first event on."""
+    """Fill the public topics again, from the first event that is not archived."""
     with _server_command():
         from clearhouse_cli.ops import deployment, repairs
 

@@ -11,6 +11,7 @@ from clearhouse_cli.services import declaration_of
 from clearhouse_contracts import bus_pb2
 from clearhouse_gateway.audit import action_log
 from clearhouse_gateway.auth import restores
+from clearhouse_runtime.archive import catalog
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.events import store as events
 from clearhouse_runtime.events.chain import Position, StreamId
@@ -26,6 +27,8 @@ async def recover(
                 "The ledger and the escrow service disagree about history. Nothing was changed. "
                 "Restore both to one moment, or the ledger to an earlier one than escrow's."
             )
+    for service in filter(deployment.runs, services):
+        await _require_all_history(deployment, service)
     for service in filter(deployment.runs, services):
         if not (ahead := await streams.ahead_of_owner(deployment, service)):
             continue
@@ -45,6 +48,20 @@ async def recover(
         if end_credentials
         else "The gateway honours the keys and tokens in its database."
     )
+
+
+async def _require_all_history(deployment: Deployment, service: str) -> None:
+    """Fails if the service must be rebuilt from the first event, and history is archived."""
+    declared = declaration_of(service)
+    if not declared.derived_tables or not await streams.ahead_of_owner(deployment, service):
+        return
+    for each in service, *(topic.owner for topic in declared.consumes):
+        async with deployment.database(each) as database:
+            if await catalog.horizon(database):
+                raise Failure(
+                    f"{service} must read all events again, and some history is archived. "
+                    "Nothing was changed. First run: clearhouse unarchive --from DIRECTORY"
+                )
 
 
 async def _restore_action_log(deployment: Deployment, services: Sequence[str]) -> None:

@@ -15,10 +15,12 @@ from clearhouse_contracts.ids import STREAMS
 from clearhouse_contracts.services import ServiceName
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime import settings
+from clearhouse_runtime.archive import events as archived_events
 from clearhouse_runtime.commands import dead_letters
 from clearhouse_runtime.commands import store as commands
 from clearhouse_runtime.commands.client import DEADLINE_S
 from clearhouse_runtime.events import store as events
+from clearhouse_runtime.events.chain import StreamId
 from clearhouse_runtime.events.records import to_record
 from clearhouse_runtime.kafka.broker import Broker
 from clearhouse_runtime.kafka.producer import Producer, Record
@@ -37,19 +39,25 @@ async def republish(deployment: Deployment, service: str | None = None) -> None:
     public = [topic for topic in public if topic.owner in owners]
     async with _producer(deployment, public) as producer:
         for topic in public:
-            count = 0
+            count = archived = 0
             async with deployment.database(topic.owner) as database:
                 heads = await events.read_heads(database, bus_pb2.ReadHeads(topic=topic.name))
                 for head in heads.heads:
                     query = bus_pb2.ReadEvents(topic=topic.name, stream=head.stream)
+                    start = await archived_events.position(
+                        database, StreamId(topic.name, head.stream)
+                    )
+                    query.after_number, archived = start.number, archived + start.number
                     while query.after_number < head.number and (
-                        page := (await events.read_events(database, query)).events
+                        page := (await archived_events.read_events(database, query)).events
                     ):
                         await _send(
                             producer, topic, head.stream, [to_record(e, topic.owner) for e in page]
                         )
                         query.after_number, count = page[-1].number, count + len(page)
             typer.echo(f"Published {count} events to {topic.name}.")
+            if archived:
+                typer.echo(f"The {archived} before them are archived, and were left out.")
 
 
 async def list_dead_letters(deployment: Deployment, service: str | None) -> None:

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 
 from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.events import store
@@ -82,7 +83,13 @@ class CatchUp:
     async def _fetch(self, stream: int, applied: int, written: int) -> None:
         while applied < written:
             query = bus_pb2.ReadEvents(topic=self._topic.name, stream=stream, after_number=applied)
-            page = await self._reader.ask(self._topic.owner, query, bus_pb2.Events)
+            try:
+                page = await self._reader.ask(self._topic.owner, query, bus_pb2.Events)
+            except Refusal as refusal:
+                if refusal.code is not Code.ARCHIVED:
+                    raise
+                await store.stop(self._database, StreamId(query.topic, stream), refusal.message)
+                return
             await self._apply(page.events)
             before, applied = applied, (await self._positions())[stream].number
             if applied == before:

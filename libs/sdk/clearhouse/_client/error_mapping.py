@@ -34,6 +34,7 @@ _BY_STATUS: dict[int, type[errors.ClearhouseError]] = {
     404: errors.NotFound,
     408: errors.Unavailable,
     409: errors.Conflict,
+    410: errors.NotFound,
     429: errors.RateLimited,
 }
 

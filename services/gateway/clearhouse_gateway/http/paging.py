@@ -1,6 +1,7 @@
 """Lists are newest first, by id. A cursor is the id of the last item seen."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Annotated, Protocol
 
 from pydantic import AfterValidator, Field
@@ -40,3 +41,8 @@ class Paging(Input):
 class Page(Output):
     next_cursor: str | None
     """The `cursor` for the next page, or null when there is nothing more."""
+
+
+class HistoryPage(Page):
+    archived_before: datetime | None = Field(None, exclude_if=lambda moment: moment is None)
+    """Present only if the operator has archived history: items from before it may be missing."""

@@ -1,7 +1,7 @@
 """Reads the case of a disputed escrow, as the caller may see it."""
 
 from clearhouse_contracts import mediator_pb2 as pb
-from clearhouse_contracts.errors import Code, Refusal, escrow_not_found
+from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.auth.principal import Principal, Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.operations import escrows
@@ -15,11 +15,12 @@ async def escrow_id_of(call: Call, dispute_id: str) -> str:
     except Refusal as refusal:
         if refusal.code is not Code.ESCROW_NOT_FOUND:
             raise
+        not_found = refusal
     try:
         case = await read_case(call, dispute_id)
     except Refusal as failure:
         if failure.code is Code.ESCROW_NOT_DISPUTED:
-            raise escrow_not_found() from None
+            raise not_found from None
         raise
     return (await escrows.read_outline(call, case.escrow_id)).id
 

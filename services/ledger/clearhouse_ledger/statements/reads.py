@@ -11,8 +11,9 @@ from clearhouse_contracts import statements_pb2 as pb
 from clearhouse_contracts.errors import unavailable
 from clearhouse_contracts.fields import moment, optional
 from clearhouse_ledger.reads import ACCOUNT_INDEXES, POSTING_COLUMNS, posting_of
-from clearhouse_ledger.statements import cutoff, subtotals
+from clearhouse_ledger.statements import cutoff, opening, subtotals
 from clearhouse_ledger.statements.subtotals import Position
+from clearhouse_runtime.archive import catalog
 from clearhouse_runtime.database import Database, Row
 
 _BEGINNING = datetime(1971, 1, 1, tzinfo=UTC)
@@ -63,16 +64,20 @@ async def _in_turn() -> AsyncIterator[None]:
 async def statement(database: Database, query: pb.ReadStatement) -> pb.Statement:
     """A move between the account's own books, such as a hold, changes nothing and has no line."""
     end = await cutoff.close_before(database, optional(query, "end"))
-    start = min(optional(query, "start") or _BEGINNING, end)
+    horizon = partial(opening.horizon, database, query.currency, query.account_id)
+    archived_before = await horizon()
+    start = min(optional(query, "start") or archived_before or _BEGINNING, end)
+    opening.require_after(start, archived_before)
     balance_at = partial(subtotals.of_account, database, query.account_id, query.currency)
-    opening, closing = await balance_at(Position(start)), await balance_at(Position(end))
+    first, closing = await balance_at(Position(start)), await balance_at(Position(end))
     after = max(Position(start), Position(moment(query.after.at), query.after.id))
-    balance = opening if after == Position(start) else await balance_at(after)
+    balance = first if after == Position(start) else await balance_at(after)
     rows = await database.fetch(
         _LINES,
         *(query.account_id, query.currency, *after, end, query.limit + 1),
         *(ids.lowest_at(after.at), ids.lowest_at(end)),
     )
+    opening.require_after(start, await horizon())  # Again, since archiving may have begun.
     lines = []
     for row in rows[: query.limit]:
         balance += row["change"]
@@ -80,17 +85,20 @@ async def statement(database: Database, query: pb.ReadStatement) -> pb.Statement
     return pb.Statement(
         start=start,
         end=end,
-        opening=opening,
+        opening=first,
         closing=closing,
         lines=lines,
         has_more=len(rows) > query.limit,
+        archived_before=archived_before,
     )
 
 
 @_in_turn()
 async def trial_balance(database: Database, query: pb.ReadTrialBalance) -> pb.TrialBalance:
     at = await cutoff.close_before(database, optional(query, "at"))
+    opening.require_after(at, await catalog.horizon(database))
     balances = await subtotals.by_kind(database, query.currency, at)
+    opening.require_after(at, await catalog.horizon(database))
     lines = [pb.TrialBalance.Line(kind=kind, balance=each) for kind, each in balances.items()]
     return pb.TrialBalance(at=at, lines=lines)
 

@@ -26,17 +26,17 @@ KINDS = (
 )
 """The lines of the trial balance, in order."""
 
-_FIRST_ACCOUNT = "'00000000-0000-0000-0005-000000000000'"
+FIRST_ACCOUNT = "'00000000-0000-0000-0005-000000000000'"
 """The exchange's own accounts have lower ids."""
-_KIND = f"""
-    CASE WHEN account_id >= {_FIRST_ACCOUNT} THEN book
+KIND = f"""
+    CASE WHEN account_id >= {FIRST_ACCOUNT} THEN book
          WHEN account_id >= '00000000-0000-0000-0004-000000000000' THEN 'withdrawals_paid'
          WHEN account_id >= '00000000-0000-0000-0003-000000000000' THEN 'withdrawals_pending'
          WHEN account_id >= '00000000-0000-0000-0002-000000000000' THEN 'treasury'
          WHEN type IN ('mint', 'promotional_forfeit') THEN 'starter_credit'
          ELSE 'deposits' END
 """
-_SIDES = """
+SIDES = """
     LATERAL (VALUES (from_account, from_book, -amount), (to_account, to_book, amount))
         AS side(account_id, book, change)
 """
@@ -61,6 +61,25 @@ _UNSUMMED = f"""
     ) posting
 """
 """The postings in currency $1 that may be booked by $2, and that no subtotal before $2 covers."""
+ADD_BLOCK = f"""
+    WITH posting AS (
+        SELECT * FROM booked_postings WHERE stream = $1 AND number > $2
+        ORDER BY number LIMIT $3
+    ), block AS (
+        INSERT INTO blocks
+        SELECT $1, $2, max(number), min(booked_at), max(booked_at) FROM posting
+        ON CONFLICT DO NOTHING RETURNING latest
+    ), of_accounts AS (
+        INSERT INTO account_subtotals
+        SELECT account_id, latest, $2, sum(change), $1, currency
+        FROM block, posting, {SIDES} WHERE account_id >= {FIRST_ACCOUNT}
+        GROUP BY account_id, currency, latest HAVING sum(change) <> 0
+    )
+    INSERT INTO kind_subtotals
+    SELECT latest, $2, sum(change), $1, currency, {KIND} AS kind
+    FROM block, posting, {SIDES} GROUP BY currency, kind, latest
+"""
+"""Sums the $3 postings after number $2 of stream $1."""
 
 
 class Position(NamedTuple):
@@ -97,7 +116,7 @@ async def by_kind(database: Database, currency: str, before: datetime) -> dict[s
         SELECT kind, sum(change)::bigint FROM (
             SELECT kind, change FROM kind_subtotals WHERE currency = $1 AND latest < $2
             UNION ALL
-            SELECT {_KIND}, change FROM {_UNSUMMED.format("booked_at < $2")}, {_SIDES}
+            SELECT {KIND}, change FROM {_UNSUMMED.format("booked_at < $2")}, {SIDES}
         ) changes GROUP BY kind
         """,
         currency,
@@ -120,27 +139,5 @@ async def add_blocks(database: Database, size: int = BLOCK_POSTINGS) -> bool:
     """
     streams = await due(database, size)
     for stream, after_number in streams.items():
-        await database.fetch(
-            f"""
-            WITH posting AS (
-                SELECT * FROM booked_postings WHERE stream = $1 AND number > $2
-                ORDER BY number LIMIT $3
-            ), block AS (
-                INSERT INTO blocks
-                SELECT $1, $2, max(number), min(booked_at), max(booked_at) FROM posting
-                ON CONFLICT DO NOTHING RETURNING latest
-            ), of_accounts AS (
-                INSERT INTO account_subtotals
-                SELECT account_id, latest, $2, sum(change), $1, currency
-                FROM block, posting, {_SIDES} WHERE account_id >= {_FIRST_ACCOUNT}
-                GROUP BY account_id, currency, latest HAVING sum(change) <> 0
-            )
-            INSERT INTO kind_subtotals
-            SELECT latest, $2, sum(change), $1, currency, {_KIND} AS kind
-            FROM block, posting, {_SIDES} GROUP BY currency, kind, latest
-            """,
-            stream,
-            after_number,
-            size,
-        )
+        await database.fetch(ADD_BLOCK, stream, after_number, size)
     return bool(streams)

@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator
 
 from clearhouse_cli.ops.deployment import Deployment
+from clearhouse_contracts.fields import optional
 from clearhouse_contracts.marketplace_pb2 import Work
 
 _CHUNK = 1000
@@ -14,6 +15,7 @@ async def match_their_escrows(deployment: Deployment) -> AsyncIterator[str]:
         deployment.snapshot("marketplace") as market,
         deployment.snapshot("escrow") as escrow,
     ):
+        archived_before = await escrow.fetchval("SELECT archived_before FROM archive_horizon")
         cursor = await market.cursor("SELECT body FROM work WHERE escrow_id IS NOT NULL")
         while works := [Work.FromString(row[0]) for row in await cursor.fetch(_CHUNK)]:
             rows = await escrow.fetch(
@@ -28,6 +30,9 @@ async def match_their_escrows(deployment: Deployment) -> AsyncIterator[str]:
             found = {row[0]: tuple(row[1:]) for row in rows}
             for work in works:
                 contract, has = work.contract, found.get(work.contract.escrow_id)
+                settled_at = optional(contract, "settled_at")
+                if has is None and archived_before and settled_at and settled_at < archived_before:
+                    continue
                 terms = (
                     work.id,
                     work.consumer_id,

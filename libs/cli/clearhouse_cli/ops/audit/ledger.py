@@ -37,7 +37,11 @@ async def balances_match(ledger: Snapshot) -> AsyncIterator[str]:
                 SELECT account_id, currency,
                        sum(change) FILTER (WHERE book = 'available') AS available,
                        sum(change) FILTER (WHERE book = 'held') AS held
-                FROM {_SIDES} GROUP BY 1, 2
+                FROM (
+                    SELECT account_id, currency, book, change FROM {_SIDES}
+                    UNION ALL
+                    SELECT account_id, currency, 'available', available FROM archived_balances
+                ) changes GROUP BY 1, 2
             ) j USING (account_id, currency)
         ) both_ways WHERE (available, held) <> (posted_available, posted_held)
     """):
@@ -59,12 +63,27 @@ async def holds_match(ledger: Snapshot) -> AsyncIterator[str]:
 async def chain_is_whole(ledger: Snapshot) -> AsyncIterator[str]:
     last: dict[int, tuple[int, bytes]] = {}
     columns = ", ".join(chain.Line._fields)
-    sql = f"SELECT hash, created_at, {columns} FROM journal ORDER BY stream, number"
-    async for stored, created_at, *values in ledger.cursor(sql, prefetch=2000):
-        line = chain.Line(*values)
+    sql = f"""
+        SELECT previous_hash, hash, created_at, {columns}
+        FROM journal LEFT JOIN journal_links USING (stream, number) ORDER BY stream, number
+    """
+    present = 0
+    async for link, stored, created_at, *values in ledger.cursor(sql, prefetch=2000):
+        line, present = chain.Line(*values), present + 1
         number, previous_hash = last.get(line.stream, (0, b""))
+        if link and line.number != number + 1:  # The line before it is archived.
+            number, previous_hash = line.number - 1, link
         if line.number != number + 1:
             yield f"Stream {line.stream} lacks lines {number + 1} to {line.number - 1}."
         elif chain.hash_of(previous_hash, line, created_at) != stored:
             yield f"The journal's hash chain breaks at line {line.number} of stream {line.stream}."
         last[line.stream] = line.number, stored
+    archived, has_links = (
+        await ledger.fetch("""
+            SELECT coalesce(sum(row_count), 0)::bigint, EXISTS (TABLE journal_links)
+            FROM archive_files WHERE kind = 'journal'
+        """)
+    )[0]
+    absent = sum(number for number, _ in last.values()) - present
+    if (archived or has_links) and absent != archived:
+        yield f"The journal lacks {absent} lines, but {archived} were archived."

@@ -39,11 +39,11 @@ async def in_flight(escrow: Snapshot, ledger: Snapshot) -> set[str]:
     """Returns the escrows on which the snapshots may rightly differ.
 
     An order and its outcome share a number. So these are the escrows of the orders between the
-    ledger's position and the escrow service's.
+    ledger's position and the escrow service's, and those that are halfway into the archive.
     """
     sql = "SELECT stream, number FROM positions WHERE topic = $1"
     applied = {row[0]: row[1] for row in await ledger.fetch(sql, LEDGER_ORDERS.name)}
-    found: set[str] = set()
+    found = {row[0] for row in await escrow.fetch("SELECT unnest(pending) FROM archive_files")}
     for stream, confirmed in await escrow.fetch(sql, LEDGER_OUTCOMES.name):
         rows = await escrow.fetch(
             """

@@ -25,6 +25,8 @@ async def stays_promotional(ledger: Snapshot) -> AsyncIterator[str]:
             UNION ALL
             SELECT account_id, currency, hold_id, 0, amount FROM promotional_openings
             UNION ALL
+            SELECT account_id, currency, NULL, 0, promotional FROM archived_balances
+            UNION ALL
             SELECT account_id, currency, CASE book WHEN 'held' THEN hold_id END, 0, change
             FROM journal, LATERAL (
                 VALUES (from_account, from_book, -promotional), (to_account, to_book, promotional)

@@ -1,13 +1,16 @@
 """Runs the checks, and prints what they find."""
 
 from collections.abc import AsyncIterator, Sequence
+from pathlib import Path
 
 import typer
 
+from clearhouse_cli.ops import locks
 from clearhouse_cli.ops.audit import (
     accounts,
     actions,
     agreements,
+    archive,
     bonds,
     contracts,
     corrections,
@@ -26,12 +29,55 @@ from clearhouse_cli.ops.deployment import Deployment
 _SHOWN = 1000
 
 
-async def audit(deployment: Deployment, services: Sequence[str], patience_s: float) -> int:
+async def audit(
+    deployment: Deployment,
+    services: Sequence[str],
+    patience_s: float,
+    archives: Sequence[Path] = (),
+) -> int:
     """Runs all checks, and returns the number of discrepancies."""
     deployment.require(services)
     services = list(filter(deployment.runs, services))
     for service in services:
         deployment.database_url(service)
+    async with locks.archive_at_rest(deployment):
+        found = await _audit_databases(deployment, services, patience_s)
+        return found + await _audit_archives(deployment, services, archives)
+
+
+async def _audit_archives(
+    deployment: Deployment, services: Sequence[str], directories: Sequence[Path]
+) -> int:
+    if not directories:
+        unread = {"The archive was not read": archive.unread(deployment, services)}
+        await _report(unread, "NOTICE", "yellow", is_claim=False)
+        return 0
+    everywhere = deployment, services, directories
+    found = await _report(
+        {"Each archive file is as it was written": archive.files_are_whole(*everywhere)}
+    )
+    async with deployment.snapshot("ledger") as books, deployment.snapshot("escrow") as escrow:
+        found += await _report(
+            {
+                "The archived journal is whole, and was carried forward": archive.journal_is_whole(
+                    books, directories
+                ),
+                "Each archived escrow was paid out once": archive.escrows_match(
+                    escrow, books, directories
+                ),
+            }
+        )
+    found += await _report(
+        {"Each archived stream of events is whole": archive.events_are_whole(*everywhere)}
+    )
+    listed = {"The manifest lists each archive file": archive.manifests_are_complete(*everywhere)}
+    await _report(listed, "NOTICE", "yellow")
+    return found
+
+
+async def _audit_databases(
+    deployment: Deployment, services: Sequence[str], patience_s: float
+) -> int:
     async with deployment.snapshot("ledger") as books, deployment.snapshot("escrow") as escrow:
         found = await _report(
             {
@@ -86,7 +132,11 @@ async def audit(deployment: Deployment, services: Sequence[str], patience_s: flo
 
 
 async def _report(
-    checks: dict[str, AsyncIterator[str]], verdict: str = "FAILED", color: str = "red"
+    checks: dict[str, AsyncIterator[str]],
+    verdict: str = "FAILED",
+    color: str = "red",
+    *,
+    is_claim: bool = True,
 ) -> int:
     total = 0
     for claim, discrepancies in checks.items():
@@ -98,7 +148,7 @@ async def _report(
                 typer.echo(f"        {discrepancy.encode('unicode_escape').decode()}")
         if count > _SHOWN:
             typer.echo(f"        And {count - _SHOWN} more.")
-        if not count:
+        if is_claim and not count:
             typer.echo(f"ok      {claim}")
         total += count
     return total

@@ -4,17 +4,31 @@ from collections.abc import AsyncIterator
 
 from clearhouse_cli.ops.deployment import Snapshot
 
-_SUMMED = """
+_EXCHANGE_ACCOUNT = """
+    CASE WHEN account_id < '00000000-0001-0000-0000-000000000000'
+         THEN get_byte(uuid_send(account_id), 9) ELSE 0 END AS exchange_account
+"""
+_LINES = f"""
     SELECT b.stream, b.after_number, b.earliest, b.latest, j.number, j.type, j.currency, side.*,
-           coalesce(late.booked_at, j.created_at) AS booked_at,
-           CASE WHEN account_id < '00000000-0001-0000-0000-000000000000'
-                THEN get_byte(uuid_send(account_id), 9) ELSE 0 END AS exchange_account
+           coalesce(late.booked_at, j.created_at) AS booked_at, {_EXCHANGE_ACCOUNT}
     FROM blocks b, LATERAL (
         SELECT * FROM journal
         WHERE stream = b.stream AND number > b.after_number AND number <= b.last_number OFFSET 0
     ) j LEFT JOIN late_postings late ON (late.stream, late.number) = (j.stream, j.number),
     LATERAL (VALUES (j.from_account, from_book, -amount), (j.to_account, to_book, amount))
         AS side(account_id, book, change)
+"""
+_SUMMED = f"{_LINES} WHERE NOT is_folded"
+# The blocks that archiving has folded share one set of subtotals, as if after line -1 of stream 0.
+_SIDES = f"""
+    SELECT stream, after_number, latest, type, currency, account_id, book, change, exchange_account
+    FROM ({_SUMMED}) summed
+    UNION ALL
+    SELECT 0, -1, 'epoch', type, currency, account_id, book, change, exchange_account
+    FROM ({_LINES} WHERE is_folded) folded
+    UNION ALL
+    SELECT 0, -1, 'epoch', '', currency, account_id, 'available', available, {_EXCHANGE_ACCOUNT}
+    FROM archived_balances
 """
 _KIND = """
     CASE exchange_account
@@ -51,7 +65,7 @@ async def match_the_journal(ledger: Snapshot) -> AsyncIterator[str]:
             FROM {table} stored FULL JOIN (
                 SELECT stream, after_number, latest, currency, {holder} AS {column},
                        sum(change) AS change
-                FROM ({_SUMMED}) summed WHERE {condition} GROUP BY 1, 2, 3, 4, 5
+                FROM ({_SIDES}) sides WHERE {condition} GROUP BY 1, 2, 3, 4, 5
             ) posted USING (stream, after_number, latest, currency, {column})
             WHERE coalesce(stored.change, 0) <> coalesce(posted.change, 0)
         """):
@@ -60,4 +74,6 @@ async def match_the_journal(ledger: Snapshot) -> AsyncIterator[str]:
 
 
 def _name(stream: int, after_number: int) -> str:
+    if after_number < 0:
+        return "The opening subtotal"
     return f"The block after line {after_number} of stream {stream}"

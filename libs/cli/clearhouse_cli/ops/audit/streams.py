@@ -6,26 +6,57 @@ from collections.abc import AsyncIterator, Sequence
 
 from clearhouse_cli.ops.deployment import Deployment, Snapshot
 from clearhouse_contracts import bus_pb2, topics
-from clearhouse_runtime.events.chain import EventOrder, Position, StreamId, classify, position_after
+from clearhouse_runtime.events.chain import (
+    EventOrder,
+    Position,
+    StreamId,
+    classify,
+    hash_of,
+    position_after,
+)
 from clearhouse_runtime.events.store import EVENT_COLUMNS, scan
 
 OWNERS = {each.name: each.owner for each in topics.EVENT_TOPICS}
+_FILED = "SELECT coalesce(sum(row_count), 0) FROM archive_files WHERE kind = 'events'"
 _STOPPED = "SELECT topic, stream, stopped_because FROM positions WHERE stopped_because IS NOT NULL"
 
 
 async def are_whole(deployment: Deployment) -> AsyncIterator[str]:
     for owner in sorted(filter(deployment.runs, set(OWNERS.values()))):
         async with deployment.snapshot(owner) as db:
+            archived = await _positions(db, "archived_positions")
+            filed = await db.fetchval(_FILED)
+            if filed != (gone := sum(each.number for each in archived.values())):
+                yield f"{owner} has archived {gone} events, but records files with {filed}."
             for stream, head in sorted((await _positions(db)).items()):
                 if OWNERS.get(stream.topic) != owner:
                     continue
-                last = Position()
-                async for event in scan(db, stream):
+                last = archived.get(stream, Position())
+                async for fault in _retained_are_whole(db, stream, last.number):
+                    yield fault
+                async for event in scan(db, stream, last.number):
                     if classify(event, last) is not EventOrder.NEXT:
                         yield f"{_name(stream)} is broken just before event {event.number}."
                     last = position_after(event)
                 if head != last:
                     yield f"{_name(stream)} should end with event {head.number}, and does not."
+
+
+async def _retained_are_whole(db: Snapshot, stream: StreamId, archived: int) -> AsyncIterator[str]:
+    """Of the archived events, the database has exactly those whose hashes it has kept."""
+    if not archived:
+        return
+    sql = f"""
+        SELECT hash, {EVENT_COLUMNS} FROM (
+            SELECT * FROM events WHERE topic = $1 AND stream = $2 AND number <= $3
+        ) present FULL JOIN (
+            SELECT topic, stream, number, hash FROM retained_events WHERE topic = $1 AND stream = $2
+        ) retained USING (topic, stream, number) ORDER BY number
+    """
+    async for row in db.cursor(sql, *stream, archived):
+        columns = dict(row)
+        if columns.pop("hash") != hash_of(bus_pb2.Event(**columns)):
+            yield f"Event {row['number']} of {_name(stream)} is not as it was archived."
 
 
 async def have_no_gap(
@@ -66,8 +97,12 @@ async def ahead_of_owner(deployment: Deployment, service: str) -> dict[StreamId,
     ahead = {}
     for owner in filter(deployment.runs, {OWNERS[stream.topic] for stream in read}):
         async with deployment.snapshot(owner) as db:
+            archived = await _positions(db, "archived_positions")
             for stream, position in read.items():
-                if OWNERS[stream.topic] == owner and position != Position():
+                start = archived.get(stream, Position())
+                if position == start or position.number < start.number:
+                    continue
+                if OWNERS[stream.topic] == owner:
                     row = await db.fetchrow(sql, *stream, position.number)
                     if row is None or position_after(bus_pb2.Event(**dict(row))) != position:
                         ahead[stream] = position
@@ -79,8 +114,8 @@ async def _read_by(service: str, db: Snapshot) -> dict[StreamId, Position]:
     return {s: position for s, position in positions if OWNERS.get(s.topic, service) != service}
 
 
-async def _positions(db: Snapshot) -> dict[StreamId, Position]:
-    rows = await db.fetch("SELECT topic, stream, number, hash FROM positions")
+async def _positions(db: Snapshot, table: str = "positions") -> dict[StreamId, Position]:
+    rows = await db.fetch(f"SELECT topic, stream, number, hash FROM {table}")
     return {StreamId(row[0], row[1]): Position(row[2], row[3]) for row in rows}
 
 

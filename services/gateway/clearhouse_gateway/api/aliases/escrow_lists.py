@@ -31,7 +31,7 @@ async def page(call: Call, query: EscrowsQuery) -> schemas.DashboardEscrows:
     return schemas.DashboardEscrows(
         escrows=list(map(schemas.DashboardEscrow.of, found.escrows)),
         total=found.total,
-        complete=True,
+        complete=not found.HasField("archived_before"),
         next_cursor=query.cursor_after(found.escrows),
     )
 

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from clearhouse_contracts import bus_pb2, escrow_pb2, ledger_pb2
-from clearhouse_contracts.errors import Code
+from clearhouse_contracts.errors import Code, escrow_not_found
 from clearhouse_gateway.api.bundles import schemas
 from clearhouse_gateway.api.deliveries.schemas import Evidence
 from clearhouse_gateway.api.disputes.schemas import Case
@@ -59,6 +59,8 @@ async def get_compliance_bundle(call: Call, escrow_id: str) -> schemas.Bundle:
 async def _with_journal(call: Call, history: escrow_pb2.History) -> schemas.History:
     read = ledger_pb2.ReadHold(hold_id=history.escrow.id)
     journal = await call.read("ledger", read, ledger_pb2.Postings)
+    if not journal.postings:  # It was archived after the escrow was read.
+        raise escrow_not_found(datetime.now(UTC))
     return schemas.History(
         events=[schemas.Event.of(event) for event in history.events],
         journal=[Transaction.of(posting) for posting in journal.postings],

@@ -8,7 +8,7 @@ from fastapi import Query
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Code
-from clearhouse_contracts.fields import as_dict
+from clearhouse_contracts.fields import as_dict, optional
 from clearhouse_gateway.api.escrows import freezes, schemas, settlement, token_names
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
@@ -181,6 +181,7 @@ async def list_escrows(
         escrows=await token_names.details(call, found.escrows),
         total=found.total,
         next_cursor=query.cursor_after(found.escrows),
+        archived_before=optional(found, "archived_before"),
     )
 
 

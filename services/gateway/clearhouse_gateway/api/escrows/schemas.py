@@ -32,7 +32,7 @@ from clearhouse_gateway.http.fields import (
     Whole,
     unique,
 )
-from clearhouse_gateway.http.paging import Page, Paging
+from clearhouse_gateway.http.paging import HistoryPage, Paging
 from clearhouse_gateway.http.period import Period
 
 MAX_BATCH = 200
@@ -383,13 +383,13 @@ class Escrow(Terms):
     see it, and no compliance bundle has it."""
 
 
-class Escrows(Page):
+class Escrows(HistoryPage):
     """A page of escrows."""
 
     escrows: list[Escrow]
     """The escrows, newest first."""
     total: int
-    """How many match the query."""
+    """How many match the query. Without a label or a period, archived escrows count too."""
 
 
 def detail(escrow: pb.Escrow, token: str | None = None) -> Escrow:

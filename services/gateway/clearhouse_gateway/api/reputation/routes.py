@@ -7,7 +7,7 @@ from fastapi import Query
 
 from clearhouse_contracts import reputation_pb2 as pb
 from clearhouse_contracts.errors import Code
-from clearhouse_contracts.fields import moment
+from clearhouse_contracts.fields import moment, optional
 from clearhouse_gateway.api.reputation import schemas
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
@@ -54,7 +54,7 @@ async def get_reputation_history(
     """Lists each outcome, with the score after it."""
     account = await call.find_account(account_id)
     read = pb.ReadScoreHistory(account_id=account.id, page=query.page())
-    steps = (await call.read("reputation", read, pb.ScoreHistory)).steps
+    found = await call.read("reputation", read, pb.ScoreHistory)
     history = [
         schemas.ScoreStep(
             id=step.id,
@@ -63,8 +63,11 @@ async def get_reputation_history(
             disputed=step.disputed,
             created_at=moment(step.occurred_at),
         )
-        for step in steps
+        for step in found.steps
     ]
     return schemas.ScoreHistory(
-        agent_id=account.id, history=history, next_cursor=query.cursor_after(history)
+        agent_id=account.id,
+        history=history,
+        next_cursor=query.cursor_after(history),
+        archived_before=optional(found, "archived_before"),
     )

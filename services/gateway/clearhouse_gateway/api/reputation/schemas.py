@@ -9,7 +9,7 @@ from clearhouse_contracts import reputation_pb2 as pb
 from clearhouse_contracts.fields import as_dict
 from clearhouse_contracts.scores import LAMBDA, tier_of
 from clearhouse_gateway.http.fields import CurrencyCode, Output
-from clearhouse_gateway.http.paging import Page
+from clearhouse_gateway.http.paging import HistoryPage
 
 
 class Trust(Output):
@@ -86,7 +86,7 @@ class ScoreStep(Output):
     """When the escrow ended."""
 
 
-class ScoreHistory(Page):
+class ScoreHistory(HistoryPage):
     """A page of the outcomes that made an account's score."""
 
     agent_id: str

@@ -7,7 +7,7 @@ from fastapi import Query
 
 from clearhouse_contracts import bus_pb2, escrow_pb2, statements_pb2
 from clearhouse_contracts import ledger_pb2 as pb
-from clearhouse_contracts.errors import Code
+from clearhouse_contracts.errors import Code, archived
 from clearhouse_contracts.fields import moment, optional
 from clearhouse_gateway.api.ledger.balances import schemas
 from clearhouse_gateway.auth import access
@@ -52,7 +52,7 @@ async def get_balance(
 @router.get(
     "/exchange/transactions",
     access.account_or_operator(Scope.READ),
-    refusals=[Code.ACCOUNT_NOT_FOUND],
+    refusals=[Code.ACCOUNT_NOT_FOUND, Code.ARCHIVED],
 )
 async def list_transactions(
     call: Call, query: Annotated[schemas.TransactionsQuery, Query()]
@@ -63,10 +63,14 @@ async def list_transactions(
     """
     account = await call.target_account(query.account_id)
     found = await _postings(call, account.id, query.page())
+    archived_before = optional(found, "archived_before")
+    if archived_before and (query.start or query.end or archived_before) < archived_before:
+        raise archived("The journal", archived_before)
     postings = [p for p in found.postings if not query.start or moment(p.created_at) >= query.start]
     return schemas.Transactions(
         transactions=[schemas.Transaction.of(posting) for posting in postings],
         next_cursor=query.cursor_after(postings),
+        archived_before=archived_before,
     )
 
 

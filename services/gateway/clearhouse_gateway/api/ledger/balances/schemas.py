@@ -7,7 +7,7 @@ from clearhouse_contracts import bus_pb2, ids, ledger_pb2
 from clearhouse_contracts.fields import moment, optional
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.http.fields import AccountId, CurrencyCode, ForAccount, InCurrency, Output
-from clearhouse_gateway.http.paging import Page, Paging
+from clearhouse_gateway.http.paging import HistoryPage, Paging
 from clearhouse_gateway.http.period import Period
 
 _DESCRIPTIONS = {
@@ -109,7 +109,7 @@ class Transaction(Output):
         )
 
 
-class Transactions(Page):
+class Transactions(HistoryPage):
     """A page of an account's transactions."""
 
     transactions: list[Transaction]

@@ -8,8 +8,8 @@ from starlette.responses import Response
 
 from clearhouse._shared.amounts import to_decimal
 from clearhouse_contracts import statements_pb2 as pb
-from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_contracts.fields import moment
+from clearhouse_contracts.errors import Code, Refusal, archived
+from clearhouse_contracts.fields import moment, optional
 from clearhouse_gateway.api.ledger.statements import cursors, schemas, spreadsheets
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
@@ -26,7 +26,7 @@ _CSV_PAGE_LINES = 5000
 @router.get(
     "/exchange/statement",
     access.account_or_operator(Scope.READ),
-    refusals=[Code.ACCOUNT_NOT_FOUND],
+    refusals=[Code.ACCOUNT_NOT_FOUND, Code.ARCHIVED],
     answer=schemas.Statement,
 )
 async def get_statement(
@@ -56,11 +56,17 @@ async def get_statement(
             "lines": [schemas.StatementLine.of(line) for line in page.lines],
             "next_cursor": cursors.after(page),
             "decimals": call.decimals(currency),
+            "archived_before": optional(page, "archived_before"),
         }
     )
 
 
-@router.get("/exchange/trial-balance", access.operator(Scope.ADMIN), answer=schemas.TrialBalance)
+@router.get(
+    "/exchange/trial-balance",
+    access.operator(Scope.ADMIN),
+    refusals=[Code.ARCHIVED],
+    answer=schemas.TrialBalance,
+)
 async def get_trial_balance(
     call: Call, query: Annotated[schemas.TrialBalanceQuery, Query()]
 ) -> schemas.TrialBalance | Response:
@@ -122,6 +128,8 @@ async def _statement_as_csv(call: Call, read: pb.ReadStatement) -> Response:
     cursor = None
     for _ in range(MAX_CSV_LINES // _CSV_PAGE_LINES):
         page = await _page(call, read, _CSV_PAGE_LINES, cursor)
+        if page.HasField("archived_before") and not read.HasField("start"):
+            raise archived("The journal", moment(page.archived_before))
         table = (
             [*vars(line).values(), read.currency, *_in_units(decimals, line.change, line.balance)]
             for line in map(schemas.StatementLine.of, page.lines)

@@ -18,7 +18,7 @@ from clearhouse_gateway.http.fields import (
     Output,
     Whole,
 )
-from clearhouse_gateway.http.paging import Page
+from clearhouse_gateway.http.paging import HistoryPage
 from clearhouse_gateway.http.period import Period, QueryMoment
 
 MAX_PAGE_LINES = 10_000
@@ -77,13 +77,13 @@ class StatementLine(Output):
         )
 
 
-class Statement(Page):
+class Statement(HistoryPage):
     """An account's money in one currency over a period. It never changes."""
 
     account_id: AccountId
     currency: CurrencyCode
     start: datetime = Field(alias="from")
-    """The period's first moment. Without a `from`, it is the start of 1971."""
+    """The period's first moment. Without a `from`, it is `archived_before`, or else 1971."""
     end: datetime = Field(alias="to")
     """The first moment after the period: the `to` that was asked for, or now if that is earlier."""
     opening: int

@@ -1,0 +1,1 @@
+"""Moves finished history between a service's tables and archive files."""
