@@ -130,7 +130,7 @@ class Service(Generic[S]):
     lock_free: bool = False
     """Whether its handler writes only through `batch.writes`, so a batch can run without locks."""
     linger_s: float = 0
-    """A pause after each batch that makes the next larger, if no payment waits for this service."""
+    """The longest pause between batches of events, if no payment waits for this service."""
     awaits_replies: bool = False
     keeps_uptime: bool = False
     """Whether it has the tables of `uptime.py`, whose rows a widening must regroup."""
@@ -229,7 +229,9 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
                 apart = Consumer(runtime.broker, [topic], _all_streams, service.linger_s)
                 jobs.append(apart.run(worker.take))
         read = [each for each in service.topics_handled() if not each.optional]
-        consumer = Consumer(runtime.broker, read, runtime.membership.heartbeat, service.linger_s)
+        commands = [topics.commands_for(service.name)] if service.takes_commands else []
+        assignment = runtime.membership.heartbeat
+        consumer = Consumer(runtime.broker, read, assignment, service.linger_s, commands)
         runtime.consumers.append(consumer)
         jobs += [consumer.run(worker.take), worker.retry_postponed()]
     return jobs

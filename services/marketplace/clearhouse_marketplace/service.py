@@ -77,7 +77,7 @@ SERVICE = Service(
     commands=["escrow"],
     consumes=[ESCROW_EVENTS],
     publishes=[WORK_EVENTS],
-    linger_s=0.1,
+    linger_s=0.5,
     keeps_uptime=True,
     encrypted=[EncryptedColumn("providers", "sealed_registration")],
 )

@@ -55,7 +55,7 @@ SERVICE = Service(
     wire,
     takes_commands=True,
     consumes=[ESCROW_EVENTS, LEDGER_EVENTS, TOKEN_EVENTS, WORK_EVENTS],
-    linger_s=0.1,
+    linger_s=0.5,
     gauges=GAUGES,
     encrypted=[
         EncryptedColumn("endpoints", each, "account_id")

@@ -5,12 +5,12 @@ import logging
 import time
 from typing import Any
 
-from aiokafka.conn import AIOKafkaConnection, OAuthAuthenticator
 from aiokafka.errors import KafkaConnectionError, KafkaError
 from prometheus_client import Counter
 
 from clearhouse_runtime.environment import PREFIX
 from clearhouse_runtime.kafka.failures import KafkaFailure, explain
+from clearhouse_runtime.kafka.link import Link
 from clearhouse_runtime.kafka.oauth import TokenSource
 from clearhouse_runtime.settings import KafkaSettings
 from clearhouse_runtime.urls import Address
@@ -67,7 +67,7 @@ class Connection:
     def __init__(self, connector: Connector, address: Address) -> None:
         self.address = address
         self._connector = connector
-        self._link: _Link | None = None
+        self._link: Link | None = None
         self._throttled_until = 0.0
 
     @property
@@ -79,26 +79,22 @@ class Connection:
         if self.throttled:
             # The broker reads nothing from us until then, so a request would only time out.
             await asyncio.sleep(self._throttled_until - time.monotonic())
-        if self._link is None or not self._link.connected():
+        if self._link is None or not self._link.is_open:
             self.close()
             try:
-                link = _Link(*self.address, **self._connector.options())
-                await link.connect()
+                self._link = await Link.open(self.address, self._connector.options())
             except (KafkaError, OSError, ValueError) as error:
                 raise self._failure(error, is_new=True) from None
-            self._link = link
 
     async def send(self, request: object) -> Any:
         await self.wait_until_ready()
         link = self._link
         assert link is not None
         try:
-            async with asyncio.timeout(_REQUEST_TIMEOUT_S):
-                answer = await link.send(request)
+            answer = await link.send(request, _REQUEST_TIMEOUT_S)
         except (KafkaError, OSError, NotImplementedError) as error:
             self.close()
             raise self._failure(error, is_new=not link.has_answered) from None
-        link.has_answered = True
         if pause_s := getattr(answer, "throttle_time_ms", 0) / 1000:
             self._throttled_until = time.monotonic() + pause_s
             self._connector.note_throttling(self.address, pause_s)
@@ -114,20 +110,3 @@ class Connection:
         if is_new and isinstance(error, KafkaConnectionError | ConnectionResetError):
             cause += f" at once: check {PREFIX}KAFKA_SECURITY_PROTOCOL and the login"
         return KafkaFailure(f"the broker at {self.address.text()} cannot be used, since {cause}")
-
-
-class _Link(AIOKafkaConnection):  # type: ignore[misc]
-    has_answered = False
-
-    def authenticator_oauth(self) -> "_TokenAuthenticator":
-        return _TokenAuthenticator(sasl_oauth_token_provider=self._sasl_oauth_token_provider)
-
-
-class _TokenAuthenticator(OAuthAuthenticator):  # type: ignore[misc]
-    """A broker refuses a token by a challenge (RFC 7628, 3.2.2), which aiokafka takes for a yes."""
-
-    async def step(self, payload: bytes | None) -> Any:
-        if payload:
-            self._sasl_oauth_token_provider.forget()
-            raise ValueError("it refuses the OAuth token: check its issuer, audience and scope")
-        return await super().step(payload)

@@ -7,7 +7,7 @@ since the gateway resends commands and a consumer fetches missed events from the
 import asyncio
 import contextlib
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from functools import partial
 
 from clearhouse_contracts.errors import Refusal
@@ -16,6 +16,7 @@ from clearhouse_runtime.kafka.broker import RECONNECT_PAUSE_S, Broker
 from clearhouse_runtime.kafka.failures import FailureLog, KafkaFailure
 from clearhouse_runtime.kafka.fetcher import WAIT_S, Fetched, Fetcher, Received
 from clearhouse_runtime.kafka.leaders import Leaders
+from clearhouse_runtime.kafka.linger import Linger
 from clearhouse_runtime.tasks import running
 
 Handle = Callable[[list[Received]], Awaitable[None]]
@@ -33,16 +34,23 @@ class Consumer:
     """Runs a fetch loop for each leader. A loop fetches again once its records are handled."""
 
     def __init__(
-        self, broker: Broker, topics: Sequence[Topic], assignment: Assignment, linger_s: float = 0
+        self,
+        broker: Broker,
+        topics: Sequence[Topic],
+        assignment: Assignment,
+        linger_s: float = 0,
+        urgent: Collection[Topic] = (),
     ) -> None:
         """`assignment` returns the partitions to read, and is called every second while connected.
 
-        `linger_s` is a pause after each batch, so that the next is larger.
+        `linger_s` is the longest pause after a batch, which makes the next larger. The `urgent`
+        topics are read during a pause too.
         """
         self._broker = broker
         self._topics = topics
         self._assignment = assignment
-        self._linger_s = linger_s
+        self._linger = Linger(linger_s) if linger_s else None
+        self._urgent = {each.name for each in urgent}
         self._active_at = self._looped_at = time.monotonic()
         self._fetched_at = float("-inf")
         self._leaders: Leaders | None = None
@@ -101,13 +109,18 @@ class Consumer:
     async def _read(self, leaders: Leaders, fetcher: Fetcher, handle: Handle, node: int) -> None:
         failures = FailureLog(_CANNOT_READ)
         while leaders.leads(node):
-            if node not in fetcher.nodes():
-                self._reassigned.clear()
-                await self._reassigned.wait()
-                continue
             sent_at = time.monotonic()
+            pause_s = self._linger.remaining_s(sent_at) if self._linger else 0
+            wait_s, topics = (pause_s, self._urgent) if pause_s else (WAIT_S, None)
+            if not fetcher.reads_from(node, topics):
+                if pause_s:
+                    await asyncio.sleep(pause_s)
+                else:
+                    self._reassigned.clear()
+                    await self._reassigned.wait()
+                continue
             try:
-                records, failure = await fetcher.fetch(node)
+                records, failure = await fetcher.fetch(node, wait_s, topics)
             except KafkaFailure as error:
                 records, failure = Fetched([], error)
             if failure is None:
@@ -119,10 +132,11 @@ class Consumer:
                 failures.failed(failure)
                 await leaders.pause_after_failure()
             elif not records:
-                await self._back_off(sent_at)
+                await self._back_off(sent_at, wait_s)
 
     async def _dispatch(self, records: list[Received], handle: Handle) -> None:
         """Passes the records to the handler, with those that other loops have fetched meanwhile."""
+        fetched_s = time.monotonic()
         self._pending += records
         for _ in range(0, len(self._pending), MAX_RECORDS):
             async with self._handler_lock:
@@ -130,11 +144,13 @@ class Consumer:
                 if taken:
                     await handle(taken)
                     self._active_at = time.monotonic()
-        # Even with no pause, the handler's replies should leave before the next fetch does.
-        await asyncio.sleep(self._linger_s if len(records) < MAX_RECORDS else 0)
+        may_linger = self._linger and any(each.topic not in self._urgent for each in records)
+        if self._linger and may_linger and len(records) < MAX_RECORDS:
+            self._linger.begin(fetched_s, time.monotonic())
+        await asyncio.sleep(0)  # The handler's replies should leave before the next fetch does.
 
-    async def _back_off(self, sent_at: float) -> None:
+    async def _back_off(self, sent_at: float, wait_s: float) -> None:
         """Pauses after an empty fetch that the broker did not hold open as Kafka does."""
-        if (now := time.monotonic()) - sent_at < WAIT_S / 2:
+        if (now := time.monotonic()) - sent_at < wait_s / 2:
             pause_s = (now - self._active_at) / 16
             await asyncio.sleep(min(max(pause_s, _MIN_BACKOFF_S), _MAX_BACKOFF_S))

@@ -1,13 +1,14 @@
 """Fetches the records of some partitions, starting at the end of each when it is assigned."""
 
-from collections.abc import Collection, Iterator, Sequence
+import math
+from collections.abc import Collection, Container, Iterator, Sequence
 from typing import NamedTuple
 
 from aiokafka.errors import CorruptRecordException, KafkaError, OffsetOutOfRangeError
-from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest, OffsetResetStrategy
 from aiokafka.record import MemoryRecords
 
+from clearhouse_runtime.kafka import wire
 from clearhouse_runtime.kafka.failures import MAX_MESSAGE_BYTES, KafkaFailure, topic_failure
 from clearhouse_runtime.kafka.leaders import Leaders, by_topic
 from clearhouse_runtime.kafka.metadata import Partition
@@ -41,33 +42,55 @@ class Fetcher:
         self._offsets = {each: self._offsets.get(each) for each in partitions}
 
     def nodes(self) -> set[int | None]:
-        return {self._leaders.node(each) for each in self._offsets}
+        return set(map(self._leaders.node, self._offsets))
 
-    async def fetch(self, node: int) -> Fetched:
-        """Waits until one of the partitions that `node` leads has a record, or `WAIT_S`."""
-        led = [each for each in self._offsets if self._leaders.node(each) == node]
-        new = [each for each in led if self._offsets[each] is None]
-        failure = await self._find_ends(node, new) if new else None
-        asked = {each: at for each in led if (at := self._offsets.get(each)) is not None}
+    def reads_from(self, node: int, topics: Container[str] | None = None) -> bool:
+        leader_of = self._leaders.node
+        return any(
+            leader_of(p) == node and (topics is None or p[0] in topics) for p in self._offsets
+        )
+
+    async def fetch(
+        self, node: int, wait_s: float = WAIT_S, topics: Container[str] | None = None
+    ) -> Fetched:
+        """Waits until a partition that `node` leads has a record, in any topic or one of these."""
+        asked, new = self._led_by(node, topics)
+        failure = None
+        if new:
+            failure = await self._find_ends(node, new)
+            asked, _ = self._led_by(node, topics)
         if not asked:
             return Fetched([], failure)
-        topics = by_topic({each: (at, MAX_MESSAGE_BYTES) for each, at in asked.items()})
-        request = FetchRequest(WAIT_S * 1000, 1, _MAX_FETCH_BYTES, _READ_UNCOMMITTED, topics)
+        request = wire.Fetch(asked, math.ceil(wait_s * 1000), _MAX_FETCH_BYTES, MAX_MESSAGE_BYTES)
         records: list[Received] = []
-        for partition, (code, *_, data) in (await self._leaders.send(node, request)).items():
+        for partition, (code, data) in (await self._leaders.send(node, request)).items():
             if self._offsets.get(partition) != asked[partition]:
                 continue  # It was given up meanwhile, or a new leader has answered first.
             if code:
                 failure = topic_failure(code, partition[0])
                 if code == OffsetOutOfRangeError.errno:
                     self._offsets[partition] = None
-            elif data:
+            else:
                 try:
                     records += self._unpack(partition, asked[partition], data)
                 except KafkaError as error:
                     cause = f"records in {partition[0]} cannot be read, and are skipped ({error})"
                     failure, self._offsets[partition] = KafkaFailure(cause, retriable=False), None
         return Fetched(records, failure)
+
+    def _led_by(
+        self, node: int, topics: Container[str] | None
+    ) -> tuple[dict[Partition, int], list[Partition]]:
+        """Returns the offsets of the node's partitions, and those of them that have none yet."""
+        offsets, new, leader_of = {}, [], self._leaders.node
+        for partition, offset in self._offsets.items():
+            if leader_of(partition) != node or (topics is not None and partition[0] not in topics):
+                continue
+            if offset is None:
+                new.append(partition)
+            else:
+                offsets[partition] = offset
+        return offsets, new
 
     async def _find_ends(self, node: int, partitions: Sequence[Partition]) -> KafkaFailure | None:
         topics = by_topic(dict.fromkeys(partitions, (OffsetResetStrategy.LATEST,)))

@@ -9,10 +9,10 @@ from functools import partial
 from typing import NamedTuple
 
 from aiokafka.errors import LeaderNotAvailableError
-from aiokafka.protocol.produce import ProduceRequest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
 from clearhouse_contracts.topics import Topic
+from clearhouse_runtime.kafka import wire
 from clearhouse_runtime.kafka.broker import RECONNECT_PAUSE_S, Broker
 from clearhouse_runtime.kafka.failures import (
     MAX_MESSAGE_BYTES,
@@ -20,7 +20,7 @@ from clearhouse_runtime.kafka.failures import (
     KafkaFailure,
     topic_failure,
 )
-from clearhouse_runtime.kafka.leaders import Leaders, by_topic
+from clearhouse_runtime.kafka.leaders import Leaders
 from clearhouse_runtime.kafka.metadata import Partition
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,6 @@ _MAX_VALUE_BYTES = MAX_MESSAGE_BYTES - 4096  # The rest is for key, headers and 
 _GIVE_UP_AFTER_S = 15  # Kafka takes 9 s to replace a dead leader.
 _CANNOT_SEND = "Cannot send to Kafka"
 _REPLICATION_TIMEOUT_MS = 3000
-_ALL_REPLICAS = -1
 
 
 class Record(NamedTuple):
@@ -105,7 +104,7 @@ class Producer:
 
     async def _serve(self, leaders: Leaders, node: int) -> None:
         while leaders.leads(node):
-            if not self._waiting_for(leaders, node):
+            if not (self._queues and self._waiting_for(leaders, node)):
                 self._posted.clear()
                 await self._posted.wait()
                 continue
@@ -130,11 +129,10 @@ class Producer:
                 log.error("A record is too large for Kafka", extra=about)
                 self._finish(partition, 1, acknowledged=True)
             else:
-                counts[partition], batch = _encode_batch(queue)
-                batches[partition] = (batch,)
+                counts[partition], batches[partition] = _encode_batch(queue)
         if not batches:
             return {}
-        request = ProduceRequest(None, _ALL_REPLICAS, _REPLICATION_TIMEOUT_MS, by_topic(batches))
+        request = wire.Produce(batches, _REPLICATION_TIMEOUT_MS)
         self._in_flight.update(batches)
         try:
             answers = await leaders.send(node, request)
