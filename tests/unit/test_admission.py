@@ -310,7 +310,7 @@ async def test_requests_wait_for_each_other_only_under_load():
     coalescer = RequestCoalescer()
     with pytest.raises(StopIteration):
         coalescer.join(in_flight=1).send(None)
-    order = []
+    coalescer, order = RequestCoalescer(), []
 
     async def request(name, in_flight):
         order.append(f"{name} came")
@@ -319,3 +319,20 @@ async def test_requests_wait_for_each_other_only_under_load():
 
     await asyncio.gather(request("first", 50), request("second", 1))
     assert order == ["first came", "second came", "first went", "second went"]
+
+
+async def test_a_group_goes_on_without_its_timer_once_it_has_half_of_the_requests():
+    coalescer = RequestCoalescer()
+    group = [coalescer.join(in_flight) for in_flight in (6, 6, 7)]
+    waits = [each.send(None) for each in group]
+    assert not any(each.done() for each in waits)
+    with pytest.raises(StopIteration):
+        coalescer.join(in_flight=8).send(None)
+    assert all(each.done() for each in waits)
+
+
+def test_a_rare_overlap_on_a_quiet_gateway_holds_nobody():
+    coalescer = RequestCoalescer()
+    for in_flight in [1, 2, 1, 3, 4, 5, 2, 1] * 20:
+        with pytest.raises(StopIteration):
+            coalescer.join(in_flight).send(None)

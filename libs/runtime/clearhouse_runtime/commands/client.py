@@ -35,7 +35,7 @@ class CommandClient:
         self._producer = producer
         self._partition = random.randrange(broker.streams)
         self.replies = Consumer(broker, [topics.REPLIES], self._assignment)
-        self._waiting: dict[tuple[str, bytes], list[asyncio.Future[bus_pb2.Result]]] = {}
+        self._waiting: dict[tuple[str, bytes], list[_Sending]] = {}
 
     async def run(self) -> None:
         await self.replies.run(self._deliver)
@@ -56,35 +56,22 @@ class CommandClient:
         return [self._partition]
 
     async def _request_reply(self, owner: str, command: bus_pb2.Command) -> bus_pb2.Result:
-        loop = asyncio.get_running_loop()
-        reply: asyncio.Future[bus_pb2.Result] = loop.create_future()
-        topic, key = topics.commands_for(owner).name, (command.id, command.fingerprint)
-        resend: asyncio.TimerHandle
-        is_buffered = False
-
-        def on_done(_: bool) -> None:
-            nonlocal is_buffered
-            is_buffered = False
-
-        def send() -> None:
-            nonlocal resend, is_buffered
-            if not is_buffered:  # A second copy would only add to what a slow broker has to take.
-                is_buffered = self._producer.post(topic, command.stream, record)
-            resend = loop.call_later(_RESEND_EVERY_S, send)
-
-        record = Record(command.SerializeToString(), on_done=on_done)
-        self._waiting.setdefault(key, []).append(reply)
-        send()
+        key = command.id, command.fingerprint
+        waiting = self._waiting.setdefault(key, [])
+        waiting.append(sending := _Sending(self._producer, owner, command))
         try:
-            async with asyncio.timeout(DEADLINE_S):
-                return await reply
-        except TimeoutError:
-            raise unavailable(f"The {owner} service did not answer in time") from None
+            sending.send()
+            traces.step("command sent")
+            result = await sending.reply
+            traces.step("reply received")
         finally:
-            resend.cancel()
-            self._waiting[key].remove(reply)
-            if not self._waiting[key]:
+            sending.stop()
+            waiting.remove(sending)
+            if not waiting:
                 del self._waiting[key]
+        if result is None:
+            raise unavailable(f"The {owner} service did not answer in time")
+        return result
 
     async def _deliver(self, records: list[Received]) -> None:
         for record in records:
@@ -93,9 +80,42 @@ class CommandClient:
             except DecodeError:
                 log.warning("Skipped a record that is no reply")
                 continue
-            for waiter in self._waiting.get((reply.command_id, reply.fingerprint), ()):
-                if not waiter.done():
-                    waiter.set_result(reply.result)
+            for sending in self._waiting.get((reply.command_id, reply.fingerprint), ()):
+                if not sending.reply.done():
+                    sending.reply.set_result(reply.result)
+
+
+class _Sending:
+    """Sends one command again and again. At the deadline, its reply becomes None."""
+
+    def __init__(self, producer: Producer, owner: str, command: bus_pb2.Command) -> None:
+        self._loop = asyncio.get_running_loop()
+        self.reply: asyncio.Future[bus_pb2.Result | None] = self._loop.create_future()
+        self._producer = producer
+        self._partition = topics.commands_for(owner).name, command.stream
+        self._value = command.SerializeToString()
+        self._deadline = time.monotonic() + DEADLINE_S
+        self._is_buffered = False
+        self._timer: asyncio.TimerHandle | None = None
+
+    def send(self) -> None:
+        left_s = self._deadline - time.monotonic()
+        if left_s > 0 and not self._is_buffered:  # A second copy would only burden a slow broker.
+            record = Record(self._value, on_done=self._on_done)
+            self._is_buffered = self._producer.post(*self._partition, record)
+        then = self.send if left_s > _RESEND_EVERY_S else self._give_up
+        self._timer = self._loop.call_later(min(left_s, _RESEND_EVERY_S), then)
+
+    def stop(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+
+    def _give_up(self) -> None:
+        if not self.reply.done():
+            self.reply.set_result(None)
+
+    def _on_done(self, _: bool) -> None:
+        self._is_buffered = False
 
 
 def post(
