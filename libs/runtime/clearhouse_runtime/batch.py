@@ -66,6 +66,10 @@ class Batch:
         self.concluded: dict[str, bus_pb2.Result] = {}
         self.writes = Writes()
         self.after_commit: list[Callable[[], None]] = []
+        self.may_assume = False
+        """Whether to skip a read whose result is likely, and add it to `writes.require` instead."""
+        self.version = 0
+        """The `xmin` of the rows that the batch wrote, once it has committed."""
         self.trace = ""
         """The trace of the command or event being handled, which emitted events inherit."""
         self._positions = positions

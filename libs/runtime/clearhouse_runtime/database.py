@@ -73,6 +73,9 @@ class Database:
     def __init__(self, pool: "asyncpg.Pool[Row]", pooled: bool, sessions: "_Sessions") -> None:
         self._pool = pool
         self._sessions = sessions
+        self._spare: Connection | None = None
+        """Kept from the last use, since the pool starts a task both to lend and to take back."""
+        self._acquiring = 0
         self.pooled = pooled
 
     @classmethod
@@ -129,27 +132,43 @@ class Database:
     async def connection(self) -> AsyncIterator[Connection]:
         """Yields a connection on which each statement commits by itself. Unsafe behind a pooler."""
         try:
-            async with self._pool.acquire(timeout=TIMEOUT_S) as db:
-                self._sessions.busy.add(pid := db.get_server_pid())
-                try:
-                    yield db
-                except BaseException as error:
-                    if isinstance(error, TimeoutError):
-                        self._sessions.drop_idle()
-                    if isinstance(error, asyncio.CancelledError) or _is_transient(error):
-                        # Cancelling politely would wait for a server that may never answer,
-                        # and would expose a commit that the standby has not confirmed.
-                        with contextlib.suppress(asyncpg.InterfaceError):
-                            db.terminate()
-                    raise
-                finally:
-                    self._sessions.busy.discard(pid)
+            db = await self._acquire()
+            self._sessions.busy.add(pid := db.get_server_pid())
+            try:
+                yield db
+            except BaseException as error:
+                if isinstance(error, TimeoutError):
+                    self._sessions.drop_idle()
+                if isinstance(error, asyncio.CancelledError) or _is_transient(error):
+                    # Cancelling politely would wait for a server that may never answer,
+                    # and would expose a commit that the standby has not confirmed.
+                    with contextlib.suppress(asyncpg.InterfaceError):
+                        db.terminate()
+                raise
+            finally:
+                self._sessions.busy.discard(pid)
+                if self._spare is None and not self._acquiring and _is_reusable(db):
+                    self._spare = db
+                else:
+                    await self._pool.release(db, timeout=TIMEOUT_S)
         except Exception as error:
             # A refused login, as while a password is rotated, is an outage too: `CannotConnect`.
             if not _is_transient(error):
                 raise
             log.warning("The database did not answer", extra={"cause": repr(error)})
             raise unavailable("A database is not answering") from error
+
+    async def _acquire(self) -> Connection:
+        spare, self._spare = self._spare, None
+        if spare is not None:
+            if _is_reusable(spare):
+                return spare
+            await self._pool.release(spare)
+        self._acquiring += 1
+        try:
+            return await self._pool.acquire(timeout=TIMEOUT_S)
+        finally:
+            self._acquiring -= 1
 
 
 class _Sessions:
@@ -219,6 +238,13 @@ def page_where(
             page.before_id or ids.OPERATOR,
         )
     return f"WHERE {beyond} AND {matches} ORDER BY {order} LIMIT $2 OFFSET $3", arguments
+
+
+def _is_reusable(db: Connection) -> bool:
+    try:
+        return not (db.is_closed() or db.is_in_transaction())
+    except asyncpg.InterfaceError:
+        return False
 
 
 def _is_transient(error: BaseException) -> bool:

@@ -22,11 +22,18 @@ class Writes:
     def __init__(self) -> None:
         self._parts: list[_Part] = []
         self._arguments: list[object] = []
+        self.requirements: list[str] = []
+        """The parts that the main query must read, since only then do they run."""
 
     def add(self, name: str, sql: str, *arguments: object) -> None:
         """`sql` numbers its parameters from $1. Later parts can read its result as `name`."""
         self._parts.append(_Part(name, sql, len(arguments)))
         self._arguments += arguments
+
+    def require(self, name: str, condition: str, *arguments: object) -> None:
+        """Fails the statement unless the SQL condition held before any of its writes."""
+        self.add(name, f"SELECT require_alone({condition}) AS {name}", *arguments)
+        self.requirements.append(name)
 
     def statement(self, select: str) -> tuple[str, list[object]]:
         return _compose(tuple(self._parts), select), self._arguments

@@ -145,6 +145,9 @@ ALL = [
 ]
 """Every column of the table. The last two are only written: the expiry sweep searches by them."""
 MUTABLE = [column for column in ALL if column.field not in _IMMUTABLE]
+SETTLED = [c for c in MUTABLE if c.field in (None, "status", "settling", "paid_out", "resolved_at")]
+"""The columns that funding, a plain release and an expiry change."""
+_get_unsettled = attrgetter(*{c.field for c in MUTABLE if c.field and c not in SETTLED})
 
 _LATER_FIELDS = [name for name in Escrow._field_defaults if name not in {*_IMMUTABLE, "status"}]
 """The fields that a new escrow leaves at their defaults, which are also the table's defaults."""
@@ -179,6 +182,11 @@ def escrow_of(row: Row) -> Escrow:
 def is_initial(escrow: Escrow) -> bool:
     """Whether the columns in `INITIAL` are enough to store it."""
     return bool(_get_later_fields(escrow) == _LATER_DEFAULTS)
+
+
+def is_only_settled(before: Escrow | None, after: Escrow) -> bool:
+    """Whether the columns in `SETTLED` are enough to store the change."""
+    return before is not None and bool(_get_unsettled(before) == _get_unsettled(after))
 
 
 def select_list(deliverables: str = "NULL") -> str:

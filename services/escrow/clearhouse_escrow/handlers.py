@@ -11,11 +11,13 @@ from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import as_dict
 from clearhouse_contracts.ids import is_canonical, slot_of
 from clearhouse_escrow import dispatch, documents, messages, orders, spending, store
+from clearhouse_escrow.cache import CachedSource, EscrowCache
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.unit_of_work import SettlementPending, UnitOfWork
 from clearhouse_runtime.batch import Batch, Command
 from clearhouse_runtime.database import Connection
 from clearhouse_runtime.processing.worker import Item
+from clearhouse_runtime.telemetry import traces
 
 _Spending = pb.CreateEscrows | pb.AcceptEscrow | pb.RefundEscrow | pb.MakeOffer | pb.DeliverAndBill
 """The commands that can count against the caller's spending limits."""
@@ -26,10 +28,17 @@ _PROVIDERS_SPENDING: dict[str, type[_Spending]] = {
 }
 
 
-async def handle(fee_schedule: FeeSchedule, db: Connection, batch: Batch) -> None:
-    uow = await _load(db, batch, fee_schedule)
+async def handle(
+    fee_schedule: FeeSchedule, cache: EscrowCache, db: Connection, batch: Batch
+) -> None:
+    source = CachedSource(db, batch, cache)
+    uow = await _load(db, source, batch, fee_schedule)
+    source.require_unchanged()
+    traces.step("state loaded")
     apply(uow, batch)
-    store.save(batch.writes, uow)
+    traces.step("rules applied")
+    store.save(batch.writes, uow, source.loaded)
+    cache.keep(batch, uow)
     if uow.submissions:
         documents.claim(batch.writes, uow.submissions)
 
@@ -77,7 +86,9 @@ def emit_pending(uow: UnitOfWork, batch: Batch) -> None:
             emit(topics.DISPUTES, pending.type, event)
 
 
-async def _load(db: Connection, batch: Batch, fee_schedule: FeeSchedule) -> UnitOfWork:
+async def _load(
+    db: Connection, source: store.Source, batch: Batch, fee_schedule: FeeSchedule
+) -> UnitOfWork:
     sent = [_unwrapped(command) for command in batch.commands]
     creations = [each for each in sent if isinstance(each, pb.CreateEscrows)]
     linked = [each for each in creations if any(draft.depends_on for draft in each.drafts)]
@@ -94,7 +105,7 @@ async def _load(db: Connection, batch: Batch, fee_schedule: FeeSchedule) -> Unit
     parties = {each.caller.account_id for each in creations}
     parties.update(draft.provider_id for each in creations for draft in each.drafts)
     uow = await store.load(
-        db, named, may_fail, fee_schedule, batch.now, list(filter(is_canonical, parties))
+        db, named, may_fail, fee_schedule, batch.now, list(filter(is_canonical, parties)), source
     )
     spends = [each for each in sent if isinstance(each, _Spending)]
     counted = {each.caller.account_id for each in spends if each.spend.epoch}

@@ -19,6 +19,7 @@ from clearhouse_escrow import (
     spending,
     standings,
 )
+from clearhouse_escrow.cache import EscrowCache
 from clearhouse_escrow.settings import EscrowSettings
 from clearhouse_runtime import uptime
 from clearhouse_runtime.processing import voiding
@@ -43,7 +44,7 @@ _FOUND_BY_SHORT_ID = [
 def wire(runtime: Runtime, settings: EscrowSettings) -> Wiring:
     fee_schedule, standing_changed = settings.fee_schedule(), Wakeup()
     return Wiring(
-        handle=partial(handlers.handle, fee_schedule),
+        handle=partial(handlers.handle, fee_schedule, EscrowCache()),
         streams_of=handlers.streams_of,
         on_heartbeat=partial(uptime.record_heartbeat, runtime.database),
         reads={

@@ -1,7 +1,7 @@
 """The table of escrows. A batch locks the streams of its escrows, so it needs no row locks."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 
 from clearhouse_contracts import ids
@@ -20,17 +20,38 @@ _INSERT_INITIAL, _INSERT_ALL = (
     for each in (columns.INITIAL, columns.ALL)
 )
 _RUNNING = "pauses ->> 'since' IS NULL"
-_ID_AND_MUTABLE = [*(column for column in columns.ALL if column.name == "id"), *columns.MUTABLE]
-_UPDATE = f"""
-    UPDATE escrows SET {", ".join(f"{each.name} = new.{each.name}" for each in columns.MUTABLE)}
-    FROM ({columns.rows_sql(_ID_AND_MUTABLE)}) new
+_ID = [column for column in columns.ALL if column.name == "id"]
+_UPDATE_SETTLED, _UPDATE_ALL = (
+    f"""
+    UPDATE escrows SET {", ".join(f"{each.name} = new.{each.name}" for each in changed)}
+    FROM ({columns.rows_sql(_ID + changed)}) new
     WHERE escrows.id = new.id AND escrows.id = ANY($1)
-"""
+    """
+    for changed in (columns.SETTLED, columns.MUTABLE)
+)
+_FEW = 16
+"""Up to so many rows cost less in another UPDATE than in one of their own."""
 _MARK_PAID = """
     UPDATE escrows SET status = 'released', paid = amount, fee_collected = fee,
                        resolved_at = created_at
     WHERE id = ANY($1::uuid[])
 """
+
+
+class Source:
+    """Where a batch gets its escrows, and their parties' suspensions."""
+
+    def __init__(self, db: Connection) -> None:
+        self._db = db
+
+    async def escrows(self, escrow_ids: Collection[str]) -> list[Escrow]:
+        if not escrow_ids:
+            return []
+        sql = f"{_SELECT} WHERE id = ANY($1::uuid[]) ORDER BY id"
+        return [columns.escrow_of(row) for row in await self._db.fetch(sql, list(escrow_ids))]
+
+    async def suspensions(self, account_ids: Collection[str]) -> pauses.Suspensions:
+        return await standings.load(self._db, account_ids)
 
 
 async def load(
@@ -40,34 +61,45 @@ async def load(
     fee_schedule: FeeSchedule,
     now: datetime,
     new_parties: Collection[str] = (),
+    source: Source | None = None,
 ) -> UnitOfWork:
     """Loads these escrows and their upstreams, and all held dependents of those that may fail.
 
     It follows their parties' suspensions, which may change them, so the result must be saved.
     `new_parties` are those of the escrows that the batch may create.
     """
+    source = source or Source(db)
     wanted = [name for name in {*named, *may_fail} if ids.is_canonical(name)]
     if may_fail:
         wanted += await _find_dependents(db, may_fail)
-    escrows = await _fetch(db, wanted)
+    escrows = await source.escrows(wanted)
     upstream_ids = {other for escrow in escrows for other in escrow.depends_on}.difference(wanted)
-    uow = UnitOfWork(escrows + await _fetch(db, upstream_ids), fee_schedule, now)
-    uow.follow(await standings.load(db, {*new_parties, *_parties_of(uow.escrows.values())}))
+    if upstream_ids:
+        escrows += await source.escrows(upstream_ids)
+    uow = UnitOfWork(escrows, fee_schedule, now)
+    uow.follow(await source.suspensions({*new_parties, *_parties_of(uow.escrows.values())}))
     return uow
 
 
-def save(writes: Writes, uow: UnitOfWork) -> None:
+def save(writes: Writes, uow: UnitOfWork, loaded: Mapping[str, Escrow] | None = None) -> None:
+    """With the escrows as they were `loaded`, it can leave out columns that have not changed."""
     if uow.created:
         _insert(writes, uow.created)
     # Half of all changes only record that the ledger funded an escrow, which takes less SQL.
     funded = {each.id for each in uow.funded if uow.changed[each.id] is each}
+    if len(funded) <= _FEW and len(uow.changed) > len(funded) + len(uow.paid):
+        funded = set()
     if funded:
         sql = "UPDATE escrows SET status = 'held' WHERE id = ANY($1::uuid[])"
         writes.add("funded", sql, list(funded))
     if paid := {each.id for each in uow.paid if uow.changed[each.id] is each}:
         writes.add("paid", _MARK_PAID, list(paid))
     if changed := [e for e in uow.changed.values() if e.id not in funded and e.id not in paid]:
-        writes.add("changed", _UPDATE, *columns.arguments(_ID_AND_MUTABLE, changed))
+        if loaded and all(columns.is_only_settled(loaded.get(e.id), e) for e in changed):
+            sql, written = _UPDATE_SETTLED, columns.SETTLED
+        else:
+            sql, written = _UPDATE_ALL, columns.MUTABLE
+        writes.add("changed", sql, *columns.arguments(_ID + written, changed))
     if uow.dropped:
         writes.add("dropped", "DELETE FROM escrows WHERE id = ANY($1::uuid[])", uow.dropped)
 
@@ -153,13 +185,6 @@ def _insert(writes: Writes, escrows: Collection[Escrow]) -> None:
         writes.add("created", _INSERT_INITIAL, *columns.arguments(columns.INITIAL, escrows))
     else:
         writes.add("created", _INSERT_ALL, *columns.arguments(columns.ALL, escrows))
-
-
-async def _fetch(db: Connection, escrow_ids: Collection[str]) -> list[Escrow]:
-    if not escrow_ids:
-        return []
-    sql = f"{_SELECT} WHERE id = ANY($1::uuid[]) ORDER BY id"
-    return [columns.escrow_of(row) for row in await db.fetch(sql, list(escrow_ids))]
 
 
 async def _find_dependents(db: Connection, escrow_ids: Collection[str]) -> list[str]:

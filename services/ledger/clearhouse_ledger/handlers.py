@@ -21,6 +21,7 @@ from clearhouse_ledger.withdrawals import store as withdrawal_store
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 from clearhouse_runtime.processing.worker import Item
+from clearhouse_runtime.telemetry import traces
 
 _COMMANDS: Mapping[type[Message], Callable[[Books, Batch, Any], Message]] = {
     pb.Deposit: deposits.deposit,
@@ -37,7 +38,9 @@ _COMMANDS: Mapping[type[Message], Callable[[Books, Batch, Any], Message]] = {
 
 async def handle(db: Connection, batch: Batch) -> None:
     books, heads = await _load(db, batch)
+    traces.step("state loaded")
     apply(books, batch)
+    traces.step("rules applied")
     store.append(batch.writes, heads, books.posted, batch.now)
     deposit_store.save(batch.writes, books.records.new_reversals)
     withdrawal_store.save(batch.writes, books.records.changed_withdrawals.values())

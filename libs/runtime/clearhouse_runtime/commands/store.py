@@ -10,6 +10,7 @@ from clearhouse_runtime.commands import operator_commands
 from clearhouse_runtime.database import Connection, Database, Row, by_column
 
 _PRUNE_ROWS = 5000
+_UNAVAILABLE = Code.UNAVAILABLE.name
 
 
 class StoredCommand(NamedTuple):
@@ -44,11 +45,7 @@ async def find(db: Connection, command_ids: Collection[str]) -> dict[str, Stored
 
 def save(batch: Batch) -> None:
     """Adds the batch's results to its writes, except UNAVAILABLE, which decides nothing."""
-    decided = [
-        (c, result)
-        for c, result in _decided(batch)
-        if result is None or result.refusal.code != Code.UNAVAILABLE.name
-    ]
+    decided = [(c, result) for c, result in _decided(batch) if _is_stored(result)]
     new = [
         (
             c.id,
@@ -87,6 +84,16 @@ def save(batch: Batch) -> None:
         )
 
 
+def require_new(batch: Batch) -> None:
+    """Fails the batch if one of its commands has run before. An insert does so by itself."""
+    results = batch.results
+    if others := [
+        c.id for c in batch.commands if c.id not in results or not _is_stored(results[c.id])
+    ]:
+        condition = "NOT EXISTS (SELECT FROM commands WHERE id = ANY($1::uuid[]))"
+        batch.writes.require("never_run", condition, others)
+
+
 def replies(batch: Batch, concluded: Iterable[Row]) -> list[AddressedReply]:
     """Returns the replies to send once the batch has committed."""
     due = [reply_to(command, result) for command, result in _decided(batch) if result is not None]
@@ -97,6 +104,10 @@ def replies(batch: Batch, concluded: Iterable[Row]) -> list[AddressedReply]:
             )
             due.append(AddressedReply(row["reply_partition"], reply))
     return due
+
+
+def _is_stored(result: bus_pb2.Result | None) -> bool:
+    return result is None or result.refusal.code != _UNAVAILABLE
 
 
 def _decided(batch: Batch) -> list[tuple[bus_pb2.Command, bus_pb2.Result | None]]:

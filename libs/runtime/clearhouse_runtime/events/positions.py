@@ -33,6 +33,7 @@ class StreamState(NamedTuple):
     now: datetime
     positions: dict[StreamId, Position]
     versions: dict[StreamId, int]
+    """In the order in which the rows are locked."""
     stream_count: int = STREAMS
     """How many streams the rows say that there are."""
 
@@ -54,13 +55,11 @@ def require_unchanged(writes: Writes, state: StreamState) -> None:
     writes.add(
         "alone",
         """
-        SELECT require_alone(count(*) = cardinality($1::text[])) FROM (
-            SELECT FROM positions WHERE stream = ANY($2::smallint[])
-                AND xmin = ($3::xid[])[array_position($1, stream || topic)]
+        SELECT require_alone($2::xid[] = ARRAY(
+            SELECT xmin FROM positions WHERE stream = ANY($1::smallint[])
             ORDER BY stream, topic FOR UPDATE
-        ) locked
+        ))
         """,
-        [f"{stream}{topic}" for topic, stream in state.versions],
         list({stream for _, stream in state.versions}),
         list(state.versions.values()),
     )
@@ -97,21 +96,22 @@ class PositionCache:
     def __init__(self) -> None:
         self._positions: dict[StreamId, Position] = {}
         self._versions: dict[StreamId, int] = {}
-        self._known: set[int] = set()
+        self._rows: dict[int, list[StreamId]] = {}
+        """The rows of each stream that is cached."""
         self._stream_count = STREAMS
-        self._readings: deque[tuple[datetime, float]] = deque(maxlen=_CLOCK_READINGS)
+        self._readings: deque[tuple[datetime, float]] = deque()
+        """Each is further ahead than all later ones, so the first is the best."""
 
     def take(self, streams: Collection[int]) -> StreamState | None:
         """Returns the streams' state, or None unless all of it is cached and recent.
 
         They leave the cache until `put`, since the batch may fail after its commit.
         """
-        known = self._known.issuperset(streams)
-        self._known.difference_update(streams)
+        taken = [self._rows.pop(stream, []) for stream in sorted(streams)]
         now_s = time.monotonic()
-        if not (known and self._readings) or now_s - self._readings[-1][1] > _CACHE_TTL_S:
+        if not (all(taken) and self._readings) or now_s - self._readings[-1][1] > _CACHE_TTL_S:
             return None
-        own = [each for each in self._positions if each.stream in streams]
+        own = [each for rows in taken for each in rows]
         return StreamState(
             self._database_time(now_s),
             {each: self._positions[each] for each in own},
@@ -123,26 +123,33 @@ class PositionCache:
         self, state: StreamState, written: Mapping[StreamId, Position], version: int, at: datetime
     ) -> None:
         if state.stream_count != self._stream_count:
-            self._known, self._stream_count = set(), state.stream_count
+            self._rows, self._stream_count = {}, state.stream_count
         self._positions |= state.positions | dict(written)
         self._versions |= state.versions | dict.fromkeys(written, version)
-        self._known.update(stream for _, stream in state.positions)
+        rows: dict[int, list[StreamId]] = {}
+        for each in state.versions:
+            rows.setdefault(each.stream, []).append(each)
+        self._rows |= rows
         self.note_time(at)
 
     def note_time(self, at: datetime) -> None:
         """Records a time that the database has just sent."""
-        self._readings.append((at, time.monotonic()))
+        readings, now_s = self._readings, time.monotonic()
+        while readings and (at - readings[-1][0]).total_seconds() >= now_s - readings[-1][1]:
+            readings.pop()
+        readings.append((at, now_s))
+        if len(readings) > _CLOCK_READINGS:
+            readings.popleft()
 
     def _database_time(self, now_s: float) -> datetime:
         """Each reading is behind by the time that it took to arrive, so the highest is the best.
 
         By the last alone, a slow commit would date the next batch before what has caused it.
         """
-        return max(
-            at + timedelta(seconds=now_s - read_s)
-            for at, read_s in self._readings
-            if now_s - read_s <= _READING_TTL_S
-        )
+        while now_s - self._readings[0][1] > _READING_TTL_S:
+            self._readings.popleft()
+        at, read_s = self._readings[0]
+        return at + timedelta(seconds=now_s - read_s)
 
 
 def _state_of(rows: list[Row]) -> StreamState:

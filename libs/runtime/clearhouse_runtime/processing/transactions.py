@@ -105,7 +105,8 @@ class Transactions:
 
     def _after_commit(self, batch: Batch, state: StreamState, saved: _Saved) -> None:
         written, rows = saved
-        self._cache.put(state, written, version=rows[0]["version"], at=rows[0]["at"])
+        batch.version = rows[0]["version"]
+        self._cache.put(state, written, version=batch.version, at=rows[0]["at"])
         self.reply(command_store.replies(batch, rows))
         self._publisher.publish(batch.emitted)
         for action in batch.after_commit:
@@ -117,8 +118,9 @@ async def _save(db: Connection, batch: Batch, state: StreamState) -> _Saved:
     event_store.append(batch.writes, batch.emitted)
     command_store.save(batch)
     # The main query runs before the parts that it does not read, so `alone` takes its locks first.
+    checks = " CROSS JOIN ".join(["alone", *batch.writes.requirements])
     sql, arguments = batch.writes.statement(f"""
         SELECT pg_current_xact_id()::xid AS version, clock_timestamp() AS at, *
-        FROM alone {"LEFT JOIN concluded ON true" if batch.concluded else ""}
+        FROM {checks} {"LEFT JOIN concluded ON true" if batch.concluded else ""}
     """)
     return written, await db.fetch(sql, *arguments)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
 
 from clearhouse_contracts import bus_pb2
@@ -9,7 +10,7 @@ from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_contracts.ids import MAX_STREAMS, STREAMS
 from clearhouse_runtime.batch import Batch, StreamNotHeld
 from clearhouse_runtime.commands.client import HEARTBEAT
-from clearhouse_runtime.commands.store import reply_to
+from clearhouse_runtime.commands.store import reply_to, require_new
 from clearhouse_runtime.commands.triage import triage
 from clearhouse_runtime.database import Connection
 from clearhouse_runtime.events.chain import EventOrder, StreamId
@@ -21,6 +22,7 @@ from clearhouse_runtime.processing.batch_spans import BatchSpans
 from clearhouse_runtime.processing.catch_up import CatchUp
 from clearhouse_runtime.processing.slots import slots_of, slots_reached_by
 from clearhouse_runtime.processing.transactions import Transactions
+from clearhouse_runtime.recent import Recent
 from clearhouse_runtime.tasks import Wakeup, repeat
 from clearhouse_runtime.telemetry.metrics import BATCH_ITEMS
 
@@ -35,6 +37,9 @@ OnHeartbeat = Callable[[Collection[int]], Awaitable[None]]
 _MAX_BATCH_BYTES = 2**18
 _MAX_POSTPONED = 2000
 _RETRY_POSTPONED_S = 0.02
+_MAX_SEEN_COMMANDS = 20_000
+_NO_ASSUMING_S = 2
+"""How long batches read all that they need after one has failed, since a failure costs more."""
 
 
 class Worker:
@@ -59,6 +64,8 @@ class Worker:
         self._wakeup = Wakeup()
         self._batch_size = AdaptiveBatchSize(MAX_RECORDS)
         self._stopped: set[StreamId] = set()
+        self._seen: Recent[str, None] = Recent(_MAX_SEEN_COMMANDS)
+        self._assume_from = 0.0
 
     async def take(self, records: list[Received]) -> None:
         """Decodes and processes records. A malformed one becomes a dead letter."""
@@ -105,6 +112,7 @@ class Worker:
         except Exception as error:
             if _is_outage(error):
                 raise
+            self._assume_from = time.monotonic() + _NO_ASSUMING_S
             log.debug("A batch runs again under lock", extra={"cause": repr(error)})
             return False
         return True
@@ -145,15 +153,20 @@ class Worker:
             classified = [(event, batch.admit_event(event)) for event in events]
             if not locked and len(batch.events) < len(events):
                 raise LookupError("an event is not the next, or the positions have moved")
-            stored = await self._transactions.find_commands(
-                db, {command.id for command in commands}
-            )
+            batch.may_assume = not locked and time.monotonic() >= self._assume_from
+            command_ids = {command.id for command in commands}
+            seem_new = batch.may_assume and self._seen.keys().isdisjoint(command_ids)
+            stored = {} if seem_new else await self._transactions.find_commands(db, command_ids)
+            if self._lock_free:
+                self._seen.add((each, None) for each in command_ids)
             triaged = triage(commands, stored, batch.now)
             for command in triaged.fresh.values():
                 batch.admit_command(command)
             if batch.commands or batch.events:
                 spans.begin(batch)
                 await self._handle(db, batch)
+            if seem_new:
+                require_new(batch)
         BATCH_ITEMS.observe(len(items))
         self._transactions.reply(triaged.replies)
         undecided = [c for c in triaged.fresh.values() if c.id not in batch.results]
