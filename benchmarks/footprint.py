@@ -15,6 +15,7 @@ import asyncpg
 import uvloop
 
 from benchmarks import commits, turns
+from benchmarks.arguments import between
 from clearhouse_cli.bench.scenarios import Scenario
 from clearhouse_cli.local import throwaway
 from clearhouse_runtime.postgres.connecting import connect
@@ -31,6 +32,7 @@ _SIZES = """
     WHERE relnamespace = 'public'::regnamespace AND relkind IN ('r', 'i')
         AND coalesce(indrelid, class.oid) IS DISTINCT FROM to_regclass('commands')
 """
+_TABLES = "SELECT string_agg(tablename, ', ') FROM pg_tables WHERE schemaname = 'public'"
 _POSITIONS = "SELECT topic, stream, number FROM positions"
 
 
@@ -45,7 +47,9 @@ class Footprint(NamedTuple):
         return sum(self.relation_bytes.values())
 
 
-async def measure(stack: Mapping[str, Any], clients: int, lifecycles: int) -> Footprint:
+async def measure(
+    stack: Mapping[str, Any], clients: int, lifecycles: int, vacuum: bool
+) -> Footprint:
     """Runs at least that many lifecycles on the exchange that `stack`, its `dev.json`, names."""
     async with (
         connected(stack["databases"]) as dbs,
@@ -59,6 +63,8 @@ async def measure(stack: Mapping[str, Any], clients: int, lifecycles: int) -> Fo
                 if result.errors:
                     raise SystemExit(f"Requests failed: {result.errors}")
                 completed += result.completed
+                for db in dbs.values() if vacuum else ():
+                    await db.execute(f"VACUUM {await db.fetchval(_TABLES)}")
             while await _is_behind(dbs):  # noqa: ASYNC110
                 await asyncio.sleep(0.2)
             return completed
@@ -122,17 +128,22 @@ def _table(columns: Mapping[str, Footprint]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--clients", type=int, nargs="+", default=[8, 128])
-    parser.add_argument("--lifecycles", type=int, default=10_000, help="for each column")
+    parser.add_argument("--clients", type=between(int, 1, 1000), nargs="+", default=[8, 128])
+    parser.add_argument(
+        "--lifecycles", type=between(int, 1, 10**6), default=10_000, help="for each column"
+    )
     parser.add_argument(
         "--earlier", metavar="COMMIT", default=commits.RELEASED, help="or '' for none"
+    )
+    parser.add_argument(
+        "--vacuum", action="store_true", help="after each second, so that dead rows do not count"
     )
     options = parser.parse_args()
     columns = {}
     for commit in dict.fromkeys([options.earlier, ""]):
         for clients in options.clients:
             with _exchange(commit) as stack:
-                found = uvloop.run(measure(stack, clients, options.lifecycles))
+                found = uvloop.run(measure(stack, clients, options.lifecycles, options.vacuum))
             columns[f"{commit or 'this'}, {clients} cl."] = found
     print(_table(columns))
 

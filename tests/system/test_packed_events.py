@@ -18,6 +18,7 @@ from clearhouse_runtime.events import packing, store
 from clearhouse_runtime.events.chain import EventOrder, Position, StreamId, classify, position_after
 from clearhouse_runtime.migrate import migrate
 from clearhouse_runtime.writes import Writes
+from tests.support.waiting import eventually
 
 EVENTS, ORDERS = topics.ESCROW_EVENTS.name, topics.LEDGER_ORDERS.name
 STREAM = StreamId(EVENTS, 3)
@@ -183,3 +184,26 @@ def test_the_view_reads_only_the_rows_that_are_asked_for(stored, plans, chosen):
         return await db.fetchval(read) - before
 
     assert 0 < stored.in_transaction(rows_read) < 100
+
+
+def test_a_lifecycle_leaves_few_and_small_rows(exchange, alice, bob):
+    """`make footprint` has the whole figure, which the indexes and page boundaries make noisy."""
+    alice.release(escrow_id := alice.hold(bob)).expect()
+    eventually(
+        lambda: exchange.sql("reputation", f"SELECT FROM history WHERE '{escrow_id}' = escrow_id")
+    )
+    tables = (
+        "SELECT tablename FROM pg_tables WHERE schemaname = 'public' AND tablename <> 'commands'"
+    )
+    sizes = [
+        size
+        for service in exchange.manifest["databases"]
+        for (table,) in exchange.sql(service, tables)
+        for (size,) in exchange.sql(
+            service,
+            f"SELECT pg_column_size(r.*) FROM {table} r WHERE strpos(r::text, %s) > 0",
+            escrow_id,
+        )
+    ]
+    assert len(sizes) == 11  # The escrow, 6 events, 3 postings and a step of reputation.
+    assert sum(sizes) <= 1750
