@@ -13,9 +13,10 @@ from clearhouse_cli.bench.scenarios import Scenario
 from clearhouse_cli.failure import Failure
 
 _LEAD_IN_S = 0.5
-_REST_WINDOW_S = 0.5
+_REST_WINDOW_S = 0.75
+"""Longer than a consumer lets events gather."""
 _AT_REST_CORES = 0.2
-_MAX_DRAIN_WINDOWS = 30
+_MAX_DRAIN_WINDOWS = 20
 
 
 class Bench:
