@@ -14,6 +14,8 @@ from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.ids import MAX_STREAMS
 from clearhouse_contracts.topics import Topic
 from clearhouse_runtime import schema, streams
+from clearhouse_runtime.archive import events as archived_events
+from clearhouse_runtime.archive.declaration import Archiving
 from clearhouse_runtime.commands import operator_commands
 from clearhouse_runtime.commands import store as command_store
 from clearhouse_runtime.database import Database
@@ -143,6 +145,8 @@ class Service(Generic[S]):
     After a restore that lost some of those events, `clearhouse recover` empties the tables and has
     the service read every event again. A service that declares none skips to the newest event.
     """
+    archiving: Archiving = field(default_factory=Archiving)
+    """The history that `clearhouse archive` may move to files."""
 
     def topics_written(self) -> list[Topic]:
         replies = [topics.REPLIES] if self.takes_commands else []
@@ -244,7 +248,7 @@ async def _all_streams() -> Sequence[int]:
 def _reads(database: Database, wiring: Wiring) -> Reads:
     return {
         bus_pb2.ReadHeads: partial(event_store.read_heads, database),
-        bus_pb2.ReadEvents: partial(event_store.read_events, database),
+        bus_pb2.ReadEvents: partial(archived_events.read_events, database),
         bus_pb2.ReadActionResult: partial(operator_commands.result, database),
         **wiring.reads,
     }

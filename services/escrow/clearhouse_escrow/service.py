@@ -7,6 +7,7 @@ from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.bus_pb2 import FindIds
 from clearhouse_contracts.topics import DISPUTES, ESCROW_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_escrow import (
+    archive,
     dealings,
     documents,
     expiry,
@@ -22,6 +23,7 @@ from clearhouse_escrow import (
 from clearhouse_escrow.cache import EscrowCache
 from clearhouse_escrow.settings import EscrowSettings
 from clearhouse_runtime import uptime
+from clearhouse_runtime.archive.declaration import Archiving
 from clearhouse_runtime.processing import voiding
 from clearhouse_runtime.reads.short_ids import Records, ShortIds
 from clearhouse_runtime.service import Runtime, Service, Wiring
@@ -97,4 +99,5 @@ SERVICE = Service(
     keeps_uptime=True,
     consumes=[LEDGER_OUTCOMES],
     publishes=[LEDGER_ORDERS, ESCROW_EVENTS, DISPUTES],
+    archiving=Archiving([archive.ESCROWS], archive.TOPICS, archive.unconfirmed_orders),
 )

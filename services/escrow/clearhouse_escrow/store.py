@@ -6,7 +6,7 @@ from datetime import datetime
 
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import escrow_not_found
-from clearhouse_escrow import columns, pauses, standings
+from clearhouse_escrow import archive, columns, pauses, standings
 from clearhouse_escrow.fee_schedule import FeeSchedule
 from clearhouse_escrow.model import Escrow
 from clearhouse_escrow.unit_of_work import UnitOfWork
@@ -77,6 +77,7 @@ async def load(
     if upstream_ids:
         escrows += await source.escrows(upstream_ids)
     uow = UnitOfWork(escrows, fee_schedule, now)
+    uow.archived = await archive.horizon_of(db, set(wanted).difference(uow.escrows))
     uow.follow(await source.suspensions({*new_parties, *_parties_of(uow.escrows.values())}))
     return uow
 
@@ -122,7 +123,7 @@ async def count_dependents(db: Connection, account_ids: Collection[str]) -> Coun
 async def find(database: Database, escrow_id: str) -> Escrow:
     sql = f"{_SELECT_WITH_DELIVERABLES} WHERE id = $1 AND status <> 'funding'"
     if (row := await database.fetch_one(sql, escrow_id)) is None:
-        raise escrow_not_found()
+        raise escrow_not_found((await archive.horizon_of(database, [escrow_id])).get(escrow_id))
     (found,) = await as_of_now(database, [columns.escrow_of(row)])
     return found
 

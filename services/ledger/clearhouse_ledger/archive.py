@@ -47,7 +47,7 @@ async def objections(
         """
         SELECT hold_id, CASE
             WHEN EXISTS (SELECT FROM holds WHERE id = hold_id) THEN 'still held in the ledger'
-            WHEN hold_id = ANY(ARRAY(SELECT hold_id FROM promotional_openings))
+            WHEN hold_id IN (SELECT hold_id FROM promotional_openings)
                 THEN 'open during the upgrade that brought promotional credit'
             WHEN bool_or(number > coalesce(last_number, 0)) THEN 'booked after that time'
             WHEN bool_or(number = (SELECT max(number) FROM journal WHERE stream = j.stream))

@@ -6,13 +6,15 @@ from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts import statements_pb2
 from clearhouse_contracts.bus_pb2 import FindIds
 from clearhouse_contracts.topics import LEDGER_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
-from clearhouse_ledger import closing, handlers, reads, treasury, volume
+from clearhouse_ledger import archive, closing, handlers, reads, treasury, volume
 from clearhouse_ledger.deposits import reads as deposits
 from clearhouse_ledger.metrics import GAUGES
 from clearhouse_ledger.settings import LedgerSettings
 from clearhouse_ledger.statements import reads as statements
 from clearhouse_ledger.statements import subtotals
 from clearhouse_ledger.withdrawals import reads as withdrawals
+from clearhouse_runtime.archive.declaration import Archiving
+from clearhouse_runtime.archive.events import ArchivedTopic
 from clearhouse_runtime.reads.short_ids import Records, ShortIds
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
@@ -65,4 +67,7 @@ SERVICE = Service(
     consumes=[LEDGER_ORDERS],
     publishes=[LEDGER_OUTCOMES, LEDGER_EVENTS],
     gauges=GAUGES,
+    archiving=Archiving(
+        [archive.JOURNAL], [ArchivedTopic(LEDGER_OUTCOMES), ArchivedTopic(LEDGER_EVENTS)]
+    ),
 )

@@ -15,6 +15,8 @@ from clearhouse_marketplace.settings import MarketplaceSettings
 from clearhouse_marketplace.work import contracts, reads
 from clearhouse_marketplace.work.rules import Timeouts
 from clearhouse_runtime import uptime
+from clearhouse_runtime.archive.declaration import Archiving
+from clearhouse_runtime.archive.events import ArchivedTopic
 from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.reads.short_ids import Records, ShortIds
@@ -80,4 +82,5 @@ SERVICE = Service(
     linger_s=0.5,
     keeps_uptime=True,
     encrypted=[EncryptedColumn("providers", "sealed_registration")],
+    archiving=Archiving(topics=[ArchivedTopic(WORK_EVENTS)]),
 )

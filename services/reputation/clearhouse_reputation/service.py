@@ -4,8 +4,9 @@ from functools import partial
 
 from clearhouse_contracts import reputation_pb2 as pb
 from clearhouse_contracts.topics import ESCROW_EVENTS
-from clearhouse_reputation import handlers, reads, trust_handlers, trust_store
+from clearhouse_reputation import archive, handlers, reads, trust_handlers, trust_store
 from clearhouse_reputation.settings import ReputationSettings
+from clearhouse_runtime.archive.declaration import Archiving
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
 
@@ -29,6 +30,7 @@ SERVICE = Service(
     ReputationSettings,
     wire,
     consumes=[ESCROW_EVENTS],
-    linger_s=0.2,
+    linger_s=0.5,
     derived_tables=["scores", "history", *trust_store.TABLES],
+    archiving=Archiving([archive.STEPS], needs_events_after=archive.uncounted_events),
 )

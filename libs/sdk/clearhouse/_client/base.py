@@ -2,6 +2,7 @@
 
 import hmac
 import itertools
+import logging
 import os
 import random
 import time
@@ -31,6 +32,8 @@ _DEFAULT_URL = "http://127.0.0.1:3000"
 PAGE_SIZE = 200
 # The exchange holds no bond for a bare "clearhouse/0.1.0", the release that knew of none.
 _USER_AGENT = f"clearhouse/{__version__} httpx/{httpx.__version__}"
+
+_log = logging.getLogger("clearhouse")
 
 
 class BaseClient:
@@ -84,6 +87,8 @@ class BaseClient:
 
         def parse_page(answer: dict[str, Any]) -> Page[T]:
             items = [_parse(parser, each) for each in answer[field]]
+            if (before := answer.get("archived_before")) and not answer.get("next_cursor"):
+                _log.warning("The list of %s lacks what was archived before %s.", field, before)
             if "next_cursor" in answer:
                 start = answer["next_cursor"] and {"cursor": answer["next_cursor"]}
             else:

@@ -39,6 +39,8 @@ class Statement(Model):
     """The period's first moment."""
     end: Timestamp = Field(alias="to")
     """The first moment after the period: the one that was asked for, or now if that is earlier."""
+    archived_before: Timestamp | None = None
+    """Set if earlier history is archived. A statement without a start then begins here."""
     opening: int
     """Available plus held at the start."""
     closing: int

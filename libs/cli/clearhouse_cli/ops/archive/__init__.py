@@ -1,0 +1,1 @@
+"""`clearhouse archive` and `unarchive`: move finished history to files, and back."""
