@@ -1,5 +1,5 @@
 # docs/operations.md explains these. In a Secret's name or key, in Kafka's logins and under
-# serviceAccount, {service} stands for the service, and for `topics` in the Job that creates the topics.
+# serviceAccount, {service} stands for the service, and for `topics` in the Jobs that create and widen the topics.
 
 image:
   repository: clearhouse
@@ -50,7 +50,7 @@ serviceAccount:
 # For every service and its Jobs. One of them can have its own of each, under `services`.
 defaults:
   replicas: 2  # With autoscaling, the least.
-  maxReplicas: 8  # Behind the gateway, more would find no stream to read.
+  maxReplicas: 8  # Behind the gateway, more than there are streams would find none to read.
   resources:
     requests: {cpu: 100m, memory: 128Mi}
     limits: {memory: 384Mi}

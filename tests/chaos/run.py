@@ -26,6 +26,7 @@ from tests.chaos.finance import STARTER_CREDIT
 from tests.chaos.load import DAY_S, Load
 from tests.chaos.native_faults import NativeFaults
 from tests.chaos.staff import THRESHOLD
+from tests.chaos.widening import Widenings
 from tests.support import isolation
 from tests.support.market import card, enlist
 from tests.support.stack import is_ready, running
@@ -76,6 +77,7 @@ def run(
     think_s=0,
     without_idempotency=False,
     lossy_log=False,
+    widen=(),
     reach=(),
 ):
     """The load also goes on until it has had each of `reach`, an operation or an ending."""
@@ -90,9 +92,14 @@ def run(
         saboteur = Faults(stack, rng)
         with saboteur.twins_running():
             eventually(lambda: is_ready(saboteur.urls[1]))
-            inject = partial(_inject, saboteur, native, kinds, faults)
+            widenings = Widenings(stack, widen, faults)
+            inject = partial(_inject, saboteur, native, kinds, faults, widenings)
             make_load = partial(Load, rng=random.Random(seed), think_s=think_s)
-            return asyncio.run(_run(stack, saboteur, native, make_load, inject, operations, reach))
+            report = asyncio.run(
+                _run(stack, saboteur, native, make_load, inject, operations, reach)
+            )
+            report.discrepancies.extend(widenings.discrepancies())
+            return report
 
 
 def _reached(load):
@@ -122,7 +129,7 @@ async def _run(stack, saboteur, native, make_load, inject, operations, reach):
     return Report(load, recoveries, found)
 
 
-async def _inject(saboteur, native, kinds, count, load, clients):
+async def _inject(saboteur, native, kinds, count, widenings, load, clients):
     """Injects one fault at a time. Each kind comes once, in a random order, before any repeats."""
     probe, faults, recoveries = recovery.Probe(load), saboteur.by_kind(), []
     if native:
@@ -135,10 +142,12 @@ async def _inject(saboteur, native, kinds, count, load, clients):
     for kind in itertools.islice(itertools.chain.from_iterable(decks), count):
         if clients.done():
             break  # One has failed, and awaiting them says why.
+        widenings.begin_those_due(len(recoveries))
         print(f"{time.strftime('%X')} {kind:48}", end="", flush=True)
         took = await probe.measure(kind, faults[kind], native and native.until_healthy)
         recoveries.append(took)
         print(f"{took}; {load.answers.total()} answers")
+    await widenings.finish()
     return recoveries
 
 
@@ -212,6 +221,14 @@ def main():
         "--think-s",
         type=float,
         help=f"a client's mean pause between two stories: 0, or {NATIVE_THINK_S} on native engines",
+    )
+    parser.add_argument(
+        "--widen",
+        type=int,
+        nargs="+",
+        default=(),
+        metavar="STREAMS",
+        help="widen the exchange to each of these numbers, while the faults go on",
     )
     parser.add_argument("--data-dir", type=Path, help="a new folder, in which the logs are kept")
     options = vars(parser.parse_args())

@@ -7,7 +7,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from clearhouse_contracts.ids import STREAMS
 
 
-def consume(stack, topic, enough):
+def consume(stack, topic, enough, partitions=STREAMS):
     """Reads the topic from its start, until `enough` says so of the records."""
 
     async def read():
@@ -16,7 +16,7 @@ def consume(stack, topic, enough):
             bootstrap_servers=stack.manifest["kafka"], auto_offset_reset="earliest"
         )
         async with client, asyncio.timeout(45):
-            client.assign([TopicPartition(topic, partition) for partition in range(STREAMS)])
+            client.assign([TopicPartition(topic, partition) for partition in range(partitions)])
             while not enough(records):
                 for part in (await client.getmany(timeout_ms=200)).values():
                     records += part

@@ -1,7 +1,7 @@
 {{- $jobs := .Values.jobs | default dict }}
 {{- if dig "enabled" true $jobs }}
 {{- $databases := list "all-databases" }}
-{{- /* Each has the Kafka login of the service that may write its topics, so none needs a new right. */}}
+{{- /* Each has the Kafka login that may write or alter its topics, so none needs a new right. */}}
 {{- $all := list
   (dict "job" "audit" "name" "gateway" "engines" $databases "args" (list "audit") "schedule" (dig "auditSchedule" "17 3 * * *" $jobs))
   (dict "job" "recover-keep" "name" "gateway" "engines" $databases "args" (list "recover" "--credentials" "keep"))
@@ -9,6 +9,7 @@
   (dict "job" "dead-letters" "name" "gateway" "engines" (append $databases "kafka") "args" (list "dead-letters"))
   (dict "job" "republish-escrow" "name" "escrow" "engines" (list "postgres" "kafka") "args" (list "republish" "escrow"))
   (dict "job" "republish-ledger" "name" "ledger" "engines" (list "postgres" "kafka") "args" (list "republish" "ledger"))
+  (dict "job" "widen" "name" "topics" "engines" (append $databases "kafka") "args" (list "widen"))
 }}
 {{- with dig "archive" "claim" "" $jobs }}
 {{- $common := dict "name" "gateway" "engines" $databases "archiveClaim" . }}

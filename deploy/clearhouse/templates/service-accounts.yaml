@@ -8,6 +8,7 @@
 {{- $users = append (append $users (dict "name" $name)) (dict "name" $name "hook" true) }}
 {{- end }}
 {{- if $.Values.kafka.createTopics }}{{ $users = append $users (dict "name" "topics" "hook" true) }}{{ end }}
+{{- if dig "enabled" true ($.Values.jobs | default dict) }}{{ $users = append $users (dict "name" "topics") }}{{ end }}
 {{- $accounts := dict }}
 {{- range $users }}{{ $_ := set $accounts (include "clearhouse.serviceAccountName" (set . "root" $)) . }}{{ end }}
 {{- range $fullName, $user := $accounts }}

@@ -46,7 +46,7 @@ class Streams:
         async with self._database.transaction() as db:
             if (count := await _lock(db)) is None:
                 await self._store(db, STREAMS, count := if_new)
-            published = [event_store._published_as(topic.name) for topic in own]
+            published = [event_store.published_as(topic.name) for topic in own]
             await _add_rows(db, count, [topic.name for topic in (*read, *own)], published)
         await self.refresh()
         if self.count != if_new != STREAMS:

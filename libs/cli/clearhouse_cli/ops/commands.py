@@ -175,6 +175,21 @@ def recover(
 
 
 @app.command()
+def widen(
+    streams: Annotated[
+        int | None,
+        typer.Argument(help="How many streams, up to 256. By default, A2A_EXCHANGE_STREAMS."),
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Give a running exchange more streams. It can be repeated, but not undone."""
+    with _server_command():
+        from clearhouse_cli.ops import deployment, widening
+
+        asyncio.run(widening.widen(deployment.Deployment.find(data_dir), streams))
+
+
+@app.command()
 def republish(name: OptionalName = None, data_dir: DataDir = None) -> None:
     """Fill the public topics again, from the first event that is not archived."""
     with _server_command():

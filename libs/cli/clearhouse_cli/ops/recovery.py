@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import typer
 
 from clearhouse_cli.failure import Failure
+from clearhouse_cli.ops import widening
 from clearhouse_cli.ops.audit import streams
 from clearhouse_cli.ops.deployment import Deployment
 from clearhouse_cli.services import declaration_of
@@ -29,6 +30,7 @@ async def recover(
             )
     for service in filter(deployment.runs, services):
         await _require_all_history(deployment, service)
+    await widening.align(deployment)
     for service in filter(deployment.runs, services):
         if not (ahead := await streams.ahead_of_owner(deployment, service)):
             continue

@@ -11,10 +11,10 @@ from google.protobuf.message import DecodeError
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.ops.deployment import Deployment
 from clearhouse_contracts import bus_pb2, topics
-from clearhouse_contracts.ids import STREAMS
+from clearhouse_contracts.ids import MAX_STREAMS, STREAMS
 from clearhouse_contracts.services import ServiceName
 from clearhouse_contracts.topics import Topic
-from clearhouse_runtime import settings
+from clearhouse_runtime import settings, streams
 from clearhouse_runtime.archive import events as archived_events
 from clearhouse_runtime.commands import dead_letters
 from clearhouse_runtime.commands import store as commands
@@ -37,7 +37,7 @@ async def republish(deployment: Deployment, service: str | None = None) -> None:
         owners = [chosen]
     deployment.require(owners)
     public = [topic for topic in public if topic.owner in owners]
-    async with _producer(deployment, public) as producer:
+    async with _producer(deployment, public, owners) as producer:
         for topic in public:
             count = archived = 0
             async with deployment.database(topic.owner) as database:
@@ -93,7 +93,7 @@ async def replay_dead_letter(deployment: Deployment, service: str, number: int) 
         letter = await dead_letters.find(database, number)
         if letter is None or (command := _command_in(letter.content)) is None:
             raise Failure(f"{service} has no dead letter {number} that is a command.")
-        async with _producer(deployment, [topic]) as producer:
+        async with _producer(deployment, [topic], [service]) as producer:
             command.deadline.FromSeconds(int(time.time()) + DEADLINE_S)
             await _send(producer, topic, command.stream, [Record(command.SerializeToString())])
         for _ in range((DEADLINE_S + 1) * 5):
@@ -107,16 +107,22 @@ async def replay_dead_letter(deployment: Deployment, service: str, number: int) 
 
 def _command_in(content: bytes) -> bus_pb2.Command | None:
     with contextlib.suppress(DecodeError):
-        if (command := bus_pb2.Command.FromString(content)).type and command.stream < STREAMS:
+        if (command := bus_pb2.Command.FromString(content)).type and command.stream < MAX_STREAMS:
             return command
     return None
 
 
 @contextlib.asynccontextmanager
-async def _producer(deployment: Deployment, written: Sequence[Topic]) -> AsyncIterator[Producer]:
-    producer = Producer(
-        Broker("cli", settings.load(settings.KafkaSettings, deployment.settings)), written
-    )
+async def _producer(
+    deployment: Deployment, written: Sequence[Topic], services: Sequence[str]
+) -> AsyncIterator[Producer]:
+    """Missing topics get as many partitions as the widest of these services has streams."""
+    count = 0
+    for service in services:
+        async with deployment.database(service) as database:
+            count = max(count, await streams.stored_count(database) or STREAMS)
+    kafka = settings.load(settings.KafkaSettings, deployment.settings)
+    producer = Producer(Broker("cli", kafka, lambda: count), written)
     async with running(producer.run()):
         yield producer
 

@@ -8,8 +8,7 @@ from operator import attrgetter
 import asyncpg
 
 from clearhouse_contracts import bus_pb2
-from clearhouse_contracts.ids import STREAMS
-from clearhouse_contracts.topics import EVENT_TOPICS, Topic
+from clearhouse_contracts.topics import EVENT_TOPICS
 from clearhouse_runtime.database import Connection, Database, Row, by_column
 from clearhouse_runtime.events import packing
 from clearhouse_runtime.events.chain import Position, StreamId, hash_of
@@ -37,25 +36,6 @@ _PAGE_BYTES = 2**20
 # A replica takes over each stalled stream that it finds in `published`, and its producer then fails
 # if its release lacks that topic. Under these names it does not find the optional topics.
 _PUBLISHED_AS = {topic.name: f"{topic.name} optional" for topic in EVENT_TOPICS if topic.optional}
-
-
-async def open_streams(database: Database, read: Sequence[Topic], own: Sequence[Topic]) -> None:
-    """Creates the missing rows for the streams of the topics that a service reads or owns."""
-    for table, names in (
-        ("positions", [topic.name for topic in (*read, *own)]),
-        ("published", [_published_as(topic.name) for topic in own]),
-    ):
-        await database.fetch(
-            f"""
-            INSERT INTO {table} (topic, stream)
-            SELECT topic, stream FROM unnest($1::text[]) topic, generate_series(0, $2 - 1) stream
-            WHERE (topic, stream) NOT IN (SELECT topic, stream FROM {table})
-            ORDER BY stream, topic
-            ON CONFLICT DO NOTHING
-            """,
-            names,
-            STREAMS,
-        )
 
 
 def append(writes: Writes, events: Sequence[bus_pb2.Event]) -> None:
@@ -174,7 +154,7 @@ async def mark_published(database: Database, numbers: Mapping[StreamId, int]) ->
         ON CONFLICT (topic, stream) DO UPDATE SET number = excluded.number
         WHERE published.number < excluded.number
         """,
-        *by_column(((_published_as(s.topic), s.stream, n) for s, n in numbers.items()), 3),
+        *by_column(((published_as(s.topic), s.stream, n) for s, n in numbers.items()), 3),
     )
 
 
@@ -191,7 +171,7 @@ async def read_progress(database: Database) -> dict[StreamId, tuple[int, int]]:
     return {StreamId(row[0], row[1]): (row[2], row[3]) for row in rows}
 
 
-def _published_as(topic: str) -> str:
+def published_as(topic: str) -> str:
     return _PUBLISHED_AS.get(topic, topic)
 
 

@@ -14,7 +14,11 @@ from clearhouse_runtime.service import Service
 from clearhouse_runtime.settings import KafkaSettings
 
 
-async def check(service: Service[Any], settings: KafkaSettings) -> AsyncIterator[Finding]:
+async def check(
+    service: Service[Any], settings: KafkaSettings, stored_streams: int | None = None
+) -> AsyncIterator[Finding]:
+    if stored_streams:
+        settings = settings.model_copy(update={"streams": stored_streams})
     broker = Broker(service.name, settings)
     try:
         found = await broker.describe()
@@ -38,9 +42,11 @@ async def check(service: Service[Any], settings: KafkaSettings) -> AsyncIterator
 def _check_partitions(
     names: Sequence[str], found: ClusterInfo, settings: KafkaSettings
 ) -> Iterator[Finding]:
-    if lacking := [name for name in names if len(found.replicas_of(name)) < STREAMS]:
+    if lacking := [name for name in names if len(found.replicas_of(name)) < settings.streams]:
         what = f"Missing, hidden from this user, or short of partitions: {', '.join(lacking)}."
         remedy = "Run 'clearhouse topics --create' as an administrator, and grant what it lists."
+        if settings.streams != STREAMS:
+            remedy += f" Give it {PREFIX}STREAMS={settings.streams}."
         yield Finding(Level.BROKEN, what, remedy)
         return
     leaderless = {name for (name, _), each in found.partitions.items() if each.leader is None}

@@ -11,7 +11,7 @@ import typer
 from clearhouse_cli import services
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.ops.deployment import DEFAULT_DATA_DIR, database_setting, owner_of
-from clearhouse_cli.ops.doctor import connections, kafka, postgres, values
+from clearhouse_cli.ops.doctor import connections, kafka, postgres, streams, values
 from clearhouse_cli.ops.doctor.findings import Finding, Level
 from clearhouse_cli.terminal import echo, escape_unprintable
 from clearhouse_contracts.services import ServiceName
@@ -35,10 +35,12 @@ async def examine(name: str | None, data_dir: Path | None) -> None:
     )
     found = _local(data_dir or DEFAULT_DATA_DIR) if is_local else await _from_settings(name, given)
     counts = Counter[Level]()
+    stored = {service: await streams.stored_count(own) for service, own in found.items()}
+    most = max(filter(None, stored.values()), default=0)
     for service, own in found.items():
         if name in (None, service):
             typer.secho(service, bold=True)
-            async for finding in _check(service, own):
+            async for finding in _check(service, own, stored[service], most):
                 counts[finding.level] += 1
                 _show(finding)
     echo("")
@@ -79,7 +81,9 @@ async def _owner_of(url: str) -> str | None:
     return None
 
 
-async def _check(name: str, given: RawSettings) -> AsyncIterator[Finding]:
+async def _check(
+    name: str, given: RawSettings, stream_count: int | None, most_streams: int
+) -> AsyncIterator[Finding]:
     """Checks one service. A wrong setting does not stop the checks that do not need it."""
     service, chosen = services.declaration_of(name), None
     for finding in values.unknown(given, _known_names()):
@@ -96,6 +100,10 @@ async def _check(name: str, given: RawSettings) -> AsyncIterator[Finding]:
             yield Finding(Level.BROKEN, line, "Set it as docs/settings.md says.")
     for finding in values.risky(chosen) if chosen else ():
         yield finding
+    for finding in (
+        streams.check(stream_count, most_streams, given.get("STREAMS")) if stream_count else ()
+    ):
+        yield finding
 
     checks = []
     with contextlib.suppress(SettingsError):
@@ -103,7 +111,9 @@ async def _check(name: str, given: RawSettings) -> AsyncIterator[Finding]:
         pool_size = chosen.database_pool_size if chosen else None
         checks.append(postgres.check(name, url.get_secret_value(), pool_size))
     with contextlib.suppress(SettingsError):
-        checks.append(kafka.check(service, settings.load(settings.KafkaSettings, given)))
+        checks.append(
+            kafka.check(service, settings.load(settings.KafkaSettings, given), stream_count)
+        )
     if redis_url := getattr(chosen, "redis_url", None):
         checks.append(connections.redis(redis_url.get_secret_value()))
     if chosen:
