@@ -48,7 +48,7 @@ class Footprint(NamedTuple):
 
 
 async def measure(
-    stack: Mapping[str, Any], clients: int, lifecycles: int, vacuum: bool
+    stack: Mapping[str, Any], clients: int, lifecycles: int, vacuum: bool = False
 ) -> Footprint:
     """Runs at least that many lifecycles on the exchange that `stack`, its `dev.json`, names."""
     async with (
