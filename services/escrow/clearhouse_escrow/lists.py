@@ -97,8 +97,8 @@ async def search(database: Database, asked: pb.SearchEscrows) -> pb.Escrows:
     else:
         total = await _tally(database, roles, statuses)
     found = await store.as_of_now(database, [columns.escrow_of(row) for row in rows])
-    before = await catalog.horizon(database)
-    return pb.Escrows(escrows=map(messages.detail, found), total=total, archived_before=before)
+    horizon = await catalog.horizon(database)
+    return pb.Escrows(escrows=map(messages.detail, found), total=total, archived_before=horizon)
 
 
 async def recent(database: Database, query: pb.ReadRecentEscrows) -> pb.Escrows:

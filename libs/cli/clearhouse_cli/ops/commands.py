@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -147,6 +148,59 @@ def audit(
         found = asyncio.run(report.audit(exchange, list(ServiceName), patience, archive or ()))
         if found:
             raise Failure(f"Discrepancies: {found}.")
+
+
+@app.command()
+def archive(
+    to: Annotated[
+        Path, typer.Option(file_okay=False, help="The archive's directory, on lasting storage.")
+    ],
+    before: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Such as 2026-01-01. In UTC, unless it has an offset."),
+    ] = None,
+    older_than: Annotated[
+        str | None, typer.Option(metavar="AGE", help="Such as 400d, in place of --before.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what would leave, and change nothing.")
+    ] = False,
+    patience: Annotated[
+        float, typer.Option(min=0, help="Seconds for a consumer to catch up.")
+    ] = 30,
+    data_dir: DataDir = None,
+) -> None:
+    """Move finished history from the databases to files. Safe on a live exchange."""
+    with _server_command():
+        from clearhouse_cli.ops import deployment
+        from clearhouse_cli.ops.archive import archiving, cutoff
+
+        moment = cutoff.parse(before, older_than, datetime.now(UTC))
+        options = archiving.Options(moment, to, dry_run, patience)
+        found = deployment.Deployment.find(data_dir)
+        asyncio.run(archiving.archive(found, list(ServiceName), options))
+
+
+@app.command()
+def unarchive(
+    directories: Annotated[
+        list[Path],
+        typer.Option(
+            "--from",
+            exists=True,
+            file_okay=False,
+            help="The archive's directory. Repeat it for several.",
+        ),
+    ],
+    data_dir: DataDir = None,
+) -> None:
+    """Bring all archived history back into the databases. The files stay."""
+    with _server_command():
+        from clearhouse_cli.ops import deployment
+        from clearhouse_cli.ops.archive import unarchiving
+
+        found = deployment.Deployment.find(data_dir)
+        asyncio.run(unarchiving.unarchive(found, list(ServiceName), directories))
 
 
 class Credentials(StrEnum):

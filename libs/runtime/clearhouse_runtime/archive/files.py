@@ -96,9 +96,8 @@ def prepare(directory: Path) -> None:
 
 
 def write_manifest(directory: Path, entries: Iterable[Entry]) -> None:
-    """Lists those of the files that are in this directory, as `sha256sum --check` reads it."""
-    present = (each for each in entries if (directory / each.name).exists())
-    _store(directory, MANIFEST, (f"{each.sha256}  {each.name}\n".encode() for each in present))
+    """Lists the files as `sha256sum --check` reads it."""
+    _store(directory, MANIFEST, (f"{each.sha256}  {each.name}\n".encode() for each in entries))
 
 
 def read_manifest(directory: Path) -> dict[str, str]:

@@ -52,7 +52,10 @@ async def archive(deployment: Deployment, services: Sequence[str], options: Opti
         if not options.dry_run:
             stores = exchange.stores.values()
             entries = [e for store in stores async for e in catalog.newest_first(store.database)]
-            files.write_manifest(options.directory, sorted(entries, key=lambda each: each.name))
+            here = [each for each in entries if (options.directory / each.name).exists()]
+            files.write_manifest(options.directory, sorted(here, key=lambda each: each.name))
+            if elsewhere := len(entries) - len(here):
+                typer.echo(f"{elsewhere:,} files of earlier runs are not in this directory.")
 
 
 @dataclass(slots=True)

@@ -43,7 +43,7 @@ async def finished_events(exchange: Exchange, patience_s: float) -> Numbers:
 
 
 async def _progress(exchange: Exchange) -> dict[StreamId, tuple[int, int]]:
-    found = {}
+    found: dict[StreamId, tuple[int, int]] = {}
     for store in exchange.stores.values():
         found |= await events.read_progress(store.database)
     return found

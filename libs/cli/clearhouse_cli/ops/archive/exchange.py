@@ -9,11 +9,13 @@ from clearhouse_cli.failure import Failure
 from clearhouse_cli.ops import locks
 from clearhouse_cli.ops.deployment import Deployment
 from clearhouse_cli.services import declaration_of
+from clearhouse_contracts.errors import Refusal
 from clearhouse_runtime import schema
 from clearhouse_runtime.archive.files import ArchiveError, Rows
 from clearhouse_runtime.archive.history import Store
 from clearhouse_runtime.postgres.connecting import Session
 
+_GO_ON = "Nothing is lost, and the next run goes on from here."
 _NOUNS = {"journal": "lines of the journal", "history": "steps of reputation"}
 
 
@@ -52,4 +54,6 @@ async def opened(deployment: Deployment, services: Sequence[str]) -> AsyncIterat
         try:
             yield Exchange(stores, for_steps)
         except ArchiveError as error:
-            raise Failure(f"{error} Nothing is lost, and the next run goes on from here.") from None
+            raise Failure(f"{error} {_GO_ON}") from None
+        except Refusal:
+            raise Failure(f"A database did not answer in time. {_GO_ON}") from None
