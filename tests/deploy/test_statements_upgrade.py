@@ -38,3 +38,12 @@ def test_statements_cover_what_the_last_release_writes(tmp_path, monkeypatch):
             "deposits": -500,
             "starter_credit": -200,
         }
+
+        folder, where = tmp_path / "archive", f"--data-dir={exchange.data_dir}"
+        archived = clearhouse("archive", "--older-than=0s", "--to", folder, where)
+        assert "Archived 1 escrows, 3 lines" in archived.stdout, archived.stderr
+        assert "booked after that time (1)" in archived.stdout
+        audit = clearhouse("audit", "--archive", folder, where)
+        assert audit.returncode == 0, audit.stdout
+        again = alice.get("/exchange/statement", **{"from": before["to"]}).expect()
+        assert (again["opening"], again["lines"]) == (519, after["lines"])

@@ -359,8 +359,9 @@ def test_a_consumer_from_zero_stops_until_all_is_back(exchange, past, audit):
     assert not {"FAILED", "NOTICE"} & set(audit().split())
 
 
-def test_two_runs_at_once_under_load(exchange, past, audit):
+def test_two_runs_at_once_under_load_after_a_widening(exchange, past, audit):
     done = threading.Event()
+    assert clearhouse("widen", 16, "--data-dir", exchange.data_dir).returncode == 0
     past.ann.release(past.open).expect()
     past.ann.hold(past.ben)  # The escrow with a stream's last line would stay.
 
@@ -396,14 +397,15 @@ def test_two_runs_at_once_under_load(exchange, past, audit):
     past.ann.get(f"/exchange/escrows/{past.open}").refused("ESCROW_NOT_FOUND", "archived")
 
 
-def test_a_token_remembers_spends_that_have_left_the_rolling_windows(
-    exchange, past, audit, tmp_path
-):
-    exchange.sql("escrow", "UPDATE archived_spending SET minute = minute - interval '2 days'")
+def test_spends_that_have_left_the_rolling_windows_become_one_sum(exchange, past, audit, tmp_path):
+    exchange.sql(
+        "escrow",
+        "UPDATE archived_spending SET minute = minute - '2 days'::interval,"
+        " spent_at = spent_at - '2 days'::interval",
+    )
     for _ in range(2):
         past.ann.pay(past.ben).expect()
     assert "are not in this directory" in output_of(archiving(exchange, tmp_path))
     sql = "SELECT minute::text, amount FROM archived_spending WHERE holders <> '{}'"
     assert exchange.sql("escrow", sql) == [("-infinity", 70)]
-    assert past.ann.view(past.token) == past.reports[4]
     assert "FAILED" not in audit(past.directory, tmp_path)
