@@ -45,7 +45,7 @@ def archiving(exchange, directory, *options, **popen):
     command = [*CLEARHOUSE, "archive", f"--data-dir={exchange.data_dir}", f"--to={directory}"]
     return subprocess.Popen(
         [*command, *(options or ["--older-than=0s"])],
-        env=environment(),
+        env=environment() | {"PYTHONDONTWRITEBYTECODE": "1"},  # A full disk would cut those short.
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
