@@ -14,6 +14,13 @@ from tests.support import bus, funding, market, release
 from tests.support.stack import CLEARHOUSE, clearhouse, environment, running
 from tests.support.waiting import eventually
 
+AS_BEFORE_THE_WIDENING = """
+    DELETE FROM stream_counts WHERE streams > 3;
+    UPDATE positions SET streams = 3, number = 0, hash = '';
+    DELETE FROM positions WHERE stream >= 3;
+    DELETE FROM published WHERE stream >= 3
+"""
+
 
 def command(exchange, *arguments):
     return clearhouse(*arguments, "--data-dir", exchange.data_dir)
@@ -128,18 +135,18 @@ def test_all_that_is_open_survives_a_widening_under_load(tmp_path):
 
         # As if its database were new. It has STREAMS=3, and must follow the escrow service.
         trust = eventually(lambda: funding.audit(exchange).returncode == 0 and bob.trust())
-        exchange.sql(
-            "reputation",
-            """
-            DELETE FROM stream_counts WHERE streams > 3;
-            DELETE FROM positions WHERE stream >= 3;
-            UPDATE positions SET streams = 3, number = 0, hash = '';
-            TRUNCATE scores, history, trust_positions, trust_records, trade_totals
-            """,
-        )
+        emptied = "TRUNCATE scores, history, trust_positions, trust_records, trade_totals"
+        exchange.sql("reputation", f"{AS_BEFORE_THE_WIDENING}; {emptied}")
         eventually(lambda: counts_of(exchange) == {20})
         assert_audit_is_clean(exchange)
         eventually(lambda: bob.trust() == trust)
+
+        # The gateway follows nobody. It works with fewer streams, until `recover` aligns it.
+        exchange.sql("gateway", AS_BEFORE_THE_WIDENING)
+        alice.insist("/exchange/release", escrow_id=keyed).expect()
+        assert counts_of(exchange) == {3, 20}
+        assert command(exchange, "recover", "--credentials=keep").returncode == 0
+        assert counts_of(exchange) == {20}
 
 
 def test_the_last_release_stops_a_widening_or_can_do_no_harm(tmp_path, monkeypatch):
