@@ -59,9 +59,8 @@ class Publisher:
             progress.target = max(progress.target, event.number)
             producer = self._producer_of(event.topic)
             if event.number == progress.posted + 1:
-                record = to_record(event, self._service)._replace(
-                    on_done=partial(self._on_done, progress, event.number)
-                )
+                on_done = partial(self._on_done, progress, event.number)
+                record = to_record(event, self._service, on_done)
                 if producer.post(event.topic, event.stream, record):
                     progress.posted = event.number
             elif event.number > progress.posted and producer.connected:

@@ -1,12 +1,16 @@
 """An event on Kafka: CloudEvents in binary mode, with its place in the stream as extensions."""
 
+from collections.abc import Callable
+
 from clearhouse_contracts import bus_pb2
 from clearhouse_runtime.events.chain import hash_of
 from clearhouse_runtime.kafka.fetcher import Received
 from clearhouse_runtime.kafka.producer import Record
 
 
-def to_record(event: bus_pb2.Event, owner: str) -> Record:
+def to_record(
+    event: bus_pb2.Event, owner: str, on_done: Callable[[bool], None] | None = None
+) -> Record:
     headers = [
         ("ce_specversion", b"1.0"),
         ("ce_source", f"/clearhouse/{owner}".encode()),
@@ -19,7 +23,7 @@ def to_record(event: bus_pb2.Event, owner: str) -> Record:
     ]
     if event.trace:
         headers += [(name, event.trace.encode()) for name in ("traceparent", "ce_traceparent")]
-    return Record(event.payload, event.key.encode(), headers)
+    return Record(event.payload, event.key.encode(), headers, on_done)
 
 
 def from_record(record: Received) -> bus_pb2.Event:

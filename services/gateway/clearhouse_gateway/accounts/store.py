@@ -1,6 +1,6 @@
 """The tables of accounts and keys."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields
 from datetime import timedelta
 from typing import NamedTuple
@@ -13,6 +13,14 @@ from clearhouse_runtime.database import Connection, Database, Row, page_bounds
 
 _FIELDS = [field.name for field in fields(Account)]
 COLUMNS = ", ".join(f"accounts.{name}" for name in _FIELDS)
+_KEYS = f"""
+    SELECT api_keys.id AS key_id, hash, {COLUMNS}
+    FROM api_keys JOIN accounts ON accounts.id = account_id
+    WHERE api_keys.id = ANY($1::text[]) AND (expires_at IS NULL OR expires_at > now())
+"""
+_KEYS_AND_ACCOUNTS = f"""
+    {_KEYS} UNION ALL SELECT NULL, NULL, {COLUMNS} FROM accounts WHERE id = ANY($2::uuid[])
+"""
 
 
 class StoredKey(NamedTuple):
@@ -83,17 +91,21 @@ async def remove_keys(db: Connection, account_id: str) -> None:
     await db.execute("DELETE FROM api_keys WHERE account_id = $1", account_id)
 
 
-async def find_keys(database: Database, key_ids: list[str]) -> list[StoredKey | None]:
-    rows = await database.fetch(
-        f"""
-        SELECT api_keys.id AS key_id, hash, {COLUMNS}
-        FROM api_keys JOIN accounts ON accounts.id = account_id
-        WHERE api_keys.id = ANY($1::text[]) AND (expires_at IS NULL OR expires_at > now())
-        """,
-        list(set(key_ids)),
-    )
-    found = {row["key_id"]: StoredKey(row["hash"], account_of(row)) for row in rows}
-    return [found.get(key_id) for key_id in key_ids]
+async def find_keys_and_accounts(
+    database: Database, key_ids: Collection[str], account_ids: Collection[str]
+) -> tuple[dict[str, StoredKey], dict[str, Account]]:
+    """Returns the keys that have not expired, and the accounts, each by its id."""
+    if account_ids:
+        rows = await database.fetch(_KEYS_AND_ACCOUNTS, list(key_ids), list(account_ids))
+    else:
+        rows = await database.fetch(_KEYS, list(key_ids))
+    keys, accounts = {}, {}
+    for row in rows:
+        if (key_id := row["key_id"]) is None:
+            accounts[row["id"]] = account_of(row)
+        else:
+            keys[key_id] = StoredKey(row["hash"], account_of(row))
+    return keys, accounts
 
 
 async def find_accounts(db: Connection | Database, account_ids: list[str]) -> list[Account | None]:

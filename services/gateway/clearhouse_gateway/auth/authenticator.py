@@ -1,15 +1,14 @@
 """Turns a bearer credential into a principal."""
 
 import hmac
-from functools import partial
 
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_gateway.accounts import keys, store
+from clearhouse_gateway.accounts import keys
+from clearhouse_gateway.accounts.lookups import Lookups
 from clearhouse_gateway.auth.principal import AccountKey, NamedOperator, Operator, Principal, Token
 from clearhouse_gateway.operators import store as operators
 from clearhouse_gateway.operators.oidc import OidcSignIn
 from clearhouse_gateway.tokens.verifier import Verifier
-from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.database import Database
 
 
@@ -27,6 +26,7 @@ class Authenticator:
     def __init__(
         self,
         database: Database,
+        lookups: Lookups,
         known: keys.Keys,
         tokens: Verifier,
         operator_key: str,
@@ -37,7 +37,7 @@ class Authenticator:
         self._keys = known
         self._tokens = tokens
         self._operator_key = operator_key.encode()
-        self._holders = Coalescer(partial(store.find_keys, database))
+        self._lookups = lookups
 
     async def identify(self, credential: str) -> Principal:
         if hmac.compare_digest(credential.encode(), self._operator_key):
@@ -50,7 +50,7 @@ class Authenticator:
         key_id = keys.id_of(credential)
         if key_id is None:
             raise Refusal(Code.INVALID_API_KEY, "This is not an API key of this exchange.")
-        if stored := await self._holders.submit(key_id):
+        if stored := await self._lookups.key(key_id):
             if await self._keys.matches(key_id, credential, stored.hash):
                 return AccountKey(stored.account, key_id)
         elif (named := await operators.find_key(self._database, key_id)) and (

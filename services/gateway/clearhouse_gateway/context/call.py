@@ -1,7 +1,9 @@
 """One request, as a route sees it."""
 
-from collections.abc import Awaitable, Callable, Collection, Sequence
+from asyncio import Future
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from datetime import UTC, datetime
+from types import MappingProxyType
 from typing import NamedTuple, TypeVar
 
 from google.protobuf.message import Message
@@ -49,6 +51,8 @@ class Call(Request):
     """Set once the call is known to be a spend that belongs in the decision log."""
     action: bus_pb2.OperatorAction | None = None
     """Set once the call is in the action log."""
+    prefetched: Mapping[str, Future[Account | None]] = MappingProxyType({})
+    """Reads of accounts that began before the route asked for them."""
     ignored: Sequence[Unknown] = ()
     """The fields that the route does not read. A header of the answer lists them."""
 
@@ -87,7 +91,7 @@ class Call(Request):
         return other
 
     async def find_account(self, account_id: str) -> Account:
-        found = ids.is_canonical(account_id) and await self.gateway.accounts.submit(account_id)
+        found = ids.is_canonical(account_id) and await self.gateway.lookups.account(account_id)
         if not found:
             raise Refusal(Code.ACCOUNT_NOT_FOUND, "No account has this id.")
         return found

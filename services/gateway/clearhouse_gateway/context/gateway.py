@@ -5,8 +5,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_gateway.accounts import store
 from clearhouse_gateway.accounts.keys import Keys
+from clearhouse_gateway.accounts.lookups import Lookups
 from clearhouse_gateway.audit.action_log import ActionLog
 from clearhouse_gateway.audit.decision_log import DecisionLog
 from clearhouse_gateway.auth.authenticator import Authenticator
@@ -64,11 +64,11 @@ class Gateway:
         self.tokens = Verifier(runtime, settings, settings.default_currency)
         operator_key = settings.operator_api_key.get_secret_value()
         sign_in = OidcSignIn(runtime.database, settings) if settings.operator_oidc_issuer else None
+        self.lookups = Lookups(runtime.database)
         self.authenticator = Authenticator(
-            runtime.database, self.keys, self.tokens, operator_key, sign_in
+            runtime.database, self.lookups, self.keys, self.tokens, operator_key, sign_in
         )
         self.actions = ActionLog(runtime.database, runtime.reader)
-        self.accounts = Coalescer(partial(store.find_accounts, runtime.database))
         self.short_ids = ShortIds(runtime.database, *_FOUND_BY_SHORT_ID)
         # Each search holds one of the few connections to each service.
         self.id_searches = ConcurrencyLimiter(

@@ -98,7 +98,7 @@ async def require_still_possible(gateway: Gateway, approval: Approval) -> None:
 
     An approved request for a closed account goes on, so that the ledger's answer ends it.
     """
-    account = await gateway.accounts.submit(approval.account_id)
+    account = await gateway.lookups.account(approval.account_id)
     assert account is not None
     if approval.status is ApprovalStatus.PENDING:
         accounts.require_open(account)

@@ -24,7 +24,7 @@ async def erase(gateway: Gateway, account_id: str) -> None:
 
 
 async def _erase_here(gateway: Gateway, account_id: str) -> None:
-    account = await gateway.accounts.submit(account_id)
+    account = await gateway.lookups.account(account_id)
     assert account is not None
     async with gateway.runtime.transactions.open([slot_of(account_id)]) as (db, batch):
         await personal_details.erase_account(db, account_id)

@@ -131,8 +131,13 @@ def checked_id(escrow_id: str) -> str:
 
 
 async def find_accounts(call: Call, account_ids: set[str]) -> dict[str, Account]:
-    lookups = map(call.gateway.accounts.submit, filter(ids.is_canonical, account_ids))
-    return {account.id: account for account in await asyncio.gather(*lookups) if account}
+    lookups = [
+        call.prefetched.get(each) or call.gateway.lookups.account(each)
+        for each in filter(ids.is_canonical, account_ids)
+    ]
+    # Awaiting one that has ended does not yield, so this request stays with its group.
+    found = [await lookups[0]] if len(lookups) == 1 else await asyncio.gather(*lookups)
+    return {account.id: account for account in found if account}
 
 
 def _is_by_use(draft: pb.CreateEscrows.Draft) -> bool:

@@ -3,7 +3,6 @@
 from datetime import UTC, datetime
 
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
-from clearhouse_gateway.accounts import store as accounts
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.authenticator import bearer_of
 from clearhouse_gateway.auth.principal import AccountKey, Principal, Token
@@ -45,7 +44,7 @@ async def holder_of(call: Call, key: VoucherKey) -> Principal:
             raise invalid_token("it has expired or was revoked")
         token = call.gateway.settings.cipher().decrypt(key.sealed_token).decode()
         return Token(*await call.gateway.tokens.identify(token))
-    (stored,) = await accounts.find_keys(call.gateway.database, [api_key_id])
+    stored = await call.gateway.lookups.key(api_key_id)
     if stored is None:
         raise Refusal(Code.INVALID_API_KEY, "The API key has been replaced.")
     return AccountKey(stored.account, api_key_id)

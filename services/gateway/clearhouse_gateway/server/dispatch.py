@@ -52,6 +52,8 @@ class Dispatcher:
 
     async def _answer(self, call: Call, path_parameters: dict[str, str]) -> Response:
         call.content = await _read(call, self._route.max_body_bytes or MAX_BODY_BYTES)
+        if self._route.moves_money and "authorization" in call.headers:
+            call.prefetched = call.gateway.lookups.prefetch_provider(call.content)
         try:
             async with asyncio.timeout(_ANSWER_TIMEOUT_S):
                 await admission.admit(call, self._route.access)
