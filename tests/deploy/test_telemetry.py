@@ -104,6 +104,20 @@ def test_each_request_of_a_batch_has_one_trace_as_far_as_its_webhook(
     }
 
 
+def test_spans_mark_the_end_of_each_step(exchange, alice, bob):
+    terms = {"provider_id": bob.id, "amount": 1}
+    trace_id, _ = traced(alice, "POST", "/exchange/escrow", json=terms)
+
+    def steps(service):
+        own = [s for n, s in exported(exchange) if (n, s.trace_id.hex()) == (service, trace_id)]
+        return [[event.name for event in span.events] for span in own]
+
+    request = ["authenticated", "rate limit checked", "command sent", "reply received"]
+    batch = ["duplicates checked", "state loaded", "rules applied", "committed"]
+    eventually(lambda: [sorted(each) for each in steps("gateway")] == [sorted(request)])
+    eventually(lambda: batch in steps("escrow") and batch in steps("ledger"))
+
+
 def test_a_trace_outlives_the_brokers_loss_of_its_event(exchange, alice, bob):
     escrow_id = alice.hold(bob)
     with exchange.frozen("reputation"):

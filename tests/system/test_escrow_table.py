@@ -26,10 +26,10 @@ async def db(exchange):
     await db.close()
 
 
-async def save(db, created=(), changed=()):
+async def save(db, created=(), changed=(), loaded=()):
     uow, writes = UnitOfWork([], None, NOW), Writes()
     uow.created, uow.changed = list(created), {each.id: each for each in changed}
-    store.save(writes, uow)
+    store.save(writes, uow, {each.id: each for each in loaded})
     sql, arguments = writes.statement("SELECT")
     await db.execute(sql, *arguments)
 
@@ -56,6 +56,21 @@ async def test_an_escrow_is_read_as_it_was_inserted(db, escrows):
     assert await stored(db) == escrows
     without_json = "SELECT id FROM escrows WHERE num_nonnulls(safeguards, settling, progress) = 0"
     assert [row["id"] for row in await db.fetch(without_json)] == [PLAIN.id]
+
+
+@pytest.mark.parametrize("field", sorted({each.field for each in columns.MUTABLE} - {None}))
+async def test_an_update_that_knows_the_row_stores_a_change_of_any_one_field(db, field):
+    await db.execute("""DO $$ DECLARE name text; BEGIN
+        FOR name IN SELECT conname FROM pg_constraint
+                    WHERE conrelid = 'escrows'::regclass AND contype = 'c'
+        LOOP EXECUTE format('ALTER TABLE pg_temp.escrows DROP CONSTRAINT %I', name); END LOOP;
+    END $$""")  # One field alone may make no valid escrow.
+    before = WITH_EVERYTHING
+    after = before._replace(**{field: getattr(PLAIN, field)})
+    assert after != before
+    await save(db, created=[before])
+    await save(db, changed=[after], loaded=[before])
+    assert await stored(db) == [after]
 
 
 async def test_an_update_stores_the_state_and_keeps_what_was_not_loaded(db):

@@ -32,6 +32,12 @@ class Coalescer(Generic[Item, Answer]):
             self._draining = asyncio.create_task(self._drain(), context=contextvars.Context())
         return future
 
+    def prefetch(self, item: Item) -> asyncio.Future[Answer]:
+        """Like `submit`, for an answer that may never be awaited, so its failure is not logged."""
+        future = self.submit(item)
+        future.add_done_callback(lambda done: done.cancelled() or done.exception())
+        return future
+
     async def _drain(self) -> None:
         try:
             while self._waiting:

@@ -33,9 +33,8 @@ class Lookups:
         """
         if (found := _PROVIDER.search(body, 0, _SEARCHED_BYTES)) is None:
             return {}
-        future = self.account(account_id := found[1].decode())
-        future.add_done_callback(lambda done: done.cancelled() or done.exception())  # If unused.
-        return {account_id: future}
+        account_id = found[1].decode()
+        return {account_id: self._queries.prefetch((False, account_id))}
 
     async def _find(self, wanted: list[tuple[bool, str]]) -> list[Any]:
         keys, accounts = await store.find_keys_and_accounts(

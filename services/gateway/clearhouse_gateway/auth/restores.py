@@ -35,6 +35,7 @@ if tonumber(ARGV[1]) > tonumber(redis.call('GET', KEYS[1]) or -1) then
 end
 """
 _TRUSTED_FOR_S = 0.1  # Less than any restore takes.
+_RENEWED_WITHIN_S = 0.03
 _INTERVAL_S = 5
 
 
@@ -66,10 +67,14 @@ class RestoreGuard:
         self._checks: Coalescer[None, str | None] = Coalescer(self._check_for_all)
         self._changed = Wakeup()
         self._key: str | None = None
-        self._trusted_until = 0.0
+        self._trusted_until = self._renewed = 0.0
 
     async def require_trusted(self) -> None:
-        if time.monotonic() > self._trusted_until and await self._checks.submit(None):
+        left_s = self._trusted_until - time.monotonic()
+        if 0 <= left_s < _RENEWED_WITHIN_S and self._renewed != self._trusted_until:
+            self._renewed = self._trusted_until
+            self._checks.prefetch(None)  # So that the next request need not wait for it.
+        elif left_s < 0 and await self._checks.submit(None):
             message = "The exchange was restored. Its operator must run: clearhouse recover"
             raise Refusal(Code.UNAVAILABLE, message, {"retry_after": 60})
 
