@@ -403,9 +403,37 @@ def test_spends_that_have_left_the_rolling_windows_become_one_sum(exchange, past
         "UPDATE archived_spending SET minute = minute - '2 days'::interval,"
         " spent_at = spent_at - '2 days'::interval",
     )
+    past.second_directory = tmp_path
     for _ in range(2):
         past.ann.pay(past.ben).expect()
     assert "are not in this directory" in output_of(archiving(exchange, tmp_path))
     sql = "SELECT minute::text, amount FROM archived_spending WHERE holders <> '{}'"
     assert exchange.sql("escrow", sql) == [("-infinity", 70)]
     assert "FAILED" not in audit(past.directory, tmp_path)
+
+
+def test_an_escrow_that_is_open_at_one_run_leaves_in_the_next_and_a_huge_one_stays(
+    exchange, past, audit
+):
+    ann, ben, directories = past.ann, past.ben, (past.directory, past.second_directory)
+
+    def pay_and_archive():
+        for _ in range(5):  # Events leave in groups of eight.
+            ann.pay(ben).expect()
+        return output_of(archiving(exchange, past.directory))
+
+    straddling, huge = ann.hold(ben), ann.hold(ben)
+    for letter in "abc":
+        ben.deliver(huge, letter * (9 * 2**19)).expect()
+    ann.release(huge).expect()
+    assert f"more than 12 MiB of documents (1): {huge}" in pay_and_archive()
+    ann.release(straddling).expect()
+    pay_and_archive()
+    assert not exchange.sql("escrow", "SELECT 1 FROM events WHERE subject = %s", straddling)
+    assert "FAILED" not in audit(*directories)
+
+    sources = [f"--from={each}" for each in directories]
+    back = clearhouse("unarchive", *sources, "--data-dir", exchange.data_dir)
+    assert back.returncode == 0, back.stderr
+    assert ann.status_of(straddling) == "released"
+    assert "FAILED" not in audit()

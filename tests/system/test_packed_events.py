@@ -157,7 +157,7 @@ def test_the_chain_breaks_right_after_a_changed_event(stored, statement):
 def test_the_events_after_a_deletion_are_whole(stored):
     subjects = [IDS[2], "no id", *[IDS[0]] * 10]
     stored.fill(events := chained(ORDINARY | {"subject": each} for each in subjects))
-    stored.in_transaction(lambda db: store.delete_through(db, STREAM, 8, keeping=[IDS[2]]))
+    stored.in_transaction(lambda db: store.delete_range(db, STREAM, 2, 8))
     assert stored.view() == [events[0], *events[8:]]
     assert stored.page(10) == events[10:]
 

@@ -17,6 +17,8 @@ from clearhouse_runtime.events.chain import StreamId
 from clearhouse_runtime.events.store import read_heads
 
 ESCROWS_PER_FILE = 2000
+MAX_ESCROW_MIB = 12
+"""With its documents. Writing a file takes about 14 times its content in memory."""
 
 _TABLES = {"escrows": "id", "documents": "escrow_id", "submissions": "escrow_id"}
 """With the column that names the escrow. Each may refer to those before it."""
@@ -71,6 +73,8 @@ async def candidates(database: Database, before: datetime, after_id: str) -> lis
         SELECT id, CASE
             WHEN resolved_at IS NULL OR settling IS NOT NULL THEN 'still open'
             WHEN resolved_at >= $3 THEN 'ended after that time'
+            WHEN size > {MAX_ESCROW_MIB * 2**20}
+                THEN 'with more than {MAX_ESCROW_MIB} MiB of documents'
             WHEN id IN ({_UPSTREAMS.format("ARRAY(SELECT DISTINCT requester_id FROM page)")})
                 THEN 'needed by an open escrow that depends on it'
         END FROM (SELECT *, sum(size) OVER (ORDER BY id) - size AS size_before FROM page) sized

@@ -169,13 +169,10 @@ async def _remove(topics: dict[str, ArchivedTopic], db: Connection, rows: Rows) 
     await _move(db, stream, _position_before(events[0]), position_after(events[-1]))
     pick = topics[stream.topic].subjects_in_use
     in_use = await pick(db, {each.subject for each in events}) if pick else set()
-    sql = "SELECT DISTINCT subject FROM retained_events WHERE topic = $1 AND stream = $2"
-    earlier = [row[0] for row in await db.fetch(sql, *stream)]
-    await store.delete_through(db, stream, events[-1].number, earlier)
+    await store.delete_range(db, stream, events[0].number, events[-1].number)
     if not (retained := [each for each in events if each.subject in in_use]):
         return
     # Written anew with whole hashes, since the events before them are gone.
-    await _drop(db, stream, [each.number for each in retained])
     await db.execute(
         f"""
         INSERT INTO events ({store.EVENT_COLUMNS})

@@ -15,7 +15,7 @@ FORMAT = "clearhouse-archive"
 VERSION = 1
 MANIFEST = "SHA256SUMS"
 SUFFIX = ".jsonl.gz"
-TARGET_BYTES = 16 * 2**20
+TARGET_BYTES = 8 * 2**20
 """A file is closed once it has this much content. One larger record gets a file of its own."""
 
 _DRAFT = ".partial"

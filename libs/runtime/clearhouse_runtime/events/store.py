@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import AsyncIterator, Collection, Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from operator import attrgetter
 
 import asyncpg
@@ -52,13 +52,11 @@ def append(writes: Writes, events: Sequence[bus_pb2.Event]) -> None:
         writes.add("emitted", _INSERT_PLAIN, *by_column(plain, 9))
 
 
-async def delete_through(
-    db: Connection, stream: StreamId, number: int, keeping: Collection[str] = ()
-) -> None:
-    """Deletes a stream's events up to `number`, except those whose subject is in `keeping`."""
-    assert number % packing.WHOLE_HASH_EVERY == 0, "the next event must have a whole hash"
-    chosen = "stream = $1 AND number <= $2 AND subject::text NOT IN (SELECT unnest($3::text[]))"
-    arguments, plain = (stream.stream, number, list(keeping)), "events"
+async def delete_range(db: Connection, stream: StreamId, first: int, last: int) -> None:
+    """Deletes a stream's events with these numbers, and all between them."""
+    assert last % packing.WHOLE_HASH_EVERY == 0, "the next event must have a whole hash"
+    chosen = "stream = $1 AND number BETWEEN $2 AND $3"
+    arguments, plain = (stream.stream, first, last), "events"
     if table := packing.TABLES.get(stream.topic):
         await db.execute(f"DELETE FROM {table} WHERE {chosen}", *arguments)
         plain = "plain_events"

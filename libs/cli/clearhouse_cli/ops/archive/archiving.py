@@ -7,12 +7,13 @@ read always has its whole history, wherever a run is stopped.
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import typer
 
+from clearhouse_cli.failure import Failure
 from clearhouse_cli.ops.archive import consumers, cutoff
 from clearhouse_cli.ops.archive.exchange import Exchange, opened
 from clearhouse_cli.ops.deployment import Deployment
@@ -21,12 +22,18 @@ from clearhouse_contracts import ids
 from clearhouse_escrow import archive as escrows
 from clearhouse_ledger import archive as journal
 from clearhouse_ledger.statements import opening
+from clearhouse_runtime import streams
 from clearhouse_runtime.archive import catalog, events, files
 from clearhouse_runtime.archive.files import Entry
 from clearhouse_runtime.archive.history import Changed, History, Part, label_for
+from clearhouse_runtime.commands.identity import KEYED_KEEP_S
 
 _NAMED = 5
 _ATTEMPTS = 3
+_RECENT = (
+    "Warning: a caller may repeat a request for a day. A repeat about an escrow that is archived "
+    "sooner can get ESCROW_NOT_FOUND in place of its first answer."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +46,10 @@ class Options:
 
 async def archive(deployment: Deployment, services: Sequence[str], options: Options) -> None:
     async with opened(deployment, services) as exchange:
+        await _require_upgraded(exchange)
         run = _Run(exchange, options)
+        if options.before > datetime.now(UTC) - timedelta(seconds=KEYED_KEEP_S):
+            typer.echo(_RECENT, err=True)
         if not options.dry_run:
             files.prepare(options.directory)
         finished = await consumers.finished_events(exchange, options.patience_s)
@@ -56,6 +66,15 @@ async def archive(deployment: Deployment, services: Sequence[str], options: Opti
             files.write_manifest(options.directory, sorted(here, key=lambda each: each.name))
             if elsewhere := len(entries) - len(here):
                 typer.echo(f"{elsewhere:,} files of earlier runs are not in this directory.")
+
+
+async def _require_upgraded(exchange: Exchange) -> None:
+    for service, store in exchange.stores.items():
+        if await streams.earlier_replicas(store.database):
+            raise Failure(
+                f"A replica of {service} runs an earlier release, which would not count archived "
+                "escrows against limits. Complete the upgrade, and run this again."
+            )
 
 
 @dataclass(slots=True)
