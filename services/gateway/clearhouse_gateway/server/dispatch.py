@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 from starlette.responses import Response
 
 from clearhouse_contracts.errors import Code, Refusal, invalid_field, unavailable
+from clearhouse_gateway.accounts import keys
 from clearhouse_gateway.api.approvals.schemas import ApprovalRequest
 from clearhouse_gateway.auth.access import Audience
 from clearhouse_gateway.context.call import Call
@@ -52,7 +53,7 @@ class Dispatcher:
 
     async def _answer(self, call: Call, path_parameters: dict[str, str]) -> Response:
         call.content = await _read(call, self._route.max_body_bytes or MAX_BODY_BYTES)
-        if self._route.moves_money and "authorization" in call.headers:
+        if self._route.moves_money and _seems_to_have_key(call):
             call.prefetched = call.gateway.lookups.prefetch_provider(call.content)
         try:
             async with asyncio.timeout(_ANSWER_TIMEOUT_S):
@@ -152,6 +153,10 @@ def _query_of(call: Call) -> dict[str, str]:
         if value and given.setdefault(name, value) != value:
             raise invalid_field(name[:200], "is given twice, with different values")
     return given
+
+
+def _seems_to_have_key(call: Call) -> bool:
+    return keys.id_of(call.headers.get("authorization", "").removeprefix("Bearer ")) is not None
 
 
 def _may_be_large(call: Call) -> bool:
