@@ -33,7 +33,7 @@ x-service: &service
 x-kafka: &kafka
   A2A_EXCHANGE_KAFKA: kafka:9092
   A2A_EXCHANGE_KAFKA_REPLICATION: "1"
-  A2A_EXCHANGE_STREAMS: ${CLEARHOUSE_STREAMS:-8}
+  A2A_EXCHANGE_STREAMS: ${A2A_EXCHANGE_STREAMS:-8}
 
 x-settings: &settings
   <<: *kafka

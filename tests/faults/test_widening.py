@@ -36,6 +36,20 @@ def counts_of(exchange):
     return {exchange.sql(each, "SELECT stream_count()")[0][0] for each in services}
 
 
+def kill_a_widening_before_the_ledger(exchange, count):
+    widen = [*CLEARHOUSE, "widen", str(count), "--data-dir", exchange.data_dir]
+    with (
+        exchange.locked("ledger", "stream_counts"),
+        subprocess.Popen(widen, env=environment(), stdout=subprocess.DEVNULL) as process,
+    ):
+        try:
+            eventually(
+                lambda: exchange.sql("marketplace", "SELECT stream_count()") == [(count,)], 90
+            )
+        finally:
+            process.kill()
+
+
 def account_in_a_new_stream(exchange, before, after):
     while stream_of((account := exchange.register()).id, after) < before:
         pass
@@ -93,6 +107,10 @@ def test_all_that_is_open_survives_a_widening_under_load(tmp_path):
         stop = threading.Event()
         paying = [pool.submit(pay_until, stop, each, bob) for each in payers]
         try:
+            kill_a_widening_before_the_ledger(exchange, 20)
+            assert counts_of(exchange) == {3, 20}
+            alice.release(alice.hold(bob)).expect()
+
             widened = command(exchange, "widen", 20)
             assert widened.returncode == 0, widened.stderr
             assert counts_of(exchange) == {20}
@@ -141,10 +159,10 @@ def test_all_that_is_open_survives_a_widening_under_load(tmp_path):
         assert_audit_is_clean(exchange)
         eventually(lambda: bob.trust() == trust)
 
-        # The gateway follows nobody. It works with fewer streams, until `recover` aligns it.
+        # The gateway consumes no events, and follows all the same.
         exchange.sql("gateway", AS_BEFORE_THE_WIDENING)
         alice.insist("/exchange/release", escrow_id=keyed).expect()
-        assert counts_of(exchange) == {3, 20}
+        eventually(lambda: counts_of(exchange) == {20})
         assert command(exchange, "recover", "--credentials=keep").returncode == 0
         assert counts_of(exchange) == {20}
 
@@ -161,6 +179,8 @@ def test_the_last_release_stops_a_widening_or_can_do_no_harm(tmp_path, monkeypat
                 patch.delenv("PYTHONPATH")
                 assert "earlier release" in command(exchange, "widen", 16).stderr
                 assert counts_of(exchange) == {8}
+                archiving = command(exchange, "archive", "--older-than=9d", "--to", tmp_path / "a")
+                assert "earlier release" in archiving.stderr
 
                 ledger.process.send_signal(signal.SIGSTOP)
                 try:

@@ -68,6 +68,11 @@ class Streams:
                 log.info("Widened", extra={"streams": count})
         await self.refresh()
 
+    async def follow(self, count: int) -> None:
+        """Widens to another service's number, once no replica of an earlier release runs here."""
+        if count > self.count and not await earlier_replicas(self._database):
+            await self.widen(count)
+
     async def _store(self, db: Connection, before: int, count: int) -> None:
         await db.execute("INSERT INTO stream_counts VALUES ($1)", count)
         if self._keeps_uptime and count != before:

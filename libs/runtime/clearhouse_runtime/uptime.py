@@ -51,9 +51,10 @@ async def regroup(db: Connection, before: int, after: int) -> None:
         *(before, after),
     )
     await db.execute(
-        """
+        f"""
         INSERT INTO heartbeats
-        SELECT generate_series(0, $2 - 1), min(seen_at) FROM heartbeats WHERE stream < $1
+        SELECT slot % $2, min(seen_at) FROM generate_series(0, {MAX_STREAMS - 1}) slot
+        JOIN heartbeats ON stream = slot % $1 GROUP BY 1
         ON CONFLICT (stream) DO UPDATE SET seen_at = excluded.seen_at
         """,
         *(before, after),

@@ -39,6 +39,7 @@ def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
             gateway.commands.run(),
             repeat(partial(starter_credit.sweep, gateway), starter_credit.INTERVAL_S),
             repeat(partial(heartbeat.send, gateway), heartbeat.INTERVAL_S),
+            repeat(partial(heartbeat.follow_streams, gateway), heartbeat.FOLLOW_INTERVAL_S),
             repeat(gateway.actions.complete, action_log.INTERVAL_S),
             repeat(partial(approvals.sweep, gateway), approvals.INTERVAL_S),
             repeat(

@@ -69,9 +69,10 @@ class CatchUp:
         ours = await self._positions()
         heads = (await self._reader.ask(self._topic.owner, query, bus_pb2.Heads)).heads
         if len(heads) > len(ours):
-            await self._streams.widen(len(heads))
+            await self._streams.refresh()
+            await self._streams.follow(len(heads))
         numbers = {}
-        for head in heads:
+        for head in (each for each in heads if each.stream < self._streams.count):
             own = ours.get(head.stream) or bus_pb2.Heads.Head(stream=head.stream)
             if own.number < head.number or own == head:
                 numbers[head.stream] = own.number, head.number

@@ -1,10 +1,13 @@
 """Tells the escrow service that callers can get through, so that their clocks may run."""
 
+from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Refusal
+from clearhouse_contracts.topics import ESCROW_EVENTS
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_runtime.commands.client import post_heartbeats
 
 INTERVAL_S = 1
+FOLLOW_INTERVAL_S = 3
 
 
 async def send(gateway: Gateway) -> None:
@@ -16,3 +19,13 @@ async def send(gateway: Gateway) -> None:
     except Refusal:
         return
     post_heartbeats(gateway.runtime.producer, "escrow")
+
+
+async def follow_streams(gateway: Gateway) -> None:
+    """Takes over the escrow service's number of streams, in case a widening was cut short.
+
+    With fewer, a stream's heartbeats could be divided among its replicas, and never count.
+    """
+    query = bus_pb2.ReadHeads(topic=ESCROW_EVENTS.name)
+    found = await gateway.runtime.reader.ask(ESCROW_EVENTS.owner, query, bus_pb2.Heads)
+    await gateway.runtime.transactions.streams.follow(len(found.heads))
