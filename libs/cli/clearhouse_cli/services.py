@@ -35,7 +35,7 @@ def serve(name: str) -> None:
     logs.configure(name, chosen.log_level)
     # Modules live for ever and most other objects briefly, so the collector need rarely run.
     gc.freeze()
-    gc.set_threshold(100_000)
+    gc.set_threshold(50_000)
     with exporting(name):
         uvloop.run(run(service, chosen))
 

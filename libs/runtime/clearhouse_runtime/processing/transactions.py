@@ -109,7 +109,9 @@ class Transactions:
         self._cache.put(state, written, version=batch.version, at=rows[0]["at"])
         self.reply(command_store.replies(batch, rows))
         self._publisher.publish(batch.emitted)
-        for action in batch.after_commit:
+        # Taken out, since an action that refers to the batch would leave it to the collector.
+        actions, batch.after_commit = batch.after_commit, []
+        for action in actions:
             action()
 
 
