@@ -1,7 +1,7 @@
 """Serves a small sequence-to-sequence model as an OpenAI-compatible API on loopback.
 
 For `clearhouse mediator evaluate`. It needs torch, transformers and sentencepiece, which
-Clearhouse does not, so give it an environment of its own. See docs/strategies.md.
+Clearhouse does not, so give it an environment of its own. See docs/guides/strategies.md.
 """
 
 import argparse

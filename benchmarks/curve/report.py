@@ -1,4 +1,4 @@
-"""A run as the tables of docs/performance.md."""
+"""A run as the tables of docs/reference/performance.md."""
 
 import statistics
 from collections.abc import Iterator

@@ -1,1 +1,1 @@
-"""A simulated market, in which cheats meet the real rules. `docs/market.md` explains it."""
+"""A simulated market, in which cheats meet the real rules. See docs/reference/market.md."""

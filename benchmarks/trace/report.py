@@ -1,4 +1,4 @@
-"""The steps of a create and a release, as the tables of docs/performance.md."""
+"""The steps of a create and a release, as the tables of docs/reference/performance.md."""
 
 import statistics
 from collections import defaultdict

@@ -1,4 +1,4 @@
-# docs/operations.md explains these. In a Secret's name or key, in Kafka's logins and under
+# docs/guides/operations.md explains these. In a Secret's name or key, in Kafka's logins and under
 # serviceAccount, {service} stands for the service, and for `topics` in the Jobs that create and widen the topics.
 
 image:
@@ -54,7 +54,7 @@ defaults:
   resources:
     requests: {cpu: 100m, memory: 128Mi}
     limits: {memory: 384Mi}
-  settings: {}  # Those of docs/settings.md, without their prefix: {FEE_PERCENT: 0.5}
+  settings: {}  # Those of docs/reference/settings.md, without their prefix: {FEE_PERCENT: 0.5}
   secretSettings: {}  # The same from Secrets: {INVITE_CODE: {key: invite-code}}
   env: {}  # Other variables: {OTEL_EXPORTER_OTLP_ENDPOINT: "http://collector:4318"}
   podAnnotations: {}  # Not on Jobs, since a sidecar that one injects may never end.

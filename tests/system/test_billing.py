@@ -177,7 +177,7 @@ def test_metadata_beyond_its_limits_is_refused(alice, bob, metadata):
 
 
 def test_the_script_of_the_manual_works(shell):
-    page = (Path(__file__).parents[2] / "docs/billing.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/guides/billing.md").read_text()
     answers = [json.loads(line) for line in shell(page).splitlines()]
     assert [each.get("amount_paid") for each in answers] == [7, None, 8, 9, None]
     assert answers[-1]["new_balance"] == 62

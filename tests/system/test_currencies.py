@@ -17,7 +17,7 @@ from clearhouse_runtime.settings import load
 from tests.support import market
 from tests.support.funding import deposit
 
-PAGE = (Path(__file__).parents[2] / "docs/currencies.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/guides/currencies.md").read_text()
 
 
 def blocks(language):

@@ -11,7 +11,7 @@ from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.server.routes import API_ROUTES
 from tests.support.stack import profile
 
-MANUAL = Path(__file__).parents[2] / "docs/operators.md"
+MANUAL = Path(__file__).parents[2] / "docs/guides/operators.md"
 GUARDED = [route for route in API_ROUTES if route.access.needs_credential]
 NO_RIGHT = {"NOT_AUTHORIZED", "INSUFFICIENT_SCOPE"}
 

@@ -276,7 +276,7 @@ def test_the_decision_log_has_each_spend_and_refusal_with_its_principals(
 
 
 def test_the_five_calls_of_the_manual_work(exchange, shell):
-    page = (Path(__file__).parents[2] / "docs/tokens.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/guides/tokens.md").read_text()
     lines = shell(page).splitlines()
     assert json.loads(lines[-2])["remaining"] == {"per_day": 40}
     assert json.loads(lines[-1])["status"] == "revoked"

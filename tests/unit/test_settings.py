@@ -157,7 +157,7 @@ def test_a_bad_setting_is_named_and_not_shown(service, name, value):
 
 
 def test_the_manual_lists_every_setting_and_no_other():
-    page = (Path(__file__).parents[2] / "docs/settings.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/settings.md").read_text()
     page = page.partition("## Database URLs")[0]  # Its tables list parameters.
     listed = {
         name for row in re.findall(r"^\| (`.*?) \|", page, re.M) for name in re.findall(r"\w+", row)

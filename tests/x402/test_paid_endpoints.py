@@ -336,7 +336,7 @@ def test_the_readmes_endpoint_and_its_buyer_take_ten_lines_each(exchange, alice,
 def test_the_guides_examples_run(exchange, alice, bob):
     deposit(exchange.operator, alice, 1_000_000, currency="USD").expect(201)
     (port,) = free_ports(1)
-    programs = [each for each in blocks("docs/paid-endpoints.md", port) if ".run(" in each]
+    programs = [each for each in blocks("docs/guides/paid-endpoints.md", port) if ".run(" in each]
     outputs = []
     for seller, buyer in zip(programs[::2], programs[1::2], strict=True):
         with serving_process(port, "-c", seller, URL=exchange.url, API_KEY=bob.credential):

@@ -1,3 +1,4 @@
+# Installed rules link to docs/alerts.md, so that page must not move.
 groups:
   - name: clearhouse
     rules:

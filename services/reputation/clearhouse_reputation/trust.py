@@ -1,8 +1,8 @@
 """The trust score: what an account's counterparties have seen of it, weighted by money.
 
-These rules do no I/O, and the order of events does not matter. `docs/trust.md` explains them. An
-account loses trust only by its own act, by a judge's ruling, or as far as the other side has paid
-it. So a rival cannot lower a score for free, with any number of accounts.
+These rules do no I/O, and the order of events does not matter. docs/guides/trust.md explains them.
+An account loses trust only by its own act, by a judge's ruling, or as far as the other side has
+paid it. So a rival cannot lower a score for free, with any number of accounts.
 
     graph = TrustGraph()
     graph.apply(event, full_amount=100)

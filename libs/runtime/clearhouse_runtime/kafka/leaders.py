@@ -1,7 +1,7 @@
 """Follows the brokers that lead some topics' partitions, and sends requests to them.
 
 aiokafka provides the connections and the formats. Its producer and consumer are not used:
-docs/performance.md compares them with these.
+docs/reference/performance.md compares them with these.
 """
 
 import asyncio

@@ -1,6 +1,6 @@
 """What a voucher says, and whether it pays for what a seller asks. No I/O.
 
-A voucher is a JWS that the buyer signs with Ed25519. `docs/facilitator.md` has its format.
+A voucher is a JWS that the buyer signs with Ed25519. See docs/reference/facilitator.md.
 """
 
 from collections.abc import Collection

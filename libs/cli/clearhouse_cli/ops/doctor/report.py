@@ -91,13 +91,13 @@ async def _check(
     try:
         export.configured_exporter()
     except SettingsError as error:
-        yield Finding(Level.BROKEN, str(error), "Set it as docs/monitoring.md says.")
+        yield Finding(Level.BROKEN, str(error), "Set it as docs/guides/monitoring.md says.")
     try:
         chosen = settings.load(service.settings, given)
         yield Finding(Level.OK, "The settings are valid.")
     except SettingsError as error:
         for line in str(error).splitlines():
-            yield Finding(Level.BROKEN, line, "Set it as docs/settings.md says.")
+            yield Finding(Level.BROKEN, line, "Set it as docs/reference/settings.md says.")
     for finding in values.risky(chosen) if chosen else ():
         yield finding
     for finding in (
