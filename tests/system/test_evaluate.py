@@ -115,6 +115,16 @@ def test_an_installed_strategy_is_scored_at_each_threshold(evaluate, tmp_path):
     assert r"a\x1b[2J: own releases 95%, and the label says 100%" in table
 
 
+def test_strategies_on_the_command_line_replace_the_configured_ones(evaluate, tmp_path):
+    (tmp_path / "house_rules.py").write_text(HOUSE_RULES)
+    cases = f"{MATCHING}\n{labelled(40, amount=40)}"
+    both = "--strategy", "hash", "--strategy", "house_rules:weigh"
+    found = scores(evaluate(cases, "--json", *both, STRATEGIES="deadline"))
+    assert (found[0.7], found[0.8]) == ((2, 2, 0, 0), (1, 1, 0, 1))
+    misspelt = evaluate(cases, "--strategy", "house_rules:way")
+    assert (misspelt.returncode, "no attribute 'way'" in misspelt.stderr) == (1, True)
+
+
 def test_a_rate_limited_model_decides_nothing_and_the_report_says_why(evaluate, receiver):
     receiver.respond = lambda handler: handler.answer(429)
     done = evaluate(f"{OPEN}\n{OPEN}", MODEL_URL=receiver.origin, MODEL="small")

@@ -22,9 +22,13 @@ from clearhouse_runtime.environment import SettingsError, read_environment
 from clearhouse_runtime.settings import load
 
 
-def run(path: Path | None, *, as_json: bool) -> None:
+def run(path: Path | None, strategies: Sequence[str], *, as_json: bool) -> None:
+    chosen = {}
+    if strategies:
+        chosen["MEDIATION_STRATEGIES"] = ",".join(strategies)
+        sys.path.append(str(Path.cwd()))
     try:
-        settings = load(StrategySettings, read_environment())
+        settings = load(StrategySettings, read_environment() | chosen)
         cases = labelled.read(path or labelled.SHIPPED)
         # What an operator's strategy prints must not end up in the report.
         with contextlib.redirect_stdout(sys.stderr):

@@ -21,6 +21,15 @@ def evaluate(
             show_default="the model-labelled cases that come with Clearhouse",
         ),
     ] = None,
+    strategy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A strategy to run: its name, or module:function for one of your own, which may "
+            "be in this folder. Repeat it for several, in order.",
+            show_default="A2A_EXCHANGE_MEDIATION_STRATEGIES",
+        ),
+    ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print JSON, with the outcome of each case.")
     ] = False,
@@ -29,4 +38,4 @@ def evaluate(
     with report_errors():
         with needs_extra("server"):
             from clearhouse_cli import evaluation
-        evaluation.run(cases, as_json=as_json)
+        evaluation.run(cases, strategy or (), as_json=as_json)

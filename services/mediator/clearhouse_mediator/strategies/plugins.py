@@ -1,11 +1,12 @@
-"""The operator's own strategies, from the entry points of installed packages."""
+"""The operator's own strategies, named by an entry point or as `module:function`."""
 
 import asyncio
 import inspect
+import re
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 
 from clearhouse.mediation import Case
 from clearhouse_mediator.strategies.opinion import RULES
@@ -14,24 +15,29 @@ from clearhouse_mediator.strategies.strategy import Strategy, StrategyError
 from clearhouse_runtime.environment import PREFIX, SettingsError
 
 GROUP = "clearhouse.strategies"
+_IMPORT_PATH = re.compile(r"\w[\w.]*:\w[\w.]*")
 _MAX_THREADS = 256
 
 
 def load(name: str) -> Strategy:
     installed = entry_points(group=GROUP)
     fault = f"{PREFIX}MEDIATION_STRATEGIES: the strategy {name!r}"
-    if name not in installed.names:
+    if name in installed.names:
+        source = installed[name]
+    elif _IMPORT_PATH.fullmatch(name):
+        source = EntryPoint(name, name, GROUP)
+    else:
         known = ", ".join([*RULES, MODEL, *sorted(installed.names)])
-        raise SettingsError(f"{fault} is not installed. Choose from: {known}.")
+        raise SettingsError(
+            f"{fault} is not installed. Choose from: {known}. Or write it as module:function."
+        )
     try:
-        function = installed[name].load()
+        function = source.load()
     except (Exception, SystemExit) as error:
         cause = error if isinstance(error, ImportError | AttributeError) else type(error).__name__
-        raise SettingsError(
-            f"{fault} cannot be loaded from {installed[name].value} ({cause})."
-        ) from error
+        raise SettingsError(f"{fault} cannot be loaded from {source.value} ({cause}).") from error
     if not callable(function):
-        raise SettingsError(f"{fault} must be a function, and {installed[name].value} is not.")
+        raise SettingsError(f"{fault} must be a function, and {source.value} is not.")
     return function if inspect.iscoroutinefunction(function) else _Threaded(function)
 
 
