@@ -5,6 +5,7 @@ import psutil
 import pytest
 
 from clearhouse_contracts.services import ServiceName
+from tests.support.shell import Shell
 from tests.support.stack import clearhouse, running
 from tests.support.waiting import eventually
 
@@ -24,9 +25,42 @@ def alive(processes):
 def test_the_manifest_is_private_and_complete(exchange):
     assert stat.S_IMODE((exchange.data_dir / "dev.json").stat().st_mode) == 0o600
     manifest = exchange.manifest
-    assert set(manifest) == {"url", "operator_key", "kafka", "redis", "databases", "pids"}
-    assert set(manifest["databases"]) == SERVICES
+    assert set(manifest) == {
+        "url",
+        "operator_key",
+        "kafka",
+        "redis",
+        "databases",
+        "metrics",
+        "pids",
+    }
+    assert set(manifest["databases"]) == set(manifest["metrics"]) == SERVICES
     assert set(manifest["pids"]) == SERVICES | {"kafka", "redis", "postgres"}
+
+
+def test_show_prints_a_value_of_the_manifest_or_says_which_there_are(exchange, tmp_path):
+    shell, there = Shell(exchange.url, None), ("--data-dir", exchange.data_dir)
+    assert shell.text("dev", "show", "operator_key", *there) == f"{exchange.operator.credential}\n"
+    assert shell.text("dev", *there, "show", "pids.ledger") == f"{exchange.pid('ledger')}\n"
+    assert "gateway, ledger" in shell.failure("dev", "show", "metrics.bank", *there)
+    assert "Leave out 'port'" in shell.failure("dev", "show", "kafka.port", *there)
+    assert "Start clearhouse dev" in shell.failure("dev", "show", "url", "--data-dir", tmp_path)
+
+
+def test_neither_a_backup_nor_a_restore_overwrites_data(exchange, tmp_path):
+    """The platform team's tutorial starts an exchange from a backup."""
+    shell, there = Shell(exchange.url, None), ("--data-dir", exchange.data_dir)
+    backup, elsewhere = tmp_path / "backups/first", tmp_path / "elsewhere"
+    shell.text("dev", "backup", backup, *there)
+    assert stat.S_IMODE(backup.stat().st_mode) == 0o700
+    assert "Give a new folder" in shell.failure("dev", "backup", backup, *there)
+    assert "Stop it" in shell.failure("dev", "restore", backup, *there)
+    assert "not a backup" in shell.failure("dev", "restore", tmp_path, "--data-dir", elsewhere)
+
+    assert "replaces" not in shell.text("dev", "restore", backup, "--data-dir", elsewhere)
+    (elsewhere / "postgres/later").touch()
+    assert "before-restore" in shell.text("dev", "restore", backup, "--data-dir", elsewhere)
+    assert list(elsewhere.rglob("later")) == [elsewhere / "before-restore/postgres/later"]
 
 
 def test_everything_listens_on_loopback_only(exchange):
@@ -87,5 +121,7 @@ def test_it_runs_on_engines_that_it_is_given(exchange, tmp_path):
     options = [f"--postgres={short_scheme}", f"--redis={exchange.manifest['redis']}/1"]
     with running(tmp_path, own_engines=True, options=options) as guest:
         assert set(guest.manifest["pids"]) == SERVICES | {"kafka"}
+        backup = "dev", "backup", tmp_path / "backup", "--data-dir", tmp_path
+        assert "--postgres" in Shell(guest.url, None).failure(*backup)
         guest.register().hold(guest.register())
         assert guest.anyone.get("/stats").expect()["network"]["total_bots"] == 2

@@ -2,15 +2,13 @@
 
 import atexit
 import gc
-from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from clearhouse import __version__
 from clearhouse._shared.extras import needs_extra
-from clearhouse_cli import mcp, mediator
+from clearhouse_cli import dev, mcp, mediator
 from clearhouse_cli.agent import (
     accounts,
     escrows,
@@ -31,6 +29,7 @@ from clearhouse_cli.failure import report_errors
 from clearhouse_cli.ops import commands as ops
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.add_typer(dev.app, name="dev")
 app.add_typer(mediator.app, name="mediator")
 for name, group in {
     "tokens": tokens,
@@ -44,11 +43,6 @@ for module in ops, accounts, escrows, payments, statements, open_items, withdraw
     app.add_typer(module.app)
 for module in operators, fraud, approvals, deposits, treasury:
     app.add_typer(module.app)
-
-
-class _Engines(StrEnum):
-    WHEELS = "wheels"
-    NATIVE = "native"
 
 
 def _show_version(wanted: bool) -> None:
@@ -68,36 +62,6 @@ def main(
     # cycles, during the imports and again at the exit, would take a fifth of a short command.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
-
-
-@app.command()
-def dev(
-    port: Annotated[
-        int | None,
-        typer.Option(min=0, max=65535, show_default="3000", help="The API's port. 0 picks one."),
-    ] = None,
-    data_dir: Annotated[Path, typer.Option(help="Where data and secrets are kept.")] = Path(
-        ".clearhouse"
-    ),
-    kafka: Annotated[str | None, typer.Option(metavar="ADDR", help="Use this broker.")] = None,
-    postgres: Annotated[
-        str | None,
-        typer.Option(metavar="URL", help="Use this server. It gets a database for each service."),
-    ] = None,
-    redis: Annotated[str | None, typer.Option(metavar="URL", help="Use this Redis.")] = None,
-    engines: Annotated[
-        _Engines,
-        typer.Option(
-            case_sensitive=False,
-            help="For those not given. native is Apache Kafka, and this machine's own servers.",
-        ),
-    ] = _Engines.WHEELS,
-) -> None:
-    """Run the whole exchange on this machine, until Ctrl-C."""
-    with report_errors():
-        with needs_extra("local"):
-            from clearhouse_cli.local import dev
-        dev.run(dev.Options(port, data_dir, kafka, postgres, redis, engines is _Engines.NATIVE))
 
 
 @app.command()

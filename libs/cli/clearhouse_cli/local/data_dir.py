@@ -11,12 +11,15 @@ from typing import Any, Self
 
 from clearhouse_cli.failure import Failure
 
+MANIFEST = "dev.json"
+SECRETS = "secrets.json"
+
 
 class DataDir:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.manifest = path / "dev.json"
-        self._secrets_file = path / "secrets.json"
+        self.manifest = path / MANIFEST
+        self._secrets_file = path / SECRETS
         self._secrets: dict[str, str] = {}
         if self._secrets_file.exists():
             try:
@@ -58,6 +61,16 @@ class DataDir:
 
     def log(self, name: str) -> Path:
         return self.path / "logs" / f"{name}.log"
+
+
+def read_manifest(data_dir: Path) -> Any:
+    """Returns the addresses and the operator key of the stack that runs in a directory."""
+    try:
+        return json.loads((data_dir.expanduser() / MANIFEST).read_bytes())
+    except (OSError, ValueError):
+        raise Failure(
+            f"No exchange is ready in {data_dir}. Start clearhouse dev, or give its --data-dir."
+        ) from None
 
 
 def write_privately(path: Path, content: Any) -> None:

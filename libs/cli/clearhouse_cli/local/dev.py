@@ -149,6 +149,9 @@ class _Stack:
             "kafka": gateway["KAFKA"],
             "redis": gateway["REDIS_URL"],
             "databases": self._plan.database_urls(),
+            "metrics": {
+                name: f"{self._plan.internal_url(name)}/metrics" for name in self._plan.settings
+            },
             "pids": {
                 child.name: child.pid
                 for child in (*self._services, *self._engines)

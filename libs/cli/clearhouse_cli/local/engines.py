@@ -15,6 +15,7 @@ from clearhouse_cli.local import native
 from clearhouse_cli.local.data_dir import DataDir
 from clearhouse_cli.local.processes import Child, executable
 
+POSTGRES_DATA = "postgres"
 _WHEEL_POSTGRES_VERSION = 18
 _POSTGRES_SETTINGS = {
     "listen_addresses": "127.0.0.1",
@@ -59,7 +60,7 @@ def redis(directory: DataDir, port: int, *, installed: bool = False) -> Child:
 
 def postgres(directory: DataDir, port: int, *, installed: bool = False) -> Child:
     """`installed` asks for the machine's own server, in place of the wheel's."""
-    data = directory.path / "postgres"
+    data = directory.path / POSTGRES_DATA
     programs = _postgres_programs(data, installed)
     if not data.exists():
         _initialise(executable(programs / "initdb"), data, directory.secret("postgres"))
@@ -70,6 +71,19 @@ def postgres(directory: DataDir, port: int, *, installed: bool = False) -> Child
 
 def postgres_binary(name: str) -> Path:
     return executable(_wheel_postgres() / name)
+
+
+def postgres_program(name: str, directory: DataDir) -> Path:
+    """Returns a program of the version of PostgreSQL that made the directory's data."""
+    return executable(_postgres_programs(directory.path / POSTGRES_DATA, installed=False) / name)
+
+
+def give_to_postgres(folder: Path) -> None:
+    """Under root, hands a folder to the user `nobody`, as whom PostgreSQL then runs."""
+    if os.geteuid() == 0:
+        nobody = pwd.getpwnam("nobody")
+        for path in folder, *folder.rglob("*"):
+            os.chown(path, nobody.pw_uid, nobody.pw_gid, follow_symlinks=False)
 
 
 def _wheel_postgres() -> Path:
@@ -96,9 +110,7 @@ def _initialise(initdb: Path, data: Path, password: str) -> None:
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(mode=0o700)
     (draft / "password").write_text(password)
-    if os.geteuid() == 0:
-        nobody = pwd.getpwnam("nobody")
-        os.chown(draft, nobody.pw_uid, nobody.pw_gid)
+    give_to_postgres(draft)
     options = "--username=postgres", "--auth=scram-sha-256", "--encoding=UTF8", "--locale=C"
     command = initdb, *options, f"--pwfile={draft}/password", draft / "data"
     made = subprocess.run(
