@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import bcrypt
 
+from clearhouse_runtime.recent import Recent
+
 PREFIX = "ate_"
 _SHAPE = re.compile(rf"{PREFIX}([0-9a-f]{{16}})[0-9a-f]{{48}}")
 _MAX_REMEMBERED = 100_000
@@ -35,7 +37,7 @@ class Keys:
 
     def __init__(self, salt_rounds: int) -> None:
         self._salt_rounds = salt_rounds
-        self._digests: dict[str, bytes] = {}
+        self._digests: Recent[str, bytes] = Recent(_MAX_REMEMBERED)
         self._locks: weakref.WeakValueDictionary[str, asyncio.Lock] = weakref.WeakValueDictionary()
         # Separate pools, so that a burst of registrations cannot keep anyone from signing in.
         self._makers = ThreadPoolExecutor(2, "bcrypt-make")
@@ -61,9 +63,7 @@ class Keys:
         return hmac.compare_digest(self._digests.get(key_id, b""), _digest(text))
 
     def _remember(self, key_id: str, text: str) -> None:
-        if len(self._digests) >= _MAX_REMEMBERED:
-            del self._digests[next(iter(self._digests))]
-        self._digests[key_id] = _digest(text)
+        self._digests.add([(key_id, _digest(text))])
 
 
 def _digest(text: str) -> bytes:

@@ -19,6 +19,7 @@ from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.principal import NamedOperator, Principal, Privilege
 from clearhouse_gateway.auth.rate_limits import network_of
 from clearhouse_gateway.context.gateway import Gateway
+from clearhouse_gateway.http.fields import id_to_look_up
 from clearhouse_gateway.http.unknown_fields import Unknown
 from clearhouse_gateway.operators import store as operators
 from clearhouse_runtime.batch import Batch
@@ -110,8 +111,7 @@ class Call(Request):
     def visibility(self, account_id: str | None) -> Visibility:
         """Limits a list to what the caller may see, and to `account_id` if it names one."""
         if self.by_admin:
-            # No account has the operator's id, so a malformed id finds nothing.
-            return Visibility(account_id and (ids.parse(account_id) or ids.OPERATOR), None)
+            return Visibility(account_id and id_to_look_up(account_id), None)
         if account_id not in (None, self.who.account_id):
             raise not_own_account()
         return Visibility(self.who.account_id, self.who.grant.id if self.who.grant else None)

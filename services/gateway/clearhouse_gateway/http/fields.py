@@ -91,6 +91,11 @@ def canonical(text: str) -> str:
     return ids.parse(text) or text
 
 
+def id_to_look_up(text: str) -> str:
+    """The id in its canonical form. A malformed one becomes an id that no record has."""
+    return ids.parse(text) or ids.OPERATOR
+
+
 def unique(items: list[T]) -> list[T]:
     return list(dict.fromkeys(items))
 

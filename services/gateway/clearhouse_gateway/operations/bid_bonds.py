@@ -1,6 +1,5 @@
 """Holds the bond of a winning bid, under the authority of the key or the token that placed it."""
 
-import copy
 from datetime import UTC, datetime
 
 from clearhouse_contracts import escrow_pb2, ledger_pb2
@@ -41,9 +40,7 @@ async def find_bidder(call: Call, work: pb.Work, bid: pb.Bid) -> Principal | Non
 
 async def hold(call: Call, bidder: Principal, escrow: escrow_pb2.Escrow) -> None:
     """Accepts the escrow for the bidder. A refusal goes to its decision log, not to the caller."""
-    as_bidder = copy.copy(call)
-    as_bidder.principal, as_bidder.attempt = bidder, None
-    as_bidder.identity = call.identity.scoped_to("bond")
+    as_bidder = call.on_behalf_of(bidder, call.identity.scoped_to("bond"))
     try:
         await acceptance.put_up_bond(as_bidder, escrow)
     except Refusal as refusal:

@@ -11,6 +11,7 @@ from clearhouse_contracts.errors import withdrawal_not_found, work_not_found
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import FixedAmount
 from clearhouse_gateway.funding import store as payments
+from clearhouse_gateway.http.fields import id_to_look_up
 from clearhouse_gateway.operations import cases, escrows
 from clearhouse_gateway.operators import approval_store
 
@@ -69,18 +70,17 @@ async def _is_withdrawal(call: Call, amount: int, *, withdrawal_id: str, **_: An
 
 
 async def _is_deposit(call: Call, amount: int, *, deposit_id: str, **_: Any) -> bool:
-    # No deposit has the operator's id, so a malformed id finds nothing.
-    read = ledger_pb2.ReadDeposit(id=ids.parse(deposit_id) or ids.OPERATOR)
+    read = ledger_pb2.ReadDeposit(id=id_to_look_up(deposit_id))
     return amount == (await call.read("ledger", read, ledger_pb2.DepositRecord)).amount
 
 
 async def _is_payment(call: Call, amount: int, *, payment_id: str, **_: Any) -> bool:
-    found = await payments.find(call.gateway.database, id=ids.parse(payment_id) or ids.OPERATOR)
+    found = await payments.find(call.gateway.database, id=id_to_look_up(payment_id))
     return found is not None and amount == found.amount
 
 
 async def _is_approval(call: Call, amount: int, *, approval_id: str, **_: Any) -> bool:
-    found = await approval_store.find(call.gateway.database, ids.parse(approval_id) or ids.OPERATOR)
+    found = await approval_store.find(call.gateway.database, id_to_look_up(approval_id))
     return found is not None and amount == found.amount
 
 

@@ -14,7 +14,6 @@ from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.operators import store as operators
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.spending import policy
-from clearhouse_gateway.tokens import grants, store
 from clearhouse_gateway.tokens.claims import digest_of
 from clearhouse_gateway.tokens.grants import OURS
 from clearhouse_gateway.tokens.scopes import Scope
@@ -48,7 +47,7 @@ async def check(gateway: Gateway, query: pb.CheckMediator) -> pb.MediatorStatus:
         return pb.MediatorStatus(is_valid=hmac.compare_digest(value, current))
     await gateway.restores.require_trusted()
     try:
-        who = await _holder(gateway, kind, value)
+        who = await _principal_of(gateway, kind, value)
         access.require_current(who, datetime.now(UTC))
         access.require(access.operator(Scope.RESOLVE, role=Role.MEDIATOR), who)
         if who.grant:
@@ -60,12 +59,11 @@ async def check(gateway: Gateway, query: pb.CheckMediator) -> pb.MediatorStatus:
     return pb.MediatorStatus(is_valid=True)
 
 
-async def _holder(gateway: Gateway, kind: str, value: str) -> Principal:
+async def _principal_of(gateway: Gateway, kind: str, value: str) -> Principal:
     if kind == "jwt":
         return await gateway.authenticator.identify(value)
-    if kind == "named":
-        if record := await operators.find(gateway.database, value):
-            return NamedOperator(record)
-    elif stored := (await store.find(gateway.database, [(OURS, value)]))[0]:
-        return Token(*stored)
-    raise grants.invalid_token("we have not issued it")
+    if kind == "token":
+        return Token(*await gateway.tokens.find_ours(value))
+    if (record := await operators.find(gateway.database, value)) is None:
+        raise Refusal(Code.INVALID_API_KEY, "This operator is not known.")
+    return NamedOperator(record)

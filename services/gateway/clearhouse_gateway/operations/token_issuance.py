@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.ids import IdSource
 from clearhouse_gateway.accounts.rules import Account
-from clearhouse_gateway.auth.principal import Principal, Privilege
+from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.context.call import Call, Model
-from clearhouse_gateway.operators import store as operators
 from clearhouse_gateway.tokens import delegation, registration, scopes
 from clearhouse_gateway.tokens.claims import NAMESPACE, digest_of
 from clearhouse_gateway.tokens.grants import OURS, Grant, GrantRequest, TokenIdentity
@@ -53,19 +52,12 @@ async def store(call: Call, grant: Grant, answer: Model) -> Model:
     register = await registration.prepare(call.gateway.runtime, grant, parent)
 
     async def effect(db: Connection, batch: Batch) -> Model:
+        # Disabling an operator revokes its tokens, and would miss one that is stored just after.
         await call.require_current_key(db)
-        await _require_still_enabled(db, call.who)
         await register(db, batch)
         return answer
 
     return await call.run_once(type(answer), effect, [registration.slot_for(grant)])
-
-
-async def _require_still_enabled(db: Connection, caller: Principal) -> None:
-    """Disabling an operator revokes its tokens, and would miss one that is stored just after."""
-    record = caller.operator and await operators.find(db, caller.operator.id)
-    if record and record.disabled_at:
-        raise Refusal(Code.NOT_AUTHORIZED, "This operator has been disabled.")
 
 
 async def _account(call: Call, account_id: str | None) -> Account | None:

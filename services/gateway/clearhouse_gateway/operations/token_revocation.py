@@ -107,6 +107,13 @@ async def revoke_all(
     return await revoke_each(db, batch, await store.active_of(db, account_id), by, reason)
 
 
+async def revoke_issued_here(
+    db: Connection, batch: Batch, account_id: str, by: Principal, reason: str
+) -> list[str]:
+    """Revokes the account's tokens that this exchange issued. Hold the account's stream."""
+    return await revoke_each(db, batch, await store.our_active_roots(db, account_id), by, reason)
+
+
 async def revoke_issued_by(
     db: Connection, batch: Batch, operator: str, by: Principal, reason: str | None
 ) -> list[str]:

@@ -12,6 +12,7 @@ from clearhouse_contracts.ids import IdSource
 from clearhouse_gateway.operators import rules, store
 from clearhouse_gateway.operators.rules import OperatorRecord, Role
 from clearhouse_gateway.operators.settings import OperatorSettings
+from clearhouse_gateway.tokens import decoding
 from clearhouse_gateway.tokens.claims import NAMESPACE
 from clearhouse_gateway.tokens.grants import invalid_token
 from clearhouse_gateway.tokens.jwks import Jwks
@@ -19,9 +20,7 @@ from clearhouse_gateway.tokens.settings import IssuerSettings
 from clearhouse_gateway.tokens.verifier import MAX_TOKEN_CHARACTERS
 from clearhouse_runtime.database import Database
 
-_CLOCK_LEEWAY_S = 60
 _OPTIONS: Any = {"require": ["exp", "sub"], "verify_aud": False, "verify_exp": False}
-_MALFORMED = jwt.PyJWTError, TypeError, ValueError, OverflowError, RecursionError
 _PREFIXED = {f"clearhouse{joint}{role}": role for role in Role for joint in "-:._"}
 
 
@@ -74,7 +73,7 @@ class OidcSignIn:
             return False
         try:
             claims = jwt.decode(token, options={"verify_signature": False})
-        except _MALFORMED:
+        except decoding.MALFORMED:
             return False
         return str(claims.get("iss")).rstrip("/") == self._issuer and NAMESPACE not in claims
 
@@ -94,19 +93,14 @@ class OidcSignIn:
         return replace(await store.sign_in(self._database, seen, subject), roles=roles)
 
     async def _verified(self, token: str) -> dict[str, Any]:
-        try:
+        with decoding.refusing_malformed():
             header = jwt.get_unverified_header(token)
-            keys = await self._jwks.keys(header.get("kid"))
-            for key in (each for each in keys if header.get("alg") in each.algorithms):
-                try:
-                    return jwt.decode(
-                        token, key.material, key.algorithms, _OPTIONS, leeway=_CLOCK_LEEWAY_S
-                    )
-                except jwt.InvalidSignatureError:
-                    continue
-        except _MALFORMED as error:
-            raise invalid_token(ascii(str(error))[1:-1][:200]) from None
-        raise invalid_token("its signature fits no key of the identity provider")
+            published = await self._jwks.keys(header.get("kid"))
+            keys = [each for each in published if header.get("alg") in each.algorithms]
+            claims = decoding.decode(token, keys, _OPTIONS)
+        if claims is None:
+            raise invalid_token("its signature fits no key of the identity provider")
+        return claims
 
     def _require_current_and_ours(self, claims: Mapping[str, Any], now: datetime) -> None:
         if not (isinstance(claims["exp"], int | float) and claims["exp"] > now.timestamp()):

@@ -6,14 +6,13 @@ from typing import Any
 import jwt
 
 from clearhouse_gateway.accounts.rules import Account, key_of
-from clearhouse_gateway.tokens import claims
+from clearhouse_gateway.tokens import claims, decoding
 from clearhouse_gateway.tokens.claims import IssuerClaims
 from clearhouse_gateway.tokens.grants import invalid_token
 from clearhouse_gateway.tokens.jwks import Jwks
 from clearhouse_gateway.tokens.settings import IssuerSettings, TokenSettings
 from clearhouse_gateway.tokens.verifying_keys import Key, static_key
 
-_CLOCK_LEEWAY_S = 60
 # The expiry is judged by the grant, without leeway. A subject or an id may be a number.
 _OPTIONS: Any = {"verify_exp": False, "verify_sub": False, "verify_jti": False}
 
@@ -30,26 +29,15 @@ class Issuer:
 
     async def verify(self, token: str, header: dict[str, Any]) -> IssuerClaims:
         keys = await self._keys_for(header)
-        for key in keys:
+        with decoding.refusing_malformed():
             try:
-                payload = jwt.decode(
-                    token,
-                    key.material,
-                    key.algorithms,
-                    _OPTIONS,
-                    audience=self._audience,
-                    leeway=_CLOCK_LEEWAY_S,
-                )
-                return claims.read(
-                    payload, token.rpartition(".")[0], self._settings.privileged_scopes
-                )
-            except jwt.InvalidSignatureError:
-                continue
+                payload = decoding.decode(token, keys, _OPTIONS, self._audience)
             except jwt.InvalidAudienceError:
                 wanted = " or ".join(self._audience)
                 raise invalid_token(f"its audience (aud) is not {wanted}") from None
-            except (jwt.PyJWTError, TypeError, ValueError, OverflowError, RecursionError) as error:
-                raise invalid_token(ascii(str(error))[1:-1][:200]) from None
+            if payload is not None:
+                signed_part = token.rpartition(".")[0]
+                return claims.read(payload, signed_part, self._settings.privileged_scopes)
         raise invalid_token("its signature is wrong" if keys else "no key fits its alg and kid")
 
     def require_developer(self, account: Account, org_id: str | None) -> None:

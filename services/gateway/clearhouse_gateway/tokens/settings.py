@@ -88,7 +88,7 @@ class TokenSettings(ProxySettings):
             )
         names = [(each.issuer or "").rstrip("/") for each in self.issuers()]
         if len(set(names)) < len(names):
-            raise ValueError("A2A_EXCHANGE_TOKEN_ISSUERS: each issuer needs a name of its own")
+            raise ValueError(f"{PREFIX}TOKEN_ISSUERS: each issuer needs a name of its own")
         return self
 
     def issuers(self) -> list[IssuerSettings]:

@@ -18,6 +18,7 @@ from clearhouse_gateway.tokens.settings import TokenSettings
 from clearhouse_gateway.tokens.signing import KID_PREFIX
 from clearhouse_gateway.tokens.store import StoredToken
 from clearhouse_runtime.coalescer import Coalescer
+from clearhouse_runtime.recent import Recent
 from clearhouse_runtime.service import Runtime
 
 MAX_TOKEN_CHARACTERS = 32_000
@@ -41,7 +42,7 @@ class Verifier:
         self._runtime = runtime
         self._default_currency = default_currency
         self._stored = Coalescer(partial(store.find, runtime.database))
-        self._cache: dict[str, _Parsed] = {}
+        self._cache: Recent[str, _Parsed] = Recent(_MAX_CACHED)
 
     async def identify(self, token: str) -> StoredToken:
         parsed = await self._parse_cached(token)
@@ -70,9 +71,8 @@ class Verifier:
         digest = digest_of(token)
         parsed = self._cache.get(digest)
         if parsed is None or parsed.until < time.monotonic():
-            parsed = self._cache[digest] = await self._parse(token, digest)
-            if len(self._cache) > _MAX_CACHED:
-                del self._cache[next(iter(self._cache))]
+            parsed = await self._parse(token, digest)
+            self._cache.add([(digest, parsed)])
         return parsed
 
     async def _parse(self, token: str, digest: str) -> _Parsed:

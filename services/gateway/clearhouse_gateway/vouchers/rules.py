@@ -15,7 +15,8 @@ from clearhouse_contracts import ids
 from clearhouse_gateway.vouchers.reasons import Declined, Reason
 
 VERSION = 2
-EXACT, UP_TO = SCHEMES = "exact", "upto"
+UP_TO = "upto"
+SCHEMES = "exact", UP_TO
 TYPE = "clearhouse-voucher+jwt"
 MAX_CHARACTERS = 16_000
 MAX_VALIDITY_S = 3600

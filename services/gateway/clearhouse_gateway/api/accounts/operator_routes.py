@@ -15,7 +15,6 @@ from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.operations import suspensions, token_revocation
 from clearhouse_gateway.operations.scores import scores_if_available
 from clearhouse_gateway.operators.rules import Role
-from clearhouse_gateway.tokens import store as tokens
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
@@ -62,9 +61,8 @@ async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
         await closings.lock_open_account(db, account.id)
         await store.remove_keys(db, account.id)
         await store.add_key(db, account.id, key)
-        roots = await tokens.our_active_roots(db, account.id)
-        await token_revocation.revoke_each(
-            db, batch, roots, call.who, "The account's key was reset"
+        await token_revocation.revoke_issued_here(
+            db, batch, account.id, call.who, "The account's key was reset"
         )
         return schemas.KeyReset(
             account_id=account.id, status=account.status, reason=body.reason, api_key=key.text

@@ -19,7 +19,6 @@ from clearhouse_gateway.context.call import Call, key_replaced
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.operations import starter_credit, token_revocation
 from clearhouse_gateway.operations.scores import NEWCOMER, scores_if_available
-from clearhouse_gateway.tokens import store as tokens
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.database import Connection
@@ -113,11 +112,9 @@ async def rotate_key(call: Call, body: schemas.Rotation = _PLAIN_ROTATION) -> sc
         await store.add_key(db, call.account.id, key)
         ended = []
         if body.revoke_tokens:
-            roots, reason = (
-                await tokens.our_active_roots(db, call.account.id),
-                "Its key was rotated",
+            ended = await token_revocation.revoke_issued_here(
+                db, batch, call.account.id, call.who, "Its key was rotated"
             )
-            ended = await token_revocation.revoke_each(db, batch, roots, call.who, reason)
         return schemas.KeyRotated(
             api_key=key.text, grace_period_minutes=grace_minutes, tokens_revoked=len(ended)
         )

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Query
 
-from clearhouse_contracts import billing, bus_pb2, ids
+from clearhouse_contracts import billing, bus_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import moment, optional
@@ -13,6 +13,7 @@ from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.body import MAX_BODY_BYTES
+from clearhouse_gateway.http.fields import id_to_look_up
 from clearhouse_gateway.http.paging import Paging
 from clearhouse_gateway.operations import (
     acceptance,
@@ -143,7 +144,7 @@ async def get_evidence(call: Call, escrow_id: str, evidence_id: str) -> schemas.
     read = pb.ReadEvidence(
         caller=call.caller,
         escrow_id=escrows.checked_id(escrow_id),
-        evidence_id=ids.parse(evidence_id) or ids.HIGHEST,
+        evidence_id=id_to_look_up(evidence_id),
         whole=True,
         page=bus_pb2.Page(limit=1),
     )

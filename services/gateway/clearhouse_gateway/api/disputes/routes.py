@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Query
 
-from clearhouse_contracts import escrow_pb2, ids
+from clearhouse_contracts import escrow_pb2
 from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_contracts.fields import optional, optional_dict
@@ -13,6 +13,7 @@ from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
+from clearhouse_gateway.http.fields import id_to_look_up
 from clearhouse_gateway.operations import escrows
 from clearhouse_gateway.operations.cases import as_seen_by, escrow_id_of, read_case
 from clearhouse_gateway.operators.rules import Role
@@ -37,14 +38,13 @@ async def list_disputes(call: Call, query: Annotated[schemas.CasesQuery, Query()
     read = pb.ReadCases(
         status="open" if is_mediating else query.status,
         stage=query.stage or ("escalated" if is_mediating else None),
-        # No account has the operator's id, so a malformed id finds nothing.
-        arbiter_id=query.arbiter_id and (ids.parse(query.arbiter_id) or ids.OPERATOR),
+        arbiter_id=query.arbiter_id and id_to_look_up(query.arbiter_id),
         page=query.page(),
         oldest_first=query.order == "oldest",
     )
     search = pb.SearchCases(
         query=read,
-        party_id=query.agent_id and (ids.parse(query.agent_id) or ids.OPERATOR),
+        party_id=query.agent_id and id_to_look_up(query.agent_id),
         opened_from=query.from_date,
         opened_before=query.to_date,
     )

@@ -18,6 +18,7 @@ from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.funding import store
 from clearhouse_gateway.funding.credit import credit, deposit_for
 from clearhouse_gateway.funding.store import PaymentStatus, Record
+from clearhouse_gateway.http.fields import id_to_look_up
 from clearhouse_gateway.operations import approvals, fixed_amounts
 from clearhouse_gateway.operations.approvals import Movement
 from clearhouse_gateway.operators.rules import Role
@@ -147,8 +148,7 @@ async def reverse_deposit(
 ) -> schemas.Reversal:
     """Takes a deposit back, once, by a new line in the journal."""
     await approvals.repeat_if_held(call)
-    # No deposit has the operator's id, so a malformed id finds nothing.
-    read = ledger_pb2.ReadDeposit(id=ids.parse(deposit_id) or ids.OPERATOR)
+    read = ledger_pb2.ReadDeposit(id=id_to_look_up(deposit_id))
     found = await call.read("ledger", read, ledger_pb2.DepositRecord)
     command = ledger_pb2.ReverseDeposit(
         deposit_id=found.id, reason=body.reason, partial=body.partial, operator=call.who.label
