@@ -66,6 +66,21 @@ async def set_certified(db: Connection, account_id: str, certified: bool) -> Non
     await db.execute("UPDATE accounts SET certified = $2 WHERE id = $1", account_id, certified)
 
 
+async def starter_credit_due(database: Database) -> dict[str, int]:
+    """The starter credit that is still owed, by account. A registration under way is left out."""
+    rows = await database.fetch(
+        """
+        SELECT id, starter_due FROM accounts
+        WHERE starter_due > 0 AND created_at < now() - interval '3 seconds' ORDER BY id LIMIT 100
+        """
+    )
+    return {row["id"]: row["starter_due"] for row in rows}
+
+
+async def clear_starter_due(database: Database, account_id: str) -> None:
+    await database.fetch("UPDATE accounts SET starter_due = 0 WHERE id = $1", account_id)
+
+
 async def is_current_key(db: Database | Connection, key_id: str) -> bool:
     sql = "SELECT true FROM api_keys WHERE id = $1 AND expires_at IS NULL"
     return bool(await db.fetch(sql, key_id))

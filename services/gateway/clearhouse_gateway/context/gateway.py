@@ -21,6 +21,7 @@ from clearhouse_gateway.tokens import store as tokens
 from clearhouse_gateway.tokens.signing import Signer
 from clearhouse_gateway.tokens.verifier import Verifier
 from clearhouse_gateway.vouchers import store as vouchers
+from clearhouse_gateway.vouchers.network import Network
 from clearhouse_runtime.coalescer import Coalescer
 from clearhouse_runtime.commands.client import CommandClient
 from clearhouse_runtime.processing.local_commands import LocalCommands
@@ -77,7 +78,7 @@ class Gateway:
         self.signer = Signer(runtime.database, settings.cipher())
         self.allocations = Coalescer(partial(tokens.find_allocations, runtime.database))
         self.reservations = Reservations(self.redis, runtime.reader)
-        self.network = vouchers.Network(runtime.database)
+        self.network = Network(runtime.database)
         self.voucher_keys = Coalescer(partial(vouchers.find, runtime.database))
         retention = timedelta(days=settings.decision_retention_days)
         self.decisions = runtime.close_on_stop(DecisionLog(runtime.database, retention))

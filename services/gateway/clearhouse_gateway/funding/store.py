@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_runtime.commands.identity import KEYED_KEEP_S
-from clearhouse_runtime.database import Database, page_where
+from clearhouse_runtime.database import Connection, Database, page_where
 
 REFERENCE_PATTERN = "^x402:[0-9a-f]{64}$"
 LEASE_S = 5
@@ -77,6 +77,18 @@ async def page(
     paged, arguments = page_where(page, index, account_id=account_id, status=status)
     rows = await database.fetch(f"SELECT {COLUMNS} FROM payments {paged}", *arguments)
     return [Record(*row) for row in rows]
+
+
+async def count_open(db: Connection, account_id: str) -> int:
+    """Counts the payments that may still be credited, also failed ones that are still watched."""
+    count: int = await db.fetchval(
+        """
+        SELECT count(*) FROM payments WHERE account_id = $1
+            AND (status NOT IN ('failed', 'credited') OR next_attempt_at IS NOT NULL)
+        """,
+        account_id,
+    )
+    return count
 
 
 async def enter(database: Database, new: Record) -> tuple[Record, bool]:

@@ -18,6 +18,7 @@ from clearhouse_gateway.accounts import closings, personal_details
 from clearhouse_gateway.accounts.closings import Closing, Stage
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.gateway import Gateway
+from clearhouse_gateway.funding import store as payments
 from clearhouse_gateway.operations import erasure, open_items, standing
 from clearhouse_runtime.batch import Batch, result_of
 from clearhouse_runtime.commands.identity import Identity
@@ -30,11 +31,6 @@ _MAX_COUNTED = 200
 _ANSWER_KEPT_S = 30 * 86400
 """The sweep must still find the ledger's answer after an outage of the gateway."""
 _FOLLOW_UP_TIMEOUT_S = 3
-_OPEN_PAYMENTS = """
-    SELECT count(*) FROM payments WHERE account_id = $1
-        AND (status NOT IN ('failed', 'credited') OR next_attempt_at IS NOT NULL)
-"""
-"""A failed x402 payment is still watched for a time, and is credited if it reaches the chain."""
 
 
 class _Begun(BaseModel):
@@ -60,7 +56,7 @@ async def close(call: Call, account_id: str, forfeits: bool) -> ledger_pb2.Accou
         if under_way:
             return _Begun(closing_id=under_way)
         counts = {"escrows": escrows, "withdrawals": len(withdrawals)}
-        counts["payments"] = await db.fetchval(_OPEN_PAYMENTS, account_id)
+        counts["payments"] = await payments.count_open(db, account_id)
         if refusal := obstacles(counts, balances, forfeits):
             raise refusal
         await closings.begin(db, closing_id := batch.ids.new(), account_id, forfeits)

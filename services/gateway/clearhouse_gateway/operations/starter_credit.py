@@ -4,6 +4,7 @@ import asyncio
 
 from clearhouse_contracts import ledger_pb2
 from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_gateway.accounts import store
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_runtime.commands.identity import Identity
 
@@ -23,15 +24,10 @@ async def grant(gateway: Gateway, account_id: str, amount: int) -> None:
         # A conflict means that it was granted, in an earlier default currency.
         if refusal.code not in (Code.REFERENCE_CONFLICT, Code.ACCOUNT_CLOSED):
             raise
-    await gateway.database.fetch("UPDATE accounts SET starter_due = 0 WHERE id = $1", account_id)
+    await store.clear_starter_due(gateway.database, account_id)
 
 
 async def sweep(gateway: Gateway) -> None:
     """Grants the credit that is still due, after a fault interrupted a registration."""
-    rows = await gateway.database.fetch(
-        """
-        SELECT id, starter_due FROM accounts
-        WHERE starter_due > 0 AND created_at < now() - interval '3 seconds' ORDER BY id LIMIT 100
-        """
-    )
-    await asyncio.gather(*(grant(gateway, *row) for row in rows))
+    due = await store.starter_credit_due(gateway.database)
+    await asyncio.gather(*(grant(gateway, *each) for each in due.items()))

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pydantic import BaseModel
 
 from clearhouse_contracts import tokens_pb2
-from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.ids import OPERATOR, SLOTS
 from clearhouse_contracts.topics import TOKEN_EVENTS, TOKEN_REVOKED
 from clearhouse_gateway.accounts.rules import Account
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.principal import Principal, Privilege
 from clearhouse_gateway.context.call import Call
+from clearhouse_gateway.operations.token_access import checked_jti, controlled_by
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens import agent_bans, store
 from clearhouse_gateway.tokens.agent_bans import AgentBan
@@ -28,13 +28,6 @@ class EndedToken(BaseModel):
     jti: str
     known: bool
     descendants: list[str]
-
-
-def checked_jti(jti: str) -> str:
-    """Refuses a malformed jti as one that is not found."""
-    if not 0 < len(jti) <= 255 or not jti.isprintable():
-        raise Refusal(Code.NOT_FOUND, "No token has this jti.")
-    return jti
 
 
 async def revoke_named(call: Call, jti: str, reason: str | None) -> EndedToken:
@@ -54,24 +47,6 @@ async def revoke_named(call: Call, jti: str, reason: str | None) -> EndedToken:
 
     # With every stream held, no child can be stored during the revocation and escape it.
     return await call.change_authority(EndedToken, end, jti, SLOTS)
-
-
-def controlled_by(principal: Principal, grants: Sequence[Grant]) -> list[Grant]:
-    """Those that the caller may see and revoke. Refuses if there is none."""
-    if not grants:
-        raise Refusal(Code.NOT_FOUND, "No token has this jti.")
-    if not (own := [grant for grant in grants if _controls(principal, grant)]):
-        raise Refusal(
-            Code.NOT_AUTHORIZED,
-            "Only its account's key, the token itself, an ancestor or the operator may do this.",
-        )
-    return own
-
-
-def require_owner(principal: Principal, action: str) -> None:
-    """Refuses an ordinary token. It names its own children, so it could pose as any agent."""
-    if principal.grant and not principal.can(Privilege.REVOKE_ANY):
-        raise Refusal(Code.NOT_AUTHORIZED, f"Only the account's key or an operator may {action}.")
 
 
 async def revoke(
@@ -142,14 +117,6 @@ async def ban(db: Connection, batch: Batch, jti: str, by: Principal, reason: str
     account_id = None if by.can(Privilege.REVOKE_ANY) else by.account_id
     if await store.ban(db, jti, account_id):
         _announce(batch, tokens_pb2.TokenRevoked(jti=jti, account_id=account_id), by, reason)
-
-
-def _controls(principal: Principal, grant: Grant) -> bool:
-    if principal.can(Privilege.READ_ALL):
-        return True
-    if principal.grant:
-        return principal.grant.id in grant.chain
-    return principal.account is not None and principal.account.id == grant.account_id
 
 
 def _announce(

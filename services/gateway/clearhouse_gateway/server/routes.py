@@ -18,8 +18,8 @@ from clearhouse_gateway.api.ledger.withdrawals import routes as withdrawals
 from clearhouse_gateway.api.limits import routes as limits
 from clearhouse_gateway.api.marketplace.providers import routes as providers
 from clearhouse_gateway.api.marketplace.work import routes as work
+from clearhouse_gateway.api.open_items import routes as open_items
 from clearhouse_gateway.api.operators import routes as operators
-from clearhouse_gateway.api.oversight import routes as oversight
 from clearhouse_gateway.api.payments import routes as payments
 from clearhouse_gateway.api.reputation import routes as reputation
 from clearhouse_gateway.api.short_ids import routes as short_ids
@@ -33,7 +33,7 @@ from clearhouse_gateway.server import root
 _MODULES = (
     accounts,
     limits,
-    oversight,
+    open_items,
     short_ids,
     deposits,
     balances,

@@ -1,4 +1,4 @@
-"""The table of keys that sign vouchers, and the exchange's name as an x402 network."""
+"""The table of keys that sign vouchers."""
 
 from typing import NamedTuple
 
@@ -24,19 +24,6 @@ class VoucherKey(NamedTuple):
 
 
 _COLUMNS = f"id, account_id, public_key, sealed_token, {', '.join(Credential._fields)}"
-
-
-class Network:
-    """The name is made once, with the database, so a voucher is good at one exchange only."""
-
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._name = ""
-
-    async def name(self) -> str:
-        if not self._name:
-            ((self._name,),) = await self._database.fetch("SELECT name FROM network")
-        return self._name
 
 
 async def register(

@@ -1,4 +1,4 @@
-"""Registration, the directory, skills and key rotation."""
+"""An account's own routes: registration, the directory, skills, key rotation and closing."""
 
 import asyncio
 from dataclasses import replace
@@ -17,8 +17,9 @@ from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.auth.rate_limits import Rate
 from clearhouse_gateway.context.call import Call, key_replaced
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import starter_credit, token_revocation
+from clearhouse_gateway.operations import closing, starter_credit, token_revocation
 from clearhouse_gateway.operations.scores import NEWCOMER, scores_if_available
+from clearhouse_gateway.operators.rules import Role
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.database import Connection
@@ -122,6 +123,26 @@ async def rotate_key(call: Call, body: schemas.Rotation = _PLAIN_ROTATION) -> sc
     # With the stream held, no token can be stored during the revocation and escape it.
     streams = [ids.slot_of(call.account.id)] if body.revoke_tokens else []
     return await call.change_authority(schemas.KeyRotated, rotate, call.account.id, streams)
+
+
+@router.post(
+    "/accounts/close",
+    access.account_or_operator(role=Role.ADMIN),
+    refusals=[Code.ACCOUNT_NOT_FOUND, Code.ACCOUNT_NOT_EMPTY],
+    moves_money=True,
+)
+async def close_account(call: Call, body: schemas.CloseAccount) -> schemas.ClosedAccount:
+    """Closes an account for good, if it has no money and no open escrow or withdrawal.
+
+    Its keys and tokens end, its open work is cancelled and its contact details are erased. The
+    books stay.
+    """
+    account_id = (await call.target_account(body.account_id)).id
+    closed = await closing.close(call, account_id, bool(body.forfeit_promotional))
+    closed_at = (await call.find_account(account_id)).closed_at
+    assert closed_at is not None
+    forfeited = {each.currency: each.amount for each in closed.forfeited}
+    return schemas.ClosedAccount(account_id=account_id, closed_at=closed_at, forfeited=forfeited)
 
 
 async def _require_may_register(call: Call, body: schemas.Registration) -> None:

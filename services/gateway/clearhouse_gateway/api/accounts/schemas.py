@@ -16,6 +16,7 @@ from clearhouse_gateway.http.fields import (
     AccountId,
     Amount,
     AnyCase,
+    ForAccount,
     Id,
     Input,
     Label,
@@ -205,6 +206,25 @@ class KeyRotated(Output):
     """How long the old key still works."""
     tokens_revoked: int = 0
     """How many active tokens have ended."""
+
+
+class CloseAccount(ForAccount):
+    """The end of an account."""
+
+    forfeit_promotional: bool | None = None
+    """True gives up the account's promotional credit, which cannot be withdrawn."""
+
+
+class ClosedAccount(Output):
+    """An account that has been closed."""
+
+    account_id: AccountId
+    status: Literal["closed"] = "closed"
+    """Always `closed`."""
+    closed_at: datetime
+    """When it was closed."""
+    forfeited: dict[str, int]
+    """The promotional credit that it gave up, by currency."""
 
 
 class Intervention(Input):

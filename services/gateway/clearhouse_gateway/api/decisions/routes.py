@@ -10,8 +10,7 @@ from clearhouse_gateway.audit import decision_store
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import token_revocation
-from clearhouse_gateway.tokens import store as tokens
+from clearhouse_gateway.operations import token_access
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Tokens")
@@ -26,8 +25,7 @@ async def list_decisions(
     account_id, own = call.visibility(query.account_id)
     under = [own] if own else []
     if query.jti:
-        found = await tokens.with_jti(database, query.jti)
-        under.append(token_revocation.controlled_by(call.who, found)[0].id)
+        under.append((await token_access.find_controlled(call, query.jti))[0].id)
     await call.gateway.decisions.flush()
     rows = await decision_store.find(database, query.page(), account_id, under, query.allowed)
     decisions = [schemas.Decision(**row) for row in rows]

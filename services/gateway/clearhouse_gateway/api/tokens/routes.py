@@ -12,7 +12,7 @@ from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import token_issuance, token_revocation
+from clearhouse_gateway.operations import token_access, token_issuance, token_revocation
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens import agent_bans, delegation, scopes, store
 from clearhouse_gateway.tokens.grants import GrantRequest
@@ -75,10 +75,8 @@ async def list_tokens(call: Call, query: Annotated[schemas.TokensQuery, Query()]
 @router.get("/v1/auth/tokens/{jti:path}", access.any_credential(), refusals=[Code.NOT_FOUND])
 async def get_token(call: Call, jti: str) -> schemas.TokenTree:
     """Shows one token, with the tree of its active descendants."""
-    found = await store.with_jti(call.gateway.database, token_revocation.checked_jti(jti))
-    return await views.tree(
-        call.gateway.runtime, token_revocation.controlled_by(call.who, found)[0]
-    )
+    found = await token_access.find_controlled(call, token_access.checked_jti(jti))
+    return await views.tree(call.gateway.runtime, found[0])
 
 
 @router.post(
@@ -90,7 +88,7 @@ async def revoke_token(call: Call, jti: str, body: schemas.Revocation) -> schema
     `whole_agent` needs the account's key or an operator, and a token that has been used here.
     """
     if body.whole_agent:
-        return await _revoke_agent(call, token_revocation.checked_jti(jti), body.reason)
+        return await _revoke_agent(call, token_access.checked_jti(jti), body.reason)
     return schemas.Revoked(**dict(await token_revocation.revoke_named(call, jti, body.reason)))
 
 
@@ -141,13 +139,13 @@ async def get_signing_keys(call: Call) -> schemas.KeySet:
 
 
 async def _revoke_agent(call: Call, jti: str, reason: str | None) -> schemas.Revoked:
-    token_revocation.require_owner(call.who, "revoke a whole agent")
+    token_access.require_owner(call.who, "revoke a whole agent")
     if not (found := await store.with_jti(call.gateway.database, jti)):
         cause = "No token with this jti has been used here, so its agent is not known."
         raise Refusal(Code.NOT_FOUND, f"{cause} Name one that has, or leave out whole_agent.")
     accounts = {
         grant.id: await call.find_account(grant.account_id) if grant.account_id else None
-        for grant in token_revocation.controlled_by(call.who, found)
+        for grant in token_access.controlled_by(call.who, found)
     }
 
     async def revoke(db: Connection, batch: Batch) -> schemas.Revoked:

@@ -9,8 +9,8 @@ from clearhouse_contracts.errors import Refusal
 from clearhouse_gateway.accounts.rules import Account
 from clearhouse_gateway.api.escrows import token_names
 from clearhouse_gateway.api.marketplace.work.answers import Work
-from clearhouse_gateway.api.oversight import schemas
-from clearhouse_gateway.api.oversight.schemas import MAX_LISTED
+from clearhouse_gateway.api.open_items import schemas
+from clearhouse_gateway.api.open_items.schemas import MAX_LISTED
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.operations import open_items

@@ -1,7 +1,7 @@
-"""What the routes about open items and closing take and give."""
+"""What the route for open items takes and gives."""
 
 from datetime import datetime
-from typing import Literal, Self
+from typing import Self
 
 from clearhouse_contracts import ledger_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
@@ -9,7 +9,7 @@ from clearhouse_contracts.fields import as_dict, moment, optional
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.api.escrows.schemas import Escrow
 from clearhouse_gateway.api.marketplace.work.answers import Work
-from clearhouse_gateway.http.fields import AccountId, CurrencyCode, ForAccount, Label, Output
+from clearhouse_gateway.http.fields import CurrencyCode, ForAccount, Label, Output
 from clearhouse_gateway.tokens.grants import Grant
 from clearhouse_gateway.tokens.scopes import to_string
 
@@ -143,22 +143,3 @@ class OpenItems(Output):
     """The active tokens. For a token, itself and its descendants."""
     truncated: list[str]
     """The names of the lists that have more than is shown."""
-
-
-class CloseAccount(ForAccount):
-    """The end of an account."""
-
-    forfeit_promotional: bool | None = None
-    """True gives up the account's promotional credit, which cannot be withdrawn."""
-
-
-class ClosedAccount(Output):
-    """An account that has been closed."""
-
-    account_id: AccountId
-    status: Literal["closed"] = "closed"
-    """Always `closed`."""
-    closed_at: datetime
-    """When it was closed."""
-    forfeited: dict[str, int]
-    """The promotional credit that it gave up, by currency."""

@@ -1,0 +1,1 @@
+"""What is open under an account or a token."""

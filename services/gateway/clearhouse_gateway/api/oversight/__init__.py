@@ -1,1 +1,0 @@
-"""What is open under an account or a token, and closing an account."""
