@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clearhouse_contracts.ledger_pb2 import Balance
-from clearhouse_gateway.operations.closing import obstacles
-from clearhouse_gateway.operations.standing import difference
+from clearhouse_gateway.operations.accounts.closing import obstacles
+from clearhouse_gateway.operations.accounts.suspension_sync import difference
 
 ACCOUNTS = st.sets(st.sampled_from("abcdefghijkl"))
 AMOUNTS = st.integers(0, 2)

@@ -8,14 +8,9 @@ from clearhouse_gateway.accounts import limit_store
 from clearhouse_gateway.audit import action_log
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.metrics import GAUGES
-from clearhouse_gateway.operations import (
-    approvals,
-    closing,
-    heartbeat,
-    mediators,
-    standing,
-    starter_credit,
-)
+from clearhouse_gateway.operations import approvals, heartbeat
+from clearhouse_gateway.operations.accounts import closing, starter_credit, suspension_sync
+from clearhouse_gateway.operations.disputes import mediators
 from clearhouse_gateway.server import listener, reference
 from clearhouse_gateway.server.app import App
 from clearhouse_gateway.server.routes import API_ROUTES
@@ -46,7 +41,7 @@ def wire(runtime: Runtime, settings: GatewaySettings) -> Wiring:
                 partial(limit_store.apply_due, runtime.database, settings.default_currency),
                 limit_store.INTERVAL_S,
             ),
-            *standing.jobs(gateway),
+            *suspension_sync.jobs(gateway),
             repeat(partial(closing.sweep, gateway), closing.INTERVAL_S),
             gateway.restores.run(),
             gateway.decisions.run(),

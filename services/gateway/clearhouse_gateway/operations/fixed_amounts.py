@@ -12,7 +12,8 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import FixedAmount
 from clearhouse_gateway.funding import store as payments
 from clearhouse_gateway.http.fields import id_to_look_up
-from clearhouse_gateway.operations import cases, escrows
+from clearhouse_gateway.operations import escrows
+from clearhouse_gateway.operations.disputes import cases
 from clearhouse_gateway.operators import approval_store
 
 

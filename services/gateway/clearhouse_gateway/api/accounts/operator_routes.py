@@ -12,7 +12,8 @@ from clearhouse_gateway.api.accounts import schemas
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import suspensions, token_revocation
+from clearhouse_gateway.operations import token_revocation
+from clearhouse_gateway.operations.accounts import suspensions
 from clearhouse_gateway.operations.scores import scores_if_available
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope

@@ -17,7 +17,8 @@ from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.auth.rate_limits import Rate
 from clearhouse_gateway.context.call import Call, key_replaced
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import closing, starter_credit, token_revocation
+from clearhouse_gateway.operations import token_revocation
+from clearhouse_gateway.operations.accounts import closing, starter_credit
 from clearhouse_gateway.operations.scores import NEWCOMER, scores_if_available
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_runtime.batch import Batch

@@ -12,7 +12,8 @@ from clearhouse_gateway.api.aliases import escrow_lists, queries, schemas
 from clearhouse_gateway.api.aliases.schemas import DashboardAlert
 from clearhouse_gateway.audit import decision_store
 from clearhouse_gateway.context.call import Call
-from clearhouse_gateway.operations import cases, escrows, turnover
+from clearhouse_gateway.operations import escrows, turnover
+from clearhouse_gateway.operations.disputes import cases
 from clearhouse_gateway.operations.scores import rounded, scores_if_available
 from clearhouse_runtime.tasks import all_of
 

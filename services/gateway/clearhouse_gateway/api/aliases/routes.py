@@ -14,14 +14,9 @@ from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.fields import InCurrency
-from clearhouse_gateway.operations import (
-    cases,
-    escrows,
-    fixed_amounts,
-    rulings,
-    suspensions,
-    token_revocation,
-)
+from clearhouse_gateway.operations import escrows, fixed_amounts, token_revocation
+from clearhouse_gateway.operations.accounts import suspensions
+from clearhouse_gateway.operations.disputes import cases, rulings
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.grants import require_unconfined
 from clearhouse_gateway.tokens.scopes import Scope

@@ -13,7 +13,7 @@ from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.operations import escrows
-from clearhouse_gateway.operations.cases import read_case
+from clearhouse_gateway.operations.disputes.cases import read_case
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Delivery and evidence")

@@ -15,13 +15,8 @@ from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.body import MAX_BODY_BYTES
 from clearhouse_gateway.http.fields import id_to_look_up
 from clearhouse_gateway.http.paging import Paging
-from clearhouse_gateway.operations import (
-    acceptance,
-    dispute_scopes,
-    documents,
-    escrows,
-    fixed_amounts,
-)
+from clearhouse_gateway.operations import acceptance, documents, escrows, fixed_amounts
+from clearhouse_gateway.operations.disputes import dispute_scopes
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Delivery and evidence", prefix="/v1/exchange/escrow/{escrow_id}")

@@ -15,7 +15,7 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.fields import id_to_look_up
 from clearhouse_gateway.operations import escrows
-from clearhouse_gateway.operations.cases import as_seen_by, escrow_id_of, read_case
+from clearhouse_gateway.operations.disputes.cases import as_seen_by, escrow_id_of, read_case
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 

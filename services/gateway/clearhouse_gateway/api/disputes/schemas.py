@@ -24,7 +24,7 @@ from clearhouse_gateway.http.fields import (
     Whole,
 )
 from clearhouse_gateway.http.paging import Page
-from clearhouse_gateway.operations import cases
+from clearhouse_gateway.operations.disputes import cases
 
 Status = Literal["open", "resolved"]
 Stage = Literal["hearing", "ruling", "escalated", "closed"]

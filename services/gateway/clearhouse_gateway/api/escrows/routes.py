@@ -13,13 +13,8 @@ from clearhouse_gateway.api.escrows import freezes, schemas, settlement, token_n
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
-from clearhouse_gateway.operations import (
-    concessions,
-    dispute_scopes,
-    escrows,
-    fixed_amounts,
-    rulings,
-)
+from clearhouse_gateway.operations import concessions, escrows, fixed_amounts
+from clearhouse_gateway.operations.disputes import dispute_scopes, rulings
 from clearhouse_gateway.tokens.scopes import Scope
 
 router = Router("Escrows")

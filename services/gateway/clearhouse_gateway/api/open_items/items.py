@@ -13,7 +13,7 @@ from clearhouse_gateway.api.open_items import schemas
 from clearhouse_gateway.api.open_items.schemas import MAX_LISTED
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.gateway import Gateway
-from clearhouse_gateway.operations import open_items
+from clearhouse_gateway.operations.accounts import open_items
 from clearhouse_gateway.tokens import store as tokens
 from clearhouse_gateway.tokens.grants import Grant
 

@@ -14,7 +14,7 @@ from clearhouse_gateway.auth.principal import Privilege
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.fields import ForAccount
-from clearhouse_gateway.operations import mediators
+from clearhouse_gateway.operations.disputes import mediators
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_runtime.batch import Batch

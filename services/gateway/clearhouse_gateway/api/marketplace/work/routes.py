@@ -14,7 +14,8 @@ from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.router import Router
 from clearhouse_gateway.http.paging import Paging
-from clearhouse_gateway.operations import award, bid_bonds, documents, escrows, fixed_amounts
+from clearhouse_gateway.operations import documents, escrows, fixed_amounts
+from clearhouse_gateway.operations.marketplace import award, bid_bonds
 from clearhouse_gateway.tokens import grants
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_runtime.commands.identity import Identity

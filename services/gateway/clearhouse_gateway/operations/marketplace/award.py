@@ -10,7 +10,8 @@ from clearhouse_contracts.fields import optional
 from clearhouse_contracts.work import SPARE_S
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.context.call import Call
-from clearhouse_gateway.operations import bid_bonds, escrows
+from clearhouse_gateway.operations import escrows
+from clearhouse_gateway.operations.marketplace import bid_bonds
 
 _FUNDING_KEPT_S = 30 * 86400
 """The marketplace must still find the command's result after an outage of its own."""

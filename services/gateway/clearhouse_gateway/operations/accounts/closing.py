@@ -19,7 +19,7 @@ from clearhouse_gateway.accounts.closings import Closing, Stage
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.funding import store as payments
-from clearhouse_gateway.operations import erasure, open_items, standing
+from clearhouse_gateway.operations.accounts import erasure, open_items, suspension_sync
 from clearhouse_runtime.batch import Batch, result_of
 from clearhouse_runtime.commands.identity import Identity
 from clearhouse_runtime.database import Connection
@@ -66,7 +66,7 @@ async def close(call: Call, account_id: str, forfeits: bool) -> ledger_pb2.Accou
     closing = await _decide(gateway, await closings.find(gateway.database, begun.closing_id))
     with contextlib.suppress(Refusal, TimeoutError):  # The sweeps do it again in any case.
         async with asyncio.timeout(_FOLLOW_UP_TIMEOUT_S):
-            steps = [standing.announce(gateway, account_id)]
+            steps = [suspension_sync.announce(gateway, account_id)]
             if closing.stage is Stage.CLOSED:
                 steps.append(erasure.erase(gateway, account_id))
             await all_of(steps)
@@ -124,7 +124,7 @@ async def _decide(gateway: Gateway, closing: Closing) -> Closing:
 
 
 async def _check(gateway: Gateway, closing: Closing) -> None:
-    await standing.tell(gateway, ServiceName.ESCROW, closing.account_id)
+    await suspension_sync.tell(gateway, ServiceName.ESCROW, closing.account_id)
     refusal = obstacles({"escrows": await _count_escrows(gateway, closing.account_id)}, (), True)
     async with gateway.database.transaction() as db:
         if refusal:

@@ -7,7 +7,7 @@ from clearhouse_gateway.accounts import closings, store
 from clearhouse_gateway.accounts.rules import AccountStatus
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.context.call import Call
-from clearhouse_gateway.operations import standing
+from clearhouse_gateway.operations.accounts import suspension_sync
 from clearhouse_gateway.operators.rules import Role
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_runtime.batch import Batch
@@ -38,7 +38,7 @@ async def set_status(
 
     change = await call.change_authority(StatusChange, update, account.id)
     try:
-        await standing.announce(call.gateway, account.id)
+        await suspension_sync.announce(call.gateway, account.id)
     except Refusal:
         cause = f"The account is {status}, but the escrow service has yet to learn of it"
         raise unavailable(f"{cause}, and is told as soon as it answers") from None

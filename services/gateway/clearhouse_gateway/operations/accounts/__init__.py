@@ -1,0 +1,1 @@
+"""Steps on a whole account: starter credit, suspension and closing."""

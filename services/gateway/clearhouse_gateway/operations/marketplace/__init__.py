@@ -1,0 +1,1 @@
+"""Awarding work, which spans the marketplace and the escrow service."""
