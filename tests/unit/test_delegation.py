@@ -66,7 +66,9 @@ class Forest:
                 windows = rng.sample(list(Window), rng.randint(0, 3))
                 request = self.request(rng.choice([20, 80, 400]), windows, rng.choice([1, 5, 100]))
                 child = delegation.child(self.identity(), request, grant)
-                delegation.require_room(child, grant, self.allocations(), self.spent())
+                delegation.require_unallocated_budget(
+                    child, grant, self.allocations(), self.spent()
+                )
                 self.add(child)
             case "wait":
                 self.now += timedelta(minutes=rng.choice([1, 40, 300]))

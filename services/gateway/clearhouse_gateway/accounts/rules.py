@@ -61,7 +61,7 @@ def require_payable(account: Account) -> None:
         raise Refusal(Code.ACCOUNT_SUSPENDED, message)
 
 
-def key_of(text: str) -> str:
+def comparison_key(text: str) -> str:
     """The form in which names and skills are compared. It ignores case, encoding and spacing."""
     visible = "".join(each for each in text if unicodedata.category(each) != "Cf")
     return " ".join(unicodedata.normalize("NFKC", visible).casefold().split())
@@ -70,7 +70,7 @@ def key_of(text: str) -> str:
 def distinct_skills(skills: Iterable[str]) -> list[str]:
     by_key: dict[str, str] = {}
     for skill in skills:
-        by_key.setdefault(key_of(skill), skill.strip())
+        by_key.setdefault(comparison_key(skill), skill.strip())
     return list(by_key.values())
 
 
@@ -78,8 +78,8 @@ def require_invitation(
     developer_id: str, given: str | None, general: str | None, by_developer: Mapping[str, str]
 ) -> None:
     """Refuses a wrong or missing code. A `developer_id` with a code of its own takes no other."""
-    tied = {key_of(developer): code for developer, code in by_developer.items()}
-    own = tied.get(key_of(developer_id))
+    tied = {comparison_key(developer): code for developer, code in by_developer.items()}
+    own = tied.get(comparison_key(developer_id))
     needed = own or general
     if needed is None or hmac.compare_digest((given or "").strip().encode(), needed.encode()):
         return

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_gateway.accounts import limits
 from clearhouse_gateway.accounts.keys import NewKey
-from clearhouse_gateway.accounts.rules import Account, AccountStatus, key_of
+from clearhouse_gateway.accounts.rules import Account, AccountStatus, comparison_key
 from clearhouse_runtime.database import Connection, Database, Row, page_bounds
 
 _FIELDS = [field.name for field in fields(Account)]
@@ -39,7 +39,7 @@ async def insert(db: Connection, account: Account, starter_due: int, registratio
         VALUES ($1, $2, $3, $4, $5, $6, $7, '{}', $8, $9, $10, $11)
         ON CONFLICT (name_key) DO NOTHING RETURNING true
         """,
-        *(a.id, a.bot_name, key_of(a.bot_name), a.developer_id, a.developer_name),
+        *(a.id, a.bot_name, comparison_key(a.bot_name), a.developer_id, a.developer_name),
         *(a.contact_email, a.description, a.daily_spend_limit, a.created_at, starter_due),
         registration_id,
     )
@@ -51,7 +51,7 @@ async def insert(db: Connection, account: Account, starter_due: int, registratio
 async def set_skills(db: Connection, account_id: str, skills: Sequence[str]) -> None:
     await db.execute("UPDATE accounts SET skills = $2 WHERE id = $1", account_id, skills)
     await db.execute("DELETE FROM skills WHERE account_id = $1", account_id)
-    keys = [key_of(skill) for skill in skills]
+    keys = [comparison_key(skill) for skill in skills]
     await db.execute("INSERT INTO skills SELECT unnest($2::text[]), $1", account_id, keys)
 
 
@@ -138,7 +138,7 @@ async def find_locked(db: Connection, account_id: str) -> Account:
 async def find_by_id_or_name(database: Database, text: str) -> Account | None:
     account_id = ids.parse(text)
     sql = f"SELECT {COLUMNS} FROM accounts WHERE {'id' if account_id else 'name_key'} = $1"
-    row = await database.fetch_one(sql, account_id or key_of(text))
+    row = await database.fetch_one(sql, account_id or comparison_key(text))
     return account_of(row) if row else None
 
 
@@ -152,7 +152,7 @@ async def list_active(database: Database, skill: str | None, page: bus_pb2.Page)
         ORDER BY id DESC LIMIT $2 OFFSET $3
         """,
         *page_bounds(page),
-        *([] if skill is None else [key_of(skill)]),
+        *([] if skill is None else [comparison_key(skill)]),
     )
     return [account_of(row) for row in rows]
 
@@ -165,7 +165,7 @@ async def search(
     if text and (account_id := ids.parse(text)):
         matches, given = f"{matches} AND id = $4", [account_id]
     elif text:
-        order, given = 'name_key COLLATE "C"', [key_of(text)]
+        order, given = 'name_key COLLATE "C"', [comparison_key(text)]
         matches += f" AND {order} ^@ $4"
     sql = f"SELECT {COLUMNS} FROM accounts WHERE id < $1 AND {matches} ORDER BY {order}"
     rows = await database.fetch(f"{sql} LIMIT $2 OFFSET $3", *page_bounds(page), *given)

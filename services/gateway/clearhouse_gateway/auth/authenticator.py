@@ -43,7 +43,7 @@ class Authenticator:
         if hmac.compare_digest(credential.encode(), self._operator_key):
             return Operator()
         if not credential.startswith(keys.PREFIX):
-            if self._sign_in and self._sign_in.is_meant(credential):
+            if self._sign_in and self._sign_in.recognizes(credential):
                 return NamedOperator(await self._sign_in.identify(credential))
             grant, account = await self._tokens.identify(credential)
             return Token(grant, account)

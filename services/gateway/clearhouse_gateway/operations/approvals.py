@@ -152,7 +152,7 @@ async def sweep(gateway: Gateway) -> None:
 
 async def _count_or_hold(db: Connection, asked: Approval, threshold: int) -> Approval | None:
     """Returns the approval that the request waits for, or None if it may run."""
-    await store.take_turn(db)
+    await store.lock_sums(db)
     if (counted := await store.counted_fingerprint(db, asked.request_key)) is not None:
         if counted != asked.fingerprint:
             raise idempotency_conflict()
@@ -166,7 +166,7 @@ async def _count_or_hold(db: Connection, asked: Approval, threshold: int) -> App
             return other
         if asked.kind == "payout":
             raise _payout_waits(other)
-    if not rules.needs_approval(asked.amount, *await store.moved_alone(db, asked), threshold):
+    if not rules.needs_approval(asked.amount, *await store.unapproved_sums(db, asked), threshold):
         await store.count(db, asked)
         return None
     if len(await store.pending_of(db, asked.requester_id)) >= rules.MAX_PENDING_PER_OPERATOR:

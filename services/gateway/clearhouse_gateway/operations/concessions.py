@@ -13,7 +13,7 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.operations import escrows
 from clearhouse_gateway.operations.spend import Send, has_limits, spend
 from clearhouse_gateway.spending import policy
-from clearhouse_gateway.spending.policy import Payment, Standing
+from clearhouse_gateway.spending.policy import Payment, ProviderScores
 from clearhouse_gateway.tokens.scopes import Scope
 
 REFUSALS = (Code.SPENDING_LIMIT_EXCEEDED,)
@@ -94,7 +94,7 @@ async def _give_up(call: Call, currency: str, more: int, total: int, send: Send)
     # The payments name nobody: the money goes back to where it came from, whatever the policy.
     if more < total and (grant := call.who.grant):
         # Small steps still end in one payment.
-        policy.require_allowed(grant, Payment(None, currency, total), Standing())
+        policy.require_allowed(grant, Payment(None, currency, total), ProviderScores())
     return await spend(call, [Payment(None, currency, more)], send)
 
 

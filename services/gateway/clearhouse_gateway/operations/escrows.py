@@ -47,7 +47,9 @@ async def create(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> pb.Rec
     The escrow service is the one that refuses an unknown or suspended provider, so that a retry
     gets its first answer even if the provider was suspended meanwhile.
     """
-    return await spend(call, await payments_for(call, drafts), partial(send_drafts, call, drafts))
+    return await spend(
+        call, await payments_for(call, drafts), partial(_send_creation, call, drafts)
+    )
 
 
 async def payments_for(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> list[Payment]:
@@ -77,18 +79,6 @@ async def payments_for(call: Call, drafts: Sequence[pb.CreateEscrows.Draft]) -> 
     return payments
 
 
-async def send_drafts(
-    call: Call, drafts: Sequence[pb.CreateEscrows.Draft], reserved: Spend | None
-) -> pb.Receipts:
-    plain = pb.CreateEscrows(caller=call.caller, drafts=drafts, spend=reserved)
-    command: Message = plain
-    if any(map(_is_by_use, drafts)):
-        command = pb.CreateUsageEscrows(command=plain)
-    elif any(draft.HasField("protection") for draft in drafts):
-        command = pb.CreateProtectedEscrows(command=plain)
-    return await call.command("escrow", command, pb.Receipts, about=call.account.id)
-
-
 async def change(call: Call, escrow_id: str, command: Message) -> pb.Receipts:
     """Sends a command about one escrow to the escrow service."""
     return await call.command("escrow", command, pb.Receipts, about=checked_id(escrow_id))
@@ -110,7 +100,7 @@ def reader_for(call: Call, account_id: str | None) -> bus_pb2.Caller:
     return caller
 
 
-async def judge(call: Call, escrow_id: str, command: Message) -> pb.Receipts:
+async def change_as_judge(call: Call, escrow_id: str, command: Message) -> pb.Receipts:
     """Sends a judge's command. Only the escrow service knows whether an account is its arbiter."""
     try:
         return await change(call, escrow_id, command)
@@ -142,3 +132,15 @@ async def find_accounts(call: Call, account_ids: set[str]) -> dict[str, Account]
 
 def _is_by_use(draft: pb.CreateEscrows.Draft) -> bool:
     return draft.instant or draft.provider_captures
+
+
+async def _send_creation(
+    call: Call, drafts: Sequence[pb.CreateEscrows.Draft], reserved: Spend | None
+) -> pb.Receipts:
+    plain = pb.CreateEscrows(caller=call.caller, drafts=drafts, spend=reserved)
+    command: Message = plain
+    if any(map(_is_by_use, drafts)):
+        command = pb.CreateUsageEscrows(command=plain)
+    elif any(draft.HasField("protection") for draft in drafts):
+        command = pb.CreateProtectedEscrows(command=plain)
+    return await call.command("escrow", command, pb.Receipts, about=call.account.id)

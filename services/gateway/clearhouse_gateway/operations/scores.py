@@ -6,7 +6,7 @@ from clearhouse_contracts import reputation_pb2 as pb
 from clearhouse_contracts.errors import Refusal, unavailable
 from clearhouse_contracts.scores import INITIAL_TRUST, NEUTRAL
 from clearhouse_gateway.context.gateway import Gateway
-from clearhouse_gateway.spending.policy import Standing
+from clearhouse_gateway.spending.policy import ProviderScores
 
 NEWCOMER = pb.Score(score=NEUTRAL, trust=pb.AccountTrust(score=INITIAL_TRUST))
 
@@ -17,9 +17,9 @@ def rounded(score: float) -> float:
     return round(score, 4)
 
 
-async def read_standings(
+async def read_provider_scores(
     gateway: Gateway, account_ids: Sequence[str], *, needs_trust: bool
-) -> dict[str, Standing]:
+) -> dict[str, ProviderScores]:
     """With `needs_trust`, it refuses while trust is not known, which happens only in an upgrade."""
     answer = await _read(gateway, account_ids)
     has_trust = not answer.trust_is_partial and all(
@@ -28,7 +28,7 @@ async def read_standings(
     if needs_trust and not has_trust:
         raise unavailable("The trust scores are still being built")
     return {
-        account_id: Standing(rounded(each.score), each.trust.score if has_trust else None)
+        account_id: ProviderScores(rounded(each.score), each.trust.score if has_trust else None)
         for account_id, each in answer.scores.items()
     }
 

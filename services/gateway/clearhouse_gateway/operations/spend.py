@@ -13,9 +13,9 @@ from clearhouse_contracts.spending_pb2 import Fees, QuoteFees, Spend
 from clearhouse_gateway.accounts.limits import UNLIMITED, CurrencyLimits
 from clearhouse_gateway.audit.decision_log import SpendAttempt
 from clearhouse_gateway.context.call import Call
-from clearhouse_gateway.operations.scores import read_standings
+from clearhouse_gateway.operations.scores import read_provider_scores
 from clearhouse_gateway.spending import policy
-from clearhouse_gateway.spending.policy import Payment, Standing
+from clearhouse_gateway.spending.policy import Payment, ProviderScores
 from clearhouse_gateway.spending.reservations import Counter, Exceeded, Reservation, Reserved
 from clearhouse_gateway.tokens import budgets
 from clearhouse_gateway.tokens.budgets import Budget, Check, Holder, Window
@@ -55,7 +55,7 @@ async def spend(call: Call, payments: Sequence[Payment], send: Send) -> escrow_p
         raise
 
 
-async def require_allowed(call: Call, payments: Sequence[Payment]) -> None:
+async def dry_run(call: Call, payments: Sequence[Payment]) -> None:
     """Refuses as `spend` would, and spends nothing. The call needs an identity of its own."""
 
     async def send(_: Spend | None) -> escrow_pb2.Receipts:
@@ -94,13 +94,13 @@ async def _with_fees(call: Call, payments: Sequence[Payment]) -> Sequence[Paymen
 
 
 async def _require_policy(call: Call, grant: Grant, payments: Sequence[Payment]) -> None:
-    standings, needs_trust = {}, bool(grant.policy.require_min_trust)
+    scores, needs_trust = {}, bool(grant.policy.require_min_trust)
     if needs_trust or grant.policy.require_min_reputation:
         provider_ids = [each.provider.id for each in payments if each.provider]
-        standings = await read_standings(call.gateway, provider_ids, needs_trust=needs_trust)
+        scores = await read_provider_scores(call.gateway, provider_ids, needs_trust=needs_trust)
     for payment in payments:
         provider_id = payment.provider.id if payment.provider else ""
-        policy.require_allowed(grant, payment, standings.get(provider_id, Standing()))
+        policy.require_allowed(grant, payment, scores.get(provider_id, ProviderScores()))
 
 
 async def _reservation_for(

@@ -18,7 +18,7 @@ BUYER = access.account(Scope.CREATE)
 
 async def register(call: Call, public_key: bytes) -> VoucherKey:
     """A key is never replaced, or a buyer could void a voucher while its seller works."""
-    require_may_pay(call)
+    require_buyer_access(call)
     grant = call.who.grant
     names = (grant.identity.issuer, grant.jti) if grant else (None, None)
     credential = Credential(call.who.key_id, *names)
@@ -34,7 +34,7 @@ async def register(call: Call, public_key: bytes) -> VoucherKey:
     return key
 
 
-async def holder_of(call: Call, key: VoucherKey) -> Principal:
+async def buyer_of(call: Call, key: VoucherKey) -> Principal:
     """Reads the credential anew, so a revocation also stops vouchers that are already signed."""
     api_key_id, issuer, jti = key.credential
     if jti and issuer == OURS:
@@ -50,7 +50,7 @@ async def holder_of(call: Call, key: VoucherKey) -> Principal:
     return AccountKey(stored.account, api_key_id)
 
 
-def require_may_pay(buyer: Call) -> None:
+def require_buyer_access(buyer: Call) -> None:
     """What admission would check, had the buyer itself asked for an escrow that can be captured."""
     access.require_current(buyer.who, datetime.now(UTC))
     access.require(BUYER, buyer.who)

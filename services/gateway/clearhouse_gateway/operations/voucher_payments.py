@@ -17,7 +17,7 @@ from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.operations import escrows, spend, voucher_keys
 from clearhouse_gateway.vouchers import reasons, rules
 from clearhouse_gateway.vouchers.reasons import Declined, Reason
-from clearhouse_gateway.vouchers.rules import Demand, Step, Voucher
+from clearhouse_gateway.vouchers.rules import Requirements, Step, Voucher
 from clearhouse_gateway.vouchers.store import VoucherKey
 from clearhouse_runtime.commands.identity import KEYED_KEEP_S, Identity
 
@@ -36,10 +36,10 @@ class _Payment(NamedTuple):
     """That of the one command that can hold it."""
 
 
-async def run(call: Call, signed: str, demand: Demand, step: Step) -> Outcome:
+async def run(call: Call, signed: str, requirements: Requirements, step: Step) -> Outcome:
     """Takes one step for the seller who calls. Raises `Declined`, or UNAVAILABLE."""
     with reasons.as_declined():
-        payment = await _read(call, signed, demand, step)
+        payment = await _read(call, signed, requirements, step)
         if step is Step.VERIFY:
             await _verify(call, payment)
             return Outcome(payment.key.account_id)
@@ -47,18 +47,18 @@ async def run(call: Call, signed: str, demand: Demand, step: Step) -> Outcome:
         escrow = await (_hold_or_repeat if is_new else _find_hold)(call, payment)
         if step is Step.HOLD:
             return Outcome(escrow.requester_id, escrow.id, escrow.amount)
-        amount = 0 if step is Step.CANCEL else demand.amount
+        amount = 0 if step is Step.CANCEL else requirements.amount
         await _capture(call, escrow.id, amount)
         return Outcome(escrow.requester_id, escrow.id, amount)
 
 
-async def _read(call: Call, signed: str, demand: Demand, step: Step) -> _Payment:
-    rules.require_supported(demand, await call.gateway.network.name())
+async def _read(call: Call, signed: str, requirements: Requirements, step: Step) -> _Payment:
+    rules.require_supported(requirements, await call.gateway.network.name())
     key = await call.gateway.voucher_keys.submit(rules.key_id_of(signed))
     if key is None:
         raise Declined(Reason.INVALID_SIGNATURE, "The voucher's key is not registered.")
     voucher = rules.read(signed, key.public_key, key.account_id)
-    rules.require_match(voucher, demand, call.account.id, step)
+    rules.require_match(voucher, requirements, call.account.id, step)
     hold = Identity.keyed(
         *("x402 hold", key.id, voucher.nonce),
         body=voucher.model_dump_json().encode(),
@@ -73,7 +73,7 @@ async def _admit_buyer(call: Call, payment: _Payment, what: str, identity: Ident
     rules.require_current(payment.voucher, time.time())
     pair, gateway = f"{call.account.id} {payment.key.account_id}", call.gateway
     await rate_limits.count(gateway.redis, what, pair, gateway.settings.rate_limit)
-    return call.on_behalf_of(await voucher_keys.holder_of(call, payment.key), identity)
+    return call.on_behalf_of(await voucher_keys.buyer_of(call, payment.key), identity)
 
 
 async def _hold_or_repeat(call: Call, payment: _Payment) -> pb.Escrow:
@@ -95,7 +95,7 @@ async def _hold_or_repeat(call: Call, payment: _Payment) -> pb.Escrow:
 async def _hold(call: Call, payment: _Payment) -> pb.Escrow:
     buyer = await _admit_buyer(call, payment, "payments by one buyer", payment.hold)
     try:
-        voucher_keys.require_may_pay(buyer)
+        voucher_keys.require_buyer_access(buyer)
         return (await escrows.create(buyer, [_draft(call, payment.voucher)])).escrows[0]
     except Refusal as refusal:
         call.gateway.decisions.record(buyer, refusal)
@@ -106,20 +106,29 @@ async def _verify(call: Call, payment: _Payment) -> None:
     """Asks what a hold would ask, and holds nothing."""
     draft, identity = _draft(call, payment.voucher), Identity.random(call.request_id)
     buyer = await _admit_buyer(call, payment, "checks of one buyer's payments", identity)
-    voucher_keys.require_may_pay(buyer)
+    voucher_keys.require_buyer_access(buyer)
     if await _recall(call, payment):
         raise Declined(*reasons.ALREADY_USED)
-    if buyer.account.id == call.account.id:
+    _require_valid_escrow(buyer, draft)
+    await spend.dry_run(buyer, await escrows.payments_for(buyer, [draft]))
+    await _require_funds(buyer, draft)
+
+
+def _require_valid_escrow(buyer: Call, draft: pb.CreateEscrows.Draft) -> None:
+    """Repeats two checks of the escrow service, which has no dry run."""
+    if buyer.account.id == draft.provider_id:
         raise Declined(Reason.NOT_ALLOWED, "The buyer must be another account than the seller.")
-    bounds = call.gateway.settings.bounds_by_currency()[draft.currency]
+    bounds = buyer.gateway.settings.bounds_by_currency()[draft.currency]
     if not bounds.min_escrow <= draft.amount <= bounds.max_escrow:
         message = f"The amount must be between {bounds.min_escrow} and {bounds.max_escrow}."
         raise Declined(Reason.INVALID_AMOUNT, message)
-    await spend.require_allowed(buyer, await escrows.payments_for(buyer, [draft]))
+
+
+async def _require_funds(buyer: Call, draft: pb.CreateEscrows.Draft) -> None:
     quote = QuoteFees(escrows=[QuoteFees.Escrow(currency=draft.currency, amount=draft.amount)])
-    (fee,) = (await call.read("escrow", quote, Fees)).fees
+    (fee,) = (await buyer.read("escrow", quote, Fees)).fees
     query = ledger_pb2.ReadBalance(account_id=buyer.account.id, currency=draft.currency)
-    if (await call.read("ledger", query, ledger_pb2.Balance)).available < draft.amount + fee:
+    if (await buyer.read("ledger", query, ledger_pb2.Balance)).available < draft.amount + fee:
         raise Refusal(Code.INSUFFICIENT_BALANCE, "The buyer has too little.")
 
 

@@ -3,7 +3,7 @@
 from dataclasses import astuple, fields
 
 from clearhouse_contracts import bus_pb2
-from clearhouse_gateway.accounts.rules import key_of
+from clearhouse_gateway.accounts.rules import comparison_key
 from clearhouse_gateway.operators.approval_rules import WINDOW, Approval, ApprovalStatus
 from clearhouse_runtime.database import Connection, Database, Row, page_where
 
@@ -12,7 +12,7 @@ _SELECT = f"SELECT {', '.join(_FIELDS)} FROM approvals"
 _CHANGING = _FIELDS[_FIELDS.index("status") :]
 
 
-async def take_turn(db: Connection) -> None:
+async def lock_sums(db: Connection) -> None:
     """Waits for other requests to be counted, so that concurrent ones cannot all pass."""
     await db.execute("SELECT pg_advisory_xact_lock(hashtext('unapproved'))")
     await db.execute("DELETE FROM unapproved WHERE at < now() - $1::interval", WINDOW)
@@ -24,7 +24,7 @@ async def counted_fingerprint(db: Connection, request_key: str) -> bytes | None:
     return found
 
 
-async def moved_alone(db: Connection, like: Approval) -> tuple[int, int]:
+async def unapproved_sums(db: Connection, like: Approval) -> tuple[int, int]:
     """The sums of this kind and currency: by this requester, and for this account.
 
     A withdrawal counts once, however often it is claimed.
@@ -42,7 +42,13 @@ async def moved_alone(db: Connection, like: Approval) -> tuple[int, int]:
             GROUP BY coalesce(subject_id, request_key::text)
         ) moved
         """,
-        *(like.kind, like.currency, key_of(like.requested_by), like.account_id, like.subject_id),
+        *(
+            like.kind,
+            like.currency,
+            comparison_key(like.requested_by),
+            like.account_id,
+            like.subject_id,
+        ),
     )
     return int(by_operator), int(for_account)
 
@@ -55,7 +61,7 @@ async def count(db: Connection, asked: Approval) -> None:
         VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
         """,
         *(asked.request_key, asked.fingerprint, asked.kind, asked.currency, asked.amount),
-        *(asked.account_id, asked.subject_id, key_of(asked.requested_by)),
+        *(asked.account_id, asked.subject_id, comparison_key(asked.requested_by)),
     )
 
 

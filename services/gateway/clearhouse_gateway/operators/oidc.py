@@ -45,7 +45,7 @@ def name_in(claims: Mapping[str, Any]) -> str:
     """The first of the usual claims that can stand in the action log."""
     for claim in "preferred_username", "upn", "email", "sub":
         name = claims.get(claim)
-        if isinstance(name, str) and rules.fault_of_name(name) is None:
+        if isinstance(name, str) and rules.problem_with_name(name) is None:
             return name.strip()[: rules.MAX_NAME_CHARACTERS]
     raise invalid_token("it has no preferred_username, email or sub that can name an operator")
 
@@ -67,7 +67,7 @@ class OidcSignIn:
         source = IssuerSettings(issuer=self._issuer, jwks_url=settings.operator_oidc_jwks_url)
         self._jwks = Jwks(source, settings)
 
-    def is_meant(self, token: str) -> bool:
+    def recognizes(self, token: str) -> bool:
         """Whether the token says that it is an operator's. The issuer may serve agents too."""
         if len(token) > MAX_TOKEN_CHARACTERS:
             return False

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
 
-from clearhouse_gateway.accounts.rules import key_of
+from clearhouse_gateway.accounts.rules import comparison_key
 
 SHARED_KEY_NAME = "operator"
 """The name under which `OPERATOR_API_KEY` acts."""
@@ -31,19 +31,21 @@ class OperatorRecord:
     created_by: str | None = None
     """The name of the operator who created it. None if it came through the identity provider."""
     creators: tuple[str, ...] = ()
-    """The `key_of` the name of the operator who created it, of that one's creator, and so on."""
+    """The `comparison_key` the name of the operator who created it, of that one's creator, and so on."""
     issuer: str | None = None
     """The identity provider that it signs in through. None if it has a key."""
     disabled_at: datetime | None = None
 
 
-def fault_of_name(name: str) -> str | None:
+def problem_with_name(name: str) -> str | None:
     """Why the name could be mistaken for another in the action log, or None."""
-    if not key_of(name):
+    if not comparison_key(name):
         return "must not be blank"
     if any(unicodedata.category(each) in ("Cc", "Cf", "Cs", "Zl", "Zp") for each in name):
         return "must not hold control or invisible characters"
-    if key_of(name) == SHARED_KEY_NAME or key_of(name).startswith(("token:", "account:")):
+    if comparison_key(name) == SHARED_KEY_NAME or comparison_key(name).startswith(
+        ("token:", "account:")
+    ):
         return "is how the action log names the shared key, a token or an account"
     return None
 
@@ -56,5 +58,5 @@ def may_be_one_person(one: OperatorRecord | None, other: OperatorRecord | None) 
     """
     if one is None or other is None:
         return one is other
-    first, second = key_of(one.name), key_of(other.name)
+    first, second = comparison_key(one.name), comparison_key(other.name)
     return first == second or first in other.creators or second in one.creators

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from clearhouse_contracts import bus_pb2
 from clearhouse_gateway.accounts.keys import NewKey
-from clearhouse_gateway.accounts.rules import key_of
+from clearhouse_gateway.accounts.rules import comparison_key
 from clearhouse_gateway.operators.rules import OperatorRecord, Role
 from clearhouse_runtime.database import Connection, Database, Row, page_bounds
 
@@ -26,7 +26,14 @@ async def insert(db: Connection, new: OperatorRecord, key: NewKey) -> bool:
                                key_id, key_hash)
         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING RETURNING true
         """,
-        *(new.id, new.name, key_of(new.name), sorted(new.roles), new.created_at, new.created_by),
+        *(
+            new.id,
+            new.name,
+            comparison_key(new.name),
+            sorted(new.roles),
+            new.created_at,
+            new.created_by,
+        ),
         *(new.creators, key.id, key.hash),
     )
     return bool(inserted)
@@ -43,7 +50,7 @@ async def sign_in(database: Database, seen: OperatorRecord, subject: str) -> Ope
             VALUES ($1, $2, $3, $4, $5, $6, $7)
             ON CONFLICT (issuer, subject) DO UPDATE SET roles = excluded.roles RETURNING {_COLUMNS}
             """,
-            *(seen.id, seen.name, key_of(seen.name), sorted(seen.roles), seen.created_at),
+            *(seen.id, seen.name, comparison_key(seen.name), sorted(seen.roles), seen.created_at),
             *(seen.issuer, subject),
         )
     return _record_of(row)

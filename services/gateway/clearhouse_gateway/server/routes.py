@@ -28,7 +28,7 @@ from clearhouse_gateway.api.tokens import routes as tokens
 from clearhouse_gateway.api.webhooks import routes as webhooks
 from clearhouse_gateway.api.x402 import routes as x402
 from clearhouse_gateway.console import routes as console
-from clearhouse_gateway.server import root
+from clearhouse_gateway.server import health
 
 _MODULES = (
     accounts,
@@ -59,6 +59,6 @@ _MODULES = (
     approvals,
     aliases,
     console,
-    root,
+    health,
 )
 API_ROUTES = [route for module in _MODULES for route in module.router.routes]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_gateway.accounts.rules import Account, key_of
+from clearhouse_gateway.accounts.rules import Account, comparison_key
 from clearhouse_gateway.tokens.grants import Grant
 from clearhouse_gateway.tokens.terms import Policy
 
@@ -21,14 +21,14 @@ class Payment(NamedTuple):
     """The part of `amount` on which the caller also pays a fee: that of a new escrow."""
 
 
-class Standing(NamedTuple):
+class ProviderScores(NamedTuple):
     """A provider's two scores. One that is None meets no floor."""
 
     reputation: float | None = None
     trust: float | None = None
 
 
-def require_allowed(grant: Grant, payment: Payment, standing: Standing) -> None:
+def require_allowed(grant: Grant, payment: Payment, scores: ProviderScores) -> None:
     if grant.methods is not None and METHOD not in grant.methods:
         raise _denied("settlement_methods", f"The token's settlement_methods lack '{METHOD}'.")
     if grant.is_limited and payment.currency != grant.currency:
@@ -42,7 +42,7 @@ def require_allowed(grant: Grant, payment: Payment, standing: Standing) -> None:
             {"limit": "per_transaction", "amount": most, "remaining": most, "resets_at": None},
         )
     if payment.provider:
-        _require_counterparty(grant.policy, payment.provider, standing)
+        _require_counterparty(grant.policy, payment.provider, scores)
 
 
 def require_environment(grant: Grant, environment: str) -> None:
@@ -53,22 +53,24 @@ def require_environment(grant: Grant, environment: str) -> None:
         raise _denied("environment", message)
 
 
-def _require_counterparty(policy: Policy, provider: Account, standing: Standing) -> None:
+def _require_counterparty(policy: Policy, provider: Account, scores: ProviderScores) -> None:
     def denied(rule: str, cause: str) -> Refusal:
         return _denied(rule, f"The provider {cause} ({rule}).", provider_id=provider.id)
 
-    blocked = {ids.parse(each) or key_of(each) for each in policy.blocked_agents or ()}
-    if blocked and blocked & {provider.id, key_of(provider.bot_name)}:
+    blocked = {ids.parse(each) or comparison_key(each) for each in policy.blocked_agents or ()}
+    if blocked and blocked & {provider.id, comparison_key(provider.bot_name)}:
         raise denied("blocked_agents", "is blocked")
-    if policy.blocked_orgs and key_of(provider.developer_id) in map(key_of, policy.blocked_orgs):
+    if policy.blocked_orgs and comparison_key(provider.developer_id) in map(
+        comparison_key, policy.blocked_orgs
+    ):
         raise denied("blocked_orgs", "belongs to a blocked organisation")
-    allowed = set(map(key_of, policy.allowed_categories or ()))
-    if allowed and allowed.isdisjoint(map(key_of, provider.skills)):
+    allowed = set(map(comparison_key, policy.allowed_categories or ()))
+    if allowed and allowed.isdisjoint(map(comparison_key, provider.skills)):
         raise denied("allowed_categories", "has none of the allowed skills")
-    least, score = policy.require_min_reputation, standing.reputation
+    least, score = policy.require_min_reputation, scores.reputation
     if least and (score is None or score < least):
         raise denied("require_min_reputation", f"has a reputation of {score}, below {least}")
-    least, score = policy.require_min_trust, standing.trust
+    least, score = policy.require_min_trust, scores.trust
     if least and (score is None or score < least):
         raise denied("require_min_trust", f"has a trust score of {score}, below {least}")
     if policy.require_certified and not provider.certified:

@@ -132,9 +132,9 @@ class Reservations:
 
 def _counters_of(reservation: Reservation) -> list[Counter]:
     kept = [
-        Counter(c.holder, currency)
+        Counter(each.holder, currency)
         for check, currency in reservation.checks
-        for c in check.kept_for
+        for each in check.kept_for
     ]
     return [*reservation.amounts, *kept]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from clearhouse_contracts import bus_pb2, ids
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_gateway.accounts.rules import Account, key_of
+from clearhouse_gateway.accounts.rules import Account, comparison_key
 from clearhouse_gateway.tokens import delegation
 from clearhouse_gateway.tokens.claims import digest_of
 from clearhouse_gateway.tokens.grants import OURS, Grant
@@ -38,9 +38,9 @@ class AgentBan(NamedTuple):
 
 def agent_of(grant: Grant, account: Account | None) -> Agent:
     """`account` is the grant's. An issuer can name it by its id or by its name."""
-    name = key_of(grant.agent_id)
+    name = comparison_key(grant.agent_id)
     name = ids.parse(name) or name
-    if account and name == key_of(account.bot_name):
+    if account and name == comparison_key(account.bot_name):
         name = account.id
     # A digest, since a normalised name can be too long for an index.
     return Agent(grant.account_id, grant.identity.issuer, digest_of(name))

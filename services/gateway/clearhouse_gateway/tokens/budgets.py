@@ -93,9 +93,15 @@ def checks(chain: Sequence[Budget], allocations: Sequence[Allocation]) -> list[C
 
 def _allocated_from(budget: Budget, allocations: Sequence[Allocation]) -> list[Allocation]:
     """The budget's allocations. Of several for the same holder, only the largest counts."""
-    own = [c for c in allocations if (c.source_id, c.window) == (budget.holder.id, budget.window)]
+    own = [
+        each
+        for each in allocations
+        if (each.source_id, each.window) == (budget.holder.id, budget.window)
+    ]
     return list(
-        {c.holder: c for c in sorted(own, key=lambda allocation: allocation.amount)}.values()
+        {
+            each.holder: each for each in sorted(own, key=lambda allocation: allocation.amount)
+        }.values()
     )
 
 
@@ -103,7 +109,9 @@ def breakdown(check: Check, spent: Spent) -> Breakdown:
     """`reserve.lua` does the same sum."""
     budget, kept_for = check
     used = spent.get((budget.holder.id, budget.window), 0)
-    kept = sum(max(c.amount - spent.get((c.holder.id, budget.window), 0), 0) for c in kept_for)
+    kept = sum(
+        max(each.amount - spent.get((each.holder.id, budget.window), 0), 0) for each in kept_for
+    )
     return Breakdown(used, kept, budget.limit - used - kept)
 
 

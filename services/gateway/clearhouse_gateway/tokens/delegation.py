@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from clearhouse_contracts.errors import Code, Refusal
-from clearhouse_gateway.accounts.rules import key_of
+from clearhouse_gateway.accounts.rules import comparison_key
 from clearhouse_gateway.tokens import budgets, scopes
 from clearhouse_gateway.tokens.budgets import Allocation, Budget, Holder, Spent, Window
 from clearhouse_gateway.tokens.grants import Grant, GrantRequest, TokenIdentity
@@ -99,7 +99,9 @@ def allocations_for(grant: Grant) -> list[Allocation]:
     ]
 
 
-def require_room(grant: Grant, parent: Grant, others: Sequence[Allocation], spent: Spent) -> None:
+def require_unallocated_budget(
+    grant: Grant, parent: Grant, others: Sequence[Allocation], spent: Spent
+) -> None:
     """Refuses a child whose budgets the parent has no room for.
 
     A refreshed token shares its hourly and daily budgets with the token before it, and needs no
@@ -120,7 +122,7 @@ def require_room(grant: Grant, parent: Grant, others: Sequence[Allocation], spen
             )
 
 
-def require_place(children: int, tree_size: int) -> None:
+def require_within_tree_limits(children: int, tree_size: int) -> None:
     if children >= MAX_CHILDREN:
         raise denied(f"a token has at most {MAX_CHILDREN} active children")
     if tree_size >= MAX_TREE:
@@ -186,8 +188,8 @@ def _require_within(parent: Grant, request: GrantRequest) -> None:
 
 
 def _narrow_policy(parent: Policy, asked: Policy) -> Policy:
-    allowed = set(map(key_of, parent.allowed_categories or ()))
-    if allowed and not set(map(key_of, asked.allowed_categories or ())) <= allowed:
+    allowed = set(map(comparison_key, parent.allowed_categories or ()))
+    if allowed and not set(map(comparison_key, asked.allowed_categories or ())) <= allowed:
         raise denied("allowed_categories go beyond the parent's")
     reputation = _narrow_floor(
         "require_min_reputation", parent.require_min_reputation, asked.require_min_reputation

@@ -5,7 +5,7 @@ from typing import Any
 
 import jwt
 
-from clearhouse_gateway.accounts.rules import Account, key_of
+from clearhouse_gateway.accounts.rules import Account, comparison_key
 from clearhouse_gateway.tokens import claims, decoding
 from clearhouse_gateway.tokens.claims import IssuerClaims
 from clearhouse_gateway.tokens.grants import invalid_token
@@ -42,12 +42,12 @@ class Issuer:
 
     def require_developer(self, account: Account, org_id: str | None) -> None:
         """Refuses an account whose developer is not among the issuer's `developer_ids`."""
-        confined, developer = self._settings.developer_ids, key_of(account.developer_id)
+        confined, developer = self._settings.developer_ids, comparison_key(account.developer_id)
         if confined is None:
             return
-        if developer not in map(key_of, confined):
+        if developer not in map(comparison_key, confined):
             raise invalid_token("its issuer may not speak for this account's developer")
-        if org_id and key_of(org_id) != developer:
+        if org_id and comparison_key(org_id) != developer:
             raise invalid_token("its org_id is not the account's developer_id")
 
     async def _keys_for(self, header: dict[str, Any]) -> list[Key]:

@@ -20,7 +20,7 @@ def slot_for(grant: Grant) -> int:
     return slot_of(grant.account_id or grant.chain[0])
 
 
-async def require_welcome(db: Connection | Database, grant: Grant) -> None:
+async def require_not_barred(db: Connection | Database, grant: Grant) -> None:
     """Refuses a new token of a closed account or of a banned agent."""
     (account,) = (
         await accounts.find_accounts(db, [grant.account_id]) if grant.account_id else [None]
@@ -41,7 +41,7 @@ async def prepare(
         spent = await usage.spent(runtime.reader, parent, grant.budgets, others)
 
     async def register(db: Connection, batch: Batch) -> None:
-        await require_welcome(db, grant)
+        await require_not_barred(db, grant)
         if grant.identity.issuer != OURS:
             if any(
                 each.identity.issuer == grant.identity.issuer
@@ -55,9 +55,9 @@ async def prepare(
             is_active, children, tree_size = await store.count_family(db, parent)
             if not is_active:
                 raise Refusal(Code.TOKEN_REVOKED, "The parent token has ended.")
-            delegation.require_place(children, tree_size)
+            delegation.require_within_tree_limits(children, tree_size)
             (current,) = await store.find_allocations(db, [parent.holders])
-            delegation.require_room(grant, parent, current, spent)
+            delegation.require_unallocated_budget(grant, parent, current, spent)
         await store.insert(db, grant, allocations)
 
     return register

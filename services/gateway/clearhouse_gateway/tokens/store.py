@@ -104,7 +104,10 @@ async def insert(db: Connection, grant: Grant, allocations: Sequence[Allocation]
     )
     await db.executemany(
         "INSERT INTO carves VALUES ($1, $2, $3, $4, $5, $6, $7)",
-        [(grant.id, c.window, c.source_id, c.amount, *c.holder, c.ends_at) for c in allocations],
+        [
+            (grant.id, each.window, each.source_id, each.amount, *each.holder, each.ends_at)
+            for each in allocations
+        ],
     )
 
 

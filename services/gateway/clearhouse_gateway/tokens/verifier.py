@@ -119,7 +119,7 @@ class Verifier:
             else await self._root(issuer, identity, claimed)
         )
         # Also before the lock, since a refused agent may go on calling and is never stored.
-        await registration.require_welcome(self._runtime.database, grant)
+        await registration.require_not_barred(self._runtime.database, grant)
         register = await registration.prepare(self._runtime, grant, parent)
         async with self._runtime.transactions.open([registration.slot_for(grant)]) as (db, batch):
             await register(db, batch)

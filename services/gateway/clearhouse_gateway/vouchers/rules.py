@@ -56,7 +56,7 @@ class Step(Enum):
 _PHASES = {"hold": Step.HOLD, "capture": Step.CAPTURE, "cancel": Step.CANCEL}
 
 
-class Demand(NamedTuple):
+class Requirements(NamedTuple):
     """What a seller asks to be paid for one call."""
 
     version: int
@@ -84,12 +84,12 @@ def step_of(flow: object, phase: object) -> Step:
     return _PHASES[phase]
 
 
-def require_supported(demand: Demand, network: str) -> None:
-    if demand.version != VERSION:
+def require_supported(requirements: Requirements, network: str) -> None:
+    if requirements.version != VERSION:
         raise Declined(Reason.INVALID_VERSION, f"This facilitator speaks x402 version {VERSION}.")
-    if demand.scheme not in SCHEMES:
+    if requirements.scheme not in SCHEMES:
         raise Declined(Reason.UNSUPPORTED_SCHEME, f"The scheme must be {' or '.join(SCHEMES)}.")
-    if demand.network != network:
+    if requirements.network != network:
         raise Declined(Reason.INVALID_NETWORK, f"This facilitator serves the network {network}.")
 
 
@@ -122,24 +122,26 @@ def read(signed: str, public_key: bytes, account_id: str) -> Voucher:
     return voucher
 
 
-def require_match(voucher: Voucher, demand: Demand, seller_id: str, step: Step) -> None:
-    """Refuses a voucher that was signed for anything else than this demand of this seller."""
+def require_match(voucher: Voucher, requirements: Requirements, seller_id: str, step: Step) -> None:
+    """Refuses a voucher that was signed for anything else than this requirements of this seller."""
     agrees = {
-        "payee": ids.parse(voucher.seller_id) == ids.parse(demand.pay_to) == seller_id,
-        "network": voucher.network == demand.network,
-        "scheme": voucher.scheme == demand.scheme,
-        "asset": voucher.asset.upper() == demand.asset.upper(),
-        "resource": set(demand.resources) == {voucher.resource},
-        "time to hold": voucher.hold_seconds == demand.hold_s,
+        "payee": ids.parse(voucher.seller_id) == ids.parse(requirements.pay_to) == seller_id,
+        "network": voucher.network == requirements.network,
+        "scheme": voucher.scheme == requirements.scheme,
+        "asset": voucher.asset.upper() == requirements.asset.upper(),
+        "resource": set(requirements.resources) == {voucher.resource},
+        "time to hold": voucher.hold_seconds == requirements.hold_s,
     }
     for term, is_same in agrees.items():
         if not is_same:
             raise Declined(Reason.MISMATCH, f"The voucher was signed for another {term}.")
     most = int(voucher.amount)
     may_be_less = voucher.scheme == UP_TO and step in (Step.CAPTURE, Step.HOLD_AND_CAPTURE)
-    if step is not Step.CANCEL and not (0 if may_be_less else most) <= demand.amount <= most:
+    if step is not Step.CANCEL and not (0 if may_be_less else most) <= requirements.amount <= most:
         signed = f"up to {most}" if may_be_less else most
-        raise Declined(Reason.INVALID_AMOUNT, f"The voucher is for {signed}, not {demand.amount}.")
+        raise Declined(
+            Reason.INVALID_AMOUNT, f"The voucher is for {signed}, not {requirements.amount}."
+        )
 
 
 def require_current(voucher: Voucher, now_s: float) -> None:

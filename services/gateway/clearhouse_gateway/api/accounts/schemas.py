@@ -33,7 +33,7 @@ _MAX_KEY_BYTES = 2000  # An entry of a PostgreSQL index holds some 2,700.
 
 
 def _comparable(text: str) -> str:
-    key = rules.key_of(text)
+    key = rules.comparison_key(text)
     if not key:
         raise ValueError("must not be blank")
     if len(key.encode()) > _MAX_KEY_BYTES:
@@ -42,7 +42,7 @@ def _comparable(text: str) -> str:
 
 
 def _bot_name(name: str) -> str:
-    if ids.parse(rules.key_of(name)):
+    if ids.parse(rules.comparison_key(name)):
         raise ValueError("must not look like an account id")
     return name
 

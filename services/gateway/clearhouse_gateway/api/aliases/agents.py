@@ -10,12 +10,12 @@ from clearhouse_contracts.fields import optional
 from clearhouse_contracts.reputation_pb2 import Score
 from clearhouse_gateway.accounts import store
 from clearhouse_gateway.accounts.limits import UNLIMITED
-from clearhouse_gateway.accounts.rules import Account, AccountStatus, key_of
+from clearhouse_gateway.accounts.rules import Account, AccountStatus, comparison_key
 from clearhouse_gateway.api.aliases import schemas
 from clearhouse_gateway.api.aliases.queries import MAX_FILTERED, AgentsQuery
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.http.fields import canonical
-from clearhouse_gateway.operations.scores import read_standings, rounded, scores_if_available
+from clearhouse_gateway.operations.scores import read_provider_scores, rounded, scores_if_available
 from clearhouse_gateway.tokens import store as tokens
 from clearhouse_gateway.tokens import usage
 from clearhouse_gateway.tokens.budgets import Holder, Window
@@ -104,20 +104,22 @@ async def _candidates(
 
 
 async def _matching(call: Call, query: AgentsQuery, accounts: Sequence[Account]) -> list[Account]:
-    search, org = query.search or "", key_of(query.org or "")
-    text, whole_id = key_of(search), canonical(search)
+    search, org = query.search or "", comparison_key(query.org or "")
+    text, whole_id = comparison_key(search), canonical(search)
     found = [
         each
         for each in accounts
         if query.status in (None, each.status)
         and (query.cursor is None or each.id < query.cursor)
-        and org in ("", key_of(each.developer_id))
+        and org in ("", comparison_key(each.developer_id))
         and (each.id == whole_id or _has_text(each, text))
     ]
     if not _is_by_reputation(query):
         return found
     least, most = query.min_reputation or 0, query.max_reputation
-    scores = await read_standings(call.gateway, [each.id for each in found], needs_trust=False)
+    scores = await read_provider_scores(
+        call.gateway, [each.id for each in found], needs_trust=False
+    )
     return [
         each
         for each in found
@@ -126,7 +128,9 @@ async def _matching(call: Call, query: AgentsQuery, accounts: Sequence[Account])
 
 
 def _has_text(account: Account, key: str) -> bool:
-    return any(key in key_of(name) for name in (account.id, account.bot_name, account.developer_id))
+    return any(
+        key in comparison_key(name) for name in (account.id, account.bot_name, account.developer_id)
+    )
 
 
 async def _summaries(

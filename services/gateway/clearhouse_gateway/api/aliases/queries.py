@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from clearhouse_gateway.http.dealings import DashboardFilter, DealingsQuery
+from clearhouse_gateway.http.dashboard_filters import DashboardFilter, PartyAndDateQuery
 from clearhouse_gateway.http.fields import AmountOrZero, AnyCase, Id, InCurrency, Label, Whole
 from clearhouse_gateway.http.paging import Paging
 
@@ -42,7 +42,7 @@ class AgentsQuery(Paging, InCurrency):
     """Only accounts with at most this reputation."""
 
 
-class EscrowsQuery(DealingsQuery):
+class EscrowsQuery(PartyAndDateQuery):
     status: DashboardFilter[Annotated[_EscrowStatus, AnyCase]] = None
     """Only escrows with this status. `pending` is `held`, and `evidence_pending` is `disputed`."""
     min_amount: DashboardFilter[AmountOrZero] = None

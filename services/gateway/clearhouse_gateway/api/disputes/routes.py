@@ -109,5 +109,5 @@ async def ask_party(call: Call, escrow_id: str, body: schemas.NewQuestion) -> sc
     An account can ask only about the escrows that name it as their arbiter.
     """
     command = escrow_pb2.RequestEvidence(caller=call.caller, escrow_id=escrow_id, **dict(body))
-    await escrows.judge(call, escrow_id, command)
+    await escrows.change_as_judge(call, escrow_id, command)
     return schemas.Asked(escrow_id=escrow_id, **dict(body))

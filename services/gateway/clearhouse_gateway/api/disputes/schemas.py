@@ -10,7 +10,7 @@ from clearhouse_contracts import mediator_pb2 as pb
 from clearhouse_contracts.fields import as_dict, moment
 from clearhouse_gateway.api.escrows.freezes import Freeze
 from clearhouse_gateway.api.escrows.protection import Bonds, Offers, Protection
-from clearhouse_gateway.http.dealings import DashboardFilter, DealingsQuery
+from clearhouse_gateway.http.dashboard_filters import DashboardFilter, PartyAndDateQuery
 from clearhouse_gateway.http.fields import (
     AnyCase,
     CurrencyCode,
@@ -32,7 +32,7 @@ Party = Literal["requester", "provider"]
 Resolution = Literal["release", "refund", "split"]
 
 
-class CasesQuery(DealingsQuery):
+class CasesQuery(PartyAndDateQuery):
     status: DashboardFilter[Annotated[Literal[Status, "mediating"], AnyCase]] = None
     """Only cases with this status. `mediating` stands for the stage `escalated`."""
     stage: Annotated[Stage, AnyCase] | None = None

@@ -6,7 +6,7 @@ from fastapi import Query
 
 from clearhouse_contracts import ids
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
-from clearhouse_gateway.accounts.rules import key_of
+from clearhouse_gateway.accounts.rules import comparison_key
 from clearhouse_gateway.api.operators import schemas
 from clearhouse_gateway.audit import action_store
 from clearhouse_gateway.auth import access
@@ -32,7 +32,7 @@ async def create_operator(call: Call, body: schemas.NewOperator) -> schemas.Crea
     key, by = await call.gateway.keys.make(), call.who.operator
 
     async def create(db: Connection, batch: Batch) -> schemas.CreatedOperator:
-        creators = (key_of(by.name), *by.creators) if by else ()
+        creators = (comparison_key(by.name), *by.creators) if by else ()
         new = OperatorRecord(
             batch.ids.new(), body.name, frozenset(body.roles), batch.now, call.who.name, creators
         )

@@ -14,7 +14,7 @@ from clearhouse_gateway.operators.rules import OperatorRecord, Role
 
 
 def _name(text: str) -> str:
-    if fault := rules.fault_of_name(text.strip()):
+    if fault := rules.problem_with_name(text.strip()):
         raise ValueError(fault)
     return text.strip()
 

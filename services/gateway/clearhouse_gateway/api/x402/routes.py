@@ -42,7 +42,7 @@ async def verify_payment(call: Call, body: schemas.FacilitatorRequest) -> Respon
     """The seller asks whether a payment could be held now. It moves and reserves nothing."""
     require_unconfined(call.who.grant)
     try:
-        valid = await voucher_payments.run(call, body.voucher, body.demand, rules.Step.VERIFY)
+        valid = await voucher_payments.run(call, body.voucher, body.requirements, rules.Step.VERIFY)
     except Declined as no:
         return _answer(
             schemas.PaymentVerdict(
@@ -63,7 +63,7 @@ async def settle_payment(call: Call, body: schemas.FacilitatorRequest) -> Respon
     network, flow = await call.gateway.network.name(), body.payment_requirements.extra or {}
     try:
         step = rules.step_of(flow.get("paymentFlow"), body.payment_payload.payload.get("phase"))
-        done = await voucher_payments.run(call, body.voucher, body.demand, step)
+        done = await voucher_payments.run(call, body.voucher, body.requirements, step)
     except Declined as no:
         receipt = schemas.PaymentReceipt(
             success=False,

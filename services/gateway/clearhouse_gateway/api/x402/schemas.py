@@ -9,7 +9,7 @@ from pydantic.alias_generators import to_camel
 
 from clearhouse_gateway.http.fields import AccountId, Input, JsonObject, Label, Output, Whole
 from clearhouse_gateway.vouchers.reasons import Reason
-from clearhouse_gateway.vouchers.rules import Demand
+from clearhouse_gateway.vouchers.rules import Requirements
 
 _Network = Annotated[str, Field(description="The exchange's network: `clearhouse:` and its id.")]
 
@@ -97,14 +97,14 @@ class FacilitatorRequest(_X402Input):
         return str(self.payment_payload.payload.get("voucher"))
 
     @property
-    def demand(self) -> Demand:
+    def requirements(self) -> Requirements:
         asked, payment = self.payment_requirements, self.payment_payload
         resources = [
             (asked.extra or {}).get("resource"),
             payment.payload.get("resource"),
             (payment.resource or {}).get("url"),
         ]
-        return Demand(
+        return Requirements(
             version=self.x402_version,
             scheme=asked.scheme,
             network=asked.network,

@@ -37,7 +37,7 @@ async def rule(call: Call, escrow_id: str, verdict: pb.ResolveEscrow) -> pb.Rece
         by_operator=call.by_admin,
     )
     command.MergeFrom(verdict)
-    return await escrows.judge(call, escrow_id, command)
+    return await escrows.change_as_judge(call, escrow_id, command)
 
 
 async def force_refund(call: Call, escrow_id: str, reason: str) -> pb.Receipts:

@@ -88,7 +88,9 @@ async def _send_deposit(call: Call, command: ledger_pb2.Deposit) -> ledger_pb2.D
         return await call.command("ledger", command, ledger_pb2.Deposited, about=account_id)
     warnings = _warnings(ledger_pb2.Deposited(also_credited=credited), names_accounts=True)
     money = account_id, command.currency, command.amount
-    movement = Movement("deposit", *money, command, account_id, None, reference, warnings)
+    movement = Movement(
+        "deposit", *money, command, about=account_id, note=reference, warnings=warnings
+    )
     return await approvals.send(call, movement, ledger_pb2.Deposited)
 
 
@@ -116,7 +118,7 @@ async def list_deposits(
         page=query.page(),
     )
     if query.deposit_id is not None:
-        return await _only(call, read, query.deposit_id)
+        return await _page_of_one(call, read, query.deposit_id)
     found = (await call.read("ledger", read, ledger_pb2.Deposits)).deposits
     return schemas.Deposits(
         deposits=[schemas.DepositRecord.of(each) for each in found],
@@ -124,7 +126,9 @@ async def list_deposits(
     )
 
 
-async def _only(call: Call, read: ledger_pb2.ReadDeposits, deposit_id: str) -> schemas.Deposits:
+async def _page_of_one(
+    call: Call, read: ledger_pb2.ReadDeposits, deposit_id: str
+) -> schemas.Deposits:
     """Reads the page that would begin with this deposit, which any release of the ledger can."""
     found = []
     if ids.is_canonical(deposit_id) and deposit_id < ids.HIGHEST:
@@ -160,7 +164,15 @@ async def reverse_deposit(
         warnings = (
             ["It is partial: what the account no longer has is given up."] if body.partial else []
         )
-        movement = Movement("reversal", *money, command, found.id, found.id, body.reason, warnings)
+        movement = Movement(
+            "reversal",
+            *money,
+            command,
+            about=found.id,
+            subject_id=found.id,
+            note=body.reason,
+            warnings=warnings,
+        )
         made = await approvals.send(call, movement, ledger_pb2.Reversal)
     return schemas.Reversal.of(made)
 
@@ -214,6 +226,11 @@ async def _admit_as_deposit(call: Call, record: Record, transaction: str | None)
     require_open(await call.find_account(record.account_id))
     money = record.account_id, record.currency, record.amount
     movement = Movement(
-        "deposit", *money, deposit_for(record), record.account_id, record.id, transaction
+        "deposit",
+        *money,
+        deposit_for(record),
+        about=record.account_id,
+        subject_id=record.id,
+        note=transaction,
     )
     await approvals.admit(call, movement, ledger_pb2.Deposited)

@@ -78,7 +78,7 @@ async def get_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal:
     """Shows one withdrawal to its account and to the operator."""
     require_unconfined(call.who.grant)
     found = await _find(call, withdrawal_id)
-    call.visible_account_id(found.account_id)
+    call.visible_account_id(found.account_id)  # Refuses another account's.
     return schemas.Withdrawal.of(found, call.who)
 
 
@@ -182,7 +182,7 @@ async def _pay_out(
     note = (
         f"Already sent: {command.reference}" if isinstance(command, pb.DecideWithdrawal) else None
     )
-    movement = Movement("payout", *money, command, found.id, found.id, note)
+    movement = Movement("payout", *money, command, about=found.id, subject_id=found.id, note=note)
     return schemas.Withdrawal.of(await approvals.send(call, movement, pb.Withdrawal), call.who)
 
 

@@ -16,7 +16,7 @@ DashboardFilter = Annotated[
 """The dashboard sends a filter that is not set as the word `undefined`."""
 
 
-class DealingsQuery(Paging):
+class PartyAndDateQuery(Paging):
     agent_id: DashboardFilter[Id] = None
     """Only those of this account."""
     from_date: DashboardFilter[QueryMoment] = None
