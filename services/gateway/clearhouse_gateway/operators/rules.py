@@ -31,7 +31,7 @@ class OperatorRecord:
     created_by: str | None = None
     """The name of the operator who created it. None if it came through the identity provider."""
     creators: tuple[str, ...] = ()
-    """The `comparison_key` the name of the operator who created it, of that one's creator, and so on."""
+    """The name of its creator, of that one's creator and so on, each as a `comparison_key`."""
     issuer: str | None = None
     """The identity provider that it signs in through. None if it has a key."""
     disabled_at: datetime | None = None
