@@ -1,9 +1,11 @@
 PYTHON ?= python3
+DOCS_PORT ?= 8080
 BIN := .venv/bin
 PYTHON_VERSIONS := 3.11 3.12 3.13 3.14
-# Each file marks an install into .venv, and each install includes those above it.
+# Each file marks an install into .venv, and the last install includes the others.
 EXCHANGE := .venv/.installed-exchange
 CHAIN := .venv/.installed-chain
+DOCS := .venv/.installed-docs
 INSTALLED := .venv/.installed
 # The tests start hundreds of processes, each of which would otherwise compile the same modules.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
@@ -13,7 +15,7 @@ BASELINE := proto/baseline.binpb
 
 .PHONY: demo dev engines x402 test test-quick test-surroundings test-native lint lint-typescript
 .PHONY: curve trace bench kafka-clients growth search telemetry books footprint
-.PHONY: endurance overload chaos simulate market proto openapi lock check-lock
+.PHONY: endurance overload chaos simulate market proto openapi docs docs-serve lock check-lock
 
 demo: $(EXCHANGE)  ## A payment, a refund and a dispute on a throw-away exchange
 	@$(BIN)/clearhouse demo
@@ -107,6 +109,12 @@ openapi: $(INSTALLED)  ## Regenerate openapi.json from the gateway's routes
 	$(BIN)/python -m clearhouse_gateway.server.openapi > openapi.json.new \
 		&& mv openapi.json.new openapi.json || { rm -f openapi.json.new; exit 1; }
 
+docs: $(DOCS)  ## The manual as a website, in site/. A broken link fails the build
+	@$(BIN)/python -m website $(ARGS)
+
+docs-serve: docs  ## Builds that website, and serves it on port 8080
+	@exec $(BIN)/python -m http.server --bind 127.0.0.1 --directory site $(DOCS_PORT)
+
 lock:  ## Pin the versions that pyproject.toml allows
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--all-extras --group dev pyproject.toml --output-file requirements.lock
@@ -135,6 +143,10 @@ $(CHAIN): pyproject.toml requirements.lock
 	$(call install,--editable ".[local]" --editable ".[x402]" --group chain)
 	@touch $(EXCHANGE) $@
 
+$(DOCS): pyproject.toml requirements.lock
+	$(call install,--editable . --group docs)
+	@touch $@
+
 $(INSTALLED): pyproject.toml requirements.lock
 	$(call install,--editable . --requirement requirements.lock)
-	@touch $(EXCHANGE) $(CHAIN) $@
+	@touch $(EXCHANGE) $(CHAIN) $(DOCS) $@
