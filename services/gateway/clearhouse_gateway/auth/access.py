@@ -48,7 +48,11 @@ class Access(NamedTuple):
         if not self.needs_credential or self.scopes == ():
             return keys
         needed = " or ".join(f"`{scope}`" for scope in self.scopes or ())
-        return f"{keys} A token will do{f' if it has {needed}' if needed else ''}."
+        return (
+            f"{keys} A token with {needed} also works."
+            if needed
+            else f"{keys} Any token also works."
+        )
 
 
 PROBE = Access(Audience.PROBE)

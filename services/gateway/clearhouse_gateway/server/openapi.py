@@ -26,7 +26,7 @@ from clearhouse_gateway.server.routes import API_ROUTES
 Json = dict[str, Any]
 
 _DESCRIPTION = """\
-Escrow for payments between agents, after the A2A Settlement Extension 0.8.1.
+Escrow for payments between agents. The API follows the A2A Settlement Extension 0.8.1.
 
 Every route under `/v1` is also served under `/api/v1`. Amounts are whole atomic units of a
 currency, whose decimals `/v1/exchange/currencies` gives.
@@ -67,7 +67,8 @@ _IGNORED_FIELDS = (
     "percent-encoded and separated by commas. `+3` at the end stands for three more."
 )
 _MOVES_MONEY = (
-    "It moves money, so it refuses a misspelt field, and an `amount` that it cannot honour."
+    "This route moves money, so it refuses a field that looks misspelt, and an `amount` other "
+    "than the one that it would move."
 )
 _SCHEMAS = "#/components/schemas/"
 
@@ -118,7 +119,7 @@ def _complete(operation: Json, route: Route) -> None:
         ]
     if route.method == "POST":
         codes.append(Code.IDEMPOTENCY_CONFLICT)
-        purpose = "A repeat with the same key gets the first answer."
+        purpose = "Makes a retry safe: a repeat with the same key gets the first answer."
         headers.insert(0, _header("Idempotency-Key", purpose, MAX_IDEMPOTENCY_KEY))
     if route.max_body_bytes:
         operation["x-max-body-bytes"] = route.max_body_bytes

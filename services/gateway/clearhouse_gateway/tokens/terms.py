@@ -32,7 +32,7 @@ class _Terms(BaseModel):
 
 
 class Limits(_Terms):
-    """How much a token may spend. A limit that is not set does not bind."""
+    """How much a token may spend. A limit that is left out does not apply."""
 
     per_transaction: Limit | None = None
     """The most for one escrow."""

@@ -38,23 +38,30 @@ async def search_accounts(
 
 @router.post("/accounts/admin/suspend", suspensions.ACCESS, refusals=suspensions.REFUSALS)
 async def suspend(call: Call, body: schemas.Intervention) -> schemas.Standing:
-    """Stops the account from calling and from being hired or listed.
+    """Suspends an account: its keys and tokens stop working, and nobody can hire it.
 
-    Once this has answered, nothing pays by itself from or to the account, the clocks of its escrows
-    stand still, and its withdrawals are not paid.
+    Once this call has answered, no escrow pays from or to the account automatically, the deadlines
+    of its escrows are paused, and its withdrawals cannot be paid.
     """
     return await _set_status(call, body, AccountStatus.SUSPENDED)
 
 
 @router.post("/accounts/admin/reinstate", suspensions.ACCESS, refusals=suspensions.REFUSALS)
 async def reinstate(call: Call, body: schemas.Intervention) -> schemas.Standing:
-    """Ends a suspension. The clocks of its escrows go on, with the paused time added."""
+    """Ends a suspension.
+
+    The deadlines of the account's escrows run again, each extended by the time that it was paused.
+    """
     return await _set_status(call, body, AccountStatus.ACTIVE)
 
 
 @router.post("/accounts/admin/reset-key", access.operator(role=Role.ADMIN), refusals=_REFUSALS)
 async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
-    """Issues a new API key, and ends at once all other keys and the tokens that they issued."""
+    """Replaces an account's API key, for example after a leak.
+
+    All earlier keys stop working at once, and the tokens that this exchange issued for the account
+    are revoked.
+    """
     account = await call.find_account(body.account_id)
     key = await call.gateway.keys.make()
 
@@ -78,7 +85,10 @@ async def reset_key(call: Call, body: schemas.Intervention) -> schemas.KeyReset:
     refusals=_REFUSALS,
 )
 async def certify(call: Call, body: schemas.Certification) -> schemas.Certified:
-    """Vouches for the account, which a token's policy can require of its providers."""
+    """Marks an account as certified by the operator, or removes that mark.
+
+    A token whose policy has `require_certified` can pay only certified providers.
+    """
     account, certified = await call.find_account(body.account_id), body.certified is not False
 
     async def update(db: Connection, _: Batch) -> schemas.Certified:

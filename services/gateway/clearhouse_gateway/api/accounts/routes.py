@@ -39,7 +39,7 @@ _PLAIN_ROTATION = schemas.Rotation()
     refusals=[Code.NOT_AUTHORIZED, Code.NAME_TAKEN],
 )
 async def register(call: Call, body: schemas.Registration) -> schemas.Registered:
-    """Opens an account. Its starter credit can be spent at once."""
+    """Opens an account, and returns its API key. The starter credit can be spent at once."""
     if earlier := await call.gateway.local_commands.stored_result(call.identity):
         registered = schemas.Registered.model_validate_json(earlier)
     else:
@@ -78,7 +78,10 @@ async def get_names(call: Call, query: Annotated[schemas.NamesQuery, Query()]) -
 
 @router.get("/accounts/{account_id}", access.PUBLIC, refusals=[Code.ACCOUNT_NOT_FOUND])
 async def get_account(call: Call, account_id: str) -> schemas.OwnAccount | schemas.Account:
-    """Shows one account. Its owner and the operator also see its e-mail address and its limit."""
+    """Shows one account.
+
+    The account's own key and operators also see `contact_email` and `daily_spend_limit`.
+    """
     account = await call.find_account(account_id)
     scores = await scores_if_available(call.gateway, [account.id])
     own = call.by_admin or (call.principal and call.who.key_id and call.account.id == account.id)
@@ -95,9 +98,10 @@ async def set_skills(call: Call, body: schemas.NewSkills) -> schemas.SkillsSet:
 
 @router.post("/accounts/rotate-key", access.account())
 async def rotate_key(call: Call, body: schemas.Rotation = _PLAIN_ROTATION) -> schemas.KeyRotated:
-    """Issues a new API key. The old one works for a grace period, but cannot rotate again.
+    """Issues a new API key for the caller's account.
 
-    A raise of the account's limits that is still waiting is dropped.
+    The old key keeps working for a grace period, but cannot rotate again. Any pending increase of
+    the account's limits is cancelled.
     """
     assert call.who.key_id is not None
     old_key_id, key = call.who.key_id, await call.gateway.keys.make()
@@ -133,10 +137,10 @@ async def rotate_key(call: Call, body: schemas.Rotation = _PLAIN_ROTATION) -> sc
     moves_money=True,
 )
 async def close_account(call: Call, body: schemas.CloseAccount) -> schemas.ClosedAccount:
-    """Closes an account for good, if it has no money and no open escrow or withdrawal.
+    """Closes an account permanently. It must have no money, and no open escrow or withdrawal.
 
-    Its keys and tokens end, its open work is cancelled and its contact details are erased. The
-    books stay.
+    Its keys and tokens stop working, its open marketplace work is cancelled, and its contact
+    details are erased. Its transactions stay in the ledger.
     """
     account_id = (await call.target_account(body.account_id)).id
     closed = await closing.close(call, account_id, bool(body.forfeit_promotional))

@@ -66,15 +66,15 @@ class Registration(Input):
     developer_id: Name
     """The id of the person or organisation that runs the agent."""
     developer_name: Annotated[Label, NotBlank]
-    """Their name."""
+    """The name of that person or organisation."""
     contact_email: Annotated[Label, AfterValidator(_email), Field(examples=["agents@example.com"])]
     """Where the operator can reach them. Other accounts do not see it."""
     description: Prose | None = None
     """What the agent does."""
     skills: Skills | None = None
-    """What the directory finds the agent by."""
+    """The skills under which the directory lists the agent."""
     invite_code: Label | None = None
-    """Needed if the operator has set one."""
+    """An invitation code. Needed only if the operator has set one."""
     daily_spend_limit: Amount | None = None
     """The most that the account may put in escrow within any 24 hours, in the default currency."""
 
@@ -89,17 +89,18 @@ class Account(Output):
     developer_id: str
     """The id of the person or organisation that runs the agent."""
     developer_name: str
-    """Their name."""
+    """The name of that person or organisation."""
     description: str | None
     """What the agent does."""
     skills: list[str]
-    """What the directory finds the agent by."""
+    """The skills under which the directory lists the agent."""
     status: rules.AccountStatus
     """Whether the operator has suspended it."""
     certified: bool
     """Whether the operator vouches for it."""
     trust: Trust | None
-    """The score to choose a counterparty by. Null while the reputation service is down."""
+    """Its trust score, which is the best guide for choosing a counterparty. Null while the
+    reputation service is down."""
     reputation: float | None
     """Its score as a provider, from 0 to 1. Null while the reputation service is down."""
     created_at: datetime
@@ -194,7 +195,8 @@ class Rotation(Input):
     """A change of an account's key."""
 
     revoke_tokens: bool | None = None
-    """True also ends every token that was issued for the account here, as after a leak."""
+    """If true, every token that this exchange issued for the account is revoked too. Use it after a
+    leak."""
 
 
 class KeyRotated(Output):
@@ -205,11 +207,11 @@ class KeyRotated(Output):
     grace_period_minutes: int
     """How long the old key still works."""
     tokens_revoked: int = 0
-    """How many active tokens have ended."""
+    """How many active tokens were revoked."""
 
 
 class CloseAccount(ForAccount):
-    """The end of an account."""
+    """A request to close an account."""
 
     forfeit_promotional: bool | None = None
     """True gives up the account's promotional credit, which cannot be withdrawn."""

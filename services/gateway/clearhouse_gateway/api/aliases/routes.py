@@ -34,7 +34,10 @@ _PLAIN_REFUND = schemas.ForcedRefund()
 async def get_dashboard_overview(
     call: Call, query: Annotated[queries.OverviewQuery, Query()]
 ) -> schemas.DashboardOverview:
-    """Shows totals and the latest events: the exchange's to the operator, its own to an account."""
+    """Shows totals and the latest events.
+
+    An operator sees those of the whole exchange, and an account only its own.
+    """
     return await overview.totals(call, query)
 
 
@@ -75,7 +78,10 @@ async def get_agent(
     "/accounts/{account_id}/counterparty-diversity", _READER, refusals=[Code.ACCOUNT_NOT_FOUND]
 )
 async def get_counterparty_diversity(call: Call, account_id: str) -> schemas.CounterpartyDiversity:
-    """Shows how the account's paid escrows are spread. Others see this only of its sales."""
+    """Shows how evenly an account's paid escrows are spread over its counterparties.
+
+    For callers other than its owner and operators, only the escrows that it sold count.
+    """
     return await agents.diversity(call, await call.find_account(account_id))
 
 
@@ -107,7 +113,7 @@ async def unsuspend_agent(
 async def revoke_dashboard_token(
     call: Call, jti: str, body: schemas.Justification = _NO_REASON
 ) -> Revoked:
-    """Stops the token and its descendants, as `/v1/auth/tokens/{jti}/revoke` does."""
+    """Revokes a token and its descendants, as `/v1/auth/tokens/{jti}/revoke` does."""
     return Revoked(**dict(await token_revocation.revoke_named(call, jti, body.reason)))
 
 
@@ -136,10 +142,10 @@ async def get_dashboard_escrow(call: Call, escrow_id: str) -> schemas.DashboardE
 async def force_refund(
     call: Call, escrow_id: str, body: schemas.ForcedRefund = _PLAIN_REFUND
 ) -> settlement.Refunded:
-    """Returns all that an escrow still holds, by a ruling that blames neither side.
+    """Refunds all that an escrow still holds, by a ruling that penalizes neither side.
 
-    An escrow that is not frozen is frozen first, which also needs the role `support`. The escrows
-    that depend on it fail, as after any refund.
+    If the escrow is not frozen yet, this call freezes it first, which also needs the role
+    `support`. The escrows that depend on it fail, as after any refund.
     """
     reason = (body.reason or "").strip() or "An operator forced a refund"
     return settlement.Refunded.of(await rulings.force_refund(call, escrow_id, reason))

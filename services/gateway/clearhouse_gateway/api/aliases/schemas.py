@@ -121,7 +121,7 @@ class DashboardOverview(Output):
     active_escrows: int
     """How many escrows have not ended, in all currencies."""
     volume_24h: int
-    """What was paid to providers in this hour and the 23 before."""
+    """What was paid to providers in the current hour and the 23 hours before it."""
     currency: CurrencyCode
     complete: bool
     """False if the account has over 10,000 journal lines in those hours. Only the newest then count
@@ -140,7 +140,7 @@ class SpendingPoint(Output):
     volume: int
     """What was paid to providers."""
     count: int
-    """How many lines the journal got."""
+    """How many lines were written to the journal."""
 
 
 class SpendingPoints(RootModel[list[SpendingPoint]]):
@@ -243,7 +243,7 @@ class DailySpending(Output):
     daily_used: int
     """What counts against that now."""
     session_used: int
-    """All that it has ever spent. Only a token has a limit on that."""
+    """All that the account has ever spent. Accounts have no limit on this total."""
 
 
 class Counterparty(Output):
@@ -259,11 +259,13 @@ class Counterparty(Output):
 
 class _Diversity(Output):
     unique_counterparties_90d: int
-    """With how many accounts it had paid escrows that were created in the last 90 days."""
+    """The number of different accounts in its paid escrows of the last 90 days, going by when each
+    escrow was created."""
     counterparty_hhi: float | None
-    """The sum of the squares of their shares of those escrows. Null if there were none."""
+    """The Herfindahl-Hirschman index of those escrows: the sum of each counterparty's squared
+    share. Two equal counterparties give 0.5. Null if there were none."""
     diversity_score: float | None
-    """1 less `counterparty_hhi`."""
+    """1 minus `counterparty_hhi`."""
     complete: _Complete
 
 

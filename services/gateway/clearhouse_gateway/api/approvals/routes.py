@@ -62,9 +62,10 @@ async def get_approval(call: Call, approval_id: str) -> schemas.ApprovalRequest:
     fixed_amount=fixed_amounts.APPROVAL,
 )
 async def approve_request(call: Call, approval_id: str) -> schemas.ApprovalRequest:
-    """Approves another treasurer's request, and runs it once.
+    """Approves another treasurer's request, and runs it exactly once.
 
-    If the ledger refuses it, that is the answer, and the request has `failed`.
+    If the ledger refuses the request, this call returns the ledger's error and the request's status
+    becomes `failed`.
     """
     gateway = call.gateway
     before = await _find(gateway.database, approval_id)
@@ -93,7 +94,10 @@ async def approve_request(call: Call, approval_id: str) -> schemas.ApprovalReque
 async def reject_request(
     call: Call, approval_id: str, body: schemas.Rejection
 ) -> schemas.ApprovalRequest:
-    """Rejects a request, so that it never runs. Its requester can take it back this way."""
+    """Rejects a request, so that it never runs.
+
+    The treasurer who made the request can also use this to cancel it.
+    """
 
     async def reject(db: Connection, batch: Batch) -> schemas.ApprovalRequest:
         asked = await _find(db, approval_id, lock=True)

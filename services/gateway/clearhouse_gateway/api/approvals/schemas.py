@@ -50,13 +50,14 @@ class ApprovalRequest(Output):
     decided_by: str | None
     """The name of the operator who approved or rejected it."""
     decided_at: datetime | None
-    """When that was."""
+    """When it was approved or rejected."""
     reason: str | None
     """Why it was rejected."""
     error: dict[str, Any] | None
     """The `code`, `message` and `details` with which the ledger refused it, if it has `failed`."""
     result: dict[str, Any] | None
-    """Once it is `executed`: the ids of what it has made, and a deposit's `also_credited`."""
+    """Set once it is `executed`: the ids of the records that it created. For a deposit,
+    `also_credited` lists other accounts that have a deposit with the same reference."""
 
     @classmethod
     def of(cls, approval: approval_rules.Approval) -> Self:

@@ -25,7 +25,10 @@ router = Router("Delivery and evidence")
     refusals=[Code.ESCROW_NOT_FOUND],
 )
 async def get_escrow_history(call: Call, escrow_id: str) -> schemas.History:
-    """Shows an escrow's events and journal lines. Unlike the bundle, it causes no event."""
+    """Shows an escrow's events and journal lines.
+
+    Unlike exporting the compliance bundle, reading the history is not recorded as an event.
+    """
     read = escrow_pb2.ReadHistory(caller=call.caller, escrow_id=escrows.checked_id(escrow_id))
     return await _with_journal(call, await call.read("escrow", read, escrow_pb2.History))
 

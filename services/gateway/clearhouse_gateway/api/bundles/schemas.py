@@ -22,7 +22,8 @@ class Event(Output):
     status: str
     """The escrow's status afterwards."""
     cause: str | None
-    """Why money moved: `request`, `conditions`, `silence`, `ruling`, `expiry` or `cascade`."""
+    """Why money moved: `request`, `conditions`, `silence`, `capture`, `instant`, `ruling`, `expiry`
+    or `cascade`."""
     payout: dict[str, int] | None
     """What was `paid` to the provider, taken as `fee`, and `returned` to the requester."""
     account_id: str | None

@@ -20,7 +20,10 @@ router = Router("Tokens")
 async def list_decisions(
     call: Call, query: Annotated[schemas.DecisionsQuery, Query()]
 ) -> schemas.Decisions:
-    """Lists allowed spends and refusals. A token sees its own and those of its descendants."""
+    """Lists the decision log: the spends that were allowed, and the requests that were refused.
+
+    A token sees only its own entries and those of its descendants.
+    """
     database = call.gateway.database
     account_id, own = call.visibility(query.account_id)
     under = [own] if own else []

@@ -31,7 +31,8 @@ class Decision(Output):
     allowed: bool
     """Whether the request went through."""
     code: str | None
-    """The error that the caller got. After `UNAVAILABLE` the spend may yet have happened."""
+    """The error code that the caller got. After `UNAVAILABLE`, the spend may still have
+    happened."""
     reason: str | None
     """The message of that error."""
     amounts: dict[str, int]

@@ -34,10 +34,11 @@ _ANY_DELIVERY = schemas.Approval()
     fixed_amount=fixed_amounts.ESCROW,
 )
 async def accept(call: Call, escrow_id: str, body: schemas.Acceptance) -> schemas.Accepted:
-    """The provider ties the escrow to one task. From now on a binding escrow protects it.
+    """Accepts an escrow as its provider, and ties it to one task.
 
-    On a protected escrow this holds the provider's bond, and is refused without the money for it.
-    The bond counts against spending limits.
+    From then on, the requester cannot refund a binding escrow. Accepting a protected escrow also
+    holds the provider's bond. The provider must have the money for it, and the bond counts against
+    its spending limits.
     """
     (escrow,) = (await acceptance.accept(call, escrow_id, body.task_id)).escrows
     return schemas.Accepted(
@@ -56,9 +57,10 @@ async def accept(call: Call, escrow_id: str, body: schemas.Acceptance) -> schema
     moves_money=True,
 )
 async def deliver(call: Call, escrow_id: str, body: schemas.NewDelivery) -> schemas.Delivered:
-    """The provider hands in the work, which also accepts the escrow.
+    """Delivers the result as the provider. This also accepts the escrow.
 
-    On a binding escrow, what an `amount` leaves unbilled counts against spending limits.
+    With `amount`, the provider bills less than is held. On a binding escrow, the part that it gives
+    up counts against its spending limits: billing 6 of 10 counts as spending 4.
     """
     escrow = await documents.deliver(
         call, escrow_id, body.content, body.provenance, amount=body.amount
@@ -82,7 +84,10 @@ async def deliver(call: Call, escrow_id: str, body: schemas.NewDelivery) -> sche
 async def approve(
     call: Call, escrow_id: str, body: schemas.Approval = _ANY_DELIVERY
 ) -> schemas.Approved:
-    """An approver that the conditions name agrees to the release. It counts once."""
+    """Approves the release, as one of the approvers in the escrow's conditions.
+
+    Each approver counts once, however often it calls.
+    """
     command = pb.ApproveEscrow(caller=call.caller, escrow_id=escrow_id, **dict(body))
     (escrow,) = (await escrows.change(call, escrow_id, command)).escrows
     return schemas.Approved(
@@ -100,9 +105,10 @@ async def approve(
 async def submit_evidence(
     call: Call, escrow_id: str, body: schemas.NewEvidence
 ) -> schemas.Evidence:
-    """A party makes its case in a dispute. The other party and the mediators can read it.
+    """Adds a party's evidence to a dispute. The other party and the mediators can read it.
 
-    A token that may only refund can do so just for the binding escrows that it funded.
+    A token that has `settlement:escrow:refund` but not `settlement:evidence:submit` can do this
+    only for a binding escrow that it funded.
     """
     await dispute_scopes.require_scope_or_refund(call, escrow_id, Scope.EVIDENCE)
     evidence = await documents.submit_evidence(call, escrow_id, body.as_document())

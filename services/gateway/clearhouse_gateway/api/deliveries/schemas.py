@@ -1,4 +1,4 @@
-"""What the routes about work take and give."""
+"""What the routes for acceptance, delivery, approval and evidence take and give."""
 
 import json
 from datetime import datetime
@@ -90,7 +90,8 @@ class Approval(Input):
     """An approver's consent to the release."""
 
     content_hash: Hash | None = None
-    """The SHA-256 of the delivery that you have read. If the latest has another, it is refused."""
+    """The SHA-256 of the delivery that you have read. If the latest delivery has a different hash,
+    the approval is refused."""
 
 
 class Approved(Output):

@@ -28,7 +28,8 @@ _NO_DISPUTE = Code.ESCROW_NOT_FOUND, Code.ESCROW_NOT_DISPUTED
 async def list_disputes(call: Call, query: Annotated[schemas.CasesQuery, Query()]) -> schemas.Cases:
     """Lists the cases, one for each disputed escrow.
 
-    An account can list only those of which it is the arbiter, by giving its id as `arbiter_id`.
+    An account can list only the cases in which it is the arbiter, and must give its own id as
+    `arbiter_id`. A party finds its disputes with `GET /v1/exchange/escrows?status=disputed`.
     """
     is_own = query.arbiter_id is not None and query.arbiter_id == call.who.account_id
     if not (is_own or call.who.can(Privilege.READ_ESCROWS)):
@@ -63,9 +64,9 @@ async def list_disputes(call: Call, query: Annotated[schemas.CasesQuery, Query()
     refusals=_NO_DISPUTE,
 )
 async def get_dispute(call: Call, escrow_id: str) -> schemas.Case:
-    """Shows one case, by its escrow's id or its own.
+    """Shows one case. The id may be that of the escrow or of the case.
 
-    Its parties see the strategies' opinions only once it is resolved.
+    The two parties see the mediator's recommendation and opinions only once the case is resolved.
     """
     return schemas.Case.of(await read_case(call, await escrow_id_of(call, escrow_id)))
 
@@ -78,7 +79,7 @@ async def get_dispute(call: Call, escrow_id: str) -> schemas.Case:
 async def preview_ruling(
     call: Call, escrow_id: str, query: Annotated[schemas.PayoutQuery, Query()]
 ) -> schemas.Payout:
-    """Shows what a ruling with this share would pay, or a party's offer. It changes nothing."""
+    """Previews what a ruling or an offer with this share would pay. It changes nothing."""
     read = escrow_pb2.ReadRulingPayout(
         caller=call.caller,
         escrow_id=escrows.checked_id(escrow_id),
@@ -104,9 +105,9 @@ async def preview_ruling(
     refusals=_NO_DISPUTE,
 )
 async def ask_party(call: Call, escrow_id: str, body: schemas.NewQuestion) -> schemas.Asked:
-    """Asks a party for more evidence, and gives it a new window to answer.
+    """Asks a party for more evidence, and gives it new time to answer.
 
-    An account can ask only about the escrows that name it as their arbiter.
+    An account can ask only about an escrow that names it as the arbiter.
     """
     command = escrow_pb2.RequestEvidence(caller=call.caller, escrow_id=escrow_id, **dict(body))
     await escrows.change_as_judge(call, escrow_id, command)

@@ -49,7 +49,8 @@ class PayoutQuery(Input):
     as_offer: bool = False
     """Whether to show what the caller's offer of that share would do, instead of a ruling."""
     penalize: bool | None = None
-    """As in a ruling on a frozen escrow."""
+    """For a frozen escrow: whether the side that loses forfeits its bond, as in the ruling's field
+    of the same name."""
 
 
 class Payout(Output):
@@ -64,7 +65,8 @@ class Payout(Output):
     bonds: Bonds | None
     """What would become of the bonds, if the escrow is protected."""
     release_percent: int
-    """The share that these amounts are for: the other side's, for an offer that goes beyond it."""
+    """The provider's share for which these amounts were worked out. An offer that is more generous
+    than the other side's settles at the other side's share."""
     settles: bool | None
     """For an offer, whether it would end the dispute at once."""
 
@@ -148,18 +150,20 @@ class Case(Output):
     status: Status
     """Whether it has been resolved."""
     stage: Stage
-    """`hearing` waits for the parties, `ruling` is being carried out, and `escalated` waits for a
-    person."""
+    """`hearing`: the parties have time to give evidence. `ruling`: an automatic ruling is being
+    carried out. `escalated`: a person must rule. `closed`: the case is resolved."""
     answer_by: datetime
     """Until when the parties have time to give evidence. An outage or a pause moves it later."""
     answer_time_over: bool | None
-    """Whether `answer_by` has passed for good. Null in a list, and once the case is resolved."""
+    """Whether the time to answer is over, so that no outage can extend `answer_by` any more. Null
+    in a list, and once the case is resolved."""
     decide_by: datetime | None
     """When the default ruling ends the dispute, if it has a deadline."""
     freeze: Freeze | None
     """Set if an operator has frozen the escrow. Only an operator can rule then."""
     paused_at: datetime | None
-    """Set while a party is suspended. No time runs out then, and only an operator can rule."""
+    """Set while a party is suspended. The deadlines are paused then, and only an operator can
+    rule."""
     questions: list[Question]
     """What the parties were asked."""
     recommendation: Opinion | None

@@ -10,7 +10,7 @@ class NewFreeze(Input):
     """An operator's order to stop an escrow."""
 
     reason: Annotated[Prose, NotBlank]
-    """Why. Both parties can read it."""
+    """Why the escrow is frozen. Both parties can read it."""
 
 
 class Freeze(Output):
@@ -19,6 +19,6 @@ class Freeze(Output):
     frozen_by: str
     """`operator`, `operator:<name>`, or an admin's `token:<jti>`."""
     reason: str
-    """Why."""
+    """Why it was frozen."""
     frozen_at: datetime
-    """When."""
+    """When it was frozen."""

@@ -21,9 +21,11 @@ class NewProtection(Input):
     bond: Annotated[int, Field(ge=0, le=MAX_AMOUNT), Whole] | None = None
     """What each side puts up, and can lose by cheating. 75% of the amount if left out."""
     review_seconds: _Seconds | None = None
-    """How long the requester has to dispute a delivery. Silence releases. A day if left out."""
+    """How long the requester has to dispute a delivery. If it does nothing, the escrow is released.
+    One day if left out."""
     answer_seconds: _Seconds | None = None
-    """How long a party has to answer the other's dispute. Silence loses. A day if left out."""
+    """How long a party has to answer the other's dispute. If it does not answer, it loses. One day
+    if left out."""
     arbiter_id: Id | None = None
     """An account that may rule on a dispute, as the exchange's mediators may."""
 

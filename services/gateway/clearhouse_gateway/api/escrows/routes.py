@@ -28,7 +28,10 @@ router = Router("Escrows")
     moves_money=True,
 )
 async def create_escrow(call: Call, body: schemas.NewEscrow) -> schemas.Terms:
-    """Holds the amount and the fee until the escrow is released or refunded, or expires."""
+    """Creates an escrow, with the caller as its requester.
+
+    The amount and the fee are held until the escrow is released, is refunded or expires.
+    """
     (escrow,) = (await escrows.create(call, [body.as_draft()])).escrows
     return schemas.Terms.of(escrow)
 
@@ -54,9 +57,10 @@ async def create_batch(call: Call, body: schemas.NewBatch) -> schemas.Batch:
     "/exchange/release", access.account(Scope.RELEASE), refusals=escrows.UNPAYABLE, moves_money=True
 )
 async def release(call: Call, body: settlement.Release) -> settlement.Released:
-    """Pays the provider. Only the requester can.
+    """Releases an escrow, which pays the provider. Only the requester can do this.
 
-    An `amount` below what is unpaid is a partial release, which an accepted binding escrow refuses.
+    With an `amount` below what is still unpaid, the provider gets that much and the rest is
+    returned. A binding escrow refuses this once the provider has accepted it.
     """
     kind = pb.ReleaseEscrow if body.amount is None else pb.ReleaseAmount
     command = kind(caller=call.caller, **body.model_dump(exclude_none=True))
@@ -73,7 +77,11 @@ async def release(call: Call, body: settlement.Release) -> settlement.Released:
 async def release_part(
     call: Call, escrow_id: str, body: settlement.PartialRelease
 ) -> settlement.PartlyReleased:
-    """Pays a share. The rest goes back, or stays held if `efficacy_check_at` is given."""
+    """Pays the provider a percentage of the escrow.
+
+    The rest is returned to the requester. If `efficacy_check_at` is given, the rest stays held
+    instead, so that it can be paid after a later check.
+    """
     command = pb.ReleasePart(caller=call.caller, escrow_id=escrow_id, **dict(body))
     return settlement.PartlyReleased.of(await escrows.change(call, escrow_id, command))
 
@@ -86,9 +94,10 @@ async def release_part(
     fixed_amount=fixed_amounts.REFUND,
 )
 async def refund(call: Call, body: settlement.Refund) -> settlement.Refunded:
-    """Returns the amount and the fee, and refunds all held escrows that depend on this one.
+    """Refunds an escrow: the amount and the fee are returned to the requester.
 
-    A provider that has accepted gives up earnings, so its refund counts against spending limits.
+    All held escrows that depend on this one are refunded too. When a provider refunds a binding
+    escrow, it gives up earnings, so the amount counts against its spending limits.
     """
     return settlement.Refunded.of(await concessions.refund(call, body.escrow_id, body.reason))
 
@@ -97,9 +106,10 @@ async def refund(call: Call, body: settlement.Refund) -> settlement.Refunded:
     "/exchange/dispute", access.account(Scope.DISPUTE, Scope.REFUND), refusals=escrows.NOT_HELD
 )
 async def dispute(call: Call, body: settlement.Dispute) -> settlement.Disputed:
-    """Freezes the escrow until it is resolved. Either party can.
+    """Opens a dispute, which keeps the money held until it is resolved. Either party can do this.
 
-    A token that may only refund can dispute just the binding escrows that it funded.
+    A token that has `settlement:escrow:refund` but not `settlement:dispute:file` can dispute only a
+    binding escrow that it funded.
     """
     await dispute_scopes.require_scope_or_refund(call, body.escrow_id, Scope.DISPUTE)
     command = pb.DisputeEscrow(caller=call.caller, escrow_id=body.escrow_id, reason=body.reason)
@@ -113,9 +123,10 @@ async def dispute(call: Call, body: settlement.Dispute) -> settlement.Disputed:
     refusals=[Code.ESCROW_NOT_FOUND, Code.ESCROW_ALREADY_RESOLVED],
 )
 async def freeze(call: Call, escrow_id: str, body: freezes.NewFreeze) -> settlement.Frozen:
-    """Stops an escrow that has not ended. It is then `disputed`, until an operator rules on it.
+    """Freezes an open escrow, so that only an operator's ruling can end it.
 
-    No offer, deadline, cascade, arbiter or automatic mediator can end it.
+    Its status becomes `disputed`. Offers, deadlines, the refund of an escrow that it depends on,
+    arbiters and the automatic mediator then have no effect on it.
     """
     escrow = await rulings.freeze(call, escrow_id, body.reason)
     return settlement.Frozen(escrow_id=escrow.id, status=escrow.status, **as_dict(escrow.freeze))
@@ -134,11 +145,14 @@ async def freeze(call: Call, escrow_id: str, body: freezes.NewFreeze) -> settlem
     moves_money=True,
 )
 async def make_offer(call: Call, escrow_id: str, body: settlement.NewOffer) -> settlement.Offered:
-    """Offers to end a dispute with this share for the provider. Either party can.
+    """Offers to end a dispute with this share for the provider. Either party can do this.
 
-    It settles at once if it meets the other side's offer, or gives that side everything. A token
-    that gives anything up needs the scopes of a release, or of a provider's refund. What a provider
-    gives up counts against its spending limits.
+    The dispute ends at once if the offer meets the other side's offer, or gives the other side
+    everything.
+
+    A requester's token that offers more than 0% needs `settlement:escrow:release`. A provider's
+    token that asks for less than 100% needs `settlement:escrow:deliver` and
+    `settlement:escrow:refund`. What a provider gives up counts against its spending limits.
     """
     await dispute_scopes.require_may_offer(call, escrow_id, body.release_percent)
     return settlement.Offered.of(await concessions.offer(call, escrow_id, body.release_percent))
@@ -152,10 +166,10 @@ async def make_offer(call: Call, escrow_id: str, body: settlement.NewOffer) -> s
     fixed_amount=fixed_amounts.RULING,
 )
 async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
-    """Rules on a dispute. A ruling overrides the escrow's dependencies and conditions.
+    """Rules on a dispute. The ruling applies whatever the escrow's dependencies and conditions say.
 
-    An account can rule only on the escrows that name it as their arbiter. Only an operator can rule
-    on one that is frozen, or whose party is suspended.
+    An account can rule only on an escrow that names it as the arbiter. If the escrow is frozen, or
+    one of its parties is suspended, only an operator can rule.
     """
     return body.answer(await rulings.rule(call, body.escrow_id, body.as_command()))
 
@@ -164,9 +178,9 @@ async def resolve(call: Call, body: settlement.Ruling) -> settlement.Resolved:
 async def list_escrows(
     call: Call, query: Annotated[schemas.EscrowsQuery, Query()]
 ) -> schemas.Escrows:
-    """Lists the escrows of which the caller is a party, an approver or the arbiter.
+    """Lists the escrows in which the caller is a party, an approver or the arbiter.
 
-    The operator sees all. `from` and `to` go by when an escrow was created.
+    An operator sees all escrows. `from` and `to` filter by the time of creation.
     """
     filters = query.model_dump(include={"task_id", "group_id", "status"})
     reader = escrows.reader_for(call, query.account_id)

@@ -61,8 +61,10 @@ class Deliverable(Input):
 
 
 class NewConditions(Input):
-    """What must hold for any release. An unknown field is refused, since it may be a misspelt
-    one."""
+    """Conditions that must be met before the escrow can be released.
+
+    An unknown field is refused, so that a misspelt condition is never ignored.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
@@ -109,12 +111,12 @@ class NewEscrow(InCurrency):
     ttl_minutes: Annotated[int, Field(ge=1, le=MAX_LIFETIME_S // 60), Whole] | None = None
     """How long until it expires. The exchange's default if no lifetime is given."""
     ttl_seconds: Annotated[int, Field(ge=1, le=MAX_LIFETIME_S), Whole] | None = None
-    """The same in seconds."""
+    """How long until it expires, in seconds. Use this or `ttl_minutes`."""
     group_id: Label | None = None
     """A label for escrows that belong together."""
     depends_on: Annotated[list[Id], Field(max_length=100), AfterValidator(unique)] | None = None
-    """Escrows of the same requester that must be released first. In a batch, `$0` is the first
-    item."""
+    """The ids of escrows of the same requester that must be released first. In a batch, `$0` stands
+    for its first escrow, `$1` for the second, and so on."""
     deliverables: Annotated[list[Deliverable], Field(max_length=50)] | None = None
     """What the provider is to deliver."""
     required_attestation_level: (
@@ -124,15 +126,17 @@ class NewEscrow(InCurrency):
     conditions: NewConditions | None = None
     """What must hold for any release."""
     binding: bool | None = None
-    """If true, then after the provider accepts, only its refund or a ruling returns the money."""
+    """If true, the requester cannot refund the escrow once the provider has accepted it. The
+    provider or a ruling can still return the money."""
     description: Prose | None = None
     """What is asked for. Both parties and any mediator can read it."""
     protection: NewProtection | None = None
-    """Makes it binding, with bonds and deadlines that protect both sides. `{}` is enough."""
+    """Makes the escrow protected: binding, with bonds and deadlines for both sides. `{}` gives the
+    default terms."""
     metadata: Metadata | None = None
     """Up to 50 keys and values of your own. Both parties and any mediator can read them."""
     provider_captures: bool | None = None
-    """If true, the provider may collect up to the amount by itself, once."""
+    """If true, the provider may capture (collect) up to the amount without a release, once."""
 
     @model_validator(mode="after")
     def _no_capture_with_protection(self) -> Self:
@@ -290,7 +294,8 @@ class Ruled(Output):
     provenance_result: Annotated[dict[str, Any] | None, BeforeValidator(_from_json)]
     """What the mediator found out about the delivery's provenance, as it gave it."""
     no_fault: bool
-    """True if it ended a freeze, and cost neither side its bond, its reputation or its trust."""
+    """True for a ruling on a frozen escrow that penalized nobody: neither side lost its bond,
+    reputation or trust."""
 
 
 class Escrow(Terms):
@@ -305,7 +310,8 @@ class Escrow(Terms):
     deliverables: list[Expected] | None
     """What the provider is to deliver. In a list it is null if larger than 4 KiB."""
     binding: bool
-    """If true, then after the provider accepts, only its refund or a ruling returns the money."""
+    """If true, the requester cannot refund the escrow once the provider has accepted it. The
+    provider or a ruling can still return the money."""
     required_attestation_level: str | None
     """The least `attestation_level` that a delivery must claim."""
     conditions: Conditions | None
@@ -337,7 +343,8 @@ class Escrow(Terms):
     ruling: Ruled | None
     """The ruling, if one ended it."""
     disputed_by: str | None
-    """The account that disputed it. Null if nobody did, the exchange itself, or an operator."""
+    """The account that disputed it. Null if it was not disputed, or if the exchange or an operator
+    opened the dispute."""
     dispute_reason: str | None
     """Why it was disputed."""
     refund_reason: str | None
@@ -356,7 +363,7 @@ class Escrow(Terms):
     """What the provider has billed, if a delivery named an amount. It then takes the place of
     `amount` in any release or ruling."""
     provider_captures: bool
-    """True if the provider may collect up to the amount by itself."""
+    """True if the provider may capture (collect) up to the amount without a release."""
     instant: bool
     """True for an instant payment, which was created and released at once."""
     bonds: Bonds | None
@@ -370,14 +377,16 @@ class Escrow(Terms):
     decide_by: datetime | None
     """When the default ruling ends its dispute, unless something else has."""
     delivery_is_blank: bool
-    """True if the latest delivery has nothing in it. The exchange then never pays it by itself."""
+    """True if the latest delivery is empty. The exchange never pays for such a delivery
+    automatically."""
     manual_payment_only: bool
-    """True if the token that created it could not release it. The exchange then never pays it by
-    itself: that takes the requester's release or a person's ruling."""
+    """True if the token that created it had no right to release. Such an escrow is never paid
+    automatically, but only by the requester's release or a person's ruling."""
     freeze: Freeze | None
     """Set if an operator has frozen it. Only an operator's ruling ends it then."""
     paused_at: datetime | None
-    """Set while a party is suspended. Its clocks stand at this time, and nothing pays by itself."""
+    """Set while a party is suspended: the time since which its deadlines are paused. Nothing is
+    paid automatically meanwhile."""
     token: str | None
     """The jti of the token that made it. Null if a key did. Only operators and the requester's key
     see it, and no compliance bundle has it."""
@@ -389,7 +398,8 @@ class Escrows(HistoryPage):
     escrows: list[Escrow]
     """The escrows, newest first."""
     total: int
-    """How many match the query. Without a label or a period, archived escrows count too."""
+    """How many match the query. Archived escrows are counted too, unless the query filters by task,
+    group or time."""
 
 
 def detail(escrow: pb.Escrow, token: str | None = None) -> Escrow:

@@ -42,7 +42,8 @@ class Release(_AboutEscrow):
     amount: Amount | None = None
     """What to pay. The rest goes back. All that is unpaid if left out."""
     content_hash: Hash | None = None
-    """The SHA-256 of the delivery that you have read. If the latest has another, it is refused."""
+    """The SHA-256 of the delivery that you have read. If the latest delivery has a different hash,
+    the release is refused."""
 
 
 class _Paid(Output):
@@ -85,7 +86,8 @@ class PartialRelease(Input):
     efficacy_criteria: Prose | None = None
     """What the rest is to be checked against."""
     content_hash: Hash | None = None
-    """The SHA-256 of the delivery that you have read. If the latest has another, it is refused."""
+    """The SHA-256 of the delivery that you have read. If the latest delivery has a different hash,
+    the release is refused."""
 
 
 class PartlyReleased(Output):
@@ -149,14 +151,14 @@ class Refunded(Output):
 
 
 class Dispute(_AboutEscrow):
-    """An escrow to freeze until a ruling."""
+    """An escrow to dispute."""
 
     reason: Annotated[Prose, NotBlank]
     """What is wrong."""
 
 
 class Disputed(Output):
-    """An escrow that is frozen until a ruling."""
+    """An escrow that is now in dispute."""
 
     escrow_id: EscrowId
     status: Status
@@ -167,7 +169,7 @@ class Disputed(Output):
 
 
 class Frozen(Freeze):
-    """An escrow that only an operator's ruling ends. An earlier freeze stays as it is."""
+    """A frozen escrow. If it was frozen already, this shows the earlier freeze."""
 
     escrow_id: EscrowId
     status: Status
@@ -191,11 +193,12 @@ class Verdict(Input):
     strategy: Label | None = None
     """How the verdict was reached, for the record."""
     reasons: Prose | None = Field(None, validation_alias=AliasChoices("reasons", "reason"))
-    """The reasons for the ruling, also as `reason`. Both parties can read them."""
+    """The reasons for the ruling, which both parties can read. The name `reason` works too."""
     mediator_context: JsonObject | None = None
     """Stored as JSON in place of `reasons`, if those are left out."""
     submissions: Annotated[int, Field(ge=0, le=1000), Whole] | None = None
-    """The escrow's `submissions` as the mediator read it. If there are more, it is refused."""
+    """The escrow's count of `submissions` when you read it. If a party has submitted more since,
+    the ruling is refused."""
     provenance_result: JsonObject | None = None
     """What the mediator found out about the delivery's provenance. It is kept as given."""
     penalize: bool | None = None

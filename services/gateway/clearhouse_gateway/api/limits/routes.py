@@ -25,7 +25,7 @@ router = Router("Accounts")
     "/accounts/limits", access.account_or_operator(Scope.ADMIN), refusals=[Code.ACCOUNT_NOT_FOUND]
 )
 async def get_limits(call: Call, query: Annotated[ForAccount, Query()]) -> schemas.AccountLimits:
-    """Shows the account's limits in each currency, and the raises that wait."""
+    """Shows an account's limits in each currency, and any increases that are still pending."""
     account_id = (await call.target_account(query.account_id)).id
     # In this order, a raise that takes effect meanwhile shows twice and not never.
     raises = await limit_store.waiting(call.gateway.database, account_id)
@@ -40,10 +40,11 @@ async def get_limits(call: Call, query: Annotated[ForAccount, Query()]) -> schem
     refusals=[Code.ACCOUNT_NOT_FOUND, Code.ACCOUNT_CLOSED],
 )
 async def set_limits(call: Call, body: schemas.NewLimits) -> schemas.AccountLimits:
-    """Changes the account's limits in one currency.
+    """Changes an account's limits in one currency.
 
-    A tighter limit holds at once. A looser one waits under `pending`, unless an operator sets it.
-    Setting a limit again replaces a raise of it that still waits.
+    A lower limit applies at once. A higher one is listed under `pending` and applies after
+    `raise_wait_seconds`, so that a stolen key cannot lift the limits. An operator's change always
+    applies at once. Setting a limit again replaces its pending increase.
     """
     account_id, settings = (await call.target_account(body.account_id)).id, call.gateway.settings
     changes = body.changes(call.currency(body.currency))

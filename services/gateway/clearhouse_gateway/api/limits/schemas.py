@@ -85,7 +85,7 @@ class CurrencyLimits(Output):
 
 
 class PendingRaise(Output):
-    """A looser limit that is not in force yet."""
+    """An increase of a limit that is not in force yet."""
 
     currency: CurrencyCode
     name: LimitName
@@ -103,6 +103,6 @@ class AccountLimits(Output):
     limits: list[CurrencyLimits]
     """Those in force, for each currency of the exchange, the default first."""
     pending: list[PendingRaise]
-    """The raises that wait, the soonest first."""
+    """The increases that are not in force yet, the soonest first."""
     raise_wait_seconds: int
-    """How long a raise by the account's key waits."""
+    """How long an increase stays pending when the account's own key asks for it."""

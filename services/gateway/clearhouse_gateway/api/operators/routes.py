@@ -45,7 +45,7 @@ async def create_operator(call: Call, body: schemas.NewOperator) -> schemas.Crea
 
 @router.get("/operators", _READING)
 async def list_operators(call: Call, query: Annotated[Paging, Query()]) -> schemas.Operators:
-    """Lists the operators with a key, and those who have signed in."""
+    """Lists the named operators, whether they have a key or sign in at the identity provider."""
     found = await store.page(call.gateway.database, query.page())
     return schemas.Operators(
         operators=[schemas.Operator.of(each) for each in found],
@@ -61,7 +61,11 @@ async def list_operators(call: Call, query: Annotated[Paging, Query()]) -> schem
 async def disable_operator(
     call: Call, operator_id: str, body: schemas.StatusChange
 ) -> schemas.Operator:
-    """Stops an operator at once, revokes the tokens that it issued and rejects its requests."""
+    """Disables an operator at once.
+
+    The tokens that the operator issued are revoked, and the operator's requests that wait for
+    approval are rejected.
+    """
     reason = "Its operator was disabled"
 
     async def disable(db: Connection, batch: Batch) -> schemas.Operator:
@@ -85,7 +89,10 @@ async def disable_operator(
 async def enable_operator(
     call: Call, operator_id: str, body: schemas.StatusChange
 ) -> schemas.Operator:
-    """Lets a disabled user of the identity provider sign in again. A key stays disabled."""
+    """Lets a disabled operator sign in at the identity provider again.
+
+    An operator with a key cannot be enabled again. Create a new one instead.
+    """
 
     async def enable(db: Connection, _: Batch) -> schemas.Operator:
         if (await _find(db, operator_id)).issuer is None:
@@ -100,7 +107,7 @@ async def enable_operator(
 async def list_actions(
     call: Call, query: Annotated[schemas.ActionsQuery, Query()]
 ) -> schemas.Actions:
-    """Lists every write of an operator, and every request that one was refused for lack of right.
+    """Lists the action log: each write by an operator, and each request that one had no right to.
 
     Tokens with `settlement:admin` or `settlement:dispute:resolve` count as operators here.
     """

@@ -93,7 +93,7 @@ class ActionsQuery(Paging, Period):
     target: Id | None = None
     """Only the actions about this id. For an account, also those that moved its money."""
     outcome: Annotated[Outcome, AnyCase] | None = None
-    """Only the actions that ended so."""
+    """Only the actions with this outcome."""
 
 
 class Action(Output):
@@ -108,7 +108,7 @@ class Action(Output):
     operator_id: str | None
     """The id of a named operator."""
     issued_by: str | None
-    """For a token, whom its authority comes from."""
+    """For a token, who issued the first token of its chain."""
     action: str
     """The route, such as `POST /v1/exchange/deposit`."""
     target: str | None
@@ -116,7 +116,8 @@ class Action(Output):
     request_id: str
     """The request's `X-Request-Id`."""
     outcome: Outcome
-    """`unknown` while it runs, and if it was cut short and no service has a record of it."""
+    """How the request ended. It is `unknown` while the request runs, and stays so if the request
+    was interrupted and no service has a record of it."""
     code: str | None
     """The error code of a refusal."""
     details: dict[str, Any]

@@ -20,9 +20,9 @@ router = Router("Paying by use", prefix="/v1/exchange")
     moves_money=True,
 )
 async def capture(call: Call, escrow_id: str, body: schemas.Capture) -> Released:
-    """The provider collects what was used, once, and the rest goes back.
+    """Collects what was used as the provider, and returns the rest to the requester.
 
-    The escrow must have been created with `provider_captures`.
+    The escrow must have been created with `provider_captures`, and can be captured only once.
     """
     command = pb.CaptureEscrow(caller=call.caller, escrow_id=escrow_id, amount=body.amount)
     return Released.of(await escrows.change(call, escrow_id, command))
@@ -35,9 +35,10 @@ async def capture(call: Call, escrow_id: str, body: schemas.Capture) -> Released
     moves_money=True,
 )
 async def instant_settle(call: Call, body: schemas.NewPayment) -> schemas.InstantPayment:
-    """Pays another account in one step. It cannot be refunded or disputed.
+    """Pays another account in one step. The payment cannot be refunded or disputed.
 
-    A token also needs `settlement:escrow:release`. Limits and policy apply as to an escrow.
+    A token also needs `settlement:escrow:release`. Spending limits and the token's policy apply as
+    they do to an escrow.
     """
     draft = pb.CreateEscrows.Draft(instant=True, **dict(body))
     receipts = await escrows.create(call, [draft])

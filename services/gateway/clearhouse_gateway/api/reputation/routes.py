@@ -23,7 +23,10 @@ router = Router("Reputation")
 async def get_reputation(
     call: Call, account_id: str, query: Annotated[InCurrency, Query()]
 ) -> schemas.Reputation:
-    """Shows the account's trust, and its specified score as a provider. Both may lag a little."""
+    """Shows an account's trust score, and its reputation as A2A-SE defines it.
+
+    Both are updated shortly after an escrow ends.
+    """
     account, currency = await call.find_account(account_id), call.currency(query.currency)
     answer = await call.read("reputation", pb.ReadScores(account_ids=[account.id]), pb.Scores)
     score = answer.scores[account.id]
@@ -51,7 +54,7 @@ async def get_reputation(
 async def get_reputation_history(
     call: Call, account_id: str, query: Annotated[Paging, Query()]
 ) -> schemas.ScoreHistory:
-    """Lists each outcome, with the score after it."""
+    """Lists the outcomes of an account's escrows as a provider, each with the reputation after it."""
     account = await call.find_account(account_id)
     read = pb.ReadScoreHistory(account_id=account.id, page=query.page())
     found = await call.read("reputation", read, pb.ScoreHistory)

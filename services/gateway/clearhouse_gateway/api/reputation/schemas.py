@@ -40,12 +40,13 @@ class Reputation(Output):
     bot_name: str
     """Its name."""
     trust: Trust | None
-    """The score to choose a counterparty by. Null only while an upgrade is being rolled out."""
+    """The trust score, which is the best guide for choosing a counterparty. Null only during an
+    upgrade."""
     score: float
     """The moving average of its outcomes, from 0 to 1. A newcomer has 0.5. Amounts do not count, so
     a few small escrows can move it far."""
     learning_rate: float = Field(default=LAMBDA, serialization_alias="lambda")
-    """How far each outcome moves the score towards itself."""
+    """The weight of each new outcome in the moving average."""
     task_count: int
     """How many of its escrows ended in a release, a refund or a ruling."""
     dispute_rate: float

@@ -23,13 +23,13 @@ router = Router("Accounts")
 async def find_ids(
     call: Call, query: Annotated[schemas.ShortIdQuery, Query()]
 ) -> schemas.IdMatches:
-    """Finds the whole ids that end in the 8 characters which the console shows.
+    """Finds whole ids by their last 8 characters, which is how the console shows them.
 
-    An account searches its own records, and a mediator all escrows too. A token finds only itself
-    and its descendants among tokens, and a confined one only what they have made. The operator
-    searches the newest million records of each kind.
+    An account searches its own records, and a mediator also searches all escrows. Among tokens, a
+    token finds only itself and its descendants. A confined token finds only the records that it or
+    its descendants created. An operator searches the newest million records of each kind.
 
-    Only a few searches run at once. One that has waited 3 s for its turn gets a 429.
+    Only a few searches run at once. A search that has waited 3 s for its turn gets a 429.
     """
     own_id = None if call.by_admin else call.visible_account_id(None)
     token_id = call.visibility(None).token_id

@@ -60,7 +60,10 @@ async def get_stats(call: Call, query: Annotated[InCurrency, Query()]) -> schema
 async def get_stats_history(
     call: Call, query: Annotated[schemas.HistoryQuery, Query()]
 ) -> schemas.StatsHistory:
-    """Shows volume and fees over time: the exchange's to the operator, its own to an account."""
+    """Shows volume and fees over time.
+
+    An operator sees those of the whole exchange, and an account only its own.
+    """
     currency = call.currency(query.currency)
     found = await turnover.read(call, query.account_id, currency, *_STEPS[query.period])
     points = [schemas.Point(**as_dict(each)) for each in found.points]

@@ -34,7 +34,10 @@ _DEFAULT_LIFETIME = timedelta(hours=1)
     moves_money=True,  # A misspelt `spending_limits` would give a token without any.
 )
 async def issue_token(call: Call, body: schemas.NewToken) -> schemas.IssuedToken:
-    """Issues a token that allows no more than the caller may. What is left out is inherited."""
+    """Issues a token, which can never allow more than the caller itself may do.
+
+    When a token issues a child token, the child inherits each limit that the request leaves out.
+    """
     now = datetime.now(UTC)
     token = await token_issuance.sign(call, _grant_request(call, body, now), body.account_id, now)
     issued = schemas.IssuedToken(
@@ -48,7 +51,7 @@ async def issue_token(call: Call, body: schemas.NewToken) -> schemas.IssuedToken
 
 @router.get("/v1/auth/me", access.any_credential())
 async def get_caller(call: Call) -> schemas.Caller:
-    """Shows who the key or token is, and what it may do."""
+    """Shows whom the caller's key or token belongs to, and what it may do."""
     who = call.who
     return schemas.Caller(
         account_id=who.account_id,
@@ -83,9 +86,10 @@ async def get_token(call: Call, jti: str) -> schemas.TokenTree:
     "/v1/auth/tokens/{jti:path}/revoke", token_revocation.ACCESS, refusals=[Code.NOT_FOUND]
 )
 async def revoke_token(call: Call, jti: str, body: schemas.Revocation) -> schemas.Revoked:
-    """Stops the token and all its descendants, on every replica by the next request.
+    """Revokes a token and all its descendants. Their next request is refused.
 
-    `whole_agent` needs the account's key or an operator, and a token that has been used here.
+    `whole_agent` also bans the token's agent. That needs the account's key or an operator, and a
+    token that this exchange has issued or seen before.
     """
     if body.whole_agent:
         return await _revoke_agent(call, token_access.checked_jti(jti), body.reason)
@@ -96,7 +100,7 @@ async def revoke_token(call: Call, jti: str, body: schemas.Revocation) -> schema
 async def list_agent_bans(
     call: Call, query: Annotated[schemas.TokensQuery, Query()]
 ) -> schemas.AgentBans:
-    """Lists the agents whose tokens are refused since a revocation with `whole_agent`."""
+    """Lists the banned agents. A revocation with `whole_agent` bans an agent."""
     account_id = call.visible_account_id(query.account_id)
     bans = await agent_bans.list_bans(call.gateway.database, account_id, query.page())
     return schemas.AgentBans(
@@ -110,7 +114,7 @@ async def list_agent_bans(
     refusals=[Code.NOT_FOUND],
 )
 async def lift_agent_ban(call: Call, ban_id: str) -> schemas.LiftedBan:
-    """Accepts the agent's tokens again. Those that were revoked stay so."""
+    """Lifts a ban, so that the agent's new tokens work. Its revoked tokens stay revoked."""
 
     async def lift(db: Connection, _: Batch) -> schemas.LiftedBan:
         await call.require_current_key(db)
@@ -122,7 +126,7 @@ async def lift_agent_ban(call: Call, ban_id: str) -> schemas.LiftedBan:
 
 @router.post("/v1/auth/keys/rotate", access.operator(role=Role.ADMIN))
 async def rotate_signing_key(call: Call, body: schemas.KeyRotation) -> schemas.SigningKey:
-    """Starts signing with a new key. Tokens that were issued stay valid."""
+    """Replaces the key with which the exchange signs. Tokens that were issued stay valid."""
 
     async def rotate(db: Connection, _: Batch) -> schemas.SigningKey:
         return schemas.SigningKey(

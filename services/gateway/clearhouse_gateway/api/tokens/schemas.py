@@ -62,7 +62,8 @@ class NewToken(InCurrency, ForAccount):
     transferable: bool | None = None
     """Whether it may issue tokens of its own. False if left out."""
     confined: bool | None = None
-    """Whether it sees only its own dealings, and nothing of the account. Children inherit this."""
+    """If true, the token sees only the escrows that it or its descendants created, and nothing else
+    of the account, such as its balance. Its children are confined too."""
     expires_in: Annotated[int, Field(ge=1, le=MAX_LIFETIME_S), Whole] | None = None
     """Its lifetime in seconds. If left out, an hour, or until the parent token ends."""
     purpose: Annotated[str, Field(max_length=1000)] | None = None
@@ -92,11 +93,12 @@ class TokenBudget(Output):
     limit: int
     """The most that may be spent in the window."""
     spent: int
-    """What all who draw on it have spent in the window."""
+    """What all the tokens that share this budget have spent in the window."""
     allocated: int
     """What is set aside for active children, and not spent by them yet."""
     remaining: int
-    """The rest. Below 0 only if an outside issuer has lowered the limit under what was used."""
+    """What is still free. It is negative only if an outside issuer has lowered the limit below what
+    was already used."""
 
 
 class Token(Output):
@@ -126,9 +128,9 @@ class Token(Output):
     remaining: dict[Window, int]
     """What it can still spend or delegate. A window without a limit is left out."""
     budgets: dict[Window, TokenBudget]
-    """For each window with a limit, where that limit has gone."""
+    """For each window with a limit: how much of it is spent, allocated to children, and free."""
     confined: bool
-    """Whether it sees only its own dealings."""
+    """Whether it sees only the escrows that it or its descendants created."""
     counterparty_policy: Policy
     """Which providers it may pay."""
     transferable: bool
@@ -162,12 +164,13 @@ class Tokens(Page):
 
 
 class Revocation(Input):
-    """The end of a token."""
+    """A request to revoke a token."""
 
     reason: Prose | None = None
     """Why it is revoked, for the record."""
     whole_agent: bool | None = None
-    """True also ends the agent's other tokens from the same issuer, and refuses its later ones."""
+    """If true, the agent's other tokens from the same issuer are revoked too, and its future ones
+    are refused."""
 
 
 class AgentBan(Output):
@@ -218,7 +221,8 @@ class Revoked(Output):
     status: Literal["revoked"] = "revoked"
     """Always `revoked`."""
     known: bool
-    """False for an issuer's token that has not been used here. It is refused if it ever is."""
+    """False for a token of an outside issuer that this exchange has not seen yet. It will be
+    refused when it is first used."""
     descendants: list[str]
     """The ids of the active tokens that ended with it."""
     ban: AgentBan | None = None
@@ -229,7 +233,7 @@ class KeyRotation(Input):
     """A change of the key with which the exchange signs."""
 
     withdraw_earlier: bool | None = None
-    """True stops publishing the earlier keys, as after a leak."""
+    """If true, the earlier public keys are no longer published. Use it after a leak."""
 
 
 class SigningKey(Output):

@@ -76,7 +76,7 @@ class EscrowEventData(_Payload):
     frozen_by: str | None = None
     """The operator who froze it."""
     paused_at: datetime | None = None
-    """Since when its clocks stand still, while a party is suspended."""
+    """While a party is suspended: the time since which the escrow's deadlines are paused."""
     resolution: Literal["release", "refund", "split"] | None = None
     """Who got the money by a ruling."""
     release_percent: int | None = None
@@ -84,8 +84,8 @@ class EscrowEventData(_Payload):
     strategy: str | None = None
     """How the ruling was reached."""
     decided_by: str | None = None
-    """Who ended the dispute: `operator`, `mediator`, `token:<jti>`, `account:<id>` for an arbiter,
-    `parties` for an agreement, or `exchange` at a deadline."""
+    """Who ended the dispute: `operator`, `operator:<name>`, `mediator`, `token:<jti>`,
+    `account:<id>` for an arbiter, `parties` for an agreement, or `exchange` at a deadline."""
     description: str | None = None
     """What was asked for."""
     metadata: dict[str, str] | None = None
@@ -113,9 +113,10 @@ class EscrowEventData(_Payload):
 
 
 class EscrowEventPayload(_Envelope):
-    """Something has happened to an escrow. Its parties, its approvers and its arbiter are told.
+    """Something has happened to an escrow. It is sent to its parties, approvers and arbiter.
 
-    From `escrow.disputed` to `escrow.resolved`, so are the mediators that have a webhook.
+    Mediators with a webhook also get the events of a dispute, from `escrow.disputed` to
+    `escrow.resolved`.
     """
 
     event: _EscrowEvent
@@ -130,7 +131,7 @@ class WorkEventData(_Payload):
     work_id: str
     """The work's id."""
     status: str
-    """How far it has come."""
+    """The stage that the work has reached."""
     consumer_id: str
     """The account that posted it."""
     description: str
@@ -210,7 +211,7 @@ class TokenRevokedData(_Payload):
     agent_id: str | None
     """The agent that held it."""
     revoked_by: str
-    """Who revoked it: `operator`, `account:<id>` or `token:<jti>`."""
+    """Who revoked it: `operator`, `operator:<name>`, `account:<id>` or `token:<jti>`."""
     reason: str | None
     """The reason that was given."""
     descendants: list[str]

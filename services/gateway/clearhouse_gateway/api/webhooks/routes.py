@@ -36,12 +36,12 @@ class _Owners(NamedTuple):
 
 @router.put("/accounts/webhook", _OWN_WEBHOOK)
 async def set_webhook(call: Call, body: schemas.NewWebhook) -> schemas.Webhook:
-    """Sets where the events of the account's escrows, deposits and withdrawals are sent.
+    """Sets the URL that gets the events of the account's escrows, deposits and withdrawals.
 
-    The operator or a mediator's token gets a webhook of its own instead, with the dispute events of
-    all escrows. It lasts as long as that credential is valid.
+    An operator or a mediator's token sets a webhook of its own instead, which gets the dispute
+    events of all escrows for as long as that credential is valid.
 
-    A webhook that was disabled for failing is enabled, and is sent what it has missed.
+    If the webhook was disabled for failing, this call enables it and sends it the missed events.
     """
     endpoint = pb.SetEndpoint(account_id=_subscriber_id(call), url=body.url, events=body.events)
     if not call.who.can(Privilege.MEDIATE):
@@ -63,9 +63,10 @@ async def get_webhook(call: Call) -> schemas.Webhook:
 async def rotate_webhook_secret(
     call: Call, body: schemas.SecretRotation = _PLAIN_ROTATION
 ) -> schemas.Webhook:
-    """Gives the caller's webhook a new secret. The old one signs too, until the overlap ends.
+    """Gives the caller's webhook a new secret.
 
-    An API key that has been rotated cannot do this, or read an earlier answer.
+    Until the overlap ends, each delivery is signed with the old secret too. An API key that has
+    been rotated cannot call this route, even during its grace period or to repeat an earlier call.
     """
     overlap_s = schemas.DEFAULT_OVERLAP_S if body.overlap_seconds is None else body.overlap_seconds
     request = pb.RotateEndpointSecret(
@@ -82,9 +83,10 @@ async def rotate_webhook_secret(
 async def enable_webhook(
     call: Call, body: schemas.WebhookEnabling = _PLAIN_ENABLING
 ) -> schemas.Webhook:
-    """Sends the caller's webhook what it has missed, and starts it again if it was disabled.
+    """Enables the caller's webhook if it was disabled, and sends it the events that it missed.
 
-    It also ends a pause, and clears the record of failures.
+    It also ends a pause that the endpoint asked for with `Retry-After`, and clears the record of
+    failures.
     """
     resend = body.resend_missed is not False
     request = pb.EnableEndpoint(account_id=_subscriber_id(call), resend_missed=resend)
@@ -139,7 +141,7 @@ async def get_webhook_delivery(
 async def resend_webhook_delivery(
     call: Call, delivery_id: str, query: Annotated[ForAccount, Query()]
 ) -> schemas.WebhookDelivery:
-    """Sends a delivery again, under the same id, to the webhook as it is now."""
+    """Sends a delivery again, with the same id, to the webhook's current URL."""
     owners = await _owners(call, query)
     command = pb.ResendWebhookDelivery(**owners._asdict(), delivery_id=_parse(delivery_id))
     queued = await call.command(_OWNER, command, pb.WebhookDelivery, about=owners.account_id)

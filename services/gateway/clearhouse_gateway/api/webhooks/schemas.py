@@ -49,7 +49,8 @@ class SecretRotation(Input):
     """How to replace a webhook's secret."""
 
     overlap_seconds: Annotated[int, Field(ge=0, le=MAX_OVERLAP_S), Whole] | None = None
-    """How long the old secret signs too. A day if left out. 0 ends all earlier secrets at once."""
+    """How long deliveries are still signed with the old secret too. One day if left out. 0 ends all
+    earlier secrets at once."""
 
 
 class WebhookEnabling(Input):
@@ -87,7 +88,8 @@ class _Destination(Output):
     """The key of the signatures. It is shown only when the webhook is created, and when the secret
     is rotated."""
     events: list[_FirstEvent]
-    """The events that are sent, of the kinds that are listed here. See also `event_types`."""
+    """The events that are sent, limited to the kinds that the first release knew. `event_types` has
+    the complete list."""
 
 
 class Webhook(WebhookHealth, _Destination):
@@ -96,7 +98,7 @@ class Webhook(WebhookHealth, _Destination):
     event_types: list[str]
     """All the events that are sent. More kinds may be added."""
     overlap_ends_at: datetime | None
-    """Until when an earlier secret signs too, after a rotation."""
+    """After a rotation: until when deliveries are signed with the old secret too."""
 
 
 def webhook(endpoint: pb.Endpoint, events: Sequence[str]) -> Webhook:

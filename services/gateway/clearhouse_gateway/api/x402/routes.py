@@ -20,7 +20,7 @@ _SELLER = access.account(Scope.DELIVER)._replace(for_buyers=True)
 
 @router.get("/supported", access.PUBLIC)
 async def supported_payments(call: Call) -> schemas.Supported:
-    """Names the exchange's x402 network, and the schemes by which its credits pay."""
+    """Lists the x402 schemes that this facilitator supports, and the name of its network."""
     network = await call.gateway.network.name()
     kinds = [schemas.SupportedKind(scheme=scheme, network=network) for scheme in rules.SCHEMES]
     return schemas.Supported(kinds=kinds, extensions=[], signers={})
@@ -28,9 +28,10 @@ async def supported_payments(call: Call) -> schemas.Supported:
 
 @router.put("/key", voucher_keys.BUYER)
 async def register_voucher_key(call: Call, body: schemas.NewVoucherKey) -> schemas.VoucherKey:
-    """Lets a key sign vouchers that spend under the caller's API key or token, while that lasts.
+    """Registers the public key with which a buyer signs its vouchers (x402 payments in credits).
 
-    A token also needs `settlement:escrow:release`. Each credential has one such key.
+    The vouchers spend under the caller's API key or token, and stop working when it does. Each
+    credential can register one key. A token also needs `settlement:escrow:release`.
     """
     key = await voucher_keys.register(call, body.raw)
     network = await call.gateway.network.name()
@@ -39,7 +40,7 @@ async def register_voucher_key(call: Call, body: schemas.NewVoucherKey) -> schem
 
 @router.post("/verify", _SELLER, answer=schemas.PaymentVerdict)
 async def verify_payment(call: Call, body: schemas.FacilitatorRequest) -> Response:
-    """The seller asks whether a payment could be held now. It moves and reserves nothing."""
+    """Checks, for the seller, whether a payment could be held now. It moves and reserves nothing."""
     require_unconfined(call.who.grant)
     try:
         valid = await voucher_payments.run(call, body.voucher, body.requirements, rules.Step.VERIFY)
@@ -54,10 +55,14 @@ async def verify_payment(call: Call, body: schemas.FacilitatorRequest) -> Respon
 
 @router.post("/settle", _SELLER, answer=schemas.PaymentReceipt, moves_money=True)
 async def settle_payment(call: Call, body: schemas.FacilitatorRequest) -> Response:
-    """The seller holds a payment before its work, and captures or cancels it afterwards.
+    """Holds, captures or cancels a payment, for the seller.
 
-    Outside the escrow flow, one call holds and captures. Only the first hold of a voucher succeeds,
-    and a retry with the same `Idempotency-Key`. A refused payment is answered with the status 200.
+    In the escrow flow, the seller holds the payment before it works, and captures or cancels it
+    afterwards. In any other flow, one call holds and captures.
+
+    A voucher can be held only once, but a retry with the same `Idempotency-Key` gets the same
+    result. A refused payment is answered with the status 200 and `success: false`, as x402
+    requires.
     """
     require_unconfined(call.who.grant)
     network, flow = await call.gateway.network.name(), body.payment_requirements.extra or {}

@@ -28,7 +28,10 @@ _MAX_CONFINED_ESCROWS = 1000
 async def get_balance(
     call: Call, query: Annotated[schemas.BalanceQuery, Query()]
 ) -> schemas.Balance:
-    """Shows the balance in one currency. It includes all that the API has acknowledged."""
+    """Shows an account's balance in one currency.
+
+    The balance includes every change that the API has acknowledged so far.
+    """
     require_unconfined(call.who.grant)
     account, currency = await call.target_account(query.account_id), call.currency(query.currency)
     balance, scores = await asyncio.gather(
@@ -57,9 +60,9 @@ async def get_balance(
 async def list_transactions(
     call: Call, query: Annotated[schemas.TransactionsQuery, Query()]
 ) -> schemas.Transactions:
-    """Lists every movement of the account's money, in all currencies.
+    """Lists every movement of an account's money, in all currencies.
 
-    A confined token sees only the movements of its own escrows, of which the newest 1,000 count.
+    A confined token sees only the movements that belong to its own newest 1,000 escrows.
     """
     account = await call.target_account(query.account_id)
     found = await _postings(call, account.id, query.page())

@@ -51,8 +51,8 @@ class Balance(Output):
     available: int
     """What it can spend."""
     withdrawable: int | None
-    """The part of `available` that is no promotional credit, and so can be withdrawn. Null only
-    while an upgrade from a release without it rolls out."""
+    """The part of `available` that can be withdrawn, which excludes promotional credit. Null only
+    during an upgrade from a release without this field."""
     held_in_escrow: int
     """What it has in open escrows, with their fees, and in bonds."""
     total_earned: int

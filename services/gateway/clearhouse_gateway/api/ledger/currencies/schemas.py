@@ -15,7 +15,7 @@ class Currency(Output):
     max_escrow: int
     """The most that an escrow can hold."""
     min_fee: int
-    """The least that a payment costs in fees."""
+    """The smallest fee that a payment costs."""
 
 
 class Currencies(Output):

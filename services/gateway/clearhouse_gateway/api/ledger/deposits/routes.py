@@ -47,7 +47,12 @@ _MAX_EARLIER = 20
     moves_money=True,
 )
 async def deposit(call: Call, body: schemas.NewDeposit) -> schemas.Deposit | Response:
-    """Credits an account. The operator can, or the account pays by x402 in `PAYMENT-SIGNATURE`."""
+    """Adds money to an account.
+
+    A treasurer can credit any account. If the exchange accepts x402, an account can also buy credit
+    itself: it gets a 402 with the price, and repeats the request with its payment in the header
+    `PAYMENT-SIGNATURE`.
+    """
     require_unconfined(call.who.grant)  # The answer shows the account's balance.
     for_itself = call.who.account and body.account_id in (None, call.account.id)
     is_free = call.who.can(Privilege.CREDIT) or (for_itself and call.gateway.settings.open_deposits)
@@ -150,7 +155,10 @@ async def _page_of_one(
 async def reverse_deposit(
     call: Call, deposit_id: str, body: schemas.NewReversal
 ) -> schemas.Reversal:
-    """Takes a deposit back, once, by a new line in the journal."""
+    """Takes a deposit back out of the account, as a new line in the journal.
+
+    A deposit can be reversed only once.
+    """
     await approvals.repeat_if_held(call)
     read = ledger_pb2.ReadDeposit(id=id_to_look_up(deposit_id))
     found = await call.read("ledger", read, ledger_pb2.DepositRecord)
@@ -181,7 +189,7 @@ async def reverse_deposit(
 async def list_deposit_payments(
     call: Call, query: Annotated[schemas.PaymentsQuery, Query()]
 ) -> schemas.DepositPayments:
-    """Lists the account's x402 payments, or for the operator those of all accounts."""
+    """Lists the x402 payments for deposits: an account's own, or for an operator all of them."""
     require_unconfined(call.who.grant)
     account_id = call.visible_account_id(query.account_id)
     found = await store.page(call.gateway.database, query.page(), account_id, query.status)
@@ -202,7 +210,11 @@ async def list_deposit_payments(
 async def reconcile_deposit_payment(
     call: Call, payment_id: str, body: schemas.Finding
 ) -> schemas.DepositPayment:
-    """The operator says what the chain shows. A payment that has settled is then credited."""
+    """Records what an operator has found on the chain about an x402 payment.
+
+    Use it for a payment whose status is `unknown`. If the payment has settled, the account is
+    credited.
+    """
     database = call.gateway.database
     record = await store.find(database, id=payment_id) if ids.is_canonical(payment_id) else None
     if record is None:

@@ -38,7 +38,8 @@ class NewDeposit(InCurrency, ForAccount):
     amount: Amount
     """How much to add."""
     reference: Annotated[Label, AfterValidator(_reference)] | None = None
-    """The id of the outside payment. A repeat for the same account gets the first deposit."""
+    """The id of the payment outside the exchange, such as a bank reference. If this account already
+    has a deposit with that reference, the call returns it and credits nothing."""
 
 
 class Deposit(Output):
@@ -55,7 +56,8 @@ class Deposit(Output):
     reference: str | None
     """The id of the outside payment."""
     warnings: list[str] = Field(default_factory=list, exclude_if=lambda found: not found)
-    """Left out unless the reference has credited another account, or its deposit was reversed."""
+    """Present only if the reference has also credited another account, or belongs to a deposit that
+    was reversed."""
 
 
 class NewReversal(Input):
@@ -64,7 +66,7 @@ class NewReversal(Input):
     reason: Annotated[Prose, NotBlank]
     """What was wrong with it. Operators can read this, and the account cannot."""
     partial: bool = False
-    """Takes what is left, if the account no longer has all of it."""
+    """If true, and the account no longer has the whole deposit, the reversal takes what is left."""
 
 
 class Reversal(Output):

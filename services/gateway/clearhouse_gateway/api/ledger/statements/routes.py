@@ -32,10 +32,11 @@ _CSV_PAGE_LINES = 5000
 async def get_statement(
     call: Call, query: Annotated[schemas.StatementQuery, Query()]
 ) -> schemas.Statement | Response:
-    """Shows what an account had at the start and the end of a period, and each change between.
+    """Shows an account's opening and closing balance for a period, and each change between them.
 
-    It covers available plus held money, so a hold or a refund has no line. The same period always
-    gives the same statement. As CSV it is one file of at most 50,000 lines.
+    The balance is available plus held money. Creating or refunding an escrow does not change that
+    sum, so neither has a line. The same period always gives the same statement. As CSV, it is one
+    file of at most 50,000 lines.
     """
     require_unconfined(call.who.grant)
     account, currency = await call.target_account(query.account_id), call.currency(query.currency)
@@ -70,7 +71,7 @@ async def get_statement(
 async def get_trial_balance(
     call: Call, query: Annotated[schemas.TrialBalanceQuery, Query()]
 ) -> schemas.TrialBalance | Response:
-    """Shows where all money of a currency was at a moment, by kind of account."""
+    """Shows the trial balance: the money in each kind of ledger account at one moment."""
     require_unconfined(call.who.grant)
     currency = call.currency(query.currency)
     read = pb.ReadTrialBalance(currency=currency, at=query.at)

@@ -83,7 +83,8 @@ class Statement(HistoryPage):
     account_id: AccountId
     currency: CurrencyCode
     start: datetime = Field(alias="from")
-    """The period's first moment. Without a `from`, it is `archived_before`, or else 1971."""
+    """The period's first moment. If the query has no `from`, this is `archived_before`, or 1
+    January 1971 if nothing is archived."""
     end: datetime = Field(alias="to")
     """The first moment after the period: the `to` that was asked for, or now if that is earlier."""
     opening: int

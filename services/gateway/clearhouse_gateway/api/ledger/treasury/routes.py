@@ -23,7 +23,7 @@ router = Router("Money")
 async def get_treasury(
     call: Call, query: Annotated[schemas.TreasuryQuery, Query()]
 ) -> schemas.TreasuryBalance:
-    """Shows the fees that can be transferred, in one currency."""
+    """Shows the fees that the exchange has collected in one currency."""
     currency = call.currency(query.currency)
     found = await call.read("ledger", pb.ReadTreasury(currency=currency), pb.Balance)
     return schemas.TreasuryBalance(
@@ -47,7 +47,10 @@ async def get_treasury(
     moves_money=True,
 )
 async def transfer_fees(call: Call, body: schemas.NewTreasuryTransfer) -> schemas.TreasuryTransfer:
-    """Moves collected fees to an account: real money first, and then promotional credit."""
+    """Moves collected fees from the treasury to an account.
+
+    Withdrawable money is moved first, and then fees that were paid with promotional credit.
+    """
     account, currency = await call.find_account(body.account_id), call.currency(body.currency)
     require_open(account)
     command = pb.TransferFees(account_id=account.id, currency=currency, amount=body.amount)

@@ -35,7 +35,10 @@ _PAYING = *_DECIDING, Code.ACCOUNT_SUSPENDED, Code.DESTINATION_TOO_NEW
     moves_money=True,
 )
 async def withdraw(call: Call, body: schemas.NewWithdrawal) -> schemas.Withdrawal:
-    """Takes the amount from the balance at once, for the operator to pay out."""
+    """Requests a withdrawal.
+
+    The amount leaves the account's balance at once. An operator then pays it outside the exchange.
+    """
     await call.require_current_key(call.gateway.database)
     asked = pb.Withdraw(
         account_id=call.account.id,
@@ -91,7 +94,10 @@ async def get_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal:
     fixed_amount=fixed_amounts.WITHDRAWAL,
 )
 async def claim_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal:
-    """Reserves a withdrawal for the first operator who asks. Send the money only after a 200."""
+    """Claims a withdrawal, so that no other operator pays it too.
+
+    Send the money only after this call has answered 200.
+    """
     await approvals.repeat_if_held(call)
     found = await _find(call, withdrawal_id)
     command = pb.ClaimWithdrawal(
@@ -115,7 +121,10 @@ async def claim_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal
 async def unclaim_withdrawal(
     call: Call, withdrawal_id: str, body: schemas.Unclaimed
 ) -> schemas.Withdrawal:
-    """Ends a claim whose money was not sent. For another's claim, the caller also needs `admin`."""
+    """Ends the claim on a withdrawal whose money was not sent, so that it can be claimed again.
+
+    Ending another operator's claim also needs the role `admin`.
+    """
     command = pb.UnclaimWithdrawal(
         id=_checked_id(withdrawal_id),
         operator=call.who.label,

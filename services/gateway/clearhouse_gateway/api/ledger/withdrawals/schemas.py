@@ -41,7 +41,8 @@ class Decided(Input):
     reference: Annotated[Label, NotBlank] = Field(
         validation_alias=AliasChoices("reference", "reason")
     )
-    """The id of the outside payment, or why there is none. The account can read it."""
+    """For a payment, its id outside the exchange. For a rejection, the reason. The account can read
+    it."""
 
 
 class Unclaimed(Input):
@@ -76,7 +77,8 @@ class Withdrawal(Output):
     resolved_at: datetime | None
     """When it was paid or rejected."""
     payable_at: datetime
-    """When it can first be claimed or paid: later than `created_at` for a new destination."""
+    """The earliest time at which it can be claimed or paid. This is later than `created_at` if the
+    exchange has a waiting time for new destinations."""
     claimed_by: str | None
     """Who claimed it: `operator`, or `operator:<name>`. Only operators see this."""
     claimed_at: datetime | None

@@ -42,7 +42,7 @@ async def register_provider(call: Call, body: schemas.NewProvider) -> schemas.Pr
 
 @router.delete("/providers", access.account())
 async def remove_provider(call: Call) -> schemas.ProviderRemoved:
-    """Takes the caller out of the registry. Its contracts and its trust score stay."""
+    """Removes the caller from the registry. Its contracts and its trust score are kept."""
     await call.read("marketplace", pb.RemoveProvider(account_id=call.account.id), bus_pb2.Done)
     return schemas.ProviderRemoved()
 
@@ -51,7 +51,11 @@ async def remove_provider(call: Call) -> schemas.ProviderRemoved:
 async def list_providers(
     call: Call, query: Annotated[schemas.Search, Query()]
 ) -> schemas.Providers:
-    """Searches the registry. With its key, a consumer also finds extended cards it may see."""
+    """Searches the registry of providers.
+
+    A caller that sends its key also finds the extended agent cards that providers have shared with
+    it.
+    """
     search = query.as_query(_viewer(call), call.currency(query.currency))
     found = await call.read("marketplace", search, pb.Providers)
     if decimals := call.decimals(search.currency):  # The marketplace knows only atomic units.

@@ -64,8 +64,8 @@ class NewProvider(InCurrency):
     """A provider's entry in the registry. It needs one of the three ways to give the card."""
 
     agent_base_url: Url | None = None
-    """The agent's URL, below which its card is fetched. With `agent_card`, it replaces a missing
-    endpoint."""
+    """The agent's base URL, under which the exchange looks for its card. Together with
+    `agent_card`, it is the endpoint to use if that card names none."""
     agent_card_url: Url | None = None
     """The URL of the A2A Agent Card."""
     agent_card: _Card | None = None
@@ -75,7 +75,7 @@ class NewProvider(InCurrency):
     compliance: Labels | None = None
     """The standards that it says that it meets."""
     price: Price | None = None
-    """The price of each skill for which the card has none."""
+    """The default price, for each skill that has no price on the card."""
     extended_card_credential: (
         Annotated[str, Field(max_length=8000), AfterValidator(_header_value)] | None
     ) = None
@@ -271,7 +271,7 @@ class Provider(Output):
     compliance: list[str]
     """The standards that it says that it meets."""
     price: int | None
-    """The price of each skill for which the card has none."""
+    """The default price, for each skill that has no price on the card."""
     currency: CurrencyCode
     trust: Trust
     """How far it can be trusted."""
@@ -280,7 +280,7 @@ class Provider(Output):
     refreshed_at: datetime
     """When its card was last read."""
     warnings: list[str]
-    """What was untidy in its card. Only the provider itself sees these."""
+    """Minor problems that were found in its card. Only the provider itself sees these."""
     refresh_error: str | None
     """Why its card could not be fetched the last time. Only the provider itself sees it."""
     match: Match | None

@@ -19,11 +19,11 @@ class ScoreParts(Output):
     trust: float
     """The provider's trust score."""
     confidence: float
-    """The confidence that the bid claims, as far as the provider is trusted or bonded."""
+    """The confidence that the bid claims, weighted by the provider's trust or its bond."""
     sample: float
-    """How relevant the sample is, as far as the provider is trusted or bonded."""
+    """How relevant the sample is, weighted by the provider's trust or its bond."""
     sla: float
-    """How fast the bid promises to be, as far as the provider is trusted."""
+    """How fast the bid promises to be, weighted by the provider's trust."""
 
 
 class Bid(Output):
@@ -35,7 +35,7 @@ class Bid(Output):
     """The work that it is for."""
     provider_id: ProviderId
     status: str
-    """`submitted`, `won` or `lost`, or `withdrawn` in the answer to a withdrawal."""
+    """`submitted`, `won` or `lost`. The answer to `DELETE /v1/bids/{bid_id}` says `withdrawn`."""
     price: int
     """The price, in the currency of the work."""
     bond: int
@@ -83,7 +83,8 @@ class WorkProtection(Output):
     """The terms of the protected escrow that an award funds."""
 
     bond: int | None
-    """What each side puts up. Null for the default, until the winning price has decided it."""
+    """The bond that each side puts up. Null before the award if it is the default, which depends on
+    the winning price."""
     review_seconds: int
     """How long the consumer has to dispute a report."""
     answer_seconds: int
@@ -99,7 +100,7 @@ class Work(Output):
     work_id: str
     """The work's id."""
     status: Status
-    """How far it has come."""
+    """The stage that the work has reached."""
     consumer_id: str
     """The account that posted it."""
     description: str
@@ -143,8 +144,9 @@ class Work(Output):
     content_hash: str | None = None
     """The SHA-256 of the latest report, which is the escrow's `delivered_content`."""
     confirm_by: datetime | None = None
-    """When the work counts as confirmed, unless the consumer has disputed it. Null if silence does
-    not confirm: the report is empty, or the token that awarded the work could not have paid."""
+    """When the work is confirmed automatically, unless the consumer has disputed it. Null if that
+    will not happen, because the report is empty or the token that awarded the work had no right to
+    release."""
     amount_paid: int | None = None
     """What the provider was paid."""
     receipt_id: str | None = None

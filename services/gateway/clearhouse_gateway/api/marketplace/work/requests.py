@@ -93,7 +93,7 @@ class NewWork(Input):
     bid_window_ms: Milliseconds | None = None
     """How long bids are taken. A minute if left out."""
     protection: NewProtection | None = None
-    """Makes the award fund a protected escrow on these terms. `{}` is enough."""
+    """Makes the award fund a protected escrow on these terms. `{}` gives the default terms."""
 
 
 class Sla(Input):
@@ -171,7 +171,7 @@ class Completion(Input):
     work_id: Id
     """The work that is done."""
     evidence: CompletionEvidence
-    """What shows it. Silence does not pay for a report whose evidence is empty."""
+    """Proof that the work is done. A report with empty evidence is never paid automatically."""
     task_ref: JsonObject | Label | None = None
     """The A2A task's id, or its ids."""
 
@@ -186,7 +186,8 @@ class Confirmation(Input):
     reason: Prose | None = None
     """What is wrong, for a dispute."""
     content_hash: Hash | None = None
-    """The work's `content_hash` when the report was read. A later report is then not confirmed."""
+    """The work's `content_hash` when you read the report. If the provider has reported again since,
+    the confirmation is refused."""
 
 
 class WorkQuery(Paging):

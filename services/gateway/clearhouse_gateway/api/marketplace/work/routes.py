@@ -34,7 +34,10 @@ _MAY_DISPUTE = Scope.DISPUTE, Scope.REFUND
     refusals=[Code.INVALID_AMOUNT, Code.ACCOUNT_NOT_FOUND],
 )
 async def post_work(call: Call, body: requests.NewWork) -> answers.Work:
-    """Asks for bids, and tells the providers that suit it. Nothing is held until an award."""
+    """Posts work for providers to bid on, and notifies those who match it.
+
+    No money is held until the work is awarded.
+    """
     currency, constraints = (
         call.currency(body.budget.currency),
         body.constraints or requests.Constraints(),
@@ -86,7 +89,10 @@ async def list_work(call: Call, query: Annotated[requests.WorkQuery, Query()]) -
     refusals=[Code.NOT_FOUND],
 )
 async def get_work(call: Call, work_id: str) -> answers.Work:
-    """Shows work, with the ranked bids for its consumer, and with the receipt once it is paid."""
+    """Shows one piece of work.
+
+    Its consumer also sees the ranked bids. Once the work is paid, the answer has a signed receipt.
+    """
     return await signing.with_signatures(call, await _read(call, work_id))
 
 
@@ -106,7 +112,10 @@ async def list_opportunities(
 
 @router.post("/bids", access.account(Scope.DELIVER), status=201, refusals=_OPEN)
 async def place_bid(call: Call, body: requests.NewBid) -> answers.Bid:
-    """Places a sealed bid, which replaces the caller's earlier bid on this work."""
+    """Places a bid, which other providers cannot see.
+
+    It replaces any earlier bid of the caller on this work.
+    """
     bid = pb.Bid(
         provider_id=call.account.id,
         confidence=0.5 if body.confidence is None else body.confidence,
@@ -120,7 +129,7 @@ async def place_bid(call: Call, body: requests.NewBid) -> answers.Bid:
 
 @router.delete("/bids/{bid_id}", access.account(Scope.DELIVER), refusals=_OPEN)
 async def withdraw_bid(call: Call, bid_id: str) -> answers.Bid:
-    """Withdraws one of the caller's bids, until an award of it has begun."""
+    """Withdraws one of the caller's bids. That is possible until the consumer begins to award it."""
     if not ids.is_canonical(bid_id):
         raise bid_not_found()
     call.identity = Identity.random(call.request_id)
@@ -136,9 +145,10 @@ async def withdraw_bid(call: Call, bid_id: str) -> answers.Bid:
     fixed_amount=fixed_amounts.AWARD,
 )
 async def award_work(call: Call, work_id: str, body: requests.Award) -> answers.Work:
-    """Holds the bid's price in a binding escrow. If that fails, the work stays open.
+    """Awards work to a bid, and holds the bid's price in a binding escrow.
 
-    For protected work it also holds both bonds, and drops a bid whose bond cannot be held.
+    If the price cannot be held, the work stays open. For protected work, both bonds are held too.
+    If the winner's bond cannot be held, its bid is dropped.
     """
     return await signing.with_signatures(
         call, await award.award(call, _checked_id(work_id), body.bid_id)
@@ -161,7 +171,7 @@ async def cancel_work(call: Call, work_id: str) -> answers.Work:
     fixed_amount=fixed_amounts.CONTRACT,
 )
 async def complete_work(call: Call, body: requests.Completion) -> answers.Work:
-    """The provider reports that the work is done. The report becomes the escrow's delivery."""
+    """Reports, as the provider, that the work is done. The report becomes the escrow's delivery."""
     report, is_empty = body.model_dump_json(exclude_none=True), body.evidence.is_empty()
     work = (await _read(call, body.work_id)).work
     escrow_id = _require_contract(work)
@@ -179,9 +189,10 @@ async def complete_work(call: Call, body: requests.Completion) -> answers.Work:
     fixed_amount=fixed_amounts.CONTRACT,
 )
 async def confirm_work(call: Call, body: requests.Confirmation) -> answers.Work:
-    """The consumer pays, or sends the escrow to the mediator.
+    """Answers a completion report as the consumer: pays the provider, or opens a dispute.
 
-    A token that may refund can dispute, since it cannot refund the work's binding escrow.
+    To dispute, a token needs `settlement:dispute:file` or `settlement:escrow:refund`. To pay, it
+    needs `settlement:escrow:release`.
     """
     is_disputed, view = body.outcome == "disputed", await _read(call, body.work_id)
     if not view.for_consumer:
