@@ -1,6 +1,7 @@
-"""The table of closings. Every change names the stage that it starts from.
+"""The table of account closings. Each update checks the stage that it expects to find.
 
-The caller's request and any replica's sweep may work on one closing at the same time.
+That check is needed because the caller's request and any replica's sweep may work on one closing at
+the same time.
 """
 
 from datetime import timedelta
@@ -18,7 +19,7 @@ LEASE = timedelta(seconds=10)
 
 class Stage(StrEnum):
     CHECKING = "checking"
-    """The escrow service is to refuse new escrows, and to say whether any is open."""
+    """The escrow service is told to refuse new escrows, and asked whether any is still open."""
     EMPTYING = "emptying"
     """The ledger is asked to close the account, and its answer alone decides."""
     CLOSED = "closed"
@@ -38,7 +39,7 @@ _COLUMNS = ", ".join(Closing._fields)
 
 
 async def lock_open_account(db: Connection, account_id: str) -> None:
-    """Refuses a closed account, and keeps an open one so until the transaction ends."""
+    """Locks the account until the transaction ends. Refuses it if it is closed."""
     require_open(await store.find_locked(db, account_id))
 
 
@@ -68,7 +69,7 @@ async def find(database: Database, closing_id: str) -> Closing:
 async def move(
     db: Connection, closing: Closing, stage: Stage, result: bus_pb2.Result | None = None
 ) -> bool:
-    """Returns False, and changes nothing, if another has moved the closing on since it was read."""
+    """Moves the closing to `stage`. Returns False if its stage has changed since it was read."""
     status = await db.execute(
         """
         UPDATE closings SET stage = $3, result = $4, due_at = now() + $5::interval
@@ -94,7 +95,11 @@ async def move(
 
 
 async def take_due(database: Database, limit: int) -> list[Closing]:
-    """An erasure that keeps failing, as without a marketplace, is tried ever less often."""
+    """Leases the closings that are due, for the sweep.
+
+    The lease grows with the time since the account was closed. So an erasure that keeps failing,
+    for example on an exchange without a marketplace, is retried less and less often.
+    """
     rows = await database.fetch(
         f"""
         UPDATE closings SET due_at = now() + greatest($1::interval, (

@@ -1,7 +1,7 @@
-"""Stores an account's limits, and the raises that wait.
+"""Stores an account's limits, and the increases ("raises") that are still pending.
 
-A raise counts only while the key that asked for it is the account's current one. So a rotation or
-a reset drops what a thief has asked for, also on a replica that knows nothing of raises.
+A raise counts only while the key that asked for it is the account's current key. So rotating or
+resetting the key cancels a thief's raises, even on a replica of a release without raises.
 """
 
 from collections.abc import Sequence

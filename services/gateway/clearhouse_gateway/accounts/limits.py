@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 @dataclass(frozen=True, slots=True)
 class CurrencyLimits:
-    """Both limits are for any 24 hours. None does not bind, and 0 allows nothing."""
+    """An account's limits in one currency, each for any 24 hours. None means no limit."""
 
     daily_spend_limit: int | None = None
     daily_withdrawal_limit: int | None = None
@@ -38,7 +38,7 @@ class Change(NamedTuple):
 
 
 class Raise(NamedTuple):
-    """A change that loosens a limit, and waits."""
+    """A change that loosens a limit, with the time at which it takes effect."""
 
     change: Change
     effective_at: datetime

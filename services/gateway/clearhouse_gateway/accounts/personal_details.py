@@ -8,7 +8,7 @@ _PER_STATEMENT = 1000
 
 
 async def erase_account(db: Connection, account_id: str) -> None:
-    """Keeps the name, so that nobody can register it and pass for this account."""
+    """Erases the account's keys and contact details. The name stays, so nobody can reuse it."""
     await store.remove_keys(db, account_id)
     await store.set_skills(db, account_id, [])
     for table in "agent_bans", "limit_raises":
@@ -27,7 +27,7 @@ async def erase_account(db: Connection, account_id: str) -> None:
 
 
 async def erase_principals(database: Database, account_id: str) -> None:
-    """Tokens and decisions stay as a record, without the people whom their chains name."""
+    """Removes the names of people from the account's tokens and decisions."""
     anonymous = {"principals": [f"account:{account_id}"]}
     await _overwrite(database, "tokens", '"grant"', account_id, anonymous | {"purpose": None})
     await _overwrite(database, "decisions", "entry", account_id, anonymous)

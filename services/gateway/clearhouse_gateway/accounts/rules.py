@@ -34,7 +34,7 @@ class Account:
     closed_at: datetime | None = None
     """A closed account is stored as suspended, which is how earlier releases must treat it."""
     limits: AccountLimits = field(default_factory=dict)
-    """Those in force. Once set, `daily_spend_limit` is a copy, which earlier releases enforce."""
+    """The limits in force. `daily_spend_limit` keeps a copy of one, for earlier releases."""
     limits_version: int = 0
     """Rises with each change of `limits`."""
 
@@ -43,7 +43,7 @@ class Account:
         return self.limits.get(currency, UNLIMITED).daily_withdrawal_limit
 
     def all_limits(self, default_currency: str) -> AccountLimits:
-        """`limits`, or else the one limit that was given at registration."""
+        """The limits in force, including a `daily_spend_limit` that was given at registration."""
         if self.limits or self.daily_spend_limit is None:
             return self.limits
         return {default_currency: CurrencyLimits(self.daily_spend_limit)}
@@ -62,7 +62,7 @@ def require_payable(account: Account) -> None:
 
 
 def comparison_key(text: str) -> str:
-    """The form in which names and skills are compared. It ignores case, encoding and spacing."""
+    """Normalises a name or a skill for comparison: case, Unicode form and spacing are ignored."""
     visible = "".join(each for each in text if unicodedata.category(each) != "Cf")
     return " ".join(unicodedata.normalize("NFKC", visible).casefold().split())
 
@@ -77,7 +77,7 @@ def distinct_skills(skills: Iterable[str]) -> list[str]:
 def require_invitation(
     developer_id: str, given: str | None, general: str | None, by_developer: Mapping[str, str]
 ) -> None:
-    """Refuses a wrong or missing code. A `developer_id` with a code of its own takes no other."""
+    """Refuses a wrong or missing invite code. A developer's own code replaces the general one."""
     tied = {comparison_key(developer): code for developer, code in by_developer.items()}
     own = tied.get(comparison_key(developer_id))
     needed = own or general

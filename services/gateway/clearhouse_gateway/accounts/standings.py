@@ -1,4 +1,4 @@
-"""The table of what each service must be told about suspensions.
+"""The table `standings`: which suspensions each service has yet to be told about.
 
 A trigger gives an account's rows a new version whenever it is suspended or reinstated, and whenever
 its closing begins or is refused.
@@ -17,13 +17,13 @@ _STANDINGS = f"""
 
 
 async def find(database: Database, service: str, account_id: str) -> SetStanding | None:
-    """None for an account that has never been suspended."""
+    """The message for the service, or None if the account has never been suspended."""
     row = await database.fetch_one(f"{_STANDINGS} AND account_id = $2", service, account_id)
     return _standing_of(row) if row else None
 
 
 async def untold(database: Database, service: str, limit: int) -> list[SetStanding]:
-    """The latest first, so that a backlog does not delay a new suspension."""
+    """The unconfirmed messages, latest first, so that a backlog does not delay a new suspension."""
     sql = f"{_STANDINGS} AND NOT is_told ORDER BY version DESC LIMIT {limit:d}"
     return [_standing_of(row) for row in await database.fetch(sql, service)]
 
@@ -36,7 +36,7 @@ async def mark_told(database: Database, service: str, standing: SetStanding) -> 
 
 
 async def suspended_after(database: Database, after_id: str, limit: int) -> list[str]:
-    """In ascending order. A query for each of the two partial indexes."""
+    """The ids of suspended accounts, ascending. Each half of the query uses a partial index."""
     rows = await database.fetch(
         f"""
         (SELECT id FROM accounts WHERE status = 'suspended' AND id > $1 ORDER BY id LIMIT {limit:d})
@@ -49,9 +49,10 @@ async def suspended_after(database: Database, after_id: str, limit: int) -> list
 
 
 async def tell_again(database: Database, service: str, account_ids: Collection[str]) -> None:
-    """Gives these accounts a version above the one that the service may have.
+    """Marks these accounts as not told, with a version above any that the service may have.
 
-    A suspension keeps its time. A pause that the gateway knows nothing of ends now.
+    A suspended account keeps the time of its suspension. For an account that the gateway does not
+    know as suspended, the service's pause ends now.
     """
     await database.fetch(
         f"""

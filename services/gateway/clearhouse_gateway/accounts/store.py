@@ -179,7 +179,7 @@ async def count(database: Database) -> tuple[int, int]:
 
 
 def account_of(row: Row) -> Account:
-    """From a row that has the `COLUMNS`, among any others."""
+    """Builds an account from a row that has at least the `COLUMNS`."""
     values = {name: row[name] for name in _FIELDS}
     values["status"] = AccountStatus(values["status"])
     values["limits"] = limits.from_json(values["limits"])

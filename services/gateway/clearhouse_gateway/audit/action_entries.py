@@ -41,7 +41,7 @@ class Outcome(StrEnum):
 def request(
     who: Principal, route: str, request_id: str, path: Mapping[str, str], body: Mapping[str, Any]
 ) -> str:
-    """`body` need not be valid, since a refused request is logged too."""
+    """The JSON entry for a request. `body` may be invalid, since refused requests are logged too."""
     details = _picked(body, _ASKED)
     named_ids = {name: canonical(str(details[name])) for name in _TARGETS if name in details}
     named = [*map(canonical, path.values()), *named_ids.values()]
@@ -59,7 +59,7 @@ def request(
 
 
 def outcome(ended: Outcome, code: str | None = None, answer: Mapping[str, Any] = {}) -> str:
-    """What the request has made becomes its target, if it named none."""
+    """The JSON entry for an outcome. Its target is the record that the request created, if any."""
     details = _picked(answer.get("account", {}), ("id",)) | _picked(answer, _MADE)
     target = next(iter(details.values()), None)
     return json.dumps({"outcome": ended, "code": code, "target": target, "details": details})

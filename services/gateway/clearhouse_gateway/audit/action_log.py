@@ -34,18 +34,18 @@ class ActionLog:
         self._complete_before = ids.OPERATOR
 
     async def begin(self, entry: str) -> bus_pb2.OperatorAction:
-        """Returns once the request is stored."""
+        """Stores the request's entry, and returns once it is committed."""
         action = bus_pb2.OperatorAction(id=ids.IdSource(datetime.now(UTC)).new(), entry=entry)
         await self._lines.submit(Line(action.id, False, entry))
         return action
 
     async def end(self, action: bus_pb2.OperatorAction, entry: str) -> None:
-        """The caller gets its answer even if this fails. `complete` then finds the outcome."""
+        """Stores the outcome. A failure is ignored, since `complete` fills the outcome in later."""
         with contextlib.suppress(Refusal):
             await self._lines.submit(Line(action.id, True, entry))
 
     async def complete(self) -> bool:
-        """Finds the outcomes that a crash or a 503 has left open. Returns whether more may be."""
+        """Fills in the outcomes that a crash or a 503 left open. Returns whether more remain."""
         now = datetime.now(UTC)
         over, answered = (ids.lowest_at(now - each) for each in (_RUN_WITHIN, _ANSWERED_WITHIN))
         unended = await action_store.without_outcome(
@@ -61,9 +61,10 @@ class ActionLog:
         return unended[-1] < over
 
     async def _result_of(self, action_id: str) -> bus_pb2.ActionResult:
-        """The gateway's own record counts last: it may be only the first step of the action.
+        """Asks the services how an action ended.
 
-        Raises UNAVAILABLE if no other service has it, and one of them cannot be asked.
+        The gateway's own record is used last, since it may cover only the action's first step.
+        Raises UNAVAILABLE if no service has a record and one of them cannot be asked.
         """
         query, outage = bus_pb2.ReadActionResult(action_id=action_id), None
         for owner in _OWNERS:

@@ -38,7 +38,7 @@ async def find(
     under: Sequence[str],
     allowed: bool | None,
 ) -> list[dict[str, Any]]:
-    """`under` are tokens that must all be in a decision's chain."""
+    """A page of decisions, newest first. Each token in `under` must be in a decision's chain."""
     paged, arguments = page_where(
         page, "account_id", account_id=account_id, allowed=allowed, **{"chain @>": under or None}
     )

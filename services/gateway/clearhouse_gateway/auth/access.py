@@ -31,7 +31,8 @@ class Access(NamedTuple):
     role: Role = Role.VIEWER
     """An operator needs this. A route that changes anything must ask for more than `viewer`."""
     for_buyers: bool = False
-    """Strangers make the caller call it. It has a rate limit of its own, which is much higher."""
+    """True for a route that a seller calls once for each buyer's request. It has a separate and
+    much higher rate limit."""
 
     @property
     def admits_operators(self) -> bool:
@@ -95,7 +96,7 @@ def require(access: Access, principal: Principal) -> None:
 
 
 def require_current(principal: Principal, now: datetime) -> None:
-    """Refuses a token that has ended, and an operator who is disabled."""
+    """Refuses a token that is revoked or expired, and an operator who is disabled."""
     if principal.grant:
         grants.require_active(principal.grant, now)
     if principal.operator and principal.operator.disabled_at:

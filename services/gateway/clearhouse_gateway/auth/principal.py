@@ -109,11 +109,11 @@ class Principal(ABC):
         return self.label
 
     def lacks(self, scope: Scope) -> bool:
-        """Whether it is a token without this scope. A key has no scopes to lack."""
+        """Whether it is a token without this scope. Always false for a key."""
         return self.grant is not None and scope not in scopes.expand(self.grant.scopes)
 
     def as_caller(self) -> bus_pb2.Caller:
-        """What the other services are told about it. Its role is checked here, and not there."""
+        """The caller as other services see it. They trust the gateway to have checked its role."""
         return bus_pb2.Caller(
             account_id=self.account_id,
             mediates=self.can(Privilege.READ_ESCROWS),

@@ -1,4 +1,4 @@
-"""How often a caller may ask. A window opens with its first request."""
+"""Fixed-window rate limits in Redis. A window starts with its first request."""
 
 import ipaddress
 import math
@@ -24,6 +24,7 @@ class Rate(NamedTuple):
 
 
 async def count(redis: RedisScripts, what: str, who: str, rate: Rate) -> None:
+    """Counts one request of `who`, and raises RATE_LIMITED if that exceeds the rate."""
     if not rate.requests:
         return
     key = f"rate:{{{who}}}:{what}:{rate.window_s}"
@@ -37,7 +38,7 @@ async def count(redis: RedisScripts, what: str, who: str, rate: Rate) -> None:
 
 
 def network_of(address: str) -> str:
-    """The address that an anonymous caller is counted by: for IPv6 its /64, as one user has."""
+    """The address by which an anonymous caller is counted. For IPv6 that is its /64 network."""
     try:
         parsed = ipaddress.ip_address(address)
     except ValueError:

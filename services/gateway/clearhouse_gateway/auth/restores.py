@@ -4,7 +4,7 @@ The gateway then accepts no key or token until the operator has run `clearhouse 
 has three signs: the row in `origin` is a copy; Redis has counted more revocations than the
 database; or the server is on a new timeline, and Redis has no count to show that nothing was lost.
 
-The table `withdrawals` and its Redis key hold that count. They have nothing to do with money.
+The table `withdrawals` and its Redis key hold that count. Despite the name, they count revocations.
 """
 
 import contextlib
@@ -70,6 +70,7 @@ class RestoreGuard:
         self._trusted_until = self._renewed = 0.0
 
     async def require_trusted(self) -> None:
+        """Raises UNAVAILABLE while the database shows a sign of a restore."""
         left_s = self._trusted_until - time.monotonic()
         if 0 <= left_s < _RENEWED_WITHIN_S and self._renewed != self._trusted_until:
             self._renewed = self._trusted_until
@@ -118,7 +119,11 @@ class RestoreGuard:
         return Origin(*(await self._database.fetch(ORIGIN))[0])
 
     async def _record(self, origin: Origin, doubt: str | None) -> str | None:
-        """Stores the doubt, so that it outlasts Redis, unless the operator has just recovered."""
+        """Stores the sign of a restore, so that it survives a loss of Redis.
+
+        The update does nothing if the operator has run `clearhouse recover` since `origin` was
+        read.
+        """
         if doubt and not origin.doubt:
             sql = "UPDATE withdrawals SET doubt = $1 WHERE count = $2"
             await self._database.fetch(sql, doubt, origin.revocations)

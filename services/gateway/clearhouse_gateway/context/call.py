@@ -47,7 +47,7 @@ class Call(Request):
     principal: Principal | None = None
     """None until the caller is authenticated, and for an anonymous call to a public route."""
     identity: Identity
-    """What makes this POST the same command as an earlier one."""
+    """Identifies this POST's command, so that a retry is recognised."""
     attempt: SpendAttempt | None = None
     """Set once the call is known to be a spend that belongs in the decision log."""
     action: bus_pb2.OperatorAction | None = None
@@ -85,7 +85,7 @@ class Call(Request):
         return self.principal is not None and self.principal.can(Privilege.READ_ALL)
 
     def on_behalf_of(self, principal: Principal, identity: Identity) -> "Call":
-        """A call within this one, by a caller whose authority it has checked."""
+        """A nested call that runs as `principal`. Check that principal's authority first."""
         other = Call(self.scope)
         other.gateway, other.principal, other.identity = self.gateway, principal, identity
         other.request_id, other.route_name = self.request_id, self.route_name
@@ -117,7 +117,7 @@ class Call(Request):
         return Visibility(self.who.account_id, self.who.grant.id if self.who.grant else None)
 
     def visible_account_id(self, account_id: str | None) -> str | None:
-        """The same for a list that knows nothing of tokens. None only for an administrator."""
+        """The account to which a list is limited. Only an administrator can get None, for all."""
         found = self.visibility(account_id).account_id
         return found if found or self.by_admin else ids.OPERATOR
 

@@ -18,7 +18,7 @@ Endpoint = TypeVar("Endpoint", bound=Callable[..., Awaitable[Any]])
 
 
 class FixedAmount(NamedTuple):
-    """What a route moves whose caller cannot choose the amount."""
+    """For a route without an `amount`: how to check one that a caller sends anyway."""
 
     matches: Callable[..., Awaitable[bool]]
     """Takes the call, an amount, and the path's parameters and the body's fields by name."""
@@ -38,9 +38,9 @@ class _Options(TypedDict, total=False):
     may_need_approval: bool
     """For a route that calls `approvals.send`, and so can answer 202."""
     moves_money: bool
-    """For a route that can hold, pay or return money. It refuses what it would misread."""
+    """For a route that can hold, pay or return money. It refuses fields that look misspelt."""
     fixed_amount: FixedAmount
-    """For such a route without an `amount`. One that matches is then not refused."""
+    """For such a route without an `amount`. It then accepts the amount that it moves anyway."""
 
 
 @dataclass(frozen=True, slots=True)

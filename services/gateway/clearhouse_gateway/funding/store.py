@@ -1,4 +1,4 @@
-"""The table of payments. Every change names the states that it may start from."""
+"""The table of x402 payments for deposits. Each update checks the status that it expects."""
 
 from collections.abc import Collection
 from datetime import datetime
@@ -92,10 +92,11 @@ async def count_open(db: Connection, account_id: str) -> int:
 
 
 async def enter(database: Database, new: Record) -> tuple[Record, bool]:
-    """The record of this request or this payment, and whether it is the caller's to settle.
+    """Stores a new payment, or finds the earlier record of the same request or payment.
 
-    A payment that has failed may be tried again, as after its wallet was filled. That may be at
-    another of the exchange's addresses, so of its terms only the option counts.
+    Also returns whether the caller must now settle it. A failed payment may be tried again, for
+    example after its wallet was topped up. The retry may arrive at another URL of the exchange, so
+    only the payment option is compared.
     """
     async with database.transaction() as db:
         await db.execute("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))", new.command_id)
@@ -152,7 +153,7 @@ async def take_due(database: Database, working_ids: Collection[str], limit: int)
 
 
 async def mark_settled(database: Database, payment_id: str, transaction: str) -> None:
-    """Overrides any other outcome, since the money has arrived."""
+    """Marks the payment as settled. That overrides a failure, since the money has arrived."""
     await database.fetch(
         """
         UPDATE payments SET status = 'settled', transaction = $2, error_code = NULL, error = NULL,

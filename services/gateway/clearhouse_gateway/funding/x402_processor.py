@@ -94,7 +94,7 @@ class X402Processor:
         )
 
     def _record_of(self, payment: Payment, account_id: str, amount: int, command_id: str) -> Record:
-        """The record holds all that settling needs, since the settings may change meanwhile."""
+        """Builds a record with all that settling needs, since the settings may change meanwhile."""
         signed = payment.authorization
         payload, asked = payment.for_facilitator()
         terms: dict[str, Any] = {
@@ -147,7 +147,7 @@ class X402Processor:
         return transaction is not None
 
     async def _check_chain(self, record: Record, payment: Payment) -> str | None:
-        """A facilitator that has reported a failure may have sent the transfer all the same."""
+        """Looks for the transfer on the chain, since a facilitator may send it and report failure."""
         try:
             transaction, is_final = await self._facilitator._transfer_status(payment)
         except Unavailable:

@@ -35,7 +35,7 @@ _SUSPECT_ESCAPE = re.compile(r"\\u(?:0000|[dD][89a-fA-F])")
 
 
 def parse(content: bytes, content_type: str) -> dict[str, Any]:
-    """A number with a point becomes a Decimal, so no amount passes through a float."""
+    """Parses a JSON object. Fractions become Decimals, so no amount passes through a float."""
     text = _decode(content, content_type)
     if not text.strip():
         return {}
@@ -60,7 +60,7 @@ def parse(content: bytes, content_type: str) -> dict[str, Any]:
 
 
 def require_storable(field: str, text: str) -> None:
-    """PostgreSQL cannot store NUL, and neither it nor protobuf takes half a surrogate pair."""
+    """Refuses NUL, which PostgreSQL cannot store, and lone surrogates, which protobuf rejects."""
     if found := _UNSTORABLE.search(text):
         name = _UNSTORABLE.sub("?", field)[:200]
         raise invalid_field(name, f"must not contain the character U+{ord(found[0]):04X}")
@@ -103,7 +103,7 @@ _DECODER = json.JSONDecoder(object_pairs_hook=_object, parse_float=Decimal, pars
 
 
 def _require_few_values(text: str) -> None:
-    """Before they are built, since a small value takes up to thirty times its size in memory."""
+    """Counts the values before parsing, since a parsed value takes up to 30 times its size."""
     if len(text) > MAX_VALUES and any(islice(_VALUE.finditer(text), MAX_VALUES, None)):
         raise invalid_field("body", f"holds more than {MAX_VALUES:,} names and values")
 

@@ -37,7 +37,7 @@ ERROR_SCHEMA = {
 
 
 def refusal_of(invalid: ValidationError) -> Refusal:
-    """A validator can pick a more exact code than INVALID_REQUEST, as its error's type."""
+    """Turns a validation error into a refusal. An error type that names a `Code` selects that code."""
     errors = invalid.errors(include_url=False, include_input=False)[:MAX_FIELDS]
     fields = [
         {

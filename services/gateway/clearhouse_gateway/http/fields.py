@@ -37,7 +37,7 @@ class Output(BaseModel):
 
 
 def whole(value: Any) -> int:
-    """10, 10.0 and "10" are the same number, since A2A metadata turns integers into floats."""
+    """Reads an integer from 10, 10.0 or "10". A2A metadata turns integers into floats."""
     if isinstance(value, str) and _NUMERAL.fullmatch(value.strip()):
         value = Decimal(value)
     if type(value) is int:
@@ -87,7 +87,7 @@ def _plain_json(document: dict[str, Any]) -> Any:
 
 
 def canonical(text: str) -> str:
-    """An id in its one spelling. Anything else stays as it is, and will not be found."""
+    """An id in its canonical form. Any other text is returned unchanged."""
     return ids.parse(text) or text
 
 

@@ -14,7 +14,7 @@ _EARLIEST, _LATEST = datetime(1971, 1, 1, tzinfo=UTC), datetime(9998, 1, 1, tzin
 
 
 def _respelled(value: Any) -> Any:
-    """The `+` of a time zone arrives as a space if the caller did not escape it."""
+    """Accepts 20270101, and a time zone whose unescaped `+` has arrived as a space."""
     if not isinstance(value, str):
         return value
     text = _DATE_WITHOUT_DASHES.sub(r"\1-\2-\3", value.strip())
@@ -22,7 +22,7 @@ def _respelled(value: Any) -> Any:
 
 
 def _within_range(moment: datetime) -> datetime:
-    """People write an open end as the year 1 or 9999."""
+    """Clamps the time to the supported range, since people write an open end as year 1 or 9999."""
     return min(max(moment.replace(tzinfo=moment.tzinfo or UTC), _EARLIEST), _LATEST).astimezone(UTC)
 
 

@@ -71,12 +71,12 @@ def shape_of(schema: type[BaseModel] | None) -> Shape:
 
 
 def with_amount(shape: Shape) -> Shape:
-    """The same, but `amount` is among the names that a field may have meant."""
+    """A copy of the shape that also recognises misspellings of `amount`."""
     return replace(shape, by_letters={"amount": "amount", **shape.by_letters})
 
 
 def find(shape: Shape, document: Mapping[str, Any], prefix: str = "") -> Iterator[Unknown]:
-    """Free-form objects, such as `metadata`, have no schema and so no unknown fields."""
+    """Yields each unknown field. Free-form objects, such as `metadata`, are not searched."""
     for name, value in document.items():
         if name not in shape.spellings:
             if shape.extra != "allow":
@@ -91,9 +91,9 @@ def find(shape: Shape, document: Mapping[str, Any], prefix: str = "") -> Iterato
 
 
 def near_misses(unknown: Iterable[Unknown]) -> Iterator[tuple[Unknown, str]]:
-    """Each field that looks like a known one that is absent, with the right spelling.
+    """Yields each unknown field that resembles a missing known one, with the right spelling.
 
-    Null is the same as leaving a field out, on either side.
+    A field that is null counts as missing.
     """
     compared: dict[tuple[Shape, str], str | None] = {}
     for each in unknown:

@@ -1,4 +1,4 @@
-"""A provider accepts an escrow. If that holds a bond, it is a spend like any other."""
+"""Accepts an escrow for its provider. A bond that this holds counts as a spend."""
 
 import asyncio
 from functools import partial
@@ -46,7 +46,10 @@ async def put_up_bond(call: Call, escrow: pb.Escrow, task_id: str | None = None)
 
 
 def require_may_risk_bond(call: Call) -> None:
-    """A token that was meant only to sell could otherwise forfeit all the money to a friend."""
+    """Refuses a token that has neither spending limits nor the scopes to pay.
+
+    A token that was meant only to sell could otherwise forfeit all the money to an accomplice.
+    """
     who, paying = call.who, (Scope.CREATE, Scope.RELEASE)
     if who.grant and not who.grant.is_limited and any(map(who.lacks, paying)):
         message = f"To put up a bond, a token needs spending limits, or {' and '.join(paying)}."

@@ -26,7 +26,7 @@ _KEEP_S = 20 * 365 * 24 * 3600
 """So that an approval runs once even if a restore makes it pending again."""
 _CLAIM = ledger_pb2.ClaimWithdrawal.DESCRIPTOR.full_name
 _SHOWN = "id", "amount", "also_credited"
-"""The endings of the fields of the ledger's answer that are kept. A destination is not."""
+"""The suffixes of the fields that are kept from the ledger's answer. A destination is left out."""
 
 
 class Movement(NamedTuple):
@@ -66,7 +66,10 @@ async def send(call: Call, movement: Movement, answer: type[M]) -> M:
 
 
 async def admit(call: Call, movement: Movement, answer: type[Message]) -> bool:
-    """Raises `AwaitingApproval`, or returns whether the sum now counts toward a threshold."""
+    """Raises `AwaitingApproval` if the movement needs a second treasurer.
+
+    Otherwise it returns whether the amount was added to the sums that count toward the threshold.
+    """
     threshold = call.gateway.settings.threshold_for(movement.currency)
     if threshold is None or not call.who.roles:
         return False
@@ -87,16 +90,17 @@ async def repeat_if_held(call: Call) -> None:
 
 
 async def require_not_sent(gateway: Gateway, withdrawal_id: str) -> None:
-    """Refuses to return a withdrawal's money while a clerk's word that it was sent waits."""
+    """Refuses to reject a withdrawal while a report that it was paid waits for approval."""
     for other in await store.waiting_for(gateway.database, withdrawal_id):
         if other.command_type != _CLAIM:
             raise _payout_waits(other)
 
 
 async def require_still_possible(gateway: Gateway, approval: Approval) -> None:
-    """The account may have been suspended or closed since the request.
+    """Refuses a request whose account has been suspended or closed since it was made.
 
-    An approved request for a closed account goes on, so that the ledger's answer ends it.
+    A request that is already approved passes even for a closed account, so that the ledger's
+    refusal ends it.
     """
     account = await gateway.lookups.account(approval.account_id)
     assert account is not None
@@ -109,7 +113,7 @@ async def require_still_possible(gateway: Gateway, approval: Approval) -> None:
 async def execute(
     gateway: Gateway, approved: Approval, action: bus_pb2.OperatorAction | None = None
 ) -> Approval:
-    """Sends the command under the approval's id, so the ledger runs it once however often."""
+    """Runs an approved request. The command has the approval's id, so the ledger runs it once."""
     command = message_class(approved.command_type).FromString(approved.command)
     identity = Identity(approved.id, b"", _KEEP_S, action=action)
     payment_id = approved.subject_id if approved.kind == "deposit" else None
@@ -137,7 +141,7 @@ async def execute(
 
 
 async def sweep(gateway: Gateway) -> None:
-    """Ends the requests whose time is over, and runs those that a fault left half done."""
+    """Expires overdue requests, and finishes approved ones that a fault has interrupted."""
     await store.expire(gateway.database)
     unfinished = await store.page(
         gateway.database, bus_pb2.Page(limit=200), ApprovalStatus.APPROVED
@@ -160,7 +164,7 @@ async def _count_or_hold(db: Connection, asked: Approval, threshold: int) -> App
     if earlier := await _held_before(db, asked.request_key, asked.fingerprint):
         return earlier
     for other in await store.waiting_for(db, asked.subject_id):
-        # Two clerks may share a key, and both would take one approved claim for their own.
+        # Two treasurers may share a key, and both would take one approved claim for their own.
         is_same = (other.requester_id, other.command) == (asked.requester_id, asked.command)
         if is_same and asked.command_type != _CLAIM:
             return other

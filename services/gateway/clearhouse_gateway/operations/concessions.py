@@ -1,4 +1,4 @@
-"""A provider gives up earnings by a refund, an offer or a bill. That is a spend like any other."""
+"""Refunds, offers and bills. What a provider gives up by one of them counts as a spend."""
 
 from collections.abc import Callable
 
@@ -20,7 +20,10 @@ REFUSALS = (Code.SPENDING_LIMIT_EXCEEDED,)
 
 
 async def refund(call: Call, escrow_id: str, reason: str | None) -> pb.Receipts:
-    """A refund by either side. The provider's is a spend, unless it declines to put up a bond."""
+    """Refunds for either side. A provider's refund of a binding escrow counts as a spend.
+
+    Declining a protected escrow that it has not accepted yet does not count.
+    """
 
     def command(reserved: Spend | None) -> Message:
         # Without a caller, a replica that knows no `spend` refuses the recall and runs nothing.
@@ -35,7 +38,7 @@ async def refund(call: Call, escrow_id: str, reason: str | None) -> pb.Receipts:
 
 
 async def offer(call: Call, escrow_id: str, release_percent: int) -> pb.Receipts:
-    """An offer by either side. The provider's spends what it gives up beyond its earlier ones."""
+    """Makes an offer for either side. A provider spends what it gives up beyond earlier offers."""
 
     def command(reserved: Spend | None) -> Message:
         return pb.MakeOffer(
@@ -47,9 +50,9 @@ async def offer(call: Call, escrow_id: str, release_percent: int) -> pb.Receipts
 
 
 async def bill(call: Call, delivery: pb.Deliver, amount: int) -> pb.Receipts:
-    """A delivery that bills an amount. On a binding escrow, what it leaves unbilled is a spend.
+    """Delivers and bills an amount. On a binding escrow, the unbilled rest counts as a spend.
 
-    With `provider_captures` it is not, since the amount was then only ever a ceiling.
+    That does not apply with `provider_captures`, where the amount was only a ceiling.
     """
     escrow_id = delivery.escrow_id
 
@@ -88,12 +91,12 @@ async def _send(
 
 
 async def _give_up(call: Call, currency: str, more: int, total: int, send: Send) -> pb.Receipts:
-    """Spends `more`, with which the provider has given up `total`."""
+    """Spends `more`, which brings what the provider has given up in this escrow to `total`."""
     if more <= 0:
         return await send(None)
     # The payments name nobody: the money goes back to where it came from, whatever the policy.
     if more < total and (grant := call.who.grant):
-        # Small steps still end in one payment.
+        # The total counts as one payment, so that small steps cannot evade per_transaction.
         policy.require_allowed(grant, Payment(None, currency, total), ProviderScores())
     return await spend(call, [Payment(None, currency, more)], send)
 

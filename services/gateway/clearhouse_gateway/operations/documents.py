@@ -1,4 +1,4 @@
-"""Hands in a delivery or a piece of evidence.
+"""Submits a delivery or a piece of evidence.
 
 Its bytes go to the escrow service first, over internal HTTP. The command then names them by hash.
 """

@@ -1,4 +1,4 @@
-"""The steps on escrows that the routes of several resources take."""
+"""Creates, changes and reads escrows, for the routes of several resources."""
 
 import asyncio
 from collections.abc import Sequence

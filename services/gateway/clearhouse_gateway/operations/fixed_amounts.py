@@ -1,7 +1,7 @@
-"""What the routes that take no amount move, so that a caller may still state that very sum.
+"""Checks an `amount` that a caller sends to a route which takes none.
 
-An escrow that has ended matches any amount, since a command about it can only be refused or get
-its first answer again.
+The route accepts it only if it moves exactly that amount anyway. An escrow that has ended matches
+any amount, since a command about it can only be refused or get its first answer again.
 """
 
 from typing import Any
@@ -42,7 +42,11 @@ async def _is_share_of_case(call: Call, amount: int, *, dispute_id: str, **named
 async def _is_last_share(
     call: Call, amount: int, *, efficacy_check_at: object, **named: Any
 ) -> bool:
-    """With a holdback the escrow stays open, and a repeat would be compared with the next share."""
+    """Checks a partial release that ends the escrow.
+
+    One with a holdback never matches: the escrow stays open, so a retry would be compared with the
+    next share.
+    """
     return efficacy_check_at is None and await _is_share(call, amount, **named)
 
 

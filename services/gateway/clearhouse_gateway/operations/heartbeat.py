@@ -1,4 +1,4 @@
-"""Tells the escrow service that callers can get through, so that their clocks may run."""
+"""Tells the escrow service that the API is reachable. Without that, it extends the deadlines."""
 
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Refusal
@@ -11,7 +11,7 @@ FOLLOW_INTERVAL_S = 3
 
 
 async def send(gateway: Gateway) -> None:
-    """Sends nothing while this replica would refuse the parties' requests."""
+    """Sends a heartbeat, unless this replica would now refuse the parties' requests."""
     if await gateway.runtime.problems():
         return
     try:
@@ -22,9 +22,10 @@ async def send(gateway: Gateway) -> None:
 
 
 async def follow_streams(gateway: Gateway) -> None:
-    """Takes over the escrow service's number of streams, in case a widening was cut short.
+    """Adopts the escrow service's number of streams, in case a widening was interrupted.
 
-    With fewer, a stream's heartbeats could be divided among its replicas, and never count.
+    With fewer streams, one stream's heartbeats could be split among several escrow replicas, and
+    never count.
     """
     query = bus_pb2.ReadHeads(topic=ESCROW_EVENTS.name)
     found = await gateway.runtime.reader.ask(ESCROW_EVENTS.owner, query, bus_pb2.Heads)

@@ -20,7 +20,11 @@ def rounded(score: float) -> float:
 async def read_provider_scores(
     gateway: Gateway, account_ids: Sequence[str], *, needs_trust: bool
 ) -> dict[str, ProviderScores]:
-    """With `needs_trust`, it refuses while trust is not known, which happens only in an upgrade."""
+    """Reads the accounts' reputation and trust.
+
+    With `needs_trust`, it raises UNAVAILABLE while trust is unknown, which happens only in an
+    upgrade.
+    """
     answer = await _read(gateway, account_ids)
     has_trust = not answer.trust_is_partial and all(
         each.HasField("trust") for each in answer.scores.values()
@@ -36,7 +40,7 @@ async def read_provider_scores(
 async def scores_if_available(
     gateway: Gateway, account_ids: Sequence[str]
 ) -> Mapping[str, pb.Score]:
-    """Empty while the reputation service is away: a balance is worth reading without a score."""
+    """Reads the accounts' scores, or returns none while the reputation service is down."""
     try:
         return dict((await _read(gateway, account_ids)).scores)
     except Refusal:

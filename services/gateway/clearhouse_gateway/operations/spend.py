@@ -1,4 +1,4 @@
-"""Every way to spend goes through `spend`."""
+"""Enforces a token's policy and all spending limits. Every way to spend goes through `spend`."""
 
 import collections
 import contextlib
@@ -56,10 +56,10 @@ async def spend(call: Call, payments: Sequence[Payment], send: Send) -> escrow_p
 
 
 async def dry_run(call: Call, payments: Sequence[Payment]) -> None:
-    """Refuses as `spend` would, and spends nothing. The call needs an identity of its own."""
+    """Runs the checks of `spend` without spending. The call needs an identity of its own."""
 
     async def send(_: Spend | None) -> escrow_pb2.Receipts:
-        return escrow_pb2.Receipts(reservation="another")  # So this one is given back.
+        return escrow_pb2.Receipts(reservation="another")  # Not ours, so ours is cancelled.
 
     await spend(call, payments, send)
 
@@ -162,14 +162,17 @@ async def _send_reserved(call: Call, reservation: Reservation, send: Send) -> es
 
 
 async def _give_back(call: Call, reservation: Reservation, reserved: Reserved) -> None:
-    """A failure here is harmless, since the count is rebuilt before the next refusal."""
+    """Cancels a reservation. A failure is harmless: the count is rebuilt before any refusal."""
     if reserved.epoch:
         with contextlib.suppress(Refusal):
             await call.gateway.reservations.give_back(reservation, reserved)
 
 
 async def recall(send: Send) -> escrow_pb2.Receipts | None:
-    """The first answer, if this request has run before. No limit may refuse such a repeat."""
+    """Returns the stored answer if this request has run before, and runs nothing.
+
+    A retry of a request that succeeded must get that answer, even if the limit is now used up.
+    """
     try:
         return await send(Spend(recall_only=True))
     except Refusal as refusal:

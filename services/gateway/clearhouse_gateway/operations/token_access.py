@@ -34,7 +34,7 @@ def controlled_by(principal: Principal, grants: Sequence[Grant]) -> list[Grant]:
 
 
 def require_owner(principal: Principal, action: str) -> None:
-    """Refuses an ordinary token. It names its own children, so it could pose as any agent."""
+    """Refuses an ordinary token. It chooses its children's `agent_id`, so it could pose as any."""
     if principal.grant and not principal.can(Privilege.REVOKE_ANY):
         raise Refusal(Code.NOT_AUTHORIZED, f"Only the account's key or an operator may {action}.")
 

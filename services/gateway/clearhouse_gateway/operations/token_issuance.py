@@ -84,7 +84,7 @@ def _root(
 
 
 def _claims(grant: Grant, account: Account | None, settings: TokenSettings) -> dict[str, Any]:
-    """The claims are for others to read. The exchange itself goes by the stored grant."""
+    """The token's claims. They are only for others to read: the exchange uses the stored grant."""
     issued_at = grant.identity.created_at
     chain = [
         {"principal": each, "delegated_at": issued_at.isoformat()} for each in grant.principals[:-1]

@@ -23,7 +23,7 @@ ACCESS = access.any_credential(role=Role.SUPPORT, urgent=True)
 
 
 class EndedToken(BaseModel):
-    """It is stored for a retry, which a replica of an earlier release may answer."""
+    """The stored answer. Keep its fields: a replica of an earlier release may answer a retry."""
 
     jti: str
     known: bool
@@ -52,14 +52,17 @@ async def revoke_named(call: Call, jti: str, reason: str | None) -> EndedToken:
 async def revoke(
     db: Connection, batch: Batch, grant: Grant, by: Principal, reason: str | None
 ) -> list[str]:
-    """Returns the jti of each active token that ends with it."""
+    """Revokes the token, and returns the jti of each active descendant that is revoked with it."""
     return [jti for jti in await revoke_each(db, batch, [grant], by, reason) if jti != grant.jti]
 
 
 async def revoke_each(
     db: Connection, batch: Batch, grants: Sequence[Grant], by: Principal, reason: str | None
 ) -> list[str]:
-    """Returns the jti of each token that ends. One below another is announced with that one."""
+    """Revokes the tokens and their descendants, and returns the jti of each.
+
+    Only the topmost token of each branch gets an event, which lists its descendants.
+    """
     chosen = {grant.id: grant for grant in grants if not grant.revoked_at}
     tops = [grant for grant in chosen.values() if chosen.keys().isdisjoint(grant.chain[:-1])]
     descendants = await store.revoke(db, tops, batch.now)

@@ -1,4 +1,4 @@
-"""A voucher's key stands for the API key or the token that registered it, and for no more."""
+"""The keys that sign vouchers. Each has the authority of the credential that registered it."""
 
 from datetime import UTC, datetime
 
@@ -17,7 +17,10 @@ BUYER = access.account(Scope.CREATE)
 
 
 async def register(call: Call, public_key: bytes) -> VoucherKey:
-    """A key is never replaced, or a buyer could void a voucher while its seller works."""
+    """Registers the key for the caller's credential. Refuses a second, different key.
+
+    If a key could be replaced, a buyer could void a voucher while its seller works.
+    """
     require_buyer_access(call)
     grant = call.who.grant
     names = (grant.identity.issuer, grant.jti) if grant else (None, None)
@@ -35,7 +38,7 @@ async def register(call: Call, public_key: bytes) -> VoucherKey:
 
 
 async def buyer_of(call: Call, key: VoucherKey) -> Principal:
-    """Reads the credential anew, so a revocation also stops vouchers that are already signed."""
+    """The credential that registered the key. It is read anew, so a revocation stops its vouchers."""
     api_key_id, issuer, jti = key.credential
     if jti and issuer == OURS:
         return Token(*await call.gateway.tokens.find_ours(jti))
@@ -51,7 +54,7 @@ async def buyer_of(call: Call, key: VoucherKey) -> Principal:
 
 
 def require_buyer_access(buyer: Call) -> None:
-    """What admission would check, had the buyer itself asked for an escrow that can be captured."""
+    """Checks the buyer as if it had itself asked for an escrow that the provider can capture."""
     access.require_current(buyer.who, datetime.now(UTC))
     access.require(BUYER, buyer.who)
     access.require_scope(buyer.who, Scope.RELEASE)

@@ -33,7 +33,7 @@ class _Payment(NamedTuple):
     voucher: Voucher
     key: VoucherKey
     hold: Identity
-    """That of the one command that can hold it."""
+    """The identity of the command that holds this voucher. It is the same for every request."""
 
 
 async def run(call: Call, signed: str, requirements: Requirements, step: Step) -> Outcome:
@@ -69,7 +69,11 @@ async def _read(call: Call, signed: str, requirements: Requirements, step: Step)
 
 
 async def _admit_buyer(call: Call, payment: _Payment, what: str, identity: Identity) -> Call:
-    """Counts by pair, so that no buyer crowds out another, and no seller uses up a buyer's rate."""
+    """Checks the voucher's expiry and the rate limit, and returns a call that runs as the buyer.
+
+    The rate is counted for each pair of seller and buyer, so that no buyer crowds out another, and
+    no seller uses up a buyer's own rate.
+    """
     rules.require_current(payment.voucher, time.time())
     pair, gateway = f"{call.account.id} {payment.key.account_id}", call.gateway
     await rate_limits.count(gateway.redis, what, pair, gateway.settings.rate_limit)
@@ -77,7 +81,11 @@ async def _admit_buyer(call: Call, payment: _Payment, what: str, identity: Ident
 
 
 async def _hold_or_repeat(call: Call, payment: _Payment) -> pb.Escrow:
-    """Every request with this voucher gets the same escrow, which names the one that created it."""
+    """Holds the voucher. Only the first request succeeds, and its retries with the same key.
+
+    Every request with this voucher finds the same escrow, whose `accepted_task_id` names the
+    request that created it.
+    """
     try:
         with reasons.as_declined():
             escrow = await _hold(call, payment)
@@ -103,7 +111,7 @@ async def _hold(call: Call, payment: _Payment) -> pb.Escrow:
 
 
 async def _verify(call: Call, payment: _Payment) -> None:
-    """Asks what a hold would ask, and holds nothing."""
+    """Runs the checks of a hold, and holds nothing."""
     draft, identity = _draft(call, payment.voucher), Identity.random(call.request_id)
     buyer = await _admit_buyer(call, payment, "checks of one buyer's payments", identity)
     voucher_keys.require_buyer_access(buyer)
@@ -133,7 +141,7 @@ async def _require_funds(buyer: Call, draft: pb.CreateEscrows.Draft) -> None:
 
 
 async def _find_hold(call: Call, payment: _Payment) -> pb.Escrow:
-    """It needs nothing of the buyer's credential: the seller has worked for what was held."""
+    """The voucher's escrow. The buyer's credential is not checked, since the seller has worked."""
     if (escrow := await _held_for(call, payment)) is None:
         raise Declined(Reason.NOT_HELD, "No money was held for this voucher.")
     return escrow
@@ -160,7 +168,7 @@ async def _recall(call: Call, payment: _Payment) -> pb.Receipts | None:
 
 
 async def _capture(call: Call, escrow_id: str, amount: int) -> None:
-    """It also succeeds if the escrow has already ended with just this payment."""
+    """Captures the amount. It also succeeds if the escrow has already ended with that payment."""
     # Not under a key: a refusal would be stored, and outlast the pause that caused it.
     seller = call.on_behalf_of(call.who, Identity.random(call.request_id))
     command = pb.CaptureEscrow(caller=seller.caller, escrow_id=escrow_id, amount=amount)
@@ -173,7 +181,7 @@ async def _capture(call: Call, escrow_id: str, amount: int) -> None:
 
 
 def _draft(call: Call, voucher: Voucher) -> pb.CreateEscrows.Draft:
-    """Binding and accepted, so that the buyer cannot take it back while the seller works."""
+    """The voucher's escrow. It is binding and accepted, so the buyer cannot refund it."""
     return pb.CreateEscrows.Draft(
         provider_id=call.account.id,
         currency=call.currency(voucher.asset.upper()),

@@ -60,12 +60,15 @@ class Approval:
 
 
 def needs_approval(amount: int, by_operator: int, for_account: int, threshold: int) -> bool:
-    """The two sums are of what ran without approval in the window, of this kind and currency."""
+    """Whether the amount takes the operator's or the account's sum above the threshold.
+
+    Both sums cover what ran without approval within `WINDOW`, of this kind and currency.
+    """
     return amount + max(by_operator, for_account) > threshold
 
 
 def id_and_name(operator: OperatorRecord | None) -> tuple[str, str]:
-    """None stands for the shared key."""
+    """The operator's id and name. None stands for the shared key."""
     return (operator.id, operator.name) if operator else (ids.OPERATOR, SHARED_KEY_NAME)
 
 
@@ -87,7 +90,7 @@ def approve(
 def reject(
     asked: Approval, by: OperatorRecord | None, reason: str | None, now: datetime
 ) -> Approval:
-    """The requester may reject too, to take its request back."""
+    """Rejects a pending request. Its requester may do so too, to cancel it."""
     return replace(_decided(asked, ApprovalStatus.REJECTED, by, now), reason=reason)
 
 

@@ -13,7 +13,7 @@ _CHANGING = _FIELDS[_FIELDS.index("status") :]
 
 
 async def lock_sums(db: Connection) -> None:
-    """Waits for other requests to be counted, so that concurrent ones cannot all pass."""
+    """Locks the sums of unapproved movements, so that concurrent requests cannot all pass."""
     await db.execute("SELECT pg_advisory_xact_lock(hashtext('unapproved'))")
     await db.execute("DELETE FROM unapproved WHERE at < now() - $1::interval", WINDOW)
 
@@ -54,6 +54,7 @@ async def unapproved_sums(db: Connection, like: Approval) -> tuple[int, int]:
 
 
 async def count(db: Connection, asked: Approval) -> None:
+    """Adds the request to the sums of what ran without approval."""
     await db.execute(
         """
         INSERT INTO unapproved (request_key, fingerprint, kind, currency, amount, account_id,

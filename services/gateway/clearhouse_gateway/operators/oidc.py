@@ -27,9 +27,10 @@ _PREFIXED = {f"clearhouse{joint}{role}": role for role in Role for joint in "-:.
 def roles_in(
     claims: Mapping[str, Any], client_id: str, mapped: Mapping[str, Role]
 ) -> frozenset[Role]:
-    """A bare name such as `admin` counts only as a role of our client.
+    """The roles that the claims give.
 
-    Elsewhere it may have been given for another application.
+    A bare name such as `admin` counts only as a role of our own client. Elsewhere in the token it
+    may have been given for another application.
     """
     own = _names(claims, "resource_access", client_id, "roles")
     shared = _names(claims, "realm_access", "roles") | _names(claims, "roles")
@@ -78,7 +79,7 @@ class OidcSignIn:
         return str(claims.get("iss")).rstrip("/") == self._issuer and NAMESPACE not in claims
 
     async def identify(self, token: str) -> OperatorRecord:
-        """The roles are those of this token, so a change at the provider needs no step here."""
+        """Verifies the token and returns its operator, with the roles that this token gives."""
         now = datetime.now(UTC)
         claims = await self._verified(token)
         self._require_current_and_ours(claims, now)

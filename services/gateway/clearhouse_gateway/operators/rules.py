@@ -51,10 +51,10 @@ def problem_with_name(name: str) -> str | None:
 
 
 def may_be_one_person(one: OperatorRecord | None, other: OperatorRecord | None) -> bool:
-    """None stands for the shared key.
+    """Whether two operators may be the same person. None stands for the shared key.
 
-    Two operators with one name are one person, who has a key and also signs in. Whoever creates
-    an operator sees its key, and could act as it.
+    Two operators with one name are one person, who has a key and also signs in. Whoever creates an
+    operator sees its key, and could act as it.
     """
     if one is None or other is None:
         return one is other

@@ -22,13 +22,14 @@ class Payment(NamedTuple):
 
 
 class ProviderScores(NamedTuple):
-    """A provider's two scores. One that is None meets no floor."""
+    """A provider's two scores. A score that is None fails any minimum."""
 
     reputation: float | None = None
     trust: float | None = None
 
 
 def require_allowed(grant: Grant, payment: Payment, scores: ProviderScores) -> None:
+    """Refuses a payment by its method, currency, size or counterparty."""
     if grant.methods is not None and METHOD not in grant.methods:
         raise _denied("settlement_methods", f"The token's settlement_methods lack '{METHOD}'.")
     if grant.is_limited and payment.currency != grant.currency:

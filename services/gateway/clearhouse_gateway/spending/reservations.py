@@ -42,7 +42,7 @@ class Reservation(NamedTuple):
     checks: Sequence[tuple[Check, str]]
     """Each with its currency."""
     limits_version: int
-    """That of the account's limits. A count from an earlier one may have missed some spends."""
+    """The version of the account's limits. A count from an earlier version may lack some spends."""
     account_counts_fees: Collection[str]
     """The currencies in which the account's own limit counts fees."""
 

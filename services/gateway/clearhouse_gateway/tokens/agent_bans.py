@@ -37,7 +37,7 @@ class AgentBan(NamedTuple):
 
 
 def agent_of(grant: Grant, account: Account | None) -> Agent:
-    """`account` is the grant's. An issuer can name it by its id or by its name."""
+    """The grant's agent. `account` is the grant's, which an issuer may name by id or by name."""
     name = comparison_key(grant.agent_id)
     name = ids.parse(name) or name
     if account and name == comparison_key(account.bot_name):

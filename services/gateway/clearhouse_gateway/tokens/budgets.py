@@ -74,13 +74,15 @@ Spent = Mapping[tuple[str, Window], int]
 
 
 def nearest(chain: Sequence[Budget]) -> dict[Window, Budget]:
+    """For each window, the last budget of the chain, which is the closest to the token."""
     return {budget.window: budget for budget in chain}
 
 
 def checks(chain: Sequence[Budget], allocations: Sequence[Allocation]) -> list[Check]:
-    """One check for each budget. Only the nearest keeps its allocations free.
+    """One check for each budget of the chain.
 
-    The budgets above have already set the whole of the nearest one aside.
+    Only the nearest budget of a window must keep its allocations free. The budgets above it have
+    already set all of the nearest one aside.
     """
     closest = nearest(chain)
     return [
@@ -106,7 +108,7 @@ def _allocated_from(budget: Budget, allocations: Sequence[Allocation]) -> list[A
 
 
 def breakdown(check: Check, spent: Spent) -> Breakdown:
-    """`reserve.lua` does the same sum."""
+    """Splits a budget into spent, allocated and remaining. `reserve.lua` does the same sum."""
     budget, kept_for = check
     used = spent.get((budget.holder.id, budget.window), 0)
     kept = sum(

@@ -157,7 +157,7 @@ def _scopes_for(
 
 
 def _narrow_scopes(available: frozenset[Scope], asked: frozenset[Scope] | None) -> frozenset[Scope]:
-    """The privileged scopes are never inherited unasked, unless there is nothing else."""
+    """The scopes to grant. A privileged scope must be asked for, unless it is the only one."""
     if asked is None:
         return (
             scopes.ORDINARY

@@ -55,7 +55,8 @@ class Grant:
     chain: tuple[str, ...]
     """Token ids, from the root to this one."""
     pools: tuple[str, ...]
-    """One for each issuer's token in the chain, shared with those that refresh it."""
+    """A pool holds the budgets that an issuer's token shares with the tokens that refresh it. There
+    is one for each such token in the chain."""
     principals: tuple[str, ...]
     """From the human down to this token's agent."""
     scopes: frozenset[Scope]
@@ -94,7 +95,7 @@ class Grant:
 
     @property
     def is_whole_account(self) -> bool:
-        """An issuer's own token stands for the account. Any other sees only what it has made."""
+        """Whether it sees all of its account's escrows, as an outside issuer's root token does."""
         return self.identity.issuer != OURS and self.parent_jti is None and not self.confined
 
     @property
@@ -121,7 +122,7 @@ def require_active(grant: Grant, now: datetime) -> None:
 
 
 def require_unconfined(grant: Grant | None) -> None:
-    """Refuses a confined token what concerns its whole account. A key has no grant, and passes."""
+    """Refuses a confined token, for a route about the whole account. A key passes."""
     if grant and grant.confined:
         message = "This token is confined to its own dealings, and this is about the whole account."
         raise Refusal(Code.NOT_AUTHORIZED, message, {"confined": True})

@@ -16,7 +16,7 @@ from clearhouse_runtime.service import Runtime
 
 
 def slot_for(grant: Grant) -> int:
-    """An account's tokens share one stream, so no two are allocated the same budget at once."""
+    """The slot to lock. An account's tokens share one, so a budget is never allocated twice."""
     return slot_of(grant.account_id or grant.chain[0])
 
 

@@ -206,12 +206,13 @@ def _spellings(jti: str) -> list[str]:
 
 
 def _stored(grant: Grant) -> str:
-    """The grant as JSON from which a replica of an earlier release allows no more than we do.
+    """The grant as JSON, in a form that is safe for a replica of an earlier release to read.
 
-    It would fail on `require_min_trust`, and so on every list and revocation that includes the
-    token. It finds a token with no settlement method instead, which can do all but spend.
+    Such a replica would fail on `require_min_trust`, and so on every list and revocation that
+    includes the token. It is shown a token without any settlement method instead, which can do
+    everything but spend.
 
-    It would ignore `confined` and `counts_fees`, also in the token's children. It finds a token
+    It would ignore `confined` and `counts_fees`, also in the token's children. It is shown a token
     for another environment instead, and refuses all its calls.
     """
     fields = _GRANT.dump_python(grant, mode="json", by_alias=True)

@@ -1,6 +1,6 @@
-"""Limits and policy, the same in a request for a token, in its claims and in storage.
+"""A token's limits and policy, in the form that requests, claims and storage share.
 
-Here alone an unknown field is refused: a misspelt limit must not become no limit.
+An unknown field is refused: a misspelt limit must not become no limit.
 """
 
 import contextlib

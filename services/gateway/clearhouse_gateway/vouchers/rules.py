@@ -73,8 +73,8 @@ class Requirements(NamedTuple):
 def step_of(flow: object, phase: object) -> Step:
     """The step that a request to settle asks for.
 
-    Only a seller in the escrow flow sets the phase. In any other it could only be the buyer's,
-    which would get the work for a "cancel".
+    The phase is trusted only in the escrow flow, where the seller sets it. In any other flow the
+    buyer could set it to "cancel", and get the work for free.
     """
     if flow != "escrow":
         return Step.HOLD_AND_CAPTURE
@@ -105,7 +105,7 @@ def key_id_of(signed: str) -> str:
 
 
 def read(signed: str, public_key: bytes, account_id: str) -> Voucher:
-    """Checks the signature by the key of this account."""
+    """Verifies the voucher's signature with this account's key, and returns its claims."""
     try:
         key = Ed25519PublicKey.from_public_bytes(public_key)
         claims = jwt.api_jws.decode(signed, key, algorithms=["EdDSA"])
@@ -123,7 +123,7 @@ def read(signed: str, public_key: bytes, account_id: str) -> Voucher:
 
 
 def require_match(voucher: Voucher, requirements: Requirements, seller_id: str, step: Step) -> None:
-    """Refuses a voucher that was signed for anything else than this requirements of this seller."""
+    """Refuses a voucher that was not signed for exactly these requirements of this seller."""
     agrees = {
         "payee": ids.parse(voucher.seller_id) == ids.parse(requirements.pay_to) == seller_id,
         "network": voucher.network == requirements.network,
@@ -145,7 +145,7 @@ def require_match(voucher: Voucher, requirements: Requirements, seller_id: str, 
 
 
 def require_current(voucher: Voucher, now_s: float) -> None:
-    """Its use is remembered for longer than it can be valid, so it is never used twice."""
+    """Refuses an expired voucher, and one that is valid for longer than its use is remembered."""
     if now_s >= voucher.expires_at_s:
         raise Declined(Reason.EXPIRED, "The voucher has expired. Check the buyer's clock.")
     if voucher.expires_at_s > int(now_s) + MAX_VALIDITY_S + _CLOCK_SKEW_S:

@@ -1,4 +1,4 @@
-"""The escrow service knows a token by its id, and callers know it by its jti."""
+"""Converts between a token's jti, which callers use, and its id, which the escrow service uses."""
 
 from collections.abc import Sequence
 

@@ -83,7 +83,7 @@ async def sweep(gateway: Gateway) -> bool:
 def obstacles(
     counts: dict[str, int], balances: Sequence[ledger_pb2.Balance], forfeits: bool
 ) -> Refusal | None:
-    """The refusal that names all that is in the way of a closing, if anything is."""
+    """The refusal that lists everything which prevents the closing, or None if nothing does."""
     causes = [f"open {kind}: {count}" for kind, count in counts.items() if count]
     money = {each.currency: each.withdrawable + each.held for each in balances}
     promotional = {each.currency: each.available - each.withdrawable for each in balances}
@@ -106,7 +106,11 @@ def obstacles(
 
 
 async def _resume(gateway: Gateway, closing: Closing) -> None:
-    """A closed account is erased again a lease later, when no request of its own can still run."""
+    """Continues an interrupted closing, or erases a closed account once more.
+
+    The second erasure comes a lease later, when none of the account's requests can still be
+    running.
+    """
     if closing.stage is Stage.CLOSED:
         await erasure.erase(gateway, closing.account_id)
         await closings.finish(gateway.database, closing.id)
@@ -134,7 +138,7 @@ async def _check(gateway: Gateway, closing: Closing) -> None:
 
 
 async def _empty(gateway: Gateway, closing: Closing) -> None:
-    """The command has the closing's id, so whoever sends it gets the same answer."""
+    """Has the ledger close the account. The command has the closing's id, so it runs only once."""
     account_id, identity = closing.account_id, Identity(closing.id, b"", _ANSWER_KEPT_S)
     command = ledger_pb2.CloseAccount(
         account_id=account_id, forfeit_promotional=closing.forfeits_promotional

@@ -12,7 +12,7 @@ from clearhouse_runtime.tasks import all_of
 
 
 async def erase(gateway: Gateway, account_id: str) -> None:
-    """If a service is down, the others do their part, and this raises UNAVAILABLE."""
+    """Erases the account everywhere. Raises UNAVAILABLE if one service is down, after the others."""
     ask = gateway.runtime.reader.ask
     await all_of(
         [

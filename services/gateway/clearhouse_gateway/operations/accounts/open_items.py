@@ -1,4 +1,4 @@
-"""Asks the owners of money and dealings what an account has open."""
+"""Reads an account's open escrows, balances and withdrawals from the services that own them."""
 
 from collections.abc import Sequence
 

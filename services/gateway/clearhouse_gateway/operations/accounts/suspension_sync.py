@@ -1,7 +1,7 @@
-"""Tells the services that act by themselves which accounts are suspended.
+"""Tells the escrow service and the marketplace which accounts are suspended.
 
-The call that changes a status tells them at once. A sweep repeats what they have not confirmed, and
-a slower one compares their lists with the gateway's, which repairs a restore of either side.
+The call that changes a status tells them at once. A sweep repeats what they have not confirmed. A
+slower job compares their lists with the gateway's, which repairs a restore of either side.
 """
 
 import asyncio
@@ -27,7 +27,7 @@ _MARKETPLACE_TIMEOUT_S = 2
 
 
 def jobs(gateway: Gateway) -> list[Coroutine[Any, Any, None]]:
-    """Each service has jobs of its own, so that one that is down does not delay the other."""
+    """The background jobs. Each service has its own, so one that is down does not delay the other."""
     return [
         job
         for service in _FOLLOWERS
@@ -39,9 +39,10 @@ def jobs(gateway: Gateway) -> list[Coroutine[Any, Any, None]]:
 
 
 async def announce(gateway: Gateway, account_id: str) -> None:
-    """Returns once the escrow service has the account's standing, or raises UNAVAILABLE.
+    """Tells both services. Raises UNAVAILABLE unless the escrow service has confirmed.
 
-    The marketplace pays only through that service, so it may as well learn from the sweep.
+    The marketplace may learn it later from the sweep, since it pays only through the escrow
+    service.
     """
 
     async def try_marketplace() -> None:

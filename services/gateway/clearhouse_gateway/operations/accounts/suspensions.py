@@ -18,7 +18,7 @@ REFUSALS = Code.ACCOUNT_NOT_FOUND, Code.ACCOUNT_CLOSED
 
 
 class StatusChange(BaseModel):
-    """It is stored for a retry, which a replica of an earlier release may answer."""
+    """The stored answer. Keep its fields: a replica of an earlier release may answer a retry."""
 
     account_id: str
     status: AccountStatus
@@ -28,7 +28,7 @@ class StatusChange(BaseModel):
 async def set_status(
     call: Call, account_id: str, status: AccountStatus, reason: str | None
 ) -> StatusChange:
-    """Returns once the escrow service knows."""
+    """Suspends or reinstates the account, and returns once the escrow service knows of it."""
     account = await call.find_account(account_id)
 
     async def update(db: Connection, _: Batch) -> StatusChange:

@@ -8,7 +8,7 @@ from clearhouse_gateway.operations import escrows
 
 
 async def escrow_id_of(call: Call, dispute_id: str) -> str:
-    """Takes the id of an escrow or of its case. Refuses a caller who may not read the escrow."""
+    """The escrow's id, given its own or its case's. Refuses a caller who may not read it."""
     escrows.checked_id(dispute_id)
     try:
         return (await escrows.read_outline(call, dispute_id)).id
@@ -26,7 +26,7 @@ async def escrow_id_of(call: Call, dispute_id: str) -> str:
 
 
 async def read_case(call: Call, escrow_id: str) -> pb.Case:
-    """Whoever calls this must have checked that the caller may read the escrow."""
+    """Reads the case. Check first that the caller may read the escrow."""
     case = await call.read("mediator", pb.ReadCase(escrow_id=escrow_id), pb.Case)
     return as_seen_by(call.who, case)
 

@@ -9,9 +9,9 @@ from clearhouse_gateway.tokens.scopes import Scope
 
 
 async def require_scope_or_refund(call: Call, escrow_id: str, scope: Scope) -> None:
-    """A token that may refund can dispute a binding escrow that it funded, and give evidence.
+    """Requires `scope`. On a binding escrow that the token funded, the refund scope is enough.
 
-    It cannot refund such an escrow, so the dispute stands in for the refund.
+    The token cannot refund such an escrow, so a dispute is its only way to get the money back.
     """
     if not call.who.lacks(scope):
         return
@@ -26,7 +26,7 @@ async def require_scope_or_refund(call: Call, escrow_id: str, scope: Scope) -> N
 
 
 async def require_may_offer(call: Call, escrow_id: str, release_percent: int) -> None:
-    """An offer that gives money to the other side needs the scopes of such a payment."""
+    """Requires the scopes of a release or a refund, if the offer gives money to the other side."""
     if call.who.grant is None:
         return
     escrow = await escrows.read_outline(call, escrow_id)

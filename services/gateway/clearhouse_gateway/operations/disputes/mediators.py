@@ -30,7 +30,10 @@ def id_of(who: Principal) -> str | None:
 
 
 def credential_of(call: Call) -> str:
-    """What `check` needs later. Only an issuer's token is kept whole, to be verified again."""
+    """A reference to the caller's credential, from which `check` can verify it later.
+
+    Only a token of an identity provider is stored whole, since it must be verified again.
+    """
     bearer, grant = bearer_of(call.headers.get("authorization")), call.who.grant
     if operator := call.who.operator:
         return f"jwt:{bearer}" if operator.issuer else f"named:{operator.id}"
@@ -40,7 +43,7 @@ def credential_of(call: Call) -> str:
 
 
 async def check(gateway: Gateway, query: pb.CheckMediator) -> pb.MediatorStatus:
-    """Valid means that a request with this credential would be admitted now as a mediator's."""
+    """Whether a request with this credential would now be admitted as a mediator's."""
     kind, _, value = query.credential.partition(":")
     if kind == "operator":
         current = digest_of(gateway.settings.operator_api_key.get_secret_value())

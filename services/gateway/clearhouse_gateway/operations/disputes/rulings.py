@@ -41,10 +41,10 @@ async def rule(call: Call, escrow_id: str, verdict: pb.ResolveEscrow) -> pb.Rece
 
 
 async def force_refund(call: Call, escrow_id: str, reason: str) -> pb.Receipts:
-    """Rules for the requester and blames neither side, whoever may have disputed.
+    """Refunds an escrow by a ruling that penalizes neither side.
 
-    Only a frozen escrow takes such a ruling, so any other is frozen first, which is a right of its
-    own. If the ruling is then lost, the escrow stays frozen and a repeat ends it.
+    Only a frozen escrow accepts such a ruling, so any other is frozen first, for which the caller
+    needs the right to freeze. If the ruling then fails, the escrow stays frozen until a retry.
     """
     escrow = await escrows.read_outline(call, escrow_id)
     if not (escrow.HasField("freeze") or escrow.HasField("resolved_at")):

@@ -43,7 +43,10 @@ async def award(call: Call, work_id: str, bid_id: str | None) -> pb.WorkView:
 
 
 async def _award_protected(call: Call, begun: pb.WorkView) -> pb.WorkView:
-    """Only the marketplace knows the outcome: a retry can fail a step that has succeeded before."""
+    """Funds a protected award with both bonds, and asks the marketplace how it ended.
+
+    Only the marketplace knows that, since a step that succeeded before can fail in a retry.
+    """
     work, failure = begun.work, _UNFUNDED
     try:
         # A marketplace of a release without protection has not checked the bid's consent.

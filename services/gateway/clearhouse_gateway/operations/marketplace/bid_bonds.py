@@ -21,9 +21,10 @@ def consent_of(call: Call) -> pb.Consent:
 
 
 async def find_bidder(call: Call, work: pb.Work, bid: pb.Bid) -> Principal | None:
-    """Who placed the bid. None if that was a token which has ended, or the money is not there.
+    """The key or token that placed the bid, or None if it cannot put up the bond now.
 
-    An award asks before it funds, since a refund would not restore the consumer's spending limits.
+    That is so if the token has ended or the account lacks the money. An award checks this before it
+    funds the escrow, since a refund would not restore the consumer's spending limits.
     """
     account, consent = await call.find_account(bid.provider_id), bid.consent
     bidder: Principal = AccountKey(account, key_id="")

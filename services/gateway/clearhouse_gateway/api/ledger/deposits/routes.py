@@ -81,7 +81,7 @@ async def deposit(call: Call, body: schemas.NewDeposit) -> schemas.Deposit | Res
 
 
 async def _send_deposit(call: Call, command: ledger_pb2.Deposit) -> ledger_pb2.Deposited:
-    """An approver is warned of a reused reference, and is not asked about a mere repeat."""
+    """Sends the deposit, for approval if it needs that. A repeated reference needs none."""
     account_id, reference = command.account_id, optional(command, "reference")
     credited: list[str] = []
     if reference and call.gateway.settings.threshold_for(command.currency) is not None:
@@ -134,7 +134,7 @@ async def list_deposits(
 async def _page_of_one(
     call: Call, read: ledger_pb2.ReadDeposits, deposit_id: str
 ) -> schemas.Deposits:
-    """Reads the page that would begin with this deposit, which any release of the ledger can."""
+    """Finds a deposit by listing the page that begins with it, which any ledger release can do."""
     found = []
     if ids.is_canonical(deposit_id) and deposit_id < ids.HIGHEST:
         next_id = str(UUID(int=UUID(deposit_id).int + 1))

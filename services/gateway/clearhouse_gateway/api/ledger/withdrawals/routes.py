@@ -105,7 +105,7 @@ async def claim_withdrawal(call: Call, withdrawal_id: str) -> schemas.Withdrawal
     )
     is_open = found.status == "requested"
     claimed = await (_pay_out(call, found, command) if is_open else _send(call, command))
-    # The answer may be a repeat, of a claim that has ended since. Its clerk must not send.
+    # The answer may be a repeat, of a claim that has ended since. No money may be sent then.
     current = await _find(call, found.id)
     if (current.status, optional(current, "claimed_at")) != ("processing", claimed.claimed_at):
         message = f"This claim has ended, and the withdrawal is now {current.status}."

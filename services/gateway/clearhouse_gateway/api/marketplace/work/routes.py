@@ -212,7 +212,7 @@ async def confirm_work(call: Call, body: requests.Confirmation) -> answers.Work:
 
 
 async def _checked(call: Call, terms: NewProtection, currency: str) -> pb.WorkProtection:
-    """Refuses now what the escrow would refuse at the award, when providers have bid in vain."""
+    """Validates the protection now, so that providers do not bid on work that cannot be awarded."""
     most = call.gateway.settings.bounds_by_currency()[currency].max_escrow
     if terms.bond and terms.bond > most:
         raise invalid_field("protection.bond", f"must be at most {most} {currency}")
