@@ -41,7 +41,7 @@ class Outcome(StrEnum):
 def request(
     who: Principal, route: str, request_id: str, path: Mapping[str, str], body: Mapping[str, Any]
 ) -> str:
-    """The JSON entry for a request. `body` may be invalid, since refused requests are logged too."""
+    """The JSON entry for a request. `body` may be invalid, since refusals are logged too."""
     details = _picked(body, _ASKED)
     named_ids = {name: canonical(str(details[name])) for name in _TARGETS if name in details}
     named = [*map(canonical, path.values()), *named_ids.values()]

@@ -147,7 +147,7 @@ class X402Processor:
         return transaction is not None
 
     async def _check_chain(self, record: Record, payment: Payment) -> str | None:
-        """Looks for the transfer on the chain, since a facilitator may send it and report failure."""
+        """Looks for the transfer on the chain: a facilitator may send it yet report failure."""
         try:
             transaction, is_final = await self._facilitator._transfer_status(payment)
         except Unavailable:

@@ -37,7 +37,7 @@ ERROR_SCHEMA = {
 
 
 def refusal_of(invalid: ValidationError) -> Refusal:
-    """Turns a validation error into a refusal. An error type that names a `Code` selects that code."""
+    """Turns a validation error into a refusal. A validator's error type may name the `Code`."""
     errors = invalid.errors(include_url=False, include_input=False)[:MAX_FIELDS]
     fields = [
         {

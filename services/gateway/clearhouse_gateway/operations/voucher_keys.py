@@ -38,7 +38,7 @@ async def register(call: Call, public_key: bytes) -> VoucherKey:
 
 
 async def buyer_of(call: Call, key: VoucherKey) -> Principal:
-    """The credential that registered the key. It is read anew, so a revocation stops its vouchers."""
+    """The credential that registered the key, read anew so that a revocation stops vouchers."""
     api_key_id, issuer, jti = key.credential
     if jti and issuer == OURS:
         return Token(*await call.gateway.tokens.find_ours(jti))

@@ -54,7 +54,7 @@ async def get_reputation(
 async def get_reputation_history(
     call: Call, account_id: str, query: Annotated[Paging, Query()]
 ) -> schemas.ScoreHistory:
-    """Lists the outcomes of an account's escrows as a provider, each with the reputation after it."""
+    """Lists the outcomes of an account's sales, each with the reputation after it."""
     account = await call.find_account(account_id)
     read = pb.ReadScoreHistory(account_id=account.id, page=query.page())
     found = await call.read("reputation", read, pb.ScoreHistory)

@@ -40,7 +40,7 @@ async def register_voucher_key(call: Call, body: schemas.NewVoucherKey) -> schem
 
 @router.post("/verify", _SELLER, answer=schemas.PaymentVerdict)
 async def verify_payment(call: Call, body: schemas.FacilitatorRequest) -> Response:
-    """Checks, for the seller, whether a payment could be held now. It moves and reserves nothing."""
+    """Checks whether a payment could be held now. It moves and reserves nothing."""
     require_unconfined(call.who.grant)
     try:
         valid = await voucher_payments.run(call, body.voucher, body.requirements, rules.Step.VERIFY)

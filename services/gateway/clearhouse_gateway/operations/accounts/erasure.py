@@ -12,7 +12,7 @@ from clearhouse_runtime.tasks import all_of
 
 
 async def erase(gateway: Gateway, account_id: str) -> None:
-    """Erases the account everywhere. Raises UNAVAILABLE if one service is down, after the others."""
+    """Erases the account in each service that is up. Raises UNAVAILABLE if one is down."""
     ask = gateway.runtime.reader.ask
     await all_of(
         [

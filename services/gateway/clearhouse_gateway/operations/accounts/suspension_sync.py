@@ -27,7 +27,7 @@ _MARKETPLACE_TIMEOUT_S = 2
 
 
 def jobs(gateway: Gateway) -> list[Coroutine[Any, Any, None]]:
-    """The background jobs. Each service has its own, so one that is down does not delay the other."""
+    """The background jobs. Each service has its own, so that its outage delays no other."""
     return [
         job
         for service in _FOLLOWERS

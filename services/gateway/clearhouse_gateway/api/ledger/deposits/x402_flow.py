@@ -79,7 +79,7 @@ async def _outcome(call: Call, record: Record, deadline: float) -> Record:
 
 
 def _ask(call: Call, x402: "X402Processor", amount: int, reason: str, code: str = "") -> Response:
-    """The 402 answer. x402 version 2 reads its header, and version 1 the fields beside the error."""
+    """The 402 answer. x402 version 2 reads its header, and version 1 its body."""
     newer, older = (x402.required(amount, version, _url(call), reason) for version in (2, 1))
     details = {"payment_required": newer} | ({"reason": code} if code else {})
     refusal = Refusal(Code.PAYMENT_FAILED if code else Code.PAYMENT_REQUIRED, reason, details)

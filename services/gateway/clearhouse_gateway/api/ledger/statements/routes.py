@@ -122,7 +122,7 @@ async def _page(call: Call, read: pb.ReadStatement, limit: int, cursor: str | No
 
 
 async def _statement_as_csv(call: Call, read: pb.ReadStatement) -> Response:
-    """The whole statement as CSV. Refuses a longer one, since a file cannot show that it was cut."""
+    """The whole statement as CSV. Refuses one that is too long, rather than cut it short."""
     decimals = call.decimals(read.currency)
     in_units = _unit_headings(decimals, "change", "balance")
     parts = [spreadsheets.rows([[*schemas.StatementLine.model_fields, "currency", *in_units]])]

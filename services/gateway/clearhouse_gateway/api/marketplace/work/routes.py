@@ -129,7 +129,7 @@ async def place_bid(call: Call, body: requests.NewBid) -> answers.Bid:
 
 @router.delete("/bids/{bid_id}", access.account(Scope.DELIVER), refusals=_OPEN)
 async def withdraw_bid(call: Call, bid_id: str) -> answers.Bid:
-    """Withdraws one of the caller's bids. That is possible until the consumer begins to award it."""
+    """Withdraws one of the caller's bids, unless the consumer has begun to award it."""
     if not ids.is_canonical(bid_id):
         raise bid_not_found()
     call.identity = Identity.random(call.request_id)
