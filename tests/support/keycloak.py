@@ -146,7 +146,7 @@ class Realm:
         self._add_mapper(client or self._client, "oidc-audience-mapper", config)
 
     def add_agent(self, claims):
-        """Follows the steps of docs/guides/tokens.md. Gives a function that fetches a token."""
+        """Follows the steps of docs/guides/identity-providers.md. Gives a function for a token."""
         login = {"client_id": "agent", "client_secret": secrets.token_hex(16)}
         agent = {"clientId": "agent", "secret": login["client_secret"], "publicClient": False}
         client = self.admin("POST", "/clients", agent | {"serviceAccountsEnabled": True})
