@@ -319,24 +319,25 @@ async def test_a_seller_that_dies_after_the_hold_costs_nothing(exchange, buyer, 
     assert bob.money() == (100, 0)
 
 
-def blocks(page, port):
-    text = (ROOT / page).read_text().replace("8000", str(port))
-    return re.findall(r"```python\n(.*?)```", text, re.S)
+def programs_of_the_guide(port):
+    """Each seller, followed by its buyer."""
+    text = (ROOT / "docs/guides/paid-endpoints.md").read_text().replace("8000", str(port))
+    return [each for each in re.findall(r"```python\n(.*?)```", text, re.S) if ".run(" in each]
 
 
-def test_the_readmes_endpoint_and_its_buyer_take_ten_lines_each(exchange, alice, bob):
+def test_the_guides_first_endpoint_and_its_buyer_take_ten_lines_each(exchange, alice, bob):
     (port,) = free_ports(1)
-    endpoint, buyer = (each for each in blocks("README.md", port) if "clearhouse.credits" in each)
+    endpoint, buyer = programs_of_the_guide(port)[:2]
     assert all(len(list(filter(None, each.splitlines()))) <= 10 for each in (endpoint, buyer))
     with serving_process(port, "-c", endpoint, URL=exchange.url, API_KEY=bob.credential):
         bought = python("-c", buyer, URL=exchange.url, API_KEY=alice.credential)
     assert (bought, bob.money()) == ((0, "{'sky': 'clear'}\n"), (105, 0))
 
 
-def test_the_guides_examples_run(exchange, alice, bob):
+def test_the_guides_examples_in_dollars_run(exchange, alice, bob):
     deposit(exchange.operator, alice, 1_000_000, currency="USD").expect(201)
     (port,) = free_ports(1)
-    programs = [each for each in blocks("docs/guides/paid-endpoints.md", port) if ".run(" in each]
+    programs = programs_of_the_guide(port)[2:]
     outputs = []
     for seller, buyer in zip(programs[::2], programs[1::2], strict=True):
         with serving_process(port, "-c", seller, URL=exchange.url, API_KEY=bob.credential):
