@@ -1,4 +1,4 @@
-# The whole exchange on one Docker host. See docs/guides/operations.md.
+# The whole exchange on one Docker host. See docs/guides/install.md.
 #   deploy/compose/secrets.sh && docker compose up --build --wait
 
 x-image: &image

@@ -1,4 +1,4 @@
-# Publishes a tag such as v0.2.0. docs/guides/operations.md lists what the repository must have for it.
+# Publishes a tag such as v0.2.0. RELEASING.md lists what the repository must have for it.
 name: Release
 
 on:

@@ -1,4 +1,4 @@
-# docs/guides/operations.md explains these. In a Secret's name or key, in Kafka's logins and under
+# docs/guides/install.md explains these. In a Secret's name or key, in Kafka's logins and under
 # serviceAccount, {service} stands for the service, and for `topics` in the Jobs that create and widen the topics.
 
 image:

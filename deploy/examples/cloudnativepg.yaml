@@ -1,6 +1,6 @@
 # One CloudNativePG cluster for all seven databases, so that one point-in-time recovery brings them
 # to the same moment. It needs the Barman Cloud plugin, a bucket, and the Secret `backup-storage`.
-# docs/guides/operations.md says how to create the databases in it.
+# docs/guides/install.md says how to create the databases in it.
 apiVersion: barmancloud.cnpg.io/v1
 kind: ObjectStore
 metadata:

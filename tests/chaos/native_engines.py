@@ -34,9 +34,9 @@ _PROGRAMS = "unshare", "nsenter", "setpriv", "ip", "nft", "patroni", "etcd"
 def require():
     """Exits with one sentence unless this machine can run them."""
     if missing := [name for name in _PROGRAMS if not find(name)]:
-        sys.exit(f"The native engines need {', '.join(missing)}: see docs/guides/reliability.md.")
+        sys.exit(f"The native engines need {', '.join(missing)}: see docs/reference/chaos.md.")
     if int(output_of("patroni", "--version").split()[-1].partition(".")[0]) < 4:
-        sys.exit("The native engines need Patroni 4 or later: docs/guides/reliability.md says why.")
+        sys.exit("The native engines need Patroni 4 or later: docs/reference/engines.md says why.")
     if not isolation.is_available():
         sys.exit("The native engines need root, with the right to make namespaces.")
     require_native_engines(otherwise=sys.exit)
