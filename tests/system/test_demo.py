@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -33,5 +34,10 @@ def test_the_demo_says_when_there_is_no_exchange():
     assert (failed.returncode, failed.stderr[:24]) == (1, "Cannot reach an exchange")
 
 
-def test_the_readmes_example_works(shell):
-    assert '"available":89' in shell((Path(__file__).parents[2] / "README.md").read_text())
+def test_the_curl_guide_prints_what_it_shows_twice(shell):
+    page = (Path(__file__).parents[2] / "docs/guides/rest-api.md").read_text()
+    script, shown = (
+        "".join(re.findall(rf"```{kind}\n(.*?)```", page, re.S)) for kind in ("sh", "text")
+    )
+    for _ in range(2):
+        assert shell(f"```sh\n{script}```") == shown
