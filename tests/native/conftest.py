@@ -10,7 +10,7 @@ from tests.support.engines import alone
 from tests.support.stack import clearhouse
 
 TOKEN_LIFE_S = 15
-# What docs/guides/disputes.md grants a consumer in a group.
+# What docs/guides/mediation.md grants a consumer in a group.
 _MEDIATORS_ACLS = [
     {"resource": {"type": "topic", "name": DISPUTES.name}, "operations": ["Read"]},
     {"resource": {"type": "group", "name": MEDIATORS_GROUP}, "operations": ["Read"]},
