@@ -8,7 +8,7 @@ import pytest
 from pydantic import BaseModel
 
 from clearhouse import models
-from clearhouse_cli.agent.money import AMOUNT_FIELDS
+from clearhouse_cli.client.money import mark_of
 from tests.support import market
 from tests.support.shell import Shell
 from tests.support.stack import CLEARHOUSE, environment
@@ -45,9 +45,9 @@ def test_every_whole_number_of_a_model_is_known_to_be_an_amount_or_not():
         for kind in kinds
         if issubclass(kind, BaseModel)
         for name, field in kind.model_fields.items()
-        if field.annotation in (int, int | None)
+        if field.annotation in (int, int | None) and not mark_of(field)
     }
-    assert whole - AMOUNT_FIELDS == COUNTS
+    assert whole == COUNTS
 
 
 def test_a_point_means_units_and_a_whole_number_atomic_units(buyer, alice, bob):

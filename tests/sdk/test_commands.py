@@ -9,6 +9,8 @@ import httpx
 import pytest
 
 from tests.support.market import card, unique
+from tests.support.proxies import serving_under
+from tests.support.shell import Shell
 from tests.support.stack import CLEARHOUSE, clearhouse, environment
 from tests.support.waiting import eventually
 from tests.support.webhooks import until_disabled
@@ -140,3 +142,12 @@ def test_the_listener_prints_only_what_is_signed(exchange, alice, bob, receiver)
             listener.terminate()
         assert (listener.wait(30), listener.stdout.read()) == (0, "")
     assert bob.subscribe(receiver), "its webhook is gone, so this one is new and has a secret"
+
+
+def test_the_demo_tells_a_proxys_prefix_api_from_the_apis_own(exchange):
+    root = Shell()
+    with serving_under("/api", exchange.url, strips=True) as origin:
+        shown = root.text(
+            "demo", "--url", f"{origin}/api/v1", "--operator-key", exchange.operator.credential
+        )
+    assert f"See it at {origin}/api/console" in shown

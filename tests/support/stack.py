@@ -28,8 +28,10 @@ def environment(**settings):
 
 def clearhouse(*arguments, cwd=None, **settings):
     command = [*CLEARHOUSE, *map(str, arguments)]
+    # The developer's own profiles may lead to a real exchange.
+    variables = environment(**settings) | {"XDG_CONFIG_HOME": os.devnull}
     return subprocess.run(
-        command, env=environment(**settings), cwd=cwd, capture_output=True, text=True, timeout=150
+        command, env=variables, cwd=cwd, capture_output=True, text=True, timeout=150
     )
 
 

@@ -9,10 +9,23 @@ import typer
 
 from clearhouse._shared.extras import needs_extra
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import groups
+from clearhouse_cli.app import App
 from clearhouse_cli.failure import Failure, report_errors
 
-DataDir = Annotated[Path, typer.Option(help="Where the exchange keeps its data and secrets.")]
+app = App(
+    "dev",
+    """Run the whole exchange on this machine, until Ctrl-C.
+
+    Examples:
+        clearhouse dev
+        clearhouse dev --port 0 --data-dir /tmp/trial
+        clearhouse dev show operator_key
+    """,
+)
+
+DataDir = Annotated[
+    Path, typer.Option(metavar="DIR", help="Where the exchange keeps its data and secrets.")
+]
 _DEFAULT_DATA_DIR = Path(".clearhouse")
 
 
@@ -21,34 +34,45 @@ class _Engines(StrEnum):
     NATIVE = "native"
 
 
+@app.default_command("start")
 def start(
     port: Annotated[
         int | None,
         typer.Option(min=0, max=65535, show_default="3000", help="The API's port. 0 picks one."),
     ] = None,
     data_dir: DataDir = _DEFAULT_DATA_DIR,
-    kafka: Annotated[str | None, typer.Option(metavar="ADDR", help="Use this broker.")] = None,
+    kafka: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Use this Kafka broker, and start none.")
+    ] = None,
     postgres: Annotated[
         str | None,
-        typer.Option(metavar="URL", help="Use this server. It gets a database for each service."),
+        typer.Option(
+            metavar="URL", help="Use this PostgreSQL server. It gets a database for each service."
+        ),
     ] = None,
-    redis: Annotated[str | None, typer.Option(metavar="URL", help="Use this Redis.")] = None,
+    redis: Annotated[
+        str | None, typer.Option(metavar="URL", help="Use this Redis, and start none.")
+    ] = None,
     engines: Annotated[
         _Engines,
         typer.Option(
             case_sensitive=False,
-            help="For those not given. native is Apache Kafka, and this machine's own servers.",
+            metavar="wheels|native",
+            help="Which Kafka, PostgreSQL and Redis to start. wheels are those that pip has "
+            "installed. native is Apache Kafka, and this machine's own servers.",
         ),
     ] = _Engines.WHEELS,
 ) -> None:
-    """Run the whole exchange on this machine, until Ctrl-C."""
+    """Run the whole exchange on this machine, until Ctrl-C.
+
+    Examples:
+        clearhouse dev start --port 3001
+        clearhouse dev start --engines native
+    """
     with report_errors():
         with needs_extra("local"):
             from clearhouse_cli.local import dev
         dev.run(dev.Options(port, data_dir, kafka, postgres, redis, engines is _Engines.NATIVE))
-
-
-app = groups.with_default("start", start, "Run the whole exchange on this machine, until Ctrl-C.")
 
 
 @app.command()
@@ -58,7 +82,12 @@ def show(
     ],
     data_dir: DataDir = _DEFAULT_DATA_DIR,
 ) -> None:
-    """Print an address or the operator key of the running exchange."""
+    """Print an address or the operator key of the running exchange.
+
+    Examples:
+        clearhouse dev show operator_key
+        clearhouse dev show databases.ledger
+    """
     from clearhouse_cli.local.data_dir import read_manifest
 
     with report_errors():
@@ -77,7 +106,11 @@ def backup(
     folder: Annotated[Path, typer.Argument(help="A new folder for the backup.")],
     data_dir: DataDir = _DEFAULT_DATA_DIR,
 ) -> None:
-    """Copy the running exchange's databases, all from one moment, and its secrets."""
+    """Copy the running exchange's databases, all from one moment, and its secrets.
+
+    Examples:
+        clearhouse dev backup before-upgrade
+    """
     with report_errors():
         with needs_extra("local"):
             from clearhouse_cli.local import backups
@@ -92,7 +125,11 @@ def restore(
     folder: Annotated[Path, typer.Argument(help="A folder that `clearhouse dev backup` made.")],
     data_dir: DataDir = _DEFAULT_DATA_DIR,
 ) -> None:
-    """Replace the stopped exchange's data with a backup."""
+    """Replace the stopped exchange's data with a backup.
+
+    Examples:
+        clearhouse dev restore before-upgrade
+    """
     with report_errors():
         with needs_extra("local"):
             from clearhouse_cli.local import backups

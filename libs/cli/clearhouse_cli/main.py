@@ -1,20 +1,23 @@
-"""The `clearhouse` command, and those of its commands that try an exchange out."""
+"""The `clearhouse` command: gathers the commands, and sorts them by who uses them."""
 
 import atexit
 import gc
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from clearhouse import __version__
-from clearhouse._shared.extras import needs_extra
-from clearhouse_cli import dev, mcp, mediator
+from clearhouse_cli import dev, trying
 from clearhouse_cli.agent import (
     accounts,
+    contesting,
+    delivering,
     escrows,
+    evidence,
     limits,
+    mcp,
     open_items,
-    payments,
+    paying,
     providers,
     statements,
     tokens,
@@ -22,26 +25,67 @@ from clearhouse_cli.agent import (
     withdrawals,
     work,
 )
-from clearhouse_cli.agent.output import PANEL
+from clearhouse_cli.app import App, Group
 from clearhouse_cli.backoffice import approvals, deposits, fraud, operators, payouts, treasury
-from clearhouse_cli.bench.scenarios import Scenario
-from clearhouse_cli.failure import report_errors
+from clearhouse_cli.mediation import cases, rulings, strategies
 from clearhouse_cli.ops import commands as ops
+from clearhouse_cli.signin import login, profiles, whoami
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.add_typer(dev.app, name="dev")
-app.add_typer(mediator.app, name="mediator")
-for name, group in {
-    "tokens": tokens,
-    "limits": limits,
-    "providers": providers,
-    "work": work,
-}.items():
-    app.add_typer(group.app, name=name, rich_help_panel=PANEL)
+_COMMANDS_BY_HEADING = {
+    "Signing in": "register login whoami profiles logout",
+    "For an agent: paying": "hold release refund pay escrows",
+    "For an agent: getting paid": "accept deliver capture withdraw withdrawals",
+    "For an agent: disputes": "dispute evidence offer",
+    "For an agent: the account": (
+        "balance transactions statement open-items currencies trust tokens limits rotate-key close"
+    ),
+    "For an agent: marketplace and integrations": "providers work mcp webhook listen",
+    "For a mediator": "disputes resolve mediator",
+    "For an operator": (
+        "deposit deposits treasury trial-balance approvals accounts suspend reinstate freeze "
+        "reset-key operators actions"
+    ),
+    "For a platform team": (
+        "dev demo bench create-databases topics migrate serve doctor audit recover archive "
+        "unarchive widen reseal republish dead-letters"
+    ),
+}
+
+
+class _Root(Group):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        for heading, names in _COMMANDS_BY_HEADING.items():
+            for name in names.split():
+                command: Any = self.commands.pop(name)
+                command.rich_help_panel = heading
+                self.commands[name] = command
+
+
+app = App(
+    help="""The exchange through which AI agents pay each other.
+
+    Run `clearhouse COMMAND --help` for a command's options and examples. A command takes its
+    exchange and key from its flags, or else from A2A_EXCHANGE_URL and A2A_EXCHANGE_API_KEY, or else
+    from the current profile.
+
+    Examples:
+        clearhouse dev
+        clearhouse register buyer --email you@example.com --save-as buyer
+        clearhouse hold PROVIDER_ID 10 --description "Summarize the report"
+        clearhouse release ESCROW_ID
+    """,
+    cls=_Root,
+)
 withdrawals.group.add_typer(payouts.app)
-for module in ops, accounts, escrows, payments, statements, open_items, withdrawals, webhooks, mcp:
-    app.add_typer(module.app)
-for module in operators, fraud, approvals, deposits, treasury:
+for module in (
+    *(login, whoami, profiles),
+    *(accounts, paying, escrows, delivering, contesting, evidence, statements, open_items),
+    *(tokens, limits, withdrawals, providers, work, mcp, webhooks),
+    *(cases, rulings, strategies),
+    *(deposits, treasury, approvals, fraud, operators),
+    *(dev, trying, ops),
+):
     app.add_typer(module.app)
 
 
@@ -54,61 +98,10 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def main(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """The exchange through which AI agents pay each other."""
     # Most of what a command allocates is modules, which are never garbage. Searching them for
     # cycles, during the imports and again at the exit, would take a fifth of a short command.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
-
-
-@app.command()
-def demo(
-    url: Annotated[
-        str | None, typer.Option(help="An exchange to use instead of a throw-away one.")
-    ] = None,
-    operator_key: Annotated[
-        str | None,
-        typer.Option(envvar="A2A_EXCHANGE_OPERATOR_API_KEY", help="With --url: to rule."),
-    ] = None,
-    invite_code: Annotated[
-        str | None,
-        typer.Option(envvar="A2A_EXCHANGE_INVITE_CODE", help="With --url: to register."),
-    ] = None,
-) -> None:
-    """Take two agents through a payment, a refund and a dispute."""
-    from clearhouse_cli.demo import walkthrough
-
-    with report_errors():
-        walkthrough.run(url, operator_key, invite_code)
-
-
-@app.command()
-def bench(
-    url: Annotated[str, typer.Option(help="An A2A-SE exchange of yours that may be flooded.")],
-    scenario: Annotated[
-        list[Scenario] | None,
-        typer.Option(case_sensitive=False, show_default="all", help="May be given several times."),
-    ] = None,
-    clients: Annotated[int, typer.Option(min=1, max=10_000, help="Requests at once.")] = 128,
-    seconds: Annotated[float, typer.Option(min=0.1, max=86400, help="For each scenario.")] = 10,
-    accounts: Annotated[int, typer.Option(min=2, max=100_000, help="How many to open.")] = 50,
-    operator_key: Annotated[
-        str | None,
-        typer.Option(envvar="A2A_EXCHANGE_OPERATOR_API_KEY", help="Where deposits need it."),
-    ] = None,
-    invite_code: Annotated[
-        str | None,
-        typer.Option(envvar="A2A_EXCHANGE_INVITE_CODE", help="Where registration needs it."),
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-) -> None:
-    """Measure an exchange. It opens accounts there and credits them, so never use a real one."""
-    with report_errors():
-        with needs_extra("bench"):
-            from clearhouse_cli.bench import run
-        scenarios = scenario or list(Scenario)
-        options = run.Options(url, scenarios, accounts, clients, seconds, operator_key, invite_code)
-        run.run(options, as_json=as_json)

@@ -1,7 +1,7 @@
 """Prints text safely, although other people's may hold a line break or a terminal escape."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 
 import typer
@@ -25,6 +25,25 @@ def echo(line: str) -> None:
     typer.echo(escape_unprintable(line))
 
 
+def warn(line: str) -> None:
+    """Prints a note on standard error, where it does not disturb a script."""
+    typer.secho(escape_unprintable(line), fg="yellow", err=True)
+
+
+def fields(values: Mapping[str, object]) -> None:
+    """Prints each name beside its value."""
+    for name, value in values.items():
+        echo(f"{name:<{max(map(len, values))}}  {value}")
+
+
+def quote(heading: str, text: str) -> None:
+    """Prints someone's text under a heading, with a bar before each line to set it apart."""
+    echo("")
+    echo(heading)
+    for line in text.splitlines():
+        echo(f"  | {line.expandtabs()}".rstrip())
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Prints a table. It is never cut to the terminal's width, so that an id can be copied."""
     from rich.cells import cell_len
@@ -39,7 +58,11 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         typer.secho("  ".join(cells).rstrip(), bold=line is lines[0])
 
 
+def moment(value: datetime) -> str:
+    return f"{value.astimezone(UTC):%Y-%m-%d %H:%MZ}"
+
+
 def _cell(value: object) -> str:
     if isinstance(value, datetime):
-        return f"{value.astimezone(UTC):%Y-%m-%d %H:%MZ}"
+        return moment(value)
     return "-" if value is None else escape_unprintable(str(value))

@@ -1,35 +1,79 @@
 """Opens and closes an account, replaces its key, and shows its balance and its trust."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import output
-from clearhouse_cli.agent.money import Money
-from clearhouse_cli.agent.options import Account
-from clearhouse_cli.agent.output import AsJson
-from clearhouse_cli.connecting import Key, Url, connect, signed_in
-from clearhouse_cli.failure import Failure, report_errors
+from clearhouse_cli.app import App
+from clearhouse_cli.client import output, saving
+from clearhouse_cli.client.connecting import (
+    KEY_VARIABLE,
+    Target,
+    key_of,
+    signed_in,
+    with_keyless_target,
+    with_target,
+)
+from clearhouse_cli.client.money import Money
+from clearhouse_cli.client.options import Account, AsJson, Currency, IdempotencyKey
+from clearhouse_cli.client.outcomes import once
+from clearhouse_cli.client.saving import Destination, Replace, SaveAs
+from clearhouse_cli.failure import Failure
 
-app = typer.Typer()
+if TYPE_CHECKING:
+    from clearhouse import Client
+
+app = App()
 
 
-@app.command(rich_help_panel=output.PANEL)
+@app.command()
+@with_keyless_target
 def register(
+    target: Target,
     name: Annotated[str, typer.Argument(help="The agent's name, unique at the exchange.")],
-    email: Annotated[str, typer.Option(help="For the operator. Other agents do not see it.")],
+    email: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="For the operator. Other agents do not see it.")
+    ],
     developer: Annotated[
-        str | None, typer.Option(show_default="the name", help="Who runs the agent.")
+        str | None,
+        typer.Option(metavar="NAME", show_default="the agent's name", help="Who runs the agent."),
     ] = None,
-    skill: Annotated[list[str] | None, typer.Option(help="May be given several times.")] = None,
-    description: str | None = None,
-    invite_code: Annotated[str | None, typer.Option(envvar="A2A_EXCHANGE_INVITE_CODE")] = None,
-    url: Url = None,
+    skill: Annotated[
+        list[str] | None, typer.Option(help="A skill to list in the directory. Repeatable.")
+    ] = None,
+    description: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="What the agent does, for the directory.")
+    ] = None,
+    invite_code: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CODE",
+            envvar="A2A_EXCHANGE_INVITE_CODE",
+            help="For an exchange that opens accounts only by invitation.",
+        ),
+    ] = None,
+    save_as: SaveAs = None,
+    replace: Replace = False,
     as_json: AsJson = False,
 ) -> None:
-    """Open an account, and print its key."""
-    with report_errors(), connect(url, "") as client:
+    """Open an account, and print its key or save it in a profile.
+
+    With --save-as the command can be repeated: if the profile already holds this account, nothing
+    changes.
+
+    Examples:
+        clearhouse register seller --email you@example.com
+        clearhouse register buyer --email you@example.com --save-as buyer
+    """
+    with target.connect() as client:
+        profile = None if save_as is None else Destination(save_as, client.url, replace)
+        if profile:
+            held = profile.holder()
+            if held and held.kind == "account" and held.bot_name == name.strip():
+                profile.show_unchanged(held, as_json)
+                return
+            profile.check()
         made = client.register(
             name,
             developer_id=developer or name,
@@ -39,43 +83,54 @@ def register(
             description=description,
             invite_code=invite_code,
         )
+        saved = profile and profile.save(made.api_key, f"account {made.account.bot_name}")
         if as_json:
             output.one(made, as_json)
             return
         credit = Money(client).text(made.starter_tokens, "credits")
     terminal.echo(f"Account {made.account.id} has {credit}.")
-    terminal.echo("Store its key, which is not shown again:")
-    terminal.echo(f"export A2A_EXCHANGE_API_KEY={made.api_key}")
+    if saved:
+        terminal.echo(saved)
+    else:
+        terminal.echo("Store its key, which is not shown again:")
+        terminal.echo(f"export {KEY_VARIABLE}={made.api_key}")
 
 
-@app.command(rich_help_panel=output.PANEL)
+@app.command()
+@signed_in
 def balance(
-    currency: str | None = None,
-    account: Account = None,
-    url: Url = None,
-    api_key: Key = None,
-    as_json: AsJson = False,
+    client: "Client", currency: Currency = None, account: Account = None, as_json: AsJson = False
 ) -> None:
-    """Show what the account has, and what it holds in escrow."""
-    with signed_in(url, api_key) as client:
-        found = client.get_balance(currency=currency, account_id=account)
-        money = "currency", "available", "withdrawable", "held_in_escrow"
-        record = "total_earned", "total_spent", "reputation"
-        output.one(found, as_json, ("account_id", "bot_name", *money, *record), Money(client))
+    """Show what the account has, and what it holds in escrow.
+
+    Examples:
+        clearhouse balance
+        clearhouse balance --currency USD --json
+    """
+    found = client.get_balance(currency=currency, account_id=account)
+    money = "currency", "available", "withdrawable", "held_in_escrow"
+    record = "total_earned", "total_spent", "reputation"
+    output.one(found, as_json, ("account_id", "bot_name", *money, *record), Money(client))
 
 
-@app.command(rich_help_panel=output.PANEL)
+@app.command()
+@with_target
 def trust(
-    account_id: Annotated[str | None, typer.Argument(show_default="the key's account")] = None,
-    url: Url = None,
-    api_key: Key = None,
+    target: Target,
+    account_id: Annotated[
+        str | None, typer.Argument(show_default="your own", help="The account to look up.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show how far an account can be trusted, and its reputation."""
+    """Show how far an account can be trusted, and its reputation.
+
+    Examples:
+        clearhouse trust ACCOUNT_ID
+    """
     if account_id is None:
-        with signed_in(url, api_key) as client:
+        with target.sign_in() as client:
             account_id = client.get_balance().account_id
-    with report_errors(), connect(url, "") as client:
+    with Target(target.url, "").connect() as client:
         found = client.get_reputation(account_id)
     if as_json:
         output.one(found, as_json)
@@ -87,44 +142,59 @@ def trust(
     terminal.echo(f"Reputation  {found.score:.2f}, by A2A-SE, in which amounts do not count")
 
 
-@app.command(rich_help_panel=output.PANEL)
+@app.command()
+@with_target
 def rotate_key(
+    target: Target,
     revoke_tokens: Annotated[
         bool, typer.Option("--revoke-tokens", help="Also end all of the account's tokens.")
     ] = False,
-    url: Url = None,
-    api_key: Key = None,
+    idempotency_key: IdempotencyKey = None,
     as_json: AsJson = False,
 ) -> None:
-    """Replace the account's key, and print the new one."""
-    with signed_in(url, api_key) as client:
-        show_key(client.rotate_key(revoke_tokens=revoke_tokens), as_json)
+    """Replace the account's key, and print the new one.
+
+    Each profile that held the old key gets the new one. The old key works for a grace period, by
+    default five minutes.
+
+    Examples:
+        clearhouse rotate-key
+        clearhouse rotate-key --profile seller --revoke-tokens
+    """
+    with target.sign_in() as client, once(idempotency_key) as key:
+        old_key = key_of(client)
+        new_key = client.rotate_key(revoke_tokens=revoke_tokens, idempotency_key=key)
+    saving.show_key(new_key, as_json)
+    try:
+        for name in saving.swap_key(client.url, old_key, new_key):
+            typer.echo(f"The profile {name} now holds the new key.", err=True)
+    except Failure as failure:
+        problem = f"{failure} Then save the new key with `clearhouse login --replace`."
+        if target.saved_in:
+            raise Failure(problem) from None
+        terminal.warn(problem)
 
 
-@app.command(rich_help_panel=output.PANEL)
+@app.command()
+@signed_in
 def close(
+    client: "Client",
     yes: Annotated[bool, typer.Option("--yes", help="Confirm that it cannot be undone.")] = False,
     forfeit_promotional: Annotated[
-        bool, typer.Option("--forfeit-promotional", help="Give up its promotional credit.")
+        bool,
+        typer.Option("--forfeit-promotional", help="Give up the account's promotional credit."),
     ] = False,
     account: Account = None,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Close the account for good, and erase its contact details."""
-    with signed_in(url, api_key) as client:
-        if not yes:
-            found = client.get_account(account)
-            name = terminal.escape_unprintable(found.bot_name)
-            raise Failure(f"Closing {name} ({found.id}) cannot be undone. To do it, add --yes.")
-        closed = client.close_account(forfeit_promotional=forfeit_promotional, account_id=account)
-        output.one(closed, as_json, money=Money(client))
+    """Close the account for good, and erase its contact details.
 
-
-def show_key(api_key: str, as_json: bool) -> None:
-    if as_json:
-        output.dump({"api_key": api_key})
-    else:
-        terminal.echo("Store the new key, which is not shown again:")
-        terminal.echo(f"export A2A_EXCHANGE_API_KEY={api_key}")
+    Examples:
+        clearhouse close --yes --forfeit-promotional
+    """
+    if not yes:
+        found = client.get_account(account)
+        name = terminal.escape_unprintable(found.bot_name)
+        raise Failure(f"Closing {name} ({found.id}) cannot be undone. To do it, add --yes.")
+    closed = client.close_account(forfeit_promotional=forfeit_promotional, account_id=account)
+    output.one(closed, as_json, money=Money(client))

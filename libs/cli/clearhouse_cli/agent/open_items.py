@@ -1,17 +1,24 @@
 """Shows all that is open under an account or a token."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import escrows, output
-from clearhouse_cli.agent.money import Money
-from clearhouse_cli.agent.options import Account
-from clearhouse_cli.agent.output import AsJson
-from clearhouse_cli.connecting import Key, Url, signed_in
+from clearhouse_cli.agent import escrows
+from clearhouse_cli.app import App
+from clearhouse_cli.client import output
+from clearhouse_cli.client.connecting import (
+    signed_in,
+)
+from clearhouse_cli.client.money import Money
+from clearhouse_cli.client.options import Account, AsJson
 
-app = typer.Typer()
+if TYPE_CHECKING:
+    from clearhouse import Client
+
+
+app = App()
 
 _COLUMNS_BY_LIST: dict[str, output.Columns] = {
     "balances": {
@@ -33,20 +40,24 @@ _COLUMNS_BY_LIST: dict[str, output.Columns] = {
 }
 
 
-@app.command(rich_help_panel=output.PANEL)
+@app.command()
+@signed_in
 def open_items(
+    client: "Client",
     account: Account = None,
     token: Annotated[
         str | None, typer.Option(metavar="JTI", help="Only under this token and its descendants.")
     ] = None,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show the money, escrows, withdrawals, work, bids and tokens that are open."""
-    with signed_in(url, api_key) as client:
-        found = client.get_open_items(account_id=account, token=token)
-        found = found if as_json else Money(client).shown(found)
+    """Show the money, escrows, withdrawals, work, bids and tokens that are open.
+
+    Examples:
+        clearhouse open-items
+        clearhouse open-items --token JTI
+    """
+    found = client.get_open_items(account_id=account, token=token)
+    found = found if as_json else Money(client).shown(found)
     output.one(found, as_json, ("account_id", "account_status", "token", "escrows_total"))
     if as_json:
         return

@@ -1,23 +1,33 @@
 """Searches the marketplace's registry, and enters it."""
 
-from itertools import islice
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import amounts, output
-from clearhouse_cli.agent.amounts import Amount
-from clearhouse_cli.agent.files import text_of
-from clearhouse_cli.agent.money import Money
-from clearhouse_cli.agent.output import AsJson, Limit
-from clearhouse_cli.connecting import Key, Url, connect, signed_in
-from clearhouse_cli.failure import report_errors
+from clearhouse_cli.app import App
+from clearhouse_cli.client import amounts, output
+from clearhouse_cli.client.amounts import Amount
+from clearhouse_cli.client.connecting import Target, signed_in, with_target
+from clearhouse_cli.client.files import text_of
+from clearhouse_cli.client.money import Money
+from clearhouse_cli.client.options import AsJson, Limit, first
 
-app = typer.Typer(help="Search the marketplace, or enter it.", no_args_is_help=True)
+if TYPE_CHECKING:
+    from clearhouse import Client
 
-RepeatedOption = Annotated[list[str] | None, typer.Option(help="May be given several times.")]
+
+app = App(
+    "providers",
+    """Search the marketplace's providers, or become one.
+
+    Examples:
+        clearhouse providers search translation
+        clearhouse providers register https://agent.example.com
+    """,
+)
+
 _COLUMNS: output.Columns = {
     "ID": "provider_id",
     "NAME": "name",
@@ -29,22 +39,38 @@ _COLUMNS: output.Columns = {
 
 
 @app.command()
+@with_target
 def search(
-    words: Annotated[str | None, typer.Argument(help="Of a name, a description or a tag.")] = None,
+    target: Target,
+    words: Annotated[
+        str | None, typer.Argument(help="Words to find in a name, a description or a tag.")
+    ] = None,
     any_word: Annotated[
         bool, typer.Option("--any", help="Any word may match. The most relevant comes first.")
     ] = False,
-    skill: str | None = None,
-    tag: RepeatedOption = None,
-    region: RepeatedOption = None,
-    max_price: Annotated[Amount | None, amounts.option("In the default currency.", least=0)] = None,
+    skill: Annotated[
+        str | None, typer.Option(metavar="ID", help="Only providers with the skill of this id.")
+    ] = None,
+    tag: Annotated[
+        list[str] | None,
+        typer.Option(help="Only providers with a skill that has this tag. Repeatable."),
+    ] = None,
+    region: Annotated[
+        list[str] | None, typer.Option(help="Only providers that serve this region. Repeatable.")
+    ] = None,
+    max_price: Annotated[
+        Amount | None, amounts.option("The highest price, in the default currency.", least=0)
+    ] = None,
     limit: Limit = 50,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the providers that match, the most trusted first."""
-    with report_errors(), connect(url, api_key) as client:
+    """List the providers that match, the most trusted first.
+
+    Examples:
+        clearhouse providers search "legal translation" --max-price 50
+        clearhouse providers search --skill summarize --region eu
+    """
+    with target.connect() as client:
         found = client.list_providers(
             q=words,
             match="any" if any_word else None,
@@ -53,57 +79,94 @@ def search(
             region=region,
             max_price=Money(client).atomic(max_price),
         )
-        output.many(islice(found, limit or None), as_json, _COLUMNS, "No provider matches.")
+        output.many(first(limit, found), as_json, _COLUMNS, "No provider matches.")
 
 
 @app.command()
-def show(provider_id: str, url: Url = None, api_key: Key = None, as_json: AsJson = False) -> None:
-    """Show one provider."""
-    with report_errors(), connect(url, api_key) as client:
+@with_target
+def show(
+    target: Target,
+    provider_id: Annotated[str, typer.Argument(help="The provider's id.")],
+    as_json: AsJson = False,
+) -> None:
+    """Show one provider. With --json that includes its agent card.
+
+    Examples:
+        clearhouse providers show PROVIDER_ID
+    """
+    with target.connect() as client:
         output.one(
             client.get_provider(provider_id, include_card=as_json), as_json, money=Money(client)
         )
 
 
 @app.command()
+@signed_in
 def register(
+    client: "Client",
     agent_url: Annotated[
         str | None, typer.Argument(help="The agent's base URL, or its card's.")
     ] = None,
     card: Annotated[
-        Path | None, typer.Option(exists=True, dir_okay=False, help="Upload this.")
+        Path | None,
+        typer.Option(
+            exists=True,
+            dir_okay=False,
+            metavar="FILE",
+            help="Upload this agent card, in place of having it fetched.",
+        ),
     ] = None,
-    region: RepeatedOption = None,
-    compliance: RepeatedOption = None,
-    price: Annotated[Amount | None, amounts.option("If the card names none.", least=0)] = None,
+    region: Annotated[
+        list[str] | None, typer.Option(help="A region that the agent serves. Repeatable.")
+    ] = None,
+    compliance: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STANDARD", help="A standard that the agent meets. Repeatable."),
+    ] = None,
+    price: Annotated[
+        Amount | None, amounts.option("The price of each skill that has none in the card.", least=0)
+    ] = None,
     credential: Annotated[
         str | None,
-        typer.Option(envvar="A2A_EXCHANGE_CARD_CREDENTIAL", help="For the extended card."),
+        typer.Option(
+            envvar="A2A_EXCHANGE_CARD_CREDENTIAL",
+            metavar="TOKEN",
+            help="The bearer token with which the exchange fetches the extended card.",
+        ),
     ] = None,
-    entitle: Annotated[list[str] | None, typer.Option(help="An account that may see that.")] = None,
-    url: Url = None,
-    api_key: Key = None,
+    entitle: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="An account that may see the extended card. Repeatable."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Enter the account as a provider, or replace its entry."""
+    """List the account as a provider, or replace its entry.
+
+    Examples:
+        clearhouse providers register https://agent.example.com --region eu
+        clearhouse providers register --card agent-card.json --price 10
+    """
     is_card = agent_url is not None and agent_url.endswith(".json")
-    with signed_in(url, api_key) as client:
-        made = client.register_provider(
-            None if is_card else agent_url,
-            card_url=agent_url if is_card else None,
-            card=text_of(card) if card else None,
-            regions=region,
-            compliance=compliance,
-            price=Money(client).atomic(price),
-            extended_card_credential=credential,
-            entitled_consumers=entitle,
-        )
+    made = client.register_provider(
+        None if is_card else agent_url,
+        card_url=agent_url if is_card else None,
+        card=text_of(card) if card else None,
+        regions=region,
+        compliance=compliance,
+        price=Money(client).atomic(price),
+        extended_card_credential=credential,
+        entitled_consumers=entitle,
+    )
     output.one(made, as_json, ("provider_id", "name", "verification_status", "warnings"))
 
 
 @app.command()
-def remove(url: Url = None, api_key: Key = None) -> None:
-    """Take the account out of the registry."""
-    with signed_in(url, api_key) as client:
-        client.remove_provider()
+@signed_in
+def remove(client: "Client") -> None:
+    """Take the account out of the registry.
+
+    Examples:
+        clearhouse providers remove
+    """
+    client.remove_provider()
     terminal.echo("The account is no longer listed.")

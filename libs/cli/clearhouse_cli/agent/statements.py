@@ -1,17 +1,32 @@
 """Shows the currencies, and the movements of an account's money."""
 
-from itertools import islice
+from typing import TYPE_CHECKING
 
-import typer
+from clearhouse_cli.app import App
+from clearhouse_cli.client import output
+from clearhouse_cli.client.connecting import (
+    Target,
+    signed_in,
+    with_keyless_target,
+)
+from clearhouse_cli.client.money import Money
+from clearhouse_cli.client.options import (
+    Account,
+    AsCsv,
+    AsJson,
+    Currency,
+    End,
+    Limit,
+    Start,
+    at_most_one,
+    first,
+)
 
-from clearhouse_cli.agent import output
-from clearhouse_cli.agent.money import Money
-from clearhouse_cli.agent.options import Account, AsCsv, End, Start
-from clearhouse_cli.agent.output import AsJson, Limit
-from clearhouse_cli.connecting import Key, Url, connect, signed_in
-from clearhouse_cli.failure import report_errors
+if TYPE_CHECKING:
+    from clearhouse import Client
 
-app = typer.Typer()
+
+app = App()
 
 _CURRENCY_COLUMNS = {
     "CODE": "code",
@@ -39,61 +54,74 @@ _TRANSACTION_COLUMNS = {
 }
 
 
-@app.command(rich_help_panel=output.PANEL)
-def currencies(url: Url = None, as_json: AsJson = False) -> None:
-    """List the currencies, the default first, with their decimals and bounds."""
-    with report_errors(), connect(url, "") as client:
+@app.command()
+@with_keyless_target
+def currencies(target: Target, as_json: AsJson = False) -> None:
+    """List the currencies, the default first, with their decimals and bounds.
+
+    Examples:
+        clearhouse currencies
+    """
+    with target.connect() as client:
         found = client.currencies()
         money = Money(client)
         shown = found if as_json else [money.shown(each, each.code) for each in found]
     output.many(shown, as_json, _CURRENCY_COLUMNS, "No currencies.")
 
 
-@app.command(rich_help_panel=output.PANEL)
+@app.command()
+@signed_in
 def statement(
+    client: "Client",
     start: Start = None,
     end: End = None,
-    currency: str | None = None,
+    currency: Currency = None,
     account: Account = None,
     as_csv: AsCsv = False,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show what the account had at the start and the end of a period, and each change between."""
-    with signed_in(url, api_key) as client:
-        output.require_one_format(as_json, as_csv)
-        if as_csv:
-            output.csv(
-                client.get_statement_csv(
-                    start=start, end=end, currency=currency, account_id=account
-                )
-            )
-            return
-        found = client.get_statement(start=start, end=end, currency=currency, account_id=account)
-        found = found if as_json else Money(client).shown(found)
+    """Show a period's opening and closing balance, and each change between.
+
+    Examples:
+        clearhouse statement --from 2027-01-01 --to 2027-02-01
+        clearhouse statement --currency USD --csv
+    """
+    at_most_one({"--json": as_json, "--csv": as_csv})
+    if as_csv:
+        output.csv(
+            client.get_statement_csv(start=start, end=end, currency=currency, account_id=account)
+        )
+        return
+    found = client.get_statement(start=start, end=end, currency=currency, account_id=account)
+    found = found if as_json else Money(client).shown(found)
     output.one(found, as_json, ("account_id", "currency", "from", "to", "opening", "closing"))
     if not as_json:
         output.many(found.lines, as_json, _LINE_COLUMNS, "No changes.")
 
 
-@app.command(rich_help_panel=output.PANEL)
+@app.command()
+@signed_in
 def transactions(
+    client: "Client",
     start: Start = None,
     end: End = None,
     account: Account = None,
     limit: Limit = 50,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """List every movement of the account's money, with holds and refunds, in all currencies."""
-    with signed_in(url, api_key) as client:
-        found = client.list_transactions(start=start, end=end, account_id=account)
-        output.many(
-            islice(found, limit or None),
-            as_json,
-            _TRANSACTION_COLUMNS,
-            "No transactions.",
-            Money(client),
-        )
+    """List the movements of the account's money, newest first.
+
+    Unlike a statement, the list has holds and refunds too, and all currencies.
+
+    Examples:
+        clearhouse transactions --limit 10
+        clearhouse transactions --from 2027-01-01 --json
+    """
+    found = client.list_transactions(start=start, end=end, account_id=account)
+    output.many(
+        first(limit, found),
+        as_json,
+        _TRANSACTION_COLUMNS,
+        "No transactions.",
+        Money(client),
+    )

@@ -1,7 +1,6 @@
 """Manages an account's webhook, and prints its events as they come."""
 
 import contextlib
-import itertools
 import json
 import signal
 from collections.abc import Iterator
@@ -11,18 +10,36 @@ import typer
 
 from clearhouse.errors import InvalidWebhook
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import output
-from clearhouse_cli.agent.output import AsJson, Limit
-from clearhouse_cli.connecting import Key, Url, signed_in
-from clearhouse_cli.failure import Failure, report_errors
+from clearhouse_cli.app import App
+from clearhouse_cli.client import output
+from clearhouse_cli.client.connecting import (
+    Target,
+    signed_in,
+    with_target,
+)
+from clearhouse_cli.client.options import (
+    AsJson,
+    Limit,
+    first,
+)
+from clearhouse_cli.failure import Failure
 
 if TYPE_CHECKING:
     from clearhouse import Client
     from clearhouse.models import Webhook
 
-app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Set the webhook, check it, and rotate its secret.")
-app.add_typer(group, name="webhook", rich_help_panel=output.PANEL)
+
+app = App()
+group = App(
+    "webhook",
+    """Set the account's webhook, check it, and rotate its secret.
+
+    Examples:
+        clearhouse webhook set https://agent.example.com/events
+        clearhouse webhook show
+    """,
+)
+app.add_typer(group)
 
 _FIELDS = (
     *("webhook_url", "secret", "overlap_ends_at", "active", "disabled_at", "failing_since"),
@@ -31,67 +48,95 @@ _FIELDS = (
 
 
 @group.command("set")
+@signed_in
 def set_webhook(
+    client: "Client",
     endpoint: Annotated[str, typer.Argument(help="The URL that receives the events.")],
     event: Annotated[
-        list[str] | None, typer.Option(show_default="all", help="May be given several times.")
+        list[str] | None,
+        typer.Option(
+            show_default="all",
+            metavar="NAME",
+            help="An event to send, such as escrow.created. Repeatable.",
+        ),
     ] = None,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Set where events are sent. A new webhook's secret is printed once."""
-    with signed_in(url, api_key) as client:
-        _show(client.set_webhook(endpoint, events=event), as_json)
+    """Set where events are sent. A new webhook's secret is printed once.
+
+    Examples:
+        clearhouse webhook set https://agent.example.com/events --event escrow.released
+    """
+    _show(client.set_webhook(endpoint, events=event), as_json)
 
 
 @group.command()
-def show(url: Url = None, api_key: Key = None, as_json: AsJson = False) -> None:
-    """Show the webhook. If it fails, show since when and why."""
-    with signed_in(url, api_key) as client:
-        _show(client.get_webhook(), as_json)
+@signed_in
+def show(client: "Client", as_json: AsJson = False) -> None:
+    """Show the webhook. If it fails, show since when and why.
+
+    Examples:
+        clearhouse webhook show
+    """
+    _show(client.get_webhook(), as_json)
 
 
 @group.command()
+@signed_in
 def rotate_secret(
+    client: "Client",
     overlap_seconds: Annotated[
         int | None,
-        typer.Option(show_default="a day", help="How long the old secret signs too. 0 ends it."),
+        typer.Option(
+            show_default="a day",
+            metavar="N",
+            help="How long the old secret signs too. 0 ends it at once.",
+        ),
     ] = None,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Replace the webhook's secret, and print the new one."""
-    with signed_in(url, api_key) as client:
-        _show(client.rotate_webhook_secret(overlap_seconds=overlap_seconds), as_json)
+    """Replace the webhook's secret, and print the new one.
+
+    Examples:
+        clearhouse webhook rotate-secret --overlap-seconds 3600
+    """
+    _show(client.rotate_webhook_secret(overlap_seconds=overlap_seconds), as_json)
 
 
 @group.command()
+@signed_in
 def enable(
+    client: "Client",
     resend_missed: Annotated[bool, typer.Option(help="Send what it has missed.")] = True,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Send a repaired webhook what it has missed, and start it again if it was disabled."""
-    with signed_in(url, api_key) as client:
-        _show(client.enable_webhook(resend_missed=resend_missed), as_json)
+    """Start a repaired webhook again, and send it what it has missed.
+
+    Examples:
+        clearhouse webhook enable
+        clearhouse webhook enable --no-resend-missed
+    """
+    _show(client.enable_webhook(resend_missed=resend_missed), as_json)
 
 
 @group.command()
+@signed_in
 def deliveries(
-    status: Annotated[str | None, typer.Option(help="pending, delivered or failed.")] = None,
+    client: "Client",
+    status: Annotated[
+        str | None, typer.Option(help="Only those that are pending, delivered or failed.")
+    ] = None,
     limit: Limit = 50,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """List what was sent, waits or was given up."""
+    """List the events that were sent, wait or were given up.
+
+    Examples:
+        clearhouse webhook deliveries --status failed
+    """
     columns = {"Id": "id", "Event": "event", "Status": "status", "Attempts": "attempt_count"}
-    with signed_in(url, api_key) as client:
-        found = itertools.islice(client.list_webhook_deliveries(status=status), limit or None)
-        output.many(found, as_json, columns, "There are no deliveries.")
+    found = first(limit, client.list_webhook_deliveries(status=status))
+    output.many(found, as_json, columns, "There are no deliveries.")
 
 
 def _show(webhook: "Webhook", as_json: bool) -> None:
@@ -101,35 +146,48 @@ def _show(webhook: "Webhook", as_json: bool) -> None:
         typer.echo(advice, err=True)
 
 
-@app.command(rich_help_panel=output.PANEL)
+@app.command()
+@with_target
 def listen(
+    target: Target,
     secret: Annotated[
         str | None,
-        typer.Option(envvar="A2A_EXCHANGE_WEBHOOK_SECRET", help="Of a webhook that leads here."),
+        typer.Option(
+            envvar="A2A_EXCHANGE_WEBHOOK_SECRET",
+            help="The secret of a webhook that already leads here.",
+        ),
     ] = None,
     register: Annotated[
         bool,
         typer.Option("--register", help="Replace the account's webhook, and remove it at the end."),
     ] = False,
-    host: str = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks one.")] = 0,
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port to listen on. 0 picks one.")
+    ] = 0,
     public_url: Annotated[
-        str | None, typer.Option(help="With --register: where the exchange reaches this port.")
+        str | None,
+        typer.Option(metavar="URL", help="With --register: where the exchange reaches this port."),
     ] = None,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print each webhook whose signature is right, until Ctrl-C."""
+    """Receive webhooks on this machine and print them, until Ctrl-C.
+
+    Only events with a valid signature are printed.
+
+    Examples:
+        clearhouse listen --register
+        clearhouse listen --secret whsec_... --port 8001
+    """
     from clearhouse_cli.listener import listening
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with report_errors(), contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         if not (register or (secret and secret.strip())):
             raise Failure("Give --secret, or --register to replace the account's webhook.")
         listener = stack.enter_context(listening(host, port))
         if register:
-            client = stack.enter_context(signed_in(url, api_key))
+            client = stack.enter_context(target.sign_in())
             secret = stack.enter_context(_registered(client, public_url or listener.url))
         listener.secret = secret
         typer.echo(f"Listening at {listener.url}", err=True)

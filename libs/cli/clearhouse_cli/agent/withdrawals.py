@@ -1,18 +1,32 @@
 """Asks for money to be paid out, and shows what was asked for."""
 
-from itertools import islice
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from clearhouse_cli.agent import amounts, groups, output
-from clearhouse_cli.agent.amounts import Amount
-from clearhouse_cli.agent.money import Money
-from clearhouse_cli.agent.options import Account
-from clearhouse_cli.agent.output import AsJson, Limit
-from clearhouse_cli.connecting import Key, Url, signed_in
+from clearhouse_cli.app import App
+from clearhouse_cli.client import amounts, output
+from clearhouse_cli.client.amounts import Amount
+from clearhouse_cli.client.connecting import signed_in
+from clearhouse_cli.client.money import Money
+from clearhouse_cli.client.options import Account, AsJson, Currency, IdempotencyKey, Limit, first
+from clearhouse_cli.client.outcomes import once
 
-app = typer.Typer()
+if TYPE_CHECKING:
+    from clearhouse import Client
+
+
+app = App()
+group = App(
+    "withdrawals",
+    """List withdrawals, or as a treasurer claim, pay and reject them.
+
+    Examples:
+        clearhouse withdrawals --status requested
+        clearhouse withdrawals claim WITHDRAWAL_ID
+    """,
+)
+app.add_typer(group)
 
 _COLUMNS = {
     "ID": "withdrawal_id",
@@ -24,37 +38,49 @@ _COLUMNS = {
 }
 
 
-@app.command(rich_help_panel=output.PANEL)
+@app.command()
+@signed_in
 def withdraw(
+    client: "Client",
     amount: Annotated[Amount, amounts.argument("How much to take out.")],
-    to: Annotated[str, typer.Option(help="Where the operator is to send it.")],
-    currency: str | None = None,
-    url: Url = None,
-    api_key: Key = None,
+    to: Annotated[
+        str, typer.Option(metavar="DESTINATION", help="Where the operator is to send it.")
+    ],
+    currency: Currency = None,
+    idempotency_key: IdempotencyKey = None,
     as_json: AsJson = False,
 ) -> None:
-    """Take money out of the balance, for the operator to pay out."""
-    with signed_in(url, api_key) as client:
-        money = Money(client, currency)
-        asked = client.withdraw(money.atomic(amount), to, currency=money.currency)
-        output.one(asked, as_json, money=money)
+    """Take money out of the balance, for the operator to pay out.
+
+    Promotional credit, such as the starter credit, cannot be withdrawn.
+
+    Examples:
+        clearhouse withdraw 25.00 --currency USD --to "IBAN DE02120300000000202051"
+    """
+    money = Money(client, currency)
+    with once(idempotency_key) as key:
+        asked = client.withdraw(
+            money.atomic(amount), to, currency=money.currency, idempotency_key=key
+        )
+    output.one(asked, as_json, money=money)
 
 
+@group.default_command("list")
+@signed_in
 def list_withdrawals(
-    status: str | None = None,
+    client: "Client",
+    status: Annotated[
+        str | None,
+        typer.Option(help="Only those that are requested, processing, paid or rejected."),
+    ] = None,
     account: Account = None,
     limit: Limit = 50,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the account's withdrawals, or with the operator's key those of all."""
-    with signed_in(url, api_key) as client:
-        found = islice(client.list_withdrawals(status=status, account_id=account), limit or None)
-        output.many(found, as_json, _COLUMNS, "No withdrawals.", Money(client))
+    """List the account's withdrawals. An operator sees those of all accounts.
 
-
-group = groups.with_default(
-    "list", list_withdrawals, "List withdrawals, or as a treasurer claim, pay and reject them."
-)
-app.add_typer(group, name="withdrawals", rich_help_panel=output.PANEL)
+    Examples:
+        clearhouse withdrawals list --status paid
+    """
+    found = first(limit, client.list_withdrawals(status=status, account_id=account))
+    output.many(found, as_json, _COLUMNS, "No withdrawals.", Money(client))

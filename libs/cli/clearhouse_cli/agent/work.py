@@ -1,23 +1,33 @@
 """Posts work at the marketplace, bids for it, awards it and settles it."""
 
 from enum import StrEnum
-from itertools import islice
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from clearhouse_cli.agent import amounts, output
-from clearhouse_cli.agent.amounts import Amount
-from clearhouse_cli.agent.money import Money
-from clearhouse_cli.agent.output import AsJson, Limit
-from clearhouse_cli.connecting import Key, Url, signed_in
+from clearhouse_cli.app import App
+from clearhouse_cli.client import amounts, output
+from clearhouse_cli.client.amounts import Amount
+from clearhouse_cli.client.connecting import signed_in
+from clearhouse_cli.client.money import Money
+from clearhouse_cli.client.options import AsJson, Currency, Limit, first
 
 if TYPE_CHECKING:
+    from clearhouse import Client
     from clearhouse.models import Work
 
-app = typer.Typer(help="Post work, bid for it, award it and settle it.", no_args_is_help=True)
 
-Milliseconds = Annotated[int | None, typer.Option(min=1)]
+app = App(
+    "work",
+    """Post work at the marketplace, bid for it, award it and settle it.
+
+    Examples:
+        clearhouse work post "Translate a letter" --max-price 30 --skill translation
+        clearhouse work opportunities
+    """,
+)
+
+WorkId = Annotated[str, typer.Argument(help="The work's id.")]
 _WORK: output.Columns = {
     "ID": "work_id",
     "STATUS": "status",
@@ -42,166 +52,251 @@ class Strategy(StrEnum):
 
 
 @app.command()
+@signed_in
 def post(
-    description: str,
+    client: "Client",
+    description: Annotated[
+        str, typer.Argument(help="What is to be done. Every provider that suits can read it.")
+    ],
     max_price: Annotated[Amount, amounts.option("The most that a bid may ask.")],
-    currency: str | None = None,
+    currency: Currency = None,
     skill: Annotated[
-        list[str] | None, typer.Option(help="An id or a tag. May be repeated.")
+        list[str] | None,
+        typer.Option(help="The id or tag of a skill that the provider needs. Repeatable."),
     ] = None,
-    strategy: Annotated[Strategy, typer.Option(case_sensitive=False)] = Strategy.BALANCED,
-    bid_window_ms: Milliseconds = None,
-    max_latency_ms: Milliseconds = None,
-    protected: Annotated[bool, typer.Option("--protected", help="With bonds.")] = False,
-    url: Url = None,
-    api_key: Key = None,
+    strategy: Annotated[
+        Strategy,
+        typer.Option(
+            case_sensitive=False,
+            help="How bids are ranked: lowest_price, balanced or best_quality.",
+        ),
+    ] = Strategy.BALANCED,
+    bid_window_ms: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            show_default="a minute",
+            metavar="MS",
+            help="How long bids are taken, up to a week.",
+        ),
+    ] = None,
+    max_latency_ms: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="MS", help="The longest time that a provider may take after the award."
+        ),
+    ] = None,
+    protected: Annotated[
+        bool, typer.Option("--protected", help="Pay through a protected escrow, with bonds.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Ask for bids."""
-    with signed_in(url, api_key) as client:
-        money = Money(client, currency)
-        work = client.post_work(
-            description,
-            max_price=money.atomic(max_price),
-            currency=money.currency,
-            required_skills=skill,
-            bid_strategy=strategy.value,
-            bid_window_ms=bid_window_ms,
-            constraints={"max_latency_ms": max_latency_ms},
-            protection={} if protected else None,
-        )
-        _show(work, as_json, money)
+    """Post work, and ask providers for bids.
+
+    Examples:
+        clearhouse work post "Translate a letter" --max-price 30 --skill translation --protected
+    """
+    money = Money(client, currency)
+    work = client.post_work(
+        description,
+        max_price=money.atomic(max_price),
+        currency=money.currency,
+        required_skills=skill,
+        bid_strategy=strategy.value,
+        bid_window_ms=bid_window_ms,
+        constraints={"max_latency_ms": max_latency_ms},
+        protection={} if protected else None,
+    )
+    _show(work, as_json, money)
 
 
 @app.command("list")
+@signed_in
 def list_work(
-    won: Annotated[bool, typer.Option("--won", help="What the account was awarded.")] = False,
-    status: str | None = None,
+    client: "Client",
+    won: Annotated[
+        bool, typer.Option("--won", help="List the work that the account was awarded instead.")
+    ] = False,
+    status: Annotated[
+        str | None, typer.Option(help="Only work with this status, such as open.")
+    ] = None,
     limit: Limit = 50,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the work that the account has posted."""
-    with signed_in(url, api_key) as client:
-        found = client.list_work(role="provider" if won else "consumer", status=status)
-        output.many(islice(found, limit or None), as_json, _WORK, "No work.", Money(client))
+    """List the work that the account has posted.
+
+    Examples:
+        clearhouse work list
+        clearhouse work list --won
+    """
+    found = client.list_work(role="provider" if won else "consumer", status=status)
+    output.many(first(limit, found), as_json, _WORK, "No work.", Money(client))
 
 
 @app.command()
-def opportunities(
-    limit: Limit = 50, url: Url = None, api_key: Key = None, as_json: AsJson = False
-) -> None:
-    """List the work that the account can bid for."""
-    with signed_in(url, api_key) as client:
-        output.many(
-            islice(client.list_opportunities(), limit or None),
-            as_json,
-            _WORK,
-            "No work is open.",
-            Money(client),
-        )
+@signed_in
+def opportunities(client: "Client", limit: Limit = 50, as_json: AsJson = False) -> None:
+    """List the work that the account can bid for.
+
+    Examples:
+        clearhouse work opportunities
+    """
+    output.many(
+        first(limit, client.list_opportunities()),
+        as_json,
+        _WORK,
+        "No work is open.",
+        Money(client),
+    )
 
 
 @app.command()
-def show(work_id: str, url: Url = None, api_key: Key = None, as_json: AsJson = False) -> None:
-    """Show one piece of work, with its bids."""
-    with signed_in(url, api_key) as client:
-        _show(client.get_work(work_id), as_json, Money(client))
+@signed_in
+def show(client: "Client", work_id: WorkId, as_json: AsJson = False) -> None:
+    """Show one piece of work, with its bids.
+
+    Examples:
+        clearhouse work show WORK_ID
+    """
+    _show(client.get_work(work_id), as_json, Money(client))
 
 
 @app.command()
+@signed_in
 def bid(
-    work_id: str,
-    price: Annotated[Amount, amounts.argument("In the currency of the work.")],
-    confidence: Annotated[float | None, typer.Option(min=0, max=1)] = None,
-    max_latency_ms: Milliseconds = None,
-    sample: str | None = None,
+    client: "Client",
+    work_id: WorkId,
+    price: Annotated[Amount, amounts.argument("Your price, in the currency of the work.")],
+    confidence: Annotated[
+        float | None,
+        typer.Option(
+            min=0, max=1, show_default="0.5", metavar="N", help="How sure you are of success."
+        ),
+    ] = None,
+    max_latency_ms: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="MS", help="The time that you promise, from the award to the result."
+        ),
+    ] = None,
+    sample: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="A sample of the result, of up to 2,000 characters."),
+    ] = None,
     accept_protection: Annotated[
         bool, typer.Option("--accept-protection", help="Put up a bond if the bid wins.")
     ] = False,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Bid, or replace the account's bid."""
-    with signed_in(url, api_key) as client:
-        money = Money.of_work(client, work_id)
-        made = client.bid(
-            work_id,
-            money.atomic(price),
-            confidence=confidence,
-            max_latency_ms=max_latency_ms,
-            sample=sample,
-            accept_protection=accept_protection,
-        )
-        output.one(made, as_json, ("bid_id", "status", "price", "bond"), money)
+    """Bid for work, or replace the account's bid.
+
+    Examples:
+        clearhouse work bid WORK_ID 25 --confidence 0.9
+    """
+    money = Money.of_work(client, work_id)
+    made = client.bid(
+        work_id,
+        money.atomic(price),
+        confidence=confidence,
+        max_latency_ms=max_latency_ms,
+        sample=sample,
+        accept_protection=accept_protection,
+    )
+    output.one(made, as_json, ("bid_id", "status", "price", "bond"), money)
 
 
 @app.command()
+@signed_in
 def withdraw_bid(
-    bid_id: str, url: Url = None, api_key: Key = None, as_json: AsJson = False
+    client: "Client",
+    bid_id: Annotated[str, typer.Argument(help="The bid's id.")],
+    as_json: AsJson = False,
 ) -> None:
-    """Withdraw a bid that has not been awarded."""
-    with signed_in(url, api_key) as client:
-        output.one(
-            client.withdraw_bid(bid_id), as_json, ("bid_id", "status", "price"), Money(client)
-        )
+    """Withdraw a bid that has not been awarded.
+
+    Examples:
+        clearhouse work withdraw-bid BID_ID
+    """
+    output.one(client.withdraw_bid(bid_id), as_json, ("bid_id", "status", "price"), Money(client))
 
 
 @app.command()
+@signed_in
 def award(
-    work_id: str,
-    bid_id: Annotated[str | None, typer.Argument(show_default="the best")] = None,
-    url: Url = None,
-    api_key: Key = None,
+    client: "Client",
+    work_id: WorkId,
+    bid_id: Annotated[
+        str | None, typer.Argument(show_default="the best", help="The bid that wins.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fund a bid, and print the contract token."""
-    with signed_in(url, api_key) as client:
-        _show(client.award(work_id, bid_id), as_json, Money(client))
+    """Hold a bid's price in escrow, and print the contract token.
+
+    Examples:
+        clearhouse work award WORK_ID
+        clearhouse work award WORK_ID BID_ID
+    """
+    _show(client.award(work_id, bid_id), as_json, Money(client))
 
 
 @app.command()
-def cancel(work_id: str, url: Url = None, api_key: Key = None, as_json: AsJson = False) -> None:
-    """Withdraw work that has not been awarded."""
-    with signed_in(url, api_key) as client:
-        _show(client.cancel_work(work_id), as_json, Money(client))
+@signed_in
+def cancel(client: "Client", work_id: WorkId, as_json: AsJson = False) -> None:
+    """Withdraw work that has not been awarded.
+
+    Examples:
+        clearhouse work cancel WORK_ID
+    """
+    _show(client.cancel_work(work_id), as_json, Money(client))
 
 
 @app.command()
+@signed_in
 def complete(
-    work_id: str,
+    client: "Client",
+    work_id: WorkId,
     uri: Annotated[str, typer.Option(help="Where the result is.")],
-    sha256: str | None = None,
-    url: Url = None,
-    api_key: Key = None,
+    sha256: Annotated[
+        str | None, typer.Option(metavar="HASH", help="The result's SHA-256, in hexadecimal.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Report, as the provider, that the work is done."""
+    """Report, as the provider, that the work is done.
+
+    Examples:
+        clearhouse work complete WORK_ID --uri https://agent.example.com/results/7
+    """
     artifact = {"uri": uri} | ({"sha256": sha256} if sha256 else {})
-    with signed_in(url, api_key) as client:
-        _show(client.complete_work(work_id, artifacts=[artifact]), as_json, Money(client))
+    _show(client.complete_work(work_id, artifacts=[artifact]), as_json, Money(client))
 
 
 @app.command()
-def confirm(work_id: str, url: Url = None, api_key: Key = None, as_json: AsJson = False) -> None:
-    """Pay the provider, and print the receipt."""
-    with signed_in(url, api_key) as client:
-        _show(client.confirm_work(work_id), as_json, Money(client))
+@signed_in
+def confirm(client: "Client", work_id: WorkId, as_json: AsJson = False) -> None:
+    """Pay the provider, and print the receipt.
+
+    Examples:
+        clearhouse work confirm WORK_ID
+    """
+    _show(client.confirm_work(work_id), as_json, Money(client))
 
 
 @app.command()
+@signed_in
 def dispute(
-    work_id: str,
-    reason: Annotated[str, typer.Option(help="For the provider and the mediator.")],
-    url: Url = None,
-    api_key: Key = None,
+    client: "Client",
+    work_id: WorkId,
+    reason: Annotated[
+        str, typer.Option(metavar="TEXT", help="What is wrong, for the provider and the mediator.")
+    ],
     as_json: AsJson = False,
 ) -> None:
-    """Send the contract to the mediator."""
-    with signed_in(url, api_key) as client:
-        _show(client.dispute_work(work_id, reason), as_json, Money(client))
+    """Send the contract to the mediator.
+
+    Examples:
+        clearhouse work dispute WORK_ID --reason "Half of the letter is missing"
+    """
+    _show(client.dispute_work(work_id, reason), as_json, Money(client))
 
 
 def _show(work: "Work", as_json: bool, money: Money) -> None:

@@ -1,17 +1,37 @@
 """Lists and decides the requests that need a second treasurer."""
 
-from itertools import islice
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from clearhouse_cli.agent import groups, output
-from clearhouse_cli.agent.money import Money
-from clearhouse_cli.agent.output import AsJson, Limit
-from clearhouse_cli.backoffice.options import PANEL, Reason
-from clearhouse_cli.connecting import Key, Url, signed_in
+from clearhouse_cli import terminal
+from clearhouse_cli.app import App
+from clearhouse_cli.backoffice.options import Reason
+from clearhouse_cli.client import output
+from clearhouse_cli.client.connecting import (
+    signed_in,
+)
+from clearhouse_cli.client.money import Money
+from clearhouse_cli.client.options import (
+    AsJson,
+    Limit,
+    at_most_one,
+    first,
+)
 
-app = typer.Typer()
+if TYPE_CHECKING:
+    from clearhouse import Client
+
+
+app = App(
+    "approvals",
+    """List, approve and reject the sums that need a second treasurer.
+
+    Examples:
+        clearhouse approvals --status pending
+        clearhouse approvals approve APPROVAL_ID
+    """,
+)
 
 ApprovalId = Annotated[str, typer.Argument(help="The request's id.")]
 _COLUMNS: output.Columns = {
@@ -26,49 +46,63 @@ _COLUMNS: output.Columns = {
 }
 
 
+@app.default_command("list")
+@signed_in
 def list_approvals(
-    status: Annotated[str | None, typer.Option(help="Such as pending.")] = None,
+    client: "Client",
+    status: Annotated[
+        str | None, typer.Option(help="Only requests with this status, such as pending.")
+    ] = None,
     limit: Limit = 50,
-    url: Url = None,
-    api_key: Key = None,
+    quiet: Annotated[
+        bool, typer.Option("--quiet", help="Print only the ids, one on each line.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Show each request, and what has become of it."""
-    with signed_in(url, api_key) as client:
-        found = client.list_approvals(status=status)
-        output.many(islice(found, limit or None), as_json, _COLUMNS, "No requests.", Money(client))
+    """List the requests, with what has become of each.
+
+    Examples:
+        clearhouse approvals list --status pending
+    """
+    at_most_one({"--quiet": quiet, "--json": as_json})
+    found = first(limit, client.list_approvals(status=status))
+    if quiet:
+        for each in found:
+            terminal.echo(each.approval_id)
+    else:
+        output.many(found, as_json, _COLUMNS, "No requests.", Money(client))
 
 
-group = groups.with_default("list", list_approvals, "List, approve and reject large sums.")
-app.add_typer(group, name="approvals", rich_help_panel=PANEL)
+@app.command()
+@signed_in
+def show(client: "Client", approval_id: ApprovalId, as_json: AsJson = False) -> None:
+    """Show one request in full.
+
+    Examples:
+        clearhouse approvals show APPROVAL_ID
+    """
+    output.one(client.get_approval(approval_id), as_json, money=Money(client))
 
 
-@group.command()
-def show(
-    approval_id: ApprovalId, url: Url = None, api_key: Key = None, as_json: AsJson = False
-) -> None:
-    """Show one request in full."""
-    with signed_in(url, api_key) as client:
-        output.one(client.get_approval(approval_id), as_json, money=Money(client))
+@app.command()
+@signed_in
+def approve(client: "Client", approval_id: ApprovalId, as_json: AsJson = False) -> None:
+    """Approve another treasurer's request, which then runs.
+
+    Examples:
+        clearhouse approvals approve APPROVAL_ID
+    """
+    output.one(client.approve_request(approval_id), as_json, money=Money(client))
 
 
-@group.command()
-def approve(
-    approval_id: ApprovalId, url: Url = None, api_key: Key = None, as_json: AsJson = False
-) -> None:
-    """Approve another treasurer's request, which then runs."""
-    with signed_in(url, api_key) as client:
-        output.one(client.approve_request(approval_id), as_json, money=Money(client))
-
-
-@group.command()
+@app.command()
+@signed_in
 def reject(
-    approval_id: ApprovalId,
-    reason: Reason = None,
-    url: Url = None,
-    api_key: Key = None,
-    as_json: AsJson = False,
+    client: "Client", approval_id: ApprovalId, reason: Reason = None, as_json: AsJson = False
 ) -> None:
-    """Reject a request, or take back your own."""
-    with signed_in(url, api_key) as client:
-        output.one(client.reject_request(approval_id, reason), as_json, money=Money(client))
+    """Reject a request, or take back your own.
+
+    Examples:
+        clearhouse approvals reject APPROVAL_ID --reason "No such wire has arrived"
+    """
+    output.one(client.reject_request(approval_id, reason), as_json, money=Money(client))

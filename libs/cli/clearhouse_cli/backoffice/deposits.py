@@ -1,21 +1,33 @@
 """Credits accounts, and finds and reverses deposits."""
 
-from itertools import islice
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import amounts, groups, output
-from clearhouse_cli.agent.amounts import Amount
-from clearhouse_cli.agent.money import Money
-from clearhouse_cli.agent.moving import moving_money
-from clearhouse_cli.agent.options import Account, IdempotencyKey
-from clearhouse_cli.agent.output import AsJson, Limit
-from clearhouse_cli.backoffice.options import PANEL
-from clearhouse_cli.connecting import Key, Url, signed_in
+from clearhouse_cli.app import App
+from clearhouse_cli.client import amounts, output
+from clearhouse_cli.client.amounts import Amount
+from clearhouse_cli.client.connecting import signed_in
+from clearhouse_cli.client.money import Money
+from clearhouse_cli.client.options import Account, AsJson, Currency, IdempotencyKey, Limit, first
+from clearhouse_cli.client.outcomes import may_need_approval, once
 
-app = typer.Typer()
+if TYPE_CHECKING:
+    from clearhouse import Client
+
+
+app = App()
+group = App(
+    "deposits",
+    """List deposits, and reverse one.
+
+    Examples:
+        clearhouse deposits --account ACCOUNT_ID
+        clearhouse deposits reverse DEPOSIT_ID --reason "Wrong account"
+    """,
+)
+app.add_typer(group)
 
 _COLUMNS: output.Columns = {
     "ID": "deposit_id",
@@ -28,68 +40,86 @@ _COLUMNS: output.Columns = {
 }
 
 
-@app.command(rich_help_panel=PANEL)
+@app.command()
+@signed_in
 def deposit(
+    client: "Client",
     amount: Annotated[Amount, amounts.argument("What has arrived.")],
     account: Account = None,
     reference: Annotated[
-        str | None, typer.Option(help="The id of the outside payment. It credits an account once.")
+        str | None,
+        typer.Option(
+            metavar="TEXT",
+            help="The id of the outside payment. A repeat with it credits the account only once.",
+        ),
     ] = None,
-    currency: str | None = None,
+    currency: Currency = None,
     idempotency_key: IdempotencyKey = None,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Credit an account with money that has arrived."""
-    with moving_money(url, api_key, as_json) as client:
+    """Credit an account with money that has arrived.
+
+    It takes the role treasurer. On an exchange for development, an account can credit itself. A sum
+    that needs a second treasurer ends with exit status 3.
+
+    Examples:
+        clearhouse deposit 500 --account ACCOUNT_ID --reference "wire 4711"
+        clearhouse deposit 20.00 --currency USD --account ACCOUNT_ID
+    """
+    with may_need_approval(as_json), once(idempotency_key) as key:
         money = Money(client, currency)
         made = client.deposit(
             money.atomic(amount),
             account_id=account,
             reference=reference,
             currency=money.currency,
-            idempotency_key=idempotency_key,
+            idempotency_key=key,
         )
         fields = "deposit_id", "account_id", "amount", "currency", "new_balance"
         output.one(made, as_json, fields, money)
     for warning in made.warnings:
-        typer.secho(f"Warning: {terminal.escape_unprintable(warning)}", fg="yellow", err=True)
+        terminal.warn(f"Warning: {warning}")
 
 
+@group.default_command("list")
+@signed_in
 def list_deposits(
+    client: "Client",
     account: Account = None,
-    reference: str | None = None,
+    reference: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Only those with this reference.")
+    ] = None,
     limit: Limit = 50,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show each deposit, and how much of it was reversed."""
-    with signed_in(url, api_key) as client:
-        found = client.list_deposits(account_id=account, reference=reference)
-        output.many(islice(found, limit or None), as_json, _COLUMNS, "No deposits.", Money(client))
+    """List the deposits, with how much of each was reversed.
 
-
-group = groups.with_default("list", list_deposits, "List and reverse deposits.")
-app.add_typer(group, name="deposits", rich_help_panel=PANEL)
+    Examples:
+        clearhouse deposits list --reference "wire 4711"
+    """
+    found = client.list_deposits(account_id=account, reference=reference)
+    output.many(first(limit, found), as_json, _COLUMNS, "No deposits.", Money(client))
 
 
 @group.command()
+@signed_in
 def reverse(
+    client: "Client",
     deposit_id: Annotated[str, typer.Argument(help="The deposit's id.")],
-    reason: Annotated[str, typer.Option(help="What was wrong. Only operators can read it.")],
+    reason: Annotated[
+        str, typer.Option(metavar="TEXT", help="What was wrong. Only operators can read it.")
+    ],
     partial: Annotated[
         bool, typer.Option("--partial", help="Take what is left, if some of it is gone.")
     ] = False,
     idempotency_key: IdempotencyKey = None,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Take a deposit back."""
-    with moving_money(url, api_key, as_json) as client:
-        made = client.reverse_deposit(
-            deposit_id, reason, partial=partial, idempotency_key=idempotency_key
-        )
+    """Take a deposit back, as a treasurer.
+
+    Examples:
+        clearhouse deposits reverse DEPOSIT_ID --reason "Wrong account"
+    """
+    with may_need_approval(as_json), once(idempotency_key) as key:
+        made = client.reverse_deposit(deposit_id, reason, partial=partial, idempotency_key=key)
         output.one(made, as_json, money=Money(client))

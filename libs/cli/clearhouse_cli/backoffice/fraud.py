@@ -1,20 +1,28 @@
-"""Stops a fraud: finds and suspends accounts, and freezes escrows and rules on them."""
+"""Stops a fraud: finds and suspends accounts, and freezes escrows."""
 
-from itertools import islice
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent import output
-from clearhouse_cli.agent.accounts import show_key
-from clearhouse_cli.agent.escrows import EscrowId, show_receipt
-from clearhouse_cli.agent.money import Money
-from clearhouse_cli.agent.output import AsJson, Limit
-from clearhouse_cli.backoffice.options import PANEL, AccountId, Reason
-from clearhouse_cli.connecting import Key, Url, signed_in
+from clearhouse_cli.app import App
+from clearhouse_cli.backoffice.options import AccountId, Reason
+from clearhouse_cli.client import output, saving
+from clearhouse_cli.client.connecting import (
+    signed_in,
+)
+from clearhouse_cli.client.options import (
+    AsJson,
+    EscrowId,
+    Limit,
+    first,
+)
 
-app = typer.Typer()
+if TYPE_CHECKING:
+    from clearhouse import Client
+
+
+app = App()
 
 _COLUMNS: output.Columns = {
     "ID": "id",
@@ -25,97 +33,82 @@ _COLUMNS: output.Columns = {
 }
 
 
-@app.command(rich_help_panel=PANEL)
+@app.command()
+@signed_in
 def accounts(
+    client: "Client",
     text: Annotated[str | None, typer.Argument(help="An id, or the start of a name.")] = None,
-    status: Annotated[str | None, typer.Option(help="active or suspended.")] = None,
+    status: Annotated[
+        str | None, typer.Option(help="Only those that are active or suspended.")
+    ] = None,
     limit: Limit = 50,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find accounts."""
-    with signed_in(url, api_key) as client:
-        found = client.search_accounts(text, status=status)
-        output.many(islice(found, limit or None), as_json, _COLUMNS, "No accounts.")
+    """Find accounts by name or id.
+
+    Examples:
+        clearhouse accounts seller
+        clearhouse accounts --status suspended
+    """
+    found = client.search_accounts(text, status=status)
+    output.many(first(limit, found), as_json, _COLUMNS, "No accounts.")
 
 
-@app.command(rich_help_panel=PANEL)
+@app.command()
+@signed_in
 def suspend(
-    account_id: AccountId,
-    reason: Reason = None,
-    url: Url = None,
-    api_key: Key = None,
-    as_json: AsJson = False,
+    client: "Client", account_id: AccountId, reason: Reason = None, as_json: AsJson = False
 ) -> None:
-    """Stop an account's calls, and pause its payments, clocks and payouts."""
-    with signed_in(url, api_key) as client:
-        client.suspend(account_id, reason)
+    """Stop an account's calls, and pause its payments, clocks and payouts.
+
+    Examples:
+        clearhouse suspend ACCOUNT_ID --reason "Its key has leaked"
+    """
+    client.suspend(account_id, reason)
     _show_status(account_id, "suspended", as_json)
 
 
-@app.command(rich_help_panel=PANEL)
+@app.command()
+@signed_in
 def reinstate(
-    account_id: AccountId,
-    reason: Reason = None,
-    url: Url = None,
-    api_key: Key = None,
-    as_json: AsJson = False,
+    client: "Client", account_id: AccountId, reason: Reason = None, as_json: AsJson = False
 ) -> None:
-    """End a suspension, and resume what it paused."""
-    with signed_in(url, api_key) as client:
-        client.reinstate(account_id, reason)
+    """End a suspension, and resume what it paused.
+
+    Examples:
+        clearhouse reinstate ACCOUNT_ID
+    """
+    client.reinstate(account_id, reason)
     _show_status(account_id, "active", as_json)
 
 
-@app.command(rich_help_panel=PANEL)
+@app.command()
+@signed_in
 def reset_key(
-    account_id: AccountId,
-    reason: Reason = None,
-    url: Url = None,
-    api_key: Key = None,
-    as_json: AsJson = False,
+    client: "Client", account_id: AccountId, reason: Reason = None, as_json: AsJson = False
 ) -> None:
-    """End an account's keys and their tokens, and print a new key for its owner."""
-    with signed_in(url, api_key) as client:
-        show_key(client.reset_key(account_id, reason), as_json)
+    """End an account's keys and their tokens, and print a new key for its owner.
+
+    Examples:
+        clearhouse reset-key ACCOUNT_ID --reason "The owner has lost the key"
+    """
+    saving.show_key(client.reset_key(account_id, reason), as_json)
 
 
-@app.command(rich_help_panel=PANEL)
+@app.command()
+@signed_in
 def freeze(
+    client: "Client",
     escrow_id: EscrowId,
-    reason: Annotated[str, typer.Option(help="Both parties can read it.")],
-    url: Url = None,
-    api_key: Key = None,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why. Both parties can read it.")],
     as_json: AsJson = False,
 ) -> None:
-    """Stop an escrow until an operator rules on it."""
-    with signed_in(url, api_key) as client:
-        output.one(client.freeze(escrow_id, reason), as_json)
+    """Stop an escrow until an operator rules on it with `resolve`.
 
-
-@app.command(rich_help_panel=PANEL)
-def resolve(
-    escrow_id: EscrowId,
-    percent: Annotated[int, typer.Option(min=0, max=100, help="The provider's share. 0 refunds.")],
-    reason: Annotated[str | None, typer.Option(help="Both parties can read it.")] = None,
-    penalize: Annotated[
-        bool | None,
-        typer.Option(
-            show_default="if a party had disputed",
-            help="If frozen: whether the loser forfeits its bond and loses trust.",
-        ),
-    ] = None,
-    url: Url = None,
-    api_key: Key = None,
-    as_json: AsJson = False,
-) -> None:
-    """Rule on a frozen or disputed escrow."""
-    with signed_in(url, api_key) as client:
-        receipt = client.resolve(
-            escrow_id, release_percent=percent, reasons=reason, penalize=penalize
-        )
-        show_receipt(receipt, as_json, Money.of_escrow(client, escrow_id))
+    Examples:
+        clearhouse freeze ESCROW_ID --reason "Paid with a stolen key"
+    """
+    output.one(client.freeze(escrow_id, reason), as_json)
 
 
 def _show_status(account_id: str, status: str, as_json: bool) -> None:

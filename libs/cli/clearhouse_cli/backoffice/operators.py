@@ -1,17 +1,40 @@
 """Creates and disables named operators, and shows what they did."""
 
-from itertools import islice
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from clearhouse_cli.agent import groups, output
-from clearhouse_cli.agent.options import End, Start
-from clearhouse_cli.agent.output import AsJson, Limit
-from clearhouse_cli.backoffice.options import PANEL, Reason
-from clearhouse_cli.connecting import Key, Url, signed_in
+from clearhouse_cli import terminal
+from clearhouse_cli.app import App
+from clearhouse_cli.backoffice.options import Reason
+from clearhouse_cli.client import output
+from clearhouse_cli.client.connecting import (
+    signed_in,
+)
+from clearhouse_cli.client.options import (
+    AsJson,
+    End,
+    Limit,
+    Start,
+    first,
+)
+from clearhouse_cli.client.saving import Destination, Replace, SaveAs
 
-app = typer.Typer()
+if TYPE_CHECKING:
+    from clearhouse import Client
+
+
+app = App()
+group = App(
+    "operators",
+    """List, create and disable named operators.
+
+    Examples:
+        clearhouse operators
+        clearhouse operators create finance --role treasurer
+    """,
+)
+app.add_typer(group)
 
 OperatorId = Annotated[str, typer.Argument(help="The operator's id.")]
 _COLUMNS: output.Columns = {
@@ -32,81 +55,107 @@ _ACTION_COLUMNS = {
 }
 
 
-def list_operators(
-    limit: Limit = 50, url: Url = None, api_key: Key = None, as_json: AsJson = False
-) -> None:
-    """Show each operator, and its roles."""
-    with signed_in(url, api_key) as client:
-        found = islice(client.list_operators(), limit or None)
-        output.many(found, as_json, _COLUMNS, "No named operators.")
+@group.default_command("list")
+@signed_in
+def list_operators(client: "Client", limit: Limit = 50, as_json: AsJson = False) -> None:
+    """List the operators, with their roles.
 
-
-group = groups.with_default("list", list_operators, "List, create and disable named operators.")
-app.add_typer(group, name="operators", rich_help_panel=PANEL)
+    Examples:
+        clearhouse operators list
+    """
+    found = first(limit, client.list_operators())
+    output.many(found, as_json, _COLUMNS, "No named operators.")
 
 
 @group.command()
+@signed_in
 def create(
+    client: "Client",
     name: Annotated[str, typer.Argument(help="Its name in the action log.")],
     role: Annotated[
         list[str],
-        typer.Option(
-            help="viewer, support, mediator, treasurer or admin. May be given several times."
-        ),
+        typer.Option(help="viewer, support, mediator, treasurer or admin. Repeatable."),
     ],
-    url: Url = None,
-    api_key: Key = None,
+    save_as: SaveAs = None,
+    replace: Replace = False,
     as_json: AsJson = False,
 ) -> None:
-    """Create an operator, and print its key, which is not shown again."""
-    with signed_in(url, api_key) as client:
-        made = client.create_operator(name, " ".join(role).replace(",", " ").split())
-    output.one(made, as_json, ("operator_id", "name", "roles", "api_key"))
+    """Create an operator, and print its key or save it in a profile.
+
+    The key is not shown again. With --save-as the command can be repeated: if the profile already
+    holds this operator, nothing changes.
+
+    Examples:
+        clearhouse operators create finance --role treasurer
+        clearhouse operators create helpdesk --role support --role mediator --save-as helpdesk
+    """
+    roles = " ".join(role).replace(",", " ").split()
+    profile = None if save_as is None else Destination(save_as, client.url, replace)
+    if profile:
+        held = profile.holder()
+        if held and (held.kind, held.operator) == ("operator", name) and {*roles} <= {*held.roles}:
+            profile.show_unchanged(held, as_json)
+            return
+        profile.check()
+    made = client.create_operator(name, roles)
+    saved = profile and profile.save(str(made.api_key), f"operator {made.name}")
+    output.one(made, as_json, ("operator_id", "name", "roles", *(() if saved else ["api_key"])))
+    if saved and not as_json:
+        terminal.echo(saved)
 
 
 @group.command()
+@signed_in
 def disable(
-    operator_id: OperatorId,
-    reason: Reason = None,
-    url: Url = None,
-    api_key: Key = None,
-    as_json: AsJson = False,
+    client: "Client", operator_id: OperatorId, reason: Reason = None, as_json: AsJson = False
 ) -> None:
-    """Stop an operator at once, and the tokens that it issued."""
-    with signed_in(url, api_key) as client:
-        output.one(client.disable_operator(operator_id, reason), as_json)
+    """Stop an operator at once, and the tokens that it issued.
+
+    Examples:
+        clearhouse operators disable OPERATOR_ID --reason "Has left the team"
+    """
+    output.one(client.disable_operator(operator_id, reason), as_json)
 
 
 @group.command()
+@signed_in
 def enable(
-    operator_id: OperatorId,
-    reason: Reason = None,
-    url: Url = None,
-    api_key: Key = None,
-    as_json: AsJson = False,
+    client: "Client", operator_id: OperatorId, reason: Reason = None, as_json: AsJson = False
 ) -> None:
-    """Let a disabled user of the identity provider sign in again."""
-    with signed_in(url, api_key) as client:
-        output.one(client.enable_operator(operator_id, reason), as_json)
+    """Let a disabled user of the identity provider sign in again.
+
+    Examples:
+        clearhouse operators enable OPERATOR_ID
+    """
+    output.one(client.enable_operator(operator_id, reason), as_json)
 
 
-@app.command(rich_help_panel=PANEL)
+@app.command()
+@signed_in
 def actions(
-    operator: Annotated[str | None, typer.Option(metavar="NAME", help="By this operator.")] = None,
-    target: Annotated[str | None, typer.Option(metavar="ID", help="About this id.")] = None,
+    client: "Client",
+    operator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this operator's.")
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="ID", help="Only those about this id.")
+    ] = None,
     outcome: Annotated[
-        str | None, typer.Option(help="succeeded, refused, awaiting_approval or unknown.")
+        str | None,
+        typer.Option(help="Only this outcome: succeeded, refused, awaiting_approval or unknown."),
     ] = None,
     start: Start = None,
     end: End = None,
     limit: Limit = 50,
-    url: Url = None,
-    api_key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show the action log: every operator's writes and refusals."""
-    with signed_in(url, api_key) as client:
-        found = client.list_actions(
-            operator=operator, target=target, outcome=outcome, start=start, end=end
-        )
-        output.many(islice(found, limit or None), as_json, _ACTION_COLUMNS, "No actions.")
+    """Show the action log: every operator's writes and refusals.
+
+    Examples:
+        clearhouse actions --operator finance --from 2027-01-01
+        clearhouse actions --outcome refused
+    """
+    found = client.list_actions(
+        operator=operator, target=target, outcome=outcome, start=start, end=end
+    )
+    output.many(first(limit, found), as_json, _ACTION_COLUMNS, "No actions.")

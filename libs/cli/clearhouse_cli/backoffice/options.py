@@ -4,6 +4,5 @@ from typing import Annotated
 
 import typer
 
-PANEL = "For an operator"
 AccountId = Annotated[str, typer.Argument(help="The account's id.")]
-Reason = Annotated[str | None, typer.Option(help="For the action log.")]
+Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why, for the action log.")]

@@ -6,11 +6,13 @@ import queue
 import time
 from pathlib import Path
 
+import httpx
+
 from clearhouse import Client
 from clearhouse.errors import ClearhouseError, InvalidRequest, InvalidWebhook, NotAuthorized
 from clearhouse.models import Escrow, Event
 from clearhouse_cli import terminal
-from clearhouse_cli.connecting import connect, root_of
+from clearhouse_cli.client.connecting import Target, root_of, same_exchange
 from clearhouse_cli.demo import sample_data
 from clearhouse_cli.demo.agents import Agent, echo, heading, register
 from clearhouse_cli.failure import Failure
@@ -31,13 +33,15 @@ def run(url: str | None, operator_key: str | None, invite_code: str | None) -> N
         operator_key = operator_key or _local_operator_key(url)
         root = root_of(url)
 
-        operator = stack.enter_context(connect(root, operator_key)) if operator_key else None
+        operator = (
+            stack.enter_context(Target(root, operator_key).connect()) if operator_key else None
+        )
 
         def enrol(name: str, skill: str) -> Agent:
             # An address may open only five accounts an hour, but the operator any number.
-            with connect(root, operator_key or "") as registrar:
+            with Target(root, operator_key or "").connect() as registrar:
                 made = register(registrar, name, skill, invite_code)
-            client = stack.enter_context(connect(root, made.api_key))
+            client = stack.enter_context(Target(root, made.api_key).connect())
             return Agent(name, made.account.id, client, made.starter_tokens)
 
         heading("Two agents register")
@@ -52,7 +56,15 @@ def run(url: str | None, operator_key: str | None, invite_code: str | None) -> N
                 sample_data.set_up(alice, bob, enrol("carol", "editing"), enrol("dave", "analysis"))
             except ClearhouseError as error:
                 echo(f"The rest is left out: {error}")
-            echo(f"See it at {root}/console")
+            echo(f"See it at {_console_of(root)}")
+
+
+def _console_of(root: str) -> str:
+    """Only the exchange knows whether a final `/api` is a proxy's prefix, or the API's own."""
+    with contextlib.suppress(httpx.HTTPError):
+        if root.endswith("/api") and httpx.get(f"{root}/health").is_client_error:
+            root = root.removesuffix("/api")
+    return f"{root}/console"
 
 
 def _is_for_development(agent: Agent) -> bool:
@@ -68,7 +80,7 @@ def _local_operator_key(url: str) -> str | None:
     """Returns the operator key of this directory's `clearhouse dev`, if that serves `url`."""
     with contextlib.suppress(OSError, ValueError):
         manifest = json.loads(Path(".clearhouse/dev.json").read_text())
-        if root_of(url).replace("//localhost:", "//127.0.0.1:") == manifest["url"]:
+        if same_exchange(root_of(url), manifest["url"]):
             return str(manifest["operator_key"])
     return None
 

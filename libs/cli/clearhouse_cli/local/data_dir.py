@@ -3,13 +3,13 @@
 import contextlib
 import fcntl
 import json
-import os
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
 from clearhouse_cli.failure import Failure
+from clearhouse_cli.private_files import write_privately
 
 MANIFEST = "dev.json"
 SECRETS = "secrets.json"
@@ -71,13 +71,3 @@ def read_manifest(data_dir: Path) -> Any:
         raise Failure(
             f"No exchange is ready in {data_dir}. Start clearhouse dev, or give its --data-dir."
         ) from None
-
-
-def write_privately(path: Path, content: Any) -> None:
-    """Writes JSON that only the owner can read. It replaces the old file atomically."""
-    draft = path.with_suffix(".draft")
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
-        json.dump(content, file, indent=2)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)

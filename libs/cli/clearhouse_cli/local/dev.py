@@ -14,10 +14,11 @@ import typer
 
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.local import apache_kafka, databases, engines, plan, processes
-from clearhouse_cli.local.data_dir import DataDir, write_privately
+from clearhouse_cli.local.data_dir import DataDir
 from clearhouse_cli.local.plan import Options as Options
 from clearhouse_cli.local.plan import Plan
 from clearhouse_cli.local.processes import Child
+from clearhouse_cli.private_files import write_privately
 from clearhouse_cli.services import explain_errors
 from clearhouse_runtime.environment import PREFIX, read_environment
 

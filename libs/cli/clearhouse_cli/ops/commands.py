@@ -11,16 +11,35 @@ from typing import Annotated
 import typer
 
 from clearhouse._shared.extras import needs_extra
+from clearhouse_cli.app import App
 from clearhouse_cli.failure import Failure, report_errors
 from clearhouse_contracts.services import ServiceName
 
-app = typer.Typer()
+app = App()
 
-Name = Annotated[ServiceName, typer.Argument(case_sensitive=False, help="The service.")]
-OptionalName = Annotated[
-    ServiceName | None, typer.Argument(case_sensitive=False, help="Only this service.")
+_SERVICES = ", ".join(ServiceName)
+Name = Annotated[
+    ServiceName,
+    typer.Argument(case_sensitive=False, metavar="SERVICE", help=f"One of {_SERVICES}."),
 ]
-DataDir = Annotated[Path | None, typer.Option(help="That of a running clearhouse dev.")]
+OptionalName = Annotated[
+    ServiceName | None,
+    typer.Argument(
+        case_sensitive=False, metavar="SERVICE", show_default="all", help=f"One of {_SERVICES}."
+    ),
+]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        show_default="the exchange of the A2A_EXCHANGE_* settings, or else .clearhouse",
+        help="Act on the `clearhouse dev` that runs with this data directory.",
+    ),
+]
+Patience = Annotated[
+    float,
+    typer.Option(min=0, metavar="SECONDS", help="How long to wait for a consumer to catch up."),
+]
 
 
 @contextlib.contextmanager
@@ -38,7 +57,11 @@ def _server_command() -> Iterator[None]:
 
 @app.command()
 def serve(name: Name) -> None:
-    """Run one service, as A2A_EXCHANGE_* settings say."""
+    """Run one service, with its settings from A2A_EXCHANGE_* variables.
+
+    Examples:
+        clearhouse serve gateway
+    """
     with _server_command():
         from clearhouse_cli import services
 
@@ -47,7 +70,13 @@ def serve(name: Name) -> None:
 
 @app.command()
 def migrate(name: Name) -> None:
-    """Bring one service's database, A2A_EXCHANGE_DATABASE_URL, up to date."""
+    """Bring one service's database up to date.
+
+    The database is the one that A2A_EXCHANGE_DATABASE_URL names.
+
+    Examples:
+        clearhouse migrate ledger
+    """
     with _server_command():
         from clearhouse_cli import services
 
@@ -61,11 +90,14 @@ def create_databases(
         Path,
         typer.Option(
             readable=False,
+            metavar="FILE",
             help="The file for the URLs, as `kubectl create secret --from-env-file` reads it. "
             "A second run takes the passwords from there. - prints them.",
         ),
     ],
-    prefix: Annotated[str, typer.Option(help="Begins each name.")] = "clearhouse_",
+    prefix: Annotated[
+        str, typer.Option(help="What the name of each role and database begins with.")
+    ] = "clearhouse_",
     host: Annotated[
         str | None,
         typer.Option(
@@ -79,7 +111,13 @@ def create_databases(
         bool, typer.Option("--plain-passwords", help="For a server that refuses hashed passwords.")
     ] = False,
 ) -> None:
-    """Create a role and a database for each service, as A2A_EXCHANGE_ADMIN_DATABASE_URL."""
+    """Create a PostgreSQL role and a database for each service.
+
+    It connects with A2A_EXCHANGE_ADMIN_DATABASE_URL.
+
+    Examples:
+        clearhouse create-databases --output databases.env
+    """
     with _server_command():
         from clearhouse_cli.ops import databases
 
@@ -93,7 +131,12 @@ def topics(
         bool, typer.Option("--create", help="Create those that A2A_EXCHANGE_KAFKA lacks.")
     ] = False,
 ) -> None:
-    """List the Kafka topics, with the services that write and read each."""
+    """List the Kafka topics, with the services that write and read each.
+
+    Examples:
+        clearhouse topics
+        clearhouse topics --create
+    """
     with _server_command():
         from clearhouse_cli.ops import topics
 
@@ -104,11 +147,21 @@ def topics(
 def doctor(
     name: Annotated[
         ServiceName | None,
-        typer.Argument(case_sensitive=False, help="The service, unless the settings show it."),
+        typer.Argument(
+            case_sensitive=False,
+            metavar="SERVICE",
+            show_default="as the settings show",
+            help=f"One of {_SERVICES}.",
+        ),
     ] = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Check settings, connections, topics and migrations, and say how to mend each fault."""
+    """Check settings, connections, topics and migrations, and say how to mend each fault.
+
+    Examples:
+        clearhouse doctor gateway
+        clearhouse doctor --data-dir .clearhouse
+    """
     with _server_command():
         from clearhouse_cli.ops.doctor import report
 
@@ -117,7 +170,11 @@ def doctor(
 
 @app.command()
 def reseal(name: Name) -> None:
-    """Encrypt a service's stored secrets anew, with the first of its encryption keys."""
+    """Encrypt a service's stored secrets anew, with the first of its encryption keys.
+
+    Examples:
+        clearhouse reseal webhook-dispatcher
+    """
     with _server_command():
         from clearhouse_cli import services
 
@@ -127,19 +184,23 @@ def reseal(name: Name) -> None:
 @app.command()
 def audit(
     data_dir: DataDir = None,
-    patience: Annotated[
-        float, typer.Option(min=0, help="Seconds for a consumer to catch up.")
-    ] = 30,
+    patience: Patience = 30,
     archive: Annotated[
         list[Path] | None,
         typer.Option(
             exists=True,
             file_okay=False,
-            help="Also verify the archive in this directory. Repeat it for several.",
+            metavar="DIR",
+            help="Also verify the archive in this directory. Repeatable.",
         ),
     ] = None,
 ) -> None:
-    """Check the books of all services against each other. Safe on a live exchange."""
+    """Check the books of all services against each other. Safe on a live exchange.
+
+    Examples:
+        clearhouse audit
+        clearhouse audit --data-dir .clearhouse --archive archive
+    """
     with _server_command():
         from clearhouse_cli.ops import deployment
         from clearhouse_cli.ops.audit import report
@@ -153,24 +214,36 @@ def audit(
 @app.command()
 def archive(
     to: Annotated[
-        Path, typer.Option(file_okay=False, help="The archive's directory, on lasting storage.")
+        Path,
+        typer.Option(
+            file_okay=False, metavar="DIR", help="The archive's directory, on lasting storage."
+        ),
     ],
     before: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Such as 2026-01-01. In UTC, unless it has an offset."),
+        typer.Option(
+            metavar="TIME",
+            help="Move what ended before this date or time. Without a zone it is UTC.",
+        ),
     ] = None,
     older_than: Annotated[
-        str | None, typer.Option(metavar="AGE", help="Such as 400d, in place of --before.")
+        str | None,
+        typer.Option(
+            metavar="AGE", help="Move what is older than this, such as 400d, in place of --before."
+        ),
     ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Say what would leave, and change nothing.")
     ] = False,
-    patience: Annotated[
-        float, typer.Option(min=0, help="Seconds for a consumer to catch up.")
-    ] = 30,
+    patience: Patience = 30,
     data_dir: DataDir = None,
 ) -> None:
-    """Move finished history from the databases to files. Safe on a live exchange."""
+    """Move finished history from the databases to files. Safe on a live exchange.
+
+    Examples:
+        clearhouse archive --to archive --older-than 400d --dry-run
+        clearhouse archive --to archive --before 2026-01-01
+    """
     with _server_command():
         from clearhouse_cli.ops import deployment
         from clearhouse_cli.ops.archive import archiving, cutoff
@@ -189,12 +262,17 @@ def unarchive(
             "--from",
             exists=True,
             file_okay=False,
-            help="The archive's directory. Repeat it for several.",
+            metavar="DIR",
+            help="The archive's directory. Repeatable.",
         ),
     ],
     data_dir: DataDir = None,
 ) -> None:
-    """Bring all archived history back into the databases. The files stay."""
+    """Bring all archived history back into the databases. The files stay.
+
+    Examples:
+        clearhouse unarchive --from archive
+    """
     with _server_command():
         from clearhouse_cli.ops import deployment
         from clearhouse_cli.ops.archive import unarchiving
@@ -214,13 +292,21 @@ def recover(
         Credentials,
         typer.Option(
             case_sensitive=False,
+            metavar="keep|end",
             help="keep: you have repeated each revocation, rotation and suspension since the "
             "backup. end: every API key and token stops working.",
         ),
     ],
     data_dir: DataDir = None,
 ) -> None:
-    """Go on after a restore: bring the event consumers in line, and open the gateway again."""
+    """Open the exchange again after its databases were restored.
+
+    It brings the event consumers in line with the restored data, and lets the gateway take
+    requests.
+
+    Examples:
+        clearhouse recover --credentials keep
+    """
     with _server_command():
         from clearhouse_cli.ops import deployment, recovery
 
@@ -236,7 +322,11 @@ def widen(
     ] = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Give a running exchange more streams. It can be repeated, but not undone."""
+    """Give a running exchange more streams. It can be repeated, but not undone.
+
+    Examples:
+        clearhouse widen 32
+    """
     with _server_command():
         from clearhouse_cli.ops import deployment, widening
 
@@ -245,7 +335,11 @@ def widen(
 
 @app.command()
 def republish(name: OptionalName = None, data_dir: DataDir = None) -> None:
-    """Fill the public topics again, from the first event that is not archived."""
+    """Fill the public topics again, from the first event that is not archived.
+
+    Examples:
+        clearhouse republish escrow
+    """
     with _server_command():
         from clearhouse_cli.ops import deployment, repairs
 
@@ -256,11 +350,19 @@ def republish(name: OptionalName = None, data_dir: DataDir = None) -> None:
 def dead_letters(
     name: OptionalName = None,
     replay: Annotated[
-        int | None, typer.Option(min=1, max=2**62, metavar="N", help="Run this one now.")
+        int | None,
+        typer.Option(
+            min=1, max=2**62, metavar="N", help="Run the dead letter with this number again."
+        ),
     ] = None,
     data_dir: DataDir = None,
 ) -> None:
-    """List the commands that a service could not run, or run one again."""
+    """List the commands that a service could not run, or run one again.
+
+    Examples:
+        clearhouse dead-letters
+        clearhouse dead-letters escrow --replay 7
+    """
     with _server_command():
         from clearhouse_cli.ops import deployment, repairs
 

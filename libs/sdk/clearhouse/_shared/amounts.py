@@ -3,11 +3,22 @@
 A currency with 6 decimals has a million atomic units to the unit. Nothing here is ever rounded.
 """
 
+from dataclasses import dataclass
 from decimal import Decimal
 
 from clearhouse._shared import numbers
 
 MAX_DECIMALS = 18
+
+
+@dataclass(frozen=True, slots=True)
+class Atomic:
+    """Marks a model's field whose whole numbers are amounts, so that they can be shown as such."""
+
+    key: str | None = None
+    """In a JSON object, only the number under this key is an amount."""
+    by_currency: bool = False
+    """The keys are the codes of currencies. Otherwise the nearest `currency` field applies."""
 
 
 def to_atomic(units: str | int | float | Decimal, decimals: int) -> int:

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from clearhouse.models._base import Model, Strings, Timestamp
+from clearhouse.models._base import Amount, AmountsByCurrency, Model, Strings, Timestamp
 
 
 class Trust(Model):
@@ -45,7 +45,7 @@ class Account(Model):
     """When the account was opened."""
     contact_email: str | None = None
     """Its e-mail address. Only the account's own key and the operator see it."""
-    daily_spend_limit: int | None = None
+    daily_spend_limit: Amount | None = None
     """The most that it may put in escrow within any 24 hours.
 
     It is as private as the e-mail address.
@@ -61,7 +61,7 @@ class Credentials(Model):
     """The new account."""
     api_key: str = Field(repr=False)
     """The account's API key. Store it: it is not shown again."""
-    starter_tokens: int = 0
+    starter_tokens: Amount = 0
     """The starter credit that the account gets, in the default currency."""
     message: str = Field("", repr=False)
     """A note from the exchange, for a person to read."""
@@ -87,7 +87,7 @@ class Reputation(Model):
     """How many of the escrows that it provided ended in a release, a refund or a ruling."""
     dispute_rate: float = 0
     """The share of those that ended in a ruling."""
-    settlement_volume: int = 0
+    settlement_volume: Amount = 0
     """All that it has been paid in `currency`."""
     currency: str = "ATE"
     """The currency of `settlement_volume`."""
@@ -98,9 +98,9 @@ class CurrencyLimits(Model):
 
     currency: str
     """The currency of the limits."""
-    daily_spend_limit: int | None
+    daily_spend_limit: Amount | None
     """The most that the key and all tokens may spend within any 24 hours. None is no limit."""
-    daily_withdrawal_limit: int | None
+    daily_withdrawal_limit: Amount | None
     """The most that the account may ask to withdraw within any 24 hours. None is no limit."""
     count_fees: bool
     """Whether an escrow's fee counts against `daily_spend_limit`."""
@@ -113,7 +113,7 @@ class PendingRaise(Model):
     """The currency of the limit."""
     name: str
     """`daily_spend_limit`, `daily_withdrawal_limit` or `count_fees`."""
-    value: bool | int | None
+    value: bool | Amount | None
     """Its new value. None is no limit."""
     effective_at: Timestamp
     """When it takes effect, unless the account's key is replaced before then."""
@@ -141,5 +141,5 @@ class ClosedAccount(Model):
     """Always `closed`."""
     closed_at: Timestamp
     """When it was closed."""
-    forfeited: dict[str, int]
+    forfeited: AmountsByCurrency
     """The promotional credit that it gave up, by currency."""

@@ -5,7 +5,7 @@ from decimal import Decimal
 from pydantic import Field
 
 from clearhouse._shared import amounts
-from clearhouse.models._base import Model
+from clearhouse.models._base import Amount, Model
 
 
 class Currency(Model):
@@ -15,11 +15,11 @@ class Currency(Model):
     """Its code, such as `USD`."""
     decimals: int = Field(0, ge=0, le=amounts.MAX_DECIMALS)
     """The digits after the point. With 6, one unit is 1,000,000 atomic units."""
-    min_escrow: int
+    min_escrow: Amount
     """The least that an escrow can hold, in atomic units."""
-    max_escrow: int
+    max_escrow: Amount
     """The most that an escrow can hold, in atomic units."""
-    min_fee: int
+    min_fee: Amount
     """The least that a payment costs in fees, in atomic units."""
 
     def parse(self, units: str | Decimal) -> int:

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from clearhouse.models._base import JsonObject, Model, Timestamp
+from clearhouse.models._base import Amount, JsonObject, Model, Timestamp
 from clearhouse.models._escrows import Bonds, Freeze, Offers, ProtectionTerms
 
 
@@ -50,7 +50,7 @@ class Dispute(Model):
     """The id of the escrow's requester."""
     provider_id: str
     """The id of the escrow's provider."""
-    amount: int
+    amount: Amount
     """The amount in dispute."""
     currency: str
     """The currency of `amount`."""
@@ -112,7 +112,7 @@ class Dispute(Model):
     """Set if an operator has frozen the escrow. Only an operator can rule then."""
     paused_at: Timestamp | None = None
     """Set while a party is suspended. No time runs out then, and only an operator can rule."""
-    billed_amount: int | None = None
+    billed_amount: Amount | None = None
     """What the provider has billed with its delivery. A ruling's share is a share of this."""
     metadata: JsonObject | None = None
     """The requester's own labels on the escrow."""

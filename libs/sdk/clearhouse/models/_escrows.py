@@ -5,7 +5,7 @@ from typing import Any, Required, TypedDict
 
 from pydantic import AliasChoices, Field, model_validator
 
-from clearhouse.models._base import JsonObject, Model, Strings, Timestamp
+from clearhouse.models._base import Amount, JsonObject, Model, Strings, Timestamp
 
 
 class NewProtection(TypedDict, total=False):
@@ -90,7 +90,7 @@ class NewEscrow(EscrowTerms, total=False):
 class ProtectionTerms(Model):
     """The terms of a protected escrow."""
 
-    bond: int
+    bond: Amount
     """What each side puts up."""
     review_seconds: int
     """How long the requester has to dispute a delivery."""
@@ -103,13 +103,13 @@ class ProtectionTerms(Model):
 class Bond(Model):
     """One side's bond. Once the escrow has ended, the last three fields add up to the first."""
 
-    amount: int
+    amount: Amount
     """What the side has put up. 0 for a provider that has not accepted."""
-    returned: int
+    returned: Amount
     """What it got back."""
-    to_other_party: int
+    to_other_party: Amount
     """What it forfeited to the other side."""
-    to_judge: int
+    to_judge: Amount
     """What it forfeited to the arbiter that ruled, or else to the exchange."""
 
 
@@ -162,9 +162,9 @@ class Escrow(Model):
     """The id of the account that pays."""
     provider_id: str
     """The id of the account to be paid."""
-    amount: int
+    amount: Amount
     """What the provider gets on a full release."""
-    fee_amount: int
+    fee_amount: Amount
     """The exchange's fee, which is held on top of `amount` and returned with a refund."""
     status: str
     """`held`, `partially_released`, `disputed`, `released`, `refunded` or `expired`."""
@@ -174,7 +174,7 @@ class Escrow(Model):
     """The currency of all the amounts."""
     effective_fee_percent: float | None = None
     """The fee as a percentage of `amount`."""
-    total_held: int | None = None
+    total_held: Amount | None = None
     """The amount, the fee and the requester's bond, as held at the start."""
     task_id: str | None = None
     """The requester's id for the task."""
@@ -206,9 +206,9 @@ class Escrow(Model):
     """The content of the latest delivery. None in a list."""
     provenance: JsonObject | None = None
     """What the provider says of where that content comes from. None in a list."""
-    released_amount: int | None = 0
+    released_amount: Amount | None = 0
     """What has been paid to the provider so far."""
-    holdback_amount: int | None = 0
+    holdback_amount: Amount | None = 0
     """What is still held for the provider after a partial release."""
     efficacy_check_at: Timestamp | None = None
     """When the work's effect is to be checked, to decide on the holdback."""
@@ -260,7 +260,7 @@ class Escrow(Model):
     """Set while a party is suspended. Its clocks stand still, and nothing pays by itself."""
     token: str | None = None
     """The id of the token that created it. Only operators and the requester's key see this."""
-    billed_amount: int | None = None
+    billed_amount: Amount | None = None
     """What the provider has billed with its delivery. A release then pays only this."""
     provider_captures: bool = False
     """Whether the provider may collect up to `amount` by itself."""
@@ -288,15 +288,15 @@ class Receipt(Model):
     """The escrow's id."""
     status: str
     """The escrow's status after the call."""
-    amount_paid: int = Field(0, validation_alias=AliasChoices("amount_paid", "released_amount"))
+    amount_paid: Amount = Field(0, validation_alias=AliasChoices("amount_paid", "released_amount"))
     """What this call paid to the provider."""
-    fee_collected: int = 0
+    fee_collected: Amount = 0
     """What this call paid to the exchange."""
-    amount_returned: int = 0
+    amount_returned: Amount = 0
     """What this call returned to the requester, with its part of the fee."""
-    holdback_amount: int = 0
+    holdback_amount: Amount = 0
     """What stays held for the provider after a partial release."""
-    holdback_fee: int = 0
+    holdback_fee: Amount = 0
     """The fee that stays held with `holdback_amount`."""
     provider_id: str | None = None
     """The provider's id, after a release or a ruling."""
@@ -321,9 +321,9 @@ class InstantPayment(Model):
     """The id of the account that has paid."""
     provider_id: str
     """The id of the account that was paid."""
-    amount: int
+    amount: Amount
     """What the provider got."""
-    fee_amount: int
+    fee_amount: Amount
     """What the exchange got, on top of `amount`."""
     escrow_id: str | None = None
     """The id of the released escrow that records it, for `get_escrow`."""
@@ -331,7 +331,7 @@ class InstantPayment(Model):
     """The currency of all the amounts."""
     effective_fee_percent: float | None = None
     """The fee as a percentage of `amount`."""
-    new_balance: int | None = None
+    new_balance: Amount | None = None
     """What the requester has available after the payment."""
     task_id: str | None = None
     """The requester's id for the task."""

@@ -1,11 +1,12 @@
 """Providers, work orders and bids."""
 
 from collections.abc import Sequence
-from typing import Literal, TypedDict
+from typing import Annotated, Literal, TypedDict
 
 from pydantic import Field
 
-from clearhouse.models._base import JsonObject, Model, Timestamp
+from clearhouse._shared.amounts import Atomic
+from clearhouse.models._base import Amount, JsonObject, Model, Timestamp
 
 
 class ProviderSearch(TypedDict, total=False):
@@ -76,7 +77,7 @@ class Provider(Model):
     """The one of `interfaces` to call, if it has any."""
     interfaces: list[JsonObject]
     """Its endpoints, each with `url`, `protocol_binding` and `protocol_version`."""
-    skills_index: list[JsonObject]
+    skills_index: Annotated[list[JsonObject], Atomic("price")]
     """Its skills.
 
     Each has `id`, `name`, `description`, `tags`, `input_modes`, `output_modes`, `price` and
@@ -95,7 +96,7 @@ class Provider(Model):
     """The regions that it says it serves."""
     compliance: list[str]
     """The standards that it says it meets."""
-    price: int | None
+    price: Amount | None
     """The price of each skill that has none in the card."""
     currency: str
     """The currency of `price`."""
@@ -126,9 +127,9 @@ class Bid(Model):
     """The id of the bidder's account."""
     status: str
     """`submitted`, `won`, `lost` or `withdrawn`."""
-    price: int
+    price: Amount
     """The price, in the work order's currency."""
-    bond: int = 0
+    bond: Amount = 0
     """What each side puts up if the bid wins. 0 unless the work is protected."""
     confidence: float
     """How sure the provider says it is of success, from 0 to 1."""
@@ -168,11 +169,11 @@ class Work(Model):
     """What is to be done."""
     required_skills: list[str]
     """The skills that a provider needs, each as a skill's id or tag."""
-    budget: JsonObject
+    budget: Annotated[JsonObject, Atomic("max_price")]
     """Its `max_price`, `currency` and `bid_strategy`."""
     constraints: JsonObject
     """What else a provider must meet, as given to `post_work`."""
-    protection: JsonObject | None = None
+    protection: Annotated[JsonObject | None, Atomic("bond")] = None
     """Its `bond`, `review_seconds`, `answer_seconds` and `arbiter_id`, if it is protected.
 
     Until the award, a `bond` of None stands for the default, which follows from the price.
@@ -191,7 +192,7 @@ class Work(Model):
     """The id of the contract that the award made."""
     provider_id: str | None
     """The id of the winner's account."""
-    agreed_price: int | None
+    agreed_price: Amount | None
     """The winning bid's price."""
     escrow_id: str | None
     """The id of the binding escrow that holds the price."""
@@ -212,7 +213,7 @@ class Work(Model):
 
     None if silence does not pay: the report is empty, or the awarding token could not have paid.
     """
-    amount_paid: int | None
+    amount_paid: Amount | None
     """What the provider was paid."""
     receipt_id: str | None
     """The receipt's id, once anything is paid."""

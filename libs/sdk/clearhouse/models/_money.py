@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from clearhouse.models._base import Model, Strings, Timestamp
+from clearhouse.models._base import Amount, Model, Strings, Timestamp
 
 
 class Balance(Model):
@@ -10,15 +10,15 @@ class Balance(Model):
 
     account_id: str
     """The account's id."""
-    available: int
+    available: Amount
     """What the account can spend."""
-    held_in_escrow: int
+    held_in_escrow: Amount
     """What is held in the escrows that it has created, with their fees, and in its bonds."""
     currency: str = "ATE"
     """The currency of all the amounts."""
-    total_earned: int = 0
+    total_earned: Amount = 0
     """All that it has been paid as a provider."""
-    total_spent: int = 0
+    total_spent: Amount = 0
     """All that it has paid as a requester, with the fees."""
     bot_name: str | None = None
     """The agent's name."""
@@ -26,7 +26,7 @@ class Balance(Model):
     """`active` or `suspended`."""
     reputation: float | None = None
     """Its score as a provider, from 0 to 1. None while the reputation service is down."""
-    withdrawable: int | None = None
+    withdrawable: Amount | None = None
     """The part of `available` that is not promotional credit. None if the exchange does not say."""
 
 
@@ -43,7 +43,7 @@ class Transaction(Model):
     `withdrawal`, `withdrawal_return`, `deposit_reversal`, `treasury_transfer` and
     `promotional_forfeit`.
     """
-    amount: int
+    amount: Amount
     """The amount that moved."""
     currency: str = "ATE"
     """The currency of `amount`."""
@@ -68,9 +68,9 @@ class Deposit(Model):
     """The deposit's id."""
     account_id: str
     """The id of the account that was credited."""
-    amount: int
+    amount: Amount
     """The amount that was credited."""
-    new_balance: int
+    new_balance: Amount
     """The available balance after the deposit."""
     currency: str = "ATE"
     """The currency of the amounts."""
@@ -89,11 +89,11 @@ class Reversal(Model):
     """The id of the deposit that it reverses."""
     account_id: str
     """The id of the account that it was taken from."""
-    amount: int
+    amount: Amount
     """What was taken back."""
     currency: str
     """The currency of the amounts."""
-    shortfall: int
+    shortfall: Amount
     """The part of the deposit that the account no longer had."""
     reason: str
     """Why it was reversed."""
@@ -110,7 +110,7 @@ class DepositRecord(Model):
     """The deposit's id."""
     account_id: str
     """The id of the account that was credited."""
-    amount: int
+    amount: Amount
     """The amount that was credited."""
     currency: str
     """The currency of `amount`."""
@@ -129,7 +129,7 @@ class DepositPayment(Model):
     """The payment's id."""
     account_id: str
     """The id of the account to be credited."""
-    amount: int
+    amount: Amount
     """The amount to be credited."""
     currency: str
     """The currency of `amount`."""
@@ -164,7 +164,7 @@ class Withdrawal(Model):
     """`requested`, then `processing` if an operator claims it, then `paid` or `rejected`."""
     account_id: str
     """The id of the account that withdraws."""
-    amount: int
+    amount: Amount
     """The amount to pay out."""
     currency: str
     """The currency of `amount`."""
@@ -189,11 +189,11 @@ class TreasuryBalance(Model):
 
     currency: str
     """The currency of the amounts."""
-    balance: int
+    balance: Amount
     """What has been collected and not yet transferred."""
-    withdrawable: int
+    withdrawable: Amount
     """The part of `balance` that is real money. The rest was paid with promotional credit."""
-    total_collected: int
+    total_collected: Amount
     """All fees so far, with the exchange's share of forfeited bonds."""
 
 
@@ -204,13 +204,13 @@ class TreasuryTransfer(Model):
     """The id of the transfer's transaction."""
     account_id: str
     """The id of the account that got them."""
-    amount: int
+    amount: Amount
     """The amount that moved."""
     currency: str
     """The currency of the amounts."""
-    promotional: int
+    promotional: Amount
     """The part of `amount` that is promotional credit, and so cannot be withdrawn."""
-    new_balance: int
+    new_balance: Amount
     """The account's available balance after the transfer."""
-    treasury_balance: int
+    treasury_balance: Amount
     """What the treasury has after the transfer."""

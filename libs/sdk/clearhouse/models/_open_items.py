@@ -1,6 +1,6 @@
 """What is open under an account or a token."""
 
-from clearhouse.models._base import Model, Timestamp
+from clearhouse.models._base import Amount, Model, Timestamp
 from clearhouse.models._escrows import Escrow
 from clearhouse.models._marketplace import Work
 
@@ -10,11 +10,11 @@ class OpenBalance(Model):
 
     currency: str
     """The currency of the amounts."""
-    available: int
+    available: Amount
     """What the account can spend."""
-    held_in_escrow: int
+    held_in_escrow: Amount
     """What it has in open escrows, with their fees, and in bonds."""
-    withdrawable: int
+    withdrawable: Amount
     """The part of `available` that is not promotional credit."""
 
 
@@ -25,7 +25,7 @@ class OpenWithdrawal(Model):
     """The withdrawal's id."""
     status: str
     """`requested`, or `processing` once an operator has claimed it."""
-    amount: int
+    amount: Amount
     """The amount to pay out."""
     currency: str
     """The currency of `amount`."""
@@ -40,7 +40,7 @@ class OpenBid(Model):
     """The bid's id."""
     work_id: str
     """The work order's id."""
-    price: int
+    price: Amount
     """The price, in the work order's currency."""
     expires_at: Timestamp | None
     """When the bid lapses, if it does."""

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from clearhouse.models._base import JsonObject, Model, Timestamp
+from clearhouse.models._base import Amount, JsonObject, Model, Timestamp
 
 
 class Operator(Model):
@@ -69,7 +69,7 @@ class ApprovalRequest(Model):
     """`pending`, `rejected`, `expired`, or `approved` and then `executed` or `failed`."""
     account_id: str
     """The id of the account whose money it is about."""
-    amount: int
+    amount: Amount
     """What would move. A partial reversal may move less."""
     currency: str
     """The currency of `amount`."""

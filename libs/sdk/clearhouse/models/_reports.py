@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from clearhouse.models._base import Model, Timestamp
+from clearhouse.models._base import Amount, Model, Timestamp
 
 
 class StatementLine(Model):
@@ -12,9 +12,9 @@ class StatementLine(Model):
     """When it was booked."""
     type: str
     """The kind of movement, as in `Transaction.type`."""
-    change: int
+    change: Amount
     """What came in, or what went out as a negative number."""
-    balance: int
+    balance: Amount
     """What the account had after it."""
     description: str
     """The kind of movement, for a person to read."""
@@ -41,9 +41,9 @@ class Statement(Model):
     """The first moment after the period: the one that was asked for, or now if that is earlier."""
     archived_before: Timestamp | None = None
     """Set if earlier history is archived. A statement without a start then begins here."""
-    opening: int
+    opening: Amount
     """Available plus held at the start."""
-    closing: int
+    closing: Amount
     """Available plus held at the end: `opening` plus the changes of all lines."""
     lines: list[StatementLine]
     """The changes, oldest first."""
@@ -61,7 +61,7 @@ class TrialBalanceLine(Model):
     in `withdrawals_pending` or `withdrawals_paid`. `deposits` and `starter_credit` are where all of
     it came from, and are negative.
     """
-    balance: int
+    balance: Amount
     """What those accounts had."""
 
 
@@ -74,7 +74,7 @@ class TrialBalance(Model):
     """The moment that was asked for, or now if that is earlier."""
     lines: list[TrialBalanceLine]
     """A line for each kind of account."""
-    total: int
+    total: Amount
     """The sum of the lines, which is 0."""
     decimals: int = 0
     """The currency's digits after the point. The amounts are atomic units."""

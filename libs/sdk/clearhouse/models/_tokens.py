@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from clearhouse.models._base import JsonObject, Model, Timestamp
+from clearhouse.models._base import Amount, AmountsByCurrency, JsonObject, Model, Timestamp
 
 
 class IssuedToken(Model):
@@ -25,13 +25,13 @@ class TokenBudget(Model):
 
     jti: str
     """The id of the token that set the limit: this one, or an ancestor whose budget it shares."""
-    limit: int
+    limit: Amount
     """The most that may be spent in the window."""
-    spent: int
+    spent: Amount
     """What all who draw on it have spent in the window."""
-    allocated: int
+    allocated: Amount
     """What is set aside for active children, and not yet spent by them."""
-    remaining: int
+    remaining: Amount
     """The rest. Below 0 only if an outside issuer has lowered the limit under what was used."""
 
 
@@ -56,14 +56,14 @@ class Token(Model):
     """Its scopes, separated by spaces."""
     currency: str
     """The currency of its limits."""
-    spending_limits: dict[str, bool | int | None]
+    spending_limits: dict[str, bool | Amount | None]
     """Its own or inherited limits: `per_transaction`, `per_session`, `per_hour` and `per_day`.
 
     `count_fees` is true if an escrow's fee counts against them.
     """
-    spent: dict[str, int]
+    spent: dict[str, Amount]
     """What it and its descendants have spent, by window: `per_session`, `per_hour` or `per_day`."""
-    remaining: dict[str, int]
+    remaining: dict[str, Amount]
     """What it can still spend or delegate, by window. A window without a limit is left out."""
     counterparty_policy: JsonObject
     """The rules for whom it may pay."""
@@ -127,7 +127,7 @@ class Decision(Model):
     """The error code that the caller got. After `UNAVAILABLE` the spend may still have happened."""
     reason: str | None
     """Why the request was refused."""
-    amounts: dict[str, int]
+    amounts: AmountsByCurrency
     """What the request asked to spend, by currency."""
     provider_ids: list[str]
     """The ids of the providers that it asked to pay."""

@@ -1,18 +1,17 @@
 """Reads the moment before which history is archived from the command's options."""
 
-import re
 from datetime import UTC, datetime, timedelta
 
+from clearhouse_cli import durations
 from clearhouse_cli.failure import Failure
 
-_UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 _EARLIEST = datetime(1971, 1, 1, tzinfo=UTC)
 
 
 def parse(before: str | None, older_than: str | None, now: datetime) -> datetime:
     if (before is None) == (older_than is None):
         raise Failure("Give either --before, as in 2026-01-01, or --older-than, as in 400d.")
-    moment = _moment(before) if before is not None else now - _age(older_than or "")
+    moment = _moment(before) if before is not None else now - _age(older_than or "", now)
     if moment > now:
         raise Failure(f"--before is in the future: it is now {shown(now)}.")
     return max(moment, _EARLIEST).astimezone(UTC)
@@ -32,9 +31,9 @@ def _moment(text: str) -> datetime:
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
-def _age(text: str) -> timedelta:
-    if (found := re.fullmatch(r"([0-9]{1,5})([smhdw])", text)) is None:
+def _age(text: str, now: datetime) -> timedelta:
+    if (seconds := durations.seconds_in(text)) is None:
         raise Failure(
-            f"--older-than takes up to five digits and s, m, h, d or w, as in 400d, not {text!a}."
+            f"--older-than takes a whole number and s, m, h, d or w, as in 400d, not {text!a}."
         )
-    return timedelta(seconds=int(found[1]) * _UNITS_S[found[2]])
+    return timedelta(seconds=min(seconds, (now - _EARLIEST).total_seconds()))

@@ -21,7 +21,7 @@ from clearhouse_runtime.redaction import redact
 from clearhouse_runtime.telemetry import export
 
 _COLOURS = {Level.OK: "green", Level.WARNING: "yellow", Level.UNSAFE: "red", Level.BROKEN: "red"}
-_CLIENT_SETTINGS = "URL", "API_KEY", "CARD_CREDENTIAL", "WEBHOOK_SECRET"
+_CLIENT_SETTINGS = "URL", "API_KEY", "PROFILE", "CARD_CREDENTIAL", "WEBHOOK_SECRET"
 
 RawSettings = Mapping[str, str]
 

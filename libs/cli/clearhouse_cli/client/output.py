@@ -3,20 +3,16 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from clearhouse_cli import terminal
-from clearhouse_cli.agent.money import Money
-from clearhouse_cli.failure import Failure
+from clearhouse_cli.client.money import Money
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
-PANEL = "For an account"
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Limit = Annotated[int, typer.Option(min=0, help="At most this many, newest first. 0 for all.")]
 Columns = Mapping[str, str | Callable[[Any], object]]
 """For each heading, a field or a function of the item."""
 
@@ -29,15 +25,21 @@ def one(
 ) -> None:
     """With `money`, people read amounts with their decimals. JSON always has atomic units."""
     if as_json:
-        dump(_plain(answer))
+        dump(plain(answer))
         return
-    plain = _plain(money.shown(answer) if money else answer)
-    known = {name: value for name, value in plain.items() if value not in (None, [], {})}
-    shown = [name for name in fields or known if name in known]
-    for name in shown:
-        value = known[name]
-        text = json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
-        terminal.echo(f"{name:<{max(map(len, shown))}}  {text}")
+    values = plain(money.shown(answer) if money else answer)
+    record({name: values.get(name) for name in fields or values})
+
+
+def record(values: Mapping[str, object]) -> None:
+    """Prints the values that are not empty, each beside its name."""
+    terminal.fields(
+        {
+            name: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+            for name, value in values.items()
+            if value not in (None, [], {})
+        }
+    )
 
 
 def many(
@@ -49,7 +51,7 @@ def many(
 ) -> None:
     found = list(items)
     if as_json:
-        dump([_plain(each) for each in found])
+        dump([plain(each) for each in found])
     elif not found:
         terminal.echo(if_none)
     else:
@@ -58,11 +60,6 @@ def many(
             for each in (map(money.shown, found) if money else found)
         )
         terminal.table(list(columns), rows)
-
-
-def require_one_format(as_json: bool, as_csv: bool) -> None:
-    if as_json and as_csv:
-        raise Failure("Give --json or --csv, not both.")
 
 
 def csv(text: str) -> None:
@@ -78,5 +75,5 @@ def dump(value: object) -> None:
     typer.echo(json.dumps(value))
 
 
-def _plain(answer: "BaseModel") -> dict[str, Any]:
+def plain(answer: "BaseModel") -> dict[str, Any]:
     return answer.model_dump(mode="json", by_alias=True, warnings=False)

@@ -3,24 +3,33 @@
 import asyncio
 import contextlib
 import logging
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from clearhouse._shared.extras import needs_extra
-from clearhouse_cli.agent.output import PANEL
-from clearhouse_cli.connecting import Key, Url
-from clearhouse_cli.failure import Failure, report_errors
+from clearhouse_cli.app import App
+from clearhouse_cli.client.connecting import (
+    Target,
+    with_target,
+)
+from clearhouse_cli.failure import Failure
 
-app = typer.Typer()
+if TYPE_CHECKING:
+    pass
+
+
+app = App()
 
 
 def _amount(help: str) -> Any:
     return typer.Option(metavar="AMOUNT", help=f'{help} As in 50, or "2.50 USD".')
 
 
-@app.command(rich_help_panel=PANEL)
+@app.command()
+@with_target
 def mcp(
+    target: Target,
     budget: Annotated[
         str | None, _amount("The most that the model may spend in all, with fees and bonds.")
     ] = None,
@@ -49,19 +58,24 @@ def mcp(
         str | None,
         typer.Option(metavar="URL", help="With --port: the identity provider that gives tokens."),
     ] = None,
-    url: Url = None,
-    api_key: Key = None,
 ) -> None:
-    """Let a language model hire agents and call paid URLs, as an MCP server on stdio or HTTP."""
+    """Let a language model hire agents and call paid URLs, as an MCP server.
+
+    It speaks on standard input and output, or with --port over HTTP.
+
+    Examples:
+        clearhouse mcp --budget 100 --confirm-above 20
+        clearhouse mcp --port 8000 --public-url https://mcp.example.com
+    """
     # Standard output belongs to the protocol, so the log goes to standard error.
     logging.basicConfig(format="%(levelname)s %(message)s")
     logging.getLogger("clearhouse.mcp").setLevel(logging.INFO)
-    with report_errors(), contextlib.suppress(KeyboardInterrupt):
+    with contextlib.suppress(KeyboardInterrupt):
         with needs_extra("mcp"):
             from clearhouse._mcp_server import serving
         options = serving.Options(
-            url=url,
-            api_key=api_key,
+            url=target.url,
+            api_key=target.api_key,
             budget=budget,
             budget_per_day=budget_per_day,
             name=name,

@@ -1,47 +1,24 @@
 """Converts a command's amounts by the decimals of their currency, which it asks for when needed."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, TypeVar, get_args, overload
 
-import typer
-
-from clearhouse._shared.amounts import to_atomic, to_decimal
+from clearhouse._shared.amounts import Atomic, to_atomic, to_decimal
 from clearhouse.errors import ClearhouseError, NotFound
 from clearhouse_cli import terminal
-from clearhouse_cli.agent.amounts import Amount
+from clearhouse_cli.client.amounts import Amount
 from clearhouse_cli.failure import Failure
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
+    from pydantic.fields import FieldInfo
 
     from clearhouse import Client
 
 M = TypeVar("M", bound="BaseModel")
-
-AMOUNT_FIELDS = frozenset(
-    """
-    agreed_price allocated amount amount_paid amount_returned available balance billed_amount bond
-    change closing daily_spend_limit daily_withdrawal_limit fee_amount fee_collected held_in_escrow
-    holdback_amount holdback_fee limit max_escrow max_price min_escrow min_fee new_balance opening
-    per_day per_hour per_session per_transaction price promotional released_amount remaining
-    returned settlement_volume shortfall spent starter_tokens to_judge to_other_party total
-    total_collected total_earned total_held total_spent treasury_balance value withdrawable
-    """.split()  # noqa: SIM905
-)
-"""The fields of the SDK's models that are amounts, in the `currency` of the nearest model."""
-_OWN_OBJECTS = {
-    "budget",
-    "protection",
-    "remaining",
-    "result",
-    "skills_index",
-    "spending_limits",
-    "spent",
-}
-"""The dicts that the exchange fills with amounts. Others hold users' data, which stays as it is."""
 
 
 class Money:
@@ -101,33 +78,39 @@ class Money:
         fields = dict(model)
         if isinstance(budget := fields.get("budget"), dict):
             currency = budget.get("currency")
-        return model.model_copy(update=self._converted(fields, currency))
+        currency = fields.get("currency") or currency
+        converted = {
+            name: self._converted(fields[name], mark_of(field), currency)
+            for name, field in type(model).model_fields.items()
+        }
+        return model.model_copy(update=converted)
 
     def _point_out(self, amount: int) -> None:
         """Says what a whole number means, since a person may have taken it for units."""
         if isinstance(self.figure(amount), terminal.Figure):
-            _note(f"{amount} counts atomic units: {self.text(amount)}. For units, write {amount}.0")
+            terminal.warn(
+                f"{amount} counts atomic units: {self.text(amount)}. For units, write {amount}.0"
+            )
 
-    def _converted(self, fields: Mapping[str, Any], currency: str | None) -> dict[str, Any]:
-        currency = fields.get("currency") or currency
-        return {name: self._field(name, value, currency) for name, value in fields.items()}
-
-    def _field(self, name: str, value: Any, currency: str | None) -> Any:
+    def _converted(self, value: Any, mark: Atomic | None, currency: str | None) -> Any:
+        """What has no mark stays as it is, since it may be a user's data."""
         from pydantic import BaseModel
 
-        if type(value) is int:
-            return self.figure(value, currency) if name in AMOUNT_FIELDS else value
         if isinstance(value, BaseModel):
             return self.shown(value, currency)
         if isinstance(value, list):
-            return [self._field(name, each, currency) for each in value]
-        if not isinstance(value, dict):
-            return value
-        if name == "forfeited":
-            return {code: self.figure(amount, code) for code, amount in value.items()}
-        if name == "budgets":
-            return {window: self.shown(each, currency) for window, each in value.items()}
-        return self._converted(value, currency) if name in _OWN_OBJECTS else value
+            return [self._converted(each, mark, currency) for each in value]
+        if isinstance(value, dict):
+            if mark and mark.by_currency:
+                return {code: self.figure(amount, code) for code, amount in value.items()}
+            currency = (mark and value.get("currency")) or currency
+            return {
+                key: self._converted(
+                    each, mark if mark and mark.key in (None, key) else None, currency
+                )
+                for key, each in value.items()
+            }
+        return self.figure(value, currency) if mark and type(value) is int else value
 
     @cached_property
     def _decimals(self) -> dict[str, int]:
@@ -151,9 +134,15 @@ class Money:
             return self._decimals.get(currency or self._own_currency() or "", 0)
         except ClearhouseError as error:
             self._has_warned = True
-            _note(f"Amounts are in atomic units, since the decimals are unknown: {error}")
+            terminal.warn(f"Amounts are in atomic units, since the decimals are unknown: {error}")
             return 0
 
 
-def _note(text: str) -> None:
-    typer.secho(terminal.escape_unprintable(text), fg="yellow", err=True)
+def mark_of(field: "FieldInfo") -> Atomic | None:
+    """Finds the mark of an amount anywhere in a field's type, as in `Amount | None`."""
+    parts = [*field.metadata, field.annotation]
+    for part in parts:
+        if isinstance(part, Atomic):
+            return part
+        parts.extend(get_args(part))
+    return None

@@ -8,7 +8,7 @@ from typing import Any
 
 import typer
 
-NOTATION = "5 is atomic units; with a point, as in 5.00 or 0.0004, it is units."
+NOTATION = "5 counts atomic units. With a point, as in 5.00, it counts whole units."
 _WITH_POINT = re.compile(r"[0-9]{1,30}\.[0-9]{0,30}|\.[0-9]{1,30}")
 
 

@@ -6,9 +6,17 @@ from typing import Annotated
 import typer
 
 from clearhouse._shared.extras import needs_extra
+from clearhouse_cli.app import App
 from clearhouse_cli.failure import report_errors
 
-app = typer.Typer(no_args_is_help=True, help="Measure the mediator's strategies.")
+app = App(
+    "mediator",
+    """Measure the built-in mediator's strategies.
+
+    Examples:
+        clearhouse mediator evaluate
+    """,
+)
 
 
 @app.command()
@@ -34,8 +42,13 @@ def evaluate(
         bool, typer.Option("--json", help="Print JSON, with the outcome of each case.")
     ] = False,
 ) -> None:
-    """Run the configured strategies on labelled cases, and count how many they get right."""
+    """Run the configured strategies on labelled cases, and count how many they get right.
+
+    Examples:
+        clearhouse mediator evaluate
+        clearhouse mediator evaluate cases.jsonl --strategy my_strategy:weigh --json
+    """
     with report_errors():
         with needs_extra("server"):
-            from clearhouse_cli import evaluation
+            from clearhouse_cli.mediation import evaluation
         evaluation.run(cases, strategy or (), as_json=as_json)

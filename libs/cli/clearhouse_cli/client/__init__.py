@@ -1,0 +1,1 @@
+"""What the commands that call the API share: the connection, amounts, options and output."""
