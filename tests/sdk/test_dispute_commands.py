@@ -110,4 +110,6 @@ def test_a_party_and_an_arbiter_each_list_their_own(exchange, buyer, seller, bob
     assert listed(buyer, "--status", "all") == [open_one, conceded]
     assert listed(buyer, "--status", "resolved") == [conceded]
     eventually(lambda: listed(arbiter, "--as-arbiter") == [open_one])
-    assert "is released" in arbiter.text("resolve", open_one, "--percent", 100)
+    assert "to the exchange" in buyer.text("disputes", "show", conceded)
+    assert "to the arbiter" in arbiter.text("resolve", open_one, "--percent", 100)
+    assert "to the arbiter" in buyer.text("escrows", open_one)

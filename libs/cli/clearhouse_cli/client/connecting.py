@@ -58,9 +58,11 @@ class Target:
     def connect(self) -> "Client":
         """Returns a client, which may have no key."""
         try:
-            return clearhouse.Client(self.url, self.api_key, retries=2)
+            client = clearhouse.Client(self.url, self.api_key, retries=2)
         except ValueError as error:
             raise Failure(f"{str(error).removesuffix('.')}.") from None
+        client._max_wait_s = 10  # A person should hear of a long outage at once.
+        return client
 
     def sign_in(self) -> "Client":
         """Returns a client that has a key."""

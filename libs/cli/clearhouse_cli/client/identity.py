@@ -38,4 +38,6 @@ class Identity:
     def __str__(self) -> str:
         if self.kind == "token":
             return f"a token of {self.bot_name or self.operator or 'no account'}"
-        return f"{self.kind} {self.bot_name or self.operator or ''}".strip()
+        if self.kind == "operator" and self.operator in (None, "operator"):
+            return "the operator"  # The shared key, OPERATOR_API_KEY.
+        return f"{self.kind} {self.bot_name or self.operator or self.account_id}"

@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from clearhouse.models import Bond, Bonds, Dispute, Escrow, Offers, Receipt
 
 
-def show_receipt(receipt: "Receipt", as_json: bool, money: Money, *, verb: str = "is") -> None:
+def show_receipt(
+    receipt: "Receipt", as_json: bool, money: Money, *, verb: str = "is", by_arbiter: bool = False
+) -> None:
     if as_json:
         output.one(receipt, as_json)
         return
@@ -25,7 +27,7 @@ def show_receipt(receipt: "Receipt", as_json: bool, money: Money, *, verb: str =
         if receipt.offers:
             terminal.echo(f"Offers: {_offers(receipt.offers)}.")
     elif receipt.bonds:
-        terminal.echo(f"Bonds: {_bonds(money.shown(receipt.bonds))}.")
+        terminal.echo(f"Bonds: {_bonds(money.shown(receipt.bonds), by_arbiter)}.")
 
 
 def fields_of(subject: "Escrow | Dispute", money: Money) -> dict[str, Any]:
@@ -39,7 +41,8 @@ def fields_of(subject: "Escrow | Dispute", money: Money) -> dict[str, Any]:
             f"{terms.answer_seconds} s to answer{arbiter}"
         )
     if subject.bonds:
-        fields["bonds"] = _bonds(subject.bonds)
+        decided_by = (fields.get("ruling") or fields).get("decided_by") or ""
+        fields["bonds"] = _bonds(subject.bonds, by_arbiter=decided_by.startswith("account:"))
     if subject.offers:
         fields["offers"] = _offers(subject.offers)
     if freeze := subject.freeze:
@@ -52,15 +55,16 @@ def _offers(offers: "Offers") -> str:
     return "; ".join(f"{who} {n}%" for who, n in made.items() if n is not None)
 
 
-def _bonds(bonds: "Bonds") -> str:
-    return f"requester {_bond(bonds.requester)}; provider {_bond(bonds.provider)}"
+def _bonds(bonds: "Bonds", by_arbiter: bool) -> str:
+    judge = "the arbiter" if by_arbiter else "the exchange"
+    return f"requester {_bond(bonds.requester, judge)}; provider {_bond(bonds.provider, judge)}"
 
 
-def _bond(bond: "Bond") -> str:
+def _bond(bond: "Bond", judge: str) -> str:
     parts = {
         "returned": bond.returned,
         "to the other party": bond.to_other_party,
-        "to the judge": bond.to_judge,
+        f"to {judge}": bond.to_judge,
     }
     outcome = ", ".join(f"{amount} {where}" for where, amount in parts.items() if amount)
     return f"{bond.amount} ({outcome or 'held'})" if bond.amount else "none"

@@ -9,6 +9,7 @@ from clearhouse_cli.client import output
 from clearhouse_cli.client.connecting import (
     signed_in,
 )
+from clearhouse_cli.client.identity import Identity
 from clearhouse_cli.client.money import Money
 from clearhouse_cli.client.options import AsJson, EscrowId
 from clearhouse_cli.client.wording import show_receipt
@@ -63,7 +64,7 @@ def resolve(
         clearhouse resolve ESCROW_ID --percent 60 --dry-run
         clearhouse resolve ESCROW_ID --percent 60 --reason "Two of five sections are missing"
     """
-    money = Money.of_escrow(client, escrow_id)
+    money, by_arbiter = Money.of_escrow(client, escrow_id), _is_arbiter(client, escrow_id)
     if not dry_run:
         receipt = client.resolve(
             escrow_id,
@@ -72,7 +73,7 @@ def resolve(
             submissions=submissions,
             penalize=penalize,
         )
-        show_receipt(receipt, as_json, money)
+        show_receipt(receipt, as_json, money, by_arbiter=by_arbiter)
         return
     from clearhouse.models import Receipt
 
@@ -82,4 +83,11 @@ def resolve(
     else:
         status = "released" if percent else "refunded"
         preview = Receipt.model_validate(payout | {"escrow_id": escrow_id, "status": status})
-        show_receipt(preview, as_json, money, verb="would be")
+        show_receipt(preview, as_json, money, verb="would be", by_arbiter=by_arbiter)
+
+
+def _is_arbiter(client: "Client", escrow_id: str) -> bool:
+    if (account_id := Identity.of(client).account_id) is None:
+        return False
+    terms = client.get_escrow(escrow_id).protection
+    return terms is not None and terms.arbiter_id == account_id
