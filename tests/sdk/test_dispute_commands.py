@@ -1,11 +1,15 @@
 """The commands that hold money, and that take an escrow through a dispute."""
 
+import signal
+import subprocess
 from datetime import datetime
 
 import pytest
 
 from tests.support.market import unique
+from tests.support.proxies import withholding_answers
 from tests.support.shell import Shell
+from tests.support.stack import CLEARHOUSE, environment
 from tests.support.waiting import eventually
 
 
@@ -48,6 +52,7 @@ def test_an_escrow_is_held_on_the_terms_that_were_typed(buyer, seller, alice, bo
 def test_terms_that_would_be_ignored_or_misread_hold_nothing(buyer, alice, bob):
     assert "need --protected" in buyer.failure("hold", bob.id, 10, "--bond", 0)
     assert "not both" in buyer.failure("hold", bob.id, 10, "--protected", "--provider-captures")
+    assert "is empty" in buyer.failure("hold", bob.id, 10, "--idempotency-key", "")
     assert "step is 1" in buyer.failure("hold", bob.id, "1.5")
     for wrong in "0", "1.5h", "2 hours", "1M":
         assert buyer.run("hold", bob.id, 10, "--expires-in", wrong).exit_code == 2
@@ -60,6 +65,23 @@ def test_a_repeat_with_the_same_key_moves_money_once(exchange, buyer, alice, bob
         key = "--idempotency-key", unique()
         assert buyer.json(*command, *key) == buyer.json(*command, *key)
     assert alice.money() == (104, 11)
+
+
+def test_an_interrupted_payment_names_the_key_that_completes_it(exchange, buyer, alice, bob):
+    # The exchange's answer waits in the proxy, so the payment is made and the command cannot know.
+    with withholding_answers(exchange.url) as url:
+        command = subprocess.Popen(
+            [*CLEARHOUSE, "pay", bob.id, "5"],
+            env=environment(URL=url, API_KEY=alice.credential),
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+        eventually(lambda: bob.money() == (105, 0))
+        command.send_signal(signal.SIGINT)
+        *_, option, key = command.communicate(timeout=60)[1].split()
+    buyer.text("pay", bob.id, 5, option, key)
+    assert (command.returncode, bob.money()) == (130, (105, 0))
 
 
 def test_a_case_is_argued_read_and_ruled_on(exchange, buyer, seller, alice, bob, tmp_path):

@@ -1,7 +1,8 @@
-"""A forward proxy and a reverse proxy. Both connect only to loopback, whatever they are asked."""
+"""Forward and reverse proxies. All connect only to loopback, whatever they are asked."""
 
 import base64
 import contextlib
+import io
 import select
 import socket
 import threading
@@ -95,3 +96,21 @@ def serving_under(prefix, url, strips):
 
     with running(_Server(("127.0.0.1", 0), Reverse)) as proxy:
         yield f"http://127.0.0.1:{proxy.server_port}"
+
+
+@contextlib.contextmanager
+def withholding_answers(url):
+    """Yields an origin that passes each request on to the server, and never answers."""
+    over = threading.Event()
+
+    class Withholding(_Relay):
+        def relay(self):
+            self.wfile = io.BytesIO()
+            self.pass_on(urlsplit(url).port, self.path)
+            over.wait()
+
+    with running(_Server(("127.0.0.1", 0), Withholding)) as proxy:
+        try:
+            yield f"http://127.0.0.1:{proxy.server_port}"
+        finally:
+            over.set()

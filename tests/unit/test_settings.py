@@ -10,7 +10,8 @@ from clearhouse import Client
 from clearhouse.errors import Unavailable
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.local.processes import free_ports
-from clearhouse_cli.services import explain_errors, settings_class
+from clearhouse_cli.server_errors import explain_errors
+from clearhouse_cli.services import settings_class
 from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime.environment import SettingsError, read_environment
 from clearhouse_runtime.logs import JsonFormatter

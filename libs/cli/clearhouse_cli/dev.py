@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from clearhouse._shared.extras import needs_extra
-from clearhouse_cli import terminal
+from clearhouse_cli import manifest, terminal
 from clearhouse_cli.app import App
 from clearhouse_cli.failure import Failure, report_errors
 
@@ -26,7 +26,6 @@ app = App(
 DataDir = Annotated[
     Path, typer.Option(metavar="DIR", help="Where the exchange keeps its data and secrets.")
 ]
-_DEFAULT_DATA_DIR = Path(".clearhouse")
 
 
 class _Engines(StrEnum):
@@ -40,7 +39,7 @@ def start(
         int | None,
         typer.Option(min=0, max=65535, show_default="3000", help="The API's port. 0 picks one."),
     ] = None,
-    data_dir: DataDir = _DEFAULT_DATA_DIR,
+    data_dir: DataDir = manifest.DEFAULT_DATA_DIR,
     kafka: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Use this Kafka broker, and start none.")
     ] = None,
@@ -80,7 +79,7 @@ def show(
     name: Annotated[
         str, typer.Argument(help="Such as operator_key, kafka, metrics.ledger or databases.escrow.")
     ],
-    data_dir: DataDir = _DEFAULT_DATA_DIR,
+    data_dir: DataDir = manifest.DEFAULT_DATA_DIR,
 ) -> None:
     """Print an address or the operator key of the running exchange.
 
@@ -88,10 +87,8 @@ def show(
         clearhouse dev show operator_key
         clearhouse dev show databases.ledger
     """
-    from clearhouse_cli.local.data_dir import read_manifest
-
     with report_errors():
-        value = read_manifest(data_dir)
+        value = manifest.read(data_dir)
         for part in name.split("."):
             if not isinstance(value, dict):
                 raise Failure(f"There is no {name!r}. Leave out {part!r}.")
@@ -104,7 +101,7 @@ def show(
 @app.command()
 def backup(
     folder: Annotated[Path, typer.Argument(help="A new folder for the backup.")],
-    data_dir: DataDir = _DEFAULT_DATA_DIR,
+    data_dir: DataDir = manifest.DEFAULT_DATA_DIR,
 ) -> None:
     """Copy the running exchange's databases, all from one moment, and its secrets.
 
@@ -123,7 +120,7 @@ def backup(
 @app.command()
 def restore(
     folder: Annotated[Path, typer.Argument(help="A folder that `clearhouse dev backup` made.")],
-    data_dir: DataDir = _DEFAULT_DATA_DIR,
+    data_dir: DataDir = manifest.DEFAULT_DATA_DIR,
 ) -> None:
     """Replace the stopped exchange's data with a backup.
 

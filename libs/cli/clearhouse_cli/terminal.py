@@ -1,7 +1,7 @@
 """Prints text safely, although other people's may hold a line break or a terminal escape."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 import typer
@@ -28,12 +28,6 @@ def echo(line: str) -> None:
 def warn(line: str) -> None:
     """Prints a note on standard error, where it does not disturb a script."""
     typer.secho(escape_unprintable(line), fg="yellow", err=True)
-
-
-def fields(values: Mapping[str, object]) -> None:
-    """Prints each name beside its value."""
-    for name, value in values.items():
-        echo(f"{name:<{max(map(len, values))}}  {value}")
 
 
 def quote(heading: str, text: str) -> None:

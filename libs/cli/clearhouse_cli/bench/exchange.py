@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import aiohttp
 
-from clearhouse_cli.client.connecting import root_of
+from clearhouse_cli.client.urls import root_of
 
 _TIMEOUT_S = 60
 

@@ -12,6 +12,7 @@ import clearhouse
 from clearhouse_cli.app import Command, declare, parameters_of
 from clearhouse_cli.client import profiles
 from clearhouse_cli.client.profiles import Profile
+from clearhouse_cli.client.urls import same_exchange, shown
 from clearhouse_cli.failure import Failure, report_errors
 
 if TYPE_CHECKING:
@@ -160,25 +161,3 @@ def variable(name: str) -> str | None:
 
 def key_of(client: "Client") -> str:
     return client._api_key
-
-
-def same_exchange(one: str, other: str) -> bool:
-    from clearhouse import _urls  # It imports httpx, which the help does not need.
-
-    return _urls.same_exchange(one, other)
-
-
-def root_of(url: str) -> str:
-    """Returns the URL that `/v1` is appended to. A missing scheme is taken for HTTP.
-
-    A final `/api` stays: it is either a proxy's prefix, or the API's other prefix, `/api/v1`.
-    """
-    root = url.strip().rstrip("/").removesuffix("/v1")
-    return root if "://" in root else f"http://{root}"
-
-
-def shown(url: str) -> str:
-    """Returns the URL without any user and password."""
-    from clearhouse import _urls
-
-    return _urls.without_login(url)

@@ -18,6 +18,8 @@ NEEDS_APPROVAL = 3
 @contextlib.contextmanager
 def once(idempotency_key: str | None) -> Iterator[str]:
     """Yields the request's idempotency key, and names it if the outcome stays unknown."""
+    if idempotency_key is not None and not idempotency_key.strip():
+        raise Failure("--idempotency-key is empty, so a repeat would not be recognized.")
     key = idempotency_key or str(uuid.uuid4())
     advice = f"To learn the outcome, repeat with --idempotency-key {key}"
     try:

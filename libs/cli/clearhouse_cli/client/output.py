@@ -33,13 +33,10 @@ def one(
 
 def record(values: Mapping[str, object]) -> None:
     """Prints the values that are not empty, each beside its name."""
-    terminal.fields(
-        {
-            name: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
-            for name, value in values.items()
-            if value not in (None, [], {})
-        }
-    )
+    shown = {name: value for name, value in values.items() if value not in (None, [], {})}
+    for name, value in shown.items():
+        text = json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+        terminal.echo(f"{name:<{max(map(len, shown))}}  {text}")
 
 
 def many(

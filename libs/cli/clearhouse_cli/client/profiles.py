@@ -11,7 +11,7 @@ from pathlib import Path
 
 from clearhouse_cli.client.files import text_of
 from clearhouse_cli.failure import Failure
-from clearhouse_cli.private_files import write_privately
+from clearhouse_cli.private_files import write_json_privately
 
 MAX_PROFILES = 1000
 _VERSION = 1
@@ -81,7 +81,8 @@ def load() -> Profiles:
     """Needs no lock, since the file is only ever replaced as a whole."""
     file = path()
     try:
-        text = text_of(file) if file.exists() else ""
+        # Unlike `Path.exists`, this does not fail in a home directory of another user.
+        text = text_of(file) if os.path.exists(file) else ""  # noqa: PTH110
         return _parse(json.loads(text)) if text.strip() else Profiles()
     except OSError as error:
         raise Failure(f"Cannot read {file}: {error.strerror}.") from None
@@ -101,7 +102,7 @@ def changing() -> Iterator[Profiles]:
             _wait_for(lock.fileno())
             profiles = load()
             yield profiles
-            write_privately(file, _serialize(profiles))
+            write_json_privately(file, _serialize(profiles))
     except OSError as error:
         raise Failure(f"Cannot write {file}: {error.strerror}.") from None
 

@@ -8,9 +8,10 @@ import typer
 from clearhouse.errors import NotAuthenticated
 from clearhouse_cli import terminal
 from clearhouse_cli.client import output, profiles
-from clearhouse_cli.client.connecting import KEY_VARIABLE, Target, same_exchange
+from clearhouse_cli.client.connecting import KEY_VARIABLE, Target
 from clearhouse_cli.client.identity import Identity
 from clearhouse_cli.client.profiles import Profile
+from clearhouse_cli.client.urls import same_exchange
 from clearhouse_cli.failure import Failure
 
 SaveAs = Annotated[

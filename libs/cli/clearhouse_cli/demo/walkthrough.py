@@ -1,18 +1,17 @@
 """What the demo does, and what it checks along the way."""
 
 import contextlib
-import json
 import queue
 import time
-from pathlib import Path
 
 import httpx
 
 from clearhouse import Client
 from clearhouse.errors import ClearhouseError, InvalidRequest, InvalidWebhook, NotAuthorized
 from clearhouse.models import Escrow, Event
-from clearhouse_cli import terminal
-from clearhouse_cli.client.connecting import Target, root_of, same_exchange
+from clearhouse_cli import manifest, terminal
+from clearhouse_cli.client.connecting import Target
+from clearhouse_cli.client.urls import root_of, same_exchange
 from clearhouse_cli.demo import sample_data
 from clearhouse_cli.demo.agents import Agent, echo, heading, register
 from clearhouse_cli.failure import Failure
@@ -28,8 +27,8 @@ def run(url: str | None, operator_key: str | None, invite_code: str | None) -> N
             from clearhouse_cli.local import throwaway
 
             terminal.echo("Starting a throw-away exchange: the services, Kafka, PostgreSQL, Redis")
-            manifest = stack.enter_context(throwaway.exchange())
-            url, operator_key = manifest["url"], manifest["operator_key"]
+            running = stack.enter_context(throwaway.exchange())
+            url, operator_key = running["url"], running["operator_key"]
         operator_key = operator_key or _local_operator_key(url)
         root = root_of(url)
 
@@ -78,10 +77,10 @@ def _is_for_development(agent: Agent) -> bool:
 
 def _local_operator_key(url: str) -> str | None:
     """Returns the operator key of this directory's `clearhouse dev`, if that serves `url`."""
-    with contextlib.suppress(OSError, ValueError):
-        manifest = json.loads(Path(".clearhouse/dev.json").read_text())
-        if same_exchange(root_of(url), manifest["url"]):
-            return str(manifest["operator_key"])
+    with contextlib.suppress(Failure):
+        running = manifest.read(manifest.DEFAULT_DATA_DIR)
+        if same_exchange(root_of(url), running["url"]):
+            return str(running["operator_key"])
     return None
 
 

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from clearhouse_cli import manifest
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.local import engines
-from clearhouse_cli.local.data_dir import SECRETS, DataDir, read_manifest
+from clearhouse_cli.local.data_dir import SECRETS, DataDir
 from clearhouse_runtime.postgres.url import parse
 
 _PARTS = engines.POSTGRES_DATA, SECRETS
@@ -22,12 +23,12 @@ _RECOVERY_SETTINGS = "restore_command = 'exit 1'\nhot_standby = off\n"
 
 def take(data_dir: Path, folder: Path) -> None:
     """Copies the whole server while it runs, so that all databases are from one moment."""
-    manifest, directory = read_manifest(data_dir), DataDir(data_dir.expanduser())
-    if "postgres" not in manifest["pids"]:
+    running, directory = manifest.read(data_dir), DataDir(data_dir.expanduser())
+    if "postgres" not in running["pids"]:
         raise Failure("This exchange uses the server of --postgres. Back up that server instead.")
     if folder.exists():
         raise Failure(f"{folder} exists. Give a new folder, so that no backup is overwritten.")
-    server = replace(parse(manifest["databases"]["ledger"]), user="postgres", password="")
+    server = replace(parse(running["databases"]["ledger"]), user="postgres", password="")
     program = engines.postgres_program("pg_basebackup", directory)
     with _explaining(f"Cannot write {folder}"):
         folder.parent.mkdir(parents=True, exist_ok=True)

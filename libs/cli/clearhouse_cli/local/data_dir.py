@@ -6,19 +6,19 @@ import json
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
+from clearhouse_cli import manifest
 from clearhouse_cli.failure import Failure
-from clearhouse_cli.private_files import write_privately
+from clearhouse_cli.private_files import write_json_privately
 
-MANIFEST = "dev.json"
 SECRETS = "secrets.json"
 
 
 class DataDir:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.manifest = path / MANIFEST
+        self.manifest = manifest.path_in(path)
         self._secrets_file = path / SECRETS
         self._secrets: dict[str, str] = {}
         if self._secrets_file.exists():
@@ -56,18 +56,8 @@ class DataDir:
         """Returns the secret of this name, which is generated and stored at its first use."""
         if name not in self._secrets:
             self._secrets[name] = secrets.token_hex(length_bytes)
-            write_privately(self._secrets_file, self._secrets)
+            write_json_privately(self._secrets_file, self._secrets)
         return self._secrets[name]
 
     def log(self, name: str) -> Path:
         return self.path / "logs" / f"{name}.log"
-
-
-def read_manifest(data_dir: Path) -> Any:
-    """Returns the addresses and the operator key of the stack that runs in a directory."""
-    try:
-        return json.loads((data_dir.expanduser() / MANIFEST).read_bytes())
-    except (OSError, ValueError):
-        raise Failure(
-            f"No exchange is ready in {data_dir}. Start clearhouse dev, or give its --data-dir."
-        ) from None

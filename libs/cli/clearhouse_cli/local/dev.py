@@ -12,14 +12,15 @@ from collections.abc import Callable, Iterator, Sequence
 import httpx
 import typer
 
+from clearhouse_cli import terminal
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.local import apache_kafka, databases, engines, plan, processes
 from clearhouse_cli.local.data_dir import DataDir
 from clearhouse_cli.local.plan import Options as Options
 from clearhouse_cli.local.plan import Plan
 from clearhouse_cli.local.processes import Child
-from clearhouse_cli.private_files import write_privately
-from clearhouse_cli.services import explain_errors
+from clearhouse_cli.private_files import write_json_privately
+from clearhouse_cli.server_errors import explain_errors
 from clearhouse_runtime.environment import PREFIX, read_environment
 
 _READY_TIMEOUT_S = 90
@@ -55,7 +56,7 @@ class _Stack:
 
     def start(self) -> None:
         for name in self._plan.unused:
-            typer.secho(f"{name} has no effect on clearhouse dev.", fg="yellow", err=True)
+            terminal.warn(f"{name} has no effect on clearhouse dev.")
         ports = self._plan.engine_ports
         self._engines = list(self._engines_to_start())
         for engine in self._engines:
@@ -77,7 +78,7 @@ class _Stack:
             self._wait_for(lambda: self._first_problem(client))
 
     def announce(self) -> None:
-        write_privately(self._directory.path / "services.json", self._plan.settings)
+        write_json_privately(self._directory.path / "services.json", self._plan.settings)
         self._write_manifest()
         url = self._plan.url
         typer.secho(f"Clearhouse is ready at {url}", fg="green", bold=True)
@@ -93,7 +94,7 @@ class _Stack:
             for child in (*self._engines, *self._services):
                 if child.restart_if_dead():
                     self._write_manifest()
-                    typer.secho(f"Restarted {child.name}; see {child.log}", fg="yellow", err=True)
+                    terminal.warn(f"Restarted {child.name}; see {child.log}")
 
     def stop(self) -> None:
         """Stops the gateway first, so that the other services can finish its requests."""
@@ -159,4 +160,4 @@ class _Stack:
                 if child.name != "relay"
             },
         }
-        write_privately(self._directory.manifest, manifest)
+        write_json_privately(self._directory.manifest, manifest)

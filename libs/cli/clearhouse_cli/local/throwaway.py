@@ -1,7 +1,6 @@
 """An exchange that lasts as long as a `with` block."""
 
 import contextlib
-import json
 import os
 import signal
 import sys
@@ -11,6 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from clearhouse_cli import manifest
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.local import processes
 from clearhouse_cli.local.processes import Child
@@ -41,12 +41,12 @@ def exchange(
         stack = Child("dev", command, Path(folder, "dev.log"), environment)
         stack.start()
         try:
-            manifest = Path(folder, "dev.json")
-            while not manifest.exists():  # `dev` has its own timeout, after which it exits.
+            # `dev` has its own timeout, after which it exits.
+            while not manifest.path_in(Path(folder)).exists():
                 if not stack.running:
                     raise Failure(stack.log_tail())
                 time.sleep(0.1)
-            yield json.loads(manifest.read_text()) | {"data_dir": folder}
+            yield manifest.read(Path(folder)) | {"data_dir": folder}
         finally:
             processes.stop([stack])
             signal.signal(signal.SIGTERM, before)

@@ -49,9 +49,9 @@ def _server_command() -> Iterator[None]:
     Each command imports its code inside this block, so that the client's commands need no extra.
     """
     with report_errors(), needs_extra("server"):
-        from clearhouse_cli import services
+        from clearhouse_cli.server_errors import explain_errors
 
-        with services.explain_errors():
+        with explain_errors():
             yield
 
 

@@ -1,16 +1,15 @@
 """`create-databases`: a role and a database for each service, and their URLs for a Secret."""
 
 import contextlib
-import os
 import re
 import secrets
-import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import typer
 
 from clearhouse_cli.failure import Failure
+from clearhouse_cli.private_files import write_privately
 from clearhouse_cli.provisioning import Administrator
 from clearhouse_contracts.services import ServiceName
 from clearhouse_runtime import urls
@@ -150,12 +149,7 @@ def _write(path: Path, lines: list[str], values: dict[str, str]) -> None:
     if path == _STDOUT:
         typer.echo(text, nl=False)
         return
-    target = path.resolve()
     try:
-        with tempfile.NamedTemporaryFile("w", dir=target.parent, delete=False) as draft:
-            draft.write(text)
-            draft.flush()
-            os.fsync(draft.fileno())
-        Path(draft.name).replace(target)
+        write_privately(path, text)
     except OSError as error:
         raise Failure(f"--output: cannot write {path}: {error.strerror}.") from None

@@ -2,12 +2,12 @@
 
 import asyncio
 import contextlib
-import json
 from collections.abc import AsyncIterator, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self, TypeAlias
 
+from clearhouse_cli import manifest
 from clearhouse_cli.failure import Failure
 from clearhouse_contracts.services import ServiceName, setting_for
 from clearhouse_runtime import schema
@@ -17,8 +17,6 @@ from clearhouse_runtime.postgres import url
 from clearhouse_runtime.postgres.connecting import Session, connect
 
 Snapshot: TypeAlias = Session
-
-DEFAULT_DATA_DIR = Path(".clearhouse")
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,21 +31,21 @@ class Deployment:
         settings = read_environment()
         if data_dir is None and any(database_setting(each) in settings for each in ServiceName):
             return cls(settings)
-        path = (data_dir or DEFAULT_DATA_DIR) / "dev.json"
+        path = manifest.path_in(data_dir or manifest.DEFAULT_DATA_DIR)
         if data_dir is None and "DATABASE_URL" in settings and not path.exists():
             own_url = _parsed(settings, "DATABASE_URL").text()
             if (service := asyncio.run(owner_of(own_url))) is None:
                 raise Failure(f"No service has migrated the database of {PREFIX}DATABASE_URL.")
             return cls(settings | {database_setting(service): own_url}, service)
         try:
-            manifest = json.loads(path.read_bytes())
-        except (OSError, ValueError):
+            running = manifest.read(path.parent)
+        except Failure:
             raise Failure(
                 f"There is no {path}, so start clearhouse dev there, give its --data-dir, "
                 f"or set {PREFIX}LEDGER_DATABASE_URL and so on for each service."
             ) from None
-        urls = {database_setting(name): url for name, url in manifest["databases"].items()}
-        return cls(settings | urls | {"KAFKA": manifest["kafka"]})
+        urls = {database_setting(name): url for name, url in running["databases"].items()}
+        return cls(settings | urls | {"KAFKA": running["kafka"]})
 
     def runs(self, service: str) -> bool:
         """Whether the exchange has this service. Only the marketplace is optional."""

@@ -7,7 +7,7 @@ import typer
 
 from clearhouse_cli import terminal
 from clearhouse_cli.app import App
-from clearhouse_cli.client import connecting, files, profiles
+from clearhouse_cli.client import connecting, files, profiles, urls
 from clearhouse_cli.client.connecting import (
     KEY_VARIABLE,
     PROFILE_VARIABLE,
@@ -70,7 +70,7 @@ def login(
         with profiles.changing() as saved:
             saved.put(new, replace=replace)
             saved.current = name
-    terminal.echo(f"Signed in to {connecting.shown(new.url)} as {identity}.")
+    terminal.echo(f"Signed in to {urls.shown(new.url)} as {identity}.")
     terminal.echo(f"The profile {name} is saved in {profiles.path()}, and is the current one.")
     warn_if_overridden(new)
 
@@ -107,7 +107,7 @@ def warn_if_overridden(current: Profile) -> None:
     """Says so if the environment keeps commands from using the current profile."""
     url, key, name = map(variable, (URL_VARIABLE, KEY_VARIABLE, PROFILE_VARIABLE))
     overriding = {
-        URL_VARIABLE: url and not connecting.same_exchange(current.url, url),
+        URL_VARIABLE: url and not urls.same_exchange(current.url, url),
         KEY_VARIABLE: key and key != current.api_key,
         PROFILE_VARIABLE: name and name != current.name,
     }
@@ -119,15 +119,15 @@ def _from_environment(url: str | None) -> Target:
     if not variable(KEY_VARIABLE):
         raise Failure(f"{KEY_VARIABLE} is not set.")
     own_url = variable(URL_VARIABLE)
-    if url and own_url and not connecting.same_exchange(url, own_url):
-        raise Failure(f"{KEY_VARIABLE} is for {connecting.shown(own_url)}, not for --url.")
+    if url and own_url and not urls.same_exchange(url, own_url):
+        raise Failure(f"{KEY_VARIABLE} is for {urls.shown(own_url)}, not for --url.")
     return Target(url, None)
 
 
 def _asked_for(url: str | None) -> Target:
     if sys.stdin.isatty():
         with Target(url, "").connect() as client:
-            question = f"API key or token for {connecting.shown(client.url)}"
+            question = f"API key or token for {urls.shown(client.url)}"
         key = typer.prompt(question, hide_input=True, err=True)
     else:
         key = files.decode(sys.stdin.buffer.read(files.MAX_BYTES + 1), "Standard input")

@@ -9,7 +9,7 @@ import typer
 
 from clearhouse_cli import terminal
 from clearhouse_cli.app import App
-from clearhouse_cli.client import connecting, output, profiles
+from clearhouse_cli.client import output, profiles, urls
 from clearhouse_cli.client.connecting import KEY_VARIABLE, PROFILE_VARIABLE, URL_VARIABLE
 from clearhouse_cli.client.options import AsJson
 from clearhouse_cli.failure import Failure, report_errors
@@ -38,7 +38,7 @@ def list_profiles(as_json: AsJson = False) -> None:
     with report_errors():
         saved = profiles.load()
     rows = [
-        (name == saved.current, name, connecting.shown(each.url), each.identity or None)
+        (name == saved.current, name, urls.shown(each.url), each.identity or None)
         for name, each in saved.by_name.items()
     ]
     if as_json:
@@ -62,7 +62,7 @@ def use(name: Name) -> None:
     with report_errors(), profiles.changing() as saved:
         profile = saved.get(name)
         saved.current = name
-    terminal.echo(f"The current profile is {name}, at {connecting.shown(profile.url)}.")
+    terminal.echo(f"The current profile is {name}, at {urls.shown(profile.url)}.")
     warn_if_overridden(profile)
 
 

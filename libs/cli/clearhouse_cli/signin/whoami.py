@@ -7,7 +7,7 @@ import typer
 
 from clearhouse_cli import terminal
 from clearhouse_cli.app import App
-from clearhouse_cli.client import connecting, output
+from clearhouse_cli.client import connecting, output, urls
 from clearhouse_cli.client.connecting import Target, with_target
 from clearhouse_cli.client.identity import Identity
 from clearhouse_cli.client.money import Money
@@ -44,7 +44,7 @@ def whoami(
             terminal.echo(who.account_id)
             return
         token = client.get_token(who.jti) if who.jti else None
-        url = connecting.shown(client.url)
+        url = urls.shown(client.url)
         if as_json:
             connection = {"url": url, "profile": target.saved_in, "kind": who.kind}
             output.dump(connection | asdict(who) | {"token": token and output.plain(token)})

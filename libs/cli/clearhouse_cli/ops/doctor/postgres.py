@@ -99,7 +99,7 @@ async def _check_contents(service: str, database: Database) -> AsyncIterator[Fin
         return
     yield Finding(Level.OK, "The database has its migrations.")
     for stream in await events.stopped(database):
-        remedy = "See 'Databases from different moments' in docs/guides/reliability.md."
+        remedy = "See 'Databases from different moments' in docs/guides/backup.md."
         yield Finding(Level.BROKEN, f"A stream has stopped: {stream}.", remedy)
     if count := await dead_letters.count(database):
         remedy = f"Run: clearhouse dead-letters {service}"

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import typer
 
-from clearhouse_cli import services
+from clearhouse_cli import manifest, services
 from clearhouse_cli.failure import Failure
-from clearhouse_cli.ops.deployment import DEFAULT_DATA_DIR, database_setting, owner_of
+from clearhouse_cli.manifest import DEFAULT_DATA_DIR
+from clearhouse_cli.ops.deployment import database_setting, owner_of
 from clearhouse_cli.ops.doctor import connections, kafka, postgres, streams, values
 from clearhouse_cli.ops.doctor.findings import Finding, Level
 from clearhouse_cli.terminal import echo, escape_unprintable
@@ -30,7 +31,7 @@ async def examine(name: str | None, data_dir: Path | None) -> None:
     given = read_environment()
     logs.configure("doctor", "CRITICAL")
     is_local = data_dir is not None or (
-        (DEFAULT_DATA_DIR / "dev.json").exists()
+        manifest.path_in(DEFAULT_DATA_DIR).exists()
         and not any("DATABASE_URL" in each for each in given)
     )
     found = _local(data_dir or DEFAULT_DATA_DIR) if is_local else await _from_settings(name, given)
