@@ -52,5 +52,7 @@ def _run_zensical(config: Path) -> None:
     # From the repository, so that it can import `website.sdk_layout`.
     done = subprocess.run(command, cwd=_HERE.parent, capture_output=True, text=True)
     if done.returncode:
-        raise pages.ManualError(re.sub(r"\x1b\[[\d;]*m", "", done.stdout + done.stderr))
+        output = re.sub(r"\x1b\[[\d;]*m", "", done.stdout + done.stderr)
+        # After listing the faults, Zensical ends with a traceback that adds nothing.
+        raise pages.ManualError(re.sub(r"(?s)Traceback.*--strict flag is set", "", output).strip())
     sys.stderr.write(done.stderr)
