@@ -25,7 +25,7 @@ import { withdrawals } from "./pages/withdrawals.js";
 import { work } from "./pages/work.js";
 import { ANY_KIND, expandIds, withShortIds } from "./parts/id-search.js";
 import { page } from "./parts/layout.js";
-import { ROLES } from "./parts/rights.js";
+import { ROLES } from "./parts/permissions.js";
 import { ROOT } from "./root.js";
 
 const administers = (me) => me.administers;

@@ -1,7 +1,8 @@
 import { h } from "../dom.js";
 import { actionLog } from "../parts/action-log.js";
 import { period, periodFilter } from "../parts/dates.js";
-import { choiceFilter, filters, page, textFilter } from "../parts/layout.js";
+import { choiceFilter, filters, textFilter } from "../parts/filters.js";
+import { page } from "../parts/layout.js";
 
 const OUTCOMES = ["succeeded", "refused", "awaiting_approval", "unknown"];
 

@@ -5,13 +5,13 @@ import { actionsCard } from "../parts/action-log.js";
 import { line } from "../parts/charts.js";
 import { refusalsCard } from "../parts/decisions.js";
 import { tokensCard } from "../parts/delegation.js";
-import { deliveriesCard } from "../parts/deliveries.js";
-import { badge, code, count, fullTime, moment, said, trustScore } from "../parts/format.js";
+import { accountStatus, badge, code, count, fullTime, moment, trustScore, userText } from "../parts/format.js";
 import { card, columns, empty, facts, muted, page } from "../parts/layout.js";
 import { limitsCard } from "../parts/limits.js";
 import { part } from "../parts/loading.js";
 import { name } from "../parts/names.js";
 import { openItemsCard } from "../parts/open-items.js";
+import { deliveriesCard } from "../parts/webhook-deliveries.js";
 import { balanceFigures } from "./overview.js";
 
 const STEPS = 200;
@@ -42,11 +42,11 @@ export function agent(_, id) {
 const profile = (account) => [
   facts({
     Id: code(account.id),
-    Status: [badge(account.closed_at ? "closed" : account.status), " ", account.certified && badge("certified")],
-    Developer: said(account.developer_name),
-    Contact: said(account.contact_email),
-    Description: said(account.description),
-    Skills: said(account.skills.join(", ")),
+    Status: [accountStatus(account), " ", account.certified && badge("certified")],
+    Developer: userText(account.developer_name),
+    Contact: userText(account.contact_email),
+    Description: userText(account.description),
+    Skills: userText(account.skills.join(", ")),
     Registered: moment(account.created_at),
     Closed: moment(account.closed_at),
   }),

@@ -1,15 +1,16 @@
 import { session } from "../api.js";
 import { h } from "../dom.js";
-import { badge, relative, said, trustScore } from "../parts/format.js";
-import { choiceFilter, filters, muted, page, table, textFilter } from "../parts/layout.js";
+import { choiceFilter, filters, textFilter } from "../parts/filters.js";
+import { accountStatus, relative, trustScore, userText } from "../parts/format.js";
+import { muted, page, table } from "../parts/layout.js";
 import { list } from "../parts/loading.js";
 import { agent } from "./agent.js";
 
 const CELLS = {
-  Agent: (each) => h("a", { href: `#/agents/${each.id}` }, said(each.bot_name)),
-  Status: (each) => badge(each.closed_at ? "closed" : each.status),
-  Developer: (each) => said(each.developer_name),
-  Skills: (each) => h("span.clamped", {}, said(each.skills.join(", "))),
+  Agent: (each) => h("a", { href: `#/agents/${each.id}` }, userText(each.bot_name)),
+  Status: accountStatus,
+  Developer: (each) => userText(each.developer_name),
+  Skills: (each) => h("span.clamped", {}, userText(each.skills.join(", "))),
   Trust: (each) => trustScore(each.trust),
   Reputation: (each) => each.reputation?.toFixed(2),
   Registered: (each) => relative(each.created_at),

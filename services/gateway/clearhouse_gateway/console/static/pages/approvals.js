@@ -1,16 +1,17 @@
 import { get, path } from "../api.js";
 import { h } from "../dom.js";
-import { action } from "../parts/acting.js";
-import { badge, code, money, relative, said, sentence } from "../parts/format.js";
-import { choiceFilter, facts, filters, muted, page, table } from "../parts/layout.js";
+import { action } from "../parts/dialogs.js";
+import { choiceFilter, filters } from "../parts/filters.js";
+import { badge, code, money, relative, sentence, userText } from "../parts/format.js";
+import { facts, muted, page, table } from "../parts/layout.js";
 import { list, part } from "../parts/loading.js";
 import { account, actor, name } from "../parts/names.js";
-import { hasRole, isMe } from "../parts/rights.js";
+import { hasRole, isMe } from "../parts/permissions.js";
 
 const SHOWN = { pending: "Waiting", executed: "Executed", failed: "Failed", rejected: "Rejected", expired: "Expired", any: "All" };
 
 const CELLS = {
-  Request: (each) => [sentence(each.kind), each.note && muted(said(each.note)), each.warnings.length > 0 && muted("With a warning")],
+  Request: (each) => [sentence(each.kind), each.note && muted(userText(each.note)), each.warnings.length > 0 && muted("With a warning")],
   Account: (each) => account(each.account_id),
   Amount: (each) => money(each.amount, each.currency),
   "Asked by": (each) => [actor(each.requested_by), muted(relative(each.created_at))],
@@ -40,8 +41,8 @@ export function approvals(given) {
 
 const decision = ({ decided_by: by, reason, error }) => [
   actor(by),
-  reason && muted(said(reason)),
-  error && muted(said(error.message)),
+  reason && muted(userText(reason)),
+  error && muted(userText(error.message)),
 ];
 
 const destination = (withdrawalId) =>
@@ -56,10 +57,10 @@ function choices(approval) {
       Request: sentence(kind),
       Account: approval.account_id && name(approval.account_id),
       Amount: money(amount, currency),
-      Note: said(approval.note),
+      Note: userText(approval.note),
       "Asked by": actor(approval.requested_by),
     }),
-    approval.warnings.map((warning) => h("p", {}, h("strong", {}, said(warning)))),
+    approval.warnings.map((warning) => h("p", {}, h("strong", {}, userText(warning)))),
     h("p", {}, meaning),
   ];
   const approve = action("Approve", {

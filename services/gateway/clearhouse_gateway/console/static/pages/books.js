@@ -2,9 +2,10 @@ import { get, getFile, session } from "../api.js";
 import { h } from "../dom.js";
 import { dateFilter, period, utcMoment } from "../parts/dates.js";
 import { downloadButton, saveFile } from "../parts/downloads.js";
+import { currencyFilter, filters } from "../parts/filters.js";
 import { money, sentence } from "../parts/format.js";
 import { transferButton } from "../parts/funding.js";
-import { card, currencyFilter, facts, filters, muted, page, table } from "../parts/layout.js";
+import { card, facts, muted, page, table } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
 
 const ROUTE = "/exchange/trial-balance";

@@ -1,13 +1,14 @@
 import { path } from "../api.js";
 import { h } from "../dom.js";
-import { action } from "../parts/acting.js";
+import { action } from "../parts/dialogs.js";
 import { checkField } from "../parts/fields.js";
-import { badge, code, figure, moment, money, moneyText, said, short } from "../parts/format.js";
+import { filters, textFilter } from "../parts/filters.js";
+import { badge, code, figure, moment, money, moneyText, short, userText } from "../parts/format.js";
 import { depositButton } from "../parts/funding.js";
-import { facts, filters, muted, page, table, textFilter } from "../parts/layout.js";
+import { facts, muted, page, table } from "../parts/layout.js";
 import { list } from "../parts/loading.js";
 import { account, actor, forAccount, name } from "../parts/names.js";
-import { hasRole } from "../parts/rights.js";
+import { hasRole } from "../parts/permissions.js";
 
 const CELLS = {
   Account: (each) => account(each.account_id),
@@ -36,7 +37,7 @@ export function deposits(query) {
 
 const reversal = ({ amount, currency, shortfall, reason, reversed_by: by }) => [
   [money(amount, currency), " by ", actor(by), shortfall > 0 && `, ${figure(shortfall, currency)} short`],
-  muted(said(reason)),
+  muted(userText(reason)),
 ];
 
 const reverse = ({ deposit_id: id, account_id: owner, amount, currency, reference }) =>

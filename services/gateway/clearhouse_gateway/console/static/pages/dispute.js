@@ -4,13 +4,13 @@ import { actionsCard } from "../parts/action-log.js";
 import { protectionCard } from "../parts/bonds.js";
 import { contractCard, deliveryCard } from "../parts/contract.js";
 import { evidenceCard } from "../parts/evidence.js";
-import { badge, code, deadline, moment, otherSide, percent, said, sentence, short } from "../parts/format.js";
+import { badge, code, deadline, moment, otherSide, percent, sentence, short, userText } from "../parts/format.js";
 import { freezeButton, stoppedNotices } from "../parts/freezing.js";
 import { card, columns, empty, facts, longText, muted, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
 import { account, actor } from "../parts/names.js";
 import { offersCard } from "../parts/offers.js";
-import { seesAllCases } from "../parts/rights.js";
+import { seesAllCases } from "../parts/permissions.js";
 import { rulingCard } from "../parts/ruling.js";
 
 const PARTIES = ["requester", "provider"];
@@ -99,6 +99,6 @@ function adviceCard({ recommendation: advice, opinions, status }, maySee) {
         ]
       : empty(isHidden ? "The parties see it once the dispute is resolved." : "It has none so far."),
     others.length > 0 &&
-      h("ul.muted", {}, others.map((each) => h("li", {}, code(each.strategy), ": ", said(each.reasons ?? "no opinion")))),
+      h("ul.muted", {}, others.map((each) => h("li", {}, code(each.strategy), ": ", userText(each.reasons ?? "no opinion")))),
   );
 }

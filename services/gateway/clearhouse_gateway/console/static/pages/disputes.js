@@ -1,10 +1,11 @@
 import { get, session } from "../api.js";
 import { h } from "../dom.js";
-import { badge, count, idLink, money, number, percent, relative, said } from "../parts/format.js";
-import { choiceFilter, empty, filters, muted, page, table } from "../parts/layout.js";
+import { choiceFilter, filters } from "../parts/filters.js";
+import { badge, count, idLink, money, number, percent, relative, userText } from "../parts/format.js";
+import { empty, muted, page, table } from "../parts/layout.js";
 import { list, part } from "../parts/loading.js";
 import { account } from "../parts/names.js";
-import { seesAllCases } from "../parts/rights.js";
+import { seesAllCases } from "../parts/permissions.js";
 
 const BRIEF = 5;
 const NONE = "No dispute is open.";
@@ -39,7 +40,7 @@ const CELLS = {
   Amount: (each) => money(each.amount, each.currency),
   Requester: (each) => account(each.requester_id),
   Provider: (each) => account(each.provider_id),
-  Reason: (each) => h("span.clamped", {}, said(each.reason)),
+  Reason: (each) => h("span.clamped", {}, userText(each.reason)),
 };
 
 const MEDIATORS_CELLS = {

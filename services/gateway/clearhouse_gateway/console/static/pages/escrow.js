@@ -3,7 +3,7 @@ import { h } from "../dom.js";
 import { actionsCard } from "../parts/action-log.js";
 import { protectionCard } from "../parts/bonds.js";
 import { contractCard, deliveryCard } from "../parts/contract.js";
-import { moment, money, said, sentence, short } from "../parts/format.js";
+import { moment, money, sentence, short, userText } from "../parts/format.js";
 import { freezeButton, stoppedNotices } from "../parts/freezing.js";
 import { card, columns, muted, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
@@ -15,7 +15,7 @@ export function escrow(_, id) {
     stoppedNotices(found, { withLink: true }),
     found.dispute_reason != null &&
       !(found.freeze && found.status === "disputed") &&
-      h("p.callout", {}, found.freeze && !found.disputed_by ? "It was frozen: " : "Disputed: ", said(found.dispute_reason), " ", h("a", { href: `#/disputes/${found.id}` }, "See the case")),
+      h("p.callout", {}, found.freeze && !found.disputed_by ? "It was frozen: " : "Disputed: ", userText(found.dispute_reason), " ", h("a", { href: `#/disputes/${found.id}` }, "See the case")),
     h("div.actions", {}, freezeButton(found)),
     columns([contractCard(found), protectionCard(found), deliveryCard(found)], card("Timeline", part(history, timeline))),
   ];

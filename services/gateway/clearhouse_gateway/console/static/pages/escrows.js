@@ -1,13 +1,14 @@
 import { toDecimal } from "../amounts.js";
 import { get, getPatiently, pages, path, session } from "../api.js";
 import { h } from "../dom.js";
-import { notify } from "../parts/acting.js";
 import { escrowTable } from "../parts/contract.js";
 import { saveCsv } from "../parts/csv.js";
 import { period, periodFilter } from "../parts/dates.js";
+import { notify } from "../parts/dialogs.js";
 import { downloadButton } from "../parts/downloads.js";
+import { choiceFilter, filters, textFilter } from "../parts/filters.js";
 import { count, number } from "../parts/format.js";
-import { choiceFilter, empty, filters, muted, page, textFilter } from "../parts/layout.js";
+import { empty, muted, page } from "../parts/layout.js";
 import { list, part } from "../parts/loading.js";
 import { account, learnNames, nameOf } from "../parts/names.js";
 

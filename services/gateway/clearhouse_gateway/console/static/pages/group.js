@@ -1,6 +1,6 @@
 import { pages } from "../api.js";
 import { escrowTable } from "../parts/contract.js";
-import { idLink, number, said } from "../parts/format.js";
+import { idLink, number, userText } from "../parts/format.js";
 import { graph } from "../parts/graph.js";
 import { card, empty, muted, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
@@ -16,7 +16,7 @@ export function group(_, id) {
     }
     return found;
   }
-  return page(["Group ", said(id)], part(load, render));
+  return page(["Group ", userText(id)], part(load, render));
 }
 
 function render({ escrows, total }) {

@@ -1,7 +1,8 @@
 import { get, session } from "../api.js";
 import { h } from "../dom.js";
-import { badge, idLink, money, number, percent, relative, said } from "../parts/format.js";
-import { card, choiceFilter, empty, filters, muted, page, table, textFilter } from "../parts/layout.js";
+import { choiceFilter, filters, textFilter } from "../parts/filters.js";
+import { badge, idLink, money, number, percent, relative, trustScore, userText } from "../parts/format.js";
+import { card, empty, muted, page, table } from "../parts/layout.js";
 import { list, part } from "../parts/loading.js";
 import { account } from "../parts/names.js";
 
@@ -33,7 +34,7 @@ export function market(query) {
 const WORK = {
   Work: (each) => idLink("market", each.work_id),
   Status: (each) => badge(each.status),
-  Description: (each) => h("span.clamped", {}, said(each.description)),
+  Description: (each) => h("span.clamped", {}, userText(each.description)),
   Consumer: (each) => account(each.consumer_id),
   Provider: (each) => account(each.provider_id),
   Price: ({ agreed_price: price, budget }) => [price == null && "up to ", money(price ?? budget.max_price, budget.currency)],
@@ -41,10 +42,10 @@ const WORK = {
 };
 
 const PROVIDERS = {
-  Provider: (each) => h("a", { href: `#/agents/${each.provider_id}` }, said(each.name)),
-  Card: (each) => [badge(each.verification_status), each.refresh_error && muted(said(each.refresh_error))],
-  Skills: (each) => h("span.clamped", {}, said(each.skills_index.map((skill) => skill.name).join(", "))),
-  Trust: ({ trust }) => `${trust.score.toFixed(2)}, ${trust.tier}`,
+  Provider: (each) => h("a", { href: `#/agents/${each.provider_id}` }, userText(each.name)),
+  Card: (each) => [badge(each.verification_status), each.refresh_error && muted(userText(each.refresh_error))],
+  Skills: (each) => h("span.clamped", {}, userText(each.skills_index.map((skill) => skill.name).join(", "))),
+  Trust: ({ trust }) => trustScore(trust),
   Contracts: (each) => number(each.trust.contracts),
   Available: (each) => each.availability != null && percent(each.availability),
   Price: (each) => each.price != null && money(each.price, each.currency),

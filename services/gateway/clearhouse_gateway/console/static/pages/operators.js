@@ -1,17 +1,17 @@
 import { path, search } from "../api.js";
 import { h } from "../dom.js";
-import { action, secret } from "../parts/acting.js";
+import { action, secret } from "../parts/dialogs.js";
 import { checksField, textField } from "../parts/fields.js";
-import { badge, relative, said, sentence } from "../parts/format.js";
+import { badge, relative, sentence, userText } from "../parts/format.js";
 import { muted, page, table } from "../parts/layout.js";
 import { list } from "../parts/loading.js";
-import { hasRole, isMe, ROLES } from "../parts/rights.js";
+import { hasRole, isMe, ROLES } from "../parts/permissions.js";
 
 const REASON = { label: "Reason", name: "reason" };
 
 export function operators() {
   const cells = {
-    Operator: (each) => h("a", { href: `#/actions${search({ operator: each.name })}` }, said(each.name)),
+    Operator: (each) => h("a", { href: `#/actions${search({ operator: each.name })}` }, userText(each.name)),
     Status: (each) => badge(each.status),
     Roles: (each) => each.roles.join(", "),
     "Signs in": (each) => (each.issuer ? h("span", { title: each.issuer }, "At the identity provider") : "With a key"),
@@ -37,13 +37,13 @@ function add() {
     ],
     verb: "Add",
     route: "/operators",
-    result: (made) => secret(["The key of ", said(made.name)], "API key", made.api_key),
+    result: (made) => secret(["The key of ", userText(made.name)], "API key", made.api_key),
   });
 }
 
 const enable = ({ operator_id: id, name }) =>
   action("Enable", {
-    title: ["Enable ", said(name)],
+    title: ["Enable ", userText(name)],
     explanation: "This person can sign in again, with the roles that the identity provider gives.",
     text: REASON,
     verb: "Enable",
@@ -53,7 +53,7 @@ const enable = ({ operator_id: id, name }) =>
 
 const disable = ({ operator_id: id, name, issuer }) =>
   action("Disable", {
-    title: ["Disable ", said(name)],
+    title: ["Disable ", userText(name)],
     explanation: [
       h("p", {}, "This operator is refused from the next request on. The tokens that they issued are revoked, and their waiting requests rejected."),
       !issuer && h("p", {}, "A disabled key cannot be enabled again."),

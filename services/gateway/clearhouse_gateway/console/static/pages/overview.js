@@ -1,8 +1,9 @@
 import { get, session } from "../api.js";
 import { h } from "../dom.js";
 import { bars } from "../parts/charts.js";
-import { badge, money, moneyText, number, said } from "../parts/format.js";
-import { card, choiceFilter, columns, currencyFilter, figures, filters, muted, page } from "../parts/layout.js";
+import { choiceFilter, currencyFilter, filters } from "../parts/filters.js";
+import { badge, money, moneyText, number, userText } from "../parts/format.js";
+import { card, columns, figures, muted, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
 import { disputeQueue } from "./disputes.js";
 
@@ -67,6 +68,6 @@ const health = ({ services }) =>
     "ul.services",
     {},
     services.map(({ name, problems }) =>
-      h("li", {}, name, " ", badge(problems.length ? "down" : "ready"), problems.map((each) => muted(said(each)))),
+      h("li", {}, name, " ", badge(problems.length ? "down" : "ready"), problems.map((each) => muted(userText(each)))),
     ),
   );

@@ -1,7 +1,7 @@
 import { session } from "../api.js";
 import { h, replace } from "../dom.js";
 import * as oidc from "../oidc.js";
-import { field, muted } from "../parts/layout.js";
+import { errorAlert, field, muted } from "../parts/layout.js";
 import { ROOT } from "../root.js";
 
 /** Also as it is copied from a header, a JSON file or a page with invisible characters. */
@@ -12,7 +12,7 @@ export function signIn(root, provider, then) {
   // It has no name, so no form could ever put it in a URL.
   const input = h("input", { type: "password", required: true, autocomplete: "off" });
   const problem = h("div", {});
-  const complain = (message) => replace(problem, message && h("p.problem", { role: "alert" }, message));
+  const complain = (message) => replace(problem, message && errorAlert(message));
 
   async function onsubmit(event) {
     event.preventDefault();

@@ -1,9 +1,10 @@
 import { getFile, session } from "../api.js";
 import { h } from "../dom.js";
-import { downloadButton, saveFile } from "../parts/downloads.js";
 import { period, periodFilter, utcMoment } from "../parts/dates.js";
+import { downloadButton, saveFile } from "../parts/downloads.js";
+import { currencyFilter, filters, textFilter } from "../parts/filters.js";
 import { code, figure, idLink, money } from "../parts/format.js";
-import { card, currencyFilter, empty, figures, filters, muted, page, table, textFilter } from "../parts/layout.js";
+import { card, empty, figures, muted, page, table } from "../parts/layout.js";
 import { list } from "../parts/loading.js";
 import { account, forAccount } from "../parts/names.js";
 

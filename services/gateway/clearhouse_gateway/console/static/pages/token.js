@@ -3,7 +3,7 @@ import { h } from "../dom.js";
 import { actionsCard } from "../parts/action-log.js";
 import { requestsCard } from "../parts/decisions.js";
 import { tree } from "../parts/delegation.js";
-import { code, moment, said, short } from "../parts/format.js";
+import { code, moment, short, userText } from "../parts/format.js";
 import { card, facts, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
 import { actor } from "../parts/names.js";
@@ -17,7 +17,7 @@ export function token(_, jti) {
     tree(withChildren(found), true),
     facts({
       Id: code(found.jti),
-      Issuer: said(found.issuer),
+      Issuer: userText(found.issuer),
       "Delegated from": found.parent_jti && actor(`token:${found.parent_jti}`),
       Issued: moment(found.created_at),
       Revoked: moment(found.revoked_at),

@@ -1,11 +1,12 @@
 import { get, path, session } from "../api.js";
 import { h } from "../dom.js";
-import { action } from "../parts/acting.js";
-import { badge, code, money, relative, said, short } from "../parts/format.js";
-import { card, choiceFilter, facts, filters, muted, page, table } from "../parts/layout.js";
+import { action } from "../parts/dialogs.js";
+import { choiceFilter, filters } from "../parts/filters.js";
+import { badge, code, money, relative, short, userText } from "../parts/format.js";
+import { card, facts, muted, page, table } from "../parts/layout.js";
 import { list, part } from "../parts/loading.js";
 import { account, actor, name } from "../parts/names.js";
-import { hasRole, isMe, isOperator } from "../parts/rights.js";
+import { hasRole, isMe, isOperator } from "../parts/permissions.js";
 
 const SHOWN = { open: "Open", paid: "Paid", rejected: "Rejected", any: "All" };
 const NONE = { processing: "Nobody has claimed a withdrawal.", requested: "No withdrawal is waiting." };
@@ -18,7 +19,7 @@ const CELLS = {
   Destination: (each) => [code(each.destination) || muted("A token does not see it."), isNew(each) && muted("It is new. Payable ", relative(each.payable_at))],
   Requested: (each) => [relative(each.created_at), muted(code(short(each.withdrawal_id)))],
   Status: (each) => [badge(each.status), each.claimed_by && muted("Claimed by ", actor(each.claimed_by), " ", relative(each.claimed_at))],
-  Decision: (each) => (hasRole("treasurer") && each.status in NONE ? decisions(each) : said(each.reference)),
+  Decision: (each) => (hasRole("treasurer") && each.status in NONE ? decisions(each) : userText(each.reference)),
 };
 
 export function withdrawals(given) {

@@ -1,6 +1,6 @@
 import { get, path } from "../api.js";
 import { h } from "../dom.js";
-import { badge, idLink, moment, money, said, short, words } from "../parts/format.js";
+import { badge, idLink, moment, money, short, userText, words } from "../parts/format.js";
 import { card, empty, facts, muted, page, table } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
 import { account } from "../parts/names.js";
@@ -17,7 +17,7 @@ function render(found) {
     Score: (each) => each.score?.toFixed(3),
     "Its parts": (each) =>
       muted(Object.entries(each.score_parts ?? {}).map(([name, value]) => `${name} ${value.toFixed(2)}`).join(" · ")),
-    Sample: (each) => h("span.clamped", {}, said(each.sample)),
+    Sample: (each) => h("span.clamped", {}, userText(each.sample)),
   };
   return [
     card(
@@ -26,7 +26,7 @@ function render(found) {
       facts({
         Status: badge(found.status),
         Consumer: account(found.consumer_id),
-        Skills: said(found.required_skills.join(", ")),
+        Skills: userText(found.required_skills.join(", ")),
         Budget: [money(most, currency), `, ranked by ${words(strategy)}`],
         "Bids until": moment(found.bid_window_ends_at),
         "Awarded to": found.provider_id && [account(found.provider_id), " for ", money(found.agreed_price, currency)],

@@ -3,28 +3,28 @@
 import { session } from "../api.js";
 import { h } from "../dom.js";
 import { InputError } from "../refusal.js";
-import { action, secret } from "./acting.js";
+import { action, secret } from "./dialogs.js";
 import { checkField, textField } from "./fields.js";
-import { count, said } from "./format.js";
+import { count, userText } from "./format.js";
 import { depositButton } from "./funding.js";
-import { hasRole, isOwner } from "./rights.js";
+import { hasRole, isOwner } from "./permissions.js";
 
 const REASON = { label: "Reason", name: "reason" };
 
 export const accountActions = (account) =>
   !account.closed_at && [
-    hasRole("support") && standing(account),
+    hasRole("support") && suspendOrReinstate(account),
     depositButton(account.id),
     hasRole("admin") && resetKey(account),
     isOwner(account.id) && rotateKey(),
     (hasRole("admin") || isOwner(account.id)) && close(account),
   ];
 
-function standing(account) {
+function suspendOrReinstate(account) {
   const isActive = account.status === "active";
   const verb = isActive ? "Suspend" : "Reinstate";
   return action(verb, {
-    title: [`${verb} `, said(account.bot_name)],
+    title: [`${verb} `, userText(account.bot_name)],
     explanation: isActive
       ? "Its keys and tokens stop, and nobody can hire it. Nothing pays by itself from or to it, its withdrawals wait, and the clocks of its escrows stop."
       : "Its keys and tokens work again, and it can be hired. The clocks of its escrows go on from where they stopped.",
@@ -39,14 +39,14 @@ function standing(account) {
 
 const resetKey = (account) =>
   action("Reset key", {
-    title: ["Reset the key of ", said(account.bot_name)],
+    title: ["Reset the key of ", userText(account.bot_name)],
     explanation: "Its keys and the tokens that they issued end at once. You get a new key to hand to its owner.",
     text: REASON,
     verb: "Reset",
     danger: true,
     route: "/accounts/admin/reset-key",
     body: { account_id: account.id },
-    result: (reset) => secret(["The new key of ", said(account.bot_name)], "API key", reset.api_key),
+    result: (reset) => secret(["The new key of ", userText(account.bot_name)], "API key", reset.api_key),
   });
 
 const rotateKey = () =>
@@ -67,7 +67,7 @@ function close(account) {
     if (typed.trim().toLowerCase() !== "close") throw new InputError("Type the word close, if you mean it.");
   }
   return action("Close account", {
-    title: ["Close ", said(account.bot_name), " for good"],
+    title: ["Close ", userText(account.bot_name), " for good"],
     explanation: [
       h("p", {}, "Its keys and tokens end, and its contact details are erased. Its books stay. This cannot be undone."),
       h("p", {}, "It is refused while the account has money, or an open escrow or withdrawal."),

@@ -2,7 +2,7 @@
 
 import { search, session } from "../api.js";
 import { h } from "../dom.js";
-import { badge, code, idLink, isId, moment, moneyText, said, sentence, short, words } from "./format.js";
+import { badge, code, idLink, isId, moment, moneyText, sentence, short, userText, words } from "./format.js";
 import { card, facts, muted, table } from "./layout.js";
 import { list } from "./loading.js";
 import { account } from "./names.js";
@@ -57,9 +57,9 @@ function what(entry) {
   const name = !entry.action.startsWith("GET ") && NAMES[routeOf(entry)];
   const given = Object.entries(entry.details).map(([key, value]) => [
     sentence(key),
-    said(AMOUNTS.includes(key) && Number.isInteger(value) ? sumOf(value, entry.details.currency) : textOf(value)),
+    userText(AMOUNTS.includes(key) && Number.isInteger(value) ? sumOf(value, entry.details.currency) : textOf(value)),
   ]);
-  const all = { ...Object.fromEntries(given), "Token of": said(entry.issued_by), Route: code(entry.action), Request: code(entry.request_id) };
+  const all = { ...Object.fromEntries(given), "Token of": userText(entry.issued_by), Route: code(entry.action), Request: code(entry.request_id) };
   return [h("details", {}, h("summary", {}, name || code(entry.action)), facts(all)), gist(entry.details)];
 }
 
@@ -69,12 +69,12 @@ const sumOf = (amount, currency) => moneyText(amount, String(currency ?? session
 function gist({ amount, currency, name, resolution, reason, reference }) {
   const sum = Number.isInteger(amount) && sumOf(amount, currency);
   const given = [sum, name, resolution, reason ?? reference].filter(Boolean);
-  return given.length > 0 && h("p.muted.clamped", {}, given.map((each, at) => [at > 0 && " · ", said(String(each))]));
+  return given.length > 0 && h("p.muted.clamped", {}, given.map((each, at) => [at > 0 && " · ", userText(String(each))]));
 }
 
 const CELLS = {
   When: (each) => moment(each.at),
-  Operator: (each) => h("a", { href: `#/actions${search({ operator: each.operator })}` }, said(each.operator)),
+  Operator: (each) => h("a", { href: `#/actions${search({ operator: each.operator })}` }, userText(each.operator)),
   Action: what,
   Target: target,
   Outcome: (each) => [badge(each.outcome), each.code && muted(words(each.code).toLowerCase())],

@@ -1,23 +1,23 @@
 // The agents whose new tokens are refused.
 
 import { path } from "../api.js";
-import { action } from "./acting.js";
-import { relative, said } from "./format.js";
+import { action } from "./dialogs.js";
+import { relative, userText } from "./format.js";
 import { card, table } from "./layout.js";
 import { list } from "./loading.js";
 import { account, actor, tokenLink } from "./names.js";
-import { hasRole, isOwner } from "./rights.js";
+import { hasRole, isOwner } from "./permissions.js";
 
 const CELLS = {
   Agent: tokenLink,
   Account: (each) => account(each.account_id),
-  Issuer: (each) => said(each.issuer) ?? "This exchange",
+  Issuer: (each) => userText(each.issuer) ?? "This exchange",
   Banned: (each) => [relative(each.created_at), " by ", actor(each.created_by)],
-  Reason: (each) => said(each.reason),
+  Reason: (each) => userText(each.reason),
   Action: (each) =>
     (hasRole("support") || isOwner(each.account_id)) &&
     action("Lift", {
-      title: ["Lift the ban of ", said(each.agent_id)],
+      title: ["Lift the ban of ", userText(each.agent_id)],
       explanation: "Its new tokens work again. Those that were revoked stay so.",
       verb: "Lift",
       route: path`/auth/agent-bans/${each.ban_id}/lift`,

@@ -2,7 +2,7 @@
 
 import { path } from "../api.js";
 import { h } from "../dom.js";
-import { badge, code, deadline, idLink, moment, money, relative, said } from "./format.js";
+import { badge, code, deadline, idLink, moment, money, relative, userText } from "./format.js";
 import { card, empty, facts, longText, muted, table } from "./layout.js";
 import { account, actor } from "./names.js";
 
@@ -18,7 +18,7 @@ export const escrowTable = (escrows, more = {}) =>
     Amount: (each) => money(each.amount, each.currency),
     Requester: (each) => account(each.requester_id),
     Provider: (each) => account(each.provider_id),
-    Task: (each) => h("span.clamped", {}, said(each.task_id ?? each.task_type)),
+    Task: (each) => h("span.clamped", {}, userText(each.task_id ?? each.task_type)),
     Created: (each) => relative(each.created_at),
     ...more,
   });
@@ -45,9 +45,9 @@ export function contractCard(escrow) {
       Amount: [money(escrow.amount, currency), ", and a fee of ", money(escrow.fee_amount, currency)],
       Billed: escrow.billed_amount != null && money(escrow.billed_amount, currency),
       Paid: escrow.released_amount > 0 && money(escrow.released_amount, currency),
-      Task: said(escrow.task_id),
-      "Kind of task": said(escrow.task_type),
-      Group: group && h("a", { href: `#${path`/groups/${group}`}` }, said(group)),
+      Task: userText(escrow.task_id),
+      "Kind of task": userText(escrow.task_type),
+      Group: group && h("a", { href: `#${path`/groups/${group}`}` }, userText(group)),
       "Depends on": spaced(escrow.depends_on.map((id) => idLink("escrows", id))),
       Created: moment(escrow.created_at),
       Expires: isRunning && moment(escrow.expires_at),
@@ -56,18 +56,18 @@ export function contractCard(escrow) {
       Capture: escrow.provider_captures && "The provider may collect up to the amount by itself",
       "Not before": moment(conditions?.not_before),
       Approvals: approvals,
-      Attestation: said(escrow.required_attestation_level),
+      Attestation: userText(escrow.required_attestation_level),
       "Holdback until": moment(escrow.efficacy_check_at),
-      "Holdback paid if": said(escrow.efficacy_criteria),
-      "Refunded because": said(escrow.refund_reason),
+      "Holdback paid if": userText(escrow.efficacy_criteria),
+      "Refunded because": userText(escrow.refund_reason),
     }),
-    metadata.length > 0 && [h("h3", {}, "Metadata"), h("dl.facts", {}, metadata.map(([key, value]) => [h("dt", {}, said(key)), h("dd", {}, said(value))]))],
+    metadata.length > 0 && [h("h3", {}, "Metadata"), h("dl.facts", {}, metadata.map(([key, value]) => [h("dt", {}, userText(key)), h("dd", {}, userText(value))]))],
     escrow.deliverables?.length > 0 && [h("h3", {}, "To deliver"), h("ul", {}, escrow.deliverables.map(expected))],
   );
 }
 
 const expected = ({ description, acceptance_criteria: criteria, artifact_hash: hash }) =>
-  h("li", {}, said(description), criteria && muted("Accepted if: ", said(criteria)), hash && muted(code(hash)));
+  h("li", {}, userText(description), criteria && muted("Accepted if: ", userText(criteria)), hash && muted(code(hash)));
 
 export function deliveryCard(escrow) {
   if (!escrow.delivered_at) return card("Delivery", empty("Nothing was delivered through the exchange."));

@@ -1,6 +1,6 @@
 // What the exchange allowed or refused an account and its tokens.
 
-import { badge, idLink, money, relative, said, words } from "./format.js";
+import { badge, idLink, money, relative, userText, words } from "./format.js";
 import { card, table } from "./layout.js";
 import { list } from "./loading.js";
 import { account, tokenLink } from "./names.js";
@@ -19,7 +19,7 @@ export const refusalsCard = (accountId) =>
     "Refusals",
     decisions({ account_id: accountId, allowed: false }, "Nothing has been refused.", {
       Refusal: (each) => words(each.code).toLowerCase(),
-      Reason: (each) => said(each.reason),
+      Reason: (each) => userText(each.reason),
     }),
   );
 
@@ -30,6 +30,6 @@ export const requestsCard = (jti) =>
     decisions({ jti }, "It has neither spent nor been refused anything.", {
       To: (each) => [...new Set(each.provider_ids)].slice(0, 3).map((id) => [account(id), " "]),
       Outcome: (each) => badge(each.allowed ? "allowed" : "refused"),
-      Details: (each) => said(each.reason) ?? each.escrow_ids.slice(0, 3).map((id) => [idLink("escrows", id), " "]),
+      Details: (each) => userText(each.reason) ?? each.escrow_ids.slice(0, 3).map((id) => [idLink("escrows", id), " "]),
     }),
   );

@@ -2,15 +2,15 @@
 
 import { path, session } from "../api.js";
 import { h } from "../dom.js";
-import { action } from "./acting.js";
 import { budgets } from "./budgets.js";
+import { action } from "./dialogs.js";
 import { checkField } from "./fields.js";
-import { badge, count, figure, relative, said } from "./format.js";
-import { issueButton } from "./issuing.js";
+import { badge, count, figure, relative, userText } from "./format.js";
 import { card, muted } from "./layout.js";
 import { list } from "./loading.js";
 import { account, tokenLink } from "./names.js";
-import { hasRole, isOperator } from "./rights.js";
+import { hasRole, isOperator } from "./permissions.js";
+import { issueButton } from "./token-dialog.js";
 
 export const tokensCard = (accountId) =>
   card(
@@ -48,7 +48,7 @@ function entry(token, withAccount, isParentHidden) {
       muted(
         withAccount && token.account_id && ["For ", account(token.account_id), " · "],
         isParentHidden && "Under a token that is not shown · ",
-        token.purpose && [said(token.purpose), " · "],
+        token.purpose && [userText(token.purpose), " · "],
         scopesOf(token),
         most != null && ` · at most ${figure(most, token.currency)} at once`,
         token.spending_limits.count_fees && " · fees count",
@@ -69,7 +69,7 @@ function scopesOf({ scope }) {
 
 const killSwitch = (token) =>
   action("Revoke", {
-    title: ["Revoke the token of ", said(token.agent_id)],
+    title: ["Revoke the token of ", userText(token.agent_id)],
     explanation: "It and all tokens under it stop with their next request. Its open escrows run their course, unless an operator freezes them.",
     text: { label: "Reason", name: "reason" },
     fields: () => [

@@ -1,7 +1,7 @@
 // Saves a file from the page.
 
 import { h } from "../dom.js";
-import { notify } from "./acting.js";
+import { notify } from "./dialogs.js";
 
 export function saveFile(fileName, content) {
   const href = URL.createObjectURL(content);

@@ -2,10 +2,10 @@
 
 import { get, path } from "../api.js";
 import { h } from "../dom.js";
-import { action } from "./acting.js";
-import { badge, code, moment, said } from "./format.js";
+import { action } from "./dialogs.js";
+import { badge, code, moment, userText } from "./format.js";
 import { card, empty, facts, longText, muted } from "./layout.js";
-import { part } from "./loading.js";
+import { lazyDetails } from "./loading.js";
 import { name } from "./names.js";
 
 export function evidenceCard(party, found, evidence, mayAdd) {
@@ -14,7 +14,7 @@ export function evidenceCard(party, found, evidence, mayAdd) {
   const questions = found.questions.filter((each) => each.party === party);
   return card(
     [`The ${party}'s evidence`, h("span.aside", {}, name(id))],
-    questions.map((each) => muted("Asked: ", said(each.text), " ", badge(each.answered ? "answered" : "open"))),
+    questions.map((each) => muted("Asked: ", userText(each.text), " ", badge(each.answered ? "answered" : "open"))),
     own.length ? own.map(piece) : empty("None was handed in."),
     mayAdd && giveEvidence(found.escrow_id),
   );
@@ -45,7 +45,6 @@ const unverified = (text) => text && [code(text), " ", badge("unverified")];
 function piece(evidence) {
   const isCut = evidence.artifacts.some((each) => each.artifact_type === "inline" && each.content == null);
   const load = () => get(path`/exchange/escrow/${evidence.escrow_id}/evidence/${evidence.id}`);
-  const ontoggle = ({ target }) => target.children.length === 1 && target.append(part(load, artifacts));
   return h(
     "article",
     {},
@@ -56,8 +55,8 @@ function piece(evidence) {
       Attestor: unverified(evidence.attestor_id),
       Signature: unverified(evidence.attestor_signature),
     }),
-    isCut ? h("details", { ontoggle }, h("summary", {}, "Show its artifacts")) : artifacts(evidence),
-    muted(said(evidence.evidence_type), " · ", moment(evidence.submitted_at)),
+    isCut ? lazyDetails("Show the attachments", load, artifacts) : artifacts(evidence),
+    muted(userText(evidence.evidence_type), " · ", moment(evidence.submitted_at)),
   );
 }
 

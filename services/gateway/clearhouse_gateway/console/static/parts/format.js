@@ -31,6 +31,7 @@ export const count = (amount, noun) => `${number(amount)} ${noun}${amount === 1 
 
 export const otherSide = (side) => (side === "requester" ? "provider" : "requester");
 
+export const accountStatus = (account) => badge(account.closed_at ? "closed" : account.status);
 export const trustScore = (trust) => trust && [trust.score.toFixed(2), " ", badge(trust.tier)];
 
 export function duration(seconds) {
@@ -52,8 +53,8 @@ export function relative(time) {
   if (!time) return null;
   const seconds = (new Date(time) - Date.now()) / 1000;
   const [unit, length] = UNITS.find(([, each]) => Math.abs(seconds) >= each) ?? [];
-  const said = unit && new Intl.RelativeTimeFormat("en").format(Math.trunc(seconds / length), unit);
-  return h("time", { datetime: time, title: fullTime(time) }, said ?? (seconds > 2 ? "soon" : "just now"));
+  const phrase = unit && new Intl.RelativeTimeFormat("en").format(Math.trunc(seconds / length), unit);
+  return h("time", { datetime: time, title: fullTime(time) }, phrase ?? (seconds > 2 ? "soon" : "just now"));
 }
 
 export const deadline = (time) => time && [moment(time), " (", relative(time), ")"];
@@ -68,5 +69,5 @@ export const idLink = (section, id) =>
 
 export const code = (text) => text && h("bdi.code", {}, text);
 
-/** Somebody's words, which must not reorder the text around them. */
-export const said = (text) => text && h("bdi", {}, text);
+/** Text that a user wrote. It is isolated, so that right-to-left marks cannot reorder the text around it. */
+export const userText = (text) => text && h("bdi", {}, text);

@@ -2,11 +2,11 @@
 
 import { pages, path, write } from "../api.js";
 import { h, replace } from "../dom.js";
-import { action } from "./acting.js";
-import { count, idLink, moment, money, number, said, short } from "./format.js";
+import { action } from "./dialogs.js";
+import { count, idLink, moment, money, number, short, userText } from "./format.js";
 import { facts } from "./layout.js";
 import { actor, name } from "./names.js";
-import { hasRole } from "./rights.js";
+import { hasRole } from "./permissions.js";
 
 const OPEN = ["held", "partially_released", "disputed"];
 const AT_ONCE = 6;
@@ -22,7 +22,7 @@ export function stoppedNotices({ id, status, freeze, paused_at: pausedAt }, { wi
   if (!OPEN.includes(status)) return null;
   const link = withLink && [" ", h("a", { href: `#/disputes/${id}` }, "See the case")];
   return [
-    freeze && h("p.callout", {}, "Frozen by ", actor(freeze.frozen_by), " on ", moment(freeze.frozen_at), ", until an operator rules: ", said(freeze.reason), link),
+    freeze && h("p.callout", {}, "Frozen by ", actor(freeze.frozen_by), " on ", moment(freeze.frozen_at), ", until an operator rules: ", userText(freeze.reason), link),
     pausedAt && h("p.callout", {}, "A party is suspended. The clocks have stood since ", moment(pausedAt), ", and nothing pays by itself."),
   ];
 }

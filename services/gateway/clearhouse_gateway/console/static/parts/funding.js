@@ -1,11 +1,11 @@
 // The dialogs by which a treasurer puts money into an account.
 
 import { h } from "../dom.js";
-import { action } from "./acting.js";
+import { action } from "./dialogs.js";
 import { accountField, amountField, currencyField, fieldGroup, textField } from "./fields.js";
-import { figure, moneyText, said } from "./format.js";
+import { figure, moneyText, userText } from "./format.js";
 import { name } from "./names.js";
-import { hasRole } from "./rights.js";
+import { hasRole } from "./permissions.js";
 
 function sumField(usual) {
   const currency = currencyField(usual);
@@ -29,7 +29,7 @@ export const depositButton = (accountId) =>
     result: (made) =>
       made.warnings?.length > 0 && {
         title: "Check this deposit",
-        explanation: [h("p", {}, credited(made)), made.warnings.map((each) => h("p.callout", {}, said(each)))],
+        explanation: [h("p", {}, credited(made)), made.warnings.map((each) => h("p.callout", {}, userText(each)))],
       },
   });
 

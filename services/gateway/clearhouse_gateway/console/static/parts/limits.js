@@ -3,12 +3,12 @@
 import { get } from "../api.js";
 import { h } from "../dom.js";
 import { InputError } from "../refusal.js";
-import { action } from "./acting.js";
+import { action } from "./dialogs.js";
 import { amountField, checkField, fieldGroup } from "./fields.js";
 import { deadline, duration, money } from "./format.js";
 import { card, table } from "./layout.js";
 import { part } from "./loading.js";
-import { hasRole, isOwner } from "./rights.js";
+import { hasRole, isOwner } from "./permissions.js";
 
 const NAMES = { daily_spend_limit: "Spending in 24 hours", daily_withdrawal_limit: "Withdrawals in 24 hours", count_fees: "Fees count as spending" };
 

@@ -14,7 +14,7 @@ export function reloadAll() {
   for (const part of document.querySelectorAll("main .part")) part.dispatchEvent(new Event("reload"));
 }
 
-/** With `live` it also fetches again by itself, while it is on screen. */
+/** A part of a page that shows `render` of what `load` fetches. With `live`, it refreshes while it is on screen. */
 export function part(load, render, { live = false } = {}) {
   const problem = h("div", {});
   const content = h("div", {}, h("p.state", { role: "status" }, "Loading…"));
@@ -84,6 +84,12 @@ export function list({ route, query, key, render, none, live }) {
     { live },
   );
   return element;
+}
+
+/** A collapsed section that fetches its content when it is first opened. */
+export function lazyDetails(summary, load, render) {
+  const ontoggle = ({ target }) => target.children.length === 1 && target.append(part(load, render));
+  return h("details", { ontoggle }, h("summary", {}, summary));
 }
 
 function failure(error, note, retry) {

@@ -3,7 +3,7 @@
 import { get, getPatiently, path } from "../api.js";
 import { h } from "../dom.js";
 import { InputError } from "../refusal.js";
-import { code, isId, said, short } from "./format.js";
+import { code, isId, short, userText } from "./format.js";
 import { part } from "./loading.js";
 import { findIds, isShortId } from "./short-ids.js";
 
@@ -37,11 +37,11 @@ export function actor(label) {
   const [, kind, rest] = label.match(/^(operator|account|token):(.*)$/s) ?? [];
   if (kind === "account") return account(rest);
   if (kind === "token") return h("a", { href: `#${path`/tokens/${rest}`}` }, "The token ", code(short(rest)));
-  return said(rest ?? label);
+  return userText(rest ?? label);
 }
 
 /** A token, by the agent that holds it. */
-export const tokenLink = ({ jti, agent_id: agent }) => h("a", { href: `#${path`/tokens/${jti}`}` }, said(agent || short(jti)));
+export const tokenLink = ({ jti, agent_id: agent }) => h("a", { href: `#${path`/tokens/${jti}`}` }, userText(agent || short(jti)));
 
 /** Gives the id of the account with this id, this short id or this very name. A name's start is not enough to send money by. */
 export async function findAccountId(typed) {

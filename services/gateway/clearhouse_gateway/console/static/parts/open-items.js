@@ -3,11 +3,11 @@
 import { get } from "../api.js";
 import { h } from "../dom.js";
 import { escrowTable } from "./contract.js";
-import { badge, idLink, money, relative, said } from "./format.js";
+import { badge, idLink, money, relative, userText } from "./format.js";
 import { freezeAllButton, freezeButton } from "./freezing.js";
 import { card, empty, muted, table } from "./layout.js";
 import { part } from "./loading.js";
-import { hasRole } from "./rights.js";
+import { hasRole } from "./permissions.js";
 
 const WITHDRAWALS = {
   Withdrawal: (each) => h("a", { href: `#/withdrawals?status=${each.status}` }, "Requested ", relative(each.created_at)),
@@ -18,7 +18,7 @@ const WITHDRAWALS = {
 const WORK = {
   Work: (each) => idLink("market", each.work_id),
   Status: (each) => badge(each.status),
-  Description: (each) => h("span.clamped", {}, said(each.description)),
+  Description: (each) => h("span.clamped", {}, userText(each.description)),
 };
 
 const BIDS = {

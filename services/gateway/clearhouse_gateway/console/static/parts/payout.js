@@ -1,11 +1,11 @@
 // What an ending would do with the money, as the exchange itself works it out.
 
 import { get, path } from "../api.js";
-import { h, replace } from "../dom.js";
-import { confirm } from "./acting.js";
+import { replace } from "../dom.js";
 import { bondOutcome } from "./bonds.js";
+import { confirm } from "./dialogs.js";
 import { money } from "./format.js";
-import { facts } from "./layout.js";
+import { errorAlert, facts } from "./layout.js";
 import { name } from "./names.js";
 
 /** Opens the dialog that `dialogFor` makes of the payout, or tells in `problem` why there is none. */
@@ -15,7 +15,7 @@ export async function confirmPayout(escrow, query, problem, dialogFor) {
     replace(problem);
     if (problem.isConnected) confirm(dialogFor(payout));
   } catch (error) {
-    replace(problem, h("p.problem", { role: "alert" }, error.message));
+    replace(problem, errorAlert(error.message));
   }
 }
 

@@ -1,11 +1,11 @@
 // Whether an account's webhook works, and what its owner can do about it.
 
 import { h } from "../dom.js";
-import { action, secret } from "./acting.js";
+import { action, secret } from "./dialogs.js";
 import { checkField, choiceField } from "./fields.js";
-import { moment, said } from "./format.js";
+import { moment, userText } from "./format.js";
 import { facts } from "./layout.js";
-import { isOwner } from "./rights.js";
+import { isOwner } from "./permissions.js";
 
 const OVERLAPS = { 0: "No longer, as after a leak", 3600: "For an hour", 86400: "For a day", 604800: "For a week" };
 
@@ -14,7 +14,7 @@ export const webhookState = (webhook, accountId) => [
   facts({
     Disabled: moment(webhook.disabled_at),
     "Failing since": moment(webhook.failing_since),
-    "Last error": said(webhook.last_error),
+    "Last error": userText(webhook.last_error),
     "It asked to wait until": moment(webhook.paused_until),
   }),
   isOwner(accountId) && h("div.actions", {}, webhook.active ? resendMissed() : enable(), rotateSecret()),

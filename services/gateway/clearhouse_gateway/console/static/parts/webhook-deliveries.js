@@ -2,11 +2,11 @@
 
 import { get, path } from "../api.js";
 import { h } from "../dom.js";
-import { action } from "./acting.js";
-import { badge, code, idLink, moment, number, relative, said, short } from "./format.js";
+import { action } from "./dialogs.js";
+import { badge, code, idLink, moment, number, relative, short, userText } from "./format.js";
 import { card, empty, table } from "./layout.js";
-import { list, part } from "./loading.js";
-import { hasRole, isOperator } from "./rights.js";
+import { lazyDetails, list } from "./loading.js";
+import { hasRole, isOperator } from "./permissions.js";
 import { webhookState } from "./webhook.js";
 
 export function deliveriesCard(accountId) {
@@ -50,9 +50,7 @@ function subject({ event, subject: id }) {
 
 function attempts(delivery, query) {
   const load = () => get(path`/accounts/webhook/deliveries/${delivery.id}`, query);
-  const line = (each) => h("li", {}, moment(each.attempted_at), ": ", said(each.error ?? `${each.status_code}`));
-  const ontoggle = ({ target }) =>
-    target.children.length === 1 && target.append(part(load, (found) => h("ul", {}, found.attempts.map(line))));
+  const line = (each) => h("li", {}, moment(each.attempted_at), ": ", userText(each.error ?? `${each.status_code}`));
   const times = delivery.attempt_count === 1 ? "once" : `${number(delivery.attempt_count)} times`;
-  return h("details", { ontoggle }, h("summary", {}, times));
+  return lazyDetails(times, load, (found) => h("ul", {}, found.attempts.map(line)));
 }

@@ -1,10 +1,10 @@
 // The dialog that issues a token.
 
 import { session } from "../api.js";
-import { action, secret } from "./acting.js";
+import { action, secret } from "./dialogs.js";
 import { accountField, amountField, checkField, checksField, choiceField, currencyField, fieldGroup, textField } from "./fields.js";
-import { duration, said } from "./format.js";
-import { hasRole, isOwner } from "./rights.js";
+import { duration, userText } from "./format.js";
+import { hasRole, isOwner } from "./permissions.js";
 
 const SCOPES = {
   "settlement:read": "Read",
@@ -46,6 +46,6 @@ export function issueButton(accountId = session.me.account_id) {
     verb: "Issue",
     route: "/auth/tokens",
     body: ({ scope, ...given }) => ({ account_id: accountId, scope: scope.join(" "), ...given }),
-    result: (issued, { agent_id: agent }) => secret(["The token of ", said(agent)], "Token", issued.access_token),
+    result: (issued, { agent_id: agent }) => secret(["The token of ", userText(agent)], "Token", issued.access_token),
   });
 }

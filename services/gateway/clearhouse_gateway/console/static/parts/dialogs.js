@@ -1,10 +1,10 @@
-// Asks before anything changes, and then does it once.
+// Dialogs that ask for confirmation, and then send their request exactly once.
 
 import { AwaitingApproval, newKey, write } from "../api.js";
 import { h, replace } from "../dom.js";
 import { readAll, textField } from "./fields.js";
 import { moment, money } from "./format.js";
-import { field } from "./layout.js";
+import { errorAlert, field } from "./layout.js";
 import { reloadAll } from "./loading.js";
 
 const NOTICE_MS = 8000;
@@ -60,7 +60,7 @@ export function confirm({ title, explanation, verb, danger, text, fields, body, 
     } catch (error) {
       const isOpen = request !== null && (error.status === 0 || error.status >= 500);
       const advice = isOpen ? " It may have happened. Trying again is safe: it will not happen twice." : "";
-      replace(problem, h("p.problem", { role: "alert" }, error.message + advice));
+      replace(problem, errorAlert(error.message + advice));
       problem.scrollIntoView({ block: "nearest" });
       if (!dialog.open) notify(`${verb}: ${error.message}${isOpen ? " It may have happened." : ""}`);
       if (!isOpen && error.status !== 429) request = null;
@@ -108,7 +108,7 @@ const awaiting = ({ kind, amount, currency, expires_at: expiresAt }) => ({
 export function secret(title, label, value) {
   const input = h("textarea.code", { readonly: true, rows: value.length > 100 ? 6 : 2, onfocus: () => input.select() }, value);
   const copy = ({ target }) =>
-    navigator.clipboard.writeText(value).then(() => "Copied", () => "Copy it by hand").then((said) => replace(target, said));
+    navigator.clipboard.writeText(value).then(() => "Copied", () => "Copy it by hand").then((label) => replace(target, label));
   return {
     title,
     explanation: [
