@@ -103,7 +103,7 @@ def test_the_kill_switch_stops_a_token_and_its_children(open_console, exchange, 
     page.get_by_label("Start of a name").fill(alice.name[:-2].upper())
     page.keyboard.press("Enter")
     page.get_by_role("link", name=alice.name).click()
-    expect(page.locator(".tree .tree .token")).to_contain_text("In a day: 9 of 20 ATE")
+    expect(page.locator(".tree .tree .token")).to_contain_text("Per day: 9 of 20 ATE")
     expect(page.get_by_text("spending limit exceeded")).to_be_visible()
     button(page.locator(".token", has_text="planner"), "Revoke").click()
     button(page.get_by_role("dialog"), "Revoke").click()
@@ -134,7 +134,7 @@ def test_withdrawals_are_paid_or_rejected(open_console, exchange):
     for amount in 10, 20:
         owner.post("/exchange/withdraw", amount=amount, destination=f"{owner.id}/{amount}")
     page = open_console(exchange.operator, "withdrawals")
-    for amount, choice in (10, "Pay"), (20, "Reject"):
+    for amount, choice in (10, "Record as paid"), (20, "Reject"):
         row = page.get_by_role("row").filter(has_text=f"{owner.id}/{amount}")
         button(row, choice).click()
         page.get_by_role("textbox").fill(f"note {amount}")
@@ -158,7 +158,9 @@ def test_an_owner_sees_only_its_own_and_resends_a_webhook(
     page = open_console(bob)
     expect(page.locator(".figures div").first).to_have_text("Available100 ATE")
     page.get_by_role("link", name=disputed[-8:]).click()
-    expect(page.get_by_text("The parties see it once the dispute is resolved.")).to_be_visible()
+    expect(
+        page.get_by_text("The parties see the recommendation once the dispute is resolved.")
+    ).to_be_visible()
     expect(button(page, "Split")).to_have_count(0)
 
     page.get_by_role("link", name="Escrows").click()
@@ -167,7 +169,7 @@ def test_an_owner_sees_only_its_own_and_resends_a_webhook(
     expect(page.get_by_role("alert")).to_be_visible()
     expect(page.get_by_text(carol.name)).to_have_count(0)
 
-    page.get_by_role("link", name="Agents").click()
+    page.get_by_role("link", name="Account", exact=True).click()
     button(page, "Resend").first.click()
     button(page.get_by_role("dialog"), "Resend").click()
     first, again = receiver.wait_for(2)

@@ -35,7 +35,7 @@ def test_a_party_sees_what_is_at_stake_and_answers_with_evidence(open_console, b
     page.get_by_label("What happened").fill("It is modern.\nCount again.")
     page.get_by_label("A log or other text").fill(f" {MARKUP}\n")
     require_accessible(page)
-    button(page, "Hand in").dblclick()
+    button(page, "Submit").dblclick()
     expect(page.locator("article pre")).to_have_text(MARKUP)
     expect(page.get_by_text("If you stay silent")).to_have_count(0)
     (evidence,) = bob.get(f"/exchange/escrow/{disputed}/evidence").expect()["evidence"]

@@ -70,7 +70,7 @@ def test_a_token_misbehaves_its_escrows_are_frozen_and_refunded_and_the_log_name
     expect(page.locator("summary")).to_have_text(["Freeze an escrow"] * 2 + ["Revoke a token"])
     row(page, "Revoke a token").get_by_role("link", name=token.jti[-8:]).click()
     expect(card(page, "What operators did")).to_contain_text(support.name)
-    page.get_by_role("link", name="All that it has made").click()
+    page.get_by_role("link", name="All escrows created with this token").click()
     expect(page.locator("tbody .badge")).to_have_text(["refunded", "refunded"])
 
 
@@ -83,7 +83,9 @@ def test_freezing_all_goes_on_past_an_escrow_that_has_ended(open_console, hire, 
     confirm(page, "Freeze", {"Reason": "Looks wrong"})
     expect(page.get_by_role("alert")).to_contain_text("It may have happened")
     confirm(page, "Freeze")
-    expect(page.get_by_role("heading", name="Froze 2 escrows. These had ended:")).to_be_visible()
+    expect(
+        page.get_by_role("heading", name="Froze 2 escrows. These had already ended:")
+    ).to_be_visible()
     expect(page.get_by_role("dialog").get_by_role("listitem")).to_contain_text(escrows[1][-8:])
     assert [alice.status_of(each) for each in escrows] == ["disputed", "released", "disputed"]
 
@@ -117,11 +119,13 @@ def test_a_ruling_on_a_freeze_costs_a_bond_only_if_the_judge_says_so(
     exchange.operator.post(f"/exchange/escrow/{escrow_id}/freeze", reason="Fake work").expect()
     for party in bob, carol:
         page = open_console(party, f"disputes/{escrow_id}")
-        expect(page.locator(".callout")).to_contain_text("until an operator rules: Fake work")
+        expect(page.locator(".callout")).to_contain_text(
+            "until an operator rules. Reason: Fake work"
+        )
         expect(page.get_by_role("button", name=re.compile("offer|Concede|Split"))).to_have_count(0)
 
     page = open_console(exchange.operator, f"disputes/{escrow_id}")
-    page.get_by_label("The side that loses is at fault").set_checked(at_fault)
+    page.get_by_label("Penalize the side that loses").set_checked(at_fault)
     button(page, "Refund the requester").click()
     confirm(page, "Refund")
     expect(page.get_by_text("Ruled: 0 ATE paid")).to_be_visible()

@@ -13,7 +13,7 @@ OFFERED = {
     "viewer": set(),
     "support": {"Suspend", "Freeze", "Revoke"},
     "mediator": {"Release to the provider", "Refund the requester", "Split"},
-    "treasurer": {"Deposit", "Reverse", "Claim", "Pay", "Reject", "Transfer fees"},
+    "treasurer": {"Deposit", "Reverse", "Claim", "Record as paid", "Reject", "Transfer fees"},
     "admin": {
         "Reset key",
         "Close account",

@@ -10,12 +10,12 @@ def test_an_owner_issues_a_token_that_is_bound_as_the_dialog_said(open_console, 
     button(page, "Issue a token").click()
     page.get_by_label("Lifetime").select_option(label="7 days")
     page.get_by_label("Fees count too").check()
-    page.get_by_label("It sees only its own dealings").check()
+    page.get_by_label("It sees only its own escrows").check()
     require_accessible(page)
-    confirm(page, "Issue", {"Agent that will hold it": "shopper", "At once": 20, "In a day": 30})
+    confirm(page, "Issue", {"Agent that will hold it": "shopper", "Per payment": 20, "Per day": 30})
     token = alice.using(page.get_by_role("textbox", name="Token", exact=True).input_value())
     button(page, "Done").click()
-    expect(page.locator(".token")).to_contain_text("sees only its own dealings · ends in 6 days")
+    expect(page.locator(".token")).to_contain_text("sees only its own escrows · expires in 6 days")
     assert token.credential not in page.content()
 
     token.create(bob, 21).refused("SPENDING_LIMIT_EXCEEDED")
@@ -45,9 +45,9 @@ def test_the_figures_of_a_budget_add_up(open_console, alice, bob):
     page = open_console(alice, "tokens")
     whole = "13 spent + 11 delegated + 26 free"
     for agent, lines in {
-        "planner": ["In a day: 13 of 50 ATE", whole],
-        "crawler": ["In a day: 9 of 20 ATE", "9 spent + 11 free"],
-        "sharer": ["In a day: 13 of 50 ATE, shared with its parent", whole],
+        "planner": ["Per day: 13 of 50 ATE", whole],
+        "crawler": ["Per day: 9 of 20 ATE", "9 spent + 11 free"],
+        "sharer": ["Per day: 13 of 50 ATE, shared with its parent", whole],
     }.items():
         expect(page.locator(".token", has_text=agent).locator(".budget p")).to_have_text(lines)
 
@@ -80,7 +80,7 @@ def test_a_tighter_limit_holds_at_once_and_a_looser_one_waits(open_console, alic
 
     button(row(limits, "10 ATE"), "Change").click()
     confirm(page, "Save", {"Spending in": ""})
-    expect(limits.locator(".callout")).to_contain_text("becomes: No limit")
+    expect(limits.locator(".callout")).to_contain_text("changes to No limit")
     waiting = alice.get("/accounts/limits").expect()["pending"]
     button(row(limits, "10 ATE"), "Change").click()
     confirm(page, "Save", {"Withdrawals in": 5})
@@ -104,12 +104,12 @@ def test_the_tab_goes_on_with_a_rotated_key_whose_tokens_have_ended(open_console
 def test_an_owner_closes_its_account_once_it_is_empty(open_console, exchange, alice):
     page = open_console(alice, "agents")
     button(page, "Close account").click()
-    confirm(page, "Close", {"Type close": "yes"})
+    confirm(page, "Close account", {"Type close": "yes"})
     expect(page.get_by_role("alert")).to_contain_text("Type the word close")
-    confirm(page, "Close", {"Type close": "Close"})
+    confirm(page, "Close account", {"Type close": "Close"})
     expect(page.get_by_role("alert")).to_contain_text("promotional")
     page.get_by_label("Give up its promotional credit").check()
-    confirm(page, "Close")
+    confirm(page, "Close account")
     expect(page.get_by_text("The account is closed.")).to_be_visible()
     expect(page.get_by_label("API key or token")).to_be_visible()
 

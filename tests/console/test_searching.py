@@ -43,7 +43,7 @@ def test_every_search_box_takes_a_short_id(open_console, exchange, alice, bob):
     for section, label, whole in [
         ("Deposits", "Reference", deposit["deposit_id"]),
         ("Escrows", escrows, jti),
-        ("Marketplace", "Providers that mention", work_id),
+        ("Marketplace", "Search providers", work_id),
     ]:
         search(page, section, label, whole[-8:])
         expect(card(page, "Found by its id")).to_contain_text(whole)

@@ -147,7 +147,7 @@ def test_a_search_finds_an_escrow_by_any_of_its_names(open_console, exchange, al
     for words in escrow_id.upper(), f" {task} ", group, alice.name:
         page.get_by_role("searchbox").fill(market.unique())
         page.keyboard.press("Enter")
-        expect(page.get_by_text("Nothing has this id")).to_be_visible()
+        expect(page.get_by_text("No escrow, task, group or agent matches")).to_be_visible()
         page.get_by_role("searchbox").fill(words)
         page.keyboard.press("Enter")
         expect(page.locator("tbody tr")).to_have_text([re.compile(task)])

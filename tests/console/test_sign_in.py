@@ -123,7 +123,7 @@ def test_a_person_without_a_role_is_told_so_and_another_can_sign_in(entrance, re
     log_in(page, f"guest-{name}")
     expect(page.locator(".entrance").get_by_role("alert")).to_contain_text("role")
     with page.expect_response("**/console"):
-        button(page, "Sign out there, to use another name").click()
+        button(page, "Sign in as someone else").click()
     log_in(page, name)
     expect(page.locator(".who p")).to_have_text(f"{name}treasurer")
 

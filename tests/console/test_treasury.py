@@ -61,7 +61,9 @@ def test_a_deposit_that_is_partly_gone_is_reversed_only_on_request(open_console,
     assert owner.money() == (400, 0)
     page.get_by_label("take what is left").check()
     confirm(page, "Reverse")
-    expect(page.get_by_text("Took back 300 ATE. 200 was gone.")).to_be_visible()
+    expect(
+        page.get_by_text("Took back 300 ATE. The account no longer had the other 200.")
+    ).to_be_visible()
     expect(row(page, "reversed")).to_contain_text(f"by {treasurer.name}, 200 shortChargeback")
     assert owner.money() == (100, 0)
 
@@ -85,7 +87,7 @@ def test_of_two_clerks_only_the_one_who_claims_can_pay(open_console, exchange, h
     second.reload()
     button(row(second, owner.id), "Claim").click()
     confirm(second, "Claim")
-    button(row(card(second, "Being paid"), owner.id), "Pay").click()
+    button(row(card(second, "Being paid"), owner.id), "Record as paid").click()
     confirm(second, "Record as paid", {"Reference": "SEPA 7"})
     expect(row(second, owner.id)).to_have_count(0)
     (paid,) = owner.get("/exchange/withdrawals").expect()["withdrawals"]
@@ -97,10 +99,10 @@ def test_a_new_destination_can_only_be_rejected_while_it_waits(open_console, exc
     with exchange.replica(DESTINATION_WAIT_SECONDS=7200) as door:
         door.admit(owner).post("/exchange/withdraw", amount=50, destination=owner.id).expect(201)
     waiting = row(open_console(hire("treasurer"), "withdrawals"), owner.id)
-    expect(waiting).to_contain_text("It is new. Payable in 1 hour")
+    expect(waiting).to_contain_text("New destination. Payable in 1 hour")
     expect(waiting.get_by_role("button")).to_have_text(["Reject"])
     page = open_console(owner.delegate(), "withdrawals")
-    expect(page.locator("td[data-heading=Destination]")).to_contain_text("A token does not see it")
+    expect(page.locator("td[data-heading=Destination]")).to_contain_text("Hidden from tokens")
 
 
 def test_a_large_deposit_waits_for_another_treasurer(open_console, careful, hire, alice):
@@ -155,7 +157,7 @@ def test_the_approver_of_a_payout_sees_where_it_goes(open_console, exchange, car
     button(row(other, owner.name), "Approve").click()
     expect(other.get_by_role("dialog")).to_contain_text(f"It goes to IBAN {owner.id}")
     confirm(other, "Approve")
-    expect(button(row(card(page, "Being paid"), owner.id), "Pay")).to_be_visible()
+    expect(button(row(card(page, "Being paid"), owner.id), "Record as paid")).to_be_visible()
 
 
 def test_fees_leave_the_treasury_and_the_trial_balance_adds_up(
@@ -192,7 +194,7 @@ def test_a_statement_adds_up_and_its_file_has_what_was_shown(open_console, excha
     assert [each["balance"] for each in downloaded(page)] == ["100", "500", "450", "449"]
 
     page = open_console(hire("viewer"), f"agents/{owner.id}")
-    page.get_by_role("link", name="Its statement").click()
+    page.get_by_role("main").get_by_role("link", name="Statement").click()
     page.get_by_label("From").fill("2020-01-01")
     page.get_by_label("To (UTC)").fill(str(today - timedelta(days=1)))
     button(page, "Search").click()

@@ -31,13 +31,16 @@ import { ROOT } from "./root.js";
 const administers = (me) => me.administers;
 const ownsOrAdministers = (me) => me.administers || me.account_id;
 
-/** In the order of the menu, where a gap comes before each that `starts` a group. `boxes` are its search boxes. */
+/**
+ * The sections, in the order of the menu. `list` is the page at #/name, and `one` that at #/name/id.
+ * `ownTitle` is the title for an account, `starts` puts a gap before the entry, and `boxes` are its search boxes.
+ */
 const SECTIONS = {
   "": { title: "Overview", list: overview },
   disputes: { title: "Disputes", list: disputes, one: dispute },
   escrows: { title: "Escrows", list: escrows, one: escrow, boxes: { q: ["escrow", "account"], token: ["token"] } },
   groups: { one: group, under: "escrows" },
-  agents: { title: "Agents", list: agents, one: agent, shown: ownsOrAdministers, boxes: { q: ["account"] } },
+  agents: { title: "Agents", ownTitle: "Account", list: agents, one: agent, shown: ownsOrAdministers, boxes: { q: ["account"] } },
   tokens: { title: "Tokens", list: tokens, one: token },
   market: { title: "Marketplace", list: market, one: work, shown: ownsOrAdministers, boxes: { q: [] } },
   deposits: { title: "Deposits", list: deposits, shown: administers, starts: true, boxes: { account: ["account"], reference: [] } },
@@ -88,8 +91,8 @@ function header(current) {
   const { me } = session;
   const links = Object.entries(SECTIONS)
     .filter(([, { title, shown = () => true }]) => title && shown(me))
-    .map(([name, { title, starts }]) =>
-      h(starts ? "a.starts" : "a", { href: `#/${name}`, "aria-current": name === current && "page" }, title),
+    .map(([name, { title, ownTitle = title, starts }]) =>
+      h(starts ? "a.starts" : "a", { href: `#/${name}`, "aria-current": name === current && "page" }, me.administers ? title : ownTitle),
     );
   const who = me.operator ?? me.bot_name ?? "A token";
   const named = me.roles.length > 1 ? me.roles.filter((each) => each !== "viewer") : me.roles;

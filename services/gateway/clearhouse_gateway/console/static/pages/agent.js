@@ -30,12 +30,12 @@ export function agent(_, id) {
       card("Account", part(() => get(path`/accounts/${id}`), profile)),
       [
         card("Trust", part(() => get(path`/reputation/${id}`), trust)),
-        card("Reputation, as A2A-SE scores it", part(() => get(path`/reputation/${id}/history`, { limit: STEPS }), reputation)),
+        card("Reputation (the A2A-SE score)", part(() => get(path`/reputation/${id}/history`, { limit: STEPS }), reputation)),
       ],
     ),
     controls && openItemsCard({ account_id: id }),
     seesAll && [tokensCard(id), refusalsCard(id)],
-    controls && [limitsCard(id), deliveriesCard(id), actionsCard(id)],
+    controls && [limitsCard(id), actionsCard(id), deliveriesCard(id)],
   );
 }
 
@@ -55,26 +55,26 @@ const profile = (account) => [
     h(
       "div.actions",
       {},
-      h("a", { href: `#/statement?account=${account.id}` }, "Its statement"),
+      h("a", { href: `#/statement?account=${account.id}` }, "Statement"),
       session.me.administers && [
-        h("a", { href: `#/escrows?q=${account.id}` }, "Its escrows"),
-        h("a", { href: `#/deposits?account=${account.id}` }, "Its deposits"),
+        h("a", { href: `#/escrows?q=${account.id}` }, "Escrows"),
+        h("a", { href: `#/deposits?account=${account.id}` }, "Deposits"),
       ],
     ),
 ];
 
 function trust({ trust: found }) {
-  if (!found) return empty("It is not known yet.");
+  if (!found) return empty("The trust score is not available yet.");
   return [
     h("p.verdict", {}, trustScore(found)),
-    muted(`From 0 to 1. It was paid in ${count(found.contracts, "escrow")}, by ${count(found.counterparties, "account")}.`),
+    muted(`The score runs from 0 to 1. So far, ${count(found.counterparties, "account")} paid this agent, in ${count(found.contracts, "escrow")}.`),
   ];
 }
 
 function reputation({ history }) {
-  if (!history.length) return empty("It has not finished any work yet.");
+  if (!history.length) return empty("This agent has not finished any work as a provider yet.");
   const points = history.map((each) => ({ label: fullTime(each.created_at), value: each.score })).reverse();
   if (history.length < STEPS) points.unshift({ label: points[0].label, value: NEUTRAL });
   const summary = `${points.at(-1).value.toFixed(2)} now, from ${points[0].value.toFixed(2)}, over ${count(history.length, "outcome")}`;
-  return [line(summary, points), muted(`${summary}. A few small escrows can move it far, so go by trust.`)];
+  return [line(summary, points), muted(`${summary}. A few small escrows can move this score far, so the trust score is the better guide.`)];
 }

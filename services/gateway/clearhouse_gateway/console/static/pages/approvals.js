@@ -31,7 +31,7 @@ export function approvals(given) {
         route: "/approvals",
         query: { status: query.status === "any" ? null : query.status },
         key: "approvals",
-        none: query.status === "pending" ? "No request waits for a second treasurer." : "There are none.",
+        none: query.status === "pending" ? "No request is waiting for a second treasurer." : "No request matches.",
         render: (items) => table(items, CELLS),
         live: true,
       }),
@@ -65,7 +65,7 @@ function choices(approval) {
   ];
   const approve = action("Approve", {
     title: "Approve this request",
-    explanation: () => [about("It runs at once, just as it was asked."), kind === "payout" && destination(approval.subject_id)],
+    explanation: () => [about("Once you approve, the request runs immediately, exactly as shown."), kind === "payout" && destination(approval.subject_id)],
     verb: "Approve",
     route: path`/approvals/${id}/approve`,
     done: () => "Approved and executed.",
@@ -79,5 +79,5 @@ function choices(approval) {
     route: path`/approvals/${id}/reject`,
     done: () => "The request is rejected.",
   });
-  return [h("div.actions", {}, !isOwn && approve, reject), isOwn && muted("Another treasurer must approve yours.")];
+  return [h("div.actions", {}, !isOwn && approve, reject), isOwn && muted("You made this request, so another treasurer must approve it.")];
 }

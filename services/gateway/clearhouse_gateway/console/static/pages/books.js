@@ -13,10 +13,10 @@ const KINDS = {
   available: "Customers' money that they can spend",
   held: "Customers' money in escrows and bonds",
   treasury: "Fees that have not been transferred",
-  withdrawals_pending: "Withdrawn, and not paid yet",
-  withdrawals_paid: "Paid out",
-  deposits: "Came in as deposits, less reversals",
-  starter_credit: "Given as promotional credit",
+  withdrawals_pending: "Withdrawals that are requested but not paid yet",
+  withdrawals_paid: "Withdrawals that were paid out",
+  deposits: "Money that came in as deposits, minus reversals",
+  starter_credit: "Promotional credit that was given to accounts",
 };
 
 export function books(given) {
@@ -27,7 +27,7 @@ export function books(given) {
     "Books",
     filters("books", [dateFilter("At the end of (UTC)", "day", query), currencyFilter(query)]),
     part(() => get(ROUTE, { currency, at }), trialBalance),
-    card("Treasury, now", part(() => get("/exchange/treasury", { currency }), treasury)),
+    card("Treasury (current balance)", part(() => get("/exchange/treasury", { currency }), treasury)),
   );
 }
 
@@ -36,7 +36,7 @@ function trialBalance({ currency, at, lines, total }) {
   const strongIfTotal = ({ kind }, content) => (kind === "total" ? h("strong", {}, content) : content);
   return card(
     ["Trial balance", downloadButton(save)],
-    muted("All that was booked before ", utcMoment(at), " UTC. Where money came from is negative, so the total is 0."),
+    muted("Everything booked before ", utcMoment(at), " UTC. The sources of money (deposits and starter credit) are negative, so the total is always 0."),
     table([...lines, { kind: "total", balance: total }], {
       Kind: (each) => strongIfTotal(each, sentence(each.kind)),
       Meaning: (each) => KINDS[each.kind],
@@ -49,7 +49,7 @@ const treasury = ({ currency, balance, withdrawable, total_collected: collected 
   facts({
     "Collected so far": money(collected, currency),
     "Not yet transferred": money(balance, currency),
-    "Real money in that": money(withdrawable, currency),
+    "Of that, withdrawable": money(withdrawable, currency),
   }),
   transferButton(currency),
 ];

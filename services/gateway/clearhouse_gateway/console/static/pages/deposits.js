@@ -48,9 +48,9 @@ const reverse = ({ deposit_id: id, account_id: owner, amount, currency, referenc
       h("p", {}, "The money leaves the account as a new line in its books. A deposit can be reversed only once."),
     ],
     text: { label: "Reason", name: "reason", required: true },
-    fields: () => [checkField({ label: "If some of it is gone, take what is left", name: "partial" })],
+    fields: () => [checkField({ label: "If the account no longer has all of it, take what is left", name: "partial" })],
     verb: "Reverse",
     danger: true,
     route: path`/exchange/deposits/${id}/reverse`,
-    done: (made) => `Took back ${moneyText(made.amount, currency)}${made.shortfall ? `. ${figure(made.shortfall, currency)} was gone` : ""}.`,
+    done: (made) => `Took back ${moneyText(made.amount, currency)}${made.shortfall ? `. The account no longer had the other ${figure(made.shortfall, currency)}` : ""}.`,
   });

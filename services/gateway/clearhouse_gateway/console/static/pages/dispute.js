@@ -14,7 +14,8 @@ import { seesAllCases } from "../parts/permissions.js";
 import { rulingCard } from "../parts/ruling.js";
 
 const PARTIES = ["requester", "provider"];
-const DECIDERS = { parties: "Agreement of the parties", exchange: "The exchange, when a time ran out" };
+const STAGES = { hearing: "The parties can give evidence.", ruling: "A ruling is being carried out.", escalated: "A person must rule." };
+const DECIDERS = { parties: "Agreement of the parties", exchange: "The exchange, because a deadline passed" };
 
 export function dispute(_, id) {
   async function load() {
@@ -66,9 +67,9 @@ function claimCard(found) {
     facts({
       "Opened by": account(found.opened_by) ?? actor(found.freeze?.frozen_by) ?? "The exchange",
       Opened: moment(found.opened_at),
-      Stage: badge(found.stage),
+      Stage: [badge(found.stage), STAGES[found.stage] && muted(STAGES[found.stage])],
       "Answer by": isRunning && !found.answer_time_over && deadline(found.answer_by),
-      Deadline: isRunning && (found.decide_by ? [deadline(found.decide_by), muted("Then the default ruling ends it.")] : "None"),
+      Deadline: isRunning && (found.decide_by ? [deadline(found.decide_by), muted("If the dispute is still open then, the default ruling ends it.")] : "None"),
     }),
   );
 }
@@ -83,7 +84,7 @@ const outcomeCard = (found) =>
     h("p.verdict", {}, verdict(found.resolution, found.release_percent)),
     found.reasons && h("blockquote", { dir: "auto" }, found.reasons),
     facts({ By: decider(found.decided_by), When: moment(found.resolved_at) }),
-    found.provenance_result && [h("h3", {}, "What the judge found of the provenance"), longText(JSON.stringify(found.provenance_result, null, 2))],
+    found.provenance_result && [h("h3", {}, "The judge's findings on provenance"), longText(JSON.stringify(found.provenance_result, null, 2))],
   );
 
 function adviceCard({ recommendation: advice, opinions, status }, maySee) {
@@ -97,7 +98,7 @@ function adviceCard({ recommendation: advice, opinions, status }, maySee) {
           h("blockquote", { dir: "auto" }, advice.reasons),
           muted(`${percent(advice.confidence)} sure, by the strategy `, code(advice.strategy)),
         ]
-      : empty(isHidden ? "The parties see it once the dispute is resolved." : "It has none so far."),
+      : empty(isHidden ? "The parties see the recommendation once the dispute is resolved." : "The mediator has made no recommendation."),
     others.length > 0 &&
       h("ul.muted", {}, others.map((each) => h("li", {}, code(each.strategy), ": ", userText(each.reasons ?? "no opinion")))),
   );

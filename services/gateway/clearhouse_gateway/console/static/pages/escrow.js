@@ -9,6 +9,17 @@ import { card, columns, muted, page } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
 import { account } from "../parts/names.js";
 
+const CAUSES = {
+  request: "at a party's request",
+  conditions: "its conditions were met",
+  silence: "the time to review ran out",
+  capture: "captured by the provider",
+  instant: "an instant payment",
+  ruling: "at the end of a dispute",
+  expiry: "it expired",
+  cascade: "an escrow that it depends on failed",
+};
+
 export function escrow(_, id) {
   const history = () => get(path`/exchange/escrow/${id}/history`);
   const render = (found) => [
@@ -37,7 +48,7 @@ function timeline({ events, journal }) {
       "li",
       {},
       h("p", {}, h("strong", {}, sentence(event.type.replace("escrow.", ""))), event.account_id && [" · ", account(event.account_id)]),
-      muted(moment(event.occurred_at), event.cause && ` · by ${event.cause}`),
+      muted(moment(event.occurred_at), event.cause && ` · ${CAUSES[event.cause] ?? event.cause}`),
       linesOf(event).map(journalLine),
     ),
   );

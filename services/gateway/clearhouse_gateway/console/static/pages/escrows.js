@@ -22,7 +22,7 @@ const AMOUNTS = EXPORTED.filter((column) => column.endsWith("amount"));
 export function escrows(query) {
   const render = (found) => {
     if (found.escrow) return escrowTable([found.escrow]);
-    if (!found.query) return empty("Nothing has this id, task, group or agent's name.");
+    if (!found.query) return empty("No escrow, task, group or agent matches this search.");
     return list({
       route: ROUTE,
       query: found.query,

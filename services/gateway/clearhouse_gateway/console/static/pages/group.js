@@ -27,7 +27,7 @@ function render({ escrows, total }) {
       "Dependencies",
       graph(escrows),
       muted(
-        "An arrow leads to an escrow that waits for the release of the one before.",
+        "An arrow from A to B means that B can be released only after A.",
         total > escrows.length && ` These are the newest ${number(escrows.length)} of ${number(total)}.`,
       ),
     ),

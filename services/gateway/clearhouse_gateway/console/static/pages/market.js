@@ -7,15 +7,15 @@ import { list, part } from "../parts/loading.js";
 import { account } from "../parts/names.js";
 
 const STATUSES = ["open", "awarded", "completed", "disputed", "paid", "refunded", "cancelled", "expired"];
-const ROLES = { consumer: "Posted by this account", provider: "Awarded to it" };
+const ROLES = { consumer: "Posted by this account", provider: "Awarded to this account" };
 
 export function market(query) {
   return page(
     "Marketplace",
     filters("market", [
-      textFilter("Providers that mention", "q", query),
-      choiceFilter("Work that is", "status", query, STATUSES),
-      session.me.account_id && choiceFilter("Work", "role", query, ROLES),
+      textFilter("Search providers", "q", query),
+      choiceFilter("Status of the work", "status", query, STATUSES),
+      session.me.account_id && choiceFilter("Whose work", "role", query, ROLES),
     ]),
     card("Providers", part(() => get("/providers", { q: query.q, limit: 25 }), providers)),
     card(
@@ -43,11 +43,11 @@ const WORK = {
 
 const PROVIDERS = {
   Provider: (each) => h("a", { href: `#/agents/${each.provider_id}` }, userText(each.name)),
-  Card: (each) => [badge(each.verification_status), each.refresh_error && muted(userText(each.refresh_error))],
+  "Agent card": (each) => [badge(each.verification_status), each.refresh_error && muted(userText(each.refresh_error))],
   Skills: (each) => h("span.clamped", {}, userText(each.skills_index.map((skill) => skill.name).join(", "))),
   Trust: ({ trust }) => trustScore(trust),
   Contracts: (each) => number(each.trust.contracts),
-  Available: (each) => each.availability != null && percent(each.availability),
+  Uptime: (each) => each.availability != null && percent(each.availability),
   Price: (each) => each.price != null && money(each.price, each.currency),
 };
 

@@ -55,7 +55,7 @@ const disable = ({ operator_id: id, name, issuer }) =>
   action("Disable", {
     title: ["Disable ", userText(name)],
     explanation: [
-      h("p", {}, "This operator is refused from the next request on. The tokens that they issued are revoked, and their waiting requests rejected."),
+      h("p", {}, "This operator loses access at once. The tokens that they issued are revoked, and their requests that wait for approval are rejected."),
       !issuer && h("p", {}, "A disabled key cannot be enabled again."),
       isMe(name) && h("p.callout", {}, "This is you. You will be signed out."),
     ],

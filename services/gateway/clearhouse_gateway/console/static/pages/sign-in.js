@@ -35,10 +35,10 @@ export function signIn(root, provider, then) {
         h("h1.brand", {}, h("img", { src: `${ROOT}/console/icon.svg`, alt: "" }), "Clearhouse"),
         problem,
         byProvider,
-        oidc.isSignedIn() && h("button", { type: "button", onclick: () => session.signOut() }, "Sign out there, to use another name"),
+        oidc.isSignedIn() && h("button", { type: "button", onclick: () => session.signOut() }, "Sign in as someone else"),
         field(provider ? "Or with an API key or token" : "API key or token", input),
         h(provider ? "button" : "button.primary", {}, "Sign in"),
-        muted("An operator's key shows the whole exchange, and an account's key that account. It is kept in this tab only."),
+        muted("An operator's key shows the whole exchange. An account's key shows only that account. The key is kept in this tab only."),
       ),
     ),
   );

@@ -3,18 +3,21 @@ import { h } from "../dom.js";
 import { period, periodFilter, utcMoment } from "../parts/dates.js";
 import { downloadButton, saveFile } from "../parts/downloads.js";
 import { currencyFilter, filters, textFilter } from "../parts/filters.js";
-import { code, figure, idLink, money } from "../parts/format.js";
+import { code, figure, idLink, isId, money, short } from "../parts/format.js";
 import { card, empty, figures, muted, page, table } from "../parts/layout.js";
 import { list } from "../parts/loading.js";
 import { account, forAccount } from "../parts/names.js";
 
 const ROUTE = "/exchange/statement";
 
+/** A deposit's reference is the payer's own text. That of any other line is an id of the exchange. */
+const isOwnId = ({ type, reference }) => type !== "deposit" && isId(reference ?? "");
+
 const cells = (currency) => ({
   "When (UTC)": (each) => utcMoment(each.at),
-  What: (each) => each.description,
-  With: (each) => account(each.counterparty_id),
-  Reference: (each) => (each.escrow_id ? idLink("escrows", each.escrow_id) : code(each.reference)),
+  Description: (each) => each.description,
+  Counterparty: (each) => account(each.counterparty_id),
+  Reference: (each) => (each.escrow_id ? idLink("escrows", each.escrow_id) : code(isOwnId(each) ? short(each.reference) : each.reference)),
   Change: (each) => h("span.money", {}, each.change > 0 && "+", figure(each.change, currency)),
   Balance: (each) => h("span.money", {}, figure(each.balance, currency)),
 });
@@ -32,7 +35,7 @@ export function statement(given) {
       periodFilter(query, " (UTC)"),
       currencyFilter(query),
     ]),
-    named ? forAccount(named, of) : own ? of(own) : h("section.card", {}, empty("Name an account to see its statement.")),
+    named ? forAccount(named, of) : own ? of(own) : h("section.card", {}, empty("Enter an account's name or id to see its statement.")),
   );
 }
 
@@ -47,7 +50,7 @@ function lines(query) {
     }),
     card(
       [account(first.account_id), downloadButton(save(first))],
-      muted("Available and held money together, up to ", utcMoment(first.to), " UTC. A hold or a refund does not change that sum, and has no line."),
+      muted("The balance is available plus held money, up to ", utcMoment(first.to), " UTC. Creating or refunding an escrow does not change it, so neither has a line."),
       items.length ? table(items, cells(first.currency)) : empty("Nothing moved in this period."),
     ),
   ];

@@ -21,7 +21,7 @@ export function token(_, jti) {
       "Delegated from": found.parent_jti && actor(`token:${found.parent_jti}`),
       Issued: moment(found.created_at),
       Revoked: moment(found.revoked_at),
-      Escrows: seesAll && found.account_id && h("a", { href: `#/escrows${search({ token: jti })}` }, "All that it has made"),
+      Escrows: seesAll && found.account_id && h("a", { href: `#/escrows${search({ token: jti })}` }, "All escrows created with this token"),
     }),
   ];
   return page(

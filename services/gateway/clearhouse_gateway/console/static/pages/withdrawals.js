@@ -16,7 +16,7 @@ const isNew = (each) => each.status === "requested" && new Date(each.payable_at)
 const CELLS = {
   Account: (each) => account(each.account_id),
   Amount: (each) => money(each.amount, each.currency),
-  Destination: (each) => [code(each.destination) || muted("A token does not see it."), isNew(each) && muted("It is new. Payable ", relative(each.payable_at))],
+  Destination: (each) => [code(each.destination) || muted("Hidden from tokens"), isNew(each) && muted("New destination. Payable ", relative(each.payable_at))],
   Requested: (each) => [relative(each.created_at), muted(code(short(each.withdrawal_id)))],
   Status: (each) => [badge(each.status), each.claimed_by && muted("Claimed by ", actor(each.claimed_by), " ", relative(each.claimed_at))],
   Decision: (each) => (hasRole("treasurer") && each.status in NONE ? decisions(each) : userText(each.reference)),
@@ -42,7 +42,7 @@ const withStatus = (status) =>
     route: "/exchange/withdrawals",
     query: { status },
     key: "withdrawals",
-    none: NONE[status] ?? "There are none.",
+    none: NONE[status] ?? "No withdrawal matches.",
     render: (items) => table(items, CELLS),
     live: true,
   });
@@ -55,12 +55,12 @@ function decisions(withdrawal) {
   ];
   const claim = action("Claim", {
     title: "Claim this withdrawal",
-    explanation: about("Then nobody else can pay it. Send the money only once the claim has succeeded."),
+    explanation: about("A claim stops anyone else from paying this withdrawal. Send the money only once the claim has succeeded."),
     verb: "Claim",
     route: path`/exchange/withdrawals/${id}/claim`,
-    done: () => "It is yours. Send the money, and then record it with Pay.",
+    done: () => "Claimed. Send the money, and then press Record as paid.",
   });
-  const pay = action("Pay", {
+  const pay = action("Record as paid", {
     title: "Record this withdrawal as paid",
     explanation: about("The exchange sends no money. Claim the withdrawal, make the transfer by your own means, and then record it here."),
     text: { label: "Reference of the transfer", name: "reference", required: true },
@@ -84,7 +84,7 @@ function decisions(withdrawal) {
     verb: "End claim",
     danger: true,
     route: path`/exchange/withdrawals/${id}/unclaim`,
-    done: () => "It waits again.",
+    done: () => "The claim has ended, and the withdrawal is waiting again.",
   });
   if (status === "requested" && isNew(withdrawal)) return h("div.actions", {}, reject);
   if (status === "requested") return h("div.actions", {}, claim, pay, reject);

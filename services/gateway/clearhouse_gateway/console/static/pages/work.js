@@ -1,6 +1,6 @@
 import { get, path } from "../api.js";
 import { h } from "../dom.js";
-import { badge, idLink, moment, money, short, userText, words } from "../parts/format.js";
+import { badge, idLink, moment, money, sentence, short, userText } from "../parts/format.js";
 import { card, empty, facts, muted, page, table } from "../parts/layout.js";
 import { part } from "../parts/loading.js";
 import { account } from "../parts/names.js";
@@ -15,7 +15,7 @@ function render(found) {
     Status: (each) => badge(each.status),
     Price: (each) => money(each.price, currency),
     Score: (each) => each.score?.toFixed(3),
-    "Its parts": (each) =>
+    "Parts of the score": (each) =>
       muted(Object.entries(each.score_parts ?? {}).map(([name, value]) => `${name} ${value.toFixed(2)}`).join(" · ")),
     Sample: (each) => h("span.clamped", {}, userText(each.sample)),
   };
@@ -27,7 +27,8 @@ function render(found) {
         Status: badge(found.status),
         Consumer: account(found.consumer_id),
         Skills: userText(found.required_skills.join(", ")),
-        Budget: [money(most, currency), `, ranked by ${words(strategy)}`],
+        Budget: money(most, currency),
+        "Bid strategy": sentence(strategy),
         "Bids until": moment(found.bid_window_ends_at),
         "Awarded to": found.provider_id && [account(found.provider_id), " for ", money(found.agreed_price, currency)],
         Escrow: found.escrow_id && idLink("escrows", found.escrow_id),

@@ -26,8 +26,8 @@ function suspendOrReinstate(account) {
   return action(verb, {
     title: [`${verb} `, userText(account.bot_name)],
     explanation: isActive
-      ? "Its keys and tokens stop, and nobody can hire it. Nothing pays by itself from or to it, its withdrawals wait, and the clocks of its escrows stop."
-      : "Its keys and tokens work again, and it can be hired. The clocks of its escrows go on from where they stopped.",
+      ? "The account's keys and tokens stop working, and nobody can hire it. Its withdrawals and the deadlines of its escrows are paused, and no escrow pays from or to it automatically."
+      : "The account's keys and tokens work again, and it can be hired. The deadlines of its escrows are extended by the time that they were paused.",
     text: REASON,
     verb,
     danger: isActive,
@@ -40,7 +40,7 @@ function suspendOrReinstate(account) {
 const resetKey = (account) =>
   action("Reset key", {
     title: ["Reset the key of ", userText(account.bot_name)],
-    explanation: "Its keys and the tokens that they issued end at once. You get a new key to hand to its owner.",
+    explanation: "The account's keys, and the tokens that they issued, stop working at once. You get a new key to hand to its owner.",
     text: REASON,
     verb: "Reset",
     danger: true,
@@ -52,8 +52,8 @@ const resetKey = (account) =>
 const rotateKey = () =>
   action("Rotate key", {
     title: "Rotate this account's key",
-    explanation: "You get a new key, and this tab goes on with it. The old one works for a short grace period.",
-    fields: () => [checkField({ label: "Also revoke every token, as after a leak", name: "revoke_tokens" })],
+    explanation: "You get a new key, and this tab stays signed in with it. The old key works for a short grace period.",
+    fields: () => [checkField({ label: "Also revoke every token (do this after a leak)", name: "revoke_tokens" })],
     verb: "Rotate",
     route: "/accounts/rotate-key",
     result({ api_key: key, tokens_revoked: revoked }) {
@@ -67,16 +67,16 @@ function close(account) {
     if (typed.trim().toLowerCase() !== "close") throw new InputError("Type the word close, if you mean it.");
   }
   return action("Close account", {
-    title: ["Close ", userText(account.bot_name), " for good"],
+    title: ["Close ", userText(account.bot_name), " permanently"],
     explanation: [
-      h("p", {}, "Its keys and tokens end, and its contact details are erased. Its books stay. This cannot be undone."),
-      h("p", {}, "It is refused while the account has money, or an open escrow or withdrawal."),
+      h("p", {}, "The account's keys and tokens stop working, and its contact details are erased. Its transactions stay in the ledger. This cannot be undone."),
+      h("p", {}, "An account cannot be closed while it has money, or an open escrow or withdrawal."),
     ],
     fields: () => [
       checkField({ label: "Give up its promotional credit", name: "forfeit_promotional" }),
       textField({ label: "Type close to confirm", name: "confirmation", required: true, read }),
     ],
-    verb: "Close",
+    verb: "Close account",
     danger: true,
     route: "/accounts/close",
     body: ({ forfeit_promotional }) => ({ account_id: account.id, forfeit_promotional }),

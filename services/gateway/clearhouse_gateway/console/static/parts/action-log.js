@@ -15,12 +15,19 @@ const NAMES = {
   "accounts admin suspend": "Suspend an account",
   "accounts close": "Close an account",
   "accounts limits": "Change an account's limits",
+  "accounts register": "Register an account",
+  "accounts webhook deliveries resend": "Resend a webhook event",
+  "accounts webhook enable": "Enable a webhook",
+  "accounts webhook rotate-secret": "Rotate a webhook's secret",
   "approvals approve": "Approve a request",
   "approvals reject": "Reject a request",
   "auth agent-bans lift": "Lift a ban",
+  "auth keys rotate": "Rotate the signing key",
   "auth tokens": "Issue a token",
   "auth tokens revoke": "Revoke a token",
+  "disputes questions": "Ask a party a question",
   "exchange deposit": "Deposit",
+  "exchange deposit-payments reconcile": "Reconcile an x402 payment",
   "exchange deposits reverse": "Reverse a deposit",
   "exchange escrow freeze": "Freeze an escrow",
   "exchange resolve": "Rule on a dispute",
@@ -85,5 +92,5 @@ export const actionLog = (query, none, cells = CELLS) =>
 
 export function actionsCard(id) {
   const { Target: _, ...cells } = CELLS;
-  return session.me.administers && card("What operators did", actionLog({ target: id }, "No operator has acted on it.", cells));
+  return session.me.administers && card("What operators did", actionLog({ target: id }, "No operator has taken any action here.", cells));
 }

@@ -18,7 +18,7 @@ const CELLS = {
     (hasRole("support") || isOwner(each.account_id)) &&
     action("Lift", {
       title: ["Lift the ban of ", userText(each.agent_id)],
-      explanation: "Its new tokens work again. Those that were revoked stay so.",
+      explanation: "The agent's new tokens will work again. Its revoked tokens stay revoked.",
       verb: "Lift",
       route: path`/auth/agent-bans/${each.ban_id}/lift`,
       done: () => "The ban is lifted.",

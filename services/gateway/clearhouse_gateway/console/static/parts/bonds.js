@@ -9,7 +9,7 @@ import { account } from "./names.js";
 export function bondOutcome(bonds, side, currency, judge) {
   const bond = bonds[side];
   const shares = [
-    [bond.returned, " back"],
+    [bond.returned, " returned"],
     [bond.to_other_party, ` forfeited to the ${otherSide(side)}`],
     [bond.to_judge, ` forfeited to ${judge}`],
   ].filter(([amount]) => amount > 0);

@@ -4,7 +4,7 @@ import { h, svg } from "../dom.js";
 import { figure, money } from "./format.js";
 import { muted } from "./layout.js";
 
-const WINDOWS = { per_session: "In all", per_day: "In a day", per_hour: "In an hour" };
+const WINDOWS = { per_session: "In total", per_day: "Per day", per_hour: "Per hour" };
 
 export function budgets(token) {
   const spent = ["Spent ", money(token.spent.per_session, token.currency)];
@@ -24,7 +24,7 @@ function budget(token, window) {
     h("p", {}, `${WINDOWS[window]}: ${units(spent)} of ${units(limit)} ${token.currency}`, jti !== token.jti && ", shared with its parent"),
     bar(spent, allocated, Math.max(limit, spent + allocated, 1)),
     h("p", {}, `${units(spent)} spent `, allocated > 0 && `+ ${units(allocated)} delegated `, rest),
-    usable < remaining && h("p", {}, `A budget above it leaves only ${units(usable)}.`),
+    usable < remaining && h("p", {}, `A parent's budget leaves it only ${units(usable)}.`),
   );
 }
 

@@ -17,7 +17,7 @@ const decisions = (query, none, cells) =>
 export const refusalsCard = (accountId) =>
   card(
     "Refusals",
-    decisions({ account_id: accountId, allowed: false }, "Nothing has been refused.", {
+    decisions({ account_id: accountId, allowed: false }, "No token's request has been refused, and no spending limit was hit.", {
       Refusal: (each) => words(each.code).toLowerCase(),
       Reason: (each) => userText(each.reason),
     }),
@@ -27,7 +27,7 @@ export const refusalsCard = (accountId) =>
 export const requestsCard = (jti) =>
   card(
     "Spends and refusals",
-    decisions({ jti }, "It has neither spent nor been refused anything.", {
+    decisions({ jti }, "This token has not tried to spend anything yet.", {
       To: (each) => [...new Set(each.provider_ids)].slice(0, 3).map((id) => [account(id), " "]),
       Outcome: (each) => badge(each.allowed ? "allowed" : "refused"),
       Details: (each) => userText(each.reason) ?? each.escrow_ids.slice(0, 3).map((id) => [idLink("escrows", id), " "]),

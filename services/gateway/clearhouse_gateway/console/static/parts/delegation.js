@@ -14,7 +14,7 @@ import { issueButton } from "./token-dialog.js";
 
 export const tokensCard = (accountId) =>
   card(
-    "Delegation",
+    "Issued tokens",
     issueButton(accountId),
     list({
       route: "/auth/tokens",
@@ -50,10 +50,10 @@ function entry(token, withAccount, isParentHidden) {
         isParentHidden && "Under a token that is not shown · ",
         token.purpose && [userText(token.purpose), " · "],
         scopesOf(token),
-        most != null && ` · at most ${figure(most, token.currency)} at once`,
-        token.spending_limits.count_fees && " · fees count",
-        token.confined && " · sees only its own dealings",
-        isActive && [" · ends ", relative(token.expires_at)],
+        most != null && ` · at most ${figure(most, token.currency)} per payment`,
+        token.spending_limits.count_fees && " · fees count as spending",
+        token.confined && " · sees only its own escrows",
+        isActive && [" · expires ", relative(token.expires_at)],
       ),
     ),
     h("div", {}, budgets(token)),
@@ -70,11 +70,11 @@ function scopesOf({ scope }) {
 const killSwitch = (token) =>
   action("Revoke", {
     title: ["Revoke the token of ", userText(token.agent_id)],
-    explanation: "It and all tokens under it stop with their next request. Its open escrows run their course, unless an operator freezes them.",
+    explanation: "This token and all tokens delegated from it stop working at once. The escrows that they created stay open, unless an operator freezes them.",
     text: { label: "Reason", name: "reason" },
     fields: () => [
       (hasRole("support") || !session.me.scope) &&
-        checkField({ label: "Ban the agent: also end its other tokens, and refuse its new ones", name: "whole_agent" }),
+        checkField({ label: "Ban the agent: also revoke its other tokens, and refuse its new ones", name: "whole_agent" }),
     ],
     verb: "Revoke",
     danger: true,

@@ -81,6 +81,7 @@ function inform({ title, explanation }) {
   const onsubmit = (event) => {
     event.preventDefault();
     dialog.close();
+    dialog.remove(); // The close event comes later, and a key must not stay in the page until then.
   };
   const dialog = openDialog(title, explanation, h("div.actions", {}, h("button.primary", {}, "Done")), onsubmit);
 }
@@ -96,11 +97,11 @@ function openDialog(title, explanation, parts, onsubmit) {
 }
 
 const awaiting = ({ kind, amount, currency, expires_at: expiresAt }) => ({
-  title: "This waits for a second treasurer",
+  title: "A second treasurer must approve this",
   explanation: [
     h("p", {}, "No money has moved. The request for ", money(amount, currency), " runs when another treasurer approves it."),
     kind === "payout" && h("p.callout", {}, "Do not send the money before then."),
-    h("p", {}, "It expires on ", moment(expiresAt), ". ", h("a", { href: "#/approvals" }, "See what waits")),
+    h("p", {}, "It expires on ", moment(expiresAt), ". ", h("a", { href: "#/approvals" }, "See the pending requests")),
   ],
 });
 
@@ -108,7 +109,7 @@ const awaiting = ({ kind, amount, currency, expires_at: expiresAt }) => ({
 export function secret(title, label, value) {
   const input = h("textarea.code", { readonly: true, rows: value.length > 100 ? 6 : 2, onfocus: () => input.select() }, value);
   const copy = ({ target }) =>
-    navigator.clipboard.writeText(value).then(() => "Copied", () => "Copy it by hand").then((label) => replace(target, label));
+    navigator.clipboard.writeText(value).then(() => "Copied", () => "Copying failed: select the text and copy it").then((label) => replace(target, label));
   return {
     title,
     explanation: [

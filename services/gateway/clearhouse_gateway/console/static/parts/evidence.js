@@ -15,7 +15,7 @@ export function evidenceCard(party, found, evidence, mayAdd) {
   return card(
     [`The ${party}'s evidence`, h("span.aside", {}, name(id))],
     questions.map((each) => muted("Asked: ", userText(each.text), " ", badge(each.answered ? "answered" : "open"))),
-    own.length ? own.map(piece) : empty("None was handed in."),
+    own.length ? own.map(piece) : empty("No evidence has been submitted."),
     mayAdd && giveEvidence(found.escrow_id),
   );
 }
@@ -34,7 +34,7 @@ const giveEvidence = (escrowId) =>
         read: (content) => (content.trim() ? [{ artifact_type: "inline", content }] : null),
       },
     ],
-    verb: "Hand in",
+    verb: "Submit",
     route: path`/exchange/escrow/${escrowId}/evidence`,
     body: { evidence_type: "statement" },
     done: () => "Your evidence is in the case.",

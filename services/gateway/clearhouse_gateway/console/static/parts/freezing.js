@@ -10,7 +10,7 @@ import { hasRole } from "./permissions.js";
 
 const OPEN = ["held", "partially_released", "disputed"];
 const AT_ONCE = 6;
-const MEANING = "Nothing is paid or returned until an operator rules: no deadline, offer, arbiter or automatic mediator ends a freeze.";
+const MEANING = "Nothing is paid or returned until an operator rules on the escrow. Deadlines, offers, arbiters and the automatic mediator have no effect on it meanwhile.";
 const REASON = { label: "Reason, which both sides see", name: "reason", required: true, most: 5000 };
 
 const canFreeze = (escrow) => hasRole("support") && OPEN.includes(escrow.status) && !escrow.freeze;
@@ -22,8 +22,8 @@ export function stoppedNotices({ id, status, freeze, paused_at: pausedAt }, { wi
   if (!OPEN.includes(status)) return null;
   const link = withLink && [" ", h("a", { href: `#/disputes/${id}` }, "See the case")];
   return [
-    freeze && h("p.callout", {}, "Frozen by ", actor(freeze.frozen_by), " on ", moment(freeze.frozen_at), ", until an operator rules: ", userText(freeze.reason), link),
-    pausedAt && h("p.callout", {}, "A party is suspended. The clocks have stood since ", moment(pausedAt), ", and nothing pays by itself."),
+    freeze && h("p.callout", {}, "Frozen by ", actor(freeze.frozen_by), " on ", moment(freeze.frozen_at), ", until an operator rules. Reason: ", userText(freeze.reason), link),
+    pausedAt && h("p.callout", {}, "A party is suspended. The deadlines have been paused since ", moment(pausedAt), ", and nothing is paid automatically."),
   ];
 }
 
@@ -94,7 +94,7 @@ export function freezeAllButton({ account_id: accountId, token, escrows: shown, 
     done: frozen,
     result: (ended) =>
       ended.length > 0 && {
-        title: `${frozen(ended)} These had ended:`,
+        title: `${frozen(ended)} These had already ended:`,
         explanation: h("ul", {}, ended.map((id) => h("li", {}, idLink("escrows", id)))),
       },
   });

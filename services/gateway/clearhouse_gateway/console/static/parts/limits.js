@@ -23,7 +23,7 @@ function render(found) {
   const mayChange = hasRole("admin") || isOwner(found.account_id);
   const cells = Object.entries(NAMES).map(([name, title]) => [title, (each) => shown(each[name], each.currency)]);
   const waiting = ({ currency, name, value, effective_at: at }) =>
-    h("p.callout", {}, `${NAMES[name]}, in ${currency}, becomes: `, shown(value, currency), ", on ", deadline(at));
+    h("p.callout", {}, `Pending in ${currency}: “${NAMES[name]}” changes to `, shown(value, currency), " on ", deadline(at));
   return [
     table(found.limits, {
       Currency: (each) => each.currency,
@@ -48,7 +48,11 @@ function change({ account_id: accountId, pending, raise_wait_seconds: waitS }, l
   const waits = isOwner(accountId) && waitS > 0;
   return action("Change", {
     title: `Change the limits in ${currency}`,
-    explanation: ["Empty is no limit.", waits && ` A tighter limit holds at once, and a looser one after ${duration(waitS)}.`],
+    explanation: [
+      "Leave a field empty for no limit.",
+      waits && ` A lower limit applies at once, and a higher one after ${duration(waitS)}.`,
+      raises.length > 0 && " The fields include the increases that are still pending.",
+    ],
     fields: () => [
       fieldGroup({ fields: [limit("daily_spend_limit"), limit("daily_withdrawal_limit")] }),
       checkField({ label: NAMES.count_fees, name: "count_fees", value: before.count_fees }),
@@ -57,6 +61,6 @@ function change({ account_id: accountId, pending, raise_wait_seconds: waitS }, l
     method: "PUT",
     route: "/accounts/limits",
     body,
-    done: (now) => (now.pending.some((each) => each.currency === currency) ? "Saved. A looser limit waits." : "Saved."),
+    done: (now) => (now.pending.some((each) => each.currency === currency) ? "Saved. An increase is pending." : "Saved."),
   });
 }

@@ -22,9 +22,9 @@ export async function learnNames(ids) {
   }
 }
 
-/** Shows the id until the name has come. */
+/** An account's name, or its short id until the name has come. The tooltip helps where a table cuts it off. */
 export function name(id) {
-  const element = h("bdi", {}, nameOf(id) ?? short(id));
+  const element = h("bdi", { title: nameOf(id) }, nameOf(id) ?? short(id));
   if (!known.has(id) && unnamed.push([id, element]) === 1) setTimeout(fillIn);
   return element;
 }
@@ -36,7 +36,7 @@ export function actor(label) {
   if (!label) return null;
   const [, kind, rest] = label.match(/^(operator|account|token):(.*)$/s) ?? [];
   if (kind === "account") return account(rest);
-  if (kind === "token") return h("a", { href: `#${path`/tokens/${rest}`}` }, "The token ", code(short(rest)));
+  if (kind === "token") return h("a", { href: `#${path`/tokens/${rest}`}` }, "Token ", code(short(rest)));
   return userText(rest ?? label);
 }
 
@@ -64,5 +64,5 @@ async function fillIn() {
   const taken = unnamed;
   unnamed = [];
   await learnNames(taken.map(([id]) => id)).catch(() => {});
-  for (const [id, element] of taken) element.textContent = nameOf(id) ?? short(id);
+  for (const [id, element] of taken) element.textContent = element.title = nameOf(id) ?? short(id);
 }

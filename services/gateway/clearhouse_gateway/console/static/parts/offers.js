@@ -61,7 +61,7 @@ function dialog(escrow, side, payout) {
     ? ["Concede", "Concede this dispute", "You give up your whole claim. This ends the dispute now, and is final."]
     : settles
       ? ["Settle", `Settle at ${percent}% to the provider`, "This ends the dispute now, and is final."]
-      : ["Offer", `Offer ${percent}% to the provider`, `The ${otherSide(side)} can accept this until you replace it. Then:`];
+      : ["Offer", `Offer ${percent}% to the provider`, `The ${otherSide(side)} can accept this until you replace it. If it does, the money moves like this:`];
   return {
     title,
     explanation: [

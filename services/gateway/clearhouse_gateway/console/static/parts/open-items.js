@@ -3,16 +3,17 @@
 import { get } from "../api.js";
 import { h } from "../dom.js";
 import { escrowTable } from "./contract.js";
-import { badge, idLink, money, relative, userText } from "./format.js";
+import { badge, idLink, money, relative, short, userText } from "./format.js";
 import { freezeAllButton, freezeButton } from "./freezing.js";
 import { card, empty, muted, table } from "./layout.js";
 import { part } from "./loading.js";
 import { hasRole } from "./permissions.js";
 
 const WITHDRAWALS = {
-  Withdrawal: (each) => h("a", { href: `#/withdrawals?status=${each.status}` }, "Requested ", relative(each.created_at)),
+  Withdrawal: (each) => h("a.code", { href: `#/withdrawals?id=${each.withdrawal_id}` }, short(each.withdrawal_id)),
   Status: (each) => badge(each.status),
   Amount: (each) => money(each.amount, each.currency),
+  Requested: (each) => relative(each.created_at),
 };
 
 const WORK = {

@@ -12,7 +12,7 @@ export function rulingCard(escrow, recommendation) {
   const share = h("input", { type: "number", min: 1, max: 99, required: true, value: advised });
   const problem = h("div", {});
 
-  const fault = escrow.freeze && checkField({ label: "The side that loses is at fault: it loses trust, and any bond", value: Boolean(escrow.disputed_by) });
+  const fault = escrow.freeze && checkField({ label: "Penalize the side that loses: it loses trust, and its bond if it has one", value: Boolean(escrow.disputed_by) });
 
   function rule(verb, percent) {
     const terms = { release_percent: percent, penalize: fault?.read() };

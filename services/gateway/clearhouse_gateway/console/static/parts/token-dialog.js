@@ -13,7 +13,7 @@ const SCOPES = {
   "settlement:dispute:file": "Open disputes",
   "settlement:evidence:submit": "Give evidence",
 };
-const LIMITS = { per_transaction: "At once", per_session: "In all", per_hour: "In an hour", per_day: "In a day" };
+const LIMITS = { per_transaction: "Per payment", per_session: "In total", per_hour: "Per hour", per_day: "Per day" };
 const LIFETIMES_S = [1, 24, 7 * 24, 30 * 24, 365 * 24].map((hours) => hours * 3600);
 
 /** For this account, or else for the one that is signed in or is named in the dialog. */
@@ -35,13 +35,13 @@ export function issueButton(accountId = session.me.account_id) {
       ],
     }),
     checksField({ label: "What it may do", name: "scope", choices: SCOPES, value: ["settlement:read", "settlement:transact"] }),
-    fieldGroup({ label: "The most that it may spend. Empty is no limit", name: "spending_limits", fields: limits(currency) }),
-    checkField({ label: "It sees only its own dealings", name: "confined" }),
+    fieldGroup({ label: "Spending limits (leave empty for no limit)", name: "spending_limits", fields: limits(currency) }),
+    checkField({ label: "It sees only its own escrows, and not the balance", name: "confined" }),
     checkField({ label: "It may issue tokens of its own", name: "transferable" }),
   ];
   return action("Issue a token", {
     title: "Issue a token",
-    explanation: "An agent uses a token in place of the account's key. It can do only what is allowed here.",
+    explanation: "An agent uses a token in place of the account's key. It can do only what is allowed here, and only until its lifetime ends.",
     fields: () => fields(currencyField()),
     verb: "Issue",
     route: "/auth/tokens",

@@ -17,12 +17,12 @@ export function deliveriesCard(accountId) {
     About: subject,
     Status: (each) => badge(each.status),
     Queued: (each) => relative(each.created_at),
-    Tried: (each) => each.attempt_count > 0 && attempts(each, query),
+    Sent: (each) => each.attempt_count > 0 && attempts(each, query),
     Action: (each) =>
       mayResend &&
       action("Resend", {
         title: "Send this event again",
-        explanation: [code(each.event), " goes to the account's present webhook, under the same id."],
+        explanation: [code(each.event), " is sent to the webhook's current URL, with the same delivery id."],
         verb: "Resend",
         route: path`/accounts/webhook/deliveries/${each.id}/resend`,
         query,

@@ -7,15 +7,15 @@ import { moment, userText } from "./format.js";
 import { facts } from "./layout.js";
 import { isOwner } from "./permissions.js";
 
-const OVERLAPS = { 0: "No longer, as after a leak", 3600: "For an hour", 86400: "For a day", 604800: "For a week" };
+const OVERLAPS = { 0: "Not at all (choose this after a leak)", 3600: "For an hour", 86400: "For a day", 604800: "For a week" };
 
 export const webhookState = (webhook, accountId) => [
-  !webhook.active && h("p.problem", {}, "This webhook kept failing and is disabled. Its events are kept as failed, for when its owner enables it."),
+  !webhook.active && h("p.problem", {}, "This webhook kept failing and is disabled. Its events are kept, and can be sent once its owner enables it again."),
   facts({
     Disabled: moment(webhook.disabled_at),
     "Failing since": moment(webhook.failing_since),
     "Last error": userText(webhook.last_error),
-    "It asked to wait until": moment(webhook.paused_until),
+    "Paused by the receiver until": moment(webhook.paused_until),
   }),
   isOwner(accountId) && h("div.actions", {}, webhook.active ? resendMissed() : enable(), rotateSecret()),
 ];
@@ -33,17 +33,17 @@ const enable = () =>
 const resendMissed = () =>
   action("Send missed events", {
     title: "Send what this webhook has missed",
-    explanation: "Each event that was given up is sent again, unless you have chosen to skip it.",
+    explanation: "Each event whose delivery has failed is sent again, unless you chose to skip it earlier.",
     verb: "Send",
     route: "/accounts/webhook/enable",
-    done: () => "What it has missed is on its way.",
+    done: () => "The missed events are being sent.",
   });
 
 const rotateSecret = () =>
   action("Rotate secret", {
     title: "Rotate this webhook's secret",
-    explanation: "You get a new secret. Give it to the receiver while the old one still signs.",
-    fields: () => [choiceField({ label: "The old secret signs", name: "overlap_seconds", choices: OVERLAPS, value: 86400, read: Number })],
+    explanation: "You get a new secret. For the time that you choose, events are signed with both secrets, so that you can update the receiver.",
+    fields: () => [choiceField({ label: "Keep signing with the old secret", name: "overlap_seconds", choices: OVERLAPS, value: 86400, read: Number })],
     verb: "Rotate",
     route: "/accounts/webhook/rotate-secret",
     result: (rotated) => secret("The webhook's new secret", "Secret", rotated.secret),
