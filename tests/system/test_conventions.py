@@ -231,3 +231,10 @@ def test_a_head_without_end_is_cut_off(exchange, opening):
 def test_large_heads_do_not_add_up_on_one_connection(exchange):
     with httpx.Client(headers={"X-Long": "a" * 200_000}) as client:
         assert {client.get(f"{exchange.url}/health").status_code for _ in range(3)} == {200}
+
+
+def test_a_download_has_each_header_once(alice):
+    authorization = {"Authorization": f"Bearer {alice.credential}"}
+    answer = alice.http.get("/exchange/statement?format=csv", headers=authorization)
+    assert answer.headers["content-type"].startswith("text/csv")
+    assert answer.headers.get_list("x-content-type-options") == ["nosniff"]

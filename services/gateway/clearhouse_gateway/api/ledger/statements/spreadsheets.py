@@ -20,10 +20,7 @@ def rows(table: Iterable[Iterable[object]]) -> str:
 
 def download(name: str, content: str) -> Response:
     """`name` must hold no text of a user."""
-    headers = {
-        "Content-Disposition": f'attachment; filename="{name}.csv"',
-        "X-Content-Type-Options": "nosniff",
-    }
+    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
     return Response(content, media_type="text/csv", headers=headers)
 
 
