@@ -260,6 +260,16 @@ async def test_a_crash_before_the_message_leaves_an_escrow_that_is_used(
     assert (job.escrow.id, alice.money()) == (escrow_id, (89, 0))
 
 
+async def test_a_confined_token_hires_under_a_task_id_and_pays_once(
+    sell, async_client_of, alice, http
+):
+    exchange = async_client_of(alice.delegate(per_day=50, confined=True))
+    requester, url = Requester(exchange, http=http), await sell()
+    jobs = [await requester.hire(url, "hello", max_price=10, task_id="mine") for _ in range(2)]
+    assert ([job.text for job in jobs], alice.money()) == (["HELLO", "HELLO"], (89, 0))
+    assert (await exchange.get_account()).id == alice.id
+
+
 async def test_quotes_are_ranked_by_what_the_exchange_knows(
     sell, requester, exchange, alice, bob, carol
 ):

@@ -1,10 +1,12 @@
 """The calls about accounts, their balances, their reputation and their webhooks."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 from clearhouse._client.base import BaseClient, Moment, ignore_body, path_segment, period
 from clearhouse._client.flows import Flow, Page, api_call, paginated
+from clearhouse.errors import NotAuthorized
 from clearhouse.models import (
     Account,
     Balance,
@@ -423,7 +425,12 @@ class AccountCalls(BaseClient):
     def _own_account_id(self) -> Flow[str]:
         """Returns the caller's account id, which is fetched only once."""
         if self._account_id is None:
-            self._account_id = (yield from AccountCalls.get_balance(self)).account_id
+            try:  # Every A2A-SE exchange has the balance, and only this one has `/auth/me`.
+                self._account_id = (yield from AccountCalls.get_balance(self)).account_id
+            except NotAuthorized as error:
+                if not error.details.get("confined"):
+                    raise
+                self._account_id = yield from self._get("/auth/me", itemgetter("account_id"))
         return self._account_id
 
 
