@@ -6,7 +6,7 @@ import pytest
 
 from clearhouse.errors import Conflict, PaymentFailed, Unavailable
 from clearhouse.negotiation import Negotiation, Terms
-from clearhouse.settlement import AtomicSettlement, EscrowRail
+from clearhouse.settlement import AtomicSettlement, EscrowRail, Leg
 from clearhouse.stores import MemoryStore
 from clearhouse.x402 import EvmRail
 
@@ -110,3 +110,14 @@ async def test_a_wallet_that_forgets_in_a_crash_pays_once(
     wallet._store = MemoryStore()
     await settler().settle("deal", {seller: on_chain(2)})
     assert (node.balance_of(payer.address), node.balance_of(seller)) == ("8", "2")
+
+
+async def test_another_payers_escrow_is_not_taken_for_the_payment(
+    async_client_of, alice, bob, carol
+):
+    """Alice sees Carol's escrow, because she is its approver."""
+    rail, leg = EscrowRail(async_client_of(alice)), Leg("deal", bob.id, Terms(30))
+    carol.hold(bob, 1, task_id=leg.id, conditions={"approvers": [alice.id]})
+    await rail.submit(leg)
+    await rail.complete(leg)
+    assert (alice.money(), bob.money()) == ((69, 0), (130, 0))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from clearhouse._client.clients import AsyncClient
+from clearhouse._own_escrows import own_escrows
 from clearhouse._store_access import get_or_set, store_key
 from clearhouse.errors import Conflict, PaymentFailed, Unavailable, WrongState
 from clearhouse.models import Escrow
@@ -251,7 +252,7 @@ class EscrowRail:
             await self._exchange.refund(escrow.id, reason, idempotency_key=leg.id)
 
     async def _find(self, leg: Leg) -> Escrow | None:
-        async for escrow in self._exchange.list_escrows(task_id=leg.id):
+        async for escrow in own_escrows(self._exchange, task_id=leg.id):
             if escrow.provider_id == leg.payee.strip().lower():
                 return escrow
         return None

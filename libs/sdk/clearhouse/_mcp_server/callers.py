@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from clearhouse._client.clients import AsyncClient, Client
 from clearhouse._mcp_server.refusals import Refusal
+from clearhouse._own_escrows import own_escrows
 from clearhouse.credits._prices import Amount, PriceReader
 from clearhouse.credits._vouchers import VoucherSigner
 from clearhouse.errors import NotAuthenticated, NotAuthorized
@@ -50,6 +51,7 @@ class Caller:
         who = await exchange.get_caller()
         if not (who.get("jti") and who.get("account_id")):
             raise NotAuthenticated("This is no token that spends from an account.", "INVALID_TOKEN")
+        exchange._account_id = who["account_id"]
         token = await exchange.get_token(who["jti"])
         return cls(exchange, who["account_id"], token, reader_in(currencies, token.currency))
 
@@ -98,11 +100,13 @@ class Caller:
         return self.amount(balance.available)
 
     async def latest_escrow(self, purchase_id: str) -> Escrow | None:
-        """Checks the requester, since anyone can use the id in an escrow that pays this account."""
-        async for escrow in self.exchange.list_escrows(task_id=purchase_id):
-            if escrow.requester_id == self.account_id:
-                return escrow
-        return None
+        """Returns the newest escrow that this account has created for a purchase."""
+        return await anext(own_escrows(self.exchange, task_id=purchase_id), None)
+
+    async def new_escrow(self, purchase_id: str, previous_id: str | None) -> Escrow | None:
+        """Returns the purchase's newest escrow, unless that is still the previous attempt's."""
+        latest = await self.latest_escrow(purchase_id)
+        return latest if latest and latest.id != previous_id else None
 
     async def signer(self) -> VoucherSigner:
         def register() -> VoucherSigner:

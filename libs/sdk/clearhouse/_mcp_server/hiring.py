@@ -186,7 +186,7 @@ async def _hold_once(
     job_id = plan.request.job_id
     for _ in range(_MAX_KEYS_TRIED):
         try:
-            key = purchases.attempt_key(job_id, plan.previous, tracked.refusals)
+            key = purchases.attempt_key(job_id, plan.previous_id, tracked.refusals)
             return await create(idempotency_key=key)
         except (InsufficientBalance, InvalidRequest):
             tracked.refusals += 1
@@ -194,7 +194,7 @@ async def _hold_once(
         except Conflict:  # Another try was refused, or shows once its money is held.
             for wait_s in _WAITS_FOR_ANOTHER_S:
                 await asyncio.sleep(wait_s)
-                if (latest := await caller.latest_escrow(job_id)) and latest.id != plan.previous_id:
+                if await caller.new_escrow(job_id, plan.previous_id):
                     raise _HeldByAnother("The job has begun elsewhere.") from None
             tracked.refusals += 1
     raise Refusal("UNAVAILABLE", "The exchange has refused this job many times before.")

@@ -27,6 +27,7 @@ def is_job(escrow: Escrow) -> bool:
 class Tracked(Purchase):
     """A job, as far as this process has followed it."""
 
+    escrow_id: str | None = None
     task_client: TaskClient | None = None
     previous_id: str | None = None
     """The escrow of an earlier try, which has the same job id."""

@@ -192,9 +192,8 @@ class Jobs:
     async def _read(self, caller: Caller, job_id: str, tracked: Tracked) -> State:
         if tracked.escrow_id is None and (tracked.task_client is None or not tracked.is_running):
             # The exchange may have held the money without its answer arriving.
-            latest = await caller.latest_escrow(job_id)
-            if latest and latest.id != tracked.previous_id:
-                tracked.escrow_id = latest.id
+            if held := await caller.new_escrow(job_id, tracked.previous_id):
+                tracked.escrow_id = held.id
         escrow = await caller.exchange.get_escrow(tracked.escrow_id) if tracked.escrow_id else None
         return State(job_id, tracked, escrow)
 

@@ -49,7 +49,8 @@ class Plan:
     request: Request
     answer: httpx.Response | None = None
     """The answer to the request without a payment. None for a repeat."""
-    previous: Escrow | None = None
+    previous_id: str | None = None
+    """The escrow of an earlier attempt, which was refunded or was paid too long ago to count."""
     offer: PaymentRequirements | None = None
     payment: Payment | None = None
 
@@ -64,6 +65,10 @@ class Called(Purchase):
 
     def measure_bytes(self) -> int:
         return len(self.answer.content) if self.answer else 0
+
+    def has_answer_for(self, escrow: Escrow) -> bool:
+        """Whether this is the call that the escrow has paid for, and its answer has arrived."""
+        return bool(self.answer and self.escrow and self.escrow.id == escrow.id)
 
 
 class PaidCalls:
@@ -84,19 +89,19 @@ class PaidCalls:
         previous = await caller.latest_escrow(request.id)
         if previous and purchases.stands(previous, REPEAT_WITHIN):
             known = self._purchases.get(caller.id, request.id)
-            if known and (known.is_running or (known.answer and known.escrow_id == previous.id)):
+            if known and (known.is_running or known.has_answer_for(previous)):
                 return Plan(request=request)
             raise _paid_for_nothing(caller, previous)
-        plan = Plan(request=request, answer=await self._probe(request), previous=previous)
-        assert plan.answer is not None
-        if plan.answer.status_code != httpx.codes.PAYMENT_REQUIRED:
+        answer = await self._probe(request)
+        plan = Plan(request=request, answer=answer, previous_id=previous.id if previous else None)
+        if answer.status_code != httpx.codes.PAYMENT_REQUIRED:
             return plan
         network = (await caller.signer()).network
-        offer = payment_required.choose(plan.answer, network, request.max_price)
+        offer = payment_required.choose(answer, network, request.max_price)
         payment = Payment(
             price=Amount(int(offer.amount), request.max_price.currency),
             payee_id=offer.pay_to,
-            url=str(plan.answer.url),
+            url=str(answer.url),
             purpose=f"{request.method} {request.url}",
         )
         return replace(plan, offer=offer, payment=payment)
@@ -138,7 +143,7 @@ class PaidCalls:
         assert plan.offer is not None
         assert plan.payment is not None
         name, asked = plan.request.id, plan.answer.request
-        nonce = purchases.attempt_key(name, plan.previous)
+        nonce = purchases.attempt_key(name, plan.previous_id)
         voucher = (await caller.signer()).sign(plan.offer, jti=nonce, task_id=name)
         payment = PaymentPayload(
             payload={"voucher": voucher},
@@ -153,9 +158,7 @@ class PaidCalls:
                     asked.method, asked.url, content=await asked.aread(), headers=headers
                 )
         paid.answer = None if answer.status_code == httpx.codes.PAYMENT_REQUIRED else answer
-        latest = await caller.latest_escrow(name)
-        if latest and latest.id != (plan.previous and plan.previous.id):
-            paid.escrow, paid.escrow_id = latest, latest.id
+        paid.escrow = await caller.new_escrow(name, plan.previous_id)
         if paid.answer is None:
             if paid.escrow and paid.escrow.status not in purchases.RETURNED:
                 raise _paid_for_nothing(caller, paid.escrow)

@@ -43,9 +43,9 @@ def purchase_id(kind: str, *asked: str | None) -> str:
     return f"{kind}-{_digest(*asked)[:24]}"
 
 
-def attempt_key(purchase: str, previous: Escrow | None, refusals: int = 0) -> str:
+def attempt_key(purchase: str, previous_id: str | None, refusals: int = 0) -> str:
     """Is the same for all who try a purchase at once, so that the exchange holds only one."""
-    return _digest(purchase, previous.id if previous else None, str(refusals))
+    return _digest(purchase, previous_id, str(refusals))
 
 
 def stands(escrow: Escrow | None, paid_within: timedelta) -> bool:
@@ -65,7 +65,6 @@ class Purchase:
     """What only this process knows of a purchase."""
 
     work: asyncio.Task[None] | None = None
-    escrow_id: str | None = None
     failure: Exception | None = None
     size_bytes: int = 0
 

@@ -13,6 +13,7 @@ from a2a.types import AgentCard, Message
 
 from clearhouse._client.clients import AsyncClient
 from clearhouse._client.escrows import require_known_terms
+from clearhouse._own_escrows import own_escrows
 from clearhouse._protection import ProtectionLimits
 from clearhouse._shared.numbers import require_whole
 from clearhouse.a2a import _arguments, _decimals, _exchanges, _negotiation_wire, _quotes, _tasks
@@ -278,18 +279,13 @@ class Requester:
     async def _find_escrow(
         self, task_id: str | None, card_terms: CardTerms, *, by_provider: bool = False
     ) -> tuple[AsyncClient, Escrow] | None:
-        """Finds the newest escrow that this requester has created for a task.
-
-        The requester is checked, since another account may use the same task id in an escrow that
-        pays this one.
-        """
+        """Finds the newest escrow that this requester has created for a task."""
         query = {"status": "held"} if by_provider else {"task_id": task_id}
         for exchange in self._exchanges if task_id else ():
-            account_id = await exchange._run(exchange._own_account_id())
             account = card_terms.find_account([exchange])
-            async for escrow in exchange.list_escrows(**query):
+            async for escrow in own_escrows(exchange, **query):
                 is_theirs = account is None or escrow.provider_id == account[1].lower()
                 is_named = task_id in (escrow.task_id, escrow.accepted_task_id)
-                if escrow.requester_id == account_id and is_theirs and is_named:
+                if is_theirs and is_named:
                     return exchange, escrow
         return None
