@@ -178,3 +178,17 @@ async def test_an_outside_mediator_gets_no_frozen_or_paused_case(
     assert (await load_case(mediator, escrow_id)).case.escrow_id == escrow_id
     operator.freeze(escrow_id, "Fraud")
     assert await load_case(mediator, escrow_id) is None
+
+
+@pytest.mark.anyio
+@pytest.mark.parametrize(
+    ("promised", "may_pay"), [("SHA256:" + "a" * 64, False), ("sha512:" + "a" * 128, True)]
+)
+async def test_an_outside_mediator_holds_a_delivery_only_to_a_sha_256(
+    exchange, async_client_of, operator, alice, bob, promised, may_pay
+):
+    escrow_id = alice.hold(bob, deliverables=[{"description": "A", "artifact_hash": promised}])
+    bob.deliver(escrow_id).expect()
+    alice.dispute(escrow_id).expect()
+    eventually(lambda: operator.get_dispute(escrow_id))
+    assert (await load_case(async_client_of(exchange.operator), escrow_id)).may_pay is may_pay

@@ -1,9 +1,9 @@
 """Loads a disputed escrow from the REST API, as the `Case` that a strategy takes."""
 
-import re
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from clearhouse import _special_terms
 from clearhouse._client.clients import AsyncClient
 from clearhouse._shared import hearing
 from clearhouse._shared.evidence import evidence_of
@@ -18,8 +18,6 @@ from clearhouse.mediation import (
     Question,
 )
 from clearhouse.models import Escrow, Evidence
-
-_HASH = re.compile("[0-9a-f]{64}")
 
 
 class CaseSnapshot(NamedTuple):
@@ -109,8 +107,7 @@ def _breaks_promised_hashes(escrow: Escrow) -> bool:
     """Whether the deliverables name hashes, and the delivery has none. A condition goes first."""
     if escrow.content_hash is None or (escrow.conditions or {}).get("artifact_match"):
         return False
-    named = " ".join(each.get("artifact_hash") or "" for each in escrow.deliverables or ())
-    promised = _HASH.findall(named.lower())
+    promised = _special_terms.promised_hashes(escrow) - {None}
     return bool(promised) and escrow.content_hash not in promised
 
 
