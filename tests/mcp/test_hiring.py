@@ -1,6 +1,7 @@
 """Hiring through the MCP tools: real A2A providers, a real exchange and the official client."""
 
 import asyncio
+import re
 import uuid
 from datetime import timedelta
 
@@ -50,6 +51,19 @@ async def test_a_model_finds_hires_and_pays_until_its_budget_stops_it(
     assert (alice.money(), bob.money(), len(person.questions)) == ((78, 0), (120, 0), 2)
 
 
+async def test_a_search_asks_the_exchange_for_no_more_than_it_shows(
+    session, sell, async_client_of, alice, bob, carol, caplog
+):
+    word, url = await listed(sell, async_client_of, bob)
+    for other in carol, alice:  # Alice is the newest, so she comes first, and is left out.
+        await async_client_of(other).register_provider(url)
+    caplog.set_level("INFO", "httpx")
+    async with session() as model:
+        found = await model.call("find_providers", query=word, limit=2)
+    assert {each["provider_id"] for each in found["providers"]} == {bob.id, carol.id}
+    assert re.findall(r"/providers\?limit=(\d+)", caplog.text) == ["3"]
+
+
 async def test_each_tool_and_argument_is_described(session):
     async with session() as model:
         tools = (await model.client.list_tools()).tools
@@ -61,6 +75,9 @@ async def test_each_tool_and_argument_is_described(session):
         assert all(each.get("description") for each in tool.input_schema["properties"].values())
     paying = {each.name for each in tools if each.annotations.destructive_hint}
     assert paying == {"hire", "release", "dispute", "cancel", "fetch_paid"}
+    # A client may retry these by itself. `fetch_paid` would send a free POST again.
+    repeatable = {each.name for each in tools if each.annotations.idempotent_hint}
+    assert repeatable == paying - {"fetch_paid"}
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,7 @@ class BaseClient:
 
     def _list(self, path: str, field: str, parser: Parser[T], /, **query: Any) -> Flow[Page[T]]:
         """Requests a page, by cursor or by offset. `field` names the items in the response."""
+        query = {"limit": PAGE_SIZE} | query
 
         def parse_page(answer: dict[str, Any]) -> Page[T]:
             items = [_parse(parser, each) for each in answer[field]]
@@ -92,10 +93,11 @@ class BaseClient:
             if "next_cursor" in answer:
                 start = answer["next_cursor"] and {"cursor": answer["next_cursor"]}
             else:
-                start = len(items) >= PAGE_SIZE and {"offset": query.get("offset", 0) + len(items)}
+                is_full = len(items) >= query["limit"]
+                start = is_full and {"offset": query.get("offset", 0) + len(items)}
             return Page(items, self._list(path, field, parser, **query | start) if start else None)
 
-        return self._get(path, parse_page, limit=PAGE_SIZE, **query)
+        return self._get(path, parse_page, **query)
 
     def _request(
         self,

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, Literal, Unpack
 
-from clearhouse._client.base import BaseClient, ignore_body, path_segment
+from clearhouse._client.base import PAGE_SIZE, BaseClient, ignore_body, path_segment
 from clearhouse._client.flows import Flow, Page, api_call, paginated
 from clearhouse.models import Bid, NewProtection, Provider, ProviderSearch, Work
 
@@ -118,8 +118,11 @@ class MarketplaceCalls(BaseClient):
             raise TypeError(
                 f"Providers cannot be searched by {', '.join(map(repr, sorted(unknown)))}."
             )
+        return self._search_providers(search, PAGE_SIZE)
+
+    def _search_providers(self, search: ProviderSearch, page_size: int) -> Flow[Page[Provider]]:
         query = {k: ",".join(v) if isinstance(v, list | tuple) else v for k, v in search.items()}
-        return self._list("/providers", "providers", Provider, **query)
+        return self._list("/providers", "providers", Provider, limit=page_size, **query)
 
     @api_call
     def post_work(

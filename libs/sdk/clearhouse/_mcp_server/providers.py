@@ -94,12 +94,10 @@ async def search(
     wanted = ProviderSearch(q=query.strip() or None, match="any", min_trust=min_trust)
     if max_price:
         wanted |= {"max_price": max_price.atomic, "currency": max_price.currency.code}
-    found: list[Listing] = []
-    async for provider in caller.exchange.list_providers(**wanted):
-        if provider.provider_id != caller.account_id:
-            found.append(_listing(caller, provider))
-        if len(found) == limit:
-            break
+    # One more than is shown, since the caller's own account may be among them.
+    page = await caller.exchange._run(caller.exchange._search_providers(wanted, limit + 1))
+    others = [each for each in page.items if each.provider_id != caller.account_id]
+    found = [_listing(caller, each) for each in others[:limit]]
     advice = "Call get_price or hire with a provider_id and the id of one of its skills."
     return Listings(providers=found, next=advice if found else "Try other words or fewer filters.")
 

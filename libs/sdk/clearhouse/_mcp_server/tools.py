@@ -313,7 +313,8 @@ async def fetch_paid(
     """Calls a URL, and pays up to max_price if it asks for payment by x402.
 
     The payment is final at once: there is no review and no dispute. With a max_price of 0 you learn
-    the price. Repeating a paid call within ten minutes returns the same answer, for free.
+    the price. Repeating a paid call within ten minutes returns the same answer, for free. A URL
+    that charges nothing is called again each time.
     """
     confirmation.require(answer)
     caller = _caller(ctx)
@@ -325,6 +326,8 @@ _READS = ToolAnnotations(read_only_hint=True, open_world_hint=True)
 _PAYS = ToolAnnotations(
     read_only_hint=False, destructive_hint=True, idempotent_hint=True, open_world_hint=True
 )
+# Not idempotent: a URL that charges nothing gets each request again, and that may be a POST.
+_PAYS_AND_SENDS = _PAYS.model_copy(update={"idempotent_hint": False})
 _SENDS = ToolAnnotations(read_only_hint=False, destructive_hint=False, open_world_hint=True)
 TOOLS: dict[Callable[..., Any], ToolAnnotations] = {
     get_balance: _READS,
@@ -336,5 +339,5 @@ TOOLS: dict[Callable[..., Any], ToolAnnotations] = {
     release: _PAYS,
     dispute: _PAYS,
     cancel: _PAYS,
-    fetch_paid: _PAYS,
+    fetch_paid: _PAYS_AND_SENDS,
 }
