@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from urllib.parse import quote
 from weakref import WeakKeyDictionary
 
+from anyio.from_thread import start_blocking_portal
 from mcp.server.mcpserver import Context, MCPServer
 from mcp.server.mcpserver.tools import Tool
 from mcp.types import CallToolResult
@@ -69,16 +70,25 @@ def paid_tool(
     def add(function: Function) -> Function:
         plain = Tool.from_function(function, **tool)
         # The server keeps the first tool of a name, so after `@server.tool()` this would be free.
-        if server._tool_manager.get_tool(plain.name):
+        if plain.name in _tool_names(server):
             raise ValueError(f"The server has a tool {plain.name!r}. Use paid_tool in its place.")
         url = resource or f"mcp://tool/{quote(plain.name)}"
-        server.add_tool(_behind(ToolPaywall(payee, option, ResourceInfo(url=url)), plain), **tool)
+        server.add_tool(
+            _with_paywall(ToolPaywall(payee, option, ResourceInfo(url=url)), plain), **tool
+        )
         return function
 
     return add
 
 
-def _behind(paywall: ToolPaywall, tool: Tool) -> Callable[..., Any]:
+def _tool_names(server: MCPServer[Any]) -> set[str]:
+    """Lists the server's tools, including any that a subclass hides from its clients."""
+    # The only public list is async, and a decorator may run inside an event loop or outside one.
+    with start_blocking_portal() as portal:
+        return {each.name for each in portal.call(MCPServer.list_tools, server)}
+
+
+def _with_paywall(paywall: ToolPaywall, tool: Tool) -> Callable[..., Any]:
     """Returns a function with the tool's signature, which also takes the request's context."""
     signature = inspect.signature(tool.fn, eval_str=True)
     # The server passes a parameter that has an alias under that alias.
