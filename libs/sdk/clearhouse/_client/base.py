@@ -181,13 +181,18 @@ class BaseClient:
             headers["Idempotency-Key"] = idempotency_key if is_plain else quote(idempotency_key)
         if self._api_key:
             headers["Authorization"] = f"Bearer {self._api_key}"
-        if self._api_key.startswith("ate_") and self._sign:
+        if is_api_key(self._api_key) and self._sign:
             timestamp = str(int(time.time()))
             signed = f"{timestamp}{method}".encode() + url.raw_path.partition(b"?")[0] + body
             headers["X-A2A-Timestamp"] = timestamp
             headers["X-A2A-Signature"] = hmac.digest(self._api_key.encode(), signed, "sha256").hex()
         extensions = {"timeout": self._timeout.as_dict()}
         return httpx.Request(method, url, content=body, headers=headers, extensions=extensions)
+
+
+def is_api_key(credential: str) -> bool:
+    """Whether the credential is an API key, as opposed to a token."""
+    return credential.startswith("ate_")
 
 
 def path_segment(name: str) -> str:

@@ -12,8 +12,9 @@ from pydantic import Field
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from clearhouse._client.base import is_api_key
 from clearhouse._client.clients import AsyncClient
-from clearhouse._mcp_server.callers import Caller, is_api_key
+from clearhouse._mcp_server.callers import Caller
 from clearhouse.errors import ClearhouseError
 from clearhouse.models import Currency
 

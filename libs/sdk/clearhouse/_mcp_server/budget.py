@@ -12,8 +12,8 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from clearhouse._client.base import is_api_key
 from clearhouse._client.clients import AsyncClient
-from clearhouse._mcp_server.callers import is_api_key
 from clearhouse.credits._prices import Amount
 from clearhouse.errors import NotAuthenticated
 

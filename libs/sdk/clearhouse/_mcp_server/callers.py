@@ -26,10 +26,6 @@ class Budget(BaseModel):
     most_per_payment: str | None
 
 
-def is_api_key(credential: str) -> bool:
-    return credential.startswith("ate_")
-
-
 def reader_in(currencies: Sequence[Currency], code: str) -> PriceReader:
     """Reads prices in any currency, and those that name none in this one."""
     return PriceReader(sorted(currencies, key=lambda each: each.code != code))

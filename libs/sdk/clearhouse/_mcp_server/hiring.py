@@ -21,14 +21,13 @@ from clearhouse.a2a._job import Job
 from clearhouse.a2a._order import Order
 from clearhouse.a2a._requester_negotiation import Negotiator
 from clearhouse.a2a._task_client import TaskClient, as_message
-from clearhouse.a2a._wire import EXTENSION_URI, SETTLEMENT_KEY
+from clearhouse.a2a._wire import EXTENSION_URI
 from clearhouse.credits._prices import Amount
 from clearhouse.errors import Conflict, InsufficientBalance, InvalidRequest
 from clearhouse.models import Escrow, EscrowTerms
 from clearhouse.negotiation import Terms
 
 REPEAT_WITHIN = timedelta(hours=24)
-_MAX_ROUNDS, _NEGOTIATION_S = 5, 300
 _MAX_KEYS_TRIED = 10
 _WAITS_FOR_ANOTHER_S = 0.1, 0.4, 1.5, 3, 5
 """Together, longer than the exchange takes to run a request or to drop it."""
@@ -103,7 +102,7 @@ async def start(jobs: Jobs, caller: Caller, plan: Plan) -> bool:
             await _send_if_interrupted(jobs, caller, request, plan.previous)
         return False
     extensions = [EXTENSION_URI] if offer.card_terms else []
-    task_client = TaskClient(jobs.guard.http, offer.card, extensions, None)
+    task_client = TaskClient(jobs.guard.http, offer.card, extensions)
     tracked = Tracked(task_client=task_client, previous_id=plan.previous_id, refusals=plan.refusals)
     if jobs.keep(caller, request.job_id, tracked) is not tracked:
         return False
@@ -122,7 +121,7 @@ async def start(jobs: Jobs, caller: Caller, plan: Plan) -> bool:
         order = Order(
             exchanges=[caller.exchange],
             card_terms=offer.card_terms,
-            negotiator=Negotiator(task_client, limit, None, "a2a-se", _MAX_ROUNDS, _NEGOTIATION_S),
+            negotiator=Negotiator(task_client, limit),
             request=as_message(request.message),
             skill=offer.skill,
             price=offer.price,
@@ -210,9 +209,8 @@ async def _send_if_interrupted(
     offer = await _offer_for(jobs, caller, request)
 
     async def send() -> Job:
-        tracked.task_client = TaskClient(jobs.guard.http, offer.card, [EXTENSION_URI], None)
-        opening = {SETTLEMENT_KEY: {"skillId": offer.skill} if offer.skill else {}}
+        tracked.task_client = TaskClient(jobs.guard.http, offer.card)
         job = Job(tracked.task_client, (caller.exchange, escrow), leave_held)
-        return await job._send(as_message(request.message), opening)
+        return await job._start(as_message(request.message), offer.skill)
 
     jobs.run(caller, tracked, send)

@@ -15,7 +15,6 @@ from clearhouse.a2a import _results
 from clearhouse.a2a._job import Job
 from clearhouse.a2a._job_escrow import JobEscrow
 from clearhouse.a2a._task_client import TaskClient
-from clearhouse.a2a._wire import EXTENSION_URI
 from clearhouse.errors import ClearhouseError, NotAuthorized, NotFound
 from clearhouse.models import Escrow
 
@@ -167,7 +166,7 @@ class Jobs:
             assert escrow is not None
             assert escrow.metadata is not None
             card = await providers.card_of(caller, self.guard, escrow.metadata[PROVIDER_LABEL])
-            tracked.task_client = TaskClient(self.guard.http, card, [EXTENSION_URI], None)
+            tracked.task_client = TaskClient(self.guard.http, card)
         return Job(tracked.task_client, (caller.exchange, escrow) if escrow else None, leave_held)
 
     async def _find(self, caller: Caller, name: str) -> State:

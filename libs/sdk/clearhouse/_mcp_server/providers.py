@@ -75,8 +75,9 @@ class Offer:
     def terms(self) -> Terms:
         if not (self.account_id and self.card_terms):
             return "free"
-        is_binding = self.card_terms.params.get("bindingRequired") is True
-        return "protected" if self.protection else "binding" if is_binding else "plain"
+        if self.protection:
+            return "protected"
+        return "binding" if self.card_terms.requires_binding else "plain"
 
     def bond_for(self, price: int) -> int:
         """Returns the most that the requester's bond can be. Raises `NoDeal` for unsafe terms."""

@@ -20,10 +20,11 @@ from pydantic import AnyHttpUrl, ValidationError
 from starlette.applications import Starlette
 
 from clearhouse import __version__, _urls
+from clearhouse._client.base import is_api_key
 from clearhouse._client.clients import AsyncClient
 from clearhouse._mcp_server import budget, tools
 from clearhouse._mcp_server.authentication import NamingTheCause, TokenVerifier
-from clearhouse._mcp_server.callers import Caller, is_api_key, reader_in
+from clearhouse._mcp_server.callers import Caller, reader_in
 from clearhouse._mcp_server.guard import Guard
 from clearhouse._mcp_server.jobs import Jobs
 from clearhouse._mcp_server.paid_calls import PaidCalls

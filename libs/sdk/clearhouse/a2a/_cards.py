@@ -67,6 +67,10 @@ class CardTerms:
             raise NoDeal(f"The card's price for {name!a}: {error}.", "INVALID_PRICE") from None
 
     @property
+    def requires_binding(self) -> bool:
+        return self.params.get("bindingRequired") is True
+
+    @property
     def requires_protection(self) -> bool:
         declared = self.params.get("protection")
         return declared is True or isinstance(declared, dict)

@@ -197,6 +197,10 @@ class Job:
         if paid := self._paid:
             await (paid.contest(reason) if self._is_protected else paid.dispute(reason))
 
+    async def _start(self, request: Message, skill: str | None) -> "Job":
+        """Sends the task's first message, and waits and settles as `hire` does."""
+        return await self._send(request, {SETTLEMENT_KEY: _wire.opening_metadata(skill)})
+
     async def _send(self, message: Message, extra: Json | None = None) -> "Job":
         metadata, headers = dict(extra or {}), {}
         if self._paid:

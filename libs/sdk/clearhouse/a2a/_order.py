@@ -42,16 +42,12 @@ class Order:
     create_escrow: Callable[..., Awaitable[Escrow]] | None = None
     """Stands in for the exchange's call of that name."""
 
-    @property
-    def opening(self) -> Json:
-        """The settlement metadata of the first message."""
-        return {"skillId": self.skill} if self.skill else {}
-
     async def place(self) -> Job:
         """Agrees on a price and an exchange, holds the price, and sends the task."""
         account = self.card_terms.find_account(self.exchanges)
         proposal: Json = {"proposedExchange": self.exchanges[0].url, "escrowId": None}
-        opening = self.opening | ({"exchangeUrl": account[0].url} if account else proposal)
+        named_skill = _wire.opening_metadata(self.skill)
+        opening = named_skill | ({"exchangeUrl": account[0].url} if account else proposal)
         unpaid = Job(self.negotiator.task_client, None, self.review)
         if self.price.amount or self.price.model == "negotiable":
             self.card_terms.protection_for(self.protection)
@@ -63,13 +59,13 @@ class Order:
             )
             return await self._pay(account, negotiation.offers[-1].terms, metadata)
         if not self.price.amount:
-            return await unpaid._send(self.request, {SETTLEMENT_KEY: self.opening})
+            return await unpaid._start(self.request, self.skill)
         listed = await self._listed_terms(account[0] if account else self.exchanges[0])
         if account is None:
             await self.negotiator.propose_exchange(self.request, opening)
             if unpaid.task.status.state == _tasks.COMPLETED:
                 return unpaid
-        return await self._pay(account, listed, {SETTLEMENT_KEY: self.opening})
+        return await self._pay(account, listed, {SETTLEMENT_KEY: named_skill})
 
     async def _listed_terms(self, exchange: AsyncClient) -> Terms:
         """Returns the card's price for the request, or raises `NoDeal` if the cap rules it out."""
@@ -132,7 +128,7 @@ class Order:
             currency=agreed.currency,
             task_id=self.negotiator.task_client.task.id[:255] or str(uuid.uuid4()),
             task_type=self.skill and self.skill[:255],
-            binding=self.card_terms.params.get("bindingRequired") is True or None,
+            binding=self.card_terms.requires_binding or None,
             description=_transcript.describe(self.request),
         )
         if self.price.model == "per-minute" and "ttl_seconds" not in self.terms:

@@ -37,6 +37,8 @@ from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
 from clearhouse.errors import ClearhouseError, NoDeal, Unavailable, UnfitEscrow
 from clearhouse.models import Escrow, NewProtection
 from clearhouse.negotiation import Negotiation, Strategy, Terms
+from clearhouse.negotiation._state_machine import start_negotiation
+from clearhouse.negotiation._terms import DEFAULT_DURATION_S, DEFAULT_MAX_ROUNDS
 
 _log = logging.getLogger("clearhouse.a2a")
 
@@ -96,8 +98,8 @@ class PaidExecutor(AgentExecutor):
         skill_of: Callable[[RequestContext], str] | None = None,
         provenance: Mapping[str, Any] | None = None,
         capacity: int = 100,
-        max_rounds: int = 5,
-        negotiation_s: float = 300,
+        max_rounds: int = DEFAULT_MAX_ROUNDS,
+        negotiation_s: float = DEFAULT_DURATION_S,
     ) -> None:
         if not prices:
             raise ValueError("Give a price for at least one skill.")
@@ -363,7 +365,7 @@ class PaidExecutor(AgentExecutor):
         return (
             _negotiation_wire.load(stored)
             if stored
-            else _provider_negotiation.start(*self._negotiation_limits)
+            else start_negotiation(*self._negotiation_limits)
         )
 
     async def _claim(

@@ -1,17 +1,11 @@
 """The provider's side of a negotiation, as pure functions."""
 
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from clearhouse.a2a._negotiation_wire import Move
 from clearhouse.a2a._prices import Price
 from clearhouse.negotiation import Negotiation, Terms
-
-
-def start(max_rounds: int, duration_s: float) -> Negotiation:
-    """Starts a negotiation that expires after `duration_s`."""
-    deadline = datetime.now(UTC) + timedelta(seconds=duration_s)
-    return Negotiation(deadline=deadline, max_rounds=max_rounds)
 
 
 def respond(

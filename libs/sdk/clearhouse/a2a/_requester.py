@@ -24,10 +24,11 @@ from clearhouse.a2a._order import Order
 from clearhouse.a2a._quotes import Quote
 from clearhouse.a2a._requester_negotiation import Negotiator
 from clearhouse.a2a._task_client import EventListener, TaskClient, as_message, new_http_client
-from clearhouse.a2a._wire import EXTENSION_URI, SETTLEMENT_KEY
+from clearhouse.a2a._wire import EXTENSION_URI
 from clearhouse.errors import ClearhouseError, NotFound
 from clearhouse.models import Escrow, EscrowTerms, NewProtection
 from clearhouse.negotiation import SLA, Strategy, Terms
+from clearhouse.negotiation._terms import DEFAULT_DURATION_S, DEFAULT_MAX_ROUNDS
 
 _log = logging.getLogger("clearhouse.a2a")
 
@@ -60,8 +61,8 @@ class Requester:
         protection: bool | NewProtection | None = None,
         http: httpx.AsyncClient | None = None,
         dialect: _negotiation_wire.Dialect = "a2a-se",
-        max_rounds: int = 5,
-        negotiation_s: float = 300,
+        max_rounds: int = DEFAULT_MAX_ROUNDS,
+        negotiation_s: float = DEFAULT_DURATION_S,
     ) -> None:
         _arguments.require_async_http(http)
         _arguments.require_seconds("negotiation_s", negotiation_s)
@@ -175,7 +176,7 @@ class Requester:
             return await order.place()
         job = Job(task_client, existing, review)
         if existing[1].status == "held" and not existing[1].accepted_at:
-            return await job._send(order.request, {SETTLEMENT_KEY: order.opening})
+            return await job._start(order.request, skill)
         return await job._follow()
 
     async def resume(
@@ -211,7 +212,7 @@ class Requester:
         existing = existing or await self._find_escrow(task_id, card_terms, by_provider=True)
         if existing is None:
             raise NotFound(f"No escrow pays {card.name!a} for {task_id!a}.", "ESCROW_NOT_FOUND")
-        task_client = TaskClient(self._http, card, [EXTENSION_URI], on_event)
+        task_client = TaskClient(self._http, card, on_event=on_event)
         return await Job(task_client, existing, review)._follow()
 
     async def quotes(

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 
 from a2a.types import Message
 
-from clearhouse.a2a import _negotiation_wire, _provider_negotiation, _tasks, _wire
+from clearhouse.a2a import _negotiation_wire, _tasks, _wire
 from clearhouse.a2a._negotiation_wire import Dialect, Move
 from clearhouse.a2a._task_client import TaskClient, as_message
 from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
 from clearhouse.errors import NoDeal, Unavailable
 from clearhouse.negotiation import Negotiation, Strategy, Terms, Turn
+from clearhouse.negotiation._state_machine import start_negotiation
+from clearhouse.negotiation._terms import DEFAULT_DURATION_S, DEFAULT_MAX_ROUNDS
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,17 +24,17 @@ class Negotiator:
     task_client: TaskClient
     cap: Terms
     """The caller's highest price, its currency and its SLA. No strategy can override them."""
-    strategy: Strategy | None
-    dialect: Dialect
-    max_rounds: int
-    duration_s: float
+    strategy: Strategy | None = None
+    dialect: Dialect = "a2a-se"
+    max_rounds: int = DEFAULT_MAX_ROUNDS
+    duration_s: float = DEFAULT_DURATION_S
 
     async def negotiate(self, request: Message, opening: Json) -> Negotiation | None:
         """Returns the agreed negotiation, or raises `NoDeal`.
 
         Returns None if the provider has answered without an offer.
         """
-        negotiation = _provider_negotiation.start(self.max_rounds, self.duration_s)
+        negotiation = start_negotiation(self.max_rounds, self.duration_s)
         async with self._with_timeout():
             await self._send_move(request, negotiation, opening)
             while negotiation.state == "open" and (move := self._provider_move()):

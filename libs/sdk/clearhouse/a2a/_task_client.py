@@ -25,6 +25,7 @@ from a2a.utils.errors import A2AError, TaskNotFoundError
 from clearhouse.a2a import _tasks
 from clearhouse.a2a._connection import Connection
 from clearhouse.a2a._redirects import RedirectRefused
+from clearhouse.a2a._wire import EXTENSION_URI
 from clearhouse.errors import Unavailable
 
 EventListener = Callable[[StreamResponse], object]
@@ -61,8 +62,8 @@ class TaskClient:
         self,
         http: httpx.AsyncClient,
         card: AgentCard,
-        extensions: Sequence[str],
-        on_event: EventListener | None,
+        extensions: Sequence[str] = (EXTENSION_URI,),
+        on_event: EventListener | None = None,
     ) -> None:
         self.task = Task()
         self._on_event = on_event

@@ -38,6 +38,11 @@ def settlement_metadata(metadata: Mapping[str, Any]) -> Json:
     return get_object(metadata, SETTLEMENT_KEY)
 
 
+def opening_metadata(skill: str | None) -> Json:
+    """Returns the `a2a-se` metadata of a task's first message, which names the skill to buy."""
+    return {"skillId": skill} if skill else {}
+
+
 def get_object(parent: Mapping[str, Any], name: str) -> Json:
     """Returns a copy of a field that is an object, or else an empty dict."""
     found = parent.get(name)

@@ -1,11 +1,11 @@
 """The negotiation's states, and the moves between them."""
 
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Literal, Self
 
 from clearhouse._shared.numbers import require_whole
-from clearhouse.negotiation._terms import Offer, Side, Strategy, Terms, Turn
+from clearhouse.negotiation._terms import DEFAULT_MAX_ROUNDS, Offer, Side, Strategy, Terms, Turn
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -22,7 +22,7 @@ class Negotiation:
 
     deadline: datetime
     """When the negotiation expires."""
-    max_rounds: int = 5
+    max_rounds: int = DEFAULT_MAX_ROUNDS
     """How many offers each side may make."""
     offers: tuple[Offer, ...] = ()
     """The offers so far, oldest first."""
@@ -167,3 +167,9 @@ class Negotiation:
     def _require_open(self) -> None:
         if self.state != "open":
             raise ValueError(f"The negotiation is already {self.state}.")
+
+
+def start_negotiation(max_rounds: int, duration_s: float) -> Negotiation:
+    """Starts a negotiation that expires after `duration_s`."""
+    deadline = datetime.now(UTC) + timedelta(seconds=duration_s)
+    return Negotiation(deadline=deadline, max_rounds=max_rounds)

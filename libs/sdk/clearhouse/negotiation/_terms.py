@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 from clearhouse._shared.numbers import require_whole
 
 Side = Literal["requester", "provider"]
+DEFAULT_MAX_ROUNDS = 5
+DEFAULT_DURATION_S = 300
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -73,7 +75,7 @@ class Turn:
     """The service level that the requester asks for."""
     round: int = 1
     """The current round, counted from 1."""
-    max_rounds: int = 5
+    max_rounds: int = DEFAULT_MAX_ROUNDS
     """The number of the last round."""
     offers: tuple[Offer, ...] = ()
     """All offers so far, oldest first."""
