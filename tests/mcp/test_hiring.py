@@ -8,7 +8,7 @@ from datetime import timedelta
 import pytest
 from a2a.helpers import new_text_part
 
-from clearhouse._mcp_server import hiring, job_state, purchases
+from clearhouse._mcp_server import hiring, idempotency, job_state, purchases
 from clearhouse.a2a import Price
 from clearhouse.negotiation import FixedPrice
 from tests.support.a2a import Paused, Worker, answering, plain_provider, question, saying, shout
@@ -355,7 +355,7 @@ async def test_a_task_that_was_never_sent_is_sent_under_its_escrow(
     monkeypatch.setattr(job_state, "_SENT_WITHIN", timedelta(days=-1))
     async with session() as model:
         (token,) = state_folder.iterdir()
-        job_id = purchases.purchase_id("job", url, None, "hello", None)
+        job_id = idempotency.purchase_id("job", url, None, "hello", None)
         labels = {job_state.PROVIDER_LABEL: url}
         held = alice.using(token.read_text()).hold(bob, task_id=job_id, metadata=labels)
         assert (await model.call("get_job", job_id=job_id))["status"] == "interrupted"

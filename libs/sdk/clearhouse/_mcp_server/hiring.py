@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
-from clearhouse._mcp_server import providers, purchases
+from clearhouse._mcp_server import idempotency, providers
 from clearhouse._mcp_server.callers import Caller
 from clearhouse._mcp_server.confirmation import Payment
 from clearhouse._mcp_server.job_state import PROVIDER_LABEL, Tracked
@@ -49,7 +49,7 @@ class Request:
     def job_id(self) -> str:
         """Has nothing that a provider can change, nor what a model would on a second try."""
         skill = self.skill and self.skill.strip().casefold()
-        return purchases.purchase_id("job", self.provider, skill, self.message, self.request_id)
+        return idempotency.purchase_id("job", self.provider, skill, self.message, self.request_id)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -80,7 +80,7 @@ async def plan(jobs: Jobs, caller: Caller, request: Request) -> Plan:
         if known and (known.is_running or known.awaits_free_reply):
             return Plan(request=each)
         previous[each.job_id] = await caller.latest_escrow(each.job_id)
-        if purchases.stands(previous[each.job_id], REPEAT_WITHIN):
+        if idempotency.makes_repeat(previous[each.job_id], REPEAT_WITHIN):
             return Plan(request=each, previous=previous[each.job_id])
     offer = await _offer_for(jobs, caller, request)
     request = request if offer.has_other_skills else unnamed
@@ -185,7 +185,7 @@ async def _hold_once(
     job_id = plan.request.job_id
     for _ in range(_MAX_KEYS_TRIED):
         try:
-            key = purchases.attempt_key(job_id, plan.previous_id, tracked.refusals)
+            key = idempotency.attempt_key(job_id, plan.previous_id, tracked.refusals)
             return await create(idempotency_key=key)
         except (InsufficientBalance, InvalidRequest):
             tracked.refusals += 1

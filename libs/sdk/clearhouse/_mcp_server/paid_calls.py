@@ -11,7 +11,7 @@ from x402 import PaymentPayload, PaymentRequirements
 from x402.http import PAYMENT_SIGNATURE_HEADER
 from x402.http.utils import encode_payment_signature_header
 
-from clearhouse._mcp_server import guard, payment_required, purchases, untrusted
+from clearhouse._mcp_server import guard, idempotency, payment_required, purchases, untrusted
 from clearhouse._mcp_server.callers import Caller
 from clearhouse._mcp_server.confirmation import Payment
 from clearhouse._mcp_server.guard import Guard
@@ -39,7 +39,7 @@ class Request:
 
     @property
     def id(self) -> str:
-        return purchases.purchase_id("call", self.method, self.url, self.body, self.request_id)
+        return idempotency.purchase_id("call", self.method, self.url, self.body, self.request_id)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -87,7 +87,7 @@ class PaidCalls:
         if request.reads_on or (known and known.is_running):
             return Plan(request=request)
         previous = await caller.latest_escrow(request.id)
-        if previous and purchases.stands(previous, REPEAT_WITHIN):
+        if previous and idempotency.makes_repeat(previous, REPEAT_WITHIN):
             known = self._purchases.get(caller.id, request.id)
             if known and (known.is_running or known.has_answer_for(previous)):
                 return Plan(request=request)
@@ -143,7 +143,7 @@ class PaidCalls:
         assert plan.offer is not None
         assert plan.payment is not None
         name, asked = plan.request.id, plan.answer.request
-        nonce = purchases.attempt_key(name, plan.previous_id)
+        nonce = idempotency.attempt_key(name, plan.previous_id)
         voucher = (await caller.signer()).sign(plan.offer, jti=nonce, task_id=name)
         payment = PaymentPayload(
             payload={"voucher": voucher},

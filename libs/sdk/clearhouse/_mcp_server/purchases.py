@@ -1,24 +1,19 @@
-"""Makes a repeated call pay once.
+"""Runs purchases in the background, and keeps the recent ones in memory.
 
-A purchase's id derives from what is asked for, and is the `task_id` of its escrow. So the exchange
-knows of an earlier try, also after a restart. The work itself runs apart from the call that began
-it, so that a client which gives up waiting loses nothing.
+A purchase runs apart from the tool call that began it, so that a client which gives up waiting
+loses nothing.
 """
 
 import asyncio
-import hashlib
-import json
 import logging
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from typing import Any, Generic, TypeVar
 
 from clearhouse._mcp_server.refusals import Refusal
 from clearhouse.errors import ClearhouseError
-from clearhouse.models import Escrow
 
 MAX_RUNNING_PER_CALLER = 20
 MAX_RUNNING = 1000
@@ -37,27 +32,6 @@ def as_id(text: str) -> str | None:
         return str(uuid.UUID(text.strip()))
     except ValueError:
         return None
-
-
-def purchase_id(kind: str, *asked: str | None) -> str:
-    return f"{kind}-{_digest(*asked)[:24]}"
-
-
-def attempt_key(purchase: str, previous_id: str | None, refusals: int = 0) -> str:
-    """Is the same for all who try a purchase at once, so that the exchange holds only one."""
-    return _digest(purchase, previous_id, str(refusals))
-
-
-def stands(escrow: Escrow | None, paid_within: timedelta) -> bool:
-    """Whether an earlier try makes a call a repeat: it is still open, or was paid recently."""
-    if escrow is None or escrow.status in RETURNED:
-        return False
-    paid_at = escrow.resolved_at
-    return paid_at is None or datetime.now(UTC) - paid_at < paid_within
-
-
-def _digest(*parts: str | None) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
 @dataclass(kw_only=True)
