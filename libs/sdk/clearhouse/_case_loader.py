@@ -104,7 +104,10 @@ async def _may_pay(api: AsyncClient, escrow: Escrow) -> bool:
 
 
 def _breaks_promised_hashes(escrow: Escrow) -> bool:
-    """Whether the deliverables name hashes, and the delivery has none. A condition goes first."""
+    """Whether the delivery matches none of the hashes that the deliverables name.
+
+    If the escrow has the condition `artifact_match`, only that condition counts.
+    """
     if escrow.content_hash is None or (escrow.conditions or {}).get("artifact_match"):
         return False
     promised = _special_terms.promised_hashes(escrow) - {None}

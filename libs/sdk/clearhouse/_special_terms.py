@@ -1,4 +1,4 @@
-"""The terms with which a requester could get work and not pay. A provider must choose them."""
+"""The escrow terms that a provider must opt in to, since they could leave it unpaid."""
 
 import re
 from collections.abc import Iterable

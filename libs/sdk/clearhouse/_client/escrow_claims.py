@@ -156,14 +156,17 @@ def require_time_left(escrow: Escrow, min_time_left_s: float) -> None:
 
 
 def seconds_left(escrow: Escrow) -> float:
-    """While the escrow is paused, this is what will be left when it resumes."""
+    """Returns the time until the escrow expires. A pause does not count."""
     return (escrow.expires_at - (escrow.paused_at or datetime.now(UTC))).total_seconds()
 
 
 def _require_protection(
     escrow: Escrow, limits: ProtectionLimits | None, price: int, min_time_left_s: float
 ) -> None:
-    """The bond is measured by the price, or a requester could raise it by paying too much."""
+    """Raises `UnfitEscrow` unless the escrow's protection is within the provider's limits.
+
+    The bond is compared with the price, or a requester could raise it by holding too much.
+    """
     if limits is None:
         if escrow.protection:
             message = "This provider puts up no bond, so it takes no protected escrow."

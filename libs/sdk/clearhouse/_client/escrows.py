@@ -382,7 +382,7 @@ class EscrowCalls(CurrencyCalls):
 
 
 def _amount_ignored(outcome: str) -> ClearhouseError:
-    """During an upgrade, an older gateway may take the request after a newer one was asked."""
+    """Builds the error for an older gateway that has ignored `amount`, during an upgrade."""
     return ClearhouseError(f"The exchange has ignored the amount, and {outcome}.", "AMOUNT_IGNORED")
 
 

@@ -61,7 +61,7 @@ Wait = Annotated[
     AfterValidator(lambda seconds: min(seconds, 300)),
 ]
 JobId = Annotated[str, Field(max_length=100, description="The job_id that hire returned.")]
-Offset = Annotated[int, Field(ge=0, description="To read on in a long text: the last next_offset.")]
+Offset = Annotated[int, Field(ge=0, description="To continue a long text: the last next_offset.")]
 Query = Annotated[
     str, Field(max_length=500, description="What you need done, in a few words of any language.")
 ]

@@ -73,8 +73,8 @@ class TokenVerifier:
         return caller
 
 
-class NamingTheCause:
-    """Answers a request whose token was refused. The SDK's own 401 would give no reason."""
+class RefusedTokenMiddleware:
+    """Says why a token was refused. The mcp package's own 401 would give no reason."""
 
     def __init__(self, app: ASGIApp, metadata_url: str) -> None:
         self._app, self._metadata_url = app, metadata_url

@@ -55,8 +55,8 @@ async def token_for(owner: AsyncClient, allowance: Allowance) -> str:
         return await _issue(owner, allowance, name, path)
 
 
-def ended(error: NotAuthenticated, allowance: Allowance) -> ValueError:
-    """A token that was revoked must not come back by a restart."""
+def token_ended(error: NotAuthenticated, allowance: Allowance) -> ValueError:
+    """Builds the error for a saved token that has ended. A restart must not replace it."""
     return ValueError(
         f"The token named {allowance.name!a} no longer works: {error.message} "
         "To begin a new budget, give another --name."

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from clearhouse._mcp_server import purchases, untrusted
 from clearhouse._mcp_server.callers import Caller
-from clearhouse._mcp_server.paid_calls import Called
+from clearhouse._mcp_server.paid_calls import UrlCall
 from clearhouse._mcp_server.untrusted import Untrusted
 
 _REPEAT = (
@@ -26,7 +26,7 @@ class Fetched(BaseModel):
     untrusted: Untrusted | None
 
 
-def describe(caller: Caller, called: Called, *, offset: int, is_repeat: bool) -> Fetched:
+def describe(caller: Caller, called: UrlCall, *, offset: int, is_repeat: bool) -> Fetched:
     answer, escrow = called.answer, called.escrow
     assert answer is not None
     whole = _text_of(answer)

@@ -53,7 +53,11 @@ class Caller:
 
     @property
     def id(self) -> str:
-        """An issuer's tokens for one agent see the same escrows, so a refreshed one is the same."""
+        """The owner of this caller's purchases in memory.
+
+        An identity provider's tokens for one account see the same escrows, so they share an id, and
+        a refreshed token keeps its jobs.
+        """
         token = self.token
         sees_account = token.issuer and not (token.confined or token.parent_jti)
         return f"{self.account_id} {token.issuer} {None if sees_account else token.jti}"
@@ -78,7 +82,10 @@ class Caller:
         )
 
     async def require_budget(self, spend: Amount) -> None:
-        """Spares a person a question whose answer would not matter. The exchange still decides."""
+        """Refuses a spend beyond the budget before a person is asked to confirm it.
+
+        This is only an early check. The exchange enforces the budget.
+        """
         token = await self.exchange.get_token(self.token.jti)
         left = min(token.remaining.values(), default=spend.atomic)
         if spend.currency.code == token.currency and left < spend.atomic:

@@ -31,7 +31,7 @@ class Payment:
 
 
 def needs_person(price: Amount, threshold: Amount | None) -> bool:
-    """A price in another currency cannot be compared, so a person decides."""
+    """Whether a person must confirm: the price is above the threshold, or in another currency."""
     if threshold is None or not price.atomic:
         return False
     return price.currency.code != threshold.currency.code or price.atomic > threshold.atomic

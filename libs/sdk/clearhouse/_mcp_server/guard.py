@@ -84,8 +84,8 @@ class Guard(httpx.AsyncBaseTransport):
         *others, last = addresses[:_MAX_ADDRESSES_TRIED]
         for address in others:
             with contextlib.suppress(httpx.ConnectError, httpx.ConnectTimeout):
-                return await self._direct.handle_async_request(_sent_to(address, request))
-        return await self._direct.handle_async_request(_sent_to(last, request))
+                return await self._direct.handle_async_request(_pinned_to(address, request))
+        return await self._direct.handle_async_request(_pinned_to(last, request))
 
     async def _addresses(self, url: httpx.URL) -> list[str] | None:
         """Returns the checked addresses of the URL's host, IPv4 first, or None if any will do."""
@@ -121,7 +121,7 @@ def _https_proxy() -> httpx.Proxy | None:
         raise ValueError("HTTPS_PROXY is no URL. Percent-encode its user and password.") from None
 
 
-def _sent_to(address: str, request: httpx.Request) -> httpx.Request:
+def _pinned_to(address: str, request: httpx.Request) -> httpx.Request:
     """Pins the address that was checked. A second lookup of the name could give a private one."""
     return httpx.Request(
         request.method,

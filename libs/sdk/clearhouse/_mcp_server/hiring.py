@@ -12,7 +12,7 @@ from typing import Any
 from clearhouse._mcp_server import idempotency, providers
 from clearhouse._mcp_server.callers import Caller
 from clearhouse._mcp_server.confirmation import Payment
-from clearhouse._mcp_server.job_state import PROVIDER_LABEL, Tracked
+from clearhouse._mcp_server.job_state import PROVIDER_LABEL, TrackedJob
 from clearhouse._mcp_server.jobs import Jobs, leave_held
 from clearhouse._mcp_server.providers import Offer
 from clearhouse._mcp_server.refusals import Refusal
@@ -47,7 +47,7 @@ class Request:
 
     @property
     def job_id(self) -> str:
-        """Has nothing that a provider can change, nor what a model would on a second try."""
+        """The job's id. It leaves out the price and the deadline, which a retry may change."""
         skill = self.skill and self.skill.strip().casefold()
         return idempotency.purchase_id("job", self.provider, skill, self.message, self.request_id)
 
@@ -68,12 +68,15 @@ class Plan:
         return self.previous.id if self.previous else None
 
 
-class _HeldByAnother(Conflict):
+class _HeldByAnotherProcess(Conflict):
     """Another process has begun the same job at the same moment."""
 
 
 async def plan(jobs: Jobs, caller: Caller, request: Request) -> Plan:
-    """Where a provider sells one skill, a job is the same whether or not the model names it."""
+    """Decides whether the request repeats a job or starts one, and at what price.
+
+    If a provider sells only one skill, the job is the same whether or not the model names it.
+    """
     unnamed, previous = replace(request, skill=None), dict[str, Escrow | None]()
     for each in [request, unnamed] if request.skill else [request]:
         known = jobs.known(caller, each.job_id)
@@ -103,7 +106,9 @@ async def start(jobs: Jobs, caller: Caller, plan: Plan) -> bool:
         return False
     extensions = [EXTENSION_URI] if offer.card_terms else []
     task_client = TaskClient(jobs.guard.http, offer.card, extensions)
-    tracked = Tracked(task_client=task_client, previous_id=plan.previous_id, refusals=plan.refusals)
+    tracked = TrackedJob(
+        task_client=task_client, previous_id=plan.previous_id, refusals=plan.refusals
+    )
     if jobs.keep(caller, request.job_id, tracked) is not tracked:
         return False
 
@@ -131,7 +136,7 @@ async def start(jobs: Jobs, caller: Caller, plan: Plan) -> bool:
             review=leave_held,
             create_escrow=create_escrow,
         )
-        with contextlib.suppress(_HeldByAnother):
+        with contextlib.suppress(_HeldByAnotherProcess):
             return await order.place()
         tracked.task_client = None
         return await jobs.resume(caller, request.job_id, tracked)
@@ -175,9 +180,9 @@ def _terms(request: Request) -> EscrowTerms:
 
 
 async def _hold_once(
-    caller: Caller, plan: Plan, tracked: Tracked, create: Callable[..., Awaitable[Escrow]]
+    caller: Caller, plan: Plan, tracked: TrackedJob, create: Callable[..., Awaitable[Escrow]]
 ) -> Escrow:
-    """Of all processes that try a job at once, only one gets an escrow.
+    """Creates the job's escrow. If several processes try at once, only one succeeds.
 
     They share an idempotency key. The exchange remembers a refusal under its key, so each refusal
     moves them on to the next key.
@@ -194,7 +199,7 @@ async def _hold_once(
             for wait_s in _WAITS_FOR_ANOTHER_S:
                 await asyncio.sleep(wait_s)
                 if await caller.new_escrow(job_id, plan.previous_id):
-                    raise _HeldByAnother("The job has begun elsewhere.") from None
+                    raise _HeldByAnotherProcess("The job has begun elsewhere.") from None
             tracked.refusals += 1
     raise Refusal("UNAVAILABLE", "The exchange has refused this job many times before.")
 

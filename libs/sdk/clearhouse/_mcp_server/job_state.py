@@ -24,7 +24,7 @@ def is_job(escrow: Escrow) -> bool:
 
 
 @dataclass(kw_only=True)
-class Tracked(Purchase):
+class TrackedJob(Purchase):
     """A job, as far as this process has followed it."""
 
     escrow_id: str | None = None
@@ -71,7 +71,7 @@ class State:
     """A job at one moment. It has no escrow if it is free, or before the money is held."""
 
     job_id: str
-    tracked: Tracked
+    tracked: TrackedJob
     escrow: Escrow | None
 
     @property

@@ -90,7 +90,10 @@ class OpenJob(BaseModel):
 
 
 async def open_jobs(caller: Caller) -> list[OpenJob]:
-    """Lists the newest jobs that still hold money. An issuer's token also sees its forerunners'."""
+    """Lists the newest jobs that still hold money.
+
+    A token from an identity provider also sees the jobs of the tokens that it has replaced.
+    """
     found, searched = list[OpenJob](), 0
     token = None if caller.token.issuer else caller.token.jti
     async for escrow in caller.exchange.list_escrows(token=token):
@@ -166,7 +169,7 @@ def outline(caller: Caller, state: State) -> JobView:
     )
 
 
-def unless_failed(caller: Caller, state: State) -> State:
+def raise_if_failed(caller: Caller, state: State) -> State:
     """Raises a job's failure, and says where that has left the money."""
     if state.tracked.failure is None or _status(state) == "paid":
         return state

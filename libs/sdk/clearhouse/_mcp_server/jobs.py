@@ -8,7 +8,13 @@ from collections.abc import Awaitable, Callable
 from clearhouse._mcp_server import providers, purchases
 from clearhouse._mcp_server.callers import Caller
 from clearhouse._mcp_server.guard import Guard
-from clearhouse._mcp_server.job_state import PROVIDER_LABEL, State, Tracked, is_job, may_be_sending
+from clearhouse._mcp_server.job_state import (
+    PROVIDER_LABEL,
+    State,
+    TrackedJob,
+    is_job,
+    may_be_sending,
+)
 from clearhouse._mcp_server.purchases import Purchases
 from clearhouse._mcp_server.refusals import Refusal
 from clearhouse.a2a import _results
@@ -32,31 +38,31 @@ class Jobs:
 
     def __init__(self, guard: Guard) -> None:
         self.guard = guard
-        self._purchases = Purchases[Tracked]()
+        self._purchases = Purchases[TrackedJob]()
 
     async def aclose(self) -> None:
         await self._purchases.aclose()
 
-    def known(self, caller: Caller, job_id: str) -> Tracked | None:
+    def known(self, caller: Caller, job_id: str) -> TrackedJob | None:
         return self._purchases.get(caller.id, job_id)
 
-    def keep(self, caller: Caller, job_id: str, tracked: Tracked) -> Tracked:
+    def keep(self, caller: Caller, job_id: str, tracked: TrackedJob) -> TrackedJob:
         return self._purchases.keep(caller.id, job_id, tracked)
 
-    def track(self, caller: Caller, job_id: str, escrow: Escrow) -> Tracked:
+    def track(self, caller: Caller, job_id: str, escrow: Escrow) -> TrackedJob:
         """Returns the job that this escrow pays, in place of an earlier try that has ended."""
         known = self.known(caller, job_id)
         if known and known.escrow_id == escrow.id:
             return known
-        return self.keep(caller, job_id, Tracked(escrow_id=escrow.id))
+        return self.keep(caller, job_id, TrackedJob(escrow_id=escrow.id))
 
     def run(
-        self, caller: Caller, tracked: Tracked, work: Callable[[], Awaitable[Job | None]]
+        self, caller: Caller, tracked: TrackedJob, work: Callable[[], Awaitable[Job | None]]
     ) -> None:
         async def refusing_empty_result() -> None:
             job = await work()
             if job and job.status == "review" and _results.is_empty(job.text):
-                await job._take_back("The result is empty.")
+                await job._refund_or_dispute("The result is empty.")
                 raise Refusal("EMPTY_RESULT", "The provider's result was empty.")
 
         self._purchases.run(caller.id, tracked, refusing_empty_result)
@@ -65,11 +71,11 @@ class Jobs:
         """Waits until the job needs the model, or the time is up."""
         return await self._follow(caller, await self._find(caller, name), wait_s)
 
-    async def wait(self, caller: Caller, job_id: str, tracked: Tracked, wait_s: float) -> State:
+    async def wait(self, caller: Caller, job_id: str, tracked: TrackedJob, wait_s: float) -> State:
         await tracked.wait(wait_s)
         return await self._read(caller, job_id, tracked)
 
-    async def resume(self, caller: Caller, job_id: str, tracked: Tracked) -> Job | None:
+    async def resume(self, caller: Caller, job_id: str, tracked: TrackedJob) -> Job | None:
         """Follows a task that another process has sent, or whose connection was lost."""
         wait_s: float = _POLL_S[0]
         while (escrow := (await self._read(caller, job_id, tracked)).escrow) is not None:
@@ -139,7 +145,7 @@ class Jobs:
             job = await self._job(caller, tracked, escrow)
         except ClearhouseError:  # The provider is gone. The exchange may still refund.
             assert escrow is not None
-            await JobEscrow(caller.exchange, escrow).take_back("The task was canceled.")
+            await JobEscrow(caller.exchange, escrow).refund_or_dispute("The task was canceled.")
         else:
             job.task.id = job.task.id or (escrow and escrow.accepted_task_id) or ""
             await job.cancel()
@@ -161,7 +167,7 @@ class Jobs:
             await state.tracked.stop()
         return state
 
-    async def _job(self, caller: Caller, tracked: Tracked, escrow: Escrow | None) -> Job:
+    async def _job(self, caller: Caller, tracked: TrackedJob, escrow: Escrow | None) -> Job:
         if tracked.task_client is None:
             assert escrow is not None
             assert escrow.metadata is not None
@@ -188,7 +194,7 @@ class Jobs:
             raise Refusal("JOB_NOT_FOUND", "There is no job with this id.")
         return state
 
-    async def _read(self, caller: Caller, job_id: str, tracked: Tracked) -> State:
+    async def _read(self, caller: Caller, job_id: str, tracked: TrackedJob) -> State:
         if tracked.escrow_id is None and (tracked.task_client is None or not tracked.is_running):
             # The exchange may have held the money without its answer arriving.
             if held := await caller.new_escrow(job_id, tracked.previous_id):
@@ -198,7 +204,7 @@ class Jobs:
 
 
 def _require_read(state: State) -> None:
-    """Nothing is paid in advance, or for a result that has replaced the one that the model read."""
+    """Refuses to pay unless the model has read the provider's current result."""
     if state.result is None:
         raise Refusal("NO_RESULT", "The provider has not delivered a result.")
     if state.tracked.shown is None:

@@ -34,7 +34,7 @@ class Request:
     content_type: str
     max_price: Amount
     request_id: str | None
-    reads_on: bool
+    is_later_page: bool
     """Whether it asks for a later page of an answer, which never calls the URL again."""
 
     @property
@@ -56,7 +56,7 @@ class Plan:
 
 
 @dataclass(kw_only=True)
-class Called(Purchase):
+class UrlCall(Purchase):
     """A call of a URL. It has a price if a payment was signed for it."""
 
     price: Amount | None = None
@@ -76,7 +76,7 @@ class PaidCalls:
 
     def __init__(self, guard: Guard) -> None:
         self._guard = guard
-        self._purchases = Purchases[Called]()
+        self._purchases = Purchases[UrlCall]()
 
     async def aclose(self) -> None:
         await self._purchases.aclose()
@@ -84,14 +84,14 @@ class PaidCalls:
     async def plan(self, caller: Caller, request: Request) -> Plan:
         await self._guard.check(request.url)
         known = self._purchases.get(caller.id, request.id)
-        if request.reads_on or (known and known.is_running):
+        if request.is_later_page or (known and known.is_running):
             return Plan(request=request)
         previous = await caller.latest_escrow(request.id)
         if previous and idempotency.makes_repeat(previous, REPEAT_WITHIN):
             known = self._purchases.get(caller.id, request.id)
             if known and (known.is_running or known.has_answer_for(previous)):
                 return Plan(request=request)
-            raise _paid_for_nothing(caller, previous)
+            raise _paid_without_answer(caller, previous)
         answer = await self._probe(request)
         plan = Plan(request=request, answer=answer, previous_id=previous.id if previous else None)
         if answer.status_code != httpx.codes.PAYMENT_REQUIRED:
@@ -106,9 +106,9 @@ class PaidCalls:
         )
         return replace(plan, offer=offer, payment=payment)
 
-    async def run(self, caller: Caller, plan: Plan) -> tuple[Called, bool]:
+    async def run(self, caller: Caller, plan: Plan) -> tuple[UrlCall, bool]:
         """Returns the call with its answer, and whether an earlier call had already made it."""
-        name, fresh = plan.request.id, Called(price=plan.payment.price if plan.payment else None)
+        name, fresh = plan.request.id, UrlCall(price=plan.payment.price if plan.payment else None)
         if plan.payment:
             called = self._purchases.keep(caller.id, name, fresh)
             self._purchases.run(caller.id, called, lambda: self._pay(caller, plan, called))
@@ -121,7 +121,7 @@ class PaidCalls:
         await called.wait(None)
         if called.failure or called.answer is None:
             raise called.failure or Refusal(
-                "ANSWER_GONE", "This server has no answer to read on in."
+                "ANSWER_GONE", "This server no longer has the answer that the offset refers to."
             )
         return called, called is not fresh
 
@@ -137,7 +137,7 @@ class PaidCalls:
                     follow_redirects=True,
                 )
 
-    async def _pay(self, caller: Caller, plan: Plan, paid: Called) -> None:
+    async def _pay(self, caller: Caller, plan: Plan, paid: UrlCall) -> None:
         """Repeats the request that was answered with 402. A payment follows no redirect."""
         assert plan.answer is not None
         assert plan.offer is not None
@@ -161,7 +161,7 @@ class PaidCalls:
         paid.escrow = await caller.new_escrow(name, plan.previous_id)
         if paid.answer is None:
             if paid.escrow and paid.escrow.status not in purchases.RETURNED:
-                raise _paid_for_nothing(caller, paid.escrow)
+                raise _paid_without_answer(caller, paid.escrow)
             raise payment_required.refusal_in(answer, plan.payment.price)
 
 
@@ -176,7 +176,9 @@ def _reporting_failures() -> Iterator[None]:
         raise Refusal("AGENT_UNAVAILABLE", "The URL has given no answer.", cause) from None
 
 
-def _paid_for_nothing(caller: Caller, escrow: Escrow) -> Refusal:
+def _paid_without_answer(caller: Caller, escrow: Escrow) -> Refusal:
     amount = caller.amount(escrow.released_amount or escrow.amount, escrow.currency)
-    message = f"This call has already cost up to {amount}, and its answer has not come here."
+    message = (
+        f"This call has already cost up to {amount}, and this server does not have its answer."
+    )
     return Refusal("ALREADY_PAID", message)

@@ -53,7 +53,10 @@ def choose(answer: httpx.Response, network: str, max_price: Amount) -> PaymentRe
 
 
 def refusal_in(answer: httpx.Response, price: Amount) -> Refusal:
-    """The reason is only the seller's word, and the seller still has the signed payment."""
+    """Builds the refusal for a payment that the seller has answered with another 402.
+
+    The reason is only the seller's claim, and the seller still has the signed payment.
+    """
     reason = None
     with contextlib.suppress(KeyError, ValueError):
         header = answer.headers[PAYMENT_RESPONSE_HEADER]

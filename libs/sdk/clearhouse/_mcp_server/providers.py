@@ -62,7 +62,7 @@ class Offer:
 
     @property
     def has_other_skills(self) -> bool:
-        """Without a list of prices, a provider may sell anything."""
+        """Whether the provider may sell more than one skill, as it may if it lists no prices."""
         terms = self.card_terms
         return terms is not None and len(_wire.get_object(terms.params, "pricing")) != 1
 
@@ -104,7 +104,7 @@ async def search(
 
 
 def reference(provider: str) -> str:
-    """Gives one spelling to a provider's id or URL."""
+    """Normalizes a provider's id or URL, or refuses text that is neither."""
     if provider_id := as_id(provider):
         return provider_id
     try:

@@ -75,7 +75,7 @@ class Purchases(Generic[P]):
         return self._known.get((owner, name))
 
     def keep(self, owner: str, name: str, purchase: P) -> P:
-        """Returns the purchase that stands under this name: a running one is never replaced."""
+        """Stores and returns the purchase. If one with this name is running, returns that one."""
         if (known := self.get(owner, name)) and known.is_running:
             return known
         self._known[owner, name] = purchase

@@ -54,10 +54,10 @@ _NEXT = {
     "WRONG_CURRENCY": f"The budget pays only in its own currency. {_ANOTHER}",
 } | dict.fromkeys(
     ["ACCOUNT_SUSPENDED", "INVALID_TOKEN", "TOKEN_EXPIRED", "TOKEN_REVOKED"],
-    "Stop, and tell the user. Nothing can be bought until that is mended.",
+    "Stop, and tell the user. Nothing can be bought until that is fixed.",
 )
 # The SDK's messages for these quote the provider, and a provider can also choose a task's code.
-_OWN_WORDS = {
+_SAFE_MESSAGES = {
     "AGENT_UNAVAILABLE": "The provider cannot be reached.",
     "CARD_NOT_FOUND": "There is no A2A agent at this URL.",
     "INVALID_PRICE": "The provider's price cannot be read.",
@@ -97,8 +97,8 @@ class Refusal(ClearhouseError):
         if isinstance(error, ClearhouseError) and error.status:  # The exchange has answered.
             return cls(error.code, error.message)
         named = error.code if isinstance(error, ClearhouseError) else ""
-        code = named if named in _OWN_WORDS else "TASK_FAILED"
-        return cls(code, _OWN_WORDS[code], str(error))
+        code = named if named in _SAFE_MESSAGES else "TASK_FAILED"
+        return cls(code, _SAFE_MESSAGES[code], str(error))
 
     def problem(self) -> Problem:
         return Problem(

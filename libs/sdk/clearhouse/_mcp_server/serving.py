@@ -23,7 +23,7 @@ from clearhouse import __version__, _urls
 from clearhouse._client.base import is_api_key
 from clearhouse._client.clients import AsyncClient
 from clearhouse._mcp_server import budget, tools
-from clearhouse._mcp_server.authentication import NamingTheCause, TokenVerifier
+from clearhouse._mcp_server.authentication import RefusedTokenMiddleware, TokenVerifier
 from clearhouse._mcp_server.callers import Caller, reader_in
 from clearhouse._mcp_server.guard import Guard
 from clearhouse._mcp_server.jobs import Jobs
@@ -82,7 +82,7 @@ async def for_one_caller(options: Options) -> AsyncIterator[MCPServer[tools.Serv
     """Gives a server that spends through the user's own token, or one narrowed from the key."""
     async with AsyncClient(options.url, options.api_key, retries=_RETRIES) as owner:
         currencies = await _currencies(owner, options)
-        caller = await _narrowed(owner, currencies, options)
+        caller = await _caller_with_budget(owner, currencies, options)
         if not caller.token.remaining:
             _log.warning("The token has no budget, so the model can spend all of the account.")
         threshold = _amount("--confirm-above", options.confirm_above, caller.prices)
@@ -110,7 +110,9 @@ async def for_all_callers(options: Options, local_url: str) -> AsyncIterator[Sta
         verifier = TokenVerifier(exchange.url, exchange._http, currencies)
         server = _build(options, threshold, None, auth=auth, token_verifier=verifier)
         app = server.streamable_http_app(transport_security=_security(public_url, local_url))
-        app.add_middleware(NamingTheCause, metadata_url=str(build_resource_metadata_url(resource)))
+        app.add_middleware(
+            RefusedTokenMiddleware, metadata_url=str(build_resource_metadata_url(resource))
+        )
         yield app
 
 
@@ -175,7 +177,9 @@ async def _currencies(owner: AsyncClient, options: Options) -> list[Currency]:
     return await owner.currencies()
 
 
-async def _narrowed(owner: AsyncClient, currencies: Sequence[Currency], options: Options) -> Caller:
+async def _caller_with_budget(
+    owner: AsyncClient, currencies: Sequence[Currency], options: Options
+) -> Caller:
     if not (options.budget or options.budget_per_day):
         return await Caller.of(owner, currencies)
     prices = PriceReader(currencies)
@@ -188,7 +192,7 @@ async def _narrowed(owner: AsyncClient, currencies: Sequence[Currency], options:
         client = AsyncClient(owner.url, token, retries=_RETRIES, http=owner._http)
         return await Caller.of(client, currencies)
     except NotAuthenticated as error:
-        raise budget.ended(error, allowance) from None
+        raise budget.token_ended(error, allowance) from None
 
 
 def _amount(option: str, text: str | None, prices: PriceReader) -> Amount | None:
@@ -199,7 +203,7 @@ def _amount(option: str, text: str | None, prices: PriceReader) -> Amount | None
 
 
 def _security(public_url: str, local_url: str) -> TransportSecuritySettings:
-    """Lets no other site's page call the server. Beyond loopback, any name may lead here."""
+    """Allows only the server's own origins. The Host header is checked only on loopback."""
     public = httpx.URL(public_url)
     name = public.netloc.decode()
     return TransportSecuritySettings(

@@ -216,7 +216,9 @@ async def hire(
         state = await jobs.wait(caller, job_id, tracked, wait_seconds)
     else:
         state = await jobs.follow(caller, job_id, wait_seconds)
-    return job_views.describe(caller, job_views.unless_failed(caller, state), is_repeat=not is_new)
+    return job_views.describe(
+        caller, job_views.raise_if_failed(caller, state), is_repeat=not is_new
+    )
 
 
 async def get_job(
@@ -234,7 +236,7 @@ async def reply(
     """Answers the question of a job whose status is needs_input. It costs nothing more."""
     caller = _caller(ctx)
     state = await _shared(ctx).jobs.reply(caller, job_id, message, wait_seconds)
-    return job_views.describe(caller, job_views.unless_failed(caller, state))
+    return job_views.describe(caller, job_views.raise_if_failed(caller, state))
 
 
 async def release(ctx: Call, job_id: arg.JobId) -> JobView:
@@ -284,7 +286,7 @@ async def _plan_call(
         content_type=content_type,
         max_price=caller.read_price("max_price", max_price),
         request_id=request_id,
-        reads_on=offset > 0,
+        is_later_page=offset > 0,
     )
     return await _shared(ctx).paid_calls.plan(caller, request)
 

@@ -1,4 +1,4 @@
-"""Calls an agent through a2a-sdk, in the first way that the agent takes."""
+"""Calls an agent through a2a-sdk, with the A2A version and streaming mode that it supports."""
 
 import contextlib
 import re
@@ -36,7 +36,7 @@ _NOT_RUN = MethodNotFoundError, VersionNotSupportedError
 _NO_STREAMS = UnsupportedOperationError, InvalidRequestError  # The latter is from older servers.
 
 
-class _Way(NamedTuple):
+class _CallMode(NamedTuple):
     """One way to call an interface."""
 
     version: str
@@ -74,17 +74,17 @@ class Connection:
         self._interface = choose_interface(card)
         versions = ("0.3", "1.0") if _is_legacy(self._interface) else ("1.0", "0.3")
         streaming = (True, False) if card.capabilities.streaming else (False,)
-        self._ways = [_Way(version, each) for version in versions for each in streaming]
+        self._modes = [_CallMode(version, each) for version in versions for each in streaming]
 
     async def send_message(
         self, request: SendMessageRequest, context: ClientCallContext
     ) -> AsyncGenerator[StreamResponse]:
         refusals: list[A2AError] = []
-        for way in list(self._ways):
+        for way in list(self._modes):
             has_answered, hider = False, _MessageHider()
             responses = self._client(way, hider).send_message(request, context=context)
             try:
-                with _reading():
+                with _translating_errors():
                     async with contextlib.aclosing(responses):  # type: ignore[type-var]
                         async for response in responses:
                             has_answered = True
@@ -99,25 +99,25 @@ class Connection:
         raise refusals[0]
 
     async def get_task(self, task_id: str, context: ClientCallContext) -> Task:
-        request, way = GetTaskRequest(id=task_id), self._ways[0]
-        with _reading():
+        request, way = GetTaskRequest(id=task_id), self._modes[0]
+        with _translating_errors():
             try:
                 return await self._client(way).get_task(request, context=context)
             except _NOT_RUN:  # After `resume`, no message has shown which version works.
-                way = next(each for each in self._ways if each.version != way.version)
+                way = next(each for each in self._modes if each.version != way.version)
                 task = await self._client(way).get_task(request, context=context)
                 self._prefer(way)
                 return task
 
     async def cancel_task(self, task_id: str, context: ClientCallContext) -> Task:
-        with _reading():
+        with _translating_errors():
             request = CancelTaskRequest(id=task_id)
-            return await self._client(self._ways[0]).cancel_task(request, context=context)
+            return await self._client(self._modes[0]).cancel_task(request, context=context)
 
-    def _prefer(self, way: _Way) -> None:
-        self._ways.sort(key=lambda each: each != way)
+    def _prefer(self, way: _CallMode) -> None:
+        self._modes.sort(key=lambda each: each != way)
 
-    def _client(self, way: _Way, *interceptors: ClientCallInterceptor) -> Client:
+    def _client(self, way: _CallMode, *interceptors: ClientCallInterceptor) -> Client:
         card = AgentCard()
         card.CopyFrom(self._card)
         card.ClearField("supported_interfaces")
@@ -132,7 +132,7 @@ class Connection:
 
 
 def choose_interface(card: AgentCard) -> AgentInterface:
-    """Returns the card's first binding that is spoken here, in the newest version."""
+    """Returns the card's first supported binding, in the newest version."""
     spoken = []
     for each in card.supported_interfaces:
         if binding := _BINDINGS.get(re.sub(r"[^A-Z]", "", each.protocol_binding.upper())):
@@ -163,7 +163,7 @@ def _is_legacy(interface: AgentInterface) -> bool:
 
 
 @contextlib.contextmanager
-def _reading() -> Iterator[None]:
+def _translating_errors() -> Iterator[None]:
     """Turns the many errors with which a2a-sdk fails on a malformed answer into its own."""
     try:
         yield

@@ -26,7 +26,7 @@ _BILL_NOT_TAKEN = "BILLING_UNAVAILABLE", "AMOUNT_IGNORED"
 
 
 class Withheld(ClearhouseError):
-    """The result must not leave the provider. The message is for the requester, so it has none."""
+    """The result is kept from the requester. The message must not quote any of it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,7 +102,7 @@ class Deliverer:
             raise Withheld(f"The escrow is {status}, so the result is withheld.", "NOT_DELIVERED")
 
     async def _send_billed(self, content: str, provenance: Json | None, bill: int | None) -> None:
-        """Goes without the bill only where the exchange takes none, or a bond is at stake."""
+        """Delivers with the bill, or without it if bills are unsupported or a bond is at risk."""
         try:
             await self._send(content, provenance, bill)
         except ClearhouseError as error:
@@ -119,7 +119,11 @@ class Deliverer:
 
     async def _send(self, content: str, provenance: Json | None, bill: int | None) -> None:
         """Tries until the escrow expires, since an attempt without an answer may have counted."""
-        billing = {} if bill is None else _exchanges.taken_by(self.exchange.deliver, amount=bill)
+        billing = (
+            {}
+            if bill is None
+            else _exchanges.supported_arguments(self.exchange.deliver, amount=bill)
+        )
         if bill and not billing:
             raise ClearhouseError("The client's deliver takes no amount.", "BILLING_UNAVAILABLE")
         key, give_up_at = str(uuid.uuid4()), time.monotonic() + seconds_left(self.escrow)

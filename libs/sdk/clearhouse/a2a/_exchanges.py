@@ -25,7 +25,7 @@ def find_by_url(url: object, exchanges: Sequence[AsyncClient]) -> AsyncClient | 
     return next((each for each in exchanges if same_exchange(each.url, url)), None)
 
 
-def taken_by(call: Callable[..., object], **arguments: Any) -> dict[str, Any]:
+def supported_arguments(call: Callable[..., object], **arguments: Any) -> dict[str, Any]:
     """Returns those of the arguments that a call takes. A subclass's override may predate them."""
     parameters = inspect.signature(call).parameters
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())

@@ -165,8 +165,10 @@ class Execution:
         """Tells the exchange first, so that the requester cannot settle before the delivery."""
         state = final.status.state
         try:
-            async with self._last_turn_to_publish():
-                if self._deliverer and (state == _tasks.COMPLETED or self._is_cut_short(state)):
+            async with self._final_publication():
+                if self._deliverer and (
+                    state == _tasks.COMPLETED or self._has_partial_result(state)
+                ):
                     await self._deliver(self._result(self._held, final.status), self._bill)
                     self._record["settlementStatus"] = "review"
                     await self._publish_held(len(self._held))
@@ -180,7 +182,7 @@ class Execution:
 
     async def _fail(self, refusal: Withheld) -> None:
         """Fails the task. The escrow is refunded, unless the requester has had a draft for it."""
-        async with self._last_turn_to_publish():
+        async with self._final_publication():
             if not self._deliveries:
                 await self._give_back(refusal.message)
             await self._bill_draft()
@@ -189,14 +191,14 @@ class Execution:
             await self._publish(self.relay.status(_tasks.FAILED, refusal.message, {}))
 
     @contextlib.asynccontextmanager
-    async def _last_turn_to_publish(self) -> AsyncIterator[None]:
+    async def _final_publication(self) -> AsyncIterator[None]:
         """Waits for a flush that is under way, and calls off the next."""
         async with self._publishing:
             if self._flusher:
                 self._flusher.cancel()
             yield
 
-    def _is_cut_short(self, state: TaskState) -> bool:
+    def _has_partial_result(self, state: TaskState) -> bool:
         """Whether a canceled task has work to deliver. With a bond at stake, a part will not do."""
         assert self._deliverer is not None
         escrow = self._deliverer.escrow

@@ -253,7 +253,7 @@ class Job:
         if await self._wait_for_delivery():
             return
         if self._is_protected or not self.task.id:
-            await self._take_back("The provider could not be reached.")
+            await self._refund_or_dispute("The provider could not be reached.")
         raise self._failure(error.message, error.code, retryable=error.retryable) from error
 
     async def _cancel_or_find_result(self) -> bool:
@@ -261,7 +261,7 @@ class Job:
         await self._task_client.cancel()
         if await self._has_result():
             return True
-        await self._take_back("The task was canceled.")
+        await self._refund_or_dispute("The task was canceled.")
         return False
 
     async def _wait_for_delivery(self) -> bool:
@@ -309,7 +309,7 @@ class Job:
             state = _tasks.name_of(self.task.status.state)
             reason = f"The task is {state}: {self.text}".removesuffix(": ")
             if not self.needs_input:
-                await self._take_back(reason)
+                await self._refund_or_dispute(reason)
             raise self._failure(reason, code or "TASK_FAILED", retryable=retryable)
         return self
 
@@ -318,7 +318,7 @@ class Job:
         while (paid := self._paid) and self._is_undecided:
             reviewed = self.text
             if self._review is None and _results.is_empty(reviewed):
-                await paid.take_back("The result is empty.")
+                await paid.refund_or_dispute("The result is empty.")
                 raise self._failure("The task has completed with an empty result.", "EMPTY_RESULT")
             verdict = await self._verdict()
             if verdict is None or not self._is_undecided:
@@ -362,9 +362,9 @@ class Job:
                 error.add_note(f"Escrow {self.escrow.id} pays at {due}, unless you dispute it.")
             raise
 
-    async def _take_back(self, reason: str) -> None:
+    async def _refund_or_dispute(self, reason: str) -> None:
         if self._paid:
-            await self._paid.take_back(reason)
+            await self._paid.refund_or_dispute(reason)
 
     def _failure(self, message: str, code: str, *, retryable: bool = False) -> TaskFailed:
         failure = TaskFailed(message, code)

@@ -92,7 +92,7 @@ class JobEscrow:
         except WrongState:
             await self.refresh()
 
-    async def take_back(self, reason: str) -> None:
+    async def refund_or_dispute(self, reason: str) -> None:
         """Refunds an open escrow, or contests it if it is binding and cannot be refunded."""
         if self.escrow.status != "held" and not self.awaits_answer:
             return
@@ -114,7 +114,7 @@ class JobEscrow:
 
     async def _pay(self, content_hash: str | None) -> None:
         """Releases the escrow, or concedes a protected one that the other side has disputed."""
-        pinned = _exchanges.taken_by(self.exchange.release, content_hash=content_hash)
+        pinned = _exchanges.supported_arguments(self.exchange.release, content_hash=content_hash)
         try:
             await self._apply(self.exchange.release(self.escrow.id, **pinned))
         except WrongState as error:

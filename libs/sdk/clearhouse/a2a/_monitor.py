@@ -153,7 +153,10 @@ class EscrowMonitor:
         self._timers[escrow.id].add_done_callback(remove)
 
     async def _refund_in_time(self, escrow_id: str, left_s: float, reserve_s: float) -> None:
-        """Else a requester could collect the bond by never answering a question."""
+        """Refunds an undelivered escrow `reserve_s` before it expires.
+
+        Otherwise a requester could collect the bond by never answering a question.
+        """
         wait_s = left_s - reserve_s
         late = Withheld("The task was not done before its escrow's expiry.", "ESCROW_EXPIRING")
         while True:

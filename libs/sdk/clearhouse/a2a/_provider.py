@@ -204,7 +204,7 @@ class PaidExecutor(AgentExecutor):
                 await self._serve(request, record, relay)
                 return
         except ClearhouseError as error:
-            if not error.retryable and await self._escrows.give_back_for(request, error):
+            if not error.retryable and await self._escrows.refund_rejected(request, error):
                 record["settlementStatus"] = "refunded"
             elif not error.retryable:
                 await self._escrows.bill_draft(record)

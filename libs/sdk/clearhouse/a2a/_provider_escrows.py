@@ -1,4 +1,4 @@
-"""Which escrows a provider accepts, and how it gives back those that it will not deliver for."""
+"""Which escrows a provider accepts, and how it refunds those that it will not deliver for."""
 
 import asyncio
 import contextlib
@@ -99,7 +99,9 @@ class ProviderEscrows:
             return Deliverer(exchange, escrow, self._options)
         is_new = "settlementStatus" not in request.record
         needed_s = self._min_time_left_s + (60 if price.model == "per-minute" else 0)
-        chosen = _exchanges.taken_by(exchange.claim_escrow, accepted_terms=self._accepted_terms)
+        chosen = _exchanges.supported_arguments(
+            exchange.claim_escrow, accepted_terms=self._accepted_terms
+        )
         if self._limits:
             chosen["protection"] = self._protection
         try:
@@ -108,7 +110,7 @@ class ProviderEscrows:
                 escrow = await client.claim_escrow(
                     escrow.id,
                     request.context.task_id or "",
-                    amount=_worth(escrow, price, terms),
+                    amount=_required_amount(escrow, price, terms),
                     currency=terms.currency,
                     min_time_left_s=needed_s if is_new else 0,
                     require_binding=self._require_binding,
@@ -158,7 +160,7 @@ class ProviderEscrows:
             return
         await Deliverer(exchange, escrow, self._options).bill_draft(_usage.bill_for(record, escrow))
 
-    async def give_back_for(self, request: IncomingRequest, refusal: ClearhouseError) -> bool:
+    async def refund_rejected(self, request: IncomingRequest, refusal: ClearhouseError) -> bool:
         """Refunds a rejected task's escrow, if it was accepted earlier or the bond is lacking.
 
         Returns whether the money has gone back.
@@ -181,7 +183,7 @@ class ProviderEscrows:
             monitor.watch(escrow)
 
 
-def _worth(escrow: Escrow, price: Price, terms: Terms) -> int:
+def _required_amount(escrow: Escrow, price: Price, terms: Terms) -> int:
     """Returns the amount that the escrow must cover, which also measures its bond.
 
     A metered escrow buys work for all that it holds. A generous offer must not raise the bond.

@@ -21,7 +21,10 @@ def hash_of(text: str) -> str:
 
 
 def is_empty(result: str) -> bool:
-    """Whether it is blank, or JSON with no name or value in it, such as `{}`, `[]` or `null`."""
+    """Whether it is whitespace, or JSON with no name or value, such as `{}`, `[]` or `null`.
+
+    This is narrower than the exchange's `is_blank`: `{"errors": []}` is a result here.
+    """
     return _NOTHING.fullmatch(result) is not None
 
 

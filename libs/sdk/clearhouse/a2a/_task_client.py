@@ -44,11 +44,11 @@ class _Turn:
     has_answered: bool = False
     is_over: bool = False
     """Whether the provider has ended its answer, rather than broken it off or fallen silent."""
-    last_word: Message | None = None
+    last_message: Message | None = None
     """The agent's latest message, unless the task has gone on since."""
 
 
-class _Silence(Exception):
+class _StreamIdle(Exception):
     pass
 
 
@@ -103,22 +103,22 @@ class TaskClient:
             async with contextlib.aclosing(responses):
                 await self._read(responses, turn)
             turn.is_over = True
-        except _Silence:
+        except _StreamIdle:
             await self._fetch_late_result()
         except A2AError as error:
-            if not (self.task.id or turn.last_word):
+            if not (self.task.id or turn.last_message):
                 self._fail_before_task(error)
                 return
             if not turn.has_answered:
                 await self._require_received(message, error)
-        if turn.last_word and not (self.has_ended or self.is_waiting):
+        if turn.last_message and not (self.has_ended or self.is_waiting):
             is_doubtful = is_paid and self.task.id
             if not is_doubtful or (turn.is_over and not await self._has_ended_by_itself()):
                 self.task.status.state = _tasks.COMPLETED
-                self.task.status.message.CopyFrom(turn.last_word)
+                self.task.status.message.CopyFrom(turn.last_message)
         await self.follow()
-        if turn.last_word and not _tasks.result_of(self.task):
-            self.task.status.message.CopyFrom(turn.last_word)
+        if turn.last_message and not _tasks.result_of(self.task):
+            self.task.status.message.CopyFrom(turn.last_message)
 
     async def follow(self, task_id: str | None = None) -> None:
         """Polls until the task ends or waits, after an early answer or a broken stream."""
@@ -151,7 +151,7 @@ class TaskClient:
             self.task.status.state = _tasks.CANCELED
 
     async def _read(self, responses: AsyncIterator[StreamResponse], turn: _Turn) -> None:
-        """Raises `_Silence` if the stream stays open when nothing more is due."""
+        """Raises `_StreamIdle` if the stream stays open when nothing more is due."""
         has_asked, limit_s = False, None
         while response := await _next(responses, limit_s):
             # The stream of a reply may begin with the task as it was, still waiting.
@@ -162,12 +162,12 @@ class TaskClient:
                 if not (self.has_ended or has_asked):
                     self.task.status.state = _tasks.WORKING
                 if response.message.role != Role.ROLE_USER:
-                    turn.last_word = response.message
+                    turn.last_message = response.message
             else:
                 has_asked = is_news and self.task.status.state == _tasks.INPUT_REQUIRED
                 if not (self.has_ended or has_asked):
-                    turn.last_word = None
-            limit_s = _LINGER_S if self.has_ended or has_asked or turn.last_word else None
+                    turn.last_message = None
+            limit_s = _LINGER_S if self.has_ended or has_asked or turn.last_message else None
 
     async def _has_ended_by_itself(self) -> bool:
         with contextlib.suppress(A2AError):
@@ -267,12 +267,12 @@ def _name_artifact(update: TaskArtifactUpdateEvent, task: Task) -> None:
 async def _next(
     responses: AsyncIterator[StreamResponse], limit_s: float | None
 ) -> StreamResponse | None:
-    """Returns the next response, or None at the end. Raises `_Silence` after the limit."""
+    """Returns the next response, or None at the end. Raises `_StreamIdle` after the limit."""
     try:
         async with asyncio.timeout(limit_s):
             return await anext(responses, None)
     except TimeoutError:
-        raise _Silence from None
+        raise _StreamIdle from None
 
 
 def _unreachable(error: A2AError) -> Unavailable:

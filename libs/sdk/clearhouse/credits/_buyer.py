@@ -8,7 +8,7 @@ from x402.client_base import RequirementsView, SpendControlAsset
 
 from clearhouse._client.clients import AsyncClient, Client
 from clearhouse._shared.numbers import require_whole
-from clearhouse.credits._exchange import briefly
+from clearhouse.credits._exchange import temporary_client
 from clearhouse.credits._limits import Limits
 from clearhouse.credits._prices import Price, PriceReader
 from clearhouse.credits._protocol import SCHEMES, Scheme, checked_scheme
@@ -58,7 +58,7 @@ class Buyer:
         max_hold_s: int = 600,
     ) -> None:
         max_hold_s = require_whole("max_hold_s", max_hold_s, 1)
-        with briefly(exchange) as client:
+        with temporary_client(exchange) as client:
             currencies = client.currencies()
             cap = PriceReader(currencies, currency).read(max_price)
             self._signer = VoucherSigner(client)

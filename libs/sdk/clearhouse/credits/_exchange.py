@@ -28,7 +28,9 @@ def blocking_client(exchange: Client | AsyncClient | None) -> Client:
     return client
 
 
-def briefly(exchange: Client | AsyncClient | None) -> contextlib.AbstractContextManager[Client]:
+def temporary_client(
+    exchange: Client | AsyncClient | None,
+) -> contextlib.AbstractContextManager[Client]:
     """Gives a blocking client for a `with` block, which closes it unless it is the caller's own."""
     client = blocking_client(exchange)
     return contextlib.nullcontext(client) if client is exchange else client

@@ -15,7 +15,7 @@ from x402.server import FacilitatorClient, FacilitatorClientSync
 
 from clearhouse._client.clients import AsyncClient, Client
 from clearhouse._shared.numbers import require_whole
-from clearhouse.credits._exchange import blocking_client, briefly
+from clearhouse.credits._exchange import blocking_client, temporary_client
 from clearhouse.credits._facilitator import Facilitator, SyncFacilitator
 from clearhouse.credits._prices import Price, PriceReader
 from clearhouse.credits._protocol import MAX_HOLD_S, SCHEMES, Scheme
@@ -61,7 +61,7 @@ class Seller:
         self, exchange: Client | AsyncClient | None = None, *, currency: str | None = None
     ) -> None:
         # Closed again, so that the workers of a server that forks share no connection.
-        with briefly(exchange) as client:
+        with temporary_client(exchange) as client:
             self.account_id = _payee(client)
             self._prices = PriceReader(client.currencies(), currency)
             supported = client._run(client._get("/x402/supported", SupportedResponse))

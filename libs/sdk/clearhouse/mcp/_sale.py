@@ -115,7 +115,7 @@ class ToolPaywall:
 
     async def _ask(self, error: str | None) -> CallToolResult:
         offer = self._server.create_payment_required_response(self._accepts, self._resource, error)
-        return _transport.asking(await offer)
+        return _transport.payment_required(await offer)
 
     async def _refuse(self, failure: SettleResponse) -> CallToolResult:
         return _transport.with_receipt(await self._ask(failure.error_reason), failure)

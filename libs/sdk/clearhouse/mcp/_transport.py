@@ -10,7 +10,7 @@ from x402 import PaymentPayload, PaymentRequired, SettleResponse
 PAYMENT, RECEIPT = "x402/payment", "x402/payment-response"
 
 
-def asking(required: PaymentRequired) -> CallToolResult:
+def payment_required(required: PaymentRequired) -> CallToolResult:
     """Returns the result that asks for payment. Its text is for clients that read no structure."""
     offer = required.model_dump(exclude_none=True)
     text = TextContent(type="text", text=json.dumps(offer))
