@@ -197,7 +197,8 @@ class Jobs:
     async def _read(self, caller: Caller, job_id: str, tracked: TrackedJob) -> State:
         if tracked.escrow_id is None and (tracked.task_client is None or not tracked.is_running):
             # The exchange may have held the money without its answer arriving.
-            if held := await caller.new_escrow(job_id, tracked.previous_id):
+            held = await caller.new_escrow(job_id, tracked.previous_id)
+            if held:
                 tracked.escrow_id = held.id
         escrow = await caller.exchange.get_escrow(tracked.escrow_id) if tracked.escrow_id else None
         return State(job_id, tracked, escrow)

@@ -80,18 +80,18 @@ class Connection:
         self, request: SendMessageRequest, context: ClientCallContext
     ) -> AsyncGenerator[StreamResponse]:
         refusals: list[A2AError] = []
-        for way in list(self._modes):
+        for mode in list(self._modes):
             has_answered, hider = False, _MessageHider()
-            responses = self._client(way, hider).send_message(request, context=context)
+            responses = self._client(mode, hider).send_message(request, context=context)
             try:
                 with _translating_errors():
                     async with contextlib.aclosing(responses):  # type: ignore[type-var]
                         async for response in responses:
                             has_answered = True
-                            self._prefer(way)
+                            self._prefer(mode)
                             yield hider.restore(response)
             except (*_NOT_RUN, *_NO_STREAMS) as error:
-                if has_answered or not (way.is_streaming or isinstance(error, _NOT_RUN)):
+                if has_answered or not (mode.is_streaming or isinstance(error, _NOT_RUN)):
                     raise
                 refusals.append(error)
             else:
@@ -99,14 +99,14 @@ class Connection:
         raise refusals[0]
 
     async def get_task(self, task_id: str, context: ClientCallContext) -> Task:
-        request, way = GetTaskRequest(id=task_id), self._modes[0]
+        request, mode = GetTaskRequest(id=task_id), self._modes[0]
         with _translating_errors():
             try:
-                return await self._client(way).get_task(request, context=context)
+                return await self._client(mode).get_task(request, context=context)
             except _NOT_RUN:  # After `resume`, no message has shown which version works.
-                way = next(each for each in self._modes if each.version != way.version)
-                task = await self._client(way).get_task(request, context=context)
-                self._prefer(way)
+                mode = next(each for each in self._modes if each.version != mode.version)
+                task = await self._client(mode).get_task(request, context=context)
+                self._prefer(mode)
                 return task
 
     async def cancel_task(self, task_id: str, context: ClientCallContext) -> Task:
@@ -114,18 +114,18 @@ class Connection:
             request = CancelTaskRequest(id=task_id)
             return await self._client(self._modes[0]).cancel_task(request, context=context)
 
-    def _prefer(self, way: _CallMode) -> None:
-        self._modes.sort(key=lambda each: each != way)
+    def _prefer(self, mode: _CallMode) -> None:
+        self._modes.sort(key=lambda each: each != mode)
 
-    def _client(self, way: _CallMode, *interceptors: ClientCallInterceptor) -> Client:
+    def _client(self, mode: _CallMode, *interceptors: ClientCallInterceptor) -> Client:
         card = AgentCard()
         card.CopyFrom(self._card)
         card.ClearField("supported_interfaces")
         card.supported_interfaces.append(self._interface)
-        card.supported_interfaces[0].protocol_version = way.version
+        card.supported_interfaces[0].protocol_version = mode.version
         config = ClientConfig(
             httpx_client=self._http,
-            streaming=way.is_streaming,
+            streaming=mode.is_streaming,
             supported_protocol_bindings=[self._interface.protocol_binding],
         )
         return ClientFactory(config).create(card, list(interceptors))
@@ -133,10 +133,10 @@ class Connection:
 
 def choose_interface(card: AgentCard) -> AgentInterface:
     """Returns the card's first supported binding, in the newest version."""
-    spoken = []
+    supported = []
     for each in card.supported_interfaces:
         if binding := _BINDINGS.get(re.sub(r"[^A-Z]", "", each.protocol_binding.upper())):
-            spoken.append(
+            supported.append(
                 AgentInterface(
                     url=each.url,
                     protocol_binding=binding,
@@ -144,10 +144,10 @@ def choose_interface(card: AgentCard) -> AgentInterface:
                     tenant=each.tenant,
                 )
             )
-    if not spoken:
+    if not supported:
         message = f"{card.name!a} has no JSON-RPC or HTTP+JSON interface."
         raise NoDeal(message, "NO_COMMON_TRANSPORT")
-    alike = [each for each in spoken if each.protocol_binding == spoken[0].protocol_binding]
+    alike = [each for each in supported if each.protocol_binding == supported[0].protocol_binding]
     return min(
         alike, key=lambda each: (not _is(each, "1.0"), not each.protocol_version, _is_legacy(each))
     )

@@ -174,7 +174,7 @@ class Deliverer:
         return Withheld(message, "NOT_DELIVERED")
 
 
-async def give_back(exchange: AsyncClient, escrow_id: str, reason: str) -> bool:
+async def refund_or_concede(exchange: AsyncClient, escrow_id: str, reason: str) -> bool:
     """Refunds a binding escrow, or concedes its dispute if nothing was delivered.
 
     Neither costs a bond. Returns whether this call has returned the money.
@@ -188,10 +188,10 @@ async def give_back(exchange: AsyncClient, escrow_id: str, reason: str) -> bool:
     return True
 
 
-async def try_give_back(exchange: AsyncClient, escrow_id: str, reason: str) -> bool:
-    """Like `give_back`, and only logs a failure."""
+async def try_refund_or_concede(exchange: AsyncClient, escrow_id: str, reason: str) -> bool:
+    """Like `refund_or_concede`, and only logs a failure."""
     try:
-        return await give_back(exchange, escrow_id, reason)
+        return await refund_or_concede(exchange, escrow_id, reason)
     except ClearhouseError as error:
         _log.warning("Escrow %s was not refunded: %a", escrow_id, str(error))
         return False

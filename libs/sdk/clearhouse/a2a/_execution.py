@@ -11,7 +11,7 @@ from a2a.server.events import EventQueue
 from a2a.types import Task, TaskArtifactUpdateEvent, TaskState, TaskStatus, TaskStatusUpdateEvent
 
 from clearhouse.a2a import _tasks, _transcript, _usage
-from clearhouse.a2a._delivery import Deliverer, Withheld, try_give_back
+from clearhouse.a2a._delivery import Deliverer, Withheld, try_refund_or_concede
 from clearhouse.a2a._relay import Relay
 from clearhouse.a2a._wire import SETTLEMENT_KEY, Json
 
@@ -174,7 +174,7 @@ class Execution:
                     await self._publish_held(len(self._held))
                 else:
                     if not (state == _tasks.CANCELED and self._deliveries):
-                        await self._give_back(f"The task is {_tasks.name_of(state)}.")
+                        await self._refund_if_binding(f"The task is {_tasks.name_of(state)}.")
                     await self._bill_draft()
                 await self._publish(final)
         except Withheld as refusal:
@@ -184,7 +184,7 @@ class Execution:
         """Fails the task. The escrow is refunded, unless the requester has had a draft for it."""
         async with self._final_publication():
             if not self._deliveries:
-                await self._give_back(refusal.message)
+                await self._refund_if_binding(refusal.message)
             await self._bill_draft()
             error = {"code": refusal.code, "message": refusal.message, "retryable": False}
             self._record["error"] = error
@@ -217,11 +217,11 @@ class Execution:
         if self._deliverer and self._deliveries and not is_refunded:
             await self._deliverer.bill_draft(self._bill)
 
-    async def _give_back(self, reason: str) -> None:
+    async def _refund_if_binding(self, reason: str) -> None:
         """Refunds a binding escrow. The requester refunds any other itself."""
         if not ((paid := self._deliverer) and paid.escrow.binding):
             return
-        if await try_give_back(paid.exchange, paid.escrow.id, reason):
+        if await try_refund_or_concede(paid.exchange, paid.escrow.id, reason):
             self._record["settlementStatus"] = "refunded"
 
     async def _publish_held(self, count: int) -> None:

@@ -15,7 +15,7 @@ from clearhouse._client.base import PAGE_SIZE
 from clearhouse._client.clients import AsyncClient
 from clearhouse._client.escrow_claims import seconds_left
 from clearhouse.a2a import _transcript
-from clearhouse.a2a._delivery import Withheld, give_back
+from clearhouse.a2a._delivery import Withheld, refund_or_concede
 from clearhouse.errors import ClearhouseError, WrongState
 from clearhouse.models import Escrow
 
@@ -177,7 +177,7 @@ class EscrowMonitor:
                     wait_s = spare_s
                 # A running task refunds by itself, and never while it is delivering.
                 elif not self._stop_task(escrow.accepted_task_id or "", late):
-                    await give_back(self._exchange, escrow_id, late.message)
+                    await refund_or_concede(self._exchange, escrow_id, late.message)
                     return
             except ClearhouseError as error:
                 _log.warning("Escrow %s was not refunded: %a", escrow_id, str(error))

@@ -13,7 +13,7 @@ from clearhouse._client import escrow_claims
 from clearhouse._client.clients import AsyncClient
 from clearhouse._protection import ProtectionLimits
 from clearhouse.a2a import _exchanges, _usage
-from clearhouse.a2a._delivery import Deliverer, DeliveryOptions, Withheld, give_back
+from clearhouse.a2a._delivery import Deliverer, DeliveryOptions, Withheld, refund_or_concede
 from clearhouse.a2a._exchange_lookup import ExchangeLookup
 from clearhouse.a2a._monitor import EscrowMonitor
 from clearhouse.a2a._prices import Price
@@ -173,7 +173,7 @@ class ProviderEscrows:
                 exchange, escrow = found.exchange, found.escrow
             else:
                 return False
-            return escrow.binding and await give_back(exchange, escrow.id, refusal.message)
+            return escrow.binding and await refund_or_concede(exchange, escrow.id, refusal.message)
         except ClearhouseError as error:
             _log.warning("Task %s is not refunded: %a", request.context.task_id, str(error))
             return False
