@@ -18,7 +18,7 @@ from clearhouse_webhook_dispatcher.health import (
     after_failure,
     after_miss,
     after_success,
-    pause_asked,
+    requested_pause,
 )
 from tests.support import proxies
 
@@ -43,8 +43,8 @@ HOUR = timedelta(hours=1)
 )
 def test_retry_after_is_read_within_a_bound(header, wait_s):
     for status in 429, 503:
-        assert pause_asked(status, header, NOW) == (wait_s and timedelta(seconds=wait_s))
-    assert pause_asked(500, header, NOW) is None
+        assert requested_pause(status, header, NOW) == (wait_s and timedelta(seconds=wait_s))
+    assert requested_pause(500, header, NOW) is None
 
 
 @given(
@@ -53,7 +53,7 @@ def test_retry_after_is_read_within_a_bound(header, wait_s):
 )
 def test_no_header_breaks_the_bound(header):
     text = header if isinstance(header, str) else " ".join(header)
-    assert timedelta() <= (pause_asked(429, text, NOW) or timedelta()) <= MAX_PAUSE
+    assert timedelta() <= (requested_pause(429, text, NOW) or timedelta()) <= MAX_PAUSE
 
 
 def after_failures(hours, health=None, is_ours=False, disable_after=72 * HOUR):

@@ -12,7 +12,7 @@ from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_runtime.commands.identity import KEYED_KEEP_S
 from clearhouse_runtime.database import Connection, Database, Row
 from clearhouse_runtime.outbound import BadUrl, Outbound
-from clearhouse_webhook_dispatcher import health_store, rotation, rules, store
+from clearhouse_webhook_dispatcher import endpoint_store, health_store, rotation, rules, store
 from clearhouse_webhook_dispatcher.mediators import MediatorCredentials
 from clearhouse_webhook_dispatcher.settings import DispatcherSettings
 
@@ -39,14 +39,18 @@ class Endpoints:
             return await self._store(db, request)
 
     async def set_for_mediator(self, request: pb.SetMediatorEndpoint) -> pb.Endpoint:
-        """A subscription that has ended is removed first, so that its secret is not reused."""
+        """Sets a mediator's endpoint, within the limit on their number.
+
+        An endpoint whose credential has ended is removed first, so that its secret is not reused.
+        """
         endpoint = request.endpoint
         await self._check_url(endpoint.url)
-        is_full = len(await store.mediator_credentials(self._database, None)) >= rules.MAX_MEDIATORS
+        subscribed = await endpoint_store.mediator_credentials(self._database, None)
+        is_full = len(subscribed) >= rules.MAX_MEDIATORS
         await self._mediators.remove_ended(None if is_full else endpoint.account_id)
         async with self._database.transaction() as db:
-            await db.execute("SELECT pg_advisory_xact_lock(hashtext('mediator endpoints'))")
-            others = (await store.load_mediators(db)).keys() - {endpoint.account_id}
+            await endpoint_store.lock_mediators(db)
+            others = await endpoint_store.mediator_ids(db) - {endpoint.account_id}
             if len(others) >= rules.MAX_MEDIATORS:
                 message = (
                     f"At most {rules.MAX_MEDIATORS} mediators can have a webhook. "
@@ -56,10 +60,10 @@ class Endpoints:
             return await self._store(db, endpoint, credential=request.credential)
 
     async def set_for_revocations(self) -> None:
-        """REVOKE_WEBHOOK_URL is an endpoint like any other, set anew at each start."""
+        """Stores REVOKE_WEBHOOK_URL as the operator's endpoint. This runs at each start."""
         url, given = self._settings.revoke_webhook_url, self._settings.revoke_webhook_secret
         if url is None:
-            await store.remove_endpoint(self._database, ids.OPERATOR)
+            await endpoint_store.remove(self._database, ids.OPERATOR)
             return
         request = pb.SetEndpoint(account_id=ids.OPERATOR, url=url.get_secret_value())
         secret = given.get_secret_value() if given else _new_secret()
@@ -74,7 +78,7 @@ class Endpoints:
     async def rotate_secret(self, request: pb.RotateEndpointSecret) -> pb.Endpoint:
         await self._mediators.remove_ended(request.account_id)
         async with self._database.transaction() as db:
-            row = _require(await _lock(db, request.account_id))
+            row = _require(await endpoint_store.lock(db, request.account_id))
             secret = self._cipher.decrypt(row["sealed_secret"]).decode()
             is_repeat = (
                 row["rotation_id"] == request.rotation_id
@@ -87,17 +91,17 @@ class Endpoints:
     async def enable(self, request: pb.EnableEndpoint) -> pb.Endpoint:
         await self._mediators.remove_ended(request.account_id)
         async with self._database.transaction() as db:
-            _require(await _lock(db, request.account_id))
+            _require(await endpoint_store.lock(db, request.account_id))
             await health_store.enable(db, request.account_id, request.resend_missed)
             return await self._shown(db, request.account_id)
 
     async def remove(self, request: pb.RemoveEndpoint) -> bus_pb2.Done:
-        await store.remove_endpoint(self._database, request.account_id)
+        await endpoint_store.remove(self._database, request.account_id)
         return bus_pb2.Done()
 
     async def erase(self, request: pb.EraseEndpoint) -> bus_pb2.Done:
-        """Deletes in steps, so that a repeat after a timeout has less to do."""
-        await store.remove_endpoint(self._database, request.account_id)
+        """Deletes the endpoint and all its deliveries, in batches that a timeout does not undo."""
+        await endpoint_store.remove(self._database, request.account_id)
         while await store.erase_deliveries(self._database, request.account_id):
             pass
         return bus_pb2.Done()
@@ -116,31 +120,22 @@ class Endpoints:
         credential: str | None = None,
         forced_secret: str | None = None,
     ) -> pb.Endpoint:
-        """Enables an endpoint that is disabled. A new URL also starts without failures."""
-        before = await _lock(db, request.account_id)
+        """Saves the endpoint. That enables a disabled one, and a new URL clears its failures."""
+        before = await endpoint_store.lock(db, request.account_id)
         secret = forced_secret or _new_secret()
-        encrypted_secret = self._cipher.encrypt(secret.encode())
-        ((kept_secret,),) = await db.fetch(
-            """
-            INSERT INTO endpoints (account_id, sealed_url, sealed_secret, events, sealed_credential)
-            VALUES ($1, $2, $3, $4, $5)
-            ON CONFLICT (account_id) DO UPDATE
-            SET sealed_url = $2, events = $4, sealed_credential = $5,
-                sealed_secret = CASE WHEN $6 THEN $3 ELSE endpoints.sealed_secret END
-            RETURNING sealed_secret
-            """,
+        is_new = await endpoint_store.save(
+            db,
             request.account_id,
-            self._cipher.encrypt(request.url.encode()),
-            encrypted_secret,
-            list(request.events),
-            self._cipher.encrypt(credential.encode()) if credential else None,
-            forced_secret is not None,
+            events=request.events,
+            encrypted_url=self._cipher.encrypt(request.url.encode()),
+            encrypted_secret=self._cipher.encrypt(secret.encode()),
+            encrypted_credential=self._cipher.encrypt(credential.encode()) if credential else None,
+            replace_secret=forced_secret is not None,
         )
         if before and before["disabled_at"]:
             await health_store.enable(db, request.account_id, resend=True)
         elif before and not self._has_url(before, request.url):
             await health_store.forget_failures(db, request.account_id)
-        is_new = kept_secret == encrypted_secret
         return await self._shown(db, request.account_id, secret if is_new else None)
 
     def _has_url(self, row: Row, url: str) -> bool:
@@ -155,29 +150,21 @@ class Endpoints:
         before = rotation.from_bytes(self._cipher.decrypt(stored)) if stored else []
         overlap = timedelta(seconds=request.overlap_seconds)
         earlier = rotation.rotate(before, replaced, overlap, row["now"])
-        await db.execute(
-            """
-            UPDATE endpoints SET sealed_secret = $2, sealed_earlier_secrets = $3,
-                overlap_ends_at = $4, rotation_id = $5, rotated_at = now()
-            WHERE account_id = $1
-            """,
+        encrypted_earlier = self._cipher.encrypt(rotation.to_bytes(earlier)) if earlier else None
+        await endpoint_store.save_rotation(
+            db,
             request.account_id,
-            self._cipher.encrypt(secret.encode()),
-            self._cipher.encrypt(rotation.to_bytes(earlier)) if earlier else None,
-            earlier[-1].expires_at if earlier else None,
-            request.rotation_id,
+            rotation_id=request.rotation_id,
+            encrypted_secret=self._cipher.encrypt(secret.encode()),
+            encrypted_earlier_secrets=encrypted_earlier,
+            overlap_ends_at=earlier[-1].expires_at if earlier else None,
         )
         return secret
 
     async def _shown(
         self, db: Connection, account_id: str, secret: str | None = None
     ) -> pb.Endpoint:
-        sql = f"""
-            SELECT sealed_url, events, {health_store.SHOWN},
-                CASE WHEN overlap_ends_at > now() THEN overlap_ends_at END AS overlap_ends_at
-            FROM endpoints WHERE account_id = $1
-        """
-        row = _require(await db.fetchrow(sql, account_id))
+        row = _require(await endpoint_store.load(db, account_id))
         return pb.Endpoint(
             secret=secret,
             url=self._cipher.decrypt(row["sealed_url"]).decode(),
@@ -185,15 +172,6 @@ class Endpoints:
             health=health_store.message_of(row),
             overlap_ends_at=row["overlap_ends_at"],
         )
-
-
-async def _lock(db: Connection, account_id: str) -> Row | None:
-    sql = """
-        SELECT sealed_url, sealed_secret, sealed_earlier_secrets, rotation_id, rotated_at,
-            disabled_at, now()
-        FROM endpoints WHERE account_id = $1 FOR UPDATE
-    """
-    return await db.fetchrow(sql, account_id)
 
 
 def _require(row: Row | None) -> Row:

@@ -13,7 +13,7 @@ from clearhouse_contracts.topics import ESCROW_EVENTS, LEDGER_EVENTS, TOKEN_EVEN
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
 from clearhouse_runtime.tasks import Wakeup
-from clearhouse_webhook_dispatcher import health_store, rules, store
+from clearhouse_webhook_dispatcher import endpoint_store, health_store, rules, store
 
 
 async def handle(sender: Wakeup, db: Connection, batch: Batch) -> None:
@@ -26,7 +26,7 @@ async def handle(sender: Wakeup, db: Connection, batch: Batch) -> None:
 async def _enqueue(db: Connection, batch: Batch) -> bool:
     events = [(event, batch.trace) for event in batch.read(ESCROW_EVENTS, EscrowEvent)]
     has_disputes = any(rules.is_for_mediators(event) for event, _ in events)
-    mediators = await store.load_mediators(db) if has_disputes else {}
+    mediators = await endpoint_store.mediator_ids(db) if has_disputes else set()
     addressed: list[tuple[str, EscrowEvent | WorkEvent | LedgerEvent, str]] = [
         (party, event, trace)
         for event, trace in events
@@ -42,7 +42,7 @@ async def _enqueue(db: Connection, batch: Batch) -> bool:
     addressed += [
         (event.account_id, event, batch.trace) for event in batch.read(LEDGER_EVENTS, LedgerEvent)
     ]
-    subscriptions = await store.load_subscriptions(
+    subscriptions = await endpoint_store.load_subscriptions(
         db, {ids.OPERATOR, *(party for party, *_ in addressed)}
     )
     deliveries = [

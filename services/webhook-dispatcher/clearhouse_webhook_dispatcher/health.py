@@ -31,7 +31,7 @@ class Health:
     """The oldest delivery that may have been given up. It stays until the owner catches up."""
     disabled_at: datetime | None = None
     is_giving_up: bool = False
-    """It is disabled, and what was pending then is not yet all given up."""
+    """It is disabled, and some of its pending deliveries are not yet marked as failed."""
 
 
 def after_failure(
@@ -52,7 +52,10 @@ def after_failure(
 
 
 def after_success(health: Health) -> Health:
-    """A pause stays, since this request began before it. Only its owner enables an endpoint."""
+    """Clears the failures of an endpoint that is not disabled. Only its owner enables one.
+
+    A pause stays, since this request began before it.
+    """
     return health if health.disabled_at else replace(health, failing_since=None, last_error=None)
 
 
@@ -60,7 +63,7 @@ def after_miss(health: Health, delivery_id: str) -> Health:
     return replace(health, first_missed_id=min(health.first_missed_id or delivery_id, delivery_id))
 
 
-def pause_asked(status: int, retry_after: str | None, now: datetime) -> timedelta | None:
+def requested_pause(status: int, retry_after: str | None, now: datetime) -> timedelta | None:
     """Reads `Retry-After`, in seconds or as a date. None if it names no time in the future."""
     if status not in _MAY_ASK_TO_WAIT or not retry_after:
         return None

@@ -54,7 +54,7 @@ async def save(db: Connection, changed: Mapping[str, Health]) -> None:
 
 
 async def give_up_pending(database: Database) -> bool:
-    """Goes on with the backlog of a disabled endpoint. Returns whether there was one."""
+    """Marks some of a disabled endpoint's pending deliveries as failed. False if none has any."""
     async with database.transaction() as db:
         account_id = await db.fetchval(
             "SELECT account_id FROM endpoints WHERE is_giving_up LIMIT 1 FOR UPDATE SKIP LOCKED"
@@ -65,7 +65,7 @@ async def give_up_pending(database: Database) -> bool:
 
 
 async def _give_up_some(db: Connection, account_id: str) -> None:
-    """Leaves a delivery that has been resent since the endpoint was disabled."""
+    """Fails one batch of deliveries, except those resent since the endpoint was disabled."""
     await db.execute(
         f"""
         WITH next AS (
@@ -87,7 +87,7 @@ async def _give_up_some(db: Connection, account_id: str) -> None:
 
 
 async def lock_disabled(db: Connection, account_ids: Collection[str]) -> set[str]:
-    """Those that are still disabled. None is enabled until this transaction's deliveries show."""
+    """Returns those that are still disabled, and keeps them so until this transaction ends."""
     rows = await db.fetch(
         """
         SELECT account_id FROM endpoints
@@ -129,7 +129,7 @@ async def enable(db: Connection, account_id: str, resend: bool) -> None:
 
 
 async def catch_up(database: Database) -> bool:
-    """Goes on with an endpoint that has missed many deliveries. Returns whether there was one."""
+    """Resends one batch of what an enabled endpoint has missed. False if none has missed any."""
     async with database.transaction() as db:
         account_id = await db.fetchval(
             """

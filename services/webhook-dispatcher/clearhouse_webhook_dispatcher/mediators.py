@@ -13,9 +13,9 @@ from clearhouse_contracts.errors import Refusal, unavailable
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.reads.client import Reader
 from clearhouse_runtime.tasks import all_of
-from clearhouse_webhook_dispatcher import store
+from clearhouse_webhook_dispatcher import endpoint_store
 
-CHECK_TIMEOUT_S = 4
+_CHECK_TIMEOUT_S = 4
 
 
 class MediatorCredentials:
@@ -33,9 +33,9 @@ class MediatorCredentials:
             query = pb.CheckMediator(credential=self._cipher.decrypt(encrypted).decode())
         except InvalidToken:
             raise unavailable("ENCRYPTION_KEYS lacks the key of a stored endpoint") from None
-        found = await self._reader.ask("gateway", query, pb.MediatorStatus, CHECK_TIMEOUT_S)
+        found = await self._reader.ask("gateway", query, pb.MediatorStatus, _CHECK_TIMEOUT_S)
         if not found.is_valid:
-            await store.remove_endpoint(self._database, mediator_id, if_credential=encrypted)
+            await endpoint_store.remove(self._database, mediator_id, if_credential=encrypted)
         return found.is_valid
 
     async def remove_ended(self, mediator_id: str | None = None) -> None:
@@ -45,5 +45,5 @@ class MediatorCredentials:
             with contextlib.suppress(Refusal):
                 await self.confirm(mediator_id, encrypted)
 
-        found = await store.mediator_credentials(self._database, mediator_id)
+        found = await endpoint_store.mediator_credentials(self._database, mediator_id)
         await all_of([check(*each) for each in found.items()])

@@ -20,7 +20,10 @@ async def record(
     giving_up: Wakeup,
     attempts: list[store.Attempt],
 ) -> list[None]:
-    """All accounts share this transaction, so a job gives up a disabled endpoint's backlog."""
+    """Stores the attempts and the endpoints' new health, in one transaction.
+
+    All accounts share that transaction, so a separate job fails a disabled endpoint's backlog.
+    """
     failed = {each.claim.account_id for each in attempts if each.failure}
     succeeded = {each.claim.account_id for each in attempts if not each.failure}
     async with database.transaction() as db:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 
 from clearhouse_runtime.outbound import Outbound, explain, is_proxy_failure
-from clearhouse_webhook_dispatcher.health import Failure, pause_asked
+from clearhouse_webhook_dispatcher.health import Failure, requested_pause
 
 
 async def post(
@@ -22,5 +22,5 @@ async def post(
         return answer.status, None
     if answer.is_proxy_failure:
         return None, Failure(f"The exchange's proxy answered {answer.status}", is_ours=True)
-    pause = pause_asked(answer.status, answer.retry_after, datetime.now(UTC))
+    pause = requested_pause(answer.status, answer.retry_after, datetime.now(UTC))
     return answer.status, Failure(f"The endpoint answered {answer.status}", pause=pause)

@@ -9,7 +9,7 @@ from clearhouse_runtime.encryption import EncryptedColumn
 from clearhouse_runtime.outbound import Outbound
 from clearhouse_runtime.service import Runtime, Service, Wiring
 from clearhouse_runtime.tasks import repeat
-from clearhouse_webhook_dispatcher import handlers, health_store, reads, store
+from clearhouse_webhook_dispatcher import endpoint_store, handlers, health_store, reads, store
 from clearhouse_webhook_dispatcher.endpoints import Endpoints
 from clearhouse_webhook_dispatcher.mediators import MediatorCredentials
 from clearhouse_webhook_dispatcher.metrics import GAUGES
@@ -42,7 +42,7 @@ def wire(runtime: Runtime, settings: DispatcherSettings) -> Wiring:
             repeat(
                 partial(store.prune, database, timedelta(days=settings.webhook_retention_days)), 600
             ),
-            repeat(partial(store.erase_expired_secrets, database), 600),
+            repeat(partial(endpoint_store.erase_expired_secrets, database), 600),
             repeat(partial(health_store.catch_up, database), 2),
         ],
         lifespan=sender.running(),

@@ -1,4 +1,4 @@
-"""The tables of endpoints, deliveries and attempts."""
+"""The tables of deliveries and attempts."""
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from clearhouse_contracts import ids
 from clearhouse_contracts import webhooks_pb2 as pb
-from clearhouse_runtime.database import Connection, Database, Row, by_column, where
+from clearhouse_runtime.database import Connection, Database, Row, by_column
 from clearhouse_webhook_dispatcher.health import Failure
-from clearhouse_webhook_dispatcher.rules import Notification, Subscription
+from clearhouse_webhook_dispatcher.rules import Notification
 
 SUMMARY = """
     id, event, subject, status, attempt_count, deliveries.created_at,
@@ -16,7 +16,6 @@ SUMMARY = """
         SELECT paused_until FROM endpoints WHERE account_id = deliveries.account_id
     )) END AS next_attempt_at
 """
-_SUBSCRIPTIONS = "SELECT account_id, events, created_at, disabled_at IS NOT NULL FROM endpoints"
 _PRUNE_ROWS = 2000
 
 
@@ -54,53 +53,6 @@ class Attempt(NamedTuple):
     retry_in: timedelta | None
 
 
-async def load_subscriptions(
-    db: Connection, account_ids: Collection[str]
-) -> dict[str, Subscription]:
-    sql = f"{_SUBSCRIPTIONS} WHERE account_id = ANY($1::uuid[])"
-    return _subscriptions(await db.fetch(sql, list(account_ids)))
-
-
-async def load_mediators(db: Connection) -> dict[str, Subscription]:
-    sql = f"{_SUBSCRIPTIONS} WHERE sealed_credential IS NOT NULL"
-    return _subscriptions(await db.fetch(sql))
-
-
-def _subscriptions(rows: Sequence[Row]) -> dict[str, Subscription]:
-    return {account_id: Subscription(*rest) for account_id, *rest in rows}
-
-
-async def mediator_credentials(database: Database, mediator_id: str | None) -> dict[str, bytes]:
-    """The encrypted credential of this mediator, or of each."""
-    matches, arguments = where(account_id=mediator_id)
-    rows = await database.fetch(
-        f"""
-        SELECT account_id, sealed_credential FROM endpoints
-        WHERE sealed_credential IS NOT NULL AND {matches}
-        """,
-        *arguments,
-    )
-    return {row["account_id"]: row["sealed_credential"] for row in rows}
-
-
-async def remove_endpoint(
-    database: Database, account_id: str, if_credential: bytes | None = None
-) -> None:
-    """Also gives up its pending deliveries. With `if_credential`, a renewed endpoint stays."""
-    await database.fetch(
-        """
-        WITH removed AS (
-            DELETE FROM endpoints
-            WHERE account_id = $1 AND ($2::bytea IS NULL OR sealed_credential = $2) RETURNING true
-        )
-        UPDATE deliveries SET status = 'failed', next_attempt_at = NULL
-        WHERE account_id = $1 AND status = 'pending' AND EXISTS (SELECT FROM removed)
-        """,
-        account_id,
-        if_credential,
-    )
-
-
 async def erase_deliveries(database: Database, account_id: str) -> bool:
     """Deletes some of an account's deliveries, with their attempts. True if there may be more."""
     ((count,),) = await database.fetch(
@@ -120,7 +72,7 @@ async def erase_deliveries(database: Database, account_id: str) -> bool:
 async def enqueue(
     db: Connection, deliveries: Sequence[NewDelivery], disabled: Collection[str], now: datetime
 ) -> None:
-    """Those of a `disabled` endpoint are stored as failed, for its owner to catch up from."""
+    """Stores new deliveries. Those of a `disabled` endpoint are failed, to be resent later."""
     rows = (
         (
             d.id,
@@ -260,17 +212,6 @@ async def record(db: Connection, attempts: Sequence[Attempt]) -> None:
         WHERE id IN (TABLE counted)
         """,
         *by_column(rows, 7),
-    )
-
-
-async def erase_expired_secrets(database: Database) -> None:
-    await database.fetch(
-        """
-        UPDATE endpoints SET sealed_earlier_secrets = NULL, overlap_ends_at = NULL
-        WHERE account_id = ANY(ARRAY(
-            SELECT account_id FROM endpoints WHERE overlap_ends_at < now() FOR UPDATE SKIP LOCKED
-        ))
-        """
     )
 
 
