@@ -15,7 +15,10 @@ _PER_TRANSACTION = 100
 
 
 async def set_standing(database: Database, standing: standing_pb2.SetStanding) -> bus_pb2.Done:
-    """The escrow service measures the pause, so the contracts only need to ask it again."""
+    """Records a suspension or its end. After the end, the account's contracts are checked again.
+
+    The escrow service measures the pause, so the contracts only need to ask it for the new times.
+    """
     async with database.transaction() as db:
         await standings.save(db, standing)
         if not standing.suspended:
@@ -54,7 +57,7 @@ async def erase(runtime: Runtime, request: pb.EraseProvider) -> bus_pb2.Done:
 
 
 async def _cancel_some_work(runtime: Runtime, consumer_id: str) -> bool:
-    """Returns whether there may be more."""
+    """Cancels one batch of the account's open work. Returns whether there may be more."""
     async with runtime.transactions.open([slot_of(consumer_id)], and_earlier=True) as (db, batch):
         posted = await store.find_open(db, consumer_id, _PER_TRANSACTION)
         bids = await store.load_bids(db, [work.id for work in posted])
@@ -66,7 +69,10 @@ async def _cancel_some_work(runtime: Runtime, consumer_id: str) -> bool:
 
 
 async def _withdraw(db: Connection, bids: list[pb.Bid]) -> None:
-    """Leaves a bid whose work is being awarded: the escrow service refuses to fund that bid."""
+    """Deletes the bids on open work.
+
+    A bid whose work is being awarded stays, since the escrow service refuses to fund it.
+    """
     works = await store.load(db, [bid.work_id for bid in bids])
     withdrawn = [bid for bid in bids if works[bid.work_id].status == Status.OPEN]
     await store.delete_bids(db, [(bid.work_id, bid.provider_id) for bid in withdrawn])

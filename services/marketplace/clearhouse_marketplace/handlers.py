@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from clearhouse_contracts.escrow_pb2 import EscrowEvent
 from clearhouse_contracts.topics import ESCROW_EVENTS, EventType
-from clearhouse_marketplace.work import handlers as auctions
+from clearhouse_marketplace.work import handlers as work_handlers
 from clearhouse_marketplace.work import rules, store
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.database import Connection
@@ -24,7 +24,7 @@ async def handle(timeouts: rules.Timeouts, db: Connection, batch: Batch) -> None
     if events := list(batch.read(ESCROW_EVENTS, EscrowEvent, _RELEVANT_EVENTS)):
         await _apply_escrow_events(db, batch, events)
     if batch.commands:
-        await auctions.handle(timeouts, db, batch)
+        await work_handlers.handle(timeouts, db, batch)
 
 
 async def _apply_escrow_events(db: Connection, batch: Batch, events: Sequence[EscrowEvent]) -> None:

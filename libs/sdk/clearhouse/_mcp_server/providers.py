@@ -15,9 +15,10 @@ from clearhouse._mcp_server.purchases import as_id
 from clearhouse._mcp_server.refusals import Refusal
 from clearhouse._mcp_server.untrusted import Untrusted, shorten
 from clearhouse._protection import ProtectionLimits
+from clearhouse._shared.endpoints import CARD_PATHS
 from clearhouse.a2a import _quotes, _wire
 from clearhouse.a2a._cards import CardTerms
-from clearhouse.a2a._discovery import CARD_PATHS, fetch_card, read_card
+from clearhouse.a2a._discovery import fetch_card, read_card
 from clearhouse.a2a._prices import Price
 from clearhouse.credits._prices import Amount
 from clearhouse.errors import NotFound

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 from urllib.parse import unquote, urljoin, urlsplit
 
+CARD_PATHS = "/.well-known/agent-card.json", "/.well-known/agent.json"
+"""Where an agent serves its card: the current path, and then the one before A2A 0.3."""
 MAX_URL = 2048
 """A longer URL is invalid, and no pattern is tried on it."""
 

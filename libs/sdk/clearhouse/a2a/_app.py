@@ -22,9 +22,9 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from clearhouse._shared.endpoints import CARD_PATHS
 from clearhouse.a2a import _arguments
 from clearhouse.a2a._card_cache import CardResponder
-from clearhouse.a2a._discovery import CARD_PATHS
 from clearhouse.errors import ClearhouseError
 
 _log = logging.getLogger("clearhouse.a2a")

@@ -15,11 +15,10 @@ from google.protobuf.json_format import ParseError
 
 from clearhouse import _urls
 from clearhouse._shared import endpoints
+from clearhouse._shared.endpoints import CARD_PATHS
 from clearhouse.a2a._redirects import RedirectRefused, SameOriginClient, keep_https
 from clearhouse.a2a._wire import Json
 from clearhouse.errors import NotFound, Unavailable
-
-CARD_PATHS = "/.well-known/agent-card.json", "/.well-known/agent.json"
 
 _MAX_CARD_BYTES = 16 * 2**20
 _READ_TIMEOUT_S, _CARD_TIMEOUT_S = 10, 30

@@ -75,7 +75,7 @@ def of(card: Fields, origin: Origin) -> Endpoints:
         raise errors[0]
     if not has_url:
         raise card.unusable("url", "is missing, and so is supportedInterfaces")
-    card.warn("url", "is needed to bid. Mend it, or give agent_base_url as well")
+    card.warn("url", "is needed to bid. Correct it, or give agent_base_url as well")
     return found
 
 
@@ -148,7 +148,7 @@ def _binding(written: str) -> str:
 
 
 def _resolve(written: str, origin: Origin) -> Endpoint:
-    """Everyone sees the endpoint, so it gets no password from the origin."""
+    """Resolves an endpoint against the origin, without its login, since endpoints are public."""
     base_url, card_url = (each and re.sub("(?<=://)[^/?#]*@", "", each, count=1) for each in origin)
     return resolve(written, base_url, card_url)
 

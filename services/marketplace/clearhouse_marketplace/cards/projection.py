@@ -53,16 +53,16 @@ def project(card: Fields, origin: interfaces.Origin) -> tuple[Projection, bool]:
     """Also returns whether its endpoints depend on the origin. Raises `UnusableCard`."""
     name, description = _about(card)
     endpoints, depend_on_origin = interfaces.of(card, origin)
-    abilities = _capabilities(card)
-    params = _extensions(card, abilities)
+    capabilities = _capabilities(card)
+    params = _extensions(card, capabilities)
     settlement = params.get(SETTLEMENT_URI, card.child("params", None))
     inputs = skills.modes(card, "defaultInputModes", "inputModes") or skills.PLAIN_TEXT
     outputs = skills.modes(card, "defaultOutputModes", "outputModes") or skills.PLAIN_TEXT
-    offered = skills.of(card, abilities, inputs, outputs)
+    offered = skills.of(card, capabilities, inputs, outputs)
     payments.set_prices(settlement, offered)
     schemes = security.older_schemes(card)
     has_more = [
-        abilities.flag("extendedAgentCard"),
+        capabilities.flag("extendedAgentCard"),
         card.flag("supportsAuthenticatedExtendedCard"),
         card.flag("supportsExtendedAgentCard"),
     ]
@@ -77,8 +77,8 @@ def project(card: Fields, origin: interfaces.Origin) -> tuple[Projection, bool]:
         skills_index=offered,
         security=security.of(card, schemes),
         capabilities=Capabilities(
-            streaming=abilities.flag("streaming", "supportsStreaming"),
-            push_notifications=abilities.flag("pushNotifications", "supportsPushNotifications"),
+            streaming=capabilities.flag("streaming", "supportsStreaming"),
+            push_notifications=capabilities.flag("pushNotifications", "supportsPushNotifications"),
             extended_agent_card=any(has_more),
             extensions=list(params),
         ),
@@ -90,7 +90,7 @@ def project(card: Fields, origin: interfaces.Origin) -> tuple[Projection, bool]:
     )
     for scheme in schemes:
         scheme.warn_of_unread(["type", "required", "description"])
-    abilities.warn_of_unread(["stateTransitionHistory"])
+    capabilities.warn_of_unread(["stateTransitionHistory"])
     card.warn_of_unread(_UNUSED_IN_CARD.split())
     return projection, depend_on_origin
 
@@ -141,9 +141,9 @@ def _capabilities(card: Fields) -> Fields:
     return card.child("capabilities", found)
 
 
-def _extensions(card: Fields, abilities: Fields) -> dict[str, Fields]:
+def _extensions(card: Fields, capabilities: Fields) -> dict[str, Fields]:
     """The parameters of each extension, by its URI."""
-    declared = abilities.each("extensions", "uri")
+    declared = capabilities.each("extensions", "uri")
     if isinstance(card.peek("extensions"), list):
         card.warn("extensions", "was read as capabilities.extensions")
         declared += card.each_unofficial("extensions", "uri")

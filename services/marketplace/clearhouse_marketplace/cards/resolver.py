@@ -10,7 +10,6 @@ from clearhouse_marketplace.cards.interfaces import Interface
 from clearhouse_marketplace.cards.text import MAX_CARD_BYTES
 from clearhouse_runtime.outbound import BadUrl, Outbound, TooLarge, explain
 
-PATHS = "/.well-known/agent-card.json", "/.well-known/agent.json"
 _MISSING = 404, 410
 
 

@@ -53,12 +53,12 @@ class _Named(NamedTuple):
     former_id: str
 
 
-def of(card: Fields, abilities: Fields, inputs: Modes, outputs: Modes) -> list[Skill]:
+def of(card: Fields, capabilities: Fields, inputs: Modes, outputs: Modes) -> list[Skill]:
     """Raises `UnusableCard` only for what stands in A2A's own `skills`."""
     declared = card.each("skills", "name")
-    if not declared and isinstance(abilities.peek("skills"), list):
+    if not declared and isinstance(capabilities.peek("skills"), list):
         card.warn("skills", "was read from capabilities")
-        declared = abilities.each_unofficial("skills", "name")
+        declared = capabilities.each_unofficial("skills", "name")
     named = list(map(_named, declared))
     claims = Counter(
         claim for e in named for claim in {e.written_id.casefold(), e.former_id.casefold()}

@@ -5,13 +5,14 @@ from urllib.parse import urlsplit
 
 import jwt
 
+from clearhouse._shared.endpoints import CARD_PATHS
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.errors import invalid_field
 from clearhouse_marketplace.cards import reading, resolver
 from clearhouse_marketplace.cards.projection import Projection
 from clearhouse_marketplace.cards.reading import Card
-from clearhouse_marketplace.cards.resolver import PATHS, NotFetched
+from clearhouse_marketplace.cards.resolver import NotFetched
 from clearhouse_marketplace.cards.text import UnusableCard
 from clearhouse_marketplace.registry import search, store
 from clearhouse_marketplace.registry.store import DueRefresh, Entry, Outdated
@@ -57,7 +58,10 @@ class Onboarding:
         return bus_pb2.Done()
 
     async def refresh_due(self) -> bool:
-        """An uploaded card is read again too, since the operator's keys may have changed."""
+        """Reads again the cards that are due. Returns whether more may be due.
+
+        That includes uploaded cards, since the operator's keys may have changed.
+        """
         due = await store.take_due(self._database, self._refresh_s, _MAX_CONCURRENT)
         await all_of([self._refresh(each) for each in due])
         return len(due) == _MAX_CONCURRENT
@@ -70,7 +74,7 @@ class Onboarding:
         return bool(outdated)
 
     async def _read_stored(self, stored: Outdated) -> Entry:
-        """A card that can no longer be read keeps its projection."""
+        """Parses a provider's stored cards again. One that now fails keeps its projection."""
         given = pb.RegisterProvider.FromString(self._cipher.decrypt(stored.sealed_registration))
 
         async def read(written: str, projection: str, base_url: str | None) -> Card:
@@ -103,7 +107,7 @@ class Onboarding:
             urls = (
                 [given.card_url]
                 if given.card_url
-                else [given.base_url.rstrip("/") + p for p in PATHS]
+                else [given.base_url.rstrip("/") + p for p in CARD_PATHS]
             )
             urls.sort(key=lambda each: known is None or each != known.card_url)
             try:

@@ -25,7 +25,11 @@ class Ranked(NamedTuple):
 
 
 async def rank(database: Database, filters: Condition, text: str, page: bus_pb2.Page) -> Ranked:
-    """A word counts for more if few providers have it, and the closer it stands to the skill."""
+    """Returns one page of the providers that match, the most relevant first.
+
+    A word counts for more if few providers have it. It counts most in a skill's id, name or tags,
+    less in the skill's description, and least in the card's own text.
+    """
     terms = await _without_stop_words(database, words.any_of(text))
     candidates = await _candidates(database, filters, terms) if terms else []
     matches, parts = filters.copy(), ["0"]

@@ -28,7 +28,7 @@ async def providers(database: Database, query: pb.SearchProviders) -> pb.Provide
         reasons.append(f"costs at most {query.max_price} {query.currency}")
     if query.text and query.any_word:
         ranked = await relevance.rank(database, matches, query.text, page)
-        total, found = min(ranked.total, _counted(page)), ranked.provider_ids
+        total, found = min(ranked.total, _count_limit(page)), ranked.provider_ids
         matches, skill_order = ranked.matches, f"max({ranked.relevance}) DESC, skill_id"
     else:
         if query.text:
@@ -63,7 +63,7 @@ async def matching(db: Connection, work: pb.Work, limit: int, only: str | None =
     return [row["provider_id"] for row in rows]
 
 
-def _counted(page: bus_pb2.Page) -> int:
+def _count_limit(page: bus_pb2.Page) -> int:
     return max(MAX_TOTAL, page.offset + page.limit)
 
 
@@ -77,7 +77,7 @@ async def _most_trusted(
         SELECT count(*), (array_agg(provider_id::text))[${count + 2} : ${count + 3}]
         FROM ({matches.by_trust()} LIMIT ${count + 1}) ranked
         """,
-        *(*matches.arguments, _counted(page), page.offset + 1, page.offset + page.limit),
+        *(*matches.arguments, _count_limit(page), page.offset + 1, page.offset + page.limit),
     )
     return total, found or []
 

@@ -19,7 +19,7 @@ async def is_suspended(db: Connection, account_id: str) -> bool:
 
 
 async def save(db: Connection, standing: pb.SetStanding) -> None:
-    """Ignores a standing that has been overtaken."""
+    """Stores whether the account is suspended, unless a newer version is stored already."""
     await db.execute(
         """
         INSERT INTO standings AS known (account_id, suspended, version) VALUES ($1, $2, $3)

@@ -111,16 +111,14 @@ async def remove(database: Database, provider_id: str) -> None:
             """,
             provider_id,
         )
-        await trust.hold_still(db)
-        await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)
+        await _delete_listings(db, provider_id)
 
 
 async def erase(database: Database, provider_id: str) -> None:
     """Unlike `remove`, also deletes the card's address, the labels and the warnings."""
     async with database.transaction() as db:
         await db.execute("DELETE FROM providers WHERE id = $1", provider_id)
-        await trust.hold_still(db)
-        await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)
+        await _delete_listings(db, provider_id)
 
 
 async def take_due(database: Database, refresh_s: float, limit: int) -> list[DueRefresh]:
@@ -222,6 +220,10 @@ async def _listings(entry: Entry) -> _Rows:
 
 
 async def _save_listings(db: Connection, provider_id: str, listings: _Rows) -> None:
-    await trust.hold_still(db)
-    await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)
+    await _delete_listings(db, provider_id)
     await db.executemany(INSERT_LISTING, listings)
+
+
+async def _delete_listings(db: Connection, provider_id: str) -> None:
+    await trust.lock_shared(db)
+    await db.execute("DELETE FROM listings WHERE provider_id = $1", provider_id)

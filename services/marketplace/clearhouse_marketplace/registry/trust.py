@@ -37,7 +37,7 @@ async def copy_changes(runtime: Runtime) -> bool:
     return page.has_more
 
 
-async def hold_still(db: Connection) -> None:
+async def lock_shared(db: Connection) -> None:
     """Keeps the copy from changing until the transaction ends. A writer of listings needs that."""
     await db.execute("SELECT FROM trust_cursor FOR SHARE")
 

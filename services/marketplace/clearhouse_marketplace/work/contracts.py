@@ -149,7 +149,7 @@ class _Downtime(NamedTuple):
 
 
 async def _read_downtime(runtime: Runtime, work: pb.Work) -> _Downtime:
-    """How long the consumer could not answer the report, for want of the exchange or this service.
+    """How long an outage of the exchange or this service kept the consumer from answering.
 
     Most outages stop both, so the longer of the two counts. The escrow service's figure includes
     the time for which either party was suspended.
@@ -165,7 +165,7 @@ async def _read_downtime(runtime: Runtime, work: pb.Work) -> _Downtime:
 
 
 def _release(runtime: Runtime, work: pb.Work) -> None:
-    """Each sweep sends this until the escrow has ended.
+    """Asks for the automatic release. Each sweep asks again until the escrow has ended.
 
     A dispute, a new report or a party's suspension makes it fail.
     """

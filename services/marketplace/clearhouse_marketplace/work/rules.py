@@ -181,7 +181,7 @@ def apply_escrow(work: pb.Work, escrow: escrow_pb2.Escrow) -> pb.Work:
 
 
 def add_downtime(work: pb.Work, downtime: timedelta) -> pb.Work:
-    """Moves `confirm_by` back by all the downtime since the report."""
+    """Extends `confirm_by` by all the downtime since the report."""
     extended = _with_status(work, work.status)
     contract = extended.contract
     end = moment(contract.completed_at) + timedelta(seconds=contract.confirm_seconds) + downtime
@@ -235,7 +235,7 @@ def _apply_report(contract: pb.Contract, escrow: escrow_pb2.Escrow, delivered_at
 
 
 def _follow_deadlines(contract: pb.Contract, escrow: escrow_pb2.Escrow) -> None:
-    """A protected escrow has the clocks, and the contract shows them. They only ever move later."""
+    """Copies a protected escrow's deadlines to the contract. They only ever move later."""
     for own, its in ("deliver_by", "expires_at"), ("confirm_by", "review_by"):
         if contract.HasField(own) and moment(getattr(escrow, its)) > optional(contract, own):
             getattr(contract, own).CopyFrom(getattr(escrow, its))
