@@ -10,7 +10,7 @@ from clearhouse_mediator.rules import Case
 from clearhouse_runtime.service import Runtime
 
 
-async def bring_up_to_date(runtime: Runtime, case: Case, now: datetime) -> Case:
+async def refresh(runtime: Runtime, case: Case, now: datetime) -> Case:
     """Once `answer_by` has come, either confirms that the time is over or adds the outages to it.
 
     Neither happens while the escrow service cannot yet tell.

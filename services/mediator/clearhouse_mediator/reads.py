@@ -31,7 +31,7 @@ async def case(runtime: Runtime, query: pb.ReadCase) -> pb.Case:
     if found.status != "open":
         return _message(found, row)
     async with _if_escrow_answers():
-        found = await answer_time.bring_up_to_date(runtime, found, datetime.now(UTC))
+        found = await answer_time.refresh(runtime, found, datetime.now(UTC))
     message = _message(found, row)
     message.answer_time_over = found.is_time_over
     return message

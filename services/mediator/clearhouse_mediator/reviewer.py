@@ -33,9 +33,10 @@ _LEASE_MARGIN_S = 20
 
 
 class Reviewer:
-    """A ruling is stored before it is sent, and sent until its event closes the case.
+    """Reviews the cases that are due, a few at a time.
 
-    The escrow service carries it out once, and not at all if a party has handed in more.
+    A ruling is stored before it is sent, and is sent again until its event closes the case. The
+    escrow service carries it out once, and not at all if a party has submitted more since.
     """
 
     def __init__(
@@ -71,7 +72,7 @@ class Reviewer:
     async def _review(self, claim: store.Claim) -> None:
         case = claim.case
         try:
-            if await self._set_aside(case):
+            if await self._skip_if_frozen_or_paused(case):
                 return
             pending = claim.pending or await self._assess(case, claim.assessed_state)
             if pending is None:
@@ -81,7 +82,7 @@ class Reviewer:
             log.warning("A review must wait", extra={"case": case.id, "cause": refusal.message})
         await store.postpone(self._runtime.database, case, datetime.now(UTC) + _RETRY)
 
-    async def _set_aside(self, case: Case) -> bool:
+    async def _skip_if_frozen_or_paused(self, case: Case) -> bool:
         """Leaves a frozen or paused escrow alone until its next event, such as its resumption.
 
         It asks the escrow service, since a replica of an earlier release stores neither in a case.
@@ -95,7 +96,7 @@ class Reviewer:
 
     async def _assess(self, case: Case, assessed_state: str | None) -> store.PendingCommand | None:
         now, settings = datetime.now(UTC), self._settings
-        case = await answer_time.bring_up_to_date(self._runtime, case, now)
+        case = await answer_time.refresh(self._runtime, case, now)
         if case.answer_by <= now and not case.is_time_over:
             # The escrow service cannot yet tell whether there was an outage.
             await store.postpone(self._runtime.database, case, now + _RECOUNT)
@@ -108,7 +109,7 @@ class Reviewer:
         # The file may be ahead of the case, by an event that gives a party new time. That event
         # starts a review of its own.
         await self._runtime.catch_ups[DISPUTES.name].catch_up()
-        if await store.has_moved_on(self._runtime.database, case):
+        if await store.is_stale(self._runtime.database, case):
             return None
         opinions = await self._pipeline.assess(file.facts, hearing_over=not file.awaited)
         stage, answer = rules.next_step(

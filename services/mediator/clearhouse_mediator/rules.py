@@ -175,7 +175,11 @@ def count_downtime(case: Case, downtime: escrow_pb2.Downtime) -> Case:
 
 
 def shown_answer_by(case: Case, now: datetime) -> datetime:
-    """The escrow's `answer_by` while that is ahead: silence loses then, whatever was asked."""
+    """Returns the deadline to show to the parties.
+
+    While the escrow's own `answer_by` is still ahead, it is that one: a party that has not answered
+    by then loses, even if a question has extended the hearing.
+    """
     binding = case.terms.answer_by
     return binding if binding and (case.resolved_at or now) < binding else case.answer_by
 
@@ -207,8 +211,9 @@ def next_step(
     may_pay: bool,
     threshold: float,
 ) -> Step:
-    """Only a confident verdict under `auto` moves money. A failure has no answer, so never does.
+    """Decides what follows from the opinions: a ruling, a question, waiting or escalation.
 
+    Only a confident verdict under `auto` moves money, and a strategy's failure never does.
     `awaited` are the parties that still have time to answer. Without any, the hearing is over.
     """
     answer = opinions[-1].answer if opinions and not opinions[-1].failure else None

@@ -73,7 +73,7 @@ async def save_terms(db: Connection, cases: Sequence[Case]) -> None:
 
 
 async def save_answer_time(database: Database, before: Case, after: Case) -> None:
-    """Changes nothing if the case has moved on, or someone else has counted the same outages."""
+    """Stores a new `answer_by`, unless the case has changed or the outages are already added."""
     await database.fetch(
         """
         UPDATE cases SET answer_by = greatest(answer_by, $4), counted_until = $5
@@ -104,13 +104,13 @@ async def claim(database: Database, limit: int, lease: timedelta) -> list[Claim]
     ]
 
 
-async def has_moved_on(database: Database, case: Case) -> bool:
+async def is_stale(database: Database, case: Case) -> bool:
     sql = "SELECT FROM cases WHERE id = $1 AND revision = $2"
     return not await database.fetch(sql, case.id, case.revision)
 
 
 async def record(database: Database, case: Case, review: Review) -> bool:
-    """Returns False, and changes nothing, if the case has moved on or another replica was first."""
+    """Stores a review. Returns False if the case has changed or another replica was first."""
     return bool(
         await database.fetch(
             """
@@ -126,7 +126,7 @@ async def record(database: Database, case: Case, review: Review) -> bool:
 
 
 async def postpone(database: Database, case: Case, until: datetime | None) -> None:
-    """With None, the case waits for its next event."""
+    """Sets the time of the next review. With None, the case waits for its next event."""
     sql = "UPDATE cases SET review_at = $3 WHERE id = $1 AND revision = $2"
     await database.fetch(sql, case.id, case.revision, until)
 

@@ -62,7 +62,7 @@ class Model:
             return bytes(body)
 
     def _connected(self) -> aiohttp.ClientSession:
-        """Not `Outbound`: the operator names this URL, and a private one is the usual case."""
+        """Returns the HTTP session. It has no address guard, since the operator sets this URL."""
         if self._session is None:
             headers = {"User-Agent": f"Clearhouse/{__version__}"}
             if key := self._settings.mediation_model_key:

@@ -26,7 +26,10 @@ async def by_schema(case: Case, *, timeout_s: float) -> Verdict | None:
 
 
 def _shape_may_decide(case: Case) -> bool:
-    """Otherwise junk in the right shape would win a bond, or win over the requester's answer."""
+    """Whether conforming to the schema is enough for the provider to win.
+
+    It is not if junk in the right shape could win a bond, or override the requester's evidence.
+    """
     is_contested = case.opened_by == "provider" and any(
         each.party == "requester" for each in case.evidence
     )
