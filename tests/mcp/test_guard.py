@@ -10,6 +10,7 @@ import pytest
 import trustme
 
 from clearhouse._mcp_server import guard
+from clearhouse._shared import addresses
 from tests.support import proxies
 from tests.support.receiver import Receiver
 
@@ -38,7 +39,7 @@ def names(monkeypatch):
 @pytest.fixture
 def public(monkeypatch, tmp_path):
     """An HTTPS server for shop.test, at an address that counts as public."""
-    monkeypatch.setattr(guard, "is_public", lambda address: str(address) == "127.0.0.1")
+    monkeypatch.setattr(addresses, "is_public", lambda address: str(address) == "127.0.0.1")
     authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))

@@ -15,12 +15,16 @@ import aiohttp
 from yarl import URL
 
 from clearhouse import __version__
-from clearhouse._shared.addresses import is_private_host, is_public, literal_address
+from clearhouse._shared.addresses import (
+    addresses_to_try,
+    is_private_host,
+    is_public,
+    literal_address,
+)
 from clearhouse_runtime.settings import ProxySettings
 from clearhouse_runtime.urls import as_given
 
 _RESOLVE_TIMEOUT_S = 2
-_MAX_ADDRESSES_TRIED = 4
 _PRIVATE = "leads to a private address"
 _PROXY_LOGIN_REFUSED = 407
 
@@ -134,7 +138,7 @@ class Outbound:
         # again, and the name's owner could give it a private answer.
         named = {**headers, "Host": url.host_port_subcomponent or ""}
         send = partial(send, headers=named, server_hostname=(url.raw_host or "").rstrip("."))
-        *others, last = (await self._public_addresses(url))[:_MAX_ADDRESSES_TRIED]
+        *others, last = await self._public_addresses(url)
         for address in others:
             with contextlib.suppress(aiohttp.ClientHttpProxyError):  # Nothing has been sent.
                 return await send(url.with_host(address))
@@ -154,10 +158,9 @@ class Outbound:
             found = await self._resolver.resolve(host, family=socket.AF_UNSPEC)
         except OSError:
             raise Unresolved from None
-        addresses = [ipaddress.ip_address(each["host"]) for each in found]
-        if not all(map(is_public, addresses)):
+        if (addresses := addresses_to_try(each["host"] for each in found)) is None:
             raise BadUrl(_PRIVATE)
-        return [str(each) for each in sorted(addresses, key=lambda each: each.version)]
+        return addresses
 
 
 def parse_url(text: str, allow_private: bool) -> URL:

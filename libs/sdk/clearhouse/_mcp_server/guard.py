@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import ipaddress
 import re
 import socket
 import urllib.request
@@ -13,12 +12,11 @@ from http.cookiejar import CookieJar, DefaultCookiePolicy
 import httpx
 
 from clearhouse._mcp_server.refusals import Refusal
-from clearhouse._shared.addresses import is_private_host, is_public
+from clearhouse._shared.addresses import addresses_to_try, is_private_host
 
 MAX_ANSWER_BYTES = 16 * 2**20
 MAX_REDIRECTS = 5
 _RESOLVE_TIMEOUT_S = 10
-_MAX_ADDRESSES_TRIED = 4
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 _HOST = re.compile(rb"[\w.:-]{1,253}")
 
@@ -81,7 +79,7 @@ class Guard(httpx.AsyncBaseTransport):
             raise httpx.ConnectError("The host name does not resolve.") from None
         if addresses is None:
             return await self._direct.handle_async_request(request)
-        *others, last = addresses[:_MAX_ADDRESSES_TRIED]
+        *others, last = addresses
         for address in others:
             with contextlib.suppress(httpx.ConnectError, httpx.ConnectTimeout):
                 return await self._direct.handle_async_request(_pinned_to(address, request))
@@ -101,10 +99,9 @@ class Guard(httpx.AsyncBaseTransport):
         async with asyncio.timeout(_RESOLVE_TIMEOUT_S):
             loop = asyncio.get_running_loop()
             found = await loop.getaddrinfo(url.raw_host, None, type=socket.SOCK_STREAM)
-        addresses = [ipaddress.ip_address(each[4][0]) for each in found]
-        if not all(map(is_public, addresses)):
+        if (addresses := addresses_to_try(str(each[4][0]) for each in found)) is None:
             raise Blocked("The URL leads to a private address.")
-        return [str(each) for each in sorted(addresses, key=lambda each: each.version)]
+        return addresses
 
 
 def not_allowed(error: Exception) -> Refusal:

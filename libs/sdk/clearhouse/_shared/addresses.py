@@ -2,8 +2,10 @@
 
 import ipaddress
 import socket
+from collections.abc import Iterable
 from ipaddress import IPv4Address, IPv6Address, IPv6Network
 
+_MAX_ADDRESSES_TRIED = 4
 _GLOBAL_UNICAST = IPv6Network("2000::/3")
 _NAT64 = IPv6Network("64:ff9b::/96")
 # Older Pythons call most of the first range global. The second is a cloud's host agent.
@@ -27,6 +29,15 @@ def is_private_host(host: str) -> bool:
     if address := literal_address(host):
         return not is_public(address)
     return f".{host}".rstrip(".").endswith(".localhost")
+
+
+def addresses_to_try(resolved: Iterable[str]) -> list[str] | None:
+    """Returns the first few of a host's addresses, IPv4 first, or None if any is private."""
+    addresses = [ipaddress.ip_address(each) for each in resolved]
+    if not all(map(is_public, addresses)):
+        return None
+    addresses.sort(key=lambda each: each.version)
+    return [str(each) for each in addresses[:_MAX_ADDRESSES_TRIED]]
 
 
 def is_public(address: IPv4Address | IPv6Address) -> bool:
