@@ -64,7 +64,7 @@ class InsufficientBalance(ClearhouseError):
 
 
 class WrongState(ClearhouseError):
-    """What the call is about is not in a state that allows it.
+    """The escrow, withdrawal or other object is in a state that does not allow the call.
 
     For example, an escrow is settled, disputed or accepted for another task, a withdrawal is
     claimed, a deposit is reversed, or an account is closed.
@@ -72,9 +72,9 @@ class WrongState(ClearhouseError):
 
 
 class ApprovalRequired(ClearhouseError):
-    """The sum needs a second treasurer, so the call has not moved it.
+    """The amount is so large that a second treasurer must approve it. No money has moved yet.
 
-    The exchange runs the request by itself once it is approved, so do not make it anew.
+    The exchange carries out the request as soon as it is approved, so do not repeat the call.
     `get_approval` shows what has become of it, and `details` has the fields of that answer.
     """
 
@@ -128,11 +128,11 @@ class Unavailable(ClearhouseError):
 
 
 class UnfitEscrow(ClearhouseError):
-    """The escrow that a requester has named does not pay for the work. `code` says why."""
+    """The escrow that a requester has sent fails the provider's checks. `code` says why."""
 
 
 class NoDeal(ClearhouseError):
-    """The two sides have found no common exchange or price. No money was held or paid for it."""
+    """Buyer and seller could not agree on an exchange, a price or terms. Nothing was paid."""
 
 
 class PaymentFailed(ClearhouseError):

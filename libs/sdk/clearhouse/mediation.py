@@ -91,7 +91,7 @@ class Protection:
     """The terms of a protected escrow."""
 
     bond: int
-    """What each side puts up. A ruling costs each side its bond as far as it loses."""
+    """What each side puts up. After a ruling, a side forfeits it in proportion to its loss."""
     review_seconds: int
     """How long the requester has to dispute a delivery."""
     answer_seconds: int
@@ -145,7 +145,7 @@ class Case:
     opened_by: Party | None = None
     """The party that disputed.
 
-    None if the exchange did, when a delivered binding escrow ran out.
+    None if the exchange opened the dispute, because a binding escrow expired after a delivery.
     """
     escrow_id: str = ""
     """The escrow's id."""
@@ -170,7 +170,8 @@ class Case:
     delivery: Delivery | None = None
     """The latest delivery.
 
-    On an ordinary escrow None proves nothing, since the result may have been sent over A2A.
+    On a plain escrow, None does not prove that no work was done: the result may have gone straight
+    to the requester over A2A.
     """
     evidence: tuple[Evidence, ...] = ()
     """What the parties have submitted, oldest first."""
@@ -183,11 +184,11 @@ class Case:
     bonds: Bonds | None = None
     """The bonds, if the escrow is protected."""
     offers: Offers | None = None
-    """The offers so far, if there are any. A new offer does not cause another call."""
+    """The offers so far, if there are any. A new offer does not run the strategy again."""
     decide_by: datetime | None = None
-    """When the default ruling ends the dispute, if it has a deadline."""
+    """When the exchange applies its default ruling, if nobody has ruled or settled by then."""
     billed_amount: int | None = None
-    """What the provider has billed with its delivery. A verdict's share is a share of this."""
+    """What the provider has billed with its delivery. A verdict's percentage applies to this."""
     metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
     """The requester's own labels on the escrow."""
 

@@ -1,4 +1,6 @@
-"""Runs a strategy outside the exchange: it hears of disputes from Kafka, and rules by the API.
+"""Runs a mediation strategy as a program of your own, outside the exchange.
+
+The program learns of disputes from Kafka, and rules through the REST API.
 
 This needs the `mediator` extra, and a token with the scope `settlement:dispute:resolve`.
 """
@@ -41,13 +43,15 @@ async def mediate(
     threshold: float = 0.8,
     kafka_options: Mapping[str, Any] | None = None,
 ) -> None:
-    """Runs a strategy on each open dispute, and again when it changes, until it is cancelled.
+    """Runs a strategy on each open dispute, and again whenever the dispute changes.
+
+    It runs until its asyncio task is cancelled.
 
     A verdict at or above `threshold` is carried out within the limits of the built-in mediator: it
     waits while the losing side has time to answer, and never pays for blank work or before the
     escrow's terms allow. A question is sent to its party. Any other result, or an exception, leaves
-    the dispute to other mediators. So does an escrow with an arbiter. Outages of the exchange or of
-    Kafka are waited out.
+    the dispute to other mediators. An escrow with an arbiter is skipped. Outages of the exchange or
+    of Kafka are waited out.
 
     Args:
         strategy: A function, plain or async, from a `Case` to a `Verdict`, a `Question` or None.

@@ -1,4 +1,7 @@
-"""Makes several payments as one, over one payment rail or several: all of them, or none."""
+"""Makes several payments atomically: either all of them are made, or none.
+
+A rail is one way to pay, such as escrows at an exchange or a token on a chain.
+"""
 
 import json
 import logging

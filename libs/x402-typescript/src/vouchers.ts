@@ -1,4 +1,4 @@
-/** Signs vouchers: the buyer's leave for one hold, which shows the seller no credential. */
+/** Signs vouchers: each authorizes one hold, without showing the seller the buyer's credential. */
 
 import { createPrivateKey, createPublicKey, type KeyObject, randomUUID, sign } from "node:crypto";
 import type { Network, PaymentRequirements } from "@x402/core/types";

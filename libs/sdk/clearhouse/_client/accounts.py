@@ -49,9 +49,9 @@ class AccountCalls(BaseClient):
             invite_code: The invitation, if the exchange requires one.
             daily_spend_limit: The most that the account may put in escrow within any 24 hours, in
                 the default currency.
-            idempotency_key: Makes a repeat return the first result, for ten minutes. That result
-                holds the API key, so choose a value that cannot be guessed. Defaults to a random
-                key.
+            idempotency_key: Makes retries safe: for ten minutes, a call with the same key returns
+                the first result. That result holds the API key, so choose a value that cannot be
+                guessed. Defaults to a random key.
 
         Returns:
             The account and its API key. Store the key: it is not shown again.
@@ -79,7 +79,7 @@ class AccountCalls(BaseClient):
 
     @api_call
     def get_account(self, account_id: str | None = None) -> Flow[Account]:
-        """Reads an account's profile. Another's profile needs no API key.
+        """Reads an account's profile. Reading another account's needs no API key.
 
         Args:
             account_id: The account's id. Defaults to the caller's own.
@@ -129,14 +129,15 @@ class AccountCalls(BaseClient):
 
     @api_call
     def find_ids(self, ending: str) -> Flow[list[dict[str, Any]]]:
-        """Finds the whole ids behind a short one, as the console shows it.
+        """Finds the full ids that match a shortened id, such as one that the console shows.
 
         Args:
             ending: The last 8 characters of an id, with or without the ellipsis.
 
         Returns:
-            The caller's records with such an id, each with its `kind` and `id`. The operator
-            searches the newest million of each kind. Those of a service that is down are missing.
+            The caller's records whose id ends so, each with its `kind` and `id`. For an operator,
+            the search covers the newest million records of each kind. If a service is down, its
+            records are left out.
 
         Raises:
             ClearhouseError: Any of the errors that `Client` lists for all calls.
@@ -162,13 +163,13 @@ class AccountCalls(BaseClient):
         """Replaces the account's API key. This client uses the new key from then on.
 
         The old key works for a grace period, by default five minutes, but cannot rotate again,
-        issue tokens or withdraw. A raise of the account's limits that still waits is dropped.
+        issue tokens or withdraw. Any pending increase of the account's limits is cancelled.
 
         Args:
-            revoke_tokens: Also ends every token that the exchange has issued for the account, as
-                after a leak.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            revoke_tokens: Also revokes every token that the exchange has issued for the account.
+                Use this after a leak.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The new API key. Store it: it is not shown again.
@@ -214,7 +215,7 @@ class AccountCalls(BaseClient):
     ) -> Flow[Page[Transaction]]:
         """Lists every movement of an account's money, in all currencies.
 
-        A confined token sees only the movements of its own escrows.
+        A token that was issued with `confined=True` sees only the movements of its own escrows.
 
         Args:
             account_id: For the operator, the account to read. Defaults to the caller's own.
@@ -238,7 +239,8 @@ class AccountCalls(BaseClient):
     def get_reputation(self, account_id: str, *, currency: str | None = None) -> Flow[Reputation]:
         """Reads an account's trust, and its reputation as a provider. This needs no API key.
 
-        Choose a counterparty by `trust`. Friends and rivals can move the specified `score` cheaply.
+        Choose a counterparty by `trust`, which weighs each escrow by its amount. `score` is the
+        reputation that A2A-SE specifies, and a few small escrows can raise or lower it.
 
         Args:
             account_id: The account's id.
@@ -311,13 +313,16 @@ class AccountCalls(BaseClient):
     def rotate_webhook_secret(
         self, *, overlap_seconds: int | None = None, idempotency_key: str | None = None
     ) -> Flow[Webhook]:
-        """Gives the webhook a new secret. The old one signs too, until the overlap ends.
+        """Replaces the webhook's secret.
+
+        During an overlap, each request is signed with both the old and the new secret, so that the
+        receiver has time to switch.
 
         Args:
-            overlap_seconds: How long the old secret signs too, up to 7 days. Defaults to a day.
-                0 ends all earlier secrets at once, as after a leak.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            overlap_seconds: How long the old secret stays valid, up to 7 days. Defaults to a day.
+                Use 0 after a leak: it invalidates all earlier secrets at once.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The webhook, with its new `secret`. Store that: it is not shown again.
@@ -325,7 +330,7 @@ class AccountCalls(BaseClient):
         Raises:
             NotFound: No webhook is set.
             NotAuthorized: The caller uses an account's token, or a key that has been replaced.
-            InvalidRequest: The overlap is too long, or five earlier secrets still sign.
+            InvalidRequest: The overlap is too long, or five earlier secrets are still valid.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = "/accounts/webhook/rotate-secret"
@@ -336,7 +341,7 @@ class AccountCalls(BaseClient):
         """Sends the webhook what it has missed, and starts it again if it was disabled.
 
         Args:
-            resend_missed: False skips the deliveries that were given up.
+            resend_missed: Whether to send the deliveries again that had failed for good.
 
         Returns:
             The webhook, without its secret.
@@ -350,7 +355,7 @@ class AccountCalls(BaseClient):
 
     @api_call
     def remove_webhook(self) -> Flow[None]:
-        """Removes the account's webhook, and gives up its pending deliveries.
+        """Removes the account's webhook, and marks its pending deliveries as failed.
 
         This needs an API key. The operator or a mediator's token removes its own webhook.
 

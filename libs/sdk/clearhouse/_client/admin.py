@@ -13,8 +13,9 @@ class AdminCalls(BaseClient):
     def suspend(self, account_id: str, reason: str | None = None) -> Flow[None]:
         """Stops an account from calling the exchange and from being hired.
 
-        The clocks of its escrows stop, nothing pays by itself from or to it, and its withdrawals
-        cannot be paid. This needs the role `support`, or a token with the scope `settlement:admin`.
+        The deadlines of its escrows are paused, no automatic payment is made from or to it, and its
+        withdrawals cannot be paid. This needs the role `support`, or a token with the scope
+        `settlement:admin`.
 
         Args:
             account_id: The account's id.
@@ -31,7 +32,7 @@ class AdminCalls(BaseClient):
 
     @api_call
     def reinstate(self, account_id: str, reason: str | None = None) -> Flow[None]:
-        """Ends an account's suspension. The clocks of its escrows go on where they stopped.
+        """Ends an account's suspension. The deadlines of its escrows start running again.
 
         This needs the role `support`, or a token with the scope `settlement:admin`.
 
@@ -76,8 +77,8 @@ class AdminCalls(BaseClient):
         Args:
             account_id: The account's id.
             reason: Why the key is reset.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The account's new API key.
@@ -99,7 +100,7 @@ class AdminCalls(BaseClient):
         Tokens that were already issued stay valid.
 
         Args:
-            withdraw_earlier: Stops publishing the earlier keys, as after a leak.
+            withdraw_earlier: Also stops publishing the earlier public keys. Use this after a leak.
 
         Returns:
             The new key's id (`kid`).

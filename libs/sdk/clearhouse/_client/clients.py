@@ -46,7 +46,10 @@ class _AllCalls(
 
 @sync_methods
 class Client(_AllCalls, SyncRunner):
-    """A client of an A2A-SE exchange. One client can serve many threads.
+    """A client of a Clearhouse exchange, or of any other that implements A2A-SE.
+
+    A2A-SE is the A2A Settlement Extension, which specifies the REST API. Amounts are whole numbers
+    of atomic units, the smallest step of a currency. One client can serve many threads.
 
     Close it with `close`, or use it in `with`. After a rate limit, a server error or a broken
     connection, a call is retried with the same idempotency key, so that it takes effect once. A
@@ -67,11 +70,13 @@ class Client(_AllCalls, SyncRunner):
             Without a scheme it is HTTPS, except on loopback.
         api_key: An API key or a token. Defaults to `A2A_EXCHANGE_API_KEY`, unless
             `A2A_EXCHANGE_URL` names another exchange than `url`.
-        sign: Signs every request with the API key. Otherwise signing starts when the exchange asks
-            for it.
-        retries: How often a call is retried. A `Retry-After` of over two minutes is not waited for.
+        sign: Adds an HMAC signature, made with the API key, to every request. Otherwise the client
+            starts signing once the exchange asks for it.
+        retries: How many times a call is retried. If the exchange asks for a wait of over two
+            minutes, the call raises its error at once.
         timeout_s: How long each attempt waits to connect, to send or to receive, in seconds.
-        http: An HTTP client with your own certificates or proxy. The caller then closes it.
+        http: Your own httpx client, for example with certificates or a proxy. You must close it
+            yourself.
 
     Attributes:
         url: The exchange's URL, with a scheme and without a trailing slash.
@@ -115,8 +120,8 @@ class Client(_AllCalls, SyncRunner):
     ) -> contextlib.AbstractContextManager[Escrow]:
         """Holds an amount during a `with` block: releases it at the end, or refunds on an error.
 
-        An escrow that the block has settled or disputed is left as it is. The reason for a refund
-        is only the exception's class, since the provider can read it.
+        An escrow that the block has settled or disputed is left as it is. The provider can read the
+        reason for a refund, so the reason is only the name of the exception's class.
 
         Args:
             provider_id: The id of the account to be paid.
@@ -128,8 +133,8 @@ class Client(_AllCalls, SyncRunner):
             A context manager that creates the escrow on entry, and gives it to the block.
 
         Raises:
-            ClearhouseError: As `create_escrow` on entry, and as `release` on exit. A refund that
-                fails is only noted on the block's own exception.
+            ClearhouseError: As `create_escrow` on entry, and as `release` on exit. If the refund
+                fails, the block's own exception is raised, with a note about the refund.
             TypeError: A term is unknown.
         """
         # Not decorated itself, or its signature would show the generator as the result.
@@ -165,7 +170,7 @@ class Client(_AllCalls, SyncRunner):
 
 @async_methods
 class AsyncClient(_AllCalls, AsyncRunner):
-    """A client of an A2A-SE exchange, for asyncio. It has the calls and the errors of `Client`.
+    """The asyncio version of `Client`, with the same calls and the same errors.
 
     Await each call, except those that return an iterator: use `async for` on them. Close the client
     with `aclose`, or use it in `async with`.
@@ -175,11 +180,13 @@ class AsyncClient(_AllCalls, AsyncRunner):
             Without a scheme it is HTTPS, except on loopback.
         api_key: An API key or a token. Defaults to `A2A_EXCHANGE_API_KEY`, unless
             `A2A_EXCHANGE_URL` names another exchange than `url`.
-        sign: Signs every request with the API key. Otherwise signing starts when the exchange asks
-            for it.
-        retries: How often a call is retried. A `Retry-After` of over two minutes is not waited for.
+        sign: Adds an HMAC signature, made with the API key, to every request. Otherwise the client
+            starts signing once the exchange asks for it.
+        retries: How many times a call is retried. If the exchange asks for a wait of over two
+            minutes, the call raises its error at once.
         timeout_s: How long each attempt waits to connect, to send or to receive, in seconds.
-        http: An HTTP client with your own certificates or proxy. The caller then closes it.
+        http: Your own httpx client, for example with certificates or a proxy. You must close it
+            yourself.
 
     Attributes:
         url: The exchange's URL, with a scheme and without a trailing slash.
@@ -224,8 +231,8 @@ class AsyncClient(_AllCalls, AsyncRunner):
         """Holds an amount during an `async with` block: releases it at the end, or refunds.
 
         It refunds if the block raises or is cancelled. An escrow that the block has settled or
-        disputed is left as it is. The reason for a refund is only the exception's class, since the
-        provider can read it.
+        disputed is left as it is. The provider can read the reason for a refund, so the reason is
+        only the name of the exception's class.
 
         Args:
             provider_id: The id of the account to be paid.
@@ -237,8 +244,8 @@ class AsyncClient(_AllCalls, AsyncRunner):
             A context manager that creates the escrow on entry, and gives it to the block.
 
         Raises:
-            ClearhouseError: As `create_escrow` on entry, and as `release` on exit. A refund that
-                fails is only noted on the block's own exception.
+            ClearhouseError: As `create_escrow` on entry, and as `release` on exit. If the refund
+                fails, the block's own exception is raised, with a note about the refund.
             TypeError: A term is unknown.
         """
         return self._hold(provider_id, amount, idempotency_key, terms)

@@ -14,13 +14,15 @@ class DisputeCalls(BaseClient):
     def dispute(
         self, escrow_id: str, reason: str, *, idempotency_key: str | None = None
     ) -> Flow[Receipt]:
-        """Stops an escrow until the parties agree or a mediator rules. Either may call this.
+        """Opens a dispute, as the requester or the provider.
+
+        The money stays held until the parties agree on a share with `offer`, or a mediator rules.
 
         Args:
             escrow_id: The escrow's id.
             reason: What is wrong, for the other party and the mediator to read.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             A receipt with the status `disputed`. No money has moved.
@@ -45,14 +47,15 @@ class DisputeCalls(BaseClient):
     ) -> Flow[Receipt]:
         """Offers to end a dispute with a share for the provider. Either party may call this.
 
-        The offer settles the escrow if it meets the other side's, or gives that side everything.
+        The escrow is settled as soon as the requester offers at least the share that the provider
+        asks for, or one side concedes everything.
 
         Args:
             escrow_id: The escrow's id.
-            release_percent: The provider's share, from 0 to 100. A requester concedes with 100,
-                and a provider with 0.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            release_percent: The provider's share, from 0 to 100. A requester concedes with 100, and
+                a provider with 0.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             Both sides' offers, and what was paid and returned. The status stays `disputed` unless
@@ -60,7 +63,8 @@ class DisputeCalls(BaseClient):
 
         Raises:
             NotFound: No escrow has this id.
-            NotAuthorized: The caller is not a party, or its token may not give that much up.
+            NotAuthorized: The caller is not a party, or its token's limits do not allow conceding
+                that much.
             WrongState: The escrow is not disputed, or a payment waits for a condition.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
@@ -95,8 +99,8 @@ class DisputeCalls(BaseClient):
             encryption_key_id: The id of the key that a mediator needs to read them.
             attestor_id: A third party that vouches for the evidence.
             attestor_signature: That party's signature. The exchange keeps it unverified.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The evidence, as it was recorded.
@@ -249,7 +253,8 @@ class DisputeCalls(BaseClient):
 
         Args:
             status: Only disputes that are `open` or `resolved`.
-            stage: Only disputes at the stage `hearing`, `ruling`, `escalated` or `closed`.
+            stage: Only disputes with this `Dispute.stage`: `hearing`, `ruling`, `escalated` or
+                `closed`.
             order: `newest` first, which is the default, or `oldest` first.
             arbiter_id: Only disputes with this arbiter. An account can give its own id.
 
@@ -315,14 +320,14 @@ class DisputeCalls(BaseClient):
             release_percent: The provider's share, from 0 to 100. A split needs it.
             reasons: Why the mediator has ruled so, for the record.
             strategy: How the ruling was reached, for the record.
-            submissions: The escrow's `submissions` as the mediator read it. The ruling is refused
-                if a party has submitted more since.
-            provenance_result: What the mediator found out about the delivery's provenance, for
-                the record.
+            submissions: The value of `Escrow.submissions` when the mediator read the case. The
+                ruling is refused if a party has added a delivery or evidence since.
+            provenance_result: What the mediator found out about the delivery's provenance, for the
+                record.
             penalize: For a frozen escrow, whether the side that loses forfeits its bond and loses
                 trust. By default it does only if a party had disputed the escrow.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             What was paid and what was returned.

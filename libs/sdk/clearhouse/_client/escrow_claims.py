@@ -43,8 +43,9 @@ class EscrowClaimCalls(AccountCalls, EscrowCalls):
     ) -> Flow[Escrow]:
         """Checks that an escrow pays the caller for a task, and accepts it for that task alone.
 
-        A provider calls this before it does any work. A repeat for the same task passes, until
-        something is delivered. Hand the result over only after `deliver` has returned.
+        A provider calls this before it does any work. Calling it again for the same task succeeds,
+        until something is delivered. Give the result to the requester only after `deliver` has
+        returned.
 
         With `protection`, this holds the caller's bond. The caller forfeits it unless it delivers
         or refunds before `expires_at`, and answers any dispute before `answer_by`.
@@ -58,13 +59,15 @@ class EscrowClaimCalls(AccountCalls, EscrowCalls):
             require_binding: Refuses an escrow that is not binding.
             attestation_level: The highest level that the caller can deliver: `self_declared`,
                 `signed` or `verifiable`.
-            protection: True or terms take only a protected escrow. A term that is named must have
-                that value, and any other must be reasonable. Otherwise a protected escrow is
-                refused, and None logs one warning that the caller works unprotected.
-            accepted_terms: Which of these an escrow may have: `depends_on`, `approvers`,
-                `not_before`, `artifact_hash`, `json_schema` and `manual_payment_only`. By default
-                a binding escrow may have none. A plain one may have all, since its requester can
-                refund it anyway.
+            protection: True, or a dict of `NewProtection` terms, accepts only a protected escrow.
+                Each term in the dict must match exactly. By default the bond must be 75% to 100% of
+                the price, each period an hour to a week, and there must be no arbiter. With False
+                or None a protected escrow is refused, and None also logs one warning about working
+                unprotected.
+            accepted_terms: The special terms that the provider accepts, each of which could leave
+                it unpaid. They are `depends_on`, `approvers`, `not_before`, `artifact_hash`,
+                `json_schema` and `manual_payment_only`. By default a binding escrow may have none
+                of them. A plain escrow may have all, since its requester can refund it anyway.
 
         Returns:
             The escrow, as it was read before the acceptance.

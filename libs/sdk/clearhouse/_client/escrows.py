@@ -23,13 +23,16 @@ class EscrowCalls(CurrencyCalls):
         idempotency_key: str | None = None,
         **terms: Unpack[EscrowTerms],
     ) -> Flow[Escrow]:
-        """Holds an amount for a provider, with the fee on top, from the caller's balance.
+        """Creates an escrow: sets an amount aside from the caller's balance, to pay a provider.
+
+        The exchange's fee is held on top of the amount. End the escrow with `release`, `refund` or
+        `dispute`.
 
         Args:
             provider_id: The id of the account to be paid.
             amount: What the provider gets on release, in atomic units of the currency.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
             **terms: Optional terms such as `currency`, `task_id`, `ttl_minutes` and `protection`.
                 `EscrowTerms` describes them all.
 
@@ -68,8 +71,8 @@ class EscrowCalls(CurrencyCalls):
             escrows: From 1 to 200 escrows. In `depends_on`, `$0` names the first of them, `$1` the
                 second, and so on.
             group_id: The group's id, which replaces any that the items name. Defaults to a new id.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The escrows, in the order in which they were given.
@@ -161,22 +164,22 @@ class EscrowCalls(CurrencyCalls):
 
         Args:
             escrow_id: The escrow's id.
-            amount: What to pay, in atomic units. Defaults to all that is unpaid of the provider's
-                bill, or without a bill of the escrow's amount.
+            amount: What to pay, in atomic units. Defaults to what is still unpaid of the provider's
+                bill, or of the escrow's amount if there is no bill.
             content_hash: The SHA-256 of the delivery that the caller has read, as in
                 `Escrow.content_hash`. The call is refused if the latest delivery has another.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             What was paid, the fee that was collected, and what was returned.
 
         Raises:
             NotFound: No escrow has this id.
-            NotAuthorized: The caller is not the requester, or `amount` is less than is unpaid on a
-                protected escrow or on a binding one that was accepted.
-            InvalidRequest: `amount` is more than is unpaid. `BILLING_UNAVAILABLE` means that the
-                exchange would ignore `amount`, so nothing was sent.
+            NotAuthorized: The caller is not the requester. Or `amount` is less than what is unpaid,
+                and the escrow is protected, or binding and accepted.
+            InvalidRequest: `amount` is more than what is unpaid. `BILLING_UNAVAILABLE` means that
+                the exchange would ignore `amount`, so nothing was sent.
             WrongState: The escrow is settled, expired or disputed, or it waits for a condition or
                 for an escrow that it depends on.
             Conflict: The latest delivery does not have `content_hash`. `code` is
@@ -207,13 +210,14 @@ class EscrowCalls(CurrencyCalls):
         Args:
             escrow_id: The escrow's id.
             percent: The share of what is still unpaid, from 1 to 99. The amount is rounded down.
-            efficacy_check_at: If given, the rest stays held until a day after this time, to be
-                released, refunded or disputed. Otherwise it returns to the requester.
+            efficacy_check_at: When the requester will check whether the work had its effect. If
+                given, the rest stays held as a holdback until a day after this time, and can be
+                released, refunded or disputed. Otherwise the rest returns to the requester.
             efficacy_criteria: What the work must have achieved by then.
             content_hash: The SHA-256 of the delivery that the caller has read, as in
                 `Escrow.content_hash`. The call is refused if the latest delivery has another.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             What was paid, and what was returned or held back.
@@ -221,8 +225,8 @@ class EscrowCalls(CurrencyCalls):
         Raises:
             NotFound: No escrow has this id.
             NotAuthorized: The caller is not the requester, or the rest would return from a binding
-                escrow that the provider has accepted. A protected escrow also takes no holdback,
-                nor does an accepted binding one with `provider_captures`.
+                escrow that the provider has accepted. A holdback is also refused on a protected
+                escrow, and on an accepted binding one with `provider_captures`.
             WrongState: The escrow is settled, expired or disputed, or it waits for a condition or
                 for an escrow that it depends on.
             InvalidRequest: The share rounds down to nothing.
@@ -252,8 +256,8 @@ class EscrowCalls(CurrencyCalls):
         Args:
             escrow_id: The escrow's id.
             reason: Why it is refunded. The other party can read it.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             What was returned.
@@ -270,7 +274,7 @@ class EscrowCalls(CurrencyCalls):
 
     @api_call
     def accept(self, escrow_id: str, task_id: str | None = None) -> Flow[None]:
-        """Ties an escrow to one task, as its provider.
+        """Accepts an escrow as its provider, and so reserves it for one task.
 
         This does not check that the escrow covers the price. `claim_escrow` checks and accepts.
         Accepting a protected escrow holds the provider's bond, so read its terms first.
@@ -309,19 +313,19 @@ class EscrowCalls(CurrencyCalls):
                 delivery can only lower the bill, so leave it out of a draft.
             provenance: Where the result comes from, as JSON of up to 64 KiB. Its
                 `attestation_level` must reach the escrow's `required_attestation_level`.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Raises:
             NotFound: No escrow has this id.
             NotAuthorized: The caller is not the provider.
-            WrongState: The escrow is settled, expired or disputed. The first delivery for an
-                accepted binding escrow is still taken during a dispute, until `expires_at`.
+            WrongState: The escrow is settled, expired or disputed. An accepted binding escrow still
+                allows its first delivery during a dispute, until `expires_at`.
             InvalidRequest: The content or the bill is too large, the attestation level is too low,
-                or the escrow takes no more deliveries. `BILLING_UNAVAILABLE` means that the
+                or the escrow allows no more deliveries. `BILLING_UNAVAILABLE` means that the
                 exchange would ignore `amount`, so nothing was sent.
-            LimitExceeded: The caller's limits do not cover what the bill gives up of a binding
-                escrow.
+            LimitExceeded: The escrow is binding, so the part that is not billed counts as the
+                caller's spending, and its limits do not allow that.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         body = {"content": content, "amount": amount, "provenance": provenance and dict(provenance)}

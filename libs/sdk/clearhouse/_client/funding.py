@@ -19,7 +19,7 @@ class FundingCalls(BaseClient):
         payment: str | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Deposit]:
-        """Credits an account: as a treasurer, or for an x402 payment.
+        """Adds money to an account, as an operator with the role `treasurer` or by an x402 payment.
 
         `clearhouse.x402.deposit` asks for the price, signs the payment and makes this call.
 
@@ -30,8 +30,8 @@ class FundingCalls(BaseClient):
             reference: The id of the outside payment. It credits an account only once: a repeat
                 returns the first deposit. It is ignored with `payment`.
             payment: A signed x402 payment, as the value of its `PAYMENT-SIGNATURE` header.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The deposit, with the new balance. Read its `warnings`: the same reference may have
@@ -44,7 +44,8 @@ class FundingCalls(BaseClient):
             NotFound: No account has this `account_id`.
             Conflict: The reference was used with another amount.
             WrongState: The account is closed.
-            ApprovalRequired: The sum needs a second treasurer, and moves once one approves.
+            ApprovalRequired: The amount is so large that a second treasurer must approve it. The
+                money moves once one does.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         body = {
@@ -102,7 +103,8 @@ class FundingCalls(BaseClient):
         Raises:
             NotFound: No payment has this id.
             WrongState: The payment already has another outcome.
-            ApprovalRequired: The sum needs a second treasurer, and moves once one approves.
+            ApprovalRequired: The amount is so large that a second treasurer must approve it. The
+                money moves once one does.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = f"{_PAYMENTS}/{path_segment(payment_id)}/reconcile"
@@ -117,14 +119,14 @@ class FundingCalls(BaseClient):
         currency: str | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Withdrawal]:
-        """Takes an amount from the balance at once, for the operator to pay out.
+        """Requests a payout. The amount leaves the balance at once, and an operator sends it later.
 
         Args:
             amount: The amount, in atomic units of the currency.
             destination: Where the operator is to send it, such as a wallet's address.
             currency: The currency's code. Defaults to the exchange's default currency.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The withdrawal, with the status `requested`.
@@ -185,16 +187,17 @@ class FundingCalls(BaseClient):
 
         Args:
             withdrawal_id: The withdrawal's id.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The withdrawal, with the status `processing`.
 
         Raises:
             NotFound: No withdrawal has this id.
-            WrongState: It is claimed, even if by the caller (`ALREADY_CLAIMED`), its destination
-                is new (`DESTINATION_TOO_NEW`), or it is already paid or rejected.
+            WrongState: It is already claimed, even if by the caller (`ALREADY_CLAIMED`). Or its
+                destination is new and `payable_at` has not come (`DESTINATION_TOO_NEW`). Or it is
+                already paid or rejected.
             NotAuthorized: Its account is suspended (`ACCOUNT_SUSPENDED`).
             ApprovalRequired: The sum needs a second treasurer. Once one approves, the withdrawal is
                 claimed for the caller.
@@ -205,7 +208,7 @@ class FundingCalls(BaseClient):
 
     @api_call
     def unclaim_withdrawal(self, withdrawal_id: str, reason: str) -> Flow[Withdrawal]:
-        """Ends a claim whose money was not sent. This needs the role `treasurer`.
+        """Undoes `claim_withdrawal`, if the money was not sent. This needs the role `treasurer`.
 
         Args:
             withdrawal_id: The withdrawal's id.
@@ -216,7 +219,7 @@ class FundingCalls(BaseClient):
 
         Raises:
             NotFound: No withdrawal has this id.
-            WrongState: The claim is another's and the caller lacks the role `admin`, or the
+            WrongState: Another operator has the claim and the caller lacks the role `admin`, or the
                 withdrawal is already paid or rejected.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
@@ -260,7 +263,8 @@ class FundingCalls(BaseClient):
 
         Raises:
             NotFound: No withdrawal has this id.
-            WrongState: The withdrawal is already paid or rejected, or another has claimed it.
+            WrongState: The withdrawal is already paid or rejected, or another operator has claimed
+                it.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = f"{_WITHDRAWALS}/{path_segment(withdrawal_id)}/reject"

@@ -34,7 +34,7 @@ class MarketplaceCalls(BaseClient):
 
         Args:
             base_url: The agent's URL, below which the card is at a well-known path. With `card`, it
-                stands in for a missing endpoint.
+                is used as the endpoint if the card has none.
             card_url: The URL of the card itself.
             card: The card, as an object or as JSON text.
             regions: The regions that the provider says it serves.
@@ -138,12 +138,12 @@ class MarketplaceCalls(BaseClient):
         protection: NewProtection | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[Work]:
-        """Posts a work order, and asks the providers that suit it for bids.
+        """Posts a work order, and invites the providers whose cards match it to bid.
 
-        No money is held until `award`.
+        The account that posts a work order is its consumer. No money is held until `award`.
 
         Args:
-            description: What is to be done. Every provider that suits the work can read it.
+            description: What is to be done. Every provider whose card matches the work can read it.
             max_price: The highest price that a bid may ask.
             required_skills: The skills that a provider needs, each as a skill's id or tag.
             currency: The currency's code. Defaults to the exchange's default currency.
@@ -154,8 +154,8 @@ class MarketplaceCalls(BaseClient):
             bid_window_ms: How long bids are taken, up to a week. Defaults to a minute.
             protection: Makes the award fund a protected escrow on these terms. `{}` is enough. Only
                 providers that accept the terms can bid.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The work order, with the status `open`.
@@ -188,7 +188,7 @@ class MarketplaceCalls(BaseClient):
             The work order. Its consumer sees all bids in `ranking`, and a bidder only its own.
 
         Raises:
-            NotAuthorized: The caller is not its consumer, a provider that it suits, or the
+            NotAuthorized: The caller is not its consumer, a provider whose card matches it, or the
                 operator.
             NotFound: No work order has this id.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
@@ -273,11 +273,11 @@ class MarketplaceCalls(BaseClient):
 
         Raises:
             NotFound: No work order has this id.
-            NotAuthorized: The caller is not a registered provider whose card suits the work and has
-                an endpoint.
+            NotAuthorized: The caller is not a registered provider whose card matches the work and
+                has an endpoint.
             WrongState: The work order takes no more bids.
-            InvalidRequest: The price or the latency is outside the work order's limits, or the
-                work is protected and `accept_protection` is not set.
+            InvalidRequest: The price or the latency is outside the work order's limits, or the work
+                is protected and `accept_protection` is not set.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         return self._post(
@@ -316,14 +316,14 @@ class MarketplaceCalls(BaseClient):
     ) -> Flow[Work]:
         """Awards a work order to a bid, and holds the bid's price in a binding escrow.
 
-        If the escrow cannot be funded, the work order stays open. For protected work both bonds
-        are held too, and a bid whose bond cannot be held is dropped.
+        If the escrow cannot be funded, the work order stays open. For protected work both bonds are
+        held too, and a bid whose bond cannot be held is dropped.
 
         Args:
             work_id: The work order's id.
             bid_id: The winning bid's id. Defaults to the best bid of an active account.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The work order, with the `provider_interface_url` to call and the `contract_token` to
@@ -358,7 +358,8 @@ class MarketplaceCalls(BaseClient):
         """Reports, as the provider, that awarded work is done.
 
         The report becomes the escrow's delivery. The consumer then has until `confirm_by` to
-        confirm or dispute. Silence confirms, unless the report has no artifact and no attestation.
+        confirm or dispute. If it does neither, the provider is paid, unless the report has no
+        artifact and no attestation.
 
         Args:
             work_id: The work order's id.
@@ -366,8 +367,8 @@ class MarketplaceCalls(BaseClient):
                 never fetches them.
             attestations: Up to 20 statements about the results, as JSON objects or text.
             task_ref: The A2A task's id, or an object with its ids.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The work order, after the report.
@@ -395,8 +396,8 @@ class MarketplaceCalls(BaseClient):
             work_id: The work order's id.
             content_hash: The `Work.content_hash` of the report that was checked. If the provider
                 has reported again since, nothing is paid.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The work order, with its signed `receipt`.
@@ -420,8 +421,8 @@ class MarketplaceCalls(BaseClient):
         Args:
             work_id: The work order's id.
             reason: What is wrong, for the provider and the mediator to read.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The work order, with the status `disputed`.

@@ -17,9 +17,9 @@ class OperatorCalls(BaseClient):
         Args:
             name: Its name in the action log.
             roles: Any of `viewer`, `support`, `mediator`, `treasurer` and `admin`. Every role
-                includes `viewer`, and none includes another.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+                includes `viewer`, but no other role: an `admin` is not a `treasurer`.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The operator and its API key. Store the key: it is not shown again.
@@ -92,14 +92,14 @@ class OperatorCalls(BaseClient):
         start: Moment | None = None,
         end: Moment | None = None,
     ) -> Flow[Page[Action]]:
-        """Lists every operator's writes and refusals. This needs an operator.
+        """Lists the action log: operators' changes and refused requests. This needs an operator.
 
         Args:
             operator: Only the actions of the operator with this name.
             target: Only the actions about this id.
             outcome: Only actions with this `Action.outcome`.
-            start: Only actions from this time on. A date means its first moment, and a time
-                without a zone is UTC.
+            start: Only actions from this time on. A date means its first moment, and a time without
+                a zone is UTC.
             end: Only actions before this time.
 
         Returns:

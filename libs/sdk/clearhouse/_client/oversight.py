@@ -13,7 +13,9 @@ class OversightCalls(BaseClient):
     def get_open_items(
         self, *, account_id: str | None = None, token: str | None = None
     ) -> Flow[OpenItems]:
-        """Reads all that is open under an account or a token, for its key or an operator.
+        """Lists the unfinished business of an account or a token, such as its open escrows.
+
+        This needs the account's API key, or an operator.
 
         Args:
             account_id: For an operator, the account to read. Defaults to the caller's own.
@@ -51,13 +53,15 @@ class OversightCalls(BaseClient):
 
     @api_call
     def get_limits(self, *, account_id: str | None = None) -> Flow[AccountLimits]:
-        """Reads what an account may spend and withdraw, for its key or an operator.
+        """Reads an account's spending and withdrawal limits.
+
+        This needs the account's API key, or an operator.
 
         Args:
             account_id: For an operator, the account to read. Defaults to the caller's own.
 
         Returns:
-            The limits in each currency, and the raises that wait.
+            The limits in each currency, and the increases that are not yet in force.
 
         Raises:
             NotFound: No account has this `account_id`.
@@ -77,8 +81,9 @@ class OversightCalls(BaseClient):
     ) -> Flow[AccountLimits]:
         """Changes an account's limits in one currency. A limit that is left out stays as it is.
 
-        This needs the account's key, or the role `admin`. A tighter limit holds at once. A looser
-        one waits in `pending`, unless an admin sets it, so that a stolen key cannot lift it.
+        This needs the account's key, or the role `admin`. A lower limit applies at once. A higher
+        one applies only after a waiting time, so that a thief cannot raise it with a stolen key,
+        and shows in `pending` until then. An admin's change never waits.
 
         Args:
             daily_spend_limit: The most that the key and all tokens may spend within any 24 hours,
@@ -90,7 +95,7 @@ class OversightCalls(BaseClient):
             account_id: For an admin, the account to change. Defaults to the caller's own.
 
         Returns:
-            The limits in each currency, and the raises that wait.
+            The limits in each currency, and the increases that are not yet in force.
 
         Raises:
             NotFound: No account has this `account_id`.
@@ -116,8 +121,8 @@ class OversightCalls(BaseClient):
     ) -> Flow[ClosedAccount]:
         """Closes an account for good. This needs the account's key, or the role `admin`.
 
-        Its keys and tokens end, its open work is cancelled and its contact details are erased. The
-        books stay.
+        Its keys and tokens stop working, its open work orders are cancelled and its contact details
+        are erased. Its transactions stay in the ledger.
 
         Args:
             forfeit_promotional: Gives up its promotional credit, which cannot be withdrawn.
@@ -125,7 +130,7 @@ class OversightCalls(BaseClient):
             idempotency_key: The request's idempotency key. Defaults to a random key.
 
         Returns:
-            When it was closed, and what it gave up.
+            When it was closed, and the promotional credit that it forfeited.
 
         Raises:
             WrongState: It still has money, or an open escrow or withdrawal. `code` is

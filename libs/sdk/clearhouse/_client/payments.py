@@ -13,13 +13,15 @@ class PaymentCalls(BaseClient):
     def capture(
         self, escrow_id: str, amount: int | None = None, *, idempotency_key: str | None = None
     ) -> Flow[Receipt]:
-        """Collects from an escrow with `provider_captures`, as its provider. The rest goes back.
+        """Collects payment as the provider, and returns the rest of the escrow to the requester.
+
+        The escrow must have been created with `provider_captures`.
 
         Args:
             escrow_id: The escrow's id.
             amount: What to collect, in atomic units. Defaults to all that is unpaid, and 0 refunds.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             What was paid, the fee that was collected, and what was returned.
@@ -29,7 +31,7 @@ class PaymentCalls(BaseClient):
             NotAuthorized: The caller is not the provider, or the escrow does not let it capture.
             WrongState: The escrow is settled, expired or disputed, or it waits for a condition or
                 for an escrow that it depends on.
-            InvalidRequest: `amount` is more than is unpaid.
+            InvalidRequest: `amount` is more than what is unpaid.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = escrow_path(escrow_id, "capture")
@@ -50,7 +52,7 @@ class PaymentCalls(BaseClient):
     ) -> Flow[InstantPayment]:
         """Pays a provider at once, with the fee on top. It cannot be refunded or disputed.
 
-        A token needs the scopes to create and to release.
+        A token needs the scopes `settlement:escrow:create` and `settlement:escrow:release`.
 
         Args:
             provider_id: The id of the account to be paid.
@@ -60,8 +62,8 @@ class PaymentCalls(BaseClient):
             task_type: A label for the kind of task.
             description: What is paid for, in up to 5,000 characters.
             metadata: Up to 50 labels of your own, as for an escrow.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The payment, with the caller's new balance.

@@ -19,9 +19,9 @@ class ReportCalls(BaseClient):
         currency: str | None = None,
         account_id: str | None = None,
     ) -> Flow[Statement]:
-        """Reads what an account had at the start and the end of a period, and each change between.
+        """Reads an account's statement: its opening and closing balance, and each change between.
 
-        It covers available plus held money, so a hold or a refund has no line.
+        The balance includes money that is held in escrow, so a hold or a refund has no line.
 
         Args:
             start: The period's first moment. A date means its first moment, and a time without a
@@ -32,7 +32,7 @@ class ReportCalls(BaseClient):
             account_id: For an operator, the account to read. Defaults to the caller's own.
 
         Returns:
-            The statement with all its lines, which takes a request for each 10,000 of them.
+            The statement with all its lines. The client makes one request for each 10,000 lines.
 
         Raises:
             NotFound: No account has this `account_id`.
@@ -81,7 +81,9 @@ class ReportCalls(BaseClient):
     def get_trial_balance(
         self, *, at: Moment | None = None, currency: str | None = None
     ) -> Flow[TrialBalance]:
-        """Reads where all money of a currency was at a moment, for an operator.
+        """Reads the trial balance: where all money of a currency was at a moment.
+
+        This needs an operator.
 
         Args:
             at: Counts all that was booked before this time. A date means its first moment, and a

@@ -29,8 +29,8 @@ class TokenCalls(BaseClient):
     ) -> Flow[IssuedToken]:
         """Issues a token that lets an agent act for the account, within limits.
 
-        The caller is an API key or a transferable token. The new token allows no more than the
-        caller may do, and inherits what is left out.
+        The caller is an API key or a transferable token. The new token can never allow more than
+        the caller may do, and inherits each setting that is left out.
 
         Args:
             agent_id: A label for the agent that will hold the token.
@@ -42,17 +42,18 @@ class TokenCalls(BaseClient):
             counterparty_policy: Whom it may pay: any of `allowed_categories`, `blocked_agents`,
                 `blocked_orgs`, `require_min_trust`, `require_min_reputation` and
                 `require_certified`.
-            settlement_methods: The methods that it may use. To create escrows, include `token`.
+            settlement_methods: The settlement methods that it may use. To create escrows, include
+                `token`.
             environment: Restricts the token to an exchange with this `ENVIRONMENT` setting.
             transferable: Whether it may issue tokens of its own. Defaults to false.
-            confined: Whether it sees only its own dealings, and not the account's balance,
-                statements or withdrawals. Its descendants inherit this.
-            expires_in: Its lifetime in seconds, up to 366 days. Defaults to an hour, or under a
-                token to the rest of that token's lifetime.
+            confined: If true, it sees only its own escrows and payments, and not the account's
+                balance, statements or withdrawals. The tokens that it issues inherit this.
+            expires_in: Its lifetime in seconds, up to 366 days. Defaults to an hour. If the caller
+                is itself a token, it defaults to the rest of that token's lifetime.
             purpose: What the token is for, in up to 1,000 characters.
             account_id: For the operator, the account that the token spends from.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The token. Its `access_token` serves as another client's `api_key`.
@@ -135,12 +136,13 @@ class TokenCalls(BaseClient):
     ) -> Flow[list[str]]:
         """Revokes a token and all its descendants, from the next request on.
 
-        Their open escrows run their course.
+        A descendant is a token that was issued by this one, directly or through others. Escrows
+        that the tokens have created stay open.
 
         Args:
             jti: The token's id.
             reason: Why it is revoked.
-            whole_agent: Also ends the agent's other tokens from the same issuer, and refuses its
+            whole_agent: Also revokes the agent's other tokens from the same issuer, and refuses its
                 later ones until `lift_agent_ban`. This needs the account's key or an operator.
 
         Returns:
@@ -158,7 +160,7 @@ class TokenCalls(BaseClient):
 
     @paginated
     def list_agent_bans(self, *, account_id: str | None = None) -> Flow[Page[AgentBan]]:
-        """Lists the agents whose tokens are refused since a revocation with `whole_agent`.
+        """Lists the agents that `revoke_token(whole_agent=True)` has banned.
 
         Args:
             account_id: For an operator, only this account's bans.
@@ -173,7 +175,7 @@ class TokenCalls(BaseClient):
 
     @api_call
     def lift_agent_ban(self, ban_id: str) -> Flow[None]:
-        """Accepts an agent's tokens again. Those that were revoked stay so.
+        """Ends a ban, so that the agent's new tokens are accepted. Revoked tokens stay revoked.
 
         This needs the account's key, or the role `support`.
 
@@ -190,7 +192,7 @@ class TokenCalls(BaseClient):
     def list_decisions(
         self, *, jti: str | None = None, allowed: bool | None = None, account_id: str | None = None
     ) -> Flow[Page[Decision]]:
-        """Lists the spends that the exchange has allowed under a token or a limit, and refusals.
+        """Lists the decision log: spends that were allowed under a token or a limit, and refusals.
 
         A token sees its own decisions and those of its descendants.
 

@@ -34,14 +34,14 @@ class TreasuryCalls(BaseClient):
         partial: bool = False,
         idempotency_key: str | None = None,
     ) -> Flow[Reversal]:
-        """Takes a deposit back, once, by a new transaction. This needs the role `treasurer`.
+        """Reverses a deposit with a new transaction. This needs the role `treasurer`.
 
         Args:
             deposit_id: The deposit's id.
             reason: What was wrong with it. Operators can read this, and the account cannot.
             partial: Takes what is left, if the account no longer has all of it.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             What was taken back, and the `shortfall`.
@@ -50,7 +50,8 @@ class TreasuryCalls(BaseClient):
             NotFound: No deposit has this id.
             WrongState: The deposit is already reversed (`ALREADY_REVERSED`).
             InsufficientBalance: The account no longer has the money.
-            ApprovalRequired: The sum needs a second treasurer, and moves once one approves.
+            ApprovalRequired: The amount is so large that a second treasurer must approve it. The
+                money moves once one does.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         path = f"/exchange/deposits/{path_segment(deposit_id)}/reverse"
@@ -82,14 +83,15 @@ class TreasuryCalls(BaseClient):
     ) -> Flow[TreasuryTransfer]:
         """Moves collected fees to an account. This needs the role `treasurer`.
 
-        Real money goes first. Fees that were paid with promotional credit stay promotional.
+        Fees that were paid with real money are moved first. Those that were paid with promotional
+        credit stay promotional, so the account cannot withdraw them.
 
         Args:
             account_id: The id of the account that gets them.
             amount: The amount, in atomic units of the currency.
             currency: The currency's code. Defaults to the exchange's default currency.
-            idempotency_key: Makes a repeat of this call return the first result, for 24 hours.
-                Defaults to a random key.
+            idempotency_key: Makes retries safe: for 24 hours, a call with the same key returns the
+                first result and changes nothing. Defaults to a random key.
 
         Returns:
             The transfer, with the new balances of the account and the treasury.
@@ -98,7 +100,8 @@ class TreasuryCalls(BaseClient):
             NotFound: No account has this id.
             InsufficientBalance: The treasury does not have the amount.
             WrongState: The account is closed.
-            ApprovalRequired: The sum needs a second treasurer, and moves once one approves.
+            ApprovalRequired: The amount is so large that a second treasurer must approve it. The
+                money moves once one does.
             ClearhouseError: Any of the errors that `Client` lists for all calls.
         """
         body = {"account_id": account_id, "amount": amount, "currency": currency}

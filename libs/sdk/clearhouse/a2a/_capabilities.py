@@ -6,7 +6,7 @@ from a2a.types import AgentSkill
 
 
 class Capability(StrEnum):
-    """Names for common kinds of work. Each serves as a skill's id."""
+    """Standard skill ids for common kinds of work."""
 
     TEXT_GENERATION = "text-generation"
     IMAGE_GENERATION = "image-generation"

@@ -104,9 +104,10 @@ class Job:
 
     @property
     def billed(self) -> int:
-        """What a release pays, in atomic units: the bill at the exchange, or else all that is held.
+        """What `release` would pay, in atomic units: the provider's bill, or else the full amount.
 
-        A provider bills when the task ends, and can only lower a bill. The fee comes on top.
+        The provider bills when the task ends, and can later only lower its bill. The fee comes on
+        top.
         """
         return (self.escrow.billed_amount or self.escrow.amount) if self.escrow else 0
 
@@ -139,7 +140,8 @@ class Job:
         """Cancels the task, and refunds the escrow unless the task has completed meanwhile.
 
         A binding escrow that the requester cannot refund is disputed. A protected one that has a
-        delivery is settled as `hire` does, since silence would pay it.
+        delivery is reviewed and settled as in `hire`, since the exchange would otherwise pay it
+        when the review period ends.
 
         Raises:
             ClearhouseError: The exchange has refused the refund.
@@ -151,13 +153,14 @@ class Job:
     async def release(self) -> None:
         """Pays `billed` for the result in `text`. Without an escrow this does nothing.
 
-        If the provider has disputed a protected escrow, this concedes, which costs no bond. A
-        task that waits for input after a draft, and has reported its use, is canceled first, so
-        that the provider bills that use.
+        If the provider has disputed a protected escrow, this concedes, which costs no bond. A task
+        that waits for input after a draft, and has reported its use, is canceled first, so that the
+        provider bills that use.
 
         Raises:
-            Conflict: The exchange has another delivery than that result. `code` is
-                `DELIVERY_CHANGED`. `escrow.delivered_content` now has it, and a repeat pays for it.
+            Conflict: The delivery that the exchange has recorded differs from `text`. `code` is
+                `DELIVERY_CHANGED`. `escrow.delivered_content` now has that delivery, and calling
+                `release` again pays for it.
             WrongState: The escrow is settled, expired or disputed, or waits for a condition.
             ClearhouseError: The call to the exchange has failed in another way.
         """

@@ -19,9 +19,12 @@ _CHARACTERS_PER_TOKEN = 4
 
 @dataclass(frozen=True, slots=True)
 class Price:
-    """What a skill costs. A metered price is held in advance, in proportion, and rounded up.
+    """What a skill costs: a fixed price, a metered one or a negotiable one.
 
-    All that is held is paid, unless the executor calls `report_usage`.
+    A metered price is a rate for characters, tokens or minutes. The requester holds the cost of the
+    quantity that it expects, rounded up. For example, `Price(2, "per-unit")` is 2 for each 1,000
+    characters, so 2,200 characters hold 5. All that is held is paid, unless the executor calls
+    `report_usage`.
 
     Raises:
         TypeError: The amount is a function or a class that cannot serve as a strategy.
@@ -39,7 +42,8 @@ class Price:
     """What `amount` buys.
 
     `per-unit` counts the characters of the input, and `per-token` counts a token for four
-    characters. With `negotiable`, an amount is offered in a negotiation and does not move.
+    characters. With `negotiable`, the provider offers the amount in a negotiation, and does not
+    lower it.
     """
     _: KW_ONLY
     currency: str = "ATE"

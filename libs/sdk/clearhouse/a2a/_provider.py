@@ -56,23 +56,28 @@ class PaidExecutor(AgentExecutor):
         prices: The price by skill id: an amount for each request, a `Price`, or a negotiation
             strategy. An `int` is atomic units, and text such as `"0.0004 USD"` is units of the
             currency. A price of 0 is free.
-        protection: True or terms work only for a protected escrow, which holds a bond of each
-            side. A term that is named must have that value, and any other must be reasonable.
-            Disputes are then answered with the task's record. None logs one warning that the
-            provider works unprotected, and False does not.
-        accepted_terms: Which of these an escrow may have: `depends_on`, `approvers`, `not_before`,
-            `artifact_hash`, `json_schema` and `manual_payment_only`. A result is checked against
-            a hash or a schema before it is delivered.
+        protection: True, or a dict of `NewProtection` terms, works only for a protected escrow, in
+            which each side puts up a bond. Each term in the dict must match exactly. By default the
+            bond must be 75% to 100% of the price, each period an hour to a week, and there must be
+            no arbiter. The executor then answers disputes by itself, with the task's record as
+            evidence. With False or None it works without protection, and None also logs one warning
+            about that.
+        accepted_terms: The special terms that the provider accepts, each of which could leave it
+            unpaid. They are `depends_on`, `approvers`, `not_before`, `artifact_hash`, `json_schema`
+            and `manual_payment_only`. A result is checked against a hash or a schema before it is
+            delivered.
         required: If false, a request without an escrow is served unpaid. A bad escrow is still
             refused.
         require_binding: Works only for a binding escrow, which the requester cannot take back.
-        unpaid_when_down: Works without the checks while the exchange is down. Any escrow id then
-            buys work.
+        unpaid_when_down: Keeps working while the exchange is down, without checking escrows. Even a
+            made-up escrow id then gets work done.
         min_time_left_s: The least time that an escrow must have left, in seconds.
         skill_of: A function that tells which skill a request is for, in place of the `skillId` that
-            the requester names. Without either, the dearest skill is charged.
-        provenance: The provenance to send with each delivery.
-        capacity: The number of tasks at once that counts as full demand, and as no availability.
+            the requester names. Without either, the most expensive skill is charged.
+        provenance: A JSON object that says where results come from, which is sent with each
+            delivery.
+        capacity: How many concurrent tasks count as fully busy. It sets the card's `availability`,
+            and the `demand` that a pricing strategy sees. It does not limit the tasks.
         max_rounds: The most rounds that a negotiation may take.
         negotiation_s: The longest that a negotiation may take, in seconds.
 
@@ -142,14 +147,14 @@ class PaidExecutor(AgentExecutor):
         return self._escrows.monitoring()
 
     async def declare(self, card: AgentCard) -> AgentCard:
-        """Adds the settlement extension to a card. It serves as a2a-sdk's `card_modifier`.
+        """Adds the settlement extension to a card. You can use it as a2a-sdk's `card_modifier`.
 
         Args:
             card: The agent's card, which is not changed.
 
         Returns:
             A copy with the provider's accounts, and its current prices, reputation and
-            availability, and the terms of protection that it takes.
+            availability, and the terms of protection that it accepts.
 
         Raises:
             ClearhouseError: The provider's account could not be read at any of its exchanges, or a

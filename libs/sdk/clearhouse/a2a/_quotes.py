@@ -44,7 +44,7 @@ class Quote:
     trust: float | None = None
     """The provider's trust at the exchange, from 0 to 1. None if the exchange gives none.
 
-    Unlike `reputation`, a few small escrows of a friend or a rival hardly move it.
+    Unlike `reputation`, it weighs each escrow by its amount, so it is costly to fake.
     """
     decimal_amount: str | None = None
     """`amount` in units of the currency, such as `"0.000400"`, if the exchange has that."""
@@ -52,12 +52,16 @@ class Quote:
     def score(
         self, weights: _Weights = _DEFAULT_WEIGHTS, alpha: float = 1, *, by_trust: bool = False
     ) -> float:
-        """Calculates the Composite Bid Score: the provider's weighted merits, over its price.
+        """Scores the quote by what the provider offers for its price.
+
+        This is the Composite Bid Score: the weighted sum of reputation, availability and skill
+        match, divided by the price to the power of `alpha`.
 
         Args:
             weights: The weights of reputation, availability and skill match, which add up to 1.
             alpha: The exponent of the price. A larger one makes the price matter more.
-            by_trust: Weighs `trust` in place of `reputation`. Without one it is a newcomer's.
+            by_trust: Uses `trust` in place of `reputation`. A provider without a trust score counts
+                as a newcomer, with 0.3.
 
         Returns:
             The score, where higher is better. Free work counts as costing half a unit.

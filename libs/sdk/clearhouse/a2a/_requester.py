@@ -40,11 +40,13 @@ class Requester:
 
     Args:
         exchanges: A client with the requester's key, or several. No other exchange is ever called.
-        protection: True or terms pay only through protected escrows, which hold a bond of each
-            side. A term that is named must have that value, and any other must be reasonable.
+        protection: True, or a dict of `NewProtection` terms, pays only through protected escrows,
+            in which each side puts up a bond. Each term in the dict must match exactly. By default
+            the bond must be 75% to 100% of the price, each period an hour to a week, and there must
+            be no arbiter.
         http: The HTTP client for calls to providers, with any credentials, certificates or proxy
-            that they need. The caller then closes it.
-        dialect: The metadata to negotiate in: `a2a-se` or `t402`.
+            that they need. You must close it yourself.
+        dialect: The format of the negotiation's metadata: `a2a-se` or `t402`.
         max_rounds: The most rounds that a negotiation may take.
         negotiation_s: The longest that a negotiation may take, in seconds.
 
@@ -108,8 +110,8 @@ class Requester:
         Args:
             agent: The agent's URL, its card's URL, its card, or a `Quote`.
             message: The task, as text or as an A2A message.
-            max_price: The most to pay, without the fee and any bond. No strategy can exceed it.
-                An `int` is atomic units, and text such as `"0.05 USD"` is units of the currency.
+            max_price: The most to pay, without the fee and any bond. No strategy can exceed it. An
+                `int` is atomic units, and text such as `"0.05 USD"` is units of the currency.
             skill: The id of the skill. It may be left out if the agent sells only one.
             quantity: The characters, tokens or minutes to hold money for, at a metered price. If
                 the provider reports using fewer, only those are paid for.
@@ -117,8 +119,8 @@ class Requester:
                 otherwise offers that.
             sla: The service level to ask for in a negotiation.
             review: A function, plain or async, that judges the completed job. True releases the
-                escrow, False or a reason disputes it, and None leaves it held. The default
-                releases any result that is not empty.
+                escrow, False or a reason disputes it, and None leaves it held. The default releases
+                any result that is not empty.
             on_event: A function, plain or async, that is called with each event of the task.
             **terms: The escrow's terms, such as `currency`, `task_id` and `protection`, which
                 replaces the requester's own. `description` defaults to the message. `EscrowTerms`
@@ -128,8 +130,8 @@ class Requester:
             The job, once its task has completed or needs input.
 
         Raises:
-            NoDeal: The price is too high, there is no common exchange, or the two sides do not take
-                the same protection. Nothing is held.
+            NoDeal: The price is too high, there is no common exchange, or the two sides disagree on
+                protection. Nothing is held.
             TaskFailed: The task has failed, was rejected or canceled, has run out of time, or has
                 an empty result and no review. Its escrow is refunded, or disputed if it is binding;
                 `job.status` says whether that has happened. With the code `DELIVERY_CHANGED`, the
@@ -187,7 +189,7 @@ class Requester:
         review: Review | None = None,
         on_event: EventListener | None = None,
     ) -> Job:
-        """Continues a job after a crash, without its message, and settles as `hire` does.
+        """Continues a job after a crash, and settles as `hire` does. It does not need the message.
 
         Args:
             agent: The agent's URL, its card's URL, or its card.

@@ -22,7 +22,7 @@ def report_usage(
     *,
     amount: int | str | Decimal | None = None,
 ) -> None:
-    """Adds to what the current task has used, so that the requester pays for that alone.
+    """Reports what the current task has used, so that the requester pays only for that.
 
     The reports of all the task's turns add up, and their cost is rounded up once. The bill is at
     least one atomic unit, and at most what is held. Without a report all that is held is paid.
@@ -30,10 +30,12 @@ def report_usage(
 
     Args:
         context: The context that the executor within a `PaidExecutor` was called with.
-        quantity: The tokens, characters or minutes that were used since the last report. They cost
-            the rate of a metered price, and leave a fixed or negotiated price as it is.
-        amount: What this use costs, in place of that, under any price. An `int` is atomic units.
-            Text such as `"0.0004"` is units of the currency, and needs a price that is text too.
+        quantity: The tokens, characters or minutes that were used since the last report. With a
+            metered price they are charged at its rate. They do not change a fixed or negotiated
+            price.
+        amount: What to charge for this use, instead of the rate for `quantity`. This works with any
+            kind of price. An `int` is atomic units. Text such as `"0.0004"` is units of the
+            currency, and needs a price that is text too.
 
     Raises:
         ValueError: Neither is given, or one is not a number of at least 0.

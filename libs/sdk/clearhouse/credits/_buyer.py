@@ -22,20 +22,21 @@ _ANY_EXCHANGE = "clearhouse:*"
 class Buyer:
     """Pays for calls with credits, through x402's own clients. It can serve many calls at once.
 
-    Making one registers a signing key with the exchange, and blocks until that has answered. From
-    then on it signs each payment by itself. A seller sees the payment, and never the credential.
+    The constructor registers a signing key with the exchange, and blocks until the exchange has
+    answered. After that the buyer signs each payment locally. A seller sees the payment, and never
+    the credential.
 
     Args:
         exchange: A client with the buyer's API key, or with a token that may `escrow:create` and
-            `escrow:release`. A token's budget bounds all payments together. Defaults to
-            `Client()`, which reads the environment.
-        max_price: The most that one call may cost, without the exchange's fee. It is written as
-            for `Seller.exact`, and its currency is the only one that the buyer pays in.
+            `escrow:release`. A token's budget bounds all payments together. Defaults to `Client()`,
+            which reads the environment.
+        max_price: The most that one call may cost, without the exchange's fee. It is written as for
+            `Seller.exact`, and its currency is the only one that the buyer pays in.
         currency: The currency of a `max_price` that names none. Defaults to the exchange's.
         max_hold_s: The longest that a seller may hold the money, in seconds.
 
     Attributes:
-        client: An `x402Client` for x402's HTTP clients, with both schemes registered.
+        client: An `x402Client` for x402's HTTP clients, with `exact` and `upto` registered.
         allowed_asset: The entry for `allowed_assets`, in the spend controls of your own client.
         network: The exchange's x402 network, `clearhouse:<id>`.
         account_id: The account that pays.
@@ -43,10 +44,10 @@ class Buyer:
     Raises:
         NotAuthenticated: The credential is missing or wrong.
         NotAuthorized: The token lacks a scope.
-        NotFound: The exchange is no x402 facilitator.
+        NotFound: The exchange does not act as an x402 facilitator.
         Unavailable: The exchange cannot be reached.
-        ValueError: `max_price` is malformed, ambiguous, too fine or in an unknown currency, or
-            `max_hold_s` is less than 1.
+        ValueError: `max_price` is malformed, ambiguous, finer than one atomic unit or in an unknown
+            currency, or `max_hold_s` is less than 1.
     """
 
     def __init__(
@@ -76,7 +77,7 @@ class Buyer:
         )
 
     def register(self, client: Payer) -> Payer:
-        """Adds both schemes and the buyer's limits to an x402 client of your own.
+        """Adds `exact`, `upto` and the buyer's limits to an x402 client of your own.
 
         Its spend controls stay as they are. Add `allowed_asset` to them.
 
@@ -126,7 +127,7 @@ class BuyerScheme:
         self._buyer = buyer
 
     def create_payment_payload(self, requirements: PaymentRequirements) -> dict[str, Any]:
-        """Signs a voucher for one call. It makes no request.
+        """Signs a voucher: a payment that only this seller can collect, once. It sends nothing.
 
         Args:
             requirements: The seller's offer that x402 has chosen.

@@ -33,17 +33,17 @@ _PAYWALL = "<!doctype html><title>Payment required</title><p>This needs a paymen
 class Seller:
     """Sells calls for credits, through x402's own middleware.
 
-    Making one asks the exchange for its network and currencies, and blocks until it has answered.
-    So make it once, at the start.
+    The constructor asks the exchange for its network and currencies, and blocks until it has
+    answered. So create one `Seller` when the program starts, and keep it.
 
     Args:
         exchange: A client with the seller's API key, or with a token that may `escrow:deliver`.
             Defaults to `Client()`, which reads the environment.
-        currency: The only currency that prices may be in. Without it, a price that names none is
-            in the exchange's default currency.
+        currency: The only currency that prices may be in. Without it, a price that names none is in
+            the exchange's default currency.
 
     Attributes:
-        server: An `x402ResourceServer` for x402's middleware, with both schemes registered.
+        server: An `x402ResourceServer` for x402's middleware, with `exact` and `upto` registered.
         facilitator: The exchange, as the facilitator of an `x402ResourceServer` of your own.
         sync_facilitator: The same for an `x402ResourceServerSync`, which Flask needs.
         network: The exchange's x402 network, `clearhouse:<id>`.
@@ -52,7 +52,7 @@ class Seller:
     Raises:
         NotAuthenticated: The credential is missing or wrong.
         NotAuthorized: The credential has no account, or may not deliver.
-        NotFound: The exchange is no x402 facilitator.
+        NotFound: The exchange does not act as an x402 facilitator.
         Unavailable: The exchange cannot be reached.
         ValueError: The exchange has no such currency.
     """
@@ -75,10 +75,11 @@ class Seller:
         self.server.initialize()
 
     def register(self, server: Server) -> Server:
-        """Adds both schemes to a server of your own, such as one that also takes other payments.
+        """Adds `exact` and `upto` to your own resource server, which may take other payments too.
 
         Args:
-            server: A resource server that has `facilitator` or `sync_facilitator` among its own.
+            server: A resource server that has `facilitator` or `sync_facilitator` among its
+                facilitators.
 
         Returns:
             The same server.
@@ -97,7 +98,8 @@ class Seller:
         Args:
             price: Units of the currency, as in `"0.0004"`, `"$0.0004"` or `"5 USD"`; an x402
                 `AssetAmount` of atomic units; or a function that gives either for a request. A
-                bare whole number is taken only in a currency without decimals.
+                plain whole number such as `5` is allowed only in a currency without decimals, where
+                it cannot be misread.
             hold_s: How long the money is held, in seconds. A handler that takes longer is not paid.
             **route: Other fields of x402's `RouteConfig`, such as `description` or `resource`.
 
@@ -113,11 +115,13 @@ class Seller:
     def upto(
         self, price: Price | DynamicPrice, *, hold_s: int = DEFAULT_HOLD_S, **route: Any
     ) -> RouteConfig:
-        """Prices a route by use. Its handler reports that with x402's `set_settlement_overrides`.
+        """Prices a route by what each call uses, up to a maximum.
+
+        The handler reports the actual amount with x402's `set_settlement_overrides`.
 
         Args:
-            price: The most that a call costs, written as for `exact`. It is also the cost of a
-                call whose handler reports nothing.
+            price: The most that a call costs, written as for `exact`. It is also the cost of a call
+                whose handler reports nothing.
             hold_s: How long the money is held, in seconds. A handler that takes longer is not paid.
             **route: Other fields of x402's `RouteConfig`, such as `description` or `resource`.
 

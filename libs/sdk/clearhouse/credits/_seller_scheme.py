@@ -29,12 +29,12 @@ _VOUCHER = re.compile(r"[\w-]{1,512}\.[\w-]{1,16384}\.[\w-]{1,128}", re.ASCII)
 class SellerScheme:
     """The seller's side of `exact` or `upto`, for an `x402ResourceServer`.
 
-    The money is held before the handler runs, captured after it, and returned if it fails.
-    `Seller` makes and registers these. Their methods are for x402 to call.
+    The money is held before the handler runs, captured after it, and returned if it fails. `Seller`
+    makes and registers these. Their methods are for x402 to call.
 
     Args:
         scheme: `exact` for a fixed price, or `upto` for a price that the handler may lower.
-        currencies: Those that prices may be in. The first is that of a price which names none.
+        currencies: The currencies that prices may be in. The first is the default.
 
     Attributes:
         scheme: The scheme's name.
@@ -44,11 +44,14 @@ class SellerScheme:
     """
 
     default_asset_transfer_method = "default"
-    """Credits move in one way only, which has no name on the wire."""
+    """x402's name for how the asset moves. Credits have only one method."""
     payment_flows: Mapping[str, PaymentFlowConfig] = {
         "default": {"supported": (FLOW,), "default": FLOW}
     }
-    """Only `escrow`: in x402's default flow, one payment could run many handlers."""
+    """The payment flows that are supported: only `escrow`, which holds the price first.
+
+    In x402's default flow, one payment could run many handlers before it is settled.
+    """
 
     def __init__(self, scheme: Scheme, currencies: list[Currency]) -> None:
         self.scheme = checked_scheme(scheme)
@@ -165,7 +168,7 @@ class SellerScheme:
         return {"phase": "cancel" if is_unserved else _PHASES[context.phase], "resource": resource}
 
     def settle_on_cancel(self, context: VerifiedPaymentCanceledContext) -> PaymentRequirements:
-        """Has the hold returned, after the handler has failed.
+        """Tells x402 to return the held money, after the handler has failed.
 
         Args:
             context: The payment, and how its handler failed.

@@ -35,14 +35,17 @@ _bill: ContextVar[_Bill | None] = ContextVar("clearhouse.mcp.bill", default=None
 
 
 def charge(amount: Price) -> None:
-    """Sets what this call of a tool with `upto` costs. The last amount that the tool sets counts.
+    """Sets the cost of the current call, from within a `paid_tool` that has `upto`.
+
+    If the tool calls this several times, the last amount counts.
 
     Args:
         amount: From 0 to the tool's `upto`, and written like it. A `Decimal` is a number of units.
 
     Raises:
         RuntimeError: No tool with `upto` is running.
-        ValueError: The amount is malformed, ambiguous, too fine, or more than the tool's `upto`.
+        ValueError: The amount is malformed, ambiguous, finer than one atomic unit, or more than the
+            tool's `upto`.
     """
     if (bill := _bill.get()) is None:
         raise RuntimeError("charge() works only within a paid_tool that has `upto`.")

@@ -55,8 +55,9 @@ def paid_tool(
 
     Raises:
         TypeError: There is no server, or not exactly one of `price` and `upto`.
-        ValueError: As `Seller.exact`, or the server has a tool of this name.
-        ClearhouseError: As `Seller`, if that is left to its default.
+        ValueError: The price or `hold_s` is not valid, or the server already has a tool of this
+            name.
+        ClearhouseError: No `seller` is given, and creating the default `Seller` has failed.
     """
     if not isinstance(server, MCPServer):
         raise TypeError("paid_tool needs the server first, as in @paid_tool(server, '0.0004').")

@@ -1,7 +1,8 @@
 """The values that the client takes and returns.
 
-Amounts are whole atomic units of a `Currency`, and times have a zone. A model requires only the
-fields that every A2A-SE exchange sends, and keeps any field that is not named here.
+Amounts are whole numbers of atomic units, the smallest step of a `Currency`. Times have a time
+zone. A model requires only the fields that every A2A-SE exchange sends, and keeps any field that is
+not named here.
 """
 
 from clearhouse.models._accounts import (

@@ -13,7 +13,7 @@ class Webhook(Model):
     secret: str | None = Field(None, repr=False)
     """The secret for `verify_webhook`. It is shown only when it is new."""
     events: Strings = Field(default=[])
-    """The events that are sent, of the older kinds. `event_types` has them all."""
+    """The events that are sent, without the newer types. Use `event_types`, which has all."""
     active: bool = True
     """Whether events are being sent. False once it has been disabled for failing."""
     event_types: Strings = Field(default=[])
@@ -27,7 +27,7 @@ class Webhook(Model):
     paused_until: Timestamp | None = None
     """Nothing is sent before this time, since the endpoint answered with `Retry-After`."""
     overlap_ends_at: Timestamp | None = None
-    """Until when an earlier secret signs too, after `rotate_webhook_secret`."""
+    """Until when an earlier secret is still valid, after `rotate_webhook_secret`."""
 
 
 class WebhookDelivery(Model):

@@ -1,4 +1,7 @@
-"""Price negotiation, as pure rules. `clearhouse.a2a` carries it between agents."""
+"""The rules and strategies of a price negotiation, without any I/O.
+
+`clearhouse.a2a` sends the offers between agents.
+"""
 
 from clearhouse.negotiation._state_machine import Negotiation
 from clearhouse.negotiation._strategies import (

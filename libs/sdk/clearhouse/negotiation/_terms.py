@@ -13,7 +13,7 @@ DEFAULT_DURATION_S = 300
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SLA:
-    """The service level that the requester asks for. Nothing enforces it by itself.
+    """The service level that the requester asks for. The exchange does not enforce it.
 
     Raises:
         ValueError: `max_response_time_ms` is not a whole number of at least 1.
@@ -39,7 +39,7 @@ class Terms:
     """
 
     amount: int
-    """The price, in whole credits or in a token's atomic units."""
+    """The price, in atomic units of the currency or the on-chain token."""
     currency: str = "ATE"
     """A currency's code, or a token's address."""
     sla: SLA = SLA()

@@ -1,4 +1,8 @@
-"""Pay per call between A2A agents, with x402, T402 or AP2. This needs the `x402` extra."""
+"""Pay per call between A2A agents, with tokens on a chain. This needs the `x402` extra.
+
+It speaks the protocols x402, T402 and AP2. To pay with the exchange's own credits instead, use
+`clearhouse.credits`.
+"""
 
 from clearhouse._shared.extras import needs_extra as _needs_extra
 

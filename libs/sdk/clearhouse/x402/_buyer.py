@@ -178,7 +178,7 @@ class Purchase:
 
 
 class Buyer:
-    """Buys work from x402 merchants over A2A, within a wallet's caps.
+    """Buys work from x402 merchants over A2A, within the limits of a wallet's `Allowance`.
 
     Close it with `aclose`, or use it in `async with`.
 
@@ -186,7 +186,7 @@ class Buyer:
         wallet: The `Wallet` or `RemoteWallet` that pays.
         store: Where the task of each `purchase_id` is remembered. Defaults to memory.
         http: The HTTP client for calls to merchants, with any credentials, certificates or proxy
-            that they need. The caller then closes it.
+            that they need. You must close it yourself.
         ap2: Activates AP2, so that the price comes in a cart and the payment goes in a mandate.
         timeout_s: How long to wait for each answer of the merchant, in seconds.
 
@@ -242,8 +242,8 @@ class Buyer:
             max_price: The most to pay, in whole tokens, within the wallet's own caps. Defaults to
                 the price on the merchant's card, if it lists one.
             tier: The service level to buy. Defaults to the first that the caps allow.
-            purchase_id: The caller's id for the purchase. With that of an earlier call, this
-                continues that task and signs nothing new.
+            purchase_id: The caller's id for the purchase. If an earlier call had the same id, this
+                call continues its task and signs no second payment.
             on_event: A function, plain or async, that is called with each event of the task.
 
         Returns:

@@ -22,8 +22,8 @@ _NO_CAP = 10**60
 class EvmRail:
     """A `Rail` that pays in a token on an EVM chain. A payee is an address.
 
-    A transfer cannot be taken back, so each payment goes by way of a holding account. The money
-    there is the payer's until it leaves.
+    A transfer cannot be taken back, so each payment first goes to a holding account that the payer
+    controls. From there it is paid to the payee or returned.
 
     Args:
         wallet: The payer's `Wallet` or `RemoteWallet`.

@@ -77,7 +77,7 @@ class Merchant(AgentExecutor):
         self._checkouts: dict[str, Checkout] = {}
 
     async def declare(self, card: AgentCard) -> AgentCard:
-        """Adds the payment extensions to a card. It serves as a2a-sdk's `card_modifier`.
+        """Adds the payment extensions to a card. You can use it as a2a-sdk's `card_modifier`.
 
         Args:
             card: The agent's card, which is not changed.

@@ -63,7 +63,7 @@ def create_wallet_app(wallet: Wallet, token: str) -> Starlette:
 
 
 class RemoteWallet:
-    """A client of the service that `create_wallet_app` makes. It serves wherever a `Wallet` does.
+    """A client of the service that `create_wallet_app` builds. Use it in place of a `Wallet`.
 
     Close it with `aclose`, or use it in `async with`.
 
