@@ -21,6 +21,7 @@ from aiokafka.protocol import admin
 from clearhouse_cli.local import databases, engines
 from clearhouse_cli.local.processes import Child, free_ports, is_open
 from tests.support import surroundings
+from tests.support.kafka_frames import framed, read_frame
 from tests.support.programs import output_of, program, serving
 from tests.support.waiting import eventually
 
@@ -126,11 +127,11 @@ class KafkaDoor:
             contextlib.closing(broker),
             contextlib.suppress(EOFError, OSError, scramp.ScramException),
         ):
-            while request := await _read_frame(requests):
+            while request := await read_frame(requests):
                 api, _, _, name_length = struct.unpack_from(">hhih", request)
                 if api == _HANDSHAKE:
                     answer = admin.SaslHandShakeResponse_v1(0, [self._scram.name])
-                    client.write(_framed(request[4:8] + answer.encode()))
+                    client.write(framed(request[4:8] + answer.encode()))
                 elif api == _AUTHENTICATE:
                     body = io.BytesIO(request[10 + name_length :])
                     said = admin.SaslAuthenticateRequest_v1.decode(body).sasl_auth_bytes.decode()
@@ -142,13 +143,13 @@ class KafkaDoor:
                         login.set_client_final(said)
                         reply, user = login.get_server_final(), claimed
                     answer = admin.SaslAuthenticateResponse_v1(0, None, reply.encode(), 0)
-                    client.write(_framed(request[4:8] + answer.encode()))
+                    client.write(framed(request[4:8] + answer.encode()))
                 elif user or api == _VERSIONS:
                     for topic in re.findall(rb"clearhouse\.[a-z.-]+\.v1", request):
                         if api in _OPERATIONS:
                             self.used.add((user, _OPERATIONS[api], topic.decode()))
-                    broker.write(_framed(request))
-                    client.write(_framed(await _read_frame(answers)))
+                    broker.write(framed(request))
+                    client.write(framed(await read_frame(answers)))
                 else:
                     return
 
@@ -176,11 +177,3 @@ def kafka(directory, certificates):
             yield door
         finally:
             ending.set()
-
-
-async def _read_frame(reader):
-    return await reader.readexactly(int.from_bytes(await reader.readexactly(4)))
-
-
-def _framed(content):
-    return len(content).to_bytes(4) + content

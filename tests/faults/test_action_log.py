@@ -7,13 +7,10 @@ import pytest
 
 from tests.faults.test_audit import audit, damaged
 from tests.faults.test_restore import back_up, recover, restore
+from tests.support.funding import deposit
 from tests.support.waiting import eventually
 
 UNCOMMITTED = "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock'"
-
-
-def deposit(operator, account, amount):
-    return operator.post("/exchange/deposit", account_id=account.id, amount=amount)
 
 
 def test_a_deposit_is_logged_although_the_gateway_dies_before_its_answer(exchange, alice):

@@ -27,6 +27,7 @@ from clearhouse_runtime.kafka.producer import Producer, Record
 from clearhouse_runtime.settings import KafkaSettings
 from clearhouse_runtime.tasks import running
 from tests.support.engines import alone, until
+from tests.support.kafka_frames import framed, read_frame
 
 TOPIC = Topic("clearhouse.test.v1", "test")
 PRODUCE, FETCH, METADATA, CREATE_TOPICS = 0, 1, 3, 19
@@ -132,14 +133,6 @@ def without_disk(answer):
         (topic, [(each[0], *failed) for each in partitions]) for topic, partitions in answer.topics
     ]
     return answer
-
-
-def framed(content):
-    return len(content).to_bytes(4) + content
-
-
-async def read_frame(reader):
-    return await reader.readexactly(int.from_bytes(await reader.readexactly(4)))
 
 
 @pytest.fixture

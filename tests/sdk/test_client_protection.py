@@ -1,12 +1,12 @@
 """Protection, offers and content hashes through both clients, against a real exchange."""
 
 import asyncio
-import hashlib
 import inspect
 
 import pytest
 
 from clearhouse import errors
+from tests.support.deliveries import sha256
 
 pytestmark = pytest.mark.anyio
 
@@ -27,10 +27,6 @@ class Awaitable:
 @pytest.fixture(params=["client_of", "async_client_of"])
 def connect(request, async_client_of):
     return lambda agent: Awaitable(request.getfixturevalue(request.param)(agent))
-
-
-def sha256(text):
-    return hashlib.sha256(text.encode()).hexdigest()
 
 
 async def test_a_protected_dispute_ends_by_offers(connect, alice, bob, carol):

@@ -1,7 +1,6 @@
 """No result leaves our provider unless it meets the terms, and the exchange has recorded it."""
 
 import asyncio
-import hashlib
 import json
 
 import httpx
@@ -32,6 +31,7 @@ from tests.support.a2a import (
     question,
     saying,
 )
+from tests.support.deliveries import sha256
 from tests.support.waiting import eventually_async
 
 pytestmark = pytest.mark.anyio
@@ -41,10 +41,6 @@ SECRET = "the-secret-result"
 
 def wanting(**more):
     return {"deliverables": [{"description": "The result", **more}]}
-
-
-def sha256(text):
-    return hashlib.sha256(text.encode()).hexdigest()
 
 
 async def reveal(context, task):

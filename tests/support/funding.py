@@ -9,6 +9,10 @@ def deposit(operator, account, amount, **more):
     return operator.post("/exchange/deposit", account_id=account.id, amount=amount, **more)
 
 
+def deposited(exchange, account, amount, **more):
+    return deposit(exchange.operator, account, amount, **more).expect(201)["deposit_id"]
+
+
 def reverse(operator, deposit_id, **more):
     return operator.post(f"/exchange/deposits/{deposit_id}/reverse", **{"reason": "Typo"} | more)
 
@@ -34,6 +38,10 @@ def act(operator, withdrawal_id, verb, **more):
 
 def withdrawable(agent, **query):
     return agent.balance(**query)["withdrawable"]
+
+
+def supply(exchange):
+    return exchange.anyone.get("/stats", currency="USDC").expect()["token_supply"]["total"]
 
 
 def clerk(door, *roles):

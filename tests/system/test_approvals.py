@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psycopg
 import pytest
 
+from tests.support.funding import deposit
 from tests.support.waiting import eventually
 
 THRESHOLD = 100
@@ -25,10 +26,6 @@ def tess(strict):
 @pytest.fixture
 def tom(strict):
     return strict.appoint("treasurer")
-
-
-def deposit(operator, account, amount, **more):
-    return operator.post("/exchange/deposit", account_id=account.id, amount=amount, **more)
 
 
 def decide(operator, held, decision="approve", **more):

@@ -11,6 +11,7 @@ from tests.support.funding import (
     deposit,
     requested,
     reverse,
+    supply,
     transfer,
     withdraw,
     withdrawable,
@@ -30,10 +31,6 @@ def reference():
 
 def credited(operator, account, amount, **more):
     return deposit(operator, account, amount, **more).expect(201)["deposit_id"]
-
-
-def supply(exchange):
-    return exchange.anyone.get("/stats", currency="USDC").expect()["token_supply"]["total"]
 
 
 def treasury(operator, **query):

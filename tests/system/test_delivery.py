@@ -1,4 +1,3 @@
-import hashlib
 import json
 from datetime import UTC, datetime, timedelta
 from functools import partial
@@ -7,14 +6,11 @@ import jwt
 import pytest
 
 from tests.support import bus
+from tests.support.deliveries import sha256
 from tests.support.waiting import at_once, eventually
 
 MIB = 2**20
 TOMORROW = (datetime.now(UTC) + timedelta(days=1)).replace(microsecond=0)
-
-
-def sha256(text):
-    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def inline(content, **more):

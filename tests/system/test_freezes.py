@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from tests.support.deliveries import delivered
 from tests.support.waiting import eventually
 
 # Each account starts with 100. An escrow of 40 has a fee of 1, and here bonds of 20.
@@ -13,12 +14,6 @@ REASON = "The token was stolen"
 
 def freeze(operator, escrow_id, **more):
     return operator.post(f"/exchange/escrow/{escrow_id}/freeze", **{"reason": REASON} | more)
-
-
-def delivered(requester, provider, **terms):
-    escrow_id = requester.hold(provider, 40, protection={"bond": 20} | terms)
-    provider.deliver(escrow_id).expect()
-    return escrow_id
 
 
 def test_a_frozen_escrow_shows_who_froze_it_and_why(exchange, alice, bob, receiver):

@@ -5,15 +5,11 @@ import threading
 from clearhouse_contracts.ledger_pb2 import LedgerEvent
 from clearhouse_contracts.topics import LEDGER_EVENTS, LedgerEventType
 from tests.support import bus
+from tests.support.funding import deposited
 from tests.support.receiver import receiving
 from tests.support.waiting import eventually
 
 DESTINATION = "DE89370400440532013000"
-
-
-def deposit(exchange, account, amount, **more):
-    made = exchange.operator.post("/exchange/deposit", account_id=account.id, amount=amount, **more)
-    return made.expect(201)["deposit_id"]
 
 
 def withdraw(account, amount):
@@ -24,9 +20,12 @@ def withdraw(account, amount):
 def test_an_account_is_told_of_its_own_money(exchange, alice, bob, receiver):
     operator = exchange.operator
     alice.subscribe(receiver)
-    deposit(exchange, bob, 9)
-    kept, mistaken = deposit(exchange, alice, 500, reference="wire-1"), deposit(exchange, alice, 40)
-    assert deposit(exchange, alice, 500, reference="wire-1") == kept
+    deposited(exchange, bob, 9)
+    kept, mistaken = (
+        deposited(exchange, alice, 500, reference="wire-1"),
+        deposited(exchange, alice, 40),
+    )
+    assert deposited(exchange, alice, 500, reference="wire-1") == kept
     operator.post(f"/exchange/deposits/{mistaken}/reverse", reason="Wrong account").expect()
     paid, rejected = withdraw(alice, 70), withdraw(alice, 30)
     operator.post(f"/exchange/withdrawals/{paid}/claim").expect()
@@ -63,7 +62,7 @@ def test_a_webhook_can_choose_among_them(exchange, alice, receiver):
     everything = alice.put("/accounts/webhook", url=receiver.url).expect()
     assert set(LedgerEventType) <= set(everything["event_types"]) - set(everything["events"])
     alice.subscribe(receiver, events=["Withdrawal.Requested"])
-    deposit(exchange, alice, 50)
+    deposited(exchange, alice, 50)
     withdraw(alice, 5)
     assert [each.json["event"] for each in receiver.wait_for(1)] == ["withdrawal.requested"]
     assert len(alice.deliveries()) == 1
@@ -89,7 +88,7 @@ def test_erasing_a_delivery_under_way_spoils_no_other(exchange, alice, bob, rece
     may_answer = threading.Event()
     receiver.respond = lambda handler: may_answer.wait(30) and handler.answer(204)
     alice.subscribe(receiver)
-    mistaken = deposit(exchange, alice, 5)
+    mistaken = deposited(exchange, alice, 5)
     exchange.operator.post(f"/exchange/deposits/{mistaken}/reverse", reason="Wrong").expect()
     receiver.wait_for(1)
     alice.post("/accounts/close", forfeit_promotional=True).expect()
@@ -99,6 +98,6 @@ def test_erasing_a_delivery_under_way_spoils_no_other(exchange, alice, bob, rece
 
     with receiving() as other:
         bob.subscribe(other)
-        deposit(exchange, bob, 5)
+        deposited(exchange, bob, 5)
         eventually(lambda: bob.deliveries(status="delivered"))
     assert "attempts_delivery_id_fkey" not in exchange.logs()

@@ -7,15 +7,10 @@ import pytest
 import redis
 
 from clearhouse_contracts.ids import stream_of
+from tests.support.deliveries import delivered
 from tests.support.waiting import at_once, eventually
 
 # Each account starts with 100. An escrow of 40 has a fee of 1, and here mostly bonds of 20.
-
-
-def delivered(requester, provider, **terms):
-    escrow_id = requester.hold(provider, 40, protection={"bond": 20} | terms)
-    provider.deliver(escrow_id).expect()
-    return escrow_id
 
 
 def disputed(requester, provider, **terms):

@@ -10,6 +10,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import psycopg
 import pytest
 
+from tests.support.funding import deposited
 from tests.support.waiting import eventually
 
 
@@ -33,11 +34,6 @@ def table(client, path, headers=None, **query):
     return list(csv.DictReader(io.StringIO(answer.text, newline="")))
 
 
-def deposit(exchange, account, amount, **more):
-    made = exchange.operator.post("/exchange/deposit", account_id=account.id, amount=amount, **more)
-    return made.expect(201)["deposit_id"]
-
-
 def withdraw(account, amount):
     return account.post("/exchange/withdraw", amount=amount, destination="DE89 3704")
 
@@ -48,7 +44,7 @@ def changes(found):
 
 @pytest.mark.representative
 def test_a_statement_follows_available_plus_held(exchange, alice, bob):
-    deposit(exchange, alice, 500, reference="wire-1")
+    deposited(exchange, alice, 500, reference="wire-1")
     paid = alice.hold(bob, 200)
     alice.release(paid).expect()
     alice.refund(alice.hold(bob, 30)).expect()
@@ -81,7 +77,7 @@ def test_a_statement_follows_available_plus_held(exchange, alice, bob):
 
 
 def test_each_currency_has_its_own_statement(exchange, alice):
-    deposit(exchange, alice, 7000, currency="USDC")
+    deposited(exchange, alice, 7000, currency="USDC")
     assert changes(statement(alice, currency="usdc")) == [("deposit", 7000, 7000)]
     assert changes(statement(alice)) == [("mint", 100, 100)]
 
@@ -97,7 +93,7 @@ def test_a_period_ends_no_later_than_now(alice):
 
 
 def test_a_time_zone_needs_no_escaping(exchange, alice):
-    deposit(exchange, alice, 5)
+    deposited(exchange, alice, 5)
     at = datetime.fromisoformat(statement(alice)["lines"][1]["at"])
     in_tokyo = at.astimezone(timezone(timedelta(hours=9))).isoformat()
     found = alice.request("GET", f"/exchange/statement?from={in_tokyo}").expect()
@@ -110,7 +106,7 @@ def test_pages_share_one_period_while_money_moves(exchange, alice, bob):
     whole = statement(alice)
     pages = [statement(alice, limit=2)]
     while pages[-1]["next_cursor"]:
-        deposit(exchange, alice, 1)
+        deposited(exchange, alice, 1)
         pages.append(statement(alice, limit=2, cursor=pages[-1]["next_cursor"]))
     assert [len(page["lines"]) for page in pages] == [2, 2, 2, 1]
     assert [line for page in pages for line in page["lines"]] == whole["lines"]
@@ -120,7 +116,7 @@ def test_pages_share_one_period_while_money_moves(exchange, alice, bob):
 def test_csv_has_the_same_lines_and_no_formula(exchange, alice, bob):
     references = ["=1+1", " @SUM(A1)", "a;-2+3", 'two\nlines, "quoted"', "Überweisung 7-1"]
     for reference in references:
-        deposit(exchange, alice, 5, reference=reference)
+        deposited(exchange, alice, 5, reference=reference)
     alice.release(alice.hold(bob)).expect()
 
     rows, lines = table(alice, "/exchange/statement", format="CSV"), statement(alice)["lines"]
@@ -184,7 +180,7 @@ def test_a_confined_token_sees_only_its_own_dealings(exchange, alice, bob, carol
 
 def test_transactions_within_a_period(exchange, alice):
     for amount in 1, 2, 3, 4:
-        deposit(exchange, alice, amount)
+        deposited(exchange, alice, amount)
     times = {
         t["amount"]: t["created_at"]
         for t in alice.get("/exchange/transactions").json["transactions"]
@@ -233,14 +229,14 @@ def test_a_batch_in_flight_changes_no_period_that_was_read(exchange, alice):
         psycopg.connect(exchange.manifest["databases"]["ledger"]) as db,
     ):
         db.execute("SELECT FROM balances WHERE account_id = %s FOR UPDATE", [alice.id])
-        deposited = pool.submit(deposit, exchange, alice, 5)
+        depositing = pool.submit(deposited, exchange, alice, 5)
         eventually(lambda: exchange.sql("ledger", waiting))
         cutoff = exchange.sql("ledger", "TABLE cutoff")
         reading = pool.submit(statement, alice)
         eventually(lambda: exchange.sql("ledger", "TABLE cutoff") != cutoff)
         db.rollback()
         first = reading.result()
-        deposited.result()
+        depositing.result()
     assert statement(alice, end=first["to"]) == first
     assert changes(first) + changes(statement(alice, first["to"])) == [
         ("mint", 100, 100),
@@ -254,7 +250,7 @@ def move(rng, exchange, accounts):
     amount = rng.randint(4, 60)
     match rng.choice(["deposit", "withdrawal", "fees", "escrow", "escrow", "bonded"]):
         case "deposit":
-            deposit_id = deposit(exchange, one, amount)
+            deposit_id = deposited(exchange, one, amount)
             if rng.random() < 0.5:
                 operator.post(f"/exchange/deposits/{deposit_id}/reverse", reason="No").expect()
         case "withdrawal":

@@ -2,6 +2,7 @@ from functools import partial
 
 import pytest
 
+from tests.support.funding import supply, withdraw
 from tests.support.stack import clearhouse
 from tests.support.waiting import at_once
 
@@ -11,18 +12,10 @@ def rich(exchange):
     return exchange.register(funds=50)
 
 
-def withdraw(agent, amount, **more):
-    return agent.post("/exchange/withdraw", amount=amount, destination="IBAN 1", **more)
-
-
 def decide(exchange, withdrawal_id, verb, **more):
     return exchange.operator.post(
         f"/exchange/withdrawals/{withdrawal_id}/{verb}", reference="r 1", **more
     )
-
-
-def supply(exchange):
-    return exchange.anyone.get("/stats", currency="USDC").expect()["token_supply"]["total"]
 
 
 def test_the_amount_leaves_at_once_and_a_rejection_returns_it(exchange, alice):
