@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import partial
 from typing import Any
 
 import typer
@@ -34,9 +33,10 @@ def parse(text: str, least: int = 0) -> Amount:
 
 
 def argument(help: str, least: int = 1) -> Any:
-    return typer.Argument(parser=partial(parse, least=least), help=f"{help} {NOTATION}")
+    return typer.Argument(parser=lambda text: parse(text, least), help=f"{help} {NOTATION}")
 
 
 def option(help: str, least: int = 1) -> Any:
-    parser = partial(parse, least=least)
-    return typer.Option(parser=parser, metavar="AMOUNT", help=f"{help} {NOTATION}")
+    return typer.Option(
+        parser=lambda text: parse(text, least), metavar="AMOUNT", help=f"{help} {NOTATION}"
+    )
