@@ -62,7 +62,8 @@ class Target:
             client = clearhouse.Client(self.url, self.api_key, retries=2)
         except ValueError as error:
             raise Failure(f"{str(error).removesuffix('.')}.") from None
-        client._max_wait_s = 10  # A person should hear of a long outage at once.
+        # A person should hear of a long outage at once. A rate limit is still waited out.
+        client._max_outage_wait_s = 10
         return client
 
     def sign_in(self) -> "Client":

@@ -41,6 +41,8 @@ class BaseClient:
 
     _max_wait_s = 120.0
     """The longest `Retry-After` that is waited for. A longer one raises the error."""
+    _max_outage_wait_s = _max_wait_s
+    """A further bound on the wait after a 5xx."""
 
     def __init__(
         self, url: str | None, api_key: str | None, sign: bool, retries: int, timeout_s: float
@@ -158,6 +160,8 @@ class BaseClient:
                 break
             wait_s = error.retry_after_s or min(0.25 * 2**attempt, 8) * random.uniform(0.5, 1)
             if attempt >= self._retries or wait_s > self._max_wait_s:
+                break
+            if isinstance(error, errors.Unavailable) and wait_s > self._max_outage_wait_s:
                 break
             yield wait_s
         # A 401 or a 429 comes before the request runs, so an earlier attempt may have worked.
