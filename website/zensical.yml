@@ -41,6 +41,7 @@ plugins:
       handlers:
         python:
           options:
+            annotations_path: source
             docstring_section_style: list
             extensions: ["website.sdk_layout:SdkLayout"]
             filters: ["!^_", "!^model_"]
