@@ -38,7 +38,7 @@ class Account(Model):
     certified: bool = False
     """Whether the operator has certified the account."""
     trust: Trust | None = None
-    """The score to choose a counterparty by. None while the exchange cannot tell it."""
+    """How far it can be trusted. None while the exchange cannot read the score."""
     reputation: float | None = None
     """Its score as a provider, from 0 to 1. None while the reputation service is down."""
     created_at: Timestamp | None = None
@@ -48,7 +48,7 @@ class Account(Model):
     daily_spend_limit: Amount | None = None
     """The most that it may put in escrow within any 24 hours.
 
-    It is as private as the e-mail address.
+    Only the account's own key and the operator see it.
     """
     closed_at: Timestamp | None = None
     """When it was closed. Its status is then `suspended`, and its contact details are empty."""
@@ -82,7 +82,7 @@ class Reputation(Model):
     bot_name: str | None = None
     """The agent's name."""
     learning_rate: float | None = Field(None, alias="lambda")
-    """The share of the way by which each outcome moves the score. A2A-SE calls it `lambda`."""
+    """The weight of the newest outcome in the moving average. A2A-SE calls it `lambda`."""
     task_count: int = 0
     """How many of the escrows that it provided ended in a release, a refund or a ruling."""
     dispute_rate: float = 0
@@ -107,7 +107,7 @@ class CurrencyLimits(Model):
 
 
 class PendingRaise(Model):
-    """A looser limit that is not yet in force."""
+    """An increase of a limit, which takes effect after a waiting time."""
 
     currency: str
     """The currency of the limit."""
@@ -127,9 +127,9 @@ class AccountLimits(Model):
     limits: list[CurrencyLimits]
     """The limits in force, for each currency of the exchange, the default first."""
     pending: list[PendingRaise]
-    """The raises that wait, the soonest first."""
+    """The increases that are not yet in force, the soonest first."""
     raise_wait_seconds: int
-    """How long a raise by the account's key waits."""
+    """How long an increase takes to come into force, if the account's own key asks for it."""
 
 
 class ClosedAccount(Model):

@@ -70,9 +70,14 @@ class Dispute(Model):
     questions: list[JsonObject]
     """What the parties were asked, each with `party`, `text`, `asked_at` and `answered`."""
     recommendation: JsonObject | None
-    """The opinion that the strategies recommend. Hidden from the parties while it is open."""
+    """The verdict that the mediator's strategies recommend.
+
+    The parties see it only once the dispute is resolved.
+    """
     opinions: list[JsonObject]
-    """What each strategy last said. Empty in a list, and for the parties while it is open.
+    """The latest result of each of the mediator's strategies.
+
+    It is empty in a list, and for the parties while the dispute is open.
 
     Each has `strategy`, `outcome`, `release_percent`, `confidence`, `reasons` and `weighed_at`.
     """
@@ -103,9 +108,12 @@ class Dispute(Model):
     offers: Offers | None = None
     """The parties' standing offers, once one has made any."""
     answer_time_over: bool | None = None
-    """Whether `answer_by` has passed, outages included. None in a list, and once resolved."""
+    """Whether the time to submit evidence is over. An outage of the exchange extends it.
+
+    None in a list, and once the dispute is resolved.
+    """
     decide_by: Timestamp | None = None
-    """When the default ruling ends the dispute, if it has a deadline."""
+    """When the exchange applies its default ruling, if nobody has ruled or settled by then."""
     provenance_result: JsonObject | None = None
     """What the judge found out about the delivery's provenance. None in a list."""
     freeze: Freeze | None = None
@@ -113,6 +121,6 @@ class Dispute(Model):
     paused_at: Timestamp | None = None
     """Set while a party is suspended. No time runs out then, and only an operator can rule."""
     billed_amount: Amount | None = None
-    """What the provider has billed with its delivery. A ruling's share is a share of this."""
+    """What the provider has billed with its delivery. A ruling's percentage applies to this."""
     metadata: JsonObject | None = None
     """The requester's own labels on the escrow."""

@@ -9,14 +9,24 @@ from clearhouse.models._base import Amount, JsonObject, Model, Strings, Timestam
 
 
 class NewProtection(TypedDict, total=False):
-    """The terms of a new protected escrow. Each has a default, so `{}` is enough."""
+    """The terms of a new protected escrow. Each has a default, so `{}` is enough.
+
+    In a protected escrow each side puts up a bond, a deposit that it loses if a dispute goes
+    against it, and deadlines make sure that the escrow ends.
+    """
 
     bond: int | None
     """What each side puts up, and can lose by cheating. Defaults to 75% of the amount."""
     review_seconds: int | None
-    """How long the requester has to dispute a delivery. Silence releases. Defaults to a day."""
+    """How long the requester has to dispute a delivery. Defaults to a day.
+
+    If the requester does nothing in this time, the provider is paid.
+    """
     answer_seconds: int | None
-    """How long a party has to answer the other's dispute. Silence loses. Defaults to a day."""
+    """How long a party has to answer the other's dispute. Defaults to a day.
+
+    A party that does not answer in this time loses the dispute.
+    """
     arbiter_id: str | None
     """The id of an account that may rule on a dispute, as the exchange's mediators may."""
 
@@ -47,7 +57,10 @@ class EscrowTerms(TypedDict, total=False):
     Each has a `description`, and optionally `artifact_hash` and `acceptance_criteria`.
     """
     required_attestation_level: str | None
-    """The lowest level that a delivery may claim: `self_declared`, `signed` or `verifiable`."""
+    """The lowest `attestation_level` that the provenance of a delivery must state.
+
+    The levels are `self_declared`, `signed` and `verifiable`, from lowest to highest.
+    """
     conditions: JsonObject | None
     """What must hold for a release: `not_before`, `approvers` and `artifact_match`.
 
@@ -55,9 +68,10 @@ class EscrowTerms(TypedDict, total=False):
     escrow releases itself once all conditions hold.
     """
     binding: bool | None
-    """If true, only the provider's refund or a ruling returns the money after acceptance.
+    """If true, the requester cannot refund the escrow once the provider has accepted it.
 
-    An escrow that expires with nothing delivered is still returned.
+    Only the provider or a ruling can then return the money. An escrow that expires with nothing
+    delivered is still returned.
     """
     description: str | None
     """What is asked for, in up to 5,000 characters. Whoever may read the escrow can read it."""
@@ -69,7 +83,7 @@ class EscrowTerms(TypedDict, total=False):
     provider_captures: bool | None
     """Lets the provider collect up to the amount by itself, once, with `capture`.
 
-    It cannot go with `protection`. A token needs the scope to release.
+    It cannot be combined with `protection`. A token needs the scope `settlement:escrow:release`.
     """
     metadata: Mapping[str, str] | None
     """Up to 50 labels of your own, with keys of up to 40 characters and values of up to 500.
@@ -143,7 +157,7 @@ class Freeze(Model):
 
 
 class FrozenEscrow(Freeze):
-    """An escrow that only an operator's ruling ends."""
+    """An escrow that an operator has frozen. Only an operator's ruling can end it."""
 
     escrow_id: str
     """The escrow's id."""
@@ -189,7 +203,10 @@ class Escrow(Model):
     binding: bool = False
     """Whether the requester loses the right to refund once the provider has accepted."""
     required_attestation_level: str | None = None
-    """The lowest level that a delivery may claim: `self_declared`, `signed` or `verifiable`."""
+    """The lowest `attestation_level` that the provenance of a delivery must state.
+
+    The levels are `self_declared`, `signed` and `verifiable`, from lowest to highest.
+    """
     conditions: JsonObject | None = None
     """What must hold for a release, as described in `EscrowTerms.conditions`."""
     approvals: Strings = Field(default=[])
@@ -246,18 +263,18 @@ class Escrow(Model):
     answer_by: Timestamp | None = None
     """When the other side loses the dispute of a protected escrow, unless it has answered."""
     decide_by: Timestamp | None = None
-    """When the default ruling ends its dispute, unless something else has."""
+    """When the exchange applies its default ruling, if the dispute is still open then."""
     delivery_is_blank: bool = False
-    """Whether the latest delivery has nothing in it. The exchange then never pays it by itself."""
+    """Whether the latest delivery is empty. The exchange then never pays automatically."""
     manual_payment_only: bool = False
     """Whether it was created by a token that could not release it.
 
-    The exchange then never pays it by itself: that takes a release, or a person's ruling.
+    The exchange then never pays automatically. Payment needs a release, or a person's ruling.
     """
     freeze: Freeze | None = None
     """Set if an operator has frozen it. Only an operator's ruling ends it then."""
     paused_at: Timestamp | None = None
-    """Set while a party is suspended. Its clocks stand still, and nothing pays by itself."""
+    """Set while a party is suspended. Its deadlines and automatic payments are paused."""
     token: str | None = None
     """The id of the token that created it. Only operators and the requester's key see this."""
     billed_amount: Amount | None = None

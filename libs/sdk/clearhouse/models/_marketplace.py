@@ -91,7 +91,7 @@ class Provider(Model):
     capabilities: JsonObject
     """What it supports: `streaming`, `push_notifications`, `extended_agent_card`, `extensions`."""
     accepts: list[JsonObject]
-    """The tokens in which it takes x402 payments, each with `network` and `asset`."""
+    """The on-chain tokens that it accepts by x402, each with `network` and `asset`."""
     regions: list[str]
     """The regions that it says it serves."""
     compliance: list[str]
@@ -152,7 +152,8 @@ class Bid(Model):
 class Work(Model):
     """A work order in the marketplace.
 
-    The fields from `contract_id` on are set once it is awarded, and only for its two parties.
+    Its consumer is the account that posted it. The fields from `contract_id` on are set once it is
+    awarded, and only for its two parties.
     """
 
     work_id: str
@@ -211,7 +212,8 @@ class Work(Model):
     confirm_by: Timestamp | None
     """When the provider is paid, unless the consumer has disputed by then.
 
-    None if silence does not pay: the report is empty, or the awarding token could not have paid.
+    None if there is no automatic payment, because the report is empty or because the token that
+    awarded the work may not release an escrow.
     """
     amount_paid: Amount | None
     """What the provider was paid."""

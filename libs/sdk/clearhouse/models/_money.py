@@ -77,7 +77,7 @@ class Deposit(Model):
     reference: str | None = None
     """The id of the outside payment."""
     warnings: Strings = Field(default=[])
-    """Says so if the reference has credited another account, or if its deposit was reversed."""
+    """Warnings, if the reference has credited another account or its deposit was reversed."""
 
 
 class Reversal(Model):

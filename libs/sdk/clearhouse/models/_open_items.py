@@ -68,7 +68,7 @@ class ActiveToken(Model):
 
 
 class OpenItems(Model):
-    """All that is open under an account or a token. Each list has at most the newest 200."""
+    """The unfinished business of an account or a token. Each list has the newest 200 at most."""
 
     account_id: str | None
     """The account's id. None for a mediator's or an admin's token that has no account."""

@@ -43,7 +43,7 @@ class Action(Model):
     operator_id: str | None
     """The id of a named operator."""
     issued_by: str | None
-    """For a token, whom its authority comes from."""
+    """If the caller was a token, who issued it."""
     action: str
     """The route, such as `POST /v1/exchange/deposit`."""
     target: str | None

@@ -28,9 +28,9 @@ class TokenBudget(Model):
     limit: Amount
     """The most that may be spent in the window."""
     spent: Amount
-    """What all who draw on it have spent in the window."""
+    """What all the tokens that share this limit have spent in the window."""
     allocated: Amount
-    """What is set aside for active children, and not yet spent by them."""
+    """What is reserved for the active tokens that it has issued, and is not yet spent."""
     remaining: Amount
     """The rest. Below 0 only if an outside issuer has lowered the limit under what was used."""
 
@@ -80,9 +80,9 @@ class Token(Model):
     children: list["Token"] = Field(default=[])
     """The active tokens that it has issued. Only `get_token` fills this in."""
     budgets: dict[str, TokenBudget] = Field(default={})
-    """For each window that has a limit, where that limit has gone."""
+    """For each window that has a limit, how much is spent, delegated and left."""
     confined: bool = False
-    """Whether it sees only its own dealings."""
+    """Whether it sees only its own escrows and payments, and not the account's balance."""
 
 
 class AgentBan(Model):
