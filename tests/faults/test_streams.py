@@ -113,6 +113,18 @@ def test_an_event_that_cannot_be_applied_stops_its_stream_until_it_can(exchange,
     assert stopped(exchange, "reputation") == []
 
 
+def test_a_mediator_that_is_behind_does_not_deny_a_dispute(exchange, alice, bob):
+    escrow_id = alice.hold(bob)
+    read = partial(alice.get, f"/disputes/{escrow_id}")
+    read().refused("ESCROW_NOT_DISPUTED")
+    jam = f"ALTER TABLE cases ADD CONSTRAINT jam CHECK (escrow_id <> '{escrow_id}')"
+    exchange.sql("mediator", jam)
+    alice.dispute(escrow_id).expect()
+    read().refused("UNAVAILABLE")
+    exchange.sql("mediator", "ALTER TABLE cases DROP CONSTRAINT jam")
+    assert read().expect()["escrow_id"] == escrow_id
+
+
 def test_a_backlog_that_is_too_slow_for_one_transaction_goes_through_in_parts(exchange, alice, bob):
     exchange.sql(
         "ledger",

@@ -10,10 +10,12 @@ def restart(exchange, agent):
 def test_an_escrow_that_another_has_changed_is_judged_as_it_is_now(exchange, alice, bob):
     restart(exchange, alice)
     escrow_id = alice.hold(bob)
-    sql = "UPDATE escrows SET status = 'disputed', disputed_by = provider_id WHERE id = %s"
-    exchange.sql("escrow", sql, escrow_id)
-    alice.release(escrow_id).refused("ESCROW_DISPUTED")
-    exchange.operator.resolve(escrow_id, "refund").expect()
+    sql = "UPDATE escrows SET status = %s WHERE id = %s"
+    exchange.sql("escrow", sql, "disputed", escrow_id)
+    try:
+        alice.release(escrow_id).refused("ESCROW_DISPUTED")
+    finally:  # The mediator never heard of this dispute, so a ruling would stop its stream.
+        exchange.sql("escrow", sql, "held", escrow_id)
 
 
 def test_a_command_that_another_replica_ran_gets_its_first_answer(exchange, alice, bob):

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 from clearhouse_contracts import ids
 from clearhouse_contracts import mediator_pb2 as pb
-from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.errors import Code, Refusal, unavailable
 from clearhouse_contracts.fields import optional
 from clearhouse_contracts.topics import DISPUTES
 from clearhouse_mediator import answer_time, rules, store
@@ -22,10 +22,12 @@ _SHOWN = pb.Case.DESCRIPTOR.fields_by_name
 
 
 async def case(runtime: Runtime, query: pb.ReadCase) -> pb.Case:
-    await _catch_up(runtime)
+    streams_behind = await _catch_up(runtime)
     sql = f"SELECT {store.COLUMNS}, opinions FROM cases WHERE escrow_id = $1 OR id = $1"
     row = await runtime.database.fetch_one(sql, query.escrow_id)
     if row is None:
+        if ids.home_stream(query.escrow_id) in streams_behind:
+            raise unavailable("The mediator has not heard of the latest disputes")
         raise Refusal(Code.ESCROW_NOT_DISPUTED, "The escrow has never been disputed.")
     found = store.case_of(row)
     if found.status != "open":
@@ -80,10 +82,14 @@ async def _count(runtime: Runtime, filters: Mapping[str, object]) -> int:
     return int(total)
 
 
-async def _catch_up(runtime: Runtime) -> None:
-    """Fetches the latest dispute events, so that a ruling shows in its author's next read."""
+async def _catch_up(runtime: Runtime) -> set[int]:
+    """Fetches the latest dispute events, so that a ruling shows in its author's next read.
+
+    Returns the streams that may still be behind.
+    """
     async with _if_escrow_answers():
-        await runtime.catch_ups[DISPUTES.name].catch_up()
+        return await runtime.catch_ups[DISPUTES.name].catch_up()
+    return set(ids.SLOTS)
 
 
 @contextlib.asynccontextmanager

@@ -45,10 +45,11 @@ class CatchUp:
     async def run(self) -> None:
         await repeat(self._check, _CHECK_INTERVAL_S, self._wakeup)
 
-    async def catch_up(self) -> None:
-        """Applies all events that the owner has written so far, unless a stream has stopped."""
-        for stream, (applied, written) in (await self._compare()).items():
-            await self._fetch(stream, applied, written)
+    async def catch_up(self) -> set[int]:
+        """Applies all that the owner has written. Returns the streams that have stopped."""
+        numbers = await self._compare()
+        current = {stream for stream in numbers if await self._fetch(stream, *numbers[stream])}
+        return set(range(self._streams.count)) - current
 
     async def _check(self) -> None:
         gaps, self._gaps = self._gaps, set()
@@ -81,7 +82,8 @@ class CatchUp:
                 await store.stop(self._database, StreamId(self._topic.name, head.stream), reason)
         return numbers
 
-    async def _fetch(self, stream: int, applied: int, written: int) -> None:
+    async def _fetch(self, stream: int, applied: int, written: int) -> bool:
+        """Returns whether the stream has reached `written`."""
         while applied < written:
             query = bus_pb2.ReadEvents(topic=self._topic.name, stream=stream, after_number=applied)
             try:
@@ -90,11 +92,12 @@ class CatchUp:
                 if refusal.code is not Code.ARCHIVED:
                     raise
                 await store.stop(self._database, StreamId(query.topic, stream), refusal.message)
-                return
+                return False
             await self._apply(page.events)
             before, applied = applied, (await self._positions())[stream].number
             if applied == before:
-                return
+                return False
+        return True
 
     async def _positions(self) -> dict[int, bus_pb2.Heads.Head]:
         ours = await store.read_heads(self._database, bus_pb2.ReadHeads(topic=self._topic.name))
