@@ -213,5 +213,9 @@ def rows_sql(columns: Sequence[Column]) -> str:
 
 
 def arguments(columns: Sequence[Column], escrows: Collection[Escrow]) -> list[list[object]]:
-    """One array for each column, with a value for each escrow."""
-    return [[*map(column.value_of, escrows)] for column in columns]
+    """One array for each column, with a value for each escrow.
+
+    An array of only NULLs is left empty, which is cheaper to encode. `unnest` fills it up again.
+    """
+    arrays = ([*map(column.value_of, escrows)] for column in columns)
+    return [[] if each[0] is None and each.count(None) == len(each) else each for each in arrays]
