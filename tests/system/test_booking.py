@@ -10,8 +10,6 @@ from collections import Counter
 from datetime import UTC, datetime, timedelta
 
 import asyncpg
-import httpx
-import psycopg
 import pytest
 
 from clearhouse_cli.ops.audit import statements as audit
@@ -24,6 +22,7 @@ from clearhouse_ledger.rules import issuer_for, treasury_for
 from clearhouse_ledger.statements import reads, subtotals
 from clearhouse_runtime.database import Database
 from clearhouse_runtime.migrate import migrate
+from tests.support.databases import scratch_database
 
 pytestmark = pytest.mark.anyio
 
@@ -33,13 +32,9 @@ CURRENCIES = "ATE", "USDC"
 
 @pytest.fixture
 async def url(exchange):
-    name = f"books_{uuid.uuid4().hex}"
-    with psycopg.connect(exchange.superuser_url, autocommit=True) as server:
-        server.execute(f"CREATE DATABASE {name}")
-        own = str(httpx.URL(exchange.superuser_url).copy_with(path=f"/{name}"))
+    with scratch_database(exchange) as own:
         await migrate("ledger", own)
         yield own
-        server.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @pytest.fixture

@@ -3,11 +3,8 @@
 import asyncio
 import contextlib
 import random
-import secrets
 import uuid
 
-import httpx
-import psycopg
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -18,6 +15,7 @@ from clearhouse_runtime.events import packing, store
 from clearhouse_runtime.events.chain import EventOrder, Position, StreamId, classify, position_after
 from clearhouse_runtime.migrate import migrate
 from clearhouse_runtime.writes import Writes
+from tests.support.databases import scratch_database
 from tests.support.waiting import eventually
 
 EVENTS, ORDERS = topics.ESCROW_EVENTS.name, topics.LEDGER_ORDERS.name
@@ -91,15 +89,11 @@ class Store:
 
 @pytest.fixture(scope="module")
 def stored(exchange):
-    name = f"packed_{secrets.token_hex(4)}"
-    url = str(httpx.URL(exchange.superuser_url).copy_with(path=f"/{name}"))
-    with psycopg.connect(exchange.superuser_url, autocommit=True) as db, asyncio.Runner() as runner:
-        db.execute(f"CREATE DATABASE {name}")
+    with scratch_database(exchange) as url, asyncio.Runner() as runner:
         runner.run(migrate("escrow", url))
         opened = contextlib.AsyncExitStack()
         yield Store(runner.run, runner.run(opened.enter_async_context(Database.open(url, 1))))
         runner.run(opened.aclose())
-        db.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @settings(max_examples=60)

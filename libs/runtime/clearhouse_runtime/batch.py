@@ -68,6 +68,9 @@ class Batch:
         self.after_commit: list[Callable[[], None]] = []
         self.may_assume = False
         """Whether to skip a read whose result is likely, and add it to `writes.require` instead."""
+        self.generation = 0
+        """While this stays the same, no other replica has written in a stream between this one's
+        committed batches there."""
         self.version = 0
         """The `xmin` of the rows that the batch wrote, once it has committed."""
         self.trace = ""

@@ -11,6 +11,7 @@ from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.ids import SLOTS, slot_of
 from clearhouse_contracts.topics import BOND_ORDER, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import closing, rules, store, treasury
+from clearhouse_ledger.cache import BooksCache
 from clearhouse_ledger.deposits import handlers as deposits
 from clearhouse_ledger.deposits import store as deposit_store
 from clearhouse_ledger.orders import new_holds, postings_for, settled_hold_ids
@@ -36,12 +37,14 @@ _COMMANDS: Mapping[type[Message], Callable[[Books, Batch, Any], Message]] = {
 }
 
 
-async def handle(db: Connection, batch: Batch) -> None:
-    books, heads = await _load(db, batch)
+async def handle(cache: BooksCache, db: Connection, batch: Batch) -> None:
+    books, heads = await _load(cache, db, batch)
+    loaded = set(books.available)
     traces.step("state loaded")
     apply(books, batch)
     traces.step("rules applied")
-    store.append(batch.writes, heads, books.posted, batch.now)
+    heads = store.append(batch.writes, heads, books.posted, batch.now)
+    cache.keep(batch, books, heads, loaded)
     deposit_store.save(batch.writes, books.records.new_reversals)
     withdrawal_store.save(batch.writes, books.records.changed_withdrawals.values())
     closing.save(batch.writes, books.records.newly_closed, batch.now)
@@ -85,18 +88,23 @@ def apply(books: Books, batch: Batch) -> None:
         batch.decide(command, partial(run, books, batch, command.message))
 
 
-async def _load(db: Connection, batch: Batch) -> tuple[Books, store.Heads]:
+async def _load(cache: BooksCache, db: Connection, batch: Batch) -> tuple[Books, store.Heads]:
     orders = list(batch.read(LEDGER_ORDERS, pb.Order))
+    placed = [hold for order in orders for hold in new_holds(order)]
+    hold_ids = [each for order in orders for each in settled_hold_ids(order)]
+    # An instant payment's answer names the exact balance, which only a read can know.
+    needs_read = batch.commands or any(order.HasField("pay") for order in orders)
+    if not needs_read and (assumed := cache.assume(batch, placed, hold_ids)):
+        return assumed
     sent = [command.message for command in batch.commands]
     records = Records()
     earlier_deposits = await deposits.load(db, records, sent)
     await closing.load(db, records, sent)
     await withdrawals.load(db, records, sent, batch.now)
-    accounts = {hold.account_id for order in orders for hold in new_holds(order)}
+    accounts = {hold.account_id for hold in placed}
     accounts |= {
         each for message in sent for each in _balances_needed(records, message, batch.stream_count)
     }
-    hold_ids = [each for order in orders for each in settled_hold_ids(order)]
     books, heads = await store.load(db, accounts, hold_ids, batch.held_streams())
     books.deposits, books.records = earlier_deposits, records
     return books, heads

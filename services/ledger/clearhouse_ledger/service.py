@@ -7,6 +7,7 @@ from clearhouse_contracts import statements_pb2
 from clearhouse_contracts.bus_pb2 import FindIds
 from clearhouse_contracts.topics import LEDGER_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
 from clearhouse_ledger import archive, closing, handlers, reads, treasury, volume
+from clearhouse_ledger.cache import BooksCache
 from clearhouse_ledger.deposits import reads as deposits
 from clearhouse_ledger.metrics import GAUGES
 from clearhouse_ledger.settings import LedgerSettings
@@ -34,7 +35,7 @@ _FOUND_BY_SHORT_ID = [
 
 def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
     return Wiring(
-        handle=handlers.handle,
+        handle=partial(handlers.handle, BooksCache()),
         streams_of=handlers.streams_of,
         reads={
             FindIds: ShortIds(runtime.database, *_FOUND_BY_SHORT_ID).find,

@@ -34,7 +34,7 @@ async def load(
         """,
         *(list(account_ids), hold_ids, list(streams)),
     )
-    books, heads = Books(), {}
+    books, heads = Books(), dict.fromkeys(streams, (0, b""))
     for hold_id, account_id, currency, number, promotional, held, stream, line_hash in rows:
         if hold_id:
             books.holds[hold_id] = Hold(hold_id, account_id, currency, number, promotional)
@@ -49,10 +49,11 @@ async def load(
 
 def append(
     writes: Writes, heads: Heads, posted: Sequence[tuple[str, Posting]], now: datetime
-) -> None:
+) -> Heads:
+    """Returns the heads after these postings."""
     if not posted:
-        return
-    lines = chain.link(heads, posted, now)
+        return heads
+    lines = list(chain.link(heads, posted, now))
     writes.add(
         "posted",
         f"""
@@ -65,3 +66,4 @@ def append(
         [posting.promotional for _, posting in posted],
         now,
     )
+    return heads | {line.stream: (line.number, line_hash) for line, line_hash in lines}

@@ -31,6 +31,8 @@ class Transactions:
         self._producer = producer
         self._publisher = publisher
         self._cache = positions.PositionCache()
+        self._generation = 0
+        """Rises whenever positions are read, since another replica may have moved them."""
 
     @contextlib.asynccontextmanager
     async def open(
@@ -49,11 +51,12 @@ class Transactions:
                     if streams
                     else StreamState(datetime.now(UTC), {}, {}, counts[-1])
                 )
+                self._generation += 1
                 if state.stream_count != counts[-1]:
                     await self.streams.refresh(db)
                     continue
                 batch = Batch(state.now, state.positions, counts)
-                batch.trace = traces.current()
+                batch.trace, batch.generation = traces.current(), self._generation
                 yield db, batch
                 batch.writes.add("alone", "SELECT")
                 saved = await _save(db, batch, state)
@@ -75,9 +78,11 @@ class Transactions:
             if (state := self._cache.take(streams)) is None:
                 state = await positions.read(db, streams)
                 self._cache.note_time(state.now)
+                self._generation += 1
             if state.stream_count != counts[-1]:
                 raise LookupError("the number of streams has changed")
             batch = Batch(state.now, state.positions, counts)
+            batch.generation = self._generation
             yield db, batch
             if not (batch.moved or batch.results):
                 return
