@@ -3,6 +3,7 @@
 from asyncio import Future
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple, TypeVar
 
@@ -56,6 +57,15 @@ class Call(Request):
     """Reads of accounts that began before the route asked for them."""
     ignored: Sequence[Unknown] = ()
     """The fields that the route does not read. A header of the answer lists them."""
+
+    @cached_property
+    def headers(self) -> Mapping[str, str]:  # type: ignore[override]
+        """The first value of each header, by its name in lower case.
+
+        Starlette's own class searches all headers at each of a request's dozen lookups.
+        """
+        sent = reversed(self.scope["headers"])
+        return {name.decode("latin-1"): value.decode("latin-1") for name, value in sent}
 
     @property
     def network(self) -> str:

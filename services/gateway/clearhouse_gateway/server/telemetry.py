@@ -1,6 +1,7 @@
 """Records each request in its span, the log and the metrics."""
 
 import logging
+from functools import cache
 
 from opentelemetry.trace import Span
 from prometheus_client import Counter, Gauge, Histogram
@@ -27,10 +28,16 @@ for each in Code:
     _REFUSALS.labels(each.name)
 
 
+@cache
+def _series_of(route: str, status: int) -> tuple[Counter, Histogram]:
+    return _REQUESTS.labels(route, status), _DURATION.labels(route)
+
+
 def record(span: Span, route: str, status: int, code: Code | None, duration_s: float) -> None:
     """`route` is the declared name, never the path as it was sent, which may hold anything."""
-    _REQUESTS.labels(route, status).inc()
-    _DURATION.labels(route).observe(duration_s)
+    requests, durations = _series_of(route, status)
+    requests.inc()
+    durations.observe(duration_s)
     if code:
         _REFUSALS.labels(code.name).inc()
     if span.is_recording():
