@@ -1,7 +1,6 @@
 import contextlib
 import gc
 import json
-import re
 import shutil
 import subprocess
 
@@ -110,12 +109,11 @@ def receiver():
 
 @pytest.fixture
 def shell(exchange):
-    """Runs the curl example of a page of the manual against the exchange."""
+    """Runs a curl example from the manual against the exchange."""
     if not shutil.which("curl"):
         pytest.skip("curl is not installed")
 
-    def run(page):
-        (script,) = re.findall(r"```sh\n(api=.*?)```", page, re.S)
+    def run(script):
         script = script.replace("http://127.0.0.1:3000", exchange.url)
         return subprocess.run(
             ["bash", "-ec", script], capture_output=True, text=True, check=True

@@ -20,15 +20,14 @@ from x402.http.utils import decode_payment_required_header
 from clearhouse import Client
 from clearhouse.credits import Buyer
 from clearhouse_cli.local.processes import Child, free_ports, is_open
+from tests.support import pages
 from tests.support.agents import Agent
 from tests.support.programs import ROOT, output_of, program, serving
 from tests.support.stack import environment
 from tests.support.waiting import at_once
 
 PACKAGE = ROOT / "libs/x402-typescript"
-SELLER, METERED_ROUTE, BUYER = re.findall(
-    r"```js\n(.*?)```", (PACKAGE / "README.md").read_text(), re.S
-)
+SELLER, METERED_ROUTE, BUYER = pages.blocks(PACKAGE / "README.md", "js")
 QUIET = "--no-audit", "--no-fund"
 
 

@@ -3,10 +3,10 @@
 import json
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from pathlib import Path
 
 import pytest
 
+from tests.support import pages
 from tests.support.standing import reinstate, suspend
 from tests.support.waiting import at_once, eventually
 
@@ -177,7 +177,7 @@ def test_metadata_beyond_its_limits_is_refused(alice, bob, metadata):
 
 
 def test_the_script_of_the_manual_works(shell):
-    page = (Path(__file__).parents[2] / "docs/guides/billing.md").read_text()
-    answers = [json.loads(line) for line in shell(page).splitlines()]
+    script = pages.blocks("docs/guides/billing.md", "sh")[0]
+    answers = [json.loads(line) for line in shell(script).splitlines()]
     assert [each.get("amount_paid") for each in answers] == [7, None, 8, 9, None]
     assert answers[-1]["new_balance"] == 62

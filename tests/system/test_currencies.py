@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 import string
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -14,15 +15,11 @@ from clearhouse import errors
 from clearhouse_cli.main import app
 from clearhouse_runtime.currencies import CurrencySettings
 from clearhouse_runtime.settings import load
-from tests.support import market
+from tests.support import market, pages
 from tests.support.funding import deposit
 
-PAGE = (Path(__file__).parents[2] / "docs/guides/currencies.md").read_text()
-
-
-def blocks(language):
-    found = re.findall(r"^```(\w*)\n(.*?)^```", PAGE, re.S | re.M)
-    return [text for each, text in found if each == language]
+PAGE = Path(__file__).parents[2] / "docs/guides/currencies.md"
+blocks = partial(pages.blocks, PAGE)
 
 
 @pytest.fixture
@@ -80,7 +77,10 @@ def test_the_examples_of_the_recipe_run(exchange, alice, bob, monkeypatch):
 
 def test_the_fees_are_those_of_the_recipe(client_of, buyer, bob):
     client = client_of(buyer)
-    usd, table = client.get_currency("USD"), re.findall(r"^\| ([\d.]+) \| ([\d.]+) ", PAGE, re.M)
+    usd, table = (
+        client.get_currency("USD"),
+        re.findall(r"^\| ([\d.]+) \| ([\d.]+) ", PAGE.read_text(), re.M),
+    )
     assert len(table) == 5
     for payment, fee in table:
         assert usd.format(client.pay(bob.id, usd.parse(payment), currency="USD").fee_amount) == fee

@@ -1,10 +1,8 @@
-import re
-from pathlib import Path
-
 import pytest
 
 from clearhouse_cli.local import plan
 from clearhouse_cli.local.processes import free_ports
+from tests.support import pages
 from tests.support.stack import clearhouse
 
 
@@ -35,9 +33,8 @@ def test_the_demo_says_when_there_is_no_exchange():
 
 
 def test_the_curl_guide_prints_what_it_shows_twice(shell):
-    page = (Path(__file__).parents[2] / "docs/guides/rest-api.md").read_text()
     script, shown = (
-        "".join(re.findall(rf"```{kind}\n(.*?)```", page, re.S)) for kind in ("sh", "text")
+        "".join(pages.blocks("docs/guides/rest-api.md", kind)) for kind in ("sh", "text")
     )
     for _ in range(2):
-        assert shell(f"```sh\n{script}```") == shown
+        assert shell(script) == shown

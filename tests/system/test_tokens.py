@@ -3,7 +3,6 @@
 import json
 import re
 import uuid
-from pathlib import Path
 
 import jwt
 import pytest
@@ -11,6 +10,7 @@ from standardwebhooks import Webhook
 
 from clearhouse_gateway.server.routes import API_ROUTES
 from clearhouse_gateway.tokens.scopes import Scope, expand
+from tests.support import pages
 from tests.support.issuer import NAMESPACE
 from tests.support.waiting import eventually
 
@@ -276,7 +276,9 @@ def test_the_decision_log_has_each_spend_and_refusal_with_its_principals(
 
 
 def test_the_five_calls_of_the_manual_work(exchange, shell):
-    page = (Path(__file__).parents[2] / "docs/guides/tokens.md").read_text()
-    lines = shell(page).splitlines()
+    (script,) = (
+        each for each in pages.blocks("docs/guides/tokens.md", "sh") if each.startswith("api=")
+    )
+    lines = shell(script).splitlines()
     assert json.loads(lines[-2])["remaining"] == {"per_day": 40}
     assert json.loads(lines[-1])["status"] == "revoked"

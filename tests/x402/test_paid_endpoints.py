@@ -2,7 +2,6 @@
 
 import asyncio
 import base64
-import re
 import threading
 import types
 
@@ -27,8 +26,9 @@ from clearhouse import AsyncClient, Client, errors
 from clearhouse.credits import Buyer, Seller
 from clearhouse_cli.local.processes import free_ports, is_free
 from examples.stage import serving
-from tests.sdk.test_examples import ROOT, python
+from tests.sdk.test_examples import python
 from tests.sdk.test_examples import serving as serving_process
+from tests.support import pages
 from tests.support.funding import deposit
 from tests.support.waiting import eventually, eventually_async
 
@@ -321,8 +321,8 @@ async def test_a_seller_that_dies_after_the_hold_costs_nothing(exchange, buyer, 
 
 def programs_of_the_guide(port):
     """Each seller, followed by its buyer."""
-    text = (ROOT / "docs/guides/paid-endpoints.md").read_text().replace("8000", str(port))
-    return [each for each in re.findall(r"```python\n(.*?)```", text, re.S) if ".run(" in each]
+    blocks = pages.blocks("docs/guides/paid-endpoints.md", "python")
+    return [each.replace("8000", str(port)) for each in blocks if ".run(" in each]
 
 
 def test_the_guides_first_endpoint_and_its_buyer_take_ten_lines_each(exchange, alice, bob):
