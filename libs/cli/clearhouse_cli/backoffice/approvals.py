@@ -15,6 +15,7 @@ from clearhouse_cli.client.money import Money
 from clearhouse_cli.client.options import (
     AsJson,
     Limit,
+    OnlyIds,
     at_most_one,
     first,
 )
@@ -54,9 +55,7 @@ def list_approvals(
         str | None, typer.Option(help="Only requests with this status, such as pending.")
     ] = None,
     limit: Limit = 50,
-    quiet: Annotated[
-        bool, typer.Option("--quiet", help="Print only the ids, one on each line.")
-    ] = False,
+    quiet: OnlyIds = False,
     as_json: AsJson = False,
 ) -> None:
     """List the requests, with what has become of each.

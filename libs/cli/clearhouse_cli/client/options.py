@@ -28,6 +28,7 @@ Start = Annotated[
     ),
 ]
 End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Before this date or time.")]
+OnlyIds = Annotated[bool, typer.Option("--quiet", help="Print only the ids, one on each line.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, with amounts in atomic units.")]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV, for a spreadsheet.")]
 Limit = Annotated[

@@ -18,6 +18,8 @@ from clearhouse_cli.client.options import (
     AsJson,
     EscrowId,
     Limit,
+    OnlyIds,
+    at_most_one,
     first,
 )
 from clearhouse_cli.failure import Failure
@@ -89,6 +91,7 @@ def list_disputes(
         bool, typer.Option("--as-arbiter", help="List those that name your account as arbiter.")
     ] = False,
     limit: Limit = 50,
+    quiet: OnlyIds = False,
     as_json: AsJson = False,
 ) -> None:
     """List disputes: a mediator or an operator sees all, and an account its own.
@@ -99,6 +102,7 @@ def list_disputes(
         clearhouse disputes list --stage escalated
         clearhouse disputes list --status all --json
     """
+    at_most_one({"--quiet": quiet, "--json": as_json})
     who = Identity.of(client)
     if as_arbiter and not who.account_id:
         raise Failure("--as-arbiter needs an account's key or token.")
@@ -110,6 +114,10 @@ def list_disputes(
         )
     else:
         found = (each for each in _of_party(client, status) if stage in (None, each.stage))
+    if quiet:
+        for each in first(limit, found):
+            terminal.echo(each.escrow_id)
+        return
     if_none = "No disputes." if status is Status.ALL else f"No {status} disputes."
     output.many(first(limit, found), as_json, _COLUMNS, if_none, Money(client))
 
