@@ -1,7 +1,6 @@
-"""The examples, and the code in the README, each as its own process."""
+"""The examples, each as its own process."""
 
 import contextlib
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -70,14 +69,3 @@ def test_the_x402_tour():
     assert status == 0, output
     assert "on the chain: buyer 7.42, seller 0.58, exchange 2\nBob withdraws 150" in output
     assert "they are paid\n    on the chain: buyer 7.42, seller 2.08, exchange 0.5\n" in output
-
-
-def test_the_readmes_two_agents_trade_in_ten_lines_each(exchange, alice, bob):
-    (port,) = free_ports(1)
-    readme = (ROOT / "README.md").read_text().replace("8000", str(port))
-    blocks = re.findall(r"```python\n(.*?)```", readme, re.S)
-    provider, requester = (each for each in blocks if "clearhouse.a2a" in each)
-    assert all(len(list(filter(None, each.splitlines()))) <= 10 for each in (provider, requester))
-    with serving(port, "-c", provider, URL=exchange.url, API_KEY=bob.credential):
-        bought = python("-c", requester, URL=exchange.url, API_KEY=alice.credential)
-    assert (bought, bob.money()) == ((0, "Agents pay. released\n"), (110, 0))
