@@ -7,6 +7,7 @@ import shlex
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 
@@ -132,7 +133,8 @@ def test_flags_come_before_the_environment_and_that_before_the_current_profile(
     assert "unset A2A_EXCHANGE_API_KEY" in exported.run("profiles", "use", "a").stderr
     assert account_of(Shell(profile="b", config=tmp_path)) == bob.id
     assert account_of(Shell(profile="b", config=tmp_path), "--profile", "a") == alice.id
-    assert account_of(Shell(exchange.url, "", config=tmp_path)) == alice.id
+    assert account_of(Shell(exchange.url, config=tmp_path)) == alice.id
+    assert "is empty" in Shell(exchange.url, "", config=tmp_path).failure("pay", bob.id, 1)
     assert "disagree" in Shell(key=carol.credential, profile="b", config=tmp_path).failure("whoami")
 
 
@@ -174,7 +176,8 @@ def test_new_keys_are_saved_and_not_printed(shell, login, exchange):
     assert "ate_" not in shell.text(*register)
     assert "already holds" in shell.text(*register)
     assert "--replace" in shell.failure("register", second, *EMAIL, "--save-as", "own")
-    shell.text("register", second, *EMAIL, "--save-as", "second")
+    assert "ate_" not in shell.text("register", second, *EMAIL, "--save-as", "second", "--json")
+    assert "access_token" not in shell.json("tokens", "create", "quiet", "--save-as", "quiet")
     assert shell.json("whoami")["bot_name"] == name
 
     issued = shell.text("tokens", "create", "helper", "--expires-in", "7d", "--save-as", "helper")
@@ -186,6 +189,28 @@ def test_new_keys_are_saved_and_not_printed(shell, login, exchange):
     assert "api_key" not in shell.text(*appoint)
     assert "already holds" in shell.text(*appoint)
     assert shell.json("whoami", "--profile", "clerk")["operator"] == clerk
+
+
+def test_a_printed_key_is_not_for_the_current_profiles_exchange(
+    shell, exchange, receiver, monkeypatch, tmp_path
+):
+    monkeypatch.setattr("clearhouse._client.base._DEFAULT_URL", exchange.url)
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    with profiles.changing() as saved:
+        saved.put(profiles.Profile("prod", receiver.origin, "ate_key"), replace=False)
+    done = shell.run("register", unique(), *EMAIL, "--json")
+    made = json.loads(done.stdout)
+    assert account_of(shell, "--api-key", made["api_key"]) == made["account"]["id"]
+    assert (exchange.url in done.stderr, list(receiver.received)) == (True, [])
+
+
+def test_a_person_is_told_which_profile_pays(shell, login, monkeypatch, alice, bob):
+    login("a", alice)
+    assert shell.run("pay", bob.id, 1).stderr == ""
+    terminal = SimpleNamespace(stderr=SimpleNamespace(isatty=lambda: True))
+    monkeypatch.setattr("clearhouse_cli.client.connecting.sys", terminal)
+    assert "the current profile, a." in shell.run("pay", bob.id, 1).stderr
+    assert shell.run("pay", bob.id, 1, "--profile", "a").stderr == ""
 
 
 def test_no_account_is_opened_if_its_key_cannot_be_saved(exchange):
@@ -207,6 +232,16 @@ def test_a_rotated_key_is_replaced_in_every_profile_that_held_it(
     assert keys() == [second, bob.credential, second]
     third = Shell(exchange.url, second, config=tmp_path).json("rotate-key")["api_key"]
     assert keys() == [third, bob.credential, third]
+
+
+def test_a_rotated_key_is_saved_even_if_it_cannot_be_printed(login, file, tmp_path, alice):
+    login("a", alice)
+    reader, closed_pipe = os.pipe()
+    os.close(reader)
+    variables = environment() | {"XDG_CONFIG_HOME": str(tmp_path)}
+    done = subprocess.run([*CLEARHOUSE, "rotate-key"], env=variables, stdout=closed_pipe)
+    os.close(closed_pipe)
+    assert (done.returncode != 0, alice.credential in file.read_text()) == (True, False)
 
 
 def test_a_profile_is_handed_to_a_program(shell, login, tmp_path, exchange, alice, bob):
@@ -232,6 +267,13 @@ def test_a_file_from_another_editor_is_read(shell, file, encoding):
     content = json.dumps({"version": 1, "profiles": {"Zoë": entry}}, indent=2, ensure_ascii=False)
     file.write_text(content, encoding, newline="\r\n")
     assert shell.rows("profiles")[1] == ["Zoë", "https://pay.example.com", "-"]
+
+
+def test_a_message_escapes_what_would_control_the_terminal(shell, file):
+    entry = {"url": "https://pay.example.com", "api_key": "ate_key"}
+    file.parent.mkdir()
+    file.write_text(json.dumps({"version": 1, "profiles": {"a\x1b[2J": entry}}))
+    assert r"The profiles are a\x1b[2J." in shell.failure("profiles", "use", "b")
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import time
 import pytest
 
 from clearhouse import Client, EscrowReference, errors
+from tests.support.shell import Shell
 
 RECEIPT = {"escrow_id": "e", "status": "released"}
 
@@ -55,6 +56,16 @@ def test_a_long_wait_and_a_refusal_are_left_to_the_caller(receiver, waits):
     with pytest.raises(errors.InvalidRequest):
         client.release("e")
     assert (failure.value.retry_after_s, waits) == (3600, [])
+
+
+def test_a_command_fails_at_once_if_an_outage_asks_for_over_ten_seconds(receiver, waits):
+    answering(receiver, (429, 60), (503, 10), (503, 1), (503, 11)).close()
+    shell = Shell(receiver.origin, "ate_key")
+    shell.failure("balance")
+    assert (waits, len(receiver.received)) == ([60, 10], 3)
+    refusal = shell.failure("pay", "bob", 5)
+    assert (waits, len(receiver.received)) == ([60, 10], 4)
+    assert f"--idempotency-key {receiver.received[3].headers['idempotency-key']}" in refusal
 
 
 def test_an_answer_of_another_shape_is_named_without_showing_it(receiver):

@@ -21,7 +21,7 @@ def report_errors() -> Iterator[None]:
     try:
         yield
     except (Failure, MissingExtra) as failure:
-        _fail(str(failure))
+        _fail("\n".join(map(escape_unprintable, str(failure).split("\n"))))
     except ClearhouseError as error:
         _fail(
             escape_unprintable(

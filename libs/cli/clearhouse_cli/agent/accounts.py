@@ -6,7 +6,7 @@ import typer
 
 from clearhouse_cli import terminal
 from clearhouse_cli.app import App
-from clearhouse_cli.client import output, saving
+from clearhouse_cli.client import output, saving, urls
 from clearhouse_cli.client.connecting import (
     KEY_VARIABLE,
     Target,
@@ -60,13 +60,20 @@ def register(
     """Open an account, and print its key or save it in a profile.
 
     With --save-as the command can be repeated: if the profile already holds this account, nothing
-    changes.
+    changes. Without --save-as, the current profile does not choose the exchange.
 
     Examples:
         clearhouse register seller --email you@example.com
         clearhouse register buyer --email you@example.com --save-as buyer
     """
-    with target.connect() as client:
+    # A printed key is used through --api-key or the environment, which ignore the current profile.
+    ignored = target.url if target.is_default and save_as is None else None
+    with (Target(None, "") if ignored else target).connect() as client:
+        if ignored and not urls.same_exchange(ignored, client.url):
+            terminal.warn(
+                f"Using {urls.shown(client.url)}. For the current profile's exchange, give "
+                "--save-as, --profile or --url."
+            )
         profile = None if save_as is None else Destination(save_as, client.url, replace)
         if profile:
             held = profile.holder()
@@ -85,7 +92,7 @@ def register(
         )
         saved = profile and profile.save(made.api_key, f"account {made.account.bot_name}")
         if as_json:
-            output.one(made, as_json)
+            output.one(made, as_json, without="api_key" if saved else None)
             return
         credit = Money(client).text(made.starter_tokens, "credits")
     terminal.echo(f"Account {made.account.id} has {credit}.")
@@ -164,7 +171,7 @@ def rotate_key(
     with target.sign_in() as client, once(idempotency_key) as key:
         old_key = key_of(client)
         new_key = client.rotate_key(revoke_tokens=revoke_tokens, idempotency_key=key)
-    saving.show_key(new_key, as_json)
+    # The key is saved first, so that it is not lost if standard output is a full disk or closed.
     try:
         for name in saving.swap_key(client.url, old_key, new_key):
             typer.echo(f"The profile {name} now holds the new key.", err=True)
@@ -173,6 +180,8 @@ def rotate_key(
         if target.saved_in:
             raise Failure(problem) from None
         terminal.warn(problem)
+    finally:
+        saving.show_key(new_key, as_json)
 
 
 @app.command()

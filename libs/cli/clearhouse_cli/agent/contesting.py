@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from clearhouse_cli.app import App
-from clearhouse_cli.client.connecting import signed_in
+from clearhouse_cli.client.connecting import moves_money, signed_in
 from clearhouse_cli.client.money import Money
 from clearhouse_cli.client.options import AsJson, EscrowId
 from clearhouse_cli.client.wording import show_receipt
@@ -38,7 +38,7 @@ def dispute(
 
 
 @app.command()
-@signed_in
+@moves_money
 def offer(
     client: "Client",
     escrow_id: EscrowId,

@@ -6,9 +6,7 @@ import typer
 
 from clearhouse_cli.app import App
 from clearhouse_cli.client import output, wording
-from clearhouse_cli.client.connecting import (
-    signed_in,
-)
+from clearhouse_cli.client.connecting import signed_in
 from clearhouse_cli.client.money import Money
 from clearhouse_cli.client.options import Account, AsJson, End, Limit, Start, first
 

@@ -8,9 +8,7 @@ import typer
 from clearhouse_cli import terminal
 from clearhouse_cli.app import App
 from clearhouse_cli.client import output
-from clearhouse_cli.client.connecting import (
-    signed_in,
-)
+from clearhouse_cli.client.connecting import signed_in
 from clearhouse_cli.client.files import text_of
 from clearhouse_cli.client.options import AsJson, EscrowId, IdempotencyKey
 from clearhouse_cli.client.outcomes import once

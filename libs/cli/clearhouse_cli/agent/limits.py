@@ -7,15 +7,9 @@ import typer
 from clearhouse_cli import terminal
 from clearhouse_cli.app import App
 from clearhouse_cli.client import amounts, output
-from clearhouse_cli.client.connecting import (
-    signed_in,
-)
+from clearhouse_cli.client.connecting import signed_in
 from clearhouse_cli.client.money import Money
-from clearhouse_cli.client.options import (
-    Account,
-    AsJson,
-    Currency,
-)
+from clearhouse_cli.client.options import Account, AsJson, Currency
 from clearhouse_cli.failure import Failure
 
 if TYPE_CHECKING:

@@ -3,21 +3,14 @@
 import asyncio
 import contextlib
 import logging
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from clearhouse._shared.extras import needs_extra
 from clearhouse_cli.app import App
-from clearhouse_cli.client.connecting import (
-    Target,
-    with_target,
-)
+from clearhouse_cli.client.connecting import Target, with_target
 from clearhouse_cli.failure import Failure
-
-if TYPE_CHECKING:
-    pass
-
 
 app = App()
 

@@ -8,9 +8,7 @@ from clearhouse_cli import terminal
 from clearhouse_cli.agent import escrows
 from clearhouse_cli.app import App
 from clearhouse_cli.client import output
-from clearhouse_cli.client.connecting import (
-    signed_in,
-)
+from clearhouse_cli.client.connecting import signed_in
 from clearhouse_cli.client.money import Money
 from clearhouse_cli.client.options import Account, AsJson
 

@@ -8,7 +8,7 @@ from clearhouse_cli import durations, terminal
 from clearhouse_cli.app import App
 from clearhouse_cli.client import amounts, output, wording
 from clearhouse_cli.client.amounts import Amount
-from clearhouse_cli.client.connecting import signed_in
+from clearhouse_cli.client.connecting import moves_money, signed_in
 from clearhouse_cli.client.money import Money
 from clearhouse_cli.client.options import (
     AsJson,
@@ -26,9 +26,7 @@ from clearhouse_cli.failure import Failure
 
 if TYPE_CHECKING:
     from clearhouse import Client
-    from clearhouse.models import (
-        NewProtection,
-    )
+    from clearhouse.models import NewProtection
 
 app = App()
 
@@ -41,7 +39,7 @@ Description = Annotated[
 
 
 @app.command()
-@signed_in
+@moves_money
 def hold(
     client: "Client",
     provider_id: ProviderId,
@@ -179,7 +177,7 @@ def release(
 
 
 @app.command()
-@signed_in
+@moves_money
 def refund(
     client: "Client",
     escrow_id: EscrowId,
@@ -199,7 +197,7 @@ def refund(
 
 
 @app.command()
-@signed_in
+@moves_money
 def pay(
     client: "Client",
     provider_id: ProviderId,

@@ -4,11 +4,7 @@ from typing import TYPE_CHECKING
 
 from clearhouse_cli.app import App
 from clearhouse_cli.client import output
-from clearhouse_cli.client.connecting import (
-    Target,
-    signed_in,
-    with_keyless_target,
-)
+from clearhouse_cli.client.connecting import Target, signed_in, with_keyless_target
 from clearhouse_cli.client.money import Money
 from clearhouse_cli.client.options import (
     Account,

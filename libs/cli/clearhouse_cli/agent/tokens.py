@@ -152,8 +152,8 @@ def create(
         account_id=account,
     )
     saved = profile and profile.save(issued.access_token, f"a token for {agent}")
-    secret = () if saved else ("access_token",)
-    output.one(issued, as_json, ("jti", "scope", "expires_in", *secret))
+    fields = "jti", "scope", "expires_in", "access_token"
+    output.one(issued, as_json, fields, without="access_token" if saved else None)
     if saved and not as_json:
         terminal.echo(saved)
     if per_day and expires_in is None and issued.expires_in < _DAY_S:

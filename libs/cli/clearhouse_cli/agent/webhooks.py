@@ -12,16 +12,8 @@ from clearhouse.errors import InvalidWebhook
 from clearhouse_cli import terminal
 from clearhouse_cli.app import App
 from clearhouse_cli.client import output
-from clearhouse_cli.client.connecting import (
-    Target,
-    signed_in,
-    with_target,
-)
-from clearhouse_cli.client.options import (
-    AsJson,
-    Limit,
-    first,
-)
+from clearhouse_cli.client.connecting import Target, signed_in, with_target
+from clearhouse_cli.client.options import AsJson, Limit, first
 from clearhouse_cli.failure import Failure
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import typer
 from clearhouse_cli.app import App
 from clearhouse_cli.client import amounts, output
 from clearhouse_cli.client.amounts import Amount
-from clearhouse_cli.client.connecting import signed_in
+from clearhouse_cli.client.connecting import moves_money, signed_in
 from clearhouse_cli.client.money import Money
 from clearhouse_cli.client.options import Account, AsJson, Currency, IdempotencyKey, Limit, first
 from clearhouse_cli.client.outcomes import once
@@ -39,7 +39,7 @@ _COLUMNS = {
 
 
 @app.command()
-@signed_in
+@moves_money
 def withdraw(
     client: "Client",
     amount: Annotated[Amount, amounts.argument("How much to take out.")],

@@ -8,17 +8,9 @@ from clearhouse_cli import terminal
 from clearhouse_cli.app import App
 from clearhouse_cli.backoffice.options import Reason
 from clearhouse_cli.client import output
-from clearhouse_cli.client.connecting import (
-    signed_in,
-)
+from clearhouse_cli.client.connecting import signed_in
 from clearhouse_cli.client.money import Money
-from clearhouse_cli.client.options import (
-    AsJson,
-    Limit,
-    OnlyIds,
-    at_most_one,
-    first,
-)
+from clearhouse_cli.client.options import AsJson, Limit, OnlyIds, at_most_one, first
 
 if TYPE_CHECKING:
     from clearhouse import Client

@@ -8,7 +8,7 @@ from clearhouse_cli import terminal
 from clearhouse_cli.app import App
 from clearhouse_cli.client import amounts, output
 from clearhouse_cli.client.amounts import Amount
-from clearhouse_cli.client.connecting import signed_in
+from clearhouse_cli.client.connecting import moves_money, signed_in
 from clearhouse_cli.client.money import Money
 from clearhouse_cli.client.options import Account, AsJson, Currency, IdempotencyKey, Limit, first
 from clearhouse_cli.client.outcomes import may_need_approval, once
@@ -41,7 +41,7 @@ _COLUMNS: output.Columns = {
 
 
 @app.command()
-@signed_in
+@moves_money
 def deposit(
     client: "Client",
     amount: Annotated[Amount, amounts.argument("What has arrived.")],

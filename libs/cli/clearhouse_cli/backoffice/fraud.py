@@ -8,15 +8,8 @@ from clearhouse_cli import terminal
 from clearhouse_cli.app import App
 from clearhouse_cli.backoffice.options import AccountId, Reason
 from clearhouse_cli.client import output, saving
-from clearhouse_cli.client.connecting import (
-    signed_in,
-)
-from clearhouse_cli.client.options import (
-    AsJson,
-    EscrowId,
-    Limit,
-    first,
-)
+from clearhouse_cli.client.connecting import signed_in
+from clearhouse_cli.client.options import AsJson, EscrowId, Limit, first
 
 if TYPE_CHECKING:
     from clearhouse import Client

@@ -8,16 +8,8 @@ from clearhouse_cli import terminal
 from clearhouse_cli.app import App
 from clearhouse_cli.backoffice.options import Reason
 from clearhouse_cli.client import output
-from clearhouse_cli.client.connecting import (
-    signed_in,
-)
-from clearhouse_cli.client.options import (
-    AsJson,
-    End,
-    Limit,
-    Start,
-    first,
-)
+from clearhouse_cli.client.connecting import signed_in
+from clearhouse_cli.client.options import AsJson, End, Limit, Start, first
 from clearhouse_cli.client.saving import Destination, Replace, SaveAs
 
 if TYPE_CHECKING:
@@ -99,7 +91,8 @@ def create(
         profile.check()
     made = client.create_operator(name, roles)
     saved = profile and profile.save(str(made.api_key), f"operator {made.name}")
-    output.one(made, as_json, ("operator_id", "name", "roles", *(() if saved else ["api_key"])))
+    fields = "operator_id", "name", "roles", "api_key"
+    output.one(made, as_json, fields, without="api_key" if saved else None)
     if saved and not as_json:
         terminal.echo(saved)
 

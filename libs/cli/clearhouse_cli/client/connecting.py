@@ -2,13 +2,15 @@
 
 import functools
 import os
+import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import clearhouse
+from clearhouse_cli import terminal
 from clearhouse_cli.app import Command, declare, parameters_of
 from clearhouse_cli.client import profiles
 from clearhouse_cli.client.profiles import Profile
@@ -49,6 +51,8 @@ class Target:
     api_key: str | None = field(repr=False)
     profile: Profile | None = None
     """The profile that was chosen. Its key is `api_key` only at its own exchange."""
+    is_default: bool = False
+    """Whether `profile` was chosen only because it is the current one."""
 
     @property
     def saved_in(self) -> str | None:
@@ -78,6 +82,8 @@ class Target:
                 f"{problem} The profile {self.profile.name} is for {shown(self.profile.url)}, and "
                 "its key is sent nowhere else. Give another --profile, or --api-key."
             )
+        if self.api_key is None and KEY_VARIABLE in os.environ and not variable(KEY_VARIABLE):
+            raise Failure(f"{problem} {KEY_VARIABLE} is empty. Set it, or unset it for a profile.")
         raise Failure(
             f"{problem} Run `clearhouse login`, give --profile or --api-key, or set {URL_VARIABLE} "
             f"and {KEY_VARIABLE}. `clearhouse register` opens an account."
@@ -93,16 +99,18 @@ def choose(profile: _ProfileName = None, url: _Url = None, api_key: _Key = None)
         _require_agreement(named, url, api_key)
         return _from_profile(named, url, api_key)
     # A key from elsewhere takes nothing from the current profile, not even its URL.
-    if api_key is not None or variable(KEY_VARIABLE):
+    # An empty variable counts, so that a script which failed to get its key spends no other.
+    if api_key is not None or KEY_VARIABLE in os.environ:
         return Target(url, api_key)
     saved = profiles.load()
     if saved.current is None:
         return Target(url, None)
-    return _from_profile(saved.get(saved.current), url or variable(URL_VARIABLE), None)
+    current = _from_profile(saved.get(saved.current), url or variable(URL_VARIABLE), None)
+    return replace(current, is_default=True)
 
 
 def _choose_without_key(profile: _ProfileName = None, url: _Url = None) -> Target:
-    return Target(url or choose(profile).url, "")
+    return Target(url, "") if url else replace(choose(profile), api_key="")
 
 
 def _from_profile(profile: Profile, url: str | None, api_key: str | None) -> Target:
@@ -133,14 +141,24 @@ def with_keyless_target(command: Command) -> Command:
     return _with_options(_choose_without_key, command, command)
 
 
-def signed_in(command: Command) -> Command:
+def signed_in(command: Command, *, name_profile: bool = False) -> Command:
     """Like `with_target`, but the first argument is an open client that has a key."""
 
     def run(target: Target, /, **options: Any) -> None:
         with target.sign_in() as client:
+            if name_profile and target.is_default and sys.stderr.isatty():
+                terminal.warn(f"Using the current profile, {target.saved_in}.")
             command(client, **options)
 
     return _with_options(choose, command, run)
+
+
+def moves_money(command: Command) -> Command:
+    """Like `signed_in`, for a command that would also succeed with the wrong account's key.
+
+    A person is told which profile is current, since another terminal may have switched it.
+    """
+    return signed_in(command, name_profile=True)
 
 
 def _with_options(chooser: Callable[..., Target], command: Command, run: Command) -> Command:

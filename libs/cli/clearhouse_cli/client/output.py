@@ -22,13 +22,20 @@ def one(
     as_json: bool,
     fields: Sequence[str] | None = None,
     money: Money | None = None,
+    *,
+    without: str | None = None,
 ) -> None:
-    """With `money`, people read amounts with their decimals. JSON always has atomic units."""
+    """With `money`, people read amounts with their decimals. JSON always has atomic units.
+
+    `fields` chooses what people see. The field `without` is left out of JSON too.
+    """
+    values = plain(money.shown(answer) if money and not as_json else answer)
+    if without:
+        del values[without]
     if as_json:
-        dump(plain(answer))
-        return
-    values = plain(money.shown(answer) if money else answer)
-    record({name: values.get(name) for name in fields or values})
+        dump(values)
+    else:
+        record({name: values.get(name) for name in fields or values})
 
 
 def record(values: Mapping[str, object]) -> None:

@@ -9,19 +9,10 @@ import typer
 from clearhouse_cli import terminal
 from clearhouse_cli.app import App
 from clearhouse_cli.client import output, wording
-from clearhouse_cli.client.connecting import (
-    signed_in,
-)
+from clearhouse_cli.client.connecting import signed_in
 from clearhouse_cli.client.identity import Identity
 from clearhouse_cli.client.money import Money
-from clearhouse_cli.client.options import (
-    AsJson,
-    EscrowId,
-    Limit,
-    OnlyIds,
-    at_most_one,
-    first,
-)
+from clearhouse_cli.client.options import AsJson, EscrowId, Limit, OnlyIds, at_most_one, first
 from clearhouse_cli.failure import Failure
 
 if TYPE_CHECKING:

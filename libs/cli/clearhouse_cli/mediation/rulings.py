@@ -6,9 +6,7 @@ import typer
 
 from clearhouse_cli.app import App
 from clearhouse_cli.client import output
-from clearhouse_cli.client.connecting import (
-    signed_in,
-)
+from clearhouse_cli.client.connecting import signed_in
 from clearhouse_cli.client.identity import Identity
 from clearhouse_cli.client.money import Money
 from clearhouse_cli.client.options import AsJson, EscrowId

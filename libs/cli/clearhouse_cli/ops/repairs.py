@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Sequence
 import typer
 from google.protobuf.message import DecodeError
 
+from clearhouse_cli import terminal
 from clearhouse_cli.failure import Failure
 from clearhouse_cli.ops.deployment import Deployment
 from clearhouse_contracts import bus_pb2, topics
@@ -78,7 +79,7 @@ async def _list_of(deployment: Deployment, service: str, *, with_heading: bool) 
     for number, created_at, content, error in letters:
         command = _command_in(content)
         what = f"{command.type!a} request {command.request_id!a}" if command else "not a command"
-        typer.echo(f"{number}  {created_at:%Y-%m-%d %H:%M:%S}  {what}  {error}")
+        terminal.echo(f"{number}  {created_at:%Y-%m-%d %H:%M:%S}  {what}  {error}")
     if not letters:
         typer.echo(f"{service} has no dead letters.")
 

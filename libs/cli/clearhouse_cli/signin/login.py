@@ -1,5 +1,6 @@
 """Saves a key in a profile, and removes one."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -108,7 +109,7 @@ def warn_if_overridden(current: Profile) -> None:
     url, key, name = map(variable, (URL_VARIABLE, KEY_VARIABLE, PROFILE_VARIABLE))
     overriding = {
         URL_VARIABLE: url and not urls.same_exchange(current.url, url),
-        KEY_VARIABLE: key and key != current.api_key,
+        KEY_VARIABLE: KEY_VARIABLE in os.environ and key != current.api_key,
         PROFILE_VARIABLE: name and name != current.name,
     }
     if names := " ".join(each for each, overrides in overriding.items() if overrides):
