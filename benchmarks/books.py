@@ -135,7 +135,7 @@ async def measure(stack: Stack, options: argparse.Namespace) -> bool:
 
 
 async def show_summing(ledger: "asyncpg.Connection[asyncpg.Record]", url: str) -> None:
-    """The ledger has begun during the seed's VACUUM, so it starts again to be timed."""
+    """Times the ledger's summing of the journal. It starts over, as it began during the seeding."""
     await ledger.execute("TRUNCATE blocks, account_subtotals, kind_subtotals")
     began = time.monotonic()
     await seeding.wait_for_subtotals(url)

@@ -102,7 +102,7 @@ async def sizes(dbs: Mapping[str, "asyncpg.Connection[Any]"]) -> Counter[str]:
 
 
 async def wal_bytes(dbs: Mapping[str, "asyncpg.Connection[Any]"]) -> int:
-    """The databases share one server."""
+    """Returns the position of the WAL, which all databases share, since they are on one server."""
     return int(await next(iter(dbs.values())).fetchval("SELECT pg_current_wal_lsn() - '0/0'"))
 
 

@@ -3,9 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 
-def table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def table(
+    heads: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int | None = None
+) -> str:
+    """With `text_columns`, the columns after that many are numbers, and are aligned right."""
+    left = len(heads) if text_columns is None else text_columns
     head, *body = (f"| {' | '.join(map(str, cells))} |" for cells in (heads, *rows))
-    return "\n".join([head, "|---" * len(heads) + "|", *body])
+    return "\n".join([head, "|---" * left + "|--:" * (len(heads) - left) + "|", *body])
 
 
 def figure(value: float) -> str:

@@ -63,7 +63,7 @@ class Flood:
         return "completed"
 
     async def _ask(self, path: str, payer: Account, **body: object) -> Any:
-        """None if the gateway turned the request away at the door."""
+        """Sends a request. Returns None if the gateway refused it because of overload."""
         answer = await self.wire.post(f"/v1/exchange/{path}", payer.key, body)
         if b"retry-after" in answer.headers and b"overloaded" in answer.body:
             return None

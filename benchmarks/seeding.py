@@ -147,7 +147,7 @@ async def wait_for_subtotals(ledger_url: str) -> None:
 
 
 async def checkpoint(superuser_url: str) -> None:
-    """So that the seed is on disk before anything is measured."""
+    """Writes the seeded rows to disk, so that this does not happen during a measurement."""
     db = await asyncpg.connect(superuser_url, database="postgres")
     await db.execute("CHECKPOINT")
     await db.close()

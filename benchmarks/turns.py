@@ -55,7 +55,7 @@ P99: Figure = attrgetter("p99_ms")
 
 @contextlib.asynccontextmanager
 async def loading(url: str, account_count: int, tokens: bool = False) -> AsyncIterator[Load]:
-    """Fails if a balance is wrong afterwards."""
+    """Opens accounts and yields a load on them. Afterwards it fails if a balance is wrong."""
     async with Exchange.at(url) as exchange:
         opened = await accounts.open_accounts(exchange, account_count, None, None)
         if tokens:
@@ -66,7 +66,7 @@ async def loading(url: str, account_count: int, tokens: bool = False) -> AsyncIt
 
 
 async def drive(load: Load, scenario: Scenario, clients: int, duration_s: float) -> Result:
-    """Fails if a request does."""
+    """Runs one scenario, and fails if any request has failed."""
     result = await load.drive(scenario, clients, duration_s)
     if result.errors:
         raise Failure(f"The load {scenario} failed with {result.clients} clients: {result.errors}")
@@ -98,12 +98,12 @@ def median(results: Sequence[Result], figure: Figure = RATE) -> float:
 
 
 def ratio(rounds: Rounds, of: Turn, to: Turn, figure: Figure = RATE) -> str:
-    """Taken within each round: the median, and the range."""
+    """Divides one turn's figure by another's in each round, and returns the median and range."""
     return str(Spread.of_ratios(map(figure, rounds[of]), map(figure, rounds[to])))
 
 
 def rotated(order: Sequence[T], round_number: int) -> list[T]:
-    """Gives each its share of first and last places."""
+    """Rotates the order by one place each round, so that no system is always first or last."""
     first = round_number % len(order)
     return [*order[first:], *order[:first]]
 

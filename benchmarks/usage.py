@@ -11,7 +11,7 @@ from clearhouse_runtime.tasks import running
 
 
 def processes_of(pids: Mapping[str, int]) -> dict[str, psutil.Process]:
-    """With the broker's relay, which `dev.json` does not list."""
+    """Returns the stack's processes, including the broker's relay, which `dev.json` lacks."""
     found = {name: psutil.Process(pid) for name, pid in pids.items()}
     siblings = psutil.Process(found["gateway"].ppid()).children()
     return found | {"relay": next(each for each in siblings if each not in found.values())}

@@ -1,4 +1,4 @@
-"""The figures that a run is held to."""
+"""The performance targets that a run must meet."""
 
 import statistics
 from collections.abc import Callable
@@ -20,7 +20,7 @@ class Mark:
     measure: Measure
     required: float
     aim: float
-    """Beyond what is required, so it tells whether more or less is better."""
+    """A stricter target than `required`. Which is larger tells whether more or less is better."""
 
     @property
     def bound(self) -> str:
@@ -39,7 +39,7 @@ class Mark:
 
 
 def lasting_bytes(run: Run) -> Spread:
-    """Takes each round as a whole, since tables grow by pages and a turn may fill few."""
+    """Averages over each whole round, since tables grow by pages and one turn may fill few."""
     own = [sample for clients in run.clients for sample in run.of(Turn(OURS, clients))]
     rounds = ([each for each in own if each.round == n] for n in {each.round for each in own})
     return Spread.of(

@@ -23,7 +23,7 @@ def with_headroom(work_cores: float) -> int:
 
 
 def tables(run: Run) -> str:
-    """Goes by the most clients, since a large exchange has full batches."""
+    """Estimates from the load with the most clients, since a large exchange has full batches."""
     busiest = Turn(OURS, run.clients[-1])
     heads = ["Part", "Cores of work", f"Cores or replicas, {_BUSY:.0%} busy", "Its database's work"]
     processors = table(heads, _processors(run, busiest))

@@ -61,7 +61,7 @@ def _search(rounds: int, seeds: int) -> list[str]:
     found = search(_MARKETS[_DEFAULT], rounds)
     always = {each.on_every_job: None for each in found if each.on_every_job not in HONEST.values()}
     finalists = list(always | {each.on_chosen_jobs: None for each in found})
-    # On other seeds than the search's, since it picks what was lucky there.
+    # Measured again on new seeds, since the search favours what was lucky on its own.
     market = Experiment(_MARKETS[_DEFAULT], finalists, rounds, range(seeds))
     tried = len({strategy for each in found for strategy in each.tried})
     print(f"Of {tried} mixtures, the best that cheat on every job:\n")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from benchmarks import markdown
 from benchmarks.market.experiment import Estimate, Experiment
 from benchmarks.market.mediation import PERSON
 from benchmarks.market.strategies import HONEST, NAMED, Strategy
@@ -22,9 +23,7 @@ _MOST_FOR_A_PERSON = 0.1
 
 def table(head: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> str:
     """The first `labels` columns are text, and the others are numbers."""
-    rule = ["---"] * labels + ["--:"] * (len(head) - labels)
-    lines = [f"| {' | '.join(row)} |" for row in (head, *rows)]
-    return "\n".join([lines[0], f"|{'|'.join(rule)}|", *lines[1:]]) + "\n"
+    return markdown.table(head, rows, labels) + "\n"
 
 
 def signed(gain: Estimate) -> str:

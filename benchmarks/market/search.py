@@ -45,7 +45,7 @@ _WAYS: Mapping[Side, Choices] = {
 _TARGETS: Choices = {"jobs": ("all", "large", "small", "costly"), "percent_of_jobs": (100, 25)}
 _MOST_STEPS = 5
 _LEAST_IMPROVEMENT = 0.002
-"""As a share of the work on offer. A step that gains less is taken for chance."""
+"""The least gain that counts, as a share of the work on offer. A smaller one may be chance."""
 
 
 class Found(NamedTuple):

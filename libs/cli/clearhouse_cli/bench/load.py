@@ -65,7 +65,7 @@ class Load:
         )
 
     async def can_pay_instantly(self) -> bool:
-        """An exchange that has the route refuses an empty request for another reason."""
+        """Whether the exchange has instant payments, judging by how it refuses an empty one."""
         try:
             await self._exchange.send(self._exchange.post(_INSTANT, self.accounts[0].key))
         except RequestFailed as failed:

@@ -24,7 +24,7 @@ _EVERY_NODE = {
     "auto.create.topics.enable": "false",
     "group.initial.rebalance.delay.ms": 0,
     "offsets.topic.num.partitions": 4,
-    # The cleaner takes this much of the heap at the start, and has only the groups' offsets to do.
+    # The log cleaner allocates this at startup. It compacts only the offsets, so little is enough.
     "log.cleaner.dedupe.buffer.size": 4 * 2**20,
 }
 

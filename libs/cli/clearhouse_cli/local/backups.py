@@ -49,7 +49,10 @@ def take(data_dir: Path, folder: Path) -> None:
 
 
 def restore(folder: Path, data_dir: Path) -> Path | None:
-    """Returns where the data that was replaced is kept until the next restore, if there was any."""
+    """Replaces the directory's data with a backup.
+
+    Returns the folder that keeps the old data until the next restore, or None if there was none.
+    """
     label = folder / engines.POSTGRES_DATA / "backup_label"
     if not (label.exists() and (folder / SECRETS).exists()):
         raise Failure(f"{folder} is not a backup that `clearhouse dev backup` has made.")

@@ -48,7 +48,7 @@ def relay(directory: DataDir, port: int, kafka_port: int) -> Child:
 
 
 def redis(directory: DataDir, port: int, *, installed: bool = False) -> Child:
-    """`installed` asks for the machine's own server, in place of the wheel's."""
+    """Returns the wheel's Valkey, or with `installed` the machine's own Valkey or Redis."""
     if installed:
         binary = native.redis_server()
     else:
@@ -59,17 +59,18 @@ def redis(directory: DataDir, port: int, *, installed: bool = False) -> Child:
 
 
 def postgres(directory: DataDir, port: int, *, installed: bool = False) -> Child:
-    """`installed` asks for the machine's own server, in place of the wheel's."""
+    """Returns the wheel's PostgreSQL, or with `installed` the machine's own."""
     data = directory.path / POSTGRES_DATA
     programs = _postgres_programs(data, installed)
     if not data.exists():
-        _initialise(executable(programs / "initdb"), data, directory.secret("postgres"))
+        _initialize(executable(programs / "initdb"), data, directory.secret("postgres"))
     settings = [f"--{name}={value}" for name, value in {**_POSTGRES_SETTINGS, "port": port}.items()]
     command = [*_as_owner_of(data), executable(programs / "postgres"), "-D", data, *settings]
     return Child("postgres", command, directory.log("postgres"), {"LC_ALL": "C"}, signal.SIGINT)
 
 
 def postgres_binary(name: str) -> Path:
+    """Returns a program of the wheel's PostgreSQL."""
     return executable(_wheel_postgres() / name)
 
 
@@ -104,7 +105,7 @@ def _postgres_programs(data: Path, installed: bool) -> Path:
     raise Failure(f"{data} needs PostgreSQL {version}, which made it. Install that version.")
 
 
-def _initialise(initdb: Path, data: Path, password: str) -> None:
+def _initialize(initdb: Path, data: Path, password: str) -> None:
     """Runs initdb in a draft directory, so that an interrupted start leaves nothing half made."""
     draft = data.with_suffix(".draft")
     shutil.rmtree(draft, ignore_errors=True)

@@ -84,7 +84,7 @@ def make(options: Options, directory: DataDir, given: dict[str, str]) -> Plan:
 
     in_memory = not (outside["kafka"] or options.native)
     shared = _LENIENT | (_SHORT_RETENTION if in_memory else {}) | _secrets(directory) | given
-    if "X402_FACILITATOR_URL" in given:  # Nobody would pay for what is free.
+    if "X402_FACILITATOR_URL" in given:  # Nobody would pay by x402 if deposits were free.
         shared["OPEN_DEPOSITS"] = given.get("OPEN_DEPOSITS", "false")
     shared["KAFKA"] = outside["kafka"] or f"{LOOPBACK}:{ports['broker']}"
     shared["REDIS_URL"] = outside["redis"] or f"redis://{LOOPBACK}:{ports['redis']}"
@@ -136,7 +136,7 @@ def _settings_for(service: str, values: dict[str, str]) -> dict[str, str]:
 
 def _public_url(host: str, port: int) -> str:
     host = host.strip("[]")
-    # Both of these listen on every IPv4 address, and one of them may be without IPv6.
+    # Both listen on every IPv4 address. The check uses IPv4, since the machine may lack IPv6.
     is_everywhere = host in ("0.0.0.0", "::")
     if not is_free(port, "0.0.0.0" if is_everywhere else host):
         raise Failure(f"Port {port} on {host} is not free. Give another with --port.")

@@ -1,4 +1,4 @@
-"""The commands of those who run an exchange, and their options."""
+"""The commands of a platform team, and their options."""
 
 import asyncio
 import contextlib
@@ -233,7 +233,7 @@ def archive(
         ),
     ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Say what would leave, and change nothing.")
+        bool, typer.Option("--dry-run", help="Say what would be moved, and change nothing.")
     ] = False,
     patience: Patience = 30,
     data_dir: DataDir = None,
@@ -341,9 +341,9 @@ def republish(name: OptionalName = None, data_dir: DataDir = None) -> None:
         clearhouse republish escrow
     """
     with _server_command():
-        from clearhouse_cli.ops import deployment, repairs
+        from clearhouse_cli.ops import deployment, republishing
 
-        asyncio.run(repairs.republish(deployment.Deployment.find(data_dir), name))
+        asyncio.run(republishing.republish(deployment.Deployment.find(data_dir), name))
 
 
 @app.command()
@@ -364,13 +364,13 @@ def dead_letters(
         clearhouse dead-letters escrow --replay 7
     """
     with _server_command():
-        from clearhouse_cli.ops import deployment, repairs
+        from clearhouse_cli.ops import dead_letters, deployment
 
         if replay and name is None:
             raise Failure("--replay needs the service, as in: dead-letters escrow --replay 7")
         found = deployment.Deployment.find(data_dir)
         asyncio.run(
-            repairs.replay_dead_letter(found, name, replay)
+            dead_letters.replay_dead_letter(found, name, replay)
             if replay and name
-            else repairs.list_dead_letters(found, name)
+            else dead_letters.list_dead_letters(found, name)
         )

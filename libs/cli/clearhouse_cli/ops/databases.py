@@ -23,7 +23,7 @@ _SETTING = "ADMIN_DATABASE_URL"
 _STDOUT = Path("-")
 # With the longest service's name, that is the 63 bytes to which PostgreSQL cuts a name.
 _PREFIX = re.compile(r"(?!pg_)([a-z_][a-z0-9_]{0,44})?")
-_ADMINISTRATORS_OWN = "sslcert", "sslkey", "sslpassword", "passfile"
+_ADMIN_ONLY_PARAMETERS = "sslcert", "sslkey", "sslpassword", "passfile"
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +36,7 @@ class Options:
 
 
 async def create(options: Options) -> None:
-    """Checks all before it changes anything, and writes each password down before it is in use."""
+    """Creates the roles and databases. It validates first, and saves each password before use."""
     server = _server()
     lines = _read(options.output)
     known = {service: _url_in(lines, service, options) for service in ServiceName}
@@ -100,7 +100,7 @@ def _login(
     server: DatabaseUrl, service: str, known: DatabaseUrl | None, options: Options
 ) -> DatabaseUrl:
     name, password = _name(service, options), known.password if known else secrets.token_hex(24)
-    shared = {k: v for k, v in server.parameters.items() if k not in _ADMINISTRATORS_OWN}
+    shared = {k: v for k, v in server.parameters.items() if k not in _ADMIN_ONLY_PARAMETERS}
     return replace(server, user=name, password=password, database=name, parameters=shared)
 
 

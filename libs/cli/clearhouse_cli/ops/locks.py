@@ -20,7 +20,7 @@ async def session(deployment: Deployment, service: str) -> AsyncIterator[Session
 
 @contextlib.asynccontextmanager
 async def held(db: Session, name: str, holder: str, *, shared: bool = False) -> AsyncIterator[None]:
-    """Says that it waits for `holder` if the lock is taken."""
+    """Holds an advisory lock for the block. If it is taken, prints that it waits for `holder`."""
     lock = f"advisory_xact_lock{'_shared' if shared else ''}(hashtext($1))"
     async with db.transaction(isolation="read_committed"):
         await db.execute("""
@@ -34,12 +34,13 @@ async def held(db: Session, name: str, holder: str, *, shared: bool = False) -> 
 
 
 def archive_step(ledger: Session) -> contextlib.AbstractAsyncContextManager[None]:
+    """Keeps audits out while one file is archived or restored."""
     return held(ledger, "archive step", "an audit to end")
 
 
 @contextlib.asynccontextmanager
 async def archive_at_rest(deployment: Deployment) -> AsyncIterator[None]:
-    """No history moves meanwhile, so snapshots that are taken one after another agree on it."""
+    """Pauses archiving for the block, so that all snapshots agree on what is archived."""
     async with (
         session(deployment, "ledger") as ledger,
         held(ledger, "archive step", "the archive to finish a file", shared=True),

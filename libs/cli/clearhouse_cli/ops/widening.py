@@ -1,7 +1,7 @@
 """`clearhouse widen`: gives a running exchange more streams.
 
-The services may differ in their number at any moment, so each step stands alone, and a run that
-was cut short is completed by the next.
+The exchange also works while its services have different numbers of streams. So a run may stop
+after any step, and the next run completes it.
 """
 
 import asyncio
@@ -65,7 +65,7 @@ async def widen(deployment: Deployment, count: int | None) -> None:
 
 
 async def align(deployment: Deployment) -> None:
-    """Widens the services that were restored from before a widening which others have had."""
+    """Widens each service whose restored database has fewer streams than another service has."""
     stored = await _stored_counts(deployment)
     for service, own in stored.items():
         if 0 < own < (most := max(stored.values())):
@@ -93,7 +93,7 @@ async def _require_upgraded(deployment: Deployment, services: Sequence[str]) -> 
 
 
 async def _add_partitions(broker: Broker) -> None:
-    """Returns once every partition has a leader."""
+    """Gives each topic a partition for each stream, and waits until all have a leader."""
     topics = {each for name in ServiceName for each in declaration_of(name).topics_written()}
     wanted = [(topic.name, number) for topic in topics for number in range(broker.streams)]
     try:

@@ -1,7 +1,7 @@
 """`clearhouse archive`: moves what was finished before a moment to files.
 
-An escrow leaves first, then its lines in the journal, and last its events. So an escrow that can be
-read always has its whole history, wherever a run is stopped.
+An escrow is archived first, then its lines in the journal, and last its events. So an escrow that
+is still in the database always has its whole history, wherever a run is stopped.
 """
 
 from collections import Counter, defaultdict
@@ -30,7 +30,7 @@ from clearhouse_runtime.commands.identity import KEYED_KEEP_S
 
 _NAMED = 5
 _ATTEMPTS = 3
-_RECENT = (
+_RECENT_CUTOFF_WARNING = (
     "Warning: a caller may repeat a request for a day. A repeat about an escrow that is archived "
     "sooner can get ESCROW_NOT_FOUND in place of its first answer."
 )
@@ -49,7 +49,7 @@ async def archive(deployment: Deployment, services: Sequence[str], options: Opti
         await _require_upgraded(exchange)
         run = _Run(exchange, options)
         if options.before > datetime.now(UTC) - timedelta(seconds=KEYED_KEEP_S):
-            typer.echo(_RECENT, err=True)
+            typer.echo(_RECENT_CUTOFF_WARNING, err=True)
         if not options.dry_run:
             files.prepare(options.directory)
         finished = await consumers.finished_events(exchange, options.patience_s)

@@ -16,13 +16,14 @@ Numbers = dict[StreamId, int]
 
 _POLL_INTERVAL_S = 0.2
 _PUBLISHING_S = 3
-"""An owner records what it has published only now and then."""
+"""How long to wait for a topic's owner to record its progress, which it does periodically."""
 
 
 async def finished_events(exchange: Exchange, patience_s: float) -> Numbers:
-    """Waits until each consumer has applied all events so far, and returns the last that may leave.
+    """Returns, for each stream, the number of the last event that may be archived.
 
-    After that no consumer has a reason to ask about an escrow that had ended by now.
+    It first waits until each consumer has applied all events so far. After that, no consumer has a
+    reason to ask about an escrow that has already ended.
     """
     written = {stream: last for stream, (_, last) in (await _progress(exchange)).items()}
     started = time.monotonic()
@@ -36,7 +37,7 @@ async def finished_events(exchange: Exchange, patience_s: float) -> Numbers:
     while (finished := await _finished(exchange, written)) != written:
         if time.monotonic() > started + min(patience_s, _PUBLISHING_S):
             for topic in sorted({s.topic for s in written if finished[s] < written[s]}):
-                typer.echo(f"Events of {topic} that are not yet published or counted stay.")
+                typer.echo(f"Some events of {topic} stay: they are not yet published or counted.")
             break
         await asyncio.sleep(_POLL_INTERVAL_S)
     return finished

@@ -24,7 +24,7 @@ class Exchange:
     stores: Mapping[str, Store]
     _for_steps: Session
     moved: Counter[str] = field(default_factory=Counter)
-    """How many rows of each table."""
+    """The number of rows that this run has moved, by table."""
 
     def step(self) -> contextlib.AbstractAsyncContextManager[None]:
         """Keeps an audit from starting within the block, and waits for one that runs."""
@@ -40,7 +40,7 @@ class Exchange:
 
 @contextlib.asynccontextmanager
 async def opened(deployment: Deployment, services: Sequence[str]) -> AsyncIterator[Exchange]:
-    """Runs take turns."""
+    """Opens the databases, after waiting for any other archive or unarchive run to end."""
     deployment.require(services)
     async with contextlib.AsyncExitStack() as stack:
         stores = {}

@@ -1,4 +1,4 @@
-"""`clearhouse unarchive`: brings all archived history back, in the reverse order of its leaving."""
+"""`clearhouse unarchive`: restores all archived history, in the reverse order of archiving."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -37,7 +37,7 @@ _LEFT_BEHIND = {
     },
     "marketplace": {"a card": "SELECT id FROM providers WHERE id = ANY($1)"},
 }
-"""By service and by what must be gone: the query for those of some accounts that still have it."""
+"""By service, what a closed account must not have. Each query finds the accounts that have it."""
 
 
 async def closed_are_empty(deployment: Deployment) -> AsyncIterator[str]:
@@ -73,7 +73,10 @@ async def suspensions_are_known(deployment: Deployment) -> AsyncIterator[str]:
 
 
 async def _closed_books_are_known(deployment: Deployment) -> AsyncIterator[str]:
-    """The gateway is read later, so it has at least begun each closing that the ledger has."""
+    """Yields each account that the ledger has closed and the gateway has not begun to close.
+
+    The gateway is read second, so a closing that is under way is never reported.
+    """
     async with deployment.snapshot("ledger") as ledger, deployment.snapshot("gateway") as gateway:
         cursor = await ledger.cursor("SELECT account_id FROM closed_accounts")
         while rows := await cursor.fetch(_CHUNK):

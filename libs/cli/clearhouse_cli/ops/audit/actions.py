@@ -23,7 +23,10 @@ async def log_is_whole(deployment: Deployment) -> AsyncIterator[str]:
 
 
 async def are_logged(deployment: Deployment, services: Sequence[str]) -> AsyncIterator[str]:
-    """This also finds a log that was cut short, or rewritten with new hashes."""
+    """Yields each operator's command that a service has run and the log lacks or contradicts.
+
+    This also finds a log that was cut short, or rewritten with new hashes.
+    """
     logged = "SELECT action_id, entry FROM action_log WHERE NOT is_outcome AND action_id = ANY($1)"
     for service in services:
         # The log is read second, since an action is in it before it runs.

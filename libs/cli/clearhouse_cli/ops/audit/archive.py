@@ -23,7 +23,7 @@ _RANGE = 256
 
 
 async def unread(deployment: Deployment, services: Sequence[str]) -> AsyncIterator[str]:
-    """Says what an audit without the files has not seen."""
+    """Yields a summary of the archived rows, which an audit without --archive does not read."""
     sql = """
         SELECT kind, count(*), sum(row_count), (SELECT archived_before FROM archive_horizon)
         FROM archive_files GROUP BY kind ORDER BY kind
@@ -62,7 +62,10 @@ async def files_are_whole(
 async def manifests_are_complete(
     deployment: Deployment, services: Sequence[str], directories: Sequence[Path]
 ) -> AsyncIterator[str]:
-    """A run that was stopped leaves such differences, and so does the restore of a backup."""
+    """Yields the files that the databases or a manifest do not list.
+
+    These are only notices: an interrupted run leaves such files, and so does a restored backup.
+    """
     recorded: set[str] = set()
     for service in services:
         async with deployment.snapshot(service) as db:
@@ -81,9 +84,10 @@ async def manifests_are_complete(
 
 
 async def journal_is_whole(ledger: Snapshot, directories: Sequence[Path]) -> AsyncIterator[str]:
-    """Each line has the hash of the one before it, which is in any file or in the database.
+    """Checks the archived journal's hash chain, and the balances that were carried forward.
 
-    So a line's hash must be named as often as it occurs: once. The two are summed by range.
+    A line's predecessor may be in any file or in the database. So each line adds its own hash to
+    the sum for its range of lines, and subtracts its predecessor's. In a whole chain each sum is 0.
     """
     unmatched: Counter[tuple[int, int]] = Counter()
     carried: Counter[tuple[str, str, str]] = Counter()
@@ -198,7 +202,7 @@ async def _entries(db: Snapshot, kind: str | None = None) -> AsyncIterator[Entry
 
 
 def _rows_of(directories: Sequence[Path], entry: Entry) -> Rows | None:
-    """None for a file that `files_are_whole` reports."""
+    """Returns a file's rows, or None if it is missing or damaged, as `files_are_whole` reports."""
     try:
         return files.read(directories, entry)
     except ArchiveError:

@@ -59,7 +59,7 @@ async def follow_their_kind(ledger: Snapshot) -> AsyncIterator[str]:
 
 
 async def shared_references(ledger: Snapshot) -> AsyncIterator[str]:
-    """One payment may be meant for two accounts, so this is for a person to judge."""
+    """Yields each reference that credited several accounts. That may be right: a person decides."""
     async for reference, count, deposits in ledger.cursor(f"""
         SELECT d.reference, count(*), (array_agg(
             format('%s (%s %s to %s)', d.id, d.amount, d.currency, d.to_account) ORDER BY d.id

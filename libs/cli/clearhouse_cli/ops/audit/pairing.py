@@ -1,4 +1,4 @@
-"""Pairs the escrow service's rows with the ledger's, although the two are read at other moments."""
+"""Pairs the escrow service's rows with the ledger's, whose snapshot is from an earlier moment."""
 
 from collections.abc import AsyncIterator
 

@@ -6,7 +6,10 @@ from clearhouse_cli.ops.deployment import Snapshot
 
 
 async def stays_promotional(ledger: Snapshot) -> AsyncIterator[str]:
-    """Lines from before the journal had the column count through `promotional_openings`."""
+    """Yields the discrepancies.
+
+    Lines that are older than the column `promotional` are summed up in `promotional_openings`.
+    """
     async for line_id, kind, promotional, expected in ledger.cursor("""
         SELECT * FROM (
             SELECT id, type, promotional, CASE

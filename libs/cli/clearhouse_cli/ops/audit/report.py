@@ -39,7 +39,7 @@ async def audit(
     deployment.require(services)
     services = list(filter(deployment.runs, services))
     for service in services:
-        deployment.database_url(service)
+        deployment.database_url(service)  # Fails on a malformed URL before any check prints.
     async with locks.archive_at_rest(deployment):
         found = await _audit_databases(deployment, services, patience_s)
         return found + await _audit_archives(deployment, services, archives)

@@ -43,7 +43,7 @@ async def are_whole(deployment: Deployment) -> AsyncIterator[str]:
 
 
 async def _retained_are_whole(db: Snapshot, stream: StreamId, archived: int) -> AsyncIterator[str]:
-    """Of the archived events, the database has exactly those whose hashes it has kept."""
+    """Checks that the archived events still in the database are those whose hashes it kept."""
     if not archived:
         return
     sql = f"""

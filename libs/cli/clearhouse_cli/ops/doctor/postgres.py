@@ -16,8 +16,8 @@ from clearhouse_runtime.events import store as events
 
 _MAX_SKEW_S = 1
 _REPLICAS = 3
-"""The chart's two, and the one more of a rolling upgrade."""
-_FOR_COMMANDS = 7
+"""The chart's two replicas of a service, and a third during a rolling upgrade."""
+_CLI_CONNECTIONS = 7
 """The connections of an audit, a migration and this doctor, all at once."""
 _SERVER = """
     SELECT extract(epoch FROM clock_timestamp())::float8 AS clock,
@@ -77,14 +77,14 @@ def _check_server(server: Row, skew_s: float) -> Iterator[Finding]:
 
 
 def check_connections(server: Row, pool_size: int) -> Finding:
-    """Takes each database on the server for a service's, with pools of this size."""
+    """Checks max_connections. It assumes that each database is a service's, with this pool size."""
     services, allowed = min(max(server["databases"], 1), len(ServiceName)), server["connections"]
-    needed = services * _REPLICAS * pool_size + _FOR_COMMANDS
+    needed = services * _REPLICAS * pool_size + _CLI_CONNECTIONS
     remedy = f"Lower {PREFIX}DATABASE_POOL_SIZE, raise max_connections, or use PgBouncer."
     need = f"Two replicas of {services} of the services need up to {needed} during an upgrade."
     if needed > allowed:
         return Finding(Level.WARNING, f"PostgreSQL allows {allowed} connections. {need}", remedy)
-    if server["connected"] + pool_size + _FOR_COMMANDS > allowed:
+    if server["connected"] + pool_size + _CLI_CONNECTIONS > allowed:
         harm = f"PostgreSQL allows {allowed} connections, and {server['connected']} are in use."
         return Finding(Level.WARNING, harm, remedy)
     return Finding(Level.OK, f"PostgreSQL allows {allowed} connections. {need}")

@@ -11,7 +11,7 @@ from clearhouse_runtime.environment import PREFIX
 from clearhouse_runtime.settings import ServiceSettings
 
 _MIN_DISTINCT_CHARACTERS = 10
-"""A secret of 32 random hexadecimal digits has fewer than this once in 20,000 times."""
+"""Only one in 20,000 secrets of 32 random hexadecimal digits has fewer distinct characters."""
 _PLACEHOLDERS = "change", "example", "password", "secret"
 
 
