@@ -270,6 +270,13 @@ async def test_a_confined_token_hires_under_a_task_id_and_pays_once(
     assert (await exchange.get_account()).id == alice.id
 
 
+async def test_an_agent_with_several_skills_is_hired_only_for_a_named_one(sell, requester, alice):
+    url = await sell({"shout": 5, "whisper": 2})
+    with pytest.raises(NoDeal, match=r"skill=.*'shout', 'whisper'") as refused:
+        await requester.hire(url, "hello", max_price=10)
+    assert (refused.value.code, alice.money()) == ("UNKNOWN_SKILL", (100, 0))
+
+
 async def test_quotes_are_ranked_by_what_the_exchange_knows(
     sell, requester, exchange, alice, bob, carol
 ):

@@ -299,7 +299,8 @@ def mediating(exchange, strategy):
         thread.join()
 
 
-def test_an_outside_mediator_keeps_to_the_same_limits(auto, alice, bob):
+def test_an_outside_mediator_keeps_to_the_same_limits(auto, alice, bob, caplog):
+    caplog.set_level("INFO", "clearhouse.outside_mediator")
     seen, mark = [], {"description": f"For {alice.id}"}
 
     def always_pays(case):
@@ -323,6 +324,8 @@ def test_an_outside_mediator_keeps_to_the_same_limits(auto, alice, bob):
         bob.dispute(waiting := delivered(alice, bob, binding=True, **mark)).expect()
         bob.offer(waiting, 90).expect()
         case = at_stage(auto, waiting, "closed")
+        eventually(lambda: f"Escrow {waiting}: ruled 100% to the provider" in caplog.messages)
+    assert caplog.messages.count(f"Escrow {left[0]}: left to other mediators") == 1
     assert (case["strategy"], duration(case) >= WINDOW) == ("always_pays", True)
     assert [alice.status_of(each) for each in left] == ["disputed"] * 3
     assert [each.escrow_id for each in seen] == [*left[:2], waiting]

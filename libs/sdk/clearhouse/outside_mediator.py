@@ -45,7 +45,7 @@ async def mediate(
 ) -> None:
     """Runs a strategy on each open dispute, and again whenever the dispute changes.
 
-    It runs until its asyncio task is cancelled.
+    It runs until its asyncio task is cancelled, and logs what it does with each case at `INFO`.
 
     A verdict at or above `threshold` is carried out within the limits of the built-in mediator: it
     waits while the losing side has time to answer, and never pays for blank work or before the
@@ -135,9 +135,13 @@ class _Mediator:
         outcome = earlier.pending if earlier and is_known else await self._evaluate(found.case)
         if isinstance(outcome, Verdict) and not self._may_rule(found, outcome):
             outcome = None
+        if outcome is None and not is_known:
+            _log.info("Escrow %s: left to other mediators", escrow_id)
         if isinstance(outcome, Verdict) and hearing.must_wait(
             found.case, outcome.release_percent, found.awaited
         ):
+            if not is_known:
+                _log.info("Escrow %s: the verdict waits for a party to answer", escrow_id)
             review_at = max(found.answer_by, datetime.now(UTC) + timedelta(seconds=_RETRY_S))
             self._evaluated[escrow_id] = _Evaluation(
                 state, outcome, review_at if found.awaited else None
@@ -167,6 +171,7 @@ class _Mediator:
     async def _act(self, escrow_id: str, outcome: _Outcome, submissions: int) -> None:
         if isinstance(outcome, Question):
             await self._api.ask_party(escrow_id, outcome.party, outcome.text)
+            _log.info("Escrow %s: asked the %s a question", escrow_id, outcome.party)
         elif isinstance(outcome, Verdict):
             await self._api.resolve(
                 escrow_id,
@@ -175,6 +180,7 @@ class _Mediator:
                 reasons=outcome.reasons[:5000],
                 submissions=submissions,
             )
+            _log.info("Escrow %s: ruled %d%% to the provider", escrow_id, outcome.release_percent)
 
 
 async def _back_off(error: Exception) -> None:

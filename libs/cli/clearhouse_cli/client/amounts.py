@@ -7,7 +7,9 @@ from typing import Any
 
 import typer
 
-NOTATION = "5 counts atomic units. With a point, as in 5.00, it counts whole units."
+NOTATION = (
+    "5 is 5 credits, or 5 of another currency's smallest unit. 5.00 is 5 whole units, such as $5."
+)
 _WITH_POINT = re.compile(r"[0-9]{1,30}\.[0-9]{0,30}|\.[0-9]{1,30}")
 
 

@@ -146,7 +146,10 @@ def ask(
     question: Annotated[str, typer.Argument(help="The question, of up to 2,000 characters.")],
     as_json: AsJson = False,
 ) -> None:
-    """Ask a party for more evidence, as a mediator. It gets new time to answer.
+    """Ask a party for more evidence, as a mediator.
+
+    The hearing's time to answer restarts, so automatic rulings wait for the party. A protected
+    escrow's own answer_by does not move, and the case shows that one until it has passed.
 
     Examples:
         clearhouse disputes ask ESCROW_ID provider "Which part has the findings?"

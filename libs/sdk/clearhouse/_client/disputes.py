@@ -280,7 +280,9 @@ class DisputeCalls(BaseClient):
     def ask_party(
         self, escrow_id: str, party: Literal["requester", "provider"], question: str
     ) -> Flow[None]:
-        """Asks a party to a dispute for more evidence, and gives it new time to answer.
+        """Asks a party to a dispute for more evidence, and restarts the hearing's time to answer.
+
+        A protected escrow's own `answer_by` does not move.
 
         Args:
             escrow_id: The escrow's id.

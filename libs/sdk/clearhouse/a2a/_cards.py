@@ -59,7 +59,7 @@ class CardTerms:
         if skill is None and len(pricing) == 1:
             skill = next(iter(pricing))
         if (name := _wire.match_name(skill or "", pricing)) is None:
-            message = f"Name a skill that {self.card.name!a} sells: one of {list(pricing)!a}."
+            message = f"Set skill= to what {self.card.name!a} sells: one of {sorted(pricing)!a}."
             raise NoDeal(message, "UNKNOWN_SKILL")
         try:
             return name, Price._from_card(_wire.get_object(pricing, name), currency)

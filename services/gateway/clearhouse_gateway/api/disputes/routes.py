@@ -105,7 +105,9 @@ async def preview_ruling(
     refusals=_NO_DISPUTE,
 )
 async def ask_party(call: Call, escrow_id: str, body: schemas.NewQuestion) -> schemas.Asked:
-    """Asks a party for more evidence, and gives it new time to answer.
+    """Asks a party for more evidence, and restarts the hearing's time to answer.
+
+    A protected escrow's own `answer_by` does not move.
 
     An account can ask only about an escrow that names it as the arbiter.
     """
