@@ -51,6 +51,17 @@ def test_a_fraud_is_stopped_and_the_log_names_who_did_it(exchange, root, alice, 
     assert "has a key" in root.failure("operators", "enable", made["operator_id"])
 
 
+def test_an_operator_is_disabled_by_a_name_that_an_earlier_one_had_too(root):
+    name = unique()
+    assert "No operator has this name" in root.failure("operators", "disable", name)
+    for spelling in name, name.upper():
+        made = root.json("operators", "create", name, "--role", "viewer")
+        for _ in range(2):
+            ended = root.json("operators", "disable", spelling)
+            assert (ended["operator_id"], ended["status"]) == (made["operator_id"], "disabled")
+    assert "cannot be enabled again" in root.failure("operators", "enable", name)
+
+
 def test_a_large_sum_exits_with_3_until_another_treasurer_approves(exchange, strict_gateway, alice):
     asker, approver = (
         Shell(strict_gateway.url, exchange.appoint("treasurer").credential) for _ in range(2)
@@ -65,6 +76,7 @@ def test_a_large_sum_exits_with_3_until_another_treasurer_approves(exchange, str
         "",
         True,
     )
+    assert "over 24 hours" in other.stderr
     newer, older = (row[0] for row in approver.rows("approvals", "--status", "pending")[1:3])
     assert (older, newer in other.stderr) == (approval_id, True)
     assert approver.json("approvals", "approve", older)["status"] == "executed"

@@ -134,4 +134,6 @@ def restore(
     terminal.echo(f"Restored {folder} into {data_dir}.")
     if replaced:
         terminal.echo(f"The data that it replaces is in {data_dir / replaced.name}.")
-    terminal.echo("Next, start clearhouse dev, and run clearhouse recover.")
+    terminal.echo(
+        "Next, start clearhouse dev, and run clearhouse recover --credentials keep or end."
+    )

@@ -1,5 +1,7 @@
 """Creates and disables named operators, and shows what they did."""
 
+import re
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,9 +13,11 @@ from clearhouse_cli.client import output
 from clearhouse_cli.client.connecting import signed_in
 from clearhouse_cli.client.options import AsJson, End, Limit, Start, first
 from clearhouse_cli.client.saving import Destination, Replace, SaveAs
+from clearhouse_cli.failure import Failure
 
 if TYPE_CHECKING:
     from clearhouse import Client
+    from clearhouse.models import Operator
 
 
 app = App()
@@ -28,7 +32,8 @@ group = App(
 )
 app.add_typer(group)
 
-OperatorId = Annotated[str, typer.Argument(help="The operator's id.")]
+NameOrId = Annotated[str, typer.Argument(help="The operator's name or id.")]
+_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 _COLUMNS: output.Columns = {
     "ID": "operator_id",
     "NAME": "name",
@@ -100,27 +105,50 @@ def create(
 @group.command()
 @signed_in
 def disable(
-    client: "Client", operator_id: OperatorId, reason: Reason = None, as_json: AsJson = False
+    client: "Client", operator: NameOrId, reason: Reason = None, as_json: AsJson = False
 ) -> None:
     """Stop an operator at once, and the tokens that it issued.
 
+    For an operator with a key, this is permanent.
+
     Examples:
-        clearhouse operators disable OPERATOR_ID --reason "Has left the team"
+        clearhouse operators disable finance --reason "Has left the team"
     """
+    operator_id = _id_of(client, operator, lambda each: each.status == "active")
     output.one(client.disable_operator(operator_id, reason), as_json)
 
 
 @group.command()
 @signed_in
 def enable(
-    client: "Client", operator_id: OperatorId, reason: Reason = None, as_json: AsJson = False
+    client: "Client", operator: NameOrId, reason: Reason = None, as_json: AsJson = False
 ) -> None:
     """Let a disabled user of the identity provider sign in again.
 
     Examples:
-        clearhouse operators enable OPERATOR_ID
+        clearhouse operators enable dana
     """
+    operator_id = _id_of(
+        client, operator, lambda each: each.status == "disabled" and each.issuer is not None
+    )
     output.one(client.enable_operator(operator_id, reason), as_json)
+
+
+def _id_of(client: "Client", name_or_id: str, would_change: Callable[["Operator"], bool]) -> str:
+    """Returns the id of the operator that is meant.
+
+    Operators can share a name. The one that the command would change is meant, or else the newest.
+    """
+    wanted = name_or_id.strip().casefold()
+    if _ID.fullmatch(wanted):
+        return wanted
+    named = [each for each in client.list_operators() if each.name.casefold() == wanted]
+    if not named:
+        raise Failure("No operator has this name or id. To list them, run: clearhouse operators")
+    meant = [each.operator_id for each in named if would_change(each)]
+    if len(meant) > 1:
+        raise Failure(f"Several operators have this name. Give one id of: {', '.join(meant)}")
+    return meant[0] if meant else named[0].operator_id
 
 
 @app.command()

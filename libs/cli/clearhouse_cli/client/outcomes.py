@@ -42,4 +42,7 @@ def may_need_approval(as_json: bool) -> Iterator[None]:
         if as_json:
             output.dump(held.details)
         terminal.warn(held.message)
+        terminal.warn(
+            "Sums add up toward the threshold over 24 hours, per operator and per account."
+        )
         raise typer.Exit(NEEDS_APPROVAL) from None

@@ -76,7 +76,10 @@ class RestoreGuard:
             self._renewed = self._trusted_until
             self._checks.prefetch(None)  # So that the next request need not wait for it.
         elif left_s < 0 and await self._checks.submit(None):
-            message = "The exchange was restored. Its operator must run: clearhouse recover"
+            message = (
+                "The exchange was restored. "
+                "Its operator must run: clearhouse recover --credentials keep or end"
+            )
             raise Refusal(Code.UNAVAILABLE, message, {"retry_after": 60})
 
     def note_change(self, route: str, subject: str) -> None:

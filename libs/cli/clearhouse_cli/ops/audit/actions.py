@@ -44,4 +44,5 @@ def _difference(service: str, action_id: str, entry: str, is_logged: bool) -> st
     ran = f"{service} ran {asked['action']} for {asked['operator']} as action {action_id}"
     if is_logged:
         return f"{ran}, and the action log says otherwise."
-    return f"{ran}, which the action log lacks. After a restore, run: clearhouse recover"
+    remedy = "After a restore, run: clearhouse recover --credentials keep or end"
+    return f"{ran}, which the action log lacks. {remedy}"

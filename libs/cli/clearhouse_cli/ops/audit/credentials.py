@@ -11,4 +11,4 @@ async def are_current(deployment: Deployment) -> AsyncIterator[str]:
     async with deployment.snapshot("gateway") as db:
         origin = restores.Origin(*(await db.fetch(restores.ORIGIN))[0])
     if doubt := restores.sign_of_restore(origin, count_in_redis=origin.revocations):
-        yield f"The gateway's database {doubt}. Run: clearhouse recover"
+        yield f"The gateway's database {doubt}. Run: clearhouse recover --credentials keep or end"

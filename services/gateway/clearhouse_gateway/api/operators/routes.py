@@ -96,7 +96,11 @@ async def enable_operator(
 
     async def enable(db: Connection, _: Batch) -> schemas.Operator:
         if (await _find(db, operator_id)).issuer is None:
-            raise invalid_field("operator_id", "has a key. Create the operator again for a new one")
+            raise invalid_field(
+                "operator_id",
+                "this operator has a key, and a disabled key cannot be enabled again. "
+                "Create a new operator, which may have the same name",
+            )
         await store.enable(db, operator_id)
         return schemas.Operator.of(await _find(db, operator_id))
 
