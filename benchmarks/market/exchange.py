@@ -9,7 +9,7 @@ from benchmarks.market.assumptions import Assumptions
 from clearhouse_contracts import escrow_pb2, ledger_pb2
 from clearhouse_contracts.ids import IdSource
 from clearhouse_contracts.protection import is_bond
-from clearhouse_contracts.topics import EventType
+from clearhouse_contracts.topics import FINAL_EVENTS, EventType
 from clearhouse_escrow import disputes, messages, orders, timeouts
 from clearhouse_escrow.fee_schedule import Bounds, FeeSchedule
 from clearhouse_escrow.model import OPEN, Caller, Change, Draft, Escrow
@@ -106,7 +106,7 @@ class Timeline:
                 state.confirm([each.id for each in order.escrows])
         events, state.events = state.events, []
         for pending in events:
-            if pending.type in trust.FINAL_EVENTS:
+            if pending.type in FINAL_EVENTS:
                 self.exchange.trust.apply(messages.event(pending, state.now), FULL_WEIGHT)
             if pending.type in _FOR_THE_MEDIATOR:
                 self.on_dispute_event(messages.event(pending, state.now))

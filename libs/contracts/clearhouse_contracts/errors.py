@@ -7,6 +7,7 @@ from enum import Enum
 from typing import Any, Self
 
 from clearhouse_contracts import bus_pb2
+from clearhouse_contracts.fields import iso_format
 
 
 class Code(Enum):
@@ -101,10 +102,10 @@ def unavailable(cause: str) -> Refusal:
 
 def archived(what: str, before: datetime) -> Refusal:
     message = (
-        f"{what} before {_iso(before)} is archived. "
+        f"{what} before {iso_format(before)} is archived. "
         "Ask for a later time, or ask the operator for the archive."
     )
-    return Refusal(Code.ARCHIVED, message, {"archived_before": _iso(before)})
+    return Refusal(Code.ARCHIVED, message, {"archived_before": iso_format(before)})
 
 
 def escrow_not_found(archived_before: datetime | None = None) -> Refusal:
@@ -112,10 +113,10 @@ def escrow_not_found(archived_before: datetime | None = None) -> Refusal:
     if archived_before is None:
         return Refusal(Code.ESCROW_NOT_FOUND, "No escrow has this id.")
     message = (
-        f"If an escrow had this id, it ended before {_iso(archived_before)} and is archived. "
+        f"If an escrow had this id, it ended before {iso_format(archived_before)} and is archived. "
         "The operator has its record."
     )
-    return Refusal(Code.ESCROW_NOT_FOUND, message, {"archived_before": _iso(archived_before)})
+    return Refusal(Code.ESCROW_NOT_FOUND, message, {"archived_before": iso_format(archived_before)})
 
 
 def withdrawal_not_found() -> Refusal:
@@ -142,7 +143,3 @@ def value_of(result: bus_pb2.Result) -> bytes:
 
 def bid_not_found() -> Refusal:
     return Refusal(Code.NOT_FOUND, "No bid has this id. It may have been replaced or withdrawn.")
-
-
-def _iso(moment: datetime) -> str:
-    return moment.isoformat().replace("+00:00", "Z")

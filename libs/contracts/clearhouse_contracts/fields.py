@@ -24,6 +24,11 @@ def stamp(moment: datetime) -> Timestamp:
     return Timestamp(seconds=since.days * 86400 + since.seconds, nanos=since.microseconds * 1000)
 
 
+def iso_format(moment: datetime) -> str:
+    """Writes a time as the API does: in ISO 8601, with Z for UTC."""
+    return moment.isoformat().replace("+00:00", "Z")
+
+
 def optional(message: Message, field: str) -> Any:
     """The field's value, or None if it is not set. A timestamp becomes a datetime."""
     if not message.HasField(field):

@@ -17,7 +17,9 @@ DELIVERY_PREFIX = "evt_"
 
 OPERATOR = "00000000-0000-0000-0000-000000000000"
 """Stands for the operator where an account's id is needed."""
+LOWEST = "00000000-0000-0000-0000-000000000000"
 HIGHEST = "ffffffff-ffff-ffff-ffff-ffffffffffff"
+"""With `LOWEST`, the bounds from which a walk through ids starts."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _COUNTER_BITS = 21

@@ -51,6 +51,11 @@ def bond_id(escrow_id: str, side: Side) -> str:
     return _with_version(escrow_id, _VERSIONS[side])
 
 
+def hold_ids_of(escrow_id: str) -> list[str]:
+    """The ids of all holds that an escrow can have: its own, and those of its two bonds."""
+    return [escrow_id, bond_id(escrow_id, "requester"), bond_id(escrow_id, "provider")]
+
+
 def is_bond(hold_id: str) -> bool:
     return hold_id[_VERSION_AT : _VERSION_AT + 1] in ("8", "9")
 

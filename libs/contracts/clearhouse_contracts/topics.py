@@ -85,6 +85,9 @@ class WorkEventType(StrEnum):
     CLOSED = "work.closed"
 
 
+FINAL_EVENTS = frozenset({EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED})
+"""The events that end an escrow."""
+
 DISPUTE_EVENTS = (
     EventType.DISPUTED,
     EventType.PENDING_MEDIATION,

@@ -3,10 +3,11 @@
 from datetime import datetime
 
 from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.fields import iso_format
 
 
 def destination_too_new(payable_at: datetime) -> Refusal:
-    moment = _iso_format(payable_at)
+    moment = iso_format(payable_at)
     message = f"The destination is new to this account, so nothing is sent there before {moment}."
     return Refusal(Code.DESTINATION_TOO_NEW, message, {"payable_at": moment})
 
@@ -22,10 +23,6 @@ def over_daily_limit(
             "amount": limit,
             "remaining": remaining,
             "currency": currency,
-            "resets_at": resets_at and _iso_format(resets_at),
+            "resets_at": resets_at and iso_format(resets_at),
         },
     )
-
-
-def _iso_format(moment: datetime) -> str:
-    return moment.isoformat().replace("+00:00", "Z")

@@ -4,7 +4,7 @@ from typing import Any
 
 from clearhouse_contracts import marketplace_pb2 as pb
 from clearhouse_contracts.escrow_pb2 import Protection
-from clearhouse_contracts.fields import as_dict, moment, optional_dict
+from clearhouse_contracts.fields import as_dict, iso_format, moment, optional_dict
 from clearhouse_contracts.protection import terms_for
 
 SPARE_S = 60
@@ -23,7 +23,7 @@ def terms_of(work: pb.Work) -> dict[str, Any]:
         "required_skills": needs.pop("required_skills"),
         "budget": {name: getattr(work, name) for name in ("max_price", "currency", "bid_strategy")},
         "constraints": {name: value for name, value in needs.items() if value},
-        **{name: moment(getattr(work, name)).isoformat().replace("+00:00", "Z") for name in times},
+        **{name: iso_format(moment(getattr(work, name))) for name in times},
     }
     if work.HasField("protection"):
         terms["protection"] = optional_dict(contract if contract.escrow_id else work, "protection")

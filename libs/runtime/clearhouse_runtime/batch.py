@@ -69,8 +69,8 @@ class Batch:
         self.may_assume = False
         """Whether to skip a read whose result is likely, and add it to `writes.require` instead."""
         self.generation = 0
-        """While this stays the same, no other replica has written in a stream between this one's
-        committed batches there."""
+        """Tells whether a cache is still valid. If two batches with the same generation commit in
+        a stream, no other replica has written in that stream between them."""
         self.version = 0
         """The `xmin` of the rows that the batch wrote, once it has committed."""
         self.trace = ""

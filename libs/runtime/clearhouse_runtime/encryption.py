@@ -8,8 +8,9 @@ from cryptography.fernet import Fernet, InvalidToken, MultiFernet
 from pydantic import Field
 
 from clearhouse_contracts import ids
-from clearhouse_runtime.database import Database, by_column
+from clearhouse_runtime.database import Database
 from clearhouse_runtime.environment import PREFIX, SettingsError
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_runtime.settings import CommaSeparated, Secret, Settings
 
 _REENCRYPT_ROWS = 500

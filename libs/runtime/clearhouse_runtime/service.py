@@ -13,7 +13,7 @@ from clearhouse_contracts import bus_pb2, topics
 from clearhouse_contracts.errors import Refusal
 from clearhouse_contracts.ids import MAX_STREAMS
 from clearhouse_contracts.topics import Topic
-from clearhouse_runtime import schema, streams
+from clearhouse_runtime import schema
 from clearhouse_runtime.archive import events as archived_events
 from clearhouse_runtime.archive.declaration import Archiving
 from clearhouse_runtime.commands import operator_commands
@@ -32,7 +32,7 @@ from clearhouse_runtime.processing.worker import Handler, OnHeartbeat, StreamsOf
 from clearhouse_runtime.reads.client import Reader
 from clearhouse_runtime.reads.server import Reads, serving
 from clearhouse_runtime.settings import ServiceSettings
-from clearhouse_runtime.streams import Streams
+from clearhouse_runtime.streams import REFRESH_INTERVAL_S, Streams
 from clearhouse_runtime.tasks import repeat, running
 from clearhouse_runtime.telemetry import metrics
 
@@ -69,11 +69,11 @@ class Runtime:
     catch_ups: dict[str, CatchUp] = field(default_factory=dict)
     checks: dict[str, Callable[[], Awaitable[object]]] = field(default_factory=dict)
     """The readiness checks other than Kafka's, by the name of what each checks."""
-    kept: contextlib.AsyncExitStack = field(default_factory=contextlib.AsyncExitStack)
+    exit_stack: contextlib.AsyncExitStack = field(default_factory=contextlib.AsyncExitStack)
 
     def close_on_stop(self, client: C) -> C:
         """Closes the client when the service has stopped."""
-        self.kept.push_async_callback(client.aclose)
+        self.exit_stack.push_async_callback(client.aclose)
         return client
 
     def is_alive(self) -> bool:
@@ -168,15 +168,15 @@ async def run(service: Service[S], settings: S) -> None:
         Reader.open(settings) as reader,
     ):
         await schema.require_migrated(database, service.name)
-        own = Streams(database, keeps_uptime=service.keeps_uptime)
-        await own.open(service.consumes, service.publishes, settings.streams)
-        runtime = _assemble(service, settings, database, reader, own)
+        streams = Streams(database, keeps_uptime=service.keeps_uptime)
+        await streams.open(service.consumes, service.publishes, settings.streams)
+        runtime = _assemble(service, settings, database, reader, streams)
         wiring = service.wire(runtime, settings)
         if wiring.prepare:
             await wiring.prepare()
         for number in signal.SIGTERM, signal.SIGINT:
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-        async with runtime.kept, running(runtime.producer.run()):
+        async with runtime.exit_stack, running(runtime.producer.run()):
             async with (
                 running(*_jobs(service, runtime, wiring)),
                 serving(settings, _reads(database, wiring), runtime),
@@ -193,13 +193,13 @@ async def run(service: Service[S], settings: S) -> None:
 
 
 def _assemble(
-    service: Service[S], settings: S, database: Database, reader: Reader, own: Streams
+    service: Service[S], settings: S, database: Database, reader: Reader, streams: Streams
 ) -> Runtime:
-    broker = Broker(service.name, settings, lambda: own.count)
+    broker = Broker(service.name, settings, lambda: streams.count)
     producer = Producer(broker, [each for each in service.topics_written() if not each.optional])
     optional = {each.name: Producer(broker, [each]) for each in service.publishes if each.optional}
     publisher = Publisher(service.name, database, producer, optional)
-    transactions = Transactions(database, producer, publisher, own)
+    transactions = Transactions(database, producer, publisher, streams)
     membership = Membership(database)
     runtime = Runtime(
         service, database, reader, broker, producer, publisher, transactions, membership
@@ -209,9 +209,9 @@ def _assemble(
 
 
 def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
-    database, own = runtime.database, runtime.transactions.streams
+    database, streams = runtime.database, runtime.transactions.streams
     jobs = [*wiring.jobs, repeat(partial(command_store.prune, database), _PRUNE_INTERVAL_S)]
-    jobs.append(repeat(own.refresh, streams.REFRESH_INTERVAL_S))
+    jobs.append(repeat(streams.refresh, REFRESH_INTERVAL_S))
     if service.publishes:
         jobs.append(runtime.publisher.run())
     if wiring.handle:
@@ -226,12 +226,12 @@ def _jobs(service: Service[S], runtime: Runtime, wiring: Wiring) -> list[Job]:
             wiring.on_heartbeat,
         )
         for topic in service.consumes:
-            catch_up = CatchUp(topic, database, runtime.reader, worker.process, own)
+            catch_up = CatchUp(topic, database, runtime.reader, worker.process, streams)
             runtime.catch_ups[topic.name] = catch_up
             jobs.append(catch_up.run())
             if topic.optional:  # Readiness does not depend on this consumer.
-                apart = Consumer(runtime.broker, [topic], _all_streams, service.linger_s)
-                jobs.append(apart.run(worker.take))
+                separate = Consumer(runtime.broker, [topic], _all_streams, service.linger_s)
+                jobs.append(separate.run(worker.take))
         read = [each for each in service.topics_handled() if not each.optional]
         commands = [topics.commands_for(service.name)] if service.takes_commands else []
         assignment = runtime.membership.heartbeat

@@ -7,7 +7,7 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Sequence
 from typing import Any, TypeVar
 
-from clearhouse_contracts.errors import Refusal
+from clearhouse_contracts.errors import Refusal, unavailable
 
 log = logging.getLogger(__name__)
 
@@ -80,6 +80,22 @@ async def running(*jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
         # A library may swallow a cancellation, as `asyncio.wait_for` can in Python 3.11.
         while left := [task for task in tasks if task.cancel()]:
             await asyncio.wait(left, timeout=_CANCEL_AGAIN_S)
+
+
+@contextlib.asynccontextmanager
+async def acquired(
+    lock: asyncio.Lock | asyncio.Semaphore, max_wait_s: float, if_busy: str
+) -> AsyncIterator[None]:
+    """Holds the lock within the block. After too long a wait, raises UNAVAILABLE with `if_busy`."""
+    try:
+        async with asyncio.timeout(max_wait_s):
+            await lock.acquire()
+    except TimeoutError:
+        raise unavailable(if_busy) from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 async def all_of(steps: Sequence[Awaitable[T]]) -> list[T]:

@@ -62,7 +62,7 @@ async def regroup(db: Connection, before: int, after: int) -> None:
 
 
 async def load(db: Connection | Database, slot: int, since: datetime) -> Uptime:
-    """Has the outages of the slot's stream that ended after `since`."""
+    """Reads the last heartbeat of the slot's stream, and its outages that ended after `since`."""
     rows = await db.fetch(
         """
         SELECT seen_at, began_at, ended_at FROM heartbeats

@@ -19,7 +19,7 @@ def record(
     amount = given_up(escrow.unpaid, release_percent) - escrow.conceded
     if caller.account_id != escrow.provider_id or amount <= 0:
         return change
-    return _with(change, Concession(amount, holders, reservation, now))
+    return _with_concession(change, Concession(amount, holders, reservation, now))
 
 
 def record_bill(
@@ -28,9 +28,9 @@ def record_bill(
     """Adds by how much a bill has lowered what is unpaid."""
     amount = before.unpaid - change.escrow.unpaid
     concession = Concession(amount, holders, reservation, now, by_bill=True)
-    return _with(change, concession) if amount else change
+    return _with_concession(change, concession) if amount else change
 
 
-def _with(change: Change, concession: Concession) -> Change:
+def _with_concession(change: Change, concession: Concession) -> Change:
     concessions = (*change.escrow.concessions, concession)
     return change._replace(escrow=change.escrow._replace(concessions=concessions))

@@ -64,7 +64,7 @@ async def counterparties(database: Database, query: pb.ReadCounterparties) -> pb
 
 
 def _newest(role: str, status: Status, account_id: str, condition: str = "true") -> str:
-    """In an order that only the role's index provides, as in `lists`."""
+    """SQL for a party's escrows, newest first, in an order that only the role's index provides."""
     return (
         f"FROM escrows WHERE {role}_id = ANY(ARRAY[{account_id}]) AND status = '{status}'"
         f" AND {condition} ORDER BY {role}_id DESC, id DESC"

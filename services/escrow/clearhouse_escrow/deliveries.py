@@ -36,7 +36,7 @@ def accept(
     now: datetime,
     spend: BondSpend | None = None,
 ) -> Change:
-    """With a bond, the acceptance waits until the ledger has held that."""
+    """The provider accepts. With a bond, that takes effect once the ledger has held the bond."""
     checks.require_provider(escrow, caller, "accept")
     checks.require_open(escrow, now)
     task_id, progress = task_id or escrow.labels.task_id, escrow.progress

@@ -6,7 +6,8 @@ from clearhouse_contracts import bus_pb2
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_escrow import checks, messages, store
 from clearhouse_escrow.model import Submission
-from clearhouse_runtime.database import Database, by_column, page_bounds
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.postgres.queries import by_column, page_bounds
 from clearhouse_runtime.writes import Writes
 
 PRUNE_INTERVAL_S = 60

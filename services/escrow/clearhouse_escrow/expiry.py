@@ -28,7 +28,7 @@ class ExpirySweeper:
         self._database = database
         self._transactions = transactions
         self._batch_sizes = [AdaptiveBatchSize(_MAX_PER_STREAM) for _ in range(MAX_STREAMS)]
-        self._turns = asyncio.Semaphore(_MAX_CONCURRENT)
+        self._concurrency = asyncio.Semaphore(_MAX_CONCURRENT)
 
     async def sweep(self) -> bool:
         """Returns whether more may be due. If replicas race, the later one finds nothing to do."""
@@ -38,11 +38,11 @@ class ExpirySweeper:
         streams = self._transactions.streams.count
         for escrow_id in found:
             by_stream[stream_of(escrow_id, streams)].append(escrow_id)
-        left = await all_of([self._expire_in_turn(*each, streams) for each in by_stream.items()])
+        left = await all_of([self._expire_when_free(*each, streams) for each in by_stream.items()])
         return any(left) or len(found) >= _MAX_PER_SWEEP
 
-    async def _expire_in_turn(self, stream: int, due: list[str], streams: int) -> bool:
-        async with self._turns:
+    async def _expire_when_free(self, stream: int, due: list[str], streams: int) -> bool:
+        async with self._concurrency:
             return await self._expire(stream, due, streams)
 
     async def _expire(self, stream: int, due: list[str], streams: int) -> bool:

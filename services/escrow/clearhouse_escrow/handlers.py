@@ -116,7 +116,7 @@ async def _load(
 
 def _confirm(uow: UnitOfWork, outcome: ledger_pb2.Outcome) -> Message | Refusal:
     is_short, first_id = outcome.HasField("shortfall"), outcome.hold_ids[0]
-    if protection.is_bond(first_id):  # The requester's bond follows its escrow, so the provider's.
+    if protection.is_bond(first_id):  # The provider's, since the requester's never comes first.
         escrow = uow.confirm_bond(protection.escrow_id_of(first_id), not is_short)
         if is_short:
             return _insufficient(outcome.shortfall, "the bond that accepting holds")

@@ -13,7 +13,8 @@ from clearhouse_contracts.fields import optional
 from clearhouse_escrow import columns, messages, store
 from clearhouse_escrow.model import Status
 from clearhouse_runtime.archive import catalog
-from clearhouse_runtime.database import Database, by_column, page_bounds, where
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.postgres.queries import by_column, page_bounds, where
 
 _LIST_COLUMNS = columns.select_list(
     deliverables="CASE WHEN octet_length(deliverables::text) <= 4096 THEN deliverables END"

@@ -93,7 +93,7 @@ def receipts(
 
 
 def receipt_of_freeze(escrow: Escrow) -> pb.Receipts:
-    """It names the freeze that holds, which is an earlier one if there was any."""
+    """A receipt with the freeze that is in force, which may be from an earlier command."""
     assert escrow.frozen is not None
     message = receipts([escrow])
     message.escrows[0].freeze.CopyFrom(_freeze(escrow.frozen))

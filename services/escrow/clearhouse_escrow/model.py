@@ -164,7 +164,7 @@ class Concession:
     reservation: str
     at: datetime
     by_bill: bool = False
-    """It was left unbilled. The other kind is a share of what was billed."""
+    """True if a lower bill gave it up, and False if a refund or an offer did."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -207,9 +207,9 @@ class Pauses:
     """What its parties' suspensions have done to an escrow's clocks. See `pauses.py`."""
 
     since: datetime | None = None
-    """The time at which they stand, while a party is suspended."""
+    """When the clocks stopped, if a party is suspended now."""
     total: timedelta = timedelta()
-    """How long they stood before. That has been added to them."""
+    """How long earlier pauses lasted. It has been added to the deadlines already."""
     counted_until: datetime | None = None
     """Suspensions before this moment are in `total`. None stands for the escrow's creation."""
 
@@ -346,7 +346,7 @@ class Escrow(NamedTuple):
     bill: Bill | None = None
 
     def clock(self, now: datetime) -> datetime:
-        """The time by which its deadlines are set and judged. That stands while it is paused."""
+        """The time against which its deadlines run: `now`, or the start of the current pause."""
         return self.pauses.since or now
 
     @property

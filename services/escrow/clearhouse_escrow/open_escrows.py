@@ -3,7 +3,8 @@
 from clearhouse_contracts import escrow_pb2 as pb
 from clearhouse_escrow import columns, messages, store
 from clearhouse_escrow.model import UNRESOLVED
-from clearhouse_runtime.database import Database, page_bounds
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.postgres.queries import page_bounds
 
 _COLUMNS = columns.select_list()
 _UNDER_TOKEN = {

@@ -44,7 +44,9 @@ def create(
         raise Refusal(Code.NOT_AUTHORIZED, "The operator has no balance. Use an account's key.")
     fee_schedule.require_within_bounds(draft.amount, draft.currency)
     _require_provider(draft, caller)
-    protection = draft.protection and _checked(draft.protection, draft, caller, fee_schedule)
+    protection = draft.protection and _checked_protection(
+        draft.protection, draft, caller, fee_schedule
+    )
     for other in upstream:
         checks.require_requester(other, caller, "depend on")
         if other.has_failed or (checks.is_overdue(other, now) and not other.paid_out.paid):
@@ -82,9 +84,7 @@ def release(
     now: datetime,
     content_hash: str | None = None,
 ) -> Change:
-    checks.require_requester(escrow, caller, "release")
-    checks.require_open(escrow, now)
-    checks.require_delivery(escrow, content_hash)
+    _require_releasable(escrow, caller, now, content_hash)
     conditions.require_payable(escrow, upstream, now)
     return payouts.settle(
         escrow, Settlement(Status.RELEASED, Cause.REQUEST, payouts.pay_all(escrow), now)
@@ -102,9 +102,7 @@ def release_amount(
 ) -> Change:
     """Pays an amount and returns the rest. Less than is unpaid counts as a partial release."""
     assert amount > 0
-    checks.require_requester(escrow, caller, "release")
-    checks.require_open(escrow, now)
-    checks.require_delivery(escrow, content_hash)
+    _require_releasable(escrow, caller, now, content_hash)
     checks.require_at_most_unpaid(escrow, amount)
     if amount < escrow.unpaid:
         _require_unprotected(escrow)
@@ -125,9 +123,7 @@ def release_part(
     content_hash: str | None = None,
 ) -> Change:
     """Pays a percentage. The rest is refunded, or stays held if there is a holdback."""
-    checks.require_requester(escrow, caller, "release")
-    checks.require_open(escrow, now)
-    checks.require_delivery(escrow, content_hash)
+    _require_releasable(escrow, caller, now, content_hash)
     _require_unprotected(escrow)
     if escrow.safeguards.provider_captures:  # A holdback would make the provider's capture fail.
         _require_uncommitted(escrow, "The provider captures what it has earned.")
@@ -233,7 +229,7 @@ def _fail(
     )
 
 
-def _checked(
+def _checked_protection(
     terms: Protection, draft: Draft, caller: Caller, fee_schedule: FeeSchedule
 ) -> Protection:
     assert draft.safeguards.binding
@@ -242,6 +238,14 @@ def _checked(
     if terms.arbiter_id in (caller.account_id, draft.provider_id):
         raise invalid_field("protection.arbiter_id", "must be neither of the two parties")
     return replace(terms, rates=fee_schedule.forfeit_rates)
+
+
+def _require_releasable(
+    escrow: Escrow, caller: Caller, now: datetime, content_hash: str | None
+) -> None:
+    checks.require_requester(escrow, caller, "release")
+    checks.require_open(escrow, now)
+    checks.require_delivery(escrow, content_hash)
 
 
 def _require_unprotected(escrow: Escrow) -> None:

@@ -16,7 +16,7 @@ _MAX_PAGE = 10_000
 async def set_standing(
     transactions: Transactions, sweeper: Wakeup, request: standing_pb2.SetStanding
 ) -> bus_pb2.Done:
-    """Holds every stream, so that no batch which has not seen the change commits after it."""
+    """Records a suspension or its end. It locks all streams, so every later batch sees that."""
     async with transactions.open(ids.SLOTS) as (db, batch):
         is_new = await db.fetchval(
             """
@@ -63,14 +63,14 @@ async def suspended(
         SELECT account_id FROM suspensions WHERE ended_at IS NULL AND account_id > $1
         ORDER BY account_id LIMIT $2
         """,
-        query.after_id or ids.OPERATOR,
+        query.after_id or ids.LOWEST,
         min(query.limit, _MAX_PAGE),
     )
     return standing_pb2.Suspended(account_ids=[row["account_id"] for row in rows])
 
 
 async def of_escrow(database: Database, escrow_id: str) -> list[Suspension]:
-    """Those of both its parties."""
+    """Returns the suspensions of both parties of the escrow."""
     rows = await database.fetch(
         """
         SELECT began_at, ended_at FROM escrows

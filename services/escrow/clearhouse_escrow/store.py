@@ -171,7 +171,7 @@ async def find_due(database: Database, limit: int, all_disputes_end: bool) -> li
 
 
 def _parties_of(escrows: Iterable[Escrow]) -> set[str]:
-    """Only of those that have not ended."""
+    """Returns the requesters and providers of those escrows that have not ended."""
     return {
         account_id
         for each in escrows

@@ -96,7 +96,7 @@ class UnitOfWork:
         return escrow
 
     def upstream(self, escrow: Escrow) -> list[Escrow]:
-        """None for an escrow that has ended, whose upstreams may be archived."""
+        """The escrows that it depends on. Empty once it has ended, since they may be archived."""
         return [] if escrow.resolved_at else [self.get(other) for other in escrow.depends_on]
 
     def create(

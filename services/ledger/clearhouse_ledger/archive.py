@@ -16,7 +16,8 @@ from clearhouse_ledger.statements import opening
 from clearhouse_runtime.archive import history
 from clearhouse_runtime.archive.files import ArchiveError, Rows
 from clearhouse_runtime.archive.history import Changed, History
-from clearhouse_runtime.database import Connection, Database, by_column
+from clearhouse_runtime.database import Connection, Database
+from clearhouse_runtime.postgres.queries import by_column
 
 Line = Mapping[str, Any]
 """A row of the journal as a file has it: with `previous_hash`, so that it can be verified alone."""
@@ -42,7 +43,7 @@ async def horizon(database: Database, account_id: str) -> datetime | None:
 async def objections(
     database: Database, escrow_ids: Collection[str], last_numbers: Mapping[int, int]
 ) -> dict[str, str]:
-    """Says for each escrow whose lines must stay, why. `last_numbers` are those that may leave."""
+    """Returns why an escrow's lines must stay, by escrow. Lines up to `last_numbers` may go."""
     rows = await database.fetch(
         """
         SELECT hold_id, CASE
@@ -108,7 +109,7 @@ async def _restore(db: Connection, rows: Rows) -> None:
 
 
 async def _link(db: Connection, links: Sequence[tuple[int, int, str]]) -> None:
-    """Stores the previous hash of those of the lines that are here, and follow one that is not."""
+    """Stores the previous hash of each line that is in the journal while the one before is not."""
     await db.execute(
         """
         INSERT INTO journal_links
@@ -157,11 +158,7 @@ async def _after_restore(database: Database) -> None:
 
 
 def _hold_ids(escrow_ids: Collection[str]) -> list[str]:
-    return [
-        hold_id
-        for each in escrow_ids
-        for hold_id in (each, *(protection.bond_id(each, s) for s in ("requester", "provider")))
-    ]
+    return [hold_id for each in escrow_ids for hold_id in protection.hold_ids_of(each)]
 
 
 JOURNAL = History("journal", _remove, _restore, after_restore=_after_restore)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from clearhouse_ledger.rules import Books, Hold
 from clearhouse_ledger.store import Heads
 from clearhouse_runtime.batch import Batch
-from clearhouse_runtime.database import by_column
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_runtime.recent import Recent
 
 MAX_HOLDS = 2000
@@ -74,7 +74,7 @@ class BooksCache:
     ) -> None:
         """Remembers the books once the batch has committed.
 
-        Of the balances that were not `loaded`, the books have only what the batch added.
+        For a balance that was not `loaded`, `books` has only the batch's change to it.
         """
         batch.after_commit.append(partial(self._keep, batch.generation, books, heads, loaded))
 

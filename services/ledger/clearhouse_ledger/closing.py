@@ -11,7 +11,7 @@ from clearhouse_ledger.records import Records
 from clearhouse_ledger.rules import Books, Kind, Posting, Side, issuer_for
 from clearhouse_ledger.withdrawals import store as withdrawal_store
 from clearhouse_runtime.batch import Batch
-from clearhouse_runtime.database import Connection, Database
+from clearhouse_runtime.database import Connection
 from clearhouse_runtime.writes import Writes
 
 
@@ -63,14 +63,3 @@ def save(writes: Writes, account_ids: Sequence[str], now: datetime) -> None:
     if account_ids:
         sql = "INSERT INTO closed_accounts SELECT *, $2 FROM unnest($1::uuid[])"
         writes.add("closed", sql, account_ids, now)
-
-
-async def read_balances(database: Database, query: pb.ReadBalances) -> pb.Balances:
-    rows = await database.fetch(
-        """
-        SELECT currency, available, held, earned, spent, available - promotional AS withdrawable
-        FROM balances WHERE account_id = $1 ORDER BY currency
-        """,
-        query.account_id,
-    )
-    return pb.Balances(balances=[pb.Balance(**dict(row)) for row in rows])

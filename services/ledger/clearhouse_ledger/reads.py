@@ -8,7 +8,8 @@ from clearhouse_contracts.statements_pb2 import ReadPostingsOfHolds
 from clearhouse_ledger import archive
 from clearhouse_ledger.rules import Kind
 from clearhouse_ledger.withdrawals.rules import WITHDRAWAL_ACCOUNTS
-from clearhouse_runtime.database import Database, Row, page_bounds
+from clearhouse_runtime.database import Database, Row
+from clearhouse_runtime.postgres.queries import page_bounds
 
 POSTING_COLUMNS = """
     id, type, currency, amount, hold_id, created_at,
@@ -37,6 +38,14 @@ async def balance(database: Database, query: pb.ReadBalance) -> pb.Balance:
     return pb.Balance(**dict(row)) if row else pb.Balance(withdrawable=0)
 
 
+async def balances(database: Database, query: pb.ReadBalances) -> pb.Balances:
+    rows = await database.fetch(
+        f"SELECT currency, {_BALANCE_COLUMNS} FROM balances WHERE account_id = $1 ORDER BY 1",
+        query.account_id,
+    )
+    return pb.Balances(balances=[pb.Balance(**dict(row)) for row in rows])
+
+
 async def balances_of_accounts(database: Database, query: pb.ReadBalancesOfAccounts) -> pb.Balances:
     rows = await database.fetch(
         f"""
@@ -51,7 +60,7 @@ async def balances_of_accounts(database: Database, query: pb.ReadBalancesOfAccou
 
 async def hold(database: Database, query: pb.ReadHold) -> pb.Postings:
     sql = f"SELECT {POSTING_COLUMNS} FROM journal WHERE hold_id = ANY($1::uuid[]) ORDER BY number"
-    rows = await database.fetch(sql, _with_bonds(query.hold_id))
+    rows = await database.fetch(sql, protection.hold_ids_of(query.hold_id))
     return pb.Postings(postings=[posting_of(dict(row)) for row in rows])
 
 
@@ -78,7 +87,7 @@ async def postings_of_holds(database: Database, query: ReadPostingsOfHolds) -> p
         """,
         query.account_id,
         *page_bounds(query.page),
-        [each for hold_id in query.hold_ids for each in _with_bonds(hold_id)],
+        [each for hold_id in query.hold_ids for each in protection.hold_ids_of(hold_id)],
     )
     return await _page_of(database, query.account_id, rows)
 
@@ -119,7 +128,3 @@ async def _page_of(database: Database, account_id: str, rows: list[Row]) -> pb.P
         postings=[posting_of(dict(row)) for row in rows],
         archived_before=await archive.horizon(database, account_id),
     )
-
-
-def _with_bonds(hold_id: str) -> list[str]:
-    return [hold_id, *(protection.bond_id(hold_id, side) for side in ("requester", "provider"))]

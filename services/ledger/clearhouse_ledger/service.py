@@ -6,7 +6,7 @@ from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts import statements_pb2
 from clearhouse_contracts.bus_pb2 import FindIds
 from clearhouse_contracts.topics import LEDGER_EVENTS, LEDGER_ORDERS, LEDGER_OUTCOMES
-from clearhouse_ledger import archive, closing, handlers, reads, treasury, volume
+from clearhouse_ledger import archive, handlers, reads, treasury, volume
 from clearhouse_ledger.cache import BooksCache
 from clearhouse_ledger.deposits import reads as deposits
 from clearhouse_ledger.metrics import GAUGES
@@ -40,7 +40,7 @@ def wire(runtime: Runtime, settings: LedgerSettings) -> Wiring:
         reads={
             FindIds: ShortIds(runtime.database, *_FOUND_BY_SHORT_ID).find,
             pb.ReadBalance: partial(reads.balance, runtime.database),
-            pb.ReadBalances: partial(closing.read_balances, runtime.database),
+            pb.ReadBalances: partial(reads.balances, runtime.database),
             pb.ReadBalancesOfAccounts: partial(reads.balances_of_accounts, runtime.database),
             pb.ReadTreasury: partial(treasury.read, runtime.database),
             pb.ReadDeposit: partial(deposits.deposit, runtime.database),

@@ -5,7 +5,8 @@ from datetime import datetime
 
 from clearhouse_ledger import chain
 from clearhouse_ledger.rules import Books, Hold, Posting
-from clearhouse_runtime.database import Connection, by_column
+from clearhouse_runtime.database import Connection
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_runtime.writes import Writes
 
 Heads = dict[int, tuple[int, bytes]]

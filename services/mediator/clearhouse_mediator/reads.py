@@ -13,7 +13,8 @@ from clearhouse_contracts.fields import optional
 from clearhouse_contracts.topics import DISPUTES
 from clearhouse_mediator import answer_time, rules, store
 from clearhouse_mediator.rules import Case
-from clearhouse_runtime.database import Row, page_where, where
+from clearhouse_runtime.database import Row
+from clearhouse_runtime.postgres.queries import page_where, where
 from clearhouse_runtime.service import Runtime
 
 _ESCROW_TIMEOUT_S = 2

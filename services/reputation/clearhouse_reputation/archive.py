@@ -9,9 +9,10 @@ from clearhouse_reputation import trust_store
 from clearhouse_runtime.archive import history
 from clearhouse_runtime.archive.files import Rows
 from clearhouse_runtime.archive.history import History, Part
-from clearhouse_runtime.database import Connection, Database, by_column
+from clearhouse_runtime.database import Connection, Database
 from clearhouse_runtime.events.chain import StreamId
 from clearhouse_runtime.events.store import read_heads
+from clearhouse_runtime.postgres.queries import by_column
 
 _PAGE = 10_000
 
@@ -25,7 +26,7 @@ async def uncounted_events(database: Database) -> dict[StreamId, int]:
 
 async def _find(database: Database, before: datetime) -> AsyncIterator[Part]:
     """Walks the table by its key, since it has no index by time."""
-    after, found = (ids.OPERATOR, ids.OPERATOR), []
+    after, found = (ids.LOWEST, ids.LOWEST), []
     while True:
         async with database.transaction() as db:
             await history.in_utc(db)

@@ -2,7 +2,7 @@
 
 from clearhouse_contracts import escrow_pb2
 from clearhouse_contracts.ids import IdSource
-from clearhouse_contracts.topics import ESCROW_EVENTS
+from clearhouse_contracts.topics import ESCROW_EVENTS, FINAL_EVENTS
 from clearhouse_reputation import rules, store
 from clearhouse_reputation.trust_handlers import TrustCounter
 from clearhouse_runtime.batch import Batch
@@ -16,7 +16,7 @@ async def handle(trust: TrustCounter, db: Connection, batch: Batch) -> None:
 
 
 async def _fold_scores(db: Connection, batch: Batch) -> None:
-    events = batch.read(ESCROW_EVENTS, escrow_pb2.EscrowEvent, rules.FINAL_EVENTS)
+    events = batch.read(ESCROW_EVENTS, escrow_pb2.EscrowEvent, FINAL_EVENTS)
     # By time, so that a provider's tasks from different streams fold in the order that they ended.
     tasks = sorted(filter(None, map(rules.task_of, events)), key=lambda task: task.ended_at)
     if not tasks:

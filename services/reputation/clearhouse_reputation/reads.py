@@ -5,7 +5,8 @@ from clearhouse_contracts.scores import NEUTRAL
 from clearhouse_reputation import trust_store
 from clearhouse_reputation.trust import TrustRecord
 from clearhouse_runtime.archive import catalog
-from clearhouse_runtime.database import Database, page_bounds
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.postgres.queries import page_bounds
 
 _MAX_CHANGES = 2000
 

@@ -7,9 +7,7 @@ from datetime import datetime
 from clearhouse_contracts import billing, escrow_pb2
 from clearhouse_contracts.fields import moment
 from clearhouse_contracts.scores import LAMBDA, NEUTRAL
-from clearhouse_contracts.topics import Cause, EventType
-
-FINAL_EVENTS = frozenset({EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED})
+from clearhouse_contracts.topics import FINAL_EVENTS, Cause
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,8 @@ from datetime import datetime
 from typing import NamedTuple
 
 from clearhouse_reputation.rules import Score, Task
-from clearhouse_runtime.database import Connection, by_column
+from clearhouse_runtime.database import Connection
+from clearhouse_runtime.postgres.queries import by_column
 
 
 class HistoryEntry(NamedTuple):

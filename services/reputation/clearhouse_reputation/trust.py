@@ -17,9 +17,8 @@ from clearhouse_contracts import billing, escrow_pb2
 from clearhouse_contracts.fields import moment, optional
 from clearhouse_contracts.protection import Ending
 from clearhouse_contracts.scores import INITIAL_TRUST, tier_of
-from clearhouse_contracts.topics import Cause, EventType
+from clearhouse_contracts.topics import FINAL_EVENTS, Cause
 
-FINAL_EVENTS = frozenset({EventType.RELEASED, EventType.REFUNDED, EventType.EXPIRED})
 FULL_SHARE = 0.01
 """The share of a currency's largest escrow that gives a counterparty its full weight."""
 PROMPT_REFUND = timedelta(hours=1)

@@ -8,7 +8,7 @@ then fetches the events in between.
 from collections.abc import Mapping, Sequence
 
 from clearhouse_contracts import bus_pb2, escrow_pb2
-from clearhouse_contracts.topics import ESCROW_EVENTS
+from clearhouse_contracts.topics import ESCROW_EVENTS, FINAL_EVENTS
 from clearhouse_reputation import trust, trust_store
 from clearhouse_reputation.trust import Pair, TradeTotals, TrustRecord
 from clearhouse_runtime.currencies import Bounds
@@ -30,12 +30,12 @@ class TrustCounter:
         self._max_escrows: Mapping[str, int] = {}
 
     async def count(
-        self, db: Connection, events: Sequence[bus_pb2.Event], if_unknown: int | None = None
+        self, db: Connection, events: Sequence[bus_pb2.Event], default_max_escrow: int | None = None
     ) -> None:
         """Counts those of the events that come next in their streams, and ignores the others.
 
-        `if_unknown` is the largest escrow of a currency that is not known. Without it, an event in
-        such a currency is left for the backfill.
+        `default_max_escrow` stands in for the limit of a currency that is not known. Without it,
+        an event in such a currency is left for the backfill.
         """
         version = await trust_store.lock(db)
         before = await trust_store.positions(db)
@@ -44,9 +44,11 @@ class TrustCounter:
         for event in events:
             if event.number != moved.get(event.stream, before.get(event.stream, 0)) + 1:
                 continue
-            if event.type in trust.FINAL_EVENTS:
+            if event.type in FINAL_EVENTS:
                 ending = escrow_pb2.EscrowEvent.FromString(event.payload)
-                if not (largest := self._max_escrows.get(ending.escrow.currency, if_unknown)):
+                if not (
+                    largest := self._max_escrows.get(ending.escrow.currency, default_max_escrow)
+                ):
                     continue
                 changes += trust.changes_of(ending, largest * trust.FULL_SHARE)
             moved[event.stream] = event.number
@@ -80,12 +82,14 @@ class TrustCounter:
 
 async def _add(db: Connection, changes: Sequence[tuple[Pair, TradeTotals]], version: int) -> None:
     graph = await trust_store.load(db, {pair for pair, _ in changes})
-    before = {own: _shown(graph.record_of(own)) for (own, _), _ in changes}
+    before = {own: _published_values(graph.record_of(own)) for (own, _), _ in changes}
     for pair, change in changes:
         graph.add(pair, change)
-    changed_ids = [each for each in before if _shown(graph.record_of(each)) != before[each]]
+    changed_ids = [
+        each for each in before if _published_values(graph.record_of(each)) != before[each]
+    ]
     await trust_store.save(db, graph, changed_ids, version)
 
 
-def _shown(record: TrustRecord) -> tuple[float, int, int]:
+def _published_values(record: TrustRecord) -> tuple[float, int, int]:
     return record.score, record.contracts, record.counterparties

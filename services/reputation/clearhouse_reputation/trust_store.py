@@ -1,13 +1,14 @@
 """The tables of trust.
 
-Each change that shows gets the next version under one lock. So versions commit in order, and a
-reader that asks for those after its last one misses none.
+Each change to an account's score or counts gets the next version, under one lock. So versions
+commit in order, and a reader that asks for those after its last one misses none.
 """
 
 from collections.abc import Collection, Mapping, Sequence
 
 from clearhouse_reputation.trust import Pair, TradeTotals, TrustGraph, TrustRecord
-from clearhouse_runtime.database import Connection, Database, Row, by_column
+from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_runtime.postgres.queries import by_column
 
 TABLES = "trust_feed", "trust_positions", "trust_records", "trade_totals"
 """In the order in which a writer locks them."""

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Sequence
 from datetime import datetime
 
-from clearhouse_runtime.database import Connection, Database, Row, where
+from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_runtime.postgres.queries import where
 from clearhouse_webhook_dispatcher import health_store
 from clearhouse_webhook_dispatcher.rules import Subscription
 

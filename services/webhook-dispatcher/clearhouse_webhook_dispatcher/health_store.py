@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import astuple, fields
 
 from clearhouse_contracts import webhooks_pb2 as pb
-from clearhouse_runtime.database import Connection, Database, Row, by_column
+from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_webhook_dispatcher.health import Health
 
 _NAMES = [each.name for each in fields(Health)]

@@ -3,7 +3,8 @@
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_contracts.fields import optional
-from clearhouse_runtime.database import Database, page_bounds, where
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.postgres.queries import page_bounds, where
 from clearhouse_webhook_dispatcher import health_store, rules, store
 
 

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from clearhouse_contracts import escrow_pb2, tokens_pb2
 from clearhouse_contracts import webhooks_pb2 as pb
 from clearhouse_contracts.billing import billed_amount
-from clearhouse_contracts.fields import as_dict, moment, optional, optional_dict
+from clearhouse_contracts.fields import as_dict, iso_format, moment, optional, optional_dict
 from clearhouse_contracts.ids import DELIVERY_PREFIX
 from clearhouse_contracts.ledger_pb2 import LedgerEvent
 from clearhouse_contracts.marketplace_pb2 import WorkEvent
@@ -162,7 +162,7 @@ def notification_of_revocation(event: tokens_pb2.TokenRevoked) -> Notification:
 def _notification(
     event: str, subject: str, occurred_at: datetime, data: object, **more: str
 ) -> Notification:
-    timestamp = occurred_at.isoformat().replace("+00:00", "Z")
+    timestamp = iso_format(occurred_at)
     body = json.dumps({"event": event, "timestamp": timestamp, "data": data, **more})
     return Notification(event, subject, body.encode())
 

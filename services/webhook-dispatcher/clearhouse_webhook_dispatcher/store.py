@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from clearhouse_contracts import ids
 from clearhouse_contracts import webhooks_pb2 as pb
-from clearhouse_runtime.database import Connection, Database, Row, by_column
+from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_webhook_dispatcher.health import Failure
 from clearhouse_webhook_dispatcher.rules import Notification
 

@@ -16,7 +16,7 @@ from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.archive import files, history
 from clearhouse_runtime.archive.files import ArchiveError, Rows
 from clearhouse_runtime.archive.history import Changed, History, Part
-from clearhouse_runtime.database import Connection, Database, by_column
+from clearhouse_runtime.database import Connection, Database
 from clearhouse_runtime.events import store
 from clearhouse_runtime.events.chain import (
     EventOrder,
@@ -27,6 +27,7 @@ from clearhouse_runtime.events.chain import (
     position_after,
 )
 from clearhouse_runtime.events.packing import WHOLE_HASH_EVERY
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_runtime.writes import Writes
 
 KIND = "events"
@@ -43,7 +44,7 @@ def _time_of_subject(event: bus_pb2.Event) -> datetime:
 
 @dataclass(frozen=True, slots=True)
 class ArchivedTopic:
-    """A topic of a service's own whose old events may leave."""
+    """A topic that a service owns, and whose old events may be archived."""
 
     topic: Topic
     time_of: Callable[[bus_pb2.Event], datetime] = _time_of_subject
@@ -57,7 +58,7 @@ def history_of(topics: Sequence[ArchivedTopic]) -> History:
 
 
 async def position(db: Connection | Database, stream: StreamId) -> Position:
-    """That of the stream's last archived event."""
+    """Returns the position of the stream's last archived event."""
     sql = "SELECT number, hash FROM archived_positions WHERE topic = $1 AND stream = $2"
     return next((Position(*row) for row in await db.fetch(sql, *stream)), Position())
 
@@ -125,7 +126,7 @@ def events_in(rows: Rows) -> list[bus_pb2.Event]:
 async def _verified(
     database: Database, stream: StreamId, last_number: int
 ) -> AsyncIterator[bus_pb2.Event]:
-    """An event is yielded only once the next one, or the stream's head, has vouched for it."""
+    """Yields each event once its hash has been checked against the next, or the stream's head."""
     heads = await store.read_heads(database, bus_pb2.ReadHeads(topic=stream.topic))
     head = next(Position(h.number, h.hash) for h in heads.heads if h.stream == stream.stream)
     at = await position(database, stream)

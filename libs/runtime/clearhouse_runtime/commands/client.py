@@ -35,7 +35,7 @@ class CommandClient:
         self._producer = producer
         self._partition = random.randrange(broker.streams)
         self.replies = Consumer(broker, [topics.REPLIES], self._assignment)
-        self._waiting: dict[tuple[str, bytes], list[_Sending]] = {}
+        self._waiting: dict[tuple[str, bytes], list[_PendingCommand]] = {}
 
     async def run(self) -> None:
         await self.replies.run(self._deliver)
@@ -58,15 +58,15 @@ class CommandClient:
     async def _request_reply(self, owner: str, command: bus_pb2.Command) -> bus_pb2.Result:
         key = command.id, command.fingerprint
         waiting = self._waiting.setdefault(key, [])
-        waiting.append(sending := _Sending(self._producer, owner, command))
+        waiting.append(pending := _PendingCommand(self._producer, owner, command))
         try:
-            sending.send()
+            pending.send()
             traces.step("command sent")
-            result = await sending.reply
+            result = await pending.reply
             traces.step("reply received")
         finally:
-            sending.stop()
-            waiting.remove(sending)
+            pending.stop()
+            waiting.remove(pending)
             if not waiting:
                 del self._waiting[key]
         if result is None:
@@ -80,12 +80,12 @@ class CommandClient:
             except DecodeError:
                 log.warning("Skipped a record that is no reply")
                 continue
-            for sending in self._waiting.get((reply.command_id, reply.fingerprint), ()):
-                if not sending.reply.done():
-                    sending.reply.set_result(reply.result)
+            for pending in self._waiting.get((reply.command_id, reply.fingerprint), ()):
+                if not pending.reply.done():
+                    pending.reply.set_result(reply.result)
 
 
-class _Sending:
+class _PendingCommand:
     """Sends one command again and again. At the deadline, its reply becomes None."""
 
     def __init__(self, producer: Producer, owner: str, command: bus_pb2.Command) -> None:

@@ -7,7 +7,8 @@ a crash or a restore, and the audit compares the two.
 from collections.abc import Sequence
 
 from clearhouse_contracts import bus_pb2
-from clearhouse_runtime.database import Database, by_column
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_runtime.writes import Writes
 
 Ran = tuple[bus_pb2.OperatorAction, str, bus_pb2.Result | None]

@@ -7,7 +7,8 @@ from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Code
 from clearhouse_runtime.batch import Batch
 from clearhouse_runtime.commands import operator_commands
-from clearhouse_runtime.database import Connection, Database, Row, by_column
+from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_runtime.postgres.queries import by_column
 
 _PRUNE_ROWS = 5000
 _UNAVAILABLE = Code.UNAVAILABLE.name

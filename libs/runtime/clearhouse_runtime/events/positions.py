@@ -11,8 +11,9 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from clearhouse_contracts.ids import STREAMS
-from clearhouse_runtime.database import Connection, Row, by_column
+from clearhouse_runtime.database import Connection, Row
 from clearhouse_runtime.events.chain import Position, StreamId
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_runtime.writes import Writes
 
 _READ = """
@@ -75,7 +76,7 @@ def move(
     busy = {stream for _, stream in moved}
     one_of_each = {each.stream: each for each in state.positions if each.stream not in busy}
     written = {each: state.positions[each] for each in one_of_each.values()} | dict(moved)
-    # Not `AS new(...)`: by that, the trigger `knows_eight_streams` tells an earlier release.
+    # Never `AS new(...)`: the trigger `knows_eight_streams` takes that text for an earlier release.
     writes.add(
         "moved",
         """
@@ -100,7 +101,8 @@ class PositionCache:
         """The rows of each stream that is cached."""
         self._stream_count = STREAMS
         self._readings: deque[tuple[datetime, float]] = deque()
-        """Each is further ahead than all later ones, so the first is the best."""
+        """Pairs of the database's time and our own. Each puts the database's clock further ahead
+        than all later pairs do, so the first is the best estimate."""
 
     def take(self, streams: Collection[int]) -> StreamState | None:
         """Returns the streams' state, or None unless all of it is cached and recent.
@@ -142,9 +144,10 @@ class PositionCache:
             readings.popleft()
 
     def _database_time(self, now_s: float) -> datetime:
-        """Each reading is behind by the time that it took to arrive, so the highest is the best.
+        """Estimates the database's time from the reading that puts it furthest ahead.
 
-        By the last alone, a slow commit would date the next batch before what has caused it.
+        Each reading is behind by the time that it took to arrive. If only the last one counted, a
+        slow commit would give the next batch a time before that of its own cause.
         """
         while now_s - self._readings[0][1] > _READING_TTL_S:
             self._readings.popleft()

@@ -9,9 +9,10 @@ import asyncpg
 
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.topics import EVENT_TOPICS
-from clearhouse_runtime.database import Connection, Database, Row, by_column
+from clearhouse_runtime.database import Connection, Database, Row
 from clearhouse_runtime.events import packing
 from clearhouse_runtime.events.chain import Position, StreamId, hash_of
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_runtime.writes import Writes
 
 log = logging.getLogger(__name__)
@@ -190,7 +191,7 @@ class _Unabridger:
         self._last: bus_pb2.Event | None = None
 
     def event_of(self, row: Row) -> bus_pb2.Event:
-        """A short hash that does not fit the event before stays short, and so breaks the chain."""
+        """Completes the row's hash. One that does not match stays short, which breaks the chain."""
         event = bus_pb2.Event(**dict(row))
         if self._last and len(event.previous_hash) == packing.SHORT_HASH_BYTES:
             whole = hash_of(self._last)

@@ -11,7 +11,7 @@ from aiokafka.record import MemoryRecords
 from clearhouse_runtime.kafka import wire
 from clearhouse_runtime.kafka.failures import MAX_MESSAGE_BYTES, KafkaFailure, topic_failure
 from clearhouse_runtime.kafka.leaders import Leaders, by_topic
-from clearhouse_runtime.kafka.metadata import Partition
+from clearhouse_runtime.kafka.wire import Partition
 
 WAIT_S = 1
 _MAX_FETCH_BYTES = 4 * MAX_MESSAGE_BYTES

@@ -16,7 +16,8 @@ from clearhouse_contracts.topics import Topic
 from clearhouse_runtime.kafka.broker import Broker
 from clearhouse_runtime.kafka.connection import Connection
 from clearhouse_runtime.kafka.failures import KafkaFailure
-from clearhouse_runtime.kafka.metadata import ClusterInfo, MetadataClient, Partition
+from clearhouse_runtime.kafka.metadata import ClusterInfo, MetadataClient
+from clearhouse_runtime.kafka.wire import Partition
 from clearhouse_runtime.tasks import Wakeup
 
 _REFRESH_INTERVAL_S = 3

@@ -119,7 +119,7 @@ class _Login(AIOKafkaConnection):  # type: ignore[misc]
 
 
 class _TokenAuthenticator(OAuthAuthenticator):  # type: ignore[misc]
-    """A broker refuses a token by a challenge (RFC 7628, 3.2.2), which aiokafka takes for a yes."""
+    """Fails on the challenge that refuses a token (RFC 7628, 3.2.2). aiokafka would go on."""
 
     async def step(self, payload: bytes | None) -> Any:
         if payload:

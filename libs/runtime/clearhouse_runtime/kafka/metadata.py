@@ -11,10 +11,8 @@ from aiokafka.protocol.types import Array, Boolean, Int16, Int32, Schema, String
 
 from clearhouse_runtime.kafka.connection import Connection, Connector
 from clearhouse_runtime.kafka.failures import KafkaFailure
+from clearhouse_runtime.kafka.wire import Partition
 from clearhouse_runtime.urls import Address
-
-Partition = tuple[str, int]
-"""A topic's name and a partition's number."""
 
 _ASKED_AT_ONCE = 3
 _WAIT_FOR_OTHERS_S = 0.1

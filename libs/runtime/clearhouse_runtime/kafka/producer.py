@@ -21,7 +21,7 @@ from clearhouse_runtime.kafka.failures import (
     topic_failure,
 )
 from clearhouse_runtime.kafka.leaders import Leaders
-from clearhouse_runtime.kafka.metadata import Partition
+from clearhouse_runtime.kafka.wire import Partition
 
 log = logging.getLogger(__name__)
 

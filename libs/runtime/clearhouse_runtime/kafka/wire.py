@@ -10,6 +10,7 @@ from struct import Struct
 from typing import Any, ClassVar, NamedTuple
 
 Partition = tuple[str, int]
+"""A topic's name and a partition's number."""
 
 _INT16, _INT32 = Struct(">h"), Struct(">i")
 _NULL, _CONSUMER, _READ_UNCOMMITTED, _UNKNOWN, _ALL_REPLICAS = -1, -1, 0, -1, -1

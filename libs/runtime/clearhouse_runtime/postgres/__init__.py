@@ -1,1 +1,1 @@
-"""Reads a database URL in any usual form, and opens a connection as it says."""
+"""PostgreSQL: its addresses, connecting to it, and building queries."""

@@ -22,11 +22,11 @@ class Backoff(Generic[T]):
         self._pause_s = pause_s
         self._failure: CannotConnect | None = None
         self._failed_at = 0.0
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     async def connect(self, *arguments: Any, **options: Any) -> T:
         asked_at = time.monotonic()
-        async with self._turn:
+        async with self._lock:
             if self._failure and self._failed_at > asked_at:
                 raise self._failure.with_traceback(None)
             if self._failure:

@@ -46,7 +46,7 @@ class CatchUp:
         await repeat(self._check, _CHECK_INTERVAL_S, self._wakeup)
 
     async def catch_up(self) -> set[int]:
-        """Applies all that the owner has written. Returns the streams that have stopped."""
+        """Applies all that the owner has written. Returns the streams that are still behind."""
         numbers = await self._compare()
         current = {stream for stream in numbers if await self._fetch(stream, *numbers[stream])}
         return set(range(self._streams.count)) - current

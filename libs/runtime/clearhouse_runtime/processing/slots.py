@@ -23,7 +23,7 @@ def slots_of(item: bus_pb2.Command | bus_pb2.VoidCommand | bus_pb2.Event) -> Seq
 
 
 def slots_reached_by(heartbeats: Iterable[bus_pb2.Command | bus_pb2.Event]) -> set[int]:
-    """Returns the slots whose commands take the same ways as these heartbeats did."""
+    """Returns the slots whose commands use the partitions that these heartbeats came through."""
     slots: set[int] = set()
     for each in heartbeats:
         with contextlib.suppress(DecodeError):

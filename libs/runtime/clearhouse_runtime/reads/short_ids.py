@@ -9,9 +9,9 @@ import time
 from typing import NamedTuple
 
 from clearhouse_contracts import bus_pb2
-from clearhouse_contracts.errors import unavailable
 from clearhouse_contracts.fields import optional
 from clearhouse_runtime.database import Database, Row
+from clearhouse_runtime.tasks import acquired
 
 LENGTH = 8
 MAX_FOUND = 10
@@ -53,17 +53,11 @@ class ShortIds:
 
     async def find(self, query: bus_pb2.FindIds) -> bus_pb2.FoundIds:
         found, deadline = bus_pb2.FoundIds(), time.monotonic() + self._timeout_s
-        try:
-            async with asyncio.timeout(self._timeout_s):
-                await self._one_at_a_time.acquire()
-        except TimeoutError:
-            raise unavailable("Too many searches by id are running") from None
-        try:
+        if_busy = "Too many searches by id are running"
+        async with acquired(self._one_at_a_time, self._timeout_s, if_busy):
             for records in self._kinds:
                 if records.text_id or _HEX.fullmatch(query.ending):
                     found.matches.extend(await self._matches(records, query, deadline))
-        finally:
-            self._one_at_a_time.release()
         return found
 
     async def _matches(

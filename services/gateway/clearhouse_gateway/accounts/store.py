@@ -9,7 +9,8 @@ from clearhouse_contracts import bus_pb2, ids
 from clearhouse_gateway.accounts import limits
 from clearhouse_gateway.accounts.keys import NewKey
 from clearhouse_gateway.accounts.rules import Account, AccountStatus, comparison_key
-from clearhouse_runtime.database import Connection, Database, Row, page_bounds
+from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_runtime.postgres.queries import page_bounds
 
 _FIELDS = [field.name for field in fields(Account)]
 COLUMNS = ", ".join(f"accounts.{name}" for name in _FIELDS)

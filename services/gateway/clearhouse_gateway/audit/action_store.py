@@ -6,7 +6,8 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from clearhouse_contracts import bus_pb2, ids
-from clearhouse_runtime.database import Database, by_column, page_bounds, where
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.postgres.queries import by_column, page_bounds, where
 
 _WITH_OUTCOMES = """
     action_log asked

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from clearhouse_contracts import bus_pb2
-from clearhouse_runtime.database import Database, by_column, page_where
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.postgres.queries import by_column, page_where
 
 _PRUNE_ROWS = 5000
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from clearhouse_contracts import bus_pb2
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_runtime.commands.identity import KEYED_KEEP_S
-from clearhouse_runtime.database import Connection, Database, page_where
+from clearhouse_runtime.database import Connection, Database
+from clearhouse_runtime.postgres.queries import page_where
 
 REFERENCE_PATTERN = "^x402:[0-9a-f]{64}$"
 LEASE_S = 5

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 from clearhouse_contracts import escrow_pb2
 from clearhouse_contracts.errors import Code, Refusal
+from clearhouse_contracts.fields import iso_format
 from clearhouse_contracts.spending import COUNTS_FEES
 from clearhouse_contracts.spending_pb2 import Fees, QuoteFees, Spend
 from clearhouse_gateway.accounts.limits import UNLIMITED, CurrencyLimits
@@ -193,7 +194,7 @@ def _refusal(exceeded: Exceeded, needed: int) -> Refusal:
         "needed": needed,
         "currency": exceeded.currency,
         "jti": budget.jti,
-        "resets_at": resets_at and resets_at.isoformat().replace("+00:00", "Z"),
+        "resets_at": resets_at and iso_format(resets_at),
         "retry_after": resets_at
         and max(math.ceil((resets_at - datetime.now(UTC)).total_seconds()), 1),
     }

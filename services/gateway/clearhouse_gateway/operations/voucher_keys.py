@@ -1,13 +1,11 @@
 """The keys that sign vouchers. Each has the authority of the credential that registered it."""
 
-from datetime import UTC, datetime
-
 from clearhouse_contracts.errors import Code, Refusal, invalid_field
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.authenticator import bearer_of
 from clearhouse_gateway.auth.principal import AccountKey, Principal, Token
+from clearhouse_gateway.context.authorization import reauthorize
 from clearhouse_gateway.context.call import Call
-from clearhouse_gateway.spending import policy
 from clearhouse_gateway.tokens.grants import OURS, invalid_token
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_gateway.vouchers import store
@@ -55,8 +53,5 @@ async def buyer_of(call: Call, key: VoucherKey) -> Principal:
 
 def require_buyer_access(buyer: Call) -> None:
     """Checks the buyer as if it had itself asked for an escrow that the provider can capture."""
-    access.require_current(buyer.who, datetime.now(UTC))
-    access.require(BUYER, buyer.who)
+    reauthorize(buyer.who, BUYER, buyer.gateway.settings.environment)
     access.require_scope(buyer.who, Scope.RELEASE)
-    if buyer.who.grant:
-        policy.require_environment(buyer.who.grant, buyer.gateway.settings.environment)

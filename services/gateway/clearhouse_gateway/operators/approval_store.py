@@ -5,7 +5,8 @@ from dataclasses import astuple, fields
 from clearhouse_contracts import bus_pb2
 from clearhouse_gateway.accounts.rules import comparison_key
 from clearhouse_gateway.operators.approval_rules import WINDOW, Approval, ApprovalStatus
-from clearhouse_runtime.database import Connection, Database, Row, page_where
+from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_runtime.postgres.queries import page_where
 
 _FIELDS = [field.name for field in fields(Approval)]
 _SELECT = f"SELECT {', '.join(_FIELDS)} FROM approvals"

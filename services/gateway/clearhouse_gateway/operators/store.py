@@ -7,7 +7,8 @@ from clearhouse_contracts import bus_pb2
 from clearhouse_gateway.accounts.keys import NewKey
 from clearhouse_gateway.accounts.rules import comparison_key
 from clearhouse_gateway.operators.rules import OperatorRecord, Role
-from clearhouse_runtime.database import Connection, Database, Row, page_bounds
+from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_runtime.postgres.queries import page_bounds
 
 _FIELDS = [field.name for field in fields(OperatorRecord)]
 _COLUMNS = ", ".join(_FIELDS)

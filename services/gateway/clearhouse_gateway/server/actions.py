@@ -48,7 +48,7 @@ async def refused(call: Call, route: Route, path: Mapping[str, str], refusal: Re
 
 
 def _is_operators(call: Call, route: Route) -> bool:
-    """What a privileged token does as its own account is no operator's action."""
+    """Whether the caller acts as an operator. A privileged token on an account's route does not."""
     who = call.principal
     if who is None or not who.is_staff:
         return False

@@ -10,8 +10,8 @@ from clearhouse_gateway.auth import access, rate_limits, signatures
 from clearhouse_gateway.auth.access import Access, Audience
 from clearhouse_gateway.auth.authenticator import bearer_of
 from clearhouse_gateway.auth.principal import Principal, Privilege
+from clearhouse_gateway.context.authorization import authorize
 from clearhouse_gateway.context.call import Call
-from clearhouse_gateway.spending import policy
 from clearhouse_gateway.tokens.scopes import Scope
 from clearhouse_runtime.telemetry import traces
 
@@ -65,9 +65,7 @@ async def _admit_authenticated(call: Call, needed: Access) -> None:
     if not principal.can(Privilege.SKIP_RATE_LIMITS):
         await _count(call, principal, needed)
         traces.step("rate limit checked")
-    access.require(needed, principal)
-    if principal.grant:
-        policy.require_environment(principal.grant, call.gateway.settings.environment)
+    authorize(principal, needed, call.gateway.settings.environment)
 
 
 async def _admit_anyone(call: Call) -> None:

@@ -11,7 +11,8 @@ import time
 
 _BUSY_FROM = 4
 _SHARE = 0.6
-"""Gives groups of just under half, since a group's own members find it only partly arrived."""
+"""A group is released at this share of the average. That makes it just under half of the requests
+in flight, since the average is taken on arrival, while a group is still filling."""
 _WAIT_PER_REQUEST_S = 0.001
 _LONGEST_WAIT_S = 0.05
 _MIN_AVERAGED = 16

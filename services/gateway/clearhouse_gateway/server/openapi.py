@@ -20,7 +20,7 @@ from clearhouse_gateway.auth.access import Audience
 from clearhouse_gateway.context.router import Route
 from clearhouse_gateway.http import unknown_fields
 from clearhouse_gateway.http.errors import ERROR_SCHEMA
-from clearhouse_gateway.server.dispatch import MAX_IDEMPOTENCY_KEY
+from clearhouse_gateway.server import idempotency
 from clearhouse_gateway.server.routes import API_ROUTES
 
 Json = dict[str, Any]
@@ -120,7 +120,7 @@ def _complete(operation: Json, route: Route) -> None:
     if route.method == "POST":
         codes.append(Code.IDEMPOTENCY_CONFLICT)
         purpose = "Makes a retry safe: a repeat with the same key gets the first answer."
-        headers.insert(0, _header("Idempotency-Key", purpose, MAX_IDEMPOTENCY_KEY))
+        headers.insert(0, _header("Idempotency-Key", purpose, idempotency.MAX_KEY_LENGTH))
     if route.max_body_bytes:
         operation["x-max-body-bytes"] = route.max_body_bytes
     operation["operationId"] = route.declared.name

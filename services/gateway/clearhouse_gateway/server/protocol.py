@@ -1,12 +1,13 @@
-"""HTTP with a limit on a request's head, which the parser lacks, and one write for an answer."""
+"""Uvicorn's HTTP protocol, with the limit on a request's head that its parser lacks."""
 
 import asyncio
-from typing import Any, cast
+from typing import cast
 
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
 from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.http.errors import new_request_id, response_for
+from clearhouse_gateway.server.transport import JoiningTransport
 
 MAX_HEAD_BYTES = 256 * 1024
 
@@ -17,7 +18,7 @@ class BoundedProtocol(HttpToolsProtocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self.transport = cast(asyncio.Transport, _JoiningTransport(transport, self.loop))
+        self.transport = cast(asyncio.Transport, JoiningTransport(transport, self.loop))
 
     def data_received(self, data: bytes) -> None:
         self._gathered += len(data)
@@ -41,32 +42,3 @@ class BoundedProtocol(HttpToolsProtocol):
         self.transport.write(b"".join([STATUS_LINE[response.status_code], *lines, b"\r\n"]))
         self.transport.write(bytes(response.body))
         self.transport.close()
-
-
-class _JoiningTransport:
-    """Sends an answer's head with its body. Sent apart, each would wake the client."""
-
-    def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
-        self._transport = transport
-        self._loop = loop
-        self._held = b""
-        self.is_closing = transport.is_closing
-
-    def write(self, data: bytes) -> None:
-        if self._held or not data.startswith(b"HTTP/"):
-            data, self._held = self._held + data, b""
-            self._transport.write(data)
-        else:
-            self._held = data
-            self._loop.call_soon(self._flush)
-
-    def close(self) -> None:
-        self._flush()
-        self._transport.close()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._transport, name)
-
-    def _flush(self) -> None:
-        if self._held and not self.is_closing():
-            self.write(b"")

@@ -12,7 +12,8 @@ from clearhouse_gateway.accounts.rules import Account, comparison_key
 from clearhouse_gateway.tokens import delegation
 from clearhouse_gateway.tokens.claims import digest_of
 from clearhouse_gateway.tokens.grants import OURS, Grant
-from clearhouse_runtime.database import Connection, Database, Row, page_where
+from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_runtime.postgres.queries import page_where
 
 _COLUMNS = "id, account_id, issuer, agent_key, agent_id, jti, reason, created_by, created_at"
 

@@ -16,13 +16,8 @@ from clearhouse_gateway.accounts import store as accounts
 from clearhouse_gateway.accounts.rules import Account
 from clearhouse_gateway.tokens.budgets import Allocation, Holder, Window
 from clearhouse_gateway.tokens.grants import OURS, Grant
-from clearhouse_runtime.database import (
-    Connection,
-    Database,
-    Row,
-    by_column,
-    page_where,
-)
+from clearhouse_runtime.database import Connection, Database, Row
+from clearhouse_runtime.postgres.queries import by_column, page_where
 
 _GRANT = TypeAdapter(Grant)
 _COLUMNS = '"grant"::text, revoked_at'

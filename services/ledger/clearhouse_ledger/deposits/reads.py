@@ -4,7 +4,8 @@ from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.fields import optional
 from clearhouse_ledger.deposits.rules import deposit_not_found
 from clearhouse_ledger.deposits.store import WITH_REVERSAL
-from clearhouse_runtime.database import Database, Row, page_where
+from clearhouse_runtime.database import Database, Row
+from clearhouse_runtime.postgres.queries import page_where
 
 _SELECT = f"""
     SELECT d.id, d.to_account AS account_id, d.currency, d.amount, d.reference, d.created_at,

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 from clearhouse_ledger.deposits.rules import MAX_ALSO_CREDITED
 from clearhouse_ledger.records import Deposit, Reversal
 from clearhouse_ledger.rules import Kind, PriorDeposit
-from clearhouse_runtime.database import Connection, by_column
+from clearhouse_runtime.database import Connection
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_runtime.writes import Writes
 
 WITH_REVERSAL = """

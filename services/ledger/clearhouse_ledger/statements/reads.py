@@ -8,13 +8,13 @@ from functools import partial
 
 from clearhouse_contracts import ids
 from clearhouse_contracts import statements_pb2 as pb
-from clearhouse_contracts.errors import unavailable
 from clearhouse_contracts.fields import moment, optional
 from clearhouse_ledger.reads import ACCOUNT_INDEXES, POSTING_COLUMNS, posting_of
 from clearhouse_ledger.statements import cutoff, opening, subtotals
 from clearhouse_ledger.statements.subtotals import Position
 from clearhouse_runtime.archive import catalog
 from clearhouse_runtime.database import Database, Row
+from clearhouse_runtime.tasks import acquired
 
 _BEGINNING = datetime(1971, 1, 1, tzinfo=UTC)
 _RUNNING = asyncio.Semaphore(2)
@@ -47,20 +47,13 @@ _LINES = f"""
 
 
 @contextlib.asynccontextmanager
-async def _in_turn() -> AsyncIterator[None]:
+async def _limit_concurrency() -> AsyncIterator[None]:
     """Runs few reports at a time, since they take their connections from the pool of payments."""
-    try:
-        async with asyncio.timeout(_MAX_WAIT_S):
-            await _RUNNING.acquire()
-    except TimeoutError:
-        raise unavailable("Too many statements are being read at once") from None
-    try:
+    async with acquired(_RUNNING, _MAX_WAIT_S, "Too many statements are being read at once"):
         yield
-    finally:
-        _RUNNING.release()
 
 
-@_in_turn()
+@_limit_concurrency()
 async def statement(database: Database, query: pb.ReadStatement) -> pb.Statement:
     """A move between the account's own books, such as a hold, changes nothing and has no line."""
     end = await cutoff.close_before(database, optional(query, "end"))
@@ -93,7 +86,7 @@ async def statement(database: Database, query: pb.ReadStatement) -> pb.Statement
     )
 
 
-@_in_turn()
+@_limit_concurrency()
 async def trial_balance(database: Database, query: pb.ReadTrialBalance) -> pb.TrialBalance:
     at = await cutoff.close_before(database, optional(query, "at"))
     opening.require_after(at, await catalog.horizon(database))

@@ -86,7 +86,7 @@ class Position(NamedTuple):
     """A place in the order of booking. Without an id, it is before all postings of that time."""
 
     at: datetime
-    id: str = ids.OPERATOR
+    id: str = ids.LOWEST
 
 
 async def of_account(database: Database, account_id: str, currency: str, until: Position) -> int:

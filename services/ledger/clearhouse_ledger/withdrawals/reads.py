@@ -4,7 +4,8 @@ from clearhouse_contracts import ledger_pb2 as pb
 from clearhouse_contracts.errors import withdrawal_not_found
 from clearhouse_contracts.fields import optional
 from clearhouse_ledger.withdrawals.store import COLUMNS
-from clearhouse_runtime.database import Database, page_where
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.postgres.queries import page_where
 
 
 async def withdrawal(database: Database, query: pb.ReadWithdrawal) -> pb.Withdrawal:

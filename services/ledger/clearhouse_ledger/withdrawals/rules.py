@@ -88,7 +88,7 @@ def pay(
 def reject(
     old: Withdrawal, operator: str, reference: str, now: datetime
 ) -> tuple[Withdrawal, Posting]:
-    """Another operator's claim is in the way, since that one may have sent the money."""
+    """Refuses if another operator has claimed it, since that one may have sent the money."""
     _require_open(old)
     _require_no_other_claim(old, operator)
     return (
@@ -109,7 +109,7 @@ def _require_no_other_claim(withdrawal: Withdrawal, operator: str) -> None:
 
 
 def _require_as_seen(withdrawal: Withdrawal, seen_claimed: bool) -> None:
-    """A command that found a claim has had no approval, so it must not run without the claim."""
+    """Refuses if the claim that the gateway saw has ended, since that claim stood for approval."""
     if seen_claimed and withdrawal.claimed_by is None:
         message = "The withdrawal was claimed, and that claim has just ended. Claim it anew."
         raise Refusal(Code.ALREADY_CLAIMED, message, {"status": withdrawal.status})

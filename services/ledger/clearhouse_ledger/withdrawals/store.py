@@ -7,8 +7,9 @@ from pydantic_core import to_jsonable_python
 
 from clearhouse_contracts.ids import lowest_at
 from clearhouse_ledger.records import Withdrawal, Withdrawn
-from clearhouse_runtime.database import Connection, Row, by_column
+from clearhouse_runtime.database import Connection, Row
 from clearhouse_runtime.kafka.consumer import MAX_RECORDS
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_runtime.writes import Writes
 
 COLUMNS = ", ".join(Withdrawal._fields)
@@ -20,7 +21,7 @@ async def load(db: Connection, withdrawal_ids: Sequence[str]) -> dict[str, Withd
 
 
 async def load_open(db: Connection, account_ids: Sequence[str]) -> dict[str, Withdrawal]:
-    """Of each account, more open withdrawals than one batch could decide, or else all."""
+    """Loads each account's open withdrawals, up to more than one batch could decide."""
     rows = await db.fetch(
         f"""
         SELECT found.* FROM unnest($1::uuid[]) wanted, LATERAL (

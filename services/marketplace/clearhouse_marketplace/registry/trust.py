@@ -7,7 +7,8 @@ from collections.abc import Collection, Sequence
 
 from clearhouse_contracts import reputation_pb2 as pb
 from clearhouse_contracts.scores import INITIAL_TRUST
-from clearhouse_runtime.database import Connection, by_column
+from clearhouse_runtime.database import Connection
+from clearhouse_runtime.postgres.queries import by_column
 from clearhouse_runtime.service import Runtime
 
 INTERVAL_S = 0.5

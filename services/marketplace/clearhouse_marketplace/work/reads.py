@@ -7,7 +7,8 @@ from clearhouse_contracts.errors import work_not_found
 from clearhouse_contracts.fields import optional
 from clearhouse_marketplace.registry import standings, terms
 from clearhouse_marketplace.work import contracts, rules, store, views
-from clearhouse_runtime.database import Database, page_bounds, page_where
+from clearhouse_runtime.database import Database
+from clearhouse_runtime.postgres.queries import page_bounds, page_where
 from clearhouse_runtime.service import Runtime
 
 

@@ -1,7 +1,6 @@
 """Names the credential behind a mediator's webhook, and tells whether it is still valid."""
 
 import hmac
-from datetime import UTC, datetime
 
 from clearhouse_contracts import ids
 from clearhouse_contracts import webhooks_pb2 as pb
@@ -9,11 +8,11 @@ from clearhouse_contracts.errors import Code, Refusal
 from clearhouse_gateway.auth import access
 from clearhouse_gateway.auth.authenticator import bearer_of
 from clearhouse_gateway.auth.principal import NamedOperator, Principal, Privilege, Token
+from clearhouse_gateway.context.authorization import reauthorize
 from clearhouse_gateway.context.call import Call
 from clearhouse_gateway.context.gateway import Gateway
 from clearhouse_gateway.operators import store as operators
 from clearhouse_gateway.operators.rules import Role
-from clearhouse_gateway.spending import policy
 from clearhouse_gateway.tokens.claims import digest_of
 from clearhouse_gateway.tokens.grants import OURS
 from clearhouse_gateway.tokens.scopes import Scope
@@ -51,10 +50,8 @@ async def check(gateway: Gateway, query: pb.CheckMediator) -> pb.MediatorStatus:
     await gateway.restores.require_trusted()
     try:
         who = await _principal_of(gateway, kind, value)
-        access.require_current(who, datetime.now(UTC))
-        access.require(access.operator(Scope.RESOLVE, role=Role.MEDIATOR), who)
-        if who.grant:
-            policy.require_environment(who.grant, gateway.settings.environment)
+        needed = access.operator(Scope.RESOLVE, role=Role.MEDIATOR)
+        reauthorize(who, needed, gateway.settings.environment)
     except Refusal as refusal:
         if refusal.code is Code.UNAVAILABLE:
             raise

@@ -9,6 +9,8 @@ from decimal import Decimal
 
 from starlette.responses import Response
 
+from clearhouse_contracts.fields import iso_format
+
 _FORMULA_START = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@\uff1d\uff0b\uff0d\uff20])')
 
 
@@ -26,7 +28,7 @@ def download(name: str, content: str) -> Response:
 
 def _cell(value: object) -> object:
     if isinstance(value, datetime):
-        return value.isoformat().replace("+00:00", "Z")
+        return iso_format(value)
     if isinstance(value, Decimal):
         return f"{value:f}"
     return _as_text(value) if isinstance(value, str) else value
