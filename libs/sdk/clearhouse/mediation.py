@@ -127,7 +127,8 @@ class Offers:
 class Question:
     """A request to a party for more evidence.
 
-    The strategy is called again when the party answers, or when its time is up.
+    The strategy is called again when the party answers. The exchange's own mediator also calls it
+    when the party's time is up.
     """
 
     party: Party
