@@ -37,7 +37,7 @@ def test_an_operator_has_a_key_of_its_own_until_it_is_disabled(exchange, second_
 
     assert disable(exchange, zoe)["status"] == "disabled"
     deposit(zoe, alice).refused("INVALID_API_KEY", "disabled")
-    exchange.operator.post(f"/operators/{zoe.id}/enable").refused("INVALID_REQUEST", "new one")
+    exchange.operator.post(f"/operators/{zoe.id}/enable").refused("INVALID_REQUEST", "Create a new")
     exchange.operator.post("/operators", name=name, roles=["viewer"]).expect(201)
     logged = exchange.operator.actions(operator=name)
     assert [each["code"] for each in logged] == ["INVALID_API_KEY", None]
