@@ -17,7 +17,7 @@ def sections(run: Run) -> Iterator[tuple[str, str]]:
         yield "Batches", _batches(run)
     yield f"An estimate for {sizing.PER_SECOND:,} lifecycles a second", sizing.tables(run)
     yield "Disturbance", _disturbance(run)
-    yield "Marks", _marks(run)
+    yield "Targets", _marks(run)
 
 
 def _curve(run: Run) -> str:
@@ -95,7 +95,7 @@ def _batches(run: Run) -> str:
 
 def _marks(run: Run) -> str:
     return table(
-        ["Mark", "Median (range)", "Required", "Aim", "Result"],
+        ["Target", "Median (range)", "Required", "Aim", "Result"],
         [
             [
                 mark.name.format(commit=run.earlier_commit),

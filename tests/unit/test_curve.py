@@ -41,7 +41,7 @@ def test_each_system_has_each_place_equally_often():
 def test_marks_are_ratios_within_rounds_and_only_for_loads_that_ran():
     # The medians of the two rates are equal, though ours is twice as fast in two rounds of three.
     run = run_of([1, 8], [(100, 50), (200, 100), (50, 200)])
-    assert dict(report.sections(run))["Marks"].splitlines()[2:] == [
+    assert dict(report.sections(run))["Targets"].splitlines()[2:] == [
         "| One idle lifecycle's time, against `abc1234` | 0.50 (0.50 to 4.00) | At most 0.7 | 0.5 "
         "| Met, and the aim too |",
         "| Throughput at 8 clients, against `abc1234` | 2.00 (0.25 to 2.00) | At least 1.5 | 2.5 "
