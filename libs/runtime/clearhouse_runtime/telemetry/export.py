@@ -6,9 +6,10 @@ import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from opentelemetry import trace
+
 from clearhouse import __version__
 from clearhouse_runtime.environment import SettingsError
-from clearhouse_runtime.telemetry import traces
 
 if TYPE_CHECKING:
     from opentelemetry.sdk.trace.export import SpanExporter
@@ -45,7 +46,7 @@ def exporting(service: str) -> Iterator[None]:
     resource = ours.merge(OTELResourceDetector().detect())
     provider = TracerProvider(resource=resource, shutdown_on_exit=False)
     provider.add_span_processor(BatchSpanProcessor(_exporter(kind)))
-    traces.export_to(provider)
+    trace.set_tracer_provider(provider)
     try:
         yield
     finally:

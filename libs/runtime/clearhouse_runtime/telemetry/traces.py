@@ -25,14 +25,10 @@ batch_spans: ContextVar[Sequence[Span]] = ContextVar("batch_spans", default=())
 
 _tracer = otel.get_tracer("clearhouse")
 _W3C = TraceContextTextMapPropagator()
-_is_exporting = False
 
 
-def export_to(provider: otel.TracerProvider) -> None:
-    """Until this is called, no span is recorded, and a caller's trace is only passed on."""
-    global _is_exporting
-    otel.set_tracer_provider(provider)
-    _is_exporting = True
+def is_on() -> bool:
+    return not isinstance(otel.get_tracer_provider(), otel.ProxyTracerProvider)
 
 
 def trace_of(span: Span) -> str:
@@ -49,9 +45,8 @@ def current() -> str:
 
 def step(done: str) -> None:
     """Notes the end of a step as an event, in the running batch's spans or the request's span."""
-    if _is_exporting:
-        for span in batch_spans.get() or (otel.get_current_span(),):
-            span.add_event(done)
+    for span in batch_spans.get() or (otel.get_current_span(),):
+        span.add_event(done)
 
 
 def child(
@@ -74,7 +69,7 @@ def continuing(trace: str, name: str, kind: SpanKind, attributes: Attributes) ->
 
 def begin(headers: Mapping[str, str], name: str) -> Span:
     """Starts the span of a request from outside. Only here can the sampler start a trace."""
-    if HEADER not in headers and not _is_exporting:
+    if HEADER not in headers and not is_on():
         return otel.INVALID_SPAN
     return _tracer.start_span(name, propagate.extract(headers), SpanKind.SERVER)
 
